@@ -1,0 +1,9 @@
+"""Design, evaluate and export n-to-k entanglement distillation protocols.
+
+The public names are listed in ``__init__.pyi`` and load on first use. Modules whose names
+start with an underscore are private.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

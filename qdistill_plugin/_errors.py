@@ -1,0 +1,69 @@
+"""The errors that users see, and the checks that raise them."""
+
+from __future__ import annotations
+
+import importlib
+import operator
+from collections.abc import Collection
+from types import ModuleType
+from typing import Any
+
+
+class InputError(ValueError):
+    """A value, file or request that qdistill cannot use. The message names the fix."""
+
+
+class MissingExtraError(ImportError):
+    """An optional dependency is not installed."""
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Imports an optional dependency, or says how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ModuleNotFoundError as error:
+        raise MissingExtraError(
+            f"This needs {module.split('.')[0]}, which is not installed. "
+            f'In your qdistill checkout, run: pip install ".[{extra}]"'
+        ) from error
+
+
+def check_integer(name: str, value: Any, low: int, high: int | None = None) -> int:
+    """Returns `value` as an int if it is a whole number from `low` to `high`."""
+    try:
+        number = None if isinstance(value, bool) else operator.index(value)
+    except TypeError:
+        number = None
+    if number is None or number < low or (high is not None and number > high):
+        bounds = f"of at least {low}" if high is None else f"from {low} to {high}"
+        raise InputError(f"{name}={value!r} is not allowed: give a whole number {bounds}.")
+    return number
+
+
+def check_probability(name: str, value: Any) -> float:
+    """Returns `value` as a float if it lies in [0, 1]."""
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = float("nan")
+    if not 0 <= number <= 1:
+        raise InputError(f"{name}={value} is not a probability: give a number from 0 to 1.")
+    return number
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
+    """Returns `value` if it is one of `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name}={value!r} is unknown: choose one of {', '.join(choices)}.")
+    return value
+
+
+def check_sizes(n: Any, k: Any, limit: int) -> tuple[int, int]:
+    """Checks that 1 <= k < n <= limit."""
+    n, k = check_integer("n", n, 1, limit), check_integer("k", k, 1)
+    if k >= n:
+        raise InputError(
+            f"k={k} is not below n={n}: a protocol measures at least one pair, so lower k or "
+            "raise n."
+        )
+    return n, k

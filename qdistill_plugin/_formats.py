@@ -1,0 +1,40 @@
+"""The name and version that every saved file carries."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from qdistill_plugin._errors import InputError
+
+VERSIONS = {
+    "protocol": 1,
+    "classes": 1,
+    "checkpoint": 1,
+    "catalogue": 1,
+    "experiment": 1,
+    "sweep": 1,
+}
+
+
+def format_header(kind: str) -> dict[str, Any]:
+    """The keys that open a saved record of this kind."""
+    return {"format": f"qdistill-{kind}", "version": VERSIONS[kind]}
+
+
+def check_format(record: Any, kind: str, source: object) -> None:
+    """Refuses a record of another kind, or one written by a later release."""
+    found = record.get("format") if isinstance(record, Mapping) else None
+    if found != f"qdistill-{kind}":
+        raise InputError(
+            f"{source} is not a qdistill {kind} file: its format is {found!r}, "
+            f"not 'qdistill-{kind}'."
+        )
+    version = record.get("version")
+    if type(version) is not int or version < 1:
+        raise InputError(f"{source} is damaged: its version is {version!r}. Save it again.")
+    if version > VERSIONS[kind]:
+        raise InputError(
+            f"{source} has format version {version}, and this qdistill reads up to "
+            f"{VERSIONS[kind]}. Upgrade qdistill to open it."
+        )

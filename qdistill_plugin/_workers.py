@@ -1,0 +1,80 @@
+"""Runs independent tasks on local cores or a Dask cluster, with results in task order."""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from qdistill_plugin._errors import InputError, check_integer, import_extra
+
+T = TypeVar("T")
+_CONNECT_SECONDS = 10
+
+
+def local_cores() -> int:
+    """The number of cores this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Workers:
+    """A context manager over threads, or over the Dask scheduler at an address.
+
+    The compiled kernels release the GIL, so threads use all cores with nothing to start or copy.
+    """
+
+    def __init__(self, workers: int | None = None, scheduler: str | None = None) -> None:
+        if workers is not None and scheduler is not None:
+            raise InputError("Both workers and scheduler were given: give one of them.")
+        self.count = (
+            local_cores() if workers is None else check_integer("workers", workers, 1, 4096)
+        )
+        self._client: Any = None
+        self._threads: ThreadPoolExecutor | None = None
+        if scheduler is not None:
+            distributed = import_extra("distributed", "dask")
+            try:
+                self._client = distributed.Client(
+                    scheduler, timeout=_CONNECT_SECONDS, set_as_default=False
+                )
+            except (OSError, ValueError) as error:
+                raise InputError(
+                    f"No Dask scheduler answers at {scheduler!r} ({error}). Start one with "
+                    "`dask scheduler`, or leave the option out to use local cores."
+                ) from error
+            self.count = max(1, sum(self._client.nthreads().values()))
+        elif self.count > 1:
+            self._threads = ThreadPoolExecutor(self.count)
+
+    def __enter__(self) -> Workers:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._client is not None:
+            self._client.close()
+        if self._threads is not None:
+            self._threads.shutdown(cancel_futures=True)
+
+    def map(self, function: Callable[..., T], tasks: Iterable[tuple[Any, ...]]) -> Iterator[T]:
+        """Yields ``function(*task)`` for each task, keeping a few tasks per worker under way."""
+        if self._client is None and self._threads is None:
+            yield from (function(*task) for task in tasks)
+            return
+        pending: deque[Any] = deque()
+        try:
+            for task in tasks:
+                if self._threads is not None:
+                    pending.append(self._threads.submit(function, *task))
+                else:
+                    pending.append(self._client.submit(function, *task, pure=False))
+                if len(pending) > 3 * self.count:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            for future in pending:
+                future.cancel()

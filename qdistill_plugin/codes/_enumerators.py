@@ -1,0 +1,92 @@
+"""Weight enumerators, and the statistics they fix on identical Werner pairs.
+
+Reference: Goodenough et al., arXiv:2303.11465, section VI-B.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cache
+from math import comb
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.codes._gf2 import span
+
+MAX_GENERATORS = 30
+MAX_QUBITS = 64
+_BLOCK = 16
+
+
+def coset_enumerator(rows: Sequence[int], n: int, offset: int = 0) -> tuple[int, ...]:
+    """How many strings of each weight lie in ``offset + span(rows)``."""
+    if len(rows) > MAX_GENERATORS or n > MAX_QUBITS:
+        raise InputError(
+            f"A weight enumerator of {len(rows)} generators on {n} qubits is out of reach: "
+            f"the limits are {MAX_GENERATORS} generators and {MAX_QUBITS} qubits."
+        )
+    low = (1 << n) - 1
+    xs, zs = [row & low for row in rows], [row >> n for row in rows]
+    x = span(xs[:_BLOCK]) ^ np.uint64(offset & low)
+    z = span(zs[:_BLOCK]) ^ np.uint64(offset >> n)
+    counts = np.zeros(n + 1, dtype=np.int64)
+    for shift_x, shift_z in zip(span(xs[_BLOCK:]), span(zs[_BLOCK:]), strict=True):
+        counts += np.bincount(np.bitwise_count((x ^ shift_x) | (z ^ shift_z)), minlength=n + 1)
+    return tuple(counts.tolist())
+
+
+@cache
+def _krawtchouk(n: int) -> tuple[tuple[int, ...], ...]:
+    return tuple(
+        tuple(
+            sum((-1) ** s * 3 ** (w - s) * comb(v, s) * comb(n - v, w - s) for s in range(w + 1))
+            for v in range(n + 1)
+        )
+        for w in range(n + 1)
+    )
+
+
+def macwilliams(enumerator: Sequence[int]) -> tuple[int, ...]:
+    """The weight enumerator of the Pauli strings that commute with a group.
+
+    >>> macwilliams([1, 0, 0, 0, 15, 0])
+    (1, 0, 0, 30, 15, 18)
+    """
+    counts = [int(count) for count in enumerator]
+    size = sum(counts)
+    totals = [
+        sum(a * b for a, b in zip(row, counts, strict=True)) for row in _krawtchouk(len(counts) - 1)
+    ]
+    if size <= 0 or any(total < 0 or total % size for total in totals):
+        raise InputError(f"{counts} is not the weight enumerator of a group of Pauli strings.")
+    return tuple(total // size for total in totals)
+
+
+def werner_polynomial(enumerator: Sequence[int]) -> tuple[Fraction, ...]:
+    """Coefficients, lowest power first, of the sum of A_w F^(n-w) ((1-F)/3)^w."""
+    n = len(enumerator) - 1
+    coefficients = [Fraction(0)] * (n + 1)
+    for w, count in enumerate(enumerator):
+        for j in range(w + 1):
+            coefficients[n - w + j] += Fraction(count * comb(w, j) * (-1) ** j, 3**w)
+    return tuple(coefficients)
+
+
+def werner_statistics(
+    enumerators: ArrayLike, fidelity: float
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Zero-syndrome infidelity and success probability for rows of stabilizer enumerators.
+
+    Logical errors are counted in integers first, so a tiny infidelity keeps its digits.
+    """
+    stabilizer = np.asarray(enumerators, dtype=np.int64)
+    n = stabilizer.shape[1] - 1
+    normalizer = stabilizer @ np.array(_krawtchouk(n)).T // stabilizer.sum(axis=1, keepdims=True)
+    weights = np.arange(n + 1)
+    chance = fidelity ** (n - weights) * ((1 - fidelity) / 3) ** weights
+    success = normalizer @ chance
+    wrong = (normalizer - stabilizer) @ chance
+    return np.divide(wrong, success, out=np.ones_like(wrong), where=success > 0), success

@@ -1,0 +1,174 @@
+"""(n,k)-graphs. Reference: Goodenough et al., arXiv:2303.11465, sections IV to VI."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qdistill_plugin._errors import InputError, check_integer, check_sizes
+from qdistill_plugin.codes import _gf2, _graph_form
+from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS, StabilizerCode
+from qdistill_plugin.codes._symplectic import as_field, to_field
+
+if TYPE_CHECKING:
+    import galois
+
+
+class CodeGraph:
+    """A simple graph with outputs 0..n-1 and inputs n..n+k-1, which defines an [[n, k]] code.
+
+    Graphs are immutable; each operation returns a new one.
+
+    Args:
+        edges: Pairs of vertices, or a networkx or rustworkx graph on the vertices 0..n+k-1.
+        n: The number of output vertices.
+        k: The number of input vertices.
+
+    >>> ring = [(i, (i + 1) % 5) for i in range(5)]
+    >>> wheel = CodeGraph(ring + [(i, 5) for i in range(5)], n=5, k=1)
+    >>> wheel.local_complement(0).to_code().distance
+    3
+    """
+
+    def __init__(self, edges: Any, n: int, k: int) -> None:
+        n, k = check_sizes(n, k, MAX_QUBITS)
+        rows = [0] * (n + k)
+        for edge in _edge_list(edges, n + k):
+            if not hasattr(edge, "__len__") or len(edge) != 2:
+                raise InputError(f"Edge {edge!r} is not a pair of vertices such as (0, 1).")
+            a, b = (check_integer("vertex", vertex, 0, n + k - 1) for vertex in edge)
+            if a == b:
+                raise InputError(f"Edge ({a}, {b}) is a loop: remove it.")
+            rows[a] |= 1 << b
+            rows[b] |= 1 << a
+        self._n, self._rows = n, tuple(rows)
+        for count in range(1, k + 1):
+            if len(_gf2.row_reduce(self._input_rows()[:count])) < count:
+                raise InputError(
+                    f"The inputs are dependent: the output neighbours of input {n + count - 1} "
+                    "are none, or a sum of those of earlier inputs, so the graph encodes fewer "
+                    f"than k={k} qubits. Change that vertex's edges or lower k."
+                )
+
+    @classmethod
+    def _from_rows(cls, rows: Iterable[int], n: int) -> CodeGraph:
+        graph = cls.__new__(cls)
+        graph._n, graph._rows = n, tuple(rows)
+        return graph
+
+    @classmethod
+    def from_code(cls, code: StabilizerCode) -> CodeGraph:
+        """A graph of the same code up to single-qubit Cliffords, with qubits in the same order."""
+        check_sizes(code.n, code.k, MAX_QUBITS)
+        return cls._from_rows(_graph_form.graph_of_code(code), code.n)
+
+    def to_code(self) -> StabilizerCode:
+        """The stabilizer code on the output vertices."""
+        rows = _graph_form.generators_of_graph(self._rows, self._n)
+        return StabilizerCode._from_rows(rows, self._n)
+
+    @property
+    def n(self) -> int:
+        """The number of output vertices."""
+        return self._n
+
+    @property
+    def k(self) -> int:
+        """The number of input vertices."""
+        return len(self._rows) - self._n
+
+    @property
+    def edges(self) -> tuple[tuple[int, int], ...]:
+        """The edges (a, b) with a < b, in order."""
+        return tuple((a, b) for a, row in enumerate(self._rows) for b in _gf2.bits(row) if a < b)
+
+    def local_complement(self, vertex: int) -> CodeGraph:
+        """Toggles every edge between two neighbours of `vertex`. The code stays equivalent."""
+        rows = list(self._rows)
+        _graph_form.complement_locally(rows, check_integer("vertex", vertex, 0, len(rows) - 1))
+        return self._from_rows(rows, self._n)
+
+    def flip_edge(self, a: int, b: int) -> CodeGraph:
+        """Toggles the edge between two inputs. The code stays the same."""
+        rows = list(self._rows)
+        a, b = (check_integer("input vertex", v, self._n, len(rows) - 1) for v in (a, b))
+        if a == b:
+            raise InputError(f"Edge ({a}, {b}) is a loop: give two different inputs.")
+        rows[a] ^= 1 << b
+        rows[b] ^= 1 << a
+        return self._from_rows(rows, self._n)
+
+    def permute(self, order: Sequence[int]) -> CodeGraph:
+        """The graph whose vertex i is ``order[i]`` here: n outputs, then optionally the inputs."""
+        n, size = self._n, len(self._rows)
+        full = [*order, *range(n, size)] if len(order) == n else list(order)
+        if sorted(full[:n]) + sorted(full[n:]) != list(range(size)):
+            raise InputError(
+                f"order={list(order)} is not allowed: list each output 0..{n - 1} once, then "
+                f"optionally each input {n}..{size - 1} once."
+            )
+        return self._from_rows(_graph_form.relabel(self._rows, full), n)
+
+    def valid_labelings(self) -> Iterator[tuple[int, ...]]:
+        """One output order for each set of outputs that can be kept; see `permute`.
+
+        A labeling is valid when the input-output block has its pivots in the first k columns.
+        """
+        for kept in combinations(range(self._n), self.k):
+            mask = sum(1 << vertex for vertex in kept)
+            if len(_gf2.row_reduce(row & mask for row in self._input_rows())) == self.k:
+                yield (*kept, *(vertex for vertex in range(self._n) if vertex not in kept))
+
+    def codewords(self) -> Iterator[str]:
+        """The 2^k strings b, vertex 0 leftmost, for which Z^b on the graph state is a codeword."""
+        for selection in range(1 << self.k):
+            yield f"{_gf2.combine(self._input_rows(), selection):0{self._n}b}"[::-1]
+
+    def symplectic_matrix(self) -> galois.FieldArray:
+        """The matrix of ``Protocol.from_graph(self)``, from the paper's block formula."""
+        n, k = self._n, self.k
+        graph = self.permute(self._pivot_order())
+        adjacency = np.array(to_field(graph._rows[:n], n))
+        mixing = np.eye(n, dtype=np.uint8)
+        mixing[:k] = to_field(graph._input_rows(), n).row_reduce()
+        one, zero = np.eye(n), np.zeros((n, n))
+        kept = np.diag(np.arange(n) < k)
+        cz = as_field(np.block([[one, zero], [adjacency, one]]))
+        cx = as_field(np.block([[mixing, zero], [zero, mixing.T]]))
+        return as_field(np.block([[kept, one - kept], [one - kept, kept]])) @ cx @ cz
+
+    def _input_rows(self) -> list[int]:
+        return [row & ((1 << self._n) - 1) for row in self._rows[self._n :]]
+
+    def _pivot_order(self) -> list[int]:
+        """The first valid labeling, found without a search."""
+        kept = _gf2.pivots(_gf2.row_reduce(self._input_rows()))
+        return kept + [vertex for vertex in range(self._n) if vertex not in kept]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, CodeGraph) and (self._n, self._rows) == (other._n, other._rows)
+
+    def __hash__(self) -> int:
+        return hash((self._n, self._rows))
+
+    def __repr__(self) -> str:
+        return f"CodeGraph({list(self.edges)}, n={self._n}, k={self.k})"
+
+
+def _edge_list(edges: Any, size: int) -> Iterable[Any]:
+    """The edges of a rustworkx graph, a networkx graph or a plain iterable."""
+    if hasattr(edges, "edge_list"):
+        vertices, edges = list(edges.node_indices()), edges.edge_list()
+    elif hasattr(edges, "nodes"):
+        vertices, edges = list(edges.nodes), edges.edges()
+    else:
+        return edges
+    if set(vertices) != set(range(size)):
+        raise InputError(
+            f"The graph's vertices are {vertices[:12]}, but n + k = {size}: number them "
+            f"0..{size - 1}, outputs first."
+        )
+    return edges

@@ -1,0 +1,179 @@
+"""What is wrong with the raw pairs and with the hardware."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qdistill_plugin._errors import InputError, check_integer, check_probability
+
+Pair = tuple[float, ...]
+EdgeErrors = Mapping[tuple[int, int], float]
+QubitErrors = Mapping[int, float]
+_SUM_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Noise:
+    """Bell-diagonal raw pairs and Pauli errors, independent on Alice's and Bob's sides.
+
+    Args:
+        fidelity: The fidelity of Werner pairs: one number, or one per pair.
+        pairs: In place of `fidelity`, the probabilities of I, X, Y and Z errors on Φ⁺: one
+            row, or one per pair. With neither, pairs are perfect.
+        gate_error: p in ρ → (1-p)ρ + p·I/4, after each two-qubit gate.
+        measurement_error: The probability that a measured bit flips.
+        single_qubit_error: p in ρ → (1-p)ρ + p·I/2, after each single-qubit gate.
+        idle_error: The same channel, for each two-qubit layer in which a live pair waits.
+        edge_errors: ``{(a, b): p}`` replaces `gate_error` between register qubits a and b.
+            Give two mappings, Alice's then Bob's, if the parties differ.
+        readout_errors: ``{q: p}`` replaces `measurement_error` on register qubit q; also one
+            mapping or two.
+
+    >>> Noise(pairs=[0.8, 0.02, 0.03, 0.15], gate_error=0.01).pairs
+    ((0.8, 0.02, 0.03, 0.15),)
+    """
+
+    pairs: tuple[Pair, ...]
+    gate_error: float
+    measurement_error: float
+    single_qubit_error: float
+    idle_error: float
+    edge_errors: tuple[EdgeErrors, EdgeErrors] = field(hash=False)
+    readout_errors: tuple[QubitErrors, QubitErrors] = field(hash=False)
+
+    def __init__(
+        self,
+        fidelity: ArrayLike | None = None,
+        *,
+        pairs: ArrayLike | None = None,
+        gate_error: float = 0.0,
+        measurement_error: float = 0.0,
+        single_qubit_error: float = 0.0,
+        idle_error: float = 0.0,
+        edge_errors: EdgeErrors | Sequence[EdgeErrors] | None = None,
+        readout_errors: QubitErrors | Sequence[QubitErrors] | None = None,
+    ) -> None:
+        if fidelity is not None and pairs is not None:
+            raise InputError("Both fidelity and pairs were given: give one of them.")
+        vars(self).update(
+            pairs=_werner_rows(fidelity) if pairs is None else _pair_rows(pairs),
+            gate_error=check_probability("gate_error", gate_error),
+            measurement_error=check_probability("measurement_error", measurement_error),
+            single_qubit_error=check_probability("single_qubit_error", single_qubit_error),
+            idle_error=check_probability("idle_error", idle_error),
+            edge_errors=_per_party("edge_errors", edge_errors, _edge),
+            readout_errors=_per_party("readout_errors", readout_errors, _qubit),
+        )
+
+    def _replace(self, **changes: Any) -> Noise:
+        """A copy with some arguments changed."""
+        return Noise(**vars(self) | changes)
+
+    def _on_wires(self, n: int, order: Sequence[int] | None = None) -> list[Pair]:
+        """The pair on each of n wires, where wire i carries input pair ``order[i]``."""
+        if len(self.pairs) == 1:
+            return [self.pairs[0]] * n
+        needed = n if order is None else max(order) + 1
+        if len(self.pairs) < needed or (order is None and len(self.pairs) > n):
+            raise InputError(
+                f"The noise describes {len(self.pairs)} pairs but {needed} are needed: "
+                f"give one pair for all, or {needed}."
+            )
+        return [self.pairs[i] for i in order or range(n)]
+
+    def _edge(self, a: int, b: int) -> tuple[float, ...]:
+        """Alice's and Bob's gate error between two register qubits."""
+        return tuple(side.get((min(a, b), max(a, b)), self.gate_error) for side in self.edge_errors)
+
+    def _readout(self, qubit: int) -> tuple[float, ...]:
+        """Alice's and Bob's measurement error on a register qubit."""
+        return tuple(side.get(qubit, self.measurement_error) for side in self.readout_errors)
+
+    @property
+    def _werner_fidelity(self) -> float | None:
+        """F if all pairs are the same Werner pair."""
+        return self.pairs[0][0] if len(set(self.pairs)) == 1 and self._all_werner else None
+
+    @property
+    def _all_werner(self) -> bool:
+        return all(x == y == z for _, x, y, z in self.pairs)
+
+    @property
+    def _perfect_operations(self) -> bool:
+        local = [p for side in (*self.edge_errors, *self.readout_errors) for p in side.values()]
+        rates = (self.gate_error, self.measurement_error, self.single_qubit_error, self.idle_error)
+        return not any((*rates, *local))
+
+    def __repr__(self) -> str:
+        name = "fidelity" if self._all_werner else "pairs"
+        rows = [row[0] if self._all_werner else list(row) for row in self.pairs]
+        parts = [f"{name}={rows[0] if len(rows) == 1 else rows}"]
+        for key, value in vars(self).items():
+            if key != "pairs" and value not in (0, ({}, {})):
+                parts.append(f"{key}={value}")
+        return f"Noise({', '.join(parts)})"
+
+
+def check_noise(noise: object) -> Noise:
+    """Catches a bare fidelity passed where a Noise belongs."""
+    if not isinstance(noise, Noise):
+        raise InputError(f"noise={noise!r} is not a Noise: write Noise(fidelity=0.9), for example.")
+    return noise
+
+
+def _numbers(name: str, value: ArrayLike) -> np.ndarray:
+    try:
+        return np.asarray(value, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name}={value!r} is not an array of numbers with equal rows.") from None
+
+
+def _werner_rows(fidelity: ArrayLike | None) -> tuple[Pair, ...]:
+    values = np.atleast_1d(_numbers("fidelity", 1.0 if fidelity is None else fidelity))
+    if values.ndim != 1 or not values.size:
+        raise InputError(f"fidelity={fidelity!r} is not allowed: give one number, or one per pair.")
+    checked = [check_probability("fidelity", value) for value in values]
+    return tuple((f, (1 - f) / 3, (1 - f) / 3, (1 - f) / 3) for f in checked)
+
+
+def _pair_rows(pairs: ArrayLike) -> tuple[Pair, ...]:
+    table = np.atleast_2d(_numbers("pairs", pairs))
+    if table.ndim != 2 or table.shape[1] != 4 or not table.size:
+        raise InputError(f"pairs={pairs!r} is not allowed: a pair is four numbers, pI, pX, pY, pZ.")
+    rows = []
+    for row in table.tolist():
+        total = sum(check_probability(f"p{e}", p) for e, p in zip("IXYZ", row, strict=True))
+        if abs(total - 1) > _SUM_TOLERANCE:
+            raise InputError(f"The pair {row} sums to {total:.9g}: make pI + pX + pY + pZ equal 1.")
+        rows.append(tuple(row) if abs(total - 1) < 1e-14 else tuple(p / total for p in row))
+    return tuple(rows)
+
+
+def _qubit(key: Any) -> int:
+    return check_integer("qubit", key, 0)
+
+
+def _edge(key: Any) -> tuple[int, ...]:
+    if not isinstance(key, tuple) or len(key) != 2 or key[0] == key[1]:
+        raise InputError(f"Edge {key!r} is not a pair of different qubits such as (0, 1).")
+    return tuple(sorted(map(_qubit, key)))
+
+
+def _per_party(name: str, value: Any, check_key: Callable[[Any], Any]) -> tuple[Any, ...]:
+    sides = [value or {}] * 2 if value is None or isinstance(value, Mapping) else value
+    if not isinstance(sides, Sequence) or [isinstance(s, Mapping) for s in sides] != [True] * 2:
+        raise InputError(f"{name}={value!r} is not allowed: give a dict, or one for each party.")
+    checked: tuple[dict[Any, float], ...] = ({}, {})
+    for side, result in zip(sides, checked, strict=True):
+        for key, rate in side.items():
+            rate = check_probability(f"{name}[{key}]", rate)
+            if result.setdefault(check_key(key), rate) != rate:
+                raise InputError(
+                    f"{name} gives {key} two values: an edge has one in both directions."
+                )
+    return checked

@@ -1,0 +1,1 @@
+"""Recovers the protocol in a circuit that holds both parties."""
