@@ -1,0 +1,1 @@
+"""Enumeration, the catalogue, circuit optimisation and noise-aware design."""

@@ -1,0 +1,60 @@
+"""How long a search runs, and how it reports."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from math import isfinite
+from numbers import Real
+
+from qdistill_plugin._errors import InputError, check_choice, check_integer
+
+METHODS = ("auto", "annealing", "genetic")
+Progress = Callable[[float, str], None]
+"""Receives the fraction done and a line of text."""
+
+
+@dataclass(kw_only=True)
+class Effort:
+    """The settings of a search, and its clock; see `design`."""
+
+    seed: int = 0
+    method: str = "auto"
+    evaluations: int | None = None
+    seconds: float | None = None
+    workers: int | None = None
+    scheduler: str | None = None
+    progress: Progress | None = None
+    interrupted: bool = False
+    started: float = field(default_factory=time.monotonic)
+
+    def __post_init__(self) -> None:
+        self.seed = check_integer("seed", self.seed, 0)
+        check_choice("method", self.method, METHODS)
+        if self.workers is not None:
+            check_integer("workers", self.workers, 1)
+        if self.evaluations is not None:
+            self.evaluations = check_integer("evaluations", self.evaluations, 1)
+        if self.seconds is not None:
+            if (
+                not isinstance(self.seconds, Real)
+                or not isfinite(self.seconds)
+                or self.seconds <= 0
+            ):
+                raise InputError(f"time={self.seconds!r} is not allowed: give seconds above 0.")
+            if self.evaluations is not None:
+                raise InputError("Both time and evaluations were given: give one budget.")
+
+    def used(self, spent: float, budget: float) -> float:
+        """The fraction of the budget that is gone: of the clock if there is one."""
+        if self.interrupted:
+            return 1.0
+        if self.seconds is not None:
+            return (time.monotonic() - self.started) / self.seconds
+        return spent / budget
+
+    def report(self, fraction: float, text: str) -> None:
+        """Passes on progress, if anyone listens."""
+        if self.progress is not None:
+            self.progress(min(1.0, fraction), text)

@@ -1,0 +1,71 @@
+"""The decorators and primitives that every compiled kernel shares."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+"""Casts to a signed 64-bit integer, so that Numba never mixes signed with unsigned."""
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def kernel(function: F) -> F:
+    """Compiles once, caches on disk and releases the GIL.
+
+    Fast-math stays off, so that a seed takes the same path on every processor.
+    """
+    return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+
+
+def subroutine(function: F) -> F:
+    """A kernel that only other kernels call and that allocates nothing.
+
+    It is compiled without reference counting, which otherwise dominates small functions.
+    """
+    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(error_model="numpy", **options)(function)
+
+
+@intrinsic
+def popcount(_: Any, value: Any) -> Any:
+    """The number of set bits, as one instruction."""
+    return numba.int64(numba.int64), lambda _c, builder, _s, args: builder.ctpop(args[0])
+
+
+@intrinsic
+def lowest_bit(_: Any, value: Any) -> Any:
+    """The position of the lowest set bit."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.cttz(args[0], context.get_constant(numba.boolean, False))
+
+    return numba.int64(numba.int64), emit
+
+
+@subroutine
+def mix(value: int) -> int:
+    """A 64-bit hash (the finaliser of SplitMix64)."""
+    h = np.uint64(value)
+    h = (h ^ (h >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    h = (h ^ (h >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return wide(h ^ (h >> np.uint64(31)))
+
+
+@subroutine
+def uniform(state: Array) -> float:
+    """The next random number in [0, 1) from a one-element int64 state."""
+    state[0] += 0x2545F4914F6CDD1D
+    return (mix(state[0]) & ((1 << 53) - 1)) / (1 << 53)
+
+
+@subroutine
+def below(state: Array, bound: int) -> int:
+    """The next random integer in [0, bound)."""
+    return int(uniform(state) * bound)

@@ -1,0 +1,102 @@
+"""Zero-syndrome optima and fronts on identical Werner pairs, from the weight enumerators."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qdistill_plugin.codes._enumerators import werner_statistics
+from qdistill_plugin.protocols._pauli_circuit import PauliCircuit
+from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.search import _claims
+from qdistill_plugin.search._goal import best_index, fidelity_energy, pareto_indices, shortfall
+from qdistill_plugin.search._request import Request
+from qdistill_plugin.search.catalogue._table import Table, table
+
+
+class Entries(NamedTuple):
+    """The catalogue's entries for k kept pairs and at most n raw pairs, at one fidelity."""
+
+    tables: dict[int, Table]
+    pairs: NDArray[Any]
+    row: NDArray[Any]
+    gates: NDArray[Any]
+    infidelity: NDArray[Any]
+    success: NDArray[Any]
+
+    @staticmethod
+    def at(n: int, k: int, fidelity: float) -> Entries:
+        """Sizes that the catalogue lacks are left out."""
+        tables = {m: found for m in range(k, n + 1) if (found := table(m, k))}
+        columns = [
+            (
+                np.full(len(t.circuits), m),
+                np.arange(len(t.circuits)),
+                t.gate_counts,
+                *werner_statistics(t.enumerators, fidelity),
+            )
+            for m, t in tables.items()
+        ]
+        return Entries(tables, *map(np.concatenate, zip(*columns, strict=True)))
+
+    def circuit(self, entry: int) -> PauliCircuit:
+        """The circuit of one entry."""
+        return self.tables[self.pairs[entry]].circuit(self.row[entry])
+
+    def protocol(self, entry: int, claim: str | None = None) -> Protocol:
+        """One entry, with what the catalogue proves of it."""
+        source = self.tables[self.pairs[entry]]
+        gates = self.circuit(entry).to_gates(any_input_basis=True)
+        proven = {"statistics": claim} if claim else {}
+        proven |= _claims.FEWEST_GATES_FOR_STATISTICS if source.classified and gates else {}
+        return Protocol._from_gates(gates, source.n, source.k)._annotated(proven)
+
+    def ranking(self, request: Request) -> tuple[NDArray[Any], NDArray[Any]]:
+        """How far each entry misses the request, and its energy."""
+        missed = shortfall(request, self.infidelity, self.success)
+        if request.max_gates is not None:
+            missed[self.gates > request.max_gates] = np.inf
+        return missed, fidelity_energy(request, self.pairs, self.infidelity, self.success)
+
+
+def _entries_if_exact(request: Request) -> Entries | None:
+    """The entries, if they hold every protocol that the request allows."""
+    fidelity, sizes = request.noise._werner_fidelity, range(request.k, request.n + 1)
+    if fidelity is None or not request.noise._perfect_operations or request.accept != "zero":
+        return None
+    if request.objective != "fidelity" and (request.objective, request.k) != ("pair-fidelity", 1):
+        return None
+    for m in reversed(sizes):
+        found = table(m, request.k)
+        if found is None or (request.max_gates is not None and not found.classified):
+            return None
+    return Entries.at(request.n, request.k, fidelity)
+
+
+def optimum(request: Request) -> Protocol | None:
+    """The proven answer, if the catalogue has one that fits the hardware."""
+    if (entries := _entries_if_exact(request)) is None:
+        return None
+    best = best_index(*entries.ranking(request), entries.gates, -entries.success, entries.pairs)
+    protocol = entries.protocol(best, _claims.optimal(request))
+    return protocol if request.fits(protocol) else None
+
+
+def front(request: Request) -> list[Protocol] | None:
+    """The proven fidelity-versus-success front, if the catalogue has it and it fits."""
+    if request.max_gates is not None or (entries := _entries_if_exact(request)) is None:
+        return None
+    chosen = pareto_indices(entries.infidelity, entries.success, entries.gates)
+    protocols = [entries.protocol(entry, _claims.on_front(request)) for entry in chosen]
+    return protocols if all(map(request.fits, protocols)) else None
+
+
+def promising(request: Request, count: int) -> list[PauliCircuit]:
+    """Circuits that would do well without gate noise, `count` of each size, to start from."""
+    pairs = request.noise.pairs
+    entries = Entries.at(request.n, request.k, sum(pair[0] for pair in pairs) / len(pairs))
+    order = np.lexsort((entries.gates, *entries.ranking(request)[::-1]))
+    chosen = [order[entries.pairs[order] == m][:count] for m in entries.tables]
+    return [entries.circuit(entry) for entry in np.concatenate(chosen)]

@@ -1,0 +1,1 @@
+"""Classification of codes under local equivalence."""
