@@ -1,0 +1,122 @@
+"""Asymptotic rates per raw pair: BB84 secret key, and perfect pairs by hashing.
+
+Reference: Goodenough et al., arXiv:2303.11465, section VII-A.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.protocols._result import Result
+
+MAX_KEY_PAIRS = 8
+Rate = Callable[[NDArray[Any]], NDArray[Any]]
+"""Maps output distributions, one to a row, to the rate of each before clipping at zero."""
+
+# Which errors I, X, Y, Z leave the two bits equal, and which flip one, in the bases X, Y and Z.
+_OUTCOMES = np.array(
+    [[1, 1, 0, 0], [0, 0, 1, 1], [1, 0, 1, 0], [0, 1, 0, 1], [1, 0, 0, 1], [0, 1, 1, 0]], float
+)
+_CELLS_AT_ONCE = 1 << 22
+
+
+def key_rate(result: Result, *, binned: bool = True) -> float:
+    """The BB84 secret bits per raw pair.
+
+    The k kept pairs are measured in one of two settings, each giving every pair a different
+    Pauli basis. A block gives k - H(bit errors) - H(phase errors) bits, where H is the joint
+    entropy of k errors, for the best two settings. For k = 1 that is 1 - h(e₁) - h(e₂).
+
+    Args:
+        result: The statistics of a protocol with k ≤ 8.
+        binned: Process each syndrome apart, in its own best bases, and drop those that give no
+            key. Otherwise pool the syndromes that the protocol accepts, by default 0 alone.
+
+    >>> from qdistill_plugin import Noise, named
+    >>> round(key_rate(named("dejmps").evaluate(Noise(fidelity=0.8))), 4)
+    0.0215
+    """
+    return _per_raw_pair(result, binned, bb84_rates)
+
+
+def hashing_yield(result: Result, *, binned: bool = False) -> float:
+    """The perfect pairs per raw pair after hashing: success × (k - H(output errors)) / n.
+
+    `binned` is as in `key_rate`.
+    """
+    return _per_raw_pair(result, binned, hashing_rates)
+
+
+def key_bases(result: Result, syndrome: int | None = None) -> tuple[str, str]:
+    """The two best settings, as a basis for each kept pair, given a syndrome or acceptance."""
+    k = result.protocol.k
+    entropies = _setting_entropies(result.output_distribution(syndrome)[None], k)
+    first = np.unravel_index(np.argmin(entropies + _best_partner(entropies, k)), (3,) * k)
+    allowed = entropies[0].copy()
+    for axis, basis in enumerate(first):
+        np.moveaxis(allowed, axis, 0)[basis] = np.inf
+    second = np.unravel_index(np.argmin(allowed), (3,) * k)
+    one, other = ("".join("XYZ"[basis] for basis in reversed(s)) for s in (first, second))
+    return one, other
+
+
+def hashing_rates(distributions: NDArray[Any]) -> NDArray[Any]:
+    """k - H for each row."""
+    return _pairs_of(distributions) + _p_log_p(distributions).sum(axis=-1)
+
+
+def bb84_rates(distributions: NDArray[Any]) -> NDArray[Any]:
+    """k - H(bit errors) - H(phase errors), in the best bases, for each row."""
+    k = _pairs_of(distributions)
+    rows, rates = max(1, _CELLS_AT_ONCE // 6**k), []
+    for start in range(0, len(distributions), rows):
+        entropies = _setting_entropies(distributions[start : start + rows], k)
+        rates.append(k - (entropies + _best_partner(entropies, k)).reshape(-1, 3**k).min(axis=1))
+    return np.concatenate(rates)
+
+
+def normalised(tables: NDArray[Any]) -> NDArray[Any]:
+    """Each row of joint probabilities as a distribution; an impossible row becomes uniform."""
+    chance = tables.sum(axis=-1, keepdims=True)
+    return np.divide(
+        tables, chance, out=np.full_like(tables, 1 / tables.shape[-1]), where=chance > 0
+    )
+
+
+def _per_raw_pair(result: Result, binned: bool, rate: Rate) -> float:
+    rows = result._table if binned else result._accepted[None]
+    return float(rows.sum(axis=1) @ rate(normalised(rows)).clip(min=0)) / result.protocol.n
+
+
+def _setting_entropies(distributions: NDArray[Any], k: int) -> NDArray[Any]:
+    """The entropy of the k error bits for each choice of bases, last pair first."""
+    if k > MAX_KEY_PAIRS:
+        raise InputError(f"Key rates need k ≤ {MAX_KEY_PAIRS}, and this protocol has k={k}.")
+    cells = distributions.reshape(-1, *[4] * k)
+    for _ in range(k):
+        cells = np.tensordot(cells, _OUTCOMES, axes=(1, 1))
+    terms = _p_log_p(cells)
+    for done in range(k):
+        halves = terms.reshape(len(distributions) * 3 ** (done + 1), 2, -1)
+        terms = halves[:, 0] + halves[:, 1]
+    return -terms.reshape(-1, *[3] * k)
+
+
+def _best_partner(entropies: NDArray[Any], k: int) -> NDArray[Any]:
+    """For each setting, the lowest entropy of a setting that differs on every pair."""
+    for axis in range(1, k + 1):
+        entropies = np.minimum(np.roll(entropies, 1, axis), np.roll(entropies, 2, axis))
+    return entropies
+
+
+def _pairs_of(distributions: NDArray[Any]) -> int:
+    return distributions.shape[-1].bit_length() // 2
+
+
+def _p_log_p(p: NDArray[Any]) -> NDArray[Any]:
+    return p * np.log2(p, out=np.zeros_like(p), where=p > 0)

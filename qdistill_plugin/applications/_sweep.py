@@ -1,0 +1,75 @@
+"""Evaluates protocols over a range of one noise parameter."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from qdistill_plugin._errors import InputError, check_choice
+from qdistill_plugin.applications._rates import MAX_KEY_PAIRS, hashing_yield, key_rate
+from qdistill_plugin.protocols._display import title
+from qdistill_plugin.protocols._noise import Noise, check_noise
+from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.protocols._result import Result
+
+PARAMETERS = {
+    "fidelity": ("fidelity",),
+    "gate-error": ("gate_error",),
+    "measurement-error": ("measurement_error",),
+    "operation-error": ("gate_error", "measurement_error"),
+    "single-qubit-error": ("single_qubit_error",),
+    "idle-error": ("idle_error",),
+}
+FIGURES = (
+    "fidelity",
+    "infidelity",
+    "success-probability",
+    "raw-pairs-per-output",
+    "yield",
+    "key-rate",
+)
+Protocols = Protocol | Sequence[Protocol] | Mapping[str, Protocol]
+
+
+def sweep(
+    protocols: Protocols, parameter: str, values: Iterable[float], noise: Noise | None = None
+) -> dict[str, list[Result]]:
+    """The results of each protocol, by label, at each value.
+
+    Args:
+        protocols: One or several, or a mapping from labels to protocols.
+        parameter: 'fidelity' (of Werner pairs), 'gate-error', 'measurement-error',
+            'operation-error' (both of those), 'single-qubit-error' or 'idle-error'.
+        values: What the parameter takes in turn.
+        noise: Everything that stays fixed.
+
+    >>> from qdistill_plugin import named
+    >>> results = sweep(named("dejmps"), "fidelity", [0.8, 0.9])
+    >>> [round(result.fidelity, 4) for result in results["dejmps (2→1)"]]
+    [0.8382, 0.9264]
+    """
+    names = PARAMETERS[check_choice("parameter", parameter, PARAMETERS)]
+    fixed, cleared = check_noise(noise or Noise()), {"pairs": None} if "fidelity" in names else {}
+    noises = [fixed._replace(**cleared, **dict.fromkeys(names, value)) for value in values]
+    return {
+        label: [p.evaluate(noise) for noise in noises] for label, p in labelled(protocols).items()
+    }
+
+
+def labelled(protocols: Protocols) -> dict[str, Protocol]:
+    """The protocols under distinct labels."""
+    if isinstance(protocols, Mapping):
+        return dict(protocols)
+    found: dict[str, Protocol] = {}
+    for i, protocol in enumerate([protocols] if isinstance(protocols, Protocol) else protocols):
+        if not isinstance(protocol, Protocol):
+            raise InputError(f"{protocol!r} is not a Protocol: use named() or load() first.")
+        label = title(protocol)
+        found[f"{label} #{i + 1}" if label in found else label] = protocol
+    return found
+
+
+def figure_of(result: Result, figure: str) -> float | None:
+    """One of FIGURES, or None for a key rate of too many pairs."""
+    if check_choice("figure", figure, FIGURES) == "key-rate":
+        return key_rate(result, binned=False) if result.protocol.k <= MAX_KEY_PAIRS else None
+    return hashing_yield(result) if figure == "yield" else getattr(result, figure.replace("-", "_"))

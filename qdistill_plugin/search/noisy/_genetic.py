@@ -1,0 +1,72 @@
+"""The genetic algorithm that the paper compares with, on the compiled evaluator.
+
+The sizes are those of arXiv:2303.11465, appendix "Details noisy circuit comparison"; the
+algorithm is from Krastanov, Albert and Jiang, Quantum 3, 123 (2019).
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qdistill_plugin.search._jit import Array, below, kernel, wide
+from qdistill_plugin.search.noisy._energy import RANK, WORK, score_all, workspace
+from qdistill_plugin.search.noisy._layout import WIDTH, Model, empty_genome
+from qdistill_plugin.search.noisy._moves import INSERT, copy_genome, crossover, mutate
+
+POPULATION = 300
+COUPLES = 20
+CHILDREN = 100
+MUTANTS = 2
+"""For each individual and each of four mutations: add, drop, swap, and change a parameter."""
+GENERATIONS = 100
+PATIENCE = 15
+"""Generations without progress after which a population counts as converged."""
+
+
+def evolve(model: Model, seed: int, evaluations: float) -> tuple[Array, float]:
+    """Runs one random population to its end. Returns its best genome and the evaluations used."""
+    rng, (scratch, states) = np.array([seed]), workspace()
+    pool = np.zeros((POPULATION * (1 + 4 * MUTANTS) + COUPLES * CHILDREN, 8, WIDTH), np.int8)
+    scores = np.zeros((len(pool), WORK + 1))
+    pool[:POPULATION] = empty_genome(model)
+    _grow(model, pool[1:POPULATION], rng)
+    score_all(model, pool[:POPULATION], scratch, states, scores)
+    spent, best, stale = 0.0, np.inf, 0
+    for _ in range(GENERATIONS):
+        _breed(model, pool, rng)
+        score_all(model, pool[POPULATION:], scratch, states, scores[POPULATION:])
+        spent += scores[POPULATION:, WORK].sum()
+        # Culling prefers distinct scores, or copies of the leader would soon fill the population.
+        order = np.argsort(scores[:, RANK], kind="stable")
+        ranks = scores[order, RANK]
+        repeated = np.r_[False, ranks[1:] <= ranks[:-1] + 1e-12] | np.isinf(ranks)
+        survivors = order[np.argsort(repeated, kind="stable")[:POPULATION]]
+        pool[:POPULATION], scores[:POPULATION] = pool[survivors], scores[survivors]
+        stale = 0 if ranks[0] < best - 1e-12 else stale + 1
+        best = ranks[0]
+        if stale == PATIENCE or spent >= evaluations:
+            break
+    return pool[:1].copy(), spent
+
+
+@kernel
+def _grow(model: Model, genomes: Array, rng: Array) -> None:
+    for genome in genomes:
+        for _ in range(min(model.n + 2, model.max_gates)):
+            mutate(model, genome, wide(INSERT), rng)
+
+
+@kernel
+def _breed(model: Model, pool: Array, rng: Array) -> None:
+    """Fills the pool behind the population with its children and mutants."""
+    size = POPULATION
+    for _ in range(COUPLES):
+        mother, father = pool[below(rng, POPULATION)], pool[below(rng, POPULATION)]
+        for _ in range(CHILDREN):
+            crossover(model, mother, father, pool[size], rng)
+            size += 1
+    for parent in range(POPULATION):
+        for mutant in range(4 * MUTANTS):
+            copy_genome(pool[parent], pool[size])
+            mutate(model, pool[size], mutant % 4, rng)
+            size += 1

@@ -1,0 +1,81 @@
+"""Checks a genome against the hardware, and works out its timing."""
+
+from __future__ import annotations
+
+from qdistill_plugin.search._jit import Array, subroutine
+from qdistill_plugin.search.noisy._layout import (
+    BUSY,
+    FINAL_WAIT,
+    FIRST,
+    LAST,
+    LAYER,
+    META,
+    SLOT,
+    WAIT_A,
+    A,
+    B,
+    Model,
+)  # fmt: skip
+
+
+@subroutine
+def fits(model: Model, genome: Array, scratch: Array) -> bool:
+    """Whether the genome meets every hardware limit. Fills the lifetimes and waits."""
+    n, k, count = model.n, model.k, genome[META, 0]
+    for wire in range(n):
+        scratch[FIRST, wire] = scratch[LAST, wire] = -1
+    for i in range(count):
+        for side in range(2):
+            wire = genome[side, i]
+            if scratch[FIRST, wire] < 0:
+                scratch[FIRST, wire] = i
+            scratch[LAST, wire] = i
+    if count > model.max_gates:
+        return False
+    if model.placed or model.register < n:
+        alive = taken = 0
+        for i in range(count):
+            a, b = genome[A, i], genome[B, i]
+            if model.placed and model.edges[genome[SLOT, a], genome[SLOT, b]] < 0:
+                return False
+            for wire in (a, b):
+                if scratch[FIRST, wire] == i:
+                    alive += 1
+                    if alive > model.register or (model.placed and taken >> genome[SLOT, wire] & 1):
+                        return False
+                    taken |= 1 << genome[SLOT, wire]
+            for wire in (a, b):
+                if scratch[LAST, wire] == i and wire >= k:
+                    alive -= 1
+                    if model.reuse:
+                        taken &= ~(1 << genome[SLOT, wire])
+        for wire in range(k if model.placed else 0):
+            if scratch[FIRST, wire] < 0:
+                if taken >> genome[SLOT, wire] & 1:
+                    return False
+                taken |= 1 << genome[SLOT, wire]
+    if model.idle < 1 or model.max_depth:
+        depth = _layers(model, genome, scratch)
+        return not model.max_depth or depth <= model.max_depth
+    return True
+
+
+@subroutine
+def _layers(model: Model, genome: Array, scratch: Array) -> int:
+    """The depth and the waits, as `protocols._schedule.timing` defines them."""
+    for i in range(scratch.shape[1]):
+        scratch[BUSY, i] = scratch[LAYER, i] = 0
+    depth = 0
+    for i in range(genome[META, 0]):
+        a, b = genome[A, i], genome[B, i]
+        qubit_a, qubit_b = (genome[SLOT, a], genome[SLOT, b]) if model.placed else (a, b)
+        layer = 1 + max(scratch[BUSY, qubit_a], scratch[BUSY, qubit_b])
+        scratch[BUSY, qubit_a] = scratch[BUSY, qubit_b] = layer
+        for side in range(2):
+            wire = genome[side, i]
+            scratch[WAIT_A + side, i] = layer - 1 - (scratch[LAYER, wire] or layer - 1)
+            scratch[LAYER, wire] = layer
+        depth = max(depth, layer)
+    for wire in range(model.k):
+        scratch[FINAL_WAIT, wire] = depth - (scratch[LAYER, wire] or depth)
+    return depth

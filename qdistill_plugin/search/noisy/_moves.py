@@ -1,0 +1,201 @@
+"""Random changes to a genome."""
+
+from __future__ import annotations
+
+from qdistill_plugin.search._jit import Array, below, subroutine, uniform
+from qdistill_plugin.search.noisy._layout import (
+    BASIS,
+    MAX_GATES,
+    META,
+    PAIR,
+    SLOT,
+    WIDTH,
+    A,
+    B,
+    Model,
+    P,
+    Q,
+)  # fmt: skip
+
+(INSERT, DELETE, TRANSPOSE, CHANGE, REWIRE, REPAULI, REBASE, RELABEL, EXCHANGE, REPLACE,
+ RECYCLE, SHIFT, REPAIR, RESLOT) = range(14)  # fmt: skip
+"""The first four are the genetic algorithm's mutations."""
+
+_ANNEALING_MIX = (
+    *[INSERT] * 3, *[DELETE] * 2, *[TRANSPOSE] * 2, *[REWIRE] * 4, *[REPAULI] * 3, REBASE,
+    *[RELABEL] * 4, *[EXCHANGE] * 4, *[REPLACE] * 2, *[RECYCLE] * 2, *[SHIFT] * 3,
+)  # fmt: skip
+
+
+@subroutine
+def copy_genome(source: Array, target: Array) -> None:
+    """Copies one genome over another."""
+    for row in range(8):
+        for i in range(WIDTH):
+            target[row, i] = source[row, i]
+
+
+@subroutine
+def random_move(model: Model, rng: Array) -> int:
+    """A move for annealing."""
+    draw = uniform(rng)
+    if model.unequal and not model.pinned and draw < 0.08:
+        return REPAIR
+    if model.placed and draw > 0.88:
+        return RESLOT
+    return _ANNEALING_MIX[below(rng, len(_ANNEALING_MIX))]
+
+
+@subroutine
+def mutate(model: Model, genome: Array, move: int, rng: Array) -> None:
+    """Applies one move in place. The result may break a hardware limit."""
+    n, count = model.n, genome[META, 0]
+    if move == CHANGE:
+        move = (REWIRE, REPAULI, REBASE, REPAIR, RESLOT)[below(rng, 5)]
+        if (move == REPAIR and not model.unequal) or (move == RESLOT and not model.placed):
+            move = REPAULI
+    if count == 0 and move != REPAIR and move != RESLOT:
+        move = INSERT
+    i, side = below(rng, count), below(rng, 2)
+    wire = genome[side, i] if count else below(rng, n)
+    other = (wire + 1 + below(rng, n - 1)) % n
+    if move in (DELETE, REPLACE):
+        _delete(genome, i)
+    elif move == RECYCLE:
+        for j in range(count - 1, -1, -1):
+            if genome[A, j] == wire or genome[B, j] == wire:
+                _delete(genome, j)
+    elif move in (TRANSPOSE, SHIFT):
+        goal = below(rng, count) if move == SHIFT else min(i + 1, count - 1)
+        for j in range(i, goal, 1 if goal > i else -1):
+            _swap_gates(genome, j, j + (1 if goal > i else -1))
+    elif move == REWIRE:
+        if other != genome[1 - side, i]:
+            genome[side, i] = other
+    elif move == REPAULI:
+        genome[P + side, i] = _another(genome[P + side, i], rng)
+    elif move == REBASE:
+        if wire >= model.k:
+            genome[BASIS, wire] = _another(genome[BASIS, wire], rng)
+    elif move == RELABEL:
+        _relabel(genome, wire, i, below(rng, 3), rng)
+    elif move == EXCHANGE:
+        _exchange(model, genome, wire, other, i, rng)
+    elif move == REPAIR:
+        genome[PAIR, wire], genome[PAIR, other] = genome[PAIR, other], genome[PAIR, wire]
+    elif move == RESLOT:
+        _reslot(model, genome, below(rng, n), below(rng, len(model.readout)), rng)
+    if move in (INSERT, REPLACE, RECYCLE):
+        _insert(model, genome, wire if move == RECYCLE else below(rng, n), rng)
+    _settle(model, genome, rng)
+
+
+@subroutine
+def _another(pauli: int, rng: Array) -> int:
+    return 1 + (pauli + below(rng, 2)) % 3
+
+
+@subroutine
+def _swap_gates(genome: Array, i: int, j: int) -> None:
+    for row in range(4):
+        genome[row, i], genome[row, j] = genome[row, j], genome[row, i]
+
+
+@subroutine
+def _delete(genome: Array, i: int) -> None:
+    genome[META, 0] -= 1
+    for j in range(i, genome[META, 0]):
+        _swap_gates(genome, j, j + 1)
+
+
+@subroutine
+def _insert(model: Model, genome: Array, a: int, rng: Array) -> None:
+    count = genome[META, 0]
+    if count == MAX_GATES:
+        return
+    position, b = below(rng, count + 1), 0
+    for _ in range(8 if model.placed else 1):
+        b = (a + 1 + below(rng, model.n - 1)) % model.n
+        if model.register < model.n and count and below(rng, 4):
+            near = genome[below(rng, 2), min(position, count - 1)]  # a wire that is alive there
+            b = near if near != a else b
+        if model.placed and model.reuse and below(rng, 2):
+            genome[SLOT, a] = below(rng, len(model.readout))
+        if model.placed and model.edges[genome[SLOT, a], genome[SLOT, b]] >= 0:
+            break
+    genome[A, count], genome[B, count] = a, b
+    genome[P, count], genome[Q, count] = 1 + below(rng, 3), 1 + below(rng, 3)
+    genome[META, 0] += 1
+    for j in range(count, position, -1):
+        _swap_gates(genome, j, j - 1)
+
+
+@subroutine
+def _relabel(genome: Array, wire: int, i: int, extent: int, rng: Array) -> None:
+    """Exchanges two Paulis on a wire up to gate i, from gate i, or throughout."""
+    fixed = 1 + below(rng, 3)
+    for j in range(i if extent == 1 else 0, i + 1 if extent == 0 else genome[META, 0]):
+        for side in range(2):
+            if genome[side, j] == wire and genome[P + side, j] != fixed:
+                genome[P + side, j] ^= fixed
+    if extent and genome[BASIS, wire] != 0 and genome[BASIS, wire] != fixed:
+        genome[BASIS, wire] ^= fixed
+
+
+@subroutine
+def _exchange(model: Model, genome: Array, a: int, b: int, i: int, rng: Array) -> None:
+    """Exchanges the roles of two wires from gate i on, or up to it."""
+    if below(rng, 2) and genome[META, 0]:  # often the two wires of that gate
+        a, b = genome[A, i], genome[B, i]
+    start, stop = (0, i + below(rng, 2)) if below(rng, 2) else (i + below(rng, 2), genome[META, 0])
+    for j in range(start, stop):
+        for side in range(2):
+            if genome[side, j] == a or genome[side, j] == b:
+                genome[side, j] ^= a ^ b
+    if start == 0:
+        for row in (PAIR, SLOT):
+            genome[row, a], genome[row, b] = genome[row, b], genome[row, a]
+    if stop == genome[META, 0] and min(a, b) >= model.k:
+        genome[BASIS, a], genome[BASIS, b] = genome[BASIS, b], genome[BASIS, a]
+
+
+@subroutine
+def _reslot(model: Model, genome: Array, wire: int, slot: int, rng: Array) -> None:
+    """Moves a wire to another qubit, or exchanges the two qubits for all wires."""
+    old = genome[SLOT, wire]
+    if model.reuse and below(rng, 2):
+        genome[SLOT, wire] = slot
+        return
+    for other in range(model.n):
+        if genome[SLOT, other] == old or genome[SLOT, other] == slot:
+            genome[SLOT, other] ^= old ^ slot
+
+
+@subroutine
+def _settle(model: Model, genome: Array, rng: Array) -> None:
+    """Ties pinned pairs to their qubits, and makes each measurement see its last gate."""
+    seen = (1 << model.k) - 1
+    for i in range(genome[META, 0] - 1, -1, -1):
+        for side in range(2):
+            wire = genome[side, i]
+            if not seen >> wire & 1 and genome[BASIS, wire] == genome[P + side, i]:
+                genome[BASIS, wire] = _another(genome[BASIS, wire], rng)
+            seen |= 1 << wire
+    for wire in range(model.n if model.pinned else 0):
+        genome[PAIR, wire] = genome[SLOT, wire]
+
+
+@subroutine
+def crossover(model: Model, mother: Array, father: Array, child: Array, rng: Array) -> None:
+    """The start of one parent followed by the end of the other, with that end's measurements."""
+    copy_genome(mother, child)
+    count = below(rng, mother[META, 0] + 1)
+    for j in range(below(rng, father[META, 0] + 1), father[META, 0]):
+        if count < MAX_GATES:
+            for row in range(4):
+                child[row, count] = father[row, j]
+            for side in range(2):
+                child[BASIS, father[side, j]] = father[BASIS, father[side, j]]
+            count += 1
+    child[META, 0] = count
+    _settle(model, child, rng)

@@ -1,0 +1,129 @@
+"""Chooses the basis of the kept pairs that suits a code sent through them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from math import inf, log
+
+import numpy as np
+
+from qdistill_plugin.applications._teleportation import EncodedTeleportation
+from qdistill_plugin.protocols._pauli_circuit import FRAMES, PauliCircuit, PauliGate
+from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.protocols._result import Result
+from qdistill_plugin.search._jit import Array, below, kernel, subroutine, uniform
+
+_FRAME_TABLE = np.array(FRAMES)
+_GATE_COST = 2e-4
+
+
+def best_basis(
+    goal: EncodedTeleportation, result: Result, max_gates: int, steps: int, seed: int
+) -> Protocol:
+    """The protocol with its kept pairs reordered and rotated, after up to `max_gates` gates."""
+    protocol, k = result.protocol, result.protocol.k
+    lookup = np.full(goal._shape[0], -1) if goal._lookup is None else goal._lookup
+    plan = _anneal(
+        result.output_distribution(), np.array(goal._basis), lookup, max_gates, steps, seed
+    )
+    sources, frames, extra = plan[:k, 0].tolist(), plan[:k, 1], plan[k:].tolist()
+    circuit = PauliCircuit.from_gates(protocol._gates, protocol.n, k)
+    old = circuit.outputs or ()
+    # The plan acts on physical Paulis; the circuit names them by what they were at the input.
+    added = [PauliGate(a, b, old[a].index(p), old[b].index(q)) for a, b, p, q in extra if p]
+    outputs = [
+        tuple(FRAMES[frame].index(physical) for physical in old[source])
+        for source, frame in zip(sources, frames, strict=True)
+    ]
+    wires = sources + list(range(k, protocol.n))
+    circuit = replace(circuit, gates=(*circuit.gates, *added), outputs=tuple(outputs))
+    wiring = {"pair_order": protocol.pair_order, "placement": protocol.placement}
+    options = {name: old and [old[wire] for wire in wires] for name, old in wiring.items()}
+    gates = circuit.on_wires(wires).to_gates(any_input_basis=result.noise._all_werner)
+    return Protocol._from_gates(gates, protocol.n, k, **options)
+
+
+@kernel
+def _anneal(
+    distribution: Array, basis: Array, lookup: Array, max_gates: int, steps: int, seed: int
+) -> Array:
+    """Rows (source pair, frame) for each code qubit, then gates (a, b, p, q); p = 0 is no gate."""
+    k, rng = len(basis) // 2, np.array([seed])
+    plan = np.zeros((k + max_gates, 4), np.int64)
+    for qubit in range(k):
+        plan[qubit, 0] = qubit
+    best, energy, lowest = plan.copy(), inf, inf
+    images, stabilizers = np.empty_like(basis), np.empty(len(lookup), np.int64)
+    cosets = np.empty(len(distribution) // len(lookup), np.int64)
+    for step in range(steps):
+        trial = plan.copy()
+        if step:
+            _move(trial, k, rng)
+        gates = _pull_back(trial, basis, images)
+        failure = 1 - _decoded(distribution, images, lookup, stabilizers, cosets)
+        trial_energy = log(max(failure, 1e-15)) + _GATE_COST * gates
+        if trial_energy < energy - (0.001 + 0.04 * (1 - step / steps) ** 2) * log(1 - uniform(rng)):
+            plan, energy = trial, trial_energy
+            if energy < lowest:
+                best, lowest = plan, energy
+    return best
+
+
+@subroutine
+def _move(plan: Array, k: int, rng: Array) -> None:
+    row, a = below(rng, len(plan)), below(rng, k)
+    b = (a + 1 + below(rng, k - 1)) % k
+    if row >= k and below(rng, 2) and plan[row, 2]:
+        plan[row, 2 + below(rng, 2)] = 1 + below(rng, 3)
+    elif row >= k:
+        plan[row, 0], plan[row, 1] = a, b
+        plan[row, 2], plan[row, 3] = below(rng, 4), 1 + below(rng, 3)
+    elif below(rng, 2):
+        plan[a, 1] = below(rng, 6)
+    else:
+        for column in range(1 + below(rng, 2)):
+            plan[a, column], plan[b, column] = plan[b, column], plan[a, column]
+
+
+@subroutine
+def _pull_back(plan: Array, basis: Array, images: Array) -> int:
+    """Writes the output error that becomes each basis error of the code. Counts the gates."""
+    k, gates = len(basis) // 2, 0
+    for j in range(2 * k):
+        images[j] = 0
+        for qubit in range(k):
+            images[j] |= (
+                _FRAME_TABLE[plan[qubit, 1], basis[j] >> 2 * qubit & 3] << 2 * plan[qubit, 0]
+            )
+    for row in range(len(plan) - 1, k - 1, -1):
+        a, b, p, q = 2 * plan[row, 0], 2 * plan[row, 1], plan[row, 2], plan[row, 3]
+        gates += p != 0
+        for j in range(2 * k if p else 0):
+            x, y = images[j] >> a & 3, images[j] >> b & 3
+            images[j] ^= (q << b if x and x != p else 0) ^ (p << a if y and y != q else 0)
+    return gates
+
+
+@subroutine
+def _decoded(
+    distribution: Array, images: Array, lookup: Array, stabilizers: Array, cosets: Array
+) -> float:
+    """The probability that the decoder is right; a lookup of -1 takes the likeliest class."""
+    used = 0
+    for span in (stabilizers, cosets):
+        span[0], size = 0, 1
+        while size < len(span):
+            for i in range(size):
+                span[size + i] = span[i] ^ images[used]
+            size, used = 2 * size, used + 1
+    total, classes = 0.0, len(cosets) // len(lookup)
+    for syndrome in range(len(lookup)):
+        likeliest = 0.0
+        for logical in range(classes):
+            if lookup[syndrome] < 0 or lookup[syndrome] == logical:
+                chance, coset = 0.0, cosets[syndrome * classes + logical]
+                for stabilizer in stabilizers:
+                    chance += distribution[np.uint64(coset ^ stabilizer)]
+                likeliest = max(likeliest, chance)
+        total += likeliest
+    return total

@@ -1,0 +1,127 @@
+"""Drives the compiled searches: rounds of independent runs that share their best genomes."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Iterator
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from qdistill_plugin._workers import Workers
+from qdistill_plugin.protocols._display import format_fidelity
+from qdistill_plugin.search._budget import Effort
+from qdistill_plugin.search._goal import pareto_indices
+from qdistill_plugin.search._jit import Array
+from qdistill_plugin.search.noisy import _genetic
+from qdistill_plugin.search.noisy._annealing import FRONT_BINS, Run, anneal
+from qdistill_plugin.search.noisy._energy import QUALITY, RANK, SUCCESS, scores_of
+from qdistill_plugin.search.noisy._layout import META, YIELD, Model
+
+RUNS_PER_ROUND = 16
+"""Fixed, so that the result does not depend on the number of workers."""
+_POPULATION = 12
+_LONGEST_RUN = 100_000
+_COOLEST, _HOTTEST = 0.003, 0.3
+
+
+class Member(NamedTuple):
+    """A genome, its score and the starting temperature of the run that found it."""
+
+    genome: Array
+    score: Array
+    hot: float
+
+
+class Population:
+    """The best distinct genomes so far and, if asked for, the fidelity-versus-success front."""
+
+    def __init__(self, model: Model, *, keep_front: bool) -> None:
+        self.model, self.keep_front = model, keep_front
+        self.members: list[Member] = []
+        self.front: list[Member] = []
+
+    def add(self, genomes: Array, hot: float = 0.03) -> None:
+        """Takes in whichever genomes are good enough."""
+        scored = zip(genomes, scores_of(self.model, genomes), strict=True)
+        new = [Member(genome, score, hot) for genome, score in scored if score[RANK] < np.inf]
+        distinct: dict[float, Member] = {}
+        for member in sorted(self.members + new, key=lambda member: member.score[RANK]):
+            distinct.setdefault(round(member.score[RANK], 6), member)
+        self.members = list(distinct.values())[:_POPULATION]
+        if self.keep_front and (pool := self.front + new):
+            scores = np.array([member.score for member in pool])
+            gates = np.array([member.genome[META, 0] for member in pool])
+            self.front = [
+                pool[i] for i in pareto_indices(scores[:, QUALITY], scores[:, SUCCESS], gates)
+            ]
+
+    def summary(self) -> str:
+        """The best so far, in a line."""
+        quality, success = self.members[0].score[[QUALITY, SUCCESS]]
+        if self.model.figure == YIELD:
+            return f"best so far: entropy {quality:.4f}, success {success:.4f}"
+        return f"best so far: fidelity {format_fidelity(max(quality, 0))}, success {success:.4f}"
+
+
+def default_evaluations(model: Model) -> int:
+    """A budget that grows with the problem, up to about twenty core-seconds."""
+    harder = 1 if model.werner and not model.placed else 3
+    return min(10_000_000, max(50_000, 1500 * model.n**4 * harder))
+
+
+def search(model: Model, seeds: Array, effort: Effort, *, keep_front: bool = False) -> Population:
+    """Searches from `seeds`, the first of which is empty, until the budget ends or Ctrl-C."""
+    population = Population(model, keep_front=keep_front)
+    population.add(seeds)
+    budget = effort.evaluations or default_evaluations(model)
+    rng, spent = random.Random(effort.seed), 0.0
+    try:
+        with Workers(effort.workers, effort.scheduler) as workers:
+            if effort.method == "genetic":
+                runs = _restarts(population, budget, rng, workers)
+            else:
+                runs = _rounds(population, seeds[0], budget, rng, workers)
+            for evaluations in runs:
+                spent += evaluations
+                effort.report(effort.used(spent, budget), population.summary())
+                if effort.used(spent, budget) >= 1:
+                    break
+    except KeyboardInterrupt:
+        effort.interrupted = True
+    return population
+
+
+def _restarts(
+    population: Population, budget: int, rng: random.Random, workers: Workers
+) -> Iterator[float]:
+    limit = min(budget, 10 * _LONGEST_RUN)
+    tasks = ((population.model, rng.getrandbits(62), limit) for _ in count())
+    for genomes, evaluations in workers.map(_genetic.evolve, tasks):
+        population.add(genomes)
+        yield evaluations
+
+
+def _rounds(
+    population: Population, empty: Array, budget: int, rng: random.Random, workers: Workers
+) -> Iterator[float]:
+    length = float(min(_LONGEST_RUN, budget / (6 * RUNS_PER_ROUND)))
+    bins = FRONT_BINS if population.keep_front else 0
+    for round_number in count():
+        tasks = []
+        for i in range(RUNS_PER_ROUND):
+            pool = population.front or population.members
+            first, second = (
+                pool[int(len(pool) * rng.random() ** (1 if bins else 2))] for _ in range(2)
+            )
+            hot, start = first.hot * 2 ** rng.uniform(-1.2, 1.2), first.genome
+            if i % 4 == 0 or round_number == 0:
+                hot = _COOLEST * (_HOTTEST / _COOLEST) ** rng.random()
+                start = start if i % 2 else empty
+            hot, greed = min(max(hot, _COOLEST), _HOTTEST), 12 * rng.random() ** 3 if bins else 0.0
+            run = Run(rng.getrandbits(62), length, hot, hot / 12, greed, i % 4 == 1, bins)
+            tasks.append((population.model, run, np.array([start, second.genome])))
+        for (_, run, _), genomes in zip(tasks, workers.map(anneal, tasks), strict=True):
+            population.add(genomes, run.hot)
+            yield length

@@ -1,0 +1,95 @@
+"""Converts requests and circuits to the search's arrays, and genomes back to protocols."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import permutations
+from math import prod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qdistill_plugin.protocols._pauli_circuit import Frame, PauliCircuit
+from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.protocols._schedule import smallest_placement
+from qdistill_plugin.search._request import Request
+from qdistill_plugin.search.noisy import _layout
+from qdistill_plugin.search.noisy._layout import BASIS, META, PAIR, SLOT, WIDTH, Model
+
+_SIGNS = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])
+_FIGURES = {"pair-fidelity": _layout.PAIR_FIDELITY, "yield": _layout.YIELD}
+
+
+def model_of(request: Request) -> Model:
+    """The compiled form of a request. Objectives it cannot express become the fidelity."""
+    noise, n, slots = request.noise, request.n, request.qubits
+    reuse = request.register_size is not None and min(request.register_size, slots) < n
+    local = any((*noise.edge_errors, *noise.readout_errors))
+    timed = bool(noise.idle_error or request.max_depth)
+    edges = np.full((slots, slots), -1.0)
+    for a, b in permutations(range(slots), 2):
+        if request.coupling is None or (min(a, b), max(a, b)) in request.coupling:
+            edges[a, b] = prod(1 - p for p in noise._edge(a, b))
+    readout = np.array([prod(1 - 2 * p for p in noise._readout(q)) for q in range(slots)])
+    chances = np.array(noise._on_wires(n))
+    eigenvalues = (chances[:, None, :] * _SIGNS).sum(axis=2)
+    idle = (1 - noise.idle_error) ** 2
+    bases = [edges.max(), readout[0], eigenvalues[0, 1], chances[0, 1], chances[0, 0], idle]
+    powers = np.cumprod([[1.0] + [base] * (WIDTH - 1) for base in bases], axis=1)
+    figure = _FIGURES.get(request.objective, 0) if isinstance(request.objective, str) else 0
+    gate_cap = _layout.MAX_GATES if request.max_gates is None else request.max_gates
+    return Model(
+        n=n if reuse or noise.pairs[1:] else min(n, slots),
+        k=request.k,
+        figure=figure,
+        min_success=float(request.min_success or 0),
+        target=-1.0 if request.target_fidelity is None else 1.0 - request.target_fidelity,
+        register=min(request.register_size or n, n),
+        max_gates=min(gate_cap, _layout.MAX_GATES, max(n + 12, 2 * n + 2)),
+        max_depth=min(request.max_depth or 0, WIDTH),
+        placed=request.coupling is not None or local or (reuse and timed),
+        reuse=reuse,
+        pinned=request.pinned,
+        unequal=len(set(noise.pairs)) > 1,
+        werner=noise._werner_fidelity is not None,
+        uniform=not (local or noise.idle_error),
+        perfect=not (local or noise.idle_error or noise.gate_error or noise.measurement_error),
+        idle=idle,
+        edges=edges,
+        readout=readout,
+        pairs=np.array([eigenvalues, chances]),
+        powers=powers,
+    )
+
+
+def genome_of(model: Model, circuit: PauliCircuit) -> NDArray[Any]:
+    """A circuit on at most n wires, with its kept wires first, as a genome."""
+    genome = _layout.empty_genome(model)
+    genome[:4, : len(circuit.gates)] = np.array(circuit.gates).reshape(-1, 4).T
+    genome[BASIS, : len(circuit.bases)] = circuit.bases
+    genome[META, 0] = len(circuit.gates)
+    return genome
+
+
+def protocol_of(
+    request: Request, model: Model, genome: NDArray[Any], outputs: Sequence[Frame] | None = None
+) -> Protocol:
+    """The protocol of a genome, without the wires that never reach a kept pair."""
+    whole = PauliCircuit.of(genome[:4, : genome[META, 0]].T, genome[BASIS, : model.n])
+    linked = set(range(model.k))
+    for _ in range(model.n):
+        linked.update(w for gate in whole.gates if {gate.a, gate.b} & linked for w in gate[:2])
+    gates = tuple(gate for gate in whole.gates if gate.a in linked)
+    arrivals = (wire for gate in gates for wire in gate[:2])
+    wires = list(dict.fromkeys([*range(model.k), *arrivals]))
+    circuit = replace(whole, gates=gates, outputs=tuple(outputs) if outputs else None).on_wires(
+        wires
+    )
+    basic = circuit.to_gates(any_input_basis=request.noise._all_werner)
+    placement = genome[SLOT, wires].tolist() if model.placed else None
+    if model.reuse and not model.placed:
+        placement = smallest_placement(basic, len(wires), model.k)
+    order = genome[PAIR, wires].tolist() if request.noise.pairs[1:] else None
+    return Protocol._from_gates(basic, len(wires), model.k, pair_order=order, placement=placement)

@@ -1,0 +1,1 @@
+"""Shorter circuits for a given code."""
