@@ -1,0 +1,5 @@
+"""Qiskit export, transpiler passes and plugins, and experiments on backends."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

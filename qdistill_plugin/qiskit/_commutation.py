@@ -1,0 +1,125 @@
+"""A transpiler pass that removes two-qubit gates by the CZ/CNOT commutation rules."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import product
+
+from qiskit.circuit.library import CXGate, CZGate
+from qiskit.converters import circuit_to_dag, dag_to_circuit
+from qiskit.dagcircuit import DAGCircuit, DAGOpNode
+from qiskit.transpiler import CouplingMap, Target, TransformationPass
+
+from qdistill_plugin.qiskit._frames import IDENTITY, Frame, X, Z, action, turn_to
+from qdistill_plugin.qiskit._frontier import Frontier, Item
+
+_AXES = {"cx": (Z, X), "cz": (Z, Z)}
+_GATES = {"cx": CXGate(), "cz": CZGate()}
+
+
+class CommuteCZCNOT(TransformationPass):
+    """Commutes CZ and CX gates past each other wherever that lowers their number.
+
+    CX(i,k) and CZ(j,k) commute up to CZ(i,j) (arXiv:2303.11465, section V-A), so either gate can
+    cancel with a twin on the far side of the other, and a triangle of them is worth two. CX(i,j)
+    and CZ(i,j) commute only up to a Z on i; the pass merges them into one gate.
+
+    It looks through single-qubit Cliffords and through rotations about a commuting axis, and
+    preserves the unitary with its global phase. Any other instruction, or a labelled gate, ends
+    the search on its qubits. Control-flow blocks are optimised separately. Time is linear.
+
+    Args:
+        target: If given, new gates are only put on its coupled pairs, in a direction it has.
+        coupling_map: The same, from a coupling map alone.
+
+    >>> from qiskit import QuantumCircuit
+    >>> circuit = QuantumCircuit(3)
+    >>> _ = circuit.cx(0, 2), circuit.cz(1, 2), circuit.cx(0, 2)
+    >>> dict(CommuteCZCNOT()(circuit).count_ops())
+    {'cz': 2}
+    """
+
+    def __init__(
+        self, target: Target | None = None, *, coupling_map: CouplingMap | None = None
+    ) -> None:
+        super().__init__()
+        self._target = target
+        if coupling_map is None and target is not None:
+            coupling_map = target.build_coupling_map()
+        self._edges = None if coupling_map is None else set(coupling_map.get_edges())
+
+    def run(self, dag: DAGCircuit) -> DAGCircuit:
+        """Returns the shortened circuit, or `dag` itself if no rule applies."""
+        return self._run(dag, range(dag.num_qubits()))
+
+    def _run(self, dag: DAGCircuit, physical: Sequence[int]) -> DAGCircuit:
+        index = {qubit: i for i, qubit in enumerate(dag.qubits)}
+        for node in dag.control_flow_op_nodes():
+            inner = [physical[index[qubit]] for qubit in node.qargs]
+            blocks = [dag_to_circuit(self._run(circuit_to_dag(b), inner)) for b in node.op.blocks]
+            dag.substitute_node(node, node.op.replace_blocks(blocks))
+
+        def coupled(a: int, b: int) -> bool:
+            pair = physical[a], physical[b]
+            return self._edges is None or pair in self._edges or pair[::-1] in self._edges
+
+        frontier, frames = Frontier(len(index), coupled), [IDENTITY] * len(index)
+        items = frontier.items
+        for node in dag.topological_op_nodes():
+            wires = [index[qubit] for qubit in node.qargs]
+            plain = node.is_standard_gate() and node.label is None
+            if plain and node.name in _AXES:
+                (a, b), (p, q) = wires, _AXES[node.name]
+                frontier.add_gate(a, frames[a][p], b, frames[b][q], node, frames)
+                continue
+            items.append(node)
+            effect = action(node) if plain and len(wires) == 1 else None
+            if isinstance(effect, tuple):
+                frame = frames[wires[0]]
+                frames[wires[0]] = tuple([frame[p & 3] ^ (p & 4) for p in effect])
+            else:
+                for wire in wires:
+                    frontier.block(wire, frames[wire][effect] & 3 if effect else 0)
+        return self._rebuild(dag, items, physical) if frontier.changed else dag
+
+    def _rebuild(self, dag: DAGCircuit, items: list, physical: Sequence[int]) -> DAGCircuit:
+        result, qubits = dag.copy_empty_like(), dag.qubits
+        for item in items:
+            if isinstance(item, Item) and not item.alive:
+                continue
+            node = item.node if isinstance(item, Item) else item
+            if isinstance(node, DAGOpNode):
+                result.apply_operation_back(node.op, node.qargs, node.cargs, check=False)
+                continue
+            gate, wires, turns = self._spell(item, physical)
+            on = tuple(qubits[wire] for wire in wires)
+            for qubit, turn in zip(on, turns, strict=True):
+                for single in turn:
+                    result.apply_operation_back(single, (qubit,), check=False)
+            result.apply_operation_back(gate, on, check=False)
+            for qubit, turn in zip(on, turns, strict=True):
+                for single in reversed(turn):
+                    result.apply_operation_back(single.inverse(), (qubit,), check=False)
+        return result
+
+    def _spell(self, item: Item, physical: Sequence[int]) -> tuple:
+        """A new item as one gate between basis changes, native and short if possible."""
+        ends = [
+            (w, _physical(f, p))
+            for w, p, f in zip(item.wires, item.paulis, item.frames, strict=True)
+        ]
+        if item.node is not None:
+            return item.node, item.wires, [turn_to(ends[0][1], Z)]
+        options = []
+        for name, ((a, p), (b, q)) in product(("cz", "cx"), (ends, ends[::-1])):
+            pair, turns = (physical[a], physical[b]), [turn_to(p, Z), turn_to(q, _AXES[name][1])]
+            native = self._target is not None and self._target.instruction_supported(name, pair)
+            directed = self._edges is None or pair in self._edges
+            cost = (not native, not directed, sum(map(len, turns)))
+            options.append((cost, (_GATES[name], (a, b), turns)))
+        return min(options, key=lambda option: option[0])[1]
+
+
+def _physical(frame: Frame, pauli: int) -> int:
+    """The signed Pauli that a signed Pauli of the wire's start has become."""
+    return next(p | (frame[p] ^ pauli) & 4 for p in (1, 2, 3) if frame[p] & 3 == pauli & 3)

@@ -1,0 +1,67 @@
+"""How single-qubit gates move Paulis, with signs: X, Y, Z = 1, 2, 3, and 4 added for minus."""
+
+from __future__ import annotations
+
+from functools import cache
+from itertools import product
+from math import pi
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import Gate
+from qiskit.circuit.library import (
+    HGate,
+    SdgGate,
+    SGate,
+    XGate,
+    ZGate,
+    get_standard_gate_name_mapping,
+)
+from qiskit.dagcircuit import DAGOpNode
+
+X, Y, Z = 1, 2, 3
+Frame = tuple[int, ...]
+"""``frame[p]`` is the signed Pauli that V†·p·V equals, for the gates V so far."""
+IDENTITY: Frame = (0, X, Y, Z)
+
+_PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+_ROTATION_AXES = {"rz": Z, "p": Z, "u1": Z, "t": Z, "tdg": Z, "rx": X, "ry": Y}
+
+
+def action(node: DAGOpNode) -> Frame | int | None:
+    """A standard single-qubit gate's frame if it is Clifford, or else its axis if it has one."""
+    quarters = []
+    for angle in node.params:
+        turns = angle / (pi / 2) if isinstance(angle, float | int) else np.nan
+        if not (abs(turns) < 1e3 and abs(turns - round(turns)) < 1e-13):
+            return _ROTATION_AXES.get(node.name)
+        quarters.append(round(turns) % 4)
+    return _clifford_action(node.name, tuple(quarters)) or _ROTATION_AXES.get(node.name)
+
+
+@cache
+def _clifford_action(name: str, quarters: tuple[int, ...]) -> Frame | None:
+    gate = get_standard_gate_name_mapping()[name].base_class(*(q * pi / 2 for q in quarters))
+    return _frame_of(gate.to_matrix())
+
+
+def _frame_of(matrix: Any) -> Frame | None:
+    overlaps = np.einsum("pij,qji->pq", matrix.conj().T @ _PAULIS @ matrix, _PAULIS).real / 2
+    images = np.abs(overlaps).argmax(axis=1)
+    if np.abs(overlaps).max(axis=1).min() < 0.99:
+        return None
+    return (0, *(int(1 + q + 4 * (overlaps[p, q] < 0)) for p, q in enumerate(images)))
+
+
+@cache
+def turn_to(pauli: int, axis: int) -> tuple[Gate, ...]:
+    """The fewest gates V for which V†·axis·V is the signed `pauli`."""
+    singles = (HGate(), SGate(), SdgGate(), XGate(), ZGate())
+    for length in range(4):
+        for word in product(singles, repeat=length):
+            matrix = np.eye(2)
+            for gate in word:
+                matrix = gate.to_matrix() @ matrix
+            if (_frame_of(matrix) or IDENTITY)[axis] == pauli:
+                return word
+    raise AssertionError("Three gates reach every signed Pauli.")

@@ -1,0 +1,57 @@
+"""High-level-synthesis plugins for `DistillationGate`. Imported on every transpile: keep light."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.transpiler.passes.synthesis.plugin import HighLevelSynthesisPlugin
+
+_MAX_QUBITS = 60
+
+
+class SameCodeSynthesis(HighLevelSynthesisPlugin):
+    """``distillation.default``: a shorter circuit for the same code on the same wires."""
+
+    same_code = True
+
+    def run(
+        self,
+        high_level_object: Any,
+        coupling_map: Any = None,
+        target: Any = None,
+        qubits: Any = None,
+        **options: Any,
+    ) -> QuantumCircuit | None:
+        """Depends on the protocol and the options alone, so that both halves agree."""
+        definition = getattr(high_level_object, "definition", None)
+        mark = definition.metadata.get("qdistill_half") if definition is not None else None
+        # Other passes may absorb a two-qubit gate before synthesis, on one side only.
+        if mark is None or not 2 < definition.num_qubits <= _MAX_QUBITS:  # type: ignore[union-attr]
+            return None
+        from qdistill_plugin.protocols._protocol import Protocol
+        from qdistill_plugin.qiskit._export import append_half
+
+        half = Protocol.from_qiskit(definition, mark["k"])
+        bob = [gate.conjugate() if mark["party"] == "alice" else gate for gate in half._gates]
+        settings = {
+            name: options[name] for name in ("minimize", "seed", "budget") if name in options
+        }
+        shorter = _optimized(Protocol._from_gates(bob, half.n, half.k), self.same_code, **settings)
+        circuit = QuantumCircuit(half.n)
+        append_half(circuit, shorter._gates, mark["party"], range(half.n))
+        return circuit
+
+
+class WernerSynthesis(SameCodeSynthesis):
+    """``distillation.werner``: a shorter circuit with the same statistics on Werner pairs."""
+
+    same_code = False
+
+
+@lru_cache(maxsize=32)
+def _optimized(protocol: Any, same_code: bool, **settings: Any) -> Any:
+    from qdistill_plugin.search.shorten._optimize import optimize
+
+    return optimize(protocol, same_code=same_code, **settings)

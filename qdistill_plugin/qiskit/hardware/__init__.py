@@ -1,0 +1,1 @@
+"""Places a protocol on a backend, runs it and measures the result."""

@@ -1,0 +1,54 @@
+"""Translates placed circuits to a backend's instructions, and checks the result."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.transpiler import generate_preset_pass_manager
+
+from qdistill_plugin._errors import InputError
+
+START = "distill"
+"""The label of the barrier after which the parties act locally."""
+
+
+def translator(backend: Any) -> Callable[[QuantumCircuit], QuantumCircuit]:
+    """Translates without moving any qubit. Higher levels would elide swaps and leave Clifford."""
+    options = {"layout_method": "trivial", "routing_method": "none", "seed_transpiler": 0}
+    return generate_preset_pass_manager(1, target=backend.target, **options).run
+
+
+def check_local(
+    circuit: QuantumCircuit, backend: Any, alice: Collection[int], bob: Collection[int]
+) -> None:
+    """Checks that a circuit is in the backend's ISA and that its distillation is local.
+
+    After the barrier labelled 'distill', or from the start if there is none, every gate on
+    several qubits must lie within one region.
+
+    Raises:
+        InputError: Names the first instruction that breaks either rule.
+    """
+    local = not any(step.name == "barrier" and step.label == START for step in circuit.data)
+
+    def check(block: QuantumCircuit, physical: list[int]) -> None:
+        nonlocal local
+        for step in block.data:
+            qubits = tuple(physical[block.find_bit(qubit).index] for qubit in step.qubits)
+            if step.name == "barrier":
+                local |= step.label == START
+                continue
+            if not backend.target.instruction_supported(step.name, qubits):
+                raise InputError(f"{step.name} on {qubits} is not in the ISA of {backend.name}.")
+            if step.is_control_flow():
+                for inner in step.operation.blocks:
+                    check(inner, list(qubits))
+            elif local and qubits[1:] and not any(set(qubits) <= set(r) for r in (alice, bob)):
+                raise InputError(
+                    f"{step.name} on {qubits} lies within neither region, so the circuit is not "
+                    "distillation. Use qdistill_plugin.qiskit.place in place of transpile."
+                )
+
+    check(circuit, list(range(circuit.num_qubits)))

@@ -1,0 +1,57 @@
+"""Chooses where on a backend a protocol runs."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Sequence
+from typing import Any
+
+from qdistill_plugin._errors import InputError, check_integer
+from qdistill_plugin.protocols._checks import check_not_twirled
+from qdistill_plugin.protocols._noise import Noise
+from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.qiskit.hardware._device import Device
+from qdistill_plugin.qiskit.hardware._isa import translator
+from qdistill_plugin.qiskit.hardware._placed import PlacedProtocol
+from qdistill_plugin.qiskit.hardware._prediction import quick_fidelity
+from qdistill_plugin.qiskit.hardware._regions import best_sites
+from qdistill_plugin.qiskit.hardware._routing import assign
+
+MAX_PAIRS = 32
+_SITES = 16
+_FINALISTS = 8
+
+
+def place(
+    protocol: Protocol,
+    backend: Any,
+    *,
+    noise: Noise | None = None,
+    alice: Sequence[int] | None = None,
+    bob: Sequence[int] | None = None,
+    seed: int = 0,
+) -> PlacedProtocol:
+    """Puts a protocol on two disjoint, connected regions of a BackendV2; n ≤ 32.
+
+    A plain `transpile` swaps Alice's qubits with Bob's. Here each half is routed inside its own
+    region, and the final circuit is checked. Each party needs n qubits; none is reused.
+
+    Args:
+        protocol: The protocol.
+        backend: The device. Edges and readouts with an error of 0.25 or more are avoided.
+        noise: Noise on the raw pairs beyond the device's own, to choose the best regions for.
+        alice: Qubits to take Alice's region from, in place of choosing from the calibration.
+        bob: The same for Bob.
+        seed: For the search over layouts.
+    """
+    check_not_twirled(protocol, "placed")
+    if protocol.n == protocol.k:
+        raise InputError(f"This {protocol.n}→{protocol.k} protocol has no circuit to run.")
+    device = Device(backend, 2 * check_integer("n", protocol.n, 2, MAX_PAIRS))
+    rng = random.Random(check_integer("seed", seed, 0))
+    sites = best_sites(device, protocol.n, alice, bob, _SITES)
+    routed = [assign(protocol, site, rng) for site in sites]
+    routed.sort(key=lambda r: r.cost + sum(r.site.delivery_costs) / 4)
+    translate = translator(backend)
+    finalists = [PlacedProtocol(protocol, r, translate) for r in routed[:_FINALISTS]]
+    return max(finalists, key=lambda placed: quick_fidelity(placed, noise or Noise(), seed))
