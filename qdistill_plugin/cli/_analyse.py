@@ -1,0 +1,97 @@
+"""qdistill analyse"""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.cli import _options as o
+from qdistill_plugin.cli import _output
+from qdistill_plugin.files._save import save
+from qdistill_plugin.protocols._display import title
+
+if TYPE_CHECKING:
+    from qdistill_plugin.qiskit.hardware._analysis import ExperimentResult
+    from qdistill_plugin.qiskit.hardware._experiment import Experiment
+
+
+def command(
+    path: Annotated[Path, typer.Argument(metavar="FILE", help="Saved by `qdistill run -o`.")],
+    as_json: o.Json = False,
+) -> None:
+    """Analyse a saved experiment, fetching its job's results if the file has none yet."""
+    from qdistill_plugin.files._experiment import load_experiment
+    from qdistill_plugin.qiskit.hardware import _backends
+
+    experiment = load_experiment(path)
+    if experiment._bits is None:
+        if experiment.job_id is None or _backends.is_local(experiment.backend_name):
+            raise InputError(
+                f"{path} holds no results and no queued job: run the experiment first."
+            )
+        with _backends.contacting(f"fetch job {experiment.job_id}") as runtime:
+            job = runtime.QiskitRuntimeService().job(experiment.job_id)
+            if not job.in_final_state():
+                raise InputError(f"Job {experiment.job_id} is {job.status()}: try again later.")
+            finished = job.result()
+        experiment.analyse(finished)
+        save(experiment, path)
+    report_experiment(experiment, experiment.analyse(), as_json)
+
+
+def report_experiment(experiment: Experiment, r: ExperimentResult, as_json: bool) -> None:
+    """Prints what was measured beside what was predicted."""
+    protocol = experiment.protocol
+    native = sum(
+        len(s.qubits) == 2 and s.name not in ("barrier", "if_else")
+        for s in experiment.circuits[0].data
+    )
+    figures = [
+        ("Output fidelity", r.fidelity, r.fidelity_error, r.predicted_fidelity),
+        (
+            "Fidelity of one raw pair",
+            r.raw_fidelity,
+            r.raw_fidelity_error,
+            r.predicted_raw_fidelity,
+        ),
+        (
+            "Success probability",
+            r.success_probability,
+            r.success_probability_error,
+            r.predicted_success_probability,
+        ),
+    ]
+    cells = [
+        (label, f"{value:.4f} ± {error:.4f}", f"{model:.4f}")
+        for label, value, error, model in figures
+    ]
+    rows = [
+        ("Each raw pair", ", ".join(f"{value:.4f}" for value in r.raw_pair_fidelities)),
+        ("Alice's qubits", ", ".join(map(str, experiment.alice))),
+        ("Bob's qubits", ", ".join(map(str, experiment.bob))),
+        ("Native two-qubit gates", f"{native}, preparation included"),
+        ("Shots", f"{r.shots:,}, of which {r.accepted_shots:,} accepted; as many on raw pairs"),
+        ("Readout", "Its errors are not corrected, and lower every fidelity here: perfect output "
+                    f"would read {r.readout_ceiling:.4f}."),
+        *(("Note", note) for note in protocol.notes),
+    ]  # fmt: skip
+    record = {
+        "n": protocol.n,
+        "k": protocol.k,
+        "backend": experiment.backend_name,
+        "job_id": experiment.job_id,
+        "alice": experiment.alice,
+        "bob": experiment.bob,
+        "native_two_qubit_gates": native,
+    }
+    _output.report(
+        as_json,
+        record | asdict(r),
+        f"{title(protocol)} on {experiment.backend_name}",
+        _output.table(("", "measured", "predicted"), cells),
+        _output.facts(rows),
+    )

@@ -1,0 +1,59 @@
+"""qdistill enumerate"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+from qdistill_plugin.cli import _options as o
+from qdistill_plugin.cli import _output
+from qdistill_plugin.files._save import check_destination, save
+from qdistill_plugin.search.classes._cost import METHODS
+
+
+def command(
+    n: o.N,
+    k: o.K,
+    method: Annotated[
+        str, o.option(help=f"The route: {', '.join(METHODS)}.", metavar="NAME")
+    ] = "auto",
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    checkpoint: Annotated[
+        Path | None, o.option(help="Save progress here, and resume from it.", metavar="FILE")
+    ] = None,
+    output: Annotated[
+        Path | None, o.option("--output", "-o", help="Save the classes as .json.", metavar="FILE")
+    ] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Classify all N-to-K protocols afresh, and prove the list complete."""
+    if output:
+        check_destination(output, [".json"])
+    from qdistill_plugin.search.classes._enumerate import enumerate_protocols
+
+    with _output.progress_bar() as progress:
+        classes = enumerate_protocols(
+            n, k, method=method, workers=workers, scheduler=scheduler, checkpoint=checkpoint,
+            progress=progress,
+        )  # fmt: skip
+    if output:
+        save(classes, output)
+    record = {
+        "n": n,
+        "k": k,
+        "classes": len(classes),
+        "indecomposable": classes.indecomposable,
+        "weight_enumerators": classes.weight_enumerators,
+        "complete": classes.complete,
+    }
+    rows = [
+        ("Classes", str(len(classes))),
+        ("Indecomposable", str(classes.indecomposable)),
+        ("Distinct weight enumerators", str(classes.weight_enumerators)),
+        ("Complete", "yes: the mass formula holds" if classes.complete else "no"),
+        *([("Written to", str(output))] if output else []),
+    ]
+    _output.report(
+        as_json, record, f"{n}→{k} protocols up to local equivalence", _output.facts(rows)
+    )

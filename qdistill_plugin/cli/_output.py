@@ -1,0 +1,82 @@
+"""Reports on standard output, and progress on standard error."""
+
+from __future__ import annotations
+
+import json
+import re
+import shutil
+import sys
+import textwrap
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from math import isfinite
+from typing import Any
+
+
+def printable(text: str) -> str:
+    """Text from a user's file, without the control characters that would drive a terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+
+
+def width() -> int:
+    """The columns to fill."""
+    return max(60, shutil.get_terminal_size((100, 24)).columns)
+
+
+def facts(rows: Iterable[tuple[str, str]]) -> str:
+    """Labels and values in two columns."""
+    rows = list(rows)
+    margin = max((len(label) for label, _ in rows), default=0) + 2
+    return "\n".join(
+        textwrap.fill(
+            value,
+            width(),
+            initial_indent=label.ljust(margin),
+            subsequent_indent=" " * margin,
+            break_on_hyphens=False,
+            break_long_words=False,
+        )
+        for label, value in rows
+    )
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """A table whose first column is aligned left and the others right."""
+    cells = [[str(cell) for cell in row] for row in (header, *rows)]
+    sizes = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(sizes[0]), *map(str.rjust, row[1:], sizes[1:])]) for row in cells
+    )
+
+
+def report(as_json: bool, record: Mapping[str, Any], *sections: str) -> None:
+    """Prints the record as one JSON object, or else the sections."""
+    if as_json:
+        print(json.dumps(_finite(record), indent=2))
+    else:
+        print(printable("\n\n".join(section for section in sections if section)))
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not isfinite(value) else value
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[float, str], None] | None]:
+    """A progress callback on a terminal, and None elsewhere."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    text = progress.TextColumn("{task.description}", markup=False)
+    columns = (progress.BarColumn(20), progress.TimeElapsedColumn(), text)
+    console = Console(stderr=True)
+    with progress.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("starting (a first run compiles its kernels)", total=None)
+        yield lambda done, line: bar.update(task, total=1, completed=done, description=line)

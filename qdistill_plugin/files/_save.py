@@ -1,0 +1,94 @@
+"""Writes protocols, classifications and experiments, each completely or not at all."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, cast
+
+from qdistill_plugin._atomic import PathLike, check_writable, write_atomically
+from qdistill_plugin._errors import InputError, check_choice
+from qdistill_plugin.files import _exports
+from qdistill_plugin.files._record import to_record
+from qdistill_plugin.protocols._checks import check_not_twirled
+from qdistill_plugin.protocols._noise import Noise
+from qdistill_plugin.protocols._protocol import Protocol
+
+if TYPE_CHECKING:
+    from qdistill_plugin.qiskit.hardware._experiment import Experiment
+    from qdistill_plugin.search.classes._classification import Classification
+
+PROTOCOL_SUFFIXES = (".json", ".stim", ".qasm", ".qpy")
+
+
+def check_destination(path: PathLike, suffixes: Sequence[str]) -> str:
+    """The suffix of a path that can be written; call it before any long work."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in suffixes:
+        raise InputError(f"Cannot tell how to write {path}: end its name in {', '.join(suffixes)}.")
+    check_writable(path)
+    return suffix
+
+
+def check_export(path: PathLike, prepare: bool, party: str) -> str:
+    """As `check_destination`, for a protocol and the options of its export."""
+    suffix = check_destination(path, PROTOCOL_SUFFIXES)
+    if check_choice("party", party, ("both", "alice", "bob")) != "both" and (
+        prepare or suffix in (".json", ".stim")
+    ):
+        raise InputError(f"party={party!r} needs a .qasm or .qpy file, without the preparation.")
+    return suffix
+
+
+def save(
+    thing: Protocol | Classification | Experiment,
+    path: PathLike,
+    *,
+    noise: Noise | None = None,
+    prepare: bool = False,
+    party: Literal["both", "alice", "bob"] = "both",
+) -> None:
+    """Writes a file atomically, in the format that its suffix names.
+
+    A protocol goes to .json, .stim (`to_stim`), .qasm (OpenQASM 3) or .qpy (`to_qiskit`), on its
+    `placement` if it has one, and `load` opens each of them whole. A classification or an
+    experiment goes to .json, for `load_classes` and `load_experiment`.
+
+    Args:
+        thing: What to save.
+        path: Where.
+        noise: For .stim, the noise of the experiment.
+        prepare: For .qasm and .qpy, as in `Protocol.to_qiskit`.
+        party: Likewise.
+    """
+    suffix = check_export(path, prepare, party)
+    if not isinstance(thing, Protocol):
+        check_destination(path, [".json"])
+    content: str | bytes
+    if isinstance(thing, Protocol):
+        check_not_twirled(thing, "saved")
+        if suffix == ".json":
+            content = json.dumps(to_record(thing), indent=2) + "\n"
+        elif suffix == ".stim":
+            content = _exports.stim_text(thing, noise)
+        else:
+            reuse = thing.placement is not None
+            circuit = thing.to_qiskit(prepare=prepare, party=party, reuse_qubits=reuse)
+            if suffix == ".qasm":
+                content = _exports.qasm_text(thing, circuit)
+            else:
+                content = _exports.qpy_bytes([_exports.with_metadata(thing, circuit)])
+    elif hasattr(thing, "complete"):
+        from qdistill_plugin.files._classes import classes_record
+
+        content = json.dumps(classes_record(cast("Classification", thing)), indent=0) + "\n"
+    elif hasattr(thing, "pubs"):
+        from qdistill_plugin.files._experiment import experiment_record
+
+        content = json.dumps(experiment_record(thing)) + "\n"
+    else:
+        raise InputError(
+            f"A {type(thing).__name__} is not a protocol, classification or experiment."
+        )
+    write_atomically(path, content.encode() if isinstance(content, str) else content)

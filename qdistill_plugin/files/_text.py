@@ -1,0 +1,89 @@
+"""The one place where a user's file becomes bytes, text or JSON."""
+
+from __future__ import annotations
+
+import codecs
+import json
+import re
+import unicodedata
+from pathlib import Path
+from typing import Any
+
+from qdistill_plugin._atomic import PathLike
+from qdistill_plugin._errors import InputError
+
+MAX_SOURCE_BYTES = 1 << 20
+"""For circuits and codes that have to be parsed."""
+MAX_SAVED_BYTES = 1 << 30
+"""For the JSON files that qdistill itself saves."""
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)  # fmt: skip
+_TYPOGRAPHY = str.maketrans("−–—‐“”‘’", "----\"\"''", "\u200b\u200e\u200f\ufeff\x1a")
+
+
+def read_bytes(path: PathLike, limit: int) -> bytes:
+    """The file's content, unless it is over `limit` bytes."""
+    try:
+        file = Path(path)
+        if file.stat().st_size <= limit:
+            with file.open("rb") as stream:
+                if len(content := stream.read(limit + 1)) <= limit:
+                    return content
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise InputError(f"Cannot read {path}: {reason}. Check the path.") from None
+    raise too_large(limit)
+
+
+def too_large(limit: int) -> InputError:
+    """The error for a file over `limit` bytes."""
+    return InputError(f"The file is larger than the limit of {limit >> 20} MB for its kind.")
+
+
+def decode(content: bytes) -> str:
+    """Text in UTF-8, -16 or -32 or a legacy code page, with any line ending, as lines of \\n.
+
+    Every format read here is ASCII outside its comments, so the code page changes no result.
+    """
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    try:
+        text = content.decode(encoding or json.detect_encoding(content))
+    except UnicodeDecodeError as error:
+        if encoding or b"\0" in content:
+            raise InputError(
+                f"The file is not valid text ({error.reason}): save it as UTF-8."
+            ) from None
+        text = content.decode("cp1252", errors="replace")
+    if "\0" in text.rstrip("\0"):
+        raise InputError("The file is binary, and not QPY: save it as UTF-8 text.")
+    return re.sub("\r\r?\n?", "\n", text.rstrip("\0")).lstrip("\ufeff")
+
+
+def as_typed(text: str) -> str:
+    """Undoes a word processor's dashes, quotes, subscripts and special spaces."""
+    return unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
+
+
+def parse_json(text: str) -> Any:
+    """JSON, without repeated keys."""
+
+    def unique(items: list[tuple[str, Any]]) -> dict[str, Any]:
+        record: dict[str, Any] = {}
+        for key, value in items:
+            if record.setdefault(key, value) != value:
+                raise ValueError(f"the key {key!r} has two values")
+        return record
+
+    try:
+        return json.loads(text.rstrip("\x1a"), object_pairs_hook=unique)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"The JSON is damaged: {error}. Correct it or save it again.") from None
+
+
+def shown(line: str) -> str:
+    """A line of a user's file, short and safe to print."""
+    return repr(line if len(line) <= 60 else line[:57] + "...")

@@ -1,0 +1,43 @@
+"""Draws a protocol's circuit."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from qdistill_plugin.plots._axes import INK, KEPT_COLOUR, axes_for
+from qdistill_plugin.protocols._drawing import LABELS, columns
+from qdistill_plugin.protocols._protocol import Protocol
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plot_circuit(protocol: Protocol, *, ax: Axes | None = None) -> Axes:
+    """Bob's half, with kept wires in colour and each Z measurement as a dark box."""
+    layout = columns(protocol)
+    end = len(layout)
+    ax = axes_for(ax, (1.4 + 0.45 * end, 0.3 + 0.42 * protocol.n))
+    stops = dict.fromkeys(range(protocol.n), end - 0.3)
+    for x, column in enumerate(layout):
+        for name, qubits in column:
+            if len(qubits) == 2:
+                ax.plot([x, x], qubits, color=INK, linewidth=1.2, marker="o", markersize=6)
+                if name == "CX":
+                    ax.plot(x, qubits[1], "o", markersize=13, color="white", markeredgecolor=INK)
+                    ax.plot(x, qubits[1], "+", markersize=13, color=INK)
+                continue
+            face, ink = (INK, "white") if name == "M" else ("white", INK)
+            box = {"boxstyle": "square,pad=0.25", "facecolor": face, "edgecolor": INK}
+            label = LABELS.get(name, name)
+            ax.text(x, qubits[0], label, color=ink, ha="center", va="center", bbox=box, fontsize=9)
+            if name == "M":
+                stops[qubits[0]] = x
+    for wire, stop in stops.items():
+        colour = KEPT_COLOUR if wire < protocol.k else INK
+        ax.plot([-0.7, stop], [wire, wire], color=colour, linewidth=1.2, zorder=1)
+        ax.text(-0.9, wire, str(wire), color=colour, ha="right", va="center")
+        if wire < protocol.k:
+            ax.text(end - 0.2, wire, "kept", color=colour, va="center")
+    ax.set(xlim=(-1.5, end + 1), ylim=(protocol.n - 0.5, -0.5))
+    ax.set_axis_off()
+    return ax

@@ -1,0 +1,123 @@
+"""Plots of figures of merit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from qdistill_plugin.applications._rates import key_rate
+from qdistill_plugin.applications._sweep import Protocols, figure_of, sweep
+from qdistill_plugin.applications._teleportation import EncodedTeleportation
+from qdistill_plugin.plots._axes import axes_for, plain
+from qdistill_plugin.protocols._noise import Noise
+from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.protocols._result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LABELS = {
+    "operation-error": "gate and measurement error",
+    "yield": "hashing yield per raw pair",
+    "key-rate": "secret bits per raw pair",
+    "fidelity": "output fidelity",
+    "infidelity": "output infidelity",
+}
+
+
+def plot_sweep(
+    protocols: Protocols,
+    parameter: str,
+    values: Iterable[float],
+    noise: Noise | None = None,
+    *,
+    figure: str = "fidelity",
+    ax: Axes | None = None,
+) -> Axes:
+    """A figure of merit against input fidelity or an error rate; see `applications.sweep`.
+
+    `figure` is 'fidelity', 'infidelity', 'success-probability', 'raw-pairs-per-output', 'yield'
+    or 'key-rate' (of the accepted syndromes).
+    """
+    values = list(values)
+    return draw_sweep(sweep(protocols, parameter, values, noise), parameter, values, figure, ax)
+
+
+def draw_sweep(
+    results: Mapping[str, list[Result]], parameter: str, values: list[float], figure: str, ax: Any
+) -> Axes:
+    """`plot_sweep`, from results that are already there."""
+    curves = {label: [figure_of(r, figure) for r in row] for label, row in results.items()}
+    ax = _draw(curves, values, axes_for(ax))
+    x_label = "input fidelity" if parameter == "fidelity" else _label(parameter)
+    ax.set(xlabel=x_label, ylabel=_label(figure))
+    if figure in ("infidelity", "raw-pairs-per-output"):
+        ax.set_yscale("log", nonpositive="mask")
+    return ax
+
+
+def plot_front(
+    protocols: Sequence[Protocol], noise: Noise, *, ax: Axes | None = None, **style: Any
+) -> Axes:
+    """Fidelity against success as a staircase, for the output of `design_front`.
+
+    `style` goes to Matplotlib's `step`: a label, a colour, a line style and so on.
+    """
+    results = (protocol.evaluate(noise) for protocol in protocols)
+    points = sorted((result.success_probability, result.fidelity) for result in results)
+    ax = axes_for(ax)
+    style.setdefault("marker", ".")
+    ax.step(*zip(*points, strict=True), **style)
+    ax.set(xlabel="success probability", ylabel="output fidelity")
+    ax.grid(True, alpha=0.3)
+    if "label" in style:
+        ax.legend(fontsize="small")
+    return ax
+
+
+def plot_key_rate(
+    protocols: Protocols,
+    fidelities: Iterable[float],
+    noise: Noise | None = None,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """The BB84 rate against input fidelity: binned by syndrome (solid) and not (dotted)."""
+    values, ax = list(fidelities), axes_for(ax)
+    results = sweep(protocols, "fidelity", values, noise)
+    _draw({label: [key_rate(r) for r in row] for label, row in results.items()}, values, ax)
+    for line, row in zip(ax.lines[-len(results) :], results.values(), strict=True):
+        ax.plot(values, [key_rate(r, binned=False) for r in row], ":", color=line.get_color())
+    ax.set(xlabel="input fidelity", ylabel=_label("key-rate"))
+    ax.set_yscale("log", nonpositive="mask")
+    return ax
+
+
+def plot_teleportation(
+    teleportation: EncodedTeleportation,
+    protocols: Protocols,
+    fidelities: Iterable[float],
+    noise: Noise | None = None,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """The logical infidelity of a teleported code block against input fidelity."""
+    values = list(fidelities)
+    results = sweep(protocols, "fidelity", values, noise)
+    curves = {label: [teleportation.infidelity(r) for r in row] for label, row in results.items()}
+    ax = _draw(curves, values, axes_for(ax))
+    ax.set(xlabel="input fidelity", ylabel="logical infidelity")
+    ax.set_yscale("log", nonpositive="mask")
+    return ax
+
+
+def _draw(curves: Mapping[str, list[Any]], values: list[float], ax: Axes) -> Axes:
+    for label, curve in curves.items():
+        ax.plot(values, curve, label=plain(label), marker="." if len(values) < 15 else "")
+    ax.grid(True, alpha=0.3)
+    ax.legend(fontsize="small")
+    return ax
+
+
+def _label(name: str) -> str:
+    return _LABELS.get(name, name.replace("-", " "))
