@@ -65,16 +65,12 @@ class Workers:
             yield from (function(*task) for task in tasks)
             return
         pending: deque[Any] = deque()
-        try:
-            for task in tasks:
-                if self._threads is not None:
-                    pending.append(self._threads.submit(function, *task))
-                else:
-                    pending.append(self._client.submit(function, *task, pure=False))
-                if len(pending) > 3 * self.count:
-                    yield pending.popleft().result()
-            while pending:
+        for task in tasks:
+            if self._threads is not None:
+                pending.append(self._threads.submit(function, *task))
+            else:
+                pending.append(self._client.submit(function, *task, pure=False))
+            if len(pending) > 3 * self.count:
                 yield pending.popleft().result()
-        finally:
-            for future in pending:
-                future.cancel()
+        while pending:
+            yield pending.popleft().result()

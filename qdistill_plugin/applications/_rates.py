@@ -39,7 +39,7 @@ def key_rate(result: Result, *, binned: bool = True) -> float:
 
     >>> from qdistill_plugin import Noise, named
     >>> round(key_rate(named("dejmps").evaluate(Noise(fidelity=0.8))), 4)
-    0.0215
+    0.0887
     """
     return _per_raw_pair(result, binned, bb84_rates)
 

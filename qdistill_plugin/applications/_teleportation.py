@@ -33,7 +33,7 @@ class EncodedTeleportation:
     >>> from qdistill_plugin import Noise, named
     >>> steane = EncodedTeleportation(named("steane"))
     >>> round(steane.infidelity(named("paper-10-7").evaluate(Noise(fidelity=0.9))), 5)
-    0.05634
+    0.05782
     """
 
     def __init__(

@@ -37,7 +37,7 @@ class Protocol:
     Args:
         circuit: U, as a Stim circuit, its text, or a Stim tableau.
         n: The number of raw pairs.
-        k: The number of kept pairs. It equals n only for a protocol that does nothing.
+        k: The number of kept pairs. It may equal n, for no distillation, if U entangles nothing.
         name: A label for reports.
         accepted: The accepted syndromes, each with the Pauli string that Bob then applies to
             his kept qubits. By default only syndrome 0, with no correction.
@@ -64,7 +64,7 @@ class Protocol:
         placement: Sequence[int] | None = None,
     ) -> None:
         gates = tuple(basic_gates(_checks.as_circuit(circuit)))
-        if n == k and not gates:
+        if n == k and all(len(gate.qubits) == 1 for gate in gates):
             n = k = check_integer("n", n, 1, MAX_QUBITS)
         else:
             n, k = check_sizes(n, k, MAX_QUBITS)

@@ -24,7 +24,8 @@ class DistillationGate(Gate):
     - with ``HLSConfig(distillation=["werner"])``, one valid for identical Werner pairs.
 
     Both take the options `minimize`, `seed` and `budget` of `optimize`. A protocol with its own
-    accepted syndromes or a placement is never replaced.
+    accepted syndromes or a placement is never replaced. Nor is a gate that was read back from
+    OpenQASM, or from QPY under another label.
 
     >>> from qdistill_plugin import named
     >>> DistillationGate(named("five-qubit"), "alice").label
@@ -34,14 +35,12 @@ class DistillationGate(Gate):
     def __init__(self, protocol: Protocol, party: Literal["alice", "bob"]) -> None:
         check_not_twirled(protocol, "exported")
         self.protocol, self.party = protocol, check_choice("party", party, PARTIES)
-        label = f"{party.title()} {protocol.n}→{protocol.k}"
-        super().__init__("distillation", protocol.n, [], label=label)
+        # Synthesis reads this text. It is also the label, which is all that QPY keeps.
+        fixed = protocol._has_rule or protocol.placement is not None
+        self._description = f"{party.title()} {protocol.n}→{protocol.k}{' (fixed)' * fixed}"
+        super().__init__("distillation", protocol.n, [], label=self._description)
 
     def _define(self) -> None:
-        protocol = self.protocol
-        # The plugins read this mark and the definition, because QPY keeps both.
-        free = not protocol._has_rule and protocol.placement is None
-        mark = {"qdistill_half": {"party": self.party, "k": protocol.k}} if free else {}
-        circuit = QuantumCircuit(protocol.n, metadata=mark)
-        append_half(circuit, protocol._gates, self.party, range(protocol.n))
+        circuit = QuantumCircuit(self.num_qubits)
+        append_half(circuit, self.protocol._gates, self.party, range(self.num_qubits))
         self.definition = circuit

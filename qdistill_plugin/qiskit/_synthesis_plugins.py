@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from functools import lru_cache
 from typing import Any
 
@@ -25,22 +26,24 @@ class SameCodeSynthesis(HighLevelSynthesisPlugin):
         **options: Any,
     ) -> QuantumCircuit | None:
         """Depends on the protocol and the options alone, so that both halves agree."""
-        definition = getattr(high_level_object, "definition", None)
-        mark = definition.metadata.get("qdistill_half") if definition is not None else None
+        gate = high_level_object
+        mark = re.fullmatch(
+            r"(Alice|Bob) \d+→(\d+)", getattr(gate, "_description", gate.label) or ""
+        )
         # Other passes may absorb a two-qubit gate before synthesis, on one side only.
-        if mark is None or not 2 < definition.num_qubits <= _MAX_QUBITS:  # type: ignore[union-attr]
+        if mark is None or not 2 < gate.num_qubits <= _MAX_QUBITS:
             return None
         from qdistill_plugin.protocols._protocol import Protocol
         from qdistill_plugin.qiskit._export import append_half
 
-        half = Protocol.from_qiskit(definition, mark["k"])
-        bob = [gate.conjugate() if mark["party"] == "alice" else gate for gate in half._gates]
+        party, half = mark[1].lower(), Protocol.from_qiskit(gate.definition, int(mark[2]))
+        bob = [step.conjugate() if party == "alice" else step for step in half._gates]
         settings = {
             name: options[name] for name in ("minimize", "seed", "budget") if name in options
         }
         shorter = _optimized(Protocol._from_gates(bob, half.n, half.k), self.same_code, **settings)
         circuit = QuantumCircuit(half.n)
-        append_half(circuit, shorter._gates, mark["party"], range(half.n))
+        append_half(circuit, shorter._gates, party, range(half.n))
         return circuit
 
 

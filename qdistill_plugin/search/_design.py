@@ -15,6 +15,10 @@ from qdistill_plugin.search._goal import judge, pareto_indices
 from qdistill_plugin.search._request import InfeasibleError, Objective, Request, shared_edges
 from qdistill_plugin.search.catalogue import _optimum
 
+_SEPARABLE = (
+    "No protocol beats the raw pairs as a source of entanglement: at a fidelity of 1/2 or less "
+    "they have none to distil."
+)
 _INTERRUPTED = "The search was interrupted; this is its best so far."
 
 
@@ -105,6 +109,8 @@ def split_options(n: int, k: int, noise: Noise, options: dict[str, Any]) -> tupl
 
 def answer(request: Request, effort: Effort) -> Protocol:
     """See `design`. Compiled code is imported only if the weight enumerators cannot answer."""
+    if max(map(max, request.noise.pairs)) <= 0.5 and not callable(request.objective):
+        return _undistillable(request)
     protocol = _optimum.optimum(request) if effort.method == "auto" else None
     needs_classes = request.objective != "fidelity" or request.accept != "zero"
     if protocol is None and effort.method == "auto" and needs_classes:
@@ -125,6 +131,15 @@ def answer(request: Request, effort: Effort) -> Protocol:
     elif protocol.n < request.n:
         notes.append(f"It uses {protocol.n} of the {request.n} pairs; more did not do better.")
     return protocol._annotated(protocol.proven, notes + [_INTERRUPTED] * effort.interrupted)
+
+
+def _undistillable(request: Request) -> Protocol:
+    """Separable pairs stay separable, though local gates could push a fidelity towards 1/2."""
+    pairs, k = request.noise.pairs, request.k
+    best = sorted(range(len(pairs)), key=lambda i: -pairs[i][0])[:k] if pairs[1:] else None
+    protocol = Protocol("", k, k, pair_order=best)
+    _check_reached(request, protocol, exact=False)
+    return protocol._annotated({}, [_SEPARABLE])
 
 
 def _check_reached(request: Request, protocol: Protocol, exact: bool) -> None:

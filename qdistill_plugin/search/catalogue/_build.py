@@ -109,13 +109,13 @@ def _polished(packed: list[int], n: int, k: int) -> list[int]:
     return [pack_gate(a, b, renamed(a, p), renamed(b, q)) for a, b, p, q in circuit.gates]
 
 
-def main() -> None:
+def main(arguments: list[str] | None = None) -> None:
     """Builds each size that FOLDER lacks, so an interrupted run can be started again."""
     parser = argparse.ArgumentParser(description=main.__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--max-n", type=int, default=12)
     parser.add_argument("--workers", type=int)
-    options = parser.parse_args()
+    options = parser.parse_args(arguments)
     options.folder.mkdir(parents=True, exist_ok=True)
     for n, k in sorted(CLASSIFIED + SCANNED):
         if n <= options.max_n and not _table.path_of(n, k, options.folder).exists():

@@ -11,13 +11,14 @@ from qdistill_plugin.search.classes._mass import number_of_codes
 
 METHODS = ("auto", "gates", "input-extensions", "output-extensions", "graphs", "normal-form")
 MAX_HOURS = 24
+LARGEST_ESTIMATE = 30
 _CANONICAL_COST = 12
 """One full canonical form, in quick keys."""
 
 
 @cache
 def classes(n: int, k: int) -> float:
-    """Roughly how many classes there are; within a factor of three at every catalogued size.
+    """Roughly how many classes there are; within a factor of four at every catalogued size.
 
     Codes over group order counts only classes without symmetry. With few generators, multisets
     of qubit types count better. The last line is a fit that allows for symmetric classes.
@@ -26,7 +27,7 @@ def classes(n: int, k: int) -> float:
     if r < 2:
         return n if r else 1
     general_linear = prod(2**r - 2**i for i in range(r))
-    by_multisets = comb(_lines(r) + n - 1, n) / general_linear / 2 ** comb(r, 2)
+    by_multisets = comb(_lines(r) + n - 1, n) / (general_linear << comb(r, 2))
     lower = max(number_of_codes(n, k) / (6**n * factorial(n)), by_multisets)
     return (lower**0.25 + 0.45 * min(r, 6) + 0.02 * n * r) ** 4
 

@@ -50,9 +50,9 @@ def enumerate_protocols(
     >>> len(classes), classes.indecomposable, classes.complete
     (36, 17, True)
     """
-    n, k = check_sizes(n, k, 64)
+    n, k = check_sizes(n, k, _cost.LARGEST_ESTIMATE)
     check_choice("method", method, _cost.METHODS)
-    _cost.check_within_reach(n, k, method, None)
+    _cost.check_within_reach(n, k, "auto", None)
     if n + (k if method == "graphs" else 0) > MAX_QUBITS:
         raise InputError(f"{n}→{k} is out of reach: {method!r} handles up to {MAX_QUBITS} qubits.")
     with Workers(workers, scheduler) as pool:

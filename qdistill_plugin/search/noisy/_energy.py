@@ -56,6 +56,8 @@ def score(
     used = model.k
     for wire in range(model.k, model.n):
         used += scratch[FIRST, wire] >= 0
+    if used == model.k and genome[META, 0]:  # gates without a measurement are no protocol
+        return
     quality, success, steps = _measure(model, genome, scratch, states, used)
     out[QUALITY], out[SUCCESS], out[WORK] = quality, success, 0.5 + steps / 1000
     if not success > 1e-14:

@@ -23,6 +23,7 @@ def best_basis(
     """The protocol with its kept pairs reordered and rotated, after up to `max_gates` gates."""
     protocol, k = result.protocol, result.protocol.k
     lookup = np.full(goal._shape[0], -1) if goal._lookup is None else goal._lookup
+    max_gates *= protocol.n > k
     plan = _anneal(
         result.output_distribution(), np.array(goal._basis), lookup, max_gates, steps, seed
     )

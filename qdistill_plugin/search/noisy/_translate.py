@@ -81,7 +81,7 @@ def protocol_of(
     linked = set(range(model.k))
     for _ in range(model.n):
         linked.update(w for gate in whole.gates if {gate.a, gate.b} & linked for w in gate[:2])
-    gates = tuple(gate for gate in whole.gates if gate.a in linked)
+    gates = tuple(gate for gate in whole.gates if gate.a in linked and len(linked) > model.k)
     arrivals = (wire for gate in gates for wire in gate[:2])
     wires = list(dict.fromkeys([*range(model.k), *arrivals]))
     circuit = replace(whole, gates=gates, outputs=tuple(outputs) if outputs else None).on_wires(

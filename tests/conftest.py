@@ -1,0 +1,42 @@
+import json
+import os
+
+import numpy as np
+import pytest
+
+from qdistill_plugin.cli._main import main
+
+os.environ["MPLBACKEND"] = "agg"
+
+
+@pytest.fixture(params=range(5))
+def rng(request):
+    return np.random.default_rng(request.param)
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs a command in a scratch folder. Returns its output, its JSON, or its error message."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, status=0):
+        with pytest.raises(SystemExit) as stop:
+            main(line.split())
+        out, err = capsys.readouterr()
+        assert stop.value.code == status, err
+        if status:
+            assert out == ""
+            return err
+        return json.loads(out) if "--json" in line else out
+
+    return run
+
+
+@pytest.fixture
+def cluster():
+    """A Dask cluster of two worker processes on loopback."""
+    from distributed import LocalCluster
+
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(host="127.0.0.1", **options) as started:
+        yield started
