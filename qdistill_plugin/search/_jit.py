@@ -27,10 +27,10 @@ def kernel(function: F) -> F:
 def subroutine(function: F) -> F:
     """A kernel that only other kernels call and that allocates nothing.
 
-    It is compiled without reference counting, which otherwise dominates small functions.
+    It is inlined and compiled without reference counting, which would dominate small functions.
     """
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(error_model="numpy", **options)(function)
+    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(error_model="numpy", _nrt=False, forceinline=True, **wrappers)(function)
 
 
 @intrinsic

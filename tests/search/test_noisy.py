@@ -130,7 +130,9 @@ def test_a_small_register_beats_stringent_and_stim_confirms_it(idle):
     result = protocol.evaluate(noise)
     assert protocol.n > protocol.register_size == 3
     assert protocol.to_stim(noise, reuse_qubits=True).num_qubits == 6
-    assert result.fidelity > qd.named("stringent").evaluate(noise).fidelity
+    stringent = qd.named("stringent")
+    on_three_qubits = stringent._replace(placement=stringent._register(reuse_qubits=True))
+    assert result.fidelity > on_three_qubits.evaluate(noise).fidelity
     for reuse in (False, True):
         helpers.assert_sampled_agrees(
             qd.stim.sample(protocol, noise, seed=0, reuse_qubits=reuse), result

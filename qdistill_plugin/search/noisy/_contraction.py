@@ -58,7 +58,7 @@ def plan(model: Model, genome: Array, scratch: Array, hold_kept: bool) -> int:
             live |= 1 << genome[side, chosen]
         if width > MAX_LIVE:
             return -1
-        work += 150 + (1 << 2 * width)
+        work += 220 + (3 << 2 * width) // 2
         for side in range(2):
             wire = genome[side, chosen]
             width -= (scratch[LAST, wire] == chosen) & (closable >> wire & 1)

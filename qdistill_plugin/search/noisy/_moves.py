@@ -18,12 +18,13 @@ from qdistill_plugin.search.noisy._layout import (
 )  # fmt: skip
 
 (INSERT, DELETE, TRANSPOSE, CHANGE, REWIRE, REPAULI, REBASE, RELABEL, EXCHANGE, REPLACE,
- RECYCLE, SHIFT, REPAIR, RESLOT) = range(14)  # fmt: skip
+ RECYCLE, SHIFT, REPAIR, RESLOT, COMMUTE) = range(15)  # fmt: skip
 """The first four are the genetic algorithm's mutations."""
 
 _ANNEALING_MIX = (
     *[INSERT] * 3, *[DELETE] * 2, *[TRANSPOSE] * 2, *[REWIRE] * 4, *[REPAULI] * 3, REBASE,
     *[RELABEL] * 4, *[EXCHANGE] * 4, *[REPLACE] * 2, *[RECYCLE] * 2, *[SHIFT] * 3,
+    *[COMMUTE] * 4,
 )  # fmt: skip
 
 
@@ -81,6 +82,8 @@ def mutate(model: Model, genome: Array, move: int, rng: Array) -> None:
         _relabel(genome, wire, i, below(rng, 3), rng)
     elif move == EXCHANGE:
         _exchange(model, genome, wire, other, i, rng)
+    elif move == COMMUTE:
+        _commute(genome, i, side)
     elif move == REPAIR:
         genome[PAIR, wire], genome[PAIR, other] = genome[PAIR, other], genome[PAIR, wire]
     elif move == RESLOT:
@@ -123,11 +126,43 @@ def _insert(model: Model, genome: Array, a: int, rng: Array) -> None:
             genome[SLOT, a] = below(rng, len(model.readout))
         if model.placed and model.edges[genome[SLOT, a], genome[SLOT, b]] >= 0:
             break
-    genome[A, count], genome[B, count] = a, b
-    genome[P, count], genome[Q, count] = 1 + below(rng, 3), 1 + below(rng, 3)
+    _place(genome, position, a, b, 1 + below(rng, 3), 1 + below(rng, 3))
+
+
+@subroutine
+def _place(genome: Array, position: int, a: int, b: int, p: int, q: int) -> None:
+    count = genome[META, 0]
+    genome[A, count], genome[B, count], genome[P, count], genome[Q, count] = a, b, p, q
     genome[META, 0] += 1
     for j in range(count, position, -1):
         _swap_gates(genome, j, j - 1)
+
+
+@subroutine
+def _commute(genome: Array, i: int, side: int) -> None:
+    """Exchanges gate i with the next on one wire, and toggles the gate that makes up for it.
+
+    If nothing lies in the way, the code stays the same and only its noise changes.
+    """
+    count, wire = genome[META, 0], genome[side, i]
+    j = i + 1
+    while j < count and genome[A, j] != wire and genome[B, j] != wire:
+        j += 1
+    if j == count or count == MAX_GATES:
+        return
+    far = A if genome[B, j] == wire else B
+    a, p, b, q = genome[1 - side, i], genome[Q - side, i], genome[far, j], genome[P + far, j]
+    clash = a != b and genome[P + side, i] != genome[Q - far, j]
+    _swap_gates(genome, i, j)
+    if not clash:
+        return
+    for twin in range(count):
+        for end in range(2):
+            ends = genome[end, twin], genome[1 - end, twin]
+            if ends == (a, b) and genome[P + end, twin] == p and genome[Q - end, twin] == q:
+                _delete(genome, twin)
+                return
+    _place(genome, j, a, b, p, q)
 
 
 @subroutine

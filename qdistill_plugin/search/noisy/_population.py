@@ -21,9 +21,10 @@ from qdistill_plugin.search.noisy._layout import META, YIELD, Model
 
 RUNS_PER_ROUND = 16
 """Fixed, so that the result does not depend on the number of workers."""
-_POPULATION = 12
+_POPULATION = 24
+_ROUNDS = 16
 _LONGEST_RUN = 100_000
-_COOLEST, _HOTTEST = 0.003, 0.3
+_COOLEST, _HOTTEST = 0.001, 0.06
 
 
 class Member(NamedTuple):
@@ -68,7 +69,7 @@ class Population:
 def default_evaluations(model: Model) -> int:
     """A budget that grows with the problem, up to about twenty core-seconds."""
     harder = 1 if model.werner and not model.placed else 3
-    return min(10_000_000, max(50_000, 1500 * model.n**4 * harder))
+    return min(8_000_000, max(50_000, 2200 * model.n**4 * harder))
 
 
 def search(model: Model, seeds: Array, effort: Effort, *, keep_front: bool = False) -> Population:
@@ -104,24 +105,31 @@ def _restarts(
 
 
 def _rounds(
-    population: Population, empty: Array, budget: int, rng: random.Random, workers: Workers
+    overall: Population, empty: Array, budget: int, rng: random.Random, workers: Workers
 ) -> Iterator[float]:
-    length = float(min(_LONGEST_RUN, budget / (6 * RUNS_PER_ROUND)))
-    bins = FRONT_BINS if population.keep_front else 0
-    for round_number in count():
+    """Runs from a working population, which starts afresh when a round fails to improve it."""
+    length = float(min(_LONGEST_RUN, budget / (_ROUNDS * RUNS_PER_ROUND)))
+    model, bins = overall.model, FRONT_BINS if overall.keep_front else 0
+    starts, lowest = overall.members, np.inf
+    working = Population(model, keep_front=False)
+    while True:
         tasks = []
         for i in range(RUNS_PER_ROUND):
-            pool = population.front or population.members
+            pool = overall.front or working.members or starts
             first, second = (
-                pool[int(len(pool) * rng.random() ** (1 if bins else 2))] for _ in range(2)
+                pool[int(len(pool) * rng.random() ** (1 if bins else 2))] for _ in "ab"
             )
             hot, start = first.hot * 2 ** rng.uniform(-1.2, 1.2), first.genome
-            if i % 4 == 0 or round_number == 0:
-                hot = _COOLEST * (_HOTTEST / _COOLEST) ** rng.random()
+            if i % 8 == 0 or not working.members:
+                hot = _COOLEST * (_HOTTEST / _COOLEST) ** (rng.random() ** 2)
                 start = start if i % 2 else empty
             hot, greed = min(max(hot, _COOLEST), _HOTTEST), 12 * rng.random() ** 3 if bins else 0.0
             run = Run(rng.getrandbits(62), length, hot, hot / 12, greed, i % 4 == 1, bins)
-            tasks.append((population.model, run, np.array([start, second.genome])))
+            tasks.append((model, run, np.array([start, second.genome])))
         for (_, run, _), genomes in zip(tasks, workers.map(anneal, tasks), strict=True):
-            population.add(genomes, run.hot)
+            overall.add(genomes, run.hot)
+            working.add(genomes[:1], run.hot)
             yield length
+        previous, lowest = lowest, working.members[0].score[RANK]
+        if lowest > previous - 1e-6:
+            working, lowest = Population(model, keep_front=False), np.inf

@@ -34,7 +34,7 @@ def best_found(request: Request, effort: Effort) -> Protocol:
     if callable(goal) or goal == "key-rate" or request.accept != "zero":
         return _by_full_results(request, effort).result.protocol
     model = model_of(request)
-    members = search(model, _seeds(request, model, effort), effort).members
+    members = search(model, _seeds(request, model, effort), effort).members[:12]
     protocols = [protocol_of(request, model, member.genome) for member in members]
     if request.noise.single_qubit_error:  # the kernels leave single-qubit gates out
         protocols = protocols[: None if request.n + request.k <= _CHEAP_BITS else 2]
