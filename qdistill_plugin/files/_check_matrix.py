@@ -5,13 +5,14 @@ from __future__ import annotations
 import re
 
 from qdistill_plugin.codes._stabilizer_code import StabilizerCode
-from qdistill_plugin.files._lines import Line, data_block
+from qdistill_plugin.files._lines import Line, data_block, plain_numbers
 
 
 def _cells(line: str) -> str:
     """The row as 0, 1 and | if it is one, whatever its separators."""
-    decimal = r"[.,]" if ";" in line or "\t" in line else r"\."
-    text = re.sub(rf"(?<=\d){decimal}0*(?:e\+00)?(?![\d.])", " ", line)
+    if ";" in line or "\t" in line:  # where commas do not separate, they are decimal
+        line = re.sub(r"(?<=\d),(?=\d)", ".", line)
+    text = re.sub(r"(?<=\d)\.(?!\d)", " ", plain_numbers(line))
     return re.sub(r"[\s,;\[\]()\"']", "", text).strip("|")
 
 

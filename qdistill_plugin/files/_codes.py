@@ -12,6 +12,7 @@ from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS, StabilizerCode
 from qdistill_plugin.files import _check_matrix, _graphs, _paulis
 from qdistill_plugin.files._lines import lines_of, prose_notes
 
+_MAX_LINES, _MAX_LINE_LENGTH = 50_000, 70_000
 _GENERATOR_KEYS = ("isotropic_generators", "stabilizers", "stabilizer", "generators")
 
 
@@ -20,8 +21,11 @@ def parse_code(
 ) -> tuple[StabilizerCode | CodeGraph, list[str]]:
     """The code or graph in a text, and notes on how it was read."""
     lines = lines_of(text)
-    if not text.strip():
-        raise InputError("The file is empty.")
+    if len(lines) > _MAX_LINES or any(len(line.text) > _MAX_LINE_LENGTH for line in lines):
+        raise InputError(
+            f"The file is too large for a code or a graph: the limits are {_MAX_LINES} lines of "
+            f"{_MAX_LINE_LENGTH} characters."
+        )
     bare = "".join(line.text for line in lines) or text.strip()
     if suffix in (".g6", ".graph6") or _graphs.GRAPH6_HEADER in text:
         return _graphs.read_graph6(bare, k), []
@@ -41,7 +45,7 @@ def parse_code(
     else:
         expected = "is no circuit, Pauli string, check-matrix row, edge or graph6 string"
         problem = f"{expected}, and no other line is. See docs/formats.md."
-        raise lines[0].error(problem) if lines else InputError("The file holds only comments.")
+        raise lines[-1].error(problem) if lines else InputError("The file holds only comments.")
     titles = " ".join(line.text for line in prose)
     declared = re.findall(r"\[\[\s*(\d+)\s*,\s*(\d+)\s*[,\]]", titles)
     if declared and (str(found.n), str(found.k)) not in declared:

@@ -6,7 +6,7 @@ import re
 
 from qdistill_plugin._errors import InputError, check_integer
 from qdistill_plugin.codes._graph import CodeGraph
-from qdistill_plugin.files._lines import Line, data_block
+from qdistill_plugin.files._lines import Line, data_block, plain_numbers
 
 GRAPH6_HEADER = ">>graph6<<"
 _EDGE = r"(\d{1,9})[\"']?(?:\s*(?:--?|[,;])\s*|\s+)[\"']?(\d{1,9})(?!\d)"
@@ -14,7 +14,7 @@ _EDGE = r"(\d{1,9})[\"']?(?:\s*(?:--?|[,;])\s*|\s+)[\"']?(\d{1,9})(?!\d)"
 
 def is_edges(line: str) -> bool:
     """Whether a line is one edge, or several in brackets or with dashes."""
-    rest, count = re.subn(_EDGE, "", line.removesuffix("{}"))
+    rest, count = re.subn(_EDGE, "", plain_numbers(line).removesuffix("{}"))
     grouped = count == 1 or count <= len(re.findall(r"[(\[-]", line))
     return count > 0 and grouped and not re.search(r"[^\s,;()\[\]\"']", rest)
 
@@ -24,7 +24,9 @@ def read_edges(lines: list[Line], k: int | None) -> tuple[CodeGraph, list[Line]]
     data, prose = data_block(
         lines, is_edges, lambda line: re.match(r"\W*\d+\b(?!-?\D)", line), "an edge"
     )
-    edges = [(int(a), int(b)) for line in data for a, b in re.findall(_EDGE, line.text)]
+    edges = [
+        (int(a), int(b)) for line in data for a, b in re.findall(_EDGE, plain_numbers(line.text))
+    ]
     if min(map(min, edges)) > 0:
         raise InputError(
             "No edge has vertex 0, so it is unclear whether vertices count from 0 or from 1. "

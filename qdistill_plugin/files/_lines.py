@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from qdistill_plugin._errors import InputError
-from qdistill_plugin.files._text import shown
+from qdistill_plugin.files._text import shown, whole_if_possible
 
 
 class Line(NamedTuple):
@@ -23,8 +23,21 @@ class Line(NamedTuple):
 
 def lines_of(text: str) -> list[Line]:
     """Comments start with #, // or %. A line of nothing but punctuation is empty."""
+    if cell := re.search(r"#(N/A|REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!)", text):
+        number = 1 + text.count("\n", 0, cell.start())
+        raise InputError(f"Line {number} holds the spreadsheet error {cell[0]}: correct that cell.")
     stripped = (re.split(r"#|//|%", line, maxsplit=1)[0].strip() for line in text.split("\n"))
-    return [Line(i, line) for i, line in enumerate(stripped, 1) if re.search(r"[^\W]", line)]
+    return [
+        Line(number, re.sub(r"\s\s+", lambda run: "\t" if "\t" in run[0] else " ", line))
+        for number, line in enumerate(stripped, 1)
+        if re.search(r"\w", line)
+    ]
+
+
+def plain_numbers(line: str) -> str:
+    """The line with 1.0 and 1.00E+00 written as 1."""
+    number = r"\b\d+(\.\d+(e[+-]?\d+)?|e[+-]?\d+)"
+    return re.sub(number, lambda match: str(whole_if_possible(match[0])), line, flags=re.I)
 
 
 def data_block(

@@ -24,7 +24,7 @@ from qdistill_plugin.protocols.two_party._program import Program
 from qdistill_plugin.protocols.two_party._recover import protocol_of_unitary, recover
 from qdistill_plugin.stim._import import read_stim
 
-_QASM = re.compile(r"^\s*(OPENQASM\s|include\s*\"|qreg\s|qubit\s*\[|qubit\s+\w+\s*;)", re.M)
+_QASM = re.compile(r"^[ \t]*(OPENQASM\s|include\s*\"|qreg\s|qubit\s*\[|qubit\s+\w+\s*;)", re.M)
 
 
 def load(
@@ -114,7 +114,9 @@ class _Reading:
                     f"It holds {len(circuits)} circuits: choose one with entry (--entry)."
                 )
             return self.of_qiskit(circuits[self.entry or 0])
-        text = _text.decode(content)
+        text = re.sub(r"(?m)^```\w*$", "", _text.decode(content))  # pasted from Markdown
+        if not text.strip():
+            raise InputError("The file is empty.")
         if re.match(r"\s*(\[\s*)?\{\s*(\"[^\"]*\"\s*:|\}|$)", text) or (
             suffix == ".json" and not text.lstrip().startswith("[")
         ):

@@ -68,6 +68,12 @@ def as_typed(text: str) -> str:
     return unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
 
 
+def whole_if_possible(text: str) -> int | float:
+    """A number, as an int if a spreadsheet or NumPy only dressed it as a float."""
+    value = float(text)
+    return int(value) if value.is_integer() else value
+
+
 def parse_json(text: str) -> Any:
     """JSON, without repeated keys."""
 
@@ -79,7 +85,9 @@ def parse_json(text: str) -> Any:
         return record
 
     try:
-        return json.loads(text.rstrip("\x1a"), object_pairs_hook=unique)
+        return json.loads(
+            text.rstrip("\x1a"), object_pairs_hook=unique, parse_float=whole_if_possible
+        )
     except (ValueError, RecursionError) as error:
         raise InputError(f"The JSON is damaged: {error}. Correct it or save it again.") from None
 

@@ -78,10 +78,15 @@ def outcome_table(protocol: Protocol, noise: Noise) -> NDArray[np.float64]:
     n, k = protocol.n, protocol.k
     check_exact_size(n, k)
     pairs = noise._on_wires(n, protocol.pair_order)
-    table = np.zeros(1 << (n + k))
-    table[0] = 1
+    inputs = list(zip(pairs, *input_flips(protocol._gates, n, k), strict=True))
+    # The first pairs have no more error patterns than the table has entries, so list those.
+    outcomes, chances, listed = np.zeros(1, np.int32), np.ones(1), (n + k + 1) // 2
+    for pair, x, z in inputs[:listed]:
+        outcomes = np.bitwise_xor.outer(np.array([0, x, x ^ z, z], np.int32), outcomes).ravel()
+        chances = np.outer(pair, chances).ravel()
+    table = np.bincount(outcomes, chances, 1 << (n + k)).astype(np.float64, copy=False)
     index = np.arange(len(table), dtype=np.int32)
-    for pair, x, z in zip(pairs, *input_flips(protocol._gates, n, k), strict=True):
+    for pair, x, z in inputs[listed:]:
         mixed = table * pair[0]
         for chance, flip in zip(pair[1:], (x, x ^ z, z), strict=True):
             if chance:

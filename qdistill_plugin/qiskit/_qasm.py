@@ -22,7 +22,7 @@ _BUILDERS = {symbol: getattr(expr, name.lower()) for name, (symbol, _) in BINARY
 
 def parse_qasm(text: str) -> QuantumCircuit:
     """The circuit of an OpenQASM program. It reads no other file than the standard includes."""
-    code = re.sub(r"//[^\n]*|/\*.*?\*/", " ", text, flags=re.S)
+    code = re.sub(r"//[^\n]*|/\*.*?(?:\*/|\Z)", " ", text, flags=re.S)
     for number in re.findall(r"[\[$]\s*([0-9]+)", code):
         check_width(int(number[:18]), "or more bits in a register")
     version_2 = re.search(r"OPENQASM\s+2", code) or ("OPENQASM" not in code and "qelib1" in code)

@@ -11,7 +11,7 @@ from qdistill_plugin.applications._syndromes import sorted_prefixes
 from qdistill_plugin.protocols._noise import Noise
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.search._budget import Effort, Progress
-from qdistill_plugin.search._goal import judge, pareto_indices
+from qdistill_plugin.search._goal import NO_RATE, judge, pareto_indices
 from qdistill_plugin.search._request import InfeasibleError, Objective, Request, shared_edges
 from qdistill_plugin.search.catalogue import _optimum
 
@@ -109,8 +109,9 @@ def split_options(n: int, k: int, noise: Noise, options: dict[str, Any]) -> tupl
 
 def answer(request: Request, effort: Effort) -> Protocol:
     """See `design`. Compiled code is imported only if the weight enumerators cannot answer."""
+    # Separable pairs stay separable, though local gates could push a fidelity towards 1/2.
     if max(map(max, request.noise.pairs)) <= 0.5 and not callable(request.objective):
-        return _undistillable(request)
+        return _raw_pairs(request, _SEPARABLE)
     protocol = _optimum.optimum(request) if effort.method == "auto" else None
     needs_classes = request.objective != "fidelity" or request.accept != "zero"
     if protocol is None and effort.method == "auto" and needs_classes:
@@ -122,6 +123,9 @@ def answer(request: Request, effort: Effort) -> Protocol:
 
         protocol = best_found(request, effort)
     exact = "statistics" in protocol.proven
+    if request.objective in ("yield", "key-rate") and judge(request, protocol).rank[1] > NO_RATE:
+        found = "No protocol" if exact else "No protocol found"
+        return _raw_pairs(request, f"{found} gives a positive {request.objective} here.")
     if request.min_success or request.target_fidelity is not None:
         _check_reached(request, protocol, exact and request.accept != "best")
     notes = [] if exact else ["Best found; not proven optimal."]
@@ -133,13 +137,13 @@ def answer(request: Request, effort: Effort) -> Protocol:
     return protocol._annotated(protocol.proven, notes + [_INTERRUPTED] * effort.interrupted)
 
 
-def _undistillable(request: Request) -> Protocol:
-    """Separable pairs stay separable, though local gates could push a fidelity towards 1/2."""
+def _raw_pairs(request: Request, reason: str) -> Protocol:
+    """The answer where distilling is pointless."""
     pairs, k = request.noise.pairs, request.k
     best = sorted(range(len(pairs)), key=lambda i: -pairs[i][0])[:k] if pairs[1:] else None
     protocol = Protocol("", k, k, pair_order=best)
     _check_reached(request, protocol, exact=False)
-    return protocol._annotated({}, [_SEPARABLE])
+    return protocol._annotated({}, [reason])
 
 
 def _check_reached(request: Request, protocol: Protocol, exact: bool) -> None:

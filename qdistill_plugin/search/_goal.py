@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from qdistill_plugin._errors import InputError
 from qdistill_plugin.applications._rates import bb84_rates, hashing_rates, normalised
 from qdistill_plugin.applications._syndromes import sorted_prefixes
 from qdistill_plugin.protocols._protocol import Protocol
@@ -15,6 +17,8 @@ from qdistill_plugin.search._request import Request
 
 Array = NDArray[Any]
 TOLERANCE = 1e-11
+NO_RATE = 27.0
+"""Energies above this belong to protocols whose yield or key rate is zero."""
 _RATES = {"yield": hashing_rates, "key-rate": bb84_rates}
 
 
@@ -58,7 +62,9 @@ def appraise(request: Request, n: int, tables: Array) -> Appraisal:
         rates = _RATES[str(request.objective)](rows).reshape(chance.shape)
         total = (chance * rates.clip(min=0)).sum(axis=1) / n
         # Where there is no rate at all, a smaller deficit still counts as progress.
-        energy = np.where(total > 1e-12, -np.log(total.clip(min=1e-12)), 28 - rates.max(axis=1))
+        energy = np.where(
+            total > 1e-12, -np.log(total.clip(min=1e-12)), NO_RATE + 1 - rates.max(axis=1)
+        )
         chosen = (rates > 0) | (rates == rates.max(axis=1, keepdims=True))
         accepted[:, : chance.shape[1]] = chosen | (request.accept == "all")
         success = (chance * accepted[:, : chance.shape[1]]).sum(axis=1)
@@ -97,7 +103,9 @@ def judge(request: Request, protocol: Protocol) -> Verdict:
         if request.accept == "all":
             result = _accepting(result, range(1 << (protocol.n - protocol.k)))
         success = np.array(result.success_probability)
-        missed, energy = shortfall(request, success, success), -float(request.objective(result))
+        if not isinstance(value := request.objective(result), Real):
+            raise InputError(f"The objective returned {value!r}: make it return one number.")
+        missed, energy = shortfall(request, success, success), -float(value)
         energy = np.inf if np.isnan(energy) else float(f"{energy:.12g}")
     else:
         appraisal = appraise(request, protocol.n, result._table[None])

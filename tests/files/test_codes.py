@@ -40,6 +40,7 @@ GRAPHS = [
     "\n".join(networkx.generate_edgelist(networkx.Graph(WHEEL.edges))),
     ", ".join(f"{a}-{b}" for a, b in WHEEL.edges),
     str(list(WHEEL.edges)),
+    "\n".join(f"{a:.3e} {b:.1f}" for a, b in WHEEL.edges),
 ]
 
 
@@ -98,6 +99,7 @@ def test_one_of_several_database_entries():
         ("1 1 1 1 0|0 0 0", "off the middle"),
         ("0,1,1,1,1,0,0,0,0\n1,0,0,0,0,1,1,1,1", "index column"),
         ("The [[4,2,2]] code\n1111|0000", r"title says \[\[4,2\]\]"),
+        ("1,1,1,1,0,0,0,0\n#N/A,0,0,0,1,1,1,1", "Line 2 holds the spreadsheet error"),
         ("0 1\n1 2", "how many are inputs"),
         ("1 2\n2 3", "from 0 or from 1"),
         ("0 1\n1 2 0.5\n2 3", "Line 2"),

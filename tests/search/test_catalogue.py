@@ -119,6 +119,11 @@ def test_it_says_when_nothing_beats_the_raw_pairs():
     assert "No protocol beats the raw pairs" in protocol.notes[0]
 
 
+def test_it_says_when_there_is_no_rate():
+    protocol = qd.design(4, 1, qd.Noise(0.55), objective="yield")
+    assert (protocol.n, protocol.notes) == (1, ("No protocol gives a positive yield here.",))
+
+
 def test_an_unreachable_target_is_refused_with_the_nearest():
     with pytest.raises(qd.InfeasibleError, match=r"No protocol on at most 4.*0\.991228") as caught:
         qd.design(4, 1, NOISE, target_fidelity=0.999)

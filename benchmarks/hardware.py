@@ -1,0 +1,69 @@
+"""Native gates and predicted fidelity on fake backends, against plain level-3 transpilation."""
+
+from __future__ import annotations
+
+import numpy as np
+from qiskit import QuantumCircuit, transpile
+from timing import seconds
+
+import qdistill_plugin as qd
+from qdistill_plugin.qiskit.hardware import _settings
+from qdistill_plugin.qiskit.hardware._analysis import estimate_output
+from qdistill_plugin.qiskit.hardware._backends import backend_named
+
+
+def native_gates(circuit: QuantumCircuit) -> int:
+    return sum(step.name in ("cx", "cz", "ecr") for step in circuit.data)
+
+
+def is_local(circuit: QuantumCircuit, n: int) -> bool:
+    """Whether, after the preparation, no gate joins qubits that started on different sides."""
+    start = next(i for i, step in enumerate(circuit.data) if step.name == "barrier")
+    halves = circuit.data[start].qubits
+    side = {qubit: i < n for i, qubit in enumerate(halves)}
+    gates = (step for step in circuit.data[start:] if step.name in ("cx", "cz", "ecr"))
+    return all(
+        len({side.setdefault(q, side.get(s.qubits[1 - i])) for i, q in enumerate(s.qubits)}) == 1
+        for s in gates
+    )
+
+
+def plain(protocol: qd.Protocol, backend: object) -> tuple[int, float, bool]:
+    """Level 3 can leave the Clifford group, so this is simulated in Aer and not in Stim."""
+    circuit = protocol.to_qiskit(prepare=True)
+    _settings.measure_pairs(circuit, list(zip(*circuit.qregs, strict=True))[: protocol.k])
+    done = transpile(circuit, backend, optimization_level=3, seed_transpiler=0)
+    bases = _settings.choose_bases(protocol.k, 10**6, False, np.random.default_rng(0))
+    pub = (done, _settings.parameter_values(done, bases, None), 18_000 // len(bases))
+    result = qd.qiskit.LocalSampler(backend, seed=0).run([pub]).result()[0]
+    bits = {
+        n: b.to_bool_array(order="little").reshape(-1, b.num_bits) for n, b in result.data.items()
+    }
+    fidelity = estimate_output(protocol, bits, bases, corrected=False).fidelity
+    return native_gates(done), fidelity, is_local(done, protocol.n)
+
+
+def main() -> None:
+    print(
+        "| backend | protocol | gates | predicted | plain gates | plain fidelity | plain is local |"
+    )
+    for name in ("fake_fez", "fake_sherbrooke", "fake_miami"):
+        backend = backend_named(name)
+        for size in ((2, 1), (5, 1), (4, 2)):
+            protocol = qd.design(*size, qd.Noise(0.9))
+            experiment = qd.qiskit.build_experiment(protocol, backend)
+            ours = native_gates(experiment.circuits[0]), experiment._predicted["predicted_fidelity"]
+            cells = (name, *size, *ours, *plain(protocol, backend))
+            print("| {} | {}→{} | {} | {:.3f} | {} | {:.3f} | {} |".format(*cells), flush=True)
+    backend, protocol = backend_named("fake_fez"), qd.design(5, 1, qd.Noise(0.9))
+    for fidelity in (1, 0.9):
+
+        def run(fidelity: float = fidelity) -> None:
+            experiment = qd.qiskit.build_experiment(protocol, backend, noise=qd.Noise(fidelity))
+            experiment.analyse(experiment.submit(qd.qiskit.LocalSampler(backend)).result())
+
+        print(f"5→1 on fake_fez, 10,000 shots, input fidelity {fidelity}: {seconds(run):.0f} s")
+
+
+if __name__ == "__main__":
+    main()
