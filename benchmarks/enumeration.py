@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import subprocess
 import sys
+from functools import partial
 
 import igraph
 from timing import in_fresh_process, seconds
@@ -43,25 +44,29 @@ def plain_loop(states: list[tuple[int, ...]], n: int) -> int:
     return len(forms)
 
 
-def main() -> None:
-    for method in ("gates", "auto"):
-        qd.enumerate_protocols(8, 1, method=method)
+def against_bliss() -> None:
+    qd.enumerate_protocols(8, 1)
     keys = _Run(8, 0, "auto", Workers(1), None, None).classify(8, 0, "auto").keys.rows
     states, counts = [from_columns(key, 8)._rows for key in keys], []
     plain = seconds(lambda: counts.append(plain_loop(states, 8)))
     ours = seconds(lambda: qd.enumerate_protocols(8, 1, method="input-extensions", workers=1), 3)
     print(f"8→1, one core: {ours:.2f} s; plain loop {plain:.1f} s for {counts[0]} classes")
     print(f"  ratio {plain / ours:.0f}")
-    for n, k, method in ((9, 1, "auto"), (9, 1, "gates"), (8, 2, "auto"), (9, 4, "auto")):
-        one, two = (
-            seconds(
-                lambda n=n, k=k, m=method, w=w: qd.enumerate_protocols(n, k, method=m, workers=w)
-            )
-            for w in (1, 2)
-        )
+
+
+def scaling() -> None:
+    qd.enumerate_protocols(8, 1, method="gates")
+    for n, k, method in ((9, 1, "auto"), (8, 2, "gates")):
+        runs = [partial(qd.enumerate_protocols, n, k, method=method, workers=w) for w in (1, 2)]
+        one, two = map(min, zip(*([seconds(run) for run in runs] for _ in range(4)), strict=True))
         print(
             f"{n}→{k} by {method}: one worker {one:.1f} s, two {two:.1f} s, ratio {one / two:.2f}"
         )
+
+
+def nine_pairs() -> None:
+    shortest = seconds(partial(qd.enumerate_protocols, 9, 1, method="gates"))
+    print(f"9→1 with shortest circuits: {shortest:.0f} s")
     for k in range(1, 9):
         code = f"import qdistill_plugin as qd; assert qd.enumerate_protocols(9, {k}).complete"
         print(
@@ -69,6 +74,8 @@ def main() -> None:
             flush=True,
         )
 
+
+def start_up() -> None:
     def python(*arguments: str) -> float:
         command = [sys.executable, *arguments]
         return seconds(lambda: subprocess.run(command, check=True, capture_output=True), 10)
@@ -80,4 +87,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    for part in (against_bliss, scaling, nine_pairs, start_up):
+        part()

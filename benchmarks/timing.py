@@ -20,7 +20,7 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
 
 def in_fresh_process(code: str) -> tuple[float, float]:
     """The wall seconds and peak megabytes (on Linux) of some Python code."""
-    peak = "\nimport resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+    peak = "\nprint(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     start = time.perf_counter()
     done = subprocess.run([sys.executable, "-c", code + peak], check=True, capture_output=True)
     return time.perf_counter() - start, int(done.stdout.split()[-1]) / 1024

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 from typing import Annotated
 
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output
 from qdistill_plugin.files._save import check_destination, save
-from qdistill_plugin.search.classes._cost import METHODS
+from qdistill_plugin.search.classes._cost import METHODS, seconds
+
+_LONG_RUN = 60
+"""Estimated core-seconds, above which a run keeps a checkpoint without being asked."""
 
 
 def command(
@@ -20,7 +24,10 @@ def command(
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     checkpoint: Annotated[
-        Path | None, o.option(help="Save progress here, and resume from it.", metavar="FILE")
+        Path | None,
+        o.option(
+            help="Save progress here, and resume from it. Long runs do so anyway.", metavar="FILE"
+        ),
     ] = None,
     output: Annotated[
         Path | None, o.option("--output", "-o", help="Save the classes as .json.", metavar="FILE")
@@ -30,8 +37,12 @@ def command(
     """Classify all N-to-K protocols afresh, and prove the list complete."""
     if output:
         check_destination(output, [".json"])
-    from qdistill_plugin.search.classes._enumerate import enumerate_protocols
+    from qdistill_plugin.search.classes._enumerate import check_job, enumerate_protocols
 
+    check_job(n, k, method)
+    automatic = checkpoint is None and seconds(n, k, method) > _LONG_RUN and os.access(".", os.W_OK)
+    if automatic:
+        checkpoint = Path(f"qdistill-{n}-{k}-{method}.checkpoint")
     with _output.progress_bar() as progress:
         classes = enumerate_protocols(
             n, k, method=method, workers=workers, scheduler=scheduler, checkpoint=checkpoint,
@@ -39,6 +50,8 @@ def command(
         )  # fmt: skip
     if output:
         save(classes, output)
+    if automatic and checkpoint:
+        checkpoint.unlink()
     record = {
         "n": n,
         "k": k,

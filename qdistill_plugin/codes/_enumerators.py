@@ -80,13 +80,15 @@ def werner_statistics(
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Zero-syndrome infidelity and success probability for rows of stabilizer enumerators.
 
-    Logical errors are counted in integers first, so a tiny infidelity keeps its digits.
+    The rows are of one size. Logical errors are counted first, in whole numbers that floats hold
+    exactly, so a tiny infidelity keeps its digits.
     """
-    stabilizer = np.asarray(enumerators, dtype=np.int64)
+    stabilizer = np.asarray(enumerators, dtype=np.float64)
     n = stabilizer.shape[1] - 1
-    normalizer = stabilizer @ np.array(_krawtchouk(n)).T // stabilizer.sum(axis=1, keepdims=True)
+    to_logical_errors = np.array(_krawtchouk(n)).T / stabilizer[0].sum() - np.eye(n + 1)
     weights = np.arange(n + 1)
     chance = fidelity ** (n - weights) * ((1 - fidelity) / 3) ** weights
-    success = normalizer @ chance
-    wrong = (normalizer - stabilizer) @ chance
+    blocks = np.array_split(stabilizer, 1 + len(stabilizer) // 2048)  # each fits in the cache
+    wrong = np.concatenate([block @ to_logical_errors @ chance for block in blocks])
+    success = wrong + stabilizer @ chance
     return np.divide(wrong, success, out=np.ones_like(wrong), where=success > 0), success

@@ -33,8 +33,8 @@ def as_circuit(circuit: object) -> stim.Circuit:
         return stim.Circuit(circuit if circuit.endswith("\n") else circuit + "\n")
     except (ValueError, IndexError, TypeError) as error:
         raise InputError(
-            f"Stim cannot read the circuit ({str(error).splitlines()[0][:200]}). Write Clifford gates in Stim's "
-            "syntax, as in 'CX 0 1'."
+            f"Stim cannot read the circuit ({str(error).splitlines()[0][:200]}). Write Clifford "
+            "gates in Stim's syntax, as in 'CX 0 1'."
         ) from None
 
 

@@ -100,6 +100,10 @@ class Noise:
         return self.pairs[0][0] if len(set(self.pairs)) == 1 and self._all_werner else None
 
     @property
+    def _mean_fidelity(self) -> float:
+        return sum(pair[0] for pair in self.pairs) / len(self.pairs)
+
+    @property
     def _all_werner(self) -> bool:
         return all(x == y == z for _, x, y, z in self.pairs)
 

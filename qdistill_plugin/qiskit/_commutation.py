@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Sequence
 from itertools import product
 
@@ -50,7 +51,14 @@ class CommuteCZCNOT(TransformationPass):
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         """Returns the shortened circuit, or `dag` itself if no rule applies."""
-        return self._run(dag, range(dag.num_qubits()))
+        # The pass makes objects but no garbage, so collections would only slow long circuits.
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return self._run(dag, range(dag.num_qubits()))
+        finally:
+            if collecting:
+                gc.enable()
 
     def _run(self, dag: DAGCircuit, physical: Sequence[int]) -> DAGCircuit:
         index = {qubit: i for i, qubit in enumerate(dag.qubits)}

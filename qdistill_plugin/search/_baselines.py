@@ -32,7 +32,7 @@ def baselines(n: int, k: int, noise: Noise) -> dict[str, Result]:
         if 1 <= count <= rounds and (k << count) + k <= _MAX_BITS:
             label = "DEJMPS" if count == 1 else f"DEJMPS, {count} rounds"
             found[label] = _side_by_side(named(f"dejmps-{count}"), k)
-    entries = Entries.at(n, k, fmean(pair[0] for pair in pairs))
+    entries = Entries.at(n, k, noise._mean_fidelity)
     ranking = entries.ranking(Request(n=n, k=k, noise=noise))
     best = entries.protocol(best_index(*ranking, entries.gates, entries.pairs))
     if k < best.n <= _MAX_BITS - k:

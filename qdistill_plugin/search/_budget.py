@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import signal
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from math import isfinite
 from numbers import Real
+from threading import current_thread, main_thread
 
 from qdistill_plugin._errors import InputError, check_choice, check_integer
 
@@ -53,6 +56,35 @@ class Effort:
         if self.seconds is not None:
             return (time.monotonic() - self.started) / self.seconds
         return spent / budget
+
+    @contextmanager
+    def portion(self, until: float, evaluations: int) -> Iterator[None]:
+        """Narrows the budget to `evaluations` or, on the clock, to the fraction `until` of it."""
+        whole = self.evaluations, self.seconds
+        self.evaluations = None if self.seconds else max(1, evaluations)
+        self.seconds = self.seconds and self.seconds * until
+        try:
+            yield
+        finally:
+            self.evaluations, self.seconds = whole
+
+    @contextmanager
+    def stopping_on_ctrl_c(self) -> Iterator[None]:
+        """Makes a first Ctrl-C set `interrupted`, which is safe even while kernels compile."""
+        usual = signal.default_int_handler
+        if current_thread() is not main_thread() or signal.getsignal(signal.SIGINT) is not usual:
+            yield
+            return
+
+        def stop(*_: object) -> None:
+            self.interrupted = True
+            signal.signal(signal.SIGINT, usual)
+
+        signal.signal(signal.SIGINT, stop)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, usual)
 
     def report(self, fraction: float, text: str) -> None:
         """Passes on progress, if anyone listens."""

@@ -119,9 +119,10 @@ def answer(request: Request, effort: Effort) -> Protocol:
 
         protocol = best_class(request) if can_survey(request) else None
     if protocol is None or not request.fits(protocol):
-        from qdistill_plugin.search.noisy._strategy import best_found
+        with effort.stopping_on_ctrl_c():
+            from qdistill_plugin.search.noisy._strategy import best_found
 
-        protocol = best_found(request, effort)
+            protocol = best_found(request, effort)
     exact = "statistics" in protocol.proven
     if request.objective in ("yield", "key-rate") and judge(request, protocol).rank[1] > NO_RATE:
         found = "No protocol" if exact else "No protocol found"
@@ -178,7 +179,8 @@ def front_of(request: Request, effort: Effort) -> list[Protocol]:
     surveyed = effort.method == "auto" and request.accept == "best" and can_survey(request)
     if surveyed and all(map(request.fits, protocols := envelope(request))):
         return protocols
-    protocols = front_found(request, effort)
+    with effort.stopping_on_ctrl_c():
+        protocols = front_found(request, effort)
     if request.accept == "best" or request.noise.single_qubit_error:
         protocols = _exact_front(request, protocols)
     notes = ["Best found; not proven optimal."] + [_INTERRUPTED] * effort.interrupted

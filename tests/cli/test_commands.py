@@ -1,5 +1,6 @@
 import csv
 import io
+import os
 import sys
 from pathlib import Path
 from types import SimpleNamespace
@@ -10,7 +11,7 @@ import stim
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qdistill_plugin as qd
-from qdistill_plugin.cli import _evaluate
+from qdistill_plugin.cli import _enumerate, _evaluate
 from qdistill_plugin.cli._main import main
 
 CIRCUIT_KEYS = {"n", "k", "circuit", "two_qubit_gates", "depth", "keep_gates"}
@@ -81,6 +82,16 @@ def test_optimize_and_enumerate(cli):
     counts = {"classes": 185, "indecomposable": 107, "weight_enumerators": 112, "complete": True}
     assert cli("enumerate 6 2 --workers 2 -o classes.json --json") == {"n": 6, "k": 2} | counts
     assert len(qd.load_classes("classes.json")) == 185
+
+
+def test_a_long_enumeration_checkpoints_by_itself(cli, monkeypatch):
+    monkeypatch.setattr(_enumerate, "_LONG_RUN", 0)
+    with monkeypatch.context() as patch:
+        patch.setattr(_enumerate, "save", lambda *_: qd.Noise(2))
+        cli("enumerate 5 1 -o classes.json", 2)
+    assert os.listdir() == ["qdistill-5-1-auto.checkpoint"]
+    assert cli("enumerate 5 1 --json")["complete"]
+    assert os.listdir() == []
 
 
 def test_compare_writes_a_table_and_a_plot_with_names_as_text(cli):

@@ -1,3 +1,4 @@
+import signal
 from dataclasses import replace
 
 import numpy as np
@@ -238,7 +239,7 @@ def test_ctrl_c_returns_the_best_so_far():
     def interrupt(done, text):
         seen.append(text)
         if len(seen) == 3:
-            raise KeyboardInterrupt
+            signal.raise_signal(signal.SIGINT)
 
     protocol = qd.design(6, 1, NOISY, time=600, progress=interrupt)
     assert "interrupted" in protocol.notes[-1]

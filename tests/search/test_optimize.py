@@ -105,4 +105,4 @@ def test_refusals():
     with pytest.raises(qd.InputError, match="accepted set"):
         qd.optimize(qd.named("dejmps").accepting("all", qd.Noise(0.9)))
     with pytest.raises(qd.InputError, match="n=61"):
-        qd.optimize(qd.StabilizerCode(["Z" * 61]))
+        qd.optimize(["Z" * 61])

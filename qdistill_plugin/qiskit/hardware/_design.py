@@ -71,18 +71,16 @@ def design_for_backend(
     found, failure = [], None
     for i, site in enumerate(sites):
         local = replace(request, noise=_noise_of(site, given), pinned=True)
-        share = replace(effort, seconds=effort.seconds and effort.seconds * (i + 1) / len(sites))
-        if effort.seconds is None:
-            budget = effort.evaluations or default_evaluations(model_of(local))
-            share.evaluations = max(1, budget // len(sites))
+        budget = effort.evaluations or default_evaluations(model_of(local))
         try:
-            protocol = answer(local, share)
+            with effort.portion((i + 1) / len(sites), budget // len(sites)):
+                protocol = answer(local, effort)
         except InfeasibleError as error:
             failure = failure or error
             continue
         regions = zip(*site.slots, strict=True)
         found.append((judge(local, protocol).rank, BackendDesign(protocol, local.noise, *regions)))
-        if share.interrupted:
+        if effort.interrupted:
             break
     if failure and not found:
         raise failure

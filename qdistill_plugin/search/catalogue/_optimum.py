@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ class Entries(NamedTuple):
     success: NDArray[Any]
 
     @staticmethod
+    @lru_cache(maxsize=2)
     def at(n: int, k: int, fidelity: float) -> Entries:
         """Sizes that the catalogue lacks are left out."""
         tables = {m: found for m in range(k, n + 1) if (found := table(m, k))}
@@ -95,8 +97,7 @@ def front(request: Request) -> list[Protocol] | None:
 
 def promising(request: Request, count: int) -> list[PauliCircuit]:
     """Circuits that would do well without gate noise, `count` of each size, to start from."""
-    pairs = request.noise.pairs
-    entries = Entries.at(request.n, request.k, sum(pair[0] for pair in pairs) / len(pairs))
+    entries = Entries.at(request.n, request.k, request.noise._mean_fidelity)
     order = np.lexsort((entries.gates, *entries.ranking(request)[::-1]))
     chosen = [order[entries.pairs[order] == m][:count] for m in entries.tables]
     return [entries.circuit(entry) for entry in np.concatenate(chosen)]

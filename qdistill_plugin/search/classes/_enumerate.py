@@ -50,17 +50,23 @@ def enumerate_protocols(
     >>> len(classes), classes.indecomposable, classes.complete
     (36, 17, True)
     """
-    n, k = check_sizes(n, k, _cost.LARGEST_ESTIMATE)
-    check_choice("method", method, _cost.METHODS)
-    _cost.check_within_reach(n, k, "auto", None)
-    if n + (k if method == "graphs" else 0) > MAX_QUBITS:
-        raise InputError(f"{n}→{k} is out of reach: {method!r} handles up to {MAX_QUBITS} qubits.")
+    n, k = check_job(n, k, method)
     with Workers(workers, scheduler) as pool:
         _cost.check_within_reach(n, k, method, pool.count)
         run = _Run(n, k, method, pool, checkpoint, progress)
         arrays = run.classify(n, k, method).arrays()
     tree = (arrays["parents"], arrays["gates"]) if "parents" in arrays else None
     return Classification(n, k, arrays["keys"], arrays["groups"], tree)
+
+
+def check_job(n: int, k: int, method: str) -> tuple[int, int]:
+    """Refuses what no number of workers could do."""
+    n, k = check_sizes(n, k, _cost.LARGEST_ESTIMATE)
+    check_choice("method", method, _cost.METHODS)
+    _cost.check_within_reach(n, k, "auto", None)
+    if n + (k if method == "graphs" else 0) > MAX_QUBITS:
+        raise InputError(f"{n}→{k} is out of reach: {method!r} handles up to {MAX_QUBITS} qubits.")
+    return n, k
 
 
 class _Run:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from math import prod
 
 import numpy as np
@@ -16,18 +17,22 @@ from qdistill_plugin.search._jit import Array
 from qdistill_plugin.search.classes._canonical import canonical_forms
 from qdistill_plugin.search.classes._packing import MAX_QUBITS, from_columns, to_columns
 
-CodeLike = Protocol | StabilizerCode | CodeGraph
+CodeLike = Protocol | StabilizerCode | CodeGraph | Sequence[str]
 _MAX_OUTCOME_BITS = 20
 
 
 def code_of(thing: CodeLike) -> StabilizerCode:
-    """The code of a protocol, a graph or a code."""
+    """The code of a protocol, a graph, a code or its generators as text."""
     if isinstance(thing, Protocol):
         return thing.code
     if isinstance(thing, CodeGraph):
         return thing.to_code()
+    if isinstance(thing, str | list | tuple):
+        return StabilizerCode(thing)
     if not isinstance(thing, StabilizerCode):
-        raise InputError(f"{thing!r} is not a Protocol, a StabilizerCode or a CodeGraph.")
+        raise InputError(
+            f"{thing!r} is not a Protocol, StabilizerCode, CodeGraph or list of generators."
+        )
     return thing
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdistill_plugin.search._jit import Array, kernel, subroutine, uniform
+from qdistill_plugin.search._jit import Array, kernel, uniform
 from qdistill_plugin.search.noisy._energy import (
     ENERGY,
     QUALITY,
@@ -48,21 +48,6 @@ def anneal(model: Model, run: Run, parents: Array) -> Array:
 
 @kernel
 def _anneal(
-    model: Model,
-    run: Run,
-    parents: Array,
-    genomes: Array,
-    lowest: Array,
-    rng: Array,
-    scratch: Array,
-    states: Array,
-    out: Array,
-) -> None:
-    _cool(model, run, parents, genomes, lowest, rng, scratch, states, out)
-
-
-@subroutine
-def _cool(
     model: Model,
     run: Run,
     parents: Array,

@@ -15,7 +15,7 @@ from qdistill_plugin.search.noisy._layout import (
     META,
     PAIR,
     PAIR_FIDELITY,
-    TRACE,
+    SCRATCH_ROWS,
     WIDTH,
     YIELD,
     Model,
@@ -39,7 +39,7 @@ _GATE_COST = 1e-9
 
 def workspace() -> tuple[Array, Array]:
     """Integer and real scratch arrays. Only the pages that a search touches are ever mapped."""
-    return np.zeros((TRACE + 3, WIDTH), np.int64), np.empty((3, 2 << 2 * MAX_LIVE))
+    return np.zeros((SCRATCH_ROWS, WIDTH), np.int64), np.empty((3, 2 << 2 * MAX_LIVE))
 
 
 @subroutine

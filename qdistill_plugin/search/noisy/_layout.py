@@ -25,7 +25,8 @@ FIDELITY, PAIR_FIDELITY, YIELD = range(3)
 """What an evaluation measures besides the success probability."""
 
 FIRST, LAST, WAIT_A, WAIT_B, FINAL_WAIT, BUSY, LAYER, ORDER, LEFT, LIVE, TRACE = range(11)
-"""Rows of the integer scratch array. The traces take three rows."""
+BLOCK, COUNTS, SCRATCH_ROWS = TRACE + 3, TRACE + 6, TRACE + 9
+"""Rows of the integer scratch array. TRACE, BLOCK and COUNTS take three rows each."""
 
 
 class Model(NamedTuple):

@@ -76,6 +76,8 @@ def search(model: Model, seeds: Array, effort: Effort, *, keep_front: bool = Fal
     """Searches from `seeds`, the first of which is empty, until the budget ends or Ctrl-C."""
     population = Population(model, keep_front=keep_front)
     population.add(seeds)
+    if effort.interrupted:
+        return population
     budget = effort.evaluations or default_evaluations(model)
     rng, spent = random.Random(effort.seed), 0.0
     try:

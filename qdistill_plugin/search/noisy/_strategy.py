@@ -74,11 +74,8 @@ def _by_full_results(request: Request, effort: Effort) -> Verdict:
     proxy = replace(proxy, min_success=request.min_success if request.accept == "zero" else None)
     model = model_of(proxy)
     seeds = _seeds(proxy, model, effort)
-    opening = replace(effort, evaluations=default_evaluations(model) // 3, seconds=None)
-    if effort.seconds is not None:
-        opening = replace(effort, seconds=effort.seconds / 3)
-    population = search(model, seeds, opening, keep_front=True)
-    effort.interrupted = opening.interrupted
+    with effort.portion(1 / 3, default_evaluations(model) // 3):
+        population = search(model, seeds, effort, keep_front=True)
     goal = request.objective
     if isinstance(goal, EncodedTeleportation) and goal.code.n == request.k > 1:
         return _teleporting(request, goal, population, effort)

@@ -13,10 +13,13 @@ import numpy as np
 from qdistill_plugin.search._jit import Array, lowest_bit, popcount, subroutine, wide
 from qdistill_plugin.search.noisy._layout import (
     BASIS,
+    BLOCK,
+    COUNTS,
     FIRST,
     META,
     PAIR,
     TRACE,
+    WIDTH,
     A,
     B,
     Model,
@@ -51,6 +54,11 @@ def trace_generators(model: Model, genome: Array, scratch: Array) -> int:
             on_a[j], on_b[j] = on_a[j] << 2 | x, on_b[j] << 2 | y
             word ^= q << b if (x != 0) & (x != p) else 0
             inputs[j] = word ^ (p << a if (y != 0) & (y != q) else 0)
+    for row in range(3):  # every 64 steps of a Gray code are alike, so tabulate them once
+        trace = scratch[BLOCK + row, 0] = 0
+        for i in range(1, min(WIDTH, 1 << r)):
+            trace ^= scratch[TRACE + row, np.uint64(lowest_bit(i))]
+            scratch[BLOCK + row, i] = trace
     return r
 
 
@@ -83,17 +91,30 @@ def coset_sum(model: Model, scratch: Array, inputs: Array, r: int, logical: int)
     for j in range(2 * model.k):
         if logical >> j & 1:
             word, on_a, on_b = word ^ trace_in[r + j], on_a ^ trace_a[r + j], on_b ^ trace_b[r + j]
-    total, chunks = 0.0, (model.n + 3) >> 2
-    for i in range(1 << r):
+    at_gates, at_end, at_inputs = scratch[COUNTS], scratch[COUNTS + 1], scratch[COUNTS + 2]
+    total = other = 0.0  # two sums in turn, so that no addition waits for the one before
+    chunks = (model.n + 3) >> 2
+    for start in range(0, 1 << r, WIDTH):
+        size = min(WIDTH, 1 << r)
+        for i in range(size):  # this loop vectorises; the next has to look up its factors
+            touched = (on_a ^ scratch[BLOCK + 1, i]) | (on_b ^ scratch[BLOCK + 2, i])
+            at_input, gray = word ^ scratch[BLOCK, i], (start + i) ^ (start + i) >> 1
+            at_gates[i] = popcount((touched | touched >> 1) & _LOW_BITS)
+            at_end[i] = popcount(gray)
+            weight = popcount((at_input | at_input >> 1) & _LOW_BITS)
+            at_inputs[i] = weight if model.werner else at_input
         if model.werner:
-            factor = inputs[np.uint64(popcount((word | word >> 1) & _LOW_BITS))]
+            for i in range(size):
+                term = inputs[np.uint64(at_inputs[i])] * gates[np.uint64(at_gates[i])]
+                total, other = other + term * measurements[np.uint64(at_end[i])], total
         else:
-            factor = inputs[np.uint64(word & 255)]
-            for chunk in range(1, chunks):
-                factor *= inputs[np.uint64(256 * chunk + (word >> 8 * chunk & 255))]
-        touched = on_a | on_b
-        factor *= gates[np.uint64(popcount((touched | touched >> 1) & _LOW_BITS))]
-        total += factor * measurements[np.uint64(popcount(i ^ i >> 1))]
-        step = np.uint64(lowest_bit(i + 1))
-        word, on_a, on_b = word ^ trace_in[step], on_a ^ trace_a[step], on_b ^ trace_b[step]
-    return total
+            for i in range(size):
+                term = gates[np.uint64(at_gates[i])] * measurements[np.uint64(at_end[i])]
+                for chunk in range(chunks):
+                    term *= inputs[np.uint64(256 * chunk + (at_inputs[i] >> 8 * chunk & 255))]
+                total += term
+        step = lowest_bit(start + WIDTH)
+        word ^= scratch[BLOCK, WIDTH - 1] ^ trace_in[step]
+        on_a ^= scratch[BLOCK + 1, WIDTH - 1] ^ trace_a[step]
+        on_b ^= scratch[BLOCK + 2, WIDTH - 1] ^ trace_b[step]
+    return total + other

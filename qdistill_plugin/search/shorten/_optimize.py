@@ -45,7 +45,7 @@ def optimize(
     """A circuit that is no worse, and has the same statistics under perfect gates; n ≤ 60.
 
     Args:
-        protocol: A protocol, a code or a graph.
+        protocol: A protocol, a code, a graph, or generators such as ``["XXXX", "ZZZZ"]``.
         minimize: 'gates', 'depth' or 'keep-gates'. The other two break ties, gates first.
         same_code: By default the result is locally equivalent: it has the same statistics on
             identical Werner pairs. With True it checks the very same code on the same wires, so
@@ -111,8 +111,8 @@ def _as_protocol(thing: CodeLike) -> Protocol:
     check_integer("n", code_of(thing).n, 1, MAX_QUBITS)
     if isinstance(thing, CodeGraph):
         return Protocol.from_graph(thing)
-    if isinstance(thing, StabilizerCode):
-        return Protocol.from_stabilizers(thing)
+    if not isinstance(thing, Protocol):
+        return Protocol.from_stabilizers(code_of(thing))
     check_not_twirled(thing, "optimised")
     if thing._has_rule:
         raise InputError(
