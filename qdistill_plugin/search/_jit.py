@@ -24,11 +24,13 @@ def kernel(function: F) -> F:
     return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
 
 
-def subroutine(function: F) -> F:
-    """A kernel that only other kernels call and that allocates nothing.
+def lean_kernel(function: F) -> F:
+    """A kernel that allocates nothing, and so needs no reference counting in its loops."""
+    return numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function)
 
-    It is inlined and compiled without reference counting, which would dominate small functions.
-    """
+
+def subroutine(function: F) -> F:
+    """A lean kernel that only other kernels call, and that is inlined into them."""
     wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return numba.njit(error_model="numpy", _nrt=False, forceinline=True, **wrappers)(function)
 

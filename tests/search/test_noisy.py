@@ -42,9 +42,12 @@ def test_the_compiled_evaluator_equals_exact_statistics(rng, objective, limits):
             score = _energy.scores_of(model, trial[None])[0]
             if score[_energy.RANK] == np.inf or trial[_layout.META, 0] < genome[_layout.META, 0]:
                 continue
-            genome, protocol = trial, _translate.protocol_of(request, model, trial)
+            protocol = _translate.protocol_of(request, model, trial)
+            if protocol.two_qubit_gates < trial[_layout.META, 0]:  # some never reach a kept pair
+                continue
+            genome = trial
             assert request.fits(protocol)
-            if protocol.two_qubit_gates == genome[_layout.META, 0] and step // 60 >= compared:
+            if step // 60 >= compared:
                 compared += 1
                 result = protocol.evaluate(noise)
                 output = result.output_distribution()

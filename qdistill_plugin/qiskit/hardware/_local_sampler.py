@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.converters import circuit_to_dag, dag_to_circuit
-from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, SamplerPub
+from qiskit.primitives import BackendSamplerV2, BaseSamplerV2
+from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit.transpiler import Target
 
 from qdistill_plugin._errors import import_extra

@@ -18,7 +18,7 @@ from qdistill_plugin.qiskit.hardware._regions import best_sites
 from qdistill_plugin.qiskit.hardware._routing import assign
 
 MAX_PAIRS = 32
-_SITES = 16
+_SITES = 32
 _FINALISTS = 8
 
 

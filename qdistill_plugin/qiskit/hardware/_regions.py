@@ -116,8 +116,9 @@ def best_sites(
     for boundary in sorted(boundaries, key=lambda edge: device.cost(*edge))[:_MAX_BOUNDARIES]:
         for ladder in (False, True):
             if grown := _grow(device, n, boundary, allowed, ladder):
-                key = frozenset(map(frozenset, grown)), frozenset(boundary)
-                sites[key] = sites.get(key) or Site(device, grown[0], grown[1], boundary)
+                site = Site(device, grown[0], grown[1], boundary)
+                plan = zip(map(frozenset, site.slots), map(frozenset, site._origins), strict=True)
+                sites.setdefault(frozenset(plan), site)
     if not sites:
         raise InputError(
             f"No two adjacent regions of {n} working qubits were found on {device.name}: choose a "

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdistill_plugin.search._jit import Array, kernel, uniform
+from qdistill_plugin.search._jit import Array, kernel, lean_kernel, uniform
 from qdistill_plugin.search.noisy._energy import (
     ENERGY,
     QUALITY,
@@ -46,7 +46,7 @@ def anneal(model: Model, run: Run, parents: Array) -> Array:
     return genomes[2:][lowest < inf]
 
 
-@kernel
+@lean_kernel
 def _anneal(
     model: Model,
     run: Run,
@@ -67,7 +67,7 @@ def _anneal(
     while spent < run.evaluations:
         score(model, trial, scratch, states, run.greed, out)
         spent += out[WORK]
-        if out[RANK] < lowest[0]:
+        if out[RANK] < lowest[0] - 1e-11:  # rounding, which may differ by platform, decides no tie
             lowest[0] = out[RANK]
             copy_genome(trial, genomes[2])
         if run.bins and out[ENERGY] < inf:

@@ -6,7 +6,7 @@ from math import inf, log, log2
 
 import numpy as np
 
-from qdistill_plugin.search._jit import Array, kernel, subroutine
+from qdistill_plugin.search._jit import Array, lean_kernel, subroutine
 from qdistill_plugin.search.noisy._contraction import contract, plan
 from qdistill_plugin.search.noisy._layout import (
     FIDELITY,
@@ -147,7 +147,7 @@ def _p_log_p(p: float) -> float:
     return p * log2(p) if p > 0 else 0.0
 
 
-@kernel
+@lean_kernel
 def score_all(model: Model, genomes: Array, scratch: Array, states: Array, out: Array) -> None:
     """Fills one row of `out` for each genome."""
     for i in range(len(genomes)):

@@ -37,8 +37,8 @@ def evolve(model: Model, seed: int, evaluations: float) -> tuple[Array, float]:
         score_all(model, pool[POPULATION:], scratch, states, scores[POPULATION:])
         spent += scores[POPULATION:, WORK].sum()
         # Culling prefers distinct scores, or copies of the leader would soon fill the population.
-        order = np.argsort(scores[:, RANK], kind="stable")
-        ranks = scores[order, RANK]
+        order = np.argsort(scores[:, RANK].round(10), kind="stable")
+        ranks = scores[order, RANK].round(10)
         repeated = np.r_[False, ranks[1:] <= ranks[:-1] + 1e-12] | np.isinf(ranks)
         survivors = order[np.argsort(repeated, kind="stable")[:POPULATION]]
         pool[:POPULATION], scores[:POPULATION] = pool[survivors], scores[survivors]

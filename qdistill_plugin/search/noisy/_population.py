@@ -48,7 +48,7 @@ class Population:
         scored = zip(genomes, scores_of(self.model, genomes), strict=True)
         new = [Member(genome, score, hot) for genome, score in scored if score[RANK] < np.inf]
         distinct: dict[float, Member] = {}
-        for member in sorted(self.members + new, key=lambda member: member.score[RANK]):
+        for member in sorted(self.members + new, key=lambda m: round(m.score[RANK], 10)):
             distinct.setdefault(round(member.score[RANK], 6), member)
         self.members = list(distinct.values())[:_POPULATION]
         if self.keep_front and (pool := self.front + new):
