@@ -108,6 +108,13 @@ class Request:
             return 1 + max(b for _, b in self.coupling)
         return min(self.register_size or self.n, self.n)
 
+    def wired(self, protocol: Protocol) -> Protocol:
+        """A catalogued protocol with the pair order and the placement that this request needs."""
+        wiring: dict[str, Any] = {"pair_order": range(protocol.n)} if self.noise.pairs[1:] else {}
+        if self.register_size is not None and self.register_size < protocol.n:
+            wiring["placement"] = protocol._register(reuse_qubits=True)
+        return protocol._replace(**wiring)._annotated(protocol.proven)
+
     def fits(self, protocol: Protocol) -> bool:
         """Whether a protocol meets the hardware limits."""
         qubits = protocol._qubits

@@ -124,6 +124,18 @@ def test_it_says_when_there_is_no_rate():
     assert (protocol.n, protocol.notes) == (1, ("No protocol gives a positive yield here.",))
 
 
+def test_a_catalogued_answer_follows_the_pairs_and_the_register():
+    listed = qd.Noise([0.9] * 8)
+    for options in ({"target_fidelity": 0.99}, {"objective": "yield"}):
+        protocol = qd.design(8, 1, listed, **options)
+        assert protocol.n < 8
+        assert helpers.figures(protocol, listed) == helpers.figures(protocol, NOISE)
+    room = qd.design(5, 1, NOISE).register_size
+    protocol = qd.design(5, 1, NOISE, register_size=room)
+    assert len(set(protocol.placement)) == room < 5
+    assert "statistics" in protocol.proven
+
+
 def test_an_unreachable_target_is_refused_with_the_nearest():
     with pytest.raises(qd.InfeasibleError, match=r"No protocol on at most 4.*0\.991228") as caught:
         qd.design(4, 1, NOISE, target_fidelity=0.999)

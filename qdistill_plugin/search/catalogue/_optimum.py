@@ -82,7 +82,7 @@ def optimum(request: Request) -> Protocol | None:
     if (entries := _entries_if_exact(request)) is None:
         return None
     best = best_index(*entries.ranking(request), entries.gates, -entries.success, entries.pairs)
-    protocol = entries.protocol(best, _claims.optimal(request))
+    protocol = request.wired(entries.protocol(best, _claims.optimal(request)))
     return protocol if request.fits(protocol) else None
 
 
@@ -91,7 +91,9 @@ def front(request: Request) -> list[Protocol] | None:
     if request.max_gates is not None or (entries := _entries_if_exact(request)) is None:
         return None
     chosen = pareto_indices(entries.infidelity, entries.success, entries.gates)
-    protocols = [entries.protocol(entry, _claims.on_front(request)) for entry in chosen]
+    protocols = [
+        request.wired(entries.protocol(entry, _claims.on_front(request))) for entry in chosen
+    ]
     return protocols if all(map(request.fits, protocols)) else None
 
 

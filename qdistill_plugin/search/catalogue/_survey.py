@@ -84,11 +84,12 @@ def _werner_tables(flips: Array, bits: int, fidelity: float) -> Array:
     return tables
 
 
-def _protocol(n: int, k: int, index: int) -> Protocol:
+def _protocol(request: Request, n: int, index: int) -> Protocol:
+    k = request.k
     found = _tree(n, k)
     assert found is not None
     circuit = replace(unpack_circuit(path_to_root(*found, index), n, k), outputs=(FRAMES[0],) * k)
-    return Protocol._from_gates(circuit.to_gates(any_input_basis=True), n, k)
+    return request.wired(Protocol._from_gates(circuit.to_gates(any_input_basis=True), n, k))
 
 
 def best_class(request: Request) -> Protocol:
@@ -99,7 +100,7 @@ def best_class(request: Request) -> Protocol:
     ]
     missed, energy, gates, pairs, classes = map(np.concatenate, zip(*rows, strict=True))
     best = best_index(missed, energy, gates, pairs)
-    protocol = judge(request, _protocol(int(pairs[best]), request.k, classes[best])).result.protocol
+    protocol = judge(request, _protocol(request, int(pairs[best]), classes[best])).result.protocol
     # A key rate of several pairs changes with gates between them, and sorted syndromes are only
     # the corners of a hull; neither covers everything that a constraint allows.
     constrained = request.min_success is not None or request.target_fidelity is not None
@@ -122,7 +123,7 @@ def envelope(request: Request) -> list[Protocol]:
     infidelity, success, gates, pairs, classes, last = map(np.concatenate, zip(*rows, strict=True))
     protocols = []
     for i in pareto_indices(infidelity, success, gates):
-        protocol = _protocol(int(pairs[i]), request.k, classes[i])
+        protocol = _protocol(request, int(pairs[i]), classes[i])
         order = sorted_prefixes(protocol.evaluate(request.noise)._table)[0]
         protocols.append(protocol.accepting(order[: last[i] + 1].tolist(), request.noise))
     return protocols

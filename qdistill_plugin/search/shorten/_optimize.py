@@ -98,7 +98,7 @@ def optimize(
     shortest = known is not None and len(known.gates) == len(best.gates)
     notes = ["The same code on the same wires." if same_code else _WERNER_ONLY]
     if not shortest or minimize != "gates":
-        notes.append(f"Best found; the {minimize.removesuffix('s')} count is not proven minimal.")
+        notes.append(f"Best found for {minimize}; not proven minimal.")
     if original.placement is not None:
         notes.append("The placement on register qubits was dropped.")
     return result._annotated(_claims.FEWEST_GATES_IN_CLASS if shortest else {}, notes)

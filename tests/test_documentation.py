@@ -1,0 +1,72 @@
+"""The examples in the README, the docs and the notebooks run, and the reference is whole."""
+
+import doctest
+import re
+import shlex
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+import qdistill_plugin as qd
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run_and_links_resolve(page, cli):
+    """Runs python blocks as doctests, and console blocks with their shown lines in the output."""
+    text, names = page.read_text(encoding="utf-8"), {}
+    for language, block in re.findall(r"^```(python|console)\n(.*?)^```", text, re.M | re.S):
+        if language == "python":
+            test = doctest.DocTestParser().get_doctest(block, names, page.name, None, 0)
+            failed, tried = doctest.DocTestRunner().run(test, clear_globs=False)
+            assert tried
+            assert not failed
+            names = test.globs
+            continue
+        for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", block, re.M):
+            program, *arguments = shlex.split(command)
+            if program == "cat":
+                Path(arguments[0]).write_text(shown, encoding="utf-8")
+                continue
+            assert program == "qdistill"
+            output = " ".join(str(cli(" ".join(arguments), 2 * shown.startswith("error"))).split())
+            for line in shown.splitlines():
+                assert " ".join(line.split()).removesuffix("...") in output
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
+def test_notebooks_run_at_a_reduced_size(path, monkeypatch):
+    monkeypatch.setenv("QDISTILL_QUICK", "1")
+    monkeypatch.delenv("MPLBACKEND")
+    notebook = nbformat.read(path, as_version=4)
+    for stage in ("as committed", "as run"):
+        outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+        assert any("image/png" in output.get("data", {}) for output in outputs), stage
+        if stage == "as committed":
+            NotebookClient(notebook, timeout=300).execute()
+
+
+def test_the_reference_lists_every_public_name():
+    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    for module in (qd, qd.applications, qd.plots, qd.qiskit, qd.stim):
+        for name in module.__all__:
+            thing = getattr(module, name)
+            members = [m for m in vars(thing) if m[0] != "_"] if isinstance(thing, type) else []
+            for word in (name, *members):
+                assert re.search(rf"[`.]{word}\b", reference), f"{name}: {word}"
+
+
+def test_the_map_of_the_paper_names_real_tests():
+    page = (ROOT / "docs" / "paper.md").read_text(encoding="utf-8")
+    source = "".join(
+        path.read_text(encoding="utf-8") for path in (ROOT / "tests").rglob("test_*.py")
+    )
+    names = re.findall(r"`(test_\w+)`", page)
+    assert names
+    assert [name for name in names if f"def {name}(" not in source] == []
