@@ -18,6 +18,7 @@ def rng(request):
 def cli(capsys, tmp_path, monkeypatch):
     """Runs a command in a scratch folder. Returns its output, its JSON, or its error message."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "100")
 
     def run(line, status=0):
         with pytest.raises(SystemExit) as stop:

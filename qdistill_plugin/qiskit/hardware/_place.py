@@ -15,7 +15,7 @@ from qdistill_plugin.qiskit.hardware._isa import translator
 from qdistill_plugin.qiskit.hardware._placed import PlacedProtocol
 from qdistill_plugin.qiskit.hardware._prediction import quick_fidelity
 from qdistill_plugin.qiskit.hardware._regions import best_sites
-from qdistill_plugin.qiskit.hardware._routing import assign
+from qdistill_plugin.qiskit.hardware._routing import assign, on_slots
 
 MAX_PAIRS = 32
 _SITES = 32
@@ -41,7 +41,8 @@ def place(
         backend: The device. Edges and readouts with an error of 0.25 or more are avoided.
         noise: Noise on the raw pairs beyond the device's own, to choose the best regions for.
         alice: Qubits to take Alice's region from, in place of choosing from the calibration.
-        bob: The same for Bob.
+        bob: The same for Bob. With the regions from `design_for_backend`, a protocol that uses
+            all their qubits keeps its `placement`.
         seed: For the search over layouts.
     """
     check_not_twirled(protocol, "placed")
@@ -50,7 +51,13 @@ def place(
     device = Device(backend, 2 * check_integer("n", protocol.n, 2, MAX_PAIRS))
     rng = random.Random(check_integer("seed", seed, 0))
     sites = best_sites(device, protocol.n, alice, bob, _SITES)
-    routed = [assign(protocol, site, rng) for site in sites]
+    slots = list(zip(() if alice is None else alice, () if bob is None else bob, strict=False))
+    designed = [slots[qubit] for qubit in protocol.placement or () if qubit < len(slots)]
+    routed = [
+        on_slots(protocol, site, tuple(map(site.slots.index, designed)))
+        for site in sites
+        if sorted(site.slots) == sorted(designed)
+    ] or [assign(protocol, site, rng) for site in sites]
     routed.sort(key=lambda r: r.cost + sum(r.site.delivery_costs) / 4)
     translate = translator(backend)
     finalists = [PlacedProtocol(protocol, r, translate) for r in routed[:_FINALISTS]]

@@ -73,18 +73,24 @@ def _swapped(at: tuple[int, ...], edge: tuple[int, int]) -> tuple[int, ...]:
     return tuple(b if qubit == a else a if qubit == b else qubit for qubit in at)
 
 
+def on_slots(protocol: Protocol, site: Site, slots: tuple[int, ...]) -> Routed:
+    """Routes both halves, with wire w starting in ``slots[w]``."""
+    alice, bob = (
+        route(protocol, site.regions[side], [site.slots[slot][side] for slot in slots])
+        for side in (0, 1)
+    )
+    kept = sum(site.delivery_costs[slot] for slot in slots[: protocol.k])
+    return Routed(alice.cost + bob.cost + kept / 4, site, slots, (alice, bob))
+
+
 def assign(protocol: Protocol, site: Site, rng: random.Random) -> Routed:
     """Hill-climbs over the slot of each wire, first from the protocol's own placement."""
-    n, tried = protocol.n, {}  # type: ignore[var-annotated]
+    n = protocol.n
+    tried: dict[tuple[int, ...], Routed] = {}
 
     def attempt(slots: tuple[int, ...]) -> Routed:
         if slots not in tried:
-            alice, bob = (
-                route(protocol, site.regions[side], [site.slots[slot][side] for slot in slots])
-                for side in (0, 1)
-            )
-            kept = sum(site.delivery_costs[slot] for slot in slots[: protocol.k])
-            tried[slots] = Routed(alice.cost + bob.cost + kept / 4, site, slots, (alice, bob))
+            tried[slots] = on_slots(protocol, site, slots)
         return tried[slots]
 
     own = tuple(protocol._qubits)
