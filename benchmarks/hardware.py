@@ -7,6 +7,7 @@ from qiskit import QuantumCircuit, transpile
 from timing import seconds
 
 import qdistill_plugin as qd
+from qdistill_plugin.qiskit._decode import registers_of
 from qdistill_plugin.qiskit.hardware import _settings
 from qdistill_plugin.qiskit.hardware._analysis import estimate_output
 from qdistill_plugin.qiskit.hardware._backends import backend_named
@@ -36,10 +37,7 @@ def plain(protocol: qd.Protocol, backend: object) -> tuple[int, float, bool]:
     bases = _settings.choose_bases(protocol.k, 10**6, False, np.random.default_rng(0))
     pub = (done, _settings.parameter_values(done, bases, None), 18_000 // len(bases))
     result = qd.qiskit.LocalSampler(backend, seed=0).run([pub]).result()[0]
-    bits = {
-        n: b.to_bool_array(order="little").reshape(-1, b.num_bits) for n, b in result.data.items()
-    }
-    fidelity = estimate_output(protocol, bits, bases, corrected=False).fidelity
+    fidelity = estimate_output(protocol, registers_of(result), bases, corrected=False).fidelity
     return native_gates(done), fidelity, is_local(done, protocol.n)
 
 

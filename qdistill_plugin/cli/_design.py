@@ -14,6 +14,7 @@ from qdistill_plugin.protocols._display import result_rows
 from qdistill_plugin.protocols._noise import Noise
 from qdistill_plugin.protocols._result import Result
 from qdistill_plugin.search._baselines import baselines
+from qdistill_plugin.search._claims import BEST_FOUND
 from qdistill_plugin.search._design import design, design_front
 from qdistill_plugin.search._request import OBJECTIVES
 
@@ -159,9 +160,7 @@ def _report(
 def _report_front(results: list[Result], as_json: bool) -> None:
     records = [_reports.protocol_record(r.protocol) | _reports.result_record(r) for r in results]
     proven = all("statistics" in result.protocol.proven for result in results)
-    status = (
-        results[0].protocol.proven["statistics"] if proven else "Best found; not proven optimal."
-    )
+    status = results[0].protocol.proven["statistics"] if proven else BEST_FOUND
     _output.report(
         as_json,
         {"front": records},

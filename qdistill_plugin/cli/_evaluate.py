@@ -39,8 +39,9 @@ def command(
     syndromes: Annotated[bool, o.option("--syndromes", help="List every syndrome.")] = False,
     check: Annotated[bool, o.option("--check", help="Compare with sampling in Stim.")] = False,
     sample: Annotated[bool, o.option("--sample", help="Only sample; for any size.")] = False,
-    shots: Annotated[int, o.option(help="For sampling; a million by default.", metavar="S")] = 10
-    ** 6,
+    shots: Annotated[
+        int, o.option(help="For sampling; a million by default.", metavar="S")
+    ] = 1_000_000,
     seed: o.Seed = 0,
     output: o.Output = None,
     prepare: o.Prepare = False,

@@ -86,6 +86,11 @@ class Noise:
             )
         return [self.pairs[i] for i in order or range(n)]
 
+    def _best_first(self, n: int) -> list[int]:
+        """The n input pairs, by falling fidelity."""
+        pairs = self._on_wires(n)
+        return sorted(range(n), key=lambda i: -pairs[i][0])
+
     def _edge(self, a: int, b: int) -> tuple[float, ...]:
         """Alice's and Bob's gate error between two register qubits."""
         return tuple(side.get((min(a, b), max(a, b)), self.gate_error) for side in self.edge_errors)

@@ -198,7 +198,7 @@ class Protocol:
         result = self.evaluate(noise)
         if isinstance(syndromes, str) and syndromes == "all":
             syndromes = range(1 << (self._n - self._k))
-        return self._replace(accepted={s: result.best_correction(s) for s in syndromes})
+        return result._accepting(syndromes).protocol
 
     def then(self, second: Protocol) -> Protocol:
         """Feeds this protocol's outputs into `second`, using as many copies as it takes.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -111,6 +112,11 @@ class Result:
         """The Pauli string for Bob's kept qubits that gives the highest joint fidelity."""
         row = self._row(syndrome)
         return error_text(int(np.argmax(row >= row.max() * (1 - 1e-12))), self.protocol.k)
+
+    def _accepting(self, syndromes: Iterable[int]) -> Result:
+        """The result of accepting `syndromes` with their best corrections, from the same table."""
+        rule = {syndrome: self.best_correction(syndrome) for syndrome in syndromes}
+        return Result(self.protocol._replace(accepted=rule), self.noise, self._table)
 
     def _row(self, syndrome: int) -> NDArray[np.float64]:
         return self._table[check_integer("syndrome", syndrome, 0, len(self._table) - 1)]

@@ -23,8 +23,7 @@ def baselines(n: int, k: int, noise: Noise) -> dict[str, Result]:
 
     They ignore register and coupling limits, so per-edge and per-qubit errors are averaged.
     """
-    pairs = noise._on_wires(n)
-    order = sorted(range(n), key=lambda i: -pairs[i][0])
+    order = noise._best_first(n)
     noise = _averaged(noise)
     found = {"raw pairs": Protocol("", k, k)}
     rounds = min((n // k).bit_length() - 1, 4)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from qdistill_plugin.search._request import Request
 
+BEST_FOUND = "Best found; not proven optimal."
 FEWEST_GATES_IN_CLASS = {
     "gate_count": "No locally equivalent protocol has fewer two-qubit gates.",
 }

@@ -11,6 +11,7 @@ from qdistill_plugin.applications._syndromes import sorted_prefixes
 from qdistill_plugin.protocols._noise import Noise
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.search._budget import Effort, Progress
+from qdistill_plugin.search._claims import BEST_FOUND
 from qdistill_plugin.search._goal import NO_RATE, judge, pareto_indices
 from qdistill_plugin.search._request import InfeasibleError, Objective, Request, shared_edges
 from qdistill_plugin.search.catalogue import _optimum
@@ -124,14 +125,13 @@ def answer(request: Request, effort: Effort) -> Protocol:
 
             protocol = best_found(request, effort)
     exact = "statistics" in protocol.proven
+    found = "No protocol" if exact else "No protocol found"
     if request.objective in ("yield", "key-rate") and judge(request, protocol).rank[1] > NO_RATE:
-        found = "No protocol" if exact else "No protocol found"
         return _raw_pairs(request, f"{found} gives a positive {request.objective} here.")
     if request.min_success or request.target_fidelity is not None:
         _check_reached(request, protocol, exact and request.accept != "best")
-    notes = [] if exact else ["Best found; not proven optimal."]
+    notes = [] if exact else [BEST_FOUND]
     if protocol.n == protocol.k:
-        found = "No protocol" if exact else "No protocol found"
         notes.append(f"{found} beats the raw pairs here: use them as they are, undistilled.")
     elif protocol.n < request.n:
         notes.append(f"It uses {protocol.n} of the {request.n} pairs; more did not do better.")
@@ -140,8 +140,8 @@ def answer(request: Request, effort: Effort) -> Protocol:
 
 def _raw_pairs(request: Request, reason: str) -> Protocol:
     """The answer where distilling is pointless."""
-    pairs, k = request.noise.pairs, request.k
-    best = sorted(range(len(pairs)), key=lambda i: -pairs[i][0])[:k] if pairs[1:] else None
+    noise, k = request.noise, request.k
+    best = noise._best_first(request.n)[:k] if noise.pairs[1:] else None
     protocol = Protocol("", k, k, pair_order=best)
     _check_reached(request, protocol, exact=False)
     return protocol._annotated({}, [reason])
@@ -183,7 +183,7 @@ def front_of(request: Request, effort: Effort) -> list[Protocol]:
         protocols = front_found(request, effort)
     if request.accept == "best" or request.noise.single_qubit_error:
         protocols = _exact_front(request, protocols)
-    notes = ["Best found; not proven optimal."] + [_INTERRUPTED] * effort.interrupted
+    notes = [BEST_FOUND] + [_INTERRUPTED] * effort.interrupted
     return [protocol._annotated({}, notes) for protocol in protocols]
 
 

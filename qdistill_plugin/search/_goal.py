@@ -101,7 +101,7 @@ def judge(request: Request, protocol: Protocol) -> Verdict:
     result = protocol.evaluate(request.noise)
     if callable(request.objective):
         if request.accept == "all":
-            result = _accepting(result, range(1 << (protocol.n - protocol.k)))
+            result = result._accepting(range(1 << (protocol.n - protocol.k)))
         success = np.array(result.success_probability)
         if not isinstance(value := request.objective(result), Real):
             raise InputError(f"The objective returned {value!r}: make it return one number.")
@@ -111,13 +111,8 @@ def judge(request: Request, protocol: Protocol) -> Verdict:
         appraisal = appraise(request, protocol.n, result._table[None])
         missed, energy = appraisal.missed[0], round(float(appraisal.energy[0]), 10)
         if request.accept != "zero":
-            result = _accepting(result, np.flatnonzero(appraisal.accepted[0]).tolist())
+            result = result._accepting(np.flatnonzero(appraisal.accepted[0]).tolist())
     return Verdict((float(missed), energy, protocol.two_qubit_gates, protocol.n), result)
-
-
-def _accepting(result: Result, syndromes: range | list[int]) -> Result:
-    rule = {syndrome: result.best_correction(syndrome) for syndrome in syndromes}
-    return Result(result.protocol._replace(accepted=rule), result.noise, result._table)
 
 
 def best_index(missed: Array, energy: Array, *tie_breaks: Array) -> int:

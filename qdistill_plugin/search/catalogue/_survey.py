@@ -123,7 +123,7 @@ def envelope(request: Request) -> list[Protocol]:
     infidelity, success, gates, pairs, classes, last = map(np.concatenate, zip(*rows, strict=True))
     protocols = []
     for i in pareto_indices(infidelity, success, gates):
-        protocol = _protocol(request, int(pairs[i]), classes[i])
-        order = sorted_prefixes(protocol.evaluate(request.noise)._table)[0]
-        protocols.append(protocol.accepting(order[: last[i] + 1].tolist(), request.noise))
+        result = _protocol(request, int(pairs[i]), classes[i]).evaluate(request.noise)
+        order = sorted_prefixes(result._table)[0]
+        protocols.append(result._accepting(order[: last[i] + 1].tolist()).protocol)
     return protocols

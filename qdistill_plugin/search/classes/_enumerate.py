@@ -108,8 +108,10 @@ class _Run:
         stage = (GateStage if chosen == "gates" else Stage)(n, k, saved)
         if stage.complete:
             return stage
-        is_search = isinstance(stage, GateStage)
-        route = stage.route() if is_search else fixed_route(n, k, chosen, classes_of)  # type: ignore[attr-defined]
+        if isinstance(stage, GateStage):
+            route = stage.route()
+        else:
+            route = fixed_route(n, k, chosen, classes_of)
         for _ in stage.run(route, self._pool):
             if time.monotonic() > self._due:
                 self._save(prefix, stage)

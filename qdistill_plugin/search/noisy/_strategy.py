@@ -15,6 +15,7 @@ from qdistill_plugin.search._jit import Array
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search.catalogue._optimum import promising
 from qdistill_plugin.search.noisy import _custom
+from qdistill_plugin.search.noisy._energy import RANK, scores_of
 from qdistill_plugin.search.noisy._layout import Model, empty_genome
 from qdistill_plugin.search.noisy._output_basis import best_basis
 from qdistill_plugin.search.noisy._population import Population, default_evaluations, search
@@ -23,7 +24,7 @@ from qdistill_plugin.search.noisy._translate import genome_of, model_of, protoco
 _SEEDS_PER_SIZE = 24
 _BASIS_STEPS = 60_000
 _CHEAP_BITS = 16
-"""Up to this n + k, exact evaluation is cheap enough to rank the whole population by."""
+"""Up to this n + k, exact evaluation is cheap enough to rank a dozen finalists by."""
 
 
 def best_found(request: Request, effort: Effort) -> Protocol:
@@ -34,13 +35,14 @@ def best_found(request: Request, effort: Effort) -> Protocol:
     if callable(goal) or goal == "key-rate" or request.accept != "zero":
         return _by_full_results(request, effort).result.protocol
     model = model_of(request)
-    members = search(model, _seeds(request, model, effort), effort).members[:12]
-    protocols = [protocol_of(request, model, member.genome) for member in members]
+    members = search(model, _seeds(request, model, effort), effort).members
     if request.noise.single_qubit_error:  # the kernels leave single-qubit gates out
-        protocols = protocols[: None if request.n + request.k <= _CHEAP_BITS else 2]
-        protocols.append(protocol_of(request, model, empty_genome(model)))
+        finalists = members[: 12 if request.n + request.k <= _CHEAP_BITS else 2]
+        genomes = [*(member.genome for member in finalists), empty_genome(model)]
+        protocols = (protocol_of(request, model, genome) for genome in genomes)
         return min(protocols, key=lambda protocol: judge(request, protocol).rank)
-    return protocols[0] if effort.interrupted else _shortened(request, protocols[0], effort)
+    best = protocol_of(request, model, members[0].genome)
+    return best if effort.interrupted else _shortened(request, best, effort)
 
 
 def front_found(request: Request, effort: Effort) -> list[Protocol]:
@@ -80,10 +82,7 @@ def _by_full_results(request: Request, effort: Effort) -> Verdict:
     if isinstance(goal, EncodedTeleportation) and goal.code.n == request.k > 1:
         return _teleporting(request, goal, population, effort)
     starts = [member.genome for member in population.front + population.members]
-    for seed in seeds[::-1]:
-        alone = Population(model, keep_front=False)
-        alone.add(seed[None])
-        starts += [member.genome for member in alone.members]
+    starts += list(seeds[scores_of(model, seeds)[:, RANK] < np.inf][::-1])
     return _custom.refine(request, model, starts, effort)
 
 
