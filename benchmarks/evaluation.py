@@ -6,7 +6,7 @@ import numpy as np
 from timing import in_fresh_process, seconds
 
 import qdistill_plugin as qd
-from qdistill_plugin.protocols._pauli_circuit import PauliCircuit
+from qdistill_plugin.circuits._pauli_circuit import PauliCircuit
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search.noisy import _energy, _translate
 

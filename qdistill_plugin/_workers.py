@@ -11,6 +11,8 @@ from typing import Any, TypeVar
 from qdistill_plugin._errors import InputError, check_integer, import_extra
 
 T = TypeVar("T")
+Progress = Callable[[float, str], None]
+"""Receives the fraction done and a line of text."""
 _CONNECT_SECONDS = 10
 
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from qdistill_plugin._errors import InputError, check_choice
 from qdistill_plugin.applications._rates import MAX_KEY_PAIRS, hashing_yield, key_rate
+from qdistill_plugin.evaluation._noise import Noise, check_noise
 from qdistill_plugin.protocols._display import title
-from qdistill_plugin.protocols._noise import Noise, check_noise
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.protocols._result import Result
 

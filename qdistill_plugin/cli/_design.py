@@ -9,9 +9,9 @@ from qdistill_plugin.applications._rates import hashing_yield, key_rate
 from qdistill_plugin.applications._teleportation import EncodedTeleportation
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output, _reports
+from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.files._save import check_export, save
 from qdistill_plugin.protocols._display import result_rows
-from qdistill_plugin.protocols._noise import Noise
 from qdistill_plugin.protocols._result import Result
 from qdistill_plugin.search._baselines import baselines
 from qdistill_plugin.search._claims import BEST_FOUND

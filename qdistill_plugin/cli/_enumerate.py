@@ -6,10 +6,10 @@ import os
 from pathlib import Path
 from typing import Annotated
 
+from qdistill_plugin.classes._cost import METHODS, seconds
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output
 from qdistill_plugin.files._save import check_destination, save
-from qdistill_plugin.search.classes._cost import METHODS, seconds
 
 _LONG_RUN = 60
 """Estimated core-seconds, above which a run keeps a checkpoint without being asked."""
@@ -37,7 +37,7 @@ def command(
     """Classify all N-to-K protocols afresh, and prove the list complete."""
     if output:
         check_destination(output, [".json"])
-    from qdistill_plugin.search.classes._enumerate import check_job, enumerate_protocols
+    from qdistill_plugin.classes._enumerate import check_job, enumerate_protocols
 
     check_job(n, k, method)
     automatic = checkpoint is None and seconds(n, k, method) > _LONG_RUN and os.access(".", os.W_OK)

@@ -11,9 +11,9 @@ import typer
 from qdistill_plugin._errors import InputError
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output, _reports
+from qdistill_plugin.evaluation._estimate import Estimate
 from qdistill_plugin.files._save import check_export, save
 from qdistill_plugin.protocols._display import Row, result_rows
-from qdistill_plugin.protocols._estimate import Estimate
 from qdistill_plugin.protocols._result import Result
 from qdistill_plugin.stim._sampling import sample as sample_in_stim
 

@@ -37,7 +37,7 @@ def command(
     if output:
         check_export(output, prepare, party)
     original = o.protocol_of(source, layout, kept, k, entry)
-    from qdistill_plugin.search.shorten._optimize import optimize
+    from qdistill_plugin.shorten._optimize import optimize
 
     protocol = optimize(
         original,

@@ -11,8 +11,8 @@ from typing import Annotated, Any, TypeVar
 import typer
 
 from qdistill_plugin._errors import InputError
+from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.protocols._named import NAMES, is_name, named
-from qdistill_plugin.protocols._noise import Noise
 from qdistill_plugin.protocols._protocol import Protocol
 
 T = TypeVar("T")
@@ -143,7 +143,7 @@ def protocol_of(
 ) -> Protocol:
     """The protocol in a file or, if there is no such file, of that name."""
     if os.path.isfile(source) or (os.path.exists(source) and not is_name(source)):
-        from qdistill_plugin.files._load import load
+        from qdistill_plugin.readers._load import load
 
         return load(source, layout=layout, kept=integers("--kept", kept), k=k, entry=entry)
     if not is_name(source):

@@ -5,10 +5,10 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
+from qdistill_plugin.circuits._drawing import draw
 from qdistill_plugin.cli import _output
 from qdistill_plugin.files._record import to_record
 from qdistill_plugin.protocols import _display
-from qdistill_plugin.protocols._drawing import draw
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.protocols._result import Result
 

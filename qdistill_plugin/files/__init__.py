@@ -1,1 +1,1 @@
-"""Reading and writing the files that users bring and take away."""
+"""The files that qdistill writes, and the text of any file."""

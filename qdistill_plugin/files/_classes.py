@@ -9,13 +9,13 @@ import numpy as np
 from qdistill_plugin._atomic import PathLike
 from qdistill_plugin._errors import InputError, check_sizes
 from qdistill_plugin._formats import check_format, format_header
+from qdistill_plugin.classes._canonical import canonical_forms
+from qdistill_plugin.classes._classification import Classification
+from qdistill_plugin.classes._packing import MAX_QUBITS, all_gates, from_columns, to_columns
+from qdistill_plugin.classes.catalogue._classes import codes_of_tree
 from qdistill_plugin.codes._stabilizer_code import StabilizerCode
 from qdistill_plugin.files._record import damage_reported
 from qdistill_plugin.files._text import MAX_SAVED_BYTES, decode, parse_json, read_bytes
-from qdistill_plugin.search.catalogue._classes import codes_of_tree
-from qdistill_plugin.search.classes._canonical import canonical_forms
-from qdistill_plugin.search.classes._classification import Classification
-from qdistill_plugin.search.classes._packing import MAX_QUBITS, all_gates, from_columns, to_columns
 
 
 def classes_record(classes: Classification) -> dict[str, Any]:

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Literal, cast
 
 from qdistill_plugin._atomic import PathLike, check_writable, write_atomically
 from qdistill_plugin._errors import InputError, check_choice
+from qdistill_plugin.circuits._checks import check_not_twirled
+from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.files import _exports
 from qdistill_plugin.files._record import to_record
-from qdistill_plugin.protocols._checks import check_not_twirled
-from qdistill_plugin.protocols._noise import Noise
 from qdistill_plugin.protocols._protocol import Protocol
 
 if TYPE_CHECKING:
+    from qdistill_plugin.classes._classification import Classification
     from qdistill_plugin.qiskit.hardware._experiment import Experiment
-    from qdistill_plugin.search.classes._classification import Classification
 
 PROTOCOL_SUFFIXES = (".json", ".stim", ".qasm", ".qpy")
 

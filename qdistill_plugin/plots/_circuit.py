@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from qdistill_plugin.circuits._drawing import LABELS, columns
 from qdistill_plugin.plots._axes import INK, KEPT_COLOUR, axes_for
-from qdistill_plugin.protocols._drawing import LABELS, columns
 from qdistill_plugin.protocols._protocol import Protocol
 
 if TYPE_CHECKING:

@@ -1,1 +1,1 @@
-"""Protocols, noise and exact statistics."""
+"""Protocols and their results: the public face of circuits and statistics."""

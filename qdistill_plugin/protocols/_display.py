@@ -8,7 +8,7 @@ from math import floor, log10, prod
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from qdistill_plugin.protocols._noise import Noise
+    from qdistill_plugin.evaluation._noise import Noise
     from qdistill_plugin.protocols._protocol import Protocol
     from qdistill_plugin.protocols._result import Result
 

@@ -10,16 +10,17 @@ from typing import TYPE_CHECKING, Any, Literal
 import stim
 
 from qdistill_plugin._errors import check_integer, check_sizes
+from qdistill_plugin.circuits import _checks, _schedule, _synthesis
+from qdistill_plugin.circuits._composition import feed
+from qdistill_plugin.circuits._drawing import draw
+from qdistill_plugin.circuits._gates import Gate, basic_gates, to_circuit
 from qdistill_plugin.codes._graph import CodeGraph
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS, StabilizerCode
 from qdistill_plugin.codes._symplectic import matrix_of_gates
-from qdistill_plugin.protocols import _checks, _display, _schedule, _synthesis
-from qdistill_plugin.protocols._composition import feed
-from qdistill_plugin.protocols._drawing import draw
-from qdistill_plugin.protocols._gates import Gate, basic_gates, to_circuit
-from qdistill_plugin.protocols._noise import Noise, check_noise
+from qdistill_plugin.evaluation._noise import Noise, check_noise
+from qdistill_plugin.evaluation._statistics import input_flips, outcome_table
+from qdistill_plugin.protocols import _display
 from qdistill_plugin.protocols._result import Result
-from qdistill_plugin.protocols._statistics import input_flips, outcome_table
 
 if TYPE_CHECKING:
     import galois
@@ -106,7 +107,7 @@ class Protocol:
     @staticmethod
     def from_qiskit(circuit: QuantumCircuit | Clifford, k: int) -> Protocol:
         """The protocol whose U is this one-party Qiskit circuit or Clifford."""
-        from qdistill_plugin.qiskit._import import protocol_from_qiskit
+        from qdistill_plugin.readers._qiskit import protocol_from_qiskit
 
         return protocol_from_qiskit(circuit, k)
 

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from qdistill_plugin._errors import check_integer
 from qdistill_plugin.codes._pauli import error_index, error_text
+from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.evaluation._statistics import input_flips
 from qdistill_plugin.protocols import _display
-from qdistill_plugin.protocols._noise import Noise
-from qdistill_plugin.protocols._statistics import input_flips
 
 if TYPE_CHECKING:
     from qdistill_plugin.protocols._protocol import Protocol

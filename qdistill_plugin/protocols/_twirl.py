@@ -6,10 +6,10 @@ import random
 
 import numpy as np
 
-from qdistill_plugin.protocols._noise import Noise, check_noise
+from qdistill_plugin.evaluation._noise import Noise, check_noise
+from qdistill_plugin.evaluation._statistics import outcome_table
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.protocols._result import Result
-from qdistill_plugin.protocols._statistics import outcome_table
 
 _TWIRLS = ("", "C_XYZ", "C_ZYX")
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from qiskit.quantum_info import Clifford
 from qiskit.synthesis import synth_clifford_bm
 
-from qdistill_plugin.protocols._gates import Gate, merge_runs, spellings
+from qdistill_plugin.circuits._gates import Gate, merge_runs, spellings
 from qdistill_plugin.qiskit._export import QISKIT_NAMES
 
 STIM_NAMES = {qiskit: name for name, qiskit in QISKIT_NAMES.items()}

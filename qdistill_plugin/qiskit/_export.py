@@ -10,9 +10,9 @@ from qiskit.circuit import Qubit
 from qiskit.circuit.classical import expr
 
 from qdistill_plugin._errors import InputError, check_choice
-from qdistill_plugin.protocols._gates import Gate
+from qdistill_plugin.circuits._gates import Gate
+from qdistill_plugin.circuits._schedule import steps
 from qdistill_plugin.protocols._protocol import Protocol
-from qdistill_plugin.protocols._schedule import steps
 
 PARTIES = ("alice", "bob")
 QISKIT_NAMES = {

@@ -8,7 +8,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Gate
 
 from qdistill_plugin._errors import check_choice
-from qdistill_plugin.protocols._checks import check_not_twirled
+from qdistill_plugin.circuits._checks import check_not_twirled
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.qiskit._export import PARTIES, append_half
 

@@ -55,6 +55,6 @@ class WernerSynthesis(SameCodeSynthesis):
 
 @lru_cache(maxsize=32)
 def _optimized(protocol: Any, same_code: bool, **settings: Any) -> Any:
-    from qdistill_plugin.search.shorten._optimize import optimize
+    from qdistill_plugin.shorten._optimize import optimize
 
     return optimize(protocol, same_code=same_code, **settings)

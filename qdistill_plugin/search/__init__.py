@@ -1,1 +1,1 @@
-"""Enumeration, the catalogue, circuit optimisation and noise-aware design."""
+"""Design: from a request to the best protocol known."""

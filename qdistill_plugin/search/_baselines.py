@@ -5,9 +5,9 @@ from __future__ import annotations
 from statistics import fmean
 from typing import Any
 
-from qdistill_plugin.protocols._gates import Gate
+from qdistill_plugin.circuits._gates import Gate
+from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.protocols._named import named
-from qdistill_plugin.protocols._noise import Noise
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.protocols._result import Result
 from qdistill_plugin.search._goal import best_index

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import signal
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from math import isfinite
@@ -12,10 +12,9 @@ from numbers import Real
 from threading import current_thread, main_thread
 
 from qdistill_plugin._errors import InputError, check_choice, check_integer
+from qdistill_plugin._workers import Progress
 
 METHODS = ("auto", "annealing", "genetic")
-Progress = Callable[[float, str], None]
-"""Receives the fraction done and a line of text."""
 
 
 @dataclass(kw_only=True)

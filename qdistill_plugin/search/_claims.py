@@ -8,12 +8,6 @@ if TYPE_CHECKING:
     from qdistill_plugin.search._request import Request
 
 BEST_FOUND = "Best found; not proven optimal."
-FEWEST_GATES_IN_CLASS = {
-    "gate_count": "No locally equivalent protocol has fewer two-qubit gates.",
-}
-FEWEST_GATES_FOR_STATISTICS = {
-    "gate_count": "No protocol of this size and weight enumerator has fewer two-qubit gates.",
-}
 _FIGURES = {"yield": "hashing yield", "key-rate": "BB84 key rate"}
 _RULES = {
     "zero": "accept syndrome 0",

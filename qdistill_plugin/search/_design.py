@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from qdistill_plugin._errors import InputError
+from qdistill_plugin._workers import Progress
 from qdistill_plugin.applications._syndromes import sorted_prefixes
-from qdistill_plugin.protocols._noise import Noise
+from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.protocols._protocol import Protocol
-from qdistill_plugin.search._budget import Effort, Progress
+from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._claims import BEST_FOUND
 from qdistill_plugin.search._goal import NO_RATE, judge, pareto_indices
 from qdistill_plugin.search._request import InfeasibleError, Objective, Request, shared_edges

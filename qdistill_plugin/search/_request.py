@@ -14,11 +14,11 @@ from qdistill_plugin._errors import (
     check_sizes,
 )  # fmt: skip
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
+from qdistill_plugin.evaluation._noise import Noise, check_noise
+from qdistill_plugin.evaluation._statistics import MAX_OUTCOME_BITS
 from qdistill_plugin.protocols._display import raw_fidelity
-from qdistill_plugin.protocols._noise import Noise, check_noise
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.protocols._result import Result
-from qdistill_plugin.protocols._statistics import MAX_OUTCOME_BITS
 from qdistill_plugin.search.noisy._layout import MAX_LIVE, MAX_SLOTS
 
 OBJECTIVES = ("fidelity", "pair-fidelity", "yield", "key-rate")

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 
 import stim
 
-from qdistill_plugin.protocols._noise import Noise, Pair, check_noise
+from qdistill_plugin.circuits._schedule import steps, timing
+from qdistill_plugin.evaluation._noise import Noise, Pair, check_noise
 from qdistill_plugin.protocols._protocol import Protocol
-from qdistill_plugin.protocols._schedule import steps, timing
 
 
 def to_stim(protocol: Protocol, noise: Noise | None, reuse_qubits: bool) -> stim.Circuit:

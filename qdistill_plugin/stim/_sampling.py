@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from qdistill_plugin._errors import check_integer
 from qdistill_plugin.codes._pauli import X, Y
+from qdistill_plugin.evaluation._estimate import Estimate, estimate_from_counts
+from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.protocols._decoding import Rule
-from qdistill_plugin.protocols._estimate import Estimate, estimate_from_counts
-from qdistill_plugin.protocols._noise import Noise
 from qdistill_plugin.protocols._protocol import Protocol
 
 _BATCH = 1 << 16

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from qdistill_plugin._errors import check_integer
 from qdistill_plugin._workers import local_cores
+from qdistill_plugin.evaluation._estimate import Estimate, estimate_from_counts
+from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.protocols._decoding import Rule
-from qdistill_plugin.protocols._estimate import Estimate, estimate_from_counts
-from qdistill_plugin.protocols._noise import Noise
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.stim._sampling import observable_flips
 

@@ -7,7 +7,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Clifford
 
 import qdistill_plugin as qd
-from qdistill_plugin.protocols._pauli_circuit import PauliCircuit
+from qdistill_plugin.circuits._pauli_circuit import PauliCircuit
 from tests import helpers
 
 

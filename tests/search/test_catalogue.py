@@ -6,9 +6,10 @@ import pytest
 
 import qdistill_plugin as qd
 from qdistill_plugin.applications import hashing_yield, key_rate, syndrome_tradeoff
-from qdistill_plugin.search.catalogue import _build, _table
-from qdistill_plugin.search.catalogue._classes import catalogued_classes
-from qdistill_plugin.search.classes._canonical import canonical_forms
+from qdistill_plugin.classes._canonical import canonical_forms
+from qdistill_plugin.classes.catalogue import _table
+from qdistill_plugin.classes.catalogue._classes import catalogued_classes
+from qdistill_plugin.search.catalogue import _build
 from tests import helpers
 from tests.reference import BEST, CLASSES
 

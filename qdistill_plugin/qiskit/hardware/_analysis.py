@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qdistill_plugin.codes._pauli import Y
-from qdistill_plugin.protocols._estimate import Estimate
+from qdistill_plugin.evaluation._estimate import Estimate
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.qiskit._decode import Registers, decode_registers
 

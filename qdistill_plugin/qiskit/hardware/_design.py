@@ -9,7 +9,7 @@ from math import expm1
 from typing import Any, NamedTuple
 
 from qdistill_plugin._errors import InputError
-from qdistill_plugin.protocols._noise import Noise
+from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.qiskit.hardware._device import Device
 from qdistill_plugin.qiskit.hardware._regions import Site, best_sites

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 
 from qdistill_plugin._errors import InputError, check_integer
-from qdistill_plugin.protocols._noise import Noise, check_noise
+from qdistill_plugin.evaluation._noise import Noise, check_noise
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.qiskit._decode import Registers, registers_of
 from qdistill_plugin.qiskit.hardware import _prediction, _settings

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from qdistill_plugin._errors import InputError, check_integer
-from qdistill_plugin.protocols._checks import check_not_twirled
-from qdistill_plugin.protocols._noise import Noise
+from qdistill_plugin.circuits._checks import check_not_twirled
+from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.qiskit.hardware._device import Device
 from qdistill_plugin.qiskit.hardware._isa import translator

@@ -17,9 +17,10 @@ from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
-from qdistill_plugin.protocols._noise import Noise, Pair
+from qdistill_plugin.circuits._gates import Gate
+from qdistill_plugin.evaluation._noise import Noise, Pair
+from qdistill_plugin.qiskit._cliffords import single_qubit_gates, two_qubit_gates
 from qdistill_plugin.qiskit._decode import Registers
-from qdistill_plugin.qiskit._import import read_qiskit
 from qdistill_plugin.qiskit.hardware import _settings
 from qdistill_plugin.qiskit.hardware._analysis import estimate_output
 from qdistill_plugin.qiskit.hardware._device import Device
@@ -96,9 +97,8 @@ def _to_stim(
 def _template(name: str, half_turns: tuple[float, ...]) -> str:
     """Stim text for a native gate, with {0} and {1} for its qubits."""
     gate = get_standard_gate_name_mapping()[name].base_class(*(pi * t for t in half_turns))
-    circuit = QuantumCircuit(gate.num_qubits)
-    circuit.append(gate, circuit.qubits)
-    return "\n".join(
-        " ".join([basic.name, *(f"{{{qubit}}}" for qubit in basic.qubits)])
-        for basic in read_qiskit(circuit).unitary_gates()
-    )
+    if gate.num_qubits == 2:
+        gates = two_qubit_gates(gate.to_matrix()) or []
+    else:
+        gates = [Gate(basic, (0,)) for basic in single_qubit_gates(gate.to_matrix()) or ()]
+    return "\n".join(" ".join([g.name, *(f"{{{qubit}}}" for qubit in g.qubits)]) for g in gates)

@@ -10,7 +10,7 @@ from statistics import fmean
 import rustworkx
 
 from qdistill_plugin._errors import InputError, check_integer
-from qdistill_plugin.protocols._gates import Gate
+from qdistill_plugin.circuits._gates import Gate
 from qdistill_plugin.qiskit.hardware._device import Device
 
 _MAX_BOUNDARIES = 400

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
-from qdistill_plugin.protocols._gates import Gate
+from qdistill_plugin.circuits._gates import Gate
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.qiskit.hardware._regions import Region, Site
 

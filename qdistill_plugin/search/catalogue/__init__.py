@@ -1,1 +1,1 @@
-"""The shipped catalogue of classes and optimal statistics."""
+"""Builds the catalogue, and answers requests from it."""

@@ -8,20 +8,20 @@ from pathlib import Path
 
 import numpy as np
 
+from qdistill_plugin._archive import write_archive
+from qdistill_plugin._jit import Array
 from qdistill_plugin._workers import Workers
+from qdistill_plugin.circuits._pauli_circuit import PauliCircuit
+from qdistill_plugin.classes._columns import weight_enumerators
+from qdistill_plugin.classes._enumerate import enumerate_protocols
+from qdistill_plugin.classes._packing import pack_gate, path_to_root, unpack_circuit
+from qdistill_plugin.classes.catalogue import _scan, _table
+from qdistill_plugin.classes.catalogue._classes import codes_of_tree
 from qdistill_plugin.codes._enumerators import werner_statistics
 from qdistill_plugin.codes._pauli import X, Z, pauli_at
-from qdistill_plugin.protocols._pauli_circuit import PauliCircuit
 from qdistill_plugin.protocols._protocol import Protocol
-from qdistill_plugin.search._archive import write_archive
 from qdistill_plugin.search._goal import pareto_indices
-from qdistill_plugin.search._jit import Array
-from qdistill_plugin.search.catalogue import _scan, _table
-from qdistill_plugin.search.catalogue._classes import codes_of_tree
-from qdistill_plugin.search.classes._columns import weight_enumerators
-from qdistill_plugin.search.classes._enumerate import enumerate_protocols
-from qdistill_plugin.search.classes._packing import pack_gate, path_to_root, unpack_circuit
-from qdistill_plugin.search.shorten._optimize import optimize
+from qdistill_plugin.shorten._optimize import optimize
 
 CLASSIFIED = [
     *((n, k) for n in range(2, 10) for k in range(1, n)),

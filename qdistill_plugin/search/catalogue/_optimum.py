@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from qdistill_plugin.circuits._pauli_circuit import PauliCircuit
+from qdistill_plugin.classes._claims import FEWEST_GATES_FOR_STATISTICS
+from qdistill_plugin.classes.catalogue._table import Table, table
 from qdistill_plugin.codes._enumerators import werner_statistics
-from qdistill_plugin.protocols._pauli_circuit import PauliCircuit
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.search import _claims
 from qdistill_plugin.search._goal import best_index, fidelity_energy, pareto_indices, shortfall
 from qdistill_plugin.search._request import Request
-from qdistill_plugin.search.catalogue._table import Table, table
 
 
 class Entries(NamedTuple):
@@ -52,7 +53,7 @@ class Entries(NamedTuple):
         source = self.tables[self.pairs[entry]]
         gates = self.circuit(entry).to_gates(any_input_basis=True)
         proven = {"statistics": claim} if claim else {}
-        proven |= _claims.FEWEST_GATES_FOR_STATISTICS if source.classified and gates else {}
+        proven |= FEWEST_GATES_FOR_STATISTICS if source.classified and gates else {}
         return Protocol._from_gates(gates, source.n, source.k)._annotated(proven)
 
     def ranking(self, request: Request) -> tuple[NDArray[Any], NDArray[Any]]:

@@ -8,17 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qdistill_plugin._jit import Array, kernel, wide
 from qdistill_plugin.applications._syndromes import sorted_prefixes
-from qdistill_plugin.protocols._pauli_circuit import FRAMES
+from qdistill_plugin.circuits._pauli_circuit import FRAMES
+from qdistill_plugin.classes._claims import FEWEST_GATES_IN_CLASS
+from qdistill_plugin.classes._columns import replay
+from qdistill_plugin.classes._packing import path_to_root, unpack_circuit
+from qdistill_plugin.classes.catalogue._table import depths_of, tree
+from qdistill_plugin.evaluation._statistics import final_flips
 from qdistill_plugin.protocols._protocol import Protocol
-from qdistill_plugin.protocols._statistics import final_flips
 from qdistill_plugin.search import _claims
 from qdistill_plugin.search._goal import appraise, best_index, judge, pareto_indices
-from qdistill_plugin.search._jit import Array, kernel, wide
 from qdistill_plugin.search._request import Request
-from qdistill_plugin.search.catalogue._table import depths_of, tree
-from qdistill_plugin.search.classes._columns import replay
-from qdistill_plugin.search.classes._packing import path_to_root, unpack_circuit
 
 _MAX_CELLS = 60_000_000
 _CELLS_AT_ONCE = 1 << 21
@@ -107,7 +108,7 @@ def best_class(request: Request) -> Protocol:
     exhaustive = not (request.accept == "best" and constrained)
     exhaustive &= request.objective != "key-rate" or request.k == 1
     proven = {"statistics": _claims.optimal(request)} if exhaustive else {}
-    return protocol._annotated(proven | (_claims.FEWEST_GATES_IN_CLASS if gates[best] else {}))
+    return protocol._annotated(proven | (FEWEST_GATES_IN_CLASS if gates[best] else {}))
 
 
 def envelope(request: Request) -> list[Protocol]:

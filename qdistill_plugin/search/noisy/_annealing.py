@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdistill_plugin.search._jit import Array, kernel, lean_kernel, uniform
+from qdistill_plugin._jit import Array, kernel, lean_kernel, uniform
 from qdistill_plugin.search.noisy._energy import (
     ENERGY,
     QUALITY,

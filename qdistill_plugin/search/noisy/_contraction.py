@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qdistill_plugin.search._jit import Array, subroutine, wide
+from qdistill_plugin._jit import Array, subroutine, wide
 from qdistill_plugin.search.noisy._layout import (
     BASIS,
     FINAL_WAIT,

@@ -11,10 +11,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qdistill_plugin.protocols._pauli_circuit import FRAMES, Frame
+from qdistill_plugin._jit import Array
+from qdistill_plugin.circuits._pauli_circuit import FRAMES, Frame
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._goal import Verdict, judge
-from qdistill_plugin.search._jit import Array
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search.noisy._annealing import neighbour
 from qdistill_plugin.search.noisy._energy import RANK, scores_of

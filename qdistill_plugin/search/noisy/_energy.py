@@ -6,7 +6,7 @@ from math import inf, log, log2
 
 import numpy as np
 
-from qdistill_plugin.search._jit import Array, lean_kernel, subroutine
+from qdistill_plugin._jit import Array, lean_kernel, subroutine
 from qdistill_plugin.search.noisy._contraction import contract, plan
 from qdistill_plugin.search.noisy._layout import (
     FIDELITY,

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qdistill_plugin.search._jit import Array, below, kernel, wide
+from qdistill_plugin._jit import Array, below, kernel, wide
 from qdistill_plugin.search.noisy._energy import RANK, WORK, score_all, workspace
 from qdistill_plugin.search.noisy._layout import WIDTH, Model, empty_genome
 from qdistill_plugin.search.noisy._moves import INSERT, copy_genome, crossover, mutate

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from qdistill_plugin.search._jit import Array, subroutine
+from qdistill_plugin._jit import Array, subroutine
 from qdistill_plugin.search.noisy._layout import (
     BUSY,
     FINAL_WAIT,
@@ -62,7 +62,7 @@ def fits(model: Model, genome: Array, scratch: Array) -> bool:
 
 @subroutine
 def _layers(model: Model, genome: Array, scratch: Array) -> int:
-    """The depth and the waits, as `protocols._schedule.timing` defines them."""
+    """The depth and the waits, as `circuits._schedule.timing` defines them."""
     for i in range(scratch.shape[1]):
         scratch[BUSY, i] = scratch[LAYER, i] = 0
     depth = 0

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from qdistill_plugin.search._jit import Array, below, subroutine, uniform
+from qdistill_plugin._jit import Array, below, subroutine, uniform
 from qdistill_plugin.search.noisy._layout import (
     BASIS,
     MAX_GATES,

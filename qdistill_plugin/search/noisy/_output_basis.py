@@ -7,11 +7,11 @@ from math import inf, log
 
 import numpy as np
 
+from qdistill_plugin._jit import Array, below, kernel, subroutine, uniform
 from qdistill_plugin.applications._teleportation import EncodedTeleportation
-from qdistill_plugin.protocols._pauli_circuit import FRAMES, PauliCircuit, PauliGate
+from qdistill_plugin.circuits._pauli_circuit import FRAMES, PauliCircuit, PauliGate
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.protocols._result import Result
-from qdistill_plugin.search._jit import Array, below, kernel, subroutine, uniform
 
 _FRAME_TABLE = np.array(FRAMES)
 _GATE_COST = 2e-4

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qdistill_plugin._jit import Array
 from qdistill_plugin._workers import Workers
 from qdistill_plugin.protocols._display import format_fidelity
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._goal import pareto_indices
-from qdistill_plugin.search._jit import Array
 from qdistill_plugin.search.noisy import _genetic
 from qdistill_plugin.search.noisy._annealing import FRONT_BINS, Run, anneal
 from qdistill_plugin.search.noisy._energy import QUALITY, RANK, SUCCESS, scores_of

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from qdistill_plugin._jit import Array
 from qdistill_plugin._workers import Workers
 from qdistill_plugin.applications._teleportation import EncodedTeleportation
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._goal import Verdict, judge
-from qdistill_plugin.search._jit import Array
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search.catalogue._optimum import promising
 from qdistill_plugin.search.noisy import _custom
@@ -63,7 +63,7 @@ def _shortened(request: Request, protocol: Protocol, effort: Effort) -> Protocol
     free = request.noise._perfect_operations and protocol.placement is None
     if not free or request.objective == "pair-fidelity" or protocol.two_qubit_gates < protocol.n:
         return protocol
-    from qdistill_plugin.search.shorten._optimize import optimize
+    from qdistill_plugin.shorten._optimize import optimize
 
     same_code = request.noise._werner_fidelity is None or protocol.pair_order is not None
     shorter = optimize(protocol, same_code=same_code, seed=effort.seed, method="beam", budget=2000)

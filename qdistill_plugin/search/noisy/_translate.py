@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qdistill_plugin.protocols._pauli_circuit import Frame, PauliCircuit
+from qdistill_plugin.circuits._pauli_circuit import Frame, PauliCircuit
+from qdistill_plugin.circuits._schedule import smallest_placement
 from qdistill_plugin.protocols._protocol import Protocol
-from qdistill_plugin.protocols._schedule import smallest_placement
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search.noisy import _layout
 from qdistill_plugin.search.noisy._layout import BASIS, META, PAIR, SLOT, WIDTH, Model

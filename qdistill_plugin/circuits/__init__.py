@@ -1,0 +1,1 @@
+"""The plain circuit value, its schedule and its forms."""

@@ -1,0 +1,168 @@
+"""Circuits of P-controlled-Q gates, the form that every search works in.
+
+Up to single-qubit Cliffords, an entangling gate is one of the nine gates that apply Q to one
+qubit if the other is in the -1 eigenstate of P (Stim's XCX to ZCZ). Single-qubit gates only
+rename the Paulis of later gates, so this form needs none.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import permutations
+from typing import NamedTuple
+
+from qdistill_plugin.circuits._gates import Gate
+from qdistill_plugin.codes._pauli import X, Y, Z, pauli_at, single_pauli
+
+Frame = tuple[int, ...]
+"""``frame[p]`` is the physical Pauli that the Pauli p of the input basis has become."""
+Demand = tuple[tuple[int, int], ...]
+"""(input-basis Pauli, physical Pauli) pairs that a frame must satisfy."""
+
+FRAMES: tuple[Frame, ...] = tuple((0, *images) for images in permutations((X, Y, Z)))
+_TURNS = {"H": (0, Z, Y, X), "S": (0, Y, X, Z), "SQRT_X": (0, X, Z, Y)}
+_NATIVE = ((Z, X), (X, Z), (Z, Z))
+
+
+class PauliGate(NamedTuple):
+    """The gate P-controlled-Q, with P on wire a and Q on wire b. It is its own inverse."""
+
+    a: int
+    b: int
+    p: int
+    q: int
+
+    def apply(self, vector: int, n: int) -> int:
+        """Conjugates a packed Pauli string."""
+        on_a, on_b = pauli_at(vector, self.a, n), pauli_at(vector, self.b, n)
+        if on_a not in (0, self.p):
+            vector ^= single_pauli(self.q, self.b, n)
+        if on_b not in (0, self.q):
+            vector ^= single_pauli(self.p, self.a, n)
+        return vector
+
+
+@dataclass(frozen=True)
+class PauliCircuit:
+    """Gates followed by a measurement of ``bases[w]`` on each wire; 0 marks a kept wire.
+
+    `outputs` optionally fixes the final frame of each kept wire, in wire order.
+    """
+
+    gates: tuple[PauliGate, ...]
+    bases: tuple[int, ...]
+    outputs: tuple[Frame, ...] | None = None
+
+    @staticmethod
+    def of(gates: Iterable[Sequence[int]], bases: Iterable[int]) -> PauliCircuit:
+        """From rows (a, b, p, q) and bases of any integer type."""
+        return PauliCircuit(tuple(PauliGate(*map(int, g)) for g in gates), tuple(map(int, bases)))
+
+    @staticmethod
+    def from_gates(gates: Iterable[Gate], n: int, k: int) -> PauliCircuit:
+        """The same protocol as a circuit of basic gates, up to Paulis."""
+        frames, result = [FRAMES[0]] * n, []
+        for name, qubits in gates:
+            a, b = qubits[0], qubits[-1]
+            if len(qubits) == 2:
+                target = X if name == "CX" else Z
+                result.append(PauliGate(a, b, frames[a].index(Z), frames[b].index(target)))
+            elif turn := _TURNS.get(name.removesuffix("_DAG")):
+                frames[a] = tuple(turn[p] for p in frames[a])
+        bases = (0,) * k + tuple(frame.index(Z) for frame in frames[k:])
+        return PauliCircuit(tuple(result), bases, tuple(frames[:k]))
+
+    def wire_order(self) -> list[int]:
+        """The kept wires, then the measured ones."""
+        return sorted(range(len(self.bases)), key=lambda wire: self.bases[wire] != 0)
+
+    def on_wires(self, order: Sequence[int]) -> PauliCircuit:
+        """The circuit whose wire i is this one's ``order[i]``. Unused wires may be left out."""
+        new = {old: i for i, old in enumerate(order)}
+        gates = tuple(PauliGate(new[a], new[b], p, q) for a, b, p, q in self.gates)
+        return PauliCircuit(gates, tuple(self.bases[old] for old in order), self.outputs)
+
+    def checks(self) -> list[int]:
+        """The packed stabilizer generators that the measurements check."""
+        n = len(self.bases)
+        rows = [single_pauli(basis, wire, n) for wire, basis in enumerate(self.bases) if basis]
+        for gate in reversed(self.gates):
+            rows = [gate.apply(row, n) for row in rows]
+        return rows
+
+    def to_gates(self, *, any_input_basis: bool = False) -> list[Gate]:
+        """CX, CZ and few single-qubit gates, each next to a two-qubit gate of its wire.
+
+        With `any_input_basis` the raw pairs may be rotated for free, which is harmless on
+        Werner pairs.
+        """
+        n = len(self.bases)
+        outputs = iter(self.outputs or ())
+        ends: list[Demand] = [
+            ((basis, Z),) if basis else tuple(enumerate(next(outputs, ()))) for basis in self.bases
+        ]
+        visits = [
+            [
+                (i, side)
+                for i, gate in enumerate(self.gates)
+                for side in (0, 1)
+                if gate[side] == wire
+            ]
+            for wire in range(n)
+        ]
+        native = [(g.p, g.q) if (g.p, g.q) in _NATIVE else _NATIVE[0] for g in self.gates]
+
+        def route(wire: int) -> tuple[int, tuple[tuple[str, ...], ...]]:
+            demands = tuple(((self.gates[i][2 + s], native[i][s]),) for i, s in visits[wire])
+            return _cheapest_turns((*demands, ends[wire]), any_input_basis)
+
+        for _ in range(2):
+            for i, gate in enumerate(self.gates):
+                costs = {}
+                for choice in dict.fromkeys((native[i], *_NATIVE)):
+                    native[i] = choice
+                    costs[choice] = route(gate.a)[0] + route(gate.b)[0]
+                native[i] = min(costs, key=costs.__getitem__)
+
+        turns = [[[Gate(t, (w,)) for t in turn] for turn in route(w)[1]] for w in range(n)]
+        result = [gate for wire in range(n) if not visits[wire] for gate in turns[wire][0]]
+        for (a, b, _, _), (p, q) in zip(self.gates, native, strict=True):
+            result += turns[a].pop(0) + turns[b].pop(0)
+            result.append(Gate("CZ" if p == q else "CX", (a, b) if p == Z else (b, a)))
+            result += [gate for wire in (a, b) if len(turns[wire]) == 1 for gate in turns[wire][0]]
+        return result
+
+
+def _turns_between() -> dict[tuple[Frame, Frame], tuple[str, ...]]:
+    found: dict[tuple[Frame, Frame], tuple[str, ...]] = {}
+    for word in [(), *((name,) for name in _TURNS), ("S", "H"), ("H", "S")]:
+        for start in FRAMES:
+            end = start
+            for name in word:
+                end = tuple(_TURNS[name][p] for p in end)
+            found[start, end] = word
+    return found
+
+
+_BETWEEN = _turns_between()
+
+
+@lru_cache(maxsize=1 << 16)
+def _cheapest_turns(
+    demands: tuple[Demand, ...], any_start: bool
+) -> tuple[int, tuple[tuple[str, ...], ...]]:
+    """The fewest single-qubit gates that meet a wire's demands in turn: a shortest path."""
+    paths: dict[Frame, tuple[int, tuple[tuple[str, ...], ...]]]
+    paths = dict.fromkeys(FRAMES if any_start else FRAMES[:1], (0, ()))
+    for demand in demands:
+        paths = {
+            end: min(
+                (cost + len(_BETWEEN[start, end]), (*words, _BETWEEN[start, end]))
+                for start, (cost, words) in paths.items()
+            )
+            for end in FRAMES
+            if all(end[pauli] == physical for pauli, physical in demand)
+        }
+    return min(paths.values())

@@ -1,0 +1,59 @@
+"""Ways to list candidate codes among which every class occurs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qdistill_plugin._jit import Array
+from qdistill_plugin.classes import _columns, _normal_form
+from qdistill_plugin.classes._canonical import quick_keys
+
+
+class Route(NamedTuple):
+    """Numbered sources, each of which yields about `fan_out` candidates."""
+
+    method: str
+    fan_out: int
+    sources: Callable[[], int]
+    arguments: Callable[[int, int], tuple[Any, ...]]
+    """What `candidate_keys` needs for the sources from a start to a stop."""
+
+
+_MAKERS: dict[str, Callable[..., Array]] = {
+    "gates": _columns.gate_neighbours,
+    "input-extensions": _columns.input_extensions,
+    "output-extensions": _columns.output_extensions,
+    "graphs": _columns.input_choices,
+    "normal-form": _normal_form.normal_forms,
+}
+
+
+def candidate_keys(method: str, r: int, *arguments: Any) -> Array:
+    """One task for a worker: the quick keys of some sources' candidates."""
+    return quick_keys(_MAKERS[method](*arguments), r)
+
+
+def fixed_route(n: int, k: int, method: str, classes_of: Callable[[int, int], Array]) -> Route:
+    """Any route but `gates`. `classes_of` supplies the classification that it starts from."""
+    extra: Any
+    if method == "normal-form":
+        graphs = np.array(_normal_form.graphs_up_to_isomorphism(n - k), np.uint16)
+        kept = _normal_form.kept_columns(n - k, k)
+
+        def arguments(start: int, stop: int) -> tuple[Array, Array]:
+            graph, columns = np.divmod(np.arange(start, stop), len(kept))
+            return graphs[graph], kept[columns]
+
+        return Route(method, 1, lambda: len(graphs) * len(kept), arguments)
+    if method == "graphs":
+        extra = np.array([sum(1 << v for v in inputs) for inputs in combinations(range(n + k), k)])
+        parents, fan_out = classes_of(n + k, 0), len(extra)
+    elif method == "input-extensions":
+        parents, extra, fan_out = classes_of(n, k - 1), n - k + 1, 2 << (n - k)
+    else:
+        parents, extra, fan_out = classes_of(n - 1, k), n - k - 1, 1 << (n - 1 + k)
+    return Route(method, fan_out, lambda: len(parents), lambda a, b: (parents[a:b], extra))

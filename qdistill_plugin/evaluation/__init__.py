@@ -1,0 +1,1 @@
+"""Noise, exact statistics and cost."""

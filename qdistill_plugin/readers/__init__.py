@@ -1,0 +1,1 @@
+"""Reads the circuits, codes and graphs that users bring."""

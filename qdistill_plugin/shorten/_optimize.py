@@ -1,0 +1,168 @@
+"""Finds a shorter circuit with the same statistics."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Iterable, Iterator
+from math import sqrt
+
+import numpy as np
+
+from qdistill_plugin._errors import InputError, check_choice, check_integer
+from qdistill_plugin._workers import Workers
+from qdistill_plugin.circuits._checks import check_not_twirled
+from qdistill_plugin.circuits._pauli_circuit import PauliCircuit, PauliGate
+from qdistill_plugin.circuits._synthesis import decoder
+from qdistill_plugin.classes._claims import FEWEST_GATES_IN_CLASS
+from qdistill_plugin.classes._equivalence import CodeLike, code_of
+from qdistill_plugin.codes._gf2 import reduce, row_reduce
+from qdistill_plugin.codes._graph import CodeGraph
+from qdistill_plugin.codes._pauli import single_pauli
+from qdistill_plugin.codes._stabilizer_code import StabilizerCode
+from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.shorten._beam import MAX_QUBITS, Style, beam_search
+from qdistill_plugin.shorten._heuristics import graph_circuits
+from qdistill_plugin.shorten._known import shortest_circuit
+from qdistill_plugin.shorten._layering import depth_of, shallowest
+
+ORDERS = {"gates": (0, 1, 2), "depth": (1, 0, 2), "keep-gates": (2, 0, 1)}
+METHODS = ("auto", "beam", "heuristics")
+DEFAULT_BUDGET = 10_000
+_BEAMS = 32
+_SCHEDULED = 40
+
+
+def optimize(
+    protocol: CodeLike,
+    *,
+    minimize: str = "gates",
+    same_code: bool = False,
+    seed: int = 0,
+    budget: int = DEFAULT_BUDGET,
+    method: str = "auto",
+    workers: int | None = None,
+) -> Protocol:
+    """A circuit that is no worse, and has the same statistics under perfect gates; n ≤ 60.
+
+    Args:
+        protocol: A protocol, a code, a graph, or generators such as ``["XXXX", "ZZZZ"]``.
+        minimize: 'gates', 'depth' or 'keep-gates'. The other two break ties, gates first.
+        same_code: By default the result is locally equivalent: it has the same statistics on
+            identical Werner pairs. With True it checks the very same code on the same wires, so
+            fidelity and success stay the same on biased and unequal pairs too. Either way,
+            syndromes are renumbered and the kept pairs may come out in another basis.
+        seed: Fixes the result, for any number of workers.
+        budget: The effort: graphs sampled and states searched grow in proportion to it.
+        method: 'auto' uses the catalogue, beam search and the paper's heuristics; 'beam' and
+            'heuristics' use one of the last two alone.
+        workers: The number of local cores to use; by default all.
+
+    >>> from qdistill_plugin import named
+    >>> optimize(named("paper-5-1")).two_qubit_gates
+    6
+    """
+    order = ORDERS[check_choice("minimize", minimize, ORDERS)]
+    check_choice("method", method, METHODS)
+    rng, budget = random.Random(check_integer("seed", seed, 0)), check_integer("budget", budget, 1)
+    if same_code and method == "heuristics":
+        raise InputError("The heuristics change local bases, so same_code needs method='auto'.")
+    original = _as_protocol(protocol)
+    code, n, k = original.code, original.n, original.k
+    if n == k:
+        return original
+
+    def cost(circuit: PauliCircuit) -> tuple[int, ...]:
+        gates, bases = circuit.gates, circuit.bases
+        keep_gates = sum(not (bases[gate.a] and bases[gate.b]) for gate in gates)
+        return tuple((len(gates), depth_of(gates, n), keep_gates)[i] for i in order)
+
+    given = PauliCircuit.from_gates(original._gates, n, k)
+    pool = [PauliCircuit(given.gates, given.bases)]
+    known = shortest_circuit(code) if method == "auto" else None
+    if method != "heuristics":
+        pool += [decoder(code), *([known] if known else [])]
+        longest = min(len(c.gates) for c in pool[:2]) + (0 if minimize == "gates" else n)
+        with Workers(workers) as threads:
+            pool += _beams(code, longest, minimize, same_code, budget, rng, threads)
+    if method != "beam" and not same_code:
+        samples = budget * (600 if method == "heuristics" else 20) // max(n, 10) ** 2
+        pool += graph_circuits(code, max(1, samples), rng)
+    pool = [c for c in dict.fromkeys(pool) if not (same_code and any(c.bases[:k]))]
+    best = min((shallowest(c, rng) for c in sorted(pool, key=cost)[:_SCHEDULED]), key=cost)
+
+    gates = best.on_wires(best.wire_order()).to_gates(any_input_basis=not same_code)
+    if cost(best) == cost(given) and len(gates) >= len(original._gates):
+        gates = list(original._gates)
+    wiring = original.pair_order if same_code else None
+    result = Protocol._from_gates(gates, n, k, name=original.name, pair_order=wiring)
+    shortest = known is not None and len(known.gates) == len(best.gates)
+    notes = ["The same code on the same wires." if same_code else _WERNER_ONLY]
+    if not shortest or minimize != "gates":
+        notes.append(f"Best found for {minimize}; not proven minimal.")
+    if original.placement is not None:
+        notes.append("The placement on register qubits was dropped.")
+    return result._annotated(FEWEST_GATES_IN_CLASS if shortest else {}, notes)
+
+
+_WERNER_ONLY = "The same statistics on identical Werner pairs; others need the same-code option."
+
+
+def _as_protocol(thing: CodeLike) -> Protocol:
+    check_integer("n", code_of(thing).n, 1, MAX_QUBITS)
+    if isinstance(thing, CodeGraph):
+        return Protocol.from_graph(thing)
+    if not isinstance(thing, Protocol):
+        return Protocol.from_stabilizers(code_of(thing))
+    check_not_twirled(thing, "optimised")
+    if thing._has_rule:
+        raise InputError(
+            "Optimising renumbers syndromes, so this protocol's accepted set would be lost. "
+            "Optimise Protocol(p.circuit, p.n, p.k), then call accepting() on the result."
+        )
+    return thing
+
+
+def _beams(
+    code: StabilizerCode,
+    longest: int,
+    minimize: str,
+    same_code: bool,
+    budget: int,
+    rng: random.Random,
+    workers: Workers,
+) -> Iterator[PauliCircuit]:
+    """Runs beam searches of different tastes."""
+    n, tasks = code.n, []
+    width = max(1, int(budget / _BEAMS * min(1, (n / 12) ** 2, (30 / n) ** 3)))
+    for i in range(_BEAMS):
+        kept = (1 << code.k) - 1 if same_code else 0
+        if minimize == "keep-gates" and not same_code:
+            kept = sum(1 << wire for wire in rng.sample(range(n), code.k))
+        shun = i % 4 if minimize == "keep-gates" else 0
+        layer_cost = rng.choice((40, 100, 200, 400) if minimize == "depth" else (0, 0, 0, 4))
+        style = Style(
+            rng.getrandbits(60), width, longest, kept, shun, 300 * shun, layer_cost,
+            rng.choice((0, 30, 100)), _row_costs(i // 4 % 4, 4 * n + 4),
+        )  # fmt: skip
+        tasks.append((list(code._rows), n, style))
+    for solutions in workers.map(beam_search, tasks):
+        yield from (_measuring(code, gates) for gates in solutions)
+
+
+def _row_costs(concavity: int, size: int) -> np.ndarray:
+    """Scores by weight whose steps shrink as 1, w^(-1/4), w^(-1/2) or w^(-3/4)."""
+    steps = [round(1000 / sqrt(sqrt(max(1, w - 1) ** concavity))) for w in range(size)]
+    return np.cumsum(steps)
+
+
+def _measuring(code: StabilizerCode, rows: Iterable[tuple[int, ...]]) -> PauliCircuit:
+    """Adds the measurements that are left once the gates have acted on the code."""
+    n, gates, checks = code.n, tuple(PauliGate(*row) for row in rows), list(code._rows)
+    for gate in gates:
+        checks = [gate.apply(check, n) for check in checks]
+    echelon = row_reduce(checks)
+    bases = (
+        next((p for p in (1, 2, 3) if not reduce(single_pauli(p, wire, n), echelon)), 0)
+        for wire in range(n)
+    )
+    return PauliCircuit(gates, tuple(bases))
