@@ -7,6 +7,7 @@ from timing import in_fresh_process, seconds
 
 import qdistill_plugin as qd
 from qdistill_plugin.circuits._pauli_circuit import PauliCircuit
+from qdistill_plugin.protocols._protocol import circuit_of
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search.noisy import _energy, _translate
 
@@ -37,7 +38,10 @@ def dense_fidelity(circuit: PauliCircuit) -> float:
 
 def main() -> None:
     protocol = qd.design(9, 1, qd.Noise(fidelity=0.9))
-    result, circuit = protocol.evaluate(NOISE), PauliCircuit.from_gates(protocol._gates, 9, 1)
+    result, circuit = (
+        protocol.evaluate(NOISE),
+        PauliCircuit.from_gates(circuit_of(protocol).gates, 9, 1),
+    )
     exact = seconds(lambda: protocol.evaluate(NOISE).fidelity, 200)
     shots = int(result.fidelity * result.infidelity / 1e-8 / result.success_probability)
     sampled = seconds(lambda: qd.stim.sample(protocol, NOISE, shots=shots, seed=0))

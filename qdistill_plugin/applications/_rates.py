@@ -6,15 +6,17 @@ Reference: Goodenough et al., arXiv:2303.11465, section VII-A.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qdistill_plugin._errors import InputError
-from qdistill_plugin.protocols._result import Result
+from qdistill_plugin.evaluation._cost import per_raw_pair
+from qdistill_plugin.protocols._result import Result, statistics_of
 
 MAX_KEY_PAIRS = 8
+Binning = bool | Literal["accepted"]
 Rate = Callable[[NDArray[Any]], NDArray[Any]]
 """Maps output distributions, one to a row, to the rate of each before clipping at zero."""
 
@@ -25,7 +27,7 @@ _OUTCOMES = np.array(
 _CELLS_AT_ONCE = 1 << 22
 
 
-def key_rate(result: Result, *, binned: bool = True) -> float:
+def key_rate(result: Result, *, binned: Binning = True, retries: bool = False) -> float:
     """The BB84 secret bits per raw pair.
 
     The k kept pairs are measured in one of two settings, each giving every pair a different
@@ -34,22 +36,31 @@ def key_rate(result: Result, *, binned: bool = True) -> float:
 
     Args:
         result: The statistics of a protocol with k ≤ 8.
-        binned: Process each syndrome apart, in its own best bases, and drop those that give no
-            key. Otherwise pool the syndromes that the protocol accepts, by default 0 alone.
+        binned: 'accepted' processes each accepted syndrome apart, in its own best bases, and
+            drops those that give no key. That is the rate of the protocol as it stands, which
+            `design`, `compare` and `plot_sweep` report. True does so for every syndrome,
+            accepted or not. False pools the accepted syndromes.
+        retries: Count the raw pairs as in `Result.raw_pairs_with_retries`. If the protocol
+            accepts only syndrome 0, no run then ends in another, and there is nothing to bin.
 
     >>> from qdistill_plugin import Noise, named
     >>> round(key_rate(named("dejmps").evaluate(Noise(fidelity=0.8))), 4)
     0.0887
     """
-    return _per_raw_pair(result, binned, bb84_rates)
+    return rate_of(result, bb84_rates, binned, retries)
 
 
-def hashing_yield(result: Result, *, binned: bool = False) -> float:
+def hashing_yield(result: Result, *, binned: Binning = False, retries: bool = False) -> float:
     """The perfect pairs per raw pair after hashing: success × (k - H(output errors)) / n.
 
-    `binned` is as in `key_rate`.
+    `binned` and `retries` are as in `key_rate`.
     """
-    return _per_raw_pair(result, binned, hashing_rates)
+    return rate_of(result, hashing_rates, binned, retries)
+
+
+def is_binned(result: Result) -> bool:
+    """Whether the rate of the protocol as it stands has several syndromes to process apart."""
+    return len(result.protocol.accepted) > 1
 
 
 def key_bases(result: Result, syndrome: int | None = None) -> tuple[str, str]:
@@ -88,9 +99,23 @@ def normalised(tables: NDArray[Any]) -> NDArray[Any]:
     )
 
 
-def _per_raw_pair(result: Result, binned: bool, rate: Rate) -> float:
-    rows = result._table if binned else result._accepted[None]
-    return float(rows.sum(axis=1) @ rate(normalised(rows)).clip(min=0)) / result.protocol.n
+def rate_of(
+    result: Result, rate: Rate, binned: Binning = "accepted", retries: bool = False
+) -> float:
+    """A rate per raw pair; see `key_rate`."""
+    if binned not in (True, False, "accepted"):
+        raise InputError(f"binned={binned!r} is not allowed: give True, False or 'accepted'.")
+    statistics, n = statistics_of(result), result.protocol.n
+    if retries and statistics.circuit.can_retry:
+        per_block = rate(normalised(statistics.distribution[None])).clip(min=0)[0]
+        return float(per_block / (result.protocol.k * result.raw_pairs_with_retries))
+    if binned == "accepted" and is_binned(result):
+        rows = statistics.table[list(result.protocol.accepted)]
+    elif binned and binned != "accepted":
+        rows = statistics.table
+    else:
+        rows = result.success_probability * statistics.distribution[None]
+    return float(per_raw_pair(rate(normalised(rows)).clip(min=0), n, rows.sum(axis=1)).sum())
 
 
 def _setting_entropies(distributions: NDArray[Any], k: int) -> NDArray[Any]:

@@ -5,11 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 
 from qdistill_plugin._errors import InputError, check_choice
-from qdistill_plugin.applications._rates import MAX_KEY_PAIRS, hashing_yield, key_rate
-from qdistill_plugin.evaluation._noise import Noise, check_noise
-from qdistill_plugin.protocols._display import title
-from qdistill_plugin.protocols._protocol import Protocol
-from qdistill_plugin.protocols._result import Result
+from qdistill_plugin.applications._rates import (
+    MAX_KEY_PAIRS,
+    bb84_rates,
+    hashing_rates,
+    rate_of,
+)
+from qdistill_plugin.evaluation._noise import Noise, changed_noise, check_noise
+from qdistill_plugin.protocols._protocol import Protocol, title
+from qdistill_plugin.protocols._result import Result, has_joint_fidelity, statistics_of
 
 PARAMETERS = {
     "fidelity": ("fidelity",),
@@ -26,7 +30,9 @@ FIGURES = (
     "raw-pairs-per-output",
     "yield",
     "key-rate",
+    "raw-pairs-with-retries",
 )
+_RATES = {"yield": hashing_rates, "key-rate": bb84_rates}
 Protocols = Protocol | Sequence[Protocol] | Mapping[str, Protocol]
 
 
@@ -49,7 +55,7 @@ def sweep(
     """
     names = PARAMETERS[check_choice("parameter", parameter, PARAMETERS)]
     fixed, cleared = check_noise(noise or Noise()), {"pairs": None} if "fidelity" in names else {}
-    noises = [fixed._replace(**cleared, **dict.fromkeys(names, value)) for value in values]
+    noises = [changed_noise(fixed, **cleared, **dict.fromkeys(names, value)) for value in values]
     return {
         label: [p.evaluate(noise) for noise in noises] for label, p in labelled(protocols).items()
     }
@@ -69,7 +75,13 @@ def labelled(protocols: Protocols) -> dict[str, Protocol]:
 
 
 def figure_of(result: Result, figure: str) -> float | None:
-    """One of FIGURES, or None for a key rate of too many pairs."""
-    if check_choice("figure", figure, FIGURES) == "key-rate":
-        return key_rate(result, binned=False) if result.protocol.k <= MAX_KEY_PAIRS else None
-    return hashing_yield(result) if figure == "yield" else getattr(result, figure.replace("-", "_"))
+    """One of FIGURES, or None where it is out of reach at this size."""
+    if check_choice("figure", figure, FIGURES) in _RATES:
+        if statistics_of(result).figures.distribution is None or (
+            figure == "key-rate" and result.protocol.k > MAX_KEY_PAIRS
+        ):
+            return None
+        return rate_of(result, _RATES[figure])
+    if figure in ("fidelity", "infidelity") and not has_joint_fidelity(result):
+        return None
+    return getattr(result, figure.replace("-", "_"))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qdistill_plugin.protocols._result import Result
+from qdistill_plugin.protocols._result import Result, statistics_of
 
 
 class Tradeoff(NamedTuple):
@@ -31,7 +31,9 @@ def syndrome_tradeoff(result: Result) -> Tradeoff:
     [0.9985, 0.9205]
     """
     possible = np.count_nonzero(result.syndrome_probabilities)
-    order, success, infidelity = (column[:possible] for column in sorted_prefixes(result._table))
+    order, success, infidelity = (
+        column[:possible] for column in sorted_prefixes(statistics_of(result).table)
+    )
     return Tradeoff(order, success, 1 - infidelity)
 
 

@@ -10,12 +10,40 @@ from numpy.typing import NDArray
 from qdistill_plugin._errors import InputError, check_choice
 from qdistill_plugin.codes import _gf2
 from qdistill_plugin.codes._pauli import error_index, to_text
-from qdistill_plugin.codes._stabilizer_code import StabilizerCode
+from qdistill_plugin.codes._stabilizer_code import StabilizerCode, logicals_of, rows_of
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.protocols._result import Result
 
 DECODERS = ("lookup", "maximum-likelihood")
 MAX_CODE_QUBITS = 11
+
+
+class Decoding:
+    """The errors on a code block, and what its decoder makes of them.
+
+    Attributes:
+        basis: Errors that span the stabilizers, then the logical classes, then the syndromes.
+        errors: Every error, indexed by [syndrome, logical class, stabilizer].
+        lookup: The class that is corrected for each syndrome, or None for the likeliest.
+    """
+
+    def __init__(self, code: StabilizerCode, decoder: str) -> None:
+        n, inner, syndromes = code.n, [*rows_of(code), *logicals_of(code)], 1 << (code.n - code.k)
+        vectors = inner + _gf2.independent((1 << bit for bit in range(2 * n)), inner)
+        self.basis = [error_index(to_text(vector, n)) for vector in vectors]
+        self.errors = _gf2.span(self.basis).astype(np.int64).reshape(syndromes, -1, syndromes)
+        self.lookup = self._lightest_classes(code) if decoder == "lookup" else None
+
+    def _lightest_classes(self, code: StabilizerCode) -> NDArray[Any]:
+        n, rows = code.n, rows_of(code)
+        low = sum(1 << 2 * qubit for qubit in range(n))
+        z = self.errors >> 1 & low
+        x = (self.errors & low) ^ z
+        parts = np.bitwise_count(x).astype(np.int64) + np.bitwise_count(z)
+        is_css = not _gf2.independent((row >> n << n for row in rows), rows)
+        cost = parts if is_css else parts + 2 * n * np.bitwise_count(x | z).astype(np.int64)
+        # Ties go to the lowest error index, so they do not depend on the choice of generators.
+        return (cost * 4**n + self.errors).min(axis=2).argmin(axis=1)
 
 
 class EncodedTeleportation:
@@ -48,30 +76,25 @@ class EncodedTeleportation:
                 f"{MAX_CODE_QUBITS} qubits."
             )
         self.code, self.decoder = code, check_choice("decoder", decoder, DECODERS)
-        n, inner = code.n, [*code._rows, *code._logicals()]
-        vectors = inner + _gf2.independent((1 << bit for bit in range(2 * n)), inner)
-        self._basis = [error_index(to_text(vector, n)) for vector in vectors]
-        self._shape = (1 << (n - code.k), 4**code.k, 1 << (n - code.k))
-        # Every error, indexed by [syndrome, logical class, stabilizer].
-        self._errors = _gf2.span(self._basis).astype(np.int64).reshape(self._shape)
-        self._lookup = self._lightest_classes() if decoder == "lookup" else None
+        self._decoding = Decoding(code, self.decoder)
 
     def infidelity(self, result: Result) -> float:
         """The probability of a logical error after decoding, given that distillation succeeded."""
         if not result.success_probability:
             return 1.0
         errors: NDArray[Any] = np.ones(1)
-        for _ in range(self._copies(result.protocol.k)):
+        for _ in range(runs_per_block(self.code, result.protocol.k)):
             errors = np.kron(errors, result.output_distribution())
-        classes = errors[self._errors].sum(axis=2)
-        decoded = classes.argmax(axis=1) if self._lookup is None else self._lookup
+        classes = errors[self._decoding.errors].sum(axis=2)
+        lookup = self._decoding.lookup
+        decoded = classes.argmax(axis=1) if lookup is None else lookup
         classes[np.arange(len(classes)), decoded] = 0
         return float(classes.sum())
 
     def raw_pairs(self, result: Result) -> float:
         """The mean number of raw pairs spent on one block, repeating each run until it succeeds."""
         k = result.protocol.k
-        return self._copies(k) * k * result.raw_pairs_per_output
+        return runs_per_block(self.code, k) * k * result.raw_pairs_per_output
 
     def __call__(self, result: Result) -> float:
         return 1 - self.infidelity(result)
@@ -79,21 +102,17 @@ class EncodedTeleportation:
     def __repr__(self) -> str:
         return f"<EncodedTeleportation of [[{self.code.n},{self.code.k}]], {self.decoder}>"
 
-    def _copies(self, k: int) -> int:
-        if self.code.n % k:
-            raise InputError(
-                f"Blocks of k={k} pairs cannot carry a code on {self.code.n} qubits: choose a k "
-                f"that divides {self.code.n}."
-            )
-        return self.code.n // k
 
-    def _lightest_classes(self) -> NDArray[Any]:
-        n, rows = self.code.n, self.code._rows
-        low = sum(1 << 2 * qubit for qubit in range(n))
-        z = self._errors >> 1 & low
-        x = (self._errors & low) ^ z
-        parts = np.bitwise_count(x).astype(np.int64) + np.bitwise_count(z)
-        is_css = not _gf2.independent((row >> n << n for row in rows), rows)
-        cost = parts if is_css else parts + 2 * n * np.bitwise_count(x | z).astype(np.int64)
-        # Ties go to the lowest error index, so they do not depend on the choice of generators.
-        return (cost * 4**n + self._errors).min(axis=2).argmin(axis=1)
+def runs_per_block(code: StabilizerCode, k: int) -> int:
+    """How many runs that keep k pairs fill one block of the code."""
+    if code.n % k:
+        raise InputError(
+            f"Blocks of k={k} pairs cannot carry a code on {code.n} qubits: choose a k that "
+            f"divides {code.n}."
+        )
+    return code.n // k
+
+
+def decoding_of(teleportation: EncodedTeleportation) -> Decoding:
+    """The tables behind a teleportation."""
+    return teleportation._decoding  # noqa: SLF001

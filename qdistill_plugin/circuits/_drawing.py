@@ -2,25 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
+from qdistill_plugin.circuits._circuit import TWIRL, Circuit
 from qdistill_plugin.circuits._gates import Gate
-from qdistill_plugin.circuits._schedule import steps
+from qdistill_plugin.circuits._schedule import Check, Operation, schedule_of
 
-if TYPE_CHECKING:
-    from qdistill_plugin.protocols._protocol import Protocol
-
-LABELS = {"S_DAG": "S†", "SQRT_X": "√X", "SQRT_X_DAG": "√X†"}
+LABELS = {"S_DAG": "S†", "SQRT_X": "√X", "SQRT_X_DAG": "√X†", TWIRL: "tw"}
 _MAX_DRAWN_GATES = 400
 
 
-def columns(protocol: Protocol) -> list[list[Gate]]:
+def columns(circuit: Circuit) -> list[list[Gate]]:
     """Gates and measurements ('M'), packed left so that none overlap in a column."""
-    free = [0] * protocol.n
+    free = [0] * circuit.n
     result: list[list[Gate]] = []
-    for kind, i in steps(protocol._gates, protocol.n, protocol.k, just_in_time=True):
-        if kind != "arrive":
-            gate = protocol._gates[i] if kind == "gate" else Gate("M", (i,))
+    for event in schedule_of(circuit).events:
+        if isinstance(event, Operation | Check):
+            gate = event.gate if isinstance(event, Operation) else Gate("M", event.wires)
             low, high = min(gate.qubits), max(gate.qubits) + 1
             column = max(free[low:high])
             free[low:high] = [column + 1] * (high - low)
@@ -30,13 +26,13 @@ def columns(protocol: Protocol) -> list[list[Gate]]:
     return result
 
 
-def draw(protocol: Protocol, width: int = 100) -> str:
+def draw(circuit: Circuit, width: int = 100) -> str:
     """Bob's circuit with its measurements, folded to `width` characters."""
-    if len(protocol._gates) > _MAX_DRAWN_GATES:
-        return f"({len(protocol._gates)} gates: too many to draw)"
-    margin = [f"{wire:>{len(str(protocol.n - 1))}}: " for wire in range(protocol.n)]
-    blocks, fill = [list(margin)], ["─"] * protocol.n
-    for column in columns(protocol):
+    if len(circuit.gates) > _MAX_DRAWN_GATES:
+        return f"({len(circuit.gates)} gates: too many to draw)"
+    margin = [f"{wire:>{len(str(circuit.n - 1))}}: " for wire in range(circuit.n)]
+    blocks, fill = [list(margin)], ["─"] * circuit.n
+    for column in columns(circuit):
         cells: dict[int, str] = {}
         for name, qubits in column:
             for wire in range(min(qubits) + 1, max(qubits)):
@@ -50,6 +46,6 @@ def draw(protocol: Protocol, width: int = 100) -> str:
             cell = cells.get(wire, line)
             fill[wire] = " " if cell == "M" else line
             blocks[-1][wire] += line + cell.ljust(size + 1, fill[wire])
-    for wire in range(protocol.k):
+    for wire in range(circuit.k):
         blocks[-1][wire] += " kept"
     return "\n\n".join("\n".join(line.rstrip() for line in block) for block in blocks)

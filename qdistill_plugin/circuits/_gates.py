@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -28,7 +28,7 @@ class Gate(NamedTuple):
         """The complex conjugate, up to a global phase (the conjugate of Y is -Y)."""
         return Gate(_CONJUGATES.get(self.name, self.name), self.qubits)
 
-    def moved(self, images: list[int] | tuple[int, ...] | dict[int, int]) -> Gate:
+    def moved(self, images: Sequence[int] | Mapping[int, int]) -> Gate:
         """The same gate with each qubit q replaced by ``images[q]``."""
         return Gate(self.name, tuple(images[qubit] for qubit in self.qubits))
 
@@ -39,6 +39,26 @@ class Gate(NamedTuple):
 def to_circuit(gates: Iterable[Gate]) -> stim.Circuit:
     """The gates as a Stim circuit, in the same order."""
     return stim.Circuit("\n".join(map(str, gates)))
+
+
+def as_stim_circuit(circuit: object) -> stim.Circuit:
+    """A Stim circuit from itself, its text or a tableau."""
+    if isinstance(circuit, stim.Circuit):
+        return circuit
+    if isinstance(circuit, stim.Tableau):
+        return circuit.to_circuit()
+    if not isinstance(circuit, str):
+        raise InputError(
+            f"A {type(circuit).__name__} is not a Stim circuit or tableau. For a Qiskit object, "
+            "use Protocol.from_qiskit."
+        )
+    try:
+        return stim.Circuit(circuit if circuit.endswith("\n") else circuit + "\n")
+    except (ValueError, IndexError, TypeError) as error:
+        raise InputError(
+            f"Stim cannot read the circuit ({str(error).splitlines()[0][:200]}). Write Clifford "
+            "gates in Stim's syntax, as in 'CX 0 1'."
+        ) from None
 
 
 def check_length(circuit: stim.Circuit) -> None:

@@ -13,6 +13,7 @@ from functools import lru_cache
 from itertools import permutations
 from typing import NamedTuple
 
+from qdistill_plugin.circuits._controlled import conjugated
 from qdistill_plugin.circuits._gates import Gate
 from qdistill_plugin.codes._pauli import X, Y, Z, pauli_at, single_pauli
 
@@ -37,11 +38,10 @@ class PauliGate(NamedTuple):
     def apply(self, vector: int, n: int) -> int:
         """Conjugates a packed Pauli string."""
         on_a, on_b = pauli_at(vector, self.a, n), pauli_at(vector, self.b, n)
-        if on_a not in (0, self.p):
-            vector ^= single_pauli(self.q, self.b, n)
-        if on_b not in (0, self.q):
-            vector ^= single_pauli(self.p, self.a, n)
-        return vector
+        now_a, now_b = conjugated(on_a, on_b, self.p, self.q)
+        return (
+            vector ^ single_pauli(on_a ^ now_a, self.a, n) ^ single_pauli(on_b ^ now_b, self.b, n)
+        )
 
 
 @dataclass(frozen=True)
@@ -84,14 +84,6 @@ class PauliCircuit:
         gates = tuple(PauliGate(new[a], new[b], p, q) for a, b, p, q in self.gates)
         return PauliCircuit(gates, tuple(self.bases[old] for old in order), self.outputs)
 
-    def checks(self) -> list[int]:
-        """The packed stabilizer generators that the measurements check."""
-        n = len(self.bases)
-        rows = [single_pauli(basis, wire, n) for wire, basis in enumerate(self.bases) if basis]
-        for gate in reversed(self.gates):
-            rows = [gate.apply(row, n) for row in rows]
-        return rows
-
     def to_gates(self, *, any_input_basis: bool = False) -> list[Gate]:
         """CX, CZ and few single-qubit gates, each next to a two-qubit gate of its wire.
 
@@ -127,12 +119,14 @@ class PauliCircuit:
                 native[i] = min(costs, key=costs.__getitem__)
 
         turns = [[[Gate(t, (w,)) for t in turn] for turn in route(w)[1]] for w in range(n)]
-        result = [gate for wire in range(n) if not visits[wire] for gate in turns[wire][0]]
+        alone = [wire for wire in range(n) if not visits[wire]]
+        result = [gate for wire in alone if self.bases[wire] for gate in turns[wire][0]]
         for (a, b, _, _), (p, q) in zip(self.gates, native, strict=True):
             result += turns[a].pop(0) + turns[b].pop(0)
             result.append(Gate("CZ" if p == q else "CX", (a, b) if p == Z else (b, a)))
             result += [gate for wire in (a, b) if len(turns[wire]) == 1 for gate in turns[wire][0]]
-        return result
+        # A kept pair that no gate joins arrives last, so that it takes no room until then.
+        return result + [gate for wire in alone if not self.bases[wire] for gate in turns[wire][0]]
 
 
 def _turns_between() -> dict[tuple[Frame, Frame], tuple[str, ...]]:

@@ -1,83 +1,130 @@
-"""When pairs are alive, where they sit in a register, and how long they wait."""
+"""A circuit as events in order. The evaluators, the exporters and the drawings all read this.
+
+Every event names its wires and their register qubits, which is the site of its noise.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
+from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._gates import Gate
+from qdistill_plugin.circuits._register import layers, lifetimes
 
 
-class Timing(NamedTuple):
-    """Two-qubit gates placed in layers, each as early as its qubits allow."""
+class Arrival(NamedTuple):
+    """Input pair number `pair` is delivered."""
 
+    wires: tuple[int, ...]
+    qubits: tuple[int, ...]
+    pair: int
+
+
+class Operation(NamedTuple):
+    """Bob applies the gate of this name, and Alice its conjugate."""
+
+    wires: tuple[int, ...]
+    qubits: tuple[int, ...]
+    name: str
+
+    @property
+    def gate(self) -> Gate:
+        """The gate on the wires."""
+        return Gate(self.name, self.wires)
+
+
+class Wait(NamedTuple):
+    """A live pair idles for some two-qubit layers."""
+
+    wires: tuple[int, ...]
+    qubits: tuple[int, ...]
+    layers: int
+
+
+class Check(NamedTuple):
+    """Both halves of a pair are read in Z. Their parity is this bit of the syndrome."""
+
+    wires: tuple[int, ...]
+    qubits: tuple[int, ...]
+    bit: int
+
+
+Event = Arrival | Operation | Wait | Check
+
+
+class Schedule(NamedTuple):
+    """The events of a circuit. A pair arrives for its first gate and is read after its last."""
+
+    events: list[Event]
     depth: int
-    waits: list[tuple[int, ...]]
-    """For each gate, the layers that each of its wires has idled since its previous gate."""
-    final_waits: list[int]
-    """For each kept wire, the layers it idles after its last two-qubit gate."""
+    """The number of two-qubit layers."""
+    register_size: int
+    """The most pairs alive at once."""
 
 
-def timing(gates: Sequence[Gate], k: int, qubit_of: Sequence[int]) -> Timing:
-    """Layers a circuit whose wire w sits on register qubit ``qubit_of[w]``."""
-    busy_until: dict[int, int] = {}
-    last_layer: dict[int, int] = {}
-    waits: list[tuple[int, ...]] = []
-    for gate in gates:
-        if len(gate.qubits) == 1:
-            waits.append((0,))
-            continue
-        layer = 1 + max(busy_until.get(qubit_of[wire], 0) for wire in gate.qubits)
-        waits.append(tuple(layer - 1 - last_layer.get(wire, layer - 1) for wire in gate.qubits))
-        for wire in gate.qubits:
-            busy_until[qubit_of[wire]] = last_layer[wire] = layer
-    depth = max(busy_until.values(), default=0)
-    return Timing(depth, waits, [depth - last_layer.get(wire, depth) for wire in range(k)])
+def schedule_of(circuit: Circuit) -> Schedule:
+    """The schedule, in the circuit's gate order and on its register qubits.
 
-
-def lifetimes(gates: Sequence[Gate], n: int, k: int) -> list[tuple[int, int]]:
-    """The first and last step at which each wire is alive; gate i is step i.
-
-    A measured pair with no gates is handled on its own before the circuit, and a kept pair
-    with no gates arrives at the end.
+    >>> gates = [Gate("CX", (0, 1)), Gate("CZ", (0, 2))]
+    >>> [type(event).__name__ for event in schedule_of(Circuit(gates, 3, 1)).events]
+    ['Arrival', 'Arrival', 'Operation', 'Check', 'Arrival', 'Operation', 'Check']
     """
-    end = len(gates)
-    first = [end if wire < k else wire - n for wire in range(n)]
-    last = list(first)
-    for step in reversed(range(end)):
-        for wire in gates[step].qubits:
-            first[wire] = step
-            last[wire] = max(last[wire], step)
-    return list(zip(first, last, strict=True))
+    n, k, qubit, pairs = circuit.n, circuit.k, circuit.qubits, circuit.input_pairs
+    spans = lifetimes(circuit.gates, n, k)
+    layer_of = layers((qubit[a], qubit[b]) for a, b in circuit.edges)
+    depth, next_layer = max(layer_of, default=0), iter(layer_of)
+    last_layer: dict[int, int] = {}
+    events: list[Event] = []
+
+    def arrive(wire: int) -> None:
+        events.append(Arrival((wire,), (qubit[wire],), pairs[wire]))
+
+    def check(wire: int) -> None:
+        events.append(Check((wire,), (qubit[wire],), wire - k))
+
+    def wait_for(layer: int, wire: int) -> None:
+        if idle := layer - 1 - last_layer.get(wire, layer - 1):
+            events.append(Wait((wire,), (qubit[wire],), idle))
+        last_layer[wire] = layer
+
+    for wire in range(k, n):
+        if spans[wire][0] < 0:
+            arrive(wire)
+            check(wire)
+    for step, (name, wires) in enumerate(circuit.gates):
+        layer = next(next_layer) if len(wires) == 2 else 0
+        for wire in wires:
+            if spans[wire][0] == step:
+                arrive(wire)
+            if layer:
+                wait_for(layer, wire)
+        events.append(Operation(wires, tuple(qubit[wire] for wire in wires), name))
+        for wire in sorted(wires):
+            if wire >= k and spans[wire][1] == step:
+                check(wire)
+    for wire in range(k):
+        if spans[wire][0] == len(circuit.gates):
+            arrive(wire)
+        wait_for(depth + 1, wire)
+    return Schedule(events, depth, most_alive(events))
 
 
-def smallest_placement(gates: Sequence[Gate], n: int, k: int) -> tuple[int, ...]:
-    """A register qubit for each wire, on the fewest qubits. Kept pair i ends on qubit i."""
-    spans = lifetimes(gates, n, k)
-    placement = [0] * n
-    free_before: list[int] = []
-    for wire in [*range(k), *sorted(range(k, n), key=lambda wire: -spans[wire][1])]:
-        first, last = spans[wire]
-        qubit = next((q for q, step in enumerate(free_before) if last < step), len(free_before))
-        free_before[qubit : qubit + 1] = [first]
-        placement[wire] = qubit
-    return tuple(placement)
+def most_alive(events: Iterable[Event]) -> int:
+    """The most pairs that have arrived and are not yet read."""
+    alive = most = 0
+    for event in events:
+        alive += (type(event) is Arrival) - (type(event) is Check)
+        most = max(most, alive)
+    return most
 
 
-class Step(NamedTuple):
-    """One step of a protocol in execution order."""
+def in_blocks(events: Iterable[Event]) -> list[Event]:
+    """All arrivals first and all checks last, for a register with a qubit for every wire."""
 
-    kind: str
-    """'arrive' (a pair is delivered), 'gate' or 'measure'."""
-    which: int
-    """The wire, or for a gate its position in the circuit."""
+    def position(event: Event) -> tuple[int, ...]:
+        if isinstance(event, Operation | Wait):
+            return (1,)
+        return (0 if isinstance(event, Arrival) else 2, *event.wires)
 
-
-def steps(gates: Sequence[Gate], n: int, k: int, *, just_in_time: bool) -> list[Step]:
-    """Deliveries, gates and measurements: in three blocks, or interleaved to reuse qubits."""
-    timed = [((i, 1), Step("gate", i)) for i in range(len(gates))]
-    for wire, (first, last) in enumerate(lifetimes(gates, n, k)):
-        timed.append(((first if just_in_time else -1, 0), Step("arrive", wire)))
-        if wire >= k:
-            timed.append(((last if just_in_time else len(gates), 2), Step("measure", wire)))
-    return [step for _, step in sorted(timed)]
+    return sorted(events, key=position)

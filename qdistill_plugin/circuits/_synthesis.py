@@ -5,22 +5,22 @@ from __future__ import annotations
 from qdistill_plugin.circuits._gates import Gate
 from qdistill_plugin.circuits._pauli_circuit import PauliCircuit, PauliGate
 from qdistill_plugin.codes import _gf2
-from qdistill_plugin.codes._graph import CodeGraph
+from qdistill_plugin.codes._graph import CodeGraph, input_rows
 from qdistill_plugin.codes._pauli import X, Z, pauli_at, support
-from qdistill_plugin.codes._stabilizer_code import StabilizerCode
+from qdistill_plugin.codes._stabilizer_code import StabilizerCode, rows_of
 
 
 def graph_recipe(graph: CodeGraph) -> list[Gate]:
     """CZ, CX and H layers for a validly labelled graph (arXiv:2303.11465, section V-A)."""
     gates = [Gate("CZ", edge) for edge in graph.edges if edge[1] < graph.n]
-    for kept, row in enumerate(_gf2.row_reduce(graph._input_rows())):
+    for kept, row in enumerate(_gf2.row_reduce(input_rows(graph))):
         gates += [Gate("CX", (measured, kept)) for measured in _gf2.bits(row)[1:]]
     return gates + [Gate("H", (wire,)) for wire in range(graph.k, graph.n)]
 
 
 def decoder(code: StabilizerCode) -> PauliCircuit:
     """Collapses one generator at a time onto a measured wire, the lightest first."""
-    n, rows = code.n, list(code._rows)
+    n, rows = code.n, list(rows_of(code))
     gates: list[PauliGate] = []
     bases = [0] * n
     while rows:

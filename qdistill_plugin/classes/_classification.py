@@ -9,11 +9,12 @@ from typing import overload
 import numpy as np
 
 from qdistill_plugin._jit import Array
+from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._synthesis import decoder
 from qdistill_plugin.classes import _columns, _packing
 from qdistill_plugin.classes._claims import FEWEST_GATES_IN_CLASS
 from qdistill_plugin.classes._mass import mass, number_of_codes
-from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.protocols._protocol import Protocol, annotated, protocol_of
 
 
 class Classification(Sequence[Protocol]):
@@ -46,8 +47,8 @@ class Classification(Sequence[Protocol]):
             circuit = decoder(_packing.from_columns(self._keys[index], n - k))
         else:
             circuit = _packing.unpack_circuit(_packing.path_to_root(*self._tree, index), n, k)
-        protocol = Protocol._from_gates(circuit.to_gates(any_input_basis=True), n, k)
-        return protocol._annotated(FEWEST_GATES_IN_CLASS if self._tree else {})
+        protocol = protocol_of(Circuit(circuit.to_gates(any_input_basis=True), n, k))
+        return annotated(protocol, FEWEST_GATES_IN_CLASS if self._tree else {})
 
     @cached_property
     def complete(self) -> bool:
@@ -76,3 +77,8 @@ class Classification(Sequence[Protocol]):
     def __repr__(self) -> str:
         state = "complete" if self.complete else "incomplete"
         return f"<Classification of {self.n}→{self.k}: {len(self)} classes, {state}>"
+
+
+def keys_and_tree(classes: Classification) -> tuple[Array, tuple[Array, Array] | None]:
+    """The canonical codes and, from a search by gates, each one's parent and gate."""
+    return classes._keys, classes._tree  # noqa: SLF001

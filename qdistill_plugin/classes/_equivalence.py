@@ -14,7 +14,7 @@ from qdistill_plugin.classes._packing import MAX_QUBITS, from_columns, to_column
 from qdistill_plugin.codes._gf2 import span
 from qdistill_plugin.codes._graph import CodeGraph
 from qdistill_plugin.codes._pauli import error_index, to_text
-from qdistill_plugin.codes._stabilizer_code import StabilizerCode
+from qdistill_plugin.codes._stabilizer_code import StabilizerCode, logicals_of, rows_of
 from qdistill_plugin.protocols._protocol import Protocol
 
 CodeLike = Protocol | StabilizerCode | CodeGraph | Sequence[str]
@@ -116,7 +116,7 @@ def _logical_cosets(code: StabilizerCode) -> tuple[Array, Array]:
     """One error from each logical coset, two bits a qubit, and that coset's weight enumerator."""
     errors, stabilizers = (
         span([error_index(to_text(row, code.n)) for row in rows]).astype(np.int64)
-        for rows in (code._logicals(), code._rows)
+        for rows in (logicals_of(code), rows_of(code))
     )
     words = errors[:, None] ^ stabilizers
     weights = np.bitwise_count((words | words >> 1) & 0x5555555555555555)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from qdistill_plugin.circuits._pauli_circuit import PauliCircuit
 from qdistill_plugin.codes._pauli import X, Y, Z
-from qdistill_plugin.codes._stabilizer_code import StabilizerCode
+from qdistill_plugin.codes._stabilizer_code import StabilizerCode, code_of_rows, rows_of
 
 MAX_QUBITS = 16
 
@@ -19,7 +19,7 @@ MAX_QUBITS = 16
 def to_columns(code: StabilizerCode, dtype: Any = np.uint16) -> NDArray[Any]:
     """The syndromes of X and Z on each qubit."""
     bits = [bit for qubit in range(code.n) for bit in (code.n + qubit, qubit)]
-    rows = code._rows
+    rows = rows_of(code)
     return np.array([sum((row >> b & 1) << j for j, row in enumerate(rows)) for b in bits], dtype)
 
 
@@ -27,7 +27,7 @@ def from_columns(columns: NDArray[Any], r: int) -> StabilizerCode:
     """The inverse of `to_columns`."""
     cells = [*columns[1::2].tolist(), *columns[0::2].tolist()]
     rows = (sum((cell >> j & 1) << bit for bit, cell in enumerate(cells)) for j in range(r))
-    return StabilizerCode._from_rows(rows, len(cells) // 2)
+    return code_of_rows(rows, len(cells) // 2)
 
 
 def trivial_columns(n: int, k: int) -> NDArray[np.uint16]:

@@ -12,7 +12,7 @@ from qdistill_plugin._errors import InputError
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output
 from qdistill_plugin.files._save import save
-from qdistill_plugin.protocols._display import title
+from qdistill_plugin.protocols._protocol import title
 
 if TYPE_CHECKING:
     from qdistill_plugin.qiskit.hardware._analysis import ExperimentResult

@@ -15,6 +15,9 @@ from qdistill_plugin._formats import format_header
 from qdistill_plugin.applications._sweep import FIGURES, PARAMETERS, figure_of, sweep
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output
+from qdistill_plugin.cli._groups import with_groups
+from qdistill_plugin.cli._noise_options import NoiseOptions
+from qdistill_plugin.cli._reading_options import ReadingOptions
 from qdistill_plugin.files._csv import write_csv
 from qdistill_plugin.files._save import check_destination
 from qdistill_plugin.plots._curves import draw_sweep
@@ -22,6 +25,7 @@ from qdistill_plugin.plots._curves import draw_sweep
 _MAX_POINTS = 1000
 
 
+@with_groups
 def command(
     sources: Annotated[list[str], typer.Argument(metavar="PROTOCOL…", help="Files or names.")],
     parameter: Annotated[
@@ -33,14 +37,9 @@ def command(
     figure: Annotated[
         str, o.option(help=f"To show: {', '.join(FIGURES)}.", metavar="NAME")
     ] = "fidelity",
-    fidelity: o.Fidelity = None,
-    pair: o.Pair = None,
-    gate_error: o.GateError = 0,
-    measurement_error: o.MeasurementError = 0,
-    single_qubit_error: o.SingleQubitError = 0,
-    idle_error: o.IdleError = 0,
-    edge_error: o.EdgeError = None,
-    layout: o.Layout = None,
+    *,
+    noise_options: NoiseOptions,
+    reading: ReadingOptions,
     csv: Annotated[
         Path | None, o.option(help="Write every figure to a .csv.", metavar="FILE")
     ] = None,
@@ -52,10 +51,8 @@ def command(
     """Tabulate and plot several protocols over a sweep of input fidelity or an error rate."""
     check_choice("--sweep", parameter, PARAMETERS)
     check_choice("--figure", figure, FIGURES)
-    errors = (gate_error, measurement_error, single_qubit_error, idle_error)
-    noise = o.noise_of(
-        fidelity, pair, *errors, edge_error=edge_error, required=parameter != "fidelity"
-    )
+    noise = noise_options.noise(required=parameter != "fidelity")
+    fidelity, pair = noise_options.fidelity, noise_options.pair
     if parameter == "fidelity" and fidelity and not values and "," not in fidelity:
         values = fidelity
     elif (
@@ -74,7 +71,7 @@ def command(
         import_extra("matplotlib", "plots").use("agg")
     points = _points(values or ("0.7:0.99:11" if parameter == "fidelity" else "0:0.05:11"))
     results = sweep(
-        {source: o.protocol_of(source, layout) for source in sources}, parameter, points, noise
+        {source: reading.protocol(source) for source in sources}, parameter, points, noise
     )
     rows = [
         {

@@ -9,10 +9,13 @@ from qdistill_plugin.applications._rates import hashing_yield, key_rate
 from qdistill_plugin.applications._teleportation import EncodedTeleportation
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output, _reports
+from qdistill_plugin.cli._export_options import ExportOptions
+from qdistill_plugin.cli._groups import with_groups
+from qdistill_plugin.cli._noise_options import NoiseOptions
+from qdistill_plugin.cli._reading_options import ReadingOptions
 from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.files._save import check_export, save
-from qdistill_plugin.protocols._display import result_rows
-from qdistill_plugin.protocols._result import Result
+from qdistill_plugin.protocols._protocol import circuit_of
+from qdistill_plugin.protocols._result import Result, result_rows
 from qdistill_plugin.search._baselines import baselines
 from qdistill_plugin.search._claims import BEST_FOUND
 from qdistill_plugin.search._design import design, design_front
@@ -33,16 +36,12 @@ def _search(help: str, metavar: str) -> Any:
     return o.option(help=help, metavar=metavar, panel="Search")
 
 
+@with_groups
 def command(
     n: o.N,
     k: o.K,
-    fidelity: o.Fidelity = None,
-    pair: o.Pair = None,
-    gate_error: o.GateError = 0,
-    measurement_error: o.MeasurementError = 0,
-    single_qubit_error: o.SingleQubitError = 0,
-    idle_error: o.IdleError = 0,
-    edge_error: o.EdgeError = None,
+    *,
+    noise_options: NoiseOptions,
     objective: Annotated[
         str, _goal(f"To maximise: {', '.join(_OBJECTIVES)}.", "NAME")
     ] = "fidelity",
@@ -69,23 +68,18 @@ def command(
     seed: o.Seed = 0,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
-    output: o.Output = None,
-    prepare: o.Prepare = False,
-    party: o.Party = "both",
+    export: ExportOptions,
     as_json: o.Json = False,
 ) -> None:
     """Find the best circuit that keeps K of at most N noisy pairs."""
-    errors = (gate_error, measurement_error, single_qubit_error, idle_error)
-    noise = o.noise_of(fidelity, pair, *errors, edge_error=edge_error, required=backend is None)
+    noise = noise_options.noise(required=backend is None)
     goal: Any = check_choice("--objective", objective.replace("_", "-"), _OBJECTIVES)
     if goal == "teleportation":
-        goal = EncodedTeleportation(o.protocol_of(code), decoder)
-    if front and (output or backend):
+        goal = EncodedTeleportation(ReadingOptions().protocol(code), decoder)
+    if front and (export.output or backend):
         raise InputError("--front lists many protocols: drop -o and --backend, and use --json.")
     if (alice or bob) and not backend:
         raise InputError("--alice and --bob are regions of a device: give --backend too.")
-    if output:
-        check_export(output, prepare, party)
     maps = [[o.edge("--coupling", edge) for edge in text.split(",")] for text in coupling or ()]
     options = {
         "objective": goal, "accept": accept, "min_success": min_success,
@@ -112,9 +106,7 @@ def command(
     if front:
         _report_front(results, as_json)
         return
-    if output:
-        save(protocol, output, noise=noise, prepare=prepare, party=party)  # type: ignore[arg-type]
-    _report(n, protocol.evaluate(noise), noise, goal, extra, output, as_json)
+    _report(n, protocol.evaluate(noise), noise, goal, extra, export.write(protocol, noise), as_json)
 
 
 def _report(
@@ -128,9 +120,13 @@ def _report(
 ) -> None:
     protocol = result.protocol
     if goal == "yield":
-        extra["hashing_yield"] = hashing_yield(result, binned=protocol._has_rule)
+        extra["hashing_yield"] = hashing_yield(
+            result, binned=circuit_of(protocol, allow_twirls=True).has_rule
+        )
     elif goal == "key-rate":
-        extra["key_rate"] = key_rate(result, binned=protocol._has_rule)
+        extra["key_rate"] = key_rate(
+            result, binned=circuit_of(protocol, allow_twirls=True).has_rule
+        )
     elif callable(goal):
         extra["logical_infidelity"] = goal.infidelity(result)
     rows = result_rows(result) + [

@@ -11,10 +11,13 @@ import typer
 from qdistill_plugin._errors import InputError
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output, _reports
+from qdistill_plugin.cli._export_options import ExportOptions
+from qdistill_plugin.cli._groups import with_groups
+from qdistill_plugin.cli._noise_options import NoiseOptions
+from qdistill_plugin.cli._reading_options import ReadingOptions
 from qdistill_plugin.evaluation._estimate import Estimate
-from qdistill_plugin.files._save import check_export, save
-from qdistill_plugin.protocols._display import Row, result_rows
-from qdistill_plugin.protocols._result import Result
+from qdistill_plugin.protocols._display import Row
+from qdistill_plugin.protocols._result import Result, result_rows
 from qdistill_plugin.stim._sampling import sample as sample_in_stim
 
 _AGREEMENT = 5.0
@@ -22,19 +25,12 @@ _AGREEMENT = 5.0
 _LISTED_SYNDROMES = 4096
 
 
+@with_groups
 def command(
     source: o.Source,
-    fidelity: o.Fidelity = None,
-    pair: o.Pair = None,
-    gate_error: o.GateError = 0,
-    measurement_error: o.MeasurementError = 0,
-    single_qubit_error: o.SingleQubitError = 0,
-    idle_error: o.IdleError = 0,
-    edge_error: o.EdgeError = None,
-    layout: o.Layout = None,
-    kept: o.Kept = None,
-    k: o.Inputs = None,
-    entry: o.Entry = None,
+    *,
+    noise_options: NoiseOptions,
+    reading: ReadingOptions,
     accept: o.Accept = None,
     syndromes: Annotated[bool, o.option("--syndromes", help="List every syndrome.")] = False,
     check: Annotated[bool, o.option("--check", help="Compare with sampling in Stim.")] = False,
@@ -43,19 +39,14 @@ def command(
         int, o.option(help="For sampling; a million by default.", metavar="S")
     ] = 1_000_000,
     seed: o.Seed = 0,
-    output: o.Output = None,
-    prepare: o.Prepare = False,
-    party: o.Party = "both",
+    export: ExportOptions,
     as_json: o.Json = False,
 ) -> None:
     """Give the exact fidelity and success of a protocol, a circuit or a code."""
-    errors = (gate_error, measurement_error, single_qubit_error, idle_error)
-    noise = o.noise_of(fidelity, pair, *errors, edge_error=edge_error)
+    noise = noise_options.noise()
     if sample and (check or syndromes):
         raise InputError("--sample replaces the exact result: drop --check and --syndromes.")
-    if output:
-        check_export(output, prepare, party)
-    protocol = o.accepting(o.protocol_of(source, layout, kept, k, entry), accept, noise)
+    protocol = o.accepting(reading.protocol(source), accept, noise)
     record, listing = _reports.protocol_record(protocol), ""
     if sample:
         estimate = sample_in_stim(protocol, noise, shots=shots, seed=seed)
@@ -81,9 +72,7 @@ def command(
             verdict = "agrees with" if deviation < _AGREEMENT else "DISAGREES with"
             text = f"Stim {verdict} the exact result: {deviation:.1f} standard errors apart"
             rows += [*_estimate_rows(estimate), ("Check", text)]
-    if output:
-        save(protocol, output, noise=noise, prepare=prepare, party=party)  # type: ignore[arg-type]
-    text = _reports.facts_text(protocol, rows, output)
+    text = _reports.facts_text(protocol, rows, export.write(protocol, noise))
     _output.report(as_json, record, _reports.circuit_text(protocol), text, listing)
     if check and not record["check"]["agrees"]:
         raise typer.Exit(1)

@@ -6,12 +6,16 @@ from typing import Annotated
 
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output, _reports
-from qdistill_plugin.files._save import check_export, save
-from qdistill_plugin.protocols._display import size_text
+from qdistill_plugin.cli._export_options import ExportOptions
+from qdistill_plugin.cli._groups import with_groups
+from qdistill_plugin.cli._reading_options import ReadingOptions
+from qdistill_plugin.protocols._protocol import size_text
 
 
+@with_groups
 def command(
     source: o.Source,
+    *,
     minimize: Annotated[
         str, o.option(help="What to lower; gates by default.", metavar="gates|depth|keep-gates")
     ] = "gates",
@@ -24,19 +28,12 @@ def command(
     budget: Annotated[int, o.option(help="The effort; 10000 by default.", metavar="B")] = 10_000,
     seed: o.Seed = 0,
     workers: o.Workers = None,
-    layout: o.Layout = None,
-    kept: o.Kept = None,
-    k: o.Inputs = None,
-    entry: o.Entry = None,
-    output: o.Output = None,
-    prepare: o.Prepare = False,
-    party: o.Party = "both",
+    reading: ReadingOptions,
+    export: ExportOptions,
     as_json: o.Json = False,
 ) -> None:
-    """Find a shorter circuit with the same statistics."""
-    if output:
-        check_export(output, prepare, party)
-    original = o.protocol_of(source, layout, kept, k, entry)
+    """Find a shorter circuit with the same joint fidelity and success."""
+    original = reading.protocol(source)
     from qdistill_plugin.shorten._optimize import optimize
 
     protocol = optimize(
@@ -48,8 +45,7 @@ def command(
         method=method,
         workers=workers,
     )
-    if output:
-        save(protocol, output, prepare=prepare, party=party)  # type: ignore[arg-type]
+    written = export.write(protocol)
     before = size_text(original)
     rows = [("Input", note) for note in original.notes] + [("Before", before)]
     record = {"before": _reports.size_record(original) | {"notes": list(original.notes)}}
@@ -57,5 +53,5 @@ def command(
         as_json,
         _reports.protocol_record(protocol) | record,
         _reports.circuit_text(protocol),
-        _reports.facts_text(protocol, rows, output),
+        _reports.facts_text(protocol, rows, written),
     )

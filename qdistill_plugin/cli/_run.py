@@ -13,17 +13,24 @@ from qdistill_plugin._errors import InputError
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output
 from qdistill_plugin.cli._analyse import report_experiment
+from qdistill_plugin.cli._groups import with_groups
+from qdistill_plugin.cli._noise_options import Fidelity, NoiseOptions, Pair
+from qdistill_plugin.cli._reading_options import ReadingOptions
+from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.files._save import check_destination, save
+from qdistill_plugin.protocols._protocol import circuit_of
 
 
+@with_groups
 def command(
     source: o.Source,
     backend: Annotated[
         str,
         o.option(help="aer, a fake such as fake_fez, or a device of your account.", metavar="NAME"),
     ],
-    fidelity: o.Fidelity = None,
-    pair: o.Pair = None,
+    *,
+    fidelity: Fidelity = None,
+    pair: Pair = None,
     shots: Annotated[
         int, o.option(help="For each of two circuits; 10000 by default.", metavar="S")
     ] = 10_000,
@@ -34,10 +41,7 @@ def command(
     alice: o.Alice = None,
     bob: o.Bob = None,
     seed: o.Seed = 0,
-    layout: o.Layout = None,
-    kept: o.Kept = None,
-    k: o.Inputs = None,
-    entry: o.Entry = None,
+    reading: ReadingOptions,
     output: Annotated[
         Path | None,
         o.option("--output", "-o", help="Save the experiment as .json.", metavar="FILE"),
@@ -52,17 +56,15 @@ def command(
     from qdistill_plugin.qiskit.hardware import _backends
     from qdistill_plugin.qiskit.hardware._experiment import build_experiment
 
-    noise, local = o.noise_of(fidelity, pair, required=False), _backends.is_local(backend)
+    noise, local = NoiseOptions(fidelity, pair).noise(required=False), _backends.is_local(backend)
     if no_wait and (local or not output):
         raise InputError("--no-wait needs a real device, and -o FILE for `qdistill analyse FILE`.")
     if output:
         check_destination(output, [".json"])
-    protocol = o.protocol_of(source, layout, kept, k, entry)
+    protocol = reading.protocol(source)
     # Without injected noise, corrections are those for slightly noisy Werner pairs.
-    protocol = o.accepting(
-        protocol, accept, noise if fidelity or pair else o.noise_of("0.99", None)
-    )
-    if feed_forward and not protocol._has_rule:
+    protocol = o.accepting(protocol, accept, noise if fidelity or pair else Noise(0.99))
+    if feed_forward and not circuit_of(protocol, allow_twirls=True).has_rule:
         raise InputError("--feed-forward has no corrections to apply: add --accept all.")
     device = _backends.backend_named(backend)
     experiment = build_experiment(

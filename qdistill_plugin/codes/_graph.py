@@ -10,7 +10,7 @@ import numpy as np
 
 from qdistill_plugin._errors import InputError, check_integer, check_sizes
 from qdistill_plugin.codes import _gf2, _graph_form
-from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS, StabilizerCode
+from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS, StabilizerCode, code_of_rows
 from qdistill_plugin.codes._symplectic import as_field, to_field
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ class CodeGraph:
             rows[b] |= 1 << a
         self._n, self._rows = n, tuple(rows)
         for count in range(1, k + 1):
-            if len(_gf2.row_reduce(self._input_rows()[:count])) < count:
+            if len(_gf2.row_reduce(input_rows(self)[:count])) < count:
                 raise InputError(
                     f"The inputs are dependent: the output neighbours of input {n + count - 1} "
                     "are none, or a sum of those of earlier inputs, so the graph encodes fewer "
@@ -56,7 +56,7 @@ class CodeGraph:
     @classmethod
     def _from_rows(cls, rows: Iterable[int], n: int) -> CodeGraph:
         graph = cls.__new__(cls)
-        graph._n, graph._rows = n, tuple(rows)
+        graph._n, graph._rows = n, tuple(rows)  # noqa: SLF001
         return graph
 
     @classmethod
@@ -68,7 +68,7 @@ class CodeGraph:
     def to_code(self) -> StabilizerCode:
         """The stabilizer code on the output vertices."""
         rows = _graph_form.generators_of_graph(self._rows, self._n)
-        return StabilizerCode._from_rows(rows, self._n)
+        return code_of_rows(rows, self._n)
 
     @property
     def n(self) -> int:
@@ -119,34 +119,26 @@ class CodeGraph:
         """
         for kept in combinations(range(self._n), self.k):
             mask = sum(1 << vertex for vertex in kept)
-            if len(_gf2.row_reduce(row & mask for row in self._input_rows())) == self.k:
+            if len(_gf2.row_reduce(row & mask for row in input_rows(self))) == self.k:
                 yield (*kept, *(vertex for vertex in range(self._n) if vertex not in kept))
 
     def codewords(self) -> Iterator[str]:
         """The 2^k strings b, vertex 0 leftmost, for which Z^b on the graph state is a codeword."""
         for selection in range(1 << self.k):
-            yield f"{_gf2.combine(self._input_rows(), selection):0{self._n}b}"[::-1]
+            yield f"{_gf2.combine(input_rows(self), selection):0{self._n}b}"[::-1]
 
     def symplectic_matrix(self) -> galois.FieldArray:
         """The matrix of ``Protocol.from_graph(self)``, from the paper's block formula."""
         n, k = self._n, self.k
-        graph = self.permute(self._pivot_order())
-        adjacency = np.array(to_field(graph._rows[:n], n))
+        graph = self.permute(pivot_order(self))
+        adjacency = np.array(to_field(adjacency_of(graph)[:n], n))
         mixing = np.eye(n, dtype=np.uint8)
-        mixing[:k] = to_field(graph._input_rows(), n).row_reduce()
+        mixing[:k] = to_field(input_rows(graph), n).row_reduce()
         one, zero = np.eye(n), np.zeros((n, n))
         kept = np.diag(np.arange(n) < k)
         cz = as_field(np.block([[one, zero], [adjacency, one]]))
         cx = as_field(np.block([[mixing, zero], [zero, mixing.T]]))
         return as_field(np.block([[kept, one - kept], [one - kept, kept]])) @ cx @ cz
-
-    def _input_rows(self) -> list[int]:
-        return [row & ((1 << self._n) - 1) for row in self._rows[self._n :]]
-
-    def _pivot_order(self) -> list[int]:
-        """The first valid labeling, found without a search."""
-        kept = _gf2.pivots(_gf2.row_reduce(self._input_rows()))
-        return kept + [vertex for vertex in range(self._n) if vertex not in kept]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, CodeGraph) and (self._n, self._rows) == (other._n, other._rows)
@@ -156,6 +148,22 @@ class CodeGraph:
 
     def __repr__(self) -> str:
         return f"CodeGraph({list(self.edges)}, n={self._n}, k={self.k})"
+
+
+def adjacency_of(graph: CodeGraph) -> tuple[int, ...]:
+    """The neighbours of each vertex, as masks."""
+    return graph._rows  # noqa: SLF001
+
+
+def input_rows(graph: CodeGraph) -> list[int]:
+    """The output neighbours of each input, as masks."""
+    return [row & ((1 << graph.n) - 1) for row in adjacency_of(graph)[graph.n :]]
+
+
+def pivot_order(graph: CodeGraph) -> list[int]:
+    """The first valid labeling, found without a search."""
+    kept = _gf2.pivots(_gf2.row_reduce(input_rows(graph)))
+    return kept + [vertex for vertex in range(graph.n) if vertex not in kept]
 
 
 def _edge_list(edges: Any, size: int) -> Iterable[Any]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from qdistill_plugin.codes import _gf2
 from qdistill_plugin.codes._pauli import anticommute
-from qdistill_plugin.codes._stabilizer_code import StabilizerCode
+from qdistill_plugin.codes._stabilizer_code import StabilizerCode, logicals_of, rows_of
 
 
 def generators_of_graph(adjacency: Sequence[int], n: int) -> list[int]:
@@ -25,7 +25,7 @@ def graph_of_code(code: StabilizerCode) -> list[int]:
     from a diagonal that S gates remove.
     """
     n, outputs = code.n, (1 << code.n) - 1
-    state, logicals = list(code._rows), code._logicals()
+    state, logicals = list(rows_of(code)), logicals_of(code)
     while logicals:
         chosen = logicals.pop()
         partner = next(other for other in logicals if anticommute(chosen, other, n))
@@ -39,7 +39,7 @@ def graph_of_code(code: StabilizerCode) -> list[int]:
         return vector ^ (differ | differ << n)
 
     rows = [v >> n & ~(1 << i) for i, v in enumerate(_gf2.row_reduce(map(hadamard, state)))]
-    inputs = _gf2.null_space((hadamard(v) & outputs for v in code._rows), n)
+    inputs = _gf2.null_space((hadamard(v) & outputs for v in rows_of(code)), n)
     for i, neighbours in enumerate(inputs):
         for vertex in _gf2.bits(neighbours):
             rows[vertex] |= 1 << (n + i)

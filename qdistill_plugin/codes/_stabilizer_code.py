@@ -60,13 +60,6 @@ class StabilizerCode:
         self._n = n
         self._rows = tuple(rows)
 
-    @classmethod
-    def _from_rows(cls, rows: Iterable[int], n: int) -> StabilizerCode:
-        """Wraps independent, commuting packed strings without checking them."""
-        code = cls.__new__(cls)
-        code._n, code._rows = n, tuple(int(row) for row in rows)
-        return code
-
     @property
     def n(self) -> int:
         """The number of physical qubits, which is the number of raw pairs."""
@@ -103,7 +96,7 @@ class StabilizerCode:
         text = _letters(pauli)
         if len(text) != self._n:
             raise InputError(f"pauli={text} has {len(text)} qubits: give one with {self._n}.")
-        rows = [*self._rows, *(self._logicals() if normalizer else ())]
+        rows = [*self._rows, *(logicals_of(self) if normalizer else ())]
         return coset_enumerator(rows, self._n, pack(map(PAULI_LETTERS.index, text), self._n))
 
     @property
@@ -137,12 +130,6 @@ class StabilizerCode:
                 return weight, undetected - harmless
         raise InputError("This code has k=0 and so no logical errors: remove a generator.")
 
-    def _logicals(self) -> list[int]:
-        """2k strings that complete the stabilizer to the normalizer."""
-        n = self._n
-        normalizer = _gf2.null_space((swap_halves(row, n) for row in self._rows), 2 * n)
-        return _gf2.independent(normalizer, self._rows)
-
     def _key(self) -> tuple[int, ...]:
         return (self._n, *_gf2.row_reduce(self._rows))
 
@@ -154,6 +141,24 @@ class StabilizerCode:
 
     def __repr__(self) -> str:
         return f"StabilizerCode({list(self.generators)})"
+
+
+def code_of_rows(rows: Iterable[int], n: int) -> StabilizerCode:
+    """Wraps independent, commuting packed strings without checking them."""
+    code = object.__new__(StabilizerCode)
+    code._n, code._rows = n, tuple(int(row) for row in rows)
+    return code
+
+
+def rows_of(code: StabilizerCode) -> tuple[int, ...]:
+    """The generators as packed strings."""
+    return code._rows  # noqa: SLF001
+
+
+def logicals_of(code: StabilizerCode) -> list[int]:
+    """2k packed strings that complete the stabilizer to the normalizer."""
+    n, rows = code.n, rows_of(code)
+    return _gf2.independent(_gf2.null_space((swap_halves(row, n) for row in rows), 2 * n), rows)
 
 
 def _letters(pauli: str | stim.PauliString) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -70,57 +71,9 @@ class Noise:
             readout_errors=_per_party("readout_errors", readout_errors, _qubit),
         )
 
-    def _replace(self, **changes: Any) -> Noise:
-        """A copy with some arguments changed."""
-        return Noise(**vars(self) | changes)
-
-    def _on_wires(self, n: int, order: Sequence[int] | None = None) -> list[Pair]:
-        """The pair on each of n wires, where wire i carries input pair ``order[i]``."""
-        if len(self.pairs) == 1:
-            return [self.pairs[0]] * n
-        needed = n if order is None else max(order) + 1
-        if len(self.pairs) < needed or (order is None and len(self.pairs) > n):
-            raise InputError(
-                f"The noise describes {len(self.pairs)} pairs but {needed} are needed: "
-                f"give one pair for all, or {needed}."
-            )
-        return [self.pairs[i] for i in order or range(n)]
-
-    def _best_first(self, n: int) -> list[int]:
-        """The n input pairs, by falling fidelity."""
-        pairs = self._on_wires(n)
-        return sorted(range(n), key=lambda i: -pairs[i][0])
-
-    def _edge(self, a: int, b: int) -> tuple[float, ...]:
-        """Alice's and Bob's gate error between two register qubits."""
-        return tuple(side.get((min(a, b), max(a, b)), self.gate_error) for side in self.edge_errors)
-
-    def _readout(self, qubit: int) -> tuple[float, ...]:
-        """Alice's and Bob's measurement error on a register qubit."""
-        return tuple(side.get(qubit, self.measurement_error) for side in self.readout_errors)
-
-    @property
-    def _werner_fidelity(self) -> float | None:
-        """F if all pairs are the same Werner pair."""
-        return self.pairs[0][0] if len(set(self.pairs)) == 1 and self._all_werner else None
-
-    @property
-    def _mean_fidelity(self) -> float:
-        return sum(pair[0] for pair in self.pairs) / len(self.pairs)
-
-    @property
-    def _all_werner(self) -> bool:
-        return all(x == y == z for _, x, y, z in self.pairs)
-
-    @property
-    def _perfect_operations(self) -> bool:
-        local = [p for side in (*self.edge_errors, *self.readout_errors) for p in side.values()]
-        rates = (self.gate_error, self.measurement_error, self.single_qubit_error, self.idle_error)
-        return not any((*rates, *local))
-
     def __repr__(self) -> str:
-        name = "fidelity" if self._all_werner else "pairs"
-        rows = [row[0] if self._all_werner else list(row) for row in self.pairs]
+        name = "fidelity" if all_werner(self) else "pairs"
+        rows = [row[0] if all_werner(self) else list(row) for row in self.pairs]
         parts = [f"{name}={rows[0] if len(rows) == 1 else rows}"]
         for key, value in vars(self).items():
             if key != "pairs" and value not in (0, ({}, {})):
@@ -133,6 +86,81 @@ def check_noise(noise: object) -> Noise:
     if not isinstance(noise, Noise):
         raise InputError(f"noise={noise!r} is not a Noise: write Noise(fidelity=0.9), for example.")
     return noise
+
+
+def changed_noise(noise: Noise, **changes: Any) -> Noise:
+    """A copy with some arguments changed."""
+    return Noise(**vars(noise) | changes)
+
+
+def pairs_on_wires(noise: Noise, n: int, order: Sequence[int] | None = None) -> list[Pair]:
+    """The pair on each of n wires, where wire i carries input pair ``order[i]``."""
+    if len(noise.pairs) == 1:
+        return [noise.pairs[0]] * n
+    needed = n if order is None else max(order) + 1
+    if len(noise.pairs) < needed or (order is None and len(noise.pairs) > n):
+        raise InputError(
+            f"The noise describes {len(noise.pairs)} pairs but {needed} are needed: "
+            f"give one pair for all, or {needed}."
+        )
+    return [noise.pairs[i] for i in order or range(n)]
+
+
+def best_pairs_first(noise: Noise, n: int) -> list[int]:
+    """The n input pairs, by falling fidelity."""
+    pairs = pairs_on_wires(noise, n)
+    return sorted(range(n), key=lambda i: -pairs[i][0])
+
+
+def raw_fidelity(noise: Noise, k: int) -> float:
+    """The joint fidelity of the k best raw pairs."""
+    return prod(sorted(pair[0] for pair in noise.pairs * (k if len(noise.pairs) == 1 else 1))[-k:])
+
+
+def mean_fidelity(noise: Noise) -> float:
+    """The mean fidelity of the raw pairs."""
+    return sum(pair[0] for pair in noise.pairs) / len(noise.pairs)
+
+
+def edge_errors_at(noise: Noise, a: int, b: int) -> tuple[float, ...]:
+    """Alice's and Bob's gate error between two register qubits."""
+    return tuple(side.get((min(a, b), max(a, b)), noise.gate_error) for side in noise.edge_errors)
+
+
+def readout_errors_at(noise: Noise, qubit: int) -> tuple[float, ...]:
+    """Alice's and Bob's measurement error on a register qubit."""
+    return tuple(side.get(qubit, noise.measurement_error) for side in noise.readout_errors)
+
+
+def all_werner(noise: Noise) -> bool:
+    """Whether every pair is a Werner pair."""
+    return all(x == y == z for _, x, y, z in noise.pairs)
+
+
+def werner_fidelity(noise: Noise) -> float | None:
+    """F if all pairs are the same Werner pair."""
+    return noise.pairs[0][0] if len(set(noise.pairs)) == 1 and all_werner(noise) else None
+
+
+def has_perfect_operations(noise: Noise) -> bool:
+    """Whether the raw pairs are the only source of error."""
+    local = [p for side in (*noise.edge_errors, *noise.readout_errors) for p in side.values()]
+    rates = (noise.gate_error, noise.measurement_error, noise.single_qubit_error, noise.idle_error)
+    return not any((*rates, *local))
+
+
+def wrong_bell_states(noise: Noise) -> list[str]:
+    """A hint for each Bell state other than Φ⁺ that some pairs are nearest to."""
+    hints = []
+    for pauli, state in enumerate(("Ψ⁺", "Ψ⁻", "Φ⁻"), 1):
+        if found := [i for i, pair in enumerate(noise.pairs) if pair[pauli] > 0.5]:
+            which = f"pairs {', '.join(map(str, found))}" if noise.pairs[1:] else "the raw pairs"
+            fixed = ",".join(f"{noise.pairs[found[0]][error ^ pauli]:.6g}" for error in range(4))
+            hints.append(
+                f"The nearest Bell state to {which} is {state}, but fidelity is measured with Φ⁺. "
+                f"Apply {'IXYZ'[pauli]} to one half first, which makes the pair {fixed}."
+            )
+    return hints
 
 
 def _numbers(name: str, value: ArrayLike) -> np.ndarray:

@@ -1,144 +1,146 @@
-"""The exact joint distribution of syndrome and output error.
-
-An outcome is n + k bits: two for each kept pair's error, then the syndrome. Pulling the
-measurements back through the circuit gives the outcome bits that a Pauli error flips at each
-place, and each noise channel is then one XOR convolution of a table of 2^(n+k) entries. This
-equals a Walsh-Hadamard transform of eigenvalue products, but adds only positive terms: an
-infidelity of 1e-30 keeps its digits, and an impossible syndrome has probability exactly 0.
-"""
+"""The exact statistics of a circuit under a noise, by the cheapest evaluator that reaches them."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+from math import inf
 
 import numpy as np
-from numpy.typing import NDArray
 
-from qdistill_plugin._errors import InputError
-from qdistill_plugin.circuits._gates import Gate
-from qdistill_plugin.circuits._schedule import timing
-from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin._errors import InputError, check_integer
+from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._groups import Tree, tree_of
+from qdistill_plugin.codes._pauli import error_text
+from qdistill_plugin.evaluation import _cost
+from qdistill_plugin.evaluation._faults import faults_of
+from qdistill_plugin.evaluation._few_checks import MAX_CHECKS, FewChecksFigures, syndrome_table
+from qdistill_plugin.evaluation._figures import Figures, Floats, TableFigures
+from qdistill_plugin.evaluation._live import MAX_LIVE_PAIRS, LiveFigures, live_table, live_widths
+from qdistill_plugin.evaluation._noise import Noise, check_noise, pairs_on_wires
+from qdistill_plugin.evaluation._table import MAX_OUTCOME_BITS, convolved
 
-if TYPE_CHECKING:
-    from qdistill_plugin.protocols._protocol import Protocol
-
-MAX_OUTCOME_BITS = 24
-
-
-class Scramble(NamedTuple):
-    """With probability `chance`, a uniformly random combination of `flips` is applied."""
-
-    chance: float
-    flips: tuple[int, ...]
+_SMALL_TABLE_BITS = 12
+_MAX_TWIRLED_CELLS = 1 << 26
+SAMPLE_INSTEAD = "Sample it with qdistill_plugin.stim.sample, or `qdistill evaluate --sample`."
 
 
-def check_exact_size(n: int, k: int) -> None:
-    """Refuses a size whose table would not fit."""
-    if n + k > MAX_OUTCOME_BITS:
+class Statistics:
+    """Refuses a circuit that no evaluator reaches; everything else waits until it is asked for."""
+
+    def __init__(self, circuit: Circuit, noise: Noise, table: Floats | None = None) -> None:
+        pairs_on_wires(check_noise(noise), circuit.n, circuit.pair_order)
+        self.circuit, self.noise, self._table = circuit, noise, table
+        self._bits, self._checks = circuit.n + circuit.k, circuit.n - circuit.k
+        self._evaluator = self._choose()
+
+    def _choose(self) -> type[Figures]:
+        circuit, tabled = self.circuit, self._bits <= MAX_OUTCOME_BITS
+        if self._bits <= _SMALL_TABLE_BITS or (tabled and circuit.has_rule):
+            return TableFigures
+        width = max(live_widths(self.tree))
+        if width <= MAX_LIVE_PAIRS and not circuit.has_rule and 2 * width < self._bits:
+            return LiveFigures
+        if tabled:
+            return TableFigures
+        if self._checks <= MAX_CHECKS and not circuit.has_twirls:
+            return FewChecksFigures
+        found = "it accepts other syndromes" if circuit.has_rule else f"it joins {width} live pairs"
         raise InputError(
-            f"{n}→{k} is too large for exact statistics, which need n + k ≤ {MAX_OUTCOME_BITS}. "
-            "Sample it with qdistill_plugin.stim.sample, or `qdistill evaluate --sample`."
+            f"{circuit.n}→{circuit.k} is too large for exact statistics. They need n + k ≤ "
+            f"{MAX_OUTCOME_BITS}, or n - k ≤ {MAX_CHECKS} without twirls, or syndrome 0 alone with "
+            f"at most {MAX_LIVE_PAIRS} pairs alive at once; {found}. {SAMPLE_INSTEAD}"
         )
 
+    @cached_property
+    def tree(self) -> Tree:
+        """The circuit's groups."""
+        return tree_of(self.circuit)
 
-def final_flips(n: int, k: int) -> tuple[list[int], list[int]]:
-    """The outcome bits that an X, and a Z, flips on each wire after the last gate."""
-    x = [1 << 2 * wire if wire < k else 1 << (k + wire) for wire in range(n)]
-    return x, [3 << 2 * wire if wire < k else 0 for wire in range(n)]
+    @cached_property
+    def figures(self) -> Figures:
+        """The figures of the accepted runs."""
+        if self._evaluator is LiveFigures:
+            return LiveFigures(self.circuit, self.tree, self.noise)
+        if self._evaluator is FewChecksFigures:
+            return FewChecksFigures(self.circuit, faults_of(self.circuit, self.noise))
+        return TableFigures(self.table, self.circuit.accepted)
 
+    @property
+    def table(self) -> Floats:
+        """The probabilities of all outcomes, indexed by [syndrome, output error]."""
+        if self._table is None:
+            circuit, twirled = self.circuit, self.circuit.has_twirls
+            if self._bits > MAX_OUTCOME_BITS or (
+                twirled and 4 ** max(live_widths(self.tree)) << self._checks > _MAX_TWIRLED_CELLS
+            ):
+                raise InputError(
+                    f"{circuit.n}→{circuit.k} is too large for a table of all syndromes, which "
+                    f"needs n + k ≤ {MAX_OUTCOME_BITS}. Ask for the figures of the accepted runs, "
+                    "such as the fidelity and the success probability."
+                )
+            if twirled:
+                flat = live_table(circuit, self.tree, self.noise)
+            else:
+                flat = convolved(faults_of(circuit, self.noise), self._bits)
+            self._table = flat.reshape(1 << self._checks, -1)
+        return self._table
 
-def pull_back(gate: Gate, x: list[int], z: list[int]) -> None:
-    """Turns the flips of errors after `gate` into those of errors before it, in place."""
-    a, b = gate.qubits[0], gate.qubits[-1]
-    if gate.name == "CX":
-        x[a] ^= x[b]
-        z[b] ^= z[a]
-    elif gate.name == "CZ":
-        x[a] ^= z[b]
-        x[b] ^= z[a]
-    elif gate.name == "H":
-        x[a], z[a] = z[a], x[a]
-    elif gate.name in ("S", "S_DAG"):
-        x[a] ^= z[a]
-    elif gate.name in ("SQRT_X", "SQRT_X_DAG"):
-        z[a] ^= x[a]
+    @cached_property
+    def syndromes(self) -> Floats:
+        """The probability of each syndrome."""
+        circuit = self.circuit
+        if self._checks <= MAX_OUTCOME_BITS < self._bits and not circuit.has_twirls:
+            return syndrome_table(faults_of(circuit, self.noise), circuit.k, self._checks)
+        return self.table.sum(axis=1)
 
+    def row(self, syndrome: int) -> Floats:
+        """Weights in proportion to each output error given one syndrome, before any correction."""
+        syndrome = check_integer("syndrome", syndrome, 0, (1 << self._checks) - 1)
+        if syndrome or self._bits <= MAX_OUTCOME_BITS:
+            return self.table[syndrome]
+        if self.circuit.has_rule:
+            return self.under(replace(self.circuit, accepted={0: "I" * self.circuit.k})).row(0)
+        return self.distribution
 
-def input_flips(gates: Sequence[Gate], n: int, k: int) -> tuple[list[int], list[int]]:
-    """The outcome bits that an X, and a Z, on each raw pair flips."""
-    x, z = final_flips(n, k)
-    for gate in reversed(gates):
-        pull_back(gate, x, z)
-    return x, z
+    def best_rule(self, syndromes: Iterable[int]) -> dict[int, str]:
+        """Each syndrome with the Pauli string that gives the highest joint fidelity."""
+        rows = ((syndrome, self.row(syndrome)) for syndrome in syndromes)
+        k = self.circuit.k
+        return {s: error_text(int(np.argmax(row >= row.max() * (1 - 1e-12))), k) for s, row in rows}
 
-
-def outcome_table(protocol: Protocol, noise: Noise) -> NDArray[np.float64]:
-    """Probabilities indexed by [syndrome, output error]."""
-    n, k = protocol.n, protocol.k
-    check_exact_size(n, k)
-    pairs = noise._on_wires(n, protocol.pair_order)
-    inputs = list(zip(pairs, *input_flips(protocol._gates, n, k), strict=True))
-    # The first pairs have no more error patterns than the table has entries, so list those.
-    outcomes, chances, listed = np.zeros(1, np.int32), np.ones(1), (n + k + 1) // 2
-    for pair, x, z in inputs[:listed]:
-        outcomes = np.bitwise_xor.outer(np.array([0, x, x ^ z, z], np.int32), outcomes).ravel()
-        chances = np.outer(pair, chances).ravel()
-    table = np.bincount(outcomes, chances, 1 << (n + k)).astype(np.float64, copy=False)
-    index = np.arange(len(table), dtype=np.int32)
-    for pair, x, z in inputs[listed:]:
-        mixed = table * pair[0]
-        for chance, flip in zip(pair[1:], (x, x ^ z, z), strict=True):
-            if chance:
-                mixed += chance * table.take(index ^ flip)
-        table = mixed
-    for chance, flips in _operation_errors(protocol, noise):
-        if chance:
-            mixed = table * chance
-            for flip in set(flips) - {0}:
-                mixed += mixed.take(index ^ flip)
-                mixed *= 0.5
-            table *= 1 - chance
-            table += mixed
-    return table.reshape(1 << (n - k), 4**k)
-
-
-def _operation_errors(protocol: Protocol, noise: Noise) -> Iterator[Scramble]:
-    """Both parties' errors, last first.
-
-    An error on Alice's half of a Bell pair equals one on Bob's, so the two sides' channels
-    merge. Single-qubit depolarizing commutes with single-qubit gates, so it is gathered until
-    the next two-qubit gate.
-    """
-    n, k, gates, qubit_of = protocol.n, protocol.k, protocol._gates, protocol._qubits
-    x, z = final_flips(n, k)
-    for wire in range(k, n):
-        alice, bob = noise._readout(qubit_of[wire])
-        # Twice the flip probability; above 1 it still gives the right mixture.
-        yield Scramble(2 * (alice + bob - 2 * alice * bob), (x[wire],))
-    clock = timing(gates, k, qubit_of)
-    idle = _either(noise.idle_error, noise.idle_error)
-    single = _either(noise.single_qubit_error, noise.single_qubit_error)
-    gathered = [_either(*[idle] * waits) for waits in clock.final_waits] + [0.0] * (n - k)
-    for gate, waits in zip(reversed(gates), reversed(clock.waits), strict=True):
-        if len(gate.qubits) == 1:
-            gathered[gate.qubits[0]] = _either(gathered[gate.qubits[0]], single)
-        else:
-            a, b = gate.qubits
-            yield Scramble(
-                _either(*noise._edge(qubit_of[a], qubit_of[b])), (x[a], z[a], x[b], z[b])
+    @property
+    def distribution(self) -> Floats:
+        """The 4^k error probabilities, given acceptance."""
+        if (found := self.figures.distribution) is None:
+            raise InputError(
+                f"The joint distribution of the kept pairs of this {self.circuit.n}→"
+                f"{self.circuit.k} protocol is too large. Use each pair's own, in pair_states."
             )
-            for wire, wait in zip(gate.qubits, waits, strict=True):
-                yield Scramble(gathered[wire], (x[wire], z[wire]))
-                gathered[wire] = _either(*[idle] * wait)
-        pull_back(gate, x, z)
-    for wire in range(n):
-        yield Scramble(gathered[wire], (x[wire], z[wire]))
+        return found
 
+    @cached_property
+    def node_chances(self) -> list[float]:
+        """The chance that each node's checks pass, given that those of its children did."""
+        return _cost.node_chances(self.tree, self.figures.passing(_cost.check_order(self.tree)))
 
-def _either(*chances: float) -> float:
-    """The chance that at least one independent event happens, without subtracting from 1."""
-    total = 0.0
-    for chance in chances:
-        total += (1 - total) * chance
-    return total
+    @property
+    def raw_pairs_per_output(self) -> float:
+        """The cost of an output pair if a failure discards all n."""
+        success = self.figures.success
+        return (
+            _cost.raw_pairs_per_output(self.circuit.n, self.circuit.k, success) if success else inf
+        )
+
+    @property
+    def raw_pairs_with_retries(self) -> float:
+        """Its cost if a failed check restarts only its own group."""
+        if not self.circuit.can_retry:
+            return self.raw_pairs_per_output
+        costs = _cost.group_costs(self.tree, self.node_chances)
+        return sum(costs[root] for root in self.tree.roots) / self.circuit.k
+
+    def under(self, circuit: Circuit) -> Statistics:
+        """The statistics of the same gates under another acceptance rule, from the same table."""
+        return Statistics(circuit, self.noise, self._table)

@@ -10,7 +10,7 @@ from qdistill_plugin._atomic import PathLike
 from qdistill_plugin._errors import InputError, check_sizes
 from qdistill_plugin._formats import check_format, format_header
 from qdistill_plugin.classes._canonical import canonical_forms
-from qdistill_plugin.classes._classification import Classification
+from qdistill_plugin.classes._classification import Classification, keys_and_tree
 from qdistill_plugin.classes._packing import MAX_QUBITS, all_gates, from_columns, to_columns
 from qdistill_plugin.classes.catalogue._classes import codes_of_tree
 from qdistill_plugin.codes._stabilizer_code import StabilizerCode
@@ -20,11 +20,11 @@ from qdistill_plugin.files._text import MAX_SAVED_BYTES, decode, parse_json, rea
 
 def classes_record(classes: Classification) -> dict[str, Any]:
     """The generators of each class and, from a search by gates, the tree of shortest circuits."""
-    r, tree = classes.n - classes.k, classes._tree
+    r, (keys, tree) = classes.n - classes.k, keys_and_tree(classes)
     return format_header("classes") | {
         "n": classes.n,
         "k": classes.k,
-        "classes": [" ".join(from_columns(key, r).generators) for key in classes._keys],
+        "classes": [" ".join(from_columns(key, r).generators) for key in keys],
         "parents": tree and tree[0].tolist(),
         "gates": tree and tree[1].tolist(),
     }

@@ -10,7 +10,7 @@ from typing import Any
 
 from qdistill_plugin._errors import InputError
 from qdistill_plugin._formats import check_format, format_header
-from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.protocols._protocol import Protocol, annotated, circuit_of
 
 
 def to_record(protocol: Protocol) -> dict[str, Any]:
@@ -46,7 +46,7 @@ def from_record(record: Mapping[str, Any]) -> Protocol:
         if record.get("fingerprint") != _fingerprint(protocol):
             return protocol
         proven = {str(key): str(claim) for key, claim in record.get("proven", {}).items()}
-        return protocol._annotated(proven, map(str, record.get("notes", ())))
+        return annotated(protocol, proven, map(str, record.get("notes", ())))
 
 
 @contextmanager
@@ -68,5 +68,5 @@ def digest(content: Any) -> str:
 
 
 def _fingerprint(protocol: Protocol) -> str:
-    gates = [str(gate) for gate in protocol._gates]
+    gates = [str(gate) for gate in circuit_of(protocol, allow_twirls=True).gates]
     return digest([protocol.n, protocol.k, gates, list(protocol.accepted.items())])

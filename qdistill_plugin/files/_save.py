@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Literal, cast
 
 from qdistill_plugin._atomic import PathLike, check_writable, write_atomically
 from qdistill_plugin._errors import InputError, check_choice
-from qdistill_plugin.circuits._checks import check_not_twirled
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.files import _exports
 from qdistill_plugin.files._record import to_record
-from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 
 if TYPE_CHECKING:
     from qdistill_plugin.classes._classification import Classification
@@ -67,7 +66,7 @@ def save(
         check_destination(path, [".json"])
     content: str | bytes
     if isinstance(thing, Protocol):
-        check_not_twirled(thing, "saved")
+        circuit_of(thing)  # no format holds twirls
         if suffix == ".json":
             content = json.dumps(to_record(thing), indent=2) + "\n"
         elif suffix == ".stim":

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from qdistill_plugin.circuits._drawing import LABELS, columns
 from qdistill_plugin.plots._axes import INK, KEPT_COLOUR, axes_for
-from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 def plot_circuit(protocol: Protocol, *, ax: Axes | None = None) -> Axes:
     """Bob's half, with kept wires in colour and each Z measurement as a dark box."""
-    layout = columns(protocol)
+    layout = columns(circuit_of(protocol, allow_twirls=True))
     end = len(layout)
     ax = axes_for(ax, (1.4 + 0.45 * end, 0.3 + 0.42 * protocol.n))
     stops = dict.fromkeys(range(protocol.n), end - 0.3)

@@ -11,15 +11,17 @@ References:
 
 from __future__ import annotations
 
+import random
 import re
 from functools import reduce
 
 from qdistill_plugin._errors import InputError, check_integer
+from qdistill_plugin.circuits._circuit import TWIRL, Circuit
+from qdistill_plugin.circuits._gates import Gate, as_stim_circuit, basic_gates
 from qdistill_plugin.codes._graph import CodeGraph
-from qdistill_plugin.protocols._protocol import Protocol
-from qdistill_plugin.protocols._twirl import TwirledBBPSSW, draw_bbpssw
+from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
 
-_MAX_ROUNDS = 4
+_MAX_ROUNDS = 8
 
 _CIRCUITS = {
     "bbpssw": (2, 1, "CX 0 1"),
@@ -55,7 +57,7 @@ def named(name: str, *, twirl_seed: int | None = None) -> Protocol:
     Args:
         name: One of bbpssw, dejmps, double-selection, four-two-two, five-qubit, steane,
             expedient, stringent, paper-4-1 to paper-9-1 and paper-10-7; or bbpssw-R or dejmps-R
-            for R rounds on 2^R pairs, up to 4.
+            for R rounds on 2^R pairs, up to 8.
         twirl_seed: bbpssw-R twirls at random between rounds. By default `evaluate` averages
             over the twirls; a seed draws one circuit, which can be exported.
 
@@ -66,9 +68,7 @@ def named(name: str, *, twirl_seed: int | None = None) -> Protocol:
     if rounds := re.fullmatch(r"(bbpssw|dejmps)-([0-9]{1,9})", key):
         count = check_integer("rounds", int(rounds[2]), 1, _MAX_ROUNDS)
         if rounds[1] == "bbpssw" and count > 1:
-            if twirl_seed is None:
-                return TwirledBBPSSW(count, key)
-            return draw_bbpssw(count, twirl_seed, key)
+            return _bbpssw(count, twirl_seed, key)
         protocol = reduce(Protocol.then, [named(rounds[1])] * count)
     elif key in _CIRCUITS:
         n, k, text = _CIRCUITS[key]
@@ -84,7 +84,8 @@ def named(name: str, *, twirl_seed: int | None = None) -> Protocol:
             f"No protocol is named {name!r}. Choose one of {', '.join(NAMES)}, dejmps-R or "
             "bbpssw-R."
         )
-    return protocol._replace(name=key)
+    notes = [] if twirl_seed is None else [f"twirl_seed was not used: {key} has no twirls."]
+    return protocol_of(circuit_of(protocol), name=key, notes=notes)
 
 
 def normalised(name: str) -> str:
@@ -102,6 +103,28 @@ def paper_10_7_graph() -> CodeGraph:
     """The paper's (10,7)-graph."""
     edges = [(a, b) for a, neighbours in enumerate(_PAPER_10_7_NEIGHBOURS) for b in neighbours]
     return CodeGraph(edges, 10, 7)
+
+
+def _bbpssw(rounds: int, seed: int | None, name: str) -> Protocol:
+    """Rounds of BBPSSW, with the twirl that turns each round's output into a Werner pair."""
+    rng = None if seed is None else random.Random(seed)
+
+    def twirl(wire: int) -> list[Gate]:
+        if rng is None:
+            return [Gate(TWIRL, (wire,))]
+        turn = rng.choice(("", "C_XYZ", "C_ZYX"))
+        return list(basic_gates(as_stim_circuit(f"{turn} {wire}"))) if turn else []
+
+    def tree(wire: int, level: int) -> list[Gate]:
+        if level == 0:
+            return []
+        partner = wire + (1 << (level - 1))
+        gates = tree(wire, level - 1) + tree(partner, level - 1)
+        gates += twirl(wire) + twirl(partner) if level > 1 else []
+        return [*gates, Gate("CX", (wire, partner))]
+
+    notes = [] if rng else ["Between rounds each pair is twirled (tw), free of error."]
+    return protocol_of(Circuit(tree(0, rounds), 1 << rounds, 1), name=name, notes=notes)
 
 
 def _nickerson(*, stringent: bool) -> Protocol:

@@ -3,29 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Literal
 
 import stim
 
-from qdistill_plugin._errors import check_integer, check_sizes
-from qdistill_plugin.circuits import _checks, _schedule, _synthesis
+from qdistill_plugin._errors import InputError, check_sizes
+from qdistill_plugin.circuits import _synthesis
+from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._composition import feed
 from qdistill_plugin.circuits._drawing import draw
-from qdistill_plugin.circuits._gates import Gate, basic_gates, to_circuit
-from qdistill_plugin.codes._graph import CodeGraph
-from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS, StabilizerCode
+from qdistill_plugin.circuits._flips import input_flips
+from qdistill_plugin.circuits._gates import as_stim_circuit, basic_gates, to_circuit
+from qdistill_plugin.circuits._schedule import schedule_of
+from qdistill_plugin.codes._graph import CodeGraph, pivot_order
+from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS, StabilizerCode, code_of_rows
 from qdistill_plugin.codes._symplectic import matrix_of_gates
-from qdistill_plugin.evaluation._noise import Noise, check_noise
-from qdistill_plugin.evaluation._statistics import input_flips, outcome_table
-from qdistill_plugin.protocols import _display
-from qdistill_plugin.protocols._result import Result
+from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.evaluation._statistics import Statistics
+from qdistill_plugin.protocols._display import Row, html
 
 if TYPE_CHECKING:
     import galois
     from qiskit import QuantumCircuit
     from qiskit.quantum_info import Clifford
+
+    from qdistill_plugin.protocols._result import Result
 
 
 class Protocol:
@@ -51,8 +56,6 @@ class Protocol:
     Result(fidelity=0.926396, success_probability=0.875556)
     """
 
-    _twirled = False
-
     def __init__(
         self,
         circuit: stim.Circuit | stim.Tableau | str,
@@ -64,22 +67,15 @@ class Protocol:
         pair_order: Sequence[int] | None = None,
         placement: Sequence[int] | None = None,
     ) -> None:
-        gates = tuple(basic_gates(_checks.as_circuit(circuit)))
-        if n == k and all(len(gate.qubits) == 1 for gate in gates):
-            n = k = check_integer("n", n, 1, MAX_QUBITS)
-        else:
-            n, k = check_sizes(n, k, MAX_QUBITS)
-        _checks.check_wires(gates, n)
-        self._gates, self._n, self._k, self._name = gates, n, k, str(name)
-        self._accepted = _checks.check_accepted(accepted, n, k)
-        self._pair_order = _checks.check_pair_order(pair_order, n)
-        self._placement = _checks.check_placement(placement, gates, n, k)
-        self._proven: dict[str, str] = {}
-        self._notes: tuple[str, ...] = ()
+        gates = basic_gates(as_stim_circuit(circuit))
+        plain = Circuit(gates, n, k, accepted=accepted, pair_order=pair_order, placement=placement)
+        self._set(plain, str(name), {}, ())
 
-    @staticmethod
-    def _from_gates(gates: Iterable[Gate], n: int, k: int, **options: Any) -> Protocol:
-        return Protocol(to_circuit(gates), n, k, **options)
+    def _set(
+        self, circuit: Circuit, name: str, proven: Mapping[str, str], notes: Iterable[str]
+    ) -> None:
+        self._circuit, self._name = circuit, name
+        self._proven, self._notes = dict(proven), tuple(notes)
 
     @staticmethod
     def from_graph(graph: CodeGraph) -> Protocol:
@@ -88,10 +84,10 @@ class Protocol:
         If the graph's labeling is not valid, wires follow its first valid labeling, and
         `pair_order` gives the vertex on each.
         """
-        order = graph._pivot_order()
+        order = pivot_order(graph)
         gates = _synthesis.graph_recipe(graph.permute(order))
         moved = order if order != sorted(order) else None
-        return Protocol._from_gates(gates, graph.n, graph.k, pair_order=moved)
+        return protocol_of(Circuit(gates, graph.n, graph.k, pair_order=moved))
 
     @staticmethod
     def from_stabilizers(code: StabilizerCode | Iterable[str | stim.PauliString]) -> Protocol:
@@ -102,7 +98,7 @@ class Protocol:
         """
         code = code if isinstance(code, StabilizerCode) else StabilizerCode(code)
         check_sizes(code.n, code.k, MAX_QUBITS)
-        return Protocol._from_gates(_synthesis.decoder(code).to_gates(), code.n, code.k)
+        return protocol_of(Circuit(_synthesis.decoder(code).to_gates(), code.n, code.k))
 
     @staticmethod
     def from_qiskit(circuit: QuantumCircuit | Clifford, k: int) -> Protocol:
@@ -114,17 +110,17 @@ class Protocol:
     @property
     def n(self) -> int:
         """The number of raw pairs."""
-        return self._n
+        return self._circuit.n
 
     @property
     def k(self) -> int:
         """The number of kept pairs."""
-        return self._k
+        return self._circuit.k
 
     @property
     def circuit(self) -> stim.Circuit:
         """A copy of U, without measurements."""
-        return to_circuit(self._gates)
+        return to_circuit(self._circuit.fixed_gates)
 
     @property
     def name(self) -> str:
@@ -134,17 +130,17 @@ class Protocol:
     @property
     def accepted(self) -> Mapping[int, str]:
         """Each accepted syndrome, with Bob's correction."""
-        return MappingProxyType(self._accepted)
+        return MappingProxyType(self._circuit.accepted)
 
     @property
     def pair_order(self) -> tuple[int, ...] | None:
         """The input pair on each wire, or None if wire i takes pair i. `evaluate` applies it."""
-        return self._pair_order
+        return self._circuit.pair_order
 
     @property
     def placement(self) -> tuple[int, ...] | None:
         """The register qubit of each wire, or None if wire i sits on qubit i."""
-        return self._placement
+        return self._circuit.placement
 
     @property
     def proven(self) -> Mapping[str, str]:
@@ -159,47 +155,60 @@ class Protocol:
     @property
     def two_qubit_gates(self) -> int:
         """The number of two-qubit gates on one side."""
-        return sum(len(gate.qubits) == 2 for gate in self._gates)
+        return len(self._circuit.edges)
 
     @property
     def keep_gates(self) -> int:
         """The number of two-qubit gates on one side that touch a kept pair."""
-        return sum(len(gate.qubits) == 2 and min(gate.qubits) < self._k for gate in self._gates)
+        return sum(min(edge) < self.k for edge in self._circuit.edges)
 
     @property
     def depth(self) -> int:
         """The number of two-qubit layers, with each gate as early as its qubits allow."""
-        return _schedule.timing(self._gates, self._k, self._qubits).depth
+        return schedule_of(self._circuit).depth
 
     @property
     def register_size(self) -> int:
         """The most pairs alive at once, in the circuit's gate order."""
-        return 1 + max(_schedule.smallest_placement(self._gates, self._n, self._k))
+        return schedule_of(self._circuit).register_size
 
     @cached_property
     def code(self) -> StabilizerCode:
         """The code on the wires whose generator j gives syndrome bit j."""
-        x, z = input_flips(self._gates, self._n, self._k)
+        x, z = input_flips(self._circuit.fixed_gates, self.n, self.k)
         rows = (
             sum((flips >> bit & 1) << column for column, flips in enumerate(z + x))
-            for bit in range(2 * self._k, self._n + self._k)
+            for bit in range(2 * self.k, self.n + self.k)
         )
-        return StabilizerCode._from_rows(rows, self._n)
+        return code_of_rows(rows, self.n)
 
     def symplectic_matrix(self) -> galois.FieldArray:
         """U as a 2n × 2n matrix over GF(2) that acts on column vectors [x; z]."""
-        return matrix_of_gates(self._gates, self._n)
+        return matrix_of_gates(self._circuit.fixed_gates, self.n)
 
-    def evaluate(self, noise: Noise) -> Result:
-        """Exact statistics for every syndrome. Needs n + k ≤ 24."""
-        return Result(self, noise, outcome_table(self, check_noise(noise)))
+    def evaluate(self, noise: Noise, *, reuse_qubits: bool = False) -> Result:
+        """Exact statistics. docs/limits.md says which sizes give which figures.
+
+        Args:
+            noise: The raw pairs and the hardware's errors.
+            reuse_qubits: Give the figures of the export with this option. Without a `placement`
+                it runs on the smallest register, where pairs wait longer and use other edges.
+        """
+        from qdistill_plugin.protocols._result import Result
+
+        run = (
+            changed(self, placement=self._circuit.reusing_qubits().placement)
+            if reuse_qubits
+            else self
+        )
+        return Result(run, Statistics(circuit_of(run, allow_twirls=True), noise))
 
     def accepting(self, syndromes: Iterable[int] | Literal["all"], noise: Noise) -> Protocol:
         """This circuit, accepting `syndromes` with the corrections that are best under `noise`."""
-        result = self.evaluate(noise)
+        statistics = Statistics(self._circuit, noise)
         if isinstance(syndromes, str) and syndromes == "all":
-            syndromes = range(1 << (self._n - self._k))
-        return result._accepting(syndromes).protocol
+            syndromes = range(len(statistics.table))
+        return changed(self, accepted=statistics.best_rule(syndromes))
 
     def then(self, second: Protocol) -> Protocol:
         """Feeds this protocol's outputs into `second`, using as many copies as it takes.
@@ -207,11 +216,19 @@ class Protocol:
         If k divides ``second.n``, consecutive copies fill one `second`. Otherwise there are k
         copies of `second`, and each takes one output from each of ``second.n`` copies of this.
 
+        Each copy takes the next block of input pairs, as long as the highest pair that it names,
+        and follows its `pair_order` inside that block. The `pair_order` of `second` picks among
+        the outputs. Wires keep their `placement` where those qubits are free; `notes` names any
+        that had to move.
+
         >>> once = Protocol("SQRT_X_DAG 0 1\\nCX 0 1", n=2, k=1)
         >>> once.then(once).n, once.then(once).register_size
         (4, 3)
         """
-        return Protocol._from_gates(*feed(self, second))
+        if not isinstance(second, Protocol):
+            raise InputError(f"{second!r} is not a Protocol: use named() or load() first.")
+        circuit, notes = feed(self._circuit, circuit_of(second, allow_twirls=True))
+        return protocol_of(circuit, notes=notes)
 
     def to_qiskit(
         self,
@@ -227,73 +244,101 @@ class Protocol:
             prepare: Start by preparing the Bell pairs.
             party: Export one party's half alone.
             reuse_qubits: Put wires on `placement`, or on the smallest register, and reset each
-                measured qubit for its next pair. Without `prepare`, a labelled barrier marks
-                where that pair must arrive.
+                measured qubit for its next pair. A barrier labelled 'pair i' marks where
+                input pair i arrives.
             feed_forward: Apply corrections, if there are any, with `if` on Bob's qubits.
         """
         from qdistill_plugin.qiskit._export import to_qiskit
 
-        return to_qiskit(self, prepare, party, reuse_qubits, feed_forward)
+        return to_qiskit(circuit_of(self), prepare, party, reuse_qubits, feed_forward)
 
     def to_stim(self, noise: Noise | None = None, *, reuse_qubits: bool = False) -> stim.Circuit:
         """The whole noisy experiment, with Alice's qubits first.
 
         Detector j is syndrome bit j. Observables 2i and 2i+1 are XX and ZZ of kept pair i, read
-        without error and before any correction. `reuse_qubits` is as in `to_qiskit`.
+        without error and before any correction. `reuse_qubits` is as in `to_qiskit`, and the
+        noise is that of `evaluate` with the same option.
         """
         from qdistill_plugin.stim._export import to_stim
 
-        return to_stim(self, noise, reuse_qubits)
-
-    @property
-    def _qubits(self) -> Sequence[int]:
-        return self._placement or range(self._n)
-
-    @property
-    def _has_rule(self) -> bool:
-        """Whether it does anything but accept syndrome 0 uncorrected."""
-        return self._accepted != {0: "I" * self._k}
-
-    def _register(self, reuse_qubits: bool) -> Sequence[int]:
-        """The qubit of each wire in an export."""
-        _checks.check_not_twirled(self, "exported")
-        if not reuse_qubits:
-            return range(self._n)
-        return self._placement or _schedule.smallest_placement(self._gates, self._n, self._k)
-
-    def _options(self) -> dict[str, Any]:
-        names = ("name", "accepted", "pair_order", "placement")
-        return {name: getattr(self, f"_{name}") for name in names}
-
-    def _replace(self, **changes: Any) -> Protocol:
-        """The same circuit with other options. Claims about its statistics are dropped."""
-        _checks.check_not_twirled(self, "changed")
-        changed = Protocol(self.circuit, self._n, self._k, **self._options() | changes)
-        kept = {key: claim for key, claim in self._proven.items() if key != "statistics"}
-        return changed._annotated(kept, self._notes)
-
-    def _annotated(self, proven: Mapping[str, str], notes: Iterable[str] = ()) -> Protocol:
-        """Sets the claims and notes of a protocol that has not been handed out yet."""
-        self._proven, self._notes = dict(proven), tuple(notes)
-        return self
-
-    def _key(self) -> tuple[object, ...]:
-        rule = tuple(self._accepted.items())
-        wiring = (self._pair_order, self._placement)
-        return (self._n, self._k, self._gates, rule, wiring, self._twirled)
+        return to_stim(circuit_of(self), noise, reuse_qubits)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Protocol) and self._key() == other._key()
+        return isinstance(other, Protocol) and self._circuit == other._circuit
 
     def __hash__(self) -> int:
-        return hash(self._key())
+        return hash(self._circuit)
 
     def __repr__(self) -> str:
-        return f"<Protocol {_display.title(self)}, {self.two_qubit_gates} two-qubit gates>"
+        return f"<Protocol {title(self)}, {self.two_qubit_gates} two-qubit gates>"
 
     def __str__(self) -> str:
-        return f"{_display.title(self)}\n{draw(self)}"
+        return f"{title(self)}\n{draw(self._circuit)}"
 
     def _repr_html_(self) -> str:
-        rows = _display.protocol_rows(self) + _display.proof_rows(self)
-        return _display.html(_display.title(self), rows, draw(self))
+        return html(title(self), protocol_rows(self), draw(self._circuit))
+
+
+def protocol_of(
+    circuit: Circuit,
+    *,
+    name: str = "",
+    proven: Mapping[str, str] | None = None,
+    notes: Iterable[str] = (),
+) -> Protocol:
+    """The public face of a circuit."""
+    protocol = object.__new__(Protocol)
+    protocol._set(circuit, name, proven or {}, notes)
+    return protocol
+
+
+def circuit_of(protocol: Protocol, *, allow_twirls: bool = False) -> Circuit:
+    """The circuit under a protocol. Twirls are refused unless the caller can handle them."""
+    circuit = protocol._circuit  # noqa: SLF001
+    if not allow_twirls and circuit.has_twirls:
+        raise InputError(
+            f"{title(protocol)} twirls its pairs at random between rounds, so it is not one "
+            "circuit that could be exported, saved or rewritten. Draw one, as in "
+            "named('bbpssw-2', twirl_seed=0)."
+        )
+    return circuit
+
+
+def annotated(protocol: Protocol, proven: Mapping[str, str], notes: Iterable[str] = ()) -> Protocol:
+    """The same protocol with these claims and notes."""
+    circuit = circuit_of(protocol, allow_twirls=True)
+    return protocol_of(circuit, name=protocol.name, proven=proven, notes=notes)
+
+
+def changed(protocol: Protocol, **fields: Any) -> Protocol:
+    """The same gates with other `Circuit` fields. Claims about its statistics are dropped."""
+    circuit = replace(circuit_of(protocol, allow_twirls=True), **fields)
+    kept = {key: claim for key, claim in protocol.proven.items() if key != "statistics"}
+    return protocol_of(circuit, name=protocol.name, proven=kept, notes=protocol.notes)
+
+
+def title(protocol: Protocol) -> str:
+    """The size, and the name if there is one."""
+    size = f"{protocol.n}→{protocol.k}"
+    return f"{protocol.name} ({size})" if protocol.name else f"{size} protocol"
+
+
+def size_text(protocol: Protocol) -> str:
+    """The two-qubit gates, their depth and how many touch kept pairs."""
+    gates, on_kept = protocol.two_qubit_gates, protocol.keep_gates
+    return f"{gates} a side, depth {protocol.depth}, {on_kept} on kept pairs"
+
+
+def protocol_rows(protocol: Protocol) -> list[Row]:
+    """The size of the circuit, where pairs go, what is proven, and any notes."""
+    rows = [
+        ("Two-qubit gates", size_text(protocol)),
+        ("Register size", str(protocol.register_size)),
+    ]
+    for label, values in (("Input pair", protocol.pair_order), ("Qubit", protocol.placement)):
+        if values is not None:
+            rows.append((f"{label} of each wire", ", ".join(map(str, values))))
+    if circuit_of(protocol, allow_twirls=True).has_rule:
+        rows.append(("Accepted syndromes", f"{len(protocol.accepted)}, with corrections"))
+    rows += [("Proven", claim) for claim in protocol.proven.values()]
+    return rows + [("Note", note) for note in protocol.notes]

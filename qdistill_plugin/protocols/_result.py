@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qdistill_plugin._errors import check_integer
-from qdistill_plugin.codes._pauli import error_index, error_text
-from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.evaluation._statistics import input_flips
-from qdistill_plugin.protocols import _display
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.circuits._flips import input_flips
+from qdistill_plugin.evaluation._figures import ratio
+from qdistill_plugin.evaluation._noise import pairs_on_wires, raw_fidelity, wrong_bell_states
+from qdistill_plugin.evaluation._statistics import Statistics
+from qdistill_plugin.protocols._display import (
+    Row,
+    format_cost,
+    format_fidelity,
+    format_probability,
+    html,
+)
+from qdistill_plugin.protocols._protocol import Protocol, changed, circuit_of, title
 
-if TYPE_CHECKING:
-    from qdistill_plugin.protocols._protocol import Protocol
+_LISTED_PAIRS = 12
 
 
 class Result:
@@ -31,69 +36,84 @@ class Result:
         noise: The noise it was evaluated under.
     """
 
-    def __init__(self, protocol: Protocol, noise: Noise, table: NDArray[np.float64]) -> None:
+    def __init__(self, protocol: Protocol, statistics: Statistics) -> None:
         self.protocol = protocol
-        self.noise = noise
-        self._table = table
-
-    @cached_property
-    def _accepted(self) -> NDArray[np.float64]:
-        """The probability of acceptance together with each error left after correction."""
-        errors = np.arange(self._table.shape[1])
-        total = np.zeros(len(errors))
-        for syndrome, correction in self.protocol.accepted.items():
-            total += self._table[syndrome, errors ^ error_index(correction)]
-        return total
+        self.noise = statistics.noise
+        self._statistics = statistics
 
     @property
     def success_probability(self) -> float:
         """The probability of an accepted syndrome."""
-        return min(1.0, float(self._accepted.sum()))
+        return self._statistics.figures.success
 
     @property
     def fidelity(self) -> float:
         """The joint fidelity with k perfect pairs, given acceptance."""
-        return float(self.output_distribution()[0])
+        return self._joint()[0]
 
     @property
     def infidelity(self) -> float:
         """1 - fidelity, accurate even where the fidelity rounds to 1."""
-        return float(self.output_distribution()[1:].sum()) if self.success_probability else 1.0
+        return self._joint()[1]
+
+    @property
+    def pair_states(self) -> NDArray[np.float64]:
+        """The probabilities of I, X, Y and Z on each kept pair, given acceptance, as k rows."""
+        return self._statistics.figures.pair_states.copy()
 
     @property
     def pair_fidelities(self) -> NDArray[np.float64]:
         """The fidelity of each kept pair on its own, given acceptance."""
-        return pair_marginals(self.output_distribution(), self.protocol.k)[:, 0]
+        return self.pair_states[:, 0]
 
     @property
     def raw_pairs_per_output(self) -> float:
         """n / (k · success): the raw pairs spent per output pair if a failure discards all n."""
-        success = self.success_probability
-        return self.protocol.n / (self.protocol.k * success) if success else float("inf")
+        return self._statistics.raw_pairs_per_output
+
+    @property
+    def raw_pairs_with_retries(self) -> float:
+        """The raw pairs spent per output pair if a failed check restarts only its own group.
+
+        A group is the pairs that gates have joined so far. It costs the sum of its parts, over
+        the chance that its last checks pass. If syndromes other than 0 are accepted, no single
+        check fails a run, and this equals `raw_pairs_per_output`.
+
+        >>> from qdistill_plugin import Noise, named
+        >>> result = named("dejmps-4").evaluate(Noise(fidelity=0.7))
+        >>> round(result.raw_pairs_with_retries), round(result.raw_pairs_per_output)
+        (53, 3951)
+        """
+        return self._statistics.raw_pairs_with_retries
 
     @property
     def syndrome_probabilities(self) -> NDArray[np.float64]:
         """The probability of each of the 2^(n-k) syndromes, accepted or not."""
-        return self._table.sum(axis=1)
+        return self._statistics.syndromes.copy()
 
     @property
     def syndrome_fidelities(self) -> NDArray[np.float64]:
         """The joint fidelity given each syndrome, after its best correction."""
-        return _ratio(self._table.max(axis=1), self.syndrome_probabilities)
+        return ratio(self._statistics.table.max(axis=1), self._statistics.syndromes)
 
     @property
     def warnings(self) -> list[str]:
-        """Says so if the protocol gains nothing, and names the single errors it cannot see."""
-        protocol, k = self.protocol, self.protocol.k
-        if protocol.n == k or self.fidelity > _display.raw_fidelity(self.noise, k) + 1e-12:
-            return []
+        """Says so if the protocol gains nothing, and why: unseen errors, or other Bell states."""
+        circuit, k, hints = self._statistics.circuit, self.protocol.k, wrong_bell_states(self.noise)
+        if has_joint_fidelity(self):
+            gain = self.fidelity - raw_fidelity(self.noise, k)
+        else:
+            gain = self.pair_fidelities.mean() - raw_fidelity(self.noise, k) ** (1 / k)
+        if circuit.n == k or gain > 1e-12 * (1 - raw_fidelity(self.noise, k)) + 1e-15:
+            return hints
         found = ["This protocol gains nothing over the raw pairs under this noise."]
-        order = protocol.pair_order or range(protocol.n)
-        pairs = self.noise._on_wires(protocol.n, protocol.pair_order)
-        flips = zip(order, pairs, *input_flips(protocol._gates, protocol.n, k), strict=True)
+        pairs = pairs_on_wires(self.noise, circuit.n, circuit.pair_order)
+        x_flips, z_flips = input_flips(circuit.fixed_gates, circuit.n, k)
         unseen = [
             f"{letter} on pair {index}"
-            for index, pair, x, z in sorted(flips)
+            for index, pair, x, z in sorted(
+                zip(circuit.input_pairs, pairs, x_flips, z_flips, strict=True)
+            )
             for letter, chance, flip in zip("XYZ", pair[1:], (x, x ^ z, z), strict=True)
             if chance and 0 < flip < 4**k
         ]
@@ -101,41 +121,85 @@ class Result:
             found.append(
                 f"It cannot see these errors, which reach the output: {', '.join(unseen)}."
             )
-        return found
+        return found + hints
 
     def output_distribution(self, syndrome: int | None = None) -> NDArray[np.float64]:
         """The 4^k error probabilities given acceptance, or uncorrected given one syndrome."""
-        row = self._accepted if syndrome is None else self._row(syndrome)
-        return _ratio(row, row.sum())
+        if syndrome is None:
+            return self._statistics.distribution.copy()
+        row = self._statistics.row(syndrome)
+        return ratio(row, row.sum())
 
     def best_correction(self, syndrome: int) -> str:
         """The Pauli string for Bob's kept qubits that gives the highest joint fidelity."""
-        row = self._row(syndrome)
-        return error_text(int(np.argmax(row >= row.max() * (1 - 1e-12))), self.protocol.k)
+        return self._statistics.best_rule([syndrome])[syndrome]
 
-    def _accepting(self, syndromes: Iterable[int]) -> Result:
-        """The result of accepting `syndromes` with their best corrections, from the same table."""
-        rule = {syndrome: self.best_correction(syndrome) for syndrome in syndromes}
-        return Result(self.protocol._replace(accepted=rule), self.noise, self._table)
-
-    def _row(self, syndrome: int) -> NDArray[np.float64]:
-        return self._table[check_integer("syndrome", syndrome, 0, len(self._table) - 1)]
+    def _joint(self) -> tuple[float, float]:
+        if (joint := self._statistics.figures.joint) is None:
+            raise InputError(
+                f"The joint fidelity of {title(self.protocol)} is out of reach: at this size it "
+                "needs perfect operations and syndrome 0 alone. Use pair_fidelities, or "
+                "qdistill_plugin.stim.sample."
+            )
+        return joint
 
     def __repr__(self) -> str:
-        return (
-            f"Result(fidelity={self.fidelity:.6f}, "
-            f"success_probability={self.success_probability:.6f})"
-        )
+        if has_joint_fidelity(self):
+            quality = f"fidelity={self.fidelity:.6f}"
+        else:
+            quality = f"mean pair fidelity={self.pair_fidelities.mean():.6f}"
+        return f"Result({quality}, success_probability={self.success_probability:.6f})"
 
     def _repr_html_(self) -> str:
         warnings = [("Warning", text) for text in self.warnings]
-        return _display.html(_display.title(self.protocol), _display.result_rows(self) + warnings)
+        return html(title(self.protocol), result_rows(self) + warnings)
 
 
-def pair_marginals(distribution: NDArray[np.float64], k: int) -> NDArray[np.float64]:
-    """The I, X, Y, Z probabilities of each kept pair, as k rows."""
-    return np.array([distribution.reshape(-1, 4, 4**i).sum(axis=(0, 2)) for i in range(k)])
+def statistics_of(result: Result) -> Statistics:
+    """The statistics under a result."""
+    return result._statistics  # noqa: SLF001
 
 
-def _ratio(top: NDArray[np.float64], bottom: NDArray[np.float64]) -> NDArray[np.float64]:
-    return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0)
+def has_joint_fidelity(result: Result) -> bool:
+    """Whether `fidelity` and `infidelity` are within reach."""
+    return statistics_of(result).figures.joint is not None
+
+
+def pair_infidelity(result: Result) -> float:
+    """The mean infidelity of one kept pair, with its digits."""
+    return float(result.pair_states[:, 1:].sum(axis=1).mean()) if result.pair_states.any() else 1.0
+
+
+def with_accepted(result: Result, syndromes: Iterable[int]) -> Result:
+    """The result of accepting `syndromes` with their best corrections, from the same table."""
+    statistics = statistics_of(result)
+    protocol = changed(result.protocol, accepted=statistics.best_rule(syndromes))
+    return Result(protocol, statistics.under(circuit_of(protocol, allow_twirls=True)))
+
+
+def result_rows(result: Result) -> list[Row]:
+    """The figures that every report shows."""
+    k, raw = result.protocol.k, raw_fidelity(result.noise, result.protocol.k)
+    rows, gain = [], []
+    if has_joint_fidelity(result):
+        compared = "a raw pair" if k == 1 else f"{k} raw pairs"
+        rows = [("Fidelity", format_fidelity(result.infidelity))]
+        change = round(result.fidelity - raw, 12) + 0
+        gain = [(f"Gain over {compared}", f"{change:+.6f} (from {raw:.6f})")]
+    if k > _LISTED_PAIRS or not rows:
+        rows.append(("Mean fidelity of a pair", format_fidelity(pair_infidelity(result))))
+    if 1 < k <= _LISTED_PAIRS:
+        wrong = (row[1:].sum() if row.any() else 1.0 for row in result.pair_states)
+        rows.append(("Fidelity of each pair", ", ".join(map(format_fidelity, wrong))))
+    rows += [("Success probability", format_probability(result.success_probability)), *gain]
+    return rows + cost_rows(result)
+
+
+def cost_rows(result: Result) -> list[Row]:
+    """The cost with retries and, where it differs, without them."""
+    with_retries, without = (
+        format_cost(cost) for cost in (result.raw_pairs_with_retries, result.raw_pairs_per_output)
+    )
+    if with_retries != without:
+        with_retries += f" with retries; {without} if a failure discards all pairs"
+    return [("Raw pairs per output pair", with_retries)]

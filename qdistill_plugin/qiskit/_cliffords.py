@@ -12,7 +12,7 @@ from qiskit.quantum_info import Clifford
 from qiskit.synthesis import synth_clifford_bm
 
 from qdistill_plugin.circuits._gates import Gate, merge_runs, spellings
-from qdistill_plugin.qiskit._export import QISKIT_NAMES
+from qdistill_plugin.qiskit._gates import QISKIT_NAMES
 
 STIM_NAMES = {qiskit: name for name, qiskit in QISKIT_NAMES.items()}
 TOLERANCE = 1e-4

@@ -33,22 +33,23 @@ class SameCodeSynthesis(HighLevelSynthesisPlugin):
         # Other passes may absorb a two-qubit gate before synthesis, on one side only.
         if mark is None or not 2 < gate.num_qubits <= _MAX_QUBITS:
             return None
-        from qdistill_plugin.protocols._protocol import Protocol
-        from qdistill_plugin.qiskit._export import append_half
+        from qdistill_plugin.circuits._circuit import Circuit
+        from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
+        from qdistill_plugin.qiskit._gates import append_half
 
         party, half = mark[1].lower(), Protocol.from_qiskit(gate.definition, int(mark[2]))
-        bob = [step.conjugate() if party == "alice" else step for step in half._gates]
+        bob = [step.conjugate() if party == "alice" else step for step in circuit_of(half).gates]
         settings = {
             name: options[name] for name in ("minimize", "seed", "budget") if name in options
         }
-        shorter = _optimized(Protocol._from_gates(bob, half.n, half.k), self.same_code, **settings)
+        shorter = _optimized(protocol_of(Circuit(bob, half.n, half.k)), self.same_code, **settings)
         circuit = QuantumCircuit(half.n)
-        append_half(circuit, shorter._gates, party, range(half.n))
+        append_half(circuit, circuit_of(shorter).gates, party, range(half.n))
         return circuit
 
 
 class WernerSynthesis(SameCodeSynthesis):
-    """``distillation.werner``: a shorter circuit with the same statistics on Werner pairs."""
+    """``distillation.werner``: a shorter circuit for identical Werner pairs."""
 
     same_code = False
 

@@ -13,12 +13,12 @@ import stim
 
 from qdistill_plugin._atomic import PathLike
 from qdistill_plugin._errors import InputError
-from qdistill_plugin.circuits._checks import as_circuit
+from qdistill_plugin.circuits._gates import as_stim_circuit
 from qdistill_plugin.codes._graph import CodeGraph
 from qdistill_plugin.codes._stabilizer_code import StabilizerCode
 from qdistill_plugin.files import _exports, _text
 from qdistill_plugin.files._record import from_record
-from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.protocols._protocol import Protocol, annotated
 from qdistill_plugin.readers import _codes
 from qdistill_plugin.readers._lines import lines_of
 from qdistill_plugin.readers._stim import read_stim
@@ -132,7 +132,7 @@ class _Reading:
 
             return self.of_qiskit(parse_qasm(text))
         if suffix == ".stim" or _looks_like_stim(text):
-            return self.of_program(read_stim(as_circuit(text)))
+            return self.of_program(read_stim(as_stim_circuit(text)))
         return self._of_code(*_codes.parse_code(text, suffix, self.k))
 
     def of_qiskit(self, circuit: Any) -> Protocol:
@@ -171,13 +171,13 @@ class _Reading:
             )
         else:
             protocol = Protocol.from_stabilizers(code)
-        return self._complete(protocol._annotated({}, notes), "a code")
+        return self._complete(annotated(protocol, {}, notes), "a code")
 
     def _complete(self, protocol: Protocol, kind: str) -> Protocol:
         """Notes the options that only a two-party circuit needs."""
         unused = [name for name in ("layout", "kept") if getattr(self, name) is not None]
         notes = [f"The option {name} was not used: this is {kind}." for name in unused]
-        return self._checked(protocol._annotated(protocol.proven, [*protocol.notes, *notes]))
+        return self._checked(annotated(protocol, protocol.proven, [*protocol.notes, *notes]))
 
     def _checked(self, protocol: Protocol) -> Protocol:
         if self.k not in (None, protocol.k):

@@ -9,8 +9,9 @@ import numpy as np
 from qdistill_plugin._errors import InputError
 from qdistill_plugin._workers import Progress
 from qdistill_plugin.applications._syndromes import sorted_prefixes
-from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.evaluation._noise import Noise, best_pairs_first
+from qdistill_plugin.protocols._protocol import Protocol, annotated
+from qdistill_plugin.protocols._result import statistics_of
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._claims import BEST_FOUND
 from qdistill_plugin.search._goal import NO_RATE, judge, pareto_indices
@@ -136,16 +137,16 @@ def answer(request: Request, effort: Effort) -> Protocol:
         notes.append(f"{found} beats the raw pairs here: use them as they are, undistilled.")
     elif protocol.n < request.n:
         notes.append(f"It uses {protocol.n} of the {request.n} pairs; more did not do better.")
-    return protocol._annotated(protocol.proven, notes + [_INTERRUPTED] * effort.interrupted)
+    return annotated(protocol, protocol.proven, notes + [_INTERRUPTED] * effort.interrupted)
 
 
 def _raw_pairs(request: Request, reason: str) -> Protocol:
     """The answer where distilling is pointless."""
     noise, k = request.noise, request.k
-    best = noise._best_first(request.n)[:k] if noise.pairs[1:] else None
+    best = best_pairs_first(noise, request.n)[:k] if noise.pairs[1:] else None
     protocol = Protocol("", k, k, pair_order=best)
     _check_reached(request, protocol, exact=False)
-    return protocol._annotated({}, [reason])
+    return annotated(protocol, {}, [reason])
 
 
 def _check_reached(request: Request, protocol: Protocol, exact: bool) -> None:
@@ -158,7 +159,7 @@ def _check_reached(request: Request, protocol: Protocol, exact: bool) -> None:
             f"The nearest is {protocol.n}→{protocol.k}, with fidelity "
             f"{verdict.result.fidelity:.6f} and success probability "
             f"{verdict.result.success_probability:.6f}. Ask for less, or relax the limits.",
-            protocol._annotated({}),
+            annotated(protocol, {}),
         )
 
 
@@ -185,7 +186,7 @@ def front_of(request: Request, effort: Effort) -> list[Protocol]:
     if request.accept == "best" or request.noise.single_qubit_error:
         protocols = _exact_front(request, protocols)
     notes = [BEST_FOUND] + [_INTERRUPTED] * effort.interrupted
-    return [protocol._annotated({}, notes) for protocol in protocols]
+    return [annotated(protocol, {}, notes) for protocol in protocols]
 
 
 def _exact_front(request: Request, protocols: list[Protocol]) -> list[Protocol]:
@@ -198,7 +199,7 @@ def _exact_front(request: Request, protocols: list[Protocol]) -> list[Protocol]:
             infidelity = result.infidelity if joint else 1 - result.pair_fidelities.mean()
             points.append((infidelity, result.success_probability, protocol, None))
         else:
-            order, success, wrong = sorted_prefixes(result._table)
+            order, success, wrong = sorted_prefixes(statistics_of(result).table)
             points += [(wrong[i], success[i], protocol, order[: i + 1]) for i in range(len(order))]
     columns = np.array([(*point[:2], point[2].two_qubit_gates) for point in points]).T
     return [

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from qdistill_plugin._errors import InputError
 from qdistill_plugin.applications._rates import bb84_rates, hashing_rates, normalised
 from qdistill_plugin.applications._syndromes import sorted_prefixes
+from qdistill_plugin.evaluation._figures import pair_marginals
 from qdistill_plugin.protocols._protocol import Protocol
-from qdistill_plugin.protocols._result import Result, pair_marginals
+from qdistill_plugin.protocols._result import Result, statistics_of, with_accepted
 from qdistill_plugin.search._request import Request
 
 Array = NDArray[Any]
@@ -72,7 +73,7 @@ def appraise(request: Request, n: int, tables: Array) -> Appraisal:
     if request.accept == "zero":
         rows = normalised(tables[:, 0])
         if request.objective == "pair-fidelity":
-            rows = np.array([pair_marginals(row, request.k).mean(axis=0) for row in rows])
+            rows = pair_marginals(rows).mean(axis=1)
         order, success, infidelity = (
             np.zeros_like(chance, int),
             chance,
@@ -101,17 +102,17 @@ def judge(request: Request, protocol: Protocol) -> Verdict:
     result = protocol.evaluate(request.noise)
     if callable(request.objective):
         if request.accept == "all":
-            result = result._accepting(range(1 << (protocol.n - protocol.k)))
+            result = with_accepted(result, range(1 << (protocol.n - protocol.k)))
         success = np.array(result.success_probability)
         if not isinstance(value := request.objective(result), Real):
             raise InputError(f"The objective returned {value!r}: make it return one number.")
         missed, energy = shortfall(request, success, success), -float(value)
         energy = np.inf if np.isnan(energy) else float(f"{energy:.12g}")
     else:
-        appraisal = appraise(request, protocol.n, result._table[None])
+        appraisal = appraise(request, protocol.n, statistics_of(result).table[None])
         missed, energy = appraisal.missed[0], round(float(appraisal.energy[0]), 10)
         if request.accept != "zero":
-            result = result._accepting(np.flatnonzero(appraisal.accepted[0]).tolist())
+            result = with_accepted(result, np.flatnonzero(appraisal.accepted[0]).tolist())
     return Verdict((float(missed), energy, protocol.two_qubit_gates, protocol.n), result)
 
 

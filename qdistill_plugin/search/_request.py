@@ -14,10 +14,9 @@ from qdistill_plugin._errors import (
     check_sizes,
 )  # fmt: skip
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
-from qdistill_plugin.evaluation._noise import Noise, check_noise
-from qdistill_plugin.evaluation._statistics import MAX_OUTCOME_BITS
-from qdistill_plugin.protocols._display import raw_fidelity
-from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.evaluation._noise import Noise, check_noise, pairs_on_wires, raw_fidelity
+from qdistill_plugin.evaluation._table import MAX_OUTCOME_BITS
+from qdistill_plugin.protocols._protocol import Protocol, annotated, changed, circuit_of
 from qdistill_plugin.protocols._result import Result
 from qdistill_plugin.search.noisy._layout import MAX_LIVE, MAX_SLOTS
 
@@ -65,7 +64,7 @@ class Request:
                 f"{n}→{k} is too large to design: the limit is n + k ≤ {MAX_OUTCOME_BITS}. Design "
                 "smaller protocols and chain them with Protocol.then, or `optimize` a known code."
             )
-        check_noise(self.noise)._on_wires(n)
+        pairs_on_wires(check_noise(self.noise), n)
         check_choice("accept", self.accept, ACCEPT)
         if not callable(self.objective):
             check_choice("objective", self.objective, OBJECTIVES)
@@ -112,13 +111,13 @@ class Request:
         """A catalogued protocol with the pair order and the placement that this request needs."""
         wiring: dict[str, Any] = {"pair_order": range(protocol.n)} if self.noise.pairs[1:] else {}
         if self.register_size is not None and self.register_size < protocol.n:
-            wiring["placement"] = protocol._register(reuse_qubits=True)
-        return protocol._replace(**wiring)._annotated(protocol.proven)
+            wiring["placement"] = circuit_of(protocol).reusing_qubits().placement
+        return annotated(changed(protocol, **wiring), protocol.proven)
 
     def fits(self, protocol: Protocol) -> bool:
         """Whether a protocol meets the hardware limits."""
-        qubits = protocol._qubits
-        gates = (gate for gate in protocol._gates if len(gate.qubits) == 2)
+        qubits = circuit_of(protocol).qubits
+        gates = (gate for gate in circuit_of(protocol).gates if len(gate.qubits) == 2)
         edges = {tuple(sorted(qubits[wire] for wire in gate.qubits)) for gate in gates}
         return (
             (self.register_size is None or protocol.register_size <= self.register_size)

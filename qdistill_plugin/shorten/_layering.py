@@ -9,6 +9,7 @@ from dataclasses import replace
 import rustworkx
 
 from qdistill_plugin.circuits._pauli_circuit import PauliCircuit, PauliGate
+from qdistill_plugin.circuits._register import layers
 
 
 def colour_layers(gates: Sequence[PauliGate]) -> list[PauliGate]:
@@ -25,12 +26,9 @@ def colour_layers(gates: Sequence[PauliGate]) -> list[PauliGate]:
     return [gates[i] for i in sorted(range(len(gates)), key=colours.__getitem__)]
 
 
-def depth_of(gates: Sequence[PauliGate], n: int) -> int:
+def depth_of(gates: Sequence[PauliGate]) -> int:
     """The number of layers in this order."""
-    layers = [0] * n
-    for a, b, _, _ in gates:
-        layers[a] = layers[b] = 1 + max(layers[a], layers[b])
-    return max(layers)
+    return max(layers(gates), default=0)
 
 
 def shallowest(circuit: PauliCircuit, rng: random.Random, tries: int = 12) -> PauliCircuit:
@@ -64,5 +62,5 @@ def shallowest(circuit: PauliCircuit, rng: random.Random, tries: int = 12) -> Pa
                     order.append(gates[i])
                     done |= 1 << i
             load = [count - (wire in busy) for wire, count in enumerate(load)]
-        best = min(best, order, key=lambda order: depth_of(order, n))
+        best = min(best, order, key=depth_of)
     return replace(circuit, gates=tuple(best))

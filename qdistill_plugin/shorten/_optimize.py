@@ -1,4 +1,4 @@
-"""Finds a shorter circuit with the same statistics."""
+"""Finds a shorter circuit with the same joint fidelity and success."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from qdistill_plugin._errors import InputError, check_choice, check_integer
 from qdistill_plugin._workers import Workers
-from qdistill_plugin.circuits._checks import check_not_twirled
+from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._pauli_circuit import PauliCircuit, PauliGate
 from qdistill_plugin.circuits._synthesis import decoder
 from qdistill_plugin.classes._claims import FEWEST_GATES_IN_CLASS
@@ -18,8 +18,8 @@ from qdistill_plugin.classes._equivalence import CodeLike, code_of
 from qdistill_plugin.codes._gf2 import reduce, row_reduce
 from qdistill_plugin.codes._graph import CodeGraph
 from qdistill_plugin.codes._pauli import single_pauli
-from qdistill_plugin.codes._stabilizer_code import StabilizerCode
-from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.codes._stabilizer_code import StabilizerCode, rows_of
+from qdistill_plugin.protocols._protocol import Protocol, annotated, circuit_of, protocol_of
 from qdistill_plugin.shorten._beam import MAX_QUBITS, Style, beam_search
 from qdistill_plugin.shorten._heuristics import graph_circuits
 from qdistill_plugin.shorten._known import shortest_circuit
@@ -42,15 +42,17 @@ def optimize(
     method: str = "auto",
     workers: int | None = None,
 ) -> Protocol:
-    """A circuit that is no worse, and has the same statistics under perfect gates; n ≤ 60.
+    """A circuit that is no longer, with the same joint fidelity and success; n ≤ 60.
+
+    That holds at syndrome 0 with perfect gates. The kept pairs may come out in another basis,
+    which can change each pair's own errors and so the key rate.
 
     Args:
         protocol: A protocol, a code, a graph, or generators such as ``["XXXX", "ZZZZ"]``.
         minimize: 'gates', 'depth' or 'keep-gates'. The other two break ties, gates first.
-        same_code: By default the result is locally equivalent: it has the same statistics on
-            identical Werner pairs. With True it checks the very same code on the same wires, so
-            fidelity and success stay the same on biased and unequal pairs too. Either way,
-            syndromes are renumbered and the kept pairs may come out in another basis.
+        same_code: By default the result is locally equivalent, which is right for identical
+            Werner pairs. With True it checks the very same code on the same wires, which is
+            right for biased and unequal pairs too. Either way, syndromes are renumbered.
         seed: Fixes the result, for any number of workers.
         budget: The effort: graphs sampled and states searched grow in proportion to it.
         method: 'auto' uses the catalogue, beam search and the paper's heuristics; 'beam' and
@@ -74,9 +76,9 @@ def optimize(
     def cost(circuit: PauliCircuit) -> tuple[int, ...]:
         gates, bases = circuit.gates, circuit.bases
         keep_gates = sum(not (bases[gate.a] and bases[gate.b]) for gate in gates)
-        return tuple((len(gates), depth_of(gates, n), keep_gates)[i] for i in order)
+        return tuple((len(gates), depth_of(gates), keep_gates)[i] for i in order)
 
-    given = PauliCircuit.from_gates(original._gates, n, k)
+    given = PauliCircuit.from_gates(circuit_of(original).gates, n, k)
     pool = [PauliCircuit(given.gates, given.bases)]
     known = shortest_circuit(code) if method == "auto" else None
     if method != "heuristics":
@@ -91,20 +93,31 @@ def optimize(
     best = min((shallowest(c, rng) for c in sorted(pool, key=cost)[:_SCHEDULED]), key=cost)
 
     gates = best.on_wires(best.wire_order()).to_gates(any_input_basis=not same_code)
-    if cost(best) == cost(given) and len(gates) >= len(original._gates):
-        gates = list(original._gates)
-    wiring = original.pair_order if same_code else None
-    result = Protocol._from_gates(gates, n, k, name=original.name, pair_order=wiring)
+    if cost(best) == cost(given) and len(gates) >= len(circuit_of(original).gates):
+        gates = list(circuit_of(original).gates)
+    result = protocol_of(Circuit(gates, n, k, pair_order=original.pair_order), name=original.name)
     shortest = known is not None and len(known.gates) == len(best.gates)
-    notes = ["The same code on the same wires." if same_code else _WERNER_ONLY]
+    notes = [_SAME_CODE if same_code else _WERNER_ONLY]
+    if gates != list(circuit_of(original).gates):
+        notes.append(_NEW_BASIS)
     if not shortest or minimize != "gates":
         notes.append(f"Best found for {minimize}; not proven minimal.")
     if original.placement is not None:
         notes.append("The placement on register qubits was dropped.")
-    return result._annotated(FEWEST_GATES_IN_CLASS if shortest else {}, notes)
+    return annotated(result, FEWEST_GATES_IN_CLASS if shortest else {}, notes)
 
 
-_WERNER_ONLY = "The same statistics on identical Werner pairs; others need the same-code option."
+_SAME_CODE = (
+    "The same code on the same wires: the same joint fidelity and success with perfect gates."
+)
+_WERNER_ONLY = (
+    "The same joint fidelity and success on identical Werner pairs with perfect gates; other pairs "
+    "need the same-code option."
+)
+_NEW_BASIS = (
+    "The kept pairs' basis may differ, and with it each pair's own errors, the key rate and what "
+    "a later stage makes of them."
+)
 
 
 def _as_protocol(thing: CodeLike) -> Protocol:
@@ -113,8 +126,7 @@ def _as_protocol(thing: CodeLike) -> Protocol:
         return Protocol.from_graph(thing)
     if not isinstance(thing, Protocol):
         return Protocol.from_stabilizers(code_of(thing))
-    check_not_twirled(thing, "optimised")
-    if thing._has_rule:
+    if circuit_of(thing).has_rule:
         raise InputError(
             "Optimising renumbers syndromes, so this protocol's accepted set would be lost. "
             "Optimise Protocol(p.circuit, p.n, p.k), then call accepting() on the result."
@@ -144,7 +156,7 @@ def _beams(
             rng.getrandbits(60), width, longest, kept, shun, 300 * shun, layer_cost,
             rng.choice((0, 30, 100)), _row_costs(i // 4 % 4, 4 * n + 4),
         )  # fmt: skip
-        tasks.append((list(code._rows), n, style))
+        tasks.append((list(rows_of(code)), n, style))
     for solutions in workers.map(beam_search, tasks):
         yield from (_measuring(code, gates) for gates in solutions)
 
@@ -157,7 +169,7 @@ def _row_costs(concavity: int, size: int) -> np.ndarray:
 
 def _measuring(code: StabilizerCode, rows: Iterable[tuple[int, ...]]) -> PauliCircuit:
     """Adds the measurements that are left once the gates have acted on the code."""
-    n, gates, checks = code.n, tuple(PauliGate(*row) for row in rows), list(code._rows)
+    n, gates, checks = code.n, tuple(PauliGate(*row) for row in rows), list(rows_of(code))
     for gate in gates:
         checks = [gate.apply(check, n) for check in checks]
     echelon = row_reduce(checks)

@@ -2,68 +2,74 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import stim
 
-from qdistill_plugin.circuits._schedule import steps, timing
-from qdistill_plugin.evaluation._noise import Noise, Pair, check_noise
-from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._schedule import (
+    Arrival,
+    Check,
+    Event,
+    Operation,
+    in_blocks,
+    schedule_of,
+)
+from qdistill_plugin.evaluation._faults import party_errors
+from qdistill_plugin.evaluation._noise import Noise, Pair, check_noise, pairs_on_wires
 
 
-def to_stim(protocol: Protocol, noise: Noise | None, reuse_qubits: bool) -> stim.Circuit:
+def to_stim(circuit: Circuit, noise: Noise | None, reuse_qubits: bool) -> stim.Circuit:
     """See `Protocol.to_stim`."""
     noise = Noise() if noise is None else check_noise(noise)
-    n, k, gates = protocol.n, protocol.k, protocol._gates
-    alice = list(protocol._register(reuse_qubits))
-    bob = [max(alice) + 1 + qubit for qubit in alice]
-    pairs = noise._on_wires(n, protocol.pair_order)
-    clock = timing(gates, k, protocol._qubits)
-    circuit = stim.Circuit()
-    measured: list[int] = []
-
-    def add(name: str, targets: Iterable[int], strength: float) -> None:
-        if strength:
-            circuit.append(name, targets, strength)
-
-    def wait(wire: int, layers: int) -> None:
-        for _ in range(layers if noise.idle_error else 0):
-            add("DEPOLARIZE1", (alice[wire], bob[wire]), 0.75 * noise.idle_error)
-
-    for kind, i in steps(gates, n, k, just_in_time=reuse_qubits):
-        if kind == "arrive":
-            circuit += stim.Circuit(f"R {alice[i]} {bob[i]}\nH {alice[i]}\nCX {alice[i]} {bob[i]}")
-            append_pair_noise(circuit, pairs[i], bob[i])
-        elif kind == "measure":
-            errors = noise._readout(protocol._qubits[i])
-            for side, error in zip((alice, bob), errors, strict=True):
-                circuit.append("M", [side[i]], error or [])
-            measured.append(i)
-        else:
-            gate = gates[i]
-            for wire, layers in zip(gate.qubits, clock.waits[i], strict=True):
-                wait(wire, layers)
-            halves = (gate.conjugate().moved(alice), gate.moved(bob))
-            for half in halves:
-                circuit.append(half.name, half.qubits)
-            if len(gate.qubits) == 1:
-                add("DEPOLARIZE1", halves[0][1] + halves[1][1], 0.75 * noise.single_qubit_error)
-            else:
-                errors = noise._edge(*(protocol._qubits[wire] for wire in gate.qubits))
-                for half, error in zip(halves, errors, strict=True):
-                    add("DEPOLARIZE2", half.qubits, 15 / 16 * error)
+    circuit = circuit.reusing_qubits() if reuse_qubits else circuit
+    events = schedule_of(circuit).events
+    writer = StimWriter(circuit, noise, circuit.qubits if reuse_qubits else range(circuit.n))
+    events = events if reuse_qubits else in_blocks(events)
+    experiment = writer.written(events)
+    bits = [event.bit for event in events if isinstance(event, Check)]
     lines = []
-    for wire in range(k, n):
-        back = 2 * (len(measured) - measured.index(wire))
+    for bit in sorted(bits):
+        back = 2 * (len(bits) - bits.index(bit))
         lines.append(f"DETECTOR rec[{-back}] rec[{1 - back}]")
-    for wire in range(k):
-        wait(wire, clock.final_waits[wire])
+    for wire in range(circuit.k):
         for j, pauli in enumerate("XZ"):
-            lines.append(f"MPP {pauli}{alice[wire]}*{pauli}{bob[wire]}")
+            lines.append(f"MPP {pauli}{writer.alice[wire]}*{pauli}{writer.bob[wire]}")
             lines.append(f"OBSERVABLE_INCLUDE({2 * wire + j}) rec[-1]")
-    if protocol._has_rule:
-        lines += [f"TICK[accept {s} correct {fix}]" for s, fix in protocol.accepted.items()]
-    return circuit + stim.Circuit("\n".join(lines))
+    if circuit.has_rule:
+        lines += [f"TICK[accept {s} correct {fix}]" for s, fix in circuit.accepted.items()]
+    return experiment + stim.Circuit("\n".join(lines))
+
+
+class StimWriter:
+    """Writes events with their noise, with Alice's half of wire i on Stim's ``qubits[i]``."""
+
+    def __init__(self, circuit: Circuit, noise: Noise, qubits: Sequence[int]) -> None:
+        self._noise, self._pairs = noise, pairs_on_wires(noise, circuit.n, circuit.pair_order)
+        self.alice, self.bob = list(qubits), [max(qubits) + 1 + qubit for qubit in qubits]
+
+    def written(self, events: Iterable[Event]) -> stim.Circuit:
+        """The events as a Stim circuit. A check measures Alice's half and then Bob's."""
+        out = stim.Circuit()
+        for event in events:
+            halves = [[side[wire] for wire in event.wires] for side in (self.alice, self.bob)]
+            errors = list(zip(halves, party_errors(event, self._noise), strict=True))
+            if isinstance(event, Arrival):
+                (a,), (b,) = halves
+                out += stim.Circuit(f"R {a} {b}\nH {a}\nCX {a} {b}")
+                append_pair_noise(out, self._pairs[event.wires[0]], b)
+            elif isinstance(event, Check):
+                for qubits, error in errors:
+                    out.append("M", qubits, error or [])
+            else:
+                if isinstance(event, Operation):
+                    out.append(event.gate.conjugate().name, halves[0])
+                    out.append(event.name, halves[1])
+                for qubits, error in errors:
+                    if error:  # Stim's rate leaves out the identity, and ours does not
+                        size = len(qubits)
+                        out.append(f"DEPOLARIZE{size}", qubits, (1 - 0.25**size) * error)
+        return out
 
 
 def append_pair_noise(circuit: stim.Circuit, pair: Pair, qubit: int) -> None:

@@ -50,8 +50,11 @@ def test_evaluate_options(cli):
         sum(s["probability"] * s["fidelity"] for s in everything["syndromes"])
     )
     Path("large.txt").write_text("Z" * 40)
-    assert "--sample" in cli("evaluate large.txt --fidelity 0.99", 2)
+    large = cli("evaluate large.txt --fidelity 0.99 --json")
+    assert large["success_probability"] == pytest.approx((1 + (1 - 0.04 / 3) ** 40) / 2)
     assert cli("evaluate large.txt --fidelity 0.99 --sample --shots 1000 --json")["shots"] == 1000
+    Path("dense.stim").write_text("\n".join(f"CZ {a} {b}" for a in range(30) for b in range(a)))
+    assert "--sample" in cli("evaluate dense.stim -k 2 --fidelity 0.99", 2)
 
 
 def test_design_options(cli):

@@ -7,7 +7,10 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Clifford
 
 import qdistill_plugin as qd
+from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._pauli_circuit import PauliCircuit
+from qdistill_plugin.evaluation._noise import changed_noise
+from qdistill_plugin.protocols._protocol import circuit_of, protocol_of
 from tests import helpers
 
 
@@ -47,8 +50,10 @@ def test_from_stabilizers_checks_that_very_code(rng):
 
 def test_the_pauli_form_keeps_every_statistic(rng):
     protocol = helpers.random_protocol(rng, 4, 2)
-    noise = helpers.random_noise(rng, 4)._replace(single_qubit_error=0)
-    again = qd.Protocol._from_gates(PauliCircuit.from_gates(protocol._gates, 4, 2).to_gates(), 4, 2)
+    noise = changed_noise(helpers.random_noise(rng, 4), single_qubit_error=0)
+    again = protocol_of(
+        Circuit(PauliCircuit.from_gates(circuit_of(protocol).gates, 4, 2).to_gates(), 4, 2)
+    )
     tables = (helpers.joint_table(p.evaluate(noise)) for p in (protocol, again))
     np.testing.assert_allclose(*tables)
 
@@ -73,7 +78,7 @@ def test_feeding_equals_evaluating_in_two_steps(rng):
     first, second = helpers.random_protocol(rng, 3, 1), helpers.random_protocol(rng, 3, 2)
     noise = qd.Noise(pairs=helpers.random_pairs(rng, 1), gate_error=0.01, measurement_error=0.02)
     step = first.evaluate(noise)
-    expected = second.evaluate(noise._replace(pairs=step.output_distribution()))
+    expected = second.evaluate(changed_noise(noise, pairs=step.output_distribution()))
     result = first.then(second).evaluate(noise)
     assert result.output_distribution() == pytest.approx(expected.output_distribution())
     assert result.success_probability == pytest.approx(

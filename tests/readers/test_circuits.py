@@ -5,6 +5,7 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qasm2, qa
 from qiskit.circuit.classical import expr
 
 import qdistill_plugin as qd
+from qdistill_plugin.evaluation._noise import changed_noise
 from qdistill_plugin.files._exports import qpy_bytes
 from tests import helpers
 
@@ -37,7 +38,7 @@ def laid_out(protocol, layout, order, prepare):
 @pytest.mark.parametrize("prepare", [False, True])
 def test_every_layout_and_format_gives_the_same_statistics(rng, layout, prepare):
     protocol, order = helpers.random_protocol(rng, 4, 2), rng.permutation(4)
-    noise = helpers.random_noise(rng, 4)._replace(single_qubit_error=0)
+    noise = changed_noise(helpers.random_noise(rng, 4), single_qubit_error=0)
     expected = helpers.figures(qd.Protocol(protocol.circuit, 4, 2, pair_order=order), noise)
     circuit = laid_out(protocol, layout, order, prepare)
     respelled = transpile(circuit, basis_gates=["u", "cz"], optimization_level=0)

@@ -6,9 +6,11 @@ import pytest
 
 import qdistill_plugin as qd
 from qdistill_plugin.applications import hashing_yield, key_rate, syndrome_tradeoff
+from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.classes._canonical import canonical_forms
 from qdistill_plugin.classes.catalogue import _table
 from qdistill_plugin.classes.catalogue._classes import catalogued_classes
+from qdistill_plugin.protocols._protocol import protocol_of
 from qdistill_plugin.search.catalogue import _build
 from tests import helpers
 from tests.reference import BEST, CLASSES
@@ -30,7 +32,7 @@ def test_it_covers_its_sizes_within_ten_megabytes(rng):
     for n, k in sizes | {(11, 1)}:
         table = _table.table(n, k)
         entry = int(rng.integers(len(table.circuits)))
-        protocol = qd.Protocol._from_gates(table.circuit(entry).to_gates(), n, k)
+        protocol = protocol_of(Circuit(table.circuit(entry).to_gates(), n, k))
         assert protocol.code.weight_enumerator == tuple(table.enumerators[entry])
         assert table.classified or n > 9
     assert sum(path.stat().st_size for path in _table.FOLDER.iterdir()) < 10**7

@@ -7,6 +7,7 @@ import stim
 
 import qdistill_plugin as qd
 from qdistill_plugin.applications import hashing_yield, key_rate
+from qdistill_plugin.evaluation._noise import changed_noise
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search.noisy import _annealing, _energy, _layout, _translate
 from tests import helpers
@@ -42,7 +43,7 @@ def test_the_compiled_evaluator_equals_exact_statistics(rng, objective, limits):
             score = _energy.scores_of(model, trial[None])[0]
             if score[_energy.RANK] == np.inf or trial[_layout.META, 0] < genome[_layout.META, 0]:
                 continue
-            protocol = _translate.protocol_of(request, model, trial)
+            protocol = _translate.protocol_of_genome(request, model, trial)
             if protocol.two_qubit_gates < trial[_layout.META, 0]:  # some never reach a kept pair
                 continue
             genome = trial
@@ -129,14 +130,14 @@ def test_the_genetic_algorithm_beats_the_papers_circuit():
 
 @pytest.mark.parametrize("idle", [0, 0.002])
 def test_a_small_register_beats_stringent_and_stim_confirms_it(idle):
-    noise = helpers.uniform_noise(0.9, 0.01)._replace(idle_error=idle)
+    noise = changed_noise(helpers.uniform_noise(0.9, 0.01), idle_error=idle)
     protocol = qd.design(13, 1, noise, register_size=3, evaluations=1_500_000)
     result = protocol.evaluate(noise)
     assert protocol.n > protocol.register_size == 3
     assert protocol.to_stim(noise, reuse_qubits=True).num_qubits == 6
     stringent = qd.named("stringent")
-    on_three_qubits = stringent._replace(placement=stringent._register(reuse_qubits=True))
-    assert result.fidelity > on_three_qubits.evaluate(noise).fidelity
+    on_three_qubits = stringent.evaluate(noise, reuse_qubits=True)
+    assert result.fidelity > on_three_qubits.fidelity
     for reuse in (False, True):
         helpers.assert_sampled_agrees(
             qd.stim.sample(protocol, noise, seed=0, reuse_qubits=reuse), result

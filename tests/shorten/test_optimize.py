@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import qdistill_plugin as qd
+from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.protocols._named import paper_10_7_graph
+from qdistill_plugin.protocols._protocol import protocol_of
 from qdistill_plugin.shorten._heuristics import graph_circuits
 from tests import helpers
 
@@ -49,7 +51,9 @@ def test_same_code_keeps_statistics_on_biased_unequal_pairs(rng, minimize):
 def test_every_rewrite_stays_in_the_class(rng):
     code = helpers.random_protocol(rng, 7, int(rng.integers(1, 5))).code
     for circuit in graph_circuits(code, 300, random.Random(0)):
-        assert qd.locally_equivalent(qd.StabilizerCode._from_rows(circuit.checks(), 7), code)
+        assert qd.locally_equivalent(
+            protocol_of(Circuit(circuit.on_wires(circuit.wire_order()).to_gates(), 7, code.k)), code
+        )
 
 
 def test_the_heuristics_alone_match_the_paper():

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import qdistill_plugin as qd
+from qdistill_plugin.evaluation._noise import changed_noise
 from tests import helpers
 
 
@@ -12,10 +13,10 @@ def test_sampling_agrees_with_exact_statistics(rng, reuse):
         "edge_errors": ({(0, 1): 0.2, (2, 3): 0.1}, {(1, 4): 0.1}),
         "readout_errors": ({5: 0.2}, {}),
     }
-    noise = helpers.random_noise(rng, 6)._replace(**local)
+    noise = changed_noise(helpers.random_noise(rng, 6), **local)
     for candidate in (protocol, protocol.accepting([0, 3, 5], noise)):
         estimate = qd.stim.sample(candidate, noise, shots=300_000, seed=1, reuse_qubits=reuse)
-        helpers.assert_sampled_agrees(estimate, candidate.evaluate(noise))
+        helpers.assert_sampled_agrees(estimate, candidate.evaluate(noise, reuse_qubits=reuse))
 
 
 def test_detectors_and_observables_are_the_syndrome_and_the_error(rng):

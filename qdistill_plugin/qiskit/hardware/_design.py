@@ -3,21 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import combinations
 from math import expm1
 from typing import Any, NamedTuple
 
 from qdistill_plugin._errors import InputError
-from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.evaluation._noise import Noise, changed_noise, check_noise, pairs_on_wires
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.qiskit.hardware._device import Device
 from qdistill_plugin.qiskit.hardware._regions import Site, best_sites
-from qdistill_plugin.search._design import answer, split_options
-from qdistill_plugin.search._goal import judge
-from qdistill_plugin.search._request import InfeasibleError
-from qdistill_plugin.search.noisy._population import default_evaluations
-from qdistill_plugin.search.noisy._translate import model_of
+from qdistill_plugin.search._sites import check_request, design_on_best_site
 
 _SITES = 3
 
@@ -59,32 +54,18 @@ def design_for_backend(
         bob: As in `place`.
         **options: Those of `design`, except `coupling` and `register_size`.
     """
-    request, effort = split_options(n, k, noise or Noise(), options)
-    given = request.noise
+    given = check_noise(noise or Noise())
     own = (given.gate_error, given.measurement_error, *given.edge_errors, *given.readout_errors)
-    if any(own) or request.coupling or request.register_size:
+    if any(own) or options.get("coupling") or options.get("register_size"):
         raise InputError(
             "The backend supplies the coupling, the register and the gate and measurement errors: "
             "leave those options out."
         )
+    check_request(n, k, given, options)
     sites = best_sites(Device(backend, 2 * n), n, alice, bob, _SITES)
-    found, failure = [], None
-    for i, site in enumerate(sites):
-        local = replace(request, noise=_noise_of(site, given), pinned=True)
-        budget = effort.evaluations or default_evaluations(model_of(local))
-        try:
-            with effort.portion((i + 1) / len(sites), budget // len(sites)):
-                protocol = answer(local, effort)
-        except InfeasibleError as error:
-            failure = failure or error
-            continue
-        regions = zip(*site.slots, strict=True)
-        found.append((judge(local, protocol).rank, BackendDesign(protocol, local.noise, *regions)))
-        if effort.interrupted:
-            break
-    if failure and not found:
-        raise failure
-    return min(found, key=lambda entry: entry[0])[1]
+    noises = [_noise_of(site, given) for site in sites]
+    index, protocol = design_on_best_site(n, k, noises, options)
+    return BackendDesign(protocol, noises[index], *zip(*sites[index].slots, strict=True))
 
 
 def _noise_of(site: Site, given: Noise) -> Noise:
@@ -94,7 +75,7 @@ def _noise_of(site: Site, given: Noise) -> Noise:
     n = len(site.slots)
     pairs = [
         [(1 - depolarizing(cost)) * p + depolarizing(cost) / 4 for p in pair]
-        for pair, cost in zip(given._on_wires(n), site.delivery_costs, strict=True)
+        for pair, cost in zip(pairs_on_wires(given, n), site.delivery_costs, strict=True)
     ]
     edges, readout = [], []
     for region, qubits in zip(site.regions, zip(*site.slots, strict=True), strict=True):
@@ -103,4 +84,4 @@ def _noise_of(site: Site, given: Noise) -> Noise:
         }
         edges.append({edge: depolarizing(cost) for edge, cost in costs.items()})
         readout.append({i: site.device.readout[qubit] for i, qubit in enumerate(qubits)})
-    return given._replace(pairs=pairs, edge_errors=edges, readout_errors=readout)
+    return changed_noise(given, pairs=pairs, edge_errors=edges, readout_errors=readout)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 
 from qdistill_plugin._errors import InputError, check_integer
-from qdistill_plugin.evaluation._noise import Noise, check_noise
+from qdistill_plugin.evaluation._noise import Noise, check_noise, has_perfect_operations
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.qiskit._decode import Registers, registers_of
 from qdistill_plugin.qiskit.hardware import _prediction, _settings
@@ -133,7 +133,7 @@ def build_experiment(
         seed: For the layout, the bases, the injected Paulis and the prediction.
     """
     shots, noise = check_integer("shots", shots, 1, MAX_SHOTS), check_noise(noise or Noise())
-    if not noise._perfect_operations:
+    if not has_perfect_operations(noise):
         raise InputError(f"{noise} has gate errors, but those are the device's: give pairs alone.")
     placed = place(protocol, backend, noise=noise, alice=alice, bob=bob, seed=seed)
     device, injected = placed._routed.site.device, _prediction.injection(placed, noise)

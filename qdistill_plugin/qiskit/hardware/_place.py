@@ -7,9 +7,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from qdistill_plugin._errors import InputError, check_integer
-from qdistill_plugin.circuits._checks import check_not_twirled
 from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 from qdistill_plugin.qiskit.hardware._device import Device
 from qdistill_plugin.qiskit.hardware._isa import translator
 from qdistill_plugin.qiskit.hardware._placed import PlacedProtocol
@@ -45,8 +44,8 @@ def place(
             all their qubits keeps its `placement`.
         seed: For the search over layouts.
     """
-    check_not_twirled(protocol, "placed")
-    if protocol.n == protocol.k:
+    circuit = circuit_of(protocol)
+    if circuit.n == circuit.k:
         raise InputError(f"This {protocol.n}→{protocol.k} protocol has no circuit to run.")
     device = Device(backend, 2 * check_integer("n", protocol.n, 2, MAX_PAIRS))
     rng = random.Random(check_integer("seed", seed, 0))

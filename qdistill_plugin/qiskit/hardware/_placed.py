@@ -10,7 +10,8 @@ from qiskit import ClassicalRegister, QuantumCircuit
 
 from qdistill_plugin._errors import InputError, check_choice
 from qdistill_plugin.protocols._protocol import Protocol
-from qdistill_plugin.qiskit._export import PARTIES, append_corrections, append_half
+from qdistill_plugin.qiskit._corrections import append_corrections
+from qdistill_plugin.qiskit._gates import PARTIES, append_half
 from qdistill_plugin.qiskit.hardware._isa import START, check_local
 from qdistill_plugin.qiskit.hardware._routing import Routed, routed_gates
 

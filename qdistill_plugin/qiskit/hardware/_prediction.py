@@ -18,7 +18,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
 from qdistill_plugin.circuits._gates import Gate
-from qdistill_plugin.evaluation._noise import Noise, Pair
+from qdistill_plugin.evaluation._noise import Noise, Pair, pairs_on_wires
 from qdistill_plugin.qiskit._cliffords import single_qubit_gates, two_qubit_gates
 from qdistill_plugin.qiskit._decode import Registers
 from qdistill_plugin.qiskit.hardware import _settings
@@ -51,7 +51,7 @@ def simulate(
 
 def injection(placed: PlacedProtocol, noise: Noise) -> list[tuple[int, Pair]]:
     """Bob's qubit of each wire, with the pair that the injected noise makes of Φ⁺."""
-    pairs = noise._on_wires(placed.protocol.n, placed.protocol.pair_order)
+    pairs = pairs_on_wires(noise, placed.protocol.n, placed.protocol.pair_order)
     return list(zip(placed.bob, pairs, strict=True))
 
 

@@ -12,7 +12,7 @@ from itertools import combinations, pairwise
 from typing import NamedTuple
 
 from qdistill_plugin.circuits._gates import Gate
-from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 from qdistill_plugin.qiskit.hardware._regions import Region, Site
 
 _KEPT_WEIGHT = 3
@@ -44,7 +44,7 @@ def route(protocol: Protocol, region: Region, start: Sequence[int]) -> Route:
     """A beam search over where two distant wires meet."""
     device, k = region.device, protocol.k
     beam = [Route(0.0, tuple(start), (), frozenset())]
-    for a, b in (gate.qubits for gate in protocol._gates if len(gate.qubits) == 2):
+    for a, b in (gate.qubits for gate in circuit_of(protocol).gates if len(gate.qubits) == 2):
         grown = []
         for state in beam:
             path = region.paths[state.final[a], state.final[b]]
@@ -93,7 +93,7 @@ def assign(protocol: Protocol, site: Site, rng: random.Random) -> Routed:
             tried[slots] = on_slots(protocol, site, slots)
         return tried[slots]
 
-    own = tuple(protocol._qubits)
+    own = tuple(circuit_of(protocol).qubits)
     starts = [own if sorted(own) == list(range(n)) else tuple(range(n))]
     for start in starts + [tuple(rng.sample(range(n), n)) for _ in range(3)]:
         best, previous = attempt(start), None
@@ -110,7 +110,7 @@ def routed_gates(protocol: Protocol, start: Sequence[int], plan: Route) -> list[
     at, swaps = tuple(start), iter(plan.swaps)
     gates: list[Gate] = []
     pending: dict[int, list[Gate]] = {wire: [] for wire in range(protocol.n)}
-    for gate in protocol._gates:
+    for gate in circuit_of(protocol).gates:
         if len(gate.qubits) == 1:
             pending[gate.qubits[0]].append(gate)
             continue

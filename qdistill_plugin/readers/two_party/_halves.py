@@ -7,9 +7,9 @@ from itertools import zip_longest
 import stim
 
 from qdistill_plugin._errors import InputError
+from qdistill_plugin.circuits._flips import input_flips
 from qdistill_plugin.circuits._gates import Gate, to_circuit
 from qdistill_plugin.circuits._pauli_circuit import PauliCircuit, PauliGate
-from qdistill_plugin.evaluation._statistics import input_flips
 
 Half = list[tuple[Gate, str]]
 """One party's gates on the protocol's wires, each with the instruction it came from."""

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from qdistill_plugin._errors import InputError, check_integer
-from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.protocols._protocol import Protocol, annotated, protocol_of
 from qdistill_plugin.readers.two_party._flags import check_flags, final_flags
 from qdistill_plugin.readers.two_party._halves import (
     Half,
@@ -62,13 +63,13 @@ def recover(program: Program, layout: str | None, kept: Sequence[int] | None) ->
         )
     notes += check_flags(wiring.classical, checks, names) + program.notes()
     moved = order if order != sorted(order) else None
-    return Protocol._from_gates(gates_of(bob), n, k, pair_order=moved)._annotated({}, notes)
+    return protocol_of(Circuit(gates_of(bob), n, k, pair_order=moved), notes=notes)
 
 
 def protocol_of_unitary(program: Program, k: int) -> Protocol:
     """The protocol whose U is the whole program."""
-    protocol = Protocol._from_gates(program.unitary_gates(), len(program.qubit_names), k)
-    return protocol._annotated({}, program.notes())
+    protocol = protocol_of(Circuit(program.unitary_gates(), len(program.qubit_names), k))
+    return annotated(protocol, {}, program.notes())
 
 
 def _check_local(wiring: Wiring, pairing: Pairing) -> None:

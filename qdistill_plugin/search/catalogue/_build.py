@@ -11,7 +11,9 @@ import numpy as np
 from qdistill_plugin._archive import write_archive
 from qdistill_plugin._jit import Array
 from qdistill_plugin._workers import Workers
+from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._pauli_circuit import PauliCircuit
+from qdistill_plugin.classes._classification import keys_and_tree
 from qdistill_plugin.classes._columns import weight_enumerators
 from qdistill_plugin.classes._enumerate import enumerate_protocols
 from qdistill_plugin.classes._packing import pack_gate, path_to_root, unpack_circuit
@@ -19,7 +21,7 @@ from qdistill_plugin.classes.catalogue import _scan, _table
 from qdistill_plugin.classes.catalogue._classes import codes_of_tree
 from qdistill_plugin.codes._enumerators import werner_statistics
 from qdistill_plugin.codes._pauli import X, Z, pauli_at
-from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.protocols._protocol import circuit_of, protocol_of
 from qdistill_plugin.search._goal import pareto_indices
 from qdistill_plugin.shorten._optimize import optimize
 
@@ -37,11 +39,12 @@ def build_classified(n: int, k: int, folder: Path, workers: int | None = None) -
     """Writes every class with a shortest circuit, and the shortest for each enumerator."""
     checkpoint = _table.path_of(n, k, folder).with_suffix(".checkpoint")
     classes = enumerate_protocols(n, k, method="gates", workers=workers, checkpoint=checkpoint)
-    if not classes.complete or classes._tree is None:
+    keys, tree = keys_and_tree(classes)
+    if not classes.complete or tree is None:
         raise RuntimeError(f"The mass formula fails for {n}→{k}.")
-    parents, gates = classes._tree
+    parents, gates = tree
     # Classes come in order of gate count, so the first with an enumerator is the shortest.
-    enumerators, first = np.unique(weight_enumerators(classes._keys, n - k), True, axis=0)
+    enumerators, first = np.unique(weight_enumerators(keys, n - k), True, axis=0)
     circuits = [path_to_root(parents, gates, index) for index in first]
     steps = np.diff(parents, prepend=0).astype(np.uint32)
     _write(n, k, folder, enumerators, circuits, {"parent_steps": steps, "gates": gates})
@@ -97,9 +100,9 @@ def _often_chosen(enumerators: Array) -> list[int]:
 
 def _polished(packed: list[int], n: int, k: int) -> list[int]:
     """An equivalent circuit that is no longer, and often shallower and gentler on kept pairs."""
-    start = Protocol._from_gates(unpack_circuit(packed, n, k).to_gates(), n, k)
+    start = protocol_of(Circuit(unpack_circuit(packed, n, k).to_gates(), n, k))
     better = optimize(start, method="beam", budget=2000)
-    circuit = PauliCircuit.from_gates(better._gates, n, k)
+    circuit = PauliCircuit.from_gates(circuit_of(better).gates, n, k)
 
     def renamed(wire: int, pauli: int) -> int:
         """Exchanges each measured basis with Z."""

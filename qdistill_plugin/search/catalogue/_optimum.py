@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._pauli_circuit import PauliCircuit
 from qdistill_plugin.classes._claims import FEWEST_GATES_FOR_STATISTICS
 from qdistill_plugin.classes.catalogue._table import Table, table
 from qdistill_plugin.codes._enumerators import werner_statistics
-from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.evaluation._noise import has_perfect_operations, mean_fidelity, werner_fidelity
+from qdistill_plugin.protocols._protocol import Protocol, protocol_of
 from qdistill_plugin.search import _claims
 from qdistill_plugin.search._goal import best_index, fidelity_energy, pareto_indices, shortfall
 from qdistill_plugin.search._request import Request
@@ -54,7 +56,7 @@ class Entries(NamedTuple):
         gates = self.circuit(entry).to_gates(any_input_basis=True)
         proven = {"statistics": claim} if claim else {}
         proven |= FEWEST_GATES_FOR_STATISTICS if source.classified and gates else {}
-        return Protocol._from_gates(gates, source.n, source.k)._annotated(proven)
+        return protocol_of(Circuit(gates, source.n, source.k), proven=proven)
 
     def ranking(self, request: Request) -> tuple[NDArray[Any], NDArray[Any]]:
         """How far each entry misses the request, and its energy."""
@@ -66,8 +68,8 @@ class Entries(NamedTuple):
 
 def _entries_if_exact(request: Request) -> Entries | None:
     """The entries, if they hold every protocol that the request allows."""
-    fidelity, sizes = request.noise._werner_fidelity, range(request.k, request.n + 1)
-    if fidelity is None or not request.noise._perfect_operations or request.accept != "zero":
+    fidelity, sizes = werner_fidelity(request.noise), range(request.k, request.n + 1)
+    if fidelity is None or not has_perfect_operations(request.noise) or request.accept != "zero":
         return None
     if request.objective != "fidelity" and (request.objective, request.k) != ("pair-fidelity", 1):
         return None
@@ -100,7 +102,7 @@ def front(request: Request) -> list[Protocol] | None:
 
 def promising(request: Request, count: int) -> list[PauliCircuit]:
     """Circuits that would do well without gate noise, `count` of each size, to start from."""
-    entries = Entries.at(request.n, request.k, request.noise._mean_fidelity)
+    entries = Entries.at(request.n, request.k, mean_fidelity(request.noise))
     order = np.lexsort((entries.gates, *entries.ranking(request)[::-1]))
     chosen = [order[entries.pairs[order] == m][:count] for m in entries.tables]
     return [entries.circuit(entry) for entry in np.concatenate(chosen)]

@@ -10,13 +10,16 @@ import numpy as np
 
 from qdistill_plugin._jit import Array, kernel, wide
 from qdistill_plugin.applications._syndromes import sorted_prefixes
+from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._flips import final_flips
 from qdistill_plugin.circuits._pauli_circuit import FRAMES
 from qdistill_plugin.classes._claims import FEWEST_GATES_IN_CLASS
 from qdistill_plugin.classes._columns import replay
 from qdistill_plugin.classes._packing import path_to_root, unpack_circuit
 from qdistill_plugin.classes.catalogue._table import depths_of, tree
-from qdistill_plugin.evaluation._statistics import final_flips
-from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.evaluation._noise import has_perfect_operations, werner_fidelity
+from qdistill_plugin.protocols._protocol import Protocol, annotated, protocol_of
+from qdistill_plugin.protocols._result import statistics_of, with_accepted
 from qdistill_plugin.search import _claims
 from qdistill_plugin.search._goal import appraise, best_index, judge, pareto_indices
 from qdistill_plugin.search._request import Request
@@ -42,7 +45,7 @@ def _tree(n: int, k: int) -> tuple[Array, Array] | None:
 def can_survey(request: Request) -> bool:
     """Whether every class of every size is known, and few enough to try."""
     noise, k = request.noise, request.k
-    if noise._werner_fidelity is None or not noise._perfect_operations:
+    if werner_fidelity(noise) is None or not has_perfect_operations(noise):
         return False
     if callable(request.objective) or request.objective == "pair-fidelity":
         return False
@@ -90,7 +93,7 @@ def _protocol(request: Request, n: int, index: int) -> Protocol:
     found = _tree(n, k)
     assert found is not None
     circuit = replace(unpack_circuit(path_to_root(*found, index), n, k), outputs=(FRAMES[0],) * k)
-    return request.wired(Protocol._from_gates(circuit.to_gates(any_input_basis=True), n, k))
+    return request.wired(protocol_of(Circuit(circuit.to_gates(any_input_basis=True), n, k)))
 
 
 def best_class(request: Request) -> Protocol:
@@ -108,7 +111,7 @@ def best_class(request: Request) -> Protocol:
     exhaustive = not (request.accept == "best" and constrained)
     exhaustive &= request.objective != "key-rate" or request.k == 1
     proven = {"statistics": _claims.optimal(request)} if exhaustive else {}
-    return protocol._annotated(proven | (FEWEST_GATES_IN_CLASS if gates[best] else {}))
+    return annotated(protocol, proven | (FEWEST_GATES_IN_CLASS if gates[best] else {}))
 
 
 def envelope(request: Request) -> list[Protocol]:
@@ -125,6 +128,6 @@ def envelope(request: Request) -> list[Protocol]:
     protocols = []
     for i in pareto_indices(infidelity, success, gates):
         result = _protocol(request, int(pairs[i]), classes[i]).evaluate(request.noise)
-        order = sorted_prefixes(result._table)[0]
-        protocols.append(result._accepting(order[: last[i] + 1].tolist()).protocol)
+        order = sorted_prefixes(statistics_of(result).table)[0]
+        protocols.append(with_accepted(result, order[: last[i] + 1].tolist()).protocol)
     return protocols

@@ -19,7 +19,7 @@ from qdistill_plugin.search._request import Request
 from qdistill_plugin.search.noisy._annealing import neighbour
 from qdistill_plugin.search.noisy._energy import RANK, scores_of
 from qdistill_plugin.search.noisy._layout import Model
-from qdistill_plugin.search.noisy._translate import protocol_of
+from qdistill_plugin.search.noisy._translate import protocol_of_genome
 
 _HISTORY = 25
 
@@ -38,11 +38,11 @@ def refine(request: Request, model: Model, starts: Sequence[Array], effort: Effo
     state = np.array([rng.getrandbits(62)])
     frames: Sequence[Frame] = (FRAMES[0],) * model.k
     current, spent = starts[0], 0
-    best = judge(request, protocol_of(request, model, current, frames))
+    best = judge(request, protocol_of_genome(request, model, current, frames))
     try:
         for genome in starts[1:]:
             spent += 1
-            verdict = judge(request, protocol_of(request, model, genome, frames))
+            verdict = judge(request, protocol_of_genome(request, model, genome, frames))
             if verdict.rank < best.rank:
                 best, current = verdict, genome
             if effort.used(spent, budget) > 0.6:
@@ -57,7 +57,7 @@ def refine(request: Request, model: Model, starts: Sequence[Array], effort: Effo
                     genome = neighbour(model, genome, state)
             spent += 1
             if scores_of(model, genome[None])[0, RANK] < np.inf:
-                verdict = judge(request, protocol_of(request, model, genome, outputs))
+                verdict = judge(request, protocol_of_genome(request, model, genome, outputs))
                 if verdict.rank[:2] <= max(rank, history[spent % _HISTORY])[:2]:
                     current, frames, rank = genome, outputs, verdict.rank
                 best = min(best, verdict, key=lambda verdict: verdict.rank)

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from dataclasses import replace
 from math import inf, log
+from typing import Any
 
 import numpy as np
 
 from qdistill_plugin._jit import Array, below, kernel, subroutine, uniform
-from qdistill_plugin.applications._teleportation import EncodedTeleportation
+from qdistill_plugin.applications._teleportation import EncodedTeleportation, decoding_of
+from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._pauli_circuit import FRAMES, PauliCircuit, PauliGate
-from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.evaluation._noise import all_werner
+from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
 from qdistill_plugin.protocols._result import Result
 
 _FRAME_TABLE = np.array(FRAMES)
@@ -22,13 +25,14 @@ def best_basis(
 ) -> Protocol:
     """The protocol with its kept pairs reordered and rotated, after up to `max_gates` gates."""
     protocol, k = result.protocol, result.protocol.k
-    lookup = np.full(goal._shape[0], -1) if goal._lookup is None else goal._lookup
+    decoding = decoding_of(goal)
+    lookup = np.full(len(decoding.errors), -1) if decoding.lookup is None else decoding.lookup
     max_gates *= protocol.n > k
     plan = _anneal(
-        result.output_distribution(), np.array(goal._basis), lookup, max_gates, steps, seed
+        result.output_distribution(), np.array(decoding.basis), lookup, max_gates, steps, seed
     )
     sources, frames, extra = plan[:k, 0].tolist(), plan[:k, 1], plan[k:].tolist()
-    circuit = PauliCircuit.from_gates(protocol._gates, protocol.n, k)
+    circuit = PauliCircuit.from_gates(circuit_of(protocol).gates, protocol.n, k)
     old = circuit.outputs or ()
     # The plan acts on physical Paulis; the circuit names them by what they were at the input.
     added = [PauliGate(a, b, old[a].index(p), old[b].index(q)) for a, b, p, q in extra if p]
@@ -39,9 +43,11 @@ def best_basis(
     wires = sources + list(range(k, protocol.n))
     circuit = replace(circuit, gates=(*circuit.gates, *added), outputs=tuple(outputs))
     wiring = {"pair_order": protocol.pair_order, "placement": protocol.placement}
-    options = {name: old and [old[wire] for wire in wires] for name, old in wiring.items()}
-    gates = circuit.on_wires(wires).to_gates(any_input_basis=result.noise._all_werner)
-    return Protocol._from_gates(gates, protocol.n, k, **options)
+    options: dict[str, Any] = {
+        name: old and [old[wire] for wire in wires] for name, old in wiring.items()
+    }
+    gates = circuit.on_wires(wires).to_gates(any_input_basis=all_werner(result.noise))
+    return protocol_of(Circuit(gates, protocol.n, k, **options))
 
 
 @kernel

@@ -8,7 +8,8 @@ import numpy as np
 
 from qdistill_plugin._jit import Array
 from qdistill_plugin._workers import Workers
-from qdistill_plugin.applications._teleportation import EncodedTeleportation
+from qdistill_plugin.applications._teleportation import EncodedTeleportation, runs_per_block
+from qdistill_plugin.evaluation._noise import has_perfect_operations, werner_fidelity
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._goal import Verdict, judge
@@ -19,7 +20,7 @@ from qdistill_plugin.search.noisy._energy import RANK, scores_of
 from qdistill_plugin.search.noisy._layout import Model, empty_genome
 from qdistill_plugin.search.noisy._output_basis import best_basis
 from qdistill_plugin.search.noisy._population import Population, default_evaluations, search
-from qdistill_plugin.search.noisy._translate import genome_of, model_of, protocol_of
+from qdistill_plugin.search.noisy._translate import genome_of, model_of, protocol_of_genome
 
 _SEEDS_PER_SIZE = 24
 _BASIS_STEPS = 60_000
@@ -31,7 +32,7 @@ def best_found(request: Request, effort: Effort) -> Protocol:
     """The best protocol that the budget finds, or the nearest if none meets the request."""
     goal = request.objective
     if isinstance(goal, EncodedTeleportation):
-        goal._copies(request.k)
+        runs_per_block(goal.code, request.k)
     if callable(goal) or goal == "key-rate" or request.accept != "zero":
         return _by_full_results(request, effort).result.protocol
     model = model_of(request)
@@ -39,9 +40,9 @@ def best_found(request: Request, effort: Effort) -> Protocol:
     if request.noise.single_qubit_error:  # the kernels leave single-qubit gates out
         finalists = members[: 12 if request.n + request.k <= _CHEAP_BITS else 2]
         genomes = [*(member.genome for member in finalists), empty_genome(model)]
-        protocols = (protocol_of(request, model, genome) for genome in genomes)
+        protocols = (protocol_of_genome(request, model, genome) for genome in genomes)
         return min(protocols, key=lambda protocol: judge(request, protocol).rank)
-    best = protocol_of(request, model, members[0].genome)
+    best = protocol_of_genome(request, model, members[0].genome)
     return best if effort.interrupted else _shortened(request, best, effort)
 
 
@@ -49,7 +50,7 @@ def front_found(request: Request, effort: Effort) -> list[Protocol]:
     """The best fidelity-versus-success front that the budget finds."""
     model = model_of(request)
     front = search(model, _seeds(request, model, effort), effort, keep_front=True).front
-    return [protocol_of(request, model, member.genome) for member in front]
+    return [protocol_of_genome(request, model, member.genome) for member in front]
 
 
 def _seeds(request: Request, model: Model, effort: Effort) -> Array:
@@ -60,12 +61,12 @@ def _seeds(request: Request, model: Model, effort: Effort) -> Array:
 
 def _shortened(request: Request, protocol: Protocol, effort: Effort) -> Protocol:
     """With perfect operations gates cost the search nothing, so remove the spare ones now."""
-    free = request.noise._perfect_operations and protocol.placement is None
+    free = has_perfect_operations(request.noise) and protocol.placement is None
     if not free or request.objective == "pair-fidelity" or protocol.two_qubit_gates < protocol.n:
         return protocol
     from qdistill_plugin.shorten._optimize import optimize
 
-    same_code = request.noise._werner_fidelity is None or protocol.pair_order is not None
+    same_code = werner_fidelity(request.noise) is None or protocol.pair_order is not None
     shorter = optimize(protocol, same_code=same_code, seed=effort.seed, method="beam", budget=2000)
     return shorter if request.fits(shorter) else protocol
 
@@ -91,10 +92,12 @@ def _teleporting(
 ) -> Verdict:
     """Fits the output basis of each of the highest-fidelity protocols to the code."""
     members = population.members[:8]
-    verdicts = [judge(request, protocol_of(request, population.model, m.genome)) for m in members]
+    verdicts = [
+        judge(request, protocol_of_genome(request, population.model, m.genome)) for m in members
+    ]
     best = min(verdicts, key=lambda verdict: verdict.rank)
     limits = (request.coupling, request.max_gates, request.max_depth)
-    free = request.noise._perfect_operations and limits == (None, None, None)
+    free = has_perfect_operations(request.noise) and limits == (None, None, None)
     steps = effort.evaluations or max(2000, _BASIS_STEPS >> max(0, 2 * request.k - 14))
     tasks = [
         (goal, verdict.result, 2 * request.k if free else 0, steps, effort.seed * 16 + i)

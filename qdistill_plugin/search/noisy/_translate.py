@@ -11,9 +11,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._pauli_circuit import Frame, PauliCircuit
-from qdistill_plugin.circuits._schedule import smallest_placement
-from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.circuits._register import smallest_placement
+from qdistill_plugin.evaluation._noise import (
+    all_werner,
+    edge_errors_at,
+    pairs_on_wires,
+    readout_errors_at,
+    werner_fidelity,
+)
+from qdistill_plugin.protocols._protocol import Protocol, protocol_of
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search.noisy import _layout
 from qdistill_plugin.search.noisy._layout import BASIS, META, PAIR, SLOT, WIDTH, Model
@@ -31,9 +39,9 @@ def model_of(request: Request) -> Model:
     edges = np.full((slots, slots), -1.0)
     for a, b in permutations(range(slots), 2):
         if request.coupling is None or (min(a, b), max(a, b)) in request.coupling:
-            edges[a, b] = prod(1 - p for p in noise._edge(a, b))
-    readout = np.array([prod(1 - 2 * p for p in noise._readout(q)) for q in range(slots)])
-    chances = np.array(noise._on_wires(n))
+            edges[a, b] = prod(1 - p for p in edge_errors_at(noise, a, b))
+    readout = np.array([prod(1 - 2 * p for p in readout_errors_at(noise, q)) for q in range(slots)])
+    chances = np.array(pairs_on_wires(noise, n))
     eigenvalues = (chances[:, None, :] * _SIGNS).sum(axis=2)
     idle = (1 - noise.idle_error) ** 2
     bases = [edges.max(), readout[0], eigenvalues[0, 1], chances[0, 1], chances[0, 0], idle]
@@ -53,7 +61,7 @@ def model_of(request: Request) -> Model:
         reuse=reuse,
         pinned=request.pinned,
         unequal=len(set(noise.pairs)) > 1,
-        werner=noise._werner_fidelity is not None,
+        werner=werner_fidelity(noise) is not None,
         uniform=not (local or noise.idle_error),
         perfect=not (local or noise.idle_error or noise.gate_error or noise.measurement_error),
         idle=idle,
@@ -73,7 +81,7 @@ def genome_of(model: Model, circuit: PauliCircuit) -> NDArray[Any]:
     return genome
 
 
-def protocol_of(
+def protocol_of_genome(
     request: Request, model: Model, genome: NDArray[Any], outputs: Sequence[Frame] | None = None
 ) -> Protocol:
     """The protocol of a genome, without the wires that never reach a kept pair."""
@@ -87,9 +95,9 @@ def protocol_of(
     circuit = replace(whole, gates=gates, outputs=tuple(outputs) if outputs else None).on_wires(
         wires
     )
-    basic = circuit.to_gates(any_input_basis=request.noise._all_werner)
+    basic = circuit.to_gates(any_input_basis=all_werner(request.noise))
     placement = genome[SLOT, wires].tolist() if model.placed else None
     if model.reuse and not model.placed:
         placement = smallest_placement(basic, len(wires), model.k)
     order = genome[PAIR, wires].tolist() if request.noise.pairs[1:] else None
-    return Protocol._from_gates(basic, len(wires), model.k, pair_order=order, placement=placement)
+    return protocol_of(Circuit(basic, len(wires), model.k, pair_order=order, placement=placement))

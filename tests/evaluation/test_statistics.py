@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import qdistill_plugin as qd
+from qdistill_plugin.evaluation._noise import changed_noise
 from tests import helpers
 from tests.reference import PAPER
 
@@ -11,7 +12,7 @@ from tests.reference import PAPER
 @pytest.mark.parametrize(("n", "k"), [(2, 1), (3, 1), (3, 2)])
 def test_equals_a_density_matrix_simulation_of_the_qiskit_export(rng, n, k):
     protocol = helpers.random_protocol(rng, n, k, gates=4)
-    noise = helpers.random_noise(rng, n)._replace(idle_error=0)
+    noise = changed_noise(helpers.random_noise(rng, n), idle_error=0)
     result, expected = protocol.evaluate(noise), helpers.density_matrix_table(protocol, noise)
     np.testing.assert_allclose(helpers.joint_table(result), expected, atol=1e-12)
     output = expected[0] / expected[0].sum()
@@ -71,7 +72,7 @@ def test_bbpssw_follows_its_published_recurrence():
 
 
 def test_the_twirl_is_the_average_over_its_circuits(rng):
-    noise = helpers.random_noise(rng, 4)._replace(idle_error=0, single_qubit_error=0)
+    noise = changed_noise(helpers.random_noise(rng, 4), idle_error=0, single_qubit_error=0)
     draws = {qd.named("bbpssw-2", twirl_seed=seed) for seed in range(100)}
     assert len(draws) == 9
     mean = np.mean([helpers.joint_table(draw.evaluate(noise)) for draw in draws], axis=0)
@@ -93,11 +94,6 @@ def test_a_useless_protocol_names_the_errors_it_misses():
     assert "gains nothing" in warnings[0]
     assert "Z on pair 0, Z on pair 1." in warnings[1]
     assert qd.named("dejmps").evaluate(qd.Noise(pairs=[0.8, 0, 0, 0.2])).warnings == []
-
-
-def test_too_large_a_protocol_points_to_sampling():
-    with pytest.raises(qd.InputError, match=r"n \+ k ≤ 24.*sample"):
-        qd.Protocol("CX 0 1", 40, 1).evaluate(qd.Noise(0.9))
 
 
 @pytest.mark.parametrize(

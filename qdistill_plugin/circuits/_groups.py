@@ -1,0 +1,114 @@
+"""The schedule as a tree of groups: the pairs that gates have joined so far.
+
+A failed check spoils only its own group, so this is also the order of work under retries. Each
+group is built whole before the next starts. Of two groups that a gate joins, the one whose first
+two-qubit gate is earlier goes first, and a raw pair comes last.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._register import clash, lifetimes
+from qdistill_plugin.circuits._schedule import Arrival, Check, Event, Operation, schedule_of
+
+
+class Node(NamedTuple):
+    """A two-qubit gate with the events around it, or a pair that no gate joins to another."""
+
+    events: list[Event]
+    """Raw pairs that arrive, what its wires do before the gate, the gate, and its checks."""
+    children: tuple[int, ...]
+    """The nodes that complete the groups which the gate acts on."""
+    start: int
+    """The first node of its group. Work resumes there if one of its checks fails."""
+
+    @property
+    def arrivals(self) -> list[Arrival]:
+        """The raw pairs that join the group here."""
+        return [event for event in self.events if isinstance(event, Arrival)]
+
+    @property
+    def checks(self) -> list[Check]:
+        """The pairs that are read here."""
+        return [event for event in self.events if isinstance(event, Check)]
+
+
+class Tree(NamedTuple):
+    """The nodes in the order of work, and those that nothing follows."""
+
+    nodes: list[Node]
+    roots: list[int]
+    tail: list[Event]
+    """What happens to the kept pairs after their last two-qubit gates."""
+
+    def events(self) -> Iterator[Event]:
+        """The schedule of a run in which no check fails."""
+        for node in self.nodes:
+            yield from node.events
+        yield from self.tail
+
+    def wires_of(self, index: int) -> list[int]:
+        """All wires of the group that a node completes, in order of arrival."""
+        group = self.nodes[self.nodes[index].start : index + 1]
+        return [arrival.wires[0] for node in group for arrival in node.arrivals]
+
+
+@dataclass(eq=False)
+class _Draft:
+    events: list[Event]
+    first_gate: int
+    children: list[_Draft] = field(default_factory=list)
+    wires: list[int] = field(default_factory=list)
+
+
+def tree_of(circuit: Circuit) -> Tree:
+    """The groups of a circuit."""
+    events = schedule_of(circuit).events
+    pending: list[list[Event]] = [[] for _ in range(circuit.n)]
+    group: dict[int, _Draft] = {}
+    latest: dict[int, _Draft] = {}
+    for position, event in enumerate(events):
+        if len(event.wires) == 1:
+            pending[event.wires[0]].append(event)
+            continue
+        a, b = event.wires
+        joined = sorted({group[w] for w in (a, b) if w in group}, key=lambda g: g.first_gate)
+        wires = [w for child in joined for w in child.wires] + [w for w in (a, b) if w not in group]
+        first = joined[0].first_gate if joined else position
+        before = sorted(pending[a] + pending[b], key=lambda e: not isinstance(e, Arrival))
+        latest[a] = latest[b] = draft = _Draft([*before, event], first, joined, wires)
+        pending[a], pending[b] = [], []
+        group.update(dict.fromkeys(wires, draft))
+    tail: list[Event] = []
+    for wire, rest in enumerate(pending):
+        kept = wire < circuit.k
+        if wire not in group:
+            group[wire] = latest[wire] = _Draft([rest.pop(0)], len(events) if kept else -1)
+        (tail if kept else latest[wire].events).extend(rest)
+    return _flattened(sorted(dict.fromkeys(group.values()), key=lambda g: g.first_gate), tail)
+
+
+def _flattened(roots: list[_Draft], tail: list[Event]) -> Tree:
+    """Lists children before parents, without recursion: a tree may be 100,000 gates deep."""
+    backwards, stack = [], list(roots)
+    while stack:
+        backwards.append(stack.pop())
+        stack += backwards[-1].children
+    index = {draft: i for i, draft in enumerate(reversed(backwards))}
+    nodes: list[Node] = []
+    for draft in index:
+        children = tuple(index[child] for child in draft.children)
+        start = nodes[children[0]].start if children else len(nodes)
+        nodes.append(Node(draft.events, children, start))
+    return Tree(nodes, [index[root] for root in roots], tail)
+
+
+def in_retry_order(circuit: Circuit) -> Circuit:
+    """The same gates in the order of work. A placement that this order breaks is dropped."""
+    gates = [event.gate for event in tree_of(circuit).events() if isinstance(event, Operation)]
+    broken = clash(circuit.qubits, lifetimes(gates, circuit.n, circuit.k))
+    return replace(circuit, gates=tuple(gates), placement=None if broken else circuit.placement)

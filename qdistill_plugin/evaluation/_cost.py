@@ -1,0 +1,47 @@
+"""What an output pair costs. Results, goals, rates and the compiled search all count with these."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import inf, prod
+from typing import Any
+
+from qdistill_plugin.circuits._groups import Tree
+
+NEVER = 1e-300
+"""Stands in for a probability of 0 where its log or its inverse is needed."""
+
+
+def raw_pairs_per_output(n: Any, k: int, success: Any) -> Any:
+    """The raw pairs spent on each output pair if a failure discards all n. Success is above 0."""
+    return n / (k * success)
+
+
+def per_raw_pair(per_block: Any, n: Any, success: Any) -> Any:
+    """The rate of something of which each successful block gives `per_block`."""
+    return per_block * success / n
+
+
+def group_cost(children: float, raw_pairs: int, passing: float) -> float:
+    """The raw pairs spent on a group that is built again until its last checks pass."""
+    return (children + raw_pairs) / passing
+
+
+def check_order(tree: Tree) -> list[int]:
+    """The syndrome bits in the order in which they are read."""
+    return [check.bit for node in tree.nodes for check in node.checks]
+
+
+def node_chances(tree: Tree, passing: Sequence[float]) -> list[float]:
+    """The chance that each node's checks pass, from that of each check in `check_order`."""
+    each = iter(passing)
+    return [prod((next(each) for _ in node.checks), start=1.0) for node in tree.nodes]
+
+
+def group_costs(tree: Tree, chances: Sequence[float]) -> list[float]:
+    """The raw pairs that each node's group costs if a failed check restarts only its own group."""
+    costs: list[float] = []
+    for node, chance in zip(tree.nodes, chances, strict=True):
+        children = sum(costs[child] for child in node.children)
+        costs.append(group_cost(children, len(node.arrivals), chance) if chance else inf)
+    return costs

@@ -1,0 +1,107 @@
+"""What every evaluator reports about the accepted runs of a circuit."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qdistill_plugin.codes._pauli import error_index
+
+Floats = NDArray[np.float64]
+
+
+class Figures(ABC):
+    """Figures given acceptance. Each is worked out when it is first asked for."""
+
+    @property
+    @abstractmethod
+    def success(self) -> float:
+        """The probability of an accepted syndrome."""
+
+    @property
+    @abstractmethod
+    def pair_states(self) -> Floats:
+        """The I, X, Y, Z probabilities of each kept pair, as k rows."""
+
+    @property
+    @abstractmethod
+    def joint(self) -> tuple[float, float] | None:
+        """The joint fidelity and infidelity, each with its own digits; None if out of reach."""
+
+    @property
+    def distribution(self) -> Floats | None:
+        """The 4^k error probabilities; None if out of reach."""
+        return None
+
+    @abstractmethod
+    def passing(self, bits: Sequence[int]) -> list[float]:
+        """For all checks in the order of work: that each passes, given that those before did."""
+
+
+class TableFigures(Figures):
+    """The figures of a table indexed by [syndrome, output error], under an acceptance rule."""
+
+    def __init__(self, table: Floats, accepted: Mapping[int, str]) -> None:
+        self._table, self._accepted = table, accepted
+
+    @cached_property
+    def _weights(self) -> Floats:
+        return corrected_sum(self._table, {s: error_index(f) for s, f in self._accepted.items()})
+
+    @property
+    def success(self) -> float:
+        return min(1.0, float(self._weights.sum()))
+
+    @cached_property
+    def distribution(self) -> Floats:
+        return ratio(self._weights, self._weights.sum())
+
+    @property
+    def pair_states(self) -> Floats:
+        return pair_marginals(self.distribution)
+
+    @property
+    def joint(self) -> tuple[float, float]:
+        wrong = float(self.distribution[1:].sum()) if self.success else 1.0
+        return float(self.distribution[0]), wrong
+
+    def passing(self, bits: Sequence[int]) -> list[float]:
+        return passing_in_turn(self._table.sum(axis=1), bits)
+
+
+def corrected_sum(table: Floats, corrections: Mapping[int, int]) -> Floats:
+    """The probability of acceptance together with each error that is left after correction."""
+    errors, total = np.arange(table.shape[1]), np.zeros(table.shape[1])
+    for syndrome, correction in corrections.items():
+        total += table[syndrome, errors ^ correction]
+    return total
+
+
+def passing_in_turn(syndromes: Floats, bits: Sequence[int]) -> list[float]:
+    """`Figures.passing` from the probability of each syndrome."""
+    left = syndromes.reshape([2] * len(bits)).T.transpose(bits)
+    chances = []
+    for _ in bits:
+        before, left = float(left.sum()), left[0]
+        chances.append(min(1.0, float(left.sum()) / before) if before > 0 else 0.0)
+    return chances
+
+
+def pair_marginals(distributions: Floats) -> Floats:
+    """For rows of 4^k error probabilities, those of each pair: an array [..., k, 4]."""
+    *rows, size = distributions.shape
+    marginals = [
+        distributions.reshape(*rows, -1, 4, 4**i).sum(axis=(-3, -1))
+        for i in range(size.bit_length() // 2)
+    ]
+    return np.stack(marginals, axis=-2)
+
+
+def ratio(top: Floats, bottom: Any) -> Floats:
+    """A conditional probability, which is 0 where the condition cannot happen."""
+    return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0)

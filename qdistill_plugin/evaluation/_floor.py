@@ -1,0 +1,62 @@
+"""The infidelity that gate errors leave in any protocol, however many pairs it uses.
+
+A two-qubit gate is followed by each of 15 Pauli errors with odds r against none. Two subgroups
+of these errors change no syndrome, so they keep their odds whatever else happens and whatever
+is accepted or corrected:
+
+- X, Y and Z on a kept pair after its last two-qubit gate;
+- the one Pauli P that commutes with that gate, after the pair's gate before it.
+
+Their product is any given Pauli with probability at most (1 + r·s) / ((1 + 3r)(1 + s)), where
+s = r. That leaves an infidelity of about 4r, or half the gate error. If the pair has only one
+gate, s is the lowest odds of P in a raw pair; if it has none, it is a raw pair.
+
+For the joint fidelity, the last gates of k pairs give independent factors 1/(1 + 3r); a gate
+that is the last of two pairs gives 1/(1 + 15r), which is less than two such factors.
+"""
+
+from __future__ import annotations
+
+from itertools import combinations
+from math import expm1, log1p
+
+from qdistill_plugin.evaluation._faults import either
+from qdistill_plugin.evaluation._noise import Noise, changed_noise
+
+
+def infidelity_floor(noise: Noise, k: int = 1) -> float:
+    """A lower bound on the joint infidelity of k kept pairs; with k = 1, on that of each pair.
+
+    >>> round(infidelity_floor(Noise(fidelity=0.9, gate_error=0.001)), 6)
+    0.0005
+    """
+    failure = either(*(min([noise.gate_error, *side.values()]) for side in noise.edge_errors))
+    r = failure / (16 - 15 * failure)
+    raw_odds = (min(two) / max(two) for p in noise.pairs for two in combinations(p, 2) if any(two))
+    s = min(r, *raw_odds)
+    raw = min(sum(sorted(pair)[:3]) for pair in noise.pairs)
+    one_pair = min(raw, (3 * r + s + 2 * r * s) / ((1 + 3 * r) * (1 + s)))
+    return max(one_pair, -expm1(k * log1p(-min(raw, 3 * r / (1 + 3 * r)))))
+
+
+def gate_error_needed(noise: Noise, k: int, infidelity: float) -> float:
+    """The highest gate error at which the floor does not rule an infidelity out."""
+    low, high = 0.0, min(1.0, 4 * infidelity)
+    for _ in range(60):
+        middle = (low + high) / 2
+        floor = infidelity_floor(changed_noise(noise, gate_error=middle, edge_errors=None), k)
+        low, high = (low, middle) if floor > infidelity else (middle, high)
+    return low
+
+
+def below_floor(noise: Noise, k: int, infidelity: float) -> str | None:
+    """Why no protocol reaches an infidelity, if the floor shows that."""
+    floor = infidelity_floor(noise, k)
+    if infidelity >= floor * (1 - 1e-12):
+        return None
+    needed = gate_error_needed(noise, k, infidelity)
+    return (
+        f"An infidelity of {infidelity:.3g} is below the gate-error floor of {floor:.3g}, which no "
+        "protocol of any size passes: errors in the last gates on a kept pair go unseen. It needs "
+        f"a gate error of at most {needed:.3g}."
+    )

@@ -1,0 +1,127 @@
+"""One kept pair's state at syndrome 0, from the eigenvalues of the faults.
+
+For a parity u of the outcome bits, the mean of (-1)^(u·outcome) is a product with one factor
+for each fault, and averaging it over the 2^(n-k) stabilizers projects onto syndrome 0. The log
+of that product is a sum of a few waves for each fault, so one Walsh-Hadamard transform gives it
+for all stabilizers at once, however many faults there are.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable
+from decimal import Decimal, localcontext
+from functools import cache
+from itertools import accumulate
+from math import log
+from operator import mul
+
+import numpy as np
+
+from qdistill_plugin.evaluation._faults import Faults
+from qdistill_plugin.evaluation._figures import Floats
+
+_DIGITS = 150
+"""Of the exact sums. What is below 10^(10 - _DIGITS) counts as 0."""
+_LARGEST_KEY = 1 << 46
+"""Sixteenths of whole numbers up to this are exact in floats."""
+_SMALLEST_EIGENVALUE = Decimal("0.001")
+
+
+@cache
+def _hadamard(bits: int) -> Floats:
+    index = np.arange(1 << bits)
+    return 1.0 - 2.0 * (np.bitwise_count(index[:, None] & index) & 1)
+
+
+def transformed(values: Floats) -> Floats:
+    """The Walsh-Hadamard transform, unnormalised."""
+    bits = len(values).bit_length() - 1
+    for done in range(0, bits, 5):  # each step moves the bits that it has transformed to the top
+        step = min(5, bits - done)
+        values = _hadamard(step) @ values.reshape(-1, 1 << step).T
+    return values.ravel()
+
+
+class Spectrum:
+    """The eigenvalues of a circuit's faults, for k kept pairs and r checks."""
+
+    def __init__(self, faults: Faults, k: int, r: int) -> None:
+        self._r = r
+        self._factors: list[tuple[Decimal, ...]] = []
+        """For each fault, its factor by the parities that u has with the fault's flips."""
+        waves: list[int] = []
+        with localcontext(prec=_DIGITS):
+            for pair in faults.pairs:
+                x, y, z = map(Decimal, pair.chances[1:])
+                self._factors.append(
+                    (Decimal(1), 1 - 2 * (x + z), 1 - 2 * (y + z), 1 - 2 * (x + y))
+                )
+                waves += pair.flips
+            for chance, flips in faults.scrambles:
+                self._factors.append((Decimal(1), *[1 - Decimal(chance)] * (2 ** len(flips) - 1)))
+                combinations = [0]
+                for flip in flips:
+                    combinations += [other ^ flip for other in combinations]
+                waves += combinations
+        self._syndromes = np.array([wave >> 2 * k for wave in waves], np.int64)
+        size, mask = (k + 3) // 4, 4**k - 1
+        packed = b"".join((wave & mask).to_bytes(size, "little") for wave in waves)
+        self._errors = np.frombuffer(packed, np.uint8).reshape(len(waves), size)
+        self._counts = Counter(value for row in self._factors for value in set(row) - {1})
+        self.has_logs = all(value >= _SMALLEST_EIGENVALUE for value in self._counts)
+        """Whether `syndromes` and `rough_pair` can be used."""
+        self._logs = self._amplitudes(log) if self.has_logs else np.zeros(0)
+        # Faults with equal factors need only be counted, each count as one digit of a key.
+        *radices, top = accumulate((c + 1 for c in self._counts.values()), mul, initial=1)
+        self._radices = dict(zip(self._counts, radices, strict=True))
+        self.is_countable = top <= _LARGEST_KEY
+        """Whether `exact_pair` can be used."""
+        self._products: dict[int, Decimal] = {}
+        self._keys = np.zeros(0)
+        if self.is_countable:
+            self._keys = self._amplitudes(lambda value: self._radices.get(value, 0))
+        self._exact_success: Decimal | None = None
+
+    def _amplitudes(self, weight: Callable[[Decimal], float]) -> Floats:
+        """The waves whose sum is, for every u, the sum of `weight` over its factors."""
+        waves = {
+            row: _hadamard(len(row).bit_length() - 1) @ [weight(v) for v in row] / len(row)
+            for row in set(self._factors)
+        }
+        return np.concatenate([waves[row] for row in self._factors])
+
+    def _over_stabilizers(self, amplitudes: Floats, pair: int, parity: int) -> Floats:
+        """The sum of waves at each stabilizer, times one parity of a kept pair's two bits."""
+        signs = _hadamard(2)[parity, self._errors[:, pair // 4] >> 2 * (pair % 4) & 3]
+        sums = np.bincount(self._syndromes, amplitudes * signs, 1 << self._r)
+        return transformed(sums.astype(np.float64, copy=False))
+
+    def syndromes(self) -> Floats:
+        """The probability of each syndrome, to about 1e-16."""
+        return transformed(np.exp(self._over_stabilizers(self._logs, 0, 0))) / (1 << self._r)
+
+    def rough_pair(self, pair: int, success: float) -> Floats:
+        """P(syndrome 0 and I, X, Y, Z on a kept pair), to about 1e-16 of the success."""
+        means = [np.exp(self._over_stabilizers(self._logs, pair, u)).mean() for u in (1, 2, 3)]
+        return _hadamard(2) @ [success, *means] / 4
+
+    def exact_pair(self, pair: int) -> Floats:
+        """The same with all its digits, by counting equal factors in whole numbers."""
+        with localcontext(prec=_DIGITS):
+            self._exact_success = self._exact_success or self._exact_mean(0, 0)
+            means = [self._exact_success, *(self._exact_mean(pair, u) for u in (1, 2, 3))]
+            sums = (sum(map(mul, map(int, row), means)) / 4 for row in _hadamard(2))
+            return np.array([float(s) if s > 10.0 ** (10 - _DIGITS) else 0.0 for s in sums])
+
+    def _exact_mean(self, pair: int, parity: int) -> Decimal:
+        keys = self._over_stabilizers(self._keys, pair, parity).astype(np.int64)
+        total = Decimal(0)
+        for key, count in np.column_stack(np.unique(keys, return_counts=True)).tolist():
+            if key not in self._products:
+                self._products[key] = Decimal(1)
+                for value, radix in self._radices.items():
+                    if power := key // radix % (self._counts[value] + 1):
+                        self._products[key] *= value**power
+            total += count * self._products[key]
+        return total / (1 << self._r)

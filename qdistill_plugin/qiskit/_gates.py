@@ -1,0 +1,29 @@
+"""The basic gates in Qiskit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from math import pi
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import Qubit
+
+from qdistill_plugin.circuits._gates import Gate
+
+PARTIES = ("alice", "bob")
+QISKIT_NAMES = {
+    "H": "h", "S": "s", "S_DAG": "sdg", "SQRT_X": "sx", "SQRT_X_DAG": "sxdg",
+    "X": "x", "Y": "y", "Z": "z", "CX": "cx", "CZ": "cz",
+}  # fmt: skip
+
+
+def append_half(
+    circuit: QuantumCircuit, gates: Iterable[Gate], party: str, qubits: Sequence[Qubit | int]
+) -> None:
+    """Appends Bob's gates, or their exact complex conjugate for Alice, on ``qubits[wire]``."""
+    for gate in gates:
+        if party == "alice":
+            gate = gate.conjugate()
+            if gate.name == "Y":
+                circuit.global_phase += pi
+        getattr(circuit, QISKIT_NAMES[gate.name])(*(qubits[wire] for wire in gate.qubits))

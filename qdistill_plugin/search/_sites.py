@@ -1,0 +1,47 @@
+"""Designs for several sites of a device at once, and picks the best."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.search._design import answer, split_options
+from qdistill_plugin.search._goal import judge
+from qdistill_plugin.search._request import InfeasibleError
+from qdistill_plugin.search.noisy._population import default_evaluations
+from qdistill_plugin.search.noisy._translate import model_of
+
+
+def check_request(n: int, k: int, noise: Noise, options: Mapping[str, Any]) -> None:
+    """Refuses what `design` would refuse, before any sites are looked for."""
+    split_options(n, k, noise, dict(options))
+
+
+def design_on_best_site(
+    n: int, k: int, noises: Sequence[Noise], options: Mapping[str, Any]
+) -> tuple[int, Protocol]:
+    """The index of the noise that allows the best design, and that design.
+
+    Input pair i arrives on register qubit i and nowhere else. `options` are the keywords of
+    `design`, and the sites share its budget.
+    """
+    request, effort = split_options(n, k, noises[0], dict(options))
+    found, failure = [], None
+    for i, noise in enumerate(noises):
+        local = replace(request, noise=noise, pinned=True)
+        budget = effort.evaluations or default_evaluations(model_of(local))
+        try:
+            with effort.portion((i + 1) / len(noises), budget // len(noises)):
+                protocol = answer(local, effort)
+        except InfeasibleError as error:
+            failure = failure or error
+            continue
+        found.append((judge(local, protocol).rank, i, protocol))
+        if effort.interrupted:
+            break
+    if failure and not found:
+        raise failure
+    return min(found)[1:]
