@@ -77,7 +77,7 @@ def labelled(protocols: Protocols) -> dict[str, Protocol]:
 def figure_of(result: Result, figure: str) -> float | None:
     """One of FIGURES, or None where it is out of reach at this size."""
     if check_choice("figure", figure, FIGURES) in _RATES:
-        if statistics_of(result).figures.distribution is None or (
+        if not statistics_of(result).has_distribution or (
             figure == "key-rate" and result.protocol.k > MAX_KEY_PAIRS
         ):
             return None

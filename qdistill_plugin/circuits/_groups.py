@@ -63,11 +63,16 @@ class _Draft:
     first_gate: int
     children: list[_Draft] = field(default_factory=list)
     wires: list[int] = field(default_factory=list)
+    left: int = 0
+    """The pairs that are alive when it is complete."""
+    peak: int = 0
+    """The most that are alive while it is built."""
 
 
-def tree_of(circuit: Circuit) -> Tree:
-    """The groups of a circuit."""
+def tree_of(circuit: Circuit, *, narrowest: bool = False) -> Tree:
+    """The groups of a circuit or, if `narrowest`, of the reordering that needs the least room."""
     events = schedule_of(circuit).events
+    drafts: list[_Draft] = []
     pending: list[list[Event]] = [[] for _ in range(circuit.n)]
     group: dict[int, _Draft] = {}
     latest: dict[int, _Draft] = {}
@@ -81,6 +86,7 @@ def tree_of(circuit: Circuit) -> Tree:
         first = joined[0].first_gate if joined else position
         before = sorted(pending[a] + pending[b], key=lambda e: not isinstance(e, Arrival))
         latest[a] = latest[b] = draft = _Draft([*before, event], first, joined, wires)
+        drafts.append(draft)
         pending[a], pending[b] = [], []
         group.update(dict.fromkeys(wires, draft))
     tail: list[Event] = []
@@ -89,7 +95,25 @@ def tree_of(circuit: Circuit) -> Tree:
         if wire not in group:
             group[wire] = latest[wire] = _Draft([rest.pop(0)], len(events) if kept else -1)
         (tail if kept else latest[wire].events).extend(rest)
-    return _flattened(sorted(dict.fromkeys(group.values()), key=lambda g: g.first_gate), tail)
+    roots = sorted(dict.fromkeys(group.values()), key=lambda g: g.first_gate)
+    for draft in drafts if narrowest else ():
+        draft.children.sort(key=_spare_room_first)
+        arrivals = sum(isinstance(event, Arrival) for event in draft.events)
+        for child in draft.children:
+            draft.peak, draft.left = (
+                max(draft.peak, draft.left + child.peak),
+                draft.left + child.left,
+            )
+        draft.peak = max(draft.peak, draft.left + arrivals)
+        draft.left += arrivals - sum(isinstance(event, Check) for event in draft.events)
+    if narrowest:
+        roots.sort(key=lambda root: (root.first_gate >= 0, _spare_room_first(root)))
+    return _flattened(roots, tail)
+
+
+def _spare_room_first(draft: _Draft) -> int:
+    """The rule of Sethi and Ullman: start with what frees the most qubits when it is done."""
+    return draft.left - draft.peak
 
 
 def _flattened(roots: list[_Draft], tail: list[Event]) -> Tree:
@@ -107,8 +131,9 @@ def _flattened(roots: list[_Draft], tail: list[Event]) -> Tree:
     return Tree(nodes, [index[root] for root in roots], tail)
 
 
-def in_retry_order(circuit: Circuit) -> Circuit:
+def in_retry_order(circuit: Circuit, *, narrowest: bool = False) -> Circuit:
     """The same gates in the order of work. A placement that this order breaks is dropped."""
-    gates = [event.gate for event in tree_of(circuit).events() if isinstance(event, Operation)]
+    events = tree_of(circuit, narrowest=narrowest).events()
+    gates = [event.gate for event in events if isinstance(event, Operation)]
     broken = clash(circuit.qubits, lifetimes(gates, circuit.n, circuit.k))
     return replace(circuit, gates=tuple(gates), placement=None if broken else circuit.placement)

@@ -12,6 +12,7 @@ import typer
 from qdistill_plugin._atomic import write_atomically
 from qdistill_plugin._errors import InputError, check_choice, check_integer, import_extra
 from qdistill_plugin._formats import format_header
+from qdistill_plugin.applications._rates import is_binned
 from qdistill_plugin.applications._sweep import FIGURES, PARAMETERS, figure_of, sweep
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output
@@ -23,6 +24,11 @@ from qdistill_plugin.files._save import check_destination
 from qdistill_plugin.plots._curves import draw_sweep
 
 _MAX_POINTS = 1000
+_FIRST_COLUMNS = (
+    "protocol", "n", "k", "parameter", "value", "fidelity", "infidelity", "success_probability",
+    "raw_pairs_per_output", "yield", "key_rate", "format", "version",
+)  # fmt: skip
+"""These keep their positions in the CSV, and any others follow."""
 
 
 @with_groups
@@ -82,11 +88,13 @@ def command(
             "value": point,
         }
         | {name.replace("-", "_"): figure_of(r, name) for name in FIGURES}
+        | {"binned": is_binned(r)}
         for label, row in results.items()
         for point, r in zip(points, row, strict=True)
     ]
     if csv:
-        write_csv(csv, [row | format_header("sweep") for row in rows])
+        columns = dict.fromkeys(_FIRST_COLUMNS)
+        write_csv(csv, [columns | row | format_header("sweep") for row in rows])
     if plot:
         picture, axes = io.BytesIO(), draw_sweep(results, parameter, points, figure, None)
         axes.figure.savefig(picture, format=plot.suffix[1:].lower(), dpi=150)  # type: ignore[union-attr]
@@ -94,7 +102,13 @@ def command(
     cells = [_cell(row[figure.replace("-", "_")]) for row in rows]
     lines = [[f"{point:.6g}", *cells[i :: len(points)]] for i, point in enumerate(points)]
     heading = f"Output {figure.replace('-', ' ')} against input {parameter.replace('-', ' ')}"
-    written = _output.facts(("Written to", str(path)) for path in (csv, plot) if path)
+    facts = [("Written to", str(path)) for path in (csv, plot) if path]
+    binned = [label for label, row in results.items() if is_binned(row[0])]
+    if binned and figure in ("yield", "key-rate"):
+        facts.insert(
+            0, ("Binned", f"{', '.join(binned)}: each accepted syndrome is processed apart")
+        )
+    written = _output.facts(facts)
     _output.report(
         as_json, {"rows": rows}, heading, _output.table([parameter, *results], lines), written
     )

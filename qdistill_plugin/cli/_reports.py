@@ -56,19 +56,3 @@ def facts_text(
 ) -> str:
     """`rows`, then the circuit's measures, what is proven, and the file written."""
     return _output.facts([*rows, *protocol_rows(protocol), *written])
-
-
-def results_table(heading: str, results: dict[str, Result]) -> str:
-    """Several results side by side."""
-    rows = [
-        (
-            label,
-            result.protocol.n,
-            result.protocol.two_qubit_gates,
-            _display.format_fidelity(result.infidelity),
-            f"{result.success_probability:.6f}",
-            f"{result.raw_pairs_per_output:.2f}",
-        )
-        for label, result in results.items()
-    ]
-    return _output.table((heading, "pairs", "gates", "fidelity", "success", "pairs/output"), rows)

@@ -18,10 +18,15 @@ from qdistill_plugin.evaluation._faults import faults_of
 from qdistill_plugin.evaluation._few_checks import MAX_CHECKS, FewChecksFigures, syndrome_table
 from qdistill_plugin.evaluation._figures import Figures, Floats, TableFigures
 from qdistill_plugin.evaluation._live import MAX_LIVE_PAIRS, LiveFigures, live_table, live_widths
-from qdistill_plugin.evaluation._noise import Noise, check_noise, pairs_on_wires
+from qdistill_plugin.evaluation._noise import (
+    Noise,
+    check_noise,
+    has_perfect_operations,
+    pairs_on_wires,
+)
 from qdistill_plugin.evaluation._table import MAX_OUTCOME_BITS, convolved
 
-_SMALL_TABLE_BITS = 12
+_SMALL_TABLE_BITS, _MIDDLE_TABLE_BITS = 12, 16
 _MAX_TWIRLED_CELLS = 1 << 26
 SAMPLE_INSTEAD = "Sample it with qdistill_plugin.stim.sample, or `qdistill evaluate --sample`."
 
@@ -42,7 +47,8 @@ class Statistics:
         width = max(live_widths(self.tree))
         if width <= MAX_LIVE_PAIRS and not circuit.has_rule and 2 * width < self._bits:
             return LiveFigures
-        if tabled:
+        quick = has_perfect_operations(self.noise) and self._bits > _MIDDLE_TABLE_BITS
+        if tabled and (circuit.has_twirls or self._checks > MAX_CHECKS or not quick):
             return TableFigures
         if self._checks <= MAX_CHECKS and not circuit.has_twirls:
             return FewChecksFigures
@@ -111,14 +117,22 @@ class Statistics:
         return {s: error_text(int(np.argmax(row >= row.max() * (1 - 1e-12))), k) for s, row in rows}
 
     @property
+    def has_distribution(self) -> bool:
+        """Whether `distribution` is within reach."""
+        return self._bits <= MAX_OUTCOME_BITS or self.figures.distribution is not None
+
+    @cached_property
     def distribution(self) -> Floats:
         """The 4^k error probabilities, given acceptance."""
-        if (found := self.figures.distribution) is None:
+        if not self.has_distribution:
             raise InputError(
                 f"The joint distribution of the kept pairs of this {self.circuit.n}→"
                 f"{self.circuit.k} protocol is too large. Use each pair's own, in pair_states."
             )
-        return found
+        found = self.figures.distribution
+        return (
+            TableFigures(self.table, self.circuit.accepted).distribution if found is None else found
+        )
 
     @cached_property
     def node_chances(self) -> list[float]:

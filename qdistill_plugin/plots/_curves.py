@@ -36,8 +36,8 @@ def plot_sweep(
 ) -> Axes:
     """A figure of merit against input fidelity or an error rate; see `applications.sweep`.
 
-    `figure` is 'fidelity', 'infidelity', 'success-probability', 'raw-pairs-per-output', 'yield'
-    or 'key-rate' (of the accepted syndromes).
+    `figure` is 'fidelity', 'infidelity', 'success-probability', 'raw-pairs-per-output',
+    'raw-pairs-with-retries', 'yield' or 'key-rate'. Rates bin the accepted syndromes.
     """
     values = list(values)
     return draw_sweep(sweep(protocols, parameter, values, noise), parameter, values, figure, ax)
@@ -51,7 +51,7 @@ def draw_sweep(
     ax = _draw(curves, values, axes_for(ax))
     x_label = "input fidelity" if parameter == "fidelity" else _label(parameter)
     ax.set(xlabel=x_label, ylabel=_label(figure))
-    if figure in ("infidelity", "raw-pairs-per-output"):
+    if figure in ("infidelity", "raw-pairs-per-output", "raw-pairs-with-retries"):
         ax.set_yscale("log", nonpositive="mask")
     return ax
 

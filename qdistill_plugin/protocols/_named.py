@@ -21,7 +21,7 @@ from qdistill_plugin.circuits._gates import Gate, as_stim_circuit, basic_gates
 from qdistill_plugin.codes._graph import CodeGraph
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
 
-_MAX_ROUNDS = 8
+MAX_ROUNDS = 8
 
 _CIRCUITS = {
     "bbpssw": (2, 1, "CX 0 1"),
@@ -66,7 +66,7 @@ def named(name: str, *, twirl_seed: int | None = None) -> Protocol:
     """
     key = normalised(name)
     if rounds := re.fullmatch(r"(bbpssw|dejmps)-([0-9]{1,9})", key):
-        count = check_integer("rounds", int(rounds[2]), 1, _MAX_ROUNDS)
+        count = check_integer("rounds", int(rounds[2]), 1, MAX_ROUNDS)
         if rounds[1] == "bbpssw" and count > 1:
             return _bbpssw(count, twirl_seed, key)
         protocol = reduce(Protocol.then, [named(rounds[1])] * count)

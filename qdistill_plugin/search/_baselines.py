@@ -2,20 +2,31 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from statistics import fmean
 from typing import Any
 
+import numpy as np
+
+from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._composition import side_by_side
-from qdistill_plugin.evaluation._noise import Noise, best_pairs_first, changed_noise, mean_fidelity
-from qdistill_plugin.protocols._named import named
-from qdistill_plugin.protocols._protocol import Protocol, changed, circuit_of, protocol_of
+from qdistill_plugin.circuits._groups import in_retry_order
+from qdistill_plugin.evaluation._cost import NEVER
+from qdistill_plugin.evaluation._noise import (
+    Noise,
+    best_pairs_first,
+    changed_noise,
+    mean_fidelity,
+    werner_fidelity,
+)
+from qdistill_plugin.protocols._named import MAX_ROUNDS, named
+from qdistill_plugin.protocols._protocol import circuit_of, protocol_of
 from qdistill_plugin.protocols._result import Result
 from qdistill_plugin.search._goal import best_index
-from qdistill_plugin.search._request import Request
 from qdistill_plugin.search.catalogue._optimum import Entries
 
 _MAX_BITS = 20
-"""Larger baselines would take longer to evaluate than the design took."""
+"""A larger catalogued circuit would take longer to evaluate than the design took."""
 
 
 def baselines(n: int, k: int, noise: Noise) -> dict[str, Result]:
@@ -25,20 +36,26 @@ def baselines(n: int, k: int, noise: Noise) -> dict[str, Result]:
     """
     order = best_pairs_first(noise, n)
     noise = _averaged(noise)
-    found = {"raw pairs": Protocol("", k, k)}
-    rounds = min((n // k).bit_length() - 1, 4)
+    found = {"raw pairs": Circuit((), k, k)}
+    rounds = min((n // k).bit_length() - 1, MAX_ROUNDS)
     for count in sorted({1, rounds}):
-        if 1 <= count <= rounds and (k << count) + k <= _MAX_BITS:
+        if 1 <= count <= rounds:
             label = "DEJMPS" if count == 1 else f"DEJMPS, {count} rounds"
-            found[label] = protocol_of(side_by_side(circuit_of(named(f"dejmps-{count}")), k))
+            found[label] = side_by_side(circuit_of(named(f"dejmps-{count}")), k)
     entries = Entries.at(n, k, mean_fidelity(noise))
-    ranking = entries.ranking(Request(n=n, k=k, noise=noise))
-    best = entries.protocol(best_index(*ranking, entries.gates, entries.pairs))
-    if k < best.n <= _MAX_BITS - k:
-        found["noiseless optimum" if n in entries.tables else "best catalogued"] = best
+    best = entries.candidate(
+        best_index(
+            0 * entries.success, np.log(entries.infidelity + NEVER), entries.gates, entries.pairs
+        )
+    )
+    if k < best.circuit.n <= _MAX_BITS - k:
+        label = "noiseless optimum" if n in entries.tables else "best catalogued"
+        if werner_fidelity(noise) is None:
+            label += " for Werner pairs"
+        found[label] = in_retry_order(best.circuit, narrowest=True)
     return {
-        label: changed(protocol, pair_order=order[: protocol.n]).evaluate(noise)
-        for label, protocol in found.items()
+        label: protocol_of(replace(circuit, pair_order=tuple(order[: circuit.n]))).evaluate(noise)
+        for label, circuit in found.items()
     }
 
 

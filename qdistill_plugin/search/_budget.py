@@ -6,7 +6,7 @@ import signal
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import isfinite
 from numbers import Real
 from threading import current_thread, main_thread
@@ -47,6 +47,10 @@ class Effort:
                 raise InputError(f"time={self.seconds!r} is not allowed: give seconds above 0.")
             if self.evaluations is not None:
                 raise InputError("Both time and evaluations were given: give one budget.")
+
+    def restarted(self) -> Effort:
+        """The same settings with a new clock, and nobody listening."""
+        return replace(self, started=time.monotonic(), progress=None)
 
     def used(self, spent: float, budget: float) -> float:
         """The fraction of the budget that is gone: of the clock if there is one."""

@@ -1,14 +1,15 @@
-"""The sentences that state what has been proved about a protocol."""
+"""The sentences that say what is proved about a design, and what is not."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from qdistill_plugin.search._request import Request
+from qdistill_plugin.search._request import Request
 
 BEST_FOUND = "Best found; not proven optimal."
-_FIGURES = {"yield": "hashing yield", "key-rate": "BB84 key rate"}
+INTERRUPTED = "The search was interrupted; this is its best so far."
+HULL = (
+    "Each point accepts its syndromes in order of fidelity, which gives the corners of that "
+    "circuit's convex hull. Other sets lie between the points: ask for one with min_success."
+)
 _RULES = {
     "zero": "accept syndrome 0",
     "best": "accept any syndromes",
@@ -18,11 +19,14 @@ _RULES = {
 
 def optimal(request: Request) -> str:
     """That nothing allowed by the request is better."""
-    best = f"the highest {_FIGURES.get(str(request.objective), 'fidelity')}"
-    if request.target_fidelity is not None:
-        best = f"the fewest raw pairs per output for a fidelity of {request.target_fidelity}"
-    if request.min_success:
-        best += f" at a success probability of at least {request.min_success}"
+    goal, best = request.goal, f"the highest {request.objective.words}"
+    if goal.max_infidelity is not None:
+        target = f"a fidelity of {goal.target_fidelity}"
+        if goal.target_fidelity is None:
+            target = f"an infidelity of {goal.target_infidelity}"
+        best = f"the fewest raw pairs per output, if a failure discards all pairs, for {target}"
+    if goal.min_success:
+        best += f" at a success probability of at least {goal.min_success}"
     if request.max_gates is not None:
         best += f" within {request.max_gates} two-qubit gates"
     return f"Optimal: {best}, {_scope(request)}."
@@ -35,6 +39,23 @@ def on_front(request: Request) -> str:
 
 def _scope(request: Request) -> str:
     return (
-        f"of all bilocal Clifford protocols that {_RULES[request.accept]} and keep {request.k} of "
-        f"at most {request.n} Werner pairs, at F = {request.noise.pairs[0][0]} with perfect gates"
+        f"of all bilocal Clifford protocols that {_RULES[request.goal.accept]} and keep "
+        f"{request.k} of at most {request.n} Werner pairs, at F = {request.noise.pairs[0][0]} with "
+        "perfect gates"
     )
+
+
+def pairs_used(request: Request, used: int, *, proven: bool) -> list[str]:
+    """Why a design leaves pairs unused, if it does."""
+    limits = (request.coupling, request.max_gates, request.max_depth)
+    limited = request.room < request.n or any(limit is not None for limit in limits)
+    within = " within the limits" * (limited and (request.max_gates is not None or not proven))
+    if used == request.k:
+        found = "No protocol" if proven else "No protocol found"
+        return [f"{found}{within} beats the raw pairs here: use them as they are, undistilled."]
+    if used == request.n:
+        return []
+    reason = f"more did not do better{within}"
+    if used == request.qubits and not request.reuses_qubits and not proven:
+        reason = "the coupling map has no more qubits. Give a register size to reuse them"
+    return [f"It uses {used} of the {request.n} pairs; {reason}."]

@@ -1,119 +1,72 @@
-"""Ranks protocols against a request, from their full outcome tables."""
+"""What a design must reach, and how its cost is counted."""
 
 from __future__ import annotations
 
-from numbers import Real
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qdistill_plugin._errors import InputError
-from qdistill_plugin.applications._rates import bb84_rates, hashing_rates, normalised
-from qdistill_plugin.applications._syndromes import sorted_prefixes
-from qdistill_plugin.evaluation._figures import pair_marginals
-from qdistill_plugin.protocols._protocol import Protocol
-from qdistill_plugin.protocols._result import Result, statistics_of, with_accepted
-from qdistill_plugin.search._request import Request
+from qdistill_plugin._errors import InputError, check_choice, check_probability
+from qdistill_plugin.evaluation._cost import NEVER, raw_pairs_per_output
+from qdistill_plugin.protocols._result import Result
 
 Array = NDArray[Any]
+ACCEPT = ("zero", "best", "all")
 TOLERANCE = 1e-11
-NO_RATE = 27.0
-"""Energies above this belong to protocols whose yield or key rate is zero."""
-_RATES = {"yield": hashing_rates, "key-rate": bb84_rates}
 
 
-class Appraisal(NamedTuple):
-    """One entry a protocol. Lower is better, and `missed` comes first."""
+@dataclass(frozen=True, kw_only=True)
+class Goal:
+    """The keywords of `design` that constrain the figures; see there."""
 
-    missed: Array
-    """How far it falls short of the minimum success and the target fidelity; 0 if it does not."""
-    energy: Array
-    accepted: Array
-    """A mask of the syndromes to accept."""
+    accept: str = "zero"
+    min_success: float | None = None
+    target_fidelity: float | None = None
+    target_infidelity: float | None = None
 
+    def __post_init__(self) -> None:
+        check_choice("accept", self.accept, ACCEPT)
+        for name, value in self.constraints().items():
+            vars(self)[name] = check_probability(name, value)
+        if self.target_fidelity is not None and self.target_infidelity is not None:
+            raise InputError("Both target_fidelity and target_infidelity were given: give one.")
 
-def shortfall(request: Request, infidelity: Array, success: Array) -> Array:
-    """See `Appraisal.missed`."""
-    missed = np.log((request.min_success or 1e-300) / success.clip(min=1e-300)) - TOLERANCE
-    missed = missed.clip(min=0)
-    if request.target_fidelity is not None:
-        allowed = 1 - request.target_fidelity + 1e-15
-        missed += np.log(infidelity.clip(min=1e-300) / allowed).clip(min=0)
-    return missed
+    def constraints(self) -> dict[str, float]:
+        """The constraints that were given, by their names."""
+        names = ("target_fidelity", "target_infidelity", "min_success")
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
+    @property
+    def max_infidelity(self) -> float | None:
+        """The target, with room for the rounding of the way it was given."""
+        if self.target_fidelity is not None:
+            return 1 - self.target_fidelity + 1e-15
+        if self.target_infidelity is not None:
+            return self.target_infidelity * (1 + 1e-12) + NEVER
+        return None
 
-def fidelity_energy(request: Request, n: int | Array, infidelity: Array, success: Array) -> Array:
-    """Log infidelity or, with a target fidelity, log raw pairs spent."""
-    if request.target_fidelity is None:
-        return np.log(infidelity.clip(min=1e-300))
-    return np.log(n / success.clip(min=1e-300))
+    def cost_of(self, result: Result) -> float:
+        """What an output pair costs: what a target minimises and a rate divides by."""
+        return result.raw_pairs_per_output
 
+    def shortfall(self, infidelity: Any, success: Any) -> Array:
+        """How far figures fall short of the constraints, on a log scale; 0 if they do not."""
+        missed = np.log((self.min_success or NEVER) / np.maximum(success, NEVER)) - TOLERANCE
+        missed = np.maximum(missed, 0)
+        if self.max_infidelity is not None:
+            missed += np.maximum(np.log(np.maximum(infidelity, NEVER) / self.max_infidelity), 0)
+        return missed
 
-def appraise(request: Request, n: int, tables: Array) -> Appraisal:
-    """Judges tables indexed by [protocol, syndrome, error] under a named objective."""
-    count, syndromes, _ = tables.shape
-    accepted = np.zeros((count, syndromes), dtype=bool)
-    everyone = np.arange(count)
-    if request.accept == "zero":
-        tables = tables[:, :1]
-    chance = tables.sum(axis=2)
-    if request.objective in _RATES:
-        rows = normalised(tables).reshape(chance.size, -1)
-        rates = _RATES[str(request.objective)](rows).reshape(chance.shape)
-        total = (chance * rates.clip(min=0)).sum(axis=1) / n
-        # Where there is no rate at all, a smaller deficit still counts as progress.
-        energy = np.where(
-            total > 1e-12, -np.log(total.clip(min=1e-12)), NO_RATE + 1 - rates.max(axis=1)
-        )
-        chosen = (rates > 0) | (rates == rates.max(axis=1, keepdims=True))
-        accepted[:, : chance.shape[1]] = chosen | (request.accept == "all")
-        success = (chance * accepted[:, : chance.shape[1]]).sum(axis=1)
-        return Appraisal(shortfall(request, success, success), energy, accepted)
-    if request.accept == "zero":
-        rows = normalised(tables[:, 0])
-        if request.objective == "pair-fidelity":
-            rows = pair_marginals(rows).mean(axis=1)
-        order, success, infidelity = (
-            np.zeros_like(chance, int),
-            chance,
-            rows[:, None, 1:].sum(axis=2),
-        )
-    else:
-        order, success, infidelity = sorted_prefixes(tables)
-    missed = shortfall(request, infidelity, success)
-    energy = fidelity_energy(request, n, infidelity, success)
-    last = np.full(count, order.shape[1] - 1)
-    if request.accept == "best":
-        last = np.lexsort((-success, energy.round(9), missed), axis=1)[:, 0]
-    np.put_along_axis(accepted, order, np.arange(order.shape[1]) <= last[:, None], axis=1)
-    return Appraisal(missed[everyone, last], energy[everyone, last], accepted)
+    def energy(self, infidelity: Any, cost: Any) -> Array:
+        """The log of what is minimised: the infidelity or, with a target, the cost."""
+        return np.log(np.maximum(infidelity, NEVER) if self.max_infidelity is None else cost)
 
-
-class Verdict(NamedTuple):
-    """A protocol, with the acceptance rule that the request calls for, and its rank."""
-
-    rank: tuple[float, float, int, int]
-    result: Result
-
-
-def judge(request: Request, protocol: Protocol) -> Verdict:
-    """Evaluates one protocol exactly. Ties go to fewer gates, then fewer pairs."""
-    result = protocol.evaluate(request.noise)
-    if callable(request.objective):
-        if request.accept == "all":
-            result = with_accepted(result, range(1 << (protocol.n - protocol.k)))
-        success = np.array(result.success_probability)
-        if not isinstance(value := request.objective(result), Real):
-            raise InputError(f"The objective returned {value!r}: make it return one number.")
-        missed, energy = shortfall(request, success, success), -float(value)
-        energy = np.inf if np.isnan(energy) else float(f"{energy:.12g}")
-    else:
-        appraisal = appraise(request, protocol.n, statistics_of(result).table[None])
-        missed, energy = appraisal.missed[0], round(float(appraisal.energy[0]), 10)
-        if request.accept != "zero":
-            result = with_accepted(result, np.flatnonzero(appraisal.accepted[0]).tolist())
-    return Verdict((float(missed), energy, protocol.two_qubit_gates, protocol.n), result)
+    def rank_many(self, n: Any, k: int, infidelity: Array, success: Array) -> tuple[Array, Array]:
+        """Shortfalls and energies of protocols whose failures discard all their pairs."""
+        cost = raw_pairs_per_output(n, k, success.clip(min=NEVER))
+        return self.shortfall(infidelity, success), self.energy(infidelity, cost)
 
 
 def best_index(missed: Array, energy: Array, *tie_breaks: Array) -> int:
@@ -126,7 +79,7 @@ def best_index(missed: Array, energy: Array, *tie_breaks: Array) -> int:
 
 def pareto_indices(infidelity: Array, success: Array, gates: Array) -> Array:
     """The entries that nothing beats in both figures, by falling success; ties to fewer gates."""
-    badness = np.log(infidelity.clip(min=1e-300))
-    order = np.lexsort((gates, badness.round(10), -np.log(success.clip(min=1e-300)).round(11)))
+    badness = np.log(infidelity.clip(min=NEVER))
+    order = np.lexsort((gates, badness.round(10), -np.log(success.clip(min=NEVER)).round(11)))
     record = np.minimum.accumulate(badness[order])
     return order[np.r_[True, record[1:] < record[:-1] - TOLERANCE]]

@@ -1,41 +1,44 @@
-"""A design request, checked."""
+"""A design request, checked, and the limits that its answer must keep."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from qdistill_plugin._errors import (
-    InputError,
-    check_choice,
-    check_integer,
-    check_probability,
-    check_sizes,
-)  # fmt: skip
+from qdistill_plugin._errors import InputError, check_integer, check_sizes
+from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._groups import in_retry_order
+from qdistill_plugin.circuits._schedule import schedule_of
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
-from qdistill_plugin.evaluation._noise import Noise, check_noise, pairs_on_wires, raw_fidelity
+from qdistill_plugin.evaluation._noise import Noise, best_pairs_first, check_noise, pairs_on_wires
 from qdistill_plugin.evaluation._table import MAX_OUTCOME_BITS
-from qdistill_plugin.protocols._protocol import Protocol, annotated, changed, circuit_of
-from qdistill_plugin.protocols._result import Result
-from qdistill_plugin.search.noisy._layout import MAX_LIVE, MAX_SLOTS
-
-OBJECTIVES = ("fidelity", "pair-fidelity", "yield", "key-rate")
-ACCEPT = ("zero", "best", "all")
-Objective = str | Callable[[Result], float]
-Edges = frozenset[tuple[int, int]]
+from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.search._coupling import Edges
+from qdistill_plugin.search._goal import Goal
+from qdistill_plugin.search._objectives import OBJECTIVES, Objective
+from qdistill_plugin.search.noisy._layout import MAX_SLOTS
 
 
 class InfeasibleError(InputError):
-    """No protocol found meets the constraints.
+    """No protocol found meets the constraints."""
 
-    Attributes:
-        nearest: The protocol that came closest.
-    """
-
-    def __init__(self, message: str, nearest: Protocol | None = None) -> None:
+    def __init__(
+        self, message: str, nearest: Protocol | Callable[[], Protocol] | None = None
+    ) -> None:
         super().__init__(message)
-        self.nearest = nearest
+        self._nearest = nearest
+
+    @property
+    def nearest(self) -> Protocol | None:
+        """The protocol that came closest. After a refusal without a search, this searches."""
+        if callable(self._nearest):
+            self._nearest = self._nearest()
+        return self._nearest
+
+    @nearest.setter
+    def nearest(self, protocol: Protocol | None) -> None:
+        self._nearest = protocol
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,10 +48,8 @@ class Request:
     n: int
     k: int
     noise: Noise
-    objective: Objective = "fidelity"
-    accept: str = "zero"
-    min_success: float | None = None
-    target_fidelity: float | None = None
+    objective: Objective = OBJECTIVES["fidelity"]
+    goal: Goal = field(default_factory=Goal)
     register_size: int | None = None
     coupling: Edges | None = None
     max_gates: int | None = None
@@ -59,44 +60,24 @@ class Request:
     def __post_init__(self) -> None:
         n, k = check_sizes(self.n, self.k, MAX_QUBITS)
         vars(self).update(n=n, k=k)
+        pairs_on_wires(check_noise(self.noise), n)
+        self.objective.check(self.goal, k)
+        for name, low in (("register_size", 1), ("max_gates", 0), ("max_depth", 1)):
+            if getattr(self, name) is not None:
+                vars(self)[name] = check_integer(name, getattr(self, name), low)
         if n + k > MAX_OUTCOME_BITS:
             raise InputError(
                 f"{n}→{k} is too large to design: the limit is n + k ≤ {MAX_OUTCOME_BITS}. Design "
                 "smaller protocols and chain them with Protocol.then, or `optimize` a known code."
             )
-        pairs_on_wires(check_noise(self.noise), n)
-        check_choice("accept", self.accept, ACCEPT)
-        if not callable(self.objective):
-            check_choice("objective", self.objective, OBJECTIVES)
-        if self.objective in ("yield", "key-rate") and k >= MAX_LIVE:
-            raise InputError(f"objective={self.objective!r} needs k ≤ {MAX_LIVE - 1}, not k={k}.")
-        for name in ("min_success", "target_fidelity"):
-            if getattr(self, name) is not None:
-                vars(self)[name] = check_probability(name, getattr(self, name))
-        for name, low in (("register_size", 1), ("max_gates", 0), ("max_depth", 1)):
-            if getattr(self, name) is not None:
-                vars(self)[name] = check_integer(name, getattr(self, name), low)
-        if self.target_fidelity is not None and self.objective not in OBJECTIVES[:2]:
-            raise InputError(
-                f"target_fidelity={self.target_fidelity} minimises raw pairs, so it cannot go "
-                f"with objective={self.objective!r}: drop one of them."
-            )
-        if (self.objective == "pair-fidelity" and self.accept != "zero") or (
-            callable(self.objective) and self.accept == "best"
-        ):
-            raise InputError(
-                f"accept={self.accept!r} cannot go with objective={self.objective!r}: use "
-                "accept='zero', then Protocol.accepting on the result."
-            )
-        if self.qubits > MAX_SLOTS:
+        if self.coupling is not None and self.qubits > MAX_SLOTS:
             raise InputError(
                 f"The coupling map has {self.qubits} qubits: the limit is {MAX_SLOTS}."
             )
-        if (room := min(self.qubits, self.register_size or n)) <= k:
+        if self.room < k:
             raise InfeasibleError(
-                f"A register of {room} qubits cannot hold k={k} kept pairs and one to check them: "
-                f"it needs {k + 1}. The nearest is no distillation, with fidelity "
-                f"{raw_fidelity(self.noise, k):.6f}.",
+                f"A register of {self.room} qubits cannot hold k={k} kept pairs: give at least "
+                f"{k}, or keep fewer.",
                 Protocol("", k, k),
             )
 
@@ -107,54 +88,40 @@ class Request:
             return 1 + max(b for _, b in self.coupling)
         return min(self.register_size or self.n, self.n)
 
-    def wired(self, protocol: Protocol) -> Protocol:
-        """A catalogued protocol with the pair order and the placement that this request needs."""
-        wiring: dict[str, Any] = {"pair_order": range(protocol.n)} if self.noise.pairs[1:] else {}
-        if self.register_size is not None and self.register_size < protocol.n:
-            wiring["placement"] = circuit_of(protocol).reusing_qubits().placement
-        return annotated(changed(protocol, **wiring), protocol.proven)
+    @property
+    def room(self) -> int:
+        """The most pairs that may be alive at once."""
+        return min(self.qubits, self.register_size or self.n, self.n)
 
-    def fits(self, protocol: Protocol) -> bool:
-        """Whether a protocol meets the hardware limits."""
-        qubits = circuit_of(protocol).qubits
-        gates = (gate for gate in circuit_of(protocol).gates if len(gate.qubits) == 2)
-        edges = {tuple(sorted(qubits[wire] for wire in gate.qubits)) for gate in gates}
-        return (
-            (self.register_size is None or protocol.register_size <= self.register_size)
-            and (self.max_gates is None or protocol.two_qubit_gates <= self.max_gates)
-            and (self.max_depth is None or protocol.depth <= self.max_depth)
-            and (self.coupling is None or edges <= self.coupling)
-        )
+    @property
+    def reuses_qubits(self) -> bool:
+        """Whether a measured qubit may take a fresh pair."""
+        return self.register_size is not None and self.room < self.n
 
+    def raw_pairs(self) -> Circuit:
+        """The k best raw pairs, as they are."""
+        best = best_pairs_first(self.noise, self.n)[: self.k] if self.noise.pairs[1:] else None
+        return Circuit((), self.k, self.k, pair_order=best, placement=best if self.pinned else None)
 
-def shared_edges(coupling: Any) -> Edges | None:
-    """The edges that both parties have, from one coupling map or from Alice's and Bob's."""
-    if coupling is None:
-        return None
-    items = _listed(coupling)
-    two_maps = len(items) == 2 and all(
-        hasattr(part, "get_edges") or any(isinstance(x, Iterable) for x in _listed(part))
-        for part in items
-    )
-    edges = frozenset.intersection(*map(_edges, items if two_maps else [items]))
-    if not edges:
-        raise InputError(f"coupling={coupling!r} has no edge that both parties share: add one.")
-    return edges
+    def wired(self, circuit: Circuit) -> Circuit:
+        """A circuit in the order of work, with the pair order and the placement that it needs."""
+        shares_qubits = len(set(circuit.qubits)) < circuit.n
+        circuit = in_retry_order(circuit, narrowest=not shares_qubits)
+        if self.noise.pairs[1:] and circuit.pair_order is None:
+            circuit = replace(circuit, pair_order=tuple(range(circuit.n)))
+        return circuit.reusing_qubits() if self.reuses_qubits and self.room < circuit.n else circuit
 
-
-def _listed(value: Any) -> list[Any]:
-    if hasattr(value, "get_edges"):
-        return list(value.get_edges())
-    if isinstance(value, str) or not isinstance(value, Iterable):
-        raise InputError(f"{value!r} is not a coupling map: give edges such as [(0, 1), (1, 2)].")
-    return list(value)
-
-
-def _edges(coupling: Any) -> Edges:
-    edges = set()
-    for edge in _listed(coupling):
-        qubits = sorted({check_integer("qubit", qubit, 0) for qubit in _listed(edge)})
-        if len(qubits) != 2:
-            raise InputError(f"Edge {edge!r} is not a pair of different qubits such as (0, 1).")
-        edges.add((qubits[0], qubits[1]))
-    return frozenset(edges)
+    def broken_limits(self, circuit: Circuit) -> list[str]:
+        """The names of the limits that a circuit breaks, as it would be exported."""
+        schedule, qubits = schedule_of(circuit), circuit.qubits
+        edges = {(min(qubits[a], qubits[b]), max(qubits[a], qubits[b])) for a, b in circuit.edges}
+        kept: dict[str, Any] = {
+            "n": max(circuit.input_pairs) < self.n,
+            "k": circuit.k == self.k,
+            "register_size": schedule.register_size <= self.room and max(qubits) < self.qubits,
+            "coupling": self.coupling is None or edges <= self.coupling,
+            "max_gates": self.max_gates is None or len(circuit.edges) <= self.max_gates,
+            "max_depth": self.max_depth is None or schedule.depth <= self.max_depth,
+            "pinned": not self.pinned or list(qubits) == list(circuit.input_pairs),
+        }
+        return [name for name, is_kept in kept.items() if not is_kept]

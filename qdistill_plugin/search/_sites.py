@@ -7,17 +7,18 @@ from dataclasses import replace
 from typing import Any
 
 from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.protocols._protocol import Protocol
-from qdistill_plugin.search._design import answer, split_options
-from qdistill_plugin.search._goal import judge
+from qdistill_plugin.protocols._protocol import Protocol, circuit_of
+from qdistill_plugin.search._answer import answer
+from qdistill_plugin.search._design import split_options
 from qdistill_plugin.search._request import InfeasibleError
+from qdistill_plugin.search._verdict import judge
 from qdistill_plugin.search.noisy._population import default_evaluations
 from qdistill_plugin.search.noisy._translate import model_of
 
 
 def check_request(n: int, k: int, noise: Noise, options: Mapping[str, Any]) -> None:
     """Refuses what `design` would refuse, before any sites are looked for."""
-    split_options(n, k, noise, dict(options))
+    split_options(n, k, noise, options)
 
 
 def design_on_best_site(
@@ -28,7 +29,7 @@ def design_on_best_site(
     Input pair i arrives on register qubit i and nowhere else. `options` are the keywords of
     `design`, and the sites share its budget.
     """
-    request, effort = split_options(n, k, noises[0], dict(options))
+    request, effort = split_options(n, k, noises[0], options)
     found, failure = [], None
     for i, noise in enumerate(noises):
         local = replace(request, noise=noise, pinned=True)
@@ -39,7 +40,7 @@ def design_on_best_site(
         except InfeasibleError as error:
             failure = failure or error
             continue
-        found.append((judge(local, protocol).rank, i, protocol))
+        found.append((judge(local, circuit_of(protocol)).rank, i, protocol))
         if effort.interrupted:
             break
     if failure and not found:

@@ -6,6 +6,7 @@ import stim
 
 import qdistill_plugin as qd
 from qdistill_plugin import applications as app
+from qdistill_plugin.protocols._protocol import protocol_of
 from qdistill_plugin.search.noisy._output_basis import best_basis
 from tests import helpers
 
@@ -151,4 +152,7 @@ def test_the_basis_search_scores_what_it_returns(rng):
     rows[0] = 0.7, 0.3, 0, 0
     circuit = helpers.random_circuit(rng, 3, 4) + stim.Circuit("H 3")
     result = qd.Protocol(circuit, 4, 3, pair_order=range(4)).evaluate(qd.Noise(pairs=rows))
-    assert goal.infidelity(best_basis(goal, result, 3, 3000, 0).evaluate(result.noise)) == 0
+    assert (
+        goal.infidelity(protocol_of(best_basis(goal, result, 3, 3000, 0)).evaluate(result.noise))
+        == 0
+    )

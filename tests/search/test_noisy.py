@@ -1,5 +1,4 @@
 import signal
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +7,8 @@ import stim
 import qdistill_plugin as qd
 from qdistill_plugin.applications import hashing_yield, key_rate
 from qdistill_plugin.evaluation._noise import changed_noise
+from qdistill_plugin.protocols._protocol import circuit_of, protocol_of
+from qdistill_plugin.search._objectives import OBJECTIVES
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search.noisy import _annealing, _energy, _layout, _translate
 from tests import helpers
@@ -35,7 +36,7 @@ def noises(rng, n):
 def test_the_compiled_evaluator_equals_exact_statistics(rng, objective, limits):
     n, k = int(rng.integers(6, 10)), int(rng.integers(1, 5))
     for noise in noises(rng, n):
-        request = Request(n=n, k=k, noise=noise, objective=objective, **limits)
+        request = Request(n=n, k=k, noise=noise, objective=OBJECTIVES[objective], **limits)
         model, state = _translate.model_of(request), rng.integers(2**60, size=1)
         genome, compared = _layout.empty_genome(model), 0
         for step in range(600):
@@ -43,11 +44,11 @@ def test_the_compiled_evaluator_equals_exact_statistics(rng, objective, limits):
             score = _energy.scores_of(model, trial[None])[0]
             if score[_energy.RANK] == np.inf or trial[_layout.META, 0] < genome[_layout.META, 0]:
                 continue
-            protocol = _translate.protocol_of_genome(request, model, trial)
+            protocol = protocol_of(_translate.circuit_of_genome(request, model, trial))
             if protocol.two_qubit_gates < trial[_layout.META, 0]:  # some never reach a kept pair
                 continue
             genome = trial
-            assert request.fits(protocol)
+            assert not request.broken_limits(circuit_of(protocol))
             if step // 60 >= compared:
                 compared += 1
                 result = protocol.evaluate(noise)
@@ -231,10 +232,10 @@ def test_no_distillation_is_a_valid_answer():
 
 def test_impossible_constraints_give_the_nearest():
     with pytest.raises(qd.InfeasibleError, match=r"No protocol found.*0\.955886") as caught:
-        qd.design(4, 1, NOISY, target_fidelity=0.99)
+        qd.design(4, 1, NOISY, target_fidelity=0.97)
     assert caught.value.nearest.n == 4
     with pytest.raises(qd.InfeasibleError, match="register of 2"):
-        qd.design(4, 2, NOISY, register_size=2)
+        qd.design(4, 3, NOISY, register_size=2)
 
 
 def test_ctrl_c_returns_the_best_so_far():
@@ -267,4 +268,4 @@ def test_a_clock_budget_ends():
 )
 def test_bad_requests_are_named(options, message):
     with pytest.raises(qd.InputError, match=message):
-        replace(Request(n=4, k=1, noise=NOISY), **options)
+        qd.design(**{"n": 4, "k": 1, "noise": NOISY} | options)

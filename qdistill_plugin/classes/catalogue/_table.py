@@ -57,8 +57,10 @@ def table(n: int, k: int, folder: Path = FOLDER) -> Table | None:
 def tree(n: int, k: int, folder: Path = FOLDER) -> tuple[NDArray[Any], NDArray[Any]] | None:
     """The parent and gate of every class of one size, or None where they are not known."""
     entry = table(n, k, folder)
-    if entry is None or not entry.classified or n == k:
+    if entry is None or not entry.classified:
         return None
+    if n == k:
+        return np.zeros(1, np.int64), np.zeros(1, np.uint16)
     _, arrays = read_archive(path_of(n, k, folder), "catalogue", ("parent_steps", "gates"))
     return np.cumsum(arrays["parent_steps"], dtype=np.int64), arrays["gates"]
 

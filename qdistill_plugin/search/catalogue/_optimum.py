@@ -14,10 +14,9 @@ from qdistill_plugin.classes._claims import FEWEST_GATES_FOR_STATISTICS
 from qdistill_plugin.classes.catalogue._table import Table, table
 from qdistill_plugin.codes._enumerators import werner_statistics
 from qdistill_plugin.evaluation._noise import has_perfect_operations, mean_fidelity, werner_fidelity
-from qdistill_plugin.protocols._protocol import Protocol, protocol_of
-from qdistill_plugin.search import _claims
-from qdistill_plugin.search._goal import best_index, fidelity_energy, pareto_indices, shortfall
+from qdistill_plugin.search._goal import best_index, pareto_indices
 from qdistill_plugin.search._request import Request
+from qdistill_plugin.search._verdict import Candidate
 
 
 class Entries(NamedTuple):
@@ -50,54 +49,64 @@ class Entries(NamedTuple):
         """The circuit of one entry."""
         return self.tables[self.pairs[entry]].circuit(self.row[entry])
 
-    def protocol(self, entry: int, claim: str | None = None) -> Protocol:
-        """One entry, with what the catalogue proves of it."""
+    def candidate(self, entry: int) -> Candidate:
+        """One entry as an optimum, with what the catalogue proves of its gate count."""
         source = self.tables[self.pairs[entry]]
         gates = self.circuit(entry).to_gates(any_input_basis=True)
-        proven = {"statistics": claim} if claim else {}
-        proven |= FEWEST_GATES_FOR_STATISTICS if source.classified and gates else {}
-        return protocol_of(Circuit(gates, source.n, source.k), proven=proven)
+        fewest = FEWEST_GATES_FOR_STATISTICS if source.classified and gates else {}
+        return Candidate(Circuit(gates, source.n, source.k), True, fewest)
 
     def ranking(self, request: Request) -> tuple[NDArray[Any], NDArray[Any]]:
         """How far each entry misses the request, and its energy."""
-        missed = shortfall(request, self.infidelity, self.success)
+        missed, energy = request.goal.rank_many(
+            self.pairs, request.k, self.infidelity, self.success
+        )
         if request.max_gates is not None:
             missed[self.gates > request.max_gates] = np.inf
-        return missed, fidelity_energy(request, self.pairs, self.infidelity, self.success)
+        return missed, energy
+
+
+def catalogued_fidelity(request: Request) -> float | None:
+    """F, if the noise is the one that the catalogue is about: Werner pairs and nothing else."""
+    return werner_fidelity(request.noise) if has_perfect_operations(request.noise) else None
+
+
+def _suffice(request: Request) -> bool:
+    """Whether weight enumerators fix the score."""
+    return request.goal.accept == "zero" and request.objective.follows_from_enumerator(request.k)
+
+
+def needs_survey(request: Request) -> bool:
+    """Whether the catalogue's noise is asked for, with a score that needs more than enumerators."""
+    return catalogued_fidelity(request) is not None and not _suffice(request)
 
 
 def _entries_if_exact(request: Request) -> Entries | None:
     """The entries, if they hold every protocol that the request allows."""
-    fidelity, sizes = werner_fidelity(request.noise), range(request.k, request.n + 1)
-    if fidelity is None or not has_perfect_operations(request.noise) or request.accept != "zero":
+    fidelity = catalogued_fidelity(request)
+    if fidelity is None or not _suffice(request):
         return None
-    if request.objective != "fidelity" and (request.objective, request.k) != ("pair-fidelity", 1):
-        return None
-    for m in reversed(sizes):
+    for m in reversed(range(request.k, request.n + 1)):
         found = table(m, request.k)
         if found is None or (request.max_gates is not None and not found.classified):
             return None
     return Entries.at(request.n, request.k, fidelity)
 
 
-def optimum(request: Request) -> Protocol | None:
-    """The proven answer, if the catalogue has one that fits the hardware."""
+def optimum(request: Request) -> list[Candidate]:
+    """The proven answer, if the catalogue has one."""
     if (entries := _entries_if_exact(request)) is None:
-        return None
+        return []
     best = best_index(*entries.ranking(request), entries.gates, -entries.success, entries.pairs)
-    protocol = request.wired(entries.protocol(best, _claims.optimal(request)))
-    return protocol if request.fits(protocol) else None
+    return [entries.candidate(best)]
 
 
-def front(request: Request) -> list[Protocol] | None:
-    """The proven fidelity-versus-success front, if the catalogue has it and it fits."""
+def front(request: Request) -> list[Candidate]:
+    """The proven fidelity-versus-success front, if the catalogue has it."""
     if request.max_gates is not None or (entries := _entries_if_exact(request)) is None:
-        return None
+        return []
     chosen = pareto_indices(entries.infidelity, entries.success, entries.gates)
-    protocols = [
-        request.wired(entries.protocol(entry, _claims.on_front(request))) for entry in chosen
-    ]
-    return protocols if all(map(request.fits, protocols)) else None
+    return [entries.candidate(entry) for entry in chosen]
 
 
 def promising(request: Request, count: int) -> list[PauliCircuit]:

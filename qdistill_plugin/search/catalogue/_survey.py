@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,62 +16,55 @@ from qdistill_plugin.classes._claims import FEWEST_GATES_IN_CLASS
 from qdistill_plugin.classes._columns import replay
 from qdistill_plugin.classes._packing import path_to_root, unpack_circuit
 from qdistill_plugin.classes.catalogue._table import depths_of, tree
-from qdistill_plugin.evaluation._noise import has_perfect_operations, werner_fidelity
-from qdistill_plugin.protocols._protocol import Protocol, annotated, protocol_of
-from qdistill_plugin.protocols._result import statistics_of, with_accepted
-from qdistill_plugin.search import _claims
-from qdistill_plugin.search._goal import appraise, best_index, judge, pareto_indices
+from qdistill_plugin.search._accepted_set import best_set, needs_search
+from qdistill_plugin.search._goal import best_index, pareto_indices
+from qdistill_plugin.search._objectives import Fidelity, PairFidelity, TableObjective
 from qdistill_plugin.search._request import Request
+from qdistill_plugin.search._verdict import Candidate
 
 _MAX_CELLS = 60_000_000
 _CELLS_AT_ONCE = 1 << 21
 _MAX_OUTCOME_BITS = 16
+MAX_SEARCHED_CLASSES = 200
+"""How many classes may have their accepted sets searched before the proof is given up."""
 
 
-class Batch(NamedTuple):
-    """The outcome tables of consecutive classes of one size."""
+class _Classes:
+    """Every class of one size, on Werner pairs."""
 
-    n: int
-    classes: Array
-    gates: Array
-    tables: Array
+    def __init__(self, n: int, k: int, found: tuple[Array, Array], fidelity: float) -> None:
+        self.n, self.k, self._tree, self._fidelity = n, k, found, fidelity
+        self.gates = depths_of(found[0])
+        self._flips = np.tile(np.array(final_flips(n, k), np.uint16).T.ravel(), (len(found[0]), 1))
+        replay(self._flips, *found, 1)
 
+    def tables(self, classes: Array) -> Array:
+        """Outcome tables, indexed by [class, syndrome, error]."""
+        flat = _werner_tables(self._flips[classes], self.n + self.k, self._fidelity)
+        return flat.reshape(len(classes), -1, 4**self.k)
 
-def _tree(n: int, k: int) -> tuple[Array, Array] | None:
-    return (np.zeros(1, np.int64), np.zeros(1, np.uint16)) if n == k else tree(n, k)
+    def batches(self, max_gates: int | None) -> Iterator[Array]:
+        """The classes within a cap on gates, a few at a time."""
+        allowed = np.flatnonzero(self.gates <= (np.inf if max_gates is None else max_gates))
+        step = max(1, _CELLS_AT_ONCE >> (self.n + self.k))
+        return (allowed[start : start + step] for start in range(0, len(allowed), step))
 
-
-def can_survey(request: Request) -> bool:
-    """Whether every class of every size is known, and few enough to try."""
-    noise, k = request.noise, request.k
-    if werner_fidelity(noise) is None or not has_perfect_operations(noise):
-        return False
-    if callable(request.objective) or request.objective == "pair-fidelity":
-        return False
-    trees = {m: _tree(m, k) for m in range(k, request.n + 1)}
-    cells = sum(np.inf if t is None else len(t[0]) << (m + k) for m, t in trees.items())
-    return cells <= _MAX_CELLS and request.n + k <= _MAX_OUTCOME_BITS
-
-
-def batches(n: int, k: int, fidelity: float) -> Iterator[Batch]:
-    """Every class of one size on Werner pairs."""
-    found = _tree(n, k)
-    assert found is not None
-    flips = np.tile(np.array(final_flips(n, k), np.uint16).T.ravel(), (len(found[0]), 1))
-    replay(flips, *found, 1)
-    depths, step = depths_of(found[0]), max(1, _CELLS_AT_ONCE >> (n + k))
-    for start in range(0, len(flips), step):
-        classes = np.arange(start, min(start + step, len(flips)))
-        tables = _werner_tables(flips[classes], n + k, fidelity)
-        yield Batch(n, classes, depths[classes], tables.reshape(len(classes), -1, 4**k))
+    def circuit(self, index: int) -> Circuit:
+        """A shortest circuit of one class."""
+        found = unpack_circuit(path_to_root(*self._tree, index), self.n, self.k)
+        gates = replace(found, outputs=(FRAMES[0],) * self.k).to_gates(any_input_basis=True)
+        return Circuit(gates, self.n, self.k)
 
 
-def _all_batches(request: Request) -> Iterator[Batch]:
-    for n in range(request.k, request.n + 1):
-        for batch in batches(n, request.k, request.noise.pairs[0][0]):
-            allowed = batch.gates <= (np.inf if request.max_gates is None else request.max_gates)
-            if allowed.any():
-                yield Batch(n, *(column[allowed] for column in batch[1:]))
+def _all_classes(request: Request) -> dict[int, _Classes]:
+    """The classes of every size, if all are known and few enough to try; otherwise none."""
+    k, sizes = request.k, range(request.k, request.n + 1)
+    if request.n + k > _MAX_OUTCOME_BITS:
+        return {}
+    trees = {m: found for m in sizes if (found := tree(m, k))}
+    if len(trees) < len(sizes) or sum(len(t[0]) << (m + k) for m, t in trees.items()) > _MAX_CELLS:
+        return {}
+    return {m: _Classes(m, k, found, request.noise.pairs[0][0]) for m, found in trees.items()}
 
 
 @kernel
@@ -88,46 +80,48 @@ def _werner_tables(flips: Array, bits: int, fidelity: float) -> Array:
     return tables
 
 
-def _protocol(request: Request, n: int, index: int) -> Protocol:
-    k = request.k
-    found = _tree(n, k)
-    assert found is not None
-    circuit = replace(unpack_circuit(path_to_root(*found, index), n, k), outputs=(FRAMES[0],) * k)
-    return request.wired(protocol_of(Circuit(circuit.to_gates(any_input_basis=True), n, k)))
-
-
-def best_class(request: Request) -> Protocol:
-    """The best class, with its acceptance rule. The hardware limits are not checked."""
+def best_class(request: Request) -> list[Candidate]:
+    """The best class, if all can be tried. Of the hardware limits, only `max_gates` counts."""
+    objective, goal, k = request.objective, request.goal, request.k
+    if not isinstance(objective, TableObjective) or isinstance(objective, PairFidelity):
+        return []
+    if not (sizes := _all_classes(request)):
+        return []
     rows = [
-        (*appraise(request, b.n, b.tables)[:2], b.gates, np.full(len(b.gates), b.n), b.classes)
-        for b in _all_batches(request)
+        (*objective.bounds(goal, n, k, size.tables(part)), size.gates[part], part * 0 + n, part)
+        for n, size in sizes.items()
+        for part in size.batches(request.max_gates)
     ]
     missed, energy, gates, pairs, classes = map(np.concatenate, zip(*rows, strict=True))
-    best = best_index(missed, energy, gates, pairs)
-    protocol = judge(request, _protocol(request, int(pairs[best]), classes[best])).result.protocol
-    # A key rate of several pairs changes with gates between them, and sorted syndromes are only
-    # the corners of a hull; neither covers everything that a constraint allows.
-    constrained = request.min_success is not None or request.target_fidelity is not None
-    exhaustive = not (request.accept == "best" and constrained)
-    exhaustive &= request.objective != "key-rate" or request.k == 1
-    proven = {"statistics": _claims.optimal(request)} if exhaustive else {}
-    return annotated(protocol, proven | (FEWEST_GATES_IN_CLASS if gates[best] else {}))
+    optimal = objective.follows_from_class(k)
+    # Where scores are only bounds, replace the best by its true score until one stays best.
+    settled = np.full(len(gates), not (isinstance(objective, Fidelity) and needs_search(goal)))
+    while not settled[best := best_index(missed, energy, gates, pairs)]:
+        if settled.sum() == MAX_SEARCHED_CLASSES:
+            optimal, missed = False, np.where(settled, missed, np.inf)
+            continue
+        found = best_set(goal, sizes[pairs[best]].tables(classes[best : best + 1])[0])
+        figures = np.array(found.infidelity), np.array(found.success)
+        missed[best], energy[best] = goal.rank_many(pairs[best], k, *figures)
+        settled[best], optimal = True, optimal and found.proven
+    circuit = sizes[pairs[best]].circuit(classes[best])
+    return [Candidate(circuit, optimal, FEWEST_GATES_IN_CLASS if gates[best] else {})]
 
 
-def envelope(request: Request) -> list[Protocol]:
-    """The front over every class and every prefix of its sorted syndromes."""
+def hull_circuits(request: Request) -> list[Candidate]:
+    """The classes on the front over every class and every prefix of its sorted syndromes."""
+    if request.goal.accept != "best" or not (sizes := _all_classes(request)):
+        return []
     rows = []
-    for batch in _all_batches(request):
-        _, success, infidelity = sorted_prefixes(batch.tables)
-        gates = batch.gates.repeat(success.shape[1])
-        kept = pareto_indices(infidelity.ravel(), success.ravel(), gates)
-        member, last = np.divmod(kept, success.shape[1])
-        figures = (infidelity.ravel()[kept], success.ravel()[kept], gates[kept])
-        rows.append((*figures, np.full(len(kept), batch.n), batch.classes[member], last))
-    infidelity, success, gates, pairs, classes, last = map(np.concatenate, zip(*rows, strict=True))
-    protocols = []
-    for i in pareto_indices(infidelity, success, gates):
-        result = _protocol(request, int(pairs[i]), classes[i]).evaluate(request.noise)
-        order = sorted_prefixes(statistics_of(result).table)[0]
-        protocols.append(with_accepted(result, order[: last[i] + 1].tolist()).protocol)
-    return protocols
+    for n, size in sizes.items():
+        for part in size.batches(request.max_gates):
+            _, success, infidelity = sorted_prefixes(size.tables(part))
+            members = part.repeat(success.shape[1])
+            columns = (infidelity.ravel(), success.ravel(), size.gates[members])
+            kept = pareto_indices(*columns)
+            rows.append((*(c[kept] for c in columns), np.full(len(kept), n), members[kept]))
+    infidelity, success, gates, pairs, classes = map(np.concatenate, zip(*rows, strict=True))
+    chosen = dict.fromkeys(
+        (pairs[i], classes[i]) for i in pareto_indices(infidelity, success, gates)
+    )
+    return [Candidate(sizes[n].circuit(index)) for n, index in chosen]

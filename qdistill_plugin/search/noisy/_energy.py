@@ -69,7 +69,7 @@ def score(
         energy = log(max(quality, 1e-15))
     missed = max(0.0, log(model.min_success / success) - 1e-12) if model.min_success else 0.0
     if model.target >= 0:
-        missed += max(0.0, energy - log(model.target + 1e-15))
+        missed += max(0.0, energy - log(max(model.target, 1e-15)))
         energy = log(used / success) + 1e-6 * energy
     energy += _GATE_COST * genome[META, 0] - greed * log(success)
     out[ENERGY] = energy + 8 * missed + (0.02 if missed else 0.0)

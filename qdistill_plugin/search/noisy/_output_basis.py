@@ -13,7 +13,7 @@ from qdistill_plugin.applications._teleportation import EncodedTeleportation, de
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._pauli_circuit import FRAMES, PauliCircuit, PauliGate
 from qdistill_plugin.evaluation._noise import all_werner
-from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
+from qdistill_plugin.protocols._protocol import circuit_of
 from qdistill_plugin.protocols._result import Result
 
 _FRAME_TABLE = np.array(FRAMES)
@@ -22,8 +22,8 @@ _GATE_COST = 2e-4
 
 def best_basis(
     goal: EncodedTeleportation, result: Result, max_gates: int, steps: int, seed: int
-) -> Protocol:
-    """The protocol with its kept pairs reordered and rotated, after up to `max_gates` gates."""
+) -> Circuit:
+    """The circuit with its kept pairs reordered and rotated, after up to `max_gates` gates."""
     protocol, k = result.protocol, result.protocol.k
     decoding = decoding_of(goal)
     lookup = np.full(len(decoding.errors), -1) if decoding.lookup is None else decoding.lookup
@@ -47,7 +47,7 @@ def best_basis(
         name: old and [old[wire] for wire in wires] for name, old in wiring.items()
     }
     gates = circuit.on_wires(wires).to_gates(any_input_basis=all_werner(result.noise))
-    return protocol_of(Circuit(gates, protocol.n, k, **options))
+    return Circuit(gates, protocol.n, k, **options)
 
 
 @kernel

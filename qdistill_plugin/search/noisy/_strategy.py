@@ -2,55 +2,55 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from qdistill_plugin._jit import Array
 from qdistill_plugin._workers import Workers
-from qdistill_plugin.applications._teleportation import EncodedTeleportation, runs_per_block
+from qdistill_plugin.applications._teleportation import EncodedTeleportation
+from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.evaluation._noise import has_perfect_operations, werner_fidelity
-from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.protocols._protocol import circuit_of, protocol_of
+from qdistill_plugin.search._accepted_set import needs_search
 from qdistill_plugin.search._budget import Effort
-from qdistill_plugin.search._goal import Verdict, judge
+from qdistill_plugin.search._objectives import OBJECTIVES, KeyRate, Teleportation, UserFunction
 from qdistill_plugin.search._request import Request
+from qdistill_plugin.search._verdict import Verdict, judge
 from qdistill_plugin.search.catalogue._optimum import promising
 from qdistill_plugin.search.noisy import _custom
 from qdistill_plugin.search.noisy._energy import RANK, scores_of
 from qdistill_plugin.search.noisy._layout import Model, empty_genome
 from qdistill_plugin.search.noisy._output_basis import best_basis
 from qdistill_plugin.search.noisy._population import Population, default_evaluations, search
-from qdistill_plugin.search.noisy._translate import genome_of, model_of, protocol_of_genome
+from qdistill_plugin.search.noisy._translate import circuit_of_genome, genome_of, model_of
 
 _SEEDS_PER_SIZE = 24
 _BASIS_STEPS = 60_000
 _CHEAP_BITS = 16
 """Up to this n + k, exact evaluation is cheap enough to rank a dozen finalists by."""
+_MAX_COINS = 3
 
 
-def best_found(request: Request, effort: Effort) -> Protocol:
-    """The best protocol that the budget finds, or the nearest if none meets the request."""
-    goal = request.objective
-    if isinstance(goal, EncodedTeleportation):
-        runs_per_block(goal.code, request.k)
-    if callable(goal) or goal == "key-rate" or request.accept != "zero":
-        return _by_full_results(request, effort).result.protocol
+def best_found(request: Request, effort: Effort) -> list[Circuit]:
+    """The best circuits that the budget finds, or the nearest if none meets the request."""
+    if isinstance(request.objective, UserFunction | KeyRate) or request.goal.accept != "zero":
+        return _by_full_results(request, effort)
     model = model_of(request)
     members = search(model, _seeds(request, model, effort), effort).members
-    if request.noise.single_qubit_error:  # the kernels leave single-qubit gates out
-        finalists = members[: 12 if request.n + request.k <= _CHEAP_BITS else 2]
-        genomes = [*(member.genome for member in finalists), empty_genome(model)]
-        protocols = (protocol_of_genome(request, model, genome) for genome in genomes)
-        return min(protocols, key=lambda protocol: judge(request, protocol).rank)
-    best = protocol_of_genome(request, model, members[0].genome)
-    return best if effort.interrupted else _shortened(request, best, effort)
+    # The kernels round differently, and leave single-qubit gates out, so a few go to be judged.
+    finalists = members[: 12 if request.n + request.k <= _CHEAP_BITS else 2]
+    circuits = [circuit_of_genome(request, model, member.genome) for member in finalists]
+    return circuits if effort.interrupted else _shortened(request, circuits[0], effort) + circuits
 
 
-def front_found(request: Request, effort: Effort) -> list[Protocol]:
+def front_found(request: Request, effort: Effort) -> list[Circuit]:
     """The best fidelity-versus-success front that the budget finds."""
     model = model_of(request)
     front = search(model, _seeds(request, model, effort), effort, keep_front=True).front
-    return [protocol_of_genome(request, model, member.genome) for member in front]
+    return [circuit_of_genome(request, model, member.genome) for member in front]
 
 
 def _seeds(request: Request, model: Model, effort: Effort) -> Array:
@@ -59,32 +59,49 @@ def _seeds(request: Request, model: Model, effort: Effort) -> Array:
     return np.array([empty_genome(model), *seeds])
 
 
-def _shortened(request: Request, protocol: Protocol, effort: Effort) -> Protocol:
-    """With perfect operations gates cost the search nothing, so remove the spare ones now."""
-    free = has_perfect_operations(request.noise) and protocol.placement is None
-    if not free or request.objective == "pair-fidelity" or protocol.two_qubit_gates < protocol.n:
-        return protocol
+def _shortened(request: Request, circuit: Circuit, effort: Effort) -> list[Circuit]:
+    """With perfect operations gates cost the search nothing, so try without the spare ones."""
+    free = has_perfect_operations(request.noise) and circuit.placement is None
+    if not free or len(circuit.edges) < circuit.n:
+        return []
     from qdistill_plugin.shorten._optimize import optimize
 
-    same_code = werner_fidelity(request.noise) is None or protocol.pair_order is not None
-    shorter = optimize(protocol, same_code=same_code, seed=effort.seed, method="beam", budget=2000)
-    return shorter if request.fits(shorter) else protocol
+    same_code = werner_fidelity(request.noise) is None or circuit.pair_order is not None
+    options: dict[str, Any] = {"seed": effort.seed, "method": "beam", "budget": 2000}
+    return [circuit_of(optimize(protocol_of(circuit), same_code=same_code, **options))]
 
 
-def _by_full_results(request: Request, effort: Effort) -> Verdict:
+def _by_full_results(request: Request, effort: Effort) -> list[Circuit]:
     """Starts from a quick fidelity-versus-success front, then follows the real objective."""
-    proxy = replace(request, objective="fidelity", accept="zero", target_fidelity=None)
-    proxy = replace(proxy, min_success=request.min_success if request.accept == "zero" else None)
+    goal, objective = request.goal, request.objective
+    relaxed = replace(goal, accept="zero", target_fidelity=None, target_infidelity=None)
+    relaxed = replace(relaxed, min_success=goal.min_success if goal.accept == "zero" else None)
+    proxy = replace(request, objective=OBJECTIVES["fidelity"], goal=relaxed)
     model = model_of(proxy)
     seeds = _seeds(proxy, model, effort)
     with effort.portion(1 / 3, default_evaluations(model) // 3):
         population = search(model, seeds, effort, keep_front=True)
-    goal = request.objective
-    if isinstance(goal, EncodedTeleportation) and goal.code.n == request.k > 1:
-        return _teleporting(request, goal, population, effort)
+    if isinstance(objective, Teleportation) and objective.function.code.n == request.k > 1:
+        return [_teleporting(request, objective.function, population, effort).circuit]
     starts = [member.genome for member in population.front + population.members]
     starts += list(seeds[scores_of(model, seeds)[:, RANK] < np.inf][::-1])
-    return _custom.refine(request, model, starts, effort)
+    best = _custom.refine(request, model, starts, effort).circuit
+    return [best, *(_with_coins(request, best) if needs_search(goal) else ())]
+
+
+def _with_coins(request: Request, circuit: Circuit) -> Iterator[Circuit]:
+    """A spare pair that is only measured splits each syndrome in two, for a finer choice."""
+    spare = [pair for pair in range(request.n) if pair not in circuit.input_pairs]
+    for count in range(1, min(len(spare), _MAX_COINS) + 1):
+        coins = spare[:count]
+        order = circuit.pair_order and [*circuit.pair_order, *coins]
+        # They are read before the circuit starts, so any qubit that may be reused is free.
+        qubits = [circuit.qubits[0]] * count if request.reuses_qubits else coins
+        if not (request.pinned or request.reuses_qubits):
+            qubits = [q for q in range(circuit.n + count) if q not in circuit.qubits][:count]
+        placement = circuit.placement and [*circuit.placement, *qubits]
+        n = circuit.n + count
+        yield Circuit(circuit.gates, n, circuit.k, pair_order=order, placement=placement)
 
 
 def _teleporting(
@@ -93,7 +110,7 @@ def _teleporting(
     """Fits the output basis of each of the highest-fidelity protocols to the code."""
     members = population.members[:8]
     verdicts = [
-        judge(request, protocol_of_genome(request, population.model, m.genome)) for m in members
+        judge(request, circuit_of_genome(request, population.model, m.genome)) for m in members
     ]
     best = min(verdicts, key=lambda verdict: verdict.rank)
     limits = (request.coupling, request.max_gates, request.max_depth)
@@ -105,11 +122,11 @@ def _teleporting(
     ]
     try:
         with Workers(effort.workers) as workers:
-            for done, protocol in enumerate(workers.map(best_basis, tasks), 1):
-                if request.fits(protocol):
-                    best = min(best, judge(request, protocol), key=lambda verdict: verdict.rank)
+            for done, circuit in enumerate(map(request.wired, workers.map(best_basis, tasks)), 1):
+                if not request.broken_limits(circuit):
+                    best = min(best, judge(request, circuit), key=lambda verdict: verdict.rank)
                 used = effort.used(done, len(tasks))
-                effort.report(used, f"best so far: logical fidelity {-best.rank[1]:.6f}")
+                effort.report(used, f"best so far: logical fidelity {-best.energy:.6f}")
                 if used >= 1:
                     break
     except KeyboardInterrupt:

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._pauli_circuit import Frame, PauliCircuit
-from qdistill_plugin.circuits._register import smallest_placement
 from qdistill_plugin.evaluation._noise import (
     all_werner,
     edge_errors_at,
@@ -21,19 +20,19 @@ from qdistill_plugin.evaluation._noise import (
     readout_errors_at,
     werner_fidelity,
 )
-from qdistill_plugin.protocols._protocol import Protocol, protocol_of
+from qdistill_plugin.search._objectives import HashingYield, PairFidelity
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search.noisy import _layout
 from qdistill_plugin.search.noisy._layout import BASIS, META, PAIR, SLOT, WIDTH, Model
 
 _SIGNS = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])
-_FIGURES = {"pair-fidelity": _layout.PAIR_FIDELITY, "yield": _layout.YIELD}
+_FIGURES: dict[type, int] = {PairFidelity: _layout.PAIR_FIDELITY, HashingYield: _layout.YIELD}
 
 
 def model_of(request: Request) -> Model:
     """The compiled form of a request. Objectives it cannot express become the fidelity."""
     noise, n, slots = request.noise, request.n, request.qubits
-    reuse = request.register_size is not None and min(request.register_size, slots) < n
+    reuse = request.reuses_qubits
     local = any((*noise.edge_errors, *noise.readout_errors))
     timed = bool(noise.idle_error or request.max_depth)
     edges = np.full((slots, slots), -1.0)
@@ -46,14 +45,14 @@ def model_of(request: Request) -> Model:
     idle = (1 - noise.idle_error) ** 2
     bases = [edges.max(), readout[0], eigenvalues[0, 1], chances[0, 1], chances[0, 0], idle]
     powers = np.cumprod([[1.0] + [base] * (WIDTH - 1) for base in bases], axis=1)
-    figure = _FIGURES.get(request.objective, 0) if isinstance(request.objective, str) else 0
+    figure = _FIGURES.get(type(request.objective), _layout.FIDELITY)
     gate_cap = _layout.MAX_GATES if request.max_gates is None else request.max_gates
     return Model(
         n=n if reuse or noise.pairs[1:] else min(n, slots),
         k=request.k,
         figure=figure,
-        min_success=float(request.min_success or 0),
-        target=-1.0 if request.target_fidelity is None else 1.0 - request.target_fidelity,
+        min_success=float(request.goal.min_success or 0),
+        target=request.goal.max_infidelity or -1.0,
         register=min(request.register_size or n, n),
         max_gates=min(gate_cap, _layout.MAX_GATES, max(n + 12, 2 * n + 2)),
         max_depth=min(request.max_depth or 0, WIDTH),
@@ -81,10 +80,10 @@ def genome_of(model: Model, circuit: PauliCircuit) -> NDArray[Any]:
     return genome
 
 
-def protocol_of_genome(
+def circuit_of_genome(
     request: Request, model: Model, genome: NDArray[Any], outputs: Sequence[Frame] | None = None
-) -> Protocol:
-    """The protocol of a genome, without the wires that never reach a kept pair."""
+) -> Circuit:
+    """The circuit of a genome, without the wires that never reach a kept pair."""
     whole = PauliCircuit.of(genome[:4, : genome[META, 0]].T, genome[BASIS, : model.n])
     linked = set(range(model.k))
     for _ in range(model.n):
@@ -97,7 +96,5 @@ def protocol_of_genome(
     )
     basic = circuit.to_gates(any_input_basis=all_werner(request.noise))
     placement = genome[SLOT, wires].tolist() if model.placed else None
-    if model.reuse and not model.placed:
-        placement = smallest_placement(basic, len(wires), model.k)
     order = genome[PAIR, wires].tolist() if request.noise.pairs[1:] else None
-    return protocol_of(Circuit(basic, len(wires), model.k, pair_order=order, placement=placement))
+    return request.wired(Circuit(basic, len(wires), model.k, pair_order=order, placement=placement))

@@ -1,0 +1,255 @@
+"""What `design` maximises. An objective holds its score, its acceptance rule and its claims."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from qdistill_plugin._errors import InputError, check_choice
+from qdistill_plugin.applications import _rates
+from qdistill_plugin.applications._teleportation import EncodedTeleportation, runs_per_block
+from qdistill_plugin.evaluation._cost import per_raw_pair
+from qdistill_plugin.protocols._result import (
+    Result,
+    has_joint_fidelity,
+    pair_infidelity,
+    statistics_of,
+)
+from qdistill_plugin.search._accepted_set import best_set, hull_bounds
+from qdistill_plugin.search._goal import ACCEPT, Array, Goal
+
+_SMALLEST_RATE = 1e-12
+_NO_RATE = 28.0
+"""Energies from this on, just past -log of the smallest rate, belong to no rate at all."""
+
+
+class Objective(ABC):
+    """A figure to maximise. The defaults are those of one about which nothing can be proved."""
+
+    name: str
+    words = ""
+    """The figure, as a claim names it."""
+    rules: tuple[str, ...] = ACCEPT
+    """The values of `accept` that it can go with."""
+
+    @abstractmethod
+    def score(self, goal: Goal, result: Result) -> tuple[float, float]:
+        """The shortfall from the goal's constraints, then an energy. Lower is better."""
+
+    def check(self, goal: Goal, k: int) -> None:
+        """Refuses a goal or a size that does not go with it."""
+        if goal.accept not in self.rules:
+            raise InputError(
+                f"accept={goal.accept!r} cannot go with objective={self.name!r}: use "
+                "accept='zero', then Protocol.accepting on the result."
+            )
+        if goal.max_infidelity is not None and not isinstance(self, Fidelity):
+            name, value = next(iter(goal.constraints().items()))
+            raise InputError(
+                f"{name}={value} minimises the cost, so it cannot go with "
+                f"objective={self.name!r}: drop one of them."
+            )
+
+    def syndromes(self, goal: Goal, table: Array, width: int) -> list[int]:
+        """The syndromes to accept, unless the goal is syndrome 0 alone. See `best_set`."""
+        return list(range(len(table)))
+
+    def follows_from_enumerator(self, k: int) -> bool:
+        """Whether the weight enumerator fixes the score at syndrome 0 on Werner pairs."""
+        return False
+
+    def follows_from_class(self, k: int) -> bool:
+        """Whether every circuit of a class has the same score on Werner pairs."""
+        return False
+
+    def is_nothing(self, energy: float) -> bool:
+        """Whether an energy means that a protocol gives none of the figure."""
+        return False
+
+    def figures(self, goal: Goal, result: Result) -> dict[str, Any]:
+        """What a report shows beyond the usual figures, under its JSON keys."""
+        return {}
+
+
+class TableObjective(Objective):
+    """An objective that can also score many outcome tables at once, as a survey needs."""
+
+    @abstractmethod
+    def bounds(self, goal: Goal, n: int, k: int, tables: Array) -> tuple[Array, Array]:
+        """Scores for tables indexed by [protocol, syndrome, error] that no accepted set beats."""
+
+
+class Fidelity(TableObjective):
+    """The joint fidelity of the kept pairs or, with a target, the cost of reaching it."""
+
+    name = words = "fidelity"
+
+    def infidelity(self, result: Result) -> float:
+        """What a target limits and a front trades."""
+        return result.infidelity if has_joint_fidelity(result) else 1.0
+
+    def joined(self, k: int) -> int:
+        """How many of the k kept pairs must all be right."""
+        return k
+
+    def score(self, goal: Goal, result: Result) -> tuple[float, float]:
+        wrong = self.infidelity(result)
+        energy = goal.energy(wrong, goal.cost_of(result))
+        return float(goal.shortfall(wrong, result.success_probability)), round(float(energy), 10)
+
+    def syndromes(self, goal: Goal, table: Array, width: int) -> list[int]:
+        return best_set(goal, table, width).syndromes
+
+    def bounds(self, goal: Goal, n: int, k: int, tables: Array) -> tuple[Array, Array]:
+        if goal.accept != "zero":
+            return goal.rank_many(n, k, *hull_bounds(goal, tables))
+        wrong = _rates.normalised(tables[:, 0])[:, 1:].sum(axis=1)
+        return goal.rank_many(n, k, wrong, tables[:, 0].sum(axis=1))
+
+    def follows_from_enumerator(self, k: int) -> bool:
+        return True
+
+    def follows_from_class(self, k: int) -> bool:
+        return True
+
+
+class PairFidelity(Fidelity):
+    """The mean fidelity of one kept pair. With several, it depends on their basis."""
+
+    name, rules = "pair-fidelity", ("zero",)
+
+    def infidelity(self, result: Result) -> float:
+        return pair_infidelity(result)
+
+    def joined(self, k: int) -> int:
+        return 1
+
+    def follows_from_enumerator(self, k: int) -> bool:
+        return k == 1
+
+    def follows_from_class(self, k: int) -> bool:
+        return k == 1
+
+
+class Rate(TableObjective):
+    """Something made from the output, for each unit of cost. Accepted syndromes are binned."""
+
+    key: str
+    per_block: _rates.Rate
+
+    def check(self, goal: Goal, k: int) -> None:
+        super().check(goal, k)
+        if k > _rates.MAX_KEY_PAIRS:
+            raise InputError(
+                f"objective={self.name!r} needs k ≤ {_rates.MAX_KEY_PAIRS}, not k={k}."
+            )
+
+    def score(self, goal: Goal, result: Result) -> tuple[float, float]:
+        rate = _rates.rate_of(result, self.per_block) * result.raw_pairs_per_output
+        rate = rate / goal.cost_of(result) if result.success_probability else 0.0
+        nearest = 0.0
+        if not rate > _SMALLEST_RATE:
+            statistics = statistics_of(result)
+            rows = statistics.distribution[None] if goal.accept == "zero" else statistics.table
+            nearest = self._rates_of(rows).max()
+        missed = goal.shortfall(0.0, result.success_probability)
+        return float(missed), round(float(self._energy(np.array(rate), nearest)), 10)
+
+    def syndromes(self, goal: Goal, table: Array, width: int) -> list[int]:
+        """Those that give a rate, and as many more as the success needs: they do no harm."""
+        rates = self._rates_of(table)
+        order = np.argsort(-rates, kind="stable")
+        too_few = np.count_nonzero(goal.shortfall(0.0, table.sum(axis=1)[order].cumsum()))
+        count = max(too_few + 1, np.count_nonzero(rates > 0))
+        return (order if goal.accept == "all" else order[:count]).tolist()
+
+    def bounds(self, goal: Goal, n: int, k: int, tables: Array) -> tuple[Array, Array]:
+        tables = tables[:, :1] if goal.accept == "zero" else tables
+        rates, chance = self._rates_of(tables), tables.sum(axis=2)
+        total = per_raw_pair(rates.clip(min=0), n, chance).sum(axis=1)
+        return goal.shortfall(0.0, chance.sum(axis=1)), self._energy(total, rates.max(axis=1))
+
+    def is_nothing(self, energy: float) -> bool:
+        return energy >= _NO_RATE
+
+    def figures(self, goal: Goal, result: Result) -> dict[str, Any]:
+        return {
+            self.key: _rates.rate_of(result, self.per_block),
+            "binned": _rates.is_binned(result),
+        }
+
+    def _rates_of(self, tables: Array) -> Array:
+        rows = _rates.normalised(tables).reshape(-1, tables.shape[-1])
+        return self.per_block(rows).reshape(tables.shape[:-1])
+
+    @staticmethod
+    def _energy(rate: Array, nearest: Any) -> Array:
+        """Where there is no rate at all, a smaller deficit still counts as progress."""
+        deficit = _NO_RATE + np.maximum(0, -nearest)
+        return np.where(rate > _SMALLEST_RATE, -np.log(rate.clip(min=_SMALLEST_RATE)), deficit)
+
+
+class HashingYield(Rate):
+    """Perfect pairs by hashing."""
+
+    name, words, key = "yield", "hashing yield", "hashing_yield"
+    per_block = staticmethod(_rates.hashing_rates)
+
+    def follows_from_class(self, k: int) -> bool:
+        return True
+
+
+class KeyRate(Rate):
+    """BB84 secret bits. With several kept pairs, gates between them change it."""
+
+    name, words, key = "key-rate", "BB84 key rate", "key_rate"
+    per_block = staticmethod(_rates.bb84_rates)
+
+    def follows_from_class(self, k: int) -> bool:
+        return k == 1
+
+
+class UserFunction(Objective):
+    """Any function of a Result."""
+
+    rules = ("zero", "all")
+
+    def __init__(self, function: Callable[[Result], float]) -> None:
+        self.function, self.name = function, getattr(function, "__name__", repr(function))
+
+    def score(self, goal: Goal, result: Result) -> tuple[float, float]:
+        if not isinstance(value := self.function(result), Real):
+            raise InputError(f"The objective returned {value!r}: make it return one number.")
+        energy = np.inf if np.isnan(float(value)) else float(f"{-float(value):.12g}")
+        return float(goal.shortfall(0.0, result.success_probability)), energy
+
+
+class Teleportation(UserFunction):
+    """The logical fidelity of a code block sent through the kept pairs."""
+
+    function: EncodedTeleportation
+
+    def check(self, goal: Goal, k: int) -> None:
+        super().check(goal, k)
+        runs_per_block(self.function.code, k)
+
+    def figures(self, goal: Goal, result: Result) -> dict[str, Any]:
+        return {"logical_infidelity": self.function.infidelity(result)}
+
+
+OBJECTIVES: dict[str, Objective] = {
+    each.name: each for each in (Fidelity(), PairFidelity(), HashingYield(), KeyRate())
+}
+
+
+def objective_of(asked: str | Callable[[Result], float]) -> Objective:
+    """The objective that the keyword of `design` names."""
+    if isinstance(asked, EncodedTeleportation):
+        return Teleportation(asked)
+    if callable(asked):
+        return UserFunction(asked)
+    return OBJECTIVES[check_choice("objective", asked, OBJECTIVES)]
