@@ -35,6 +35,29 @@ def random_noise(rng, n):
     return qd.Noise(pairs=random_pairs(rng, n), **rates)
 
 
+def random_link(rng, n):
+    """Biased, unequal pairs on a link where each wait shows, and the parties differ."""
+    t1 = rng.uniform(0.5, 3, 2)
+    times = dict(
+        zip(("gate_time", "measurement_time", "latency"), rng.uniform(0, 0.01, 3), strict=True)
+    )
+    rates = dict(
+        zip(
+            ("gate_error", "measurement_error", "single_qubit_error"),
+            rng.uniform(0, 0.02, 3),
+            strict=True,
+        )
+    )
+    return qd.Noise(
+        pairs=random_pairs(rng, n),
+        pair_rate=rng.uniform(50, 200),
+        t1=t1,
+        t2=t1 * rng.uniform(0.1, 0.5, 2),
+        **times,
+        **rates,
+    )
+
+
 def uniform_noise(fidelity, error):
     return qd.Noise(fidelity=fidelity, gate_error=error, measurement_error=error)
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from math import inf, prod
 from typing import Any
 
-from qdistill_plugin.circuits._groups import Tree
+from qdistill_plugin.circuits._groups import Node, Tree
 
 NEVER = 1e-300
 """Stands in for a probability of 0 where its log or its inverse is needed."""
@@ -22,9 +22,9 @@ def per_raw_pair(per_block: Any, n: Any, success: Any) -> Any:
     return per_block * success / n
 
 
-def group_cost(children: float, raw_pairs: int, passing: float) -> float:
-    """The raw pairs spent on a group that is built again until its last checks pass."""
-    return (children + raw_pairs) / passing
+def group_cost(children: Any, own: Any, passing: Any) -> Any:
+    """What is spent on a group that is built again until its last checks pass."""
+    return (children + own) / passing
 
 
 def check_order(tree: Tree) -> list[int]:
@@ -38,10 +38,16 @@ def node_chances(tree: Tree, passing: Sequence[float]) -> list[float]:
     return [prod((next(each) for _ in node.checks), start=1.0) for node in tree.nodes]
 
 
-def group_costs(tree: Tree, chances: Sequence[float]) -> list[float]:
-    """The raw pairs that each node's group costs if a failed check restarts only its own group."""
+def own_cost(node: Node, gate_cost: float = 0.0, check_cost: float = 0.0) -> float:
+    """One attempt at a node, in raw pairs or, with `step_costs`, in waits for one."""
+    has_gate = any(len(event.wires) == 2 for event in node.events)
+    return len(node.arrivals) + gate_cost * has_gate + check_cost * bool(node.checks)
+
+
+def group_costs(tree: Tree, chances: Sequence[float], *step_costs: float) -> list[float]:
+    """What each node's group costs if a failed check restarts only its own group."""
     costs: list[float] = []
     for node, chance in zip(tree.nodes, chances, strict=True):
         children = sum(costs[child] for child in node.children)
-        costs.append(group_cost(children, len(node.arrivals), chance) if chance else inf)
+        costs.append(group_cost(children, own_cost(node, *step_costs), chance) if chance else inf)
     return costs

@@ -21,6 +21,20 @@ class Estimate:
     accepted_shots: int
 
 
+@dataclass(frozen=True, kw_only=True)
+class RetryEstimate(Estimate):
+    """Sampled statistics of a protocol that is retried until it succeeds.
+
+    A shot is one finished output, so all shots are accepted, and the success probability is the
+    share of them that needed no retry. Without a pair rate, the last two fields are None.
+    """
+
+    raw_pairs_with_retries: float
+    raw_pairs_with_retries_error: float
+    pairs_per_second: float | None
+    pairs_per_second_error: float | None
+
+
 def binomial_error(hits: float, trials: int) -> float:
     """The standard error of hits/trials, kept above zero when all trials agree."""
     if not trials:

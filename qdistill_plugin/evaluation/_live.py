@@ -73,7 +73,7 @@ def _carry(
             if isinstance(event, Arrival):
                 state = state.beside(_State([a], np.array(pairs[a])))
                 continue
-            channel = _channel(event, noise)
+            channel = channel_of(event, noise)
             if a != b:
                 before = np.kron(waiting.pop(a, identity), waiting.pop(b, identity))
                 state = state.after((channel @ before).reshape(4, 4, 4, 4), (a, b))
@@ -87,14 +87,14 @@ def _carry(
                 waiting[a] = channel @ waiting.get(a, identity)
         done[index] = state
     for event in tree.tail:
-        waiting[event.wires[0]] = _channel(event, noise) @ waiting.get(event.wires[0], identity)
+        waiting[event.wires[0]] = channel_of(event, noise) @ waiting.get(event.wires[0], identity)
     for index, state in done.items():
         for wire in waiting.keys() & state.wires:
             done[index] = done[index].after(waiting[wire], (wire,))
     return list(done.values()), passing
 
 
-def _channel(event: Event, noise: Noise) -> Floats:
+def channel_of(event: Event, noise: Noise) -> Floats:
     """The matrix, indexed by [after, before], of an event with its noise."""
     error = pair_error(event, noise)
     if isinstance(event, Check):

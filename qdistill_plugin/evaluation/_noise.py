@@ -11,6 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qdistill_plugin._errors import InputError, check_integer, check_probability
+from qdistill_plugin.evaluation._times import (
+    Lifetime,
+    both_lifetimes,
+    check_duration,
+    check_lifetime,
+    check_rate,
+    check_times,
+)
 
 Pair = tuple[float, ...]
 EdgeErrors = Mapping[tuple[int, int], float]
@@ -34,6 +42,15 @@ class Noise:
             Give two mappings, Alice's then Bob's, if the parties differ.
         readout_errors: ``{q: p}`` replaces `measurement_error` on register qubit q; also one
             mapping or two.
+        pair_rate: Heralded pairs a second. The wait for each is exponential, and starts when
+            the pair is needed. It turns on the time model, which the rest belong to.
+        t1: The relaxation time of a stored qubit, in seconds: one value, or Alice's and Bob's.
+            Waiting for t multiplies its Z eigenvalue by exp(-t/t1). By default it is infinite.
+        t2: The same for X and Y. By default it is 2·t1, the longest possible.
+        gate_time: The seconds that a two-qubit gate takes, while the other live pairs wait.
+        measurement_time: The seconds to read a pair.
+        latency: The seconds to hear the other side's bit. The remaining live pairs wait for
+            this and the measurement, once for each gate that ends in a check.
 
     >>> Noise(pairs=[0.8, 0.02, 0.03, 0.15], gate_error=0.01).pairs
     ((0.8, 0.02, 0.03, 0.15),)
@@ -46,6 +63,12 @@ class Noise:
     idle_error: float
     edge_errors: tuple[EdgeErrors, EdgeErrors] = field(hash=False)
     readout_errors: tuple[QubitErrors, QubitErrors] = field(hash=False)
+    pair_rate: float | None
+    t1: Lifetime
+    t2: Lifetime
+    gate_time: float
+    measurement_time: float
+    latency: float
 
     def __init__(
         self,
@@ -58,6 +81,12 @@ class Noise:
         idle_error: float = 0.0,
         edge_errors: EdgeErrors | Sequence[EdgeErrors] | None = None,
         readout_errors: QubitErrors | Sequence[QubitErrors] | None = None,
+        pair_rate: float | None = None,
+        t1: float | Sequence[float] | None = None,
+        t2: float | Sequence[float] | None = None,
+        gate_time: float = 0.0,
+        measurement_time: float = 0.0,
+        latency: float = 0.0,
     ) -> None:
         if fidelity is not None and pairs is not None:
             raise InputError("Both fidelity and pairs were given: give one of them.")
@@ -69,14 +98,21 @@ class Noise:
             idle_error=check_probability("idle_error", idle_error),
             edge_errors=_per_party("edge_errors", edge_errors, _edge),
             readout_errors=_per_party("readout_errors", readout_errors, _qubit),
+            pair_rate=None if pair_rate is None else check_rate(pair_rate),
+            t1=check_lifetime("t1", t1),
+            t2=check_lifetime("t2", t2),
+            gate_time=check_duration("gate_time", gate_time),
+            measurement_time=check_duration("measurement_time", measurement_time),
+            latency=check_duration("latency", latency),
         )
+        check_times(vars(self))
 
     def __repr__(self) -> str:
         name = "fidelity" if all_werner(self) else "pairs"
         rows = [row[0] if all_werner(self) else list(row) for row in self.pairs]
         parts = [f"{name}={rows[0] if len(rows) == 1 else rows}"]
         for key, value in vars(self).items():
-            if key != "pairs" and value not in (0, ({}, {})):
+            if key != "pairs" and value not in (0, None, ({}, {})):
                 parts.append(f"{key}={value}")
         return f"Noise({', '.join(parts)})"
 
@@ -146,7 +182,29 @@ def has_perfect_operations(noise: Noise) -> bool:
     """Whether the raw pairs are the only source of error."""
     local = [p for side in (*noise.edge_errors, *noise.readout_errors) for p in side.values()]
     rates = (noise.gate_error, noise.measurement_error, noise.single_qubit_error, noise.idle_error)
-    return not any((*rates, *local))
+    return not any((*rates, *local)) and not has_lifetimes(noise)
+
+
+def has_local_errors(noise: Noise) -> bool:
+    """Whether it matters which register qubits a circuit uses."""
+    return any((*noise.edge_errors, *noise.readout_errors))
+
+
+def decay_rates(noise: Noise) -> tuple[float, float]:
+    """How fast a waiting pair's X and Y eigenvalues decay, and its Z eigenvalue, per second."""
+    t1, t2 = both_lifetimes(noise.t1, noise.t2)
+    return sum(1 / time for time in t2), sum(1 / time for time in t1)
+
+
+def has_lifetimes(noise: Noise) -> bool:
+    """Whether pairs decay while they wait."""
+    return any(decay_rates(noise))
+
+
+def step_costs(noise: Noise) -> tuple[float, float]:
+    """The time of a two-qubit gate and of a check, in waits for one raw pair; 0 without time."""
+    rate = noise.pair_rate or 0.0
+    return rate * noise.gate_time, rate * (noise.measurement_time + noise.latency)
 
 
 def wrong_bell_states(noise: Noise) -> list[str]:

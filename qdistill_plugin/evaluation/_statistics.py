@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
+from itertools import accumulate
 from math import inf
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from qdistill_plugin._errors import InputError, check_integer
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._groups import Tree, tree_of
+from qdistill_plugin.circuits._schedule import most_alive
 from qdistill_plugin.codes._pauli import error_text
 from qdistill_plugin.evaluation import _cost
 from qdistill_plugin.evaluation._faults import faults_of
@@ -21,13 +23,16 @@ from qdistill_plugin.evaluation._live import MAX_LIVE_PAIRS, LiveFigures, live_t
 from qdistill_plugin.evaluation._noise import (
     Noise,
     check_noise,
+    has_lifetimes,
     has_perfect_operations,
     pairs_on_wires,
+    step_costs,
 )
 from qdistill_plugin.evaluation._table import MAX_OUTCOME_BITS, convolved
+from qdistill_plugin.evaluation._timed import MAX_WAITING_PAIRS, TimedFigures, timed_table
 
 _SMALL_TABLE_BITS, _MIDDLE_TABLE_BITS = 12, 16
-_MAX_TWIRLED_CELLS = 1 << 26
+_MAX_CARRIED_CELLS = 1 << 26
 SAMPLE_INSTEAD = "Sample it with qdistill_plugin.stim.sample, or `qdistill evaluate --sample`."
 
 
@@ -42,6 +47,16 @@ class Statistics:
 
     def _choose(self) -> type[Figures]:
         circuit, tabled = self.circuit, self._bits <= MAX_OUTCOME_BITS
+        if has_lifetimes(self.noise):
+            if (alive := most_alive(self.tree.events())) > MAX_WAITING_PAIRS or not (
+                circuit.can_retry or tabled
+            ):
+                raise InputError(
+                    f"{circuit.n}→{circuit.k} is too large for exact statistics with lifetimes. "
+                    f"They need at most {MAX_WAITING_PAIRS} pairs alive at once (it has {alive}), "
+                    f"and n + k ≤ {MAX_OUTCOME_BITS} to accept other syndromes. {SAMPLE_INSTEAD}"
+                )
+            return TimedFigures if circuit.can_retry else TableFigures
         if self._bits <= _SMALL_TABLE_BITS or (tabled and circuit.has_rule):
             return TableFigures
         width = max(live_widths(self.tree))
@@ -69,6 +84,8 @@ class Statistics:
         """The figures of the accepted runs."""
         if self._evaluator is LiveFigures:
             return LiveFigures(self.circuit, self.tree, self.noise)
+        if self._evaluator is TimedFigures:
+            return TimedFigures(self.circuit, self.tree, self.noise)
         if self._evaluator is FewChecksFigures:
             return FewChecksFigures(self.circuit, faults_of(self.circuit, self.noise))
         return TableFigures(self.table, self.circuit.accepted)
@@ -77,27 +94,39 @@ class Statistics:
     def table(self) -> Floats:
         """The probabilities of all outcomes, indexed by [syndrome, output error]."""
         if self._table is None:
-            circuit, twirled = self.circuit, self.circuit.has_twirls
+            circuit = self.circuit
             if self._bits > MAX_OUTCOME_BITS or (
-                twirled and 4 ** max(live_widths(self.tree)) << self._checks > _MAX_TWIRLED_CELLS
+                self._is_carried and self._carried_cells() > _MAX_CARRIED_CELLS
             ):
                 raise InputError(
                     f"{circuit.n}→{circuit.k} is too large for a table of all syndromes, which "
                     f"needs n + k ≤ {MAX_OUTCOME_BITS}. Ask for the figures of the accepted runs, "
                     "such as the fidelity and the success probability."
                 )
-            if twirled:
+            if has_lifetimes(self.noise):
+                flat = timed_table(circuit, self.tree, self.noise)
+            elif circuit.has_twirls:
                 flat = live_table(circuit, self.tree, self.noise)
             else:
                 flat = convolved(faults_of(circuit, self.noise), self._bits)
             self._table = flat.reshape(1 << self._checks, -1)
         return self._table
 
+    @property
+    def _is_carried(self) -> bool:
+        """Whether errors have to be carried forward, because faults are not independent."""
+        return self.circuit.has_twirls or has_lifetimes(self.noise)
+
+    def _carried_cells(self) -> int:
+        """The largest table on the way: two bits for each live pair, and one for each read."""
+        bits = accumulate(2 * len(node.arrivals) - len(node.checks) for node in self.tree.nodes)
+        return 4 << max(bits)
+
     @cached_property
     def syndromes(self) -> Floats:
         """The probability of each syndrome."""
         circuit = self.circuit
-        if self._checks <= MAX_OUTCOME_BITS < self._bits and not circuit.has_twirls:
+        if self._checks <= MAX_OUTCOME_BITS < self._bits and not self._is_carried:
             return syndrome_table(faults_of(circuit, self.noise), circuit.k, self._checks)
         return self.table.sum(axis=1)
 
@@ -150,9 +179,21 @@ class Statistics:
     @property
     def raw_pairs_with_retries(self) -> float:
         """Its cost if a failed check restarts only its own group."""
-        if not self.circuit.can_retry:
-            return self.raw_pairs_per_output
-        costs = _cost.group_costs(self.tree, self.node_chances)
+        return self._cost_with_retries() if self.circuit.can_retry else self.raw_pairs_per_output
+
+    @property
+    def pairs_per_second(self) -> float | None:
+        """k over the mean time of one success; None without a pair rate."""
+        rate, steps = self.noise.pair_rate, step_costs(self.noise)
+        if rate is None:
+            return None
+        if self.circuit.can_retry:
+            return rate / self._cost_with_retries(*steps)
+        run = sum(_cost.own_cost(node, *steps) for node in self.tree.nodes)
+        return _cost.per_raw_pair(rate * self.circuit.k, run, self.figures.success)
+
+    def _cost_with_retries(self, *steps: float) -> float:
+        costs = _cost.group_costs(self.tree, self.node_chances, *steps)
         return sum(costs[root] for root in self.tree.roots) / self.circuit.k
 
     def under(self, circuit: Circuit) -> Statistics:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.codes._pauli import PAULI_LETTERS
 from qdistill_plugin.protocols._protocol import Protocol
 
@@ -12,7 +13,7 @@ from qdistill_plugin.protocols._protocol import Protocol
 class Rule:
     """The accepted syndromes and their corrections, as a sorted table."""
 
-    def __init__(self, protocol: Protocol) -> None:
+    def __init__(self, protocol: Protocol | Circuit) -> None:
         width = max(1, (protocol.n - protocol.k + 7) // 8)
         self._dtype = np.dtype(f"S{width}")
         keys = np.array([s.to_bytes(width, "little") for s in protocol.accepted], self._dtype)

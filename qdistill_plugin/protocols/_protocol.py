@@ -237,6 +237,7 @@ class Protocol:
         party: Literal["both", "alice", "bob"] = "both",
         reuse_qubits: bool = False,
         feed_forward: bool = True,
+        retries: bool = False,
     ) -> QuantumCircuit:
         """The circuit on registers alice, bob, alice_bits and bob_bits.
 
@@ -247,10 +248,12 @@ class Protocol:
                 measured qubit for its next pair. A barrier labelled 'pair i' marks where
                 input pair i arrives.
             feed_forward: Apply corrections, if there are any, with `if` on Bob's qubits.
+            retries: Repeat until success: each group of pairs is built in a `while` loop, until
+                its checks pass. This reuses qubits, and every shot ends with the kept pairs.
         """
         from qdistill_plugin.qiskit._export import to_qiskit
 
-        return to_qiskit(circuit_of(self), prepare, party, reuse_qubits, feed_forward)
+        return to_qiskit(circuit_of(self), prepare, party, reuse_qubits, feed_forward, retries)
 
     def to_stim(self, noise: Noise | None = None, *, reuse_qubits: bool = False) -> stim.Circuit:
         """The whole noisy experiment, with Alice's qubits first.

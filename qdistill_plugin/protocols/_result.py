@@ -87,6 +87,11 @@ class Result:
         return self._statistics.raw_pairs_with_retries
 
     @property
+    def pairs_per_second(self) -> float | None:
+        """k over the mean time of one success, with retries; None if the noise has no pair rate."""
+        return self._statistics.pairs_per_second
+
+    @property
     def syndrome_probabilities(self) -> NDArray[np.float64]:
         """The probability of each of the 2^(n-k) syndromes, accepted or not."""
         return self._statistics.syndromes.copy()
@@ -196,10 +201,12 @@ def result_rows(result: Result) -> list[Row]:
 
 
 def cost_rows(result: Result) -> list[Row]:
-    """The cost with retries and, where it differs, without them."""
+    """The cost with retries and, where it differs, without them; and the rate in time."""
     with_retries, without = (
         format_cost(cost) for cost in (result.raw_pairs_with_retries, result.raw_pairs_per_output)
     )
     if with_retries != without:
         with_retries += f" with retries; {without} if a failure discards all pairs"
-    return [("Raw pairs per output pair", with_retries)]
+    rate = result.pairs_per_second
+    timed = [] if rate is None else [("Pairs a second", f"{rate:.6g}")]
+    return [("Raw pairs per output pair", with_retries), *timed]

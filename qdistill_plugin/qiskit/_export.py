@@ -2,36 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-
-from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
-from qiskit.circuit import Qubit
+from qiskit import QuantumCircuit
 
 from qdistill_plugin._errors import InputError, check_choice
 from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._groups import in_retry_order, tree_of
 from qdistill_plugin.circuits._schedule import (
-    Arrival,
-    Check,
-    Event,
-    Operation,
     in_blocks,
     schedule_of,
 )
 from qdistill_plugin.qiskit._corrections import append_corrections
-from qdistill_plugin.qiskit._gates import PARTIES, append_half
+from qdistill_plugin.qiskit._gates import PARTIES
+from qdistill_plugin.qiskit._retries import write_with_retries
+from qdistill_plugin.qiskit._writer import QiskitWriter
 
 
 def to_qiskit(
-    circuit: Circuit, prepare: bool, party: str, reuse_qubits: bool, feed_forward: bool
+    circuit: Circuit,
+    prepare: bool,
+    party: str,
+    reuse_qubits: bool,
+    feed_forward: bool,
+    retries: bool,
 ) -> QuantumCircuit:
     """See `Protocol.to_qiskit`."""
     both = check_choice("party", party, ("both", *PARTIES)) == "both"
     if prepare and not both:
         raise InputError(f"prepare=True needs both halves of each pair: drop party={party!r}.")
+    if retries:
+        circuit, reuse_qubits = _for_retries(circuit, party), True
     circuit = circuit.reusing_qubits() if reuse_qubits else circuit
     writer = QiskitWriter(circuit, PARTIES if both else (party,), prepare, reuse_qubits)
     events = schedule_of(circuit).events
-    if reuse_qubits:
+    if retries:
+        write_with_retries(writer, tree_of(circuit))
+    elif reuse_qubits:
         writer.write(events)
     else:
         events = in_blocks(events)
@@ -46,50 +51,20 @@ def to_qiskit(
     return writer.out
 
 
-class QiskitWriter:
-    """Appends events to a Qiskit circuit with a quantum and a classical register for each party."""
-
-    def __init__(
-        self, circuit: Circuit, parties: Sequence[str], prepare: bool, reuse_qubits: bool
-    ) -> None:
-        n, k, place = circuit.n, circuit.k, circuit.qubits if reuse_qubits else range(circuit.n)
-        registers = {p: QuantumRegister(max(place) + 1, p) for p in parties}
-        self.bits = {p: ClassicalRegister(n - k, f"{p}_bits") for p in parties}
-        self.qubits = {p: [register[q] for q in place] for p, register in registers.items()}
-        self.out = QuantumCircuit(
-            *registers.values(),
-            *(register for register in self.bits.values() if register.size),
-            name=f"distill_{n}_to_{k}",
-            metadata={
-                "kept_qubits": list(place[:k]),
-                "pair_order": list(circuit.input_pairs),
-                "placement": list(circuit.qubits),
-                "accepted": {str(syndrome): fix for syndrome, fix in circuit.accepted.items()},
-            },
+def _for_retries(circuit: Circuit, party: str) -> Circuit:
+    """The circuit in the order of work, if it can be retried."""
+    if party != "both":
+        raise InputError(f"Retries need both parties' bits to decide: drop party={party!r}.")
+    if not circuit.can_retry:
+        raise InputError(
+            "This protocol accepts other syndromes than 0, so no single check can restart its "
+            "group. Export it without retries."
         )
-        self._prepare, self._labelled = prepare, reuse_qubits
-        self.used: set[Qubit] = set()
-        """The qubits that need a reset before they take a pair."""
-
-    def write(self, events: Iterable[Event]) -> None:
-        """Appends each party's part of each event."""
-        for event in events:
-            if isinstance(event, Arrival):
-                self._arrive(event)
-            for party, side in self.qubits.items():
-                if isinstance(event, Operation):
-                    append_half(self.out, [event.gate], party, side)
-                elif isinstance(event, Check):
-                    self.out.measure(side[event.wires[0]], self.bits[party][event.bit])
-
-    def _arrive(self, event: Arrival) -> None:
-        halves = [side[event.wires[0]] for side in self.qubits.values()]
-        if halves[0] in self.used:
-            self.out.reset(halves)
-        self.used.add(halves[0])
-        if self._prepare:
-            self.out.h(halves[0])
-            self.out.cx(*halves)
-        # Barriers also keep the transpiler from merging the preparation into the protocol.
-        if self._labelled:
-            self.out.barrier(halves, label=f"pair {event.pair}")
+    ordered = in_retry_order(circuit)
+    if ordered.placement != circuit.placement:
+        raise InputError(
+            f"With retries each group is built whole before the next, and placement="
+            f"{list(circuit.qubits)} then puts two live pairs on one qubit. Leave it out, and "
+            "the smallest register is used."
+        )
+    return ordered

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import stim
 
+from qdistill_plugin._errors import InputError
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._schedule import (
     Arrival,
@@ -16,12 +17,23 @@ from qdistill_plugin.circuits._schedule import (
     schedule_of,
 )
 from qdistill_plugin.evaluation._faults import party_errors
-from qdistill_plugin.evaluation._noise import Noise, Pair, check_noise, pairs_on_wires
+from qdistill_plugin.evaluation._noise import (
+    Noise,
+    Pair,
+    check_noise,
+    has_lifetimes,
+    pairs_on_wires,
+)
 
 
 def to_stim(circuit: Circuit, noise: Noise | None, reuse_qubits: bool) -> stim.Circuit:
     """See `Protocol.to_stim`."""
     noise = Noise() if noise is None else check_noise(noise)
+    if has_lifetimes(noise):
+        raise InputError(
+            "Pairs wait for random times under t1 and t2, which one Stim circuit cannot express. "
+            "Leave the lifetimes out, or run it event by event with qdistill_plugin.stim.sample."
+        )
     circuit = circuit.reusing_qubits() if reuse_qubits else circuit
     events = schedule_of(circuit).events
     writer = StimWriter(circuit, noise, circuit.qubits if reuse_qubits else range(circuit.n))

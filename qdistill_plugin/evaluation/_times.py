@@ -1,0 +1,76 @@
+"""Checks on the rate, the lifetimes and the durations of a link."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from math import inf, nan
+from typing import Any
+
+from qdistill_plugin._errors import InputError
+
+Lifetime = float | tuple[float, ...] | None
+"""One value, Alice's and Bob's, or not given."""
+TIMES = ("t1", "t2", "gate_time", "measurement_time", "latency")
+
+
+def _number(value: Any) -> float:
+    try:
+        return nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError):
+        return nan
+
+
+def check_rate(value: Any) -> float:
+    """A pair rate."""
+    if not 0 < (rate := _number(value)) < inf:
+        raise InputError(f"pair_rate={value!r} is not allowed: give pairs a second, above 0.")
+    return rate
+
+
+def check_duration(name: str, value: Any) -> float:
+    """The time that something takes."""
+    if not 0 <= (seconds := _number(value)) < inf:
+        raise InputError(f"{name}={value!r} is not allowed: give seconds, 0 or more.")
+    return seconds
+
+
+def check_lifetime(name: str, value: Any) -> Lifetime:
+    """One lifetime, or two."""
+    if value is None:
+        return None
+    is_list = hasattr(value, "__len__") and not isinstance(value, str)
+    times = tuple(map(_number, value if is_list else [value]))
+    if len(times) not in (1, 2) or not all(time > 0 for time in times):
+        raise InputError(
+            f"{name}={value!r} is not allowed: give seconds above 0, once or for Alice and Bob."
+        )
+    return times if times[0] != times[-1] else times[0]
+
+
+def both_lifetimes(t1: Lifetime, t2: Lifetime) -> tuple[Sequence[float], Sequence[float]]:
+    """Alice's and Bob's t1, then their t2, with the defaults filled in."""
+    first = t1 if isinstance(t1, tuple) else (t1 or inf,) * 2
+    if t2 is None:
+        return first, [2 * time for time in first]
+    return first, t2 if isinstance(t2, tuple) else (t2, t2)
+
+
+def check_times(fields: Mapping[str, Any]) -> None:
+    """Refuses times that are unphysical, or that contradict the other fields of a Noise."""
+    for t1, t2 in zip(*both_lifetimes(fields["t1"], fields["t2"]), strict=True):
+        if t2 > 2 * t1:
+            raise InputError(
+                f"t2={t2:g} is more than twice t1={t1:g}, which no qubit allows: lower t2 to at "
+                f"most {2 * t1:g}, or raise t1."
+            )
+    given = [f"{name}={fields[name]}" for name in TIMES if fields[name]]
+    if given and fields["pair_rate"] is None:
+        raise InputError(
+            f"{given[0]} needs to know how long pairs take to arrive: give pair_rate (--pair-rate) "
+            "too, or leave the times out."
+        )
+    if fields["idle_error"] and (fields["t1"] or fields["t2"]):
+        raise InputError(
+            f"idle_error={fields['idle_error']} and the lifetimes both describe waiting, which "
+            "would count it twice: leave out idle_error (--idle-error), or t1 and t2."
+        )
