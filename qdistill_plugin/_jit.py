@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.extending import intrinsic
+from numba.extending import intrinsic, overload
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 """Casts to a signed 64-bit integer, so that Numba never mixes signed with unsigned."""
 F = TypeVar("F", bound=Callable[..., Any])
+_SUBROUTINE = {
+    "error_model": "numpy",
+    "_nrt": False,
+    "forceinline": True,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: F) -> F:
@@ -31,8 +38,23 @@ def lean_kernel(function: F) -> F:
 
 def subroutine(function: F) -> F:
     """A lean kernel that only other kernels call, and that is inlined into them."""
-    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(error_model="numpy", _nrt=False, forceinline=True, **wrappers)(function)
+    return numba.njit(**_SUBROUTINE)(function)
+
+
+def by_type(versions: Mapping[type, Callable[..., Any]]) -> Callable[..., Any]:
+    """A subroutine with one version for each named tuple that its first argument may be.
+
+    Only the version that a kernel calls is compiled.
+    """
+
+    def dispatch(*arguments: Any) -> Any:
+        return versions[type(arguments[0])](*arguments)
+
+    def choose(first: Any, *_: Any) -> Any:
+        return versions[first.instance_class]
+
+    overload(dispatch, jit_options=_SUBROUTINE, strict=False)(choose)
+    return dispatch
 
 
 @intrinsic

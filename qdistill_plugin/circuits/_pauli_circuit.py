@@ -7,7 +7,7 @@ rename the Paulis of later gates, so this form needs none.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import permutations
@@ -63,16 +63,15 @@ class PauliCircuit:
     @staticmethod
     def from_gates(gates: Iterable[Gate], n: int, k: int) -> PauliCircuit:
         """The same protocol as a circuit of basic gates, up to Paulis."""
-        frames, result = [FRAMES[0]] * n, []
-        for name, qubits in gates:
-            a, b = qubits[0], qubits[-1]
-            if len(qubits) == 2:
-                target = X if name == "CX" else Z
-                result.append(PauliGate(a, b, frames[a].index(Z), frames[b].index(target)))
-            elif turn := _TURNS.get(name.removesuffix("_DAG")):
-                frames[a] = tuple(turn[p] for p in frames[a])
-        bases = (0,) * k + tuple(frame.index(Z) for frame in frames[k:])
-        return PauliCircuit(tuple(result), bases, tuple(frames[:k]))
+        gates = list(gates)
+        *at_gates, final = frames_at_gates(gates, n)
+        joining = (gate for gate in gates if len(gate.qubits) == 2)
+        result = (
+            PauliGate(a, b, on_a.index(Z), on_b.index(X if name == "CX" else Z))
+            for (name, (a, b)), (on_a, on_b) in zip(joining, at_gates, strict=True)
+        )
+        bases = (0,) * k + tuple(frame.index(Z) for frame in final[k:])
+        return PauliCircuit(tuple(result), bases, final[:k])
 
     def wire_order(self) -> list[int]:
         """The kept wires, then the measured ones."""
@@ -84,11 +83,17 @@ class PauliCircuit:
         gates = tuple(PauliGate(new[a], new[b], p, q) for a, b, p, q in self.gates)
         return PauliCircuit(gates, tuple(self.bases[old] for old in order), self.outputs)
 
-    def to_gates(self, *, any_input_basis: bool = False) -> list[Gate]:
+    def to_gates(
+        self,
+        *,
+        any_input_basis: bool = False,
+        frames: Sequence[tuple[Demand, Demand]] | None = None,
+    ) -> list[Gate]:
         """CX, CZ and few single-qubit gates, each next to a two-qubit gate of its wire.
 
         With `any_input_basis` the raw pairs may be rotated for free, which is harmless on
-        Werner pairs.
+        Werner pairs. `frames` fixes, for the two wires of each gate, which physical Pauli the
+        gate's own is, and optionally more.
         """
         n = len(self.bases)
         outputs = iter(self.outputs or ())
@@ -105,12 +110,18 @@ class PauliCircuit:
             for wire in range(n)
         ]
         native = [(g.p, g.q) if (g.p, g.q) in _NATIVE else _NATIVE[0] for g in self.gates]
+        if frames is not None:
+            both = zip(self.gates, frames, strict=True)
+            native = [(dict(on_a)[g.p], dict(on_b)[g.q]) for g, (on_a, on_b) in both]
 
         def route(wire: int) -> tuple[int, tuple[tuple[str, ...], ...]]:
-            demands = tuple(((self.gates[i][2 + s], native[i][s]),) for i, s in visits[wire])
+            demands = tuple(
+                frames[i][s] if frames else ((self.gates[i][2 + s], native[i][s]),)
+                for i, s in visits[wire]
+            )
             return _cheapest_turns((*demands, ends[wire]), any_input_basis)
 
-        for _ in range(2):
+        for _ in range(0 if frames else 2):
             for i, gate in enumerate(self.gates):
                 costs = {}
                 for choice in dict.fromkeys((native[i], *_NATIVE)):
@@ -127,6 +138,17 @@ class PauliCircuit:
             result += [gate for wire in (a, b) if len(turns[wire]) == 1 for gate in turns[wire][0]]
         # A kept pair that no gate joins arrives last, so that it takes no room until then.
         return result + [gate for wire in alone if not self.bases[wire] for gate in turns[wire][0]]
+
+
+def frames_at_gates(gates: Iterable[Gate], n: int) -> Iterator[tuple[Frame, ...]]:
+    """The frames of the two wires at each two-qubit gate, and lastly those of all wires."""
+    frames = [FRAMES[0]] * n
+    for name, qubits in gates:
+        if len(qubits) == 2:
+            yield tuple(frames[wire] for wire in qubits)
+        elif turn := _TURNS.get(name.removesuffix("_DAG")):
+            frames[qubits[0]] = tuple(turn[p] for p in frames[qubits[0]])
+    yield tuple(frames)
 
 
 def _turns_between() -> dict[tuple[Frame, Frame], tuple[str, ...]]:

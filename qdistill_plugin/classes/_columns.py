@@ -12,6 +12,7 @@ from __future__ import annotations
 import numpy as np
 
 from qdistill_plugin._jit import Array, kernel, lowest_bit, popcount, subroutine, wide
+from qdistill_plugin.circuits._compiled import conjugated_bits
 
 
 @subroutine
@@ -24,11 +25,16 @@ def syndrome(code: Array, qubit: int, pauli: int) -> int:
 @subroutine
 def apply_gate(code: Array, a: int, b: int, p: int, q: int) -> None:
     """Conjugates the code in place by P-controlled-Q."""
-    from_a, from_b = syndrome(code, a, p), syndrome(code, b, q)
-    code[2 * a] ^= from_b if p != 1 else 0
-    code[2 * a + 1] ^= from_b if p != 3 else 0
-    code[2 * b] ^= from_a if q != 1 else 0
-    code[2 * b + 1] ^= from_a if q != 3 else 0
+    # The generators with an X part on a qubit are the syndrome of Z there, and the reverse.
+    xa, za, xb, zb = (
+        wide(code[2 * a + 1]),
+        wide(code[2 * a]),
+        wide(code[2 * b + 1]),
+        wide(code[2 * b]),
+    )
+    code[2 * a + 1], code[2 * a], code[2 * b + 1], code[2 * b] = conjugated_bits(
+        xa, za, xb, zb, p, q
+    )
 
 
 @subroutine

@@ -26,6 +26,7 @@ from qdistill_plugin.search._objectives import Fidelity, UserFunction
 from qdistill_plugin.search._request import InfeasibleError, Request
 from qdistill_plugin.search._sources import front_proposals, proposals
 from qdistill_plugin.search._verdict import Candidate, Verdict, judge
+from qdistill_plugin.search.retries._hint import retries_hint
 
 _SEPARABLE = (
     "No protocol beats the raw pairs as a source of entanglement: at a fidelity of 1/2 or less "
@@ -49,6 +50,7 @@ def answer(request: Request, effort: Effort) -> Protocol:
             return protocol_of(raw.circuit, notes=[_SEPARABLE])
     candidate, verdict = _best(request, effort)
     hints = [_STILL_SEPARABLE] * separable + wrong_bell_states(request.noise)
+    hints += [] if effort.interrupted or separable else retries_hint(request, verdict)
     if verdict.missed:
         raise _refusal(request, verdict, candidate.optimal, hints)
     if objective.is_nothing(verdict.energy):
@@ -64,11 +66,8 @@ def answer(request: Request, effort: Effort) -> Protocol:
 
 def _best(request: Request, effort: Effort) -> tuple[Candidate, Verdict]:
     """The best that fits, from the first source that has any."""
-    for proposed in proposals(request, effort):
-        if fitting := list(_fitting(request, proposed)):
-            break
-    else:
-        fitting = [Candidate(request.raw_pairs())]
+    each_source = (list(_fitting(request, found)) for found in proposals(request, effort))
+    fitting = next(filter(None, each_source))
     judged = ((candidate, judge(request, candidate.circuit)) for candidate in fitting)
     return min(judged, key=lambda entry: entry[1].rank)
 
@@ -104,8 +103,8 @@ def front_of(request: Request, effort: Effort) -> list[Protocol]:
     objective, goal = request.objective, request.goal
     if goal.constraints() or not isinstance(objective, Fidelity):
         raise InputError(
-            "A front trades fidelity against success: leave out min_success, any target, and any "
-            "objective but 'fidelity' or 'pair-fidelity'."
+            "A front trades fidelity against success or cost: leave out min_success, any target, "
+            "and any objective but 'fidelity' or 'pair-fidelity'."
         )
     if goal.accept == "all":
         raise InputError("accept='all' always succeeds, so it has no front: use accept='best'.")
@@ -118,8 +117,7 @@ def front_of(request: Request, effort: Effort) -> list[Protocol]:
     if fitting and all(candidate.optimal for candidate in fitting):
         proven = {"statistics": _claims.on_front(request)}
         return [protocol_of(c.circuit, proven=proven | dict(c.gate_count)) for c in fitting]
-    circuits = dict.fromkeys([request.raw_pairs(), *(c.circuit for c in fitting)])
-    results = (protocol_of(circuit).evaluate(request.noise) for circuit in circuits)
+    results = (protocol_of(each.circuit).evaluate(request.noise) for each in fitting)
     return [
         protocol_of(circuit_of(protocol), notes=[_claims.BEST_FOUND, *notes])
         for protocol in _exact_front(request, objective, results)
@@ -134,6 +132,8 @@ def _exact_front(
     protocols = []
     for i, result in enumerate(results):
         wrong, merit = [objective.infidelity(result)], [result.success_probability]
+        if request.counts_retries:
+            merit = [1 / request.goal.cost_of(result)]
         if request.goal.accept == "best":
             _, merit, wrong = sorted_prefixes(statistics_of(result).table)  # type: ignore[assignment]
         same = np.ones(len(wrong))

@@ -28,6 +28,7 @@ def design(
     min_success: float | None = None,
     target_fidelity: float | None = None,
     target_infidelity: float | None = None,
+    retries: bool = False,
     register_size: int | None = None,
     coupling: Any = None,
     max_gates: int | None = None,
@@ -46,7 +47,7 @@ def design(
     and `Protocol.proven` says what is proved. Ctrl-C ends a search and returns its best so far.
 
     Args:
-        n: The number of raw pairs available; n + k ≤ 24.
+        n: The number of raw pairs available: n + k ≤ 24 or, with retries, n ≤ 256.
         k: The number of pairs to keep.
         noise: The raw pairs and the hardware's errors.
         objective: What to maximise: 'fidelity' (joint), 'pair-fidelity' (mean over kept pairs),
@@ -57,6 +58,8 @@ def design(
         min_success: The lowest success probability allowed.
         target_fidelity: Reach this fidelity with the fewest raw pairs per output pair.
         target_infidelity: The same, given as 1 - fidelity, which keeps its digits near 1.
+        retries: Count cost as `Result.raw_pairs_with_retries` in targets, rates and fronts. With
+            a `pair_rate` in the noise, cost is time, which always counts retries.
         register_size: The most pairs alive at once. Measured qubits take fresh pairs.
         coupling: The edges between a party's register qubits, as pairs or a Qiskit CouplingMap;
             or Alice's and Bob's, in which case gates use the edges that both have.
@@ -83,6 +86,7 @@ def design(
         min_success=min_success,
         target_fidelity=target_fidelity,
         target_infidelity=target_infidelity,
+        retries=retries,
     )
     request = Request(
         n=n,

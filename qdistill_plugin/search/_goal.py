@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ class Goal:
     min_success: float | None = None
     target_fidelity: float | None = None
     target_infidelity: float | None = None
+    retries: bool = False
 
     def __post_init__(self) -> None:
         check_choice("accept", self.accept, ACCEPT)
@@ -32,6 +34,11 @@ class Goal:
             vars(self)[name] = check_probability(name, value)
         if self.target_fidelity is not None and self.target_infidelity is not None:
             raise InputError("Both target_fidelity and target_infidelity were given: give one.")
+        if self.retries and self.accept != "zero":
+            raise InputError(
+                f"retries cannot go with accept={self.accept!r}: a check can only restart its "
+                "group if an odd parity always means failure. Drop one of them."
+            )
 
     def constraints(self) -> dict[str, float]:
         """The constraints that were given, by their names."""
@@ -48,8 +55,13 @@ class Goal:
         return None
 
     def cost_of(self, result: Result) -> float:
-        """What an output pair costs: what a target minimises and a rate divides by."""
-        return result.raw_pairs_per_output
+        """What an output pair costs: what a target minimises and a rate divides by.
+
+        On a link with a pair rate that is seconds, and otherwise raw pairs.
+        """
+        if result.pairs_per_second is not None:
+            return 1 / result.pairs_per_second if result.pairs_per_second else inf
+        return result.raw_pairs_with_retries if self.retries else result.raw_pairs_per_output
 
     def shortfall(self, infidelity: Any, success: Any) -> Array:
         """How far figures fall short of the constraints, on a log scale; 0 if they do not."""

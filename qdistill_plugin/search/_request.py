@@ -11,13 +11,19 @@ from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._groups import in_retry_order
 from qdistill_plugin.circuits._schedule import schedule_of
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
-from qdistill_plugin.evaluation._noise import Noise, best_pairs_first, check_noise, pairs_on_wires
+from qdistill_plugin.evaluation._noise import (
+    Noise,
+    best_pairs_first,
+    check_noise,
+    has_lifetimes,
+    pairs_on_wires,
+)
 from qdistill_plugin.evaluation._table import MAX_OUTCOME_BITS
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.search._coupling import Edges
 from qdistill_plugin.search._goal import Goal
 from qdistill_plugin.search._objectives import OBJECTIVES, Objective
-from qdistill_plugin.search.noisy._layout import MAX_SLOTS
+from qdistill_plugin.search.noisy._layout import MAX_LIVE, MAX_SLOTS
 
 
 class InfeasibleError(InputError):
@@ -65,10 +71,12 @@ class Request:
         for name, low in (("register_size", 1), ("max_gates", 0), ("max_depth", 1)):
             if getattr(self, name) is not None:
                 vars(self)[name] = check_integer(name, getattr(self, name), low)
-        if n + k > MAX_OUTCOME_BITS:
+        if self.counts_retries and k >= MAX_LIVE:
+            raise InputError(f"Designs with retries or time need k ≤ {MAX_LIVE - 1}, not k={k}.")
+        if n + k > MAX_OUTCOME_BITS and not self.counts_retries:
             raise InputError(
-                f"{n}→{k} is too large to design: the limit is n + k ≤ {MAX_OUTCOME_BITS}. Design "
-                "smaller protocols and chain them with Protocol.then, or `optimize` a known code."
+                f"{n}→{k} is too large to design: the limit is n + k ≤ {MAX_OUTCOME_BITS}. With "
+                "retries (--retries), n may be up to 256. Or `optimize` a known code."
             )
         if self.coupling is not None and self.qubits > MAX_SLOTS:
             raise InputError(
@@ -80,6 +88,13 @@ class Request:
                 f"{k}, or keep fewer.",
                 Protocol("", k, k),
             )
+
+    @property
+    def counts_retries(self) -> bool:
+        """Whether cost is counted with retries, as it always is in time."""
+        return self.goal.retries or (
+            self.noise.pair_rate is not None and self.goal.accept == "zero"
+        )
 
     @property
     def qubits(self) -> int:
@@ -96,7 +111,7 @@ class Request:
     @property
     def reuses_qubits(self) -> bool:
         """Whether a measured qubit may take a fresh pair."""
-        return self.register_size is not None and self.room < self.n
+        return (self.register_size is not None or self.counts_retries) and self.room < self.n
 
     def raw_pairs(self) -> Circuit:
         """The k best raw pairs, as they are."""
@@ -105,8 +120,8 @@ class Request:
 
     def wired(self, circuit: Circuit) -> Circuit:
         """A circuit in the order of work, with the pair order and the placement that it needs."""
-        shares_qubits = len(set(circuit.qubits)) < circuit.n
-        circuit = in_retry_order(circuit, narrowest=not shares_qubits)
+        order_matters = len(set(circuit.qubits)) < circuit.n or has_lifetimes(self.noise)
+        circuit = in_retry_order(circuit, narrowest=not order_matters)
         if self.noise.pairs[1:] and circuit.pair_order is None:
             circuit = replace(circuit, pair_order=tuple(range(circuit.n)))
         return circuit.reusing_qubits() if self.reuses_qubits and self.room < circuit.n else circuit

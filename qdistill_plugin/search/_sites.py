@@ -12,8 +12,8 @@ from qdistill_plugin.search._answer import answer
 from qdistill_plugin.search._design import split_options
 from qdistill_plugin.search._request import InfeasibleError
 from qdistill_plugin.search._verdict import judge
+from qdistill_plugin.search.noisy._model import model_of
 from qdistill_plugin.search.noisy._population import default_evaluations
-from qdistill_plugin.search.noisy._translate import model_of
 
 
 def check_request(n: int, k: int, noise: Noise, options: Mapping[str, Any]) -> None:

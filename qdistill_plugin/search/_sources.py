@@ -18,12 +18,7 @@ def proposals(request: Request, effort: Effort) -> Iterator[list[Candidate]]:
             from qdistill_plugin.search.catalogue._survey import best_class
 
             yield best_class(request)
-    if request.room > 1:
-        with effort.stopping_on_ctrl_c():
-            from qdistill_plugin.search.noisy._strategy import best_found
-
-            found = best_found(request, effort)
-        yield [Candidate(circuit) for circuit in (*found, request.raw_pairs())]
+    yield _searched(request, effort, whole_front=False)
 
 
 def front_proposals(request: Request, effort: Effort) -> Iterator[tuple[list[Candidate], bool]]:
@@ -36,10 +31,20 @@ def front_proposals(request: Request, effort: Effort) -> Iterator[tuple[list[Can
 
             if corners := hull_circuits(request):
                 yield corners, True
-    found = []
-    if request.room > 1:
-        with effort.stopping_on_ctrl_c():
-            from qdistill_plugin.search.noisy._strategy import front_found
+    yield _searched(request, effort, whole_front=True), False
 
-            found = front_found(request, effort)
-    yield [Candidate(circuit) for circuit in found], False
+
+def _searched(request: Request, effort: Effort, *, whole_front: bool) -> list[Candidate]:
+    """What the searches find, and the raw pairs."""
+    with effort.stopping_on_ctrl_c():
+        if request.room == 1:
+            found = []
+        elif request.counts_retries:
+            from qdistill_plugin.search.retries._strategy import found_with_retries
+
+            found = found_with_retries(request, effort, whole_front=whole_front)
+        else:
+            from qdistill_plugin.search.noisy._strategy import best_found, front_found
+
+            found = (front_found if whole_front else best_found)(request, effort)
+    return [Candidate(circuit) for circuit in dict.fromkeys([*found, request.raw_pairs()])]

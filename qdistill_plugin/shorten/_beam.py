@@ -11,10 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from qdistill_plugin._jit import Array, kernel, lowest_bit, mix, popcount, subroutine
+from qdistill_plugin.circuits._compiled import conjugated_bits
 
 MAX_QUBITS = 60
 _CHILDREN = 24
 """The gates tried in full from each state, after a cheap ranking of all of them."""
+_X, _Z, _LAYERS, _TOTALS = range(4)
+"""The rows of a state: the generators' X and Z bits, each wire's last layer, and two totals."""
+_PENALTY, _DEPTH = range(2)
+_SCORE, _FINGERPRINT, _PARENT, _GATE = range(4)
+"""The columns of a candidate."""
 
 
 class Style(NamedTuple):
@@ -43,15 +49,9 @@ def _weight(x: int, z: int, style: Style) -> int:
 
 
 @subroutine
-def _anticommuting(x: int, z: int, pauli: int) -> int:
-    """Which of the Paulis with these X and Z bits anticommute with `pauli`."""
-    return (z if pauli != 3 else 0) ^ (x if pauli != 1 else 0)
-
-
-@subroutine
 def _lighten(state: Array, r: int, changed: int, style: Style) -> None:
     """Multiplies generators in pairs while that makes one lighter."""
-    x, z = state[0], state[1]
+    x, z = state[_X], state[_Z]
     while changed:
         i = lowest_bit(changed)
         changed &= changed - 1
@@ -68,38 +68,35 @@ def _lighten(state: Array, r: int, changed: int, style: Style) -> None:
 
 @subroutine
 def _advance(parent: Array, gate: int, r: int, style: Style, child: Array) -> int:
-    """Writes the state after a gate and returns its score.
-
-    Rows 0 and 1 of a state are the generators' X and Z bits, row 2 the last layer of each wire,
-    and row 3 begins with the penalty so far and the depth.
-    """
+    """Writes the state after a gate and returns its score."""
     a, b, p, q = gate >> 10, gate >> 4 & 63, gate >> 2 & 3, gate & 3
     changed = 0
     for i in range(r):
-        x, z = parent[0, i], parent[1, i]
-        to_b, to_a = _anticommuting(x, z, p) >> a & 1, _anticommuting(x, z, q) >> b & 1
-        child[0, i] = x ^ (to_b & (q != 3)) << b ^ (to_a & (p != 3)) << a
-        child[1, i] = z ^ (to_b & (q != 1)) << b ^ (to_a & (p != 1)) << a
-        changed |= (to_a | to_b) << i
+        x, z = parent[_X, i], parent[_Z, i]
+        xa, za, xb, zb = x >> a & 1, z >> a & 1, x >> b & 1, z >> b & 1
+        now = conjugated_bits(xa, za, xb, zb, p, q)
+        child[_X, i] = x ^ (xa ^ now[0]) << a ^ (xb ^ now[2]) << b
+        child[_Z, i] = z ^ (za ^ now[1]) << a ^ (zb ^ now[3]) << b
+        changed |= ((child[_X, i] != x) | (child[_Z, i] != z)) << i
     _lighten(child, r, changed, style)
     for wire in range(parent.shape[1]):
-        child[2, wire] = parent[2, wire]
-    layer = child[2, a] = child[2, b] = 1 + max(parent[2, a], parent[2, b])
-    child[3, 0], child[3, 1] = (
-        parent[3, 0] + _penalty(parent, a, b, style),
-        max(parent[3, 1], layer),
+        child[_LAYERS, wire] = parent[_LAYERS, wire]
+    layer = child[_LAYERS, a] = child[_LAYERS, b] = 1 + max(parent[_LAYERS, a], parent[_LAYERS, b])
+    child[_TOTALS, _PENALTY], child[_TOTALS, _DEPTH] = (
+        parent[_TOTALS, _PENALTY] + _penalty(parent, a, b, style),
+        max(parent[_TOTALS, _DEPTH], layer),
     )
-    total = child[3, 0]
+    total = child[_TOTALS, _PENALTY]
     for i in range(r):
-        total += style.row_costs[_weight(child[0, i], child[1, i], style)]
+        total += style.row_costs[_weight(child[_X, i], child[_Z, i], style)]
     return total
 
 
 @subroutine
 def _penalty(state: Array, a: int, b: int, style: Style) -> int:
     """For touching a kept wire, and for the layers that the gate uses up."""
-    first, second = state[2, a], state[2, b]
-    layers = abs(first - second) + 3 * (max(first, second) == state[3, 1])
+    first, second = state[_LAYERS, a], state[_LAYERS, b]
+    layers = abs(first - second) + 3 * (max(first, second) == state[_TOTALS, _DEPTH])
     return style.keep_cost * ((style.kept >> a | style.kept >> b) & 1) + style.layer_cost * layers
 
 
@@ -111,14 +108,14 @@ def _rank_gates(state: Array, r: int, salt: int, style: Style, work: Array, best
     for wire in range(n):
         xs[wire] = zs[wire] = 0
     for i in range(r):
-        weight = _weight(state[0, i], state[1, i], style)
+        weight = _weight(state[_X, i], state[_Z, i], style)
         down[i] = style.row_costs[weight] - style.row_costs[weight - 1]
         up[i] = style.row_costs[weight + 1] - style.row_costs[weight]
-        stuck = not (state[0, i] | state[1, i]) & ~style.kept
+        stuck = not (state[_X, i] | state[_Z, i]) & ~style.kept
         up[i] = -up[i] if stuck else up[i]
         for wire in range(n if weight > 1 else 0):
-            xs[wire] |= (state[0, i] >> wire & 1) << i
-            zs[wire] |= (state[1, i] >> wire & 1) << i
+            xs[wire] |= (state[_X, i] >> wire & 1) << i
+            zs[wire] |= (state[_Z, i] >> wire & 1) << i
     for a in range(n):
         on_a = xs[a] | zs[a]
         for b in range(a + 1, n):
@@ -127,9 +124,8 @@ def _rank_gates(state: Array, r: int, salt: int, style: Style, work: Array, best
                 continue
             for paulis in range(9):
                 p, q = 1 + paulis // 3, 1 + paulis % 3
-                to_b, to_a = _anticommuting(xs[a], zs[a], p), _anticommuting(xs[b], zs[b], q)
-                now_a = xs[a] ^ (to_a if p != 3 else 0) | zs[a] ^ (to_a if p != 1 else 0)
-                now_b = xs[b] ^ (to_b if q != 3 else 0) | zs[b] ^ (to_b if q != 1 else 0)
+                xa, za, xb, zb = conjugated_bits(xs[a], zs[a], xs[b], zs[b], p, q)
+                now_a, now_b = xa | za, xb | zb
                 lighter = on_a & ~now_a | on_b & ~now_b
                 heavier = now_a & ~on_a | now_b & ~on_b
                 if not lighter and on_a & on_b and not style.kept:
@@ -143,7 +139,8 @@ def _rank_gates(state: Array, r: int, salt: int, style: Style, work: Array, best
                     change += up[lowest_bit(heavier)]
                     heavier &= heavier - 1
                 entry, place = change << 16 | gate, found
-                if to_a | to_b and (found < _CHILDREN or entry < best[found - 1]):
+                moves = (xa, za, xb, zb) != (xs[a], zs[a], xs[b], zs[b])
+                if moves and (found < _CHILDREN or entry < best[found - 1]):
                     found = min(found + 1, _CHILDREN)
                     place = found - 1
                     while place and best[place - 1] > entry:
@@ -164,11 +161,15 @@ def _expand(
             gate = best[option] & 0xFFFF
             total, fingerprint, weights = _advance(states[parent], gate, r, style, child), 0, 0
             for i in range(r):  # supports alone, so single-qubit Cliffords do not count as new
-                fingerprint += mix(child[0, i] | child[1, i])
-                weights += _weight(child[0, i], child[1, i], style)
+                fingerprint += mix(child[_X, i] | child[_Z, i])
+                weights += _weight(child[_X, i], child[_Z, i], style)
             total += mix(fingerprint + style.seed) % (1 + style.jitter)
-            out[count, 0] = total - (1 << 40 if weights == r else 0)
-            out[count, 1], out[count, 2], out[count, 3] = fingerprint, parent, gate
+            out[count, _SCORE] = total - (1 << 40 if weights == r else 0)
+            out[count, _FINGERPRINT], out[count, _PARENT], out[count, _GATE] = (
+                fingerprint,
+                parent,
+                gate,
+            )
             count += 1
     return count
 
@@ -184,7 +185,7 @@ def _candidates(states: Array, r: int, style: Style) -> Array:
 def _children(states: Array, chosen: Array, r: int, style: Style) -> Array:
     result = np.zeros((len(chosen), 4, states.shape[2]), np.int64)
     for i in range(len(chosen)):
-        _advance(states[chosen[i, 2]], chosen[i, 3], r, style, result[i])
+        _advance(states[chosen[i, _PARENT]], chosen[i, _GATE], r, style, result[i])
     return result
 
 
@@ -196,18 +197,20 @@ def _lighten_all(state: Array, r: int, style: Style) -> None:
 def beam_search(rows: list[int], n: int, style: Style, solutions: int = 6) -> list[list[tuple]]:
     """A few gate lists (a, b, p, q) of the shortest length reached, or none within the cap."""
     r, states = len(rows), np.zeros((1, 4, max(n, 2)), np.int64)
-    states[0, 0, :r], states[0, 1, :r] = [row % 2**n for row in rows], [row >> n for row in rows]
+    states[0, _X, :r], states[0, _Z, :r] = [row % 2**n for row in rows], [row >> n for row in rows]
     _lighten_all(states[0], r, style)
     levels: list[Array] = []
     for _ in range(style.max_gates):
         found = _candidates(states, r, style)
         if not len(found):
             break
-        found = found[np.argsort(found[:, 0], kind="stable")]
-        finished = found[found[:, 0] < -(1 << 39)][:solutions]
+        found = found[np.argsort(found[:, _SCORE], kind="stable")]
+        finished = found[found[:, _SCORE] < -(1 << 39)][:solutions]
         if len(finished):
-            return [_path(levels, parent, gate) for parent, gate in finished[:, 2:].tolist()]
-        levels.append(found[np.sort(np.unique(found[:, 1], return_index=True)[1])[: style.width]])
+            return [_path(levels, parent, gate) for parent, gate in finished[:, _PARENT:].tolist()]
+        levels.append(
+            found[np.sort(np.unique(found[:, _FINGERPRINT], return_index=True)[1])[: style.width]]
+        )
         states = _children(states, levels[-1], r, style)
     return []
 
@@ -215,6 +218,6 @@ def beam_search(rows: list[int], n: int, style: Style, solutions: int = 6) -> li
 def _path(levels: list[Array], parent: int, gate: int) -> list[tuple]:
     gates = [gate]
     for level in reversed(levels):
-        parent, gate = level[parent, 2:].tolist()
+        parent, gate = level[parent, _PARENT:].tolist()
         gates.append(gate)
     return [(g >> 10, g >> 4 & 63, g >> 2 & 3, g & 3) for g in reversed(gates)]

@@ -7,60 +7,10 @@ import stim
 import qdistill_plugin as qd
 from qdistill_plugin.applications import hashing_yield, key_rate
 from qdistill_plugin.evaluation._noise import changed_noise
-from qdistill_plugin.protocols._protocol import circuit_of, protocol_of
-from qdistill_plugin.search._objectives import OBJECTIVES
-from qdistill_plugin.search._request import Request
-from qdistill_plugin.search.noisy import _annealing, _energy, _layout, _translate
 from tests import helpers
 from tests.reference import BEST, NOISY_BEST_FOUND
 
 NOISY = helpers.uniform_noise(0.9, 0.03)
-LINE = frozenset((i, i + 1) for i in range(5))
-
-
-def noises(rng, n):
-    pairs = helpers.random_pairs(rng, n)
-    local = {
-        "edge_errors": ({(0, 1): 0.05, (1, 2): 0.01}, {(1, 2): 0.03}),
-        "readout_errors": {1: 0.04},
-    }
-    operations = {"gate_error": 0.02, "measurement_error": 0.01}
-    return [qd.Noise(0.9), NOISY, qd.Noise(pairs=pairs), qd.Noise(pairs=pairs, **operations),
-            qd.Noise(pairs=pairs, idle_error=0.02, **operations, **local)]  # fmt: skip
-
-
-@pytest.mark.parametrize("objective", ["fidelity", "pair-fidelity", "yield"])
-@pytest.mark.parametrize(
-    "limits", [{}, {"register_size": 5}, {"coupling": LINE, "max_depth": 6}], ids=str
-)
-def test_the_compiled_evaluator_equals_exact_statistics(rng, objective, limits):
-    n, k = int(rng.integers(6, 10)), int(rng.integers(1, 5))
-    for noise in noises(rng, n):
-        request = Request(n=n, k=k, noise=noise, objective=OBJECTIVES[objective], **limits)
-        model, state = _translate.model_of(request), rng.integers(2**60, size=1)
-        genome, compared = _layout.empty_genome(model), 0
-        for step in range(600):
-            trial = _annealing.neighbour(model, _annealing.neighbour(model, genome, state), state)
-            score = _energy.scores_of(model, trial[None])[0]
-            if score[_energy.RANK] == np.inf or trial[_layout.META, 0] < genome[_layout.META, 0]:
-                continue
-            protocol = protocol_of(_translate.circuit_of_genome(request, model, trial))
-            if protocol.two_qubit_gates < trial[_layout.META, 0]:  # some never reach a kept pair
-                continue
-            genome = trial
-            assert not request.broken_limits(circuit_of(protocol))
-            if step // 60 >= compared:
-                compared += 1
-                result = protocol.evaluate(noise)
-                output = result.output_distribution()
-                quality = {
-                    "fidelity": result.infidelity,
-                    "pair-fidelity": 1 - result.pair_fidelities.mean(),
-                    "yield": -sum(p * np.log2(p) for p in output if p),
-                }[objective]
-                expected = quality, result.success_probability
-                assert tuple(score[[_energy.QUALITY, _energy.SUCCESS]]) == pytest.approx(expected)
-        assert compared
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ from qdistill_plugin.classes.catalogue._table import Table, table
 from qdistill_plugin.codes._enumerators import werner_statistics
 from qdistill_plugin.evaluation._noise import has_perfect_operations, mean_fidelity, werner_fidelity
 from qdistill_plugin.search._goal import best_index, pareto_indices
+from qdistill_plugin.search._objectives import Fidelity
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search._verdict import Candidate
 
@@ -67,7 +68,10 @@ class Entries(NamedTuple):
 
 
 def catalogued_fidelity(request: Request) -> float | None:
-    """F, if the noise is the one that the catalogue is about: Werner pairs and nothing else."""
+    """F, if the request is what the catalogue is about: Werner pairs and nothing else."""
+    by_cost = request.goal.max_infidelity is not None or not isinstance(request.objective, Fidelity)
+    if by_cost and (request.goal.retries or request.noise.pair_rate is not None):
+        return None  # such a cost depends on the circuit, and not on its code alone
     return werner_fidelity(request.noise) if has_perfect_operations(request.noise) else None
 
 
@@ -103,15 +107,17 @@ def optimum(request: Request) -> list[Candidate]:
 
 def front(request: Request) -> list[Candidate]:
     """The proven fidelity-versus-success front, if the catalogue has it."""
-    if request.max_gates is not None or (entries := _entries_if_exact(request)) is None:
+    if request.max_gates is not None or request.counts_retries:
+        return []
+    if (entries := _entries_if_exact(request)) is None:
         return []
     chosen = pareto_indices(entries.infidelity, entries.success, entries.gates)
     return [entries.candidate(entry) for entry in chosen]
 
 
-def promising(request: Request, count: int) -> list[PauliCircuit]:
+def promising(request: Request, count: int, largest: int) -> list[PauliCircuit]:
     """Circuits that would do well without gate noise, `count` of each size, to start from."""
-    entries = Entries.at(request.n, request.k, mean_fidelity(request.noise))
+    entries = Entries.at(min(request.n, largest), request.k, mean_fidelity(request.noise))
     order = np.lexsort((entries.gates, *entries.ranking(request)[::-1]))
     chosen = [order[entries.pairs[order] == m][:count] for m in entries.tables]
     return [entries.circuit(entry) for entry in np.concatenate(chosen)]

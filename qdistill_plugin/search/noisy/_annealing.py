@@ -10,17 +10,19 @@ import numpy as np
 from qdistill_plugin._jit import Array, kernel, lean_kernel, uniform
 from qdistill_plugin.search.noisy._energy import (
     ENERGY,
+    MERIT,
     QUALITY,
     RANK,
-    SUCCESS,
+    SCORE_SIZE,
     WORK,
     score,
     workspace,
 )  # fmt: skip
-from qdistill_plugin.search.noisy._layout import WIDTH, Model
+from qdistill_plugin.search.noisy._layout import GENOME_ROWS, WIDTH, Model
 from qdistill_plugin.search.noisy._moves import copy_genome, crossover, mutate, random_move
 
 FRONT_BINS = 500
+_LOG_COST_RANGE = 12.0
 
 
 class Run(NamedTuple):
@@ -34,14 +36,14 @@ class Run(NamedTuple):
     cross: bool
     """Whether to start from a child of the two parents, or from the first."""
     bins: int
-    """Into how many ranges of success to sort the best genomes met; 0 for none."""
+    """Into how many ranges of merit to sort the best genomes met; 0 for none."""
 
 
 def anneal(model: Model, run: Run, parents: Array) -> Array:
-    """The best genome met, followed by the best in each range of success."""
-    genomes = np.zeros((3 + run.bins, 8, WIDTH), np.int8)
+    """The best genome met, followed by the best in each range of merit."""
+    genomes = np.zeros((3 + run.bins, GENOME_ROWS, WIDTH), np.int8)
     lowest = np.full(1 + run.bins, inf)
-    rng, out = np.array([run.seed]), np.zeros(WORK + 1)
+    rng, out = np.array([run.seed]), np.zeros(SCORE_SIZE)
     _anneal(model, run, parents, genomes, lowest, rng, *workspace(), out)
     return genomes[2:][lowest < inf]
 
@@ -71,7 +73,8 @@ def _anneal(
             lowest[0] = out[RANK]
             copy_genome(trial, genomes[2])
         if run.bins and out[ENERGY] < inf:
-            place = 1 + min(int(out[SUCCESS] * run.bins), run.bins - 1)
+            share = -log(out[MERIT]) / _LOG_COST_RANGE if model.by_cost else out[MERIT]
+            place = 1 + min(max(int(share * run.bins), 0), run.bins - 1)
             if out[QUALITY] < lowest[place] - 1e-13:
                 lowest[place] = out[QUALITY]
                 copy_genome(trial, genomes[2 + place])

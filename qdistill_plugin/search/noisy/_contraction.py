@@ -11,10 +11,13 @@ from __future__ import annotations
 import numpy as np
 
 from qdistill_plugin._jit import Array, subroutine, wide
+from qdistill_plugin.circuits._compiled import conjugated
+from qdistill_plugin.search.noisy._factors import after_gate, at_gate, at_reading, before_gate
 from qdistill_plugin.search.noisy._layout import (
-    BASIS,
-    FINAL_WAIT,
+    CHANCES,
+    EIGENVALUES,
     FIRST,
+    GATES,
     LAST,
     LEFT,
     LIVE,
@@ -22,8 +25,6 @@ from qdistill_plugin.search.noisy._layout import (
     META,
     ORDER,
     PAIR,
-    SLOT,
-    WAIT_A,
     A,
     B,
     Model,
@@ -31,11 +32,39 @@ from qdistill_plugin.search.noisy._layout import (
     Q,
 )  # fmt: skip
 
+SCORED, TRACED, LANES = range(3)
+FINAL_STATE, FACTORS = 0, 2
+"""Rows of `states`. The contraction alternates between FINAL_STATE and the row after it."""
+BEFORE, AFTER = range(2)
+"""The two tables of factors on one side of a gate. AFTER has one for each lane."""
+
+
+@subroutine
+def factor_at(side: int, table: int, pauli: int) -> int:
+    """Where the factor of one Pauli is stored."""
+    return 4 * ((AFTER + LANES) * side + table) + pauli
+
+
+@subroutine
+def take_out(scratch: Array, base: int, width: int, a: int, b: int) -> tuple[int, int, int]:
+    """Takes two wires off the live list. Returns their strides, 0 if absent, and the rest."""
+    stride_a = stride_b = rest = 0
+    for digit in range(width):
+        wire = scratch[LIVE, base + digit]
+        if wire == a:
+            stride_a = 1 << 2 * digit
+        elif wire == b:
+            stride_b = 1 << 2 * digit
+        else:
+            scratch[LIVE, base + rest] = wire
+            rest += 1
+    return stride_a, stride_b, rest
+
 
 @subroutine
 def plan(model: Model, genome: Array, scratch: Array, hold_kept: bool) -> int:
     """Orders the gates greedily to keep few wires live. Returns the steps needed, or -1."""
-    count, done, live, width, work = genome[META, 0], 0, 0, 0, 0
+    count, done, live, width, work = genome[META, GATES], 0, 0, 0, 0
     closable = -1 << model.k if hold_kept else -1
     for position in range(count):
         blocked, chosen, lowest = 0, 0, 99
@@ -69,54 +98,47 @@ def plan(model: Model, genome: Array, scratch: Array, hold_kept: bool) -> int:
 def contract(
     model: Model, genome: Array, scratch: Array, states: Array, scored: int, hold_kept: bool
 ) -> int:
-    """Leaves the final state in ``states[0]`` and returns its number of wires."""
-    count, width = genome[META, 0], 0
-    old, new, factors = states[count & 1], states[1 - (count & 1)], states[2]
-    old[0] = old[1] = 1.0
+    """Leaves the final state in FINAL_STATE and returns its number of wires."""
+    count, width = genome[META, GATES], 0
+    old, new, factors = states[count & 1], states[1 - (count & 1)], states[FACTORS]
+    old[SCORED] = old[TRACED] = 1.0
     for wire in range(0 if hold_kept else model.k):
         if scratch[FIRST, wire] < 0 and scored >> wire & 1:
-            old[0] *= model.pairs[1, genome[PAIR, wire], 0]
+            old[SCORED] *= model.pairs[CHANCES, genome[PAIR, wire], 0]
     for position in range(count):
         i = scratch[ORDER, position]
         a, b, p, q = genome[A, i], genome[B, i], wide(genome[P, i]), wide(genome[Q, i])
-        stride_a = stride_b = rest = 0  # a stride of 0 marks a wire that enters or leaves here
-        for digit in range(width):
-            wire = scratch[LIVE, digit]
-            if wire == a:
-                stride_a = 1 << 2 * digit
-            elif wire == b:
-                stride_b = 1 << 2 * digit
-            else:
-                scratch[LIVE, rest] = wire
-                rest += 1
+        stride_a, stride_b, rest = take_out(scratch, wide(0), width, a, b)
         width = rest
         for side in range(2):
             wire = genome[side, i]
             leaves = scratch[LAST, wire] == i and not (hold_kept and wire < model.k)
-            _wire_factors(model, genome, scratch, i, side, leaves, scored, factors[12 * side :])
+            _wire_factors(model, genome, scratch, i, side, leaves, scored, factors)
             scratch[LEFT, side] = 0 if leaves else 1 << 2 * width
             if not leaves:
                 scratch[LIVE, width] = wire
                 width += 1
-        for j in range(2 << 2 * width):
+        for j in range(LANES << 2 * width):
             new[j] = 0.0
-        gate = model.edges[genome[SLOT, a], genome[SLOT, b]] if model.placed else model.edges[0, 1]
+        gate = at_gate(model, genome, i)
         holes = 3 * (stride_a | stride_b)
         for x in range(4):
             for y in range(4):
-                x_after = x ^ p if y != 0 and y != q else x
-                y_after = y ^ q if x != 0 and x != p else y
-                weight = factors[x] * factors[12 + y] * (gate if x | y else 1.0)
-                first = weight * factors[4 + x_after] * factors[16 + y_after]
-                second = weight * factors[8 + x_after] * factors[20 + y_after]
+                x_after, y_after = conjugated(x, y, p, q)
+                weight = factors[factor_at(0, BEFORE, x)] * factors[factor_at(1, BEFORE, y)]
+                weight *= gate if x | y else 1.0
+                first = weight * factors[factor_at(0, AFTER + SCORED, x_after)]
+                first *= factors[factor_at(1, AFTER + SCORED, y_after)]
+                second = weight * factors[factor_at(0, AFTER + TRACED, x_after)]
+                second *= factors[factor_at(1, AFTER + TRACED, y_after)]
                 if first == 0 and second == 0:
                     continue
                 offset, source = x * stride_a + y * stride_b, 0
                 target = x_after * scratch[LEFT, 0] + y_after * scratch[LEFT, 1]
                 for j in range(target, target + (1 << 2 * rest)):
-                    read, write = np.uint64(2 * (source + offset)), np.uint64(2 * j)
+                    read, write = np.uint64(LANES * (source + offset)), np.uint64(LANES * j)
                     new[write] += first * old[read]
-                    new[write + np.uint64(1)] += second * old[read + np.uint64(1)]
+                    new[write + np.uint64(TRACED)] += second * old[read + np.uint64(TRACED)]
                     source = ((source | holes) + 1) & ~holes
         old, new = new, old
     return width
@@ -134,21 +156,18 @@ def _wire_factors(
     out: Array,
 ) -> None:
     """Four factors before gate i on one of its wires, then four after it for each lane."""
-    wire, before, after = genome[side, i], 1.0, 1.0
-    if model.idle < 1:
-        before = model.powers[5, scratch[WAIT_A + side, i]]
-        if wire < model.k and scratch[LAST, wire] == i:
-            after = model.powers[5, scratch[FINAL_WAIT, wire]]
+    wire = genome[side, i]
+    before = before_gate(model, genome, scratch, i, side)
+    after = after_gate(model, genome, scratch, i, side)
     for pauli in range(4):
-        enters = scratch[FIRST, wire] == i
-        out[pauli] = (
-            model.pairs[0, genome[PAIR, wire], pauli] if enters else before if pauli else 1.0
-        )
+        entering = model.pairs[EIGENVALUES, genome[PAIR, wire], pauli]
+        entering = entering if scratch[FIRST, wire] == i else 1.0
+        out[factor_at(side, BEFORE, pauli)] = entering * (before if pauli else 1.0)
         first = second = after if pauli else 1.0
         if leaves and wire >= model.k:
-            readout = model.readout[genome[SLOT, wire] if model.placed else 0]
-            first = second = 0.5 * (readout * (pauli == genome[BASIS, wire]) if pauli else 1.0)
+            first = second = first * at_reading(model, genome, wire, pauli)
         elif leaves:
             second = 0.0 if pauli else 1.0
             first = 0.25 * first if scored >> wire & 1 else second
-        out[4 + pauli], out[8 + pauli] = first, second
+        out[factor_at(side, AFTER + SCORED, pauli)] = first
+        out[factor_at(side, AFTER + TRACED, pauli)] = second

@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from qdistill_plugin._jit import Array, below, kernel, wide
-from qdistill_plugin.search.noisy._energy import RANK, WORK, score_all, workspace
-from qdistill_plugin.search.noisy._layout import WIDTH, Model, empty_genome
+from qdistill_plugin.search.noisy._energy import RANK, SCORE_SIZE, WORK, score_all, workspace
+from qdistill_plugin.search.noisy._layout import GENOME_ROWS, WIDTH, Model, empty_genome
 from qdistill_plugin.search.noisy._moves import INSERT, copy_genome, crossover, mutate
 
 POPULATION = 300
@@ -26,8 +26,10 @@ PATIENCE = 15
 def evolve(model: Model, seed: int, evaluations: float) -> tuple[Array, float]:
     """Runs one random population to its end. Returns its best genome and the evaluations used."""
     rng, (scratch, states) = np.array([seed]), workspace()
-    pool = np.zeros((POPULATION * (1 + 4 * MUTANTS) + COUPLES * CHILDREN, 8, WIDTH), np.int8)
-    scores = np.zeros((len(pool), WORK + 1))
+    pool = np.zeros(
+        (POPULATION * (1 + 4 * MUTANTS) + COUPLES * CHILDREN, GENOME_ROWS, WIDTH), np.int8
+    )
+    scores = np.zeros((len(pool), SCORE_SIZE))
     pool[:POPULATION] = empty_genome(model)
     _grow(model, pool[1:POPULATION], rng)
     score_all(model, pool[:POPULATION], scratch, states, scores)

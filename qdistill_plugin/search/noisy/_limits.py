@@ -2,26 +2,34 @@
 
 from __future__ import annotations
 
-from qdistill_plugin._jit import Array, subroutine
+from qdistill_plugin._jit import Array, subroutine, wide
 from qdistill_plugin.search.noisy._layout import (
+    BASIS,
     BUSY,
     FINAL_WAIT,
     FIRST,
+    FIRST_TURNS,
+    GATES,
     LAST,
+    LATEST,
     LAYER,
     META,
     SLOT,
+    TURNS_A,
     WAIT_A,
     A,
     B,
     Model,
+    physical_frame,
 )  # fmt: skip
+
+frame_at = subroutine(physical_frame)
 
 
 @subroutine
 def fits(model: Model, genome: Array, scratch: Array) -> bool:
-    """Whether the genome meets every hardware limit. Fills the lifetimes and waits."""
-    n, k, count = model.n, model.k, genome[META, 0]
+    """Whether the genome meets every hardware limit. Fills the lifetimes, waits and turns."""
+    n, k, count = model.n, model.k, genome[META, GATES]
     for wire in range(n):
         scratch[FIRST, wire] = scratch[LAST, wire] = -1
     for i in range(count):
@@ -54,6 +62,8 @@ def fits(model: Model, genome: Array, scratch: Array) -> bool:
                 if taken >> genome[SLOT, wire] & 1:
                     return False
                 taken |= 1 << genome[SLOT, wire]
+    if model.turn < 1:
+        _count_turns(model, genome, scratch)
     if model.idle < 1 or model.max_depth:
         depth = _layers(model, genome, scratch)
         return not model.max_depth or depth <= model.max_depth
@@ -62,11 +72,11 @@ def fits(model: Model, genome: Array, scratch: Array) -> bool:
 
 @subroutine
 def _layers(model: Model, genome: Array, scratch: Array) -> int:
-    """The depth and the waits, as `circuits._schedule.timing` defines them."""
+    """The depth and the waits, as `circuits._schedule` defines them."""
     for i in range(scratch.shape[1]):
         scratch[BUSY, i] = scratch[LAYER, i] = 0
     depth = 0
-    for i in range(genome[META, 0]):
+    for i in range(genome[META, GATES]):
         a, b = genome[A, i], genome[B, i]
         qubit_a, qubit_b = (genome[SLOT, a], genome[SLOT, b]) if model.placed else (a, b)
         layer = 1 + max(scratch[BUSY, qubit_a], scratch[BUSY, qubit_b])
@@ -79,3 +89,28 @@ def _layers(model: Model, genome: Array, scratch: Array) -> int:
     for wire in range(model.k):
         scratch[FINAL_WAIT, wire] = depth - (scratch[LAYER, wire] or depth)
     return depth
+
+
+@subroutine
+def _count_turns(model: Model, genome: Array, scratch: Array) -> None:
+    """The single-qubit gates before each wire's first gate, and after each gate on either side."""
+    for wire in range(model.n):
+        scratch[FIRST_TURNS, wire] = 0
+    for i in range(genome[META, GATES]):
+        for side in range(2):
+            wire, (z, x) = genome[side, i], frame_at(genome, i, wide(side))
+            if scratch[FIRST, wire] != i:
+                before, its_side = scratch[LATEST, wire] >> 1, scratch[LATEST, wire] & 1
+                old_z, old_x = frame_at(genome, before, its_side)
+                scratch[TURNS_A + its_side, before] = _turns_between(old_z, old_x, z, x)
+            elif not model.free_start:
+                scratch[FIRST_TURNS, wire] = _turns_between(wide(3), wide(1), z, x)
+            scratch[LATEST, wire] = 2 * i + side
+            scratch[TURNS_A + side, i] = wire >= model.k and z != genome[BASIS, wire]
+
+
+@subroutine
+def _turns_between(old_z: int, old_x: int, z: int, x: int) -> int:
+    """H, S and √X each exchange two Paulis, so a frame that keeps none takes two gates."""
+    kept = (old_z == z) + (old_x == x) + (old_z ^ old_x == z ^ x)
+    return 0 if kept == 3 else 2 - kept

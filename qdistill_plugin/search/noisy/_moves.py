@@ -5,8 +5,13 @@ from __future__ import annotations
 from qdistill_plugin._jit import Array, below, subroutine, uniform
 from qdistill_plugin.search.noisy._layout import (
     BASIS,
+    GATE_ROWS,
+    GATES,
+    GENOME_ROWS,
     MAX_GATES,
     META,
+    NATIVE,
+    NATIVE_CHOICES,
     PAIR,
     SLOT,
     WIDTH,
@@ -18,7 +23,7 @@ from qdistill_plugin.search.noisy._layout import (
 )  # fmt: skip
 
 (INSERT, DELETE, TRANSPOSE, CHANGE, REWIRE, REPAULI, REBASE, RELABEL, EXCHANGE, REPLACE,
- RECYCLE, SHIFT, REPAIR, RESLOT, COMMUTE) = range(15)  # fmt: skip
+ RECYCLE, SHIFT, REPAIR, RESLOT, COMMUTE, REMAKE) = range(16)  # fmt: skip
 """The first four are the genetic algorithm's mutations."""
 
 _ANNEALING_MIX = (
@@ -31,7 +36,7 @@ _ANNEALING_MIX = (
 @subroutine
 def copy_genome(source: Array, target: Array) -> None:
     """Copies one genome over another."""
-    for row in range(8):
+    for row in range(GENOME_ROWS):
         for i in range(WIDTH):
             target[row, i] = source[row, i]
 
@@ -42,6 +47,10 @@ def random_move(model: Model, rng: Array) -> int:
     draw = uniform(rng)
     if model.unequal and not model.pinned and draw < 0.08:
         return REPAIR
+    if model.menu and draw < 0.2:
+        return REPAIR
+    if model.physical and 0.6 < draw < 0.85:
+        return REMAKE
     if model.placed and draw > 0.88:
         return RESLOT
     return _ANNEALING_MIX[below(rng, len(_ANNEALING_MIX))]
@@ -50,11 +59,11 @@ def random_move(model: Model, rng: Array) -> int:
 @subroutine
 def mutate(model: Model, genome: Array, move: int, rng: Array) -> None:
     """Applies one move in place. The result may break a hardware limit."""
-    n, count = model.n, genome[META, 0]
+    n, count = model.n, genome[META, GATES]
     if move == CHANGE:
         move = (REWIRE, REPAULI, REBASE, REPAIR, RESLOT)[below(rng, 5)]
         if (move == REPAIR and not model.unequal) or (move == RESLOT and not model.placed):
-            move = REPAULI
+            move = REPAIR if model.menu else REMAKE if model.physical else REPAULI
     if count == 0 and move != REPAIR and move != RESLOT:
         move = INSERT
     i, side = below(rng, count), below(rng, 2)
@@ -69,7 +78,7 @@ def mutate(model: Model, genome: Array, move: int, rng: Array) -> None:
     elif move in (TRANSPOSE, SHIFT):
         goal = below(rng, count) if move == SHIFT else min(i + 1, count - 1)
         for j in range(i, goal, 1 if goal > i else -1):
-            _swap_gates(genome, j, j + (1 if goal > i else -1))
+            swap_gates(genome, j, j + (1 if goal > i else -1))
     elif move == REWIRE:
         if other != genome[1 - side, i]:
             genome[side, i] = other
@@ -84,6 +93,12 @@ def mutate(model: Model, genome: Array, move: int, rng: Array) -> None:
         _exchange(model, genome, wire, other, i, rng)
     elif move == COMMUTE:
         _commute(genome, i, side)
+    elif move == REMAKE:
+        _remake(genome, i, side, rng)
+    elif move == REPAIR and model.menu:
+        wire = below(rng, model.k) if below(rng, 8) == 0 else wire
+        nearby = min(max(genome[PAIR, wire] + below(rng, 9) - 4, 0), model.menu - 1)
+        genome[PAIR, wire] = nearby if below(rng, 2) else below(rng, model.menu)
     elif move == REPAIR:
         genome[PAIR, wire], genome[PAIR, other] = genome[PAIR, other], genome[PAIR, wire]
     elif move == RESLOT:
@@ -99,21 +114,22 @@ def _another(pauli: int, rng: Array) -> int:
 
 
 @subroutine
-def _swap_gates(genome: Array, i: int, j: int) -> None:
-    for row in range(4):
+def swap_gates(genome: Array, i: int, j: int) -> None:
+    """Exchanges two gates."""
+    for row in range(GATE_ROWS):
         genome[row, i], genome[row, j] = genome[row, j], genome[row, i]
 
 
 @subroutine
 def _delete(genome: Array, i: int) -> None:
-    genome[META, 0] -= 1
-    for j in range(i, genome[META, 0]):
-        _swap_gates(genome, j, j + 1)
+    genome[META, GATES] -= 1
+    for j in range(i, genome[META, GATES]):
+        swap_gates(genome, j, j + 1)
 
 
 @subroutine
 def _insert(model: Model, genome: Array, a: int, rng: Array) -> None:
-    count = genome[META, 0]
+    count = genome[META, GATES]
     if count == MAX_GATES:
         return
     position, b = below(rng, count + 1), 0
@@ -127,15 +143,30 @@ def _insert(model: Model, genome: Array, a: int, rng: Array) -> None:
         if model.placed and model.edges[genome[SLOT, a], genome[SLOT, b]] >= 0:
             break
     _place(genome, position, a, b, 1 + below(rng, 3), 1 + below(rng, 3))
+    if model.physical:
+        genome[NATIVE, position] = below(rng, NATIVE_CHOICES)
+
+
+@subroutine
+def _remake(genome: Array, i: int, side: int, rng: Array) -> None:
+    """Changes a gate's frame on one side, its native gate, or which wire it names first."""
+    choice = below(rng, 4)
+    if choice == 0:
+        genome[NATIVE, i] ^= 1 << side
+        return
+    genome[NATIVE, i] = below(rng, NATIVE_CHOICES)
+    if choice == 1:
+        genome[A, i], genome[B, i] = genome[B, i], genome[A, i]
+        genome[P, i], genome[Q, i] = genome[Q, i], genome[P, i]
 
 
 @subroutine
 def _place(genome: Array, position: int, a: int, b: int, p: int, q: int) -> None:
-    count = genome[META, 0]
+    count = genome[META, GATES]
     genome[A, count], genome[B, count], genome[P, count], genome[Q, count] = a, b, p, q
-    genome[META, 0] += 1
+    genome[META, GATES] += 1
     for j in range(count, position, -1):
-        _swap_gates(genome, j, j - 1)
+        swap_gates(genome, j, j - 1)
 
 
 @subroutine
@@ -144,7 +175,7 @@ def _commute(genome: Array, i: int, side: int) -> None:
 
     If nothing lies in the way, the code stays the same and only its noise changes.
     """
-    count, wire = genome[META, 0], genome[side, i]
+    count, wire = genome[META, GATES], genome[side, i]
     j = i + 1
     while j < count and genome[A, j] != wire and genome[B, j] != wire:
         j += 1
@@ -153,7 +184,7 @@ def _commute(genome: Array, i: int, side: int) -> None:
     far = A if genome[B, j] == wire else B
     a, p, b, q = genome[1 - side, i], genome[Q - side, i], genome[far, j], genome[P + far, j]
     clash = a != b and genome[P + side, i] != genome[Q - far, j]
-    _swap_gates(genome, i, j)
+    swap_gates(genome, i, j)
     if not clash:
         return
     for twin in range(count):
@@ -169,10 +200,11 @@ def _commute(genome: Array, i: int, side: int) -> None:
 def _relabel(genome: Array, wire: int, i: int, extent: int, rng: Array) -> None:
     """Exchanges two Paulis on a wire up to gate i, from gate i, or throughout."""
     fixed = 1 + below(rng, 3)
-    for j in range(i if extent == 1 else 0, i + 1 if extent == 0 else genome[META, 0]):
+    for j in range(i if extent == 1 else 0, i + 1 if extent == 0 else genome[META, GATES]):
         for side in range(2):
-            if genome[side, j] == wire and genome[P + side, j] != fixed:
-                genome[P + side, j] ^= fixed
+            if genome[side, j] == wire:
+                genome[NATIVE, j] ^= 1 << side  # so that the physical frame follows
+                genome[P + side, j] ^= fixed if genome[P + side, j] != fixed else 0
     if extent and genome[BASIS, wire] != 0 and genome[BASIS, wire] != fixed:
         genome[BASIS, wire] ^= fixed
 
@@ -180,9 +212,11 @@ def _relabel(genome: Array, wire: int, i: int, extent: int, rng: Array) -> None:
 @subroutine
 def _exchange(model: Model, genome: Array, a: int, b: int, i: int, rng: Array) -> None:
     """Exchanges the roles of two wires from gate i on, or up to it."""
-    if below(rng, 2) and genome[META, 0]:  # often the two wires of that gate
+    if below(rng, 2) and genome[META, GATES]:  # often the two wires of that gate
         a, b = genome[A, i], genome[B, i]
-    start, stop = (0, i + below(rng, 2)) if below(rng, 2) else (i + below(rng, 2), genome[META, 0])
+    start, stop = (
+        (0, i + below(rng, 2)) if below(rng, 2) else (i + below(rng, 2), genome[META, GATES])
+    )
     for j in range(start, stop):
         for side in range(2):
             if genome[side, j] == a or genome[side, j] == b:
@@ -190,7 +224,7 @@ def _exchange(model: Model, genome: Array, a: int, b: int, i: int, rng: Array) -
     if start == 0:
         for row in (PAIR, SLOT):
             genome[row, a], genome[row, b] = genome[row, b], genome[row, a]
-    if stop == genome[META, 0] and min(a, b) >= model.k:
+    if stop == genome[META, GATES] and min(a, b) >= model.k:
         genome[BASIS, a], genome[BASIS, b] = genome[BASIS, b], genome[BASIS, a]
 
 
@@ -210,7 +244,7 @@ def _reslot(model: Model, genome: Array, wire: int, slot: int, rng: Array) -> No
 def _settle(model: Model, genome: Array, rng: Array) -> None:
     """Ties pinned pairs to their qubits, and makes each measurement see its last gate."""
     seen = (1 << model.k) - 1
-    for i in range(genome[META, 0] - 1, -1, -1):
+    for i in range(genome[META, GATES] - 1, -1, -1):
         for side in range(2):
             wire = genome[side, i]
             if not seen >> wire & 1 and genome[BASIS, wire] == genome[P + side, i]:
@@ -224,13 +258,13 @@ def _settle(model: Model, genome: Array, rng: Array) -> None:
 def crossover(model: Model, mother: Array, father: Array, child: Array, rng: Array) -> None:
     """The start of one parent followed by the end of the other, with that end's measurements."""
     copy_genome(mother, child)
-    count = below(rng, mother[META, 0] + 1)
-    for j in range(below(rng, father[META, 0] + 1), father[META, 0]):
+    count = below(rng, mother[META, GATES] + 1)
+    for j in range(below(rng, father[META, GATES] + 1), father[META, GATES]):
         if count < MAX_GATES:
-            for row in range(4):
+            for row in range(GATE_ROWS):
                 child[row, count] = father[row, j]
             for side in range(2):
                 child[BASIS, father[side, j]] = father[BASIS, father[side, j]]
             count += 1
-    child[META, 0] = count
+    child[META, GATES] = count
     _settle(model, child, rng)

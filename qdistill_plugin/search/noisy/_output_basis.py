@@ -11,6 +11,7 @@ import numpy as np
 from qdistill_plugin._jit import Array, below, kernel, subroutine, uniform
 from qdistill_plugin.applications._teleportation import EncodedTeleportation, decoding_of
 from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._compiled import conjugated
 from qdistill_plugin.circuits._pauli_circuit import FRAMES, PauliCircuit, PauliGate
 from qdistill_plugin.evaluation._noise import all_werner
 from qdistill_plugin.protocols._protocol import circuit_of
@@ -18,6 +19,10 @@ from qdistill_plugin.protocols._result import Result
 
 _FRAME_TABLE = np.array(FRAMES)
 _GATE_COST = 2e-4
+_SOURCE, _FRAME = range(2)
+"""The columns of a plan's row for a code qubit."""
+_A, _B, _P, _Q = range(4)
+"""Those of its row for a gate."""
 
 
 def best_basis(
@@ -31,7 +36,7 @@ def best_basis(
     plan = _anneal(
         result.output_distribution(), np.array(decoding.basis), lookup, max_gates, steps, seed
     )
-    sources, frames, extra = plan[:k, 0].tolist(), plan[:k, 1], plan[k:].tolist()
+    sources, frames, extra = plan[:k, _SOURCE].tolist(), plan[:k, _FRAME], plan[k:].tolist()
     circuit = PauliCircuit.from_gates(circuit_of(protocol).gates, protocol.n, k)
     old = circuit.outputs or ()
     # The plan acts on physical Paulis; the circuit names them by what they were at the input.
@@ -58,7 +63,7 @@ def _anneal(
     k, rng = len(basis) // 2, np.array([seed])
     plan = np.zeros((k + max_gates, 4), np.int64)
     for qubit in range(k):
-        plan[qubit, 0] = qubit
+        plan[qubit, _SOURCE] = qubit
     best, energy, lowest = plan.copy(), inf, inf
     images, stabilizers = np.empty_like(basis), np.empty(len(lookup), np.int64)
     cosets = np.empty(len(distribution) // len(lookup), np.int64)
@@ -80,13 +85,13 @@ def _anneal(
 def _move(plan: Array, k: int, rng: Array) -> None:
     row, a = below(rng, len(plan)), below(rng, k)
     b = (a + 1 + below(rng, k - 1)) % k
-    if row >= k and below(rng, 2) and plan[row, 2]:
-        plan[row, 2 + below(rng, 2)] = 1 + below(rng, 3)
+    if row >= k and below(rng, 2) and plan[row, _P]:
+        plan[row, _P + below(rng, 2)] = 1 + below(rng, 3)
     elif row >= k:
-        plan[row, 0], plan[row, 1] = a, b
-        plan[row, 2], plan[row, 3] = below(rng, 4), 1 + below(rng, 3)
+        plan[row, _A], plan[row, _B] = a, b
+        plan[row, _P], plan[row, _Q] = below(rng, 4), 1 + below(rng, 3)
     elif below(rng, 2):
-        plan[a, 1] = below(rng, 6)
+        plan[a, _FRAME] = below(rng, 6)
     else:
         for column in range(1 + below(rng, 2)):
             plan[a, column], plan[b, column] = plan[b, column], plan[a, column]
@@ -100,14 +105,16 @@ def _pull_back(plan: Array, basis: Array, images: Array) -> int:
         images[j] = 0
         for qubit in range(k):
             images[j] |= (
-                _FRAME_TABLE[plan[qubit, 1], basis[j] >> 2 * qubit & 3] << 2 * plan[qubit, 0]
+                _FRAME_TABLE[plan[qubit, _FRAME], basis[j] >> 2 * qubit & 3]
+                << 2 * plan[qubit, _SOURCE]
             )
     for row in range(len(plan) - 1, k - 1, -1):
-        a, b, p, q = 2 * plan[row, 0], 2 * plan[row, 1], plan[row, 2], plan[row, 3]
+        a, b, p, q = 2 * plan[row, _A], 2 * plan[row, _B], plan[row, _P], plan[row, _Q]
         gates += p != 0
         for j in range(2 * k if p else 0):
             x, y = images[j] >> a & 3, images[j] >> b & 3
-            images[j] ^= (q << b if x and x != p else 0) ^ (p << a if y and y != q else 0)
+            x_before, y_before = conjugated(x, y, p, q)
+            images[j] ^= (x ^ x_before) << a ^ (y ^ y_before) << b
     return gates
 
 

@@ -16,8 +16,8 @@ from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._goal import pareto_indices
 from qdistill_plugin.search.noisy import _genetic
 from qdistill_plugin.search.noisy._annealing import FRONT_BINS, Run, anneal
-from qdistill_plugin.search.noisy._energy import QUALITY, RANK, SUCCESS, scores_of
-from qdistill_plugin.search.noisy._layout import META, YIELD, Model
+from qdistill_plugin.search.noisy._energy import MERIT, QUALITY, RANK, SUCCESS, scores_of
+from qdistill_plugin.search.noisy._layout import GATES, META, YIELD, Model, Whole
 
 RUNS_PER_ROUND = 16
 """Fixed, so that the result does not depend on the number of workers."""
@@ -36,7 +36,7 @@ class Member(NamedTuple):
 
 
 class Population:
-    """The best distinct genomes so far and, if asked for, the fidelity-versus-success front."""
+    """The best distinct genomes so far and, if asked for, the front of quality and merit."""
 
     def __init__(self, model: Model, *, keep_front: bool) -> None:
         self.model, self.keep_front = model, keep_front
@@ -53,22 +53,23 @@ class Population:
         self.members = list(distinct.values())[:_POPULATION]
         if self.keep_front and (pool := self.front + new):
             scores = np.array([member.score for member in pool])
-            gates = np.array([member.genome[META, 0] for member in pool])
+            gates = np.array([member.genome[META, GATES] for member in pool])
             self.front = [
-                pool[i] for i in pareto_indices(scores[:, QUALITY], scores[:, SUCCESS], gates)
+                pool[i] for i in pareto_indices(scores[:, QUALITY], scores[:, MERIT], gates)
             ]
 
     def summary(self) -> str:
         """The best so far, in a line."""
         quality, success = self.members[0].score[[QUALITY, SUCCESS]]
-        if self.model.figure == YIELD:
+        if self.model.figure >= YIELD:
             return f"best so far: entropy {quality:.4f}, success {success:.4f}"
         return f"best so far: fidelity {format_fidelity(max(quality, 0))}, success {success:.4f}"
 
 
 def default_evaluations(model: Model) -> int:
     """A budget that grows with the problem, up to about twenty core-seconds."""
-    harder = 1 if model.werner and not model.placed else 3
+    plain = isinstance(model.evaluator, Whole) and model.evaluator.werner and not model.placed
+    harder = 1 if plain else 6 if model.physical else 3
     return min(8_000_000, max(50_000, 2200 * model.n**4 * harder))
 
 

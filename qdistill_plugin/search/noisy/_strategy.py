@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,57 +12,63 @@ from qdistill_plugin._jit import Array
 from qdistill_plugin._workers import Workers
 from qdistill_plugin.applications._teleportation import EncodedTeleportation
 from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._pauli_circuit import PauliCircuit
 from qdistill_plugin.evaluation._noise import has_perfect_operations, werner_fidelity
 from qdistill_plugin.protocols._protocol import circuit_of, protocol_of
 from qdistill_plugin.search._accepted_set import needs_search
 from qdistill_plugin.search._budget import Effort
-from qdistill_plugin.search._objectives import OBJECTIVES, KeyRate, Teleportation, UserFunction
+from qdistill_plugin.search._objectives import OBJECTIVES, Teleportation
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search._verdict import Verdict, judge
 from qdistill_plugin.search.catalogue._optimum import promising
 from qdistill_plugin.search.noisy import _custom
 from qdistill_plugin.search.noisy._energy import RANK, scores_of
 from qdistill_plugin.search.noisy._layout import Model, empty_genome
+from qdistill_plugin.search.noisy._model import compiled_figure, model_of
 from qdistill_plugin.search.noisy._output_basis import best_basis
 from qdistill_plugin.search.noisy._population import Population, default_evaluations, search
-from qdistill_plugin.search.noisy._translate import circuit_of_genome, genome_of, model_of
+from qdistill_plugin.search.noisy._translate import circuit_of_genome, genome_of
 
 _SEEDS_PER_SIZE = 24
 _BASIS_STEPS = 60_000
 _CHEAP_BITS = 16
-"""Up to this n + k, exact evaluation is cheap enough to rank a dozen finalists by."""
+"""Up to this n + k, exact evaluation is cheap enough to rank more finalists by."""
 _MAX_COINS = 3
 
 
-def best_found(request: Request, effort: Effort) -> list[Circuit]:
+def best_found(
+    request: Request, effort: Effort, starts: Sequence[PauliCircuit] = ()
+) -> list[Circuit]:
     """The best circuits that the budget finds, or the nearest if none meets the request."""
-    if isinstance(request.objective, UserFunction | KeyRate) or request.goal.accept != "zero":
-        return _by_full_results(request, effort)
+    if compiled_figure(request) is None:
+        return _by_full_results(request, effort, starts)
     model = model_of(request)
-    members = search(model, _seeds(request, model, effort), effort).members
-    # The kernels round differently, and leave single-qubit gates out, so a few go to be judged.
-    finalists = members[: 12 if request.n + request.k <= _CHEAP_BITS else 2]
+    members = search(model, _seeds(request, model, effort, starts), effort).members
+    # The kernels round differently, so a few go to be judged.
+    finalists = members[: 4 if request.n + request.k <= _CHEAP_BITS else 2]
     circuits = [circuit_of_genome(request, model, member.genome) for member in finalists]
     return circuits if effort.interrupted else _shortened(request, circuits[0], effort) + circuits
 
 
-def front_found(request: Request, effort: Effort) -> list[Circuit]:
-    """The best fidelity-versus-success front that the budget finds."""
+def front_found(
+    request: Request, effort: Effort, starts: Sequence[PauliCircuit] = ()
+) -> list[Circuit]:
+    """The best front that the budget finds."""
     model = model_of(request)
-    front = search(model, _seeds(request, model, effort), effort, keep_front=True).front
+    front = search(model, _seeds(request, model, effort, starts), effort, keep_front=True).front
     return [circuit_of_genome(request, model, member.genome) for member in front]
 
 
-def _seeds(request: Request, model: Model, effort: Effort) -> Array:
-    circuits = promising(request, _SEEDS_PER_SIZE) if effort.method == "auto" else []
-    seeds = [genome_of(model, circuit) for circuit in circuits if len(circuit.bases) <= model.n]
+def _seeds(request: Request, model: Model, effort: Effort, starts: Sequence[PauliCircuit]) -> Array:
+    circuits = promising(request, _SEEDS_PER_SIZE, model.n) if effort.method == "auto" else []
+    seeds = [genome_of(model, circuit) for circuit in [*circuits, *starts]]
     return np.array([empty_genome(model), *seeds])
 
 
 def _shortened(request: Request, circuit: Circuit, effort: Effort) -> list[Circuit]:
     """With perfect operations gates cost the search nothing, so try without the spare ones."""
     free = has_perfect_operations(request.noise) and circuit.placement is None
-    if not free or len(circuit.edges) < circuit.n:
+    if not free or request.counts_retries or len(circuit.edges) < circuit.n:
         return []
     from qdistill_plugin.shorten._optimize import optimize
 
@@ -71,14 +77,16 @@ def _shortened(request: Request, circuit: Circuit, effort: Effort) -> list[Circu
     return [circuit_of(optimize(protocol_of(circuit), same_code=same_code, **options))]
 
 
-def _by_full_results(request: Request, effort: Effort) -> list[Circuit]:
+def _by_full_results(
+    request: Request, effort: Effort, known: Sequence[PauliCircuit]
+) -> list[Circuit]:
     """Starts from a quick fidelity-versus-success front, then follows the real objective."""
     goal, objective = request.goal, request.objective
     relaxed = replace(goal, accept="zero", target_fidelity=None, target_infidelity=None)
     relaxed = replace(relaxed, min_success=goal.min_success if goal.accept == "zero" else None)
     proxy = replace(request, objective=OBJECTIVES["fidelity"], goal=relaxed)
     model = model_of(proxy)
-    seeds = _seeds(proxy, model, effort)
+    seeds = _seeds(proxy, model, effort, known)
     with effort.portion(1 / 3, default_evaluations(model) // 3):
         population = search(model, seeds, effort, keep_front=True)
     if isinstance(objective, Teleportation) and objective.function.code.n == request.k > 1:

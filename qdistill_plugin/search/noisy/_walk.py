@@ -11,30 +11,48 @@ from __future__ import annotations
 import numpy as np
 
 from qdistill_plugin._jit import Array, lowest_bit, popcount, subroutine, wide
+from qdistill_plugin.circuits._compiled import conjugated
 from qdistill_plugin.search.noisy._layout import (
+    AT_END,
+    AT_GATES,
     BASIS,
     BLOCK,
-    COUNTS,
+    CHANCES,
     FIRST,
+    FIRST_TURNS,
+    GATE,
+    GATES,
+    LOW_BITS,
     META,
+    ON_INPUTS,
     PAIR,
+    READING,
     TRACE,
+    TURN,
+    TURN_MASKS,
+    TURNS_A,
+    WERNER_EIGENVALUE,
+    WERNER_ERROR,
+    WERNER_FIDELITY,
     WIDTH,
     A,
     B,
     Model,
     P,
     Q,
-)  # fmt: skip
+)
 
 MAX_WALK_GATES = 32
-_LOW_BITS = 0x5555555555555555
+AT_INPUTS, ON_A, ON_B = range(3)
+"""The three words of a trace, as offsets from the rows TRACE and BLOCK."""
+_ONCE, _TWICE = 0, 3
+"""TURN_MASKS marks, for each word of a trace, the places with single-qubit gates."""
 
 
 @subroutine
 def trace_generators(model: Model, genome: Array, scratch: Array) -> int:
     """Pulls back the r checks, then X and Z of each kept pair. Returns r."""
-    inputs, on_a, on_b = scratch[TRACE], scratch[TRACE + 1], scratch[TRACE + 2]
+    inputs, on_a, on_b = scratch[TRACE + AT_INPUTS], scratch[TRACE + ON_A], scratch[TRACE + ON_B]
     r = 0
     for wire in range(model.k, model.n):
         if scratch[FIRST, wire] >= 0:
@@ -45,31 +63,55 @@ def trace_generators(model: Model, genome: Array, scratch: Array) -> int:
     size = (r + 2 * model.k + 7) // 8 * 8  # whole vectors; the padding is never read
     for j in range(size):
         on_a[j] = on_b[j] = 0
-    for i in range(genome[META, 0] - 1, -1, -1):
+    for i in range(genome[META, GATES] - 1, -1, -1):
         a, b = 2 * wide(genome[A, i]), 2 * wide(genome[B, i])
         p, q = wide(genome[P, i]), wide(genome[Q, i])
         for j in range(size):
             word = inputs[j]
             x, y = word >> a & 3, word >> b & 3
             on_a[j], on_b[j] = on_a[j] << 2 | x, on_b[j] << 2 | y
-            word ^= q << b if (x != 0) & (x != p) else 0
-            inputs[j] = word ^ (p << a if (y != 0) & (y != q) else 0)
+            x_before, y_before = conjugated(x, y, p, q)
+            inputs[j] = word ^ (x ^ x_before) << a ^ (y ^ y_before) << b
     for row in range(3):  # every 64 steps of a Gray code are alike, so tabulate them once
         trace = scratch[BLOCK + row, 0] = 0
         for i in range(1, min(WIDTH, 1 << r)):
             trace ^= scratch[TRACE + row, np.uint64(lowest_bit(i))]
             scratch[BLOCK + row, i] = trace
+    if model.turn < 1:
+        _mark_turns(model, genome, scratch)
     return r
 
 
 @subroutine
-def load_inputs(model: Model, genome: Array, scratch: Array, kind: int, r: int, out: Array) -> None:
-    """Tabulates the inputs' eigenvalues (kind 0) or probabilities (kind 1) for `coset_sum`."""
-    if model.werner:
+def _mark_turns(model: Model, genome: Array, scratch: Array) -> None:
+    for word in range(3):
+        turns = scratch[FIRST_TURNS if word == AT_INPUTS else TURNS_A + word - ON_A]
+        once = twice = 0
+        for place in range(model.n if word == AT_INPUTS else wide(genome[META, GATES])):
+            once |= (turns[place] > 0) << 2 * place
+            twice |= (turns[place] > 1) << 2 * place
+        scratch[TURN_MASKS, _ONCE + word], scratch[TURN_MASKS, _TWICE + word] = once, twice
+
+
+@subroutine
+def _turns(scratch: Array, word: int, paulis: int) -> int:
+    """How many single-qubit gates one word of a trace passes through."""
+    touched, masks = paulis | paulis >> 1, scratch[TURN_MASKS]
+    return popcount(touched & masks[_ONCE + word]) + popcount(touched & masks[_TWICE + word])
+
+
+@subroutine
+def load_inputs(
+    model: Model, werner: bool, genome: Array, scratch: Array, kind: int, r: int, out: Array
+) -> None:
+    """Tabulates the inputs' EIGENVALUES or CHANCES for `coset_sum`."""
+    if werner:
         used = r + model.k
         for weight in range(used + 1):
-            chance = model.powers[3, weight] * model.powers[4, used - weight]
-            out[weight] = chance if kind else model.powers[2, weight]
+            chance = (
+                model.powers[WERNER_ERROR, weight] * model.powers[WERNER_FIDELITY, used - weight]
+            )
+            out[weight] = chance if kind == CHANCES else model.powers[WERNER_EIGENVALUE, weight]
         return
     for wire in range(model.n):  # one table of 256 entries for every four wires
         start, size = 256 * (wire >> 2), 1 << 2 * (wire & 3)
@@ -83,27 +125,33 @@ def load_inputs(model: Model, genome: Array, scratch: Array, kind: int, r: int, 
 
 
 @subroutine
-def coset_sum(model: Model, scratch: Array, inputs: Array, r: int, logical: int) -> float:
+def coset_sum(
+    model: Model, werner: bool, scratch: Array, inputs: Array, r: int, logical: int
+) -> float:
     """Sums the product of factors over one kept-pair Pauli times all 2^r checks."""
-    trace_in, trace_a, trace_b = scratch[TRACE], scratch[TRACE + 1], scratch[TRACE + 2]
-    gates, measurements = model.powers[0], model.powers[1]
+    trace_in, trace_a, trace_b = (
+        scratch[TRACE + AT_INPUTS],
+        scratch[TRACE + ON_A],
+        scratch[TRACE + ON_B],
+    )
+    gates, measurements = model.powers[GATE], model.powers[READING]
     word = on_a = on_b = 0
     for j in range(2 * model.k):
         if logical >> j & 1:
             word, on_a, on_b = word ^ trace_in[r + j], on_a ^ trace_a[r + j], on_b ^ trace_b[r + j]
-    at_gates, at_end, at_inputs = scratch[COUNTS], scratch[COUNTS + 1], scratch[COUNTS + 2]
+    at_gates, at_end, at_inputs = scratch[AT_GATES], scratch[AT_END], scratch[ON_INPUTS]
     total = other = 0.0  # two sums in turn, so that no addition waits for the one before
     chunks = (model.n + 3) >> 2
     for start in range(0, 1 << r, WIDTH):
         size = min(WIDTH, 1 << r)
         for i in range(size):  # this loop vectorises; the next has to look up its factors
-            touched = (on_a ^ scratch[BLOCK + 1, i]) | (on_b ^ scratch[BLOCK + 2, i])
-            at_input, gray = word ^ scratch[BLOCK, i], (start + i) ^ (start + i) >> 1
-            at_gates[i] = popcount((touched | touched >> 1) & _LOW_BITS)
+            touched = (on_a ^ scratch[BLOCK + ON_A, i]) | (on_b ^ scratch[BLOCK + ON_B, i])
+            at_input, gray = word ^ scratch[BLOCK + AT_INPUTS, i], (start + i) ^ (start + i) >> 1
+            at_gates[i] = popcount((touched | touched >> 1) & LOW_BITS)
             at_end[i] = popcount(gray)
-            weight = popcount((at_input | at_input >> 1) & _LOW_BITS)
-            at_inputs[i] = weight if model.werner else at_input
-        if model.werner:
+            weight = popcount((at_input | at_input >> 1) & LOW_BITS)
+            at_inputs[i] = weight if werner else at_input
+        if werner:
             for i in range(size):
                 term = inputs[np.uint64(at_inputs[i])] * gates[np.uint64(at_gates[i])]
                 total, other = other + term * measurements[np.uint64(at_end[i])], total
@@ -112,9 +160,14 @@ def coset_sum(model: Model, scratch: Array, inputs: Array, r: int, logical: int)
                 term = gates[np.uint64(at_gates[i])] * measurements[np.uint64(at_end[i])]
                 for chunk in range(chunks):
                     term *= inputs[np.uint64(256 * chunk + (at_inputs[i] >> 8 * chunk & 255))]
+                if model.turn < 1:
+                    turns = _turns(scratch, AT_INPUTS, at_inputs[i])
+                    turns += _turns(scratch, ON_A, on_a ^ scratch[BLOCK + ON_A, i])
+                    turns += _turns(scratch, ON_B, on_b ^ scratch[BLOCK + ON_B, i])
+                    term *= model.powers[TURN, np.uint64(turns)]
                 total += term
         step = lowest_bit(start + WIDTH)
-        word ^= scratch[BLOCK, WIDTH - 1] ^ trace_in[step]
-        on_a ^= scratch[BLOCK + 1, WIDTH - 1] ^ trace_a[step]
-        on_b ^= scratch[BLOCK + 2, WIDTH - 1] ^ trace_b[step]
+        word ^= scratch[BLOCK + AT_INPUTS, WIDTH - 1] ^ trace_in[step]
+        on_a ^= scratch[BLOCK + ON_A, WIDTH - 1] ^ trace_a[step]
+        on_b ^= scratch[BLOCK + ON_B, WIDTH - 1] ^ trace_b[step]
     return total + other

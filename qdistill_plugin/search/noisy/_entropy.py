@@ -1,0 +1,38 @@
+"""The entropies behind the compiled rates."""
+
+from __future__ import annotations
+
+from math import log2
+
+from qdistill_plugin._jit import Array, subroutine
+
+
+@subroutine
+def error_entropy(state: Array, width: int, stride: int, total: float) -> float:
+    """Transforms Pauli expectations, `stride` apart, to probabilities, and sums -p log p."""
+    size = 1 << 2 * width
+    for bit in range(2 * width):
+        for i in range(size):
+            if not i >> bit & 1:
+                low, high = stride * i, stride * (i | 1 << bit)
+                state[low], state[high] = state[low] + state[high], state[low] - state[high]
+    entropy = 0.0
+    for i in range(size):
+        entropy -= p_log_p(state[stride * i] / (size * total))
+    return entropy
+
+
+@subroutine
+def bb84_entropy(state: Array) -> float:
+    """The entropy of one pair's bit errors in its two best bases."""
+    total = worst = 0.0
+    for pauli in range(1, 4):
+        entropy = -p_log_p((1 + state[pauli]) / 2) - p_log_p((1 - state[pauli]) / 2)
+        total, worst = total + entropy, max(worst, entropy)
+    return total - worst
+
+
+@subroutine
+def p_log_p(p: float) -> float:
+    """p log₂ p, which is 0 at 0."""
+    return p * log2(p) if p > 0 else 0.0

@@ -1,0 +1,132 @@
+"""Converts a request to the plain numbers that the compiled search works on."""
+
+from __future__ import annotations
+
+from itertools import permutations
+from math import prod
+
+import numpy as np
+
+from qdistill_plugin.evaluation._noise import (
+    all_werner,
+    best_pairs_first,
+    decay_rates,
+    edge_errors_at,
+    has_lifetimes,
+    has_local_errors,
+    has_perfect_operations,
+    pairs_on_wires,
+    readout_errors_at,
+    step_costs,
+    werner_fidelity,
+)
+from qdistill_plugin.evaluation._timed import SIGNS
+from qdistill_plugin.search._objectives import HashingYield, KeyRate, PairFidelity, UserFunction
+from qdistill_plugin.search._request import Request
+from qdistill_plugin.search.noisy import _layout
+from qdistill_plugin.search.noisy._layout import ByGroups, Floats, Model, Whole
+
+_FIGURES: dict[type, int] = {PairFidelity: _layout.PAIR_FIDELITY, HashingYield: _layout.YIELD}
+_MAX_WIRES_WITH_RETRIES = 20
+"""Longer protocols are built from smaller ones."""
+
+
+def compiled_figure(request: Request) -> int | None:
+    """What the kernels measure for the request's objective, if they can score it."""
+    if request.goal.accept != "zero" or isinstance(request.objective, UserFunction):
+        return None
+    if isinstance(request.objective, KeyRate):
+        return _layout.KEY_RATE if request.counts_retries and request.k == 1 else None
+    return _FIGURES.get(type(request.objective), _layout.FIDELITY)
+
+
+def searched_pairs(request: Request) -> list[int]:
+    """The input pairs that the search may use: all, or with retries as many of the best as fit."""
+    most = max(_MAX_WIRES_WITH_RETRIES, request.n * (request.pinned or not request.counts_retries))
+    return sorted(best_pairs_first(request.noise, request.n)[:most])
+
+
+def model_of(request: Request) -> Model:
+    """The compiled form of a request. Objectives it cannot express become the fidelity."""
+    noise, reuse, slots = (
+        request.noise,
+        request.reuses_qubits,
+        min(request.qubits, _layout.MAX_SLOTS),
+    )
+    rows = pairs_on_wires(noise, request.n)
+    chances = np.array([rows[pair] for pair in searched_pairs(request)])
+    n, local = len(chances), has_local_errors(noise)
+    edges = np.full((slots, slots), -1.0)
+    for a, b in permutations(range(slots), 2):
+        if request.coupling is None or (min(a, b), max(a, b)) in request.coupling:
+            edges[a, b] = prod(1 - p for p in edge_errors_at(noise, a, b))
+    readout = np.array([prod(1 - 2 * p for p in readout_errors_at(noise, q)) for q in range(slots)])
+    pairs = pair_tables(chances)
+    idle, turn = (1 - noise.idle_error) ** 2, (1 - noise.single_qubit_error) ** 2
+    bases = {
+        _layout.GATE: edges.max(),
+        _layout.READING: readout[0],
+        _layout.WERNER_EIGENVALUE: pairs[_layout.EIGENVALUES, 0, 1],
+        _layout.WERNER_ERROR: chances[0, 1],
+        _layout.WERNER_FIDELITY: chances[0, 0],
+        _layout.IDLE_LAYER: idle,
+        _layout.TURN: turn,
+    }
+    powers = np.cumprod([[1.0] + [bases[row]] * (_layout.POWERS - 1) for row in sorted(bases)], 1)
+    gate_cap = _layout.MAX_GATES if request.max_gates is None else request.max_gates
+    layered = bool(noise.idle_error or request.max_depth)
+    whole = Whole(
+        werner=werner_fidelity(noise) is not None and turn == 1,
+        uniform=not (local or noise.idle_error),
+        perfect=has_perfect_operations(noise),
+    )
+    return Model(
+        n=n if reuse or noise.pairs[1:] else min(n, slots),
+        k=request.k,
+        figure=compiled_figure(request) or _layout.FIDELITY,
+        min_success=float(request.goal.min_success or 0),
+        target=request.goal.max_infidelity or -1.0,
+        register=min(request.register_size or request.n, request.n),
+        max_gates=min(gate_cap, _layout.MAX_GATES, max(n + 12, 2 * n + 2)),
+        max_depth=min(request.max_depth or 0, _layout.WIDTH),
+        placed=request.coupling is not None or local or (reuse and layered),
+        reuse=reuse,
+        pinned=request.pinned,
+        unequal=len(set(noise.pairs)) > 1,
+        menu=0,
+        by_cost=request.counts_retries,
+        physical=turn < 1 or has_lifetimes(noise),
+        free_start=all_werner(noise) and not has_lifetimes(noise),
+        idle=idle,
+        turn=turn,
+        edges=edges,
+        readout=readout,
+        pairs=pairs,
+        powers=powers,
+        evaluator=_by_groups(request, n) if request.counts_retries else whole,
+    )
+
+
+def pair_tables(chances: Floats) -> Floats:
+    """`Model.pairs` for rows of I, X, Y, Z probabilities."""
+    return np.array([(chances[:, None, :] * SIGNS).sum(axis=2), chances])
+
+
+def _by_groups(request: Request, n: int) -> ByGroups:
+    noise, needs = request.noise, np.zeros((n, _layout.SLOTS_USED + 1), np.int64)
+    needs[:, [_layout.ROOM, _layout.RAW_PAIRS, _layout.ROOT_SLOT]] = 1, 1, -1
+    crossing, along = np.divmod(np.arange(256), 16)
+    rates = np.dot(decay_rates(noise), [crossing, along])
+    gate_cost, check_cost = step_costs(noise)
+    slowdown = rates / (noise.pair_rate or 1)
+    decay = [1 / (1 + slowdown), np.exp(-slowdown * gate_cost), np.exp(-slowdown * check_cost)]
+    return ByGroups(
+        needs=needs,
+        prices=np.ones((n, 2)),
+        max_pairs=request.n,
+        max_gates=1 << 30 if request.max_gates is None else min(request.max_gates, 1 << 30),
+        gate_cost=gate_cost,
+        check_cost=check_cost,
+        decays=has_lifetimes(noise),
+        decay=np.array(decay),
+    )

@@ -1,0 +1,94 @@
+"""Scores a circuit whose failures discard all its pairs, by the cheaper of two exact methods."""
+
+from __future__ import annotations
+
+from math import inf
+
+from qdistill_plugin._jit import Array, subroutine
+from qdistill_plugin.evaluation import _cost
+from qdistill_plugin.search.noisy._contraction import (
+    FACTORS,
+    FINAL_STATE,
+    LANES,
+    SCORED,
+    TRACED,
+    contract,
+    plan,
+)
+from qdistill_plugin.search.noisy._entropy import error_entropy, p_log_p
+from qdistill_plugin.search.noisy._layout import (
+    CHANCES,
+    EIGENVALUES,
+    FIDELITY,
+    FIRST,
+    GATES,
+    META,
+    PAIR,
+    PAIR_FIDELITY,
+    YIELD,
+    Model,
+    Whole,
+)
+from qdistill_plugin.search.noisy._walk import (
+    MAX_WALK_GATES,
+    coset_sum,
+    load_inputs,
+    trace_generators,
+)
+
+_ALWAYS_WALK = 2048
+_MAX_WALK = 1 << 20
+_raw_pairs_per_output = subroutine(_cost.raw_pairs_per_output)
+
+
+def measure_whole(
+    evaluator: Whole, model: Model, genome: Array, scratch: Array, states: Array, used: int
+) -> tuple[float, float, float, int]:
+    """The infidelity or entropy, the success probability, the cost, and the steps taken."""
+    k, r, figure = model.k, used - model.k, model.figure
+    direct = evaluator.perfect and figure == FIDELITY
+    walk = (2 if direct else 3 * k + 1 if figure == PAIR_FIDELITY else 1 << 2 * k) << r
+    if not evaluator.uniform or genome[META, GATES] > MAX_WALK_GATES or walk > _MAX_WALK:
+        walk = -1
+    runs, steps = k if figure == PAIR_FIDELITY else 1, -1
+    if not 0 <= walk <= _ALWAYS_WALK:
+        steps = runs * plan(model, genome, scratch, figure == YIELD)
+    if walk < 0 and steps < 0:
+        return 1.0, 0.0, inf, 0
+    good = entropy = 0.0
+    final, werner = states[FINAL_STATE], evaluator.werner
+    if steps < 0 or 0 <= walk < steps:
+        trace_generators(model, genome, scratch)
+        inputs, width, steps = states[FACTORS], k, walk * (1 if werner else 2)
+        load_inputs(model, werner, genome, scratch, EIGENVALUES, r, inputs)
+        success = coset_sum(model, werner, scratch, inputs, r, 0) / (1 << r)
+        if direct:  # with perfect gates, the harmless errors are just the stabilizers
+            load_inputs(model, werner, genome, scratch, CHANCES, r, inputs)
+            good = coset_sum(model, werner, scratch, inputs, r, 0)
+        elif figure == PAIR_FIDELITY:
+            for j in range(3 * k):
+                good += coset_sum(model, werner, scratch, inputs, r, (1 + j % 3) << 2 * (j // 3))
+            good = (success + good / (k << r)) / 4
+        else:
+            final[SCORED] = good = success
+            for logical in range(1, 1 << 2 * k):
+                term = coset_sum(model, werner, scratch, inputs, r, logical) / (1 << r)
+                good += term
+                if figure == YIELD:
+                    final[LANES * logical + SCORED] = term
+            good /= 1 << 2 * k
+    else:
+        width = 0
+        for run in range(runs):
+            scored = 1 << run if figure == PAIR_FIDELITY else -1
+            width = contract(model, genome, scratch, states, scored, figure == YIELD)
+            good += final[SCORED] / runs
+        success = final[TRACED]
+        for wire in range(k if figure == YIELD else 0):
+            for pauli in range(4 if scratch[FIRST, wire] < 0 else 0):
+                entropy -= p_log_p(model.pairs[CHANCES, genome[PAIR, wire], pauli])
+    cost = _raw_pairs_per_output(used, k, success)
+    if figure == YIELD:
+        entropy += error_entropy(final, width, LANES, success)
+        return entropy, success, cost, steps + (12 << 2 * width)
+    return 1 - good / success, success, cost, steps

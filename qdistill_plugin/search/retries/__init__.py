@@ -1,0 +1,1 @@
+"""Long protocols with retries, built from smaller ones."""

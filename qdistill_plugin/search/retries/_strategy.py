@@ -1,0 +1,77 @@
+"""Designs with retries or in time. Nested selection makes good pairs, and annealing joins them.
+
+Selection reaches protocols of any length, but only trees of two simple steps. The annealer finds
+any small circuit, which wins near the gate-error floor. So it starts from the top of the best
+trees, and takes its inputs from the fronts.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.search._budget import Effort
+from qdistill_plugin.search._objectives import Fidelity
+from qdistill_plugin.search._request import Request
+from qdistill_plugin.search.catalogue._optimum import promising
+from qdistill_plugin.search.noisy._layout import Model, empty_genome
+from qdistill_plugin.search.noisy._model import compiled_figure, model_of
+from qdistill_plugin.search.noisy._population import search
+from qdistill_plugin.search.noisy._strategy import best_found, front_found
+from qdistill_plugin.search.retries._ladder import ladder_of
+from qdistill_plugin.search.retries._menu import Menu
+from qdistill_plugin.search.retries._recipe import Block, on_raw_pairs, unrolled
+from qdistill_plugin.search.retries._selection import Selection, circuit_of_block
+
+_FINALISTS, _STARTS, _FRONT_POINTS = 16, 12, 80
+_SEEDS_PER_SIZE, _LARGEST_SEED = 4, 8
+
+
+def found_with_retries(request: Request, effort: Effort, *, whole_front: bool) -> list[Circuit]:
+    """The best circuits that the budget finds for the goal, or for a front against the cost."""
+    model, goal = model_of(request), request.goal
+    ignores_cost = isinstance(request.objective, Fidelity) and goal.max_infidelity is None
+    ladder = ladder_of(request, by_pairs=ignores_cost and not whole_front)
+    exact = _recipes_are_exact(request, model)
+    selection = Selection(request, ladder, np.inf, slack=1.3 if exact else 4)
+
+    def stop() -> bool:
+        effort.report(effort.used(0, 1), "building pairs by nested selection")
+        return effort.used(0, 1) > 0.5
+
+    fronts = [[selection.raw]] * len(ladder.slots)
+    if effort.method == "auto" and not request.pinned:
+        selection.fronts(3, stop)  # a quick pass lowers the limit on cost
+        fronts = selection.fronts(1, stop)
+    blocks = selection.finalists(
+        fronts, _FINALISTS, _FRONT_POINTS if whole_front or not exact else 0
+    )
+    circuits = [circuit_of_block(request, block) for block in blocks]
+    if not exact:
+        seeds = [
+            on_raw_pairs(b).circuit for b in blocks if sum(r.pairs for r in b.sources) <= model.n
+        ]
+        return circuits + (front_found if whole_front else best_found)(request, effort, seeds)
+    step = max(1, len(blocks) // _STARTS)
+    menu = Menu(model, ladder, fronts, (part for b in blocks[::step] for part in _opened(b)))
+    known = promising(request, _SEEDS_PER_SIZE, min(model.n, _LARGEST_SEED))
+    genomes = [empty_genome(menu.model), *menu.seeds(known if effort.method == "auto" else [])]
+    population = search(menu.model, np.array(genomes), effort, keep_front=whole_front)
+    members = (
+        population.front[:: 1 + len(population.front) // _FRONT_POINTS] + population.members[:4]
+    )
+    return circuits + [circuit_of_block(request, menu.block(member.genome)) for member in members]
+
+
+def _recipes_are_exact(request: Request, model: Model) -> bool:
+    """Whether a recipe does the same wherever it is used, and the kernels can score the rest."""
+    varies = model.unequal or model.physical or model.idle < 1 or model.max_depth
+    return not (varies or request.pinned) and compiled_figure(request) is not None
+
+
+def _opened(block: Block) -> Iterator[Block]:
+    """The block with ever more of its recipes replaced by their gates."""
+    for levels in (2, 3, 5):
+        yield unrolled(block, lambda _, depth, levels=levels: depth < levels)  # type: ignore[misc]
