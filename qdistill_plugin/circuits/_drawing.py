@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from qdistill_plugin.circuits._circuit import TWIRL, Circuit
 from qdistill_plugin.circuits._gates import Gate
+from qdistill_plugin.circuits._restarts import restart_labels
 from qdistill_plugin.circuits._schedule import Check, Operation, schedule_of
 
 LABELS = {"S_DAG": "S†", "SQRT_X": "√X", "SQRT_X_DAG": "√X†", TWIRL: "tw"}
 _MAX_DRAWN_GATES = 400
+_TALL = 12
 
 
 def columns(circuit: Circuit) -> list[list[Gate]]:
@@ -27,11 +29,19 @@ def columns(circuit: Circuit) -> list[list[Gate]]:
 
 
 def draw(circuit: Circuit, width: int = 100) -> str:
-    """Bob's circuit with its measurements, folded to `width` characters."""
+    """Bob's circuit with its measurements, folded to `width` characters.
+
+    A measured wire ends with the wires that its check restarts. In a tall circuit, each fold
+    shows only the wires that are in use there.
+    """
     if len(circuit.gates) > _MAX_DRAWN_GATES:
         return f"({len(circuit.gates)} gates: too many to draw)"
-    margin = [f"{wire:>{len(str(circuit.n - 1))}}: " for wire in range(circuit.n)]
-    blocks, fill = [list(margin)], ["─"] * circuit.n
+    n, ends = circuit.n, {w: f"↺ {group}" for w, group in restart_labels(circuit).items()}
+    margin = [f"{wire:>{len(str(n - 1))}}: " for wire in range(n)]
+    room = width - 8 - min(width // 3, max(map(len, ends.values()), default=0))
+    blocks, fill = [list(margin)], ["─"] * n
+    first: dict[int, int] = {}
+    last: dict[int, int] = {}
     for column in columns(circuit):
         cells: dict[int, str] = {}
         for name, qubits in column:
@@ -40,12 +50,24 @@ def draw(circuit: Circuit, width: int = 100) -> str:
             symbols = {"CX": "●⊕", "CZ": "●●"}.get(name, [LABELS.get(name, name)])
             cells.update(zip(qubits, symbols, strict=True))
         size = max(map(len, cells.values()))
-        if len(blocks[-1][0]) + size + 8 > width:
+        if len(blocks[-1][0]) + size > room:
             blocks.append(list(margin))
         for wire, line in enumerate(fill):
             cell = cells.get(wire, line)
             fill[wire] = " " if cell == "M" else line
             blocks[-1][wire] += line + cell.ljust(size + 1, fill[wire])
+        for wire in (wire for gate in column for wire in gate.qubits):
+            last[wire] = len(blocks) - 1
+            first.setdefault(wire, last[wire])
     for wire in range(circuit.k):
-        blocks[-1][wire] += " kept"
-    return "\n\n".join("\n".join(line.rstrip() for line in block) for block in blocks)
+        ends[wire], last[wire] = "kept", len(blocks) - 1
+    for wire, text in ends.items():
+        blocks[last[wire]][wire] += f" {text}"
+    return "\n\n".join(
+        "\n".join(
+            line.rstrip()
+            for wire, line in enumerate(block)
+            if n <= _TALL or first.get(wire, last[wire]) <= i <= last[wire]
+        )
+        for i, block in enumerate(blocks)
+    )

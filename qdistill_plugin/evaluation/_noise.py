@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from math import prod
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qdistill_plugin._errors import InputError, check_integer, check_probability
+from qdistill_plugin.evaluation._states import Angles, aligned, matrices_of
 from qdistill_plugin.evaluation._times import (
     Lifetime,
     both_lifetimes,
@@ -18,6 +20,7 @@ from qdistill_plugin.evaluation._times import (
     check_lifetime,
     check_rate,
     check_times,
+    lifetime_notes,
 )
 
 Pair = tuple[float, ...]
@@ -69,6 +72,10 @@ class Noise:
     gate_time: float
     measurement_time: float
     latency: float
+    rotations: tuple[tuple[Angles, Angles], ...] = field(init=False, default=())
+    """From `from_states`: for each pair, Alice's and Bob's gate as the angles of Qiskit's U."""
+    notes: tuple[str, ...] = field(init=False, default=(), compare=False)
+    """What was assumed about the input."""
 
     def __init__(
         self,
@@ -106,13 +113,45 @@ class Noise:
             latency=check_duration("latency", latency),
         )
         check_times(vars(self))
+        vars(self).update(rotations=(), notes=lifetime_notes(self.t1, self.t2))
+
+    @staticmethod
+    def from_states(states: Any, **errors: Any) -> Noise:
+        """The noise of measured pairs, after the local rotations that bring them nearest to Φ⁺.
+
+        Figures are exact for the rotated states, with no twirl: they depend only on a state's
+        diagonal in the Bell basis. A matrix within 0.05 of a state, in the Frobenius norm, is
+        projected onto the nearest one, and `notes` says so.
+
+        Args:
+            states: One two-qubit state, or one for each pair. An array is in the basis 00, 01,
+                10, 11 with Alice's qubit on the left. In a Qiskit `DensityMatrix`, `Statevector`
+                or tomography result, qubit 0 is Alice's.
+            **errors: The other arguments of `Noise`.
+
+        Returns:
+            A noise with `rotations`, which ``to_qiskit(align=noise)`` puts into the circuit.
+
+        >>> singlet = np.outer([0, 1, -1, 0], [0, 1, -1, 0]) / 2
+        >>> round(Noise.from_states(0.8 * singlet + 0.05 * np.eye(4)).pairs[0][0], 6)
+        0.85
+        """
+        matrices, notes = matrices_of(states)
+        pairs = [aligned(matrix) for matrix in matrices]
+        for i, pair in enumerate(pairs):
+            notes += [
+                f"{f'State {i}' if pairs[1:] else 'The matrix'} {note}" for note in pair.notes
+            ]
+        noise = Noise(pairs=[pair.chances for pair in pairs], **errors)
+        vars(noise)["rotations"] = tuple(pair.rotations for pair in pairs)
+        return with_notes(noise, notes)
 
     def __repr__(self) -> str:
         name = "fidelity" if all_werner(self) else "pairs"
         rows = [row[0] if all_werner(self) else list(row) for row in self.pairs]
         parts = [f"{name}={rows[0] if len(rows) == 1 else rows}"]
         for key, value in vars(self).items():
-            if key != "pairs" and value not in (0, None, ({}, {})):
+            if key not in ("pairs", "rotations", "notes") and value not in (0, None, ({}, {})):
                 parts.append(f"{key}={value}")
         return f"Noise({', '.join(parts)})"
 
@@ -126,7 +165,23 @@ def check_noise(noise: object) -> Noise:
 
 def changed_noise(noise: Noise, **changes: Any) -> Noise:
     """A copy with some arguments changed."""
-    return Noise(**vars(noise) | changes)
+    arguments = {
+        key: value for key, value in vars(noise).items() if key not in ("rotations", "notes")
+    }
+    changed = Noise(**arguments | changes)
+    if "pairs" in changes:
+        return changed
+    vars(changed)["rotations"] = noise.rotations
+    return with_notes(
+        changed, [n for n in noise.notes if n not in lifetime_notes(noise.t1, noise.t2)]
+    )
+
+
+def with_notes(noise: Noise, notes: Sequence[str]) -> Noise:
+    """A copy with more notes, before its own."""
+    noted = copy(noise)
+    vars(noted)["notes"] = tuple(dict.fromkeys([*notes, *noise.notes]))
+    return noted
 
 
 def pairs_on_wires(noise: Noise, n: int, order: Sequence[int] | None = None) -> list[Pair]:

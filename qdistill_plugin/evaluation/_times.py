@@ -55,6 +55,15 @@ def both_lifetimes(t1: Lifetime, t2: Lifetime) -> tuple[Sequence[float], Sequenc
     return first, t2 if isinstance(t2, tuple) else (t2, t2)
 
 
+def lifetime_notes(t1: Lifetime, t2: Lifetime) -> tuple[str, ...]:
+    """Says what stands in for a lifetime that was not given."""
+    if (t1 is None) == (t2 is None):
+        return ()
+    if t1 is None:
+        return ("No t1 was given, so stored qubits only dephase.",)
+    return ("No t2 was given, so it is 2·t1, the longest possible.",)
+
+
 def check_times(fields: Mapping[str, Any]) -> None:
     """Refuses times that are unphysical, or that contradict the other fields of a Noise."""
     for t1, t2 in zip(*both_lifetimes(fields["t1"], fields["t2"]), strict=True):

@@ -6,6 +6,7 @@ References:
     Fujii and Yamamoto, PRA 80, 042308 (2009): double selection.
     Nickerson, Li and Benjamin, Nat. Commun. 4, 1756 (2013): EXPEDIENT and STRINGENT. These are
         the Bell-pair versions on 11 and 13 pairs, sized as in QuantumSavory.jl.
+    Krastanov, Albert and Jiang, Quantum 3, 123 (2019): the EXPEDIENT on five pairs.
     Goodenough et al., arXiv:2303.11465, appendices: the circuits and the graph named paper-*.
 """
 
@@ -47,7 +48,7 @@ _PAPER_10_7_NEIGHBOURS = (
     (6, 7, 10, 11, 14, 15, 16), (11, 15), (7, 11, 16), (13, 14, 15, 16), (14, 16),
     (11, 12, 13, 14, 16),
 )  # fmt: skip
-NAMES = tuple(sorted({*_CIRCUITS, *_CODES, "expedient", "stringent", "paper-10-7"}))
+NAMES = tuple(sorted({*_CIRCUITS, *_CODES, "expedient", "expedient-5", "stringent", "paper-10-7"}))
 _ALIASES = {"422": "four-two-two", "[[4,2,2]]": "four-two-two", "4-2-2": "four-two-two"}
 
 
@@ -56,8 +57,8 @@ def named(name: str, *, twirl_seed: int | None = None) -> Protocol:
 
     Args:
         name: One of bbpssw, dejmps, double-selection, four-two-two, five-qubit, steane,
-            expedient, stringent, paper-4-1 to paper-9-1 and paper-10-7; or bbpssw-R or dejmps-R
-            for R rounds on 2^R pairs, up to 8.
+            expedient, expedient-5, stringent, paper-4-1 to paper-9-1 and paper-10-7; or bbpssw-R
+            or dejmps-R for R rounds on 2^R pairs, up to 8.
         twirl_seed: bbpssw-R twirls at random between rounds. By default `evaluate` averages
             over the twirls; a seed draws one circuit, which can be exported.
 
@@ -75,8 +76,8 @@ def named(name: str, *, twirl_seed: int | None = None) -> Protocol:
         protocol = Protocol(text.replace("; ", "\n"), n, k)
     elif key in _CODES:
         protocol = Protocol.from_stabilizers(_CODES[key].split())
-    elif key in ("expedient", "stringent"):
-        protocol = _nickerson(stringent=key == "stringent")
+    elif key in ("expedient", "expedient-5", "stringent"):
+        protocol = _nickerson(key)
     elif key == "paper-10-7":
         protocol = Protocol.from_graph(paper_10_7_graph())
     else:
@@ -127,22 +128,23 @@ def _bbpssw(rounds: int, seed: int | None, name: str) -> Protocol:
     return protocol_of(Circuit(tree(0, rounds), 1 << rounds, 1), name=name, notes=notes)
 
 
-def _nickerson(*, stringent: bool) -> Protocol:
+def _nickerson(name: str) -> Protocol:
     """Two double selections, then two checks by ancillas that were purified first.
 
     Each stage checks the kept pair in Z and then in X. STRINGENT verifies each purified
-    ancilla once more after use. Three qubits a side suffice.
+    ancilla once more after use. Three qubits a side suffice. The five-pair EXPEDIENT ends after the
+    double selections.
     """
     lines, wire = [], 1
     for check in ("CZ", "CX"):
         lines += [f"{check} {wire} 0", f"CZ {wire + 1} {wire}", f"H {wire} {wire + 1}"]
         wire += 2
-    for check in ("CZ", "CX"):
+    for check in () if name == "expedient-5" else ("CZ", "CX"):
         ancilla = wire
         lines += [f"CX {wire + 1} {ancilla}", f"H {wire + 1}"]
         lines += [f"CZ {wire + 2} {ancilla}", f"H {wire + 2}", f"{check} {ancilla} 0"]
         wire += 3
-        if stringent:
+        if name == "stringent":
             lines += [f"CZ {wire} {ancilla}", f"H {wire}"]
             wire += 1
         lines.append(f"H {ancilla}")

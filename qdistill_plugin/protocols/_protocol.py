@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -17,6 +18,7 @@ from qdistill_plugin.circuits._composition import feed
 from qdistill_plugin.circuits._drawing import draw
 from qdistill_plugin.circuits._flips import input_flips
 from qdistill_plugin.circuits._gates import as_stim_circuit, basic_gates, to_circuit
+from qdistill_plugin.circuits._restarts import restart_labels
 from qdistill_plugin.circuits._schedule import schedule_of
 from qdistill_plugin.codes._graph import CodeGraph, pivot_order
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS, StabilizerCode, code_of_rows
@@ -31,6 +33,8 @@ if TYPE_CHECKING:
     from qiskit.quantum_info import Clifford
 
     from qdistill_plugin.protocols._result import Result
+
+_LISTED_RESTARTS = 64
 
 
 class Protocol:
@@ -238,6 +242,7 @@ class Protocol:
         reuse_qubits: bool = False,
         feed_forward: bool = True,
         retries: bool = False,
+        align: Noise | None = None,
     ) -> QuantumCircuit:
         """The circuit on registers alice, bob, alice_bits and bob_bits.
 
@@ -250,10 +255,15 @@ class Protocol:
             feed_forward: Apply corrections, if there are any, with `if` on Bob's qubits.
             retries: Repeat until success: each group of pairs is built in a `while` loop, until
                 its checks pass. This reuses qubits, and every shot ends with the kept pairs.
+                Under noise, run it in Aer with ``method="density_matrix"``: the other methods
+                draw a Pauli error once a shot, so a failed check would fail for ever.
+            align: A noise from `Noise.from_states`. Each pair then starts with its rotations.
         """
         from qdistill_plugin.qiskit._export import to_qiskit
 
-        return to_qiskit(circuit_of(self), prepare, party, reuse_qubits, feed_forward, retries)
+        return to_qiskit(
+            circuit_of(self), prepare, party, reuse_qubits, feed_forward, retries, align
+        )
 
     def to_stim(self, noise: Noise | None = None, *, reuse_qubits: bool = False) -> stim.Circuit:
         """The whole noisy experiment, with Alice's qubits first.
@@ -343,5 +353,12 @@ def protocol_rows(protocol: Protocol) -> list[Row]:
             rows.append((f"{label} of each wire", ", ".join(map(str, values))))
     if circuit_of(protocol, allow_twirls=True).has_rule:
         rows.append(("Accepted syndromes", f"{len(protocol.accepted)}, with corrections"))
+    if restarts := restart_labels(circuit_of(protocol, allow_twirls=True)):
+        listed = "; ".join(
+            f"{wire} → {group}" for wire, group in islice(restarts.items(), _LISTED_RESTARTS)
+        )
+        rows.append(
+            ("A failed check restarts", listed + "; …" * (len(restarts) > _LISTED_RESTARTS))
+        )
     rows += [("Proven", claim) for claim in protocol.proven.values()]
     return rows + [("Note", note) for note in protocol.notes]

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from qdistill_plugin._errors import InputError
 from qdistill_plugin.circuits._flips import input_flips
 from qdistill_plugin.evaluation._figures import ratio
-from qdistill_plugin.evaluation._noise import pairs_on_wires, raw_fidelity, wrong_bell_states
+from qdistill_plugin.evaluation._noise import Noise, pairs_on_wires, raw_fidelity, wrong_bell_states
 from qdistill_plugin.evaluation._statistics import Statistics
 from qdistill_plugin.protocols._display import (
     Row,
@@ -157,7 +157,7 @@ class Result:
 
     def _repr_html_(self) -> str:
         warnings = [("Warning", text) for text in self.warnings]
-        return html(title(self.protocol), result_rows(self) + warnings)
+        return html(title(self.protocol), result_rows(self) + noise_rows(self.noise) + warnings)
 
 
 def statistics_of(result: Result) -> Statistics:
@@ -198,6 +198,19 @@ def result_rows(result: Result) -> list[Row]:
         rows.append(("Fidelity of each pair", ", ".join(map(format_fidelity, wrong))))
     rows += [("Success probability", format_probability(result.success_probability)), *gain]
     return rows + cost_rows(result)
+
+
+def noise_rows(noise: Noise) -> list[Row]:
+    """The rotations of measured pairs, and what was assumed about the noise."""
+    rows = []
+    for i, (pair, gates) in enumerate(zip(noise.pairs, noise.rotations, strict=False)):
+        alice, bob = (f"U({', '.join(f'{angle:.4f}' for angle in gate)})" for gate in gates)
+        chances = ", ".join(f"{chance:.6g}" for chance in pair)
+        text = f"{chances} after {alice} at Alice and {bob} at Bob"
+        rows.append((f"Aligned pair {i}" if noise.pairs[1:] else "Aligned pairs", text))
+    if rows and noise.single_qubit_error:
+        rows.append(("Note", "The aligning rotations are taken to be free of error."))
+    return rows + [("Note", note) for note in noise.notes]
 
 
 def cost_rows(result: Result) -> list[Row]:

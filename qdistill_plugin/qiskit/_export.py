@@ -11,6 +11,8 @@ from qdistill_plugin.circuits._schedule import (
     in_blocks,
     schedule_of,
 )
+from qdistill_plugin.evaluation._noise import Noise, check_noise, pairs_on_wires
+from qdistill_plugin.evaluation._states import Angles
 from qdistill_plugin.qiskit._corrections import append_corrections
 from qdistill_plugin.qiskit._gates import PARTIES
 from qdistill_plugin.qiskit._retries import write_with_retries
@@ -24,6 +26,7 @@ def to_qiskit(
     reuse_qubits: bool,
     feed_forward: bool,
     retries: bool,
+    align: Noise | None,
 ) -> QuantumCircuit:
     """See `Protocol.to_qiskit`."""
     both = check_choice("party", party, ("both", *PARTIES)) == "both"
@@ -33,6 +36,8 @@ def to_qiskit(
         circuit, reuse_qubits = _for_retries(circuit, party), True
     circuit = circuit.reusing_qubits() if reuse_qubits else circuit
     writer = QiskitWriter(circuit, PARTIES if both else (party,), prepare, reuse_qubits)
+    if align is not None:
+        writer.rotations = _rotations(circuit, check_noise(align), prepare)
     events = schedule_of(circuit).events
     if retries:
         write_with_retries(writer, tree_of(circuit))
@@ -68,3 +73,16 @@ def _for_retries(circuit: Circuit, party: str) -> Circuit:
             "the smallest register is used."
         )
     return ordered
+
+
+def _rotations(circuit: Circuit, noise: Noise, prepare: bool) -> list[tuple[Angles, Angles]]:
+    """Alice's and Bob's aligning gate for the pair on each wire."""
+    if not noise.rotations:
+        raise InputError(
+            "There are no rotations to align with: describe the pairs by their measured states, "
+            "with Noise.from_states (--state)."
+        )
+    if prepare:
+        raise InputError("The prepared pairs are Φ⁺ already, so align would spoil them: drop one.")
+    pairs_on_wires(noise, circuit.n, circuit.pair_order)
+    return [noise.rotations[pair if noise.rotations[1:] else 0] for pair in circuit.input_pairs]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from contextlib import ExitStack
 from functools import reduce
 
@@ -14,25 +15,22 @@ from qdistill_plugin.qiskit._writer import QiskitWriter
 def write_with_retries(writer: QiskitWriter, tree: Tree) -> None:
     """One `while` loop for each group that can fail, around all that builds the group.
 
-    Each loop has a variable ``retry_j``, named after its first check, that starts true and is
-    then set to whether any of its parities is odd. So no group's gates are written twice.
+    A loop ends with `break` once its parities are even. So no gates are written twice and no
+    classical value is stored. A barrier labelled 'attempt' keeps all other work out of it.
     """
     out, (alice, bob) = writer.out, writer.bits.values()
-    looping = [index for index, node in enumerate(tree.nodes) if node.checks]
-    flags = {i: out.add_var(f"retry_{tree.nodes[i].checks[0].bit}", False) for i in looping}
-    starting: dict[int, list[int]] = {}
-    for index in reversed(looping):
-        starting.setdefault(tree.nodes[index].start, []).append(index)
+    starting = Counter(node.start for node in tree.nodes if node.checks)
     writer.used.update(out.qubits)  # any pair may be a second try
     loops: list[ExitStack] = []
     for index, node in enumerate(tree.nodes):
-        for outer in starting.get(index, ()):
-            out.store(flags[outer], True)
+        for _ in range(starting[index]):
             loops.append(ExitStack())
-            loops[-1].enter_context(out.while_loop(flags[outer]))
+            loops[-1].enter_context(out.while_loop(expr.lift(True)))
+            out.barrier(out.qubits, label="attempt")
         writer.write(node.events)
         if node.checks:
-            odd = (expr.bit_xor(alice[check.bit], bob[check.bit]) for check in node.checks)
-            out.store(flags[index], reduce(expr.logic_or, odd))
+            even = (expr.equal(alice[check.bit], bob[check.bit]) for check in node.checks)
+            with out.if_test(reduce(expr.logic_and, even)):
+                out.break_loop()
             loops.pop().close()
     writer.write(tree.tail)

@@ -14,7 +14,8 @@ from qdistill_plugin.circuits._schedule import (
     Event,
     Operation,
 )
-from qdistill_plugin.qiskit._gates import append_half
+from qdistill_plugin.evaluation._states import Angles
+from qdistill_plugin.qiskit._gates import PARTIES, append_half
 
 
 class QiskitWriter:
@@ -41,6 +42,8 @@ class QiskitWriter:
         self._prepare, self._labelled = prepare, reuse_qubits
         self.used: set[Qubit] = set()
         """The qubits that need a reset before they take a pair."""
+        self.rotations: list[tuple[Angles, Angles]] = []
+        """By wire, the gates that Alice and Bob apply to a pair as it arrives."""
 
     def write(self, events: Iterable[Event]) -> None:
         """Appends each party's part of each event."""
@@ -64,3 +67,6 @@ class QiskitWriter:
         # Barriers also keep the transpiler from merging the preparation into the protocol.
         if self._labelled:
             self.out.barrier(halves, label=f"pair {event.pair}")
+        for party, half in zip(self.qubits, halves, strict=True) if self.rotations else ():
+            if any(angles := self.rotations[event.wires[0]][PARTIES.index(party)]):
+                self.out.u(*angles, half)

@@ -1,0 +1,46 @@
+"""Which check restarts which group."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import groupby
+from typing import NamedTuple
+
+from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._groups import tree_of
+
+
+class Restart(NamedTuple):
+    """If a pair on one of the wires `read` has odd parity, all of `rebuilt` starts again."""
+
+    node: int
+    read: list[int]
+    rebuilt: list[int]
+
+
+def restarts_of(circuit: Circuit) -> list[Restart]:
+    """In the order of work. There are none if other syndromes than 0 are accepted."""
+    tree = tree_of(circuit)
+    return [
+        Restart(index, [check.wires[0] for check in node.checks], sorted(tree.wires_of(index)))
+        for index, node in enumerate(tree.nodes)
+        if node.checks and circuit.can_retry
+    ]
+
+
+def ranges_text(wires: Iterable[int]) -> str:
+    """Rising numbers, with runs shortened.
+
+    >>> ranges_text([0, 2, 3, 5, 6, 7])
+    '0,2,3,5-7'
+    """
+    runs = ([w for _, w in run] for _, run in groupby(enumerate(wires), lambda e: e[1] - e[0]))
+    return ",".join(f"{r[0]}-{r[-1]}" if r[2:] else ",".join(map(str, r)) for r in runs)
+
+
+def restart_labels(circuit: Circuit) -> dict[int, str]:
+    """For each measured wire, what it restarts; nothing if every check restarts everything."""
+    restarts = restarts_of(circuit)
+    if all(len(restart.rebuilt) == circuit.n for restart in restarts):
+        return {}
+    return {wire: ranges_text(restart.rebuilt) for restart in restarts for wire in restart.read}
