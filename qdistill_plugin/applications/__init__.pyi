@@ -1,6 +1,8 @@
+from ._budget import infidelity_sources as infidelity_sources
 from ._rates import hashing_yield as hashing_yield
 from ._rates import key_bases as key_bases
 from ._rates import key_rate as key_rate
+from ._rates import secret_bits_per_second as secret_bits_per_second
 from ._sweep import sweep as sweep
 from ._syndromes import Tradeoff as Tradeoff
 from ._syndromes import syndrome_tradeoff as syndrome_tradeoff

@@ -58,6 +58,21 @@ def hashing_yield(result: Result, *, binned: Binning = False, retries: bool = Fa
     return rate_of(result, hashing_rates, binned, retries)
 
 
+def secret_bits_per_second(result: Result) -> float:
+    """The BB84 secret bits a second: the key in an output pair, times `pairs_per_second`.
+
+    Args:
+        result: The statistics of a protocol with k ≤ 8, under a noise with a `pair_rate`.
+
+    >>> from qdistill_plugin import Noise, named
+    >>> round(secret_bits_per_second(named("dejmps").evaluate(Noise(0.8, pair_rate=100))), 2)
+    8.87
+    """
+    if result.pairs_per_second is None:
+        raise InputError("A rate in time needs the link's pair_rate (--pair-rate): give it.")
+    return per_output_pair(result, bb84_rates) * result.pairs_per_second
+
+
 def is_binned(result: Result) -> bool:
     """Whether the rate of the protocol as it stands has several syndromes to process apart."""
     return len(result.protocol.accepted) > 1
@@ -107,8 +122,7 @@ def rate_of(
         raise InputError(f"binned={binned!r} is not allowed: give True, False or 'accepted'.")
     statistics, n = statistics_of(result), result.protocol.n
     if retries and statistics.circuit.can_retry:
-        per_block = rate(normalised(statistics.distribution[None])).clip(min=0)[0]
-        return float(per_block / (result.protocol.k * result.raw_pairs_with_retries))
+        return per_output_pair(result, rate) / result.raw_pairs_with_retries
     if binned == "accepted" and is_binned(result):
         rows = statistics.table[list(result.protocol.accepted)]
     elif binned and binned != "accepted":
@@ -116,6 +130,13 @@ def rate_of(
     else:
         rows = result.success_probability * statistics.distribution[None]
     return float(per_raw_pair(rate(normalised(rows)).clip(min=0), n, rows.sum(axis=1)).sum())
+
+
+def per_output_pair(result: Result, rate: Rate) -> float:
+    """What one output pair gives, with the accepted syndromes binned."""
+    return (
+        rate_of(result, rate) * result.raw_pairs_per_output if result.success_probability else 0.0
+    )
 
 
 def _setting_entropies(distributions: NDArray[Any], k: int) -> NDArray[Any]:

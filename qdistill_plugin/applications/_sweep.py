@@ -10,8 +10,10 @@ from qdistill_plugin.applications._rates import (
     bb84_rates,
     hashing_rates,
     rate_of,
+    secret_bits_per_second,
 )
 from qdistill_plugin.evaluation._noise import Noise, changed_noise, check_noise
+from qdistill_plugin.evaluation._times import TIMES
 from qdistill_plugin.protocols._protocol import Protocol, title
 from qdistill_plugin.protocols._result import Result, has_joint_fidelity, statistics_of
 
@@ -22,6 +24,7 @@ PARAMETERS = {
     "operation-error": ("gate_error", "measurement_error"),
     "single-qubit-error": ("single_qubit_error",),
     "idle-error": ("idle_error",),
+    **{name.replace("_", "-"): (name,) for name in ("pair_rate", *TIMES)},
 }
 FIGURES = (
     "fidelity",
@@ -31,8 +34,10 @@ FIGURES = (
     "yield",
     "key-rate",
     "raw-pairs-with-retries",
+    "pairs-per-second",
+    "secret-bits-per-second",
 )
-_RATES = {"yield": hashing_rates, "key-rate": bb84_rates}
+_RATES = {"yield": hashing_rates, "key-rate": bb84_rates, "secret-bits-per-second": bb84_rates}
 Protocols = Protocol | Sequence[Protocol] | Mapping[str, Protocol]
 
 
@@ -44,7 +49,8 @@ def sweep(
     Args:
         protocols: One or several, or a mapping from labels to protocols.
         parameter: 'fidelity' (of Werner pairs), 'gate-error', 'measurement-error',
-            'operation-error' (both of those), 'single-qubit-error' or 'idle-error'.
+            'operation-error' (both of those), 'single-qubit-error', 'idle-error', 'pair-rate',
+            't1', 't2', 'gate-time', 'measurement-time' or 'latency'.
         values: What the parameter takes in turn.
         noise: Everything that stays fixed.
 
@@ -75,13 +81,21 @@ def labelled(protocols: Protocols) -> dict[str, Protocol]:
 
 
 def figure_of(result: Result, figure: str) -> float | None:
-    """One of FIGURES, or None where it is out of reach at this size."""
+    """One of FIGURES, or None where it is out of reach at this size or needs a pair rate."""
     if check_choice("figure", figure, FIGURES) in _RATES:
-        if not statistics_of(result).has_distribution or (
-            figure == "key-rate" and result.protocol.k > MAX_KEY_PAIRS
-        ):
+        too_many = _RATES[figure] is bb84_rates and result.protocol.k > MAX_KEY_PAIRS
+        if too_many or not statistics_of(result).has_distribution:
             return None
-        return rate_of(result, _RATES[figure])
+        if figure == "secret-bits-per-second":
+            return None if result.pairs_per_second is None else secret_bits_per_second(result)
+        return rate_of(result, _RATES[figure], retries=result.pairs_per_second is not None)
     if figure in ("fidelity", "infidelity") and not has_joint_fidelity(result):
         return None
     return getattr(result, figure.replace("-", "_"))
+
+
+def check_figure(figure: str, results: Mapping[str, list[Result]]) -> None:
+    """Refuses a figure in time for results that have no pair rate."""
+    untimed = any(r.noise.pair_rate is None for row in results.values() for r in row)
+    if figure.endswith("per-second") and untimed:
+        raise InputError(f"The figure {figure} needs the link's pair_rate (--pair-rate): give it.")

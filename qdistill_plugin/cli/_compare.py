@@ -13,15 +13,19 @@ from qdistill_plugin._atomic import write_atomically
 from qdistill_plugin._errors import InputError, check_choice, check_integer, import_extra
 from qdistill_plugin._formats import format_header
 from qdistill_plugin.applications._rates import is_binned
-from qdistill_plugin.applications._sweep import FIGURES, PARAMETERS, figure_of, sweep
+from qdistill_plugin.applications._sweep import FIGURES, PARAMETERS, check_figure, figure_of, sweep
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output
 from qdistill_plugin.cli._groups import with_groups
-from qdistill_plugin.cli._noise_options import NoiseOptions
+from qdistill_plugin.cli._noise_options import NoiseOptions, check_pairs_given
 from qdistill_plugin.cli._reading_options import ReadingOptions
+from qdistill_plugin.cli._reports import noise_record
 from qdistill_plugin.files._csv import write_csv
 from qdistill_plugin.files._save import check_destination
 from qdistill_plugin.plots._curves import draw_sweep
+from qdistill_plugin.protocols._result import noise_rows
+from qdistill_plugin.readers._link import KINDS, RAW_PAIRS, noise_of, overridden
+from qdistill_plugin.readers._quantities import DURATION, PROBABILITY, quantities, quantity
 
 _MAX_POINTS = 1000
 _FIRST_COLUMNS = (
@@ -54,31 +58,31 @@ def command(
     ] = None,
     as_json: o.Json = False,
 ) -> None:
-    """Tabulate and plot several protocols over a sweep of input fidelity or an error rate."""
+    """Tabulate and plot several protocols over a sweep of fidelity, an error or a time."""
     check_choice("--sweep", parameter, PARAMETERS)
     check_choice("--figure", figure, FIGURES)
-    noise = noise_options.noise(required=parameter != "fidelity")
-    fidelity, pair = noise_options.fidelity, noise_options.pair
-    if parameter == "fidelity" and fidelity and not values and "," not in fidelity:
-        values = fidelity
-    elif (
-        (fidelity or pair)
-        if parameter == "fidelity"
-        else any(vars(noise)[n] for n in PARAMETERS[parameter])
-    ):
+    flags, swept = noise_options.flags(), PARAMETERS[parameter]
+    if parameter == "fidelity" and not values and "," not in flags.get("fidelity", ","):
+        values = flags.pop("fidelity")
+    if any(flags.get(key, "0") != "0" for key in (RAW_PAIRS if parameter == "fidelity" else swept)):
         raise InputError(
             f"The sweep sets {parameter} itself: give its range with --values, or sweep something "
             "else, such as --sweep gate-error."
         )
+    points, given = _points(parameter, values), noise_options.values()
+    replaced = given.keys() & (RAW_PAIRS if parameter == "fidelity" else swept) - flags.keys()
+    given = overridden(given, dict.fromkeys(swept, points[0]))
+    check_pairs_given(given)
+    noise = noise_of(given)
     if csv:
         check_destination(csv, [".csv"])
     if plot:
         check_destination(plot, [".png", ".svg", ".pdf"])
         import_extra("matplotlib", "plots").use("agg")
-    points = _points(values or ("0.7:0.99:11" if parameter == "fidelity" else "0:0.05:11"))
     results = sweep(
         {source: reading.protocol(source) for source in sources}, parameter, points, noise
     )
+    check_figure(figure, results)
     rows = [
         {
             "protocol": label,
@@ -108,22 +112,38 @@ def command(
         facts.insert(
             0, ("Binned", f"{', '.join(binned)}: each accepted syndrome is processed apart")
         )
-    written = _output.facts(facts)
+    if replaced and noise_options.link and noise_options.fidelity is None:
+        facts.insert(
+            0, ("Note", f"The sweep replaces the link file's {', '.join(sorted(replaced))}.")
+        )
+    written = _output.facts(noise_rows(noise) + facts)
     _output.report(
-        as_json, {"rows": rows}, heading, _output.table([parameter, *results], lines), written
+        as_json,
+        {"rows": rows} | noise_record(noise),
+        heading,
+        _output.table([parameter, *results], lines),
+        written,
     )
 
 
-def _points(text: str) -> list[float]:
+def _points(parameter: str, text: str | None) -> list[float]:
+    """The values of a sweep. A range of lifetimes or of rates is even in their logarithm."""
+    kind = KINDS.get(PARAMETERS[parameter][0], PROBABILITY)
+    if not text and kind != PROBABILITY:
+        raise InputError(f"Give the range of {parameter} with --values, as in --values 0.01:1:9.")
+    text = text or ("0.7:0.99:11" if parameter == "fidelity" else "0:0.05:11")
     if ":" not in text:
-        return o.numbers("--values", text, float)
-    bounds = o.numbers("--values", text.replace(":", ","), float)
-    if len(bounds) != 3 or not bounds[2].is_integer() or not np.isfinite(bounds).all():
+        return quantities("--values", text, kind)
+    *ends, last = text.split(":")
+    bounds, count = quantities("--values", ends, kind), quantity("--values", last, PROBABILITY)
+    if len(bounds) != 2 or not count.is_integer() or not np.isfinite(bounds).all():
         raise InputError(
             f"--values {text!r} is not a range: write FROM:TO:POINTS, as in 0.7:0.99:30."
         )
-    count = check_integer("points", int(bounds[2]), 1, _MAX_POINTS)
-    return np.linspace(bounds[0], bounds[1], count).round(12).tolist()
+    count = check_integer("points", int(count), 1, _MAX_POINTS)
+    if parameter in ("t1", "t2", "pair-rate") and min(bounds) > 0:
+        return [float(f"{value:.12g}") for value in np.geomspace(bounds[0], bounds[1], count)]
+    return np.linspace(bounds[0], bounds[1], count).round(15 if kind == DURATION else 12).tolist()
 
 
 def _cell(value: Any) -> str:

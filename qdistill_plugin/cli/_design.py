@@ -40,9 +40,13 @@ def command(
     objective: Annotated[
         str, _goal(f"To maximise: {', '.join(_OBJECTIVES)}.", "NAME")
     ] = "fidelity",
-    min_success: Annotated[float | None, _goal("The lowest success allowed.", "P")] = None,
-    target_fidelity: Annotated[float | None, _goal("Reach this at least cost.", "F")] = None,
-    target_infidelity: Annotated[float | None, _goal("The same, as 1 - F.", "E")] = None,
+    min_success: Annotated[str | None, _goal("The lowest success allowed.", "P")] = None,
+    target_fidelity: Annotated[str | None, _goal("Reach this at least cost.", "F")] = None,
+    target_infidelity: Annotated[str | None, _goal("The same, as 1 - F.", "E")] = None,
+    retries: Annotated[
+        bool,
+        o.option("--retries", help="Count cost with retries; N may be up to 256.", panel="Goal"),
+    ] = False,
     accept: Annotated[str, _goal("Which syndromes succeed.", "zero|best|all")] = "zero",
     code: Annotated[
         str | None, _goal("The code to teleport; steane by default.", "PROTOCOL")
@@ -87,8 +91,10 @@ def command(
         raise InputError("--alice and --bob are regions of a device: give --backend too.")
     maps = [[o.edge("--coupling", edge) for edge in text.split(",")] for text in coupling or ()]
     options = {
-        "objective": asked, "accept": accept, "min_success": min_success,
-        "target_fidelity": target_fidelity, "target_infidelity": target_infidelity,
+        "objective": asked, "accept": accept, "retries": retries,
+        "min_success": o.probability("--min-success", min_success),
+        "target_fidelity": o.probability("--target-fidelity", target_fidelity),
+        "target_infidelity": o.probability("--target-infidelity", target_infidelity),
         "register_size": register_size,
         "coupling": maps[0] if len(maps) == 1 else maps or None, "max_gates": max_gates,
         "max_depth": max_depth, "seed": seed, "method": method, "evaluations": evaluations,

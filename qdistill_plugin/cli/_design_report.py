@@ -5,11 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 from qdistill_plugin.cli import _output, _reports
+from qdistill_plugin.evaluation._floor import infidelity_floor
 from qdistill_plugin.protocols._display import Row, format_cost, format_fidelity, format_probability
-from qdistill_plugin.protocols._result import Result, result_rows
+from qdistill_plugin.protocols._result import Result, noise_rows, result_rows
 from qdistill_plugin.search._baselines import baselines
 from qdistill_plugin.search._objectives import Fidelity
 from qdistill_plugin.search._request import Request
+
+_NEAR_FLOOR = 1.25
 
 
 def report_design(
@@ -18,10 +21,14 @@ def report_design(
     """Prints one design beside its baselines. `device` holds the JSON keys of a backend."""
     protocol = result.protocol
     extra = request.objective.figures(request.goal, result) | device
-    rows = result_rows(result) + [
-        (key.replace("_", " ").capitalize(), _shown(key, value)) for key, value in extra.items()
-    ]
-    others = baselines(request.n, protocol.k, result.noise)
+    more, more_rows = _reports.details(result)
+    floor, floor_rows = _floor(request, result)
+    rows = result_rows(result) + floor_rows
+    rows += [(key.replace("_", " ").capitalize(), _shown(key, v)) for key, v in extra.items()]
+    rows, extra = rows + more_rows, extra | floor | more
+    # With retries n is only a cap, so the baselines get about as many pairs as the design took.
+    n = min(request.n, 2 * max(protocol.n, 2 * protocol.k)) if request.counts_retries else request.n
+    others = baselines(n, protocol.k, result.noise)
     compared = [
         {"name": label, "n": other.protocol.n} | _reports.result_record(other)
         for label, other in others.items()
@@ -36,6 +43,24 @@ def report_design(
     )
 
 
+def _floor(request: Request, result: Result) -> tuple[dict[str, Any], list[Row]]:
+    """How far a design is from the least infidelity that its gate errors allow."""
+    fidelity = _fidelity_of(request)
+    floor = infidelity_floor(result.noise, fidelity.joined(request.k))
+    if not (floor and result.noise.gate_error):
+        return {"infidelity_floor": floor}, []
+    times = fidelity.infidelity(result) / floor
+    text = (
+        f"infidelity {floor:.3g}, proven for any number of pairs; this design has {times:.3g}× that"
+    )
+    advice = ", so more pairs cannot help much" * (times < _NEAR_FLOOR)
+    return {"infidelity_floor": floor}, [("Gate-error floor", text + advice)]
+
+
+def _fidelity_of(request: Request) -> Fidelity:
+    return request.objective if isinstance(request.objective, Fidelity) else Fidelity()
+
+
 def _shown(key: str, value: Any) -> str:
     if key == "binned":
         return "yes: each accepted syndrome is processed apart" if value else "no: one syndrome"
@@ -48,13 +73,19 @@ def report_front(request: Request, results: list[Result], as_json: bool) -> None
     first = results[0].protocol
     status = [first.proven["statistics"]] if "statistics" in first.proven else first.notes
     rows = [("Each point", " ".join(status)), ("Circuits", "Use --json, or a constraint for one.")]
+    rows += noise_rows(request.noise)
     table = _results_table(request, "Point", {str(i): result for i, result in enumerate(results)})
-    _output.report(as_json, {"front": records}, table, _output.facts(rows))
+    _output.report(
+        as_json,
+        {"front": records} | _reports.noise_record(request.noise),
+        table,
+        _output.facts(rows),
+    )
 
 
 def _results_table(request: Request, heading: str, results: dict[str, Result]) -> str:
     """Several results side by side, with the fidelity that was asked for."""
-    fidelity = request.objective if isinstance(request.objective, Fidelity) else Fidelity()
+    fidelity = _fidelity_of(request)
     rows = [
         [
             label,
@@ -76,5 +107,9 @@ def _results_table(request: Request, heading: str, results: dict[str, Result]) -
         "pairs/output",
         "without retries",
     ]
+    if request.noise.pair_rate is not None:
+        header[-1] = "pairs/second"
+        for row, result in zip(rows, results.values(), strict=True):
+            row[-1] = f"{result.pairs_per_second:.5g}"
     columns = len(header) - all(row[-1] == row[-2] for row in rows)
     return _output.table(header[:columns], [row[:columns] for row in rows])

@@ -1,23 +1,33 @@
-"""The options that describe the raw pairs and the hardware's errors."""
+"""The options that describe the raw pairs, the hardware's errors and the link's times."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any
 
 from qdistill_plugin._errors import InputError
-from qdistill_plugin.cli._options import edge, numbers, option
+from qdistill_plugin.cli._options import option
 from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.readers._link import RAW_PAIRS, checked_keys, noise_of, overridden, read_link
 
 
 def _noise(help: str, metavar: str = "P") -> Any:
     return option(help=help, metavar=metavar, panel="Noise")
 
 
+def _time(help: str, metavar: str = "TIME") -> Any:
+    return option(help=help, metavar=metavar, panel="Time (units such as 2ms and 1.5kHz)")
+
+
 Fidelity = Annotated[str | None, _noise("Werner pairs: one fidelity, or one per pair.", "F[,F…]")]
 Pair = Annotated[
     list[str] | None, _noise("A pair's errors; once, or once per pair.", "pI,pX,pY,pZ")
 ]
+State = Annotated[
+    list[Path] | None, _noise("A measured density matrix; once, or once per pair.", "FILE")
+]
+Link = Annotated[Path | None, _noise("A TOML file of these options, which override it.", "FILE")]
 
 
 @dataclass
@@ -26,33 +36,58 @@ class NoiseOptions:
 
     fidelity: Fidelity = None
     pair: Pair = None
-    gate_error: Annotated[float, _noise("Depolarizing after each two-qubit gate.")] = 0
-    measurement_error: Annotated[float, _noise("The chance that a measured bit flips.")] = 0
-    single_qubit_error: Annotated[float, _noise("Depolarizing after each single-qubit gate.")] = 0
-    idle_error: Annotated[float, _noise("Depolarizing for each layer that a pair waits.")] = 0
+    state: State = None
+    link: Link = None
+    gate_error: Annotated[str | None, _noise("Depolarizing after each two-qubit gate.")] = None
+    measurement_error: Annotated[str | None, _noise("The chance that a measured bit flips.")] = None
+    single_qubit_error: Annotated[
+        str | None, _noise("Depolarizing after each single-qubit gate.")
+    ] = None
+    idle_error: Annotated[str | None, _noise("Depolarizing for each layer that a pair waits.")] = (
+        None
+    )
     edge_error: Annotated[
         list[str] | None,
         _noise("The gate error on one edge; P, or Alice's and Bob's.", "A-B=P[,P]"),
     ] = None
+    pair_rate: Annotated[str | None, _time("Heralded pairs a second.", "RATE")] = None
+    t1: Annotated[
+        str | None, _time("A stored qubit's T1; or Alice's and Bob's.", "TIME[,TIME]")
+    ] = None
+    t2: Annotated[str | None, _time("Its T2; or Alice's and Bob's.", "TIME[,TIME]")] = None
+    gate_time: Annotated[str | None, _time("Of a two-qubit gate.")] = None
+    measurement_time: Annotated[str | None, _time("Of reading a pair.")] = None
+    latency: Annotated[str | None, _time("Of hearing the other side's bit.")] = None
+
+    def flags(self) -> dict[str, Any]:
+        """The flags that were given, under the keys of a link file."""
+        given = {key: value for key, value in vars(self).items() if value not in (None, [])}
+        given.pop("link", None)
+        if self.edge_error:
+            given["edge_error"] = dict(text.partition("=")[::2] for text in self.edge_error)
+        return checked_keys(given)
+
+    def values(self) -> dict[str, Any]:
+        """The link file's values, overridden by the flags. An edge overrides only itself."""
+        stored, flags = read_link(self.link) if self.link else {}, self.flags()
+        if "edge_errors" in stored and "edge_errors" in flags:
+            edges = {**stored["edge_errors"], **flags["edge_errors"]}
+            last = {frozenset(edge.replace(" ", "").split("-")): edge for edge in edges}
+            flags["edge_errors"] = {edge: edges[edge] for edge in last.values()}
+        return overridden(stored, flags)
 
     def noise(self, *, required: bool = True) -> Noise:
         """The noise. Unless pairs are `required`, they are perfect by default."""
-        if required and self.fidelity is None and not self.pair:
-            raise InputError("Describe the raw pairs: --fidelity 0.9, or --pair pI,pX,pY,pZ.")
-        edges: tuple[dict[tuple[int, int], float], ...] = ({}, {})
-        for text in self.edge_error or ():
-            name, _, values = text.partition("=")
-            rates = numbers("--edge-error", values, float)
-            if len(rates) > 2:
-                raise InputError(f"--edge-error {text!r} has too many values: give one, or two.")
-            for side, rate in zip(edges, (rates[0], rates[-1]), strict=True):
-                side[edge("--edge-error", name)] = rate
-        return Noise(
-            None if self.fidelity is None else numbers("--fidelity", self.fidelity, float),
-            pairs=[numbers("--pair", text, float) for text in self.pair] if self.pair else None,
-            gate_error=self.gate_error,
-            measurement_error=self.measurement_error,
-            single_qubit_error=self.single_qubit_error,
-            idle_error=self.idle_error,
-            edge_errors=edges,
+        values = self.values()
+        if required:
+            check_pairs_given(values)
+        return noise_of(values)
+
+
+def check_pairs_given(values: dict[str, Any]) -> None:
+    """Refuses values that say nothing of the raw pairs."""
+    if not values.keys() & RAW_PAIRS:
+        raise InputError(
+            "Describe the raw pairs: --fidelity 0.9, --pair pI,pX,pY,pZ or --state FILE, or one "
+            "of those in the --link file."
         )

@@ -11,6 +11,7 @@ import typer
 from qdistill_plugin._errors import InputError
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.readers._quantities import PROBABILITY, quantity
 
 T = TypeVar("T")
 
@@ -54,6 +55,11 @@ def numbers(flag: str, text: str, kind: Callable[[str], T]) -> list[T]:
 def integers(flag: str, text: str | None) -> list[int] | None:
     """An optional comma-separated list of whole numbers."""
     return None if text is None else numbers(flag, text, int)
+
+
+def probability(flag: str, text: str | None) -> float | None:
+    """An optional number such as 0.9 or 90%."""
+    return None if text is None else quantity(flag, text, PROBABILITY)
 
 
 def edge(flag: str, text: str) -> tuple[int, int]:

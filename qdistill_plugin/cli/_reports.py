@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
+from qdistill_plugin.applications._budget import infidelity_sources
+from qdistill_plugin.applications._sweep import figure_of
 from qdistill_plugin.circuits._drawing import draw
+from qdistill_plugin.circuits._restarts import restart_labels, restarts_of
 from qdistill_plugin.cli import _output
-from qdistill_plugin.evaluation._noise import raw_fidelity
+from qdistill_plugin.evaluation._noise import Noise, raw_fidelity
 from qdistill_plugin.files._record import to_record
 from qdistill_plugin.protocols import _display
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_rows, title
-from qdistill_plugin.protocols._result import Result, has_joint_fidelity
+from qdistill_plugin.protocols._result import Result, has_joint_fidelity, noise_rows, statistics_of
 
 
 def size_record(protocol: Protocol) -> dict[str, int]:
@@ -40,14 +44,47 @@ def result_record(result: Result) -> dict[str, Any]:
         "raw_pairs_per_output": result.raw_pairs_per_output,
         "raw_pairs_with_retries": result.raw_pairs_with_retries,
         "pair_states": result.pair_states.tolist(),
+        "pairs_per_second": result.pairs_per_second,
     }
+
+
+def details(result: Result) -> tuple[dict[str, Any], list[_display.Row]]:
+    """What the report of one protocol shows beyond `result_record` and `result_rows`."""
+    statistics, noise = statistics_of(result), result.noise
+    record: dict[str, Any] = {
+        "restarts": [
+            {"checks": read, "wires": rebuilt, "pass_probability": statistics.node_chances[node]}
+            for node, read, rebuilt in restarts_of(statistics.circuit)
+        ],
+        **noise_record(noise),
+    }
+    if noise.pair_rate is None:
+        return record, noise_rows(noise)
+    sources = record["infidelity_sources"] = infidelity_sources(result)
+    bits = record["secret_bits_per_second"] = figure_of(result, "secret-bits-per-second")
+    shares = ", ".join(f"{name.replace('_', ' ')} {share:.3g}" for name, share in sources.items())
+    rows = [] if bits is None else [("Secret bits a second", f"{bits:.6g}")]
+    return record, [*rows, ("Infidelity from", shares), *noise_rows(noise)]
+
+
+def noise_record(noise: Noise) -> dict[str, Any]:
+    """The rotations of measured pairs, and what was assumed about the noise."""
+    record: dict[str, Any] = {"noise_notes": list(noise.notes)}
+    if noise.rotations:
+        both = zip(noise.pairs, noise.rotations, strict=True)
+        record["aligned_pairs"] = [{"pair": p, "alice": a, "bob": b} for p, (a, b) in both]
+    return record
 
 
 def circuit_text(protocol: Protocol) -> str:
     """The heading and the drawing."""
     circuit = circuit_of(protocol, allow_twirls=True)
-    legend = "Bob applies this circuit and Alice its complex conjugate; M measures Z."
+    legend = "Bob applies this circuit and Alice its complex conjugate; M measures Z"
+    legend += (
+        ", and ↺ lists the wires that a failed check restarts." if restart_labels(circuit) else "."
+    )
     heading = title(protocol) + (f". {legend}" if circuit.gates else "")
+    heading = textwrap.fill(heading, _output.width())
     return f"{heading}\n\n{draw(circuit, _output.width())}"
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from qdistill_plugin.applications._rates import key_rate
-from qdistill_plugin.applications._sweep import Protocols, figure_of, sweep
+from qdistill_plugin.applications._sweep import Protocols, check_figure, figure_of, sweep
 from qdistill_plugin.applications._teleportation import EncodedTeleportation
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.plots._axes import axes_for, plain
@@ -22,6 +22,16 @@ _LABELS = {
     "key-rate": "secret bits per raw pair",
     "fidelity": "output fidelity",
     "infidelity": "output infidelity",
+    "raw-pairs-per-output": "raw pairs per output, without retries",
+    "raw-pairs-with-retries": "raw pairs per output, with retries",
+}
+_IN_TIME = {
+    "pair-rate": "pair rate (Hz)",
+    "t1": "T1 (s)",
+    "t2": "T2 (s)",
+    "gate-time": "gate time (s)",
+    "measurement-time": "measurement time (s)",
+    "latency": "latency (s)",
 }
 
 
@@ -34,10 +44,11 @@ def plot_sweep(
     figure: str = "fidelity",
     ax: Axes | None = None,
 ) -> Axes:
-    """A figure of merit against input fidelity or an error rate; see `applications.sweep`.
+    """A figure of merit against input fidelity, an error rate or a time; see `applications.sweep`.
 
     `figure` is 'fidelity', 'infidelity', 'success-probability', 'raw-pairs-per-output',
-    'raw-pairs-with-retries', 'yield' or 'key-rate'. Rates bin the accepted syndromes.
+    'raw-pairs-with-retries', 'yield', 'key-rate', 'pairs-per-second' or 'secret-bits-per-second'.
+    Rates bin the accepted syndromes.
     """
     values = list(values)
     return draw_sweep(sweep(protocols, parameter, values, noise), parameter, values, figure, ax)
@@ -47,10 +58,13 @@ def draw_sweep(
     results: Mapping[str, list[Result]], parameter: str, values: list[float], figure: str, ax: Any
 ) -> Axes:
     """`plot_sweep`, from results that are already there."""
+    check_figure(figure, results)
     curves = {label: [figure_of(r, figure) for r in row] for label, row in results.items()}
     ax = _draw(curves, values, axes_for(ax))
     x_label = "input fidelity" if parameter == "fidelity" else _label(parameter)
     ax.set(xlabel=x_label, ylabel=_label(figure))
+    if parameter in _IN_TIME and min(values) > 0 and max(values) > 20 * min(values):
+        ax.set_xscale("log")
     if figure in ("infidelity", "raw-pairs-per-output", "raw-pairs-with-retries"):
         ax.set_yscale("log", nonpositive="mask")
     return ax
@@ -120,4 +134,4 @@ def _draw(curves: Mapping[str, list[Any]], values: list[float], ax: Axes) -> Axe
 
 
 def _label(name: str) -> str:
-    return _LABELS.get(name, name.replace("-", " "))
+    return (_LABELS | _IN_TIME).get(name, name.replace("-", " "))

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from statistics import fmean
 from typing import Any
 
 import numpy as np
 
+from qdistill_plugin._errors import InputError
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._composition import side_by_side
 from qdistill_plugin.circuits._groups import in_retry_order
@@ -53,10 +55,12 @@ def baselines(n: int, k: int, noise: Noise) -> dict[str, Result]:
         if werner_fidelity(noise) is None:
             label += " for Werner pairs"
         found[label] = in_retry_order(best.circuit, narrowest=True)
-    return {
-        label: protocol_of(replace(circuit, pair_order=tuple(order[: circuit.n]))).evaluate(noise)
-        for label, circuit in found.items()
-    }
+    results = {}
+    for label, circuit in found.items():
+        with suppress(InputError):  # too many pairs would wait at once
+            ordered = replace(circuit, pair_order=tuple(order[: circuit.n]))
+            results[label] = protocol_of(ordered).evaluate(noise)
+    return results
 
 
 def _averaged(noise: Noise) -> Noise:

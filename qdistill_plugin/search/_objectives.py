@@ -149,8 +149,7 @@ class Rate(TableObjective):
             )
 
     def score(self, goal: Goal, result: Result) -> tuple[float, float]:
-        rate = _rates.rate_of(result, self.per_block) * result.raw_pairs_per_output
-        rate = rate / goal.cost_of(result) if result.success_probability else 0.0
+        rate = _rates.per_output_pair(result, self.per_block) / goal.cost_of(result)
         nearest = 0.0
         if not rate > _SMALLEST_RATE:
             statistics = statistics_of(result)
@@ -177,10 +176,9 @@ class Rate(TableObjective):
         return energy >= _NO_RATE
 
     def figures(self, goal: Goal, result: Result) -> dict[str, Any]:
-        return {
-            self.key: _rates.rate_of(result, self.per_block),
-            "binned": _rates.is_binned(result),
-        }
+        retries = goal.retries or result.pairs_per_second is not None
+        rate = _rates.rate_of(result, self.per_block, retries=retries)
+        return {self.key: rate, "binned": _rates.is_binned(result)}
 
     def _rates_of(self, tables: Array) -> Array:
         rows = _rates.normalised(tables).reshape(-1, tables.shape[-1])

@@ -36,6 +36,12 @@ def best_basis(
     plan = _anneal(
         result.output_distribution(), np.array(decoding.basis), lookup, max_gates, steps, seed
     )
+    return circuit_of_plan(result, plan)
+
+
+def circuit_of_plan(result: Result, plan: Array) -> Circuit:
+    """The circuit of a result, followed by a plan; see `_anneal`."""
+    protocol, k = result.protocol, result.protocol.k
     sources, frames, extra = plan[:k, _SOURCE].tolist(), plan[:k, _FRAME], plan[k:].tolist()
     circuit = PauliCircuit.from_gates(circuit_of(protocol).gates, protocol.n, k)
     old = circuit.outputs or ()

@@ -12,6 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._groups import in_retry_order
 from qdistill_plugin.circuits._pauli_circuit import Frame, PauliCircuit
 from qdistill_plugin.evaluation._cost import NEVER, group_cost
 from qdistill_plugin.evaluation._noise import all_werner, has_local_errors
@@ -141,4 +142,12 @@ def circuit_of_block(request: Request, block: Block) -> Circuit:
     circuit, _, slots = on_raw_pairs(block)
     gates = circuit.to_gates(any_input_basis=all_werner(request.noise))
     placed = request.coupling is not None or has_local_errors(request.noise)
-    return request.wired(Circuit(gates, len(slots), request.k, placement=slots if placed else None))
+    ordered = in_retry_order(Circuit(gates, len(slots), request.k), narrowest=not placed)
+    # Numbering wires as they arrive makes each group a range of wires.
+    arrivals = list(
+        dict.fromkeys([*range(request.k), *(w for edge in ordered.edges for w in edge)])
+    )
+    number = {old: new for new, old in enumerate(arrivals)}
+    moved = (gate.moved(number) for gate in ordered.gates)
+    placement = [slots[wire] for wire in arrivals] if placed else None
+    return request.wired(Circuit(moved, len(slots), request.k, placement=placement))

@@ -124,7 +124,10 @@ def trials_on(
     lost = ladder.depolarized(spent.cost, spent.gates)[:, None, None, None]
     effects = (1 - lost) * effects + lost * effects.mean(axis=-1, keepdims=True)
     ways = [None, *doubles]
-    each = [Trial(helpers[helper[i]], *_READINGS[reading[i]], ways[way[i]]) for i in kept]
+    chosen = zip(
+        helper[kept], on_helper[reading[kept]], bases[reading[kept]], way[kept], strict=True
+    )
+    each = [Trial(helpers[h], int(pauli), int(basis), ways[w]) for h, pauli, basis, w in chosen]
     return Trials(each, effects, spent)
 
 

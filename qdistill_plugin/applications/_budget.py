@@ -1,0 +1,43 @@
+"""Where a protocol's infidelity comes from."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qdistill_plugin.evaluation._noise import changed_noise
+from qdistill_plugin.protocols._result import Result, has_joint_fidelity, pair_infidelity
+
+_SWITCHED_OFF: dict[str, dict[str, Any]] = {
+    "waiting": {"idle_error": 0, "t1": None, "t2": None},
+    "readout": {"measurement_error": 0, "readout_errors": None},
+    "gates": {"gate_error": 0, "single_qubit_error": 0, "edge_errors": None},
+}
+
+
+def infidelity_sources(result: Result) -> dict[str, float]:
+    """How much of the infidelity comes from the raw pairs, the gates, the readout and waiting.
+
+    The sources are switched on in that order, and each is charged with what it adds, so they sum
+    to the infidelity. Where the joint one is out of reach, they sum to the mean of a pair.
+
+    Args:
+        result: The statistics of a protocol.
+
+    Returns:
+        The shares under 'raw_pairs', 'gates', 'readout' and 'waiting'.
+
+    >>> from qdistill_plugin import Noise, named
+    >>> result = named("dejmps").evaluate(Noise(0.9, pair_rate=100, t2=0.5))
+    >>> {name: round(share, 4) for name, share in infidelity_sources(result).items()}
+    {'raw_pairs': 0.0736, 'gates': 0.0, 'readout': 0.0, 'waiting': 0.0001}
+    """
+
+    def infidelity(each: Result) -> float:
+        return each.infidelity if has_joint_fidelity(result) else pair_infidelity(each)
+
+    noise, left, shares = result.noise, infidelity(result), {}
+    for source, changes in _SWITCHED_OFF.items():
+        quieter = changed_noise(noise, **changes)
+        without = left if quieter == noise else infidelity(result.protocol.evaluate(quieter))
+        shares[source], noise, left = left - without, quieter, without
+    return {"raw_pairs": left} | dict(reversed(shares.items()))
