@@ -11,6 +11,10 @@ import qdistill_plugin as qd
 SINGLE = ("H", "S", "S_DAG", "SQRT_X", "SQRT_Y", "SQRT_Y_DAG", "H_YZ", "C_XYZ", "X", "Y", "Z")
 DOUBLE = ("CX", "CZ", "CY", "XCY", "YCY", "YCX", "ISWAP", "SQRT_YY")
 WHEEL = qd.CodeGraph([(i, (i + 1) % 5) for i in range(5)] + [(i, 5) for i in range(5)], 5, 1)
+LINK = qd.Noise(
+    0.85, gate_error=0.005, measurement_error=0.005, pair_rate=100, t1=2, t2=0.5, gate_time=0.001,
+    latency=0.002,
+)  # fmt: skip
 
 
 def random_circuit(rng, n, gates):
@@ -106,6 +110,12 @@ def density_matrix_table(protocol, noise):
         state = state.evolve(Operator.from_label("H"), [i])
         state = state.evolve(Operator(np.eye(4)[[0, 3, 2, 1]]), [i, n + i])
         state = _pauli_channel(state, "IXYZ", pair, [n + i])
+    return table_after(circuit, state, noise, k)
+
+
+def table_after(circuit, state, noise, k):
+    """The same from any state of the pairs. Aligning rotations, the gates `u`, do not err."""
+    n = circuit.num_qubits // 2
     for step in circuit.data:
         qubits = [circuit.find_bit(qubit).index for qubit in step.qubits]
         if step.name == "measure":
@@ -113,6 +123,7 @@ def density_matrix_table(protocol, noise):
             state = _pauli_channel(state, "IX", [1 - flip, flip], qubits)
         else:
             error = noise.gate_error if len(qubits) == 2 else noise.single_qubit_error
+            error *= step.name != "u"
             state = _depolarize(state.evolve(step.operation, qubits), error, qubits)
     table = np.zeros((2 ** (n - k), 4**k))
     for alice, syndrome, error in np.ndindex(2 ** (n - k), *table.shape):
@@ -138,6 +149,13 @@ def assert_sampled_agrees(estimate, result, sigmas=4.5):
     assert abs(estimate.fidelity - result.fidelity) < sigmas * estimate.fidelity_error
     gap = abs(estimate.success_probability - result.success_probability)
     assert gap < sigmas * estimate.success_probability_error
+
+
+def assert_retries_agree(estimate, result, sigmas=4.5):
+    assert_sampled_agrees(estimate, result, sigmas)
+    for name in ("raw_pairs_with_retries", "pairs_per_second")[: 1 + bool(result.noise.pair_rate)]:
+        gap = abs(getattr(estimate, name) - getattr(result, name))
+        assert gap <= sigmas * getattr(estimate, f"{name}_error") + 1e-12
 
 
 def figures(protocol, noise):

@@ -76,3 +76,14 @@ NOISY_BEST_FOUND = {
     (6, 2, 0.9, 0.01): 0.974119,
     (10, 7, 0.95, 0.01): 0.918043,
 }
+
+# Werner pairs with equal gate and measurement errors: F, the error, the register size, the target
+# fidelity and a cost with retries that nested single and double selection or annealing reaches.
+RETRIES_BEST_FOUND = [
+    (0.9, 0.01, 3, 0.99, 14.18),
+    (0.8, 0.01, 3, 0.98, 58.3),
+    (0.8, 0.01, 4, 0.99, 87.62),
+    (0.7, 0.005, 4, 0.99, 279.72),
+    (0.9, 0.001, 4, 0.999, 18.06),
+    (0.75, 0.001, 5, 0.999, 127.71),
+]
