@@ -2,6 +2,7 @@
 
 import itertools
 
+import numba
 import numpy as np
 import pytest
 import stim
@@ -17,9 +18,8 @@ from qdistill_plugin.evaluation._noise import changed_noise
 from qdistill_plugin.protocols._protocol import protocol_of
 from qdistill_plugin.search._design import split_options
 from qdistill_plugin.search.catalogue import _survey
-from qdistill_plugin.search.noisy import _annealing, _energy, _layout, _translate
+from qdistill_plugin.search.noisy import _annealing, _energy, _layout, _output_basis, _translate
 from qdistill_plugin.search.noisy._model import model_of
-from qdistill_plugin.search.noisy._output_basis import best_basis
 from qdistill_plugin.shorten import _beam
 from tests import helpers
 
@@ -160,16 +160,25 @@ def test_the_surveys_tables_are_those_of_its_circuits():
         np.testing.assert_allclose(table, expected, atol=1e-15)
 
 
-def test_the_output_basis_kernel_finds_what_a_plain_loop_finds(rng):
-    goal = qd.applications.EncodedTeleportation(qd.StabilizerCode(["ZZ"]), "maximum-likelihood")
-    protocol, noise = (
-        helpers.random_protocol(rng, 3, 2),
-        qd.Noise(pairs=helpers.random_pairs(rng, 3)),
+@numba.njit
+def planned_fidelity(distribution, basis, lookup, plan):
+    images, stabilizers = np.empty_like(basis), np.empty(len(lookup), np.int64)
+    _output_basis._pull_back(plan, basis, images)
+    cosets = np.empty(len(distribution) // len(lookup), np.int64)
+    return _output_basis._decoded(distribution, images, lookup, stabilizers, cosets)
+
+
+@pytest.mark.parametrize("decoder", ["lookup", "maximum-likelihood"])
+def test_the_output_basis_kernel_scores_the_circuit_that_it_plans(rng, decoder):
+    goal = qd.applications.EncodedTeleportation(qd.StabilizerCode(["ZZI", "XXY"]), decoder)
+    noise = qd.Noise(pairs=helpers.random_pairs(rng, 4))
+    result, decoding = helpers.random_protocol(rng, 4, 3).evaluate(noise), goal._decoding
+    qubits = [[source, rng.integers(6), 0, 0] for source in rng.permutation(3)]
+    gates = [[*rng.choice(3, 2, replace=False), *rng.integers(1, 4, 2)] for _ in range(2)]
+    plan, lookup = (
+        np.array(qubits + gates),
+        np.full(4, -1) if decoding.lookup is None else decoding.lookup,
     )
-    turns = ("I", "H", "S", "SQRT_X", "C_XYZ", "C_ZYX")
-    lowest = min(
-        goal.infidelity(qd.Protocol(f"{protocol.circuit}\n{a} 0\n{b} 1", 3, 2).evaluate(noise))
-        for a, b in itertools.product(turns, repeat=2)
-    )
-    found = protocol_of(best_basis(goal, protocol.evaluate(noise), 0, 2000, 0))
-    assert goal.infidelity(found.evaluate(noise)) == pytest.approx(lowest)
+    found = planned_fidelity(result.output_distribution(), np.array(decoding.basis), lookup, plan)
+    circuit = _output_basis.circuit_of_plan(result, plan)
+    assert found == pytest.approx(goal(protocol_of(circuit).evaluate(noise)))
