@@ -5,7 +5,8 @@ Every event names its wires and their register qubits, which is the site of its 
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from qdistill_plugin.circuits._circuit import Circuit
@@ -56,13 +57,14 @@ Event = Arrival | Operation | Wait | Check
 class Schedule(NamedTuple):
     """The events of a circuit. A pair arrives for its first gate and is read after its last."""
 
-    events: list[Event]
+    events: Sequence[Event]
     depth: int
     """The number of two-qubit layers."""
     register_size: int
     """The most pairs alive at once."""
 
 
+@lru_cache(maxsize=8)
 def schedule_of(circuit: Circuit) -> Schedule:
     """The schedule, in the circuit's gate order and on its register qubits.
 
@@ -107,7 +109,7 @@ def schedule_of(circuit: Circuit) -> Schedule:
         if spans[wire][0] == len(circuit.gates):
             arrive(wire)
         wait_for(depth + 1, wire)
-    return Schedule(events, depth, most_alive(events))
+    return Schedule(tuple(events), depth, most_alive(events))
 
 
 def most_alive(events: Iterable[Event]) -> int:

@@ -99,10 +99,12 @@ def _scrambles(circuit: Circuit, noise: Noise, x: list[int], z: list[int]) -> It
             # Twice the flip probability; above 1 it still gives the right mixture.
             yield Scramble(2 * error, (x[a],))
         elif a != b or isinstance(event, Arrival):
-            yield Scramble(error, (x[a], z[a], x[b], z[b]))
+            if error:
+                yield Scramble(error, (x[a], z[a], x[b], z[b]))
             for wire in event.wires:
-                yield Scramble(gathered[wire], (x[wire], z[wire]))
-                gathered[wire] = 0.0
+                if gathered[wire]:
+                    yield Scramble(gathered[wire], (x[wire], z[wire]))
+                    gathered[wire] = 0.0
         else:
             gathered[a] = either(gathered[a], error)
         if isinstance(event, Operation):

@@ -26,11 +26,6 @@ _PAULIS = np.array([np.eye(2), [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [
 _PHI_PLUS = np.diag([1.0, -1.0, 1.0])
 """Its correlation matrix."""
 _EXCHANGE = [0, 2, 1, 3]
-_CUBE = [
-    turn
-    for order, signs in product(permutations(range(3)), product((1, -1), repeat=3))
-    if np.linalg.det(turn := np.eye(3)[list(order)] * signs) > 0
-]
 
 
 class AlignedPair(NamedTuple):
@@ -132,7 +127,9 @@ def _rotations(correlations: Matrix) -> tuple[Matrix, Matrix]:
             return -np.inf, 0.0
         return round(np.trace(rotated @ _PHI_PLUS), 12), round(sum(map(np.trace, turns)), 9)
 
-    return max(((a @ left.T, b @ right) for a, b in product(_CUBE, repeat=2)), key=merit)
+    axes = product(permutations(range(3)), product((1, -1), repeat=3))
+    cube = [t for order, signs in axes if np.linalg.det(t := np.eye(3)[list(order)] * signs) > 0]
+    return max(((a @ left.T, b @ right) for a, b in product(cube, repeat=2)), key=merit)
 
 
 def _angles(rotation: Matrix) -> Angles:

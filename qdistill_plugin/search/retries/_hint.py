@@ -11,8 +11,6 @@ from qdistill_plugin.search._objectives import Rate
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search._verdict import Verdict, judge
 from qdistill_plugin.search.noisy._layout import MAX_LIVE
-from qdistill_plugin.search.retries._ladder import ladder_of
-from qdistill_plugin.search.retries._selection import Selection, circuit_of_block
 
 _MUCH_CHEAPER = 1.5
 _DEAREST = 1e5
@@ -26,6 +24,9 @@ def retries_hint(request: Request, verdict: Verdict) -> list[str]:
         return []
     if request.k >= MAX_LIVE:
         return []
+    from qdistill_plugin.search.retries._ladder import ladder_of
+    from qdistill_plugin.search.retries._selection import Selection, circuit_of_block
+
     n = request.n if request.noise.pairs[1:] else MAX_QUBITS
     wider = replace(request, n=n, goal=replace(goal, retries=True))
     own = judge(wider, verdict.circuit)
