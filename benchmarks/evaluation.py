@@ -10,6 +10,7 @@ from qdistill_plugin.circuits._pauli_circuit import PauliCircuit
 from qdistill_plugin.protocols._protocol import circuit_of
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search.noisy import _energy, _translate
+from qdistill_plugin.search.noisy._annealing import scores_of
 from qdistill_plugin.search.noisy._model import model_of
 
 NOISE = qd.Noise(fidelity=0.9, gate_error=0.03, measurement_error=0.03)
@@ -51,8 +52,8 @@ def main() -> None:
 
     model = model_of(Request(n=9, k=1, noise=NOISE))
     genomes = np.array([_translate.genome_of(model, circuit)] * 1000)
-    scratch, scores = _energy.workspace(), np.zeros((1000, _energy.SCORE_SIZE))
-    kernel = seconds(lambda: _energy.score_all(model, genomes, *scratch, scores), 100) / 1000
+    scores = scores_of(model, genomes)
+    kernel = seconds(lambda: scores_of(model, genomes), 100) / 1000
     dense = seconds(lambda: dense_fidelity(circuit), 10)
     np.testing.assert_allclose(
         [dense_fidelity(circuit), 1 - scores[0, _energy.QUALITY]], result.fidelity

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.extending import intrinsic, overload
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -37,24 +37,20 @@ def lean_kernel(function: F) -> F:
 
 
 def subroutine(function: F) -> F:
-    """A lean kernel that only other kernels call, and that is inlined into them."""
+    """A lean kernel that only other kernels call, and that is inlined into them.
+
+    Numba compiles it anew for each constant argument, so pass constants through `wide`.
+    """
     return numba.njit(**_SUBROUTINE)(function)
 
 
-def by_type(versions: Mapping[type, Callable[..., Any]]) -> Callable[..., Any]:
-    """A subroutine with one version for each named tuple that its first argument may be.
+def pasted(function: F) -> F:
+    """A subroutine that Numba copies into its caller before compiling.
 
-    Only the version that a kernel calls is compiled.
+    LLVM optimises a subroutine again inside each of its callers in turn. For a thin layer over
+    much code, that takes seconds and gains nothing.
     """
-
-    def dispatch(*arguments: Any) -> Any:
-        return versions[type(arguments[0])](*arguments)
-
-    def choose(first: Any, *_: Any) -> Any:
-        return versions[first.instance_class]
-
-    overload(dispatch, jit_options=_SUBROUTINE, strict=False)(choose)
-    return dispatch
+    return numba.njit(inline="always", **_SUBROUTINE)(function)
 
 
 @intrinsic

@@ -107,9 +107,7 @@ def optimum(request: Request) -> list[Candidate]:
 
 def front(request: Request) -> list[Candidate]:
     """The proven fidelity-versus-success front, if the catalogue has it."""
-    if request.max_gates is not None or request.counts_retries:
-        return []
-    if (entries := _entries_if_exact(request)) is None:
+    if request.counts_retries or (entries := _entries_if_exact(request)) is None:
         return []
     chosen = pareto_indices(entries.infidelity, entries.success, entries.gates)
     return [entries.candidate(entry) for entry in chosen]

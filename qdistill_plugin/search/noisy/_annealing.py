@@ -1,4 +1,4 @@
-"""One run of simulated annealing."""
+"""One run of simulated annealing, and scoring on the same kernel."""
 
 from __future__ import annotations
 
@@ -18,10 +18,11 @@ from qdistill_plugin.search.noisy._energy import (
     score,
     workspace,
 )  # fmt: skip
-from qdistill_plugin.search.noisy._layout import GENOME_ROWS, WIDTH, Model
+from qdistill_plugin.search.noisy._layout import GENOME_ROWS, WIDTH, ByGroups, Model, Whole
 from qdistill_plugin.search.noisy._moves import copy_genome, crossover, mutate, random_move
 
 FRONT_BINS = 500
+_CURRENT, _TRIAL, _BEST = range(3)
 _LOG_COST_RANGE = 12.0
 
 
@@ -39,45 +40,69 @@ class Run(NamedTuple):
     """Into how many ranges of merit to sort the best genomes met; 0 for none."""
 
 
+_NO_RUN = Run(0, 0.0, 0.0, 0.0, 0.0, False, 0)
+
+
 def anneal(model: Model, run: Run, parents: Array) -> Array:
     """The best genome met, followed by the best in each range of merit."""
-    genomes = np.zeros((3 + run.bins, GENOME_ROWS, WIDTH), np.int8)
-    lowest = np.full(1 + run.bins, inf)
-    rng, out = np.array([run.seed]), np.zeros(SCORE_SIZE)
-    _anneal(model, run, parents, genomes, lowest, rng, *workspace(), out)
-    return genomes[2:][lowest < inf]
+    genomes = np.zeros((_BEST + 1 + run.bins, GENOME_ROWS, WIDTH), np.int8)
+    genomes[_CURRENT], genomes[_TRIAL], genomes[_BEST] = parents[0], parents[0], parents[1]
+    lowest, out = np.full(1 + run.bins, inf), np.zeros((1, SCORE_SIZE))
+    _work(*_for_kernel(model), run, 0, genomes, lowest, np.array([run.seed]), *workspace(), out)
+    return genomes[_BEST:][lowest < inf]
+
+
+def scores_of(model: Model, genomes: Array) -> Array:
+    """The scores of a stack of genomes."""
+    out, rng = np.zeros((len(genomes), SCORE_SIZE)), np.zeros(1, np.int64)
+    _work(*_for_kernel(model), _NO_RUN, len(genomes), genomes, np.zeros(1), rng, *workspace(), out)
+    return out
+
+
+def _for_kernel(model: Model) -> tuple[Model, Whole | None, ByGroups | None]:
+    """The model without its evaluator, which then need not be passed to every subroutine."""
+    bare, evaluator = Model(*model[:-1]), model.evaluator
+    return (bare, None, evaluator) if isinstance(evaluator, ByGroups) else (bare, evaluator, None)
 
 
 @lean_kernel
-def _anneal(
+def _work(
     model: Model,
+    whole: Whole | None,
+    by_groups: ByGroups | None,
     run: Run,
-    parents: Array,
+    to_score: int,
     genomes: Array,
     lowest: Array,
     rng: Array,
     scratch: Array,
     states: Array,
-    out: Array,
+    scores: Array,
 ) -> None:
-    current, trial = genomes[0], genomes[1]
-    copy_genome(parents[0], current)
-    copy_genome(current, trial)
+    """Scores the first `to_score` genomes, or anneals: one kernel, so `score` compiles once.
+
+    To anneal, the two parents lie in _CURRENT and _BEST.
+    """
     if run.cross:
-        crossover(model, parents[0], parents[1], trial, rng)
-    energy, spent = inf, 0.0
-    while spent < run.evaluations:
-        score(model, trial, scratch, states, run.greed, out)
+        crossover(model, genomes[_CURRENT], genomes[_BEST], genomes[_TRIAL], rng)
+    energy, spent, scored = inf, 0.0, 0
+    while scored < to_score or spent < run.evaluations:
+        trial, out = genomes[scored if to_score else _TRIAL], scores[scored]
+        score(model, whole, by_groups, trial, scratch, states, run.greed, out)
+        if to_score:
+            scored += 1
+            continue
+        current = genomes[_CURRENT]
         spent += out[WORK]
         if out[RANK] < lowest[0] - 1e-11:  # rounding, which may differ by platform, decides no tie
             lowest[0] = out[RANK]
-            copy_genome(trial, genomes[2])
+            copy_genome(trial, genomes[_BEST])
         if run.bins and out[ENERGY] < inf:
             share = -log(out[MERIT]) / _LOG_COST_RANGE if model.by_cost else out[MERIT]
             place = 1 + min(max(int(share * run.bins), 0), run.bins - 1)
             if out[QUALITY] < lowest[place] - 1e-13:
                 lowest[place] = out[QUALITY]
-                copy_genome(trial, genomes[2 + place])
+                copy_genome(trial, genomes[_BEST + place])
         left = max(0.0, 1 - spent / run.evaluations)
         temperature = run.cold + (run.hot - run.cold) * left * left
         if out[ENERGY] < energy - temperature * log(1 - uniform(rng)):

@@ -12,7 +12,7 @@ from math import inf
 
 import numpy as np
 
-from qdistill_plugin._jit import Array, popcount, subroutine, wide
+from qdistill_plugin._jit import Array, pasted, popcount, subroutine, wide
 from qdistill_plugin.circuits._compiled import conjugated
 from qdistill_plugin.evaluation import _cost
 from qdistill_plugin.search.noisy._contraction import AFTER, BEFORE, factor_at, take_out
@@ -66,8 +66,9 @@ _ROW_OF_CODE[_CODES] = np.arange(len(_CODES))
 _group_cost = subroutine(_cost.group_cost)
 
 
+@pasted
 def measure_by_groups(
-    evaluator: ByGroups, model: Model, genome: Array, scratch: Array, states: Array, used: int
+    evaluator: ByGroups, model: Model, genome: Array, scratch: Array, states: Array
 ) -> tuple[float, float, float, int]:
     """The infidelity or entropy, the chance of no retry, the cost, and the steps taken."""
     count, stack, costs = genome[META, GATES], states[_STACK], states[_COSTS]
@@ -103,7 +104,7 @@ def measure_by_groups(
             if not _push(evaluator, model, genome, scratch, states, top, wire):
                 return 1.0, 0.0, inf, steps
     for group in range(top - 1, -1, -1):
-        size = _gather(evaluator, scratch, states, group, True)
+        size = _gather(evaluator, scratch, states, group, group >= 0)
         for j in range(size):
             stack[scratch[GROUP_START, group] + j] = states[_JOINED, j]
         steps += size

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qdistill_plugin._jit import Array, subroutine, wide
+from qdistill_plugin._jit import Array, pasted, subroutine, wide
 from qdistill_plugin.circuits._compiled import conjugated
 from qdistill_plugin.search.noisy._factors import after_gate, at_gate, at_reading, before_gate
 from qdistill_plugin.search.noisy._layout import (
@@ -39,7 +39,7 @@ BEFORE, AFTER = range(2)
 """The two tables of factors on one side of a gate. AFTER has one for each lane."""
 
 
-@subroutine
+@pasted
 def factor_at(side: int, table: int, pauli: int) -> int:
     """Where the factor of one Pauli is stored."""
     return 4 * ((AFTER + LANES) * side + table) + pauli

@@ -18,8 +18,8 @@ from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._objectives import KeyRate, UserFunction
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search._verdict import Verdict, judge
-from qdistill_plugin.search.noisy._annealing import neighbour
-from qdistill_plugin.search.noisy._energy import RANK, scores_of
+from qdistill_plugin.search.noisy._annealing import neighbour, scores_of
+from qdistill_plugin.search.noisy._energy import RANK
 from qdistill_plugin.search.noisy._layout import Model
 from qdistill_plugin.search.noisy._translate import circuit_of_genome
 

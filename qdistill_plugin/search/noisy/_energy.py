@@ -6,7 +6,7 @@ from math import inf, log
 
 import numpy as np
 
-from qdistill_plugin._jit import Array, by_type, lean_kernel, subroutine
+from qdistill_plugin._jit import Array, pasted
 from qdistill_plugin.search.noisy._by_groups import measure_by_groups
 from qdistill_plugin.search.noisy._contraction import LANES
 from qdistill_plugin.search.noisy._layout import (
@@ -32,22 +32,28 @@ evaluations, where one evaluation is a thousand steps."""
 INFEASIBLE = 1000.0
 _GATE_COST = 1e-9
 
-_measure = by_type({Whole: measure_whole, ByGroups: measure_by_groups})
-
 
 def workspace() -> tuple[Array, Array]:
     """Integer and real scratch arrays. Only the pages that a search touches are ever mapped."""
     return np.zeros((SCRATCH_ROWS, WIDTH), np.int64), np.empty((3, LANES << 2 * MAX_LIVE))
 
 
-@subroutine
+@pasted
 def score(
-    model: Model, genome: Array, scratch: Array, states: Array, greed: float, out: Array
+    model: Model,
+    whole: Whole | None,
+    by_groups: ByGroups | None,
+    genome: Array,
+    scratch: Array,
+    states: Array,
+    greed: float,
+    out: Array,
 ) -> None:
     """Fills `out`. The energy is infinite if the genome breaks a hardware limit.
 
     `greed` is how much the log of the merit counts beside the objective. Where the order of the
-    gates matters, they are first put in the order of work.
+    gates matters, they are first put in the order of work. One of the two evaluators is None,
+    and Numba then does not compile it.
     """
     out[ENERGY], out[RANK], out[WORK] = inf, inf, 0.15
     if model.reuse or model.by_cost:
@@ -59,7 +65,11 @@ def score(
         used += scratch[FIRST, wire] >= 0
     if used == model.k and genome[META, GATES]:  # gates without a measurement are no protocol
         return
-    quality, success, cost, steps = _measure(model.evaluator, model, genome, scratch, states, used)
+    quality, success, cost, steps = 1.0, 0.0, inf, 0
+    if whole is not None:
+        quality, success, cost, steps = measure_whole(whole, model, genome, scratch, states, used)
+    if by_groups is not None:
+        quality, success, cost, steps = measure_by_groups(by_groups, model, genome, scratch, states)
     merit = 1 / cost if model.by_cost else success
     out[QUALITY], out[SUCCESS], out[MERIT], out[WORK] = quality, success, merit, 0.5 + steps / 1000
     if not merit > 1e-14:
@@ -76,17 +86,3 @@ def score(
     energy += _GATE_COST * genome[META, GATES] - greed * log(merit)
     out[ENERGY] = energy + 8 * missed + (0.02 if missed else 0.0)
     out[RANK] = INFEASIBLE + missed if missed else energy
-
-
-@lean_kernel
-def score_all(model: Model, genomes: Array, scratch: Array, states: Array, out: Array) -> None:
-    """Fills one row of `out` for each genome."""
-    for i in range(len(genomes)):
-        score(model, genomes[i], scratch, states, 0.0, out[i])
-
-
-def scores_of(model: Model, genomes: Array) -> Array:
-    """The scores of a stack of genomes."""
-    out = np.zeros((len(genomes), SCORE_SIZE))
-    score_all(model, genomes, *workspace(), out)
-    return out

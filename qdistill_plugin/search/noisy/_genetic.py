@@ -9,7 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from qdistill_plugin._jit import Array, below, kernel, wide
-from qdistill_plugin.search.noisy._energy import RANK, SCORE_SIZE, WORK, score_all, workspace
+from qdistill_plugin.search.noisy._annealing import scores_of
+from qdistill_plugin.search.noisy._energy import RANK, SCORE_SIZE, WORK
 from qdistill_plugin.search.noisy._layout import GENOME_ROWS, WIDTH, Model, empty_genome
 from qdistill_plugin.search.noisy._moves import INSERT, copy_genome, crossover, mutate
 
@@ -25,18 +26,18 @@ PATIENCE = 15
 
 def evolve(model: Model, seed: int, evaluations: float) -> tuple[Array, float]:
     """Runs one random population to its end. Returns its best genome and the evaluations used."""
-    rng, (scratch, states) = np.array([seed]), workspace()
+    rng = np.array([seed])
     pool = np.zeros(
         (POPULATION * (1 + 4 * MUTANTS) + COUPLES * CHILDREN, GENOME_ROWS, WIDTH), np.int8
     )
     scores = np.zeros((len(pool), SCORE_SIZE))
     pool[:POPULATION] = empty_genome(model)
     _grow(model, pool[1:POPULATION], rng)
-    score_all(model, pool[:POPULATION], scratch, states, scores)
+    scores[:POPULATION] = scores_of(model, pool[:POPULATION])
     spent, best, stale = 0.0, np.inf, 0
     for _ in range(GENERATIONS):
         _breed(model, pool, rng)
-        score_all(model, pool[POPULATION:], scratch, states, scores[POPULATION:])
+        scores[POPULATION:] = scores_of(model, pool[POPULATION:])
         spent += scores[POPULATION:, WORK].sum()
         # Culling prefers distinct scores, or copies of the leader would soon fill the population.
         order = np.argsort(scores[:, RANK].round(10), kind="stable")

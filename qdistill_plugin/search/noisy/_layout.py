@@ -118,7 +118,7 @@ class Model(NamedTuple):
     """Indexed by [EIGENVALUES or CHANCES, pair, Pauli]."""
     powers: Floats
     """Successive powers of each factor that only has to be counted."""
-    evaluator: Whole | ByGroups
+    evaluator: Whole | ByGroups | None = None
 
 
 def physical_frame(genome: NDArray[Any], i: int, side: int) -> tuple[int, int]:

@@ -15,8 +15,8 @@ from qdistill_plugin.protocols._display import format_fidelity
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._goal import pareto_indices
 from qdistill_plugin.search.noisy import _genetic
-from qdistill_plugin.search.noisy._annealing import FRONT_BINS, Run, anneal
-from qdistill_plugin.search.noisy._energy import MERIT, QUALITY, RANK, SUCCESS, scores_of
+from qdistill_plugin.search.noisy._annealing import FRONT_BINS, Run, anneal, scores_of
+from qdistill_plugin.search.noisy._energy import MERIT, QUALITY, RANK, SUCCESS
 from qdistill_plugin.search.noisy._layout import GATES, META, YIELD, Model, Whole
 
 RUNS_PER_ROUND = 16

@@ -22,7 +22,8 @@ from qdistill_plugin.search._request import Request
 from qdistill_plugin.search._verdict import Verdict, judge
 from qdistill_plugin.search.catalogue._optimum import promising
 from qdistill_plugin.search.noisy import _custom
-from qdistill_plugin.search.noisy._energy import RANK, scores_of
+from qdistill_plugin.search.noisy._annealing import scores_of
+from qdistill_plugin.search.noisy._energy import RANK
 from qdistill_plugin.search.noisy._layout import Model, empty_genome
 from qdistill_plugin.search.noisy._model import compiled_figure, model_of
 from qdistill_plugin.search.noisy._output_basis import best_basis

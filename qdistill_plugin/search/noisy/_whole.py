@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from math import inf
 
-from qdistill_plugin._jit import Array, subroutine
+from qdistill_plugin._jit import Array, pasted, subroutine, wide
 from qdistill_plugin.evaluation import _cost
 from qdistill_plugin.search.noisy._contraction import (
     FACTORS,
@@ -41,6 +41,7 @@ _MAX_WALK = 1 << 20
 _raw_pairs_per_output = subroutine(_cost.raw_pairs_per_output)
 
 
+@pasted
 def measure_whole(
     evaluator: Whole, model: Model, genome: Array, scratch: Array, states: Array, used: int
 ) -> tuple[float, float, float, int]:
@@ -60,11 +61,11 @@ def measure_whole(
     if steps < 0 or 0 <= walk < steps:
         trace_generators(model, genome, scratch)
         inputs, width, steps = states[FACTORS], k, walk * (1 if werner else 2)
-        load_inputs(model, werner, genome, scratch, EIGENVALUES, r, inputs)
-        success = coset_sum(model, werner, scratch, inputs, r, 0) / (1 << r)
+        load_inputs(model, werner, genome, scratch, wide(EIGENVALUES), r, inputs)
+        success = coset_sum(model, werner, scratch, inputs, r, wide(0)) / (1 << r)
         if direct:  # with perfect gates, the harmless errors are just the stabilizers
-            load_inputs(model, werner, genome, scratch, CHANCES, r, inputs)
-            good = coset_sum(model, werner, scratch, inputs, r, 0)
+            load_inputs(model, werner, genome, scratch, wide(CHANCES), r, inputs)
+            good = coset_sum(model, werner, scratch, inputs, r, wide(0))
         elif figure == PAIR_FIDELITY:
             for j in range(3 * k):
                 good += coset_sum(model, werner, scratch, inputs, r, (1 + j % 3) << 2 * (j // 3))
