@@ -45,7 +45,8 @@ def test_a_narrow_search_does_not_claim_its_set():
     table = rng.dirichlet([6, 1, 1, 1], 64) * rng.dirichlet(np.ones(64))[:, None]
     goal = Goal(accept="best", min_success=0.5)
     assert best_set(goal, table).proven
-    assert not best_set(goal, table, width=4).proven
+    for success in (0.001, 0.5, 0.9999):  # the items left undecided are last, at both ends, first
+        assert not best_set(Goal(accept="best", min_success=success), table, width=6).proven
     alike = np.outer(rng.dirichlet(np.ones(24)), [0.7, 0.1, 0.1, 0.1]) / 1.1
     table = np.vstack([alike, [0.1 / 1.1, 0, 0, 0]])  # a subset sum, with too many subsets to keep
     assert not best_set(goal, table, width=64).proven

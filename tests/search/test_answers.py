@@ -167,8 +167,12 @@ def test_what_can_be_done_is_not_refused():
         (qd.named("four-two-two"), {}),
         (qd.Protocol("CX 0 1", 2, 1, pair_order=[0, 4]), {}),
         (qd.named("paper-4-1"), {"max_gates": 3}),
-        (qd.named("paper-4-1"), {"max_depth": 2}),
         (qd.named("paper-4-1"), {"register_size": 2}),
+        (
+            qd.Protocol("CX 0 1 0 2 1 2", 3, 1),
+            {"register_size": 2, "coupling": [(0, 1), (0, 2), (1, 2)]},
+        ),
+        (qd.named("paper-4-1"), {"max_depth": qd.named("paper-4-1").depth - 1}),
         (qd.named("double-selection"), {"coupling": [(0, 1), (0, 2)]}),
         (qd.Protocol("CX 0 1", 2, 1, placement=[0, 3]), {"register_size": 3}),
     ],

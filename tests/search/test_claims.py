@@ -3,6 +3,7 @@
 import pytest
 
 import qdistill_plugin as qd
+from qdistill_plugin.classes.catalogue._table import tree
 from qdistill_plugin.search import _accepted_set, _sources
 from qdistill_plugin.search.catalogue import _survey
 from tests import helpers
@@ -147,3 +148,18 @@ def test_changing_a_protocol_drops_its_claim():
     with pytest.raises(qd.InfeasibleError) as caught:
         qd.design(4, 1, WERNER, target_fidelity=0.999)
     assert not caught.value.nearest.proven
+
+
+def test_notes_say_found_where_nothing_is_proved():
+    noise, options = qd.Noise(0.55, gate_error=0.01), {"objective": "yield"}
+    assert qd.design(3, 1, noise, **options).notes[0].startswith("No protocol found gives")
+    assert qd.design(3, 1, noise).notes[1].startswith("No protocol found beats")
+    assert qd.design(3, 1, qd.Noise(0.55), **options).notes[0].startswith("No protocol gives")
+    with pytest.raises(qd.InfeasibleError, match="No protocol found on"):
+        qd.design(3, 1, noise, min_success=0.9, target_fidelity=0.6)
+    assert set(qd.design(2, 1, WERNER, accept="all").proven) == {"statistics"}
+
+
+def test_a_survey_needs_the_classes_of_every_size(monkeypatch):
+    monkeypatch.setattr(_survey, "tree", lambda n, k: None if n == 3 else tree(n, k))
+    assert not is_claimed(4, 1, WERNER, objective="yield")

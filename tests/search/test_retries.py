@@ -12,6 +12,7 @@ from qdistill_plugin.evaluation._noise import changed_noise
 from qdistill_plugin.protocols._protocol import protocol_of
 from qdistill_plugin.search._design import split_options
 from qdistill_plugin.search.noisy import _energy
+from qdistill_plugin.search.noisy._annealing import scores_of
 from qdistill_plugin.search.noisy._model import model_of
 from qdistill_plugin.search.retries._ladder import ladder_of
 from qdistill_plugin.search.retries._menu import Menu
@@ -70,9 +71,7 @@ def test_recipes_and_the_menu_have_the_figures_of_their_circuits(coupling):
     menu = Menu(model_of(request), ladder, fronts, opened)
     genomes = np.array(menu.seeds([]))
     assert len(genomes) == len(blocks) > 5
-    for block, genome, score in zip(
-        blocks, genomes, _energy.scores_of(menu.model, genomes), strict=True
-    ):
+    for block, genome, score in zip(blocks, genomes, scores_of(menu.model, genomes), strict=True):
         (recipe,) = block.sources
         for circuit in (
             circuit_of_block(request, block),
