@@ -1,7 +1,11 @@
-"""Recognises Clifford gates by their matrices, however they are spelled."""
+"""Recognises Clifford gates by their matrices, however they are spelled.
+
+Matrices are in Qiskit's order: qubit 0 is the lowest bit of an index.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import cache
 from typing import Any
 
@@ -11,45 +15,119 @@ from numpy.typing import NDArray
 from qiskit.quantum_info import Clifford
 from qiskit.synthesis import synth_clifford_bm
 
-from qdistill_plugin.circuits._gates import Gate, merge_runs, spellings
+from qdistill_plugin.circuits._gates import Gate, merge_runs, spellings, to_circuit
 from qdistill_plugin.qiskit._gates import QISKIT_NAMES
 
+Matrix = NDArray[Any]
 STIM_NAMES = {qiskit: name for name, qiskit in QISKIT_NAMES.items()}
 TOLERANCE = 1e-4
 """Wide enough for π/2 typed as 1.5708."""
 
+_PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+_PRODUCTS = np.array([np.kron(second, first) for second in _PAULIS for first in _PAULIS])
+_GENERATORS = [1, 4, 3, 12]
+"""X on qubits 0 and 1, then Z on each, among the products."""
+_PLAIN = ((Gate("CX", (0, 1)),), (Gate("CX", (1, 0)),), (Gate("CZ", (0, 1)),))
 
-def single_qubit_gates(matrix: NDArray[Any]) -> tuple[str, ...] | None:
+
+def single_qubit_gates(matrix: Matrix) -> tuple[str, ...] | None:
     """Basic gates that equal the matrix up to a phase, or None if it is not Clifford."""
-    words, matrices = _single_qubit_cliffords()
-    best = int(np.abs(np.einsum("cij,ij->c", matrices.conj(), matrix)).argmax())
-    return words[best] if _equal_up_to_phase(matrices[best], matrix) else None
+    words, conjugates = _single_qubit_cliffords()
+    overlaps = conjugates @ matrix.ravel()
+    best = int(np.abs(overlaps).argmax())
+    nearest = conjugates[best].conj() * (overlaps[best] / abs(overlaps[best]))
+    return words[best] if np.abs(nearest - matrix.ravel()).max() < TOLERANCE else None
 
 
-def two_qubit_gates(matrix: NDArray[Any]) -> list[Gate] | None:
-    """The same on qubits 0 and 1, with the fewest CX."""
-    try:
-        tableau = stim.Tableau.from_unitary_matrix(matrix, endian="little")
-    except ValueError:
+def gates_before_measuring(matrix: Matrix) -> tuple[str, ...] | None:
+    """The same up to a last rotation about Z, which a measurement of Z does not see."""
+    words, conjugates = _single_qubit_cliffords()
+    rests = matrix @ conjugates.reshape(-1, 2, 2).transpose(0, 2, 1)
+    diagonal = np.flatnonzero(np.abs(rests[:, 0, 1]) < TOLERANCE)
+    return min((words[i] for i in diagonal), key=len, default=None)
+
+
+def two_qubit_gates(matrix: Matrix) -> list[Gate] | None:
+    """Basic gates on qubits 0 and 1 with the fewest CX, or None if the matrix is not Clifford."""
+    images = _images(matrix, _PRODUCTS[_GENERATORS])
+    rounded = np.rint(images)
+    if not np.abs(images - rounded).max() < 2 * TOLERANCE:
         return None
-    if not _equal_up_to_phase(tableau.to_unitary_matrix(endian="little"), matrix):
-        return None
-    x2x, x2z, z2x, z2z, x_signs, z_signs = tableau.to_numpy()
-    rows = np.block([[x2x, x2z, x_signs[:, None]], [z2x, z2z, z_signs[:, None]]])
-    circuit = synth_clifford_bm(Clifford(rows))
-    return merge_runs(
-        Gate(STIM_NAMES[step.name], tuple(circuit.find_bit(qubit).index for qubit in step.qubits))
-        for step in circuit.data
-    )
+    products = np.abs(rounded).argmax(axis=1)
+    return list(_synthesized(tuple(products.tolist()), tuple((rounded.sum(axis=1) < 0).tolist())))
 
 
-def _equal_up_to_phase(a: NDArray[Any], b: NDArray[Any]) -> bool:
-    phase = np.vdot(a, b)
-    return abs(phase) > 1 and bool(np.abs(a * phase / abs(phase) - b).max() < TOLERANCE)
+def clifford_then_rotations(matrix: Matrix) -> tuple[list[Gate], Matrix, Matrix] | None:
+    """Writes a two-qubit matrix as a Clifford and then a small rotation of each qubit.
+
+    Such a matrix takes each Pauli product to a product of two axes, and on each qubit those axes
+    are the rotated X, Y and Z. Returns None if the matrix has no such form.
+    """
+    images = _images(matrix, _PRODUCTS[1:]).reshape(15, 4, 4)
+    first = _rotation_onto(images[:, :, 1:].reshape(-1, 3))
+    second = _rotation_onto(images.transpose(0, 2, 1)[:, :, 1:].reshape(-1, 3))
+    gates = two_qubit_gates(on_both(first, second).conj().T @ matrix)
+    return None if gates is None else (gates, first, second)
+
+
+def on_both(first: Matrix, second: Matrix) -> Matrix:
+    """The two-qubit matrix of one matrix on qubit 0 and another on qubit 1."""
+    return (second[:, None, :, None] * first[None, :, None, :]).reshape(4, 4)
+
+
+def matrix_of(gates: Iterable[Gate], qubits: int) -> Matrix:
+    """The matrix of basic gates, up to a phase and in single precision."""
+    circuit = stim.Circuit(f"I {qubits - 1}") + to_circuit(gates)
+    return circuit.to_tableau().to_unitary_matrix(endian="little")
+
+
+def _images(matrix: Matrix, products: Matrix) -> Matrix:
+    """The conjugate of each product, as a row of 16 weights of the products."""
+    conjugated = (matrix @ products @ matrix.conj().T).reshape(-1, 16)
+    return (conjugated @ _PRODUCTS.reshape(16, 16).conj().T).real / 4
+
+
+def _rotation_onto(vectors: Matrix) -> Matrix:
+    """The smallest rotation that takes the three axes to the directions among `vectors`."""
+    lengths = np.sqrt((vectors**2).sum(axis=1))
+    u = vectors[lengths.argmax()] / lengths.max()
+    across = vectors - np.outer(vectors @ u, u)
+    lengths = np.sqrt((across**2).sum(axis=1))
+    v = across[lengths.argmax()] / lengths.max()
+    w = [u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0]]
+    options = np.array([u, v, w]).T @ _cube_rotations()
+    traces = options.trace(axis1=1, axis2=2)
+    turn, cosine = options[traces.argmax()], np.sqrt(1 + traces.max()) / 2
+    x, y, z = (turn - turn.T)[[2, 0, 1], [1, 2, 0]] / (4 * cosine)
+    return np.array([[cosine - 1j * z, -1j * x - y], [y - 1j * x, cosine + 1j * z]])
 
 
 @cache
-def _single_qubit_cliffords() -> tuple[list[tuple[str, ...]], NDArray[Any]]:
+def _synthesized(products: tuple[int, ...], negative: tuple[bool, ...]) -> tuple[Gate, ...]:
+    """The Clifford that takes the generators to these signed products."""
+    rows = [
+        [p % 4 in (1, 2), p // 4 in (1, 2), p % 4 > 1, p // 4 > 1, sign]
+        for p, sign in zip(products, negative, strict=True)
+    ]
+    circuit = synth_clifford_bm(Clifford(np.array(rows), validate=False))
+    gates = merge_runs(
+        Gate(STIM_NAMES[step.name], tuple(circuit.find_bit(qubit).index for qubit in step.qubits))
+        for step in circuit.data
+    )
+    tableau = to_circuit(gates).to_tableau()
+    return next((p for p in _PLAIN if to_circuit(p).to_tableau() == tableau), tuple(gates))
+
+
+@cache
+def _single_qubit_cliffords() -> tuple[list[tuple[str, ...]], Matrix]:
+    """The 24 words, and the complex conjugate of each one's matrix as a row."""
     words = list(spellings().values())
-    circuits = (stim.Circuit("\n".join(f"{name} 0" for name in ("I", *word))) for word in words)
-    return words, np.array([c.to_tableau().to_unitary_matrix(endian="little") for c in circuits])
+    matrices = [matrix_of((Gate(name, (0,)) for name in word), 1) for word in words]
+    return words, np.array(matrices, complex).conj().reshape(-1, 4)
+
+
+@cache
+def _cube_rotations() -> Matrix:
+    """The 24 Cliffords as rotations of the Bloch sphere."""
+    c, axes = _single_qubit_cliffords()[1].reshape(-1, 2, 2), _PAULIS[1:]
+    return np.rint(np.einsum("iab,nbc,jcd,nad->nij", axes, c, axes, c.conj()).real / 2)
