@@ -1,0 +1,1 @@
+"""The form that every circuit is reduced to, and the means of building it."""
