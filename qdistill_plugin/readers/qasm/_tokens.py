@@ -1,0 +1,191 @@
+"""The tokens and expressions of OpenQASM.
+
+The reference parser in Python takes milliseconds for a gate, and Qiskit's importers have no
+classical assignments, so both versions of the language are parsed here.
+"""
+
+from __future__ import annotations
+
+import re
+from bisect import bisect_left
+from typing import Any
+
+from qdistill_plugin._errors import InputError
+
+Node = tuple[Any, ...]
+"""An expression or a statement: its kind, then its parts."""
+
+TYPES = frozenset(
+    ["bit", "bool", "int", "uint", "float", "angle", "complex", "duration", "stretch", "array"]
+)
+_TOKEN = re.compile(
+    r"""//[^\n]*|/\*.*?(?:\*/|\Z)|(?:\#pragma|(?<![^\n])[ \t]*(?:pragma\b|@[^\W\d]))[^\n]*"""
+    r"""|[^\W\d]\w*|\$[0-9]+|0[xXbBoO][0-9a-fA-F_]+"""
+    r"""|(?:[0-9][0-9_]*\.?[0-9_]*|\.[0-9][0-9_]*)(?:[eE][+-]?[0-9]+)?"""
+    r"""|"[^"\n]*"|'[^'\n]*'|\*\*=?|<<=?|>>=?|->|\+\+|&&|\|\||[-+*/%^&|~=!<>]=|\S""",
+    re.S,
+)
+_LEVELS = ("++", "||", "&&", "|", "^", "&", "== !=", "< <= > >=", "<< >>", "+ -", "* / %")
+_PRECEDENCE = {symbol: i for i, level in enumerate(_LEVELS) for symbol in level.split()}
+_UNITS = ("dt", "ns", "us", "µs", "μs", "ms", "s")
+
+
+class Tokens:
+    """A cursor over a program's tokens, which can read expressions.
+
+    An expression is ("value", number), ("bits", text), ("name", name), ("index", base, selector),
+    ("call", name, arguments), ("cast", type, size, argument), ("unary", symbol, operand),
+    ("chain", first, [(symbol, operand), ...]) to be worked from the left, or ("duration",). A
+    selector may also be ("range", start, step, stop) or ("set", items).
+    """
+
+    def __init__(self, source: str, version_2: bool) -> None:
+        self.version_2, self.position, self._source = version_2, 0, source
+        found = [m for m in _TOKEN.finditer(source) if m[0][:2] not in ("//", "/*")]
+        self.texts = [m[0].strip() for m in found] + ["", ""]
+        self._starts = [m.end() - len(m[0].lstrip()) for m in found] + [len(source)] * 2
+        self._breaks = [m.start() for m in re.finditer("\n", source)]
+
+    def peek(self, ahead: int = 0) -> str:
+        """The next token, or "" at the end."""
+        return self.texts[self.position + ahead]
+
+    def take(self) -> str:
+        """Consumes the next token."""
+        if not (text := self.texts[self.position]):
+            raise self.error("the rest of the statement")
+        self.position += 1
+        return text
+
+    def accept(self, text: str) -> bool:
+        """Consumes the next token if it is `text`."""
+        found = self.texts[self.position] == text
+        self.position += found
+        return found
+
+    def expect(self, text: str) -> None:
+        """Consumes `text`, which must come next."""
+        if not self.accept(text):
+            raise self.error(repr(text))
+
+    def name(self) -> str:
+        """Consumes an identifier."""
+        if (
+            not self.peek().removeprefix("$").replace("_", "a").isalnum()
+            or self.peek()[0].isdigit()
+        ):
+            raise self.error("a name")
+        return self.take()
+
+    def line(self, position: int) -> int:
+        """The line of a token, from 1."""
+        return 1 + bisect_left(self._breaks, self._starts[position])
+
+    def since(self, position: int) -> str:
+        """The source from a token up to the cursor, on one short line."""
+        start = self._starts[position]
+        stop = self._starts[self.position - 1] + len(self.texts[self.position - 1])
+        text = " ".join(self._source[start : min(stop, start + 400)].split())
+        return text if len(text) <= 120 else text[:117] + "..."
+
+    def error(self, wanted: str) -> InputError:
+        """The error for a token that does not fit."""
+        found = repr(self.peek()[:40]) if self.peek() else "the end of the file"
+        line = self.line(self.position - (not self.peek() or wanted == "';'"))
+        return InputError(
+            f"The OpenQASM cannot be read at line {line}: {wanted} was expected before {found}."
+        )
+
+    def expressions(self, closing: str) -> list[Node]:
+        """Expressions with commas between them, and the token that closes the list."""
+        items = []
+        while not self.accept(closing):
+            items.append(self.expression())
+            if not self.accept(",") and self.peek() != closing:
+                raise self.error(repr(closing))
+        return items
+
+    def expression(self, level: int = 0) -> Node:
+        """An expression whose operators bind at least as tightly as `level`."""
+        first, rest = self._unary(), []
+        while (found := _PRECEDENCE.get(self.texts[self.position], -1)) >= level:
+            rest.append((self.take(), self.expression(found + 1)))
+        return ("chain", first, rest) if rest else first
+
+    def operand(self) -> Node:
+        """A name, with any indices."""
+        return self._indexed(("name", self.name()))
+
+    def selector(self) -> Node:
+        """What stands between square brackets, and the closing one."""
+        if self.accept("{"):
+            found: Node = ("set", self.expressions("}"))
+        else:
+            parts = [None if self.peek() == ":" else self.expression()]
+            while len(parts) < 3 and self.accept(":"):
+                parts.append(None if self.peek() in (":", "]") else self.expression())
+            step = parts[1] if len(parts) == 3 else None
+            found = parts[0] if parts[0] and not parts[1:] else ("range", parts[0], step, parts[-1])
+        self.expect("]")
+        return found
+
+    def size(self) -> Node | None:
+        """The size in brackets after a type, if there is one."""
+        return self.selector() if self.accept("[") else None
+
+    def skip_group(self, opening: str, closing: str) -> None:
+        """Passes over everything up to the next opening bracket and its partner."""
+        while self.take() != opening:
+            pass
+        depth = 1
+        while depth:
+            text = self.take()
+            depth += (text == opening) - (text == closing)
+
+    def _unary(self) -> Node:
+        if self.peek() in ("-", "+", "!", "~"):
+            return ("unary", self.take(), self._unary())
+        base = self._indexed(self._primary())
+        if self.accept("**") or (self.version_2 and self.accept("^")):
+            return ("chain", base, [("**", self._unary())])
+        return base
+
+    def _indexed(self, node: Node) -> Node:
+        while self.accept("["):
+            node = ("index", node, self.selector())
+        return node
+
+    def _primary(self) -> Node:
+        text = self.peek()
+        if self.accept("("):
+            inner = self.expression()
+            self.expect(")")
+            return inner
+        if text[:1].isdigit() or (text[:1] == "." and text[1:]):
+            return self._number()
+        if text[:1] == '"' and re.fullmatch(r'"[01][01_]*"', text):
+            return ("bits", self.take().strip('"').replace("_", ""))
+        name = self.name()
+        if name == "durationof":
+            self.skip_group("(", ")")
+            return ("duration",)
+        if name in TYPES and not self.version_2:
+            size = self.size()
+            self.expect("(")
+            argument = self.expression()
+            self.expect(")")
+            return ("cast", name, size, argument)
+        return ("call", name, self.expressions(")")) if self.accept("(") else ("name", name)
+
+    def _number(self) -> Node:
+        text = self.peek().replace("_", "")
+        try:
+            based = text[1:2].lower() in ("x", "b", "o")
+            value = int(text, 0) if based else int(text) if text.isdigit() else float(text)
+        except ValueError:
+            raise self.error("a number") from None
+        self.take()
+        if self.peek() in _UNITS and not self.version_2:
+            self.take()
+            return ("duration",)
+        return ("value", value)
