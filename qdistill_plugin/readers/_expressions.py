@@ -1,78 +1,93 @@
-"""Turns Qiskit's classical assignments into flags that can be tried on many shots."""
+"""Qiskit's classical expressions, as words of bits and as text."""
 
 from __future__ import annotations
 
-import operator
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any
 
-import numpy as np
 from qiskit import ClassicalRegister
-from qiskit.circuit import Store
+from qiskit.circuit import Clbit
 from qiskit.circuit.classical import expr, types
 
 from qdistill_plugin._errors import InputError
-from qdistill_plugin.readers.two_party._program import Bits, Flag
+from qdistill_plugin.readers.program._builder import Builder
+from qdistill_plugin.readers.program._words import Word, combine, constant, resized, word_of
 
-_MAX_WIDTH = 62
-BINARY: dict[str, tuple[str, Callable[[Any, Any], Any]]] = {
-    "BIT_XOR": ("^", operator.xor),
-    "BIT_OR": ("|", operator.or_),
-    "BIT_AND": ("&", operator.and_),
-    "LOGIC_OR": ("||", operator.or_),
-    "LOGIC_AND": ("&&", operator.and_),
-    "EQUAL": ("==", operator.eq),
-    "NOT_EQUAL": ("!=", operator.ne),
-}
+_SYMBOLS = {
+    "BIT_XOR": "^", "BIT_OR": "|", "BIT_AND": "&", "LOGIC_OR": "||", "LOGIC_AND": "&&",
+    "EQUAL": "==", "NOT_EQUAL": "!=", "LESS": "<", "LESS_EQUAL": "<=", "GREATER": ">",
+    "GREATER_EQUAL": ">=", "SHIFT_LEFT": "<<", "SHIFT_RIGHT": ">>", "ADD": "+", "SUB": "-",
+    "MUL": "*", "DIV": "/", "BIT_NOT": "~", "LOGIC_NOT": "!", "NEGATE": "-",
+}  # fmt: skip
 
 
-def flag_of(store: Store, name_of: Callable[[Any], str]) -> Flag:
-    """The assignment as a flag. `name_of` names a classical bit."""
-    text = f"{_text(store.lvalue, name_of, True)} = {_text(store.rvalue, name_of, True)}"
-    reads = tuple(bit for var in expr.iter_vars(store.rvalue) for bit in _bits(var))
-    return Flag(text, _bits(store.lvalue), reads, lambda bits: _value(store.rvalue, bits))
+class Expressions:
+    """The expressions of one block, whose bits are the cells `cells` with the names `names`."""
+
+    def __init__(
+        self, builder: Builder, cells: Mapping[Clbit, Hashable], names: Mapping[Any, str]
+    ) -> None:
+        self._builder, self._cells, self._names = builder, cells, names
+
+    def cells(self, node: expr.Expr) -> list[Hashable]:
+        """Where a variable, a register or one bit of either is stored."""
+        if isinstance(node, expr.Index):
+            index, cells = constant(self.word(node.index)), self.cells(node.target)
+            if index is not None and index < len(cells):
+                return [cells[index]]
+        elif isinstance(node, expr.Var) and node.standalone:
+            return [(node.var, i) for i in range(_width(node))]
+        elif isinstance(node, expr.Var):
+            bits = node.var if isinstance(node.var, ClassicalRegister) else [node.var]
+            return [self._cells.get(bit, bit) for bit in bits]
+        raise self._unsupported(node)
+
+    def word(self, node: expr.Expr) -> Word:
+        """The value of an expression."""
+        logic = self._builder.logic
+        if node.type.kind not in (types.Bool, types.Uint):
+            raise self._unsupported(node)
+        self._builder.spend(_width(node))
+        if isinstance(node, expr.Value):
+            return resized(word_of(int(node.value)), _width(node))
+        if isinstance(node, expr.Binary):
+            sides = self.word(node.left), self.word(node.right)
+            return resized(combine(logic, _SYMBOLS[node.op.name], *sides), _width(node))
+        if isinstance(node, expr.Unary) and node.op.name in ("BIT_NOT", "LOGIC_NOT"):
+            return tuple(bit ^ 1 for bit in self.word(node.operand))
+        if isinstance(node, expr.Cast):
+            word = self.word(node.operand)
+            is_bool = node.type.kind is types.Bool
+            return (logic.any_of(word),) if is_bool else resized(word, _width(node))
+        if isinstance(node, expr.Index) and not isinstance(node.target, expr.Var):
+            return combine(logic, ">>", self.word(node.target), self.word(node.index))[:1]
+        return self._builder.read(self.cells(node))
+
+    def text(self, node: expr.Expr, outer: bool = True) -> str:
+        """An expression as OpenQASM would write it."""
+        if isinstance(node, expr.Var):
+            name = node.name or getattr(node.var, "name", None)
+            return name or self._names.get(self._cells.get(node.var, node.var), "a bit")
+        if isinstance(node, expr.Value):
+            return str(int(node.value) if isinstance(node.value, bool) else node.value)
+        if isinstance(node, expr.Cast):
+            return self.text(node.operand, outer)
+        if isinstance(node, expr.Index):
+            return f"{self.text(node.target, False)}[{self.text(node.index)}]"
+        if isinstance(node, expr.Unary):
+            return _SYMBOLS[node.op.name] + self.text(node.operand, False)
+        if isinstance(node, expr.Binary):
+            left, right = self.text(node.left, False), self.text(node.right, False)
+            text = f"{left} {_SYMBOLS[node.op.name]} {right}"
+            return text if outer else f"({text})"
+        return str(node)
+
+    def _unsupported(self, node: expr.Expr) -> InputError:
+        return InputError(
+            f"qdistill does not follow `{self.text(node)}`: compute flags with bits and unsigned "
+            "integers, at fixed indices."
+        )
 
 
-def _bits(node: expr.Expr) -> tuple[Hashable, ...]:
-    if isinstance(node, expr.Index) and isinstance(node.index, expr.Value):
-        return (_bits(node.target)[node.index.value],)
-    width = getattr(node.type, "width", 1)
-    if not isinstance(node, expr.Var) or width > _MAX_WIDTH:
-        raise InputError(f"{node} cannot be a flag: use bits, or registers of up to {_MAX_WIDTH}.")
-    if node.standalone:
-        return tuple((node.name, i) for i in range(width))
-    return tuple(node.var) if isinstance(node.var, ClassicalRegister) else (node.var,)
-
-
-def _text(node: expr.Expr, name_of: Callable[[Any], str], outer: bool = False) -> str:
-    if isinstance(node, expr.Var):
-        return node.name or getattr(node.var, "name", None) or name_of(node.var)
-    if isinstance(node, expr.Value):
-        return str(int(node.value))
-    if isinstance(node, expr.Cast):
-        return _text(node.operand, name_of, outer)
-    if isinstance(node, expr.Index):
-        return f"{_text(node.target, name_of)}[{_text(node.index, name_of)}]"
-    if isinstance(node, expr.Unary) and node.op.name in ("BIT_NOT", "LOGIC_NOT"):
-        return f"{'~' if node.op.name == 'BIT_NOT' else '!'}{_text(node.operand, name_of)}"
-    if isinstance(node, expr.Binary) and node.op.name in BINARY:
-        text = f"{_text(node.left, name_of)} {BINARY[node.op.name][0]} {_text(node.right, name_of)}"
-        return text if outer else f"({text})"
-    raise InputError(f"A flag uses {node}: build flags from ^, |, &, !, == and != alone.")
-
-
-def _value(node: expr.Expr, bits: Bits) -> Any:
-    mask = (1 << min(getattr(node.type, "width", 1), _MAX_WIDTH)) - 1
-    if isinstance(node, expr.Var):
-        return sum(bits[bit] << i for i, bit in enumerate(_bits(node)))
-    if isinstance(node, expr.Value):
-        return int(node.value) & mask
-    if isinstance(node, expr.Index):
-        return _value(node.target, bits) >> _value(node.index, bits) & 1
-    if isinstance(node, expr.Binary):
-        operands = _value(node.left, bits), _value(node.right, bits)
-        return np.asarray(BINARY[node.op.name][1](*operands), np.int64)
-    value = _value(node.operand, bits)
-    if isinstance(node, expr.Unary):
-        return value ^ mask
-    return np.asarray(value != 0, np.int64) if node.type.kind is types.Bool else value & mask
+def _width(node: expr.Expr) -> int:
+    return int(getattr(node.type, "width", 1))
