@@ -1,81 +1,107 @@
-"""Unrolls resets, so that each wire is one half of one pair."""
+"""Follows each qubit's content through swaps and resets, so that a wire is one half of one pair."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
 
 from qdistill_plugin._errors import InputError
-from qdistill_plugin.readers.two_party._program import (
-    Flag,
+from qdistill_plugin.readers.program._program import (
+    INERT,
+    Correction,
+    Mark,
     Measure,
+    Operation,
     Program,
     Reset,
+    Swap,
     Unitary,
-    Verify,
-    check_width,
-)  # fmt: skip
+)
 
-Wire = tuple[int, int]
+MAX_WIRES = 2048
+Place = tuple[int, int]
 """(how many times the qubit was reset for reuse before, the qubit)."""
 
 
 @dataclass
 class Wiring:
-    """A program whose operations act on indices into `wires`."""
+    """A program's operations on wires. A `Swap` only records that two wires changed places."""
 
-    wires: list[Wire] = field(default_factory=list)
+    steps: list[Operation] = field(default_factory=list)
+    starts: list[Place] = field(default_factory=list)
+    ends: dict[int, Place] = field(default_factory=dict)
+    """Where each wire is when it is first measured alone, or else when the circuit ends."""
     names: list[str] = field(default_factory=list)
-    unitaries: list[Unitary] = field(default_factory=list)
-    classical: list[Measure | Flag] = field(default_factory=list)
-    measured: dict[int, Measure] = field(default_factory=dict)
-    verified: list[Verify] = field(default_factory=list)
+    used: set[int] = field(default_factory=set)
+    """The wires that a gate or a measurement acts on."""
+    resets: dict[int, str] = field(default_factory=dict)
+    """The reset that each wire starts with, if it has one."""
+    discarded: dict[int, str] = field(default_factory=dict)
+    """The instruction that ends each wire that is reset."""
 
 
 def unroll(program: Program) -> Wiring:
-    """Refuses any use of a qubit between its measurement and its next reset."""
-    names = list(program.qubit_names)
-    wiring = Wiring([(0, qubit) for qubit in range(len(names))], names)
-    current, touched = list(range(len(names))), set()  # type: ignore[var-annotated]
-    closed: dict[int, str] = {}
+    """Wire q starts on qubit q, and each reset of a qubit in use starts another."""
+    size = len(program.qubit_names)
+    wiring = Wiring(starts=[(0, qubit) for qubit in range(size)], names=list(program.qubit_names))
+    current, uses = list(range(size)), [0] * size
+    just_read: dict[int, int] = {}
     for step in program.operations:
-        if isinstance(step, Flag):
-            wiring.classical.append(step)
-            continue
+        qubit, wires = step.qubits[0] if step.qubits else 0, [current[q] for q in step.qubits]
+        if isinstance(step, Correction) and step.pauli != "Z":
+            # Flipping a qubit that was just read as 1 is a reset.
+            is_reset = just_read.get(wires[0]) == step.condition
+            step = Reset(step.text, step.qubits) if is_reset else step
         if isinstance(step, Reset):
-            if current[step.qubit] in touched - closed.keys():
-                raise InputError(
-                    f"`{step.text}` discards a qubit that is in use. Measure it before the reset."
-                )
-            if current[step.qubit] in closed:
-                current[step.qubit] = -1 - current[step.qubit]  # a new wire starts on next use
-            else:
-                program.skip("the qubit is already in |0⟩", "reset")
+            if wires[0] not in wiring.used and wiring.starts[wires[0]][1] == qubit:
+                wiring.resets.setdefault(wires[0], step.text)
+                continue
+            wiring.discarded[wires[0]] = step.text
+            uses[qubit] += 1
+            current[qubit] = len(wiring.starts)
+            wiring.starts.append((uses[qubit], qubit))
+            wiring.names.append(program.qubit_names[qubit])
+            wiring.resets[current[qubit]] = step.text
             continue
-        qubits = (step.qubit,) if isinstance(step, Measure) else step.qubits
-        for qubit in qubits:
-            if current[qubit] < 0:
-                wiring.wires.append((wiring.wires[-1 - current[qubit]][0] + 1, qubit))
-                names.append(names[qubit])
-                current[qubit] = len(wiring.wires) - 1
-                check_width(len(names), "halves of pairs")
-            wire = current[qubit]
-            verifying = isinstance(step, Verify) and wire not in wiring.measured
-            if wire in closed and not verifying:
-                raise InputError(
-                    f"`{step.text}` uses {names[qubit]} after `{closed[wire]}`. Reset the qubit "
-                    "for a fresh pair, or move the measurement to the end."
-                )
-        wires = tuple(current[qubit] for qubit in qubits)
-        touched.update(wires)
-        if isinstance(step, Unitary):
-            wiring.unitaries.append(
-                Unitary(step.text, wires, tuple(gate.moved(current) for gate in step.gates))
-            )
-            continue
-        closed.update(dict.fromkeys(wires, step.text))
-        if isinstance(step, Verify):
-            wiring.verified.append(Verify(step.text, wires))
-        else:
-            wiring.measured[wires[0]] = step._replace(qubit=wires[0])
-            wiring.classical.append(wiring.measured[wires[0]])
+        wiring.steps.append(step._replace(qubits=tuple(wires)))
+        if isinstance(step, Swap):
+            current[qubit], current[step.qubits[1]] = wires[::-1]
+        elif not isinstance(step, Mark):
+            wiring.used.update(wires)
+            for wire in wires:
+                just_read.pop(wire, None)
+            if isinstance(step, Measure) and len(wires) == 1:
+                wiring.ends.setdefault(wires[0], (uses[qubit], qubit))
+                just_read[wires[0]] = step.result if step.paulis == "Z" else 0
+    if len(wiring.used) > MAX_WIRES:
+        raise InputError(
+            f"The circuit uses {len(wiring.used)} qubits, counting each reuse: the limit is "
+            f"{MAX_WIRES}."
+        )
+    for qubit, wire in enumerate(current):
+        wiring.ends.setdefault(wire, (uses[qubit], qubit))
+    wiring.steps = _without_afterthoughts(wiring.steps, program)
     return wiring
+
+
+def _without_afterthoughts(steps: list[Operation], program: Program) -> list[Operation]:
+    """Drops the single-qubit gates that follow a wire's measurement and lead to nothing."""
+    trailing: dict[int, list[int]] = {}
+    for index, step in enumerate(steps):
+        if isinstance(step, Mark | Swap):
+            continue
+        if isinstance(step, Unitary | Correction) and len(step.qubits) == 1:
+            trailing.get(step.qubits[0], []).append(index)
+        elif isinstance(step, Measure) and len(step.qubits) == 1:
+            trailing[step.qubits[0]] = []
+        else:
+            for wire in step.qubits:
+                trailing.pop(wire, None)
+    dropped = {index for indices in trailing.values() for index in indices}
+    for index in sorted(dropped):
+        program.skip(f"its qubit has been measured, so {INERT} kept", steps[index].text.split()[0])
+    return [step for index, step in enumerate(steps) if index not in dropped]
+
+
+def joins(step: Operation) -> bool:
+    """Whether a step can correlate its wires."""
+    return len(step.qubits) > 1 and isinstance(step, Unitary | Measure)
