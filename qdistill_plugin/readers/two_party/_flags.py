@@ -1,94 +1,59 @@
-"""Checks that a circuit's classical flags say exactly whether every parity check passed."""
+"""Chooses which of the bits that a circuit computes say whether a run succeeded."""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Hashable, Sequence
-from itertools import combinations
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
-
 from qdistill_plugin._errors import InputError
-from qdistill_plugin.readers.two_party._program import Flag, Measure
-
-_EXHAUSTIVE_CHECKS = 8
-_SAMPLED_SHOTS = 4096
-
-
-def final_flags(classical: Sequence[Measure | Flag]) -> tuple[dict[Hashable, Flag], set[int]]:
-    """The computed bits that nothing else reads, and the measured wires that feed any flag."""
-    unread: dict[Hashable, Measure | Flag] = {}
-    origin: dict[Hashable, int] = {}
-    feeding = set()
-    for step in classical:
-        if isinstance(step, Flag):
-            for bit in step.reads:
-                unread.pop(bit, None)
-            feeding |= {origin[bit] for bit in step.reads if bit in origin}
-        for bit in step.targets if isinstance(step, Flag) else (step.bit,):
-            if isinstance(lost := unread.get(bit), Measure):
-                raise InputError(
-                    f"`{step.text}` overwrites the result of `{lost.text}` before anything reads "
-                    "it. Give each measurement its own bit."
-                )
-            origin.pop(bit, None)
-            unread[bit] = step
-            if isinstance(step, Measure):
-                origin[bit] = step.qubit
-    return {bit: s for bit, s in unread.items() if isinstance(s, Flag) and s.reads}, feeding
+from qdistill_plugin.readers.program._logic import Bit
+from qdistill_plugin.readers.program._program import Correction, Flag, Measure, Program, listed
+from qdistill_plugin.readers.two_party._parts import Parts
+from qdistill_plugin.readers.two_party._readout import crosses
+from qdistill_plugin.readers.two_party._wires import joins
 
 
-def check_flags(
-    classical: Sequence[Measure | Flag], checks: Sequence[tuple[int, int, int]], names: list[str]
-) -> list[str]:
-    """Tries the flags on outcomes of the checks (Alice's wire, Bob's wire, passing parity).
-
-    Up to eight checks it tries every outcome. Past that it tries random passing outcomes, and
-    those with each one or two checks failed. Returns a note on what the flags mean.
-    """
-    flags, _ = final_flags(classical)
-    if not flags:
-        return []
-    alice, failed = _outcomes(len(checks))
-    results: dict[int, NDArray[Any]] = defaultdict(lambda: np.zeros(len(alice), np.int64))
-    for j, (a, b, parity) in enumerate(checks):
-        results[a], results[b] = alice[:, j], alice[:, j] ^ failed[:, j] ^ parity
-    bits: dict[Hashable, NDArray[Any]] = defaultdict(lambda: np.zeros(len(alice), np.int64))
-    for step in classical:
-        if isinstance(step, Measure):
-            bits[step.bit] = results[step.qubit]
-        else:
-            value = step.value(bits) + np.zeros(len(alice), np.int64)
-            bits.update({bit: value >> i & 1 for i, bit in enumerate(step.targets)})
-    passing, raised = ~failed.any(axis=1), np.zeros(len(alice), dtype=bool)
-    fix = "A flag must be the OR, over measured pairs, of Alice's bit XOR Bob's."
-    for bit, flag in flags.items():
-        if len(set(bits[bit][passing])) > 1:
-            raise InputError(
-                f"The flag `{flag.text}` is not the parity checks: it varies between shots of "
-                f"perfect pairs. {fix}"
-            )
-        raised |= bits[bit] != bits[bit][passing][0]
-    if len(missed := failed[~passing & ~raised]):
-        worst = np.flatnonzero(missed[missed.sum(axis=1).argmin()]).tolist()
-        pairs = " and ".join(f"({names[checks[j][0]]}, {names[checks[j][1]]})" for j in worst)
+def selecting_flags(program: Program, parts: Parts) -> tuple[list[Flag], list[str]]:
+    """The flags that no readout enters, and a note on those that count good outputs instead."""
+    scores, support = parts.scores, program.logic.support
+    found = [*program.flags, *_flag_qubits(program, parts)]
+    scoring = [flag for flag in found if support(flag.value) & scores]
+    flags = [flag for flag in found if not support(flag.value) & scores]
+    if not scoring:
+        return flags, []
+    read = program.results_in(scoring)
+    is_joint = any(joins(step) and crosses(parts, step.qubits) for step in parts.readout)
+    if not flags and (read & ~scores or not is_joint):
+        step = next(s for s in parts.readout if isinstance(s, Measure) and s.result & read)
         raise InputError(
-            f"The flag `{list(flags.values())[-1].text}` is not the parity checks: it misses a "
-            f"failure of {pairs}. {fix}"
+            f"A flag reads `{step.text}`, which is on a kept pair, so it is not the parity checks. "
+            "Leave that bit out of the flag."
         )
-    ones = [flag.text for bit, flag in flags.items() if bits[bit][passing][0]]
-    return [f"`{text}` is 1, not 0, on success." for text in dict.fromkeys(ones)]
+    texts = listed([f"`{flag.text}`" for flag in scoring], 4)
+    return flags, [f"No run is discarded for {texts}, which scores the kept pairs."]
 
 
-def _outcomes(checks: int) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Alice's bits, and which checks fail, a row a shot."""
-    if checks <= _EXHAUSTIVE_CHECKS:
-        table = np.arange(4**checks)[:, None] >> np.arange(2 * checks) & 1
-        return table[:, :checks], table[:, checks:]
-    failures = [*combinations(range(checks), 1), *combinations(range(checks), 2)]
-    failed = np.zeros((len(failures) + _SAMPLED_SHOTS, checks), np.int64)
-    for row, failure in enumerate(failures):
-        failed[row, failure] = 1
-    return np.random.default_rng(0).integers(2, size=failed.shape), failed
+def _flag_qubits(program: Program, parts: Parts) -> list[Flag]:
+    """OpenQASM 2 has no assignment, so there a flag is a spare qubit that an `if` flips."""
+    corrections = [step for step in parts.local if isinstance(step, Correction)]
+    spare = {step.qubits for step in corrections if step.qubits[0] not in parts.side}
+    read = program.results_in([*program.flags, *(Flag("", s.condition) for s in corrections)])
+    return [
+        Flag(step.text, step.result)
+        for step in parts.local
+        if isinstance(step, Measure) and step.qubits in spare and not step.result & read
+    ]
+
+
+def without_syndromes(program: Program, flags: list[Flag], passing: list[Bit]) -> list[Flag]:
+    """Leaves out the bits that choose corrections, other than as `if (success)` does.
+
+    `passing` has, for each flag, the bit that is true when it has its value on perfect pairs.
+    """
+    implied: dict[Bit, set[Bit]] = {}
+    choosing = set()
+    for flag, passes in zip(flags, passing, strict=True):
+        for condition in flag.controls:
+            if condition not in implied:
+                implied[condition] = program.logic.implied_by(condition)
+            if passes not in implied[condition]:
+                choosing.add(flag.text)
+                break
+    return [flag for flag in flags if flag.text not in choosing]

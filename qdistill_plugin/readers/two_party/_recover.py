@@ -3,129 +3,83 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 
-from qdistill_plugin._errors import InputError, check_integer
-from qdistill_plugin.circuits._circuit import Circuit
-from qdistill_plugin.protocols._protocol import Protocol, annotated, protocol_of
-from qdistill_plugin.readers.two_party._flags import check_flags, final_flags
-from qdistill_plugin.readers.two_party._halves import (
-    Half,
-    check_halves,
-    gates_of,
-    perfect_outcome,
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.readers.program._program import Program, Swap
+from qdistill_plugin.readers.two_party._analysis import Analysis
+from qdistill_plugin.readers.two_party._kept import cut_for_kept, unflagged_results
+from qdistill_plugin.readers.two_party._layout import (
+    ASK_FOR_LAYOUT,
+    Pairing,
+    UnknownLayoutError,
+    find_pairs,
+    is_named_helper,
 )
-from qdistill_plugin.readers.two_party._layout import Pairing, find_pairs
-from qdistill_plugin.readers.two_party._program import Program
+from qdistill_plugin.readers.two_party._parts import Parts, cut
+from qdistill_plugin.readers.two_party._recovered import Recovered, recovered
+from qdistill_plugin.readers.two_party._routing import without_routing
 from qdistill_plugin.readers.two_party._wires import Wiring, unroll
 
 
-def recover(program: Program, layout: str | None, kept: Sequence[int] | None) -> Protocol:
-    """The protocol whose U is Bob's half. Pairs keep their numbers through `pair_order`."""
+def recover(program: Program, layout: str | None, kept: Sequence[int] | None) -> Recovered:
+    """The protocol whose U is Bob's half. Pairs keep their numbers through `pair_order`.
+
+    A circuit that makes no sense as it stands is tried again without its routing.
+    """
+    try:
+        return _recover(program, layout, kept, routed=False)
+    except InputError:
+        if unrouted := without_routing(program):
+            with suppress(InputError):
+                return _recover(unrouted, layout, kept, routed=True)
+        raise
+
+
+def _recover(
+    program: Program, layout: str | None, kept: Sequence[int] | None, routed: bool
+) -> Recovered:
+    set_aside = {reason: list(names) for reason, names in program.set_aside.items()}
+    program = replace(program, remarks=list(program.remarks), set_aside=set_aside)
     wiring = unroll(program)
+    if routed:
+        wiring.steps = [step for step in wiring.steps if not isinstance(step, Swap)]
+        wiring.ends = wiring.ends if program.final_qubits else dict(enumerate(wiring.starts))
     pairing = find_pairs(program, wiring, layout)
-    pairs, names = pairing.pairs, wiring.names
-    _check_local(wiring, pairing)
-    keep = _kept_pairs(program, wiring, pairing, kept)
-    order = keep + [pair for pair in range(len(pairs)) if pair not in keep]
-    n, k = len(order), len(keep)
-
-    preparing = {step for preparation in pairing.preparations for step in preparation.steps}
-    halves: list[Half] = []
-    for side in (0, 1):
-        wire_of = {pairs[pair][side]: wire for wire, pair in enumerate(order)}
-        steps = (step for i, step in enumerate(wiring.unitaries) if i not in preparing)
-        own = (step for step in steps if step.qubits[0] in wire_of)
-        halves.append([(gate.moved(wire_of), step.text) for step in own for gate in step.gates])
-    alice, bob = halves
-    check_halves(alice, bob, n, k)
-
-    offset = {wire: p.offset for p in pairing.preparations for wire in p.wires}
-    offsets = [offset.get(pairs[pair][0], "I") for pair in order]
-    parities, output = perfect_outcome(alice, bob, offsets, k)
-    checks = [(*pairs[pair], parity) for pair, parity in zip(order[k:], parities, strict=True)]
-    shown = ", ".join(f"{i}: ({names[a]}, {names[b]})" for i, (a, b) in enumerate(pairs))
-    notes = [f"Pairs, from {pairing.source}: {shown}. Kept: {', '.join(map(str, keep))}."]
-    if set(offsets) != {"I"}:
-        notes.append("Not every prepared pair is Φ⁺; errors are counted from the state prepared.")
-    notes += [
-        f"The check on {names[a]} and {names[b]} passes when their bits differ."
-        for a, b, parity in checks
-        if parity
-    ]
-    if set(output) != {"I"}:
-        notes.append(
-            f"Perfect pairs come out as Φ⁺ with {output} on Bob's side; that is the target."
-        )
-    counts = [sum(len(gate.qubits) == 2 for gate, _ in half) for half in halves]
-    if counts[0] != counts[1]:
-        notes.append(
-            f"Alice has {counts[0]} two-qubit gates; gate noise follows Bob's {counts[1]}."
-        )
-    notes += check_flags(wiring.classical, checks, names) + program.notes()
-    moved = order if order != sorted(order) else None
-    return protocol_of(Circuit(gates_of(bob), n, k, pair_order=moved), notes=notes)
+    try:
+        left_out: list[int] = []
+        if kept is None:
+            parts = cut(program, wiring, pairing)
+        else:
+            parts, left_out = cut_for_kept(program, wiring, pairing, kept)
+        _check_pairs(program, wiring, pairing, parts)
+        analysis = Analysis(program, wiring, pairing, parts)
+        if kept is None and analysis.checks_everything:
+            parts = cut(program, wiring, pairing, unflagged_results(program, parts))
+            analysis = Analysis(program, wiring, pairing, parts)
+        return recovered(analysis, kept, left_out, routed)
+    except InputError as error:
+        if pairing.reason.endswith("preparation") and 2 * len(pairing.pairs) < len(wiring.used):
+            raise UnknownLayoutError(
+                f"{error} That takes the qubits that are not put in a Bell state to be helpers. "
+                f"If the circuit prepares no pairs: {ASK_FOR_LAYOUT}"
+            ) from None
+        raise
 
 
-def protocol_of_unitary(program: Program, k: int) -> Protocol:
-    """The protocol whose U is the whole program."""
-    protocol = protocol_of(Circuit(program.unitary_gates(), len(program.qubit_names), k))
-    return annotated(protocol, {}, program.notes())
-
-
-def _check_local(wiring: Wiring, pairing: Pairing) -> None:
-    alice = {a for a, _ in pairing.pairs}
-    preparing = {step for preparation in pairing.preparations for step in preparation.steps}
-    for index, step in enumerate(wiring.unitaries):
-        if index not in preparing and len({wire in alice for wire in step.qubits}) > 1:
-            hers = ", ".join(dict.fromkeys(wiring.names[wire] for wire in sorted(alice)))
+def _check_pairs(program: Program, wiring: Wiring, pairing: Pairing, parts: Parts) -> None:
+    """Refuses what the layout or the register names rule out."""
+    working = {wire for step in parts.local if not isinstance(step, Swap) for wire in step.qubits}
+    for a, b in pairing.unprepared:
+        if working & {a, b} and not is_named_helper(program, wiring.starts[a][1]):
             raise InputError(
-                f"`{step.text}` acts on both parties. By {pairing.source}, Alice holds {hers}. "
-                "Distillation uses local gates only: remove this gate, or give another layout."
+                f"Some pairs are prepared, but {wiring.names[a]} and {wiring.names[b]} are not put "
+                "in a Bell state. Prepare every pair with h and cx, or none; if these qubits are "
+                "helpers, leave the layout out."
             )
-
-
-def _kept_pairs(
-    program: Program, wiring: Wiring, pairing: Pairing, kept: Sequence[int] | None
-) -> list[int]:
-    """The unmeasured pairs, and those whose measurement is no check."""
-    pairs, names, measured = pairing.pairs, wiring.names, wiring.measured
-    for pair in pairs:
-        for wire, other in (pair, pair[::-1]):
-            if wire in measured and other not in measured:
-                raise InputError(
-                    f"`{measured[wire].text}` measures one half of a pair but not its partner, "
-                    f"{names[other]} by {pairing.source}. Measure both, or give another layout."
-                )
-    unmeasured = [i for i, (a, _) in enumerate(pairs) if a not in measured]
-    flags, feeding = final_flags(wiring.classical)
-    if kept is not None:
-        keep = [check_integer("kept pair", pair, 0, len(pairs) - 1) for pair in kept]
-        if len(set(keep)) < len(keep) or (measured and set(unmeasured) - set(keep)):
-            raise InputError(
-                f"kept={keep} is not allowed: list each kept pair once, including the unmeasured "
-                f"pairs {unmeasured}."
-            )
-    elif not unmeasured and flags:
-        keep = [i for i, pair in enumerate(pairs) if feeding.isdisjoint(pair)]
-    else:
-        keep = unmeasured
-    if not 0 < len(keep) < len(pairs):
+    if parts.crossing_swaps and not pairing.sources and program.final_qubits is None:
         raise InputError(
-            f"{'No' if keep else 'Every'} pair is measured as a check, so it is unclear what is "
-            "distilled. Name the kept pairs (--kept 0), or measure just the checks."
+            f"`{parts.crossing_swaps[0]}` acts on both parties, by {pairing.reason}. Distillation "
+            "uses local gates only: remove this gate, or give another layout."
         )
-    for step in wiring.verified:
-        if not any(set(step.qubits) == set(pairs[pair]) for pair in keep):
-            raise InputError(
-                f"`{step.text}` measures several qubits jointly, which is allowed only as a final "
-                "look at one kept pair. Measure each party's qubits on their own."
-            )
-        program.skip("it only verifies a kept pair", step.text.split()[0])
-    for wire in (wire for pair in keep for wire in pairs[pair] if wire in measured):
-        if wire in feeding:
-            raise InputError(
-                f"A flag reads `{measured[wire].text}`, which is on a kept pair, so it is not the "
-                "parity checks. Leave that bit out of the flag."
-            )
-        program.skip("it only verifies a kept pair", "measure")
-    return keep
