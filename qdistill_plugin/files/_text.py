@@ -59,7 +59,7 @@ def decode(content: bytes) -> str:
             ) from None
         text = content.decode("cp1252", errors="replace")
     if "\0" in text.rstrip("\0"):
-        raise InputError("The file is binary, and not QPY: save it as UTF-8 text.")
+        raise InputError("The file is binary, and not QPY or NumPy's: save it as UTF-8 text.")
     return re.sub("\r\r?\n?", "\n", text.rstrip("\0")).lstrip("\ufeff")
 
 

@@ -9,55 +9,86 @@ from typing import Any
 from qdistill_plugin._errors import InputError, check_integer
 from qdistill_plugin.codes._graph import CodeGraph
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS, StabilizerCode
-from qdistill_plugin.readers import _check_matrix, _graphs, _paulis
-from qdistill_plugin.readers._lines import lines_of, prose_notes
+from qdistill_plugin.readers import _check_matrix, _graphs, _paulis, _sparse
+from qdistill_plugin.readers._code_objects import code_of_arrays
+from qdistill_plugin.readers._lines import Line, lines_of, prose_notes
+from qdistill_plugin.readers._matrices import MAX_ROWS, Found, label_of
+from qdistill_plugin.readers._tables import without_remarks
 
-_MAX_LINES, _MAX_LINE_LENGTH = 50_000, 70_000
+_MAX_LINE_LENGTH = 70_000
 _GENERATOR_KEYS = ("isotropic_generators", "stabilizers", "stabilizer", "generators")
 
 
 def parse_code(
-    text: str, suffix: str, k: int | None
+    text: str, suffix: str, k: int | None, css: bool, names: list[str]
 ) -> tuple[StabilizerCode | CodeGraph, list[str]]:
-    """The code or graph in a text, and notes on how it was read."""
-    lines = lines_of(text)
-    if len(lines) > _MAX_LINES or any(len(line.text) > _MAX_LINE_LENGTH for line in lines):
-        raise InputError(
-            f"The file is too large for a code or a graph: the limits are {_MAX_LINES} lines of "
-            f"{_MAX_LINE_LENGTH} characters."
-        )
+    """The code or graph in a text, and notes on how it was read. `names` are those of its files."""
+    if _sparse.MATRIX_MARKET.search(text):
+        return _sparse.read_matrix_market(text, css, names)
+    lines = _within_limits(text)
+    unused = ["The option css was not used: this is not a binary matrix."] * css
     bare = "".join(line.text for line in lines) or text.strip()
     if suffix in (".g6", ".graph6") or _graphs.GRAPH6_HEADER in text:
-        return _graphs.read_graph6(bare, k), []
+        return _graphs.read_graph6(bare, k), unused
+    if lines and (suffix == ".alist" or _sparse.looks_like_alist(lines)):
+        return _sparse.read_alist(lines, css, names)
+    if k is not None and _graphs.graph6_size(bare) and not _paulis.is_generators(bare):
+        return _graphs.read_graph6(bare, k), unused
+    text, notes = _paulis.without_wrappers(text)
+    text, remarks = without_remarks(text)
+    text = _check_matrix.one_row_a_line(text)
+    lines, raw = _within_limits(text), text.split("\n")
     texts = [line.text for line in lines]
-    edges = sum(map(_graphs.is_edges, texts))
-    rows = sum(_check_matrix.is_row(line) and not _graphs.is_edges(line) for line in texts)
-    generators = sum(map(_paulis.is_generators, texts))
+    shortest = 2 if css or any(map(label_of, raw)) else 4
+    is_edge = [_graphs.is_edges(line) and (shortest > 2 or k is not None) for line in texts]
+    rows = sum(
+        not edge and _check_matrix.is_row(line, shortest)
+        for line, edge in zip(texts, is_edge, strict=True)
+    )
     found: StabilizerCode | CodeGraph
-    if rows and rows >= edges:
-        found, prose = _check_matrix.read_check_matrix(lines)
-    elif edges > generators:
+    more = unused
+    if rows and rows >= sum(is_edge):
+        (found, more), prose = _check_matrix.read_check_matrix(lines, raw, css, shortest, names)
+    elif sum(is_edge) > (generators := sum(map(_paulis.is_generators, texts))):
         found, prose = _graphs.read_edges(lines, k)
     elif generators:
         found, prose = _paulis.read_generators(lines)
     elif _graphs.graph6_size(bare):
-        return _graphs.read_graph6(bare, k), []
+        return _graphs.read_graph6(bare, k), unused
     else:
-        expected = "is no circuit, Pauli string, check-matrix row, edge or graph6 string"
-        problem = f"{expected}, and no other line is. See docs/formats.md."
+        problem = "is no circuit, Pauli string, check-matrix row, edge or graph6 string"
+        is_short = lines and _check_matrix.is_row(texts[-1], 2)
+        fix = "For Hx or Hz of a CSS code, give --css." if is_short else "See docs/reading.md."
+        problem += f", and no other line is. {fix}"
         raise lines[-1].error(problem) if lines else InputError("The file holds only comments.")
     titles = " ".join(line.text for line in prose)
     declared = re.findall(r"\[\[\s*(\d+)\s*,\s*(\d+)\s*[,\]]", titles)
     if declared and (str(found.n), str(found.k)) not in declared:
         raise InputError(
             f"The title says [[{','.join(declared[0])}]], but the data is [[{found.n},{found.k}]]. "
-            "Check for missing rows, or correct the title."
+            f"Check for missing rows, or correct the title. {' '.join(more)}".strip()
         )
-    return found, prose_notes(prose)
+    return found, more + notes + remarks + prose_notes(prose)
 
 
-def code_of_json(record: Any, entry: int | None) -> StabilizerCode:
-    """One code of qiskit-qec's database: a record, or records keyed by index."""
+def _within_limits(text: str) -> list[Line]:
+    lines = lines_of(text)
+    if len(lines) > MAX_ROWS:
+        raise InputError(
+            f"The file is too large for a code or a graph: the limit is {MAX_ROWS} lines."
+        )
+    if any(len(line.text) > _MAX_LINE_LENGTH and line.text[:2] != "[[" for line in lines):
+        raise InputError(f"A line is over the limit of {_MAX_LINE_LENGTH} characters: break it up.")
+    return lines
+
+
+def code_of_json(record: Any, entry: int | None, css: bool) -> Found:
+    """Named matrices, or one code of qiskit-qec's database: a record, or records keyed by index."""
+    lists = record.items() if isinstance(record, dict) else ()
+    firsts = {key: value[0] for key, value in lists if isinstance(value, list) and value}
+    has_strings = any(isinstance(firsts.get(key), str) for key in _GENERATOR_KEYS)
+    if not has_strings and any(isinstance(first, list) for first in firsts.values()):
+        return code_of_arrays(record, css, entry)
     if isinstance(record, list):
         record = dict(enumerate(record))
     if not any(key in record for key in _GENERATOR_KEYS):
@@ -84,4 +115,4 @@ def code_of_json(record: Any, entry: int | None) -> StabilizerCode:
             f"The record says n={record.get('n')}, k={record.get('k')}, but its generators give "
             f"[[{code.n},{code.k}]]. Check for missing generators."
         )
-    return code
+    return code, ["The option css was not used: these are Pauli strings."] * css

@@ -5,27 +5,16 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import stim
-
 from qdistill_plugin._atomic import PathLike
 from qdistill_plugin._errors import InputError
-from qdistill_plugin.circuits._gates import as_stim_circuit
-from qdistill_plugin.codes._graph import CodeGraph
-from qdistill_plugin.codes._stabilizer_code import StabilizerCode
-from qdistill_plugin.files import _exports, _text
-from qdistill_plugin.files._record import from_record
-from qdistill_plugin.protocols._protocol import Protocol, annotated
-from qdistill_plugin.readers import _codes
-from qdistill_plugin.readers._lines import lines_of
-from qdistill_plugin.readers._stim import read_stim
-from qdistill_plugin.readers.two_party._program import Program
-from qdistill_plugin.readers.two_party._recover import protocol_of_unitary, recover
+from qdistill_plugin.files import _text
+from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.readers._reading import Opened, Reading
 
-_QASM = re.compile(r"^[ \t]*(OPENQASM\s|include\s*\"|qreg\s|qubit\s*\[|qubit\s+\w+\s*;)", re.M)
+_HALF_OF_A_CODE = re.compile(r"(?<![a-z])[hgq]?_?([xz])(?![a-z])", re.I)
 
 
 def load(
@@ -35,30 +24,57 @@ def load(
     kept: Sequence[int] | None = None,
     k: int | None = None,
     entry: int | None = None,
+    css: bool = False,
+    inverse: bool = False,
 ) -> Protocol:
-    """Reads a protocol from a file. The format is told from the content; see docs/formats.md.
+    """Reads a protocol from a file. The format is told from the content; see docs/reading.md.
 
-    The file may be a saved protocol or export; a two-party circuit in OpenQASM 2 or 3, QPY or
-    Stim; a code as Pauli strings, a check matrix or qiskit-qec JSON; or a graph as graph6 or an
-    edge list. The protocol's `notes` say how it was read and what was set aside.
+    The file may be a saved protocol or export; a circuit in OpenQASM 2 or 3, QPY or Stim; a code
+    as Pauli strings or as matrices in text, JSON, NumPy, MatrixMarket or alist; or a graph as
+    graph6 or an edge list.
 
     Args:
         path: The file.
         layout: For a two-party circuit, which qubits form pairs: 'blocks' (i, n+i),
             'interleaved' (2i, 2i+1) or 'outside-in' (i, 2n-1-i). By default this follows from
             the Bell-pair preparation or from registers named alice and bob.
-        kept: For a two-party circuit, the kept pairs. By default those not measured as checks.
+        kept: The kept pairs of a circuit. By default those not measured as checks. Unused pairs
+            that are not listed are left out.
         k: For a graph, the number of inputs. For a circuit, says that it is one party's U alone,
-            with the first k qubits kept.
+            with the first k qubits kept unless `kept` names others.
         entry: For a file of several codes or circuits, the one to read.
+        css: Says that a binary matrix is Hx above Hz, or Hx alone, and not [X | Z]. A file with a
+            name such as hx.mtx is read together with the hz.mtx beside it.
+        inverse: Says that a circuit is an encoder, so that U is its inverse.
+
+    Returns:
+        The protocol. Its `notes` say how it was read, what was assumed and what was set aside.
     """
-    content = _text.read_bytes(
-        path, _text.MAX_SAVED_BYTES if _is_ours(path) else _text.MAX_SOURCE_BYTES
-    )
+    return open_file(path, Reading(layout, kept, k, entry, css, inverse)).protocol
+
+
+def open_file(path: PathLike, reading: Reading) -> Opened:
+    """As `load`, together with the circuit that the protocol was read from."""
+    limit = _text.MAX_SAVED_BYTES if _is_ours(path) else _text.MAX_SOURCE_BYTES
+    paths = _with_partner(Path(path)) if reading.css else [Path(path)]
+    contents = {file.stem: _text.read_bytes(file, limit) for file in paths}
     try:
-        return _Reading(layout, kept, k, entry).of_bytes(content, Path(path).suffix.lower())
+        opened = reading.of_files(contents, Path(path).suffix.lower())
     except InputError as error:
         raise InputError(f"{os.fspath(path)}: {error}") from None
+    names = " and ".join(repr(file.name) for file in paths)
+    return opened.noting(f"The files {names} were read together.") if paths[1:] else opened
+
+
+def _with_partner(path: Path) -> list[Path]:
+    """The files of Hx and Hz, if this is one of them and the other is beside it."""
+    found = list(_HALF_OF_A_CODE.finditer(path.stem))
+    if len(found) != 1:
+        return [path]
+    letter, (start, end) = found[0][1], found[0].span(1)
+    other = letter.translate(str.maketrans("xzXZ", "zxZX"))
+    partner = path.with_stem(path.stem[:start] + other + path.stem[end:])
+    return sorted([path, partner]) if partner.is_file() else [path]
 
 
 def parse(
@@ -68,23 +84,28 @@ def parse(
     kept: Sequence[int] | None = None,
     k: int | None = None,
     entry: int | None = None,
+    css: bool = False,
+    inverse: bool = False,
 ) -> Protocol:
-    """As `load`, from a Qiskit or Stim circuit, or from the text or bytes of a file.
+    """As `load`, from an object, or from the text or bytes of a file.
+
+    The object may be a Qiskit or Stim circuit; a code of qldpc or mqt.qecc; a list of Pauli
+    strings; a dense or sparse check matrix; or a pair (Hx, Hz).
 
     >>> parse("CX 0 1 2 3\\nM 1 3", layout="blocks")
     <Protocol 2→1 protocol, 1 two-qubit gates>
     >>> parse("X0*X1*X2*X3, Z0*Z1*Z2*Z3").k
     2
+    >>> parse("1 1 1 1 1 1", css=True).code
+    StabilizerCode(['XXXXXX', 'ZZZZZZ'])
     """
-    reading = _Reading(layout, kept, k, entry)
-    if isinstance(source, stim.Circuit):
-        return reading.of_program(read_stim(source))
-    if isinstance(source, str | bytes):
-        content = source if isinstance(source, bytes) else source.encode(errors="replace")
-        if len(content) > _text.MAX_SOURCE_BYTES:
-            raise _text.too_large(_text.MAX_SOURCE_BYTES)
-        return reading.of_bytes(content, "")
-    return reading.of_qiskit(source)
+    reading = Reading(layout, kept, k, entry, css, inverse)
+    if not isinstance(source, str | bytes):
+        return reading.of_object(source).protocol
+    content = source if isinstance(source, bytes) else source.encode(errors="replace")
+    if len(content) > _text.MAX_SOURCE_BYTES:
+        raise _text.too_large(_text.MAX_SOURCE_BYTES)
+    return reading.of_files({"": content}, "").protocol
 
 
 def _is_ours(path: PathLike) -> bool:
@@ -98,99 +119,3 @@ def _is_ours(path: PathLike) -> bool:
             return b"qdistill-" in head.replace(b"\0", b"") or b'"export": "' in stream.read()
     except OSError:
         return False
-
-
-@dataclass
-class _Reading:
-    layout: str | None
-    kept: Sequence[int] | None
-    k: int | None
-    entry: int | None
-
-    def of_bytes(self, content: bytes, suffix: str) -> Protocol:
-        if content.startswith(b"QISKIT"):
-            circuits = _exports.circuits_of_qpy(content)
-            if (self.entry is None and len(circuits) > 1) or (self.entry or 0) >= len(circuits):
-                raise InputError(
-                    f"It holds {len(circuits)} circuits: choose one with entry (--entry)."
-                )
-            return self.of_qiskit(circuits[self.entry or 0])
-        text = re.sub(r"(?m)^```\w*$", "", _text.decode(content))  # pasted from Markdown
-        if not text.strip():
-            raise InputError("The file is empty.")
-        if re.match(r"\s*(\[\s*)?\{\s*(\"[^\"]*\"\s*:|\}|$)", text) or (
-            suffix == ".json" and not text.lstrip().startswith("[")
-        ):
-            return self._of_json(_text.parse_json(text))
-        if saved := _exports.protocol_in_text(text):
-            return self._complete(saved, "a saved protocol")
-        if len(content) > _text.MAX_SOURCE_BYTES:
-            raise _text.too_large(_text.MAX_SOURCE_BYTES)
-        text = _text.as_typed(text)
-        if suffix in (".qasm", ".qasm2", ".qasm3") or _QASM.search(text):
-            from qdistill_plugin.readers._qasm import parse_qasm
-
-            return self.of_qiskit(parse_qasm(text))
-        if suffix == ".stim" or _looks_like_stim(text):
-            return self.of_program(read_stim(as_stim_circuit(text)))
-        return self._of_code(*_codes.parse_code(text, suffix, self.k))
-
-    def of_qiskit(self, circuit: Any) -> Protocol:
-        from qiskit import QuantumCircuit
-
-        from qdistill_plugin.readers._qiskit import read_qiskit
-
-        if not isinstance(circuit, QuantumCircuit):
-            raise InputError(
-                f"A {type(circuit).__name__} cannot be parsed: give a QuantumCircuit, a "
-                "stim.Circuit or text. For a path, use load; for a graph object, CodeGraph."
-            )
-        if saved := _exports.protocol_in_circuit(circuit):
-            return self._complete(saved, "a saved protocol")
-        return self.of_program(read_qiskit(circuit))
-
-    def of_program(self, program: Program) -> Protocol:
-        if self.k is not None and self.layout is None and self.kept is None:
-            return protocol_of_unitary(program, self.k)
-        return self._checked(recover(program, self.layout, self.kept))
-
-    def _of_json(self, record: Any) -> Protocol:
-        if not isinstance(record, dict | list):
-            raise InputError(f"The JSON holds {record!r:.40}, not a protocol or a code.")
-        if isinstance(record, dict) and ("format" in record or "circuit" in record):
-            return self._complete(from_record(record), "a saved protocol")
-        return self._of_code(_codes.code_of_json(record, self.entry), [])
-
-    def _of_code(self, code: StabilizerCode | CodeGraph, notes: list[str]) -> Protocol:
-        if isinstance(code, CodeGraph):
-            protocol = Protocol.from_graph(code)
-        elif not 0 < code.k < code.n:
-            raise InputError(
-                f"These generators give k={code.k} on {code.n} qubits, so there is nothing to "
-                f"distil: give from 1 to {code.n - 1} independent ones, without logical operators."
-            )
-        else:
-            protocol = Protocol.from_stabilizers(code)
-        return self._complete(annotated(protocol, {}, notes), "a code")
-
-    def _complete(self, protocol: Protocol, kind: str) -> Protocol:
-        """Notes the options that only a two-party circuit needs."""
-        unused = [name for name in ("layout", "kept") if getattr(self, name) is not None]
-        notes = [f"The option {name} was not used: this is {kind}." for name in unused]
-        return self._checked(annotated(protocol, protocol.proven, [*protocol.notes, *notes]))
-
-    def _checked(self, protocol: Protocol) -> Protocol:
-        if self.k not in (None, protocol.k):
-            raise InputError(f"k={self.k} was given, but the file has k={protocol.k}: leave k out.")
-        return protocol
-
-
-def _looks_like_stim(text: str) -> bool:
-    """Whether some line is a two-qubit Stim gate with its targets."""
-    gates = (re.match(r"(\w+)\s+\d+\s+\d+[\d\s]*$", line.text) for line in lines_of(text))
-    return any(gate and gate[1].upper() in _TWO_QUBIT_NAMES for gate in gates)
-
-
-_TWO_QUBIT_NAMES = {
-    alias for data in stim.gate_data().values() if data.is_two_qubit_gate for alias in data.aliases
-}

@@ -14,6 +14,20 @@ _FACTOR = r"([IXYZ])_?\{?(\d+)\}?"
 _SPARSE = rf"[+-]?(?:{_FACTOR}[ *]*)+"
 
 
+def without_wrappers(text: str) -> tuple[str, list[str]]:
+    """Printed Stim and Qiskit objects as bare strings, without a list of logical operators."""
+    notes = []
+    text = re.sub(r"\b(?:stim\.)?PauliString\(|\b(?:np\.)?array\((?=\[['\"])", "(", text)
+    text = re.sub(r",\s*dtype='?[<|]?[US]\d+'?\)", ")", text)
+    if re.search(r"\bPauli(List)?\(", text):
+        text = re.sub(r"\bPauli(List)?\(", "(", text)
+        text = re.sub(r"(?<=['\"])[+-]?([IXYZ]+)(?=['\"])", lambda label: label[1][::-1], text)
+        notes.append("Qiskit's labels were read with qubit 0 rightmost.")
+    section = r"(?im)^[ \t]*logical[\w ]{0,30}:[ \t]*(?:\n[ \t]*[+-]?[IXYZ_]+[ \t]*$)+"
+    text, count = re.subn(section, lambda found: "\n" * found[0].count("\n"), text)
+    return text, notes + ["The logical operators were left out."] * (count > 0)
+
+
 def _items(line: str) -> list[str]:
     """The generators on a line, without labels, brackets, quotes or tensor signs."""
     cells = [re.sub(_LABEL, "", cell) for cell in re.split(r"[,;\t]", line.upper())]

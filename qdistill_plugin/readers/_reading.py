@@ -1,0 +1,205 @@
+"""Tells what kind of thing a user has, and hands it to the reader for that kind."""
+
+from __future__ import annotations
+
+import re
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import stim
+
+from qdistill_plugin._errors import InputError, check_integer
+from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._gates import as_stim_circuit
+from qdistill_plugin.codes._graph import CodeGraph
+from qdistill_plugin.codes._stabilizer_code import StabilizerCode
+from qdistill_plugin.files import _exports, _text
+from qdistill_plugin.files._record import from_record
+from qdistill_plugin.protocols._protocol import Protocol, annotated, circuit_of, protocol_of
+from qdistill_plugin.readers import _codes, _numpy
+from qdistill_plugin.readers._code_objects import code_of_arrays, code_of_object
+from qdistill_plugin.readers._decoders import decoder_gates
+from qdistill_plugin.readers._matrices import not_two_halves
+from qdistill_plugin.readers._one_party import inverted, protocol_of_unitary
+from qdistill_plugin.readers._stim import read_stim
+from qdistill_plugin.readers.program._program import Program
+from qdistill_plugin.readers.two_party._layout import by_register_names
+from qdistill_plugin.readers.two_party._notes import ENCODER_NOTE
+from qdistill_plugin.readers.two_party._recover import recover
+from qdistill_plugin.readers.two_party._recovered import Recovered
+
+_QASM = re.compile(r"^[ \t]*(OPENQASM\s|include\s*\"|qreg\s|qubit\s*\[|qubit\s+\w+\s*;)", re.M)
+_JOINING_NAMES = "|".join(
+    alias for data in stim.gate_data().values() if data.is_two_qubit_gate for alias in data.aliases
+)
+_STIM = re.compile(
+    rf"^[ \t]*(?:(?:{_JOINING_NAMES})(?:\[[^\]\n]*\])?(?:\([^)\n]*\))?(?:[ \t]+!?\d+){{2}}"
+    r"|(?:MPP|SPP)(?:\([^)\n]*\))?[ \t]+!?[XYZ]\d+)",
+    re.I | re.M,
+)
+
+
+class Opened(NamedTuple):
+    """A protocol and, if it was read from a two-party circuit, that circuit."""
+
+    protocol: Protocol
+    source: Recovered | None = None
+
+    def noting(self, *notes: str) -> Opened:
+        """The same with more notes."""
+        protocol = self.protocol
+        return self._replace(
+            protocol=annotated(protocol, protocol.proven, [*protocol.notes, *notes])
+        )
+
+
+@dataclass
+class Reading:
+    """The options of `load`."""
+
+    layout: str | None = None
+    kept: Sequence[int] | None = None
+    k: int | None = None
+    entry: int | None = None
+    css: bool = False
+    inverse: bool = False
+
+    def __post_init__(self) -> None:
+        if self.kept is not None:
+            if not hasattr(self.kept, "__len__") or not len(self.kept):
+                raise InputError(f"kept={self.kept!r} is not allowed: give a list, such as [0].")
+            self.kept = [check_integer("kept pair", pair, 0) for pair in self.kept]
+        if self.entry is not None:
+            check_integer("entry", self.entry, 0)
+
+    def of_files(self, contents: dict[str, bytes], suffix: str) -> Opened:
+        """Reads one file, or the two of Hx and Hz, given by their names without `suffix`."""
+        content = next(iter(contents.values()))
+        if content.startswith(b"QISKIT"):
+            circuits = _exports.circuits_of_qpy(content)
+            if (self.entry is None and len(circuits) > 1) or (self.entry or 0) >= len(circuits):
+                raise InputError(
+                    f"It holds {len(circuits)} circuits: choose one with entry (--entry)."
+                )
+            return self._of_qiskit(circuits[self.entry or 0], "entry")
+        if content.startswith(_numpy.MAGIC):
+            files = {name: _numpy.arrays_of(own, name) for name, own in contents.items()}
+            if len(files) > 1 and any(len(arrays) != 1 for arrays in files.values()):
+                raise not_two_halves(list(files))
+            arrays = {
+                n if len(files) > 1 else key: a
+                for n, own in files.items()
+                for key, a in own.items()
+            }
+            return self._of_code(*code_of_arrays(arrays, self.css, self.entry), "entry")
+        text = "\n\n".join(map(_text.decode, contents.values()))
+        text = re.sub(r"(?m)^```\w*$", "", text)  # pasted from Markdown
+        if not text.strip():
+            raise InputError("The file is empty.")
+        if re.match(r"\s*(\[\s*)?\{\s*(\"[^\"]*\"\s*:|\}|$)", text) or (
+            suffix == ".json" and not text.lstrip().startswith("[")
+        ):
+            return self._of_json(_text.parse_json(text))
+        if saved := _exports.protocol_in_text(text):
+            return self._complete(Opened(saved), "a saved protocol")
+        if len(content) > _text.MAX_SOURCE_BYTES:
+            raise _text.too_large(_text.MAX_SOURCE_BYTES)
+        text = _text.as_typed(text)
+        if suffix in (".qasm", ".qasm2", ".qasm3") or _QASM.search(text):
+            from qdistill_plugin.readers.qasm._read import read_qasm
+
+            return self._of_program(read_qasm(text))
+        if printed := re.fullmatch(r"\s*stim\.Circuit\(('''|\"\"\")(.*)\1\)\s*", text, re.S):
+            text = printed[2]
+        if suffix == ".stim" or _STIM.search(text):
+            return self._of_program(read_stim(as_stim_circuit(text)))
+        return self._of_code(*_codes.parse_code(text, suffix, self.k, self.css, list(contents)))
+
+    def of_object(self, source: Any) -> Opened:
+        """Reads a circuit or a code that is already in Python."""
+        if isinstance(source, stim.Circuit | stim.Tableau):
+            return self._of_program(read_stim(as_stim_circuit(source)))
+        if isinstance(source, getattr(sys.modules.get("qiskit"), "QuantumCircuit", ())):
+            return self._of_qiskit(source)
+        if isinstance(source, CodeGraph):
+            return self._of_code(source, [])
+        if found := code_of_object(source, self.css, self.entry):
+            return self._of_code(*found, "entry")
+        raise InputError(
+            f"A {type(source).__name__} cannot be parsed: give a QuantumCircuit, a stim.Circuit, a "
+            "code, a matrix or text. For a path, use load; for a graph object, CodeGraph."
+        )
+
+    def _of_qiskit(self, circuit: Any, *used: str) -> Opened:
+        from qdistill_plugin.readers._qiskit import read_qiskit
+
+        if saved := _exports.protocol_in_circuit(circuit):
+            return self._complete(Opened(saved), "a saved protocol", *used)
+        return self._of_program(read_qiskit(circuit), *used)
+
+    def _of_program(self, program: Program, *used: str) -> Opened:
+        used += ("layout", "kept", "inverse")
+        if self.k is None or self.layout is not None:
+            return self._complete(self._two_parties(program), "a circuit", *used)
+        # k alone means one party, unless the circuit shows that it holds two with k pairs kept.
+        if self.kept is not None or not program.is_unitary:
+            try:
+                opened = self._two_parties(program)
+            except InputError:
+                if by_register_names(program):
+                    raise
+            else:
+                return self._complete(opened, "a circuit", *used)
+        protocol = protocol_of_unitary(program, self.k, self.kept, self.inverse)
+        return self._complete(Opened(protocol), "a circuit", *used)
+
+    def _two_parties(self, program: Program) -> Opened:
+        source = recover(program, self.layout, self.kept)
+        if not self.inverse:
+            return Opened(source.protocol, source)
+        circuit = circuit_of(source.protocol)
+        if circuit.has_rule or not source.is_gate_for_gate:
+            raise InputError(
+                "--inverse needs halves that are gates and then measurements of Z, with every "
+                "check flagged. Give one party's encoder alone, with k (-k)."
+            )
+        notes = [note for note in source.protocol.notes if note != ENCODER_NOTE]
+        notes.append("Each half is taken as an encoder, and U is the inverse of Bob's.")
+        return Opened(protocol_of(inverted(circuit), notes=notes))
+
+    def _of_json(self, record: Any) -> Opened:
+        if not isinstance(record, dict | list):
+            raise InputError(f"The JSON holds {record!r:.40}, not a protocol or a code.")
+        if isinstance(record, dict) and ("format" in record or "circuit" in record):
+            return self._complete(Opened(from_record(record)), "a saved protocol")
+        return self._of_code(*_codes.code_of_json(record, self.entry, self.css), "entry")
+
+    def _of_code(self, code: StabilizerCode | CodeGraph, notes: list[str], *used: str) -> Opened:
+        if isinstance(code, CodeGraph):
+            protocol = Protocol.from_graph(code)
+        elif not 0 < code.k < code.n:
+            raise InputError(
+                f"These generators give k={code.k} on {code.n} qubits, so there is nothing to "
+                f"distil: give from 1 to {code.n - 1} independent ones, without logical operators."
+                + "".join(f" {note}" for note in notes[:1])
+            )
+        else:
+            protocol = protocol_of(Circuit(decoder_gates(code), code.n, code.k))
+        return self._complete(Opened(annotated(protocol, {}, notes)), "a code", "css", *used)
+
+    def _complete(self, opened: Opened, kind: str, *used: str) -> Opened:
+        """Checks k, and notes each option that was given but has no meaning here."""
+        if self.k not in (None, found := opened.protocol.k):
+            raise InputError(f"k={self.k} was given, but the file has k={found}: leave k out.")
+        return opened.noting(*self.unused(kind, "k", *used))
+
+    def unused(self, kind: str, *used: str) -> list[str]:
+        """A note for each option that is given and not among `used`."""
+        given = (
+            name for name, value in vars(self).items() if value is not None and value is not False
+        )
+        return [
+            f"The option {name} was not used: this is {kind}." for name in given if name not in used
+        ]

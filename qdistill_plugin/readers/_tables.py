@@ -1,0 +1,84 @@
+"""Takes the columns that are not data out of a spreadsheet's rows."""
+
+from __future__ import annotations
+
+import csv
+import re
+
+from qdistill_plugin.files._text import shown
+
+_DATA = re.compile(r"[01]([.,]0*(e[+-]?0+)?)?|[+-]?[IXYZ_]+|[+-]?([IXYZ]_?\d+[ *]*)+", re.I)
+_HEADING = re.compile(r"(remark|note|comment|description|name|label|id|index|#|no\.?)s?", re.I)
+
+
+def without_remarks(text: str) -> tuple[str, list[str]]:
+    """The text without a first or last column of remarks, names or row numbers, and notes.
+
+    A column goes if its heading says what it is, or if no cell in it could be mistyped data.
+    """
+    lines = text.split("\n")
+    filled = [i for i, line in enumerate(lines) if not re.match(r"\s*(#|//|%|$)", line)]
+    for delimiter in "\t;,":
+        if not any(delimiter in lines[i] for i in filled) or re.search(r"(?m)^\s*[\[({]", text):
+            continue
+        try:
+            table = {i: _cells(lines[i], delimiter) for i in filled}
+        except csv.Error:
+            continue
+        table = {i: cells for i, cells in table.items() if any(cells)}
+        header, numbered = _header(table)
+        rows = {i: cells for i, cells in table.items() if i > header and _has_data(cells)}
+        if not rows:
+            continue
+        width = max(map(len, rows.values()))
+        columns = [[(cells + [""] * width)[j] for cells in rows.values()] for j in range(width)]
+        headings = table.get(header, []) + [""] * width
+        is_remark = [_is_remark(*column) for column in zip(headings, columns, strict=False)]
+        is_remark[0] |= numbered and not headings[0]
+        data = [j for j in range(width) if not is_remark[j] and any(columns[j])]
+        if not data or not (numbered or any(is_remark)) or any(is_remark[data[0] : data[-1]]):
+            continue
+        if not all(_DATA.fullmatch(cell) or not cell for cell in columns[data[0]]):
+            continue
+        for i, cells in (rows | ({header: headings} if header >= 0 else {})).items():
+            kept = cells[data[0] : data[-1] + 1] if i != header or not numbered else []
+            lines[i] = ("\t" if delimiter != "," else ",").join(kept)
+        dropped = (j for j in range(width) if is_remark[j])
+        examples = ((j, headings[j] or max(columns[j])) for j in dropped)
+        notes = [f"Column {j + 1}, {shown(cell)}, was read as remarks." for j, cell in examples]
+        return "\n".join(lines), notes[:5]
+    return text, []
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    return [cell.strip() for cell in row]
+
+
+def _has_data(cells: list[str]) -> bool:
+    return any(map(_DATA.fullmatch, cells))
+
+
+def _header(table: dict[int, list[str]]) -> tuple[int, bool]:
+    """The line of the headings, or -1; and whether they are 0, 1, 2, …, as pandas writes them."""
+    for i, cells in list(table.items())[:20]:
+        counted = cells[1:] if not cells[0] else cells
+        if len(counted) > 3 and counted == [str(j) for j in range(len(counted))]:
+            return i, True
+        if len(cells) > 1 and any(map(_HEADING.fullmatch, cells)):
+            named = all(re.match(r"[^\W\d]|#|$", cell) for cell in cells)
+            if named and not any(re.fullmatch(r"[IXYZ_]{2,}", cell) for cell in cells):
+                return i, False
+        if _has_data(cells):
+            break
+    return -1, False
+
+
+def _is_remark(heading: str, cells: list[str]) -> bool:
+    def is_prose(cell: str) -> bool:
+        letters = re.findall(r"[^\W\d]", re.sub(r"^.*[=:]", "", cell) or cell)
+        others = sum(letter.upper() not in "IXYZ_" for letter in letters)
+        return others > 0.4 * len(letters) and not _DATA.fullmatch(cell) and cell.lower() != "o"
+
+    filled = [cell for cell in cells if cell]
+    return bool(_HEADING.fullmatch(heading)) or (bool(filled) and all(map(is_prose, filled)))
