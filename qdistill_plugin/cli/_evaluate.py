@@ -3,25 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import asdict
-from math import sqrt
 from typing import Annotated, Any
 
 import typer
 
 from qdistill_plugin._errors import InputError
+from qdistill_plugin.cli import _check, _output, _reports
 from qdistill_plugin.cli import _options as o
-from qdistill_plugin.cli import _output, _reports
 from qdistill_plugin.cli._export_options import ExportOptions
 from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._noise_options import NoiseOptions
 from qdistill_plugin.cli._reading_options import ReadingOptions
-from qdistill_plugin.evaluation._estimate import Estimate
-from qdistill_plugin.protocols._display import Row
+from qdistill_plugin.protocols._protocol import circuit_of
 from qdistill_plugin.protocols._result import Result, result_rows
+from qdistill_plugin.readers.two_party._warnings import reading_warnings
 from qdistill_plugin.stim._sampling import sample as sample_in_stim
 
-_AGREEMENT = 5.0
-"""In standard errors."""
+_SHOTS = 1_000_000
 _LISTED_SYNDROMES = 4096
 
 
@@ -36,9 +34,9 @@ def command(
     check: Annotated[bool, o.option("--check", help="Compare with sampling in Stim.")] = False,
     sample: Annotated[bool, o.option("--sample", help="Only sample; for any size.")] = False,
     shots: Annotated[
-        int, o.option(help="For sampling; a million by default.", metavar="S")
-    ] = 1_000_000,
-    seed: o.Seed = 0,
+        int | None, o.option(help="For sampling; a million by default.", metavar="S")
+    ] = None,
+    seed: Annotated[int | None, o.option(help="For sampling; 0 by default.", metavar="S")] = None,
     export: ExportOptions,
     as_json: o.Json = False,
 ) -> None:
@@ -46,15 +44,29 @@ def command(
     noise = noise_options.noise()
     if sample and (check or syndromes):
         raise InputError("--sample replaces the exact result: drop --check and --syndromes.")
-    protocol = o.accepting(reading.protocol(source), accept, noise)
+    opened = reading.opened(source)
+    given = [flag for flag, value in (("--shots", shots), ("--seed", seed)) if value is not None]
+    if given and not (check or sample):
+        opened = opened.noting(
+            f"{' and '.join(given)} had no effect: the result is exact. Add --check or --sample."
+        )
+    if accept is not None and circuit_of(opened.protocol, allow_twirls=True).has_rule:
+        opened = opened.noting(
+            "--accept replaces the file's own accepted syndromes and corrections."
+        )
+    shots, seed = _SHOTS if shots is None else shots, seed or 0
+    protocol = o.accepting(opened.protocol, accept, noise)
     record, listing = _reports.protocol_record(protocol), ""
     if sample:
         estimate = sample_in_stim(protocol, noise, shots=shots, seed=seed)
-        record, rows = record | asdict(estimate), _estimate_rows(estimate)
+        warnings = reading_warnings(opened.source, noise, None)
+        record |= asdict(estimate) | {"warnings": warnings}
+        rows = _check.estimate_rows(estimate) + [("Warning", text) for text in warnings]
     else:
         result = protocol.evaluate(noise)
-        record |= _reports.result_record(result) | {"warnings": result.warnings}
-        rows = result_rows(result) + [("Warning", text) for text in result.warnings]
+        warnings = reading_warnings(opened.source, noise, result) + result.warnings
+        record |= _reports.result_record(result) | {"warnings": warnings}
+        rows = result_rows(result) + [("Warning", text) for text in warnings]
         if syndromes:
             record["syndromes"] = _syndromes(result)
             cells = (
@@ -63,35 +75,14 @@ def command(
             )
             listing = _output.table(list(record["syndromes"][0]), cells)
         if check:
-            estimate = sample_in_stim(protocol, noise, shots=shots, seed=seed)
-            deviation = _deviation(result, estimate)
-            record["check"] = asdict(estimate) | {
-                "deviation": deviation,
-                "agrees": deviation < _AGREEMENT,
-            }
-            verdict = "agrees with" if deviation < _AGREEMENT else "DISAGREES with"
-            text = f"Stim {verdict} the exact result: {deviation:.1f} standard errors apart"
-            rows += [*_estimate_rows(estimate), ("Check", text)]
+            record["check"], more = _check.checked(
+                result, opened.source, accept is not None, shots, seed
+            )
+            rows += more
     text = _reports.facts_text(protocol, rows, export.write(protocol, noise))
     _output.report(as_json, record, _reports.circuit_text(protocol), text, listing)
     if check and not record["check"]["agrees"]:
         raise typer.Exit(1)
-
-
-def _estimate_rows(e: Estimate) -> list[Row]:
-    return [
-        ("Sampled fidelity", f"{e.fidelity:.6f} ± {e.fidelity_error:.6f}"),
-        ("Sampled success", f"{e.success_probability:.6f} ± {e.success_probability_error:.6f}"),
-        ("Shots", f"{e.shots:,}, of which {e.accepted_shots:,} accepted"),
-    ]
-
-
-def _deviation(result: Result, estimate: Estimate) -> float:
-    """The larger gap, in the standard errors that the exact figures imply."""
-    pairs = [(result.success_probability, estimate.success_probability, estimate.shots)]
-    if estimate.accepted_shots:
-        pairs.append((result.fidelity, estimate.fidelity, estimate.accepted_shots))
-    return max(abs(p - seen) * count / sqrt(count * p * (1 - p) + 1) for p, seen, count in pairs)
 
 
 def _syndromes(result: Result) -> list[dict[str, Any]]:

@@ -1,0 +1,106 @@
+"""qdistill evaluate --check: compares the exact figures with sampling in Stim."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict
+from math import sqrt
+from typing import Any
+
+import numpy as np
+
+from qdistill_plugin._errors import check_integer
+from qdistill_plugin.evaluation._estimate import Estimate, estimate_from_counts
+from qdistill_plugin.protocols._decoding import Rule
+from qdistill_plugin.protocols._display import Row
+from qdistill_plugin.protocols._result import Result, has_joint_fidelity
+from qdistill_plugin.readers.two_party._recovered import Recovered
+from qdistill_plugin.readers.two_party._sampling import BATCH, Batch, sample_own_circuit
+from qdistill_plugin.stim._sampling import observable_flips
+from qdistill_plugin.stim._sampling import sample as sample_in_stim
+
+AGREEMENT = 5.0
+"""In standard errors."""
+
+
+def checked(
+    result: Result, source: Recovered | None, has_new_rule: bool, shots: int, seed: int
+) -> tuple[dict[str, Any], list[Row]]:
+    """The JSON and the rows of the check.
+
+    A protocol that was read from a two-party circuit, `source`, is checked against that circuit.
+    With `has_new_rule`, the protocol's accepted syndromes replace the circuit's flags.
+    """
+    shots, seed = check_integer("shots", shots, 1), check_integer("seed", seed, 0, 2**64 - 1)
+    protocol, is_joint = result.protocol, has_joint_fidelity(result)
+    pair_counts: list[int] = []
+    if source is not None and has_new_rule and not source.is_gate_for_gate:
+        source = None  # the corrections are for the decoder's outputs, which the circuit lacks
+    if source is not None:
+        rule = protocol.accepted if has_new_rule else None
+        estimate, pair_counts = _counted(
+            sample_own_circuit(source, result.noise, shots, seed, rule)
+        )
+    elif is_joint:
+        estimate = sample_in_stim(protocol, result.noise, shots=shots, seed=seed)
+    else:
+        estimate, pair_counts = _counted(_sample_export(result, shots, seed))
+    gaps = [_gap(result.success_probability, estimate.success_probability, shots)]
+    if count := estimate.accepted_shots:
+        exact = [result.fidelity] if is_joint else result.pair_fidelities.tolist()
+        seen = [estimate.fidelity] if is_joint else [good / count for good in pair_counts]
+        gaps += [_gap(p, q, count) for p, q in zip(exact, seen, strict=True)]
+    agrees = max(gaps) < AGREEMENT
+    what = "Stim" if source is None else "Stim, running the file's own circuit,"
+    text = f"{what} {'agrees' if agrees else 'DISAGREES'} with the exact result"
+    text += f"{'' if is_joint else ' for each pair'}: {max(gaps):.1f} standard errors apart"
+    if not count:
+        text += "; no shot was accepted, so only the success was compared"
+    elif not agrees and source is not None and source.difference:
+        text += "; its gates are not those shown, so the sampled figures are the file's"
+    record = asdict(estimate) | {
+        "deviation": max(gaps),
+        "agrees": agrees,
+        "circuit": "export" if source is None else "file",
+    }
+    return record, [*estimate_rows(estimate), ("Check", text)]
+
+
+def estimate_rows(e: Estimate) -> list[Row]:
+    """The sampled figures."""
+    return [
+        ("Sampled fidelity", f"{e.fidelity:.6f} ± {e.fidelity_error:.6f}"),
+        ("Sampled success", f"{e.success_probability:.6f} ± {e.success_probability_error:.6f}"),
+        ("Shots", f"{e.shots:,}, of which {e.accepted_shots:,} accepted"),
+    ]
+
+
+def _gap(exact: float, seen: float, count: int) -> float:
+    """In the standard errors that the exact figure implies."""
+    return abs(exact - seen) * count / sqrt(count * exact * (1 - exact) + 1)
+
+
+def _counted(batches: Iterable[Batch]) -> tuple[Estimate, list[int]]:
+    """The estimate, and for each kept pair the accepted shots in which it has no error."""
+    shots = accepted = good = 0
+    pair_counts: Any = 0
+    for keep, wrong in batches:
+        right = ~wrong[:, keep]
+        shots, accepted = shots + len(keep), accepted + int(keep.sum())
+        good, pair_counts = good + int(right.all(axis=0).sum()), pair_counts + right.sum(axis=1)
+    return estimate_from_counts(shots, accepted, good), pair_counts.tolist()
+
+
+def _sample_export(result: Result, shots: int, seed: int) -> Iterator[Batch]:
+    protocol = result.protocol
+    sampler, rule = (
+        protocol.to_stim(result.noise).compile_detector_sampler(seed=seed),
+        Rule(protocol),
+    )
+    for start in range(0, shots, BATCH):
+        size = min(BATCH, shots - start)
+        syndromes, flips = sampler.sample(size, separate_observables=True, bit_packed=True)
+        keep, corrections = rule.apply(syndromes)
+        left = flips ^ observable_flips(corrections)
+        errors = np.unpackbits(left, axis=1, count=2 * protocol.k, bitorder="little")
+        yield keep, (errors[:, ::2] | errors[:, 1::2]).T > 0
