@@ -32,10 +32,12 @@ def stim_text(protocol: Protocol, noise: Noise | None) -> str:
 
 
 def qasm_text(protocol: Protocol, circuit: QuantumCircuit) -> str:
-    """OpenQASM 3."""
+    """OpenQASM 3 that Qiskit can load again."""
     from qiskit import qasm3
 
-    return _with_record(qasm3.dumps(circuit), "//", protocol)
+    from qdistill_plugin.qiskit._corrections import with_plain_conditions
+
+    return _with_record(qasm3.dumps(with_plain_conditions(circuit)), "//", protocol)
 
 
 def qpy_bytes(circuits: list[QuantumCircuit]) -> bytes:
@@ -63,7 +65,8 @@ def circuits_of_qpy(content: bytes) -> list[Any]:
 
 def with_metadata(protocol: Protocol, circuit: QuantumCircuit) -> QuantumCircuit:
     """Puts the record in the circuit's metadata."""
-    circuit.metadata["qdistill"] = to_record(protocol) | {"export": _circuit_digest(circuit)}
+    digests = {"export": _circuit_digest(circuit), "branches": digest(_branches(circuit))}
+    circuit.metadata["qdistill"] = to_record(protocol) | digests
     return circuit
 
 
@@ -76,7 +79,12 @@ def protocol_in_text(text: str) -> Protocol | None:
 def protocol_in_circuit(circuit: QuantumCircuit) -> Protocol | None:
     """The protocol of an unedited QPY export."""
     record = circuit.metadata.get("qdistill")
-    return _if_unedited(record, _circuit_digest(circuit)) if isinstance(record, Mapping) else None
+    if not isinstance(record, Mapping):
+        return None
+    protocol = _if_unedited(record, _circuit_digest(circuit))
+    # The first files of version 1 have no hash of what is inside their control flow.
+    is_same = protocol and record.get("branches") in (None, digest(_branches(circuit)))
+    return protocol if is_same else None
 
 
 def _with_record(body: str, comment: str, protocol: Protocol) -> str:
@@ -101,3 +109,39 @@ def _circuit_digest(circuit: QuantumCircuit) -> str:
             for bits in [[circuit.find_bit(bit).index for bit in (*step.qubits, *step.clbits)]]
         ]
     )
+
+
+def _branches(circuit: QuantumCircuit, places: Mapping[Any, int] | None = None) -> list[Any]:
+    """The conditions, assignments and bodies of control flow, with the outermost bit numbers."""
+    is_inner = places is not None
+    if places is None:
+        places = {bit: i for bits in (circuit.qubits, circuit.clbits) for i, bit in enumerate(bits)}
+    found: list[Any] = []
+    for step in circuit.data:
+        bits = [places[bit] for bit in (*step.qubits, *step.clbits)]
+        if step.is_control_flow():
+            bodies = [
+                _branches(block, dict(zip((*block.qubits, *block.clbits), bits, strict=True)))
+                for block in step.operation.blocks
+            ]
+            found.append(
+                [step.name, _shape(getattr(step.operation, "condition", None), places), bodies]
+            )
+        elif step.name == "store":
+            found.append(_shape((step.operation.lvalue, step.operation.rvalue), places))
+        elif is_inner:
+            found.append([step.name, bits])
+    return found
+
+
+def _shape(node: Any, places: Mapping[Any, int]) -> Any:
+    """A classical expression or condition as JSON values, the same after a trip through QPY."""
+    if isinstance(node, tuple):
+        return [_shape(part, places) for part in node]
+    if isinstance(node, int):
+        return int(node)
+    if isinstance(name := getattr(node, "name", None), str):
+        return name
+    parts = ("op", "left", "right", "operand", "target", "index", "var", "value")
+    found = [_shape(getattr(node, part), places) for part in parts if hasattr(node, part)]
+    return found or places.get(node)
