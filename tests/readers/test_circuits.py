@@ -8,6 +8,7 @@ import qdistill_plugin as qd
 from qdistill_plugin.evaluation._noise import changed_noise
 from qdistill_plugin.files._exports import qpy_bytes
 from tests import helpers
+from tests.readers.disguises import PLACES
 
 QASM3 = 'OPENQASM 3.0;\ninclude "stdgates.inc";\n'
 FOUR = QASM3 + "qubit[4] q;\nbit[3] c;\n"
@@ -18,11 +19,6 @@ SIX = QASM3 + (
     "cx alice[0], alice[1]; cx alice[0], alice[2]; cx bob[0], bob[1]; cx bob[0], bob[2];\n"
     "a = measure alice[1:2];\nb = measure bob[1:2];\n"
 )
-PLACES = {
-    "blocks": lambda i, n: (i, n + i),
-    "interleaved": lambda i, n: (2 * i, 2 * i + 1),
-    "outside-in": lambda i, n: (i, 2 * n - 1 - i),
-}
 
 
 def laid_out(protocol, layout, order, prepare):
@@ -124,12 +120,11 @@ def test_a_flag_stored_in_qiskit_and_exported():
     circuit = qd.named("double-selection").to_qiskit()
     a, b = circuit.cregs
     circuit.add_register(flag := ClassicalRegister(1, "flag"))
-    wrong = circuit.copy()
+    partial = circuit.copy()
     circuit.store(flag[0], expr.bit_or(expr.bit_xor(a[0], b[0]), expr.bit_xor(a[1], b[1])))
     assert qd.parse(circuit) == qd.parse(qasm3.dumps(circuit)) == qd.named("double-selection")
-    wrong.store(flag[0], expr.bit_xor(a[0], b[0]))
-    with pytest.raises(qd.InputError, match=r"misses a failure of \(alice\[2\], bob\[2\]\)"):
-        qd.parse(wrong)
+    partial.store(flag[0], expr.bit_xor(a[0], b[0]))
+    assert set(qd.parse(partial).accepted) == {0, 2}
 
 
 def test_a_measured_kept_pair_is_told_by_the_flag_or_the_option():
@@ -151,9 +146,12 @@ def test_one_partys_circuit_is_read_with_k():
         (GOOD.replace("q[2], q[3]", "q[3], q[2]"), r"not the conjugate.*`cx q\[3\], q\[2\]`"),
         (GOOD.replace("c[0] =", "h q[1];\nc[0] ="), r"not the conjugate.*`h q\[1\]`"),
         (GOOD + "c[2] = c[0] | c[1];", r"`c\[2\] = c\[0\] \| c\[1\]` is not the parity"),
-        (GOOD + "c[2] = c[0] + c[1];", "'\\+'"),
-        (GOOD + "h q[1];", r"`h q\[1\]` uses q\[1\] after"),
-        (GOOD + "if (c[0]) x q[0];", "control flow"),
+        (GOOD + "c[2] = c[0] - c[1];", "'-'"),
+        (GOOD + "if (c[0]) x q[0];", r"`if \(c\[0\]\) x q\[0\]`.*perfect pairs come out mixed"),
+        (GOOD + "if (c[0]) { h q[0]; h q[2]; }", r"`if \(c\[0\]\)` is control flow"),
+        (GOOD + "while (c[0] != c[1]) { reset q; }", "control flow.*one attempt"),
+        (GOOD + "c[2] = c[0] & c[1];", "pass with probability 0.5"),
+        (GOOD + "h q[0];", r"`h q\[0\]`.*probability 1 and then have fidelity 0.5"),
         (GOOD + "rz(0.3) q[0];", r"`rz\(0.3\) q\[0\]` is not a Clifford"),
         (GOOD + "ccx q[0], q[1], q[2];", "ccx"),
         (GOOD + "reset q[0];", "discards"),
@@ -163,7 +161,7 @@ def test_one_partys_circuit_is_read_with_k():
         (GOOD.replace("cx q[0],", "cx q[0] q"), "line 5"),
         (FOUR.replace("qubit[4]", "qubit[4000000000]"), "limit"),
         (FOUR.replace("qubit[4]", "qubit[500*500*500]"), "limit"),
-        (FOUR.replace("qubit[4]", "qubit[5]"), "5 qubits"),
+        (GOOD.replace("qubit[4]", "qubit[5]") + "h q[4];", "5 qubits"),
         ("CX 0 1 2 3\nM 1 3\nCX rec[-1] 0", "rec"),
         ("CX 0 1 2 3\nMPP Z1*Z3", "pair"),
     ],
@@ -171,11 +169,6 @@ def test_one_partys_circuit_is_read_with_k():
 def test_mistakes_are_explained_at_the_instruction(text, message):
     with pytest.raises(qd.InputError, match=message):
         qd.parse(text, layout="blocks")
-
-
-def test_flags_that_miss_a_double_failure_are_refused():
-    with pytest.raises(qd.InputError, match=r"misses a failure of \(alice\[1\], bob\[1\]\) and"):
-        qd.parse(SIX + "f = a[0] ^ b[0] ^ a[1] ^ b[1];")
 
 
 def test_an_unclear_layout_is_asked_for():

@@ -114,7 +114,7 @@ def test_anything_unclear_is_refused_with_its_cause(text, message):
 
 
 def mutated(text, rng):
-    data = bytearray(text.encode())
+    data = bytearray(text if isinstance(text, bytes) else text.encode())
     for _ in range(rng.randint(1, 4)):
         start = rng.randrange(len(data) + 1)
         source = rng.randrange(len(data) + 1)
