@@ -34,28 +34,33 @@ def checked(
     shots, seed = check_integer("shots", shots, 1), check_integer("seed", seed, 0, 2**64 - 1)
     protocol, is_joint = result.protocol, has_joint_fidelity(result)
     pair_counts: list[int] = []
-    if source is not None and has_new_rule and not source.is_gate_for_gate:
-        source = None  # the corrections are for the decoder's outputs, which the circuit lacks
+    is_timed = result.noise.pair_rate is not None
+    # A file has no times, and the corrections for a rebuilt decoder do not fit the file's outputs.
+    is_replaced = source and (is_timed or (has_new_rule and not source.is_gate_for_gate))
+    source = None if is_replaced else source
     if source is not None:
         rule = protocol.accepted if has_new_rule else None
         estimate, pair_counts = _counted(
             sample_own_circuit(source, result.noise, shots, seed, rule)
         )
-    elif is_joint:
+    elif is_joint or is_timed:
         estimate = sample_in_stim(protocol, result.noise, shots=shots, seed=seed)
     else:
         estimate, pair_counts = _counted(_sample_export(result, shots, seed))
     gaps = [_gap(result.success_probability, estimate.success_probability, shots)]
-    if count := estimate.accepted_shots:
+    if is_compared := (count := estimate.accepted_shots) and (is_joint or pair_counts):
         exact = [result.fidelity] if is_joint else result.pair_fidelities.tolist()
         seen = [estimate.fidelity] if is_joint else [good / count for good in pair_counts]
         gaps += [_gap(p, q, count) for p, q in zip(exact, seen, strict=True)]
     agrees = max(gaps) < AGREEMENT
     what = "Stim" if source is None else "Stim, running the file's own circuit,"
     text = f"{what} {'agrees' if agrees else 'DISAGREES'} with the exact result"
-    text += f"{'' if is_joint else ' for each pair'}: {max(gaps):.1f} standard errors apart"
-    if not count:
-        text += "; no shot was accepted, so only the success was compared"
+    what_of = " for each pair" if is_compared and not is_joint else ""
+    text += f"{what_of}: {max(gaps):.1f} standard errors apart"
+    if is_replaced:
+        text += "; with these options it ran the circuit shown, not the file's"
+    if not is_compared:
+        text += "; only the success could be compared"
     elif not agrees and source is not None and source.difference:
         text += "; its gates are not those shown, so the sampled figures are the file's"
     record = asdict(estimate) | {

@@ -74,7 +74,10 @@ def code_of_arrays(arrays: Mapping[str, Any], css: bool, entry: int | None) -> F
     if getattr(first, "ndim", 0) == 3 and len(first) == 2 and css:
         blocks = [Block(binary_matrix(half)) for half in first]
     else:
-        blocks = [Block(binary_matrix(arrays[n], f"The array {n!r:.40}"), n) for n in chosen]
+        blocks = [
+            Block(binary_matrix(arrays[n], f"The array {n!r:.40}" if n else "The matrix"), n)
+            for n in chosen
+        ]
     code, more = code_of_blocks(blocks, css)
     return code, more + notes
 

@@ -75,6 +75,8 @@ def check_shape(shape: tuple[int, ...], name: str = "The matrix") -> None:
 def symplectic_code(rows: Matrix) -> StabilizerCode:
     """The code of the rows [X | Z]."""
     n, odd = divmod(rows.shape[1], 2)
+    if not rows.size:
+        raise InputError("The matrix is empty: give at least one check.")
     if odd:
         raise InputError(
             f"The rows have {rows.shape[1]} entries. Every row needs the same even number, X part "

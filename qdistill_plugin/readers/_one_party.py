@@ -14,6 +14,7 @@ from qdistill_plugin.protocols._protocol import Protocol, protocol_of
 from qdistill_plugin.readers.program._program import (
     SWAP_GATES,
     TO_Z,
+    Correction,
     Mark,
     Measure,
     Program,
@@ -22,6 +23,8 @@ from qdistill_plugin.readers.program._program import (
     Unitary,
     listed,
 )
+
+_COMPARED = "one party's results are compared with the other's"
 
 
 def protocol_of_unitary(
@@ -75,6 +78,30 @@ def protocol_of_unitary(
     return protocol_of(circuit, notes=notes + program.notes())
 
 
+def on_both_sides(program: Program) -> Program:
+    """A party's gates and measurements, for Alice on the first qubits and for Bob on as many more.
+
+    Alice's gates are not conjugated, as that changes only Paulis.
+    """
+    size = len(program.qubit_names)
+    both = Program(
+        [f"{party}'s {name}" for party in ("Alice", "Bob") for name in program.qubit_names]
+    )
+    for step in program.operations:
+        if isinstance(step, Reset | Correction):
+            raise InputError(
+                f"`{step.text}` cannot be part of one party's circuit. Give gates and measurements "
+                "alone, or both parties without k."
+            )
+        for shift in (0, size) if not isinstance(step, Mark) else ():
+            own = step._replace(result=both.logic.variable()) if isinstance(step, Measure) else step
+            both.add(own._replace(qubits=tuple(qubit + shift for qubit in step.qubits)))
+    both.remarks = ["The circuit is taken as one party's, and is run by both.", *program.notes()]
+    for flag in (*program.flags, *program.observables):
+        both.skip(_COMPARED, flag.text)
+    return both
+
+
 def inverted(circuit: Circuit) -> Circuit:
     """The circuit with U replaced by its inverse. Each basic gate's inverse is its conjugate."""
     return replace(circuit, gates=tuple(gate.conjugate() for gate in reversed(circuit.gates)))
@@ -116,7 +143,7 @@ def _gates_of(program: Program, inverse: bool) -> tuple[list[Gate], dict[int, st
     if measured:
         notes.append("The circuit is taken as one party's, and its unmeasured qubits as kept.")
     for flag in (*program.flags, *program.observables):
-        program.skip("one party's results are compared with the other's", flag.text)
+        program.skip(_COMPARED, flag.text)
     if program.guards:
         raise InputError(f"`{program.guards[0].text}` is control flow, and U is a fixed circuit.")
     return gates, measured, notes

@@ -22,13 +22,14 @@ from qdistill_plugin.readers import _codes, _numpy
 from qdistill_plugin.readers._code_objects import code_of_arrays, code_of_object
 from qdistill_plugin.readers._decoders import decoder_gates
 from qdistill_plugin.readers._matrices import not_two_halves
-from qdistill_plugin.readers._one_party import inverted, protocol_of_unitary
+from qdistill_plugin.readers._one_party import inverted, on_both_sides, protocol_of_unitary
 from qdistill_plugin.readers._stim import read_stim
-from qdistill_plugin.readers.program._program import Program
+from qdistill_plugin.readers.program._program import Measure, Program
 from qdistill_plugin.readers.two_party._layout import by_register_names
 from qdistill_plugin.readers.two_party._notes import ENCODER_NOTE
 from qdistill_plugin.readers.two_party._recover import recover
 from qdistill_plugin.readers.two_party._recovered import Recovered
+from qdistill_plugin.readers.two_party._wires import joins
 
 _QASM = re.compile(r"^[ \t]*(OPENQASM\s|include\s*\"|qreg\s|qubit\s*\[|qubit\s+\w+\s*;)", re.M)
 _JOINING_NAMES = "|".join(
@@ -123,6 +124,8 @@ class Reading:
             return self._of_program(read_stim(as_stim_circuit(source)))
         if isinstance(source, getattr(sys.modules.get("qiskit"), "QuantumCircuit", ())):
             return self._of_qiskit(source)
+        if isinstance(source, getattr(sys.modules.get("qiskit.quantum_info"), "Clifford", ())):
+            return self._of_qiskit(source.to_circuit())
         if isinstance(source, CodeGraph):
             return self._of_code(source, [])
         if found := code_of_object(source, self.css, self.entry):
@@ -152,11 +155,14 @@ class Reading:
                     raise
             else:
                 return self._complete(opened, "a circuit", *used)
+        if any(isinstance(step, Measure) and joins(step) for step in program.operations):
+            opened = self._two_parties(on_both_sides(program), "blocks")
+            return self._complete(opened, "a circuit", *used)
         protocol = protocol_of_unitary(program, self.k, self.kept, self.inverse)
         return self._complete(Opened(protocol), "a circuit", *used)
 
-    def _two_parties(self, program: Program) -> Opened:
-        source = recover(program, self.layout, self.kept)
+    def _two_parties(self, program: Program, layout: str | None = None) -> Opened:
+        source = recover(program, layout or self.layout, self.kept)
         if not self.inverse:
             return Opened(source.protocol, source)
         circuit = circuit_of(source.protocol)

@@ -97,3 +97,11 @@ def test_sampling_options_without_sampling_are_noted(cli):
     notes = cli("evaluate dejmps --fidelity 0.9 --shots 10 --seed 0 --json")["notes"]
     assert "--shots and --seed had no effect" in notes[-1]
     assert not cli("evaluate dejmps --fidelity 0.9 --shots 10 --check --json")["notes"]
+
+
+def test_in_time_the_check_says_that_it_runs_the_protocol():
+    opened = Reading().of_files({"": SIX.encode()}, "")
+    result = opened.protocol.evaluate(qd.Noise(0.9, pair_rate=100, t2=0.5))
+    record, rows = checked(result, opened.source, False, 20_000, 0)
+    assert (record["agrees"], record["circuit"]) == (True, "export")
+    assert "not the file's" in rows[-1][1]

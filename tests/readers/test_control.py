@@ -5,6 +5,7 @@ from qiskit import qasm3, qpy
 from qiskit_aer import AerSimulator
 
 import qdistill_plugin as qd
+from qdistill_plugin.files import _exports
 from tests import helpers
 from tests.readers.test_circuits import GOOD, QASM3, SIX
 
@@ -139,23 +140,15 @@ def test_an_edit_inside_control_flow_is_noticed(tmp_path):
     assert dict(qd.parse(circuit).accepted) == {0: "I", 3: "Z"}
 
 
-def test_the_record_survives_loops(tmp_path):
-    from qiskit.circuit.classical import expr
-
-    from qdistill_plugin.files import _exports
-
-    protocol = qd.named("dejmps")
-    circuit = protocol.to_qiskit(prepare=True)
-    alice, bob = circuit.cregs
-    with circuit.while_loop(expr.not_equal(alice[0], bob[0])):
-        circuit.reset(circuit.qubits)
-        with circuit.while_loop((alice, 1)):
-            circuit.measure(1, 0)
+def test_the_record_survives_loops():
+    protocol = qd.named("dejmps-2")
+    circuit = protocol.to_qiskit(prepare=True, retries=True)
     text = _exports.qasm_text(protocol, circuit)
     saved = _exports.qpy_bytes([_exports.with_metadata(protocol, circuit)])
     assert qd.parse(text) == qd.parse(saved) == protocol
-    with pytest.raises(qd.InputError, match="one attempt"):
-        qd.parse(text.replace("reset alice[0];", ""))
+    for source in (text.replace("h alice[0];", ""), protocol.to_qiskit(retries=True)):
+        with pytest.raises(qd.InputError, match="one attempt"):
+            qd.parse(source)
 
 
 def test_a_flag_on_a_spare_qubit():
@@ -167,3 +160,24 @@ def test_a_flag_on_a_spare_qubit():
     )
     text += "".join(f"if (c == {a | (a ^ 3) << 2}) x spare[0];" for a in range(4))
     assert dict(qd.parse(text + "measure spare -> f;").accepted) == BUT_BOTH
+
+
+@pytest.mark.parametrize(
+    "logic",
+    [
+        "if (c[0]) { if (c[1]) { BODY } } else { if (!c[1]) { BODY } }",
+        "if (c[0:1] == 0) { BODY } if (c[0:1] == 3) { BODY }",
+    ],
+)
+def test_equal_branches_are_one(logic):
+    score = "cx q[0], q[2]; h q[0]; d[0] = measure q[0]; d[1] = measure q[2];"
+    again = "reset q[1]; reset q[3]; cx q[0], q[1]; cx q[2], q[3]; d = measure q[{1, 3}];"
+    head, flag = GOOD + "bit[2] d;", "c[2] = (c[0] ^ c[1]) | (d[0] ^ d[1]);"
+    assert qd.parse(head + logic.replace("BODY", score), layout="blocks") == qd.named("bbpssw")
+    twice = qd.parse(head + logic.replace("BODY", again) + flag, layout="blocks")
+    assert twice == qd.Protocol("CX 0 1 0 2", 3, 1)
+    unequal = logic.replace("BODY", "h q[0]; h q[2];", 1).replace("BODY", "s q[0]; s q[2];")
+    overlapping = "if (c[0] == c[1]) { h q[0]; h q[2]; } if (c[0]) { h q[0]; h q[2]; }"
+    for text in (unequal, overlapping):
+        with pytest.raises(qd.InputError, match="control flow"):
+            qd.parse(head + text, layout="blocks")

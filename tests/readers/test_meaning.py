@@ -269,3 +269,8 @@ def test_registers_pair_up_by_their_names_in_any_order():
 
 def test_a_reset_at_the_start_is_said_to_be_a_fresh_pair():
     assert "fresh pair" in assert_reads_as("R 1 3\n" + CHECK, BBPSSW, layout="blocks")
+
+
+def test_one_partys_stabilizer_measurements():
+    assert qd.parse("MPP X0*X1*X2*X3 Z0*Z1*Z2*Z3\nDETECTOR rec[-1]", k=2).code.distance == 2
+    assert_reads_as("SQRT_X 0 1\nMZZ 0 1", DEJMPS, k=1)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from qdistill_plugin._errors import InputError
 from qdistill_plugin.circuits._gates import MAX_GATES
 from qdistill_plugin.qiskit._cliffords import Matrix, single_qubit_gates
+from qdistill_plugin.readers.program._guards import Guards
 from qdistill_plugin.readers.program._logic import Bit
 from qdistill_plugin.readers.program._program import (
     INERT,
@@ -47,9 +48,7 @@ class Builder:
     """Classical bits are cells, named by any hashable, that hold a `Bit` and start at 0.
 
     Under a condition that depends on results, Paulis become corrections and assignments become
-    choices. Anything else can be part of one fixed circuit only if the condition has the same
-    value in every successful run. It is taken to have its value when all results are 0, and that
-    becomes a guard, which is checked once success is known.
+    choices. Anything else is left to `Guards`, whose demands are checked once success is known.
     """
 
     def __init__(self, program: Program) -> None:
@@ -63,7 +62,7 @@ class Builder:
         self._reads: list[Hashable] = []
         self._branches = [_Branch("", 1, ())]
         self._waiting: list[tuple[str, tuple[int, ...], MatrixGate]] = []
-        self._guards: dict[Bit, str] = {}
+        self._guards = Guards(self.logic)
         self._work = self._instructions = 0
 
     @property
@@ -134,7 +133,7 @@ class Builder:
         self.spend()
         if self.condition != 1 and len(qubits) == 1:
             self._waiting.append((text, qubits, gate))
-        elif self._runs():
+        elif self._runs(qubits, gate.gates or gate.matrix.tobytes()):
             self._rotations.apply(text, qubits, gate)
 
     def measure(
@@ -142,10 +141,13 @@ class Builder:
     ) -> Bit:
         """A measurement, and its result for `keep_result`."""
         self.spend()
-        if not self._runs():
-            return 0
-        self._rotations.settle(qubits, measuring=paulis == "Z")
-        self.program.add(Measure(text, qubits, paulis, result := self.logic.variable()))
+        runs = self._runs(qubits, paulis)
+        result = (
+            self.logic.variable() if self.condition == 1 else self._guards.result(self.condition)
+        )
+        if runs:
+            self._rotations.settle(qubits, measuring=paulis == "Z")
+            self.program.add(Measure(text, qubits, paulis, result))
         return result ^ negated
 
     def keep_result(self, text: str, cell: Hashable, result: Bit) -> None:
@@ -158,7 +160,7 @@ class Builder:
     def reset(self, text: str, qubit: int) -> None:
         """A reset to |0⟩."""
         self.spend()
-        if self._runs():
+        if self._runs(qubit):
             self._rotations.settle([qubit], measuring=True)
             self.program.add(Reset(text, (qubit,)))
 
@@ -190,7 +192,7 @@ class Builder:
             Flag(text, self._cells[cell], tuple(controls))
             for cell, (text, controls) in self._flags.items()
         ]
-        self.program.guards += [Flag(text, bit) for bit, text in self._guards.items()]
+        self.program.guards += self._guards.all()
         return self.program
 
     def _store(self, text: str, cell: Hashable, bit: Bit) -> None:
@@ -202,14 +204,13 @@ class Builder:
             )
         self._cells[cell] = self.logic.choose(self.condition, bit, self._cells.get(cell, 0))
 
-    def _runs(self) -> bool:
+    def _runs(self, *instruction: Hashable) -> bool:
         """Whether an instruction that is no correction is part of the fixed circuit."""
         if self.condition == 1:
+            self._guards.close()
             return True
         self._flush()
-        runs = self.logic.at_zero(self.condition)
-        self._guards.setdefault(self.condition ^ runs ^ 1, self._branches[-1].text)
-        return bool(runs)
+        return self._guards.runs(self._branches[-1].text, self.condition, instruction)
 
     def _flush(self) -> None:
         """Emits the single-qubit gates of the present branch."""
@@ -221,9 +222,10 @@ class Builder:
         branch = self._branches[-1]
         for qubits, (text, matrix) in products.items():
             if (word := single_qubit_gates(matrix)) not in _PAULI_WORDS:
-                if self._runs():
+                if self._runs(qubits, word or matrix.tobytes()):
                     self._rotations.apply(text, qubits, MatrixGate.of(matrix))
             elif word:
+                self._guards.close()
                 self._rotations.settle(qubits)
                 whole = f"{branch.text} {text}"
                 self.program.add(Correction(whole, qubits, word[0], branch.condition))

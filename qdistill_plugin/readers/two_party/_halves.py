@@ -100,7 +100,7 @@ def delivered(parts: Parts) -> str:
     state.do(to_circuit(gates))
     checks = [(a, b) for a, b in parts.pairs if a in bases and b in bases]
     kept = [(a, b) for a, b in parts.pairs if a not in bases and b not in bases]
-    if not kept or len(checks) + len(kept) < len(parts.pairs):
+    if not kept or not checks or len(checks) + len(kept) < len(parts.pairs):
         return ""
     chances = [1.0, 1.0]
     products = [(0, f"{bases[a]}{a}*{bases[b]}{b}") for a, b in checks]

@@ -20,7 +20,7 @@ from qdistill_plugin.readers.two_party._layout import (
 from qdistill_plugin.readers.two_party._parts import Parts, cut
 from qdistill_plugin.readers.two_party._recovered import Recovered, recovered
 from qdistill_plugin.readers.two_party._routing import without_routing
-from qdistill_plugin.readers.two_party._wires import Wiring, unroll
+from qdistill_plugin.readers.two_party._wires import Wiring, joins, unroll
 
 
 def recover(program: Program, layout: str | None, kept: Sequence[int] | None) -> Recovered:
@@ -70,7 +70,7 @@ def _recover(
 
 def _check_pairs(program: Program, wiring: Wiring, pairing: Pairing, parts: Parts) -> None:
     """Refuses what the layout or the register names rule out."""
-    working = {wire for step in parts.local if not isinstance(step, Swap) for wire in step.qubits}
+    working = {wire for step in parts.local if joins(step) for wire in step.qubits}
     for a, b in pairing.unprepared:
         if working & {a, b} and not is_named_helper(program, wiring.starts[a][1]):
             raise InputError(

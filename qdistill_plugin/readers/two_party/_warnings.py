@@ -17,7 +17,7 @@ def reading_warnings(source: Recovered | None, noise: Noise, result: Result | No
     if source.difference and not has_perfect_operations(noise):
         found.append(
             "The errors of operations are those of the circuit shown, which differs from the "
-            "file's; see the notes. --check samples the file's own."
+            "file's; see the notes."
         )
     count = len(noise.pairs) if noise.pairs[1:] else 1 + max(source.numbers)
     rows = list(noise.pairs * (count // len(noise.pairs)))
