@@ -38,7 +38,9 @@ def without_remarks(text: str) -> tuple[str, list[str]]:
         data = [j for j in range(width) if not is_remark[j] and any(columns[j])]
         if not data or not (numbered or any(is_remark)) or any(is_remark[data[0] : data[-1]]):
             continue
-        if not all(_DATA.fullmatch(cell) or not cell for cell in columns[data[0]]):
+        cells = [cell for j in data for cell in columns[j] if cell]
+        is_list = header < 0 and len(rows) == 1 and not all(cell[0] in "01" for cell in cells)
+        if is_list or not all(map(_DATA.fullmatch, cells)):
             continue
         for i, cells in (rows | ({header: headings} if header >= 0 else {})).items():
             kept = cells[data[0] : data[-1] + 1] if i != header or not numbered else []

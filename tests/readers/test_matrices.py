@@ -221,6 +221,7 @@ def zipped(name, content):
         (alist(ROWS).replace("1 2 6 7", "1 2 6 8"), "disagree"),
         ("1,1,0,0,0,1,1,0\n0,0,0,1,1,1,0,l", "Line 2"),
         ("XYZI,ZZIQ", "Line 1"),
+        ("X0Y1Z2, some words", "Line 1"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 20 else "",
 )
