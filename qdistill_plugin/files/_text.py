@@ -64,7 +64,11 @@ def decode(content: bytes) -> str:
 
 
 def as_typed(text: str) -> str:
-    """Undoes a word processor's dashes, quotes, subscripts and special spaces."""
+    """Undoes a word processor's dashes, quotes, subscripts and special spaces.
+
+    It also removes a terminal's colour codes.
+    """
+    text = re.sub("\x1b\\[[0-9;]*m", "", text)
     return unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
 
 

@@ -39,7 +39,7 @@ def parse_code(
     text = _check_matrix.one_row_a_line(text)
     lines, raw = _within_limits(text), text.split("\n")
     texts = [line.text for line in lines]
-    shortest = 2 if css or any(map(label_of, raw)) else 4
+    shortest = 2 if css or any(map(label_of, set(raw))) else 4
     is_edge = [_graphs.is_edges(line) and (shortest > 2 or k is not None) for line in texts]
     rows = sum(
         not edge and _check_matrix.is_row(line, shortest)

@@ -26,11 +26,11 @@ def lines_of(text: str) -> list[Line]:
     if cell := re.search(r"#(N/A|REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!)", text):
         number = 1 + text.count("\n", 0, cell.start())
         raise InputError(f"Line {number} holds the spreadsheet error {cell[0]}: correct that cell.")
-    stripped = (re.split(r"#|//|%", line, maxsplit=1)[0].strip() for line in text.split("\n"))
+    stripped = map(str.strip, re.sub(r"(#|//|%).*", "", text).split("\n"))
     return [
         Line(number, re.sub(r"\s\s+", lambda run: "\t" if "\t" in run[0] else " ", line))
         for number, line in enumerate(stripped, 1)
-        if re.search(r"\w", line)
+        if line and re.search(r"\w", line)
     ]
 
 

@@ -148,11 +148,12 @@ def _commute(hx: Matrix, hz: Matrix) -> bool:
 def _labelled(blocks: list[Block], css: bool) -> tuple[StabilizerCode, str]:
     hx, hz = (_stacked([block for block in blocks if block.label == label]) for label in "xz")
     n, are_parts = hx.shape[1] // 2, all(re.search("part|half", b.name, re.I) for b in blocks)
+    are_checks = any(re.search("check|type|stab|gener", block.name, re.I) for block in blocks)
     if not css and hx.size and hz.size:
         if hx.shape[1] == 2 * n and not hx[:, n:].any() and not hz[:, :n].any():
             note = f"The X checks and the Z checks were read as rows [X | Z] on {n} qubits. {_HINT}"
             return symplectic_code(np.vstack([hx, hz])), note
-        if hx.shape == hz.shape and (are_parts or not _commute(hx, hz)):
+        if hx.shape == hz.shape and (are_parts or not (are_checks or _commute(hx, hz))):
             with suppress(InputError):
                 note = "The two matrices were read as the X part and the Z part of the same rows."
                 return symplectic_code(np.hstack([hx, hz])), f"{note} For Hx and Hz, give --css."

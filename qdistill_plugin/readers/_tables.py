@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import csv
 import re
+from itertools import zip_longest
 
 from qdistill_plugin.files._text import shown
 
-_DATA = re.compile(r"[01]([.,]0*(e[+-]?0+)?)?|[+-]?[IXYZ_]+|[+-]?([IXYZ]_?\d+[ *]*)+", re.I)
+_DATA = re.compile(r"[01]([.,]0*)?(e[+-]?0+)?|[+-]?[IXYZ_]+|[+-]?([IXYZ]_?\d+[ *]*)+", re.I)
+_QUOTED_LINES = re.compile(r'(?<=[,;\t])"[^\W\d][^"]{0,2000}+"(?=[,;\t\n]|$)')
+_NUMBER = re.compile(r"[+-]?([\d.,]+(e[+-]?\d+)?|nan|n/?a|inf(inity)?|o|l)", re.I)
 _HEADING = re.compile(r"(remark|note|comment|description|name|label|id|index|#|no\.?)s?", re.I)
 
 
@@ -16,10 +19,10 @@ def without_remarks(text: str) -> tuple[str, list[str]]:
 
     A column goes if its heading says what it is, or if no cell in it could be mistyped data.
     """
-    lines = text.split("\n")
-    filled = [i for i, line in enumerate(lines) if not re.match(r"\s*(#|//|%|$)", line)]
+    lines = _QUOTED_LINES.sub(lambda cell: cell[0].replace("\n", " "), text).split("\n")
+    filled = [i for i, line in enumerate(lines) if line and not re.match(r"\s*(#|//|%|$)", line)]
     for delimiter in "\t;,":
-        if not any(delimiter in lines[i] for i in filled) or re.search(r"(?m)^\s*[\[({]", text):
+        if not any(delimiter in lines[i] for i in filled) or re.search(r"(?m)^[ \t]*[\[({]", text):
             continue
         try:
             table = {i: _cells(lines[i], delimiter) for i in filled}
@@ -28,10 +31,10 @@ def without_remarks(text: str) -> tuple[str, list[str]]:
         table = {i: cells for i, cells in table.items() if any(cells)}
         header, numbered = _header(table)
         rows = {i: cells for i, cells in table.items() if i > header and _has_data(cells)}
-        if not rows:
+        width = max(map(len, rows.values()), default=0)
+        if not 0 < width * len(rows) <= 2 * len(text):
             continue
-        width = max(map(len, rows.values()))
-        columns = [[(cells + [""] * width)[j] for cells in rows.values()] for j in range(width)]
+        columns = list(map(list, zip_longest(*rows.values(), fillvalue="")))
         headings = table.get(header, []) + [""] * width
         is_remark = [_is_remark(*column) for column in zip(headings, columns, strict=False)]
         is_remark[0] |= numbered and not headings[0]
@@ -80,7 +83,11 @@ def _is_remark(heading: str, cells: list[str]) -> bool:
     def is_prose(cell: str) -> bool:
         letters = re.findall(r"[^\W\d]", re.sub(r"^.*[=:]", "", cell) or cell)
         others = sum(letter.upper() not in "IXYZ_" for letter in letters)
-        return others > 0.4 * len(letters) and not _DATA.fullmatch(cell) and cell.lower() != "o"
+        return others > 0.4 * len(letters) and not (
+            _DATA.fullmatch(cell) or _NUMBER.fullmatch(cell)
+        )
 
     filled = [cell for cell in cells if cell]
+    if re.fullmatch(r"[xzq]_?\d+", heading, re.I):
+        return False
     return bool(_HEADING.fullmatch(heading)) or (bool(filled) and all(map(is_prose, filled)))

@@ -64,6 +64,7 @@ SYMPLECTIC = [
     "x0,x1,x2,x3,z0,z1,z2,z3,remark\n1,1,0,0,0,1,1,0,\"first, with 1 Y\"\n\n0,0,0,1,1,1,0,1,",
     "g1;1;1;0;0;0;1;1;0;a check\ng2;0;0;0;1;1;1;0;1;another",
     ",0,1,2,3,4,5,6,7\n0,1,1,0,0,0,1,1,0\n1,0,0,0,1,1,1,0,1",
+    '1E+00,1,0,0,0,1,1,0e0,"on two\nlines"\n0E+00,0,0,1,1,1,0,1e0,one',
     "Generator,Notes\nXYZI,X\nZZIY,",
     "My code\nXYZI\tthe first\nZZIY\tthe second, 2024",
     repr([stim.PauliString("XYZ_"), stim.PauliString("-ZZ_Y")]),
@@ -143,6 +144,8 @@ def test_one_matrix_with_css_says_how_it_was_read(text, generators, note):
 
 
 def test_labels_on_the_parts_of_a_check_matrix():
+    with pytest.raises(qd.InputError, match="anticommute"):
+        qd.parse(f"X checks\n{ROWS[:, :4]}\nZ checks\n{ROWS[:, 4:]}")
     assert qd.parse(f"X part\n{ROWS[:, :4]}\nZ part\n{ROWS[:, 4:]}").code == CODE
     assert qd.parse({"hx": ROWS[:, :4], "hz": ROWS[:, 4:]}).code == CODE
     text = "# X checks\n1 1 1 1 0 0 0 0\n# Z checks\n0 0 0 0 1 1 1 1"

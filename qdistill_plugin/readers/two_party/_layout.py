@@ -57,16 +57,18 @@ def find_pairs(program: Program, wiring: Wiring, layout: str | None) -> Pairing:
     wire_at = {place: wire for wire, place in enumerate(wiring.starts)}
     number = {qubit: i for i, pair in enumerate(qubits) for qubit in pair}
     reused = {(use, number.get(q, -1)) for w in wiring.used for use, q in [wiring.starts[w]] if use}
-    pairs = list(qubits)
+    pairs, made = list(qubits), {frozenset(source.wires) for source in found}
+    is_prepared = any(frozenset(pair) in made for pair in pairs)
     for use, (a, b) in ((use, qubits[i]) for use, i in sorted(reused) if i >= 0):
         if not {wire_at.get((use, a)), wire_at.get((use, b))} <= wiring.used:
+            if is_prepared:
+                continue  # a helper
             raise InputError(
                 f"Only one of {wiring.names[a]} and {wiring.names[b]} is reset and used again. "
                 "Reuse both halves of a pair together."
             )
         pairs.append((wire_at[use, a], wire_at[use, b]))
     pairs = [p for p in pairs if not all(w in wiring.discarded and w not in wiring.used for w in p)]
-    made = {frozenset(source.wires) for source in found}
     if not (prepared := [pair for pair in pairs if frozenset(pair) in made]):
         return _paired(pairs, [], reason, [])
     return _paired(prepared, found, reason, [p for p in pairs if frozenset(p) not in made])
