@@ -23,7 +23,7 @@ from qdistill_plugin.readers._code_objects import code_of_arrays, code_of_object
 from qdistill_plugin.readers._decoders import decoder_gates
 from qdistill_plugin.readers._matrices import not_two_halves
 from qdistill_plugin.readers._one_party import inverted, on_both_sides, protocol_of_unitary
-from qdistill_plugin.readers._stim import read_stim
+from qdistill_plugin.readers._stim import read_stim, read_stim_text
 from qdistill_plugin.readers.program._program import Measure, Program
 from qdistill_plugin.readers.two_party._layout import by_register_names
 from qdistill_plugin.readers.two_party._notes import ENCODER_NOTE
@@ -112,10 +112,8 @@ class Reading:
             from qdistill_plugin.readers.qasm._read import read_qasm
 
             return self._of_program(read_qasm(text))
-        if printed := re.fullmatch(r"\s*stim\.Circuit\(('''|\"\"\")(.*)\1\)\s*", text, re.S):
-            text = printed[2]
         if suffix == ".stim" or _STIM.search(text):
-            return self._of_program(read_stim(as_stim_circuit(text)))
+            return self._of_program(read_stim_text(text))
         return self._of_code(*_codes.parse_code(text, suffix, self.k, self.css, list(contents)))
 
     def of_object(self, source: Any) -> Opened:

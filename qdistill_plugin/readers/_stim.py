@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 from functools import cache
+from itertools import accumulate
 
 import stim
 
 from qdistill_plugin._errors import InputError
-from qdistill_plugin.circuits._gates import Gate, basic_gates, check_length
+from qdistill_plugin.circuits._gates import Gate, as_stim_circuit, basic_gates, check_length
 from qdistill_plugin.readers.program._logic import Bit
 from qdistill_plugin.readers.program._program import (
     INERT,
@@ -24,10 +25,21 @@ from qdistill_plugin.readers.program._program import (
     check_declared,
 )
 
+_MAX_NESTING = 50
 _FROM_Z = {"X": ("H",), "Y": ("H", "S")}
 _FEEDBACK = {"CX": "X", "CY": "Y", "CZ": "Z", "XCZ": "X", "YCZ": "Y"}
 _BIASED = ("X_ERROR", "Y_ERROR", "Z_ERROR", "PAULI_CHANNEL_1", "HERALDED_PAULI_CHANNEL_1", "E")
 _RULE_TAG = re.compile(r"accept ([0-9]{1,80}) correct ([IXYZ]+)")
+
+
+def read_stim_text(text: str) -> Program:
+    """Reads Stim's text, or a printed circuit. Stim's parser has no limit on depth."""
+    if printed := re.fullmatch(r"\s*stim\.Circuit\(('''|\"\"\")(.*)\1\)\s*", text, re.S):
+        text = printed[2]
+    steps = (1 if brace == "{" else -1 for brace in re.findall("[{}]", re.sub("#.*", "", text)))
+    if max(accumulate(steps), default=0) > _MAX_NESTING:
+        raise InputError(f"REPEAT blocks are nested more than {_MAX_NESTING} deep: unroll some.")
+    return read_stim(as_stim_circuit(text))
 
 
 def read_stim(circuit: stim.Circuit) -> Program:

@@ -164,6 +164,7 @@ def test_one_partys_circuit_is_read_with_k():
         (GOOD.replace("qubit[4]", "qubit[5]") + "h q[4];", "5 qubits"),
         ("CX 0 1 2 3\nM 1 3\nCX rec[-1] 0", "rec"),
         ("CX 0 1 2 3\nMPP Z1*Z3", "pair"),
+        pytest.param("CX 0 1\n" + "REPEAT 1 {\n" * 9999, "nested", id="deep"),
     ],
 )
 def test_mistakes_are_explained_at_the_instruction(text, message):

@@ -274,3 +274,7 @@ def test_a_reset_at_the_start_is_said_to_be_a_fresh_pair():
 def test_one_partys_stabilizer_measurements():
     assert qd.parse("MPP X0*X1*X2*X3 Z0*Z1*Z2*Z3\nDETECTOR rec[-1]", k=2).code.distance == 2
     assert_reads_as("SQRT_X 0 1\nMZZ 0 1", DEJMPS, k=1)
+
+
+def test_a_printed_stim_circuit():
+    assert qd.parse(repr(stim.Circuit(TWO + CHECK))) == BBPSSW

@@ -9,6 +9,7 @@ from qiskit.circuit.library import UnitaryGate
 from qiskit.quantum_info import Operator, random_clifford
 
 import qdistill_plugin as qd
+from qdistill_plugin.readers.program import _builder
 from tests import helpers
 from tests.readers.test_circuits import GOOD, QASM3, SIX
 from tests.readers.test_codes import mutated
@@ -100,7 +101,6 @@ def test_a_definition_wins_over_a_standard_gate_of_its_name(header, name):
         ("x q[4];", "index 4 is outside"),
         ("rz(1/0) q[0];", "no value"),
         ("for int i in [0:100000000] { }", "too large"),
-        ("while (true) { }", "too large"),
         ("def f() { f(); } f();", "nested too deeply"),
         ("pow(1e9) @ cx q[0], q[1];", "too large"),
         ("x q[0]\nx q[1];", "line 9: ';' was expected"),
@@ -112,7 +112,10 @@ def test_what_cannot_be_read_is_named_without_blaming_the_syntax(statement, mess
     assert "orrect that line" not in str(error.value)
 
 
-def test_definitions_that_double_are_refused_quickly():
+def test_programs_that_never_end_are_refused(monkeypatch):
+    monkeypatch.setattr(_builder, "_MAX_WORK", 50_000)
+    with pytest.raises(qd.InputError, match="too large"):
+        qd.parse(QASM3 + "while (true) { }")
     doubling = "".join(f"gate g{i + 1} a {{ g{i} a; g{i} a; }}" for i in range(40))
     with pytest.raises(qd.InputError, match="too large"):
         qd.parse(QASM3 + "gate g0 a { h a; }" + doubling + "qubit[2] q; g40 q[0];", k=1)

@@ -12,8 +12,8 @@ from qdistill_plugin._errors import InputError
 from qdistill_plugin.circuits._gates import MAX_GATES, Gate
 from qdistill_plugin.readers.program._logic import Bit, Logic
 
-MAX_DECLARED = 20_000
-"""Qubits or bits, most of which may be idle."""
+MAX_DECLARED = 4096
+"""Qubits, most of which may be idle."""
 MAX_MEASUREMENTS = 4096
 _MAX_TARGETS = 2_000_000
 _MAX_BASIC_GATES = 4 * MAX_GATES
@@ -170,7 +170,7 @@ def too_long() -> InputError:
     )
 
 
-def check_declared(count: int, what: str = "qubits") -> None:
+def check_declared(count: int) -> None:
     """Refuses a circuit that is too wide, before anything is built for it."""
     if count > MAX_DECLARED:
-        raise InputError(f"The circuit declares {count} {what}: the limit is {MAX_DECLARED}.")
+        raise InputError(f"The circuit declares {count} qubits: the limit is {MAX_DECLARED}.")

@@ -72,10 +72,9 @@ def unroll(program: Program) -> Wiring:
             if isinstance(step, Measure) and len(wires) == 1:
                 wiring.ends.setdefault(wires[0], (uses[qubit], qubit))
                 just_read[wires[0]] = step.result if step.paulis == "Z" else 0
-    if len(wiring.used) > MAX_WIRES:
+    if (count := max(len(wiring.used), len(wiring.starts) - size)) > MAX_WIRES:
         raise InputError(
-            f"The circuit uses {len(wiring.used)} qubits, counting each reuse: the limit is "
-            f"{MAX_WIRES}."
+            f"The circuit uses {count} qubits, counting each reuse: the limit is {MAX_WIRES}."
         )
     for qubit, wire in enumerate(current):
         wiring.ends.setdefault(wire, (uses[qubit], qubit))
