@@ -46,25 +46,24 @@ def command(
         raise InputError("--sample replaces the exact result: drop --check and --syndromes.")
     opened = reading.opened(source)
     given = [flag for flag, value in (("--shots", shots), ("--seed", seed)) if value is not None]
+    unused = []
     if given and not (check or sample):
-        opened = opened.noting(
+        unused.append(
             f"{' and '.join(given)} had no effect: the result is exact. Add --check or --sample."
         )
     if accept is not None and circuit_of(opened.protocol, allow_twirls=True).has_rule:
-        opened = opened.noting(
-            "--accept replaces the file's own accepted syndromes and corrections."
-        )
+        unused.append("--accept replaces the file's own accepted syndromes and corrections.")
     shots, seed = _SHOTS if shots is None else shots, seed or 0
     protocol = o.accepting(opened.protocol, accept, noise)
     record, listing = _reports.protocol_record(protocol), ""
     if sample:
         estimate = sample_in_stim(protocol, noise, shots=shots, seed=seed)
-        warnings = reading_warnings(opened.source, noise, None)
+        warnings = reading_warnings(opened.source, noise, None) + unused
         record |= asdict(estimate) | {"warnings": warnings}
         rows = _check.estimate_rows(estimate) + [("Warning", text) for text in warnings]
     else:
         result = protocol.evaluate(noise)
-        warnings = reading_warnings(opened.source, noise, result) + result.warnings
+        warnings = reading_warnings(opened.source, noise, result) + result.warnings + unused
         record |= _reports.result_record(result) | {"warnings": warnings}
         rows = result_rows(result) + [("Warning", text) for text in warnings]
         if syndromes:

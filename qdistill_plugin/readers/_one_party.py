@@ -42,9 +42,10 @@ def protocol_of_unitary(
         qubits = sorted(used | program.final_qubits.keys() | set(program.final_qubits.values()))
     if len(qubits) > MAX_QUBITS:
         raise InputError(f"The circuit has {len(qubits)} qubits: the limit is {MAX_QUBITS}.")
-    if program.final_qubits and qubits != list(range(len(program.final_qubits))):
+    ends = program.final_qubits or {}
+    is_routed = any(start != end for start, end in ends.items())
+    if ends and (qubits != list(range(len(ends))) or (inverse and is_routed)):
         raise InputError("Routing moves the circuit onto other qubits: give it untranspiled.")
-    ends = {} if inverse else program.final_qubits or {}
     unmeasured = [qubit for qubit in qubits if ends.get(qubit, qubit) not in measured]
     named = range(k) if not measured else unmeasured
     keep = [check_integer("kept qubit", q, 0, len(qubits) - 1) for q in kept or named]

@@ -124,8 +124,9 @@ class _Reader:
         if isinstance(operation, UnitaryGate | AnnotatedOperation) and len(on) <= 2:
             return builder.gate(text, on, MatrixGate.of(_matrix(operation, text)))
         if (definition := _definition(operation, text)) is not None:
+            start = len(builder.program.operations)
             self.read(definition, on, into, text)
-            return builder.mark(f"the end of {step.name}", on) if len(on) > 1 else None
+            return builder.end_composite(step.name, start)
         measures = MEASUREMENT.fullmatch(step.name) and len(on) == len(into) == 1
         if not measures and not (RESET.fullmatch(step.name) and len(on) == 1):
             raise InputError(f"`{text}` has no definition, so its effect is unknown: replace it.")

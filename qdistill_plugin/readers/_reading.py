@@ -122,7 +122,7 @@ class Reading:
             return self._of_program(read_stim(as_stim_circuit(source)))
         if isinstance(source, getattr(sys.modules.get("qiskit"), "QuantumCircuit", ())):
             return self._of_qiskit(source)
-        if isinstance(source, getattr(sys.modules.get("qiskit.quantum_info"), "Clifford", ())):
+        if hasattr(source, "symplectic_matrix") and hasattr(source, "to_circuit"):  # a Clifford
             return self._of_qiskit(source.to_circuit())
         if isinstance(source, CodeGraph):
             return self._of_code(source, [])

@@ -94,9 +94,9 @@ def test_without_a_joint_fidelity_each_pair_is_checked(cli):
 
 
 def test_sampling_options_without_sampling_are_noted(cli):
-    notes = cli("evaluate dejmps --fidelity 0.9 --shots 10 --seed 0 --json")["notes"]
-    assert "--shots and --seed had no effect" in notes[-1]
-    assert not cli("evaluate dejmps --fidelity 0.9 --shots 10 --check --json")["notes"]
+    warnings = cli("evaluate dejmps --fidelity 0.9 --shots 10 --seed 0 --json")["warnings"]
+    assert "--shots and --seed had no effect" in warnings[-1]
+    assert not cli("evaluate dejmps --fidelity 0.9 --shots 10 --check --json")["warnings"]
 
 
 def test_in_time_the_check_says_that_it_runs_the_protocol():

@@ -278,3 +278,12 @@ def test_one_partys_stabilizer_measurements():
 
 def test_a_printed_stim_circuit():
     assert qd.parse(repr(stim.Circuit(TWO + CHECK))) == BBPSSW
+
+
+def test_only_the_composite_gate_that_makes_a_pair_marks_its_end():
+    head = QASM3 + "gate bell a, b { h a; cx a, b; } gate turn a, b { inv @ sx a; sx b; }"
+    head += "qubit[2] l; qubit[2] q; bit[2] c;"
+    tail = "turn l, q; cx l[0], l[1]; cx q[0], q[1]; c[0] = measure l[1]; c[1] = measure q[1];"
+    for preparation, is_open in (("bell l, q;", False), ("h l; cx l, q;", True)):
+        for source in (text := head + preparation + tail, qasm3.loads(text)):
+            assert ("taken to end" in assert_reads_as(source, DEJMPS)) == is_open

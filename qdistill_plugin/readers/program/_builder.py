@@ -22,6 +22,7 @@ from qdistill_plugin.readers.program._program import (
     Measure,
     Program,
     Reset,
+    Unitary,
     too_long,
 )
 from qdistill_plugin.readers.program._rotations import IDENTITY, MatrixGate, Rotations
@@ -170,6 +171,14 @@ class Builder:
         if self.condition == 1:
             self._rotations.flush_blocks(qubits)
             self.program.add(Mark(text, qubits, is_noise))
+
+    def end_composite(self, name: str, start: int) -> None:
+        """Marks the qubits that were entangled since operation `start`, as by a gate `bell`."""
+        steps = self.program.operations[start:]
+        self.spend(len(steps))
+        pairs = (s.qubits for s in steps if isinstance(s, Unitary) and len(s.qubits) == 2)
+        if qubits := tuple({qubit for pair in pairs for qubit in pair}):
+            self.mark(f"the end of {name}", qubits)
 
     def passive(self, name: str, qubits: tuple[int, ...]) -> bool:
         """Sets aside a barrier, a delay, noise or a simulator's snapshot. False for any other."""

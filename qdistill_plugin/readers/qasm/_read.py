@@ -95,10 +95,11 @@ class _Interpreter(ClassicalInterpreter):
             if gate.parts is None:
                 raise not_clifford(text)
             self.builder.spend(0 if gate.parts else 10)
+            start = len(self.builder.program.operations)
             for part, on in gate.parts:
                 self.builder.gate(text, tuple([qubits[i] for i in on]), part)
-            if len(gate.parts) > 1 and len(qubits) > 1:
-                self.builder.mark(f"the end of {name}", qubits)
+            if len(gate.parts) > 1:
+                self.builder.end_composite(name, start)
 
 
 def _broadcast(head: str, registers: list[Register]) -> list[tuple[int, ...]]:
