@@ -17,7 +17,10 @@ from .evaluation._estimate import Estimate as Estimate
 from .evaluation._noise import Noise as Noise
 from .files._classes import load_classes as load_classes
 from .files._experiment import load_experiment as load_experiment
+from .files._plan import load_plan as load_plan
 from .files._save import save as save
+from .plans._plan import Plan as Plan
+from .plans._stage import Stage as Stage
 from .protocols._named import named as named
 from .protocols._protocol import Protocol as Protocol
 from .protocols._result import Result as Result

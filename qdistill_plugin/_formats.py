@@ -14,6 +14,8 @@ VERSIONS = {
     "catalogue": 1,
     "experiment": 1,
     "sweep": 1,
+    "plan": 1,
+    "stages": 1,
 }
 
 

@@ -1,4 +1,4 @@
-"""Writes protocols, classifications and experiments, each completely or not at all."""
+"""Writes protocols, plans, classifications and experiments, each completely or not at all."""
 
 from __future__ import annotations
 
@@ -11,7 +11,9 @@ from qdistill_plugin._atomic import PathLike, check_writable, write_atomically
 from qdistill_plugin._errors import InputError, check_choice
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.files import _exports
+from qdistill_plugin.files._plan import plan_record
 from qdistill_plugin.files._record import to_record
+from qdistill_plugin.plans._plan import Plan
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 
 if TYPE_CHECKING:
@@ -41,7 +43,7 @@ def check_export(path: PathLike, prepare: bool, party: str) -> str:
 
 
 def save(
-    thing: Protocol | Classification | Experiment,
+    thing: Protocol | Plan | Classification | Experiment,
     path: PathLike,
     *,
     noise: Noise | None = None,
@@ -51,8 +53,8 @@ def save(
     """Writes a file atomically, in the format that its suffix names.
 
     A protocol goes to .json, .stim (`to_stim`), .qasm (OpenQASM 3) or .qpy (`to_qiskit`), on its
-    `placement` if it has one, and `load` opens each of them whole. A classification or an
-    experiment goes to .json, for `load_classes` and `load_experiment`.
+    `placement` if it has one, and `load` opens each of them whole. A plan, a classification or an
+    experiment goes to .json, for `load_plan`, `load_classes` and `load_experiment`.
 
     Args:
         thing: What to save.
@@ -78,6 +80,10 @@ def save(
                 content = _exports.qasm_text(thing, circuit)
             else:
                 content = _exports.qpy_bytes([_exports.with_metadata(thing, circuit)])
+    elif isinstance(thing, Plan):
+        if noise is not None:
+            raise InputError("A plan is saved with its own noise: save plan.evaluate(noise).")
+        content = json.dumps(plan_record(thing), indent=2) + "\n"
     elif hasattr(thing, "complete"):
         from qdistill_plugin.files._classes import classes_record
 
@@ -88,6 +94,6 @@ def save(
         content = json.dumps(experiment_record(thing)) + "\n"
     else:
         raise InputError(
-            f"A {type(thing).__name__} is not a protocol, classification or experiment."
+            f"A {type(thing).__name__} is not a protocol, plan, classification or experiment."
         )
     write_atomically(path, content.encode() if isinstance(content, str) else content)

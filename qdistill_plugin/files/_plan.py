@@ -1,0 +1,96 @@
+"""The saved form of a plan."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from qdistill_plugin._atomic import PathLike
+from qdistill_plugin._errors import InputError
+from qdistill_plugin._formats import check_format, format_header
+from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.files._record import damage_reported, digest, from_record, to_record
+from qdistill_plugin.files._text import MAX_SAVED_BYTES, decode, parse_json, read_bytes
+from qdistill_plugin.plans._plan import Plan
+from qdistill_plugin.plans._stage import Stage
+
+_NOT_IN_PLANS = ("edge_errors", "readout_errors")
+
+
+def plan_record(plan: Plan) -> dict[str, Any]:
+    """The plan as JSON values. Its figures are there for other programs to read."""
+    noise = {key: value for key, value in vars(plan.noise).items() if key not in _NOT_IN_PLANS}
+    record = format_header("plan") | {
+        "infidelity": plan.infidelity,
+        "raw_pairs_per_output": _finite(plan.raw_pairs_per_output),
+        "memory": plan.memory,
+        "noise": noise | {"pairs": list(plan.noise.pairs[0])},
+        "notes": list(plan.notes),
+        "stages": [_stage_record(stage) for stage in plan.stages],
+    }
+    return record | {"fingerprint": _fingerprint(record)}
+
+
+def _stage_record(stage: Stage) -> dict[str, Any]:
+    return to_record(stage.protocol) | {
+        "twirl": stage.twirl,
+        "blocks": stage.blocks,
+        "register_size": stage.protocol.register_size,
+        "two_qubit_gates": stage.protocol.two_qubit_gates,
+        "input_state": list(stage.input_state),
+        "output_state": list(stage.output_state),
+        "infidelity": stage.infidelity,
+        "success_probability": stage.success_probability,
+        "memory": stage.memory,
+        "raw_pairs_per_output": _finite(stage.raw_pairs_per_output),
+    }
+
+
+def load_plan(path: PathLike) -> Plan:
+    """Opens a plan that `save` or `qdistill plan` wrote.
+
+    Args:
+        path: The .json file.
+
+    Returns:
+        The plan. Its figures are worked out again from its circuits and noise, and its notes are
+        dropped if either was edited.
+    """
+    content = read_bytes(path, MAX_SAVED_BYTES)
+    try:
+        record = parse_json(decode(content))
+        check_format(record, "plan", "The file")
+        with damage_reported():
+            return _plan_of(record)
+    except InputError as error:
+        raise InputError(f"{os.fspath(path)}: {error}") from None
+
+
+def _plan_of(record: Mapping[str, Any]) -> Plan:
+    stages = record["stages"]
+    if not isinstance(stages, list):
+        raise ValueError("its stages are not a list")
+    if wrong := [stage["twirl"] for stage in stages if not isinstance(stage["twirl"], bool)]:
+        raise ValueError(f"twirl is {wrong[0]!r}, not true or false")
+    if record["noise"]["pairs"] is None:
+        raise KeyError("pairs")
+    noise, protocols = Noise(**record["noise"]), [from_record(stage) for stage in stages]
+    unedited = record.get("fingerprint") == _fingerprint(record)
+    return Plan(
+        protocols,
+        noise,
+        twirl=[position for position, stage in enumerate(stages) if stage["twirl"]],
+        notes=record.get("notes", ()) if unedited else (),
+    )
+
+
+def _fingerprint(record: Mapping[str, Any]) -> str:
+    noise = record["noise"] | dict(enumerate(record["noise"]["pairs"]))
+    rates = {str(key): float(v) for key, v in noise.items() if isinstance(v, int | float)}
+    steps = [[s["n"], s["k"], s["circuit"].split(), s["twirl"]] for s in record["stages"]]
+    return digest([sorted(rates.items()), steps])
+
+
+def _finite(value: float) -> float | None:
+    return value if value < float("inf") else None

@@ -1,0 +1,63 @@
+"""The random choices of one run of a plan, and its stages as circuits."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qdistill_plugin._errors import InputError, check_integer
+from qdistill_plugin.circuits._gates import Gate
+from qdistill_plugin.plans._stage import Stage
+from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+_MAX_WIRES = 10_000_000
+_CYCLIC_ROTATIONS = ((), ("S", "H"), ("H", "S"))
+
+
+def generator(seed: int | None) -> np.random.Generator:
+    """Random numbers from a user's seed."""
+    return np.random.default_rng(None if seed is None else check_integer("seed", seed, 0))
+
+
+def wiring_of(stages: Sequence[Stage], rng: np.random.Generator) -> list[NDArray[np.int64]]:
+    """See `Plan.wiring`."""
+    if (wires := sum(stage.blocks * stage.protocol.n for stage in stages)) > _MAX_WIRES:
+        raise InputError(
+            f"The plan's blocks have {wires} inputs, and a wiring lists at most {_MAX_WIRES}. "
+            "Shuffle each batch as it is made instead."
+        )
+    return [
+        np.column_stack([rng.permutation(stage.blocks) for _ in range(stage.protocol.n)])
+        for stage in stages
+    ]
+
+
+def with_drawn_twirl(stage: Stage, rng: np.random.Generator) -> Protocol:
+    """The stage's protocol, after one draw of its twirl if it has one."""
+    if not stage.twirl:
+        return stage.protocol
+    circuit = circuit_of(stage.protocol)
+    turns = {
+        wire: [Gate(name, (wire,)) for name in _CYCLIC_ROTATIONS[rng.integers(3)]]
+        for wire in range(circuit.n)
+    }
+    gates: list[Gate] = []
+    for gate in circuit.gates:  # as late as possible, so that no pair arrives earlier
+        gates += [*(turn for wire in gate.qubits for turn in turns.pop(wire, ())), gate]
+    gates += [turn for wire, rest in turns.items() if wire < circuit.k for turn in rest]
+    first = [turn for wire, rest in turns.items() if wire >= circuit.k for turn in rest]
+    return protocol_of(replace(circuit, gates=(*first, *gates)), name=stage.protocol.name)
+
+
+def qiskit_block(stage: Stage, protocol: Protocol, party: str) -> QuantumCircuit:
+    """One block on its register, with its place in the plan as metadata."""
+    circuit = protocol.to_qiskit(party=party, reuse_qubits=True)  # type: ignore[arg-type]
+    circuit.metadata |= {"blocks": stage.blocks, "twirl": stage.twirl}
+    return circuit

@@ -1,0 +1,203 @@
+"""A plan as a value: its stages, its noise and its exact figures."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+import stim
+from numpy.typing import NDArray
+
+from qdistill_plugin._errors import InputError, check_integer
+from qdistill_plugin.circuits._groups import in_retry_order
+from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.plans import _export, _tables
+from qdistill_plugin.plans._stage import Stage, check_plan_noise, infidelity_of, next_stage
+from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of, title
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+MAX_STAGES = 64
+
+
+class Plan:
+    """Stages of n→k protocols, each fed by the one before, with exact figures. Immutable.
+
+    A stage runs K blocks side by side, where K is the product of the earlier stages' k, and
+    their outputs form a batch. A block takes its n inputs from n different batches, so they are
+    independent. Each batch is shuffled, so a stage sees the mean state of the outputs before it.
+
+    Args:
+        stages: Protocols that accept syndrome 0, or stages of other plans, which keep their twirl.
+        noise: The raw pairs, all alike, and the hardware's errors.
+        twirl: The positions, from 0, of the stages that first make their inputs Werner pairs.
+        notes: Remarks for reports.
+
+    >>> from qdistill_plugin import named
+    >>> Plan([named("four-two-two"), named("five-qubit")], Noise(fidelity=0.99))
+    <Plan 4→2, 5→1: infidelity 4.61e-12, 10.42 raw pairs per output, memory 10>
+    """
+
+    def __init__(
+        self,
+        stages: Iterable[Protocol | Stage],
+        noise: Noise,
+        *,
+        twirl: Iterable[int] = (),
+        notes: Iterable[str] = (),
+    ) -> None:
+        self._noise = check_plan_noise(noise)
+        self._notes = (notes,) if isinstance(notes, str) else tuple(map(str, notes))
+        done: list[Stage] = []
+        for protocol, twirled in _checked_steps(stages, twirl):
+            done.append(next_stage(done[-1] if done else None, protocol, twirled, self._noise))
+        self._stages = tuple(done)
+
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        """The stages in order, each with its protocol and figures."""
+        return self._stages
+
+    @property
+    def noise(self) -> Noise:
+        """The noise that the figures hold for."""
+        return self._noise
+
+    @property
+    def infidelity(self) -> float:
+        """The mean infidelity of one output pair."""
+        return self._stages[-1].infidelity if self._stages else infidelity_of(self._noise.pairs[0])
+
+    @property
+    def raw_pairs_per_output(self) -> float:
+        """The product over stages of the cost with retries where K = 1, else n / (k · success)."""
+        return self._stages[-1].raw_pairs_per_output if self._stages else 1.0
+
+    @property
+    def memory(self) -> int:
+        """The qubits a party needs. A stage of register size r makes it (r-1)·K + max(K, M)."""
+        return self._stages[-1].memory if self._stages else 0
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Remarks from the search that made this plan."""
+        return self._notes
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the figures leave out for these stages under this noise."""
+        found = []
+        for number, stage in enumerate(self._stages, 1):
+            if stage.blocks == 1:
+                needed = protocol_of(in_retry_order(circuit_of(stage.protocol))).register_size
+                if needed > stage.protocol.register_size:
+                    found.append(
+                        f"Stage {number} needs a register of {needed} in the order of its retries, "
+                        f"but the memory counts {stage.protocol.register_size}, as it is written."
+                    )
+        if self._noise.idle_error and self._stages[1:]:
+            found.append("Idle errors count inside each block, not while it waits for its inputs.")
+        return found
+
+    def evaluate(self, noise: Noise) -> Plan:
+        """The same stages under other noise."""
+        return Plan(self._stages, noise)
+
+    def wiring(self, seed: int | None = None) -> list[NDArray[np.int64]]:
+        """One draw of the shuffles: for each stage, an array indexed by [block, wire].
+
+        Wire i of block b takes the pair at position ``wiring[b, i]`` of batch i of the stage
+        before. Kept pair j of block b goes to position b·k + j of this stage's batch. Draw anew
+        for every round.
+
+        >>> from qdistill_plugin import named
+        >>> plan = Plan([named("four-two-two"), named("dejmps")], Noise(fidelity=0.9))
+        >>> [positions.shape for positions in plan.wiring(seed=0)]
+        [(1, 4), (2, 2)]
+        """
+        return _export.wiring_of(self._stages, _export.generator(seed))
+
+    def to_stim(self) -> list[stim.Circuit]:
+        """One block of each stage, as `Protocol.to_stim`, with the pairs that it receives.
+
+        A twirl shows in those pairs. A protocol with a `placement` is written on it.
+        """
+        return [
+            stage.protocol.to_stim(stage.noise, reuse_qubits=stage.protocol.placement is not None)
+            for stage in self._stages
+        ]
+
+    def to_qiskit(
+        self, *, party: Literal["both", "alice", "bob"] = "both", seed: int | None = None
+    ) -> list[QuantumCircuit]:
+        """One block of each stage, as `Protocol.to_qiskit` with ``reuse_qubits=True``.
+
+        Args:
+            party: Export one party's half alone.
+            seed: Fixes the rotations drawn for a twirl. Both parties need the same seed, and
+                every block a new one.
+
+        Returns:
+            Circuits whose metadata also holds `blocks` and `twirl`. `wiring` connects them.
+        """
+        if party != "both" and seed is None and any(stage.twirl for stage in self._stages):
+            raise InputError(
+                f"party={party!r} exports half of a twirl, which must match the other half: give "
+                "both parties the same seed."
+            )
+        rng = _export.generator(seed)
+        return [
+            _export.qiskit_block(stage, _export.with_drawn_twirl(stage, rng), party)
+            for stage in self._stages
+        ]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Plan) and (self.stages, self.noise) == (other.stages, other.noise)
+
+    def __hash__(self) -> int:
+        return hash((self._stages, self._noise))
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{s.protocol.n}→{s.protocol.k}" for s in self._stages) or "of no stages"
+        return (
+            f"<Plan {sizes}: infidelity {self.infidelity:.3g}, {self.raw_pairs_per_output:.4g} raw "
+            f"pairs per output, memory {self.memory}>"
+        )
+
+    def _repr_html_(self) -> str:
+        return _tables.plan_html(plan_rows(self), self._stages)
+
+
+def plan_rows(plan: Plan) -> list[tuple[str, str]]:
+    """The figures, notes and warnings that every report shows."""
+    return [
+        ("Infidelity of a pair", f"{plan.infidelity:.3g}"),
+        ("Raw pairs per output pair", _tables.cost_text(plan.raw_pairs_per_output)),
+        ("Memory", f"{plan.memory} qubits a party"),
+        *(("Note", note) for note in plan.notes),
+        *(("Warning", warning) for warning in plan.warnings),
+    ]
+
+
+def _checked_steps(stages: object, twirl: object) -> list[tuple[Protocol, bool]]:
+    if isinstance(stages, str) or not isinstance(stages, Iterable):
+        raise InputError(f"stages={stages!r} is not a list: write [named('dejmps')], for example.")
+    if not isinstance(twirl, Iterable):
+        raise InputError(f"twirl={twirl!r} is not a list of stages' positions, such as [1, 2].")
+    given = list(stages)
+    check_integer("the number of stages", len(given), 0, MAX_STAGES)
+    twirled = {check_integer("twirl", position, 0, len(given) - 1) for position in twirl}
+    steps = []
+    for position, item in enumerate(given):
+        protocol = item.protocol if isinstance(item, Stage) else item
+        if not isinstance(protocol, Protocol):
+            raise InputError(f"{item!r} is not a Protocol: use named(), design() or load() first.")
+        if not circuit_of(protocol).can_retry:
+            raise InputError(
+                f"{title(protocol)} accepts other syndromes than 0, which a stage may not: use "
+                "protocol.accepting([0], noise)."
+            )
+        steps.append((protocol, position in twirled or (isinstance(item, Stage) and item.twirl)))
+    return steps

@@ -1,0 +1,106 @@
+"""One step of a plan: what the pairs are, and what they cost, after one more protocol."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import inf
+from typing import Any
+
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.evaluation._noise import Noise, Pair, changed_noise, check_noise
+from qdistill_plugin.protocols._protocol import Protocol
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One stage of a `Plan`, with its exact figures. The plan makes these.
+
+    Attributes:
+        protocol: What each block runs.
+        twirl: Whether random bilateral Cliffords first make each input a Werner pair.
+        noise: What the protocol sees: its input pairs, after any twirl, and the hardware's errors.
+        blocks: The copies of the protocol that run side by side: the product of the earlier k.
+        output_state: The I, X, Y, Z probabilities of an output pair, averaged over the k.
+        success_probability: That of one block.
+        memory: The qubits a party needs for the plan up to and including this stage.
+        raw_pairs_per_output: The raw pairs spent on each output pair of this stage.
+    """
+
+    protocol: Protocol
+    twirl: bool
+    noise: Noise
+    blocks: int
+    output_state: Pair
+    success_probability: float
+    memory: int
+    raw_pairs_per_output: float
+
+    @property
+    def input_state(self) -> Pair:
+        """The I, X, Y, Z probabilities of an input pair, after any twirl."""
+        return self.noise.pairs[0]
+
+    @property
+    def infidelity(self) -> float:
+        """The mean infidelity of one output pair, accurate however small it is."""
+        return infidelity_of(self.output_state)
+
+
+def infidelity_of(state: Pair) -> float:
+    """The chance of any error, without subtracting from 1. A pair that never comes has 1."""
+    return sum(state[1:]) if any(state) else 1.0
+
+
+def next_stage(before: Stage | None, protocol: Protocol, twirl: bool, raw: Noise) -> Stage:
+    """Runs `protocol` on the outputs of `before` or on raw pairs. All figures come from here."""
+    state, blocks, memory, cost = raw.pairs[0], 1, 0, 1.0
+    if before is not None:
+        if not before.success_probability:
+            raise InputError(
+                f"The {before.protocol.n}→{before.protocol.k} stage never succeeds under {raw}, "
+                "so the next has no input. Change the stage or the noise."
+            )
+        state, blocks = before.output_state, before.blocks * before.protocol.k
+        memory, cost = before.memory, before.raw_pairs_per_output
+    if twirl:
+        state = (state[0], *[infidelity_of(state) / 3] * 3)
+    noise = changed_noise(raw, pairs=state)
+    result = protocol.evaluate(noise)
+    own_cost = result.raw_pairs_with_retries if blocks == 1 else result.raw_pairs_per_output
+    return Stage(
+        protocol=protocol,
+        twirl=twirl,
+        noise=noise,
+        blocks=blocks,
+        output_state=tuple(result.pair_states.mean(axis=0).clip(max=1).tolist()),
+        success_probability=result.success_probability,
+        memory=(protocol.register_size - 1) * blocks + max(blocks, memory),
+        raw_pairs_per_output=cost * own_cost if result.success_probability else inf,
+    )
+
+
+def room_after(room: Any, register_size: Any, k: Any) -> Any:
+    """The memory formula as a search needs it: the qubits still free for each pair of a batch.
+
+    A plan starts with a room of memory - 1, and fits as long as the room is not negative.
+
+    >>> room_after(room_after(29, 4, 2), 14, 8)  # these two stages need exactly 30 qubits
+    0
+    """
+    return (room - (register_size - 1)) // k
+
+
+def check_plan_noise(noise: object) -> Noise:
+    """Refuses noise that tells pairs or qubits apart, which the blocks of a plan do not."""
+    noise = check_noise(noise)
+    if len(set(noise.pairs)) > 1:
+        raise InputError(
+            f"The noise describes {len(noise.pairs)} pairs that differ, but a plan draws all its "
+            "raw pairs from one source: give one pair, such as their mean."
+        )
+    if any(noise.edge_errors) or any(noise.readout_errors):
+        raise InputError(
+            "The noise gives errors for single edges or qubits, but a plan does not place its "
+            "blocks on a device: give gate_error and measurement_error in their place."
+        )
+    return changed_noise(noise, pairs=noise.pairs[0]) if noise.pairs[1:] else noise

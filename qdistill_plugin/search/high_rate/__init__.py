@@ -1,0 +1,1 @@
+"""Codes with many kept pairs and few checks, for perfect gates."""
