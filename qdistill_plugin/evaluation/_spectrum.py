@@ -35,12 +35,13 @@ def _hadamard(bits: int) -> Floats:
 
 
 def transformed(values: Floats) -> Floats:
-    """The Walsh-Hadamard transform, unnormalised."""
-    bits = len(values).bit_length() - 1
+    """The Walsh-Hadamard transform, unnormalised, of a vector or of each column of a matrix."""
+    bits, columns = len(values).bit_length() - 1, values.shape[1:]
+    values = values.T
     for done in range(0, bits, 5):  # each step moves the bits that it has transformed to the top
         step = min(5, bits - done)
         values = _hadamard(step) @ values.reshape(-1, 1 << step).T
-    return values.ravel()
+    return values.reshape(-1, *columns)
 
 
 class Spectrum:

@@ -1,0 +1,104 @@
+"""Finds a code of a given size that misses few of the given pairs' errors."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qdistill_plugin._jit import Array
+from qdistill_plugin.search.high_rate._annealing import anneal, scramble
+
+_SIGNS = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])
+"""Whether each two of I, X, Y, Z commute."""
+_LARGEST_INFIDELITY = 0.25
+"""Annealing divides by the pairs' eigenvalues, which this keeps at 1/2 or more."""
+
+
+class Code(NamedTuple):
+    """A stabilizer code whose check j lies on the first ``register_size + j`` wires.
+
+    So once the register is full, each further pair takes the qubit of one that was just read.
+    """
+
+    columns: Array
+    """Indexed by [wire, Pauli]: the syndrome of each single error."""
+    checks: int
+    register_size: int
+    pairs: Array
+    """The I, X, Y, Z probabilities on each wire that it was made for."""
+    undetected: float
+    """The chance, with those pairs, of an error that no check sees."""
+
+
+def annealed_code(
+    pairs: Array,
+    checks: int,
+    register_size: int,
+    work: int,
+    seed: int,
+    *,
+    only_z: bool = False,
+    start: Code | None = None,
+) -> Code:
+    """The best code met on a walk of `work` proposals.
+
+    Args:
+        pairs: A row for each wire. Where errors are very rare or very common, the code is made
+            for pairs of the same bias that rounding lets it tell apart.
+        checks: n - k.
+        register_size: From k + 1 to n.
+        work: The budget; a million take about a tenth of a second.
+        seed: Fixes the result.
+        only_z: Make a classical code, which sees X and Y alone and needs a register of k + 1.
+        start: A code to go on from.
+    """
+    n, pairs = len(pairs), _resolvable(pairs, checks)
+    columns = np.zeros((n, 4), np.int64)
+    columns[n - checks :, 1:3] = 1 << np.arange(checks)[:, None]
+    state = np.random.default_rng(seed).integers(1 << 62, size=1)
+    if start is not None:
+        columns = start.columns.copy()
+    elif not only_z:
+        scramble(columns, register_size, state)
+    eigenvalues = (pairs[:, None, :] * _SIGNS).sum(axis=2)
+    moved = eigenvalues[:, np.arange(4)[:, None] ^ np.arange(4)] / eigenvalues[:, None, :]
+    ratios = (moved[:, :, None, :] * _SIGNS).sum(axis=3) / 4
+    ratios[abs(ratios) < 1e-15] = 0
+    free_wires = n - checks if only_z else 0
+    undetected, _ = anneal(columns, pairs, ratios, register_size, free_wires, work, state)
+    return Code(columns, checks, register_size, pairs, undetected)
+
+
+def _resolvable(pairs: Array, checks: int) -> Array:
+    errors = pairs[:, 1:] if pairs[:, 1:].any() else np.full((len(pairs), 3), 1e-3)
+    errors = errors / errors.sum() * max(errors.sum(), 0.3 * 2 ** (checks / 2 - 8))
+    errors /= (errors.sum(axis=1, keepdims=True) / _LARGEST_INFIDELITY).clip(min=1)
+    return np.column_stack([1 - errors.sum(axis=1), errors])
+
+
+def undetected_errors(code: Code, count: int, rng: np.random.Generator) -> Array:
+    """Errors drawn by their chance, given that there is one and no check sees it: [wire, draw].
+
+    If the code sees every error that can happen, all draws are the identity.
+    """
+    n, index = len(code.columns), np.arange(1 << code.checks)
+    # erring[w, s]: that the first w wires hold some error, with syndrome s.
+    erring, clean = np.zeros((n + 1, len(index))), np.cumprod([1, *code.pairs[:, 0]])
+    for wire, (flips, chances) in enumerate(zip(code.columns, code.pairs, strict=True)):
+        for pauli in range(4):
+            erring[wire + 1] += chances[pauli] * erring[wire, index ^ flips[pauli]]
+            erring[wire + 1, flips[pauli]] += clean[wire] * chances[pauli] * (pauli > 0)
+    errors = np.zeros((n, count), np.uint8)
+    if not erring[n, 0]:
+        return errors
+    left, has_error = np.zeros(count, np.int64), np.zeros(count, bool)
+    for wire in reversed(range(n)):
+        before = left ^ code.columns[wire][:, None]
+        may_stop = (before == 0) & (has_error | (np.arange(4) > 0)[:, None])
+        weights = code.pairs[wire][:, None] * (erring[wire, before] + clean[wire] * may_stop)
+        steps = weights.cumsum(axis=0)
+        errors[wire] = (steps[:3] <= rng.random(count) * steps[3]).sum(axis=0)
+        left ^= code.columns[wire, errors[wire]]
+        has_error |= errors[wire] > 0
+    return errors
