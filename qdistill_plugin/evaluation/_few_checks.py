@@ -24,6 +24,8 @@ from qdistill_plugin.evaluation._table import convolved, with_pair
 MAX_CHECKS = 20
 _FEW_DIGITS = 1e-7
 """A probability below this, if it comes from a difference, is worked out again without one."""
+_MANY_CHECKS = 13
+"""From here on a convolution for each kept pair takes so long that six digits do in its place."""
 
 
 def syndrome_table(faults: Faults, k: int, r: int) -> Floats:
@@ -56,16 +58,31 @@ class FewChecksFigures(Figures):
         weights = np.array([self._pair_weights(pair) for pair in range(self._k)])
         return ratio(weights, weights.sum(axis=1, keepdims=True))
 
+    @cached_property
+    def _apart(self) -> tuple[Spectrum, Spectrum]:
+        """The pairs, whose errors need all digits, and the operations, which may be far rarer."""
+        parts = Faults(self._faults.pairs, []), Faults([], self._faults.scrambles)
+        return Spectrum(parts[0], self._k, self._r), Spectrum(parts[1], self._k, self._r)
+
     def _pair_weights(self, pair: int) -> Floats:
         """By the quickest method that keeps the digits."""
-        spectrum, k, accepted = self._spectrum, self._k, self._circuit.accepted
-        if not self._circuit.has_rule:
-            if spectrum.has_logs and self.success > _FEW_DIGITS:
-                weights = spectrum.rough_pair(pair, self.success)
-                if weights.min() > _FEW_DIGITS * self.success:
+        spectrum = self._spectrum
+        if self._circuit.has_rule:
+            return self._convolved_weights(pair)
+        if spectrum.has_logs and self.success > _FEW_DIGITS:
+            weights = spectrum.rough_pair(pair)
+            is_slow = not spectrum.is_countable and self._r >= _MANY_CHECKS
+            if weights.min() > spectrum.rounding * (1e6 if is_slow else 1e9):
+                return weights
+            if self._faults.scrambles and self._apart[0].is_countable:
+                pairs, operations = self._apart
+                weights = pairs.exact_pair(pair) + operations.added_to(pairs, pair)
+                if weights.min() > operations.rounding * 2 ** (self._r / 2) * 1e8:
                     return weights
-            if spectrum.is_countable:
-                return spectrum.exact_pair(pair)
+        return spectrum.exact_pair(pair) if spectrum.is_countable else self._convolved_weights(pair)
+
+    def _convolved_weights(self, pair: int) -> Floats:
+        k, accepted = self._k, self._circuit.accepted
         own = self._faults.seen_through(lambda flip: flip >> 2 * k << 2 | flip >> 2 * pair & 3)
         corrections = {s: PAULI_LETTERS.index(fix[pair]) for s, fix in accepted.items()}
         return corrected_sum(convolved(own, self._r + 2).reshape(-1, 4), corrections)

@@ -11,9 +11,9 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable
 from decimal import Decimal, localcontext
-from functools import cache
+from functools import cache, cached_property
 from itertools import accumulate
-from math import log
+from math import log1p
 from operator import mul
 
 import numpy as np
@@ -44,6 +44,11 @@ def transformed(values: Floats) -> Floats:
     return values.reshape(-1, *columns)
 
 
+def _log(factor: Decimal) -> float:
+    """With all its digits, also for a factor near 1."""
+    return log1p(factor - 1)
+
+
 class Spectrum:
     """The eigenvalues of a circuit's faults, for k kept pairs and r checks."""
 
@@ -72,7 +77,7 @@ class Spectrum:
         self._counts = Counter(value for row in self._factors for value in set(row) - {1})
         self.has_logs = all(value >= _SMALLEST_EIGENVALUE for value in self._counts)
         """Whether `syndromes` and `rough_pair` can be used."""
-        self._logs = self._amplitudes(log) if self.has_logs else np.zeros(0)
+        self._logs = self._amplitudes(_log) if self.has_logs else np.zeros(0)
         # Faults with equal factors need only be counted, each count as one digit of a key.
         *radices, top = accumulate((c + 1 for c in self._counts.values()), mul, initial=1)
         self._radices = dict(zip(self._counts, radices, strict=True))
@@ -98,17 +103,41 @@ class Spectrum:
         sums = np.bincount(self._syndromes, amplitudes * signs, 1 << self._r)
         return transformed(sums.astype(np.float64, copy=False))
 
+    def logs_at(self, pair: int, parity: int) -> Floats:
+        """The log of the eigenvalue of each stabilizer, times one parity of a kept pair."""
+        return self._over_stabilizers(self._logs, pair, parity)
+
     def syndromes(self) -> Floats:
         """The probability of each syndrome, to about 1e-16."""
-        return transformed(np.exp(self._over_stabilizers(self._logs, 0, 0))) / (1 << self._r)
+        return transformed(np.exp(self.logs_at(0, 0))) / (1 << self._r)
 
-    def rough_pair(self, pair: int, success: float) -> Floats:
-        """P(syndrome 0 and I, X, Y, Z on a kept pair), to about 1e-16 of the success."""
-        means = [np.exp(self._over_stabilizers(self._logs, pair, u)).mean() for u in (1, 2, 3)]
-        return _hadamard(2) @ [success, *means] / 4
+    @cached_property
+    def _losses(self) -> Floats:
+        """The eigenvalue of each stabilizer, less 1."""
+        return np.expm1(self.logs_at(0, 0))
+
+    @cached_property
+    def rounding(self) -> float:
+        """The error of a small chance from `rough_pair`. Roundings average out."""
+        return 4e-15 * float(abs(self._logs).sum()) / 2 ** (self._r / 2)
+
+    def rough_pair(self, pair: int) -> Floats:
+        """P(syndrome 0 and I, X, Y, Z on a kept pair), by differences of floats."""
+        cosets = (np.expm1(self.logs_at(pair, u)) for u in (1, 2, 3))
+        differences = _hadamard(2)[:, 1:] @ np.array([coset - self._losses for coset in cosets])
+        weights = differences.mean(axis=1) / 4
+        weights[0] += 1 + self._losses.mean()
+        return weights
+
+    def added_to(self, others: Spectrum, pair: int) -> Floats:
+        """What these faults add to the `rough_pair` of others, to 1e-15 of their own chance."""
+        means = [
+            np.exp(others.logs_at(pair, u)) @ np.expm1(self.logs_at(pair, u)) for u in range(4)
+        ]
+        return _hadamard(2) @ means / (4 << self._r)
 
     def exact_pair(self, pair: int) -> Floats:
-        """The same with all its digits, by counting equal factors in whole numbers."""
+        """`rough_pair` with all its digits, by counting equal factors in whole numbers."""
         with localcontext(prec=_DIGITS):
             self._exact_success = self._exact_success or self._exact_mean(0, 0)
             means = [self._exact_success, *(self._exact_mean(pair, u) for u in (1, 2, 3))]
