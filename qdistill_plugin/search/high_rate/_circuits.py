@@ -13,7 +13,7 @@ import numpy as np
 from qdistill_plugin._jit import Array, lean_kernel, popcount, subroutine
 from qdistill_plugin.circuits import _compiled as compiled
 from qdistill_plugin.circuits._controlled import conjugated_bits
-from qdistill_plugin.circuits._pauli_circuit import FRAMES, PauliCircuit, PauliGate
+from qdistill_plugin.circuits._pauli_circuit import PauliCircuit, PauliGate
 from qdistill_plugin.codes._gf2 import span
 from qdistill_plugin.search.high_rate._codes import Code, undetected_errors
 
@@ -106,9 +106,7 @@ class _Walk:
         return int(np.bitwise_count((self.bits[:, 0] | self.bits[:, 1]).view(np.uint64)).sum())
 
     def decoder(self) -> Decoder:
-        outputs = (FRAMES[0],) * int((self.bases == 0).sum())
-        circuit = PauliCircuit(tuple(self.gates), tuple(self.bases.tolist()), outputs)
-        return Decoder(circuit, self.hits())
+        return Decoder(PauliCircuit(tuple(self.gates), tuple(self.bases.tolist())), self.hits())
 
 
 @lean_kernel

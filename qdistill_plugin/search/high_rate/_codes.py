@@ -36,7 +36,7 @@ def annealed_code(
     checks: int,
     register_size: int,
     work: int,
-    seed: int,
+    seed: int | tuple[int, ...],
     *,
     only_z: bool = False,
     start: Code | None = None,
