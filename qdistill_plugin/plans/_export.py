@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qdistill_plugin._errors import InputError, check_integer
-from qdistill_plugin.circuits._gates import Gate
 from qdistill_plugin.plans._stage import Stage
+from qdistill_plugin.plans._turns import with_first_gates
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
 
 if TYPE_CHECKING:
@@ -43,17 +42,10 @@ def with_drawn_twirl(stage: Stage, rng: np.random.Generator) -> Protocol:
     """The stage's protocol, after one draw of its twirl if it has one."""
     if not stage.twirl:
         return stage.protocol
-    circuit = circuit_of(stage.protocol)
-    turns = {
-        wire: [Gate(name, (wire,)) for name in _CYCLIC_ROTATIONS[rng.integers(3)]]
-        for wire in range(circuit.n)
-    }
-    gates: list[Gate] = []
-    for gate in circuit.gates:  # as late as possible, so that no pair arrives earlier
-        gates += [*(turn for wire in gate.qubits for turn in turns.pop(wire, ())), gate]
-    gates += [turn for wire, rest in turns.items() if wire < circuit.k for turn in rest]
-    first = [turn for wire, rest in turns.items() if wire >= circuit.k for turn in rest]
-    return protocol_of(replace(circuit, gates=(*first, *gates)), name=stage.protocol.name)
+    circuit = with_first_gates(
+        circuit_of(stage.protocol), lambda word: _CYCLIC_ROTATIONS[rng.integers(3)] + word
+    )
+    return protocol_of(circuit, name=stage.protocol.name)
 
 
 def qiskit_block(stage: Stage, protocol: Protocol, party: str) -> QuantumCircuit:

@@ -1,0 +1,154 @@
+"""A stage's statistics as polynomials in its input, so that a search scores many at once.
+
+Let x, y, z be the odds of X, Y, Z against I on each input pair. Any probability is then
+pI^n times a polynomial whose coefficient of x^a·y^b·z^c counts errors of that composition. The
+counts come from the stabilizers and their cosets by the MacWilliams identity, in whole numbers,
+so an infidelity of 1e-30 keeps its digits. Errors of more than `DEGREE` pairs are left out.
+"""
+
+from __future__ import annotations
+
+from functools import cache, lru_cache
+from itertools import product
+from math import comb, log1p
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._flips import input_flips
+from qdistill_plugin.circuits._groups import tree_of
+from qdistill_plugin.circuits._schedule import Arrival, Check
+from qdistill_plugin.evaluation._faults import faults_of
+from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.evaluation._spectrum import transformed
+
+Array = NDArray[Any]
+DEGREE = 8
+POWERS = np.array([p for p in product(range(DEGREE + 1), repeat=3) if sum(p) <= DEGREE])
+SUCCESS, ERRORS, CONSUMED = 0, slice(1, 4), 4
+"""The five polynomials: P(success); P(success and X, Y, Z on a kept pair), averaged over them;
+and the pairs that an attempt takes if it stops at its first odd parity."""
+_SIGNS = np.array([[1, 1, 1, 1], [1, -1, 1, -1], [1, 1, -1, -1], [1, -1, -1, 1]])
+"""Indexed by [parity of a pair's two bits, error]."""
+
+
+def monomials(errors: Array) -> Array:
+    """For rows of X, Y, Z probabilities, the value of each monomial of `POWERS`."""
+    odds = errors / (1 - errors.sum(axis=1, keepdims=True))
+    powers = np.where(odds > 1e-35, odds, 0)[:, :, None] ** np.arange(DEGREE + 1)
+    return powers[:, 0, POWERS[:, 0]] * powers[:, 1, POWERS[:, 1]] * powers[:, 2, POWERS[:, 2]]
+
+
+def polynomials(circuit: Circuit) -> Array:
+    """The coefficients with perfect operations, indexed by [polynomial, monomial]."""
+    keys = _keys(circuit)
+    # The moments of the library's sizes fit 64 bits, but their alternating sums may not.
+    moments = _moments(circuit, keys, np.ones(keys.shape, np.int64)).astype(object)
+    return _normalised(circuit, moments @ _to_odds(circuit.n).astype(object))
+
+
+def change_by_operations(circuit: Circuit, noise: Noise) -> Array:
+    """What the errors of gates and measurements add to `polynomials`, to 1e-16 of their size."""
+    scrambles = faults_of(circuit, noise).scrambles
+    if not scrambles:
+        return np.zeros((5, len(POWERS)))
+    logs = np.array([log1p(-min(chance, 0.999)) for chance, _ in scrambles])
+    # A fault scales an eigenvalue unless the stabilizer commutes with all that it can flip.
+    flips = [(*flips, 0, 0, 0)[:4] for _, flips in scrambles]
+    waves = _over_cosets(circuit, flips, np.repeat(-logs[:, None] / 16, 16, axis=1))
+    moments = _moments(circuit, _keys(circuit), np.expm1(logs.sum() + waves))
+    return _normalised(circuit, moments @ _to_odds(circuit.n))
+
+
+def _keys(circuit: Circuit) -> Array:
+    """For each Pauli of `_over_cosets`, how many wires have each of the three eigenvalues.
+
+    The three counts (a, b, c) are the digits of one key, in base n + 1.
+    """
+    flips = list(zip(*input_flips(circuit.gates, circuit.n, circuit.k), strict=True))
+    amplitudes = _SIGNS @ [0, (circuit.n + 1) ** 2, circuit.n + 1, 1] / 4
+    return _over_cosets(circuit, flips, np.tile(amplitudes, (circuit.n, 1))).astype(np.int64)
+
+
+def _over_cosets(circuit: Circuit, flips: list[Any], amplitudes: Array) -> Array:
+    """Sums a wave for each combination of each row of flips, at [stabilizer, coset].
+
+    Coset 0 is the stabilizer group, and coset 3i + j is it times parity j of kept pair i.
+    """
+    k, size = circuit.k, 1 << (circuit.n - circuit.k)
+    digits = np.array(
+        [[[f >> 2 * k, *(f >> 2 * i & 3 for i in range(k))] for f in row] for row in flips]
+    )
+    waves = np.zeros_like(digits[:, :1])
+    for column in range(digits.shape[1]):
+        waves = np.concatenate([waves, waves ^ digits[:, column, None]], axis=1)
+    waves = waves.reshape(-1, k + 1)
+    signs = np.column_stack([np.ones(len(waves)), _SIGNS[waves[:, 1:], 1:].reshape(-1, 3 * k)])
+    cells = waves[:, :1] * (3 * k + 1) + np.arange(3 * k + 1)
+    weights = signs * amplitudes.reshape(-1, 1)
+    sums = np.bincount(cells.ravel(), weights.ravel(), size * (3 * k + 1))
+    return transformed(sums.astype(np.float64, copy=False).reshape(size, -1))
+
+
+def _moments(circuit: Circuit, keys: Array, weights: Array) -> Array:
+    """For each parity, and for `CONSUMED`, the weighted sums of C(a,i)·C(b,j)·C(c,l) over keys."""
+    distinct = np.flatnonzero(np.bincount(keys.ravel()))
+    places = np.zeros(distinct[-1] + 1, np.int32)
+    places[distinct] = np.arange(len(distinct))
+    index, radix = places[keys], circuit.n + 1
+    parts = [(index[:, 0], weights[:, 0] * circuit.k)]
+    parts += [(index[:, parity::3], weights[:, parity::3]) for parity in (1, 2, 3)]
+    parts += [(index[:, 0], weights[:, 0] * _arrivals(circuit))]
+    counts = np.array([np.bincount(i.ravel(), w.ravel(), len(distinct)) for i, w in parts])
+    binomials = np.array([[comb(a, i) for i in range(DEGREE + 1)] for a in range(circuit.n + 1)])
+    terms = np.ones((len(distinct), len(POWERS)), weights.dtype)
+    for powers, place in zip(POWERS.T, (radix**2, radix, 1), strict=True):
+        terms *= binomials[:, powers][distinct // place % radix]
+    return counts.astype(weights.dtype) @ terms
+
+
+def _arrivals(circuit: Circuit) -> Array:
+    """Weights on the stabilizers whose mean, times the eigenvalues, is the pairs taken."""
+    stabilizers = np.arange(1 << (circuit.n - circuit.k))
+    weights, unread = np.zeros(len(stabilizers), np.int64), len(stabilizers) - 1
+    for event in tree_of(circuit).events():
+        if isinstance(event, Arrival):
+            weights += (stabilizers & unread == 0) << unread.bit_count()
+        elif isinstance(event, Check):
+            unread ^= 1 << event.bit
+    return weights
+
+
+def _normalised(circuit: Circuit, sums: Array) -> Array:
+    k, size = circuit.k, 1 << (circuit.n - circuit.k)
+    errors = (_SIGNS[1:].astype(sums.dtype) @ sums[:4]) / (4 * k)
+    return np.vstack([sums[0] / k, errors, sums[CONSUMED]]).astype(np.float64) / size
+
+
+@lru_cache(maxsize=128)
+def _to_odds(n: int) -> Array:
+    """Row (i, j, l) is (-2(x+y))^i · (-2(y+z))^j · (-2(x+z))^l · (1+x+y+z)^(n-i-j-l)."""
+    x, y, z = _multipliers()
+    rows = np.zeros((len(POWERS), len(POWERS)), np.int64)
+    for row, (i, j, m) in enumerate(POWERS.tolist()):
+        rest = n - i - j - m
+        if rest >= 0:
+            rows[row] = [
+                comb(rest, a + b + c) * comb(a + b + c, a) * comb(b + c, b)
+                for a, b, c in POWERS.tolist()
+            ]
+    for powers, (first, second) in zip(POWERS.T, ((x, y), (y, z), (x, z)), strict=True):
+        for done in range(DEGREE):
+            padded = np.pad(rows[powers > done], ((0, 0), (0, 1)))
+            rows[powers > done] = -2 * (padded[:, first] + padded[:, second])
+    return rows
+
+
+@cache
+def _multipliers() -> Array:
+    """For x, y and z, the monomial that each is a multiple of; -1 if there is none."""
+    place = {powers: i for i, powers in enumerate(map(tuple, POWERS.tolist()))}
+    lowered = POWERS - np.eye(3, dtype=int)[:, None]
+    return np.array([[place.get(tuple(powers), -1) for powers in row] for row in lowered.tolist()])

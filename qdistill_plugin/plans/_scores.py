@@ -1,0 +1,65 @@
+"""Scores many stages on many input states at once, from their polynomials."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from qdistill_plugin.evaluation._cost import raw_pairs_per_output
+from qdistill_plugin.plans._library import Entry
+from qdistill_plugin.plans._polynomials import (
+    CONSUMED,
+    DEGREE,
+    ERRORS,
+    POWERS,
+    SUCCESS,
+    Array,
+    monomials,
+)
+
+_MOST_ERRORS = 2.0
+"""With more errors than this in a mean block, those that the polynomials leave out matter."""
+
+
+class Scores(NamedTuple):
+    """Close to what `next_stage` gives, indexed by [state, stage]."""
+
+    errors: Array
+    """The X, Y, Z probabilities of an output pair, on the middle axis."""
+    cost: Array
+    """Input pairs per output pair; infinite where the polynomials do not hold."""
+
+
+class Pool:
+    """Entries side by side, by rising register size."""
+
+    def __init__(self, entries: Iterable[Entry]) -> None:
+        self.entries = sorted(entries, key=lambda entry: entry.register_size)
+        sizes = np.array([entry[:3] for entry in self.entries], np.int64).reshape(-1, 3)
+        self.n, self.k, self.register_size = sizes.T.copy()
+        stacked = np.array([entry.polynomials for entry in self.entries])
+        self._polynomials = stacked.reshape(-1, 5, len(POWERS)).transpose(1, 0, 2).copy()
+
+    def fitting(self, room: int) -> int:
+        """How many of the entries fit a room."""
+        return int(np.searchsorted(self.register_size, room + 1, side="right"))
+
+    def scores(self, errors: Array, count: int, *, retries: bool) -> Scores:
+        """The first `count` entries on rows of X, Y, Z probabilities."""
+        terms, n, k = monomials(errors), self.n[:count], self.k[:count]
+        used = np.flatnonzero(terms.max(axis=0) > 1e-60)
+
+        def value(polynomial: int) -> Array:
+            return terms[:, used] @ self._polynomials[polynomial, :count][:, used].T
+
+        passing = value(SUCCESS).clip(min=1e-30)
+        after = np.stack([value(i) / passing for i in range(5)[ERRORS]], axis=1).clip(min=0)
+        infidelity = errors.sum(axis=1, keepdims=True)
+        if retries:
+            cost = raw_pairs_per_output(value(CONSUMED), k, passing)
+        else:
+            cost = raw_pairs_per_output(n, k, passing * np.exp(np.log1p(-infidelity) * n))
+        cost[((n > DEGREE) & (infidelity * n > _MOST_ERRORS)) | (cost <= 1)] = np.inf
+        return Scores(after, cost)

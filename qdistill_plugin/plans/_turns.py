@@ -1,0 +1,39 @@
+"""Rotates the input pairs of a circuit without making any of them arrive earlier."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._gates import Gate
+from qdistill_plugin.circuits._pauli_circuit import FRAMES, Frame, PauliCircuit
+
+Word = tuple[str, ...]
+
+
+def with_first_gates(circuit: Circuit, rewrite: Callable[[Word], Word]) -> Circuit:
+    """Rewrites the single-qubit gates that each wire has before its first two-qubit gate."""
+    waiting: dict[int, Word] = dict.fromkeys(range(circuit.n), ())
+
+    def started(wires: list[int]) -> list[Gate]:
+        return [Gate(name, (wire,)) for wire in wires for name in rewrite(waiting.pop(wire))]
+
+    gates: list[Gate] = []
+    for gate in circuit.gates:
+        fresh = [wire for wire in gate.qubits if wire in waiting]
+        if fresh and len(gate.qubits) == 1:
+            waiting[fresh[0]] += (gate.name,)
+        else:
+            gates += [*started(fresh), gate]
+    gates = started([wire for wire in waiting if wire >= circuit.k]) + gates
+    return replace(circuit, gates=(*gates, *started(list(waiting))))
+
+
+@cache
+def rotated(frame: Frame, word: Word) -> Word:
+    """The fewest gates that treat the error ``frame[p]`` as `word` treats p."""
+    (turn,) = PauliCircuit.from_gates([Gate(name, (0,)) for name in word], 1, 1).outputs or FRAMES
+    both = tuple(turn[frame.index(pauli)] for pauli in range(4))
+    return tuple(gate.name for gate in PauliCircuit((), (0,), (both,)).to_gates())
