@@ -20,6 +20,7 @@ from .files._experiment import load_experiment as load_experiment
 from .files._plan import load_plan as load_plan
 from .files._save import save as save
 from .plans._plan import Plan as Plan
+from .plans._planner import plan as plan
 from .plans._stage import Stage as Stage
 from .protocols._named import named as named
 from .protocols._protocol import Protocol as Protocol
