@@ -15,12 +15,12 @@ from qdistill_plugin.files._text import MAX_SAVED_BYTES, decode, parse_json, rea
 from qdistill_plugin.plans._plan import Plan
 from qdistill_plugin.plans._stage import Stage
 
-_NOT_IN_PLANS = ("edge_errors", "readout_errors")
+_DEFAULTS: tuple[object, ...] = (0, None, ({}, {}))
 
 
 def plan_record(plan: Plan) -> dict[str, Any]:
     """The plan as JSON values. Its figures are there for other programs to read."""
-    noise = {key: value for key, value in vars(plan.noise).items() if key not in _NOT_IN_PLANS}
+    noise = {key: value for key, value in vars(plan.noise).items() if value not in _DEFAULTS}
     record = format_header("plan") | {
         "infidelity": plan.infidelity,
         "raw_pairs_per_output": _finite(plan.raw_pairs_per_output),

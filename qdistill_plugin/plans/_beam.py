@@ -76,7 +76,7 @@ def search(pool: Pool, errors: Array, target: float, memory: int, width: int = W
         finished = np.flatnonzero(done)
         best = finished[_least(steps.cost[finished], 6 * _ROUTES)]
         routes = _distinct(routes + [_route(pool, beam, steps, i) for i in best])
-        lowest = int(np.lexsort((steps.cost, steps.infidelity))[0]) if not routes else 0
+        lowest = int(steps.infidelity.argmin())
         if steps.infidelity[lowest] < nearest.errors.sum() * (1 - 1e-3):
             nearest = _route(pool, beam, steps, lowest)
         bound = routes[0].cost if routes else np.inf
@@ -90,7 +90,8 @@ def search(pool: Pool, errors: Array, target: float, memory: int, width: int = W
 
 def _extensions(pool: Pool, beam: list[Route], bound: float) -> _Steps:
     """Each stage that fits after each route, in each rotation, unless it is plainly useless."""
-    parts = [_Steps(*[np.zeros(0, int)] * 3, np.zeros((0, 3)), *[np.zeros(0, int)] * 3)]
+    none = np.zeros(0, int)
+    parts = [_Steps(none, none, none, np.zeros((0, 3)), none, none, none)]
     for single in (True, False):
         alike = [i for i, route in enumerate(beam) if route.single == single]
         alike.sort(key=lambda i: -beam[i].room)
@@ -102,7 +103,8 @@ def _extensions(pool: Pool, beam: list[Route], bound: float) -> _Steps:
             ]
             parents, orders = np.array(rows).T
             states = np.array([beam[i].errors[ORDERS[order]] for i, order in rows])
-            rooms, costs = (np.array([beam[i][field] for i in parents]) for field in (2, 3))
+            rooms = np.array([beam[i].room for i in parents])
+            costs = np.array([beam[i].cost for i in parents])
             count = pool.fitting(rooms[0])
             errors, own_cost = pool.scores(states, count, retries=single)
             cost, infidelity = own_cost * costs[:, None], errors.sum(axis=1)
@@ -138,7 +140,7 @@ def _promising(
         members = np.flatnonzero(kinds == kind)
         members = members[_least(ranks[members], 12 * width)]
         places = (distance(steps.infidelity[members]) / _SAME_DISTANCE).astype(int).tolist()
-        kept = []
+        kept: list[int] = []
         for i, place in zip(members.tolist(), places, strict=True):
             key, cost = (kind, place, int(steps.room[i])), float(steps.cost[i])
             if len(kept) < width and cost < cheapest.get(key, np.inf) * (1 - 1e-3):

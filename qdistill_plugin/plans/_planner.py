@@ -37,7 +37,7 @@ def plan(
 
     It minimises the raw pairs per output pair; see `Plan` for the model. With perfect operations
     the stages come from a shipped library. With noisy ones, small stages are also designed for
-    the pairs that they will receive.
+    the pairs that they will receive; Ctrl-C then ends the designing and keeps the best so far.
 
     Args:
         noise: The raw pairs, Werner or biased but all alike, and the hardware's errors.
@@ -101,7 +101,7 @@ def _library_pool() -> Pool:
 
 
 def _plan_of(attempt: Attempt, noise: Noise) -> Plan:
-    return Plan(attempt.stages, noise, notes=[BEST_FOUND])
+    return Plan(attempt.stages, noise, notes=[BEST_FOUND, *attempt.notes])
 
 
 def _remedy(search: Callable[[int], Attempt], memory: int, noise: Noise) -> str:

@@ -13,6 +13,7 @@ from qdistill_plugin.plans._scores import Pool
 from qdistill_plugin.plans._stage import Stage, infidelity_of, next_stage
 from qdistill_plugin.protocols._protocol import protocol_of
 
+_TRIES, _SMALL = 8, 13
 _MARGINS = (1.0, 0.97, 0.8, 0.3)
 """If the routes to a target all miss it once they are exact, the search aims this much lower."""
 
@@ -23,6 +24,7 @@ class Attempt(NamedTuple):
     missed: float
     cost: float
     stages: tuple[Stage, ...]
+    notes: tuple[str, ...] = ()
 
     @property
     def rank(self) -> tuple[float, float]:
@@ -37,16 +39,17 @@ def attempt_of(stages: tuple[Stage, ...], noise: Noise, target: float) -> Attemp
     return Attempt(infidelity if infidelity > target else 0.0, cost, stages)
 
 
-def best_attempt(pool: Pool, noise: Noise, target: float, memory: int, tries: int = 1) -> Attempt:
-    """The cheapest of the first `tries` routes that do reach the target, or else the nearest."""
+def best_attempt(pool: Pool, noise: Noise, target: float, memory: int) -> Attempt:
+    """The cheapest of the best routes that does reach the target, or else the nearest."""
     attempts: list[Attempt] = []
     made: dict[tuple[tuple[int, int], ...], Stage] = {}
     for margin in _MARGINS:
         routes, nearest = search(pool, np.array(noise.pairs[0][1:]), margin * target, memory)
-        for route in routes[: 6 + tries] or [nearest]:
-            attempts.append(attempt_of(_stages(route, noise, made), noise, target))
-            if sum(not attempt.missed for attempt in attempts) == tries:
-                break
+        for route in routes[:_TRIES] or [nearest]:
+            # Scores overrate the cost of groups that retry apart, so small routes all get a try.
+            is_small = all(entry.n <= _SMALL and entry.k <= 4 for entry, _ in route.steps)
+            if is_small or all(attempt.missed for attempt in attempts):
+                attempts.append(attempt_of(_stages(route, noise, made), noise, target))
         if not routes or not all(attempt.missed for attempt in attempts):
             break
     return min(attempts, key=lambda attempt: attempt.rank)

@@ -57,9 +57,9 @@ class Pool:
         passing = value(SUCCESS).clip(min=1e-30)
         after = np.stack([value(i) / passing for i in range(5)[ERRORS]], axis=1).clip(min=0)
         infidelity = errors.sum(axis=1, keepdims=True)
-        if retries:
-            cost = raw_pairs_per_output(value(CONSUMED), k, passing)
+        if retries:  # both polynomials leave out the same power of pI
+            cost = raw_pairs_per_output(value(CONSUMED) / k, 1, passing)
         else:
-            cost = raw_pairs_per_output(n, k, passing * np.exp(np.log1p(-infidelity) * n))
+            cost = raw_pairs_per_output(n / k, 1, passing * np.exp(np.log1p(-infidelity) * n))
         cost[((n > DEGREE) & (infidelity * n > _MOST_ERRORS)) | (cost <= 1)] = np.inf
         return Scores(after, cost)

@@ -7,7 +7,13 @@ from math import inf
 from typing import Any
 
 from qdistill_plugin._errors import InputError
-from qdistill_plugin.evaluation._noise import Noise, Pair, changed_noise, check_noise
+from qdistill_plugin.evaluation._noise import (
+    Noise,
+    Pair,
+    changed_noise,
+    check_noise,
+    has_local_errors,
+)
 from qdistill_plugin.protocols._protocol import Protocol
 
 
@@ -98,7 +104,12 @@ def check_plan_noise(noise: object) -> Noise:
             f"The noise describes {len(noise.pairs)} pairs that differ, but a plan draws all its "
             "raw pairs from one source: give one pair, such as their mean."
         )
-    if any(noise.edge_errors) or any(noise.readout_errors):
+    if noise.pair_rate is not None:
+        raise InputError(
+            f"pair_rate={noise.pair_rate} asks for the time model, but a plan counts raw pairs and "
+            "not the waits between its stages: leave the rate and the times out."
+        )
+    if has_local_errors(noise):
         raise InputError(
             "The noise gives errors for single edges or qubits, but a plan does not place its "
             "blocks on a device: give gate_error and measurement_error in their place."

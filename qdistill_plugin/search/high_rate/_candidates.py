@@ -10,6 +10,7 @@ from qdistill_plugin.evaluation._table import MAX_OUTCOME_BITS
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._objectives import Fidelity
 from qdistill_plugin.search._request import Request
+from qdistill_plugin.search.noisy._layout import MAX_LIVE
 
 MAX_CHECKS = 16
 
@@ -35,9 +36,10 @@ def refusal(request: Request) -> str | None:
     needs = [need for need, is_missed in problems.items() if is_missed]
     if not needs:
         return None
+    retries = " With retries (--retries), n may be up to 256." * (k < MAX_LIVE)
     return (
         f"{n}→{k} is too large to design in this way. Past n + k = {MAX_OUTCOME_BITS}, a design "
-        f"needs {'. It also needs '.join(needs)}."
+        f"needs {'. It also needs '.join(needs)}.{retries}"
     )
 
 
