@@ -12,7 +12,7 @@ import typer
 from qdistill_plugin._errors import InputError, MissingExtraError
 from qdistill_plugin.cli._output import printable
 
-COMMANDS = ("design", "evaluate", "optimize", "enumerate", "compare", "run", "analyse")
+COMMANDS = ("design", "plan", "evaluate", "optimize", "enumerate", "compare", "run", "analyse")
 
 
 def _show_version(asked: bool) -> None:

@@ -1,0 +1,121 @@
+"""qdistill plan"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.cli import _options as o
+from qdistill_plugin.cli import _output
+from qdistill_plugin.cli._groups import with_groups
+from qdistill_plugin.cli._noise_options import NoiseOptions
+from qdistill_plugin.files._plan import load_plan, plan_record
+from qdistill_plugin.files._save import PROTOCOL_SUFFIXES, check_destination, save
+from qdistill_plugin.plans import _tables
+from qdistill_plugin.plans._baselines import least_cost, nested_dejmps
+from qdistill_plugin.plans._plan import Plan, plan_rows
+from qdistill_plugin.plans._planner import plan
+from qdistill_plugin.protocols._display import Row
+
+_WIRING = (
+    "Each block takes its n inputs from n different batches of the stage before; shuffle each "
+    "batch at random."
+)
+
+
+def _goal(help: str, metavar: str) -> Any:
+    return o.option(help=help, metavar=metavar, panel="Goal")
+
+
+@with_groups
+def command(
+    *,
+    noise_options: NoiseOptions,
+    target_infidelity: Annotated[float | None, _goal("Of an output pair, at most.", "E")] = None,
+    memory: Annotated[int | None, _goal("The qubits that each party has.", "M")] = None,
+    load: Annotated[
+        Path | None,
+        o.option(help="Report a saved plan, under new noise if any is given.", metavar="FILE"),
+    ] = None,
+    seed: o.Seed = 0,
+    output: Annotated[
+        Path | None, o.option("--output", "-o", help="Write the plan as .json.", metavar="FILE")
+    ] = None,
+    export: Annotated[
+        Path | None,
+        o.option(
+            help="Write each stage, numbered, as .json, .stim, .qasm or .qpy.", metavar="FILE"
+        ),
+    ] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Find the cheapest stages from raw pairs to a very low infidelity, within a memory."""
+    for path, suffixes in ((output, [".json"]), (export, PROTOCOL_SUFFIXES)):
+        if path:
+            check_destination(path, suffixes)
+    if load:
+        if target_infidelity is not None or memory is not None or seed:
+            raise InputError(
+                "--load does not search: drop --target-infidelity, --memory and --seed."
+            )
+        found = load_plan(load)
+        found = found if noise_options == NoiseOptions() else found.evaluate(noise_options.noise())
+        target_infidelity = found.infidelity
+    else:
+        noise = noise_options.noise()
+        if target_infidelity is None or memory is None:
+            raise InputError("Give the whole goal, as in --target-infidelity 1e-12 --memory 30.")
+        with _output.progress_bar() as progress:
+            found = plan(
+                noise,
+                target_infidelity=target_infidelity,
+                memory=memory,
+                seed=seed,
+                progress=progress,
+            )
+    _report(found, target_infidelity, _written(found, output, export), as_json)
+
+
+def _written(found: Plan, output: Path | None, export: Path | None) -> list[Row]:
+    """Writes the files that were asked for. Returns the lines for the report."""
+    rows, paths = [], []
+    if output:
+        save(found, output)
+        paths.append(output)
+    for number, stage in enumerate(found.stages if export else (), 1):
+        assert export is not None
+        paths.append(export.with_stem(f"{export.stem}-{number}"))
+        is_stim = export.suffix.lower() == ".stim"
+        save(stage.protocol, paths[-1], noise=stage.noise if is_stim else None)
+        if stage.twirl and not is_stim:
+            rows.append(
+                ("Note", f"{paths[-1]} leaves out the twirl, which is drawn for each block.")
+            )
+    if export and not found.stages:
+        rows.append(("Note", "--export was not used: the plan has no stages."))
+    return rows + [("Written to", ", ".join(map(str, paths)))] * bool(paths)
+
+
+def _report(found: Plan, target: float, written: list[Row], as_json: bool) -> None:
+    dejmps, bound = nested_dejmps(found.noise, target), least_cost(found.noise, target)
+    plans = {"this plan": found, f"nested DEJMPS, {len(dejmps.stages)} rounds": dejmps}
+    compared = [
+        (label, f"{p.infidelity:.3g}", str(p.memory), _tables.cost_text(p.raw_pairs_per_output))
+        for label, p in plans.items()
+    ]
+    compared.append(("capacity bound", f"{target:.3g}", "any", _tables.cost_text(bound)))
+    figures = ("infidelity", "raw_pairs_per_output", "memory")
+    extra = {
+        "warnings": found.warnings,
+        "nested_dejmps": {"rounds": len(dejmps.stages)} | {f: getattr(dejmps, f) for f in figures},
+        "capacity_bound": bound,
+    }
+    wiring = [("Wiring", _WIRING)] * any(stage.blocks > 1 for stage in found.stages)
+    _output.report(
+        as_json,
+        plan_record(found) | extra,
+        _output.table(_tables.HEADER, _tables.stage_cells(found.stages)) if found.stages else "",
+        _output.facts([*plan_rows(found), *wiring, *written]),
+        _output.table(("Under this noise", "infidelity", "memory", "pairs/output"), compared),
+    )

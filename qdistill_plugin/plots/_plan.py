@@ -1,0 +1,70 @@
+"""The cost of plans against their target."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from math import nan
+from typing import TYPE_CHECKING
+
+from qdistill_plugin._errors import InputError, check_integer, check_probability
+from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.plans._baselines import least_cost, nested_dejmps
+from qdistill_plugin.plans._planner import MAX_MEMORY, plan
+from qdistill_plugin.plans._stage import check_plan_noise
+from qdistill_plugin.plots._axes import INK, axes_for
+from qdistill_plugin.search._request import InfeasibleError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plot_plans(
+    noise: Noise, targets: Iterable[float], memories: Iterable[int], *, ax: Axes | None = None
+) -> Axes:
+    """The cost of the best plan found against the target infidelity, for each memory.
+
+    Nested DEJMPS and the capacity bound are drawn beside them. A target out of reach is left out.
+
+    Args:
+        noise: As in `plan`, which runs once for each point.
+        targets: The target infidelities.
+        memories: The qubits a party, one curve each.
+        ax: Where to draw; by default a new figure.
+
+    Returns:
+        The axes.
+    """
+    noise = check_plan_noise(noise)
+    goals = sorted(check_probability("target", t) for t in _listed("targets", targets))
+    sizes = [check_integer("memory", m, 1, MAX_MEMORY) for m in _listed("memories", memories)]
+    ax = axes_for(ax)
+    for memory in sizes:
+        ax.plot(
+            goals, [_cost(noise, goal, memory) for goal in goals], "o-", label=f"memory {memory}"
+        )
+    nested = [nested_dejmps(noise, goal) for goal in goals]
+    costs = [
+        rounds.raw_pairs_per_output if rounds.infidelity <= goal else nan
+        for rounds, goal in zip(nested, goals, strict=True)
+    ]
+    ax.plot(goals, costs, ".--", color="grey", label="nested DEJMPS")
+    ax.plot(goals, [least_cost(noise, goal) for goal in goals], ":", c=INK, label="capacity bound")
+    ax.set(xscale="log", yscale="log", xlabel="target infidelity")
+    ax.set_ylabel("raw pairs per output pair")
+    ax.xaxis.set_inverted(True)
+    ax.grid(True, which="both", alpha=0.3)
+    ax.legend(fontsize="small")
+    return ax
+
+
+def _listed(name: str, values: Iterable[float]) -> list[float]:
+    if not isinstance(values, Iterable) or not (found := list(values)):
+        raise InputError(f"{name}={values!r} is not allowed: give a list of at least one number.")
+    return found
+
+
+def _cost(noise: Noise, target: float, memory: int) -> float:
+    try:
+        return plan(noise, target_infidelity=target, memory=memory).raw_pairs_per_output
+    except InfeasibleError:
+        return nan
