@@ -23,6 +23,8 @@ from qdistill_plugin.evaluation._figures import Floats
 
 _DIGITS = 150
 """Of the exact sums. What is below 10^(10 - _DIGITS) counts as 0."""
+_BITS = 512
+"""Of the products in those sums."""
 _LARGEST_KEY = 1 << 46
 """Sixteenths of whole numbers up to this are exact in floats."""
 _SMALLEST_EIGENVALUE = Decimal("0.001")
@@ -83,7 +85,7 @@ class Spectrum:
         self._radices = dict(zip(self._counts, radices, strict=True))
         self.is_countable = top <= _LARGEST_KEY
         """Whether `exact_pair` can be used."""
-        self._products: dict[int, Decimal] = {}
+        self._products: dict[int, bytes] = {}
         self._keys = np.zeros(0)
         if self.is_countable:
             self._keys = self._amplitudes(lambda value: self._radices.get(value, 0))
@@ -146,12 +148,29 @@ class Spectrum:
 
     def _exact_mean(self, pair: int, parity: int) -> Decimal:
         keys = self._over_stabilizers(self._keys, pair, parity).astype(np.int64)
-        total = Decimal(0)
-        for key, count in np.column_stack(np.unique(keys, return_counts=True)).tolist():
-            if key not in self._products:
-                self._products[key] = Decimal(1)
-                for value, radix in self._radices.items():
-                    if power := key // radix % (self._counts[value] + 1):
-                        self._products[key] *= value**power
-            total += count * self._products[key]
-        return total / (1 << self._r)
+        distinct, counts = np.unique(keys, return_counts=True)
+        listed, known = distinct.tolist(), self._products
+        known.update({key: self._product_of(key) for key in listed if key not in known})
+        products = b"".join(map(known.__getitem__, listed))
+        words = np.frombuffer(products, "<u4").reshape(len(distinct), -1)
+        sums = counts.astype(np.float64) @ words  # exact: below 2^53, as r is at most 20
+        total = sum(int(word) << 32 * i for i, word in enumerate(sums.tolist()))
+        return Decimal(total - (1 << _BITS + self._r)) / (1 << _BITS + self._r)
+
+    def _product_of(self, key: int) -> bytes:
+        """1 plus the product of the factors that a key counts, in fixed point."""
+        product = 1 << _BITS
+        for powers in self._powers:
+            key, power = divmod(key, len(powers))
+            product = product * powers[power] >> _BITS
+        return (product + (1 << _BITS)).to_bytes(_BITS // 8 + 4, "little")
+
+    @cached_property
+    def _powers(self) -> list[list[int]]:
+        """Those of each factor, in the order of a key's digits."""
+        with localcontext(prec=_DIGITS + 10):
+            fixed = [(int(value * (1 << _BITS)), count) for value, count in self._counts.items()]
+        return [
+            list(accumulate([value] * count, lambda a, b: a * b >> _BITS, initial=1 << _BITS))
+            for value, count in fixed
+        ]

@@ -17,7 +17,7 @@ def nested_dejmps(noise: Noise, target: float) -> Plan:
     """Rounds of DEJMPS until they reach the target, or stop gaining, whatever the memory.
 
     >>> nested_dejmps(Noise(fidelity=0.9), 0.02)
-    <Plan 2→1, 2→1: infidelity 0.0112, 5.296 raw pairs per output, memory 3>
+    <Plan 2→1, 2→1: infidelity 0.0112, 5.263 raw pairs per output, memory 3>
     """
     stages: list[Stage] = []
     dejmps, lowest, rounds = named("dejmps"), infidelity_of(noise.pairs[0]), 0

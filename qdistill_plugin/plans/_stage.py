@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from math import inf
+from functools import lru_cache
 from typing import Any
 
 from qdistill_plugin._errors import InputError
@@ -71,18 +71,26 @@ def next_stage(before: Stage | None, protocol: Protocol, twirl: bool, raw: Noise
     if twirl:
         state = (state[0], *[infidelity_of(state) / 3] * 3)
     noise = changed_noise(raw, pairs=state)
-    result = protocol.evaluate(noise)
-    own_cost = result.raw_pairs_with_retries if blocks == 1 else result.raw_pairs_per_output
+    output_state, success, own_cost = _figures(protocol, noise, retries=blocks == 1)
     return Stage(
         protocol=protocol,
         twirl=twirl,
         noise=noise,
         blocks=blocks,
-        output_state=tuple(result.pair_states.mean(axis=0).clip(max=1).tolist()),
-        success_probability=result.success_probability,
+        output_state=output_state,
+        success_probability=success,
         memory=(protocol.register_size - 1) * blocks + max(blocks, memory),
-        raw_pairs_per_output=cost * own_cost if result.success_probability else inf,
+        raw_pairs_per_output=cost * own_cost,
     )
+
+
+@lru_cache(maxsize=128)
+def _figures(protocol: Protocol, noise: Noise, *, retries: bool) -> tuple[Pair, float, float]:
+    """The mean output, success and cost. They are kept, since plans share their first stages."""
+    result = protocol.evaluate(noise)
+    cost = result.raw_pairs_with_retries if retries else result.raw_pairs_per_output
+    state = tuple(result.pair_states.mean(axis=0).clip(max=1).tolist())
+    return state, result.success_probability, cost
 
 
 def room_after(room: Any, register_size: Any, k: Any) -> Any:
