@@ -1,0 +1,27 @@
+"""Raw pairs per output pair at 1e-12, from Werner pairs with perfect gates, by memory."""
+
+INFIDELITIES = (0.0035, 0.0125, 0.052, 0.102, 0.152)
+
+PATTISON = {
+    10: (7.633, 18.776, 46.685, 86.813, 160.8),
+    30: (4.737, 6.228, 13.93, 26.935, 62.883),
+    100: (2.462, 4.437, 11.265, 22.695, 32.765),
+}
+"""Pattison, Baranes, Bonilla Ataides, Lukin and Zhou, arXiv:2408.15936, recomputed from their
+public code without the acceptance of state injection."""
+
+WITHOUT_REUSE = {
+    10: (7.633, 18.621, 46.311, 86.814, 160.348),
+    30: (3.551, 5.908, 11.372, 24.352, 46.515),
+    100: (2.165, 3.021, 6.502, 12.665, 26.929),
+    1000: (1.602, 2.214, 4.422, 8.469, 16.948),
+}
+"""A beam search with exact statistics over codes of at most 60 pairs, without register reuse or
+retries inside a stage."""
+
+GU = {
+    "detect": (1.41, 1.98, 4.91, 12.5, 31.9),
+    "correct": (1.19, 1.52, 3.05, 7.71, 22.1),
+}
+"""Gu, Leone, Goodenough and Khatri, arXiv:2502.09483, read from their figure. They have no cap on
+memory, and 'correct' also corrects the likeliest errors in the first layer."""
