@@ -92,6 +92,8 @@ def _written(found: Plan, output: Path | None, export: Path | None) -> list[Row]
             rows.append(
                 ("Note", f"{paths[-1]} leaves out the twirl, which is drawn for each block.")
             )
+    if export and found.stages and found.noise.rotations:
+        rows.append(("Note", "The first stage's file leaves out the rotations that align pairs."))
     if export and not found.stages:
         rows.append(("Note", "--export was not used: the plan has no stages."))
     return rows + [("Written to", ", ".join(map(str, paths)))] * bool(paths)

@@ -6,16 +6,18 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from qdistill_plugin._atomic import PathLike
 from qdistill_plugin._errors import InputError
 from qdistill_plugin._formats import check_format, format_header
-from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.evaluation._noise import Noise, with_notes
 from qdistill_plugin.files._record import damage_reported, digest, from_record, to_record
 from qdistill_plugin.files._text import MAX_SAVED_BYTES, decode, parse_json, read_bytes
 from qdistill_plugin.plans._plan import Plan
 from qdistill_plugin.plans._stage import Stage
 
-_DEFAULTS: tuple[object, ...] = (0, None, ({}, {}))
+_DEFAULTS: tuple[object, ...] = (0, None, (), ({}, {}))
 
 
 def plan_record(plan: Plan) -> dict[str, Any]:
@@ -73,9 +75,7 @@ def _plan_of(record: Mapping[str, Any]) -> Plan:
         raise ValueError("its stages are not a list")
     if wrong := [stage["twirl"] for stage in stages if not isinstance(stage["twirl"], bool)]:
         raise ValueError(f"twirl is {wrong[0]!r}, not true or false")
-    if record["noise"]["pairs"] is None:
-        raise KeyError("pairs")
-    noise, protocols = Noise(**record["noise"]), [from_record(stage) for stage in stages]
+    noise, protocols = _noise_of(dict(record["noise"])), [from_record(stage) for stage in stages]
     unedited = record.get("fingerprint") == _fingerprint(record)
     return Plan(
         protocols,
@@ -83,6 +83,18 @@ def _plan_of(record: Mapping[str, Any]) -> Plan:
         twirl=[position for position, stage in enumerate(stages) if stage["twirl"]],
         notes=record.get("notes", ()) if unedited else (),
     )
+
+
+def _noise_of(values: dict[str, Any]) -> Noise:
+    if values.get("pairs") is None:
+        raise KeyError("pairs")
+    rotations = np.array(values.pop("rotations", ()), float).reshape(-1, 2, 3)
+    if not np.isfinite(rotations).all():
+        raise ValueError("its rotations are not angles")
+    notes = [str(note) for note in values.pop("notes", ())]
+    noise = with_notes(Noise(**values), notes)
+    vars(noise)["rotations"] = tuple(tuple(map(tuple, both)) for both in rotations.tolist())
+    return noise
 
 
 def _fingerprint(record: Mapping[str, Any]) -> str:

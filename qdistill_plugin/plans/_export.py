@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qdistill_plugin._errors import InputError, check_integer
+from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.plans._stage import Stage
 from qdistill_plugin.plans._turns import with_first_gates
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
@@ -48,8 +49,10 @@ def with_drawn_twirl(stage: Stage, rng: np.random.Generator) -> Protocol:
     return protocol_of(circuit, name=stage.protocol.name)
 
 
-def qiskit_block(stage: Stage, protocol: Protocol, party: str) -> QuantumCircuit:
+def qiskit_block(
+    stage: Stage, protocol: Protocol, party: str, align: Noise | None
+) -> QuantumCircuit:
     """One block on its register, with its place in the plan as metadata."""
-    circuit = protocol.to_qiskit(party=party, reuse_qubits=True)  # type: ignore[arg-type]
+    circuit = protocol.to_qiskit(party=party, reuse_qubits=True, align=align)  # type: ignore[arg-type]
     circuit.metadata |= {"blocks": stage.blocks, "twirl": stage.twirl}
     return circuit

@@ -15,6 +15,7 @@ from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.plans import _export, _tables
 from qdistill_plugin.plans._stage import Stage, check_plan_noise, infidelity_of, next_stage
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of, title
+from qdistill_plugin.protocols._result import noise_rows
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -134,6 +135,8 @@ class Plan:
     ) -> list[QuantumCircuit]:
         """One block of each stage, as `Protocol.to_qiskit` with ``reuse_qubits=True``.
 
+        With measured pairs, the first stage starts with the rotations that align them.
+
         Args:
             party: Export one party's half alone.
             seed: Fixes the rotations drawn for a twirl. Both parties need the same seed, and
@@ -148,9 +151,12 @@ class Plan:
                 "both parties the same seed."
             )
         rng = _export.generator(seed)
+        align = self._noise if self._noise.rotations else None
         return [
-            _export.qiskit_block(stage, _export.with_drawn_twirl(stage, rng), party)
-            for stage in self._stages
+            _export.qiskit_block(
+                stage, _export.with_drawn_twirl(stage, rng), party, None if place else align
+            )
+            for place, stage in enumerate(self._stages)
         ]
 
     def __eq__(self, other: object) -> bool:
@@ -176,6 +182,7 @@ def plan_rows(plan: Plan) -> list[tuple[str, str]]:
         ("Infidelity of a pair", f"{plan.infidelity:.3g}"),
         ("Raw pairs per output pair", _tables.cost_text(plan.raw_pairs_per_output)),
         ("Memory", f"{plan.memory} qubits a party"),
+        *noise_rows(plan.noise),
         *(("Note", note) for note in plan.notes),
         *(("Warning", warning) for warning in plan.warnings),
     ]

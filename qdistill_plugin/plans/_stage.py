@@ -107,9 +107,9 @@ def room_after(room: Any, register_size: Any, k: Any) -> Any:
 def check_plan_noise(noise: object) -> Noise:
     """Refuses noise that tells pairs or qubits apart, which the blocks of a plan do not."""
     noise = check_noise(noise)
-    if len(set(noise.pairs)) > 1:
+    if len(set(noise.pairs)) > 1 or noise.rotations[1:]:
         raise InputError(
-            f"The noise describes {len(noise.pairs)} pairs that differ, but a plan draws all its "
+            f"The noise describes {len(noise.pairs)} separate pairs, but a plan draws all its "
             "raw pairs from one source: give one pair, such as their mean."
         )
     if noise.pair_rate is not None:

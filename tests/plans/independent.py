@@ -113,7 +113,7 @@ def assert_sampled(plan, batches, fault=None, sigmas=4.5):
     """Samples the whole plan. A `fault` wires it wrongly: 'unshuffled', or from 'one batch'."""
     sampler = _Sampler(plan, fault)
     outputs = sampler.batches(len(plan.stages), batches)
-    assert plan.infidelity * batches > 50
+    assert plan.infidelity * outputs.size > 50
     for error, chance in enumerate(plan.stages[-1].output_state):
         shares = (outputs == error).mean(axis=1)
         spread = max(shares.std(), chance**0.5 / outputs.shape[1]) / batches**0.5

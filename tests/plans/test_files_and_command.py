@@ -28,6 +28,14 @@ def test_a_saved_plan_opens_whole_and_so_does_version_1(tmp_path):
     assert qd.load_plan(tmp_path / "none.json").stages == ()
 
 
+def test_measured_pairs_keep_their_rotations_and_align_the_first_stage_alone(tmp_path):
+    singlet = np.outer([0, 1, -1, 0], [0, 1, -1, 0]) / 2
+    noise = qd.Noise.from_states(0.8 * singlet + 0.05 * np.eye(4))
+    qd.save(plan := qd.Plan([qd.named("dejmps")] * 2, noise), tmp_path / "plan.json")
+    assert qd.load_plan(tmp_path / "plan.json") == plan
+    assert ["u" in circuit.count_ops() for circuit in plan.to_qiskit()] == [True, False]
+
+
 def test_an_edited_plan_gets_its_true_figures_and_loses_its_notes(tmp_path):
     record = json.loads(VERSION_1.read_text(encoding="utf-8")) | {"infidelity": 1e-30}
     record["stages"][1]["twirl"] = False

@@ -80,11 +80,13 @@ def test_figures_of_large_stages_are_those_of_exact_fractions(target, memory):
     )
 
 
-@pytest.mark.parametrize(("fidelity", "target", "stages"), [(0.96, 1e-3, 2), (0.75, 5e-3, 3)])
-def test_found_plans_sampled_with_real_batches_have_their_figures(fidelity, target, stages):
-    plan = checked_plan(qd.Noise(fidelity=fidelity), target, 60)
-    assert len(plan.stages) >= stages and plan.stages[-1].blocks > 1
-    independent.assert_sampled(plan, int(60 / plan.infidelity))
+@pytest.mark.parametrize(("fidelity", "memory", "stages"), [(0.96, 60, 2), (0.85, 300, 3)])
+def test_found_plans_sampled_with_real_batches_have_their_figures(fidelity, memory, stages):
+    plan = checked_plan(qd.Noise(fidelity=fidelity), 1e-3, memory)
+    assert len(plan.stages) == stages and plan.stages[-1].blocks > 1
+    independent.assert_sampled(
+        plan, 200_000 // plan.stages[-1].blocks // plan.stages[-1].protocol.k
+    )
 
 
 def test_a_goal_out_of_reach_gives_the_nearest_plan_and_the_memory_that_would_do():
