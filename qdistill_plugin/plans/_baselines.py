@@ -25,7 +25,7 @@ def nested_dejmps(noise: Noise, target: float) -> Plan:
         stages.append(next_stage(stages[-1] if stages else None, dejmps, False, noise))
         if not stages[-1].success_probability:
             break
-        if stages[-1].infidelity < max(target, 0.99 * lowest):
+        if stages[-1].infidelity < max(target, lowest - 0.01 * min(lowest, abs(0.5 - lowest))):
             lowest, rounds = stages[-1].infidelity, len(stages)
     return Plan(stages[:rounds], noise)
 

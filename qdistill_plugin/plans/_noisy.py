@@ -13,6 +13,7 @@ import numpy as np
 
 from qdistill_plugin._workers import Progress
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
+from qdistill_plugin.evaluation._floor import infidelity_floor
 from qdistill_plugin.evaluation._noise import Noise, changed_noise
 from qdistill_plugin.plans._beam import search
 from qdistill_plugin.plans._library import Entry, entry_of, library
@@ -34,7 +35,7 @@ _ROUNDS = 2
 _MOST_PAIRS, _MOST_KEPT = 10, 4
 """Of a stage that is designed afresh."""
 _EVALUATIONS_PER_PAIR = 15_000
-_LONG_REGISTER = 5
+_LONG_REGISTER, _NEAR_FLOOR = 5, 10
 _NEGLIGIBLE = 1.002
 """If the errors of operations raise the cost by less than this factor, nothing is designed."""
 
@@ -72,7 +73,8 @@ class NoisyPlanner:
             attempts += [self.quick(memory)] if jobs else []
             best = min(attempts, key=lambda attempt: attempt.rank)
         single = [place for place, stage in enumerate(best.stages) if stage.blocks == 1]
-        for place in sorted({0, *single[-1:]}):
+        is_near_floor = self._target <= _NEAR_FLOOR * infidelity_floor(self._noise)
+        for place in sorted({0, *single[-1:]}) if is_near_floor else ():
             self._progress(0.95, "designing a stage with retries")
             attempts += [] if self._interrupted else self._ending(best.stages[:place], memory)
         best = min(attempts, key=lambda attempt: attempt.rank)

@@ -10,10 +10,11 @@ from qdistill_plugin._errors import InputError, check_integer, check_probability
 from qdistill_plugin._workers import Progress
 from qdistill_plugin.evaluation._floor import below_floor, infidelity_floor
 from qdistill_plugin.evaluation._noise import Noise, has_perfect_operations, wrong_bell_states
+from qdistill_plugin.plans._baselines import nested_dejmps
 from qdistill_plugin.plans._library import library
 from qdistill_plugin.plans._noisy import NoisyPlanner
 from qdistill_plugin.plans._plan import Plan
-from qdistill_plugin.plans._routes import Attempt, best_attempt
+from qdistill_plugin.plans._routes import Attempt, attempt_of, best_attempt
 from qdistill_plugin.plans._scores import Pool
 from qdistill_plugin.plans._stage import check_plan_noise, infidelity_of
 from qdistill_plugin.search._claims import BEST_FOUND
@@ -73,6 +74,9 @@ def plan(
         _refuse(reason, lambda: _plan_of(_searches(noise, target, seed, None)[0](memory), noise))
     thorough, quick = _searches(noise, target, seed, progress)
     best = thorough(memory)
+    if best.missed:  # very near 1/2, a stage gains less than its score resolves
+        rounds = tuple(s for s in nested_dejmps(noise, target).stages if s.memory <= memory)
+        best = min(best, attempt_of(rounds, noise, target), key=lambda attempt: attempt.rank)
     if best.missed:
         nearest = _plan_of(best, noise)
         _refuse(
@@ -111,8 +115,9 @@ def _remedy(search: Callable[[int], Attempt], memory: int, noise: Noise) -> str:
     while attempt is None or attempt.missed:
         if high >= _AMPLE_MEMORY:
             floor = infidelity_floor(noise)
-            limit = f", and gate errors allow nothing below {floor:.3g}" if floor else ""
-            return f"More memory did not help{limit}. Ask for less, or lower the noise."
+            tried = f"A memory of {high} did not do either. " * (high > memory)
+            limit = f"Gate errors allow nothing below {floor:.3g}. " * (floor > 0)
+            return f"{tried}{limit}Ask for less, or lower the noise."
         low, high = high, 2 * high
         attempt = search(high)
     high = attempt.stages[-1].memory
