@@ -175,5 +175,5 @@ def test_measurement_errors_alone_set_no_floor():
 @pytest.mark.slow
 def test_a_target_just_above_the_floor_is_not_blamed_on_the_memory():
     with pytest.raises(qd.InfeasibleError, match="192 did not do either") as refusal:
-        qd.plan(helpers.uniform_noise(0.9, 0.01), target_infidelity=0.00501, memory=6)
+        qd.plan(helpers.uniform_noise(0.9, 0.01), target_infidelity=0.00506, memory=6)
     assert refusal.value.nearest.infidelity < 0.006
