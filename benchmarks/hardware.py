@@ -50,7 +50,8 @@ def main() -> None:
         for size in ((2, 1), (5, 1), (4, 2)):
             protocol = qd.design(*size, qd.Noise(0.9))
             experiment = qd.qiskit.build_experiment(protocol, backend)
-            ours = native_gates(experiment.circuits[0]), experiment._predicted["predicted_fidelity"]
+            predicted = experiment._plan.predicted["predicted_fidelity"]
+            ours = native_gates(experiment.circuits[0]), predicted
             cells = (name, *size, *ours, *plain(protocol, backend))
             print("| {} | {}→{} | {} | {:.3f} | {} | {:.3f} | {} |".format(*cells), flush=True)
     backend, protocol = backend_named("fake_fez"), qd.design(5, 1, qd.Noise(0.9))

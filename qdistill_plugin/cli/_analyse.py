@@ -28,7 +28,7 @@ def command(
     from qdistill_plugin.qiskit.hardware import _backends
 
     experiment = load_experiment(path)
-    if experiment._bits is None:
+    if experiment.__getstate__().bits is None:
         if experiment.job_id is None or _backends.is_local(experiment.backend_name):
             raise InputError(
                 f"{path} holds no results and no queued job: run the experiment first."

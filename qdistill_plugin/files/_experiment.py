@@ -12,22 +12,23 @@ from qdistill_plugin._formats import check_format, format_header
 from qdistill_plugin.files._exports import circuits_of_qpy, qpy_bytes
 from qdistill_plugin.files._record import damage_reported, digest, from_record, to_record
 from qdistill_plugin.files._text import MAX_SAVED_BYTES, decode, parse_json, read_bytes
-from qdistill_plugin.qiskit.hardware._experiment import Experiment
+from qdistill_plugin.qiskit.hardware._experiment import Experiment, Plan
 
 
 def experiment_record(experiment: Experiment) -> dict[str, Any]:
     """The experiment as JSON values. Circuits are QPY, and bits are packed, both in base64."""
-    errors, bits = experiment._errors, experiment._bits
+    state = experiment.__getstate__()
+    plan, errors, bits = state.plan, state.plan.errors, state.bits
     record = format_header("experiment") | {
         "backend": experiment.backend_name,
         "job_id": experiment.job_id,
         "protocol": to_record(experiment.protocol),
         "alice": list(experiment.alice),
         "bob": list(experiment.bob),
-        "feed_forward": experiment._feed_forward,
-        "shots_per_instance": experiment._shots_each,
-        "predicted": dict(experiment._predicted),
-        "bases": experiment._bases.tolist(),
+        "feed_forward": plan.feed_forward,
+        "shots_per_instance": plan.shots_each,
+        "predicted": dict(plan.predicted),
+        "bases": plan.bases.tolist(),
         "injected": None if errors is None else errors.tolist(),
         "circuits": _encoded(qpy_bytes(list(experiment.circuits))),
         "bits": None if bits is None else [_packed(part) for part in bits],
@@ -42,26 +43,24 @@ def load_experiment(path: PathLike) -> Experiment:
     with damage_reported():
         if record["checksum"] != _checksum(record):
             raise ValueError("its content does not match its checksum")
-        experiment = Experiment(
-            protocol=from_record(record["protocol"]),
-            backend_name=record["backend"],
-            alice=tuple(record["alice"]),
-            bob=tuple(record["bob"]),
-            circuits=tuple(circuits_of_qpy(base64.b64decode(record["circuits"]))),
-            job_id=record["job_id"],
-            _bases=np.array(record["bases"]),
-            _errors=None if record["injected"] is None else np.array(record["injected"]),
-            _shots_each=record["shots_per_instance"],
-            _feed_forward=record["feed_forward"],
-            _predicted=record["predicted"],
+        circuits = tuple(circuits_of_qpy(base64.b64decode(record["circuits"])))
+        plan = Plan(
+            bases=np.array(record["bases"]),
+            errors=None if record["injected"] is None else np.array(record["injected"]),
+            shots_each=record["shots_per_instance"],
+            feed_forward=record["feed_forward"],
+            predicted=record["predicted"],
         )
-        if record["bits"] is not None:
-            shots = experiment.total_shots // 2
-            experiment._bits = [
-                {r.name: _unpacked(part[r.name], shots, r.size) for r in circuit.cregs}
-                for circuit, part in zip(experiment.circuits, record["bits"], strict=True)
-            ]
-    return experiment
+        shots = len(plan.bases) * plan.shots_each
+        bits = record["bits"] and [
+            {r.name: _unpacked(part[r.name], shots, r.size) for r in circuit.cregs}
+            for circuit, part in zip(circuits, record["bits"], strict=True)
+        ]
+        protocol, regions = from_record(record["protocol"]), (record["alice"], record["bob"])
+        alice, bob = map(tuple, regions)
+        return Experiment(
+            protocol, record["backend"], alice, bob, circuits, record["job_id"], plan, bits
+        )
 
 
 def _checksum(record: dict[str, Any]) -> str:

@@ -65,8 +65,10 @@ def test_routing_and_injection_keep_the_exact_statistics(rng):
         build_experiment(protocol, ideal_line(8), noise=noise),
         protocol.evaluate(noise),
     )
-    assert experiment._predicted["predicted_fidelity"] == pytest.approx(exact.fidelity, abs=0.003)
-    assert experiment._predicted["predicted_success_probability"] == pytest.approx(
+    assert experiment._plan.predicted["predicted_fidelity"] == pytest.approx(
+        exact.fidelity, abs=0.003
+    )
+    assert experiment._plan.predicted["predicted_success_probability"] == pytest.approx(
         exact.success_probability, abs=0.003
     )
 
@@ -162,8 +164,8 @@ def test_a_design_for_the_device_beats_the_noiseless_optimum_on_it():
     device, noise = backend("fake_sherbrooke"), qd.Noise(0.9)
     made = qd.qiskit.design_for_backend(5, 1, device, noise, evaluations=900_000)
     regions = {"alice": made.alice, "bob": made.bob, "noise": noise}
-    ours = build_experiment(made.protocol, device, **regions)._predicted
-    generic = build_experiment(qd.design(5, 1, noise), device, **regions)._predicted
+    ours = build_experiment(made.protocol, device, **regions)._plan.predicted
+    generic = build_experiment(qd.design(5, 1, noise), device, **regions)._plan.predicted
     assert ours["predicted_fidelity"] > generic["predicted_fidelity"]
     modelled = made.protocol.evaluate(made.noise)
     assert modelled.success_probability == pytest.approx(

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from math import ceil, prod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,13 +21,37 @@ from qdistill_plugin.qiskit.hardware._analysis import (
     estimate_output,
     estimate_raw,
 )
-from qdistill_plugin.qiskit.hardware._place import place
+from qdistill_plugin.qiskit.hardware._place import best_layout
 
 MAX_SHOTS = 10_000_000
 _PREDICTION_SHOTS = 2_000_000
 
 
-@dataclass(eq=False, repr=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Plan:
+    """The random choices of an experiment, and what was predicted of it."""
+
+    bases: NDArray[Any]
+    errors: NDArray[Any] | None
+    shots_each: int
+    feed_forward: bool
+    predicted: Mapping[str, Any]
+
+
+class State(NamedTuple):
+    """All that an experiment holds, in the order of its fields, for saving and for pickling."""
+
+    protocol: Protocol
+    backend_name: str
+    alice: tuple[int, ...]
+    bob: tuple[int, ...]
+    circuits: tuple[QuantumCircuit, ...]
+    job_id: str | None
+    plan: Plan
+    bits: list[Registers] | None
+
+
+@dataclass(eq=False, repr=False)
 class Experiment:
     """Built by `build_experiment`; saved with `save` and opened with `load_experiment`.
 
@@ -45,24 +69,21 @@ class Experiment:
     alice: tuple[int, ...]
     bob: tuple[int, ...]
     circuits: tuple[QuantumCircuit, ...]
-    job_id: str | None = None
-    _bases: NDArray[Any]
-    _errors: NDArray[Any] | None
-    _shots_each: int
-    _feed_forward: bool
-    _predicted: Mapping[str, Any]
-    _bits: list[Registers] | None = None
+    job_id: str | None
+    _plan: Plan
+    _bits: list[Registers] | None
 
     @property
     def total_shots(self) -> int:
         """The shots of both circuits together, which is what a service bills."""
-        return 2 * len(self._bases) * self._shots_each
+        return 2 * len(self._plan.bases) * self._plan.shots_each
 
     @property
     def pubs(self) -> list[tuple[QuantumCircuit, NDArray[np.float64], int]]:
         """The circuits with their parameter values and shots, for any SamplerV2."""
+        errors, shots = self._plan.errors, self._plan.shots_each
         return [
-            (circuit, _settings.parameter_values(circuit, bases, self._errors), self._shots_each)
+            (circuit, _settings.parameter_values(circuit, bases, errors), shots)
             for circuit, bases in zip(self.circuits, self._all_bases(), strict=True)
         ]
 
@@ -82,12 +103,12 @@ class Experiment:
         if bits is None:
             raise InputError("This experiment has no results yet: pass job.result() to analyse.")
         self._check_bits(bits)
-        self._bits, corrected = bits, self._feed_forward
-        output = estimate_output(self.protocol, bits[0], self._bases, corrected=corrected)
+        self._bits, corrected = bits, self._plan.feed_forward
+        output = estimate_output(self.protocol, bits[0], self._plan.bases, corrected=corrected)
         raw, raw_error, each = estimate_raw(bits[1], self._all_bases()[1])
         return ExperimentResult(
             **asdict(output),
-            **self._predicted,
+            **self._plan.predicted,
             raw_fidelity=raw,
             raw_fidelity_error=raw_error,
             raw_pair_fidelities=tuple(each),
@@ -103,7 +124,14 @@ class Experiment:
             )
 
     def _all_bases(self) -> tuple[NDArray[Any], NDArray[Any]]:
-        return self._bases, _settings.raw_bases(len(self._bases), self.protocol.n)
+        return self._plan.bases, _settings.raw_bases(len(self._plan.bases), self.protocol.n)
+
+    def __getstate__(self) -> State:
+        return State(*(getattr(self, field.name) for field in fields(self)))
+
+    def __setstate__(self, state: State) -> None:
+        for field, value in zip(fields(self), state, strict=True):
+            setattr(self, field.name, value)
 
     def __repr__(self) -> str:
         return f"<Experiment of {self.protocol!r} on {self.backend_name}, {self.total_shots} shots>"
@@ -135,10 +163,10 @@ def build_experiment(
     shots, noise = check_integer("shots", shots, 1, MAX_SHOTS), check_noise(noise or Noise())
     if not has_perfect_operations(noise):
         raise InputError(f"{noise} has gate errors, but those are the device's: give pairs alone.")
-    placed = place(protocol, backend, noise=noise, alice=alice, bob=bob, seed=seed)
-    device, injected = placed._routed.site.device, _prediction.injection(placed, noise)
+    layout = best_layout(protocol, backend, noise, alice, bob, seed)
+    device, injected = layout.device, _prediction.injection(layout, noise)
     inject, rng = any(pair[0] < 1 for _, pair in injected), np.random.default_rng(seed)
-    circuits = _settings.build_circuits(placed, inject=inject, feed_forward=feed_forward)
+    circuits = _settings.build_circuits(layout, inject=inject, feed_forward=feed_forward)
     bases = _settings.choose_bases(protocol.k, shots, inject, rng)
     errors = np.column_stack([rng.choice(4, len(bases), p=pair) for _, pair in injected])
 
@@ -147,21 +175,17 @@ def build_experiment(
     output = estimate_output(protocol, bits, even, corrected=False)
     three = _settings.raw_bases(3, protocol.n)
     bits = _prediction.simulate(circuits[1], device, injected, three, _PREDICTION_SHOTS // 5, seed)
-    contrast = [prod(1 - 2 * device.readout[qubit] for qubit in pair) for pair in placed.kept]
-    return Experiment(
-        protocol=protocol,
-        backend_name=backend.name,
-        alice=placed.alice,
-        bob=placed.bob,
-        circuits=circuits,
-        _bases=bases,
-        _errors=errors if inject else None,
-        _shots_each=ceil(shots / len(bases)),
-        _feed_forward=feed_forward,
-        _predicted={
+    contrast = [prod(1 - 2 * device.readout[qubit] for qubit in pair) for pair in layout.kept]
+    plan = Plan(
+        bases=bases,
+        errors=errors if inject else None,
+        shots_each=ceil(shots / len(bases)),
+        feed_forward=feed_forward,
+        predicted={
             "predicted_fidelity": output.fidelity,
             "predicted_success_probability": output.success_probability,
             "predicted_raw_fidelity": estimate_raw(bits, three)[0],
             "readout_ceiling": prod((1 + 3 * value) / 4 for value in contrast),
         },
     )
+    return Experiment(protocol, backend.name, layout.alice, layout.bob, circuits, None, plan, None)

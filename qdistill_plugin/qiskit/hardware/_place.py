@@ -11,6 +11,7 @@ from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 from qdistill_plugin.qiskit.hardware._device import Device
 from qdistill_plugin.qiskit.hardware._isa import translator
+from qdistill_plugin.qiskit.hardware._layout import Layout
 from qdistill_plugin.qiskit.hardware._placed import PlacedProtocol
 from qdistill_plugin.qiskit.hardware._prediction import quick_fidelity
 from qdistill_plugin.qiskit.hardware._regions import best_sites
@@ -44,6 +45,18 @@ def place(
             all their qubits keeps its `placement`.
         seed: For the search over layouts.
     """
+    return PlacedProtocol(best_layout(protocol, backend, noise or Noise(), alice, bob, seed))
+
+
+def best_layout(
+    protocol: Protocol,
+    backend: Any,
+    noise: Noise,
+    alice: Sequence[int] | None,
+    bob: Sequence[int] | None,
+    seed: int,
+) -> Layout:
+    """See `place`."""
     circuit = circuit_of(protocol)
     if circuit.n == circuit.k:
         raise InputError(f"This {protocol.n}→{protocol.k} protocol has no circuit to run.")
@@ -59,5 +72,5 @@ def place(
     ] or [assign(protocol, site, rng) for site in sites]
     routed.sort(key=lambda r: r.cost + sum(r.site.delivery_costs) / 4)
     translate = translator(backend)
-    finalists = [PlacedProtocol(protocol, r, translate) for r in routed[:_FINALISTS]]
-    return max(finalists, key=lambda placed: quick_fidelity(placed, noise or Noise(), seed))
+    finalists = [Layout(protocol, r, translate) for r in routed[:_FINALISTS]]
+    return max(finalists, key=lambda layout: quick_fidelity(layout, noise, seed))

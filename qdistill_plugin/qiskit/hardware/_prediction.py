@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import cache
 from math import pi
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import stim
@@ -25,10 +25,8 @@ from qdistill_plugin.qiskit.hardware import _settings
 from qdistill_plugin.qiskit.hardware._analysis import estimate_output
 from qdistill_plugin.qiskit.hardware._device import Device
 from qdistill_plugin.qiskit.hardware._isa import START
+from qdistill_plugin.qiskit.hardware._layout import Layout
 from qdistill_plugin.stim._export import append_pair_noise
-
-if TYPE_CHECKING:
-    from qdistill_plugin.qiskit.hardware._placed import PlacedProtocol
 
 
 def simulate(
@@ -49,21 +47,21 @@ def simulate(
     return {r.name: bits[:, [circuit.find_bit(bit).index for bit in r]] for r in circuit.cregs}
 
 
-def injection(placed: PlacedProtocol, noise: Noise) -> list[tuple[int, Pair]]:
+def injection(layout: Layout, noise: Noise) -> list[tuple[int, Pair]]:
     """Bob's qubit of each wire, with the pair that the injected noise makes of Φ⁺."""
-    pairs = pairs_on_wires(noise, placed.protocol.n, placed.protocol.pair_order)
-    return list(zip(placed.bob, pairs, strict=True))
+    pairs = pairs_on_wires(noise, layout.protocol.n, layout.protocol.pair_order)
+    return list(zip(layout.bob, pairs, strict=True))
 
 
-def quick_fidelity(placed: PlacedProtocol, noise: Noise, seed: int) -> float:
+def quick_fidelity(layout: Layout, noise: Noise, seed: int) -> float:
     """A rough prediction, for choosing between placements."""
-    circuit, k = placed._prepared(), placed.protocol.k
-    placed._distill(circuit, feed_forward=False)
-    _settings.measure_pairs(circuit, placed.kept)
+    circuit, k = layout.prepared(), layout.protocol.k
+    layout.append_distillation(circuit, feed_forward=False)
+    _settings.measure_pairs(circuit, layout.kept)
     bases = _settings.choose_bases(k, 27, False, np.random.default_rng(seed))
-    device, injected = placed._routed.site.device, injection(placed, noise)
-    bits = simulate(placed._finished(circuit), device, injected, bases, 300_000, seed)
-    return estimate_output(placed.protocol, bits, bases, corrected=False).fidelity
+    device, injected = layout.device, injection(layout, noise)
+    bits = simulate(layout.finished(circuit), device, injected, bases, 300_000, seed)
+    return estimate_output(layout.protocol, bits, bases, corrected=False).fidelity
 
 
 def _to_stim(

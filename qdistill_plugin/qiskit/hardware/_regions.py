@@ -65,11 +65,11 @@ class Site:
         )
         moved = list(zip(*inner, strict=True))
         self.slots: list[tuple[int, int]] = moved + direct
-        self._origins = [boundary] * len(moved) + direct
+        self.origins = [boundary] * len(moved) + direct
 
     def delivery(self, slot: int) -> list[Gate]:
         """The gates that fill one slot. Slots must be filled in order."""
-        origin = self._origins[slot]
+        origin = self.origins[slot]
         gates = [Gate("H", origin[:1]), Gate("CX", origin)]
         for region, start, end in zip(self.regions, origin, self.slots[slot], strict=True):
             for a, b in pairwise(region.paths[start, end]):
@@ -117,7 +117,7 @@ def best_sites(
         for ladder in (False, True):
             if grown := _grow(device, n, boundary, allowed, ladder):
                 site = Site(device, grown[0], grown[1], boundary)
-                plan = zip(map(frozenset, site.slots), map(frozenset, site._origins), strict=True)
+                plan = zip(map(frozenset, site.slots), map(frozenset, site.origins), strict=True)
                 sites.setdefault(frozenset(plan), site)
     if not sites:
         raise InputError(

@@ -60,10 +60,8 @@ def route(protocol: Protocol, region: Region, start: Sequence[int]) -> Route:
                 grown.append(Route(cost, at, (*state.swaps, swaps), frozenset((at[a], at[b]))))
         beam = sorted(grown, key=lambda state: state.cost)[:_BEAM]
     read = (
-        state._replace(
-            cost=state.cost + _KEPT_WEIGHT * sum(device.readout[q] for q in state.final[:k])
-        )
-        for state in beam
+        Route(cost + _KEPT_WEIGHT * sum(device.readout[q] for q in final[:k]), final, swaps, last)
+        for cost, final, swaps, last in beam
     )
     return min(read, key=lambda state: state.cost)
 

@@ -9,15 +9,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from itertools import product
 from math import ceil, pi
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.circuit import Parameter
 
-if TYPE_CHECKING:
-    from qdistill_plugin.qiskit.hardware._placed import PlacedProtocol
+from qdistill_plugin.qiskit.hardware._layout import Layout
 
 _BASIS_ANGLES = np.array([[0, 0], [0, pi / 2], [-pi / 2, pi / 2], [0, pi]])
 """Row p holds θ and φ for which rz(θ)·sx·rz(φ)·sx takes Pauli p to Z; see `measure_pairs`."""
@@ -26,21 +25,21 @@ _MAX_SETTINGS = 81
 
 
 def build_circuits(
-    placed: PlacedProtocol, *, inject: bool, feed_forward: bool
+    layout: Layout, *, inject: bool, feed_forward: bool
 ) -> tuple[QuantumCircuit, QuantumCircuit]:
     """ISA circuits that measure the kept pairs after distillation, and the raw pairs without."""
-    raw = placed._prepared()
-    for wire, qubit in enumerate(placed.bob if inject else ()):
+    raw = layout.prepared()
+    for wire, qubit in enumerate(layout.bob if inject else ()):
         raw.rz(Parameter(f"z{wire}"), qubit)
         raw.h(qubit)
         raw.rz(Parameter(f"x{wire}"), qubit)
         raw.h(qubit)
     distilled = raw.copy()
-    placed._distill(distilled, feed_forward=feed_forward)
-    measure_pairs(distilled, placed.kept)
-    placed._start(raw)
-    measure_pairs(raw, list(zip(placed.alice, placed.bob, strict=True)))
-    return placed._finished(distilled), placed._finished(raw)
+    layout.append_distillation(distilled, feed_forward=feed_forward)
+    measure_pairs(distilled, layout.kept)
+    layout.append_start(raw)
+    measure_pairs(raw, list(zip(layout.alice, layout.bob, strict=True)))
+    return layout.finished(distilled), layout.finished(raw)
 
 
 def measure_pairs(circuit: QuantumCircuit, pairs: Sequence[Sequence[int]]) -> None:

@@ -1,0 +1,67 @@
+"""A routed protocol, and the parts that its circuits are built from."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+from qiskit import ClassicalRegister, QuantumCircuit
+
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.qiskit._corrections import append_corrections
+from qdistill_plugin.qiskit._gates import PARTIES, append_half
+from qdistill_plugin.qiskit.hardware._isa import START, check_local
+from qdistill_plugin.qiskit.hardware._routing import Routed, routed_gates
+
+Translate = Callable[[QuantumCircuit], QuantumCircuit]
+
+
+class Layout:
+    """What `PlacedProtocol` is the public face of. Qubit numbers are the backend's."""
+
+    def __init__(self, protocol: Protocol, routed: Routed, translate: Translate) -> None:
+        self.protocol, self.routed, self.device = protocol, routed, routed.site.device
+        self._translate = translate
+        self.alice, self.bob = zip(*(routed.site.slots[slot] for slot in routed.slots), strict=True)
+        ends = zip(*(route.final for route in routed.routes), strict=True)
+        self.kept: tuple[tuple[int, ...], ...] = tuple(ends)[: protocol.k]
+
+    def prepared(self) -> QuantumCircuit:
+        """A new circuit that brings a raw pair to each wire."""
+        site = self.routed.site
+        circuit = QuantumCircuit(self.device.size)
+        for slot in range(len(site.slots)):
+            append_half(circuit, site.delivery(slot), "bob", circuit.qubits)
+        return circuit
+
+    def append_start(self, circuit: QuantumCircuit) -> None:
+        """The barrier after which the parties act locally."""
+        circuit.barrier(*self.alice, *self.bob, label=START)
+
+    def append_distillation(self, circuit: QuantumCircuit, *, feed_forward: bool) -> None:
+        """The barrier, both halves and, with `feed_forward`, Bob's corrections."""
+        self.append_start(circuit)
+        bits = [self.append_half(circuit, side) for side in (0, 1)]
+        if feed_forward:
+            if "if_else" not in self.device.target:
+                raise InputError(
+                    f"{self.device.name} has no `if`, so it cannot feed forward. Leave the option "
+                    "out, and corrections are applied to the results instead."
+                )
+            append_corrections(circuit, self.protocol.accepted, [b for _, b in self.kept], *bits)
+
+    def append_half(self, circuit: QuantumCircuit, side: int) -> ClassicalRegister:
+        """Alice's (0) or Bob's (1) gates and checks. Returns the register of the checks."""
+        protocol, route = self.protocol, self.routed.routes[side]
+        start: Sequence[int] = (self.alice, self.bob)[side]
+        append_half(circuit, routed_gates(protocol, start, route), PARTIES[side], circuit.qubits)
+        bits = ClassicalRegister(protocol.n - protocol.k, f"{PARTIES[side]}_bits")
+        circuit.add_register(bits)
+        circuit.measure(route.final[protocol.k :], bits)
+        return bits
+
+    def finished(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """The circuit in the device's instructions, checked."""
+        translated = self._translate(circuit)
+        check_local(translated, self.device.backend, self.alice, self.bob)
+        return translated
