@@ -1,23 +1,16 @@
-"""Translates placed circuits to a backend's instructions, and checks the result."""
+"""Checks that a circuit is in a backend's instructions, and local."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from typing import Any
 
 from qiskit import QuantumCircuit
-from qiskit.transpiler import generate_preset_pass_manager
 
 from qdistill_plugin._errors import InputError
 
 START = "distill"
 """The label of the barrier after which the parties act locally."""
-
-
-def translator(backend: Any) -> Callable[[QuantumCircuit], QuantumCircuit]:
-    """Translates without moving any qubit. Higher levels would elide swaps and leave Clifford."""
-    options = {"layout_method": "trivial", "routing_method": "none", "seed_transpiler": 0}
-    return generate_preset_pass_manager(1, target=backend.target, **options).run
 
 
 def check_local(
@@ -31,6 +24,7 @@ def check_local(
     Raises:
         InputError: Names the first instruction that breaks either rule.
     """
+    target = backend.target
     local = not any(step.name == "barrier" and step.label == START for step in circuit.data)
 
     def check(block: QuantumCircuit, physical: list[int]) -> None:
@@ -40,7 +34,7 @@ def check_local(
             if step.name == "barrier":
                 local |= step.label == START
                 continue
-            if not backend.target.instruction_supported(step.name, qubits):
+            if not target.instruction_supported(step.name, qubits):
                 raise InputError(f"{step.name} on {qubits} is not in the ISA of {backend.name}.")
             if step.is_control_flow():
                 for inner in step.operation.blocks:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from qiskit import ClassicalRegister, QuantumCircuit
 
@@ -12,16 +12,14 @@ from qdistill_plugin.qiskit._corrections import append_corrections
 from qdistill_plugin.qiskit._gates import PARTIES, append_half
 from qdistill_plugin.qiskit.hardware._isa import START, check_local
 from qdistill_plugin.qiskit.hardware._routing import Routed, routed_gates
-
-Translate = Callable[[QuantumCircuit], QuantumCircuit]
+from qdistill_plugin.qiskit.hardware._translation import translated
 
 
 class Layout:
     """What `PlacedProtocol` is the public face of. Qubit numbers are the backend's."""
 
-    def __init__(self, protocol: Protocol, routed: Routed, translate: Translate) -> None:
+    def __init__(self, protocol: Protocol, routed: Routed) -> None:
         self.protocol, self.routed, self.device = protocol, routed, routed.site.device
-        self._translate = translate
         self.alice, self.bob = zip(*(routed.site.slots[slot] for slot in routed.slots), strict=True)
         ends = zip(*(route.final for route in routed.routes), strict=True)
         self.kept: tuple[tuple[int, ...], ...] = tuple(ends)[: protocol.k]
@@ -62,6 +60,6 @@ class Layout:
 
     def finished(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """The circuit in the device's instructions, checked."""
-        translated = self._translate(circuit)
-        check_local(translated, self.device.backend, self.alice, self.bob)
-        return translated
+        native = translated(circuit, self.device)
+        check_local(native, self.device.backend, *(r.qubits for r in self.routed.site.regions))
+        return native

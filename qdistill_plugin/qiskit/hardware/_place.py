@@ -10,7 +10,6 @@ from qdistill_plugin._errors import InputError, check_integer
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 from qdistill_plugin.qiskit.hardware._device import Device
-from qdistill_plugin.qiskit.hardware._isa import translator
 from qdistill_plugin.qiskit.hardware._layout import Layout
 from qdistill_plugin.qiskit.hardware._placed import PlacedProtocol
 from qdistill_plugin.qiskit.hardware._prediction import quick_fidelity
@@ -71,6 +70,5 @@ def best_layout(
         if sorted(site.slots) == sorted(designed)
     ] or [assign(protocol, site, rng) for site in sites]
     routed.sort(key=lambda r: r.cost + sum(r.site.delivery_costs) / 4)
-    translate = translator(backend)
-    finalists = [Layout(protocol, r, translate) for r in routed[:_FINALISTS]]
+    finalists = [Layout(protocol, r) for r in routed[:_FINALISTS]]
     return max(finalists, key=lambda layout: quick_fidelity(layout, noise, seed))

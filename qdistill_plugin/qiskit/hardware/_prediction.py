@@ -1,31 +1,28 @@
 """Predicts an experiment by sampling its ISA circuits in Stim, with calibration data as noise.
 
-Each gate's reported infidelity becomes a depolarizing channel and each readout error a
-symmetric flip. Decay while qubits wait, crosstalk and leakage are not modelled.
+Each gate's reported infidelity becomes a depolarizing channel and each readout error a symmetric
+flip. Those figures already hold the relaxation during the gate or the readout, so T1 and T2 act
+only while a qubit waits. Crosstalk and leakage are not modelled.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache
-from math import pi
 from typing import Any
 
 import numpy as np
 import stim
 from numpy.typing import NDArray
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import get_standard_gate_name_mapping
 
-from qdistill_plugin.circuits._gates import Gate
 from qdistill_plugin.evaluation._noise import Noise, Pair, pairs_on_wires
-from qdistill_plugin.qiskit._cliffords import single_qubit_gates, two_qubit_gates
 from qdistill_plugin.qiskit._decode import Registers
 from qdistill_plugin.qiskit.hardware import _settings
 from qdistill_plugin.qiskit.hardware._analysis import estimate_output
 from qdistill_plugin.qiskit.hardware._device import Device
 from qdistill_plugin.qiskit.hardware._isa import START
 from qdistill_plugin.qiskit.hardware._layout import Layout
+from qdistill_plugin.qiskit.hardware._timing import qubits_of_steps, waits_after
 from qdistill_plugin.stim._export import append_pair_noise
 
 
@@ -38,9 +35,9 @@ def simulate(
     seed: int,
 ) -> Registers:
     """About `shots` shots in all, in order of instance. Feed-forward is left to the analysis."""
-    parts = []
+    parts, waits = [], waits_after(circuit, device.calibration)
     for i, values in enumerate(_settings.parameter_values(circuit, bases, None)):
-        noisy, columns = _to_stim(circuit.assign_parameters(values), device, injected)
+        noisy, columns = _to_stim(circuit.assign_parameters(values), device, injected, waits)
         sampler = noisy.compile_sampler(seed=(seed * 1009 + i) % 2**63)
         parts.append(sampler.sample(shots // len(bases))[:, columns])
     bits = np.concatenate(parts)
@@ -65,14 +62,16 @@ def quick_fidelity(layout: Layout, noise: Noise, seed: int) -> float:
 
 
 def _to_stim(
-    circuit: QuantumCircuit, device: Device, injected: Sequence[tuple[int, Pair]]
+    circuit: QuantumCircuit,
+    device: Device,
+    injected: Sequence[tuple[int, Pair]],
+    waits: list[dict[int, float]],
 ) -> tuple[stim.Circuit, NDArray[Any]]:
     """The noisy circuit, and the measurement record of each classical bit."""
     lines, measured = [], []
-    index = {qubit: i for i, qubit in enumerate(circuit.qubits)}
-    for step in circuit.data:
-        qubits = tuple(index[qubit] for qubit in step.qubits)
-        error = device.error(step.name, qubits)
+    calibration = device.calibration
+    for step, qubits, after in zip(circuit.data, qubits_of_steps(circuit), waits, strict=True):
+        error = calibration.error(step.name, qubits)
         if step.name == "barrier" and step.label == START:
             channels = stim.Circuit()
             for qubit, pair in injected:
@@ -82,21 +81,12 @@ def _to_stim(
             lines.append(f"M({error}) {qubits[0]}")
             measured.append(circuit.find_bit(step.clbits[0]).index)
         elif step.name not in ("barrier", "if_else"):
-            angles = tuple(round(float(angle) / pi, 6) for angle in step.params)
-            lines.append(_template(step.name, angles).format(*qubits))
+            gates = calibration.natives[step.name].basic_gates(step.params)
+            assert gates is not None
+            lines += [str(gate.moved(qubits)) for gate in gates]
             if error:
                 # An average infidelity r is a Pauli error with probability r·(d+1)/d.
                 strength = error * (1 + 0.5 ** len(qubits))
                 lines.append(f"DEPOLARIZE{len(qubits)}({strength}) {' '.join(map(str, qubits))}")
+        lines += [f"PAULI_CHANNEL_1{calibration.relaxation(q, t)} {q}" for q, t in after.items()]
     return stim.Circuit("\n".join(lines)), np.argsort(measured)
-
-
-@cache
-def _template(name: str, half_turns: tuple[float, ...]) -> str:
-    """Stim text for a native gate, with {0} and {1} for its qubits."""
-    gate = get_standard_gate_name_mapping()[name].base_class(*(pi * t for t in half_turns))
-    if gate.num_qubits == 2:
-        gates = two_qubit_gates(gate.to_matrix()) or []
-    else:
-        gates = [Gate(basic, (0,)) for basic in single_qubit_gates(gate.to_matrix()) or ()]
-    return "\n".join(" ".join([g.name, *(f"{{{qubit}}}" for qubit in g.qubits)]) for g in gates)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from functools import cached_property
-from itertools import combinations, pairwise
+from itertools import combinations, pairwise, product
 from statistics import fmean
 
 import rustworkx
@@ -14,6 +14,8 @@ from qdistill_plugin.circuits._gates import Gate
 from qdistill_plugin.qiskit.hardware._device import Device
 
 _MAX_BOUNDARIES = 400
+_MAX_CANDIDATES = 12
+"""For the next qubit of a region. It matters only where a qubit has very many neighbours."""
 
 
 class Region:
@@ -155,17 +157,21 @@ def _grow(
                 if other in allowed[side] and other not in reach[0] and other not in reach[1]:
                     cost = distance + 4 * device.cost(qubit, other)
                     found[other] = min(cost, found.get(other, cost))
-        return found
+        nearest = sorted(found, key=lambda qubit: found[qubit] + device.readout[qubit])
+        return {qubit: found[qubit] for qubit in nearest[:_MAX_CANDIDATES]}
 
     while len(reach[0]) < n:
         ours, theirs = options(0), options(1)
-        rungs = [(a, b) for a in ours for b in theirs if ladder and b in device.neighbours[a]]
-        choices = rungs or [(a, b) for a in ours for b in theirs if a != b]
+        rungs = {
+            (a, b): device.cost(a, b)
+            for a, b in product(ours, theirs)
+            if ladder and b in device.neighbours[a]
+        }
+        choices = rungs or {(a, b): 0.0 for a, b in product(ours, theirs) if a != b}
         if not choices:
             return None
-        a, b = min(
-            choices,
-            key=lambda c: ours[c[0]] + theirs[c[1]] + device.readout[c[0]] + device.readout[c[1]],
-        )
+        for a, b in choices:
+            choices[a, b] += ours[a] + theirs[b] + device.readout[a] + device.readout[b]
+        a, b = min(choices, key=choices.__getitem__)
         reach[0][a], reach[1][b] = ours[a], theirs[b]
     return [list(side) for side in reach]
