@@ -5,17 +5,36 @@ from __future__ import annotations
 import gc
 from collections.abc import Sequence
 from itertools import product
+from math import pi
+from typing import NamedTuple
 
 from qiskit.circuit.library import CXGate, CZGate
 from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.dagcircuit import DAGCircuit, DAGOpNode
 from qiskit.transpiler import CouplingMap, Target, TransformationPass
 
-from qdistill_plugin.qiskit._frames import IDENTITY, Frame, X, Z, action, turn_to
+from qdistill_plugin.qiskit._controlled_paulis import PLAIN, ControlledPauli, as_controlled_pauli
+from qdistill_plugin.qiskit._frames import (
+    IDENTITY,
+    Frame,
+    Z,
+    action,
+    followed_by,
+    frame_of_clifford,
+    turn_to,
+)
 from qdistill_plugin.qiskit._frontier import Frontier, Item
+from qdistill_plugin.qiskit._local_cliffords import WORDS
 
-_AXES = {"cx": (Z, X), "cz": (Z, Z)}
 _GATES = {"cx": CXGate(), "cz": CZGate()}
+
+
+class _Remainder(NamedTuple):
+    """What is left of a gate if its two-qubit part is rewritten: Cliffords by wire, and a phase."""
+
+    node: DAGOpNode
+    cliffords: list[tuple[int, int]]
+    phase: float
 
 
 class CommuteCZCNOT(TransformationPass):
@@ -23,7 +42,8 @@ class CommuteCZCNOT(TransformationPass):
 
     CX(i,k) and CZ(j,k) commute up to CZ(i,j) (arXiv:2303.11465, section V-A), so either gate can
     cancel with a twin on the far side of the other, and a triangle of them is worth two. CX(i,j)
-    and CZ(i,j) commute only up to a Z on i; the pass merges them into one gate.
+    and CZ(i,j) commute only up to a Z on i; the pass merges them into one gate. Any gate that is
+    a CZ up to single-qubit Cliffords takes part, such as ECR, CY or RZZ(π/2).
 
     It looks through single-qubit Cliffords and through rotations about a commuting axis, and
     preserves the unitary with its global phase. Any other instruction, or a labelled gate, ends
@@ -75,16 +95,14 @@ class CommuteCZCNOT(TransformationPass):
         items = frontier.items
         for node in dag.topological_op_nodes():
             wires = [index[qubit] for qubit in node.qargs]
-            plain = node.is_standard_gate() and node.label is None
-            if plain and node.name in _AXES:
-                (a, b), (p, q) = wires, _AXES[node.name]
-                frontier.add_gate(a, frames[a][p], b, frames[b][q], node, frames)
+            if len(wires) == 2 and node.label is None and (form := as_controlled_pauli(node)):
+                _add_gate(frontier, frames, node, wires, form)
                 continue
             items.append(node)
-            effect = action(node) if plain and len(wires) == 1 else None
+            single = len(wires) == 1 and node.is_standard_gate() and node.label is None
+            effect = action(node) if single else None
             if isinstance(effect, tuple):
-                frame = frames[wires[0]]
-                frames[wires[0]] = tuple([frame[p & 3] ^ (p & 4) for p in effect])
+                frames[wires[0]] = followed_by(frames[wires[0]], effect)
             else:
                 for wire in wires:
                     frontier.block(wire, frames[wire][effect] & 3 if effect else 0)
@@ -92,7 +110,15 @@ class CommuteCZCNOT(TransformationPass):
 
     def _rebuild(self, dag: DAGCircuit, items: list, physical: Sequence[int]) -> DAGCircuit:
         result, qubits = dag.copy_empty_like(), dag.qubits
+        unchanged = {id(item.node) for item in items if isinstance(item, Item) and item.alive}
         for item in items:
+            if isinstance(item, _Remainder):
+                if id(item.node) not in unchanged:
+                    result.global_phase += item.phase
+                    for wire, number in item.cliffords:
+                        for single in WORDS[number]:
+                            result.apply_operation_back(single, (qubits[wire],), check=False)
+                continue
             if isinstance(item, Item) and not item.alive:
                 continue
             node = item.node if isinstance(item, Item) else item
@@ -120,12 +146,45 @@ class CommuteCZCNOT(TransformationPass):
             return item.node, item.wires, [turn_to(ends[0][1], Z)]
         options = []
         for name, ((a, p), (b, q)) in product(("cz", "cx"), (ends, ends[::-1])):
-            pair, turns = (physical[a], physical[b]), [turn_to(p, Z), turn_to(q, _AXES[name][1])]
+            pair, turns = (
+                (physical[a], physical[b]),
+                [turn_to(p, Z), turn_to(q, PLAIN[name].paulis[1])],
+            )
             native = self._target is not None and self._target.instruction_supported(name, pair)
             directed = self._edges is None or pair in self._edges
             cost = (not native, not directed, sum(map(len, turns)))
             options.append((cost, (_GATES[name], (a, b), turns)))
         return min(options, key=lambda option: option[0])[1]
+
+
+def _add_gate(
+    frontier: Frontier,
+    frames: list[Frame],
+    node: DAGOpNode,
+    wires: list[int],
+    form: ControlledPauli,
+) -> None:
+    """Moves a gate's single-qubit part into the frames, and the rest onto the frontier.
+
+    (-P)-controlled-Q is P-controlled-Q and a Q. So signs go into the frames too, and gates that
+    differ only by them are twins.
+    """
+    (a, b), (p, q) = wires, form.paulis
+    cliffords = []
+
+    def apply(wire: int, number: int) -> None:
+        if number:
+            cliffords.append((wire, number))
+            frames[wire] = followed_by(frames[wire], frame_of_clifford(number))
+
+    apply(a, form.before[0])
+    apply(b, form.before[1])
+    minus_p, minus_q = frames[a][p] > 3, frames[b][q] > 3
+    apply(b, q * minus_p)
+    apply(a, p * minus_q)
+    if cliffords or form.phase:
+        frontier.items.append(_Remainder(node, cliffords, form.phase + pi * (minus_p and minus_q)))
+    frontier.add_gate(a, frames[a][p] & 3, b, frames[b][q] & 3, node, frames)
 
 
 def _physical(frame: Frame, pauli: int) -> int:

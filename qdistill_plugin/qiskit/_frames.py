@@ -19,6 +19,8 @@ from qiskit.circuit.library import (
 )
 from qiskit.dagcircuit import DAGOpNode
 
+from qdistill_plugin.qiskit._local_cliffords import MATRICES
+
 X, Y, Z = 1, 2, 3
 Frame = tuple[int, ...]
 """``frame[p]`` is the signed Pauli that V†·p·V equals, for the gates V so far."""
@@ -43,6 +45,17 @@ def action(node: DAGOpNode) -> Frame | int | None:
 def _clifford_action(name: str, quarters: tuple[int, ...]) -> Frame | None:
     gate = get_standard_gate_name_mapping()[name].base_class(*(q * pi / 2 for q in quarters))
     return _frame_of(gate.to_matrix())
+
+
+@cache
+def frame_of_clifford(number: int) -> Frame:
+    """The frame of one of the 24 single-qubit Cliffords."""
+    return _frame_of(MATRICES[number]) or IDENTITY
+
+
+def followed_by(frame: Frame, effect: Frame) -> Frame:
+    """The frame of a wire after one more gate."""
+    return tuple([frame[p & 3] ^ (p & 4) for p in effect])
 
 
 def _frame_of(matrix: Any) -> Frame | None:

@@ -2,7 +2,7 @@
 
 Each wire is a stack of *runs*: consecutive operations that use the same Pauli axis there, and so
 commute on that wire. A gate is on the frontier if it is in the top run of both its wires. Gates
-are P-controlled-Q with signed Paulis, named as at the start of each wire.
+are P-controlled-Q, with Paulis named as at the start of each wire.
 """
 
 from __future__ import annotations
@@ -69,7 +69,7 @@ class Frontier:
         """Tries the new gate g against frontier gates h that anticommute with it on wire b."""
         stack = self._stacks[b]
         run = stack[-1]
-        if run.axis == q & 3:
+        if run.axis == q:
             return False
         for (own, c, r), h in islice(reversed(run.gates.items()), _NEIGHBOURS):
             if self._stacks[c][-1] not in h.runs:
@@ -100,10 +100,10 @@ class Frontier:
     ) -> None:
         """Controlled-Q₁ then controlled-Q₂ is controlled-Q₃ and a phase: Q₂·Q₁ = ±i·Q₃."""
         self._remove(h)
-        positive = ((first & 3) == (second & 3) % 3 + 1) ^ bool((first ^ second) & 4)
+        positive = first == second % 3 + 1
         self.items.append(Item((a,), (p,), SGate() if positive else SdgGate(), frames))
-        self.block(a, p & 3)
-        self.add_gate(a, p, b, (first ^ second) & 3, None, frames)
+        self.block(a, p)
+        self.add_gate(a, p, b, first ^ second, None, frames)
 
     def _find(self, a: int, p: int, b: int, q: int) -> Item | None:
         gate = self._stacks[a][-1].gates.get((p, b, q))
@@ -117,7 +117,7 @@ class Frontier:
 
     def _append(self, a: int, p: int, b: int, q: int, node: Any, frames: Sequence[Frame]) -> None:
         gate = Item((a, b), (p, q), node, frames)
-        gate.runs = [self._top(a, p & 3), self._top(b, q & 3)]
+        gate.runs = [self._top(a, p), self._top(b, q)]
         for run, key in zip(gate.runs, ((p, b, q), (q, a, p)), strict=True):
             run.others += key in run.gates  # an earlier twin, cut off on its other wire
             run.gates[key] = gate
