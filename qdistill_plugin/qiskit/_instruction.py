@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Any, Literal
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate
@@ -16,11 +16,15 @@ class DistillationGate(Gate):
     """Bob's U, or Alice's conjugate, on n qubits. Afterwards, measure qubits k..n-1 in Z.
 
     `transpile` may replace the gate by a shorter circuit with the same joint fidelity and success
-    under perfect gates. That is not the same unitary, and the kept pairs' basis may differ. Both
-    halves get the same replacement, provided that they are transpiled with the same `hls_config`:
+    under perfect gates. That is not the same unitary. Both halves get the same replacement, and
+    the gate's `inverse` gets its exact inverse, provided that all are transpiled with the same
+    `hls_config`:
 
     - by default, one for the very same code, valid for any Bell-diagonal pairs;
     - with ``HLSConfig(distillation=["werner"])``, one valid for identical Werner pairs.
+
+    The replacement keeps the basis of the kept pairs where single-qubit gates can restore it.
+    Where they cannot, so that the errors on the output are arranged otherwise, `transpile` warns.
 
     Both take the options `minimize`, `seed` and `budget` of `optimize`. A protocol with its own
     accepted syndromes or a placement is never replaced. Nor is a gate that was read back from
@@ -38,7 +42,27 @@ class DistillationGate(Gate):
         self._description = f"{party.title()} {protocol.n}→{protocol.k}{' (fixed)' * fixed}"
         super().__init__("distillation", protocol.n, [], label=self._description)
 
+    def inverse(self, annotated: bool = False) -> Any:
+        """The gate that undoes this one, before and after `transpile`."""
+        if annotated:
+            return super().inverse(annotated=True)
+        return _InverseGate(self, f"{self._description}†")
+
     def _define(self) -> None:
         circuit = QuantumCircuit(self.num_qubits)
         append_half(circuit, circuit_of(self.protocol).gates, self.party, range(self.num_qubits))
         self.definition = circuit
+
+
+class _InverseGate(Gate):
+    """It has the same name as the gate, so that the same plugin synthesises both."""
+
+    def __init__(self, forward: DistillationGate, description: str) -> None:
+        self._forward, self._description = forward, description
+        super().__init__(forward.name, forward.num_qubits, [], label=description)
+
+    def inverse(self, annotated: bool = False) -> Any:
+        return super().inverse(annotated=True) if annotated else self._forward.copy()
+
+    def _define(self) -> None:
+        self.definition = self._forward.definition.inverse()

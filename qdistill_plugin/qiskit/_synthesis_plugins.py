@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from functools import lru_cache
 from typing import Any
 
@@ -25,10 +26,10 @@ class SameCodeSynthesis(HighLevelSynthesisPlugin):
         qubits: Any = None,
         **options: Any,
     ) -> QuantumCircuit | None:
-        """Depends on the protocol and the options alone, so that both halves agree."""
+        """Depends on the protocol and the options alone, so that halves and inverses agree."""
         gate = high_level_object
         mark = re.fullmatch(
-            r"(Alice|Bob) \d+→(\d+)", getattr(gate, "_description", gate.label) or ""
+            r"(Alice|Bob) \d+→(\d+)(†?)", getattr(gate, "_description", gate.label) or ""
         )
         # Other passes may absorb a two-qubit gate before synthesis, on one side only.
         if mark is None or not 2 < gate.num_qubits <= _MAX_QUBITS:
@@ -37,15 +38,27 @@ class SameCodeSynthesis(HighLevelSynthesisPlugin):
         from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
         from qdistill_plugin.qiskit._gates import append_half
 
-        party, half = mark[1].lower(), Protocol.from_qiskit(gate.definition, int(mark[2]))
+        forward = gate.definition.inverse() if mark[3] else gate.definition
+        party, half = mark[1].lower(), Protocol.from_qiskit(forward, int(mark[2]))
         bob = [step.conjugate() if party == "alice" else step for step in circuit_of(half).gates]
         settings = {
             name: options[name] for name in ("minimize", "seed", "budget") if name in options
         }
-        shorter = _optimized(protocol_of(Circuit(bob, half.n, half.k)), self.same_code, **settings)
+        original = protocol_of(Circuit(bob, half.n, half.k))
+        shorter, same_basis = _optimized(original, self.same_code, **settings)
+        if shorter == original:
+            return None
+        if not same_basis:
+            warnings.warn(
+                f"transpile replaced the DistillationGate {half.n}→{half.k} by a circuit that "
+                "leaves the kept pairs in another basis. Their joint fidelity is the same, but the "
+                "errors on each pair may not be, which matters to a further round or a biased "
+                "use. To keep the basis, append the gate's definition in place of the gate.",
+                stacklevel=2,
+            )
         circuit = QuantumCircuit(half.n)
         append_half(circuit, circuit_of(shorter).gates, party, range(half.n))
-        return circuit
+        return circuit.inverse() if mark[3] else circuit
 
 
 class WernerSynthesis(SameCodeSynthesis):
@@ -55,7 +68,16 @@ class WernerSynthesis(SameCodeSynthesis):
 
 
 @lru_cache(maxsize=32)
-def _optimized(protocol: Any, same_code: bool, **settings: Any) -> Any:
+def _optimized(protocol: Any, same_code: bool, **settings: Any) -> tuple[Any, bool]:
+    """The replacement, or the protocol if none is shorter, and whether it has the same basis."""
+    from qdistill_plugin.qiskit._kept_basis import in_kept_basis, same_werner_output
     from qdistill_plugin.shorten._optimize import optimize
 
-    return optimize(protocol, same_code=same_code, **settings)
+    shorter = optimize(protocol, same_code=same_code, **settings)
+    sizes = {(p.two_qubit_gates, p.depth, p.keep_gates) for p in (protocol, shorter)}
+    if len(sizes) == 1:
+        return protocol, True
+    if not same_code:
+        return shorter, same_werner_output(protocol, shorter)
+    restored = in_kept_basis(protocol, shorter)
+    return restored or shorter, restored is not None

@@ -1,13 +1,25 @@
 import io
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, qasm3, qpy, transpile
 from qiskit.circuit import Parameter
+from qiskit.circuit.library import (
+    CPhaseGate,
+    CYGate,
+    CZGate,
+    ECRGate,
+    RXXGate,
+    RZXGate,
+    RZZGate,
+    UnitaryGate,
+    iSwapGate,
+)
 from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit.quantum_info import Operator
+from qiskit.quantum_info import Operator, random_clifford
 from qiskit.transpiler import CouplingMap
 from qiskit.transpiler.passes import HLSConfig
 
@@ -46,6 +58,44 @@ def test_the_pass_keeps_the_unitary_and_never_adds_gates(rng):
         assert two_qubit_gates(shorter) <= two_qubit_gates(circuit)
         saved += two_qubit_gates(circuit) - two_qubit_gates(shorter)
     assert saved > 400
+
+
+def disguised(rng):
+    """A CZ between random single-qubit Cliffords, with a phase, as a bare matrix."""
+    a, b, c, d = (random_clifford(1, rng).to_matrix() for _ in range(4))
+    return UnitaryGate(np.exp(0.4j) * np.kron(a, b) @ CZGate().to_matrix() @ np.kron(c, d))
+
+
+def test_every_gate_that_is_a_cz_up_to_local_cliffords_is_rewritten(rng):
+    quarter = np.pi / 2
+    gates = [ECRGate(), CYGate(), CPhaseGate(np.pi), RZZGate(quarter), RXXGate(-quarter)]
+    gates += [RZXGate(quarter), CZGate(ctrl_state=0), disguised(rng), disguised(rng)]
+    others = [iSwapGate(), RZZGate(0.3), RZZGate(quarter + 1e-7)]
+    for gate in gates + others:
+        undone = QuantumCircuit(2)
+        undone.append(gate, [0, 1])
+        undone.append(gate.inverse(), [0, 1])
+        shorter = CommuteCZCNOT()(undone)
+        assert two_qubit_gates(shorter) == (2 if gate in others else 0), gate
+        assert Operator(shorter) == Operator(undone)
+    for _ in range(20):
+        circuit = QuantumCircuit(3)
+        for _ in range(25):
+            circuit.append((gates + others)[rng.integers(10)], rng.permutation(3)[:2].tolist())
+            circuit.compose(random_circuit(rng, 3, 1, singles=0.7), inplace=True)
+        shorter = CommuteCZCNOT()(circuit)
+        assert Operator(shorter) == Operator(circuit)
+        assert two_qubit_gates(shorter) <= two_qubit_gates(circuit)
+
+
+@pytest.mark.parametrize("gate", ["ecr", "rxx"])
+def test_the_pass_saves_as_much_after_translation_as_before(rng, gate):
+    plain = transpile(random_circuit(rng, 4, 80, 0), basis_gates=BASIS, optimization_level=0)
+    native = transpile(plain, basis_gates=[gate, "rz", "sx", "x"], optimization_level=0)
+    shorter = CommuteCZCNOT()(native)
+    assert Operator(shorter) == Operator(native)
+    assert two_qubit_gates(shorter) < 0.9 * two_qubit_gates(native)
+    assert two_qubit_gates(shorter) == two_qubit_gates(CommuteCZCNOT()(plain))
 
 
 def test_the_pass_honours_a_directed_coupling(rng):
@@ -136,6 +186,7 @@ def through_qpy(circuit):
     return qpy.load(io.BytesIO(buffer.getvalue()))[0]
 
 
+@pytest.mark.filterwarnings("ignore:transpile replaced")
 @pytest.mark.parametrize("method", ["default", "werner"])
 def test_synthesis_shortens_both_halves_alike(rng, method):
     protocol = helpers.random_protocol(rng, 5, 2, gates=14)
@@ -152,6 +203,45 @@ def test_synthesis_shortens_both_halves_alike(rng, method):
     assert helpers.figures(qd.Protocol.from_qiskit(bob, 2), noise) == pytest.approx(
         helpers.figures(protocol, noise)
     )
+
+
+@pytest.mark.filterwarnings("ignore:transpile replaced")
+@pytest.mark.parametrize("method", ["default", "werner"])
+@pytest.mark.parametrize("party", ["alice", "bob"])
+def test_the_inverse_stays_exact(method, party):
+    protocol = helpers.random_protocol(np.random.default_rng(0), 5, 2, gates=14)
+    forward = half(protocol, party)
+    assert Operator(forward.inverse()) == Operator(forward).adjoint()
+    assert Operator(forward.inverse().inverse()) == Operator(forward)
+    options = {"basis_gates": BASIS, "hls_config": HLSConfig(distillation=[method])}
+    for back in (forward.inverse(), through_qpy(forward.inverse()), forward.inverse(True)):
+        both = forward.copy()
+        both.barrier()
+        done = transpile(both.compose(back), optimization_level=1, **options)
+        assert Operator(done).equiv(np.eye(32))
+        assert 0 < two_qubit_gates(done) < 2 * protocol.two_qubit_gates
+
+
+@pytest.mark.parametrize("method", ["default", "werner"])
+def test_the_kept_basis_stays_or_transpile_warns(method):
+    rng, outcomes = np.random.default_rng(1), set()
+    for k in (1, 1, 1, 1, 2, 2, 2):
+        protocol = helpers.random_protocol(rng, 4, k, gates=10)
+        config = HLSConfig(distillation=[method])
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            done = transpile(
+                half(protocol, "bob"), basis_gates=BASIS, optimization_level=1, hls_config=config
+            )
+        warned = any("another basis" in str(warning.message) for warning in caught)
+        noise = (
+            qd.Noise(0.9) if method == "werner" else qd.Noise(pairs=helpers.random_pairs(rng, 4))
+        )
+        ours, theirs = (p.evaluate(noise) for p in (qd.Protocol.from_qiskit(done, k), protocol))
+        assert warned != np.allclose(ours.pair_states, theirs.pair_states)
+        assert not (warned and k == 1 and method == "default")
+        outcomes.add(warned)
+    assert outcomes == {False, True}
 
 
 def test_the_gate_draws_and_survives_qasm_with_both_halves_conjugate():

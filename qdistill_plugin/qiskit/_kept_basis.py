@@ -1,0 +1,43 @@
+"""Gives a shortened circuit the original's basis on the kept pairs, where that is free."""
+
+from __future__ import annotations
+
+import numpy as np
+import stim
+
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._gates import Gate, merge_runs, spell
+from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
+
+
+def in_kept_basis(original: Protocol, shorter: Protocol) -> Protocol | None:
+    """`shorter`, which has the same code, with single-qubit gates after it that restore the basis.
+
+    Every undetected error then does to the kept pairs what it did under `original`. None if the
+    two differ by gates between kept pairs.
+    """
+    n, k = original.n, original.k
+    before, after = (
+        (stim.Circuit(f"I {n - 1}") + protocol.circuit).to_tableau()
+        for protocol in (original, shorter)
+    )
+    change, gates = before.inverse().then(after), list(circuit_of(shorter).gates)
+    for wire in range(k):
+        images = [change.x_output(wire)[:k], change.z_output(wire)[:k]]
+        if any(image.pauli_indices() != [wire] for image in images):
+            return None
+        x, z = (stim.PauliString([image[wire]]) for image in images)
+        turn = stim.Tableau.from_conjugated_generators(xs=[x], zs=[z])
+        gates += [Gate(name, (wire,)) for name in spell(turn.inverse())]
+    return protocol_of(Circuit(merge_runs(gates), n, k))
+
+
+def same_werner_output(original: Protocol, shorter: Protocol) -> bool:
+    """Whether each kept pair is known to come out in the same state from Werner pairs."""
+    try:
+        states = [p.evaluate(Noise(0.8)).pair_states for p in (original, shorter)]
+    except InputError:  # too large to tell
+        return False
+    return bool(np.allclose(*states, rtol=1e-9, atol=0))
