@@ -18,6 +18,8 @@ from qdistill_plugin.codes._pauli import Y
 from qdistill_plugin.evaluation._estimate import Estimate
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.qiskit._decode import Registers, decode_registers
+from qdistill_plugin.qiskit.hardware._injection import flips_parity
+from qdistill_plugin.qiskit.hardware._instances import Instances
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,12 +27,14 @@ class ExperimentResult(Estimate):
     """What an experiment read, beside what its calibration data predicted.
 
     Readout errors on the kept pairs are not corrected. They lower `fidelity`, `raw_fidelity` and
-    the predictions alike.
+    the predictions alike. With injected noise the shots are weighted, so `success_probability`
+    need not be `accepted_shots` over `shots`.
 
     Attributes:
         raw_fidelity: The mean fidelity of one raw pair, prepared and read in the same way.
         raw_pair_fidelities: That of the raw pair on each wire.
         readout_ceiling: What perfect output pairs would read through this readout.
+        notes: What the predictions assume or leave out.
     """
 
     raw_fidelity: float
@@ -40,10 +44,11 @@ class ExperimentResult(Estimate):
     predicted_success_probability: float
     predicted_raw_fidelity: float
     readout_ceiling: float
+    notes: tuple[str, ...] = ()
 
 
 def estimate_output(
-    protocol: Protocol, registers: Registers, bases: NDArray[Any], *, corrected: bool
+    protocol: Protocol, registers: Registers, instances: Instances, *, corrected: bool
 ) -> Estimate:
     """From shots in order of instance. Unless already `corrected`, corrections flip parities."""
     decoded = decode_registers(protocol, registers)
@@ -51,9 +56,9 @@ def estimate_output(
     fixes = np.zeros((len(accepted), protocol.k), np.uint8)
     if not corrected:
         fixes[accepted] = decoded.corrections
-    scores = _pair_scores(registers, bases, fixes).prod(axis=1)
-    fidelity, error = _ratio(scores * accepted, accepted, bases)
-    success, success_error = _ratio(accepted, np.ones(len(accepted)), bases)
+    scores = _pair_scores(registers, instances.bases, fixes).prod(axis=1)
+    fidelity, error = _ratio(scores * accepted, accepted, instances)
+    success, success_error = _ratio(accepted, np.ones(len(accepted)), instances)
     return Estimate(
         fidelity=fidelity,
         fidelity_error=error,
@@ -64,37 +69,42 @@ def estimate_output(
     )
 
 
-def estimate_raw(registers: Registers, bases: NDArray[Any]) -> tuple[float, float, list[float]]:
+def estimate_raw(registers: Registers, instances: Instances) -> tuple[float, float, list[float]]:
     """The mean fidelity of a raw pair, its standard error, and each pair's fidelity."""
-    scores = _pair_scores(registers, bases, np.zeros(1, np.uint8))
-    return *_ratio(scores.mean(axis=1), np.ones(len(scores)), bases), scores.mean(axis=0).tolist()
+    scores = _pair_scores(registers, instances.bases, np.zeros(1, np.uint8))
+    means = scores.reshape(len(instances.bases), -1, scores.shape[1]).mean(axis=1)
+    each = 1 - np.average(1 - means, axis=0, weights=instances.weights)
+    return *_ratio(scores.mean(axis=1), np.ones(len(scores)), instances), each.tolist()
 
 
 def _pair_scores(registers: Registers, bases: NDArray[Any], fixes: NDArray[Any]) -> NDArray[Any]:
     parity = registers["alice_out"] ^ registers["bob_out"]
     basis = np.repeat(bases, len(parity) // len(bases), axis=0)
-    return np.where(parity ^ (basis == Y) ^ ((fixes != 0) & (fixes != basis)), -0.5, 1.0)
+    return np.where(parity ^ (basis == Y) ^ flips_parity(fixes, basis), -0.5, 1.0)
 
 
-def _ratio(top: NDArray[Any], bottom: NDArray[Any], bases: NDArray[Any]) -> tuple[float, float]:
-    """Σtop/Σbottom and its standard error.
+def _ratio(top: NDArray[Any], bottom: NDArray[Any], instances: Instances) -> tuple[float, float]:
+    """The weighted Σtop/Σbottom and its standard error.
 
-    Shots of one instance share its random choices, so the variance is taken between instances,
-    within each setting if the settings are balanced. With one instance for each of all 3^k
-    settings nothing is random but the shots, and it is taken between them.
+    Shots of one instance share its random choices, so each stratum's variance is taken between
+    its instances. If those are all the same, nothing is random but the shots, and it is taken
+    between them.
     """
+    weights = instances.weights[:, None]
+    top, bottom = (weights * values.reshape(len(weights), -1) for values in (top, bottom))
     total = float(bottom.sum())
     if not total:
         return 0.0, 1.0
     ratio = float(top.sum()) / total
-    residuals = (top - ratio * bottom).reshape(len(bases), -1)
-    _, setting, repeats = np.unique(bases, axis=0, return_inverse=True, return_counts=True)
-    all_settings = len(repeats) == 3 ** bases.shape[1] or (bases == bases[:, :1]).all()
-    if not all_settings or repeats.min() != repeats.max() or residuals.size == len(repeats):
-        groups = residuals.sum(axis=1)[None]
-    elif repeats.max() == 1:
-        groups = residuals
-    else:
-        groups = residuals.sum(axis=1)[np.argsort(setting.ravel())].reshape(len(repeats), -1)
-    variance = groups.shape[1] * groups.var(axis=1, ddof=1).sum()
-    return ratio, sqrt(variance + 0.5) / total  # the half keeps it above 0 when all shots agree
+    residuals = top - ratio * bottom
+    choices = [table for table in (instances.bases, instances.errors) if table is not None]
+    variance = 0.5  # keeps the error above 0 when all shots agree
+    for stratum in np.unique(instances.strata):
+        rows = np.flatnonzero(instances.strata == stratum)
+        same = all((table[rows] == table[rows[0]]).all() for table in choices)
+        units = residuals[rows].ravel() if same else residuals[rows].sum(axis=1)
+        variance += len(units) * units.var(ddof=1)
+        if instances.pool:
+            share = weights[rows].sum() / len(weights)
+            variance += units.sum() ** 2 / (share * instances.pool)
+    return ratio, sqrt(variance) / total

@@ -8,6 +8,7 @@ only while a qubit waits. Crosstalk and leakage are not modelled.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -15,74 +16,100 @@ import stim
 from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 
-from qdistill_plugin.evaluation._noise import Noise, Pair, pairs_on_wires
+from qdistill_plugin.evaluation._estimate import Estimate
+from qdistill_plugin.evaluation._noise import Pair
+from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.qiskit._decode import Registers
-from qdistill_plugin.qiskit.hardware import _settings
-from qdistill_plugin.qiskit.hardware._analysis import estimate_output
-from qdistill_plugin.qiskit.hardware._device import Device
-from qdistill_plugin.qiskit.hardware._isa import START
+from qdistill_plugin.qiskit.hardware import _injection, _settings
+from qdistill_plugin.qiskit.hardware._analysis import estimate_output, estimate_raw
+from qdistill_plugin.qiskit.hardware._calibration import Calibration
+from qdistill_plugin.qiskit.hardware._instances import even_bases, raw_bases, unweighted
 from qdistill_plugin.qiskit.hardware._layout import Layout
 from qdistill_plugin.qiskit.hardware._timing import qubits_of_steps, waits_after
-from qdistill_plugin.stim._export import append_pair_noise
+
+_SHOTS, _SETTINGS = 2_000_000, 243
+_QUICK_SHOTS, _QUICK_SETTINGS = 300_000, 27
 
 
-def simulate(
+def predict(
+    layout: Layout, circuits: Sequence[QuantumCircuit], pairs: Sequence[Pair], seed: int
+) -> dict[str, float]:
+    """The predicted fields of an `ExperimentResult`, with these pairs injected on the wires."""
+    output = predict_output(layout, circuits[0], pairs, seed)
+    bases, rng = raw_bases(3, layout.protocol.n), np.random.default_rng(seed)
+    bits = _sample(circuits[1], layout.device.calibration, bases, _SHOTS // 5, rng)
+    _inject(bits, None, pairs, bases, rng)
+    contrast = [prod(1 - 2 * layout.device.readout[q] for q in pair) for pair in layout.kept]
+    return {
+        "predicted_fidelity": output.fidelity,
+        "predicted_success_probability": output.success_probability,
+        "predicted_raw_fidelity": estimate_raw(bits, unweighted(bases, None, _SHOTS))[0],
+        "readout_ceiling": prod((1 + 3 * value) / 4 for value in contrast),
+    }
+
+
+def predict_output(
+    layout: Layout, circuit: QuantumCircuit, pairs: Sequence[Pair], seed: int, quick: bool = False
+) -> Estimate:
+    """For the circuit with distillation. A `quick` one serves to choose between placements."""
+    shots, settings = (_QUICK_SHOTS, _QUICK_SETTINGS) if quick else (_SHOTS, _SETTINGS)
+    protocol, rng = layout.protocol, np.random.default_rng(seed)
+    bases = even_bases(protocol.k, settings, rng)
+    bits = _sample(circuit, layout.device.calibration, bases, shots, rng)
+    _inject(bits, protocol, pairs, bases, rng)
+    return estimate_output(protocol, bits, unweighted(bases, None, shots), corrected=False)
+
+
+def _sample(
     circuit: QuantumCircuit,
-    device: Device,
-    injected: Sequence[tuple[int, Pair]],
+    calibration: Calibration,
     bases: NDArray[Any],
     shots: int,
-    seed: int,
+    rng: np.random.Generator,
 ) -> Registers:
-    """About `shots` shots in all, in order of instance. Feed-forward is left to the analysis."""
-    parts, waits = [], waits_after(circuit, device.calibration)
-    for i, values in enumerate(_settings.parameter_values(circuit, bases, None)):
-        noisy, columns = _to_stim(circuit.assign_parameters(values), device, injected, waits)
-        sampler = noisy.compile_sampler(seed=(seed * 1009 + i) % 2**63)
+    """About `shots` shots in all, in order of setting. Feed-forward is left to the analysis."""
+    parts, waits = [], waits_after(circuit, calibration)
+    for values in _settings.parameter_values(circuit, bases, None):
+        noisy, columns = _to_stim(circuit.assign_parameters(values), calibration, waits)
+        sampler = noisy.compile_sampler(seed=int(rng.integers(2**63)))
         parts.append(sampler.sample(shots // len(bases))[:, columns])
     bits = np.concatenate(parts)
     return {r.name: bits[:, [circuit.find_bit(bit).index for bit in r]] for r in circuit.cregs}
 
 
-def injection(layout: Layout, noise: Noise) -> list[tuple[int, Pair]]:
-    """Bob's qubit of each wire, with the pair that the injected noise makes of Φ⁺."""
-    pairs = pairs_on_wires(noise, layout.protocol.n, layout.protocol.pair_order)
-    return list(zip(layout.bob, pairs, strict=True))
-
-
-def quick_fidelity(layout: Layout, noise: Noise, seed: int) -> float:
-    """A rough prediction, for choosing between placements."""
-    circuit, k = layout.prepared(), layout.protocol.k
-    layout.append_distillation(circuit, feed_forward=False)
-    _settings.measure_pairs(circuit, layout.kept)
-    bases = _settings.choose_bases(k, 27, False, np.random.default_rng(seed))
-    device, injected = layout.device, injection(layout, noise)
-    bits = simulate(layout.finished(circuit), device, injected, bases, 300_000, seed)
-    return estimate_output(layout.protocol, bits, bases, corrected=False).fidelity
+def _inject(
+    bits: Registers,
+    protocol: Protocol | None,
+    pairs: Sequence[Pair],
+    bases: NDArray[Any],
+    rng: np.random.Generator,
+) -> None:
+    """Flips Bob's bits as injected Paulis would, spread evenly so that they add little scatter."""
+    if all(pair[0] == 1 for pair in pairs):
+        return
+    each = len(bits["bob_out"]) // len(bases)
+    for i, setting in enumerate(bases):
+        rows = slice(i * each, (i + 1) * each)
+        patterns = _injection.spread_patterns(pairs, each, rng)
+        syndromes, paulis = _injection.effects(protocol, patterns)
+        bits["bob_out"][rows] ^= _injection.flips_parity(paulis, setting)
+        if protocol is not None:
+            bits["bob_bits"][rows] ^= syndromes
 
 
 def _to_stim(
-    circuit: QuantumCircuit,
-    device: Device,
-    injected: Sequence[tuple[int, Pair]],
-    waits: list[dict[int, float]],
+    circuit: QuantumCircuit, calibration: Calibration, waits: list[dict[int, float]]
 ) -> tuple[stim.Circuit, NDArray[Any]]:
     """The noisy circuit, and the measurement record of each classical bit."""
     lines, measured = [], []
-    calibration = device.calibration
     for step, qubits, after in zip(circuit.data, qubits_of_steps(circuit), waits, strict=True):
         error = calibration.error(step.name, qubits)
-        if step.name == "barrier" and step.label == START:
-            channels = stim.Circuit()
-            for qubit, pair in injected:
-                append_pair_noise(channels, pair, qubit)
-            lines.append(str(channels))
-        elif step.name == "measure":
+        if step.name == "measure":
             lines.append(f"M({error}) {qubits[0]}")
             measured.append(circuit.find_bit(step.clbits[0]).index)
-        elif step.name not in ("barrier", "if_else"):
+        elif step.name in calibration.natives:
             gates = calibration.natives[step.name].basic_gates(step.params)
-            assert gates is not None
+            assert gates is not None, "translation writes only Clifford gates"
             lines += [str(gate.moved(qubits)) for gate in gates]
             if error:
                 # An average infidelity r is a Pauli error with probability r·(d+1)/d.

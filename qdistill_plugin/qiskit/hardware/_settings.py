@@ -1,4 +1,4 @@
-"""The circuits of an experiment, and the random choices that its parameters stand for.
+"""The circuits of an experiment, and the choices that their parameters stand for.
 
 One parameterised circuit covers every measurement basis and every injected Pauli. An *instance*
 is one row of parameter values.
@@ -7,8 +7,7 @@ is one row of parameter values.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import product
-from math import ceil, pi
+from math import pi
 from typing import Any
 
 import numpy as np
@@ -20,26 +19,33 @@ from qdistill_plugin.qiskit.hardware._layout import Layout
 
 _BASIS_ANGLES = np.array([[0, 0], [0, pi / 2], [-pi / 2, pi / 2], [0, pi]])
 """Row p holds θ and φ for which rz(θ)·sx·rz(φ)·sx takes Pauli p to Z; see `measure_pairs`."""
-_RANDOM_INSTANCES = 486
-_MAX_SETTINGS = 81
 
 
-def build_circuits(
-    layout: Layout, *, inject: bool, feed_forward: bool
-) -> tuple[QuantumCircuit, QuantumCircuit]:
-    """ISA circuits that measure the kept pairs after distillation, and the raw pairs without."""
-    raw = layout.prepared()
+def distilled_circuit(
+    layout: Layout, *, inject: bool = False, feed_forward: bool = False
+) -> QuantumCircuit:
+    """The ISA circuit that measures the kept pairs after distillation."""
+    circuit = _injected(layout, inject)
+    layout.append_distillation(circuit, feed_forward=feed_forward)
+    measure_pairs(circuit, layout.kept)
+    return layout.finished(circuit)
+
+
+def raw_circuit(layout: Layout, *, inject: bool) -> QuantumCircuit:
+    """The ISA circuit that measures the raw pairs."""
+    circuit = _injected(layout, inject)
+    layout.append_start(circuit)
+    measure_pairs(circuit, list(zip(layout.alice, layout.bob, strict=True)))
+    return layout.finished(circuit)
+
+
+def _injected(layout: Layout, inject: bool) -> QuantumCircuit:
+    circuit = layout.prepared()
     for wire, qubit in enumerate(layout.bob if inject else ()):
-        raw.rz(Parameter(f"z{wire}"), qubit)
-        raw.h(qubit)
-        raw.rz(Parameter(f"x{wire}"), qubit)
-        raw.h(qubit)
-    distilled = raw.copy()
-    layout.append_distillation(distilled, feed_forward=feed_forward)
-    measure_pairs(distilled, layout.kept)
-    layout.append_start(raw)
-    measure_pairs(raw, list(zip(layout.alice, layout.bob, strict=True)))
-    return layout.finished(distilled), layout.finished(raw)
+        for pauli in "zx":
+            circuit.rz(Parameter(f"{pauli}{wire}"), qubit)
+            circuit.h(qubit)
+    return circuit
 
 
 def measure_pairs(circuit: QuantumCircuit, pairs: Sequence[Sequence[int]]) -> None:
@@ -51,22 +57,6 @@ def measure_pairs(circuit: QuantumCircuit, pairs: Sequence[Sequence[int]]) -> No
             circuit.rz(Parameter(f"{name}{i}"), pair)
             circuit.sx(pair)
         circuit.measure(pair, [register[i] for register in registers])
-
-
-def choose_bases(k: int, shots: int, inject: bool, rng: np.random.Generator) -> NDArray[Any]:
-    """A basis for each kept pair in each instance: all 3^k equally often if they fit, or random.
-
-    The number of instances is a multiple of three, for the raw pairs' three bases.
-    """
-    count = min(_RANDOM_INSTANCES, 3 * ceil(shots / 3))
-    if 3**k > _MAX_SETTINGS or 2 * 3**k > shots:
-        return rng.integers(1, 4, size=(count, k))
-    return np.tile(list(product((1, 2, 3), repeat=k)), (count // 3**k if inject else 1, 1))
-
-
-def raw_bases(instances: int, n: int) -> NDArray[Any]:
-    """X, Y and Z in turn, the same on all raw pairs."""
-    return np.repeat(1 + np.arange(instances)[:, None] % 3, n, axis=1)
 
 
 def parameter_values(
