@@ -6,11 +6,13 @@ import hashlib
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin._errors import InputError, check_integer
 from qdistill_plugin._formats import check_format, format_header
-from qdistill_plugin.protocols._protocol import Protocol, annotated, circuit_of
+from qdistill_plugin.circuits._device_regions import DeviceRegions
+from qdistill_plugin.protocols._protocol import Protocol, annotated, circuit_of, protocol_of
 
 
 def to_record(protocol: Protocol) -> dict[str, Any]:
@@ -26,6 +28,7 @@ def to_record(protocol: Protocol) -> dict[str, Any]:
         "proven": dict(protocol.proven),
         "notes": list(protocol.notes),
         "fingerprint": _fingerprint(protocol),
+        **_regions_record(protocol),
     }
 
 
@@ -43,6 +46,9 @@ def from_record(record: Mapping[str, Any]) -> Protocol:
             pair_order=record.get("pair_order"),
             placement=record.get("placement"),
         )
+        if record.get("regions") is not None:
+            placed = replace(circuit_of(protocol), regions=_regions_of(record["regions"]))
+            protocol = protocol_of(placed, name=protocol.name)
         if record.get("fingerprint") != _fingerprint(protocol):
             return protocol
         proven = {str(key): str(claim) for key, claim in record.get("proven", {}).items()}
@@ -65,6 +71,25 @@ def damage_reported() -> Iterator[None]:
 def digest(content: Any) -> str:
     """A short hash of JSON values, to notice edits."""
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
+
+
+def _regions_record(protocol: Protocol) -> dict[str, Any]:
+    """Only a design for a device has this key."""
+    regions = circuit_of(protocol, allow_twirls=True).regions
+    if regions is None:
+        return {}
+    backend, alice, bob = regions
+    return {"regions": {"backend": backend, "alice": list(alice), "bob": list(bob)}}
+
+
+def _regions_of(record: Mapping[str, Any]) -> DeviceRegions:
+    alice, bob = (
+        tuple(check_integer(f"regions.{party}", qubit, 0) for qubit in record[party])
+        for party in ("alice", "bob")
+    )
+    if not isinstance(record["backend"], str) or not 0 < len(alice) == len(bob):
+        raise ValueError("its regions are not a backend's name and equally many qubits a party")
+    return DeviceRegions(record["backend"], alice, bob)
 
 
 def _fingerprint(protocol: Protocol) -> str:

@@ -2,16 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import combinations
 from math import expm1
+from statistics import fmean
 from typing import Any, NamedTuple
 
 from qdistill_plugin._errors import InputError
+from qdistill_plugin.circuits._device_regions import DeviceRegions
 from qdistill_plugin.evaluation._noise import Noise, changed_noise, check_noise, pairs_on_wires
-from qdistill_plugin.protocols._protocol import Protocol
-from qdistill_plugin.qiskit.hardware._device import Device
-from qdistill_plugin.qiskit.hardware._regions import Site, best_sites
+from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
+from qdistill_plugin.qiskit.hardware._layout import Layout, delivered
+from qdistill_plugin.qiskit.hardware._place import MAX_PAIRS
+from qdistill_plugin.qiskit.hardware._placed import PlacedProtocol
+from qdistill_plugin.qiskit.hardware._prediction import predict_output
+from qdistill_plugin.qiskit.hardware._regions import Site
+from qdistill_plugin.qiskit.hardware._routing import on_slots
+from qdistill_plugin.qiskit.hardware._settings import distilled_circuit
+from qdistill_plugin.qiskit.hardware._site_search import best_sites, device_for
+from qdistill_plugin.qiskit.hardware._timing import qubits_of_steps, two_qubit_edges, waits_after
+from qdistill_plugin.qiskit.hardware._translation import translated
 from qdistill_plugin.search._sites import check_request, design_on_best_site
 
 _SITES = 3
@@ -20,7 +31,8 @@ _SITES = 3
 class BackendDesign(NamedTuple):
     """A protocol, the noise model that it was designed under, and the regions.
 
-    Register qubit i of the protocol's `placement` is ``alice[i]`` and ``bob[i]``.
+    Register qubit i of the protocol's `placement` is ``alice[i]`` and ``bob[i]``. The protocol
+    remembers this, in its saved files too, so that `place` and `build_experiment` put it there.
     """
 
     protocol: Protocol
@@ -41,8 +53,9 @@ def design_for_backend(
 ) -> BackendDesign:
     """`design` with a backend's errors, on the best of a few pairs of regions.
 
-    Each pair is degraded by the gates that bring it into place, and a gate between qubits that
-    are not coupled carries the error of the swaps that it needs.
+    Each pair is degraded by the gates that bring it into place and by its wait for the others. A
+    gate between qubits that are not coupled carries the error of the swaps that it needs, and
+    `idle_error` gains the regions' mean relaxation during one two-qubit gate.
 
     Args:
         n: The number of raw pairs.
@@ -52,8 +65,26 @@ def design_for_backend(
             measurement errors come from the backend.
         alice: As in `place`.
         bob: As in `place`.
-        **options: Those of `design`, except `coupling` and `register_size`.
+        **options: Those of `design`, except `coupling` and `register_size`. `max_gates` and
+            `max_depth` bound the circuit before routing.
+
+    Returns:
+        The design. Its protocol's `notes` give the native gates and depth after routing, which
+        `place` has as numbers, and each stand-in for missing calibration data.
     """
+    return design_with_layout(n, k, backend, noise, alice, bob, options)[0]
+
+
+def design_with_layout(
+    n: int,
+    k: int,
+    backend: Any,
+    noise: Noise | None,
+    alice: Sequence[int] | None,
+    bob: Sequence[int] | None,
+    options: Mapping[str, Any],
+) -> tuple[BackendDesign, Layout]:
+    """See `design_for_backend`."""
     given = check_noise(noise or Noise())
     own = (given.gate_error, given.measurement_error, *given.edge_errors, *given.readout_errors)
     if any(own) or options.get("coupling") or options.get("register_size"):
@@ -62,26 +93,92 @@ def design_for_backend(
             "leave those options out."
         )
     check_request(n, k, given, options)
-    sites = best_sites(Device(backend, 2 * n), n, alice, bob, _SITES)
+    sites = best_sites(device_for(backend, n, alice, bob), n, alice, bob, _SITES)
     noises = [_noise_of(site, given) for site in sites]
     index, protocol = design_on_best_site(n, k, noises, options)
-    return BackendDesign(protocol, noises[index], *zip(*sites[index].slots, strict=True))
+    site, circuit = sites[index], circuit_of(protocol)
+    alice, bob = zip(*site.slots, strict=True)
+    layout = Layout(protocol, on_slots(protocol, site, tuple(circuit.qubits)))
+    placed = protocol_of(
+        replace(circuit, regions=DeviceRegions(site.device.name, alice, bob)),
+        name=protocol.name,
+        proven=protocol.proven,
+        notes=[*protocol.notes, *_routing_notes(layout, options)],
+    )
+    return BackendDesign(placed, noises[index], alice, bob), layout
+
+
+def routed_figures(layout: Layout, noise: Noise) -> dict[str, Any]:
+    """The size of the routed circuit and, if it can be run, what an experiment would read."""
+    placed, protocol = PlacedProtocol(layout), layout.protocol
+    figures = {"routed_two_qubit_gates": placed.two_qubit_gates, "routed_depth": placed.depth}
+    if protocol.n == protocol.k or protocol.n > MAX_PAIRS or not layout.can_choose_bases:
+        return figures
+    pairs = pairs_on_wires(noise, protocol.n, protocol.pair_order)
+    circuit = distilled_circuit(layout, inject=any(pair[0] < 1 for pair in pairs))
+    output = predict_output(layout, circuit, pairs, seed=0)
+    return figures | {
+        "predicted_fidelity": output.fidelity,
+        "predicted_success_probability": output.success_probability,
+    }
+
+
+def _routing_notes(layout: Layout, options: Mapping[str, Any]) -> list[str]:
+    placed = PlacedProtocol(layout)
+    preparing = len(two_qubit_edges(translated(layout.prepared(), layout.device)))
+    routed = (
+        f"Routed on {layout.device.name} it has {placed.two_qubit_gates} native two-qubit gates on "
+        f"its longer side and depth {placed.depth}, after {preparing} that prepare the pairs."
+    )
+    names = [name for name in ("max_gates", "max_depth") if options.get(name) is not None]
+    if caps := " and ".join(f"{name}={options[name]}" for name in names):
+        routed += f" The limit of {caps} is on the circuit before routing, not on these figures."
+    return [routed, *placed.notes]
 
 
 def _noise_of(site: Site, given: Noise) -> Noise:
     def depolarizing(cost: float) -> float:
         return -expm1(-4 / 3 * cost)  # an average infidelity r is a gate_error of 4r/3
 
-    n = len(site.slots)
-    pairs = [
-        [(1 - depolarizing(cost)) * p + depolarizing(cost) / 4 for p in pair]
-        for pair, cost in zip(pairs_on_wires(given, n), site.delivery_costs, strict=True)
-    ]
+    n, device = len(site.slots), site.device
+    pairs = []
+    for pair, cost, waiting in zip(
+        pairs_on_wires(given, n), site.delivery_costs, _survival_until_start(site), strict=True
+    ):
+        survival = (1 - depolarizing(cost)) * waiting
+        pairs.append([survival * p + (1 - survival) / 4 for p in pair])
     edges, readout = [], []
-    for region, qubits in zip(site.regions, zip(*site.slots, strict=True), strict=True):
+    for region in site.regions:
+        qubits = region.qubits
         costs = {
             (i, j): region.gate_cost(qubits[i], qubits[j]) for i, j in combinations(range(n), 2)
         }
         edges.append({edge: depolarizing(cost) for edge, cost in costs.items()})
         readout.append({i: site.device.readout[qubit] for i, qubit in enumerate(qubits)})
-    return changed_noise(given, pairs=pairs, edge_errors=edges, readout_errors=readout)
+    qubits = [qubit for slot in site.slots for qubit in slot]
+    layer = fmean(
+        link.duration for a in qubits for b, link in device.neighbours[a].items() if b in qubits
+    )
+    loss = 1 - fmean(_survival(site, qubit, layer) for qubit in qubits)
+    idle = given.idle_error + loss * (1 - given.idle_error)
+    return changed_noise(
+        given, pairs=pairs, edge_errors=edges, readout_errors=readout, idle_error=idle
+    )
+
+
+def _survival_until_start(site: Site) -> list[float]:
+    """For each slot, 1 - p of the depolarizing that its pair meets once it is in place."""
+    qubits = [qubit for slot in site.slots for qubit in slot]
+    circuit = delivered(site, range(len(site.slots)))
+    circuit.barrier(qubits)
+    native, waited = translated(circuit, site.device), dict.fromkeys(qubits, 0.0)
+    waits = waits_after(native, site.device.calibration)
+    for step, at, after in zip(native.data, qubits_of_steps(native), waits, strict=True):
+        for qubit in () if step.is_directive() else at:
+            waited[qubit] = (0.0 if at[1:] else waited[qubit]) + after.get(qubit, 0.0)
+    return [_survival(site, a, waited[a]) * _survival(site, b, waited[b]) for a, b in site.slots]
+
+
+def _survival(site: Site, qubit: int, seconds: float) -> float:
+    """1 - p of the depolarizing channel that errs as often as the qubit's relaxation."""
+    return 1 - 4 / 3 * sum(site.device.calibration.relaxation(qubit, seconds))

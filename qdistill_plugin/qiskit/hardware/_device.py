@@ -85,16 +85,11 @@ class Device:
         errors = self.calibration.error
         return self._cheapest({g.name: errors(g.name, (qubit,)) for g in self._singles(qubit)})
 
-    def rotator(self, qubit: int) -> Native:
+    def rotator(self, qubit: int) -> Native | None:
         """The working gate with the least error that rotates a qubit by a variable angle."""
         able = [native for native in self._singles(qubit) if native.rotation]
-        if not able:
-            raise InputError(
-                f"Qubit {qubit} of {self.name} has no working gate that rotates by a variable "
-                "angle, which an experiment needs to choose its bases. Choose other qubits or "
-                "another backend."
-            )
-        return min(able, key=lambda g: (self.calibration.error(g.name, (qubit,)), g.name != "rz"))
+        errors = self.calibration.error
+        return min(able, key=lambda g: (errors(g.name, (qubit,)), g.name != "rz"), default=None)
 
     def _singles(self, qubit: int) -> list[Native]:
         natives, works = self.calibration.natives.values(), self.calibration.works

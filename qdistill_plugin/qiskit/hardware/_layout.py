@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from qiskit import ClassicalRegister, QuantumCircuit
 
@@ -11,26 +11,39 @@ from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.qiskit._corrections import append_corrections
 from qdistill_plugin.qiskit._gates import PARTIES, append_half
 from qdistill_plugin.qiskit.hardware._isa import START, check_local
+from qdistill_plugin.qiskit.hardware._regions import Site
 from qdistill_plugin.qiskit.hardware._routing import Routed, routed_gates
+from qdistill_plugin.qiskit.hardware._timing import instructions_in
 from qdistill_plugin.qiskit.hardware._translation import translated
+
+
+def delivered(site: Site, slots: Iterable[int]) -> QuantumCircuit:
+    """A new circuit that fills these slots, given in order, with Bell pairs."""
+    circuit = QuantumCircuit(site.device.size)
+    for slot in slots:
+        append_half(circuit, site.delivery(slot), "bob", circuit.qubits)
+    return circuit
 
 
 class Layout:
     """What `PlacedProtocol` is the public face of. Qubit numbers are the backend's."""
 
-    def __init__(self, protocol: Protocol, routed: Routed) -> None:
+    def __init__(self, protocol: Protocol, routed: Routed, remarks: Sequence[str] = ()) -> None:
+        self._remarks = remarks
         self.protocol, self.routed, self.device = protocol, routed, routed.site.device
         self.alice, self.bob = zip(*(routed.site.slots[slot] for slot in routed.slots), strict=True)
         ends = zip(*(route.final for route in routed.routes), strict=True)
         self.kept: tuple[tuple[int, ...], ...] = tuple(ends)[: protocol.k]
 
+    @property
+    def can_choose_bases(self) -> bool:
+        """Whether its qubits have the variable rotations that an experiment needs."""
+        qubits = {*self.alice, *self.bob, *(qubit for pair in self.kept for qubit in pair)}
+        return all(self.device.rotator(qubit) for qubit in qubits)
+
     def prepared(self) -> QuantumCircuit:
         """A new circuit that brings a raw pair to each wire."""
-        site = self.routed.site
-        circuit = QuantumCircuit(self.device.size)
-        for slot in range(len(site.slots)):
-            append_half(circuit, site.delivery(slot), "bob", circuit.qubits)
-        return circuit
+        return delivered(self.routed.site, sorted(self.routed.slots))
 
     def append_start(self, circuit: QuantumCircuit) -> None:
         """The barrier after which the parties act locally."""
@@ -54,8 +67,9 @@ class Layout:
         start: Sequence[int] = (self.alice, self.bob)[side]
         append_half(circuit, routed_gates(protocol, start, route), PARTIES[side], circuit.qubits)
         bits = ClassicalRegister(protocol.n - protocol.k, f"{PARTIES[side]}_bits")
-        circuit.add_register(bits)
-        circuit.measure(route.final[protocol.k :], bits)
+        if bits.size:
+            circuit.add_register(bits)
+            circuit.measure(route.final[protocol.k :], bits)
         return bits
 
     def finished(self, circuit: QuantumCircuit) -> QuantumCircuit:
@@ -63,3 +77,11 @@ class Layout:
         native = translated(circuit, self.device)
         check_local(native, self.device.backend, *(r.qubits for r in self.routed.site.regions))
         return native
+
+    def notes(self, circuits: Iterable[QuantumCircuit]) -> tuple[str, ...]:
+        """How the regions were chosen, and what figures for these ISA circuits must assume."""
+        used = set().union(*map(instructions_in, circuits))
+        notes = [*self._remarks, *self.device.calibration.notes(used)]
+        if any(name == "if_else" for name, _ in used):
+            notes.append("The prediction leaves out the time and the gates of the feed-forward.")
+        return tuple(notes)

@@ -8,8 +8,10 @@ from typing import Literal
 from qiskit import QuantumCircuit
 
 from qdistill_plugin._errors import check_choice
+from qdistill_plugin.circuits._register import layers
 from qdistill_plugin.qiskit._gates import PARTIES
 from qdistill_plugin.qiskit.hardware._layout import Layout
+from qdistill_plugin.qiskit.hardware._timing import two_qubit_edges
 
 
 class PlacedProtocol:
@@ -34,6 +36,25 @@ class PlacedProtocol:
         circuit = self._layout.prepared()
         self._layout.append_distillation(circuit, feed_forward=False)
         return self._layout.finished(circuit)
+
+    @property
+    def two_qubit_gates(self) -> int:
+        """The native two-qubit gates of the side that has more, without the preparation."""
+        return max(len(edges) for edges in self._edges)
+
+    @property
+    def depth(self) -> int:
+        """The layers of native two-qubit gates of the side that has more."""
+        return max(max(layers(edges), default=0) for edges in self._edges)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed in placing it, such as stand-ins for missing calibration data."""
+        return self._layout.notes([self.circuit])
+
+    @cached_property
+    def _edges(self) -> list[list[tuple[int, int]]]:
+        return [two_qubit_edges(self.party_circuit(party)) for party in ("alice", "bob")]
 
     def party_circuit(self, party: Literal["alice", "bob"]) -> QuantumCircuit:
         """One party's half alone, in the ISA, for a node that receives its pairs from outside.

@@ -44,6 +44,15 @@ def qubits_of_steps(circuit: QuantumCircuit) -> list[Qubits]:
     return [tuple(index[qubit] for qubit in step.qubits) for step in circuit.data]
 
 
+def two_qubit_edges(circuit: QuantumCircuit) -> list[tuple[int, int]]:
+    """The qubits of each two-qubit gate."""
+    return [
+        (qubits[0], qubits[1])
+        for step, qubits in zip(circuit.data, qubits_of_steps(circuit), strict=True)
+        if len(qubits) == 2 and not (step.is_directive() or step.is_control_flow())
+    ]
+
+
 def instructions_in(circuit: QuantumCircuit) -> set[tuple[str, Qubits]]:
     """The name and the qubits of each instruction, those inside control flow included."""
     found = set()

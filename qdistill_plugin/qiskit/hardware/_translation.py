@@ -15,6 +15,7 @@ from typing import Any
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
+from qdistill_plugin._errors import InputError
 from qdistill_plugin.qiskit._local_cliffords import THEN, numbers_of
 from qdistill_plugin.qiskit.hardware._device import Device
 
@@ -85,7 +86,12 @@ class _Writer:
 
     def rz(self, angle: Any, wire: int) -> None:
         native = self._device.rotator(self.physical[wire])
-        assert native.rotation is not None
+        if native is None or native.rotation is None:
+            raise InputError(
+                f"Qubit {self.physical[wire]} of {self._device.name} has no working gate that "
+                "rotates by a variable angle, which an experiment needs to choose its bases. "
+                "Choose other qubits or another backend."
+            )
         choices = [([before], [after]) for before, after in native.rotation.dressings]
         before, after = min(choices, key=lambda choice: self._cost([wire], *choice))
         self._singles([wire], before)

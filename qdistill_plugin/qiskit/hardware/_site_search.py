@@ -1,0 +1,147 @@
+"""Chooses a region for each party."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from itertools import product, takewhile
+from numbers import Integral
+from typing import Any
+
+from qdistill_plugin._errors import InputError, check_integer
+from qdistill_plugin.qiskit.hardware._device import Device
+from qdistill_plugin.qiskit.hardware._regions import Region, Site
+
+_MAX_BOUNDARIES = 400
+_MAX_CANDIDATES = 12
+"""For the next qubit of a region. It matters only where a qubit has very many neighbours."""
+_MAX_ALIKE_QUBITS = 256
+
+
+def site_between(
+    device: Device, alice: list[int], bob: list[int], boundary: tuple[int, int]
+) -> Site:
+    """Makes as many pairs as it can on edges of their own, and fills the furthest slots first."""
+    crossing = [(a, b) for a in alice for b in bob if b in device.neighbours[a]]
+    direct = [boundary]
+    for a, b in sorted(crossing, key=lambda edge: device.cost(*edge)):
+        if all(a != x and b != y for x, y in direct):
+            direct.append((a, b))
+    taken = {qubit for edge in direct for qubit in edge}
+    inner = (
+        sorted(set(region.qubits) - taken, key=lambda q: (-sum(region.steps(port, q)), q))
+        for region, port in zip((Region(device, alice), Region(device, bob)), boundary, strict=True)
+    )
+    moved = list(zip(*inner, strict=True))
+    return Site(device, moved + direct, len(moved))
+
+
+def site_with_slots(device: Device, alice: Sequence[int], bob: Sequence[int]) -> Site | None:
+    """The site whose slot i is ``alice[i]`` and ``bob[i]``, if they can be filled in that order."""
+    regions = _checked_regions(device, len(alice), alice, bob)
+    slots = list(zip(*regions, strict=True))
+    coupled = [b in device.neighbours[a] for a, b in slots]
+    moved = len(slots) - sum(takewhile(bool, reversed(coupled)))
+    if moved == len(slots):
+        return None
+    site = Site(device, slots, moved)
+    for slot in range(moved):
+        filled = {qubit for earlier in slots[:slot] for qubit in earlier}
+        if any(filled.intersection(gate.qubits) for gate in site.delivery(slot)):
+            return None
+    return site
+
+
+def device_for(
+    backend: Any, n: int, alice: Sequence[int] | None, bob: Sequence[int] | None
+) -> Device:
+    """The device for n pairs, large enough to hold the qubits that the user named."""
+    named = [q for region in (alice, bob) if region is not None for q in region]
+    numbers = [int(q) for q in named if isinstance(q, Integral) and q < _MAX_ALIKE_QUBITS]
+    return Device(backend, 2 * n, max(numbers, default=0))
+
+
+def best_sites(
+    device: Device, n: int, alice: Sequence[int] | None, bob: Sequence[int] | None, count: int
+) -> list[Site]:
+    """The cheapest sites for n pairs: anywhere, or inside the user's regions."""
+    if (alice is None) != (bob is None):
+        raise InputError("Only one party's region was given: give both alice and bob, or neither.")
+    allowed: Sequence[Collection[int]] = [device.readout] * 2
+    if alice is not None and bob is not None:
+        allowed = _checked_regions(device, n, alice, bob)
+    boundaries = [(a, b) for a in allowed[0] for b in device.neighbours[a] if b in allowed[1]]
+    if not boundaries:
+        raise InputError(
+            f"No working edge joins alice={alice} to bob={bob}, so no pair can be prepared: "
+            "choose regions that touch."
+        )
+    sites: dict[object, Site] = {}
+    for boundary in sorted(boundaries, key=lambda edge: device.cost(*edge))[:_MAX_BOUNDARIES]:
+        for ladder in (False, True):
+            if grown := _grow(device, n, boundary, allowed, ladder):
+                site = site_between(device, grown[0], grown[1], boundary)
+                plan = zip(map(frozenset, site.slots), map(frozenset, site.origins), strict=True)
+                sites.setdefault(frozenset(plan), site)
+    if not sites:
+        raise InputError(
+            f"No two adjacent regions of {n} working qubits were found on {device.name}: choose a "
+            "larger device or a smaller protocol, or give the regions yourself."
+        )
+    return sorted(sites.values(), key=lambda site: site.cost)[:count]
+
+
+def _checked_regions(
+    device: Device, n: int, alice: Sequence[int], bob: Sequence[int]
+) -> list[list[int]]:
+    regions = [_checked(device, n, "alice", alice), _checked(device, n, "bob", bob)]
+    if shared := sorted(set(regions[0]) & set(regions[1])):
+        raise InputError(f"Qubits {shared} are in both regions: make the regions disjoint.")
+    return regions
+
+
+def _checked(device: Device, n: int, name: str, region: Sequence[int]) -> list[int]:
+    qubits = list(dict.fromkeys(check_integer(name, q, 0, device.size - 1) for q in region))
+    if dead := [qubit for qubit in qubits if qubit not in device.readout]:
+        raise InputError(f"Qubits {dead} of {name} are dead or cannot be read: choose others.")
+    if len(qubits) < n:
+        raise InputError(f"{name}={qubits} is too small: {n} pairs need {n} qubits a party.")
+    if len(Region(device, qubits).paths) < len(qubits) ** 2:
+        raise InputError(f"{name}={qubits} is not connected by working edges: choose other qubits.")
+    return qubits
+
+
+def _grow(
+    device: Device,
+    n: int,
+    boundary: tuple[int, int],
+    allowed: Sequence[Collection[int]],
+    ladder: bool,
+) -> list[list[int]] | None:
+    """Grows both regions from one edge, nearest qubit first, or by whole edges for a `ladder`."""
+    reach: list[dict[int, float]] = [{boundary[0]: 0.0}, {boundary[1]: 0.0}]
+
+    def options(side: int) -> dict[int, float]:
+        found: dict[int, float] = {}
+        for qubit, distance in reach[side].items():
+            for other in device.neighbours[qubit]:
+                if other in allowed[side] and other not in reach[0] and other not in reach[1]:
+                    cost = distance + 4 * device.cost(qubit, other)
+                    found[other] = min(cost, found.get(other, cost))
+        nearest = sorted(found, key=lambda qubit: found[qubit] + device.readout[qubit])
+        return {qubit: found[qubit] for qubit in nearest[:_MAX_CANDIDATES]}
+
+    while len(reach[0]) < n:
+        ours, theirs = options(0), options(1)
+        rungs = {
+            (a, b): device.cost(a, b)
+            for a, b in product(ours, theirs)
+            if ladder and b in device.neighbours[a]
+        }
+        choices = rungs or {(a, b): 0.0 for a, b in product(ours, theirs) if a != b}
+        if not choices:
+            return None
+        for a, b in choices:
+            choices[a, b] += ours[a] + theirs[b] + device.readout[a] + device.readout[b]
+        a, b = min(choices, key=choices.__getitem__)
+        reach[0][a], reach[1][b] = ours[a], theirs[b]
+    return [list(side) for side in reach]
