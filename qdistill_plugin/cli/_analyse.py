@@ -25,7 +25,7 @@ def command(
 ) -> None:
     """Analyse a saved experiment, fetching its job's results if the file has none yet."""
     from qdistill_plugin.files._experiment import load_experiment
-    from qdistill_plugin.qiskit.hardware import _backends
+    from qdistill_plugin.qiskit.hardware import _backends, _service
 
     experiment = load_experiment(path)
     if experiment.__getstate__().bits is None:
@@ -33,23 +33,20 @@ def command(
             raise InputError(
                 f"{path} holds no results and no queued job: run the experiment first."
             )
-        with _backends.contacting(f"fetch job {experiment.job_id}") as runtime:
+        with _service.contacting(f"fetch job {experiment.job_id}") as runtime:
             job = runtime.QiskitRuntimeService().job(experiment.job_id)
             if not job.in_final_state():
                 raise InputError(f"Job {experiment.job_id} is {job.status()}: try again later.")
-            finished = job.result()
-        experiment.analyse(finished)
+        experiment.analyse(_service.result_of(job, path))
         save(experiment, path)
     report_experiment(experiment, experiment.analyse(), as_json)
 
 
 def report_experiment(experiment: Experiment, r: ExperimentResult, as_json: bool) -> None:
     """Prints what was measured beside what was predicted."""
-    protocol = experiment.protocol
-    native = sum(
-        len(s.qubits) == 2 and s.name not in ("barrier", "if_else")
-        for s in experiment.circuits[0].data
-    )
+    from qdistill_plugin.qiskit.hardware._timing import two_qubit_edges
+
+    protocol, native = experiment.protocol, len(two_qubit_edges(experiment.circuits[0]))
     figures = [
         ("Output fidelity", r.fidelity, r.fidelity_error, r.predicted_fidelity),
         (
@@ -77,7 +74,7 @@ def report_experiment(experiment: Experiment, r: ExperimentResult, as_json: bool
         ("Shots", f"{r.shots:,}, of which {r.accepted_shots:,} accepted; as many on raw pairs"),
         ("Readout", "Its errors are not corrected, and lower every fidelity here: perfect output "
                     f"would read {r.readout_ceiling:.4f}."),
-        *(("Note", note) for note in protocol.notes),
+        *(("Note", note) for note in dict.fromkeys([*protocol.notes, *r.notes])),
     ]  # fmt: skip
     record = {
         "n": protocol.n,

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import sys
-from contextlib import nullcontext
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -18,16 +17,29 @@ from qdistill_plugin.cli._noise_options import Fidelity, NoiseOptions, Pair
 from qdistill_plugin.cli._reading_options import ReadingOptions
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.files._save import check_destination, save
-from qdistill_plugin.protocols._protocol import circuit_of
+from qdistill_plugin.protocols._protocol import Protocol, circuit_of
+
+if TYPE_CHECKING:
+    from qdistill_plugin.qiskit.hardware._experiment import Experiment
+
+_NOT_SIMULATED = {
+    "twirling": "--twirling changes nothing here: the simulated noise is Pauli noise already.",
+    "decoupling": "--dynamical-decoupling was not used: the simulated noise has no slow drift for "
+    "it to undo.",
+}
 
 
 @with_groups
 def command(
     source: o.Source,
     backend: Annotated[
-        str,
-        o.option(help="aer, a fake such as fake_fez, or a device of your account.", metavar="NAME"),
-    ],
+        str | None,
+        o.option(
+            help="aer, a fake such as fake_fez, or a device of your account. By default the one "
+            "that the protocol was designed for.",
+            metavar="NAME",
+        ),
+    ] = None,
     *,
     fidelity: Fidelity = None,
     pair: Pair = None,
@@ -37,6 +49,12 @@ def command(
     accept: o.Accept = None,
     feed_forward: Annotated[
         bool, o.option("--feed-forward", help="Correct on the device.")
+    ] = False,
+    twirling: Annotated[
+        bool, o.option("--twirling", help="Twirl gates and readout, to make their noise Pauli.")
+    ] = False,
+    decoupling: Annotated[
+        bool, o.option("--dynamical-decoupling", help="Echo the qubits that wait.")
     ] = False,
     alice: o.Alice = None,
     bob: o.Bob = None,
@@ -53,15 +71,20 @@ def command(
     as_json: o.Json = False,
 ) -> None:
     """Run a protocol on a backend and measure the result. --fidelity or --pair injects noise."""
-    from qdistill_plugin.qiskit.hardware import _backends
+    from qdistill_plugin.qiskit.hardware import _backends, _service
     from qdistill_plugin.qiskit.hardware._experiment import build_experiment
+    from qdistill_plugin.qiskit.hardware._local_sampler import LocalSampler
 
-    noise, local = NoiseOptions(fidelity, pair).noise(required=False), _backends.is_local(backend)
+    noise, protocol = NoiseOptions(fidelity, pair).noise(required=False), reading.protocol(source)
+    backend = backend or _designed_backend(protocol, source)
+    local = _backends.is_local(backend)
     if no_wait and (local or not output):
         raise InputError("--no-wait needs a real device, and -o FILE for `qdistill analyse FILE`.")
-    if output:
-        check_destination(output, [".json"])
-    protocol = reading.protocol(source)
+    if output or not local:
+        check_destination(output or "qdistill-JOB.json", [".json"])
+    pulses = [name for name, on in (("twirling", twirling), ("decoupling", decoupling)) if on]
+    if not local:
+        _service.check_job(2 * shots, feed_forward, pulses)
     # Without injected noise, corrections are those for slightly noisy Werner pairs.
     protocol = o.accepting(protocol, accept, noise if fidelity or pair else Noise(0.99))
     if feed_forward and not circuit_of(protocol, allow_twirls=True).has_rule:
@@ -71,24 +94,49 @@ def command(
         protocol, device, noise=noise, shots=shots, feed_forward=feed_forward,
         alice=o.integers("--alice", alice), bob=o.integers("--bob", bob), seed=seed,
     )  # fmt: skip
-    if not (local or yes):
-        _confirm(f"Run {experiment.total_shots} shots on {backend}")
-    sampler = _backends.sampler_for(backend, device, seed)
-    with nullcontext() if local else _backends.contacting(f"run the job on {backend!r}"):
-        job = experiment.submit(sampler)
-        if not local:  # from here on the job is paid for, so it must survive a lost connection
-            output = output or Path(f"qdistill-{experiment.job_id}.json")
-            print(f"Submitted job {experiment.job_id}; saving it to {output}.", file=sys.stderr)
-            save(experiment, output)
+    if local:
+        experiment.notes += tuple(_NOT_SIMULATED[name] for name in pulses)
+        finished = experiment.submit(LocalSampler(device, seed=seed)).result()
+    else:
+        job = _submit(experiment, device, pulses, confirmed=yes)
+        # From here on the job is paid for, so it must survive whatever goes wrong.
+        output = output or Path(f"qdistill-{experiment.job_id}.json")
+        print(f"Submitted job {experiment.job_id}; saving it to {output}.", file=sys.stderr)
+        save(experiment, output)
         if no_wait:
             text = f"When the job is done, run: qdistill analyse {output}"
             _output.report(as_json, {"job_id": experiment.job_id, "backend": backend}, text)
             return
-        finished = job.result()
+        finished = _service.result_of(job, output)
     result = experiment.analyse(finished)
     if output:
         save(experiment, output)
     report_experiment(experiment, result, as_json)
+
+
+def _designed_backend(protocol: Protocol, source: str) -> str:
+    regions = circuit_of(protocol, allow_twirls=True).regions
+    if regions is None:
+        raise InputError(
+            f"{source} was not designed for a device: add --backend NAME, such as fake_fez."
+        )
+    return regions.backend
+
+
+def _submit(experiment: Experiment, device: Any, pulses: list[str], *, confirmed: bool) -> Any:
+    from qdistill_plugin.qiskit.hardware import _service
+    from qdistill_plugin.qiskit.hardware._experiment import checked_executions
+
+    options = _service.sampler_options(experiment.pubs[0][2], pulses)
+    with _service.contacting(f"start a sampler on {device.name!r}") as runtime:
+        sampler = runtime.SamplerV2(mode=device, options=options)
+    executions = checked_executions(experiment, sampler)
+    if not confirmed:
+        for note in experiment.notes:
+            print(_output.printable(note), file=sys.stderr)
+        _confirm(f"Run {executions} shots on {device.name}")
+    with _service.submitting(device.name):
+        return experiment.submit(sampler)
 
 
 def _confirm(question: str) -> None:

@@ -1,15 +1,13 @@
-"""Finds backends and samplers by name. Credentials stay with qiskit-ibm-runtime."""
+"""Finds backends by name."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from difflib import get_close_matches
 from typing import Any
 
 from qdistill_plugin._errors import InputError, import_extra
-from qdistill_plugin.qiskit.hardware._local_sampler import LocalSampler
+from qdistill_plugin.qiskit.hardware._service import contacting
 
 
 def is_local(name: str) -> bool:
@@ -19,7 +17,7 @@ def is_local(name: str) -> bool:
 
 def backend_named(name: str) -> Any:
     """'aer' (no noise), a fake backend such as 'fake_fez', or a device of the saved account."""
-    if name.lower() in ("aer", "aer_simulator"):
+    if name.lower() in ("aer", "aer_simulator", "aer_simulator_stabilizer"):
         return import_extra("qiskit_aer", "hardware").AerSimulator(method="stabilizer")
     if is_local(name):
         provider = import_extra("qiskit_ibm_runtime.fake_provider", "hardware")
@@ -35,26 +33,3 @@ def backend_named(name: str) -> Any:
         return fakes[f"fake_{wanted}"]()
     with contacting(f"open backend {name!r}") as runtime:
         return runtime.QiskitRuntimeService().backend(name)
-
-
-def sampler_for(name: str, backend: Any, seed: int) -> Any:
-    """A SamplerV2 for a backend from `backend_named`."""
-    if is_local(name):
-        return LocalSampler(backend, seed=seed)
-    with contacting(f"start a sampler on {name!r}") as runtime:
-        return runtime.SamplerV2(mode=backend)
-
-
-@contextmanager
-def contacting(action: str) -> Iterator[Any]:
-    """Yields qiskit-ibm-runtime. Its errors are shown by type alone, as they may quote a token."""
-    runtime = import_extra("qiskit_ibm_runtime", "hardware")
-    try:
-        yield runtime
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(
-            f"Could not {action} ({type(error).__name__}). Check the name, the network and the "
-            "account saved with QiskitRuntimeService.save_account; or use aer or fake_fez."
-        ) from None

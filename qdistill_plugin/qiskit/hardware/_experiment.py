@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
-from math import ceil, prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,27 +11,32 @@ from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 
 from qdistill_plugin._errors import InputError, check_integer
-from qdistill_plugin.evaluation._noise import Noise, check_noise, has_perfect_operations
+from qdistill_plugin.evaluation._noise import (
+    Noise,
+    check_noise,
+    has_perfect_operations,
+    pairs_on_wires,
+)
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.qiskit._decode import Registers, registers_of
-from qdistill_plugin.qiskit.hardware import _prediction, _settings
+from qdistill_plugin.qiskit.hardware import _service, _settings
 from qdistill_plugin.qiskit.hardware._analysis import (
     ExperimentResult,
     estimate_output,
     estimate_raw,
 )
+from qdistill_plugin.qiskit.hardware._instances import Instances, choose_instances
 from qdistill_plugin.qiskit.hardware._place import best_layout
+from qdistill_plugin.qiskit.hardware._prediction import predict
 
 MAX_SHOTS = 10_000_000
-_PREDICTION_SHOTS = 2_000_000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Plan:
     """The random choices of an experiment, and what was predicted of it."""
 
-    bases: NDArray[Any]
-    errors: NDArray[Any] | None
+    instances: tuple[Instances, ...]
     shots_each: int
     feed_forward: bool
     predicted: Mapping[str, Any]
@@ -47,6 +51,7 @@ class State(NamedTuple):
     bob: tuple[int, ...]
     circuits: tuple[QuantumCircuit, ...]
     job_id: str | None
+    notes: tuple[str, ...]
     plan: Plan
     bits: list[Registers] | None
 
@@ -62,6 +67,7 @@ class Experiment:
         bob: The same for Bob.
         circuits: Two parameterised ISA circuits: with distillation, and of the raw pairs.
         job_id: Set by `submit`.
+        notes: What the prediction assumes or leaves out, such as missing calibration data.
     """
 
     protocol: Protocol
@@ -70,61 +76,89 @@ class Experiment:
     bob: tuple[int, ...]
     circuits: tuple[QuantumCircuit, ...]
     job_id: str | None
+    notes: tuple[str, ...]
     _plan: Plan
     _bits: list[Registers] | None
 
     @property
     def total_shots(self) -> int:
-        """The shots of both circuits together, which is what a service bills."""
-        return 2 * len(self._plan.bases) * self._plan.shots_each
+        """The shots asked for in both circuits together. A sampler that twirls may round up."""
+        return sum(len(each.bases) for each in self._plan.instances) * self._plan.shots_each
 
     @property
     def pubs(self) -> list[tuple[QuantumCircuit, NDArray[np.float64], int]]:
         """The circuits with their parameter values and shots, for any SamplerV2."""
-        errors, shots = self._plan.errors, self._plan.shots_each
+        shots = self._plan.shots_each
         return [
-            (circuit, _settings.parameter_values(circuit, bases, errors), shots)
-            for circuit, bases in zip(self.circuits, self._all_bases(), strict=True)
+            (circuit, _settings.parameter_values(circuit, each.bases, each.errors), shots)
+            for circuit, each in zip(self.circuits, self._plan.instances, strict=True)
         ]
 
     def submit(self, sampler: Any) -> Any:
-        """Runs `pubs` on a SamplerV2, records `job_id` and returns the job without waiting."""
+        """Runs `pubs` on a SamplerV2, records `job_id` and returns the job without waiting.
+
+        Raises:
+            InputError: If the sampler is IBM's and its service would turn the job down, as with
+                over 10 million shots in all. Nothing is then sent.
+        """
+        pulses = []
+        if _service.is_ibm(sampler):
+            checked_executions(self, sampler)
+            pulses = [_service.ADDED_PULSES[name] for name in _service.added_pulses(sampler)]
         job = sampler.run(self.pubs)
         self.job_id, self._bits = job.job_id(), None
+        own = [note for note in self.notes if note not in _service.ADDED_PULSES.values()]
+        self.notes = (*own, *pulses)
         return job
 
     def analyse(self, result: Any = None) -> ExperimentResult:
-        """Post-selects and estimates, on the host.
+        """Post-selects and estimates, on the host, from as many shots as the result holds.
 
         The bits of `result`, a ``job.result()``, are kept and saved with the experiment, so that
         later calls need no argument.
         """
-        bits = self._bits if result is None else [registers_of(part) for part in result]
-        if bits is None:
-            raise InputError("This experiment has no results yet: pass job.result() to analyse.")
-        self._check_bits(bits)
-        self._bits, corrected = bits, self._plan.feed_forward
-        output = estimate_output(self.protocol, bits[0], self._plan.bases, corrected=corrected)
-        raw, raw_error, each = estimate_raw(bits[1], self._all_bases()[1])
+        if result is not None:
+            self._bits = self._checked_bits(result)
+        if self._bits is None:
+            raise InputError(
+                "This experiment has no results yet: pass job.result() to analyse. If that is "
+                "None, the service holds no result for the job."
+            )
+        plan, bits = self._plan, self._bits
+        output = estimate_output(
+            self.protocol, bits[0], plan.instances[0], corrected=plan.feed_forward
+        )
+        raw, raw_error, each = estimate_raw(bits[1], plan.instances[1])
         return ExperimentResult(
             **asdict(output),
-            **self._plan.predicted,
+            **plan.predicted,
             raw_fidelity=raw,
             raw_fidelity_error=raw_error,
             raw_pair_fidelities=tuple(each),
+            notes=tuple(self.notes),
         )
 
-    def _check_bits(self, bits: list[Registers]) -> None:
-        shapes = [{name: rows.shape for name, rows in part.items()} for part in bits]
-        wanted = [{r.name: (self.total_shots // 2, r.size) for r in c.cregs} for c in self.circuits]
-        if shapes != wanted:
+    def _checked_bits(self, result: Any) -> list[Registers]:
+        if not isinstance(result, Iterable):
+            raise InputError(f"A {type(result).__name__} is not a result: pass job.result().")
+        parts = list(result)
+        bits = [registers_of(part) for part in parts]
+        if not bits or not all(len(rows) for registers in bits for rows in registers.values()):
+            raise InputError("The result is empty: it holds no shots. Run the experiment again.")
+        found = [
+            {name: (array.size, array.num_bits) for name, array in part.data.items()}
+            for part in parts
+        ]
+        wanted = [
+            {register.name: (len(each.bases), register.size) for register in circuit.cregs}
+            for circuit, each in zip(self.circuits, self._plan.instances, strict=True)
+        ]
+        if found != wanted:
             raise InputError(
-                f"The result holds {shapes}, but this experiment needs {wanted} (shots, bits): "
-                "pass the result of the job that it submitted."
+                f"The result holds {found}, but this experiment needs {wanted} (parameter sets, "
+                "bits): pass the result of the job that it submitted."
             )
-
-    def _all_bases(self) -> tuple[NDArray[Any], NDArray[Any]]:
-        return self._plan.bases, _settings.raw_bases(len(self._plan.bases), self.protocol.n)
+        return bits
 
     def __getstate__(self) -> State:
         return State(*(getattr(self, field.name) for field in fields(self)))
@@ -135,6 +169,15 @@ class Experiment:
 
     def __repr__(self) -> str:
         return f"<Experiment of {self.protocol!r} on {self.backend_name}, {self.total_shots} shots>"
+
+
+def checked_executions(experiment: Experiment, sampler: Any) -> int:
+    """The shots that IBM's sampler would run and bill, if its service would take the job."""
+    plan = experiment.__getstate__().plan
+    instances = experiment.total_shots // plan.shots_each
+    executions = instances * _service.shots_run(sampler, plan.shots_each)
+    _service.check_job(executions, plan.feed_forward, _service.added_pulses(sampler))
+    return executions
 
 
 def build_experiment(
@@ -153,39 +196,34 @@ def build_experiment(
     Args:
         protocol: The protocol.
         backend: A BackendV2. Nothing is sent to it.
-        noise: Input noise to inject, as sampled Paulis on Bob's halves. It has only pairs.
+        noise: Input noise to inject, as Paulis on Bob's halves. It has only pairs.
         shots: For each of the two circuits, rounded up so that all instances get equally many.
         feed_forward: Apply the protocol's corrections on the device, not to the results.
         alice: As in `place`.
         bob: As in `place`.
         seed: For the layout, the bases, the injected Paulis and the prediction.
+
+    Returns:
+        The experiment, ready for `Experiment.submit`.
     """
     shots, noise = check_integer("shots", shots, 1, MAX_SHOTS), check_noise(noise or Noise())
     if not has_perfect_operations(noise):
         raise InputError(f"{noise} has gate errors, but those are the device's: give pairs alone.")
     layout = best_layout(protocol, backend, noise, alice, bob, seed)
-    device, injected = layout.device, _prediction.injection(layout, noise)
-    inject, rng = any(pair[0] < 1 for _, pair in injected), np.random.default_rng(seed)
-    circuits = _settings.build_circuits(layout, inject=inject, feed_forward=feed_forward)
-    bases = _settings.choose_bases(protocol.k, shots, inject, rng)
-    errors = np.column_stack([rng.choice(4, len(bases), p=pair) for _, pair in injected])
-
-    even = _settings.choose_bases(protocol.k, _PREDICTION_SHOTS, False, rng)
-    bits = _prediction.simulate(circuits[0], device, injected, even, _PREDICTION_SHOTS, seed)
-    output = estimate_output(protocol, bits, even, corrected=False)
-    three = _settings.raw_bases(3, protocol.n)
-    bits = _prediction.simulate(circuits[1], device, injected, three, _PREDICTION_SHOTS // 5, seed)
-    contrast = [prod(1 - 2 * device.readout[qubit] for qubit in pair) for pair in layout.kept]
-    plan = Plan(
-        bases=bases,
-        errors=errors if inject else None,
-        shots_each=ceil(shots / len(bases)),
-        feed_forward=feed_forward,
-        predicted={
-            "predicted_fidelity": output.fidelity,
-            "predicted_success_probability": output.success_probability,
-            "predicted_raw_fidelity": estimate_raw(bits, three)[0],
-            "readout_ceiling": prod((1 + 3 * value) / 4 for value in contrast),
-        },
+    pairs = pairs_on_wires(noise, protocol.n, protocol.pair_order)
+    instances, shots_each = choose_instances(protocol, pairs, shots, np.random.default_rng(seed))
+    inject = any(pair[0] < 1 for pair in pairs)
+    circuits = (
+        _settings.distilled_circuit(layout, inject=inject, feed_forward=feed_forward),
+        _settings.raw_circuit(layout, inject=inject),
     )
-    return Experiment(protocol, backend.name, layout.alice, layout.bob, circuits, None, plan, None)
+    plan = Plan(
+        instances=instances,
+        shots_each=shots_each,
+        feed_forward=feed_forward,
+        predicted=predict(layout, circuits, pairs, seed),
+    )
+    notes = layout.notes(circuits)
+    return Experiment(
+        protocol, backend.name, layout.alice, layout.bob, circuits, None, notes, plan, None
+    )
