@@ -1,5 +1,3 @@
-from functools import cache
-
 import numpy as np
 import pytest
 import rustworkx
@@ -11,10 +9,8 @@ from qiskit_aer import AerSimulator
 
 import qdistill_plugin as qd
 from qdistill_plugin.qiskit import LocalSampler, build_experiment, check_local, place
-from qdistill_plugin.qiskit.hardware._backends import backend_named
 from tests import helpers
-
-backend = cache(backend_named)
+from tests.qiskit.targets import assert_matches_prediction, backend, predicted, run
 
 
 def ideal_line(qubits):
@@ -22,17 +18,6 @@ def ideal_line(qubits):
     return GenericBackendV2(
         qubits, ["cz", "rz", "sx", "x"], coupling_map=edges, noise_info=False, control_flow=True
     )
-
-
-def run(protocol, device, **options):
-    experiment = build_experiment(protocol, device, **options)
-    return experiment, experiment.analyse(experiment.submit(LocalSampler(device, seed=7)).result())
-
-
-def assert_matches_prediction(result):
-    for name in ("fidelity", "success_probability", "raw_fidelity"):
-        gap = getattr(result, name) - getattr(result, f"predicted_{name}")
-        assert abs(gap) < 4 * getattr(result, f"{name}_error"), name
 
 
 @pytest.mark.parametrize("name", ["fake_fez", "fake_sherbrooke", "fake_miami"])
@@ -65,11 +50,9 @@ def test_routing_and_injection_keep_the_exact_statistics(rng):
         build_experiment(protocol, ideal_line(8), noise=noise),
         protocol.evaluate(noise),
     )
-    assert experiment._plan.predicted["predicted_fidelity"] == pytest.approx(
-        exact.fidelity, abs=0.003
-    )
-    assert experiment._plan.predicted["predicted_success_probability"] == pytest.approx(
-        exact.success_probability, abs=0.003
+    assert predicted(experiment, "fidelity") == pytest.approx(exact.fidelity, abs=1e-4)
+    assert predicted(experiment, "success_probability") == pytest.approx(
+        exact.success_probability, abs=1e-4
     )
 
 
@@ -164,10 +147,10 @@ def test_a_design_for_the_device_beats_the_noiseless_optimum_on_it():
     device, noise = backend("fake_sherbrooke"), qd.Noise(0.9)
     made = qd.qiskit.design_for_backend(5, 1, device, noise, evaluations=900_000)
     regions = {"alice": made.alice, "bob": made.bob, "noise": noise}
-    ours = build_experiment(made.protocol, device, **regions)._plan.predicted
-    generic = build_experiment(qd.design(5, 1, noise), device, **regions)._plan.predicted
-    assert ours["predicted_fidelity"] > generic["predicted_fidelity"]
+    ours = build_experiment(made.protocol, device, **regions)
+    generic = build_experiment(qd.design(5, 1, noise), device, **regions)
+    assert predicted(ours, "fidelity") > predicted(generic, "fidelity")
     modelled = made.protocol.evaluate(made.noise)
     assert modelled.success_probability == pytest.approx(
-        ours["predicted_success_probability"], abs=0.03
+        predicted(ours, "success_probability"), abs=0.03
     )
