@@ -11,6 +11,7 @@ from qdistill_plugin.qiskit._decode import registers_of
 from qdistill_plugin.qiskit.hardware import _settings
 from qdistill_plugin.qiskit.hardware._analysis import estimate_output
 from qdistill_plugin.qiskit.hardware._backends import backend_named
+from qdistill_plugin.qiskit.hardware._instances import even_bases, unweighted
 
 
 def native_gates(circuit: QuantumCircuit) -> int:
@@ -34,11 +35,22 @@ def plain(protocol: qd.Protocol, backend: object) -> tuple[int, float, bool]:
     circuit = protocol.to_qiskit(prepare=True)
     _settings.measure_pairs(circuit, list(zip(*circuit.qregs, strict=True))[: protocol.k])
     done = transpile(circuit, backend, optimization_level=3, seed_transpiler=0)
-    bases = _settings.choose_bases(protocol.k, 10**6, False, np.random.default_rng(0))
+    bases = even_bases(protocol.k, 81, np.random.default_rng(0))
     pub = (done, _settings.parameter_values(done, bases, None), 18_000 // len(bases))
     result = qd.qiskit.LocalSampler(backend, seed=0).run([pub]).result()[0]
-    fidelity = estimate_output(protocol, registers_of(result), bases, corrected=False).fidelity
+    instances = unweighted(bases, None, pub[2])
+    fidelity = estimate_output(protocol, registers_of(result), instances, corrected=False).fidelity
     return native_gates(done), fidelity, is_local(done, protocol.n)
+
+
+def error_bars() -> None:
+    """With injected noise they should fall as the root of the shots."""
+    backend, protocol = backend_named("fake_fez"), qd.named("dejmps")
+    for shots in (10_000, 100_000, 400_000):
+        experiment = qd.qiskit.build_experiment(protocol, backend, noise=qd.Noise(0.9), shots=shots)
+        job = experiment.submit(qd.qiskit.LocalSampler(backend, seed=0))
+        error = experiment.analyse(job.result()).fidelity_error
+        print(f"dejmps on fake_fez, input fidelity 0.9, {shots:,} shots: ± {error:.5f}", flush=True)
 
 
 def main() -> None:
@@ -62,6 +74,7 @@ def main() -> None:
             experiment.analyse(experiment.submit(qd.qiskit.LocalSampler(backend)).result())
 
         print(f"5→1 on fake_fez, 10,000 shots, input fidelity {fidelity}: {seconds(run):.0f} s")
+    error_bars()
 
 
 if __name__ == "__main__":

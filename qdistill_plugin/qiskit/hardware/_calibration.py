@@ -18,6 +18,9 @@ MAX_ERROR = 0.25
 """A gate or a readout with this error or more is dead."""
 _SINGLE, _DOUBLE, _READOUT = "single-qubit gate", "two-qubit gate", "readout"
 _TYPICAL_ERRORS = {_SINGLE: 0.001, _DOUBLE: 0.01, _READOUT: 0.01}
+_DEPOLARIZING = (
+    "The prediction takes each error of the noise model as depolarizing, with the same infidelity."
+)
 
 Qubits = tuple[int, ...]
 
@@ -132,6 +135,7 @@ class Calibration:
         steps = sorted({step for step in used if step[0] in self._kinds})
         if self._complete and not self._errors:
             return [f"{self.name} is a simulator without noise."]
+        said_first = [_DEPOLARIZING] if self._complete else []
         gaps: dict[tuple[str, str], list[tuple[str, Qubits]]] = defaultdict(list)
         timed = any(self._lifetimes) and bool(self._longest)
         for name, qubits in steps:
@@ -150,7 +154,7 @@ class Calibration:
         if not timed:
             absent = "durations" if any(self._lifetimes) else "T1 or T2"
             said.append(f"{absent}: the prediction leaves out relaxation while qubits wait")
-        return [f"{self.name} reports no {text}." for text in said]
+        return said_first + [f"{self.name} reports no {text}." for text in said]
 
     def _stand_in(self, figure: str, kind: str) -> str:
         if figure == "error" and kind in self._worst_errors:

@@ -11,7 +11,13 @@ from typing import Any, NamedTuple
 
 from qdistill_plugin._errors import InputError
 from qdistill_plugin.circuits._device_regions import DeviceRegions
-from qdistill_plugin.evaluation._noise import Noise, changed_noise, check_noise, pairs_on_wires
+from qdistill_plugin.evaluation._noise import (
+    Noise,
+    changed_noise,
+    check_noise,
+    has_lifetimes,
+    pairs_on_wires,
+)
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
 from qdistill_plugin.qiskit.hardware._layout import Layout, delivered
 from qdistill_plugin.qiskit.hardware._place import MAX_PAIRS
@@ -26,6 +32,7 @@ from qdistill_plugin.qiskit.hardware._translation import translated
 from qdistill_plugin.search._sites import check_request, design_on_best_site
 
 _SITES = 3
+_OWN_LIFETIMES = "Between gates, pairs decay by the given t1 and t2 and not by the calibration's."
 
 
 class BackendDesign(NamedTuple):
@@ -55,7 +62,8 @@ def design_for_backend(
 
     Each pair is degraded by the gates that bring it into place and by its wait for the others. A
     gate between qubits that are not coupled carries the error of the swaps that it needs, and
-    `idle_error` gains the regions' mean relaxation during one two-qubit gate.
+    `idle_error` gains the regions' mean relaxation during one two-qubit gate, unless `noise` has
+    lifetimes of its own.
 
     Args:
         n: The number of raw pairs.
@@ -99,11 +107,12 @@ def design_with_layout(
     site, circuit = sites[index], circuit_of(protocol)
     alice, bob = zip(*site.slots, strict=True)
     layout = Layout(protocol, on_slots(protocol, site, tuple(circuit.qubits)))
+    lifetimes = [_OWN_LIFETIMES] * has_lifetimes(given)
     placed = protocol_of(
         replace(circuit, regions=DeviceRegions(site.device.name, alice, bob)),
         name=protocol.name,
         proven=protocol.proven,
-        notes=[*protocol.notes, *_routing_notes(layout, options)],
+        notes=[*protocol.notes, *_routing_notes(layout, options), *lifetimes],
     )
     return BackendDesign(placed, noises[index], alice, bob), layout
 
@@ -160,7 +169,7 @@ def _noise_of(site: Site, given: Noise) -> Noise:
         link.duration for a in qubits for b, link in device.neighbours[a].items() if b in qubits
     )
     loss = 1 - fmean(_survival(site, qubit, layer) for qubit in qubits)
-    idle = given.idle_error + loss * (1 - given.idle_error)
+    idle = 0.0 if has_lifetimes(given) else given.idle_error + loss * (1 - given.idle_error)
     return changed_noise(
         given, pairs=pairs, edge_errors=edges, readout_errors=readout, idle_error=idle
     )

@@ -109,7 +109,8 @@ class _Pool:
             bases = np.repeat(bases, len(errors), axis=0)
             errors, chances = np.tile(errors, (settings, 1)), np.tile(chances, settings) / settings
         else:
-            errors = _injection.spread_patterns(pairs, self._draws, rng)
+            paulis = np.arange(4, dtype=np.uint8)
+            errors = np.column_stack([rng.choice(paulis, self._draws, p=pair) for pair in pairs])
             chances = np.full(self._draws, 1 / self._draws)
         self._bases, self._errors, self._chances = bases, errors, chances
         self._fine, self._coarse = _outcomes(protocol, bases, errors)

@@ -16,8 +16,8 @@ _ROUNDING = 1e-15
 def waits_after(circuit: QuantumCircuit, calibration: Calibration) -> list[dict[int, float]]:
     """For each instruction, the seconds for which its qubits then wait for their next.
 
-    Every instruction runs as late as it can, which is how IBM's runtime schedules by default. A
-    delay is itself a wait. A qubit that has had no gate yet rests in |0⟩ and does not relax.
+    Every instruction runs as late as it can, as in the schedules of IBM's sampler. A delay
+    is itself a wait. A qubit that has had no gate yet rests in |0⟩ and does not relax.
     Control flow takes no time beyond waiting for its bits, as no target says how long it takes.
     """
     places = qubits_of_steps(circuit)
