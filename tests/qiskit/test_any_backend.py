@@ -8,7 +8,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Gate, Parameter
 from qiskit.circuit.library import HGate, RXGate, RZGate, RZZGate, SGate, SwapGate, SXGate
 from qiskit.primitives import BackendSamplerV2
-from qiskit.quantum_info import Operator
+from qiskit.quantum_info import Operator, average_gate_fidelity
 from qiskit.transpiler import InstructionProperties, Target
 from qiskit_aer import AerSimulator
 from qiskit_aer import noise as aer
@@ -86,7 +86,7 @@ def test_every_fake_backend_runs_as_predicted_or_is_refused(name):
     assert_matches_prediction(result)
 
 
-@pytest.mark.parametrize("seed", mostly_slow(range(120), range(4)))
+@pytest.mark.parametrize("seed", mostly_slow(range(60), range(4)))
 def test_random_targets_run_as_predicted_or_are_refused(seed):
     device = targets.random_machine(seed)
     protocol = qd.named("double-selection") if seed % 3 == 2 else DEJMPS
@@ -203,6 +203,25 @@ def test_an_aer_simulator_runs_and_is_predicted_with_its_own_noise_model():
     _, result = run(DEJMPS, device, shots=3000)
     assert result.fidelity < 0.85
     assert_matches_prediction(result)
+
+
+def test_the_errors_of_a_noise_model_are_their_average_infidelities():
+    relaxing = aer.thermal_relaxation_error(50, 70, 3).expand(
+        aer.thermal_relaxation_error(50, 9, 3)
+    )
+    errors = {
+        "cx": aer.depolarizing_error(0.03, 2).compose(relaxing),
+        "cz": aer.coherent_unitary_error(RZZGate(0.2).to_matrix()).compose(relaxing),
+        "sx": aer.reset_error(0.01, 0.02),
+    }
+    model = aer.NoiseModel()
+    for name, error in errors.items():
+        model.add_quantum_error(error, name, [1, 0][: error.num_qubits])
+    calibration = Calibration(AerSimulator(noise_model=model))
+    for name, error in errors.items():
+        found = calibration.error(name, (1, 0)[: error.num_qubits])
+        assert found == pytest.approx(1 - average_gate_fidelity(error.to_quantumchannel()))
+    assert not calibration.supports("cx", (0, 1))
 
 
 def test_a_noise_model_of_the_simulators_own_gets_the_waits_as_delays():

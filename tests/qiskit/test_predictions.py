@@ -13,9 +13,10 @@ from qiskit_aer import noise as aer
 
 import qdistill_plugin as qd
 from qdistill_plugin.qiskit import build_experiment, design_for_backend
-from qdistill_plugin.qiskit.hardware import _instances, _prediction
+from qdistill_plugin.qiskit.hardware import _instances
 from qdistill_plugin.qiskit.hardware._analysis import estimate_output
 from qdistill_plugin.qiskit.hardware._calibration import Calibration
+from qdistill_plugin.qiskit.hardware._noisy_circuit import NoisyCircuit
 from qdistill_plugin.qiskit.hardware._timing import waits_after
 from tests import helpers
 from tests.qiskit import targets
@@ -95,13 +96,8 @@ def sampled_in_stim(experiment, device, seed):
     """A quick stand-in for a sampler, which runs the injecting gates as they are."""
     calibration, rng, parts = Calibration(device), np.random.default_rng(seed), []
     for circuit, values, shots in experiment.pubs:
-        waits, bits = waits_after(circuit, calibration), []
-        for row in values:
-            noisy, columns = _prediction._to_stim(
-                circuit.assign_parameters(row), calibration, waits
-            )
-            sampler = noisy.compile_sampler(seed=int(rng.integers(2**62)))
-            bits.append(sampler.sample(shots)[:, columns])
+        noisy = NoisyCircuit(circuit, calibration)
+        bits = [noisy.sample(row, shots, rng) for row in values]
         registers = {
             r.name: BitArray.from_bool_array(
                 np.array(bits)[..., [circuit.find_bit(bit).index for bit in r]], "little"

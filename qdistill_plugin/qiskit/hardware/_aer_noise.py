@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import Reset
-from qiskit.circuit.library import get_standard_gate_name_mapping
-from qiskit.quantum_info import Kraus, Operator, Pauli, SuperOp
+from numpy.typing import NDArray
+from qiskit.circuit.library import PauliGate, get_standard_gate_name_mapping
+from qiskit.quantum_info import Kraus, Operator
 
 Place = tuple[str, tuple[int, ...] | None]
 """An instruction's name and its qubits, or None for all qubits."""
@@ -41,21 +42,35 @@ def errors_of(model: Any) -> dict[Place, float]:
 
 
 def _infidelity(cases: Sequence[Sequence[Mapping[str, Any]]], chances: Sequence[float]) -> float:
-    size = 2 << max(qubit for steps in cases for step in steps for qubit in step["qubits"])
-    fidelity = 0.0
+    """From the Kraus operators K of each case, whose process fidelity is Σ|tr K|²/d²."""
+    width = 1 + max(qubit for steps in cases for step in steps for qubit in step["qubits"])
+    size, fidelity = 2**width, 0.0
     for steps, chance in zip(cases, chances, strict=True):
-        channel = SuperOp(np.eye(size**2))
+        kraus = np.eye(size)[None]
         for step in steps:
-            channel = channel.compose(_channel(step["name"], step.get("params")), step["qubits"])
-        fidelity += chance * np.trace(channel.data).real / size**2
-    return max(0.0, (1 - fidelity) * size / (size + 1))
+            factors = _kraus(step["name"], step.get("params", ()))
+            embedded = np.tensordot(factors, _embedding(tuple(step["qubits"]), width))
+            kraus = (embedded[:, None] @ kraus).reshape(-1, size, size)
+        fidelity += chance * (np.abs(np.einsum("kii->k", kraus)) ** 2).sum() / size**2
+    return max(0.0, float(1 - fidelity) * size / (size + 1))
 
 
-def _channel(name: str, params: Any) -> Any:
-    if name == "kraus":
-        return Kraus(list(params))
-    if name in ("pauli", "unitary"):
-        return Operator(Pauli(params[0]) if name == "pauli" else params[0])
-    if name == "reset":
-        return SuperOp(Reset())
-    return Operator(get_standard_gate_name_mapping()[name].base_class(*params or ()))
+def _kraus(name: str, params: Sequence[Any]) -> NDArray[Any]:
+    if name in ("kraus", "unitary"):
+        return np.array(params)
+    return _named_kraus(name, tuple(params))
+
+
+@cache
+def _named_kraus(name: str, params: tuple[Any, ...]) -> NDArray[Any]:
+    kind = PauliGate if name == "pauli" else get_standard_gate_name_mapping()[name].base_class
+    return np.array(Kraus(kind(*params)).data)
+
+
+@cache
+def _embedding(qubits: tuple[int, ...], width: int) -> NDArray[Any]:
+    """Entry [i, j] is |i⟩⟨j| on these qubits, and the identity on the others."""
+    size, whole = 2 ** len(qubits), Operator(np.eye(2**width))
+    units = np.eye(size**2).reshape(-1, size, size)
+    matrices = [whole.compose(Operator(unit), list(qubits)).data for unit in units]
+    return np.reshape(matrices, (size, size, 2**width, 2**width))

@@ -74,11 +74,15 @@ class Device:
                 self._add_links(native)
         if not any(self.neighbours.values()):
             raise InputError(f"{self.name} {self._fault()} Choose another backend.")
+        self._costs = {
+            (a, b): link.entangler.uses * _BASE_COST - log1p(-link.error)
+            for a, links in self.neighbours.items()
+            for b, link in links.items()
+        }
 
     def cost(self, a: int, b: int) -> float:
         """An additive cost for one CZ on an edge."""
-        link = self.neighbours[a][b]
-        return link.entangler.uses * _BASE_COST - log1p(-link.error)
+        return self._costs[a, b]
 
     def words(self, qubit: int) -> dict[int, Word]:
         """The native gates with the least error for each single-qubit Clifford, by number."""

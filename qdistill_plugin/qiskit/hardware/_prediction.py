@@ -1,9 +1,4 @@
-"""Predicts an experiment by sampling its ISA circuits in Stim, with calibration data as noise.
-
-Each gate's reported infidelity becomes a depolarizing channel and each readout error a symmetric
-flip. Those figures already hold the relaxation during the gate or the readout, so T1 and T2 act
-only while a qubit waits. Crosstalk and leakage are not modelled.
-"""
+"""Predicts an experiment by sampling its ISA circuits in Stim, with calibration data as noise."""
 
 from __future__ import annotations
 
@@ -12,7 +7,6 @@ from math import prod
 from typing import Any
 
 import numpy as np
-import stim
 from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 
@@ -25,7 +19,7 @@ from qdistill_plugin.qiskit.hardware._analysis import estimate_output, estimate_
 from qdistill_plugin.qiskit.hardware._calibration import Calibration
 from qdistill_plugin.qiskit.hardware._instances import even_bases, raw_bases, unweighted
 from qdistill_plugin.qiskit.hardware._layout import Layout
-from qdistill_plugin.qiskit.hardware._timing import qubits_of_steps, waits_after
+from qdistill_plugin.qiskit.hardware._noisy_circuit import NoisyCircuit
 
 _SHOTS, _SETTINGS = 2_000_000, 243
 _QUICK_SHOTS, _QUICK_SETTINGS = 300_000, 27
@@ -68,11 +62,9 @@ def _sample(
     rng: np.random.Generator,
 ) -> Registers:
     """About `shots` shots in all, in order of setting. Feed-forward is left to the analysis."""
-    parts, waits = [], waits_after(circuit, calibration)
+    noisy, parts = NoisyCircuit(circuit, calibration), []
     for values in _settings.parameter_values(circuit, bases, None):
-        noisy, columns = _to_stim(circuit.assign_parameters(values), calibration, waits)
-        sampler = noisy.compile_sampler(seed=int(rng.integers(2**63)))
-        parts.append(sampler.sample(shots // len(bases))[:, columns])
+        parts.append(noisy.sample(values, shots // len(bases), rng))
     bits = np.concatenate(parts)
     return {r.name: bits[:, [circuit.find_bit(bit).index for bit in r]] for r in circuit.cregs}
 
@@ -95,25 +87,3 @@ def _inject(
         bits["bob_out"][rows] ^= _injection.flips_parity(paulis, setting)
         if protocol is not None:
             bits["bob_bits"][rows] ^= syndromes
-
-
-def _to_stim(
-    circuit: QuantumCircuit, calibration: Calibration, waits: list[dict[int, float]]
-) -> tuple[stim.Circuit, NDArray[Any]]:
-    """The noisy circuit, and the measurement record of each classical bit."""
-    lines, measured = [], []
-    for step, qubits, after in zip(circuit.data, qubits_of_steps(circuit), waits, strict=True):
-        error = calibration.error(step.name, qubits)
-        if step.name == "measure":
-            lines.append(f"M({error}) {qubits[0]}")
-            measured.append(circuit.find_bit(step.clbits[0]).index)
-        elif step.name in calibration.natives:
-            gates = calibration.natives[step.name].basic_gates(step.params)
-            assert gates is not None, "translation writes only Clifford gates"
-            lines += [str(gate.moved(qubits)) for gate in gates]
-            if error:
-                # An average infidelity r is a Pauli error with probability r·(d+1)/d.
-                strength = error * (1 + 0.5 ** len(qubits))
-                lines.append(f"DEPOLARIZE{len(qubits)}({strength}) {' '.join(map(str, qubits))}")
-        lines += [f"PAULI_CHANNEL_1{calibration.relaxation(q, t)} {q}" for q, t in after.items()]
-    return stim.Circuit("\n".join(lines)), np.argsort(measured)
