@@ -33,10 +33,7 @@ def command(
             raise InputError(
                 f"{path} holds no results and no queued job: run the experiment first."
             )
-        with _service.contacting(f"fetch job {experiment.job_id}") as runtime:
-            job = runtime.QiskitRuntimeService().job(experiment.job_id)
-            if not job.in_final_state():
-                raise InputError(f"Job {experiment.job_id} is {job.status()}: try again later.")
+        job = _service.finished_job(experiment.job_id)
         experiment.analyse(_service.result_of(job, path))
         save(experiment, path)
     report_experiment(experiment, experiment.analyse(), as_json)

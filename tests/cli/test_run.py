@@ -211,6 +211,9 @@ def test_a_job_that_ends_badly_says_why_and_keeps_the_file(cli, service):
         assert error.endswith("The experiment is still in job.json.\n")
         assert error.count("\n") == 1
         assert Path("job.json").read_text() == saved
+    service.state, service.failures["/results"] = {"status": "Failed", "reason": "Warm"}, (404, "")
+    for command in ("analyse job.json", f"{RUN} --shots 6 --yes"):
+        assert "The service says: Warm." in cli(command, 2)
     with pytest.raises(qd.InputError, match="The result is empty"):
         qd.load_experiment("job.json").analyse([])
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from math import ceil
 from typing import Any
 
@@ -100,12 +100,27 @@ def submitting(name: str) -> Iterator[None]:
             raise InputError(f"Could not submit the job to {name!r}: {_reason(error)}") from None
 
 
+def finished_job(job_id: str) -> Any:
+    """The account's job with this id, if it has ended in one way or another."""
+    with contacting(f"fetch job {job_id}") as runtime:
+        job = runtime.QiskitRuntimeService().job(job_id)
+        with suppress(Exception):  # see `result_of`
+            job.status()
+        if not job.in_final_state():
+            raise InputError(f"Job {job_id} is {job.status()}: try again later.")
+        return job
+
+
 def result_of(job: Any, path: object) -> Any:
     """Waits for the job of the experiment saved at `path`, and returns its result."""
     name, kept = f"job {job.job_id()}", f"The experiment is still in {path}"
     retry = f"{kept}: check the network, then run `qdistill analyse {path}`."
     with contacting(f"fetch the result of {name}", retry) as runtime:
         errors = runtime.exceptions
+        # On first seeing a failure the client asks for the job's output, which may not exist.
+        # It has noted the reason by then, and any other error recurs below.
+        with suppress(Exception):
+            job.wait_for_final_state()
         try:
             result = job.result()
         except errors.RuntimeJobMaxTimeoutError as error:
