@@ -46,7 +46,7 @@ def plain(protocol: qd.Protocol, backend: object) -> tuple[int, float, bool]:
 def error_bars() -> None:
     """With injected noise they should fall as the root of the shots."""
     backend, protocol = backend_named("fake_fez"), qd.named("dejmps")
-    for shots in (10_000, 100_000, 400_000):
+    for shots in (1000, 10_000, 100_000):
         experiment = qd.qiskit.build_experiment(protocol, backend, noise=qd.Noise(0.9), shots=shots)
         job = experiment.submit(qd.qiskit.LocalSampler(backend, seed=0))
         error = experiment.analyse(job.result()).fidelity_error

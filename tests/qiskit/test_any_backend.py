@@ -28,6 +28,11 @@ FAKES = sorted(
     {name for fake in vars(fake_provider).values() for name in [getattr(fake, "backend_name", 0)]}
     - {0, None}
 )
+REFUSED = {
+    "fake_armonk": "has 1 qubits",
+    "fake_kyoto": "every edge is dead",
+    "fake_lagos": "No two adjacent regions",
+}
 
 
 def mostly_slow(values, quick):
@@ -77,8 +82,8 @@ def test_angles_stay_in_the_targets_bounds_and_gates_keep_its_names():
 @pytest.mark.parametrize("name", mostly_slow(FAKES, ["fake_hanoi", "fake_cairo"]))
 def test_every_fake_backend_runs_as_predicted_or_is_refused(name):
     device = targets.backend_named(name)
-    if name in ("fake_armonk", "fake_kyoto"):
-        with pytest.raises(qd.InputError, match=r"has 1 qubits|every edge is dead"):
+    if name in REFUSED:
+        with pytest.raises(qd.InputError, match=REFUSED[name]):
             build_experiment(DEJMPS, device)
         return
     experiment, result = run(DEJMPS, device, shots=1500)

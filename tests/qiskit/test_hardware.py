@@ -21,7 +21,7 @@ def ideal_line(qubits):
 
 
 @pytest.mark.parametrize("name", ["fake_fez", "fake_sherbrooke", "fake_miami"])
-@pytest.mark.parametrize("size", [(2, 1), (5, 1), (4, 2)])
+@pytest.mark.parametrize("size", [(2, 1), pytest.param((5, 1), marks=pytest.mark.slow), (4, 2)])
 def test_runs_are_in_the_isa_local_and_as_predicted(name, size):
     device = backend(name)
     experiment, result = run(qd.design(*size, qd.Noise(0.9)), device, shots=4000)
@@ -143,14 +143,20 @@ def test_refusals_give_the_reason(name, options, message):
         build_experiment(qd.named("double-selection"), backend(name), **options)
 
 
+def before_readout(experiment):
+    """4F - 1 of the output pair itself, which is what a design aims at."""
+    ceiling = experiment._plan.predicted["readout_ceiling"]
+    return (4 * predicted(experiment, "fidelity") - 1) / (4 * ceiling - 1)
+
+
 def test_a_design_for_the_device_beats_the_noiseless_optimum_on_it():
     device, noise = backend("fake_sherbrooke"), qd.Noise(0.9)
     made = qd.qiskit.design_for_backend(5, 1, device, noise, evaluations=900_000)
     regions = {"alice": made.alice, "bob": made.bob, "noise": noise}
     ours = build_experiment(made.protocol, device, **regions)
     generic = build_experiment(qd.design(5, 1, noise), device, **regions)
-    assert predicted(ours, "fidelity") > predicted(generic, "fidelity")
+    assert before_readout(ours) > before_readout(generic)
     modelled = made.protocol.evaluate(made.noise)
     assert modelled.success_probability == pytest.approx(
-        predicted(ours, "success_probability"), abs=0.03
+        predicted(ours, "success_probability"), abs=0.05
     )

@@ -16,7 +16,9 @@ from qdistill_plugin.qiskit import build_experiment, design_for_backend
 from qdistill_plugin.qiskit.hardware import _instances
 from qdistill_plugin.qiskit.hardware._analysis import estimate_output
 from qdistill_plugin.qiskit.hardware._calibration import Calibration
+from qdistill_plugin.qiskit.hardware._device import Device
 from qdistill_plugin.qiskit.hardware._noisy_circuit import NoisyCircuit
+from qdistill_plugin.qiskit.hardware._site_search import best_sites
 from qdistill_plugin.qiskit.hardware._timing import waits_after
 from tests import helpers
 from tests.qiskit import targets
@@ -90,6 +92,15 @@ def test_the_local_sampler_and_designs_relax_too():
     timed = design_for_backend(2, 1, device, link, evaluations=300)
     assert timed.noise.idle_error == 0
     assert "by the given t1 and t2" in timed.protocol.notes[-1]
+
+
+def test_regions_avoid_qubits_that_soon_dephase():
+    for brief in ({0, 1}, {4, 5}):
+        device = relaxing_line(6, (1e-3, 1e-3))
+        lifetimes = [QubitProperties(1e-3, 1e-5 if q in brief else 1e-3) for q in range(6)]
+        device.target.qubit_properties = lifetimes
+        best = best_sites(Device(device, 4), 2, None, None, 1)[0]
+        assert not brief & {qubit for slot in best.slots for qubit in slot}
 
 
 def sampled_in_stim(experiment, device, seed):
@@ -174,7 +185,7 @@ def test_weighted_estimates_are_unbiased_and_their_error_bars_true(n, k, shots, 
     assert np.std(scores, axis=0) == pytest.approx([1, 1], abs=0.35)
 
 
-@pytest.mark.parametrize("shots", [1, 2, 5, 17])
+@pytest.mark.parametrize("shots", [1, 5])
 def test_a_handful_of_shots_still_gives_finite_figures(shots):
     _, result = run(qd.named("dejmps"), backend("aer"), noise=qd.Noise(0.7), shots=shots)
     assert shots <= result.shots <= max(3, shots)

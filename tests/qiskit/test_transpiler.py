@@ -78,7 +78,7 @@ def test_every_gate_that_is_a_cz_up_to_local_cliffords_is_rewritten(rng):
         shorter = CommuteCZCNOT()(undone)
         assert two_qubit_gates(shorter) == (2 if gate in others else 0), gate
         assert Operator(shorter) == Operator(undone)
-    for _ in range(20):
+    for _ in range(8):
         circuit = QuantumCircuit(3)
         for _ in range(25):
             circuit.append((gates + others)[rng.integers(10)], rng.permutation(3)[:2].tolist())

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
-from math import expm1
+from math import expm1, prod
 from statistics import fmean
 from typing import Any, NamedTuple
 
@@ -62,7 +62,7 @@ def design_for_backend(
 
     Each pair is degraded by the gates that bring it into place and by its wait for the others. A
     gate between qubits that are not coupled carries the error of the swaps that it needs, and
-    `idle_error` gains the regions' mean relaxation during one two-qubit gate, unless `noise` has
+    `idle_error` gains the regions' mean relaxation during a mean routed gate, unless `noise` has
     lifetimes of its own.
 
     Args:
@@ -150,10 +150,16 @@ def _noise_of(site: Site, given: Noise) -> Noise:
         return -expm1(-4 / 3 * cost)  # an average infidelity r is a gate_error of 4r/3
 
     n, device = len(site.slots), site.device
-    pairs = []
-    for pair, cost, waiting in zip(
-        pairs_on_wires(given, n), site.delivery_costs, _survival_until_start(site), strict=True
+    layer = fmean(
+        region.gate_time(*two) for region in site.regions for two in combinations(region.qubits, 2)
+    )
+    # The model has a pair arrive for its first gate, but here it is there from the start.
+    before_first_gate = layer * (n - 2) / 4
+    waited, pairs = _waits_until_start(site), []
+    for pair, cost, slot in zip(
+        pairs_on_wires(given, n), site.delivery_costs, site.slots, strict=True
     ):
+        waiting = prod(_survival(site, qubit, waited[qubit] + before_first_gate) for qubit in slot)
         survival = (1 - depolarizing(cost)) * waiting
         pairs.append([survival * p + (1 - survival) / 4 for p in pair])
     edges, readout = [], []
@@ -163,20 +169,16 @@ def _noise_of(site: Site, given: Noise) -> Noise:
             (i, j): region.gate_cost(qubits[i], qubits[j]) for i, j in combinations(range(n), 2)
         }
         edges.append({edge: depolarizing(cost) for edge, cost in costs.items()})
-        readout.append({i: site.device.readout[qubit] for i, qubit in enumerate(qubits)})
-    qubits = [qubit for slot in site.slots for qubit in slot]
-    layer = fmean(
-        link.duration for a in qubits for b, link in device.neighbours[a].items() if b in qubits
-    )
-    loss = 1 - fmean(_survival(site, qubit, layer) for qubit in qubits)
+        readout.append({i: device.readout[qubit] for i, qubit in enumerate(qubits)})
+    loss = 1 - fmean(_survival(site, qubit, layer) for qubit in waited)
     idle = 0.0 if has_lifetimes(given) else given.idle_error + loss * (1 - given.idle_error)
     return changed_noise(
         given, pairs=pairs, edge_errors=edges, readout_errors=readout, idle_error=idle
     )
 
 
-def _survival_until_start(site: Site) -> list[float]:
-    """For each slot, 1 - p of the depolarizing that its pair meets once it is in place."""
+def _waits_until_start(site: Site) -> dict[int, float]:
+    """The seconds for which each qubit holds its half of a pair while the others are made."""
     qubits = [qubit for slot in site.slots for qubit in slot]
     circuit = delivered(site, range(len(site.slots)))
     circuit.barrier(qubits)
@@ -185,7 +187,7 @@ def _survival_until_start(site: Site) -> list[float]:
     for step, at, after in zip(native.data, qubits_of_steps(native), waits, strict=True):
         for qubit in () if step.is_directive() else at:
             waited[qubit] = (0.0 if at[1:] else waited[qubit]) + after.get(qubit, 0.0)
-    return [_survival(site, a, waited[a]) * _survival(site, b, waited[b]) for a, b in site.slots]
+    return waited
 
 
 def _survival(site: Site, qubit: int, seconds: float) -> float:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import heapq
 from itertools import permutations
 from math import log1p
+from statistics import median
 from typing import Any, NamedTuple
 
 from qiskit.circuit import Gate as QiskitGate
@@ -16,6 +17,7 @@ from qdistill_plugin.qiskit.hardware._natives import Entangler, Native
 
 _BASE_COST = 1e-5
 """Added to every gate's cost, so that a device without errors still gets short routes."""
+_GATE_TIMES_PER_PAIR = 2
 
 
 class Link(NamedTuple):
@@ -74,6 +76,9 @@ class Device:
                 self._add_links(native)
         if not any(self.neighbours.values()):
             raise InputError(f"{self.name} {self._fault()} Choose another backend.")
+        self._gate_time = median(
+            link.duration for links in self.neighbours.values() for link in links.values()
+        )
         self._costs = {
             (a, b): link.entangler.uses * _BASE_COST - log1p(-link.error)
             for a, links in self.neighbours.items()
@@ -83,6 +88,11 @@ class Device:
     def cost(self, a: int, b: int) -> float:
         """An additive cost for one CZ on an edge."""
         return self._costs[a, b]
+
+    def holding_cost(self, qubit: int, n: int) -> float:
+        """A qubit's readout, and its relaxation during a typical protocol on n pairs."""
+        seconds = _GATE_TIMES_PER_PAIR * n * self._gate_time
+        return self.readout[qubit] + sum(self.calibration.relaxation(qubit, seconds))
 
     def words(self, qubit: int) -> dict[int, Word]:
         """The native gates with the least error for each single-qubit Clifford, by number."""

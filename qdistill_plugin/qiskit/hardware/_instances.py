@@ -84,7 +84,7 @@ def choose_instances(
     pools = _Pool(protocol, pairs, shots, rng), _Pool(None, pairs, shots, rng)
     wanted = _INSTANCES_PER_STRATUM * max(pool.kinds for pool in pools)
     allowed = min(max(_FEW_INSTANCES, shots // _MIN_SHOTS_EACH), _MAX_INSTANCES)
-    each = max(1, shots // wanted, ceil(shots / allowed))
+    each = max(1, shots // min(wanted, allowed))
     count = max(3, ceil(shots / each))
     return (pools[0].instances(count, rng), pools[1].instances(count, rng)), each
 

@@ -37,6 +37,11 @@ class Region:
         steps = self.steps(a, b)
         return 3 * sum(steps) - 2 * max(steps)
 
+    def gate_time(self, a: int, b: int) -> float:
+        """The seconds that the same takes, if both qubits move at once."""
+        times = [self.device.neighbours[x][y].duration for x, y in pairwise(self.paths[a, b])]
+        return fmean(times) * (1 + 3 * (len(times) // 2))
+
 
 class Site:
     """Two regions, and the slots in which pairs wait when the protocol starts.
@@ -70,10 +75,12 @@ class Site:
 
     @cached_property
     def cost(self) -> float:
-        """Delivery, readout and a typical protocol's gates, for ranking sites."""
+        """Delivery, readout, relaxation and a typical protocol's gates, for ranking sites."""
         total = sum(self.delivery_costs)
         for region in self.regions:
-            total += sum(self.device.readout[qubit] for qubit in region.qubits)
+            total += sum(
+                self.device.holding_cost(qubit, len(self.slots)) for qubit in region.qubits
+            )
             gates = [region.gate_cost(a, b) for a, b in combinations(region.qubits, 2)]
             total += len(region.qubits) * fmean(gates)
         return total

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import product, takewhile
 from numbers import Integral
 from typing import Any
@@ -76,9 +76,10 @@ def best_sites(
             "choose regions that touch."
         )
     sites: dict[object, Site] = {}
+    holding = {qubit: device.holding_cost(qubit, n) for qubit in device.readout}
     for boundary in sorted(boundaries, key=lambda edge: device.cost(*edge))[:_MAX_BOUNDARIES]:
         for ladder in (False, True):
-            if grown := _grow(device, n, boundary, allowed, ladder):
+            if grown := _grow(device, n, boundary, allowed, holding, ladder):
                 site = site_between(device, grown[0], grown[1], boundary)
                 plan = zip(map(frozenset, site.slots), map(frozenset, site.origins), strict=True)
                 sites.setdefault(frozenset(plan), site)
@@ -115,6 +116,7 @@ def _grow(
     n: int,
     boundary: tuple[int, int],
     allowed: Sequence[Collection[int]],
+    holding: Mapping[int, float],
     ladder: bool,
 ) -> list[list[int]] | None:
     """Grows both regions from one edge, nearest qubit first, or by whole edges for a `ladder`."""
@@ -127,7 +129,7 @@ def _grow(
                 if other in allowed[side] and other not in reach[0] and other not in reach[1]:
                     cost = distance + 4 * device.cost(qubit, other)
                     found[other] = min(cost, found.get(other, cost))
-        nearest = sorted(found, key=lambda qubit: found[qubit] + device.readout[qubit])
+        nearest = sorted(found, key=lambda qubit: found[qubit] + holding[qubit])
         return {qubit: found[qubit] for qubit in nearest[:_MAX_CANDIDATES]}
 
     while len(reach[0]) < n:
@@ -141,7 +143,7 @@ def _grow(
         if not choices:
             return None
         for a, b in choices:
-            choices[a, b] += ours[a] + theirs[b] + device.readout[a] + device.readout[b]
+            choices[a, b] += ours[a] + theirs[b] + holding[a] + holding[b]
         a, b = min(choices, key=choices.__getitem__)
         reach[0][a], reach[1][b] = ours[a], theirs[b]
     return [list(side) for side in reach]
