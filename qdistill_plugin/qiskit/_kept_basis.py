@@ -37,7 +37,7 @@ def in_kept_basis(original: Protocol, shorter: Protocol) -> Protocol | None:
 def same_werner_output(original: Protocol, shorter: Protocol) -> bool:
     """Whether each kept pair is known to come out in the same state from Werner pairs."""
     try:
-        states = [p.evaluate(Noise(0.8)).pair_states for p in (original, shorter)]
+        before, after = (p.evaluate(Noise(0.8)).pair_states for p in (original, shorter))
     except InputError:  # too large to tell
         return False
-    return bool(np.allclose(*states, rtol=1e-9, atol=0))
+    return bool(np.allclose(before, after, rtol=1e-9, atol=0))

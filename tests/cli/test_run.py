@@ -170,6 +170,17 @@ def test_the_users_own_twirling_sampler_rounds_up(service):
     assert experiment.analyse(experiment.submit(sampler).result()).shots == 3 * 3360
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_the_server_side_sampler_of_older_runtimes_works_too(cli, service, monkeypatch):
+    from qiskit_ibm_runtime.sampler import SamplerV2
+
+    monkeypatch.setattr(qiskit_ibm_runtime, "SamplerV2", SamplerV2)
+    assert cli(f"{RUN} --shots 500 --twirling --yes --json")["shots"] == 504
+    assert cli(f"{RUN} --shots 500 --yes --json")["notes"] == []
+    assert service.jobs["job0"]["program_id"] == "sampler"
+
+
 def test_the_limit_on_executions_is_for_the_whole_job(cli, service):
     assert "IBM allows 10,000,000" in cli(f"{RUN} --shots 5000001 --yes", 2)
     assert "10,000,002 shots" in cli(f"{RUN} --shots 5000000 --yes", 2)

@@ -76,7 +76,6 @@ def test_the_prediction_agrees_with_thermal_relaxation_during_the_delays(lifetim
         BackendSamplerV2(backend=simulator, options={"seed_simulator": 1}).run(pubs).result()
     )
     assert 1 - result.predicted_raw_fidelity > 10 * result.raw_fidelity_error
-    print(result)
     targets.assert_matches_prediction(result)
 
 

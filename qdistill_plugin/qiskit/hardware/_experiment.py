@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,15 +43,9 @@ class Plan:
 
 
 class State(NamedTuple):
-    """All that an experiment holds, in the order of its fields, for saving and for pickling."""
+    """All that an experiment holds, for saving and for pickling."""
 
-    protocol: Protocol
-    backend_name: str
-    alice: tuple[int, ...]
-    bob: tuple[int, ...]
-    circuits: tuple[QuantumCircuit, ...]
-    job_id: str | None
-    notes: tuple[str, ...]
+    attributes: dict[str, Any]
     plan: Plan
     bits: list[Registers] | None
 
@@ -161,11 +155,12 @@ class Experiment:
         return bits
 
     def __getstate__(self) -> State:
-        return State(*(getattr(self, field.name) for field in fields(self)))
+        public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return State(public, self._plan, self._bits)
 
     def __setstate__(self, state: State) -> None:
-        for field, value in zip(fields(self), state, strict=True):
-            setattr(self, field.name, value)
+        vars(self).update(state.attributes)
+        self._plan, self._bits = state.plan, state.bits
 
     def __repr__(self) -> str:
         return f"<Experiment of {self.protocol!r} on {self.backend_name}, {self.total_shots} shots>"

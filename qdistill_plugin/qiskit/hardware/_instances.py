@@ -3,7 +3,7 @@
 A service runs every instance equally often, and only so many of them. Drawn independently, their
 scatter would put a floor under the error bars. So the sample is stratified: choices that a perfect
 device could not tell apart form a stratum, whose probability is known. Each stratum gets instances
-in proportion, and weights make up for the rounding. Reference: Cochran, Sampling Techniques.
+in proportion, and weights make up for the rounding.
 """
 
 from __future__ import annotations
