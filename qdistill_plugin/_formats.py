@@ -12,7 +12,7 @@ VERSIONS = {
     "classes": 1,
     "checkpoint": 1,
     "catalogue": 1,
-    "experiment": 1,
+    "experiment": 2,
     "sweep": 1,
     "plan": 1,
     "stages": 1,

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from qdistill_plugin._errors import InputError, check_integer, check_sizes
+from qdistill_plugin.circuits._device_regions import DeviceRegions
 from qdistill_plugin.circuits._gates import Gate
 from qdistill_plugin.circuits._register import clash, lifetimes, smallest_placement
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
@@ -28,6 +29,7 @@ class Circuit:
     accepted: Mapping[int, str] = field(hash=False)
     pair_order: tuple[int, ...] | None
     placement: tuple[int, ...] | None
+    regions: DeviceRegions | None = field(compare=False)
 
     def __init__(
         self,
@@ -38,6 +40,7 @@ class Circuit:
         accepted: Mapping[int, str] | None = None,
         pair_order: Sequence[int] | None = None,
         placement: Sequence[int] | None = None,
+        regions: DeviceRegions | None = None,
     ) -> None:
         gates = tuple(gates)
         if n == k and all(len(gate.qubits) == 1 for gate in gates):
@@ -54,6 +57,7 @@ class Circuit:
             accepted=_checked_rule(accepted, n, k),
             pair_order=_checked_pair_order(pair_order, n),
             placement=_checked_placement(placement, gates, n, k),
+            regions=regions,
         )
 
     @property

@@ -10,7 +10,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import permutations
+from itertools import accumulate, permutations
+from math import inf
+from operator import add
 from typing import NamedTuple
 
 from qdistill_plugin.circuits._controlled import conjugated
@@ -21,6 +23,8 @@ Frame = tuple[int, ...]
 """``frame[p]`` is the physical Pauli that the Pauli p of the input basis has become."""
 Demand = tuple[tuple[int, int], ...]
 """(input-basis Pauli, physical Pauli) pairs that a frame must satisfy."""
+Costs = tuple[float, ...]
+"""A number of single-qubit gates for each of `FRAMES`."""
 
 FRAMES: tuple[Frame, ...] = tuple((0, *images) for images in permutations((X, Y, Z)))
 _TURNS = {"H": (0, Z, Y, X), "S": (0, Y, X, Z), "SQRT_X": (0, X, Z, Y)}
@@ -114,20 +118,34 @@ class PauliCircuit:
             both = zip(self.gates, frames, strict=True)
             native = [(dict(on_a)[g.p], dict(on_b)[g.q]) for g, (on_a, on_b) in both]
 
-        def route(wire: int) -> tuple[int, tuple[tuple[str, ...], ...]]:
-            demands = tuple(
+        def demands(wire: int) -> tuple[Demand, ...]:
+            own = (
                 frames[i][s] if frames else ((self.gates[i][2 + s], native[i][s]),)
                 for i, s in visits[wire]
             )
-            return _cheapest_turns((*demands, ends[wire]), any_input_basis)
+            return (*own, ends[wire])
+
+        def route(wire: int) -> tuple[int, tuple[tuple[str, ...], ...]]:
+            return _cheapest_turns(demands(wire), any_input_basis)
 
         for _ in range(0 if frames else 2):
-            for i, gate in enumerate(self.gates):
+            # By frame: the turns that each wire has needed so far, and those it will need.
+            free: Costs = (0,) * len(FRAMES)
+            past = [free if any_input_basis else (0, *[inf] * 5)] * n
+            future = [
+                list(accumulate(reversed(demands(wire)[1:]), _before, initial=free))
+                for wire in range(n)
+            ]
+            for i, (a, b, p, q) in enumerate(self.gates):
+                rest = future[a].pop() + future[b].pop()
                 costs = {}
                 for choice in dict.fromkeys((native[i], *_NATIVE)):
-                    native[i] = choice
-                    costs[choice] = route(gate.a)[0] + route(gate.b)[0]
-                native[i] = min(costs, key=costs.__getitem__)
+                    now = _after(past[a], ((p, choice[0]),)) + _after(past[b], ((q, choice[1]),))
+                    totals = list(map(add, now, rest))
+                    costs[choice] = min(totals[:6]) + min(totals[6:])
+                native[i] = choice = min(costs, key=costs.__getitem__)
+                past[a] = _after(past[a], ((p, choice[0]),))
+                past[b] = _after(past[b], ((q, choice[1]),))
 
         turns = [[[Gate(t, (w,)) for t in turn] for turn in route(w)[1]] for w in range(n)]
         alone = [wire for wire in range(n) if not visits[wire]]
@@ -165,6 +183,28 @@ def _turns_between() -> dict[tuple[Frame, Frame], tuple[str, ...]]:
 _BETWEEN = _turns_between()
 
 
+def _meeting(demand: Demand) -> list[Frame]:
+    return [frame for frame in FRAMES if all(frame[p] == physical for p, physical in demand)]
+
+
+@lru_cache(maxsize=1 << 14)
+def _after(costs: Costs, demand: Demand) -> Costs:
+    """The costs of reaching each frame once one more demand is met."""
+    return tuple(
+        min(cost + len(_BETWEEN[start, end]) for start, cost in zip(FRAMES, costs, strict=True))
+        if end in _meeting(demand)
+        else inf
+        for end in FRAMES
+    )
+
+
+@lru_cache(maxsize=1 << 14)
+def _before(costs: Costs, demand: Demand) -> Costs:
+    """The costs of going on from each frame if a demand comes first."""
+    ends = [(end, costs[FRAMES.index(end)]) for end in _meeting(demand)]
+    return tuple(min(cost + len(_BETWEEN[start, end]) for end, cost in ends) for start in FRAMES)
+
+
 @lru_cache(maxsize=1 << 16)
 def _cheapest_turns(
     demands: tuple[Demand, ...], any_start: bool
@@ -178,7 +218,6 @@ def _cheapest_turns(
                 (cost + len(_BETWEEN[start, end]), (*words, _BETWEEN[start, end]))
                 for start, (cost, words) in paths.items()
             )
-            for end in FRAMES
-            if all(end[pauli] == physical for pauli, physical in demand)
+            for end in _meeting(demand)
         }
     return min(paths.values())

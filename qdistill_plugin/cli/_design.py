@@ -9,6 +9,7 @@ from qdistill_plugin.applications._teleportation import EncodedTeleportation
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output
 from qdistill_plugin.cli._design_report import report_design, report_front
+from qdistill_plugin.cli._device_design import design_on_device
 from qdistill_plugin.cli._export_options import ExportOptions
 from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._noise_options import NoiseOptions
@@ -106,14 +107,7 @@ def command(
         if front:
             protocols = design_front(n, k, noise, **options)
         elif backend:
-            from qdistill_plugin.qiskit.hardware._backends import backend_named
-            from qdistill_plugin.qiskit.hardware._design import design_for_backend
-
-            options |= {"alice": o.integers("--alice", alice), "bob": o.integers("--bob", bob)}
-            protocol, noise, *regions = design_for_backend(
-                n, k, backend_named(backend), noise, **options
-            )
-            device = {"backend": backend, "alice": list(regions[0]), "bob": list(regions[1])}
+            protocol, noise, device = design_on_device(n, k, backend, noise, alice, bob, options)
         else:
             protocol = design(n, k, noise, **options)
     if front:

@@ -44,23 +44,26 @@ def baselines(n: int, k: int, noise: Noise) -> dict[str, Result]:
         if 1 <= count <= rounds:
             label = "DEJMPS" if count == 1 else f"DEJMPS, {count} rounds"
             found[label] = side_by_side(circuit_of(named(f"dejmps-{count}")), k)
-    entries = Entries.at(n, k, mean_fidelity(noise))
-    best = entries.candidate(
-        best_index(
-            0 * entries.success, np.log(entries.infidelity + NEVER), entries.gates, entries.pairs
-        )
-    )
-    if k < best.circuit.n <= _MAX_BITS - k:
-        label = "noiseless optimum" if n in entries.tables else "best catalogued"
-        if werner_fidelity(noise) is None:
-            label += " for Werner pairs"
-        found[label] = in_retry_order(best.circuit, narrowest=True)
+    if 2 * k < _MAX_BITS:
+        found |= _catalogued(n, k, noise)
     results = {}
     for label, circuit in found.items():
         with suppress(InputError):  # too many pairs would wait at once
             ordered = replace(circuit, pair_order=tuple(order[: circuit.n]))
             results[label] = protocol_of(ordered).evaluate(noise)
     return results
+
+
+def _catalogued(n: int, k: int, noise: Noise) -> dict[str, Circuit]:
+    entries = Entries.at(n, k, mean_fidelity(noise))
+    logs = np.log(entries.infidelity + NEVER)
+    best = entries.candidate(best_index(0 * entries.success, logs, entries.gates, entries.pairs))
+    if not k < best.circuit.n <= _MAX_BITS - k:
+        return {}
+    label = "noiseless optimum" if n in entries.tables else "best catalogued"
+    if werner_fidelity(noise) is None:
+        label += " for Werner pairs"
+    return {label: in_retry_order(best.circuit, narrowest=True)}
 
 
 def _averaged(noise: Noise) -> Noise:

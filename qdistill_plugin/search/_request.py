@@ -73,11 +73,6 @@ class Request:
                 vars(self)[name] = check_integer(name, getattr(self, name), low)
         if self.counts_retries and k >= MAX_LIVE:
             raise InputError(f"Designs with retries or time need k ≤ {MAX_LIVE - 1}, not k={k}.")
-        if n + k > MAX_OUTCOME_BITS and not self.counts_retries:
-            raise InputError(
-                f"{n}→{k} is too large to design: the limit is n + k ≤ {MAX_OUTCOME_BITS}. With "
-                "retries (--retries), n may be up to 256. Or `optimize` a known code."
-            )
         if self.coupling is not None and self.qubits > MAX_SLOTS:
             raise InputError(
                 f"The coupling map has {self.qubits} qubits: the limit is {MAX_SLOTS}."
@@ -95,6 +90,11 @@ class Request:
         return self.goal.retries or (
             self.noise.pair_rate is not None and self.goal.accept == "zero"
         )
+
+    @property
+    def needs_high_rate_code(self) -> bool:
+        """Whether it is past the table of all outcomes, and not built from retried groups."""
+        return self.n + self.k > MAX_OUTCOME_BITS and not self.counts_retries
 
     @property
     def qubits(self) -> int:

@@ -8,10 +8,13 @@ from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search._verdict import Candidate
 from qdistill_plugin.search.catalogue import _optimum
+from qdistill_plugin.search.high_rate._candidates import candidates
 
 
 def proposals(request: Request, effort: Effort) -> Iterator[list[Candidate]]:
     """The candidates of each source in turn, for as long as none fits the hardware."""
+    if request.needs_high_rate_code:
+        yield [Candidate(circuit) for circuit in candidates(request, effort)]
     if effort.method == "auto":
         yield _optimum.optimum(request)
         if _optimum.needs_survey(request):
