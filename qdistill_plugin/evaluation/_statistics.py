@@ -184,11 +184,16 @@ class Statistics:
     @property
     def pairs_per_second(self) -> float | None:
         """k over the mean time of one success; None without a pair rate."""
+        if self.noise.pair_rate is None or not self.circuit.can_retry:
+            return self.pairs_per_second_without_retries
+        return self.noise.pair_rate / self._cost_with_retries(*step_costs(self.noise))
+
+    @property
+    def pairs_per_second_without_retries(self) -> float | None:
+        """The same if every run goes from start to end."""
         rate, steps = self.noise.pair_rate, step_costs(self.noise)
         if rate is None:
             return None
-        if self.circuit.can_retry:
-            return rate / self._cost_with_retries(*steps)
         run = sum(_cost.own_cost(node, *steps) for node in self.tree.nodes)
         return _cost.per_raw_pair(rate * self.circuit.k, run, self.figures.success)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ def plan_record(plan: Plan) -> dict[str, Any]:
     record = format_header("plan") | {
         "infidelity": plan.infidelity,
         "raw_pairs_per_output": _finite(plan.raw_pairs_per_output),
+        "pairs_per_second": plan.pairs_per_second,
         "memory": plan.memory,
         "noise": noise | {"pairs": list(plan.noise.pairs[0])},
         "notes": list(plan.notes),
@@ -46,6 +47,7 @@ def _stage_record(stage: Stage) -> dict[str, Any]:
         "success_probability": stage.success_probability,
         "memory": stage.memory,
         "raw_pairs_per_output": _finite(stage.raw_pairs_per_output),
+        "pairs_per_second": stage.pairs_per_second,
     }
 
 
@@ -100,8 +102,13 @@ def _noise_of(values: dict[str, Any]) -> Noise:
 def _fingerprint(record: Mapping[str, Any]) -> str:
     noise = record["noise"] | dict(enumerate(record["noise"]["pairs"]))
     rates = {str(key): float(v) for key, v in noise.items() if isinstance(v, int | float)}
+    rates |= {f"{key} {i}": float(v) for key in ("t1", "t2") for i, v in _sides(noise.get(key))}
     steps = [[s["n"], s["k"], s["circuit"].split(), s["twirl"]] for s in record["stages"]]
     return digest([sorted(rates.items()), steps])
+
+
+def _sides(lifetime: Any) -> Iterable[tuple[int, float]]:
+    return enumerate(lifetime if isinstance(lifetime, list | tuple) else ())
 
 
 def _finite(value: float) -> float | None:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from math import inf, log2
 
-from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.evaluation._noise import Noise, has_lifetimes
 from qdistill_plugin.plans._plan import MAX_STAGES, Plan
-from qdistill_plugin.plans._stage import Stage, infidelity_of, next_stage
 from qdistill_plugin.protocols._named import named
 
+_ROUNDS_IN_ONE_CIRCUIT = 8
 _PATIENCE = 4
 """DEJMPS may lose ground for a round or two, until the largest error is the one that it checks."""
 
@@ -19,15 +19,17 @@ def nested_dejmps(noise: Noise, target: float) -> Plan:
     >>> nested_dejmps(Noise(fidelity=0.9), 0.02)
     <Plan 2→1, 2→1: infidelity 0.0112, 5.263 raw pairs per output, memory 3>
     """
-    stages: list[Stage] = []
-    dejmps, lowest, rounds = named("dejmps"), infidelity_of(noise.pairs[0]), 0
-    while lowest > target and len(stages) < min(MAX_STAGES, rounds + _PATIENCE):
-        stages.append(next_stage(stages[-1] if stages else None, dejmps, False, noise))
-        if not stages[-1].success_probability:
+    dejmps, best = named("dejmps"), Plan([], noise)
+    for rounds in range(1, 1 + (_ROUNDS_IN_ONE_CIRCUIT if has_lifetimes(noise) else MAX_STAGES)):
+        lowest = best.infidelity
+        if lowest <= target or rounds > len(best.stages) + _PATIENCE:
             break
-        if stages[-1].infidelity < max(target, lowest - 0.01 * min(lowest, abs(0.5 - lowest))):
-            lowest, rounds = stages[-1].infidelity, len(stages)
-    return Plan(stages[:rounds], noise)
+        longer = Plan([dejmps] * rounds, noise)
+        if not longer.stages[-1].success_probability:
+            break
+        if longer.infidelity < max(target, lowest - 0.01 * min(lowest, abs(0.5 - lowest))):
+            best = longer
+    return best
 
 
 def least_cost(noise: Noise, target: float) -> float:

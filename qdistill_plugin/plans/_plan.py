@@ -14,6 +14,7 @@ from qdistill_plugin.circuits._groups import in_retry_order
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.plans import _export, _tables
 from qdistill_plugin.plans._stage import Stage, check_plan_noise, infidelity_of, next_stage
+from qdistill_plugin.plans._timed import in_time, without_times
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of, title
 from qdistill_plugin.protocols._result import noise_rows
 
@@ -32,7 +33,8 @@ class Plan:
 
     Args:
         stages: Protocols that accept syndrome 0, or stages of other plans, which keep their twirl.
-        noise: The raw pairs, all alike, and the hardware's errors.
+        noise: The raw pairs, all alike, and the hardware's errors. Lifetimes need stages that
+            keep one pair and do not twirl.
         twirl: The positions, from 0, of the stages that first make their inputs Werner pairs.
         notes: Remarks for reports.
 
@@ -52,9 +54,10 @@ class Plan:
         self._noise = check_plan_noise(noise)
         self._notes = (notes,) if isinstance(notes, str) else tuple(map(str, notes))
         done: list[Stage] = []
+        untimed = without_times(self._noise)
         for protocol, twirled in _checked_steps(stages, twirl):
-            done.append(next_stage(done[-1] if done else None, protocol, twirled, self._noise))
-        self._stages = tuple(done)
+            done.append(next_stage(done[-1] if done else None, protocol, twirled, untimed))
+        self._stages = in_time(done, self._noise)
 
     @property
     def stages(self) -> tuple[Stage, ...]:
@@ -75,6 +78,11 @@ class Plan:
     def raw_pairs_per_output(self) -> float:
         """The product over stages of the cost with retries where K = 1, else n / (k · success)."""
         return self._stages[-1].raw_pairs_per_output if self._stages else 1.0
+
+    @property
+    def pairs_per_second(self) -> float | None:
+        """The throughput if one block runs at a time; None if the noise has no pair rate."""
+        return self._stages[-1].pairs_per_second if self._stages else self._noise.pair_rate
 
     @property
     def memory(self) -> int:
@@ -178,9 +186,11 @@ class Plan:
 
 def plan_rows(plan: Plan) -> list[tuple[str, str]]:
     """The figures, notes and warnings that every report shows."""
+    rate = plan.pairs_per_second
     return [
         ("Infidelity of a pair", f"{plan.infidelity:.3g}"),
         ("Raw pairs per output pair", _tables.cost_text(plan.raw_pairs_per_output)),
+        *([] if rate is None else [("Pairs a second", f"{rate:.6g}")]),
         ("Memory", f"{plan.memory} qubits a party"),
         *noise_rows(plan.noise),
         *(("Note", note) for note in plan.notes),

@@ -9,14 +9,21 @@ from typing import Any, NoReturn
 from qdistill_plugin._errors import InputError, check_integer, check_probability
 from qdistill_plugin._workers import Progress
 from qdistill_plugin.evaluation._floor import below_floor, infidelity_floor
-from qdistill_plugin.evaluation._noise import Noise, has_perfect_operations, wrong_bell_states
+from qdistill_plugin.evaluation._noise import (
+    Noise,
+    has_lifetimes,
+    has_perfect_operations,
+    wrong_bell_states,
+)
 from qdistill_plugin.plans._baselines import nested_dejmps
+from qdistill_plugin.plans._decaying import fastest_plan
 from qdistill_plugin.plans._library import library
 from qdistill_plugin.plans._noisy import NoisyPlanner
 from qdistill_plugin.plans._plan import Plan
 from qdistill_plugin.plans._routes import Attempt, attempt_of, best_attempt
 from qdistill_plugin.plans._scores import Pool
 from qdistill_plugin.plans._stage import check_plan_noise, infidelity_of
+from qdistill_plugin.plans._timed import without_times
 from qdistill_plugin.search._claims import BEST_FOUND
 from qdistill_plugin.search._request import InfeasibleError
 
@@ -39,6 +46,7 @@ def plan(
     It minimises the raw pairs per output pair; see `Plan` for the model. With perfect operations
     the stages come from a shipped library. With noisy ones, small stages are also designed for
     the pairs that they will receive; Ctrl-C then ends the designing and keeps the best so far.
+    With lifetimes it tries only stages that keep one pair, and maximises the pairs a second.
 
     Args:
         noise: The raw pairs, Werner or biased but all alike, and the hardware's errors.
@@ -70,22 +78,40 @@ def plan(
     if noise.pairs[0][0] <= 0.5:
         separable = "At a fidelity of 1/2 or less the raw pairs have no entanglement to distil."
         _refuse(" ".join(wrong_bell_states(noise)) or separable, Plan([], noise))
+    if has_lifetimes(noise):
+        return _under_decay(noise, target, memory, seed, progress)
+    untimed = without_times(noise)
     if reason := below_floor(noise, 1, target):
-        _refuse(reason, lambda: _plan_of(_searches(noise, target, seed, None)[0](memory), noise))
-    thorough, quick = _searches(noise, target, seed, progress)
+        _refuse(reason, lambda: _plan_of(_searches(untimed, target, seed, None)[0](memory), noise))
+    thorough, quick = _searches(untimed, target, seed, progress)
     best = thorough(memory)
     if best.missed:  # very near 1/2, a stage gains less than its score resolves
         rounds = tuple(s for s in nested_dejmps(noise, target).stages if s.memory <= memory)
         best = min(best, attempt_of(rounds, noise, target), key=lambda attempt: attempt.rank)
     if best.missed:
         nearest = _plan_of(best, noise)
-        _refuse(
-            f"No plan found within memory={memory} reaches target_infidelity={target}. The nearest "
-            f"has infidelity {nearest.infidelity:.3g}, at {nearest.raw_pairs_per_output:.4g} raw "
-            f"pairs per output pair. {_remedy(quick, memory, noise)}",
-            nearest,
-        )
+        _refuse(f"{_shortfall(nearest, target, memory)} {_remedy(quick, memory, noise)}", nearest)
     return _plan_of(best, noise)
+
+
+def _under_decay(
+    noise: Noise, target: float, memory: int, seed: int, progress: Progress | None
+) -> Plan:
+    search = partial(fastest_plan, noise, target, memory, seed)
+    if reason := below_floor(noise, 1, target):
+        _refuse(reason, partial(search, None))
+    if (found := search(progress)).infidelity > target:
+        remedy = "With lifetimes, a plan cannot have stages that keep several pairs. Ask for less"
+        _refuse(f"{_shortfall(found, target, memory)} {remedy}, or leave t1 and t2 out.", found)
+    return found
+
+
+def _shortfall(nearest: Plan, target: float, memory: int) -> str:
+    return (
+        f"No plan found within memory={memory} reaches target_infidelity={target}. The nearest "
+        f"has infidelity {nearest.infidelity:.3g}, at {nearest.raw_pairs_per_output:.4g} raw "
+        "pairs per output pair."
+    )
 
 
 def _searches(

@@ -30,6 +30,7 @@ class Stage:
         success_probability: That of one block.
         memory: The qubits a party needs for the plan up to and including this stage.
         raw_pairs_per_output: The raw pairs spent on each output pair of this stage.
+        pairs_per_second: The rate of those pairs; None if the noise has no pair rate.
     """
 
     protocol: Protocol
@@ -40,6 +41,7 @@ class Stage:
     success_probability: float
     memory: int
     raw_pairs_per_output: float
+    pairs_per_second: float | None = None
 
     @property
     def input_state(self) -> Pair:
@@ -58,7 +60,7 @@ def infidelity_of(state: Pair) -> float:
 
 
 def next_stage(before: Stage | None, protocol: Protocol, twirl: bool, raw: Noise) -> Stage:
-    """Runs `protocol` on the outputs of `before` or on raw pairs. All figures come from here."""
+    """Runs `protocol` on the outputs of `before` or on raw pairs, without times."""
     state, blocks, memory, cost = raw.pairs[0], 1, 0, 1.0
     if before is not None:
         if not before.success_probability:
@@ -111,11 +113,6 @@ def check_plan_noise(noise: object) -> Noise:
         raise InputError(
             f"The noise describes {len(noise.pairs)} separate pairs, but a plan draws all its "
             "raw pairs from one source: give one pair, such as their mean."
-        )
-    if noise.pair_rate is not None:
-        raise InputError(
-            f"pair_rate={noise.pair_rate} asks for the time model, but a plan counts raw pairs and "
-            "not the waits between its stages: leave the rate and the times out."
         )
     if has_local_errors(noise):
         raise InputError(

@@ -26,14 +26,19 @@ from qdistill_plugin.evaluation._noise import (
 )
 
 
-def to_stim(circuit: Circuit, noise: Noise | None, reuse_qubits: bool) -> stim.Circuit:
-    """See `Protocol.to_stim`."""
-    noise = Noise() if noise is None else check_noise(noise)
-    if has_lifetimes(noise):
+def check_stim_noise(noise: Noise) -> Noise:
+    """Refuses noise that a Stim circuit cannot hold."""
+    if has_lifetimes(check_noise(noise)):
         raise InputError(
             "Pairs wait for random times under t1 and t2, which one Stim circuit cannot express. "
             "Leave the lifetimes out, or run it event by event with qdistill_plugin.stim.sample."
         )
+    return noise
+
+
+def to_stim(circuit: Circuit, noise: Noise | None, reuse_qubits: bool) -> stim.Circuit:
+    """See `Protocol.to_stim`."""
+    noise = Noise() if noise is None else check_stim_noise(noise)
     circuit = circuit.reusing_qubits() if reuse_qubits else circuit
     events = schedule_of(circuit).events
     writer = StimWriter(circuit, noise, circuit.qubits if reuse_qubits else range(circuit.n))

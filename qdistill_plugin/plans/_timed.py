@@ -1,0 +1,83 @@
+"""The stages of a plan under the time model, in which one thing happens at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from math import prod
+
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._composition import feed
+from qdistill_plugin.circuits._groups import in_retry_order
+from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
+from qdistill_plugin.evaluation._noise import Noise, changed_noise, has_lifetimes
+from qdistill_plugin.evaluation._statistics import Statistics
+from qdistill_plugin.plans._stage import Stage
+from qdistill_plugin.protocols._protocol import circuit_of
+
+
+def without_times(noise: Noise) -> Noise:
+    """The noise of a link on which nothing has to wait."""
+    if noise.pair_rate is None:
+        return noise
+    return changed_noise(
+        noise, pair_rate=None, t1=None, t2=None, gate_time=0, measurement_time=0, latency=0
+    )
+
+
+def in_time(stages: Sequence[Stage], noise: Noise) -> tuple[Stage, ...]:
+    """Stages that were worked out `without_times`, with the figures that times add or change."""
+    if noise.pair_rate is None:
+        return tuple(stages)
+    return tuple((_decaying if has_lifetimes(noise) else _lasting)(stages, noise))
+
+
+def _lasting(stages: Sequence[Stage], noise: Noise) -> Iterator[Stage]:
+    """Without decay only the mean wait matters, so a stage is a link for the next."""
+    rate = noise.pair_rate
+    for stage in stages:
+        link = changed_noise(noise, pairs=stage.input_state, pair_rate=rate)
+        statistics = Statistics(circuit_of(stage.protocol), link)
+        is_single = stage.blocks == 1
+        rate = (
+            statistics.pairs_per_second
+            if is_single
+            else statistics.pairs_per_second_without_retries
+        )
+        yield replace(stage, pairs_per_second=rate)
+
+
+def _decaying(stages: Sequence[Stage], noise: Noise) -> Iterator[Stage]:
+    """A pair's state and its wait are correlated, so the stages are evaluated as one circuit."""
+    _check_nestable(stages)
+    nested, link, passing = None, noise, 1.0
+    for stage in stages:
+        own = in_retry_order(Circuit(circuit_of(stage.protocol).gates, stage.protocol.n, 1))
+        nested = own if nested is None else feed(nested, own.reusing_qubits())[0]
+        statistics = Statistics(nested, noise)
+        inputs_passing, passing = passing**own.n, prod(statistics.node_chances, start=1.0)
+        state = tuple(statistics.figures.pair_states[0].clip(max=1).tolist())
+        yield replace(
+            stage,
+            noise=link,
+            output_state=state,
+            success_probability=passing and passing / inputs_passing,
+            raw_pairs_per_output=statistics.raw_pairs_with_retries,
+            pairs_per_second=statistics.pairs_per_second,
+        )
+        if passing:
+            link = changed_noise(noise, pairs=state, pair_rate=statistics.pairs_per_second)
+
+
+def _check_nestable(stages: Sequence[Stage]) -> None:
+    fix = "Leave t1 and t2 out, or use stages that keep one pair and do not twirl."
+    for number, stage in enumerate(stages, 1):
+        if stage.protocol.k > 1 or stage.twirl:
+            does = "twirls" if stage.twirl else f"keeps {stage.protocol.k} pairs"
+            raise InputError(f"A plan cannot take lifetimes, since stage {number} {does}. {fix}")
+    if (size := prod(stage.protocol.n for stage in stages)) > MAX_QUBITS:
+        raise InputError(
+            f"With lifetimes a plan is evaluated as one circuit of at most {MAX_QUBITS} raw "
+            f"pairs, and this one has {size}. Leave t1 and t2 out, or use fewer stages."
+        )
