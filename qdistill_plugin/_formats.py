@@ -14,6 +14,7 @@ VERSIONS = {
     "catalogue": 1,
     "experiment": 2,
     "sweep": 1,
+    "link": 1,
     "plan": 1,
     "stages": 1,
 }

@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from math import sqrt
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from qdistill_plugin._errors import check_integer
-from qdistill_plugin.evaluation._estimate import Estimate, estimate_from_counts
+from qdistill_plugin._errors import InputError, check_integer
+from qdistill_plugin.circuits._restarts import restart_labels
+from qdistill_plugin.evaluation._estimate import Estimate, RetryEstimate, estimate_from_counts
 from qdistill_plugin.protocols._decoding import Rule
 from qdistill_plugin.protocols._display import Row
+from qdistill_plugin.protocols._protocol import circuit_of
 from qdistill_plugin.protocols._result import Result, has_joint_fidelity
 from qdistill_plugin.readers.two_party._recovered import Recovered
 from qdistill_plugin.readers.two_party._sampling import BATCH, Batch, sample_own_circuit
@@ -21,6 +23,8 @@ from qdistill_plugin.stim._sampling import sample as sample_in_stim
 
 AGREEMENT = 5.0
 """In standard errors."""
+_MOST_RAW_PAIRS, _FEWEST_RUNS = 2e7, 100
+"""A simulation of retries runs fewer shots than asked for, if they would spend more pairs."""
 
 
 def checked(
@@ -35,6 +39,7 @@ def checked(
     protocol, is_joint = result.protocol, has_joint_fidelity(result)
     pair_counts: list[int] = []
     is_timed = result.noise.pair_rate is not None
+    retried = _with_retries(result, shots, seed)
     # A file has no times, and the corrections for a rebuilt decoder do not fit the file's outputs.
     is_replaced = source and (is_timed or (has_new_rule and not source.is_gate_for_gate))
     source = None if is_replaced else source
@@ -43,7 +48,14 @@ def checked(
         estimate, pair_counts = _counted(
             sample_own_circuit(source, result.noise, shots, seed, rule)
         )
-    elif is_joint or is_timed:
+    elif retried and is_timed:
+        estimate, shots = retried, retried.shots
+    elif is_timed:
+        raise InputError(
+            f"One success costs {result.raw_pairs_with_retries:.3g} raw pairs, too many for "
+            "--check to simulate the link: leave it out, or use --sample with few --shots."
+        )
+    elif is_joint:
         estimate = sample_in_stim(protocol, result.noise, shots=shots, seed=seed)
     else:
         estimate, pair_counts = _counted(_sample_export(result, shots, seed))
@@ -52,6 +64,8 @@ def checked(
         exact = [result.fidelity] if is_joint else result.pair_fidelities.tolist()
         seen = [estimate.fidelity] if is_joint else [good / count for good in pair_counts]
         gaps += [_gap(p, q, count) for p, q in zip(exact, seen, strict=True)]
+    if retried:
+        gaps += _cost_gaps(result, retried)
     agrees = max(gaps) < AGREEMENT
     what = "Stim" if source is None else "Stim, running the file's own circuit,"
     text = f"{what} {'agrees' if agrees else 'DISAGREES'} with the exact result"
@@ -59,16 +73,48 @@ def checked(
     text += f"{what_of}: {max(gaps):.1f} standard errors apart"
     if is_replaced:
         text += "; with these options it ran the circuit shown, not the file's"
+    if retried is None and restart_labels(circuit_of(protocol)):
+        text += "; the retries cost too many pairs to simulate"
     if not is_compared:
         text += "; only the success could be compared"
     elif not agrees and source is not None and source.difference:
         text += "; its gates are not those shown, so the sampled figures are the file's"
-    record = asdict(estimate) | {
-        "deviation": max(gaps),
-        "agrees": agrees,
-        "circuit": "export" if source is None else "file",
-    }
-    return record, [*estimate_rows(estimate), ("Check", text)]
+    rows = estimate_rows(estimate)
+    if retried and retried is not estimate:
+        rows += _cost_rows(retried)
+    record = (
+        (asdict(retried) if retried else {})
+        | asdict(estimate)
+        | {
+            "deviation": max(gaps),
+            "agrees": agrees,
+            "circuit": "export" if source is None else "file",
+        }
+    )
+    return record, [*rows, ("Check", text)]
+
+
+def _with_retries(result: Result, shots: int, seed: int) -> RetryEstimate | None:
+    """A simulation of the retry loop or of the link, if there is either."""
+    protocol, cost = result.protocol, result.raw_pairs_with_retries * result.protocol.k
+    has_groups = restart_labels(circuit_of(protocol))
+    if cost > _MOST_RAW_PAIRS / _FEWEST_RUNS or not (has_groups or result.noise.pair_rate):
+        return None
+    runs = min(shots, int(_MOST_RAW_PAIRS / cost))
+    estimate = sample_in_stim(protocol, result.noise, shots=runs, seed=seed, retries=True)
+    return cast("RetryEstimate", estimate)
+
+
+def _cost_gaps(result: Result, e: RetryEstimate) -> list[float]:
+    """In standard errors, taken as at least one run's share: a few runs may all cost the same."""
+    compared = [
+        (result.raw_pairs_with_retries, e.raw_pairs_with_retries, e.raw_pairs_with_retries_error)
+    ]
+    if result.pairs_per_second and e.pairs_per_second:
+        compared.append(
+            (result.pairs_per_second, e.pairs_per_second, e.pairs_per_second_error or 0)
+        )
+    return [abs(exact - seen) / max(error, exact / e.shots) for exact, seen, error in compared]
 
 
 def estimate_rows(e: Estimate) -> list[Row]:
@@ -77,7 +123,17 @@ def estimate_rows(e: Estimate) -> list[Row]:
         ("Sampled fidelity", f"{e.fidelity:.6f} ± {e.fidelity_error:.6f}"),
         ("Sampled success", f"{e.success_probability:.6f} ± {e.success_probability_error:.6f}"),
         ("Shots", f"{e.shots:,}, of which {e.accepted_shots:,} accepted"),
+        *(_cost_rows(e) if isinstance(e, RetryEstimate) else ()),
     ]
+
+
+def _cost_rows(e: RetryEstimate) -> list[Row]:
+    cost = f"{e.raw_pairs_with_retries:.6g} ± {e.raw_pairs_with_retries_error:.2g}"
+    rows = [("Sampled raw pairs", f"{cost} per output pair, in {e.shots:,} runs with retries")]
+    if e.pairs_per_second:
+        rate = f"{e.pairs_per_second:.6g} ± {e.pairs_per_second_error:.2g}"
+        rows.append(("Sampled pairs a second", rate))
+    return rows
 
 
 def _gap(exact: float, seen: float, count: int) -> float:

@@ -76,6 +76,7 @@ def command(
 ) -> None:
     """Find the best circuit that keeps K of at most N noisy pairs."""
     noise = noise_options.noise(required=backend is None)
+    export.check(noise)
     asked: Any = check_choice("--objective", objective.replace("_", "-"), _OBJECTIVES)
     if asked == "teleportation":
         asked = EncodedTeleportation(

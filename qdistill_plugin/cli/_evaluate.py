@@ -15,7 +15,7 @@ from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._noise_options import NoiseOptions
 from qdistill_plugin.cli._reading_options import ReadingOptions
 from qdistill_plugin.protocols._protocol import circuit_of
-from qdistill_plugin.protocols._result import Result, result_rows
+from qdistill_plugin.protocols._result import Result, noise_rows, result_rows
 from qdistill_plugin.readers.two_party._warnings import reading_warnings
 from qdistill_plugin.stim._sampling import sample as sample_in_stim
 
@@ -42,6 +42,7 @@ def command(
 ) -> None:
     """Give the exact fidelity and success of a protocol, a circuit or a code."""
     noise = noise_options.noise()
+    export.check(noise)
     if sample and (check or syndromes):
         raise InputError("--sample replaces the exact result: drop --check and --syndromes.")
     opened = reading.opened(source)
@@ -59,13 +60,15 @@ def command(
     if sample:
         estimate = sample_in_stim(protocol, noise, shots=shots, seed=seed)
         warnings = reading_warnings(opened.source, noise, None) + unused
-        record |= asdict(estimate) | {"warnings": warnings}
-        rows = _check.estimate_rows(estimate) + [("Warning", text) for text in warnings]
+        record |= asdict(estimate) | _reports.noise_record(noise) | {"warnings": warnings}
+        rows = _check.estimate_rows(estimate) + noise_rows(noise)
+        rows += [("Warning", text) for text in warnings]
     else:
         result = protocol.evaluate(noise)
         warnings = reading_warnings(opened.source, noise, result) + result.warnings + unused
-        record |= _reports.result_record(result) | {"warnings": warnings}
-        rows = result_rows(result) + [("Warning", text) for text in warnings]
+        details, more = _reports.details(result)
+        record |= _reports.result_record(result) | details | {"warnings": warnings}
+        rows = result_rows(result) + more + [("Warning", text) for text in warnings]
         if syndromes:
             record["syndromes"] = _syndromes(result)
             cells = (

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
+from qdistill_plugin._errors import InputError
 from qdistill_plugin.cli._options import option
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.files._save import check_export, save
 from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.stim._export import check_stim_noise
 
 
 @dataclass
@@ -27,20 +29,50 @@ class ExportOptions:
     party: Annotated[
         str, option(help="Whose half a .qasm or .qpy file holds.", metavar="both|alice|bob")
     ] = "both"
+    repeat_until_success: Annotated[
+        bool, option("--repeat-until-success", help="Write the retries as while loops.")
+    ] = False
+    align: Annotated[
+        bool, option("--align", help="Start with the rotations that align the --state.")
+    ] = False
 
     def __post_init__(self) -> None:
-        self._suffix = self.output and check_export(self.output, self.prepare, self.party)
+        asked = {"--repeat-until-success": self.repeat_until_success, "--align": self.align}
+        if not self.output and (flag := next(filter(asked.get, asked), None)):
+            raise InputError(f"{flag} changes the file that is written: add -o FILE.qasm or .qpy.")
+        self._suffix = self.output and check_export(
+            self.output, self.prepare, self.party, self.repeat_until_success, self.align
+        )
+
+    def check(self, noise: Noise) -> None:
+        """Refuses a file that could not be written for this noise."""
+        if self._suffix == ".stim":
+            check_stim_noise(noise)
+        if self.align and not noise.rotations:
+            raise InputError(
+                "--align has no rotations to apply: they come from a measured state, which "
+                "`design` and `evaluate` take as --state FILE."
+            )
 
     def write(self, protocol: Protocol, noise: Noise | None = None) -> list[Row]:
         """Writes the file, if one was asked for. Returns the lines for the report."""
-        rows = []
+        notes = []
         if self._suffix not in (".qasm", ".qpy"):
             given = {"--prepare": self.prepare, "--party": self.party != "both"}
-            unused = (flag for flag, is_given in given.items() if is_given)
-            rows = [
-                ("Note", f"{flag} was not used: it is for -o FILE.qasm or .qpy.") for flag in unused
-            ]
+            unused = filter(given.get, given)
+            notes = [f"{flag} was not used: it is for -o FILE.qasm or .qpy." for flag in unused]
+        elif noise and noise.rotations and not (self.align or self.prepare):
+            notes = ["The file expects aligned pairs: --align starts it with the rotations."]
+        rows = [("Note", note) for note in notes]
         if self.output:
-            save(protocol, self.output, noise=noise, prepare=self.prepare, party=self.party)  # type: ignore[arg-type]
+            save(
+                protocol,
+                self.output,
+                noise=noise,
+                prepare=self.prepare,
+                party=self.party,  # type: ignore[arg-type]
+                retries=self.repeat_until_success,
+                align=noise if self.align else None,
+            )
             rows.append(("Written to", str(self.output)))
         return rows

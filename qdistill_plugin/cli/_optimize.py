@@ -9,6 +9,7 @@ from qdistill_plugin.cli import _output, _reports
 from qdistill_plugin.cli._export_options import ExportOptions
 from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._reading_options import ReadingOptions
+from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.protocols._protocol import size_text
 
 
@@ -33,6 +34,7 @@ def command(
     as_json: o.Json = False,
 ) -> None:
     """Find a shorter circuit with the same joint fidelity and success."""
+    export.check(Noise())
     original = reading.protocol(source)
     from qdistill_plugin.shorten._optimize import optimize
 

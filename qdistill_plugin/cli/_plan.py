@@ -10,6 +10,7 @@ from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output
 from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._noise_options import NoiseOptions
+from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.files._plan import load_plan, plan_record
 from qdistill_plugin.files._save import PROTOCOL_SUFFIXES, check_destination, save
 from qdistill_plugin.plans import _tables
@@ -17,6 +18,7 @@ from qdistill_plugin.plans._baselines import least_cost, nested_dejmps
 from qdistill_plugin.plans._plan import Plan, plan_rows
 from qdistill_plugin.plans._planner import plan
 from qdistill_plugin.protocols._display import Row
+from qdistill_plugin.stim._export import check_stim_noise
 
 _WIRING = (
     "Each block takes its n inputs from n different batches of the stage before; shuffle each "
@@ -62,8 +64,10 @@ def command(
         found = load_plan(load)
         found = found if noise_options == NoiseOptions() else found.evaluate(noise_options.noise())
         target_infidelity = found.infidelity
+        _check_export(export, found.noise)
     else:
         noise = noise_options.noise()
+        _check_export(export, noise)
         if target_infidelity is None or memory is None:
             raise InputError("Give the whole goal, as in --target-infidelity 1e-12 --memory 30.")
         with _output.progress_bar() as progress:
@@ -77,9 +81,15 @@ def command(
     _report(found, target_infidelity, _written(found, output, export), as_json)
 
 
+def _check_export(export: Path | None, noise: Noise) -> None:
+    if export and export.suffix.lower() == ".stim":
+        check_stim_noise(noise)
+
+
 def _written(found: Plan, output: Path | None, export: Path | None) -> list[Row]:
     """Writes the files that were asked for. Returns the lines for the report."""
     rows, paths = [], []
+    aligns = found.noise.rotations and export and export.suffix.lower() in (".qasm", ".qpy")
     if output:
         save(found, output)
         paths.append(output)
@@ -87,12 +97,13 @@ def _written(found: Plan, output: Path | None, export: Path | None) -> list[Row]
         assert export is not None
         paths.append(export.with_stem(f"{export.stem}-{number}"))
         is_stim = export.suffix.lower() == ".stim"
-        save(stage.protocol, paths[-1], noise=stage.noise if is_stim else None)
+        align = found.noise if aligns and number == 1 else None
+        save(stage.protocol, paths[-1], noise=stage.noise if is_stim else None, align=align)
         if stage.twirl and not is_stim:
             rows.append(
                 ("Note", f"{paths[-1]} leaves out the twirl, which is drawn for each block.")
             )
-    if export and found.stages and found.noise.rotations:
+    if export and found.stages and found.noise.rotations and not aligns:
         rows.append(("Note", "The first stage's file leaves out the rotations that align pairs."))
     if export and not found.stages:
         rows.append(("Note", "--export was not used: the plan has no stages."))
@@ -107,7 +118,7 @@ def _report(found: Plan, target: float, written: list[Row], as_json: bool) -> No
         for label, p in plans.items()
     ]
     compared.append(("capacity bound", f"{target:.3g}", "any", _tables.cost_text(bound)))
-    figures = ("infidelity", "raw_pairs_per_output", "memory")
+    figures = ("infidelity", "raw_pairs_per_output", "pairs_per_second", "memory")
     extra = {
         "warnings": found.warnings,
         "nested_dejmps": {"rounds": len(dejmps.stages)} | {f: getattr(dejmps, f) for f in figures},

@@ -13,11 +13,12 @@ from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output
 from qdistill_plugin.cli._analyse import report_experiment
 from qdistill_plugin.cli._groups import with_groups
-from qdistill_plugin.cli._noise_options import Fidelity, NoiseOptions, Pair
+from qdistill_plugin.cli._noise_options import Fidelity, Link, NoiseOptions, Pair, State
 from qdistill_plugin.cli._reading_options import ReadingOptions
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.files._save import check_destination, save
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
+from qdistill_plugin.readers._link import RAW_PAIRS, noise_of
 
 if TYPE_CHECKING:
     from qdistill_plugin.qiskit.hardware._experiment import Experiment
@@ -43,6 +44,8 @@ def command(
     *,
     fidelity: Fidelity = None,
     pair: Pair = None,
+    state: State = None,
+    link: Link = None,
     shots: Annotated[
         int, o.option(help="For each of two circuits; 10000 by default.", metavar="S")
     ] = 10_000,
@@ -70,12 +73,13 @@ def command(
     yes: Annotated[bool, o.option("--yes", help="Use a real device without asking.")] = False,
     as_json: o.Json = False,
 ) -> None:
-    """Run a protocol on a backend and measure the result. --fidelity or --pair injects noise."""
+    """Run a protocol on a backend and measure the result. Raw pairs given are imitated."""
     from qdistill_plugin.qiskit.hardware import _backends, _service
     from qdistill_plugin.qiskit.hardware._experiment import build_experiment
     from qdistill_plugin.qiskit.hardware._local_sampler import LocalSampler
 
-    noise, protocol = NoiseOptions(fidelity, pair).noise(required=False), reading.protocol(source)
+    injected, notes = _injected(NoiseOptions(fidelity, pair, state, link))
+    noise, protocol = injected or Noise(), reading.protocol(source)
     backend = backend or _designed_backend(protocol, source)
     local = _backends.is_local(backend)
     if no_wait and (local or not output):
@@ -86,7 +90,7 @@ def command(
     if not local:
         _service.check_job(2 * shots, feed_forward, pulses)
     # Without injected noise, corrections are those for slightly noisy Werner pairs.
-    protocol = o.accepting(protocol, accept, noise if fidelity or pair else Noise(0.99))
+    protocol = o.accepting(protocol, accept, injected or Noise(0.99))
     if feed_forward and not circuit_of(protocol, allow_twirls=True).has_rule:
         raise InputError("--feed-forward has no corrections to apply: add --accept all.")
     device = _backends.backend_named(backend)
@@ -94,6 +98,7 @@ def command(
         protocol, device, noise=noise, shots=shots, feed_forward=feed_forward,
         alice=o.integers("--alice", alice), bob=o.integers("--bob", bob), seed=seed,
     )  # fmt: skip
+    experiment.notes += notes
     if local:
         experiment.notes += tuple(_NOT_SIMULATED[name] for name in pulses)
         finished = experiment.submit(LocalSampler(device, seed=seed)).result()
@@ -112,6 +117,19 @@ def command(
     if output:
         save(experiment, output)
     report_experiment(experiment, result, as_json)
+
+
+def _injected(options: NoiseOptions) -> tuple[Noise | None, tuple[str, ...]]:
+    """The raw pairs to imitate, if any are given, and notes. All other noise is the device's."""
+    values = options.values()
+    pairs = {key: value for key, value in values.items() if key in RAW_PAIRS}
+    noise = noise_of(pairs)
+    notes = list(noise.notes)
+    if noise.rotations:
+        notes.append("The pairs are injected as they would be after their aligning rotations.")
+    if unused := [key for key in values if key not in pairs]:
+        notes.append(f"The device has its own noise, so these were not used: {', '.join(unused)}.")
+    return Noise(pairs=noise.pairs) if pairs else None, tuple(notes)
 
 
 def _designed_backend(protocol: Protocol, source: str) -> str:

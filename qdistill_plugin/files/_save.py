@@ -32,13 +32,25 @@ def check_destination(path: PathLike, suffixes: Sequence[str]) -> str:
     return suffix
 
 
-def check_export(path: PathLike, prepare: bool, party: str) -> str:
+def check_export(
+    path: PathLike, prepare: bool, party: str, retries: bool = False, align: bool = False
+) -> str:
     """As `check_destination`, for a protocol and the options of its export."""
     suffix = check_destination(path, PROTOCOL_SUFFIXES)
     if check_choice("party", party, ("both", "alice", "bob")) != "both" and (
         prepare or suffix in (".json", ".stim")
     ):
         raise InputError(f"party={party!r} needs a .qasm or .qpy file, without the preparation.")
+    if retries and (party != "both" or suffix in (".json", ".stim")):
+        raise InputError(
+            f"Repeating until success needs a .qasm or .qpy file of both parties, not {path} with "
+            f"party={party!r}."
+        )
+    if align and (prepare or suffix in (".json", ".stim")):
+        raise InputError(
+            f"The aligning rotations cannot go into {path}: they need a .qasm or .qpy file, "
+            "without the preparation."
+        )
     return suffix
 
 
@@ -49,6 +61,8 @@ def save(
     noise: Noise | None = None,
     prepare: bool = False,
     party: Literal["both", "alice", "bob"] = "both",
+    retries: bool = False,
+    align: Noise | None = None,
 ) -> None:
     """Writes a file atomically, in the format that its suffix names.
 
@@ -62,8 +76,10 @@ def save(
         noise: For .stim, the noise of the experiment.
         prepare: For .qasm and .qpy, as in `Protocol.to_qiskit`.
         party: Likewise.
+        retries: Likewise.
+        align: Likewise.
     """
-    suffix = check_export(path, prepare, party)
+    suffix = check_export(path, prepare, party, retries, align is not None)
     if not isinstance(thing, Protocol):
         check_destination(path, [".json"])
     content: str | bytes
@@ -75,7 +91,9 @@ def save(
             content = _exports.stim_text(thing, noise)
         else:
             reuse = thing.placement is not None
-            circuit = thing.to_qiskit(prepare=prepare, party=party, reuse_qubits=reuse)
+            circuit = thing.to_qiskit(
+                prepare=prepare, party=party, reuse_qubits=reuse, retries=retries, align=align
+            )
             if suffix == ".qasm":
                 content = _exports.qasm_text(thing, circuit)
             else:

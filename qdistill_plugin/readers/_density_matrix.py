@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import os
 from collections.abc import Iterator
 from typing import Any
@@ -15,6 +14,7 @@ from qdistill_plugin._errors import InputError
 from qdistill_plugin.evaluation._states import MAX_DISTANCE, matrices_of, nearest_state
 from qdistill_plugin.files._text import MAX_SOURCE_BYTES, as_typed, decode, read_bytes
 from qdistill_plugin.readers._complex_table import table_of
+from qdistill_plugin.readers._numpy import MAGIC, arrays_of
 
 Matrix = NDArray[np.complex128]
 
@@ -41,7 +41,7 @@ def read_states(path: PathLike) -> tuple[Matrix, list[str]]:
     """As `load_states`, with notes on how the file was read."""
     content = read_bytes(path, MAX_SOURCE_BYTES)
     try:
-        if content.startswith(b"\x93NUMPY"):
+        if content.startswith(MAGIC):
             return np.array(matrices_of(_array_of(content))[0]), []
         matrix, notes = _matrix_of(as_typed(decode(content)))
         return matrix[None], notes
@@ -50,22 +50,12 @@ def read_states(path: PathLike) -> tuple[Matrix, list[str]]:
 
 
 def _array_of(content: bytes) -> NDArray[Any]:
-    try:
-        stream = io.BytesIO(content)
-        first_version = np.lib.format.read_magic(stream) == (1, 0)
-        read = (
-            np.lib.format.read_array_header_1_0
-            if first_version
-            else np.lib.format.read_array_header_2_0
-        )
-        shape, _, kind = read(stream)
-        if np.prod(shape, dtype=float) * kind.itemsize > len(content):
-            raise ValueError(f"it is too short for its shape {shape}")
-        return np.load(io.BytesIO(content), allow_pickle=False)
-    except Exception as error:  # NumPy parses the header as Python, which raises anything
+    arrays = arrays_of(content, "state")
+    if len(arrays) > 1:
         raise InputError(
-            f"The NumPy file cannot be read ({str(error)[:120]}). Save it with numpy.save."
-        ) from None
+            f"The archive holds {', '.join(arrays)!s:.200}: save only the state, with numpy.save."
+        )
+    return next(iter(arrays.values()))
 
 
 def _matrix_of(text: str) -> tuple[Matrix, list[str]]:

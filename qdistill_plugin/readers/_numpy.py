@@ -63,7 +63,7 @@ def _array(content: bytes) -> NDArray[Any]:
     if dtype.hasobject:
         raise InputError(
             "The file holds pickled Python objects, which are never loaded, as they can run code. "
-            "Save arrays of numbers, as in numpy.savez(path, hx=hx.toarray(), hz=hz.toarray())."
+            "Save plain arrays of numbers; a sparse matrix gives one with .toarray()."
         )
     if math.prod(max(1, size) for size in shape) > MAX_UNPACKED_BYTES or (
         math.prod(shape) * dtype.itemsize > len(content) - stream.tell()

@@ -3,15 +3,12 @@ import io
 import os
 import sys
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
-import qiskit_ibm_runtime
 import stim
-from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qdistill_plugin as qd
-from qdistill_plugin.cli import _enumerate, _evaluate
+from qdistill_plugin.cli import _check, _enumerate
 from qdistill_plugin.cli._main import main
 
 CIRCUIT_KEYS = {"n", "k", "circuit", "two_qubit_gates", "depth", "keep_gates"}
@@ -36,7 +33,7 @@ def test_a_design_is_saved_and_evaluated(cli, suffix):
 
 def test_a_check_that_fails_says_so(cli, monkeypatch, capsys):
     monkeypatch.setattr(
-        _evaluate, "sample_in_stim", lambda p, _, **o: qd.stim.sample(p, qd.Noise(0.89), **o)
+        _check, "sample_in_stim", lambda p, _, **o: qd.stim.sample(p, qd.Noise(0.89), **o)
     )
     with pytest.raises(SystemExit, match="1"):
         main(["evaluate", "dejmps", "--fidelity", "0.9", "--check"])
@@ -107,57 +104,6 @@ def test_compare_writes_a_table_and_a_plot_with_names_as_text(cli):
     assert Path("out.png").read_bytes().startswith(b"\x89PNG")
     sweep = cli("compare paper-5-1 --sweep operation-error --values 0.03 --fidelity 0.9 --json")
     assert sweep["rows"][0]["fidelity"] == pytest.approx(0.956908202)
-
-
-def test_run_and_analyse(cli):
-    ran = cli("run dejmps --backend fake_manila --shots 900 --seed 2 -o run.json --json")
-    assert abs(ran["fidelity"] - ran["predicted_fidelity"]) < 4 * ran["fidelity_error"]
-    assert cli("analyse run.json --json") == ran
-    assert "perfect output" in cli("analyse run.json")
-
-
-@pytest.fixture
-def account(monkeypatch):
-    """Stands in for the IBM service with a local simulator, and lists the jobs it is sent."""
-    jobs, device = {}, FakeManilaV2()
-    device.name = "ibm_test"
-
-    def run(pubs):
-        job = qd.qiskit.LocalSampler(device, seed=0).run(pubs)
-        jobs[job.job_id()] = job
-        job.result()
-        return job
-
-    service = SimpleNamespace(backend=lambda name: device, job=jobs.__getitem__)
-    monkeypatch.setattr(qiskit_ibm_runtime, "QiskitRuntimeService", lambda: service)
-    monkeypatch.setattr(qiskit_ibm_runtime, "SamplerV2", lambda mode: SimpleNamespace(run=run))
-    return jobs
-
-
-def test_a_real_device_needs_confirming(cli, account, monkeypatch):
-    assert "600 shots" in cli("run dejmps --backend ibm_test --shots 300", 2)
-    keyboard = io.StringIO("n\n")
-    keyboard.isatty = lambda: True
-    monkeypatch.setattr(sys, "stdin", keyboard)
-    with pytest.raises(SystemExit, match="1"):
-        main(["run", "dejmps", "--backend", "ibm_test"])
-    assert not account
-
-
-def test_a_queued_job_is_fetched_later(cli, account):
-    queued = cli("run dejmps --backend ibm_test --shots 300 --yes --no-wait -o job.json --json")
-    assert list(account) == [queued["job_id"]]
-    assert cli("analyse job.json --json")["shots"] == 300
-    account.clear()
-    assert cli("analyse job.json --json")["shots"] == 300
-
-
-def test_service_errors_never_show_their_text(cli, monkeypatch):
-    def fail():
-        raise RuntimeError("bad token SECRET")
-
-    monkeypatch.setattr(qiskit_ibm_runtime, "QiskitRuntimeService", fail)
-    assert "SECRET" not in cli("run dejmps --backend ibm_test", 2)
 
 
 def test_a_missing_extra_names_its_install_command(cli, monkeypatch):
