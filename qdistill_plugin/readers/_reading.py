@@ -13,6 +13,7 @@ import stim
 from qdistill_plugin._errors import InputError, check_integer
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._gates import as_stim_circuit
+from qdistill_plugin.circuits._synthesis import decoder
 from qdistill_plugin.codes._graph import CodeGraph
 from qdistill_plugin.codes._stabilizer_code import StabilizerCode
 from qdistill_plugin.files import _exports, _text
@@ -20,7 +21,6 @@ from qdistill_plugin.files._record import from_record
 from qdistill_plugin.protocols._protocol import Protocol, annotated, circuit_of, protocol_of
 from qdistill_plugin.readers import _codes, _numpy
 from qdistill_plugin.readers._code_objects import code_of_arrays, code_of_object
-from qdistill_plugin.readers._decoders import decoder_gates
 from qdistill_plugin.readers._matrices import not_two_halves
 from qdistill_plugin.readers._one_party import inverted, on_both_sides, protocol_of_unitary
 from qdistill_plugin.readers._stim import read_stim, read_stim_text
@@ -190,7 +190,7 @@ class Reading:
                 + "".join(f" {note}" for note in notes[:1])
             )
         else:
-            protocol = protocol_of(Circuit(decoder_gates(code), code.n, code.k))
+            protocol = protocol_of(Circuit(decoder(code).to_gates(), code.n, code.k))
         return self._complete(Opened(annotated(protocol, {}, notes)), "a code", "css", *used)
 
     def _complete(self, opened: Opened, kind: str, *used: str) -> Opened:

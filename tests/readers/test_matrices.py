@@ -15,8 +15,6 @@ import stim
 from qiskit.quantum_info import PauliList
 
 import qdistill_plugin as qd
-from qdistill_plugin.readers import _decoders
-from tests import helpers
 from tests.readers.test_codes import CODE, mutated
 
 ROWS = np.array([[1, 1, 0, 0, 0, 1, 1, 0], [0, 0, 0, 1, 1, 1, 0, 1]])
@@ -253,11 +251,3 @@ def test_damaged_matrices_give_a_protocol_or_an_input_error(rounds):
         assert 0 < parsed.k < parsed.n
         read += 1
     assert 0.03 * rounds < read < 0.8 * rounds
-
-
-def test_the_quick_decoder_of_large_codes_checks_the_same(monkeypatch, rng):
-    code = helpers.random_protocol(rng, 8, 2, gates=30).code
-    assert qd.parse(code) == qd.Protocol.from_stabilizers(code)
-    monkeypatch.setattr(_decoders, "_MAX_EFFORT", 0)
-    assert qd.parse(code) != qd.Protocol.from_stabilizers(code)
-    assert qd.parse(code).code == code

@@ -6,9 +6,9 @@ import stim
 
 from qdistill_plugin.circuits._flips import input_flips
 from qdistill_plugin.circuits._gates import Gate, basic_gates, merge_runs
+from qdistill_plugin.circuits._synthesis import decoder
 from qdistill_plugin.codes._pauli import anticommute, support, swap_halves, to_text
 from qdistill_plugin.codes._stabilizer_code import code_of_rows
-from qdistill_plugin.readers._decoders import decoder_gates
 from qdistill_plugin.readers.program._logic import positions
 from qdistill_plugin.readers.two_party._flows import Span
 
@@ -24,7 +24,7 @@ def rebuilt(checks: list[int], qubits: list[Qubit], n: int) -> tuple[list[Gate],
     order = sorted(range(n), key=lambda pair: checked >> pair & 1)
     wire_of = {pair + half: wire + half for wire, pair in enumerate(order) for half in (0, n)}
     rows = (swap_halves(sum(1 << wire_of[p] for p in positions(check)), n) for check in checks)
-    gates, k = decoder_gates(code_of_rows(rows, n)), n - len(checks)
+    gates, k = decoder(code_of_rows(rows, n)).to_gates(), n - len(checks)
     if not qubits:
         return gates, order
     span = Span(checks)
