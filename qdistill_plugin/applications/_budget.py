@@ -29,7 +29,7 @@ def infidelity_sources(result: Result) -> dict[str, float]:
     >>> from qdistill_plugin import Noise, named
     >>> result = named("dejmps").evaluate(Noise(0.9, pair_rate=100, t2=0.5))
     >>> {name: round(share, 4) for name, share in infidelity_sources(result).items()}
-    {'raw_pairs': 0.0736, 'gates': 0.0, 'readout': 0.0, 'waiting': 0.0001}
+    {'raw_pairs': 0.0736, 'gates': 0.0, 'readout': 0.0, 'waiting': 0.0019}
     """
 
     def infidelity(each: Result) -> float:

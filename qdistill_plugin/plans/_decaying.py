@@ -11,7 +11,7 @@ from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.plans._baselines import nested_dejmps
 from qdistill_plugin.plans._plan import Plan
-from qdistill_plugin.protocols._protocol import circuit_of, protocol_of
+from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
 from qdistill_plugin.search._claims import BEST_FOUND, INTERRUPTED
 from qdistill_plugin.search._design import design
 from qdistill_plugin.search._request import InfeasibleError
@@ -30,6 +30,7 @@ def fastest_plan(
     """The fastest plan found that reaches the target or, if none does, the nearest."""
     rounds = [s for s in nested_dejmps(noise, target).stages if s.memory <= memory]
     notes, plans = [BEST_FOUND, _NOTE], [Plan(rounds, noise)]
+    found: Protocol | None
     try:
         found = design(
             MAX_QUBITS,

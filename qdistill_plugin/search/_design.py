@@ -47,7 +47,8 @@ def design(
     and `Protocol.proven` says what is proved. Ctrl-C ends a search and returns its best so far.
 
     Args:
-        n: The number of raw pairs available: n + k ≤ 24 or, with retries, n ≤ 256.
+        n: The number of raw pairs available: n + k ≤ 24 or, with retries or with perfect
+            operations and n - k ≤ 16, n ≤ 256.
         k: The number of pairs to keep.
         noise: The raw pairs and the hardware's errors.
         objective: What to maximise: 'fidelity' (joint), 'pair-fidelity' (mean over kept pairs),

@@ -27,7 +27,7 @@ from qdistill_plugin.search.noisy._layout import MAX_LIVE, MAX_SLOTS
 
 
 class InfeasibleError(InputError):
-    """No protocol found meets the constraints."""
+    """Nothing found meets the constraints. From `plan`, `nearest` is a `Plan`."""
 
     def __init__(
         self, message: str, nearest: Protocol | Callable[[], Protocol] | None = None

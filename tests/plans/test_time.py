@@ -1,10 +1,13 @@
 """Plans on a link: throughput, and lifetimes where stages keep one pair."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
 import qdistill_plugin as qd
 from qdistill_plugin.evaluation._noise import changed_noise
+from qdistill_plugin.plans import _decaying
 from tests import helpers
 
 BIASED = [0.88, 0.02, 0.03, 0.07]
@@ -18,6 +21,11 @@ WRITTEN_OUT = qd.Protocol(
     6,
     1,
 )
+
+
+@pytest.fixture
+def short_search(monkeypatch):
+    monkeypatch.setattr(_decaying, "design", partial(qd.design, evaluations=20_000))
 
 
 def test_throughput_counts_each_wait_gate_and_check():
@@ -49,7 +57,7 @@ def test_endless_lifetimes_give_the_figures_without_them():
         assert one.pairs_per_second == pytest.approx(other.pairs_per_second)
 
 
-def test_a_plan_for_a_link_is_found_saved_and_reported(cli):
+def test_a_plan_for_a_link_is_found_saved_and_reported(cli, short_search):
     link = "--fidelity 0.85 --pair-rate 100Hz --t1 2s,3s --t2 500ms --gate-time 1ms"
     report = str(cli(f"plan {link} --target-infidelity 0.07 --memory 3 -o plan.json"))
     assert "Pairs a second" in report
@@ -62,7 +70,7 @@ def test_a_plan_for_a_link_is_found_saved_and_reported(cli):
     assert "Stim" in str(cli(f"plan {link} --target-infidelity 0.07 --memory 3 --export s.stim", 2))
 
 
-def test_a_target_that_decay_puts_out_of_reach_is_refused():
+def test_a_target_that_decay_puts_out_of_reach_is_refused(short_search):
     with pytest.raises(qd.InfeasibleError, match="leave t1 and t2 out") as refusal:
         qd.plan(qd.Noise(0.85, pair_rate=100, t2=0.5), target_infidelity=1e-9, memory=2)
     assert 1e-9 < refusal.value.nearest.infidelity < 0.15

@@ -124,7 +124,8 @@ def test_it_says_when_nothing_beats_the_raw_pairs():
 
 def test_it_says_when_there_is_no_rate():
     protocol = qd.design(4, 1, qd.Noise(0.55), objective="yield")
-    assert (protocol.n, protocol.notes) == (1, ("No protocol gives a positive yield here.",))
+    assert (protocol.n, protocol.notes[0]) == (1, "No protocol gives a positive yield here.")
+    assert "--retries" in protocol.notes[1]
 
 
 def test_a_catalogued_answer_follows_the_pairs_and_the_register():

@@ -46,7 +46,7 @@ def front_is_claimed(n, k, noise, **options):
     )
 
 
-@pytest.mark.parametrize("noise", NOT_CATALOGUED, ids=str)
+@pytest.mark.parametrize("noise", NOT_CATALOGUED)
 def test_only_identical_werner_pairs_with_perfect_operations(noise):
     for options in ({}, {"objective": "yield"}, {"accept": "all"}):
         assert is_claimed(3, 1, WERNER, **options)
@@ -76,7 +76,6 @@ def test_only_identical_werner_pairs_with_perfect_operations(noise):
         ((4, 1), {"retries": True, "target_fidelity": 0.95}),
         ((4, 1), {"retries": True, "objective": "yield"}),
     ],
-    ids=str,
 )
 def test_requests_that_the_catalogue_does_not_settle(size, options):
     assert not is_claimed(*size, WERNER, **options)
@@ -100,7 +99,6 @@ def test_time_is_a_cost_that_the_catalogue_does_not_know():
         {"retries": True},
         {"method": "annealing"},
     ],
-    ids=str,
 )
 def test_fronts_that_the_catalogue_does_not_settle(options):
     assert not front_is_claimed(5, 1, WERNER, **options)
@@ -117,7 +115,7 @@ def test_a_scanned_size_proves_no_gate_count():
     assert set(qd.design(3, 1, WERNER, min_success=1).proven) == {"statistics"}
 
 
-@pytest.mark.parametrize("options", [{}, {"accept": "all"}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"accept": "all"}])
 def test_a_cap_on_gates_is_exact(options):
     noise = qd.Noise(0.95)
     classes = [p for n in range(2, 6) for p in qd.enumerate_protocols(n, 1, method="gates")]

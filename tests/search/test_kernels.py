@@ -19,6 +19,7 @@ from qdistill_plugin.protocols._protocol import protocol_of
 from qdistill_plugin.search._design import split_options
 from qdistill_plugin.search.catalogue import _survey
 from qdistill_plugin.search.noisy import _annealing, _energy, _layout, _output_basis, _translate
+from qdistill_plugin.search.noisy._annealing import scores_of
 from qdistill_plugin.search.noisy._model import model_of
 from qdistill_plugin.shorten import _beam
 from tests import helpers
@@ -36,7 +37,7 @@ def scored_circuits(rng, n, k, noise, options, count=6):
     genome, found = _layout.empty_genome(model), []
     for step in range(100 * count):
         trial = _annealing.neighbour(model, _annealing.neighbour(model, genome, state), state)
-        score = _energy.scores_of(model, trial[None])[0]
+        score = scores_of(model, trial[None])[0]
         gates = trial[_layout.META, _layout.GATES]
         if score[_energy.RANK] == np.inf or gates < genome[_layout.META, _layout.GATES]:
             continue
@@ -111,7 +112,7 @@ def test_the_compiled_order_of_work_is_the_plain_one(rng):
         gates = [(*rng.choice(12, 2, replace=False), 3, 3) for _ in range(10)]
         block = PauliCircuit.of(gates, [0, 0] + [3] * 10)
         genome = _translate.genome_of(model, block)
-        _energy.scores_of(model, genome[None])
+        scores_of(model, genome[None])
         expected = in_retry_order(Circuit(block.to_gates(), 12, 2)).edges
         assert list(map(tuple, genome[:2, :10].T.tolist())) == expected
 

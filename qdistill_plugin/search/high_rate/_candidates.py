@@ -18,10 +18,9 @@ MAX_CHECKS = 16
 def refusal(request: Request) -> str | None:
     """Why a request with n + k > 24 is out of reach; None if `candidates` serves it."""
     n, k = request.n, request.k
+    most = max(k + MAX_CHECKS, MAX_OUTCOME_BITS - k)
     problems = {
-        f"n - k ≤ {MAX_CHECKS}: lower n to {k + MAX_CHECKS}, or go deeper with `plan`": (
-            n - k > MAX_CHECKS
-        ),
+        f"n - k ≤ {MAX_CHECKS}: lower n to {most}, or go deeper with `plan`": n - k > MAX_CHECKS,
         "perfect gates and measurements: leave their errors out, or use `plan`": (
             not has_perfect_operations(request.noise)
         ),
@@ -38,8 +37,8 @@ def refusal(request: Request) -> str | None:
         return None
     retries = " With retries (--retries), n may be up to 256." * (k < MAX_LIVE)
     return (
-        f"{n}→{k} is too large to design in this way. Past n + k = {MAX_OUTCOME_BITS}, a design "
-        f"needs {'. It also needs '.join(needs)}.{retries}"
+        f"{n}→{k} is too large to design in this way. Any request with n + k ≤ {MAX_OUTCOME_BITS} "
+        f"works; a larger one needs {'. It also needs '.join(needs)}.{retries}"
     )
 
 

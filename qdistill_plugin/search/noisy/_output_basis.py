@@ -53,7 +53,8 @@ def circuit_of_plan(result: Result, plan: Array) -> Circuit:
     ]
     wires = sources + list(range(k, protocol.n))
     circuit = replace(circuit, gates=(*circuit.gates, *added), outputs=tuple(outputs))
-    wiring = {"pair_order": protocol.pair_order, "placement": protocol.placement}
+    pairs = circuit_of(protocol).input_pairs if result.noise.pairs[1:] else protocol.pair_order
+    wiring = {"pair_order": pairs, "placement": protocol.placement}
     options: dict[str, Any] = {
         name: old and [old[wire] for wire in wires] for name, old in wiring.items()
     }
