@@ -3,6 +3,7 @@
 import doctest
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import nbformat
@@ -41,7 +42,9 @@ def test_examples_run_and_links_resolve(page, cli):
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
-def test_notebooks_run_at_a_reduced_size(path, monkeypatch):
+def test_notebooks_run_at_a_reduced_size(path, monkeypatch, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    (tmp_path / "notebooks").mkdir()
     monkeypatch.setenv("QDISTILL_QUICK", "1")
     monkeypatch.delenv("MPLBACKEND")
     notebook = nbformat.read(path, as_version=4)
@@ -49,7 +52,9 @@ def test_notebooks_run_at_a_reduced_size(path, monkeypatch):
         outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
         assert any("image/png" in output.get("data", {}) for output in outputs), stage
         if stage == "as committed":
-            NotebookClient(notebook, timeout=300).execute()
+            NotebookClient(
+                notebook, timeout=300, resources={"metadata": {"path": tmp_path / "notebooks"}}
+            ).execute()
 
 
 def test_the_reference_lists_every_public_name():
