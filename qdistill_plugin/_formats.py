@@ -18,6 +18,11 @@ VERSIONS = {
     "plan": 1,
     "stages": 1,
 }
+_OPENED_BY = {
+    "qdistill-plan": " Open it with `qdistill plan --load`, or load_plan.",
+    "qdistill-experiment": " Open it with `qdistill analyse`, or load_experiment.",
+    "qdistill-classes": " Open it with load_classes.",
+}
 
 
 def format_header(kind: str) -> dict[str, Any]:
@@ -31,7 +36,7 @@ def check_format(record: Any, kind: str, source: object) -> None:
     if found != f"qdistill-{kind}":
         raise InputError(
             f"{source} is not a qdistill {kind} file: its format is {found!r}, "
-            f"not 'qdistill-{kind}'."
+            f"not 'qdistill-{kind}'.{_OPENED_BY.get(str(found), '')}"
         )
     version = record.get("version")
     if type(version) is not int or version < 1:

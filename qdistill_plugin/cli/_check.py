@@ -66,6 +66,9 @@ def checked(
         gaps += [_gap(p, q, count) for p, q in zip(exact, seen, strict=True)]
     if retried:
         gaps += _cost_gaps(result, retried)
+    if retried and is_joint:
+        gaps.append(_gap(result.fidelity, retried.fidelity, retried.shots))
+        is_compared = is_compared or source is None
     agrees = max(gaps) < AGREEMENT
     what = "Stim" if source is None else "Stim, running the file's own circuit,"
     text = f"{what} {'agrees' if agrees else 'DISAGREES'} with the exact result"

@@ -81,6 +81,8 @@ def command(
                 result, opened.source, accept is not None, shots, seed
             )
             rows += more
+            if reading.inverse:
+                rows.append(("Note", "With --inverse, --check ran the circuit shown."))
     text = _reports.facts_text(protocol, rows, export.write(protocol, noise))
     _output.report(as_json, record, _reports.circuit_text(protocol), text, listing)
     if check and not record["check"]["agrees"]:

@@ -202,8 +202,10 @@ def build_experiment(
         The experiment, ready for `Experiment.submit`.
     """
     shots, noise = check_integer("shots", shots, 1, MAX_SHOTS), check_noise(noise or Noise())
-    if not has_perfect_operations(noise):
-        raise InputError(f"{noise} has gate errors, but those are the device's: give pairs alone.")
+    if not has_perfect_operations(noise) or noise.pair_rate is not None:
+        raise InputError(
+            f"{noise} has gate errors or times, but those are the device's: give pairs alone."
+        )
     layout = best_layout(protocol, backend, noise, alice, bob, seed)
     pairs = pairs_on_wires(noise, protocol.n, protocol.pair_order)
     instances, shots_each = choose_instances(protocol, pairs, shots, np.random.default_rng(seed))
