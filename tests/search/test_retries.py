@@ -196,7 +196,8 @@ def short_circuits(n):
 @pytest.mark.parametrize("n", [2, pytest.param(3, marks=pytest.mark.slow)])
 def test_a_design_in_time_equals_brute_force_over_short_circuits(n):
     noise = changed_noise(LINK, pairs=[0.85, 0.09, 0.04, 0.02], t1=(2, 1), t2=(0.3, 0.5))
-    results = [protocol.evaluate(noise) for protocol in (qd.Protocol("", 1, 1), *short_circuits(n))]
+    protocols = [qd.Protocol("", 1, 1), *(p for m in range(2, n + 1) for p in short_circuits(m))]
+    results = [protocol.evaluate(noise) for protocol in protocols]
     best = qd.design(n, 1, noise, max_gates=n - 1).evaluate(noise)
     assert best.fidelity == pytest.approx(max(r.fidelity for r in results), abs=1e-10)
     target = (0.85 + 2 * best.fidelity) / 3
