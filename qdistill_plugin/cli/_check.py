@@ -60,7 +60,8 @@ def checked(
     else:
         estimate, pair_counts = _counted(_sample_export(result, shots, seed))
     gaps = [_gap(result.success_probability, estimate.success_probability, shots)]
-    if is_compared := (count := estimate.accepted_shots) and (is_joint or pair_counts):
+    count = estimate.accepted_shots
+    if is_compared := bool(count and (is_joint or pair_counts)):
         exact = [result.fidelity] if is_joint else result.pair_fidelities.tolist()
         seen = [estimate.fidelity] if is_joint else [good / count for good in pair_counts]
         gaps += [_gap(p, q, count) for p, q in zip(exact, seen, strict=True)]
