@@ -34,7 +34,7 @@ def verdict(seed):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(200), pytest.param(range(200, 5000), marks=pytest.mark.slow)], ids=len
+    "seeds", [range(100), pytest.param(range(100, 5000), marks=pytest.mark.slow)], ids=len
 )
 def test_disguised_protocols_give_their_true_figures(seeds):
     verdicts = Counter(map(verdict, seeds))

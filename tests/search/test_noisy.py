@@ -40,7 +40,9 @@ def test_without_the_catalogue_it_finds_the_proven_optimum(size):
     assert protocol.code.weight_enumerator == BEST[size][2]
 
 
-@pytest.mark.parametrize(("n", "k"), [(3, 1), (3, 2), (4, 3), (4, 2), (4, 1)])
+@pytest.mark.parametrize(
+    ("n", "k"), [(3, 1), (3, 2), (4, 3), (4, 2), pytest.param(4, 1, marks=pytest.mark.slow)]
+)
 def test_biased_unequal_pairs_equal_brute_force(n, k):
     paulis = np.array([list(p) for p in stim.PauliString.iter_all(n)])
     # Measuring a spare pair on its own leaves the fidelity as it is, so these cover fewer pairs.
