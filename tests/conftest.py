@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 
 import numpy as np
 import pytest
@@ -7,9 +8,11 @@ import pytest
 from qdistill_plugin.cli._main import main
 
 os.environ["MPLBACKEND"] = "agg"
+# A run started in the background inherits an ignored Ctrl-C, which some tests have to send.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-@pytest.fixture(params=range(5))
+@pytest.fixture(params=[0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 3, 4))])
 def rng(request):
     return np.random.default_rng(request.param)
 

@@ -41,7 +41,8 @@ def test_without_the_catalogue_it_finds_the_proven_optimum(size):
 
 
 @pytest.mark.parametrize(
-    ("n", "k"), [(3, 1), (3, 2), (4, 3), (4, 2), pytest.param(4, 1, marks=pytest.mark.slow)]
+    ("n", "k"),
+    [(3, 1), (3, 2), (4, 3), *(pytest.param(4, k, marks=pytest.mark.slow) for k in (2, 1))],
 )
 def test_biased_unequal_pairs_equal_brute_force(n, k):
     paulis = np.array([list(p) for p in stim.PauliString.iter_all(n)])
