@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qdistill_plugin._jit import Array
+from qdistill_plugin.evaluation._timed import SIGNS
 from qdistill_plugin.search.high_rate._annealing import anneal, scramble
 
-_SIGNS = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])
-"""Whether each two of I, X, Y, Z commute."""
 _LARGEST_INFIDELITY = 0.25
 """Annealing divides by the pairs' eigenvalues, which this keeps at 1/2 or more."""
 
@@ -61,9 +60,9 @@ def annealed_code(
         columns = start.columns.copy()
     elif not only_z:
         scramble(columns, register_size, state)
-    eigenvalues = (pairs[:, None, :] * _SIGNS).sum(axis=2)
+    eigenvalues = (pairs[:, None, :] * SIGNS).sum(axis=2)
     moved = eigenvalues[:, np.arange(4)[:, None] ^ np.arange(4)] / eigenvalues[:, None, :]
-    ratios = (moved[:, :, None, :] * _SIGNS).sum(axis=3) / 4
+    ratios = (moved[:, :, None, :] * SIGNS).sum(axis=3) / 4
     ratios[abs(ratios) < 1e-15] = 0
     free_wires = n - checks if only_z else 0
     undetected, _ = anneal(columns, pairs, ratios, register_size, free_wires, work, state)
