@@ -11,19 +11,14 @@ import numpy as np
 from qdistill_plugin._archive import write_archive
 from qdistill_plugin._jit import Array
 from qdistill_plugin._workers import Workers
-from qdistill_plugin.circuits._circuit import Circuit
-from qdistill_plugin.circuits._pauli_circuit import PauliCircuit
 from qdistill_plugin.classes._classification import keys_and_tree
 from qdistill_plugin.classes._columns import weight_enumerators
 from qdistill_plugin.classes._enumerate import enumerate_protocols
-from qdistill_plugin.classes._packing import pack_gate, path_to_root, unpack_circuit
+from qdistill_plugin.classes._packing import pack_gate, path_to_root
 from qdistill_plugin.classes.catalogue import _scan, _table
 from qdistill_plugin.classes.catalogue._classes import codes_of_tree
-from qdistill_plugin.codes._enumerators import werner_statistics
-from qdistill_plugin.codes._pauli import X, Z, pauli_at
-from qdistill_plugin.protocols._protocol import circuit_of, protocol_of
-from qdistill_plugin.search._goal import pareto_indices
-from qdistill_plugin.shorten._optimize import optimize
+from qdistill_plugin.codes._pauli import X, pauli_at
+from qdistill_plugin.search.catalogue._polish import Polisher
 
 CLASSIFIED = [
     *((n, k) for n in range(2, 10) for k in range(1, n)),
@@ -46,6 +41,9 @@ def build_classified(n: int, k: int, folder: Path, workers: int | None = None) -
     # Classes come in order of gate count, so the first with an enumerator is the shortest.
     enumerators, first = np.unique(weight_enumerators(keys, n - k), True, axis=0)
     circuits = [path_to_root(parents, gates, index) for index in first]
+    with Workers(workers) as pool:
+        polisher = Polisher(n, k, enumerators, circuits, pool)
+        polisher.among_all_shortest(keys, _table.depths_of(parents))
     steps = np.diff(parents, prepend=0).astype(np.uint32)
     _write(n, k, folder, enumerators, circuits, {"parent_steps": steps, "gates": gates})
     checkpoint.unlink(missing_ok=True)
@@ -69,7 +67,10 @@ def build_scanned(n: int, k: int, folder: Path, workers: int | None = None) -> N
         + path_to_root(*tree, parent)
         for parent, error in rows[:, 3:].tolist()
     ]
-    _write(n, k, folder, _scan.unpack_enumerators(rows, n, k), circuits, {})
+    enumerators = _scan.unpack_enumerators(rows, n, k)
+    with Workers(workers) as pool:
+        Polisher(n, k, enumerators, circuits, pool).among_shortest_found()
+    _write(n, k, folder, enumerators, circuits, {})
 
 
 def _write(
@@ -80,36 +81,11 @@ def _write(
     circuits: list[list[int]],
     tree: dict[str, Array],
 ) -> None:
-    for entry in _often_chosen(enumerators):
-        circuits[entry] = _polished(circuits[entry], n, k)
     width = max(map(len, circuits))
     padded = np.array([[0] * (width - len(gates)) + gates for gates in circuits], np.uint16)
     facts = {"n": n, "k": k, "statistics_proven": True, "gate_count_proven": bool(tree)}
     arrays = {"enumerators": np.asfortranarray(enumerators), "circuits": padded, **tree}
     write_archive(_table.path_of(n, k, folder), "catalogue", facts, arrays, compress=True)
-
-
-def _often_chosen(enumerators: Array) -> list[int]:
-    """The entries on the fidelity-versus-success front at some common fidelity."""
-    fronts = (
-        pareto_indices(*werner_statistics(enumerators, fidelity), np.arange(len(enumerators)))
-        for fidelity in (0.55, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.99, 0.999)
-    )
-    return sorted({int(entry) for front in fronts for entry in front})
-
-
-def _polished(packed: list[int], n: int, k: int) -> list[int]:
-    """An equivalent circuit that is no longer, and often shallower and gentler on kept pairs."""
-    start = protocol_of(Circuit(unpack_circuit(packed, n, k).to_gates(), n, k))
-    better = optimize(start, method="beam", budget=2000)
-    circuit = PauliCircuit.from_gates(circuit_of(better).gates, n, k)
-
-    def renamed(wire: int, pauli: int) -> int:
-        """Exchanges each measured basis with Z."""
-        basis = circuit.bases[wire]
-        return pauli ^ basis ^ Z if basis and pauli in (basis, Z) else pauli
-
-    return [pack_gate(a, b, renamed(a, p), renamed(b, q)) for a, b, p, q in circuit.gates]
 
 
 def main(arguments: list[str] | None = None) -> None:

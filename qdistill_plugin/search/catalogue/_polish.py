@@ -1,0 +1,124 @@
+"""Chooses the circuits of the entries that `design` often answers with."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from qdistill_plugin._jit import Array
+from qdistill_plugin._workers import Workers
+from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._pauli_circuit import PauliCircuit
+from qdistill_plugin.classes._columns import weight_enumerators
+from qdistill_plugin.classes._packing import pack_gate, unpack_circuit
+from qdistill_plugin.codes._enumerators import werner_statistics
+from qdistill_plugin.codes._pauli import Z
+from qdistill_plugin.protocols._protocol import circuit_of, protocol_of
+from qdistill_plugin.search._goal import pareto_indices
+from qdistill_plugin.search.catalogue._levels import (
+    Level,
+    as_items,
+    levels_of_circuits,
+    levels_of_shortest,
+)
+from qdistill_plugin.search.catalogue._sturdy import sturdiest
+from qdistill_plugin.shorten._optimize import optimize
+
+COMMON_FIDELITIES = (0.55, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.99, 0.999)
+_ENDINGS, _WIDEST = 10_000, 16
+"""About how many endings one search extends, and the most that it keeps of one class."""
+_SEEDS_FOR_AN_OPTIMUM, _ORDERS = 64, 3
+
+
+def common_entries(enumerators: Array) -> tuple[list[int], list[int]]:
+    """The entries on the fidelity-versus-success front at a common fidelity, and their best."""
+    on_front, optima = set(), set()
+    for fidelity in COMMON_FIDELITIES:
+        infidelity, success = werner_statistics(enumerators, fidelity)
+        front = pareto_indices(infidelity, success, np.arange(len(enumerators)))
+        on_front.update(map(int, front))
+        optima.add(int(min(front, key=infidelity.__getitem__)))
+    return sorted(on_front), sorted(optima)
+
+
+class Polisher:
+    """Replaces common entries of `circuits` by those that best bear noise and are no longer."""
+
+    def __init__(
+        self, n: int, k: int, enumerators: Array, circuits: list[list[int]], workers: Workers
+    ) -> None:
+        self._n, self._k, self._workers = n, k, workers
+        self._enumerators, self._circuits = as_items(enumerators), circuits
+        self._on_front, self._optima = common_entries(enumerators)
+        self._infidelity: dict[int, float] = {}
+
+    def among_all_shortest(self, keys: Array, depths: Array) -> None:
+        """For a size of which every class is known, with its fewest gates."""
+        r = self._n - self._k
+        enumerators = as_items(weight_enumerators(keys, r))
+        # The optima have fewer classes on their way, so they get a wider search of their own.
+        for entries in (self._on_front, self._optima):
+            wanted = np.zeros(len(keys), bool)
+            lengths = np.array([len(self._circuits[entry]) for entry in entries])
+            for length in set(lengths):
+                with_length = self._enumerators[entries][lengths == length]
+                wanted |= (depths == length) & np.isin(enumerators, with_length)
+            self._search(levels_of_shortest(keys, depths, wanted, r, self._workers))
+
+    def among_shortest_found(self) -> None:
+        """For a size without classes: recombines the circuits that `optimize` finds."""
+        for entries, seeds in ((self._on_front, 1), (self._optima, _SEEDS_FOR_AN_OPTIMUM)):
+            pool = []
+            for entry in entries:
+                found = list(self._shortened(self._circuits[entry], seeds))
+                if min(map(len, found)) < len(self._circuits[entry]):
+                    self._circuits[entry] = min(found, key=len)
+                    self._infidelity.pop(entry, None)
+                pool += [gates for gates in found if len(gates) == len(self._circuits[entry])]
+            self._search(levels_of_circuits(pool, self._n, self._k))
+
+    def _search(self, levels: Sequence[Level]) -> None:
+        width = min(max(1, _ENDINGS // sum(len(level.keys) for level in levels)), _WIDEST)
+        entry_of = {self._enumerators[entry].tobytes(): entry for entry in self._on_front}
+        for endings in sturdiest(levels, self._n, self._k, width, self._workers):
+            enumerators = as_items(weight_enumerators(endings.codes, self._n - self._k))
+            for key, gates, infidelity in zip(
+                enumerators.tolist(), endings.circuits.tolist(), endings.infidelities, strict=True
+            ):
+                entry = entry_of.get(key)
+                if entry is None or len(gates) != len(self._circuits[entry]):
+                    continue
+                if infidelity < self._infidelity.get(entry, np.inf):
+                    self._circuits[entry], self._infidelity[entry] = gates, infidelity
+
+    def _shortened(self, packed: list[int], seeds: int) -> Iterator[list[int]]:
+        """Equivalent circuits that are no longer, each in a few orders of its commuting gates."""
+        n, k = self._n, self._k
+        start = protocol_of(Circuit(unpack_circuit(packed, n, k).to_gates(), n, k))
+        for seed in range(seeds):
+            found = optimize(start, method="beam", budget=2000, seed=seed)
+            circuit = PauliCircuit.from_gates(circuit_of(found).gates, n, k)
+            rng = random.Random(seed)
+            yield from map(_packed, (circuit, *(_shuffled(circuit, rng) for _ in range(_ORDERS))))
+
+
+def _shuffled(circuit: PauliCircuit, rng: random.Random) -> PauliCircuit:
+    """The same gates in another order. Those with the same Pauli on each shared wire commute."""
+    gates = list(circuit.gates)
+    for _ in range(len(gates) ** 3 // 4 if gates[1:] else 0):
+        i = rng.randrange(len(gates) - 1)
+        (a, b, p, q), (c, d, r, s) = gates[i : i + 2]
+        if all({a: p, b: q}.get(wire, pauli) == pauli for wire, pauli in ((c, r), (d, s))):
+            gates[i], gates[i + 1] = gates[i + 1], gates[i]
+    return PauliCircuit(tuple(gates), circuit.bases)
+
+
+def _packed(circuit: PauliCircuit) -> list[int]:
+    def renamed(wire: int, pauli: int) -> int:
+        """Exchanges each measured basis with Z."""
+        basis = circuit.bases[wire]
+        return pauli ^ basis ^ Z if basis and pauli in (basis, Z) else pauli
+
+    return [pack_gate(a, b, renamed(a, p), renamed(b, q)) for a, b, p, q in circuit.gates]
