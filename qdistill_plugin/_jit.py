@@ -10,47 +10,61 @@ import numpy as np
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from qdistill_plugin._compiler import (
+    KernelByAddress,
+    KernelCompiler,
+    SubroutineCompiler,
+    can_cache,
+    ignoring_constants,
+)
+
 Array = NDArray[Any]
 wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 """Casts to a signed 64-bit integer, so that Numba never mixes signed with unsigned."""
 F = TypeVar("F", bound=Callable[..., Any])
+_KERNEL = {"cache": can_cache(), "error_model": "numpy", "pipeline_class": KernelCompiler}
 _SUBROUTINE = {
     "error_model": "numpy",
-    "_nrt": False,
     "forceinline": True,
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
+    "pipeline_class": SubroutineCompiler,
 }
 
 
 def kernel(function: F) -> F:
-    """Compiles once, caches on disk and releases the GIL.
+    """Compiles once, caches on disk where it can, and releases the GIL.
 
     Fast-math stays off, so that a seed takes the same path on every processor.
     """
-    return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    return numba.njit(nogil=True, no_cfunc_wrapper=True, **_KERNEL)(function)
 
 
 def lean_kernel(function: F) -> F:
     """A kernel that allocates nothing, and so needs no reference counting in its loops."""
-    return numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function)
+    return numba.njit(nogil=True, no_cfunc_wrapper=True, _nrt=False, **_KERNEL)(function)
+
+
+def kernel_by_address(*examples: object) -> Callable[[F], F]:
+    """A lean kernel of arguments like these, without a result, that others take as an argument.
+
+    They then share its machine code, and it compiles alongside them on another core.
+    """
+    signature, options = (
+        numba.void(*map(numba.typeof, examples)),
+        _KERNEL | {"_nrt": False, "forceinline": True},
+    )
+    return lambda function: KernelByAddress(function, signature, options)  # type: ignore[return-value]
 
 
 def subroutine(function: F) -> F:
-    """A lean kernel that only other kernels call, and that is inlined into them.
-
-    Numba compiles it anew for each constant argument, so pass constants through `wide`.
-    """
-    return numba.njit(**_SUBROUTINE)(function)
+    """A lean kernel that only other kernels call, and that is inlined into them."""
+    return ignoring_constants(numba.njit(_nrt=False, **_SUBROUTINE)(function))
 
 
-def pasted(function: F) -> F:
-    """A subroutine that Numba copies into its caller before compiling.
-
-    LLVM optimises a subroutine again inside each of its callers in turn. For a thin layer over
-    much code, that takes seconds and gains nothing.
-    """
-    return numba.njit(inline="always", **_SUBROUTINE)(function)
+def allocating_subroutine(function: F) -> F:
+    """A subroutine that makes arrays or lists."""
+    return ignoring_constants(numba.njit(**_SUBROUTINE)(function))
 
 
 @intrinsic

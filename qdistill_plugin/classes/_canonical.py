@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qdistill_plugin._jit import Array, kernel, subroutine
+from qdistill_plugin._jit import Array, allocating_subroutine, kernel, subroutine
 from qdistill_plugin.classes._refinement import (
     colour_root,
     individualise,
@@ -58,7 +58,7 @@ def canonical_forms(codes: Array, r: int) -> tuple[Array, Array, Array]:
     return keys, groups, labelings
 
 
-@kernel
+@allocating_subroutine
 def _search(points: Array, r: int, words: Array, best: Array, group: Array, labels: Array) -> None:
     """Walks the whole tree depth first, skipping what an automorphism maps to a part seen."""
     size, width = len(points), len(best)

@@ -34,7 +34,8 @@ _SEEDS_FOR_AN_OPTIMUM, _ORDERS = 64, 3
 
 def common_entries(enumerators: Array) -> tuple[list[int], list[int]]:
     """The entries on the fidelity-versus-success front at a common fidelity, and their best."""
-    on_front, optima = set(), set()
+    on_front: set[int] = set()
+    optima: set[int] = set()
     for fidelity in COMMON_FIDELITIES:
         infidelity, success = werner_statistics(enumerators, fidelity)
         front = pareto_indices(infidelity, success, np.arange(len(enumerators)))

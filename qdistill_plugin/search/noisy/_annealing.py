@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from math import inf, log
 from typing import NamedTuple
 
 import numpy as np
 
-from qdistill_plugin._jit import Array, kernel, lean_kernel, uniform
+from qdistill_plugin._jit import Array, lean_kernel, uniform
 from qdistill_plugin.search.noisy._energy import (
     ENERGY,
     MERIT,
@@ -18,8 +20,15 @@ from qdistill_plugin.search.noisy._energy import (
     score,
     workspace,
 )  # fmt: skip
-from qdistill_plugin.search.noisy._layout import GENOME_ROWS, WIDTH, ByGroups, Model, Whole
-from qdistill_plugin.search.noisy._moves import copy_genome, crossover, mutate, random_move
+from qdistill_plugin.search.noisy._layout import (
+    GENOME_ROWS,
+    WIDTH,
+    ByGroups,
+    Model,
+    Whole,
+)
+from qdistill_plugin.search.noisy._moves import ANY, CROSS, Rules, Vary, copy_genome, rules_of, vary
+from qdistill_plugin.search.noisy._whole import always_walks
 
 FRONT_BINS = 500
 _CURRENT, _TRIAL, _BEST = range(3)
@@ -38,6 +47,8 @@ class Run(NamedTuple):
     """Whether to start from a child of the two parents, or from the first."""
     bins: int
     """Into how many ranges of merit to sort the best genomes met; 0 for none."""
+    blind_checks: bool = False
+    """See `Rules`. Most such circuits are a waste, so only some runs should look at them."""
 
 
 _NO_RUN = Run(0, 0.0, 0.0, 0.0, 0.0, False, 0)
@@ -48,21 +59,36 @@ def anneal(model: Model, run: Run, parents: Array) -> Array:
     genomes = np.zeros((_BEST + 1 + run.bins, GENOME_ROWS, WIDTH), np.int8)
     genomes[_CURRENT], genomes[_TRIAL], genomes[_BEST] = parents[0], parents[0], parents[1]
     lowest, out = np.full(1 + run.bins, inf), np.zeros((1, SCORE_SIZE))
-    _work(*_for_kernel(model), run, 0, genomes, lowest, np.array([run.seed]), *workspace(), out)
+    _work_on(model, run)(0, genomes, lowest, np.array([run.seed]), *workspace(), out)
     return genomes[_BEST:][lowest < inf]
 
 
 def scores_of(model: Model, genomes: Array) -> Array:
     """The scores of a stack of genomes."""
     out, rng = np.zeros((len(genomes), SCORE_SIZE)), np.zeros(1, np.int64)
-    _work(*_for_kernel(model), _NO_RUN, len(genomes), genomes, np.zeros(1), rng, *workspace(), out)
+    _work_on(model, _NO_RUN)(len(genomes), genomes, np.zeros(1), rng, *workspace(), out)
     return out
 
 
-def _for_kernel(model: Model) -> tuple[Model, Whole | None, ByGroups | None]:
-    """The model without its evaluator, which then need not be passed to every subroutine."""
+def neighbour(model: Model, genome: Array, rng: Array) -> Array:
+    """A copy of the genome after one random move."""
+    result = genome.copy()
+    _vary_once(vary, rules_of(model), result, rng)
+    return result
+
+
+def _work_on(model: Model, run: Run) -> Callable[..., None]:
+    """`_work` with its first arguments. Numba does not compile the code behind one that is None.
+
+    The model goes without its evaluator, which then need not be passed to every subroutine.
+    """
     bare, evaluator = Model(*model[:-1]), model.evaluator
-    return (bare, None, evaluator) if isinstance(evaluator, ByGroups) else (bare, evaluator, None)
+    rest = vary, rules_of(model, blind_checks=run.blind_checks), run
+    if not isinstance(evaluator, Whole):
+        return partial(_work, bare, None, evaluator, True, *rest)
+    scheduled = model.reuse or model.by_cost or model.physical or model.idle < 1 or model.max_depth
+    general = scheduled or not always_walks(evaluator, model)
+    return partial(_work, bare, evaluator, None, True if general else None, *rest)
 
 
 @lean_kernel
@@ -70,6 +96,9 @@ def _work(
     model: Model,
     whole: Whole | None,
     by_groups: ByGroups | None,
+    general: bool | None,
+    vary: Vary,
+    rules: Rules,
     run: Run,
     to_score: int,
     genomes: Array,
@@ -81,14 +110,14 @@ def _work(
 ) -> None:
     """Scores the first `to_score` genomes, or anneals: one kernel, so `score` compiles once.
 
-    To anneal, the two parents lie in _CURRENT and _BEST.
+    To anneal, the first parent lies in _CURRENT and _TRIAL, and the second in _BEST.
     """
     if run.cross:
-        crossover(model, genomes[_CURRENT], genomes[_BEST], genomes[_TRIAL], rng)
+        vary(rules, genomes[_TRIAL], CROSS, genomes[_BEST], rng)
     energy, spent, scored = inf, 0.0, 0
     while scored < to_score or spent < run.evaluations:
         trial, out = genomes[scored if to_score else _TRIAL], scores[scored]
-        score(model, whole, by_groups, trial, scratch, states, run.greed, out)
+        score(model, whole, by_groups, general, trial, scratch, states, run.greed, out)
         if to_score:
             scored += 1
             continue
@@ -110,12 +139,9 @@ def _work(
             copy_genome(trial, current)
         else:
             copy_genome(current, trial)
-        mutate(model, trial, random_move(model, rng), rng)
+        vary(rules, trial, ANY, trial, rng)
 
 
-@kernel
-def neighbour(model: Model, genome: Array, rng: Array) -> Array:
-    """A copy of the genome after one random move."""
-    result = genome.copy()
-    mutate(model, result, random_move(model, rng), rng)
-    return result
+@lean_kernel
+def _vary_once(vary: Vary, rules: Rules, genome: Array, rng: Array) -> None:
+    vary(rules, genome, ANY, genome, rng)

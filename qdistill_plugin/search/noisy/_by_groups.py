@@ -12,7 +12,7 @@ from math import inf
 
 import numpy as np
 
-from qdistill_plugin._jit import Array, pasted, popcount, subroutine, wide
+from qdistill_plugin._jit import Array, popcount, subroutine, wide
 from qdistill_plugin.circuits._compiled import conjugated
 from qdistill_plugin.evaluation import _cost
 from qdistill_plugin.search.noisy._contraction import AFTER, BEFORE, factor_at, take_out
@@ -66,7 +66,7 @@ _ROW_OF_CODE[_CODES] = np.arange(len(_CODES))
 _group_cost = subroutine(_cost.group_cost)
 
 
-@pasted
+@subroutine
 def measure_by_groups(
     evaluator: ByGroups, model: Model, genome: Array, scratch: Array, states: Array
 ) -> tuple[float, float, float, int]:

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qdistill_plugin._jit import Array, pasted, subroutine, wide
+from qdistill_plugin._jit import Array, subroutine, wide
 from qdistill_plugin.circuits._compiled import conjugated
 from qdistill_plugin.search.noisy._factors import after_gate, at_gate, at_reading, before_gate
 from qdistill_plugin.search.noisy._layout import (
@@ -39,7 +39,7 @@ BEFORE, AFTER = range(2)
 """The two tables of factors on one side of a gate. AFTER has one for each lane."""
 
 
-@pasted
+@subroutine
 def factor_at(side: int, table: int, pauli: int) -> int:
     """Where the factor of one Pauli is stored."""
     return 4 * ((AFTER + LANES) * side + table) + pauli
@@ -108,7 +108,7 @@ def contract(
     for position in range(count):
         i = scratch[ORDER, position]
         a, b, p, q = genome[A, i], genome[B, i], wide(genome[P, i]), wide(genome[Q, i])
-        stride_a, stride_b, rest = take_out(scratch, wide(0), width, a, b)
+        stride_a, stride_b, rest = take_out(scratch, 0, width, a, b)
         width = rest
         for side in range(2):
             wire = genome[side, i]

@@ -6,7 +6,7 @@ from math import inf, log
 
 import numpy as np
 
-from qdistill_plugin._jit import Array, pasted
+from qdistill_plugin._jit import Array, subroutine
 from qdistill_plugin.search.noisy._by_groups import measure_by_groups
 from qdistill_plugin.search.noisy._contraction import LANES
 from qdistill_plugin.search.noisy._layout import (
@@ -21,7 +21,7 @@ from qdistill_plugin.search.noisy._layout import (
     Model,
     Whole,
 )
-from qdistill_plugin.search.noisy._limits import fits
+from qdistill_plugin.search.noisy._limits import fits, fits_in_time
 from qdistill_plugin.search.noisy._order import put_in_retry_order
 from qdistill_plugin.search.noisy._whole import measure_whole
 
@@ -38,11 +38,12 @@ def workspace() -> tuple[Array, Array]:
     return np.zeros((SCRATCH_ROWS, WIDTH), np.int64), np.empty((3, LANES << 2 * MAX_LIVE))
 
 
-@pasted
+@subroutine
 def score(
     model: Model,
     whole: Whole | None,
     by_groups: ByGroups | None,
+    general: bool | None,
     genome: Array,
     scratch: Array,
     states: Array,
@@ -53,12 +54,15 @@ def score(
 
     `greed` is how much the log of the merit counts beside the objective. Where the order of the
     gates matters, they are first put in the order of work. One of the two evaluators is None,
-    and Numba then does not compile it.
+    and Numba then does not compile it. With `general` None it leaves out the order, the waits, the
+    turns and the contraction too, which small requests without such limits never need.
     """
     out[ENERGY], out[RANK], out[WORK] = inf, inf, 0.15
-    if model.reuse or model.by_cost:
+    if general is not None and (model.reuse or model.by_cost):
         put_in_retry_order(model, genome, scratch)
     if not fits(model, genome, scratch):
+        return
+    if general is not None and not fits_in_time(model, genome, scratch):
         return
     used = model.k
     for wire in range(model.k, model.n):
@@ -67,7 +71,9 @@ def score(
         return
     quality, success, cost, steps = 1.0, 0.0, inf, 0
     if whole is not None:
-        quality, success, cost, steps = measure_whole(whole, model, genome, scratch, states, used)
+        quality, success, cost, steps = measure_whole(
+            whole, general, model, genome, scratch, states, used
+        )
     if by_groups is not None:
         quality, success, cost, steps = measure_by_groups(by_groups, model, genome, scratch, states)
     merit = 1 / cost if model.by_cost else success

@@ -1,4 +1,4 @@
-"""The eigenvalues of the noise around one gate of a genome, after `fits` has filled the scratch.
+"""The eigenvalues of the noise around one gate of a genome, once `_limits` has filled the scratch.
 
 Each applies to every Pauli but the identity. They are the compiled form of `evaluation._faults`.
 """

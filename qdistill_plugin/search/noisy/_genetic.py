@@ -8,11 +8,24 @@ from __future__ import annotations
 
 import numpy as np
 
-from qdistill_plugin._jit import Array, below, kernel, wide
+from qdistill_plugin._jit import Array, below, kernel
 from qdistill_plugin.search.noisy._annealing import scores_of
 from qdistill_plugin.search.noisy._energy import RANK, SCORE_SIZE, WORK
-from qdistill_plugin.search.noisy._layout import GENOME_ROWS, WIDTH, Model, empty_genome
-from qdistill_plugin.search.noisy._moves import INSERT, copy_genome, crossover, mutate
+from qdistill_plugin.search.noisy._layout import (
+    GENOME_ROWS,
+    WIDTH,
+    Model,
+    empty_genome,
+)
+from qdistill_plugin.search.noisy._moves import (
+    CROSS,
+    INSERT,
+    Rules,
+    Vary,
+    copy_genome,
+    rules_of,
+    vary,
+)
 
 POPULATION = 300
 COUPLES = 20
@@ -32,11 +45,11 @@ def evolve(model: Model, seed: int, evaluations: float) -> tuple[Array, float]:
     )
     scores = np.zeros((len(pool), SCORE_SIZE))
     pool[:POPULATION] = empty_genome(model)
-    _grow(model, pool[1:POPULATION], rng)
+    _grow(vary, rules_of(model), pool[1:POPULATION], min(model.n + 2, model.max_gates), rng)
     scores[:POPULATION] = scores_of(model, pool[:POPULATION])
     spent, best, stale = 0.0, np.inf, 0
     for _ in range(GENERATIONS):
-        _breed(model, pool, rng)
+        _breed(vary, rules_of(model), pool, rng)
         scores[POPULATION:] = scores_of(model, pool[POPULATION:])
         spent += scores[POPULATION:, WORK].sum()
         # Culling prefers distinct scores, or copies of the leader would soon fill the population.
@@ -53,23 +66,24 @@ def evolve(model: Model, seed: int, evaluations: float) -> tuple[Array, float]:
 
 
 @kernel
-def _grow(model: Model, genomes: Array, rng: Array) -> None:
+def _grow(vary: Vary, rules: Rules, genomes: Array, gates: int, rng: Array) -> None:
     for genome in genomes:
-        for _ in range(min(model.n + 2, model.max_gates)):
-            mutate(model, genome, wide(INSERT), rng)
+        for _ in range(gates):
+            vary(rules, genome, INSERT, genome, rng)
 
 
 @kernel
-def _breed(model: Model, pool: Array, rng: Array) -> None:
+def _breed(vary: Vary, rules: Rules, pool: Array, rng: Array) -> None:
     """Fills the pool behind the population with its children and mutants."""
     size = POPULATION
     for _ in range(COUPLES):
         mother, father = pool[below(rng, POPULATION)], pool[below(rng, POPULATION)]
         for _ in range(CHILDREN):
-            crossover(model, mother, father, pool[size], rng)
+            copy_genome(mother, pool[size])
+            vary(rules, pool[size], CROSS, father, rng)
             size += 1
     for parent in range(POPULATION):
         for mutant in range(4 * MUTANTS):
             copy_genome(pool[parent], pool[size])
-            mutate(model, pool[size], mutant % 4, rng)
+            vary(rules, pool[size], mutant % 4, pool[parent], rng)
             size += 1

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from qdistill_plugin._jit import Array, subroutine, wide
+from qdistill_plugin._jit import Array, subroutine
 from qdistill_plugin.search.noisy._layout import (
     BASIS,
     BUSY,
@@ -28,7 +28,7 @@ frame_at = subroutine(physical_frame)
 
 @subroutine
 def fits(model: Model, genome: Array, scratch: Array) -> bool:
-    """Whether the genome meets every hardware limit. Fills the lifetimes, waits and turns."""
+    """Whether the genome meets the limits on gates and qubits. Fills the lifetimes."""
     n, k, count = model.n, model.k, genome[META, GATES]
     for wire in range(n):
         scratch[FIRST, wire] = scratch[LAST, wire] = -1
@@ -62,6 +62,12 @@ def fits(model: Model, genome: Array, scratch: Array) -> bool:
                 if taken >> genome[SLOT, wire] & 1:
                     return False
                 taken |= 1 << genome[SLOT, wire]
+    return True
+
+
+@subroutine
+def fits_in_time(model: Model, genome: Array, scratch: Array) -> bool:
+    """After `fits`: whether it meets the limit on depth. Fills the waits and the turns."""
     if model.turn < 1:
         _count_turns(model, genome, scratch)
     if model.idle < 1 or model.max_depth:
@@ -98,13 +104,13 @@ def _count_turns(model: Model, genome: Array, scratch: Array) -> None:
         scratch[FIRST_TURNS, wire] = 0
     for i in range(genome[META, GATES]):
         for side in range(2):
-            wire, (z, x) = genome[side, i], frame_at(genome, i, wide(side))
+            wire, (z, x) = genome[side, i], frame_at(genome, i, side)
             if scratch[FIRST, wire] != i:
                 before, its_side = scratch[LATEST, wire] >> 1, scratch[LATEST, wire] & 1
                 old_z, old_x = frame_at(genome, before, its_side)
                 scratch[TURNS_A + its_side, before] = _turns_between(old_z, old_x, z, x)
             elif not model.free_start:
-                scratch[FIRST_TURNS, wire] = _turns_between(wide(3), wide(1), z, x)
+                scratch[FIRST_TURNS, wire] = _turns_between(3, 1, z, x)
             scratch[LATEST, wire] = 2 * i + side
             scratch[TURNS_A + side, i] = wire >= model.k and z != genome[BASIS, wire]
 

@@ -2,7 +2,12 @@
 
 from __future__ import annotations
 
-from qdistill_plugin._jit import Array, below, subroutine, uniform
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from qdistill_plugin._jit import Array, below, kernel_by_address, subroutine, uniform
 from qdistill_plugin.search.noisy._layout import (
     BASIS,
     GATE_ROWS,
@@ -23,14 +28,51 @@ from qdistill_plugin.search.noisy._layout import (
 )  # fmt: skip
 
 (INSERT, DELETE, TRANSPOSE, CHANGE, REWIRE, REPAULI, REBASE, RELABEL, EXCHANGE, REPLACE,
- RECYCLE, SHIFT, REPAIR, RESLOT, COMMUTE, REMAKE) = range(16)  # fmt: skip
-"""The first four are the genetic algorithm's mutations."""
+ RECYCLE, SHIFT, REPAIR, RESLOT, COMMUTE, REMAKE, ANY, CROSS) = range(18)  # fmt: skip
+"""The first four are the genetic algorithm's mutations. ANY is a random move for annealing."""
 
 _ANNEALING_MIX = (
     *[INSERT] * 3, *[DELETE] * 2, *[TRANSPOSE] * 2, *[REWIRE] * 4, *[REPAULI] * 3, REBASE,
     *[RELABEL] * 4, *[EXCHANGE] * 4, *[REPLACE] * 2, *[RECYCLE] * 2, *[SHIFT] * 3,
     *[COMMUTE] * 4,
 )  # fmt: skip
+
+
+class Rules(NamedTuple):
+    """The fields of a `Model` that moves depend on. All of them would be slower to pass."""
+
+    n: int = 0
+    k: int = 0
+    register: int = 0
+    menu: int = 0
+    unequal: bool = False
+    pinned: bool = False
+    placed: bool = False
+    reuse: bool = False
+    physical: bool = False
+    edges: Array = np.zeros((0, 0))
+    blind_checks: bool = False
+    """Whether a measurement may commute with its wire's last gate. That gate then checks nothing,
+    but the turns before it still change the basis in which the other pair waits."""
+
+
+def rules_of(model: Model, *, blind_checks: bool = False) -> Rules:
+    """The rules for a model's moves."""
+    return Rules._make([*(getattr(model, name) for name in Rules._fields[:-1]), blind_checks])
+
+
+Vary = Callable[[Rules, Array, int, Array, Array], None]
+_GENOME = np.zeros((GENOME_ROWS, WIDTH), np.int8)
+
+
+@kernel_by_address(Rules(), _GENOME, 0, _GENOME, np.zeros(1, np.int64))
+def vary(rules: Rules, genome: Array, move: int, mate: Array, rng: Array) -> None:
+    """Applies one move in place; only CROSS reads `mate`. The result may break a hardware limit."""
+    if move == CROSS:
+        _cross(genome, mate, rng)
+    else:
+        _mutate(rules, genome, _random_move(rules, rng) if move == ANY else move, rng)
+    _settle(rules, genome, rng)
 
 
 @subroutine
@@ -42,28 +84,26 @@ def copy_genome(source: Array, target: Array) -> None:
 
 
 @subroutine
-def random_move(model: Model, rng: Array) -> int:
-    """A move for annealing."""
+def _random_move(rules: Rules, rng: Array) -> int:
     draw = uniform(rng)
-    if model.unequal and not model.pinned and draw < 0.08:
+    if rules.unequal and not rules.pinned and draw < 0.08:
         return REPAIR
-    if model.menu and draw < 0.2:
+    if rules.menu and draw < 0.2:
         return REPAIR
-    if model.physical and 0.6 < draw < 0.85:
+    if rules.physical and 0.6 < draw < 0.85:
         return REMAKE
-    if model.placed and draw > 0.88:
+    if rules.placed and draw > 0.88:
         return RESLOT
     return _ANNEALING_MIX[below(rng, len(_ANNEALING_MIX))]
 
 
 @subroutine
-def mutate(model: Model, genome: Array, move: int, rng: Array) -> None:
-    """Applies one move in place. The result may break a hardware limit."""
-    n, count = model.n, genome[META, GATES]
+def _mutate(rules: Rules, genome: Array, move: int, rng: Array) -> None:
+    n, count = rules.n, genome[META, GATES]
     if move == CHANGE:
         move = (REWIRE, REPAULI, REBASE, REPAIR, RESLOT)[below(rng, 5)]
-        if (move == REPAIR and not model.unequal) or (move == RESLOT and not model.placed):
-            move = REPAIR if model.menu else REMAKE if model.physical else REPAULI
+        if (move == REPAIR and not rules.unequal) or (move == RESLOT and not rules.placed):
+            move = REPAIR if rules.menu else REMAKE if rules.physical else REPAULI
     if count == 0 and move != REPAIR and move != RESLOT:
         move = INSERT
     i, side = below(rng, count), below(rng, 2)
@@ -85,27 +125,26 @@ def mutate(model: Model, genome: Array, move: int, rng: Array) -> None:
     elif move == REPAULI:
         genome[P + side, i] = _another(genome[P + side, i], rng)
     elif move == REBASE:
-        if wire >= model.k:
+        if wire >= rules.k:
             genome[BASIS, wire] = _another(genome[BASIS, wire], rng)
     elif move == RELABEL:
         _relabel(genome, wire, i, below(rng, 3), rng)
     elif move == EXCHANGE:
-        _exchange(model, genome, wire, other, i, rng)
+        _exchange(rules, genome, wire, other, i, rng)
     elif move == COMMUTE:
         _commute(genome, i, side)
     elif move == REMAKE:
         _remake(genome, i, side, rng)
-    elif move == REPAIR and model.menu:
-        wire = below(rng, model.k) if below(rng, 8) == 0 else wire
-        nearby = min(max(genome[PAIR, wire] + below(rng, 9) - 4, 0), model.menu - 1)
-        genome[PAIR, wire] = nearby if below(rng, 2) else below(rng, model.menu)
+    elif move == REPAIR and rules.menu:
+        wire = below(rng, rules.k) if below(rng, 8) == 0 else wire
+        nearby = min(max(genome[PAIR, wire] + below(rng, 9) - 4, 0), rules.menu - 1)
+        genome[PAIR, wire] = nearby if below(rng, 2) else below(rng, rules.menu)
     elif move == REPAIR:
         genome[PAIR, wire], genome[PAIR, other] = genome[PAIR, other], genome[PAIR, wire]
     elif move == RESLOT:
-        _reslot(model, genome, below(rng, n), below(rng, len(model.readout)), rng)
+        _reslot(rules, genome, below(rng, n), below(rng, len(rules.edges)), rng)
     if move in (INSERT, REPLACE, RECYCLE):
-        _insert(model, genome, wire if move == RECYCLE else below(rng, n), rng)
-    _settle(model, genome, rng)
+        _insert(rules, genome, wire if move == RECYCLE else below(rng, n), rng)
 
 
 @subroutine
@@ -128,22 +167,22 @@ def _delete(genome: Array, i: int) -> None:
 
 
 @subroutine
-def _insert(model: Model, genome: Array, a: int, rng: Array) -> None:
+def _insert(rules: Rules, genome: Array, a: int, rng: Array) -> None:
     count = genome[META, GATES]
     if count == MAX_GATES:
         return
     position, b = below(rng, count + 1), 0
-    for _ in range(8 if model.placed else 1):
-        b = (a + 1 + below(rng, model.n - 1)) % model.n
-        if model.register < model.n and count and below(rng, 4):
+    for _ in range(8 if rules.placed else 1):
+        b = (a + 1 + below(rng, rules.n - 1)) % rules.n
+        if rules.register < rules.n and count and below(rng, 4):
             near = genome[below(rng, 2), min(position, count - 1)]  # a wire that is alive there
             b = near if near != a else b
-        if model.placed and model.reuse and below(rng, 2):
-            genome[SLOT, a] = below(rng, len(model.readout))
-        if model.placed and model.edges[genome[SLOT, a], genome[SLOT, b]] >= 0:
+        if rules.placed and rules.reuse and below(rng, 2):
+            genome[SLOT, a] = below(rng, len(rules.edges))
+        if rules.placed and rules.edges[genome[SLOT, a], genome[SLOT, b]] >= 0:
             break
     _place(genome, position, a, b, 1 + below(rng, 3), 1 + below(rng, 3))
-    if model.physical:
+    if rules.physical:
         genome[NATIVE, position] = below(rng, NATIVE_CHOICES)
 
 
@@ -210,7 +249,7 @@ def _relabel(genome: Array, wire: int, i: int, extent: int, rng: Array) -> None:
 
 
 @subroutine
-def _exchange(model: Model, genome: Array, a: int, b: int, i: int, rng: Array) -> None:
+def _exchange(rules: Rules, genome: Array, a: int, b: int, i: int, rng: Array) -> None:
     """Exchanges the roles of two wires from gate i on, or up to it."""
     if below(rng, 2) and genome[META, GATES]:  # often the two wires of that gate
         a, b = genome[A, i], genome[B, i]
@@ -224,47 +263,45 @@ def _exchange(model: Model, genome: Array, a: int, b: int, i: int, rng: Array) -
     if start == 0:
         for row in (PAIR, SLOT):
             genome[row, a], genome[row, b] = genome[row, b], genome[row, a]
-    if stop == genome[META, GATES] and min(a, b) >= model.k:
+    if stop == genome[META, GATES] and min(a, b) >= rules.k:
         genome[BASIS, a], genome[BASIS, b] = genome[BASIS, b], genome[BASIS, a]
 
 
 @subroutine
-def _reslot(model: Model, genome: Array, wire: int, slot: int, rng: Array) -> None:
+def _reslot(rules: Rules, genome: Array, wire: int, slot: int, rng: Array) -> None:
     """Moves a wire to another qubit, or exchanges the two qubits for all wires."""
     old = genome[SLOT, wire]
-    if model.reuse and below(rng, 2):
+    if rules.reuse and below(rng, 2):
         genome[SLOT, wire] = slot
         return
-    for other in range(model.n):
+    for other in range(rules.n):
         if genome[SLOT, other] == old or genome[SLOT, other] == slot:
             genome[SLOT, other] ^= old ^ slot
 
 
 @subroutine
-def _settle(model: Model, genome: Array, rng: Array) -> None:
+def _settle(rules: Rules, genome: Array, rng: Array) -> None:
     """Ties pinned pairs to their qubits, and makes each measurement see its last gate."""
-    seen = (1 << model.k) - 1
+    seen = -1 if rules.blind_checks else (1 << rules.k) - 1
     for i in range(genome[META, GATES] - 1, -1, -1):
         for side in range(2):
             wire = genome[side, i]
             if not seen >> wire & 1 and genome[BASIS, wire] == genome[P + side, i]:
                 genome[BASIS, wire] = _another(genome[BASIS, wire], rng)
             seen |= 1 << wire
-    for wire in range(model.n if model.pinned else 0):
+    for wire in range(rules.n if rules.pinned else 0):
         genome[PAIR, wire] = genome[SLOT, wire]
 
 
 @subroutine
-def crossover(model: Model, mother: Array, father: Array, child: Array, rng: Array) -> None:
-    """The start of one parent followed by the end of the other, with that end's measurements."""
-    copy_genome(mother, child)
-    count = below(rng, mother[META, GATES] + 1)
-    for j in range(below(rng, father[META, GATES] + 1), father[META, GATES]):
+def _cross(genome: Array, mate: Array, rng: Array) -> None:
+    """Keeps the start of a genome, followed by the end of its mate with that end's measurements."""
+    count = below(rng, genome[META, GATES] + 1)
+    for j in range(below(rng, mate[META, GATES] + 1), mate[META, GATES]):
         if count < MAX_GATES:
             for row in range(GATE_ROWS):
-                child[row, count] = father[row, j]
+                genome[row, count] = mate[row, j]
             for side in range(2):
-                child[BASIS, father[side, j]] = father[BASIS, father[side, j]]
+                genome[BASIS, mate[side, j]] = mate[BASIS, mate[side, j]]
             count += 1
-    child[META, GATES] = count
-    _settle(model, child, rng)
+    genome[META, GATES] = count

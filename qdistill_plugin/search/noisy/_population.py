@@ -17,7 +17,7 @@ from qdistill_plugin.search._goal import pareto_indices
 from qdistill_plugin.search.noisy import _genetic
 from qdistill_plugin.search.noisy._annealing import FRONT_BINS, Run, anneal, scores_of
 from qdistill_plugin.search.noisy._energy import MERIT, QUALITY, RANK, SUCCESS
-from qdistill_plugin.search.noisy._layout import GATES, META, YIELD, Model, Whole
+from qdistill_plugin.search.noisy._layout import GATES, META, YIELD, ByGroups, Model, Whole
 
 RUNS_PER_ROUND = 16
 """Fixed, so that the result does not depend on the number of workers."""
@@ -113,6 +113,7 @@ def _rounds(
     """Runs from a working population, which starts afresh when a round fails to improve it."""
     length = float(min(_LONGEST_RUN, budget / (_ROUNDS * RUNS_PER_ROUND)))
     model, bins = overall.model, FRONT_BINS if overall.keep_front else 0
+    decays = isinstance(model.evaluator, ByGroups) and model.evaluator.decays
     starts, lowest = overall.members, np.inf
     working = Population(model, keep_front=False)
     while True:
@@ -127,7 +128,8 @@ def _rounds(
                 hot = _COOLEST * (_HOTTEST / _COOLEST) ** (rng.random() ** 2)
                 start = start if i % 2 else empty
             hot, greed = min(max(hot, _COOLEST), _HOTTEST), 12 * rng.random() ** 3 if bins else 0.0
-            run = Run(rng.getrandbits(62), length, hot, hot / 12, greed, i % 4 == 1, bins)
+            blind = decays and i % 4 == 3
+            run = Run(rng.getrandbits(62), length, hot, hot / 12, greed, i % 4 == 1, bins, blind)
             tasks.append((model, run, np.array([start, second.genome])))
         for (_, run, _), genomes in zip(tasks, workers.map(anneal, tasks), strict=True):
             overall.add(genomes, run.hot)

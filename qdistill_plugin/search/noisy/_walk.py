@@ -161,9 +161,9 @@ def coset_sum(
                 for chunk in range(chunks):
                     term *= inputs[np.uint64(256 * chunk + (at_inputs[i] >> 8 * chunk & 255))]
                 if model.turn < 1:
-                    turns = _turns(scratch, wide(AT_INPUTS), at_inputs[i])
-                    turns += _turns(scratch, wide(ON_A), on_a ^ scratch[BLOCK + ON_A, i])
-                    turns += _turns(scratch, wide(ON_B), on_b ^ scratch[BLOCK + ON_B, i])
+                    turns = _turns(scratch, AT_INPUTS, at_inputs[i])
+                    turns += _turns(scratch, ON_A, on_a ^ scratch[BLOCK + ON_A, i])
+                    turns += _turns(scratch, ON_B, on_b ^ scratch[BLOCK + ON_B, i])
                     term *= model.powers[TURN, np.uint64(turns)]
                 total += term
         step = lowest_bit(start + WIDTH)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from math import inf
 
-from qdistill_plugin._jit import Array, pasted, subroutine, wide
+from qdistill_plugin._jit import Array, subroutine
 from qdistill_plugin.evaluation import _cost
 from qdistill_plugin.search.noisy._contraction import (
     FACTORS,
@@ -41,9 +41,21 @@ _MAX_WALK = 1 << 20
 _raw_pairs_per_output = subroutine(_cost.raw_pairs_per_output)
 
 
-@pasted
+def always_walks(evaluator: Whole, model: Model) -> bool:
+    """Whether no circuit of this model is large enough for the contraction to be considered."""
+    short = model.max_gates <= MAX_WALK_GATES and 1 << model.n + model.k <= _ALWAYS_WALK
+    return evaluator.uniform and short
+
+
+@subroutine
 def measure_whole(
-    evaluator: Whole, model: Model, genome: Array, scratch: Array, states: Array, used: int
+    evaluator: Whole,
+    general: bool | None,
+    model: Model,
+    genome: Array,
+    scratch: Array,
+    states: Array,
+    used: int,
 ) -> tuple[float, float, float, int]:
     """The infidelity or entropy, the success probability, the cost, and the steps taken."""
     k, r, figure = model.k, used - model.k, model.figure
@@ -52,20 +64,21 @@ def measure_whole(
     if not evaluator.uniform or genome[META, GATES] > MAX_WALK_GATES or walk > _MAX_WALK:
         walk = -1
     runs, steps = k if figure == PAIR_FIDELITY else 1, -1
-    if not 0 <= walk <= _ALWAYS_WALK:
+    if general is not None and not 0 <= walk <= _ALWAYS_WALK:
         steps = runs * plan(model, genome, scratch, figure == YIELD)
     if walk < 0 and steps < 0:
         return 1.0, 0.0, inf, 0
-    good = entropy = 0.0
+    good = entropy = success = 0.0
+    width = k
     final, werner = states[FINAL_STATE], evaluator.werner
     if steps < 0 or 0 <= walk < steps:
         trace_generators(model, genome, scratch)
-        inputs, width, steps = states[FACTORS], k, walk * (1 if werner else 2)
-        load_inputs(model, werner, genome, scratch, wide(EIGENVALUES), r, inputs)
-        success = coset_sum(model, werner, scratch, inputs, r, wide(0)) / (1 << r)
+        inputs, steps = states[FACTORS], walk * (1 if werner else 2)
+        load_inputs(model, werner, genome, scratch, EIGENVALUES, r, inputs)
+        success = coset_sum(model, werner, scratch, inputs, r, 0) / (1 << r)
         if direct:  # with perfect gates, the harmless errors are just the stabilizers
-            load_inputs(model, werner, genome, scratch, wide(CHANCES), r, inputs)
-            good = coset_sum(model, werner, scratch, inputs, r, wide(0))
+            load_inputs(model, werner, genome, scratch, CHANCES, r, inputs)
+            good = coset_sum(model, werner, scratch, inputs, r, 0)
         elif figure == PAIR_FIDELITY:
             for j in range(3 * k):
                 good += coset_sum(model, werner, scratch, inputs, r, (1 + j % 3) << 2 * (j // 3))
@@ -78,8 +91,7 @@ def measure_whole(
                 if figure == YIELD:
                     final[LANES * logical + SCORED] = term
             good /= 1 << 2 * k
-    else:
-        width = 0
+    elif general is not None:
         for run in range(runs):
             scored = 1 << run if figure == PAIR_FIDELITY else -1
             width = contract(model, genome, scratch, states, scored, figure == YIELD)

@@ -1,0 +1,148 @@
+"""Numba's compiler, less the work that a kernel's first call would wait for in vain.
+
+Numba optimises every function and makes machine code of it, and does so again inside each caller.
+A subroutine only ever runs inlined in a kernel, so all but the last round is wasted. There is no
+option to leave it out, so this leans on Numba's internals, and does so only with the versions that
+it has been tested on. Any other compiles the same code in the usual way, more slowly.
+"""
+
+from __future__ import annotations
+
+import gc
+import logging
+import subprocess
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from copy import copy
+from functools import cache
+from typing import Any
+
+import numba
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.types import WrapperAddressProtocol
+
+from qdistill_plugin._workers import local_cores
+
+_TESTED = (0, 61) <= numba.version_info.short <= (0, 68)
+_HELPER_SECONDS = 60
+_BY_TYPE: dict[Any, KernelByAddress] = {}
+
+
+@cache
+def can_cache() -> bool:
+    """Whether Numba has a folder that it may write this package's kernels to."""
+    try:
+        numba.njit(cache=True)(_announce.__wrapped__)
+    except RuntimeError:
+        return False
+    return True
+
+
+@cache
+def _announce() -> None:
+    later = (
+        "They are kept for later runs."
+        if can_cache()
+        else "No folder can be written to keep them in; set NUMBA_CACHE_DIR to one that can."
+    )
+    logging.getLogger("qdistill_plugin").warning(
+        "Compiling qdistill's kernels for this machine, which takes some seconds. %s", later
+    )
+
+
+class KernelCompiler(Compiler):
+    """Runs only for a kernel that is not in the cache."""
+
+    def compile_extra(self, func: Any) -> Any:
+        _announce()
+        for argument in _BY_TYPE.keys() & self.state.args:
+            _BY_TYPE[argument].start_compiling()
+        was_enabled = gc.isenabled()
+        gc.disable()  # or it would scan the compiler's many objects over and over
+        try:
+            return super().compile_extra(func)
+        finally:
+            if was_enabled:
+                gc.enable()
+
+
+class SubroutineCompiler(Compiler):
+    """Stops at LLVM's intermediate code, which is all that a caller takes."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        if _TESTED:
+            codegen = copy(self.state.targetctx.codegen())
+            codegen.set_env = lambda *_: None  # which would write into the machine code
+            self.state.library = _ForLinking(codegen, "subroutine")
+
+
+class _ForLinking(JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+def ignoring_constants(dispatcher: Any) -> Any:
+    """Has a subroutine compiled once for all constant arguments, and not once for each."""
+    if _TESTED and hasattr(dispatcher, "get_call_template"):
+        usual = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda types, keywords: usual(
+            tuple(map(numba.types.unliteral, types)), keywords
+        )
+    return dispatcher
+
+
+class KernelByAddress(WrapperAddressProtocol):
+    """A kernel that others take as an argument, so that they compile without its code.
+
+    Numba compiles one function at a time in a process. So while a caller compiles, this kernel is
+    compiled into the cache by a second process. If that fails, nothing is lost but the time.
+    """
+
+    def __init__(self, function: Callable[..., None], signature: Any, options: dict) -> None:
+        self._function, self._signature, self._options = function, signature, options
+        self._numba_type_ = numba.types.FunctionType(signature)
+        self._compiled: Any = None
+        self._helper: subprocess.Popen | None = None
+        _BY_TYPE[self._numba_type_] = self
+
+    def __call__(self, *arguments: Any) -> None:
+        """Runs it as plain Python, as its callers do under NUMBA_DISABLE_JIT."""
+        self._function(*arguments)
+
+    def signature(self) -> Any:
+        """The types of the arguments."""
+        return self._signature
+
+    def start_compiling(self) -> None:
+        """Starts the second process, if there is a use, a core and a cache for one."""
+        can_run = sys.executable and not hasattr(sys, "frozen")
+        if self._compiled or self._helper or not (can_run and can_cache() and local_cores() > 1):
+            return
+        script = (
+            "import importlib, sys; _, module, name, *sys.path = sys.argv\n"
+            "getattr(importlib.import_module(module), name).__wrapper_address__()"
+        )
+        arguments = [self._function.__module__, self._function.__name__, *map(str, sys.path)]
+        quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+        with suppress(OSError):
+            self._helper = subprocess.Popen(
+                [sys.executable, "-P", "-c", script, *arguments], start_new_session=True, **quiet
+            )
+
+    def __wrapper_address__(self) -> int:
+        if self._compiled is None:
+            if self._helper is not None:
+                with suppress(subprocess.TimeoutExpired):
+                    self._helper.wait(_HELPER_SECONDS)
+                self._helper.kill()
+            with global_compiler_lock:
+                compile_now = numba.cfunc(self._signature, **self._options)
+                self._compiled = self._compiled or compile_now(self._function)
+        return self._compiled.address
