@@ -98,7 +98,8 @@ class Loop:
 
     def wait(self, seconds, busy=()):
         self.seconds += seconds
-        for t1, t2 in np.broadcast(self.noise.t1, self.noise.t2) if self.noise.t1 else ():
+        both_sides = (np.broadcast_to(t, 2) for t in (self.noise.t1, self.noise.t2))
+        for t1, t2 in zip(*both_sides, strict=True) if self.noise.t1 else ():
             flip = (1 - math.exp(-seconds / t1)) / 4
             phase = (1 - math.exp(-seconds / t2)) / 2 - flip
             for wire in self.errors.keys() - set(busy):
