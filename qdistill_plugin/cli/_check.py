@@ -12,14 +12,13 @@ import numpy as np
 from qdistill_plugin._errors import InputError, check_integer
 from qdistill_plugin.circuits._restarts import restart_labels
 from qdistill_plugin.evaluation._estimate import Estimate, RetryEstimate, estimate_from_counts
-from qdistill_plugin.protocols._decoding import Rule
 from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.protocols._protocol import circuit_of
 from qdistill_plugin.protocols._result import Result, has_joint_fidelity
 from qdistill_plugin.readers.two_party._recovered import Recovered
-from qdistill_plugin.readers.two_party._sampling import BATCH, Batch, sample_own_circuit
-from qdistill_plugin.stim._sampling import observable_flips
+from qdistill_plugin.readers.two_party._sampling import Batch, sample_own_circuit
 from qdistill_plugin.stim._sampling import sample as sample_in_stim
+from qdistill_plugin.stim._sampling import sampled_batches
 
 AGREEMENT = 5.0
 """In standard errors."""
@@ -37,29 +36,13 @@ def checked(
     """
     shots, seed = check_integer("shots", shots, 1), check_integer("seed", seed, 0, 2**64 - 1)
     protocol, is_joint = result.protocol, has_joint_fidelity(result)
-    pair_counts: list[int] = []
     is_timed = result.noise.pair_rate is not None
     retried = _with_retries(result, shots, seed)
     # A file has no times, and the corrections for a rebuilt decoder do not fit the file's outputs.
     is_replaced = source and (is_timed or (has_new_rule and not source.is_gate_for_gate))
     source = None if is_replaced else source
-    if source is not None:
-        rule = protocol.accepted if has_new_rule else None
-        estimate, pair_counts = _counted(
-            sample_own_circuit(source, result.noise, shots, seed, rule)
-        )
-    elif retried and is_timed:
-        estimate, shots = retried, retried.shots
-    elif is_timed:
-        raise InputError(
-            f"One success costs {result.raw_pairs_with_retries:.3g} raw pairs, too many for "
-            "--check to simulate the link: leave it out, or use --sample with few --shots."
-        )
-    elif is_joint:
-        estimate = sample_in_stim(protocol, result.noise, shots=shots, seed=seed)
-    else:
-        estimate, pair_counts = _counted(_sample_export(result, shots, seed))
-    gaps = [_gap(result.success_probability, estimate.success_probability, shots)]
+    estimate, pair_counts = _sampled(result, source, has_new_rule, retried, shots, seed)
+    gaps = [_gap(result.success_probability, estimate.success_probability, estimate.shots)]
     count = estimate.accepted_shots
     if is_compared := bool(count and (is_joint or pair_counts)):
         exact = [result.fidelity] if is_joint else result.pair_fidelities.tolist()
@@ -96,6 +79,28 @@ def checked(
         }
     )
     return record, [*rows, ("Check", text)]
+
+
+def _sampled(
+    result: Result,
+    source: Recovered | None,
+    has_new_rule: bool,
+    retried: RetryEstimate | None,
+    shots: int,
+    seed: int,
+) -> tuple[Estimate, list[int]]:
+    """The estimate to compare with and, where they are counted, each pair's good shots."""
+    if source is not None:
+        rule = result.protocol.accepted if has_new_rule else None
+        return _counted(sample_own_circuit(source, result.noise, shots, seed, rule))
+    if result.noise.pair_rate is None:
+        return _counted(_sample_export(result, shots, seed))
+    if retried is None:
+        raise InputError(
+            f"One success costs {result.raw_pairs_with_retries:.3g} raw pairs, too many for "
+            "--check to simulate the link: leave it out, or use --sample with few --shots."
+        )
+    return retried, []
 
 
 def _with_retries(result: Result, shots: int, seed: int) -> RetryEstimate | None:
@@ -157,15 +162,6 @@ def _counted(batches: Iterable[Batch]) -> tuple[Estimate, list[int]]:
 
 
 def _sample_export(result: Result, shots: int, seed: int) -> Iterator[Batch]:
-    protocol = result.protocol
-    sampler, rule = (
-        protocol.to_stim(result.noise).compile_detector_sampler(seed=seed),
-        Rule(protocol),
-    )
-    for start in range(0, shots, BATCH):
-        size = min(BATCH, shots - start)
-        syndromes, flips = sampler.sample(size, separate_observables=True, bit_packed=True)
-        keep, corrections = rule.apply(syndromes)
-        left = flips ^ observable_flips(corrections)
-        errors = np.unpackbits(left, axis=1, count=2 * protocol.k, bitorder="little")
+    for keep, packed in sampled_batches(result.protocol, result.noise, shots, seed):
+        errors = np.unpackbits(packed, axis=1, count=2 * result.protocol.k, bitorder="little")
         yield keep, (errors[:, ::2] | errors[:, 1::2]).T > 0

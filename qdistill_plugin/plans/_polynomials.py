@@ -23,6 +23,7 @@ from qdistill_plugin.circuits._schedule import Arrival, Check
 from qdistill_plugin.evaluation._faults import faults_of
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.evaluation._spectrum import transformed
+from qdistill_plugin.evaluation._timed import SIGNS
 
 Array = NDArray[Any]
 DEGREE = 8
@@ -30,7 +31,7 @@ POWERS = np.array([p for p in product(range(DEGREE + 1), repeat=3) if sum(p) <= 
 SUCCESS, ERRORS, CONSUMED = 0, slice(1, 4), 4
 """The five polynomials: P(success); P(success and X, Y, Z on a kept pair), averaged over them;
 and the pairs that an attempt takes if it stops at its first odd parity."""
-_SIGNS = np.array([[1, 1, 1, 1], [1, -1, 1, -1], [1, 1, -1, -1], [1, -1, -1, 1]])
+_SIGNS = SIGNS[[0, 2, 1, 3]].astype(np.int64)
 """Indexed by [parity of a pair's two bits, error]."""
 
 

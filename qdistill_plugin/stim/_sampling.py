@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -58,17 +60,25 @@ def sample(
         circuit = circuit_of(protocol)
         circuit = circuit.reusing_qubits() if reuse_qubits else circuit
         return _sample_retries(circuit, check_noise(noise), shots, seed)
+    accepted = good = 0
+    for keep, errors in sampled_batches(protocol, noise, shots, seed, reuse_qubits):
+        accepted += int(keep.sum())
+        good += int((~errors[keep].any(axis=1)).sum())
+    return estimate_from_counts(shots, accepted, good)
+
+
+def sampled_batches(
+    protocol: Protocol, noise: Noise, shots: int, seed: int | None, reuse_qubits: bool = False
+) -> Iterator[tuple[NDArray[np.bool_], NDArray[np.uint8]]]:
+    """Whether each shot is accepted, and its observables that are wrong after the correction."""
     sampler = protocol.to_stim(noise, reuse_qubits=reuse_qubits).compile_detector_sampler(seed=seed)
     rule = Rule(protocol)
-    accepted = good = 0
     for start in range(0, shots, _BATCH):
         syndromes, flips = sampler.sample(
             min(_BATCH, shots - start), separate_observables=True, bit_packed=True
         )
         keep, corrections = rule.apply(syndromes)
-        accepted += int(keep.sum())
-        good += int((flips[keep] == observable_flips(corrections[keep])).all(axis=1).sum())
-    return estimate_from_counts(shots, accepted, good)
+        yield keep, flips ^ observable_flips(corrections)
 
 
 def _sample_retries(circuit: Circuit, noise: Noise, shots: int, seed: int | None) -> RetryEstimate:
