@@ -4,37 +4,66 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from qdistill_plugin.protocols._protocol import circuit_of, protocol_of
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search._verdict import Candidate
 from qdistill_plugin.search.catalogue import _optimum
 from qdistill_plugin.search.high_rate._candidates import candidates
 
+_FLATTENING = 4000
+
 
 def proposals(request: Request, effort: Effort) -> Iterator[list[Candidate]]:
     """The candidates of each source in turn, for as long as none fits the hardware."""
     if request.needs_high_rate_code:
         yield [Candidate(circuit) for circuit in candidates(request, effort)]
+    proven = _optimum.optimum(request) if effort.method == "auto" else []
     if effort.method == "auto":
-        yield _optimum.optimum(request)
+        yield _shallow_enough(request, proven)
         if _optimum.needs_survey(request):
             from qdistill_plugin.search.catalogue._survey import best_class
 
             yield best_class(request)
-    yield _searched(request, effort, whole_front=False)
+    yield [_claimed(found, proven) for found in _searched(request, effort, whole_front=False)]
 
 
 def front_proposals(request: Request, effort: Effort) -> Iterator[tuple[list[Candidate], bool]]:
     """The same for a front, and whether a source counts only if all its candidates fit."""
     if effort.method == "auto":
         if proven := _optimum.front(request):
-            yield proven, True
+            yield _shallow_enough(request, proven), True
         if _optimum.needs_survey(request):
             from qdistill_plugin.search.catalogue._survey import hull_circuits
 
             if corners := hull_circuits(request):
                 yield corners, True
     yield _searched(request, effort, whole_front=True), False
+
+
+def _shallow_enough(request: Request, proven: list[Candidate]) -> list[Candidate]:
+    """The catalogue gives up depth to bear gate noise. An equivalent circuit is as optimal."""
+
+    def flattened(candidate: Candidate) -> Candidate:
+        if "max_depth" not in request.broken_limits(request.wired(candidate.circuit)):
+            return candidate
+        from qdistill_plugin.shorten._optimize import optimize
+
+        start = protocol_of(candidate.circuit)
+        found = optimize(start, minimize="depth", budget=_FLATTENING, workers=1)
+        return _claimed(Candidate(circuit_of(found)), [candidate])
+
+    return list(map(flattened, proven))
+
+
+def _claimed(found: Candidate, proven: list[Candidate]) -> Candidate:
+    """A circuit with the weight enumerator of a catalogued optimum has its statistics too."""
+    for known in proven:
+        codes = (protocol_of(each.circuit).code for each in (found, known))
+        if len({code.weight_enumerator for code in codes}) == 1:
+            is_as_short = len(found.circuit.edges) == len(known.circuit.edges)
+            return Candidate(found.circuit, True, known.gate_count if is_as_short else {})
+    return found
 
 
 def _searched(request: Request, effort: Effort, *, whole_front: bool) -> list[Candidate]:

@@ -1,3 +1,4 @@
+import itertools
 import subprocess
 import sys
 
@@ -7,11 +8,14 @@ import pytest
 import qdistill_plugin as qd
 from qdistill_plugin.applications import hashing_yield, key_rate, syndrome_tradeoff
 from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._pauli_circuit import PauliCircuit
 from qdistill_plugin.classes._canonical import canonical_forms
 from qdistill_plugin.classes.catalogue import _table
 from qdistill_plugin.classes.catalogue._classes import catalogued_classes
-from qdistill_plugin.protocols._protocol import protocol_of
-from qdistill_plugin.search.catalogue import _build
+from qdistill_plugin.protocols._protocol import circuit_of, protocol_of
+from qdistill_plugin.search import _sources
+from qdistill_plugin.search._verdict import Candidate
+from qdistill_plugin.search.catalogue import _build, _polish, _sturdy
 from tests import helpers
 from tests.reference import BEST, CLASSES
 
@@ -57,13 +61,80 @@ def test_a_slice_rebuilds_to_the_shipped_data(tmp_path):
             assert all(np.array_equal(built[name], shipped[name]) for name in shipped)
 
 
+def every_circuit(n, k, gates):
+    """All circuits of so many gates, up to the order of the measured wires and of local bases.
+
+    Going back from the measurements, a wire first appears after all lower wires of its kind.
+    Bases are free on a kept wire's last gate, and only X matters on a measured wire's.
+    """
+
+    def grown(ending, seen):
+        if len(ending) == gates:
+            yield PauliCircuit.of(ending, [0] * k + [3] * (n - k))
+            return
+        for a, b in itertools.combinations(range(n), 2):
+            now = seen | {a, b}
+            if all(w in (0, k) or w - 1 in now for w in now):
+                choices = ((1, 2, 3) if w in seen else (1,) for w in (a, b))
+                for p, q in itertools.product(*choices):
+                    yield from grown([(a, b, p, q), *ending], now)
+
+    return grown([], set())
+
+
+@pytest.mark.parametrize(
+    ("n", "k"), [(3, 1), *(pytest.param(4, k, marks=pytest.mark.slow) for k in (1, 2))]
+)
+def test_an_optimum_bears_noise_as_well_as_any_circuit_as_short(n, k):
+    shipped = qd.design(n, k, NOISE)
+    rivals = (
+        protocol_of(Circuit(circuit.to_gates(), n, k))
+        for circuit in every_circuit(n, k, shipped.two_qubit_gates)
+    )
+    fidelities = [
+        rival.evaluate(_sturdy.NOISE).fidelity
+        for rival in rivals
+        if rival.code.weight_enumerator == shipped.code.weight_enumerator
+    ]
+    assert min(fidelities) < max(fidelities) - 0.005
+    assert shipped.evaluate(_sturdy.NOISE).fidelity == pytest.approx(max(fidelities), abs=1e-9)
+
+
+@pytest.mark.parametrize("n", range(4, 10))
+def test_the_optima_bear_noise_better_than_the_papers_circuits(n):
+    ours, theirs = qd.design(n, 1, NOISE), qd.named(f"paper-{n}-1")
+    assert ours.evaluate(_sturdy.NOISE).fidelity > theirs.evaluate(_sturdy.NOISE).fidelity
+
+
+def test_an_optimum_stays_proven_within_limits_that_its_shipped_circuit_breaks():
+    for n, limit, name in ((5, 3, "max_depth"), (3, 2, "register_size")):
+        shipped, limited = qd.design(n, 1, NOISE), qd.design(n, 1, NOISE, **{name: limit})
+        size = name.removeprefix("max_")
+        assert getattr(limited, size) <= limit < getattr(shipped, size)
+        assert limited.proven.keys() == shipped.proven.keys()
+        assert helpers.figures(limited, NOISE) == pytest.approx(helpers.figures(shipped, NOISE))
+    assert not qd.design(5, 1, NOISE, register_size=2).proven
+
+
+def test_only_the_same_statistics_and_length_inherit_a_claim():
+    five = Candidate(circuit_of(qd.design(5, 1, NOISE)), True, {"gate_count": "fewest"})
+    longer, other = (Candidate(circuit_of(qd.named(f"paper-{n}-1"))) for n in (5, 4))
+    assert _sources._claimed(Candidate(five.circuit), [five]) == five
+    assert _sources._claimed(longer, [five]) == Candidate(longer.circuit, True, {})
+    assert _sources._claimed(other, [five]) == other
+
+
 @pytest.mark.parametrize(("n", "k"), [(7, 1), (6, 3)])
-def test_scanning_extensions_finds_every_enumerator(n, k, tmp_path):
+def test_scanning_extensions_finds_every_enumerator(n, k, tmp_path, monkeypatch):
+    monkeypatch.setattr(_polish, "_SEEDS_FOR_AN_OPTIMUM", 2)
     _build.build_classified(n - 1, k, tmp_path)
     _build.build_scanned(n, k, tmp_path)
     scanned = _table.table(n, k, tmp_path)
     assert sorted(scanned.enumerators.tolist()) == sorted(_table.table(n, k).enumerators.tolist())
     assert not scanned.classified
+    for entry, enumerator in enumerate(scanned.enumerators.tolist()):
+        protocol = protocol_of(Circuit(scanned.circuit(entry).to_gates(), n, k))
+        assert list(protocol.code.weight_enumerator) == enumerator
 
 
 @pytest.mark.parametrize(("n", "k"), [(5, 1), (6, 2)])

@@ -209,6 +209,15 @@ def test_a_design_in_time_equals_brute_force_over_short_circuits(n):
     assert secret_bits_per_second(keyed) == pytest.approx(max(map(secret_bits_per_second, results)))
 
 
+def test_a_gate_that_checks_nothing_may_still_turn_a_waiting_pair():
+    """The fastest circuit of the brute force above, at n = 3."""
+    noise = changed_noise(LINK, pairs=[0.85, 0.09, 0.04, 0.02], t1=(2, 1), t2=(0.3, 0.5))
+    blind = qd.Protocol("H 1 2\nCX 1 2\nCZ 2 0\nH 2", 3, 1).evaluate(noise)
+    quick = qd.design(3, 1, noise, max_gates=2, target_fidelity=0.9045, **QUICK).evaluate(noise)
+    assert blind.fidelity > 0.9045
+    assert quick.pairs_per_second == pytest.approx(blind.pairs_per_second)
+
+
 def test_a_front_in_time_trades_fidelity_against_rate_on_the_register():
     options = {"register_size": 3, "coupling": [(0, 1), (1, 2)], **QUICK}
     front = [protocol.evaluate(LINK) for protocol in qd.design_front(6, 1, LINK, **options)]
