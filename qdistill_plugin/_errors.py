@@ -4,13 +4,19 @@ from __future__ import annotations
 
 import importlib
 import operator
+import re
 from collections.abc import Collection
 from types import ModuleType
 from typing import Any
 
+from qdistill_plugin._console import for_console
+
 
 class InputError(ValueError):
     """A value, file or request that qdistill cannot use. The message names the fix."""
+
+    def __str__(self) -> str:
+        return for_console(super().__str__())
 
 
 class MissingExtraError(ImportError):
@@ -22,10 +28,23 @@ def import_extra(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:
+        package = module.split(".")[0]
+        wanted = " ".join(f'"{requirement}"' for requirement in _required_by(extra) or [package])
         raise MissingExtraError(
-            f"This needs {module.split('.')[0]}, which is not installed. "
-            f'In your qdistill checkout, run: pip install ".[{extra}]"'
+            f"This needs {package}, from qdistill's extra '{extra}', which is not installed. In "
+            f"this Python's environment, run: pip install {wanted}"
         ) from error
+
+
+def _required_by(extra: str) -> list[str]:
+    """The packages of an extra. Naming them works however qdistill itself was installed."""
+    from importlib import metadata
+
+    try:
+        lines = metadata.requires("qdistill-plugin") or []
+    except metadata.PackageNotFoundError:
+        lines = []
+    return [line.split(";")[0].strip() for line in lines if re.search(f"extra == .{extra}.$", line)]
 
 
 def check_integer(name: str, value: Any, low: int, high: int | None = None) -> int:

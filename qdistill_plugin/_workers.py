@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -13,7 +14,8 @@ from qdistill_plugin._errors import InputError, check_integer, import_extra
 T = TypeVar("T")
 Progress = Callable[[float, str], None]
 """Receives the fraction done and a line of text."""
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS = _PATIENCE_SECONDS = 10
+_log = logging.getLogger("qdistill_plugin")
 
 
 def local_cores() -> int:
@@ -38,16 +40,7 @@ class Workers:
         self._client: Any = None
         self._threads: ThreadPoolExecutor | None = None
         if scheduler is not None:
-            distributed = import_extra("distributed", "dask")
-            try:
-                self._client = distributed.Client(
-                    scheduler, timeout=_CONNECT_SECONDS, set_as_default=False
-                )
-            except (OSError, ValueError) as error:
-                raise InputError(
-                    f"No Dask scheduler answers at {scheduler!r} ({error}). Start one with "
-                    "`dask scheduler`, or leave the option out to use local cores."
-                ) from error
+            self._client = _connected(scheduler)
             self.count = max(1, sum(self._client.nthreads().values()))
         elif self.count > 1:
             self._threads = ThreadPoolExecutor(self.count)
@@ -73,6 +66,45 @@ class Workers:
             else:
                 pending.append(self._client.submit(function, *task, pure=False))
             if len(pending) > 3 * self.count:
-                yield pending.popleft().result()
+                yield self._result(pending.popleft())
         while pending:
-            yield pending.popleft().result()
+            yield self._result(pending.popleft())
+
+    def _result(self, future: Any) -> Any:
+        """Waits for a task. A cluster that has lost its workers may get new ones, so say so."""
+        while self._client is not None:
+            try:
+                return future.result(timeout=_PATIENCE_SECONDS)
+            except TimeoutError:
+                if future.done():  # the task's own error
+                    break
+                if not self._client.nthreads():
+                    _log.warning("The Dask scheduler has lost all its workers; waiting for more.")
+                    break
+        return future.result()
+
+
+def _connected(address: str) -> Any:
+    """A client of a scheduler that has a worker, or gets one within Dask's time for connecting."""
+    distributed, dask = (import_extra(module, "dask") for module in ("distributed", "dask"))
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address!r} ({error}). Start one with "
+            "`dask scheduler`, or leave the option out to use local cores."
+        ) from error
+    if client.nthreads():
+        return client
+    seconds = dask.utils.parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
+    _log.warning("The Dask scheduler at %s has no workers; waiting %g s for one.", address, seconds)
+    try:
+        client.submit(int).result(timeout=seconds)  # a task, so that an adaptive cluster grows
+    except TimeoutError as error:
+        client.close()
+        raise InputError(
+            f"The Dask scheduler at {address!r} has no workers. Start one with `dask worker "
+            f"{address}`, or leave the option out to use local cores. To wait longer than "
+            f"{seconds:g} s, set DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT=10min, for example."
+        ) from error
+    return client

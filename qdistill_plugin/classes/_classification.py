@@ -8,6 +8,7 @@ from typing import overload
 
 import numpy as np
 
+from qdistill_plugin._console import for_console
 from qdistill_plugin._jit import Array
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._synthesis import decoder
@@ -76,7 +77,7 @@ class Classification(Sequence[Protocol]):
 
     def __repr__(self) -> str:
         state = "complete" if self.complete else "incomplete"
-        return f"<Classification of {self.n}→{self.k}: {len(self)} classes, {state}>"
+        return for_console(f"<Classification of {self.n}→{self.k}: {len(self)} classes, {state}>")
 
 
 def keys_and_tree(classes: Classification) -> tuple[Array, tuple[Array, Array] | None]:

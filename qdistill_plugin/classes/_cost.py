@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from functools import cache
 from math import comb, factorial, prod
 
@@ -82,7 +81,6 @@ def check_within_reach(n: int, k: int, method: str, cores: int | None) -> None:
 
 
 def _memory_gigabytes() -> float:
-    try:
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 1e9
-    except (AttributeError, ValueError):
-        return 16.0
+    import psutil
+
+    return psutil.virtual_memory().total / 1e9

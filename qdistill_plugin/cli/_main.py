@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import importlib
-import io
 import sys
 from typing import Annotated
 
 import typer
 
+from qdistill_plugin._console import spell_out_on_standard_streams
 from qdistill_plugin._errors import InputError, MissingExtraError
 from qdistill_plugin.cli._output import printable
 
@@ -34,9 +34,7 @@ def _root(
 def main(arguments: list[str] | None = None) -> None:
     """Runs one command and exits: with 2 for a user's mistake."""
     arguments = sys.argv[1:] if arguments is None else arguments
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+    spell_out_on_standard_streams()
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
     app.callback()(_root)
     # Loading only the command that was asked for keeps start-up short.

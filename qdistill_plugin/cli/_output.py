@@ -12,10 +12,13 @@ from contextlib import contextmanager
 from math import isfinite
 from typing import Any
 
+from qdistill_plugin._console import for_console
+
 
 def printable(text: str) -> str:
     """Text from a user's file, without the control characters that would drive a terminal."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+    control = r"[\x00-\x09\x0b-\x1f\x7f-\x9f]"
+    return for_console(re.sub(control, lambda match: repr(match[0])[1:-1], text))
 
 
 def width() -> int:
@@ -25,7 +28,7 @@ def width() -> int:
 
 def facts(rows: Iterable[tuple[str, str]]) -> str:
     """Labels and values in two columns."""
-    rows = list(rows)
+    rows = [(for_console(label), for_console(value)) for label, value in rows]
     margin = max((len(label) for label, _ in rows), default=0) + 2
     return "\n".join(
         textwrap.fill(
@@ -42,7 +45,7 @@ def facts(rows: Iterable[tuple[str, str]]) -> str:
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """A table whose first column is aligned left and the others right."""
-    cells = [[str(cell) for cell in row] for row in (header, *rows)]
+    cells = [[for_console(str(cell)) for cell in row] for row in (header, *rows)]
     sizes = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join(
         "  ".join([row[0].ljust(sizes[0]), *map(str.rjust, row[1:], sizes[1:])]) for row in cells
@@ -78,5 +81,5 @@ def progress_bar() -> Iterator[Callable[[float, str], None] | None]:
     columns = (progress.BarColumn(20), progress.TimeElapsedColumn(), text)
     console = Console(stderr=True)
     with progress.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("starting (a first run compiles its kernels)", total=None)
+        task = bar.add_task("starting", total=None)
         yield lambda done, line: bar.update(task, total=1, completed=done, description=line)

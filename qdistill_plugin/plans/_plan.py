@@ -9,6 +9,7 @@ import numpy as np
 import stim
 from numpy.typing import NDArray
 
+from qdistill_plugin._console import for_console
 from qdistill_plugin._errors import InputError, check_integer
 from qdistill_plugin.circuits._groups import in_retry_order
 from qdistill_plugin.evaluation._noise import Noise
@@ -175,7 +176,7 @@ class Plan:
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{s.protocol.n}→{s.protocol.k}" for s in self._stages) or "of no stages"
-        return (
+        return for_console(
             f"<Plan {sizes}: infidelity {self.infidelity:.3g}, {self.raw_pairs_per_output:.4g} raw "
             f"pairs per output, memory {self.memory}>"
         )

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import stim
 
+from qdistill_plugin._console import for_console
 from qdistill_plugin._errors import InputError, check_sizes
 from qdistill_plugin.circuits import _synthesis
 from qdistill_plugin.circuits._circuit import Circuit
@@ -283,10 +284,10 @@ class Protocol:
         return hash(self._circuit)
 
     def __repr__(self) -> str:
-        return f"<Protocol {title(self)}, {self.two_qubit_gates} two-qubit gates>"
+        return for_console(f"<Protocol {title(self)}, {self.two_qubit_gates} two-qubit gates>")
 
     def __str__(self) -> str:
-        return f"{title(self)}\n{draw(self._circuit)}"
+        return for_console(f"{title(self)}\n{draw(self._circuit)}")
 
     def _repr_html_(self) -> str:
         return html(title(self), protocol_rows(self), draw(self._circuit))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import multiprocessing
 from collections.abc import Iterable
 
 import numpy as np
@@ -9,7 +10,7 @@ import sinter
 import stim
 from numpy.typing import NDArray
 
-from qdistill_plugin._errors import check_integer
+from qdistill_plugin._errors import InputError, check_integer
 from qdistill_plugin._workers import local_cores
 from qdistill_plugin.evaluation._estimate import Estimate, estimate_from_counts
 from qdistill_plugin.evaluation._noise import Noise
@@ -56,6 +57,7 @@ def collect(
         tasks.append(
             sinter.Task(circuit=circuit, detector_error_model=model, decoder=f"qdistill-{i}")
         )
+    _check_that_processes_start()
     collected = sinter.collect(
         tasks=tasks,
         custom_decoders=decoders,
@@ -67,3 +69,20 @@ def collect(
         estimate_from_counts(s.shots, s.shots - s.discards, s.shots - s.discards - s.errors)
         for s in map(by_case.__getitem__, decoders)
     ]
+
+
+def _check_that_processes_start() -> None:
+    """Starts one as sinter does. sinter would wait for ever for workers that die on starting."""
+    trial = multiprocessing.get_context("spawn").Process(target=int)
+    try:
+        trial.start()
+    except RuntimeError:
+        # This is the trial itself, running the unguarded script again. Its parent will explain.
+        raise SystemExit(1) from None
+    trial.join()
+    if trial.exitcode:
+        raise InputError(
+            "collect starts worker processes, and each first imports your script, which failed. "
+            'Put the script in a file, with its work under `if __name__ == "__main__":`. Or call '
+            "sample for each case, which starts no process."
+        )

@@ -108,7 +108,7 @@ def test_compare_writes_a_table_and_a_plot_with_names_as_text(cli):
 
 def test_a_missing_extra_names_its_install_command(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    assert 'pip install ".[plots]"' in cli("compare dejmps --plot out.png", 2)
+    assert 'pip install "matplotlib>=' in cli("compare dejmps --plot out.png", 2)
 
 
 @pytest.mark.parametrize(

@@ -101,7 +101,7 @@ def main(arguments: list[str] | None = None) -> None:
             start = time.perf_counter()
             build = build_scanned if (n, k) in SCANNED else build_classified
             build(n, k, options.folder, options.workers)
-            print(f"{n}→{k}: {time.perf_counter() - start:.1f} s", flush=True)
+            print(f"{n} to {k}: {time.perf_counter() - start:.1f} s", flush=True)
 
 
 if __name__ == "__main__":

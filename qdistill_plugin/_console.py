@@ -1,0 +1,44 @@
+"""Spells our symbols in ASCII for a console that lacks them, as many do on Windows."""
+
+from __future__ import annotations
+
+import codecs
+import io
+import sys
+
+# What a drawing has on its wires keeps its width: √X† becomes SX'.
+_IN_ASCII = {
+    "─": "-", "│": "|", "┼": "+", "●": "*", "⊕": "X", "√": "S", "†": "'", "↺": "retry",
+    "→": "->", "…": "...", "≤": "<=", "≥": ">=", "×": "x", "±": "+/-", "·": "*", "⊗": "(x)",
+    "Φ": "Phi", "Ψ": "Psi", "⁺": "+", "⁻": "-", "⟨": "<", "⟩": ">", "↑": "u", "↓": "d",
+}  # fmt: skip
+_SPELLED = "qdistill-ascii"
+
+
+def for_console(text: str) -> str:
+    """The text as standard output can show it. Other characters that it lacks become escapes."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    try:
+        "".join(_IN_ASCII).encode(encoding)
+    except UnicodeError:
+        return text.translate(str.maketrans(_IN_ASCII)).encode(encoding, _SPELLED).decode(encoding)
+    except LookupError:
+        pass
+    return text
+
+
+def spell_out_on_standard_streams() -> None:
+    """For a command: has whatever else it prints, such as its help, spelled in the same way."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=_SPELLED)
+
+
+def _spelled(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    missing = error.object[error.start : error.end]
+    return "".join(_IN_ASCII.get(char, ascii(char)[1:-1]) for char in missing), error.end
+
+
+codecs.register_error(_SPELLED, _spelled)

@@ -1,0 +1,162 @@
+"""Read-only installs, narrow consoles, empty clusters and unguarded scripts."""
+
+import contextlib
+import io
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import qdistill_plugin as qd
+from qdistill_plugin import _workers
+from qdistill_plugin._errors import MissingExtraError, import_extra
+from qdistill_plugin.cli._main import COMMANDS, main
+
+PACKAGE = Path(qd.__file__).parent
+
+
+def python(*arguments, folder, **variables):
+    environment = {name: value for name, value in os.environ.items() if "NUMBA" not in name}
+    return subprocess.run(
+        [sys.executable, *arguments],
+        cwd=folder,
+        env=environment | variables,
+        capture_output=True,
+        text=True,
+        timeout=120,
+    )
+
+
+KERNELS = """
+import numpy as np
+from qdistill_plugin._jit import kernel_by_address, lean_kernel
+
+@kernel_by_address(np.zeros(1))
+def double(values):
+    values[0] *= 2
+
+@lean_kernel
+def twice(step, values):
+    step(values)
+    step(values)
+
+def run():
+    twice(double, values := np.ones(1))
+    print(values[0], double._compiled.cache_hits)
+"""
+
+
+def test_a_first_run_says_why_it_waits_and_compiles_on_two_cores(tmp_path):
+    (tmp_path / "kernels.py").write_text(KERNELS)
+    first, second = (python("-c", "import kernels; kernels.run()", folder=tmp_path) for _ in "12")
+    found_in_cache = int(_workers.local_cores() > 1)
+    assert (first.stdout, second.stdout) == (f"4.0 {found_in_cache}\n", "4.0 1\n")
+    assert first.stderr.count("Compiling") == 1
+    assert second.stderr == ""
+
+
+def test_kernels_run_where_no_folder_can_hold_their_cache(tmp_path):
+    """A file stands where each folder would be, which stops even an administrator."""
+    copy = tmp_path / PACKAGE.name
+    shutil.copytree(PACKAGE, copy, ignore=shutil.ignore_patterns("__pycache__", "*.npz"))
+    for path in (tmp_path / "__pycache__", copy / "__pycache__", home := tmp_path / "home"):
+        path.touch()
+    (tmp_path / "kernels.py").write_text(KERNELS)
+    homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "LOCALAPPDATA"), str(home))
+    done = python("-c", "import kernels; kernels.run()", folder=tmp_path, **homes)
+    assert done.stdout == "4.0 0\n"
+    assert "set NUMBA_CACHE_DIR" in done.stderr
+
+
+@contextlib.contextmanager
+def console(encoding):
+    stream = io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)
+    with contextlib.redirect_stdout(stream), contextlib.redirect_stderr(stream):
+        yield lambda: stream.buffer.getvalue().decode(encoding)
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "cp437", "ascii"])
+def test_printing_falls_back_to_ascii(encoding):
+    protocol, noise = qd.named("dejmps-2"), qd.Noise(0.9)
+    drawing = str(protocol).splitlines()[1:]
+    with console(encoding) as shown:
+        print(protocol, [protocol, qd.Plan([protocol], noise)], qd.enumerate_protocols(2, 1))
+        print(qd.InputError("2→1"))
+    assert shown().isascii()
+    assert "4->1" in shown()
+    assert not {"?", "\\"} & set(shown())
+    plain = shown().splitlines()[1:]
+    assert [line.find("M") for line in plain[:4]] == [line.find("M") for line in drawing]
+    assert "SX'" in plain[0]
+
+
+def test_a_name_that_the_console_lacks_is_escaped_and_one_that_it_has_is_kept():
+    with console("cp1252") as shown:
+        print(qd.Protocol("CX 0 1", 2, 1, name="é量"))
+    assert shown().startswith("é\\u91cf (2->1)")
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "design 5 1 --fidelity 0.9",
+        "evaluate dejmps-2 --pair 0.05,0.9,0.03,0.02 --sample --shots 100",
+        "compare dejmps five-qubit",
+        "design 30 1 --fidelity 0.9 --gate-error 0.01",
+        *(f"{command} --help" for command in COMMANDS),
+    ],
+)
+def test_commands_lose_nothing_on_a_windows_console(line):
+    with console("cp1252") as shown, pytest.raises(SystemExit):
+        main(line.split())
+    assert len(shown()) > 100
+    assert not {"?", "\\"} & set(shown())
+
+
+def test_memory_is_known_without_sysconf(monkeypatch):
+    import psutil
+
+    small = psutil.virtual_memory()._replace(total=2 * 10**9)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: small)
+    monkeypatch.delattr(os, "sysconf", raising=False)
+    with pytest.raises(qd.InputError, match="this machine's 2 GB"):
+        qd.enumerate_protocols(10, 3)
+
+
+def test_a_missing_extra_names_its_packages():
+    with pytest.raises(MissingExtraError, match=r'install "qiskit-aer>=\S+" "qiskit-ibm-runtime>='):
+        import_extra("no_such_module", "hardware")
+
+
+def test_a_scheduler_without_workers_is_reported(monkeypatch, caplog):
+    import dask
+    from distributed import LocalCluster
+
+    monkeypatch.setattr(_workers, "_PATIENCE_SECONDS", 0.1)
+    options = {"processes": False, "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(host="127.0.0.1", n_workers=0, **options) as cluster:
+        address = cluster.scheduler_address
+        with (
+            dask.config.set({"distributed.comm.timeouts.connect": "1s"}),
+            pytest.raises(qd.InputError, match=f"has no workers.*dask worker {address}"),
+        ):
+            qd.enumerate_protocols(3, 1, scheduler=address)
+        assert "has no workers; waiting 1 s" in caplog.text
+
+        cluster.scale(1)
+        with _workers.Workers(scheduler=address) as workers:
+            cluster.scale(0)
+            cluster.sync(cluster._correct_state)
+            monkeypatch.setattr(_workers._log, "warning", lambda _: cluster.scale(1))
+            assert list(workers.map(abs, [(-1,)])) == [1]  # only the warning brings a worker back
+
+
+def test_collect_in_a_script_without_a_main_guard_says_so(tmp_path):
+    script = "import qdistill_plugin as qd\nqd.stim.collect([(qd.named('dejmps'), qd.Noise(0.9))])"
+    (tmp_path / "study.py").write_text(script)
+    done = python("study.py", folder=tmp_path)
+    assert done.stderr.count("Traceback") == 1
+    assert 'under `if __name__ == "__main__":`' in done.stderr.splitlines()[-1]
