@@ -1,6 +1,5 @@
 import json
 import multiprocessing
-import os
 import signal
 
 import numpy as np
@@ -8,7 +7,6 @@ import pytest
 
 from qdistill_plugin.cli._main import main
 
-os.environ["MPLBACKEND"] = "agg"
 # As on Windows and macOS, where nothing is inherited by a worker process.
 multiprocessing.set_start_method("spawn", force=True)
 # A run started in the background inherits an ignored Ctrl-C, which some tests have to send.

@@ -26,10 +26,12 @@ def infidelity_sources(result: Result) -> dict[str, float]:
     Returns:
         The shares under 'raw_pairs', 'gates', 'readout' and 'waiting'.
 
-    >>> from qdistill_plugin import Noise, named
-    >>> result = named("dejmps").evaluate(Noise(0.9, pair_rate=100, t2=0.5))
-    >>> {name: round(share, 4) for name, share in infidelity_sources(result).items()}
-    {'raw_pairs': 0.0736, 'gates': 0.0, 'readout': 0.0, 'waiting': 0.0019}
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> result = qd.named("dejmps").evaluate(qd.Noise(0.9, pair_rate=100, t2=0.5))
+        >>> sources = qd.applications.infidelity_sources(result)
+        >>> {name: round(share, 4) for name, share in sources.items()}
+        {'raw_pairs': 0.0736, 'gates': 0.0, 'readout': 0.0, 'waiting': 0.0019}
     """
 
     def infidelity(each: Result) -> float:

@@ -28,11 +28,16 @@ _CELLS_AT_ONCE = 1 << 22
 
 
 def key_rate(result: Result, *, binned: Binning = True, retries: bool = False) -> float:
-    """The BB84 secret bits per raw pair.
+    r"""The BB84 secret bits per raw pair.
 
-    The k kept pairs are measured in one of two settings, each giving every pair a different
-    Pauli basis. A block gives k - H(bit errors) - H(phase errors) bits, where H is the joint
-    entropy of k errors, for the best two settings. For k = 1 that is 1 - h(e₁) - h(e₂).
+    The k kept pairs are measured in one of two settings, each giving every pair a different Pauli
+    basis. With H the joint entropy of the k errors in a setting, the best two give
+
+    .. math::
+
+        \frac{p_\text{success}}{n} \, \max(0, \, k - H_\text{bit} - H_\text{phase}).
+
+    For k = 1 the bracket is the usual 1 - h(e₁) - h(e₂).
 
     Args:
         result: The statistics of a protocol with k ≤ 8.
@@ -43,17 +48,39 @@ def key_rate(result: Result, *, binned: Binning = True, retries: bool = False) -
         retries: Count the raw pairs as in `Result.raw_pairs_with_retries`. If the protocol
             accepts only syndrome 0, no run then ends in another, and there is nothing to bin.
 
-    >>> from qdistill_plugin import Noise, named
-    >>> round(key_rate(named("dejmps").evaluate(Noise(fidelity=0.8))), 4)
-    0.0887
+    Returns:
+        The asymptotic rate.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> round(qd.applications.key_rate(qd.named("dejmps").evaluate(qd.Noise(fidelity=0.8))), 4)
+        0.0887
     """
     return rate_of(result, bb84_rates, binned, retries)
 
 
 def hashing_yield(result: Result, *, binned: Binning = False, retries: bool = False) -> float:
-    """The perfect pairs per raw pair after hashing: success × (k - H(output errors)) / n.
+    r"""The perfect pairs per raw pair after hashing, which is also the six-state key rate.
 
-    `binned` and `retries` are as in `key_rate`.
+    With H the Shannon entropy of the 4^k errors on the kept pairs, it is
+
+    .. math::
+
+        \frac{p_\text{success}}{n} \, \max(0, \, k - H).
+
+    Args:
+        result: The statistics of a protocol.
+        binned: As in `key_rate`.
+        retries: As in `key_rate`.
+
+    Returns:
+        The asymptotic yield.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> result = qd.named("dejmps").evaluate(qd.Noise(fidelity=0.8))
+        >>> round(qd.applications.hashing_yield(result), 4)
+        0.0932
     """
     return rate_of(result, hashing_rates, binned, retries)
 
@@ -64,9 +91,14 @@ def secret_bits_per_second(result: Result) -> float:
     Args:
         result: The statistics of a protocol with k ≤ 8, under a noise with a `pair_rate`.
 
-    >>> from qdistill_plugin import Noise, named
-    >>> round(secret_bits_per_second(named("dejmps").evaluate(Noise(0.8, pair_rate=100))), 2)
-    8.87
+    Returns:
+        The asymptotic rate.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> result = qd.named("dejmps").evaluate(qd.Noise(0.8, pair_rate=100))
+        >>> round(qd.applications.secret_bits_per_second(result), 2)
+        8.87
     """
     if result.pairs_per_second is None:
         raise InputError("A rate in time needs the link's pair_rate (--pair-rate): give it.")
@@ -79,7 +111,21 @@ def is_binned(result: Result) -> bool:
 
 
 def key_bases(result: Result, syndrome: int | None = None) -> tuple[str, str]:
-    """The two best settings, as a basis for each kept pair, given a syndrome or acceptance."""
+    """The two best settings, as a basis for each kept pair, given a syndrome or acceptance.
+
+    Args:
+        result: The statistics of a protocol with k ≤ 8.
+        syndrome: The syndrome to condition on; by default, acceptance.
+
+    Returns:
+        Two strings of X, Y and Z, with pair 0 leftmost, in which `key_rate` is reached.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> result = qd.named("dejmps").evaluate(qd.Noise(pairs=[0.9, 0, 0.02, 0.08]))
+        >>> qd.applications.key_bases(result)
+        ('X', 'Z')
+    """
     k = result.protocol.k
     entropies = _setting_entropies(result.output_distribution(syndrome)[None], k)
     first = np.unravel_index(np.argmin(entropies + _best_partner(entropies, k)), (3,) * k)

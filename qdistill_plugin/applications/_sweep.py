@@ -54,10 +54,14 @@ def sweep(
         values: What the parameter takes in turn.
         noise: Everything that stays fixed.
 
-    >>> from qdistill_plugin import named
-    >>> results = sweep(named("dejmps"), "fidelity", [0.8, 0.9])
-    >>> [round(result.fidelity, 4) for result in results["dejmps (2→1)"]]
-    [0.8382, 0.9264]
+    Returns:
+        For each protocol's label, a result for each value.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> results = qd.applications.sweep(qd.named("dejmps"), "fidelity", [0.8, 0.9])
+        >>> [round(result.fidelity, 4) for result in results["dejmps (2→1)"]]
+        [0.8382, 0.9264]
     """
     names = PARAMETERS[check_choice("parameter", parameter, PARAMETERS)]
     fixed, cleared = check_noise(noise or Noise()), {"pairs": None} if "fidelity" in names else {}

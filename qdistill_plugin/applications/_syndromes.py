@@ -11,7 +11,13 @@ from qdistill_plugin.protocols._result import Result, statistics_of
 
 
 class Tradeoff(NamedTuple):
-    """Entry i holds the figures for accepting ``syndromes[: i + 1]`` with best corrections."""
+    """Entry i holds the figures for accepting ``syndromes[: i + 1]`` with best corrections.
+
+    Attributes:
+        syndromes: The possible syndromes, by falling fidelity.
+        success_probability: Rises to 1.
+        fidelity: The joint fidelity, which falls.
+    """
 
     syndromes: NDArray[np.int64]
     success_probability: NDArray[np.float64]
@@ -25,10 +31,18 @@ def syndrome_tradeoff(result: Result) -> Tradeoff:
     upper convex hull of all 2^(2^(n-k)) sets in that plane. Pass a prefix of `syndromes` to
     `Protocol.accepting`. The last entry is deterministic distillation.
 
-    >>> from qdistill_plugin import Noise, named
-    >>> curve = syndrome_tradeoff(named("five-qubit").evaluate(Noise(fidelity=0.9)))
-    >>> curve.fidelity[[0, -1]].round(4).tolist()
-    [0.9985, 0.9205]
+    Args:
+        result: The statistics of a protocol with n + k ≤ 24.
+
+    Returns:
+        The syndromes in that order, with the success and the fidelity of each prefix.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> result = qd.named("five-qubit").evaluate(qd.Noise(fidelity=0.9))
+        >>> curve = qd.applications.syndrome_tradeoff(result)
+        >>> curve.fidelity[[0, -1]].round(4).tolist()
+        [0.9985, 0.9205]
     """
     possible = np.count_nonzero(result.syndrome_probabilities)
     order, success, infidelity = (

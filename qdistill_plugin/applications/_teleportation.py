@@ -58,10 +58,11 @@ class EncodedTeleportation:
         decoder: 'lookup' corrects the lightest error with the observed syndrome, counting X and
             Z parts separately for a CSS code. 'maximum-likelihood' knows the pairs' errors.
 
-    >>> from qdistill_plugin import Noise, named
-    >>> steane = EncodedTeleportation(named("steane"))
-    >>> round(steane.infidelity(named("paper-10-7").evaluate(Noise(fidelity=0.9))), 5)
-    0.05782
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> steane = qd.applications.EncodedTeleportation(qd.named("steane"))
+        >>> round(steane.infidelity(qd.named("paper-10-7").evaluate(qd.Noise(fidelity=0.9))), 5)
+        0.05782
     """
 
     def __init__(
@@ -79,7 +80,20 @@ class EncodedTeleportation:
         self._decoding = Decoding(code, self.decoder)
 
     def infidelity(self, result: Result) -> float:
-        """The probability of a logical error after decoding, given that distillation succeeded."""
+        """The probability of a logical error after decoding, given that distillation succeeded.
+
+        Args:
+            result: The statistics of the protocol that supplies the pairs.
+
+        Returns:
+            One minus the logical fidelity.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> steane = qd.applications.EncodedTeleportation(qd.named("steane"))
+            >>> round(steane.infidelity(qd.named("dejmps").evaluate(qd.Noise(0.9))), 5)
+            0.07615
+        """
         if not result.success_probability:
             return 1.0
         errors: NDArray[Any] = np.ones(1)
@@ -92,7 +106,20 @@ class EncodedTeleportation:
         return float(classes.sum())
 
     def raw_pairs(self, result: Result) -> float:
-        """The mean number of raw pairs spent on one block, repeating each run until it succeeds."""
+        """The mean number of raw pairs spent on one block, repeating each run until it succeeds.
+
+        Args:
+            result: The statistics of the protocol that supplies the pairs.
+
+        Returns:
+            The runs that fill a block, times n, over the success probability.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> steane = qd.applications.EncodedTeleportation(qd.named("steane"))
+            >>> round(steane.raw_pairs(qd.named("dejmps").evaluate(qd.Noise(0.9))), 1)
+            16.0
+        """
         k = result.protocol.k
         return runs_per_block(self.code, k) * k * result.raw_pairs_per_output
 

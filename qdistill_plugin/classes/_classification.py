@@ -24,6 +24,12 @@ class Classification(Sequence[Protocol]):
     Attributes:
         n: The number of raw pairs.
         k: The number of kept pairs.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> classes = qd.enumerate_protocols(4, 1)
+        >>> len(classes), classes.complete, classes[0].n
+        (13, True, 4)
     """
 
     def __init__(
@@ -69,9 +75,16 @@ class Classification(Sequence[Protocol]):
     def maximize(self, score: Callable[[Protocol], float]) -> Protocol:
         """The protocol with the highest score; of equals, the one with the fewest gates.
 
-        >>> from qdistill_plugin import enumerate_protocols
-        >>> enumerate_protocols(5, 1).maximize(lambda p: p.code.distance).code.distance
-        3
+        Args:
+            score: A function of a protocol, such as a figure of its `evaluate`.
+
+        Returns:
+            One of the protocols.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> qd.enumerate_protocols(5, 1).maximize(lambda p: p.code.distance).code.distance
+            3
         """
         return max(self, key=lambda protocol: (score(protocol), -protocol.two_qubit_gates))
 

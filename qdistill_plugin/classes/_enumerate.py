@@ -32,7 +32,14 @@ def enumerate_protocols(
     checkpoint: PathLike | None = None,
     progress: Progress | None = None,
 ) -> Classification:
-    """Finds, afresh, one n-to-k protocol of every local-equivalence class.
+    r"""Finds, afresh, one n-to-k protocol of every local-equivalence class.
+
+    The run is complete if the classes C account for every stabilizer code, in exact integers:
+
+    .. math::
+
+        \sum_C \frac{6^n \, n!}{|\operatorname{Aut} C|} = \prod_{i=0}^{n-k-1} \frac{4^{n-i} -
+        1}{2^{i+1} - 1}.
 
     Args:
         n: The number of raw pairs.
@@ -45,9 +52,14 @@ def enumerate_protocols(
         checkpoint: A file that progress is saved to, and resumed from if it exists.
         progress: Called with the fraction of all codes covered and a line of text.
 
-    >>> classes = enumerate_protocols(5, 1)
-    >>> len(classes), classes.indecomposable, classes.complete
-    (36, 17, True)
+    Returns:
+        The classes, as a sequence of protocols.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> classes = qd.enumerate_protocols(5, 1)
+        >>> len(classes), classes.indecomposable, classes.complete
+        (36, 17, True)
     """
     n, k = check_job(n, k, method)
     with Workers(workers, scheduler) as pool:

@@ -50,6 +50,17 @@ def canonical_form(thing: CodeLike) -> StabilizerCode:
     """One fixed code of the class under qubit permutations and single-qubit Cliffords; n ≤ 16.
 
     Compare forms made by one release of qdistill; a later release may pick another code.
+
+    Args:
+        thing: A protocol, a code, a graph or a list of generators.
+
+    Returns:
+        A code that is equal for two things exactly if they are `locally_equivalent`.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> qd.canonical_form(["XXI"]) == qd.canonical_form(["IZY"])
+        True
     """
     code = code_of(thing)
     return from_columns(canonicalised(code)[0], code.n - code.k)
@@ -58,8 +69,16 @@ def canonical_form(thing: CodeLike) -> StabilizerCode:
 def automorphism_group_order(thing: CodeLike) -> int:
     """How many qubit permutations with single-qubit Cliffords, up to Paulis, keep the code.
 
-    >>> automorphism_group_order(StabilizerCode(["XZZXI", "IXZZX", "XIXZZ", "ZXIXZ"]))
-    360
+    Args:
+        thing: A protocol, a code, a graph or a list of generators, on at most 16 qubits.
+
+    Returns:
+        The order of the group. The code's class has 6ⁿ·n! over this many members.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> qd.automorphism_group_order(qd.StabilizerCode(["XZZXI", "IXZZX", "XIXZZ", "ZXIXZ"]))
+        360
     """
     return prod(canonicalised(code_of(thing))[1].tolist())
 
@@ -68,6 +87,18 @@ def locally_equivalent(first: CodeLike, second: CodeLike) -> bool:
     """Whether a permutation and single-qubit Cliffords turn one code into the other.
 
     Such protocols have the same statistics, for every syndrome, on identical Werner pairs.
+
+    Args:
+        first: A protocol, a code, a graph or a list of generators, on at most 16 qubits.
+        second: Another.
+
+    Returns:
+        Whether they are equivalent.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> qd.locally_equivalent(qd.named("five-qubit"), qd.named("paper-5-1"))
+        True
     """
     a, b = code_of(first), code_of(second)
     return (a.n, a.k) == (b.n, b.k) and canonical_form(a) == canonical_form(b)
@@ -77,6 +108,18 @@ def distillation_equivalent(first: CodeLike, second: CodeLike) -> bool:
     """Whether syndrome 0 gives the same success and output on Werner pairs of every fidelity.
 
     Outputs may differ by a Clifford on the kept pairs. Needs n + k ≤ 20.
+
+    Args:
+        first: A protocol, a code, a graph or a list of generators.
+        second: Another.
+
+    Returns:
+        Whether they are equivalent. This is weaker than `locally_equivalent`.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> qd.distillation_equivalent(qd.named("dejmps"), qd.named("bbpssw"))
+        True
     """
     a, b = code_of(first), code_of(second)
     if (a.n, a.k) != (b.n, b.k):

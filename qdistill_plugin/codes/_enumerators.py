@@ -50,10 +50,24 @@ def _krawtchouk(n: int) -> tuple[tuple[int, ...], ...]:
 
 
 def macwilliams(enumerator: Sequence[int]) -> tuple[int, ...]:
-    """The weight enumerator of the Pauli strings that commute with a group.
+    r"""The weight enumerator of the Pauli strings that commute with a group.
 
-    >>> macwilliams([1, 0, 0, 0, 15, 0])
-    (1, 0, 0, 30, 15, 18)
+    With W(x, y) = Σ A_w xⁿ⁻ʷ yʷ for the group G, the MacWilliams identity is
+
+    .. math::
+
+        W^\perp(x, y) = \frac{1}{|G|} \, W(x + 3y, \, x - y).
+
+    Args:
+        enumerator: The numbers A_w of the group's Pauli strings of each weight from 0 to n.
+
+    Returns:
+        The same for the strings that commute with all of them.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> qd.macwilliams([1, 0, 0, 0, 15, 0])
+        (1, 0, 0, 30, 15, 18)
     """
     counts = [int(count) for count in enumerator]
     size = sum(counts)

@@ -27,10 +27,12 @@ class CodeGraph:
         n: The number of output vertices.
         k: The number of input vertices.
 
-    >>> ring = [(i, (i + 1) % 5) for i in range(5)]
-    >>> wheel = CodeGraph(ring + [(i, 5) for i in range(5)], n=5, k=1)
-    >>> wheel.local_complement(0).to_code().distance
-    3
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> ring = [(i, (i + 1) % 5) for i in range(5)]
+        >>> wheel = qd.CodeGraph(ring + [(i, 5) for i in range(5)], n=5, k=1)
+        >>> wheel.local_complement(0).to_code().distance
+        3
     """
 
     def __init__(self, edges: Any, n: int, k: int) -> None:
@@ -61,12 +63,34 @@ class CodeGraph:
 
     @classmethod
     def from_code(cls, code: StabilizerCode) -> CodeGraph:
-        """A graph of the same code up to single-qubit Cliffords, with qubits in the same order."""
+        """A graph of the same code up to single-qubit Cliffords, with qubits in the same order.
+
+        Args:
+            code: Any stabilizer code.
+
+        Returns:
+            A graph with an output for each qubit and an input for each logical qubit.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> graph = qd.CodeGraph.from_code(qd.StabilizerCode(["XXXX", "ZZZZ"]))
+            >>> graph.n, graph.k
+            (4, 2)
+        """
         check_sizes(code.n, code.k, MAX_QUBITS)
         return cls._from_rows(_graph_form.graph_of_code(code), code.n)
 
     def to_code(self) -> StabilizerCode:
-        """The stabilizer code on the output vertices."""
+        """The stabilizer code on the output vertices.
+
+        Returns:
+            The products of the outputs' graph-state stabilizers that act on no input.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> qd.CodeGraph([(0, 2), (1, 2)], n=2, k=1).to_code()
+            StabilizerCode(['XX'])
+        """
         rows = _graph_form.generators_of_graph(self._rows, self._n)
         return code_of_rows(rows, self._n)
 
@@ -86,13 +110,38 @@ class CodeGraph:
         return tuple((a, b) for a, row in enumerate(self._rows) for b in _gf2.bits(row) if a < b)
 
     def local_complement(self, vertex: int) -> CodeGraph:
-        """Toggles every edge between two neighbours of `vertex`. The code stays equivalent."""
+        """Toggles every edge between two neighbours of `vertex`. The code stays equivalent.
+
+        Args:
+            vertex: An output or an input.
+
+        Returns:
+            The new graph.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> qd.CodeGraph([(0, 2), (1, 2)], n=2, k=1).local_complement(2).edges
+            ((0, 1), (0, 2), (1, 2))
+        """
         rows = list(self._rows)
         _graph_form.complement_locally(rows, check_integer("vertex", vertex, 0, len(rows) - 1))
         return self._from_rows(rows, self._n)
 
     def flip_edge(self, a: int, b: int) -> CodeGraph:
-        """Toggles the edge between two inputs. The code stays the same."""
+        """Toggles the edge between two inputs. The code stays the same.
+
+        Args:
+            a: An input, from n to n+k-1.
+            b: Another input.
+
+        Returns:
+            The new graph.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> qd.CodeGraph([(0, 3), (1, 4)], n=3, k=2).flip_edge(3, 4).edges
+            ((0, 3), (1, 4), (3, 4))
+        """
         rows = list(self._rows)
         a, b = (check_integer("input vertex", v, self._n, len(rows) - 1) for v in (a, b))
         if a == b:
@@ -102,7 +151,19 @@ class CodeGraph:
         return self._from_rows(rows, self._n)
 
     def permute(self, order: Sequence[int]) -> CodeGraph:
-        """The graph whose vertex i is ``order[i]`` here: n outputs, then optionally the inputs."""
+        """The graph whose vertex i is ``order[i]`` here: n outputs, then optionally the inputs.
+
+        Args:
+            order: A permutation of the outputs, or of all vertices with the inputs still last.
+
+        Returns:
+            The new graph.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> qd.CodeGraph([(0, 1), (0, 2)], n=2, k=1).permute([1, 0]).edges
+            ((0, 1), (1, 2))
+        """
         n, size = self._n, len(self._rows)
         full = [*order, *range(n, size)] if len(order) == n else list(order)
         if sorted(full[:n]) + sorted(full[n:]) != list(range(size)):
@@ -116,6 +177,14 @@ class CodeGraph:
         """One output order for each set of outputs that can be kept; see `permute`.
 
         A labeling is valid when the input-output block has its pivots in the first k columns.
+
+        Returns:
+            The orders, one at a time.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> list(qd.CodeGraph([(0, 2), (1, 2)], n=2, k=1).valid_labelings())
+            [(0, 1), (1, 0)]
         """
         for kept in combinations(range(self._n), self.k):
             mask = sum(1 << vertex for vertex in kept)
@@ -123,12 +192,31 @@ class CodeGraph:
                 yield (*kept, *(vertex for vertex in range(self._n) if vertex not in kept))
 
     def codewords(self) -> Iterator[str]:
-        """The 2^k strings b, vertex 0 leftmost, for which Z^b on the graph state is a codeword."""
+        """The 2^k strings b, vertex 0 leftmost, for which Z^b on the graph state is a codeword.
+
+        Returns:
+            The strings, one at a time.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> sorted(qd.CodeGraph([(0, 2), (1, 2)], n=2, k=1).codewords())
+            ['00', '11']
+        """
         for selection in range(1 << self.k):
             yield f"{_gf2.combine(input_rows(self), selection):0{self._n}b}"[::-1]
 
     def symplectic_matrix(self) -> galois.FieldArray:
-        """The matrix of ``Protocol.from_graph(self)``, from the paper's block formula."""
+        """The matrix of ``Protocol.from_graph(self)``, from the paper's block formula.
+
+        Returns:
+            A 2n × 2n matrix over GF(2) that acts on column vectors [x; z].
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> graph = qd.CodeGraph([(0, 2), (1, 2)], n=2, k=1)
+            >>> qd.matches_tableau(graph.symplectic_matrix(), qd.Protocol.from_graph(graph).circuit)
+            True
+        """
         n, k = self._n, self.k
         graph = self.permute(pivot_order(self))
         adjacency = np.array(to_field(adjacency_of(graph)[:n], n))

@@ -30,11 +30,13 @@ class StabilizerCode:
         generators: Commuting Pauli strings of equal length, qubit 0 leftmost. Signs are
             ignored and redundant generators dropped.
 
-    >>> code = StabilizerCode(["XZZXI", "IXZZX", "XIXZZ", "ZXIXZ"])
-    >>> code.n, code.k, code.distance
-    (5, 1, 3)
-    >>> code.weight_enumerator
-    (1, 0, 0, 0, 15, 0)
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> code = qd.StabilizerCode(["XZZXI", "IXZZX", "XIXZZ", "ZXIXZ"])
+        >>> code.n, code.k, code.distance
+        (5, 1, 3)
+        >>> code.weight_enumerator
+        (1, 0, 0, 0, 15, 0)
     """
 
     def __init__(self, generators: Iterable[str | stim.PauliString]) -> None:
@@ -76,7 +78,16 @@ class StabilizerCode:
         return tuple(to_text(row, self._n) for row in self._rows)
 
     def check_matrix(self) -> galois.FieldArray:
-        """The generators as the rows [X | Z] of a matrix over GF(2)."""
+        """The generators as the rows [X | Z] of a matrix over GF(2).
+
+        Returns:
+            An (n-k) × 2n matrix.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> qd.StabilizerCode(["XXI", "ZZZ"]).check_matrix().tolist()
+            [[1, 1, 0, 0, 0, 0], [0, 0, 0, 1, 1, 1]]
+        """
         return to_field(self._rows, 2 * self._n)
 
     @cached_property
@@ -92,7 +103,26 @@ class StabilizerCode:
     def coset_enumerator(
         self, pauli: str | stim.PauliString, *, normalizer: bool = False
     ) -> tuple[int, ...]:
-        """The weight enumerator of `pauli` times the stabilizer, or times the normalizer."""
+        r"""The weight enumerator of `pauli` times the stabilizer, or times the normalizer.
+
+        For the group G and the Pauli string E, entry w is
+
+        .. math::
+
+            \left| \{ g \in G : \operatorname{weight}(E g) = w \} \right|.
+
+        Args:
+            pauli: A Pauli string on n qubits, with qubit 0 leftmost.
+            normalizer: Count all errors with the syndrome of `pauli`, and not only its equivalents.
+
+        Returns:
+            The counts for the weights from 0 to n.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> qd.StabilizerCode(["ZZ"]).coset_enumerator("XI")
+            (0, 1, 1)
+        """
         text = _letters(pauli)
         if len(text) != self._n:
             raise InputError(f"pauli={text} has {len(text)} qubits: give one with {self._n}.")
@@ -111,12 +141,24 @@ class StabilizerCode:
         return Fraction(count, 3**distance)
 
     def werner_polynomials(self) -> tuple[tuple[Fraction, ...], tuple[Fraction, ...]]:
-        """Exact polynomials in F, lowest power first: fidelity times success, and success.
+        r"""Exact polynomials in F, lowest power first: fidelity times success, and success.
 
-        The output fidelity is the first over the second.
+        The output fidelity is the first over the second. With perfect gates, each is
 
-        >>> [str(c) for c in StabilizerCode(["ZZ"]).werner_polynomials()[1]]
-        ['5/9', '-4/9', '8/9']
+        .. math::
+
+            \sum_{w=0}^{n} A_w \, F^{n-w} \left( \frac{1-F}{3} \right)^w,
+
+        where A is the weight enumerator of the stabilizer for the first and of the normalizer for
+        the second.
+
+        Returns:
+            The two tuples of coefficients.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> [str(c) for c in qd.StabilizerCode(["ZZ"]).werner_polynomials()[1]]
+            ['5/9', '-4/9', '8/9']
         """
         return (
             werner_polynomial(self.weight_enumerator),

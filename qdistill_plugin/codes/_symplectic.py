@@ -52,10 +52,20 @@ def matrix_of_gates(gates: Iterable[tuple[str, tuple[int, ...]]], n: int) -> gal
 def matches_tableau(matrix: ArrayLike, clifford: stim.Tableau | stim.Circuit) -> bool:
     """Whether a symplectic matrix on column vectors is this Clifford, ignoring signs.
 
-    >>> matches_tableau([[0, 1], [1, 0]], stim.Circuit("H 0"))
-    True
-    >>> matches_tableau([[1, 1], [0, 1]], stim.Circuit("S 0"))
-    False
+    Args:
+        matrix: A 2n × 2n matrix of zeros and ones that acts on [x; z].
+        clifford: A Stim tableau, or a circuit of Clifford gates.
+
+    Returns:
+        Whether both send every Pauli string to the same one.
+
+    Example:
+        >>> import stim
+        >>> import qdistill_plugin as qd
+        >>> qd.matches_tableau([[0, 1], [1, 0]], stim.Circuit("H 0"))
+        True
+        >>> qd.matches_tableau([[1, 1], [0, 1]], stim.Circuit("S 0"))
+        False
     """
     cells = np.asarray(matrix)
     tableau = clifford if isinstance(clifford, stim.Tableau) else clifford.to_tableau()

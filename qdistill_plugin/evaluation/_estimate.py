@@ -11,6 +11,14 @@ class Estimate:
     """Sampled statistics. Each `_error` is one standard error.
 
     With no accepted shot the fidelity is 0 and its error 1.
+
+    Attributes:
+        fidelity: The share of the accepted shots in which no kept pair has an error.
+        fidelity_error: Its standard error.
+        success_probability: The share of shots that were accepted.
+        success_probability_error: Its standard error.
+        shots: The number of runs.
+        accepted_shots: How many of them were accepted.
     """
 
     fidelity: float

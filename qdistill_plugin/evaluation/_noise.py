@@ -55,8 +55,10 @@ class Noise:
         latency: The seconds to hear the other side's bit. The remaining live pairs wait for
             this and the measurement, once for each gate that ends in a check.
 
-    >>> Noise(pairs=[0.8, 0.02, 0.03, 0.15], gate_error=0.01).pairs
-    ((0.8, 0.02, 0.03, 0.15),)
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> qd.Noise(pairs=[0.8, 0.02, 0.03, 0.15], gate_error=0.01).pairs
+        ((0.8, 0.02, 0.03, 0.15),)
     """
 
     pairs: tuple[Pair, ...]
@@ -132,9 +134,12 @@ class Noise:
         Returns:
             A noise with `rotations`, which ``to_qiskit(align=noise)`` puts into the circuit.
 
-        >>> singlet = np.outer([0, 1, -1, 0], [0, 1, -1, 0]) / 2
-        >>> round(Noise.from_states(0.8 * singlet + 0.05 * np.eye(4)).pairs[0][0], 6)
-        0.85
+        Example:
+            >>> import numpy as np
+            >>> import qdistill_plugin as qd
+            >>> singlet = np.outer([0, 1, -1, 0], [0, 1, -1, 0]) / 2
+            >>> round(qd.Noise.from_states(0.8 * singlet + 0.05 * np.eye(4)).pairs[0][0], 6)
+            0.85
         """
         matrices, notes = matrices_of(states)
         pairs = [aligned(matrix) for matrix in matrices]

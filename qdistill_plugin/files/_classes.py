@@ -31,7 +31,20 @@ def classes_record(classes: Classification) -> dict[str, Any]:
 
 
 def load_classes(path: PathLike) -> Classification:
-    """Opens a saved classification. Its completeness is proved again, not taken from the file."""
+    """Opens a saved classification. Its completeness is proved again, not taken from the file.
+
+    Args:
+        path: A .json file that `save` or ``qdistill enumerate`` wrote.
+
+    Returns:
+        The classes.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> qd.save(qd.enumerate_protocols(4, 1), "classes.json")
+        >>> qd.load_classes("classes.json")
+        <Classification of 4→1: 13 classes, complete>
+    """
     record = parse_json(decode(read_bytes(path, MAX_SAVED_BYTES)))
     check_format(record, "classes", path)
     with damage_reported():

@@ -44,7 +44,22 @@ def experiment_record(experiment: Experiment) -> dict[str, Any]:
 
 
 def load_experiment(path: PathLike) -> Experiment:
-    """Opens a saved experiment, with its results if it had been analysed."""
+    """Opens a saved experiment, with its results if it had been analysed.
+
+    Args:
+        path: A .json file that `save` or ``qdistill run`` wrote.
+
+    Returns:
+        The experiment. Its `job_id` names the job to fetch the results from.
+
+    Example:
+        >>> from qiskit.providers.fake_provider import GenericBackendV2
+        >>> import qdistill_plugin as qd
+        >>> backend = GenericBackendV2(4, seed=0)
+        >>> qd.save(qd.qiskit.build_experiment(qd.named("dejmps"), backend), "run.json")
+        >>> qd.load_experiment("run.json").backend_name
+        'generic_backend_4q'
+    """
     record = parse_json(decode(read_bytes(path, MAX_SAVED_BYTES)))
     check_format(record, "experiment", path)
     with damage_reported():

@@ -60,6 +60,12 @@ def load_plan(path: PathLike) -> Plan:
     Returns:
         The plan. Its figures are worked out again from its circuits and noise, and its notes are
         dropped if either was edited.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> qd.save(qd.Plan([qd.named("dejmps")], qd.Noise(0.9)), "plan.json")
+        >>> qd.load_plan("plan.json")
+        <Plan 2→1: infidelity 0.0736, 2.284 raw pairs per output, memory 2>
     """
     content = read_bytes(path, MAX_SAVED_BYTES)
     try:

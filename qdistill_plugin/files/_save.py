@@ -78,6 +78,13 @@ def save(
         party: Likewise.
         retries: Likewise.
         align: Likewise.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> protocol = qd.named("dejmps")
+        >>> qd.save(protocol, "dejmps.stim", noise=qd.Noise(fidelity=0.9))
+        >>> qd.load("dejmps.stim") == protocol
+        True
     """
     suffix = check_export(path, prepare, party, retries, align is not None)
     if not isinstance(thing, Protocol):

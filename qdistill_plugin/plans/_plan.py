@@ -26,11 +26,17 @@ MAX_STAGES = 64
 
 
 class Plan:
-    """Stages of n→k protocols, each fed by the one before, with exact figures. Immutable.
+    r"""Stages of n→k protocols, each fed by the one before, with exact figures. Immutable.
 
     A stage runs K blocks side by side, where K is the product of the earlier stages' k, and
     their outputs form a batch. A block takes its n inputs from n different batches, so they are
     independent. Each batch is shuffled, so a stage sees the mean state of the outputs before it.
+
+    For stages of register size r, the memory starts at M = 0 and becomes
+
+    .. math::
+
+        M \leftarrow (r - 1) K + \max(K, M).
 
     Args:
         stages: Protocols that accept syndrome 0, or stages of other plans, which keep their twirl.
@@ -39,9 +45,10 @@ class Plan:
         twirl: The positions, from 0, of the stages that first make their inputs Werner pairs.
         notes: Remarks for reports.
 
-    >>> from qdistill_plugin import named
-    >>> Plan([named("four-two-two"), named("five-qubit")], Noise(fidelity=0.99))
-    <Plan 4→2, 5→1: infidelity 4.61e-12, 10.42 raw pairs per output, memory 10>
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> qd.Plan([qd.named("four-two-two"), qd.named("five-qubit")], qd.Noise(fidelity=0.99))
+        <Plan 4→2, 5→1: infidelity 4.61e-12, 10.42 raw pairs per output, memory 10>
     """
 
     def __init__(
@@ -112,7 +119,20 @@ class Plan:
         return found
 
     def evaluate(self, noise: Noise) -> Plan:
-        """The same stages under other noise."""
+        """The same stages under other noise.
+
+        Args:
+            noise: The raw pairs, all alike, and the hardware's errors.
+
+        Returns:
+            A plan with the same circuits and twirls, and new figures.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> plan = qd.Plan([qd.named("dejmps")] * 2, qd.Noise(0.9))
+            >>> plan.evaluate(qd.Noise(0.9, gate_error=0.01))
+            <Plan 2→1, 2→1: infidelity 0.0267, 5.406 raw pairs per output, memory 3>
+        """
         return Plan(self._stages, noise)
 
     def wiring(self, seed: int | None = None) -> list[NDArray[np.int64]]:
@@ -122,10 +142,17 @@ class Plan:
         before. Kept pair j of block b goes to position b·k + j of this stage's batch. Draw anew
         for every round.
 
-        >>> from qdistill_plugin import named
-        >>> plan = Plan([named("four-two-two"), named("dejmps")], Noise(fidelity=0.9))
-        >>> [positions.shape for positions in plan.wiring(seed=0)]
-        [(1, 4), (2, 2)]
+        Args:
+            seed: Fixes the draw. Both parties need the same one.
+
+        Returns:
+            An array of positions for each stage.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> plan = qd.Plan([qd.named("four-two-two"), qd.named("dejmps")], qd.Noise(0.9))
+            >>> [positions.shape for positions in plan.wiring(seed=0)]
+            [(1, 4), (2, 2)]
         """
         return _export.wiring_of(self._stages, _export.generator(seed))
 
@@ -133,6 +160,15 @@ class Plan:
         """One block of each stage, as `Protocol.to_stim`, with the pairs that it receives.
 
         A twirl shows in those pairs. A protocol with a `placement` is written on it.
+
+        Returns:
+            A circuit for each stage.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> plan = qd.Plan([qd.named("four-two-two"), qd.named("dejmps")], qd.Noise(0.9))
+            >>> [circuit.num_detectors for circuit in plan.to_stim()]
+            [2, 1]
         """
         return [
             stage.protocol.to_stim(stage.noise, reuse_qubits=stage.protocol.placement is not None)
@@ -153,6 +189,12 @@ class Plan:
 
         Returns:
             Circuits whose metadata also holds `blocks` and `twirl`. `wiring` connects them.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> plan = qd.Plan([qd.named("four-two-two"), qd.named("dejmps")], qd.Noise(0.9))
+            >>> [circuit.metadata["blocks"] for circuit in plan.to_qiskit()]
+            [1, 2]
         """
         if party != "both" and seed is None and any(stage.twirl for stage in self._stages):
             raise InputError(

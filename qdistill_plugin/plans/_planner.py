@@ -62,9 +62,11 @@ def plan(
         InfeasibleError: The target is below the gate-error floor, or no plan found reaches it.
             Its `nearest` is the plan that comes closest within the memory.
 
-    >>> found = plan(Noise(fidelity=0.99), target_infidelity=1e-9, memory=30)
-    >>> found.infidelity <= 1e-9, found.memory <= 30, round(found.raw_pairs_per_output)
-    (True, True, 3)
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> found = qd.plan(qd.Noise(fidelity=0.99), target_infidelity=1e-9, memory=30)
+        >>> found.infidelity <= 1e-9, found.memory <= 30, round(found.raw_pairs_per_output)
+        (True, True, 3)
     """
     noise, seed = check_plan_noise(noise), check_integer("seed", seed, 0)
     memory = check_integer("memory", memory, 1, MAX_MEMORY)

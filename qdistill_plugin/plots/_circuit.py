@@ -17,6 +17,17 @@ def plot_circuit(protocol: Protocol, *, ax: Axes | None = None) -> Axes:
     """Bob's half, with kept wires in colour and each Z measurement as a dark box.
 
     Where a failed check restarts only some wires, its wire ends with their numbers.
+
+    Args:
+        protocol: The protocol.
+        ax: Where to draw; by default a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> ax = qd.plots.plot_circuit(qd.named("dejmps-2"))
     """
     circuit = circuit_of(protocol, allow_twirls=True)
     layout, restarts = columns(circuit), restart_labels(circuit)

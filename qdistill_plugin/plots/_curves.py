@@ -44,11 +44,25 @@ def plot_sweep(
     figure: str = "fidelity",
     ax: Axes | None = None,
 ) -> Axes:
-    """A figure of merit against input fidelity, an error rate or a time; see `applications.sweep`.
+    """A figure of merit against input fidelity, an error rate or a time.
 
-    `figure` is 'fidelity', 'infidelity', 'success-probability', 'raw-pairs-per-output',
-    'raw-pairs-with-retries', 'yield', 'key-rate', 'pairs-per-second' or 'secret-bits-per-second'.
-    Rates bin the accepted syndromes.
+    Args:
+        protocols: One or several, or a mapping from labels to protocols.
+        parameter: What varies, as in `applications.sweep`.
+        values: What it takes in turn.
+        noise: Everything that stays fixed.
+        figure: 'fidelity', 'infidelity', 'success-probability', 'raw-pairs-per-output',
+            'raw-pairs-with-retries', 'yield', 'key-rate', 'pairs-per-second' or
+            'secret-bits-per-second'. Rates bin the accepted syndromes.
+        ax: Where to draw; by default a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> protocols = [qd.named("dejmps"), qd.named("five-qubit")]
+        >>> ax = qd.plots.plot_sweep(protocols, "gate-error", [0, 0.01, 0.02], qd.Noise(0.9))
     """
     values = list(values)
     return draw_sweep(sweep(protocols, parameter, values, noise), parameter, values, figure, ax)
@@ -75,7 +89,19 @@ def plot_front(
 ) -> Axes:
     """Fidelity against success as a staircase, for the output of `design_front`.
 
-    `style` goes to Matplotlib's `step`: a label, a colour, a line style and so on.
+    Args:
+        protocols: The protocols of a front.
+        noise: The noise to evaluate them under.
+        ax: Where to draw; by default a new figure.
+        **style: For Matplotlib's ``step``: a label, a colour, a line style and so on.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> noise = qd.Noise(fidelity=0.9)
+        >>> ax = qd.plots.plot_front(qd.design_front(5, 1, noise), noise, label="n ≤ 5")
     """
     results = (protocol.evaluate(noise) for protocol in protocols)
     points = sorted((result.success_probability, result.fidelity) for result in results)
@@ -96,7 +122,21 @@ def plot_key_rate(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """The BB84 rate against input fidelity: binned by syndrome (solid) and not (dotted)."""
+    """The BB84 rate against input fidelity: binned by syndrome (solid) and not (dotted).
+
+    Args:
+        protocols: One or several, or a mapping from labels to protocols.
+        fidelities: Those of the raw Werner pairs.
+        noise: The hardware's errors; by default none.
+        ax: Where to draw; by default a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> ax = qd.plots.plot_key_rate(qd.named("dejmps"), [0.8, 0.85, 0.9])
+    """
     values, ax = list(fidelities), axes_for(ax)
     results = sweep(protocols, "fidelity", values, noise)
     _draw({label: [key_rate(r) for r in row] for label, row in results.items()}, values, ax)
@@ -115,7 +155,23 @@ def plot_teleportation(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """The logical infidelity of a teleported code block against input fidelity."""
+    """The logical infidelity of a teleported code block against input fidelity.
+
+    Args:
+        teleportation: The code and its decoder.
+        protocols: One or several, or a mapping from labels to protocols.
+        fidelities: Those of the raw Werner pairs.
+        noise: The hardware's errors; by default none.
+        ax: Where to draw; by default a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> steane = qd.applications.EncodedTeleportation(qd.named("steane"))
+        >>> ax = qd.plots.plot_teleportation(steane, qd.named("dejmps"), [0.8, 0.9, 0.95])
+    """
     values = list(fidelities)
     results = sweep(protocols, "fidelity", values, noise)
     curves = {label: [teleportation.infidelity(r) for r in row] for label, row in results.items()}

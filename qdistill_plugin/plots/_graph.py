@@ -14,7 +14,19 @@ if TYPE_CHECKING:
 
 
 def plot_graph(graph: CodeGraph, *, ax: Axes | None = None) -> Axes:
-    """Outputs as circles and inputs as diamonds, on a ring; a single input sits in its centre."""
+    """Outputs as circles and inputs as diamonds, on a ring; a single input sits in its centre.
+
+    Args:
+        graph: An (n,k)-graph.
+        ax: Where to draw; by default a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> ax = qd.plots.plot_graph(qd.CodeGraph.from_code(qd.named("five-qubit").code))
+    """
     n, size = graph.n, graph.n + graph.k
     ax = axes_for(ax, (3 + size / 8, 3 + size / 8))
     angles = 2 * np.pi * np.arange(size) / (n if graph.k == 1 else size)

@@ -33,6 +33,10 @@ def plot_plans(
 
     Returns:
         The axes.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> ax = qd.plots.plot_plans(qd.Noise(fidelity=0.99), targets=[1e-3, 1e-6], memories=[5])
     """
     noise = check_plan_noise(noise)
     goals = sorted(check_probability("target", t) for t in _listed("targets", targets))

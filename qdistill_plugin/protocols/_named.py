@@ -62,8 +62,13 @@ def named(name: str, *, twirl_seed: int | None = None) -> Protocol:
         twirl_seed: bbpssw-R twirls at random between rounds. By default `evaluate` averages
             over the twirls; a seed draws one circuit, which can be exported.
 
-    >>> named("dejmps-2")
-    <Protocol dejmps-2 (4→1), 3 two-qubit gates>
+    Returns:
+        The protocol.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> qd.named("dejmps-2")
+        <Protocol dejmps-2 (4→1), 3 two-qubit gates>
     """
     key = normalised(name)
     if rounds := re.fullmatch(r"(bbpssw|dejmps)-([0-9]{1,9})", key):

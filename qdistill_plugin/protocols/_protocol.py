@@ -56,9 +56,11 @@ class Protocol:
         placement: The register qubit of each wire. Wires that are never alive together may
             share one.
 
-    >>> protocol = Protocol(stim.Circuit("CX 0 1"), n=2, k=1)
-    >>> protocol.evaluate(Noise(fidelity=0.9))
-    Result(fidelity=0.926396, success_probability=0.875556)
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> protocol = qd.Protocol("CX 0 1", n=2, k=1)
+        >>> protocol.evaluate(qd.Noise(fidelity=0.9))
+        Result(fidelity=0.926396, success_probability=0.875556)
     """
 
     def __init__(
@@ -88,6 +90,17 @@ class Protocol:
 
         If the graph's labeling is not valid, wires follow its first valid labeling, and
         `pair_order` gives the vertex on each.
+
+        Args:
+            graph: An (n,k)-graph.
+
+        Returns:
+            A protocol that checks the graph's code.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> qd.Protocol.from_graph(qd.CodeGraph([(0, 3), (1, 3), (2, 3)], n=3, k=1))
+            <Protocol 3→1 protocol, 2 two-qubit gates>
         """
         order = pivot_order(graph)
         gates = _synthesis.graph_recipe(graph.permute(order))
@@ -98,8 +111,16 @@ class Protocol:
     def from_stabilizers(code: StabilizerCode | Iterable[str | stim.PauliString]) -> Protocol:
         """A protocol that checks exactly this code on these wires; `optimize` shortens it.
 
-        >>> Protocol.from_stabilizers(["XXXX", "ZZZZ"]).code.distance
-        2
+        Args:
+            code: A code, or its generators with qubit 0 leftmost.
+
+        Returns:
+            The protocol, which keeps the code's k logical qubits.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> qd.Protocol.from_stabilizers(["XXXX", "ZZZZ"]).code.distance
+            2
         """
         code = code if isinstance(code, StabilizerCode) else StabilizerCode(code)
         check_sizes(code.n, code.k, MAX_QUBITS)
@@ -107,7 +128,23 @@ class Protocol:
 
     @staticmethod
     def from_qiskit(circuit: QuantumCircuit | Clifford, k: int) -> Protocol:
-        """The protocol whose U is this one-party Qiskit circuit or Clifford."""
+        """The protocol whose U is this one-party Qiskit circuit or Clifford.
+
+        Args:
+            circuit: Bob's Clifford gates. For a circuit with both parties, use `parse`.
+            k: The number of kept pairs, which are the first k qubits.
+
+        Returns:
+            The protocol, with a pair for each qubit.
+
+        Example:
+            >>> from qiskit import QuantumCircuit
+            >>> import qdistill_plugin as qd
+            >>> circuit = QuantumCircuit(2)
+            >>> _ = circuit.cx(0, 1)
+            >>> qd.Protocol.from_qiskit(circuit, k=1).code
+            StabilizerCode(['ZZ'])
+        """
         from qdistill_plugin.readers._qiskit import protocol_from_qiskit
 
         return protocol_from_qiskit(circuit, k)
@@ -188,16 +225,41 @@ class Protocol:
         return code_of_rows(rows, self.n)
 
     def symplectic_matrix(self) -> galois.FieldArray:
-        """U as a 2n × 2n matrix over GF(2) that acts on column vectors [x; z]."""
+        """U as a 2n × 2n matrix over GF(2) that acts on column vectors [x; z].
+
+        Returns:
+            The matrix. Stim's and Qiskit's tableaus are its transpose.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> qd.Protocol("CX 0 1", n=2, k=1).symplectic_matrix().tolist()
+            [[1, 0, 0, 0], [1, 1, 0, 0], [0, 0, 1, 1], [0, 0, 0, 1]]
+        """
         return matrix_of_gates(self._circuit.fixed_gates, self.n)
 
     def evaluate(self, noise: Noise, *, reuse_qubits: bool = False) -> Result:
-        """Exact statistics. docs/limits.md says which sizes give which figures.
+        r"""Exact statistics under a noise. The manual's limits say which sizes give which figures.
+
+        Let P(s, e) be the probability of syndrome s with the error e on the kept pairs, A the
+        accepted syndromes and c(s) the correction of each. Then
+
+        .. math::
+
+            p_\text{success} = \sum_{s \in A} \sum_e P(s, e), \qquad F = \frac{1}{p_\text{success}}
+            \sum_{s \in A} P(s, c(s)).
 
         Args:
             noise: The raw pairs and the hardware's errors.
             reuse_qubits: Give the figures of the export with this option. Without a `placement`
                 it runs on the smallest register, where pairs wait longer and use other edges.
+
+        Returns:
+            The result, which works out each figure when it is first read.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> qd.named("dejmps").evaluate(qd.Noise(fidelity=0.9, gate_error=0.01))
+            Result(fidelity=0.918643, success_probability=0.868082)
         """
         from qdistill_plugin.protocols._result import Result
 
@@ -209,14 +271,28 @@ class Protocol:
         return Result(run, Statistics(circuit_of(run, allow_twirls=True), noise))
 
     def accepting(self, syndromes: Iterable[int] | Literal["all"], noise: Noise) -> Protocol:
-        """This circuit, accepting `syndromes` with the corrections that are best under `noise`."""
+        """This circuit, accepting `syndromes` with the corrections that are best under `noise`.
+
+        Args:
+            syndromes: Numbers whose bit j is the parity of pair k+j, or 'all'.
+            noise: The noise under which each correction is the likeliest error.
+
+        Returns:
+            A protocol with the same gates and the new `accepted`.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> noise = qd.Noise(fidelity=0.95)
+            >>> qd.named("five-qubit").accepting("all", noise).evaluate(noise)
+            Result(fidelity=0.977668, success_probability=1.000000)
+        """
         statistics = Statistics(self._circuit, noise)
         if isinstance(syndromes, str) and syndromes == "all":
             syndromes = range(len(statistics.table))
         return changed(self, accepted=statistics.best_rule(syndromes))
 
     def then(self, second: Protocol) -> Protocol:
-        """Feeds this protocol's outputs into `second`, using as many copies as it takes.
+        r"""Feeds this protocol's outputs into `second`, using as many copies as it takes.
 
         If k divides ``second.n``, consecutive copies fill one `second`. Otherwise there are k
         copies of `second`, and each takes one output from each of ``second.n`` copies of this.
@@ -226,9 +302,17 @@ class Protocol:
         the outputs. Wires keep their `placement` where those qubits are free; `notes` names any
         that had to move.
 
-        >>> once = Protocol("SQRT_X_DAG 0 1\\nCX 0 1", n=2, k=1)
-        >>> once.then(once).n, once.then(once).register_size
-        (4, 3)
+        Args:
+            second: The protocol of the next round.
+
+        Returns:
+            One protocol for both rounds.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> once = qd.Protocol("SQRT_X_DAG 0 1\nCX 0 1", n=2, k=1)
+            >>> once.then(once).n, once.then(once).register_size
+            (4, 3)
         """
         if not isinstance(second, Protocol):
             raise InputError(f"{second!r} is not a Protocol: use named() or load() first.")
@@ -259,6 +343,15 @@ class Protocol:
                 Under noise, run it in Aer with ``method="density_matrix"``: the other methods
                 draw a Pauli error once a shot, so a failed check would fail for ever.
             align: A noise from `Noise.from_states`. Each pair then starts with its rotations.
+
+        Returns:
+            The circuit. Wire i is qubit i of each party's register, unless qubits are reused.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> circuit = qd.named("dejmps").to_qiskit(prepare=True)
+            >>> [register.name for register in circuit.qregs + circuit.cregs]
+            ['alice', 'bob', 'alice_bits', 'bob_bits']
         """
         from qdistill_plugin.qiskit._export import to_qiskit
 
@@ -270,8 +363,20 @@ class Protocol:
         """The whole noisy experiment, with Alice's qubits first.
 
         Detector j is syndrome bit j. Observables 2i and 2i+1 are XX and ZZ of kept pair i, read
-        without error and before any correction. `reuse_qubits` is as in `to_qiskit`, and the
-        noise is that of `evaluate` with the same option.
+        without error and before any correction.
+
+        Args:
+            noise: The raw pairs and the hardware's errors, without lifetimes; by default none.
+            reuse_qubits: As in `to_qiskit`. The noise is that of `evaluate` with the same option.
+
+        Returns:
+            The circuit, which prepares its own pairs.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> circuit = qd.named("four-two-two").to_stim(qd.Noise(fidelity=0.9))
+            >>> circuit.num_detectors, circuit.num_observables
+            (2, 4)
         """
         from qdistill_plugin.stim._export import to_stim
 

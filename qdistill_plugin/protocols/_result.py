@@ -34,6 +34,12 @@ class Result:
     Attributes:
         protocol: The protocol that was evaluated.
         noise: The noise it was evaluated under.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> result = qd.named("dejmps").evaluate(qd.Noise(fidelity=0.9))
+        >>> round(result.fidelity, 4), round(result.raw_pairs_per_output, 2)
+        (0.9264, 2.28)
     """
 
     def __init__(self, protocol: Protocol, statistics: Statistics) -> None:
@@ -129,14 +135,40 @@ class Result:
         return found + hints
 
     def output_distribution(self, syndrome: int | None = None) -> NDArray[np.float64]:
-        """The 4^k error probabilities given acceptance, or uncorrected given one syndrome."""
+        """The 4^k error probabilities given acceptance, or uncorrected given one syndrome.
+
+        Args:
+            syndrome: The syndrome to condition on, accepted or not; by default, acceptance.
+
+        Returns:
+            An array in which base-4 digit i of the index is the error on kept pair i.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> result = qd.named("bbpssw").evaluate(qd.Noise(fidelity=0.9))
+            >>> result.output_distribution().round(4).tolist()
+            [0.9264, 0.0025, 0.0025, 0.0685]
+        """
         if syndrome is None:
             return self._statistics.distribution.copy()
         row = self._statistics.row(syndrome)
         return ratio(row, row.sum())
 
     def best_correction(self, syndrome: int) -> str:
-        """The Pauli string for Bob's kept qubits that gives the highest joint fidelity."""
+        """The Pauli string for Bob's kept qubits that gives the highest joint fidelity.
+
+        Args:
+            syndrome: A number whose bit j is the parity of pair k+j.
+
+        Returns:
+            A letter for each kept pair, with pair 0 leftmost.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> majority = qd.Protocol("CX 0 1 0 2", n=3, k=1)
+            >>> majority.evaluate(qd.Noise(fidelity=0.9)).best_correction(0b11)
+            'X'
+        """
         return self._statistics.best_rule([syndrome])[syndrome]
 
     def _joint(self) -> tuple[float, float]:

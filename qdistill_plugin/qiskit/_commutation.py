@@ -53,11 +53,13 @@ class CommuteCZCNOT(TransformationPass):
         target: If given, new gates are only put on its coupled pairs, in a direction it has.
         coupling_map: The same, from a coupling map alone.
 
-    >>> from qiskit import QuantumCircuit
-    >>> circuit = QuantumCircuit(3)
-    >>> _ = circuit.cx(0, 2), circuit.cz(1, 2), circuit.cx(0, 2)
-    >>> dict(CommuteCZCNOT()(circuit).count_ops())
-    {'cz': 2}
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> import qdistill_plugin as qd
+        >>> circuit = QuantumCircuit(3)
+        >>> _ = circuit.cx(0, 2), circuit.cz(1, 2), circuit.cx(0, 2)
+        >>> dict(qd.qiskit.CommuteCZCNOT()(circuit).count_ops())
+        {'cz': 2}
     """
 
     def __init__(
@@ -70,7 +72,23 @@ class CommuteCZCNOT(TransformationPass):
         self._edges = None if coupling_map is None else set(coupling_map.get_edges())
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
-        """Returns the shortened circuit, or `dag` itself if no rule applies."""
+        """For Qiskit's pass manager to call.
+
+        Args:
+            dag: The circuit.
+
+        Returns:
+            The shortened circuit, or `dag` itself if no rule applies.
+
+        Example:
+            >>> from qiskit import QuantumCircuit
+            >>> from qiskit.converters import circuit_to_dag
+            >>> import qdistill_plugin as qd
+            >>> circuit = QuantumCircuit(3)
+            >>> _ = circuit.cx(0, 2), circuit.cz(1, 2), circuit.cx(0, 2)
+            >>> qd.qiskit.CommuteCZCNOT().run(circuit_to_dag(circuit)).count_ops()
+            {'cz': 2}
+        """
         # The pass makes objects but no garbage, so collections would only slow long circuits.
         collecting = gc.isenabled()
         gc.disable()

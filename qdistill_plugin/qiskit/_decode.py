@@ -51,9 +51,13 @@ def decode(protocol: Protocol, data: Any, *, circuit: QuantumCircuit | None = No
             it, the first two registers are alice_bits and bob_bits, and any later bits are
             returned as 'rest'.
 
-    >>> from qdistill_plugin import named
-    >>> decode(named("dejmps"), {"0 0": 5, "1 1": 4, "0 1": 1}).success_probability
-    0.9
+    Returns:
+        Each shot's syndrome and verdict, and the accepted shots of the other registers.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> qd.qiskit.decode(qd.named("dejmps"), {"0 0": 5, "1 1": 4, "0 1": 1}).success_probability
+        0.9
     """
     checks = protocol.n - protocol.k
     if isinstance(data, Mapping):

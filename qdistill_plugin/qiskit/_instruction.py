@@ -30,9 +30,14 @@ class DistillationGate(Gate):
     accepted syndromes or a placement is never replaced. Nor is a gate that was read back from
     OpenQASM, or from QPY under another label.
 
-    >>> from qdistill_plugin import named
-    >>> DistillationGate(named("five-qubit"), "alice").label
-    'Alice 5→1'
+    Args:
+        protocol: The protocol.
+        party: 'alice' or 'bob'.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> qd.qiskit.DistillationGate(qd.named("five-qubit"), "alice").label
+        'Alice 5→1'
     """
 
     def __init__(self, protocol: Protocol, party: Literal["alice", "bob"]) -> None:
@@ -43,7 +48,21 @@ class DistillationGate(Gate):
         super().__init__("distillation", protocol.n, [], label=self._description)
 
     def inverse(self, annotated: bool = False) -> Any:
-        """The gate that undoes this one, before and after `transpile`."""
+        """The gate that undoes this one, before and after `transpile`.
+
+        Args:
+            annotated: As for any Qiskit gate: return an `AnnotatedOperation` in place of a gate.
+
+        Returns:
+            The inverse.
+
+        Example:
+            >>> from qiskit.quantum_info import Operator
+            >>> import qdistill_plugin as qd
+            >>> gate = qd.qiskit.DistillationGate(qd.named("dejmps"), "bob")
+            >>> Operator(gate.inverse()) == Operator(gate).adjoint()
+            True
+        """
         if annotated:
             return super().inverse(annotated=True)
         return _InverseGate(self, f"{self._description}†")

@@ -33,6 +33,13 @@ def load_states(path: PathLike) -> NDArray[np.complex128]:
     Returns:
         An array indexed by [pair, row, column], in the basis 00, 01, 10, 11 with Alice's qubit
         on the left.
+
+    Example:
+        >>> import numpy as np
+        >>> import qdistill_plugin as qd
+        >>> np.save("rho.npy", np.outer([1, 0, 0, 1], [1, 0, 0, 1]) * 0.4 + np.eye(4) * 0.05)
+        >>> round(qd.Noise.from_states(qd.load_states("rho.npy")).pairs[0][0], 6)
+        0.85
     """
     return read_states(path)[0]
 

@@ -51,6 +51,13 @@ def load_link(path: PathLike, **overrides: Any) -> Noise:
 
     Returns:
         The noise.
+
+    Example:
+        >>> from pathlib import Path
+        >>> import qdistill_plugin as qd
+        >>> _ = Path("lab.toml").write_text('pair_rate = "180 Hz"')
+        >>> qd.load_link("lab.toml", fidelity="90%", t2="2 ms").t2
+        0.002
     """
     return noise_of(overridden(read_link(path), checked_keys(overrides)))
 

@@ -27,7 +27,7 @@ def load(
     css: bool = False,
     inverse: bool = False,
 ) -> Protocol:
-    """Reads a protocol from a file. The format is told from the content; see docs/reading.md.
+    """Reads a protocol from a file, whose format is told from its content.
 
     The file may be a saved protocol or export; a circuit in OpenQASM 2 or 3, QPY or Stim; a code
     as Pauli strings or as matrices in text, JSON, NumPy, MatrixMarket or alist; or a graph as
@@ -49,6 +49,12 @@ def load(
 
     Returns:
         The protocol. Its `notes` say how it was read, what was assumed and what was set aside.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> qd.save(qd.named("dejmps"), "dejmps.qasm")
+        >>> qd.load("dejmps.qasm")
+        <Protocol dejmps (2→1), 1 two-qubit gates>
     """
     return open_file(path, Reading(layout, kept, k, entry, css, inverse)).protocol
 
@@ -87,17 +93,31 @@ def parse(
     css: bool = False,
     inverse: bool = False,
 ) -> Protocol:
-    """As `load`, from an object, or from the text or bytes of a file.
+    r"""As `load`, from an object, or from the text or bytes of a file.
 
     The object may be a Qiskit or Stim circuit; a code of qldpc or mqt.qecc; a list of Pauli
     strings; a dense or sparse check matrix; or a pair (Hx, Hz).
 
-    >>> parse("CX 0 1 2 3\\nM 1 3", layout="blocks")
-    <Protocol 2→1 protocol, 1 two-qubit gates>
-    >>> parse("X0*X1*X2*X3, Z0*Z1*Z2*Z3").k
-    2
-    >>> parse("1 1 1 1 1 1", css=True).code
-    StabilizerCode(['XXXXXX', 'ZZZZZZ'])
+    Args:
+        source: The object, the text or the bytes.
+        layout: As in `load`.
+        kept: As in `load`.
+        k: As in `load`.
+        entry: As in `load`.
+        css: As in `load`.
+        inverse: As in `load`.
+
+    Returns:
+        The protocol. Its `notes` say how it was read, what was assumed and what was set aside.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> qd.parse("CX 0 1 2 3\nM 1 3", layout="blocks")
+        <Protocol 2→1 protocol, 1 two-qubit gates>
+        >>> qd.parse("X0*X1*X2*X3, Z0*Z1*Z2*Z3").k
+        2
+        >>> qd.parse("1 1 1 1 1 1", css=True).code
+        StabilizerCode(['XXXXXX', 'ZZZZZZ'])
     """
     reading = Reading(layout, kept, k, entry, css, inverse)
     if not isinstance(source, str | bytes):

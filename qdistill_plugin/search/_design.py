@@ -75,12 +75,17 @@ def design(
         scheduler: The address of a Dask scheduler to use in their place.
         progress: Called with the fraction done and a line on the best so far.
 
+    Returns:
+        The protocol. Its `evaluate` gives the figures, and `to_qiskit` and `to_stim` the circuit.
+
     Raises:
         InfeasibleError: Nothing found meets `min_success` or the target.
 
-    >>> noise = Noise(fidelity=0.9)
-    >>> design(5, 1, noise).evaluate(noise)
-    Result(fidelity=0.998477, success_probability=0.591407)
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> noise = qd.Noise(fidelity=0.9)
+        >>> qd.design(5, 1, noise).evaluate(noise)
+        Result(fidelity=0.998477, success_probability=0.591407)
     """
     goal = Goal(
         accept=accept,
@@ -120,8 +125,19 @@ def design_front(n: int, k: int, noise: Noise, **options: Any) -> list[Protocol]
     syndromes in order of fidelity. Those sets are the corners of its convex hull, and other sets
     lie between them; see `applications.syndrome_tradeoff`.
 
-    >>> [protocol.n for protocol in design_front(3, 1, Noise(fidelity=0.9))]
-    [1, 2, 3]
+    Args:
+        n: The number of raw pairs available.
+        k: The number of pairs to keep.
+        noise: The raw pairs and the hardware's errors.
+        **options: The keywords of `design`. With retries or a pair rate, cost replaces success.
+
+    Returns:
+        The protocols, starting with the one of lowest fidelity.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> [protocol.n for protocol in qd.design_front(3, 1, qd.Noise(fidelity=0.9))]
+        [1, 2, 3]
     """
     return front_of(*split_options(n, k, noise, options))
 

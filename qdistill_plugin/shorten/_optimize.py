@@ -59,9 +59,13 @@ def optimize(
             'heuristics' use one of the last two alone.
         workers: The number of local cores to use; by default all.
 
-    >>> from qdistill_plugin import named
-    >>> optimize(named("paper-5-1")).two_qubit_gates
-    6
+    Returns:
+        The protocol. Its `proven` says if no equivalent one has fewer gates.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> qd.optimize(qd.named("paper-5-1")).two_qubit_gates
+        6
     """
     order = ORDERS[check_choice("minimize", minimize, ORDERS)]
     check_choice("method", method, METHODS)

@@ -50,9 +50,10 @@ def sample(
         The estimate. With retries it also has `raw_pairs_with_retries` and `pairs_per_second`,
         each with its `_error`.
 
-    >>> from qdistill_plugin import named
-    >>> round(sample(named("dejmps"), Noise(fidelity=0.9), seed=0).fidelity, 2)
-    0.93
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> round(qd.stim.sample(qd.named("dejmps"), qd.Noise(fidelity=0.9), seed=0).fidelity, 2)
+        0.93
     """
     shots = check_integer("shots", shots, 1)
     seed = None if seed is None else check_integer("seed", seed, 0, 2**64 - 1)

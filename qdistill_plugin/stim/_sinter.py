@@ -24,19 +24,61 @@ class SinterDecoder(sinter.Decoder, sinter.CompiledDecoder):
 
     Pass it in `custom_decoders` with a task made from ``protocol.to_stim(noise)``. sinter's
     `errors` are then the accepted shots with a wrong output.
+
+    Args:
+        protocol: The protocol whose accepted syndromes and corrections are applied.
+
+    Example:
+        >>> import sinter
+        >>> import qdistill_plugin as qd
+        >>> protocol = qd.named("dejmps")
+        >>> task = sinter.Task(circuit=protocol.to_stim(qd.Noise(0.9)), decoder="mine")
+        >>> decoders = {"mine": qd.stim.SinterDecoder(protocol)}
+        >>> options = {"custom_decoders": decoders, "max_shots": 1000, "num_workers": 1}
+        >>> sinter.collect(tasks=[task], **options)[0].shots
+        1000
     """
 
     def __init__(self, protocol: Protocol) -> None:
         self._rule = Rule(protocol)
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
-        """The rule does not depend on the error model."""
+        """For sinter to call. The rule does not depend on the error model.
+
+        Args:
+            dem: The task's detector error model.
+
+        Returns:
+            This decoder.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> protocol = qd.named("dejmps")
+            >>> decoder = qd.stim.SinterDecoder(protocol)
+            >>> model = protocol.to_stim().detector_error_model()
+            >>> decoder.compile_decoder_for_dem(dem=model) is decoder
+            True
+        """
         return self
 
     def decode_shots_bit_packed(
         self, *, bit_packed_detection_event_data: NDArray[np.uint8]
     ) -> NDArray[np.uint8]:
-        """Predicted observable flips, and a last byte that tells sinter to discard the shot."""
+        """For sinter to call: applies the protocol's rule to packed syndromes.
+
+        Args:
+            bit_packed_detection_event_data: A row for each shot, with syndrome bit 0 lowest.
+
+        Returns:
+            The predicted observable flips, and a last byte that tells sinter to discard the shot.
+
+        Example:
+            >>> import numpy as np
+            >>> import qdistill_plugin as qd
+            >>> decode = qd.stim.SinterDecoder(qd.named("dejmps")).decode_shots_bit_packed
+            >>> decode(bit_packed_detection_event_data=np.array([[0], [1]], np.uint8)).tolist()
+            [[0, 0], [0, 1]]
+        """
         keep, corrections = self._rule.apply(bit_packed_detection_event_data)
         return np.column_stack([observable_flips(corrections), (~keep).astype(np.uint8)])
 
@@ -47,6 +89,21 @@ def collect(
     """Samples many (protocol, noise) cases in parallel with sinter, in the order given.
 
     sinter starts processes, so a script must call this under ``if __name__ == "__main__":``.
+
+    Args:
+        cases: Each a protocol and a noise without lifetimes.
+        shots: For each case.
+        workers: The number of processes; by default one for each core.
+
+    Returns:
+        An estimate for each case.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> cases = [(qd.named("dejmps"), qd.Noise(fidelity)) for fidelity in (0.6, 0.9)]
+        >>> low, high = qd.stim.collect(cases, shots=10_000, workers=1)
+        >>> low.fidelity < 0.7 < 0.9 < high.fidelity
+        True
     """
     tasks, decoders = [], {}
     for i, (protocol, noise) in enumerate(cases):

@@ -40,6 +40,12 @@ class BackendDesign(NamedTuple):
 
     Register qubit i of the protocol's `placement` is ``alice[i]`` and ``bob[i]``. The protocol
     remembers this, in its saved files too, so that `place` and `build_experiment` put it there.
+
+    Attributes:
+        protocol: The design.
+        noise: The errors that the device adds, as the search saw them.
+        alice: Alice's qubits of the backend.
+        bob: Bob's.
     """
 
     protocol: Protocol
@@ -79,6 +85,14 @@ def design_for_backend(
     Returns:
         The design. Its protocol's `notes` give the native gates and depth after routing, which
         `place` has as numbers, and each stand-in for missing calibration data.
+
+    Example:
+        >>> from qiskit.providers.fake_provider import GenericBackendV2
+        >>> import qdistill_plugin as qd
+        >>> backend, raw = GenericBackendV2(4, seed=0), qd.Noise(fidelity=0.8)
+        >>> found = qd.qiskit.design_for_backend(2, 1, backend, raw, evaluations=1000)
+        >>> found.protocol.evaluate(found.noise).fidelity > 0.8
+        True
     """
     return design_with_layout(n, k, backend, noise, alice, bob, options)[0]
 

@@ -91,9 +91,24 @@ class Experiment:
     def submit(self, sampler: Any) -> Any:
         """Runs `pubs` on a SamplerV2, records `job_id` and returns the job without waiting.
 
+        Args:
+            sampler: Any SamplerV2 for the experiment's backend, such as IBM's or a `LocalSampler`.
+
+        Returns:
+            The job. Pass its ``result()`` to `analyse`.
+
         Raises:
             InputError: If the sampler is IBM's and its service would turn the job down, as with
                 over 10 million shots in all. Nothing is then sent.
+
+        Example:
+            >>> from qiskit_aer import AerSimulator
+            >>> import qdistill_plugin as qd
+            >>> backend = AerSimulator(method="stabilizer")
+            >>> experiment = qd.qiskit.build_experiment(qd.named("dejmps"), backend, shots=30)
+            >>> job = experiment.submit(qd.qiskit.LocalSampler(backend))
+            >>> experiment.job_id == job.job_id(), len(job.result())
+            (True, 2)
         """
         pulses = []
         if _service.is_ibm(sampler):
@@ -110,6 +125,21 @@ class Experiment:
 
         The bits of `result`, a ``job.result()``, are kept and saved with the experiment, so that
         later calls need no argument.
+
+        Args:
+            result: The result of the job that ran `pubs`; by default, the bits that are kept.
+
+        Returns:
+            The measured figures with their errors, beside the predicted ones.
+
+        Example:
+            >>> from qiskit_aer import AerSimulator
+            >>> import qdistill_plugin as qd
+            >>> backend = AerSimulator(method="stabilizer")
+            >>> experiment = qd.qiskit.build_experiment(qd.named("dejmps"), backend, shots=30)
+            >>> job = experiment.submit(qd.qiskit.LocalSampler(backend))
+            >>> round(experiment.analyse(job.result()).fidelity, 6)
+            1.0
         """
         if result is not None:
             self._bits = self._checked_bits(result)
@@ -186,7 +216,14 @@ def build_experiment(
     bob: Sequence[int] | None = None,
     seed: int = 0,
 ) -> Experiment:
-    """Places a protocol and builds the circuits that measure its output and its raw pairs.
+    r"""Places a protocol and builds the circuits that measure its output and its raw pairs.
+
+    Each kept pair is read in a random one of the three Pauli bases. That estimates the fidelity,
+    since for one pair
+
+    .. math::
+
+        |\Phi^+\rangle\langle\Phi^+| = \tfrac{1}{4} (II + XX - YY + ZZ).
 
     Args:
         protocol: The protocol.
@@ -200,6 +237,13 @@ def build_experiment(
 
     Returns:
         The experiment, ready for `Experiment.submit`.
+
+    Example:
+        >>> from qiskit.providers.fake_provider import GenericBackendV2
+        >>> import qdistill_plugin as qd
+        >>> backend = GenericBackendV2(4, seed=0)
+        >>> qd.qiskit.build_experiment(qd.named("dejmps"), backend, shots=3000).total_shots
+        6000
     """
     shots, noise = check_integer("shots", shots, 1, MAX_SHOTS), check_noise(noise or Noise())
     if not has_perfect_operations(noise) or noise.pair_rate is not None:

@@ -21,8 +21,21 @@ def check_local(
     After the barrier labelled 'distill', or from the start if there is none, every gate on
     several qubits must lie within one region.
 
+    Args:
+        circuit: A circuit on the backend's qubits.
+        backend: A BackendV2.
+        alice: Alice's qubits.
+        bob: Bob's qubits.
+
     Raises:
         InputError: Names the first instruction that breaks either rule.
+
+    Example:
+        >>> from qiskit.providers.fake_provider import GenericBackendV2
+        >>> import qdistill_plugin as qd
+        >>> backend = GenericBackendV2(4, seed=0)
+        >>> placed = qd.qiskit.place(qd.named("dejmps"), backend)
+        >>> qd.qiskit.check_local(placed.circuit, backend, placed.alice, placed.bob)
     """
     target = backend.target
     local = not any(step.name == "barrier" and step.label == START for step in circuit.data)

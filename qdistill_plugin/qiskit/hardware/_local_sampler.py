@@ -38,7 +38,24 @@ class LocalSampler(BaseSamplerV2):
         self._backend, self._calibration, self._seed = backend, Calibration(backend), seed
 
     def run(self, pubs: Iterable[Any], *, shots: int | None = None) -> Any:
-        """Starts a job for the PUBs."""
+        """Starts a job for the PUBs.
+
+        Args:
+            pubs: Circuits, or tuples of a circuit, its parameter values and its shots.
+            shots: For the PUBs that do not give their own.
+
+        Returns:
+            The job, as from any SamplerV2.
+
+        Example:
+            >>> from qiskit_aer import AerSimulator
+            >>> import qdistill_plugin as qd
+            >>> protocol, backend = qd.named("dejmps"), AerSimulator(method="stabilizer")
+            >>> circuit = qd.qiskit.place(protocol, backend).circuit
+            >>> job = qd.qiskit.LocalSampler(backend).run([circuit], shots=100)
+            >>> qd.qiskit.decode(protocol, job.result()).success_probability
+            1.0
+        """
         coerced = [SamplerPub.coerce(pub, shots or 1024) for pub in pubs]
         circuits = [pub.circuit for pub in coerced]
         if own_noise_model(self._backend) is None:

@@ -48,6 +48,13 @@ def place(
 
     Returns:
         The protocol with its qubits and its ISA circuits.
+
+    Example:
+        >>> from qiskit.providers.fake_provider import GenericBackendV2
+        >>> import qdistill_plugin as qd
+        >>> placed = qd.qiskit.place(qd.named("dejmps"), GenericBackendV2(4, seed=0))
+        >>> placed.two_qubit_gates, sorted(placed.alice + placed.bob)
+        (1, [0, 1, 2, 3])
     """
     return PlacedProtocol(best_layout(protocol, backend, noise or Noise(), alice, bob, seed))
 

@@ -60,6 +60,20 @@ class PlacedProtocol:
         """One party's half alone, in the ISA, for a node that receives its pairs from outside.
 
         Its metadata gives the `input_qubits` of the wires and the final `kept_qubits`.
+
+        Args:
+            party: 'alice' or 'bob'.
+
+        Returns:
+            A circuit on all the backend's qubits, which uses only that party's.
+
+        Example:
+            >>> from qiskit.providers.fake_provider import GenericBackendV2
+            >>> import qdistill_plugin as qd
+            >>> backend = GenericBackendV2(4, seed=0)
+            >>> placed = qd.qiskit.place(qd.named("dejmps"), backend, alice=[0, 1], bob=[2, 3])
+            >>> sorted(placed.party_circuit("bob").metadata["input_qubits"])
+            [2, 3]
         """
         side = PARTIES.index(check_choice("party", party, PARTIES))
         circuit = QuantumCircuit(self._layout.device.size, name=party)
