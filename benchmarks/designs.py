@@ -16,13 +16,19 @@ def main() -> None:
     noise, sizes = qd.Noise(fidelity=0.9, gate_error=0.03, measurement_error=0.03), range(4, 10)
     qd.design(4, 1, noise, evaluations=100)
     designs, paper, ours = {}, [], []
-    print("| pairs | paper | design | seconds |")
+    print("| pairs | paper: fidelity, success, cost | design: the same | seconds |")
     for n in sizes:
         start = time.perf_counter()
         designs[n] = qd.design(n, 1, noise)
-        paper.append(qd.named(f"paper-{n}-1").evaluate(noise).fidelity)
-        ours.append(designs[n].evaluate(noise).fidelity)
-        print(f"| {n}→1 | {paper[-1]:.4f} | {ours[-1]:.4f} | {time.perf_counter() - start:.0f} |")
+        took = time.perf_counter() - start
+        results = [p.evaluate(noise) for p in (qd.named(f"paper-{n}-1"), designs[n])]
+        paper.append(results[0].fidelity)
+        ours.append(results[1].fidelity)
+        cells = " | ".join(
+            f"{r.fidelity:.4f} | {r.success_probability:.0%} | {r.raw_pairs_with_retries:.1f}"
+            for r in results
+        )
+        print(f"| {n}→1 | {cells} | {took:.0f} |")
     figure, (left, right) = plt.subplots(
         1, 2, figsize=(10, 3), width_ratios=(3, 2), layout="constrained"
     )

@@ -1,7 +1,7 @@
 """Design, evaluate and export n-to-k entanglement distillation protocols.
 
-The public names are listed in ``__init__.pyi`` and load on first use. Modules whose names
-start with an underscore are private.
+The usual import is ``import qdistill_plugin as qd``. Names load on first use, and modules whose
+names start with an underscore are private.
 """
 
 import lazy_loader

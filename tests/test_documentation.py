@@ -1,6 +1,7 @@
 """The examples in the README, the docs and the notebooks run, and the reference is whole."""
 
 import doctest
+import inspect
 import re
 import shlex
 import shutil
@@ -13,10 +14,10 @@ from nbclient import NotebookClient
 import qdistill_plugin as qd
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("docs/guides/*.md")])]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_examples_run_and_links_resolve(page, cli):
     """Runs python blocks as doctests, and console blocks with their shown lines in the output."""
     text, names = page.read_text(encoding="utf-8"), {}
@@ -38,7 +39,7 @@ def test_examples_run_and_links_resolve(page, cli):
             for line in shown.splitlines():
                 assert " ".join(line.split()).removesuffix("...") in output
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
+        assert (page.parent / target).exists() or "generated/" in target, target
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
@@ -57,14 +58,26 @@ def test_notebooks_run_at_a_reduced_size(path, monkeypatch, tmp_path):
             ).execute()
 
 
-def test_the_reference_lists_every_public_name():
-    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+def public_functions():
     for module in (qd, qd.applications, qd.plots, qd.qiskit, qd.stim):
-        for name in module.__all__:
-            thing = getattr(module, name)
-            members = [m for m in vars(thing) if m[0] != "_"] if isinstance(thing, type) else []
-            for word in (name, *members):
-                assert re.search(rf"[`.]{word}\b", reference), f"{name}: {word}"
+        for thing in (getattr(module, name) for name in module.__all__):
+            names = [n for n in vars(thing) if n[0] != "_"] if inspect.isclass(thing) else []
+            for member in (thing, *(getattr(thing, name) for name in names)):
+                if inspect.isfunction(member) or inspect.ismethod(member):
+                    yield member
+
+
+def test_every_public_function_documents_its_arguments_and_result_with_an_example():
+    functions, missing = list(public_functions()), []
+    for function in functions:
+        signature = inspect.signature(function)
+        wanted = [rf"^    \**{name}: " for name in signature.parameters if name != "self"]
+        wanted += ["^Returns:"] * (signature.return_annotation != "None")
+        wanted += ["^Example:", ">>> import qdistill_plugin as qd"]
+        text = inspect.getdoc(function)
+        missing += [(function, part) for part in wanted if not re.search(part, text, re.M)]
+    assert len(functions) > 70
+    assert missing == []
 
 
 def test_the_map_of_the_paper_names_real_tests():

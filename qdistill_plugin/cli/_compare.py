@@ -105,7 +105,8 @@ def command(
         write_atomically(plot, picture.getvalue())
     cells = [_cell(row[figure.replace("-", "_")]) for row in rows]
     lines = [[f"{point:.6g}", *cells[i :: len(points)]] for i, point in enumerate(points)]
-    heading = f"Output {figure.replace('-', ' ')} against input {parameter.replace('-', ' ')}"
+    varied = "input fidelity" if parameter == "fidelity" else parameter
+    heading = f"Output {figure} against {varied}".replace("-", " ")
     facts = [("Written to", str(path)) for path in (csv, plot) if path]
     binned = [label for label, row in results.items() if is_binned(row[0])]
     if binned and figure in ("yield", "key-rate"):

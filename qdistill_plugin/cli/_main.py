@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import sys
+from collections.abc import Sequence
 from typing import Annotated
 
 import typer
@@ -31,15 +32,21 @@ def _root(
     """Design, evaluate and run n-to-k entanglement distillation circuits."""
 
 
+def application(commands: Sequence[str] = COMMANDS) -> typer.Typer:
+    """The program with these commands. The manual's reference is made from it too."""
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app.callback()(_root)
+    for name in commands:
+        app.command(name)(importlib.import_module(f"qdistill_plugin.cli._{name}").command)
+    return app
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Runs one command and exits: with 2 for a user's mistake."""
     arguments = sys.argv[1:] if arguments is None else arguments
     spell_out_on_standard_streams()
-    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-    app.callback()(_root)
     # Loading only the command that was asked for keeps start-up short.
-    for name in arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS:
-        app.command(name)(importlib.import_module(f"qdistill_plugin.cli._{name}").command)
+    app = application(arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS)
     try:
         app(arguments, prog_name="qdistill")
     except (InputError, MissingExtraError) as error:

@@ -142,6 +142,8 @@ def plot_key_rate(
     _draw({label: [key_rate(r) for r in row] for label, row in results.items()}, values, ax)
     for line, row in zip(ax.lines[-len(results) :], results.values(), strict=True):
         ax.plot(values, [key_rate(r, binned=False) for r in row], ":", color=line.get_color())
+    ax.plot([], [], ":", color="grey", label="the same, not binned")
+    ax.legend(fontsize="small")
     ax.set(xlabel="input fidelity", ylabel=_label("key-rate"))
     ax.set_yscale("log", nonpositive="mask")
     return ax
