@@ -107,6 +107,11 @@ def _hide_constructor(_: Sphinx, kind: str, name: str, *rest: Any) -> tuple[str,
     return ("", None) if name.rpartition(".")[2] in RETURNED_ONLY else None
 
 
+def _skip_tuple_fields(_: Sphinx, kind: str, name: str, member: Any, *rest: Any) -> bool | None:
+    """The class's own docstring describes them."""
+    return True if str(member.__doc__).startswith("Alias for field") else None
+
+
 def _check_that_the_reference_is_whole(_: Sphinx, environment: Any) -> None:
     documented = environment.domains["py"].objects
     for name in (f"{module.__name__}.{name}" for module in MODULES for name in module.__all__):
@@ -122,4 +127,5 @@ def setup(app: Sphinx) -> None:
     app.connect("config-inited", _generate)
     app.connect("source-read", _link_to_notebooks)
     app.connect("autodoc-process-signature", _hide_constructor)
+    app.connect("autodoc-skip-member", _skip_tuple_fields)
     app.connect("env-check-consistency", _check_that_the_reference_is_whole)

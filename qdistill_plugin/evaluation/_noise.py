@@ -31,7 +31,17 @@ _SUM_TOLERANCE = 1e-6
 
 @dataclass(frozen=True, init=False, repr=False)
 class Noise:
-    """Bell-diagonal raw pairs and Pauli errors, independent on Alice's and Bob's sides.
+    r"""Bell-diagonal raw pairs and Pauli errors, independent on Alice's and Bob's sides.
+
+    A raw pair is Φ⁺ with a random Pauli error P on Bob's half:
+
+    .. math::
+
+        \rho = \sum_{P \in \{I, X, Y, Z\}} p_P \,
+        (I \otimes P) |\Phi^+\rangle\langle\Phi^+| (I \otimes P).
+
+    A Werner pair of fidelity F has the probabilities F and three times (1 - F)/3. A noise is
+    immutable, and keeps each argument as an attribute, with `fidelity` written out in `pairs`.
 
     Args:
         fidelity: The fidelity of Werner pairs: one number, or one per pair.

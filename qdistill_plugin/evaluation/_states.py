@@ -39,7 +39,11 @@ class AlignedPair(NamedTuple):
 def matrices_of(states: Any) -> tuple[list[Matrix], list[str]]:
     """One state or several as 4 × 4 arrays with Alice's qubit first, and how they were read."""
     if hasattr(states, "analysis_results"):  # an experiment of qiskit-experiments
-        states = list(states.analysis_results("state", dataframe=True)["value"])
+        states = states.analysis_results("state", dataframe=True)
+    if {"name", "value"} <= set(getattr(states, "columns", ())):  # its table of results
+        states = [row.value for row in states.itertuples() if row.name == "state"]
+    elif isinstance(states, list) and any(getattr(each, "name", "") == "state" for each in states):
+        states = [each for each in states if getattr(each, "name", "state") == "state"]
     states = getattr(states, "value", states)
     if hasattr(states, "dims") and hasattr(states, "data"):
         data = np.asarray(states.data)

@@ -1,5 +1,7 @@
 """Measured pairs, against a density-matrix simulation of the exported circuit."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from qiskit.quantum_info import DensityMatrix, Statevector, random_density_matrix, random_unitary
@@ -59,15 +61,13 @@ def test_a_bell_diagonal_state_is_left_as_it_is():
 
 
 def test_a_tomography_result_is_read_through_its_state(rng):
-    class Analysis:
-        value = in_qiskit_order(measured(rng))
-
-    class Data:
-        def analysis_results(self, name, dataframe):
-            return {"state": {"value": [Analysis.value]}}[name]
-
-    expected = qd.Noise.from_states(Analysis.value)
-    assert qd.Noise.from_states(Analysis()) == qd.Noise.from_states(Data()) == expected
+    """Imitates the forms in which qiskit-experiments gives the results of a StateTomography."""
+    state = SimpleNamespace(name="state", value=in_qiskit_order(measured(rng)))
+    results = [state, SimpleNamespace(name="positive", value=True)]
+    table = SimpleNamespace(columns=["name", "value"], itertuples=lambda: results)
+    data = SimpleNamespace(analysis_results=lambda name, dataframe: table)
+    expected = qd.Noise.from_states(state.value)
+    assert {qd.Noise.from_states(form) for form in (state, results, table, data)} == {expected}
     assert "qubit 0 was taken as Alice's" in expected.notes[0]
 
 
