@@ -32,9 +32,8 @@ def test_a_design_is_saved_and_evaluated(cli, suffix):
 
 
 def test_a_check_that_fails_says_so(cli, monkeypatch, capsys):
-    monkeypatch.setattr(
-        _check, "sample_in_stim", lambda p, _, **o: qd.stim.sample(p, qd.Noise(0.89), **o)
-    )
+    batches = _check.sampled_batches
+    monkeypatch.setattr(_check, "sampled_batches", lambda p, _, *a: batches(p, qd.Noise(0.89), *a))
     with pytest.raises(SystemExit, match="1"):
         main(["evaluate", "dejmps", "--fidelity", "0.9", "--check"])
     assert "DISAGREES" in capsys.readouterr().out

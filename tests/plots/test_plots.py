@@ -34,8 +34,10 @@ def test_curves_show_the_computed_figures():
         plots.plot_sweep(protocol, "gate-error", [0, 0.01], NOISE).lines[0].get_ydata()[0]
         == result.fidelity
     )
-    rates = [line.get_ydata()[0] for line in plots.plot_key_rate(protocol, [0.9]).lines]
+    ax = plots.plot_key_rate(protocol, [0.9])
+    rates = [rate for line in ax.lines for rate in line.get_ydata()]
     assert rates == [key_rate(result), key_rate(result, binned=False)]
+    assert {line.get_linestyle() for line in ax.get_legend().get_lines()} == {"-", ":"}
     goal = EncodedTeleportation(qd.named("steane"))
     assert plots.plot_teleportation(goal, protocol, [0.9]).lines[0].get_ydata()[
         0

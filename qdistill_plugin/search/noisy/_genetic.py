@@ -67,9 +67,9 @@ def evolve(model: Model, seed: int, evaluations: float) -> tuple[Array, float]:
 
 @kernel
 def _grow(vary: Vary, rules: Rules, genomes: Array, gates: int, rng: Array) -> None:
-    for genome in genomes:
+    for i in range(len(genomes)):
         for _ in range(gates):
-            vary(rules, genome, INSERT, genome, rng)
+            vary(rules, genomes[i], INSERT, genomes[i], rng)
 
 
 @kernel
