@@ -24,6 +24,7 @@ from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.types import WrapperAddressProtocol
 
+from qdistill_plugin._cache import can_cache
 from qdistill_plugin._workers import local_cores
 
 _TESTED = (0, 61) <= numba.version_info.short <= (0, 68)
@@ -32,20 +33,10 @@ _BY_TYPE: dict[Any, KernelByAddress] = {}
 
 
 @cache
-def can_cache() -> bool:
-    """Whether Numba has a folder that it may write this package's kernels to."""
-    try:
-        numba.njit(cache=True)(_announce.__wrapped__)
-    except RuntimeError:
-        return False
-    return True
-
-
-@cache
-def _announce() -> None:
+def _announce(is_kept: bool) -> None:
     later = (
         "They are kept for later runs."
-        if can_cache()
+        if is_kept
         else "No folder can be written to keep them in; set NUMBA_CACHE_DIR to one that can."
     )
     logging.getLogger("qdistill_plugin").warning(
@@ -57,7 +48,7 @@ class KernelCompiler(Compiler):
     """Runs only for a kernel that is not in the cache."""
 
     def compile_extra(self, func: Any) -> Any:
-        _announce()
+        _announce(can_cache(func))
         for argument in _BY_TYPE.keys() & self.state.args:
             _BY_TYPE[argument].start_compiling()
         was_enabled = gc.isenabled()
@@ -122,8 +113,8 @@ class KernelByAddress(WrapperAddressProtocol):
 
     def start_compiling(self) -> None:
         """Starts the second process, if there is a use, a core and a cache for one."""
-        can_run = sys.executable and not hasattr(sys, "frozen")
-        if self._compiled or self._helper or not (can_run and can_cache() and local_cores() > 1):
+        can_run = sys.executable and not hasattr(sys, "frozen") and local_cores() > 1
+        if self._compiled or self._helper or not (can_run and can_cache(self._function)):
             return
         script = (
             "import importlib, sys; _, module, name, *sys.path = sys.argv\n"

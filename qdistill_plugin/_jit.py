@@ -10,11 +10,11 @@ import numpy as np
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from qdistill_plugin._cache import can_cache, name_by_sources
 from qdistill_plugin._compiler import (
     KernelByAddress,
     KernelCompiler,
     SubroutineCompiler,
-    can_cache,
     ignoring_constants,
 )
 
@@ -22,7 +22,6 @@ Array = NDArray[Any]
 wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 """Casts to a signed 64-bit integer, so that Numba never mixes signed with unsigned."""
 F = TypeVar("F", bound=Callable[..., Any])
-_KERNEL = {"cache": can_cache(), "error_model": "numpy", "pipeline_class": KernelCompiler}
 _SUBROUTINE = {
     "error_model": "numpy",
     "forceinline": True,
@@ -32,17 +31,22 @@ _SUBROUTINE = {
 }
 
 
+def _options(function: Callable[..., Any]) -> dict[str, Any]:
+    name_by_sources(function)
+    return {"cache": can_cache(function), "error_model": "numpy", "pipeline_class": KernelCompiler}
+
+
 def kernel(function: F) -> F:
     """Compiles once, caches on disk where it can, and releases the GIL.
 
     Fast-math stays off, so that a seed takes the same path on every processor.
     """
-    return numba.njit(nogil=True, no_cfunc_wrapper=True, **_KERNEL)(function)
+    return numba.njit(nogil=True, no_cfunc_wrapper=True, **_options(function))(function)
 
 
 def lean_kernel(function: F) -> F:
     """A kernel that allocates nothing, and so needs no reference counting in its loops."""
-    return numba.njit(nogil=True, no_cfunc_wrapper=True, _nrt=False, **_KERNEL)(function)
+    return numba.njit(nogil=True, no_cfunc_wrapper=True, _nrt=False, **_options(function))(function)
 
 
 def kernel_by_address(*examples: object) -> Callable[[F], F]:
@@ -50,11 +54,12 @@ def kernel_by_address(*examples: object) -> Callable[[F], F]:
 
     They then share its machine code, and it compiles alongside them on another core.
     """
-    signature, options = (
-        numba.void(*map(numba.typeof, examples)),
-        _KERNEL | {"_nrt": False, "forceinline": True},
-    )
-    return lambda function: KernelByAddress(function, signature, options)  # type: ignore[return-value]
+    signature, lean = numba.void(*map(numba.typeof, examples)), {"_nrt": False, "forceinline": True}
+
+    def decorate(function: Any) -> Any:
+        return KernelByAddress(function, signature, _options(function) | lean)
+
+    return decorate
 
 
 def subroutine(function: F) -> F:

@@ -3,10 +3,8 @@
 import contextlib
 import io
 import os
-import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -14,8 +12,6 @@ import qdistill_plugin as qd
 from qdistill_plugin import _workers
 from qdistill_plugin._errors import MissingExtraError, import_extra
 from qdistill_plugin.cli._main import COMMANDS, main
-
-PACKAGE = Path(qd.__file__).parent
 
 
 def python(*arguments, folder, **variables):
@@ -58,11 +54,21 @@ def test_a_first_run_says_why_it_waits_and_compiles_on_two_cores(tmp_path):
     assert second.stderr == ""
 
 
+def test_an_upgrade_of_a_subroutine_alone_is_not_hidden_by_the_cache(tmp_path):
+    (package := tmp_path / "mine").mkdir()
+    imports = "from qdistill_plugin._jit import kernel, subroutine\n"
+    (package / "outer.py").write_text(
+        f"{imports}from mine.inner import value\n@kernel\ndef run(): return value()"
+    )
+    for value in ("1", "22"):
+        (package / "inner.py").write_text(f"{imports}@subroutine\ndef value(): return {value}")
+        done = python("-c", "from mine.outer import run; print(run())", folder=tmp_path)
+        assert done.stdout.strip() == value
+
+
 def test_kernels_run_where_no_folder_can_hold_their_cache(tmp_path):
     """A file stands where each folder would be, which stops even an administrator."""
-    copy = tmp_path / PACKAGE.name
-    shutil.copytree(PACKAGE, copy, ignore=shutil.ignore_patterns("__pycache__", "*.npz"))
-    for path in (tmp_path / "__pycache__", copy / "__pycache__", home := tmp_path / "home"):
+    for path in (tmp_path / "__pycache__", home := tmp_path / "home"):
         path.touch()
     (tmp_path / "kernels.py").write_text(KERNELS)
     homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "LOCALAPPDATA"), str(home))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import chain
 
 from qdistill_plugin.protocols._protocol import circuit_of, protocol_of
 from qdistill_plugin.search._budget import Effort
@@ -11,7 +12,7 @@ from qdistill_plugin.search._verdict import Candidate
 from qdistill_plugin.search.catalogue import _optimum
 from qdistill_plugin.search.high_rate._candidates import candidates
 
-_FLATTENING = 4000
+_FLATTENING_BUDGETS = (200, 10_000)
 
 
 def proposals(request: Request, effort: Effort) -> Iterator[list[Candidate]]:
@@ -44,16 +45,23 @@ def front_proposals(request: Request, effort: Effort) -> Iterator[tuple[list[Can
 def _shallow_enough(request: Request, proven: list[Candidate]) -> list[Candidate]:
     """The catalogue gives up depth to bear gate noise. An equivalent circuit is as optimal."""
 
-    def flattened(candidate: Candidate) -> Candidate:
-        if "max_depth" not in request.broken_limits(request.wired(candidate.circuit)):
-            return candidate
-        from qdistill_plugin.shorten._optimize import optimize
+    found = []
+    for candidate in proven:
+        twins = (_flattened(candidate, budget) for budget in _FLATTENING_BUDGETS)
+        for twin in chain([candidate], twins):
+            if "max_depth" not in request.broken_limits(request.wired(twin.circuit)):
+                found.append(twin)
+                break
+        else:
+            return proven
+    return found
 
-        start = protocol_of(candidate.circuit)
-        found = optimize(start, minimize="depth", budget=_FLATTENING, workers=1)
-        return _claimed(Candidate(circuit_of(found)), [candidate])
 
-    return list(map(flattened, proven))
+def _flattened(proven: Candidate, budget: int) -> Candidate:
+    from qdistill_plugin.shorten._optimize import optimize
+
+    found = optimize(protocol_of(proven.circuit), minimize="depth", budget=budget)
+    return _claimed(Candidate(circuit_of(found)), [proven])
 
 
 def _claimed(found: Candidate, proven: list[Candidate]) -> Candidate:
