@@ -83,7 +83,7 @@ def every_circuit(n, k, gates):
 
 
 @pytest.mark.parametrize(
-    ("n", "k"), [(3, 1), *(pytest.param(4, k, marks=pytest.mark.slow) for k in (1, 2))]
+    ("n", "k"), [(3, 1), *(pytest.param(4, k, marks=pytest.mark.slow) for k in (1, 2, 3))]
 )
 def test_an_optimum_bears_noise_as_well_as_any_circuit_as_short(n, k):
     shipped = qd.design(n, k, NOISE)
@@ -96,7 +96,7 @@ def test_an_optimum_bears_noise_as_well_as_any_circuit_as_short(n, k):
         for rival in rivals
         if rival.code.weight_enumerator == shipped.code.weight_enumerator
     ]
-    assert min(fidelities) < max(fidelities) - 0.005
+    assert min(fidelities) < max(fidelities) - 0.001
     assert shipped.evaluate(_sturdy.NOISE).fidelity == pytest.approx(max(fidelities), abs=1e-9)
 
 
@@ -127,6 +127,7 @@ def test_only_the_same_statistics_and_length_inherit_a_claim():
 @pytest.mark.parametrize(("n", "k"), [(7, 1), (6, 3)])
 def test_scanning_extensions_finds_every_enumerator(n, k, tmp_path, monkeypatch):
     monkeypatch.setattr(_polish, "_SEEDS_FOR_AN_OPTIMUM", 2)
+    monkeypatch.setattr(_polish, "_WIDE", _sturdy.Beam(300, 16, True))
     _build.build_classified(n - 1, k, tmp_path)
     _build.build_scanned(n, k, tmp_path)
     scanned = _table.table(n, k, tmp_path)

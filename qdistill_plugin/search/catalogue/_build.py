@@ -18,7 +18,7 @@ from qdistill_plugin.classes._packing import pack_gate, path_to_root
 from qdistill_plugin.classes.catalogue import _scan, _table
 from qdistill_plugin.classes.catalogue._classes import codes_of_tree
 from qdistill_plugin.codes._pauli import X, pauli_at
-from qdistill_plugin.search.catalogue._polish import Polisher
+from qdistill_plugin.search.catalogue._polish import Classes, Polisher
 
 CLASSIFIED = [
     *((n, k) for n in range(2, 10) for k in range(1, n)),
@@ -41,9 +41,7 @@ def build_classified(n: int, k: int, folder: Path, workers: int | None = None) -
     # Classes come in order of gate count, so the first with an enumerator is the shortest.
     enumerators, first = np.unique(weight_enumerators(keys, n - k), True, axis=0)
     circuits = [path_to_root(parents, gates, index) for index in first]
-    with Workers(workers) as pool:
-        polisher = Polisher(n, k, enumerators, circuits, pool)
-        polisher.among_all_shortest(keys, _table.depths_of(parents))
+    _polish(n, k, enumerators, circuits, (keys, _table.depths_of(parents)), workers)
     steps = np.diff(parents, prepend=0).astype(np.uint32)
     _write(n, k, folder, enumerators, circuits, {"parent_steps": steps, "gates": gates})
     checkpoint.unlink(missing_ok=True)
@@ -68,9 +66,22 @@ def build_scanned(n: int, k: int, folder: Path, workers: int | None = None) -> N
         for parent, error in rows[:, 3:].tolist()
     ]
     enumerators = _scan.unpack_enumerators(rows, n, k)
-    with Workers(workers) as pool:
-        Polisher(n, k, enumerators, circuits, pool).among_shortest_found()
+    _polish(n, k, enumerators, circuits, None, workers)
     _write(n, k, folder, enumerators, circuits, {})
+
+
+def _polish(
+    n: int,
+    k: int,
+    enumerators: Array,
+    circuits: list[list[int]],
+    classes: Classes | None,
+    workers: int | None,
+) -> None:
+    with Workers(workers) as pool:
+        polisher = Polisher(n, k, enumerators, circuits, pool)
+        polisher.polish(classes)
+        polisher.finish(classes)
 
 
 def _write(

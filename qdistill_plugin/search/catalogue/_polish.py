@@ -23,13 +23,16 @@ from qdistill_plugin.search.catalogue._levels import (
     levels_of_circuits,
     levels_of_shortest,
 )
-from qdistill_plugin.search.catalogue._sturdy import sturdiest
+from qdistill_plugin.search.catalogue._sturdy import Beam, infidelity_of, sturdiest
 from qdistill_plugin.shorten._optimize import optimize
 
 COMMON_FIDELITIES = (0.55, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.99, 0.999)
-_ENDINGS, _WIDEST = 10_000, 16
-"""About how many endings one search extends, and the most that it keeps of one class."""
+_NARROW, _WIDE = Beam(10_000, 16, False), Beam(30_000, 4096, True)
+_WHOLE_FRONTS = 6
+"""Up to this n, the wide beam can be afforded for every common entry."""
 _SEEDS_FOR_AN_OPTIMUM, _ORDERS = 64, 3
+Classes = tuple[Array, Array]
+"""The key of every class of a size, and its fewest gates."""
 
 
 def common_entries(enumerators: Array) -> tuple[list[int], list[int]]:
@@ -55,35 +58,44 @@ class Polisher:
         self._on_front, self._optima = common_entries(enumerators)
         self._infidelity: dict[int, float] = {}
 
-    def among_all_shortest(self, keys: Array, depths: Array) -> None:
-        """For a size of which every class is known, with its fewest gates."""
-        r = self._n - self._k
-        enumerators = as_items(weight_enumerators(keys, r))
-        # The optima have fewer classes on their way, so they get a wider search of their own.
-        for entries in (self._on_front, self._optima):
-            wanted = np.zeros(len(keys), bool)
-            lengths = np.array([len(self._circuits[entry]) for entry in entries])
-            for length in set(lengths):
-                with_length = self._enumerators[entries][lengths == length]
-                wanted |= (depths == length) & np.isin(enumerators, with_length)
-            self._search(levels_of_shortest(keys, depths, wanted, r, self._workers))
+    def polish(self, classes: Classes | None) -> None:
+        """Searches for all common entries with a narrow beam, and once more for the optima."""
+        self._search(self._levels(self._on_front, classes, 1), _NARROW)
+        self._search(self._levels(self._optima, classes, _SEEDS_FOR_AN_OPTIMUM), _NARROW)
 
-    def among_shortest_found(self) -> None:
-        """For a size without classes: recombines the circuits that `optimize` finds."""
-        for entries, seeds in ((self._on_front, 1), (self._optima, _SEEDS_FOR_AN_OPTIMUM)):
-            pool = []
-            for entry in entries:
-                found = list(self._shortened(self._circuits[entry], seeds))
-                if min(map(len, found)) < len(self._circuits[entry]):
-                    self._circuits[entry] = min(found, key=len)
-                    self._infidelity.pop(entry, None)
-                pool += [gates for gates in found if len(gates) == len(self._circuits[entry])]
-            self._search(levels_of_circuits(pool, self._n, self._k))
+    def finish(self, classes: Classes | None) -> None:
+        """Tries to better the circuits as they stand, with a wide beam for the optima."""
+        self._infidelity = {
+            entry: infidelity_of(self._circuits[entry], self._n, self._k)
+            for entry in self._on_front
+        }
+        entries = self._on_front if self._n <= _WHOLE_FRONTS else self._optima
+        self._search(self._levels(entries, classes, _SEEDS_FOR_AN_OPTIMUM), _WIDE)
 
-    def _search(self, levels: Sequence[Level]) -> None:
-        width = min(max(1, _ENDINGS // sum(len(level.keys) for level in levels)), _WIDEST)
+    def _levels(self, entries: list[int], classes: Classes | None, seeds: int) -> list[Level]:
+        """The classes on all shortest circuits, or else on those that `optimize` finds."""
+        if classes is None:
+            pool = [gates for entry in entries for gates in self._shortest_found(entry, seeds)]
+            return levels_of_circuits(pool, self._n, self._k)
+        (keys, depths), r = classes, self._n - self._k
+        enumerators, wanted = as_items(weight_enumerators(keys, r)), np.zeros(len(keys), bool)
+        lengths = np.array([len(self._circuits[entry]) for entry in entries])
+        for length in set(lengths):
+            with_length = self._enumerators[entries][lengths == length]
+            wanted |= (depths == length) & np.isin(enumerators, with_length)
+        return levels_of_shortest(keys, depths, wanted, r, self._workers)
+
+    def _shortest_found(self, entry: int, seeds: int) -> list[list[int]]:
+        """One that is shorter than the entry's own also replaces that."""
+        found = list(self._shortened(self._circuits[entry], seeds))
+        if min(map(len, found)) < len(self._circuits[entry]):
+            self._circuits[entry] = min(found, key=len)
+            self._infidelity.pop(entry, None)
+        return [gates for gates in found if len(gates) == len(self._circuits[entry])]
+
+    def _search(self, levels: Sequence[Level], beam: Beam) -> None:
         entry_of = {self._enumerators[entry].tobytes(): entry for entry in self._on_front}
-        for endings in sturdiest(levels, self._n, self._k, width, self._workers):
+        for endings in sturdiest(levels, self._n, self._k, beam, self._workers):
             enumerators = as_items(weight_enumerators(endings.codes, self._n - self._k))
             for key, gates, infidelity in zip(
                 enumerators.tolist(), endings.circuits.tolist(), endings.infidelities, strict=True

@@ -8,7 +8,7 @@ compared by their exact fidelity under `NOISE`, and the best few go on.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search.catalogue._levels import Level, in_parts
 from qdistill_plugin.search.noisy._annealing import scores_of
-from qdistill_plugin.search.noisy._energy import QUALITY
+from qdistill_plugin.search.noisy._energy import QUALITY, SUCCESS
 from qdistill_plugin.search.noisy._layout import GATES, META, A, B, Model, P, Q, empty_genome
 from qdistill_plugin.search.noisy._model import model_of
 
@@ -37,36 +37,65 @@ class Endings(NamedTuple):
     codes: Array
     classes: Array
     infidelities: Array
+    marks: Array
+    """Tells apart endings of one class and one infidelity."""
 
     def best(self, width: int) -> Endings:
         """The best of each class. Of those that tie, which mirror each other, the first stays."""
-        order = np.lexsort((self.infidelities, self.classes))
-        classes, infidelities = self.classes[order], self.infidelities[order]
-        distinct = (np.diff(classes, prepend=-1) != 0) | (np.diff(infidelities, prepend=-1) != 0)
-        order, classes = order[distinct], classes[distinct]
+        keys = np.array([self.marks, self.infidelities, self.classes])
+        order = np.lexsort(keys)
+        order = order[np.diff(keys[:, order], prepend=-1).any(axis=0)]
+        classes = self.classes[order]
         order = order[np.arange(len(order)) - np.searchsorted(classes, classes) < width]
         return Endings(*(column[order] for column in self))
 
 
+class Beam(NamedTuple):
+    """How thoroughly to search."""
+
+    endings: int
+    """About how many to extend in all."""
+    widest: int
+    """The most to keep of one class."""
+    marks_by_success: bool
+    """Endings of one fidelity may differ among pairs not yet joined to the kept ones. Their
+    success shows that, but only a wide beam has room for them."""
+
+
 def sturdiest(
-    levels: Sequence[Level], n: int, k: int, width: int, workers: Workers
+    levels: Sequence[Level], n: int, k: int, beam: Beam, workers: Workers
 ) -> Iterator[Endings]:
-    """For each level but the first, the `width` best circuits found for each of its classes."""
-    model = model_of(Request(n=n, k=k, noise=NOISE))
-    nothing = np.zeros(1, np.int64)
-    endings = Endings(np.zeros((1, 0), np.uint16), trivial_columns(n, k)[None], nothing, nothing)
+    """For each level but the first, the best circuits found for each of its classes."""
+    width = min(max(1, beam.endings // sum(len(level.keys) for level in levels)), beam.widest)
+    model, zero = _model(n, k), np.zeros(1, np.int64)
+    endings = Endings(np.zeros((1, 0), np.uint16), trivial_columns(n, k)[None], zero, zero, zero)
+
+    def extended(level: Level, endings: Endings, part: slice) -> Endings:
+        sources, gates, codes, classes = level.steps_from(endings.codes[part])
+        circuits = np.column_stack([gates, endings.circuits[part][sources]])
+        infidelities, successes = _scores(model, circuits)
+        marks = successes * beam.marks_by_success
+        return Endings(circuits, codes, classes, infidelities, marks).best(width)
+
     for level in levels[1:]:
-        task = partial(_extended, model, level, width, endings)
-        parts = zip(*in_parts(task, len(endings.codes), workers), strict=True)
-        yield (endings := Endings(*map(np.concatenate, parts)).best(width))
+        parts = in_parts(partial(extended, level, endings), len(endings.codes), workers)
+        yield (endings := Endings(*map(np.concatenate, zip(*parts, strict=True))).best(width))
 
 
-def _extended(model: Model, level: Level, width: int, endings: Endings, part: slice) -> Endings:
-    sources, gates, codes, classes = level.steps_from(endings.codes[part])
-    circuits = np.column_stack([gates, endings.circuits[part][sources]])
+def infidelity_of(gates: list[int], n: int, k: int) -> float:
+    """That of one circuit of packed gates, as `sturdiest` counts it."""
+    return float(_scores(_model(n, k), np.array([gates], np.uint16))[0, 0])
+
+
+@cache
+def _model(n: int, k: int) -> Model:
+    return model_of(Request(n=n, k=k, noise=NOISE))
+
+
+def _scores(model: Model, circuits: Array) -> Array:
+    """A row of infidelities and a row of success probabilities."""
     genomes, count = np.tile(empty_genome(model), (len(circuits), 1, 1)), circuits.shape[1]
     for row, shift, mask in ((A, 8, 15), (B, 4, 15), (P, 2, 3), (Q, 0, 3)):
         genomes[:, row, :count] = circuits >> shift & mask
     genomes[:, META, GATES] = count
-    infidelities = scores_of(model, genomes)[:, QUALITY].round(_DIGITS)
-    return Endings(circuits, codes, classes, infidelities).best(width)
+    return scores_of(model, genomes)[:, [QUALITY, SUCCESS]].T.round(_DIGITS)
