@@ -70,12 +70,14 @@ def test_injected_noise_is_corrected_on_the_host_or_on_the_device(feed_forward):
     assert result.raw_pair_fidelities[1:] == (1, 1)
 
 
+@pytest.mark.slow
 def test_many_kept_pairs_are_estimated_from_sampled_settings():
     protocol, noise = qd.design(6, 5, qd.Noise(0.9)), qd.Noise(0.9)
     _, result = run(protocol, backend("aer"), noise=noise, shots=486)
     helpers.assert_sampled_agrees(result, protocol.evaluate(noise))
 
 
+@pytest.mark.slow
 def test_error_bars_match_the_scatter():
     device = backend("fake_manila")
     experiment = build_experiment(qd.named("dejmps"), device, shots=600)

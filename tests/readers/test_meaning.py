@@ -1,5 +1,7 @@
 """Circuits are read by what they do: boundaries, readouts, helpers, swaps and transpiling."""
 
+import contextlib
+
 import numpy as np
 import pytest
 import stim
@@ -246,7 +248,10 @@ def test_permutations():
     body = qd.Protocol("CX 0 1\nCX 2 0\nH 2", 3, 1)
     circuit = body.to_qiskit().compose(circuit, front=True)
     expected = qd.Protocol(body.circuit, 3, 1, pair_order=[2, 0, 1])
-    for source in (circuit, qasm3.dumps(circuit), qasm2.dumps(circuit)):
+    sources = [circuit, qasm2.dumps(circuit)]
+    with contextlib.suppress(TypeError):  # Qiskit 2.2 cannot write a permutation as OpenQASM 3
+        sources.append(qasm3.dumps(circuit))
+    for source in sources:
         assert_reads_as(source, expected)
 
 

@@ -125,6 +125,7 @@ def test_caps_on_gates_and_depth():
         assert qd.design(6, 1, noise, max_depth=2, evaluations=50_000).depth == 2
 
 
+@pytest.mark.slow
 def test_each_objective_wins_on_its_own_figure():
     noise = qd.Noise(pairs=[0.86, 0.01, 0.04, 0.09], gate_error=0.004)
     scores = {

@@ -123,6 +123,7 @@ def test_long_protocols_under_other_noise(k, changes):
     assert protocol.evaluate(noise).raw_pairs_with_retries < 80
 
 
+@pytest.mark.slow
 def test_the_cap_on_pairs_is_what_limits_the_fidelity():
     wrong = [
         qd.design(n, 1, qd.Noise(0.8), retries=True, evaluations=5000)
