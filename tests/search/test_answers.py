@@ -88,7 +88,7 @@ def assert_within_limits(protocol, n, options):
 
 @pytest.mark.parametrize(
     "seed",
-    [pytest.param(s, marks=() if s in (1, 3, 4) else pytest.mark.slow) for s in range(60)],
+    [pytest.param(s, marks=() if s in (1, 4) else pytest.mark.slow) for s in range(60)],
 )
 def test_random_requests(seed):
     rng, answered = np.random.default_rng(seed), 0

@@ -32,7 +32,7 @@ def test_the_default_budget_reaches_the_best_known(case, seed):
 
 @pytest.mark.parametrize(
     "size",
-    [pytest.param(s, marks=() if s[0] <= 6 else pytest.mark.slow) for s in BEST if s != (9, 1)],
+    [pytest.param(s, marks=() if s[0] <= 6 and s != (6, 4) else pytest.mark.slow) for s in BEST if s != (9, 1)],
     ids=str,
 )
 def test_without_the_catalogue_it_finds_the_proven_optimum(size):
@@ -42,7 +42,7 @@ def test_without_the_catalogue_it_finds_the_proven_optimum(size):
 
 @pytest.mark.parametrize(
     ("n", "k"),
-    [(3, 1), (3, 2), (4, 3), *(pytest.param(4, k, marks=pytest.mark.slow) for k in (2, 1))],
+    [(3, 1), (3, 2), *(pytest.param(4, k, marks=pytest.mark.slow) for k in (3, 2, 1))],
 )
 def test_biased_unequal_pairs_equal_brute_force(n, k):
     paulis = np.array([list(p) for p in stim.PauliString.iter_all(n)])
