@@ -49,6 +49,7 @@ html_show_sourcelink = False
 copybutton_prompt_text, copybutton_prompt_is_regexp = r">>> |\.\.\. |\$ ", True
 
 myst_heading_anchors = 3
+nb_merge_streams = True
 nb_execution_mode = "off"  # the notebooks are committed with their output, and the tests run them
 
 autosummary_imported_members, autosummary_ignore_module_all = True, False

@@ -85,7 +85,7 @@ class Noise:
     measurement_time: float
     latency: float
     rotations: tuple[tuple[Angles, Angles], ...] = field(init=False, default=())
-    """From `from_states`: for each pair, Alice's and Bob's gate as the angles of Qiskit's U."""
+    """From `from_states`, Alice's and Bob's gate for each pair, as the angles of Qiskit's U."""
     notes: tuple[str, ...] = field(init=False, default=(), compare=False)
     """What was assumed about the input."""
 
