@@ -32,7 +32,11 @@ def test_the_default_budget_reaches_the_best_known(case, seed):
 
 @pytest.mark.parametrize(
     "size",
-    [pytest.param(s, marks=() if s[0] <= 6 and s != (6, 4) else pytest.mark.slow) for s in BEST if s != (9, 1)],
+    [
+        pytest.param(s, marks=() if s[0] <= 6 and s != (6, 4) else pytest.mark.slow)
+        for s in BEST
+        if s != (9, 1)
+    ],
     ids=str,
 )
 def test_without_the_catalogue_it_finds_the_proven_optimum(size):
