@@ -39,7 +39,7 @@ def test_examples_run_and_links_resolve(page, cli):
             for line in shown.splitlines():
                 assert " ".join(line.split()).removesuffix("...") in output
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / target).exists() or "generated/" in target, target
+        assert (page.parent / target).exists(), target
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)

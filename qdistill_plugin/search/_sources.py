@@ -19,8 +19,9 @@ def proposals(request: Request, effort: Effort) -> Iterator[list[Candidate]]:
     """The candidates of each source in turn, for as long as none fits the hardware."""
     if request.needs_high_rate_code:
         yield [Candidate(circuit) for circuit in candidates(request, effort)]
-    proven = _optimum.optimum(request) if effort.method == "auto" else []
+    proven: list[Candidate] = []
     if effort.method == "auto":
+        proven = _optimum.optimum(request)
         yield _shallow_enough(request, proven)
         if _optimum.needs_survey(request):
             from qdistill_plugin.search.catalogue._survey import best_class
@@ -44,7 +45,8 @@ def front_proposals(request: Request, effort: Effort) -> Iterator[tuple[list[Can
 
 def _shallow_enough(request: Request, proven: list[Candidate]) -> list[Candidate]:
     """The catalogue gives up depth to bear gate noise. An equivalent circuit is as optimal."""
-
+    if request.max_depth is None:
+        return proven
     found = []
     for candidate in proven:
         twins = (_flattened(candidate, budget) for budget in _FLATTENING_BUDGETS)
