@@ -13,6 +13,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import typer
 
 import qdistill_plugin as qd
@@ -33,6 +34,12 @@ REPORTS = (
     "compare dejmps --values 0.9",
     "run dejmps --backend aer --shots 300 -o run.json",
     "analyse run.json",
+    "design 4 1 --fidelity 0.9 --gate-error 0.01 --retries --target-fidelity 0.95 --evaluations 50",
+    "design 2 1 --fidelity 0.9 --pair-rate 100 --t2 1 --objective key-rate --evaluations 50",
+    "evaluate dejmps-2 --fidelity 0.9 --pair-rate 100 --t2 1 --check --shots 300",
+    "evaluate dejmps --state rho.npy",
+    "plan --fidelity 0.95 --target-infidelity 1e-6 --memory 10 -o plan.json",
+    "plan --load plan.json --fidelity 0.95 --pair-rate 100",
 )
 PROTOCOLS = ("__call__", "__getitem__", "__len__", "__eq__", "__hash__", "_repr_html_")
 RETURNED_ONLY = ("Result", "Classification", "Experiment", "PlacedProtocol")
@@ -105,6 +112,7 @@ def json_keys():
     """The nested keys that each of REPORTS prints."""
     found = {}
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        np.save("rho.npy", np.outer([0, 1, 1, 0], [0, 1, 1, 0]) * 0.4 + np.eye(4) * 0.05)
         for line in REPORTS:
             with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.suppress(SystemExit):
                 _main.main([*line.split(), "--json"])
