@@ -16,10 +16,12 @@ VERSIONS = {
     "sweep": 1,
     "link": 1,
     "plan": 1,
+    "chain": 1,
     "stages": 1,
 }
 _OPENED_BY = {
     "qdistill-plan": " Open it with `qdistill plan --load`, or load_plan.",
+    "qdistill-chain": " Open it with `qdistill chain --load`, or load_chain.",
     "qdistill-experiment": " Open it with `qdistill analyse`, or load_experiment.",
     "qdistill-classes": " Open it with load_classes.",
 }

@@ -13,7 +13,7 @@ PROTOCOL = "qdistill_plugin.protocols._protocol"
 BEHIND_PROTOCOL = {
     "qdistill_plugin.protocols._result",
     "qdistill_plugin.qiskit._export",
-    "qdistill_plugin.readers._qiskit",
+    "qdistill_plugin.readers.circuits._qiskit",
     "qdistill_plugin.stim._export",
 }
 """What the convenience methods of Protocol load when they are called."""

@@ -15,8 +15,8 @@ from qdistill_plugin.evaluation._estimate import Estimate, RetryEstimate, estima
 from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.protocols._protocol import circuit_of
 from qdistill_plugin.protocols._result import Result, has_joint_fidelity
-from qdistill_plugin.readers.two_party._recovered import Recovered
-from qdistill_plugin.readers.two_party._sampling import Batch, sample_own_circuit
+from qdistill_plugin.readers.circuits.two_party._recovered import Recovered
+from qdistill_plugin.readers.circuits.two_party._sampling import Batch, sample_own_circuit
 from qdistill_plugin.stim._sampling import sample as sample_in_stim
 from qdistill_plugin.stim._sampling import sampled_batches
 

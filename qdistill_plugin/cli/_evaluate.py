@@ -16,7 +16,7 @@ from qdistill_plugin.cli._noise_options import NoiseOptions
 from qdistill_plugin.cli._reading_options import ReadingOptions
 from qdistill_plugin.protocols._protocol import circuit_of
 from qdistill_plugin.protocols._result import Result, noise_rows, result_rows
-from qdistill_plugin.readers.two_party._warnings import reading_warnings
+from qdistill_plugin.readers.circuits.two_party._warnings import reading_warnings
 from qdistill_plugin.stim._sampling import sample as sample_in_stim
 
 _SHOTS = 1_000_000

@@ -9,7 +9,13 @@ from typing import Annotated, Any
 from qdistill_plugin._errors import InputError
 from qdistill_plugin.cli._options import option
 from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.readers._link import RAW_PAIRS, checked_keys, noise_of, overridden, read_link
+from qdistill_plugin.readers.lab._link import (
+    RAW_PAIRS,
+    checked_keys,
+    noise_of,
+    overridden,
+    read_link,
+)
 
 
 def _noise(help: str, metavar: str = "P") -> Any:

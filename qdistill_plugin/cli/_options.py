@@ -11,7 +11,7 @@ import typer
 from qdistill_plugin._errors import InputError
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.protocols._protocol import Protocol
-from qdistill_plugin.readers._quantities import PROBABILITY, quantity
+from qdistill_plugin.readers.lab._quantities import PROBABILITY, quantity
 
 T = TypeVar("T")
 

@@ -18,7 +18,7 @@ from qdistill_plugin.cli._reading_options import ReadingOptions
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.files._save import check_destination, save
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
-from qdistill_plugin.readers._link import RAW_PAIRS, noise_of
+from qdistill_plugin.readers.lab._link import RAW_PAIRS, noise_of
 
 if TYPE_CHECKING:
     from qdistill_plugin.qiskit.hardware._experiment import Experiment

@@ -145,7 +145,7 @@ class Protocol:
             >>> qd.Protocol.from_qiskit(circuit, k=1).code
             StabilizerCode(['ZZ'])
         """
-        from qdistill_plugin.readers._qiskit import protocol_from_qiskit
+        from qdistill_plugin.readers.circuits._qiskit import protocol_from_qiskit
 
         return protocol_from_qiskit(circuit, k)
 

@@ -19,17 +19,18 @@ from qdistill_plugin.codes._stabilizer_code import StabilizerCode
 from qdistill_plugin.files import _exports, _text
 from qdistill_plugin.files._record import from_record
 from qdistill_plugin.protocols._protocol import Protocol, annotated, circuit_of, protocol_of
-from qdistill_plugin.readers import _codes, _numpy
-from qdistill_plugin.readers._code_objects import code_of_arrays, code_of_object
-from qdistill_plugin.readers._matrices import not_two_halves
-from qdistill_plugin.readers._one_party import inverted, on_both_sides, protocol_of_unitary
-from qdistill_plugin.readers._stim import read_stim, read_stim_text
-from qdistill_plugin.readers.program._program import Measure, Program
-from qdistill_plugin.readers.two_party._layout import by_register_names
-from qdistill_plugin.readers.two_party._notes import ENCODER_NOTE
-from qdistill_plugin.readers.two_party._recover import recover
-from qdistill_plugin.readers.two_party._recovered import Recovered
-from qdistill_plugin.readers.two_party._wires import joins
+from qdistill_plugin.readers.circuits._one_party import inverted, on_both_sides, protocol_of_unitary
+from qdistill_plugin.readers.circuits._stim import read_stim, read_stim_text
+from qdistill_plugin.readers.circuits.program._program import Measure, Program
+from qdistill_plugin.readers.circuits.two_party._layout import by_register_names
+from qdistill_plugin.readers.circuits.two_party._notes import ENCODER_NOTE
+from qdistill_plugin.readers.circuits.two_party._recover import recover
+from qdistill_plugin.readers.circuits.two_party._recovered import Recovered
+from qdistill_plugin.readers.circuits.two_party._wires import joins
+from qdistill_plugin.readers.codes import _codes
+from qdistill_plugin.readers.codes._code_objects import code_of_arrays, code_of_object
+from qdistill_plugin.readers.codes._matrices import not_two_halves
+from qdistill_plugin.readers.tables import _numpy
 
 _QASM = re.compile(r"^[ \t]*(OPENQASM\s|include\s*\"|qreg\s|qubit\s*\[|qubit\s+\w+\s*;)", re.M)
 _JOINING_NAMES = "|".join(
@@ -109,7 +110,7 @@ class Reading:
             raise _text.too_large(_text.MAX_SOURCE_BYTES)
         text = _text.as_typed(text)
         if suffix in (".qasm", ".qasm2", ".qasm3") or _QASM.search(text):
-            from qdistill_plugin.readers.qasm._read import read_qasm
+            from qdistill_plugin.readers.circuits.qasm._read import read_qasm
 
             return self._of_program(read_qasm(text))
         if suffix == ".stim" or _STIM.search(text):
@@ -134,7 +135,7 @@ class Reading:
         )
 
     def _of_qiskit(self, circuit: Any, *used: str) -> Opened:
-        from qdistill_plugin.readers._qiskit import read_qiskit
+        from qdistill_plugin.readers.circuits._qiskit import read_qiskit
 
         if saved := _exports.protocol_in_circuit(circuit):
             return self._complete(Opened(saved), "a saved protocol", *used)

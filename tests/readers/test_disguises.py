@@ -7,7 +7,7 @@ import pytest
 import qdistill_plugin as qd
 from qdistill_plugin.cli._check import checked
 from qdistill_plugin.readers._reading import Reading
-from qdistill_plugin.readers.two_party._warnings import reading_warnings
+from qdistill_plugin.readers.circuits.two_party._warnings import reading_warnings
 from tests import helpers
 from tests.readers.disguises import disguised
 

@@ -9,7 +9,7 @@ from qiskit.circuit.library import UnitaryGate
 from qiskit.quantum_info import Operator, random_clifford
 
 import qdistill_plugin as qd
-from qdistill_plugin.readers.program import _builder
+from qdistill_plugin.readers.circuits.program import _builder
 from tests import helpers
 from tests.readers.test_circuits import GOOD, QASM3, SIX
 from tests.readers.test_codes import mutated

@@ -1,0 +1,1 @@
+"""Circuits in Qiskit, OpenQASM and Stim, understood by what they do."""

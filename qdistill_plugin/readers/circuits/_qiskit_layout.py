@@ -1,0 +1,72 @@
+"""What a Qiskit circuit says besides its instructions: its layout and its metadata."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from qiskit import QuantumCircuit
+
+from qdistill_plugin.readers.circuits.program._builder import Builder
+from qdistill_plugin.readers.circuits.program._program import (
+    Correction,
+    Flag,
+    Program,
+    check_declared,
+)
+from qdistill_plugin.readers.circuits.program._words import combine, word_of
+
+
+def empty_program(circuit: QuantumCircuit) -> tuple[Program, list[int]]:
+    """A program with the circuit's qubits, and the program's number for each of them.
+
+    A transpiled circuit remembers the circuit that it came from. Its qubits are then numbered,
+    and put in registers, as they were there, so that layouts and pair numbers keep their meaning.
+    """
+    size = circuit.num_qubits
+    check_declared(size)
+    names = {qubit: f"qubit {i}" for i, qubit in enumerate(circuit.qubits)}
+    names |= {q: f"{r.name}[{i}]" for r in reversed(circuit.qregs) for i, q in enumerate(r)}
+    layout = circuit.layout
+    # The OpenQASM importer also leaves a layout, of bare physical qubits in no register.
+    if layout is None or len(layout.initial_layout) != size or not circuit.qregs:
+        registers = {r.name: [circuit.find_bit(q).index for q in r] for r in circuit.qregs}
+        return Program(list(names.values()), registers), list(range(size))
+    starts = layout.initial_index_layout(filter_ancillas=False)
+    number_of = {physical: number for number, physical in enumerate(starts)}
+    ends = layout.final_index_layout(filter_ancillas=True)
+    program = Program(
+        [names[circuit.qubits[physical]] for physical in starts],
+        {
+            register.name: [layout.input_qubit_mapping[qubit] for qubit in register]
+            for register in sorted(layout.initial_layout.get_registers(), key=lambda r: r.name)
+            if all(qubit in layout.input_qubit_mapping for qubit in register)
+        },
+        final_qubits={number: number_of[physical] for number, physical in enumerate(ends)},
+    )
+    program.registers = dict(sorted(program.registers.items(), key=lambda item: item[1]))
+    if starts != sorted(starts):
+        program.remarks.append("Qubits are taken in the order that they had before transpiling.")
+    return program, [number_of[physical] for physical in range(size)]
+
+
+def flag_from_metadata(circuit: QuantumCircuit, builder: Builder) -> None:
+    """Adds the accepted syndromes that `to_qiskit` records, if the circuit has no flag itself."""
+    program, logic = builder.program, builder.logic
+    accepted, registers = circuit.metadata.get("accepted"), {r.name: r for r in circuit.cregs}
+    if (
+        program.flags
+        or not isinstance(accepted, Mapping)
+        or not {"alice_bits", "bob_bits"} <= registers.keys()
+        or not all(str(syndrome).isdecimal() for syndrome in accepted)
+        or "0" not in accepted
+        or len(accepted) == 1
+    ):
+        return
+    needs_corrections = any(set(str(fix)) != {"I"} for fix in accepted.values())
+    if needs_corrections and not any(isinstance(s, Correction) for s in program.operations):
+        return
+    alice, bob = (builder.read(list(registers[name])) for name in ("alice_bits", "bob_bits"))
+    syndrome = combine(logic, "^", alice, bob)
+    passes = logic.any_of(combine(logic, "==", syndrome, word_of(int(s)))[0] for s in accepted)
+    program.flags.append(Flag("metadata['accepted']", passes ^ 1))
+    program.remarks.append("The accepted syndromes are those in the circuit's metadata.")

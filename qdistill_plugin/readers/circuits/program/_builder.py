@@ -1,0 +1,243 @@
+"""Builds a program from instructions that may stand inside `if` and may assign bits."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.circuits._gates import MAX_GATES
+from qdistill_plugin.qiskit._cliffords import Matrix, single_qubit_gates
+from qdistill_plugin.readers.circuits.program._guards import Guards
+from qdistill_plugin.readers.circuits.program._logic import Bit
+from qdistill_plugin.readers.circuits.program._program import (
+    INERT,
+    NOISE,
+    WAITING,
+    Correction,
+    Flag,
+    Mark,
+    Measure,
+    Program,
+    Reset,
+    Unitary,
+    too_long,
+)
+from qdistill_plugin.readers.circuits.program._rotations import IDENTITY, MatrixGate, Rotations
+from qdistill_plugin.readers.circuits.program._words import Word
+
+_MAX_WORK = 6_000_000
+_GATE_WORK = 40
+"""What one instruction counts for, where one step of an expression counts for 1 or more."""
+_PAULI_WORDS = ((), ("X",), ("Y",), ("Z",))
+MEASUREMENT = re.compile(r"measure(_\d+|_reset(_\d+)?)?")
+"""With the names that IBM's devices give to measurements in the middle of a circuit."""
+RESET = re.compile(r"reset(_\d+)?")
+_NOISE_NAMES = ("quantum_channel", "qerror", "kraus", "superop", "roerror")
+
+
+class _Branch(NamedTuple):
+    text: str
+    condition: Bit
+    """Its own, and that of every branch around it."""
+    reads: tuple[Hashable, ...]
+
+
+class Builder:
+    """Classical bits are cells, named by any hashable, that hold a `Bit` and start at 0.
+
+    Under a condition that depends on results, Paulis become corrections and assignments become
+    choices. Anything else is left to `Guards`, whose demands are checked once success is known.
+    """
+
+    def __init__(self, program: Program) -> None:
+        self.program, self.logic = program, program.logic
+        self._rotations = Rotations(program.add, self.spend)
+        self._cells: dict[Hashable, Bit] = {}
+        self._unread: dict[Hashable, str] = {}
+        """The measurements whose result nothing has read."""
+        self._flags: dict[Hashable, tuple[str, list[Bit]]] = {}
+        """The assignments that no later one has read, with the corrections that have."""
+        self._reads: list[Hashable] = []
+        self._branches = [_Branch("", 1, ())]
+        self._waiting: list[tuple[str, tuple[int, ...], MatrixGate]] = []
+        self._guards = Guards(self.logic)
+        self._work = self._instructions = 0
+
+    @property
+    def condition(self) -> Bit:
+        """When the present instruction runs."""
+        return self._branches[-1].condition
+
+    def spend(self, work: int | None = None) -> None:
+        """Counts work, by default that of one instruction, and refuses too much."""
+        self._work += _GATE_WORK if work is None else work
+        self._instructions += work is None
+        if self._work > _MAX_WORK or self._instructions > MAX_GATES:
+            raise too_long()
+
+    def read(self, cells: Sequence[Hashable]) -> Word:
+        """The cells' values, for the next assignment or branch."""
+        self.spend(len(cells))
+        self._reads += cells
+        for cell in cells:
+            self._unread.pop(cell, None)
+        return tuple(self._cells.get(cell, 0) for cell in cells)
+
+    def assign(self, text: str, cells: Sequence[Hashable], word: Word) -> None:
+        """Stores a computed value, which is a flag unless a later assignment reads it."""
+        reads, self._reads = [*self._reads, *self._branches[-1].reads], []
+        self.spend(len(reads))
+        for cell in reads:
+            self._flags.pop(cell, None)
+        text = f"{self._branches[-1].text} {text}".strip()
+        uses_results = max(self.condition, *word, *(self._cells.get(c, 0) for c in reads), 0) > 1
+        for cell, bit in zip(cells, word, strict=True):
+            self._store(text, cell, bit)
+            self._flags[cell] = (text, [])
+            # A result that a subroutine returns as it was measured is no flag.
+            if not uses_results or (
+                not reads and bit > 1 and self.logic.support(bit) == bit and bit.bit_count() == 1
+            ):
+                del self._flags[cell]
+
+    @contextmanager
+    def branch(self, text: str, condition: Bit, reads: Sequence[Hashable]) -> Iterator[None]:
+        """The instructions within run only if `condition`, computed from `reads`, holds."""
+        self._flush()
+        outer = self._branches[-1]
+        whole = self.logic.both(outer.condition, condition)
+        self.spend(len(outer.reads) + len(reads))
+        self._branches.append(_Branch(text, whole, (*outer.reads, *reads)) if whole != 1 else outer)
+        try:
+            yield
+        finally:
+            self._flush()
+            self._branches.pop()
+
+    def forget(self, cells: Iterable[Hashable]) -> None:
+        """Says that these cells have gone out of scope, so they are no flags."""
+        gone = set(cells)
+        self._reads = [cell for cell in self._reads if cell not in gone]
+        for cell in gone:
+            self._flags.pop(cell, None)
+
+    def take_reads(self) -> list[Hashable]:
+        """The cells read since the last assignment, for `branch`."""
+        reads, self._reads = self._reads, []
+        return reads
+
+    def gate(self, text: str, qubits: tuple[int, ...], gate: MatrixGate) -> None:
+        """A gate on one or two qubits."""
+        self.spend()
+        if self.condition != 1 and len(qubits) == 1:
+            self._waiting.append((text, qubits, gate))
+        elif self._runs(qubits, gate.gates or gate.matrix.tobytes()):
+            self._rotations.apply(text, qubits, gate)
+
+    def measure(
+        self, text: str, qubits: tuple[int, ...], paulis: str = "Z", *, negated: bool = False
+    ) -> Bit:
+        """A measurement, and its result for `keep_result`."""
+        self.spend()
+        runs = self._runs(qubits, paulis)
+        result = (
+            self.logic.variable() if self.condition == 1 else self._guards.result(self.condition)
+        )
+        if runs:
+            self._rotations.settle(qubits, measuring=paulis == "Z")
+            self.program.add(Measure(text, qubits, paulis, result))
+        return result ^ negated
+
+    def keep_result(self, text: str, cell: Hashable, result: Bit) -> None:
+        """Stores the result of a measurement."""
+        self._store(text, cell, result)
+        self._flags.pop(cell, None)
+        if result > 1:
+            self._unread[cell] = text
+
+    def reset(self, text: str, qubit: int) -> None:
+        """A reset to |0⟩."""
+        self.spend()
+        if self._runs(qubit):
+            self._rotations.settle([qubit], measuring=True)
+            self.program.add(Reset(text, (qubit,)))
+
+    def mark(self, text: str, qubits: tuple[int, ...], is_noise: bool = False) -> None:
+        """A place where a preparation may end."""
+        self.spend(len(qubits))
+        if self.condition == 1:
+            self._rotations.flush_blocks(qubits)
+            self.program.add(Mark(text, qubits, is_noise))
+
+    def end_composite(self, name: str, start: int) -> None:
+        """Marks the qubits that were entangled since operation `start`, as by a gate `bell`."""
+        steps = self.program.operations[start:]
+        self.spend(len(steps))
+        pairs = (s.qubits for s in steps if isinstance(s, Unitary) and len(s.qubits) == 2)
+        if qubits := tuple({qubit for pair in pairs for qubit in pair}):
+            self.mark(f"the end of {name}", qubits)
+
+    def passive(self, name: str, qubits: tuple[int, ...]) -> bool:
+        """Sets aside a barrier, a delay, noise or a simulator's snapshot. False for any other."""
+        name = name.rstrip("0123456789").rstrip("_") if "_" in name else name
+        if name == "barrier" or name in _NOISE_NAMES:
+            self.program.skip(INERT if name == "barrier" else NOISE, name)
+            if name != "roerror":
+                self.mark(name, qubits, is_noise=name != "barrier")
+        elif name in ("id", "u0", "global_phase", "delay", "snapshot") or name.startswith("save_"):
+            self.program.skip(WAITING if name == "delay" else INERT, name)
+        else:
+            return False
+        self.spend(_GATE_WORK // 4)
+        return True
+
+    def finish(self) -> Program:
+        """The program, with its flags."""
+        self._rotations.settle()
+        self.program.flags += [
+            Flag(text, self._cells[cell], tuple(controls))
+            for cell, (text, controls) in self._flags.items()
+        ]
+        self.program.guards += self._guards.all()
+        return self.program
+
+    def _store(self, text: str, cell: Hashable, bit: Bit) -> None:
+        self.spend(2)
+        if (lost := self._unread.pop(cell, None)) and self.condition == 1:
+            raise InputError(
+                f"`{text}` overwrites the result of `{lost}` before anything reads it. Give each "
+                "measurement its own bit."
+            )
+        self._cells[cell] = self.logic.choose(self.condition, bit, self._cells.get(cell, 0))
+
+    def _runs(self, *instruction: Hashable) -> bool:
+        """Whether an instruction that is no correction is part of the fixed circuit."""
+        if self.condition == 1:
+            self._guards.close()
+            return True
+        self._flush()
+        return self._guards.runs(self._branches[-1].text, self.condition, instruction)
+
+    def _flush(self) -> None:
+        """Emits the single-qubit gates of the present branch."""
+        waiting, self._waiting = self._waiting, []
+        products: dict[tuple[int, ...], tuple[str, Matrix]] = {}
+        for text, qubits, gate in waiting:
+            first, so_far = products.get(qubits, (text, IDENTITY))
+            products[qubits] = (first, gate.matrix @ so_far)
+        branch = self._branches[-1]
+        for qubits, (text, matrix) in products.items():
+            if (word := single_qubit_gates(matrix)) not in _PAULI_WORDS:
+                if self._runs(qubits, word or matrix.tobytes()):
+                    self._rotations.apply(text, qubits, MatrixGate.of(matrix))
+            elif word:
+                self._guards.close()
+                self._rotations.settle(qubits)
+                whole = f"{branch.text} {text}"
+                self.program.add(Correction(whole, qubits, word[0], branch.condition))
+                self.spend(len(branch.reads))
+                for cell in self._flags.keys() & branch.reads:
+                    self._flags[cell][1].append(branch.condition)

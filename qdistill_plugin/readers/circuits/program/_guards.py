@@ -1,0 +1,67 @@
+"""Gates and measurements under a condition, which a fixed circuit must settle one way."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+
+from qdistill_plugin.readers.circuits.program._logic import Bit, Logic
+from qdistill_plugin.readers.circuits.program._program import Flag
+
+
+class Guards:
+    """A branch is taken if it is when all results are 0, and every successful run must agree.
+
+    Branches that follow one another and hold the same instructions are one branch, of which a run
+    must take exactly one. That is how "if the bits are equal" is written without an XOR.
+    """
+
+    def __init__(self, logic: Logic) -> None:
+        self._logic = logic
+        self._found: dict[Bit, str] = {}
+        self._open: dict[Bit, tuple[str, int]] = {}
+        """The text and the body of each condition since the last ordinary operation."""
+        self._bodies: dict[tuple[int, Hashable], int] = {}
+        """Numbers each sequence of instructions, by that of its start and its last instruction."""
+        self._results: dict[int, Bit] = {}
+        self._measured: set[int] = set()
+
+    def runs(self, text: str, condition: Bit, instruction: Hashable) -> bool:
+        """Records an instruction under a condition, and says whether the fixed circuit has it."""
+        so_far = self._open.get(condition, (text, 0))[1]
+        body = self._bodies.setdefault((so_far, instruction), len(self._bodies) + 1)
+        self._open[condition] = (text, body)
+        return bool(self._logic.at_zero(condition))
+
+    def result(self, condition: Bit) -> Bit:
+        """The variable of the measurement just recorded, which equal branches share."""
+        body = self._open[condition][1]
+        if self._logic.at_zero(condition):
+            if body in self._measured:
+                return self._logic.variable()
+            self._measured.add(body)
+        if body not in self._results:
+            self._results[body] = self._logic.variable()
+        return self._results[body]
+
+    def close(self) -> None:
+        """Ends a run of branches, as some other operation comes next."""
+        if not self._open:
+            return
+        logic = self._logic
+        taken = [condition for condition in self._open if logic.at_zero(condition)]
+        if len(taken) == 1:
+            text, body = self._open[taken[0]]
+            some, several = 0, 0
+            for condition in [c for c, (_, own) in self._open.items() if own == body]:
+                several = logic.either(several, logic.both(some, condition))
+                some = logic.either(some, condition)
+                del self._open[condition]
+            self._found.setdefault(logic.both(some, several ^ 1), text)
+        for condition, (text, _) in self._open.items():
+            self._found.setdefault(condition ^ logic.at_zero(condition) ^ 1, text)
+        self._open, self._bodies, self._results, self._measured = {}, {}, {}, set()
+
+    def all(self) -> list[Flag]:
+        """What must be true in every successful run."""
+        self.close()
+        return [Flag(text, bit) for bit, text in self._found.items()]

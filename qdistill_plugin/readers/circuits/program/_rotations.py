@@ -1,0 +1,162 @@
+"""Turns gates given by matrices into Clifford operations.
+
+A transpiler leaves gates that are Clifford only together: rotations that add up, angles that
+cancel through a two-qubit gate, and blocks on two qubits. What is not Clifford yet is carried
+forward until it is.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.circuits._gates import Gate
+from qdistill_plugin.qiskit._cliffords import (
+    Matrix,
+    clifford_then_rotations,
+    gates_before_measuring,
+    on_both,
+    single_qubit_gates,
+    two_qubit_gates,
+)
+from qdistill_plugin.readers.circuits.program._program import Operation, Swap, Unitary
+
+IDENTITY = np.eye(2)
+_FACTORING_WORK = 300
+_EXCHANGED = np.ix_([0, 2, 1, 3], [0, 2, 1, 3])
+_SWAP = np.eye(4)[[0, 2, 1, 3]]
+
+
+class MatrixGate(NamedTuple):
+    """A gate on one or two qubits, with its basic gates if it is Clifford."""
+
+    matrix: Matrix
+    gates: tuple[Gate, ...] | None
+    is_swap: bool = False
+
+    @staticmethod
+    def of(matrix: Matrix) -> MatrixGate:
+        """The gate of a unitary matrix."""
+        if not np.isfinite(matrix).all():
+            raise InputError("A gate has an angle that is not a finite number: correct it.")
+        if len(matrix) == 2:
+            names = single_qubit_gates(matrix)
+            return MatrixGate(matrix, None if names is None else _on_one_qubit(names))
+        gates = two_qubit_gates(matrix)
+        is_swap = gates is not None and bool(abs(np.vdot(_SWAP, matrix)) > 3.9)
+        return MatrixGate(matrix, None if gates is None else tuple(gates), is_swap)
+
+
+def embedded(matrix: Matrix, qubits: tuple[int, ...], within: tuple[int, ...]) -> Matrix:
+    """A gate on `qubits`, as a matrix on the one or two qubits `within`."""
+    if len(qubits) == len(within):
+        return matrix if qubits == within else matrix[_EXCHANGED]
+    return on_both(matrix, IDENTITY) if qubits[0] == within[0] else on_both(IDENTITY, matrix)
+
+
+class _Held(NamedTuple):
+    text: str
+    """The instruction that first left the Clifford group."""
+    qubits: tuple[int, ...]
+    matrix: Matrix
+
+
+class Rotations:
+    """Takes gates in order, and passes Clifford operations to `emit` and its effort to `spend`."""
+
+    def __init__(self, emit: Callable[[Operation], None], spend: Callable[[int], None]) -> None:
+        self._emit, self._spend = emit, spend
+        self._held: dict[int, _Held] = {}
+
+    def apply(self, text: str, qubits: tuple[int, ...], gate: MatrixGate) -> None:
+        """The next gate."""
+        if len(set(qubits)) < len(qubits):
+            raise InputError(f"`{text}` names a qubit twice: give different qubits.")
+        if gate.gates is not None and self._held.keys().isdisjoint(qubits):
+            self._emit(Swap(text, qubits) if gate.is_swap else Unitary(text, qubits, gate.gates))
+        elif len(qubits) == 1:
+            held = self._held.get(qubits[0], _Held(text, qubits, IDENTITY))
+            matrix = embedded(gate.matrix, qubits, held.qubits) @ held.matrix
+            self._hold(held._replace(matrix=matrix))
+        else:
+            self._entangle(text, qubits, gate)
+
+    def settle(self, qubits: Iterable[int] | None = None, *, measuring: bool = False) -> None:
+        """Refuses gates on these qubits, or on any, that have not added up to a Clifford."""
+        for qubit in list(self._held) if qubits is None else qubits:
+            self._close_block(qubit)
+            if held := self._held.pop(qubit, None):
+                if not measuring or (names := gates_before_measuring(held.matrix)) is None:
+                    raise not_clifford(held.text)
+                self._emit(Unitary(held.text, held.qubits, _on_one_qubit(names)))
+
+    def flush_blocks(self, qubits: Iterable[int]) -> None:
+        """Emits what can be emitted of the blocks on these qubits."""
+        for qubit in qubits if self._held else ():
+            if (held := self._held.get(qubit)) and len(held.qubits) == 2:
+                self._factor(held, held.text)
+
+    def _entangle(self, text: str, qubits: tuple[int, ...], gate: MatrixGate) -> None:
+        for qubit in qubits:
+            if qubit in self._held and not set(self._held[qubit].qubits) <= set(qubits):
+                self._close_block(qubit)
+        before = {h.qubits: h for q in qubits if (h := self._held.pop(q, None))}.values()
+        if gate.is_swap and all(len(held.qubits) == 1 for held in before):
+            self._emit(Swap(text, qubits))
+            for held in before:
+                self._hold(held._replace(qubits=(sum(qubits) - held.qubits[0],)))
+            return
+        carried = [embedded(held.matrix, held.qubits, qubits) for held in before]
+        matrix = reduce(np.matmul, carried, gate.matrix)
+        is_simple = gate.gates is not None and all(len(held.qubits) == 1 for held in before)
+        if is_simple and np.abs(reduce(np.matmul, [*carried, gate.matrix]) - matrix).max() < 1e-9:
+            self._emit(Unitary(text, qubits, gate.gates or ()))  # the rotations commute with it
+            self._held.update({held.qubits[0]: held for held in before})
+            return
+        block = _Held(next((held.text for held in before), text), qubits, matrix)
+        if not self._factor(block, text):
+            self._hold(block)
+
+    def _close_block(self, qubit: int) -> None:
+        held = self._held.get(qubit)
+        if held and len(held.qubits) == 2 and not self._factor(held, held.text):
+            raise not_clifford(held.text)
+
+    def _factor(self, block: _Held, text: str) -> bool:
+        """Emits a block's Clifford and holds the rotations after it, if it has that form."""
+        self._spend(_FACTORING_WORK)
+        if (parts := clifford_then_rotations(block.matrix)) is None:
+            return False
+        gates, *rotations = parts
+        if entangles := any(len(gate.qubits) == 2 for gate in gates):
+            self._emit(Unitary(text, block.qubits, tuple(gates)))
+        for side, (qubit, rotation) in enumerate(zip(block.qubits, rotations, strict=True)):
+            if not entangles:
+                names = [gate.name for gate in gates if gate.qubits == (side,)]
+                self._emit(Unitary(text, (qubit,), _on_one_qubit(names)))
+            self._hold(_Held(block.text, (qubit,), rotation))
+        return True
+
+    def _hold(self, held: _Held) -> None:
+        if len(held.qubits) == 2 or (names := single_qubit_gates(held.matrix)) is None:
+            self._held.update(dict.fromkeys(held.qubits, held))
+            return
+        self._held.pop(held.qubits[0], None)
+        if names:
+            self._emit(Unitary(held.text, held.qubits, _on_one_qubit(names)))
+
+
+def _on_one_qubit(names: Iterable[str]) -> tuple[Gate, ...]:
+    return tuple(Gate(name, (0,)) for name in names)
+
+
+def not_clifford(text: str) -> InputError:
+    """The error for an instruction outside the Clifford group."""
+    return InputError(
+        f"`{text}` is not a Clifford gate, and no later gate makes up for it. Use gates such as "
+        "h, s, cx and cz, and angles that are multiples of pi/2."
+    )

@@ -1,0 +1,119 @@
+"""Decides from a circuit's flows what it checks and keeps, and finds gates that do the same."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.circuits._gates import Gate
+from qdistill_plugin.readers.circuits.program._program import Program
+from qdistill_plugin.readers.circuits.two_party._flows import Flows, Product
+from qdistill_plugin.readers.circuits.two_party._halves import Half, half_of, mismatch
+from qdistill_plugin.readers.circuits.two_party._kept import final_numbers, unclear_error
+from qdistill_plugin.readers.circuits.two_party._layout import Pairing
+from qdistill_plugin.readers.circuits.two_party._outputs import (
+    Output,
+    Party,
+    matched_outputs,
+    on_both_sides,
+)
+from qdistill_plugin.readers.circuits.two_party._parts import ALICE, BOB, Parts
+from qdistill_plugin.readers.circuits.two_party._readout import crossing_error
+from qdistill_plugin.readers.circuits.two_party._rebuild import kept_flows, rebuilt
+from qdistill_plugin.readers.circuits.two_party._wires import Wiring
+
+
+class Analysis:
+    """The local steps of a circuit, once both parties are known to check the same Paulis."""
+
+    def __init__(self, program: Program, wiring: Wiring, pairing: Pairing, parts: Parts) -> None:
+        self.program, self.wiring, self.pairing, self.parts = program, wiring, pairing, parts
+        self.numbers = final_numbers(program, wiring, pairing)
+        self.flows = Flows(parts)
+        self.flows.run(parts.local)
+        self._alice, self._bob = (Party(party, parts, wiring, self.flows) for party in (ALICE, BOB))
+        if self._alice.checks != self._bob.checks:
+            raise self.error()
+        self.n, self.k = len(parts.pairs), len(parts.pairs) - len(self._bob.checks)
+
+    @property
+    def checks_everything(self) -> bool:
+        """Whether no pair is left."""
+        return self.k == 0
+
+    @cached_property
+    def half(self) -> Half | None:
+        """Bob's steps, if they are a protocol's as they stand."""
+        return half_of(self.parts, BOB)
+
+    def error(self) -> InputError:
+        """Why the circuit is no protocol: the first thing that joins the parties, or the halves."""
+        parts, names, reason = self.parts, self.wiring.names, self.pairing.reason
+        return crossing_error(parts, names, reason) or mismatch(parts, names, reason)
+
+    def outputs(self, kept: Sequence[int] | None) -> list[Output]:
+        """The kept pairs that end up on two wires, in the order of their numbers or of `kept`."""
+        if not 0 < self.k < self.n:
+            is_joined = crossing_error(self.parts, self.wiring.names, self.pairing.reason)
+            raise is_joined or unclear_error(self.k == 0)
+        if (found := matched_outputs(self._alice, self._bob)) is None:
+            raise self._lost() or self.error()
+        read_out = {wire for step in self.parts.readout for wire in step.qubits}
+        if any(output.is_turned and wire not in read_out for wire, output in found.items()):
+            raise self.error()
+        wires = sorted(found, key=lambda wire: self.numbers.get(wire, self.n + wire))
+        if kept is not None:
+            numbers = [self.numbers.get(wire) for wire in wires]
+            if len(wires) < self.k:
+                raise self._lost() or InputError(
+                    f"kept={list(kept)} is not allowed: the kept pairs stay encoded, so they have "
+                    "no numbers. Leave it out."
+                )
+            if len(kept) != len(wires) or set(kept) != set(numbers):
+                raise InputError(
+                    f"kept={list(kept)} is not allowed: list each kept pair once, including the "
+                    f"unmeasured pairs {[i for i in numbers if i is not None]}."
+                )
+            wires = [wires[numbers.index(pair)] for pair in kept]
+        return [found[wire] for wire in wires]
+
+    def gates(self, outputs: list[Output]) -> tuple[list[Gate], list[int]]:
+        """U, which leaves `outputs` on its first wires, and the pair on each wire."""
+        wires = [output.wires[BOB] for output in outputs if output.wires]
+        if self.half is None:
+            return rebuilt(self._bob.checks, [self._bob.qubits[wire] for wire in wires], self.n)
+        if len(wires) < self.k:
+            raise self._lost() or self.error()
+        order = [self.half.line_of[wire] for wire in wires] + sorted(self.half.measured)
+        wire_of = {line: wire for wire, line in enumerate(order)}
+        return [gate.moved(wire_of) for gate, _ in self.half.gates], order
+
+    def encoded(
+        self, gates: list[Gate], order: list[int], decoded: int
+    ) -> tuple[list[Output], list[Product]]:
+        """The kept pairs after the first `decoded`, and the stabilizers of their code."""
+        if decoded == self.k:
+            return [], []
+        flows = [flow for qubit in kept_flows(gates, order, self.k)[decoded:] for flow in qubit]
+        if (products := on_both_sides(self._alice, self._bob, flows)) is None:
+            raise self._lost() or InputError(
+                "The measurements of a party do not commute, so part of a kept pair is lost or "
+                "random. Measure commuting stabilizers, or decode and correct for the results."
+            )
+        outputs = [
+            Output(xx, zz, None) for xx, zz in zip(products[::2], products[1::2], strict=True)
+        ]
+        return outputs, on_both_sides(
+            self._alice, self._bob, self._bob.held_checks(), exactly=True
+        ) or []
+
+    def _lost(self) -> InputError | None:
+        """The error for a reset of a qubit that was not measured, if there is one."""
+        wiring = self.wiring
+        for wire, text in wiring.discarded.items():
+            if wire in self.parts.side and wire not in wiring.ends:
+                return InputError(
+                    f"`{text}` discards a qubit that is in use. Measure it before the reset."
+                )
+        return None

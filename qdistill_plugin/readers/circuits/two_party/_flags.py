@@ -1,0 +1,65 @@
+"""Chooses which of the bits that a circuit computes say whether a run succeeded."""
+
+from __future__ import annotations
+
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.readers.circuits.program._logic import Bit
+from qdistill_plugin.readers.circuits.program._program import (
+    Correction,
+    Flag,
+    Measure,
+    Program,
+    listed,
+)
+from qdistill_plugin.readers.circuits.two_party._parts import Parts
+from qdistill_plugin.readers.circuits.two_party._readout import crosses
+from qdistill_plugin.readers.circuits.two_party._wires import joins
+
+
+def selecting_flags(program: Program, parts: Parts) -> tuple[list[Flag], list[str]]:
+    """The flags that no readout enters, and a note on those that count good outputs instead."""
+    scores, support = parts.scores, program.logic.support
+    found = [*program.flags, *_flag_qubits(program, parts)]
+    scoring = [flag for flag in found if support(flag.value) & scores]
+    flags = [flag for flag in found if not support(flag.value) & scores]
+    if not scoring:
+        return flags, []
+    read = program.results_in(scoring)
+    is_joint = any(joins(step) and crosses(parts, step.qubits) for step in parts.readout)
+    if not flags and (read & ~scores or not is_joint):
+        step = next(s for s in parts.readout if isinstance(s, Measure) and s.result & read)
+        raise InputError(
+            f"A flag reads `{step.text}`, which is on a kept pair, so it is not the parity checks. "
+            "Leave that bit out of the flag."
+        )
+    texts = listed([f"`{flag.text}`" for flag in scoring], 4)
+    return flags, [f"No run is discarded for {texts}, which scores the kept pairs."]
+
+
+def _flag_qubits(program: Program, parts: Parts) -> list[Flag]:
+    """OpenQASM 2 has no assignment, so there a flag is a spare qubit that an `if` flips."""
+    corrections = [step for step in parts.local if isinstance(step, Correction)]
+    spare = {step.qubits for step in corrections if step.qubits[0] not in parts.side}
+    read = program.results_in([*program.flags, *(Flag("", s.condition) for s in corrections)])
+    return [
+        Flag(step.text, step.result)
+        for step in parts.local
+        if isinstance(step, Measure) and step.qubits in spare and not step.result & read
+    ]
+
+
+def without_syndromes(program: Program, flags: list[Flag], passing: list[Bit]) -> list[Flag]:
+    """Leaves out the bits that choose corrections, other than as `if (success)` does.
+
+    `passing` has, for each flag, the bit that is true when it has its value on perfect pairs.
+    """
+    implied: dict[Bit, set[Bit]] = {}
+    choosing = set()
+    for flag, passes in zip(flags, passing, strict=True):
+        for condition in flag.controls:
+            if condition not in implied:
+                implied[condition] = program.logic.implied_by(condition)
+            if passes not in implied[condition]:
+                choosing.add(flag.text)
+                break
+    return [flag for flag in flags if flag.text not in choosing]

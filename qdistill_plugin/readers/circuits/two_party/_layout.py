@@ -1,0 +1,182 @@
+"""Works out which wires form pairs, and whose they are."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+from qdistill_plugin._errors import InputError, check_choice
+from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
+from qdistill_plugin.readers.circuits.program._program import Program, Swap
+from qdistill_plugin.readers.circuits.two_party._preparation import Source, find_sources
+from qdistill_plugin.readers.circuits.two_party._wires import Wiring, joins
+
+LAYOUTS = ("blocks", "interleaved", "outside-in")
+Pairs = list[tuple[int, int]]
+_PARTY_NAMES = (r"alice.*|.*_alice|q?r?_?a(_.*|\d*)", r"bob.*|.*_bob|q?r?_?b(_.*|\d*)")
+_HELPER_NAME = r"anc|aux|synd|help|flag"
+ASK_FOR_LAYOUT = (
+    "Give the layout (--layout): blocks (i, n+i), interleaved (2i, 2i+1) or outside-in "
+    "(i, 2n-1-i). For one party's U alone, give k (-k)."
+)
+
+
+class UnknownLayoutError(InputError):
+    """Nothing shows that the circuit holds two parties."""
+
+
+class Pairing(NamedTuple):
+    """Alice's and Bob's wire of each pair, the gates that make them, and how this was decided."""
+
+    pairs: Pairs
+    sources: list[Source]
+    """One for each pair, or none."""
+    reason: str
+    unprepared: Pairs
+    """Pairs by the layout that are not prepared as the others are. They may only read out."""
+
+
+def find_pairs(program: Program, wiring: Wiring, layout: str | None) -> Pairing:
+    """By `layout` if given; otherwise by the Bell-pair preparation, or else by register names."""
+    found = find_sources(wiring.steps)
+    active = {wiring.starts[wire][1] for wire in wiring.used}
+    named = by_register_names(program)
+    if layout is not None:
+        size = len(program.qubit_names if program.final_qubits is None else program.final_qubits)
+        qubits, reason = _by_layout(size, active, found, wiring, layout), f"the {layout} layout"
+    elif _is_preparation(found, wiring) and not (named and _is_local(named, found, wiring)):
+        pairs = _oriented(found, wiring, {a for a, _ in named or []})
+        return _paired(pairs, found, "the Bell-pair preparation", [])
+    elif named:
+        qubits, reason = named, "the register names"
+    else:
+        raise UnknownLayoutError(
+            "Nothing shows which qubits form pairs: the circuit does not prepare every pair and "
+            f"has no registers named alice and bob. {ASK_FOR_LAYOUT}"
+        )
+    wire_at = {place: wire for wire, place in enumerate(wiring.starts)}
+    number = {qubit: i for i, pair in enumerate(qubits) for qubit in pair}
+    reused = {(use, number.get(q, -1)) for w in wiring.used for use, q in [wiring.starts[w]] if use}
+    pairs, made = list(qubits), {frozenset(source.wires) for source in found}
+    is_prepared = any(frozenset(pair) in made for pair in pairs)
+    for use, (a, b) in ((use, qubits[i]) for use, i in sorted(reused) if i >= 0):
+        if not {wire_at.get((use, a)), wire_at.get((use, b))} <= wiring.used:
+            if is_prepared:
+                continue  # a helper
+            raise InputError(
+                f"Only one of {wiring.names[a]} and {wiring.names[b]} is reset and used again. "
+                "Reuse both halves of a pair together."
+            )
+        pairs.append((wire_at[use, a], wire_at[use, b]))
+    pairs = [p for p in pairs if not all(w in wiring.discarded and w not in wiring.used for w in p)]
+    if not (prepared := [pair for pair in pairs if frozenset(pair) in made]):
+        return _paired(pairs, [], reason, [])
+    return _paired(prepared, found, reason, [p for p in pairs if frozenset(p) not in made])
+
+
+def _paired(pairs: Pairs, found: list[Source], reason: str, unprepared: Pairs) -> Pairing:
+    if len(pairs) > MAX_QUBITS:
+        raise InputError(f"The circuit has {len(pairs)} pairs: the limit is {MAX_QUBITS}.")
+    made = {frozenset(source.wires): source for source in found}
+    sources = [made[frozenset(pair)]._replace(wires=pair) for pair in pairs] if found else []
+    return Pairing(pairs, sources, reason, unprepared)
+
+
+def _by_layout(
+    size: int, active: set[int], found: list[Source], wiring: Wiring, layout: str
+) -> Pairs:
+    """On all qubits; or on those in use, or those prepared, if only that leaves whole pairs."""
+    check_choice("layout", layout, LAYOUTS)
+    made = {frozenset(wiring.starts[wire][1] for wire in source.wires) for source in found}
+    moved = {wiring.starts[w][1] for s in wiring.steps if isinstance(s, Swap) for w in s.qubits}
+    options = []
+    for qubits in (range(size), sorted(active | moved), sorted(active), sorted(set().union(*made))):
+        n = len(qubits) // 2
+        alice, bob = qubits[:n], qubits[n:]
+        if layout == "interleaved":
+            alice, bob = qubits[::2], qubits[1::2]
+        if n and len(alice) == len(bob):
+            options.append(
+                list(zip(alice, bob[::-1] if layout == "outside-in" else bob, strict=True))
+            )
+    for pairs in options:
+        if _is_preparation(found, wiring) and made <= set(map(frozenset, pairs)):
+            return pairs
+    whole = [pairs for pairs in options if active <= {q for pair in pairs for q in pair}]
+    if not whole:
+        raise InputError(
+            f"The circuit has {size} qubits and uses {len(active)}, which do not form pairs. If "
+            "it prepares its pairs, leave the layout out; if it is one party's U alone, give "
+            "k (-k) in its place."
+        )
+    return next(
+        (ps for ps in whole if all((a in active) == (b in active) for a, b in ps)), whole[0]
+    )
+
+
+def by_register_names(program: Program) -> Pairs | None:
+    """The qubits of each pair, if the registers are named for the parties. Others are helpers."""
+    hers, his = (
+        {
+            name: qubits
+            for name, qubits in program.registers.items()
+            if re.fullmatch(party, name, re.I)
+        }
+        for party in _PARTY_NAMES
+    )
+    # Registers that differ only in the party go together, in whatever order they are declared.
+    partners = [re.sub("(?i)alice|(?<![^qr_])a(?![a-z])", "*", name, count=1) for name in hers]
+    by_role = {re.sub("(?i)bob|(?<![^qr_])b(?![a-z])", "*", n, count=1): q for n, q in his.items()}
+    in_order = sorted(partners) != sorted(by_role)
+    alice = [qubit for qubits in hers.values() for qubit in qubits]
+    bob = [
+        q
+        for qubits in (his.values() if in_order else map(by_role.__getitem__, partners))
+        for q in qubits
+    ]
+    if not alice or len(alice) != len(bob) or len({*alice, *bob}) < 2 * len(alice):
+        return None
+    return list(zip(alice, bob, strict=True))
+
+
+def is_named_helper(program: Program, qubit: int) -> bool:
+    """Whether the qubit's register has a name such as `alice_ancilla`."""
+    return any(
+        qubit in qs and re.search(_HELPER_NAME, name, re.I)
+        for name, qs in program.registers.items()
+    )
+
+
+def _is_local(qubits: Pairs, found: list[Source], wiring: Wiring) -> bool:
+    """Whether, by these pairs, the supposed preparations are gates within one party."""
+    side = {qubit: side for pair in qubits for side, qubit in enumerate(pair)}
+    sides = [{side.get(wiring.starts[wire][1]) for wire in source.wires} for source in found]
+    return {0, 1} not in sides and any(None not in both for both in sides)
+
+
+def _is_preparation(found: list[Source], wiring: Wiring) -> bool:
+    """If the supposed preparations were the only entangling gates, they are the protocol."""
+    return 1 < len(found) < sum(map(joins, wiring.steps))
+
+
+def _oriented(found: list[Source], wiring: Wiring, alice: set[int]) -> Pairs:
+    """Chooses Alice's half of each pair so that gates stay local for as long as they can."""
+    ordered = (sorted(source.wires, key=lambda wire: wiring.starts[wire][1]) for source in found)
+    pairs = [(a, b) for a, b in sorted(ordered, key=lambda p: min(wiring.starts[w] for w in p))]
+    group = {wire: (i, side) for i, pair in enumerate(pairs) for side, wire in enumerate(pair)}
+    members = {i: list(pair) for i, pair in enumerate(pairs)}
+    for step in filter(joins, wiring.steps):
+        known = [group[wire] for wire in step.qubits if wire in group]
+        if not known or len({i for i, _ in known}) < len(set(known)):
+            continue
+        root, side = known[0]
+        for wire in step.qubits:
+            other, other_side = group.get(wire, (-1, 0))
+            moved = [] if other == root else members.pop(other, [wire])
+            group |= {w: (root, group.get(w, (0, 0))[1] ^ other_side ^ side) for w in moved}
+            members[root] += moved
+    hers: dict[int, int] = {}
+    firsts = [a for a, _ in pairs]
+    for wire in [w for pair in pairs for w in pair if wiring.starts[w][1] in alice] + firsts:
+        hers.setdefault(*group[wire])
+    return [(a, b) if group[a][1] == hers[group[a][0]] else (b, a) for a, b in pairs]

@@ -1,0 +1,99 @@
+"""From the flows: which Paulis the parties check, and where the kept pairs end up."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from qdistill_plugin.codes import _gf2
+from qdistill_plugin.readers.circuits.program._logic import positions
+from qdistill_plugin.readers.circuits.program._program import Measure
+from qdistill_plugin.readers.circuits.two_party._flows import Flows, Product, Span
+from qdistill_plugin.readers.circuits.two_party._parts import Parts
+from qdistill_plugin.readers.circuits.two_party._wires import Wiring
+
+
+class Output(NamedTuple):
+    """A kept pair, by the two products that are XX and ZZ on it."""
+
+    xx: Product
+    zz: Product
+    wires: tuple[int, int] | None
+    """Alice's and Bob's, unless the pair is left encoded in several."""
+    is_turned: bool = False
+    """Whether perfect pairs give a state that is Φ⁺ only after a rotation of one half."""
+
+
+class Party:
+    """One party's local steps, as an instrument on its halves of the raw pairs.
+
+    Attributes:
+        checks: The reduced basis of the input Paulis that its results reveal, as flows.
+        qubits: For each wire that ends up holding one qubit of the inputs, the flows of X and Z.
+    """
+
+    def __init__(self, party: int, parts: Parts, wiring: Wiring, flows: Flows) -> None:
+        self._flows, self._inputs = flows, 2 * flows.n
+        own = {wire for wire, side in parts.side.items() if side == party}
+        results = Span(flows.flow(form) for step, form in flows.results if step.qubits[0] in own)
+        self.checks = _gf2.row_reduce(
+            row for length, (row, _) in results.rows.items() if length <= self._inputs
+        )
+        last = {wire: step for step in parts.steps_of(party) for wire in step.qubits}
+        ended = {w for w, step in last.items() if isinstance(step, Measure) and step.qubits == (w,)}
+        read_out = {wire for step in parts.readout for wire in step.qubits}
+        present = {pair[party] for pair in parts.pairs} | last.keys()
+        self._live = sorted(present - ended - (wiring.discarded.keys() - read_out))
+        self.qubits: dict[int, tuple[int, int]] = {}
+        for wire in self._live:
+            x, z = (results.reduce(self._flow(wire, p), floor=self._inputs)[0] for p in "XZ")
+            if max(x, z).bit_length() <= self._inputs:
+                self.qubits[wire] = (_gf2.reduce(x, self.checks), _gf2.reduce(z, self.checks))
+
+    def products(self, flows: list[int], *, exactly: bool = False) -> list[Product | None]:
+        """The product on unmeasured wires that has each flow, up to checks, if there is one."""
+        span = Span(() if exactly else self.checks)
+        for i, wire in enumerate(self._live):
+            span.add(self._flow(wire, "X"), 1 << 2 * i)
+            span.add(self._flow(wire, "Z"), 2 << 2 * i)
+        return [None if tag is None else self._product(tag) for tag in map(span.tag_of, flows)]
+
+    def held_checks(self) -> list[int]:
+        """A basis of the checks that are still Paulis on unmeasured wires."""
+        span = Span(self._flow(wire, pauli) for wire in self._live for pauli in "XZ")
+        reduced = [span.add(check, check) for check in self.checks]
+        return [combination for rest, combination in reduced if not rest]
+
+    def flow_of(self, product: Product) -> int:
+        """The flow of a product on this party's wires."""
+        return self._flows.flow(self._flows.form(product))
+
+    def _flow(self, wire: int, pauli: str) -> int:
+        return self.flow_of(((wire, pauli),))
+
+    def _product(self, tag: int) -> Product:
+        indices = sorted({position // 2 for position in positions(tag)})
+        return tuple((self._live[i], "IXZY"[tag >> 2 * i & 3]) for i in indices)
+
+
+def matched_outputs(alice: Party, bob: Party) -> dict[int, Output] | None:
+    """The kept pair on each of Bob's wires, or None if the parties' qubits do not pair up."""
+    hers = {frozenset((x, z, x ^ z)): wire for wire, (x, z) in alice.qubits.items()}
+    found = {}
+    for wire, (x, z) in bob.qubits.items():
+        if (partner := hers.pop(frozenset((x, z, x ^ z)), None)) is None:
+            return None
+        her_x, her_z = alice.qubits[partner]
+        letter = {her_x: "X", her_z: "Z", her_x ^ her_z: "Y"}
+        xx, zz = (((partner, letter[flow]), (wire, p)) for flow, p in ((x, "X"), (z, "Z")))
+        found[wire] = Output(xx, zz, (partner, wire), (her_x, her_z) != (x, z))
+    return None if hers else found
+
+
+def on_both_sides(
+    alice: Party, bob: Party, flows: list[int], *, exactly: bool = False
+) -> list[Product] | None:
+    """For each flow, a product of Bob's that has it, times the same of Alice's; None if lost."""
+    his = [product for product in bob.products(flows, exactly=exactly) if product is not None]
+    hers = alice.products([bob.flow_of(product) for product in his], exactly=True)
+    found = [own + other for own, other in zip(hers, his, strict=True) if own is not None]
+    return found if len(found) == len(flows) else None

@@ -1,0 +1,176 @@
+"""Cuts a two-party circuit into preparation, the parties' own steps, and a final readout."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+from qdistill_plugin.circuits._gates import Gate, basic_gates, to_circuit
+from qdistill_plugin.readers.circuits.program._logic import Bit
+from qdistill_plugin.readers.circuits.program._program import (
+    Correction,
+    Mark,
+    Measure,
+    Operation,
+    Program,
+    Swap,
+    Unitary,
+)
+from qdistill_plugin.readers.circuits.two_party._layout import Pairing, Pairs
+from qdistill_plugin.readers.circuits.two_party._preparation import Boundary, find_boundaries
+from qdistill_plugin.readers.circuits.two_party._wires import Wiring, joins
+
+ALICE, BOB, SHARED = 0, 1, 2
+
+
+@dataclass
+class Parts:
+    """The circuit in an equivalent order: `preparing`, then `local`, then `readout`."""
+
+    pairs: Pairs
+    preparing: list[Gate]
+    """The file's own preparation if it has one, and otherwise one of Φ⁺."""
+    boundaries: list[Boundary]
+    side: dict[int, int]
+    """The party of each wire that has one: the pairs' halves, and helpers that meet only those."""
+    local: list[Operation] = field(default_factory=list)
+    """What each party does alone. Its swaps are those that count as gates."""
+    readout: list[Operation] = field(default_factory=list)
+    """Whatever joins the parties, the measurements of kept pairs, and all that follows them."""
+    free_swaps: list[str] = field(default_factory=list)
+    crossing_swaps: list[str] = field(default_factory=list)
+
+    def steps_of(self, party: int) -> list[Operation]:
+        """One party's local steps."""
+        return [step for step in self.local if self.side.get(step.qubits[0]) == party]
+
+    @property
+    def scores(self) -> Bit:
+        """The results of the readout, as a mask of variables."""
+        return sum({step.result for step in self.readout if isinstance(step, Measure)})
+
+
+def cut(
+    program: Program,
+    wiring: Wiring,
+    pairing: Pairing,
+    scoring: Collection[Bit] = (),
+    left_out: Collection[int] = (),
+) -> Parts:
+    """The parts, where the measurements `scoring` only look at kept pairs.
+
+    The pairs numbered `left_out` must be joined to nothing.
+    """
+    boundaries = find_boundaries(wiring.steps, pairing.sources)
+    preparing = {position for boundary in boundaries for position in boundary.steps}
+    numbers = [i for i in range(len(pairing.pairs)) if i not in left_out]
+    pairs = [pairing.pairs[i] for i in numbers]
+    absent = {wire for i in left_out for wire in pairing.pairs[i]}
+    ready = {w: b.ready for p, b in zip(pairing.pairs, boundaries, strict=False) for w in p}
+    boundaries = [boundaries[i] for i in numbers] if boundaries else []
+    steps = [(p, s) for p, s in enumerate(wiring.steps) if p not in preparing]
+    side = _sides(pairs, [step for _, step in steps])
+    parts = Parts(pairs, _preparation(wiring, pairs, boundaries), boundaries, side)
+    for (_, bob), boundary in zip(pairs, boundaries, strict=False):
+        if turn := tuple(Gate(name, (0,)) for name in boundary.turn):
+            parts.local.append(Unitary("the turn from Φ⁺ to the state prepared", (bob,), turn))
+    halves, ended, reading = {w for pair in pairs for w in pair}, set[int](), set[int]()
+    compared, scores = _compared(program, wiring), 0
+    for position, step in steps:
+        sides = {side.get(wire, -1) for wire in step.qubits}
+        if isinstance(step, Mark) or (
+            absent.issuperset(step.qubits) and not isinstance(step, Swap)
+        ):
+            continue
+        if isinstance(step, Swap):
+            alive = all(w in halves and ready.get(w, -1) < position for w in step.qubits)
+            alive = alive and ended.isdisjoint(step.qubits) and reading.isdisjoint(step.qubits)
+            if alive and len(sides) == 1:
+                parts.local.append(step)
+            else:
+                (parts.crossing_swaps if alive else parts.free_swaps).append(step.text)
+        elif (
+            isinstance(step, Measure)
+            and step.result in compared
+            and sides == {ALICE, BOB}
+            and reading.isdisjoint(step.qubits)
+        ):
+            parts.local += [_share(step, side, party) for party in (ALICE, BOB)]
+            ended.update(step.qubits)
+            program.remarks.append(f"`{step.text}` is taken as one measurement by each party.")
+        elif (
+            len(sides) > 1
+            or SHARED in sides
+            or not reading.isdisjoint(step.qubits)
+            or (isinstance(step, Measure) and step.result in scoring)
+            or (isinstance(step, Correction) and program.logic.support(step.condition) & scores)
+        ):
+            parts.readout.append(step)
+            reading.update(step.qubits)
+            scores |= step.result if isinstance(step, Measure) else 0
+        else:
+            parts.local.append(step)
+            ended.update(step.qubits if isinstance(step, Measure) and not joins(step) else ())
+    return parts
+
+
+def _preparation(wiring: Wiring, pairs: Pairs, boundaries: list[Boundary]) -> list[Gate]:
+    if not boundaries:
+        return [gate for a, b in pairs for gate in (Gate("H", (a,)), Gate("CX", (a, b)))]
+    gates = []
+    for (_, bob), boundary in zip(pairs, boundaries, strict=True):
+        for step in (wiring.steps[position] for position in boundary.steps):
+            gates += step.placed() if isinstance(step, Unitary) else []
+        turn = to_circuit(Gate(name, (bob,)) for name in boundary.turn)
+        gates += basic_gates(turn.inverse())
+    return gates
+
+
+def _sides(pairs: Pairs, steps: list[Operation]) -> dict[int, int]:
+    """Helpers that meet both parties are SHARED, and those that meet neither are left out."""
+    side = {wire: party for pair in pairs for party, wire in enumerate(pair)}
+    leader: dict[int, int] = {}
+
+    def root(wire: int) -> int:
+        while leader.setdefault(wire, wire) != wire:
+            leader[wire] = leader[leader[wire]]
+            wire = leader[wire]
+        return wire
+
+    met: list[tuple[int, int]] = []
+    for step in filter(joins, steps):
+        helpers = [wire for wire in step.qubits if wire not in side]
+        for helper in helpers:
+            leader[root(helper)] = root(helpers[0])
+        met += [(helper, side[w]) for helper in helpers[:1] for w in step.qubits if w in side]
+    parties: dict[int, set[int]] = {}
+    for helper, party in met:
+        parties.setdefault(root(helper), set()).add(party)
+    for helper in list(leader):
+        if found := parties.get(root(helper)):
+            side[helper] = min(found) if len(found) == 1 else SHARED
+    return side
+
+
+def _compared(program: Program, wiring: Wiring) -> set[Bit]:
+    """The joint measurements that a flag reads and that end their wires: parity checks."""
+    flagged = program.results_in(program.flags)
+    found, seen, twice = [], set[int](), set[int]()
+    for step in wiring.steps:
+        if isinstance(step, Measure) and joins(step):
+            twice |= seen.intersection(step.qubits)
+            seen.update(step.qubits)
+            found.append(step)
+    return {
+        step.result
+        for step in found
+        if step.result & flagged and (len(step.qubits) > 2 or twice.isdisjoint(step.qubits))
+    }
+
+
+def _share(step: Measure, side: dict[int, int], party: int) -> Measure:
+    """One party's factor of a joint measurement. The two results add up in one variable."""
+    own = [
+        (w, pauli) for w, pauli in zip(step.qubits, step.paulis, strict=True) if side[w] == party
+    ]
+    return step._replace(qubits=tuple(w for w, _ in own), paulis="".join(p for _, p in own))

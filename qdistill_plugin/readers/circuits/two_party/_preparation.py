@@ -1,0 +1,216 @@
+"""Finds the gates that prepare Bell pairs, and where the protocol takes over from them.
+
+A pair's errors are counted from the state at that boundary. Gates that turn one Bell state into
+another also exchange X, Y and Z errors, so on biased pairs it matters which side of it they are on.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from functools import cache
+from typing import NamedTuple
+
+import stim
+
+from qdistill_plugin.circuits._gates import Gate, spellings, to_circuit
+from qdistill_plugin.circuits._pauli_circuit import FRAMES, Frame
+from qdistill_plugin.readers.circuits.program._program import Mark, Operation, Swap, Unitary
+from qdistill_plugin.readers.circuits.two_party._wires import joins
+
+_UNTURNED = FRAMES[0]
+_MARKS_TRIED = 40
+
+
+class Source(NamedTuple):
+    """A gate that takes two unentangled wires to a maximally entangled state."""
+
+    wires: tuple[int, int]
+    position: int
+    before: list[int]
+    """The positions of the single-qubit gates on its wires before it."""
+
+
+class Boundary(NamedTuple):
+    """Where one pair's preparation ends."""
+
+    steps: list[int]
+    """The positions of the steps that prepare it."""
+    ready: int
+    """The position after which the pair exists."""
+    turn: tuple[str, ...]
+    """Gates that Bob's half of the protocol starts with, if the state is only a turned Φ⁺."""
+    is_phi_plus: bool
+    where: str
+    doubts: list[Frame]
+    """For each other possible boundary, what its I, X, Y and Z errors are at this one."""
+
+
+def find_sources(steps: list[Operation]) -> list[Source]:
+    """Every gate that is the first to join its two wires to anything, and entangles them."""
+    found, busy = [], set[int]()
+    before: dict[int, list[int]] = {}
+    for position, step in enumerate(steps):
+        if isinstance(step, Mark | Swap):
+            continue
+        if isinstance(step, Unitary) and not joins(step):
+            before.setdefault(step.qubits[0], []).append(position)
+            continue
+        if isinstance(step, Unitary) and len(step.qubits) == 2 and busy.isdisjoint(step.qubits):
+            a, b = step.qubits
+            source = Source((a, b), position, sorted(before.get(a, []) + before.get(b, [])))
+            if _state(steps, [*source.before, position], (a, b)).peek_bloch(0)[0] == 0:
+                found.append(source)
+        busy.update(step.qubits)
+    return found
+
+
+def find_boundaries(steps: list[Operation], sources: list[Source]) -> list[Boundary]:
+    """The boundary of each source, whose wires are Alice's and then Bob's."""
+    started = {wire: source.position for source in sources for wire in source.wires}
+    runs: dict[int, list[int]] = {wire: [] for wire in started}
+    marks: dict[int, list[int]] = {wire: [] for wire in started}
+    stops, everywhere = dict.fromkeys(started, len(steps)), []
+    for position, step in enumerate(steps):
+        if not step.qubits:
+            everywhere.append(position)
+        for wire in step.qubits if not isinstance(step, Swap) else ():
+            if not started.get(wire, position) < position < stops[wire]:
+                continue
+            if isinstance(step, Mark):
+                marks[wire].append(position)
+            elif isinstance(step, Unitary) and not joins(step):
+                runs[wire].append(position)
+            else:
+                stops[wire] = position
+    boundaries = []
+    for source in sources:
+        first = bisect_left(everywhere, source.position)
+        covered: dict[int, list[int]] = {}
+        for side, wire in enumerate(source.wires):
+            ticks = [p for p in everywhere[first : first + _MARKS_TRIED] if p < stops[wire]]
+            for position in ticks + marks[wire][:_MARKS_TRIED]:
+                covered.setdefault(position, []).append(side)
+        pair = _Pair(steps, source, [runs[wire] for wire in source.wires])
+        boundaries.append(pair.boundary(dict(sorted(covered.items()))))
+    return boundaries
+
+
+class _Pair:
+    """A cut (i, j) counts i of Alice's gates after the source, and j of Bob's, as preparation."""
+
+    def __init__(self, steps: list[Operation], source: Source, runs: list[list[int]]) -> None:
+        self._steps, self._source, self._runs = steps, source, runs
+        state = _state(steps, [*source.before, source.position], source.wires)
+        partners = [
+            next(
+                q for q in (1, 2, 3) if state.peek_observable_expectation(stim.PauliString([p, q]))
+            )
+            for p in (1, 2, 3)
+        ]
+        # The state is a Bell state at any cut where the two frames are equal.
+        self._frames: list[list[Frame]] = [[_UNTURNED], [(0, *partners)]]
+        for frames, run in zip(self._frames, runs, strict=True):
+            for position in run:
+                turn = _frame(self._unitary(position).gates)
+                frames.append(tuple(turn[pauli] for pauli in frames[-1]))
+
+    def boundary(self, marks: dict[int, list[int]]) -> Boundary:
+        """At the first mark where the pair is a Bell state, or else as early as it is one.
+
+        After a bare CX that makes a Bell state, later noise that may be unbiased is no mark: it
+        is more likely to be that of the protocol's first gates.
+        """
+        alice, bob = self._frames
+        earliest = {f: (alice.index(f), bob.index(f)) for f in set(alice) & set(bob)}
+        is_bare = alice[0] == bob[0] and len(self._unitary(self._source.position).gates) == 1
+        marked = [
+            (position, mark, cut)
+            for position, sides in marks.items()
+            if isinstance(mark := self._steps[position], Mark)
+            and (cut := self._cut_at(position, sides))
+            and not (is_bare and mark.is_noise and not mark.is_biased and alice[cut[0]] != alice[0])
+        ]
+        if marked:
+            ready, first, cut = marked[0]
+            others = [alice[other[0]] for _, mark, other in marked if mark.is_noise][:1]
+            if not first.is_biased:
+                others += [f for f, (i, j) in earliest.items() if i <= cut[0] and j <= cut[1]]
+            return self._at(cut, ready, f"at `{first.text}`", others)
+        if not earliest:
+            ready = next(iter(marks), self._source.position)
+            i, j = (bisect_left(run, ready) for run in self._runs)
+            return self._at((i, j), ready, "", list(FRAMES))
+        cut = min(earliest.values(), key=lambda cut: (sum(cut), max(self._prepared(cut))))
+        # Unless a bare CX makes the state, a transpiler may have merged gates across the boundary.
+        return self._at(self._with_flips(cut), 0, "", list(earliest if is_bare else FRAMES))
+
+    def _cut_at(self, position: int, sides: list[int]) -> tuple[int, int] | None:
+        """A mark on one half alone leaves the other free to have gone ahead."""
+        cut = [bisect_left(run, position) for run in self._runs]
+        other = 1 - sides[0]
+        while len(sides) == 1 and cut[other] and self._frames[0][cut[0]] != self._frames[1][cut[1]]:
+            cut[other] -= 1
+        return (cut[0], cut[1]) if self._frames[0][cut[0]] == self._frames[1][cut[1]] else None
+
+    def _with_flips(self, cut: tuple[int, int]) -> tuple[int, int]:
+        """Takes in the Paulis that come next, if they choose another Bell state."""
+        longer = list(cut)
+        for side, run in enumerate(self._runs):
+            while longer[side] < len(run) and _is_pauli(self._unitary(run[longer[side]])):
+                longer[side] += 1
+        i, j = longer
+        return (i, j) if self._signs(cut, ()) != self._signs((i, j), ()) else cut
+
+    def _at(self, cut: tuple[int, int], ready: int, where: str, others: list[Frame]) -> Boundary:
+        alice, bob = self._frames[0][cut[0]], self._frames[1][cut[1]]
+        words = (w for w in spellings().values() if _turned(alice, w) == bob)
+        turn, steps = next(words), self._prepared(cut)
+        doubts = {tuple(alice[frame.index(p)] for p in range(4)) for frame in others}
+        return Boundary(
+            steps,
+            max(ready, *steps),
+            turn,
+            self._signs(cut, turn) == [1, 1],
+            where or f"after `{self._steps[max(steps)].text}`",
+            sorted(doubts - {_UNTURNED}),
+        )
+
+    def _prepared(self, cut: tuple[int, int]) -> list[int]:
+        source, (alice, bob) = self._source, self._runs
+        return sorted([*source.before, source.position, *alice[: cut[0]], *bob[: cut[1]]])
+
+    def _signs(self, cut: tuple[int, int], turn: tuple[str, ...]) -> list[int]:
+        state = _state(self._steps, self._prepared(cut), self._source.wires)
+        state.do(to_circuit(Gate(name, (1,)) for name in turn).inverse())
+        return [state.peek_observable_expectation(stim.PauliString(p)) for p in ("XX", "ZZ")]
+
+    def _unitary(self, position: int) -> Unitary:
+        step = self._steps[position]
+        assert isinstance(step, Unitary)
+        return step
+
+
+def _state(
+    steps: list[Operation], positions: list[int], wires: tuple[int, int]
+) -> stim.TableauSimulator:
+    """What some steps make of |00⟩."""
+    simulator, qubit_of = stim.TableauSimulator(), {wires[0]: 0, wires[1]: 1}
+    unitaries = (step for p in positions if isinstance(step := steps[p], Unitary))
+    simulator.do(to_circuit(g.moved(qubit_of) for step in unitaries for g in step.placed()))
+    return simulator
+
+
+def _is_pauli(step: Unitary) -> bool:
+    return _frame(step.gates) == _UNTURNED
+
+
+def _turned(frame: Frame, names: tuple[str, ...]) -> Frame:
+    turn = _frame(tuple(Gate(name, (0,)) for name in names))
+    return tuple(turn[pauli] for pauli in frame)
+
+
+@cache
+def _frame(gates: tuple[Gate, ...]) -> Frame:
+    """What single-qubit gates make of each Pauli, up to its sign."""
+    tableau = (stim.Circuit("I 0") + to_circuit(gates)).to_tableau()
+    return tuple(tableau(stim.PauliString([pauli]))[0] for pauli in range(4))

@@ -1,0 +1,105 @@
+"""Checks that whatever joins the parties only scores the kept pairs, and reads its conventions."""
+
+from __future__ import annotations
+
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.readers.circuits.program._logic import Bit, positions
+from qdistill_plugin.readers.circuits.program._program import Flag, Measure, Program, listed
+from qdistill_plugin.readers.circuits.two_party._flows import Flows, Span
+from qdistill_plugin.readers.circuits.two_party._halves import delivered
+from qdistill_plugin.readers.circuits.two_party._outputs import Output
+from qdistill_plugin.readers.circuits.two_party._parts import ALICE, SHARED, Parts
+from qdistill_plugin.readers.circuits.two_party._wires import joins
+
+
+class Readout:
+    """The readout's results, as functions of the kept pairs' XX and ZZ.
+
+    Those are numbered 2i and 2i + 1 for kept pair i, and a set of them is a mask.
+    """
+
+    def __init__(
+        self, parts: Parts, flows: Flows, outputs: list[int], stabilizers: list[int]
+    ) -> None:
+        """`outputs` are their forms, and `stabilizers` those of the checks on encoded pairs."""
+        self._parts, self._count = parts, len(outputs)
+        self._span = Span(stabilizers)
+        for _, form in flows.results:
+            self._span.add(form)
+        for index, form in enumerate(outputs):
+            self._span.add(form, 1 << index)
+        local = len(flows.results)
+        flows.run(parts.readout)
+        self._forms = {step.result: form for step, form in flows.results[local:]}
+        del flows.results[local:]
+
+    def revealed(self) -> Span:
+        """The sets whose parity the readout shows."""
+        span, found = Span(), Span()
+        span.rows = dict(self._span.rows)
+        for form in self._forms.values():
+            rest, tag = span.add(form)
+            found.add(0 if rest else tag)
+        return found
+
+    def frame_corrections(self, observables: list[Flag]) -> list[Bit]:
+        """What Stim's observables add to each XX and ZZ from other results, as a correction."""
+        span, scores = Span(), self._parts.scores
+        for observable in observables:
+            form = 0
+            for atom in positions(observable.value & scores):
+                form ^= self._forms[1 << atom]
+            if outputs := self._span.tag_of(form):
+                span.add(outputs, observable.value & ~scores & ~1)
+        for index in range(self._count):
+            span.add(1 << index)
+        return [span.reduce(1 << index)[1] for index in range(self._count)]
+
+
+def check_readout(
+    program: Program, parts: Parts, readout: Readout, outputs: list[Output], is_named: bool
+) -> bool:
+    """Whether the steps that join the parties are a readout of kept pairs.
+
+    Half a Bell measurement could as well be a parity check. It counts as a readout if it is a
+    joint measurement, or if the kept pairs are named or the circuit has other flags.
+    """
+    crossing = [step for step in parts.readout if joins(step) and crosses(parts, step.qubits)]
+    touched = {wire for step in crossing for wire in step.qubits}
+    touched |= {w for step in parts.readout if joins(step) for w in step.qubits if crossing}
+    revealed = readout.revealed()
+    flagged = program.results_in(program.flags)
+    is_clear = not flagged & parts.scores and (
+        is_named or flagged or program.observables or all(isinstance(s, Measure) for s in crossing)
+    )
+    scored = 0
+    for i, output in enumerate(outputs):
+        seen = sum(revealed.tag_of(mask << 2 * i) is not None for mask in (1, 2, 3))
+        if output.is_turned and not seen:
+            return False
+        if not touched.isdisjoint(wire for wire, _ in (*output.xx, *output.zz)):
+            scored += seen > 0
+            if output.wires and seen < (1 if is_clear else 3):
+                return False
+    return not crossing or scored > 0
+
+
+def crosses(parts: Parts, wires: tuple[int, ...]) -> bool:
+    """Whether a step on these wires belongs to neither party alone."""
+    sides = {parts.side.get(wire) for wire in wires}
+    return len(sides) > 1 or SHARED in sides
+
+
+def crossing_error(parts: Parts, names: list[str], reason: str) -> InputError | None:
+    """The error for the first step that joins the parties, if there is one."""
+    step = next((s for s in parts.readout if joins(s) and crosses(parts, s.qubits)), None)
+    if step is None:
+        return None
+    hers = listed([names[pair[ALICE]] for pair in parts.pairs], 16)
+    helper = next((names[wire] for wire in step.qubits if parts.side.get(wire) == SHARED), None)
+    what = f"joins both parties through {helper}" if helper else "acts on both parties"
+    return InputError(
+        f"`{step.text}` {what}. By {reason}, Alice holds {hers}. {delivered(parts)}Distillation "
+        "uses local gates only, up to a last Bell measurement of a kept pair: remove this "
+        "instruction, or give another layout."
+    )

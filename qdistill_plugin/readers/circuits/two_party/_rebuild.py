@@ -1,0 +1,72 @@
+"""A protocol with the checks and outputs of a circuit that is not in a protocol's form."""
+
+from __future__ import annotations
+
+import stim
+
+from qdistill_plugin.circuits._flips import input_flips
+from qdistill_plugin.circuits._gates import Gate, basic_gates, merge_runs
+from qdistill_plugin.circuits._synthesis import decoder
+from qdistill_plugin.codes._pauli import anticommute, support, swap_halves, to_text
+from qdistill_plugin.codes._stabilizer_code import code_of_rows
+from qdistill_plugin.readers.circuits.program._logic import positions
+from qdistill_plugin.readers.circuits.two_party._flows import Span
+
+Qubit = tuple[int, int]
+"""The flows of a qubit's X and Z."""
+
+
+def rebuilt(checks: list[int], qubits: list[Qubit], n: int) -> tuple[list[Gate], list[int]]:
+    """Gates that measure `checks` and leave `qubits` on the first wires, and each wire's pair."""
+    checked = 0
+    for check in checks:
+        checked |= support(check, n)
+    order = sorted(range(n), key=lambda pair: checked >> pair & 1)
+    wire_of = {pair + half: wire + half for wire, pair in enumerate(order) for half in (0, n)}
+    rows = (swap_halves(sum(1 << wire_of[p] for p in positions(check)), n) for check in checks)
+    gates, k = decoder(code_of_rows(rows, n)).to_gates(), n - len(checks)
+    if not qubits:
+        return gates, order
+    span = Span(checks)
+    for wire, (x, z) in enumerate(kept_flows(gates, order, k)):
+        span.add(x, 1 << wire)
+        span.add(z, 1 << k + wire)
+    wanted = [(span.reduce(x)[1], span.reduce(z)[1]) for x, z in qubits]
+    xs, zs = zip(*_completed(wanted, k), strict=True)
+    encoder = stim.Tableau.from_conjugated_generators(
+        xs=[stim.PauliString(to_text(x, k)) for x in xs],
+        zs=[stim.PauliString(to_text(z, k)) for z in zs],
+    )
+    return merge_runs([*gates, *basic_gates(encoder.inverse().to_circuit())]), order
+
+
+def flips_by_pair(gates: list[Gate], order: list[int], k: int) -> list[int]:
+    """The outcome bits that an X on each pair flips, and then a Z. Wire i has pair `order[i]`."""
+    wires = sorted(range(len(order)), key=order.__getitem__)
+    return [flips[wire] for flips in input_flips(gates, len(order), k) for wire in wires]
+
+
+def kept_flows(gates: list[Gate], order: list[int], k: int) -> list[Qubit]:
+    """The flows of the kept wires."""
+    flips, found = flips_by_pair(gates, order, k), []
+    for wire in range(k):
+        low, high = (
+            sum((flip >> bit & 1) << cause for cause, flip in enumerate(flips))
+            for bit in (2 * wire, 2 * wire + 1)
+        )
+        found.append((high, low ^ high))
+    return found
+
+
+def _completed(qubits: list[Qubit], k: int) -> list[Qubit]:
+    """Extends anticommuting pairs of packed Pauli strings to a symplectic basis."""
+    rest, found = [1 << wire + half for wire in range(k) for half in (0, k)], []
+    for index in range(k):
+        if index < len(qubits):
+            x, z = qubits[index]
+        else:
+            x = next(vector for vector in rest if vector)
+            z = next(vector for vector in rest if anticommute(vector, x, k))
+        found.append((x, z))
+        rest = [v ^ x * anticommute(v, z, k) ^ z * anticommute(v, x, k) for v in rest]
+    return found

@@ -1,0 +1,85 @@
+"""From a two-party program to its protocol."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.readers.circuits.program._program import Program, Swap
+from qdistill_plugin.readers.circuits.two_party._analysis import Analysis
+from qdistill_plugin.readers.circuits.two_party._kept import cut_for_kept, unflagged_results
+from qdistill_plugin.readers.circuits.two_party._layout import (
+    ASK_FOR_LAYOUT,
+    Pairing,
+    UnknownLayoutError,
+    find_pairs,
+    is_named_helper,
+)
+from qdistill_plugin.readers.circuits.two_party._parts import Parts, cut
+from qdistill_plugin.readers.circuits.two_party._recovered import Recovered, recovered
+from qdistill_plugin.readers.circuits.two_party._routing import without_routing
+from qdistill_plugin.readers.circuits.two_party._wires import Wiring, joins, unroll
+
+
+def recover(program: Program, layout: str | None, kept: Sequence[int] | None) -> Recovered:
+    """The protocol whose U is Bob's half. Pairs keep their numbers through `pair_order`.
+
+    A circuit that makes no sense as it stands is tried again without its routing.
+    """
+    try:
+        return _recover(program, layout, kept, routed=False)
+    except InputError:
+        if unrouted := without_routing(program):
+            with suppress(InputError):
+                return _recover(unrouted, layout, kept, routed=True)
+        raise
+
+
+def _recover(
+    program: Program, layout: str | None, kept: Sequence[int] | None, routed: bool
+) -> Recovered:
+    set_aside = {reason: list(names) for reason, names in program.set_aside.items()}
+    program = replace(program, remarks=list(program.remarks), set_aside=set_aside)
+    wiring = unroll(program)
+    if routed:
+        wiring.steps = [step for step in wiring.steps if not isinstance(step, Swap)]
+        wiring.ends = wiring.ends if program.final_qubits else dict(enumerate(wiring.starts))
+    pairing = find_pairs(program, wiring, layout)
+    try:
+        left_out: list[int] = []
+        if kept is None:
+            parts = cut(program, wiring, pairing)
+        else:
+            parts, left_out = cut_for_kept(program, wiring, pairing, kept)
+        _check_pairs(program, wiring, pairing, parts)
+        analysis = Analysis(program, wiring, pairing, parts)
+        if kept is None and analysis.checks_everything:
+            parts = cut(program, wiring, pairing, unflagged_results(program, parts))
+            analysis = Analysis(program, wiring, pairing, parts)
+        return recovered(analysis, kept, left_out, routed)
+    except InputError as error:
+        if pairing.reason.endswith("preparation") and 2 * len(pairing.pairs) < len(wiring.used):
+            raise UnknownLayoutError(
+                f"{error} That takes the qubits that are not put in a Bell state to be helpers. "
+                f"If the circuit prepares no pairs: {ASK_FOR_LAYOUT}"
+            ) from None
+        raise
+
+
+def _check_pairs(program: Program, wiring: Wiring, pairing: Pairing, parts: Parts) -> None:
+    """Refuses what the layout or the register names rule out."""
+    working = {wire for step in parts.local if joins(step) for wire in step.qubits}
+    for a, b in pairing.unprepared:
+        if working & {a, b} and not is_named_helper(program, wiring.starts[a][1]):
+            raise InputError(
+                f"Some pairs are prepared, but {wiring.names[a]} and {wiring.names[b]} are not put "
+                "in a Bell state. Prepare every pair with h and cx, or none; if these qubits are "
+                "helpers, leave the layout out."
+            )
+    if parts.crossing_swaps and not pairing.sources and program.final_qubits is None:
+        raise InputError(
+            f"`{parts.crossing_swaps[0]}` acts on both parties, by {pairing.reason}. Distillation "
+            "uses local gates only: remove this gate, or give another layout."
+        )

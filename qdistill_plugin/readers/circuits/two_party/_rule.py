@@ -1,0 +1,210 @@
+"""Works out which syndromes a circuit accepts, and how it corrects each.
+
+Flags that are parities, or an AND of parities, are solved exactly at any size. What remains is
+tried on every outcome if there are few enough, and otherwise on a sample, with a note.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.codes import _gf2
+from qdistill_plugin.readers.circuits.program._logic import (
+    Bit,
+    Values,
+    pack_shots,
+    positions,
+    unpack_shots,
+)
+from qdistill_plugin.readers.circuits.program._program import Correction, Flag, Program, listed
+from qdistill_plugin.readers.circuits.two_party._flags import without_syndromes
+from qdistill_plugin.readers.circuits.two_party._outcomes import Outcomes, Watched
+
+MAX_FREE_CHECKS = 16
+_MAX_SHOTS, _MAX_TABLE_BITS, _SAMPLES = 1 << 20, 1 << 30, 1 << 14
+_FIX = "A flag may use only parities: Alice's bit XOR Bob's, for each measured pair."
+
+
+class Rule(NamedTuple):
+    """What a circuit's classical part does."""
+
+    accepted: dict[int, str]
+    flags: list[Flag]
+    """Those that select, with values that are true on success."""
+    offsets: list[int]
+    """Whether corrections flip each watched product on perfect pairs, from the reference run."""
+    notes: list[str]
+
+
+def find_rule(
+    program: Program,
+    flags: list[Flag],
+    outcomes_of: Callable[[list[int]], Outcomes],
+    parities: list[Flag],
+    watched: list[Watched],
+    k: int,
+    communicates: bool,
+) -> Rule:
+    """The rule of the `flags`, given the outcomes of runs with any span of syndromes.
+
+    `parities` are the bits of the syndrome, which serve as flags if there are none. `watched` has
+    XX and ZZ of each kept pair, and then the stabilizers of any encoded pairs. `communicates` says
+    whether some correction uses the other party's results.
+    """
+    checks, notes = len(parities), []
+    outcomes = outcomes_of([1 << j for j in range(checks)])
+
+    def on_success(flag: Flag) -> int:
+        return outcomes.logic.at_zero(outcomes.of(flag.value))
+
+    flags = without_syndromes(program, flags, [f.value ^ 1 ^ on_success(f) for f in flags])
+    if ones := [f"`{flag.text}`" for flag in flags if on_success(flag)]:
+        notes.append(f"{listed(ones, 4)} is 1, not 0, on success.")
+    if not flags and communicates and _corrects(outcomes, watched):
+        notes.append("There is no flag, and results choose corrections, so every run is accepted.")
+    elif not flags:
+        flags = parities
+        notes.append(
+            "There is no flag, so parity checks are assumed: a run is accepted if Alice's and "
+            "Bob's results compare as they do on perfect pairs."
+        )
+    flags = [flag._replace(value=flag.value ^ 1 ^ on_success(flag)) for flag in flags]
+    free = _free_syndromes(outcomes, flags)
+    table = _Table(outcomes_of(free), flags, program.guards, watched)
+    table.check_flags()
+    table.check_guards()
+    accepted, offsets = table.corrections(k, program)
+    if not table.is_complete:
+        notes.append("The classical logic was tried on a sample of outcomes, as it has too many.")
+    rule = {_gf2.combine(free, row): fix for row, fix in accepted.items()}
+    if flags and len(rule) > 1:
+        texts = listed([f"`{flag.text}`" for flag in flags], 4)
+        notes.append(f"By {texts}, {len(rule)} of the {2**checks} syndromes are accepted.")
+    return Rule(rule, flags, offsets, notes)
+
+
+def _free_syndromes(outcomes: Outcomes, flags: list[Flag]) -> list[int]:
+    """A basis of the syndromes that pass every parity that the flags demand."""
+    switches = sum(outcomes.switches)
+    demands = {bit for flag in flags for bit in outcomes.logic.implied_by(outcomes.of(flag.value))}
+    parities = (bit >> 1 for bit in demands if not bit & ~switches & ~1)
+    return _gf2.null_space(parities, len(outcomes.switches))
+
+
+def _corrects(outcomes: Outcomes, watched: list[Watched]) -> bool:
+    switches = sum(outcomes.switches)
+    flips = (outcomes.flip(w.form) ^ outcomes.of(w.frame) for w in watched)
+    return any(outcomes.logic.support(flip) & switches for flip in flips)
+
+
+class _Table:
+    """Values on a grid of runs, with a row for each syndrome and a column for each set of coins."""
+
+    def __init__(
+        self, outcomes: Outcomes, flags: list[Flag], guards: list[Flag], watched: list[Watched]
+    ) -> None:
+        self._flags, self._guards = (
+            [flag._replace(value=outcomes.of(flag.value)) for flag in given]
+            for given in (flags, guards)
+        )
+        self._flips = [outcomes.flip(w.form) ^ outcomes.of(w.frame) for w in watched]
+        logic, switches, needed = outcomes.logic, outcomes.switches, 0
+        for bit in (*(flag.value for flag in (*self._flags, *self._guards)), *self._flips):
+            needed |= bit
+        coins = [1 << atom for atom in positions(logic.support(needed) & ~sum(switches))]
+        self._all_rows = len(switches) <= MAX_FREE_CHECKS
+        rng, count = np.random.default_rng(0), len(switches)
+        if self._all_rows:
+            rows = np.arange(1 << count)[:, None] >> np.arange(count) & 1 > 0
+        else:
+            light = [(), *combinations(range(count), 1), *combinations(range(count), 2)]
+            rows = np.vstack([np.zeros((len(light), count), bool), rng.random((999, count)) < 0.5])
+            for row, failed in enumerate(light):
+                rows[row, list(failed)] = True
+        room = max(4, min(_MAX_SHOTS, _MAX_TABLE_BITS // len(logic.operands)) // len(rows))
+        self.is_complete = self._all_rows and 1 << len(coins) <= room
+        self._shape = (len(rows), 1 << len(coins) if self.is_complete else min(room, _SAMPLES))
+        self._values = Values(logic, (1 << self._shape[0] * self._shape[1]) - 1)
+        for switch, column in zip(switches, rows.T, strict=True):
+            self._values.add(switch, pack_shots(np.repeat(column, self._shape[1])))
+        for i, coin in enumerate(coins):
+            if self.is_complete:
+                tosses = np.tile(np.arange(self._shape[1]) >> i & 1 > 0, len(rows))
+            else:
+                tosses = rng.integers(2, size=self._shape[0] * self._shape[1], dtype=bool)
+                tosses[0] = False
+            self._values.add(coin, pack_shots(tosses))
+        passes = self._values.of(1)
+        for flag in self._flags:
+            passes &= self._values.of(flag.value)
+        self._passes = unpack_shots(passes, len(rows) * self._shape[1]).reshape(self._shape)
+        self._accepted = np.flatnonzero(self._passes[:, 0])
+
+    def check_flags(self) -> None:
+        """Refuses flags that depend on more than the syndrome."""
+        uneven = np.flatnonzero(_varies(self._passes))
+        if len(uneven):
+            flag = next(f for f in self._flags if _varies(self._grid(f.value, uneven[:1]))[0])
+            cause = "perfect pairs" if uneven[0] == 0 else "pairs with the same errors"
+            rate = f" Perfect pairs pass with probability {self._passes[0].mean():.3g}."
+            raise InputError(
+                f"The flag `{flag.text}` is not the parity checks: it varies between shots of "
+                f"{cause}.{rate * int(uneven[0] == 0 and self.is_complete)} {_FIX}"
+            )
+        if not self._all_rows and len(self._accepted) > 1:
+            raise InputError(
+                f"The circuit accepts failures among more than {MAX_FREE_CHECKS} checks, which is "
+                "the limit. Flag every check."
+            )
+
+    def check_guards(self) -> None:
+        """Refuses a branch that some accepted runs take and others do not."""
+        for guard in self._guards:
+            if not self._grid(guard.value, self._accepted).all():
+                raise InputError(
+                    f"`{guard.text}` is control flow that changes the gates or measurements of "
+                    "accepted runs, and a protocol is a fixed circuit. Put only Paulis and "
+                    "assignments in it, or flag the runs that differ."
+                )
+
+    def corrections(self, k: int, program: Program) -> tuple[dict[int, str], list[int]]:
+        """The correction of each accepted row, and the flips on perfect pairs."""
+        flips = []
+        for index, bit in enumerate(self._flips):
+            grid = self._grid(bit, self._accepted)
+            if index >= 2 * k and (grid != grid[0, 0]).any():
+                raise InputError(
+                    "Runs that fail a measured stabilizer are accepted and left uncorrected, so "
+                    "the kept pairs depend on a decoder. Flag every stabilizer, or correct it."
+                )
+            if _varies(grid).any():
+                raise _uncorrected(program, bool(_varies(grid)[0]))
+            flips.append(grid[:, 0])
+        changes = np.array(flips[: 2 * k]).T ^ np.array(flips[: 2 * k])[:, 0]
+        letters = np.frombuffer(b"IXZY", np.uint8)[2 * changes[:, ::2] + changes[:, 1::2]]
+        fixes = (row.tobytes().decode() for row in letters)
+        return dict(zip(self._accepted.tolist(), fixes, strict=True)), [int(f[0]) for f in flips]
+
+    def _grid(self, bit: Bit, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
+        return unpack_shots(self._values.of(bit), self._passes.size).reshape(self._shape)[rows]
+
+
+def _varies(grid: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    return np.asarray((grid != grid[:, :1]).any(axis=1))
+
+
+def _uncorrected(program: Program, when_perfect: bool) -> InputError:
+    texts = [f"`{step.text}`" for step in program.operations if isinstance(step, Correction)]
+    cause = f"After {listed(texts, 3)}, a" if texts else "A"
+    effect = "even perfect pairs come out mixed" if when_perfect else "equal errors end differently"
+    return InputError(
+        f"{cause} kept pair's Bell state depends on a random result, so {effect}. Let corrections "
+        "depend on parities alone, or apply each on both sides; and correct for any result that "
+        "changes the state."
+    )

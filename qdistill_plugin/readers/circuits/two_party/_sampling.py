@@ -1,0 +1,180 @@
+"""Runs a user's own circuit in Stim under a stated noise, to check the protocol read from it.
+
+The gates of both parties, the measurements, the corrections and the flags are the file's. Only the
+pairs, the place of their errors and the identity of the kept pairs come from the reading.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from functools import reduce
+from operator import and_, xor
+
+import numpy as np
+import stim
+from numpy.typing import NDArray
+
+from qdistill_plugin.circuits._gates import Gate
+from qdistill_plugin.evaluation._faults import either
+from qdistill_plugin.evaluation._noise import (
+    Noise,
+    edge_errors_at,
+    pairs_on_wires,
+    readout_errors_at,
+)
+from qdistill_plugin.readers.circuits.program._logic import (
+    Values,
+    pack_shots,
+    positions,
+    unpack_shots,
+)
+from qdistill_plugin.readers.circuits.program._program import (
+    SWAP_GATES,
+    TO_Z,
+    Correction,
+    Measure,
+    Operation,
+    Swap,
+    Unitary,
+)
+from qdistill_plugin.readers.circuits.two_party._flows import product_of, product_text
+from qdistill_plugin.readers.circuits.two_party._outcomes import reference_run
+from qdistill_plugin.readers.circuits.two_party._recovered import Recovered
+
+Batch = tuple[NDArray[np.bool_], NDArray[np.bool_]]
+"""Whether each shot is accepted; and a row for each kept pair, true where it has an error."""
+BATCH = 1 << 16
+
+
+def sample_own_circuit(
+    source: Recovered, noise: Noise, shots: int, seed: int, rule: Mapping[int, str] | None = None
+) -> Iterator[Batch]:
+    """Batches of shots. A `rule` replaces the circuit's own flags and corrections."""
+    products = [output.product for output in source.outputs]
+    reference = reference_run(source.parts, products)
+    perfect, noisy = (_Writer(source, given).pieces(rule is None) for given in (Noise(), noise))
+    seeds = np.random.default_rng(seed)
+    _, parities, outputs = _run(source, perfect, reference, 1, seeds)
+    for start in range(0, shots, BATCH):
+        size = min(BATCH, shots - start)
+        everyone = (1 << size) - 1
+        values, *seen = _run(source, noisy, reference, size, seeds)
+        syndrome, errors = (
+            [bits ^ everyone * value for bits, value in zip(batch, ideal, strict=True)]
+            for batch, ideal in zip(seen, (parities, outputs), strict=True)
+        )
+        if rule is None:
+            accepted = reduce(and_, (values.of(flag.value) for flag in source.flags), everyone)
+        else:
+            accepted = 0
+            for wanted, fix in rule.items():
+                bits = (b if wanted >> j & 1 else b ^ everyone for j, b in enumerate(syndrome))
+                accepted |= (match := reduce(and_, bits, everyone))
+                for pair, pauli in enumerate(fix):
+                    errors[2 * pair] ^= match * (pauli in "YZ")
+                    errors[2 * pair + 1] ^= match * (pauli in "XY")
+        wrong = [unpack_shots(x | z, size) for x, z in zip(errors[::2], errors[1::2], strict=True)]
+        yield unpack_shots(accepted, size), np.array(wrong)
+
+
+def _run(
+    source: Recovered,
+    pieces: list[tuple[stim.Circuit, Correction | None]],
+    reference: list[int],
+    shots: int,
+    seeds: np.random.Generator,
+) -> tuple[Values, list[int], list[int]]:
+    """The program's bits, each parity of the syndrome, and XX and ZZ of each kept pair."""
+    measurements = [step for step in source.parts.local if isinstance(step, Measure)]
+    size = max(circuit.num_qubits for circuit, _ in pieces)
+    simulator = stim.FlipSimulator(
+        batch_size=shots, num_qubits=size, seed=int(seeds.integers(2**63))
+    )
+    everyone, results = (1 << shots) - 1, list[int]()
+    values = Values(source.program.logic, everyone)
+    for circuit, correction in pieces:
+        simulator.do(circuit)
+        for index in range(len(results), simulator.num_measurements):
+            flips = pack_shots(simulator.get_measurement_flips(record_index=index))
+            results.append(flips ^ everyone * reference[index])
+            if index < len(measurements):
+                values.add(measurements[index].result, results[-1])
+        if correction and (applies := values.of(correction.condition)):
+            mask = np.zeros((1 + correction.qubits[0], shots), bool)
+            mask[-1] = unpack_shots(applies, shots)
+            simulator.broadcast_pauli_errors(pauli=correction.pauli, mask=mask)
+    parities = [reduce(xor, (results[i] for i in positions(mask)), 0) for mask in source.parities]
+    ends = zip(results[len(measurements) :], source.outputs, strict=True)
+    return values, parities, [bits ^ values.of(output.frame) for bits, output in ends]
+
+
+class _Writer:
+    """Writes the local steps with noise. Helpers have the default rates."""
+
+    def __init__(self, source: Recovered, noise: Noise) -> None:
+        self._source, self._noise, self._lines = source, noise, list[str]()
+        pairs = [source.parts.pairs[line] for line in source.order]
+        self._site = {wire: site for site, pair in enumerate(pairs) for wire in pair}
+        self._layer: dict[int, int] = {}
+        self._lines += map(str, source.parts.preparing)
+        states = pairs_on_wires(noise, len(pairs), source.protocol.pair_order)
+        for (_, bob), (_, x, y, z) in zip(pairs, states, strict=True):
+            self._lines.append(f"PAULI_CHANNEL_1({x!r}, {y!r}, {z!r}) {bob}")
+
+    def pieces(self, with_corrections: bool) -> list[tuple[stim.Circuit, Correction | None]]:
+        """The circuit, cut at each correction. It ends by reading the outputs without error."""
+        found: list[tuple[stim.Circuit, Correction | None]] = []
+        for step in self._source.parts.local:
+            if not isinstance(step, Correction):
+                self._write(step)
+            elif with_corrections:
+                found.append((stim.Circuit("\n".join(self._lines)), step))
+                self._lines = []
+        side, products = self._source.parts.side, [o.product for o in self._source.outputs]
+        depths = {
+            side[w]: layer
+            for w, layer in sorted(self._layer.items(), key=lambda i: i[1])
+            if w in side
+        }
+        for wire in {wire for product in products for wire, _ in product}:
+            self._wait(wire, depths.get(side[wire], 0) + 1)
+        self._lines += [f"MPP {product_text(product)}" for product in products]
+        return [*found, (stim.Circuit("\n".join(self._lines)), None)]
+
+    def _write(self, step: Operation) -> None:
+        wires, party = step.qubits, self._source.parts.side.get(step.qubits[0], 0)
+        if isinstance(step, Unitary):
+            for gate in step.placed():
+                self._gate(gate, party)
+        elif isinstance(step, Swap):
+            for gate in SWAP_GATES:
+                self._gate(gate.moved(wires), party)
+            self._lines.append(f"SWAP {wires[0]} {wires[1]}")  # a wire is named for its content
+            self._site.update(zip(wires, [self._site[wire] for wire in wires[::-1]], strict=True))
+        elif isinstance(step, Measure):
+            error = readout_errors_at(self._noise, self._site.get(wires[0], -1))[party]
+            if len(wires) == 1 and TO_Z[step.paulis]:
+                self._depolarize(wires, self._noise.single_qubit_error)
+            self._lines.append(f"MPP({error!r}) {product_text(product_of(step))}")
+
+    def _gate(self, gate: Gate, party: int) -> None:
+        error = self._noise.single_qubit_error
+        if len(gate.qubits) == 2:
+            layer = 1 + max(self._layer.get(wire, 0) for wire in gate.qubits)
+            for wire in gate.qubits:
+                self._wait(wire, layer)
+            error = edge_errors_at(self._noise, *(self._site.get(w, -1) for w in gate.qubits))[
+                party
+            ]
+        self._lines.append(str(gate))
+        self._depolarize(gate.qubits, error)
+
+    def _wait(self, wire: int, layer: int) -> None:
+        idle = layer - 1 - self._layer.get(wire, layer - 1)
+        self._depolarize((wire,), either(*[self._noise.idle_error] * idle))
+        self._layer[wire] = layer
+
+    def _depolarize(self, wires: tuple[int, ...], error: float) -> None:
+        if error:
+            rate = (1 - 0.25 ** len(wires)) * error
+            self._lines.append(f"DEPOLARIZE{len(wires)}({rate!r}) {' '.join(map(str, wires))}")

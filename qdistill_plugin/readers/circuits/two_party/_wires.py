@@ -1,0 +1,106 @@
+"""Follows each qubit's content through swaps and resets, so that a wire is one half of one pair."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.readers.circuits.program._program import (
+    INERT,
+    Correction,
+    Mark,
+    Measure,
+    Operation,
+    Program,
+    Reset,
+    Swap,
+    Unitary,
+)
+
+MAX_WIRES = 2048
+Place = tuple[int, int]
+"""(how many times the qubit was reset for reuse before, the qubit)."""
+
+
+@dataclass
+class Wiring:
+    """A program's operations on wires. A `Swap` only records that two wires changed places."""
+
+    steps: list[Operation] = field(default_factory=list)
+    starts: list[Place] = field(default_factory=list)
+    ends: dict[int, Place] = field(default_factory=dict)
+    """Where each wire is when it is first measured alone, or else when the circuit ends."""
+    names: list[str] = field(default_factory=list)
+    used: set[int] = field(default_factory=set)
+    """The wires that a gate or a measurement acts on."""
+    resets: dict[int, str] = field(default_factory=dict)
+    """The reset that each wire starts with, if it has one."""
+    discarded: dict[int, str] = field(default_factory=dict)
+    """The instruction that ends each wire that is reset."""
+
+
+def unroll(program: Program) -> Wiring:
+    """Wire q starts on qubit q, and each reset of a qubit in use starts another."""
+    size = len(program.qubit_names)
+    wiring = Wiring(starts=[(0, qubit) for qubit in range(size)], names=list(program.qubit_names))
+    current, uses = list(range(size)), [0] * size
+    just_read: dict[int, int] = {}
+    for step in program.operations:
+        qubit, wires = step.qubits[0] if step.qubits else 0, [current[q] for q in step.qubits]
+        if isinstance(step, Correction) and step.pauli != "Z":
+            # Flipping a qubit that was just read as 1 is a reset.
+            is_reset = just_read.get(wires[0]) == step.condition
+            step = Reset(step.text, step.qubits) if is_reset else step
+        if isinstance(step, Reset):
+            if wires[0] not in wiring.used and wiring.starts[wires[0]][1] == qubit:
+                wiring.resets.setdefault(wires[0], step.text)
+                continue
+            wiring.discarded[wires[0]] = step.text
+            uses[qubit] += 1
+            current[qubit] = len(wiring.starts)
+            wiring.starts.append((uses[qubit], qubit))
+            wiring.names.append(program.qubit_names[qubit])
+            wiring.resets[current[qubit]] = step.text
+            continue
+        wiring.steps.append(step._replace(qubits=tuple(wires)))
+        if isinstance(step, Swap):
+            current[qubit], current[step.qubits[1]] = wires[::-1]
+        elif not isinstance(step, Mark):
+            wiring.used.update(wires)
+            for wire in wires:
+                just_read.pop(wire, None)
+            if isinstance(step, Measure) and len(wires) == 1:
+                wiring.ends.setdefault(wires[0], (uses[qubit], qubit))
+                just_read[wires[0]] = step.result if step.paulis == "Z" else 0
+    if (count := max(len(wiring.used), len(wiring.starts) - size)) > MAX_WIRES:
+        raise InputError(
+            f"The circuit uses {count} qubits, counting each reuse: the limit is {MAX_WIRES}."
+        )
+    for qubit, wire in enumerate(current):
+        wiring.ends.setdefault(wire, (uses[qubit], qubit))
+    wiring.steps = _without_afterthoughts(wiring.steps, program)
+    return wiring
+
+
+def _without_afterthoughts(steps: list[Operation], program: Program) -> list[Operation]:
+    """Drops the single-qubit gates that follow a wire's measurement and lead to nothing."""
+    trailing: dict[int, list[int]] = {}
+    for index, step in enumerate(steps):
+        if isinstance(step, Mark | Swap):
+            continue
+        if isinstance(step, Unitary | Correction) and len(step.qubits) == 1:
+            trailing.get(step.qubits[0], []).append(index)
+        elif isinstance(step, Measure) and len(step.qubits) == 1:
+            trailing[step.qubits[0]] = []
+        else:
+            for wire in step.qubits:
+                trailing.pop(wire, None)
+    dropped = {index for indices in trailing.values() for index in indices}
+    for index in sorted(dropped):
+        program.skip(f"its qubit has been measured, so {INERT} kept", steps[index].text.split()[0])
+    return [step for index, step in enumerate(steps) if index not in dropped]
+
+
+def joins(step: Operation) -> bool:
+    """Whether a step can correlate its wires."""
+    return len(step.qubits) > 1 and isinstance(step, Unitary | Measure)

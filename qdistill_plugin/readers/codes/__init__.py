@@ -1,0 +1,1 @@
+"""Codes and graphs, as Pauli strings, matrices and other libraries' objects."""

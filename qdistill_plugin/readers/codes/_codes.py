@@ -1,0 +1,118 @@
+"""Tells the formats of codes and graphs apart."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from qdistill_plugin._errors import InputError, check_integer
+from qdistill_plugin.codes._graph import CodeGraph
+from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS, StabilizerCode
+from qdistill_plugin.readers.codes import _check_matrix, _graphs, _paulis, _sparse
+from qdistill_plugin.readers.codes._code_objects import code_of_arrays
+from qdistill_plugin.readers.codes._matrices import MAX_ROWS, Found, label_of
+from qdistill_plugin.readers.tables._lines import Line, lines_of, prose_notes
+from qdistill_plugin.readers.tables._tables import without_remarks
+
+_MAX_LINE_LENGTH = 70_000
+_GENERATOR_KEYS = ("isotropic_generators", "stabilizers", "stabilizer", "generators")
+
+
+def parse_code(
+    text: str, suffix: str, k: int | None, css: bool, names: list[str]
+) -> tuple[StabilizerCode | CodeGraph, list[str]]:
+    """The code or graph in a text, and notes on how it was read. `names` are those of its files."""
+    if _sparse.MATRIX_MARKET.search(text):
+        return _sparse.read_matrix_market(text, css, names)
+    lines = _within_limits(text)
+    unused = ["The option css was not used: this is not a binary matrix."] * css
+    bare = "".join(line.text for line in lines) or text.strip()
+    if suffix in (".g6", ".graph6") or _graphs.GRAPH6_HEADER in text:
+        return _graphs.read_graph6(bare, k), unused
+    if lines and (suffix == ".alist" or _sparse.looks_like_alist(lines)):
+        return _sparse.read_alist(lines, css, names)
+    if k is not None and _graphs.graph6_size(bare) and not _paulis.is_generators(bare):
+        return _graphs.read_graph6(bare, k), unused
+    text, notes = _paulis.without_wrappers(text)
+    text, remarks = without_remarks(text)
+    text = _check_matrix.one_row_a_line(text)
+    lines, raw = _within_limits(text), text.split("\n")
+    texts = [line.text for line in lines]
+    shortest = 2 if css or any(map(label_of, set(raw))) else 4
+    is_edge = [_graphs.is_edges(line) and (shortest > 2 or k is not None) for line in texts]
+    rows = sum(
+        not edge and _check_matrix.is_row(line, shortest)
+        for line, edge in zip(texts, is_edge, strict=True)
+    )
+    found: StabilizerCode | CodeGraph
+    more = unused
+    if rows and rows >= sum(is_edge):
+        (found, more), prose = _check_matrix.read_check_matrix(lines, raw, css, shortest, names)
+    elif sum(is_edge) > (generators := sum(map(_paulis.is_generators, texts))):
+        found, prose = _graphs.read_edges(lines, k)
+    elif generators:
+        found, prose = _paulis.read_generators(lines)
+    elif _graphs.graph6_size(bare):
+        return _graphs.read_graph6(bare, k), unused
+    else:
+        problem = "is no circuit, Pauli string, check-matrix row, edge or graph6 string"
+        is_short = lines and _check_matrix.is_row(texts[-1], 2)
+        fix = "For Hx or Hz of a CSS code, give --css." if is_short else "See docs/reading.md."
+        problem += f", and no other line is. {fix}"
+        raise lines[-1].error(problem) if lines else InputError("The file holds only comments.")
+    titles = " ".join(line.text for line in prose)
+    declared = re.findall(r"\[\[\s*(\d+)\s*,\s*(\d+)\s*[,\]]", titles)
+    if declared and (str(found.n), str(found.k)) not in declared:
+        raise InputError(
+            f"The title says [[{','.join(declared[0])}]], but the data is [[{found.n},{found.k}]]. "
+            f"Check for missing rows, or correct the title. {' '.join(more)}".strip()
+        )
+    return found, more + notes + remarks + prose_notes(prose)
+
+
+def _within_limits(text: str) -> list[Line]:
+    lines = lines_of(text)
+    if len(lines) > MAX_ROWS:
+        raise InputError(
+            f"The file is too large for a code or a graph: the limit is {MAX_ROWS} lines."
+        )
+    if any(len(line.text) > _MAX_LINE_LENGTH and line.text[:2] != "[[" for line in lines):
+        raise InputError(f"A line is over the limit of {_MAX_LINE_LENGTH} characters: break it up.")
+    return lines
+
+
+def code_of_json(record: Any, entry: int | None, css: bool) -> Found:
+    """Named matrices, or one code of qiskit-qec's database: a record, or records keyed by index."""
+    lists = record.items() if isinstance(record, dict) else ()
+    firsts = {key: value[0] for key, value in lists if isinstance(value, list) and value}
+    has_strings = any(isinstance(firsts.get(key), str) for key in _GENERATOR_KEYS)
+    if not has_strings and any(isinstance(first, list) for first in firsts.values()):
+        return code_of_arrays(record, css, entry)
+    if isinstance(record, list):
+        record = dict(enumerate(record))
+    if not any(key in record for key in _GENERATOR_KEYS):
+        entries = {str(key): value for key, value in record.items() if isinstance(value, Mapping)}
+        if len(entries) > 1 and str(entry) not in entries:
+            raise InputError(
+                f"The file holds {len(entries)} codes, numbered {', '.join(list(entries)[:8])}"
+                f"{', ...' * (len(entries) > 8)}: choose one with entry (--entry)."
+            )
+        record = entries.get(str(entry)) or next(iter(entries.values()), {})
+    generators = next((record[key] for key in _GENERATOR_KEYS if key in record), None)
+    if not isinstance(generators, list) or not all(isinstance(g, str) for g in generators):
+        raise InputError(
+            "The JSON is neither a saved protocol nor a qiskit-qec code: it needs 'format' and "
+            "'version', or a list of 'isotropic_generators'."
+        )
+    if record.get("gauge_ops"):
+        raise InputError("This is a subsystem code with gauge operators: give a stabilizer code.")
+    n = check_integer("n", record["n"], 1, MAX_QUBITS) if "n" in record else None
+    sparse = any(re.search(r"\d", generator) for generator in generators)
+    code = _paulis.code_of_sparse(generators, n) if sparse else StabilizerCode(generators)
+    if (record.get("n", code.n), record.get("k", code.k)) != (code.n, code.k):
+        raise InputError(
+            f"The record says n={record.get('n')}, k={record.get('k')}, but its generators give "
+            f"[[{code.n},{code.k}]]. Check for missing generators."
+        )
+    return code, ["The option css was not used: these are Pauli strings."] * css

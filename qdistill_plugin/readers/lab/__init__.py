@@ -1,0 +1,1 @@
+"""What a lab knows of its link: states, counts, rates and lifetimes."""

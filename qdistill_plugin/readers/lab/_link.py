@@ -1,0 +1,176 @@
+"""A link file: everything that `Noise` takes, as TOML with units."""
+
+from __future__ import annotations
+
+import difflib
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qdistill_plugin._atomic import PathLike
+from qdistill_plugin._errors import InputError
+from qdistill_plugin._formats import check_format, format_header
+from qdistill_plugin.evaluation._noise import Noise, with_notes
+from qdistill_plugin.files._text import MAX_SOURCE_BYTES, as_typed, decode, read_bytes
+from qdistill_plugin.readers.lab._quantities import (
+    DURATION,
+    PROBABILITY,
+    RATE,
+    normalised_pair,
+    quantities,
+    quantity,
+)
+
+RAW_PAIRS = ("fidelity", "pairs", "state")
+"""The three ways to describe the raw pairs. One of them replaces the others."""
+KINDS = {
+    **dict.fromkeys(
+        ("gate_error", "measurement_error", "single_qubit_error", "idle_error"), PROBABILITY
+    ),
+    "pair_rate": RATE,
+    **dict.fromkeys(("t1", "t2", "gate_time", "measurement_time", "latency"), DURATION),
+}
+_KEYS = (*RAW_PAIRS, *KINDS, "edge_errors", "readout_errors")
+_SPELLINGS = {"pair": "pairs", "states": "state", "edge_error": "edge_errors"}
+
+
+def load_link(path: PathLike, **overrides: Any) -> Noise:
+    """Reads the noise of a link from a TOML file, such as ``examples/lab.toml``.
+
+    Its keys are the arguments of `Noise`, and `state` for the files of measured pairs. Values may
+    have units, as in ``t2 = "500 ms"``, ``pair_rate = "180 Hz"`` or ``fidelity = "90%"``.
+
+    Args:
+        path: The file.
+        **overrides: Keys that replace those of the file, in the same forms. None removes a key.
+
+    Returns:
+        The noise.
+
+    Example:
+        >>> from pathlib import Path
+        >>> import qdistill_plugin as qd
+        >>> _ = Path("lab.toml").write_text('pair_rate = "180 Hz"')
+        >>> qd.load_link("lab.toml", fidelity="90%", t2="2 ms").t2
+        0.002
+    """
+    return noise_of(overridden(read_link(path), checked_keys(overrides)))
+
+
+def read_link(path: PathLike) -> dict[str, Any]:
+    """The values of a link file, still with their units. Each has been checked on its own."""
+    content = read_bytes(path, MAX_SOURCE_BYTES)
+    try:
+        text = decode(content)
+        try:
+            record = tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            record = tomllib.loads(as_typed(text))
+        header = {key: record.pop(key, value) for key, value in format_header("link").items()}
+        check_format(header, "link", "The file")
+        values = checked_keys(record)
+        if "state" in values:  # beside the link file, wherever the command runs
+            values["state"] = [Path(path).parent / str(name) for name in _listed(values["state"])]
+        _arguments({key: value for key, value in values.items() if key != "state"})
+        return values
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        problem = (
+            f'It is not valid TOML: {error}. Put values with units in quotes, as in t2 = "2 ms".'
+        )
+    except InputError as error:
+        problem = str(error)
+    raise InputError(f"{os.fspath(path)}: {problem}")
+
+
+def checked_keys(record: Mapping[str, Any]) -> dict[str, Any]:
+    """The record under the keys' own spellings."""
+    values: dict[str, Any] = {}
+    for written, value in record.items():
+        key = written.strip().lower().replace("-", "_")
+        key = _SPELLINGS.get(key, key)
+        if key not in _KEYS and isinstance(value, Mapping):
+            raise InputError(
+                f"[{written:.40}] is not a section of a link: put its keys at the top."
+            )
+        if key not in _KEYS:
+            nearest = difflib.get_close_matches(key[:40], _KEYS, 1, 0)[0]
+            raise InputError(f"The key {written!r:.60} is unknown: did you mean {nearest!r}?")
+        if key in values:
+            raise InputError(f"The key {key!r} is given twice: keep one.")
+        values[key] = value
+    return values
+
+
+def overridden(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Values after changes. New raw pairs replace the old, however those were described."""
+    dropped = RAW_PAIRS if changes.keys() & RAW_PAIRS else ()
+    merged = {key: value for key, value in values.items() if key not in dropped} | dict(changes)
+    return {key: value for key, value in merged.items() if value is not None}
+
+
+def noise_of(values: Mapping[str, Any]) -> Noise:
+    """The noise that typed values describe."""
+    if len(given := [key for key in RAW_PAIRS if key in values]) > 1:
+        raise InputError(f"Both {given[0]} and {given[1]} were given: give one of them.")
+    arguments, notes = _arguments({key: value for key, value in values.items() if key != "state"})
+    if "state" not in values:
+        return with_notes(Noise(**arguments), notes)
+    from qdistill_plugin.readers.lab._density_matrix import read_states
+
+    read = [read_states(path) for path in _listed(values["state"])]
+    if not read:
+        raise InputError("state=[] names no file: give one, or one for each pair.")
+    noise = Noise.from_states(np.concatenate([states for states, _ in read]), **arguments)
+    return with_notes(noise, [note for _, found in read for note in found])
+
+
+def _arguments(values: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    arguments: dict[str, Any] = {}
+    notes = []
+    for key, value in values.items():
+        if key == "pairs":
+            rows = _listed(value)
+            is_nested = any(isinstance(row, list | tuple) or "," in str(row) for row in rows)
+            typed = (quantities(key, row, PROBABILITY) for row in (rows if is_nested else [rows]))
+            fixed = [normalised_pair(row) for row in typed]
+            arguments[key] = [row for row, _ in fixed]
+            notes += [note for _, found in fixed for note in found]
+        elif key in ("edge_errors", "readout_errors"):
+            arguments[key] = _by_site(key, value)
+        elif key in ("fidelity", "t1", "t2"):
+            arguments[key] = quantities(key, value, KINDS.get(key, PROBABILITY))
+        else:
+            arguments[key] = quantity(key, value, KINDS[key])
+    return arguments, notes
+
+
+def _by_site(key: str, table: Any) -> tuple[dict[Any, float], ...]:
+    """Alice's and Bob's errors, from a table of sites with one value or two."""
+    form = "0-1" if key == "edge_errors" else "0"
+    if not isinstance(table, Mapping):
+        raise InputError(f'{key} {table!r:.60} is not a table: write {key} = {{"{form}" = 0.02}}.')
+    sides: tuple[dict[Any, float], ...] = ({}, {})
+    for site, value in table.items():
+        text = "-".join(map(str, site)) if isinstance(site, tuple) else str(site)
+        if not re.fullmatch(re.sub(r"\d", r"\\s*[0-9]{1,9}\\s*", form), text):
+            raise InputError(f"{key} names {site!r:.60}, which cannot be read: write it as {form}.")
+        rates, qubits = (
+            quantities(f"{key} {text}", value, PROBABILITY),
+            tuple(map(int, text.split("-"))),
+        )
+        if len(rates) not in (1, 2):
+            raise InputError(
+                f"{key} {text} has {len(rates)} values: give one, or Alice's and Bob's."
+            )
+        for side, rate in zip(sides, (rates[0], rates[-1]), strict=True):
+            side[qubits if qubits[1:] else qubits[0]] = rate
+    return sides
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]

@@ -1,0 +1,1 @@
+"""Tables of numbers, however they were saved or printed. Codes and states share them."""

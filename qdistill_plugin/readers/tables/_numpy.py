@@ -1,0 +1,92 @@
+"""NumPy's .npy and .npz files, and SciPy's sparse .npz. Nothing is unpickled."""
+
+from __future__ import annotations
+
+import io
+import math
+import tokenize
+import zipfile
+import zlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.readers.codes._matrices import check_shape
+
+MAGIC = (b"\x93NUMPY", b"PK\x03\x04")
+MAX_UNPACKED_BYTES = 16 << 20
+_MAX_ARRAYS = 256
+_DAMAGE = (
+    ValueError, TypeError, KeyError, IndexError, OSError, EOFError, OverflowError, SyntaxError,
+    RuntimeError, tokenize.TokenError, zipfile.BadZipFile, zlib.error,
+)  # fmt: skip
+
+
+def arrays_of(content: bytes, name: str) -> dict[str, NDArray[Any]]:
+    """The arrays by their names. A file of one matrix gives it the `name`."""
+    try:
+        if content.startswith(MAGIC[0]):
+            return {name: _array(content)}
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            members = archive.infolist()
+            if not members or not all(member.filename.endswith(".npy") for member in members):
+                raise InputError(
+                    "The file is a ZIP archive, but not NumPy's. Unpack it, or save a "
+                    "spreadsheet as CSV."
+                )
+            if len(members) > _MAX_ARRAYS or sum(m.file_size for m in members) > MAX_UNPACKED_BYTES:
+                raise InputError(
+                    f"The archive is over the limit of {_MAX_ARRAYS} arrays and "
+                    f"{MAX_UNPACKED_BYTES >> 20} MB unpacked: save only the check matrices."
+                )
+            if any(
+                m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members
+            ):
+                raise ValueError("its compression is not NumPy's")
+            arrays = {m.filename[:-4]: _array(archive.open(m).read(m.file_size)) for m in members}
+        return {name: _dense(arrays)} if {"format", "shape", "data"} <= arrays.keys() else arrays
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(f"The NumPy file is damaged ({error!s:.100}): save it again.") from None
+
+
+def _array(content: bytes) -> NDArray[Any]:
+    """Checks the header against the content, so that a false size allocates nothing."""
+    stream, formats = io.BytesIO(content), np.lib.format
+    is_first = formats.read_magic(stream) == (1, 0)
+    shape, _, dtype = (
+        formats.read_array_header_1_0 if is_first else formats.read_array_header_2_0
+    )(stream)
+    if dtype.hasobject:
+        raise InputError(
+            "The file holds pickled Python objects, which are never loaded, as they can run code. "
+            "Save plain arrays of numbers; a sparse matrix gives one with .toarray()."
+        )
+    if math.prod(max(1, size) for size in shape) > MAX_UNPACKED_BYTES or (
+        math.prod(shape) * dtype.itemsize > len(content) - stream.tell()
+    ):
+        raise ValueError("it is shorter than its header says")
+    array = formats.read_array(io.BytesIO(content), allow_pickle=False)
+    if dtype.kind == "U":
+        array.tobytes().decode("utf-32-be" if dtype.str[0] == ">" else "utf-32-le")
+    return array
+
+
+def _dense(parts: dict[str, NDArray[Any]]) -> NDArray[Any]:
+    """The matrix that `scipy.sparse.save_npz` wrote."""
+    kind, shape = parts["format"].astype(str).item(), tuple(map(int, parts["shape"]))
+    check_shape(shape)
+    places: Any
+    if kind == "coo":
+        places = parts["coords"] if "coords" in parts else (parts["row"], parts["col"])
+    elif kind in ("csr", "csc"):
+        starts = np.searchsorted(parts["indptr"], np.arange(len(parts["indices"])), "right") - 1
+        places = (starts, parts["indices"])[:: 1 if kind == "csr" else -1]
+    else:
+        raise InputError(f"The sparse matrix is in the format {kind!r:.20}: save it as CSR.")
+    matrix = np.zeros(shape, np.float32)
+    np.add.at(matrix.reshape(-1), np.ravel_multi_index(tuple(places), shape), parts["data"])
+    return matrix
