@@ -59,16 +59,17 @@ def decode(content: bytes) -> str:
             ) from None
         text = content.decode("cp1252", errors="replace")
     if "\0" in text.rstrip("\0"):
-        raise InputError("The file is binary, and not QPY or NumPy's: save it as UTF-8 text.")
+        raise InputError("The file is binary, in no format that is read: save it as UTF-8 text.")
     return re.sub("\r\r?\n?", "\n", text.rstrip("\0")).lstrip("\ufeff")
 
 
 def as_typed(text: str) -> str:
     """Undoes a word processor's dashes, quotes, subscripts and special spaces.
 
-    It also removes a terminal's colour codes.
+    It also removes a terminal's colour codes. A power stays one: 10³ becomes 10**3.
     """
     text = re.sub("\x1b\\[[0-9;]*m", "", text)
+    text = re.sub(r"(?<=\d)(?=[⁺⁻]?[⁰¹²³⁴-⁹])", "**", text)
     return unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
 
 

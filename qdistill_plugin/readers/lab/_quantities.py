@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
 from qdistill_plugin._errors import InputError
+from qdistill_plugin.files._text import as_typed
 
 PROBABILITY, DURATION, RATE = "a probability", "a time", "a rate"
 _UNITS = {
@@ -19,11 +19,13 @@ _UNITS = {
     },
     RATE: {
         "Hz": "1", "hz": "1", "/s": "1", "kHz": "1e3", "khz": "1e3", "MHz": "1e6", "GHz": "1e9",
-        "mHz": "1e-3",
+        "mHz": "1e-3", "s-1": "1", "s^-1": "1",
     },
 }  # fmt: skip
 _EXAMPLES = {PROBABILITY: "0.9 or 90%", DURATION: "0.002 or 2 ms", RATE: "180 or 1.5 kHz"}
-_NUMBER = r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?|inf)"
+_DECIMAL = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
+_POWER = rf"(?:({_DECIMAL})\s*[x×*·]\s*)?10(?:\*\*|\^)([+-]?[0-9]{{1,3}})"
+_QUANTITY = re.compile(rf"({_DECIMAL}(?:[eE][+-]?[0-9]{{1,3}})?|[+-]?inf)\s*(\S*)")
 _ROUNDING = 0.00201
 """Four numbers rounded to three places sum to 1 within this."""
 
@@ -34,19 +36,48 @@ def quantity(name: str, value: Any, kind: str) -> float:
     >>> quantity("t2", "1.5 ms", DURATION), quantity("fidelity", "90%", PROBABILITY)
     (0.0015, 0.9)
     """
-    text = unicodedata.normalize("NFKC", str(value)).strip()
-    match = re.fullmatch(rf"({_NUMBER})\s*(\S*)", text[:100])
-    if not match or (match[2] and match[2] not in _UNITS[kind]):
-        raise InputError(
-            f"{name} {value!r:.60} cannot be read: give {kind}, such as {_EXAMPLES[kind]}."
-        )
-    return float(Decimal(match[1]) * Decimal(_UNITS[kind].get(match[2], "1")))
+    number, unit = _number_and_unit(name, value, kind)
+    return float(number * Decimal(_UNITS[kind].get(unit, "1")))
 
 
 def quantities(name: str, value: Any, kind: str) -> list[float]:
-    """One or several: a list, or text with commas."""
+    """One or several: a list, or text with commas. Text that has two readings is refused."""
     parts = value if isinstance(value, list | tuple) else str(value).split(",")
+    if all(isinstance(part, str) for part in parts):
+        _check_one_reading(name, value, [_number_and_unit(name, p, kind) for p in parts], kind)
     return [quantity(name, part, kind) for part in parts]
+
+
+def _number_and_unit(name: str, value: Any, kind: str) -> tuple[Decimal, str]:
+    text = as_typed(str(value)[:100]).strip()
+    if power := re.match(_POWER, text):
+        text = f"{power[1] or 1}e{power[2]}{text[power.end() :]}"
+    match = _QUANTITY.fullmatch(text)
+    is_altered = len(str(value)) > 100 or re.search("[₀-₉]|^[^0-9s]*[⁰¹²³⁴-⁹]", str(value))
+    if not match or is_altered or (match[2] and match[2] not in _UNITS[kind]):
+        comma = " Write decimals with a point, and thousands without a mark." * ("," in text)
+        raise InputError(
+            f"{name} {value!r:.60} cannot be read: give {kind}, such as {_EXAMPLES[kind]}.{comma}"
+        )
+    return Decimal(match[1]), match[2]
+
+
+def _check_one_reading(name: str, value: Any, parts: list[tuple[Decimal, str]], kind: str) -> None:
+    """Refuses a comma that may be decimal, and a unit that may be meant for its neighbours too."""
+    scaled = [(n, unit) for n, unit in parts if _UNITS[kind].get(unit, "1") != "1"]
+    bare = [n for n, unit in parts if not unit and n and n.is_finite()]
+    if kind == RATE and scaled and bare and min(bare) > scaled[0][0]:
+        return  # a sweep such as 10,1kHz, which rises only if 10 is in hertz
+    decimal = re.fullmatch(r"\s*([0-9]+),(0[0-9]+|[0-9]+\s*[^0-9.eE\s].*)", as_typed(str(value)))
+    is_decimal = decimal is not None and len(parts) == 2
+    if is_decimal or (scaled and bare):
+        unit = next((unit for _, unit in parts if unit), "")
+        each = ", ".join(f"{number}{own or unit}" for number, own in parts)
+        one = f"{decimal[1]}.{decimal[2]} for one value, or " if decimal and is_decimal else ""
+        raise InputError(
+            f"{name} {value!r:.60} can be read in two ways. Write {one}each value with its own "
+            f"unit, as in '{each:.60}'."
+        )
 
 
 def normalised_pair(row: Sequence[float]) -> tuple[list[float], list[str]]:
