@@ -8,7 +8,7 @@ from typing import Any
 from qdistill_plugin._errors import InputError
 
 VERSIONS = {
-    "protocol": 1,
+    "protocol": 2,
     "classes": 1,
     "checkpoint": 1,
     "catalogue": 1,
@@ -27,9 +27,9 @@ _OPENED_BY = {
 }
 
 
-def format_header(kind: str) -> dict[str, Any]:
-    """The keys that open a saved record of this kind."""
-    return {"format": f"qdistill-{kind}", "version": VERSIONS[kind]}
+def format_header(kind: str, version: int | None = None) -> dict[str, Any]:
+    """The keys that open a saved record. An older version lets earlier releases open it too."""
+    return {"format": f"qdistill-{kind}", "version": version or VERSIONS[kind]}
 
 
 def check_format(record: Any, kind: str, source: object) -> None:

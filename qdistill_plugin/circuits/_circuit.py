@@ -6,13 +6,19 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from qdistill_plugin._errors import InputError, check_integer, check_sizes
+from qdistill_plugin._frozen import set_fields
 from qdistill_plugin.circuits._device_regions import DeviceRegions
-from qdistill_plugin.circuits._gates import Gate
+from qdistill_plugin.circuits._gates import FLIPS, Gate
 from qdistill_plugin.circuits._register import clash, lifetimes, smallest_placement
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
 
 TWIRL = "TWIRL"
 """The name of a gate that is drawn at random, free of error, from the three cyclic rotations."""
+EQUAL_BITS, UNEQUAL_BITS = ("00", "11"), ("01", "10")
+Angles = tuple[float, ...]
+"""θ, φ and λ of the gate U = Rz(φ)·Ry(θ)·Rz(λ)."""
+Rotations = tuple[tuple[Angles, Angles], ...]
+"""Alice's and Bob's gate on a pair as it arrives: once for all input pairs, or for each."""
 _MAX_INDEX = 4095
 
 
@@ -29,6 +35,9 @@ class Circuit:
     accepted: Mapping[int, str] = field(hash=False)
     pair_order: tuple[int, ...] | None
     placement: tuple[int, ...] | None
+    outcomes: Mapping[int, tuple[str, ...]] = field(hash=False)
+    rotations: Rotations
+    """Those that it was designed for. On measured pairs they replace the aligning ones."""
     regions: DeviceRegions | None = field(compare=False)
 
     def __init__(
@@ -40,6 +49,8 @@ class Circuit:
         accepted: Mapping[int, str] | None = None,
         pair_order: Sequence[int] | None = None,
         placement: Sequence[int] | None = None,
+        outcomes: Mapping[int, Iterable[str]] | None = None,
+        rotations: Rotations = (),
         regions: DeviceRegions | None = None,
     ) -> None:
         gates = tuple(gates)
@@ -50,15 +61,32 @@ class Circuit:
         for gate in gates:
             if max(gate.qubits) >= n:
                 raise InputError(f"'{gate}' acts on qubit {max(gate.qubits)}, but n={n}: raise n.")
-        vars(self).update(
+        set_fields(
+            self,
             gates=gates,
             n=n,
             k=k,
             accepted=_checked_rule(accepted, n, k),
             pair_order=_checked_pair_order(pair_order, n),
             placement=_checked_placement(placement, gates, n, k),
+            outcomes=_checked_outcomes(outcomes, n, k),
+            rotations=rotations,
             regions=regions,
         )
+        if self.outcomes and self.has_rule:
+            raise InputError(
+                f"outcomes={dict(self.outcomes)} cannot go with other accepted syndromes or with "
+                "corrections, because any other result restarts its group. Drop one of them."
+            )
+
+    @property
+    def needs_whole_states(self) -> bool:
+        """Whether it has `outcomes` or flips, so that its stabilizer code does not describe it."""
+        return bool(self.outcomes) or any(gate.name in FLIPS for gate in self.gates)
+
+    def passing_bits(self, wire: int) -> tuple[str, ...]:
+        """The results of a measured wire that pass, Alice's bit first."""
+        return self.outcomes.get(wire, EQUAL_BITS)
 
     @property
     def has_rule(self) -> bool:
@@ -118,6 +146,25 @@ def _checked_rule(accepted: Mapping[int, str] | None, n: int, k: int) -> dict[in
             raise InputError(f"Correction {correction!r} is not {k} of the letters I, X, Y, Z.")
         rule[check_integer("syndrome", syndrome, 0, (1 << (n - k)) - 1)] = letters
     return dict(sorted(rule.items()))
+
+
+def _checked_outcomes(
+    outcomes: Mapping[int, Iterable[str]] | None, n: int, k: int
+) -> dict[int, tuple[str, ...]]:
+    """Sorted, and without the wires that simply pass on equal bits."""
+    if outcomes is not None and not isinstance(outcomes, Mapping):
+        raise InputError(f"outcomes={outcomes!r} is not allowed: give a dict, as {{1: ('11',)}}.")
+    checked = {}
+    for wire, given in (outcomes or {}).items():
+        listed = [given] if isinstance(given, str) or not isinstance(given, Iterable) else [*given]
+        if not listed or any(bits not in EQUAL_BITS + UNEQUAL_BITS for bits in listed):
+            raise InputError(
+                f"outcomes[{wire!r}]={given!r} is not allowed: list the results that pass, from "
+                "'00', '01', '10' and '11', with Alice's bit first."
+            )
+        measured = check_integer("measured wire in outcomes", wire, k, n - 1)
+        checked[measured] = tuple(sorted(set(listed)))
+    return {wire: bits for wire, bits in sorted(checked.items()) if bits != EQUAL_BITS}
 
 
 def _checked_pair_order(order: Sequence[int] | None, n: int) -> tuple[int, ...] | None:

@@ -63,7 +63,22 @@ def feed(first: Circuit, second: Circuit) -> tuple[Circuit, list[str]]:
             )
     ordered = first.pair_order or second.pair_order or pairs != list(range(n))
     pair_order = pairs if ordered else None
-    return Circuit(gates, n, len(kept), pair_order=pair_order, placement=placement), notes
+    whole = Circuit(
+        gates,
+        n,
+        len(kept),
+        pair_order=pair_order,
+        placement=placement,
+        outcomes=_outcomes(feeders + fed),
+        rotations=first.rotations * (max(pairs) // stride + 1 if first.rotations[1:] else 1),
+    )
+    if second.rotations:
+        notes.append("The second stage's input rotations are left out: it gets no raw pairs.")
+    return whole, notes
+
+
+def _outcomes(copies: list[_Copy]) -> dict[int, tuple[str, ...]]:
+    return {c.wires[wire]: bits for c in copies for wire, bits in c.circuit.outcomes.items()}
 
 
 def _gates(feeders: list[_Copy], fed: list[_Copy], *, just_in_time: bool) -> list[Gate]:
@@ -114,5 +129,6 @@ def _placement(
 def side_by_side(circuit: Circuit, copies: int) -> Circuit:
     """Independent copies of a plain n-to-1 circuit, one after the other."""
     n = copies * circuit.n
-    gates = (gate.moved(range(i, n, copies)) for i in range(copies) for gate in circuit.gates)
-    return Circuit(gates, n, copies)
+    each = [_Copy(circuit, range(i, n, copies)) for i in range(copies)]
+    gates = (gate.moved(copy.wires) for copy in each for gate in circuit.gates)
+    return Circuit(gates, n, copies, outcomes=_outcomes(each))

@@ -12,6 +12,8 @@ from qdistill_plugin._errors import InputError
 
 SINGLE_QUBIT_GATES = ("H", "S", "S_DAG", "SQRT_X", "SQRT_X_DAG", "X", "Y", "Z")
 TWO_QUBIT_GATES = ("CX", "CZ")
+FLIPS = ("X[bob]", "Y[bob]", "Z[bob]")
+"""Paulis on Bob's half alone, which turn one Bell state into another. The bracket is a Stim tag."""
 MAX_GATES = 100_000
 
 _CONJUGATES = {"S": "S_DAG", "S_DAG": "S", "SQRT_X": "SQRT_X_DAG", "SQRT_X_DAG": "SQRT_X"}
@@ -95,7 +97,9 @@ def basic_gates(circuit: stim.Circuit) -> Iterator[Gate]:
             )
         for group in step.target_groups():
             qubits = tuple(target.value for target in group)
-            if step.name in SINGLE_QUBIT_GATES + TWO_QUBIT_GATES:
+            if (tagged := f"{step.name}[{step.tag}]") in FLIPS:
+                yield Gate(tagged, qubits)
+            elif step.name in SINGLE_QUBIT_GATES + TWO_QUBIT_GATES:
                 yield Gate(step.name, qubits)
             elif step.name.startswith("SPP"):
                 product = stim.target_combined_paulis(group)
@@ -123,7 +127,7 @@ def merge_runs(gates: Iterable[Gate]) -> list[Gate]:
                 merged.extend(Gate(name, (qubit,)) for name in spell(pending.pop(qubit)))
 
     for gate in gates:
-        if len(gate.qubits) == 1:
+        if len(gate.qubits) == 1 and gate.name not in FLIPS:
             so_far = pending.get(gate.qubits[0], stim.Tableau(1))
             pending[gate.qubits[0]] = so_far.then(stim.Tableau.from_named_gate(gate.name))
         else:

@@ -3,6 +3,10 @@
 A failed check spoils only its own group, so this is also the order of work under retries. Each
 group is built whole before the next starts. Of two groups that a gate joins, the one whose first
 two-qubit gate is earlier goes first, and a raw pair comes last.
+
+A pair waits as its arrival or its last two-qubit gate left it, and takes its rotations right before
+its next gate. Only a flip that is first in line comes before the wait: it chooses the Bell state in
+which the pair is stored.
 """
 
 from __future__ import annotations
@@ -12,6 +16,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._gates import FLIPS
 from qdistill_plugin.circuits._register import clash, lifetimes
 from qdistill_plugin.circuits._schedule import Arrival, Check, Event, Operation, schedule_of
 
@@ -20,11 +25,13 @@ class Node(NamedTuple):
     """A two-qubit gate with the events around it, or a pair that no gate joins to another."""
 
     events: list[Event]
-    """Raw pairs that arrive, what its wires do before the gate, the gate, and its checks."""
+    """Raw pairs that arrive, rotations, the gate, its checks, and flips of the pairs it leaves."""
     children: tuple[int, ...]
     """The nodes that complete the groups which the gate acts on."""
     start: int
     """The first node of its group. Work resumes there if one of its checks fails."""
+    position: int
+    """Where it stands in the circuit's own gate order."""
 
     @property
     def arrivals(self) -> list[Arrival]:
@@ -60,9 +67,11 @@ class Tree(NamedTuple):
 @dataclass(eq=False)
 class _Draft:
     events: list[Event]
+    position: int
     first_gate: int
     children: list[_Draft] = field(default_factory=list)
     wires: list[int] = field(default_factory=list)
+    closing: list[Event] = field(default_factory=list)
     left: int = 0
     """The pairs that are alive when it is complete."""
     peak: int = 0
@@ -76,6 +85,16 @@ def tree_of(circuit: Circuit, *, narrowest: bool = False) -> Tree:
     pending: list[list[Event]] = [[] for _ in range(circuit.n)]
     group: dict[int, _Draft] = {}
     latest: dict[int, _Draft] = {}
+
+    def before_waiting(wire: int) -> list[Event]:
+        """Takes a wire's arrival and first flip. A stored pair's flip closes its latest node."""
+        count = int(wire not in group)
+        count += any(_is_flip(event) for event in pending[wire][count : count + 1])
+        first, pending[wire] = pending[wire][:count], pending[wire][count:]
+        if wire in group:
+            latest[wire].closing += first
+        return [] if wire in group else first
+
     for position, event in enumerate(events):
         if len(event.wires) == 1:
             pending[event.wires[0]].append(event)
@@ -84,17 +103,19 @@ def tree_of(circuit: Circuit, *, narrowest: bool = False) -> Tree:
         joined = sorted({group[w] for w in (a, b) if w in group}, key=lambda g: g.first_gate)
         wires = [w for child in joined for w in child.wires] + [w for w in (a, b) if w not in group]
         first = joined[0].first_gate if joined else position
-        before = sorted(pending[a] + pending[b], key=lambda e: not isinstance(e, Arrival))
-        latest[a] = latest[b] = draft = _Draft([*before, event], first, joined, wires)
+        before = [*before_waiting(a), *before_waiting(b), *pending[a], *pending[b]]
+        latest[a] = latest[b] = draft = _Draft([*before, event], position, first, joined, wires)
         drafts.append(draft)
         pending[a], pending[b] = [], []
         group.update(dict.fromkeys(wires, draft))
     tail: list[Event] = []
-    for wire, rest in enumerate(pending):
+    for wire in range(circuit.n):
         kept = wire < circuit.k
+        arrival = before_waiting(wire) if kept or wire not in group else []
         if wire not in group:
-            group[wire] = latest[wire] = _Draft([rest.pop(0)], len(events) if kept else -1)
-        (tail if kept else latest[wire].events).extend(rest)
+            position = len(events) if kept else -1
+            group[wire] = latest[wire] = _Draft(arrival, position, position)
+        (tail if kept else latest[wire].events).extend(pending[wire])
     roots = sorted(dict.fromkeys(group.values()), key=lambda g: g.first_gate)
     for draft in drafts if narrowest else ():
         draft.children.sort(key=_spare_room_first)
@@ -109,6 +130,10 @@ def tree_of(circuit: Circuit, *, narrowest: bool = False) -> Tree:
     if narrowest:
         roots.sort(key=lambda root: (root.first_gate >= 0, _spare_room_first(root)))
     return _flattened(roots, tail)
+
+
+def _is_flip(event: Event) -> bool:
+    return isinstance(event, Operation) and event.name in FLIPS
 
 
 def _spare_room_first(draft: _Draft) -> int:
@@ -127,7 +152,7 @@ def _flattened(roots: list[_Draft], tail: list[Event]) -> Tree:
     for draft in index:
         children = tuple(index[child] for child in draft.children)
         start = nodes[children[0]].start if children else len(nodes)
-        nodes.append(Node(draft.events, children, start))
+        nodes.append(Node(draft.events + draft.closing, children, start, draft.position))
     return Tree(nodes, [index[root] for root in roots], tail)
 
 

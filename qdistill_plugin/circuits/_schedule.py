@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._circuit import EQUAL_BITS, Circuit
 from qdistill_plugin.circuits._gates import Gate
 from qdistill_plugin.circuits._register import layers, lifetimes
 
@@ -23,7 +23,7 @@ class Arrival(NamedTuple):
 
 
 class Operation(NamedTuple):
-    """Bob applies the gate of this name, and Alice its conjugate."""
+    """Bob applies the gate of this name and, unless it is a flip, Alice its conjugate."""
 
     wires: tuple[int, ...]
     qubits: tuple[int, ...]
@@ -44,11 +44,12 @@ class Wait(NamedTuple):
 
 
 class Check(NamedTuple):
-    """Both halves of a pair are read in Z. Their parity is this bit of the syndrome."""
+    """Both halves of a pair are read in Z. This bit of the syndrome is 1 unless they pass."""
 
     wires: tuple[int, ...]
     qubits: tuple[int, ...]
     bit: int
+    passing: tuple[str, ...] = EQUAL_BITS
 
 
 Event = Arrival | Operation | Wait | Check
@@ -83,7 +84,7 @@ def schedule_of(circuit: Circuit) -> Schedule:
         events.append(Arrival((wire,), (qubit[wire],), pairs[wire]))
 
     def check(wire: int) -> None:
-        events.append(Check((wire,), (qubit[wire],), wire - k))
+        events.append(Check((wire,), (qubit[wire],), wire - k, circuit.passing_bits(wire)))
 
     def wait_for(layer: int, wire: int) -> None:
         if idle := layer - 1 - last_layer.get(wire, layer - 1):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from qdistill_plugin.circuits._circuit import TWIRL, Circuit
 from qdistill_plugin.circuits._flips import final_flips, pull_back
+from qdistill_plugin.circuits._gates import FLIPS
 from qdistill_plugin.circuits._schedule import Arrival, Check, Event, Operation, Wait, schedule_of
 from qdistill_plugin.evaluation._noise import (
     Noise,
@@ -25,6 +26,8 @@ def party_errors(event: Event, noise: Noise) -> tuple[float, ...]:
         return (either(*[noise.idle_error] * event.layers),) * 2
     if isinstance(event, Arrival) or event.name == TWIRL:
         return 0.0, 0.0
+    if event.name in FLIPS:
+        return 0.0, noise.single_qubit_error
     if len(event.qubits) == 2:
         return edge_errors_at(noise, *event.qubits)
     return (noise.single_qubit_error,) * 2

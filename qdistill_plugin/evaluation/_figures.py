@@ -74,6 +74,38 @@ class TableFigures(Figures):
         return passing_in_turn(self._table.sum(axis=1), bits)
 
 
+class NearestBellState(Figures):
+    """The same figures, with each kept pair's errors counted from the Bell state nearest to it."""
+
+    def __init__(self, figures: Figures) -> None:
+        self._figures, states = figures, figures.pair_states
+        self.frame = (states >= states.max(axis=1, keepdims=True) - 1e-12).argmax(axis=1).tolist()
+
+    @property
+    def success(self) -> float:
+        return self._figures.success
+
+    @property
+    def pair_states(self) -> Floats:
+        errors = np.bitwise_xor.outer(self.frame, np.arange(4))
+        return np.take_along_axis(self._figures.pair_states, errors, axis=1)
+
+    @property
+    def joint(self) -> tuple[float, float] | None:
+        if not any(self.frame):
+            return self._figures.joint
+        found = self.distribution
+        return None if found is None else (float(found[0]), float(found[1:].sum()))
+
+    @cached_property
+    def distribution(self) -> Floats | None:
+        found, shift = self._figures.distribution, sum(p << 2 * i for i, p in enumerate(self.frame))
+        return None if found is None else found[np.arange(len(found)) ^ shift]
+
+    def passing(self, bits: Sequence[int]) -> list[float]:
+        return self._figures.passing(bits)
+
+
 def corrected_sum(table: Floats, corrections: Mapping[int, int]) -> Floats:
     """The probability of acceptance together with each error that is left after correction."""
     errors, total = np.arange(table.shape[1]), np.zeros(table.shape[1])

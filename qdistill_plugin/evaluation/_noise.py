@@ -4,15 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from math import prod
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qdistill_plugin._errors import InputError, check_integer, check_probability
-from qdistill_plugin.evaluation._states import Angles, aligned, matrices_of
+from qdistill_plugin._errors import InputError, check_probability
+from qdistill_plugin._frozen import set_fields
+from qdistill_plugin.circuits._circuit import Rotations
+from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
+from qdistill_plugin.evaluation._noise_checks import (
+    Pair,
+    check_edge,
+    check_qubit,
+    pair_rows,
+    per_party,
+    werner_rows,
+)
+from qdistill_plugin.evaluation._states import aligning_rotations, checked_state, matrices_of
 from qdistill_plugin.evaluation._times import (
     Lifetime,
     both_lifetimes,
@@ -22,18 +33,18 @@ from qdistill_plugin.evaluation._times import (
     check_times,
     lifetime_notes,
 )
+from qdistill_plugin.evaluation._two_qubits import bell_diagonal, rotated
 
-Pair = tuple[float, ...]
 EdgeErrors = Mapping[tuple[int, int], float]
 QubitErrors = Mapping[int, float]
-_SUM_TOLERANCE = 1e-6
+State = tuple[tuple[complex, ...], ...]
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class Noise:
-    r"""Bell-diagonal raw pairs and Pauli errors, independent on Alice's and Bob's sides.
+    r"""The raw pairs, and errors that are independent on Alice's and Bob's sides.
 
-    A raw pair is Φ⁺ with a random Pauli error P on Bob's half:
+    Unless it comes from `from_states`, a raw pair is Φ⁺ with a random Pauli error P on Bob's half:
 
     .. math::
 
@@ -64,6 +75,8 @@ class Noise:
         measurement_time: The seconds to read a pair.
         latency: The seconds to hear the other side's bit. The remaining live pairs wait for
             this and the measurement, once for each gate that ends in a check.
+        damping: Let a waiting qubit relax towards 0, as real ones do: ⟨Z⟩ becomes
+            1 - (1 - ⟨Z⟩)·exp(-t/t1). Otherwise it suffers the Pauli twirl of that.
 
     Example:
         >>> import qdistill_plugin as qd
@@ -84,10 +97,14 @@ class Noise:
     gate_time: float
     measurement_time: float
     latency: float
-    rotations: tuple[tuple[Angles, Angles], ...] = field(init=False, default=())
+    damping: bool
+    states: tuple[State, ...] = field(init=False, default=())
+    """From `from_states`, each pair's density matrix as it arrives, before any rotations."""
+    rotations: Rotations = field(init=False, default=())
     """From `from_states`, Alice's and Bob's gate for each pair, as the angles of Qiskit's U."""
     notes: tuple[str, ...] = field(init=False, default=(), compare=False)
     """What was assumed about the input."""
+    _resamples: Callable[[], Any] | None = field(init=False, default=None, compare=False)
 
     def __init__(
         self,
@@ -106,39 +123,46 @@ class Noise:
         gate_time: float = 0.0,
         measurement_time: float = 0.0,
         latency: float = 0.0,
+        damping: bool = False,
     ) -> None:
         if fidelity is not None and pairs is not None:
             raise InputError("Both fidelity and pairs were given: give one of them.")
-        vars(self).update(
-            pairs=_werner_rows(fidelity) if pairs is None else _pair_rows(pairs),
+        if damping not in (True, False):
+            raise InputError(f"damping={damping!r} is not allowed: give True or False. t1 sets it.")
+        set_fields(
+            self,
+            pairs=werner_rows(fidelity) if pairs is None else pair_rows(pairs),
             gate_error=check_probability("gate_error", gate_error),
             measurement_error=check_probability("measurement_error", measurement_error),
             single_qubit_error=check_probability("single_qubit_error", single_qubit_error),
             idle_error=check_probability("idle_error", idle_error),
-            edge_errors=_per_party("edge_errors", edge_errors, _edge),
-            readout_errors=_per_party("readout_errors", readout_errors, _qubit),
+            edge_errors=per_party("edge_errors", edge_errors, check_edge),
+            readout_errors=per_party("readout_errors", readout_errors, check_qubit),
             pair_rate=None if pair_rate is None else check_rate(pair_rate),
             t1=check_lifetime("t1", t1),
             t2=check_lifetime("t2", t2),
             gate_time=check_duration("gate_time", gate_time),
             measurement_time=check_duration("measurement_time", measurement_time),
             latency=check_duration("latency", latency),
+            damping=bool(damping),
         )
-        check_times(vars(self))
-        vars(self).update(rotations=(), notes=lifetime_notes(self.t1, self.t2))
+        check_times(arguments_of(self))
+        set_fields(self, notes=lifetime_notes(self.t1, self.t2, self.damping))
 
     @staticmethod
-    def from_states(states: Any, **errors: Any) -> Noise:
+    def from_states(states: Any, *, align: bool = True, **errors: Any) -> Noise:
         """The noise of measured pairs, after the local rotations that bring them nearest to Φ⁺.
 
-        Figures are exact for the rotated states, with no twirl: they depend only on a state's
-        diagonal in the Bell basis. A matrix within 0.05 of a state, in the Frobenius norm, is
-        projected onto the nearest one, and `notes` says so.
+        The whole matrices are kept, and nothing is twirled. Pairs are independent of each other.
+        A matrix within 0.05 of a state, in the Frobenius norm, is projected onto the nearest one,
+        and `notes` says so.
 
         Args:
             states: One two-qubit state, or one for each pair. An array is in the basis 00, 01,
                 10, 11 with Alice's qubit on the left. In a Qiskit `DensityMatrix`, `Statevector`
-                or tomography result, qubit 0 is Alice's.
+                or tomography result, qubit 0 is Alice's, and in a QuTiP `Qobj` the first factor.
+            align: If False, take the pairs as measured, without rotations. Fidelity is then
+                with the Bell state nearest to the output, which `Result.bell_states` names.
             **errors: The other arguments of `Noise`.
 
         Returns:
@@ -152,21 +176,26 @@ class Noise:
             0.85
         """
         matrices, notes = matrices_of(states)
-        pairs = [aligned(matrix) for matrix in matrices]
-        for i, pair in enumerate(pairs):
-            notes += [
-                f"{f'State {i}' if pairs[1:] else 'The matrix'} {note}" for note in pair.notes
-            ]
-        noise = Noise(pairs=[pair.chances for pair in pairs], **errors)
-        vars(noise)["rotations"] = tuple(pair.rotations for pair in pairs)
-        return with_notes(noise, notes)
+        if len(matrices) > MAX_QUBITS:
+            raise InputError(
+                f"There are {len(matrices)} states, and no protocol takes more than {MAX_QUBITS} "
+                "pairs: give one state for all pairs, such as their mean, or one for each."
+            )
+        checked = [
+            checked_state(matrix, f"State {i}" if matrices[1:] else "The matrix")
+            for i, matrix in enumerate(matrices)
+        ]
+        matrices = [state for state, _ in checked]
+        rotations = tuple(map(aligning_rotations, matrices)) if align else ()
+        noise = with_states(Noise(pairs=[1, 0, 0, 0], **errors), matrices, rotations)
+        return with_notes(noise, notes + [note for _, found in checked for note in found])
 
     def __repr__(self) -> str:
         name = "fidelity" if all_werner(self) else "pairs"
         rows = [row[0] if all_werner(self) else list(row) for row in self.pairs]
         parts = [f"{name}={rows[0] if len(rows) == 1 else rows}"]
-        for key, value in vars(self).items():
-            if key not in ("pairs", "rotations", "notes") and value not in (0, None, ({}, {})):
+        for key, value in arguments_of(self).items():
+            if key != "pairs" and value not in (0, None, ({}, {})):
                 parts.append(f"{key}={value}")
         return f"Noise({', '.join(parts)})"
 
@@ -178,25 +207,71 @@ def check_noise(noise: object) -> Noise:
     return noise
 
 
+def arguments_of(noise: Noise) -> dict[str, Any]:
+    """The keywords that make a noise again, apart from measured states."""
+    return {each.name: getattr(noise, each.name) for each in fields(noise) if each.init}
+
+
 def changed_noise(noise: Noise, **changes: Any) -> Noise:
     """A copy with some arguments changed."""
-    arguments = {
-        key: value for key, value in vars(noise).items() if key not in ("rotations", "notes")
-    }
-    changed = Noise(**arguments | changes)
+    changed = Noise(**arguments_of(noise) | changes)
     if "pairs" in changes:
         return changed
-    vars(changed)["rotations"] = noise.rotations
-    return with_notes(
-        changed, [n for n in noise.notes if n not in lifetime_notes(noise.t1, noise.t2)]
-    )
+    outdated = lifetime_notes(noise.t1, noise.t2, noise.damping)
+    changed = _copied(changed, states=noise.states, rotations=noise.rotations)
+    return with_notes(changed, [note for note in noise.notes if note not in outdated])
 
 
 def with_notes(noise: Noise, notes: Sequence[str]) -> Noise:
     """A copy with more notes, before its own."""
-    noted = copy(noise)
-    vars(noted)["notes"] = tuple(dict.fromkeys([*notes, *noise.notes]))
-    return noted
+    return _copied(noise, notes=tuple(dict.fromkeys([*notes, *noise.notes])))
+
+
+def with_states(noise: Noise, states: Sequence[Any], rotations: Rotations) -> Noise:
+    """A copy whose raw pairs are these states, under these rotations or, without any, as measured.
+
+    One state, or one pair of rotations, holds for all pairs.
+    """
+    count = max(len(states), len(rotations))
+    matrices = [np.array(states[i % len(states)], complex) for i in range(count)]
+    rotations *= count if len(rotations) == 1 else 1
+    arrived = map(rotated, matrices, rotations) if rotations else matrices
+    return _copied(
+        noise,
+        pairs=pair_rows([bell_diagonal(state) for state in arrived]),
+        states=tuple(tuple(map(tuple, matrix.tolist())) for matrix in matrices),
+        rotations=rotations,
+    )
+
+
+def with_resamples(noise: Noise, draw: Callable[[], Any]) -> Noise:
+    """A copy for states fitted to counts. `draw` gives refits, indexed by [resample, pair]."""
+    return _copied(noise, _resamples=draw)
+
+
+def resampled(noise: Noise) -> list[Noise]:
+    """The noise of each refit to resampled counts; none if it is not from counts.
+
+    The rotations stay those of the fit, because they are what the lab will apply.
+    """
+    draw, plain = noise._resamples, _copied(noise, _resamples=None)  # noqa: SLF001
+    return [with_states(plain, states, noise.rotations) for states in (draw() if draw else ())]
+
+
+def _copied(noise: Noise, **changes: Any) -> Noise:
+    changed = copy(noise)
+    set_fields(changed, **changes)
+    return changed
+
+
+def is_as_measured(noise: Noise) -> bool:
+    """Whether its pairs are measured states that nothing aligns."""
+    return bool(noise.states) and not noise.rotations
+
+
+def is_damped(noise: Noise) -> bool:
+    """Whether waiting qubits relax towards 0, which no Pauli channel describes."""
+    return noise.damping and decay_rates(noise)[1] > 0
 
 
 def pairs_on_wires(noise: Noise, n: int, order: Sequence[int] | None = None) -> list[Pair]:
@@ -215,12 +290,17 @@ def pairs_on_wires(noise: Noise, n: int, order: Sequence[int] | None = None) -> 
 def best_pairs_first(noise: Noise, n: int) -> list[int]:
     """The n input pairs, by falling fidelity."""
     pairs = pairs_on_wires(noise, n)
-    return sorted(range(n), key=lambda i: -pairs[i][0])
+    return sorted(range(n), key=lambda i: -_fidelity(noise, pairs[i]))
+
+
+def _fidelity(noise: Noise, pair: Pair) -> float:
+    return max(pair) if is_as_measured(noise) else pair[0]
 
 
 def raw_fidelity(noise: Noise, k: int) -> float:
     """The joint fidelity of the k best raw pairs."""
-    return prod(sorted(pair[0] for pair in noise.pairs * (k if len(noise.pairs) == 1 else 1))[-k:])
+    pairs = noise.pairs * (k if len(noise.pairs) == 1 else 1)
+    return prod(sorted(_fidelity(noise, pair) for pair in pairs)[-k:])
 
 
 def mean_fidelity(noise: Noise) -> float:
@@ -280,7 +360,7 @@ def step_costs(noise: Noise) -> tuple[float, float]:
 def wrong_bell_states(noise: Noise) -> list[str]:
     """A hint for each Bell state other than Φ⁺ that some pairs are nearest to."""
     hints = []
-    for pauli, state in enumerate(("Ψ⁺", "Ψ⁻", "Φ⁻"), 1):
+    for pauli, state in () if is_as_measured(noise) else enumerate(("Ψ⁺", "Ψ⁻", "Φ⁻"), 1):
         if found := [i for i, pair in enumerate(noise.pairs) if pair[pauli] > 0.5]:
             which = f"pairs {', '.join(map(str, found))}" if noise.pairs[1:] else "the raw pairs"
             fixed = ",".join(f"{noise.pairs[found[0]][error ^ pauli]:.6g}" for error in range(4))
@@ -289,56 +369,3 @@ def wrong_bell_states(noise: Noise) -> list[str]:
                 f"Apply {'IXYZ'[pauli]} to one half first, which makes the pair {fixed}."
             )
     return hints
-
-
-def _numbers(name: str, value: ArrayLike) -> np.ndarray:
-    try:
-        return np.asarray(value, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(f"{name}={value!r} is not an array of numbers with equal rows.") from None
-
-
-def _werner_rows(fidelity: ArrayLike | None) -> tuple[Pair, ...]:
-    values = np.atleast_1d(_numbers("fidelity", 1.0 if fidelity is None else fidelity))
-    if values.ndim != 1 or not values.size:
-        raise InputError(f"fidelity={fidelity!r} is not allowed: give one number, or one per pair.")
-    checked = [check_probability("fidelity", value) for value in values]
-    return tuple((f, (1 - f) / 3, (1 - f) / 3, (1 - f) / 3) for f in checked)
-
-
-def _pair_rows(pairs: ArrayLike) -> tuple[Pair, ...]:
-    table = np.atleast_2d(_numbers("pairs", pairs))
-    if table.ndim != 2 or table.shape[1] != 4 or not table.size:
-        raise InputError(f"pairs={pairs!r} is not allowed: a pair is four numbers, pI, pX, pY, pZ.")
-    rows = []
-    for row in table.tolist():
-        total = sum(check_probability(f"p{e}", p) for e, p in zip("IXYZ", row, strict=True))
-        if abs(total - 1) > _SUM_TOLERANCE:
-            raise InputError(f"The pair {row} sums to {total:.9g}: make pI + pX + pY + pZ equal 1.")
-        rows.append(tuple(row) if abs(total - 1) < 1e-14 else tuple(p / total for p in row))
-    return tuple(rows)
-
-
-def _qubit(key: Any) -> int:
-    return check_integer("qubit", key, 0)
-
-
-def _edge(key: Any) -> tuple[int, ...]:
-    if not isinstance(key, tuple) or len(key) != 2 or key[0] == key[1]:
-        raise InputError(f"Edge {key!r} is not a pair of different qubits such as (0, 1).")
-    return tuple(sorted(map(_qubit, key)))
-
-
-def _per_party(name: str, value: Any, check_key: Callable[[Any], Any]) -> tuple[Any, ...]:
-    sides = [value or {}] * 2 if value is None or isinstance(value, Mapping) else value
-    if not isinstance(sides, Sequence) or [isinstance(s, Mapping) for s in sides] != [True] * 2:
-        raise InputError(f"{name}={value!r} is not allowed: give a dict, or one for each party.")
-    checked: tuple[dict[Any, float], ...] = ({}, {})
-    for side, result in zip(sides, checked, strict=True):
-        for key, rate in side.items():
-            rate = check_probability(f"{name}[{key}]", rate)
-            if result.setdefault(check_key(key), rate) != rate:
-                raise InputError(
-                    f"{name} gives {key} two values: an edge has one in both directions."
-                )
-    return checked

@@ -1,39 +1,32 @@
-"""Turns a measured two-qubit state into the Bell-diagonal pair that it distils as.
+"""Takes measured two-qubit states as users have them, and aligns them with Φ⁺.
 
 Local rotations, from the singular value decomposition of the correlation matrix
-T_ij = tr(ρ σ_i ⊗ σ_j), bring a state as near to Φ⁺ as it can come. Syndromes and Bell fidelities
-depend only on the diagonal in the Bell basis, so figures are exact for the rotated state.
+T_ij = tr(ρ σ_i ⊗ σ_j), bring a state as near to Φ⁺ as it can come. Parities and Bell fidelities
+depend only on the diagonal in the Bell basis. One party's own results, and damping, also depend on
+the rest of the state.
 """
 
 from __future__ import annotations
 
+from functools import cache
 from itertools import permutations, product
 from math import atan2
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qdistill_plugin._errors import InputError
+from qdistill_plugin.circuits._circuit import Angles
+from qdistill_plugin.evaluation._two_qubits import PAULIS, correlations_of
 
 Matrix = NDArray[Any]
-Angles = tuple[float, ...]
-"""θ, φ and λ of the gate U = Rz(φ)·Ry(θ)·Rz(λ)."""
 MAX_DISTANCE = 0.05
 """How far a matrix may be from a state, in the Frobenius norm."""
 _NOTICEABLE = 1e-9
-_PAULIS = np.array([np.eye(2), [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 _PHI_PLUS = np.diag([1.0, -1.0, 1.0])
 """Its correlation matrix."""
 _EXCHANGE = [0, 2, 1, 3]
-
-
-class AlignedPair(NamedTuple):
-    """The I, X, Y, Z probabilities after Alice's and Bob's rotations."""
-
-    chances: list[float]
-    rotations: tuple[Angles, Angles]
-    notes: list[str]
 
 
 def matrices_of(states: Any) -> tuple[list[Matrix], list[str]]:
@@ -45,6 +38,15 @@ def matrices_of(states: Any) -> tuple[list[Matrix], list[str]]:
     elif isinstance(states, list) and any(getattr(each, "name", "") == "state" for each in states):
         states = [each for each in states if getattr(each, "name", "state") == "state"]
     states = getattr(states, "value", states)
+    if hasattr(states, "full") and hasattr(states, "dims"):  # a Qobj of QuTiP
+        data = np.asarray(states.full())
+        if data.shape not in ((4, 1), (4, 4)):
+            raise InputError(
+                f"A pair is a ket or a density matrix of two qubits, but this Qobj has dimensions "
+                f"{states.dims}."
+            )
+        note = "In the QuTiP state, the first factor was taken as Alice's qubit."
+        return [data if data.shape == (4, 4) else data @ data.conj().T], [note]
     if hasattr(states, "dims") and hasattr(states, "data"):
         data = np.asarray(states.data)
         if data.shape not in ((4,), (4, 4)):
@@ -62,8 +64,8 @@ def matrices_of(states: Any) -> tuple[list[Matrix], list[str]]:
         array = np.asarray(states, dtype=complex)
     except (TypeError, ValueError):
         raise InputError(
-            f"{states!r:.60} is not a density matrix: give a 4 × 4 array or a Qiskit "
-            "DensityMatrix. For a file, use load_states first."
+            f"{states!r:.60} is not a density matrix: give a 4 × 4 array, or a Qiskit or "
+            "QuTiP state. For a file, use load_states first."
         ) from None
     if array.shape[-2:] != (4, 4) or array.ndim > 3 or not array.size:
         raise InputError(f"The state has shape {array.shape}: give 4 × 4, or one such per pair.")
@@ -85,25 +87,44 @@ def nearest_state(matrix: Matrix) -> tuple[Matrix, float]:
     return state, float(np.linalg.norm(state - matrix))
 
 
-def aligned(matrix: Matrix) -> AlignedPair:
-    """Projects a matrix onto the states if it is near them, and rotates it towards Φ⁺."""
+def checked_state(matrix: Matrix, name: str) -> tuple[Matrix, list[str]]:
+    """A matrix that is near a state as that state, with a note if it had to move."""
     state, distance = nearest_state(matrix)
     if distance > MAX_DISTANCE:
         raise InputError(
-            f"The matrix is not a state: {_flaws(matrix)}. It is {distance:.3g} from the nearest "
+            f"{name} is not a state: {_flaws(matrix)}. It is {distance:.3g} from the nearest "
             f"one, and the limit is {MAX_DISTANCE}. Normalise it, or fit the tomography again."
         )
-    notes = []
-    if distance > _NOTICEABLE:
-        notes = [f"was moved {distance:.2g} to the nearest state, because {_flaws(matrix)}."]
-    else:
-        state = matrix
-    products = np.einsum("iab,jcd->ijacbd", _PAULIS[1:], _PAULIS[1:]).reshape(3, 3, 4, 4)
-    correlations = np.einsum("ijab,ba->ij", products, state).real
-    alice, bob = _rotations(correlations)
-    xx, yy, zz = np.diag(alice @ correlations @ bob.T)
-    errors = (np.array([1 + xx + yy - zz, 1 - xx - yy - zz, 1 - xx + yy + zz]) / 4).clip(min=0)
-    return AlignedPair([1 - errors.sum(), *errors], (_angles(alice), _angles(bob)), notes)
+    if distance <= _NOTICEABLE:
+        return matrix, []
+    return state, [
+        f"{name} was moved {distance:.2g} to the nearest state, because {_flaws(matrix)}."
+    ]
+
+
+def aligning_rotations(state: Matrix) -> tuple[Angles, Angles]:
+    """Alice's and Bob's gates that bring a state nearest to Φ⁺."""
+    correlations = correlations_of(state)
+    alice, bob = _rotations(correlations[1:, 1:])
+    strengths = np.diag(alice @ correlations[1:, 1:] @ bob.T @ _PHI_PLUS)
+    turn = _onto_axis(strengths, alice @ correlations[1:, 0], _PHI_PLUS @ bob @ correlations[0, 1:])
+    return _angles(turn @ alice), _angles(_PHI_PLUS @ turn @ _PHI_PLUS @ bob)
+
+
+def _onto_axis(strengths: Matrix, *bloch_vectors: Matrix) -> Matrix:
+    """Equal singular values leave a bilateral turn free. It puts the polarisation on an axis.
+
+    That is Z where Z is among the free axes. The Bell diagonal stays as it is.
+    """
+    equal = np.abs(strengths[:, None] - strengths) < _NOTICEABLE
+    free = equal[equal.sum(axis=1).argmax()]
+    vector = max((each * free for each in bloch_vectors), key=np.linalg.norm)
+    if free.sum() < 2 or np.linalg.norm(vector) < _NOTICEABLE:
+        return np.eye(3)
+    start, end = vector / np.linalg.norm(vector), np.eye(3)[np.flatnonzero(free)[-1]]
+    end = end if start @ end >= 0 else -end
+    cross = np.outer(end, start) - np.outer(start, end)
+    return np.eye(3) + cross + cross @ cross / (1 + start @ end)  # Rodrigues' formula
 
 
 def _flaws(matrix: Matrix) -> str:
@@ -125,21 +146,27 @@ def _rotations(correlations: Matrix) -> tuple[Matrix, Matrix]:
         left = right = np.eye(3)  # equal singular values must not mix the axes
     left, right = left * np.linalg.det(left).round(), right * np.linalg.det(right).round()
 
-    def merit(turns: tuple[Matrix, Matrix]) -> tuple[float, float]:
-        rotated = turns[0] @ correlations @ turns[1].T
-        if np.abs(rotated - np.diag(np.diag(rotated))).max() > 1e-9:
-            return -np.inf, 0.0
-        return round(np.trace(rotated @ _PHI_PLUS), 12), round(sum(map(np.trace, turns)), 9)
+    hers, his = _cube() @ left.T, _cube() @ right
+    rotated = np.einsum("aij,bkj->abik", hers @ correlations, his).reshape(-1, 3, 3)
+    fidelity = np.einsum("aii,ii->a", rotated, _PHI_PLUS).round(12)
+    fidelity[np.abs(rotated * (1 - np.eye(3))).max(axis=(1, 2)) > 1e-9] = -np.inf
+    stillness = np.add.outer(*(np.einsum("aii->a", side) for side in (hers, his))).round(9)
+    a, b = divmod(np.lexsort((-stillness.ravel(), -fidelity))[0], len(hers))
+    return hers[a], his[b]
 
+
+@cache
+def _cube() -> Matrix:
+    """The 24 rotations that permute the axes."""
     axes = product(permutations(range(3)), product((1, -1), repeat=3))
-    cube = [t for order, signs in axes if np.linalg.det(t := np.eye(3)[list(order)] * signs) > 0]
-    return max(((a @ left.T, b @ right) for a, b in product(cube, repeat=2)), key=merit)
+    turns = (np.eye(3)[list(order)] * signs for order, signs in axes)
+    return np.array([turn for turn in turns if np.linalg.det(turn) > 0])
 
 
 def _angles(rotation: Matrix) -> Angles:
     """The gate U with U σ_j U† = Σ_i R_ij σ_i."""
-    images = np.concatenate([_PAULIS[:1], np.einsum("ij,iab->jab", rotation, _PAULIS[1:])])
-    multiples = np.einsum("mab,sbc,mcd->sad", images, _PAULIS, _PAULIS)  # each a multiple of U
+    images = np.concatenate([PAULIS[:1], np.einsum("ij,iab->jab", rotation, PAULIS[1:])])
+    multiples = np.einsum("mab,sbc,mcd->sad", images, PAULIS, PAULIS)  # each a multiple of U
     unitary = max(multiples, key=np.linalg.norm)
     top, bottom = (unitary / np.sqrt(np.linalg.det(unitary)))[:, 0].round(14) + 0
     total, difference = -np.angle(top), np.angle(bottom)

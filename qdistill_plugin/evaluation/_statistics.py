@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
-from itertools import accumulate
 from math import inf
 
 import numpy as np
@@ -16,24 +15,57 @@ from qdistill_plugin.circuits._groups import Tree, tree_of
 from qdistill_plugin.circuits._schedule import most_alive
 from qdistill_plugin.codes._pauli import error_text
 from qdistill_plugin.evaluation import _cost
+from qdistill_plugin.evaluation._carried import (
+    MAX_WAITING_PAIRS,
+    MAX_WHOLE_PAIRS,
+    RetriedFigures,
+    carried_table,
+    output_state,
+)
 from qdistill_plugin.evaluation._faults import faults_of
 from qdistill_plugin.evaluation._few_checks import MAX_CHECKS, FewChecksFigures, syndrome_table
-from qdistill_plugin.evaluation._figures import Figures, Floats, TableFigures
-from qdistill_plugin.evaluation._live import MAX_LIVE_PAIRS, LiveFigures, live_table, live_widths
+from qdistill_plugin.evaluation._figures import Figures, Floats, NearestBellState, TableFigures
+from qdistill_plugin.evaluation._laplace import Laplace
+from qdistill_plugin.evaluation._live import MAX_LIVE_PAIRS, LiveFigures, live_widths
 from qdistill_plugin.evaluation._noise import (
     Noise,
     check_noise,
     has_lifetimes,
     has_perfect_operations,
+    is_as_measured,
     pairs_on_wires,
     step_costs,
+    with_states,
+)
+from qdistill_plugin.evaluation._pair_models import (
+    Correlations,
+    Eigenvalues,
+    PairModel,
+    Probabilities,
+    is_bell_diagonal_enough,
 )
 from qdistill_plugin.evaluation._table import MAX_OUTCOME_BITS, convolved
-from qdistill_plugin.evaluation._timed import MAX_WAITING_PAIRS, TimedFigures, timed_table
+from qdistill_plugin.evaluation._two_qubits import BELL_CORRELATIONS, Matrix, matrix_of
 
 _SMALL_TABLE_BITS, _MIDDLE_TABLE_BITS = 12, 16
 _MAX_CARRIED_CELLS = 1 << 26
 SAMPLE_INSTEAD = "Sample it with qdistill_plugin.stim.sample, or `qdistill evaluate --sample`."
+
+
+def as_designed(circuit: Circuit, noise: Noise) -> Noise:
+    """Aligned pairs under the rotations that a circuit was designed for, if it has any."""
+    if (
+        not (circuit.rotations and noise.rotations and noise.states)
+        or circuit.rotations == noise.rotations
+    ):
+        return noise
+    counts = len(circuit.rotations), len(noise.states)
+    if min(counts) > 1 and counts[0] != counts[1]:
+        raise InputError(
+            f"The protocol was designed for {counts[0]} measured pairs, and the noise has "
+            f"{counts[1]}: give one state for all, or {counts[0]}."
+        )
+    return with_states(noise, noise.states, circuit.rotations)
 
 
 class Statistics:
@@ -41,12 +73,17 @@ class Statistics:
 
     def __init__(self, circuit: Circuit, noise: Noise, table: Floats | None = None) -> None:
         pairs_on_wires(check_noise(noise), circuit.n, circuit.pair_order)
-        self.circuit, self.noise, self._table = circuit, noise, table
+        self.circuit, self.noise, self._table = circuit, as_designed(circuit, noise), table
+        self.is_whole = not is_bell_diagonal_enough(circuit, noise)
+        """Whether it takes whole states, and not only their Bell diagonal."""
         self._bits, self._checks = circuit.n + circuit.k, circuit.n - circuit.k
         self._evaluator = self._choose()
 
     def _choose(self) -> type[Figures]:
         circuit, tabled = self.circuit, self._bits <= MAX_OUTCOME_BITS
+        if self.is_whole:
+            self._check_whole("own outcomes or damping")
+            return RetriedFigures if circuit.can_retry else TableFigures
         if has_lifetimes(self.noise):
             if (alive := most_alive(self.tree.events())) > MAX_WAITING_PAIRS or not (
                 circuit.can_retry or tabled
@@ -56,7 +93,16 @@ class Statistics:
                     f"They need at most {MAX_WAITING_PAIRS} pairs alive at once (it has {alive}), "
                     f"and n + k ≤ {MAX_OUTCOME_BITS} to accept other syndromes. {SAMPLE_INSTEAD}"
                 )
-            return TimedFigures if circuit.can_retry else TableFigures
+            return RetriedFigures if circuit.can_retry else TableFigures
+        if circuit.needs_whole_states and not circuit.has_rule:
+            if (width := max(live_widths(self.tree))) > MAX_LIVE_PAIRS:
+                raise InputError(
+                    f"{circuit.n}→{circuit.k} is too large for exact statistics with flips or "
+                    f"outcomes: it joins {width} live pairs, and the limit is {MAX_LIVE_PAIRS}."
+                )
+            return LiveFigures
+        if circuit.needs_whole_states:
+            return TableFigures
         if self._bits <= _SMALL_TABLE_BITS or (tabled and circuit.has_rule):
             return TableFigures
         width = max(live_widths(self.tree))
@@ -74,39 +120,94 @@ class Statistics:
             f"at most {MAX_LIVE_PAIRS} pairs alive at once; {found}. {SAMPLE_INSTEAD}"
         )
 
+    def _check_whole(self, reason: str) -> None:
+        if (alive := most_alive(self.tree.events())) > MAX_WHOLE_PAIRS:
+            raise InputError(
+                f"{self.circuit.n}→{self.circuit.k} is too large for {reason}, for which whole "
+                f"states are carried: it has {alive} pairs alive at once, and the limit is "
+                f"{MAX_WHOLE_PAIRS}. Order its gates so that pairs are read sooner."
+            )
+
     @cached_property
     def tree(self) -> Tree:
         """The circuit's groups."""
         return tree_of(self.circuit)
 
+    def _model(self, *, decaying: bool) -> PairModel:
+        kind = Correlations if self.is_whole else Eigenvalues if decaying else Probabilities
+        return kind(self.noise)
+
     @cached_property
     def figures(self) -> Figures:
         """The figures of the accepted runs."""
+        circuit, noise = self.circuit, self.noise
+        found: Figures
         if self._evaluator is LiveFigures:
-            return LiveFigures(self.circuit, self.tree, self.noise)
-        if self._evaluator is TimedFigures:
-            return TimedFigures(self.circuit, self.tree, self.noise)
-        if self._evaluator is FewChecksFigures:
-            return FewChecksFigures(self.circuit, faults_of(self.circuit, self.noise))
-        return TableFigures(self.table, self.circuit.accepted)
+            found = LiveFigures(circuit, self.tree, noise)
+        elif self._evaluator is RetriedFigures:
+            found = RetriedFigures(self.tree, self._model(decaying=True), circuit.accepted)
+        elif self._evaluator is FewChecksFigures:
+            found = FewChecksFigures(circuit, faults_of(circuit, noise))
+        else:
+            found = TableFigures(self.table, circuit.accepted)
+        return NearestBellState(found) if is_as_measured(noise) else found
+
+    @property
+    def has_two_schedules(self) -> bool:
+        """Whether pairs idle differently in the order of work than in one run in layers."""
+        return bool(self.noise.idle_error) and self.circuit.can_retry
+
+    @cached_property
+    def with_retries(self) -> Figures | None:
+        """The figures in the order of work; None if too many pairs idle at once in it."""
+        if not self.has_two_schedules:
+            return self.figures
+        if most_alive(self.tree.events()) > MAX_WAITING_PAIRS:
+            return None
+        model = self._model(decaying=True)
+        found = RetriedFigures(self.tree, model, self.circuit.accepted, Laplace.of_gates)
+        return NearestBellState(found) if is_as_measured(self.noise) else found
+
+    def in_order_of_work(self) -> Statistics:
+        """These statistics, with the figures of the order of work in place of those in layers."""
+        if (figures := self.with_retries) is None:
+            raise InputError(
+                f"With retries, more than {MAX_WAITING_PAIRS} pairs of this {self.circuit.n}→"
+                f"{self.circuit.k} protocol idle at once, too many for exact figures. Sample them "
+                "with qdistill_plugin.stim.sample and retries=True."
+            )
+        retried = Statistics(self.circuit, self.noise)
+        retried.figures = retried.with_retries = figures
+        return retried
+
+    @cached_property
+    def density_matrix(self) -> Matrix:
+        """The state of the kept pairs, given acceptance."""
+        k = self.circuit.k
+        if self.is_whole or self.noise.states:
+            self._check_whole("a density matrix")
+            self._check_carried(pair_bits=4, recorded=not self.circuit.can_retry)
+            return output_state(self.tree, Correlations(self.noise), self.circuit.accepted)
+        if k > MAX_WHOLE_PAIRS:
+            raise InputError(
+                f"The density matrix of k={k} pairs is too large: the limit is {MAX_WHOLE_PAIRS}. "
+                "It is diagonal in the Bell basis, so use output_distribution or pair_states."
+            )
+        correlations = self.distribution.reshape([4] * k).T
+        for _ in range(k):
+            correlations = np.tensordot(correlations, BELL_CORRELATIONS, (0, 0))
+        return matrix_of(correlations)
 
     @property
     def table(self) -> Floats:
         """The probabilities of all outcomes, indexed by [syndrome, output error]."""
         if self._table is None:
             circuit = self.circuit
-            if self._bits > MAX_OUTCOME_BITS or (
-                self._is_carried and self._carried_cells() > _MAX_CARRIED_CELLS
-            ):
-                raise InputError(
-                    f"{circuit.n}→{circuit.k} is too large for a table of all syndromes, which "
-                    f"needs n + k ≤ {MAX_OUTCOME_BITS}. Ask for the figures of the accepted runs, "
-                    "such as the fidelity and the success probability."
-                )
-            if has_lifetimes(self.noise):
-                flat = timed_table(circuit, self.tree, self.noise)
-            elif circuit.has_twirls:
-                flat = live_table(circuit, self.tree, self.noise)
+            if self._bits > MAX_OUTCOME_BITS:
+                raise self._too_large_for_a_table()
+            if self._is_carried:
+                self._check_carried(pair_bits=4 if self.is_whole else 2, recorded=True)
+                flat = carried_table(self.tree, self._model(decaying=has_lifetimes(self.noise)))
             else:
                 flat = convolved(faults_of(circuit, self.noise), self._bits)
             self._table = flat.reshape(1 << self._checks, -1)
@@ -115,12 +216,24 @@ class Statistics:
     @property
     def _is_carried(self) -> bool:
         """Whether errors have to be carried forward, because faults are not independent."""
-        return self.circuit.has_twirls or has_lifetimes(self.noise)
+        circuit = self.circuit
+        return circuit.has_twirls or circuit.needs_whole_states or has_lifetimes(self.noise)
 
-    def _carried_cells(self) -> int:
-        """The largest table on the way: two bits for each live pair, and one for each read."""
-        bits = accumulate(2 * len(node.arrivals) - len(node.checks) for node in self.tree.nodes)
-        return 4 << max(bits)
+    def _check_carried(self, *, pair_bits: int, recorded: bool) -> None:
+        """Limits the largest table on the way, which keeps a bit for each recorded check."""
+        bits = 0
+        for node in self.tree.nodes:
+            bits += pair_bits * len(node.arrivals)
+            if 1 << bits > _MAX_CARRIED_CELLS:
+                raise self._too_large_for_a_table()
+            bits -= (pair_bits - recorded) * len(node.checks)
+
+    def _too_large_for_a_table(self) -> InputError:
+        return InputError(
+            f"{self.circuit.n}→{self.circuit.k} is too large for a table of all syndromes, which "
+            f"needs n + k ≤ {MAX_OUTCOME_BITS}, and less on whole states. Ask for the figures of "
+            "the accepted runs, such as the fidelity and the success probability."
+        )
 
     @cached_property
     def syndromes(self) -> Floats:
@@ -166,7 +279,8 @@ class Statistics:
     @cached_property
     def node_chances(self) -> list[float]:
         """The chance that each node's checks pass, given that those of its children did."""
-        return _cost.node_chances(self.tree, self.figures.passing(_cost.check_order(self.tree)))
+        figures = self.with_retries or self.figures
+        return _cost.node_chances(self.tree, figures.passing(_cost.check_order(self.tree)))
 
     @property
     def raw_pairs_per_output(self) -> float:

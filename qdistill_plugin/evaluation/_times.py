@@ -55,8 +55,10 @@ def both_lifetimes(t1: Lifetime, t2: Lifetime) -> tuple[Sequence[float], Sequenc
     return first, t2 if isinstance(t2, tuple) else (t2, t2)
 
 
-def lifetime_notes(t1: Lifetime, t2: Lifetime) -> tuple[str, ...]:
+def lifetime_notes(t1: Lifetime, t2: Lifetime, damping: bool = False) -> tuple[str, ...]:
     """Says what stands in for a lifetime that was not given."""
+    if t1 is None and damping:
+        return ("No t1 was given, so nothing relaxes, and damping has no effect.",)
     if (t1 is None) == (t2 is None):
         return ()
     if t1 is None:

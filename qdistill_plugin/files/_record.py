@@ -4,20 +4,29 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from math import isfinite
 from typing import Any
 
 from qdistill_plugin._errors import InputError, check_integer
 from qdistill_plugin._formats import check_format, format_header
+from qdistill_plugin.circuits._circuit import Rotations
 from qdistill_plugin.circuits._device_regions import DeviceRegions
-from qdistill_plugin.protocols._protocol import Protocol, annotated, circuit_of, protocol_of
+from qdistill_plugin.protocols._protocol import (
+    Protocol,
+    annotated,
+    changed,
+    circuit_of,
+    protocol_of,
+)
 
 
 def to_record(protocol: Protocol) -> dict[str, Any]:
     """The protocol as JSON values."""
-    return format_header("protocol") | {
+    newer = _whole_state_record(protocol)
+    return format_header("protocol", 2 if newer else 1) | {
         "name": protocol.name,
         "n": protocol.n,
         "k": protocol.k,
@@ -25,6 +34,7 @@ def to_record(protocol: Protocol) -> dict[str, Any]:
         "accepted": {str(syndrome): fix for syndrome, fix in protocol.accepted.items()},
         "pair_order": protocol.pair_order and list(protocol.pair_order),
         "placement": protocol.placement and list(protocol.placement),
+        **newer,
         "proven": dict(protocol.proven),
         "notes": list(protocol.notes),
         "fingerprint": _fingerprint(protocol),
@@ -36,7 +46,7 @@ def from_record(record: Mapping[str, Any]) -> Protocol:
     """The inverse of `to_record`. If the circuit was edited, what was proved of it is dropped."""
     check_format(record, "protocol", "The file")
     with damage_reported():
-        accepted = record.get("accepted")
+        accepted, outcomes = record.get("accepted"), record.get("outcomes") or {}
         protocol = Protocol(
             record["circuit"],
             record["n"],
@@ -45,7 +55,9 @@ def from_record(record: Mapping[str, Any]) -> Protocol:
             accepted=accepted and {int(syndrome): fix for syndrome, fix in accepted.items()},
             pair_order=record.get("pair_order"),
             placement=record.get("placement"),
+            outcomes={int(wire): bits for wire, bits in outcomes.items()},
         )
+        protocol = changed(protocol, rotations=_rotations_of(record.get("rotations") or ()))
         if record.get("regions") is not None:
             placed = replace(circuit_of(protocol), regions=_regions_of(record["regions"]))
             protocol = protocol_of(placed, name=protocol.name)
@@ -73,6 +85,24 @@ def digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
 
 
+def _whole_state_record(protocol: Protocol) -> dict[str, Any]:
+    """The keys of version 2, which only a protocol with outcomes, flips or rotations needs."""
+    circuit = circuit_of(protocol, allow_twirls=True)
+    if not (circuit.needs_whole_states or circuit.rotations):
+        return {}
+    return {
+        "outcomes": {str(wire): list(bits) for wire, bits in circuit.outcomes.items()},
+        "rotations": [{"alice": list(a), "bob": list(b)} for a, b in circuit.rotations],
+    }
+
+
+def _rotations_of(records: Iterable[Mapping[str, Any]]) -> Rotations:
+    found = tuple((tuple(map(float, r["alice"])), tuple(map(float, r["bob"]))) for r in records)
+    if not all(len(gate) == 3 and isfinite(sum(gate)) for gates in found for gate in gates):
+        raise ValueError("a rotation is not three angles")
+    return found
+
+
 def _regions_record(protocol: Protocol) -> dict[str, Any]:
     """Only a design for a device has this key."""
     regions = circuit_of(protocol, allow_twirls=True).regions
@@ -94,4 +124,5 @@ def _regions_of(record: Mapping[str, Any]) -> DeviceRegions:
 
 def _fingerprint(protocol: Protocol) -> str:
     gates = [str(gate) for gate in circuit_of(protocol, allow_twirls=True).gates]
-    return digest([protocol.n, protocol.k, gates, list(protocol.accepted.items())])
+    rule = list(protocol.accepted.items())
+    return digest([protocol.n, protocol.k, gates, rule, *_whole_state_record(protocol).values()])

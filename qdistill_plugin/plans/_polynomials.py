@@ -22,8 +22,8 @@ from qdistill_plugin.circuits._groups import tree_of
 from qdistill_plugin.circuits._schedule import Arrival, Check
 from qdistill_plugin.evaluation._faults import faults_of
 from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.evaluation._pair_models import SIGNS
 from qdistill_plugin.evaluation._spectrum import transformed
-from qdistill_plugin.evaluation._timed import SIGNS
 
 Array = NDArray[Any]
 DEGREE = 8

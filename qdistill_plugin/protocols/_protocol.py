@@ -43,7 +43,8 @@ class Protocol:
 
     Bob applies U and Alice its complex conjugate. Pairs 0..k-1 are kept; the rest are measured
     in Z on both sides. U is stored in CX, CZ, H, S, √X, their inverses and Paulis, and other
-    gates are rewritten in those: a SWAP counts, and errs, as three CX.
+    gates are rewritten in those: a SWAP counts, and errs, as three CX. A Pauli with the tag
+    `bob`, as in ``X[bob] 0``, is a *flip*: it acts on Bob's half alone.
 
     Args:
         circuit: U, as a Stim circuit, its text, or a Stim tableau.
@@ -55,6 +56,9 @@ class Protocol:
         pair_order: The input pair on each wire, for noise that is given per pair.
         placement: The register qubit of each wire. Wires that are never alive together may
             share one.
+        outcomes: For each measured wire that does not simply pass on equal bits, the results
+            that pass, with Alice's bit first, as in ``{1: ("11",)}``. Any other restarts the
+            wire's group, and counts as a 1 in the syndrome.
 
     Example:
         >>> import qdistill_plugin as qd
@@ -73,9 +77,18 @@ class Protocol:
         accepted: Mapping[int, str] | None = None,
         pair_order: Sequence[int] | None = None,
         placement: Sequence[int] | None = None,
+        outcomes: Mapping[int, Iterable[str]] | None = None,
     ) -> None:
         gates = basic_gates(as_stim_circuit(circuit))
-        plain = Circuit(gates, n, k, accepted=accepted, pair_order=pair_order, placement=placement)
+        plain = Circuit(
+            gates,
+            n,
+            k,
+            accepted=accepted,
+            pair_order=pair_order,
+            placement=placement,
+            outcomes=outcomes,
+        )
         self._set(plain, str(name), {}, ())
 
     def _set(
@@ -173,6 +186,11 @@ class Protocol:
     def accepted(self) -> Mapping[int, str]:
         """Each accepted syndrome, with Bob's correction."""
         return MappingProxyType(self._circuit.accepted)
+
+    @property
+    def outcomes(self) -> Mapping[int, tuple[str, ...]]:
+        """The results that pass, for each measured wire that does not just pass on equal bits."""
+        return MappingProxyType(self._circuit.outcomes)
 
     @property
     def pair_order(self) -> tuple[int, ...] | None:

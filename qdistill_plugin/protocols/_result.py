@@ -12,6 +12,7 @@ from qdistill_plugin.circuits._flips import input_flips
 from qdistill_plugin.evaluation._figures import ratio
 from qdistill_plugin.evaluation._noise import Noise, pairs_on_wires, raw_fidelity, wrong_bell_states
 from qdistill_plugin.evaluation._statistics import Statistics
+from qdistill_plugin.evaluation._two_qubits import BELL_NAMES
 from qdistill_plugin.protocols._display import (
     Row,
     format_cost,
@@ -61,6 +62,37 @@ class Result:
     def infidelity(self) -> float:
         """1 - fidelity, accurate even where the fidelity rounds to 1."""
         return self._joint()[1]
+
+    @property
+    def fidelity_with_retries(self) -> float:
+        """The fidelity that goes with `raw_pairs_with_retries`: that of the order of work.
+
+        There each two-qubit gate is one layer of `idle_error` for all waiting pairs, in failed
+        attempts too. Without an `idle_error` it equals `fidelity`.
+
+        >>> from qdistill_plugin import Noise, named
+        >>> result = named("dejmps-4").evaluate(Noise(fidelity=0.75, idle_error=0.002))
+        >>> round(result.fidelity, 4), round(result.fidelity_with_retries, 4)
+        (0.9899, 0.9726)
+        """
+        return in_order_of_work(self).fidelity
+
+    @property
+    def density_matrix(self) -> NDArray[np.complex128]:
+        """The state of the kept pairs, given acceptance and after any corrections.
+
+        From the left, its qubits are Alice's and Bob's half of pair 0, then of pair 1, and so on.
+        """
+        return self._statistics.density_matrix.copy()
+
+    @property
+    def bell_states(self) -> tuple[str, ...]:
+        """What each kept pair's fidelity is with: 'Phi+' or, on pairs as measured, the nearest.
+
+        The others are 'Psi+', 'Psi-' and 'Phi-'. Errors on a kept pair count from this state.
+        """
+        frame = getattr(self._statistics.figures, "frame", [0] * self.protocol.k)
+        return tuple(BELL_NAMES[pauli] for pauli in frame)
 
     @property
     def pair_states(self) -> NDArray[np.float64]:
@@ -195,6 +227,14 @@ class Result:
 def statistics_of(result: Result) -> Statistics:
     """The statistics under a result."""
     return result._statistics  # noqa: SLF001
+
+
+def in_order_of_work(result: Result) -> Result:
+    """The result whose fidelities are those with retries. Only `idle_error` makes it another."""
+    statistics = statistics_of(result)
+    if not statistics.has_two_schedules:
+        return result
+    return Result(result.protocol, statistics.in_order_of_work())
 
 
 def has_joint_fidelity(result: Result) -> bool:

@@ -5,14 +5,13 @@ from __future__ import annotations
 from qiskit import QuantumCircuit
 
 from qdistill_plugin._errors import InputError, check_choice
-from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._circuit import Angles, Circuit
 from qdistill_plugin.circuits._groups import in_retry_order, tree_of
 from qdistill_plugin.circuits._schedule import (
     in_blocks,
     schedule_of,
 )
 from qdistill_plugin.evaluation._noise import Noise, check_noise, pairs_on_wires
-from qdistill_plugin.evaluation._states import Angles
 from qdistill_plugin.qiskit._corrections import append_corrections
 from qdistill_plugin.qiskit._gates import PARTIES
 from qdistill_plugin.qiskit._retries import write_with_retries

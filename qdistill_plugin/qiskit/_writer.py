@@ -7,14 +7,13 @@ from collections.abc import Iterable, Sequence
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit import Qubit
 
-from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._circuit import Angles, Circuit
 from qdistill_plugin.circuits._schedule import (
     Arrival,
     Check,
     Event,
     Operation,
 )
-from qdistill_plugin.evaluation._states import Angles
 from qdistill_plugin.qiskit._gates import PARTIES, append_half
 
 

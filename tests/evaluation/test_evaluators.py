@@ -8,12 +8,14 @@ import pytest
 
 import qdistill_plugin as qd
 from qdistill_plugin.circuits._groups import tree_of
+from qdistill_plugin.evaluation._carried import carried_table
 from qdistill_plugin.evaluation._cost import check_order
 from qdistill_plugin.evaluation._faults import faults_of
 from qdistill_plugin.evaluation._few_checks import FewChecksFigures
 from qdistill_plugin.evaluation._figures import TableFigures
-from qdistill_plugin.evaluation._live import LiveFigures, live_table
+from qdistill_plugin.evaluation._live import LiveFigures
 from qdistill_plugin.evaluation._noise import changed_noise
+from qdistill_plugin.evaluation._pair_models import Probabilities
 from qdistill_plugin.evaluation._statistics import Statistics
 from qdistill_plugin.protocols._protocol import circuit_of
 from tests import helpers
@@ -46,7 +48,7 @@ def test_every_evaluator_gives_the_figures_of_the_table(rng, n, k, gates):
     for noise in noises(rng, n):
         table = Statistics(circuit, noise).table
         expected = TableFigures(table, circuit.accepted)
-        assert live_table(circuit, tree, noise) == close(table.ravel())
+        assert carried_table(tree, Probabilities(noise)) == close(table.ravel())
         live = LiveFigures(circuit, tree, noise)
         assert live.distribution == close(expected.distribution)
         few = FewChecksFigures(circuit, faults_of(circuit, noise))

@@ -20,7 +20,7 @@ from qdistill_plugin.evaluation._noise import (
     step_costs,
     werner_fidelity,
 )
-from qdistill_plugin.evaluation._timed import SIGNS
+from qdistill_plugin.evaluation._pair_models import SIGNS
 from qdistill_plugin.search._objectives import HashingYield, KeyRate, PairFidelity, UserFunction
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search.noisy import _layout

@@ -1,0 +1,76 @@
+"""Figures from the walk over groups: in time, on whole states, or through twirls and flips."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, reduce
+from math import prod
+
+import numpy as np
+
+from qdistill_plugin.circuits._groups import Tree
+from qdistill_plugin.codes._pauli import PAULI_LETTERS
+from qdistill_plugin.evaluation._figures import Floats, TableFigures, ratio
+from qdistill_plugin.evaluation._laplace import Laplace
+from qdistill_plugin.evaluation._noise import has_lifetimes
+from qdistill_plugin.evaluation._pair_models import SIGNS, Correlations, PairModel
+from qdistill_plugin.evaluation._two_qubits import Matrix, matrix_of
+from qdistill_plugin.evaluation._walk import Clock, Group, OnFailure, Walk, outcome_table
+
+MAX_WAITING_PAIRS = 12
+MAX_WHOLE_PAIRS = 6
+ClockOf = Callable[[PairModel], Clock]
+
+
+def usual_clock(model: PairModel) -> Clock:
+    """The link's time if pairs decay in it, and otherwise one run in layers."""
+    return Laplace.of_link(model) if has_lifetimes(model.noise) else Clock()
+
+
+def carried_table(tree: Tree, model: PairModel) -> Floats:
+    """The probability of every outcome of one run from start to end, without retries."""
+    clock = usual_clock(model)
+    return outcome_table(Walk(tree, model, clock, OnFailure.RECORDED).output(), model, clock)
+
+
+class RetriedFigures(TableFigures):
+    """The figures with retries. The success is the chance that a run needs none."""
+
+    def __init__(
+        self,
+        tree: Tree,
+        model: PairModel,
+        accepted: Mapping[int, str],
+        clock_of: ClockOf = usual_clock,
+    ) -> None:
+        self._problem = tree, model, clock_of(model)
+        walk = Walk(*self._problem, OnFailure.RETRIED)
+        self._passing = walk.passing
+        super().__init__(outcome_table(walk.output(), *self._problem[1:])[None], accepted)
+
+    @cached_property
+    def success(self) -> float:
+        if not self._weights.any():
+            return 0.0
+        return prod(Walk(*self._problem, OnFailure.DROPPED).passing.values(), start=1.0)
+
+    def passing(self, bits: Sequence[int]) -> list[float]:
+        return [self._passing[bit] for bit in bits]
+
+
+def output_state(tree: Tree, model: Correlations, accepted: Mapping[int, str]) -> Matrix:
+    """The density matrix of the kept pairs, given acceptance and after the corrections."""
+    clock, can_retry = usual_clock(model), accepted.keys() == {0}
+    group = Walk(
+        tree, model, clock, OnFailure.RETRIED if can_retry else OnFailure.RECORDED
+    ).output()
+    group, k = Group(group.wires, clock.overall(group.table)[None]), group.live
+    for wire in range(k):
+        group = group.after(model.to_correlations, [wire])
+    read = sorted(set(group.wires) - set(range(k)), reverse=True)
+    table = group.table[0].transpose([group.wires.index(wire) for wire in (*read, *range(k))])
+    by_syndrome, total = table.reshape(-1, *[16] * k), np.zeros([16] * k)
+    for syndrome, fix in accepted.items():
+        signs = [np.tile(SIGNS[PAULI_LETTERS.index(pauli)], 4) for pauli in fix]
+        total += by_syndrome[syndrome] * reduce(np.multiply.outer, signs)
+    return matrix_of(ratio(total, total.flat[0]))

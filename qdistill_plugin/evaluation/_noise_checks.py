@@ -1,0 +1,72 @@
+"""Checks on the raw pairs and the local errors that a Noise is given."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qdistill_plugin._errors import InputError, check_integer, check_probability
+
+Pair = tuple[float, ...]
+_SUM_TOLERANCE = 1e-6
+
+
+def _numbers(name: str, value: ArrayLike) -> np.ndarray:
+    try:
+        return np.asarray(value, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name}={value!r} is not an array of numbers with equal rows.") from None
+
+
+def werner_rows(fidelity: ArrayLike | None) -> tuple[Pair, ...]:
+    """Werner pairs of these fidelities; perfect ones by default."""
+    values = np.atleast_1d(_numbers("fidelity", 1.0 if fidelity is None else fidelity))
+    if values.ndim != 1 or not values.size:
+        raise InputError(f"fidelity={fidelity!r} is not allowed: give one number, or one per pair.")
+    checked = [check_probability("fidelity", value) for value in values]
+    return tuple((f, (1 - f) / 3, (1 - f) / 3, (1 - f) / 3) for f in checked)
+
+
+def pair_rows(pairs: ArrayLike) -> tuple[Pair, ...]:
+    """Rows of four probabilities that each sum to 1."""
+    table = np.atleast_2d(_numbers("pairs", pairs))
+    if table.ndim != 2 or table.shape[1] != 4 or not table.size:
+        raise InputError(f"pairs={pairs!r} is not allowed: a pair is four numbers, pI, pX, pY, pZ.")
+    rows = []
+    for row in table.tolist():
+        total = sum(check_probability(f"p{e}", p) for e, p in zip("IXYZ", row, strict=True))
+        if abs(total - 1) > _SUM_TOLERANCE:
+            raise InputError(f"The pair {row} sums to {total:.9g}: make pI + pX + pY + pZ equal 1.")
+        rows.append(tuple(row) if abs(total - 1) < 1e-14 else tuple(p / total for p in row))
+    return tuple(rows)
+
+
+def check_qubit(key: Any) -> int:
+    """A key of `readout_errors`."""
+    return check_integer("qubit", key, 0)
+
+
+def check_edge(key: Any) -> tuple[int, ...]:
+    """A key of `edge_errors`, sorted."""
+    if not isinstance(key, tuple) or len(key) != 2 or key[0] == key[1]:
+        raise InputError(f"Edge {key!r} is not a pair of different qubits such as (0, 1).")
+    return tuple(sorted(map(check_qubit, key)))
+
+
+def per_party(name: str, value: Any, check_key: Callable[[Any], Any]) -> tuple[Any, ...]:
+    """Alice's and Bob's errors by site, from one mapping or two."""
+    sides = [value or {}] * 2 if value is None or isinstance(value, Mapping) else value
+    if not isinstance(sides, Sequence) or [isinstance(s, Mapping) for s in sides] != [True] * 2:
+        raise InputError(f"{name}={value!r} is not allowed: give a dict, or one for each party.")
+    checked: tuple[dict[Any, float], ...] = ({}, {})
+    for side, result in zip(sides, checked, strict=True):
+        for key, rate in side.items():
+            rate = check_probability(f"{name}[{key}]", rate)
+            if result.setdefault(check_key(key), rate) != rate:
+                raise InputError(
+                    f"{name} gives {key} two values: an edge has one in both directions."
+                )
+    return checked

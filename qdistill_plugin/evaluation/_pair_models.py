@@ -1,0 +1,193 @@
+"""What a live pair carries through the walk over groups, and what each event does to that.
+
+| Model | Numbers | For |
+|---|---|---|
+| `Probabilities` | 4 | Pauli noise without time; all terms are positive, so tiny errors last |
+| `Eigenvalues` | 4 | Pauli noise in time, because decay only scales them |
+| `Correlations` | 16 | Own outcomes, damping and density matrices |
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+import stim
+
+from qdistill_plugin.circuits._circuit import EQUAL_BITS, TWIRL, UNEQUAL_BITS, Circuit
+from qdistill_plugin.circuits._flips import input_flips
+from qdistill_plugin.circuits._gates import FLIPS, Gate
+from qdistill_plugin.circuits._schedule import Arrival, Check, Event, Operation
+from qdistill_plugin.codes._gf2 import span
+from qdistill_plugin.evaluation._faults import pair_error, party_errors
+from qdistill_plugin.evaluation._figures import Floats
+from qdistill_plugin.evaluation._noise import Noise, is_damped
+from qdistill_plugin.evaluation._two_qubits import (
+    BELL_CORRELATIONS,
+    PAULIS,
+    PRODUCTS,
+    correlations_of,
+    rotated,
+)
+
+SIGNS = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]], float)
+"""Takes the probabilities of I, X, Y, Z to their eigenvalues and, divided by 4, back."""
+QubitRates = Sequence[tuple[float, float]]
+"""For Alice and for Bob, how fast a stored qubit's X and Y decay, and its Z."""
+_PARITY = np.array([0, 1, 1, 0])
+"""Whether I, X, Y, Z on a pair make its two bits differ."""
+_ANY_BITS = ("00", "01", "10", "11")
+
+
+class PairModel(ABC):
+    """A basis for the state of a pair. A group is a tensor product of these."""
+
+    trace: Floats
+    """The row that gives the total probability."""
+    to_errors: Floats
+    """The four rows that give the probabilities of I, X, Y and Z on Φ⁺."""
+
+    def __init__(self, noise: Noise) -> None:
+        self.noise = noise
+
+    @abstractmethod
+    def raw(self, arrival: Arrival) -> Floats:
+        """A pair that has just arrived."""
+
+    @abstractmethod
+    def matrix(self, event: Event) -> Floats:
+        """An event with its noise, as [after, before], with the first wire as the higher digit.
+
+        A check has two rows, for passing and for failing.
+        """
+
+    def decay(self, rates: QubitRates) -> Floats:
+        """For each of its numbers, a row of the rates whose sum it decays at."""
+        raise NotImplementedError
+
+    def _own(self, arrival: Arrival) -> int:
+        return arrival.pair if self.noise.pairs[1:] else 0
+
+
+class Probabilities(PairModel):
+    """The chances of I, X, Y and Z."""
+
+    trace, to_errors = np.ones(4), np.eye(4)
+
+    def raw(self, arrival: Arrival) -> Floats:
+        return np.array(self.noise.pairs[self._own(arrival)])
+
+    def matrix(self, event: Event) -> Floats:
+        error = pair_error(event, self.noise)
+        if isinstance(event, Check):
+            parities = np.where(np.arange(2)[:, None] == _PARITY, 1 - error, error)
+            passes = np.array([bits[0] in event.passing for bits in (EQUAL_BITS, UNEQUAL_BITS)])
+            return np.array([passes, ~passes]) @ parities
+        size = len(event.wires)
+        moved = _moved_errors(event.name, size) if isinstance(event, Operation) else np.eye(4)
+        return (1 - error) * moved + error / 4**size
+
+
+class Eigenvalues(Probabilities):
+    """The Pauli eigenvalues of the same errors."""
+
+    trace, to_errors = np.eye(4)[0], SIGNS / 4
+
+    def raw(self, arrival: Arrival) -> Floats:
+        return SIGNS @ super().raw(arrival)
+
+    def matrix(self, event: Event) -> Floats:
+        signs = SIGNS if len(event.wires) == 1 else _SIGNS_OF_TWO
+        matrix = super().matrix(event) @ signs / len(signs)
+        return matrix if isinstance(event, Check) else signs @ matrix
+
+    def decay(self, rates: QubitRates) -> Floats:
+        crossing, along = np.sum(rates, axis=0)
+        return np.array([[0], [crossing], [crossing], [along]])
+
+
+_SIGNS_OF_TWO = np.kron(SIGNS, SIGNS)
+
+
+class Correlations(PairModel):
+    """⟨P ⊗ Q⟩ at 4P + Q. Under damping Z - I stands for Z, because damping only scales that."""
+
+    trace = np.eye(16)[0]
+
+    def __init__(self, noise: Noise) -> None:
+        super().__init__(noise)
+        self._qubit_basis = np.eye(4)
+        self._qubit_basis[3, 0] = -float(is_damped(noise))
+        self._basis = np.kron(self._qubit_basis, self._qubit_basis)
+        self.to_correlations = np.linalg.inv(self._basis)
+        """Back to plain ⟨P ⊗ Q⟩."""
+        self.to_errors = BELL_CORRELATIONS / 4 @ self.to_correlations
+
+    def raw(self, arrival: Arrival) -> Floats:
+        noise, pair = self.noise, self._own(arrival)
+        if not noise.states:
+            return self._basis @ (noise.pairs[pair] @ BELL_CORRELATIONS)
+        state = np.array(noise.states[pair])
+        state = rotated(state, noise.rotations[pair]) if noise.rotations else state
+        return self._basis @ correlations_of(state).ravel()
+
+    def matrix(self, event: Event) -> Floats:
+        errors, size = party_errors(event, self.noise), len(event.wires)
+        if isinstance(event, Check):
+            hers, his = (np.array([[1, 0, 0, 1 - 2 * m], [1, 0, 0, 2 * m - 1]]) / 2 for m in errors)
+            passes = np.isin(_ANY_BITS, event.passing)
+            return np.array([passes, ~passes]) @ np.kron(hers, his) @ self.to_correlations
+        basis = self._qubit_basis if size == 1 else self._basis
+        kept = [np.where(np.arange(4**size), 1 - error, 1) for error in errors]
+        name = event.name if isinstance(event, Operation) else "I"
+        total = 0
+        for gates in (choices := _gates_of_parties(name)):
+            hers, his = (
+                ((basis * left) @ _transfer(*gate) @ np.linalg.inv(basis)).reshape([4] * 2 * size)
+                for left, gate in zip(kept, zip(gates, (True, False), strict=True), strict=True)
+            )
+            total += np.einsum("ab,cd->acbd" if size == 1 else "abcd,efgh->aebfcgdh", hers, his)
+        return np.reshape(total, (16**size, -1)) / len(choices)
+
+    def decay(self, rates: QubitRates) -> Floats:
+        hers, his = ([0, crossing, crossing, along] for crossing, along in rates)
+        return np.column_stack([np.repeat(hers, 4), np.tile(his, 4)])
+
+
+def is_bell_diagonal_enough(circuit: Circuit, noise: Noise) -> bool:
+    """Whether the Bell diagonal of the raw pairs fixes all figures: parities and Pauli noise."""
+    by_parity = all(bits in (UNEQUAL_BITS, _ANY_BITS) for bits in circuit.outcomes.values())
+    return by_parity and not is_damped(noise)
+
+
+@cache
+def _moved_errors(name: str, size: int) -> Floats:
+    """How a gate permutes errors."""
+    if name == TWIRL:
+        return np.block(
+            [[np.ones((1, 1)), np.zeros((1, 3))], [np.zeros((3, 1)), np.ones((3, 3)) / 3]]
+        )
+    if name in FLIPS:
+        return np.eye(4)[np.arange(4) ^ (1 + FLIPS.index(name))]
+    x, z = input_flips([Gate(name, tuple(reversed(range(size))))], size, size)
+    images = span([flip for wire in range(size) for flip in (x[wire], x[wire] ^ z[wire])])
+    return np.eye(4**size)[:, images]
+
+
+def _gates_of_parties(name: str) -> list[tuple[str, str]]:
+    """The gate whose conjugate Alice applies, and Bob's; for a twirl, each that may be drawn."""
+    if name == TWIRL:
+        return [(turn, turn) for turn in ("I", "C_XYZ", "C_ZYX")]
+    return [("I", name[0]) if name in FLIPS else (name, name)]
+
+
+@cache
+def _transfer(name: str, conjugated: bool) -> Floats:
+    """A gate's signed permutation of the Paulis."""
+    unitary = stim.Tableau.from_named_gate(name).to_unitary_matrix(endian="big")
+    unitary = unitary.conj() if conjugated else unitary
+    paulis = PAULIS if len(unitary) == 2 else PRODUCTS
+    images = unitary @ paulis @ unitary.conj().T
+    return (np.einsum("pab,qba->pq", paulis, images).real / len(unitary)).round()

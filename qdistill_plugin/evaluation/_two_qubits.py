@@ -1,0 +1,65 @@
+"""The state of one pair as a matrix, as Pauli correlations and in the Bell basis.
+
+Matrices are in the basis 00, 01, 10, 11, with Alice's qubit on the left.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qdistill_plugin.circuits._circuit import Angles
+
+Matrix = NDArray[Any]
+PAULIS = np.array([np.eye(2), [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+PRODUCTS = np.einsum("iab,jcd->ijacbd", PAULIS, PAULIS).reshape(16, 4, 4)
+"""P ⊗ Q, at 4P + Q."""
+BELL_VECTORS = PRODUCTS[:4] @ np.array([1, 0, 0, 1]) / np.sqrt(2)
+"""Φ⁺ after I, X, Y and Z on Bob's half."""
+BELL_NAMES = ("Phi+", "Psi+", "Psi-", "Phi-")
+BELL_SYMBOLS = dict(zip(BELL_NAMES, ("Φ⁺", "Ψ⁺", "Ψ⁻", "Φ⁻"), strict=True))
+BELL_CORRELATIONS = np.einsum("ea,pab,eb->ep", BELL_VECTORS.conj(), PRODUCTS, BELL_VECTORS)
+BELL_CORRELATIONS = BELL_CORRELATIONS.real.round()
+"""Those of each Bell state. Divided by 4, it takes correlations to the Bell diagonal."""
+
+
+def correlations_of(state: Matrix) -> Matrix:
+    """⟨P ⊗ Q⟩, indexed by [Alice's Pauli, Bob's]."""
+    return np.einsum("pab,ba->p", PRODUCTS, state).real.reshape(4, 4)
+
+
+def bell_diagonal(state: Matrix) -> list[float]:
+    """The probabilities of the errors I, X, Y and Z on Φ⁺."""
+    errors = (BELL_CORRELATIONS[1:] @ correlations_of(state).ravel() / 4).clip(0, 1)
+    errors[errors < 1e-15] = 0
+    return [max(0.0, 1 - errors.sum()), *errors]
+
+
+def unitary_of(angles: Angles) -> Matrix:
+    """Qiskit's gate U."""
+    cos, sin = np.cos(angles[0] / 2), np.sin(angles[0] / 2)
+    left, right = (np.diag([1, np.exp(1j * angle)]) for angle in angles[1:])
+    return left @ np.array([[cos, -sin], [sin, cos]]) @ right
+
+
+def rotated(state: Matrix, gates: tuple[Angles, Angles]) -> Matrix:
+    """A state after Alice's and Bob's gate."""
+    both = np.kron(unitary_of(gates[0]), unitary_of(gates[1]))
+    return both @ state @ both.conj().T
+
+
+def is_entangled(state: Matrix) -> bool:
+    """By the partial transpose, which decides it for two qubits (Peres; Horodecki et al., 1996)."""
+    transposed = state.reshape(2, 2, 2, 2).transpose(0, 3, 2, 1).reshape(4, 4)
+    return bool(np.linalg.eigvalsh(transposed)[0] < -1e-12)
+
+
+def matrix_of(correlations: Matrix) -> Matrix:
+    """The density matrix of several pairs, from an axis of 16 for each. The first is leftmost."""
+    count = correlations.ndim
+    for _ in range(count):
+        correlations = np.tensordot(correlations, PRODUCTS / 4, (0, 0))
+    rows_first = [*range(0, 2 * count, 2), *range(1, 2 * count, 2)]
+    return correlations.transpose(rows_first).reshape(4**count, -1)
