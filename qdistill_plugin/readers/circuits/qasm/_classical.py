@@ -11,7 +11,8 @@ from qdistill_plugin.readers.circuits.program._program import check_declared
 from qdistill_plugin.readers.circuits.program._words import MAX_WIDTH, Word
 from qdistill_plugin.readers.circuits.qasm._statements import Statement
 from qdistill_plugin.readers.circuits.qasm._tokens import Node
-from qdistill_plugin.readers.circuits.qasm._values import Evaluator, Register, Value, as_word, known
+from qdistill_plugin.readers.circuits.qasm._types import Value, as_word, known
+from qdistill_plugin.readers.circuits.qasm._values import Evaluator, Register, Scalar
 
 _DEFAULT_WIDTHS = {"bit": 1, "bool": 1, "int": 64, "uint": 64}
 _STATEMENT_WORK = 8
@@ -71,7 +72,8 @@ class ClassicalInterpreter:
         if kind == "qubit":
             self.declare_qubits(name, width)
         elif value == ("input",) or kind not in _DEFAULT_WIDTHS:
-            scope[name] = None if value in (None, ("input",)) else self.values.real(value)
+            number = None if value is None or value == ("input",) else self.values.value(value)
+            scope[name] = self._number(kind, width, number)
         else:
             scope[name] = self._variable(name, kind, width)
             if value and value[0] == "measure":
@@ -87,7 +89,9 @@ class ClassicalInterpreter:
             if self.builder.condition != 1:
                 raise InputError(f"`{text}` sets a number by a measurement: use bits for flags.")
             scope = next(scope for scope in self.values.scope.maps if target[1] in scope)
-            scope[target[1]] = self.values.real(value)
+            old = scope[target[1]]
+            kind, width = old[:2] if isinstance(old, Scalar) else ("float", None)
+            scope[target[1]] = self._number(kind, width, self.values.value(value))
             return
         found = self.values.value(value)
         self._store(text, self.values.register(target).kind, self.values.cells(target), found)
@@ -111,7 +115,7 @@ class ClassicalInterpreter:
         """Every condition is worked out before any branch can change what it reads."""
         builder, tests, remaining = self.builder, [], 1
         for text, condition, body in branches:
-            holds = self.values.truth(self.values.value(condition))
+            holds = self.values.arithmetic.truth(self.values.value(condition))
             if taken := builder.logic.both(remaining, holds):
                 tests.append((text, taken, body))
             if not (remaining := builder.logic.both(remaining, holds ^ 1)):
@@ -121,20 +125,26 @@ class ClassicalInterpreter:
             with builder.branch(text, taken, reads):
                 self.block(body)
 
-    def loop(self, name: str, values: Node, body: list[Statement]) -> None:
+    def loop(
+        self, kind: str | None, size: Node | None, name: str, values: Node, body: list[Statement]
+    ) -> None:
         items: Sequence[Value]
+        width = self.values.width(size)
         if values[0] == "set":
             items = [self.values.value(item) for item in values[1]]
         elif values[0] == "range":
+            if not (values[1] and values[3]):
+                raise InputError(f"The loop over `{name}` needs both ends of its range.")
             items = self.values.indices(values)
         else:
             items = [(bit,) for bit in as_word(self.values.value(values))]
         for item in items:
-            if not self._iteration(body, {name: item}):
+            own = kind or ("float" if isinstance(item, float) else "int")
+            if not self._iteration(body, {name: self.values.scalar(own, width, item)}):
                 break
 
     def repeat(self, text: str, condition: Node, body: list[Statement]) -> None:
-        while holds := self.values.truth(self.values.value(condition)):
+        while holds := self.values.arithmetic.truth(self.values.value(condition)):
             if holds != 1:
                 raise _repeats(text)
             if not self._iteration(body, {}):
@@ -160,8 +170,10 @@ class ClassicalInterpreter:
             if kind in _DEFAULT_WIDTHS:
                 names[parameter] = self._variable(parameter, kind, values.width(size))
                 self._store(name, kind, names[parameter].items, values.value(argument))
+            elif kind == "qubit":
+                names[parameter] = values.qubits(argument)
             else:
-                names[parameter] = (values.qubits if kind == "qubit" else values.real)(argument)
+                names[parameter] = self._number(kind, values.width(size), values.value(argument))
         reads, first_local = self.builder.take_reads(), len(self._cell_names)
         outer = values.scope, self._jump_condition, self.line
         values.scope, self._jump_condition = self._globals, self.builder.condition
@@ -178,7 +190,7 @@ class ClassicalInterpreter:
             self.builder.forget(cells)
         self.builder.read(reads)
         if returned:
-            return values.converted(returned[0], values.width(returned[1]), result)
+            return values.arithmetic.converted(returned[0], values.width(returned[1]), result)
         return result
 
     def _iteration(self, body: list[Statement], names: dict[str, Any]) -> bool:
@@ -194,6 +206,11 @@ class ClassicalInterpreter:
             self._jump_condition = outer
         return True
 
+    def _number(self, kind: str, width: int | None, value: Value | None) -> Scalar:
+        if value is not None and known(value) is None:
+            raise InputError(f"A `{kind}` depends on a measurement: use bits for flags.")
+        return self.values.scalar(kind, width, value)
+
     def _variable(self, name: str, kind: str, size: int | None) -> Register:
         width, first = _DEFAULT_WIDTHS[kind] if size is None else size, len(self._cell_names)
         if not 0 <= width <= MAX_WIDTH:
@@ -205,9 +222,10 @@ class ClassicalInterpreter:
         return Register(kind, range(first, first + width))
 
     def _store(self, text: str, kind: str, cells: Sequence[Hashable], value: Value) -> None:
-        if kind == "bit" and len(cells) == 1 and len(as_word(value)) > 1 and known(value) is None:
+        if kind == "bit" and len(cells) == 1 and known(value) is None and len(as_word(value)) > 1:
             raise InputError(f"`{text}` puts several bits in one: compare them with 0 instead.")
-        word = self.values.converted("bool" if kind == "bool" else "bit", len(cells), value)
+        kind = "bool" if kind == "bool" else "bit"
+        word = self.values.arithmetic.converted(kind, len(cells), value)
         self.builder.assign(text, cells, as_word(word))
 
 

@@ -4,28 +4,30 @@ from __future__ import annotations
 
 import re
 from collections import ChainMap
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.quantum_info import Operator
 
 from qdistill_plugin._errors import InputError
 from qdistill_plugin.circuits._gates import MAX_GATES
-from qdistill_plugin.qiskit._cliffords import Matrix
+from qdistill_plugin.qiskit._cliffords import TOLERANCE, Matrix
 from qdistill_plugin.readers.circuits.program._builder import Builder
 from qdistill_plugin.readers.circuits.program._program import too_long
 from qdistill_plugin.readers.circuits.program._rotations import MatrixGate, embedded
+from qdistill_plugin.readers.circuits.qasm._library import (
+    builtin,
+    is_builtin,
+    phase_in_specification,
+    qiskit_gates,
+)
 from qdistill_plugin.readers.circuits.qasm._statements import Statement
 from qdistill_plugin.readers.circuits.qasm._tokens import Node
 from qdistill_plugin.readers.circuits.qasm._values import Evaluator
 
-_ALIASES = {
-    "U": "u", "CX": "cx", "phase": "p", "cphase": "cp", "cnot": "cx", "i": "id", "si": "sdg",
-    "ti": "tdg", "v": "sx", "vi": "sxdg", "c3sqrtx": "c3sx", "rc3x": "rcccx",
-}  # fmt: skip
+Modifiers = list[tuple[str, list[Node]]]
 _NEW_GATE_WORK = 30
+_WITHOUT_MATRIX = ("gphase", "u0", "delay", "c3x", "c4x")
 
 
 class Expansion(NamedTuple):
@@ -42,15 +44,19 @@ class Gates:
     Qiskit writes a gate such as `rzz` as a definition in other gates. So that a file counts and
     errs like the circuit it came from, a definition under one of Qiskit's names is a single gate
     with the matrix that its body gives. Any other definition is written out.
+
+    `U`, `u2` and `u3` have other phases in the specification than in Qiskit and Braket, which a
+    control or a root shows. If the file has such modifiers, each call is worked out both ways.
     """
 
-    def __init__(self, builder: Builder, evaluator: Evaluator) -> None:
-        self._builder, self._evaluator = builder, evaluator
+    def __init__(self, builder: Builder, evaluator: Evaluator, has_modifiers: bool) -> None:
+        self._builder, self._evaluator, self._has_modifiers = builder, evaluator, has_modifiers
         self.defined: dict[
             str, tuple[list[str], list[str], list[Statement], ChainMap[str, Any]]
         ] = {}
         self._known: dict[tuple[Any, ...], Expansion] = {}
         self._open: list[str] = []
+        self._noted: set[str] = set()
 
     def define(
         self, name: str, parameters: list[str], qubits: list[str], body: list[Statement]
@@ -61,18 +67,29 @@ class Gates:
         self.defined[name] = (parameters, qubits, body, self._evaluator.scope)
         self._known.clear()
 
-    def expansion(
-        self, name: str, angles: tuple[float, ...], modifiers: list[tuple[str, list[Node]]]
-    ) -> Expansion:
+    def expansion(self, name: str, angles: tuple[float, ...], modifiers: Modifiers) -> Expansion:
         """What a call does."""
-        if (key := (name, *angles)) not in self._known:
+        found = self._call(name, angles, modifiers, False)
+        if self._has_modifiers and not _agree(found, self._call(name, angles, modifiers, True)):
+            raise InputError(
+                f"`{name}` comes to a control or a root of `U`, `u2` or `u3`, whose phase in the "
+                "OpenQASM 3 specification is not Qiskit's, and the two give different gates. Use "
+                "named gates, such as `cx`, or write `cu(θ, φ, λ, γ)` for a controlled `U`, with "
+                "γ = 0 for Qiskit's and θ/2 for the specification's."
+            )
+        return found
+
+    def _call(
+        self, name: str, angles: tuple[float, ...], modifiers: Modifiers, by_spec: bool
+    ) -> Expansion:
+        own = name in self.defined and name not in self._open
+        if (found := self._known.get(key := (own, by_spec, name, *angles))) is None:
             self._builder.spend(_NEW_GATE_WORK if self._open else 0)
-            own = name in self.defined and name not in self._open
-            found = self._own(name, angles) if own else _standard(name, angles)
-            if own or name not in self.defined:
-                self._known[key] = found
-        else:
-            found = self._known[key]
+            if not own and name not in _WITHOUT_MATRIX and (vendor := builtin(name).vendor):
+                remark = f"`{name}` is taken as {vendor}'s gate."
+                self._builder.program.remarks += [remark] * (name not in self._noted)
+                self._noted.add(name)
+            found = self._known[key] = (self._own if own else _standard)(name, angles, by_spec)
         for modifier, arguments in reversed(modifiers):
             amount = self._evaluator.number(arguments[0]) if arguments else 1
             self._builder.spend(_NEW_GATE_WORK * (1 + len(found.parts or ())))
@@ -82,22 +99,44 @@ class Gates:
                 found = _power(found, -1 if modifier == "inv" else amount)
         return found
 
-    def _own(self, name: str, angles: tuple[float, ...]) -> Expansion:
+    def _own(self, name: str, angles: tuple[float, ...], by_spec: bool) -> Expansion:
+        found = self._body(name, angles, by_spec)
+        if found.parts is None or found.qubits > 2:
+            return found
+        base = re.sub(r"_\d+$", "", name)
+        if (
+            self._has_modifiers
+            and is_builtin(base)
+            and builtin(base)[:2] == (found.qubits, len(angles))
+        ):
+            # A standard gate's name shows which phases its definition was written for.
+            self._builder.spend(_NEW_GATE_WORK * len(found.parts) // 2)
+            for phases in (False, True):
+                body = self._body(name, angles, phases) if phases != by_spec else found
+                if np.allclose(
+                    _matrix(body), _matrix(_standard(base, angles, phases)), atol=TOLERANCE
+                ):
+                    found = body
+                    break
+        if base not in qiskit_gates() and base != "unitary":
+            return found
+        self._builder.spend(_NEW_GATE_WORK * len(found.parts or ()) // 4)
+        return single(_matrix(found))
+
+    def _body(self, name: str, angles: tuple[float, ...], by_spec: bool) -> Expansion:
         parameters, qubits, body, scope = self.defined[name]
         _check_angles(name, len(parameters), angles)
         evaluator, outer = self._evaluator, self._evaluator.scope
         evaluator.scope = scope.new_child(dict(zip(parameters, angles, strict=True)))
         self._open.append(name)
-        found = self._body(name, {qubit: i for i, qubit in enumerate(qubits)}, body)
+        found = self._calls(name, {qubit: i for i, qubit in enumerate(qubits)}, body, by_spec)
         self._open.pop()
         evaluator.scope = outer
-        base = re.sub(r"_\d+$", "", name)
-        if found.parts is None or len(qubits) > 2 or base not in (*_library(), "unitary"):
-            return found
-        self._builder.spend(_NEW_GATE_WORK * len(found.parts) // 4)
-        return _single(_matrix(found))
+        return found
 
-    def _body(self, name: str, qubits: dict[str, int], body: list[Statement]) -> Expansion:
+    def _calls(
+        self, name: str, qubits: dict[str, int], body: list[Statement], by_spec: bool
+    ) -> Expansion:
         parts: list[tuple[MatrixGate, tuple[int, ...]]] = []
         phase = 0.0
         for statement in body:
@@ -106,7 +145,8 @@ class Gates:
             if statement.kind != "call":
                 raise InputError(f"The gate `{name}` holds more than gates: write its body out.")
             called, arguments, operands, modifiers = statement.parts
-            inner = self.expansion(called, tuple(map(self._evaluator.real, arguments)), modifiers)
+            angles = tuple(map(self._evaluator.real, arguments))
+            inner = self._call(called, angles, modifiers, by_spec)
             on = [qubits.get(node[1], -1) if node[0] == "name" else -1 for node in operands]
             if inner.qubits and (len(set(on) - {-1}), len(on)) != (inner.qubits,) * 2:
                 raise InputError(
@@ -120,29 +160,28 @@ class Gates:
         return Expansion(len(qubits), parts, phase)
 
 
-@cache
-def _library() -> dict[str, Any]:
-    gates = get_standard_gate_name_mapping()
-    return {name: gate for name, gate in gates.items() if hasattr(gate, "to_matrix")}
-
-
-def _standard(name: str, angles: tuple[float, ...]) -> Expansion:
-    if name in ("gphase", "u0", "delay"):
-        _check_angles(name, 1, angles)
-        return Expansion(0, [], angles[0]) if name == "gphase" else Expansion(1, [])
+def _standard(name: str, angles: tuple[float, ...], by_spec: bool) -> Expansion:
     if name in ("c3x", "c4x"):
         return Expansion(int(name[1]) + 1, None)
-    if (gate := _library().get(_ALIASES.get(name, name))) is None or not gate.num_qubits:
-        raise InputError(
-            f"The gate `{name}` has no definition in the file, and is not one of Qiskit's. Paste "
-            "its definition in: no other file is opened."
-        )
-    _check_angles(name, len(gate.params), angles)
-    if gate.num_qubits > 2:
-        return Expansion(gate.num_qubits, None)
+    if name in _WITHOUT_MATRIX:
+        _check_angles(name, 1, angles)
+        return Expansion(0, [], angles[0]) if name == "gphase" else Expansion(1, [])
+    gate = builtin(name)
+    _check_angles(name, gate.angles, angles)
+    if gate.qubits > 2:
+        return Expansion(gate.qubits, None)
     if name == "id":
         return Expansion(1, [])
-    return _single((gate.base_class(*angles) if angles else gate).to_matrix())
+    phase = phase_in_specification(name, angles) if by_spec else 0.0
+    return single(gate.matrix(*angles))._replace(phase=phase)
+
+
+def _agree(first: Expansion, second: Expansion) -> bool:
+    """Whether their parts are the same up to phases."""
+    return all(
+        abs(np.vdot(a.matrix, b.matrix)) > len(a.matrix) - TOLERANCE**2
+        for (a, _), (b, _) in zip(first.parts or (), second.parts or (), strict=True)
+    )
 
 
 def _check_angles(name: str, needed: int, angles: tuple[float, ...]) -> None:
@@ -150,7 +189,8 @@ def _check_angles(name: str, needed: int, angles: tuple[float, ...]) -> None:
         raise InputError(f"The gate `{name}` takes {needed} angles, but is given {len(angles)}.")
 
 
-def _single(matrix: Matrix) -> Expansion:
+def single(matrix: Matrix) -> Expansion:
+    """One gate, on one or two qubits."""
     qubits = len(matrix) // 2
     return Expansion(qubits, [(MatrixGate.of(matrix), tuple(range(qubits)))] if qubits else [])
 
@@ -171,16 +211,17 @@ def _controlled(gate: Expansion, controls: int, on_one: bool) -> Expansion:
     matrix = np.eye(1 << size, dtype=complex)
     active = slice((1 << controls) - 1 if on_one else 0, None, 1 << controls)
     matrix[active, active] = _matrix(gate)
-    return _single(matrix)
+    return single(matrix)
 
 
 def _power(gate: Expansion, exponent: float) -> Expansion:
     if not gate.parts:
-        return gate._replace(phase=gate.phase * exponent)
+        principal = np.pi - (np.pi - gate.phase) % (2 * np.pi)
+        return gate._replace(phase=principal * exponent)
     if exponent != int(exponent) or len(gate.parts) == 1 == gate.qubits:
         if gate.qubits > 2:
             return Expansion(gate.qubits, None)
-        return _single(Operator(_matrix(gate)).power(exponent).data)
+        return single(Operator(_matrix(gate)).power(exponent).data)
     if abs(exponent) * len(gate.parts) > MAX_GATES:
         raise too_long()
     parts = gate.parts

@@ -9,10 +9,13 @@ from qdistill_plugin.readers.circuits.program._builder import Builder
 from qdistill_plugin.readers.circuits.program._program import INERT, NOISE, Program
 from qdistill_plugin.readers.circuits.program._rotations import not_clifford
 from qdistill_plugin.readers.circuits.qasm._classical import ClassicalInterpreter, Jump
-from qdistill_plugin.readers.circuits.qasm._gates import Gates
+from qdistill_plugin.readers.circuits.qasm._gates import Expansion, Gates, Modifiers, single
+from qdistill_plugin.readers.circuits.qasm._library import braket_matrix
 from qdistill_plugin.readers.circuits.qasm._statements import Parser, Statement
 from qdistill_plugin.readers.circuits.qasm._tokens import Node, Tokens
 from qdistill_plugin.readers.circuits.qasm._values import Register
+
+_QUANTINUUM_PASSIVE = {"sleep": "delay", "order": "barrier", "group": "barrier"}
 
 
 def read_qasm(text: str) -> Program:
@@ -20,7 +23,8 @@ def read_qasm(text: str) -> Program:
     code = re.sub(r"//[^\n]*|/\*.*?(?:\*/|\Z)", " ", text, flags=re.S)
     version_2 = re.search(r"OPENQASM\s+2", code) or ("OPENQASM" not in code and "qelib1" in code)
     tokens = Tokens(text, bool(version_2))
-    interpreter = _Interpreter(Builder(Program([])), tokens.version_2)
+    has_modifiers = "@" in tokens.texts and not {"U", "u2", "u3"}.isdisjoint(tokens.texts)
+    interpreter = _Interpreter(Builder(Program([])), tokens.version_2, has_modifiers)
     physical = {text for text in tokens.texts if re.fullmatch(r"\$[0-9]{1,9}", text)}
     for name in sorted(physical, key=lambda name: int(name[1:])):
         interpreter.declare_qubits(name, None)
@@ -42,18 +46,22 @@ def read_qasm(text: str) -> Program:
 class _Interpreter(ClassicalInterpreter):
     """Adds the statements on qubits."""
 
-    def __init__(self, builder: Builder, version_2: bool) -> None:
+    def __init__(self, builder: Builder, version_2: bool, has_modifiers: bool) -> None:
         super().__init__(builder, version_2)
-        self._gates, self._names = Gates(builder, self.values), builder.program.qubit_names
+        self._gates = Gates(builder, self.values, has_modifiers)
+        self._names = builder.program.qubit_names
 
     def include(self, name: str) -> None:
-        if name not in ("stdgates.inc", "qelib1.inc"):
+        if name not in ("stdgates.inc", "qelib1.inc", "hqslib1.inc", "hqslib1_dev.inc"):
             reason = "no other file is opened, so gates have their standard meaning"
             self.builder.program.skip(reason, f"include {name[:60]!r}")
 
     def pragma(self, text: str) -> None:
+        if found := re.match(r"#?pragma\s+braket\s+unitary\s*\((.*)\)([^()]*)", text):
+            operands = Tokens(found[2].partition("//")[0] + ";", False).expressions(";")
+            return self._apply("unitary", single(braket_matrix(found[1])), operands[::-1])
         if re.match(r"#?pragma\s+braket\s+unitary", text):
-            raise InputError("A pragma applies a matrix: write it as gates.")
+            raise InputError("The pragma `unitary` needs a matrix in parentheses, and then qubits.")
         reason = NOISE if re.match(r"#?pragma\s+braket\s+noise", text) else INERT
         self.builder.program.skip(reason, text.split()[0][:40])
 
@@ -63,7 +71,10 @@ class _Interpreter(ClassicalInterpreter):
         self._gates.define(name, parameters, qubits, body)
 
     def passive(self, name: str, operands: list[Node]) -> None:
-        qubits = [qubit for node in operands for qubit in self.values.qubits(node).items]
+        registers = [self.values.register(node) for node in operands]  # pytket fences bits too
+        qubits = [qubit for r in registers if r.kind == "qubit" for qubit in r.items]
+        if operands and not qubits:
+            return
         self.builder.passive(name, tuple(qubits))
 
     def reset(self, name: str, operand: Node) -> None:
@@ -71,23 +82,36 @@ class _Interpreter(ClassicalInterpreter):
             self.builder.reset(f"{name} {self._names[qubit]}", qubit)
 
     def call(
-        self,
-        name: str,
-        arguments: list[Node],
-        operands: list[Node],
-        modifiers: list[tuple[str, list[Node]]],
+        self, name: str, arguments: list[Node], operands: list[Node], modifiers: Modifiers
     ) -> None:
         if name in self.subroutines and not operands:
             self.call_subroutine(name, arguments)
             return
-        registers = [self.values.qubits(node) for node in operands]
-        own = name in self._gates.defined
-        if not own and self.builder.passive(name, tuple(q for r in registers for q in r.items)):
+        if name not in self._gates.defined and self._is_instruction(name, arguments, operands):
             return
         angles = tuple(map(self.values.real, arguments))
-        gate = self._gates.expansion(name, angles, modifiers)
         head = "".join(f"{modifier} @ " for modifier, _ in modifiers) + name
         head += f"({', '.join(f'{angle:.6g}' for angle in angles)})" if angles else ""
+        self._apply(head, self._gates.expansion(name, angles, modifiers), operands, name)
+
+    def _is_instruction(self, name: str, arguments: list[Node], operands: list[Node]) -> bool:
+        """Runs a call that is no gate: a passive one, or Braket's feed-forward by numbered keys."""
+        builder = self.builder
+        qubits = tuple(qubit for node in operands for qubit in self.values.qubits(node).items)
+        if (name, len(arguments), len(qubits)) == ("measure_ff", 1, 1):
+            key, text = self.values.integer(arguments[0]), f"{name} {self._names[qubits[0]]}"
+            builder.keep_result(text, (name, key), builder.measure(text, qubits))
+        elif (name, len(arguments), len(qubits)) == ("cc_prx", 3, 1):
+            key = self.values.integer(arguments[2])
+            (holds,) = builder.read([("measure_ff", key)])
+            with builder.branch(f"if (key {key})", holds, builder.take_reads()):
+                self.call("prx", arguments[:2], operands, [])
+        else:
+            return builder.passive(_QUANTINUUM_PASSIVE.get(name.rstrip("0123456789"), name), qubits)
+        return True
+
+    def _apply(self, head: str, gate: Expansion, operands: list[Node], name: str = "") -> None:
+        registers = [self.values.qubits(node) for node in operands]
         if gate.qubits not in (0, len(registers)):
             raise InputError(f"`{head}` needs {gate.qubits} qubits, but is given {len(registers)}.")
         for qubits in _broadcast(head, registers) if gate.qubits else ():

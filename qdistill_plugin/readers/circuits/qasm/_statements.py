@@ -87,7 +87,7 @@ class Parser:
         modifiers: list[tuple[str, list[Node]]] = []
         while True:
             name = tokens.name()
-            arguments = tokens.expressions(")") if tokens.accept("(") else []
+            arguments = tokens.angles() if tokens.accept("(") else []
             if name not in _MODIFIERS or not tokens.accept("@"):
                 return ("call", name, arguments, self._operands(), modifiers)
             modifiers.append((name, arguments))
@@ -217,22 +217,20 @@ class Parser:
                 tests = [("||", ("chain", target, [("==", v)])) for v in tokens.expressions("{")]
                 condition = ("chain", ("value", 0), tests)
             branches.append((text, condition, self.statements("}")))
-        return ("branches", branches)
+        return ("branches", sorted(branches, key=lambda branch: branch[1] == ("value", 1)))
 
     def _while(self, word: str, start: int) -> Node:
         return ("repeat", *self._condition(start), self._body())
 
     def _for(self, word: str, start: int) -> Node:
         tokens = self._tokens
-        if tokens.peek() in TYPES:
-            tokens.take()
-            tokens.size()
-        name = tokens.name()
+        kind, size = (tokens.take(), tokens.size()) if tokens.peek() in TYPES else (None, None)
+        head = ("loop", kind, size, tokens.name())
         tokens.expect("in")
         if tokens.accept("{"):
-            return ("loop", name, ("set", tokens.expressions("}")), self._body())
+            return (*head, ("set", tokens.expressions("}")), self._body())
         values = tokens.selector() if tokens.accept("[") else tokens.operand()
-        return ("loop", name, values, self._body())
+        return (*head, values, self._body())
 
     def _box(self, word: str, start: int) -> Node:
         self._tokens.size()

@@ -44,6 +44,7 @@ class Tokens:
         found = [m for m in _TOKEN.finditer(source) if m[0][:2] not in ("//", "/*")]
         self.texts = [m[0].strip() for m in found] + ["", ""]
         self._starts = [m.end() - len(m[0].lstrip()) for m in found] + [len(source)] * 2
+        self._caret_is_power = False
         self._breaks = [m.start() for m in re.finditer("\n", source)]
 
     def peek(self, ahead: int = 0) -> str:
@@ -105,6 +106,13 @@ class Tokens:
                 raise self.error(repr(closing))
         return items
 
+    def angles(self) -> list[Node]:
+        """A gate's arguments. OpenQASM 2 has ^ for a power there, and pytket for XOR elsewhere."""
+        self._caret_is_power = self.version_2
+        items = self.expressions(")")
+        self._caret_is_power = False
+        return items
+
     def expression(self, level: int = 0) -> Node:
         """An expression whose operators bind at least as tightly as `level`."""
         first, rest = self._unary(), []
@@ -146,7 +154,7 @@ class Tokens:
         if self.peek() in ("-", "+", "!", "~"):
             return ("unary", self.take(), self._unary())
         base = self._indexed(self._primary())
-        if self.accept("**") or (self.version_2 and self.accept("^")):
+        if self.accept("**") or (self._caret_is_power and self.accept("^")):
             return ("chain", base, [("**", self._unary())])
         return base
 

@@ -1,43 +1,46 @@
-"""Works out OpenQASM expressions. A value is a number, or a word of bits that results may enter."""
+"""Works out OpenQASM expressions, and the qubits and bits that names stand for."""
 
 from __future__ import annotations
 
 import math
-import operator
 from collections import ChainMap
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 from qdistill_plugin._errors import InputError
 from qdistill_plugin.readers.circuits.program._builder import Builder
-from qdistill_plugin.readers.circuits.program._logic import Bit
-from qdistill_plugin.readers.circuits.program._words import (
-    MAX_WIDTH,
-    Word,
-    combine,
-    constant,
-    resized,
-    word_of,
-)
+from qdistill_plugin.readers.circuits.program._words import Word, combine
 from qdistill_plugin.readers.circuits.qasm._tokens import Node
+from qdistill_plugin.readers.circuits.qasm._types import (
+    DURATION,
+    Arithmetic,
+    Bits,
+    Value,
+    as_word,
+    known,
+    typed,
+)
 
-Value = int | float | Word
 _CONSTANTS = {
     "pi": math.pi, "π": math.pi, "tau": math.tau, "τ": math.tau, "euler": math.e, "e": math.e,
-    "true": (1,), "false": (0,),
+    normalize("NFKC", "ℇ"): math.e, "true": (1,), "false": (0,),
 }  # fmt: skip
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
+_FUNCTIONS: dict[str, Callable[[float], float]] = {
     "sin": math.sin, "cos": math.cos, "tan": math.tan, "exp": math.exp, "sqrt": math.sqrt,
-    "ln": math.log, "log": math.log, "arcsin": math.asin, "arccos": math.acos, "mod": operator.mod,
-    "arctan": math.atan, "asin": math.asin, "acos": math.acos, "atan": math.atan, "pow": math.pow,
+    "ln": math.log, "log": math.log, "arcsin": math.asin, "arccos": math.acos,
+    "arctan": math.atan, "asin": math.asin, "acos": math.acos, "atan": math.atan,
     "floor": math.floor, "ceiling": math.ceil,
 }  # fmt: skip
-_OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
-    "+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv,
-    "%": operator.mod, "**": math.pow, "==": operator.eq, "!=": operator.ne, "<": operator.lt,
-    "<=": operator.le, ">": operator.gt, ">=": operator.ge,
-}  # fmt: skip
-_TRUTHS = ("==", "!=", "<", "<=", ">", ">=")
+_MAX_REMARKS = 5
+
+
+class Scalar(NamedTuple):
+    """A variable that is held as a value, not in cells. It is None until it is assigned."""
+
+    kind: str
+    width: int | None
+    value: Value | None
 
 
 class Register(NamedTuple):
@@ -56,7 +59,7 @@ class Evaluator:
     ) -> None:
         self._builder, self._call = builder, call
         self.scope: ChainMap[str, Any] = ChainMap({}, dict(_CONSTANTS))
-        self._has_integers = not version_2
+        self.arithmetic = Arithmetic(builder.logic, self._remark, version_2)
 
     def lookup(self, name: str) -> Any:
         """What a name stands for."""
@@ -135,9 +138,10 @@ class Evaluator:
         """An angle, or any other number that divides as a fraction."""
         return float(self.number(node))
 
-    def truth(self, value: Value) -> Bit:
-        """Whether a value is not zero."""
-        return self._builder.logic.any_of(value) if isinstance(value, tuple) else int(value != 0)
+    def scalar(self, kind: str, width: int | None, value: Value | None) -> Scalar:
+        """A variable of a type, with the value converted to it."""
+        converted = None if value is None else self.arithmetic.converted(kind, width, value)
+        return Scalar(kind, width, converted)
 
     def value(self, node: Node) -> Value:
         """The value of any expression."""
@@ -151,85 +155,49 @@ class Evaluator:
                 total = self._binary(symbol, total, self.value(operand))
             return total
         if kind == "name" and not isinstance(found := self.lookup(node[1]), Register):
-            if found is None:
+            if (found := found.value if isinstance(found, Scalar) else found) is None:
                 raise InputError(f"`{node[1]}` is an unbound parameter: assign it first.")
             return found
         if kind in ("name", "index"):
             return self._variable(node)
         if kind == "unary":
-            return self._unary(node[1], self.value(node[2]))
+            return self.arithmetic.unary(node[1], self.value(node[2]))
         if kind == "cast":
-            return self.converted(node[1], self.width(node[2]), self.value(node[3]))
+            return self.arithmetic.converted(node[1], self.width(node[2]), self.value(node[3]))
         if kind == "bits":
-            return tuple(map(int, reversed(node[1])))
-        if kind == "call" and node[1] in _FUNCTIONS:
-            return _FUNCTIONS[node[1]](*map(self.number, node[2]))
-        if kind == "call" and node[1] == "popcount" and len(node[2]) == 1:
+            return Bits(map(int, reversed(node[1])))
+        return self._function(node[1], node[2]) if kind == "call" else DURATION
+
+    def _function(self, name: str, arguments: list[Node]) -> Value:
+        if name in _FUNCTIONS:
+            return float(_FUNCTIONS[name](*map(self.number, arguments)))
+        if name in ("mod", "pow"):
+            return self._binary("%" if name == "mod" else "**", *map(self.value, arguments))
+        if name == "popcount" and len(arguments) == 1:
             count: Word = (0,)
-            for bit in as_word(self.value(node[2][0])):
+            for bit in as_word(self.value(arguments[0])):
                 self._builder.spend(len(count))
                 count = combine(self._builder.logic, "+", count, (bit,))
             return count
-        return self._call(node[1], node[2]) if kind == "call" else 0
-
-    def converted(self, kind: str, width: int | None, value: Value) -> Value:
-        """A value as the given type."""
-        if kind == "bool":
-            return (self.truth(value),)
-        if kind not in ("bit", "int", "uint"):
-            return value if (number := known(value)) is None else float(number)
-        if not isinstance(value, tuple) and kind == "int":
-            return int(value)
-        if width is not None and not 0 < width <= MAX_WIDTH:
-            raise InputError(f"A classical type has {width} bits: the limit is {MAX_WIDTH}.")
-        if not isinstance(value, tuple):
-            value = word_of(int(value) % (1 << (width or 64)))
-        return resized(value, width) if width else value
+        if name in ("rotl", "rotr") and len(arguments) == 2:
+            if not isinstance(word := self.value(arguments[0]), Bits):
+                raise InputError(f"`{name}` needs a width: give it a `bit[n]` or a `uint[n]`.")
+            cut = self.integer(arguments[1]) * (-1 if name == "rotl" else 1) % len(word)
+            return type(word)(word[cut:] + word[:cut])
+        return self._call(name, arguments)
 
     def _variable(self, node: Node) -> Value:
         if node[0] == "index" and node[1][0] not in ("name", "index"):
             word = as_word(self.value(node[1]))
-            return tuple(word[i] if i < len(word) else 0 for i in self.indices(node[2], len(word)))
+            return Bits(word[i] if i < len(word) else 0 for i in self.indices(node[2], len(word)))
         word = self._builder.read(self.cells(node))
-        is_signed = node[0] == "name" and self.lookup(node[1]).kind == "int"
-        if is_signed and (number := constant(word)) is not None:
-            return number - (word[-1] << len(word))
-        return word
-
-    def _unary(self, symbol: str, value: Value) -> Value:
-        if symbol == "!":
-            return (self.truth(value) ^ 1,)
-        if symbol == "~":
-            return tuple(bit ^ 1 for bit in value) if isinstance(value, tuple) else ~int(value)
-        return value if symbol == "+" else self._binary("-", 0, value)
+        return typed(self.lookup(node[1]).kind if node[0] == "name" else "bit", word)
 
     def _binary(self, symbol: str, left: Value, right: Value) -> Value:
-        a, b = known(left), known(right)
-        if a is None or b is None or symbol not in _OPERATORS:
-            words = as_word(left), as_word(right)
-            self._builder.spend(len(words[0]) + len(words[1]))
-            return combine(self._builder.logic, symbol, *words)
-        whole = isinstance(a, int) and isinstance(b, int)
-        result = _OPERATORS[symbol](a, b)
-        if symbol in _TRUTHS:
-            return (int(result),)
-        if abs(result) > 1e300:
-            raise OverflowError("a number is too large")
-        if not whole or not self._has_integers or (symbol == "**" and b < 0):
-            return result
-        if symbol == "/" and a % b:
-            remark = f"In OpenQASM 3, {a}/{b} is {int(result)}; for a fraction, write {a}.0/{b}."
-            self._builder.program.remarks += [remark] * (len(self._builder.program.remarks) < 5)
-        return int(result)
+        self._builder.spend(sum(len(side) for side in (left, right) if isinstance(side, tuple)))
+        return self.arithmetic.binary(symbol, left, right)
 
-
-def known(value: Value) -> int | float | None:
-    """The number, unless a measurement enters it."""
-    return constant(value) if isinstance(value, tuple) else value
-
-
-def as_word(value: Value) -> Word:
-    """A value as bits."""
-    if not isinstance(value, tuple) and value != int(value):
-        raise InputError(f"{value} is combined with measured bits, but is not a whole number.")
-    return value if isinstance(value, tuple) else word_of(int(value))
+    def _remark(self, fact: str) -> None:
+        remarks, remark = self._builder.program.remarks, f"In OpenQASM 3, {fact}."
+        if len(remarks) < _MAX_REMARKS and remark not in remarks:
+            remarks.append(remark)
