@@ -13,6 +13,9 @@ from qdistill_plugin.readers.circuits.program import _builder
 from tests import helpers
 from tests.readers.test_circuits import GOOD, QASM3, SIX
 from tests.readers.test_codes import mutated
+from tests.readers.test_other_sdks import BRAKET, BRAKET_END, PYTKET
+from tests.readers.test_parties import GHZ, SEGMENTS
+from tests.readers.test_specification import EXPRESSIONS, SPEC_X, TRUTHS
 
 QASM2 = 'OPENQASM 2.0;\ninclude "qelib1.inc";\n'
 PROGRAMS = [
@@ -133,6 +136,13 @@ def test_damaged_circuits_give_a_protocol_or_an_input_error(rounds):
         "H 0 1 2\nCX 0 3 1 4 2 5\nTICK\nMPP Z0*Z1 !Z3*Z4\nSWAP 1 2 4 5\nCX 1 0 4 3\nMRX 1 4\n"
     )
     samples = [(text, {"k": 1}) for text in PROGRAMS] + [(SIX + text, {}) for text in logic]
+    samples += [(SIX + f"bit[2] s = a ^ b; f = ( {text} ) < 1 ;", {}) for text, _ in EXPRESSIONS]
+    samples += [
+        (f"{QASM3} qubit[2] q; bool ok; {text} cx q[0], q[1];", {"k": 1}) for text in TRUTHS
+    ]
+    samples += [(PYTKET + "fail[0] = a[0] ^ b[0];", {}), (SEGMENTS, {}), (GHZ, {})]
+    samples += [(BRAKET + BRAKET_END, {"layout": "blocks"})]
+    samples += [(f"OPENQASM 3.0; {SPEC_X} qubit[2] q; cx q[0], q[1];", {"k": 1})]
     samples += [
         (
             stim_body

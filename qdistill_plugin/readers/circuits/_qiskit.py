@@ -22,7 +22,7 @@ from qdistill_plugin.readers.circuits._expressions import Expressions
 from qdistill_plugin.readers.circuits._one_party import protocol_of_unitary
 from qdistill_plugin.readers.circuits._qiskit_layout import empty_program, flag_from_metadata
 from qdistill_plugin.readers.circuits.program._builder import MEASUREMENT, RESET, Builder
-from qdistill_plugin.readers.circuits.program._program import Mark, Program
+from qdistill_plugin.readers.circuits.program._program import END_OF, Mark, Program
 from qdistill_plugin.readers.circuits.program._rotations import MatrixGate, not_clifford
 from qdistill_plugin.readers.circuits.program._words import combine, word_of
 
@@ -160,7 +160,7 @@ class _Reader:
             size = len(gate.qubits)
             matrix = matrix_of([Gate(gate.name, tuple(range(size)))], size)
             builder.gate(text, gate.moved(on).qubits, MatrixGate.of(matrix))
-        builder.mark(f"the end of {operation.name}", on)
+        builder.mark(f"{END_OF} {operation.name}", on)
 
     def _control(
         self, operation: Any, on: tuple[int, ...], into: list[Any], expressions: Expressions

@@ -13,6 +13,7 @@ from qdistill_plugin.qiskit._cliffords import Matrix, single_qubit_gates
 from qdistill_plugin.readers.circuits.program._guards import Guards
 from qdistill_plugin.readers.circuits.program._logic import Bit
 from qdistill_plugin.readers.circuits.program._program import (
+    END_OF,
     INERT,
     NOISE,
     WAITING,
@@ -178,7 +179,7 @@ class Builder:
         self.spend(len(steps))
         pairs = (s.qubits for s in steps if isinstance(s, Unitary) and len(s.qubits) == 2)
         if qubits := tuple({qubit for pair in pairs for qubit in pair}):
-            self.mark(f"the end of {name}", qubits)
+            self.mark(f"{END_OF} {name}", qubits)
 
     def passive(self, name: str, qubits: tuple[int, ...]) -> bool:
         """Sets aside a barrier, a delay, noise or a simulator's snapshot. False for any other."""

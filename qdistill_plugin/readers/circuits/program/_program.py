@@ -21,6 +21,8 @@ _MAX_BASIC_GATES = 4 * MAX_GATES
 NOISE = "errors come from the stated noise, not from the file"
 INERT = "it does not change the state"
 WAITING = "waiting is modelled by the idle error"
+END_OF = "the end of"
+"""Starts the text of the mark after a gate such as `bell`."""
 TO_Z = {"X": ("H",), "Y": ("SQRT_X",), "Z": ()}
 """The gates that turn a measurement of each Pauli into one of Z."""
 

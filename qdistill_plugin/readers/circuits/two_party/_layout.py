@@ -156,7 +156,9 @@ def _is_local(qubits: Pairs, found: list[Source], wiring: Wiring) -> bool:
 
 def _is_preparation(found: list[Source], wiring: Wiring) -> bool:
     """If the supposed preparations were the only entangling gates, they are the protocol."""
-    return 1 < len(found) < sum(map(joins, wiring.steps))
+    preparing = {position for source in found for position in (*source.before, source.position)}
+    others = (step for position, step in enumerate(wiring.steps) if position not in preparing)
+    return len(found) > 1 and any(map(joins, others))
 
 
 def _oriented(found: list[Source], wiring: Wiring, alice: set[int]) -> Pairs:

@@ -18,7 +18,7 @@ from qdistill_plugin.readers.circuits.program._program import (
 )
 from qdistill_plugin.readers.circuits.two_party._layout import Pairing, Pairs
 from qdistill_plugin.readers.circuits.two_party._preparation import Boundary, find_boundaries
-from qdistill_plugin.readers.circuits.two_party._wires import Wiring, joins
+from qdistill_plugin.readers.circuits.two_party._wires import Groups, Wiring, joins
 
 ALICE, BOB, SHARED = 0, 1, 2
 
@@ -129,25 +129,17 @@ def _preparation(wiring: Wiring, pairs: Pairs, boundaries: list[Boundary]) -> li
 def _sides(pairs: Pairs, steps: list[Operation]) -> dict[int, int]:
     """Helpers that meet both parties are SHARED, and those that meet neither are left out."""
     side = {wire: party for pair in pairs for party, wire in enumerate(pair)}
-    leader: dict[int, int] = {}
-
-    def root(wire: int) -> int:
-        while leader.setdefault(wire, wire) != wire:
-            leader[wire] = leader[leader[wire]]
-            wire = leader[wire]
-        return wire
-
+    groups = Groups()
     met: list[tuple[int, int]] = []
     for step in filter(joins, steps):
         helpers = [wire for wire in step.qubits if wire not in side]
-        for helper in helpers:
-            leader[root(helper)] = root(helpers[0])
+        groups.join(helpers)
         met += [(helper, side[w]) for helper in helpers[:1] for w in step.qubits if w in side]
     parties: dict[int, set[int]] = {}
     for helper, party in met:
-        parties.setdefault(root(helper), set()).add(party)
-    for helper in list(leader):
-        if found := parties.get(root(helper)):
+        parties.setdefault(groups.root(helper), set()).add(party)
+    for helper in list(groups.leader):
+        if found := parties.get(groups.root(helper)):
             side[helper] = min(found) if len(found) == 1 else SHARED
     return side
 

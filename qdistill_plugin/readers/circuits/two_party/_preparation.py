@@ -14,7 +14,7 @@ import stim
 
 from qdistill_plugin.circuits._gates import Gate, spellings, to_circuit
 from qdistill_plugin.circuits._pauli_circuit import FRAMES, Frame
-from qdistill_plugin.readers.circuits.program._program import Mark, Operation, Swap, Unitary
+from qdistill_plugin.readers.circuits.program._program import END_OF, Mark, Operation, Swap, Unitary
 from qdistill_plugin.readers.circuits.two_party._wires import joins
 
 _UNTURNED = FRAMES[0]
@@ -22,12 +22,12 @@ _MARKS_TRIED = 40
 
 
 class Source(NamedTuple):
-    """A gate that takes two unentangled wires to a maximally entangled state."""
+    """The last gate between two wires that have met no others, after which they are a pair."""
 
     wires: tuple[int, int]
     position: int
     before: list[int]
-    """The positions of the single-qubit gates on its wires before it."""
+    """The positions of the gates on its wires before it."""
 
 
 class Boundary(NamedTuple):
@@ -46,22 +46,40 @@ class Boundary(NamedTuple):
 
 
 def find_sources(steps: list[Operation]) -> list[Source]:
-    """Every gate that is the first to join its two wires to anything, and entangles them."""
-    found, busy = [], set[int]()
-    before: dict[int, list[int]] = {}
+    """The source of every two wires that become maximally entangled before they meet others.
+
+    They may pass through other Bell states on the way, but not at a barrier or a noise channel.
+    """
+    found: dict[frozenset[int], Source] = {}
+    gates: dict[int, list[int]] = {}
+    states: dict[int, tuple[tuple[int, int], stim.TableauSimulator]] = {}
+    applied: dict[tuple[int, int], list[int]] = {}
+    busy, unmarked = set[int](), set[int]()
     for position, step in enumerate(steps):
+        wires = step.qubits
+        if isinstance(step, Mark) and not step.text.startswith(END_OF):
+            busy |= (marked := unmarked.intersection(wires) if wires else set(unmarked))
+            unmarked -= marked
         if isinstance(step, Mark | Swap):
             continue
-        if isinstance(step, Unitary) and not joins(step):
-            before.setdefault(step.qubits[0], []).append(position)
-            continue
-        if isinstance(step, Unitary) and len(step.qubits) == 2 and busy.isdisjoint(step.qubits):
-            a, b = step.qubits
-            source = Source((a, b), position, sorted(before.get(a, []) + before.get(b, [])))
-            if _state(steps, [*source.before, position], (a, b)).peek_bloch(0)[0] == 0:
-                found.append(source)
-        busy.update(step.qubits)
-    return found
+        own = {frozenset(states[wire][0]) for wire in wires if wire in states}
+        if not isinstance(step, Unitary) or len(wires) > 2 or not busy.isdisjoint(wires):
+            busy.update(wires)
+        elif len(wires) == 1:
+            gates.setdefault(wires[0], []).append(position)
+        elif own <= {frozenset(wires)}:
+            pair, state = states.get(wires[0]) or ((wires[0], wires[1]), stim.TableauSimulator())
+            states[wires[0]] = states[wires[1]] = pair, state
+            since = sorted(gates.pop(wires[0], []) + gates.pop(wires[1], []))
+            _state(steps, [*since, position], pair, state)
+            (done := applied.setdefault(pair, [])).extend([*since, position])
+            unmarked -= set(wires)
+            if state.peek_bloch(0)[0] == 0:
+                found[frozenset(wires)] = Source(pair, position, done)
+                unmarked.update(wires)
+        else:
+            busy.update(wires)
+    return [s._replace(before=[p for p in s.before if p < s.position]) for s in found.values()]
 
 
 def find_boundaries(steps: list[Operation], sources: list[Source]) -> list[Boundary]:
@@ -191,10 +209,13 @@ class _Pair:
 
 
 def _state(
-    steps: list[Operation], positions: list[int], wires: tuple[int, int]
+    steps: list[Operation],
+    positions: list[int],
+    wires: tuple[int, int],
+    start: stim.TableauSimulator | None = None,
 ) -> stim.TableauSimulator:
-    """What some steps make of |00⟩."""
-    simulator, qubit_of = stim.TableauSimulator(), {wires[0]: 0, wires[1]: 1}
+    """What some steps make of |00⟩, or of the state `start`, which they change."""
+    simulator, qubit_of = start or stim.TableauSimulator(), {wires[0]: 0, wires[1]: 1}
     unitaries = (step for p in positions if isinstance(step := steps[p], Unitary))
     simulator.do(to_circuit(g.moved(qubit_of) for step in unitaries for g in step.placed()))
     return simulator

@@ -20,6 +20,11 @@ from qdistill_plugin.readers.circuits.two_party._layout import (
 from qdistill_plugin.readers.circuits.two_party._parts import Parts, cut
 from qdistill_plugin.readers.circuits.two_party._recovered import Recovered, recovered
 from qdistill_plugin.readers.circuits.two_party._routing import without_routing
+from qdistill_plugin.readers.circuits.two_party._third_parties import (
+    check_helpers,
+    check_parties,
+    swap_at_middle_node,
+)
 from qdistill_plugin.readers.circuits.two_party._wires import Wiring, joins, unroll
 
 
@@ -46,6 +51,16 @@ def _recover(
     if routed:
         wiring.steps = [step for step in wiring.steps if not isinstance(step, Swap)]
         wiring.ends = wiring.ends if program.final_qubits else dict(enumerate(wiring.starts))
+    check_parties(program, wiring)
+    try:
+        return _on_wires(program, wiring, layout, kept, routed)
+    except InputError as error:
+        raise swap_at_middle_node(wiring) or error from None
+
+
+def _on_wires(
+    program: Program, wiring: Wiring, layout: str | None, kept: Sequence[int] | None, routed: bool
+) -> Recovered:
     pairing = find_pairs(program, wiring, layout)
     try:
         left_out: list[int] = []
@@ -54,6 +69,7 @@ def _recover(
         else:
             parts, left_out = cut_for_kept(program, wiring, pairing, kept)
         _check_pairs(program, wiring, pairing, parts)
+        check_helpers(parts)
         analysis = Analysis(program, wiring, pairing, parts)
         if kept is None and analysis.checks_everything:
             parts = cut(program, wiring, pairing, unflagged_results(program, parts))

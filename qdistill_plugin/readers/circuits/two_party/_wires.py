@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from qdistill_plugin._errors import InputError
@@ -37,6 +38,26 @@ class Wiring:
     """The reset that each wire starts with, if it has one."""
     discarded: dict[int, str] = field(default_factory=dict)
     """The instruction that ends each wire that is reset."""
+
+
+class Groups:
+    """Wires, in the groups that some steps join them into."""
+
+    def __init__(self) -> None:
+        self.leader: dict[int, int] = {}
+
+    def root(self, wire: int) -> int:
+        """The wire that stands for this one's group."""
+        leader = self.leader
+        while leader.setdefault(wire, wire) != wire:
+            leader[wire] = leader[leader[wire]]
+            wire = leader[wire]
+        return wire
+
+    def join(self, wires: Sequence[int]) -> None:
+        """Makes one group of these wires' groups."""
+        for wire in wires:
+            self.leader[self.root(wire)] = self.root(wires[0])
 
 
 def unroll(program: Program) -> Wiring:
