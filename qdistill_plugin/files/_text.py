@@ -14,6 +14,8 @@ from qdistill_plugin._errors import InputError
 
 MAX_SOURCE_BYTES = 1 << 20
 """For circuits and codes that have to be parsed."""
+MAX_UNPACKED_BYTES = 16 << 20
+"""For what such a file holds, if it is compressed."""
 MAX_SAVED_BYTES = 1 << 30
 """For the JSON files that qdistill itself saves."""
 

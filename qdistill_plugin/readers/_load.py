@@ -13,6 +13,7 @@ from qdistill_plugin._errors import InputError
 from qdistill_plugin.files import _text
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.readers._reading import Opened, Reading
+from qdistill_plugin.readers.tables._spreadsheet import without_workbook
 
 _HALF_OF_A_CODE = re.compile(r"(?<![a-z])[hgq]?_?([xz])(?![a-z])", re.I)
 
@@ -30,8 +31,8 @@ def load(
     """Reads a protocol from a file, whose format is told from its content.
 
     The file may be a saved protocol or export; a circuit in OpenQASM 2 or 3, QPY or Stim; a code
-    as Pauli strings or as matrices in text, JSON, NumPy, MatrixMarket or alist; or a graph as
-    graph6 or an edge list.
+    as Pauli strings or as matrices in text, LaTeX, JSON, NumPy, MATLAB, Excel, MatrixMarket or
+    alist; or a graph as graph6 or an edge list.
 
     Args:
         path: The file.
@@ -65,6 +66,7 @@ def open_file(path: PathLike, reading: Reading) -> Opened:
     paths = _with_partner(Path(path)) if reading.css else [Path(path)]
     contents = {file.stem: _text.read_bytes(file, limit) for file in paths}
     try:
+        contents = {name: without_workbook(content) for name, content in contents.items()}
         opened = reading.of_files(contents, Path(path).suffix.lower())
     except InputError as error:
         raise InputError(f"{os.fspath(path)}: {error}") from None
@@ -125,7 +127,7 @@ def parse(
     content = source if isinstance(source, bytes) else source.encode(errors="replace")
     if len(content) > _text.MAX_SOURCE_BYTES:
         raise _text.too_large(_text.MAX_SOURCE_BYTES)
-    return reading.of_files({"": content}, "").protocol
+    return reading.of_files({"": without_workbook(content)}, "").protocol
 
 
 def _is_ours(path: PathLike) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,68 +17,51 @@ from qdistill_plugin.readers.codes._matrices import (
     not_two_halves,
     symplectic_code,
 )
-from qdistill_plugin.readers.tables._lines import Line, data_block, plain_numbers
+from qdistill_plugin.readers.tables._cells import cells_of, number_of
+from qdistill_plugin.readers.tables._lines import Line, Table, data_block, tables_of
 
-_OPEN, _CLOSE = r"[\[({]", r"[\])}]"
-_ROW = rf"{_OPEN}[\s,|]*+[01][01.,|\se+]*+{_CLOSE}"
-_NESTED = re.compile(rf"{_OPEN}(?:\s*+{_ROW}\s*+[,;]?+)++\s*+{_CLOSE}")
-_WRAPPER = re.compile(
-    r"\b(?:(?:np|numpy|sp|sympy)\.)?(?:array|[mM]atrix|GF2?)\((?=\s*\[)"
-    r"|(?<=\]),\s*(?:dtype|order|shape)=(?:\([^()]*\)|[^()])*+(?=\))"
+_BIT: dict[complex | None, str] = {0: "0", 1: "1"}
+_BITS = r"\[?\"?[01][01.,;\"\t \]]*"
+_LABELLED_ROWS = (
+    re.compile(
+        rf"\s*+(?P<label>\"?[^\W\d][^\n:=#,;\t]{{0,40}}?\"?[:=,;\t ])[ \t]*+(?P<row>{_BITS})"
+    ),
+    re.compile(rf"\s*+(?P<row>{_BITS}[,;\t ])(?P<label>\"?[^\W\d][^\n#,;\t]{{0,40}}+)[,;\t]*+"),
 )
 
 
-def one_row_a_line(text: str) -> str:
-    """Puts each row of a nested list on a line, however it was printed, and labels above them."""
+def row_label(cell: str) -> str:
+    """The heading that a label beside a row stands for, such as 'X checks' for X2; or ''."""
+    if letter := re.fullmatch(r"\W*[sg]?_?([xz])_?\d*[^\w:=]*", cell, re.I):
+        return f"{letter[1].upper()} checks"
+    return cell.strip(',;"\t ') if label_of(cell) else ""
+
+
+def with_labels_above(text: str) -> str:
+    """Gives rows that share a line a line each, and puts the labels beside rows above them."""
     text = re.sub(
-        r"\b(True|False)\b(?=\s*[,\]]|\s+(True|False))", lambda m: "01"[m[0] == "True"], text
+        r"(?<=[01]{4})([\"']\s*+,\s*+[\"']|\s*+[,;]\s*+(?=[01]++\s*+\|))(?=[01]{2})", "\n", text
     )
-    if re.search(r"[01.,\]]\s+\.\.\.[\s,]+[\[01]", text):
-        raise InputError(
-            "The array was printed with '...' in place of some entries. Save it with numpy.save, "
-            "or print it with numpy.set_printoptions(threshold=sys.maxsize)."
-        )
-    text = _WRAPPER.sub("", text)
-
-    def unnested(match: re.Match[str]) -> str:
-        rows = re.findall(_ROW, match[0][1:])
-        if _in_comment(match) or not all(len(_cells(row)) > 1 and is_row(row, 2) for row in rows):
-            return match[0]
-        if re.fullmatch(r"\[\[\d+, ?\d+(, ?\d+)?\]\]", match[0]) or len(_cells(rows[0])) < 3:
-            return match[0]  # a title's [[n,k,d]], or edges
-        return "\n" + "\n".join(" ".join(row[1:-1].split()) for row in rows) + "\n\n"
-
-    text = _NESTED.sub(unnested, text)
-    text = re.sub(r"\[[01\s,]++(?:;[01\s,]++)++\]", _matlab_rows, text)
-    text = re.sub(
-        r"(?<=[01]{4})([\"']\s*,\s*[\"']|\s*[,;]\s*(?=[01]++\s*\|))(?=[01]{2})", "\n", text
-    )
-    inline = r"(?m)^([ \t]*+[^\W\d][^\n:=#]{0,40}+[:=])(?=[ \t]*+\[?[01][01 ,\t\]]*+$)"
-    return re.sub(inline, lambda m: m[0] + "\n" * bool(label_of(m[0])), text)
+    lines, last = [], ""
+    for line in text.split("\n"):
+        match = next(filter(None, (form.fullmatch(line) for form in _LABELLED_ROWS)), None)
+        label = row_label(match["label"]) if match and is_row(match["row"], 2) else ""
+        lines += [label] * (label not in ("", last)) + [match["row"] if match and label else line]
+        last = label
+    return "\n".join(lines)
 
 
-def _in_comment(match: re.Match[str]) -> bool:
-    before = match.string[max(0, match.start() - 200) : match.start()].rpartition("\n")[2]
-    return bool(re.search("#|//|%", before))
-
-
-def _matlab_rows(match: re.Match[str]) -> str:
-    rows = match[0][1:-1].split(";")
-    if _in_comment(match) or not all(len(_cells(row)) > 2 for row in rows if row.strip()):
-        return match[0]
-    return "\n" + "\n".join(row.strip() for row in rows) + "\n\n"
-
-
+@lru_cache(maxsize=1024)
 def _cells(line: str) -> str:
     """The row as 0, 1 and | if it is one, whatever its separators."""
-    if ";" in line or "\t" in line:  # where commas do not separate, they are decimal
-        line = re.sub(r"(?<=\d),(?=\d)", ".", line) if not re.search(r",\d+,", line) else line
-    text = (
-        re.sub(r"(?<=\d)\.(?!\d)", " ", plain_numbers(line))
-        if "." in line or "e" in line.lower()
-        else line
-    )
-    return re.sub(r"[\s,;\[\](){}\"']", "", text).strip("|")
+    plain = re.sub(r"[\s,;\[\](){}\"']", "", line).strip("|")
+    if not re.search(r"[.eE]", line) and not re.search(
+        r"[;\t\"].*\d,\d|\d,\d.*[;\t\" ]", line[:2000]
+    ):
+        return plain
+    cells = cells_of(line.strip("| ").replace("|", " | "))
+    words = (word for cell in cells for word in cell.replace(", ", " ").split())
+    return "".join(_BIT.get(number_of(w), w) if re.search("[.,eE]", w) else w for w in words)
 
 
 def is_row(line: str, shortest: int = 4) -> bool:
@@ -91,11 +75,11 @@ def _is_near(line: str) -> bool:
 
 
 def read_check_matrix(
-    lines: list[Line], raw: list[str], css: bool, shortest: int, names: list[str]
+    lines: list[Line], text: str, css: bool, shortest: int, names: list[str]
 ) -> tuple[Found, list[Line]]:
     """The code, and the title lines.
 
-    `raw` has the lines of the text with their comments, and `names` are those of its files.
+    `text` is what the lines came from, with its comments, and `names` are those of its files.
     """
     lines = [line for line in lines if not label_of(line.text) or _is_near(line.text)]
     data, prose = data_block(lines, lambda t: is_row(t, shortest), _is_near, "a row of 0s and 1s")
@@ -113,7 +97,7 @@ def read_check_matrix(
     rows = binary_matrix(digits.reshape(-1, width) - ord("0"))
     order = _column_order(prose, width)
     if order is None and not any("|" in row for row in cells):
-        blocks = _blocks(data, raw, rows)
+        blocks = _blocks(tables_of(text, set(data).__contains__), rows)
         if len(names) > 1 and len(blocks) != 2:
             raise not_two_halves(names)
         if len(blocks) == len(names):
@@ -139,15 +123,16 @@ def _column_order(prose: list[Line], width: int) -> list[int] | None:
     return order
 
 
-def _blocks(data: list[Line], raw: list[str], rows: np.ndarray) -> list[Block]:
+def _blocks(tables: list[Table], rows: np.ndarray) -> list[Block]:
     """The runs of rows, each named by the last label above it. Only a label ends a labelled run."""
     starts: list[tuple[int, str]] = []
-    previous = 0
-    for index, line in enumerate(data):
-        between, previous = raw[previous : line.number - 1], line.number
-        name = next((text.strip() for text in reversed(between) if label_of(text)), "")
-        is_gap = any(not re.search(r"\w", text) for text in between)
-        if not starts or name or (is_gap and not starts[-1][1]):
+    index = 0
+    for table in tables:
+        titles = [f"{line.text} {line.comment}".strip() for line in table.above]
+        name = next(filter(label_of, reversed(titles)), "")
+        is_gap = any(not re.search(r"\w", title) for title in titles)
+        if table.rows and (not starts or name or (is_gap and not starts[-1][1])):
             starts.append((index, name))
-    ends = [start for start, _ in starts[1:]] + [len(data)]
+        index += len(table.rows)
+    ends = [start for start, _ in starts[1:]] + [index]
     return [Block(rows[start:end], name) for (start, name), end in zip(starts, ends, strict=True)]

@@ -13,7 +13,8 @@ from qdistill_plugin.readers.codes import _check_matrix, _graphs, _paulis, _spar
 from qdistill_plugin.readers.codes._code_objects import code_of_arrays
 from qdistill_plugin.readers.codes._matrices import MAX_ROWS, Found, label_of
 from qdistill_plugin.readers.tables._lines import Line, lines_of, prose_notes
-from qdistill_plugin.readers.tables._tables import without_remarks
+from qdistill_plugin.readers.tables._printed import one_row_a_line
+from qdistill_plugin.readers.tables._remarks import without_remarks
 
 _MAX_LINE_LENGTH = 70_000
 _GENERATOR_KEYS = ("isotropic_generators", "stabilizers", "stabilizer", "generators")
@@ -35,8 +36,8 @@ def parse_code(
     if k is not None and _graphs.graph6_size(bare) and not _paulis.is_generators(bare):
         return _graphs.read_graph6(bare, k), unused
     text, notes = _paulis.without_wrappers(text)
-    text, remarks = without_remarks(text)
-    text = _check_matrix.one_row_a_line(text)
+    text, remarks = without_remarks(text, _check_matrix.row_label)
+    text = _check_matrix.with_labels_above(one_row_a_line(text))
     lines, raw = _within_limits(text), text.split("\n")
     texts = [line.text for line in lines]
     shortest = 2 if css or any(map(label_of, set(raw))) else 4
@@ -48,7 +49,7 @@ def parse_code(
     found: StabilizerCode | CodeGraph
     more = unused
     if rows and rows >= sum(is_edge):
-        (found, more), prose = _check_matrix.read_check_matrix(lines, raw, css, shortest, names)
+        (found, more), prose = _check_matrix.read_check_matrix(lines, text, css, shortest, names)
     elif sum(is_edge) > (generators := sum(map(_paulis.is_generators, texts))):
         found, prose = _graphs.read_edges(lines, k)
     elif generators:
@@ -58,7 +59,9 @@ def parse_code(
     else:
         problem = "is no circuit, Pauli string, check-matrix row, edge or graph6 string"
         is_short = lines and _check_matrix.is_row(texts[-1], 2)
-        fix = "For Hx or Hz of a CSS code, give --css." if is_short else "See docs/reading.md."
+        fix = (
+            "For Hx or Hz of a CSS code, give --css." if is_short else "See docs/reading-codes.md."
+        )
         problem += f", and no other line is. {fix}"
         raise lines[-1].error(problem) if lines else InputError("The file holds only comments.")
     titles = " ".join(line.text for line in prose)

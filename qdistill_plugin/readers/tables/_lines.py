@@ -1,4 +1,4 @@
-"""Separates the data of a hand-written file from its comments and titles."""
+"""Separates the data of a file from its comments and titles."""
 
 from __future__ import annotations
 
@@ -9,29 +9,59 @@ from typing import NamedTuple
 from qdistill_plugin._errors import InputError
 from qdistill_plugin.files._text import shown, whole_if_possible
 
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)|//|(?<![\d.])%|%(?![,;\s\"]|$)")
+"""A spreadsheet's error, such as #DIV/0!, is no comment, and nor is the sign in 47%."""
+
 
 class Line(NamedTuple):
-    """A non-empty line without its comment, numbered from 1."""
+    """A line, numbered from 1, and its comment. A line of nothing but punctuation has no text."""
 
     number: int
     text: str
+    comment: str = ""
 
     def error(self, problem: str) -> InputError:
         """An error that points at this line."""
         return InputError(f"Line {self.number}, {shown(self.text)}, {problem}")
 
 
+class Table(NamedTuple):
+    """A run of rows, and all lines between it and the run before: titles, comments and gaps."""
+
+    above: list[Line]
+    rows: list[Line]
+
+
+def every_line(text: str) -> list[Line]:
+    """Comments start with #, // or %."""
+    lines = []
+    for number, line in enumerate(text.split("\n"), 1):
+        end = mark.start() if (mark := _COMMENT.search(line)) else len(line)
+        data = re.sub(r"\s\s+", lambda run: "\t" if "\t" in run[0] else " ", line[:end].strip())
+        is_filled = re.search(r"[\w↑↓]|\+\+", data)
+        lines.append(Line(number, data if is_filled else "", line[end:].lstrip("#/% ").rstrip()))
+    return lines
+
+
 def lines_of(text: str) -> list[Line]:
-    """Comments start with #, // or %. A line of nothing but punctuation is empty."""
+    """The lines that have text."""
     if cell := re.search(r"#(N/A|REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!)", text):
         number = 1 + text.count("\n", 0, cell.start())
         raise InputError(f"Line {number} holds the spreadsheet error {cell[0]}: correct that cell.")
-    stripped = map(str.strip, re.sub(r"(#|//|%).*", "", text).split("\n"))
-    return [
-        Line(number, re.sub(r"\s\s+", lambda run: "\t" if "\t" in run[0] else " ", line))
-        for number, line in enumerate(stripped, 1)
-        if line and re.search(r"\w", line)
-    ]
+    return [line for line in every_line(text) if line.text]
+
+
+def tables_of(text: str, is_row: Callable[[Line], object]) -> list[Table]:
+    """The tables in a text. The last has no rows if other lines follow the data."""
+    tables = [Table([], [])]
+    for line in every_line(text):
+        if line.text and is_row(line):
+            tables[-1].rows.append(line)
+        elif tables[-1].rows:
+            tables.append(Table([line], []))
+        else:
+            tables[-1].above.append(line)
+    return tables
 
 
 def plain_numbers(line: str) -> str:

@@ -1,4 +1,4 @@
-"""NumPy's .npy and .npz files, and SciPy's sparse .npz. Nothing is unpickled."""
+"""Files of arrays: .npy, .npz, SciPy's sparse .npz and MATLAB's .mat. Nothing is unpickled."""
 
 from __future__ import annotations
 
@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qdistill_plugin._errors import InputError
-from qdistill_plugin.readers.codes._matrices import check_shape
+from qdistill_plugin.files._text import MAX_UNPACKED_BYTES
+from qdistill_plugin.readers.tables import _matlab
 
-MAGIC = (b"\x93NUMPY", b"PK\x03\x04")
-MAX_UNPACKED_BYTES = 16 << 20
+MAGIC = (b"\x93NUMPY", b"PK\x03\x04", *_matlab.MAGIC)
 _MAX_ARRAYS = 256
 _DAMAGE = (
     ValueError, TypeError, KeyError, IndexError, OSError, EOFError, OverflowError, SyntaxError,
@@ -26,6 +26,8 @@ _DAMAGE = (
 
 def arrays_of(content: bytes, name: str) -> dict[str, NDArray[Any]]:
     """The arrays by their names. A file of one matrix gives it the `name`."""
+    if content.startswith(_matlab.MAGIC):
+        return _matlab.variables_of(content)
     try:
         if content.startswith(MAGIC[0]):
             return {name: _array(content)}
@@ -34,12 +36,12 @@ def arrays_of(content: bytes, name: str) -> dict[str, NDArray[Any]]:
             if not members or not all(member.filename.endswith(".npy") for member in members):
                 raise InputError(
                     "The file is a ZIP archive, but not NumPy's. Unpack it, or save a "
-                    "spreadsheet as CSV."
+                    "spreadsheet as CSV or .xlsx."
                 )
             if len(members) > _MAX_ARRAYS or sum(m.file_size for m in members) > MAX_UNPACKED_BYTES:
                 raise InputError(
                     f"The archive is over the limit of {_MAX_ARRAYS} arrays and "
-                    f"{MAX_UNPACKED_BYTES >> 20} MB unpacked: save only the check matrices."
+                    f"{MAX_UNPACKED_BYTES >> 20} MB unpacked: save only those that are needed."
                 )
             if any(
                 m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members
@@ -78,7 +80,11 @@ def _array(content: bytes) -> NDArray[Any]:
 def _dense(parts: dict[str, NDArray[Any]]) -> NDArray[Any]:
     """The matrix that `scipy.sparse.save_npz` wrote."""
     kind, shape = parts["format"].astype(str).item(), tuple(map(int, parts["shape"]))
-    check_shape(shape)
+    if math.prod(shape) > MAX_UNPACKED_BYTES:
+        raise InputError(
+            f"The sparse matrix has the shape {shape!r:.60}, over the limit of "
+            f"{MAX_UNPACKED_BYTES} entries: save only the rows that are needed."
+        )
     places: Any
     if kind == "coo":
         places = parts["coords"] if "coords" in parts else (parts["row"], parts["col"])

@@ -4,20 +4,23 @@ from __future__ import annotations
 
 import csv
 import re
+from collections.abc import Callable
 from itertools import zip_longest
 
 from qdistill_plugin.files._text import shown
+from qdistill_plugin.readers.tables._cells import counts_up
 
 _DATA = re.compile(r"[01]([.,]0*)?(e[+-]?0+)?|[+-]?[IXYZ_]+|[+-]?([IXYZ]_?\d+[ *]*)+", re.I)
 _QUOTED_LINES = re.compile(r'(?<=[,;\t])"[^\W\d][^"]{0,2000}+"(?=[,;\t\n]|$)')
 _NUMBER = re.compile(r"[+-]?([\d.,]+(e[+-]?\d+)?|nan|n/?a|inf(inity)?|o|l)", re.I)
-_HEADING = re.compile(r"(remark|note|comment|description|name|label|id|index|#|no\.?)s?", re.I)
+REMARKS = re.compile(r"(remark|note|comment|description|name|label|id|index|#|no\.?)s?", re.I)
 
 
-def without_remarks(text: str) -> tuple[str, list[str]]:
+def without_remarks(text: str, is_label: Callable[[str], object]) -> tuple[str, list[str]]:
     """The text without a first or last column of remarks, names or row numbers, and notes.
 
     A column goes if its heading says what it is, or if no cell in it could be mistyped data.
+    One of labels beside numbers stays.
     """
     lines = _QUOTED_LINES.sub(lambda cell: cell[0].replace("\n", " "), text).split("\n")
     filled = [i for i, line in enumerate(lines) if line and not re.match(r"\s*(#|//|%|$)", line)]
@@ -38,6 +41,10 @@ def without_remarks(text: str) -> tuple[str, list[str]]:
         headings = table.get(header, []) + [""] * width
         is_remark = [_is_remark(*column) for column in zip(headings, columns, strict=False)]
         is_remark[0] |= numbered and not headings[0]
+        if any(column[0][:1] in ("0", "1") for column in columns[1:]):
+            is_remark = [
+                r and not all(map(is_label, c)) for r, c in zip(is_remark, columns, strict=True)
+            ]
         data = [j for j in range(width) if not is_remark[j] and any(columns[j])]
         if not data or not (numbered or any(is_remark)) or any(is_remark[data[0] : data[-1]]):
             continue
@@ -65,12 +72,12 @@ def _has_data(cells: list[str]) -> bool:
 
 
 def _header(table: dict[int, list[str]]) -> tuple[int, bool]:
-    """The line of the headings, or -1; and whether they are 0, 1, 2, …, as pandas writes them."""
+    """The line of the headings, or -1; and whether they only count, as those of pandas and R do."""
     for i, cells in list(table.items())[:20]:
         counted = cells[1:] if not cells[0] else cells
-        if len(counted) > 3 and counted == [str(j) for j in range(len(counted))]:
+        if len(counted) > 3 and cells[0] in ("", "0") and counts_up(counted):
             return i, True
-        if len(cells) > 1 and any(map(_HEADING.fullmatch, cells)):
+        if len(cells) > 1 and any(map(REMARKS.fullmatch, cells)):
             named = all(re.match(r"[^\W\d]|#|$", cell) for cell in cells)
             if named and not any(re.fullmatch(r"[IXYZ_]{2,}", cell) for cell in cells):
                 return i, False
@@ -90,4 +97,4 @@ def _is_remark(heading: str, cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
     if re.fullmatch(r"[xzq]_?\d+", heading, re.I):
         return False
-    return bool(_HEADING.fullmatch(heading)) or (bool(filled) and all(map(is_prose, filled)))
+    return bool(REMARKS.fullmatch(heading)) or (bool(filled) and all(map(is_prose, filled)))

@@ -1,0 +1,81 @@
+"""An Excel workbook as text, through openpyxl. Formulas give their saved values and never run."""
+
+from __future__ import annotations
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from typing import Any
+
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.files._text import MAX_SOURCE_BYTES, MAX_UNPACKED_BYTES
+
+_MAX_CELLS = 500_000
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+
+
+def without_workbook(content: bytes) -> bytes:
+    """A workbook's sheets as lines of cells between tabs, under their names. Other files stay."""
+    if content.startswith(_OLD_EXCEL):
+        raise InputError("The old or encrypted Excel format is not read: save it as .xlsx or CSV.")
+    if not content.startswith(b"PK\x03\x04") or b"xl/workbook." not in content:
+        return content
+    from openpyxl import load_workbook
+
+    try:
+        _check_archive(content)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of styles and extensions, which hold no values
+            book = load_workbook(
+                io.BytesIO(content), read_only=True, data_only=True, keep_links=False
+            )
+            return "\n".join(_lines(book.worksheets)).encode()
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl has no one error for a damaged file
+        raise InputError(
+            f"The workbook is damaged ({error!s:.100}): save it again, or as CSV."
+        ) from None
+
+
+def _check_archive(content: bytes) -> None:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        members = archive.infolist()
+        if sum(member.file_size for member in members) > MAX_UNPACKED_BYTES:
+            raise _too_large()
+        for member in members:
+            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise ValueError("its compression is not Excel's")
+            data = archive.open(member).read(member.file_size + 1)
+            if b"<!ENTITY" in data.replace(b"\0", b""):
+                raise ValueError("it defines XML entities")
+
+
+def _lines(sheets: list[Any]) -> Iterator[str]:
+    cells = size = 0
+    for sheet in sheets:
+        sheet.reset_dimensions()  # the stated ones may be wrong
+        if sheets[1:] or not re.fullmatch(r"Sheet\d*", sheet.title):
+            yield f"# {_text(sheet.title)}"
+        for row in sheet.iter_rows(values_only=True):
+            line = "\t".join(map(_text, row)).rstrip("\t")
+            cells, size = cells + len(row) + 1, size + len(line)
+            if cells > _MAX_CELLS or size > MAX_SOURCE_BYTES:
+                raise _too_large()
+            yield line
+        yield ""
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(int(value))
+    return "" if value is None else " ".join(str(value)[:2000].split())
+
+
+def _too_large() -> InputError:
+    return InputError(
+        f"The workbook is over the limit of {MAX_UNPACKED_BYTES >> 20} MB unpacked, {_MAX_CELLS} "
+        f"cells and {MAX_SOURCE_BYTES >> 20} MB of text: save only the table that is needed."
+    )
