@@ -17,13 +17,15 @@ from qdistill_plugin.readers.lab._link import (
     read_link,
 )
 
+_TIME = "Time (units such as 2ms and 1.5kHz)"
+
 
 def _noise(help: str, metavar: str = "P") -> Any:
     return option(help=help, metavar=metavar, panel="Noise")
 
 
 def _time(help: str, metavar: str = "TIME") -> Any:
-    return option(help=help, metavar=metavar, panel="Time (units such as 2ms and 1.5kHz)")
+    return option(help=help, metavar=metavar, panel=_TIME)
 
 
 Fidelity = Annotated[str | None, _noise("Werner pairs: one fidelity, or one per pair.", "F[,F…]")]
@@ -43,6 +45,9 @@ class NoiseOptions:
     fidelity: Fidelity = None
     pair: Pair = None
     state: State = None
+    as_measured: Annotated[
+        bool, option("--as-measured", help="Do not align the state first.", panel="Noise")
+    ] = False
     link: Link = None
     gate_error: Annotated[str | None, _noise("Depolarizing after each two-qubit gate.")] = None
     measurement_error: Annotated[str | None, _noise("The chance that a measured bit flips.")] = None
@@ -61,13 +66,16 @@ class NoiseOptions:
         str | None, _time("A stored qubit's T1; or Alice's and Bob's.", "TIME[,TIME]")
     ] = None
     t2: Annotated[str | None, _time("Its T2; or Alice's and Bob's.", "TIME[,TIME]")] = None
+    damping: Annotated[
+        bool, option("--damping", help="Stored qubits relax to 0, untwirled.", panel=_TIME)
+    ] = False
     gate_time: Annotated[str | None, _time("Of a two-qubit gate.")] = None
     measurement_time: Annotated[str | None, _time("Of reading a pair.")] = None
     latency: Annotated[str | None, _time("Of hearing the other side's bit.")] = None
 
     def flags(self) -> dict[str, Any]:
         """The flags that were given, under the keys of a link file."""
-        given = {key: value for key, value in vars(self).items() if value not in (None, [])}
+        given = {key: value for key, value in vars(self).items() if value not in (None, False, [])}
         given.pop("link", None)
         if self.edge_error:
             given["edge_error"] = dict(text.partition("=")[::2] for text in self.edge_error)

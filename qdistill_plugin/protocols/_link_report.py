@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from math import inf
 from typing import Any
 
-from qdistill_plugin.evaluation._noise import Noise, all_werner
+from qdistill_plugin.evaluation._noise import Noise, all_werner, is_as_measured, is_damped
 from qdistill_plugin.evaluation._times import both_lifetimes
 from qdistill_plugin.protocols._display import Row
 
@@ -27,7 +27,7 @@ def link_rows(noise: Noise) -> list[Row]:
     for kind, sites in _local_errors(noise).items():
         label = "edge" if kind == "edge_errors" else "readout of qubit"
         errors += _few([f"{label} {site} {_sides(p, _percent)}" for site, p in sites.items()])
-    rows = [("Raw pairs", "" if noise.rotations else _pairs(noise)), ("Errors", "; ".join(errors))]
+    rows = [("Raw pairs", "" if noise.states else _pairs(noise)), ("Errors", "; ".join(errors))]
     return [row for row in (*rows, ("Link", "; ".join(_times(noise)))) if row[1]]
 
 
@@ -40,6 +40,8 @@ def link_record(noise: Noise) -> dict[str, Any]:
             **{name: getattr(noise, name) for name in (*_ERRORS, "pair_rate", *_DURATIONS)},
             **{name: [None if t == inf else t for t in times] for name, times in lifetimes},
             **_local_errors(noise),
+            "damping": noise.damping,
+            "as_measured": is_as_measured(noise),
         }
     }
 
@@ -57,6 +59,7 @@ def _times(noise: Noise) -> list[str]:
     parts = [f"pair rate {_with_unit(noise.pair_rate, _HERTZ)}"]
     for name, times in zip(("t1", "t2"), both_lifetimes(noise.t1, noise.t2), strict=True):
         parts += [f"{name} {_sides(times, _with_unit)}"] * (min(times) < inf)
+    parts += ["damping towards 0"] * is_damped(noise)
     durations = {name.replace("_", " "): getattr(noise, name) for name in _DURATIONS}
     return parts + [f"{name} {_with_unit(time)}" for name, time in durations.items() if time]
 

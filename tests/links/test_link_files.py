@@ -144,3 +144,19 @@ def test_a_state_lies_beside_its_link_file(tmp_path, cli):
     text = " ".join(cli("design 2 1 --state lab/rho.npy").split())
     assert "after U(" in text
     assert "Alice's qubit on the left" in text
+
+
+def test_the_switches_are_flags_and_keys(cli):
+    state = np.diag([0.1, 0.45, 0.45, 0]) + np.fliplr(np.diag([0, 0.4, 0.4, 0]))
+    np.save("rho.npy", state)
+    times = 'state = "rho.npy"\npair_rate = 100\nt1 = "50 ms"\n'
+    Path("plain.toml").write_text(times)
+    Path("both.toml").write_text(times + "damping = true\nas_measured = true")
+    noise = qd.Noise.from_states(state, align=False, pair_rate=100, t1=0.05, damping=True)
+    assert qd.load_link("both.toml") == noise != qd.load_link("plain.toml")
+    record = cli("evaluate dejmps --link plain.toml --damping --as-measured --json")
+    assert record["fidelity"] == qd.named("dejmps").evaluate(noise).fidelity
+    assert qd.load_link("both.toml", fidelity=0.9).damping
+    assert "--state" in cli("evaluate dejmps --fidelity 0.9 --as-measured", 2)
+    with pytest.raises(qd.InputError, match="damping = true"):
+        qd.load_link("plain.toml", damping="no")

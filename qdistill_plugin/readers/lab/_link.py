@@ -35,15 +35,17 @@ KINDS = {
     "pair_rate": RATE,
     **dict.fromkeys(("t1", "t2", "gate_time", "measurement_time", "latency"), DURATION),
 }
-_KEYS = (*RAW_PAIRS, *KINDS, "edge_errors", "readout_errors")
+_SWITCHES = ("damping", "as_measured")
+_KEYS = (*RAW_PAIRS, *KINDS, *_SWITCHES, "edge_errors", "readout_errors")
 _SPELLINGS = {"pair": "pairs", "states": "state", "edge_error": "edge_errors"}
 
 
 def load_link(path: PathLike, **overrides: Any) -> Noise:
     """Reads the noise of a link from a TOML file, such as ``examples/lab.toml``.
 
-    Its keys are the arguments of `Noise`, and `state` for the files of measured pairs. Values may
-    have units, as in ``t2 = "500 ms"``, ``pair_rate = "180 Hz"`` or ``fidelity = "90%"``.
+    Its keys are the arguments of `Noise`, `state` for the files of measured pairs, and
+    `as_measured` to leave those unaligned. Values may have units,
+    as in ``t2 = "500 ms"``, ``pair_rate = "180 Hz"`` or ``fidelity = "90%"``.
 
     Args:
         path: The file.
@@ -108,7 +110,8 @@ def checked_keys(record: Mapping[str, Any]) -> dict[str, Any]:
 
 def overridden(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Values after changes. New raw pairs replace the old, however those were described."""
-    dropped = RAW_PAIRS if changes.keys() & RAW_PAIRS else ()
+    dropped = [*RAW_PAIRS] if changes.keys() & RAW_PAIRS else []
+    dropped += ["as_measured"] * bool(dropped and "state" not in changes)
     merged = {key: value for key, value in values.items() if key not in dropped} | dict(changes)
     return {key: value for key, value in merged.items() if value is not None}
 
@@ -118,14 +121,22 @@ def noise_of(values: Mapping[str, Any]) -> Noise:
     if len(given := [key for key in RAW_PAIRS if key in values]) > 1:
         raise InputError(f"Both {given[0]} and {given[1]} were given: give one of them.")
     arguments, notes = _arguments({key: value for key, value in values.items() if key != "state"})
+    align = not arguments.pop("as_measured", False)
     if "state" not in values:
+        if not align:
+            raise InputError(
+                "as_measured (--as-measured) is for measured states, and none was given: add "
+                "state (--state FILE), or leave it out. Other pairs are never rotated."
+            )
         return with_notes(Noise(**arguments), notes)
     from qdistill_plugin.readers.lab._density_matrix import read_states
 
     read = [read_states(path) for path in _listed(values["state"])]
     if not read:
         raise InputError("state=[] names no file: give one, or one for each pair.")
-    noise = Noise.from_states(np.concatenate([states for states, _ in read]), **arguments)
+    noise = Noise.from_states(
+        np.concatenate([states for states, _ in read]), align=align, **arguments
+    )
     return with_notes(noise, [note for _, found in read for note in found])
 
 
@@ -140,6 +151,10 @@ def _arguments(values: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
             fixed = [normalised_pair(row) for row in typed]
             arguments[key] = [row for row, _ in fixed]
             notes += [note for _, found in fixed for note in found]
+        elif key in _SWITCHES:
+            if not isinstance(value, bool):
+                raise InputError(f"{key} {value!r:.60} is no switch: write {key} = true, or false.")
+            arguments[key] = value
         elif key in ("edge_errors", "readout_errors"):
             arguments[key] = _by_site(key, value)
         elif key in ("fidelity", "t1", "t2"):
