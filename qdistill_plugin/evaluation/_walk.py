@@ -74,7 +74,7 @@ class Clock:
     """Whether pairs suffer the `Wait` events of a run in layers."""
 
     def arrival(self, waiting: int) -> Table:
-        """The time of a raw pair, for which this many live pairs wait."""
+        """The time of a raw pair, for which this many pairs wait. A second axis scales the pair."""
         return np.ones(1)
 
     def joined(self, first: Group, second: Group, node: int | None) -> Table:
@@ -139,7 +139,8 @@ class Walk:
                 if stack:
                     stack[-1] = self._settled(stack[-1])
                 time = self._clock.arrival(sum(group.live for group in stack))
-                stack.append(Group([*event.wires], np.outer(time, self._model.raw(event))))
+                raw = time.reshape(len(time), -1) * self._model.raw(event)
+                stack.append(Group([*event.wires], raw))
             elif isinstance(event, Check):
                 rows.append(self._matrix(event))
                 if len(rows) == len(checks):
