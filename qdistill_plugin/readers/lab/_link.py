@@ -10,8 +10,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from qdistill_plugin._atomic import PathLike
 from qdistill_plugin._errors import InputError
 from qdistill_plugin._formats import check_format, format_header
@@ -40,7 +38,7 @@ _KEYS = (*RAW_PAIRS, *KINDS, *_SWITCHES, "edge_errors", "readout_errors")
 _SPELLINGS = {"pair": "pairs", "states": "state", "edge_error": "edge_errors"}
 
 
-def load_link(path: PathLike, **overrides: Any) -> Noise:
+def load_link(path: PathLike | None = None, **overrides: Any) -> Noise:
     """Reads the noise of a link from a TOML file, such as ``examples/lab.toml``.
 
     Its keys are the arguments of `Noise`, `state` for the files of measured pairs, and
@@ -48,8 +46,9 @@ def load_link(path: PathLike, **overrides: Any) -> Noise:
     as in ``t2 = "500 ms"``, ``pair_rate = "180 Hz"`` or ``fidelity = "90%"``.
 
     Args:
-        path: The file.
+        path: The file. Without one, the keywords describe the whole link.
         **overrides: Keys that replace those of the file, in the same forms. None removes a key.
+            `state` may also be a dictionary of counts or expectation values, or a list of them.
 
     Returns:
         The noise.
@@ -61,7 +60,7 @@ def load_link(path: PathLike, **overrides: Any) -> Noise:
         >>> qd.load_link("lab.toml", fidelity="90%", t2="2 ms").t2
         0.002
     """
-    return noise_of(overridden(read_link(path), checked_keys(overrides)))
+    return noise_of(overridden({} if path is None else read_link(path), checked_keys(overrides)))
 
 
 def read_link(path: PathLike) -> dict[str, Any]:
@@ -129,15 +128,9 @@ def noise_of(values: Mapping[str, Any]) -> Noise:
                 "state (--state FILE), or leave it out. Other pairs are never rotated."
             )
         return with_notes(Noise(**arguments), notes)
-    from qdistill_plugin.readers.lab._density_matrix import read_states
+    from qdistill_plugin.readers.lab._measured_noise import measured_noise
 
-    read = [read_states(path) for path in _listed(values["state"])]
-    if not read:
-        raise InputError("state=[] names no file: give one, or one for each pair.")
-    noise = Noise.from_states(
-        np.concatenate([states for states, _ in read]), align=align, **arguments
-    )
-    return with_notes(noise, [note for _, found in read for note in found])
+    return measured_noise(_listed(values["state"]), align, arguments)
 
 
 def _arguments(values: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:

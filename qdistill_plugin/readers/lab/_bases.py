@@ -1,0 +1,225 @@
+"""The labels of two-qubit basis states. What looks like a basis is understood or refused."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.evaluation._two_qubits import Matrix
+from qdistill_plugin.files._text import shown
+from qdistill_plugin.readers.tables._cells import KET, counts_up, number_of
+
+_X, _Y = (np.array([[1, phase], [1, -phase]]) / np.sqrt(2) for phase in (1, 1j))
+_QUBITS = {
+    "01": (np.eye(2), ""),
+    "hv": (np.eye(2), ""),
+    "↑↓": (np.eye(2), "↑ is 0"),
+    "ud": (np.eye(2), "up is 0"),
+    "ge": (np.eye(2), "g is 0"),
+    "el": (np.eye(2), "early is 0"),
+    "sl": (np.eye(2), "short is 0"),
+    **dict.fromkeys(("da", "+-", "pm"), (_X, "D, P and + are (H + V)/√2")),
+    "rl": (_Y, "R is (H + iV)/√2"),
+}
+"""The letters of one qubit, their states as rows, and the convention to state."""
+_BELL = {
+    name: np.array(vector) / np.sqrt(2)
+    for names, vector in (
+        ("φ+ φp β00", (1, 0, 0, 1)), ("φ- φm β10", (1, 0, 0, -1)),
+        ("ψ+ ψp β01", (0, 1, 1, 0)), ("ψ- ψm β11", (0, 1, -1, 0)),
+    )
+    for name in names.split()
+}  # fmt: skip
+_BELL_CONVENTION = "Φ± is (00 ± 11)/√2 and Ψ± is (01 ± 10)/√2"
+_WORDS = {
+    "varphi": "φ", "phi": "φ", "psi": "ψ", "beta": "β", "plus": "+", "minus": "-", "up": "u",
+    "down": "d", "dn": "d", "early": "e", "late": "l", "short": "s", "long": "l",
+    "uparrow": "↑", "downarrow": "↓", "rangle": "", "langle": "", "ket": "", "bra": "",
+    "rho": "", "ρ": "",
+}  # fmt: skip
+_WORD = re.compile("|".join(sorted(_WORDS, key=len, reverse=True)))
+_PART = r"(?<![a-z])(?:(re(?:al)?)|im(?:ag(?:inary)?)?)(?![a-z])"
+_FIX = (
+    "Label the states as 00, 01, 10, 11, as HH, HV, VH, VV or as Phi+, Phi-, Psi+, Psi-, in any "
+    "order."
+)
+_OTHER_BASIS = (
+    r"\b(bell|magic|circular|diagonal|pauli|singlet|triplet|eigen|[xy]{1,2}|d/?a|r/?l)\W{0,3}"
+    r"(states?\W)?basis|\bbasis\W{1,4}(of |is )?(the )?(bell|magic|circular|diagonal)"
+)
+_USUAL_BASIS = r"comput|standard|canonical|logical|product|polari|time.?bin|\b(z+|h\W?v|0\W?1)\b"
+_TURNED = r"transpos|conjugat|endian|\b[lm]sb\b|revers|bob\W{0,3}(first|alice)|bob.{0,20}\bleft"
+
+
+class Basis(NamedTuple):
+    """The states that four labels name, as columns, and what to tell the user."""
+
+    vectors: Matrix
+    note: str
+
+    def equals(self, other: Basis) -> bool:
+        """Whether they are the same states in the same order."""
+        return np.allclose(self.vectors, other.vectors)
+
+
+STANDARD = Basis(np.eye(4), "")
+
+
+def part_of(text: str) -> str:
+    """'re' or 'im' if a label or a title names just one of the two parts, or ''."""
+    found = {"re" if real else "im" for real in re.findall(_PART, _spaced(text))}
+    return found.pop() if len(found) == 1 else ""
+
+
+def without_part(text: str) -> str:
+    """The text in lower case, without its Re or Im."""
+    return re.sub(_PART, "", _spaced(text))
+
+
+def _spaced(text: str) -> str:
+    """ReHH and rhoReal as two words."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=rho)(?=re|im)", " ", text).lower()
+
+
+@lru_cache(maxsize=1024)
+def plain_label(label: str) -> str:
+    """A label as its bare letters.
+
+    >>> [plain_label(label) for label in ("Re <H_A V_B|", "Psi_minus", "late-early", "10.0")]
+    ['hv', 'ψ-', 'le', '10']
+    """
+    if re.fullmatch(r"X?(0?0|0?1|10|11)([.,]0*)?", label):  # as a spreadsheet or R leaves 00 and 01
+        return re.split("[.,]", label.lstrip("X"))[0].zfill(2)
+    text = _WORD.sub(lambda word: _WORDS[word[0]], without_part(label))
+    text = re.sub(r"[\s|<>⟨⟩〈〉(){}\[\]$\\^_,⊗:\"']", "", text)
+    match = re.fullmatch(r"(.)a(.)b|(\D)1(\D)2|(.)s(.)i|(\w)[-/](\w)", text)
+    return "".join(filter(None, match.groups())) if match else text
+
+
+def is_label(cell: str) -> bool:
+    """Whether a cell names one basis state, in letters that are known."""
+    label = plain_label(cell)
+    return label in _BELL or (len(label) == 2 and any({*label} <= {*pair} for pair in _QUBITS))
+
+
+def basis_of(labels: Sequence[str]) -> Basis | None:
+    """The basis that four labels name, or None. The numbers 0 to 3, or 1 to 4, are indices."""
+    plain = [plain_label(label) for label in labels]
+    if len(set(plain)) != 4 or len(plain) != 4:
+        return None
+    conventions = []
+    if all(label in _BELL for label in plain):
+        vectors, conventions = [_BELL[label] for label in plain], [_BELL_CONVENTION]
+    elif _is_product(plain):
+        sides = [next((p for p in _QUBITS if {*p} == {s[i] for s in plain}), "") for i in (0, 1)]
+        if not all(sides):
+            return None
+        (alice, hers), (bob, his) = (_QUBITS[side] for side in sides)
+        vectors = [
+            np.kron(alice[sides[0].index(a)], bob[sides[1].index(b)]) for a, b in map(tuple, plain)
+        ]
+        conventions = list(filter(None, dict.fromkeys([hers, his])))
+    else:
+        indices = [
+            re.sub(r"^[|<⟨]|[|>⟩]$", "", without_part(label).strip("_ ")) for label in labels
+        ]
+        if not counts_up(ordered := sorted(indices)):
+            return None
+        if ordered != indices and number_of(ordered[0]) is None:
+            return None
+        vectors = [np.eye(4)[ordered.index(index)] for index in indices]
+    matrix = np.array(vectors).T
+    if np.allclose(matrix, np.eye(4)) and not conventions:
+        return STANDARD
+    where = f", where {' and '.join(conventions)}" if conventions else ""
+    return Basis(matrix, f"The labels {_listed(labels)} were taken as its basis{where}.")
+
+
+def checked_basis(labels: Sequence[str]) -> Basis | None:
+    """As `basis_of`, but None only if there are no labels, or if they merely count."""
+    if not labels or counts_up([without_part(label).strip("_ ") for label in labels]):
+        return None
+    if all(part_of(label) and not plain_label(label) for label in labels):
+        return None
+    if (basis := basis_of(labels)) is None:
+        raise InputError(f"The labels {_listed(labels)} are no basis that is known. {_FIX}")
+    return basis
+
+
+def basis_in_titles(titles: Sequence[str], labelled: Sequence[Basis]) -> Basis | None:
+    """The basis that titles and comments give. They must agree with any `labelled` rows."""
+    text = " ".join(titles)
+    found, others = _runs(_words(text))
+    if any(not basis.equals(found[0]) for basis in found) or (
+        found and labelled and not any(basis.equals(found[0]) for basis in labelled)
+    ):
+        raise InputError("Its titles and labels give different bases: keep only the right one.")
+    known = [*found, *labelled]
+    for title in titles:
+        low = title.lower()
+        is_other = re.search(_OTHER_BASIS, low) and all(_is_reordered(basis) for basis in known)
+        is_named = re.search(r"basis|ordering|order\W{0,2}[:=]", low) and not known
+        is_usual = re.search(_USUAL_BASIS, low) or counts_up(re.findall(r"\d+", low))
+        if is_other or re.search(_TURNED, low) or (is_named and not is_usual):
+            raise InputError(
+                f"The title {shown(title)} speaks of a basis or an order that cannot be told from "
+                f"it. {_FIX} Put Alice's qubit on the left, and then remove that title."
+            )
+    loose = list({plain_label(word): word for word in others}.values())
+    if len(loose) > 2 and not known and basis_of(loose) is not STANDARD:
+        raise InputError(f"A title names the states {_listed(loose)}, but not as a basis. {_FIX}")
+    return found[0] if found else None
+
+
+def _is_reordered(basis: Basis) -> bool:
+    return np.count_nonzero(basis.vectors) == 4
+
+
+def _words(text: str) -> list[str]:
+    text = re.sub(r"(?<![\d/:.-])\d++(?:[-/:.]\d++){1,2}(?![-/:.]\d)", " date ", text)
+    text = re.sub(r"(?i)(phi|psi|φ|ψ)[ ^{]{1,2}(\+|-|plus|minus)", r"\1\2", text)
+    text = re.sub(r"(?<=\w\w)-(?=\w\w-\w\w)|(?<=-\w\w)-(?=\w\w\b)", " ", text)  # HH-HV-VH-VV
+    words = [word.rstrip(".") for word in re.findall(rf"{KET}|[^\s,;:=/|()\[\]{{}}\"']+", text)]
+    words = [word for word in words if plain_label(word) not in ("", "and", "&", "-")]
+    return [
+        w
+        for w, last in zip(words, ["", *words], strict=False)
+        if plain_label(w) != plain_label(last)
+    ]
+
+
+def _runs(words: list[str]) -> tuple[list[Basis], list[str]]:
+    """The bases that four words in a row name, and the other words that name a state."""
+    found, others, i = [], [], 0
+    while i < len(words):
+        run = words[i : i + 4]
+        plain = [plain_label(word) for word in run]
+        are_kets = len(run) == 4 and all(re.fullmatch(KET, word) for word in run)
+        if not (are_kets or _is_product(plain) or basis_of(run)) or counts_up(run):
+            others += [words[i]] * bool(is_label(words[i]) or re.fullmatch(KET, words[i]))
+            i += 1
+            continue
+        after = [plain_label(word) for word in words[i + 4 : i + 8]]
+        if after and after[0] in plain and sorted(after) != sorted(plain):
+            raise InputError(
+                f"A title lists {_listed(words[i : i + 5])}, which is no basis. {_FIX}"
+            )
+        found.append(checked_basis(run) or STANDARD)
+        i += 4
+    return found, others
+
+
+def _is_product(plain: list[str]) -> bool:
+    """Whether they are all four pairs of one of Alice's two letters and one of Bob's."""
+    if len(set(plain)) != 4 or any(len(label) != 2 for label in plain):
+        return False
+    return all(len({label[i] for label in plain}) == 2 for i in (0, 1))
+
+
+def _listed(labels: Sequence[str]) -> str:
+    return shown(", ".join(labels))

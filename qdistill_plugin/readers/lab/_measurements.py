@@ -1,0 +1,201 @@
+"""Finds the settings and their counts or values in sheets: as lists, as grids or as one row."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.files._text import shown
+from qdistill_plugin.readers.lab._bases import plain_label
+from qdistill_plugin.readers.lab._settings import is_setting, paulis_of, projectors_of
+from qdistill_plugin.readers.lab._sheets import Row, Sheet
+from qdistill_plugin.readers.tables._cells import counts_up, number_of
+
+_COINCIDENCES = r"coinc|\bccs?\b"
+_VALUES = r"count|cts|value|expect|mean|\bn\b|rate|prob|freq"
+_OTHERS = r"single|acc|dark|back|err|std|sigma|uncert|shots|total|±"
+_DURATION = r"duration|integrat|exposure|acqui|dwell|\b(time|t|s|sec|seconds)\b"
+_RATE = r"rate|hz\b|cps|/ ?s|per s"
+_THOUSANDS = r"[1-9]\d{0,2}([.,' ]\d{3})+"
+_SIGNS = str.maketrans("+-", "01")
+
+
+class Measurement(NamedTuple):
+    """A count or a value, for two polarisations, two Paulis, or two Paulis and their bits."""
+
+    place: str
+    label: str
+    outcome: str
+    value: float
+    exposure: float = 1.0
+
+
+class Measurements(NamedTuple):
+    """All of them, whether no heading calls them rates, and notes."""
+
+    items: list[Measurement]
+    are_counts: bool
+    notes: list[str]
+
+
+def measurements_in(sheets: list[Sheet]) -> Measurements | None:
+    """The measurements, or None if the sheets hold none."""
+    lists = [_as_list(sheet) for sheet in sheets]
+    if not any(lists):
+        return None
+    found = Measurements([], True, [])
+    for sheet, listed in zip(sheets, lists, strict=True):
+        if listed is None:
+            raise InputError(
+                f"{sheet.rows[0].place} starts a table without settings, beside one with them. "
+                "Keep one kind in a file: counts, expectation values or matrices."
+            )
+        if found.items and set(_labels(listed)) & {item.label for item in found.items}:
+            raise InputError(
+                f"{sheet.rows[0].place} starts a second table of the same settings. Give each "
+                "pair a file of its own, or join runs of one pair into one table."
+            )
+        items, are_counts, notes = _read(listed)
+        found = Measurements(
+            found.items + items, found.are_counts and are_counts, found.notes + notes
+        )
+    return found
+
+
+def _as_list(sheet: Sheet) -> Sheet | None:
+    """The sheet with a setting at the start of each row, if it has settings."""
+    header, rows = sheet.header, sheet.rows
+    if len(rows) == 1 and sum(map(is_setting, header)) > 3:
+        return _as_list(sheet.turned())
+    if len(header) > 3 and all(is_setting(a + b) for a in sheet.column(0) for b in header[1:]):
+        order = -1 if re.match(r"(?i)bob", header[0]) else 1  # a grid, with Alice on the rows
+        cells = [
+            Row(row.place, ["".join((row.cells[0], name)[::order]), cell])
+            for row in rows
+            for name, cell in zip(header[1:], row.cells[1:], strict=True)
+        ]
+        return Sheet(sheet.titles, [], cells)
+    names = header or [""] * sheet.width
+    for start, end in ((i, i + size) for i in range(sheet.width) for size in (2, 1)):
+        is_bob_first = re.search(r"(?i)bob|(?<![a-z])b\W*$", names[start]) and end - start == 2
+        labels = [",".join(row.cells[start:end][:: -1 if is_bob_first else 1]) for row in rows]
+        if end > sheet.width or 2 * sum(map(is_setting, labels)) <= len(rows):
+            continue
+        is_matrix = len(set(labels)) <= 4 and (sheet.width - end > 1 and not paulis_of(labels[0]))
+        if is_matrix:
+            return None
+        kept = [
+            j
+            for j in range(sheet.width)
+            if not start <= j < end and (j or not counts_up(sheet.column(0)))
+        ]
+        return Sheet(
+            sheet.titles,
+            ["", *(names[j] for j in kept)] if header else [],
+            [
+                Row(row.place, [label, *(row.cells[j] for j in kept)])
+                for row, label in zip(rows, labels, strict=True)
+            ],
+        )
+    return None
+
+
+def _labels(sheet: Sheet) -> Iterator[str]:
+    for row in sheet.rows:
+        if not is_setting(row.cells[0]):
+            raise InputError(
+                f"{row.place} has the setting {shown(row.cells[0])}, which is not known. Give two "
+                "of H, V, D, A, R and L, or two of I, X, Y and Z."
+            )
+        yield projectors_of(row.cells[0]) or paulis_of(row.cells[0])
+
+
+def _read(sheet: Sheet) -> Measurements:
+    labels, columns = list(_labels(sheet)), range(1, sheet.width)
+    names = [re.sub(r"_", " ", name.lower()) for name in sheet.header or [""] * sheet.width]
+    outcomes = {j: bits for j in columns if paulis_of(labels[0]) and (bits := _bits(names[j]))}
+    listed = next((j for j in columns if _lists_outcomes(sheet, j)), 0)
+    timed = next((j for j in columns if _holds_durations(sheet, j, names[j])), 0)
+    if sorted(outcomes.values()) != ["00", "01", "10", "11"]:
+        others = [j for j in columns if j not in (listed, timed)]
+        outcomes = {_value_column(sheet, {j: names[j] for j in others}): ""}
+    is_rate = any(re.search(_RATE, names[j]) for j in outcomes)
+    timed *= not is_rate and not paulis_of(labels[0])
+    values = {j: _values(sheet, j) for j in outcomes}
+    items = [
+        Measurement(
+            row.place,
+            label,
+            _bits(row.cells[listed]) if listed else bits,
+            values[j][i],
+            row.number(timed).real if timed else 1.0,
+        )
+        for i, (row, label) in enumerate(zip(sheet.rows, labels, strict=True))
+        for j, bits in outcomes.items()
+    ]
+    unused = [
+        sheet.header[j] or "first"
+        for j in columns
+        if sheet.header and j not in (*outcomes, listed, timed)
+    ]
+    notes = [f"These columns were not used: {shown(', '.join(unused))}."] * bool(unused)
+    if timed:
+        notes.append(f"The column {shown(sheet.header[timed])} was taken as each count's duration.")
+    return Measurements(items, not is_rate, notes)
+
+
+def _bits(label: str) -> str:
+    """The outcome that a heading or a cell such as 01, n_01 or +- names, or ''."""
+    plain = re.sub(r"^(counts?|[ncp])", "", plain_label(label)).translate(_SIGNS)
+    return plain if re.fullmatch("[01]{2}", plain) else ""
+
+
+def _lists_outcomes(sheet: Sheet, column: int) -> bool:
+    found = set(map(_bits, sheet.column(column)))
+    return (
+        bool(paulis_of(sheet.rows[0].cells[0]))
+        and "" not in found
+        and len(found) > 2
+        and column + 1 < sheet.width
+    )
+
+
+def _holds_durations(sheet: Sheet, column: int, name: str) -> bool:
+    """Times that only ever rise are those of a clock."""
+    if not re.search(_DURATION, name) or re.search(
+        f"{_COINCIDENCES}|{_VALUES}|{_OTHERS}", re.sub("count(ing)? time", "", name)
+    ):
+        return False
+    cells = sheet.column(column)
+    times = [value.real for value in map(number_of, cells) if value is not None]
+    return not (":" in cells[0] or (times and times == sorted(set(times)) and "time" in name))
+
+
+def _value_column(sheet: Sheet, names: dict[int, str]) -> int:
+    plain = {j: name for j, name in names.items() if not re.search(_OTHERS, name)}
+    for pattern in (_COINCIDENCES, _VALUES):
+        if len(found := [j for j, name in plain.items() if re.search(pattern, name)]) == 1:
+            return found[0]
+    if len(names) == 1 or (len(plain) == 1 and sheet.header):
+        return next(iter(plain or names))
+    raise InputError(
+        f"{sheet.rows[0].place} has {len(names)} values beside its setting, and no heading says "
+        "which to use. Head one column 'counts' or 'value'; for a Pauli basis, head four columns "
+        "00, 01, 10 and 11."
+    )
+
+
+def _values(sheet: Sheet, column: int) -> list[float]:
+    """Among whole numbers, 4,700 and 4.700 are 4700."""
+    cells = sheet.column(column)
+    grouped = [cell for cell in cells if re.fullmatch(_THOUSANDS, cell)]
+    whole = [cell for cell in cells if re.fullmatch(r"\d{1,3}", cell)]
+    if grouped and len(grouped) + len(whole) == len(cells) and set(whole) - {"0", "1"}:
+        return [float(re.sub(r"\D", "", cell)) for cell in cells]
+    values = [row.number(column) for row in sheet.rows]
+    for row, value in zip(sheet.rows, values, strict=True):
+        if abs(value.imag) > 1e-9:
+            raise InputError(f"{row.place} holds {shown(row.cells[column])}: give a real number.")
+    return [value.real for value in values]

@@ -1,0 +1,217 @@
+"""JSON, dictionaries and files of named arrays as sheets."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
+from qdistill_plugin.files._text import as_typed, parse_json, shown
+from qdistill_plugin.readers.lab._bases import part_of
+from qdistill_plugin.readers.lab._settings import is_setting, paulis_of
+from qdistill_plugin.readers.lab._sheets import Row, Sheet
+from qdistill_plugin.readers.tables._cells import number_of
+
+QISKIT = "Qiskit's counts"
+"""The title of a sheet that was made from dictionaries of bit strings."""
+_MAX_DEPTH, _MAX_ITEMS, _MAX_ROWS = 8, 20_000, 400
+_SHAPES = ((4, 4), (4, 8), (8, 4), (1, 16), (16, 1), (16, 2), (16, 3), (16, 4))
+_OUTCOMES = ["00", "01", "10", "11"]
+
+
+def record_in(text: str) -> Any:
+    """The value of JSON, or of printed dictionaries; None for other text."""
+    lines = re.findall(r"(?m)^\W{0,3}([XYZ]{2})\W{1,6}?(\{[^{}]*+\})\W{0,3}$", text)
+    if lines and len(lines) == text.count("{"):  # each basis beside its counts
+        text = "[" + ", ".join(f'{{"{basis}": {counts}}}' for basis, counts in lines) + "]"
+    if re.match(r"[\s\[]*+\{\s*+[\"']", text):
+        return parse_json(text if '"' in text and "{'" not in text else text.replace("'", '"'))
+    if text.lstrip().startswith("["):
+        try:
+            return parse_json(text)
+        except InputError:  # an array as a program printed it
+            return None
+    return None
+
+
+def check_count(count: int) -> None:
+    """Refuses more states than any protocol has pairs."""
+    if count > MAX_QUBITS:
+        raise InputError(
+            f"It gives {count} states, and no protocol takes more than {MAX_QUBITS} pairs: give "
+            "one state for all pairs, such as their mean, or one for each."
+        )
+
+
+def sheets_of_record(record: Any) -> tuple[list[Sheet], list[str], list[str]]:
+    """The sheets, any text beside them as titles, and notes."""
+    walk = _Walk()
+    walk.visit(record, "", 0)
+    if walk.counts:
+        walk.sheets.append(Sheet([QISKIT], ["", *_OUTCOMES], walk.counts))
+    unused = shown(", ".join(dict.fromkeys(walk.unused)))
+    if not walk.sheets:
+        raise InputError(
+            f"It holds no 4 × 4 matrix and no counts{f', only {unused}' * bool(walk.unused)}. Give "
+            "a density matrix, one for each pair, or counts under the names of their settings."
+        )
+    return walk.sheets, walk.titles, [f"These were not used: {unused}."] * bool(walk.unused)
+
+
+class _Walk:
+    """Collects what a nested value holds."""
+
+    def __init__(self) -> None:
+        self.sheets: list[Sheet] = []
+        self.counts: list[Row] = []
+        self.titles: list[str] = []
+        self.unused: list[str] = []
+        self.items = 0
+
+    def visit(self, value: Any, name: str, depth: int) -> None:
+        """Takes a value apart. `name` is the path of keys that leads to it."""
+        self.items += 1
+        if depth > _MAX_DEPTH or self.items > _MAX_ITEMS or len(self.counts) > _MAX_ROWS:
+            raise InputError(
+                f"It is over the limit of {_MAX_DEPTH} levels, {_MAX_ITEMS} parts and {_MAX_ROWS} "
+                "settings: save only the states or the counts."
+            )
+        if isinstance(value, Mapping):
+            self._mapping({str(key): each for key, each in value.items()}, name, depth)
+        elif (array := _array(value)) is not None:
+            self._array(array, name, depth)
+        elif all(isinstance(each, Mapping) and _is_flat(each) for each in value):
+            header = [str(key) for key in value[0]]
+            self._table(name, header, ([row.get(key) for key in value[0]] for row in value))
+        else:
+            for i, each in enumerate(value):
+                self.visit(each, f"{name} {i}".strip(), depth + 1)
+
+    def _mapping(self, record: dict[str, Any], name: str, depth: int) -> None:
+        if isinstance(record.get("counts"), Mapping) and (basis := _basis_of(record)):
+            self._counts(basis, record["counts"])
+            return
+        settings = {key: value for key, value in record.items() if is_setting(key)}
+        if all(isinstance(value, Mapping) for value in settings.values()):
+            for basis, counts in settings.items():
+                self._counts(basis, counts)
+        else:
+            self._table(name, [], ([key, value] for key, value in settings.items()))
+        rest = {key: value for key, value in record.items() if key not in settings}
+        lists = {
+            key: a.ravel() for key, v in rest.items() if (a := _array(v)) is not None and a.size > 8
+        }
+        for labels in lists.values():
+            if labels.size <= _MAX_ROWS and all(is_setting(str(label)) for label in labels):
+                columns = {key: each for key, each in lists.items() if each.size == labels.size}
+                self._table(name, list(columns), zip(*columns.values(), strict=True))
+                rest = {key: value for key, value in rest.items() if key not in columns}
+                break
+        for key, value in rest.items():
+            self.visit(value, f"{name} {as_typed(key[:200])}".strip(), depth + 1)
+
+    def _counts(self, basis: str, counts: Mapping[Any, Any]) -> None:
+        found = dict.fromkeys(_OUTCOMES, "0")
+        for key, count in counts.items():
+            bits = str(key).replace(" ", "")
+            bits = f"{int(bits, 16):02b}" if re.fullmatch("0x[0-3]", bits) else bits
+            if bits not in found or not paulis_of(basis):
+                raise InputError(
+                    f"{shown(basis)} has the key {shown(str(key))}. Give counts of two bits for "
+                    'each Pauli basis, as in {"XY": {"00": 480, ...}}, or a matrix as rows.'
+                )
+            found[bits] = _cell(count)
+        self.counts.append(Row(f"The basis {basis}", [basis, *found.values()]))
+
+    def _array(self, array: np.ndarray, name: str, depth: int) -> None:
+        if array.shape[-3:] == (4, 4, 2) and array.dtype.kind in "iuf":
+            array = array @ [1, 1j]
+        array = array[None] if array.shape == (16,) else array
+        if array.ndim == 3 and array.shape[1:] in _SHAPES:
+            check_count(len(array))
+            for i, page in enumerate(array):
+                self._array(page, f"{name} {i}".strip() if len(array) > 1 else name, depth)
+        elif array.shape in _SHAPES or (
+            array.ndim == 2
+            and array.dtype.kind == "U"
+            and 8 < len(array) <= _MAX_ROWS
+            and array.shape[1] < 10
+        ):
+            self._table(name, [], array.tolist())
+        elif array.size <= 16 and (
+            array.dtype.kind == "U" or re.search("(?i)bas[ie]s|label|order", name)
+        ):
+            self.titles.append(as_typed(f"{name}: {' '.join(map(_cell, array.ravel().tolist()))}"))
+        else:
+            self.unused.append(
+                f"{name} of shape {array.shape}".strip() if array.size != 1 else name
+            )
+
+    def _table(self, name: str, header: list[str], rows: Iterable[Sequence[Any]]) -> None:
+        where = f" of {shown(name)}" if name else ""
+        found = [Row(f"Row {i}{where}", list(map(_cell, row))) for i, row in enumerate(rows, 1)]
+        if len(found) > _MAX_ROWS or len(self.sheets) >= 2 * MAX_QUBITS:
+            raise InputError(
+                f"It is over the limit of {MAX_QUBITS} states and {_MAX_ROWS} settings: give one "
+                "state for all pairs, or one for each."
+            )
+        self.sheets.append(Sheet([name] * bool(name), header, found))
+
+
+def _array(value: Any) -> np.ndarray | None:
+    """Anything but a dictionary, or a list of dictionaries or of unequal parts, as an array."""
+    if isinstance(value, Mapping):
+        return None
+    if not isinstance(value, list | tuple):
+        return np.asarray(
+            value
+            if isinstance(value, np.ndarray)
+            else _cell(value)
+            if isinstance(value, str)
+            else 0
+        )
+    try:
+        array = np.array(value, object)
+    except ValueError:
+        return None
+    cells = [_complex(cell) for cell in array.reshape(-1)]
+    if any(isinstance(cell, Mapping | list | tuple | np.ndarray) for cell in cells):
+        return None
+    are_numbers = all(isinstance(cell, int | float) and abs(cell) < 1e300 for cell in cells)
+    return np.array(cells if are_numbers else [_cell(cell) for cell in cells]).reshape(array.shape)
+
+
+def _complex(cell: Any) -> Any:
+    """{"re": 1, "im": 2} as a number."""
+    if isinstance(cell, Mapping) and len(cell) == 2:
+        parts = {
+            part_of(str(key)): number_of(_cell(v)) for key, v in cell.items() if _is_flat({key: v})
+        }
+        if (real := parts.get("re")) is not None and (imaginary := parts.get("im")) is not None:
+            return real + 1j * imaginary
+    return cell
+
+
+def _is_flat(record: Mapping[Any, Any]) -> bool:
+    is_nested = any(
+        isinstance(value, Mapping | list | tuple | np.ndarray) for value in record.values()
+    )
+    return 0 < len(record) < 20 and not is_nested
+
+
+def _cell(value: Any) -> str:
+    return as_typed(str(value)[:201])
+
+
+def _basis_of(record: dict[str, Any]) -> str:
+    """The Pauli label of one circuit's counts, also as qiskit-experiments records it."""
+    facts = record["metadata"] if isinstance(record.get("metadata"), Mapping) else record
+    indices = facts.get("m_idx")
+    if isinstance(indices, list) and len(indices) == 2 and all(i in (0, 1, 2) for i in indices):
+        return "".join("ZXY"[int(i)] for i in reversed(indices))
+    texts = (value for value in (*record.values(), *facts.values()) if isinstance(value, str))
+    return next(filter(paulis_of, texts), "")

@@ -1,0 +1,184 @@
+"""A lab's text file as sheets: rows of cells, with their header and titles."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.files._text import shown
+from qdistill_plugin.readers.lab._bases import is_label, part_of, plain_label
+from qdistill_plugin.readers.lab._settings import is_setting
+from qdistill_plugin.readers.tables._cells import KET, cells_of, counts_up, number_of
+from qdistill_plugin.readers.tables._lines import Line, tables_of
+from qdistill_plugin.readers.tables._printed import one_row_a_line
+from qdistill_plugin.readers.tables._remarks import REMARKS
+
+_MAX_LINES, _MAX_LINE_LENGTH = 400, 2000
+_BITS = {0, 1, 10, 11}
+
+
+class Row(NamedTuple):
+    """Cells, and where they stand, such as 'Line 3'."""
+
+    place: str
+    cells: list[str]
+
+    def number(self, column: int) -> complex:
+        """The value of a cell that must be a number."""
+        if (value := number_of(self.cells[column])) is None:
+            raise InputError(
+                f"{self.place} holds {shown(self.cells[column])}, which is no number: correct it."
+            )
+        return value
+
+
+class Sheet(NamedTuple):
+    """Rows of equal length. A header is as long, with '' over row labels that have no heading."""
+
+    titles: list[str]
+    header: list[str]
+    rows: list[Row]
+
+    def column(self, index: int) -> list[str]:
+        """The cells of one column."""
+        return [row.cells[index] for row in self.rows]
+
+    @property
+    def width(self) -> int:
+        """The number of columns."""
+        return len(self.rows[0].cells)
+
+    def turned(self) -> Sheet:
+        """One row under a header as a list, with a label and a value on each row."""
+        (row,) = self.rows
+        pairs = [[name, cell] for name, cell in zip(self.header, row.cells, strict=True) if name]
+        return Sheet(self.titles, [], [Row(row.place, cells) for cells in pairs])
+
+
+def sheets_of_text(text: str) -> tuple[list[Sheet], list[str]]:
+    """The sheets, and the titles and comments that stand above none of them."""
+    lines = [line for line in text.split("\n") if re.search(r"\w", line)]
+    if len(lines) > _MAX_LINES or any(len(line) > _MAX_LINE_LENGTH for line in lines):
+        raise InputError(
+            f"It is too large for states or counts as text: the limits are {_MAX_LINES} lines of "
+            f"{_MAX_LINE_LENGTH} characters. Save many states with numpy.save."
+        )
+    sheets: list[Sheet] = []
+    above: list[Line] = []
+    others: list[str] = []
+    for table in tables_of(one_row_a_line(text), _is_row):
+        above += [line for line in table.above if line.text or line.comment]
+        others += [line.comment for line in table.rows if line.comment]
+        if not table.rows:
+            break
+        width = len(_cells(table.rows[0].text))
+        if len(table.rows) == width == 1 and (above or not sheets):  # a figure under its name
+            above += table.rows
+            continue
+        header = _header(_whole(above[-1]), width, bool(above[-1].text)) if above else []
+        is_open = sheets and (len(sheets[-1].rows) % 4 or sheets[-1].width < 4)
+        if sheets and (not above or (is_open and not header and not any(t.text for t in above))):
+            others += map(_whole, above)
+        else:
+            sheets.append(
+                Sheet([_whole(line) for line in above[: -1 if header else None]], header, [])
+            )
+        for line in table.rows:
+            _add(sheets[-1], line)
+        above = []
+    if not sheets:
+        raise InputError("It holds no table of numbers. Give a 4 × 4 density matrix, or counts.")
+    return [_squared_up(sheet) for sheet in sheets], others + list(map(_whole, above))
+
+
+def _whole(line: Line) -> str:
+    return f"{line.text} {line.comment}".strip()
+
+
+def _cells(text: str) -> list[str]:
+    return [cell for cell in cells_of(text) if cell != "|"]
+
+
+def _is_row(line: Line) -> bool:
+    """A line that is nearly a row is one too, so that its mistake is named."""
+    cells = _cells(line.text)
+    numbers = [value for value in map(number_of, cells) if value is not None]
+    if not cells or line.text.endswith("*") or re.fullmatch(r'"*[,;]"?0"?', line.text):
+        return False
+    if _names_a_row(cells[0]) and number_of(cells[0]) is None:
+        words = [cell for cell in cells if number_of(cell) is None and not _names_a_row(cell)]
+        is_delimited = re.search("[,;\t]", line.text) is not None
+        if numbers:
+            return len(words) <= is_delimited
+        is_mistyped = len(cells) - 1 == len(words) < 2 and (
+            is_delimited or re.search(r"\d", line.text)
+        )
+        return is_setting(cells[0]) and bool(is_mistyped)
+    data = cells[number_of(cells[0]) is None :]
+    if len(numbers) == len(data) and _only_label(data):
+        return False
+    return len(numbers) == len(cells) or (len(numbers) > 2 and 2 * len(numbers) > len(cells))
+
+
+def _names_a_row(cell: str) -> bool:
+    """Whether a cell is the label of a state, an entry or a setting."""
+    plain = plain_label(cell)
+    is_entry = re.fullmatch(r"\d\d", plain) or (
+        len(plain) == 4 and is_label(plain[:2]) and is_label(plain[2:])
+    )
+    is_letter = len(plain) == 1 and is_setting(plain * 2)
+    return bool(is_entry or is_letter or is_label(cell) or is_setting(cell) or re.match(KET, cell))
+
+
+def _only_label(cells: list[str]) -> bool:
+    """Whether numbers are a header: 0, 1, 10, 11 or indices, in any order, and perhaps twice."""
+    values = {number_of(cell) for cell in cells}
+    is_basis = len(cells) in (4, 8) and values in (_BITS, {0, 1, 2, 3}, {1, 2, 3, 4})
+    return is_basis or counts_up(cells)
+
+
+def _header(text: str, width: int, is_bare: bool) -> list[str]:
+    """The line above a table as its header, or [] if it is a title. A comment may be either."""
+    cells = _cells(text)
+    is_delimited = bool(re.search(r"[,;\t|]", text))
+    if width in (4, 5, 8, 9) and len(cells) > 3:
+        if not is_bare and not all(map(_names_a_row, cells[-4:])) and re.search(r"[:=]", text):
+            return []
+        is_prose = not any(
+            _names_a_row(cell) or part_of(cell) for cell in cells
+        ) and not _only_label(cells[-4:])
+        has_words = any(
+            " " in cell if is_delimited else len(plain_label(cell)) > 3 for cell in cells
+        )
+        has_digits = any(number_of(cell) is not None for cell in cells)
+        if (is_prose or not is_delimited) and has_digits and not _only_label(cells[-4:]):
+            return []
+        if is_prose and has_words and not re.search(r"(?i)count|coinc|\brow", text):
+            return []
+    spare = len(cells) - width
+    has_remarks = bool(cells) and REMARKS.fullmatch(cells[-1])
+    is_short = (spare == -1 and (width > 4 or is_delimited)) or (spare == -2 and width in (6, 10))
+    return cells if spare == 0 or is_short or (spare == 1 and has_remarks) else []
+
+
+def _add(sheet: Sheet, line: Line) -> None:
+    cells = _cells(line.text)
+    has_remarks = sheet.header and REMARKS.fullmatch(sheet.header[-1])
+    if has_remarks and len(cells) >= len(sheet.header) and number_of(cells[-1]) is None:
+        cells.pop()
+    if len(cells) == 10 and cells[0] == cells[5]:  # two labelled blocks, side by side
+        del cells[5]
+    sheet.rows.append(Row(f"Line {line.number}", cells))
+    if len(cells) != sheet.width:
+        raise line.error(
+            f"has {len(cells)} numbers and labels where line {sheet.rows[0].place[5:]} has "
+            f"{sheet.width}. Correct the one that is wrong, or start it with # if it is a comment."
+        )
+
+
+def _squared_up(sheet: Sheet) -> Sheet:
+    header = sheet.header
+    if header and REMARKS.fullmatch(header[-1]) and number_of(sheet.rows[0].cells[-1]) is not None:
+        header = header[:-1]
+    return sheet._replace(header=([""] * sheet.width + header)[-sheet.width :] if header else [])

@@ -1,0 +1,161 @@
+"""A state from coincidence counts, counts in Pauli bases, or Pauli expectation values."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from itertools import product
+from math import sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.evaluation._states import nearest_state
+from qdistill_plugin.evaluation._two_qubits import PRODUCTS, Matrix
+from qdistill_plugin.readers.lab._fit import Counts, fitted
+from qdistill_plugin.readers.lab._measurements import Measurement, Measurements
+from qdistill_plugin.readers.lab._settings import (
+    LETTERS,
+    effects_of,
+    missing_settings,
+    undetermined,
+)
+
+_AXES = {letter: pauli for pauli, letters in LETTERS.items() for letter in letters}
+_MAX_COUNT = 1e15
+_MAX_MISFIT = 0.15
+"""In the Frobenius norm. A hundred shots for each value stay within it."""
+_ORDER = {
+    False: "Alice's letter is on the left",
+    True: "as in Qiskit, the rightmost letter and bit are those of qubit 0, which is Alice's",
+}
+
+
+class Estimate(NamedTuple):
+    """A state, the counts to resample if it has them, and how it was found."""
+
+    state: Matrix
+    counts: Counts | None
+    notes: list[str]
+
+
+def estimate_of(data: Measurements, titles: list[str]) -> Estimate:
+    """The state that fits. A title that names Qiskit puts Pauli labels in its order."""
+    items = data.items
+    if len({(item.label[0] in "IXYZ", bool(item.outcome)) for item in items}) > 1:
+        raise InputError("It mixes polarisations, Pauli bases and expectation values: give one.")
+    is_pauli = items[0].label[0] in "IXYZ"
+    is_qiskit = is_pauli and any(re.search("(?i)qiskit|little.endian", title) for title in titles)
+    if is_qiskit:
+        items = [
+            item._replace(label=item.label[::-1], outcome=item.outcome[::-1]) for item in items
+        ]
+    if is_pauli and not items[0].outcome:
+        return _of_expectations(items, is_qiskit)
+    for item in items:
+        if not 0 <= item.value < _MAX_COUNT or not 1e-15 < item.exposure < _MAX_COUNT:
+            raise InputError(
+                f"{item.place} has the count {item.value:g} in the time {item.exposure:g}. Give "
+                "counts of 0 or more, without subtracting a background, in a time above 0."
+            )
+    if is_pauli:
+        _check_bases(items, is_qiskit)
+    elif missing := missing_settings([item.label for item in items]):
+        raise undetermined(f"{len(items)} settings", missing)
+    counts = _counts(items)
+    state, deviance = fitted(counts)
+    total, are_whole = counts.counts.sum(), data.are_counts and not (counts.counts % 1).any()
+    if is_pauli:
+        _check_bit_order(items, deviance, total if not are_whole else 0)
+        what, rule = "the 9 Pauli bases", f"the bit 0 is the eigenvalue +1; {_ORDER[is_qiskit]}"
+    else:
+        what = f"{len({item.label for item in items})} settings"
+        rule = f"H is 0, D is (H + V)/√2 and R is (H + iV)/√2; {_ORDER[False]}"
+    amount = f"{total:.0f} counts" if are_whole else "the values"
+    notes = [f"The state was fitted by maximum likelihood to {amount} in {what}. There {rule}."]
+    if not are_whole:
+        notes.append("Those are rates or fractions, not counts, so there are no error bars.")
+    elif deviance > _plausible(len(items)):
+        notes.append(
+            f"No state fits these counts within their counting noise (χ² is {deviance:.0f} for "
+            f"{len(items)} counts), so the error bars are too small. Check the labels, the times "
+            "and the detectors' efficiencies."
+        )
+    return Estimate(state, counts if are_whole else None, notes)
+
+
+def _plausible(count: int) -> float:
+    """A deviance that chance exceeds less than about once in ten thousand fits."""
+    freedom = count - 10  # more than count - 16, since a fit may be held at the edge of the states
+    return freedom + 6 * sqrt(2 * freedom)
+
+
+def _setting(item: Measurement) -> str:
+    if not item.outcome:
+        return item.label
+    return "".join(LETTERS[p][int(bit)] for p, bit in zip(item.label, item.outcome, strict=True))
+
+
+def _counts(items: list[Measurement]) -> Counts:
+    """Where all four outcomes of each basis were counted, their sum stands for its exposure."""
+    settings = [_setting(item) for item in items]
+    counts, exposures = np.array([(item.value, item.exposure) for item in items]).T
+    if counts.sum() < 1e-100:
+        raise InputError("Every count is 0, so there is no state to fit: give the measured counts.")
+    bases = np.array([_AXES[name[0]] + _AXES[name[1]] for name in settings])
+    seen = Counter(settings)
+    if len(seen) == 36 and len(set(seen.values())) == 1 and not np.ptp(exposures):
+        totals = np.array([counts[bases == basis].sum() for basis in bases])
+        exposures = totals if totals.all() else exposures
+    return Counts(effects_of(settings) * exposures[:, None, None], counts)
+
+
+def _check_bases(items: list[Measurement], is_qiskit: bool) -> None:
+    if odd := next((item for item in items if "I" in item.label), None):
+        raise InputError(f"{odd.place} has I in its basis: give counts in X, Y or Z on each side.")
+    measured = {item.label for item in items if item.value}
+    if missing := [a + b for a, b in product("XYZ", repeat=2) if a + b not in measured]:
+        raise undetermined("bases", sorted(name[:: -1 if is_qiskit else 1] for name in missing))
+
+
+def _check_bit_order(items: list[Measurement], deviance: float, scale: float) -> None:
+    """Refuses counts that fit far better if the letters of each basis run against its bits."""
+    bound = 1e-4 * scale if scale else _plausible(len(items))
+    if deviance > bound:
+        crossed = _counts([item._replace(label=item.label[::-1]) for item in items])
+        if fitted(crossed)[1] < deviance / 2:
+            raise InputError(
+                "The counts fit a state only if the letters of each basis run the other way than "
+                "its bits. Reverse the names of the bases: in Qiskit, the rightmost letter and the "
+                "rightmost bit are both those of qubit 0."
+            )
+
+
+def _of_expectations(items: list[Measurement], is_qiskit: bool) -> Estimate:
+    """With equal Gaussian errors, the most likely state is the nearest to the linear inversion."""
+    values = {"II": 1.0}
+    for item in items:
+        if abs(item.value) > 1.1:
+            raise InputError(
+                f"{item.place} has {item.value:g}, which is no expectation value. Give values from "
+                "-1 to 1, or the counts of 00, 01, 10 and 11 in each basis under those headings."
+            )
+        if abs(values.setdefault(item.label, item.value) - item.value) > 1e-3:
+            raise InputError(
+                f"{item.place} has {item.value:g} for what is already {values[item.label]:g}: give "
+                "each expectation value once, with II as 1."
+            )
+    names = [a + b for a, b in product("IXYZ", repeat=2)]
+    if missing := [name[:: -1 if is_qiskit else 1] for name in names if name not in values]:
+        raise undetermined("expectation values", missing)
+    state, distance = nearest_state(np.tensordot([values[n] for n in names], PRODUCTS, 1) / 4)
+    if distance > _MAX_MISFIT:
+        raise InputError(
+            f"No state has these expectation values: they are {distance:.2g} from the nearest one, "
+            f"and the limit is {_MAX_MISFIT}. Check their labels and signs; Φ⁺ has YY = -1."
+        )
+    order = _ORDER[is_qiskit].replace("letter and bit are those", "letter is that")
+    notes = [f"The state was built from Pauli expectation values, without error bars; {order}."]
+    moved = f"No state has just those values, so the most likely was taken, {distance:.2g} away."
+    return Estimate(state, None, notes + [moved] * (distance > 1e-9))
