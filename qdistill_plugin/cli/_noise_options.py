@@ -33,7 +33,7 @@ Pair = Annotated[
     list[str] | None, _noise("A pair's errors; once, or once per pair.", "pI,pX,pY,pZ")
 ]
 State = Annotated[
-    list[Path] | None, _noise("A measured density matrix; once, or once per pair.", "FILE")
+    list[Path] | None, _noise("A density matrix or counts; once, or once per pair.", "FILE")
 ]
 Link = Annotated[Path | None, _noise("A TOML file of these options, which override it.", "FILE")]
 
@@ -45,10 +45,10 @@ class NoiseOptions:
     fidelity: Fidelity = None
     pair: Pair = None
     state: State = None
+    link: Link = None
     as_measured: Annotated[
         bool, option("--as-measured", help="Do not align the state first.", panel="Noise")
     ] = False
-    link: Link = None
     gate_error: Annotated[str | None, _noise("Depolarizing after each two-qubit gate.")] = None
     measurement_error: Annotated[str | None, _noise("The chance that a measured bit flips.")] = None
     single_qubit_error: Annotated[

@@ -51,7 +51,8 @@ def effects_of(settings: Sequence[str]) -> Matrix:
 
 def missing_settings(settings: Sequence[str]) -> list[str]:
     """The fewest further settings with which these determine a state."""
-    chosen, missing = list(dict.fromkeys(settings)), []
+    chosen = list(dict.fromkeys(settings))
+    missing: list[str] = []
     usual_first = (*product("HVDR", repeat=2), *product("HVDARL", repeat=2))
     rank = _rank(chosen)
     for name in map("".join, usual_first):

@@ -42,7 +42,7 @@ def variables_of(content: bytes) -> dict[str, Any]:
 
 
 def _flat(variables: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    arrays = {}
+    arrays: dict[str, Any] = {}
     for name, value in variables.items():
         if hasattr(value, "toarray"):
             value.check_format(full_check=True)

@@ -108,7 +108,8 @@ def _under_headers(lines: list[str], start: int) -> tuple[list[str], int] | None
     rows: list[list[str]] = []
     end = at = start
     while at < len(lines) and re.match(r"  ++[^\s.]++(?:\s++[^\s.]++)*+\s*+$", lines[at]):
-        own, group = lines[at].rstrip("\\ ").split(), []
+        own = lines[at].rstrip("\\ ").split()
+        group: list[list[str]] = []
         while at + len(group) + 1 < len(lines):
             if len(words := lines[at + len(group) + 1].split()) != len(own) + 1:
                 break
