@@ -27,6 +27,7 @@ def load(
     entry: int | None = None,
     css: bool = False,
     inverse: bool = False,
+    as_measured: bool = False,
 ) -> Protocol:
     """Reads a protocol from a file, whose format is told from its content.
 
@@ -47,6 +48,9 @@ def load(
         css: Says that a binary matrix is Hx above Hz, or Hx alone, and not [X | Z]. A file with a
             name such as hx.mtx is read together with the hz.mtx beside it.
         inverse: Says that a circuit is an encoder, so that U is its inverse.
+        as_measured: Keep the very gates of both parties, with flips and `outcomes` where their
+            signs and Paulis differ. Figures on pairs as measured, or under damping, depend on
+            those. By default only what matters for Bell-diagonal pairs is kept.
 
     Returns:
         The protocol. Its `notes` say how it was read, what was assumed and what was set aside.
@@ -57,7 +61,8 @@ def load(
         >>> qd.load("dejmps.qasm")
         <Protocol dejmps (2→1), 1 two-qubit gates>
     """
-    return open_file(path, Reading(layout, kept, k, entry, css, inverse)).protocol
+    opened = open_file(path, Reading(layout, kept, k, entry, css, inverse))
+    return (opened.under(None) if as_measured else opened).protocol
 
 
 def open_file(path: PathLike, reading: Reading) -> Opened:
@@ -94,6 +99,7 @@ def parse(
     entry: int | None = None,
     css: bool = False,
     inverse: bool = False,
+    as_measured: bool = False,
 ) -> Protocol:
     r"""As `load`, from an object, or from the text or bytes of a file.
 
@@ -108,6 +114,7 @@ def parse(
         entry: As in `load`.
         css: As in `load`.
         inverse: As in `load`.
+        as_measured: As in `load`.
 
     Returns:
         The protocol. Its `notes` say how it was read, what was assumed and what was set aside.
@@ -122,12 +129,14 @@ def parse(
         StabilizerCode(['XXXXXX', 'ZZZZZZ'])
     """
     reading = Reading(layout, kept, k, entry, css, inverse)
-    if not isinstance(source, str | bytes):
-        return reading.of_object(source).protocol
-    content = source if isinstance(source, bytes) else source.encode(errors="replace")
-    if len(content) > _text.MAX_SOURCE_BYTES:
-        raise _text.too_large(_text.MAX_SOURCE_BYTES)
-    return reading.of_files({"": without_workbook(content)}, "").protocol
+    if isinstance(source, str | bytes):
+        content = source if isinstance(source, bytes) else source.encode(errors="replace")
+        if len(content) > _text.MAX_SOURCE_BYTES:
+            raise _text.too_large(_text.MAX_SOURCE_BYTES)
+        opened = reading.of_files({"": without_workbook(content)}, "")
+    else:
+        opened = reading.of_object(source)
+    return (opened.under(None) if as_measured else opened).protocol
 
 
 def _is_ours(path: PathLike) -> bool:

@@ -16,6 +16,7 @@ from qdistill_plugin.circuits._gates import as_stim_circuit
 from qdistill_plugin.circuits._synthesis import decoder
 from qdistill_plugin.codes._graph import CodeGraph
 from qdistill_plugin.codes._stabilizer_code import StabilizerCode
+from qdistill_plugin.evaluation._noise import Noise, is_as_measured, is_damped
 from qdistill_plugin.files import _exports, _text
 from qdistill_plugin.files._record import from_record
 from qdistill_plugin.protocols._protocol import Protocol, annotated, circuit_of, protocol_of
@@ -23,7 +24,7 @@ from qdistill_plugin.readers.circuits._one_party import inverted, on_both_sides,
 from qdistill_plugin.readers.circuits._stim import read_stim, read_stim_text
 from qdistill_plugin.readers.circuits.program._program import Measure, Program
 from qdistill_plugin.readers.circuits.two_party._layout import by_register_names
-from qdistill_plugin.readers.circuits.two_party._notes import ENCODER_NOTE
+from qdistill_plugin.readers.circuits.two_party._notes import BELL_DIAGONAL_NOTE, ENCODER_NOTE
 from qdistill_plugin.readers.circuits.two_party._recover import recover
 from qdistill_plugin.readers.circuits.two_party._recovered import Recovered
 from qdistill_plugin.readers.circuits.two_party._wires import joins
@@ -48,6 +49,21 @@ class Opened(NamedTuple):
 
     protocol: Protocol
     source: Recovered | None = None
+    obstacle: str = ""
+    """Why a protocol without a source does not hold on whole states."""
+
+    def under(self, noise: Noise | None) -> Opened:
+        """The reading that is right under a noise or, for None, on any pairs as measured.
+
+        Figures on whole states depend on signs and Paulis that the usual reading leaves out.
+        """
+        if self.obstacle and (noise is None or is_as_measured(noise) or is_damped(noise)):
+            raise InputError(self.obstacle)
+        if self.source is None:
+            return self
+        source = self.source.under(noise)
+        added = self.protocol.notes[len(self.source.protocol.notes) :]
+        return Opened(source.protocol, source).noting(*added)
 
     def noting(self, *notes: str) -> Opened:
         """The same with more notes."""
@@ -165,14 +181,18 @@ class Reading:
         if not self.inverse:
             return Opened(source.protocol, source)
         circuit = circuit_of(source.protocol)
-        if circuit.has_rule or not source.is_gate_for_gate:
+        if circuit.has_rule or circuit.needs_whole_states or not source.is_gate_for_gate:
             raise InputError(
                 "--inverse needs halves that are gates and then measurements of Z, with every "
                 "check flagged. Give one party's encoder alone, with k (-k)."
             )
-        notes = [note for note in source.protocol.notes if note != ENCODER_NOTE]
+        notes = [n for n in source.protocol.notes if n not in (ENCODER_NOTE, BELL_DIAGONAL_NOTE)]
         notes.append("Each half is taken as an encoder, and U is the inverse of Bob's.")
-        return Opened(protocol_of(inverted(circuit), notes=notes))
+        obstacle = (
+            "On pairs as measured or under damping, --inverse needs halves that are exact "
+            "conjugates and start from Φ⁺. Write the decoder itself."
+        ) * (BELL_DIAGONAL_NOTE in source.protocol.notes)
+        return Opened(protocol_of(inverted(circuit), notes=notes), None, obstacle)
 
     def _of_json(self, record: Any) -> Opened:
         if not isinstance(record, dict | list):

@@ -10,6 +10,7 @@ from tests import helpers
 from tests.readers.test_circuits import GOOD, QASM3, SIX
 
 ONLY_ZERO, BUT_BOTH = {0: "I"}, {0: "I", 1: "I", 2: "I"}
+PUMPED = qd.Protocol("CX 0 1 0 2", 3, 1, placement=[0, 1, 1])
 MAJORITY = BUT_BOTH | {3: "X"}
 
 
@@ -71,7 +72,7 @@ def test_a_second_round_inside_a_branch():
     second = "if (c[0] == c[1]) { reset q[1]; reset q[3]; cx q[0], q[1]; cx q[2], q[3];"
     text = GOOD + "bit[2] d;" + second + "d[0] = measure q[1]; d[1] = measure q[3]; }"
     for flag in ("", "c[2] = (c[0] ^ c[1]) | (d[0] ^ d[1]);"):
-        assert qd.parse(text + flag, layout="blocks") == qd.Protocol("CX 0 1 0 2", 3, 1)
+        assert qd.parse(text + flag, layout="blocks") == PUMPED
     with pytest.raises(qd.InputError, match="control flow"):
         qd.parse(text + "c[2] = d[0] ^ d[1];", layout="blocks")
 
@@ -175,7 +176,7 @@ def test_equal_branches_are_one(logic):
     head, flag = GOOD + "bit[2] d;", "c[2] = (c[0] ^ c[1]) | (d[0] ^ d[1]);"
     assert qd.parse(head + logic.replace("BODY", score), layout="blocks") == qd.named("bbpssw")
     twice = qd.parse(head + logic.replace("BODY", again) + flag, layout="blocks")
-    assert twice == qd.Protocol("CX 0 1 0 2", 3, 1)
+    assert twice == PUMPED
     unequal = logic.replace("BODY", "h q[0]; h q[2];", 1).replace("BODY", "s q[0]; s q[2];")
     overlapping = "if (c[0] == c[1]) { h q[0]; h q[2]; } if (c[0]) { h q[0]; h q[2]; }"
     for text in (unequal, overlapping):

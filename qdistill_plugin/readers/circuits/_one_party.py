@@ -105,7 +105,8 @@ def on_both_sides(program: Program) -> Program:
 
 def inverted(circuit: Circuit) -> Circuit:
     """The circuit with U replaced by its inverse. Each basic gate's inverse is its conjugate."""
-    return replace(circuit, gates=tuple(gate.conjugate() for gate in reversed(circuit.gates)))
+    gates = tuple(gate.conjugate() for gate in reversed(circuit.gates))
+    return replace(circuit, gates=gates, placement=None)
 
 
 def looks_like_an_encoder(circuit: Circuit) -> bool:

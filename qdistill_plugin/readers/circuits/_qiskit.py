@@ -91,7 +91,7 @@ class _Reader:
         plain = step.is_standard_gate() or step.name == "quantum_channel"
         if not plain and getattr(step.operation, "definition", None) is not None:
             return False
-        return self._builder.passive(step.name, on)
+        return self._builder.passive(step.name, on, step.label)
 
     def _text(self, step: CircuitInstruction, on: tuple[int, ...], into: list[Any]) -> str:
         numbers = [f"{p:.6g}" for p in step.params[:4] if isinstance(p, float | int)]

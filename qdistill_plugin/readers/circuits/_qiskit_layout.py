@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 from qiskit import QuantumCircuit
 
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.circuits._circuit import EQUAL_BITS, UNEQUAL_BITS
 from qdistill_plugin.readers.circuits.program._builder import Builder
 from qdistill_plugin.readers.circuits.program._program import (
     Correction,
@@ -13,7 +16,9 @@ from qdistill_plugin.readers.circuits.program._program import (
     Program,
     check_declared,
 )
-from qdistill_plugin.readers.circuits.program._words import combine, word_of
+from qdistill_plugin.readers.circuits.program._words import Word, combine, word_of
+
+_RESULTS = EQUAL_BITS + UNEQUAL_BITS
 
 
 def empty_program(circuit: QuantumCircuit) -> tuple[Program, list[int]]:
@@ -50,7 +55,7 @@ def empty_program(circuit: QuantumCircuit) -> tuple[Program, list[int]]:
 
 
 def flag_from_metadata(circuit: QuantumCircuit, builder: Builder) -> None:
-    """Adds the accepted syndromes that `to_qiskit` records, if the circuit has no flag itself."""
+    """Adds the results that pass, as `to_qiskit` records them, if the circuit has no flag."""
     program, logic = builder.program, builder.logic
     accepted, registers = circuit.metadata.get("accepted"), {r.name: r for r in circuit.cregs}
     if (
@@ -58,15 +63,37 @@ def flag_from_metadata(circuit: QuantumCircuit, builder: Builder) -> None:
         or not isinstance(accepted, Mapping)
         or not {"alice_bits", "bob_bits"} <= registers.keys()
         or not all(str(syndrome).isdecimal() for syndrome in accepted)
-        or "0" not in accepted
-        or len(accepted) == 1
+        or not accepted
     ):
+        return
+    alice, bob = (builder.read(list(registers[name])) for name in ("alice_bits", "bob_bits"))
+    if list(accepted) == ["0"]:
+        _state_outcomes(circuit.metadata, program, alice, bob)
         return
     needs_corrections = any(set(str(fix)) != {"I"} for fix in accepted.values())
     if needs_corrections and not any(isinstance(s, Correction) for s in program.operations):
         return
-    alice, bob = (builder.read(list(registers[name])) for name in ("alice_bits", "bob_bits"))
     syndrome = combine(logic, "^", alice, bob)
     passes = logic.any_of(combine(logic, "==", syndrome, word_of(int(s)))[0] for s in accepted)
-    program.flags.append(Flag("metadata['accepted']", passes ^ 1))
+    program.states_outcomes = "0" not in accepted
+    flags = program.stated if program.states_outcomes else program.flags
+    flags.append(Flag("metadata['accepted']", passes ^ 1, success=0))
     program.remarks.append("The accepted syndromes are those in the circuit's metadata.")
+
+
+def _state_outcomes(metadata: Mapping[str, Any], program: Program, alice: Word, bob: Word) -> None:
+    outcomes, logic = metadata.get("outcomes") or {}, program.logic
+    k = len(str(metadata["accepted"]["0"]))
+    wires = [str(k + j) for j in range(min(len(alice), len(bob)))]
+    if not isinstance(outcomes, Mapping) or not all(
+        wire in wires and isinstance(given, list) and all(b in _RESULTS for b in given)
+        for wire, given in outcomes.items()
+    ):
+        raise InputError(f"metadata['outcomes']={outcomes!r:.80} does not fit: export it again.")
+    for wire, a, b in zip(wires, alice, bob, strict=False):
+        each = [logic.both(a ^ 1 ^ int(x), b ^ 1 ^ int(y)) for x, y in outcomes.get(wire, ())]
+        passes = logic.any_of(each) if each else a ^ b ^ 1
+        program.stated.append(Flag("metadata['outcomes']", passes, success=1))
+    if outcomes:
+        program.states_outcomes = True
+        program.remarks.append("The results that pass are those in the circuit's metadata.")

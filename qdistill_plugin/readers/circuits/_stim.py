@@ -124,7 +124,7 @@ class _Reader:
                         self._observables[index] ^= matches[-1]
         if 0 not in self._rule:
             raise InputError("The tags reject perfect pairs: open the saved protocol instead.")
-        self._program.flags = [Flag("TICK[accept …]", logic.any_of(matches) ^ 1)]
+        self._program.flags = [Flag("TICK[accept …]", logic.any_of(matches) ^ 1, success=0)]
         self._program.remarks.append("The accepted syndromes are those in the TICK tags.")
 
     def _record(self, target: stim.GateTarget, text: object) -> Bit:

@@ -59,7 +59,7 @@ class Builder:
         self._cells: dict[Hashable, Bit] = {}
         self._unread: dict[Hashable, str] = {}
         """The measurements whose result nothing has read."""
-        self._flags: dict[Hashable, tuple[str, list[Bit]]] = {}
+        self._flags: dict[Hashable, tuple[str, list[Bit], str]] = {}
         """The assignments that no later one has read, with the corrections that have."""
         self._reads: list[Hashable] = []
         self._branches = [_Branch("", 1, ())]
@@ -93,11 +93,11 @@ class Builder:
         self.spend(len(reads))
         for cell in reads:
             self._flags.pop(cell, None)
-        text = f"{self._branches[-1].text} {text}".strip()
+        assignment, text = text, f"{self._branches[-1].text} {text}".strip()
         uses_results = max(self.condition, *word, *(self._cells.get(c, 0) for c in reads), 0) > 1
         for cell, bit in zip(cells, word, strict=True):
             self._store(text, cell, bit)
-            self._flags[cell] = (text, [])
+            self._flags[cell] = (text, [], assignment)
             # A result that a subroutine returns as it was measured is no flag.
             if not uses_results or (
                 not reads and bit > 1 and self.logic.support(bit) == bit and bit.bit_count() == 1
@@ -166,12 +166,14 @@ class Builder:
             self._rotations.settle([qubit], measuring=True)
             self.program.add(Reset(text, (qubit,)))
 
-    def mark(self, text: str, qubits: tuple[int, ...], is_noise: bool = False) -> None:
+    def mark(
+        self, text: str, qubits: tuple[int, ...], is_noise: bool = False, pair: int | None = None
+    ) -> None:
         """A place where a preparation may end."""
         self.spend(len(qubits))
         if self.condition == 1:
             self._rotations.flush_blocks(qubits)
-            self.program.add(Mark(text, qubits, is_noise))
+            self.program.add(Mark(text, qubits, is_noise, pair=pair))
 
     def end_composite(self, name: str, start: int) -> None:
         """Marks the qubits that were entangled since operation `start`, as by a gate `bell`."""
@@ -181,13 +183,14 @@ class Builder:
         if qubits := tuple({qubit for pair in pairs for qubit in pair}):
             self.mark(f"{END_OF} {name}", qubits)
 
-    def passive(self, name: str, qubits: tuple[int, ...]) -> bool:
+    def passive(self, name: str, qubits: tuple[int, ...], label: str | None = None) -> bool:
         """Sets aside a barrier, a delay, noise or a simulator's snapshot. False for any other."""
         name = name.rstrip("0123456789").rstrip("_") if "_" in name else name
         if name == "barrier" or name in _NOISE_NAMES:
             self.program.skip(INERT if name == "barrier" else NOISE, name)
             if name != "roerror":
-                self.mark(name, qubits, is_noise=name != "barrier")
+                pair = re.fullmatch(r"pair ([0-9]{1,3})", label or "")
+                self.mark(name, qubits, name != "barrier", int(pair[1]) if pair else None)
         elif name in ("id", "u0", "global_phase", "delay", "snapshot") or name.startswith("save_"):
             self.program.skip(WAITING if name == "delay" else INERT, name)
         else:
@@ -199,8 +202,8 @@ class Builder:
         """The program, with its flags."""
         self._rotations.settle()
         self.program.flags += [
-            Flag(text, self._cells[cell], tuple(controls))
-            for cell, (text, controls) in self._flags.items()
+            Flag(text, self._cells[cell], tuple(controls), assignment=assignment)
+            for cell, (text, controls, assignment) in self._flags.items()
         ]
         self.program.guards += self._guards.all()
         return self.program

@@ -82,6 +82,8 @@ class Mark(NamedTuple):
     is_noise: bool = False
     is_biased: bool = False
     """Whether it is noise that is known to tell X, Y and Z apart."""
+    pair: int | None = None
+    """The input pair that its label says arrives here."""
 
 
 Operation = Unitary | Swap | Measure | Reset | Correction | Mark
@@ -95,6 +97,10 @@ class Flag(NamedTuple):
     value: Bit
     controls: tuple[Bit, ...] = ()
     """The conditions of the corrections that read it."""
+    success: int | None = None
+    """Its value on success, if the circuit says."""
+    assignment: str = ""
+    """Its text without the branch around it."""
 
 
 @dataclass
@@ -109,6 +115,10 @@ class Program:
     guards: list[Flag] = field(default_factory=list)
     """Conditions that were taken to be true, to settle a branch. They must be, on success."""
     observables: list[Flag] = field(default_factory=list)
+    stated: list[Flag] = field(default_factory=list)
+    """The results that pass by the metadata of one of our exports, if it has no flags."""
+    states_outcomes: bool = False
+    """Whether those are own outcomes, or leave out a run of equal bits."""
     final_qubits: dict[int, int] | None = None
     """For a transpiled circuit, where routing leaves the qubit that starts on each."""
     remarks: list[str] = field(default_factory=list)

@@ -63,6 +63,8 @@ class Analysis:
         if any(output.is_turned and wire not in read_out for wire, output in found.items()):
             raise self.error()
         wires = sorted(found, key=lambda wire: self.numbers.get(wire, self.n + wire))
+        if self.pairing.labels:  # our exports leave kept pair i on qubit i
+            wires.sort(key=lambda wire: self.wiring.ends.get(wire, (0, wire))[1])
         if kept is not None:
             numbers = [self.numbers.get(wire) for wire in wires]
             if len(wires) < self.k:

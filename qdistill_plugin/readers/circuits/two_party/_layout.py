@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from qdistill_plugin._errors import InputError, check_choice
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
-from qdistill_plugin.readers.circuits.program._program import Program, Swap
+from qdistill_plugin.readers.circuits.program._program import Mark, Program, Swap
 from qdistill_plugin.readers.circuits.two_party._preparation import Source, find_sources
 from qdistill_plugin.readers.circuits.two_party._wires import Wiring, joins
 
@@ -34,6 +35,8 @@ class Pairing(NamedTuple):
     reason: str
     unprepared: Pairs
     """Pairs by the layout that are not prepared as the others are. They may only read out."""
+    labels: Sequence[int] = ()
+    """The input pair that each is, if barriers labelled 'pair i' say so."""
 
 
 def find_pairs(program: Program, wiring: Wiring, layout: str | None) -> Pairing:
@@ -72,6 +75,24 @@ def find_pairs(program: Program, wiring: Wiring, layout: str | None) -> Pairing:
     if not (prepared := [pair for pair in pairs if frozenset(pair) in made]):
         return _paired(pairs, [], reason, [])
     return _paired(prepared, found, reason, [p for p in pairs if frozenset(p) not in made])
+
+
+def by_labels(pairing: Pairing, wiring: Wiring) -> Pairing:
+    """The pairs in the order of their labels, if each has its own, as in our exports."""
+    marks = (step for step in wiring.steps if isinstance(step, Mark) and step.pair is not None)
+    label_of = {frozenset(mark.qubits): mark.pair or 0 for mark in marks}
+    labels = [label_of.get(frozenset(pair), -1) for pair in pairing.pairs]
+    # A placement may skip some of the register's qubits.
+    order = [i for i, pair in enumerate(pairing.pairs) if labels[i] >= 0 or wiring.used & {*pair}]
+    order.sort(key=labels.__getitem__)
+    labels = [labels[i] for i in order]
+    if not label_of or -1 in labels or len(set(labels)) < len(labels):
+        return pairing
+    return pairing._replace(
+        pairs=[pairing.pairs[i] for i in order],
+        sources=[pairing.sources[i] for i in order] if pairing.sources else [],
+        labels=labels,
+    )
 
 
 def _paired(pairs: Pairs, found: list[Source], reason: str, unprepared: Pairs) -> Pairing:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._gates import Gate
@@ -23,6 +23,10 @@ from qdistill_plugin.readers.circuits.two_party._parts import ALICE, BOB
 from qdistill_plugin.readers.circuits.two_party._wires import joins
 
 ENCODER_NOTE = "Each half looks like an encoder, as its inverse sees more errors: try --inverse."
+BELL_DIAGONAL_NOTE = (
+    "Signs and one-sided Paulis are left out, as they only rename Bell states. They count on pairs "
+    "as measured and under damping, where the commands keep them, as does as_measured=True."
+)
 HOW_TO_MARK = "Put a barrier (in Stim, a TICK or the pairs' noise) right after the preparation."
 
 
@@ -41,8 +45,6 @@ def on_pairs(analysis: Analysis, outputs: list[Output], left_out: list[int]) -> 
     if encoded := len(outputs) - len(kept):
         kept.append(f"{encoded} left encoded, and scored as if decoded")
     yield f"Pairs, from {pairing.reason}: {shown}. Kept: {', '.join(kept)}."
-    if not all(boundary.is_phi_plus and not boundary.turn for boundary in parts.boundaries):
-        yield "Not every prepared pair is Φ⁺; errors are counted from the state prepared."
     if doubtful := [boundary.where for boundary in parts.boundaries if boundary.doubts]:
         yield (
             f"The preparation is taken to end {listed(doubtful, 4)}. It could end elsewhere, which "
@@ -77,6 +79,8 @@ def on_signs(
 ) -> Iterator[str]:
     """What perfect pairs give, where that is not equal bits and Φ⁺."""
     results, names = analysis.flows.results, analysis.wiring.names
+    if not _starts_in_phi_plus(analysis):
+        yield "Not every prepared pair is Φ⁺; errors are counted from the state prepared."
     for indices in (sorted(positions(parity)) for parity in parities):
         steps = [results[index][0] for index in indices]
         if sum(reference[index] for index in indices) % 2:
@@ -88,6 +92,28 @@ def on_signs(
         yield "The readout starts by turning a kept pair; the target is what perfect pairs give."
     elif set(errors) != {"I"} and all(output.wires for output in outputs):
         yield f"Perfect pairs come out as Φ⁺ with {errors} on Bob's side; that is the target."
+
+
+def on_whole_states(analysis: Analysis, signs: list[int]) -> Iterator[str]:
+    """That signs were left out, if the halves are not exact conjugates on Φ⁺."""
+    alice, bob = half_of(analysis.parts, ALICE), analysis.half
+    if alice and bob and _starts_in_phi_plus(analysis) and not any(signs[: 2 * analysis.k]):
+        hers = _by_line(gate.conjugate() for gate, _ in alice.gates)
+        if hers == _by_line(gate for gate, _ in bob.gates):
+            return
+    yield BELL_DIAGONAL_NOTE
+
+
+def _starts_in_phi_plus(analysis: Analysis) -> bool:
+    return all(each.is_phi_plus and not each.turn for each in analysis.parts.boundaries)
+
+
+def _by_line(gates: Iterable[Gate]) -> dict[int, list[Gate]]:
+    found: dict[int, list[Gate]] = {}
+    for gate in gates:
+        for line in gate.qubits:
+            found.setdefault(line, []).append(gate)
+    return found
 
 
 def on_steps(analysis: Analysis, circuit: Circuit, has_frames: bool) -> Iterator[str]:
@@ -150,11 +176,8 @@ def difference(analysis: Analysis, circuit: Circuit, routed: bool) -> str:
 
 def _edges(gates: list[tuple[Gate, str]]) -> dict[int, list[int]]:
     """The partners of each line, in order."""
-    partners: dict[int, list[int]] = {}
-    for a, b in (gate.qubits for gate, _ in gates if len(gate.qubits) == 2):
-        partners.setdefault(a, []).append(b)
-        partners.setdefault(b, []).append(a)
-    return partners
+    by_line = _by_line(gate for gate, _ in gates if len(gate.qubits) == 2)
+    return {line: [sum(gate.qubits) - line for gate in own] for line, own in by_line.items()}
 
 
 def _numbers(pairs: list[int]) -> str:

@@ -14,6 +14,7 @@ from qdistill_plugin.readers.circuits.two_party._layout import (
     ASK_FOR_LAYOUT,
     Pairing,
     UnknownLayoutError,
+    by_labels,
     find_pairs,
     is_named_helper,
 )
@@ -25,6 +26,7 @@ from qdistill_plugin.readers.circuits.two_party._third_parties import (
     check_parties,
     swap_at_middle_node,
 )
+from qdistill_plugin.readers.circuits.two_party._traced import trace
 from qdistill_plugin.readers.circuits.two_party._wires import Wiring, joins, unroll
 
 
@@ -61,7 +63,7 @@ def _recover(
 def _on_wires(
     program: Program, wiring: Wiring, layout: str | None, kept: Sequence[int] | None, routed: bool
 ) -> Recovered:
-    pairing = find_pairs(program, wiring, layout)
+    pairing = by_labels(find_pairs(program, wiring, layout), wiring)
     try:
         left_out: list[int] = []
         if kept is None:
@@ -74,7 +76,7 @@ def _on_wires(
         if kept is None and analysis.checks_everything:
             parts = cut(program, wiring, pairing, unflagged_results(program, parts))
             analysis = Analysis(program, wiring, pairing, parts)
-        return recovered(analysis, kept, left_out, routed)
+        return recovered(trace(analysis, kept, left_out, routed))
     except InputError as error:
         if pairing.reason.endswith("preparation") and 2 * len(pairing.pairs) < len(wiring.used):
             raise UnknownLayoutError(

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
-from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin._errors import InputError
 from qdistill_plugin.circuits._pauli_circuit import Frame
 from qdistill_plugin.codes import _gf2
-from qdistill_plugin.protocols._protocol import Protocol, protocol_of
+from qdistill_plugin.evaluation._noise import Noise, is_as_measured, is_damped
+from qdistill_plugin.evaluation._pair_models import is_bell_diagonal_enough
+from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
 from qdistill_plugin.readers.circuits.program._logic import positions
 from qdistill_plugin.readers.circuits.program._program import (
     Correction,
@@ -18,96 +20,106 @@ from qdistill_plugin.readers.circuits.program._program import (
     listed,
 )
 from qdistill_plugin.readers.circuits.two_party import _notes
-from qdistill_plugin.readers.circuits.two_party._analysis import Analysis
-from qdistill_plugin.readers.circuits.two_party._flags import selecting_flags
 from qdistill_plugin.readers.circuits.two_party._flows import Flows, Span
-from qdistill_plugin.readers.circuits.two_party._outcomes import Outcomes, Watched, reference_run
+from qdistill_plugin.readers.circuits.two_party._outcomes import Outcomes, reference_run
 from qdistill_plugin.readers.circuits.two_party._parts import Parts
-from qdistill_plugin.readers.circuits.two_party._readout import Readout, check_readout
+from qdistill_plugin.readers.circuits.two_party._physical import physical
 from qdistill_plugin.readers.circuits.two_party._rebuild import flips_by_pair
-from qdistill_plugin.readers.circuits.two_party._rule import find_rule
+from qdistill_plugin.readers.circuits.two_party._rule import OwnOutcomesError, find_rule
+from qdistill_plugin.readers.circuits.two_party._traced import Traced
 
 
 class Recovered(NamedTuple):
     """The protocol, and what is needed to run the circuit that it came from."""
 
     protocol: Protocol
-    program: Program
-    parts: Parts
-    numbers: list[int]
-    """The input pair of each of `parts.pairs`."""
-    order: list[int]
-    """Which of `parts.pairs` each of the protocol's wires starts with."""
+    traced: Traced
     flags: list[Flag]
     """The bits that are all true on success."""
     parities: list[int]
     """For each syndrome bit, which local measurements add up to it, as a mask."""
-    outputs: list[Watched]
-    """XX and ZZ of each kept pair."""
-    doubts: dict[int, list[Frame]]
-    """By input pair; see `Boundary.doubts`."""
-    difference: str
-    """How the protocol's gates differ from the circuit's, if they do."""
-    is_gate_for_gate: bool
-    """Whether U is Bob's gates, with the outputs on single wires."""
+    usual: Protocol | None
+    """The reading for Bell-diagonal pairs. A circuit that keeps own outcomes has none."""
+    warnings: list[str]
+    """Those of a reading for whole states."""
+
+    @property
+    def difference(self) -> str:
+        """How the protocol's gates differ from the circuit's, if they do."""
+        return self.traced.difference
+
+    @property
+    def is_gate_for_gate(self) -> bool:
+        """Whether U is Bob's gates, with the outputs on single wires."""
+        return self.traced.analysis.half is not None
+
+    @property
+    def doubts(self) -> dict[int, list[Frame]]:
+        """By input pair; see `Boundary.doubts`."""
+        boundaries = zip(self.traced.numbers, self.traced.analysis.parts.boundaries, strict=False)
+        return {pair: boundary.doubts for pair, boundary in boundaries if boundary.doubts}
+
+    def under(self, noise: Noise | None) -> Recovered:
+        """The reading that is right under a noise or, for None, on any pairs as measured."""
+        as_measured = noise is None or is_as_measured(noise)
+        if self.usual and noise and not (as_measured or is_damped(noise)):
+            return self._replace(protocol=self.usual, warnings=[])
+        usual = circuit_of(self.usual) if self.usual else None
+        try:
+            protocol, warnings = physical(self.traced, usual, noise, as_measured=as_measured)
+        except InputError as error:
+            where = "on pairs as measured" if as_measured else "on whole states under this noise"
+            raise InputError(f"qdistill cannot follow this circuit {where}. {error}") from None
+        return self._replace(protocol=protocol, warnings=warnings)
 
 
-def recovered(
-    analysis: Analysis, kept: Sequence[int] | None, left_out: list[int], routed: bool
-) -> Recovered:
-    """Adds the readout and the classical part to the analysis of the local steps."""
+def recovered(traced: Traced) -> Recovered:
+    """Adds the classical part: parities and corrections or, failing that, own outcomes."""
+    try:
+        if not traced.analysis.program.states_outcomes:
+            return _by_parities(traced)
+    except InputError as cause:
+        try:
+            own = _by_own_outcomes(traced)
+        except InputError as error:
+            is_meant = isinstance(cause, OwnOutcomesError)
+            raise InputError(f"{cause} {error}" if is_meant else str(cause)) from None
+        if is_bell_diagonal_enough(circuit_of(own.protocol), Noise()):
+            raise
+        return own
+    return _by_own_outcomes(traced)
+
+
+def _by_own_outcomes(traced: Traced) -> Recovered:
+    protocol, warnings = physical(traced, None, None, as_measured=False)
+    return Recovered(protocol, traced, [], [], None, warnings)
+
+
+def _by_parities(traced: Traced) -> Recovered:
+    analysis, watched = traced.analysis, traced.watched
     program, parts, flows = analysis.program, analysis.parts, analysis.flows
     n, k = analysis.n, analysis.k
-    outputs = analysis.outputs(kept)
-    gates, order = analysis.gates(outputs)
-    encoded, stabilizers = analysis.encoded(gates, order, len(outputs))
-    outputs += encoded
-    products = [product for output in outputs for product in output[:2]] + stabilizers
-    forms = [flows.form(product) for product in products]
-    readout = Readout(parts, flows, forms[: 2 * k], forms[2 * k :])
-    if not check_readout(program, parts, readout, outputs, kept is not None):
-        raise analysis.error()
-    frames = readout.frame_corrections(program.observables) + [0] * len(stabilizers)
-    watched = list(map(Watched, products, forms, frames))
-
     causes = Span()
-    for cause, flips in enumerate(flips_by_pair(gates, order, k)):
+    for cause, flips in enumerate(flips_by_pair(list(traced.circuit.gates), traced.order, k)):
         causes.add(flips, 1 << cause)
     errors = [causes.reduce(1 << 2 * k + j)[1] for j in range(n - k)]
-    reference = reference_run(parts, products)
+    reference = reference_run(parts, [each.product for each in watched])
 
     def outcomes_of(syndromes: list[int]) -> Outcomes:
         return Outcomes(
             program.logic, flows, reference, [_gf2.combine(errors, s) for s in syndromes]
         )
 
-    flags, score_notes = selecting_flags(program, parts)
-    communicates = any(frames) or _communicates(program, parts)
+    communicates = any(each.frame for each in watched) or _communicates(program, parts)
     parities = _parities(flows, errors)
     assumed = [_parity_flag([flows.results[i][0] for i in positions(mask)]) for mask in parities]
-    rule = find_rule(program, flags, outcomes_of, assumed, watched, k, communicates)
-    numbers = [i for i in range(n + len(left_out)) if i not in left_out]
-    pair_order = [numbers[line] for line in order]
-    is_plain = pair_order == list(range(n)) and not left_out
-    circuit = Circuit(
-        gates, n, k, accepted=rule.accepted, pair_order=None if is_plain else pair_order
-    )
+    rule = find_rule(program, traced.flags, outcomes_of, assumed, watched, k, communicates)
+    circuit = replace(traced.circuit, accepted=rule.accepted)
     signs = [a ^ b for a, b in zip(reference[len(flows.results) :], rule.offsets, strict=True)]
-    difference = _notes.difference(analysis, circuit, routed)
-    notes = [
-        *_notes.on_pairs(analysis, outputs, left_out),
-        *_notes.on_signs(analysis, outputs, parities, reference, signs),
-        *rule.notes,
-        *score_notes,
-        *_notes.on_steps(analysis, circuit, any(frames)),
-        *([difference] if difference else []),
-        *program.notes(),
-    ]
-    doubts = {i: b.doubts for i, b in zip(numbers, parts.boundaries, strict=False) if b.doubts}
-    return Recovered(
-        protocol_of(circuit, notes=notes), program, parts, numbers, order, rule.flags, parities,
-        watched[: 2 * k], doubts, difference, analysis.half is not None,
-    )  # fmt: skip
+    on_rule = [*_notes.on_signs(analysis, traced.outputs, parities, reference, signs), *rule.notes]
+    notes = traced.notes(circuit, on_rule)
+    protocol = protocol_of(circuit, notes=[*notes, *_notes.on_whole_states(analysis, signs)])
+    return Recovered(protocol, traced, rule.flags, parities, protocol, [])
 
 
 def _communicates(program: Program, parts: Parts) -> bool:

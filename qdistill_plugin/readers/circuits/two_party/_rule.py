@@ -28,7 +28,10 @@ from qdistill_plugin.readers.circuits.two_party._outcomes import Outcomes, Watch
 
 MAX_FREE_CHECKS = 16
 _MAX_SHOTS, _MAX_TABLE_BITS, _SAMPLES = 1 << 20, 1 << 30, 1 << 14
-_FIX = "A flag may use only parities: Alice's bit XOR Bob's, for each measured pair."
+
+
+class OwnOutcomesError(InputError):
+    """A flag depends on more than the parities."""
 
 
 class Rule(NamedTuple):
@@ -117,6 +120,7 @@ class _Table:
         logic, switches, needed = outcomes.logic, outcomes.switches, 0
         for bit in (*(flag.value for flag in (*self._flags, *self._guards)), *self._flips):
             needed |= bit
+        self._logic, self._switches = logic, sum(switches)
         coins = [1 << atom for atom in positions(logic.support(needed) & ~sum(switches))]
         self._all_rows = len(switches) <= MAX_FREE_CHECKS
         rng, count = np.random.default_rng(0), len(switches)
@@ -153,10 +157,15 @@ class _Table:
             flag = next(f for f in self._flags if _varies(self._grid(f.value, uneven[:1]))[0])
             cause = "perfect pairs" if uneven[0] == 0 else "pairs with the same errors"
             rate = f" Perfect pairs pass with probability {self._passes[0].mean():.3g}."
-            raise InputError(
+            raise OwnOutcomesError(
                 f"The flag `{flag.text}` is not the parity checks: it varies between shots of "
-                f"{cause}.{rate * int(uneven[0] == 0 and self.is_complete)} {_FIX}"
+                f"{cause}.{rate * int(uneven[0] == 0 and self.is_complete)}"
             )
+        for flag in () if self.is_complete else self._flags:
+            # A sample can miss an AND of many results, so look for a coin among its factors.
+            factors = self._logic.implied_by(flag.value) | self._logic.implied_by(flag.value ^ 1)
+            if any(self._logic.support(b) == b & ~1 and b & ~1 & ~self._switches for b in factors):
+                raise OwnOutcomesError(f"The flag `{flag.text}` is not the parity checks.")
         if not self._all_rows and len(self._accepted) > 1:
             raise InputError(
                 f"The circuit accepts failures among more than {MAX_FREE_CHECKS} checks, which is "

@@ -38,7 +38,7 @@ from qdistill_plugin.readers.circuits.program._program import (
     Unitary,
 )
 from qdistill_plugin.readers.circuits.two_party._flows import product_of, product_text
-from qdistill_plugin.readers.circuits.two_party._outcomes import reference_run
+from qdistill_plugin.readers.circuits.two_party._outcomes import Watched, reference_run
 from qdistill_plugin.readers.circuits.two_party._recovered import Recovered
 
 Batch = tuple[NDArray[np.bool_], NDArray[np.bool_]]
@@ -50,8 +50,8 @@ def sample_own_circuit(
     source: Recovered, noise: Noise, shots: int, seed: int, rule: Mapping[int, str] | None = None
 ) -> Iterator[Batch]:
     """Batches of shots. A `rule` replaces the circuit's own flags and corrections."""
-    products = [output.product for output in source.outputs]
-    reference = reference_run(source.parts, products)
+    products = [output.product for output in _outputs(source)]
+    reference = reference_run(source.traced.analysis.parts, products)
     perfect, noisy = (_Writer(source, given).pieces(rule is None) for given in (Noise(), noise))
     seeds = np.random.default_rng(seed)
     _, parities, outputs = _run(source, perfect, reference, 1, seeds)
@@ -77,6 +77,10 @@ def sample_own_circuit(
         yield unpack_shots(accepted, size), np.array(wrong)
 
 
+def _outputs(source: Recovered) -> list[Watched]:
+    return source.traced.watched[: 2 * source.protocol.k]
+
+
 def _run(
     source: Recovered,
     pieces: list[tuple[stim.Circuit, Correction | None]],
@@ -85,13 +89,15 @@ def _run(
     seeds: np.random.Generator,
 ) -> tuple[Values, list[int], list[int]]:
     """The program's bits, each parity of the syndrome, and XX and ZZ of each kept pair."""
-    measurements = [step for step in source.parts.local if isinstance(step, Measure)]
+    measurements = [
+        step for step in source.traced.analysis.parts.local if isinstance(step, Measure)
+    ]
     size = max(circuit.num_qubits for circuit, _ in pieces)
     simulator = stim.FlipSimulator(
         batch_size=shots, num_qubits=size, seed=int(seeds.integers(2**63))
     )
     everyone, results = (1 << shots) - 1, list[int]()
-    values = Values(source.program.logic, everyone)
+    values = Values(source.traced.analysis.program.logic, everyone)
     for circuit, correction in pieces:
         simulator.do(circuit)
         for index in range(len(results), simulator.num_measurements):
@@ -104,7 +110,7 @@ def _run(
             mask[-1] = unpack_shots(applies, shots)
             simulator.broadcast_pauli_errors(pauli=correction.pauli, mask=mask)
     parities = [reduce(xor, (results[i] for i in positions(mask)), 0) for mask in source.parities]
-    ends = zip(results[len(measurements) :], source.outputs, strict=True)
+    ends = zip(results[len(measurements) :], _outputs(source), strict=True)
     return values, parities, [bits ^ values.of(output.frame) for bits, output in ends]
 
 
@@ -113,10 +119,14 @@ class _Writer:
 
     def __init__(self, source: Recovered, noise: Noise) -> None:
         self._source, self._noise, self._lines = source, noise, list[str]()
-        pairs = [source.parts.pairs[line] for line in source.order]
-        self._site = {wire: site for site, pair in enumerate(pairs) for wire in pair}
+        self._parts = source.traced.analysis.parts
+        pairs = [self._parts.pairs[line] for line in source.traced.order]
+        sites = zip(source.traced.circuit.qubits, pairs, strict=True)
+        self._site = {wire: site for site, pair in sites for wire in pair}
         self._layer: dict[int, int] = {}
-        self._lines += map(str, source.parts.preparing)
+        self._busy_until: dict[tuple[int, int], int] = {}
+        """By party and register qubit, which one pair after another may use."""
+        self._lines += map(str, self._parts.preparing)
         states = pairs_on_wires(noise, len(pairs), source.protocol.pair_order)
         for (_, bob), (_, x, y, z) in zip(pairs, states, strict=True):
             self._lines.append(f"PAULI_CHANNEL_1({x!r}, {y!r}, {z!r}) {bob}")
@@ -124,13 +134,13 @@ class _Writer:
     def pieces(self, with_corrections: bool) -> list[tuple[stim.Circuit, Correction | None]]:
         """The circuit, cut at each correction. It ends by reading the outputs without error."""
         found: list[tuple[stim.Circuit, Correction | None]] = []
-        for step in self._source.parts.local:
+        for step in self._parts.local:
             if not isinstance(step, Correction):
                 self._write(step)
             elif with_corrections:
                 found.append((stim.Circuit("\n".join(self._lines)), step))
                 self._lines = []
-        side, products = self._source.parts.side, [o.product for o in self._source.outputs]
+        side, products = self._parts.side, [o.product for o in _outputs(self._source)]
         depths = {
             side[w]: layer
             for w, layer in sorted(self._layer.items(), key=lambda i: i[1])
@@ -142,7 +152,7 @@ class _Writer:
         return [*found, (stim.Circuit("\n".join(self._lines)), None)]
 
     def _write(self, step: Operation) -> None:
-        wires, party = step.qubits, self._source.parts.side.get(step.qubits[0], 0)
+        wires, party = step.qubits, self._parts.side.get(step.qubits[0], 0)
         if isinstance(step, Unitary):
             for gate in step.placed():
                 self._gate(gate, party)
@@ -160,7 +170,9 @@ class _Writer:
     def _gate(self, gate: Gate, party: int) -> None:
         error = self._noise.single_qubit_error
         if len(gate.qubits) == 2:
-            layer = 1 + max(self._layer.get(wire, 0) for wire in gate.qubits)
+            sites = [(party, self._site.get(wire, -1 - wire)) for wire in gate.qubits]
+            layer = 1 + max(self._busy_until.get(site, 0) for site in sites)
+            self._busy_until.update(dict.fromkeys(sites, layer))
             for wire in gate.qubits:
                 self._wait(wire, layer)
             error = edge_errors_at(self._noise, *(self._site.get(w, -1) for w in gate.qubits))[

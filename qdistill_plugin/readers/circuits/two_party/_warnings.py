@@ -19,14 +19,17 @@ def reading_warnings(source: Recovered | None, noise: Noise, result: Result | No
             "The errors of operations are those of the circuit shown, which differs from the "
             "file's; see the notes."
         )
-    count = len(noise.pairs) if noise.pairs[1:] else 1 + max(source.numbers)
+    if source.protocol is not source.usual:
+        return source.warnings + found
+    numbers, boundaries = source.traced.numbers, source.traced.analysis.parts.boundaries
+    count = len(noise.pairs) if noise.pairs[1:] else 1 + max(numbers)
     rows = list(noise.pairs * (count // len(noise.pairs)))
     others, changed = list(rows), []
     for pair, frames in source.doubts.items():
         turned = (tuple(rows[pair][frame.index(p)] for p in range(4)) for frame in frames)
         if other := next((row for row in turned if row != rows[pair]), None):
             others[pair] = other
-            changed.append(source.parts.boundaries[source.numbers.index(pair)].where)
+            changed.append(boundaries[numbers.index(pair)].where)
     if not changed:
         return found
     effect = ""

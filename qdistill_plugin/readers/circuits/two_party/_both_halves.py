@@ -1,0 +1,177 @@
+"""Both parties' very gates as one protocol's, with flips where they differ by a Pauli.
+
+The *gap* of a wire is the single-qubit Clifford that takes Alice's qubit from where the protocol
+has it to where her own gates leave it. Before each two-qubit gate its Pauli part is closed, by that
+Pauli on both sides and a flip that undoes Bob's. The rest must have gone by the end.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import NamedTuple
+
+import stim
+
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.circuits._gates import FLIPS, Gate, spell, to_circuit
+from qdistill_plugin.readers.circuits.two_party._halves import Half
+
+Word = tuple[str, ...]
+"""Single-qubit gates, in order."""
+_PAULIS = ("X", "Y", "Z")
+_Z = stim.PauliString("Z")
+
+
+class _Run(NamedTuple):
+    """A line's single-qubit gates up to a two-qubit gate, or to its end."""
+
+    word: Word
+    positions: list[float]
+    """Of the two-qubit gate before it, of its own gates, and of the gate after it."""
+    closing: Gate | None
+    text: str
+
+
+@dataclass
+class Merged:
+    """Gates on lines, and the instructions at which they are not quite the file's."""
+
+    gates: list[Gate] = field(default_factory=list)
+    recounted: bool = False
+    """Whether a party has another number of single-qubit gates than in the file."""
+    turned: list[str] = field(default_factory=list)
+    """After which Alice's qubit waits in another basis than Bob's."""
+    early_paulis: list[str] = field(default_factory=list)
+    """Alice's X or Y alone, first in line, which a protocol cannot put before a wait."""
+
+
+def merged(alice: Half, bob: Half, first_flips: Sequence[str]) -> Merged:
+    """The gates of both halves. Each line starts with its Pauli in `first_flips`, on Bob's side."""
+    size, result = len(first_flips), Merged()
+    hers, his = _runs(alice, size), _runs(bob, size)
+    if alice.measured.keys() != bob.measured.keys():
+        raise _not_conjugate("their measurements")
+    gaps: list[Word] = [() for _ in range(size)]
+    turn, found = [0] * size, list[tuple[float, Gate]]()
+
+    def take(line: int) -> tuple[_Run, _Run]:
+        a, b = hers[line][turn[line]], his[line][turn[line]]
+        is_read = b.closing is None and line in bob.measured
+        if not is_read and _tableau(gaps[line])(_Z) != _Z:
+            result.turned.append(b.text)
+        if not is_read and a.word[:1] in (("X",), ("Y",)) and a.word[:1] != b.word[:1]:
+            result.early_paulis.append(a.text)
+        word, gaps[line] = _closed(a.word, b.word, gaps[line], is_read)
+        if not turn[line] and first_flips[line] != "I":
+            word = flipped_first(first_flips[line], word)
+        bilateral = sum(name not in FLIPS for name in word)
+        result.recounted |= (bilateral, len(word)) != (len(a.word), len(b.word))
+        places = b.positions[1:-1]
+        if len(word) != len(places):
+            beside = b.positions[-1] - 0.25 if b.closing else b.positions[0] + 0.25
+            places = [places[-1] if places else beside] * len(word)
+        found.extend((p, Gate(name, (line,))) for p, name in zip(places, word, strict=True))
+        turn[line] += 1
+        return a, b
+
+    for position, (gate, text) in enumerate(bob.gates):
+        if len(gate.qubits) == 2:
+            (first, _), (second, _) = map(take, gate.qubits)
+            after = None
+            if first.closing and first.positions[-1] == second.positions[-1]:
+                own = first.closing.moved({line: i for i, line in enumerate(gate.qubits)})
+                after = _through(own, gate.name, *(gaps[line] for line in gate.qubits))
+            if after is None:
+                raise _not_conjugate(f"`{text}`")
+            gaps[gate.qubits[0]], gaps[gate.qubits[1]] = after
+            found.append((position, gate))
+    for line in range(size):
+        a, b = take(line)
+        is_closed = _tableau(gaps[line])(_Z) == _Z if line in bob.measured else not gaps[line]
+        if a.closing or not is_closed:
+            raise _not_conjugate(f"`{a.text or b.text}`")
+    result.gates = [gate for _, gate in sorted(found, key=lambda placed: placed[0])]
+    return result
+
+
+def flipped_first(pauli: str, word: Word) -> Word:
+    """A word that starts with a flip, as one with any flip that it had there."""
+    if word[:1] and word[0] in FLIPS:
+        return (*(f"{name}[bob]" for name in spell(_tableau((pauli, word[0][0])))), *word[1:])
+    return (f"{pauli}[bob]", *word)
+
+
+def _runs(half: Half, size: int) -> list[list[_Run]]:
+    runs: list[list[_Run]] = [[] for _ in range(size)]
+    positions: list[list[int]] = [[-1] for _ in range(size)]
+
+    def close(line: int, position: int, closing: Gate | None) -> None:
+        word = tuple(half.gates[i][0].name for i in positions[line][1:])
+        shown = positions[line][1 if word else 0]
+        text = half.gates[shown][1] if shown >= 0 else ""
+        runs[line].append(_Run(word, [*positions[line], position], closing, text))
+        positions[line] = [position]
+
+    for position, (gate, _) in enumerate(half.gates):
+        for line in gate.qubits:
+            if len(gate.qubits) == 2:
+                close(line, position, gate)
+            else:
+                positions[line].append(position)
+    for line in range(size):
+        close(line, -1 - line, None)
+    return runs
+
+
+def _closed(hers: Word, his: Word, gap: Word, is_read: bool) -> tuple[Word, Word]:
+    """The protocol's gates for a run of each party, and the gap that they leave."""
+    word, left = [], list(_conjugate(hers))
+    for name in reversed(his):
+        if left[-1:] == [name]:
+            word.append(left.pop())
+        else:
+            word.append(f"{name}[bob]" if name in _PAULIS else "")
+    if not gap and not left and all(word):
+        return tuple(reversed(word)), ()
+    first: Word = ()
+    if his[:1] and his[0] in _PAULIS and his[:1] != hers[:1]:
+        first, his = (f"{his[0]}[bob]",), his[1:]
+    gap = spell(_tableau(_conjugate(his)).inverse().then(_tableau((*gap, *hers))))
+    for pauli in ((), *((name,) for name in _PAULIS)):
+        rest = _tableau((*pauli, *gap))
+        if rest.z_output(0).sign == 1 and (is_read or rest.x_output(0).sign == 1):
+            break
+    both = spell(_tableau((*his, *pauli))) if pauli else his
+    return (*first, *both, *(f"{name}[bob]" for name in pauli)), spell(rest)
+
+
+@cache
+def _through(hers: Gate, his: str, first: Word, second: Word) -> tuple[Word, Word] | None:
+    """The gaps after a two-qubit gate of each party, unless those leave them entangled."""
+    gaps = [Gate(name, (side,)) for side, gap in enumerate((first, second)) for name in gap]
+    after = to_circuit([Gate(his, (0, 1)), *gaps, hers]).to_tableau()
+    found = []
+    for side in (0, 1):
+        x, z = after.x_output(side), after.z_output(side)
+        if x[1 - side] or z[1 - side]:
+            return None
+        xs, zs = ([image.sign * image[side : side + 1]] for image in (x, z))
+        found.append(spell(stim.Tableau.from_conjugated_generators(xs=xs, zs=zs)))
+    return found[0], found[1]
+
+
+def _conjugate(word: Word) -> Word:
+    return tuple(Gate(name, ()).conjugate().name for name in word)
+
+
+def _tableau(word: Word) -> stim.Tableau:
+    return (stim.Circuit("I 0") + to_circuit(Gate(name, (0,)) for name in word)).to_tableau()
+
+
+def _not_conjugate(where: str) -> InputError:
+    return InputError(
+        f"Alice's gates are not the conjugates of Bob's up to Paulis, at {where}. Give both the "
+        "same two-qubit gates, in the same order."
+    )

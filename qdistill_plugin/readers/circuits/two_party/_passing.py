@@ -1,0 +1,230 @@
+"""Which results a circuit keeps, bit for bit, and how it corrects them.
+
+`_rule` counts syndromes from perfect pairs, so it needs no signs. Here the bits are those that the
+parties read, and a flag may tell 11 from 00. Corrections are carried to the end, so the results of
+later checks are taken as they would be without them.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from functools import reduce
+from operator import or_, xor
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.circuits._circuit import EQUAL_BITS, UNEQUAL_BITS
+from qdistill_plugin.readers.circuits.program._logic import (
+    Bit,
+    Logic,
+    Values,
+    pack_shots,
+    positions,
+    unpack_shots,
+)
+from qdistill_plugin.readers.circuits.program._program import Flag, Measure, Program, listed
+from qdistill_plugin.readers.circuits.two_party._flags import without_syndromes
+from qdistill_plugin.readers.circuits.two_party._flows import Flows
+from qdistill_plugin.readers.circuits.two_party._outcomes import Watched
+from qdistill_plugin.readers.circuits.two_party._wires import Groups
+
+MAX_JOINT_CHECKS = 10
+_RESULTS = ("00", "01", "10", "11")
+_TARGET = re.compile(r"(\w+)(?:\[[^\]]*\])?\s*[|&^+]?=(?!=)|-> (\w+)")
+_FAILURE = re.compile(
+    r"fail|reject|discard|abort|bad|error|mismatch|disagree|invalid|unsucc|(?<![a-z])no[tk]?(?![a-z])"
+)
+_SUCCESS = re.compile(r"(?<![a-z])ok(ay)?(?![a-z])|succe|pass|accept|keep|good|valid|herald|agree")
+Grid = NDArray[np.bool_]
+"""A bit's value for all results of some checks, with an axis of 00, 01, 10, 11 for each."""
+
+
+class Passing(NamedTuple):
+    """Either the results that pass at each check, or accepted syndromes of the bits as read."""
+
+    outcomes: dict[int, tuple[str, ...]]
+    corrections: dict[int, list[int]]
+    """For each accepted syndrome, whether XX and ZZ of each kept pair are flipped."""
+
+
+class Results:
+    """A program's bits as functions of Alice's and Bob's bit at each check."""
+
+    def __init__(
+        self,
+        program: Program,
+        flows: Flows,
+        checks: Sequence[tuple[Measure, Measure]],
+        reference: list[int],
+    ) -> None:
+        """`reference` is a run on the pairs that the circuit expects, if they are perfect."""
+        self._program, self._flows, self._logic = program, flows, Logic()
+        self._bits = [(self._logic.variable(), self._logic.variable()) for _ in checks]
+        own = {
+            step: bit
+            for pair in zip(checks, self._bits, strict=True)
+            for step, bit in zip(*pair, strict=True)
+        }
+        self._values, seen = Values(program.logic, 1, self._logic.both), {}
+        for (step, form), value in zip(flows.results, reference, strict=False):
+            seen[step] = value
+            if step not in own and flows.flow(form):
+                raise InputError(f"`{step.text}` is a coin toss, and no check of a pair.")
+            self._values.add(step.result, own.get(step, value) ^ self._corrected(form))
+        self._parities = [seen[a] ^ seen[b] for a, b in checks]
+        self._demands: list[Bit] = []
+        self._guessed: list[str] = []
+        """The flags whose value on success is neither stated nor named."""
+
+    @property
+    def has_demands(self) -> bool:
+        """Whether any run can fail."""
+        return bool(self._demands)
+
+    @property
+    def perfect_syndrome(self) -> int:
+        """The checks at which perfect pairs give unequal bits."""
+        return sum(odd << j for j, odd in enumerate(self._parities))
+
+    def demand_parities(self) -> None:
+        """Passes the runs whose bits compare as those of perfect pairs do."""
+        self._demands = [
+            a ^ b ^ 1 ^ odd for (a, b), odd in zip(self._bits, self._parities, strict=True)
+        ]
+
+    def demand(self, flags: list[Flag], *, names_first: bool) -> list[str]:
+        """Passes the runs in which the flags show success, and says what each is then."""
+        flags = [flag for flag in flags if self._values.of(flag.value) > 1]
+        targets = (_TARGET.search(flag.assignment or flag.text) for flag in flags)
+        names = [target and (target[1] or target[2]) for target in targets]
+        success, reasons = {}, {}
+        for flag, name in zip(flags, names, strict=True):
+            bit = self._values.of(flag.value)
+            named = _by_name(name) if name and names.count(name) == 1 else None
+            options = [(self._on_perfect_pairs(bit), "as on perfect pairs"), (named, "by its name")]
+            options = [(flag.success, ""), *options[:: -1 if names_first else 1]]
+            # An AND, such as a & b, picks out few results, and those are the ones to keep.
+            options.append((int(bit.bit_count() == 1), "as that keeps fewer results"))
+            success[flag], reasons[flag] = next((v, why) for v, why in options if v is not None)
+        flags = without_syndromes(self._program, flags, [f.value ^ 1 ^ success[f] for f in flags])
+        self._demands = [self._values.of(flag.value) ^ 1 ^ success[flag] for flag in flags]
+        self._guessed = [flag.text for flag in flags if reasons[flag].startswith("as")]
+        return [f"`{f.text}` is {success[f]}, {reasons[f]}" for f in flags if reasons[f]]
+
+    def passing(self, watched: list[Watched], *, as_syndromes: bool) -> Passing:
+        """What passes. Unless `as_syndromes`, each check is judged on its own if it can be."""
+        flips = [self._corrected(w.form) ^ self._values.of(w.frame) for w in watched]
+        demands = self._factors(self._demands)
+        guards = {
+            factor: guard.text
+            for guard in self._program.guards
+            for factor in self._factors([self._values.of(guard.value)])
+        }
+        groups = Groups()
+        for bit in (*demands, *guards, *flips):
+            groups.join(self._checks_of(bit))
+        members: dict[int, list[int]] = {}
+        for check in range(len(self._bits)):
+            members.setdefault(0 if as_syndromes else groups.root(check), []).append(check)
+        outcomes, fix = {}, [bit & 1 for bit in flips]
+        for checks in members.values():
+            mask = sum(a | b for a, b in (self._bits[check] for check in checks))
+            own = [bit for bit in (*demands, *guards, *flips) if self._logic.support(bit) & mask]
+            grids = dict(zip(own, self._grids(checks, own), strict=True))
+            passes = np.ones([4] * len(checks), bool)
+            for bit in demands & grids.keys():
+                passes &= grids[bit]
+            if 0 in demands or not passes.any():
+                raise InputError("No results pass all of the flags together: correct them.")
+            for bit, text in guards.items():
+                if not bit or (bit in grids and not grids[bit][passes].all()):
+                    raise InputError(f"`{text}` is a branch that only some accepted runs take.")
+            changes = {i: grids[bit] for i, bit in enumerate(flips) if bit in grids}
+            each = [
+                np.moveaxis(passes, i, 0).reshape(4, -1).any(axis=1) for i in range(passes.ndim)
+            ]
+            is_plain = np.prod([row.sum() for row in each]) == passes.sum() and all(
+                grid[passes].all() == grid[passes].any() for grid in changes.values()
+            )
+            if as_syndromes:
+                flipped = [changes.get(i, np.full_like(passes, b)) for i, b in enumerate(fix)]
+                return Passing({}, _by_syndrome(passes, flipped))
+            if not is_plain:
+                return self.passing(watched, as_syndromes=True)
+            for check, row in zip(checks, each, strict=True):
+                outcomes[check] = tuple(_RESULTS[i] for i in np.flatnonzero(row))
+            fix = [int(changes[i][passes][0]) if i in changes else b for i, b in enumerate(fix)]
+        if self._guessed and not all(map(_is_sensible, outcomes.values())):
+            raise InputError(
+                f"It is unclear which value of {listed([f'`{t}`' for t in self._guessed], 4)} "
+                "means success: call the flag `ok` or `fail`."
+            )
+        return Passing(outcomes, {0: fix})
+
+    def _corrected(self, form: int) -> Bit:
+        steps = (self._flows.corrections[i] for i in positions(self._flows.applied(form)))
+        return reduce(xor, (self._values.of(step.condition) for step in steps), 0)
+
+    def _factors(self, bits: Iterable[Bit]) -> set[Bit]:
+        """Bits that are no AND, and are all true just if the given ones are."""
+        operands = self._logic.operands
+        found = reduce(or_, map(self._logic.implied_by, bits), set[Bit]()) - {1}
+        return {b for b in found if b.bit_count() != 1 or not operands[b.bit_length() - 1]}
+
+    def _checks_of(self, bit: Bit) -> list[int]:
+        return sorted({(atom - 1) // 2 for atom in positions(self._logic.support(bit))})
+
+    def _on_perfect_pairs(self, bit: Bit) -> int | None:
+        """A bit's value, unless that is left to chance."""
+        logic = Logic()
+        values = Values(self._logic, 1, logic.both)
+        for (a, b), odd in zip(self._bits, self._parities, strict=True):
+            values.add(a, coin := logic.variable())
+            values.add(b, coin ^ odd)
+        if (value := values.of(bit)) < 2 or len(checks := self._checks_of(bit)) > MAX_JOINT_CHECKS:
+            return value if value < 2 else None
+        perfect = np.ix_(*([1, 2] if self._parities[check] else [0, 3] for check in checks))
+        seen = self._grids(checks, [bit])[0][perfect]
+        return int(seen.all()) if seen.all() == seen.any() else None
+
+    def _grids(self, checks: list[int], bits: list[Bit]) -> list[Grid]:
+        if len(checks) > MAX_JOINT_CHECKS:
+            raise InputError(
+                f"Its flags and corrections tie {len(checks)} checks together, and the limit is "
+                f"{MAX_JOINT_CHECKS}. Flag each check on its own."
+            )
+        size = 4 ** len(checks)
+        values, index = Values(self._logic, (1 << size) - 1), np.arange(size)
+        variables = [variable for check in checks for variable in self._bits[check]]
+        for digit, variable in enumerate(reversed(variables)):
+            values.add(variable, pack_shots(index >> digit & 1 > 0))
+        return [unpack_shots(values.of(bit), size).reshape([4] * len(checks)) for bit in bits]
+
+
+def _by_name(name: str) -> int | None:
+    words = re.sub("(?<=[a-z])(?=[A-Z])", "_", name).lower()
+    return 0 if _FAILURE.search(words) else 1 if _SUCCESS.search(words) else None
+
+
+def _is_sensible(results: tuple[str, ...]) -> bool:
+    """Whether a check passes on one parity at most, or is not looked at."""
+    return len(results) in (1, 4) or results in (EQUAL_BITS, UNEQUAL_BITS)
+
+
+def _by_syndrome(passes: Grid, flips: list[Grid]) -> dict[int, list[int]]:
+    """The flips of each accepted syndrome, if they and acceptance depend on that alone."""
+    table = np.array([passes, *(passes & grid for grid in flips)])
+    for axis in range(1, table.ndim):
+        if (table.take([0, 1], axis) != table.take([3, 2], axis)).any():
+            raise InputError(
+                "Which runs are kept, or how they are corrected, depends on the own outcomes of "
+                "several checks or of one that passes in several ways. Let each check pass on its "
+                "own results, with no correction that depends on them."
+            )
+        table = table.take([0, 1], axis)
+    rows = table.T.reshape(-1, len(table)).astype(int).tolist()
+    return {syndrome: row[1:] for syndrome, row in enumerate(rows) if row[0]}

@@ -1,0 +1,218 @@
+"""A two-party circuit as the same physical operation, for figures that depend on whole states.
+
+On Bell-diagonal pairs under Pauli noise, Paulis and signs only rename the Bell states, and the
+usual reading leaves them out. Pairs as measured, damping and own outcomes tell those states apart.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import stim
+
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.circuits._circuit import EQUAL_BITS, Circuit
+from qdistill_plugin.circuits._gates import Gate, to_circuit
+from qdistill_plugin.evaluation._noise import Noise, has_lifetimes, is_damped, pairs_on_wires
+from qdistill_plugin.protocols._protocol import Protocol, protocol_of
+from qdistill_plugin.readers.circuits.program._program import Correction, Mark, listed
+from qdistill_plugin.readers.circuits.two_party._both_halves import (
+    Merged,
+    Word,
+    flipped_first,
+    merged,
+)
+from qdistill_plugin.readers.circuits.two_party._halves import half_of
+from qdistill_plugin.readers.circuits.two_party._notes import HOW_TO_MARK
+from qdistill_plugin.readers.circuits.two_party._outcomes import reference_run
+from qdistill_plugin.readers.circuits.two_party._parts import ALICE, Parts
+from qdistill_plugin.readers.circuits.two_party._passing import Passing, Results
+from qdistill_plugin.readers.circuits.two_party._traced import Traced
+
+_BELL_STATES = dict(zip("IXYZ", ("Φ⁺", "Ψ⁺", "Ψ⁻", "Φ⁻"), strict=True))
+
+
+class Physical(NamedTuple):
+    """The protocol, and what to warn of under the noise that it was read for."""
+
+    protocol: Protocol
+    warnings: list[str]
+
+
+def physical(
+    traced: Traced, usual: Circuit | None, noise: Noise | None, *, as_measured: bool
+) -> Physical:
+    """The circuit's own operation, given its `usual` reading if it has one.
+
+    Pairs `as_measured` are the very states that the gates act on, and the output is left as it is.
+    Otherwise the noise describes errors on Φ⁺, so flips lead from there to the state that the file
+    prepares, and from the state that perfect pairs give back to Φ⁺.
+    """
+    parts, plain = traced.analysis.parts, traced.circuit
+    alice, bob = half_of(parts, ALICE), traced.analysis.half
+    if alice is None or bob is None:
+        raise InputError(
+            "It has joint measurements, helpers or repeated measurements, so the protocol shown "
+            "is a rebuilt decoder. Write gates on the pairs, and then measure each half once."
+        )
+    if any(boundary.turn for boundary in parts.boundaries):
+        raise InputError(
+            "It prepares pairs that are not Bell states. Prepare Bell states, or none."
+        )
+    prepared, expected = _prepared_states(parts), _measured_states(traced, noise, as_measured)
+    both = merged(alice, bob, "I" * plain.n if as_measured else prepared)
+    warnings = _warnings(traced, both, noise)
+    if parts.boundaries and expected not in ("", prepared):
+        warnings.append(
+            f"The file prepares {_named(prepared)}, and its checks are taken to be meant for that, "
+            f"but the measured pairs are nearest to {_named(expected)}."
+        )
+    expected = prepared if parts.boundaries or not expected else expected
+    preparing = [
+        Gate(name, qubits)
+        for (a, b), pauli in zip(parts.pairs, expected, strict=True)
+        for name, qubits in (("H", (a,)), ("CX", (a, b)), (pauli, (b,)))
+    ]
+    watched = traced.watched[: 2 * plain.k]
+    reference = reference_run(replace(parts, preparing=preparing), [w.product for w in watched])
+    checks = [(alice.measured[line], bob.measured[line]) for line in traced.order[plain.k :]]
+    results = Results(traced.analysis.program, traced.analysis.flows, checks, reference)
+    notes = []
+    flags = traced.flags + traced.analysis.program.stated
+    if shown := results.demand(flags, names_first=as_measured or usual is None):
+        notes.append(f"On success, {listed(shown, 4)}.")
+    if not results.has_demands and (usual is None or usual.can_retry):
+        results.demand_parities()
+        notes.append(
+            "There is no flag, so a run is accepted if Alice's and Bob's results compare as they "
+            f"do on perfect pairs in {_named(expected)}."
+        )
+    passing = results.passing(watched, as_syndromes=usual is not None and not usual.can_retry)
+    target = [0] * len(watched)
+    if not as_measured and not traced.analysis.program.states_outcomes:
+        first = passing.corrections.get(
+            results.perfect_syndrome, passing.corrections.get(0, target)
+        )
+        target = [a ^ b for a, b in zip(reference[-len(watched) :], first, strict=True)]
+    wire_of = {line: wire for wire, line in enumerate(traced.order)}
+    gates = [gate.moved(wire_of) for gate in both.gates]
+    circuit = _circuit(plain, gates, passing, target)
+    if noise and noise.single_qubit_error and (both.recounted or len(circuit.gates) > len(gates)):
+        warnings.append(
+            "Single-qubit errors are those of the gates shown, which do the same as the file's "
+            "but differ in number."
+        )
+    notes += _notes(traced, circuit, both, prepared if not as_measured else "", target)
+    return Physical(protocol_of(circuit, notes=traced.notes(circuit, notes)), warnings)
+
+
+def _prepared_states(parts: Parts) -> str:
+    """For each pair, the Pauli on Bob's half that makes it of Φ⁺."""
+    state = stim.TableauSimulator()
+    state.do(to_circuit(parts.preparing))
+    return _paulis(
+        [
+            state.peek_observable_expectation(stim.PauliString(f"{p}{a}*{p}{b}")) < 0
+            for a, b in parts.pairs
+            for p in "XZ"
+        ]
+    )
+
+
+def _measured_states(traced: Traced, noise: Noise | None, as_measured: bool) -> str:
+    """The same for the Bell states nearest to the measured pairs, if there are any."""
+    if noise is None or not as_measured:
+        return ""
+    rows = pairs_on_wires(noise, len(traced.numbers), traced.numbers)
+    return "".join("IXYZ"[row.index(max(row))] for row in rows)
+
+
+def _paulis(flips: list[int] | list[bool]) -> str:
+    """The Paulis that flip each pair's XX and ZZ as given."""
+    return "".join("IXZY"[2 * xx + zz] for xx, zz in zip(flips[::2], flips[1::2], strict=True))
+
+
+def _named(paulis: str) -> str:
+    return " and ".join(_BELL_STATES[pauli] for pauli in sorted(set(paulis)))
+
+
+def _circuit(plain: Circuit, gates: list[Gate], passing: Passing, target: list[int]) -> Circuit:
+    """A protocol with `outcomes` has no corrections, so there they become last flips."""
+    accepted = {
+        syndrome: _paulis([a ^ b for a, b in zip(flips, target, strict=True)])
+        for syndrome, flips in passing.corrections.items()
+    }
+    outcomes = {plain.k + j: bits for j, bits in passing.outcomes.items() if bits != EQUAL_BITS}
+    if not outcomes:
+        return replace(plain, gates=tuple(gates), accepted=accepted)
+    gates = list(gates)
+    for wire, pauli in enumerate(accepted[0]):
+        word: Word = (f"{pauli}[bob]",) if pauli != "I" else ()
+        last = next((gate for gate in reversed(gates) if wire in gate.qubits), None)
+        if pauli in "XY" and (last is None or len(last.qubits) == 2):
+            # A flip that is first in line comes before the pair's last wait, and Z does no harm.
+            word = ("Z[bob]", *flipped_first("Z", word))
+        gates += [Gate(name, (wire,)) for name in word]
+    return replace(plain, gates=tuple(gates), outcomes=outcomes)
+
+
+def _warnings(traced: Traced, both: Merged, noise: Noise | None) -> list[str]:
+    """Refuses waits that the protocol would get wrong under this noise."""
+    parts = traced.analysis.parts
+    if noise and has_lifetimes(noise) and both.turned:
+        raise InputError(
+            f"Alice's qubit waits in another basis than Bob's, around `{both.turned[0]}`. Give "
+            "both the same two-qubit gates, with conjugate rotations between them."
+        )
+    if noise and is_damped(noise):
+        for text in both.early_paulis:
+            raise InputError(
+                f"`{text}` flips Alice's half alone before it waits, and a protocol can flip only "
+                "Bob's there. Move it to Bob, or exchange the parties."
+            )
+        corrected: dict[int, str] = {}
+        for step in (step for step in parts.local if not isinstance(step, Mark)):
+            for wire in corrected.keys() & step.qubits if len(step.qubits) > 1 else ():
+                raise InputError(
+                    f"`{corrected[wire]}` corrects a pair that goes on to wait and relax, and a "
+                    "protocol corrects at its end. Move the correction there."
+                )
+            if isinstance(step, Correction) and step.pauli != "Z":
+                corrected[step.qubits[0]] = step.text
+    if doubtful := [boundary.where for boundary in parts.boundaries if boundary.doubts]:
+        return [
+            "It is unclear where the preparation ends, and on whole states that matters. The "
+            f"pairs were put {listed(doubtful, 4)}. {HOW_TO_MARK}"
+        ]
+    return []
+
+
+def _notes(
+    traced: Traced, circuit: Circuit, both: Merged, prepared: str, target: list[int]
+) -> list[str]:
+    notes = [
+        f"Wire {wire} passes on {' or '.join(bits)}, with Alice's bit first."
+        for wire, bits in list(circuit.outcomes.items())[:4]
+    ]
+    if any(gate.name.endswith("[bob]") for gate in both.gates):
+        notes.append(
+            "Where the halves differ by a Pauli, Bob's has a flip. One that is first in line acts "
+            "before the pair waits, and all other gates right before its next two-qubit gate."
+        )
+    if set(prepared) - {"I"}:
+        notes.append(f"A first flip of Bob's half makes the {_named(prepared)} that is prepared.")
+    if any(target):
+        notes.append(
+            f"Perfect pairs come out as {_named(_paulis(target))}; that is the target, and a last "
+            "Pauli of Bob's turns it into Φ⁺."
+        )
+    if both.turned or both.early_paulis:
+        notes.append("While pairs wait, Alice's qubits are taken to be in the basis shown.")
+    parts = traced.analysis.parts
+    if any(isinstance(step, Correction) for step in parts.steps_of(ALICE)):
+        notes.append(
+            "Alice's corrections are taken as Bob's, which changes no fidelity, but may change the "
+            "density matrix by the same Pauli on both halves."
+        )
+    return notes
