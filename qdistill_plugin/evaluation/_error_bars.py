@@ -1,0 +1,78 @@
+"""How far counting noise moves the raw and the output fidelity, for pairs fitted to counts."""
+
+from __future__ import annotations
+
+from time import process_time
+from typing import NamedTuple
+
+import numpy as np
+
+from qdistill_plugin.evaluation._noise import raw_fidelity, resampled
+from qdistill_plugin.evaluation._statistics import Statistics
+
+_FEWEST_RESAMPLES, _MOST_SECONDS = 10, 10.0
+"""A protocol that is slow to evaluate takes only as many resamples as fit in this time."""
+
+
+class ErrorBars(NamedTuple):
+    """Two fidelities, each with its standard deviation over resampled counts.
+
+    They are joint fidelities of k pairs, or those of one pair where the joint one is out of reach.
+    """
+
+    raw_fidelity: float
+    raw_fidelity_error: float
+    fidelity: float
+    fidelity_error: float
+    resamples: int
+
+    def rows(self) -> list[tuple[str, str]]:
+        """The row of a report."""
+        text = (
+            f"raw {_written(self.raw_fidelity, self.raw_fidelity_error)}, output "
+            f"{_written(self.fidelity, self.fidelity_error)} (one standard deviation, from "
+            f"{self.resamples} resamples of the counts)"
+        )
+        return [("Error bars", text)]
+
+    def warnings(self) -> list[str]:
+        """Says so if there is a gain, but the two bars overlap."""
+        gain, reach = (
+            self.fidelity - self.raw_fidelity,
+            self.fidelity_error + self.raw_fidelity_error,
+        )
+        if not 1e-12 < gain <= reach:
+            return []
+        return [
+            f"The gain of {gain:.2g} lies within the error bars, which add up to {reach:.2g}. "
+            f"About {(reach / gain) ** 2:.2g} times as many counts would part them."
+        ]
+
+
+def error_bars(statistics: Statistics) -> ErrorBars | None:
+    """The error bars, or None if the pairs are not from counts. The circuit stays as it is."""
+    noises, start = resampled(statistics.noise), process_time()
+    found: list[tuple[float, float]] = []
+    for noise in noises:
+        if len(found) >= _FEWEST_RESAMPLES and process_time() - start > _MOST_SECONDS:
+            break
+        found.append(_fidelities(Statistics(statistics.circuit, noise)))
+    if not found:
+        return None
+    raw, output = _fidelities(statistics)
+    raw_error, output_error = np.std(found, axis=0, ddof=1).tolist()
+    return ErrorBars(raw, raw_error, output, output_error, len(found))
+
+
+def _fidelities(statistics: Statistics) -> tuple[float, float]:
+    k, figures = statistics.circuit.k, statistics.figures
+    raw = raw_fidelity(statistics.noise, k)
+    if figures.joint is None:
+        return raw ** (1 / k), float(figures.pair_states[:, 0].mean())
+    return raw, float(figures.joint[0])
+
+
+def _written(value: float, error: float) -> str:
+    """To the second digit of the error."""
+    digits = min(15, max(2, 1 - int(np.floor(np.log10(error))))) if error else 6
+    return f"{value:.{digits}f} ± {error:.{digits}f}"
