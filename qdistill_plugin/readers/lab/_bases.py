@@ -50,10 +50,12 @@ _FIX = (
 )
 _OTHER_BASIS = (
     r"\b(bell|magic|circular|diagonal|pauli|singlet|triplet|eigen|[xy]{1,2}|d/?a|r/?l)\W{0,3}"
-    r"(states?\W)?basis|\bbasis\W{1,4}(of |is )?(the )?(bell|magic|circular|diagonal)"
+    r"(\w+\W)?basis|\bbasis\W{1,4}(of |is )?(the )?(bell|magic|circular|diagonal)"
 )
+_NAMES_A_BASIS = rf"basis|\blabels\b|\border(ed|ing)?\b(?! to)|({_PART}.{{1,12}}?){{4}}"
 _USUAL_BASIS = r"comput|standard|canonical|logical|product|polari|time.?bin|\b(z+|h\W?v|0\W?1)\b"
-_TURNED = r"transpos|conjugat|endian|\b[lm]sb\b|revers|bob\W{0,3}(first|alice)|bob.{0,20}\bleft"
+BOB_FIRST = r"bob\W{0,3}(first|alice)|bob((?!alice).){0,20}\bleft"
+_TURNED = rf"transpos|conjugat|endian|\b[lm]sb\b|revers|{BOB_FIRST}"
 
 
 class Basis(NamedTuple):
@@ -112,6 +114,8 @@ def basis_of(labels: Sequence[str]) -> Basis | None:
     plain = [plain_label(label) for label in labels]
     if len(set(plain)) != 4 or len(plain) != 4:
         return None
+    if set(plain) == {"0", "1", "10", "11"}:
+        plain = [label.zfill(2) for label in plain]
     conventions = []
     if all(label in _BELL for label in plain):
         vectors, conventions = [_BELL[label] for label in plain], [_BELL_CONVENTION]
@@ -130,7 +134,7 @@ def basis_of(labels: Sequence[str]) -> Basis | None:
         ]
         if not counts_up(ordered := sorted(indices)):
             return None
-        if ordered != indices and number_of(ordered[0]) is None:
+        if number_of(ordered[0]) is None:
             return None
         vectors = [np.eye(4)[ordered.index(index)] for index in indices]
     matrix = np.array(vectors).T
@@ -153,8 +157,10 @@ def checked_basis(labels: Sequence[str]) -> Basis | None:
 
 def basis_in_titles(titles: Sequence[str], labelled: Sequence[Basis]) -> Basis | None:
     """The basis that titles and comments give. They must agree with any `labelled` rows."""
-    text = " ".join(titles)
-    found, others = _runs(_words(text))
+    words: list[str] = []
+    for own in map(_words, dict.fromkeys(titles)):  # labels may run on, one to a line
+        words += own if all(is_label(word) and word[1:] for word in own) else [*own, "."]
+    found, others = _runs(words)
     if any(not basis.equals(found[0]) for basis in found) or (
         found and labelled and not any(basis.equals(found[0]) for basis in labelled)
     ):
@@ -163,16 +169,20 @@ def basis_in_titles(titles: Sequence[str], labelled: Sequence[Basis]) -> Basis |
     for title in titles:
         low = title.lower()
         is_other = re.search(_OTHER_BASIS, low) and all(_is_reordered(basis) for basis in known)
-        is_named = re.search(r"basis|ordering|order\W{0,2}[:=]", low) and not known
-        is_usual = re.search(_USUAL_BASIS, low) or counts_up(re.findall(r"\d+", low))
+        is_named = re.search(_NAMES_A_BASIS, low) and not known
+        is_usual = re.search(_USUAL_BASIS, low) or counts_up(
+            [*dict.fromkeys(re.findall(r"\d+", low))]
+        )
         if is_other or re.search(_TURNED, low) or (is_named and not is_usual):
             raise InputError(
                 f"The title {shown(title)} speaks of a basis or an order that cannot be told from "
                 f"it. {_FIX} Put Alice's qubit on the left, and then remove that title."
             )
-    loose = list({plain_label(word): word for word in others}.values())
-    if len(loose) > 2 and not known and basis_of(loose) is not STANDARD:
-        raise InputError(f"A title names the states {_listed(loose)}, but not as a basis. {_FIX}")
+    named = {plain_label(word): word for word in others if word[1:]}
+    for is_of_kind in (str.isdigit, str.isalpha, _BELL.__contains__):
+        loose = [word for label, word in named.items() if is_of_kind(label)]
+        if len(loose) > 2 and not known and basis_of(loose) is not STANDARD:
+            raise InputError(f"A title names {_listed(loose)}, but not as a basis. {_FIX}")
     return found[0] if found else None
 
 

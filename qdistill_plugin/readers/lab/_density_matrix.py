@@ -90,8 +90,7 @@ def _measured(content: Any) -> Measured:
     else:
         sheets, others, notes = sheets_of_record(content)
     if data := measurements_in(sheets):
-        titles = others + [title for sheet in sheets for title in sheet.titles]
-        state, counts, said = estimate_of(data, titles)
+        state, counts, said = estimate_of(data, others + data.titles)
         return Measured({"The fit": state}, counts, said + data.notes + notes)
     with np.errstate(all="ignore"):  # a huge entry is refused with the matrix
         matrices, said = matrices_in(sheets, others)

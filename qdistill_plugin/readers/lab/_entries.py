@@ -59,8 +59,10 @@ def as_square(sheet: Sheet) -> tuple[Sheet, list[str]]:
         )
         for name in left
     ]
-    titles = [title for title in sheet.titles if not re.search(_BY_COLUMNS, title)]
-    return Sheet(titles, header, rows), [f"It was read as a list of 16 entries, {how}."]
+    titles = [title for title in sheet.words if not re.search(_BY_COLUMNS, title)]
+    return Sheet([*titles[-1:], *titles[:-1]], header, rows), [
+        f"It was read as a list of 16 entries, {how}."
+    ]
 
 
 def _places(sheet: Sheet, columns: list[int]) -> tuple[list[tuple[str, str]], int, str]:
@@ -80,7 +82,7 @@ def _places(sheet: Sheet, columns: list[int]) -> tuple[list[tuple[str, str]], in
             "row and column, as in HH,VV."
         )
     places = [(str(i // 4), str(i % 4)) for i in range(16)]
-    if any(re.search(_BY_COLUMNS, title) for title in (*sheet.titles, *sheet.header)):
+    if any(re.search(_BY_COLUMNS, title) for title in sheet.words):
         return [(b, a) for a, b in places], 0, "column by column"
     return places, 0, "row by row"
 

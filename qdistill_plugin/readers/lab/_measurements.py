@@ -33,9 +33,10 @@ class Measurement(NamedTuple):
 
 
 class Measurements(NamedTuple):
-    """All of them, whether no heading calls them rates, and notes."""
+    """All of them, their titles, whether no heading calls them rates, and notes."""
 
     items: list[Measurement]
+    titles: list[str]
     are_counts: bool
     notes: list[str]
 
@@ -45,7 +46,7 @@ def measurements_in(sheets: list[Sheet]) -> Measurements | None:
     lists = [_as_list(sheet) for sheet in sheets]
     if not any(lists):
         return None
-    found = Measurements([], True, [])
+    found = Measurements([], [], True, [])
     for sheet, listed in zip(sheets, lists, strict=True):
         if listed is None:
             raise InputError(
@@ -57,9 +58,12 @@ def measurements_in(sheets: list[Sheet]) -> Measurements | None:
                 f"{sheet.rows[0].place} starts a second table of the same settings. Give each "
                 "pair a file of its own, or join runs of one pair into one table."
             )
-        items, are_counts, notes = _read(listed)
+        more = _read(listed)
         found = Measurements(
-            found.items + items, found.are_counts and are_counts, found.notes + notes
+            found.items + more.items,
+            found.titles + more.titles,
+            found.are_counts and more.are_counts,
+            found.notes + more.notes,
         )
     return found
 
@@ -70,36 +74,45 @@ def _as_list(sheet: Sheet) -> Sheet | None:
     if len(rows) == 1 and sum(map(is_setting, header)) > 3:
         return _as_list(sheet.turned())
     if len(header) > 3 and all(is_setting(a + b) for a in sheet.column(0) for b in header[1:]):
-        order = -1 if re.match(r"(?i)bob", header[0]) else 1  # a grid, with Alice on the rows
-        cells = [
-            Row(row.place, ["".join((row.cells[0], name)[::order]), cell])
+        cells = [  # a grid, with the first letter on the rows
+            Row(row.place, [row.cells[0] + name, cell])
             for row in rows
             for name, cell in zip(header[1:], row.cells[1:], strict=True)
         ]
-        return Sheet(sheet.titles, [], cells)
+        return Sheet(sheet.words + _whose(header[0]), [], cells)
     names = header or [""] * sheet.width
-    for start, end in ((i, i + size) for i in range(sheet.width) for size in (2, 1)):
-        is_bob_first = re.search(r"(?i)bob|(?<![a-z])b\W*$", names[start]) and end - start == 2
-        labels = [",".join(row.cells[start:end][:: -1 if is_bob_first else 1]) for row in rows]
-        if end > sheet.width or 2 * sum(map(is_setting, labels)) <= len(rows):
-            continue
-        is_matrix = len(set(labels)) <= 4 and (sheet.width - end > 1 and not paulis_of(labels[0]))
-        if is_matrix:
-            return None
-        kept = [
-            j
-            for j in range(sheet.width)
-            if not start <= j < end and (j or not counts_up(sheet.column(0)))
-        ]
-        return Sheet(
-            sheet.titles,
-            ["", *(names[j] for j in kept)] if header else [],
-            [
-                Row(row.place, [label, *(row.cells[j] for j in kept)])
-                for row, label in zip(rows, labels, strict=True)
-            ],
-        )
-    return None
+    for start, end in ((i, i + size) for i in range(sheet.width - 1) for size in (2, 1)):
+        labels = [",".join(row.cells[start:end]) for row in rows]
+        if 2 * sum(map(is_setting, labels)) > len(rows):
+            break
+    else:
+        return _last_column_first(sheet)
+    if len(set(labels)) <= 4 and sheet.width - end > 1 and not paulis_of(labels[0]):
+        return None  # the rows of a matrix
+    first = int(counts_up(sheet.column(0)))
+    kept = [j for j in range(first, sheet.width) if not start <= j < end]
+    return Sheet(
+        sheet.words + _whose(names[start]) * (end - start == 2),
+        ["", *(names[j] for j in kept)] if header else [],
+        [
+            Row(r.place, [label, *(r.cells[j] for j in kept)])
+            for r, label in zip(rows, labels, strict=True)
+        ],
+    )
+
+
+def _last_column_first(sheet: Sheet) -> Sheet | None:
+    """The list of a sheet whose settings end its rows."""
+    if sheet.width < 2 or not all(map(is_setting, sheet.column(-1))):
+        return None
+    rows = [Row(row.place, row.cells[-1:] + row.cells[:-1]) for row in sheet.rows]
+    return _as_list(Sheet(sheet.titles, sheet.header[-1:] + sheet.header[:-1], rows))
+
+
+def _whose(heading: str) -> list[str]:
+    """A title that says so, if the heading of the first letters is Bob's."""
+    is_bobs = re.search(r"(?i)(?<![a-z])(bob|b\W*$)", heading) and not re.match("(?i)a", heading)
+    return ["Bob first"] * bool(is_bobs)
 
 
 def _labels(sheet: Sheet) -> Iterator[str]:
@@ -143,7 +156,7 @@ def _read(sheet: Sheet) -> Measurements:
     notes = [f"These columns were not used: {shown(', '.join(unused))}."] * bool(unused)
     if timed:
         notes.append(f"The column {shown(sheet.header[timed])} was taken as each count's duration.")
-    return Measurements(items, not is_rate, notes)
+    return Measurements(items, sheet.titles, not is_rate, notes)
 
 
 def _bits(label: str) -> str:

@@ -16,6 +16,7 @@ from qdistill_plugin.readers.tables._remarks import REMARKS
 
 _MAX_LINES, _MAX_LINE_LENGTH = 400, 2000
 _BITS = {0, 1, 10, 11}
+_SHORT_WORDS = ("of", "is", "in", "at", "on", "to", "by", "no", "id", "ms", "us", "ns", "nm", "mw")
 
 
 class Row(NamedTuple):
@@ -49,6 +50,11 @@ class Sheet(NamedTuple):
         """The number of columns."""
         return len(self.rows[0].cells)
 
+    @property
+    def words(self) -> list[str]:
+        """The titles and the header, which may be a title that has as many words as a row."""
+        return [*self.titles, " ".join(self.header)]
+
     def turned(self) -> Sheet:
         """One row under a header as a list, with a label and a value on each row."""
         (row,) = self.rows
@@ -72,15 +78,18 @@ def sheets_of_text(text: str) -> tuple[list[Sheet], list[str]]:
         others += [line.comment for line in table.rows if line.comment]
         if not table.rows:
             break
-        width = len(_cells(table.rows[0].text))
+        first_row = _cells(table.rows[0].text)
+        width = len(first_row)
         if len(table.rows) == width == 1 and (above or not sheets):  # a figure under its name
             above += table.rows
             continue
-        header = _header(_whole(above[-1]), width, bool(above[-1].text)) if above else []
+        header = _header(above[-1], first_row) if above else []
         is_open = sheets and (len(sheets[-1].rows) % 4 or sheets[-1].width < 4)
-        if sheets and (not above or (is_open and not header and not any(t.text for t in above))):
+        is_next = sheets and not above and sheets[-1].width == width
+        if is_next or (is_open and not header and not any(t.text for t in above)):
             others += map(_whole, above)
         else:
+            others += [above[-1].comment] if header and above[-1].text else []
             sheets.append(
                 Sheet([_whole(line) for line in above[: -1 if header else None]], header, [])
             )
@@ -102,33 +111,39 @@ def _cells(text: str) -> list[str]:
 
 def _is_row(line: Line) -> bool:
     """A line that is nearly a row is one too, so that its mistake is named."""
-    cells = _cells(line.text)
-    numbers = [value for value in map(number_of, cells) if value is not None]
-    if not cells or line.text.endswith("*") or re.fullmatch(r'"*[,;]"?0"?', line.text):
+    text, cells = line.text, _cells(line.text)
+    numbers = [cell for cell in cells if number_of(cell) is not None]
+    labels = [cell for cell in cells if number_of(cell) is None and _names_a_row(cell)]
+    words, is_delimited = len(cells) - len(numbers) - len(labels), bool(re.search("[,;\t]", text))
+    if not cells or text.endswith("*") or re.fullmatch(r'"*[,;]"?0"?', text):
+        return False  # a factor, or the header that pandas gives one column
+    if labels and numbers:
+        is_mistyped = words == 1 and is_delimited and labels[0] == cells[0]
+        return not words or is_mistyped or 2 * len(numbers) > len(cells) > 3
+    if labels:  # a count that is missing or mistyped
+        is_alone = len(cells) - 1 == words < 2 and (is_delimited or bool(re.search(r"\d", text)))
+        return is_alone and is_setting(cells[0])
+    if _only_label(cells[words > 0 :]) or _only_label(
+        re.findall(r"\d[\d.]*(?<!\.)", text)[-4:] * (words > 0)
+    ):
         return False
-    if _names_a_row(cells[0]) and number_of(cells[0]) is None:
-        words = [cell for cell in cells if number_of(cell) is None and not _names_a_row(cell)]
-        is_delimited = re.search("[,;\t]", line.text) is not None
-        if numbers:
-            return len(words) <= is_delimited
-        is_mistyped = len(cells) - 1 == len(words) < 2 and (
-            is_delimited or re.search(r"\d", line.text)
-        )
-        return is_setting(cells[0]) and bool(is_mistyped)
-    data = cells[number_of(cells[0]) is None :]
-    if len(numbers) == len(data) and _only_label(data):
-        return False
-    return len(numbers) == len(cells) or (len(numbers) > 2 and 2 * len(numbers) > len(cells))
+    return not words or (len(numbers) > 2 and 2 * len(numbers) > len(cells))
 
 
 def _names_a_row(cell: str) -> bool:
-    """Whether a cell is the label of a state, an entry or a setting."""
+    """Whether a cell may be the label of a state, an entry or a setting."""
     plain = plain_label(cell)
-    is_entry = re.fullmatch(r"\d\d", plain) or (
-        len(plain) == 4 and is_label(plain[:2]) and is_label(plain[2:])
-    )
+    is_entry = len(plain) == 4 and is_label(plain[:2]) and is_label(plain[2:])
     is_letter = len(plain) == 1 and is_setting(plain * 2)
-    return bool(is_entry or is_letter or is_label(cell) or is_setting(cell) or re.match(KET, cell))
+    is_pair = re.fullmatch(r"\d\d|\D\D", plain) and plain not in _SHORT_WORDS
+    return bool(
+        is_entry
+        or is_letter
+        or is_pair
+        or is_label(cell)
+        or is_setting(cell)
+        or re.match(KET, cell)
+    )
 
 
 def _only_label(cells: list[str]) -> bool:
@@ -138,28 +153,36 @@ def _only_label(cells: list[str]) -> bool:
     return is_basis or counts_up(cells)
 
 
-def _header(text: str, width: int, is_bare: bool) -> list[str]:
+def _header(line: Line, first_row: list[str]) -> list[str]:
     """The line above a table as its header, or [] if it is a title. A comment may be either."""
+    text, width = line.text or line.comment, len(first_row)
     cells = _cells(text)
-    is_delimited = bool(re.search(r"[,;\t|]", text))
-    if width in (4, 5, 8, 9) and len(cells) > 3:
-        if not is_bare and not all(map(_names_a_row, cells[-4:])) and re.search(r"[:=]", text):
-            return []
-        is_prose = not any(
-            _names_a_row(cell) or part_of(cell) for cell in cells
-        ) and not _only_label(cells[-4:])
-        has_words = any(
-            " " in cell if is_delimited else len(plain_label(cell)) > 3 for cell in cells
-        )
-        has_digits = any(number_of(cell) is not None for cell in cells)
-        if (is_prose or not is_delimited) and has_digits and not _only_label(cells[-4:]):
-            return []
-        if is_prose and has_words and not re.search(r"(?i)count|coinc|\brow", text):
-            return []
+    if width in (4, 5, 8, 9) and len(cells) > 3 and not _heads_a_matrix(cells, text):
+        return []
     spare = len(cells) - width
-    has_remarks = bool(cells) and REMARKS.fullmatch(cells[-1])
-    is_short = (spare == -1 and (width > 4 or is_delimited)) or (spare == -2 and width in (6, 10))
-    return cells if spare == 0 or is_short or (spare == 1 and has_remarks) else []
+    has_row_labels = width > 4 or number_of(first_row[0]) is None or first_row[0] in ("0", "1")
+    has_labels = has_row_labels and (None in map(number_of, first_row) or width % 4)
+    is_short = (spare == -1 and has_labels and len(cells) > 1) or (spare == -2 and width in (6, 10))
+    is_long = spare == 1 and REMARKS.fullmatch(cells[-1])
+    is_single = (spare, width) == (-1, 2) and text[0] in ",;"
+    return cells if spare == 0 or is_short or is_long or is_single else []
+
+
+def _heads_a_matrix(cells: list[str], text: str) -> bool:
+    """False for a title that happens to have as many words as a matrix has columns."""
+    is_delimited = bool(re.search(r"[,;\t|]", text))
+    if _only_label(cells[-4:]):
+        return True
+    if re.search(r"[:=]", text) or (not is_delimited and any(map(number_of, cells))):
+        return False
+    if any(_names_a_row(cell) or part_of(cell) for cell in cells) or re.search(
+        r"(?i)count|coinc|\brow", text
+    ):
+        return True
+    return not any(
+        number_of(cell) or (" " in cell if is_delimited else len(plain_label(cell)) > 3)
+        for cell in cells
+    )
 
 
 def _add(sheet: Sheet, line: Line) -> None:

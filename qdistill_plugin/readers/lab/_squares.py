@@ -50,7 +50,7 @@ def matrices_in(sheets: list[Sheet], others: list[str]) -> tuple[dict[str, Matri
         if len(sheets) > 1 and re.fullmatch(rf"\W*{POLAR[4:]}.{{0,20}}", name, re.I):
             raise InputError(f"It has a table of {shown(name)}: give real and imaginary parts.")
         sheet, said = as_square(sheet)
-        titles += sheet.titles
+        titles += sheet.titles + [cell for cell in sheet.header[: sheet.width % 4] if " " in cell]
         notes += said
         squares += _squares(sheet, notes)
     labelled = [basis for s in squares for basis in (s.rows, s.columns) if basis is not None]

@@ -13,6 +13,7 @@ import numpy as np
 from qdistill_plugin._errors import InputError
 from qdistill_plugin.evaluation._states import nearest_state
 from qdistill_plugin.evaluation._two_qubits import PRODUCTS, Matrix
+from qdistill_plugin.readers.lab._bases import BOB_FIRST
 from qdistill_plugin.readers.lab._fit import Counts, fitted
 from qdistill_plugin.readers.lab._measurements import Measurement, Measurements
 from qdistill_plugin.readers.lab._settings import (
@@ -26,10 +27,8 @@ _AXES = {letter: pauli for pauli, letters in LETTERS.items() for letter in lette
 _MAX_COUNT = 1e15
 _MAX_MISFIT = 0.15
 """In the Frobenius norm. A hundred shots for each value stay within it."""
-_ORDER = {
-    False: "Alice's letter is on the left",
-    True: "as in Qiskit, the rightmost letter and bit are those of qubit 0, which is Alice's",
-}
+_ALICE_FIRST, _BOB_FIRST = "Alice's letter is on the left", "Bob's letter is on the left"
+_QISKIT = "as in Qiskit, the rightmost is qubit 0, which is Alice's"
 
 
 class Estimate(NamedTuple):
@@ -46,13 +45,15 @@ def estimate_of(data: Measurements, titles: list[str]) -> Estimate:
     if len({(item.label[0] in "IXYZ", bool(item.outcome)) for item in items}) > 1:
         raise InputError("It mixes polarisations, Pauli bases and expectation values: give one.")
     is_pauli = items[0].label[0] in "IXYZ"
-    is_qiskit = is_pauli and any(re.search("(?i)qiskit|little.endian", title) for title in titles)
-    if is_qiskit:
+    text = "\n".join(titles).lower()
+    is_qiskit = is_pauli and re.search("qiskit|little.endian", text)
+    order = _QISKIT if is_qiskit else _BOB_FIRST if re.search(BOB_FIRST, text) else _ALICE_FIRST
+    if order != _ALICE_FIRST:
         items = [
             item._replace(label=item.label[::-1], outcome=item.outcome[::-1]) for item in items
         ]
     if is_pauli and not items[0].outcome:
-        return _of_expectations(items, is_qiskit)
+        return _of_expectations(items, order)
     for item in items:
         if not 0 <= item.value < _MAX_COUNT or not 1e-15 < item.exposure < _MAX_COUNT:
             raise InputError(
@@ -60,18 +61,18 @@ def estimate_of(data: Measurements, titles: list[str]) -> Estimate:
                 "counts of 0 or more, without subtracting a background, in a time above 0."
             )
     if is_pauli:
-        _check_bases(items, is_qiskit)
+        _check_bases(items, order)
     elif missing := missing_settings([item.label for item in items]):
-        raise undetermined(f"{len(items)} settings", missing)
+        raise undetermined(f"{len(items)} settings", [_as_written(name, order) for name in missing])
     counts = _counts(items)
     state, deviance = fitted(counts)
     total, are_whole = counts.counts.sum(), data.are_counts and not (counts.counts % 1).any()
     if is_pauli:
         _check_bit_order(items, deviance, total if not are_whole else 0)
-        what, rule = "the 9 Pauli bases", f"the bit 0 is the eigenvalue +1; {_ORDER[is_qiskit]}"
+        what, rule = "the 9 Pauli bases", f"the bit 0 is the eigenvalue +1; {order}"
     else:
         what = f"{len({item.label for item in items})} settings"
-        rule = f"H is 0, D is (H + V)/√2 and R is (H + iV)/√2; {_ORDER[False]}"
+        rule = f"H is 0, D is (H + V)/√2 and R is (H + iV)/√2; {order}"
     amount = f"{total:.0f} counts" if are_whole else "the values"
     notes = [f"The state was fitted by maximum likelihood to {amount} in {what}. There {rule}."]
     if not are_whole:
@@ -83,6 +84,10 @@ def estimate_of(data: Measurements, titles: list[str]) -> Estimate:
             "and the detectors' efficiencies."
         )
     return Estimate(state, counts if are_whole else None, notes)
+
+
+def _as_written(label: str, order: str) -> str:
+    return label if order == _ALICE_FIRST else label[::-1]
 
 
 def _plausible(count: int) -> float:
@@ -111,12 +116,12 @@ def _counts(items: list[Measurement]) -> Counts:
     return Counts(effects_of(settings) * exposures[:, None, None], counts)
 
 
-def _check_bases(items: list[Measurement], is_qiskit: bool) -> None:
+def _check_bases(items: list[Measurement], order: str) -> None:
     if odd := next((item for item in items if "I" in item.label), None):
         raise InputError(f"{odd.place} has I in its basis: give counts in X, Y or Z on each side.")
     measured = {item.label for item in items if item.value}
     if missing := [a + b for a, b in product("XYZ", repeat=2) if a + b not in measured]:
-        raise undetermined("bases", sorted(name[:: -1 if is_qiskit else 1] for name in missing))
+        raise undetermined("bases", sorted(_as_written(name, order) for name in missing))
 
 
 def _check_bit_order(items: list[Measurement], deviance: float, scale: float) -> None:
@@ -132,7 +137,7 @@ def _check_bit_order(items: list[Measurement], deviance: float, scale: float) ->
             )
 
 
-def _of_expectations(items: list[Measurement], is_qiskit: bool) -> Estimate:
+def _of_expectations(items: list[Measurement], order: str) -> Estimate:
     """With equal Gaussian errors, the most likely state is the nearest to the linear inversion."""
     values = {"II": 1.0}
     for item in items:
@@ -147,7 +152,7 @@ def _of_expectations(items: list[Measurement], is_qiskit: bool) -> Estimate:
                 "each expectation value once, with II as 1."
             )
     names = [a + b for a, b in product("IXYZ", repeat=2)]
-    if missing := [name[:: -1 if is_qiskit else 1] for name in names if name not in values]:
+    if missing := [_as_written(name, order) for name in names if name not in values]:
         raise undetermined("expectation values", missing)
     state, distance = nearest_state(np.tensordot([values[n] for n in names], PRODUCTS, 1) / 4)
     if distance > _MAX_MISFIT:
@@ -155,7 +160,6 @@ def _of_expectations(items: list[Measurement], is_qiskit: bool) -> Estimate:
             f"No state has these expectation values: they are {distance:.2g} from the nearest one, "
             f"and the limit is {_MAX_MISFIT}. Check their labels and signs; Φ⁺ has YY = -1."
         )
-    order = _ORDER[is_qiskit].replace("letter and bit are those", "letter is that")
     notes = [f"The state was built from Pauli expectation values, without error bars; {order}."]
     moved = f"No state has just those values, so the most likely was taken, {distance:.2g} away."
     return Estimate(state, None, notes + [moved] * (distance > 1e-9))

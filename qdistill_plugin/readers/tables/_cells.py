@@ -61,10 +61,11 @@ def _split(line: str, separators: str) -> list[str]:
 def _words(line: str) -> list[str]:
     """Cells between spaces, of which a complex number may hold several."""
     if re.search(r"[^\d\s.|]", line):
+        if re.match(r"(?i)\W*(re|im|real|imag) ", line):  # headings, such as Re HH
+            line = re.sub(r"(?i)\b(re|im|real|imag) (?!re|im|[+-]?\d*\.|\d+ [\d+-])", r"\1_", line)
         line = re.sub(r" ?(?:±|\+/-) ?", "±", line)
-        line = re.sub(rf"(?i)(?<=[\d.)]) ?\*? ?(?={_UNIT}(?![\w*]))", "", line)
+        line = re.sub(rf"(?i)(?<=[\d.)]) ?\*? ?(?={_UNIT}(?![\w*(]))", "", line)
         line = re.sub(rf"(?i)(?<=[\d.)]) ?([+-]) (?={_IMAGINARY})", r"\1", line)
-        line = re.sub(r"(?i)\b(re|im|real|imag) (?=(?!re|im)[^\d\s.+-]|[01]{2}\b)", r"\1_", line)
         # NumPy pads 0.48 +0.j, and then every entry has both parts. Otherwise these are two cells.
         joined = _split(re.sub(rf"(?i)(?<=[\d.)]) (?=[+-]{_IMAGINARY})", "", line), " :=")
         if all(re.search("(?i)[ij]", cell) for cell in joined[1:]):
@@ -80,6 +81,8 @@ def number_of(cell: str) -> complex | None:
     [(0.03-0.45j), (0.467+0j), (1-2j), (0.2+0.5j), None]
     """
     if len(cell) > _MAX_CELL or not cell.isprintable() or re.search(r"[\d.] +[\d.]", cell):
+        return None
+    if re.match(r"(?i)im(?!\*)", cell):  # a heading, such as Im 01
         return None
     text = re.sub(r"\s|`[\d.]*", "", cell.lower())
     text = re.sub(r"(?<=[\d.)])(?:\*\^|[x×*·]10(?:\^|\*\*)|[fd](?=[+-]?\d))", "e", text)
