@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qdistill_plugin._errors import InputError, check_integer
-from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.plans._stage import Stage
-from qdistill_plugin.plans._turns import with_first_gates
+from qdistill_plugin.evaluation._noise import Noise, has_lifetimes
+from qdistill_plugin.plans._stage import Stage, as_run
+from qdistill_plugin.plans._turns import Word, with_first_gates, without_last_gates
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
 
 if TYPE_CHECKING:
@@ -39,14 +39,31 @@ def wiring_of(stages: Sequence[Stage], rng: np.random.Generator) -> list[NDArray
     ]
 
 
-def with_drawn_twirl(stage: Stage, rng: np.random.Generator) -> Protocol:
-    """The stage's protocol, after one draw of its twirl if it has one."""
-    if not stage.twirl:
-        return stage.protocol
+def blocks_of(stages: Sequence[Stage]) -> Iterator[tuple[Stage, Protocol]]:
+    """Each stage with the circuit that was scored for it.
+
+    A pair waits in the basis of its last two-qubit gate. Under lifetimes that matters, so the
+    last rotations of a stage move to the start of the next.
+    """
+    owed: Word = ()
+    for place, stage in enumerate(stages, 1):
+        protocol = as_run(stage.protocol, stage.blocks, stage.noise)
+        circuit = circuit_of(protocol)
+        if owed:
+            circuit, owed = with_first_gates(circuit, owed.__add__), ()
+        if has_lifetimes(stage.noise) and place < len(stages):
+            circuit, last = without_last_gates(circuit)
+            owed = tuple(gate.name for gate in last)
+        is_same = circuit == circuit_of(protocol)
+        yield stage, protocol if is_same else protocol_of(circuit, name=protocol.name)
+
+
+def with_drawn_twirl(protocol: Protocol, rng: np.random.Generator) -> Protocol:
+    """The protocol after one draw of a twirl."""
     circuit = with_first_gates(
-        circuit_of(stage.protocol), lambda word: _CYCLIC_ROTATIONS[rng.integers(3)] + word
+        circuit_of(protocol), lambda word: _CYCLIC_ROTATIONS[rng.integers(3)] + word
     )
-    return protocol_of(circuit, name=stage.protocol.name)
+    return protocol_of(circuit, name=protocol.name)
 
 
 def qiskit_block(

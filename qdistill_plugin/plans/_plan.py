@@ -1,8 +1,9 @@
-"""A plan as a value: its stages, its noise and its exact figures."""
+"""A plan as a value: its stages, its noise and its figures."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -11,12 +12,19 @@ from numpy.typing import NDArray
 
 from qdistill_plugin._console import for_console
 from qdistill_plugin._errors import InputError, check_integer
-from qdistill_plugin.circuits._groups import in_retry_order
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.plans import _export, _tables
-from qdistill_plugin.plans._stage import Stage, check_plan_noise, infidelity_of, next_stage
+from qdistill_plugin.plans._stage import (
+    Stage,
+    as_run,
+    check_plan_noise,
+    infidelity_of,
+    next_stage,
+    retries,
+)
+from qdistill_plugin.plans._supply import MAX_TABLED_BLOCKS, costs_within_memory
 from qdistill_plugin.plans._timed import in_time, without_times
-from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of, title
+from qdistill_plugin.protocols._protocol import Protocol, circuit_of, title
 from qdistill_plugin.protocols._result import noise_rows
 
 if TYPE_CHECKING:
@@ -26,7 +34,7 @@ MAX_STAGES = 64
 
 
 class Plan:
-    r"""Stages of n→k protocols, each fed by the one before, with exact figures. Immutable.
+    r"""Stages of n→k protocols, each fed by the one before, with their figures. Immutable.
 
     A stage runs K blocks side by side, where K is the product of the earlier stages' k, and
     their outputs form a batch. A block takes its n inputs from n different batches, so they are
@@ -38,8 +46,12 @@ class Plan:
 
         M \leftarrow (r - 1) K + \max(K, M).
 
+    To stay within it, a stage runs as many blocks again as failed until its batch is full, each
+    time on fresh inputs. The last stage hands over whatever passes.
+
     Args:
         stages: Protocols that accept syndrome 0, or stages of other plans, which keep their twirl.
+            The first may have `outcomes`.
         noise: The raw pairs, all alike, and the hardware's errors. Lifetimes need stages that
             keep one pair and do not twirl.
         twirl: The positions, from 0, of the stages that first make their inputs Werner pairs.
@@ -65,7 +77,12 @@ class Plan:
         untimed = without_times(self._noise)
         for protocol, twirled in _checked_steps(stages, twirl):
             done.append(next_stage(done[-1] if done else None, protocol, twirled, untimed))
-        self._stages = in_time(done, self._noise)
+        timed = in_time(done, self._noise)
+        costs = costs_within_memory(timed, [stage.raw_pairs_per_output for stage in timed])
+        self._stages = tuple(
+            replace(stage, raw_pairs_within_memory=cost)
+            for stage, cost in zip(timed, costs, strict=True)
+        )
 
     @property
     def stages(self) -> tuple[Stage, ...]:
@@ -83,13 +100,35 @@ class Plan:
         return self._stages[-1].infidelity if self._stages else infidelity_of(self._noise.pairs[0])
 
     @property
+    def raw_pairs_within_memory(self) -> float:
+        r"""The mean raw pairs for each output pair, if the plan never holds more than `memory`.
+
+        Let C(b) be the cost of b blocks that pass, and C' and k' those of the stage before:
+
+        .. math::
+
+            C(b) = n\, C'(\lceil b / k' \rceil) + \sum_f P(f \text{ of } b \text{ fail})\, C(f).
+
+        Blocks are taken to fail independently. Where K = 1, the cost with retries stands in.
+
+        >>> import qdistill_plugin as qd
+        >>> plan = qd.Plan([qd.named("four-two-two")] * 3, qd.Noise(0.9))
+        >>> round(plan.raw_pairs_within_memory, 2), round(plan.raw_pairs_per_output, 2)
+        (13.8, 12.89)
+        """
+        return self._stages[-1].raw_pairs_within_memory if self._stages else 1.0
+
+    @property
     def raw_pairs_per_output(self) -> float:
-        """The product over stages of the cost with retries where K = 1, else n / (k · success)."""
+        """The cost if leftover pairs wait in buffers outside `memory`, as in published plans.
+
+        It is the product over stages of the cost with retries where K = 1, else n / (k · success).
+        """
         return self._stages[-1].raw_pairs_per_output if self._stages else 1.0
 
     @property
     def pairs_per_second(self) -> float | None:
-        """The throughput if one block runs at a time; None if the noise has no pair rate."""
+        """The throughput within the memory, one block at a time; None without a pair rate."""
         return self._stages[-1].pairs_per_second if self._stages else self._noise.pair_rate
 
     @property
@@ -107,13 +146,28 @@ class Plan:
         """What the figures leave out for these stages under this noise."""
         found = []
         for number, stage in enumerate(self._stages, 1):
-            if stage.blocks == 1:
-                needed = protocol_of(in_retry_order(circuit_of(stage.protocol))).register_size
-                if needed > stage.protocol.register_size:
-                    found.append(
-                        f"Stage {number} needs a register of {needed} in the order of its retries, "
-                        f"but the memory counts {stage.protocol.register_size}, as it is written."
-                    )
+            written = stage.protocol.register_size
+            needed = as_run(stage.protocol, stage.blocks, stage.noise).register_size
+            if needed > written:
+                found.append(
+                    f"Stage {number} is written for {written} qubits, but the memory counts a "
+                    f"register of {needed}, which it needs in the order of its retries."
+                )
+            if stage.blocks == 1 and not retries(stage.protocol, 1, stage.noise):
+                found.append(
+                    f"Stage {number} is counted without retries: too many of its pairs idle at "
+                    "once to evaluate them."
+                )
+            if stage.blocks > 1 and needed == stage.protocol.k < stage.protocol.n:
+                found += [
+                    f"Stage {number} fills its whole register with kept pairs, so the memory "
+                    "may have no room to run its failed blocks again."
+                ] * (number < len(self._stages))
+        if any(stage.blocks > MAX_TABLED_BLOCKS for stage in self._stages[:-1]):
+            found.append(
+                f"The cost within the memory is an estimate: past {MAX_TABLED_BLOCKS} blocks, the "
+                "cost of running them again is interpolated."
+            )
         if self._noise.idle_error and self._stages[1:]:
             found.append("Idle errors count inside each block, not while it waits for its inputs.")
         return found
@@ -142,6 +196,10 @@ class Plan:
         before. Kept pair j of block b goes to position b·k + j of this stage's batch. Draw anew
         for every round.
 
+        If f blocks fail, keep the pairs of the others and run f again. They take n fresh batches,
+        each from just enough blocks of the stage before: ⌈f/k⌉, with that stage's k. Shuffle each,
+        use f of its pairs and drop the rest. The last stage does not run blocks again.
+
         Args:
             seed: Fixes the draw. Both parties need the same one.
 
@@ -159,7 +217,9 @@ class Plan:
     def to_stim(self) -> list[stim.Circuit]:
         """One block of each stage, as `Protocol.to_stim`, with the pairs that it receives.
 
-        A twirl shows in those pairs. A protocol with a `placement` is written on it.
+        A twirl shows in those pairs. A protocol with a `placement` is written on it. A Stim
+        circuit cannot retry, so under `idle_error` a stage of one block idles less in it than in
+        the plan; ``stim.sample(..., retries=True)`` runs that stage as it was scored.
 
         Returns:
             A circuit for each stage.
@@ -171,8 +231,8 @@ class Plan:
             [2, 1]
         """
         return [
-            stage.protocol.to_stim(stage.noise, reuse_qubits=stage.protocol.placement is not None)
-            for stage in self._stages
+            protocol.to_stim(stage.noise, reuse_qubits=protocol.placement is not None)
+            for stage, protocol in _export.blocks_of(self._stages)
         ]
 
     def to_qiskit(
@@ -180,7 +240,8 @@ class Plan:
     ) -> list[QuantumCircuit]:
         """One block of each stage, as `Protocol.to_qiskit` with ``reuse_qubits=True``.
 
-        With measured pairs, the first stage starts with the rotations that align them.
+        A stage of one block is in the order of its retries. With measured pairs, the first stage
+        starts with the rotations that align them.
 
         Args:
             party: Export one party's half alone.
@@ -205,9 +266,12 @@ class Plan:
         align = self._noise if self._noise.rotations else None
         return [
             _export.qiskit_block(
-                stage, _export.with_drawn_twirl(stage, rng), party, None if place else align
+                stage,
+                _export.with_drawn_twirl(protocol, rng) if stage.twirl else protocol,
+                party,
+                None if place else align,
             )
-            for place, stage in enumerate(self._stages)
+            for place, (stage, protocol) in enumerate(_export.blocks_of(self._stages))
         ]
 
     def __eq__(self, other: object) -> bool:
@@ -219,8 +283,8 @@ class Plan:
     def __repr__(self) -> str:
         sizes = ", ".join(f"{s.protocol.n}→{s.protocol.k}" for s in self._stages) or "of no stages"
         return for_console(
-            f"<Plan {sizes}: infidelity {self.infidelity:.3g}, {self.raw_pairs_per_output:.4g} raw "
-            f"pairs per output, memory {self.memory}>"
+            f"<Plan {sizes}: infidelity {self.infidelity:.3g}, {self.raw_pairs_within_memory:.4g} "
+            f"raw pairs per output, memory {self.memory}>"
         )
 
     def _repr_html_(self) -> str:
@@ -229,10 +293,12 @@ class Plan:
 
 def plan_rows(plan: Plan) -> list[tuple[str, str]]:
     """The figures, notes and warnings that every report shows."""
-    rate = plan.pairs_per_second
+    rate, cost = plan.pairs_per_second, _tables.cost_text(plan.raw_pairs_within_memory)
+    if (free := _tables.cost_text(plan.raw_pairs_per_output)) != cost:
+        cost += f" within the memory; {free} with free buffers"
     return [
         ("Infidelity of a pair", f"{plan.infidelity:.3g}"),
-        ("Raw pairs per output pair", _tables.cost_text(plan.raw_pairs_per_output)),
+        ("Raw pairs per output pair", cost),
         *([] if rate is None else [("Pairs a second", f"{rate:.6g}")]),
         ("Memory", f"{plan.memory} qubits a party"),
         *noise_rows(plan.noise),

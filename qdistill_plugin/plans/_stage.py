@@ -4,22 +4,29 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import lru_cache
+from math import nan
 from typing import Any
 
 from qdistill_plugin._errors import InputError
+from qdistill_plugin.circuits._groups import in_retry_order, tree_of
+from qdistill_plugin.circuits._schedule import most_alive
+from qdistill_plugin.evaluation._carried import MAX_WAITING_PAIRS
 from qdistill_plugin.evaluation._noise import (
     Noise,
     Pair,
     changed_noise,
     check_noise,
     has_local_errors,
+    is_as_measured,
 )
-from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.evaluation._pair_models import is_bell_diagonal_enough
+from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of, title
+from qdistill_plugin.protocols._result import in_order_of_work
 
 
 @dataclass(frozen=True)
 class Stage:
-    """One stage of a `Plan`, with its exact figures. The plan makes these.
+    """One stage of a `Plan`, with its figures. The plan makes these.
 
     Attributes:
         protocol: What each block runs.
@@ -29,8 +36,10 @@ class Stage:
         output_state: The I, X, Y, Z probabilities of an output pair, averaged over the k.
         success_probability: That of one block.
         memory: The qubits a party needs for the plan up to and including this stage.
-        raw_pairs_per_output: The raw pairs spent on each output pair of this stage.
+        raw_pairs_per_output: The raw pairs spent on each output pair, with free buffers.
         pairs_per_second: The rate of those pairs; None if the noise has no pair rate.
+        raw_pairs_within_memory: The raw pairs spent on each within `memory`. This and the rate
+            are those of the plan that ends here.
     """
 
     protocol: Protocol
@@ -42,6 +51,7 @@ class Stage:
     memory: int
     raw_pairs_per_output: float
     pairs_per_second: float | None = None
+    raw_pairs_within_memory: float = nan
 
     @property
     def input_state(self) -> Pair:
@@ -72,8 +82,16 @@ def next_stage(before: Stage | None, protocol: Protocol, twirl: bool, raw: Noise
         memory, cost = before.memory, before.raw_pairs_per_output
     if twirl:
         state = (state[0], *[infidelity_of(state) / 3] * 3)
-    noise = changed_noise(raw, pairs=state)
-    output_state, success, own_cost = _figures(protocol, noise, retries=blocks == 1)
+    noise, circuit = changed_noise(raw, pairs=state), circuit_of(protocol)
+    if before is None and not twirl:
+        noise = raw if circuit.needs_whole_states or circuit.rotations else noise
+    elif not is_bell_diagonal_enough(circuit, raw):
+        raise InputError(
+            f"{title(protocol)} keeps its own outcomes, so its figures depend on whole states. A "
+            "plan has those only for its raw pairs: make it the first stage, without a twirl."
+        )
+    run = as_run(protocol, blocks, noise)
+    output_state, success, own_cost = _figures(run, noise, retries=retries(run, blocks, noise))
     return Stage(
         protocol=protocol,
         twirl=twirl,
@@ -81,18 +99,49 @@ def next_stage(before: Stage | None, protocol: Protocol, twirl: bool, raw: Noise
         blocks=blocks,
         output_state=output_state,
         success_probability=success,
-        memory=(protocol.register_size - 1) * blocks + max(blocks, memory),
+        memory=memory_after(memory, blocks, run.register_size),
         raw_pairs_per_output=cost * own_cost,
     )
+
+
+def retries(protocol: Protocol, blocks: int, noise: Noise) -> bool:
+    """Whether a failed check restarts only its group. Idle errors limit the size for that."""
+    if blocks > 1 or not noise.idle_error:
+        return blocks == 1
+    return most_alive(tree_of(circuit_of(protocol)).events()) <= MAX_WAITING_PAIRS
+
+
+@lru_cache(maxsize=128)
+def as_run(protocol: Protocol, blocks: int, noise: Noise) -> Protocol:
+    """What is scored and exported: a block that retries follows the order of work.
+
+    Every block reuses its qubits, which changes its figures only under idle errors.
+    """
+    circuit = written = circuit_of(protocol)
+    if retries(protocol, blocks, noise):
+        circuit = in_retry_order(circuit)
+    if noise.idle_error and protocol_of(circuit).register_size < circuit.n:
+        circuit = circuit.reusing_qubits()
+    return protocol if circuit == written else protocol_of(circuit, name=protocol.name)
 
 
 @lru_cache(maxsize=128)
 def _figures(protocol: Protocol, noise: Noise, *, retries: bool) -> tuple[Pair, float, float]:
     """The mean output, success and cost. They are kept, since plans share their first stages."""
     result = protocol.evaluate(noise)
+    result = in_order_of_work(result) if retries else result
     cost = result.raw_pairs_with_retries if retries else result.raw_pairs_per_output
     state = tuple(result.pair_states.mean(axis=0).clip(max=1).tolist())
     return state, result.success_probability, cost
+
+
+def memory_after(memory: Any, blocks: Any, register_size: Any) -> Any:
+    """The qubits that a plan needs with one more stage: (r - 1)·K + max(K, M), also for arrays.
+
+    >>> memory_after(memory_after(0, 1, 4), 2, 14)
+    30
+    """
+    return register_size * blocks + (memory - blocks) * (memory > blocks)
 
 
 def room_after(room: Any, register_size: Any, k: Any) -> Any:
@@ -109,6 +158,11 @@ def room_after(room: Any, register_size: Any, k: Any) -> Any:
 def check_plan_noise(noise: object) -> Noise:
     """Refuses noise that tells pairs or qubits apart, which the blocks of a plan do not."""
     noise = check_noise(noise)
+    if is_as_measured(noise):
+        raise InputError(
+            "The pairs are taken as measured, but a plan starts with the rotations that align "
+            "them: leave out align=False or --as-measured."
+        )
     if len(set(noise.pairs)) > 1 or noise.rotations[1:]:
         raise InputError(
             f"The noise describes {len(noise.pairs)} separate pairs, but a plan draws all its "

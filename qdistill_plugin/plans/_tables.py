@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from qdistill_plugin.plans._stage import Stage, infidelity_of
+from qdistill_plugin.plans._stage import Stage, as_run, infidelity_of
 from qdistill_plugin.protocols._display import Row, format_probability, html
 
 HEADER = (
@@ -24,13 +24,13 @@ def stage_cells(stages: Sequence[Stage]) -> list[tuple[str, ...]]:
         (
             f"{number}: {'twirl, ' * stage.twirl}{stage.protocol.n}→{stage.protocol.k}",
             str(stage.blocks),
-            str(stage.protocol.register_size),
+            str(as_run(stage.protocol, stage.blocks, stage.noise).register_size),
             str(stage.protocol.two_qubit_gates),
             f"{infidelity_of(stage.input_state):.3g}",
             f"{stage.infidelity:.3g}",
             format_probability(stage.success_probability),
             str(stage.memory),
-            cost_text(stage.raw_pairs_per_output),
+            cost_text(stage.raw_pairs_within_memory),
         )
         for number, stage in enumerate(stages, 1)
     ]

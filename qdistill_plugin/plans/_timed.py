@@ -4,26 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from math import prod
+from math import inf, prod
 
 from qdistill_plugin._errors import InputError
-from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._composition import feed
-from qdistill_plugin.circuits._groups import in_retry_order
+from qdistill_plugin.circuits._groups import in_retry_order, tree_of
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
-from qdistill_plugin.evaluation._noise import Noise, changed_noise, has_lifetimes
+from qdistill_plugin.evaluation._cost import own_cost
+from qdistill_plugin.evaluation._noise import Noise, changed_noise, has_lifetimes, step_costs
 from qdistill_plugin.evaluation._statistics import Statistics
-from qdistill_plugin.plans._stage import Stage
+from qdistill_plugin.plans._stage import Stage, as_run, retries
+from qdistill_plugin.plans._supply import costs_within_memory
 from qdistill_plugin.protocols._protocol import circuit_of
+
+_DURATIONS = ("gate_time", "measurement_time", "latency")
 
 
 def without_times(noise: Noise) -> Noise:
     """The noise of a link on which nothing has to wait."""
     if noise.pair_rate is None:
         return noise
-    return changed_noise(
-        noise, pair_rate=None, t1=None, t2=None, gate_time=0, measurement_time=0, latency=0
-    )
+    durations = dict.fromkeys(_DURATIONS, 0)
+    return changed_noise(noise, pair_rate=None, t1=None, t2=None, damping=False, **durations)
 
 
 def in_time(stages: Sequence[Stage], noise: Noise) -> tuple[Stage, ...]:
@@ -35,17 +37,22 @@ def in_time(stages: Sequence[Stage], noise: Noise) -> tuple[Stage, ...]:
 
 def _lasting(stages: Sequence[Stage], noise: Noise) -> Iterator[Stage]:
     """Without decay only the mean wait matters, so a stage is a link for the next."""
-    rate = noise.pair_rate
+    assert noise.pair_rate is not None
+    single, own, steps = [1 / noise.pair_rate], [], step_costs(noise)
+    durations = {name: getattr(noise, name) for name in _DURATIONS}
     for stage in stages:
-        link = changed_noise(noise, pairs=stage.input_state, pair_rate=rate)
-        statistics = Statistics(circuit_of(stage.protocol), link)
-        is_single = stage.blocks == 1
-        rate = (
-            statistics.pairs_per_second
-            if is_single
-            else statistics.pairs_per_second_without_retries
-        )
-        yield replace(stage, pairs_per_second=rate)
+        circuit = circuit_of(as_run(stage.protocol, stage.blocks, stage.noise))
+        run = sum(own_cost(node, *steps) for node in tree_of(circuit).nodes)
+        own.append((run - circuit.n) / noise.pair_rate)
+        if stage.blocks == 1:
+            link = changed_noise(stage.noise, pair_rate=1 / single[-1], **durations)
+            statistics = Statistics(circuit, link)
+            rate = statistics.pairs_per_second_without_retries
+            if retries(stage.protocol, 1, noise):
+                rate = statistics.pairs_per_second
+            single.append(1 / rate if rate else inf)
+    for stage, seconds in zip(stages, costs_within_memory(stages, single[1:], own), strict=True):
+        yield replace(stage, pairs_per_second=1 / seconds)
 
 
 def _decaying(stages: Sequence[Stage], noise: Noise) -> Iterator[Stage]:
@@ -53,7 +60,7 @@ def _decaying(stages: Sequence[Stage], noise: Noise) -> Iterator[Stage]:
     _check_nestable(stages)
     nested, link, passing = None, noise, 1.0
     for stage in stages:
-        own = in_retry_order(Circuit(circuit_of(stage.protocol).gates, stage.protocol.n, 1))
+        own = in_retry_order(replace(circuit_of(stage.protocol), pair_order=None, placement=None))
         nested = own if nested is None else feed(nested, own.reusing_qubits())[0]
         statistics = Statistics(nested, noise)
         inputs_passing, passing = passing**own.n, prod(statistics.node_chances, start=1.0)
@@ -75,7 +82,7 @@ def _check_nestable(stages: Sequence[Stage]) -> None:
     for number, stage in enumerate(stages, 1):
         if stage.protocol.k > 1 or stage.twirl:
             does = "twirls" if stage.twirl else f"keeps {stage.protocol.k} pairs"
-            raise InputError(f"A plan cannot take lifetimes, since stage {number} {does}. {fix}")
+            raise InputError(f"qdistill cannot evaluate lifetimes if stage {number} {does}. {fix}")
     if (size := prod(stage.protocol.n for stage in stages)) > MAX_QUBITS:
         raise InputError(
             f"With lifetimes a plan is evaluated as one circuit of at most {MAX_QUBITS} raw "

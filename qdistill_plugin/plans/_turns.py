@@ -1,4 +1,4 @@
-"""Rotates the input pairs of a circuit without making any of them arrive earlier."""
+"""Changes the rotations of a stage, without making any of its pairs arrive earlier."""
 
 from __future__ import annotations
 
@@ -29,6 +29,25 @@ def with_first_gates(circuit: Circuit, rewrite: Callable[[Word], Word]) -> Circu
             gates += [*started(fresh), gate]
     gates = started([wire for wire in waiting if wire >= circuit.k]) + gates
     return replace(circuit, gates=(*gates, *started(list(waiting))))
+
+
+def without_last_gates(circuit: Circuit) -> tuple[Circuit, list[Gate]]:
+    """The circuit without what its kept pairs do after their last two-qubit gates, and that."""
+    last = {w: i for i, gate in enumerate(circuit.gates) if gate.qubits[1:] for w in gate.qubits}
+    gates: tuple[list[Gate], list[Gate]] = ([], [])
+    for i, gate in enumerate(circuit.gates):
+        gates[gate.qubits[0] < circuit.k and i > last.get(gate.qubits[0], -1)].append(gate)
+    return replace(circuit, gates=tuple(gates[0])), gates[1]
+
+
+def mirrored(circuit: Circuit) -> Circuit:
+    """A circuit of CX alone, with X and Z exchanged. Only pairs about to be read are rotated."""
+    last = {wire: i for i, gate in enumerate(circuit.gates) for wire in gate.qubits}
+    gates = []
+    for i, gate in enumerate(circuit.gates):
+        gates.append(Gate("CX", gate.qubits[::-1]))
+        gates += [Gate("H", (w,)) for w in gate.qubits if w >= circuit.k and last[w] == i]
+    return replace(circuit, gates=tuple(gates))
 
 
 @cache

@@ -23,7 +23,8 @@ def plot_plans(
 ) -> Axes:
     """The cost of the best plan found against the target infidelity, for each memory.
 
-    Nested DEJMPS and the capacity bound are drawn beside them. A target out of reach is left out.
+    The cost is `Plan.raw_pairs_within_memory`. Nested DEJMPS and the capacity bound are drawn
+    beside them. A target for which no plan is found is left out.
 
     Args:
         noise: As in `plan`, which runs once for each point.
@@ -48,7 +49,7 @@ def plot_plans(
         )
     nested = [nested_dejmps(noise, goal) for goal in goals]
     costs = [
-        rounds.raw_pairs_per_output if rounds.infidelity <= goal else nan
+        rounds.raw_pairs_within_memory if rounds.infidelity <= goal else nan
         for rounds, goal in zip(nested, goals, strict=True)
     ]
     ax.plot(goals, costs, ".--", color="grey", label="nested DEJMPS")
@@ -69,6 +70,6 @@ def _listed(name: str, values: Iterable[float]) -> list[float]:
 
 def _cost(noise: Noise, target: float, memory: int) -> float:
     try:
-        return plan(noise, target_infidelity=target, memory=memory).raw_pairs_per_output
+        return plan(noise, target_infidelity=target, memory=memory).raw_pairs_within_memory
     except InfeasibleError:
         return nan

@@ -92,24 +92,39 @@ def test_a_register_that_retries_would_outgrow_is_reported():
     protocol = qd.Protocol("CX 0 1 2 3 2 4 3 4 0 5 1 5 0 1 0 2", 6, 1)
     lean = qd.Protocol("CX 0 1 2 3 2 4 3 4 5 0 0 2 1 2 5 2", 6, 1)
     assert not qd.Plan([qd.named("dejmps-2")], qd.Noise(0.9)).warnings
-    assert "register of 6" in qd.Plan([lean], qd.Noise(0.9)).warnings[0]
+    plan = qd.Plan([lean], qd.Noise(0.9))
+    assert "register of 6" in plan.warnings[0]
+    assert plan.to_qiskit(party="bob")[0].num_qubits == plan.memory == 6 > lean.register_size
     assert "Idle" in qd.Plan([protocol] * 2, qd.Noise(0.9, idle_error=0.01)).warnings[-1]
 
 
 def test_exported_blocks_have_the_figures_of_their_stages():
     noise = qd.Noise(pairs=BIASED, gate_error=0.004, measurement_error=0.01, idle_error=0.01)
     placed = qd.Protocol("CX 0 1\nCZ 0 2\nH 2", 3, 1, placement=[0, 1, 1])
-    plan = qd.Plan([qd.named("422"), placed], noise, twirl=[1])
-    for stage, circuit in zip(plan.stages, plan.to_stim(), strict=True):
+    reusing = qd.Protocol("CX 0 2 1 2 0 3 1 4", 5, 2)
+    plan = qd.Plan([qd.named("422"), placed, reusing], noise, twirl=[1])
+    assert plan.to_stim()[2].num_qubits == 2 * reusing.register_size
+    for stage, circuit in zip(plan.stages[1:], plan.to_stim()[1:], strict=True):
         sampler = circuit.compile_detector_sampler(seed=1)
         checks, flips = sampler.sample(200_000, separate_observables=True)
         passed = flips[~checks.any(axis=1)]
         assert len(passed) / 200_000 == pytest.approx(stage.success_probability, abs=0.005)
         wrong = (passed[:, 0::2] | passed[:, 1::2]).mean()
         assert wrong == pytest.approx(stage.infidelity, rel=0.06)
-    first, second = plan.to_qiskit(seed=0)
+    first, second, _ = plan.to_qiskit(seed=0)
     assert (first.num_qubits, second.num_qubits) == (8, 4)
     assert (second.metadata["blocks"], second.metadata["twirl"]) == (2, True)
+
+
+def test_a_stage_that_retries_has_the_idle_errors_of_its_retries():
+    noise, protocol = qd.Noise(0.75, idle_error=0.002), qd.named("dejmps-4")
+    plan, result = qd.Plan([protocol], noise), protocol.evaluate(noise)
+    assert 1 - plan.infidelity == pytest.approx(0.9726, abs=1e-4)
+    assert plan.raw_pairs_within_memory == pytest.approx(result.raw_pairs_with_retries)
+    wide = qd.Protocol("\n".join(f"CX {i} 13" for i in range(13)), 14, 13)
+    plan, result = qd.Plan([wide], noise), wide.evaluate(noise)
+    assert "without retries" in plan.warnings[0]
+    assert plan.raw_pairs_within_memory == result.raw_pairs_per_output
 
 
 def test_drawn_twirls_average_to_the_stage():
