@@ -15,7 +15,7 @@ VERSIONS = {
     "experiment": 2,
     "sweep": 1,
     "link": 1,
-    "plan": 1,
+    "plan": 2,
     "chain": 1,
     "stages": 1,
 }

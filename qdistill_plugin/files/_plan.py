@@ -11,7 +11,9 @@ import numpy as np
 from qdistill_plugin._atomic import PathLike
 from qdistill_plugin._errors import InputError
 from qdistill_plugin._formats import check_format, format_header
-from qdistill_plugin.evaluation._noise import Noise, with_notes
+from qdistill_plugin._frozen import set_fields
+from qdistill_plugin.evaluation._noise import Noise, arguments_of, with_notes, with_states
+from qdistill_plugin.evaluation._states import checked_state
 from qdistill_plugin.files._record import damage_reported, digest, from_record, to_record
 from qdistill_plugin.files._text import MAX_SAVED_BYTES, decode, parse_json, read_bytes
 from qdistill_plugin.plans._plan import Plan
@@ -22,16 +24,26 @@ _DEFAULTS: tuple[object, ...] = (0, None, (), ({}, {}))
 
 def plan_record(plan: Plan) -> dict[str, Any]:
     """The plan as JSON values. Its figures are there for other programs to read."""
-    noise = {key: value for key, value in vars(plan.noise).items() if value not in _DEFAULTS}
-    record = format_header("plan") | {
+    given = arguments_of(plan.noise) | {
+        "rotations": plan.noise.rotations,
+        "notes": plan.noise.notes,
+    }
+    noise = {key: value for key, value in given.items() if value not in _DEFAULTS}
+    stages = [_stage_record(stage) for stage in plan.stages]
+    is_newer = plan.noise.damping or any(stage["version"] > 1 for stage in stages)
+    record = format_header("plan", 2 if is_newer else 1) | {
         "infidelity": plan.infidelity,
+        "raw_pairs_within_memory": _finite(plan.raw_pairs_within_memory),
         "raw_pairs_per_output": _finite(plan.raw_pairs_per_output),
         "pairs_per_second": plan.pairs_per_second,
         "memory": plan.memory,
         "noise": noise | {"pairs": list(plan.noise.pairs[0])},
         "notes": list(plan.notes),
-        "stages": [_stage_record(stage) for stage in plan.stages],
+        "stages": stages,
     }
+    for state in map(np.array, plan.noise.states):
+        # Beside the noise, so that a release that needs only the Bell diagonal can pass it over.
+        record["state"] = {"real": state.real.tolist(), "imag": state.imag.tolist()}
     return record | {"fingerprint": _fingerprint(record)}
 
 
@@ -46,6 +58,7 @@ def _stage_record(stage: Stage) -> dict[str, Any]:
         "infidelity": stage.infidelity,
         "success_probability": stage.success_probability,
         "memory": stage.memory,
+        "raw_pairs_within_memory": _finite(stage.raw_pairs_within_memory),
         "raw_pairs_per_output": _finite(stage.raw_pairs_per_output),
         "pairs_per_second": stage.pairs_per_second,
     }
@@ -83,7 +96,8 @@ def _plan_of(record: Mapping[str, Any]) -> Plan:
         raise ValueError("its stages are not a list")
     if wrong := [stage["twirl"] for stage in stages if not isinstance(stage["twirl"], bool)]:
         raise ValueError(f"twirl is {wrong[0]!r}, not true or false")
-    noise, protocols = _noise_of(dict(record["noise"])), [from_record(stage) for stage in stages]
+    noise = _noise_of(dict(record["noise"]), record.get("state"))
+    protocols = [from_record(stage) for stage in stages]
     unedited = record.get("fingerprint") == _fingerprint(record)
     return Plan(
         protocols,
@@ -93,7 +107,7 @@ def _plan_of(record: Mapping[str, Any]) -> Plan:
     )
 
 
-def _noise_of(values: dict[str, Any]) -> Noise:
+def _noise_of(values: dict[str, Any], state: Mapping[str, Any] | None) -> Noise:
     if values.get("pairs") is None:
         raise KeyError("pairs")
     rotations = np.array(values.pop("rotations", ()), float).reshape(-1, 2, 3)
@@ -101,8 +115,18 @@ def _noise_of(values: dict[str, Any]) -> Noise:
         raise ValueError("its rotations are not angles")
     notes = [str(note) for note in values.pop("notes", ())]
     noise = with_notes(Noise(**values), notes)
-    vars(noise)["rotations"] = tuple(tuple(map(tuple, both)) for both in rotations.tolist())
-    return noise
+    set_fields(noise, rotations=tuple(tuple(map(tuple, both)) for both in rotations.tolist()))
+    if state is None:
+        return noise
+    matrix = np.array(state["real"], float) + 1j * np.array(state["imag"], float)
+    if matrix.shape != (4, 4) or not np.isfinite(matrix).all():
+        raise ValueError("its state is not four rows of four numbers")
+    if not np.allclose(checked_state(matrix, "Its state")[0], matrix, atol=1e-9):
+        raise ValueError("its state is not a density matrix")
+    whole = with_states(noise, [matrix], noise.rotations)
+    if not np.allclose(whole.pairs, noise.pairs, atol=1e-9):
+        raise ValueError("its pairs are not those of its state after the rotations")
+    return whole
 
 
 def _fingerprint(record: Mapping[str, Any]) -> str:
@@ -110,7 +134,10 @@ def _fingerprint(record: Mapping[str, Any]) -> str:
     rates = {str(key): float(v) for key, v in noise.items() if isinstance(v, int | float)}
     rates |= {f"{key} {i}": float(v) for key in ("t1", "t2") for i, v in _sides(noise.get(key))}
     steps = [[s["n"], s["k"], s["circuit"].split(), s["twirl"]] for s in record["stages"]]
-    return digest([sorted(rates.items()), steps])
+    if record["version"] == 1:
+        return digest([sorted(rates.items()), steps])
+    whole = [[s.get("outcomes"), s.get("rotations")] for s in record["stages"]]
+    return digest([sorted(rates.items()), steps, whole, record.get("state")])
 
 
 def _sides(lifetime: Any) -> Iterable[tuple[int, float]]:

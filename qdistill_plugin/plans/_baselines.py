@@ -1,10 +1,15 @@
-"""What a plan is set beside: nested DEJMPS, and the least that any scheme can cost."""
+"""What a plan is set beside: nested DEJMPS, and a bound on the cost of any scheme."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from math import inf, log2
 
-from qdistill_plugin.evaluation._noise import Noise, has_lifetimes
+import numpy as np
+
+from qdistill_plugin.evaluation._carried import MAX_WHOLE_PAIRS
+from qdistill_plugin.evaluation._noise import Noise, has_lifetimes, is_damped
+from qdistill_plugin.evaluation._two_qubits import rotated
 from qdistill_plugin.plans._plan import MAX_STAGES, Plan
 from qdistill_plugin.protocols._named import named
 
@@ -20,7 +25,8 @@ def nested_dejmps(noise: Noise, target: float) -> Plan:
     <Plan 2→1, 2→1: infidelity 0.0112, 5.263 raw pairs per output, memory 3>
     """
     dejmps, best = named("dejmps"), Plan([], noise)
-    for rounds in range(1, 1 + (_ROUNDS_IN_ONE_CIRCUIT if has_lifetimes(noise) else MAX_STAGES)):
+    most = _ROUNDS_IN_ONE_CIRCUIT if has_lifetimes(noise) else MAX_STAGES
+    for rounds in range(1, MAX_WHOLE_PAIRS if is_damped(noise) else 1 + most):
         lowest = best.infidelity
         if lowest <= target or rounds > len(best.stages) + _PATIENCE:
             break
@@ -33,22 +39,42 @@ def nested_dejmps(noise: Noise, target: float) -> Plan:
 
 
 def least_cost(noise: Noise, target: float) -> float:
-    """A bound on the raw pairs per output pair of any scheme, with any memory.
+    """A bound on the raw pairs per output pair, with any memory and any local operations.
 
-    A raw pair of fidelity F yields at most 1 - h(F) perfect pairs, its relative entropy of
-    entanglement (Vedral and Plenio, PRA 57, 1619 (1998); Rains, PRA 60, 179 (1999)). Hashing
-    would turn each output pair into at least 1 - h(target) - target · log2(3) perfect ones.
+    It holds for independent raw pairs, and schemes that hand over no more pairs than they take.
+    Hashing would turn each output pair into at least 1 - h(target) - target · log2(3) perfect
+    ones, and a raw pair yields no more than `_capacity`.
 
     >>> round(least_cost(Noise(fidelity=0.9), 1e-12), 3)
     1.883
     """
-    fidelity = max(noise.pairs[0])
-    if 1 - fidelity <= target:
+    if 1 - max(noise.pairs[0]) <= target or target >= 0.5:
         return 1.0
-    capacity = 1 - _entropy(fidelity) if fidelity > 0.5 else 0.0
-    worth = 1 - _entropy(target) - target * log2(3) if target < 0.5 else 0.0
-    return max(1.0, worth / capacity) if capacity else inf
+    capacity, worth = _capacity(noise), 1 - _entropy((target, 1 - target)) - target * log2(3)
+    return max(1.0, worth / capacity) if capacity > 1e-15 else inf
 
 
-def _entropy(chance: float) -> float:
-    return -sum(p * log2(p) for p in (chance, 1 - chance) if p > 0)
+def _capacity(noise: Noise) -> float:
+    """At most this many perfect pairs come from a raw pair.
+
+    Its relative entropy to any separable state is such a bound (Vedral and Plenio, PRA 57, 1619
+    (1998); Rains, PRA 60, 179 (1999)). For a Bell-diagonal pair the least is 1 - h(F). A measured
+    state is set against the same separable state and against its own diagonal, and its
+    logarithmic negativity is a third bound (Vidal and Werner, PRA 65, 032314 (2002)).
+    """
+    fidelity = max(0.5, *noise.pairs[0])
+    of_bell_diagonal = 1 - _entropy((fidelity, 1 - fidelity))
+    if not noise.states:
+        return of_bell_diagonal
+    state = rotated(np.array(noise.states[0]), noise.rotations[0])
+    own = _entropy(np.linalg.eigvalsh(state))
+    transposed = state.reshape(2, 2, 2, 2).transpose(0, 3, 2, 1).reshape(4, 4)
+    return min(
+        of_bell_diagonal + _entropy(noise.pairs[0]) - own,
+        _entropy(state.diagonal().real) - own,
+        log2(abs(np.linalg.eigvalsh(transposed)).sum()),
+    )
+
+
+def _entropy(chances: Iterable[float]) -> float:
+    return -sum(float(p) * log2(p) for p in chances if p > 0)
