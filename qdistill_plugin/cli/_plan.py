@@ -15,6 +15,7 @@ from qdistill_plugin.files._plan import load_plan, plan_record
 from qdistill_plugin.files._save import PROTOCOL_SUFFIXES, check_destination, save
 from qdistill_plugin.plans import _tables
 from qdistill_plugin.plans._baselines import least_cost, nested_dejmps
+from qdistill_plugin.plans._export import blocks_of
 from qdistill_plugin.plans._plan import Plan, plan_rows
 from qdistill_plugin.plans._planner import plan
 from qdistill_plugin.protocols._display import Row
@@ -22,7 +23,7 @@ from qdistill_plugin.stim._export import check_stim_noise
 
 _WIRING = (
     "Each block takes its n inputs from n different batches of the stage before; shuffle each "
-    "batch at random."
+    "batch at random. Before the last stage, run as many blocks again as failed, on fresh batches."
 )
 
 
@@ -36,6 +37,14 @@ def command(
     noise_options: NoiseOptions,
     target_infidelity: Annotated[float | None, _goal("Of an output pair, at most.", "E")] = None,
     memory: Annotated[int | None, _goal("The qubits that each party has.", "M")] = None,
+    free_buffers: Annotated[
+        bool,
+        o.option(
+            "--free-buffers",
+            help="Do not count buffers for leftover pairs, as in published plans.",
+            panel="Goal",
+        ),
+    ] = False,
     load: Annotated[
         Path | None,
         o.option(help="Report a saved plan, under new noise if any is given.", metavar="FILE"),
@@ -57,9 +66,9 @@ def command(
         if path:
             check_destination(path, suffixes)
     if load:
-        if target_infidelity is not None or memory is not None or seed:
+        if target_infidelity is not None or memory is not None or seed or free_buffers:
             raise InputError(
-                "--load does not search: drop --target-infidelity, --memory and --seed."
+                "--load does not search: drop --seed and the options of the goal, such as --memory."
             )
         found = load_plan(load)
         found = found if noise_options == NoiseOptions() else found.evaluate(noise_options.noise())
@@ -75,10 +84,13 @@ def command(
                 noise,
                 target_infidelity=target_infidelity,
                 memory=memory,
+                free_buffers=free_buffers,
                 seed=seed,
                 progress=progress,
             )
-    _report(found, target_infidelity, _written(found, output, export), as_json)
+    _report(found, target_infidelity, as_json)
+    if (written := _written(found, output, export)) and not as_json:
+        _output.report(False, {}, "\n" + _output.facts(written))
 
 
 def _check_export(export: Path | None, noise: Noise) -> None:
@@ -93,16 +105,18 @@ def _written(found: Plan, output: Path | None, export: Path | None) -> list[Row]
     if output:
         save(found, output)
         paths.append(output)
-    for number, stage in enumerate(found.stages if export else (), 1):
+    for number, (stage, protocol) in enumerate(blocks_of(found.stages if export else ()), 1):
         assert export is not None
         paths.append(export.with_stem(f"{export.stem}-{number}"))
         is_stim = export.suffix.lower() == ".stim"
         align = found.noise if aligns and number == 1 else None
-        save(stage.protocol, paths[-1], noise=stage.noise if is_stim else None, align=align)
+        save(protocol, paths[-1], noise=stage.noise if is_stim else None, align=align)
         if stage.twirl and not is_stim:
             rows.append(
                 ("Note", f"{paths[-1]} leaves out the twirl, which is drawn for each block.")
             )
+        if is_stim and stage.noise.idle_error and stage.blocks == 1:
+            rows.append(("Note", f"{paths[-1]} is one run, without the idle errors of retries."))
     if export and found.stages and found.noise.rotations and not aligns:
         rows.append(("Note", "The first stage's file leaves out the rotations that align pairs."))
     if export and not found.stages:
@@ -110,15 +124,23 @@ def _written(found: Plan, output: Path | None, export: Path | None) -> list[Row]
     return rows + [("Written to", ", ".join(map(str, paths)))] * bool(paths)
 
 
-def _report(found: Plan, target: float, written: list[Row], as_json: bool) -> None:
+def _report(found: Plan, target: float, as_json: bool) -> None:
     dejmps, bound = nested_dejmps(found.noise, target), least_cost(found.noise, target)
     plans = {"this plan": found, f"nested DEJMPS, {len(dejmps.stages)} rounds": dejmps}
     compared = [
-        (label, f"{p.infidelity:.3g}", str(p.memory), _tables.cost_text(p.raw_pairs_per_output))
+        (label, f"{p.infidelity:.3g}", str(p.memory), _tables.cost_text(p.raw_pairs_within_memory))
         for label, p in plans.items()
     ]
-    compared.append(("capacity bound", f"{target:.3g}", "any", _tables.cost_text(bound)))
-    figures = ("infidelity", "raw_pairs_per_output", "pairs_per_second", "memory")
+    # A plan of an earlier release holds only the Bell diagonal of its measured state.
+    scope = " of the Bell diagonal" * bool(found.noise.rotations and not found.noise.states)
+    compared.append((f"capacity bound{scope}", f"{target:.3g}", "any", _tables.cost_text(bound)))
+    figures = (
+        "infidelity",
+        "raw_pairs_within_memory",
+        "raw_pairs_per_output",
+        "pairs_per_second",
+        "memory",
+    )
     extra = {
         "warnings": found.warnings,
         "nested_dejmps": {"rounds": len(dejmps.stages)} | {f: getattr(dejmps, f) for f in figures},
@@ -129,6 +151,6 @@ def _report(found: Plan, target: float, written: list[Row], as_json: bool) -> No
         as_json,
         plan_record(found) | extra,
         _output.table(_tables.HEADER, _tables.stage_cells(found.stages)) if found.stages else "",
-        _output.facts([*plan_rows(found), *wiring, *written]),
+        _output.facts([*plan_rows(found), *wiring]),
         _output.table(("Under this noise", "infidelity", "memory", "pairs/output"), compared),
     )

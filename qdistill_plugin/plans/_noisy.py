@@ -7,29 +7,28 @@ of every operation, and `design` then makes small stages for the very pairs that
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
 from math import inf
 
-import numpy as np
-
-from qdistill_plugin._workers import Progress
-from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
 from qdistill_plugin.evaluation._floor import infidelity_floor
 from qdistill_plugin.evaluation._noise import Noise, changed_noise
-from qdistill_plugin.plans._beam import search
 from qdistill_plugin.plans._library import Entry, entry_of, library
+from qdistill_plugin.plans._plan import Plan
 from qdistill_plugin.plans._polynomials import change_by_operations
-from qdistill_plugin.plans._routes import Attempt, attempt_of, best_attempt
+from qdistill_plugin.plans._routes import Job, plans_from
 from qdistill_plugin.plans._scores import Pool
-from qdistill_plugin.plans._stage import Stage, next_stage, room_after
+from qdistill_plugin.plans._single import ended_by_design
+from qdistill_plugin.plans._stage import Stage, room_after
+from qdistill_plugin.plans._turns import mirrored, without_last_gates
 from qdistill_plugin.protocols._named import named
-from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
+from qdistill_plugin.protocols._protocol import circuit_of
 from qdistill_plugin.search._claims import INTERRUPTED
-from qdistill_plugin.search._design import design, design_front
-from qdistill_plugin.search._request import InfeasibleError
+from qdistill_plugin.search._design import design_front
 
 _SMALL_TABLE, _SMALL_BLOCK = 1 << 12, 40
 """Stages with k · 2^(n-k) and n up to these are all scored again; larger ones if they promise."""
-_LOOSER_TARGETS = (1, 30, 1000)
+_LOOSER_TARGETS, _ROUTES = (1, 30, 1000), 30
 _KNOWN = ("double-selection", "expedient", "stringent")
 _ROUNDS = 2
 _MOST_PAIRS, _MOST_KEPT = 10, 4
@@ -43,59 +42,75 @@ _NEGLIGIBLE = 1.002
 class NoisyPlanner:
     """Searches within a memory, and keeps the stages that it designs for later searches."""
 
-    def __init__(self, noise: Noise, target: float, seed: int, progress: Progress | None) -> None:
-        self._noise, self._target, self._seed = noise, target, seed
-        self._progress = progress or (lambda *_: None)
-        self._scored: dict[int, Entry] = {}
+    def __init__(self, noise: Noise) -> None:
+        self._noise = noise
+        self._scored: dict[int, list[Entry]] = {}
         self._perfect_cost: dict[int, float] = {}
-        self._designed = [self._entry(named(name)) for name in _KNOWN]
+        self._designed: list[Entry] = []
         self._asked: set[tuple[int, int, int, str]] = set()
-        self._interrupted = False
 
-    def quick(self, memory: int) -> Attempt:
+    def quick(self, job: Job) -> Iterator[Plan]:
         """The best from the library and from what has been designed so far."""
-        if memory not in self._perfect_cost:
-            self._score_library(memory)
-        pool = Pool([*self._scored.values(), *self._designed])
-        return best_attempt(pool, self._noise, self._target, memory)
+        try:
+            if job.memory not in self._perfect_cost:
+                self._score_library(job)
+        finally:  # after Ctrl-C, from the stages that were scored by then
+            scored = (entry for variants in self._scored.values() for entry in variants)
+            yield from plans_from(Pool([*scored, *self._designed]), job)
 
-    def thorough(self, memory: int) -> Attempt:
-        """The same, after designing stages for their places in the best plan."""
-        attempts = [best := self.quick(memory)]
-        if not best.missed and best.cost <= _NEGLIGIBLE * self._perfect_cost[memory] < inf:
-            return best
-        for round_ in range(_ROUNDS):
-            jobs = list(self._jobs(best.stages, memory))
-            for done, job in enumerate(jobs):
-                fraction = 0.4 + 0.5 * (round_ + done / len(jobs)) / _ROUNDS
-                self._progress(fraction, f"designing a {job[0]}→{job[1]} stage for its input")
-                self._designed += [] if self._interrupted else self._front(*job)
-            attempts += [self.quick(memory)] if jobs else []
-            best = min(attempts, key=lambda attempt: attempt.rank)
-        single = [place for place, stage in enumerate(best.stages) if stage.blocks == 1]
-        is_near_floor = self._target <= _NEAR_FLOOR * infidelity_floor(self._noise)
-        for place in sorted({0, *single[-1:]}) if is_near_floor else ():
-            self._progress(0.95, "designing a stage with retries")
-            attempts += [] if self._interrupted else self._ending(best.stages[:place], memory)
-        best = min(attempts, key=lambda attempt: attempt.rank)
-        return best._replace(notes=(INTERRUPTED,) * self._interrupted)
+    def thorough(self, job: Job) -> Iterator[Plan]:
+        """The same, and more after designing stages for their places in the best plan."""
+        best = Plan([], self._noise)
+        for round_ in range(1 + _ROUNDS):
+            sizes = list(self._sizes(best.stages, job.memory)) if round_ else []
+            for done, (n, k, register_size, noise) in enumerate(sizes):
+                fraction = 0.4 + 0.5 * (round_ - 1 + done / len(sizes)) / _ROUNDS
+                job.report(fraction, f"designing a {n}→{k} stage for its input")
+                self._design(n, k, register_size, noise, job.seed)
+            for found in self.quick(job) if sizes or not round_ else ():
+                best = min(best, found, key=job.rank)
+                yield found
+            if job.rank(best) <= (0, _NEGLIGIBLE * self._perfect_cost[job.memory]) < (0, inf):
+                return
+        # Near the floor a long last stage wins, by more checks on the kept pair than others have.
+        single = tuple(stage for stage in best.stages if stage.blocks == 1)[:-1]
+        if single and job.target <= _NEAR_FLOOR * infidelity_floor(self._noise):
+            register_size = min(_LONG_REGISTER, job.memory + 1 - single[-1].memory)
+            budget = _EVALUATIONS_PER_PAIR * _MOST_PAIRS
+            yield from ended_by_design(job, single, register_size, evaluations=budget)
 
-    def _score_library(self, memory: int) -> None:
-        fitting = [entry for entry in library() if entry.register_size <= memory]
+    def _score_library(self, job: Job) -> None:
+        known = (entry_of(circuit_of(named(name))) for name in _KNOWN)
+        self._designed = self._designed or [self._with_operations(entry) for entry in known]
+        fitting = [entry for entry in library() if entry.register_size <= job.memory]
         chosen = {
             id(e) for e in fitting if e.k << (e.n - e.k) <= _SMALL_TABLE and e.n <= _SMALL_BLOCK
         }
-        pool, errors = Pool(fitting), np.array(self._noise.pairs[0][1:])
+        pool, perfect = Pool(fitting), Noise(pairs=self._noise.pairs)
         for looser in _LOOSER_TARGETS:
-            routes = search(pool, errors, min(0.1, looser * self._target), memory, width=4).routes
-            chosen |= {id(entry) for route in routes[:12] for entry, _ in route.steps}
-            self._perfect_cost.setdefault(memory, routes[0].cost if routes else inf)
+            sweep = replace(job, noise=perfect, target=min(0.1, looser * job.target)).sweep(pool)
+            routes = islice(sweep.run().routes(), _ROUTES)
+            chosen |= {id(entry) for _, route in routes for entry, _ in route.steps}
+            self._perfect_cost.setdefault(job.memory, sweep.cheapest)
         for done, entry in enumerate(fitting):
             if id(entry) in chosen and id(entry) not in self._scored:
-                self._progress(0.4 * done / len(fitting), "scoring stages under this noise")
-                self._scored[id(entry)] = self._with_operations(entry)
+                job.report(0.4 * done / len(fitting), "scoring stages under this noise")
+                self._scored[id(entry)] = list(map(self._with_operations, self._variants(entry)))
 
-    def _jobs(
+    def _variants(self, entry: Entry) -> list[Entry]:
+        """Where rotations err, a stage's last ones go unchecked, and its first ones partly.
+
+        So a stage is also offered without the last, and a classical code, which has none at all,
+        in the basis that checks the other kind of error.
+        """
+        if not self._noise.single_qubit_error:
+            return [entry]
+        circuit = entry.circuit()
+        is_classical = all(gate.name == "CX" for gate in circuit.gates)
+        other = mirrored(circuit) if is_classical else without_last_gates(circuit)[0]
+        return [entry] if other == circuit else [entry, entry_of(other)]
+
+    def _sizes(
         self, stages: tuple[Stage, ...], memory: int
     ) -> Iterator[tuple[int, int, int, Noise]]:
         """For each of the last places: its own size, and one kept pair from the room left."""
@@ -114,7 +129,7 @@ class NoisyPlanner:
                     self._asked.add((n, k, register_size, roughly))
                     yield n, k, register_size, noise
 
-    def _front(self, n: int, k: int, register_size: int, noise: Noise) -> list[Entry]:
+    def _design(self, n: int, k: int, register_size: int, noise: Noise, seed: int) -> None:
         front = design_front(
             n,
             k,
@@ -122,41 +137,15 @@ class NoisyPlanner:
             objective="pair-fidelity",
             register_size=register_size,
             evaluations=_EVALUATIONS_PER_PAIR * n,
-            seed=self._seed,
+            seed=seed,
         )
-        self._interrupted = any(INTERRUPTED in protocol.notes for protocol in front)
-        return [self._entry(protocol) for protocol in front if protocol.n > k]
-
-    def _ending(self, stages: tuple[Stage, ...], memory: int) -> list[Attempt]:
-        """Ends a plan whose K is still 1 with one long stage of retries.
-
-        Near the floor this wins, by more checks on the kept pair than the library has.
-        """
-        before = stages[-1] if stages else None
-        try:
-            last = design(
-                MAX_QUBITS,
-                1,
-                self._noise_after(stages),
-                target_infidelity=self._target,
-                retries=True,
-                register_size=min(_LONG_REGISTER, memory + 1 - (before.memory if before else 1)),
-                evaluations=_EVALUATIONS_PER_PAIR * _MOST_PAIRS,
-                seed=self._seed,
-            )
-        except InfeasibleError as refusal:
-            last = refusal.nearest or Protocol("", 1, 1)
-        self._interrupted = INTERRUPTED in last.notes
-        if last.n == 1:
-            return []
-        ending = next_stage(before, protocol_of(circuit_of(last)), False, self._noise)
-        return [attempt_of((*stages, ending), self._noise, self._target)]
+        if any(INTERRUPTED in protocol.notes for protocol in front):
+            raise KeyboardInterrupt
+        entries = (entry_of(circuit_of(protocol)) for protocol in front if protocol.n > k)
+        self._designed += map(self._with_operations, entries)
 
     def _noise_after(self, stages: tuple[Stage, ...]) -> Noise:
         return changed_noise(self._noise, pairs=stages[-1].output_state) if stages else self._noise
-
-    def _entry(self, protocol: Protocol) -> Entry:
-        return self._with_operations(entry_of(circuit_of(protocol)))
 
     def _with_operations(self, entry: Entry) -> Entry:
         change = change_by_operations(entry.circuit(), self._noise)

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any, NoReturn
+
+import numpy as np
 
 from qdistill_plugin._errors import InputError, check_integer, check_probability
 from qdistill_plugin._workers import Progress
@@ -15,22 +18,28 @@ from qdistill_plugin.evaluation._noise import (
     has_perfect_operations,
     wrong_bell_states,
 )
+from qdistill_plugin.evaluation._two_qubits import is_entangled
 from qdistill_plugin.plans._baselines import nested_dejmps
-from qdistill_plugin.plans._decaying import fastest_plan
 from qdistill_plugin.plans._library import library
 from qdistill_plugin.plans._noisy import NoisyPlanner
 from qdistill_plugin.plans._plan import Plan
-from qdistill_plugin.plans._routes import Attempt, attempt_of, best_attempt
+from qdistill_plugin.plans._routes import Job, plans_from
 from qdistill_plugin.plans._scores import Pool
+from qdistill_plugin.plans._single import AMPLE_MEMORY, designed_plans
 from qdistill_plugin.plans._stage import check_plan_noise, infidelity_of
 from qdistill_plugin.plans._timed import without_times
-from qdistill_plugin.search._claims import BEST_FOUND
+from qdistill_plugin.search._claims import BEST_FOUND, INTERRUPTED
 from qdistill_plugin.search._request import InfeasibleError
 
 MAX_MEMORY = 1_000_000
 LOWEST_TARGET = 1e-30
-_AMPLE_MEMORY = 128
-"""This holds any number of the stages that keep one pair, and those reach the lowest."""
+_FREE_BUFFERS = "It is chosen for its cost with free buffers, which the memory does not count."
+_UNDER_DECAY = (
+    "With lifetimes, only stages that keep one pair are tried, and the fastest plan is chosen. "
+    "Without t1 and t2, stages that keep more can be far cheaper."
+)
+
+Search = Callable[[Job], Iterator[Plan]]
 
 
 def plan(
@@ -38,25 +47,27 @@ def plan(
     *,
     target_infidelity: float,
     memory: int,
+    free_buffers: bool = False,
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Plan:
     """The cheapest plan found that takes raw pairs to a target within a memory.
 
-    It minimises the raw pairs per output pair; see `Plan` for the model. With perfect operations
-    the stages come from a shipped library. With noisy ones, small stages are also designed for
-    the pairs that they will receive; Ctrl-C then ends the designing and keeps the best so far.
-    With lifetimes it tries only stages that keep one pair, and maximises the pairs a second.
+    It minimises `Plan.raw_pairs_within_memory`. The stages come from a shipped library and, where
+    keeping one pair may win, from `design` with retries. With noisy operations, small stages are
+    also designed for the pairs that they will receive. With lifetimes it tries only stages that
+    keep one pair, and maximises the pairs a second. Ctrl-C ends the search with its best so far.
 
     Args:
         noise: The raw pairs, Werner or biased but all alike, and the hardware's errors.
         target_infidelity: The highest mean infidelity of an output pair, from 1e-30.
         memory: The qubits that each party has, up to a million.
-        seed: Fixes the stages that are designed. With perfect operations nothing is random.
+        free_buffers: Minimise `Plan.raw_pairs_per_output`, as published plans do.
+        seed: Fixes the stages that are designed. The library's search is not random.
         progress: Called with the fraction done and a line of text, while stages are designed.
 
     Returns:
-        The plan, with exact figures. It has no stages if the raw pairs meet the target.
+        The plan. It has no stages if the raw pairs meet the target.
 
     Raises:
         InfeasibleError: The target is below the gate-error floor, or no plan found reaches it.
@@ -65,7 +76,7 @@ def plan(
     Example:
         >>> import qdistill_plugin as qd
         >>> found = qd.plan(qd.Noise(fidelity=0.99), target_infidelity=1e-9, memory=30)
-        >>> found.infidelity <= 1e-9, found.memory <= 30, round(found.raw_pairs_per_output)
+        >>> found.infidelity <= 1e-9, found.memory <= 30, round(found.raw_pairs_within_memory)
         (True, True, 3)
     """
     noise, seed = check_plan_noise(noise), check_integer("seed", seed, 0)
@@ -78,52 +89,42 @@ def plan(
     if infidelity_of(noise.pairs[0]) <= target * (1 + 1e-12):
         return Plan([], noise, notes=["The raw pairs meet the target: use them as they are."])
     if noise.pairs[0][0] <= 0.5:
-        separable = "At a fidelity of 1/2 or less the raw pairs have no entanglement to distil."
-        _refuse(" ".join(wrong_bell_states(noise)) or separable, Plan([], noise))
-    if has_lifetimes(noise):
-        return _under_decay(noise, target, memory, seed, progress)
-    untimed = without_times(noise)
+        _refuse(
+            " ".join(wrong_bell_states(noise)) or _why_not_above_one_half(noise), Plan([], noise)
+        )
+    searched = noise if has_lifetimes(noise) else without_times(noise)
+    job = Job(searched, target, memory, bool(free_buffers), seed=seed, progress=progress)
     if reason := below_floor(noise, 1, target):
-        _refuse(reason, lambda: _plan_of(_searches(untimed, target, seed, None)[0](memory), noise))
-    thorough, quick = _searches(untimed, target, seed, progress)
-    best = thorough(memory)
-    if best.missed:  # very near 1/2, a stage gains less than its score resolves
-        rounds = tuple(s for s in nested_dejmps(noise, target).stages if s.memory <= memory)
-        best = min(best, attempt_of(rounds, noise, target), key=lambda attempt: attempt.rank)
-    if best.missed:
-        nearest = _plan_of(best, noise)
-        _refuse(f"{_shortfall(nearest, target, memory)} {_remedy(quick, memory, noise)}", nearest)
-    return _plan_of(best, noise)
+        _refuse(reason, lambda: _best(replace(job, progress=None), _searches(job)[0], noise))
+    thorough, quick = _searches(job)
+    best = _best(job, thorough, noise)
+    if job.rank(best).missed:
+        _refuse(f"{_shortfall(best, job)} {_remedy(quick, job, best)}", best)
+    return best
 
 
-def _under_decay(
-    noise: Noise, target: float, memory: int, seed: int, progress: Progress | None
-) -> Plan:
-    search = partial(fastest_plan, noise, target, memory, seed)
-    if reason := below_floor(noise, 1, target):
-        _refuse(reason, partial(search, None))
-    if (found := search(progress)).infidelity > target:
-        remedy = "With lifetimes, a plan cannot have stages that keep several pairs. Ask for less"
-        _refuse(f"{_shortfall(found, target, memory)} {remedy}, or leave t1 and t2 out.", found)
-    return found
+def _best(job: Job, search: Search, noise: Noise) -> Plan:
+    """The best of nested DEJMPS, the search and `design`, under the user's own noise."""
+    notes = [BEST_FOUND, *[_UNDER_DECAY] * has_lifetimes(noise)]
+    notes += [_FREE_BUFFERS] * job.free_buffers
+    plans = [Plan([], job.noise)]
+    try:
+        rounds = nested_dejmps(job.noise, job.target).stages
+        plans.append(Plan([stage for stage in rounds if stage.memory <= job.memory], job.noise))
+        plans += search(job)
+        plans += designed_plans(job, min(plans, key=job.rank))
+    except KeyboardInterrupt:
+        notes.append(INTERRUPTED)
+    return Plan(min(reversed(plans), key=job.rank).stages, noise, notes=notes)
 
 
-def _shortfall(nearest: Plan, target: float, memory: int) -> str:
-    return (
-        f"No plan found within memory={memory} reaches target_infidelity={target}. The nearest "
-        f"has infidelity {nearest.infidelity:.3g}, at {nearest.raw_pairs_per_output:.4g} raw "
-        "pairs per output pair."
-    )
-
-
-def _searches(
-    noise: Noise, target: float, seed: int, progress: Progress | None
-) -> tuple[Callable[[int], Attempt], Callable[[int], Attempt]]:
-    """The search within a memory, and one that is quick enough to try on many memories."""
-    if has_perfect_operations(noise):
-        search = partial(best_attempt, _library_pool(), noise, target)
-        return search, search
-    planner = NoisyPlanner(noise, target, seed, progress)
+def _searches(job: Job) -> tuple[Search, Search]:
+    """The search for stages of any k, and one that is quick enough to try on many memories."""
+    if has_lifetimes(job.noise):
+        return (lambda _: iter(()),) * 2
+    if has_perfect_operations(job.noise):
+        return (partial(plans_from, _library_pool()),) * 2
+    planner = NoisyPlanner(job.noise)
     return planner.thorough, planner.quick
 
 
@@ -132,29 +133,69 @@ def _library_pool() -> Pool:
     return Pool(library())
 
 
-def _plan_of(attempt: Attempt, noise: Noise) -> Plan:
-    return Plan(attempt.stages, noise, notes=[BEST_FOUND, *attempt.notes])
+def _why_not_above_one_half(noise: Noise) -> str:
+    if not noise.states:
+        return (
+            "Bell-diagonal pairs with a fidelity of 1/2 or less have no entanglement to distil. If "
+            "that is only the fidelity of a measured state, give the whole state."
+        )
+    if not is_entangled(np.array(noise.states[0])):
+        return "The measured state has no entanglement to distil."
+    return (
+        "The measured state is entangled, but parity checks see only its Bell diagonal, which is "
+        "not: they cannot raise its fidelity above 1/2. Let the first stage keep its own outcomes, "
+        "with --own-outcomes or own_outcomes=True."
+    )
 
 
-def _remedy(search: Callable[[int], Attempt], memory: int, noise: Noise) -> str:
+def _shortfall(nearest: Plan, job: Job) -> str:
+    return (
+        f"No plan found within memory={job.memory} reaches target_infidelity={job.target}. The "
+        f"nearest has infidelity {nearest.infidelity:.3g}, at "
+        f"{nearest.raw_pairs_within_memory:.4g} raw pairs per output pair."
+    )
+
+
+def _remedy(search: Search, job: Job, nearest: Plan) -> str:
+    if INTERRUPTED in nearest.notes:
+        return INTERRUPTED
+    if has_lifetimes(job.noise):
+        return (
+            "With lifetimes, qdistill cannot evaluate stages that keep several pairs. Ask for "
+            "less, or leave t1 and t2 out."
+        )
+    try:
+        return _memory_that_would_do(search, job)
+    except KeyboardInterrupt:
+        return "Ask for less, or give more memory."
+
+
+def _memory_that_would_do(search: Search, job: Job) -> str:
     """Names the least memory with which the search succeeds, by doubling and then halving."""
-    low = high = memory
-    attempt = None
-    while attempt is None or attempt.missed:
-        if high >= _AMPLE_MEMORY:
-            floor = infidelity_floor(noise)
-            tried = f"A memory of {high} did not do either. " * (high > memory)
-            limit = f"Gate errors allow nothing below {floor:.3g}. " * (floor > 0)
+
+    def within(memory: int) -> Plan | None:
+        best = min(search(replace(job, memory=memory)), key=job.rank)
+        return None if job.rank(best).missed else best
+
+    low = high = job.memory
+    found = None
+    while found is None:
+        if high >= AMPLE_MEMORY:
+            floor = infidelity_floor(job.noise)
+            tried = f"A memory of {high} did not do either. " * (high > job.memory)
+            limit = f"Gate errors allow no plan below {floor:.3g}. " * (floor > 0)
             return f"{tried}{limit}Ask for less, or lower the noise."
         low, high = high, 2 * high
-        attempt = search(high)
-    high = attempt.stages[-1].memory
-    while high - low > 1:
-        if (smaller := search(middle := (low + high) // 2)).missed:
-            low = middle
+        found = within(high)
+    while found.memory - low > 1:
+        if smaller := within(middle := (low + found.memory) // 2):
+            found = smaller
         else:
-            attempt, high = smaller, smaller.stages[-1].memory
-    return f"A memory of {high} would do, at {attempt.cost:.4g} raw pairs per output pair."
+            low = middle
+    return (
+        f"A memory of {found.memory} would do, at no more than "
+        f"{found.raw_pairs_within_memory:.4g} raw pairs per output pair."
+    )
 
 
 def _refuse(reason: str, nearest: Any) -> NoReturn:

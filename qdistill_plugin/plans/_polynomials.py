@@ -45,8 +45,7 @@ def monomials(errors: Array) -> Array:
 def polynomials(circuit: Circuit) -> Array:
     """The coefficients with perfect operations, indexed by [polynomial, monomial]."""
     keys = _keys(circuit)
-    # The moments of the library's sizes fit 64 bits, but their alternating sums may not.
-    moments = _moments(circuit, keys, np.ones(keys.shape, np.int64)).astype(object)
+    moments = _moments(circuit, keys, np.ones(keys.shape, np.int64))
     return _normalised(circuit, moments @ _to_odds(circuit.n).astype(object))
 
 
@@ -107,7 +106,11 @@ def _moments(circuit: Circuit, keys: Array, weights: Array) -> Array:
     terms = np.ones((len(distinct), len(POWERS)), weights.dtype)
     for powers, place in zip(POWERS.T, (radix**2, radix, 1), strict=True):
         terms *= binomials[:, powers][distinct // place % radix]
-    return counts.astype(weights.dtype) @ terms
+    if weights.dtype != np.int64:
+        return counts @ terms
+    # Whole sums outgrow 64 bits, so the high and the low bits of the terms are summed apart.
+    high, low = (counts.astype(np.int64) @ part for part in np.divmod(terms, 1 << 26))
+    return (high.astype(object) << 26) + low.astype(object)
 
 
 def _arrivals(circuit: Circuit) -> Array:

@@ -2,76 +2,118 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
-from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.plans._beam import ORDERS, Route, search
-from qdistill_plugin.plans._library import Entry
+from qdistill_plugin._workers import Progress
+from qdistill_plugin.circuits._pauli_circuit import FRAMES
+from qdistill_plugin.evaluation._noise import Noise, has_lifetimes
+from qdistill_plugin.plans._plan import Plan
 from qdistill_plugin.plans._scores import Pool
-from qdistill_plugin.plans._stage import Stage, infidelity_of, next_stage
+from qdistill_plugin.plans._stage import Stage, next_stage
+from qdistill_plugin.plans._supply import Supply
+from qdistill_plugin.plans._sweep import Route, Sweep
 from qdistill_plugin.protocols._protocol import protocol_of
 
-_TRIES, _SMALL = 8, 13
+_MOST_MISSES = 8
+_SCORE_ERROR = 1.0003
+"""A route that is scored this much dearer than a plan may still turn out cheaper."""
 _MARGINS = (1.0, 0.97, 0.8, 0.3)
 """If the routes to a target all miss it once they are exact, the search aims this much lower."""
 
 
-class Attempt(NamedTuple):
-    """Exact stages, ranked against a target: those that reach it by cost, then by infidelity."""
+@dataclass(frozen=True)
+class Job:
+    """What `plan` is asked for; see there. The noise has times only if it has lifetimes."""
+
+    noise: Noise
+    target: float
+    memory: int
+    free_buffers: bool = False
+    own_outcomes: bool = False
+    seed: int = 0
+    progress: Progress | None = None
+    first: tuple[Stage, ...] = ()
+    """Stages that keep one pair, with which the library's routes have to start."""
+
+    def cost(self, plan: Plan) -> float:
+        """What is minimised: raw pairs or, with lifetimes, seconds."""
+        if has_lifetimes(self.noise):
+            return 1 / plan.pairs_per_second if plan.pairs_per_second else inf
+        return plan.raw_pairs_per_output if self.free_buffers else plan.raw_pairs_within_memory
+
+    def rank(self, plan: Plan) -> Rank:
+        """Plans that reach the target go by cost, and the others by infidelity."""
+        reaches = plan.infidelity <= self.target * (1 + 1e-12)
+        return Rank(0.0 if reaches else plan.infidelity, self.cost(plan))
+
+    def sweep(self, pool: Pool, margin: float = 1.0) -> Sweep:
+        """A search of a pool, not yet run."""
+        begun = Plan(self.first, self.noise)
+        errors = np.array((self.first[-1].output_state if self.first else self.noise.pairs[0])[1:])
+        supply = Supply.of_one_block(begun.raw_pairs_per_output, 1)
+        return Sweep(
+            pool,
+            Route((), errors, begun.memory, supply),
+            margin * self.target,
+            self.memory,
+            free_buffers=self.free_buffers,
+            turning=self.noise.single_qubit_error / 2,
+        )
+
+    def report(self, fraction: float, text: str) -> None:
+        """Passes on progress, if anyone listens."""
+        if self.progress is not None:
+            self.progress(fraction, text)
+
+
+class Rank(NamedTuple):
+    """Lower is better."""
 
     missed: float
     cost: float
-    stages: tuple[Stage, ...]
-    notes: tuple[str, ...] = ()
-
-    @property
-    def rank(self) -> tuple[float, float]:
-        """Lower is better."""
-        return self.missed, self.cost
 
 
-def attempt_of(stages: tuple[Stage, ...], noise: Noise, target: float) -> Attempt:
-    """Stages that start from the pairs of `noise`, with their rank."""
-    infidelity = stages[-1].infidelity if stages else infidelity_of(noise.pairs[0])
-    cost = stages[-1].raw_pairs_per_output if stages else 1.0
-    return Attempt(infidelity if infidelity > target else 0.0, cost, stages)
-
-
-def best_attempt(pool: Pool, noise: Noise, target: float, memory: int) -> Attempt:
-    """The cheapest of the best routes that does reach the target, or else the nearest."""
-    attempts: list[Attempt] = []
-    made: dict[tuple[tuple[int, int], ...], Stage] = {}
+def plans_from(pool: Pool, job: Job) -> Iterator[Plan]:
+    """The cheapest routes to the target, made exact, or else the nearest."""
     for margin in _MARGINS:
-        routes, nearest = search(pool, np.array(noise.pairs[0][1:]), margin * target, memory)
-        for route in routes[:_TRIES] or [nearest]:
-            # Scores overrate the cost of groups that retry apart, so small routes all get a try.
-            is_small = all(entry.n <= _SMALL and entry.k <= 4 for entry, _ in route.steps)
-            if is_small or all(attempt.missed for attempt in attempts):
-                attempts.append(attempt_of(_stages(route, noise, made), noise, target))
-        if not routes or not all(attempt.missed for attempt in attempts):
-            break
-    return min(attempts, key=lambda attempt: attempt.rank)
+        sweep = job.sweep(pool, margin)
+        try:
+            sweep.run()
+        finally:  # after Ctrl-C, these are the best so far
+            plans = list(_checked(sweep, job))
+            yield from plans
+        if sweep.cheapest == inf or not all(job.rank(plan).missed for plan in plans):
+            return
 
 
-def _stages(
-    route: Route, noise: Noise, made: dict[tuple[tuple[int, int], ...], Stage]
-) -> tuple[Stage, ...]:
-    """`made` keeps every beginning, since the best routes often share theirs."""
-    stages: list[Stage] = []
-    key: tuple[tuple[int, int], ...] = ()
-    for entry, order in route.steps:
-        key += ((id(entry), order),)
-        if key not in made:
-            made[key] = _stage(stages[-1] if stages else None, entry, order, noise)
-        stages.append(made[key])
-    return tuple(stages)
+def _checked(sweep: Sweep, job: Job) -> Iterator[Plan]:
+    if sweep.cheapest == inf:
+        yield _plan_of(sweep.nearest, job)
+    cheapest, misses, met = inf, 0, set()
+    for cost, route in sweep.routes():
+        if cost > cheapest * _SCORE_ERROR or misses == _MOST_MISSES:
+            return
+        # Routes that differ only in their rotations are scored with the same error.
+        if (entries := tuple(id(entry) for entry, _ in route.steps)) not in met:
+            yield (plan := _plan_of(route, job))
+            if job.rank(plan).missed:
+                misses += 1
+            else:
+                cheapest = min(cheapest, job.cost(plan))
+                met.add(entries)
 
 
-def _stage(before: Stage | None, entry: Entry, order: int, noise: Noise) -> Stage:
-    errors = np.array((before.output_state if before else noise.pairs[0])[1:])
-    falling = 1 + np.argsort(-errors, kind="stable")
-    werner = errors.max() - errors.min() <= 1e-9 * errors.max()
-    circuit = entry.circuit(None if werner else (0, *falling[ORDERS[order]].tolist()))
-    return next_stage(before, protocol_of(circuit), False, noise)
+def _plan_of(route: Route, job: Job) -> Plan:
+    stages = list(job.first)
+    for entry, frame in route.steps:
+        before = stages[-1] if stages else None
+        errors = (before.output_state if before else job.noise.pairs[0])[1:]
+        werner = max(errors) - min(errors) <= 1e-9 * max(errors)
+        protocol = protocol_of(entry.circuit(None if werner else FRAMES[frame]))
+        stages.append(next_stage(before, protocol, False, job.noise))
+    return Plan(stages, job.noise)

@@ -42,17 +42,17 @@ class Pool:
         stacked = np.array([entry.polynomials for entry in self.entries])
         self._polynomials = stacked.reshape(-1, 5, len(POWERS)).transpose(1, 0, 2).copy()
 
-    def fitting(self, room: int) -> int:
-        """How many of the entries fit a room."""
-        return int(np.searchsorted(self.register_size, room + 1, side="right"))
+    def fitting(self, room: int, infidelity: float) -> int:
+        """Past this many, the entries outgrow a room, or have no score at this infidelity."""
+        largest = min(room + 1, max(DEGREE, _MOST_ERRORS / infidelity))
+        return int(np.searchsorted(self.register_size, largest, side="right"))
 
     def scores(self, errors: Array, count: int, *, retries: bool) -> Scores:
         """The first `count` entries on rows of X, Y, Z probabilities."""
         terms, n, k = monomials(errors), self.n[:count], self.k[:count]
-        used = np.flatnonzero(terms.max(axis=0) > 1e-60)
 
         def value(polynomial: int) -> Array:
-            return terms[:, used] @ self._polynomials[polynomial, :count][:, used].T
+            return terms @ self._polynomials[polynomial, :count].T
 
         passing = value(SUCCESS).clip(min=1e-30)
         after = np.stack([value(i) / passing for i in range(5)[ERRORS]], axis=1).clip(min=0)

@@ -25,3 +25,10 @@ GU = {
 }
 """Gu, Leone, Goodenough and Khatri, arXiv:2502.09483, read from their figure. They have no cap on
 memory, and 'correct' also corrects the likeliest errors in the first layer."""
+
+BLIND_TO_THE_CAP = (
+    (100, 0.102, 11.64), (1000, 0.052, 4.132), (1000, 0.102, 8.711), (1000, 0.152, 16.49),
+    (10_000, 0.0125, 1.88), (10_000, 0.052, 3.779), (10_000, 0.102, 8.707), (10_000, 0.152, 16.49),
+)  # fmt: skip
+"""Memory, input infidelity and cost within the memory: the best of the plans that a beam search
+for the cost with free buffers gave in that memory or a smaller one."""

@@ -8,6 +8,8 @@ import pytest
 import stim
 
 import qdistill_plugin as qd
+from qdistill_plugin.cli import _plan
+from qdistill_plugin.cli._main import main
 
 VERSION_1 = Path(__file__).parents[1] / "files" / "version_1" / "plan.json"
 GOAL = "plan --fidelity 0.97 --target-infidelity 1e-6 --memory 20"
@@ -48,7 +50,7 @@ def test_an_edited_plan_gets_its_true_figures_and_loses_its_notes(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "Upgrade qdistill"),
+        ({"version": 3}, "Upgrade qdistill"),
         ({"format": "qdistill-protocol"}, "not a qdistill plan"),
         ({"stages": {}}, "not a list"),
         ({"stages": [{"twirl": "no"}]}, "not true or false"),
@@ -89,6 +91,18 @@ def test_the_command_reports_saves_and_exports_one_plan(cli):
     assert worse["infidelity"] == plan.evaluate(qd.Noise(0.9)).infidelity and not worse["notes"]
 
 
+def test_a_failed_write_loses_no_report(capsys, monkeypatch, tmp_path):
+    def full(*_, **__):
+        raise qd.InputError("Cannot write: the disk is full.")
+
+    monkeypatch.setattr(_plan, "save", full)
+    with pytest.raises(SystemExit):
+        main([*GOAL.split(), "--json", "-o", str(tmp_path / "plan.json")])
+    out, err = capsys.readouterr()
+    (tmp_path / "report.json").write_text(out)
+    assert "disk is full" in err and qd.load_plan(tmp_path / "report.json").infidelity <= 1e-6
+
+
 def test_an_export_says_that_it_leaves_a_twirl_out(cli):
     qd.save(elaborate(), "plan.json")
     assert "s-2.qasm leaves out the twirl" in cli("plan --load plan.json --export s.qasm")
@@ -112,10 +126,10 @@ def test_mistakes_are_named(line, message, cli):
 
 def test_the_plot_shows_each_memory_and_leaves_out_what_is_out_of_reach():
     noise = qd.Noise(fidelity=0.97)
-    ax = qd.plots.plot_plans(noise, [0.025, 1e-8], [2, 12])
+    ax = qd.plots.plot_plans(noise, [0.025, 1e-8], [1, 12])
     small, large, dejmps, bound = (np.array(line.get_ydata()) for line in ax.lines)
-    assert large[0] == qd.plan(noise, target_infidelity=1e-8, memory=12).raw_pairs_per_output
-    assert np.isnan(small[0]) and small[1] >= large[1]
+    assert large[0] == qd.plan(noise, target_infidelity=1e-8, memory=12).raw_pairs_within_memory
+    assert np.isnan(small).all()
     assert (bound < large).all() and large[0] < dejmps[0]
     with pytest.raises(qd.InputError, match="memories=30"):
         qd.plots.plot_plans(noise, [1e-3], 30)

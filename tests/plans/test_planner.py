@@ -1,5 +1,6 @@
 """The search for plans."""
 
+import itertools
 import re
 import subprocess
 import sys
@@ -8,10 +9,12 @@ import numpy as np
 import pytest
 
 import qdistill_plugin as qd
-from qdistill_plugin.plans import _routes
+from qdistill_plugin.plans import _noisy, _planner, _routes, _single, _sweep
 from qdistill_plugin.plans._baselines import least_cost, nested_dejmps
 from qdistill_plugin.plans._library import library
 from qdistill_plugin.plans._scores import Pool
+from qdistill_plugin.protocols._protocol import annotated
+from qdistill_plugin.search._claims import INTERRUPTED
 from tests import helpers
 from tests.plans import independent
 from tests.plans.published import INFIDELITIES, PATTISON, WITHOUT_REUSE
@@ -19,16 +22,23 @@ from tests.plans.published import INFIDELITIES, PATTISON, WITHOUT_REUSE
 NOISE = qd.Noise(fidelity=0.95)
 
 
-def checked_plan(noise, target, memory):
-    plan = qd.plan(noise, target_infidelity=target, memory=memory)
+@pytest.fixture
+def library_alone(monkeypatch):
+    """Spares a test the seconds that `design` takes."""
+    monkeypatch.setattr(_single, "design", lambda *_, **__: qd.Protocol("", 1, 1))
+
+
+def checked_plan(noise, target, memory, **options):
+    plan = qd.plan(noise, target_infidelity=target, memory=memory, **options)
     assert plan.infidelity <= target and plan.memory <= memory and not plan.warnings
-    assert plan.notes == ("Best found; not proven optimal.",)
+    assert plan.notes[0] == "Best found; not proven optimal."
     assert least_cost(noise, target) < plan.raw_pairs_per_output
     return plan
 
 
 def cost_ratio(memory, column):
-    cost = checked_plan(qd.Noise(1 - INFIDELITIES[column]), 1e-12, memory).raw_pairs_per_output
+    noise = qd.Noise(1 - INFIDELITIES[column])
+    cost = checked_plan(noise, 1e-12, memory, free_buffers=True).raw_pairs_per_output
     assert memory not in PATTISON or cost < PATTISON[memory][column]
     return cost / WITHOUT_REUSE[memory][column]
 
@@ -61,7 +71,7 @@ def test_bias_is_used_whichever_error_it_favours():
     assert biased[0] < 0.7 * werner
 
 
-def test_barely_entangled_pairs_are_distilled():
+def test_barely_entangled_pairs_are_distilled(library_alone):
     assert len(checked_plan(qd.Noise(fidelity=0.52), 1e-6, 18).stages) > 6
 
 
@@ -87,14 +97,14 @@ def test_figures_of_large_stages_are_those_of_exact_fractions(target, memory):
 
 @pytest.mark.parametrize(("fidelity", "memory", "stages"), [(0.96, 60, 2), (0.85, 300, 3)])
 def test_found_plans_sampled_with_real_batches_have_their_figures(fidelity, memory, stages):
-    plan = checked_plan(qd.Noise(fidelity=fidelity), 1e-3, memory)
+    plan = checked_plan(qd.Noise(fidelity=fidelity), 1e-3, memory, free_buffers=True)
     assert len(plan.stages) == stages and plan.stages[-1].blocks > 1
     independent.assert_sampled(
         plan, 200_000 // plan.stages[-1].blocks // plan.stages[-1].protocol.k
     )
 
 
-def test_a_goal_out_of_reach_gives_the_nearest_plan_and_the_memory_that_would_do():
+def test_a_goal_out_of_reach_gives_the_nearest_plan_and_the_memory_that_would_do(library_alone):
     noise = qd.Noise(fidelity=0.9)
     with pytest.raises(qd.InfeasibleError, match="No plan found within memory=4") as refusal:
         qd.plan(noise, target_infidelity=1e-12, memory=4)
@@ -114,8 +124,49 @@ def test_a_plan_is_judged_by_its_circuits_and_not_by_its_scores():
     hopeful = np.array([1, 0.6, 0.6, 0.6, 1])[:, None]
     pool = Pool(entry._replace(polynomials=entry.polynomials * hopeful) for entry in library())
     target = 0.9 * qd.plan(NOISE, target_infidelity=1e-4, memory=12).infidelity
-    attempt = _routes.best_attempt(pool, NOISE, target, 12)
-    assert not attempt.missed and attempt.stages[-1].infidelity <= target
+    job = _routes.Job(NOISE, target, 12)
+    plans = list(_routes.plans_from(pool, job))
+    assert plans[0].infidelity > target >= min(plans, key=job.rank).infidelity
+
+
+def interrupted(function, after):
+    """The function, with a Ctrl-C in place of a call after so many."""
+    calls = itertools.count()
+
+    def stopping(*arguments, **options):
+        if next(calls) == after:
+            raise KeyboardInterrupt
+        return function(*arguments, **options)
+
+    return stopping
+
+
+@pytest.mark.parametrize(
+    ("errors", "owner", "name", "after"),
+    [
+        ("", _sweep.Sweep, "_admit", 60),
+        ("--gate-error 1e-5", _noisy, "change_by_operations", 30),
+        ("--gate-error 1e-4", _noisy, "design_front", 0),
+    ],
+)
+def test_ctrl_c_reports_and_saves_the_best_so_far(errors, owner, name, after, cli, monkeypatch):
+    monkeypatch.setattr(owner, name, interrupted(getattr(owner, name), after))
+    report = cli(
+        f"plan --fidelity 0.9 {errors} --target-infidelity 1e-4 --memory 8 -o p.json --json"
+    )
+    assert "interrupted" in report["notes"][-1] and qd.load_plan("p.json").infidelity <= 1e-4
+    assert report["raw_pairs_within_memory"] < report["nested_dejmps"]["raw_pairs_within_memory"]
+
+
+def test_ctrl_c_in_a_design_keeps_its_best_and_starts_no_other(monkeypatch):
+    found = annotated(qd.named("dejmps-2"), {}, [INTERRUPTED])
+    monkeypatch.setattr(_single, "design", interrupted(lambda *_, **__: found, 1))
+    monkeypatch.setattr(_sweep.Sweep, "run", lambda sweep: sweep)
+    monkeypatch.setattr(_planner, "nested_dejmps", lambda noise, _: qd.Plan([], noise))
+    plan = qd.plan(qd.Noise(0.7), target_infidelity=0.2, memory=5)
+    assert plan.stages[0].protocol == found and INTERRUPTED in plan.notes
+    with pytest.raises(KeyboardInterrupt):
+        _single.design()
 
 
 def test_good_enough_pairs_need_no_stages():
@@ -151,7 +202,7 @@ def test_planning_for_perfect_gates_compiles_nothing():
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
-def test_with_gate_errors_stages_are_designed_for_them():
+def test_with_gate_errors_stages_are_designed_for_them(library_alone):
     noise = helpers.uniform_noise(0.95, 0.001)
     plan = checked_plan(noise, 6e-4, 5)
     for target in (6e-4, 1e-5):

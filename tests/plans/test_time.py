@@ -7,7 +7,7 @@ import pytest
 
 import qdistill_plugin as qd
 from qdistill_plugin.evaluation._noise import changed_noise
-from qdistill_plugin.plans import _decaying
+from qdistill_plugin.plans import _single
 from tests import helpers
 
 BIASED = [0.88, 0.02, 0.03, 0.07]
@@ -25,7 +25,7 @@ WRITTEN_OUT = qd.Protocol(
 
 @pytest.fixture
 def short_search(monkeypatch):
-    monkeypatch.setattr(_decaying, "design", partial(qd.design, evaluations=20_000))
+    monkeypatch.setattr(_single, "design", partial(qd.design, evaluations=20_000))
 
 
 def test_throughput_counts_each_wait_gate_and_check():

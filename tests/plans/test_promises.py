@@ -1,0 +1,105 @@
+"""A plan is no dearer than a design with retries, nor with more memory or a looser target."""
+
+from functools import cache
+from math import inf
+
+import numpy as np
+import pytest
+
+import qdistill_plugin as qd
+from qdistill_plugin.plans import _planner, _single
+from qdistill_plugin.plans._routes import Job
+
+SCORES = 1 + 1e-4
+"""Routes are put in order by scores that are this accurate."""
+
+
+def random_goal(rng, lowest=-12):
+    errors = rng.dirichlet([0.5] * 3) * 10 ** rng.uniform(-2, -0.5)
+    target = errors.sum() * 10 ** rng.uniform(lowest, -0.5)
+    return qd.Noise(pairs=[1 - errors.sum(), *errors]), target
+
+
+def cost_of(noise, target, memory):
+    try:
+        plan = qd.plan(noise, target_infidelity=target, memory=memory)
+    except qd.InfeasibleError:
+        return inf
+    assert plan.infidelity <= target and plan.memory <= memory
+    return plan.raw_pairs_within_memory
+
+
+def cost_of_design(noise, target, memory):
+    options = {"target_infidelity": target, "register_size": memory}
+    try:
+        return (
+            _single.design(256, 1, noise, retries=True, seed=0, progress=None, **options)
+            .evaluate(noise)
+            .raw_pairs_with_retries
+        )
+    except qd.InfeasibleError:
+        return inf
+
+
+def test_more_memory_or_a_looser_target_only_adds_to_what_the_search_tries(rng):
+    (noise, target), memory = random_goal(rng, -7), int(rng.integers(6, 40))
+
+    def search(target, memory):
+        sweep = Job(noise, target, memory).sweep(_planner._library_pool()).run()
+        begun = {tuple((id(e), f) for e, f in r.steps): r.supply.cost for r in sweep._begun}
+        return sweep.cheapest, begun
+
+    cheapest, begun = search(target, memory)
+    for easier in ((target * 1.5, memory), (target, memory + 1), (target, 2 * memory)):
+        cost, others = search(*easier)
+        assert cost <= cheapest * (1 + 1e-12)
+        assert {route for route, spent in begun.items() if spent < cost} <= others.keys()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(6))
+def test_the_three_promises_on_random_goals(seed, monkeypatch):
+    monkeypatch.setattr(_single, "design", cache(qd.design))
+    rng = np.random.default_rng(seed)
+    (noise, target), memory = random_goal(rng, -8), int(2 ** rng.uniform(1, 2 + seed))
+    cost = cost_of(noise, target, memory)
+    designed = cost_of_design(noise, target, memory)
+    assert cost <= designed * (1 + 1e-9)
+    assert designed >= _single.DESIGN_GAIN * _single.nested_cost(Job(noise, target, memory))
+    assert cost_of(noise, target, memory + int(rng.integers(1, 4))) <= cost * SCORES
+    assert cost_of(noise, target * rng.uniform(1.2, 3), memory) <= cost * SCORES
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("pairs", "target", "memory", "cost"),
+    [
+        ([0.9, 0, 0, 0.1], 1e-9, 2, 19),
+        ([0.7, 0.1, 0.1, 0.1], 1e-3, 4, 285),
+        ([0.9, *[0.1 / 3] * 3], 1e-6, 3, 107),
+    ],
+)
+def test_goals_that_only_long_designs_meet(pairs, target, memory, cost):
+    assert cost_of(qd.Noise(pairs=pairs), target, memory) < 1.02 * cost
+
+
+def test_a_design_that_is_better_in_a_smaller_register_is_not_lost(monkeypatch):
+    noise, good = qd.Noise(0.7), qd.named("dejmps-2")
+    asked = []
+
+    def erratic(*_, register_size, **__):
+        asked.append(register_size)
+        return {5: good.then(qd.named("dejmps")), 4: good}.get(register_size, qd.named("dejmps"))
+
+    monkeypatch.setattr(_single, "design", erratic)
+    found = _single.designed_plans(Job(noise, 0.2, 5), qd.Plan([], noise))
+    assert [plan.stages[0].protocol.n for plan in found] == [8, 4, 2]
+    assert asked == [5, 4, 3]
+
+
+@pytest.mark.slow
+def test_rotations_that_err_set_no_floor():
+    noise = qd.Noise(0.95, single_qubit_error=1e-4)
+    plain = qd.Plan([qd.Protocol("CX 0 1", 2, 1), qd.Protocol("CX 1 0\nH 1", 2, 1)] * 4, noise)
+    assert plain.infidelity < 1e-12 and plain.memory == 9
+    assert cost_of(noise, 1e-12, 60) < cost_of(noise, 1e-12, 9) < plain.raw_pairs_within_memory
