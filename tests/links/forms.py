@@ -144,6 +144,9 @@ def unlabelled_forms(m, spell, separator):
         "r csv": lines(
             framed(cells(m, PLAIN), [f'"{i}"' for i in "1234"], [f'"V{i}"' for i in "1234"])
         ),
+        "r literal": f"structure(c({', '.join(map(PLAIN, m.T.ravel()))}), dim = c(4L, 4L))",
+        "mat vector": saved(scipy.io.savemat, {"rho": m.T.reshape(16, 1)}),
+        "latex body": " \\\\\n".join(map(" & ".join, cells(m, PLAIN))),
         "mathematica": "Out[3]= " + nested.replace("+ ", "+\n") + "}}",
         "latex": f"$$\\rho = {latex(cells(m, PLAIN))}$$",
         "latex parts": f"\\rho = \\frac{{1}}{{4}}\\left({quarters}\\right)\n- \\mathrm{{i}}\n"

@@ -118,6 +118,12 @@ def test_durations_count_and_other_columns_are_named():
     assert "No state fits" in " ".join(unlabelled.notes)
 
 
+def test_a_title_may_define_r_the_other_way():
+    text = listed(exact(SIXTEEN))
+    for title, state in (("R = (H - iV)/√2", STATE.conj()), ("R = H + iV, L = H - iV", STATE)):
+        np.testing.assert_allclose(noise_of(f"# {title}\n{text}").states[0], state, atol=1e-5)
+
+
 def test_thousands_are_not_decimals():
     counts = exact(SIXTEEN, 5000)
     assert min(counts.values()) < 1000 < max(counts.values())

@@ -82,7 +82,8 @@ def test_an_unknown_basis_is_refused_in_every_form(read, rng):
         "In the Bell basis", "# circular polarisation basis", "basis: my own", "HH, VV, HV",
         "HH HV HV VV", "VH: HH VV HV VH", "# 0: HH\n# 1: VV\n# 2: HV\n# 3: VH", "little-endian",
         "Bob first", "The transpose", "HH VV HV VH\nHH HV VH VV", "|a> |b> |c> |d>",
-        "B00,B01,B10,B11", "HAHB,HAVB,VAHB,VBVA",
+        "B00,B01,B10,B11", "HAHB,HAVB,VAHB,VBVA", "time bins t1t1 t2t2 t1t2 t2t1",
+        "singlet triplet0 triplet+ triplet-", "state one,state two,state three,state four",
     ],
 )  # fmt: skip
 def test_a_title_that_looks_like_a_basis_is_not_dropped(read, title):
@@ -96,6 +97,7 @@ def test_a_title_that_looks_like_a_basis_is_not_dropped(read, title):
         "Bell state of 01/10/11 00:00", "Target (|HH> + |VV>)/√2", "Fidelity with Phi+ = 0.82",
         "In the computational basis", "Run 12 of 20", "Density matrix of pair", "purity\n0.72\n",
         "a,b,c,d", "col1,col2,col3,col4", "Real data, Monday", "HH counts were 4700",
+        "# Real part of rho", "# my run at lab", "Run 12, pair A, 3 mW, Monday",
     ],
 )  # fmt: skip
 def test_other_titles_change_nothing(read, title):
@@ -167,6 +169,8 @@ BOMB = zlib.compress(bytes(17 << 20), 1)
         (b"\xd0\xcf\x11\xe0" + bytes(600), r"\.xlsx or CSV"),
         ('{"a": ' * 20 + "1" + "}" * 20, "8 levels"),
         (f"Magnitude\n{lines(abs(STATE))}\nPhase\n{lines(np.angle(STATE))}", "real and imaginary"),
+        (f"{STATE.T!r}.T", "not applied"),
+        (f"HH,VV,HV,VH\n{TABLE}Pair 2\n{TABLE}", "label each one"),
         (f"Imaginary part\n{lines(STATE.imag)}", "1 imaginary parts for 0"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 20 else "",

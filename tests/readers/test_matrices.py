@@ -15,6 +15,7 @@ import stim
 from qiskit.quantum_info import PauliList
 
 import qdistill_plugin as qd
+from tests.links.forms import latex, workbook
 from tests.readers.test_codes import CODE, mutated
 
 ROWS = np.array([[1, 1, 0, 0, 0, 1, 1, 0], [0, 0, 0, 1, 1, 1, 0, 1]])
@@ -84,6 +85,15 @@ SYMPLECTIC = [
     written(scipy.io.mmwrite, ROWS),
     alist(ROWS),
     alist(ROWS, padded=False),
+    "H = " + latex(ROWS, "array", "{cccc|cccc}"),
+    "2×8 Matrix{Int64}:\n" + plain(ROWS),
+    f"H =\n Columns 1 through 5\n\n{plain(ROWS[:, :5])}\n"
+    f" Columns 6 through 8\n{plain(ROWS[:, 5:])}",
+    "     [,1] [,2] [,3] [,4] [,5]\n[1,] 1 1 0 0 0\n[2,] 0 0 0 1 1\n"
+    "     [,6] [,7] [,8]\n[1,] 1 1 0\n[2,] 1 0 1",
+    '"","V1","V2","V3","V4","V5","V6","V7","V8"\n"1",1,1,0,0,0,1,1,0\n"2",0,0,0,1,1,1,0,1',
+    written(scipy.io.savemat, {"H": scipy.sparse.csc_array(ROWS * 1.0), "n": 4}),
+    workbook(Sheet1=ROWS),
 ]  # fmt: skip
 LABELLED = [
     f"Hx\n{plain(HX)}Hz\n{plain(HZ)}",
@@ -95,6 +105,13 @@ LABELLED = [
     written(np.savez, hz=HZ, H_X=HX, lx=HX[:1]),
     market(HX) + market(HZ),
     alist(HX) + alist(HZ),
+    f"\\[ H_{{Z}} = {latex(HZ)}, \\quad H_X = {latex(HX, 'bmatrix')} \\]",
+    plain([["Z", *HZ[0]], ["X", *HX[0]], ["Z", *HZ[1]], ["X", *HX[1]]], ","),
+    plain([["label", *"abcdef"], *(["Hz", *r] for r in HZ), *(["Hx", *r] for r in HX)], ";"),
+    plain([*([f"Z{i}", *r] for i, r in enumerate(HZ)), *(["X", *r] for r in HX)]),
+    plain([*([*r, "Z check"] for r in HZ), *([*r, "X check"] for r in HX)], ","),
+    written(scipy.io.savemat, {"Hz": HZ, "Hx": HX > 0, "name": "mine"}, do_compression=True),
+    workbook(Hz=HZ, Hx=HX),
 ]
 UNLABELLED = [f"{plain(HX)}\n{plain(HZ)}", f"{HX}\n{HZ}", written(np.savez, HX, HZ)]
 
@@ -216,6 +233,7 @@ def zipped(name, content):
         (written(np.save, 2 * ROWS), "other than 0 and 1"),
         (written(np.savez, a=ROWS, b=ROWS, c=ROWS), "--entry"),
         (zipped("xl/workbook.xml", ""), "as CSV"),
+        (zipped("content.xml", ""), "ZIP archive"),
         (market(ROWS, comment=" Field: GF(7)"), r"over GF\(7\)"),
         (market(ROWS).rstrip().rpartition(b"\n")[0], "calls for 8 entries, but 7"),
         (market(ROWS).replace(b"2 8 8", b"2 99999999 8"), "limits"),

@@ -32,7 +32,7 @@ def _items(line: str) -> list[str]:
     """The generators on a line, without labels, brackets, quotes or tensor signs."""
     cells = [re.sub(_LABEL, "", cell) for cell in re.split(r"[,;\t]", line.upper())]
     text = re.sub(r"[\[\]()<>⟨⟩\"']|(?<![\d_])\{|(?<!\d)\}", " ", ",".join(cells))
-    text = re.sub(r"([+-])[\s,]+", r"\1", re.sub(r"\s*[⊗·]\s*", "", text))
+    text = re.sub(r"([+-])[\s,]+", r"\1", re.sub(" ?[⊗·] ?", "", " ".join(text.split())))
     if re.search(r"\d", text):
         return [item.strip() for item in text.split(",") if item.strip()]
     words = re.findall(r"[^\s,]+", re.sub(r"\s*\*\s*", "", text))

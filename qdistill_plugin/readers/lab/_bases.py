@@ -40,7 +40,7 @@ _WORDS = {
     "varphi": "φ", "phi": "φ", "psi": "ψ", "beta": "β", "plus": "+", "minus": "-", "up": "u",
     "down": "d", "dn": "d", "early": "e", "late": "l", "short": "s", "long": "l",
     "uparrow": "↑", "downarrow": "↓", "rangle": "", "langle": "", "ket": "", "bra": "",
-    "rho": "", "ρ": "",
+    "rho": "", "ρ": "", "horizontal": "h", "vertical": "v", "ground": "g", "excited": "e",
 }  # fmt: skip
 _WORD = re.compile("|".join(sorted(_WORDS, key=len, reverse=True)))
 _PART = r"(?<![a-z])(?:(re(?:al)?)|im(?:ag(?:inary)?)?)(?![a-z])"
@@ -51,11 +51,14 @@ _FIX = (
 _OTHER_BASIS = (
     r"\b(bell|magic|circular|diagonal|pauli|singlet|triplet|eigen|[xy]{1,2}|d/?a|r/?l)\W{0,3}"
     r"(\w+\W)?basis|\bbasis\W{1,4}(of |is )?(the )?(bell|magic|circular|diagonal)"
+    r"|\bbell\W(repr|frame)|singlet.*triplet|triplet.*singlet"
 )
 _NAMES_A_BASIS = rf"basis|\blabels\b|\border(ed|ing)?\b(?! to)|({_PART}.{{1,12}}?){{4}}"
 _USUAL_BASIS = r"comput|standard|canonical|logical|product|polari|time.?bin|\b(z+|h\W?v|0\W?1)\b"
 BOB_FIRST = r"bob\W{0,3}(first|alice)|bob((?!alice).){0,20}\bleft"
-_TURNED = rf"transpos|conjugat|endian|\b[lm]sb\b|revers|{BOB_FIRST}"
+_TURNED = (
+    rf"transpos|conjugat|endian|\b[lm]sb\b|revers\w* (order|[qu]*bit)|bits? revers|{BOB_FIRST}"
+)
 
 
 class Basis(NamedTuple):
@@ -83,6 +86,12 @@ def without_part(text: str) -> str:
     return re.sub(_PART, "", _spaced(text))
 
 
+def is_left_handed(text: str) -> bool:
+    """Whether a text defines R as H - iV, or L as H + iV."""
+    signs = re.findall(r"\b([rl])\W[^h]{0,24}h(?:[>⟩ ]|\\?rangle){0,3}([+-]) ?i", text.lower())
+    return ("r", "-") in signs or ("l", "+") in signs
+
+
 def _spaced(text: str) -> str:
     """ReHH and rhoReal as two words."""
     return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=rho)(?=re|im)", " ", text).lower()
@@ -99,7 +108,7 @@ def plain_label(label: str) -> str:
         return re.split("[.,]", label.lstrip("X"))[0].zfill(2)
     text = _WORD.sub(lambda word: _WORDS[word[0]], without_part(label))
     text = re.sub(r"[\s|<>⟨⟩〈〉(){}\[\]$\\^_,⊗:\"']", "", text)
-    match = re.fullmatch(r"(.)a(.)b|(\D)1(\D)2|(.)s(.)i|(\w)[-/](\w)", text)
+    match = re.fullmatch(r"(.)a(.)b|([hv])1([hv])2|(.)s(.)i|(\w)[-/](\w)", text)
     return "".join(filter(None, match.groups())) if match else text
 
 
@@ -119,7 +128,7 @@ def basis_of(labels: Sequence[str]) -> Basis | None:
     conventions = []
     if all(label in _BELL for label in plain):
         vectors, conventions = [_BELL[label] for label in plain], [_BELL_CONVENTION]
-    elif _is_product(plain):
+    elif _is_product(plain) and all(len(label) == 2 for label in plain):
         sides = [next((p for p in _QUBITS if {*p} == {s[i] for s in plain}), "") for i in (0, 1)]
         if not all(sides):
             return None
@@ -170,9 +179,13 @@ def basis_in_titles(titles: Sequence[str], labelled: Sequence[Basis]) -> Basis |
         low = title.lower()
         is_other = re.search(_OTHER_BASIS, low) and all(_is_reordered(basis) for basis in known)
         is_named = re.search(_NAMES_A_BASIS, low) and not known
-        is_usual = re.search(_USUAL_BASIS, low) or counts_up(
-            [*dict.fromkeys(re.findall(r"\d+", low))]
-        )
+        numbers = list(dict.fromkeys(re.findall(r"\d+", low)))
+        is_usual = re.search(_USUAL_BASIS, low) or counts_up(numbers)
+        if is_left_handed(title) and any(basis.vectors.imag.any() for basis in known):
+            raise InputError(
+                f"By the title {shown(title)}, R is not (H + iV)/√2, as it is here: exchange the "
+                "labels R and L, and remove that title."
+            )
         if is_other or re.search(_TURNED, low) or (is_named and not is_usual):
             raise InputError(
                 f"The title {shown(title)} speaks of a basis or an order that cannot be told from "
@@ -194,6 +207,9 @@ def _words(text: str) -> list[str]:
     text = re.sub(r"(?<![\d/:.-])\d++(?:[-/:.]\d++){1,2}(?![-/:.]\d)", " date ", text)
     text = re.sub(r"(?i)(phi|psi|φ|ψ)[ ^{]{1,2}(\+|-|plus|minus)", r"\1\2", text)
     text = re.sub(r"(?<=\w\w)-(?=\w\w-\w\w)|(?<=-\w\w)-(?=\w\w\b)", " ", text)  # HH-HV-VH-VV
+    text = re.sub(
+        r"(?:_[^\W_]{2}){4}\b|\b\w\w(?:_[^\W_]{2}){3}\b", lambda run: run[0].replace("_", " "), text
+    )
     words = [word.rstrip(".") for word in re.findall(rf"{KET}|[^\s,;:=/|()\[\]{{}}\"']+", text)]
     words = [word for word in words if plain_label(word) not in ("", "and", "&", "-")]
     return [
@@ -226,9 +242,8 @@ def _runs(words: list[str]) -> tuple[list[Basis], list[str]]:
 
 def _is_product(plain: list[str]) -> bool:
     """Whether they are all four pairs of one of Alice's two letters and one of Bob's."""
-    if len(set(plain)) != 4 or any(len(label) != 2 for label in plain):
-        return False
-    return all(len({label[i] for label in plain}) == 2 for i in (0, 1))
+    halves = {(label[: len(label) // 2], label[len(label) // 2 :]) for label in plain}
+    return len(halves) == 4 and all(len({each[i] for each in halves}) == 2 for i in (0, 1))
 
 
 def _listed(labels: Sequence[str]) -> str:

@@ -84,11 +84,8 @@ def _content(content: bytes) -> Any:
 
 
 def _measured(content: Any) -> Measured:
-    notes: list[str] = []
-    if isinstance(content, str):
-        sheets, others = sheets_of_text(content)
-    else:
-        sheets, others, notes = sheets_of_record(content)
+    read = sheets_of_text if isinstance(content, str) else sheets_of_record
+    sheets, others, notes = read(content)
     if data := measurements_in(sheets):
         state, counts, said = estimate_of(data, others + data.titles)
         return Measured({"The fit": state}, counts, said + data.notes + notes)

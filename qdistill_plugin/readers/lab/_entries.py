@@ -14,8 +14,8 @@ UNCERTAINTY = r"(?i)(?<![a-z])(err(ors?)?|std(dev)?|sigma|uncertaint(y|ies))(?![
 POLAR = r"(?i)(?<![a-z])(abs|absolute|modulus|magnitude|phases?|arg|angle)(?![a-z])"
 _BY_COLUMNS = r"(?i)col(umn)?[-_ ]?(major|wise|stack|by)|by col|fortran|\(:\)|\bvec\("
 _ROW, _COLUMN = (
-    r"(?<![a-z])(rows?|bra|i|r|m)(?![a-z])",
-    r"(?<![a-z])(col|columns?|ket|j|c|n)(?![a-z])",
+    r"(?<![a-z])(row(s|idx|index)?|bra|i|r|m)(?![a-z])",
+    r"(?<![a-z])(col(umn)?(s|idx|index)?|ket|j|c|n)(?![a-z])",
 )
 
 

@@ -17,7 +17,7 @@ _COINCIDENCES = r"coinc|\bccs?\b"
 _VALUES = r"count|cts|value|expect|mean|\bn\b|rate|prob|freq"
 _OTHERS = r"single|acc|dark|back|err|std|sigma|uncert|shots|total|±"
 _DURATION = r"duration|integrat|exposure|acqui|dwell|\b(time|t|s|sec|seconds)\b"
-_RATE = r"rate|hz\b|cps|/ ?s|per s"
+_RATE = r"rate|hz\b|cps|/ ?s(ec)?\b|per s"
 _THOUSANDS = r"[1-9]\d{0,2}([.,' ]\d{3})+"
 _SIGNS = str.maketrans("+-", "01")
 
@@ -81,18 +81,18 @@ def _as_list(sheet: Sheet) -> Sheet | None:
         ]
         return Sheet(sheet.words + _whose(header[0]), [], cells)
     names = header or [""] * sheet.width
-    for start, end in ((i, i + size) for i in range(sheet.width - 1) for size in (2, 1)):
-        labels = [",".join(row.cells[start:end]) for row in rows]
-        if 2 * sum(map(is_setting, labels)) > len(rows):
-            break
-    else:
-        return _last_column_first(sheet)
-    if len(set(labels)) <= 4 and sheet.width - end > 1 and not paulis_of(labels[0]):
-        return None  # the rows of a matrix
-    first = int(counts_up(sheet.column(0)))
-    kept = [j for j in range(first, sheet.width) if not start <= j < end]
+    letters = [
+        j for j in range(sheet.width) if _are_settings([cell * 2 for cell in sheet.column(j)])
+    ]
+    wholes = [j for j in range(sheet.width) if _are_settings(sheet.column(j))]
+    if not (own := wholes[:1] or letters[:2] * (len(letters) == 2)):
+        return None
+    labels = ["".join(row.cells[j] for j in own) for row in rows]
+    kept = [j for j in range(counts_up(sheet.column(0)), sheet.width) if j not in own]
+    if len(set(map(plain_label, labels))) <= 4 and len(kept) > 1 and not paulis_of(labels[0]):
+        return None  # the rows or the entries of a matrix
     return Sheet(
-        sheet.words + _whose(names[start]) * (end - start == 2),
+        sheet.words + _whose(names[own[0]]) * (len(own) == 2),
         ["", *(names[j] for j in kept)] if header else [],
         [
             Row(r.place, [label, *(r.cells[j] for j in kept)])
@@ -101,12 +101,9 @@ def _as_list(sheet: Sheet) -> Sheet | None:
     )
 
 
-def _last_column_first(sheet: Sheet) -> Sheet | None:
-    """The list of a sheet whose settings end its rows."""
-    if sheet.width < 2 or not all(map(is_setting, sheet.column(-1))):
-        return None
-    rows = [Row(row.place, row.cells[-1:] + row.cells[:-1]) for row in sheet.rows]
-    return _as_list(Sheet(sheet.titles, sheet.header[-1:] + sheet.header[:-1], rows))
+def _are_settings(cells: list[str]) -> bool:
+    """Most of them, so that a mistyped one is named."""
+    return 2 * sum(map(is_setting, cells)) > len(cells)
 
 
 def _whose(heading: str) -> list[str]:

@@ -29,6 +29,7 @@ def record_in(text: str) -> Any:
     if lines and len(lines) == text.count("{"):  # each basis beside its counts
         text = "[" + ", ".join(f'{{"{basis}": {counts}}}' for basis, counts in lines) + "]"
     if re.match(r"[\s\[]*+\{\s*+[\"']", text):
+        text = re.sub(r"\bnp\.\w{1,12}\(([^()]*+)\)", r"\1", text)
         return parse_json(text if '"' in text and "{'" not in text else text.replace("'", '"'))
     if text.lstrip().startswith("["):
         try:

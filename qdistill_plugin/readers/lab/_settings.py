@@ -29,7 +29,7 @@ _ONE = r"([xyz][+-]|[hvdarlpm+-])"
 
 def projectors_of(label: str) -> str:
     """Alice's and Bob's polarisation, such as 'HD', or '' if the label names no such setting."""
-    match = re.fullmatch(_ONE * 2, plain_label(label))
+    match = re.fullmatch(f"[nc]?{_ONE * 2}", plain_label(label))
     return _NAMES[match[1]] + _NAMES[match[2]] if match else ""
 
 

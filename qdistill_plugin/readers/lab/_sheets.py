@@ -14,9 +14,12 @@ from qdistill_plugin.readers.tables._lines import Line, tables_of
 from qdistill_plugin.readers.tables._printed import one_row_a_line
 from qdistill_plugin.readers.tables._remarks import REMARKS
 
-_MAX_LINES, _MAX_LINE_LENGTH = 400, 2000
+_MAX_LINES, _MAX_LINE_LENGTH, _MAX_WORDS = 400, 2000, 20_000
 _BITS = {0, 1, 10, 11}
-_SHORT_WORDS = ("of", "is", "in", "at", "on", "to", "by", "no", "id", "ms", "us", "ns", "nm", "mw")
+_SHORT_WORDS = {
+    "",
+    *re.findall(r"\w+", "of is in at on to by no id my ms us ns nm mw the for and run"),
+}
 
 
 class Row(NamedTuple):
@@ -27,10 +30,9 @@ class Row(NamedTuple):
 
     def number(self, column: int) -> complex:
         """The value of a cell that must be a number."""
-        if (value := number_of(self.cells[column])) is None:
-            raise InputError(
-                f"{self.place} holds {shown(self.cells[column])}, which is no number: correct it."
-            )
+        cell = self.cells[column]
+        if (value := number_of(f"+{cell}" if cell in ("i", "I") else cell)) is None:
+            raise InputError(f"{self.place} holds {shown(cell)}, which is no number: correct it.")
         return value
 
 
@@ -62,17 +64,20 @@ class Sheet(NamedTuple):
         return Sheet(self.titles, [], [Row(row.place, cells) for cells in pairs])
 
 
-def sheets_of_text(text: str) -> tuple[list[Sheet], list[str]]:
-    """The sheets, and the titles and comments that stand above none of them."""
-    lines = [line for line in text.split("\n") if re.search(r"\w", line)]
-    if len(lines) > _MAX_LINES or any(len(line) > _MAX_LINE_LENGTH for line in lines):
+def sheets_of_text(text: str) -> tuple[list[Sheet], list[str], list[str]]:
+    """The sheets, the titles and comments that stand above none of them, and notes."""
+    lines = re.findall(r"(?m)^[^\w\n]*+\w.*", text)
+    longest, words = max(map(len, lines), default=0), len(re.findall(r"\w+", text))
+    if len(lines) > _MAX_LINES or longest > _MAX_LINE_LENGTH or words > _MAX_WORDS:
         raise InputError(
             f"It is too large for states or counts as text: the limits are {_MAX_LINES} lines of "
-            f"{_MAX_LINE_LENGTH} characters. Save many states with numpy.save."
+            f"{_MAX_LINE_LENGTH} characters, and {_MAX_WORDS} words in all. Save many states with "
+            "numpy.save."
         )
     sheets: list[Sheet] = []
     above: list[Line] = []
     others: list[str] = []
+    prose: list[Line] = []
     for table in tables_of(one_row_a_line(text), _is_row):
         above += [line for line in table.above if line.text or line.comment]
         others += [line.comment for line in table.rows if line.comment]
@@ -84,6 +89,7 @@ def sheets_of_text(text: str) -> tuple[list[Sheet], list[str]]:
             above += table.rows
             continue
         header = _header(above[-1], first_row) if above else []
+        prose += above[: -1 if header else None]
         is_open = sheets and (len(sheets[-1].rows) % 4 or sheets[-1].width < 4)
         is_next = sheets and not above and sheets[-1].width == width
         if is_next or (is_open and not header and not any(t.text for t in above)):
@@ -98,7 +104,11 @@ def sheets_of_text(text: str) -> tuple[list[Sheet], list[str]]:
         above = []
     if not sheets:
         raise InputError("It holds no table of numbers. Give a 4 × 4 density matrix, or counts.")
-    return [_squared_up(sheet) for sheet in sheets], others + list(map(_whole, above))
+    titles = " / ".join(
+        line.text for line in prose + above if re.search(r"\w\w.*[^=(*:]$", line.text)
+    )
+    notes = [f"This was read as titles: {shown(titles)}."] * bool(titles)
+    return list(map(_squared_up, sheets)), others + list(map(_whole, above)), notes
 
 
 def _whole(line: Line) -> str:
@@ -106,6 +116,7 @@ def _whole(line: Line) -> str:
 
 
 def _cells(text: str) -> list[str]:
+    text = re.sub(r"^([^\s,;:]{1,12}): (?=[^,]*,)", r"\1, ", text)  # HH: 0.5, 0, 0, 0.5
     return [cell for cell in cells_of(text) if cell != "|"]
 
 
@@ -118,14 +129,13 @@ def _is_row(line: Line) -> bool:
     if not cells or text.endswith("*") or re.fullmatch(r'"*[,;]"?0"?', text):
         return False  # a factor, or the header that pandas gives one column
     if labels and numbers:
-        is_mistyped = words == 1 and is_delimited and labels[0] == cells[0]
-        return not words or is_mistyped or 2 * len(numbers) > len(cells) > 3
+        has_remark = words == 1 and is_delimited and (labels[0] == cells[0] or len(cells) > 2)
+        return not words or has_remark or 2 * len(numbers) > len(cells) > 3
     if labels:  # a count that is missing or mistyped
         is_alone = len(cells) - 1 == words < 2 and (is_delimited or bool(re.search(r"\d", text)))
         return is_alone and is_setting(cells[0])
-    if _only_label(cells[words > 0 :]) or _only_label(
-        re.findall(r"\d[\d.]*(?<!\.)", text)[-4:] * (words > 0)
-    ):
+    in_prose = re.findall(r"\d[\d.]*(?<!\.)", text)[-4:] if words else []
+    if _only_label(cells[words > 0 :]) or _only_label(in_prose):
         return False
     return not words or (len(numbers) > 2 and 2 * len(numbers) > len(cells))
 
@@ -133,17 +143,11 @@ def _is_row(line: Line) -> bool:
 def _names_a_row(cell: str) -> bool:
     """Whether a cell may be the label of a state, an entry or a setting."""
     plain = plain_label(cell)
-    is_entry = len(plain) == 4 and is_label(plain[:2]) and is_label(plain[2:])
+    if re.fullmatch(r"\d\d|\D\D", plain):
+        return plain not in _SHORT_WORDS
+    is_entry = is_label(plain[:2]) and is_label(plain[2:].lstrip("-/")) and len(plain) > 3
     is_letter = len(plain) == 1 and is_setting(plain * 2)
-    is_pair = re.fullmatch(r"\d\d|\D\D", plain) and plain not in _SHORT_WORDS
-    return bool(
-        is_entry
-        or is_letter
-        or is_pair
-        or is_label(cell)
-        or is_setting(cell)
-        or re.match(KET, cell)
-    )
+    return is_entry or is_letter or is_label(cell) or is_setting(cell) or bool(re.match(KET, cell))
 
 
 def _only_label(cells: list[str]) -> bool:
@@ -170,19 +174,18 @@ def _header(line: Line, first_row: list[str]) -> list[str]:
 
 def _heads_a_matrix(cells: list[str], text: str) -> bool:
     """False for a title that happens to have as many words as a matrix has columns."""
-    is_delimited = bool(re.search(r"[,;\t|]", text))
     if _only_label(cells[-4:]):
         return True
-    if re.search(r"[:=]", text) or (not is_delimited and any(map(number_of, cells))):
-        return False
-    if any(_names_a_row(cell) or part_of(cell) for cell in cells) or re.search(
-        r"(?i)count|coinc|\brow", text
+    is_list = re.search(r"(?i)count|coinc|\brow", text) and not any(map(number_of, cells))
+    if re.search(r"[:=]|\b(basis|order) [^,]+,", text) or (
+        not is_list and any(map(number_of, cells[1:]))
     ):
+        return False
+    if is_list or sum(_names_a_row(cell) or bool(part_of(cell)) for cell in cells) > 2:
         return True
-    return not any(
-        number_of(cell) or (" " in cell if is_delimited else len(plain_label(cell)) > 3)
-        for cell in cells
-    )
+    if re.search(r"[,;\t]", text):
+        return ", " not in text or not any(" " in cell for cell in cells)
+    return all(len(word) < 4 and word not in _SHORT_WORDS for word in map(plain_label, cells))
 
 
 def _add(sheet: Sheet, line: Line) -> None:
@@ -202,6 +205,8 @@ def _add(sheet: Sheet, line: Line) -> None:
 
 def _squared_up(sheet: Sheet) -> Sheet:
     header = sheet.header
+    if (len(header), sheet.width) == (10, 9):
+        header = header[:5] + header[6:]
     if header and REMARKS.fullmatch(header[-1]) and number_of(sheet.rows[0].cells[-1]) is not None:
         header = header[:-1]
     return sheet._replace(header=([""] * sheet.width + header)[-sheet.width :] if header else [])

@@ -22,7 +22,7 @@ from qdistill_plugin.readers.lab._bases import (
 )
 from qdistill_plugin.readers.lab._entries import POLAR, UNCERTAINTY, as_square
 from qdistill_plugin.readers.lab._sheets import Row, Sheet
-from qdistill_plugin.readers.tables._cells import counts_up, number_of
+from qdistill_plugin.readers.tables._cells import counts_up
 
 _STATE = r"rho|ρ|state|dm|density matrix"
 
@@ -56,24 +56,22 @@ def matrices_in(sheets: list[Sheet], others: list[str]) -> tuple[dict[str, Matri
     labelled = [basis for s in squares for basis in (s.rows, s.columns) if basis is not None]
     shared = basis_in_titles(titles, labelled)
     notes += [basis.note for basis in (*labelled, shared) if basis and basis.note]
-    matrices = [
-        (name, _in_standard_basis(parts, shared)) for name, parts in _paired(squares, notes)
-    ]
-    if any(re.search(r"\bDensityMatrix\(", title) for title in titles):
+    paired = _paired(squares, notes)
+    is_bare = any(not any(part.rows or part.columns for part in parts) for _, parts in paired)
+    if is_bare and not shared and not all(map(STANDARD.equals, labelled)):
+        raise InputError("Only some of its matrices have the labels of a basis: label each one.")
+    matrices = [(name, _in_standard_basis(parts, shared)) for name, parts in paired]
+    if any(re.search(r"\b(DensityMatrix|Operator)\(", title) for title in titles):
         notes.append("In the printed Qiskit state, qubit 0, on the right, was taken as Alice's.")
         matrices = [(name, m[np.ix_([0, 2, 1, 3], [0, 2, 1, 3])]) for name, m in matrices]
+    elif any("qiskit" in title.lower() for title in titles):
+        notes.append("Qiskit's arrays have qubit 0 on the right, so its qubit 1 is Alice's here.")
     return _chosen(matrices, notes), list(dict.fromkeys(notes))
 
 
 def _squares(sheet: Sheet, notes: list[str]) -> Iterator[_Square]:
-    skip = sheet.width % 4
-    if (
-        skip == 2
-        and None in map(number_of, sheet.column(1))
-        and not all(map(number_of, sheet.column(0)))
-    ):
-        pass  # labelled twice, as in Re, HH
-    elif skip > 1:
+    skip = sheet.width % 4  # the columns of labels, which are two in Re, HH
+    if skip > 1 and not (skip == 2 and all(map(part_of, sheet.column(0)))):
         skip = 0
     if len(sheet.rows) % 4 or sheet.width - skip not in (4, 8):
         raise InputError(

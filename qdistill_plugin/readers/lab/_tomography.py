@@ -13,7 +13,7 @@ import numpy as np
 from qdistill_plugin._errors import InputError
 from qdistill_plugin.evaluation._states import nearest_state
 from qdistill_plugin.evaluation._two_qubits import PRODUCTS, Matrix
-from qdistill_plugin.readers.lab._bases import BOB_FIRST
+from qdistill_plugin.readers.lab._bases import BOB_FIRST, is_left_handed
 from qdistill_plugin.readers.lab._fit import Counts, fitted
 from qdistill_plugin.readers.lab._measurements import Measurement, Measurements
 from qdistill_plugin.readers.lab._settings import (
@@ -24,6 +24,7 @@ from qdistill_plugin.readers.lab._settings import (
 )
 
 _AXES = {letter: pauli for pauli, letters in LETTERS.items() for letter in letters}
+_MIRROR = str.maketrans("RL", "LR")
 _MAX_COUNT = 1e15
 _MAX_MISFIT = 0.15
 """In the Frobenius norm. A hundred shots for each value stay within it."""
@@ -52,6 +53,9 @@ def estimate_of(data: Measurements, titles: list[str]) -> Estimate:
         items = [
             item._replace(label=item.label[::-1], outcome=item.outcome[::-1]) for item in items
         ]
+    is_mirrored = not is_pauli and is_left_handed(text)
+    if is_mirrored:
+        items = [item._replace(label=item.label.translate(_MIRROR)) for item in items]
     if is_pauli and not items[0].outcome:
         return _of_expectations(items, order)
     for item in items:
@@ -63,6 +67,7 @@ def estimate_of(data: Measurements, titles: list[str]) -> Estimate:
     if is_pauli:
         _check_bases(items, order)
     elif missing := missing_settings([item.label for item in items]):
+        missing = [name.translate(_MIRROR) if is_mirrored else name for name in missing]
         raise undetermined(f"{len(items)} settings", [_as_written(name, order) for name in missing])
     counts = _counts(items)
     state, deviance = fitted(counts)
@@ -72,7 +77,7 @@ def estimate_of(data: Measurements, titles: list[str]) -> Estimate:
         what, rule = "the 9 Pauli bases", f"the bit 0 is the eigenvalue +1; {order}"
     else:
         what = f"{len({item.label for item in items})} settings"
-        rule = f"H is 0, D is (H + V)/√2 and R is (H + iV)/√2; {order}"
+        rule = f"H is 0, D is (H + V)/√2 and R is (H {'+-'[is_mirrored]} iV)/√2; {order}"
     amount = f"{total:.0f} counts" if are_whole else "the values"
     notes = [f"The state was fitted by maximum likelihood to {amount} in {what}. There {rule}."]
     if not are_whole:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 
+from qdistill_plugin._errors import InputError
+
 START = "\0"
 """Marks where a matrix began on its line, so that what stood before it can be told apart."""
 _KINDS = r"(?:[pbvBV]|small)?matrix\*?|array|tabular"
@@ -36,11 +38,17 @@ _SYMBOLS = {
 def without_latex(text: str) -> str:
     """Each matrix as lines of cells between tabs, and the commands around them as plain text."""
     if not _ENVIRONMENT.search(text):
-        return text
+        if not re.search(r"&[^&\n\\]*+\\\\[ \t]*+\n", text):
+            return text
+        text = rf"\begin{{matrix}}{text}\end{{matrix}}"  # only the body was copied
     text = _ENVIRONMENT.sub(_rows, text)
     for pattern, plain in _REWRITES:
         text = re.sub(pattern, plain, text)
     text = re.sub(r"\\([a-zA-Z]+)", lambda command: _SYMBOLS.get(command[1], command[1]), text)
+    if re.search(r"\n\n\s*+\^(T|top|dagger|\*)", text):
+        raise InputError(
+            "The matrix is transposed or conjugated after its end: write out the result."
+        )
     return re.sub(rf"(?<!\s)(\s*+){START}", lambda gap: gap[1].replace("\n", " ", 1) + START, text)
 
 

@@ -34,13 +34,14 @@ class Table(NamedTuple):
 
 def every_line(text: str) -> list[Line]:
     """Comments start with #, // or %."""
-    lines = []
-    for number, line in enumerate(text.split("\n"), 1):
-        end = mark.start() if (mark := _COMMENT.search(line)) else len(line)
-        data = re.sub(r"\s\s+", lambda run: "\t" if "\t" in run[0] else " ", line[:end].strip())
-        is_filled = re.search(r"[\w↑↓]|\+\+", data)
-        lines.append(Line(number, data if is_filled else "", line[end:].lstrip("#/% ").rstrip()))
-    return lines
+    split = {line: _text_and_comment(line) for line in set(text.split("\n"))}
+    return [Line(number, *split[line]) for number, line in enumerate(text.split("\n"), 1)]
+
+
+def _text_and_comment(line: str) -> tuple[str, str]:
+    end = mark.start() if (mark := _COMMENT.search(line)) else len(line)
+    data = re.sub(r"\s\s+", lambda run: "\t" if "\t" in run[0] else " ", line[:end].strip())
+    return data if re.search(r"[\w↑↓]|\+\+", data) else "", line[end:].lstrip("#/% ").rstrip()
 
 
 def lines_of(text: str) -> list[Line]:

@@ -57,6 +57,7 @@ def _flat(variables: dict[str, Any], prefix: str = "") -> dict[str, Any]:
         array = np.asarray(value)
         if array.ndim == 1 and array.dtype.kind != "U":
             array = array[None]  # MATLAB has no vectors
+            name += "(:)" * (array.size == 16)  # and it flattens a matrix column by column
         arrays[prefix + name] = np.moveaxis(array, -1, 0) if array.ndim == 3 else array
     return arrays
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 
 from qdistill_plugin._errors import InputError
+from qdistill_plugin.files._text import shown
 from qdistill_plugin.readers.tables._cells import cells_of, counts_up, number_of
 from qdistill_plugin.readers.tables._latex import START, without_latex
 
@@ -13,6 +14,10 @@ _NESTED = re.compile(rf"[\[({{](?:\s*+(?:{_ROW})\s*+[,;]?+)++\s*+[\])}}]")
 _WRAPPER = re.compile(
     r"\b(?:(?:np|numpy|sp|sympy)\.)?(?:array|[mM]atrix|GF2?)\((?=\s*+\[)"
     r"|(?<=\]),\s*+(?:dtype|order|shape|dims)=(?:\([^()]*+\)|[^()])*+(?=\))"
+)
+_R_MATRIX = re.compile(
+    r"(?:matrix|structure)\(c\(([^()]*+)\),\s*+(?:(nrow|ncol|\.?[dD]im)\s*=\s*(?:c\()?)?(\d{1,6})L?"
+    r"((?:[^()\n]|\([^()]*+\))*+)"
 )
 _COLUMNS = re.compile(r"\s*Columns? \d+(?: (?:through|and|to) \d+)?:?\s*")
 
@@ -35,10 +40,24 @@ def one_row_a_line(text: str) -> str:
         )
     text = re.sub(r"\bnp\.(?:float|complex|u?int)\d+\(([^()]*+)\)", r"\1", without_latex(text))
     text = re.sub(r"\bComplex\[([^\[\]]*+)\]", r"(\1)", _WRAPPER.sub("", text))
+    text = _R_MATRIX.sub(_r_rows, text)
     text = _NESTED.sub(lambda m: _unfolded(m, re.findall(_ROW, m[0][1:]), trim=1), text)
     text = re.sub(r"\[([^\[\]]*+)\]", _literal, text)
     text = re.sub(rf"(?m)^([^\n{START}]*+){START}", _heading, text).replace(START, "\n")
     return "\n".join(_unwrapped(text.split("\n")))
+
+
+def _r_rows(match: re.Match[str]) -> str:
+    """R fills a matrix column by column, unless it is told otherwise."""
+    cells, size = [cell.strip(" \nL") for cell in match[1].split(",")], max(1, int(match[3]))
+    height = max(1, len(cells) // size) if match[2] == "ncol" else min(size, len(cells))
+    width, is_by_row = len(cells) // height, re.search(r"byrow\s*=\s*T", match[4])
+    if height * width != len(cells):
+        raise InputError(f"R's matrix has {len(cells)} entries for {height} rows: give them all.")
+    rows = (
+        cells[i * width : (i + 1) * width] if is_by_row else cells[i::height] for i in range(height)
+    )
+    return START + "\n".join(map("\t".join, rows)) + "\n\n" + re.sub(r"^[^\"]*", "", match[4])
 
 
 def _literal(match: re.Match[str]) -> str:
@@ -56,6 +75,12 @@ def _unfolded(match: re.Match[str], rows: list[str], trim: int = 0) -> str:
         numbers = [number_of(cell) is not None for cell in cells_of(row.replace("|", " "))]
         if 2 * sum(numbers) <= len(numbers) or (len(numbers) < 3 and "|" not in row):
             return match[0]
+    after = match.string[match.end() : match.end() + 12]
+    if "'" not in before and re.match(r"\)?(\.?'|\.(T|H|conj|transpose)\b|\^|†)", after):
+        raise InputError(
+            f"The matrix is followed by {shown(after.split()[0])}, which is not applied: write "
+            "out the result."
+        )
     return START + "\n".join(rows) + "\n\n"
 
 
@@ -120,6 +145,8 @@ def _under_headers(lines: list[str], start: int) -> tuple[list[str], int] | None
         rows = [old + new[1:] for old, new in zip(rows or [[]] * len(group), group, strict=True)]
         end = at + len(group) + 1
         at = _next_filled(lines, end)
+    if not rows:
+        return None
     if counts_up(header) and (counts_up(names) or names in (["0"], ["[1,]"])):
         return ["", *map(" ".join, rows)], end
     if end - start > len(rows) + 1:
