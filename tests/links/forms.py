@@ -183,6 +183,7 @@ def labelled_forms(m, labels, spell, separator):
         "header": lines([labels, *table], separator),
         "row labels": lines(framed(table, labels)[1:], separator),
         "bras and kets": lines(framed(table, [f"<{label}|" for label in labels], kets), separator),
+        "labels last": lines((row[::-1] for row in framed(table, kets)), separator),
         "other columns": lines(
             framed([row[::-1] for row in table], labels, labels[::-1]), separator
         ),

@@ -127,7 +127,8 @@ def test_a_title_may_define_r_the_other_way():
 def test_thousands_are_not_decimals():
     counts = exact(SIXTEEN, 5000)
     assert min(counts.values()) < 1000 < max(counts.values())
-    for text in (listed(counts, '{},"{:,}"'), listed(counts, "{};{:,}").replace(",", ".")):
+    marked = (listed(counts, "{};{:,}").replace(",", mark) for mark in ". '")
+    for text in (listed(counts, '{},"{:,}"'), *marked):
         assert noise_of(text) == noise_of(listed(counts))
 
 
@@ -192,7 +193,7 @@ def test_error_bars_cover_the_truth(settings, scale, runs):
             bars.fidelity - DEJMPS.evaluate(true).fidelity,
         )
         scores.append(np.abs(misses) / (bars.raw_fidelity_error, bars.fidelity_error))
-    print(settings[-1], [(np.array(scores) < w).mean(axis=0) for w in (1, 2)])
     for width, share in ((1, 0.683), (2, 0.954)):
         covered = (np.array(scores) < width).mean(axis=0)
+        print(f"{len(settings)} settings, within {width}: {covered}")
         assert covered == pytest.approx([share] * 2, abs=2.7 * np.sqrt(share * (1 - share) / runs))

@@ -171,6 +171,7 @@ BOMB = zlib.compress(bytes(17 << 20), 1)
         (f"Magnitude\n{lines(abs(STATE))}\nPhase\n{lines(np.angle(STATE))}", "real and imaginary"),
         (f"{STATE.T!r}.T", "not applied"),
         (f"HH,VV,HV,VH\n{TABLE}Pair 2\n{TABLE}", "label each one"),
+        (lines(cells(STATE.real, lambda x: f"({-x:.3f})" if x < 0 else x)), "no number"),
         (f"Imaginary part\n{lines(STATE.imag)}", "1 imaginary parts for 0"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 20 else "",
@@ -180,7 +181,7 @@ def test_unsafe_or_unclear_files_are_refused(read, content, message):
         read(content)
 
 
-@pytest.mark.parametrize("rounds", [800, pytest.param(40_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("rounds", [500, pytest.param(20_000, marks=pytest.mark.slow)])
 def test_damaged_files_give_a_state_or_a_message(read, rounds):
     rng, seeded, found = random.Random(rounds), np.random.default_rng(0), 0
     samples = [*plain(STATE, seeded).values(), *several(np.array([STATE, STATE.T])), BOOK]

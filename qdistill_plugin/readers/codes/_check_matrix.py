@@ -21,7 +21,7 @@ from qdistill_plugin.readers.tables._cells import cells_of, number_of
 from qdistill_plugin.readers.tables._lines import Line, Table, data_block, tables_of
 
 _BIT: dict[complex | None, str] = {0: "0", 1: "1"}
-_BITS = r"\[?\"?[01][01.,;\"\t \]]*"
+_BITS = r"\[?\"?[01][01.eE+,;\"\t \]]*"
 _LABELLED_ROWS = (
     re.compile(
         rf"\s*+(?P<label>\"?[^\W\d][^\n:=#,;\t]{{0,40}}?\"?[:=,;\t ])[ \t]*+(?P<row>{_BITS})"

@@ -104,8 +104,9 @@ def plain_label(label: str) -> str:
     >>> [plain_label(label) for label in ("Re <H_A V_B|", "Psi_minus", "late-early", "10.0")]
     ['hv', 'ψ-', 'le', '10']
     """
-    if re.fullmatch(r"X?(0?0|0?1|10|11)([.,]0*)?", label):  # as a spreadsheet or R leaves 00 and 01
-        return re.split("[.,]", label.lstrip("X"))[0].zfill(2)
+    value = number_of(label.removeprefix("X")) if re.match(r"X?\d", label) else None
+    if value in (0, 1, 10, 11) and value is not None and not re.fullmatch(r"\d{3,}", label):
+        return f"{value.real:02.0f}"  # as a spreadsheet or R leaves 00 and 01
     text = _WORD.sub(lambda word: _WORDS[word[0]], without_part(label))
     text = re.sub(r"[\s|<>⟨⟩〈〉(){}\[\]$\\^_,⊗:\"']", "", text)
     match = re.fullmatch(r"(.)a(.)b|([hv])1([hv])2|(.)s(.)i|(\w)[-/](\w)", text)

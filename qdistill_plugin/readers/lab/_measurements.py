@@ -11,14 +11,13 @@ from qdistill_plugin.files._text import shown
 from qdistill_plugin.readers.lab._bases import plain_label
 from qdistill_plugin.readers.lab._settings import is_setting, paulis_of, projectors_of
 from qdistill_plugin.readers.lab._sheets import Row, Sheet
-from qdistill_plugin.readers.tables._cells import counts_up, number_of
+from qdistill_plugin.readers.tables._cells import THOUSANDS, counts_up, number_of
 
 _COINCIDENCES = r"coinc|\bccs?\b"
 _VALUES = r"count|cts|value|expect|mean|\bn\b|rate|prob|freq"
 _OTHERS = r"single|acc|dark|back|err|std|sigma|uncert|shots|total|±"
 _DURATION = r"duration|integrat|exposure|acqui|dwell|\b(time|t|s|sec|seconds)\b"
 _RATE = r"rate|hz\b|cps|/ ?s(ec)?\b|per s"
-_THOUSANDS = r"[1-9]\d{0,2}([.,' ]\d{3})+"
 _SIGNS = str.maketrans("+-", "01")
 
 
@@ -200,9 +199,10 @@ def _value_column(sheet: Sheet, names: dict[int, str]) -> int:
 def _values(sheet: Sheet, column: int) -> list[float]:
     """Among whole numbers, 4,700 and 4.700 are 4700."""
     cells = sheet.column(column)
-    grouped = [cell for cell in cells if re.fullmatch(_THOUSANDS, cell)]
+    grouped = [cell for cell in cells if re.fullmatch(THOUSANDS, cell)]
     whole = [cell for cell in cells if re.fullmatch(r"\d{1,3}", cell)]
-    if grouped and len(grouped) + len(whole) == len(cells) and set(whole) - {"0", "1"}:
+    is_plain = set(whole) - {"0", "1"} or re.search("[' ]", "".join(grouped))
+    if grouped and len(grouped) + len(whole) == len(cells) and is_plain:
         return [float(re.sub(r"\D", "", cell)) for cell in cells]
     values = [row.number(column) for row in sheet.rows]
     for row, value in zip(sheet.rows, values, strict=True):

@@ -209,4 +209,12 @@ def _squared_up(sheet: Sheet) -> Sheet:
         header = header[:5] + header[6:]
     if header and REMARKS.fullmatch(header[-1]) and number_of(sheet.rows[0].cells[-1]) is not None:
         header = header[:-1]
-    return sheet._replace(header=([""] * sheet.width + header)[-sheet.width :] if header else [])
+    rows = sheet.rows
+    if sheet.width in (5, 9) and all(
+        is_label(cell) and number_of(cell) is None for cell in sheet.column(-1)
+    ):
+        rows = [Row(row.place, row.cells[-1:] + row.cells[:-1]) for row in rows]  # labels go first
+        header = header[-1:] + header[:-1] if len(header) == sheet.width else header
+    return Sheet(
+        sheet.titles, ([""] * sheet.width + header)[-sheet.width :] if header else [], rows
+    )

@@ -9,6 +9,7 @@ from functools import lru_cache
 
 KET = r"[|<⟨〈][^|<>⟨⟩〈〉\t;]{1,24}?[>⟩〉]|[<⟨〈][^|<>⟨⟩〈〉\t;]{1,24}\|"
 """A ket, a bra or an expectation value."""
+THOUSANDS = r"[1-9]\d{0,2}(?:[.,' ]\d{3})+"
 _MAX_CELL = 200
 _REAL = r"(?:\d++\.?+\d*+|\.\d++)(?:e[+-]?\d++)?"
 _UNIT = r"(?:im|[ij])"
@@ -30,7 +31,7 @@ def cells_of(line: str) -> list[str]:
     (['<HH|', '0.48+0.01i', '-0.005-i0.01'], ['HV', '0,5', '1'])
     """
     line = re.sub(r"^[\s\[{]++|(?<![\s\]};,])[\s\]};,]++$", "", line)
-    if re.fullmatch(r"\([^()]*+\)", line) and number_of(line) is None:
+    if re.fullmatch(r"\((?![\d.]++\))[^()]*+\)", line) and number_of(line) is None:
         line = line[1:-1]
     bare = re.sub(_WHOLE, "_", line)
     separator = next((mark for mark in "\t;" if mark in bare), "")
@@ -42,7 +43,8 @@ def cells_of(line: str) -> list[str]:
         return _words(line)
     cells = []
     for cell in _split(line, separator):
-        words = _words(cell) if " " in cell and number_of(cell) is None else []
+        is_one = " " not in cell or number_of(cell) is not None or re.fullmatch(THOUSANDS, cell)
+        words = [] if is_one else _words(cell)
         cells += words if words and None not in map(number_of, words) else [cell]
     return cells
 
@@ -82,7 +84,7 @@ def number_of(cell: str) -> complex | None:
     """
     if len(cell) > _MAX_CELL or not cell.isprintable() or re.search(r"[\d.] +[\d.]", cell):
         return None
-    if re.match(r"(?i)im(?!\*)", cell):  # a heading, such as Im 01
+    if re.match(r"(?i)im(?!\*)|\([\d.]++\)$", cell):  # a heading, or an accountant's negative
         return None
     text = re.sub(r"\s|`[\d.]*", "", cell.lower())
     text = re.sub(r"(?<=[\d.)])(?:\*\^|[x×*·]10(?:\^|\*\*)|[fd](?=[+-]?\d))", "e", text)
