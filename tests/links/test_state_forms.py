@@ -149,6 +149,7 @@ def rezipped(content, change):
 
 
 MAT = saved(scipy.io.savemat, {"rho": STATE})
+SPARSE = saved(scipy.io.savemat, {"rho": scipy.sparse.csc_array(np.eye(3)[::-1])})
 BOOK = workbook(Sheet1=cells(STATE, PLAIN))
 BOMB = zlib.compress(bytes(17 << 20), 1)
 
@@ -161,6 +162,11 @@ BOMB = zlib.compress(bytes(17 << 20), 1)
         (saved(np.savez, rho=np.array([{}])), "pickled"),
         (b"MATLAB 7.3 MAT-file" + bytes(600), "-v7"),
         (MAT[:-8], "damaged"),
+        (MAT[:176] + b"\x63" + MAT[177:], "lacks its data"),
+        (
+            SPARSE.replace(np.int32([0, 1, 2, 3]).tobytes(), np.int32([0, 9, 2, 0]).tobytes()),
+            "overlap",
+        ),
         (MAT[:128] + np.array([15, len(BOMB)], "<u4").tobytes() + BOMB, "16 MB"),
         (saved(scipy.io.savemat, {"rho": scipy.sparse.csc_array((10**9, 4))}), "16 MB"),
         (rezipped(BOOK, lambda data: data + bytes(17 << 20)), "16 MB"),
@@ -171,7 +177,7 @@ BOMB = zlib.compress(bytes(17 << 20), 1)
         (f"Magnitude\n{lines(abs(STATE))}\nPhase\n{lines(np.angle(STATE))}", "real and imaginary"),
         (f"{STATE.T!r}.T", "not applied"),
         (f"HH,VV,HV,VH\n{TABLE}Pair 2\n{TABLE}", "label each one"),
-        (lines(cells(STATE.real, lambda x: f"({-x:.3f})" if x < 0 else x)), "no number"),
+        (lines(STATE.real) + lines(cells(STATE.imag, lambda x: f"({abs(x):.3f})")), "no number"),
         (f"Imaginary part\n{lines(STATE.imag)}", "1 imaginary parts for 0"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 20 else "",

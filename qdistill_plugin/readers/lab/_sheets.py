@@ -128,6 +128,9 @@ def _is_row(line: Line) -> bool:
     words, is_delimited = len(cells) - len(numbers) - len(labels), bool(re.search("[,;\t]", text))
     if not cells or text.endswith("*") or re.fullmatch(r'"*[,;]"?0"?', text):
         return False  # a factor, or the header that pandas gives one column
+    decimals = [cell for cell in cells if cell in numbers or re.match(r"\W*\d*[.,]\d", cell)]
+    if len(numbers) < len(decimals) > max(2, len(cells) / 2):
+        return True  # numbers in a spelling that is not read
     if labels and numbers:
         has_remark = words == 1 and is_delimited and (labels[0] == cells[0] or len(cells) > 2)
         return not words or has_remark or 2 * len(numbers) > len(cells) > 3
@@ -211,7 +214,7 @@ def _squared_up(sheet: Sheet) -> Sheet:
         header = header[:-1]
     rows = sheet.rows
     if sheet.width in (5, 9) and all(
-        is_label(cell) and number_of(cell) is None for cell in sheet.column(-1)
+        _names_a_row(cell) and number_of(cell) is None for cell in sheet.column(-1)
     ):
         rows = [Row(row.place, row.cells[-1:] + row.cells[:-1]) for row in rows]  # labels go first
         header = header[-1:] + header[:-1] if len(header) == sheet.width else header

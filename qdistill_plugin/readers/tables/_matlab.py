@@ -46,6 +46,8 @@ def _flat(variables: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     for name, value in variables.items():
         if hasattr(value, "toarray"):
             value.check_format(full_check=True)
+            if (value.indptr[1:] < value.indptr[:-1]).any():  # SciPy would read past the data
+                raise ValueError("a sparse matrix's columns overlap")
             value = value.toarray()
         if isinstance(value, list) or getattr(value, "dtype", None) == np.dtype(object):
             value = list(value)
