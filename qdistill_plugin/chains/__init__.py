@@ -1,0 +1,1 @@
+"""Repeater chains: schemes of swaps, distillation and cut-offs, and their figures."""

@@ -1,0 +1,147 @@
+"""A scheme: the tree of raw pairs, swaps and protocols that makes one pair over some segments.
+
+A scheme does not say where it starts, so equal parts of a chain are equal values, and share their
+figures.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+from qdistill_plugin.chains._hardware import Span
+from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._groups import Tree, tree_of
+from qdistill_plugin.circuits._schedule import most_alive
+from qdistill_plugin.protocols._protocol import Protocol, circuit_of
+
+Cutoff = float | None
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A raw pair."""
+
+    length = 1
+
+
+@dataclass(frozen=True)
+class Swap:
+    """Both halves start at once, and start again if the first to finish has waited `cutoff`."""
+
+    left: Scheme
+    right: Scheme
+    cutoff: Cutoff = None
+
+    @cached_property
+    def length(self) -> int:
+        """The number of segments."""
+        return self.left.length + self.right.length
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.left, self.right, self.cutoff))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+
+@dataclass(frozen=True)
+class Distil:
+    """An n→1 protocol on pairs from `source`, with a cut-off for each two-qubit gate."""
+
+    protocol: Protocol
+    source: Scheme
+    cutoffs: tuple[Cutoff, ...] = ()
+
+    @cached_property
+    def length(self) -> int:
+        """The number of segments."""
+        return self.source.length
+
+    @property
+    def work(self) -> Work:
+        """Its protocol in the order of work."""
+        return work_of(circuit_of(self.protocol, allow_twirls=True))
+
+    @property
+    def node_cutoffs(self) -> dict[int, Cutoff]:
+        """The cut-off of each node of the tree that joins two groups."""
+        return {node: self.cutoffs[gate] for gate, node in self.work.joins.items()}
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.protocol, self.source, self.cutoffs))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+
+Scheme = Segment | Swap | Distil
+
+
+class Work(NamedTuple):
+    """A circuit as a chain runs it."""
+
+    circuit: Circuit
+    tree: Tree
+    joins: dict[int, int]
+    """For each two-qubit gate that joins two groups, by its place in the circuit, its node."""
+    register_size: int
+
+
+@lru_cache(maxsize=4096)
+def work_of(circuit: Circuit) -> Work:
+    """The order of work, and which of its nodes may be cut off."""
+    tree = tree_of(circuit)
+    gates = sorted(
+        (node.position, index, len(node.children) + len(node.arrivals))
+        for index, node in enumerate(tree.nodes)
+        if any(len(event.wires) == 2 for event in node.events)
+    )
+    joins = {place: index for place, (_, index, groups) in enumerate(gates) if groups == 2}
+    return Work(circuit, tree, joins, most_alive(tree.events()))
+
+
+class Placed(NamedTuple):
+    """A scheme from the node `start` on."""
+
+    scheme: Scheme
+    start: int = 0
+
+    @property
+    def span(self) -> Span:
+        """The nodes at its ends."""
+        return Span(self.start, self.start + self.scheme.length)
+
+    @property
+    def parts(self) -> list[Placed]:
+        """What it is made from: nothing, a source, or two halves."""
+        scheme, start = self
+        if isinstance(scheme, Swap):
+            return [Placed(scheme.left, start), Placed(scheme.right, start + scheme.left.length)]
+        return [Placed(scheme.source, start)] if isinstance(scheme, Distil) else []
+
+    def steps(self) -> Iterator[Placed]:
+        """All its parts and then itself, each after what it is made from."""
+        for part in self.parts:
+            yield from part.steps()
+        yield self
+
+
+def qubits_of(scheme: Scheme) -> list[int]:
+    """The most qubits that each node holds at once.
+
+    The halves of a swap run at the same time. A protocol holds its waiting pairs at the two ends
+    while its source makes the next.
+    """
+    if isinstance(scheme, Segment):
+        return [1, 1]
+    if isinstance(scheme, Swap):
+        left, right = qubits_of(scheme.left), qubits_of(scheme.right)
+        return [*left[:-1], left[-1] + right[0], *right[1:]]
+    first, *between, last = qubits_of(scheme.source)
+    waiting = scheme.work.register_size - 1
+    return [first + waiting, *between, last + waiting]
