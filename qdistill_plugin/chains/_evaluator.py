@@ -1,0 +1,149 @@
+"""The pair that a scheme makes and the time that it takes, on one lattice."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from qdistill_plugin.chains._hardware import Hardware, Span
+from qdistill_plugin.chains._lattice import Lattice, Timed
+from qdistill_plugin.chains._scheme import Cutoff, Distil, Placed, Scheme, Swap
+from qdistill_plugin.circuits._schedule import Arrival, Event
+from qdistill_plugin.evaluation._figures import Floats
+from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.evaluation._pair_models import SIGNS, Eigenvalues
+from qdistill_plugin.evaluation._walk import Clock, Group, OnFailure, Table, Walk
+
+Key = tuple[Scheme, tuple[int, ...]]
+"""A scheme and the kinds of its segments, which fix its figures."""
+_REMEMBERED = 2000
+
+
+class Evaluator:
+    """Remembers the parts that it has seen lately, so a small change costs little."""
+
+    def __init__(self, hardware: Hardware, points: int) -> None:
+        self.hardware, self.lattice = hardware, Lattice(points)
+        self._model = _FromSource(hardware.operations)
+        self._known: dict[Key, Timed] = {}
+
+    def timed(self, placed: Placed) -> Timed:
+        """The chance of finishing at each time, times the eigenvalues of I, X, Y and Z."""
+        key, scheme = key_of(placed, self.hardware), placed.scheme
+        if (found := self._known.pop(key, None)) is None:
+            if isinstance(scheme, Swap):
+                found = self._swapped(placed.parts, scheme.cutoff)
+            elif isinstance(scheme, Distil):
+                found = self._distilled(scheme, self.timed(placed.parts[0]), placed.span)
+            else:
+                link = self.hardware.links[placed.start]
+                found = self.lattice.exponential(link.pair_rate or 0, SIGNS @ link.pairs[0])
+        if len(self._known) > _REMEMBERED:
+            del self._known[next(iter(self._known))]
+        self._known[key] = found
+        return found
+
+    def _swapped(self, halves: list[Placed], cutoff: Cutoff) -> Timed:
+        left, right = halves
+        hardware, lattice, spans = self.hardware, self.lattice, (left.span, right.span)
+        decays = hardware.decay(left.span), hardware.decay(right.span)
+        met, ended = lattice.at_once(self.timed(left), self.timed(right), decays, cutoff)
+        step, table = lattice.delayed(met, hardware.swap_seconds(*spans))
+        failed = lattice.either(ended, Timed(step, table[:, 0] * (1 - hardware.swap_success)))
+        passed = Timed(step, table * hardware.after_swap(*spans) * hardware.swap_success)
+        return lattice.retried(passed, failed)
+
+    def _distilled(self, scheme: Distil, source: Timed, span: Span) -> Timed:
+        circuit, tree = scheme.work.circuit, scheme.work.tree
+        clock = _OnLattice(self.lattice, source, scheme.node_cutoffs, self.hardware, span)
+        failure = OnFailure.RETRIED if circuit.can_retry else OnFailure.RECORDED
+        wires, table = Walk(tree, self._model, clock, failure).output()
+        # Wire 0 last, so that the recorded bits spell the syndrome.
+        table = table.transpose(0, *1 + np.argsort(wires)[::-1]).reshape(len(table), -1, 4)
+        passed = np.zeros((len(table), 4))
+        for syndrome, correction in circuit.accepted.items():
+            passed += table[:, syndrome] * SIGNS["IXYZ".index(correction)]
+        if not circuit.can_retry:
+            passed = clock.retried(passed, passed[:, 0], table[..., 0].sum(axis=1) - passed[:, 0])
+        return Timed(clock.step, passed)
+
+
+def key_of(placed: Placed, hardware: Hardware) -> Key:
+    """What equal parts of a chain have in common."""
+    return placed.scheme, hardware.kinds[slice(*placed.span)]
+
+
+class _FromSource(Eigenvalues):
+    """A pair's state depends on when it arrives, so the clock brings it."""
+
+    def __init__(self, noise: Noise) -> None:
+        super().__init__(noise)
+        self._matrix = lru_cache(maxsize=4096)(super().matrix)
+
+    def raw(self, arrival: Arrival) -> Floats:
+        return np.ones(4)
+
+    def matrix(self, event: Event) -> Floats:
+        return self._matrix(event)
+
+
+class _OnLattice(Clock):
+    """Time as a whole distribution. It keeps the step of each group on the walk's stack."""
+
+    counts_layers = False
+
+    def __init__(
+        self,
+        lattice: Lattice,
+        source: Timed,
+        cutoffs: dict[int, Cutoff],
+        hardware: Hardware,
+        span: Span,
+    ) -> None:
+        self._lattice, self._source, self._cutoffs = lattice, source, cutoffs
+        self._decay = hardware.decay(span)
+        self._gate, self._readout = hardware.operations.gate_time, hardware.check_seconds(span)
+        self._steps: list[float] = []
+
+    @property
+    def step(self) -> float:
+        """That of the latest group."""
+        return self._steps[-1]
+
+    def arrival(self, waiting: int) -> Table:
+        return self._pushed(self._source)
+
+    def joined(self, first: Group, second: Group, node: int | None) -> Table:
+        later, earlier = self._popped(second.table), self._popped(first.table)
+        cutoff = None if node is None else self._cutoffs[node]
+        return self._pushed(
+            self._lattice.in_turn(earlier, later, first.summed(self._decay), cutoff)
+        )
+
+    def after_gate(self, group: Group, busy: Sequence[int]) -> Table:
+        return self._waited(group, self._gate, busy)
+
+    def after_readout(self, group: Group, busy: Sequence[int]) -> Table:
+        return self._waited(group, self._readout, busy)
+
+    def retried(self, table: Table, passed: Table, failed: Table) -> Table:
+        timed = self._popped(table)
+        return self._pushed(self._lattice.retried(timed, Timed(timed.step, failed)))
+
+    def overall(self, table: Table) -> Table:
+        return table.sum(axis=0)
+
+    def _waited(self, group: Group, seconds: float, busy: Sequence[int]) -> Table:
+        if not seconds:
+            return group.table
+        decayed = group.table * np.exp(-seconds * group.summed(self._decay, busy))
+        return self._pushed(self._lattice.delayed(self._popped(decayed), seconds))
+
+    def _popped(self, table: Table) -> Timed:
+        return Timed(self._steps.pop(), table)
+
+    def _pushed(self, timed: Timed) -> Table:
+        self._steps.append(timed.step)
+        return timed.table

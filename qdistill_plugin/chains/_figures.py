@@ -1,0 +1,105 @@
+"""A scheme's figures, and the check that the lattice was fine enough for them."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from qdistill_plugin.applications._rates import bb84_rates
+from qdistill_plugin.chains._evaluator import Evaluator
+from qdistill_plugin.chains._hardware import Hardware
+from qdistill_plugin.chains._lattice import NeverFinishesError, TooFineError
+from qdistill_plugin.chains._scheme import Placed, Scheme
+from qdistill_plugin.evaluation._figures import Floats
+from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.evaluation._pair_models import SIGNS
+
+FIDELITY_ERROR, RATE_ERROR = 1e-4, 1e-3
+"""What is promised: the first absolute, and the second relative."""
+_POINTS = [8 << doublings for doublings in range(13)]
+_FEW_CELLS, _MOST_CELLS = 1 << 18, 1 << 25
+"""Work after which no finer lattice is tried, if the promise is kept and if it is not."""
+
+
+class Figures(NamedTuple):
+    """The chances of I, X, Y and Z on the output, the mean time to make it, and the key rate."""
+
+    state: Floats
+    seconds: float
+    secret_bits_per_second: float
+
+    @property
+    def fidelity(self) -> float:
+        """With Φ⁺."""
+        return float(self.state[0])
+
+
+NEVER = Figures(np.zeros(4), inf, 0.0)
+
+
+def key_rates(eigenvalues: Floats, seconds: Floats, operations: Noise) -> Floats:
+    """The secret bits a second of each row, with the final readout and before clipping at 0."""
+    kept = (1 - 2 * operations.measurement_error) ** 2
+    states = (eigenvalues * [1, kept, kept, kept] @ SIGNS / 4).clip(min=0)
+    return bb84_rates(states) / (seconds + operations.measurement_time)
+
+
+def figures_of(evaluator: Evaluator, placed: Placed) -> Figures:
+    """On the evaluator's lattice."""
+    try:
+        timed = evaluator.timed(placed)
+    except NeverFinishesError:
+        return NEVER
+    eigenvalues, seconds = timed.table.sum(axis=0) / timed.chances.sum(), timed.mean
+    key = key_rates(eigenvalues[None], np.array([seconds]), evaluator.hardware.operations)
+    return Figures((SIGNS @ eigenvalues / 4).clip(0, 1), seconds, max(0.0, float(key[0])))
+
+
+class Settled(NamedTuple):
+    """Figures from the finest lattice that was tried, and how far they may be off."""
+
+    figures: Figures
+    evaluator: Evaluator
+    errors: Floats
+    """Of the fidelity and, relative to them, of the pairs and the secret bits a second."""
+
+    @property
+    def is_accurate(self) -> bool:
+        """Whether the promise is kept."""
+        return bool((self.errors <= [FIDELITY_ERROR, RATE_ERROR, RATE_ERROR]).all())
+
+
+@lru_cache(maxsize=1)
+def settled(scheme: Scheme, hardware: Hardware) -> Settled:
+    """Halves the step until two halvings in a row change next to nothing, and on while it is cheap.
+
+    An error that falls only in proportion to the step is as large as the last change, so twice
+    that is taken as its bound. The change before guards against a chance agreement.
+    """
+    found: Settled | None = None
+    change = np.full(3, inf)
+    for points in _POINTS:
+        evaluator = Evaluator(hardware, points)
+        try:
+            figures = figures_of(evaluator, Placed(scheme))
+        except TooFineError:
+            if found is None:
+                raise
+            break
+        before, change = change, _gaps(found.figures, figures) if found else change
+        errors = np.maximum(2 * change, before / 2) + (inf if evaluator.lattice.is_blurred else 0)
+        found = Settled(figures, evaluator, errors)
+        enough = _FEW_CELLS if found.is_accurate else _MOST_CELLS
+        if evaluator.lattice.cells > enough or errors.max() < 1e-6:
+            break
+    assert found is not None
+    return found
+
+
+def _gaps(one: Figures, other: Figures) -> Floats:
+    rates = [(1 / one.seconds, 1 / other.seconds), (one[-1], other[-1])]
+    relative = [abs(a - b) / (max(a, b) or 1) for a, b in rates]
+    return np.array([np.abs(one.state - other.state).max(), *relative])
