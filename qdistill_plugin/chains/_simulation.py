@@ -1,0 +1,265 @@
+"""A chain event by event, with random times and errors. It shares no step with the lattice.
+
+Every step of a scheme is a stream of finished runs. It takes attempts from the streams of its
+parts, and adds the time of the failed ones to the next that passes. An error is a number from 0
+to 3 for I, X, Y and Z, so that the product of two is their XOR.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from math import inf, sqrt
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.chains._hardware import Hardware, Span
+from qdistill_plugin.chains._scheme import Cutoff, Distil, Placed, Scheme, Swap
+from qdistill_plugin.circuits._circuit import TWIRL
+from qdistill_plugin.circuits._controlled import conjugated
+from qdistill_plugin.circuits._schedule import Check, Event, Operation
+from qdistill_plugin.codes._pauli import X, Y, Z
+from qdistill_plugin.evaluation._estimate import binomial_error
+
+Array = NDArray[Any]
+MOST_RAW_PAIRS, FEWEST_RUNS = 2e7, 100
+_BATCH = 1 << 16
+_TURNS = {"H": (0, Z, Y, X), "S": (0, Y, X, Z), "SQRT_X": (0, X, Z, Y)}
+_CYCLES = np.array([[0, X, Y, Z], [0, Y, Z, X], [0, Z, X, Y]], np.uint8)
+_AFTER_GATE = {
+    name: np.array([[conjugated(a, b, Z, target) for b in range(4)] for a in range(4)], np.uint8)
+    for name, target in (("CX", X), ("CZ", Z))
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChainEstimate:
+    """Figures from simulated runs of a chain. Each `_error` is one standard error."""
+
+    fidelity: float
+    fidelity_error: float
+    output_state: tuple[float, ...]
+    pairs_per_second: float
+    pairs_per_second_error: float
+    shots: int
+
+
+class Runs(NamedTuple):
+    """The time of each run, and a column for each wire: its error or, once read, its parity."""
+
+    seconds: Array
+    errors: Array
+
+
+class _TooLongError(Exception):
+    """The raw pairs are spent."""
+
+
+class _Stream:
+    """Finished runs, from a function that makes attempts and says which of them pass."""
+
+    def __init__(self, attempts: Callable[[int], tuple[Runs, Array]]) -> None:
+        self._attempts = attempts
+        self._ready: list[Runs] = []
+        self._tried = self._passed = self._taken = 0
+        self._lost = 0.0
+
+    def take(self, count: int) -> Runs:
+        self._taken += count
+        while (missing := self._taken - self._passed) > 0:
+            size = missing * (self._tried + 1) // (self._passed + 1) + self._tried // 32
+            (seconds, errors), passes = self._attempts(size := min(size, _BATCH))
+            clock = self._lost + seconds.cumsum()
+            ends = np.append(0, clock[passes])
+            self._ready.append(Runs(np.diff(ends), errors[passes]))
+            self._lost = clock[-1] - ends[-1]
+            self._tried, self._passed = self._tried + size, self._passed + len(ends) - 1
+        seconds, errors = map(np.concatenate, zip(*self._ready, strict=True))
+        self._ready = [Runs(seconds[count:], errors[count:])]
+        return Runs(seconds[:count], errors[:count].copy())
+
+
+class _Group(NamedTuple):
+    wires: list[int]
+    live: list[int]
+    stream: _Stream
+
+
+class _Simulation:
+    def __init__(self, hardware: Hardware, seed: int | None) -> None:
+        self._hardware, self._noise = hardware, hardware.operations
+        self._rng = np.random.default_rng(seed)
+        self.raw_pairs, self.most_raw_pairs = 0, MOST_RAW_PAIRS
+
+    def stream(self, placed: Placed) -> _Stream:
+        scheme, parts = placed.scheme, [self.stream(part) for part in placed.parts]
+        if isinstance(scheme, Swap):
+            spans = [part.span for part in placed.parts]
+            return _Stream(partial(self._swaps, parts, spans, scheme.cutoff))
+        if isinstance(scheme, Distil):
+            return self._protocol(scheme, parts[0], placed.span)
+        return _Stream(partial(self._raw_pairs, placed.start))
+
+    def _raw_pairs(self, segment: int, count: int) -> tuple[Runs, Array]:
+        self.raw_pairs += count
+        if self.raw_pairs > self.most_raw_pairs:
+            raise _TooLongError
+        link = self._hardware.links[segment]
+        errors = self._rng.choice(4, (count, 1), p=link.pairs[0]).astype(np.uint8)
+        seconds = self._rng.exponential(1 / (link.pair_rate or inf), count)
+        return Runs(seconds, errors), np.ones(count, bool)
+
+    def _swaps(
+        self, halves: list[_Stream], spans: list[Span], cutoff: Cutoff, count: int
+    ) -> tuple[Runs, Array]:
+        noise, hardware, limit = self._noise, self._hardware, cutoff or inf
+        runs = [half.take(count) for half in halves]
+        early, late = np.sort([each.seconds for each in runs], axis=0)
+        errors = self._depolarized(noise.gate_error, count, 2).T
+        errors = errors[0] ^ errors[1]
+        for (seconds, own), span in zip(runs, spans, strict=True):
+            errors ^= own[:, 0] ^ self._decayed(span, late - seconds)
+        for wrong_correction in (X, Z):
+            errors[self._happens(noise.measurement_error, count)] ^= wrong_correction
+        message = max(hardware.latency(span) for span in spans)
+        duration = noise.gate_time + noise.measurement_time + message
+        errors ^= self._decayed(Span(spans[0].start, spans[1].stop), np.full(count, duration))
+        met = late - early <= limit
+        seconds = np.where(met, late + duration, early + limit)
+        return Runs(seconds, errors[:, None]), met & self._happens(hardware.swap_success, count)
+
+    def _protocol(self, scheme: Distil, source: _Stream, span: Span) -> _Stream:
+        circuit, tree, cutoffs = scheme.work.circuit, scheme.work.tree, scheme.node_cutoffs
+        groups: list[_Group] = []
+
+        def joined(parts: list[_Group], events: list[Event], cutoff: Cutoff = None) -> _Group:
+            wires = [wire for part in parts for wire in part.wires]
+            read = [event.wires[0] for event in events if isinstance(event, Check)]
+            live = [wire for part in parts for wire in part.live if wire not in read]
+            step = partial(self._steps, parts, events, span, cutoff or inf, circuit.can_retry)
+            return _Group(wires, live, _Stream(step))
+
+        for index, node in enumerate(tree.nodes):
+            raw = [_Group([*each.wires], [*each.wires], source) for each in node.arrivals]
+            parts = [groups[child] for child in node.children] + raw
+            groups.append(joined(parts, node.events, cutoffs.get(index)))
+        whole = joined([groups[root] for root in tree.roots], tree.tail)
+
+        def accepted(count: int) -> tuple[Runs, Array]:
+            seconds, errors = whole.stream.take(count)
+            errors, passes = errors[:, np.argsort(whole.wires)], np.zeros(count, bool)
+            for syndrome, correction in circuit.accepted.items():
+                bits = [syndrome >> bit & 1 for bit in range(circuit.n - 1)]
+                passes |= (seen := (errors[:, 1:] == bits).all(axis=1))
+                errors[seen, 0] ^= "IXYZ".index(correction)
+            return Runs(seconds, errors[:, :1]), passes
+
+        return _Stream(accepted)
+
+    def _steps(
+        self,
+        parts: list[_Group],
+        events: list[Event],
+        span: Span,
+        limit: float,
+        retry: bool,
+        count: int,
+    ) -> tuple[Runs, Array]:
+        """The groups one after another, and then the gates and checks."""
+        noise, passes = self._noise, np.ones(count, bool)
+        wires: dict[int, Array] = {}
+        live: list[int] = []
+        seconds = np.zeros(count)
+
+        def wait(duration: Array, busy: tuple[int, ...] = ()) -> None:
+            seconds[:] += duration * passes
+            for wire in live:
+                wires[wire] ^= 0 if wire in busy else self._decayed(span, duration)
+
+        for part in parts:
+            took, errors = part.stream.take(count)
+            wait(took.clip(max=limit) if wires else took)
+            passes &= took <= (limit if wires else inf)
+            wires |= dict(zip(part.wires, errors.T, strict=True))
+            live += part.live
+        for event in events:
+            self._apply(event, wires)
+            if len(event.wires) == 2:
+                wait(np.full(count, noise.gate_time), event.wires)
+        if read := tuple(event.wires[0] for event in events if isinstance(event, Check)):
+            wait(np.full(count, noise.measurement_time + self._hardware.latency(span)), read)
+        for wire in read if retry else ():
+            passes &= wires[wire] == 0
+        return Runs(seconds, np.column_stack([*wires.values()])), passes
+
+    def _apply(self, event: Event, wires: dict[int, Array]) -> None:
+        noise, a, b = self._noise, event.wires[0], event.wires[-1]
+        count = len(wires[a])
+        if isinstance(event, Check):
+            hers, his = (self._happens(noise.measurement_error, count) for _ in "ab")
+            wires[a] = (np.isin(wires[a], (X, Y)) ^ hers ^ his).astype(np.uint8)
+        elif isinstance(event, Operation) and event.name == TWIRL:
+            wires[a] = _CYCLES[self._rng.integers(3, size=count), wires[a]]
+        elif isinstance(event, Operation):
+            if a == b:
+                turn = np.array(_TURNS.get(event.name.removesuffix("_DAG"), range(4)), np.uint8)
+                errors, chance = turn[wires[a]][:, None], noise.single_qubit_error
+            else:
+                errors, chance = _AFTER_GATE[event.name][wires[a], wires[b]], noise.gate_error
+            for _ in ("Alice", "Bob"):
+                errors ^= self._depolarized(chance, count, len(event.wires))
+            wires.update(zip(event.wires, errors.T, strict=True))
+
+    def _decayed(self, span: Span, seconds: Array) -> Array:
+        """The errors of the two stored qubits."""
+        errors = np.zeros(len(seconds), np.uint8)
+        for t1, t2 in zip(*self._hardware.lifetimes(span), strict=True):
+            if t2 < inf and seconds.any():
+                flip, draw = -np.expm1(-seconds / t1) / 4, self._rng.random(len(seconds))
+                below = [draw < flip, draw < 2 * flip, draw < flip - np.expm1(-seconds / t2) / 2]
+                errors ^= np.select(below, [X, Y, Z]).astype(np.uint8)
+        return errors
+
+    def _depolarized(self, chance: float, count: int, qubits: int) -> Array:
+        errors, hit = np.zeros((count, qubits), np.uint8), self._happens(chance, count)
+        errors[hit] = self._rng.integers(4, size=(hit.sum(), qubits))
+        return errors
+
+    def _happens(self, chance: float, count: int) -> Array:
+        return self._rng.random(count) < chance if chance else np.zeros(count, bool)
+
+
+def simulated(scheme: Scheme, hardware: Hardware, shots: int, seed: int | None) -> Runs:
+    """As many of the runs as about 20 million raw pairs allow."""
+    simulation = _Simulation(hardware, seed)
+    stream = simulation.stream(Placed(scheme))
+    try:
+        batches = [stream.take(done := min(shots, FEWEST_RUNS))]
+    except _TooLongError:
+        raise InputError(
+            f"{min(shots, FEWEST_RUNS)} runs of this chain take over {MOST_RAW_PAIRS:,.0f} raw "
+            "pairs, too many to simulate (--check): leave that out, or ask for fewer shots."
+        ) from None
+    simulation.most_raw_pairs = inf  # to stop within a batch would favour the short runs
+    while (more := min(shots, int(done * MOST_RAW_PAIRS / simulation.raw_pairs)) - done) > 0:
+        batches.append(stream.take(min(more, 4 * done, _BATCH)))
+        done += len(batches[-1].seconds)
+    return Runs(*map(np.concatenate, zip(*batches, strict=True)))
+
+
+def estimate_of(runs: Runs) -> ChainEstimate:
+    """The means, with their errors."""
+    shots, mean = len(runs.seconds), float(runs.seconds.mean())
+    counts = np.bincount(runs.errors[:, 0], minlength=4)
+    return ChainEstimate(
+        fidelity=float(counts[0] / shots),
+        fidelity_error=binomial_error(int(counts[0]), shots),
+        output_state=tuple((counts / shots).tolist()),
+        pairs_per_second=1 / mean,
+        pairs_per_second_error=float(runs.seconds.std()) / mean**2 / sqrt(shots),
+        shots=shots,
+    )
