@@ -1,0 +1,98 @@
+"""One pass through a scheme in which nothing fails, as steps on the nodes' qubits."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from itertools import accumulate
+
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.chains._scheme import Distil, Placed, Scheme, Segment, Swap, qubits_of
+from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._schedule import Arrival, Check, Operation
+from qdistill_plugin.protocols._protocol import circuit_of
+
+MAX_RAW_PAIRS = 10_000
+Pair = tuple[int, int]
+"""The qubits at the left end, which acts as Alice, and at the right."""
+
+
+def raw_pairs_in_pass(scheme: Scheme) -> int:
+    """The raw pairs that it takes if nothing fails."""
+    if isinstance(scheme, Swap):
+        return raw_pairs_in_pass(scheme.left) + raw_pairs_in_pass(scheme.right)
+    return scheme.protocol.n * raw_pairs_in_pass(scheme.source) if isinstance(scheme, Distil) else 1
+
+
+class PassWriter(ABC):
+    """Goes through a scheme in the order that is scored, with a swap's left half first.
+
+    Qubits are numbered node by node. A node's lowest face left and its highest right, so the two
+    halves of a swap, which run at once, share none.
+
+    Attributes:
+        sizes: The qubits of each node.
+        stored: The qubits that hold a pair.
+    """
+
+    def __init__(self, scheme: Scheme) -> None:
+        if (count := raw_pairs_in_pass(scheme)) > MAX_RAW_PAIRS:
+            raise InputError(
+                f"One pass takes {count:,} raw pairs, and a circuit may hold {MAX_RAW_PAIRS:,}. "
+                "Export the scheme's protocols one by one."
+            )
+        self.sizes = qubits_of(scheme)
+        self.stored: set[int] = set()
+        self._first = [0, *accumulate(self.sizes)]
+
+    def write(self, placed: Placed) -> Pair:
+        """Writes the steps that make one pair, and returns where it lies."""
+        scheme, start = placed
+        if isinstance(scheme, Segment):
+            low, middle, high = self._first[start : start + 3]
+            pair = (
+                max({*range(low, middle)} - self.stored),
+                min({*range(middle, high)} - self.stored),
+            )
+            self.arrive(start, pair)
+            self.stored.update(pair)
+            return pair
+        if isinstance(scheme, Swap):
+            left, right = map(self.write, placed.parts)
+            self.swap(left, right)
+            self.stored -= {left[1], right[0]}
+            return left[0], right[1]
+        circuit = circuit_of(scheme.protocol)
+        pairs: dict[int, Pair] = {}
+        checks: dict[int, int] = {}
+        for event in scheme.work.tree.events():
+            wire = event.wires[0]
+            if isinstance(event, Arrival):
+                pairs[wire] = self.write(placed.parts[0])
+            elif isinstance(event, Operation):
+                self.operate(event, pairs)
+            elif isinstance(event, Check):
+                checks[event.bit] = self.check(event, pairs)
+                self.stored -= {*pairs[wire]}
+        if circuit.has_rule:
+            self.correct(circuit, [checks[bit] for bit in sorted(checks)], pairs[0][1])
+        return pairs[0]
+
+    @abstractmethod
+    def arrive(self, segment: int, pair: Pair) -> None:
+        """A raw pair, while the `stored` qubits wait."""
+
+    @abstractmethod
+    def swap(self, left: Pair, right: Pair) -> None:
+        """The Bell measurement of the two inner qubits, and its correction on the right end."""
+
+    @abstractmethod
+    def operate(self, event: Operation, pairs: dict[int, Pair]) -> None:
+        """A gate on the pairs of its wires."""
+
+    @abstractmethod
+    def check(self, event: Check, pairs: dict[int, Pair]) -> int:
+        """Reads a pair, and returns the number of the check within the pass."""
+
+    @abstractmethod
+    def correct(self, circuit: Circuit, checks: list[int], qubit: int) -> None:
+        """Applies the correction for the syndrome that these checks gave."""

@@ -1,0 +1,116 @@
+"""One pass as a Qiskit circuit.
+
+Barriers keep a transpiler from moving a stored pair's gate to the other side of a wait, where the
+pair would decay in another basis.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from functools import reduce
+
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.circuit.classical import expr
+
+from qdistill_plugin.chains._hardware import Hardware
+from qdistill_plugin.chains._pass import Pair, PassWriter, raw_pairs_in_pass
+from qdistill_plugin.chains._scheme import Distil, Placed, Scheme
+from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._gates import Gate
+from qdistill_plugin.circuits._schedule import Check, Operation
+from qdistill_plugin.qiskit._gates import PARTIES, append_half
+
+
+def pass_in_qiskit(scheme: Scheme, hardware: Hardware, prepare: bool) -> QuantumCircuit:
+    """See `Chain.to_qiskit`."""
+    writer = _Writer(scheme, hardware, prepare)
+    writer.out.metadata["kept_qubits"] = list(writer.write(Placed(scheme)))
+    return writer.out
+
+
+def _swaps_in_pass(placed: Placed) -> int:
+    inside = sum(map(_swaps_in_pass, placed.parts))
+    scheme = placed.scheme
+    return inside * scheme.protocol.n if isinstance(scheme, Distil) else inside + bool(placed.parts)
+
+
+class _Writer(PassWriter):
+    def __init__(self, scheme: Scheme, hardware: Hardware, prepare: bool) -> None:
+        super().__init__(scheme)
+        self._links, self._prepare = hardware.links, prepare
+        swaps = _swaps_in_pass(Placed(scheme))
+        checks = raw_pairs_in_pass(scheme) - swaps - 1  # each of them uses up one pair
+        self._bits = [ClassicalRegister(checks, f"{party}_bits") for party in PARTIES]
+        swap_bits = ClassicalRegister(2 * swaps, "swap_bits")
+        self.out = QuantumCircuit(
+            *(QuantumRegister(size, f"node{node}") for node, size in enumerate(self.sizes)),
+            *(register for register in (*self._bits, swap_bits) if register.size),
+            name=f"chain_of_{scheme.length}",
+            metadata={"rules": []},
+        )
+        self._checks, self._swap_bits = iter(range(checks)), iter(swap_bits)
+        self._arrivals = iter(range(raw_pairs_in_pass(scheme)))
+        self._used: set[int] = set()
+
+    def arrive(self, segment: int, pair: Pair) -> None:
+        out, rotations = self.out, self._links[segment].rotations
+        self._fence(pair)
+        if self.stored:
+            out.barrier(sorted(self.stored), label="wait")
+        for qubit in sorted(self._used.intersection(pair)):
+            out.reset(qubit)
+        self._used.update(pair)
+        if self._prepare:
+            out.h(pair[0])
+            out.cx(*pair)
+        out.barrier(pair, label=f"pair {next(self._arrivals)}")
+        if rotations and not self._prepare:
+            for qubit, angles in zip(pair, rotations[0], strict=True):
+                if any(angles):
+                    out.u(*angles, qubit)
+        self._fence(pair)
+
+    def swap(self, left: Pair, right: Pair) -> None:
+        out, inner = self.out, (left[1], right[0])
+        out.barrier([*left, *right], label="wait")
+        out.cx(*inner)
+        out.h(inner[0])
+        bits = [next(self._swap_bits) for _ in inner]
+        out.measure(inner, bits)
+        self._fence(inner)
+        for bit, correct in zip(bits, (out.z, out.x), strict=True):
+            with out.if_test((bit, 1)):
+                correct(right[1])
+
+    def operate(self, event: Operation, pairs: dict[int, Pair]) -> None:
+        gate = Gate(event.name, (0, 1)[: len(event.wires)])
+        busy = [qubit for wire in event.wires for qubit in pairs[wire]]
+        timed = busy if event.wires[1:] else self.stored  # single-qubit gates take no time
+        self._fence(timed)
+        for side, party in enumerate(PARTIES):
+            append_half(self.out, [gate], party, busy[side::2])
+        self._fence(timed)
+
+    def check(self, event: Check, pairs: dict[int, Pair]) -> int:
+        number, pair = next(self._checks), pairs[event.wires[0]]
+        self._fence(pair)
+        self.out.measure(pair, [register[number] for register in self._bits])
+        self._fence(pair)
+        return number
+
+    def _fence(self, busy: Collection[int]) -> None:
+        """Stands before and after a step for which other qubits wait."""
+        if self.stored.difference(busy):
+            self.out.barrier(sorted(self.stored.union(busy)))
+
+    def correct(self, circuit: Circuit, checks: list[int], qubit: int) -> None:
+        self.out.metadata["rules"].append({"checks": checks, "accepted": [*circuit.accepted]})
+        parities = [expr.bit_xor(*(register[j] for register in self._bits)) for j in checks]
+        for syndrome, correction in circuit.accepted.items():
+            fix = [Gate(correction, (0,))]
+            tests = [p if syndrome >> j & 1 else expr.logic_not(p) for j, p in enumerate(parities)]
+            if correction != "I" and not tests:
+                append_half(self.out, fix, "bob", [qubit])
+            elif correction != "I":
+                with self.out.if_test(reduce(expr.logic_and, tests)):
+                    append_half(self.out, fix, "bob", [qubit])
