@@ -1,0 +1,386 @@
+"""A scheme on the links of a repeater chain, with its figures."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from html import escape
+from math import inf
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import numpy as np
+
+from qdistill_plugin._console import for_console
+from qdistill_plugin._errors import InputError, check_integer, check_probability
+from qdistill_plugin.chains._figures import FIDELITY_ERROR, RATE_ERROR, Settled, settled
+from qdistill_plugin.chains._hardware import Hardware, links_of
+from qdistill_plugin.chains._lattice import TooFineError
+from qdistill_plugin.chains._notation import scheme_of, written
+from qdistill_plugin.chains._scheme import Distil, Placed, Scheme, qubits_of
+from qdistill_plugin.chains._simulation import ChainEstimate, estimate_of, simulated
+from qdistill_plugin.chains._text import STEPS_HEADER, Steps, seconds_text
+from qdistill_plugin.evaluation._figures import Floats
+from qdistill_plugin.evaluation._noise import Noise, wrong_bell_states
+from qdistill_plugin.evaluation._pair_models import SIGNS
+from qdistill_plugin.protocols._display import Row, html
+from qdistill_plugin.protocols._protocol import title
+
+if TYPE_CHECKING:
+    import stim
+    from qiskit import QuantumCircuit
+
+
+class Chain:
+    """A way to make one pair across a repeater chain, and how well it does. Immutable.
+
+    Segment i joins nodes i and i + 1, with Alice on the left. The code checks that the fidelity is
+    good to 1e-4 and the rates to 0.1%, and `warnings` says so if they are not.
+
+    Args:
+        scheme: One of ``{"segment": i}``, ``{"swap": [left, right], "cutoff": seconds}`` and
+            ``{"protocol": protocol, "source": scheme, "cutoffs": [seconds, …]}``. A protocol is
+            n→1, as a `Protocol` or a name, and has a cut-off for each two-qubit gate. Cut-offs
+            may be None, or left out.
+        noise: The link of every segment, or a list with one for each. It needs a `pair_rate`.
+        swap_success: The chance that a Bell measurement succeeds.
+        notes: Remarks for reports.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> link = qd.Noise(fidelity=0.95, pair_rate=100, t2=0.5)
+        >>> distilled = {"protocol": "dejmps", "source": {"segment": 1}}
+        >>> qd.Chain({"swap": [{"segment": 0}, distilled], "cutoff": 0.02}, link)
+        <Chain of 2 segments: fidelity 0.9021, 35.42 pairs and 13.39 secret bits a second>
+    """
+
+    def __init__(
+        self,
+        scheme: Mapping[str, Any],
+        noise: Noise | Sequence[Noise],
+        *,
+        swap_success: float = 1.0,
+        notes: Iterable[str] = (),
+    ) -> None:
+        self._scheme = scheme_of(scheme, _refuse_record)
+        self._hardware = Hardware(links_of(noise, self._scheme.length), swap_success)
+        self._notes = (notes,) if isinstance(notes, str) else tuple(map(str, notes))
+
+    @property
+    def scheme(self) -> dict[str, Any]:
+        """A copy of the scheme, with a `Protocol` in each of its protocols."""
+        return written(Placed(self._scheme))
+
+    @property
+    def segments(self) -> int:
+        """The number of segments."""
+        return self._scheme.length
+
+    @property
+    def links(self) -> tuple[Noise, ...]:
+        """The noise of each segment."""
+        return self._hardware.links
+
+    @property
+    def swap_success(self) -> float:
+        """The chance that a Bell measurement succeeds."""
+        return self._hardware.swap_success
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Remarks from the search that found it."""
+        return self._notes
+
+    @cached_property
+    def _settled(self) -> Settled:
+        try:
+            return settled(self._scheme, self._hardware)
+        except TooFineError:
+            raise InputError(
+                "This scheme's times and its widest protocol do not fit in memory together. Use "
+                "a protocol that has fewer pairs entangled at once."
+            ) from None
+
+    @property
+    def output_state(self) -> tuple[float, ...]:
+        """The chances of I, X, Y and Z errors on the pair between the end nodes, on average."""
+        return tuple(self._settled.figures.state.tolist())
+
+    @property
+    def fidelity(self) -> float:
+        """That pair's fidelity with Φ⁺."""
+        return self._settled.figures.fidelity
+
+    @property
+    def pairs_per_second(self) -> float:
+        """One over the mean time that a pair takes."""
+        return 1 / self._settled.figures.seconds
+
+    @property
+    def secret_bits_per_second(self) -> float:
+        """The BB84 key rate of `output_state` in its best two bases, with the final readout."""
+        return self._settled.figures.secret_bits_per_second
+
+    @property
+    def qubits(self) -> tuple[int, ...]:
+        """The most qubits that each node holds at once."""
+        return tuple(qubits_of(self._scheme))
+
+    @property
+    def register_size(self) -> int:
+        """The most that any node holds."""
+        return max(self.qubits)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Figures that miss their accuracy, cut-offs that do nothing, and other Bell states."""
+        found = []
+        if not self.pairs_per_second:
+            found.append(
+                "The scheme never finishes, or too rarely to tell: lengthen its shortest cut-off, "
+                "and see that its checks can pass."
+            )
+        elif not self._settled.is_accurate:
+            found.append(_inaccuracy(self._settled.errors))
+        for scheme, _ in Placed(self._scheme).steps():
+            if isinstance(scheme, Distil):
+                found += [
+                    f"Cut-off {gate} of {title(scheme.protocol)} was not used: that gate's pairs "
+                    "are in one group already."
+                    for gate, cutoff in enumerate(scheme.cutoffs)
+                    if cutoff and gate not in scheme.work.joins
+                ]
+        found += [hint for link in self.links for hint in wrong_bell_states(link)]
+        return list(dict.fromkeys(found))
+
+    def waiting_time_distribution(self) -> tuple[Floats, Floats]:
+        """The distribution of the time that one pair takes.
+
+        Returns:
+            Evenly spaced times in seconds, and the chance that each is the nearest. Both are
+            empty if the scheme never finishes.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> chain = qd.Chain({"swap": [{"segment": 0}, {"segment": 1}]}, qd.Noise(pair_rate=1))
+            >>> seconds, chances = chain.waiting_time_distribution()
+            >>> print(round(seconds @ chances, 4))
+            1.5
+        """
+        if not self.pairs_per_second:
+            return np.zeros(0), np.zeros(0)
+        timed = self._settled.evaluator.timed(Placed(self._scheme))
+        chances = timed.chances.clip(min=0)
+        return np.arange(len(chances), dtype=float) * timed.step, chances / chances.sum()
+
+    def waiting_time(self, quantile: float) -> float:
+        """The seconds within which a pair is ready with this probability.
+
+        Args:
+            quantile: The probability, up to 0.999999; 0.5 gives the median.
+
+        Returns:
+            The seconds.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> round(qd.Chain({"segment": 0}, qd.Noise(pair_rate=1)).waiting_time(0.5), 3)
+            0.693
+        """
+        if check_probability("quantile", quantile) > 0.999999:
+            raise InputError(f"quantile={quantile} is past the tail that is kept: give 0.999999.")
+        seconds, chances = self.waiting_time_distribution()
+        if not len(seconds):
+            return inf
+        edges = np.append(0, seconds + seconds[1] / 2)
+        return float(np.interp(quantile, np.append(0, chances.cumsum()), edges))
+
+    def evaluate(
+        self, noise: Noise | Sequence[Noise] | None = None, *, swap_success: float | None = None
+    ) -> Chain:
+        """The same scheme, with the same cut-offs, on other hardware.
+
+        Args:
+            noise: One link for all segments, or one for each; by default this chain's.
+            swap_success: By default this chain's.
+
+        Returns:
+            A chain without this one's notes.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> chain = qd.Chain({"swap": [{"segment": 0}, {"segment": 1}]}, qd.Noise(pair_rate=3))
+            >>> round(chain.evaluate(swap_success=0.5).pairs_per_second, 3)
+            1.0
+        """
+        success = self.swap_success if swap_success is None else swap_success
+        return Chain(self.scheme, self.links if noise is None else noise, swap_success=success)
+
+    def sample(self, shots: int = 100_000, *, seed: int | None = None) -> ChainEstimate:
+        """Simulates the chain event by event, with random times and errors.
+
+        Args:
+            shots: The pairs to make. There are fewer if they take over 20 million raw pairs.
+            seed: Fixes the runs.
+
+        Returns:
+            `fidelity` and `pairs_per_second`, each with its standard `_error`, `output_state` and
+            `shots`.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> chain = qd.Chain({"segment": 0}, qd.Noise(fidelity=0.9, pair_rate=100))
+            >>> round(chain.sample(seed=0).fidelity, 2)
+            0.9
+        """
+        seed = None if seed is None else check_integer("seed", seed, 0)
+        shots = check_integer("shots", shots, 1)
+        return estimate_of(simulated(self._scheme, self._hardware, shots, seed))
+
+    def instructions(self, node: int) -> str:
+        """What one node does, in order.
+
+        Args:
+            node: From 0 to `segments`.
+
+        Returns:
+            Lines of text, with the labels of the drawing that ``print(chain)`` shows.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> print(qd.Chain({"segment": 0}, qd.Noise(pair_rate=100)).instructions(0))
+            Node 0, with 1 qubit.
+            To the right:
+              1. Make a raw pair with node 1.
+        """
+        node = check_integer("node", node, 0, self.segments)
+        return for_console("\n".join(steps_of(self).part_of(node)))
+
+    def to_qiskit(self, *, prepare: bool = False) -> QuantumCircuit:
+        """One pass in which nothing fails, with its swaps and corrections.
+
+        Node i has the register ``node<i>``. Check j passes if bit j of `alice_bits` equals that of
+        `bob_bits`. A barrier 'pair i' marks the arrival of each raw pair, and a barrier 'wait' the
+        qubits that are stored meanwhile. The metadata has the output's `kept_qubits` and, under
+        `rules`, the checks and accepted syndromes of any protocol with corrections.
+
+        Args:
+            prepare: Prepare each raw pair as Φ⁺. Otherwise measured pairs get their aligning
+                rotations.
+
+        Returns:
+            The circuit.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> chain = qd.Chain({"swap": [{"segment": 0}, {"segment": 1}]}, qd.Noise(pair_rate=1))
+            >>> [register.size for register in chain.to_qiskit().qregs]
+            [1, 2, 1]
+        """
+        from qdistill_plugin.chains._qiskit import pass_in_qiskit
+
+        return pass_in_qiskit(self._scheme, self._hardware, prepare)
+
+    def to_stim(self, *, noisy: bool = True) -> stim.Circuit:
+        """The same pass in Stim. It has no times, so it leaves out the decay of waiting pairs.
+
+        Each check is a detector, and observables 0 and 1 are XX and ZZ of the output, read without
+        error. A qubit's coordinates are its node and its place there.
+
+        Args:
+            noisy: Include the errors of the raw pairs, the gates and the readout.
+
+        Returns:
+            The circuit, which prepares its own pairs.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> scheme = {"protocol": "dejmps", "source": {"segment": 0}}
+            >>> qd.Chain(scheme, qd.Noise(fidelity=0.9, pair_rate=1)).to_stim().num_detectors
+            1
+        """
+        from qdistill_plugin.chains._stim import pass_in_stim
+
+        return pass_in_stim(self._scheme, self._hardware, noisy)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Chain) and _value(self) == _value(other)
+
+    def __hash__(self) -> int:
+        return hash(_value(self))
+
+    def __repr__(self) -> str:
+        return (
+            f"<{_title(self)}: fidelity {self.fidelity:.4f}, {self.pairs_per_second:.4g} pairs and "
+            f"{self.secret_bits_per_second:.4g} secret bits a second>"
+        )
+
+    def __str__(self) -> str:
+        return for_console(f"{self!r}\n{steps_of(self).drawing()}")
+
+    def _repr_html_(self) -> str:
+        cells = [(row[0], _step_text(row)) for row in steps_of(self).cells()]
+        circuits = f'<pre style="line-height:1.1">{escape(steps_of(self).circuits())}</pre>'
+        return html(_title(self), cells + chain_rows(self), steps_of(self).drawing()) + circuits
+
+
+def _value(chain: Chain) -> tuple[Scheme, Hardware]:
+    return scheme_of(chain.scheme, _refuse_record), Hardware(chain.links, chain.swap_success)
+
+
+def steps_of(chain: Chain) -> Steps:
+    """Its steps, for drawings and tables."""
+    return Steps(*_value(chain))
+
+
+def chain_rows(chain: Chain) -> list[Row]:
+    """The figures, and every note and warning."""
+    times = [seconds_text(chain.waiting_time(share)) for share in (0.5, 0.9, 0.99)]
+    worst = np.argmin(np.abs(SIGNS @ chain.output_state)[[2, 1, 3]])
+    bases = ", read in {} and {}".format(*sorted("YXZ".replace("YXZ"[worst], "")))
+    key = chain.secret_bits_per_second
+    rows = [
+        ("Fidelity", f"{chain.fidelity:.5f}"),
+        ("Output errors", "X {:.3g}, Y {:.3g}, Z {:.3g}".format(*chain.output_state[1:])),
+        ("Pairs a second", f"{chain.pairs_per_second:.5g}"),
+        ("Secret bits a second", f"{key:.4g}{bases * (key > 0)}"),
+        ("Waiting time", "half within {}, 90% within {}, 99% within {}".format(*times)),
+        ("Qubits at each node", ", ".join(map(str, chain.qubits))),
+    ]
+    assumed = [note for link in chain.links for note in link.notes]
+    if any(link.rotations for link in chain.links):
+        assumed.append("Each measured pair is aligned, and then counts by its Bell diagonal.")
+    rows += [("Note", note) for note in dict.fromkeys([*chain.notes, *assumed])]
+    return rows + [("Warning", warning) for warning in chain.warnings]
+
+
+def _title(chain: Chain) -> str:
+    return f"Chain of {chain.segments} segment{'s' * (chain.segments > 1)}"
+
+
+def _step_text(row: tuple[str, ...]) -> str:
+    named = [f"{name} {cell}" for name, cell in zip(STEPS_HEADER[3:], row[3:], strict=True)]
+    return "; ".join([row[2], *named])
+
+
+def _inaccuracy(errors: Floats) -> str:
+    promises = {
+        f"the fidelity is good to {FIDELITY_ERROR:g}": (FIDELITY_ERROR, "{:.1g}"),
+        f"the pairs a second are good to {RATE_ERROR:.1%}": (RATE_ERROR, "{:.1%}"),
+        f"the key rate is good to {RATE_ERROR:.1%}": (RATE_ERROR, "{:.1%}"),
+    }
+    missed = [
+        text + (f" (it may be {form.format(error)} off)" if error < inf else "")
+        for (text, (promised, form)), error in zip(promises.items(), errors, strict=True)
+        if error > promised
+    ]
+    return (
+        f"The finest lattice in time could not confirm that {' or that '.join(missed)}. That "
+        "happens when times lie far apart or the key is nearly 0. Compare with sample (--check)."
+    )
+
+
+def _refuse_record(record: Mapping[str, Any]) -> NoReturn:
+    raise InputError(
+        "A protocol is given as its saved record: open the whole file with load_chain, or give a "
+        "Protocol."
+    )
