@@ -1,4 +1,4 @@
-"""Writes protocols, plans, classifications and experiments, each completely or not at all."""
+"""Writes protocols, plans, chains, classifications and experiments, completely or not at all."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ from qdistill_plugin.plans._plan import Plan
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 
 if TYPE_CHECKING:
+    from qdistill_plugin.chains._chain import Chain
     from qdistill_plugin.classes._classification import Classification
     from qdistill_plugin.qiskit.hardware._experiment import Experiment
 
@@ -55,7 +56,7 @@ def check_export(
 
 
 def save(
-    thing: Protocol | Plan | Classification | Experiment,
+    thing: Protocol | Plan | Chain | Classification | Experiment,
     path: PathLike,
     *,
     noise: Noise | None = None,
@@ -68,7 +69,8 @@ def save(
 
     A protocol goes to .json, .stim (`to_stim`), .qasm (OpenQASM 3) or .qpy (`to_qiskit`), on its
     `placement` if it has one, and `load` opens each of them whole. A plan, a classification or an
-    experiment goes to .json, for `load_plan`, `load_classes` and `load_experiment`.
+    experiment goes to .json, for `load_plan`, `load_classes` and `load_experiment`. A chain goes to
+    .json, for `load_chain`, and one pass through it to the other three.
 
     Args:
         thing: What to save.
@@ -87,7 +89,8 @@ def save(
         True
     """
     suffix = check_export(path, prepare, party, retries, align is not None)
-    if not isinstance(thing, Protocol):
+    is_chain = hasattr(thing, "swap_success")
+    if not isinstance(thing, Protocol) and not is_chain:
         check_destination(path, [".json"])
     content: str | bytes
     if isinstance(thing, Protocol):
@@ -109,6 +112,15 @@ def save(
         if noise is not None:
             raise InputError("A plan is saved with its own noise: save plan.evaluate(noise).")
         content = json.dumps(plan_record(thing), indent=2) + "\n"
+    elif is_chain:
+        from qdistill_plugin.files._chain import chain_file
+
+        if noise is not None or align is not None or retries or party != "both":
+            raise InputError(
+                "A chain is saved whole, with its own links: leave out noise, party, retries and "
+                "align. For other links, save chain.evaluate(noise)."
+            )
+        content = chain_file(cast("Chain", thing), suffix, prepare)
     elif hasattr(thing, "complete"):
         from qdistill_plugin.files._classes import classes_record
 
@@ -116,9 +128,10 @@ def save(
     elif hasattr(thing, "pubs"):
         from qdistill_plugin.files._experiment import experiment_record
 
-        content = json.dumps(experiment_record(thing)) + "\n"
+        content = json.dumps(experiment_record(cast("Experiment", thing))) + "\n"
     else:
         raise InputError(
-            f"A {type(thing).__name__} is not a protocol, plan, classification or experiment."
+            f"A {type(thing).__name__} is not a protocol, plan, chain, classification or "
+            "experiment."
         )
     write_atomically(path, content.encode() if isinstance(content, str) else content)

@@ -1,0 +1,114 @@
+"""The saved form of a chain, and the files of its pass."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from qdistill_plugin._atomic import PathLike
+from qdistill_plugin._errors import InputError
+from qdistill_plugin._formats import check_format, format_header
+from qdistill_plugin.chains._chain import Chain
+from qdistill_plugin.chains._notation import scheme_of, written
+from qdistill_plugin.chains._scheme import Placed
+from qdistill_plugin.evaluation._noise import has_lifetimes
+from qdistill_plugin.files._exports import qpy_bytes
+from qdistill_plugin.files._record import damage_reported, digest, from_record, to_record
+from qdistill_plugin.files._saved_link import link_of, saved_link
+from qdistill_plugin.files._text import MAX_SAVED_BYTES, decode, parse_json, read_bytes
+from qdistill_plugin.protocols._protocol import Protocol, circuit_of
+
+WITHOUT_DECAY = "A Stim circuit has no times, so it leaves out the decay of waiting pairs."
+
+
+def chain_record(chain: Chain) -> dict[str, Any]:
+    """The chain as JSON values. Its figures are there for other programs to read."""
+    record = format_header("chain") | {
+        "fidelity": chain.fidelity,
+        "pairs_per_second": chain.pairs_per_second,
+        "secret_bits_per_second": chain.secret_bits_per_second,
+        "output_state": list(chain.output_state),
+        "segments": chain.segments,
+        "qubits": list(chain.qubits),
+        "notes": list(chain.notes),
+    }
+    return record | (content := _content(chain)) | {"fingerprint": _fingerprint(content)}
+
+
+def _content(chain: Chain) -> dict[str, Any]:
+    links = chain.links if len(set(chain.links)) > 1 else chain.links[:1]
+    return {
+        "swap_success": chain.swap_success,
+        "links": [saved_link(link) for link in links],
+        "scheme": written(Placed(scheme_of(chain.scheme, from_record)), _protocol_record),
+    }
+
+
+def _protocol_record(protocol: Protocol) -> dict[str, Any]:
+    circuit_of(protocol)  # no format holds twirls
+    return to_record(protocol)
+
+
+def chain_file(chain: Chain, suffix: str, prepare: bool) -> str | bytes:
+    """The chain as .json, or one pass as .stim, .qasm or .qpy."""
+    if suffix == ".json":
+        return json.dumps(chain_record(chain), indent=2) + "\n"
+    if suffix == ".stim":
+        return (
+            f"# {WITHOUT_DECAY}\n" * any(map(has_lifetimes, chain.links)) + f"{chain.to_stim()}\n"
+        )
+    from qiskit import qasm3
+
+    circuit = chain.to_qiskit(prepare=prepare)
+    return qasm3.dumps(circuit) if suffix == ".qasm" else qpy_bytes([circuit])
+
+
+def load_chain(path: PathLike) -> Chain:
+    """Opens a chain that `save` or `qdistill chain` wrote.
+
+    Args:
+        path: The .json file.
+
+    Returns:
+        The chain. Its figures are worked out again from its scheme and links, and its notes are
+        dropped if either was edited.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> scheme = {"swap": [{"segment": 0}, {"segment": 1}]}
+        >>> qd.save(qd.Chain(scheme, qd.Noise(pair_rate=3)), "chain.json")
+        >>> qd.load_chain("chain.json")
+        <Chain of 2 segments: fidelity 1.0000, 2 pairs and 2 secret bits a second>
+    """
+    content = read_bytes(path, MAX_SAVED_BYTES)
+    try:
+        record = parse_json(decode(content))
+        check_format(record, "chain", "The file")
+        with damage_reported():
+            return _chain_of(record)
+    except InputError as error:
+        raise InputError(f"{os.fspath(path)}: {error}") from None
+
+
+def _chain_of(record: Mapping[str, Any]) -> Chain:
+    if not isinstance(record["links"], list):
+        raise ValueError("its links are not a list")
+    links = [link_of(link) for link in record["links"]]
+    scheme = written(Placed(scheme_of(record["scheme"], from_record)))
+    unedited = record.get("fingerprint") == _fingerprint(record)
+    return Chain(
+        scheme,
+        links[0] if len(links) == 1 else links,
+        swap_success=record["swap_success"],
+        notes=record.get("notes", ()) if unedited else (),
+    )
+
+
+def _fingerprint(record: Mapping[str, Any]) -> str:
+    """It does not depend on the order of keys, or on how numbers are spelt."""
+    content = json.dumps(
+        [record[key] for key in ("swap_success", "links", "scheme")], sort_keys=True
+    )
+    return digest(json.loads(content, parse_int=float))
