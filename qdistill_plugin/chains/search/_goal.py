@@ -1,0 +1,56 @@
+"""What a chain is designed for."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from qdistill_plugin.chains._chain import Chain
+from qdistill_plugin.chains._figures import Figures, key_rates
+from qdistill_plugin.chains._hardware import Hardware
+from qdistill_plugin.evaluation._figures import Floats
+from qdistill_plugin.evaluation._pair_models import SIGNS
+
+MISSED = -1000.0
+"""The merits of schemes that miss the goal lie around this, and all others far above."""
+_HASTE = 1e-4
+"""Among those that miss, the fidelity or key that is worth a factor e in time."""
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The most secret bits a second or, with a target fidelity, the most pairs."""
+
+    hardware: Hardware
+    target: float | None
+    register_size: float = inf
+
+    def merits(self, eigenvalues: Floats, seconds: Floats) -> Floats:
+        """The log of the rate of each row or, if it misses the goal, `MISSED` less the gap."""
+        if self.target is None:
+            rates = key_rates(eigenvalues, seconds, self.hardware.operations)
+            margin = rates * (seconds + self.hardware.operations.measurement_time)
+            is_met = margin > 1e-9
+        else:
+            rates, margin = 1 / seconds, eigenvalues.mean(axis=1) - self.target
+            is_met = margin > -1e-12
+        nearness = MISSED + margin - _HASTE * np.log(seconds)
+        return np.where(is_met, np.log(rates.clip(min=1e-300)), nearness)
+
+    def merit(self, figures: Figures) -> float:
+        """The same for exact figures."""
+        if figures.seconds == inf:
+            return -inf
+        return float(self.merits((SIGNS @ figures.state)[None], np.array([figures.seconds]))[0])
+
+    def merit_of(self, chain: Chain) -> float:
+        """The same for the figures that are reported."""
+        seconds = 1 / chain.pairs_per_second if chain.pairs_per_second else inf
+        return self.merit(Figures(np.array(chain.output_state), seconds, 0.0))
+
+
+def meets(merit: float) -> bool:
+    """Whether a scheme with this merit has a key, or reaches the target."""
+    return merit > MISSED / 2
