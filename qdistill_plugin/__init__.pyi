@@ -3,6 +3,8 @@ from . import plots as plots
 from . import qiskit as qiskit
 from . import stim as stim
 from ._errors import InputError as InputError
+from .chains._chain import Chain as Chain
+from .chains.search._design import chain as chain
 from .classes._classification import Classification as Classification
 from .classes._enumerate import enumerate_protocols as enumerate_protocols
 from .classes._equivalence import automorphism_group_order as automorphism_group_order
@@ -15,6 +17,7 @@ from .codes._stabilizer_code import StabilizerCode as StabilizerCode
 from .codes._symplectic import matches_tableau as matches_tableau
 from .evaluation._estimate import Estimate as Estimate
 from .evaluation._noise import Noise as Noise
+from .files._chain import load_chain as load_chain
 from .files._classes import load_classes as load_classes
 from .files._experiment import load_experiment as load_experiment
 from .files._plan import load_plan as load_plan

@@ -1,0 +1,143 @@
+"""Answers "I have these segments; where do I swap, distil and cut off?"."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from math import exp
+from typing import Any, Literal, NamedTuple
+
+from qdistill_plugin._errors import InputError, check_choice, check_integer, check_probability
+from qdistill_plugin._workers import Progress
+from qdistill_plugin.chains._chain import Chain
+from qdistill_plugin.chains._hardware import Hardware, links_of
+from qdistill_plugin.chains._notation import written
+from qdistill_plugin.chains._scheme import Placed, Scheme
+from qdistill_plugin.chains.search._fronts import FAMILIES
+from qdistill_plugin.chains.search._goal import Goal, meets
+from qdistill_plugin.chains.search._refusal import refusal
+from qdistill_plugin.chains.search._search import Search
+from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.search._budget import Effort
+from qdistill_plugin.search._claims import BEST_FOUND, INTERRUPTED
+from qdistill_plugin.search._request import InfeasibleError
+
+NAMES = {"swaps": "swaps alone", "dejmps": "nested DEJMPS", None: "any scheme"}
+
+
+def chain(
+    noise: Noise | Sequence[Noise],
+    segments: int | None = None,
+    *,
+    swap_success: float = 1.0,
+    target_fidelity: float | None = None,
+    register_size: int | None = None,
+    only: Literal["swaps", "dejmps"] | None = None,
+    seed: int = 0,
+    evaluations: int | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Chain:
+    """The best scheme found for a repeater chain: its swaps, circuits, bases and cut-offs.
+
+    It maximises the secret bits a second or, with a target, the pairs a second. Ctrl-C ends the
+    search and returns its best so far.
+
+    Args:
+        noise: The link of every segment, or a list with one for each. It needs a `pair_rate`.
+        segments: How many there are, up to 64. One is a link with cut-offs.
+        swap_success: The chance that a Bell measurement succeeds.
+        target_fidelity: Of the pair between the end nodes, at least.
+        register_size: The most qubits that any node may hold at once.
+        only: Keep to a baseline, with its best order and cut-offs: 'swaps' alone, or those and
+            nested rounds of 'dejmps'.
+        seed: Fixes the result for any number of workers.
+        evaluations: The budget, in exact evaluations of a short chain; 4,000 by default. A
+            smaller one also does without `design`, and so compiles nothing.
+        workers: The number of local cores to use; by default all.
+        progress: Called with the fraction done and a line on the best so far.
+
+    Returns:
+        The chain.
+
+    Raises:
+        InfeasibleError: Nothing found has a key, or reaches the target. Its `nearest` is a chain.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> link = qd.Noise(fidelity=0.964, pair_rate=920, t1=2.8, t2=2.8)
+        >>> qd.chain(link, segments=4, swap_success=0.85, evaluations=100)
+        <Chain of 4 segments: fidelity 0.9040, 172.2 pairs and 87.73 secret bits a second>
+    """
+    goal = goal_of(noise, segments, swap_success, target_fidelity, register_size)
+    effort = Effort(seed=seed, evaluations=evaluations, workers=workers, progress=progress)
+    found = designed(goal, only, effort)
+    if found.refusal:
+        nearest: Any = found.chain
+        raise InfeasibleError(found.refusal, nearest)
+    return found.chain
+
+
+def goal_of(
+    noise: Noise | Sequence[Noise],
+    segments: int | None,
+    swap_success: float = 1.0,
+    target_fidelity: float | None = None,
+    register_size: int | None = None,
+) -> Goal:
+    """The checked arguments of `chain`."""
+    hardware = Hardware(links_of(noise, segments), swap_success)
+    if target_fidelity is not None:
+        target_fidelity = check_probability("target_fidelity", target_fidelity)
+    if register_size is None:
+        return Goal(hardware, target_fidelity)
+    if check_integer("register_size", register_size, 1) == 1 and hardware.links[1:]:
+        raise InputError("register_size=1 is too small for a swap: give at least 2.")
+    return Goal(hardware, target_fidelity, register_size)
+
+
+class Designed(NamedTuple):
+    """The best chain, the baselines by their names, and why the goal was missed if it was."""
+
+    chain: Chain
+    baselines: dict[str, Chain]
+    refusal: str | None
+
+
+def designed(goal: Goal, only: str | None, effort: Effort) -> Designed:
+    """Searches the baselines first, so that the answer is no worse than they are."""
+    families = [*FAMILIES, None] if only is None else [check_choice("only", only, FAMILIES)]
+    last = Search(goal, only, effort)
+    schemes: dict[str | None, Scheme] = {}
+    shares = [0.08, 0.2, 1][-len(families) :]
+    try:
+        for family, low, high in zip(families, [0, *shares], shares, strict=False):
+            search = last if family == only else Search(goal, family, effort)
+            search.offer(schemes.values())
+            search.run(partial(_report, effort, goal, NAMES[family], low, high))
+            schemes[family] = search.best()
+            last.offer([schemes[family]])
+    except KeyboardInterrupt:
+        effort.interrupted = True
+        schemes[only] = last.best(at_once=True)
+    notes = [BEST_FOUND] + [INTERRUPTED] * effort.interrupted
+    chains = {family: chain_of(scheme, goal, notes) for family, scheme in schemes.items()}
+    best = max([chains.pop(only), *chains.values()], key=goal.merit_of)
+    reason = None
+    if not meets(goal.merit_of(best)):
+        reason = refusal(best, goal, meets(last.unlimited), effort.interrupted)
+    return Designed(best, {NAMES[family]: each for family, each in chains.items()}, reason)
+
+
+def chain_of(scheme: Scheme, goal: Goal, notes: Sequence[str] = ()) -> Chain:
+    """A scheme on the goal's hardware."""
+    links, success = goal.hardware.links, goal.hardware.swap_success
+    return Chain(written(Placed(scheme)), links, swap_success=success, notes=notes)
+
+
+def _report(
+    effort: Effort, goal: Goal, name: str, low: float, high: float, done: float, merit: float
+) -> None:
+    unit = "secret bits" if goal.target is None else "pairs"
+    best = f"{exp(merit):.4g} {unit} a second" if meets(merit) else "nothing meets the goal yet"
+    effort.report(low + (high - low) * done, f"{name}: {best}")

@@ -1,0 +1,43 @@
+"""Says how near a chain came to a goal that it misses, and what stands in the way."""
+
+from __future__ import annotations
+
+from qdistill_plugin.chains._chain import Chain
+from qdistill_plugin.chains.search._goal import Goal
+from qdistill_plugin.evaluation._noise import changed_noise, wrong_bell_states
+from qdistill_plugin.search._claims import INTERRUPTED
+
+_CAUSES: dict[str, dict[str, object]] = {
+    "decay while pairs wait (t1, t2)": {"t1": None, "t2": None},
+    "gate errors": {"gate_error": 0, "single_qubit_error": 0},
+    "measurement errors": {"measurement_error": 0},
+    "the raw pairs' errors": {"pairs": [1, 0, 0, 0]},
+}
+
+
+def refusal(nearest: Chain, goal: Goal, needs_qubits: bool, interrupted: bool) -> str:
+    """With `needs_qubits`, a scheme on larger registers was seen to meet the goal."""
+    wanted = "gives a key" if goal.target is None else f"reaches a fidelity of {goal.target:.10g}"
+    parts = [
+        f"No scheme found {wanted}. The nearest has fidelity {nearest.fidelity:.5f} at "
+        f"{nearest.pairs_per_second:.4g} pairs a second."
+    ]
+    if needs_qubits:
+        parts.append(f"register_size={goal.register_size} limits it: more qubits meet the goal.")
+    else:
+        fidelities = {
+            cause: nearest.evaluate([changed_noise(link, **off) for link in nearest.links]).fidelity
+            for cause, off in _CAUSES.items()
+        }
+        gains = [
+            f"{fidelity:.5f} without {cause}"
+            for cause, fidelity in sorted(fidelities.items(), key=lambda each: -each[1])
+            if fidelity > nearest.fidelity + 1e-5
+        ]
+        parts += [f"What limits it, most first: it would have {', '.join(gains)}."] * bool(gains)
+    parts += dict.fromkeys(hint for link in nearest.links for hint in wrong_bell_states(link))
+    if interrupted:
+        parts.append(INTERRUPTED)
+    elif goal.target is None:
+        parts.append("For pairs without a key, give target_fidelity (--target-fidelity).")
+    return " ".join(parts)

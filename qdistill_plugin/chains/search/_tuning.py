@@ -1,0 +1,204 @@
+"""Improves a scheme's cut-offs and bases on exact figures, one distinct step at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from math import exp, inf, log
+
+import numpy as np
+
+from qdistill_plugin.chains._evaluator import Evaluator, key_of
+from qdistill_plugin.chains._figures import Figures, figures_of
+from qdistill_plugin.chains._scheme import Cutoff, Distil, Placed, Scheme, Swap
+from qdistill_plugin.chains.search._bases import TURNS, distil, turn_gates, turned
+from qdistill_plugin.chains.search._goal import Goal, meets
+
+_Score = Callable[[Scheme], float]
+_GAIN = 2e-5
+"""The least that a move must add to the log of the rate."""
+
+
+def cutoffs_of(scheme: Scheme) -> tuple[Cutoff, ...]:
+    """Those of the top step."""
+    return (scheme.cutoff,) if isinstance(scheme, Swap) else getattr(scheme, "cutoffs", ())
+
+
+def rebuilt(placed: Placed, change: Callable[[Placed, Scheme], Scheme]) -> Scheme:
+    """From the bottom up; `change` gets each step as it was, and with its new parts."""
+    scheme, parts = placed.scheme, [rebuilt(part, change) for part in placed.parts]
+    if any(new is not old.scheme for new, old in zip(parts, placed.parts, strict=True)):
+        if isinstance(scheme, Swap):
+            scheme = Swap(parts[0], parts[1], scheme.cutoff)
+        elif isinstance(scheme, Distil):
+            scheme = replace(scheme, source=parts[0])
+    return change(placed, scheme)
+
+
+def with_cutoffs(scheme: Scheme, cutoffs: tuple[Cutoff, ...]) -> Scheme:
+    """The top step with other cut-offs. They have four digits, as reports show them."""
+    cutoffs = tuple(cutoff and float(f"{cutoff:.4g}") for cutoff in cutoffs)
+    if isinstance(scheme, Distil):
+        joins = scheme.work.joins
+        return replace(
+            scheme, cutoffs=tuple(c if i in joins else None for i, c in enumerate(cutoffs))
+        )
+    return replace(scheme, cutoff=cutoffs[0]) if isinstance(scheme, Swap) else scheme
+
+
+def scaled(scheme: Scheme, factor: float) -> Scheme:
+    """With all cut-offs multiplied."""
+    return rebuilt(
+        Placed(scheme), lambda _, s: with_cutoffs(s, tuple(c and c * factor for c in cutoffs_of(s)))
+    )
+
+
+class Tuner:
+    """Local moves, scored on one lattice.
+
+    Attributes:
+        spent: The schemes that it has scored.
+    """
+
+    def __init__(self, goal: Goal, points: int, rng: np.random.Generator) -> None:
+        self.goal, self.spent, self._rng = goal, 0, rng
+        self._evaluator = Evaluator(goal.hardware, points)
+
+    def figures(self, scheme: Scheme, start: int = 0) -> Figures:
+        """On this lattice."""
+        self.spent += 1
+        return figures_of(self._evaluator, Placed(scheme, start))
+
+    def merit(self, scheme: Scheme) -> float:
+        """See `Goal.merits`."""
+        return self.goal.merit(self.figures(scheme))
+
+    def distinct(self, scheme: Scheme) -> list[Placed]:
+        """One of each set of equal steps. A move changes all of a set."""
+        steps = Placed(scheme).steps()
+        return list({key_of(step, self.goal.hardware): step for step in steps}.values())
+
+    def replaced(self, scheme: Scheme, step: Placed, new: Scheme) -> Scheme:
+        """The scheme with `new` in place of this step and its equals."""
+        key, hardware = key_of(step, self.goal.hardware), self.goal.hardware
+        return rebuilt(Placed(scheme), lambda old, s: new if key_of(old, hardware) == key else s)
+
+    def landed(self, scheme: Scheme) -> Scheme:
+        """With all cut-offs scaled together until the fidelity is just at the target, if any."""
+        target = self.goal.target
+        if target is None:
+            return scaled(scheme, 1)
+        start = scheme if meets(self.merit(scheme)) else rebuilt(Placed(scheme), self._cut_off)
+        if not any(any(cutoffs_of(step.scheme)) for step in Placed(start).steps()):
+            return scheme
+        ends: dict[bool, tuple[float, float]] = {}
+        power, stride = 0.0, 0.1
+        for _ in range(12):
+            gap = self.figures(scaled(start, exp(power))).fidelity - target
+            ends[gap >= 0] = power, gap
+            if len(ends) == 2:
+                (low, above), (high, below) = ends[True], ends[False]
+                if abs(high - low) < 1e-3 or above < 1e-5 * (1 - target):
+                    break
+                power = low + (high - low) * min(0.95, max(0.05, above / (above - below)))
+            elif abs(power) > 2:
+                break
+            else:
+                power, stride = power + (stride if gap >= 0 else -stride), 3 * stride
+        return scaled(start, exp(ends[True][0])) if True in ends else scaled(scheme, 1)
+
+    def tuned(self, scheme: Scheme, evaluations: int, *, bases: bool) -> Iterator[Scheme]:
+        """Ever better schemes, from sweeps with shrinking changes to the cut-offs."""
+        limit, best = self.spent + evaluations, self.landed(scheme)
+        for factor, with_bases in ((1.5, bases), (1.25, False), (1.12, bases), (1.05, False)):
+            score, scheme = self._score(best), best
+            for moves in [self._recut(factor), *[self._turns] * with_bases]:
+                scheme = self._swept(scheme, moves, score, limit, _GAIN)
+            best = max(best, self.landed(scheme), key=self.merit)
+            yield best
+
+    def plain(self, scheme: Scheme) -> Scheme:
+        """Without the cut-offs and rotations that gain next to nothing."""
+
+        def simpler(step: Placed) -> Iterator[Scheme]:
+            old, cutoffs = step.scheme, cutoffs_of(step.scheme)
+            if isinstance(old, Distil) and old.protocol.n == 1:
+                yield old.source
+            for i in np.flatnonzero([bool(cutoff) for cutoff in cutoffs]):
+                yield with_cutoffs(old, (*cutoffs[:i], None, *cutoffs[i + 1 :]))
+
+        return self._swept(scheme, simpler, self._score(scheme), inf, -_GAIN)
+
+    def _swept(
+        self,
+        scheme: Scheme,
+        moves: Callable[[Placed], Iterator[Scheme]],
+        score: _Score,
+        limit: float,
+        gain: float,
+    ) -> Scheme:
+        """Takes each step in turn, and makes its first move that gains, while there is one."""
+        best = score(scheme)
+        for index in self._rng.permutation(len(self.distinct(scheme))):
+            for _ in range(6):
+                steps = self.distinct(scheme)
+                step = steps[min(index, len(steps) - 1)]
+                for new in moves(step):
+                    if self.spent >= limit:
+                        return scheme
+                    changed = self.replaced(scheme, step, new)
+                    if (merit := score(changed)) > best + gain:
+                        scheme, best = changed, merit
+                        break
+                else:
+                    break
+        return scheme
+
+    def _score(self, scheme: Scheme) -> _Score:
+        """At a target, no single move gains. There fidelity is priced at what it costs in rate."""
+        target, here = self.goal.target, self.figures(scheme)
+        if target is None or not meets(self.goal.merit(here)):
+            return self.merit
+        loose, tight = (self.figures(scaled(scheme, factor)) for factor in (1.1, 1 / 1.1))
+        if not loose.fidelity < target < tight.fidelity or tight.seconds <= loose.seconds:
+            return self.merit
+        width = tight.fidelity - loose.fidelity
+        price = log(tight.seconds / loose.seconds) / width
+
+        def priced(changed: Scheme) -> float:
+            figures = self.figures(changed)
+            gap = figures.fidelity - target
+            return price * (gap - gap**2 / (20 * width)) - log(figures.seconds)
+
+        return priced
+
+    def _recut(self, factor: float) -> Callable[[Placed], Iterator[Scheme]]:
+        def moves(step: Placed) -> Iterator[Scheme]:
+            cutoffs, long = cutoffs_of(step.scheme), cutoffs_of(self._cut_off(step, step.scheme))
+            for i in self._rng.permutation(len(cutoffs)):
+                old, first = cutoffs[i], long[i]
+                for new in (old * factor, old / factor) if old else [first / 2] if first else ():
+                    yield with_cutoffs(step.scheme, (*cutoffs[:i], new, *cutoffs[i + 1 :]))
+
+        return moves
+
+    def _cut_off(self, old: Placed, scheme: Scheme) -> Scheme:
+        """The step with a long cut-off wherever it has none and pairs decay."""
+        cutoffs, decay = cutoffs_of(scheme), self.goal.hardware.decay
+        if all(cutoffs) or not any(decay(part.span).any() for part in old.parts):
+            return scheme
+        seconds = max(figures_of(self._evaluator, part).seconds for part in old.parts)
+        long = 6 * seconds * max(1, len(cutoffs) / 2)
+        return with_cutoffs(scheme, tuple(c or long for c in cutoffs)) if long < inf else scheme
+
+    def _turns(self, step: Placed) -> Iterator[Scheme]:
+        """Exchanges two Paulis on the step's output, or on a wire before one of its gates."""
+        scheme, exchanges = step.scheme, [i for i, word in enumerate(TURNS) if len(word) == 1]
+        yield from (turned(scheme, turn) for turn in exchanges)
+        if isinstance(scheme, Distil):
+            gates = scheme.work.circuit.gates
+            for i, gate in enumerate(gates):
+                for wire in gate.qubits if gate.qubits[1:] else ():
+                    for turn in exchanges:
+                        changed = [*gates[:i], *turn_gates(turn, wire), *gates[i:]]
+                        yield distil(changed, scheme.source, scheme.cutoffs)
