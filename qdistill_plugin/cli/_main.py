@@ -13,7 +13,9 @@ from qdistill_plugin._console import spell_out_on_standard_streams
 from qdistill_plugin._errors import InputError, MissingExtraError
 from qdistill_plugin.cli._output import printable
 
-COMMANDS = ("design", "plan", "evaluate", "optimize", "enumerate", "compare", "run", "analyse")
+COMMANDS = (
+    "design", "plan", "chain", "evaluate", "optimize", "enumerate", "compare", "run", "analyse",
+)  # fmt: skip
 
 
 def _show_version(asked: bool) -> None:

@@ -1,0 +1,139 @@
+"""qdistill chain"""
+
+from __future__ import annotations
+
+from dataclasses import asdict, fields, make_dataclass
+from pathlib import Path
+from typing import Annotated, Any, get_type_hints
+
+import typer
+
+from qdistill_plugin._errors import InputError, check_integer
+from qdistill_plugin.chains._chain import Chain
+from qdistill_plugin.chains.search._design import Designed, designed, goal_of
+from qdistill_plugin.cli import _options as o
+from qdistill_plugin.cli import _output
+from qdistill_plugin.cli._chain_report import checked, report_chain
+from qdistill_plugin.cli._groups import with_groups
+from qdistill_plugin.cli._noise_options import NoiseOptions
+from qdistill_plugin.evaluation._noise import Noise, has_lifetimes
+from qdistill_plugin.files._chain import WITHOUT_DECAY, load_chain
+from qdistill_plugin.files._save import PROTOCOL_SUFFIXES, check_destination, save
+from qdistill_plugin.search._budget import Effort
+
+_SHOTS = 200_000
+
+
+def _in(panel: str, help: str, metavar: str) -> Any:
+    return o.option(help=help, metavar=metavar, panel=panel)
+
+
+_Files = Annotated[
+    list[Path] | None, _in("Noise", "A TOML file of these options; once, or per segment.", "FILE")
+]
+_TYPES = get_type_hints(NoiseOptions, include_extras=True) | {"link": _Files}
+LinkOptions: Any = make_dataclass(
+    "LinkOptions", [(each.name, _TYPES[each.name], each.default) for each in fields(NoiseOptions)]
+)
+"""The flags of `Noise`, with a link file for each segment."""
+
+
+def _links(options: LinkOptions) -> Noise | list[Noise]:
+    """One link for all segments, or one for each. Flags override every file."""
+    files = options.link or [None]
+    links = [NoiseOptions(**asdict(options) | {"link": file}).noise() for file in files]
+    return links if links[1:] else links[0]
+
+
+@with_groups
+def command(
+    *,
+    segments: Annotated[int | None, _in("Chain", "How many there are, up to 64.", "N")] = None,
+    swap_success: Annotated[
+        str | None, _in("Chain", "The chance that a swap succeeds; 1 by default.", "P")
+    ] = None,
+    link_options: LinkOptions,
+    target_fidelity: Annotated[
+        str | None, _in("Goal", "Maximise the pairs a second that reach this, not the key.", "F")
+    ] = None,
+    register_size: Annotated[
+        int | None, _in("Goal", "The most qubits that a node may hold at once.", "R")
+    ] = None,
+    only: Annotated[str | None, _in("Search", "Keep to a baseline.", "swaps|dejmps")] = None,
+    evaluations: Annotated[int | None, _in("Search", "The budget; 4000 by default.", "E")] = None,
+    seed: o.Seed = 0,
+    workers: o.Workers = None,
+    load: Annotated[
+        Path | None,
+        o.option(help="Report a saved chain, on new links if any are given.", metavar="FILE"),
+    ] = None,
+    check: Annotated[
+        bool, o.option("--check", help="Compare the figures with a simulation of every event.")
+    ] = False,
+    shots: Annotated[
+        int | None, o.option(help=f"The runs of --check; {_SHOTS} by default.", metavar="S")
+    ] = None,
+    nodes: Annotated[bool, o.option("--nodes", help="List what each node does, in order.")] = False,
+    output: Annotated[
+        list[Path] | None,
+        o.option(
+            "--output",
+            "-o",
+            help="Write the chain as .json, or one pass as .stim, .qasm or .qpy. Repeatable.",
+            metavar="FILE",
+        ),
+    ] = None,
+    prepare: Annotated[
+        bool, o.option("--prepare", help="A .qasm or .qpy file prepares its own Bell pairs.")
+    ] = False,
+    as_json: o.Json = False,
+) -> None:
+    """Find where to swap, distil and cut off along a repeater chain."""
+    suffixes = {check_destination(path, PROTOCOL_SUFFIXES) for path in output or ()}
+    if prepare and not suffixes & {".qasm", ".qpy"}:
+        raise InputError("--prepare is for a circuit: add -o FILE.qasm or -o FILE.qpy.")
+    if shots is not None and not check:
+        raise InputError(f"--shots {shots} is for the simulation: add --check, or leave it out.")
+    shots = check_integer("--shots", _SHOTS if shots is None else shots, 100)
+    success = o.probability("--swap-success", swap_success)
+    target = o.probability("--target-fidelity", target_fidelity)
+    effort = Effort(seed=seed, evaluations=evaluations, workers=workers)
+    if load:
+        unused = {
+            "--target-fidelity": target, "--register-size": register_size, "--only": only,
+            "--evaluations": evaluations, "--workers": workers,
+            "--seed": seed if seed and not check else None,
+        }  # fmt: skip
+        if given := [flag for flag, value in unused.items() if value is not None]:
+            raise InputError(f"--load does not search: drop {' and '.join(given)}.")
+        found = Designed(_loaded(load, segments, link_options, success), {}, None)
+    else:
+        success = 1.0 if success is None else success
+        goal = goal_of(_links(link_options), segments, success, target, register_size)
+        with _output.progress_bar() as effort.progress:
+            found = designed(goal, only, effort)
+    comparison = checked(found.chain, shots, seed) if check and not effort.interrupted else None
+    report_chain(found, target, comparison, nodes, as_json)
+    if found.refusal:
+        raise InputError(found.refusal + " Nothing was written." * bool(output))
+    _write(found.chain, output or [], prepare, as_json)
+    if comparison and comparison[0]["agrees"] is False:
+        raise typer.Exit(1)
+
+
+def _loaded(path: Path, segments: int | None, options: LinkOptions, success: float | None) -> Chain:
+    chain = load_chain(path)
+    if segments not in (None, chain.segments):
+        raise InputError(f"{path} has {chain.segments} segments: drop --segments {segments}.")
+    links = None if options == LinkOptions() else _links(options)
+    return (
+        chain if (links, success) == (None, None) else chain.evaluate(links, swap_success=success)
+    )
+
+
+def _write(chain: Chain, paths: list[Path], prepare: bool, as_json: bool) -> None:
+    for path in paths:
+        save(chain, path, prepare=prepare)
+        lacks_decay = path.suffix.lower() == ".stim" and any(map(has_lifetimes, chain.links))
+        text = f"Written to {path}." + f" {WITHOUT_DECAY}" * lacks_decay
+        typer.echo(_output.printable(text), err=as_json)

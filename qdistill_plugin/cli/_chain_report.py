@@ -1,0 +1,106 @@
+"""The report of `qdistill chain`, and its --check."""
+
+from __future__ import annotations
+
+import textwrap
+from dataclasses import asdict
+from math import sqrt
+from typing import Any
+
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.chains._chain import Chain, chain_rows, steps_of
+from qdistill_plugin.chains._figures import RATE_ERROR
+from qdistill_plugin.chains._text import STEPS_HEADER
+from qdistill_plugin.chains.search._design import Designed
+from qdistill_plugin.circuits._restarts import ranges_text
+from qdistill_plugin.cli import _output
+from qdistill_plugin.cli._check import AGREEMENT
+from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.files._chain import chain_record
+from qdistill_plugin.protocols._display import Row
+from qdistill_plugin.protocols._link_report import link_rows
+
+Comparison = tuple[dict[str, Any], list[Row]]
+_FIGURES = ("fidelity", "pairs_per_second", "secret_bits_per_second", "register_size")
+
+
+def checked(chain: Chain, shots: int, seed: int) -> Comparison:
+    """The JSON and the rows of --check. A simulation that cannot end must not lose the design."""
+    try:
+        seen = chain.sample(shots, seed=seed)
+    except (InputError, KeyboardInterrupt) as stop:
+        reason = str(stop) or "The simulation was interrupted."
+        return {"agrees": None, "reason": reason}, [("Check", f"Not made. {reason}")]
+    gaps = [
+        abs(exact - share) * seen.shots / sqrt(seen.shots * exact * (1 - exact) + 1)
+        for exact, share in zip(chain.output_state, seen.output_state, strict=True)
+    ]
+    rate, error = seen.pairs_per_second, seen.pairs_per_second_error
+    gaps.append(abs(chain.pairs_per_second - rate) / max(error, RATE_ERROR * rate / AGREEMENT))
+    agrees = max(gaps) < AGREEMENT
+    verdict = "agrees" if agrees else "DISAGREES"
+    return asdict(seen) | {"deviation": max(gaps), "agrees": agrees}, [
+        ("Sampled fidelity", f"{seen.fidelity:.5f} ± {seen.fidelity_error:.5f}"),
+        ("Sampled pairs a second", f"{rate:.5g} ± {error:.2g}, in {seen.shots:,} runs"),
+        ("Check", f"The event simulation {verdict}: {max(gaps):.1f} standard errors apart"),
+    ]
+
+
+def report_chain(
+    found: Designed, target: float | None, check: Comparison | None, nodes: bool, as_json: bool
+) -> None:
+    """The drawing, the steps, the figures, the baselines and, if asked for, each node's part."""
+    chain, steps = found.chain, steps_of(found.chain)
+    parts = [steps.part_of(node) for node in range(chain.segments + 1)]
+    baselines = {
+        name.lower().replace(" ", "_"): {figure: getattr(each, figure) for figure in _FIGURES}
+        for name, each in found.baselines.items()
+    }
+    extra = {
+        "register_size": chain.register_size,
+        "waiting_time": {str(share): chain.waiting_time(share) for share in (0.5, 0.9, 0.99)},
+        "nodes": parts,
+        "warnings": chain.warnings,
+        "refusal": found.refusal,
+    }
+    compared = {"the nearest scheme" if found.refusal else "this scheme": chain} | found.baselines
+    header = ("On these links", "fidelity", "pairs/s", "secret bits/s", "qubits")
+    _output.report(
+        as_json,
+        chain_record(chain) | extra | baselines | ({"check": check[0]} if check else {}),
+        steps.drawing(),
+        _output.table(STEPS_HEADER, cells) if (cells := steps.cells()) else "",
+        steps.circuits(),
+        _output.facts([*_links(chain), *chain_rows(chain), *(check[1] if check else ())]),
+        _output.table(header, [_cells(*each, target) for each in compared.items()])
+        * bool(found.baselines),
+        *("\n".join(map(_wrapped, lines)) for lines in parts if nodes),
+    )
+
+
+def _links(chain: Chain) -> list[Row]:
+    """The links as they were understood, with what differs listed by segment."""
+    segments: dict[Noise, list[int]] = {}
+    for index, link in enumerate(chain.links):
+        segments.setdefault(link, []).append(index)
+    described = {ranges_text(where): link_rows(link) for link, where in segments.items()}
+    first, *others = described.values()
+    shared = [row for row in first if all(row in rows for rows in others)]
+    own = [
+        (f"Segment {where}", "; ".join(row[1] for row in rows if row not in shared))
+        for where, rows in described.items()
+    ]
+    swaps = [("Swap success", f"{chain.swap_success:.6g}")] * (chain.segments > 1)
+    return [*(row for row in own if row[1]), *shared, *swaps]
+
+
+def _cells(name: str, chain: Chain, target: float | None) -> tuple[str, ...]:
+    misses = target is not None and chain.fidelity < target - 1e-12
+    rates = f"{chain.pairs_per_second:.4g}", f"{chain.secret_bits_per_second:.4g}"
+    label = name + " (misses the target)" * misses
+    return label, f"{chain.fidelity:.5f}", *rates, str(chain.register_size)
+
+
+def _wrapped(line: str) -> str:
+    indent = " " * (len(line) - len(line.lstrip()) + 3)
+    return textwrap.fill(line, _output.width(), subsequent_indent=indent, break_on_hyphens=False)

@@ -1,0 +1,51 @@
+"""Tells someone who designs for one link when cut-offs would do what `design` cannot."""
+
+from __future__ import annotations
+
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.applications._rates import secret_bits_per_second
+from qdistill_plugin.chains._scheme import Placed
+from qdistill_plugin.chains.search._design import chain_of, goal_of
+from qdistill_plugin.chains.search._goal import meets
+from qdistill_plugin.chains.search._search import Search
+from qdistill_plugin.chains.search._tuning import cutoffs_of
+from qdistill_plugin.evaluation._noise import Noise, has_lifetimes
+from qdistill_plugin.protocols._result import Result
+from qdistill_plugin.search._budget import Effort
+
+_MUCH_BETTER = 1.2
+_EVALUATIONS = 100
+
+
+def cutoff_hint(
+    noise: Noise, target: float | None, register_size: int | None, result: Result | None
+) -> str | None:
+    """A sentence if a quick search with cut-offs meets a refused goal, or has a much higher rate.
+
+    The goal is one kept pair at the target fidelity or, without a target, the key rate. `result` is
+    that of the design, or None if it was refused.
+    """
+    if not has_lifetimes(noise) or (result is not None and result.protocol.k > 1):
+        return None
+    try:
+        goal = goal_of(noise, 1, 1.0, target, register_size)
+    except InputError:  # outside the model of chains
+        return None
+    search = Search(goal, None, Effort(evaluations=_EVALUATIONS, workers=1))
+    search.run(lambda *_: None)
+    found = chain_of(scheme := search.best(at_once=True), goal)
+    has_cutoffs = any(any(cutoffs_of(step.scheme)) for step in Placed(scheme).steps())
+    if not has_cutoffs or not meets(goal.merit_of(found)):
+        return None
+    if target is None:
+        rate, own = found.secret_bits_per_second, secret_bits_per_second(result) if result else 0
+        gain = f"gives {rate:.4g} secret bits a second"
+    else:
+        rate, own = found.pairs_per_second, (result.pairs_per_second or 0) if result else 0
+        gain = f"reaches the target at {rate:.4g} pairs a second"
+    if rate < _MUCH_BETTER * own:
+        return None
+    return (
+        f"With cut-offs, which discard a pair that has waited too long, this link {gain}: run "
+        "`qdistill chain --segments 1` with the same link and goal."
+    )
