@@ -8,6 +8,8 @@ from __future__ import annotations
 import argparse
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
+from itertools import count, product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,19 +18,29 @@ import numpy as np
 from qdistill_plugin._atomic import check_writable
 from qdistill_plugin._workers import Workers
 from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._groups import tree_of
 from qdistill_plugin.circuits._pauli_circuit import FRAMES
 from qdistill_plugin.plans._library import Entry, entry_of, write_library
+from qdistill_plugin.plans._polynomials import Array
+from qdistill_plugin.plans._scores import Pool
 from qdistill_plugin.search.high_rate._circuits import decoders
-from qdistill_plugin.search.high_rate._codes import annealed_code
+from qdistill_plugin.search.high_rate._codes import Code, annealed_code
 
 _BIASES = {"werner": (1, 1, 1), "biased": (1, 0.03, 0.03), "classical": (1, 0, 0)}
 _KEPT = (*range(1, 25), 26, 28, 30, 33, 36, 40, 45, 50, 56, 64, 72, 80, 90, 100, 114)
+_KEPT_BY_LAST = (60, 68, 76, 85, 95, 107, 120, 128, 144, 160, 180, 200, 220, 240)
+"""More sizes for last stages, which fill the memory and need many checks."""
+_LARGEST_TABLE = 1 << 22
+"""Exact figures take time in proportion to k · 2^(n-k): about a second at this size."""
 _CHECKS_BY_SPARE = {
     2: range(2, 6), 3: range(4, 10), 4: range(6, 14), 5: range(8, 17), 6: range(11, 17),
 }  # fmt: skip
 """A register of k + d qubits allows a distance of about d, which takes this many checks."""
 _ERRORS_IN_A_BLOCK = 0.2
 """The mean that the codes are made for. A stage that meets many more seldom succeeds."""
+_ERRORS_IN_A_RETRIED_BLOCK, _WALKS = 0.8, 48
+_WORTH_OF_ERRORS = 0.15
+"""The rest of a plan costs about this power of the infidelity that its first stage leaves."""
 
 
 class Recipe(NamedTuple):
@@ -39,12 +51,18 @@ class Recipe(NamedTuple):
     checks: int
     spare: int
     """The qubits of its register beyond k."""
+    retried: bool = False
+    """Whether it is for a single block on poor pairs, where early checks save pairs."""
 
 
 def recipes() -> Iterator[Recipe]:
     """All stages of the library, in its order."""
+    return (recipe for recipe in _of_any_size() if recipe.k << recipe.checks <= _LARGEST_TABLE)
+
+
+def _of_any_size() -> Iterator[Recipe]:
     for k in _KEPT:
-        for checks in range(1, 17 if k <= 10 or 28 <= k <= 64 else 15):
+        for checks in range(1, 17 if k <= 10 or k >= 28 else 15):
             spares = [spare for spare, range_ in _CHECKS_BY_SPARE.items() if checks in range_]
             if checks <= min(12, 3 * k + 3):
                 yield Recipe("classical", k, checks, 1)
@@ -54,24 +72,58 @@ def recipes() -> Iterator[Recipe]:
                     yield from (Recipe("biased", k, checks, s) for s in spares if s <= 5)
                 elif k <= 50 and checks <= 12:
                     yield Recipe("biased", k, checks, min(4, spares[-1]))
+    yield from (Recipe("werner", k, c, 6) for k in _KEPT_BY_LAST for c in range(12, 17))
+    for bias, k in product(("werner", "biased"), range(2, 17)):
+        yield from (Recipe(bias, k, c, min(c, 4), True) for c in range(3, min(9, 2 * k + 3)))
 
 
 def made(recipe: Recipe) -> Entry:
+    """The first result that is a chain, since only a chain's retries are scored exactly."""
+    make = _for_retries if recipe.retried else _annealed
+    return next(entry for seed in count() if _is_chain(entry := make(recipe, seed)))
+
+
+def _annealed(recipe: Recipe, seed: int) -> Entry:
     """The best of a few short walks, annealed again at length."""
-    bias, k, checks, spare = recipe
+    bias, k, checks, spare, _ = recipe
     n, only_z = k + checks, bias == "classical"
-    errors = np.array(_BIASES[bias]) / sum(_BIASES[bias]) * min(0.05, _ERRORS_IN_A_BLOCK / n)
-    pairs = np.tile([1 - errors.sum(), *errors], (n, 1))
+    pairs = _pairs(recipe, min(0.05, _ERRORS_IN_A_BLOCK / n))
     work = min(40 * n * checks**2, 200_000) // (8 if only_z else 1)
-    starts = [
-        annealed_code(pairs, checks, k + spare, work, seed, only_z=only_z) for seed in range(3)
-    ]
-    start = min(starts, key=lambda code: code.undetected)
-    code = annealed_code(pairs, checks, k + spare, 4 * work, 3, only_z=only_z, start=start)
-    paulis = decoders(code, seed=0, tries=3 if n <= 24 else 1)[0].circuit
+    walk = partial(annealed_code, pairs, checks, k + spare, only_z=only_z)
+    start = min((walk(work, 4 * seed + i) for i in range(3)), key=lambda code: code.undetected)
+    return _entry(walk(4 * work, 4 * seed + 3, start=start), seed=0, tries=3 if n <= 24 else 1)
+
+
+def _for_retries(recipe: Recipe, seed: int) -> Entry:
+    """Of many short walks on all registers, the one that gains most for its cost with retries."""
+    _, k, checks, spare, _ = recipe
+    n = k + checks
+    pairs, work = _pairs(recipe, min(0.1, _ERRORS_IN_A_RETRIED_BLOCK / n)), 20 * n * checks**2
+    codes = (
+        annealed_code(pairs, checks, k + 2 + i % (spare - 1), work, (seed, i))
+        for i in range(_WALKS)
+    )
+    pool = Pool(_entry(code, seed=i, tries=1) for i, code in enumerate(codes))
+    errors, cost = pool.scores(pairs[:1, 1:], _WALKS, retries=True)
+    return pool.entries[np.argmin(cost * errors.sum(axis=1) ** _WORTH_OF_ERRORS)]
+
+
+def _pairs(recipe: Recipe, infidelity: float) -> Array:
+    errors = np.array(_BIASES[recipe.bias]) / sum(_BIASES[recipe.bias]) * infidelity
+    return np.tile([1 - errors.sum(), *errors], (recipe.k + recipe.checks, 1))
+
+
+def _entry(code: Code, seed: int, tries: int) -> Entry:
+    n, paulis = len(code.pairs), decoders(code, seed=seed, tries=tries)[0].circuit
+    k = n - code.checks
     # Several kept pairs end in one frame, so that their mean keeps its bias.
     paulis = replace(paulis.on_wires(paulis.wire_order()), outputs=(FRAMES[0],) * k * (k > 1))
     return entry_of(Circuit(paulis.to_gates(), n, k))
+
+
+def _is_chain(entry: Entry) -> bool:
+    """Whether every failed check restarts all the work so far."""
+    return all(node.start == 0 for node in tree_of(entry.circuit()).nodes if node.checks)
 
 
 def main(arguments: list[str] | None = None) -> None:
