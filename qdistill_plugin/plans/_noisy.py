@@ -12,7 +12,7 @@ from itertools import islice
 from math import inf
 
 from qdistill_plugin.evaluation._floor import infidelity_floor
-from qdistill_plugin.evaluation._noise import Noise, changed_noise
+from qdistill_plugin.evaluation._noise import Noise, Pair, changed_noise
 from qdistill_plugin.plans._library import Entry, entry_of, library
 from qdistill_plugin.plans._plan import Plan
 from qdistill_plugin.plans._polynomials import change_by_operations
@@ -45,14 +45,14 @@ class NoisyPlanner:
     def __init__(self, noise: Noise) -> None:
         self._noise = noise
         self._scored: dict[int, list[Entry]] = {}
-        self._perfect_cost: dict[int, float] = {}
+        self._perfect_cost: dict[tuple[int, Pair], float] = {}
         self._designed: list[Entry] = []
         self._asked: set[tuple[int, int, int, str]] = set()
 
     def quick(self, job: Job) -> Iterator[Plan]:
         """The best from the library and from what has been designed so far."""
         try:
-            if job.memory not in self._perfect_cost:
+            if (job.memory, job.start) not in self._perfect_cost:
                 self._score_library(job)
         finally:  # after Ctrl-C, from the stages that were scored by then
             scored = (entry for variants in self._scored.values() for entry in variants)
@@ -70,7 +70,8 @@ class NoisyPlanner:
             for found in self.quick(job) if sizes or not round_ else ():
                 best = min(best, found, key=job.rank)
                 yield found
-            if job.rank(best) <= (0, _NEGLIGIBLE * self._perfect_cost[job.memory]) < (0, inf):
+            enough = _NEGLIGIBLE * self._perfect_cost[job.memory, job.start]
+            if not job.rank(best).missed and job.cost(best) <= enough < inf:
                 return
         # Near the floor a long last stage wins, by more checks on the kept pair than others have.
         single = tuple(stage for stage in best.stages if stage.blocks == 1)[:-1]
@@ -86,12 +87,12 @@ class NoisyPlanner:
         chosen = {
             id(e) for e in fitting if e.k << (e.n - e.k) <= _SMALL_TABLE and e.n <= _SMALL_BLOCK
         }
-        pool, perfect = Pool(fitting), Noise(pairs=self._noise.pairs)
+        pool, perfect = Pool(fitting), replace(job, noise=Noise(pairs=job.start), first=())
         for looser in _LOOSER_TARGETS:
-            sweep = replace(job, noise=perfect, target=min(0.1, looser * job.target)).sweep(pool)
+            sweep = replace(perfect, target=min(0.1, looser * job.target)).sweep(pool)
             routes = islice(sweep.run().routes(), _ROUTES)
-            chosen |= {id(entry) for _, route in routes for entry, _ in route.steps}
-            self._perfect_cost.setdefault(job.memory, sweep.cheapest)
+            chosen |= {id(entry) for route in routes for entry, _ in route.steps}
+            self._perfect_cost.setdefault((job.memory, job.start), sweep.cheapest)
         for done, entry in enumerate(fitting):
             if id(entry) in chosen and id(entry) not in self._scored:
                 job.report(0.4 * done / len(fitting), "scoring stages under this noise")

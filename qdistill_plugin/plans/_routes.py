@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from math import inf
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from qdistill_plugin._workers import Progress
 from qdistill_plugin.circuits._pauli_circuit import FRAMES
-from qdistill_plugin.evaluation._noise import Noise, has_lifetimes
+from qdistill_plugin.evaluation._noise import Noise, Pair, has_lifetimes
 from qdistill_plugin.plans._plan import Plan
 from qdistill_plugin.plans._scores import Pool
 from qdistill_plugin.plans._stage import Stage, next_stage
@@ -19,9 +20,7 @@ from qdistill_plugin.plans._supply import Supply
 from qdistill_plugin.plans._sweep import Route, Sweep
 from qdistill_plugin.protocols._protocol import protocol_of
 
-_MOST_MISSES = 8
-_SCORE_ERROR = 1.0003
-"""A route that is scored this much dearer than a plan may still turn out cheaper."""
+_TRIES, _SMALL = 8, 13
 _MARGINS = (1.0, 0.97, 0.8, 0.3)
 """If the routes to a target all miss it once they are exact, the search aims this much lower."""
 
@@ -40,6 +39,11 @@ class Job:
     first: tuple[Stage, ...] = ()
     """Stages that keep one pair, with which the library's routes have to start."""
 
+    @property
+    def start(self) -> Pair:
+        """The pairs that the library's stages start from."""
+        return self.first[-1].output_state if self.first else self.noise.pairs[0]
+
     def cost(self, plan: Plan) -> float:
         """What is minimised: raw pairs or, with lifetimes, seconds."""
         if has_lifetimes(self.noise):
@@ -54,11 +58,10 @@ class Job:
     def sweep(self, pool: Pool, margin: float = 1.0) -> Sweep:
         """A search of a pool, not yet run."""
         begun = Plan(self.first, self.noise)
-        errors = np.array((self.first[-1].output_state if self.first else self.noise.pairs[0])[1:])
         supply = Supply.of_one_block(begun.raw_pairs_per_output, 1)
         return Sweep(
             pool,
-            Route((), errors, begun.memory, supply),
+            Route((), np.array(self.start[1:]), begun.memory, supply),
             margin * self.target,
             self.memory,
             free_buffers=self.free_buffers,
@@ -94,18 +97,12 @@ def plans_from(pool: Pool, job: Job) -> Iterator[Plan]:
 def _checked(sweep: Sweep, job: Job) -> Iterator[Plan]:
     if sweep.cheapest == inf:
         yield _plan_of(sweep.nearest, job)
-    cheapest, misses, met = inf, 0, set()
-    for cost, route in sweep.routes():
-        if cost > cheapest * _SCORE_ERROR or misses == _MOST_MISSES:
-            return
-        # Routes that differ only in their rotations are scored with the same error.
-        if (entries := tuple(id(entry) for entry, _ in route.steps)) not in met:
+    is_met = False
+    for route in islice(sweep.routes(), _TRIES):
+        # Scores overrate designed stages whose groups retry apart, so small routes all get a try.
+        if not is_met or all(entry.n <= _SMALL and entry.k <= 4 for entry, _ in route.steps):
             yield (plan := _plan_of(route, job))
-            if job.rank(plan).missed:
-                misses += 1
-            else:
-                cheapest = min(cheapest, job.cost(plan))
-                met.add(entries)
+            is_met = is_met or not job.rank(plan).missed
 
 
 def _plan_of(route: Route, job: Job) -> Plan:

@@ -50,15 +50,12 @@ class Pool:
     def scores(self, errors: Array, count: int, *, retries: bool) -> Scores:
         """The first `count` entries on rows of X, Y, Z probabilities."""
         terms, n, k = monomials(errors), self.n[:count], self.k[:count]
-
-        def value(polynomial: int) -> Array:
-            return terms @ self._polynomials[polynomial, :count].T
-
-        passing = value(SUCCESS).clip(min=1e-30)
-        after = np.stack([value(i) / passing for i in range(5)[ERRORS]], axis=1).clip(min=0)
+        values = terms @ self._polynomials[: CONSUMED + retries, :count].transpose(0, 2, 1)
+        passing = values[SUCCESS].clip(min=1e-30)
+        after = np.maximum(values[ERRORS] / passing, 0).transpose(1, 0, 2)
         infidelity = errors.sum(axis=1, keepdims=True)
         if retries:  # both polynomials leave out the same power of pI
-            cost = raw_pairs_per_output(value(CONSUMED) / k, 1, passing)
+            cost = raw_pairs_per_output(values[CONSUMED] / k, 1, passing)
         else:
             cost = raw_pairs_per_output(n / k, 1, passing * np.exp(np.log1p(-infidelity) * n))
         cost[((n > DEGREE) & (infidelity * n > _MOST_ERRORS)) | (cost <= 1)] = np.inf

@@ -29,7 +29,7 @@ _SPARE = 1.05
 _TURNS = np.array(FRAMES)[:, 1:] - 1
 _BIASES = np.array([1e-6, 1e-3, 0.03, 0.2, 0.8])
 """Kinds of state are told apart by the two smaller errors over the largest."""
-_COST_STEP, _DISTANCE_STEP, _SIZE_STEP = 0.002, 0.02, 1.1
+_COST_STEP, _DISTANCE_STEP, _SIZE_STEP = 0.003, 0.03, 1.1
 """The resolution: in log(1 + log cost), in `_distance`, and as a ratio of sizes."""
 _WORTH_OF_DISTANCE = 0.03
 """In log cost, between beginnings that are otherwise alike."""
@@ -114,13 +114,13 @@ class Sweep:
                 return self
             self._admit(_joined(self._waiting.pop(bucket)))
 
-    def routes(self) -> Iterator[tuple[float, Route]]:
-        """The cheapest routes to the target with their costs, in rising order."""
+    def routes(self) -> Iterator[Route]:
+        """The cheapest routes to the target, by rising cost."""
         if self._ends:
             ends = _joined(self._ends)
             ends = ends.at(ends.cost <= _SPARE * self.cheapest)
             for i in np.lexsort((ends.errors.sum(axis=1), ends.cost)):
-                yield float(ends.cost[i]), self._route(ends.at(i), is_last=True)
+                yield self._route(ends.at(i), is_last=True)
 
     def _extend(self, parents: list[int], bucket: int) -> None:
         """Scores each stage after each of these, in each rotation."""
