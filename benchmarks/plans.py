@@ -1,4 +1,4 @@
-"""Plans beside the published ones, their time and memory, and goals that are in no table.
+"""Plans beside the published ones, their time and memory, and two checks of the planner.
 
 Run it from the root of the checkout, as ``python -m benchmarks.plans``.
 """
@@ -6,15 +6,16 @@ Run it from the root of the checkout, as ``python -m benchmarks.plans``.
 from __future__ import annotations
 
 import resource
+from functools import partial
 from statistics import geometric_mean
 
 import numpy as np
 
 import qdistill_plugin as qd
 from benchmarks.timing import in_fresh_process
-from qdistill_plugin.plans._beam import WIDTH, search
-from qdistill_plugin.plans._library import library
-from qdistill_plugin.plans._scores import Pool
+from qdistill_plugin.plans._routes import Job
+from qdistill_plugin.plans._single import DESIGN_GAIN, nested_cost
+from tests.plans.capped import Machine
 from tests.plans.published import GU, INFIDELITIES, PATTISON, WITHOUT_REUSE
 
 
@@ -29,17 +30,20 @@ def fresh_plan(infidelity: float, memory: int) -> tuple[float, float]:
 
 
 def table() -> None:
-    print("| memory | input | cost | without reuse | Pattison | Gu | CPU s | MB | stages |")
+    print("| memory | input | cost | free | no reuse | Pattison | Gu | CPU s | MB | stages |")
     ratios: dict[str, list[float]] = {"without reuse": [], "Pattison": []}
     seconds: dict[int, list[float]] = {}
     for memory in (*WITHOUT_REUSE, 10_000):
         for column, infidelity in enumerate(INFIDELITIES):
-            plan = qd.plan(qd.Noise(1 - infidelity), target_infidelity=1e-12, memory=memory)
-            cells = [memory, infidelity, f"{plan.raw_pairs_per_output:.3f}"]
+            search = partial(
+                qd.plan, qd.Noise(1 - infidelity), target_infidelity=1e-12, memory=memory
+            )
+            plan, free = search(), search(free_buffers=True).raw_pairs_per_output
+            cells = [memory, infidelity, f"{plan.raw_pairs_within_memory:.3f}", f"{free:.3f}"]
             for name, costs in (("without reuse", WITHOUT_REUSE), ("Pattison", PATTISON)):
                 cells.append(costs[memory][column] if memory in costs else "")
                 if memory in costs:
-                    ratios[name].append(plan.raw_pairs_per_output / costs[memory][column])
+                    ratios[name].append(free / costs[memory][column])
             cells.append(f"{GU['detect'][column]}, {GU['correct'][column]}" * (memory >= 1000))
             time, megabytes = fresh_plan(infidelity, memory)
             seconds.setdefault(memory, []).append(time)
@@ -53,19 +57,27 @@ def table() -> None:
     print(f"Memory 10,000 takes at most {slowest:.2f} times as long as memory 1,000")
 
 
-def other_goals(count: int = 30) -> None:
-    """What a beam ten times as wide would save, on random inputs, targets and memories."""
-    rng, pool, ratios = np.random.default_rng(0), Pool(library()), []
+def simulated() -> None:
+    """The cost of real runs, in which blocks that share a batch tend to fail together."""
+    for memory, runs in ((100, 3000), (1000, 400)):
+        plan = qd.plan(qd.Noise(0.898), target_infidelity=1e-12, memory=memory)
+        (cost, error), _ = Machine(plan, memory).figures(runs)
+        print(f"{plan}: simulated {cost:.2f} ± {error:.2f}")
+
+
+def gain_of_designs(count: int = 12) -> None:
+    """How far `design` beats nested library stages. Past `DESIGN_GAIN`, `plan` would miss it."""
+    rng, ratios = np.random.default_rng(0), []
     for bias in np.resize([[1, 1, 1], [1, 0.1, 0.03], [1, 0, 0]], (count, 3)):
-        errors = bias / bias.sum() * 10 ** rng.uniform(-3, -0.6)
-        target, memory = 10 ** rng.uniform(-18, -5), int(10 ** rng.uniform(1, 3.7))
-        usual, wide = (search(pool, errors, target, memory, w).routes for w in (WIDTH, 10 * WIDTH))
-        ratios.append(usual[0].cost / wide[0].cost)
-    print(
-        f"Cost over a wider beam: geom. mean {geometric_mean(ratios):.4f}, most {max(ratios):.4f}"
-    )
+        errors = bias / bias.sum() * 10 ** rng.uniform(-2, -0.4)
+        noise, target = qd.Noise(pairs=[1 - errors.sum(), *errors]), 10 ** rng.uniform(-12, -3)
+        found = qd.design(256, 1, noise, retries=True, target_infidelity=target, register_size=9)
+        cost = found.evaluate(noise).raw_pairs_with_retries
+        ratios.append(cost / nested_cost(Job(noise, target, 9)))
+    print(f"A design costs at least {min(ratios):.2f} of nested stages; {DESIGN_GAIN} is assumed")
 
 
 if __name__ == "__main__":
     table()
-    other_goals()
+    simulated()
+    gain_of_designs()
