@@ -59,7 +59,7 @@ def _cells(line: str) -> str:
         r"[;\t\"].*\d,\d|\d,\d.*[;\t\" ]", line[:2000]
     ):
         return plain
-    cells = cells_of(line.strip("| ").replace("|", " | "))
+    cells = cells_of(re.sub(r"[\[\](){}]", " ", line).strip("| ").replace("|", " | "))
     words = (word for cell in cells for word in cell.replace(", ", " ").split())
     return "".join(_BIT.get(number_of(w), w) if re.search("[.,eE]", w) else w for w in words)
 
