@@ -1,4 +1,9 @@
-"""How far counting noise moves the raw and the output fidelity, for pairs fitted to counts."""
+"""How far counting noise moves the raw and the output fidelity, for pairs fitted to counts.
+
+The aligning rotations come from the same noisy counts as the figures, which they flatter. So each
+resample plays the lab's part, and the fit that of the true state: the resample is aligned afresh,
+and its miss is its own figure less that of the fit under the same rotations.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdistill_plugin.evaluation._noise import raw_fidelity, resampled
+from qdistill_plugin.evaluation._figures import Floats
+from qdistill_plugin.evaluation._noise import Noise, raw_fidelity, resampled, with_states
+from qdistill_plugin.evaluation._states import aligning_rotations
 from qdistill_plugin.evaluation._statistics import Statistics
 
 _FEWEST_RESAMPLES, _MOST_SECONDS = 10, 10.0
@@ -15,7 +22,7 @@ _FEWEST_RESAMPLES, _MOST_SECONDS = 10, 10.0
 
 
 class ErrorBars(NamedTuple):
-    """Two fidelities, each with its standard deviation over resampled counts.
+    """Two fidelities, each with its standard error, the root mean square of the misses.
 
     They are joint fidelities of k pairs, or those of one pair where the joint one is out of reach.
     """
@@ -30,7 +37,7 @@ class ErrorBars(NamedTuple):
         """The row of a report."""
         text = (
             f"raw {_written(self.raw_fidelity, self.raw_fidelity_error)}, output "
-            f"{_written(self.fidelity, self.fidelity_error)} (one standard deviation, from "
+            f"{_written(self.fidelity, self.fidelity_error)} (one standard error, from "
             f"{self.resamples} resamples of the counts)"
         )
         return [("Error bars", text)]
@@ -52,16 +59,24 @@ class ErrorBars(NamedTuple):
 def error_bars(statistics: Statistics) -> ErrorBars | None:
     """The error bars, or None if the pairs are not from counts. The circuit stays as it is."""
     noises, start = resampled(statistics.noise), process_time()
-    found: list[tuple[float, float]] = []
+    misses: list[Floats] = []
     for noise in noises:
-        if len(found) >= _FEWEST_RESAMPLES and process_time() - start > _MOST_SECONDS:
+        if len(misses) >= _FEWEST_RESAMPLES and process_time() - start > _MOST_SECONDS:
             break
-        found.append(_fidelities(Statistics(statistics.circuit, noise)))
-    if not found:
+        misses.append(_miss(statistics, noise))
+    if not misses:
         return None
     raw, output = _fidelities(statistics)
-    raw_error, output_error = np.std(found, axis=0, ddof=1).tolist()
-    return ErrorBars(raw, raw_error, output, output_error, len(found))
+    raw_error, output_error = np.sqrt(np.square(misses).mean(axis=0)).tolist()
+    return ErrorBars(raw, raw_error, output, output_error, len(misses))
+
+
+def _miss(fit: Statistics, resample: Noise) -> Floats:
+    if fit.noise.rotations and not fit.circuit.rotations:
+        rotations = tuple(map(aligning_rotations, np.array(resample.states)))
+        resample = with_states(resample, resample.states, rotations)
+        fit = Statistics(fit.circuit, with_states(resample, fit.noise.states, rotations))
+    return np.subtract(_fidelities(Statistics(fit.circuit, resample)), _fidelities(fit))
 
 
 def _fidelities(statistics: Statistics) -> tuple[float, float]:
