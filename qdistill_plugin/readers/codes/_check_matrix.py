@@ -54,11 +54,10 @@ def with_labels_above(text: str) -> str:
 @lru_cache(maxsize=1024)
 def _cells(line: str) -> str:
     """The row as 0, 1 and | if it is one, whatever its separators."""
-    plain = re.sub(r"[\s,;\[\](){}\"']", "", line).strip("|")
-    if not re.search(r"[.eE]", line) and not re.search(
-        r"[;\t\"].*\d,\d|\d,\d.*[;\t\" ]", line[:2000]
+    if not re.search(r"[.eE]", line) and not (
+        re.search(r"\d,\d", line) and re.search(r'[;\t" ]', line)
     ):
-        return plain
+        return re.sub(r"[\s,;\[\](){}\"']", "", line).strip("|")  # nothing can be a decimal
     cells = cells_of(re.sub(r"[\[\](){}]", " ", line).strip("| ").replace("|", " | "))
     words = (word for cell in cells for word in cell.replace(", ", " ").split())
     return "".join(_BIT.get(number_of(w), w) if re.search("[.,eE]", w) else w for w in words)

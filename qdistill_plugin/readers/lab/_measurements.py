@@ -17,7 +17,7 @@ _COINCIDENCES = r"coinc|\bccs?\b"
 _VALUES = r"count|cts|value|expect|mean|\bn\b|rate|prob|freq"
 _OTHERS = r"single|acc|dark|back|err|std|sigma|uncert|shots|total|±"
 _DURATION = r"duration|integrat|exposure|acqui|dwell|\b(time|t|s|sec|seconds)\b"
-_RATE = r"rate|hz\b|cps|/ ?s(ec)?\b|per s"
+_RATE = r"(\b|count)rate|hz\b|cps|/ ?s(ec)?\b|per s"
 _SIGNS = str.maketrans("+-", "01")
 
 
@@ -145,7 +145,7 @@ def _read(sheet: Sheet) -> Measurements:
         for j, bits in outcomes.items()
     ]
     unused = [
-        sheet.header[j] or "first"
+        sheet.header[j] or "unnamed"
         for j in columns
         if sheet.header and j not in (*outcomes, listed, timed)
     ]
@@ -173,9 +173,8 @@ def _lists_outcomes(sheet: Sheet, column: int) -> bool:
 
 def _holds_durations(sheet: Sheet, column: int, name: str) -> bool:
     """Times that only ever rise are those of a clock."""
-    if not re.search(_DURATION, name) or re.search(
-        f"{_COINCIDENCES}|{_VALUES}|{_OTHERS}", re.sub("count(ing)? time", "", name)
-    ):
+    rest = re.sub("count(ing)? time", "", name)
+    if not re.search(_DURATION, name) or re.search(f"{_COINCIDENCES}|{_VALUES}|{_OTHERS}", rest):
         return False
     cells = sheet.column(column)
     times = [value.real for value in map(number_of, cells) if value is not None]

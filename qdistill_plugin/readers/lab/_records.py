@@ -16,7 +16,7 @@ from qdistill_plugin.readers.lab._settings import is_setting, paulis_of
 from qdistill_plugin.readers.lab._sheets import Row, Sheet
 from qdistill_plugin.readers.tables._cells import number_of
 
-QISKIT = "Qiskit's counts"
+_QISKIT = "Qiskit's counts"
 """The title of a sheet that was made from dictionaries of bit strings."""
 _MAX_DEPTH, _MAX_ITEMS, _MAX_ROWS = 8, 20_000, 400
 _SHAPES = ((4, 4), (4, 8), (8, 4), (1, 16), (16, 1), (16, 2), (16, 3), (16, 4))
@@ -53,7 +53,7 @@ def sheets_of_record(record: Any) -> tuple[list[Sheet], list[str], list[str]]:
     walk = _Walk()
     walk.visit(record, "", 0)
     if walk.counts:
-        walk.sheets.append(Sheet([QISKIT], ["", *_OUTCOMES], walk.counts))
+        walk.sheets.append(Sheet([_QISKIT], ["", *_OUTCOMES], walk.counts))
     unused = shown(", ".join(dict.fromkeys(walk.unused)))
     if not walk.sheets:
         raise InputError(
@@ -132,20 +132,14 @@ class _Walk:
         if array.shape[-3:] == (4, 4, 2) and array.dtype.kind in "iuf":
             array = array @ [1, 1j]
         array = array[None] if array.shape == (16,) else array
+        is_text = array.dtype.kind == "U"
         if array.ndim == 3 and array.shape[1:] in _SHAPES:
             check_count(len(array))
             for i, page in enumerate(array):
                 self._array(page, f"{name} {i}".strip() if len(array) > 1 else name, depth)
-        elif array.shape in _SHAPES or (
-            array.ndim == 2
-            and array.dtype.kind == "U"
-            and 8 < len(array) <= _MAX_ROWS
-            and array.shape[1] < 10
-        ):
+        elif array.shape in _SHAPES or (is_text and array.ndim == 2 and 16 < array.size < 4000):
             self._table(name, [], array.tolist())
-        elif array.size <= 16 and (
-            array.dtype.kind == "U" or re.search("(?i)bas[ie]s|label|order", name)
-        ):
+        elif array.size <= 16 and (is_text or re.search("(?i)bas[ie]s|label|order", name)):
             self.titles.append(as_typed(f"{name}: {' '.join(map(_cell, array.ravel().tolist()))}"))
         else:
             self.unused.append(
@@ -167,14 +161,10 @@ def _array(value: Any) -> np.ndarray | None:
     """Anything but a dictionary, or a list of dictionaries or of unequal parts, as an array."""
     if isinstance(value, Mapping):
         return None
-    if not isinstance(value, list | tuple):
-        return np.asarray(
-            value
-            if isinstance(value, np.ndarray)
-            else _cell(value)
-            if isinstance(value, str)
-            else 0
-        )
+    if isinstance(value, np.ndarray):
+        return value
+    if not isinstance(value, list | tuple):  # text may be a title, and no lone number is used
+        return np.asarray(_cell(value) if isinstance(value, str) else 0)
     try:
         array = np.array(value, object)
     except ValueError:
