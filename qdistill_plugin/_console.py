@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import io
+import re
 import sys
 
 # What a drawing has on its wires keeps its width: √X† becomes SX'.
@@ -25,6 +26,12 @@ def for_console(text: str) -> str:
     except LookupError:
         pass
     return text
+
+
+def printable(text: str) -> str:
+    """Text from a user's file, without the control characters that would drive a terminal."""
+    control = r"[\x00-\x09\x0b-\x1f\x7f-\x9f]"
+    return for_console(re.sub(control, lambda match: repr(match[0])[1:-1], text))
 
 
 def spell_out_on_standard_streams() -> None:

@@ -19,6 +19,10 @@ class InputError(ValueError):
         return for_console(super().__str__())
 
 
+class TooLargeError(InputError):
+    """A circuit is past the reach of every exact evaluator."""
+
+
 class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
 

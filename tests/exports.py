@@ -85,7 +85,7 @@ def qiskit_figures(circuit, noise):
         qubits = [circuit.find_bit(qubit).index for qubit in step.qubits]
         on, party = " ".join(map(str, qubits)), qubits[0] // size
         local = tuple(sorted(qubit % size for qubit in qubits))
-        if step.name == "barrier":
+        if step.name == "barrier" and step.label != "wait":
             pair = noise.pairs[int(step.label.removeprefix("pair ")) if noise.pairs[1:] else 0]
             lines += [f"R {on}", f"H {qubits[0]}", f"CX {on}"]
             lines.append(f"PAULI_CHANNEL_1{tuple(map(float, pair[1:]))} {qubits[1]}")

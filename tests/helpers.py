@@ -1,12 +1,14 @@
 """Random inputs, and simulations that share no code with the package's own."""
 
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import stim
-from qiskit.quantum_info import DensityMatrix, Kraus, Operator, Pauli, Statevector
+from qiskit.quantum_info import DensityMatrix, Kraus, Operator, Pauli, Statevector, random_unitary
 
 import qdistill_plugin as qd
+from qdistill_plugin.protocols._result import statistics_of
 
 SINGLE = ("H", "S", "S_DAG", "SQRT_X", "SQRT_Y", "SQRT_Y_DAG", "H_YZ", "C_XYZ", "X", "Y", "Z")
 DOUBLE = ("CX", "CZ", "CY", "XCY", "YCY", "YCX", "ISWAP", "SQRT_YY")
@@ -60,6 +62,29 @@ def random_link(rng, n):
         **times,
         **rates,
     )
+
+
+def single_click(bright, phase_error):
+    """The state of a single-click source with this bright-state population."""
+    plus, minus = (np.outer(v, v) / 2 for v in ([0, 1, 1, 0], [0, 1, -1, 0]))
+    pair = (1 - phase_error) * plus + phase_error * minus
+    return (1 - bright) * pair + bright * np.diag([0.0, 0, 0, 1])
+
+
+def damped(alice, bob):
+    """Ψ⁺ after amplitude damping on each side."""
+    sides = ([np.diag([1, (1 - g) ** 0.5]), np.array([[0, g**0.5], [0, 0]])] for g in (alice, bob))
+    kets = [np.kron(a, b) @ [0, 1, 1, 0] for a, b in itertools.product(*sides)]
+    return sum(np.outer(ket, ket) for ket in kets) / 2
+
+
+def random_state(rng):
+    """Entangled, polarised, asymmetric, and turned away from every axis."""
+    junk = rng.normal(size=(4, 2)) + 1j * rng.normal(size=(4, 2))
+    junk = junk @ junk.conj().T
+    state = 0.9 * damped(*rng.uniform(0.02, 0.3, 2)) + 0.1 * junk / np.trace(junk)
+    turn = np.kron(*(random_unitary(2, seed=rng).data for _ in "ab"))
+    return turn @ state @ turn.conj().T
 
 
 def uniform_noise(fidelity, error):
@@ -152,7 +177,9 @@ def assert_sampled_agrees(estimate, result, sigmas=4.5):
 
 
 def assert_retries_agree(estimate, result, sigmas=4.5):
-    assert_sampled_agrees(estimate, result, sigmas)
+    retried = statistics_of(result).with_retries
+    exact = SimpleNamespace(fidelity=retried.joint[0], success_probability=retried.success)
+    assert_sampled_agrees(estimate, exact, sigmas)
     for name in ("raw_pairs_with_retries", "pairs_per_second")[: 1 + bool(result.noise.pair_rate)]:
         gap = abs(getattr(estimate, name) - getattr(result, name))
         assert gap <= sigmas * getattr(estimate, f"{name}_error") + 1e-12

@@ -2,33 +2,64 @@
 
 from __future__ import annotations
 
+from collections import Counter, defaultdict
+
 from qdistill_plugin.circuits._circuit import TWIRL, Circuit
-from qdistill_plugin.circuits._gates import Gate
+from qdistill_plugin.circuits._gates import FLIPS, Gate
+from qdistill_plugin.circuits._groups import tree_of
 from qdistill_plugin.circuits._restarts import restart_labels
-from qdistill_plugin.circuits._schedule import Check, Operation, schedule_of
+from qdistill_plugin.circuits._run import runs_in_order_of_work
+from qdistill_plugin.circuits._schedule import Check, Operation
 
 LABELS = {"S_DAG": "S†", "SQRT_X": "√X", "SQRT_X_DAG": "√X†", TWIRL: "tw"}
+LABELS |= {name: f"[{name[0]}]" for name in FLIPS}
 _MAX_DRAWN_GATES = 400
 _TALL = 12
 
 
-def columns(circuit: Circuit) -> list[list[Gate]]:
-    """Gates and measurements ('M'), packed left so that none overlap in a column."""
-    free = [0] * circuit.n
-    result: list[list[Gate]] = []
-    for event in schedule_of(circuit).events:
-        if isinstance(event, Operation | Check):
-            gate = event.gate if isinstance(event, Operation) else Gate("M", event.wires)
+def columns(circuit: Circuit, *, in_turn: bool = False) -> list[list[Gate]]:
+    """Gates and measurements ('M'), packed left so that none overlap in a column.
+
+    A pair's rotations stand right before its next two-qubit gate, which is when they run. With
+    `in_turn`, or on reused qubits, each such gate starts only when the one before has ended.
+    """
+    tree, free = tree_of(circuit), [0] * circuit.n
+    in_turn = in_turn or len(set(circuit.qubits)) < circuit.n
+    in_order = in_turn and runs_in_order_of_work(circuit)
+    nodes = tree.nodes if in_order else sorted(tree.nodes, key=lambda node: node.position)
+    placed: dict[int, list[Gate]] = defaultdict(list)
+    for events in (*(node.events for node in nodes), tree.tail):
+        gates = [
+            event.gate if isinstance(event, Operation) else Gate("M", event.wires)
+            for event in events
+            if isinstance(event, Operation | Check)
+        ]
+        free = [max(free)] * circuit.n if in_turn else free
+        count = next((i for i, gate in enumerate(gates) if gate.qubits[1:]), 0)
+        turns = Counter(gate.qubits[0] for gate in gates[:count])
+        crossed = free[min(gates[count].qubits) : max(gates[count].qubits) + 1] if count else [0]
+        start = max(crossed + [free[wire] + length for wire, length in turns.items()])
+        for gate in gates[:count]:
+            placed[start - turns[gate.qubits[0]]].append(gate)
+            turns[gate.qubits[0]] -= 1
+            free[gate.qubits[0]] = start
+        for gate in gates[count:]:
             low, high = min(gate.qubits), max(gate.qubits) + 1
             column = max(free[low:high])
             free[low:high] = [column + 1] * (high - low)
-            if column == len(result):
-                result.append([])
-            result[column].append(gate)
-    return result
+            placed[column].append(gate)
+    return [placed[column] for column in sorted(placed)]
 
 
-def draw(circuit: Circuit, width: int = 100) -> str:
+def endings(circuit: Circuit, restarts: str) -> dict[int, str]:
+    """What measured wires end with: their own outcomes, and the wires that a failure restarts."""
+    labels = {wire: f"{restarts} {group}" for wire, group in restart_labels(circuit).items()}
+    for wire, bits in circuit.outcomes.items():
+        labels[wire] = f"= {'|'.join(bits)} {labels.get(wire, '')}".rstrip()
+    return labels
+
+
+def draw(circuit: Circuit, width: int = 100, *, in_turn: bool = False) -> str:
     """Bob's circuit with its measurements, folded to `width` characters.
 
     A measured wire ends with the wires that its check restarts. In a tall circuit, each fold
@@ -36,13 +67,13 @@ def draw(circuit: Circuit, width: int = 100) -> str:
     """
     if len(circuit.gates) > _MAX_DRAWN_GATES:
         return f"({len(circuit.gates)} gates: too many to draw)"
-    n, ends = circuit.n, {w: f"↺ {group}" for w, group in restart_labels(circuit).items()}
+    n, ends = circuit.n, endings(circuit, "↺")
     margin = [f"{wire:>{len(str(n - 1))}}: " for wire in range(n)]
     room = width - 8 - min(width // 3, max(map(len, ends.values()), default=0))
     blocks, fill = [list(margin)], ["─"] * n
     first: dict[int, int] = {}
     last: dict[int, int] = {}
-    for column in columns(circuit):
+    for column in columns(circuit, in_turn=in_turn):
         cells: dict[int, str] = {}
         for name, qubits in column:
             for wire in range(min(qubits) + 1, max(qubits)):

@@ -1,29 +1,38 @@
-"""qdistill evaluate --check: compares the exact figures with sampling in Stim."""
+"""qdistill evaluate --check: compares the exact figures with a simulation of the export."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from math import sqrt
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from qdistill_plugin._errors import InputError, check_integer
+from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._groups import in_retry_order, tree_of
 from qdistill_plugin.circuits._restarts import restart_labels
+from qdistill_plugin.circuits._run import Step, steps_with_retries
+from qdistill_plugin.circuits._schedule import most_alive
 from qdistill_plugin.evaluation._estimate import Estimate, RetryEstimate, estimate_from_counts
+from qdistill_plugin.evaluation._noise import Noise, is_as_measured, is_damped
+from qdistill_plugin.protocols._density import MAX_SIMULATED_PAIRS, DensityMatrices
 from qdistill_plugin.protocols._display import Row
-from qdistill_plugin.protocols._protocol import circuit_of
-from qdistill_plugin.protocols._result import Result, has_joint_fidelity
+from qdistill_plugin.protocols._protocol import circuit_of, protocol_of
+from qdistill_plugin.protocols._result import Result, has_joint_fidelity, statistics_of
+from qdistill_plugin.protocols._simulation import Physics, Simulation
 from qdistill_plugin.readers.circuits.two_party._recovered import Recovered
 from qdistill_plugin.readers.circuits.two_party._sampling import Batch, sample_own_circuit
-from qdistill_plugin.stim._sampling import sample as sample_in_stim
+from qdistill_plugin.stim._frames import PauliFrames
 from qdistill_plugin.stim._sampling import sampled_batches
 
 AGREEMENT = 5.0
 """In standard errors."""
 _MOST_RAW_PAIRS, _FEWEST_RUNS = 2e7, 100
 """A simulation of retries runs fewer shots than asked for, if they would spend more pairs."""
+_MOST_CELLS = 3e7
+"""The same for density matrices, in their entries times the raw pairs."""
 
 
 def checked(
@@ -35,32 +44,49 @@ def checked(
     With `has_new_rule`, the protocol's accepted syndromes replace the circuit's flags.
     """
     shots, seed = check_integer("shots", shots, 1), check_integer("seed", seed, 0, 2**64 - 1)
-    protocol, is_joint = result.protocol, has_joint_fidelity(result)
-    is_timed = result.noise.pair_rate is not None
-    retried = _with_retries(result, shots, seed)
+    protocol, noise, is_joint = result.protocol, result.noise, has_joint_fidelity(result)
+    circuit, is_timed = circuit_of(protocol), noise.pair_rate is not None
+    is_whole = circuit.needs_whole_states or is_damped(noise) or is_as_measured(noise)
+    retried, what = _simulated(result, is_whole, shots, seed)
     # A file has no times, and the corrections for a rebuilt decoder do not fit the file's outputs.
-    is_replaced = source and (is_timed or (has_new_rule and not source.is_gate_for_gate))
+    is_replaced = source and (
+        is_timed or is_whole or (has_new_rule and not source.is_gate_for_gate)
+    )
     source = None if is_replaced else source
-    estimate, pair_counts = _sampled(result, source, has_new_rule, retried, shots, seed)
-    gaps = [_gap(result.success_probability, estimate.success_probability, estimate.shots)]
-    count = estimate.accepted_shots
-    if is_compared := bool(count and (is_joint or pair_counts)):
-        exact = [result.fidelity] if is_joint else result.pair_fidelities.tolist()
-        seen = [estimate.fidelity] if is_joint else [good / count for good in pair_counts]
-        gaps += [_gap(p, q, count) for p, q in zip(exact, seen, strict=True)]
-    if retried:
-        gaps += _cost_gaps(result, retried)
-    if retried and is_joint:
-        gaps.append(_gap(result.fidelity, retried.fidelity, retried.shots))
-        is_compared = is_compared or source is None
+    gaps, is_compared = _retry_gaps(result, retried, is_whole) if retried else [], False
+    estimate: Estimate
+    if is_timed or is_whole:
+        if retried is None:
+            raise InputError(
+                f"One success costs {result.raw_pairs_with_retries:.3g} raw pairs, too many for "
+                "--check to simulate: leave it out, or use --sample with few --shots."
+            )
+        estimate = retried
+    else:
+        rule = protocol.accepted if has_new_rule else None
+        estimate, pair_counts = _counted(
+            _sample_export(result, shots, seed)
+            if source is None
+            else sample_own_circuit(source, noise, shots, seed, rule)
+        )
+        what = "Stim" if source is None else "Stim, running the file's own circuit,"
+        gaps.append(_gap(result.success_probability, estimate.success_probability, estimate.shots))
+        if is_compared := bool(count := estimate.accepted_shots):
+            exact = [result.fidelity] if is_joint else result.pair_fidelities.tolist()
+            seen = [estimate.fidelity] if is_joint else [good / count for good in pair_counts]
+            gaps += [_gap(p, q, count) for p, q in zip(exact, seen, strict=True)]
+    is_compared = is_compared or bool(retried and is_joint and source is None)
     agrees = max(gaps) < AGREEMENT
-    what = "Stim" if source is None else "Stim, running the file's own circuit,"
     text = f"{what} {'agrees' if agrees else 'DISAGREES'} with the exact result"
     what_of = " for each pair" if is_compared and not is_joint else ""
     text += f"{what_of}: {max(gaps):.1f} standard errors apart"
+    if noise.states:
+        text += (
+            f"; it took the pairs {'after their rotations' if noise.rotations else 'as measured'}"
+        )
     if is_replaced:
         text += "; with these options it ran the circuit shown, not the file's"
-    if retried is None and restart_labels(circuit_of(protocol)):
+    if retried is None and restart_labels(circuit):
         text += "; the retries cost too many pairs to simulate"
     if not is_compared:
         text += "; only the success could be compared"
@@ -69,52 +95,56 @@ def checked(
     rows = estimate_rows(estimate)
     if retried and retried is not estimate:
         rows += _cost_rows(retried)
-    record = (
-        (asdict(retried) if retried else {})
-        | asdict(estimate)
-        | {
-            "deviation": max(gaps),
-            "agrees": agrees,
-            "circuit": "export" if source is None else "file",
-        }
-    )
+    record = (asdict(retried) if retried else {}) | asdict(estimate)
+    record |= {
+        "deviation": max(gaps),
+        "agrees": agrees,
+        "circuit": "export" if source is None else "file",
+        "simulator": "density matrices" if is_whole else "stim",
+        "aligned": bool(noise.rotations),
+    }
     return record, [*rows, ("Check", text)]
 
 
-def _sampled(
-    result: Result,
-    source: Recovered | None,
-    has_new_rule: bool,
-    retried: RetryEstimate | None,
-    shots: int,
-    seed: int,
-) -> tuple[Estimate, list[int]]:
-    """The estimate to compare with and, where they are counted, each pair's good shots."""
-    if source is not None:
-        rule = result.protocol.accepted if has_new_rule else None
-        return _counted(sample_own_circuit(source, result.noise, shots, seed, rule))
-    if result.noise.pair_rate is None:
-        return _counted(_sample_export(result, shots, seed))
-    if retried is None:
-        raise InputError(
-            f"One success costs {result.raw_pairs_with_retries:.3g} raw pairs, too many for "
-            "--check to simulate the link: leave it out, or use --sample with few --shots."
-        )
-    return retried, []
+def _simulated(
+    result: Result, is_whole: bool, shots: int, seed: int
+) -> tuple[RetryEstimate | None, str]:
+    """A simulation of the export with its waits and retries, if it needs one, and what that ran."""
+    noise, circuit = result.noise, circuit_of(result.protocol)
+    cost, rng = result.raw_pairs_with_retries * circuit.k, np.random.default_rng(seed)
+    has_retries = restart_labels(circuit) or (noise.idle_error and circuit.can_retry)
+    if cost > _MOST_RAW_PAIRS / _FEWEST_RUNS or not (has_retries or noise.pair_rate or is_whole):
+        return None, ""
+    physics: Physics = PauliFrames(circuit, noise, rng)
+    runs = int(_MOST_RAW_PAIRS / cost)
+    if is_whole:
+        if (alive := most_alive(tree_of(circuit).events())) > MAX_SIMULATED_PAIRS:
+            raise InputError(
+                f"--check needs density matrices here, and takes {MAX_SIMULATED_PAIRS} pairs alive "
+                f"at once; this protocol has {alive}. Leave it out."
+            )
+        physics = DensityMatrices(noise, alive, result.bell_states, rng)
+        runs = max(_FEWEST_RUNS, int(_MOST_CELLS / cost / 16**alive))
+    steps, what = _steps(circuit, noise)
+    estimate = Simulation(steps, circuit, noise, physics, rng).estimate(min(shots, runs))
+    return estimate, f"{'A run on density matrices' if is_whole else 'Stim'}, following {what},"
 
 
-def _with_retries(result: Result, shots: int, seed: int) -> RetryEstimate | None:
-    """A simulation of the retry loop or of the link, if there is either."""
-    protocol, cost = result.protocol, result.raw_pairs_with_retries * result.protocol.k
-    has_groups = restart_labels(circuit_of(protocol))
-    if cost > _MOST_RAW_PAIRS / _FEWEST_RUNS or not (has_groups or result.noise.pair_rate):
-        return None
-    runs = min(shots, int(_MOST_RAW_PAIRS / cost))
-    estimate = sample_in_stim(protocol, result.noise, shots=runs, seed=seed, retries=True)
-    return cast("RetryEstimate", estimate)
+def _steps(circuit: Circuit, noise: Noise) -> tuple[list[Step], str]:
+    """The steps of the Qiskit export that has the order of work, and its name."""
+    if noise.idle_error and not circuit.can_retry:
+        return steps_with_retries(circuit), "the circuit shown in its layers"
+    from qdistill_plugin.qiskit._read_back import steps_of_export
+
+    ordered = in_retry_order(circuit)
+    export = protocol_of(ordered).to_qiskit(
+        reuse_qubits=True, retries=circuit.can_retry, feed_forward=False
+    )
+    kind = "repeat-until-success export" if circuit.can_retry else "export on reused qubits"
+    return steps_of_export(export, circuit), f"the {kind} step by step"
 
 
-def _cost_gaps(result: Result, e: RetryEstimate) -> list[float]:
+def _retry_gaps(result: Result, e: RetryEstimate, is_whole: bool) -> list[float]:
     """In standard errors, taken as at least one run's share: a few runs may all cost the same."""
     compared = [
         (result.raw_pairs_with_retries, e.raw_pairs_with_retries, e.raw_pairs_with_retries_error)
@@ -123,7 +153,14 @@ def _cost_gaps(result: Result, e: RetryEstimate) -> list[float]:
         compared.append(
             (result.pairs_per_second, e.pairs_per_second, e.pairs_per_second_error or 0)
         )
-    return [abs(exact - seen) / max(error, exact / e.shots) for exact, seen, error in compared]
+    gaps = [abs(exact - seen) / max(error, exact / e.shots) for exact, seen, error in compared]
+    if (figures := statistics_of(result).with_retries) is not None:
+        gaps.append(_gap(figures.success, e.success_probability, e.shots))
+        if figures.joint and is_whole:
+            gaps.append(abs(figures.joint[0] - e.fidelity) / e.fidelity_error)
+        elif figures.joint:
+            gaps.append(_gap(figures.joint[0], e.fidelity, e.shots))
+    return gaps
 
 
 def estimate_rows(e: Estimate) -> list[Row]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import re
 import shutil
 import sys
 import textwrap
@@ -12,13 +11,7 @@ from contextlib import contextmanager
 from math import isfinite
 from typing import Any
 
-from qdistill_plugin._console import for_console
-
-
-def printable(text: str) -> str:
-    """Text from a user's file, without the control characters that would drive a terminal."""
-    control = r"[\x00-\x09\x0b-\x1f\x7f-\x9f]"
-    return for_console(re.sub(control, lambda match: repr(match[0])[1:-1], text))
+from qdistill_plugin._console import for_console, printable
 
 
 def width() -> int:

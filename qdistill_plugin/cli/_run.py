@@ -16,6 +16,7 @@ from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._noise_options import Fidelity, Link, NoiseOptions, Pair, State
 from qdistill_plugin.cli._reading_options import ReadingOptions
 from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.evaluation._statistics import as_designed
 from qdistill_plugin.files._save import check_destination, save
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 from qdistill_plugin.readers.lab._link import RAW_PAIRS, noise_of
@@ -78,8 +79,9 @@ def command(
     from qdistill_plugin.qiskit.hardware._experiment import build_experiment
     from qdistill_plugin.qiskit.hardware._local_sampler import LocalSampler
 
-    injected, notes = _injected(NoiseOptions(fidelity, pair, state, link))
-    noise, protocol = injected or Noise(), reading.protocol(source)
+    protocol = reading.protocol(source)
+    injected, notes = _injected(NoiseOptions(fidelity, pair, state, link=link), protocol)
+    noise = injected or Noise()
     backend = backend or _designed_backend(protocol, source)
     local = _backends.is_local(backend)
     if no_wait and (local or not output):
@@ -119,11 +121,11 @@ def command(
     report_experiment(experiment, result, as_json)
 
 
-def _injected(options: NoiseOptions) -> tuple[Noise | None, tuple[str, ...]]:
+def _injected(options: NoiseOptions, protocol: Protocol) -> tuple[Noise | None, tuple[str, ...]]:
     """The raw pairs to imitate, if any are given, and notes. All other noise is the device's."""
     values = options.values()
     pairs = {key: value for key, value in values.items() if key in RAW_PAIRS}
-    noise = noise_of(pairs)
+    noise = as_designed(circuit_of(protocol, allow_twirls=True), noise_of(pairs))
     notes = list(noise.notes)
     if noise.rotations:
         notes.append("The pairs are injected as they would be after their aligning rotations.")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, reduce
-from math import prod
+from math import comb, prod
 
 import numpy as np
 
@@ -12,14 +12,28 @@ from qdistill_plugin.circuits._groups import Tree
 from qdistill_plugin.codes._pauli import PAULI_LETTERS
 from qdistill_plugin.evaluation._figures import Floats, TableFigures, ratio
 from qdistill_plugin.evaluation._laplace import Laplace
-from qdistill_plugin.evaluation._noise import has_lifetimes
+from qdistill_plugin.evaluation._live import live_widths
+from qdistill_plugin.evaluation._noise import Noise, has_lifetimes
 from qdistill_plugin.evaluation._pair_models import SIGNS, Correlations, PairModel
+from qdistill_plugin.evaluation._times import both_lifetimes
 from qdistill_plugin.evaluation._two_qubits import Matrix, matrix_of
 from qdistill_plugin.evaluation._walk import Clock, Group, OnFailure, Walk, outcome_table
 
 MAX_WAITING_PAIRS = 12
 MAX_WHOLE_PAIRS = 6
 ClockOf = Callable[[PairModel], Clock]
+
+
+def whole_state_cells(tree: Tree, noise: Noise, k: int) -> list[int]:
+    """The size of the table at each node of a walk on whole states, and then of the output."""
+    sides = 1 if len(set(zip(*both_lifetimes(noise.t1, noise.t2), strict=True))) == 1 else 2
+    cells, alive = [], 0
+    for node, width in zip(tree.nodes, live_widths(tree), strict=True):
+        alive += len(node.arrivals)
+        qubits = 2 * (alive - width) // sides * has_lifetimes(noise)
+        cells.append(16**width * comb(qubits + 2, 2) ** sides)
+        alive -= len(node.checks)
+    return [*cells, 16**k]
 
 
 def usual_clock(model: PairModel) -> Clock:

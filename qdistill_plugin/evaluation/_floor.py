@@ -1,4 +1,4 @@
-"""The infidelity that gate errors leave in any protocol, however many pairs it uses.
+"""The infidelity that gate errors leave in any bilocal Clifford protocol, of any size.
 
 A two-qubit gate is followed by each of 15 Pauli errors with odds r against none. Two subgroups
 of these errors change no syndrome, so they keep their odds whatever else happens and whatever
@@ -13,6 +13,9 @@ gate, s is the lowest odds of P in a raw pair; if it has none, it is a raw pair.
 
 For the joint fidelity, the last gates of k pairs give independent factors 1/(1 + 3r); a gate
 that is the last of two pairs gives 1/(1 + 15r), which is less than two such factors.
+
+A protocol that keeps its own outcomes can tell P from no error, so only the first subgroup counts
+for it: s = 0. Damping is no Pauli channel and can raise a fidelity, so nothing is claimed under it.
 """
 
 from __future__ import annotations
@@ -21,42 +24,50 @@ from itertools import combinations
 from math import expm1, log1p
 
 from qdistill_plugin.evaluation._faults import either
-from qdistill_plugin.evaluation._noise import Noise, changed_noise
+from qdistill_plugin.evaluation._noise import Noise, changed_noise, is_damped
 
 
-def infidelity_floor(noise: Noise, k: int = 1) -> float:
+def infidelity_floor(noise: Noise, k: int = 1, *, own_outcomes: bool = False) -> float:
     """A lower bound on the joint infidelity of k kept pairs; with k = 1, on that of each pair.
 
     >>> round(infidelity_floor(Noise(fidelity=0.9, gate_error=0.001)), 6)
     0.0005
     """
+    if is_damped(noise):
+        return 0.0
     failure = either(*(min([noise.gate_error, *side.values()]) for side in noise.edge_errors))
     r = failure / (16 - 15 * failure)
     raw_odds = (min(two) / max(two) for p in noise.pairs for two in combinations(p, 2) if any(two))
-    s = min(r, *raw_odds)
+    s = 0.0 if own_outcomes else min(r, *raw_odds)
     raw = min(sum(sorted(pair)[:3]) for pair in noise.pairs)
     one_pair = min(raw, (3 * r + s + 2 * r * s) / ((1 + 3 * r) * (1 + s)))
     return max(one_pair, -expm1(k * log1p(-min(raw, 3 * r / (1 + 3 * r)))))
 
 
-def gate_error_needed(noise: Noise, k: int, infidelity: float) -> float:
+def gate_error_needed(noise: Noise, k: int, infidelity: float, own_outcomes: bool = False) -> float:
     """The highest gate error at which the floor does not rule an infidelity out."""
     low, high = 0.0, min(1.0, 4 * infidelity)
     for _ in range(60):
         middle = (low + high) / 2
-        floor = infidelity_floor(changed_noise(noise, gate_error=middle, edge_errors=None), k)
+        quieter = changed_noise(noise, gate_error=middle, edge_errors=None)
+        floor = infidelity_floor(quieter, k, own_outcomes=own_outcomes)
         low, high = (low, middle) if floor > infidelity else (middle, high)
     return low
 
 
-def below_floor(noise: Noise, k: int, infidelity: float) -> str | None:
-    """Why no protocol reaches an infidelity, if the floor shows that."""
-    floor = infidelity_floor(noise, k)
+def floor_scope(own_outcomes: bool) -> str:
+    """The protocols that the floor is proved for."""
+    return "bilocal Clifford protocol" + " that compares parities" * (not own_outcomes)
+
+
+def below_floor(noise: Noise, k: int, infidelity: float, own_outcomes: bool = False) -> str | None:
+    """Why no protocol of ours reaches an infidelity, if the floor shows that."""
+    floor = infidelity_floor(noise, k, own_outcomes=own_outcomes)
     if infidelity >= floor * (1 - 1e-12):
         return None
-    needed = gate_error_needed(noise, k, infidelity)
+    needed = gate_error_needed(noise, k, infidelity, own_outcomes)
     return (
         f"An infidelity of {infidelity:.3g} is below the gate-error floor of {floor:.3g}, which no "
-        "protocol of any size passes: errors in the last gates on a kept pair go unseen. It needs "
-        f"a gate error of at most {needed:.3g}."
+        f"{floor_scope(own_outcomes)} passes at any size: errors in the last gates on a kept pair "
+        f"go unseen. It needs a gate error of at most {needed:.3g}."
     )

@@ -33,7 +33,7 @@ from qdistill_plugin.evaluation._times import (
     check_times,
     lifetime_notes,
 )
-from qdistill_plugin.evaluation._two_qubits import bell_diagonal, rotated
+from qdistill_plugin.evaluation._two_qubits import bell_diagonal, correlations_of, rotated
 
 EdgeErrors = Mapping[tuple[int, int], float]
 QubitErrors = Mapping[int, float]
@@ -218,7 +218,8 @@ def changed_noise(noise: Noise, **changes: Any) -> Noise:
     if "pairs" in changes:
         return changed
     outdated = lifetime_notes(noise.t1, noise.t2, noise.damping)
-    changed = _copied(changed, states=noise.states, rotations=noise.rotations)
+    measured = {each.name: getattr(noise, each.name) for each in fields(noise) if not each.init}
+    changed = _copied(changed, **measured | {"notes": changed.notes})
     return with_notes(changed, [note for note in noise.notes if note not in outdated])
 
 
@@ -267,6 +268,12 @@ def _copied(noise: Noise, **changes: Any) -> Noise:
 def is_as_measured(noise: Noise) -> bool:
     """Whether its pairs are measured states that nothing aligns."""
     return bool(noise.states) and not noise.rotations
+
+
+def is_polarised(noise: Noise) -> bool:
+    """Whether either half of some pair favours a direction, as no Bell-diagonal pair's does."""
+    each = (correlations_of(np.array(state)) for state in noise.states)
+    return any(np.abs([c[0, 1:], c[1:, 0]]).max() > 1e-6 for c in each)
 
 
 def is_damped(noise: Noise) -> bool:

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 import stim
@@ -118,9 +118,8 @@ class Correlations(PairModel):
 
     def __init__(self, noise: Noise) -> None:
         super().__init__(noise)
-        self._qubit_basis = np.eye(4)
-        self._qubit_basis[3, 0] = -float(is_damped(noise))
-        self._basis = np.kron(self._qubit_basis, self._qubit_basis)
+        self._is_damped = is_damped(noise)
+        self._basis = _basis(self._is_damped, 2)
         self.to_correlations = np.linalg.inv(self._basis)
         """Back to plain ⟨P ⊗ Q⟩."""
         self.to_errors = BELL_CORRELATIONS / 4 @ self.to_correlations
@@ -134,22 +133,13 @@ class Correlations(PairModel):
         return self._basis @ correlations_of(state).ravel()
 
     def matrix(self, event: Event) -> Floats:
-        errors, size = party_errors(event, self.noise), len(event.wires)
+        errors = party_errors(event, self.noise)
         if isinstance(event, Check):
             hers, his = (np.array([[1, 0, 0, 1 - 2 * m], [1, 0, 0, 2 * m - 1]]) / 2 for m in errors)
             passes = np.isin(_ANY_BITS, event.passing)
             return np.array([passes, ~passes]) @ np.kron(hers, his) @ self.to_correlations
-        basis = self._qubit_basis if size == 1 else self._basis
-        kept = [np.where(np.arange(4**size), 1 - error, 1) for error in errors]
         name = event.name if isinstance(event, Operation) else "I"
-        total = 0
-        for gates in (choices := _gates_of_parties(name)):
-            hers, his = (
-                ((basis * left) @ _transfer(*gate) @ np.linalg.inv(basis)).reshape([4] * 2 * size)
-                for left, gate in zip(kept, zip(gates, (True, False), strict=True), strict=True)
-            )
-            total += np.einsum("ab,cd->acbd" if size == 1 else "abcd,efgh->aebfcgdh", hers, his)
-        return np.reshape(total, (16**size, -1)) / len(choices)
+        return _on_correlations(name, len(event.wires), errors, self._is_damped)
 
     def decay(self, rates: QubitRates) -> Floats:
         hers, his = ([0, crossing, crossing, along] for crossing, along in rates)
@@ -174,6 +164,26 @@ def _moved_errors(name: str, size: int) -> Floats:
     x, z = input_flips([Gate(name, tuple(reversed(range(size))))], size, size)
     images = span([flip for wire in range(size) for flip in (x[wire], x[wire] ^ z[wire])])
     return np.eye(4**size)[:, images]
+
+
+def _basis(is_damped: bool, qubits: int) -> Floats:
+    one = np.eye(4)
+    one[3, 0] = -float(is_damped)
+    return one if qubits == 1 else np.kron(one, one).astype(float)
+
+
+@lru_cache(maxsize=64)
+def _on_correlations(name: str, size: int, errors: tuple[float, ...], is_damped: bool) -> Floats:
+    """Each party's gate and its depolarizing, with the two halves of a wire side by side."""
+    basis, choices, total = _basis(is_damped, size), _gates_of_parties(name), np.zeros(1)
+    for gates in choices:
+        sides = []
+        for gate, error, is_alice in zip(gates, errors, (True, False), strict=True):
+            left = np.where(np.arange(4**size), 1 - error, 1)
+            matrix = (basis * left) @ _transfer(gate, is_alice) @ np.linalg.inv(basis)
+            sides.append(matrix.reshape([4] * 2 * size))
+        total = total + np.einsum("ab,cd->acbd" if size == 1 else "abcd,efgh->aebfcgdh", *sides)
+    return total.reshape(16**size, -1) / len(choices)
 
 
 def _gates_of_parties(name: str) -> list[tuple[str, str]]:

@@ -9,7 +9,7 @@ from math import inf
 
 import numpy as np
 
-from qdistill_plugin._errors import InputError, check_integer
+from qdistill_plugin._errors import InputError, TooLargeError, check_integer
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._groups import Tree, tree_of
 from qdistill_plugin.circuits._schedule import most_alive
@@ -21,6 +21,7 @@ from qdistill_plugin.evaluation._carried import (
     RetriedFigures,
     carried_table,
     output_state,
+    whole_state_cells,
 )
 from qdistill_plugin.evaluation._faults import faults_of
 from qdistill_plugin.evaluation._few_checks import MAX_CHECKS, FewChecksFigures, syndrome_table
@@ -88,7 +89,7 @@ class Statistics:
             if (alive := most_alive(self.tree.events())) > MAX_WAITING_PAIRS or not (
                 circuit.can_retry or tabled
             ):
-                raise InputError(
+                raise TooLargeError(
                     f"{circuit.n}→{circuit.k} is too large for exact statistics with lifetimes. "
                     f"They need at most {MAX_WAITING_PAIRS} pairs alive at once (it has {alive}), "
                     f"and n + k ≤ {MAX_OUTCOME_BITS} to accept other syndromes. {SAMPLE_INSTEAD}"
@@ -96,7 +97,7 @@ class Statistics:
             return RetriedFigures if circuit.can_retry else TableFigures
         if circuit.needs_whole_states and not circuit.has_rule:
             if (width := max(live_widths(self.tree))) > MAX_LIVE_PAIRS:
-                raise InputError(
+                raise TooLargeError(
                     f"{circuit.n}→{circuit.k} is too large for exact statistics with flips or "
                     f"outcomes: it joins {width} live pairs, and the limit is {MAX_LIVE_PAIRS}."
                 )
@@ -114,18 +115,18 @@ class Statistics:
         if self._checks <= MAX_CHECKS and not circuit.has_twirls:
             return FewChecksFigures
         found = "it accepts other syndromes" if circuit.has_rule else f"it joins {width} live pairs"
-        raise InputError(
+        raise TooLargeError(
             f"{circuit.n}→{circuit.k} is too large for exact statistics. They need n + k ≤ "
             f"{MAX_OUTCOME_BITS}, or n - k ≤ {MAX_CHECKS} without twirls, or syndrome 0 alone with "
             f"at most {MAX_LIVE_PAIRS} pairs alive at once; {found}. {SAMPLE_INSTEAD}"
         )
 
     def _check_whole(self, reason: str) -> None:
-        if (alive := most_alive(self.tree.events())) > MAX_WHOLE_PAIRS:
-            raise InputError(
+        if max(whole_state_cells(self.tree, self.noise, self.circuit.k)) > 16**MAX_WHOLE_PAIRS:
+            raise TooLargeError(
                 f"{self.circuit.n}→{self.circuit.k} is too large for {reason}, for which whole "
-                f"states are carried: it has {alive} pairs alive at once, and the limit is "
-                f"{MAX_WHOLE_PAIRS}. Order its gates so that pairs are read sooner."
+                f"states are carried: it has {most_alive(self.tree.events())} pairs alive at once. "
+                f"Up to {MAX_WHOLE_PAIRS} always fit, and more only in separate small groups."
             )
 
     @cached_property
@@ -152,6 +153,11 @@ class Statistics:
             found = TableFigures(self.table, circuit.accepted)
         return NearestBellState(found) if is_as_measured(noise) else found
 
+    @cached_property
+    def success(self) -> float:
+        """The probability that one run from start to end is accepted."""
+        return self.figures.success
+
     @property
     def has_two_schedules(self) -> bool:
         """Whether pairs idle differently in the order of work than in one run in layers."""
@@ -169,15 +175,16 @@ class Statistics:
         return NearestBellState(found) if is_as_measured(self.noise) else found
 
     def in_order_of_work(self) -> Statistics:
-        """These statistics, with the figures of the order of work in place of those in layers."""
+        """These statistics, with the output of the order of work in place of that in layers."""
         if (figures := self.with_retries) is None:
-            raise InputError(
+            raise TooLargeError(
                 f"With retries, more than {MAX_WAITING_PAIRS} pairs of this {self.circuit.n}→"
                 f"{self.circuit.k} protocol idle at once, too many for exact figures. Sample them "
                 "with qdistill_plugin.stim.sample and retries=True."
             )
         retried = Statistics(self.circuit, self.noise)
         retried.figures = retried.with_retries = figures
+        retried.success = self.success
         return retried
 
     @cached_property
@@ -229,7 +236,7 @@ class Statistics:
             bits -= (pair_bits - recorded) * len(node.checks)
 
     def _too_large_for_a_table(self) -> InputError:
-        return InputError(
+        return TooLargeError(
             f"{self.circuit.n}→{self.circuit.k} is too large for a table of all syndromes, which "
             f"needs n + k ≤ {MAX_OUTCOME_BITS}, and less on whole states. Ask for the figures of "
             "the accepted runs, such as the fidelity and the success probability."
@@ -285,7 +292,7 @@ class Statistics:
     @property
     def raw_pairs_per_output(self) -> float:
         """The cost of an output pair if a failure discards all n."""
-        success = self.figures.success
+        success = self.success
         return (
             _cost.raw_pairs_per_output(self.circuit.n, self.circuit.k, success) if success else inf
         )
@@ -309,7 +316,7 @@ class Statistics:
         if rate is None:
             return None
         run = sum(_cost.own_cost(node, *steps) for node in self.tree.nodes)
-        return _cost.per_raw_pair(rate * self.circuit.k, run, self.figures.success)
+        return _cost.per_raw_pair(rate * self.circuit.k, run, self.success)
 
     def _cost_with_retries(self, *steps: float) -> float:
         costs = _cost.group_costs(self.tree, self.node_chances, *steps)

@@ -147,6 +147,8 @@ class Walk:
                     stack[-1] = self._checked(stack[-1], checks, rows)
             elif len(event.wires) == 2:
                 group = self._joined(stack[-parts:], index)
+                if group.table.size < len(self._model.trace) ** 4:  # cheaper than composing
+                    group = self._settled(group)
                 group = group.after(self._matrix(event), event.wires)
                 stack[-parts:] = [group._replace(table=self._clock.after_gate(group, event.wires))]
             else:

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from qdistill_plugin.circuits._drawing import LABELS, columns
-from qdistill_plugin.circuits._restarts import restart_labels
+from qdistill_plugin.circuits._drawing import LABELS, columns, endings
 from qdistill_plugin.plots._axes import INK, KEPT_COLOUR, axes_for
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 
@@ -16,7 +15,8 @@ if TYPE_CHECKING:
 def plot_circuit(protocol: Protocol, *, ax: Axes | None = None) -> Axes:
     """Bob's half, with kept wires in colour and each Z measurement as a dark box.
 
-    Where a failed check restarts only some wires, its wire ends with their numbers.
+    Where a failed check restarts only some wires, its wire ends with their numbers. Own outcomes
+    stand there too, and a flip of Bob's half alone is in brackets.
 
     Args:
         protocol: The protocol.
@@ -30,7 +30,7 @@ def plot_circuit(protocol: Protocol, *, ax: Axes | None = None) -> Axes:
         >>> ax = qd.plots.plot_circuit(qd.named("dejmps-2"))
     """
     circuit = circuit_of(protocol, allow_twirls=True)
-    layout, restarts = columns(circuit), restart_labels(circuit)
+    layout, restarts = columns(circuit), endings(circuit, "restarts")
     end = len(layout)
     ax = axes_for(ax, (1.4 + 0.45 * (end + 2 * bool(restarts)), 0.3 + 0.42 * protocol.n))
     stops = dict.fromkeys(range(protocol.n), end - 0.3)
@@ -54,10 +54,8 @@ def plot_circuit(protocol: Protocol, *, ax: Axes | None = None) -> Axes:
         ax.text(-0.9, wire, str(wire), color=colour, ha="right", va="center")
         if wire < protocol.k:
             ax.text(end - 0.2, wire, "kept", color=colour, va="center")
-        elif restarts:
-            ax.text(
-                end - 0.2, wire, f"restarts {restarts[wire]}", color=INK, va="center", fontsize=8
-            )
+        elif wire in restarts:
+            ax.text(end - 0.2, wire, restarts[wire], color=INK, va="center", fontsize=8)
     ax.set(xlim=(-1.5, end + 1 + 2 * bool(restarts)), ylim=(protocol.n - 0.5, -0.5))
     ax.set_axis_off()
     return ax

@@ -3,6 +3,7 @@
 References:
     Bennett et al., PRL 76, 722 (1996): BBPSSW.
     Deutsch et al., PRL 77, 2818 (1996): DEJMPS.
+    Campbell and Benjamin, PRL 101, 130502 (2008): EPL, for extreme photon loss.
     Fujii and Yamamoto, PRA 80, 042308 (2009): double selection.
     Nickerson, Li and Benjamin, Nat. Commun. 4, 1756 (2013): EXPEDIENT and STRINGENT. These are
         the Bell-pair versions on 11 and 13 pairs, sized as in QuantumSavory.jl.
@@ -48,7 +49,9 @@ _PAPER_10_7_NEIGHBOURS = (
     (6, 7, 10, 11, 14, 15, 16), (11, 15), (7, 11, 16), (13, 14, 15, 16), (14, 16),
     (11, 12, 13, 14, 16),
 )  # fmt: skip
-NAMES = tuple(sorted({*_CIRCUITS, *_CODES, "expedient", "expedient-5", "stringent", "paper-10-7"}))
+NAMES = tuple(
+    sorted({*_CIRCUITS, *_CODES, "expedient", "expedient-5", "stringent", "paper-10-7", "epl"})
+)
 _ALIASES = {"422": "four-two-two", "[[4,2,2]]": "four-two-two", "4-2-2": "four-two-two"}
 
 
@@ -56,7 +59,7 @@ def named(name: str, *, twirl_seed: int | None = None) -> Protocol:
     """A protocol from the literature.
 
     Args:
-        name: One of bbpssw, dejmps, double-selection, four-two-two, five-qubit, steane,
+        name: One of bbpssw, dejmps, epl, double-selection, four-two-two, five-qubit, steane,
             expedient, expedient-5, stringent, paper-4-1 to paper-9-1 and paper-10-7; or bbpssw-R
             or dejmps-R for R rounds on 2^R pairs, up to 8.
         twirl_seed: bbpssw-R twirls at random between rounds. By default `evaluate` averages
@@ -79,6 +82,8 @@ def named(name: str, *, twirl_seed: int | None = None) -> Protocol:
     elif key in _CIRCUITS:
         n, k, text = _CIRCUITS[key]
         protocol = Protocol(text.replace("; ", "\n"), n, k)
+    elif key == "epl":
+        protocol = Protocol("CX 0 1", 2, 1, outcomes={1: ("11",)})
     elif key in _CODES:
         protocol = Protocol.from_stabilizers(_CODES[key].split())
     elif key in ("expedient", "expedient-5", "stringent"):

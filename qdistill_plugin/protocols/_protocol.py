@@ -11,15 +11,16 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import stim
 
-from qdistill_plugin._console import for_console
+from qdistill_plugin._console import printable
 from qdistill_plugin._errors import InputError, check_sizes
 from qdistill_plugin.circuits import _synthesis
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._composition import feed
 from qdistill_plugin.circuits._drawing import draw
 from qdistill_plugin.circuits._flips import input_flips
-from qdistill_plugin.circuits._gates import as_stim_circuit, basic_gates, to_circuit
+from qdistill_plugin.circuits._gates import FLIPS, as_stim_circuit, basic_gates, to_circuit
 from qdistill_plugin.circuits._restarts import restart_labels
+from qdistill_plugin.circuits._run import on_reused_qubits
 from qdistill_plugin.circuits._schedule import schedule_of
 from qdistill_plugin.codes._graph import CodeGraph, pivot_order
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS, StabilizerCode, code_of_rows
@@ -253,7 +254,9 @@ class Protocol:
             >>> qd.Protocol("CX 0 1", n=2, k=1).symplectic_matrix().tolist()
             [[1, 0, 0, 0], [1, 1, 0, 0], [0, 0, 1, 1], [0, 0, 0, 1]]
         """
-        return matrix_of_gates(self._circuit.fixed_gates, self.n)
+        return matrix_of_gates(
+            [g for g in self._circuit.fixed_gates if g.name not in FLIPS], self.n
+        )
 
     def evaluate(self, noise: Noise, *, reuse_qubits: bool = False) -> Result:
         r"""Exact statistics under a noise. The manual's limits say which sizes give which figures.
@@ -281,11 +284,10 @@ class Protocol:
         """
         from qdistill_plugin.protocols._result import Result
 
-        run = (
-            changed(self, placement=self._circuit.reusing_qubits().placement)
-            if reuse_qubits
-            else self
-        )
+        run = self
+        if reuse_qubits:
+            reused = on_reused_qubits(self._circuit)
+            run = changed(self, gates=reused.gates, placement=reused.placement)
         return Result(run, Statistics(circuit_of(run, allow_twirls=True), noise))
 
     def accepting(self, syndromes: Iterable[int] | Literal["all"], noise: Noise) -> Protocol:
@@ -354,13 +356,17 @@ class Protocol:
             party: Export one party's half alone.
             reuse_qubits: Put wires on `placement`, or on the smallest register, and reset each
                 measured qubit for its next pair. A barrier labelled 'pair i' marks where
-                input pair i arrives.
+                input pair i arrives, and those labelled 'wait' keep stored pairs' gates in place.
+                This is the export for a link. Without it, all n pairs are there at the start.
             feed_forward: Apply corrections, if there are any, with `if` on Bob's qubits.
             retries: Repeat until success: each group of pairs is built in a `while` loop, until
                 its checks pass. This reuses qubits, and every shot ends with the kept pairs.
                 Under noise, run it in Aer with ``method="density_matrix"``: the other methods
                 draw a Pauli error once a shot, so a failed check would fail for ever.
-            align: A noise from `Noise.from_states`. Each pair then starts with its rotations.
+                IBM's devices take no `while`: there, export without it, and keep the shots that
+                `qiskit.decode` accepts.
+            align: A noise from `Noise.from_states`. Each pair then starts with its rotations
+                or, if the protocol was designed for its own, with those.
 
         Returns:
             The circuit. Wire i is qubit i of each party's register, unless qubits are reused.
@@ -407,10 +413,10 @@ class Protocol:
         return hash(self._circuit)
 
     def __repr__(self) -> str:
-        return for_console(f"<Protocol {title(self)}, {self.two_qubit_gates} two-qubit gates>")
+        return printable(f"<Protocol {title(self)}, {self.two_qubit_gates} two-qubit gates>")
 
     def __str__(self) -> str:
-        return for_console(f"{title(self)}\n{draw(self._circuit)}")
+        return printable(f"{title(self)}\n{draw(self._circuit)}")
 
     def _repr_html_(self) -> str:
         return html(title(self), protocol_rows(self), draw(self._circuit))
@@ -477,6 +483,9 @@ def protocol_rows(protocol: Protocol) -> list[Row]:
             rows.append((f"{label} of each wire", ", ".join(map(str, values))))
     if circuit_of(protocol, allow_twirls=True).has_rule:
         rows.append(("Accepted syndromes", f"{len(protocol.accepted)}, with corrections"))
+    if protocol.outcomes:
+        each = (f"wire {wire}: {' or '.join(bits)}" for wire, bits in protocol.outcomes.items())
+        rows.append(("Results that pass", f"{'; '.join(each)}, with Alice's bit first"))
     if restarts := restart_labels(circuit_of(protocol, allow_twirls=True)):
         listed = "; ".join(
             f"{wire} → {group}" for wire, group in islice(restarts.items(), _LISTED_RESTARTS)

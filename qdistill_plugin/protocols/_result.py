@@ -3,16 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qdistill_plugin._errors import InputError
 from qdistill_plugin.circuits._flips import input_flips
+from qdistill_plugin.circuits._run import on_reused_qubits, runs_in_order_of_work
+from qdistill_plugin.evaluation._error_bars import ErrorBars, error_bars
 from qdistill_plugin.evaluation._figures import ratio
-from qdistill_plugin.evaluation._noise import Noise, pairs_on_wires, raw_fidelity, wrong_bell_states
+from qdistill_plugin.evaluation._noise import (
+    Noise,
+    has_lifetimes,
+    is_as_measured,
+    pairs_on_wires,
+    raw_fidelity,
+    wrong_bell_states,
+)
 from qdistill_plugin.evaluation._statistics import Statistics
-from qdistill_plugin.evaluation._two_qubits import BELL_NAMES
+from qdistill_plugin.evaluation._two_qubits import BELL_NAMES, BELL_SYMBOLS
 from qdistill_plugin.protocols._display import (
     Row,
     format_cost,
@@ -20,6 +30,7 @@ from qdistill_plugin.protocols._display import (
     format_probability,
     html,
 )
+from qdistill_plugin.protocols._link_report import link_rows
 from qdistill_plugin.protocols._protocol import Protocol, changed, circuit_of, title
 
 _LISTED_PAIRS = 12
@@ -51,7 +62,7 @@ class Result:
     @property
     def success_probability(self) -> float:
         """The probability of an accepted syndrome."""
-        return self._statistics.figures.success
+        return self._statistics.success
 
     @property
     def fidelity(self) -> float:
@@ -139,10 +150,20 @@ class Result:
         """The joint fidelity given each syndrome, after its best correction."""
         return ratio(self._statistics.table.max(axis=1), self._statistics.syndromes)
 
+    @cached_property
+    def error_bars(self) -> ErrorBars | None:
+        """For pairs fitted to counts, how far the counts leave the fidelities open; else None.
+
+        It has `raw_fidelity` and `fidelity`, their standard deviations `raw_fidelity_error` and
+        `fidelity_error`, and the number of `resamples` that were fitted again to get those.
+        """
+        return error_bars(self._statistics)
+
     @property
     def warnings(self) -> list[str]:
         """Says so if the protocol gains nothing, and why: unseen errors, or other Bell states."""
-        circuit, k, hints = self._statistics.circuit, self.protocol.k, wrong_bell_states(self.noise)
+        circuit, k, hints = self._statistics.circuit, self.protocol.k, _cautions(self._statistics)
+        hints += self.error_bars.warnings() if self.error_bars else []
         if has_joint_fidelity(self):
             gain = self.fidelity - raw_fidelity(self.noise, k)
         else:
@@ -160,7 +181,7 @@ class Result:
             for letter, chance, flip in zip("XYZ", pair[1:], (x, x ^ z, z), strict=True)
             if chance and 0 < flip < 4**k
         ]
-        if unseen:
+        if unseen and not circuit.needs_whole_states:
             found.append(
                 f"It cannot see these errors, which reach the output: {', '.join(unseen)}."
             )
@@ -224,6 +245,20 @@ class Result:
         return html(title(self.protocol), result_rows(self) + noise_rows(self.noise) + warnings)
 
 
+def _cautions(statistics: Statistics) -> list[str]:
+    """Where the figures are not for what a user may take them to be for."""
+    circuit, noise = statistics.circuit, statistics.noise
+    found = [] if circuit.needs_whole_states else wrong_bell_states(noise)
+    if circuit.rotations and is_as_measured(noise):
+        found.append("The protocol was designed for input rotations, which were left out here.")
+    if has_lifetimes(noise) and not runs_in_order_of_work(on_reused_qubits(circuit)):
+        found.append(
+            "These figures are for the order of work, which does not fit this protocol's register. "
+            "The export on reused qubits keeps the circuit's own order, and waits differently."
+        )
+    return found
+
+
 def statistics_of(result: Result) -> Statistics:
     """The statistics under a result."""
     return result._statistics  # noqa: SLF001
@@ -235,6 +270,12 @@ def in_order_of_work(result: Result) -> Result:
     if not statistics.has_two_schedules:
         return result
     return Result(result.protocol, statistics.in_order_of_work())
+
+
+def fidelity_with_retries(result: Result) -> float | None:
+    """That figure, or None where it is out of reach."""
+    figures = statistics_of(result).with_retries
+    return figures.joint[0] if figures and figures.joint else None
 
 
 def has_joint_fidelity(result: Result) -> bool:
@@ -268,8 +309,11 @@ def result_rows(result: Result) -> list[Row]:
     if 1 < k <= _LISTED_PAIRS:
         wrong = (row[1:].sum() if row.any() else 1.0 for row in result.pair_states)
         rows.append(("Fidelity of each pair", ", ".join(map(format_fidelity, wrong))))
+    if is_as_measured(result.noise):
+        nearest = ", ".join(BELL_SYMBOLS[name] for name in result.bell_states)
+        rows.append(("Fidelity is with", f"{nearest}, the nearest; the pairs were not rotated"))
     rows += [("Success probability", format_probability(result.success_probability)), *gain]
-    return rows + cost_rows(result)
+    return rows + (result.error_bars.rows() if result.error_bars else []) + cost_rows(result)
 
 
 def noise_rows(noise: Noise) -> list[Row]:
@@ -280,9 +324,13 @@ def noise_rows(noise: Noise) -> list[Row]:
         chances = ", ".join(f"{chance:.6g}" for chance in pair)
         text = f"{chances} after {alice} at Alice and {bob} at Bob"
         rows.append((f"Aligned pair {i}" if noise.pairs[1:] else "Aligned pairs", text))
-    if rows and noise.single_qubit_error:
+    for i, pair in enumerate(noise.pairs) if is_as_measured(noise) else ():
+        weights = zip(BELL_SYMBOLS.values(), pair, strict=True)
+        text = ", ".join(f"{state} {weight:.6g}" for state, weight in weights)
+        rows.append((f"Pair {i} as measured" if noise.pairs[1:] else "Pairs as measured", text))
+    if noise.rotations and noise.single_qubit_error:
         rows.append(("Note", "The aligning rotations are taken to be free of error."))
-    return rows + [("Note", note) for note in noise.notes]
+    return link_rows(noise) + rows + [("Note", note) for note in noise.notes]
 
 
 def cost_rows(result: Result) -> list[Row]:
@@ -294,4 +342,16 @@ def cost_rows(result: Result) -> list[Row]:
         with_retries += f" with retries; {without} if a failure discards all pairs"
     rate = result.pairs_per_second
     timed = [] if rate is None else [("Pairs a second", f"{rate:.6g}")]
-    return [("Raw pairs per output pair", with_retries), *timed]
+    return [("Raw pairs per output pair", with_retries), *_retried_rows(result), *timed]
+
+
+def _retried_rows(result: Result) -> list[Row]:
+    """The fidelity that goes with the cost with retries, where that is another."""
+    statistics = statistics_of(result)
+    if not statistics.has_two_schedules:
+        return []
+    if (figures := statistics.with_retries) is None or figures.joint is None:
+        text = "out of reach at this size; the cost uses the chances of one run in layers"
+    else:
+        text = f"{format_fidelity(figures.joint[1])}, as pairs idle for each gate of each attempt"
+    return [("Fidelity with retries", text)]

@@ -23,7 +23,7 @@ class DecodedShots:
     """Shots after the parties have compared their bits. Arrays have one row a shot.
 
     Attributes:
-        syndromes: Column j is the parity of pair k+j.
+        syndromes: Column j is the parity of pair k+j or, if that has `outcomes`, whether it failed.
         accepted: Whether the protocol accepts each shot.
         corrections: For each accepted shot, Bob's correction on each kept pair, with
             I, X, Y, Z = 0, 1, 2, 3. A circuit exported with feed-forward has applied it.
@@ -94,6 +94,9 @@ def decode_registers(protocol: Protocol, registers: Registers) -> DecodedShots:
             f"{checks} bits each. Run the circuit from this protocol's to_qiskit()."
         )
     syndromes = alice ^ bob
+    for wire, passing in protocol.outcomes.items():
+        results = 2 * alice[:, wire - protocol.k] + bob[:, wire - protocol.k]
+        syndromes[:, wire - protocol.k] = ~np.isin(results, [int(bits, 2) for bits in passing])
     keep, corrections = Rule(protocol).apply(np.packbits(syndromes, axis=1, bitorder="little"))
     rest = {name: bits[keep] for name, bits in others.items()}
     return DecodedShots(syndromes, keep, corrections[keep], rest)

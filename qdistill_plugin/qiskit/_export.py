@@ -6,15 +6,16 @@ from qiskit import QuantumCircuit
 
 from qdistill_plugin._errors import InputError, check_choice
 from qdistill_plugin.circuits._circuit import Angles, Circuit
-from qdistill_plugin.circuits._groups import in_retry_order, tree_of
+from qdistill_plugin.circuits._groups import in_retry_order
+from qdistill_plugin.circuits._run import events_of_run, on_reused_qubits, steps_with_retries
 from qdistill_plugin.circuits._schedule import (
     in_blocks,
     schedule_of,
 )
 from qdistill_plugin.evaluation._noise import Noise, check_noise, pairs_on_wires
+from qdistill_plugin.evaluation._statistics import as_designed
 from qdistill_plugin.qiskit._corrections import append_corrections
 from qdistill_plugin.qiskit._gates import PARTIES
-from qdistill_plugin.qiskit._retries import write_with_retries
 from qdistill_plugin.qiskit._writer import QiskitWriter
 
 
@@ -33,17 +34,17 @@ def to_qiskit(
         raise InputError(f"prepare=True needs both halves of each pair: drop party={party!r}.")
     if retries:
         circuit, reuse_qubits = _for_retries(circuit, party), True
-    circuit = circuit.reusing_qubits() if reuse_qubits else circuit
+    circuit = on_reused_qubits(circuit) if reuse_qubits else circuit
     writer = QiskitWriter(circuit, PARTIES if both else (party,), prepare, reuse_qubits)
     if align is not None:
         writer.rotations = _rotations(circuit, check_noise(align), prepare)
-    events = schedule_of(circuit).events
     if retries:
-        write_with_retries(writer, tree_of(circuit))
+        writer.used.update(writer.out.qubits)  # any pair may be a second try
+        writer.write(steps_with_retries(circuit))
     elif reuse_qubits:
-        writer.write(events)
+        writer.write(events_of_run(circuit))
     else:
-        events = in_blocks(events)
+        events = in_blocks(schedule_of(circuit).events)
         writer.write(events[: circuit.n])
         if prepare:
             writer.out.barrier()
@@ -76,10 +77,11 @@ def _for_retries(circuit: Circuit, party: str) -> Circuit:
 
 def _rotations(circuit: Circuit, noise: Noise, prepare: bool) -> list[tuple[Angles, Angles]]:
     """Alice's and Bob's aligning gate for the pair on each wire."""
+    noise = as_designed(circuit, noise)
     if not noise.rotations:
         raise InputError(
             "There are no rotations to align with: describe the pairs by their measured states, "
-            "with Noise.from_states (--state)."
+            "with Noise.from_states (--state), and not as measured."
         )
     if prepare:
         raise InputError("The prepared pairs are Φ⁺ already, so align would spoil them: drop one.")

@@ -8,7 +8,7 @@ from math import pi
 from qiskit import QuantumCircuit
 from qiskit.circuit import Qubit
 
-from qdistill_plugin.circuits._gates import Gate
+from qdistill_plugin.circuits._gates import FLIPS, Gate
 
 PARTIES = ("alice", "bob")
 QISKIT_NAMES = {
@@ -22,7 +22,11 @@ def append_half(
 ) -> None:
     """Appends Bob's gates, or their exact complex conjugate for Alice, on ``qubits[wire]``."""
     for gate in gates:
-        if party == "alice":
+        if gate.name in FLIPS:
+            if party == "alice":
+                continue
+            gate = Gate(gate.name[0], gate.qubits)
+        elif party == "alice":
             gate = gate.conjugate()
             if gate.name == "Y":
                 circuit.global_phase += pi

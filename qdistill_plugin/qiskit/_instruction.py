@@ -27,8 +27,8 @@ class DistillationGate(Gate):
     Where they cannot, so that the errors on the output are arranged otherwise, `transpile` warns.
 
     Both take the options `minimize`, `seed` and `budget` of `optimize`. A protocol with its own
-    accepted syndromes or a placement is never replaced. Nor is a gate that was read back from
-    OpenQASM, or from QPY under another label.
+    accepted syndromes, outcomes, flips or a placement is never replaced. Nor is a gate that was
+    read back from OpenQASM, or from QPY under another label.
 
     Args:
         protocol: The protocol.
@@ -43,7 +43,8 @@ class DistillationGate(Gate):
     def __init__(self, protocol: Protocol, party: Literal["alice", "bob"]) -> None:
         self.protocol, self.party = protocol, check_choice("party", party, PARTIES)
         # Synthesis reads this text. It is also the label, which is all that QPY keeps.
-        fixed = circuit_of(protocol).has_rule or protocol.placement is not None
+        circuit = circuit_of(protocol)
+        fixed = circuit.has_rule or circuit.needs_whole_states or protocol.placement is not None
         self._description = f"{party.title()} {protocol.n}→{protocol.k}{' (fixed)' * fixed}"
         super().__init__("distillation", protocol.n, [], label=self._description)
 

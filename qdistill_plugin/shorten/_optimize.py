@@ -130,6 +130,11 @@ def _as_protocol(thing: CodeLike) -> Protocol:
         return Protocol.from_graph(thing)
     if not isinstance(thing, Protocol):
         return Protocol.from_stabilizers(code_of(thing))
+    if circuit_of(thing).needs_whole_states:
+        raise InputError(
+            "Optimising keeps only a protocol's code, so this one's own outcomes and flips would "
+            "be lost. Use design with own_outcomes (--own-outcomes) and max_gates (--max-gates)."
+        )
     if circuit_of(thing).has_rule:
         raise InputError(
             "Optimising renumbers syndromes, so this protocol's accepted set would be lost. "

@@ -8,6 +8,7 @@ import stim
 
 from qdistill_plugin._errors import InputError
 from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._run import events_of_run, on_reused_qubits
 from qdistill_plugin.circuits._schedule import (
     Arrival,
     Check,
@@ -22,13 +23,19 @@ from qdistill_plugin.evaluation._noise import (
     Pair,
     check_noise,
     has_lifetimes,
+    is_damped,
     pairs_on_wires,
 )
 
 
 def check_stim_noise(noise: Noise) -> Noise:
     """Refuses noise that a Stim circuit cannot hold."""
-    if has_lifetimes(check_noise(noise)):
+    if is_damped(check_noise(noise)):
+        raise InputError(
+            "Stim holds only Pauli noise, and damping is none. Leave it out for its Pauli twirl, "
+            "or check the figures on density matrices with `qdistill evaluate --check`."
+        )
+    if has_lifetimes(noise):
         raise InputError(
             "Pairs wait for random times under t1 and t2, which one Stim circuit cannot express. "
             "Leave the lifetimes out, or run it event by event with qdistill_plugin.stim.sample."
@@ -36,13 +43,24 @@ def check_stim_noise(noise: Noise) -> Noise:
     return noise
 
 
+def check_stim_circuit(circuit: Circuit) -> Circuit:
+    """Refuses a protocol whose checks are not detectors."""
+    if circuit.needs_whole_states:
+        raise InputError(
+            "This protocol keeps its own outcomes or flips one half of a pair, and Stim's "
+            "detectors only show parities that differ from a noiseless run. Export it to Qiskit "
+            "(.qasm or .qpy), and check it on density matrices with `qdistill evaluate --check`."
+        )
+    return circuit
+
+
 def to_stim(circuit: Circuit, noise: Noise | None, reuse_qubits: bool) -> stim.Circuit:
     """See `Protocol.to_stim`."""
     noise = Noise() if noise is None else check_stim_noise(noise)
-    circuit = circuit.reusing_qubits() if reuse_qubits else circuit
-    events = schedule_of(circuit).events
+    check_stim_circuit(circuit)
+    circuit = on_reused_qubits(circuit) if reuse_qubits else circuit
     writer = StimWriter(circuit, noise, circuit.qubits if reuse_qubits else range(circuit.n))
-    events = events if reuse_qubits else in_blocks(events)
+    events = events_of_run(circuit) if reuse_qubits else in_blocks(schedule_of(circuit).events)
     experiment = writer.written(events)
     bits = [event.bit for event in events if isinstance(event, Check)]
     lines = []

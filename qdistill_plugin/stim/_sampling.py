@@ -7,19 +7,20 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from qdistill_plugin._errors import check_integer
-from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin._errors import InputError, check_integer
+from qdistill_plugin.circuits._run import on_reused_qubits, steps_with_retries
 from qdistill_plugin.codes._pauli import X, Y
 from qdistill_plugin.evaluation._estimate import (
     Estimate,
-    RetryEstimate,
-    binomial_error,
     estimate_from_counts,
 )
-from qdistill_plugin.evaluation._noise import Noise, check_noise
+from qdistill_plugin.evaluation._noise import Noise, check_noise, is_as_measured, is_damped
+from qdistill_plugin.evaluation._statistics import as_designed
 from qdistill_plugin.protocols._decoding import Rule
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
-from qdistill_plugin.stim._retries import Simulation
+from qdistill_plugin.protocols._simulation import Simulation
+from qdistill_plugin.stim._export import check_stim_circuit, check_stim_noise
+from qdistill_plugin.stim._frames import PauliFrames
 
 _BATCH = 1 << 16
 
@@ -45,6 +46,7 @@ def sample(
         reuse_qubits: As in `Protocol.to_stim`.
         retries: Build a group again whenever one of its checks fails, and count the raw pairs.
             A `pair_rate` in the noise implies this, and the waits are then drawn one by one.
+            The fidelity is then `Result.fidelity_with_retries`.
 
     Returns:
         The estimate. With retries it also has `raw_pairs_with_retries` and `pairs_per_second`,
@@ -57,10 +59,20 @@ def sample(
     """
     shots = check_integer("shots", shots, 1)
     seed = None if seed is None else check_integer("seed", seed, 0, 2**64 - 1)
-    if retries or check_noise(noise or Noise()).pair_rate is not None:
-        circuit = circuit_of(protocol)
-        circuit = circuit.reusing_qubits() if reuse_qubits else circuit
-        return _sample_retries(circuit, check_noise(noise), shots, seed)
+    circuit = check_stim_circuit(circuit_of(protocol))
+    noise = as_designed(circuit, check_noise(noise or Noise()))
+    if is_damped(noise):
+        check_stim_noise(noise)
+    if is_as_measured(noise):
+        raise InputError(
+            "Stim counts errors from Φ⁺, so it cannot sample the fidelity of pairs as measured. "
+            "Align them, or check on density matrices with `qdistill evaluate --check`."
+        )
+    if retries or noise.pair_rate is not None:
+        circuit = on_reused_qubits(circuit) if reuse_qubits else circuit
+        rng = np.random.default_rng(seed)
+        physics = PauliFrames(circuit, noise, rng)
+        return Simulation(steps_with_retries(circuit), circuit, noise, physics, rng).estimate(shots)
     accepted = good = 0
     for keep, errors in sampled_batches(protocol, noise, shots, seed, reuse_qubits):
         accepted += int(keep.sum())
@@ -80,31 +92,6 @@ def sampled_batches(
         )
         keep, corrections = rule.apply(syndromes)
         yield keep, flips ^ observable_flips(corrections)
-
-
-def _sample_retries(circuit: Circuit, noise: Noise, shots: int, seed: int | None) -> RetryEstimate:
-    simulation, good, at_once = Simulation(circuit, noise, seed), 0, 0
-    sums, squares = np.zeros(2), np.zeros(2)
-    for start in range(0, shots, _BATCH):
-        runs = simulation.outputs(min(_BATCH, shots - start))
-        good += int((~np.any(list(runs.errors.values()), axis=0)).sum())
-        at_once += int((runs.raw_pairs == circuit.n).sum())
-        spent = np.array([runs.raw_pairs, runs.seconds]) / circuit.k
-        sums, squares = sums + spent.sum(axis=1), squares + (spent**2).sum(axis=1)
-    (cost, seconds), spread = sums / shots, (squares / shots - (sums / shots) ** 2).clip(min=0)
-    cost_error, seconds_error = np.sqrt(spread / max(1, shots - 1))
-    return RetryEstimate(
-        fidelity=good / shots,
-        fidelity_error=binomial_error(good, shots),
-        success_probability=at_once / shots,
-        success_probability_error=binomial_error(at_once, shots),
-        shots=shots,
-        accepted_shots=shots,
-        raw_pairs_with_retries=float(cost),
-        raw_pairs_with_retries_error=float(cost_error),
-        pairs_per_second=float(1 / seconds) if seconds else None,
-        pairs_per_second_error=float(seconds_error / seconds**2) if seconds else None,
-    )
 
 
 def observable_flips(corrections: NDArray[np.uint8]) -> NDArray[np.uint8]:

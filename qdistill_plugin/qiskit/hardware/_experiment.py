@@ -30,6 +30,10 @@ from qdistill_plugin.qiskit.hardware._place import best_layout
 from qdistill_plugin.qiskit.hardware._prediction import predict
 
 MAX_SHOTS = 10_000_000
+_NO_POLARISATION = (
+    "The device makes Φ⁺ and injects only Paulis, so its pairs lack the polarisation that own "
+    "outcomes gain from. The run tests the circuit; `evaluate` gives the figures on your pairs."
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -264,7 +268,7 @@ def build_experiment(
         feed_forward=feed_forward,
         predicted=predict(layout, circuits, pairs, seed),
     )
-    notes = layout.notes(circuits)
+    notes = layout.notes(circuits) + (_NO_POLARISATION,) * bool(protocol.outcomes)
     return Experiment(
         protocol, backend.name, layout.alice, layout.bob, circuits, None, notes, plan, None
     )

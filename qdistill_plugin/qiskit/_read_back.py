@@ -1,0 +1,53 @@
+"""Reads the steps of a run from an exported circuit, so that a check follows the export itself."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from qiskit import QuantumCircuit
+
+from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._run import Attempt, Step
+from qdistill_plugin.circuits._schedule import Arrival, Check, Operation
+from qdistill_plugin.qiskit._gates import QISKIT_NAMES
+
+_OUR_NAMES = {theirs: ours for ours, theirs in QISKIT_NAMES.items()}
+
+
+def steps_of_export(export: QuantumCircuit, circuit: Circuit) -> list[Step]:
+    """Bob's instructions in their order, from an export of both parties on reused qubits.
+
+    `circuit` only says which wire carries each input pair, which results pass, and the qubits by
+    which the noise is given.
+    """
+    size = export.num_qubits // 2
+    wire_on: dict[int, int] = {}
+
+    def read(block: QuantumCircuit, numbers: Sequence[int]) -> list[Step]:
+        steps: list[Step] = []
+        alice_went_first = False
+        for instruction in block.data:
+            name, at = (
+                instruction.name,
+                [numbers[block.find_bit(q).index] for q in instruction.qubits],
+            )
+            own = [qubit - size for qubit in at if qubit >= size]
+            if name == "while_loop":
+                steps.append(Attempt(read(instruction.operation.blocks[0], at)))
+            elif (instruction.label or "").startswith("pair "):
+                pair = int(instruction.label.split()[1])
+                wire = wire_on[own[0]] = circuit.input_pairs.index(pair)
+                steps.append(Arrival((wire,), (circuit.qubits[wire],), pair))
+            elif own and (name == "measure" or name in _OUR_NAMES):
+                wires = tuple(wire_on[qubit] for qubit in own)
+                sites = tuple(circuit.qubits[wire] for wire in wires)
+                if name == "measure":
+                    bit, passing = wires[0] - circuit.k, circuit.passing_bits(wires[0])
+                    steps.append(Check(wires, sites, bit, passing))
+                else:
+                    gate = _OUR_NAMES[name] + ("" if alice_went_first else "[bob]")
+                    steps.append(Operation(wires, sites, gate))
+            alice_went_first = name in _OUR_NAMES and not own
+        return steps
+
+    return read(export, range(export.num_qubits))
