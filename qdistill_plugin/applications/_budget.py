@@ -8,7 +8,7 @@ from qdistill_plugin.evaluation._noise import changed_noise
 from qdistill_plugin.protocols._result import Result, has_joint_fidelity, pair_infidelity
 
 _SWITCHED_OFF: dict[str, dict[str, Any]] = {
-    "waiting": {"idle_error": 0, "t1": None, "t2": None},
+    "waiting": {"idle_error": 0, "t1": None, "t2": None, "damping": False},
     "readout": {"measurement_error": 0, "readout_errors": None},
     "gates": {"gate_error": 0, "single_qubit_error": 0, "edge_errors": None},
 }

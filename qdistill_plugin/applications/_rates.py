@@ -5,7 +5,8 @@ Reference: Goodenough et al., arXiv:2303.11465, section VII-A.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from math import inf, prod
 from typing import Any, Literal
 
 import numpy as np
@@ -13,7 +14,8 @@ from numpy.typing import NDArray
 
 from qdistill_plugin._errors import InputError
 from qdistill_plugin.evaluation._cost import per_raw_pair
-from qdistill_plugin.protocols._result import Result, statistics_of
+from qdistill_plugin.evaluation._noise import Noise, readout_errors_at
+from qdistill_plugin.protocols._result import Result, in_order_of_work, statistics_of
 
 MAX_KEY_PAIRS = 8
 Binning = bool | Literal["accepted"]
@@ -37,7 +39,8 @@ def key_rate(result: Result, *, binned: Binning = True, retries: bool = False) -
 
         \frac{p_\text{success}}{n} \, \max(0, \, k - H_\text{bit} - H_\text{phase}).
 
-    For k = 1 the bracket is the usual 1 - h(e₁) - h(e₂).
+    For k = 1 the bracket is the usual 1 - h(e₁) - h(e₂). The errors include those of reading the
+    key: each side's bit flips with its qubit's measurement error.
 
     Args:
         result: The statistics of a protocol with k ≤ 8.
@@ -60,7 +63,7 @@ def key_rate(result: Result, *, binned: Binning = True, retries: bool = False) -
 
 
 def hashing_yield(result: Result, *, binned: Binning = False, retries: bool = False) -> float:
-    r"""The perfect pairs per raw pair after hashing, which is also the six-state key rate.
+    r"""The perfect pairs per raw pair after error-free hashing.
 
     With H the Shannon entropy of the 4^k errors on the kept pairs, it is
 
@@ -86,7 +89,9 @@ def hashing_yield(result: Result, *, binned: Binning = False, retries: bool = Fa
 
 
 def secret_bits_per_second(result: Result) -> float:
-    """The BB84 secret bits a second: the key in an output pair, times `pairs_per_second`.
+    """The BB84 secret bits a second: the key in each output, over the time that one takes.
+
+    That time includes the `measurement_time` of reading the key.
 
     Args:
         result: The statistics of a protocol with k ≤ 8, under a noise with a `pair_rate`.
@@ -102,7 +107,9 @@ def secret_bits_per_second(result: Result) -> float:
     """
     if result.pairs_per_second is None:
         raise InputError("A rate in time needs the link's pair_rate (--pair-rate): give it.")
-    return per_output_pair(result, bb84_rates) * result.pairs_per_second
+    seconds = 1 / result.pairs_per_second if result.pairs_per_second else inf
+    reading = result.noise.measurement_time / result.protocol.k
+    return per_output_pair(result, bb84_rates, retries=True) / (seconds + reading)
 
 
 def is_binned(result: Result) -> bool:
@@ -127,7 +134,8 @@ def key_bases(result: Result, syndrome: int | None = None) -> tuple[str, str]:
         ('X', 'Z')
     """
     k = result.protocol.k
-    entropies = _setting_entropies(result.output_distribution(syndrome)[None], k)
+    rows = as_read(result.output_distribution(syndrome)[None], result.noise, _kept_qubits(result))
+    entropies = _setting_entropies(rows, k)
     first = np.unravel_index(np.argmin(entropies + _best_partner(entropies, k)), (3,) * k)
     allowed = entropies[0].copy()
     for axis, basis in enumerate(first):
@@ -152,6 +160,30 @@ def bb84_rates(distributions: NDArray[Any]) -> NDArray[Any]:
     return np.concatenate(rates)
 
 
+def as_read(distributions: NDArray[Any], noise: Noise, qubits: Sequence[int]) -> NDArray[Any]:
+    """Rows of errors as they seem when the kept pairs, on these qubits, are read for a key.
+
+    A flipped bit looks the same in every basis, so it acts as depolarizing.
+    """
+    for pair, qubit in enumerate(qubits):
+        contrast = prod(1 - 2 * error for error in readout_errors_at(noise, qubit))
+        if contrast != 1:
+            cells = distributions.reshape(len(distributions), -1, 4, 4**pair)
+            blurred = abs(contrast) * cells + (1 - abs(contrast)) * cells.mean(2, keepdims=True)
+            distributions = blurred.reshape(distributions.shape)
+    return distributions
+
+
+def rates_of_rows(rate: Rate, rows: NDArray[Any], noise: Noise, qubits: Sequence[int]) -> Any:
+    """A rate for rows of joint probabilities. Only a key is read out."""
+    rows = normalised(rows)
+    return rate(as_read(rows, noise, qubits) if rate is bb84_rates else rows)
+
+
+def _kept_qubits(result: Result) -> Sequence[int]:
+    return statistics_of(result).circuit.qubits[: result.protocol.k]
+
+
 def normalised(tables: NDArray[Any]) -> NDArray[Any]:
     """Each row of joint probabilities as a distribution; an impossible row becomes uniform."""
     chance = tables.sum(axis=-1, keepdims=True)
@@ -168,21 +200,23 @@ def rate_of(
         raise InputError(f"binned={binned!r} is not allowed: give True, False or 'accepted'.")
     statistics, n = statistics_of(result), result.protocol.n
     if retries and statistics.circuit.can_retry:
-        return per_output_pair(result, rate) / result.raw_pairs_with_retries
+        return per_output_pair(result, rate, retries=True) / result.raw_pairs_with_retries
     if binned == "accepted" and is_binned(result):
         rows = statistics.table[list(result.protocol.accepted)]
     elif binned and binned != "accepted":
         rows = statistics.table
     else:
         rows = result.success_probability * statistics.distribution[None]
-    return float(per_raw_pair(rate(normalised(rows)).clip(min=0), n, rows.sum(axis=1)).sum())
+    rates = rates_of_rows(rate, rows, result.noise, _kept_qubits(result))
+    return float(per_raw_pair(rates.clip(min=0), n, rows.sum(axis=1)).sum())
 
 
-def per_output_pair(result: Result, rate: Rate) -> float:
+def per_output_pair(result: Result, rate: Rate, *, retries: bool = False) -> float:
     """What one output pair gives, with the accepted syndromes binned."""
-    return (
-        rate_of(result, rate) * result.raw_pairs_per_output if result.success_probability else 0.0
-    )
+    if not result.success_probability:
+        return 0.0
+    result = in_order_of_work(result) if retries else result
+    return rate_of(result, rate) * result.raw_pairs_per_output
 
 
 def _setting_entropies(distributions: NDArray[Any], k: int) -> NDArray[Any]:

@@ -15,7 +15,12 @@ from qdistill_plugin.applications._rates import (
 from qdistill_plugin.evaluation._noise import Noise, changed_noise, check_noise
 from qdistill_plugin.evaluation._times import TIMES
 from qdistill_plugin.protocols._protocol import Protocol, title
-from qdistill_plugin.protocols._result import Result, has_joint_fidelity, statistics_of
+from qdistill_plugin.protocols._result import (
+    Result,
+    fidelity_with_retries,
+    has_joint_fidelity,
+    statistics_of,
+)
 
 PARAMETERS = {
     "fidelity": ("fidelity",),
@@ -36,6 +41,7 @@ FIGURES = (
     "raw-pairs-with-retries",
     "pairs-per-second",
     "secret-bits-per-second",
+    "fidelity-with-retries",
 )
 _RATES = {"yield": hashing_rates, "key-rate": bb84_rates, "secret-bits-per-second": bb84_rates}
 Protocols = Protocol | Sequence[Protocol] | Mapping[str, Protocol]
@@ -90,11 +96,15 @@ def figure_of(result: Result, figure: str) -> float | None:
         too_many = _RATES[figure] is bb84_rates and result.protocol.k > MAX_KEY_PAIRS
         if too_many or not statistics_of(result).has_distribution:
             return None
+        if result.pairs_per_second is not None and statistics_of(result).with_retries is None:
+            return None
         if figure == "secret-bits-per-second":
             return None if result.pairs_per_second is None else secret_bits_per_second(result)
         return rate_of(result, _RATES[figure], retries=result.pairs_per_second is not None)
     if figure in ("fidelity", "infidelity") and not has_joint_fidelity(result):
         return None
+    if figure == "fidelity-with-retries":
+        return fidelity_with_retries(result)
     return getattr(result, figure.replace("-", "_"))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qdistill_plugin._errors import InputError, check_choice, check_probability
+from qdistill_plugin._frozen import set_fields
 from qdistill_plugin.evaluation._cost import NEVER, raw_pairs_per_output
 from qdistill_plugin.protocols._result import Result
 
@@ -31,7 +32,7 @@ class Goal:
     def __post_init__(self) -> None:
         check_choice("accept", self.accept, ACCEPT)
         for name, value in self.constraints().items():
-            vars(self)[name] = check_probability(name, value)
+            set_fields(self, **{name: check_probability(name, value)})
         if self.target_fidelity is not None and self.target_infidelity is not None:
             raise InputError("Both target_fidelity and target_infidelity were given: give one.")
         if self.retries and self.accept != "zero":

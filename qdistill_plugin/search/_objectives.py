@@ -13,6 +13,7 @@ from qdistill_plugin._errors import InputError, check_choice
 from qdistill_plugin.applications import _rates
 from qdistill_plugin.applications._teleportation import EncodedTeleportation, runs_per_block
 from qdistill_plugin.evaluation._cost import per_raw_pair
+from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.protocols._result import (
     Result,
     has_joint_fidelity,
@@ -149,14 +150,20 @@ class Rate(TableObjective):
             )
 
     def score(self, goal: Goal, result: Result) -> tuple[float, float]:
-        rate = _rates.per_output_pair(result, self.per_block) / goal.cost_of(result)
+        cost = goal.cost_of(result) + self.reading_time(result.noise) / result.protocol.k
+        rate = _rates.per_output_pair(result, self.per_block) / cost
         nearest = 0.0
         if not rate > _SMALLEST_RATE:
             statistics = statistics_of(result)
             rows = statistics.distribution[None] if goal.accept == "zero" else statistics.table
-            nearest = self._rates_of(rows).max()
+            qubits = statistics.circuit.qubits[: result.protocol.k]
+            nearest = _rates.rates_of_rows(self.per_block, rows, result.noise, qubits).max()
         missed = goal.shortfall(0.0, result.success_probability)
         return float(missed), round(float(self._energy(np.array(rate), nearest)), 10)
+
+    def reading_time(self, noise: Noise) -> float:
+        """The seconds that using an output adds to its cost."""
+        return 0.0
 
     def syndromes(self, goal: Goal, table: Array, width: int) -> list[int]:
         """Those that give a rate, and as many more as the success needs: they do no harm."""
@@ -206,6 +213,9 @@ class KeyRate(Rate):
 
     name, words, key = "key-rate", "BB84 key rate", "key_rate"
     per_block = staticmethod(_rates.bb84_rates)
+
+    def reading_time(self, noise: Noise) -> float:
+        return noise.measurement_time
 
     def follows_from_class(self, k: int) -> bool:
         return k == 1

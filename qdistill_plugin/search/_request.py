@@ -7,15 +7,19 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from qdistill_plugin._errors import InputError, check_integer, check_sizes
+from qdistill_plugin._frozen import set_fields
 from qdistill_plugin.circuits._circuit import Circuit
-from qdistill_plugin.circuits._groups import in_retry_order
+from qdistill_plugin.circuits._groups import in_retry_order, tree_of
 from qdistill_plugin.circuits._schedule import schedule_of
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
+from qdistill_plugin.evaluation._carried import MAX_WHOLE_PAIRS, whole_state_cells
 from qdistill_plugin.evaluation._noise import (
     Noise,
     best_pairs_first,
     check_noise,
     has_lifetimes,
+    has_local_errors,
+    is_damped,
     pairs_on_wires,
 )
 from qdistill_plugin.evaluation._table import MAX_OUTCOME_BITS
@@ -24,6 +28,8 @@ from qdistill_plugin.search._coupling import Edges
 from qdistill_plugin.search._goal import Goal
 from qdistill_plugin.search._objectives import OBJECTIVES, Objective
 from qdistill_plugin.search.noisy._layout import MAX_LIVE, MAX_SLOTS
+
+_MOST_DAMPED = 4
 
 
 class InfeasibleError(InputError):
@@ -60,19 +66,32 @@ class Request:
     coupling: Edges | None = None
     max_gates: int | None = None
     max_depth: int | None = None
+    own_outcomes: bool = False
     pinned: bool = False
     """Whether input pair i arrives on register qubit i and nowhere else."""
 
     def __post_init__(self) -> None:
         n, k = check_sizes(self.n, self.k, MAX_QUBITS)
-        vars(self).update(n=n, k=k)
+        set_fields(self, n=n, k=k)
         pairs_on_wires(check_noise(self.noise), n)
         self.objective.check(self.goal, k)
         for name, low in (("register_size", 1), ("max_gates", 0), ("max_depth", 1)):
             if getattr(self, name) is not None:
-                vars(self)[name] = check_integer(name, getattr(self, name), low)
+                set_fields(self, **{name: check_integer(name, getattr(self, name), low)})
         if self.counts_retries and k >= MAX_LIVE:
             raise InputError(f"Designs with retries or time need k ≤ {MAX_LIVE - 1}, not k={k}.")
+        if self.own_outcomes and (self.goal.accept != "zero" or self.pinned):
+            other = "a backend" if self.pinned else f"accept={self.goal.accept!r}"
+            raise InputError(f"own_outcomes (--own-outcomes) cannot go with {other}: drop one.")
+        if self.own_outcomes and self.needs_high_rate_code:
+            raise InputError(
+                f"own_outcomes needs n + k ≤ {MAX_OUTCOME_BITS}, not {n + k}, unless cost is "
+                "counted with retries: add retries (--retries), or lower n."
+            )
+        if (self.own_outcomes or is_damped(self.noise)) and k >= MAX_WHOLE_PAIRS:
+            raise InputError(
+                f"Designs with own outcomes or damping need k ≤ {MAX_WHOLE_PAIRS - 1}, not k={k}."
+            )
         if self.coupling is not None and self.qubits > MAX_SLOTS:
             raise InputError(
                 f"The coupling map has {self.qubits} qubits: the limit is {MAX_SLOTS}."
@@ -109,6 +128,11 @@ class Request:
         return min(self.qubits, self.register_size or self.n, self.n)
 
     @property
+    def most_joined(self) -> int:
+        """The most live pairs to search with. Under damping, more take too long to judge."""
+        return max(_MOST_DAMPED, self.k + 1) if is_damped(self.noise) else self.n
+
+    @property
     def reuses_qubits(self) -> bool:
         """Whether a measured qubit may take a fresh pair."""
         return (self.register_size is not None or self.counts_retries) and self.room < self.n
@@ -120,11 +144,22 @@ class Request:
 
     def wired(self, circuit: Circuit) -> Circuit:
         """A circuit in the order of work, with the pair order and the placement that it needs."""
-        order_matters = len(set(circuit.qubits)) < circuit.n or has_lifetimes(self.noise)
+        noise = self.noise
+        waits = has_lifetimes(noise) or (self.counts_retries and noise.idle_error > 0)
+        order_matters = len(set(circuit.qubits)) < circuit.n or waits
         circuit = in_retry_order(circuit, narrowest=not order_matters)
         if self.noise.pairs[1:] and circuit.pair_order is None:
             circuit = replace(circuit, pair_order=tuple(range(circuit.n)))
-        return circuit.reusing_qubits() if self.reuses_qubits and self.room < circuit.n else circuit
+        if circuit.needs_whole_states:
+            circuit = replace(circuit, rotations=noise.rotations)
+        if self.reuses_qubits and self.room < circuit.n:
+            return circuit.reusing_qubits()
+        if waits and circuit.placement is None and circuit.edges:
+            # A placement makes every saved file show the arrivals and waits that were scored.
+            is_free = not (self.coupling or self.max_depth or has_local_errors(noise))
+            own = replace(circuit, placement=tuple(range(circuit.n)))
+            return circuit.reusing_qubits() if is_free and not noise.idle_error else own
+        return circuit
 
     def broken_limits(self, circuit: Circuit) -> list[str]:
         """The names of the limits that a circuit breaks, as it would be exported."""
@@ -137,6 +172,11 @@ class Request:
             "coupling": self.coupling is None or edges <= self.coupling,
             "max_gates": self.max_gates is None or len(circuit.edges) <= self.max_gates,
             "max_depth": self.max_depth is None or schedule.depth <= self.max_depth,
+            "damping": not is_damped(self.noise) or self._can_be_judged(circuit),
             "pinned": not self.pinned or list(qubits) == list(circuit.input_pairs),
         }
         return [name for name, is_kept in kept.items() if not is_kept]
+
+    def _can_be_judged(self, circuit: Circuit) -> bool:
+        cells = whole_state_cells(tree_of(circuit), self.noise, self.k)
+        return max(cells) <= 16 ** (self.most_joined + 1) and sum(cells) <= 16**MAX_WHOLE_PAIRS

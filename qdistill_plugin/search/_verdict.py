@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.protocols._protocol import protocol_of
-from qdistill_plugin.protocols._result import Result, statistics_of, with_accepted
+from qdistill_plugin.protocols._result import Result, in_order_of_work, statistics_of, with_accepted
 from qdistill_plugin.search._accepted_set import THOROUGH
+from qdistill_plugin.search._objectives import UserFunction
 from qdistill_plugin.search._request import Request
 
 
@@ -39,9 +40,15 @@ class Verdict(NamedTuple):
         return statistics_of(self.result).circuit
 
 
+def as_costed(request: Request, result: Result) -> Result:
+    """The result of the schedule whose cost the request counts. A user's function gets both."""
+    is_own = isinstance(request.objective, UserFunction)
+    return in_order_of_work(result) if request.counts_retries and not is_own else result
+
+
 def judge(request: Request, circuit: Circuit, width: int = THOROUGH) -> Verdict:
     """Evaluates one circuit. `width` is the effort for its accepted set; see `best_set`."""
-    goal, result = request.goal, protocol_of(circuit).evaluate(request.noise)
+    goal, result = request.goal, as_costed(request, protocol_of(circuit).evaluate(request.noise))
     if goal.accept != "zero":
         table = statistics_of(result).table
         result = with_accepted(result, request.objective.syndromes(goal, table, width))

@@ -233,3 +233,17 @@ def test_single_qubit_errors_steer_the_search():
     blind = qd.design(5, 1, changed_noise(noise, single_qubit_error=0), **QUICK)
     aware = qd.design(5, 1, noise, evaluations=400_000)
     assert aware.evaluate(noise).infidelity < 0.9 * blind.evaluate(noise).infidelity
+
+
+@pytest.mark.parametrize(
+    ("fidelity", "rounds"), [(0.6, 5), pytest.param(0.55, 7, marks=pytest.mark.slow)]
+)
+def test_selection_keeps_up_with_nested_dejmps_near_one_half(fidelity, rounds):
+    noise = qd.Noise(fidelity)
+    known = qd.named(f"dejmps-{rounds}").evaluate(noise)
+    options = {"retries": True, "target_fidelity": known.fidelity - 1e-9}
+    request, _ = split_options(1 << rounds, 1, noise, options)
+    selection = Selection(request, ladder_of(request, by_pairs=False), np.inf, 1.0001)
+    (best,) = selection.finalists(selection.fronts(4), 1, 0)[0].sources
+    assert best.state[0] >= options["target_fidelity"]
+    assert best.cost <= known.raw_pairs_with_retries * (1 + 1e-9)

@@ -1,4 +1,4 @@
-"""Scores a circuit with retries and waiting: the compiled form of `evaluation._timed`.
+"""Scores a circuit with retries and waiting: the compiled form of `evaluation._laplace`.
 
 The gates are in the order of work, so the groups that exist form a stack, and each is built while
 those below it wait. A group holds E[exp(-sT) · eigenvalue] for each Pauli on its live pairs, where
@@ -108,7 +108,13 @@ def measure_by_groups(
         for j in range(size):
             stack[scratch[GROUP_START, group] + j] = states[_JOINED, j]
         steps += size
-    return _quality(model, stack), success, costs[0] / model.k, steps
+    readout = model.readout[genome[SLOT, 0] if model.placed else 0]
+    return (
+        _quality(model, stack, readout),
+        success,
+        (costs[0] + evaluator.key_cost) / model.k,
+        steps,
+    )
 
 
 @subroutine
@@ -268,13 +274,13 @@ def _apply(
 
 
 @subroutine
-def _quality(model: Model, state: Array) -> float:
+def _quality(model: Model, state: Array, readout: float) -> float:
     """The figure of the kept pairs, from their Pauli expectations."""
     k, total = model.k, 0.0
     if model.figure == YIELD:
         return error_entropy(state, k, 1, 1.0)
     if model.figure == KEY_RATE:
-        return bb84_entropy(state)
+        return bb84_entropy(state, readout)
     if model.figure == FIDELITY:
         for pauli in range(1 << 2 * k):
             total += state[pauli]

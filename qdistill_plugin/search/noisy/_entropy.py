@@ -23,11 +23,12 @@ def error_entropy(state: Array, width: int, stride: int, total: float) -> float:
 
 
 @subroutine
-def bb84_entropy(state: Array) -> float:
-    """The entropy of one pair's bit errors in its two best bases."""
+def bb84_entropy(state: Array, readout: float) -> float:
+    """The entropy of one pair's bit errors in its two best bases, as read with this contrast."""
     total = worst = 0.0
     for pauli in range(1, 4):
-        entropy = -p_log_p((1 + state[pauli]) / 2) - p_log_p((1 - state[pauli]) / 2)
+        seen = readout * state[pauli]
+        entropy = -p_log_p((1 + seen) / 2) - p_log_p((1 - seen) / 2)
         total, worst = total + entropy, max(worst, entropy)
     return total - worst
 

@@ -76,6 +76,8 @@ class ByGroups(NamedTuple):
     max_gates: int
     gate_cost: float
     check_cost: float
+    key_cost: float
+    """Of reading an output, where the figure is a key rate."""
     decays: bool
     decay: Floats
     """The mean factor by which waiting shrinks a Pauli, by 16 × its X and Y letters + its Zs."""

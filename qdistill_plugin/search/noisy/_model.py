@@ -62,7 +62,9 @@ def model_of(request: Request) -> Model:
             edges[a, b] = prod(1 - p for p in edge_errors_at(noise, a, b))
     readout = np.array([prod(1 - 2 * p for p in readout_errors_at(noise, q)) for q in range(slots)])
     pairs = pair_tables(chances)
-    idle, turn = (1 - noise.idle_error) ** 2, (1 - noise.single_qubit_error) ** 2
+    # With retries pairs idle in the order of work, which `_by_groups` counts, and not in layers.
+    idle = 1.0 if request.counts_retries else (1 - noise.idle_error) ** 2
+    turn = (1 - noise.single_qubit_error) ** 2
     bases = {
         _layout.GATE: edges.max(),
         _layout.READING: readout[0],
@@ -74,7 +76,7 @@ def model_of(request: Request) -> Model:
     }
     powers = np.cumprod([[1.0] + [bases[row]] * (_layout.POWERS - 1) for row in sorted(bases)], 1)
     gate_cap = _layout.MAX_GATES if request.max_gates is None else request.max_gates
-    layered = bool(noise.idle_error or request.max_depth)
+    layered = bool(idle < 1 or request.max_depth)
     whole = Whole(
         werner=werner_fidelity(noise) is not None and turn == 1,
         uniform=not (local or noise.idle_error),
@@ -86,7 +88,7 @@ def model_of(request: Request) -> Model:
         figure=compiled_figure(request) or _layout.FIDELITY,
         min_success=float(request.goal.min_success or 0),
         target=request.goal.max_infidelity or -1.0,
-        register=min(request.register_size or request.n, request.n),
+        register=min(request.register_size or request.n, request.n, request.most_joined),
         max_gates=min(gate_cap, _layout.MAX_GATES, max(n + 12, 2 * n + 2)),
         max_depth=min(request.max_depth or 0, _layout.WIDTH),
         placed=request.coupling is not None or local or (reuse and layered),
@@ -120,6 +122,8 @@ def _by_groups(request: Request, n: int) -> ByGroups:
     gate_cost, check_cost = step_costs(noise)
     slowdown = rates / (noise.pair_rate or 1)
     decay = [1 / (1 + slowdown), np.exp(-slowdown * gate_cost), np.exp(-slowdown * check_cost)]
+    decay[_layout.DURING_GATE] *= (1 - noise.idle_error) ** (2 * (crossing + along))
+    is_key = isinstance(request.objective, KeyRate)
     return ByGroups(
         needs=needs,
         prices=np.ones((n, 2)),
@@ -127,6 +131,7 @@ def _by_groups(request: Request, n: int) -> ByGroups:
         max_gates=1 << 30 if request.max_gates is None else min(request.max_gates, 1 << 30),
         gate_cost=gate_cost,
         check_cost=check_cost,
-        decays=has_lifetimes(noise),
+        key_cost=is_key * noise.measurement_time * (noise.pair_rate or 0.0),
+        decays=has_lifetimes(noise) or noise.idle_error > 0,
         decay=np.array(decay),
     )

@@ -83,7 +83,7 @@ def ladder_of(request: Request, *, by_pairs: bool) -> Ladder:
         slots=paths[0],
         gate_errors=[error(a, b) for a, b in pairwise(paths[0])],
         flips=[flip(qubit) for qubit in paths[0]],
-        decay_per_gate=-2 * log1p(-min(noise.idle_error, 0.99)) * request.reuses_qubits,
+        decay_per_gate=-2 * log1p(-min(noise.idle_error, 0.99)),
         decay_per_cost=(crossing + along) / 2 / (noise.pair_rate or 1),
         gate_cost=gate_cost,
         check_cost=check_cost,

@@ -11,6 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from qdistill_plugin.applications._rates import rates_of_rows
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._groups import in_retry_order
 from qdistill_plugin.circuits._pauli_circuit import Frame, PauliCircuit
@@ -26,6 +27,7 @@ from qdistill_plugin.search.retries._trials import Spent, Trials, trials_on
 
 _ROUNDS = 24
 _GROWING, _FRONT = 200, 800
+_FINE = 0.01
 
 
 class Selection:
@@ -44,28 +46,34 @@ class Selection:
 
     def fronts(self, coarse: float, stop: Callable[[], bool] = bool) -> list[list[Recipe]]:
         """The front of each rung, from the top. `coarse` trades quality for speed."""
-        fronts = [[self.raw]]
+        fronts, nested = [[self.raw]], [self.raw]
         for rung in reversed(range(len(self._ladder.slots) - 1)):
-            trials = trials_on(self._ladder, rung, fronts, self.limit, coarse)
-            front = growing = [self.raw]
+            below, nested = nested, self._nested(rung, nested)
+            trials = trials_on(self._ladder, rung, fronts, self.limit, coarse, below)
+            front = growing = nested
             for _ in range(_ROUNDS if trials.each else 0):
                 if not growing or stop():
                     break
                 front, fresh = self._grown(front, growing, trials, rung, coarse)
                 growing = spread(fresh, int(_GROWING / coarse))
-            fronts.insert(0, sorted(front, key=lambda recipe: recipe.cost))
+            fronts.insert(0, sorted(dict.fromkeys(front + nested), key=lambda recipe: recipe.cost))
         return fronts
 
-    def _energies(self, costs: Array, states: Array) -> Array:
-        """How well k copies of each would serve the request. Lower is better."""
-        request, wrong = self._request, states[:, 1:].sum(axis=1)
-        if isinstance(request.objective, Rate):
-            rates = request.objective.per_block(states)
-            return np.where(rates > 0, costs / rates.clip(min=NEVER), 1e300 * (1 - rates))
-        if request.goal.max_infidelity is None or not isinstance(request.objective, Fidelity):
-            return wrong
-        allowed = request.goal.max_infidelity / request.objective.joined(request.k)
-        return np.where(wrong <= allowed, costs, 1e300 * (1 + wrong))
+    def _nested(self, rung: int, below: list[Recipe]) -> list[Recipe]:
+        """Rounds of two equal pairs, each in its best bases. No thinning ever drops these.
+
+        Many rounds each gain little, so losing a few percent in each would cost a whole round.
+        """
+        chain = [self.raw]
+        for helper in below:
+            trials = trials_on(self._ladder, rung, [[helper]], self.limit, _FINE, [])
+            fresh = (
+                self._grown(chain[-1:], chain[-1:], trials, rung, _FINE)[1] if trials.each else []
+            )
+            if not fresh:
+                break
+            chain.append(max(fresh, key=lambda recipe: recipe.state[0]))
+        return chain
 
     def _grown(
         self, front: list[Recipe], growing: list[Recipe], trials: Trials, rung: int, coarse: float
@@ -92,7 +100,7 @@ class Selection:
         states = np.vstack([[recipe.state for recipe in front], ordered])
         both = Spent(*np.hstack([Spent.of(front), spent.at(new)]))
         points = pair_points(ladder.resource(both.cost, both.pairs), states, ladder.floor)
-        energies = self._energies(both.cost, states)
+        energies = energies_of(request, ladder.slots[0], both.cost, states)
         kept = np.union1d(thinned(points, PAIR_STEPS * coarse, _FRONT), [energies.argmin()])
         if request.goal.max_infidelity is not None or isinstance(request.objective, Rate):
             self.limit = min(self.limit, self._slack * energies.min())
@@ -123,7 +131,8 @@ class Selection:
         costs, states = Spent.of(lowest).cost, np.array([recipe.state for recipe in lowest])
         front = pareto_indices(states[:, 1:].sum(axis=1), 1 / costs, costs)
         along = front[:: -1 - len(front) // points] if points else front[:0]
-        ranked = np.argsort(self._energies(costs, states), kind="stable")[:best]
+        energies = energies_of(self._request, self._ladder.slots[0], costs, states)
+        ranked = np.argsort(energies, kind="stable")[:best]
         blocks = []
         for last in (lowest[i] for i in dict.fromkeys([*ranked, *along])):
             # The earlier pairs have more room, so each can be as good at no more cost.
@@ -131,6 +140,19 @@ class Selection:
             kept = [min(rung, key=lambda r: sum(r.state[1:]), default=self.raw) for rung in cheaper]
             blocks.append(Block(PauliCircuit((), (0,) * k), [*kept, last], self._ladder.slots[:k]))
         return blocks
+
+
+def energies_of(request: Request, qubit: int, costs: Array, states: Array) -> Array:
+    """How well k copies of each pair, on this qubit, would serve a request. Lower is better."""
+    objective, noise, wrong = request.objective, request.noise, states[:, 1:].sum(axis=1)
+    if isinstance(objective, Rate):
+        rates = rates_of_rows(objective.per_block, states, noise, [qubit])
+        costs = costs + objective.reading_time(noise) * (noise.pair_rate or 0) / request.k
+        return np.where(rates > 0, costs / rates.clip(min=NEVER), 1e300 * (1 - rates))
+    if request.goal.max_infidelity is None or not isinstance(objective, Fidelity):
+        return wrong
+    allowed = request.goal.max_infidelity / objective.joined(request.k)
+    return np.where(wrong <= allowed, costs, 1e300 * (1 + wrong))
 
 
 def _sorting(state: Array) -> Frame:

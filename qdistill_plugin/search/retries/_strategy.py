@@ -67,7 +67,7 @@ def found_with_retries(request: Request, effort: Effort, *, whole_front: bool) -
 
 def _recipes_are_exact(request: Request, model: Model) -> bool:
     """Whether a recipe does the same wherever it is used, and the kernels can score the rest."""
-    varies = model.unequal or model.physical or model.idle < 1 or model.max_depth
+    varies = model.unequal or model.physical or request.noise.idle_error or model.max_depth
     return not (varies or request.pinned) and compiled_figure(request) is not None
 
 

@@ -14,9 +14,18 @@ _BLOCK = 256
 
 
 def pair_points(costs: Array, states: Array, floor: float = 0.0) -> Array:
-    """The logs of the cost, all errors above a floor, the two rarest errors and the rarest."""
+    """The logs of the cost, all errors above a floor, the two rarest errors and the rarest.
+
+    Near a fidelity of 1/2 a round gains little, but multiplies the distance from 1/2. So the errors
+    count as their ratio to that distance, or such a round would stay within its cell.
+    """
     rarest, two, total = states[:, :0:-1].cumsum(axis=1).T
-    columns = [costs, total - floor, two + 1e-6 * total, rarest + 1e-6 * total]
+    columns = [
+        costs,
+        (total - floor) / (1 - 2 * total).clip(min=1e-3),
+        two + 1e-6 * total,
+        rarest + 1e-6 * total,
+    ]
     return np.log(np.column_stack(columns).clip(min=NEVER))
 
 

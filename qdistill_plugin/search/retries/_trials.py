@@ -92,10 +92,18 @@ class Trials(NamedTuple):
 
 
 def trials_on(
-    ladder: Ladder, rung: int, below: list[list[Recipe]], limit: float, coarse: float
+    ladder: Ladder,
+    rung: int,
+    below: list[list[Recipe]],
+    limit: float,
+    coarse: float,
+    sure: list[Recipe],
 ) -> Trials:
-    """From the fronts of the rungs below. Trials that cost `limit` or more are left out."""
-    helpers = spread(below[0], int(_HELPERS / coarse))
+    """From the fronts of the rungs below. Trials that cost `limit` or more are left out.
+
+    Single selection with the helpers in `sure` is never thinned away.
+    """
+    helpers = list(dict.fromkeys([*sure, *spread(below[0], int(_HELPERS / coarse))]))
     seconds = spread(below[1], int(_SECOND_HELPERS / coarse)) if below[1:] else []
     doubles = [_Double(c, p, *reading) for c, p, reading in product(seconds, _PAULIS, _READINGS)]
     on_helper, bases = np.array(_READINGS).T
@@ -117,6 +125,7 @@ def trials_on(
     usable = np.flatnonzero(spent.cost < limit)
     points = np.log(np.column_stack(columns)[usable].clip(min=NEVER))
     kept = usable[thinned(points, _TRIAL_STEPS * coarse, _TRIALS)]
+    kept = np.union1d(kept, usable[(helper[usable] < len(sure)) & (way[usable] == 0)])
     spent = spent.at(kept)
     effects = np.einsum(
         "tpxab,tb->tpxa", kernels[way[kept], reading[kept], 1:], states[helper[kept]]
