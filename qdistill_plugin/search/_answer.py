@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin._errors import InputError, TooLargeError
 from qdistill_plugin.applications._syndromes import sorted_prefixes
 from qdistill_plugin.evaluation._floor import below_floor
 from qdistill_plugin.evaluation._noise import wrong_bell_states
@@ -20,20 +20,18 @@ from qdistill_plugin.protocols._display import format_fidelity, format_probabili
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
 from qdistill_plugin.protocols._result import Result, statistics_of, with_accepted
 from qdistill_plugin.search import _claims
+from qdistill_plugin.search._baselines import known_circuits
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._goal import pareto_indices
 from qdistill_plugin.search._objectives import Fidelity, UserFunction
 from qdistill_plugin.search._request import InfeasibleError, Request
 from qdistill_plugin.search._sources import front_proposals, proposals
-from qdistill_plugin.search._verdict import Candidate, Verdict, judge
+from qdistill_plugin.search._verdict import Candidate, Verdict, as_costed, judge
 from qdistill_plugin.search.high_rate._candidates import refusal
 from qdistill_plugin.search.retries._hint import retries_hint
-
-_SEPARABLE = (
-    "No protocol beats the raw pairs as a source of entanglement: at a fidelity of 1/2 or less "
-    "they have none to distil."
-)
-_STILL_SEPARABLE = "The raw pairs are not entangled, so whatever its fidelity, nor is the output."
+from qdistill_plugin.search.whole._hint import own_outcomes_hint
+from qdistill_plugin.search.whole._polish import polished
+from qdistill_plugin.search.whole._strategy import search_notes, sees_whole_states
 
 
 def answer(request: Request, effort: Effort) -> Protocol:
@@ -42,37 +40,57 @@ def answer(request: Request, effort: Effort) -> Protocol:
     if request.needs_high_rate_code and (reason := refusal(request)):
         raise InputError(reason)
     if isinstance(objective, Fidelity) and goal.max_infidelity is not None:
-        reason = below_floor(request.noise, objective.joined(request.k), goal.max_infidelity)
-        if reason:
-            raise InfeasibleError(reason, partial(_nearest, request, effort))
+        joined, noise = objective.joined(request.k), request.noise
+        if reason := below_floor(noise, joined, goal.max_infidelity, request.own_outcomes):
+            message = " ".join([reason, *own_outcomes_hint(request, None)])
+            raise InfeasibleError(message, partial(_nearest, request, effort))
     # Separable pairs stay separable, though local gates can push a fidelity towards 1/2.
-    separable = max(map(max, request.noise.pairs)) <= 0.5
+    separable = _claims.no_entanglement(request)
     if separable and not isinstance(objective, UserFunction):
         raw = judge(request, request.raw_pairs())
         if not raw.missed:
-            return protocol_of(raw.circuit, notes=[_SEPARABLE])
+            return protocol_of(raw.circuit, notes=[separable, *own_outcomes_hint(request, raw)])
     candidate, verdict = _best(request, effort)
-    hints = [_STILL_SEPARABLE] * separable + wrong_bell_states(request.noise)
-    hints += [] if effort.interrupted or separable else retries_hint(request, verdict)
+    hints = [separable] if separable else []
+    hints += [] if request.own_outcomes else wrong_bell_states(request.noise)
+    if effort.interrupted:
+        hints.append(_claims.INTERRUPTED)
+    else:
+        hints += own_outcomes_hint(request, verdict)
+        hints += [] if separable else retries_hint(request, verdict)
     if verdict.missed:
         raise _refusal(request, verdict, candidate.optimal, hints)
     if objective.is_nothing(verdict.energy):
-        found = "No protocol" if candidate.optimal else "No protocol found"
-        reason = f"{found} gives a positive {objective.name} here."
+        reason = f"{_claims.nothing(candidate.optimal)} gives a positive {objective.name} here."
         return protocol_of(request.raw_pairs(), notes=[reason, *hints])
     notes = [] if candidate.optimal else [_claims.BEST_FOUND]
     notes += _claims.pairs_used(request, verdict.circuit.n, proven=candidate.optimal)
-    notes += hints + [_claims.INTERRUPTED] * effort.interrupted
+    notes += hints + search_notes(request)
     proven = {"statistics": _claims.optimal(request)} if candidate.optimal else {}
     return protocol_of(verdict.circuit, proven=proven | dict(candidate.gate_count), notes=notes)
 
 
 def _best(request: Request, effort: Effort) -> tuple[Candidate, Verdict]:
-    """The best that fits, from the first source that has any."""
+    """The best that fits, from the first source that has any and from the known protocols."""
     each_source = (list(_fitting(request, found)) for found in proposals(request, effort))
     fitting = next(filter(None, each_source))
-    judged = ((candidate, judge(request, candidate.circuit)) for candidate in fitting)
-    return min(judged, key=lambda entry: entry[1].rank)
+    judged = [(candidate, judge(request, candidate.circuit)) for candidate in fitting]
+    if not any(candidate.optimal for candidate in fitting):
+        judged += _known(request, effort)
+    best = min(judged, key=lambda entry: entry[1].rank)
+    if best[0].optimal or effort.interrupted or not sees_whole_states(request):
+        return best
+    verdict = polished(request, [verdict for _, verdict in judged], effort)
+    return Candidate(verdict.circuit), verdict
+
+
+def _known(request: Request, effort: Effort) -> Iterator[tuple[Candidate, Verdict]]:
+    circuits = known_circuits(request, catalogued=effort.method == "auto")
+    for candidate in _fitting(request, map(Candidate, circuits)):
+        try:
+            yield candidate, judge(request, candidate.circuit)
+        except TooLargeError:  # then it is no baseline either
+            continue
 
 
 def _fitting(request: Request, candidates: Iterable[Candidate]) -> Iterator[Candidate]:
@@ -94,11 +112,12 @@ def _refusal(request: Request, nearest: Verdict, proven: bool, hints: list[str])
     if wrong < 1e-3 or (request.goal.max_infidelity or 1) < 1e-3:
         figure += f" (infidelity {wrong:.3g})"
     message = (
-        f"No protocol {'' if proven else 'found '}on at most {request.n} pairs reaches {wanted}. "
+        f"{_claims.nothing(proven)} on at most {request.n} pairs reaches {wanted}. "
         f"The nearest is {nearest.circuit.n}→{request.k}, with {figure} and success probability "
         f"{format_probability(result.success_probability)}. Ask for less, or relax the limits."
     )
-    return InfeasibleError(" ".join([message, *hints]), protocol_of(nearest.circuit))
+    notes = [hint for hint in hints if hint == _claims.INTERRUPTED]
+    return InfeasibleError(" ".join([message, *hints]), protocol_of(nearest.circuit, notes=notes))
 
 
 def front_of(request: Request, effort: Effort) -> list[Protocol]:
@@ -120,12 +139,14 @@ def front_of(request: Request, effort: Effort) -> list[Protocol]:
         fitting = list(_fitting(request, proposed))
         if len(fitting) == len(proposed) or not is_whole:
             break
-    notes = [_claims.HULL] * (goal.accept == "best") + wrong_bell_states(request.noise)
+    notes = [_claims.HULL] * (goal.accept == "best") + search_notes(request)
+    notes += [] if request.own_outcomes else wrong_bell_states(request.noise)
     notes += [_claims.INTERRUPTED] * effort.interrupted
     if fitting and all(candidate.optimal for candidate in fitting):
         proven = {"statistics": _claims.on_front(request)}
         return [protocol_of(c.circuit, proven=proven | dict(c.gate_count)) for c in fitting]
-    results = (protocol_of(each.circuit).evaluate(request.noise) for each in fitting)
+    fitting += [candidate for candidate, _ in _known(request, effort)]
+    results = (as_costed(request, protocol_of(c.circuit).evaluate(request.noise)) for c in fitting)
     return [
         protocol_of(circuit_of(protocol), notes=[_claims.BEST_FOUND, *notes])
         for protocol in _exact_front(request, objective, results)

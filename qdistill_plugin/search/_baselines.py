@@ -1,9 +1,10 @@
-"""What a design is set beside: raw pairs, DEJMPS and the optimum for perfect gates."""
+"""The protocols known beforehand. A design is set beside some, and may lose to none that fit."""
 
 from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from statistics import fmean
 from typing import Any
 
@@ -18,17 +19,49 @@ from qdistill_plugin.evaluation._noise import (
     Noise,
     best_pairs_first,
     changed_noise,
+    is_polarised,
     mean_fidelity,
     werner_fidelity,
 )
-from qdistill_plugin.protocols._named import MAX_ROUNDS, named
+from qdistill_plugin.protocols._named import MAX_ROUNDS, NAMES, named
 from qdistill_plugin.protocols._protocol import circuit_of, protocol_of
 from qdistill_plugin.protocols._result import Result
 from qdistill_plugin.search._goal import best_index
+from qdistill_plugin.search._request import Request
 from qdistill_plugin.search.catalogue._optimum import Entries
 
 _MAX_BITS = 20
 """A larger catalogued circuit would take longer to evaluate than the design took."""
+
+
+def known_circuits(request: Request, *, catalogued: bool) -> list[Circuit]:
+    """Every named protocol, and each size's catalogued optimum, that n pairs allow."""
+    n, k, noise = request.n, request.k, request.noise
+    names = [*NAMES, *(f"dejmps-{count}" for count in range(2, _most_rounds(n, k) + 1))]
+    found = [
+        circuit if circuit.k == k else side_by_side(circuit, k)
+        for circuit in map(_named_circuit, names)
+        if circuit.k in (1, k) and circuit.n * k // circuit.k <= n
+        if request.own_outcomes or not circuit.outcomes
+    ]
+    for size in range(k + 1, min(n, _MAX_BITS - k) + 1) if catalogued else ():
+        found += _catalogued(size, k, noise).values()
+    if not (noise.pairs[1:] or request.pinned):
+        return list(dict.fromkeys(found))
+    order = tuple(best_pairs_first(noise, n))
+    return [
+        replace(c, pair_order=order[: c.n], placement=order[: c.n] if request.pinned else None)
+        for c in dict.fromkeys(found)
+    ]
+
+
+@cache
+def _named_circuit(name: str) -> Circuit:
+    return circuit_of(named(name))
+
+
+def _most_rounds(n: int, k: int) -> int:
+    return min((n // k).bit_length() - 1, MAX_ROUNDS)
 
 
 def baselines(n: int, k: int, noise: Noise) -> dict[str, Result]:
@@ -39,11 +72,13 @@ def baselines(n: int, k: int, noise: Noise) -> dict[str, Result]:
     order = best_pairs_first(noise, n)
     noise = _averaged(noise)
     found = {"raw pairs": Circuit((), k, k)}
-    rounds = min((n // k).bit_length() - 1, MAX_ROUNDS)
+    rounds = _most_rounds(n, k)
     for count in sorted({1, rounds}):
         if 1 <= count <= rounds:
             label = "DEJMPS" if count == 1 else f"DEJMPS, {count} rounds"
-            found[label] = side_by_side(circuit_of(named(f"dejmps-{count}")), k)
+            found[label] = side_by_side(_named_circuit(f"dejmps-{count}"), k)
+    if rounds and is_polarised(noise):
+        found["EPL"] = side_by_side(_named_circuit("epl"), k)
     if 2 * k < _MAX_BITS:
         found |= _catalogued(n, k, noise)
     results = {}

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import numpy as np
+
+from qdistill_plugin.evaluation._noise import is_damped
+from qdistill_plugin.evaluation._two_qubits import is_entangled
 from qdistill_plugin.search._request import Request
 
 BEST_FOUND = "Best found; not proven optimal."
@@ -38,10 +42,35 @@ def on_front(request: Request) -> str:
 
 
 def _scope(request: Request) -> str:
+    pairs = "pairs with a Werner diagonal" if request.noise.states else "Werner pairs"
+    rule = "compare parities, " * bool(request.noise.states) + _RULES[request.goal.accept]
     return (
-        f"of all bilocal Clifford protocols that {_RULES[request.goal.accept]} and keep "
-        f"{request.k} of at most {request.n} Werner pairs, at F = {request.noise.pairs[0][0]} with "
-        "perfect gates"
+        f"of all bilocal Clifford protocols that {rule} and keep {request.k} of at most "
+        f"{request.n} {pairs}, at F = {request.noise.pairs[0][0]} with perfect gates"
+    )
+
+
+def nothing(proven: bool) -> str:
+    """The subject of a sentence on what cannot be done, with its scope."""
+    return "No parity-checking Clifford protocol" if proven else "No protocol found"
+
+
+def no_entanglement(request: Request) -> str | None:
+    """Why the request cannot gain, if what its protocols see of the pairs is separable."""
+    noise = request.noise
+    if max(map(max, noise.pairs)) > 0.5:
+        return None
+    if not any(is_entangled(np.array(state)) for state in noise.states):
+        why = "" if noise.states else ", as no Bell-diagonal pair of fidelity 1/2 or less is"
+        return (
+            f"The raw pairs are not entangled{why}. So whatever its fidelity, nor is the output of "
+            "any protocol."
+        )
+    if request.own_outcomes or is_damped(noise):
+        return None
+    return (
+        "These pairs are entangled, but parities show only their Bell diagonal, which is not. So "
+        "no protocol that compares parities distils them."
     )
 
 
@@ -51,8 +80,7 @@ def pairs_used(request: Request, used: int, *, proven: bool) -> list[str]:
     limited = request.room < request.n or any(limit is not None for limit in limits)
     within = " within the limits" * (limited and (request.max_gates is not None or not proven))
     if used == request.k:
-        found = "No protocol" if proven else "No protocol found"
-        return [f"{found}{within} beats the raw pairs here: use them as they are, undistilled."]
+        return [f"{nothing(proven)}{within} beats the raw pairs here: use them undistilled."]
     if used == request.n:
         return []
     reason = f"more did not do better{within}"

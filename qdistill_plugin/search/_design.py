@@ -29,6 +29,7 @@ def design(
     target_fidelity: float | None = None,
     target_infidelity: float | None = None,
     retries: bool = False,
+    own_outcomes: bool = False,
     register_size: int | None = None,
     coupling: Any = None,
     max_gates: int | None = None,
@@ -59,8 +60,11 @@ def design(
         min_success: The lowest success probability allowed.
         target_fidelity: Reach this fidelity with the fewest raw pairs per output pair.
         target_infidelity: The same, given as 1 - fidelity, which keeps its digits near 1.
-        retries: Count cost as `Result.raw_pairs_with_retries` in targets, rates and fronts. With
-            a `pair_rate` in the noise, cost is time, which always counts retries.
+        retries: Count cost as `Result.raw_pairs_with_retries` in targets, rates and fronts, and
+            the fidelity as `Result.fidelity_with_retries`. With a `pair_rate` in the noise, cost
+            is time, which always counts retries.
+        own_outcomes: Let checks pass on particular results, such as both reading 1, and let Bob
+            flip his half of a pair. That pays on polarised states and under damping.
         register_size: The most pairs alive at once. Measured qubits take fresh pairs.
         coupling: The edges between a party's register qubits, as pairs or a Qiskit CouplingMap;
             or Alice's and Bob's, in which case gates use the edges that both have.
@@ -87,34 +91,15 @@ def design(
         >>> qd.design(5, 1, noise).evaluate(noise)
         Result(fidelity=0.998477, success_probability=0.591407)
     """
-    goal = Goal(
-        accept=accept,
-        min_success=min_success,
-        target_fidelity=target_fidelity,
-        target_infidelity=target_infidelity,
-        retries=retries,
-    )
-    request = Request(
-        n=n,
-        k=k,
-        noise=noise,
-        objective=objective_of(objective),
-        goal=goal,
-        register_size=register_size,
-        coupling=shared_edges(coupling),
-        max_gates=max_gates,
-        max_depth=max_depth,
-    )
-    effort = Effort(
-        seed=seed,
-        method=method,
-        evaluations=evaluations,
-        seconds=time,
-        workers=workers,
-        scheduler=scheduler,
-        progress=progress,
-    )
-    return answer(request, effort)
+    options = {
+        "objective": objective, "accept": accept, "min_success": min_success,
+        "target_fidelity": target_fidelity, "target_infidelity": target_infidelity,
+        "retries": retries, "own_outcomes": own_outcomes, "register_size": register_size,
+        "coupling": coupling, "max_gates": max_gates, "max_depth": max_depth, "seed": seed,
+        "method": method, "evaluations": evaluations, "time": time, "workers": workers,
+        "scheduler": scheduler, "progress": progress,
+    }  # fmt: skip
+    return answer(*split_options(n, k, noise, options))
 
 
 def design_front(n: int, k: int, noise: Noise, **options: Any) -> list[Protocol]:
@@ -146,14 +131,12 @@ def split_options(
     n: int, k: int, noise: Noise, options: Mapping[str, Any]
 ) -> tuple[Request, Effort]:
     """Sorts the keywords of `design` into what is asked for and how hard to try."""
-    asked = dict(options)
+    asked = {"seconds" if name == "time" else name: value for name, value in options.items()}
 
-    def taken(*names: str) -> dict[str, Any]:
-        return {name: asked.pop(name) for name in names if name in asked}
+    def made(kind: type) -> Any:
+        return kind(**{f.name: asked.pop(f.name) for f in fields(kind) if f.name in asked})
 
-    settings = taken("seed", "method", "evaluations", "workers", "scheduler", "progress")
-    effort = Effort(seconds=asked.pop("time", None), **settings)
-    asked["goal"] = Goal(**taken(*(field.name for field in fields(Goal))))
+    effort, asked["goal"] = made(Effort), made(Goal)
     asked["objective"] = objective_of(asked.get("objective", "fidelity"))
     asked["coupling"] = shared_edges(asked.get("coupling"))
     return Request(n=n, k=k, noise=noise, **asked), effort

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import chain
 
+from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.protocols._protocol import circuit_of, protocol_of
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search._verdict import Candidate
 from qdistill_plugin.search.catalogue import _optimum
 from qdistill_plugin.search.high_rate._candidates import candidates
+from qdistill_plugin.search.whole._strategy import found_on_whole_states, sees_whole_states
 
 _FLATTENING_BUDGETS = (200, 10_000)
 
@@ -20,7 +23,7 @@ def proposals(request: Request, effort: Effort) -> Iterator[list[Candidate]]:
     if request.needs_high_rate_code:
         yield [Candidate(circuit) for circuit in candidates(request, effort)]
     proven: list[Candidate] = []
-    if effort.method == "auto":
+    if effort.method == "auto" and not sees_whole_states(request):
         proven = _optimum.optimum(request)
         yield _shallow_enough(request, proven)
         if _optimum.needs_survey(request):
@@ -32,7 +35,7 @@ def proposals(request: Request, effort: Effort) -> Iterator[list[Candidate]]:
 
 def front_proposals(request: Request, effort: Effort) -> Iterator[tuple[list[Candidate], bool]]:
     """The same for a front, and whether a source counts only if all its candidates fit."""
-    if effort.method == "auto":
+    if effort.method == "auto" and not sees_whole_states(request):
         if proven := _optimum.front(request):
             yield _shallow_enough(request, proven), True
         if _optimum.needs_survey(request):
@@ -78,15 +81,22 @@ def _claimed(found: Candidate, proven: list[Candidate]) -> Candidate:
 
 def _searched(request: Request, effort: Effort, *, whole_front: bool) -> list[Candidate]:
     """What the searches find, and the raw pairs."""
+    on_parities = partial(_on_parities, effort=effort, whole_front=whole_front)
     with effort.stopping_on_ctrl_c():
-        if request.room == 1:
-            found = []
-        elif request.counts_retries:
-            from qdistill_plugin.search.retries._strategy import found_with_retries
-
-            found = found_with_retries(request, effort, whole_front=whole_front)
+        if sees_whole_states(request):
+            found = found_on_whole_states(request, effort, on_parities, whole_front=whole_front)
         else:
-            from qdistill_plugin.search.noisy._strategy import best_found, front_found
-
-            found = (front_found if whole_front else best_found)(request, effort)
+            found = on_parities(request)
     return [Candidate(circuit) for circuit in dict.fromkeys([*found, request.raw_pairs()])]
+
+
+def _on_parities(request: Request, *, effort: Effort, whole_front: bool) -> list[Circuit]:
+    if request.room == 1:
+        return []
+    if request.counts_retries:
+        from qdistill_plugin.search.retries._strategy import found_with_retries
+
+        return found_with_retries(request, effort, whole_front=whole_front)
+    from qdistill_plugin.search.noisy._strategy import best_found, front_found
+
+    return (front_found if whole_front else best_found)(request, effort)

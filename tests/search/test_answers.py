@@ -7,6 +7,7 @@ import qdistill_plugin as qd
 from qdistill_plugin.applications import EncodedTeleportation, hashing_yield, key_rate
 from qdistill_plugin.evaluation._floor import infidelity_floor
 from qdistill_plugin.protocols._protocol import circuit_of
+from qdistill_plugin.protocols._result import in_order_of_work
 from qdistill_plugin.search import _answer
 from qdistill_plugin.search._verdict import Candidate
 from tests import helpers
@@ -100,11 +101,9 @@ def test_random_requests(seed):
             protocol, met = error.nearest, False
         answered += met
         result = protocol.evaluate(noise)
-        fidelity = (
-            result.pair_fidelities.mean()
-            if options["objective"] == "pair-fidelity"
-            else result.fidelity
-        )
+        costed = in_order_of_work(result) if options.get("retries") else result
+        is_joint = options["objective"] != "pair-fidelity"
+        fidelity = costed.fidelity if is_joint else costed.pair_fidelities.mean()
         reached = fidelity > options.get("target_fidelity", 0) - 1e-12
         assert met == (
             reached and result.success_probability > options.get("min_success", 0) - 1e-9
@@ -185,6 +184,7 @@ def test_the_exit_drops_whatever_breaks_a_limit(monkeypatch, circuit, options):
         [Candidate(circuit_of(qd.Protocol("", 1, 1)))],
     ]
     monkeypatch.setattr(_answer, "proposals", lambda *_: sources)
+    monkeypatch.setattr(_answer, "known_circuits", lambda *_, **__: [circuit_of(circuit)])
     protocol = qd.design(4, 1, qd.Noise(0.9), **options)
     assert (protocol.n, dict(protocol.proven)) == (1, {})
 
