@@ -79,9 +79,8 @@ def command(
     if plot:
         check_destination(plot, [".png", ".svg", ".pdf"])
         import_extra("matplotlib", "plots").use("agg")
-    results = sweep(
-        {source: reading.protocol(source) for source in sources}, parameter, points, noise
-    )
+    protocols = {source: reading.opened(source).under(noise).protocol for source in sources}
+    results = sweep(protocols, parameter, points, noise)
     check_figure(figure, results)
     rows = [
         {

@@ -48,6 +48,10 @@ def command(
         bool,
         o.option("--retries", help="Count cost with retries; N may be up to 256.", panel="Goal"),
     ] = False,
+    own_outcomes: Annotated[
+        bool,
+        o.option("--own-outcomes", help="Allow keeping one result, such as 11.", panel="Goal"),
+    ] = False,
     accept: Annotated[str, _goal("Which syndromes succeed.", "zero|best|all")] = "zero",
     code: Annotated[
         str | None, _goal("The code to teleport; steane by default.", "PROTOCOL")
@@ -89,11 +93,14 @@ def command(
         )
     if front and (export.output or backend):
         raise InputError("--front lists many protocols: drop -o and --backend, and use --json.")
+    if own_outcomes and backend:
+        raise InputError("--own-outcomes cannot go with --backend, whose pairs are not polarised.")
     if (alice or bob) and not backend:
         raise InputError("--alice and --bob are regions of a device: give --backend too.")
     maps = [[o.edge("--coupling", edge) for edge in text.split(",")] for text in coupling or ()]
     options = {
         "objective": asked, "accept": accept, "retries": retries,
+        "own_outcomes": own_outcomes,
         "min_success": o.probability("--min-success", min_success),
         "target_fidelity": o.probability("--target-fidelity", target_fidelity),
         "target_infidelity": o.probability("--target-infidelity", target_infidelity),

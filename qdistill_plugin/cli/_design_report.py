@@ -5,12 +5,13 @@ from __future__ import annotations
 from typing import Any
 
 from qdistill_plugin.cli import _output, _reports
-from qdistill_plugin.evaluation._floor import infidelity_floor
+from qdistill_plugin.evaluation._floor import floor_scope, infidelity_floor
 from qdistill_plugin.protocols._display import Row, format_cost, format_fidelity, format_probability
-from qdistill_plugin.protocols._result import Result, noise_rows, result_rows
+from qdistill_plugin.protocols._result import Result, noise_rows, result_rows, statistics_of
 from qdistill_plugin.search._baselines import baselines
 from qdistill_plugin.search._objectives import Fidelity
 from qdistill_plugin.search._request import Request
+from qdistill_plugin.search._verdict import as_costed
 
 _NEAR_FLOOR = 1.25
 
@@ -25,10 +26,16 @@ def report_design(
     floor, floor_rows = _floor(request, result)
     rows = result_rows(result) + floor_rows
     rows += [(key.replace("_", " ").capitalize(), _shown(key, v)) for key, v in extra.items()]
+    if result.error_bars:
+        more_rows += [("Warning", text) for text in result.error_bars.warnings()]
     rows, extra = rows + more_rows, extra | floor | more
     # With retries n is only a cap, so the baselines get about as many pairs as the design took.
     n = min(request.n, 2 * max(protocol.n, 2 * protocol.k)) if request.counts_retries else request.n
-    others = baselines(n, protocol.k, result.noise)
+    others = {
+        label: other
+        for label, other in baselines(n, protocol.k, result.noise).items()
+        if not request.counts_retries or statistics_of(other).with_retries
+    }
     compared = [
         {"name": label, "n": other.protocol.n} | _reports.result_record(other)
         for label, other in others.items()
@@ -37,7 +44,7 @@ def report_design(
     _output.report(
         as_json,
         record | {"baselines": compared},
-        _reports.circuit_text(protocol),
+        _reports.circuit_text(protocol, result.noise),
         _reports.facts_text(protocol, rows, written),
         _results_table(request, "Under this noise", {"this design": result} | others),
     )
@@ -46,13 +53,13 @@ def report_design(
 def _floor(request: Request, result: Result) -> tuple[dict[str, Any], list[Row]]:
     """How far a design is from the least infidelity that its gate errors allow."""
     fidelity = _fidelity_of(request)
-    floor = infidelity_floor(result.noise, fidelity.joined(request.k))
+    own = request.own_outcomes
+    floor = infidelity_floor(result.noise, fidelity.joined(request.k), own_outcomes=own)
     if not (floor and result.noise.gate_error):
         return {"infidelity_floor": floor}, []
-    times = fidelity.infidelity(result) / floor
-    text = (
-        f"infidelity {floor:.3g}, proven for any number of pairs; this design has {times:.3g}× that"
-    )
+    times = fidelity.infidelity(as_costed(request, result)) / floor
+    text = f"infidelity {floor:.3g}, proven for any {floor_scope(own)}; "
+    text += f"this design has {times:.3g}× that"
     advice = ", so more pairs cannot help much" * (times < _NEAR_FLOOR)
     return {"infidelity_floor": floor}, [("Gate-error floor", text + advice)]
 
@@ -91,7 +98,7 @@ def _results_table(request: Request, heading: str, results: dict[str, Result]) -
             label,
             result.protocol.n,
             result.protocol.two_qubit_gates,
-            format_fidelity(fidelity.infidelity(result)),
+            format_fidelity(fidelity.infidelity(as_costed(request, result))),
             format_probability(result.success_probability),
             format_cost(result.raw_pairs_with_retries),
             format_cost(result.raw_pairs_per_output),
@@ -102,7 +109,7 @@ def _results_table(request: Request, heading: str, results: dict[str, Result]) -
         heading,
         "pairs",
         "gates",
-        fidelity.name,
+        fidelity.name + " with retries" * bool(request.counts_retries and request.noise.idle_error),
         "success",
         "pairs/output",
         "without retries",

@@ -14,6 +14,7 @@ from qdistill_plugin.cli._export_options import ExportOptions
 from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._noise_options import NoiseOptions
 from qdistill_plugin.cli._reading_options import ReadingOptions
+from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.protocols._protocol import circuit_of
 from qdistill_plugin.protocols._result import Result, noise_rows, result_rows
 from qdistill_plugin.readers.circuits.two_party._warnings import reading_warnings
@@ -31,7 +32,7 @@ def command(
     reading: ReadingOptions,
     accept: o.Accept = None,
     syndromes: Annotated[bool, o.option("--syndromes", help="List every syndrome.")] = False,
-    check: Annotated[bool, o.option("--check", help="Compare with sampling in Stim.")] = False,
+    check: Annotated[bool, o.option("--check", help="Compare with a simulation.")] = False,
     sample: Annotated[bool, o.option("--sample", help="Only sample; for any size.")] = False,
     shots: Annotated[
         int | None, o.option(help="For sampling; a million by default.", metavar="S")
@@ -45,7 +46,7 @@ def command(
     export.check(noise)
     if sample and (check or syndromes):
         raise InputError("--sample replaces the exact result: drop --check and --syndromes.")
-    opened = reading.opened(source)
+    opened = reading.opened(source).under(noise)
     given = [flag for flag, value in (("--shots", shots), ("--seed", seed)) if value is not None]
     unused = []
     if given and not (check or sample):
@@ -55,6 +56,11 @@ def command(
     if accept is not None and circuit_of(opened.protocol, allow_twirls=True).has_rule:
         unused.append("--accept replaces the file's own accepted syndromes and corrections.")
     shots, seed = _SHOTS if shots is None else shots, seed or 0
+    if syndromes and (count := 1 << opened.protocol.n - opened.protocol.k) > _LISTED_SYNDROMES:
+        raise InputError(
+            f"--syndromes lists up to {_LISTED_SYNDROMES}, and this protocol has {count}: "
+            "use Result.syndrome_probabilities in Python."
+        )
     protocol = o.accepting(opened.protocol, accept, noise)
     record, listing = _reports.protocol_record(protocol), ""
     if sample:
@@ -66,9 +72,16 @@ def command(
     else:
         result = protocol.evaluate(noise)
         warnings = reading_warnings(opened.source, noise, result) + result.warnings + unused
-        details, more = _reports.details(result)
-        record |= _reports.result_record(result) | details | {"warnings": warnings}
-        rows = result_rows(result) + more + [("Warning", text) for text in warnings]
+
+        def under(other: Noise) -> Result:
+            return o.accepting(opened.under(other).protocol, accept, other).evaluate(other)
+
+        (details, more), (plain, first) = (
+            _reports.details(result, under),
+            _reports.as_measured(result, under),
+        )
+        record |= _reports.result_record(result) | details | plain | {"warnings": warnings}
+        rows = result_rows(result) + first + more + [("Warning", text) for text in warnings]
         if syndromes:
             record["syndromes"] = _syndromes(result)
             cells = (
@@ -84,18 +97,13 @@ def command(
             if reading.inverse:
                 rows.append(("Note", "With --inverse, --check ran the circuit shown."))
     text = _reports.facts_text(protocol, rows, export.write(protocol, noise))
-    _output.report(as_json, record, _reports.circuit_text(protocol), text, listing)
+    _output.report(as_json, record, _reports.circuit_text(protocol, noise), text, listing)
     if check and not record["check"]["agrees"]:
         raise typer.Exit(1)
 
 
 def _syndromes(result: Result) -> list[dict[str, Any]]:
     chances, fidelities = result.syndrome_probabilities, result.syndrome_fidelities
-    if len(chances) > _LISTED_SYNDROMES:
-        raise InputError(
-            f"--syndromes lists up to {_LISTED_SYNDROMES}, and this protocol has {len(chances)}: "
-            "use Result.syndrome_probabilities in Python."
-        )
     return [
         {
             "syndrome": syndrome,

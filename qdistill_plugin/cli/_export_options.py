@@ -14,6 +14,11 @@ from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.stim._export import check_stim_noise
 
+_NO_LOOPS_AT_IBM = (
+    "IBM's devices do not take this file's while loops. There, use `qdistill run`, or the export "
+    "without them, and keep the shots that pass."
+)
+
 
 @dataclass
 class ExportOptions:
@@ -30,7 +35,11 @@ class ExportOptions:
         str, option(help="Whose half a .qasm or .qpy file holds.", metavar="both|alice|bob")
     ] = "both"
     repeat_until_success: Annotated[
-        bool, option("--repeat-until-success", help="Write the retries as while loops.")
+        bool,
+        option(
+            "--repeat-until-success",
+            help="Write the retries as while loops, which IBM's devices lack.",
+        ),
     ] = False
     align: Annotated[
         bool, option("--align", help="Start with the rotations that align the --state.")
@@ -63,6 +72,8 @@ class ExportOptions:
             notes = [f"{flag} was not used: it is for -o FILE.qasm or .qpy." for flag in unused]
         elif noise and noise.rotations and not (self.align or self.prepare):
             notes = ["The file expects aligned pairs: --align starts it with the rotations."]
+        if self.repeat_until_success:
+            notes.append(_NO_LOOPS_AT_IBM)
         rows = [("Note", note) for note in notes]
         if self.output:
             save(

@@ -3,19 +3,42 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
+from qdistill_plugin._errors import InputError
 from qdistill_plugin.applications._budget import infidelity_sources
 from qdistill_plugin.applications._sweep import figure_of
 from qdistill_plugin.circuits._drawing import draw
+from qdistill_plugin.circuits._gates import FLIPS
 from qdistill_plugin.circuits._restarts import restart_labels, restarts_of
 from qdistill_plugin.cli import _output
-from qdistill_plugin.evaluation._noise import Noise, raw_fidelity
+from qdistill_plugin.evaluation._carried import whole_state_cells
+from qdistill_plugin.evaluation._noise import (
+    Noise,
+    changed_noise,
+    decay_rates,
+    has_lifetimes,
+    raw_fidelity,
+    with_states,
+)
+from qdistill_plugin.evaluation._two_qubits import BELL_SYMBOLS
 from qdistill_plugin.files._record import to_record
 from qdistill_plugin.protocols import _display
+from qdistill_plugin.protocols._link_report import link_record
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_rows, title
-from qdistill_plugin.protocols._result import Result, has_joint_fidelity, noise_rows, statistics_of
+from qdistill_plugin.protocols._result import (
+    Result,
+    fidelity_with_retries,
+    has_joint_fidelity,
+    noise_rows,
+    statistics_of,
+)
+
+Evaluation = Callable[[Noise], Result]
+_TWIRLED = ("Note", "T1 is taken as its Pauli twirl; --damping has true relaxation.")
+_QUICK_CELLS = 1 << 23
+"""The most work on whole states that a report does unasked."""
 
 
 def size_record(protocol: Protocol) -> dict[str, int]:
@@ -27,6 +50,7 @@ def size_record(protocol: Protocol) -> dict[str, int]:
 def protocol_record(protocol: Protocol) -> dict[str, Any]:
     """The saved form and the measures, so that a JSON report can itself be opened."""
     record = to_record(protocol) | size_record(protocol)
+    record.setdefault("outcomes", {})
     if circuit_of(protocol, allow_twirls=True).has_twirls:  # its circuit alone is not the protocol
         del record["format"], record["version"]
     return record
@@ -38,6 +62,8 @@ def result_record(result: Result) -> dict[str, Any]:
     return {
         "fidelity": result.fidelity if joint else None,
         "infidelity": result.infidelity if joint else None,
+        "fidelity_with_retries": fidelity_with_retries(result),
+        "bell_states": list(result.bell_states),
         "success_probability": result.success_probability,
         "pair_fidelities": result.pair_fidelities.tolist(),
         "raw_fidelity": raw_fidelity(result.noise, result.protocol.k),
@@ -48,8 +74,13 @@ def result_record(result: Result) -> dict[str, Any]:
     }
 
 
-def details(result: Result) -> tuple[dict[str, Any], list[_display.Row]]:
-    """What the report of one protocol shows beyond `result_record` and `result_rows`."""
+def details(
+    result: Result, under: Evaluation | None = None
+) -> tuple[dict[str, Any], list[_display.Row]]:
+    """What the report of one protocol shows beyond `result_record` and `result_rows`.
+
+    `under` evaluates the user's own file under another noise, which may read it differently.
+    """
     statistics, noise = statistics_of(result), result.noise
     record: dict[str, Any] = {
         "restarts": [
@@ -58,34 +89,83 @@ def details(result: Result) -> tuple[dict[str, Any], list[_display.Row]]:
         ],
         **noise_record(noise),
     }
+    if result.error_bars:
+        record["error_bars"] = result.error_bars._asdict()
     if noise.pair_rate is None:
         return record, noise_rows(noise)
     sources = record["infidelity_sources"] = infidelity_sources(result)
     bits = record["secret_bits_per_second"] = figure_of(result, "secret-bits-per-second")
     shares = ", ".join(f"{name.replace('_', ' ')} {share:.3g}" for name, share in sources.items())
     rows = [] if bits is None else [("Secret bits a second", f"{bits:.6g}")]
-    return record, [*rows, ("Infidelity from", shares), *noise_rows(noise)]
+    damped, damped_rows = _with_damping(result, under or result.protocol.evaluate)
+    record |= damped
+    return record, [*damped_rows, *rows, ("Infidelity from", shares), *noise_rows(noise)]
+
+
+def _with_damping(result: Result, under: Evaluation) -> tuple[dict[str, Any], list[_display.Row]]:
+    """Under the Pauli twirl of T1, the true figure too, where it is noticeably another."""
+    noise, statistics = result.noise, statistics_of(result)
+    if noise.damping or not decay_rates(noise)[1] or not has_joint_fidelity(result):
+        return {}, []
+    cells = whole_state_cells(statistics.tree, noise, result.protocol.k)
+    if sum(cells) << (0 if statistics.circuit.can_retry else result.protocol.n) > _QUICK_CELLS:
+        return {}, [_TWIRLED]
+    try:
+        damped = under(changed_noise(noise, damping=True))
+    except InputError:  # the file's own gates do not fit the model
+        return {}, [_TWIRLED]
+    lower = min(damped.infidelity, result.infidelity)
+    if abs(damped.infidelity - result.infidelity) <= lower / 10 + 1e-12:
+        return {"fidelity_with_damping": damped.fidelity}, []
+    text = f"{_display.format_fidelity(damped.infidelity)} if qubits relax to 0 (--damping); "
+    text += "the other figures take T1 as its Pauli twirl"
+    return {"fidelity_with_damping": damped.fidelity}, [("Fidelity with damping", text)]
+
+
+def as_measured(result: Result, under: Evaluation) -> tuple[dict[str, Any], list[_display.Row]]:
+    """Beside a figure after aligning rotations, the figure without them, where it is another."""
+    noise = result.noise
+    if not (noise.states and noise.rotations and has_joint_fidelity(result)):
+        return {}, []
+    try:
+        plain = under(with_states(noise, noise.states, ()))
+        fidelity, wrong = plain.fidelity, plain.infidelity
+    except InputError as error:
+        return {}, [("Fidelity as measured", f"not available. {error}")]
+    nearest = ", ".join(BELL_SYMBOLS[name] for name in plain.bell_states)
+    success = _display.format_probability(plain.success_probability)
+    text = f"{_display.format_fidelity(wrong)} with {nearest}, at success {success}, if the pairs "
+    text += "are not rotated first (--as-measured)"
+    changes = fidelity - result.fidelity, plain.success_probability - result.success_probability
+    matters = max(map(abs, changes)) > 1e-6
+    return {"fidelity_as_measured": fidelity}, [("Fidelity as measured", text)] * matters
 
 
 def noise_record(noise: Noise) -> dict[str, Any]:
     """The rotations of measured pairs, and what was assumed about the noise."""
-    record: dict[str, Any] = {"noise_notes": list(noise.notes)}
+    record: dict[str, Any] = {"noise_notes": list(noise.notes)} | link_record(noise)
     if noise.rotations:
         both = zip(noise.pairs, noise.rotations, strict=True)
         record["aligned_pairs"] = [{"pair": p, "alice": a, "bob": b} for p, (a, b) in both]
     return record
 
 
-def circuit_text(protocol: Protocol) -> str:
-    """The heading and the drawing."""
+def circuit_text(protocol: Protocol, noise: Noise | None = None) -> str:
+    """The heading and the drawing. Where pairs decay, it shows the gates in their turn."""
     circuit = circuit_of(protocol, allow_twirls=True)
     legend = "Bob applies this circuit and Alice its complex conjugate; M measures Z"
     legend += (
         ", and ↺ lists the wires that a failed check restarts." if restart_labels(circuit) else "."
     )
+    if circuit.outcomes:
+        legend += " After = stand the results that pass, with Alice's bit first."
+    if any(gate.name in FLIPS for gate in circuit.gates):
+        legend += " Only Bob applies a gate in brackets, and he does so before the pair waits."
+    if in_turn := noise is not None and has_lifetimes(noise):
+        legend += " A stored pair takes its rotations only once the next pair has arrived."
     heading = title(protocol) + (f". {legend}" if circuit.gates else "")
     heading = textwrap.fill(heading, _output.width())
-    return f"{heading}\n\n{draw(circuit, _output.width())}"
+    return f"{heading}\n\n{draw(circuit, _output.width(), in_turn=in_turn)}"
 
 
 def facts_text(
