@@ -152,7 +152,8 @@ def _flattened(roots: list[_Draft], tail: list[Event]) -> Tree:
     for draft in index:
         children = tuple(index[child] for child in draft.children)
         start = nodes[children[0]].start if children else len(nodes)
-        nodes.append(Node(draft.events + draft.closing, children, start, draft.position))
+        events = sorted(draft.events, key=lambda event: isinstance(event, Check))  # read together
+        nodes.append(Node(events + draft.closing, children, start, draft.position))
     return Tree(nodes, [index[root] for root in roots], tail)
 
 

@@ -54,7 +54,7 @@ class QiskitWriter:
             self.out.metadata["outcomes"] = {str(w): list(b) for w, b in circuit.outcomes.items()}
         self._register = [r[q] for r in registers.values() for q in sorted(set(place))]
         self._live: list[int] = []
-        self._fence_is_due = False
+        self._fence_is_due = self._has_open_gate = False
         self._prepare, self._labelled = prepare, reuse_qubits
         self.used: set[Qubit] = set()
         """The qubits that need a reset before they take a pair."""
@@ -83,10 +83,15 @@ class QiskitWriter:
         """A barrier closes the last wait. If pairs wait `around` this step, one opens it."""
         if self._fence_is_due or around:
             self.out.barrier(self._register, label="wait")
+            self._has_open_gate = False
         self._fence_is_due = around
 
     def _apply(self, event: Operation) -> None:
+        if len(event.wires) == 2:
+            # Two gates on the same pairs must not be merged either: each has its error and time.
+            self._fence_is_due |= self._labelled and self._has_open_gate
         self._fence(around=len(event.wires) == 2 and self._stored(event.wires))
+        self._has_open_gate |= len(event.wires) == 2
         for party, side in self.qubits.items():
             append_half(self.out, [event.gate], party, side)
 

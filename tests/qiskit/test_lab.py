@@ -27,7 +27,8 @@ def close(value):
 
 
 def random_link(rng, kind):
-    noise = changed_noise(helpers.random_link(rng, 1), single_qubit_error=0)
+    pair = rng.dirichlet([150, 1, 2, 4])
+    noise = changed_noise(helpers.random_link(rng, 1), pairs=pair, single_qubit_error=0)
     if kind == "timed":
         return noise
     return changed_noise(noise, t1=None, t2=None, idle_error=0.02 * (kind == "idle"))
@@ -36,9 +37,7 @@ def random_link(rng, kind):
 @pytest.mark.parametrize("kind", ["timed", "idle", "retried"])
 def test_random_designs_give_their_figures_in_the_lab(rng, kind):
     noise = random_link(rng, kind)
-    protocol = qd.design(
-        3, 1, noise, register_size=2 + (kind == "timed"), evaluations=3000, workers=1
-    )
+    protocol = qd.design(3, 1, noise, register_size=3, evaluations=3000, workers=1)
     result, export = protocol.evaluate(noise), protocol.to_qiskit(retries=True)
     assert protocol.n > 1
     levels = (transpile(export, target=TARGET, optimization_level=level) for level in range(4))
