@@ -48,6 +48,11 @@ class Effort:
             if self.evaluations is not None:
                 raise InputError("Both time and evaluations were given: give one budget.")
 
+    @property
+    def is_limited(self) -> bool:
+        """Whether it has a budget of its own, in place of the default."""
+        return self.evaluations is not None or self.seconds is not None
+
     def restarted(self) -> Effort:
         """The same settings with a new clock, and nobody listening."""
         return replace(self, started=time.monotonic(), progress=None)
@@ -70,6 +75,15 @@ class Effort:
             yield
         finally:
             self.evaluations, self.seconds = whole
+
+    @contextmanager
+    def reseeded(self, attempt: int) -> Iterator[None]:
+        """Gives a repeated search random choices of its own."""
+        seed, self.seed = self.seed, self.seed + (attempt << 40)
+        try:
+            yield
+        finally:
+            self.seed = seed
 
     @contextmanager
     def stopping_on_ctrl_c(self) -> Iterator[None]:

@@ -8,13 +8,16 @@ trees, and takes its inputs from the fronts.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from math import exp
 
 import numpy as np
 
 from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._pauli_circuit import PauliCircuit
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._objectives import Fidelity
 from qdistill_plugin.search._request import Request
+from qdistill_plugin.search._verdict import judge
 from qdistill_plugin.search.catalogue._optimum import promising
 from qdistill_plugin.search.noisy._layout import Model, empty_genome
 from qdistill_plugin.search.noisy._model import compiled_figure, model_of
@@ -27,6 +30,7 @@ from qdistill_plugin.search.retries._selection import Selection, circuit_of_bloc
 
 _FINALISTS, _STARTS, _FRONT_POINTS = 16, 12, 80
 _SEEDS_PER_SIZE, _LARGEST_SEED = 4, 8
+_NEAR_FLOOR_SEARCHES, _CHEAP = 4, 5.5
 
 
 def found_with_retries(request: Request, effort: Effort, *, whole_front: bool) -> list[Circuit]:
@@ -54,15 +58,31 @@ def found_with_retries(request: Request, effort: Effort, *, whole_front: bool) -
             on_raw_pairs(b).circuit for b in blocks if sum(r.pairs for r in b.sources) <= model.n
         ]
         return circuits + (front_found if whole_front else best_found)(request, effort, seeds)
-    step = max(1, len(blocks) // _STARTS)
-    menu = Menu(model, ladder, fronts, (part for b in blocks[::step] for part in _opened(b)))
     known = promising(request, _SEEDS_PER_SIZE, min(model.n, _LARGEST_SEED))
-    genomes = [empty_genome(menu.model), *menu.seeds(known if effort.method == "auto" else [])]
-    population = search(menu.model, np.array(genomes), effort, keep_front=whole_front)
-    members = (
-        population.front[:: 1 + len(population.front) // _FRONT_POINTS] + population.members[:4]
-    )
-    return circuits + [circuit_of_block(request, menu.block(member.genome)) for member in members]
+    known = known if effort.method == "auto" else []
+    starts = [part for b in blocks[:: max(1, len(blocks) // _STARTS)] for part in _opened(b)]
+    found = _annealed(Menu(model, ladder, fronts, starts), known, effort, whole_front)
+    circuits += [circuit_of_block(request, block) for block in found]
+    if goal.max_infidelity is None or selection.limit < np.inf or effort.is_limited:
+        return circuits
+    # Selection missed the target, which is so near the floor that the answer is a large circuit on
+    # cheap pairs. One search often misses that, so the default budget has more, on a short menu.
+    for attempt in range(1, _NEAR_FLOOR_SEARCHES):
+        best = min((judge(request, c) for c in circuits[-4:]), key=lambda verdict: verdict.rank)
+        if best.missed or effort.interrupted:
+            break
+        cheap = [[r for r in f if r.cost <= max(1, exp(best.energy) / _CHEAP)] for f in fronts]
+        with effort.reseeded(attempt):
+            found = _annealed(Menu(model, ladder, cheap, []), known, effort, whole_front)
+        circuits += [circuit_of_block(request, block) for block in found]
+    return circuits
+
+
+def _annealed(menu: Menu, known: list[PauliCircuit], effort: Effort, front: bool) -> list[Block]:
+    genomes = np.array([empty_genome(menu.model), *menu.seeds(known)])
+    population = search(menu.model, genomes, effort, keep_front=front)
+    along = population.front[:: 1 + len(population.front) // _FRONT_POINTS]
+    return [menu.block(member.genome) for member in along + population.members[:4]]
 
 
 def _recipes_are_exact(request: Request, model: Model) -> bool:
