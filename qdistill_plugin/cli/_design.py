@@ -14,8 +14,13 @@ from qdistill_plugin.cli._export_options import ExportOptions
 from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._noise_options import NoiseOptions
 from qdistill_plugin.cli._reading_options import ReadingOptions
+from qdistill_plugin.evaluation._noise import has_lifetimes
+from qdistill_plugin.protocols._protocol import Protocol, annotated
+from qdistill_plugin.protocols._result import Result
+from qdistill_plugin.search._claims import INTERRUPTED
 from qdistill_plugin.search._design import design, design_front, split_options
-from qdistill_plugin.search._objectives import OBJECTIVES
+from qdistill_plugin.search._objectives import OBJECTIVES, KeyRate
+from qdistill_plugin.search._request import InfeasibleError, Request
 
 _OBJECTIVES = (*OBJECTIVES, "teleportation")
 
@@ -117,9 +122,34 @@ def command(
         elif backend:
             protocol, noise, device = design_on_device(n, k, backend, noise, alice, bob, options)
         else:
-            protocol = design(n, k, noise, **options)
+            protocol = _designed(request, options)
     if front:
         report_front(request, [each.evaluate(noise) for each in protocols], as_json)
     else:
         written = export.write(protocol, noise)
         report_design(request, protocol.evaluate(noise), device, written, as_json)
+
+
+def _designed(request: Request, options: dict[str, Any]) -> Protocol:
+    """The design or its refusal, with a word on cut-offs where they would do much better."""
+    try:
+        protocol = design(request.n, request.k, request.noise, **options)
+    except InfeasibleError as error:
+        raise InputError(" ".join([str(error), *_on_cutoffs(request, None)])) from None
+    if INTERRUPTED in protocol.notes:
+        return protocol
+    hint = _on_cutoffs(request, protocol.evaluate(request.noise))
+    return annotated(protocol, protocol.proven, [*protocol.notes, *hint])
+
+
+def _on_cutoffs(request: Request, result: Result | None) -> list[str]:
+    """Chains know one kept pair, a target or a key, and no hardware limit but the register."""
+    goal, limits = request.goal, (request.coupling, request.max_gates, request.max_depth)
+    target = None if goal.max_infidelity is None else 1 - goal.max_infidelity
+    is_known = target is not None or isinstance(request.objective, KeyRate)
+    if not (is_known and request.k == 1 and has_lifetimes(request.noise)) or any(limits):
+        return []
+    from qdistill_plugin.cli._cutoff_hint import cutoff_hint
+
+    hint = cutoff_hint(request.noise, target, request.register_size, result)
+    return [hint] if hint else []

@@ -17,6 +17,8 @@ def released(request):
 
 def still_callable(old, new):
     """Whether every call that fitted the old arguments fits the new ones, with the same meaning."""
+    required = {name for name, _, default in old if default is None}  # these may get a default
+    new = [[name, kind, None if name in required else default] for name, kind, default in new]
     in_order = [argument for argument in old if argument[1].startswith("POSITIONAL")]
     added = [argument for argument in new if argument not in old]
     return (
@@ -29,6 +31,7 @@ def still_callable(old, new):
 def test_the_comparison_notices_a_break():
     n, seed = ["n", "POSITIONAL_OR_KEYWORD", None], ["seed", "KEYWORD_ONLY", "0"]
     assert still_callable([n, seed], [n, ["fast", "KEYWORD_ONLY", "False"], seed])
+    assert still_callable([n, seed], [["n", "POSITIONAL_OR_KEYWORD", "2"], seed])
     for broken in (
         [n],
         [n, ["seed", "KEYWORD_ONLY", "1"]],
