@@ -151,7 +151,9 @@ def basis_of(labels: Sequence[str]) -> Basis | None:
     if np.allclose(matrix, np.eye(4)) and not conventions:
         return STANDARD
     where = f", where {' and '.join(conventions)}" if conventions else ""
-    return Basis(matrix, f"The labels {_listed(labels)} were taken as its basis{where}.")
+    return Basis(
+        matrix, f"The labels {_listed(labels)} were taken as its basis, with Alice first{where}."
+    )
 
 
 def checked_basis(labels: Sequence[str]) -> Basis | None:

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from qdistill_plugin._errors import InputError
-from qdistill_plugin.evaluation._noise import Noise, with_notes, with_resamples
+from qdistill_plugin.evaluation._noise import Noise, with_notes, with_resamples, with_states
+from qdistill_plugin.evaluation._states import aligning_rotations
 from qdistill_plugin.evaluation._two_qubits import Matrix
 from qdistill_plugin.readers.lab._density_matrix import Measured, read_states
 from qdistill_plugin.readers.lab._fit import RESAMPLES, refitted
@@ -26,7 +27,8 @@ def measured_noise(sources: Sequence[Any], align: bool, arguments: dict[str, Any
         read.append(read_states(source))
         check_count(sum(len(each.matrices) for each in read))
     states = [state for each in read for state in each.matrices.values()]
-    noise = Noise.from_states(np.array(states), align=align, **arguments)
+    rotations = tuple(map(aligning_rotations, states)) if align else ()
+    noise = with_states(Noise(**arguments), states, rotations)
     names = [
         Path(s).name if isinstance(s, str | Path) else f"Pair {i}" for i, s in enumerate(sources)
     ]

@@ -55,7 +55,8 @@ def matrices_in(sheets: list[Sheet], others: list[str]) -> tuple[dict[str, Matri
         squares += _squares(sheet, notes)
     labelled = [basis for s in squares for basis in (s.rows, s.columns) if basis is not None]
     shared = basis_in_titles(titles, labelled)
-    notes += [basis.note for basis in (*labelled, shared) if basis and basis.note]
+    bases = [basis.note for basis in (*labelled, shared) if basis and basis.note]
+    notes += bases
     paired = _paired(squares, notes)
     is_bare = any(not any(part.rows or part.columns for part in parts) for _, parts in paired)
     if is_bare and not shared and not all(map(STANDARD.equals, labelled)):
@@ -66,6 +67,10 @@ def matrices_in(sheets: list[Sheet], others: list[str]) -> tuple[dict[str, Matri
         matrices = [(name, m[np.ix_([0, 2, 1, 3], [0, 2, 1, 3])]) for name, m in matrices]
     elif any("qiskit" in title.lower() for title in titles):
         notes.append("Qiskit's arrays have qubit 0 on the right, so its qubit 1 is Alice's here.")
+    elif not bases:
+        notes.append(
+            "The matrix was read in the basis 00, 01, 10, 11, with Alice's qubit on the left."
+        )
     return _chosen(matrices, notes), list(dict.fromkeys(notes))
 
 
