@@ -10,9 +10,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import DensityMatrix, Pauli
 
 import qdistill_plugin as qd
-from qdistill_plugin.evaluation._error_bars import error_bars
 from qdistill_plugin.evaluation._noise import with_states
-from qdistill_plugin.protocols._result import statistics_of
 from tests.links.forms import KETS, SIXTEEN, THIRTY_SIX, chances, lab_state
 
 STATE = lab_state(np.random.default_rng(5))
@@ -42,7 +40,7 @@ def drawn(settings, scale, rng, state=STATE):
 
 
 def bars_of(noise, protocol=DEJMPS):
-    return error_bars(statistics_of(protocol.evaluate(noise)))
+    return protocol.evaluate(noise).error_bars
 
 
 def counts_from_qiskit(shots):
@@ -157,14 +155,20 @@ def test_mistakes_are_named(text, message):
         noise_of(text)
 
 
-def test_a_gain_within_the_error_bars_is_warned_of():
-    rng = np.random.default_rng(0)
-    few, many = (bars_of(qd.load_link(state=drawn(THIRTY_SIX, n, rng))) for n in (20, 20_000))
-    assert few.raw_fidelity_error > 10 * many.raw_fidelity_error > 0
-    assert many.fidelity > many.raw_fidelity
-    assert not many.warnings()
-    assert "within the error bars" in many._replace(fidelity_error=0.2).warnings()[0]
-    assert "100 resamples" in many.rows()[0][1]
+@pytest.mark.parametrize(
+    "command", ["evaluate dejmps", pytest.param("design 2 1", marks=pytest.mark.slow)]
+)
+def test_reports_give_error_bars_and_warn_of_a_gain_within_them(cli, command):
+    werner = 0.3 * np.outer([1, 0, 0, 1], [1, 0, 0, 1]) + 0.1 * np.eye(4)
+    errors = []
+    for pairs, is_within in ((100, True), (10_000, False)):
+        counts = (pairs * chances(werner, THIRTY_SIX)).round().astype(int)
+        Path("counts.csv").write_text(listed(dict(zip(THIRTY_SIX, counts, strict=True))))
+        record = cli(f"{command} --state counts.csv --json")
+        text = " ".join(cli(f"{command} --state counts.csv").split())
+        assert ("within the error bars" in text) == is_within
+        errors.append(record["error_bars"]["raw_fidelity_error"])
+    assert errors[0] / errors[1] == pytest.approx(10, rel=0.3)
 
 
 def test_rates_and_matrices_have_no_error_bars():
