@@ -112,6 +112,8 @@ LABELLED = [
     plain([*([*r, "Z check"] for r in HZ), *([*r, "X check"] for r in HX)], ","),
     written(scipy.io.savemat, {"Hz": HZ, "Hx": HX > 0, "name": "mine"}, do_compression=True),
     workbook(Hz=HZ, Hx=HX),
+    f"julia> Hz\n2×6 Matrix{{Int64}}:\n{plain(HZ)}\njulia> Hx\n2×6 BitMatrix:\n{plain(HX)}",
+    plain([*(["| Z", *r, ""] for r in HZ), *(["| X", *r, ""] for r in HX)], " | "),
 ]
 UNLABELLED = [f"{plain(HX)}\n{plain(HZ)}", f"{HX}\n{HZ}", written(np.savez, HX, HZ)]
 

@@ -44,6 +44,8 @@ def with_labels_above(text: str) -> str:
     )
     lines, last = [], ""
     for line in text.split("\n"):
+        if re.match(r"\| *[^\W\d]", line) and line.count("|") > 3:  # a row of Markdown
+            line = "\t".join(cells_of(line))
         match = next(filter(None, (form.fullmatch(line) for form in _LABELLED_ROWS)), None)
         label = row_label(match["label"]) if match and is_row(match["row"], 2) else ""
         lines += [label] * (label not in ("", last)) + [match["row"] if match and label else line]

@@ -40,6 +40,7 @@ def one_row_a_line(text: str) -> str:
         )
     text = re.sub(r"\bnp\.(?:float|complex|u?int)\d+\(([^()]*+)\)", r"\1", without_latex(text))
     text = re.sub(r"\bComplex\[([^\[\]]*+)\]", r"(\1)", _WRAPPER.sub("", text))
+    text = re.sub(r"(?m)^\d++×\d++ [A-Z][\w.]*+(\{.*\})?:$", "", text)  # Julia's type
     text = _R_MATRIX.sub(_r_rows, text)
     text = _NESTED.sub(lambda m: _unfolded(m, re.findall(_ROW, m[0][1:]), trim=1), text)
     text = re.sub(r"\[([^\[\]]*+)\]", _literal, text)
