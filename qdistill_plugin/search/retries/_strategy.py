@@ -14,6 +14,7 @@ import numpy as np
 
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._pauli_circuit import PauliCircuit
+from qdistill_plugin.evaluation._cost import NEVER
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._objectives import Fidelity
 from qdistill_plugin.search._request import Request
@@ -63,7 +64,7 @@ def found_with_retries(request: Request, effort: Effort, *, whole_front: bool) -
     starts = [part for b in blocks[:: max(1, len(blocks) // _STARTS)] for part in _opened(b)]
     found = _annealed(Menu(model, ladder, fronts, starts), known, effort, whole_front)
     circuits += [circuit_of_block(request, block) for block in found]
-    if goal.max_infidelity is None or selection.limit < np.inf or effort.is_limited:
+    if goal.max_infidelity is None or selection.limit < 1 / NEVER or effort.is_limited:
         return circuits
     # Selection missed the target, which is so near the floor that the answer is a large circuit on
     # cheap pairs. One search often misses that, so the default budget has more, on a short menu.
