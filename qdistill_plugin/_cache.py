@@ -5,11 +5,13 @@ from __future__ import annotations
 import hashlib
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
 
 
 @cache
@@ -20,6 +22,29 @@ def can_cache(function: Callable[..., Any]) -> bool:
     except RuntimeError:
         return False
     return True
+
+
+class ForgivingCache(FunctionCache):
+    """A cache is only a saving. A damaged entry is compiled again, and a full disk keeps none."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # a truncated pickle raises nearly anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(sig, data)
+
+
+def with_cache(compiled: Any, function: Callable[..., Any]) -> Any:
+    """One of Numba's functions, now with a cache if it can have one."""
+    if compiled is not function and can_cache(function):  # NUMBA_DISABLE_JIT leaves it plain
+        compiled._cache = ForgivingCache(function)  # noqa: SLF001
+    return compiled
 
 
 def name_by_sources(function: Callable[..., Any]) -> None:

@@ -19,12 +19,13 @@ from functools import cache
 from typing import Any
 
 import numba
+from numba.core.ccallback import CFunc
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.types import WrapperAddressProtocol
 
-from qdistill_plugin._cache import can_cache
+from qdistill_plugin._cache import can_cache, with_cache
 from qdistill_plugin._workers import local_cores
 
 _TESTED = (0, 61) <= numba.version_info.short <= (0, 68)
@@ -134,6 +135,14 @@ class KernelByAddress(WrapperAddressProtocol):
                     self._helper.wait(_HELPER_SECONDS)
                 self._helper.kill()
             with global_compiler_lock:
-                compile_now = numba.cfunc(self._signature, **self._options)
-                self._compiled = self._compiled or compile_now(self._function)
+                self._compiled = self._compiled or self._compile()
         return self._compiled.address
+
+    def _compile(self) -> Any:
+        """As `numba.cfunc`, which would compile before its cache could be chosen."""
+        options, signature = dict(self._options), self._signature
+        pipeline = options.pop("pipeline_class")
+        types = signature.args, signature.return_type
+        made = with_cache(CFunc(self._function, types, {}, options, pipeline), self._function)
+        made.compile()
+        return made

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -10,7 +11,7 @@ import numpy as np
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from qdistill_plugin._cache import can_cache, name_by_sources
+from qdistill_plugin._cache import name_by_sources, with_cache
 from qdistill_plugin._compiler import (
     KernelByAddress,
     KernelCompiler,
@@ -31,9 +32,18 @@ _SUBROUTINE = {
 }
 
 
+if numba.config.DISABLE_JIT:  # the hashes wrap round on purpose
+    warnings.filterwarnings("ignore", "overflow encountered", RuntimeWarning, "qdistill_plugin")
+
+
 def _options(function: Callable[..., Any]) -> dict[str, Any]:
     name_by_sources(function)
-    return {"cache": can_cache(function), "error_model": "numpy", "pipeline_class": KernelCompiler}
+    return {"error_model": "numpy", "pipeline_class": KernelCompiler}
+
+
+def _compiled(function: F, **options: Any) -> F:
+    options |= {"nogil": True, "no_cfunc_wrapper": True, **_options(function)}
+    return with_cache(numba.njit(**options)(function), function)
 
 
 def kernel(function: F) -> F:
@@ -41,12 +51,12 @@ def kernel(function: F) -> F:
 
     Fast-math stays off, so that a seed takes the same path on every processor.
     """
-    return numba.njit(nogil=True, no_cfunc_wrapper=True, **_options(function))(function)
+    return _compiled(function)
 
 
 def lean_kernel(function: F) -> F:
     """A kernel that allocates nothing, and so needs no reference counting in its loops."""
-    return numba.njit(nogil=True, no_cfunc_wrapper=True, _nrt=False, **_options(function))(function)
+    return _compiled(function, _nrt=False)
 
 
 def kernel_by_address(*examples: object) -> Callable[[F], F]:
@@ -72,13 +82,20 @@ def allocating_subroutine(function: F) -> F:
     return ignoring_constants(numba.njit(**_SUBROUTINE)(function))
 
 
-@intrinsic
+def _instruction(plain: Callable[[int], int]) -> Callable[[Any], Any]:
+    """An intrinsic, or under NUMBA_DISABLE_JIT the Python that stands in for it."""
+    if numba.config.DISABLE_JIT:
+        return lambda _: lambda value: plain(int(value) & (1 << 64) - 1)
+    return intrinsic
+
+
+@_instruction(int.bit_count)
 def popcount(_: Any, value: Any) -> Any:
     """The number of set bits, as one instruction."""
     return numba.int64(numba.int64), lambda _c, builder, _s, args: builder.ctpop(args[0])
 
 
-@intrinsic
+@_instruction(lambda value: (value & -value).bit_length() - 1 if value else 64)
 def lowest_bit(_: Any, value: Any) -> Any:
     """The position of the lowest set bit."""
 
