@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import os
 import time
+from threading import Event
 
 import numpy as np
 
 from qdistill_plugin._archive import read_archive, write_archive
 from qdistill_plugin._atomic import PathLike, check_writable
 from qdistill_plugin._errors import InputError, check_choice, check_sizes
+from qdistill_plugin._interrupts import on_ctrl_c
 from qdistill_plugin._jit import Array
 from qdistill_plugin._workers import Progress, Workers
 from qdistill_plugin.classes import _cost
@@ -49,7 +51,7 @@ def enumerate_protocols(
             routes are 'graphs', 'normal-form', 'input-extensions' and 'output-extensions'.
         workers: The number of local cores to use; by default all.
         scheduler: The address of a Dask scheduler to use in their place.
-        checkpoint: A file that progress is saved to, and resumed from if it exists.
+        checkpoint: A file that progress is saved to, also on Ctrl-C, and resumed from.
         progress: Called with the fraction of all codes covered and a line of text.
 
     Returns:
@@ -62,9 +64,10 @@ def enumerate_protocols(
         (36, 17, True)
     """
     n, k = check_job(n, k, method)
-    with Workers(workers, scheduler) as pool:
+    stopped = Event()
+    with on_ctrl_c(stopped.set), Workers(workers, scheduler) as pool:
         _cost.check_within_reach(n, k, method, pool.count)
-        run = _Run(n, k, method, pool, checkpoint, progress)
+        run = _Run(n, k, method, pool, checkpoint, progress, stopped)
         arrays = run.classify(n, k, method).arrays()
     tree = (arrays["parents"], arrays["gates"]) if "parents" in arrays else None
     return Classification(n, k, arrays["keys"], arrays["groups"], tree)
@@ -91,7 +94,9 @@ class _Run:
         pool: Workers,
         checkpoint: PathLike | None,
         progress: Progress | None,
+        stopped: Event,
     ) -> None:
+        self._stopped = stopped
         self._pool, self._checkpoint, self._progress = pool, checkpoint, progress
         self._job = {"n": n, "k": k, "method": method}
         self._saved: dict[str, Array] = {}
@@ -124,8 +129,10 @@ class _Run:
         else:
             route = fixed_route(n, k, chosen, classes_of)
         for _ in stage.run(route, self._pool):
-            if time.monotonic() > self._due:
+            if time.monotonic() > self._due or self._stopped.is_set():
                 self._save(prefix, stage)
+            if self._stopped.is_set():
+                raise KeyboardInterrupt
             if self._progress:
                 covered = stage.mass / number_of_codes(n, k)
                 self._progress(covered, f"{n}→{k} by {chosen}: {len(stage.keys):,} classes")

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import signal
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from math import isfinite
 from numbers import Real
-from threading import current_thread, main_thread
 
 from qdistill_plugin._errors import InputError, check_choice, check_integer
+from qdistill_plugin._interrupts import on_ctrl_c
 from qdistill_plugin._workers import Progress
 
 METHODS = ("auto", "annealing", "genetic")
@@ -85,23 +84,9 @@ class Effort:
         finally:
             self.seed = seed
 
-    @contextmanager
-    def stopping_on_ctrl_c(self) -> Iterator[None]:
-        """Makes a first Ctrl-C set `interrupted`, which is safe even while kernels compile."""
-        usual = signal.default_int_handler
-        if current_thread() is not main_thread() or signal.getsignal(signal.SIGINT) is not usual:
-            yield
-            return
-
-        def stop(*_: object) -> None:
-            self.interrupted = True
-            signal.signal(signal.SIGINT, usual)
-
-        signal.signal(signal.SIGINT, stop)
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, usual)
+    def stopping_on_ctrl_c(self) -> AbstractContextManager[None]:
+        """Makes a first Ctrl-C set `interrupted`."""
+        return on_ctrl_c(lambda: setattr(self, "interrupted", True))
 
     def report(self, fraction: float, text: str) -> None:
         """Passes on progress, if anyone listens."""

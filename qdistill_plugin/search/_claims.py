@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from qdistill_plugin._interrupts import INTERRUPTED as INTERRUPTED
 from qdistill_plugin.evaluation._noise import is_damped
 from qdistill_plugin.evaluation._two_qubits import is_entangled
 from qdistill_plugin.search._request import Request
 
 BEST_FOUND = "Best found; not proven optimal."
-INTERRUPTED = "The search was interrupted; this is its best so far."
 HULL = (
     "Each point accepts its syndromes in order of fidelity, which gives the corners of that "
     "circuit's convex hull. Other sets lie between the points: ask for one with min_success."

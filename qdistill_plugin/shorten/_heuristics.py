@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import random
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import permutations
 from math import log
 from typing import NamedTuple
@@ -29,13 +29,15 @@ class _Point(NamedTuple):
 
 
 def graph_circuits(
-    code: StabilizerCode, samples: int, rng: random.Random
+    code: StabilizerCode, samples: int, rng: random.Random, stop: Callable[[], bool] = bool
 ) -> Iterator[PauliCircuit]:
     """Short circuits of codes that are locally equivalent to this one."""
     n = code.n
     point, cost = _Point(graph_of_code(code), list(range(n)), []), 0
     shortest: dict[tuple[int, ...], GraphCircuit] = {}
     for step in range(samples):
+        if stop():
+            break
         walk, position = divmod(step, _STEPS_PER_WALK)
         trial = point
         for _ in range(1 if position else _KICK * bool(walk)):

@@ -5,10 +5,12 @@ from __future__ import annotations
 import random
 from collections.abc import Iterable, Iterator
 from math import sqrt
+from threading import Event
 
 import numpy as np
 
 from qdistill_plugin._errors import InputError, check_choice, check_integer
+from qdistill_plugin._interrupts import INTERRUPTED, on_ctrl_c
 from qdistill_plugin._workers import Workers
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._pauli_circuit import PauliCircuit, PauliGate
@@ -45,7 +47,7 @@ def optimize(
     """A circuit that is no longer, with the same joint fidelity and success; n ≤ 60.
 
     That holds at syndrome 0 with perfect gates. The kept pairs may come out in another basis,
-    which can change each pair's own errors and so the key rate.
+    which can change each pair's own errors and so the key rate. Ctrl-C returns the best so far.
 
     Args:
         protocol: A protocol, a code, a graph, or generators such as ``["XXXX", "ZZZZ"]``.
@@ -85,14 +87,18 @@ def optimize(
     given = PauliCircuit.from_gates(circuit_of(original).gates, n, k)
     pool = [PauliCircuit(given.gates, given.bases)]
     known = shortest_circuit(code) if method == "auto" else None
-    if method != "heuristics":
-        pool += [decoder(code), *([known] if known else [])]
-        longest = min(len(c.gates) for c in pool[:2]) + (0 if minimize == "gates" else n)
-        with Workers(workers) as threads:
-            pool += _beams(code, longest, minimize, same_code, budget, rng, threads)
-    if method != "beam" and not same_code:
-        samples = budget * (600 if method == "heuristics" else 20) // max(n, 10) ** 2
-        pool += graph_circuits(code, max(1, samples), rng)
+    stopped = Event()
+    with on_ctrl_c(stopped.set), Workers(workers) as threads:
+        if method != "heuristics":
+            pool += [decoder(code), *([known] if known else [])]
+            longest = min(len(c.gates) for c in pool[:2]) + (0 if minimize == "gates" else n)
+            for found in _beams(code, longest, minimize, same_code, budget, rng, threads):
+                pool += found
+                if stopped.is_set():
+                    break
+        if method != "beam" and not same_code and not stopped.is_set():
+            samples = budget * (600 if method == "heuristics" else 20) // max(n, 10) ** 2
+            pool += graph_circuits(code, max(1, samples), rng, stopped.is_set)
     pool = [c for c in dict.fromkeys(pool) if not (same_code and any(c.bases[:k]))]
     best = min((shallowest(c, rng) for c in sorted(pool, key=cost)[:_SCHEDULED]), key=cost)
 
@@ -108,6 +114,7 @@ def optimize(
         notes.append(f"Best found for {minimize}; not proven minimal.")
     if original.placement is not None:
         notes.append("The placement on register qubits was dropped.")
+    notes += [INTERRUPTED] * stopped.is_set()
     return annotated(result, FEWEST_GATES_IN_CLASS if shortest else {}, notes)
 
 
@@ -151,7 +158,7 @@ def _beams(
     budget: int,
     rng: random.Random,
     workers: Workers,
-) -> Iterator[PauliCircuit]:
+) -> Iterator[list[PauliCircuit]]:
     """Runs beam searches of different tastes."""
     n, tasks = code.n, []
     width = max(1, int(budget / _BEAMS * min(1, (n / 12) ** 2, (30 / n) ** 3)))
@@ -167,7 +174,7 @@ def _beams(
         )  # fmt: skip
         tasks.append((list(rows_of(code)), n, style))
     for solutions in workers.map(beam_search, tasks):
-        yield from (_measuring(code, gates) for gates in solutions)
+        yield [_measuring(code, gates) for gates in solutions]
 
 
 def _row_costs(concavity: int, size: int) -> np.ndarray:

@@ -220,9 +220,9 @@ class Programme:
             if part.step is None:
                 masks[wire] = int(part.spent[_USED])
                 return
-            (kept, helper), other = part.sources, next(new_wires)
+            kept, helper = part.sources
             build(kept, wire, rung)
-            build(helper, other, rung + 1)
+            build(helper, other := next(new_wires), rung + 1)
             if part.is_flipped:
                 waiting = other if _helper_waits(not kept.sources, helper, part.step) else wire
                 gates.append(Gate(FLIPS[0], (waiting,)))
