@@ -48,6 +48,8 @@ class PairModel(ABC):
     """The row that gives the total probability."""
     to_errors: Floats
     """The four rows that give the probabilities of I, X, Y and Z on Φ⁺."""
+    rounding = 0.0
+    """A smaller share of those probabilities is only what is left of terms that cancel."""
 
     def __init__(self, noise: Noise) -> None:
         self.noise = noise
@@ -114,7 +116,7 @@ _SIGNS_OF_TWO = np.kron(SIGNS, SIGNS)
 class Correlations(PairModel):
     """⟨P ⊗ Q⟩ at 4P + Q. Under damping Z - I stands for Z, because damping only scales that."""
 
-    trace = np.eye(16)[0]
+    trace, rounding = np.eye(16)[0], 1e-15
 
     def __init__(self, noise: Noise) -> None:
         super().__init__(noise)

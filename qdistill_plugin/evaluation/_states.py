@@ -24,6 +24,8 @@ Matrix = NDArray[Any]
 MAX_DISTANCE = 0.05
 """How far a matrix may be from a state, in the Frobenius norm."""
 _NOTICEABLE = 1e-9
+_ROUNDING = 1e-6
+"""A smaller move to the nearest state changes no figure that is shown."""
 _PHI_PLUS = np.diag([1.0, -1.0, 1.0])
 """Its correlation matrix."""
 _EXCHANGE = [0, 2, 1, 3]
@@ -95,8 +97,8 @@ def checked_state(matrix: Matrix, name: str) -> tuple[Matrix, list[str]]:
             f"{name} is not a state: {_flaws(matrix)}. It is {distance:.3g} from the nearest "
             f"one, and the limit is {MAX_DISTANCE}. Normalise it, or fit the tomography again."
         )
-    if distance <= _NOTICEABLE:
-        return matrix, []
+    if distance <= _ROUNDING:
+        return (state if distance > _NOTICEABLE else matrix), []
     return state, [
         f"{name} was moved {distance:.2g} to the nearest state, because {_flaws(matrix)}."
     ]

@@ -200,4 +200,5 @@ def outcome_table(group: Group, model: PairModel, clock: Clock) -> Table:
     group = Group(group.wires, clock.overall(group.table)[None])
     for wire, size in list(zip(group.wires, group.table.shape[1:], strict=True)):
         group = group.after(model.to_errors, [wire]) if size > 2 else group
-    return group.table[0].transpose(np.argsort(group.wires)[::-1]).ravel().clip(min=0)
+    table = group.table[0].transpose(np.argsort(group.wires)[::-1]).ravel()
+    return np.where(table > model.rounding * table.sum(), table, 0.0)

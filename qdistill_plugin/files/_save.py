@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Literal, cast
 
 from qdistill_plugin._atomic import PathLike, check_writable, write_atomically
 from qdistill_plugin._errors import InputError, check_choice
-from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.evaluation._noise import Noise, has_lifetimes, has_local_errors
 from qdistill_plugin.files import _exports
 from qdistill_plugin.files._plan import plan_record
 from qdistill_plugin.files._record import to_record
 from qdistill_plugin.plans._plan import Plan
-from qdistill_plugin.protocols._protocol import Protocol, circuit_of
+from qdistill_plugin.protocols._protocol import Protocol, changed, circuit_of
 
 if TYPE_CHECKING:
     from qdistill_plugin.chains._chain import Chain
@@ -75,7 +75,8 @@ def save(
     Args:
         thing: What to save.
         path: Where.
-        noise: For .stim, the noise of the experiment.
+        noise: For .stim, the noise of the experiment. With lifetimes, .qasm and .qpy files mark
+            each arrival, as with `reuse_qubits`.
         prepare: For .qasm and .qpy, as in `Protocol.to_qiskit`.
         party: Likewise.
         retries: Likewise.
@@ -100,8 +101,12 @@ def save(
         elif suffix == ".stim":
             content = _exports.stim_text(thing, noise)
         else:
-            reuse = thing.placement is not None
-            circuit = thing.to_qiskit(
+            # Without reuse all pairs are there at the start, which is not how a link runs.
+            is_timed, placed = noise is not None and has_lifetimes(noise), thing
+            if noise and is_timed and has_local_errors(noise) and thing.placement is None:
+                placed = changed(thing, placement=tuple(range(thing.n)))
+            reuse = is_timed or thing.placement is not None
+            circuit = placed.to_qiskit(
                 prepare=prepare, party=party, reuse_qubits=reuse, retries=retries, align=align
             )
             if suffix == ".qasm":

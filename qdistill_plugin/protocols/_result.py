@@ -154,7 +154,7 @@ class Result:
     def error_bars(self) -> ErrorBars | None:
         """For pairs fitted to counts, how far the counts leave the fidelities open; else None.
 
-        It has `raw_fidelity` and `fidelity`, their standard deviations `raw_fidelity_error` and
+        It has `raw_fidelity` and `fidelity`, their standard errors `raw_fidelity_error` and
         `fidelity_error`, and the number of `resamples` that were fitted again to get those.
         """
         return error_bars(self._statistics)
