@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import shutil
+import stat
 import uuid
 from pathlib import Path
 
@@ -15,7 +16,13 @@ PathLike = str | os.PathLike[str]
 def check_writable(path: PathLike) -> Path:
     """Refuses a destination that cannot be written, so that no long run is lost to it."""
     target = Path(os.path.realpath(path))
-    if target.exists() and not target.is_file():
+    try:
+        is_regular = stat.S_ISREG(target.stat().st_mode)
+    except (FileNotFoundError, NotADirectoryError):
+        is_regular = True
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Give another name.") from None
+    if not is_regular:
         raise InputError(f"Cannot write {path}: it is not a regular file. Give a file name.")
     if not target.parent.is_dir():
         raise InputError(f"Cannot write {path}: its folder does not exist. Create it first.")

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import os
+import signal
 import subprocess
 import sys
 
@@ -52,6 +53,107 @@ def test_a_first_run_says_why_it_waits_and_compiles_on_two_cores(tmp_path):
     assert (first.stdout, second.stdout) == (f"4.0 {found_in_cache}\n", "4.0 1\n")
     assert first.stderr.count("Compiling") == 1
     assert second.stderr == ""
+
+
+@pytest.mark.parametrize("damaged", [pytest.param("*.nbi", marks=pytest.mark.slow), "*.nbc"])
+def test_a_truncated_cache_is_compiled_again_and_mended(tmp_path, damaged):
+    (tmp_path / "kernels.py").write_text(KERNELS)
+    line, cache = ("-c", "import kernels; kernels.run()"), {"NUMBA_CACHE_DIR": str(tmp_path)}
+    python(*line, folder=tmp_path, **cache)
+    paths = list(tmp_path.rglob(damaged))
+    assert paths
+    for path in paths:
+        path.write_bytes(path.read_bytes()[:40])
+    again, later = (python(*line, folder=tmp_path, **cache) for _ in "12")
+    assert again.stdout.startswith("4.0") and "Traceback" not in again.stderr
+    assert (later.stdout, later.stderr) == ("4.0 1\n", "")
+
+
+def test_a_full_disk_only_loses_the_cache(tmp_path):
+    (tmp_path / "kernels.py").write_text(KERNELS)
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))"
+    done = python("-B", "-c", f"import kernels; {limit}; kernels.run()", folder=tmp_path)
+    assert done.stdout == "4.0 0\n"
+
+
+def test_kernels_run_as_plain_python(tmp_path):
+    script = """
+import qdistill_plugin as qd
+noise = qd.Noise(0.9, gate_error=0.01)
+for options in ({}, {"retries": True, "register_size": 2}):
+    print(qd.design(3, 1, noise, evaluations=300, workers=1, method="annealing", **options).n)
+print(len(qd.enumerate_protocols(3, 1, workers=1)), qd.optimize(["XXXX", "ZZZZ"], budget=9).k)
+"""
+    done = python("-c", script, folder=tmp_path, NUMBA_DISABLE_JIT="1")
+    assert done.stdout.split() == ["3", "2", "5", "2"]
+    assert done.stderr == ""
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "design 3 1 --fidelity 0.9 -o x.json",
+        "evaluate dejmps --fidelity 0.9 -o x.qasm",
+        "optimize dejmps --budget 1 -o x.json",
+        "enumerate 3 1 -o x.json",
+        "compare dejmps --csv x.csv",
+        "plan --fidelity 0.95 --target-infidelity 1e-4 --memory 5 --free-buffers -o x.json",
+    ],
+)
+def test_a_file_that_cannot_be_written_does_not_cost_the_report(line, tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(os, "fsync", full)
+    with console("utf-8") as shown, pytest.raises(SystemExit, match="2"):
+        main(line.split())
+    report, error = shown().split("error: ")
+    assert len(report) > 100 and "Written" not in report
+    assert "No space left" in error
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_a_full_standard_output_does_not_cost_the_file(tmp_path):
+    line = ["-m", "qdistill_plugin", "design", "3", "1", "--fidelity", "0.9", "-o", "x.json"]
+    with open("/dev/full", "w") as full:
+        done = subprocess.run(
+            [sys.executable, *line], cwd=tmp_path, stdout=full, stderr=subprocess.PIPE, text=True
+        )
+    assert done.returncode == 2
+    assert "standard output" in done.stderr and "Traceback" not in done.stderr
+    assert qd.load(tmp_path / "x.json").n == 3
+
+
+def test_overlong_names_switches_and_control_characters(cli):
+    name = "x" * 300
+    for line in (f"dejmps -o {name}.json", f"dejmps --link {name}"):
+        assert "too long" in cli(f"evaluate {line} --fidelity 0.9", 2)
+    assert "bool" not in (cli("design --help") + cli("--help")).lower()
+    protocol = qd.Protocol("CX 0 1", 2, 1, name="a\x1b[2Jb")
+    assert "\x1b" not in f"{protocol}{protocol!r}"
+
+
+def test_ctrl_c_keeps_the_best_circuit_and_the_classes_so_far(tmp_path, monkeypatch):
+    from qdistill_plugin.shorten import _optimize
+
+    def interrupted(*arguments):
+        signal.raise_signal(signal.SIGINT)
+        return usual(*arguments)
+
+    usual = _optimize.beam_search
+    monkeypatch.setattr(_optimize, "beam_search", interrupted)
+    found = qd.optimize(qd.named("steane"), workers=1)
+    assert "interrupted" in found.notes[-1]
+    assert found.two_qubit_gates <= qd.named("steane").two_qubit_gates
+    options = {"checkpoint": tmp_path / "kept", "method": "gates", "workers": 1}
+    with pytest.raises(KeyboardInterrupt):
+        qd.enumerate_protocols(
+            5, 1, progress=lambda *_: signal.raise_signal(signal.SIGINT), **options
+        )
+    assert options["checkpoint"].exists()
+    assert len(qd.enumerate_protocols(5, 1, **options)) == 36
 
 
 def test_an_upgrade_of_a_subroutine_alone_is_not_hidden_by_the_cache(tmp_path):

@@ -11,11 +11,9 @@ import typer
 from qdistill_plugin._errors import InputError
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output
-from qdistill_plugin.files._save import save
 from qdistill_plugin.protocols._protocol import title
 
 if TYPE_CHECKING:
-    from qdistill_plugin.qiskit.hardware._analysis import ExperimentResult
     from qdistill_plugin.qiskit.hardware._experiment import Experiment
 
 
@@ -35,15 +33,17 @@ def command(
             )
         job = _service.finished_job(experiment.job_id)
         experiment.analyse(_service.result_of(job, path))
-        save(experiment, path)
-    report_experiment(experiment, experiment.analyse(), as_json)
+        report_experiment(experiment, as_json, path)
+    else:
+        report_experiment(experiment, as_json, None)
 
 
-def report_experiment(experiment: Experiment, r: ExperimentResult, as_json: bool) -> None:
-    """Prints what was measured beside what was predicted."""
+def report_experiment(experiment: Experiment, as_json: bool, output: Path | None) -> None:
+    """Prints what was measured beside what was predicted, and saves it with its bits."""
     from qdistill_plugin.qiskit.hardware._timing import two_qubit_edges
 
     protocol, native = experiment.protocol, len(two_qubit_edges(experiment.circuits[0]))
+    r = experiment.analyse()
     figures = [
         ("Output fidelity", r.fidelity, r.fidelity_error, r.predicted_fidelity),
         (
@@ -88,4 +88,5 @@ def report_experiment(experiment: Experiment, r: ExperimentResult, as_json: bool
         f"{title(protocol)} on {experiment.backend_name}",
         _output.table(("", "measured", "predicted"), cells),
         _output.facts(rows),
+        then=lambda: _output.saved(experiment, output),
     )

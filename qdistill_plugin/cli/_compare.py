@@ -23,6 +23,7 @@ from qdistill_plugin.cli._reports import noise_record
 from qdistill_plugin.files._csv import write_csv
 from qdistill_plugin.files._save import check_destination
 from qdistill_plugin.plots._curves import draw_sweep
+from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.protocols._result import noise_rows
 from qdistill_plugin.readers.lab._link import KINDS, RAW_PAIRS, noise_of, overridden
 from qdistill_plugin.readers.lab._quantities import DURATION, PROBABILITY, quantities, quantity
@@ -95,18 +96,22 @@ def command(
         for label, row in results.items()
         for point, r in zip(points, row, strict=True)
     ]
-    if csv:
-        columns = dict.fromkeys(_FIRST_COLUMNS)
-        write_csv(csv, [columns | row | format_header("sweep") for row in rows])
-    if plot:
-        picture, axes = io.BytesIO(), draw_sweep(results, parameter, points, figure, None)
-        axes.figure.savefig(picture, format=plot.suffix[1:].lower(), dpi=150)  # type: ignore[union-attr]
-        write_atomically(plot, picture.getvalue())
+
+    def write() -> list[Row]:
+        if csv:
+            columns = dict.fromkeys(_FIRST_COLUMNS)
+            write_csv(csv, [columns | row | format_header("sweep") for row in rows])
+        if plot:
+            picture, axes = io.BytesIO(), draw_sweep(results, parameter, points, figure, None)
+            axes.figure.savefig(picture, format=plot.suffix[1:].lower(), dpi=150)  # type: ignore[union-attr]
+            write_atomically(plot, picture.getvalue())
+        return [("Written to", str(path)) for path in (csv, plot) if path]
+
     cells = [_cell(row[figure.replace("-", "_")]) for row in rows]
     lines = [[f"{point:.6g}", *cells[i :: len(points)]] for i, point in enumerate(points)]
     varied = "input fidelity" if parameter == "fidelity" else parameter
     heading = f"Output {figure} against {varied}".replace("-", " ")
-    facts = [("Written to", str(path)) for path in (csv, plot) if path]
+    facts: list[Row] = []
     binned = [label for label, row in results.items() if is_binned(row[0])]
     if binned and figure in ("yield", "key-rate"):
         facts.insert(
@@ -123,6 +128,7 @@ def command(
         heading,
         _output.table([parameter, *results], lines),
         written,
+        then=write,
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Annotated, Any
 
 from qdistill_plugin._errors import InputError, check_choice
@@ -126,8 +127,8 @@ def command(
     if front:
         report_front(request, [each.evaluate(noise) for each in protocols], as_json)
     else:
-        written = export.write(protocol, noise)
-        report_design(request, protocol.evaluate(noise), device, written, as_json)
+        write = partial(export.write, protocol, noise)
+        report_design(request, protocol.evaluate(noise), device, write, as_json)
 
 
 def _designed(request: Request, options: dict[str, Any]) -> Protocol:

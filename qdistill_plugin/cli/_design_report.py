@@ -17,7 +17,7 @@ _NEAR_FLOOR = 1.25
 
 
 def report_design(
-    request: Request, result: Result, device: dict[str, Any], written: list[Row], as_json: bool
+    request: Request, result: Result, device: dict[str, Any], write: _output.Writer, as_json: bool
 ) -> None:
     """Prints one design beside its baselines. `device` holds the JSON keys of a backend."""
     protocol = result.protocol
@@ -27,7 +27,8 @@ def report_design(
     rows = result_rows(result) + floor_rows
     rows += [(key.replace("_", " ").capitalize(), _shown(key, v)) for key, v in extra.items()]
     if result.error_bars:
-        more_rows += [("Warning", text) for text in result.error_bars.warnings()]
+        more["warnings"] = result.error_bars.warnings()
+        more_rows += [("Warning", text) for text in more["warnings"]]
     rows, extra = rows + more_rows, extra | floor | more
     # With retries n is only a cap, so the baselines get about as many pairs as the design took.
     n = min(request.n, 2 * max(protocol.n, 2 * protocol.k)) if request.counts_retries else request.n
@@ -45,8 +46,9 @@ def report_design(
         as_json,
         record | {"baselines": compared},
         _reports.circuit_text(protocol, result.noise),
-        _reports.facts_text(protocol, rows, written),
+        _reports.facts_text(protocol, rows),
         _results_table(request, "Under this noise", {"this design": result} | others),
+        then=write,
     )
 
 

@@ -9,7 +9,8 @@ from typing import Annotated
 from qdistill_plugin.classes._cost import METHODS, seconds
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output
-from qdistill_plugin.files._save import check_destination, save
+from qdistill_plugin.files._save import check_destination
+from qdistill_plugin.protocols._display import Row
 
 _LONG_RUN = 60
 """Estimated core-seconds, above which a run keeps a checkpoint without being asked."""
@@ -43,15 +44,23 @@ def command(
     automatic = checkpoint is None and seconds(n, k, method) > _LONG_RUN and os.access(".", os.W_OK)
     if automatic:
         checkpoint = Path(f"qdistill-{n}-{k}-{method}.checkpoint")
-    with _output.progress_bar() as progress:
-        classes = enumerate_protocols(
-            n, k, method=method, workers=workers, scheduler=scheduler, checkpoint=checkpoint,
-            progress=progress,
-        )  # fmt: skip
-    if output:
-        save(classes, output)
-    if automatic and checkpoint:
-        checkpoint.unlink()
+    try:
+        with _output.progress_bar() as progress:
+            classes = enumerate_protocols(
+                n, k, method=method, workers=workers, scheduler=scheduler, checkpoint=checkpoint,
+                progress=progress,
+            )  # fmt: skip
+    except KeyboardInterrupt:
+        if checkpoint and checkpoint.exists():
+            _output.warn(f"Interrupted. The same command goes on from {checkpoint}.")
+        raise
+
+    def write() -> list[Row]:
+        written = _output.saved(classes, output)
+        if automatic and checkpoint:
+            checkpoint.unlink()
+        return written
+
     record = {
         "n": n,
         "k": k,
@@ -65,8 +74,11 @@ def command(
         ("Indecomposable", str(classes.indecomposable)),
         ("Distinct weight enumerators", str(classes.weight_enumerators)),
         ("Complete", "yes: the mass formula holds" if classes.complete else "no"),
-        *([("Written to", str(output))] if output else []),
     ]
     _output.report(
-        as_json, record, f"{n}→{k} protocols up to local equivalence", _output.facts(rows)
+        as_json,
+        record,
+        f"{n}→{k} protocols up to local equivalence",
+        _output.facts(rows),
+        then=write,
     )

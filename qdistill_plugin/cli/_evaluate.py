@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -90,15 +91,20 @@ def command(
             )
             listing = _output.table(list(record["syndromes"][0]), cells)
         if check:
-            record["check"], more = _check.checked(
-                result, opened.source, accept is not None, shots, seed
-            )
+            try:
+                record["check"], more = _check.checked(
+                    result, opened.source, accept is not None, shots, seed
+                )
+            except KeyboardInterrupt:
+                record["check"], more = {"agrees": None}, [("Check", "It was interrupted.")]
             rows += more
             if reading.inverse:
                 rows.append(("Note", "With --inverse, --check ran the circuit shown."))
-    text = _reports.facts_text(protocol, rows, export.write(protocol, noise))
-    _output.report(as_json, record, _reports.circuit_text(protocol, noise), text, listing)
-    if check and not record["check"]["agrees"]:
+    text, write = _reports.facts_text(protocol, rows), partial(export.write, protocol, noise)
+    _output.report(
+        as_json, record, _reports.circuit_text(protocol, noise), text, listing, then=write
+    )
+    if check and record["check"]["agrees"] is False:
         raise typer.Exit(1)
 
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 import importlib
 import sys
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
-from qdistill_plugin._console import spell_out_on_standard_streams
+from qdistill_plugin._console import printable, spell_out_on_standard_streams
 from qdistill_plugin._errors import InputError, MissingExtraError
-from qdistill_plugin.cli._output import printable
 
 COMMANDS = (
     "design", "plan", "chain", "evaluate", "optimize", "enumerate", "compare", "run", "analyse",
@@ -34,12 +34,34 @@ def _root(
     """Design, evaluate and run n-to-k entanglement distillation circuits."""
 
 
+class _BareSwitches:
+    """Typer would show a type after each switch, as if it took a value."""
+
+    def get_params(self, context: Any) -> list[Any]:
+        parameters = super().get_params(context)  # type: ignore[misc]
+        for switch in (each for each in parameters if getattr(each, "is_flag", False)):
+            switch.metavar = ""
+        return parameters
+
+
+class _Command(_BareSwitches, TyperCommand):
+    pass
+
+
+class _Group(_BareSwitches, TyperGroup):
+    pass
+
+
 def application(commands: Sequence[str] = COMMANDS) -> typer.Typer:
     """The program with these commands. The manual's reference is made from it too."""
-    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        cls=_Group, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
+    )
     app.callback()(_root)
     for name in commands:
-        app.command(name)(importlib.import_module(f"qdistill_plugin.cli._{name}").command)
+        app.command(name, cls=_Command)(
+            importlib.import_module(f"qdistill_plugin.cli._{name}").command
+        )
     return app
 
 
@@ -53,4 +75,7 @@ def main(arguments: list[str] | None = None) -> None:
         app(arguments, prog_name="qdistill")
     except (InputError, MissingExtraError) as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)
+        raise SystemExit(2) from None
+    except OSError as error:
+        print(f"error: {printable(f'{error!s:.300}')}.", file=sys.stderr)
         raise SystemExit(2) from None

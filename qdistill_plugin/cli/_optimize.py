@@ -47,7 +47,6 @@ def command(
         method=method,
         workers=workers,
     )
-    written = export.write(protocol)
     before = size_text(original)
     rows = [("Input", note) for note in original.notes] + [("Before", before)]
     record = {"before": _reports.size_record(original) | {"notes": list(original.notes)}}
@@ -55,5 +54,6 @@ def command(
         as_json,
         _reports.protocol_record(protocol) | record,
         _reports.circuit_text(protocol),
-        _reports.facts_text(protocol, rows, written),
+        _reports.facts_text(protocol, rows),
+        then=lambda: export.write(protocol),
     )

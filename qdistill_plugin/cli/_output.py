@@ -3,15 +3,23 @@
 from __future__ import annotations
 
 import json
+import os
 import shutil
 import sys
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from math import isfinite
+from pathlib import Path
 from typing import Any
 
 from qdistill_plugin._console import for_console, printable
+from qdistill_plugin._errors import InputError
+from qdistill_plugin.files._save import save
+from qdistill_plugin.protocols._display import Row
+
+Writer = Callable[[], list[Row]]
+"""Writes the files that a command was asked for, and returns lines on them."""
 
 
 def width() -> int:
@@ -45,12 +53,45 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     )
 
 
-def report(as_json: bool, record: Mapping[str, Any], *sections: str) -> None:
-    """Prints the record as one JSON object, or else the sections."""
-    if as_json:
-        print(json.dumps(_finite(record), indent=2))
-    else:
-        print(printable("\n\n".join(section for section in sections if section)))
+def report(
+    as_json: bool, record: Mapping[str, Any], *sections: str, then: Writer | None = None
+) -> None:
+    """Prints the record as one JSON object, or else the sections, and `then` writes files.
+
+    Either may fail, as on a full disk, without losing the other.
+    """
+    text = printable("\n\n".join(section for section in sections if section))
+    try:
+        _print(json.dumps(_finite(record), indent=2) if as_json else text)
+    finally:
+        written = then() if then else []
+    if written and not as_json:
+        _print(printable(f"\n{facts(written)}"))
+
+
+def _print(text: str) -> None:
+    try:
+        print(text, flush=True)
+    except OSError as error:
+        # Or Python would try again as it exits, with a traceback.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if isinstance(error, BrokenPipeError):  # the reader has seen enough, as `head` does
+            return
+        raise InputError(
+            f"Cannot write the report to standard output: {error.strerror}. Send it elsewhere."
+        ) from None
+
+
+def saved(thing: Any, path: Path | None) -> list[Row]:
+    """Saves a value, if a path was given. Returns the line for the report."""
+    if path is not None:
+        save(thing, path)
+    return [("Written to", str(path))] * (path is not None)
+
+
+def warn(text: str) -> None:
+    """A line on standard error."""
+    print(printable(text), file=sys.stderr)
 
 
 def _finite(value: Any) -> Any:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 from qdistill_plugin._errors import InputError
@@ -168,8 +168,6 @@ def circuit_text(protocol: Protocol, noise: Noise | None = None) -> str:
     return f"{heading}\n\n{draw(circuit, _output.width(), in_turn=in_turn)}"
 
 
-def facts_text(
-    protocol: Protocol, rows: list[_display.Row], written: Sequence[_display.Row] = ()
-) -> str:
-    """`rows`, then the circuit's measures, what is proven, and the file written."""
-    return _output.facts([*rows, *protocol_rows(protocol), *written])
+def facts_text(protocol: Protocol, rows: list[_display.Row]) -> str:
+    """`rows`, then the circuit's measures and what is proven."""
+    return _output.facts([*rows, *protocol_rows(protocol)])

@@ -115,10 +115,8 @@ def command(
             _output.report(as_json, {"job_id": experiment.job_id, "backend": backend}, text)
             return
         finished = _service.result_of(job, output)
-    result = experiment.analyse(finished)
-    if output:
-        save(experiment, output)
-    report_experiment(experiment, result, as_json)
+    experiment.analyse(finished)
+    report_experiment(experiment, as_json, output)
 
 
 def _injected(options: NoiseOptions, protocol: Protocol) -> tuple[Noise | None, tuple[str, ...]]:
