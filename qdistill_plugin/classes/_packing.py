@@ -42,6 +42,11 @@ def pack_gate(a: int, b: int, p: int, q: int) -> int:
     return a << 8 | b << 4 | p << 2 | q
 
 
+def unpack_gate(gate: Any) -> tuple[Any, Any, Any, Any]:
+    """The inverse of `pack_gate`, for one gate or an array."""
+    return gate >> 8, gate >> 4 & 15, gate >> 2 & 3, gate & 3
+
+
 def all_gates(n: int) -> NDArray[np.uint16]:
     """The nine gates on each pair of qubits."""
     choices = product(combinations(range(n), 2), product((Z, X, Y), (X, Z, Y)))
@@ -50,7 +55,7 @@ def all_gates(n: int) -> NDArray[np.uint16]:
 
 def unpack_circuit(gates: Iterable[int], n: int, k: int) -> PauliCircuit:
     """Packed gates, with 0 as padding, followed by Z measurements of wires k..n-1."""
-    rows = [(g >> 8, g >> 4 & 15, g >> 2 & 3, g & 3) for g in map(int, gates) if g]
+    rows = [unpack_gate(gate) for gate in map(int, gates) if gate]
     return PauliCircuit.of(rows, [0] * k + [Z] * (n - k))
 
 

@@ -79,9 +79,7 @@ def _polish(
     workers: int | None,
 ) -> None:
     with Workers(workers) as pool:
-        polisher = Polisher(n, k, enumerators, circuits, pool)
-        polisher.polish(classes)
-        polisher.finish(classes)
+        Polisher(n, k, enumerators, circuits, pool).polish(classes)
 
 
 def _write(

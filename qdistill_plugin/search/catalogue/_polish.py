@@ -23,7 +23,7 @@ from qdistill_plugin.search.catalogue._levels import (
     levels_of_circuits,
     levels_of_shortest,
 )
-from qdistill_plugin.search.catalogue._sturdy import Beam, infidelity_of, sturdiest
+from qdistill_plugin.search.catalogue._sturdy import Beam, sturdiest
 from qdistill_plugin.shorten._optimize import optimize
 
 COMMON_FIDELITIES = (0.55, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.99, 0.999)
@@ -59,18 +59,14 @@ class Polisher:
         self._infidelity: dict[int, float] = {}
 
     def polish(self, classes: Classes | None) -> None:
-        """Searches for all common entries with a narrow beam, and once more for the optima."""
-        self._search(self._levels(self._on_front, classes, 1), _NARROW)
-        self._search(self._levels(self._optima, classes, _SEEDS_FOR_AN_OPTIMUM), _NARROW)
-
-    def finish(self, classes: Classes | None) -> None:
-        """Tries to better the circuits as they stand, with a wide beam for the optima."""
-        self._infidelity = {
-            entry: infidelity_of(self._circuits[entry], self._n, self._k)
-            for entry in self._on_front
-        }
-        entries = self._on_front if self._n <= _WHOLE_FRONTS else self._optima
-        self._search(self._levels(entries, classes, _SEEDS_FOR_AN_OPTIMUM), _WIDE)
+        """A narrow beam for all common entries and again for the optima, then a wide one."""
+        dearest = self._on_front if self._n <= _WHOLE_FRONTS else self._optima
+        for entries, seeds, beam in (
+            (self._on_front, 1, _NARROW),
+            (self._optima, _SEEDS_FOR_AN_OPTIMUM, _NARROW),
+            (dearest, _SEEDS_FOR_AN_OPTIMUM, _WIDE),
+        ):
+            self._search(self._levels(entries, classes, seeds), beam)
 
     def _levels(self, entries: list[int], classes: Classes | None, seeds: int) -> list[Level]:
         """The classes on all shortest circuits, or else on those that `optimize` finds."""

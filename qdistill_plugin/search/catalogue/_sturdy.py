@@ -8,14 +8,14 @@ compared by their exact fidelity under `NOISE`, and the best few go on.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from qdistill_plugin._jit import Array
 from qdistill_plugin._workers import Workers
-from qdistill_plugin.classes._packing import trivial_columns
+from qdistill_plugin.classes._packing import trivial_columns, unpack_gate
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search.catalogue._levels import Level, in_parts
@@ -67,7 +67,7 @@ def sturdiest(
 ) -> Iterator[Endings]:
     """For each level but the first, the best circuits found for each of its classes."""
     width = min(max(1, beam.endings // sum(len(level.keys) for level in levels)), beam.widest)
-    model, zero = _model(n, k), np.zeros(1, np.int64)
+    model, zero = model_of(Request(n=n, k=k, noise=NOISE)), np.zeros(1, np.int64)
     endings = Endings(np.zeros((1, 0), np.uint16), trivial_columns(n, k)[None], zero, zero, zero)
 
     def extended(level: Level, endings: Endings, part: slice) -> Endings:
@@ -82,20 +82,10 @@ def sturdiest(
         yield (endings := Endings(*map(np.concatenate, zip(*parts, strict=True))).best(width))
 
 
-def infidelity_of(gates: list[int], n: int, k: int) -> float:
-    """That of one circuit of packed gates, as `sturdiest` counts it."""
-    return float(_scores(_model(n, k), np.array([gates], np.uint16))[0, 0])
-
-
-@cache
-def _model(n: int, k: int) -> Model:
-    return model_of(Request(n=n, k=k, noise=NOISE))
-
-
 def _scores(model: Model, circuits: Array) -> Array:
     """A row of infidelities and a row of success probabilities."""
     genomes, count = np.tile(empty_genome(model), (len(circuits), 1, 1)), circuits.shape[1]
-    for row, shift, mask in ((A, 8, 15), (B, 4, 15), (P, 2, 3), (Q, 0, 3)):
-        genomes[:, row, :count] = circuits >> shift & mask
+    for row, values in zip((A, B, P, Q), unpack_gate(circuits), strict=True):
+        genomes[:, row, :count] = values
     genomes[:, META, GATES] = count
     return scores_of(model, genomes)[:, [QUALITY, SUCCESS]].T.round(_DIGITS)
