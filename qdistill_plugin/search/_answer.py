@@ -27,7 +27,6 @@ from qdistill_plugin.search._objectives import Fidelity, UserFunction
 from qdistill_plugin.search._request import InfeasibleError, Request
 from qdistill_plugin.search._sources import front_proposals, proposals
 from qdistill_plugin.search._verdict import Candidate, Verdict, as_costed, judge
-from qdistill_plugin.search.high_rate._candidates import refusal
 from qdistill_plugin.search.retries._hint import retries_hint
 from qdistill_plugin.search.whole._hint import own_outcomes_hint
 from qdistill_plugin.search.whole._polish import polished
@@ -37,8 +36,6 @@ from qdistill_plugin.search.whole._strategy import search_notes, sees_whole_stat
 def answer(request: Request, effort: Effort) -> Protocol:
     """See `design`."""
     objective, goal = request.objective, request.goal
-    if request.needs_high_rate_code and (reason := refusal(request)):
-        raise InputError(reason)
     if isinstance(objective, Fidelity) and goal.max_infidelity is not None:
         joined, noise = objective.joined(request.k), request.noise
         if reason := below_floor(noise, joined, goal.max_infidelity, request.own_outcomes):
@@ -127,11 +124,6 @@ def front_of(request: Request, effort: Effort) -> list[Protocol]:
         raise InputError(
             "A front trades fidelity against success or cost: leave out min_success, any target, "
             "and any objective but 'fidelity' or 'pair-fidelity'."
-        )
-    if request.needs_high_rate_code:
-        raise InputError(
-            f"A front of {request.n}→{request.k} is too large to design: without retries the limit "
-            "is n + k ≤ 24. Ask for one point of it with min_success."
         )
     if goal.accept == "all":
         raise InputError("accept='all' always succeeds, so it has no front: use accept='best'.")

@@ -83,11 +83,6 @@ class Request:
         if self.own_outcomes and (self.goal.accept != "zero" or self.pinned):
             other = "a backend" if self.pinned else f"accept={self.goal.accept!r}"
             raise InputError(f"own_outcomes (--own-outcomes) cannot go with {other}: drop one.")
-        if self.own_outcomes and self.needs_high_rate_code:
-            raise InputError(
-                f"own_outcomes needs n + k ≤ {MAX_OUTCOME_BITS}, not {n + k}, unless cost is "
-                "counted with retries: add retries (--retries), or lower n."
-            )
         if (self.own_outcomes or is_damped(self.noise)) and k >= MAX_WHOLE_PAIRS:
             raise InputError(
                 f"Designs with own outcomes or damping need k ≤ {MAX_WHOLE_PAIRS - 1}, not k={k}."

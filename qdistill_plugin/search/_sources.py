@@ -12,7 +12,7 @@ from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search._verdict import Candidate
 from qdistill_plugin.search.catalogue import _optimum
-from qdistill_plugin.search.high_rate._candidates import candidates
+from qdistill_plugin.search.high_rate._candidates import found_high_rate
 from qdistill_plugin.search.whole._strategy import found_on_whole_states, sees_whole_states
 
 _FLATTENING_BUDGETS = (200, 10_000)
@@ -20,8 +20,6 @@ _FLATTENING_BUDGETS = (200, 10_000)
 
 def proposals(request: Request, effort: Effort) -> Iterator[list[Candidate]]:
     """The candidates of each source in turn, for as long as none fits the hardware."""
-    if request.needs_high_rate_code:
-        yield [Candidate(circuit) for circuit in candidates(request, effort)]
     proven: list[Candidate] = []
     if effort.method == "auto" and not sees_whole_states(request):
         proven = _optimum.optimum(request)
@@ -83,7 +81,9 @@ def _searched(request: Request, effort: Effort, *, whole_front: bool) -> list[Ca
     """What the searches find, and the raw pairs."""
     on_parities = partial(_on_parities, effort=effort, whole_front=whole_front)
     with effort.stopping_on_ctrl_c():
-        if sees_whole_states(request):
+        if request.needs_high_rate_code:
+            found = found_high_rate(request, effort, whole_front=whole_front)
+        elif sees_whole_states(request):
             found = found_on_whole_states(request, effort, on_parities, whole_front=whole_front)
         else:
             found = on_parities(request)

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
+from qdistill_plugin._errors import InputError
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.evaluation._noise import has_perfect_operations
 from qdistill_plugin.evaluation._table import MAX_OUTCOME_BITS
@@ -15,8 +14,7 @@ from qdistill_plugin.search.noisy._layout import MAX_LIVE
 MAX_CHECKS = 16
 
 
-def refusal(request: Request) -> str | None:
-    """Why a request with n + k > 24 is out of reach; None if `candidates` serves it."""
+def _check_within_reach(request: Request, whole_front: bool) -> None:
     n, k = request.n, request.k
     most = max(k + MAX_CHECKS, MAX_OUTCOME_BITS - k)
     problems = {
@@ -28,25 +26,27 @@ def refusal(request: Request) -> str | None:
             not isinstance(request.objective, Fidelity)
         ),
         "accept='zero': leave accept out": request.goal.accept != "zero",
+        "one point of the front: ask for it with min_success": whole_front,
+        "parity checks on Pauli noise: leave own_outcomes out": request.own_outcomes,
         "gates between any two qubits: leave the coupling map or the backend out": (
             request.coupling is not None or request.pinned
         ),
     }
     needs = [need for need, is_missed in problems.items() if is_missed]
     if not needs:
-        return None
+        return
     retries = " With retries (--retries), n may be up to 256." * (k < MAX_LIVE)
-    return (
+    raise InputError(
         f"{n}→{k} is too large to design in this way. Any request with n + k ≤ {MAX_OUTCOME_BITS} "
         f"works; a larger one needs {'. It also needs '.join(needs)}.{retries}"
     )
 
 
-def candidates(request: Request, effort: Effort) -> Iterable[Circuit]:
-    """The best circuit found within the limits, and the raw pairs."""
+def found_high_rate(request: Request, effort: Effort, *, whole_front: bool) -> list[Circuit]:
+    """The best circuit found within the limits. What these codes cannot serve is refused."""
+    _check_within_reach(request, whole_front)
     if request.room == request.k:
-        return [request.raw_pairs()]
-    with effort.stopping_on_ctrl_c():
-        from qdistill_plugin.search.high_rate._search import best_found
+        return []
+    from qdistill_plugin.search.high_rate._search import best_found
 
-        return [*best_found(request, effort), request.raw_pairs()]
+    return list(best_found(request, effort))

@@ -19,7 +19,7 @@ _COARSE, _JUDGED = 3, 4
 
 def own_outcomes_hint(request: Request, verdict: Verdict | None) -> list[str]:
     """A sentence, if a quick programme beats `verdict` by far, or meets a goal that was refused."""
-    is_out = request.pinned or request.needs_high_rate_code or request.k >= MAX_WHOLE_PAIRS
+    is_out = request.pinned or request.k >= MAX_WHOLE_PAIRS
     if is_out or request.goal.accept != "zero" or isinstance(request.objective, UserFunction):
         return []
     if request.own_outcomes or not can_gain_by_own_outcomes(request):
