@@ -1,4 +1,4 @@
-"""Default designs beside the paper's circuits. Also draws the README's picture."""
+"""Default designs beside the paper's circuits. Also draws the manual's pictures."""
 
 from __future__ import annotations
 
@@ -42,6 +42,8 @@ def main() -> None:
     right.grid(alpha=0.3)
     right.legend(title="n→1, marked with n", fontsize="small", title_fontsize="small")
     figure.savefig(PICTURE, dpi=100)
+    proven = qd.plots.plot_circuit(qd.design(5, 1, qd.Noise(fidelity=0.9)))
+    proven.figure.savefig(PICTURE.with_name("five-to-one.png"), dpi=100)
 
 
 if __name__ == "__main__":

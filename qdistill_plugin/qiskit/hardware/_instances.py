@@ -4,6 +4,11 @@ A service runs every instance equally often, and only so many of them. Drawn ind
 scatter would put a floor under the error bars. So the sample is stratified: choices that a perfect
 device could not tell apart form a stratum, whose probability is known. Each stratum gets instances
 in proportion, and weights make up for the rounding.
+
+There are up to 2^n·3^k strata. Each stands alone once there are 128 shots for each, up to 1,536 of
+them, which is 9→1. Until then the rarest are merged by their score. Where there are over 2^20
+choices, the strata's probabilities are estimated from up to that many draws, and the error bars
+include this.
 """
 
 from __future__ import annotations
