@@ -49,6 +49,9 @@ def test_notebooks_run_at_a_reduced_size(path, monkeypatch, tmp_path):
     monkeypatch.setenv("QDISTILL_QUICK", "1")
     monkeypatch.delenv("MPLBACKEND")
     notebook = nbformat.read(path, as_version=4)
+    first = next(i for i, cell in enumerate(notebook.cells) if cell.cell_type == "code")
+    smaller = notebook.metadata.get("in_tests", "")  # other values for the first cell's constants
+    notebook.cells.insert(first + 1, nbformat.v4.new_code_cell(smaller))
     for stage in ("as committed", "as run"):
         outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
         assert any("image/png" in output.get("data", {}) for output in outputs), stage
