@@ -6,6 +6,7 @@ import pytest
 
 import qdistill_plugin as qd
 from qdistill_plugin.cli._check import checked
+from qdistill_plugin.evaluation._noise import changed_noise
 from qdistill_plugin.readers._reading import Reading
 from qdistill_plugin.readers.circuits.two_party._warnings import reading_warnings
 from tests import helpers
@@ -30,7 +31,14 @@ def verdict(seed):
     expected, result = helpers.figures(case.truth, noise), opened.protocol.evaluate(noise)
     assert (result.fidelity, result.success_probability) == pytest.approx(expected), seed
     assert checked(result, opened.source, False, 20_000, seed)[0]["agrees"], seed
-    return "read"
+    # Damping that never acts must leave the figures as they are, whichever reading it takes.
+    damped = changed_noise(noise, pair_rate=1, t1=1e12, damping=True)
+    try:
+        physical = opened.under(damped).protocol
+    except qd.InputError:
+        return "read"
+    assert helpers.figures(physical, noise) == pytest.approx(expected), seed
+    return "read both ways"
 
 
 @pytest.mark.parametrize(
@@ -38,4 +46,5 @@ def verdict(seed):
 )
 def test_disguised_protocols_give_their_true_figures(seeds):
     verdicts = Counter(map(verdict, seeds))
-    assert verdicts["read"] >= 0.97 * len(seeds), verdicts
+    assert verdicts["read"] + verdicts["read both ways"] >= 0.97 * len(seeds), verdicts
+    assert verdicts["read both ways"] >= 0.4 * len(seeds), verdicts

@@ -261,6 +261,10 @@ def test_helper_registers_beside_alice_and_bob():
         "cx alice, anc[0]; cx bob, anc[1]; c = measure anc;"
     )
     assert "helpers" in assert_reads_as(text, BBPSSW)
+    in_x = text.replace(
+        "cx alice, anc[0]; cx bob, anc[1];", "h anc; cz anc[0], alice; cz anc[1], bob; h anc;"
+    )
+    assert_reads_as(in_x, BBPSSW)
 
 
 def test_registers_pair_up_by_their_names_in_any_order():

@@ -131,6 +131,7 @@ def test_damaged_circuits_give_a_protocol_or_an_input_error(rounds):
         "for int i in [0:1] { if (a[i] != b[i]) f = true; else { f |= 0; } }",
         "def d(bit x, bit y) -> bit { return x ^ y; } uint[2] n = d(a[0], b[0]) + (a[1] ^ b[1]);",
         'switch (int[2](a ^ b)) { case 3 { x bob[0]; } default { } } f = ~a[0:1] == "01" << 1;',
+        "bit ok = a[0] & b[0] & ( a[1] ^ b[1] ) ; if ( ok ) x bob[0] ; y alice[0] ;",
     ]
     stim_body = (
         "H 0 1 2\nCX 0 3 1 4 2 5\nTICK\nMPP Z0*Z1 !Z3*Z4\nSWAP 1 2 4 5\nCX 1 0 4 3\nMRX 1 4\n"
@@ -165,7 +166,8 @@ def test_damaged_circuits_give_a_protocol_or_an_input_error(rounds):
         for _ in range(rng.randint(1, 2)):
             words[rng.randrange(len(words))] = rng.choice(words)
         try:
-            parsed = qd.parse(rng.choice([mutated(text, rng), " ".join(words)]), **options)
+            damaged = rng.choice([mutated(text, rng), " ".join(words)])
+            parsed = qd.parse(damaged, as_measured=rng.random() < 0.5, **options)
         except qd.InputError:
             continue
         assert 0 < parsed.k <= parsed.n

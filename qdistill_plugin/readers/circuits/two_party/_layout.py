@@ -47,7 +47,7 @@ def find_pairs(program: Program, wiring: Wiring, layout: str | None) -> Pairing:
     if layout is not None:
         size = len(program.qubit_names if program.final_qubits is None else program.final_qubits)
         qubits, reason = _by_layout(size, active, found, wiring, layout), f"the {layout} layout"
-    elif _is_preparation(found, wiring) and not (named and _is_local(named, found, wiring)):
+    elif _is_preparation(found, wiring) and not (named and _is_local(program, found, wiring)):
         pairs = _oriented(found, wiring, {a for a, _ in named or []})
         return _paired(pairs, found, "the Bell-pair preparation", [])
     elif named:
@@ -168,11 +168,15 @@ def is_named_helper(program: Program, qubit: int) -> bool:
     )
 
 
-def _is_local(qubits: Pairs, found: list[Source], wiring: Wiring) -> bool:
-    """Whether, by these pairs, the supposed preparations are gates within one party."""
-    side = {qubit: side for pair in qubits for side, qubit in enumerate(pair)}
-    sides = [{side.get(wiring.starts[wire][1]) for wire in source.wires} for source in found]
-    return {0, 1} not in sides and any(None not in both for both in sides)
+def _is_local(program: Program, found: list[Source], wiring: Wiring) -> bool:
+    """Whether, by the register names, the supposed preparations are gates within one party."""
+    side = {q: side for pair in by_register_names(program) or () for side, q in enumerate(pair)}
+    qubits = [[wiring.starts[wire][1] for wire in source.wires] for source in found]
+    sides = [{side.get(qubit) for qubit in both} for both in qubits]
+    return {0, 1} not in sides and any(
+        all(qubit in side or is_named_helper(program, qubit) for qubit in both) and held != {None}
+        for both, held in zip(qubits, sides, strict=True)
+    )
 
 
 def _is_preparation(found: list[Source], wiring: Wiring) -> bool:
