@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 import stim
@@ -223,7 +223,7 @@ class Reading:
     def unused(self, kind: str, *used: str) -> list[str]:
         """A note for each option that is given and not among `used`."""
         given = (
-            name for name, value in vars(self).items() if value is not None and value is not False
+            name for name, value in asdict(self).items() if value is not None and value is not False
         )
         return [
             f"The option {name} was not used: this is {kind}." for name in given if name not in used

@@ -6,6 +6,7 @@ from qiskit import qasm2, qasm3, transpile
 import qdistill_plugin as qd
 from qdistill_plugin.cli._check import checked
 from qdistill_plugin.readers._reading import Reading
+from qdistill_plugin.readers.circuits.two_party._warnings import reading_warnings
 from tests import helpers
 
 PROTOCOLS = [
@@ -69,3 +70,14 @@ def test_the_check_of_the_file_counts_layers_on_its_qubits():
     assert record["circuit"] == "file"
     for figure in ("fidelity", "success_probability"):
         assert abs(record[figure] - getattr(exact, figure)) < 4 * record[f"{figure}_error"]
+
+
+@pytest.mark.parametrize(
+    ("middle", "warns"),
+    [("H 0 2\nR 1 3", True), ("R 1 3\nH 0 2", False), ("S 0 2\nX 0 2\nR 1 3", False)],
+)
+def test_a_rotation_before_the_wait_is_a_warning_in_time(middle, warns):
+    text = f"CX 0 1 2 3\nM 1 3\n{middle}\nCX 0 1 2 3\nM 1 3"
+    source = Reading("blocks").of_files({"": text.encode()}, "").source
+    assert bool(reading_warnings(source, qd.Noise(0.9, pair_rate=100, t2=0.1), None)) == warns
+    assert not reading_warnings(source, qd.Noise(0.9), None)

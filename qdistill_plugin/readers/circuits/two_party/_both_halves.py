@@ -7,7 +7,7 @@ Pauli on both sides and a flip that undoes Bob's. The rest must have gone by the
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
@@ -47,8 +47,11 @@ class Merged:
     """Alice's X or Y alone, first in line, which a protocol cannot put before a wait."""
 
 
-def merged(alice: Half, bob: Half, first_flips: Sequence[str]) -> Merged:
-    """The gates of both halves. Each line starts with its Pauli in `first_flips`, on Bob's side."""
+def merged(alice: Half, bob: Half, first_flips: str, turned: Collection[int]) -> Merged:
+    """The gates of both halves. Each line starts with its Pauli in `first_flips`, on Bob's side.
+
+    The lines `turned` may end with a gap, which is the start of a readout.
+    """
     size, result = len(first_flips), Merged()
     hers, his = _runs(alice, size), _runs(bob, size)
     if alice.measured.keys() != bob.measured.keys():
@@ -90,7 +93,7 @@ def merged(alice: Half, bob: Half, first_flips: Sequence[str]) -> Merged:
     for line in range(size):
         a, b = take(line)
         is_closed = _tableau(gaps[line])(_Z) == _Z if line in bob.measured else not gaps[line]
-        if a.closing or not is_closed:
+        if a.closing or not (is_closed or line in turned):
             raise _not_conjugate(f"`{a.text or b.text}`")
     result.gates = [gate for _, gate in sorted(found, key=lambda placed: placed[0])]
     return result

@@ -61,7 +61,10 @@ def physical(
             "It prepares pairs that are not Bell states. Prepare Bell states, or none."
         )
     prepared, expected = _prepared_states(parts), _measured_states(traced, noise, as_measured)
-    both = merged(alice, bob, "I" * plain.n if as_measured else prepared)
+    turned = [
+        line for line, out in zip(traced.order, traced.outputs, strict=False) if out.is_turned
+    ]
+    both = merged(alice, bob, "I" * plain.n if as_measured else prepared, turned)
     warnings = _warnings(traced, both, noise)
     if parts.boundaries and expected not in ("", prepared):
         warnings.append(
@@ -207,6 +210,8 @@ def _notes(
             f"Perfect pairs come out as {_named(_paulis(target))}; that is the target, and a last "
             "Pauli of Bob's turns it into Φ⁺."
         )
+    if any(output.is_turned for output in traced.outputs):
+        notes.append("The readout starts by turning a kept pair; the output is in Bob's basis.")
     if both.turned or both.early_paulis:
         notes.append("While pairs wait, Alice's qubits are taken to be in the basis shown.")
     parts = traced.analysis.parts

@@ -2,11 +2,24 @@
 
 from __future__ import annotations
 
-from qdistill_plugin.evaluation._noise import Noise, changed_noise, has_perfect_operations
+from qdistill_plugin.circuits._flips import input_flips
+from qdistill_plugin.evaluation._noise import (
+    Noise,
+    changed_noise,
+    has_lifetimes,
+    has_perfect_operations,
+)
 from qdistill_plugin.protocols._result import Result, has_joint_fidelity
-from qdistill_plugin.readers.circuits.program._program import listed
+from qdistill_plugin.readers.circuits.program._program import (
+    Measure,
+    Program,
+    Reset,
+    Unitary,
+    listed,
+)
 from qdistill_plugin.readers.circuits.two_party._notes import HOW_TO_MARK
 from qdistill_plugin.readers.circuits.two_party._recovered import Recovered
+from qdistill_plugin.readers.circuits.two_party._wires import joins
 
 
 def reading_warnings(source: Recovered | None, noise: Noise, result: Result | None) -> list[str]:
@@ -18,6 +31,12 @@ def reading_warnings(source: Recovered | None, noise: Noise, result: Result | No
         found.append(
             "The errors of operations are those of the circuit shown, which differs from the "
             "file's; see the notes."
+        )
+    if has_lifetimes(noise) and (early := _early_rotation(source.traced.analysis.program)):
+        found.append(
+            f"`{early}` turns a stored pair before the next one arrives. The figures are for "
+            "turning it afterwards, right before its next two-qubit gate, so it decays in another "
+            "basis than in the file."
         )
     if source.protocol is not source.usual:
         return source.warnings + found
@@ -42,3 +61,23 @@ def reading_warnings(source: Recovered | None, noise: Noise, result: Result | No
         f"errors were put {listed(changed, 4)}.{effect} {HOW_TO_MARK}",
         *found,
     ]
+
+
+def _early_rotation(program: Program) -> str | None:
+    """A gate that changes a stored qubit's basis before a measured one is reset for a new pair."""
+    stored: dict[int, list[Unitary]] = {}
+    measured = set[int]()
+    for step in program.operations:
+        if isinstance(step, Unitary) and joins(step):
+            stored |= {qubit: [] for qubit in step.qubits}
+        elif isinstance(step, Unitary):
+            stored.get(step.qubits[0], []).append(step)
+        elif isinstance(step, Measure) and not joins(step):
+            measured.add(step.qubits[0])
+            stored.pop(step.qubits[0], None)
+        elif isinstance(step, Reset) and step.qubits[0] in measured:
+            for steps in filter(None, stored.values()):
+                if input_flips([gate for own in steps for gate in own.gates], 1, 0)[1] != [0]:
+                    return steps[0].text
+            stored = {qubit: [] for qubit in stored}
+    return None
