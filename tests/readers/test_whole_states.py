@@ -223,6 +223,9 @@ def test_own_outcomes_at_any_size(checks):
 @pytest.mark.parametrize(
     "protocol",
     [
+        qd.Protocol("X[bob] 0\nCX 0 1\nY[bob] 0\nSQRT_X 0\nX 0\nCX 0 2\nZ[bob] 0", 3, 1,
+                    outcomes={1: ("11",), 2: ("01", "10")}),
+        qd.Protocol("X[bob] 0 1\nCX 0 1\nH 0\nCZ 0 2\nH 2", 3, 1),
         qd.Protocol("CX 0 1 0 2", 3, 1, accepted={1: "I", 2: "Z"}),
     ],
 )  # fmt: skip
