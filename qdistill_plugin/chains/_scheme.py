@@ -131,6 +131,13 @@ class Placed(NamedTuple):
         yield self
 
 
+def balanced_swaps(segments: int) -> Scheme:
+    """Halves of halves, without cut-offs."""
+    if segments == 1:
+        return Segment()
+    return Swap(balanced_swaps(segments // 2), balanced_swaps(segments - segments // 2))
+
+
 def qubits_of(scheme: Scheme) -> list[int]:
     """The most qubits that each node holds at once.
 

@@ -33,6 +33,8 @@ def cutoff_hint(
         return None
     search = Search(goal, None, Effort(evaluations=_EVALUATIONS, workers=1))
     search.run(lambda *_: None)
+    if not meets(search.merit):
+        return None
     found = chain_of(scheme := search.best(at_once=True), goal)
     has_cutoffs = any(any(cutoffs_of(step.scheme)) for step in Placed(scheme).steps())
     if not has_cutoffs or not meets(goal.merit_of(found)):

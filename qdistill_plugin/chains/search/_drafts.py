@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from math import inf
 
-from qdistill_plugin.chains._scheme import Cutoff, Distil, Scheme, Segment, Swap
+from qdistill_plugin.chains._scheme import Cutoff, Distil, Scheme, Swap
 from qdistill_plugin.chains.search._bases import distil, turn_gates, turned
 from qdistill_plugin.chains.search._estimates import BASES
 from qdistill_plugin.circuits._gates import Gate
@@ -64,18 +64,18 @@ class Selected:
 
 @dataclass(eq=False)
 class Draft:
-    """A way to deliver a pair: raw, swapped or selected, and then turned."""
+    """A way to deliver a pair: swapped, selected or already written out, and then turned."""
 
     row: Floats
-    made: Swapped | Selected | None
+    made: Swapped | Selected | Scheme
     turn: int
 
     @cached_property
     def scheme(self) -> Scheme:
         """The scheme that it stands for."""
         made = self.made
-        if made is None:
-            return turned(Segment(), self.turn)
+        if isinstance(made, Scheme):
+            return turned(made, self.turn)
         if isinstance(made, Swapped):
             return turned(
                 Swap(made.left.scheme, made.right.scheme, _cutoff(made.cutoff)), self.turn

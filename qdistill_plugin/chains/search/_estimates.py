@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 
 from qdistill_plugin.chains._hardware import Hardware, Span
+from qdistill_plugin.chains._lattice import Timed
+from qdistill_plugin.chains._scheme import Scheme, qubits_of
 from qdistill_plugin.chains.search._bases import ORDERS, TURNS
 from qdistill_plugin.circuits._controlled import conjugated
 from qdistill_plugin.codes._pauli import X, Z
@@ -37,6 +39,13 @@ def raw_row(hardware: Hardware, segment: int) -> Floats:
     link = hardware.links[segment]
     mean = 1 / (link.pair_rate or 1)
     return np.array([mean, mean**2, *SIGNS @ link.pairs[0], 1, 1])
+
+
+def exact_row(timed: Timed, scheme: Scheme) -> Floats:
+    """A pair that has been evaluated."""
+    spread = timed.chances @ (timed.step * np.arange(len(timed.table)) - timed.mean) ** 2
+    qubits = qubits_of(scheme)
+    return np.array([timed.mean, spread, *timed.table.sum(axis=0), qubits[0], qubits[-1]])
 
 
 def best_turns(rows: Floats, hardware: Hardware, span: Span) -> tuple[Floats, Any]:

@@ -9,26 +9,29 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache
 from itertools import groupby
 from math import inf
 
 import numpy as np
 
 from qdistill_plugin._workers import Workers
-from qdistill_plugin.chains._hardware import Hardware, Span
-from qdistill_plugin.chains._scheme import Scheme
+from qdistill_plugin.chains._hardware import Span
+from qdistill_plugin.chains._scheme import Scheme, Segment
 from qdistill_plugin.chains.search import _estimates as estimates
 from qdistill_plugin.chains.search._drafts import DEJMPS, Draft, Selected, Swapped
 from qdistill_plugin.chains.search._estimates import BASES, MEAN, QUBITS, STATE
-from qdistill_plugin.chains.search._goal import Goal
+from qdistill_plugin.chains.search._goal import Goal, is_near
+from qdistill_plugin.chains.search._splits import splits_of
 from qdistill_plugin.chains.search._thinning import Sieve
 from qdistill_plugin.evaluation._figures import Floats
 
 FAMILIES = ("swaps", "dejmps")
 """Swaps alone, and swaps with nested DEJMPS."""
-_ROUNDS, _MOST_PAIRS, _ALL_SPLITS, _FINALISTS = 8, 24, 7, 150
-_Made = Swapped | Selected | None
+Fronts = dict[tuple[int, ...], list[Draft]]
+"""By the kinds of a span's segments."""
+Seeds = dict[tuple[int, ...], list[tuple[Floats, Scheme]]]
+_ROUNDS, _MOST_PAIRS = 8, 24
+_Made = Swapped | Selected | Scheme
 _Batch = tuple[Floats, Callable[[int], _Made]]
 """Rows, and how each is made."""
 
@@ -42,6 +45,7 @@ class Sweep:
         bins: Of time, in a front.
         slowest: The longest time worth keeping, from a span and the time of its fastest pair.
         offset: From 0 to 1; it shifts the grid of cut-offs.
+        seeds: Schemes with their exact rows, which join the fronts of their spans.
     """
 
     goal: Goal
@@ -49,64 +53,24 @@ class Sweep:
     bins: int
     slowest: Callable[[Span, float], float]
     offset: float
+    seeds: Seeds
 
 
-def splits_of(hardware: Hardware, is_capped: bool) -> dict[Span, list[int]]:
-    """The spans that the search needs, shortest first, each with the nodes that may swap last.
-
-    A long span is split near its middle, by length or by time, or after a power of two. Spans
-    with the same kinds of segments are listed once.
-    """
-    waits = np.cumsum([0, *(1 / (link.pair_rate or 1) for link in hardware.links)])
-    segments, kinds = len(hardware.links), hardware.kinds
-    is_equal = len(set(kinds)) == 1
-    is_mirrored = (
-        is_equal and not is_capped and all(a == b for a, b in hardware.lifetimes(Span(0, 1)))
-    )
-    found: dict[Span, list[int]] = {}
-
-    @cache
-    def first_like(pattern: tuple[int, ...]) -> int:
-        return next(i for i in range(segments) if kinds[i : i + len(pattern)] == pattern)
-
-    def visit(start: int, length: int) -> None:
-        start = first_like(kinds[start : start + length])
-        if (span := Span(start, start + length)) in found:
-            return
-        sizes = {length // 2, (length + 1) // 2}
-        if length <= (_ALL_SPLITS if is_equal or segments <= 12 else 3):
-            sizes = set(range(length))
-        elif is_equal or segments <= 12:
-            power = 1 << round(np.log2(length / 2))
-            sizes |= {length // 2 - 1, length // 2 - 2, power}
-            sizes |= {length - size for size in sizes}
-        else:
-            sizes |= (
-                {length // 2 - 1, length // 2 + 1} if length % 2 == 0 and length <= 8 else set()
-            )
-        sizes.add(int(np.abs(waits - waits[[*span]].mean()).argmin()) - start)
-        sizes = {s for s in sizes if 0 < s < length and not (is_mirrored and 2 * s > length)}
-        found[span] = [start + size for size in sorted(sizes)]
-        for size in sizes:
-            visit(start, size)
-            visit(start + size, length - size)
-
-    visit(0, segments)
-    return dict(sorted(found.items(), key=lambda item: (item[0].stop - item[0].start, item[0])))
-
-
-def finalists(sweep: Sweep, workers: Workers, report: Callable[[float], None]) -> list[Scheme]:
-    """The whole chain's schemes with the best estimates."""
+def swept(
+    sweep: Sweep, workers: Workers, report: Callable[[float], None]
+) -> tuple[Fronts, Iterator[Scheme]]:
+    """The front of each span, and the whole chain's schemes from the best estimate down."""
     hardware = sweep.goal.hardware
     splits = splits_of(hardware, sweep.goal.register_size < inf)
-    fronts: dict[tuple[int, ...], list[Draft]] = {}
+    fronts: Fronts = {}
     for _, same in groupby(splits, lambda span: span.stop - span.start):
         tasks = [(sweep, span, splits[span], fronts) for span in same]
         for builder in workers.map(_Builder, tasks):
             fronts[hardware.kinds[slice(*builder.span)]] = builder.front
             report(len(fronts) / len(splits))
     ranked = sorted(builder.promising, key=lambda each: -each[0])
-    return [draft.scheme for _, draft in ranked[:_FINALISTS]]
+    near = [draft for merit, draft in ranked if is_near(merit)] or [d for _, d in ranked[:2]]
+    return fronts, (draft.scheme for draft in near)
 
 
 class _Builder:
@@ -116,16 +80,16 @@ class _Builder:
         promising: For the whole chain, the best few of each batch, with their merits.
     """
 
-    def __init__(
-        self, sweep: Sweep, span: Span, nodes: list[int], fronts: dict[tuple[int, ...], list[Draft]]
-    ) -> None:
+    def __init__(self, sweep: Sweep, span: Span, nodes: list[int], fronts: Fronts) -> None:
         self._sweep, self._hardware, self.span = sweep, sweep.goal.hardware, span
         self._fronts = fronts
         self.front: list[Draft] = []
         self.promising: list[tuple[float, Draft]] = []
         batches = [batch for node in nodes for batch in self._swaps(node)]
         if not nodes:
-            batches = [(estimates.raw_row(self._hardware, span.start)[None], lambda _: None)]
+            batches = [(estimates.raw_row(self._hardware, span.start)[None], lambda _: Segment())]
+        if seeds := sweep.seeds.get(self._hardware.kinds[slice(*span)]):
+            batches.append((np.array([row for row, _ in seeds]), lambda index: seeds[index][1]))
         if not batches:
             return
         fastest = min(rows[:, MEAN].min() for rows, _ in batches)
@@ -216,6 +180,8 @@ class _Builder:
         """An estimate may miss a target that the scheme meets, so near misses count too."""
         goal = self._sweep.goal
         fitting = np.flatnonzero(np.maximum(*rows[:, QUBITS].T) <= goal.register_size)
+        if not len(fitting):
+            return
         states, seconds = rows[fitting, STATE], rows[fitting, MEAN]
         for lenience in (1.02, 1, 0.98, 0.95) if goal.target else (1,):
             merits = goal.merits(1 - (1 - states) * lenience, seconds)

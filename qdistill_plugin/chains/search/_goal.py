@@ -10,13 +10,14 @@ import numpy as np
 from qdistill_plugin.chains._chain import Chain
 from qdistill_plugin.chains._figures import Figures, key_rates
 from qdistill_plugin.chains._hardware import Hardware
+from qdistill_plugin.chains._scheme import Scheme, qubits_of
 from qdistill_plugin.evaluation._figures import Floats
 from qdistill_plugin.evaluation._pair_models import SIGNS
 
 MISSED = -1000.0
 """The merits of schemes that miss the goal lie around this, and all others far above."""
-_HASTE = 1e-4
-"""Among those that miss, the fidelity or key that is worth a factor e in time."""
+_HASTE, _FAR = 0.004, 0.3
+"""Of a gap to the goal, what is worth a factor e in time, and what no tuning will close."""
 
 
 @dataclass(frozen=True)
@@ -27,15 +28,23 @@ class Goal:
     target: float | None
     register_size: float = inf
 
+    def fits(self, scheme: Scheme) -> bool:
+        """Whether every node has the qubits for it."""
+        return self.register_size == inf or max(qubits_of(scheme)) <= self.register_size
+
     def merits(self, eigenvalues: Floats, seconds: Floats) -> Floats:
-        """The log of the rate of each row or, if it misses the goal, `MISSED` less the gap."""
+        """The log of the rate of each row or, if it misses the goal, `MISSED` less the gap.
+
+        The gap is in secret bits a pair, or in the log of the infidelity.
+        """
         if self.target is None:
             rates = key_rates(eigenvalues, seconds, self.hardware.operations)
             margin = rates * (seconds + self.hardware.operations.measurement_time)
             is_met = margin > 1e-9
         else:
-            rates, margin = 1 / seconds, eigenvalues.mean(axis=1) - self.target
-            is_met = margin > -1e-12
+            rates, errors = 1 / seconds, (1 - eigenvalues.mean(axis=1)).clip(min=1e-12)
+            margin = np.log(max(1 - self.target, 1e-12) / errors)
+            is_met = errors <= 1 - self.target + 1e-12
         nearness = MISSED + margin - _HASTE * np.log(seconds)
         return np.where(is_met, np.log(rates.clip(min=1e-300)), nearness)
 
@@ -49,6 +58,11 @@ class Goal:
         """The same for the figures that are reported."""
         seconds = 1 / chain.pairs_per_second if chain.pairs_per_second else inf
         return self.merit(Figures(np.array(chain.output_state), seconds, 0.0))
+
+
+def is_near(merit: float) -> bool:
+    """Whether it meets the goal, or might with other cut-offs."""
+    return merit > MISSED - _FAR
 
 
 def meets(merit: float) -> bool:

@@ -2,34 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from math import exp, inf, sqrt
+from itertools import chain
+from math import exp, inf, log, sqrt
 
 import numpy as np
 
 from qdistill_plugin._workers import Workers
 from qdistill_plugin.chains._figures import settled
 from qdistill_plugin.chains._hardware import Span
-from qdistill_plugin.chains._scheme import Placed, Scheme, Segment, Swap, qubits_of
-from qdistill_plugin.chains.search._circuits import distillations, with_designed_circuits
-from qdistill_plugin.chains.search._fronts import Sweep, finalists, splits_of
-from qdistill_plugin.chains.search._goal import Goal, meets
-from qdistill_plugin.chains.search._tuning import Tuner, cutoffs_of, rebuilt, scaled, with_cutoffs
+from qdistill_plugin.chains._scheme import Placed, Scheme, balanced_swaps
+from qdistill_plugin.chains.search._circuits import designed_parts
+from qdistill_plugin.chains.search._estimates import MEAN, exact_row
+from qdistill_plugin.chains.search._fronts import Fronts, Seeds, Sweep, swept
+from qdistill_plugin.chains.search._goal import Goal, is_near, meets
+from qdistill_plugin.chains.search._splits import splits_of
+from qdistill_plugin.chains.search._tuning import Tuner, scaled, shape_of
 from qdistill_plugin.search._budget import Effort
 
 DEFAULT_EVALUATIONS = 4000
-_COARSE, _FINE = 24, 128
+_COARSE, _FINE = 32, 128
 """The points to a mean time while tuning, and when the finalists are compared."""
 _WIDEST_RANGE = 1e6
 """How much slower than its fastest a span's pairs may be, until there is a scheme to go by."""
-
-
-def balanced_swaps(segments: int) -> Scheme:
-    """Halves of halves, without cut-offs."""
-    if segments == 1:
-        return Segment()
-    return Swap(balanced_swaps(segments // 2), balanced_swaps(segments - segments // 2))
+_Report = Callable[[float], None]
 
 
 class Search:
@@ -46,119 +43,126 @@ class Search:
         self._tuner = Tuner(goal, _COARSE, self._rng)
         self._found: dict[Scheme, tuple[float, Scheme]] = {}
         """By a scheme without its cut-offs, the best merit and the scheme that has it."""
-        self.unlimited = -inf
+        self._fronts: Fronts = {}
+        self._counts_qubits, self.unlimited = False, -inf
         self.offer([balanced_swaps(len(goal.hardware.links))])
 
     def offer(self, schemes: Iterable[Scheme]) -> None:
         """Scores schemes, and keeps those that fit."""
         for scheme in schemes:
-            merit = self._tuner.merit(scheme)
+            merit, shape = self._tuner.merit(scheme), shape_of(scheme)
             self.unlimited = max(self.unlimited, merit)
-            shape = _shape(scheme)
-            fits = max(qubits_of(scheme)) <= self._goal.register_size
-            if fits and (shape not in self._found or merit > self._found[shape][0]):
+            is_better = shape not in self._found or merit > self._found[shape][0]
+            if is_better and self._goal.fits(scheme):
                 self._found[shape] = merit, scheme
 
-    def _ranked(self) -> list[tuple[float, Scheme]]:
-        return sorted(self._found.values(), key=lambda each: -each[0])
+    @property
+    def merit(self) -> float:
+        """That of the best scheme so far."""
+        return max(merit for merit, _ in self._found.values())
+
+    def _ranked(self) -> list[Scheme]:
+        return [scheme for _, scheme in sorted(self._found.values(), key=lambda each: -each[0])]
 
     def run(self, report: Callable[[float, float], None]) -> None:
-        """`report` gets the fraction done and the best merit."""
+        """A coarse sweep finds out what times matter, and finer ones keep to those.
 
-        def stage(low: float, high: float) -> Callable[[float], None]:
-            return lambda done: report(low + (high - low) * done, self._ranked()[0][0])
+        `report` gets the fraction done and the best merit.
+        """
+
+        def stage(low: float, high: float) -> _Report:
+            return lambda done: report(low + (high - low) * done, self.merit)
 
         with Workers(self._effort.workers) as workers:
-            self._sweep(replace(self._goal, register_size=inf), workers, stage(0, 0.3))
-            if self.unlimited > self._ranked()[0][0]:
-                self._sweep(self._goal, workers, stage(0.3, 0.5))
-        self._tune(stage(0.5, 0.8))
-        if not self._only and self._budget >= DEFAULT_EVALUATIONS:
-            self._redesign(stage(0.8, 1))
+            self._sweep(0.5, inf, {}, workers, stage(0, 0.1))
+            self._sweep(0.7, 7, {}, workers, stage(0.1, 0.25))
+            if not self._only:
+                self._sweep(1, 3, self._seeds(stage(0.25, 0.5)), workers, stage(0.5, 0.7))
+        if is_near(self.merit):
+            self._tune(stage(0.7, 1))
 
-    def _sweep(self, goal: Goal, workers: Workers, report: Callable[[float], None]) -> None:
-        """A coarse pass finds out what times matter, and finer ones keep to those."""
+    def _sweep(
+        self, fineness: float, room: float, seeds: Seeds, workers: Workers, report: _Report
+    ) -> None:
+        """Fronts that tell qubits apart are larger, so they wait until the cap is felt."""
+        goal = self._goal if self._counts_qubits else replace(self._goal, register_size=inf)
+        spans = len(splits_of(goal.hardware, self._counts_qubits))
         share = sqrt(min(4, self._budget / DEFAULT_EVALUATIONS))
-        spans = len(splits_of(goal.hardware, goal.register_size < inf))
-        most = min(160, 700 / sqrt(spans)) * share * (0.6 if goal.register_size < inf else 1)
-        passes = [(0.5, 0.0), (0.7, 5.0), (1.0, 2.0)][: 2 if self._only else 3]
-        guide: list[Placed] = []
-        for done, (fineness, room) in enumerate(passes):
-            bins, slowest = max(16, round(most * fineness)), self._limits(guide, room)
-            schemes = finalists(
-                Sweep(goal, self._only, bins, slowest, self._rng.random()),
-                workers,
-                lambda part, done=done: report((done + part) / len(passes)),  # type: ignore[misc]
-            )
-            shapes = list({_shape(each): each for each in schemes[::-1]}.items())
-            shapes.sort(key=lambda each: schemes.index(each[1]))
-            count = max(3, round(share * min(20, 400 / spans) * (0.3 if self._only else 1)))
-            landed = [self._tuner.landed(scheme) for _, scheme in shapes[:count]]
-            self.offer(landed)
-            best = max([*landed, self._ranked()[0][1]], key=self._tuner.merit)
-            guide = self._tuner.distinct(best) if meets(self._tuner.merit(best)) else []
+        bins = min(160, 700 / sqrt(spans)) * share * fineness / (1 + self._counts_qubits)
+        limits, offset = self._limits(room), self._rng.random()
+        sweep = Sweep(goal, self._only, max(16, round(bins)), limits, offset, seeds)
+        self._fronts, schemes = swept(sweep, workers, report)
+        shapes: dict[Scheme, Scheme] = {}
+        count = max(3, share * min(20, 600 / spans) * (0.25 if self._only else 1))
+        for scheme in schemes:
+            shapes.setdefault(shape_of(scheme), scheme)
+            if len(shapes) >= count:
+                break
+        self.offer(map(self._tuner.landed, shapes.values()))
+        if self.unlimited > self.merit and not self._counts_qubits:
+            self._counts_qubits = True
+            self._sweep(fineness, room, seeds, workers, lambda _: report(1))
 
-    def _limits(self, guide: list[Placed], room: float) -> Callable[[Span, float], float]:
-        """A span's pairs may take a few times as long as the guide's parts of about its length."""
-        times = [(step.scheme.length, self._tuner.figures(*step).seconds) for step in guide]
+    def _limits(self, room: float) -> Callable[[Span, float], float]:
+        """A span may take `room` times as long as the best scheme's parts of about its length."""
+        steps = self._tuner.distinct(self._ranked()[0]) if meets(self.merit) and room < inf else []
+        times = [(step.scheme.length, self._tuner.figures(*step).seconds) for step in steps]
 
         def slowest(span: Span, fastest: float) -> float:
-            if not times:
-                return fastest * _WIDEST_RANGE
-            near = (seconds for length, seconds in times if length <= 2 * (span.stop - span.start))
-            return 1.4 * room * max(2 * fastest, *near)
+            near = [seconds for length, seconds in times if length <= 2 * (span.stop - span.start)]
+            return room * max(2 * fastest, *near) if near else fastest * _WIDEST_RANGE
 
         return slowest
 
-    def _tune(self, report: Callable[[float], None]) -> None:
-        """The cut-offs of the best few shapes, and then all of the best one."""
-        size = len(self._tuner.distinct(self._ranked()[0][1]))
-        budget = self._budget // (4 if self._only else 1) * 20 // max(20, size // 2)
+    def _seeds(self, report: _Report) -> Seeds:
+        """The parts of the best scheme and, if the budget allows, circuits from `design`."""
+        best, tuner, kinds = self._ranked()[0], self._tuner, self._goal.hardware.kinds
+        parts: Iterable[Placed] = tuner.distinct(best)[:-1]
+        if self._budget >= DEFAULT_EVALUATIONS and self.merit > -inf:
+            parts = chain(parts, designed_parts(best, tuner, self._effort, report))
+        seeds: Seeds = {}
+        for part in parts:
+            if tuner.figures(*part).seconds < inf:
+                row = exact_row(tuner.evaluator.timed(part), part.scheme)
+                seeds.setdefault(kinds[slice(*part.span)], []).append((row, part.scheme))
+        return seeds
+
+    def _tune(self, report: _Report) -> None:
+        """The cut-offs of the best few shapes, and then everything about the best one."""
+        tuner = self._tuner
+        size = len(tuner.distinct(self._ranked()[0]))
+        budget = self._budget // (8 if self._only else 1) * 20 // max(20, size // 2)
         rivals = self._ranked()[: 0 if self._only else min(6, budget // (60 * size))]
-        for done, (_, scheme) in enumerate(rivals):
+        for done, scheme in enumerate(rivals):
             report(done / len(rivals) / 2)
-            self.offer(self._tuner.tuned(scheme, budget // 2 // len(rivals), bases=False))
-        best = self._ranked()[0][1]
-        for done, scheme in enumerate(self._tuner.tuned(best, budget // 2, bases=not self._only)):
+            self.offer(tuner.tuned(scheme, budget // 2 // len(rivals)))
+        others = [] if self._only else [self._neighbours, tuner.turns]
+        for done, scheme in enumerate(tuner.tuned(self._ranked()[0], budget // 2, others)):
             self.offer([scheme])
             report(0.5 + done / 8)
 
-    def _redesign(self, report: Callable[[float], None]) -> None:
-        most, tuner = 3 * self._budget // DEFAULT_EVALUATIONS, self._tuner
-        for done in range(most):
-            report(done / most)
-            merit, best = self._ranked()[0]
-            steps = distillations(best, tuner)[::-1]
-            if done >= len(steps):
-                return
-            designs = with_designed_circuits(best, steps[done], tuner, self._effort)
-            self.offer(landed := [tuner.landed(scheme) for scheme in designs])
-            rival = max(landed, key=tuner.merit)
-            if tuner.merit(rival) > merit - 0.1:
-                self.offer(tuner.tuned(rival, self._budget // 12, bases=True))
+    def _neighbours(self, step: Placed) -> Iterator[Scheme]:
+        """The members of the span's front that take about as long, since estimates misjudge."""
+        front = self._fronts.get(self._goal.hardware.kinds[slice(*step.span)], [])
+        seconds = self._tuner.figures(*step).seconds
+        nearest = sorted(front, key=lambda draft: abs(log(draft.row[MEAN] / seconds)))
+        return (draft.scheme for draft in nearest[:12])
 
     def best(self, *, at_once: bool = False) -> Scheme:
         """The finalists are scored finely, since a search finds the errors of its lattice."""
-        fine = Tuner(self._goal, _FINE, self._rng)
-        schemes = [scheme for _, scheme in self._ranked()[: 1 if at_once else 3]]
-        best = max(map(fine.landed, schemes), key=fine.merit)
+        goal, fine, ranked = self._goal, Tuner(self._goal, _FINE, self._rng), self._ranked()
+        if not is_near(self.merit):
+            return scaled(ranked[0], 1)
+        best = max(map(fine.landed, ranked[: 1 if at_once else 3]), key=fine.merit)
         if not at_once:
+            *_, best = fine.tuned(best, self._budget // 50, factors=(1.06, 1.02))
             plain = fine.landed(self._tuner.plain(best))
             best = plain if fine.merit(plain) > fine.merit(best) - 2e-4 else best
-        if self._goal.target is None or not meets(fine.merit(best)):
+        if goal.target is None or not meets(fine.merit(best)):
             return best
         # The reported fidelity is finer still, and must not fall short by its last digit.
-        for power in (0, 3e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1):
-            tighter = scaled(best, exp(-power))
-            if meets(self._goal.merit(settled(tighter, self._goal.hardware).figures)):
-                return tighter
-        safe = (
-            s
-            for _, s in self._ranked()
-            if meets(self._goal.merit(settled(s, self._goal.hardware).figures))
-        )
-        return next(safe, best)
-
-
-def _shape(scheme: Scheme) -> Scheme:
-    return rebuilt(Placed(scheme), lambda _, s: with_cutoffs(s, (None,) * len(cutoffs_of(s))))
+        tighter = (scaled(best, exp(-power)) for power in (0, 3e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1))
+        for scheme in chain(tighter, ranked[:5]):
+            if meets(goal.merit(settled(scheme, goal.hardware).figures)):
+                return scheme
+        return best

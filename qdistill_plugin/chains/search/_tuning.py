@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import cycle
 from math import exp, inf, log
 
 import numpy as np
@@ -12,8 +13,10 @@ from qdistill_plugin.chains._evaluator import Evaluator, key_of
 from qdistill_plugin.chains._figures import Figures, figures_of
 from qdistill_plugin.chains._scheme import Cutoff, Distil, Placed, Scheme, Swap
 from qdistill_plugin.chains.search._bases import TURNS, distil, turn_gates, turned
-from qdistill_plugin.chains.search._goal import Goal, meets
+from qdistill_plugin.chains.search._goal import Goal, is_near, meets
 
+Moves = Callable[[Placed], Iterator[Scheme]]
+"""What may stand in the place of a step."""
 _Score = Callable[[Scheme], float]
 _GAIN = 2e-5
 """The least that a move must add to the log of the rate."""
@@ -53,6 +56,11 @@ def scaled(scheme: Scheme, factor: float) -> Scheme:
     )
 
 
+def shape_of(scheme: Scheme) -> Scheme:
+    """Without any cut-off."""
+    return rebuilt(Placed(scheme), lambda _, s: with_cutoffs(s, (None,) * len(cutoffs_of(s))))
+
+
 class Tuner:
     """Local moves, scored on one lattice.
 
@@ -62,12 +70,12 @@ class Tuner:
 
     def __init__(self, goal: Goal, points: int, rng: np.random.Generator) -> None:
         self.goal, self.spent, self._rng = goal, 0, rng
-        self._evaluator = Evaluator(goal.hardware, points)
+        self.evaluator = Evaluator(goal.hardware, points)
 
     def figures(self, scheme: Scheme, start: int = 0) -> Figures:
         """On this lattice."""
         self.spent += 1
-        return figures_of(self._evaluator, Placed(scheme, start))
+        return figures_of(self.evaluator, Placed(scheme, start))
 
     def merit(self, scheme: Scheme) -> float:
         """See `Goal.merits`."""
@@ -86,7 +94,7 @@ class Tuner:
     def landed(self, scheme: Scheme) -> Scheme:
         """With all cut-offs scaled together until the fidelity is just at the target, if any."""
         target = self.goal.target
-        if target is None:
+        if target is None or not is_near(self.merit(scheme)):
             return scaled(scheme, 1)
         start = scheme if meets(self.merit(scheme)) else rebuilt(Placed(scheme), self._cut_off)
         if not any(any(cutoffs_of(step.scheme)) for step in Placed(start).steps()):
@@ -107,12 +115,18 @@ class Tuner:
                 power, stride = power + (stride if gap >= 0 else -stride), 3 * stride
         return scaled(start, exp(ends[True][0])) if True in ends else scaled(scheme, 1)
 
-    def tuned(self, scheme: Scheme, evaluations: int, *, bases: bool) -> Iterator[Scheme]:
-        """Ever better schemes, from sweeps with shrinking changes to the cut-offs."""
+    def tuned(
+        self,
+        scheme: Scheme,
+        evaluations: int,
+        others: Sequence[Moves] = (),
+        factors: Sequence[float] = (1.5, 1.25, 1.12, 1.05),
+    ) -> Iterator[Scheme]:
+        """Ever better schemes, from ever smaller changes to the cut-offs, and `others` between."""
         limit, best = self.spent + evaluations, self.landed(scheme)
-        for factor, with_bases in ((1.5, bases), (1.25, False), (1.12, bases), (1.05, False)):
+        for factor, more in zip(factors, cycle([others, ()])):
             score, scheme = self._score(best), best
-            for moves in [self._recut(factor), *[self._turns] * with_bases]:
+            for moves in (self._recut(factor), *more):
                 scheme = self._swept(scheme, moves, score, limit, _GAIN)
             best = max(best, self.landed(scheme), key=self.merit)
             yield best
@@ -132,7 +146,7 @@ class Tuner:
     def _swept(
         self,
         scheme: Scheme,
-        moves: Callable[[Placed], Iterator[Scheme]],
+        moves: Moves,
         score: _Score,
         limit: float,
         gain: float,
@@ -147,7 +161,7 @@ class Tuner:
                     if self.spent >= limit:
                         return scheme
                     changed = self.replaced(scheme, step, new)
-                    if (merit := score(changed)) > best + gain:
+                    if self.goal.fits(changed) and (merit := score(changed)) > best + gain:
                         scheme, best = changed, merit
                         break
                 else:
@@ -172,7 +186,7 @@ class Tuner:
 
         return priced
 
-    def _recut(self, factor: float) -> Callable[[Placed], Iterator[Scheme]]:
+    def _recut(self, factor: float) -> Moves:
         def moves(step: Placed) -> Iterator[Scheme]:
             cutoffs, long = cutoffs_of(step.scheme), cutoffs_of(self._cut_off(step, step.scheme))
             for i in self._rng.permutation(len(cutoffs)):
@@ -187,11 +201,11 @@ class Tuner:
         cutoffs, decay = cutoffs_of(scheme), self.goal.hardware.decay
         if all(cutoffs) or not any(decay(part.span).any() for part in old.parts):
             return scheme
-        seconds = max(figures_of(self._evaluator, part).seconds for part in old.parts)
+        seconds = max(figures_of(self.evaluator, part).seconds for part in old.parts)
         long = 6 * seconds * max(1, len(cutoffs) / 2)
         return with_cutoffs(scheme, tuple(c or long for c in cutoffs)) if long < inf else scheme
 
-    def _turns(self, step: Placed) -> Iterator[Scheme]:
+    def turns(self, step: Placed) -> Iterator[Scheme]:
         """Exchanges two Paulis on the step's output, or on a wire before one of its gates."""
         scheme, exchanges = step.scheme, [i for i, word in enumerate(TURNS) if len(word) == 1]
         yield from (turned(scheme, turn) for turn in exchanges)
