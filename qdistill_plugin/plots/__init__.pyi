@@ -1,3 +1,4 @@
+from ._chain import plot_chains as plot_chains
 from ._circuit import plot_circuit as plot_circuit
 from ._curves import plot_front as plot_front
 from ._curves import plot_key_rate as plot_key_rate
