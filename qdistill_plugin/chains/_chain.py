@@ -259,8 +259,8 @@ class Chain:
         """One pass in which nothing fails, with its swaps and corrections.
 
         Node i has the register ``node<i>``. Check j passes if bit j of `alice_bits` equals that of
-        `bob_bits`. A barrier 'pair i' marks the arrival of each raw pair, and a barrier 'wait' the
-        qubits that are stored meanwhile. The metadata has the output's `kept_qubits` and, under
+        `bob_bits`. A barrier 'pair i' marks the arrival of each raw pair, and barriers 'wait' hold
+        stored pairs in their basis. The metadata has the output's `kept_qubits` and, under
         `rules`, the checks and accepted syndromes of any protocol with corrections.
 
         Args:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdistill_plugin.applications._rates import bb84_rates
+from qdistill_plugin.applications._rates import as_read, bb84_rates
 from qdistill_plugin.chains._evaluator import Evaluator
 from qdistill_plugin.chains._hardware import Hardware
 from qdistill_plugin.chains._lattice import NeverFinishesError, TooFineError
@@ -42,8 +42,7 @@ NEVER = Figures(np.zeros(4), inf, 0.0)
 
 def key_rates(eigenvalues: Floats, seconds: Floats, operations: Noise) -> Floats:
     """The secret bits a second of each row, with the final readout and before clipping at 0."""
-    kept = (1 - 2 * operations.measurement_error) ** 2
-    states = (eigenvalues * [1, kept, kept, kept] @ SIGNS / 4).clip(min=0)
+    states = as_read((eigenvalues @ SIGNS / 4).clip(min=0), operations, [0])
     return bb84_rates(states) / (seconds + operations.measurement_time)
 
 

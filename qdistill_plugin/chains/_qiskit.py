@@ -55,8 +55,6 @@ class _Writer(PassWriter):
     def arrive(self, segment: int, pair: Pair) -> None:
         out, rotations = self.out, self._links[segment].rotations
         self._fence(pair)
-        if self.stored:
-            out.barrier(sorted(self.stored), label="wait")
         for qubit in sorted(self._used.intersection(pair)):
             out.reset(qubit)
         self._used.update(pair)
@@ -101,7 +99,7 @@ class _Writer(PassWriter):
     def _fence(self, busy: Collection[int]) -> None:
         """Stands before and after a step for which other qubits wait."""
         if self.stored.difference(busy):
-            self.out.barrier(sorted(self.stored.union(busy)))
+            self.out.barrier(sorted(self.stored.union(busy)), label="wait")
 
     def correct(self, circuit: Circuit, checks: list[int], qubit: int) -> None:
         self.out.metadata["rules"].append({"checks": checks, "accepted": [*circuit.accepted]})

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict, fields, make_dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, get_type_hints
 
@@ -19,6 +20,7 @@ from qdistill_plugin.cli._noise_options import NoiseOptions
 from qdistill_plugin.evaluation._noise import Noise, has_lifetimes
 from qdistill_plugin.files._chain import WITHOUT_DECAY, load_chain
 from qdistill_plugin.files._save import PROTOCOL_SUFFIXES, check_destination, save
+from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.search._budget import Effort
 
 _SHOTS = 200_000
@@ -112,11 +114,11 @@ def command(
         goal = goal_of(_links(link_options), segments, success, target, register_size)
         with _output.progress_bar() as effort.progress:
             found = designed(goal, only, effort)
-    comparison = checked(found.chain, shots, seed) if check and not effort.interrupted else None
-    report_chain(found, target, comparison, nodes, as_json)
+    comparison = checked(found.chain, shots, seed) if check else None
+    write = partial(_written, found.chain, [] if found.refusal else output or [], prepare, as_json)
+    report_chain(found, target, comparison, nodes, as_json, write)
     if found.refusal:
         raise InputError(found.refusal + " Nothing was written." * bool(output))
-    _write(found.chain, output or [], prepare, as_json)
     if comparison and comparison[0]["agrees"] is False:
         raise typer.Exit(1)
 
@@ -131,9 +133,13 @@ def _loaded(path: Path, segments: int | None, options: LinkOptions, success: flo
     )
 
 
-def _write(chain: Chain, paths: list[Path], prepare: bool, as_json: bool) -> None:
+def _written(chain: Chain, paths: list[Path], prepare: bool, as_json: bool) -> list[Row]:
+    """Writes the files that were asked for. Returns the lines for the report."""
     for path in paths:
         save(chain, path, prepare=prepare)
-        lacks_decay = path.suffix.lower() == ".stim" and any(map(has_lifetimes, chain.links))
-        text = f"Written to {path}." + f" {WITHOUT_DECAY}" * lacks_decay
-        typer.echo(_output.printable(text), err=as_json)
+    has_stim = any(path.suffix.lower() == ".stim" for path in paths)
+    lacks_decay = has_stim and any(map(has_lifetimes, chain.links))
+    if lacks_decay and as_json:
+        _output.warn(WITHOUT_DECAY)
+    rows = [("Written to", ", ".join(map(str, paths)))] * bool(paths)
+    return rows + [("Note", WITHOUT_DECAY)] * lacks_decay

@@ -47,7 +47,12 @@ def checked(chain: Chain, shots: int, seed: int) -> Comparison:
 
 
 def report_chain(
-    found: Designed, target: float | None, check: Comparison | None, nodes: bool, as_json: bool
+    found: Designed,
+    target: float | None,
+    check: Comparison | None,
+    nodes: bool,
+    as_json: bool,
+    write: _output.Writer,
 ) -> None:
     """The drawing, the steps, the figures, the baselines and, if asked for, each node's part."""
     chain, steps = found.chain, steps_of(found.chain)
@@ -75,6 +80,7 @@ def report_chain(
         _output.table(header, [_cells(*each, target) for each in compared.items()])
         * bool(found.baselines),
         *("\n".join(map(_wrapped, lines)) for lines in parts if nodes),
+        then=write,
     )
 
 

@@ -8,6 +8,7 @@ from math import exp
 from typing import Any, Literal, NamedTuple
 
 from qdistill_plugin._errors import InputError, check_choice, check_integer, check_probability
+from qdistill_plugin._interrupts import INTERRUPTED, on_ctrl_c
 from qdistill_plugin._workers import Progress
 from qdistill_plugin.chains._chain import Chain
 from qdistill_plugin.chains._hardware import Hardware, links_of
@@ -19,7 +20,7 @@ from qdistill_plugin.chains.search._refusal import refusal
 from qdistill_plugin.chains.search._search import Search
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.search._budget import Effort
-from qdistill_plugin.search._claims import BEST_FOUND, INTERRUPTED
+from qdistill_plugin.search._claims import BEST_FOUND
 from qdistill_plugin.search._request import InfeasibleError
 
 NAMES = {"swaps": "swaps alone", "dejmps": "nested DEJMPS", None: "any scheme"}
@@ -120,12 +121,12 @@ def designed(goal: Goal, only: str | None, effort: Effort) -> Designed:
     except KeyboardInterrupt:
         effort.interrupted = True
         schemes[only] = last.best(at_once=True)
-    notes = [BEST_FOUND] + [INTERRUPTED] * effort.interrupted
-    chains = {family: chain_of(scheme, goal, notes) for family, scheme in schemes.items()}
-    best = max([chains.pop(only), *chains.values()], key=goal.merit_of)
-    reason = None
-    if not meets(goal.merit_of(best)):
-        reason = refusal(best, goal, meets(last.unlimited), effort.interrupted)
+    notes, reason = [BEST_FOUND] + [INTERRUPTED] * effort.interrupted, None
+    with on_ctrl_c(lambda: None):  # it is as good as done
+        chains = {family: chain_of(scheme, goal, notes) for family, scheme in schemes.items()}
+        best = max([chains.pop(only), *chains.values()], key=goal.merit_of)
+        if not meets(goal.merit_of(best)):
+            reason = refusal(best, goal, meets(last.unlimited), effort.interrupted)
     return Designed(best, {NAMES[family]: each for family, each in chains.items()}, reason)
 
 

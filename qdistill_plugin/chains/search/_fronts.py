@@ -7,7 +7,7 @@ or like the group that it was a step earlier.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
 from math import inf
@@ -30,7 +30,8 @@ FAMILIES = ("swaps", "dejmps")
 Fronts = dict[tuple[int, ...], list[Draft]]
 """By the kinds of a span's segments."""
 Seeds = dict[tuple[int, ...], list[tuple[Floats, Scheme]]]
-_ROUNDS, _MOST_PAIRS = 8, 24
+_ROUNDS, _MOST_PAIRS, _AT_ONCE = 8, 24, 1000
+_MOST_SWAPS = 30_000
 _Made = Swapped | Selected | Scheme
 _Batch = tuple[Floats, Callable[[int], _Made]]
 """Rows, and how each is made."""
@@ -93,12 +94,11 @@ class _Builder:
         if not batches:
             return
         fastest = min(rows[:, MEAN].min() for rows, _ in batches)
-        self._sieve = Sieve(
-            fastest, sweep.slowest(span, fastest), sweep.bins, sweep.goal.register_size
-        )
+        self._slowest = sweep.slowest(span, fastest)
+        self._sieve = Sieve(fastest, self._slowest, sweep.bins, sweep.goal.register_size)
         new = self._admitted(batches)
         for _ in range(0 if sweep.only == "swaps" else _ROUNDS):
-            new = new and self._admitted(list(self._selections(new)))
+            new = new and self._admitted(self._selections(new))
 
     def _grid(self, points: int, *spans: Span) -> Floats:
         decays = any(self._hardware.decay(span).any() for span in spans)
@@ -114,9 +114,10 @@ class _Builder:
         gaps = np.abs(np.subtract.outer(np.log(left[:, MEAN]), np.log(right[:, MEAN])))
         gaps[np.add.outer(left[:, -1], right[:, -2]) > self._sweep.goal.register_size] = inf
         near = np.zeros(gaps.shape, bool)
+        partners = min(8 + self._sweep.bins // 2, max(8, _MOST_SWAPS // sum(gaps.shape)))
         for axis in (0, 1):
             nearest = gaps.argsort(axis, kind="stable").take(
-                range(min(8 + self._sweep.bins // 2, gaps.shape[axis])), axis
+                range(min(partners, gaps.shape[axis])), axis
             )
             np.put_along_axis(near, nearest, True, axis)
         i, j = np.nonzero(near & (gaps < inf))
@@ -133,15 +134,20 @@ class _Builder:
 
     def _selections(self, drafts: list[Draft]) -> Iterator[_Batch]:
         options: list[list[Selected | Draft]] = [[draft, draft, draft] for draft in drafts]
-        if self._sweep.only:
-            yield self._selected([parts[:2] for parts in options], [DEJMPS])
-            return
-        for group in (draft.made for draft in drafts):
+        sizes, bases = ((2,), [DEJMPS]) if self._sweep.only else ((2, 3), [*range(len(BASES))])
+        for group in () if self._sweep.only else (draft.made for draft in drafts):
             if isinstance(group, Selected) and group.pairs < _MOST_PAIRS:
                 helpers = dict.fromkeys([group.source, *group.parts[:2]])
                 options += [[group, helper, group.source] for helper in helpers]
-        for size in (2, 3):
-            yield self._selected([parts[:size] for parts in options], list(range(len(BASES))))
+        rows = np.array([[part.row for part in parts] for parts in options])
+        for size in sizes:
+            needs = (rows[:, :size, QUBITS].max(axis=2) + range(size)).max(axis=1)
+            is_quick = rows[:, :size, MEAN].sum(axis=1) < self._slowest
+            chosen = np.flatnonzero(is_quick & (needs <= self._sweep.goal.register_size))
+            for low in range(0, len(chosen), _AT_ONCE):
+                yield self._selected(
+                    [options[i][:size] for i in chosen[low : low + _AT_ONCE]], bases
+                )
 
     def _selected(self, options: list[list[Selected | Draft]], bases: list[int]) -> _Batch:
         groups = [np.array([part.row for part in parts]) for parts in zip(*options, strict=True)]
@@ -155,18 +161,17 @@ class _Builder:
 
         return rows.reshape(-1, 8), made
 
-    def _admitted(self, batches: list[_Batch]) -> list[Draft]:
+    def _admitted(self, batches: Iterable[_Batch]) -> list[Draft]:
         """Adds what passes the sieve to the front, and returns it."""
         new = []
         for rows, made in batches:
             if self.span == (0, len(self._hardware.links)):
                 self._note_best(rows, made)
-            passed = self._sieve.passed(rows)
-            new += [(rows[index], made, index) for index in passed]
-        rows = np.array([*(draft.row for draft in self.front), *(row for row, _, _ in new)])
+            new += [(rows[index].copy(), made(index)) for index in self._sieve.passed(rows)]
+        rows = np.array([*(draft.row for draft in self.front), *(row for row, _ in new)])
         passed, old = self._sieve.passed(rows.reshape(-1, 8)), len(self.front)
         fresh = passed[passed >= old]
-        drafts = self._drafts(rows[fresh], [new[i][1](new[i][2]) for i in fresh - old])
+        drafts = self._drafts(rows[fresh], [new[i][1] for i in fresh - old])
         self.front = [self.front[i] for i in passed[passed < old]] + drafts
         return drafts
 

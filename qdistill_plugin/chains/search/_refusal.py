@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from qdistill_plugin._interrupts import INTERRUPTED
 from qdistill_plugin.chains._chain import Chain
 from qdistill_plugin.chains.search._goal import Goal
 from qdistill_plugin.evaluation._noise import changed_noise, wrong_bell_states
-from qdistill_plugin.search._claims import INTERRUPTED
 
 _CAUSES: dict[str, dict[str, object]] = {
     "decay while pairs wait (t1, t2)": {"t1": None, "t2": None},

@@ -152,7 +152,7 @@ class Search:
         """The finalists are scored finely, since a search finds the errors of its lattice."""
         goal, fine, ranked = self._goal, Tuner(self._goal, _FINE, self._rng), self._ranked()
         if not is_near(self.merit):
-            return scaled(ranked[0], 1)
+            return scaled(ranked[0], 1)  # which rounds its cut-offs
         best = max(map(fine.landed, ranked[: 1 if at_once else 3]), key=fine.merit)
         if not at_once:
             *_, best = fine.tuned(best, self._budget // 50, factors=(1.06, 1.02))

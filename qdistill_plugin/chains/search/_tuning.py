@@ -132,10 +132,14 @@ class Tuner:
             yield best
 
     def plain(self, scheme: Scheme) -> Scheme:
-        """Without the cut-offs and rotations that gain next to nothing."""
+        """Without the cut-offs, rotations and differences that gain next to nothing."""
+        hardware = self.goal.hardware
+        alike = {key_of(Placed(shape_of(s), at), hardware): s for s, at in self.distinct(scheme)}
 
         def simpler(step: Placed) -> Iterator[Scheme]:
             old, cutoffs = step.scheme, cutoffs_of(step.scheme)
+            if (twin := alike.get(key_of(Placed(shape_of(old), step.start), hardware), old)) != old:
+                yield twin
             if isinstance(old, Distil) and old.protocol.n == 1:
                 yield old.source
             for i in np.flatnonzero([bool(cutoff) for cutoff in cutoffs]):
