@@ -1,5 +1,7 @@
 """The exported pass, in Stim and in Aer."""
 
+from itertools import groupby
+
 import numpy as np
 import pytest
 from qiskit import qasm3, transpile
@@ -105,7 +107,7 @@ def test_no_transpiler_moves_a_rotation_across_a_wait():
     kept = circuit.qubits[circuit.metadata["kept_qubits"][0]]
     steps = transpile(circuit, basis_gates=["h", "cx"], optimization_level=2).data
     own = [step.label or step.name for step in steps if kept in step.qubits]
-    assert [name for name in own if name != "barrier"] == ["pair 0", "h", "wait", "h", "cx"]
+    assert [name for name, _ in groupby(own)] == ["pair 0", "h", "wait", "h", "cx", "wait"]
 
 
 def test_a_pass_past_the_limit_is_refused():
