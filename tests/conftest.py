@@ -30,7 +30,7 @@ def cli(capsys, tmp_path, monkeypatch):
         out, err = capsys.readouterr()
         assert stop.value.code == status, err
         if status:
-            assert out == ""
+            assert out == "" or "Cannot write" in err  # a report comes before its files
             return err
         return json.loads(out) if "--json" in line else out
 

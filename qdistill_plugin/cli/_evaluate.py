@@ -44,10 +44,10 @@ def command(
 ) -> None:
     """Give the exact fidelity and success of a protocol, a circuit or a code."""
     noise = noise_options.noise()
-    export.check(noise)
     if sample and (check or syndromes):
         raise InputError("--sample replaces the exact result: drop --check and --syndromes.")
     opened = reading.opened(source).under(noise)
+    export.check(noise, opened.protocol)
     given = [flag for flag, value in (("--shots", shots), ("--seed", seed)) if value is not None]
     unused = []
     if given and not (check or sample):

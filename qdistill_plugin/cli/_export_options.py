@@ -11,8 +11,8 @@ from qdistill_plugin.cli._options import option
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.files._save import check_export, save
 from qdistill_plugin.protocols._display import Row
-from qdistill_plugin.protocols._protocol import Protocol
-from qdistill_plugin.stim._export import check_stim_noise
+from qdistill_plugin.protocols._protocol import Protocol, circuit_of
+from qdistill_plugin.stim._export import check_stim_circuit, check_stim_noise
 
 _NO_LOOPS_AT_IBM = (
     "IBM's devices do not take this file's while loops. There, use `qdistill run`, or the export "
@@ -53,8 +53,12 @@ class ExportOptions:
             self.output, self.prepare, self.party, self.repeat_until_success, self.align
         )
 
-    def check(self, noise: Noise) -> None:
-        """Refuses a file that could not be written for this noise."""
+    def check(self, noise: Noise, protocol: Protocol | None = None) -> None:
+        """Refuses a file that could not be written for this noise, or for this protocol."""
+        if protocol and self.output:
+            circuit = circuit_of(protocol)
+            if self._suffix == ".stim":
+                check_stim_circuit(circuit)
         if self._suffix == ".stim":
             check_stim_noise(noise)
         if self.align and not noise.rotations:

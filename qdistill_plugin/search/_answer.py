@@ -49,16 +49,16 @@ def answer(request: Request, effort: Effort) -> Protocol:
             return protocol_of(raw.circuit, notes=[separable, *own_outcomes_hint(request, raw)])
     candidate, verdict = _best(request, effort)
     hints = [separable] if separable else []
-    hints += [] if request.own_outcomes else wrong_bell_states(request.noise)
     if effort.interrupted:
         hints.append(_claims.INTERRUPTED)
     else:
         hints += own_outcomes_hint(request, verdict)
         hints += [] if separable else retries_hint(request, verdict)
+    hints += [] if request.own_outcomes else wrong_bell_states(request.noise)
     if verdict.missed:
         raise _refusal(request, verdict, candidate.optimal, hints)
     if objective.is_nothing(verdict.energy):
-        reason = f"{_claims.nothing(candidate.optimal)} gives a positive {objective.name} here."
+        reason = _claims.nothing(candidate.optimal, f"gives a positive {objective.name} here")
         return protocol_of(request.raw_pairs(), notes=[reason, *hints])
     notes = [] if candidate.optimal else [_claims.BEST_FOUND]
     notes += _claims.pairs_used(request, verdict.circuit.n, proven=candidate.optimal)
@@ -109,7 +109,7 @@ def _refusal(request: Request, nearest: Verdict, proven: bool, hints: list[str])
     if wrong < 1e-3 or (request.goal.max_infidelity or 1) < 1e-3:
         figure += f" (infidelity {wrong:.3g})"
     message = (
-        f"{_claims.nothing(proven)} on at most {request.n} pairs reaches {wanted}. "
+        f"{_claims.nothing(proven, f'on at most {request.n} pairs reaches {wanted}')} "
         f"The nearest is {nearest.circuit.n}→{request.k}, with {figure} and success probability "
         f"{format_probability(result.success_probability)}. Ask for less, or relax the limits."
     )

@@ -50,9 +50,11 @@ def _scope(request: Request) -> str:
     )
 
 
-def nothing(proven: bool) -> str:
-    """The subject of a sentence on what cannot be done, with its scope."""
-    return "No parity-checking Clifford protocol" if proven else "No protocol found"
+def nothing(proven: bool, does: str) -> str:
+    """A sentence on what cannot be done, and one on the scope of its proof."""
+    if not proven:
+        return f"No protocol found {does}."
+    return f"No protocol {does}. That is proven for Clifford protocols that compare parities."
 
 
 def no_entanglement(request: Request) -> str | None:
@@ -63,8 +65,8 @@ def no_entanglement(request: Request) -> str | None:
     if not any(is_entangled(np.array(state)) for state in noise.states):
         why = "" if noise.states else ", as no Bell-diagonal pair of fidelity 1/2 or less is"
         return (
-            f"The raw pairs are not entangled{why}. So whatever its fidelity, nor is the output of "
-            "any protocol."
+            f"No protocol beats the raw pairs as a source of entanglement: they are not entangled"
+            f"{why}. So whatever its fidelity, nor is any output."
         )
     if request.own_outcomes or is_damped(noise):
         return None
@@ -80,7 +82,7 @@ def pairs_used(request: Request, used: int, *, proven: bool) -> list[str]:
     limited = request.room < request.n or any(limit is not None for limit in limits)
     within = " within the limits" * (limited and (request.max_gates is not None or not proven))
     if used == request.k:
-        return [f"{nothing(proven)}{within} beats the raw pairs here: use them undistilled."]
+        return [nothing(proven, f"beats the raw pairs here{within}: use them undistilled")]
     if used == request.n:
         return []
     reason = f"more did not do better{within}"

@@ -86,7 +86,7 @@ def test_optimize_and_enumerate(cli):
 def test_a_long_enumeration_checkpoints_by_itself(cli, monkeypatch):
     monkeypatch.setattr(_enumerate, "_LONG_RUN", 0)
     with monkeypatch.context() as patch:
-        patch.setattr(_enumerate, "save", lambda *_: qd.Noise(2))
+        patch.setattr(_enumerate._output, "save", lambda thing, _: qd.save(thing, "gone/c.json"))
         cli("enumerate 5 1 -o classes.json", 2)
     assert os.listdir() == ["qdistill-5-1-auto.checkpoint"]
     assert cli("enumerate 5 1 --json")["complete"]

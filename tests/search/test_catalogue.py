@@ -195,8 +195,12 @@ def test_it_says_when_nothing_beats_the_raw_pairs():
 
 
 def test_it_says_when_there_is_no_rate():
+    scope = "That is proven for Clifford protocols that compare parities."
     protocol = qd.design(4, 1, qd.Noise(0.55), objective="yield")
-    assert (protocol.n, protocol.notes[0]) == (1, "No protocol gives a positive yield here.")
+    assert (protocol.n, protocol.notes[0]) == (
+        1,
+        f"No protocol gives a positive yield here. {scope}",
+    )
     assert "--retries" in protocol.notes[1]
 
 

@@ -153,7 +153,7 @@ def test_notes_say_found_where_nothing_is_proved():
     noise, options = qd.Noise(0.55, gate_error=0.01), {"objective": "yield"}
     assert qd.design(3, 1, noise, **options).notes[0].startswith("No protocol found gives")
     assert qd.design(3, 1, noise).notes[1].startswith("No protocol found beats")
-    assert qd.design(3, 1, qd.Noise(0.55), **options).notes[0].startswith("No parity-checking")
+    assert qd.design(3, 1, qd.Noise(0.55), **options).notes[0].startswith("No protocol gives")
     with pytest.raises(qd.InfeasibleError, match="No protocol found on"):
         qd.design(3, 1, noise, min_success=0.9, target_fidelity=0.6)
     assert set(qd.design(2, 1, WERNER, accept="all").proven) == {"statistics"}

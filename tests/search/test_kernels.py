@@ -16,6 +16,7 @@ from qdistill_plugin.circuits._pauli_circuit import PauliCircuit
 from qdistill_plugin.classes import _columns, _packing
 from qdistill_plugin.evaluation._noise import changed_noise
 from qdistill_plugin.protocols._protocol import protocol_of
+from qdistill_plugin.protocols._result import in_order_of_work
 from qdistill_plugin.search._design import split_options
 from qdistill_plugin.search.catalogue import _survey
 from qdistill_plugin.search.noisy import _annealing, _energy, _layout, _output_basis, _translate
@@ -95,10 +96,11 @@ def test_the_group_kernel_equals_exact_retries_and_time(rng, objective, limits):
     ):
         options = {"objective": objective, "retries": True, **limits}
         for circuit, score in scored_circuits(rng, n, k, noise, options, count=4):
-            result = protocol_of(circuit).evaluate(noise)
+            result = in_order_of_work(protocol_of(circuit).evaluate(noise))
             cost = result.raw_pairs_with_retries
             if noise.pair_rate:
-                cost = noise.pair_rate / result.pairs_per_second
+                reading = noise.measurement_time * (objective == "key-rate")
+                cost = noise.pair_rate * (1 / result.pairs_per_second + reading)
             assert 1 / score[_energy.MERIT] == pytest.approx(cost)
             expected = quality(objective, result)
             assert score[_energy.QUALITY] == pytest.approx(

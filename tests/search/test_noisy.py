@@ -107,7 +107,7 @@ def used_edges(protocol):
     return {
         tuple(sorted(circuit.find_bit(q).index for q in s.qubits))
         for s in circuit.data
-        if s.qubits[1:]
+        if s.name in ("cx", "cz")
     }
 
 

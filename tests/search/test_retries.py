@@ -99,7 +99,8 @@ def test_biased_pairs_on_a_line_beat_nested_dejmps():
     result = protocol.evaluate(BIASED)
     assert result.raw_pairs_with_retries < 0.8 * nested.raw_pairs_with_retries
     half = protocol.to_qiskit(party="bob", reuse_qubits=True)
-    joined = (sorted(half.find_bit(q).index for q in s.qubits) for s in half.data if s.qubits[1:])
+    gates = (step for step in half.data if step.name in ("cx", "cz"))
+    joined = (sorted(half.find_bit(qubit).index for qubit in gate.qubits) for gate in gates)
     assert set(map(tuple, joined)) <= set(line)
     assert_loop_agrees(result, 300)
 
