@@ -2,33 +2,23 @@
 
 from __future__ import annotations
 
+import json
 import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
-
 from qdistill_plugin._atomic import PathLike
 from qdistill_plugin._errors import InputError
 from qdistill_plugin._formats import check_format, format_header
-from qdistill_plugin._frozen import set_fields
-from qdistill_plugin.evaluation._noise import Noise, arguments_of, with_notes, with_states
-from qdistill_plugin.evaluation._states import checked_state
 from qdistill_plugin.files._record import damage_reported, digest, from_record, to_record
+from qdistill_plugin.files._saved_link import link_of, saved_link
 from qdistill_plugin.files._text import MAX_SAVED_BYTES, decode, parse_json, read_bytes
 from qdistill_plugin.plans._plan import Plan
 from qdistill_plugin.plans._stage import Stage
 
-_DEFAULTS: tuple[object, ...] = (0, None, (), ({}, {}))
-
 
 def plan_record(plan: Plan) -> dict[str, Any]:
     """The plan as JSON values. Its figures are there for other programs to read."""
-    given = arguments_of(plan.noise) | {
-        "rotations": plan.noise.rotations,
-        "notes": plan.noise.notes,
-    }
-    noise = {key: value for key, value in given.items() if value not in _DEFAULTS}
     stages = [_stage_record(stage) for stage in plan.stages]
     is_newer = plan.noise.damping or any(stage["version"] > 1 for stage in stages)
     record = format_header("plan", 2 if is_newer else 1) | {
@@ -37,13 +27,10 @@ def plan_record(plan: Plan) -> dict[str, Any]:
         "raw_pairs_per_output": _finite(plan.raw_pairs_per_output),
         "pairs_per_second": plan.pairs_per_second,
         "memory": plan.memory,
-        "noise": noise | {"pairs": list(plan.noise.pairs[0])},
+        **saved_link(plan.noise),
         "notes": list(plan.notes),
         "stages": stages,
     }
-    for state in map(np.array, plan.noise.states):
-        # Beside the noise, so that a release that needs only the Bell diagonal can pass it over.
-        record["state"] = {"real": state.real.tolist(), "imag": state.imag.tolist()}
     return record | {"fingerprint": _fingerprint(record)}
 
 
@@ -96,8 +83,7 @@ def _plan_of(record: Mapping[str, Any]) -> Plan:
         raise ValueError("its stages are not a list")
     if wrong := [stage["twirl"] for stage in stages if not isinstance(stage["twirl"], bool)]:
         raise ValueError(f"twirl is {wrong[0]!r}, not true or false")
-    noise = _noise_of(dict(record["noise"]), record.get("state"))
-    protocols = [from_record(stage) for stage in stages]
+    noise, protocols = link_of(record), [from_record(stage) for stage in stages]
     unedited = record.get("fingerprint") == _fingerprint(record)
     return Plan(
         protocols,
@@ -105,28 +91,6 @@ def _plan_of(record: Mapping[str, Any]) -> Plan:
         twirl=[position for position, stage in enumerate(stages) if stage["twirl"]],
         notes=record.get("notes", ()) if unedited else (),
     )
-
-
-def _noise_of(values: dict[str, Any], state: Mapping[str, Any] | None) -> Noise:
-    if values.get("pairs") is None:
-        raise KeyError("pairs")
-    rotations = np.array(values.pop("rotations", ()), float).reshape(-1, 2, 3)
-    if not np.isfinite(rotations).all():
-        raise ValueError("its rotations are not angles")
-    notes = [str(note) for note in values.pop("notes", ())]
-    noise = with_notes(Noise(**values), notes)
-    set_fields(noise, rotations=tuple(tuple(map(tuple, both)) for both in rotations.tolist()))
-    if state is None:
-        return noise
-    matrix = np.array(state["real"], float) + 1j * np.array(state["imag"], float)
-    if matrix.shape != (4, 4) or not np.isfinite(matrix).all():
-        raise ValueError("its state is not four rows of four numbers")
-    if not np.allclose(checked_state(matrix, "Its state")[0], matrix, atol=1e-9):
-        raise ValueError("its state is not a density matrix")
-    whole = with_states(noise, [matrix], noise.rotations)
-    if not np.allclose(whole.pairs, noise.pairs, atol=1e-9):
-        raise ValueError("its pairs are not those of its state after the rotations")
-    return whole
 
 
 def _fingerprint(record: Mapping[str, Any]) -> str:
@@ -137,7 +101,17 @@ def _fingerprint(record: Mapping[str, Any]) -> str:
     if record["version"] == 1:
         return digest([sorted(rates.items()), steps])
     whole = [[s.get("outcomes"), s.get("rotations")] for s in record["stages"]]
-    return digest([sorted(rates.items()), steps, whole, record.get("state")])
+    # Programs that rewrite JSON spell 1.0 as 1, and -0.0 as 0.
+    whole = json.loads(
+        json.dumps([whole, record.get("state")], sort_keys=True),
+        parse_int=_plain,
+        parse_float=_plain,
+    )
+    return digest([sorted(rates.items()), steps, whole])
+
+
+def _plain(number: str) -> float:
+    return float(number) + 0.0
 
 
 def _sides(lifetime: Any) -> Iterable[tuple[int, float]]:
