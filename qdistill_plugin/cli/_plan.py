@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -45,6 +46,14 @@ def command(
             panel="Goal",
         ),
     ] = False,
+    own_outcomes: Annotated[
+        bool,
+        o.option(
+            "--own-outcomes",
+            help="Let the first stage keep its own outcomes, such as both reading 1.",
+            panel="Goal",
+        ),
+    ] = False,
     load: Annotated[
         Path | None,
         o.option(help="Report a saved plan, under new noise if any is given.", metavar="FILE"),
@@ -66,7 +75,13 @@ def command(
         if path:
             check_destination(path, suffixes)
     if load:
-        if target_infidelity is not None or memory is not None or seed or free_buffers:
+        if (
+            target_infidelity is not None
+            or memory is not None
+            or seed
+            or free_buffers
+            or own_outcomes
+        ):
             raise InputError(
                 "--load does not search: drop --seed and the options of the goal, such as --memory."
             )
@@ -85,12 +100,11 @@ def command(
                 target_infidelity=target_infidelity,
                 memory=memory,
                 free_buffers=free_buffers,
+                own_outcomes=own_outcomes,
                 seed=seed,
                 progress=progress,
             )
-    _report(found, target_infidelity, as_json)
-    if (written := _written(found, output, export)) and not as_json:
-        _output.report(False, {}, "\n" + _output.facts(written))
+    _report(found, target_infidelity, as_json, partial(_written, found, output, export))
 
 
 def _check_export(export: Path | None, noise: Noise) -> None:
@@ -124,7 +138,7 @@ def _written(found: Plan, output: Path | None, export: Path | None) -> list[Row]
     return rows + [("Written to", ", ".join(map(str, paths)))] * bool(paths)
 
 
-def _report(found: Plan, target: float, as_json: bool) -> None:
+def _report(found: Plan, target: float, as_json: bool, write: _output.Writer) -> None:
     dejmps, bound = nested_dejmps(found.noise, target), least_cost(found.noise, target)
     plans = {"this plan": found, f"nested DEJMPS, {len(dejmps.stages)} rounds": dejmps}
     compared = [
@@ -153,4 +167,5 @@ def _report(found: Plan, target: float, as_json: bool) -> None:
         _output.table(_tables.HEADER, _tables.stage_cells(found.stages)) if found.stages else "",
         _output.facts([*plan_rows(found), *wiring]),
         _output.table(("Under this noise", "infidelity", "memory", "pairs/output"), compared),
+        then=write,
     )

@@ -11,6 +11,7 @@ from dataclasses import replace
 from itertools import islice
 from math import inf
 
+from qdistill_plugin._interrupts import INTERRUPTED
 from qdistill_plugin.evaluation._floor import infidelity_floor
 from qdistill_plugin.evaluation._noise import Noise, Pair, changed_noise
 from qdistill_plugin.plans._library import Entry, entry_of, library
@@ -23,7 +24,6 @@ from qdistill_plugin.plans._stage import Stage, room_after
 from qdistill_plugin.plans._turns import mirrored, without_last_gates
 from qdistill_plugin.protocols._named import named
 from qdistill_plugin.protocols._protocol import circuit_of
-from qdistill_plugin.search._claims import INTERRUPTED
 from qdistill_plugin.search._design import design_front
 
 _SMALL_TABLE, _SMALL_BLOCK = 1 << 12, 40

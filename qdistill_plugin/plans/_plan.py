@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from qdistill_plugin._console import for_console
 from qdistill_plugin._errors import InputError, check_integer
 from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.evaluation._statistics import as_designed
 from qdistill_plugin.plans import _export, _tables
 from qdistill_plugin.plans._stage import (
     Stage,
@@ -293,6 +294,9 @@ class Plan:
 
 def plan_rows(plan: Plan) -> list[tuple[str, str]]:
     """The figures, notes and warnings that every report shows."""
+    noise = plan.noise
+    if plan.stages:
+        noise = as_designed(circuit_of(plan.stages[0].protocol), noise)
     rate, cost = plan.pairs_per_second, _tables.cost_text(plan.raw_pairs_within_memory)
     if (free := _tables.cost_text(plan.raw_pairs_per_output)) != cost:
         cost += f" within the memory; {free} with free buffers"
@@ -301,7 +305,7 @@ def plan_rows(plan: Plan) -> list[tuple[str, str]]:
         ("Raw pairs per output pair", cost),
         *([] if rate is None else [("Pairs a second", f"{rate:.6g}")]),
         ("Memory", f"{plan.memory} qubits a party"),
-        *noise_rows(plan.noise),
+        *noise_rows(noise),
         *(("Note", note) for note in plan.notes),
         *(("Warning", warning) for warning in plan.warnings),
     ]

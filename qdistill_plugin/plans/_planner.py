@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from qdistill_plugin._errors import InputError, check_integer, check_probability
+from qdistill_plugin._interrupts import INTERRUPTED
 from qdistill_plugin._workers import Progress
 from qdistill_plugin.evaluation._floor import below_floor, infidelity_floor
 from qdistill_plugin.evaluation._noise import (
     Noise,
     has_lifetimes,
     has_perfect_operations,
+    is_damped,
     wrong_bell_states,
 )
 from qdistill_plugin.evaluation._two_qubits import is_entangled
@@ -25,10 +28,11 @@ from qdistill_plugin.plans._noisy import NoisyPlanner
 from qdistill_plugin.plans._plan import Plan
 from qdistill_plugin.plans._routes import Job, plans_from
 from qdistill_plugin.plans._scores import Pool
-from qdistill_plugin.plans._single import AMPLE_MEMORY, designed_plans
+from qdistill_plugin.plans._single import AMPLE_MEMORY, designed_plans, own_first_stages
 from qdistill_plugin.plans._stage import check_plan_noise, infidelity_of
 from qdistill_plugin.plans._timed import without_times
-from qdistill_plugin.search._claims import BEST_FOUND, INTERRUPTED
+from qdistill_plugin.protocols._protocol import circuit_of
+from qdistill_plugin.search._claims import BEST_FOUND
 from qdistill_plugin.search._request import InfeasibleError
 
 MAX_MEMORY = 1_000_000
@@ -38,8 +42,16 @@ _UNDER_DECAY = (
     "With lifetimes, only stages that keep one pair are tried, and the fastest plan is chosen. "
     "Without t1 and t2, stages that keep more can be far cheaper."
 )
+_UNPOLARISED = "Own outcomes are not used: they gain only on a measured state, or with damping."
 
 Search = Callable[[Job], Iterator[Plan]]
+
+
+class _Searches(NamedTuple):
+    """The search for stages of any k, and one that is quick enough to be run many times."""
+
+    thorough: Search
+    quick: Search
 
 
 def plan(
@@ -48,6 +60,7 @@ def plan(
     target_infidelity: float,
     memory: int,
     free_buffers: bool = False,
+    own_outcomes: bool = False,
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Plan:
@@ -63,6 +76,8 @@ def plan(
         target_infidelity: The highest mean infidelity of an output pair, from 1e-30.
         memory: The qubits that each party has, up to a million.
         free_buffers: Minimise `Plan.raw_pairs_per_output`, as published plans do.
+        own_outcomes: Let the first stage keep its own outcomes, as in `design`. That can pay on
+            a measured state, and with damping.
         seed: Fixes the stages that are designed. The library's search is not random.
         progress: Called with the fraction done and a line of text, while stages are designed.
 
@@ -88,44 +103,54 @@ def plan(
         )
     if infidelity_of(noise.pairs[0]) <= target * (1 + 1e-12):
         return Plan([], noise, notes=["The raw pairs meet the target: use them as they are."])
-    if noise.pairs[0][0] <= 0.5:
-        _refuse(
-            " ".join(wrong_bell_states(noise)) or _why_not_above_one_half(noise), Plan([], noise)
-        )
+    # Own outcomes tell nothing that parities do not, unless a state or the waiting is polarised.
+    own = bool(own_outcomes and (noise.states or is_damped(noise)))
+    is_reachable = own and noise.states and is_entangled(np.array(noise.states[0]))
+    if noise.pairs[0][0] <= 0.5 and not is_reachable:
+        reason = " ".join(wrong_bell_states(noise)) or _why_not_above_one_half(noise)
+        _refuse(reason, Plan([], noise))
     searched = noise if has_lifetimes(noise) else without_times(noise)
-    job = Job(searched, target, memory, bool(free_buffers), seed=seed, progress=progress)
-    if reason := below_floor(noise, 1, target):
-        _refuse(reason, lambda: _best(replace(job, progress=None), _searches(job)[0], noise))
-    thorough, quick = _searches(job)
-    best = _best(job, thorough, noise)
+    job = Job(searched, target, memory, bool(free_buffers), own, seed, progress)
+    notes = [BEST_FOUND, *[_UNDER_DECAY] * has_lifetimes(noise)]
+    notes += [_FREE_BUFFERS] * job.free_buffers + [_UNPOLARISED] * bool(own_outcomes and not own)
+    if below := below_floor(noise, 1, target, own):
+        _refuse(below, lambda: _best(replace(job, progress=None), _searches(job), noise, notes))
+    best = _best(job, searches := _searches(job), noise, notes)
     if job.rank(best).missed:
-        _refuse(f"{_shortfall(best, job)} {_remedy(quick, job, best)}", best)
+        _refuse(f"{_shortfall(best, job)} {_remedy(searches.quick, job, best)}", best)
     return best
 
 
-def _best(job: Job, search: Search, noise: Noise) -> Plan:
-    """The best of nested DEJMPS, the search and `design`, under the user's own noise."""
-    notes = [BEST_FOUND, *[_UNDER_DECAY] * has_lifetimes(noise)]
-    notes += [_FREE_BUFFERS] * job.free_buffers
+def _best(job: Job, searches: _Searches, noise: Noise, notes: list[str]) -> Plan:
+    """The best of all candidates, or of those before a Ctrl-C, under the user's own noise."""
     plans = [Plan([], job.noise)]
     try:
-        rounds = nested_dejmps(job.noise, job.target).stages
-        plans.append(Plan([stage for stage in rounds if stage.memory <= job.memory], job.noise))
-        plans += search(job)
+        plans += _candidates(job, searches)
         plans += designed_plans(job, min(plans, key=job.rank))
     except KeyboardInterrupt:
-        notes.append(INTERRUPTED)
+        notes = [*notes, INTERRUPTED]
     return Plan(min(reversed(plans), key=job.rank).stages, noise, notes=notes)
 
 
-def _searches(job: Job) -> tuple[Search, Search]:
-    """The search for stages of any k, and one that is quick enough to try on many memories."""
+def _candidates(job: Job, searches: _Searches) -> Iterator[Plan]:
+    if job.start[0] > 0.5:
+        rounds = nested_dejmps(job.noise, job.target).stages
+        yield Plan([stage for stage in rounds if stage.memory <= job.memory], job.noise)
+        yield from searches.thorough(job)
+    if job.own_outcomes and job.memory > 1 and not has_lifetimes(job.noise):
+        for first in own_first_stages(job):
+            yield (alone := Plan([first], job.noise))
+            if job.rank(alone).missed:
+                yield from searches.quick(replace(job, first=(first,)))
+
+
+def _searches(job: Job) -> _Searches:
     if has_lifetimes(job.noise):
-        return (lambda _: iter(()),) * 2
+        return _Searches(*[lambda _: iter(())] * 2)
     if has_perfect_operations(job.noise):
-        return (partial(plans_from, _library_pool()),) * 2
+        return _Searches(*[partial(plans_from, _library_pool())] * 2)
     planner = NoisyPlanner(job.noise)
-    return planner.thorough, planner.quick
+    return _Searches(planner.thorough, planner.quick)
 
 
 @cache
@@ -164,10 +189,11 @@ def _remedy(search: Search, job: Job, nearest: Plan) -> str:
             "With lifetimes, qdistill cannot evaluate stages that keep several pairs. Ask for "
             "less, or leave t1 and t2 out."
         )
-    try:
-        return _memory_that_would_do(search, job)
-    except KeyboardInterrupt:
-        return "Ask for less, or give more memory."
+    with suppress(KeyboardInterrupt):
+        if nearest.stages or job.start[0] > 0.5:
+            own = [s for s in nearest.stages[:1] if circuit_of(s.protocol).needs_whole_states]
+            return _memory_that_would_do(search, replace(job, first=tuple(own)))
+    return "Ask for less, or give more memory."
 
 
 def _memory_that_would_do(search: Search, job: Job) -> str:
@@ -181,7 +207,7 @@ def _memory_that_would_do(search: Search, job: Job) -> str:
     found = None
     while found is None:
         if high >= AMPLE_MEMORY:
-            floor = infidelity_floor(job.noise)
+            floor = infidelity_floor(job.noise, own_outcomes=job.own_outcomes)
             tried = f"A memory of {high} did not do either. " * (high > job.memory)
             limit = f"Gate errors allow no plan below {floor:.3g}. " * (floor > 0)
             return f"{tried}{limit}Ask for less, or lower the noise."

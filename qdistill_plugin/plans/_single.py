@@ -5,8 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
+from math import inf
 from typing import Any
 
+import numpy as np
+
+from qdistill_plugin._interrupts import INTERRUPTED
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
 from qdistill_plugin.evaluation._noise import Noise, changed_noise, has_lifetimes
 from qdistill_plugin.plans._library import library
@@ -15,8 +19,7 @@ from qdistill_plugin.plans._routes import Job
 from qdistill_plugin.plans._scores import Pool
 from qdistill_plugin.plans._stage import Stage
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
-from qdistill_plugin.search._claims import INTERRUPTED
-from qdistill_plugin.search._design import design
+from qdistill_plugin.search._design import design, design_front
 from qdistill_plugin.search._request import InfeasibleError
 
 AMPLE_MEMORY = 128
@@ -26,6 +29,8 @@ DESIGN_GAIN = 0.6
 _LARGEST_GROUP = 9
 """The search joins no more live pairs, so larger registers are alike to it."""
 _CLOSE = 1.05
+_OWN_PAIRS, _OWN_REGISTER, _OWN_STAGES = 8, 3, 6
+"""The size of a first stage with its own outcomes, and how many are tried."""
 
 
 def nested_cost(job: Job) -> float:
@@ -45,16 +50,42 @@ def designed_plans(job: Job, best: Plan) -> Iterator[Plan]:
     The search may do better in a smaller register. So those are tried too, for as long as it
     comes close to the best, lest more memory give a dearer plan.
     """
-    is_far_ahead = not (has_lifetimes(job.noise) or job.rank(best).missed) and (
-        job.cost(best) <= 2 or job.cost(best) < DESIGN_GAIN * nested_cost(job) < float("inf")
+    is_comparable = not (has_lifetimes(job.noise) or job.own_outcomes or job.rank(best).missed)
+    is_far_ahead = is_comparable and (
+        job.cost(best) <= 2 or job.cost(best) < DESIGN_GAIN * nested_cost(job) < inf
     )
-    smaller = range(min(job.memory - 1, _LARGEST_GROUP), 1, -1)
+    # The search on whole states is too slow to repeat.
+    smaller = () if job.own_outcomes else range(min(job.memory - 1, _LARGEST_GROUP), 1, -1)
     for register_size in () if is_far_ahead or job.memory < 2 else (job.memory, *smaller):
         for found in ended_by_design(job, (), register_size):
             yield found
         best = min(best, found, key=job.rank)
         if job.rank(found).missed or job.cost(found) > _CLOSE * job.cost(best):
             return
+
+
+def own_first_stages(job: Job) -> Iterator[Stage]:
+    """A few first stages with their own outcomes, from the cheapest to the best.
+
+    They stay small, because their first checks remove most of what parities cannot use.
+    """
+    front = design_front(
+        _OWN_PAIRS,
+        1,
+        job.noise,
+        retries=True,
+        own_outcomes=True,
+        register_size=min(job.memory, _OWN_REGISTER),
+        seed=job.seed,
+        progress=job.progress,
+    )
+    own = (circuit for circuit in map(circuit_of, front) if circuit.needs_whole_states)
+    stages = [Plan([protocol_of(circuit)], job.noise).stages[0] for circuit in own]
+    stages = [stage for stage in stages if stage.infidelity < 0.5]
+    places = np.geomspace(1, max(1, len(stages)), _OWN_STAGES).round().astype(int)
+    yield from (stage for place, stage in enumerate(stages, 1) if place in places)
+    if any(INTERRUPTED in protocol.notes for protocol in front):
+        raise KeyboardInterrupt
 
 
 def ended_by_design(
@@ -77,6 +108,7 @@ def ended_by_design(
             noise,
             target_infidelity=job.target,
             retries=True,
+            own_outcomes=job.own_outcomes and not stages,
             register_size=min(register_size, MAX_QUBITS),
             seed=job.seed,
             progress=progress if job.progress else None,

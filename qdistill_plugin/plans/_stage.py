@@ -20,6 +20,7 @@ from qdistill_plugin.evaluation._noise import (
     is_as_measured,
 )
 from qdistill_plugin.evaluation._pair_models import is_bell_diagonal_enough
+from qdistill_plugin.evaluation._statistics import as_designed
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of, title
 from qdistill_plugin.protocols._result import in_order_of_work
 
@@ -84,7 +85,8 @@ def next_stage(before: Stage | None, protocol: Protocol, twirl: bool, raw: Noise
         state = (state[0], *[infidelity_of(state) / 3] * 3)
     noise, circuit = changed_noise(raw, pairs=state), circuit_of(protocol)
     if before is None and not twirl:
-        noise = raw if circuit.needs_whole_states or circuit.rotations else noise
+        is_whole = circuit.needs_whole_states or circuit.rotations
+        noise = as_designed(circuit, raw) if is_whole else noise
     elif not is_bell_diagonal_enough(circuit, raw):
         raise InputError(
             f"{title(protocol)} keeps its own outcomes, so its figures depend on whole states. A "

@@ -115,11 +115,11 @@ class Sweep:
             self._admit(_joined(self._waiting.pop(bucket)))
 
     def routes(self) -> Iterator[Route]:
-        """The cheapest routes to the target, by rising cost."""
+        """The cheapest routes to the target, by rising cost to four digits, then by infidelity."""
         if self._ends:
             ends = _joined(self._ends)
             ends = ends.at(ends.cost <= _SPARE * self.cheapest)
-            for i in np.lexsort((ends.errors.sum(axis=1), ends.cost)):
+            for i in np.lexsort((ends.errors.sum(axis=1), np.log(ends.cost).round(4))):
                 yield self._route(ends.at(i), is_last=True)
 
     def _extend(self, parents: list[int], bucket: int) -> None:

@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 import qdistill_plugin as qd
+from qdistill_plugin._interrupts import INTERRUPTED
 from qdistill_plugin.plans import _noisy, _planner, _routes, _single, _sweep
 from qdistill_plugin.plans._baselines import least_cost, nested_dejmps
 from qdistill_plugin.plans._library import library
 from qdistill_plugin.plans._scores import Pool
 from qdistill_plugin.protocols._protocol import annotated
-from qdistill_plugin.search._claims import INTERRUPTED
 from tests import helpers
 from tests.plans import independent
 from tests.plans.published import INFIDELITIES, PATTISON, WITHOUT_REUSE

@@ -57,6 +57,14 @@ def test_endless_lifetimes_give_the_figures_without_them():
         assert one.pairs_per_second == pytest.approx(other.pairs_per_second)
 
 
+def test_a_pair_waits_for_the_next_stage_in_the_basis_that_was_scored():
+    turning = qd.Protocol("CX 0 1\nH 0", 2, 1)
+    plan = qd.Plan([turning, qd.Protocol("CX 0 1", 2, 1)], LINK)
+    waiting = qd.Protocol("CX 0 2 1 3\nH 0 1\nCX 0 1", 4, 1).evaluate(LINK)
+    assert plan.infidelity == pytest.approx(waiting.infidelity)
+    assert [block.count_ops().get("h", 0) for block in plan.to_qiskit(party="bob")] == [0, 2]
+
+
 def test_a_plan_for_a_link_is_found_saved_and_reported(cli, short_search):
     link = "--fidelity 0.85 --pair-rate 100Hz --t1 2s,3s --t2 500ms --gate-time 1ms"
     report = str(cli(f"plan {link} --target-infidelity 0.07 --memory 3 -o plan.json"))
