@@ -65,7 +65,7 @@ def simulated() -> None:
         print(f"{plan}: simulated {cost:.2f} ± {error:.2f}")
 
 
-def gain_of_designs(count: int = 12) -> None:
+def gain_of_designs(count: int = 9) -> None:
     """How far `design` beats nested library stages. Past `DESIGN_GAIN`, `plan` would miss it."""
     rng, ratios = np.random.default_rng(0), []
     for bias in np.resize([[1, 1, 1], [1, 0.1, 0.03], [1, 0, 0]], (count, 3)):
