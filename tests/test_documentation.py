@@ -2,6 +2,7 @@
 
 import doctest
 import inspect
+import json
 import re
 import shlex
 import shutil
@@ -35,7 +36,8 @@ def test_examples_run_and_links_resolve(page, cli):
                 Path(arguments[0]).write_text(shown, encoding="utf-8")
                 continue
             assert program == "qdistill"
-            output = " ".join(str(cli(" ".join(arguments), 2 * shown.startswith("error"))).split())
+            printed = cli(" ".join(arguments), 2 * shown.startswith("error"))
+            output = " ".join((json.dumps(printed) if "--json" in arguments else printed).split())
             for line in shown.splitlines():
                 assert " ".join(line.split()).removesuffix("...") in output
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
