@@ -123,7 +123,9 @@ def test_the_report_comes_before_a_failed_write(run, monkeypatch):
 
 
 def test_a_goal_out_of_reach_shows_the_nearest_scheme(run):
-    code, out, err = run(f"--segments 1 {QUICK} --gate-error 0.05 --target-fidelity 0.99 -o c.json")
+    code, out, err = run(
+        f"--segments 1 {QUICK} --t2 1e9 --gate-error 5% --target-fidelity 0.99 -o c.json"
+    )
     assert code == 2 and "the nearest scheme (misses the target)" in out
     assert "without gate errors" in err and not Path("c.json").exists()
 
@@ -135,6 +137,7 @@ def test_a_goal_out_of_reach_shows_the_nearest_scheme(run):
         (f"--segments 65 {QUICK}", "from 1 to 64"),
         (f"--segments 2 {QUICK} --t1 1 --damping", "lacks damping"),
         (f"--segments 2 {QUICK} --register-size 1", "at least 2"),
+        (f"--segments 2 {QUICK} --target-fidelity 1", "finer than"),
         (f"--segments 2 {QUICK} --shots 1000", "add --check"),
         (f"--segments 2 {QUICK} --prepare", "add -o"),
         (f"--segments 2 {QUICK} -o chain.txt", "end its name"),
@@ -151,6 +154,6 @@ def test_design_hears_of_cutoffs_only_when_they_help():
     errors = {"gate_error": 0.005, "measurement_error": 0.005, "pair_rate": 100}
     brief, lasting = (qd.Noise(0.85, t1=time, t2=time, **errors) for time in (0.05, 50))
     assert "reaches the target at" in cutoff_hint(brief, 0.87, 2, None)
-    assert cutoff_hint(brief, 0.999, 2, None) is None
+    assert cutoff_hint(brief, 0.87, 1, None) is None
     assert cutoff_hint(lasting, 0.87, 2, qd.named("dejmps").evaluate(lasting)) is None
     assert cutoff_hint(qd.Noise([0.8, 0.9], t2=1, pair_rate=1), 0.9, None, None) is None

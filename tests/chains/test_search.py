@@ -58,7 +58,7 @@ def test_every_annealed_rate_is_met(row, seed):
     link, options, rate = ANNEALED[row]
     found = qd.chain(link, **options, seed=seed)
     half_a_digit = 5 * 10 ** (np.floor(np.log10(rate)) - 4)
-    assert rate_of(found, options) >= rate - 1.02 * half_a_digit
+    assert rate_of(found, options) >= rate - half_a_digit
     assert found.fidelity >= options.get("target_fidelity", 0) and not found.warnings
 
 
@@ -93,6 +93,13 @@ def test_the_target_and_the_cap_hold_and_the_baselines_are_beaten():
     with pytest.raises(qd.InfeasibleError, match="without the raw pairs' errors") as refusal:
         qd.chain(BIASED, 2, only="swaps", **options)
     assert refusal.value.nearest.qubits == (1, 2, 1)
+
+
+def test_the_nearest_scheme_to_a_key_is_not_a_dephased_one():
+    link = qd.Noise(0.85, pair_rate=100, t2=0.05, gate_error=0.1)
+    with pytest.raises(qd.InfeasibleError, match="No scheme found gives a key") as refusal:
+        qd.chain(link, 2, **QUICK)
+    assert refusal.value.nearest.fidelity > 0.62
 
 
 def test_a_cap_that_stands_in_the_way_is_named():

@@ -23,6 +23,7 @@ from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._claims import BEST_FOUND
 from qdistill_plugin.search._request import InfeasibleError
 
+LEAST_INFIDELITY = 1e-9
 NAMES = {"swaps": "swaps alone", "dejmps": "nested DEJMPS", None: "any scheme"}
 
 
@@ -90,6 +91,11 @@ def goal_of(
     hardware = Hardware(links_of(noise, segments), swap_success)
     if target_fidelity is not None:
         target_fidelity = check_probability("target_fidelity", target_fidelity)
+        if target_fidelity > 1 - LEAST_INFIDELITY:
+            raise InputError(
+                f"target_fidelity={target_fidelity!r} is finer than a chain's figures resolve: "
+                f"give at most 1 - {LEAST_INFIDELITY:g}, and go on from there with plan."
+            )
     if register_size is None:
         return Goal(hardware, target_fidelity)
     if check_integer("register_size", register_size, 1) == 1 and hardware.links[1:]:

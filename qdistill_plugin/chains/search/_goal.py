@@ -16,7 +16,7 @@ from qdistill_plugin.evaluation._pair_models import SIGNS
 
 MISSED = -1000.0
 """The merits of schemes that miss the goal lie around this, and all others far above."""
-_HASTE, _FAR = 0.004, 0.3
+_HASTE, _FAR = 0.01, 0.3
 """Of a gap to the goal, what is worth a factor e in time, and what no tuning will close."""
 
 
@@ -41,11 +41,14 @@ class Goal:
             rates = key_rates(eigenvalues, seconds, self.hardware.operations)
             margin = rates * (seconds + self.hardware.operations.measurement_time)
             is_met = margin > 1e-9
+            # A wholly dephased pair lacks a key by 0 bits, and yet is nowhere near one.
+            margin += 2 * (eigenvalues.mean(axis=1) - 0.75).clip(max=0)
         else:
             rates, errors = 1 / seconds, (1 - eigenvalues.mean(axis=1)).clip(min=1e-12)
-            margin = np.log(max(1 - self.target, 1e-12) / errors)
+            margin = np.log((1 - self.target) / errors)
             is_met = errors <= 1 - self.target + 1e-12
-        nearness = MISSED + margin - _HASTE * np.log(seconds)
+        slowest = min(link.pair_rate or 1 for link in self.hardware.links)
+        nearness = MISSED + margin - _HASTE * np.log(seconds * slowest)
         return np.where(is_met, np.log(rates.clip(min=1e-300)), nearness)
 
     def merit(self, figures: Figures) -> float:

@@ -36,6 +36,8 @@ def refusal(nearest: Chain, goal: Goal, needs_qubits: bool, interrupted: bool) -
         ]
         parts += [f"What limits it, most first: it would have {', '.join(gains)}."] * bool(gains)
     parts += dict.fromkeys(hint for link in nearest.links for hint in wrong_bell_states(link))
+    if useless := [i for i, link in enumerate(nearest.links) if max(link.pairs[0]) <= 0.5]:
+        parts.append(f"The Bell diagonal of segment {useless[0]}'s pairs is not entangled.")
     if interrupted:
         parts.append(INTERRUPTED)
     elif goal.target is None:
