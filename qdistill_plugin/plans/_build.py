@@ -30,8 +30,8 @@ _BIASES = {"werner": (1, 1, 1), "biased": (1, 0.03, 0.03), "classical": (1, 0, 0
 _KEPT = (*range(1, 25), 26, 28, 30, 33, 36, 40, 45, 50, 56, 64, 72, 80, 90, 100, 114)
 _KEPT_BY_LAST = (60, 68, 76, 85, 95, 107, 120, 128, 144, 160, 180, 200, 220, 240)
 """More sizes for last stages, which fill the memory and need many checks."""
-_LARGEST_TABLE = 1 << 22
-"""Exact figures take time in proportion to k · 2^(n-k): about a second at this size."""
+_MOST_CHECKS = {64: 16, 90: 15, 180: 14, 240: 13}
+"""Up to each k. Exact figures take time in proportion to k · 2^(n-k), and then about a second."""
 _CHECKS_BY_SPARE = {
     2: range(2, 6), 3: range(4, 10), 4: range(6, 14), 5: range(8, 17), 6: range(11, 17),
 }  # fmt: skip
@@ -57,7 +57,8 @@ class Recipe(NamedTuple):
 
 def recipes() -> Iterator[Recipe]:
     """All stages of the library, in its order."""
-    return (recipe for recipe in _of_any_size() if recipe.k << recipe.checks <= _LARGEST_TABLE)
+    limits = _MOST_CHECKS.items()
+    return (r for r in _of_any_size() if any(r.k <= k and r.checks <= most for k, most in limits))
 
 
 def _of_any_size() -> Iterator[Recipe]:
