@@ -14,7 +14,7 @@ from qdistill_plugin.protocols._named import named
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, title
 
 MAX_DEPTH = 150
-MAX_GATES = 1000
+MAX_GATES = 10_000
 """The two-qubit gates of all its protocols."""
 MAX_LIVE_PAIRS = 8
 _KEYS = {"segment": (), "swap": ("cutoff",), "protocol": ("source", "cutoffs")}
@@ -76,7 +76,7 @@ class _Reader:
         self._gates += protocol.two_qubit_gates
         if self._gates > MAX_GATES:
             raise InputError(
-                f"The scheme's protocols have over {MAX_GATES} two-qubit gates, which is the "
+                f"The scheme's protocols have over {MAX_GATES:,} two-qubit gates, which is the "
                 "limit. Nest short protocols in place of a long one."
             )
         _check_protocol(protocol)

@@ -63,6 +63,12 @@ def test_every_annealed_rate_is_met(row, seed):
 
 
 @pytest.mark.slow
+def test_the_smallest_registers_distil_only_between_the_ends():
+    found = qd.chain(BIASED, 2, target_fidelity=0.95, register_size=2)
+    assert found.qubits == (2, 2, 2) and found.fidelity >= 0.95
+
+
+@pytest.mark.slow
 def test_a_designed_circuit_beats_all_selection():
     link, options, _ = ANNEALED[4]
     designed, selected = (qd.chain(link, **options, evaluations=e) for e in (None, 3999))

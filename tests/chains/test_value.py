@@ -49,7 +49,7 @@ def nested(depth):
         (distil(0, 7), "is not a protocol"),
         (distil(0, qd.Protocol("CX 0 1", 2, 1, outcomes={1: ("11",)})), "has outcomes"),
         (distil(0, qd.Protocol("CX 0 1 0 2 0 3 0 4 0 5 0 6 0 7 0 8\n" * 2, 9, 1)), "limit in a"),
-        (distil(0, qd.Protocol("CX 0 1\n" * 1001, 2, 1)), "over 1000 two-qubit gates"),
+        (distil(0, qd.Protocol("CX 0 1\n" * 10001, 2, 1)), "over 10,000 two-qubit gates"),
         (nested(151), "nested deeper"),
     ],
 )

@@ -51,6 +51,9 @@ def designed_parts(
 def _designs(source: Placed, pairs: int, tuner: Tuner, effort: Effort) -> list[Protocol]:
     """The corners of the front, fastest first, for a link of the source's mean state and rate."""
     hardware, given = tuner.goal.hardware, tuner.figures(*source)
+    is_inner = source.scheme.length < len(hardware.links)  # so one end has another side to serve
+    if (register_size := int(min(_WIDEST, tuner.goal.register_size - is_inner))) < 2:
+        return []
     t1, t2 = hardware.lifetimes(source.span)
     link = changed_noise(
         hardware.operations,
@@ -67,7 +70,7 @@ def _designs(source: Placed, pairs: int, tuner: Tuner, effort: Effort) -> list[P
             n,
             1,
             link,
-            register_size=int(min(_WIDEST, tuner.goal.register_size - (len(hardware.links) > 1))),
+            register_size=register_size,
             evaluations=_EVALUATIONS_PER_PAIR * n,
             seed=effort.seed,
             workers=effort.workers,
