@@ -91,7 +91,7 @@ def test_flags_override_the_file_in_every_command(cli):
         (0.933487, 12.3921), rel=4e-6
     )
     assert sum(record["infidelity_sources"].values()) == pytest.approx(record["infidelity"])
-    assert record["secret_bits_per_second"] > 6
+    assert 5 < record["secret_bits_per_second"] < 6
     other = changed_noise(helpers.LINK, pairs=[0.9, 0.1, 0, 0], t2=(0.1, 1), gate_error=0)
     line = "--link lab.toml --pair 0.9,0.1,0,0 --t2 100ms,1s --gate-error 0 --json"
     assert cli(f"evaluate dejmps {line}")["fidelity"] == qd.named("dejmps").evaluate(other).fidelity

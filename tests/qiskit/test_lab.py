@@ -31,13 +31,15 @@ def random_link(rng, kind):
     noise = changed_noise(helpers.random_link(rng, 1), pairs=pair, single_qubit_error=0)
     if kind == "timed":
         return noise
-    return changed_noise(noise, t1=None, t2=None, idle_error=0.02 * (kind == "idle"))
+    return changed_noise(noise, t1=None, t2=None, idle_error=0.002 * (kind == "idle"))
 
 
 @pytest.mark.parametrize("kind", ["timed", "idle", "retried"])
 def test_random_designs_give_their_figures_in_the_lab(rng, kind):
     noise = random_link(rng, kind)
-    protocol = qd.design(3, 1, noise, register_size=3, evaluations=3000, workers=1)
+    protocol = qd.design(3 - (kind == "idle"), 1, noise, evaluations=3000, workers=1)
+    if kind == "idle":  # so that a pair idles through retries, which a design would avoid
+        protocol = protocol.then(protocol)
     result, export = protocol.evaluate(noise), protocol.to_qiskit(retries=True)
     assert protocol.n > 1
     levels = (transpile(export, target=TARGET, optimization_level=level) for level in range(4))
@@ -48,6 +50,7 @@ def test_random_designs_give_their_figures_in_the_lab(rng, kind):
         assert 1 / run.seconds == close(result.pairs_per_second)
         assert run.secret_bits_per_second(noise) == close(secret_bits_per_second(result))
     assert secret_bits_per_second(result) > 0
+    assert kind != "idle" or result.fidelity > result.fidelity_with_retries + 1e-5
 
 
 @pytest.mark.parametrize("level", [None, 0, 1, 2, 3])

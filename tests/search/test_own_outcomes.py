@@ -145,6 +145,8 @@ def test_only_a_separable_state_is_called_unentangled():
     notes = " ".join(qd.design(2, 1, noise).notes)
     assert "are entangled" in notes and "not entangled" not in notes and "--own-outcomes" in notes
     assert qd.design(2, 1, noise, own_outcomes=True).evaluate(noise).fidelity == pytest.approx(1)
+    front = qd.design_front(8, 1, noise, own_outcomes=True, retries=True, register_size=3)
+    assert front[-1].evaluate(noise).infidelity < 1e-14
     product_state = qd.Noise.from_states(np.diag([0.6, 0.4, 0, 0]))
     assert "not entangled" in qd.design(2, 1, product_state, own_outcomes=True).notes[0]
 

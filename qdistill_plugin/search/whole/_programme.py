@@ -101,13 +101,13 @@ class Programme:
         states, spent = _columns(front)
         errors, costs = self._errors(states), self._costs(spent)
         ranked = np.lexsort((spent[:, _GATES], self._energies(states, spent)))[:best]
-        along = pareto_indices(1 - errors[:, 0], 1 / costs, spent[:, _GATES])
+        along = pareto_indices(errors[:, 1:].sum(axis=1), 1 / costs, spent[:, _GATES])
         along = along[:: -1 - len(along) // points] if points else along[:0]
         return [front[i] for i in dict.fromkeys([*ranked, *along])]
 
     def _errors(self, states: Array) -> Array:
         """The probabilities of errors on the Bell state that counts, with the likeliest first."""
-        errors = (states @ self._model.to_errors.T).clip(min=0)
+        errors = (states @ self._model.to_errors.T).clip(min=self._model.rounding)
         first = int(not (self._request.own_outcomes or is_as_measured(self._request.noise)))
         return np.column_stack([errors[:, :first], np.sort(errors[:, first:])[:, ::-1]])
 
@@ -125,9 +125,10 @@ class Programme:
         errors, ladder = self._errors(states), self._ladder
         plain = (states @ self._model.to_correlations.T).reshape(-1, 4, 4)
         shown = (np.abs(plain[:, 0, 1:]) + np.abs(plain[:, 1:, 0])).max(axis=1) / 2
-        hidden = np.maximum(1 - errors[:, 0] - shown, (1 - errors[:, 0]) / 20)
+        wrong = errors[:, 1:].sum(axis=1)
+        hidden = np.maximum(wrong - shown, wrong / 20)
         resource = ladder.resource(self._costs(spent), spent[:, _PAIRS])
-        points = np.column_stack([pair_points(resource, errors), np.log(hidden + NEVER)])
+        points = np.column_stack([pair_points(resource, errors), np.log(hidden)])
         if self._request.goal.min_success:
             points = np.column_stack([points, -np.log(spent[:, _FIRST_TRY]) * 10])
         steps = np.resize(np.r_[_RESOLUTION, 0.3], points.shape[1]) * self._coarse
@@ -189,7 +190,7 @@ class Programme:
         spent[:, _COST] = group_cost(spent[:, _COST], ladder.gate_cost + ladder.check_cost, chance)
         spent[:, _FIRST_TRY] = before[:, _FIRST_TRY] * helper.spent[_FIRST_TRY] * chance
         states = after / chance[:, None] * np.exp(-self._decay_per_cost * ladder.check_cost)
-        wrong, was = (1 - self._errors(each)[:, 0] for each in (states, kept))
+        wrong, was = (self._errors(each)[:, 1:].sum(axis=1) for each in (states, kept))
         useful = (
             (wrong < 1.2 * was[choices[:, 0]])
             & (self._costs(spent) < self._limit)
