@@ -66,7 +66,9 @@ class RetriedFigures(TableFigures):
     def success(self) -> float:
         if not self._weights.any():
             return 0.0
-        return prod(Walk(*self._problem, OnFailure.DROPPED).passing.values(), start=1.0)
+        has_time = isinstance(self._problem[2], Laplace)  # or else a first attempt is like any
+        first = Walk(*self._problem, OnFailure.DROPPED).passing if has_time else self._passing
+        return prod(first.values(), start=1.0)
 
     def passing(self, bits: Sequence[int]) -> list[float]:
         return [self._passing[bit] for bit in bits]

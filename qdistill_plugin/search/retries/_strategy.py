@@ -15,6 +15,7 @@ import numpy as np
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._pauli_circuit import PauliCircuit
 from qdistill_plugin.evaluation._cost import NEVER
+from qdistill_plugin.evaluation._floor import infidelity_floor
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._objectives import Fidelity
 from qdistill_plugin.search._request import Request
@@ -31,7 +32,7 @@ from qdistill_plugin.search.retries._selection import Selection, circuit_of_bloc
 
 _FINALISTS, _STARTS, _FRONT_POINTS = 16, 12, 80
 _SEEDS_PER_SIZE, _LARGEST_SEED = 4, 8
-_NEAR_FLOOR_SEARCHES, _CHEAP = 4, 5.5
+_NEAR_FLOOR, _NEAR_FLOOR_SEARCHES, _CHEAP = 2, 4, 5.5
 
 
 def found_with_retries(request: Request, effort: Effort, *, whole_front: bool) -> list[Circuit]:
@@ -64,7 +65,8 @@ def found_with_retries(request: Request, effort: Effort, *, whole_front: bool) -
     starts = [part for b in blocks[:: max(1, len(blocks) // _STARTS)] for part in _opened(b)]
     found = _annealed(Menu(model, ladder, fronts, starts), known, effort, whole_front)
     circuits += [circuit_of_block(request, block) for block in found]
-    if goal.max_infidelity is None or selection.limit < 1 / NEVER or effort.is_limited:
+    is_near_floor = (goal.max_infidelity or 1) < _NEAR_FLOOR * infidelity_floor(request.noise)
+    if not is_near_floor or selection.limit < 1 / NEVER or effort.is_limited:
         return circuits
     # Selection missed the target, which is so near the floor that the answer is a large circuit on
     # cheap pairs. One search often misses that, so the default budget has more, on a short menu.

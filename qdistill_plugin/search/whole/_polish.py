@@ -18,8 +18,9 @@ from qdistill_plugin.search._request import Request
 from qdistill_plugin.search._verdict import Verdict, judge
 from qdistill_plugin.search.whole._steps import USUAL_PASSES
 
-_STARTS = 4
-_BUDGET, _CELLS_PER_STEP = 20_000, 4000
+_STARTS, _CLOSE = 4, 0.4
+"""How many may be improved, and how far their energy may lie above the best."""
+_BUDGET, _CELLS_PER_STEP = 10_000, 4000
 """In steps: a gate on a small table, or that many cells of a large one."""
 
 
@@ -31,7 +32,7 @@ def polished(request: Request, verdicts: list[Verdict], effort: Effort) -> Verdi
     starts = sorted({v.rank: v for v in reversed(verdicts)}.values(), key=lambda v: v.rank)
     left, found = float(min(_BUDGET, effort.evaluations or _BUDGET)), []
     with effort.stopping_on_ctrl_c():
-        for best in starts[:_STARTS]:
+        for best in (v for v in starts[:_STARTS] if _is_close(v, starts[0])):
             cells = whole_state_cells(tree_of(best.circuit), request.noise, request.k)
             price, moves = len(cells) + sum(cells) / _CELLS_PER_STEP, _moves(request, best.circuit)
             in_vain = 0
@@ -45,6 +46,10 @@ def polished(request: Request, verdicts: list[Verdict], effort: Effort) -> Verdi
                         best, in_vain = verdict, 0
             found.append(best)
     return min(found, key=lambda verdict: verdict.rank)
+
+
+def _is_close(verdict: Verdict, best: Verdict) -> bool:
+    return verdict.missed <= 2 * best.missed and not verdict.energy > best.energy + _CLOSE
 
 
 def _moves(request: Request, circuit: Circuit) -> list[Move]:
