@@ -10,10 +10,10 @@ import igraph
 from timing import in_fresh_process, seconds
 
 import qdistill_plugin as qd
-from qdistill_plugin._workers import Workers
 from qdistill_plugin.classes._enumerate import _Run
 from qdistill_plugin.classes._packing import from_columns
 from qdistill_plugin.codes._gf2 import null_space
+from qdistill_plugin.common._workers import Workers
 
 
 def bliss_form(rows: list[int], n: int) -> tuple[tuple[int, int], ...]:

@@ -2,7 +2,6 @@ from . import applications as applications
 from . import plots as plots
 from . import qiskit as qiskit
 from . import stim as stim
-from ._errors import InputError as InputError
 from .chains._chain import Chain as Chain
 from .chains.search._design import chain as chain
 from .classes._classification import Classification as Classification
@@ -15,6 +14,7 @@ from .codes._enumerators import macwilliams as macwilliams
 from .codes._graph import CodeGraph as CodeGraph
 from .codes._stabilizer_code import StabilizerCode as StabilizerCode
 from .codes._symplectic import matches_tableau as matches_tableau
+from .common._errors import InputError as InputError
 from .evaluation._estimate import Estimate as Estimate
 from .evaluation._noise import Noise as Noise
 from .files._chain import load_chain as load_chain

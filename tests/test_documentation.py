@@ -48,7 +48,6 @@ def test_examples_run_and_links_resolve(page, cli):
 def test_notebooks_run_at_a_reduced_size(path, monkeypatch, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     (tmp_path / "notebooks").mkdir()
-    monkeypatch.setenv("QDISTILL_QUICK", "1")
     monkeypatch.delenv("MPLBACKEND")
     notebook = nbformat.read(path, as_version=4)
     first = next(i for i, cell in enumerate(notebook.cells) if cell.cell_type == "code")

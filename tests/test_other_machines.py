@@ -10,9 +10,9 @@ import sys
 import pytest
 
 import qdistill_plugin as qd
-from qdistill_plugin import _workers
-from qdistill_plugin._errors import MissingExtraError, import_extra
 from qdistill_plugin.cli._main import COMMANDS, main
+from qdistill_plugin.common import _workers
+from qdistill_plugin.common._errors import MissingExtraError, import_extra
 
 
 def python(*arguments, folder, **variables):
@@ -29,7 +29,7 @@ def python(*arguments, folder, **variables):
 
 KERNELS = """
 import numpy as np
-from qdistill_plugin._jit import kernel_by_address, lean_kernel
+from qdistill_plugin.kernels._jit import kernel_by_address, lean_kernel
 
 @kernel_by_address(np.zeros(1))
 def double(values):
@@ -158,7 +158,7 @@ def test_ctrl_c_keeps_the_best_circuit_and_the_classes_so_far(tmp_path, monkeypa
 
 def test_an_upgrade_of_a_subroutine_alone_is_not_hidden_by_the_cache(tmp_path):
     (package := tmp_path / "mine").mkdir()
-    imports = "from qdistill_plugin._jit import kernel, subroutine\n"
+    imports = "from qdistill_plugin.kernels._jit import kernel, subroutine\n"
     (package / "outer.py").write_text(
         f"{imports}from mine.inner import value\n@kernel\ndef run(): return value()"
     )

@@ -44,7 +44,7 @@ def test_private_attributes_stay_private_and_nothing_forwards_its_locals():
         if isinstance(node, ast.Attribute)
         and node.attr.startswith("_")
         and not node.attr.startswith("__")
-        and node.attr not in ("_replace", "_asdict")  # the public methods of a named tuple
+        and node.attr not in ("_replace", "_asdict", "_make", "_fields")  # public in a named tuple
         and ast.unparse(node.value) not in ("self", "cls", "super()")
     ]
     assert len(reaches) < 20, reaches

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from qdistill_plugin._errors import InputError, check_choice
 from qdistill_plugin.applications._rates import (
     MAX_KEY_PAIRS,
     bb84_rates,
@@ -12,6 +11,7 @@ from qdistill_plugin.applications._rates import (
     rate_of,
     secret_bits_per_second,
 )
+from qdistill_plugin.common._errors import InputError, check_choice
 from qdistill_plugin.evaluation._noise import Noise, changed_noise, check_noise
 from qdistill_plugin.evaluation._times import TIMES
 from qdistill_plugin.protocols._protocol import Protocol, title

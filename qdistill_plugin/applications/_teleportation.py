@@ -7,10 +7,10 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from qdistill_plugin._errors import InputError, check_choice
 from qdistill_plugin.codes import _gf2
 from qdistill_plugin.codes._pauli import error_index, to_text
 from qdistill_plugin.codes._stabilizer_code import StabilizerCode, logicals_of, rows_of
+from qdistill_plugin.common._errors import InputError, check_choice
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.protocols._result import Result
 

@@ -10,8 +10,6 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
-from qdistill_plugin._console import for_console
-from qdistill_plugin._errors import InputError, check_integer, check_probability
 from qdistill_plugin.chains._figures import FIDELITY_ERROR, RATE_ERROR, Settled, settled
 from qdistill_plugin.chains._hardware import Hardware, links_of
 from qdistill_plugin.chains._lattice import TooFineError
@@ -19,9 +17,12 @@ from qdistill_plugin.chains._notation import scheme_of, written
 from qdistill_plugin.chains._scheme import Distil, Placed, Scheme, qubits_of
 from qdistill_plugin.chains._simulation import ChainEstimate, estimate_of, simulated
 from qdistill_plugin.chains._text import STEPS_HEADER, Steps, seconds_text
+from qdistill_plugin.common._console import for_console
+from qdistill_plugin.common._errors import InputError, check_integer, check_probability
 from qdistill_plugin.evaluation._figures import Floats
-from qdistill_plugin.evaluation._noise import Noise, wrong_bell_states
+from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.evaluation._pair_models import SIGNS
+from qdistill_plugin.evaluation._raw_pairs import wrong_bell_states
 from qdistill_plugin.protocols._display import Row, html
 from qdistill_plugin.protocols._protocol import title
 

@@ -7,15 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qdistill_plugin._errors import InputError, check_integer, check_probability
+from qdistill_plugin.common._errors import InputError, check_integer, check_probability
 from qdistill_plugin.evaluation._figures import Floats
-from qdistill_plugin.evaluation._noise import (
-    Noise,
-    check_noise,
-    has_local_errors,
-    is_as_measured,
-    is_damped,
-)
+from qdistill_plugin.evaluation._noise import Noise, check_noise
+from qdistill_plugin.evaluation._operations import has_local_errors, is_damped
+from qdistill_plugin.evaluation._raw_pairs import is_as_measured
 from qdistill_plugin.evaluation._times import both_lifetimes
 
 MAX_SEGMENTS = 64

@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any
 
-from qdistill_plugin._errors import InputError, check_integer
 from qdistill_plugin.chains._hardware import MAX_SEGMENTS
 from qdistill_plugin.chains._scheme import Cutoff, Distil, Placed, Scheme, Segment, Swap, work_of
+from qdistill_plugin.common._errors import InputError, check_integer
 from qdistill_plugin.evaluation._live import live_widths
 from qdistill_plugin.protocols._named import named
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, title

@@ -5,10 +5,10 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from itertools import accumulate
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.chains._scheme import Distil, Placed, Scheme, Segment, Swap, qubits_of
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._schedule import Arrival, Check, Operation
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.protocols._protocol import circuit_of
 
 MAX_RAW_PAIRS = 10_000

@@ -16,13 +16,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.chains._hardware import Hardware, Span
 from qdistill_plugin.chains._scheme import Cutoff, Distil, Placed, Scheme, Swap
 from qdistill_plugin.circuits._circuit import TWIRL
 from qdistill_plugin.circuits._controlled import conjugated
 from qdistill_plugin.circuits._schedule import Check, Event, Operation
 from qdistill_plugin.codes._pauli import X, Y, Z
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._estimate import binomial_error
 
 Array = NDArray[Any]

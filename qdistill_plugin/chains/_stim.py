@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import stim
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.chains._hardware import Hardware
 from qdistill_plugin.chains._pass import Pair, PassWriter
 from qdistill_plugin.chains._scheme import Placed, Scheme
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._schedule import Check, Event, Operation
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.stim._export import StimWriter, append_pair_noise
 

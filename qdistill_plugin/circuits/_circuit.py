@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from qdistill_plugin._errors import InputError, check_integer, check_sizes
-from qdistill_plugin._frozen import set_fields
 from qdistill_plugin.circuits._device_regions import DeviceRegions
 from qdistill_plugin.circuits._gates import FLIPS, Gate
 from qdistill_plugin.circuits._register import clash, lifetimes, smallest_placement
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
+from qdistill_plugin.common._errors import InputError, check_integer, check_sizes
+from qdistill_plugin.common._frozen import set_fields
 
 TWIRL = "TWIRL"
 """The name of a gate that is drawn at random, free of error, from the three cyclic rotations."""

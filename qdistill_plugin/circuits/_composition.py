@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from qdistill_plugin._errors import InputError, check_integer
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._gates import Gate
 from qdistill_plugin.circuits._register import Span, lifetimes, overlap
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
+from qdistill_plugin.common._errors import InputError, check_integer
 
 
 class _Copy(NamedTuple):

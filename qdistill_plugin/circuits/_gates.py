@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import stim
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 
 SINGLE_QUBIT_GATES = ("H", "S", "S_DAG", "SQRT_X", "SQRT_X_DAG", "X", "Y", "Z")
 TWO_QUBIT_GATES = ("CX", "CZ")

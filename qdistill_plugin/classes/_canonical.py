@@ -13,13 +13,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from qdistill_plugin._jit import Array, allocating_subroutine, kernel, subroutine
 from qdistill_plugin.classes._refinement import (
     colour_root,
     individualise,
     load_points,
     read_key,
 )
+from qdistill_plugin.kernels._jit import Array, allocating_subroutine, kernel, subroutine
 
 
 @kernel

@@ -11,8 +11,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from qdistill_plugin._jit import Array, kernel, lowest_bit, popcount, subroutine, wide
 from qdistill_plugin.circuits._compiled import conjugated_bits
+from qdistill_plugin.kernels._jit import Array, kernel, lowest_bit, popcount, subroutine, wide
 
 
 @subroutine

@@ -5,8 +5,8 @@ from __future__ import annotations
 from functools import cache
 from math import comb, factorial, prod
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.classes._mass import number_of_codes
+from qdistill_plugin.common._errors import InputError
 
 METHODS = ("auto", "gates", "input-extensions", "output-extensions", "graphs", "normal-form")
 MAX_HOURS = 24

@@ -8,18 +8,18 @@ from threading import Event
 
 import numpy as np
 
-from qdistill_plugin._archive import read_archive, write_archive
-from qdistill_plugin._atomic import PathLike, check_writable
-from qdistill_plugin._errors import InputError, check_choice, check_sizes
-from qdistill_plugin._interrupts import on_ctrl_c
-from qdistill_plugin._jit import Array
-from qdistill_plugin._workers import Progress, Workers
 from qdistill_plugin.classes import _cost
 from qdistill_plugin.classes._classification import Classification
 from qdistill_plugin.classes._mass import number_of_codes
 from qdistill_plugin.classes._packing import MAX_QUBITS
 from qdistill_plugin.classes._routes import fixed_route
 from qdistill_plugin.classes._stage import GateStage, Stage
+from qdistill_plugin.common._errors import InputError, check_choice, check_sizes
+from qdistill_plugin.common._interrupts import on_ctrl_c
+from qdistill_plugin.common._workers import Progress, Workers
+from qdistill_plugin.kernels._jit import Array
+from qdistill_plugin.storage._archive import read_archive, write_archive
+from qdistill_plugin.storage._atomic import PathLike, check_writable
 
 _CHECKPOINT_SECONDS = 2.0
 

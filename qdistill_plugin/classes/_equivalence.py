@@ -7,14 +7,14 @@ from math import prod
 
 import numpy as np
 
-from qdistill_plugin._errors import InputError
-from qdistill_plugin._jit import Array
 from qdistill_plugin.classes._canonical import canonical_forms
 from qdistill_plugin.classes._packing import MAX_QUBITS, from_columns, to_columns
 from qdistill_plugin.codes._gf2 import span
 from qdistill_plugin.codes._graph import CodeGraph
 from qdistill_plugin.codes._pauli import error_index, to_text
 from qdistill_plugin.codes._stabilizer_code import StabilizerCode, logicals_of, rows_of
+from qdistill_plugin.common._errors import InputError
+from qdistill_plugin.kernels._jit import Array
 from qdistill_plugin.protocols._protocol import Protocol
 
 CodeLike = Protocol | StabilizerCode | CodeGraph | Sequence[str]

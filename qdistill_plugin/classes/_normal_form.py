@@ -14,8 +14,8 @@ from itertools import chain, combinations_with_replacement
 import numpy as np
 import rustworkx
 
-from qdistill_plugin._jit import Array
 from qdistill_plugin.codes._gf2 import bits
+from qdistill_plugin.kernels._jit import Array
 
 
 @cache

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qdistill_plugin._jit import Array, mix, subroutine, wide
+from qdistill_plugin.kernels._jit import Array, mix, subroutine, wide
 
 
 @subroutine

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qdistill_plugin._jit import Array
 from qdistill_plugin.classes import _columns, _normal_form
 from qdistill_plugin.classes._canonical import quick_keys
+from qdistill_plugin.kernels._jit import Array
 
 
 class Route(NamedTuple):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qdistill_plugin._jit import Array, kernel, mix, wide
+from qdistill_plugin.kernels._jit import Array, kernel, mix, wide
 
 
 class RowSet:

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from qdistill_plugin._jit import Array
-from qdistill_plugin._workers import Workers
 from qdistill_plugin.classes._canonical import canonical_forms
 from qdistill_plugin.classes._columns import replay
 from qdistill_plugin.classes._mass import mass, number_of_codes
 from qdistill_plugin.classes._packing import all_gates, trivial_columns
 from qdistill_plugin.classes._routes import Route, candidate_keys
 from qdistill_plugin.classes._row_set import RowSet
+from qdistill_plugin.common._workers import Workers
+from qdistill_plugin.kernels._jit import Array
 
 _CANDIDATES_PER_TASK = 8192
 

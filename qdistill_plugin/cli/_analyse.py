@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.protocols._protocol import title
 
 if TYPE_CHECKING:

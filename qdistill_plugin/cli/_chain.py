@@ -9,7 +9,6 @@ from typing import Annotated, Any, get_type_hints
 
 import typer
 
-from qdistill_plugin._errors import InputError, check_integer
 from qdistill_plugin.chains._chain import Chain
 from qdistill_plugin.chains.search._design import Designed, designed, goal_of
 from qdistill_plugin.cli import _options as o
@@ -17,7 +16,9 @@ from qdistill_plugin.cli import _output
 from qdistill_plugin.cli._chain_report import checked, report_chain
 from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._noise_options import NoiseOptions
-from qdistill_plugin.evaluation._noise import Noise, has_lifetimes
+from qdistill_plugin.common._errors import InputError, check_integer
+from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.evaluation._operations import has_lifetimes
 from qdistill_plugin.files._chain import WITHOUT_DECAY, load_chain
 from qdistill_plugin.files._save import PROTOCOL_SUFFIXES, check_destination, save
 from qdistill_plugin.protocols._display import Row

@@ -7,7 +7,6 @@ from dataclasses import asdict
 from math import sqrt
 from typing import Any
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.chains._chain import Chain, chain_rows, steps_of
 from qdistill_plugin.chains._figures import RATE_ERROR
 from qdistill_plugin.chains._text import STEPS_HEADER
@@ -15,6 +14,7 @@ from qdistill_plugin.chains.search._design import Designed
 from qdistill_plugin.circuits._restarts import ranges_text
 from qdistill_plugin.cli import _output
 from qdistill_plugin.cli._check import AGREEMENT
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.files._chain import chain_record
 from qdistill_plugin.protocols._display import Row

@@ -9,14 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from qdistill_plugin._errors import InputError, check_integer
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._groups import in_retry_order, tree_of
 from qdistill_plugin.circuits._restarts import restart_labels
 from qdistill_plugin.circuits._run import Step, steps_with_retries
 from qdistill_plugin.circuits._schedule import most_alive
+from qdistill_plugin.common._errors import InputError, check_integer
 from qdistill_plugin.evaluation._estimate import Estimate, RetryEstimate, estimate_from_counts
-from qdistill_plugin.evaluation._noise import Noise, is_as_measured, is_damped
+from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.evaluation._operations import is_damped
+from qdistill_plugin.evaluation._raw_pairs import is_as_measured
 from qdistill_plugin.protocols._density import MAX_SIMULATED_PAIRS, DensityMatrices
 from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.protocols._protocol import circuit_of, protocol_of

@@ -9,9 +9,6 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from qdistill_plugin._atomic import write_atomically
-from qdistill_plugin._errors import InputError, check_choice, check_integer, import_extra
-from qdistill_plugin._formats import format_header
 from qdistill_plugin.applications._rates import is_binned
 from qdistill_plugin.applications._sweep import FIGURES, PARAMETERS, check_figure, figure_of, sweep
 from qdistill_plugin.cli import _options as o
@@ -20,6 +17,7 @@ from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._noise_options import NoiseOptions, check_pairs_given
 from qdistill_plugin.cli._reading_options import ReadingOptions
 from qdistill_plugin.cli._reports import noise_record
+from qdistill_plugin.common._errors import InputError, check_choice, check_integer, import_extra
 from qdistill_plugin.files._csv import write_csv
 from qdistill_plugin.files._save import check_destination
 from qdistill_plugin.plots._curves import draw_sweep
@@ -27,6 +25,8 @@ from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.protocols._result import noise_rows
 from qdistill_plugin.readers.lab._link import KINDS, RAW_PAIRS, noise_of, overridden
 from qdistill_plugin.readers.lab._quantities import DURATION, PROBABILITY, quantities, quantity
+from qdistill_plugin.storage._atomic import write_atomically
+from qdistill_plugin.storage._formats import format_header
 
 _MAX_POINTS = 1000
 _FIRST_COLUMNS = (

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.applications._rates import secret_bits_per_second
 from qdistill_plugin.chains._scheme import Placed
 from qdistill_plugin.chains.search._design import chain_of, goal_of
 from qdistill_plugin.chains.search._goal import meets
 from qdistill_plugin.chains.search._search import Search
 from qdistill_plugin.chains.search._tuning import cutoffs_of
-from qdistill_plugin.evaluation._noise import Noise, has_lifetimes
+from qdistill_plugin.common._errors import InputError
+from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.evaluation._operations import has_lifetimes
 from qdistill_plugin.protocols._result import Result
 from qdistill_plugin.search._budget import Effort
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from functools import partial
 from typing import Annotated, Any
 
-from qdistill_plugin._errors import InputError, check_choice
 from qdistill_plugin.applications._teleportation import EncodedTeleportation
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output
@@ -15,10 +14,11 @@ from qdistill_plugin.cli._export_options import ExportOptions
 from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._noise_options import NoiseOptions
 from qdistill_plugin.cli._reading_options import ReadingOptions
-from qdistill_plugin.evaluation._noise import has_lifetimes
+from qdistill_plugin.common._errors import InputError, check_choice
+from qdistill_plugin.common._interrupts import INTERRUPTED
+from qdistill_plugin.evaluation._operations import has_lifetimes
 from qdistill_plugin.protocols._protocol import Protocol, annotated
 from qdistill_plugin.protocols._result import Result
-from qdistill_plugin.search._claims import INTERRUPTED
 from qdistill_plugin.search._design import design, design_front, split_options
 from qdistill_plugin.search._objectives import OBJECTIVES, KeyRate
 from qdistill_plugin.search._request import InfeasibleError, Request

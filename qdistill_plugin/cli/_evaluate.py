@@ -8,13 +8,13 @@ from typing import Annotated, Any
 
 import typer
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.cli import _check, _output, _reports
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli._export_options import ExportOptions
 from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._noise_options import NoiseOptions
 from qdistill_plugin.cli._reading_options import ReadingOptions
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.protocols._protocol import circuit_of
 from qdistill_plugin.protocols._result import Result, noise_rows, result_rows

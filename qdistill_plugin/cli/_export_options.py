@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.cli._options import option
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.files._save import check_export, save
 from qdistill_plugin.protocols._display import Row

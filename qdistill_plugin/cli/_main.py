@@ -10,8 +10,8 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from qdistill_plugin._console import printable, spell_out_on_standard_streams
-from qdistill_plugin._errors import InputError, MissingExtraError
+from qdistill_plugin.common._console import printable, spell_out_on_standard_streams
+from qdistill_plugin.common._errors import InputError, MissingExtraError
 
 COMMANDS = (
     "design", "plan", "chain", "evaluate", "optimize", "enumerate", "compare", "run", "analyse",

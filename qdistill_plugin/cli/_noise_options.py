@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.cli._options import option
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.readers.lab._link import (
     RAW_PAIRS,

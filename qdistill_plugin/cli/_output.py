@@ -13,8 +13,8 @@ from math import isfinite
 from pathlib import Path
 from typing import Any
 
-from qdistill_plugin._console import for_console, printable
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._console import for_console, printable
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._save import save
 from qdistill_plugin.protocols._display import Row
 

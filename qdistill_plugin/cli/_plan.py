@@ -6,11 +6,11 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output
 from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._noise_options import NoiseOptions
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.files._plan import load_plan, plan_record
 from qdistill_plugin.files._save import PROTOCOL_SUFFIXES, check_destination, save

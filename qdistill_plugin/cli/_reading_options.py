@@ -6,8 +6,8 @@ import os
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.cli._options import integers, option
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.protocols._named import NAMES, is_name, named
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.readers._load import open_file

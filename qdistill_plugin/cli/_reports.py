@@ -6,22 +6,17 @@ import textwrap
 from collections.abc import Callable
 from typing import Any
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.applications._budget import infidelity_sources
 from qdistill_plugin.applications._sweep import figure_of
 from qdistill_plugin.circuits._drawing import draw
 from qdistill_plugin.circuits._gates import FLIPS
 from qdistill_plugin.circuits._restarts import restart_labels, restarts_of
 from qdistill_plugin.cli import _output
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._carried import whole_state_cells
-from qdistill_plugin.evaluation._noise import (
-    Noise,
-    changed_noise,
-    decay_rates,
-    has_lifetimes,
-    raw_fidelity,
-    with_states,
-)
+from qdistill_plugin.evaluation._noise import Noise, changed_noise, with_states
+from qdistill_plugin.evaluation._operations import decay_rates, has_lifetimes
+from qdistill_plugin.evaluation._raw_pairs import raw_fidelity
 from qdistill_plugin.evaluation._two_qubits import BELL_SYMBOLS
 from qdistill_plugin.files._record import to_record
 from qdistill_plugin.protocols import _display

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output
 from qdistill_plugin.cli._analyse import report_experiment
 from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._noise_options import Fidelity, Link, NoiseOptions, Pair, State
 from qdistill_plugin.cli._reading_options import ReadingOptions
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.evaluation._statistics import as_designed
 from qdistill_plugin.files._save import check_destination, save

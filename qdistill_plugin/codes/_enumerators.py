@@ -13,8 +13,8 @@ from math import comb
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.codes._gf2 import span
+from qdistill_plugin.common._errors import InputError
 
 MAX_GENERATORS = 30
 MAX_QUBITS = 64

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qdistill_plugin._errors import InputError, check_integer, check_sizes
 from qdistill_plugin.codes import _gf2, _graph_form
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS, StabilizerCode, code_of_rows
 from qdistill_plugin.codes._symplectic import as_field, to_field
+from qdistill_plugin.common._errors import InputError, check_integer, check_sizes
 
 if TYPE_CHECKING:
     import galois

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 
 import stim
 
-from qdistill_plugin._errors import InputError, check_integer
 from qdistill_plugin.codes import _gf2
 from qdistill_plugin.codes._enumerators import coset_enumerator, macwilliams, werner_polynomial
 from qdistill_plugin.codes._pauli import PAULI_LETTERS, anticommute, pack, swap_halves, to_text
 from qdistill_plugin.codes._symplectic import to_field
+from qdistill_plugin.common._errors import InputError, check_integer
 
 if TYPE_CHECKING:
     import galois

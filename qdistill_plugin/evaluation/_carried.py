@@ -13,7 +13,8 @@ from qdistill_plugin.codes._pauli import PAULI_LETTERS
 from qdistill_plugin.evaluation._figures import Floats, TableFigures, ratio
 from qdistill_plugin.evaluation._laplace import Laplace
 from qdistill_plugin.evaluation._live import live_widths
-from qdistill_plugin.evaluation._noise import Noise, has_lifetimes
+from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.evaluation._operations import has_lifetimes
 from qdistill_plugin.evaluation._pair_models import SIGNS, Correlations, PairModel
 from qdistill_plugin.evaluation._times import both_lifetimes
 from qdistill_plugin.evaluation._two_qubits import Matrix, matrix_of

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qdistill_plugin.evaluation._figures import Floats
-from qdistill_plugin.evaluation._noise import Noise, raw_fidelity, resampled, with_states
+from qdistill_plugin.evaluation._noise import Noise, resampled, with_states
+from qdistill_plugin.evaluation._raw_pairs import raw_fidelity
 from qdistill_plugin.evaluation._states import aligning_rotations
 from qdistill_plugin.evaluation._statistics import Statistics
 

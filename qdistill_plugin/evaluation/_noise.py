@@ -1,20 +1,19 @@
-"""What is wrong with the raw pairs and with the hardware."""
+"""What is wrong with the raw pairs and with the hardware, as a value, and its changed copies."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, fields
-from math import prod
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qdistill_plugin._errors import InputError, check_probability
-from qdistill_plugin._frozen import set_fields
 from qdistill_plugin.circuits._circuit import Rotations
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
+from qdistill_plugin.common._errors import InputError, check_probability
+from qdistill_plugin.common._frozen import set_fields
 from qdistill_plugin.evaluation._noise_checks import (
     Pair,
     check_edge,
@@ -26,14 +25,13 @@ from qdistill_plugin.evaluation._noise_checks import (
 from qdistill_plugin.evaluation._states import aligning_rotations, checked_state, matrices_of
 from qdistill_plugin.evaluation._times import (
     Lifetime,
-    both_lifetimes,
     check_duration,
     check_lifetime,
     check_rate,
     check_times,
     lifetime_notes,
 )
-from qdistill_plugin.evaluation._two_qubits import bell_diagonal, correlations_of, rotated
+from qdistill_plugin.evaluation._two_qubits import bell_diagonal, rotated
 
 EdgeErrors = Mapping[tuple[int, int], float]
 QubitErrors = Mapping[int, float]
@@ -191,8 +189,9 @@ class Noise:
         return with_notes(noise, notes + [note for _, found in checked for note in found])
 
     def __repr__(self) -> str:
-        name = "fidelity" if all_werner(self) else "pairs"
-        rows = [row[0] if all_werner(self) else list(row) for row in self.pairs]
+        is_werner = all(x == y == z for _, x, y, z in self.pairs)
+        name = "fidelity" if is_werner else "pairs"
+        rows = [row[0] if is_werner else list(row) for row in self.pairs]
         parts = [f"{name}={rows[0] if len(rows) == 1 else rows}"]
         for key, value in arguments_of(self).items():
             if key != "pairs" and value not in (0, None, ({}, {})):
@@ -263,116 +262,3 @@ def _copied(noise: Noise, **changes: Any) -> Noise:
     changed = copy(noise)
     set_fields(changed, **changes)
     return changed
-
-
-def is_as_measured(noise: Noise) -> bool:
-    """Whether its pairs are measured states that nothing aligns."""
-    return bool(noise.states) and not noise.rotations
-
-
-def is_polarised(noise: Noise) -> bool:
-    """Whether either half of some pair favours a direction, as no Bell-diagonal pair's does."""
-    each = (correlations_of(np.array(state)) for state in noise.states)
-    return any(np.abs([c[0, 1:], c[1:, 0]]).max() > 1e-6 for c in each)
-
-
-def is_damped(noise: Noise) -> bool:
-    """Whether waiting qubits relax towards 0, which no Pauli channel describes."""
-    return noise.damping and decay_rates(noise)[1] > 0
-
-
-def pairs_on_wires(noise: Noise, n: int, order: Sequence[int] | None = None) -> list[Pair]:
-    """The pair on each of n wires, where wire i carries input pair ``order[i]``."""
-    if len(noise.pairs) == 1:
-        return [noise.pairs[0]] * n
-    needed = n if order is None else max(order) + 1
-    if len(noise.pairs) < needed or (order is None and len(noise.pairs) > n):
-        raise InputError(
-            f"The noise describes {len(noise.pairs)} pairs but {needed} are needed: "
-            f"give one pair for all, or {needed}."
-        )
-    return [noise.pairs[i] for i in order or range(n)]
-
-
-def best_pairs_first(noise: Noise, n: int) -> list[int]:
-    """The n input pairs, by falling fidelity."""
-    pairs = pairs_on_wires(noise, n)
-    return sorted(range(n), key=lambda i: -_fidelity(noise, pairs[i]))
-
-
-def _fidelity(noise: Noise, pair: Pair) -> float:
-    return max(pair) if is_as_measured(noise) else pair[0]
-
-
-def raw_fidelity(noise: Noise, k: int) -> float:
-    """The joint fidelity of the k best raw pairs."""
-    pairs = noise.pairs * (k if len(noise.pairs) == 1 else 1)
-    return prod(sorted(_fidelity(noise, pair) for pair in pairs)[-k:])
-
-
-def mean_fidelity(noise: Noise) -> float:
-    """The mean fidelity of the raw pairs."""
-    return sum(pair[0] for pair in noise.pairs) / len(noise.pairs)
-
-
-def edge_errors_at(noise: Noise, a: int, b: int) -> tuple[float, ...]:
-    """Alice's and Bob's gate error between two register qubits."""
-    return tuple(side.get((min(a, b), max(a, b)), noise.gate_error) for side in noise.edge_errors)
-
-
-def readout_errors_at(noise: Noise, qubit: int) -> tuple[float, ...]:
-    """Alice's and Bob's measurement error on a register qubit."""
-    return tuple(side.get(qubit, noise.measurement_error) for side in noise.readout_errors)
-
-
-def all_werner(noise: Noise) -> bool:
-    """Whether every pair is a Werner pair."""
-    return all(x == y == z for _, x, y, z in noise.pairs)
-
-
-def werner_fidelity(noise: Noise) -> float | None:
-    """F if all pairs are the same Werner pair."""
-    return noise.pairs[0][0] if len(set(noise.pairs)) == 1 and all_werner(noise) else None
-
-
-def has_perfect_operations(noise: Noise) -> bool:
-    """Whether the raw pairs are the only source of error."""
-    local = [p for side in (*noise.edge_errors, *noise.readout_errors) for p in side.values()]
-    rates = (noise.gate_error, noise.measurement_error, noise.single_qubit_error, noise.idle_error)
-    return not any((*rates, *local)) and not has_lifetimes(noise)
-
-
-def has_local_errors(noise: Noise) -> bool:
-    """Whether it matters which register qubits a circuit uses."""
-    return any((*noise.edge_errors, *noise.readout_errors))
-
-
-def decay_rates(noise: Noise) -> tuple[float, float]:
-    """How fast a waiting pair's X and Y eigenvalues decay, and its Z eigenvalue, per second."""
-    t1, t2 = both_lifetimes(noise.t1, noise.t2)
-    return sum(1 / time for time in t2), sum(1 / time for time in t1)
-
-
-def has_lifetimes(noise: Noise) -> bool:
-    """Whether pairs decay while they wait."""
-    return any(decay_rates(noise))
-
-
-def step_costs(noise: Noise) -> tuple[float, float]:
-    """The time of a two-qubit gate and of a check, in waits for one raw pair; 0 without time."""
-    rate = noise.pair_rate or 0.0
-    return rate * noise.gate_time, rate * (noise.measurement_time + noise.latency)
-
-
-def wrong_bell_states(noise: Noise) -> list[str]:
-    """A hint for each Bell state other than Φ⁺ that some pairs are nearest to."""
-    hints = []
-    for pauli, state in () if is_as_measured(noise) else enumerate(("Ψ⁺", "Ψ⁻", "Φ⁻"), 1):
-        if found := [i for i, pair in enumerate(noise.pairs) if pair[pauli] > 0.5]:
-            which = f"pairs {', '.join(map(str, found))}" if noise.pairs[1:] else "the raw pairs"
-            fixed = ",".join(f"{noise.pairs[found[0]][error ^ pauli]:.6g}" for error in range(4))
-            hints.append(
-                f"The nearest Bell state to {which} is {state}, but fidelity is measured with Φ⁺. "
-                f"Apply {'IXYZ'[pauli]} to one half first, which makes the pair {fixed}."
-            )
-    return hints

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qdistill_plugin._errors import InputError, check_integer, check_probability
+from qdistill_plugin.common._errors import InputError, check_integer, check_probability
 
 Pair = tuple[float, ...]
 _SUM_TOLERANCE = 1e-6

@@ -23,7 +23,8 @@ from qdistill_plugin.circuits._schedule import Arrival, Check, Event, Operation
 from qdistill_plugin.codes._gf2 import span
 from qdistill_plugin.evaluation._faults import pair_error, party_errors
 from qdistill_plugin.evaluation._figures import Floats
-from qdistill_plugin.evaluation._noise import Noise, is_damped
+from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.evaluation._operations import is_damped
 from qdistill_plugin.evaluation._two_qubits import (
     BELL_CORRELATIONS,
     PAULIS,

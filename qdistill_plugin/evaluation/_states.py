@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.circuits._circuit import Angles
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._two_qubits import PAULIS, correlations_of
 
 Matrix = NDArray[Any]

@@ -9,11 +9,11 @@ from math import inf
 
 import numpy as np
 
-from qdistill_plugin._errors import InputError, TooLargeError, check_integer
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._groups import Tree, tree_of
 from qdistill_plugin.circuits._schedule import most_alive
 from qdistill_plugin.codes._pauli import error_text
+from qdistill_plugin.common._errors import InputError, TooLargeError, check_integer
 from qdistill_plugin.evaluation import _cost
 from qdistill_plugin.evaluation._carried import (
     MAX_WAITING_PAIRS,
@@ -28,16 +28,8 @@ from qdistill_plugin.evaluation._few_checks import MAX_CHECKS, FewChecksFigures,
 from qdistill_plugin.evaluation._figures import Figures, Floats, NearestBellState, TableFigures
 from qdistill_plugin.evaluation._laplace import Laplace
 from qdistill_plugin.evaluation._live import MAX_LIVE_PAIRS, LiveFigures, live_widths
-from qdistill_plugin.evaluation._noise import (
-    Noise,
-    check_noise,
-    has_lifetimes,
-    has_perfect_operations,
-    is_as_measured,
-    pairs_on_wires,
-    step_costs,
-    with_states,
-)
+from qdistill_plugin.evaluation._noise import Noise, check_noise, with_states
+from qdistill_plugin.evaluation._operations import has_lifetimes, has_perfect_operations, step_costs
 from qdistill_plugin.evaluation._pair_models import (
     Correlations,
     Eigenvalues,
@@ -45,6 +37,7 @@ from qdistill_plugin.evaluation._pair_models import (
     Probabilities,
     is_bell_diagonal_enough,
 )
+from qdistill_plugin.evaluation._raw_pairs import is_as_measured, pairs_on_wires
 from qdistill_plugin.evaluation._table import MAX_OUTCOME_BITS, convolved
 from qdistill_plugin.evaluation._two_qubits import BELL_CORRELATIONS, Matrix, matrix_of
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from math import inf, nan
 from typing import Any
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 
 Lifetime = float | tuple[float, ...] | None
 """One value, Alice's and Bob's, or not given."""

@@ -7,18 +7,18 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from qdistill_plugin._atomic import PathLike
-from qdistill_plugin._errors import InputError
-from qdistill_plugin._formats import check_format, format_header
 from qdistill_plugin.chains._chain import Chain
 from qdistill_plugin.chains._notation import scheme_of, written
 from qdistill_plugin.chains._scheme import Placed
-from qdistill_plugin.evaluation._noise import has_lifetimes
+from qdistill_plugin.common._errors import InputError
+from qdistill_plugin.evaluation._operations import has_lifetimes
 from qdistill_plugin.files._exports import qpy_bytes
 from qdistill_plugin.files._record import damage_reported, digest, from_record, to_record
 from qdistill_plugin.files._saved_link import link_of, saved_link
 from qdistill_plugin.files._text import MAX_SAVED_BYTES, decode, parse_json, read_bytes
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
+from qdistill_plugin.storage._atomic import PathLike
+from qdistill_plugin.storage._formats import check_format, format_header
 
 WITHOUT_DECAY = "A Stim circuit has no times, so it leaves out the decay of waiting pairs."
 

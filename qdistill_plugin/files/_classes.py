@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from qdistill_plugin._atomic import PathLike
-from qdistill_plugin._errors import InputError, check_sizes
-from qdistill_plugin._formats import check_format, format_header
 from qdistill_plugin.classes._canonical import canonical_forms
 from qdistill_plugin.classes._classification import Classification, keys_and_tree
 from qdistill_plugin.classes._packing import MAX_QUBITS, all_gates, from_columns, to_columns
 from qdistill_plugin.classes.catalogue._classes import codes_of_tree
 from qdistill_plugin.codes._stabilizer_code import StabilizerCode
+from qdistill_plugin.common._errors import InputError, check_sizes
 from qdistill_plugin.files._record import damage_reported
 from qdistill_plugin.files._text import MAX_SAVED_BYTES, decode, parse_json, read_bytes
+from qdistill_plugin.storage._atomic import PathLike
+from qdistill_plugin.storage._formats import check_format, format_header
 
 
 def classes_record(classes: Classification) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import io
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from qdistill_plugin._atomic import PathLike, write_atomically
+from qdistill_plugin.storage._atomic import PathLike, write_atomically
 
 
 def write_csv(path: PathLike, rows: Sequence[Mapping[str, Any]]) -> None:

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from qdistill_plugin._atomic import PathLike
-from qdistill_plugin._formats import check_format, format_header
 from qdistill_plugin.files._exports import circuits_of_qpy, qpy_bytes
 from qdistill_plugin.files._record import damage_reported, digest, from_record, to_record
 from qdistill_plugin.files._text import MAX_SAVED_BYTES, decode, parse_json, read_bytes
 from qdistill_plugin.qiskit.hardware._experiment import Experiment, Plan
 from qdistill_plugin.qiskit.hardware._instances import Instances, raw_bases, unweighted
+from qdistill_plugin.storage._atomic import PathLike
+from qdistill_plugin.storage._formats import check_format, format_header
 
 _CHECKED = {
     1: ("feed_forward", "shots_per_instance", "bases", "injected", "circuits"),

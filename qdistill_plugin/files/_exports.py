@@ -12,12 +12,12 @@ import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from qdistill_plugin._errors import InputError
-from qdistill_plugin._formats import check_format
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.files._record import digest, from_record, to_record
 from qdistill_plugin.files._text import parse_json
 from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.storage._formats import check_format
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit

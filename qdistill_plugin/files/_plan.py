@@ -7,14 +7,14 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from qdistill_plugin._atomic import PathLike
-from qdistill_plugin._errors import InputError
-from qdistill_plugin._formats import check_format, format_header
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._record import damage_reported, digest, from_record, to_record
 from qdistill_plugin.files._saved_link import link_of, saved_link
 from qdistill_plugin.files._text import MAX_SAVED_BYTES, decode, parse_json, read_bytes
 from qdistill_plugin.plans._plan import Plan
 from qdistill_plugin.plans._stage import Stage
+from qdistill_plugin.storage._atomic import PathLike
+from qdistill_plugin.storage._formats import check_format, format_header
 
 
 def plan_record(plan: Plan) -> dict[str, Any]:

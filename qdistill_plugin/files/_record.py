@@ -10,10 +10,9 @@ from dataclasses import replace
 from math import isfinite
 from typing import Any
 
-from qdistill_plugin._errors import InputError, check_integer
-from qdistill_plugin._formats import check_format, format_header
 from qdistill_plugin.circuits._circuit import Rotations
 from qdistill_plugin.circuits._device_regions import DeviceRegions
+from qdistill_plugin.common._errors import InputError, check_integer
 from qdistill_plugin.protocols._protocol import (
     Protocol,
     annotated,
@@ -21,6 +20,7 @@ from qdistill_plugin.protocols._protocol import (
     circuit_of,
     protocol_of,
 )
+from qdistill_plugin.storage._formats import check_format, format_header
 
 
 def to_record(protocol: Protocol) -> dict[str, Any]:

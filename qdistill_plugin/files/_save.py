@@ -7,14 +7,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, cast
 
-from qdistill_plugin._atomic import PathLike, check_writable, write_atomically
-from qdistill_plugin._errors import InputError, check_choice
-from qdistill_plugin.evaluation._noise import Noise, has_lifetimes, has_local_errors
+from qdistill_plugin.common._errors import InputError, check_choice
+from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.evaluation._operations import has_lifetimes, has_local_errors
 from qdistill_plugin.files import _exports
 from qdistill_plugin.files._plan import plan_record
 from qdistill_plugin.files._record import to_record
 from qdistill_plugin.plans._plan import Plan
 from qdistill_plugin.protocols._protocol import Protocol, changed, circuit_of
+from qdistill_plugin.storage._atomic import PathLike, check_writable, write_atomically
 
 if TYPE_CHECKING:
     from qdistill_plugin.chains._chain import Chain

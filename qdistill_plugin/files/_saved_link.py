@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qdistill_plugin._frozen import set_fields
+from qdistill_plugin.common._frozen import set_fields
 from qdistill_plugin.evaluation._noise import Noise, arguments_of, with_notes, with_states
 from qdistill_plugin.evaluation._states import checked_state
 

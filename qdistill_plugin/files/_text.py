@@ -9,8 +9,8 @@ import unicodedata
 from pathlib import Path
 from typing import Any
 
-from qdistill_plugin._atomic import PathLike
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
+from qdistill_plugin.storage._atomic import PathLike
 
 MAX_SOURCE_BYTES = 1 << 20
 """For circuits and codes that have to be parsed."""

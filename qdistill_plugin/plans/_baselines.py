@@ -8,7 +8,8 @@ from math import inf, log2
 import numpy as np
 
 from qdistill_plugin.evaluation._carried import MAX_WHOLE_PAIRS
-from qdistill_plugin.evaluation._noise import Noise, has_lifetimes, is_damped
+from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.evaluation._operations import has_lifetimes, is_damped
 from qdistill_plugin.evaluation._two_qubits import rotated
 from qdistill_plugin.plans._plan import MAX_STAGES, Plan
 from qdistill_plugin.protocols._named import named

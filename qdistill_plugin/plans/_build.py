@@ -15,16 +15,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdistill_plugin._atomic import check_writable
-from qdistill_plugin._workers import Workers
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._groups import tree_of
 from qdistill_plugin.circuits._pauli_circuit import FRAMES
+from qdistill_plugin.common._workers import Workers
 from qdistill_plugin.plans._library import Entry, entry_of, write_library
 from qdistill_plugin.plans._polynomials import Array
 from qdistill_plugin.plans._scores import Pool
 from qdistill_plugin.search.high_rate._circuits import decoders
 from qdistill_plugin.search.high_rate._codes import Code, annealed_code
+from qdistill_plugin.storage._atomic import check_writable
 
 _BIASES = {"werner": (1, 1, 1), "biased": (1, 0.03, 0.03), "classical": (1, 0, 0)}
 _KEPT = (*range(1, 25), 26, 28, 30, 33, 36, 40, 45, 50, 56, 64, 72, 80, 90, 100, 114)

@@ -9,8 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdistill_plugin._archive import read_archive, write_archive
-from qdistill_plugin._atomic import PathLike
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._gates import Gate
 from qdistill_plugin.circuits._groups import in_retry_order
@@ -18,6 +16,8 @@ from qdistill_plugin.circuits._pauli_circuit import FRAMES, Frame
 from qdistill_plugin.circuits._schedule import schedule_of
 from qdistill_plugin.plans._polynomials import POWERS, Array, polynomials
 from qdistill_plugin.plans._turns import rotated, with_first_gates
+from qdistill_plugin.storage._archive import read_archive, write_archive
+from qdistill_plugin.storage._atomic import PathLike
 
 PATH = Path(__file__).with_name("data") / "stages.npz"
 _NAMES = ("CX", "CZ", "H", "S", "SQRT_X", "S_DAG", "SQRT_X_DAG", "X", "Y", "Z")

@@ -11,9 +11,10 @@ from dataclasses import replace
 from itertools import islice
 from math import inf
 
-from qdistill_plugin._interrupts import INTERRUPTED
+from qdistill_plugin.common._interrupts import INTERRUPTED
 from qdistill_plugin.evaluation._floor import infidelity_floor
-from qdistill_plugin.evaluation._noise import Noise, Pair, changed_noise
+from qdistill_plugin.evaluation._noise import Noise, changed_noise
+from qdistill_plugin.evaluation._noise_checks import Pair
 from qdistill_plugin.plans._library import Entry, entry_of, library
 from qdistill_plugin.plans._plan import Plan
 from qdistill_plugin.plans._polynomials import change_by_operations

@@ -10,8 +10,8 @@ import numpy as np
 import stim
 from numpy.typing import NDArray
 
-from qdistill_plugin._console import for_console
-from qdistill_plugin._errors import InputError, check_integer
+from qdistill_plugin.common._console import for_console
+from qdistill_plugin.common._errors import InputError, check_integer
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.evaluation._statistics import as_designed
 from qdistill_plugin.plans import _export, _tables

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from qdistill_plugin._interrupts import INTERRUPTED
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
-from qdistill_plugin.evaluation._noise import Noise, changed_noise, has_lifetimes
+from qdistill_plugin.common._interrupts import INTERRUPTED
+from qdistill_plugin.evaluation._noise import Noise, changed_noise
+from qdistill_plugin.evaluation._operations import has_lifetimes
 from qdistill_plugin.plans._library import library
 from qdistill_plugin.plans._plan import Plan
 from qdistill_plugin.plans._routes import Job

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from qdistill_plugin._errors import import_extra
+from qdistill_plugin.common._errors import import_extra
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

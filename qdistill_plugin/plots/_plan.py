@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from math import nan
 from typing import TYPE_CHECKING
 
-from qdistill_plugin._errors import InputError, check_integer, check_probability
+from qdistill_plugin.common._errors import InputError, check_integer, check_probability
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.plans._baselines import least_cost, nested_dejmps
 from qdistill_plugin.plans._planner import MAX_MEMORY, plan

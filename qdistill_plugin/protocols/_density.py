@@ -16,7 +16,8 @@ import stim
 from qdistill_plugin.circuits._gates import FLIPS
 from qdistill_plugin.circuits._schedule import Arrival, Check, Event, Operation
 from qdistill_plugin.evaluation._faults import party_errors
-from qdistill_plugin.evaluation._noise import Noise, is_damped
+from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.evaluation._operations import is_damped
 from qdistill_plugin.evaluation._two_qubits import BELL_NAMES, BELL_VECTORS, PAULIS, rotated
 from qdistill_plugin.protocols._simulation import Array, Failures, Pairs, Physics
 

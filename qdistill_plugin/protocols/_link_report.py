@@ -6,7 +6,9 @@ from collections.abc import Callable, Sequence
 from math import inf
 from typing import Any
 
-from qdistill_plugin.evaluation._noise import Noise, all_werner, is_as_measured, is_damped
+from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.evaluation._operations import is_damped
+from qdistill_plugin.evaluation._raw_pairs import all_werner, is_as_measured
 from qdistill_plugin.evaluation._times import both_lifetimes
 from qdistill_plugin.protocols._display import Row
 

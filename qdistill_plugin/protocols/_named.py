@@ -17,10 +17,10 @@ import random
 import re
 from functools import reduce
 
-from qdistill_plugin._errors import InputError, check_integer
 from qdistill_plugin.circuits._circuit import TWIRL, Circuit
 from qdistill_plugin.circuits._gates import Gate, as_stim_circuit, basic_gates
 from qdistill_plugin.codes._graph import CodeGraph
+from qdistill_plugin.common._errors import InputError, check_integer
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
 
 MAX_ROUNDS = 8

@@ -11,8 +11,6 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import stim
 
-from qdistill_plugin._console import printable
-from qdistill_plugin._errors import InputError, check_sizes
 from qdistill_plugin.circuits import _synthesis
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._composition import feed
@@ -25,6 +23,8 @@ from qdistill_plugin.circuits._schedule import schedule_of
 from qdistill_plugin.codes._graph import CodeGraph, pivot_order
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS, StabilizerCode, code_of_rows
 from qdistill_plugin.codes._symplectic import matrix_of_gates
+from qdistill_plugin.common._console import printable
+from qdistill_plugin.common._errors import InputError, check_sizes
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.evaluation._statistics import Statistics
 from qdistill_plugin.protocols._display import Row, html

@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.circuits._flips import input_flips
 from qdistill_plugin.circuits._run import on_reused_qubits, runs_in_order_of_work
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._error_bars import ErrorBars, error_bars
 from qdistill_plugin.evaluation._figures import ratio
-from qdistill_plugin.evaluation._noise import (
-    Noise,
-    has_lifetimes,
+from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.evaluation._operations import has_lifetimes
+from qdistill_plugin.evaluation._raw_pairs import (
     is_as_measured,
     pairs_on_wires,
     raw_fidelity,

@@ -15,12 +15,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._run import Attempt, Step
 from qdistill_plugin.circuits._schedule import Arrival, Check, Event, Wait
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._estimate import RetryEstimate, binomial_error
-from qdistill_plugin.evaluation._noise import Noise, has_lifetimes
+from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.evaluation._operations import has_lifetimes
 from qdistill_plugin.evaluation._times import both_lifetimes
 from qdistill_plugin.protocols._decoding import Rule
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 from qiskit.primitives import BitArray, PrimitiveResult
 
-from qdistill_plugin._errors import InputError, check_integer
+from qdistill_plugin.common._errors import InputError, check_integer
 from qdistill_plugin.protocols._decoding import Rule
 from qdistill_plugin.protocols._protocol import Protocol
 

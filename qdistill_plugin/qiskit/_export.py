@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from qiskit import QuantumCircuit
 
-from qdistill_plugin._errors import InputError, check_choice
 from qdistill_plugin.circuits._circuit import Angles, Circuit
 from qdistill_plugin.circuits._groups import in_retry_order
 from qdistill_plugin.circuits._run import events_of_run, on_reused_qubits, steps_with_retries
@@ -12,7 +11,9 @@ from qdistill_plugin.circuits._schedule import (
     in_blocks,
     schedule_of,
 )
-from qdistill_plugin.evaluation._noise import Noise, check_noise, pairs_on_wires
+from qdistill_plugin.common._errors import InputError, check_choice
+from qdistill_plugin.evaluation._noise import Noise, check_noise
+from qdistill_plugin.evaluation._raw_pairs import pairs_on_wires
 from qdistill_plugin.evaluation._statistics import as_designed
 from qdistill_plugin.qiskit._corrections import append_corrections
 from qdistill_plugin.qiskit._gates import PARTIES

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate
 
-from qdistill_plugin._errors import check_choice
+from qdistill_plugin.common._errors import check_choice
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 from qdistill_plugin.qiskit._gates import PARTIES, append_half
 

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from qdistill_plugin._atomic import PathLike
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files import _text
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.readers._reading import Opened, Reading
 from qdistill_plugin.readers.tables._spreadsheet import without_workbook
+from qdistill_plugin.storage._atomic import PathLike
 
 _HALF_OF_A_CODE = re.compile(r"(?<![a-z])[hgq]?_?([xz])(?![a-z])", re.I)
 

@@ -10,13 +10,15 @@ from typing import Any, NamedTuple
 
 import stim
 
-from qdistill_plugin._errors import InputError, check_integer
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._gates import as_stim_circuit
 from qdistill_plugin.circuits._synthesis import decoder
 from qdistill_plugin.codes._graph import CodeGraph
 from qdistill_plugin.codes._stabilizer_code import StabilizerCode
-from qdistill_plugin.evaluation._noise import Noise, is_as_measured, is_damped
+from qdistill_plugin.common._errors import InputError, check_integer
+from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.evaluation._operations import is_damped
+from qdistill_plugin.evaluation._raw_pairs import is_as_measured
 from qdistill_plugin.files import _exports, _text
 from qdistill_plugin.files._record import from_record
 from qdistill_plugin.protocols._protocol import Protocol, annotated, circuit_of, protocol_of

@@ -12,10 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from qdistill_plugin._errors import InputError, TooLargeError
 from qdistill_plugin.applications._syndromes import sorted_prefixes
+from qdistill_plugin.common._errors import InputError, TooLargeError
+from qdistill_plugin.common._interrupts import INTERRUPTED
 from qdistill_plugin.evaluation._floor import below_floor
-from qdistill_plugin.evaluation._noise import wrong_bell_states
+from qdistill_plugin.evaluation._raw_pairs import wrong_bell_states
 from qdistill_plugin.protocols._display import format_fidelity, format_probability
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
 from qdistill_plugin.protocols._result import Result, statistics_of, with_accepted
@@ -50,7 +51,7 @@ def answer(request: Request, effort: Effort) -> Protocol:
     candidate, verdict = _best(request, effort)
     hints = [separable] if separable else []
     if effort.interrupted:
-        hints.append(_claims.INTERRUPTED)
+        hints.append(INTERRUPTED)
     else:
         hints += own_outcomes_hint(request, verdict)
         hints += [] if separable else retries_hint(request, verdict)
@@ -113,7 +114,7 @@ def _refusal(request: Request, nearest: Verdict, proven: bool, hints: list[str])
         f"The nearest is {nearest.circuit.n}→{request.k}, with {figure} and success probability "
         f"{format_probability(result.success_probability)}. Ask for less, or relax the limits."
     )
-    notes = [hint for hint in hints if hint == _claims.INTERRUPTED]
+    notes = [hint for hint in hints if hint == INTERRUPTED]
     return InfeasibleError(" ".join([message, *hints]), protocol_of(nearest.circuit, notes=notes))
 
 
@@ -133,7 +134,7 @@ def front_of(request: Request, effort: Effort) -> list[Protocol]:
             break
     notes = [_claims.HULL] * (goal.accept == "best") + search_notes(request)
     notes += [] if request.own_outcomes else wrong_bell_states(request.noise)
-    notes += [_claims.INTERRUPTED] * effort.interrupted
+    notes += [INTERRUPTED] * effort.interrupted
     if fitting and all(candidate.optimal for candidate in fitting):
         proven = {"statistics": _claims.on_front(request)}
         return [protocol_of(c.circuit, proven=proven | dict(c.gate_count)) for c in fitting]

@@ -10,15 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._composition import side_by_side
 from qdistill_plugin.circuits._groups import in_retry_order
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._cost import NEVER
-from qdistill_plugin.evaluation._noise import (
-    Noise,
+from qdistill_plugin.evaluation._noise import Noise, changed_noise
+from qdistill_plugin.evaluation._raw_pairs import (
     best_pairs_first,
-    changed_noise,
     is_polarised,
     mean_fidelity,
     werner_fidelity,
@@ -28,7 +27,7 @@ from qdistill_plugin.protocols._protocol import circuit_of, protocol_of
 from qdistill_plugin.protocols._result import Result
 from qdistill_plugin.search._goal import best_index
 from qdistill_plugin.search._request import Request
-from qdistill_plugin.search.catalogue._optimum import Entries
+from qdistill_plugin.search.proofs._optimum import Entries
 
 _MAX_BITS = 20
 """A larger catalogued circuit would take longer to evaluate than the design took."""

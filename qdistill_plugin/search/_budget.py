@@ -9,9 +9,9 @@ from dataclasses import dataclass, field, replace
 from math import isfinite
 from numbers import Real
 
-from qdistill_plugin._errors import InputError, check_choice, check_integer
-from qdistill_plugin._interrupts import on_ctrl_c
-from qdistill_plugin._workers import Progress
+from qdistill_plugin.common._errors import InputError, check_choice, check_integer
+from qdistill_plugin.common._interrupts import on_ctrl_c
+from qdistill_plugin.common._workers import Progress
 
 METHODS = ("auto", "annealing", "genetic")
 

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qdistill_plugin._interrupts import INTERRUPTED as INTERRUPTED
-from qdistill_plugin.evaluation._noise import is_damped
+from qdistill_plugin.evaluation._operations import is_damped
 from qdistill_plugin.evaluation._two_qubits import is_entangled
 from qdistill_plugin.search._request import Request
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from qdistill_plugin._errors import InputError, check_integer
+from qdistill_plugin.common._errors import InputError, check_integer
 
 Edges = frozenset[tuple[int, int]]
 

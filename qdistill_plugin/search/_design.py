@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import fields
 from typing import Any
 
-from qdistill_plugin._workers import Progress
+from qdistill_plugin.common._workers import Progress
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.protocols._result import Result

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qdistill_plugin._errors import InputError, check_choice, check_probability
-from qdistill_plugin._frozen import set_fields
+from qdistill_plugin.common._errors import InputError, check_choice, check_probability
+from qdistill_plugin.common._frozen import set_fields
 from qdistill_plugin.evaluation._cost import NEVER, raw_pairs_per_output
 from qdistill_plugin.protocols._result import Result
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from qdistill_plugin._errors import InputError, check_choice
 from qdistill_plugin.applications import _rates
 from qdistill_plugin.applications._teleportation import EncodedTeleportation, runs_per_block
+from qdistill_plugin.common._errors import InputError, check_choice
 from qdistill_plugin.evaluation._cost import per_raw_pair
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.protocols._result import (

@@ -6,22 +6,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from qdistill_plugin._errors import InputError, check_integer, check_sizes
-from qdistill_plugin._frozen import set_fields
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._groups import in_retry_order, tree_of
 from qdistill_plugin.circuits._schedule import schedule_of
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
+from qdistill_plugin.common._errors import InputError, check_integer, check_sizes
+from qdistill_plugin.common._frozen import set_fields
 from qdistill_plugin.evaluation._carried import MAX_WHOLE_PAIRS, whole_state_cells
-from qdistill_plugin.evaluation._noise import (
-    Noise,
-    best_pairs_first,
-    check_noise,
-    has_lifetimes,
-    has_local_errors,
-    is_damped,
-    pairs_on_wires,
-)
+from qdistill_plugin.evaluation._noise import Noise, check_noise
+from qdistill_plugin.evaluation._operations import has_lifetimes, has_local_errors, is_damped
+from qdistill_plugin.evaluation._raw_pairs import best_pairs_first, pairs_on_wires
 from qdistill_plugin.evaluation._table import MAX_OUTCOME_BITS
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.search._coupling import Edges

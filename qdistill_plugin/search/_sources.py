@@ -11,8 +11,8 @@ from qdistill_plugin.protocols._protocol import circuit_of, protocol_of
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search._verdict import Candidate
-from qdistill_plugin.search.catalogue import _optimum
 from qdistill_plugin.search.high_rate._candidates import found_high_rate
+from qdistill_plugin.search.proofs import _optimum
 from qdistill_plugin.search.whole._strategy import found_on_whole_states, sees_whole_states
 
 _FLATTENING_BUDGETS = (200, 10_000)
@@ -25,7 +25,7 @@ def proposals(request: Request, effort: Effort) -> Iterator[list[Candidate]]:
         proven = _optimum.optimum(request)
         yield _shallow_enough(request, proven)
         if _optimum.needs_survey(request):
-            from qdistill_plugin.search.catalogue._survey import best_class
+            from qdistill_plugin.search.proofs._survey import best_class
 
             yield best_class(request)
     yield [_claimed(found, proven) for found in _searched(request, effort, whole_front=False)]
@@ -37,7 +37,7 @@ def front_proposals(request: Request, effort: Effort) -> Iterator[tuple[list[Can
         if proven := _optimum.front(request):
             yield _shallow_enough(request, proven), True
         if _optimum.needs_survey(request):
-            from qdistill_plugin.search.catalogue._survey import hull_circuits
+            from qdistill_plugin.search.proofs._survey import hull_circuits
 
             if corners := hull_circuits(request):
                 yield corners, True

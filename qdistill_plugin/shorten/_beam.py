@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdistill_plugin._jit import Array, kernel, lowest_bit, mix, popcount, subroutine
 from qdistill_plugin.circuits._compiled import conjugated_bits
+from qdistill_plugin.kernels._jit import Array, kernel, lowest_bit, mix, popcount, subroutine
 
 MAX_QUBITS = 60
 _CHILDREN = 24

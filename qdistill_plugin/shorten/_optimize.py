@@ -9,9 +9,6 @@ from threading import Event
 
 import numpy as np
 
-from qdistill_plugin._errors import InputError, check_choice, check_integer
-from qdistill_plugin._interrupts import INTERRUPTED, on_ctrl_c
-from qdistill_plugin._workers import Workers
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._pauli_circuit import PauliCircuit, PauliGate
 from qdistill_plugin.circuits._synthesis import decoder
@@ -21,6 +18,9 @@ from qdistill_plugin.codes._gf2 import reduce, row_reduce
 from qdistill_plugin.codes._graph import CodeGraph
 from qdistill_plugin.codes._pauli import single_pauli
 from qdistill_plugin.codes._stabilizer_code import StabilizerCode, rows_of
+from qdistill_plugin.common._errors import InputError, check_choice, check_integer
+from qdistill_plugin.common._interrupts import INTERRUPTED, on_ctrl_c
+from qdistill_plugin.common._workers import Workers
 from qdistill_plugin.protocols._protocol import Protocol, annotated, circuit_of, protocol_of
 from qdistill_plugin.shorten._beam import MAX_QUBITS, Style, beam_search
 from qdistill_plugin.shorten._heuristics import graph_circuits

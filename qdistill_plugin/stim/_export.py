@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 
 import stim
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._run import events_of_run, on_reused_qubits
 from qdistill_plugin.circuits._schedule import (
@@ -17,15 +16,12 @@ from qdistill_plugin.circuits._schedule import (
     in_blocks,
     schedule_of,
 )
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._faults import party_errors
-from qdistill_plugin.evaluation._noise import (
-    Noise,
-    Pair,
-    check_noise,
-    has_lifetimes,
-    is_damped,
-    pairs_on_wires,
-)
+from qdistill_plugin.evaluation._noise import Noise, check_noise
+from qdistill_plugin.evaluation._noise_checks import Pair
+from qdistill_plugin.evaluation._operations import has_lifetimes, is_damped
+from qdistill_plugin.evaluation._raw_pairs import pairs_on_wires
 
 
 def check_stim_noise(noise: Noise) -> Noise:

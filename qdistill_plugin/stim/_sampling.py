@@ -7,14 +7,16 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from qdistill_plugin._errors import InputError, check_integer
 from qdistill_plugin.circuits._run import on_reused_qubits, steps_with_retries
 from qdistill_plugin.codes._pauli import X, Y
+from qdistill_plugin.common._errors import InputError, check_integer
 from qdistill_plugin.evaluation._estimate import (
     Estimate,
     estimate_from_counts,
 )
-from qdistill_plugin.evaluation._noise import Noise, check_noise, is_as_measured, is_damped
+from qdistill_plugin.evaluation._noise import Noise, check_noise
+from qdistill_plugin.evaluation._operations import is_damped
+from qdistill_plugin.evaluation._raw_pairs import is_as_measured
 from qdistill_plugin.evaluation._statistics import as_designed
 from qdistill_plugin.protocols._decoding import Rule
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of

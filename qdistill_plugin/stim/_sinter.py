@@ -10,8 +10,8 @@ import sinter
 import stim
 from numpy.typing import NDArray
 
-from qdistill_plugin._errors import InputError, check_integer
-from qdistill_plugin._workers import local_cores
+from qdistill_plugin.common._errors import InputError, check_integer
+from qdistill_plugin.common._workers import local_cores
 from qdistill_plugin.evaluation._estimate import Estimate, estimate_from_counts
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.protocols._decoding import Rule

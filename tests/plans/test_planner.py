@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import qdistill_plugin as qd
-from qdistill_plugin._interrupts import INTERRUPTED
+from qdistill_plugin.common._interrupts import INTERRUPTED
 from qdistill_plugin.plans import _noisy, _planner, _routes, _single, _sweep
 from qdistill_plugin.plans._baselines import least_cost, nested_dejmps
 from qdistill_plugin.plans._library import library

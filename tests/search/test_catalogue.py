@@ -15,7 +15,7 @@ from qdistill_plugin.classes.catalogue._classes import catalogued_classes
 from qdistill_plugin.protocols._protocol import circuit_of, protocol_of
 from qdistill_plugin.search import _sources
 from qdistill_plugin.search._verdict import Candidate
-from qdistill_plugin.search.catalogue import _build, _polish, _sturdy
+from qdistill_plugin.search.catalogue_builder import _build, _polish, _sturdy
 from tests import helpers
 from tests.reference import BEST, CLASSES
 

@@ -5,7 +5,7 @@ import pytest
 import qdistill_plugin as qd
 from qdistill_plugin.classes.catalogue._table import tree
 from qdistill_plugin.search import _accepted_set, _answer, _sources
-from qdistill_plugin.search.catalogue import _survey
+from qdistill_plugin.search.proofs import _survey
 from tests import helpers
 
 WERNER = qd.Noise(0.9)

@@ -18,10 +18,10 @@ from qdistill_plugin.evaluation._noise import changed_noise
 from qdistill_plugin.protocols._protocol import protocol_of
 from qdistill_plugin.protocols._result import in_order_of_work
 from qdistill_plugin.search._design import split_options
-from qdistill_plugin.search.catalogue import _survey
 from qdistill_plugin.search.noisy import _annealing, _energy, _layout, _output_basis, _translate
 from qdistill_plugin.search.noisy._annealing import scores_of
 from qdistill_plugin.search.noisy._model import model_of
+from qdistill_plugin.search.proofs import _survey
 from qdistill_plugin.shorten import _beam
 from tests import helpers
 

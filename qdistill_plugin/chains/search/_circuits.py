@@ -7,10 +7,10 @@ from math import inf
 
 import numpy as np
 
-from qdistill_plugin._interrupts import INTERRUPTED
 from qdistill_plugin.chains._scheme import Distil, Placed, Scheme, balanced_swaps
 from qdistill_plugin.chains.search._bases import distil
 from qdistill_plugin.chains.search._tuning import Tuner
+from qdistill_plugin.common._interrupts import INTERRUPTED
 from qdistill_plugin.evaluation._noise import changed_noise
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 from qdistill_plugin.search._budget import Effort

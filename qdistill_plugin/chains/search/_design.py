@@ -7,9 +7,6 @@ from functools import partial
 from math import exp
 from typing import Any, Literal, NamedTuple
 
-from qdistill_plugin._errors import InputError, check_choice, check_integer, check_probability
-from qdistill_plugin._interrupts import INTERRUPTED, on_ctrl_c
-from qdistill_plugin._workers import Progress
 from qdistill_plugin.chains._chain import Chain
 from qdistill_plugin.chains._hardware import Hardware, links_of
 from qdistill_plugin.chains._notation import written
@@ -18,6 +15,14 @@ from qdistill_plugin.chains.search._fronts import FAMILIES
 from qdistill_plugin.chains.search._goal import Goal, meets
 from qdistill_plugin.chains.search._refusal import refusal
 from qdistill_plugin.chains.search._search import Search
+from qdistill_plugin.common._errors import (
+    InputError,
+    check_choice,
+    check_integer,
+    check_probability,
+)
+from qdistill_plugin.common._interrupts import INTERRUPTED, on_ctrl_c
+from qdistill_plugin.common._workers import Progress
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._claims import BEST_FOUND

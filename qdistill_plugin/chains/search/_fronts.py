@@ -14,7 +14,6 @@ from math import inf
 
 import numpy as np
 
-from qdistill_plugin._workers import Workers
 from qdistill_plugin.chains._hardware import Span
 from qdistill_plugin.chains._scheme import Scheme, Segment
 from qdistill_plugin.chains.search import _estimates as estimates
@@ -23,6 +22,7 @@ from qdistill_plugin.chains.search._estimates import BASES, MEAN, QUBITS, STATE
 from qdistill_plugin.chains.search._goal import Goal, is_near
 from qdistill_plugin.chains.search._splits import splits_of
 from qdistill_plugin.chains.search._thinning import Sieve
+from qdistill_plugin.common._workers import Workers
 from qdistill_plugin.evaluation._figures import Floats
 
 FAMILIES = ("swaps", "dejmps")

@@ -9,7 +9,6 @@ from math import exp, inf, log, sqrt
 
 import numpy as np
 
-from qdistill_plugin._workers import Workers
 from qdistill_plugin.chains._figures import settled
 from qdistill_plugin.chains._hardware import Span
 from qdistill_plugin.chains._scheme import Placed, Scheme, balanced_swaps
@@ -19,6 +18,7 @@ from qdistill_plugin.chains.search._fronts import Fronts, Seeds, Sweep, swept
 from qdistill_plugin.chains.search._goal import Goal, is_near, meets
 from qdistill_plugin.chains.search._splits import splits_of
 from qdistill_plugin.chains.search._tuning import Tuner, scaled, shape_of
+from qdistill_plugin.common._workers import Workers
 from qdistill_plugin.search._budget import Effort
 
 DEFAULT_EVALUATIONS = 4000

@@ -6,10 +6,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from qdistill_plugin._jit import Array
 from qdistill_plugin.classes._columns import replay
 from qdistill_plugin.classes._packing import trivial_columns
 from qdistill_plugin.classes.catalogue._table import tree
+from qdistill_plugin.kernels._jit import Array
 
 
 def codes_of_tree(n: int, k: int, parents: Array, gates: Array) -> Array:

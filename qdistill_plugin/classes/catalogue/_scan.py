@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from qdistill_plugin._jit import Array, kernel, lowest_bit, popcount
 from qdistill_plugin.classes._columns import fill_cosets, fill_stabilizers
+from qdistill_plugin.kernels._jit import Array, kernel, lowest_bit, popcount
 
 MAX_QUBITS = 11
 _FIELD = 12

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qdistill_plugin._archive import read_archive
 from qdistill_plugin.circuits._pauli_circuit import PauliCircuit
 from qdistill_plugin.classes._packing import unpack_circuit
+from qdistill_plugin.storage._archive import read_archive
 
 FOLDER = Path(__file__).with_name("data")
 

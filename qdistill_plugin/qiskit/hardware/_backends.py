@@ -6,7 +6,7 @@ import re
 from difflib import get_close_matches
 from typing import Any
 
-from qdistill_plugin._errors import InputError, import_extra
+from qdistill_plugin.common._errors import InputError, import_extra
 from qdistill_plugin.qiskit.hardware._service import contacting
 
 

@@ -10,7 +10,7 @@ from typing import Any
 from qiskit.providers.basic_provider import BasicSimulator
 from qiskit.providers.fake_provider import GenericBackendV2
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.qiskit.hardware._aer_noise import Place, errors_of, is_aer, own_noise_model
 from qdistill_plugin.qiskit.hardware._natives import natives_of
 

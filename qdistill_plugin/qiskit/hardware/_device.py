@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from qiskit.circuit import Gate as QiskitGate
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.qiskit._local_cliffords import THEN
 from qdistill_plugin.qiskit.hardware._calibration import MAX_ERROR, Calibration
 from qdistill_plugin.qiskit.hardware._natives import Entangler, Native

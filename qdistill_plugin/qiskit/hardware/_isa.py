@@ -7,7 +7,7 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 
 START = "distill"
 """The label of the barrier after which the parties act locally."""

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from qiskit import ClassicalRegister, QuantumCircuit
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.qiskit._corrections import append_corrections
 from qdistill_plugin.qiskit._gates import PARTIES, append_half

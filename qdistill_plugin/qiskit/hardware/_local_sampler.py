@@ -13,7 +13,7 @@ from qiskit.primitives import BackendSamplerV2, BaseSamplerV2
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit.providers import BackendV2, Options
 
-from qdistill_plugin._errors import import_extra
+from qdistill_plugin.common._errors import import_extra
 from qdistill_plugin.qiskit._gates import append_half
 from qdistill_plugin.qiskit.hardware._aer_noise import own_noise_model
 from qdistill_plugin.qiskit.hardware._calibration import Calibration

@@ -7,8 +7,8 @@ from typing import Literal
 
 from qiskit import QuantumCircuit
 
-from qdistill_plugin._errors import check_choice
 from qdistill_plugin.circuits._register import layers
+from qdistill_plugin.common._errors import check_choice
 from qdistill_plugin.qiskit._gates import PARTIES
 from qdistill_plugin.qiskit.hardware._layout import Layout
 from qdistill_plugin.qiskit.hardware._timing import two_qubit_edges

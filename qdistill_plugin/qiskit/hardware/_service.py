@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from math import ceil
 from typing import Any
 
-from qdistill_plugin._errors import InputError, import_extra
+from qdistill_plugin.common._errors import InputError, import_extra
 
 MAX_EXECUTIONS = 10_000_000
 """In one Sampler job, over all its circuits and parameter values."""

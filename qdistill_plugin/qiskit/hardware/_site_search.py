@@ -7,7 +7,7 @@ from itertools import product, takewhile
 from numbers import Integral
 from typing import Any
 
-from qdistill_plugin._errors import InputError, check_integer
+from qdistill_plugin.common._errors import InputError, check_integer
 from qdistill_plugin.qiskit.hardware._device import Device
 from qdistill_plugin.qiskit.hardware._regions import Region, Site
 

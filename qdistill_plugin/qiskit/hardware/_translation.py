@@ -15,7 +15,7 @@ from typing import Any
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.qiskit._local_cliffords import THEN, numbers_of
 from qdistill_plugin.qiskit.hardware._device import Device
 

@@ -9,7 +9,7 @@ from qiskit import ClassicalRegister
 from qiskit.circuit import Clbit
 from qiskit.circuit.classical import expr, types
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.circuits.program._builder import Builder
 from qdistill_plugin.readers.circuits.program._words import (
     Word,

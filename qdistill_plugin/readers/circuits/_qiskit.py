@@ -14,8 +14,8 @@ from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford, Operator, Statevector
 from qiskit.synthesis import synth_clifford_full, synth_permutation_basic
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.circuits._gates import Gate, basic_gates
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.qiskit._cliffords import matrix_of
 from qdistill_plugin.readers.circuits._expressions import Expressions

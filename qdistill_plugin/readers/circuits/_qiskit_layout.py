@@ -7,8 +7,8 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.circuits._circuit import EQUAL_BITS, UNEQUAL_BITS
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.circuits.program._builder import Builder
 from qdistill_plugin.readers.circuits.program._program import (
     Correction,

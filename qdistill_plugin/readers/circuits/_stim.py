@@ -8,8 +8,8 @@ from itertools import accumulate
 
 import stim
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.circuits._gates import Gate, as_stim_circuit, basic_gates, check_length
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.circuits.program._logic import Bit
 from qdistill_plugin.readers.circuits.program._program import (
     INERT,

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.codes._matrices import (
     Block,
     Found,

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import stim
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.codes._stabilizer_code import StabilizerCode
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.codes._matrices import (
     Block,
     Found,

@@ -6,9 +6,9 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from qdistill_plugin._errors import InputError, check_integer
 from qdistill_plugin.codes._graph import CodeGraph
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS, StabilizerCode
+from qdistill_plugin.common._errors import InputError, check_integer
 from qdistill_plugin.readers.codes import _check_matrix, _graphs, _paulis, _sparse
 from qdistill_plugin.readers.codes._code_objects import code_of_arrays
 from qdistill_plugin.readers.codes._matrices import MAX_ROWS, Found, label_of

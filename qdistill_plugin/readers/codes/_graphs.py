@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 
-from qdistill_plugin._errors import InputError, check_integer
 from qdistill_plugin.codes._graph import CodeGraph
+from qdistill_plugin.common._errors import InputError, check_integer
 from qdistill_plugin.readers.tables._lines import Line, data_block, plain_numbers
 
 GRAPH6_HEADER = ">>graph6<<"

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.codes import _gf2
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS, StabilizerCode
+from qdistill_plugin.common._errors import InputError
 
 MAX_ROWS = 50_000
 Matrix = NDArray[np.uint8]

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 
-from qdistill_plugin._errors import InputError, check_integer
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS, StabilizerCode
+from qdistill_plugin.common._errors import InputError, check_integer
 from qdistill_plugin.readers.tables._lines import Line, data_block
 
 _LABEL = r"^[\s\"']*(?:[^\W\d][\w{}]*(?:\[\d+\]|\(\d+\))?\s*[=:]|\(?\d+[.):])"

@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._text import whole_if_possible
 from qdistill_plugin.readers.codes._matrices import (
     Block,

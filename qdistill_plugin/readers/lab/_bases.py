@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._two_qubits import Matrix
 from qdistill_plugin.files._text import shown
 from qdistill_plugin.readers.tables._cells import KET, counts_up, number_of

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qdistill_plugin._atomic import PathLike
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._states import checked_state
 from qdistill_plugin.evaluation._two_qubits import Matrix
 from qdistill_plugin.files._text import MAX_SOURCE_BYTES, as_typed, decode, read_bytes
@@ -22,6 +21,7 @@ from qdistill_plugin.readers.lab._squares import matrices_in
 from qdistill_plugin.readers.lab._tomography import estimate_of
 from qdistill_plugin.readers.tables._numpy import MAGIC, arrays_of
 from qdistill_plugin.readers.tables._spreadsheet import without_workbook
+from qdistill_plugin.storage._atomic import PathLike
 
 
 class Measured(NamedTuple):

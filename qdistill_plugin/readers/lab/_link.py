@@ -10,9 +10,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from qdistill_plugin._atomic import PathLike
-from qdistill_plugin._errors import InputError
-from qdistill_plugin._formats import check_format, format_header
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._noise import Noise, with_notes
 from qdistill_plugin.files._text import MAX_SOURCE_BYTES, as_typed, decode, read_bytes
 from qdistill_plugin.readers.lab._quantities import (
@@ -23,6 +21,8 @@ from qdistill_plugin.readers.lab._quantities import (
     quantities,
     quantity,
 )
+from qdistill_plugin.storage._atomic import PathLike
+from qdistill_plugin.storage._formats import check_format, format_header
 
 RAW_PAIRS = ("fidelity", "pairs", "state")
 """The three ways to describe the raw pairs. One of them replaces the others."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._noise import Noise, with_notes, with_resamples, with_states
 from qdistill_plugin.evaluation._states import aligning_rotations
 from qdistill_plugin.evaluation._two_qubits import Matrix

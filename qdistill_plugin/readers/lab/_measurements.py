@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._text import shown
 from qdistill_plugin.readers.lab._bases import plain_label
 from qdistill_plugin.readers.lab._settings import is_setting, paulis_of, projectors_of

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._text import as_typed, parse_json, shown
 from qdistill_plugin.readers.lab._bases import part_of
 from qdistill_plugin.readers.lab._settings import is_setting, paulis_of

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._text import shown
 from qdistill_plugin.readers.lab._bases import is_label, part_of, plain_label
 from qdistill_plugin.readers.lab._settings import is_setting

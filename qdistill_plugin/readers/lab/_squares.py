@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._states import MAX_DISTANCE, nearest_state
 from qdistill_plugin.evaluation._two_qubits import Matrix
 from qdistill_plugin.files._text import shown

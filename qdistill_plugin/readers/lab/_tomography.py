@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._states import nearest_state
 from qdistill_plugin.evaluation._two_qubits import PRODUCTS, Matrix
 from qdistill_plugin.readers.lab._bases import BOB_FIRST, is_left_handed

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 
 START = "\0"
 """Marks where a matrix began on its line, so that what stood before it can be told apart."""

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._text import shown, whole_if_possible
 
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)|//|(?<![\d.])%|%(?![,;\s\"]|$)")

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._text import MAX_UNPACKED_BYTES
 
 MAGIC = (b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")

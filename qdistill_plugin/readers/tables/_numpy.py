@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._text import MAX_UNPACKED_BYTES
 from qdistill_plugin.readers.tables import _matlab
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._text import shown
 from qdistill_plugin.readers.tables._cells import cells_of, counts_up, number_of
 from qdistill_plugin.readers.tables._latex import START, without_latex

@@ -9,7 +9,7 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._text import MAX_SOURCE_BYTES, MAX_UNPACKED_BYTES
 
 _MAX_CELLS = 500_000

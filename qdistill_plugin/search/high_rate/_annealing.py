@@ -14,7 +14,7 @@ from math import exp, log
 
 import numpy as np
 
-from qdistill_plugin._jit import Array, below, kernel, subroutine, uniform
+from qdistill_plugin.kernels._jit import Array, below, kernel, subroutine, uniform
 
 _RESOLUTION = 1e-15
 """The table holds sums of terms near 1, so a smaller chance than this is rounding."""

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdistill_plugin._jit import Array, lean_kernel, popcount, subroutine
 from qdistill_plugin.circuits import _compiled as compiled
 from qdistill_plugin.circuits._controlled import conjugated_bits
 from qdistill_plugin.circuits._pauli_circuit import PauliCircuit, PauliGate
 from qdistill_plugin.codes._gf2 import span
+from qdistill_plugin.kernels._jit import Array, lean_kernel, popcount, subroutine
 from qdistill_plugin.search.high_rate._codes import Code, undetected_errors
 
 _DRAWS = 2048

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdistill_plugin._jit import Array, lean_kernel, uniform
+from qdistill_plugin.kernels._jit import Array, lean_kernel, uniform
 from qdistill_plugin.search.noisy._energy import (
     ENERGY,
     MERIT,

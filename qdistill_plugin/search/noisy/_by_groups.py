@@ -12,9 +12,9 @@ from math import inf
 
 import numpy as np
 
-from qdistill_plugin._jit import Array, popcount, subroutine, wide
 from qdistill_plugin.circuits._compiled import conjugated
 from qdistill_plugin.evaluation import _cost
+from qdistill_plugin.kernels._jit import Array, popcount, subroutine, wide
 from qdistill_plugin.search.noisy._contraction import AFTER, BEFORE, factor_at, take_out
 from qdistill_plugin.search.noisy._entropy import bb84_entropy, error_entropy
 from qdistill_plugin.search.noisy._factors import after_gate, at_gate, at_reading, before_gate

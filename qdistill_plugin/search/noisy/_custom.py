@@ -11,8 +11,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qdistill_plugin._jit import Array
 from qdistill_plugin.circuits._pauli_circuit import FRAMES, Frame
+from qdistill_plugin.kernels._jit import Array
 from qdistill_plugin.search._accepted_set import QUICK
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._objectives import KeyRate, UserFunction

@@ -6,7 +6,7 @@ from math import inf, log
 
 import numpy as np
 
-from qdistill_plugin._jit import Array, subroutine
+from qdistill_plugin.kernels._jit import Array, subroutine
 from qdistill_plugin.search.noisy._by_groups import measure_by_groups
 from qdistill_plugin.search.noisy._contraction import LANES
 from qdistill_plugin.search.noisy._layout import (

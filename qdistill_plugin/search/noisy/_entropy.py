@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from math import log2
 
-from qdistill_plugin._jit import Array, subroutine
+from qdistill_plugin.kernels._jit import Array, subroutine
 
 
 @subroutine

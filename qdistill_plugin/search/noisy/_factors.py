@@ -5,7 +5,7 @@ Each applies to every Pauli but the identity. They are the compiled form of `eva
 
 from __future__ import annotations
 
-from qdistill_plugin._jit import Array, subroutine
+from qdistill_plugin.kernels._jit import Array, subroutine
 from qdistill_plugin.search.noisy._layout import (
     BASIS,
     FINAL_WAIT,

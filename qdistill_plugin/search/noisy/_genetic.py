@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qdistill_plugin._jit import Array, below, kernel
+from qdistill_plugin.kernels._jit import Array, below, kernel
 from qdistill_plugin.search.noisy._annealing import scores_of
 from qdistill_plugin.search.noisy._energy import RANK, SCORE_SIZE, WORK
 from qdistill_plugin.search.noisy._layout import (

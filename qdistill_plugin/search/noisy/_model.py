@@ -7,20 +7,22 @@ from math import prod
 
 import numpy as np
 
-from qdistill_plugin.evaluation._noise import (
-    all_werner,
-    best_pairs_first,
+from qdistill_plugin.evaluation._operations import (
     decay_rates,
     edge_errors_at,
     has_lifetimes,
     has_local_errors,
     has_perfect_operations,
-    pairs_on_wires,
     readout_errors_at,
     step_costs,
-    werner_fidelity,
 )
 from qdistill_plugin.evaluation._pair_models import SIGNS
+from qdistill_plugin.evaluation._raw_pairs import (
+    all_werner,
+    best_pairs_first,
+    pairs_on_wires,
+    werner_fidelity,
+)
 from qdistill_plugin.search._objectives import HashingYield, KeyRate, PairFidelity, UserFunction
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search.noisy import _layout

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdistill_plugin._jit import Array, below, kernel_by_address, subroutine, uniform
+from qdistill_plugin.kernels._jit import Array, below, kernel_by_address, subroutine, uniform
 from qdistill_plugin.search.noisy._layout import (
     BASIS,
     GATE_ROWS,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from qdistill_plugin._jit import Array, subroutine
+from qdistill_plugin.kernels._jit import Array, subroutine
 from qdistill_plugin.search.noisy._layout import (
     FIRST_CHILD,
     GATES,

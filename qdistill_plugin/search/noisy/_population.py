@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdistill_plugin._jit import Array
-from qdistill_plugin._workers import Workers
+from qdistill_plugin.common._workers import Workers
+from qdistill_plugin.kernels._jit import Array
 from qdistill_plugin.protocols._display import format_fidelity
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._goal import pareto_indices

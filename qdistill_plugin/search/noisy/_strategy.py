@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from qdistill_plugin._jit import Array
-from qdistill_plugin._workers import Workers
 from qdistill_plugin.applications._teleportation import EncodedTeleportation
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._pauli_circuit import PauliCircuit
-from qdistill_plugin.evaluation._noise import has_perfect_operations, werner_fidelity
+from qdistill_plugin.common._workers import Workers
+from qdistill_plugin.evaluation._operations import has_perfect_operations
+from qdistill_plugin.evaluation._raw_pairs import werner_fidelity
+from qdistill_plugin.kernels._jit import Array
 from qdistill_plugin.protocols._protocol import circuit_of, protocol_of
 from qdistill_plugin.search._accepted_set import needs_search
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._objectives import OBJECTIVES, Teleportation
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search._verdict import Verdict, judge
-from qdistill_plugin.search.catalogue._optimum import promising
 from qdistill_plugin.search.noisy import _custom
 from qdistill_plugin.search.noisy._annealing import scores_of
 from qdistill_plugin.search.noisy._energy import RANK
@@ -29,6 +29,7 @@ from qdistill_plugin.search.noisy._model import compiled_figure, model_of
 from qdistill_plugin.search.noisy._output_basis import best_basis
 from qdistill_plugin.search.noisy._population import Population, default_evaluations, search
 from qdistill_plugin.search.noisy._translate import circuit_of_genome, genome_of
+from qdistill_plugin.search.proofs._optimum import promising
 
 _SEEDS_PER_SIZE = 24
 _BASIS_STEPS = 60_000

@@ -10,8 +10,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from qdistill_plugin._jit import Array, lowest_bit, popcount, subroutine, wide
 from qdistill_plugin.circuits._compiled import conjugated
+from qdistill_plugin.kernels._jit import Array, lowest_bit, popcount, subroutine, wide
 from qdistill_plugin.search.noisy._layout import (
     AT_END,
     AT_GATES,

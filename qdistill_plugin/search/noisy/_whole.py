@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from math import inf
 
-from qdistill_plugin._jit import Array, subroutine
 from qdistill_plugin.evaluation import _cost
+from qdistill_plugin.kernels._jit import Array, subroutine
 from qdistill_plugin.search.noisy._contraction import (
     FACTORS,
     FINAL_STATE,

@@ -10,7 +10,7 @@ import numpy as np
 
 from qdistill_plugin.evaluation._faults import either
 from qdistill_plugin.evaluation._floor import infidelity_floor
-from qdistill_plugin.evaluation._noise import (
+from qdistill_plugin.evaluation._operations import (
     decay_rates,
     edge_errors_at,
     has_local_errors,

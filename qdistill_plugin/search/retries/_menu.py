@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from qdistill_plugin._jit import Array
 from qdistill_plugin.circuits._pauli_circuit import PauliCircuit
+from qdistill_plugin.kernels._jit import Array
 from qdistill_plugin.search.noisy import _layout
 from qdistill_plugin.search.noisy._layout import PAIR, SLOT, ByGroups, Model
 from qdistill_plugin.search.noisy._model import pair_tables

@@ -20,11 +20,11 @@ from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._objectives import Fidelity
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search._verdict import judge
-from qdistill_plugin.search.catalogue._optimum import promising
 from qdistill_plugin.search.noisy._layout import Model, empty_genome
 from qdistill_plugin.search.noisy._model import compiled_figure, model_of
 from qdistill_plugin.search.noisy._population import search
 from qdistill_plugin.search.noisy._strategy import best_found, front_found
+from qdistill_plugin.search.proofs._optimum import promising
 from qdistill_plugin.search.retries._ladder import ladder_of
 from qdistill_plugin.search.retries._menu import Menu
 from qdistill_plugin.search.retries._recipe import Block, on_raw_pairs, unrolled

@@ -19,13 +19,9 @@ from qdistill_plugin.circuits._gates import FLIPS, Gate
 from qdistill_plugin.circuits._groups import in_retry_order
 from qdistill_plugin.circuits._schedule import Arrival, Operation
 from qdistill_plugin.evaluation._cost import NEVER, group_cost
-from qdistill_plugin.evaluation._noise import (
-    best_pairs_first,
-    has_local_errors,
-    is_as_measured,
-    is_damped,
-)
+from qdistill_plugin.evaluation._operations import has_local_errors, is_damped
 from qdistill_plugin.evaluation._pair_models import Correlations
+from qdistill_plugin.evaluation._raw_pairs import best_pairs_first, is_as_measured
 from qdistill_plugin.evaluation._times import both_lifetimes
 from qdistill_plugin.search._goal import Array, pareto_indices
 from qdistill_plugin.search._objectives import Fidelity, Rate

@@ -16,7 +16,7 @@ import numpy as np
 from qdistill_plugin.circuits._circuit import EQUAL_BITS, UNEQUAL_BITS
 from qdistill_plugin.circuits._gates import Gate
 from qdistill_plugin.circuits._schedule import Check, Operation
-from qdistill_plugin.evaluation._noise import has_lifetimes
+from qdistill_plugin.evaluation._operations import has_lifetimes
 from qdistill_plugin.evaluation._pair_models import Correlations
 from qdistill_plugin.search._goal import Array
 

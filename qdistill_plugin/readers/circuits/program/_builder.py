@@ -7,8 +7,8 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.circuits._gates import MAX_GATES
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.qiskit._cliffords import Matrix, single_qubit_gates
 from qdistill_plugin.readers.circuits.program._guards import Guards
 from qdistill_plugin.readers.circuits.program._logic import Bit

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 
 Bit = int
 MAX_ATOMS = 30_000

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from functools import reduce
 from typing import NamedTuple
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.circuits._gates import MAX_GATES, Gate
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.circuits.program._logic import Bit, Logic
 
 MAX_DECLARED = 4096

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.circuits._gates import Gate
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.qiskit._cliffords import (
     Matrix,
     clifford_then_rotations,

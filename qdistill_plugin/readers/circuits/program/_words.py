@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from itertools import zip_longest
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.circuits.program._logic import Bit, Logic
 
 Word = tuple[Bit, ...]

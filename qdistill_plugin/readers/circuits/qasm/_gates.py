@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from qiskit.quantum_info import Operator
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.circuits._gates import MAX_GATES
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.qiskit._cliffords import TOLERANCE, Matrix
 from qdistill_plugin.readers.circuits.program._builder import Builder
 from qdistill_plugin.readers.circuits.program._program import too_long

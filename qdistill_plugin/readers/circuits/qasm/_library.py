@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.qiskit._cliffords import TOLERANCE, Matrix, on_both
 
 _ALIASES = {

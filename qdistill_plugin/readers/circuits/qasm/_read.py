@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.circuits.program._builder import Builder
 from qdistill_plugin.readers.circuits.program._program import INERT, NOISE, Program
 from qdistill_plugin.readers.circuits.program._rotations import not_clifford

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import Any, NamedTuple
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.circuits.program._builder import MEASUREMENT, RESET
 from qdistill_plugin.readers.circuits.qasm._tokens import TYPES, Node, Tokens
 

@@ -10,7 +10,7 @@ import re
 from bisect import bisect_left
 from typing import Any
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 
 Node = tuple[Any, ...]
 """An expression or a statement: its kind, then its parts."""

@@ -11,7 +11,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.circuits.program._logic import Bit, Logic
 from qdistill_plugin.readers.circuits.program._words import (
     MAX_WIDTH,

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import cached_property
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.circuits._gates import Gate
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.circuits.program._program import Program
 from qdistill_plugin.readers.circuits.two_party._flows import Flows, Product
 from qdistill_plugin.readers.circuits.two_party._halves import Half, half_of, mismatch

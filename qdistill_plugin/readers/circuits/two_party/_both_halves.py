@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import stim
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.circuits._gates import FLIPS, Gate, spell, to_circuit
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.circuits.two_party._halves import Half
 
 Word = tuple[str, ...]

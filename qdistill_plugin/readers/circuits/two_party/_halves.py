@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import stim
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.circuits._gates import Gate, to_circuit
 from qdistill_plugin.circuits._pauli_circuit import PauliCircuit, PauliGate
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.circuits.program._program import (
     SWAP_GATES,
     TO_Z,

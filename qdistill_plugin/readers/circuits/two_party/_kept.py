@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from qdistill_plugin._errors import InputError, check_integer
+from qdistill_plugin.common._errors import InputError, check_integer
 from qdistill_plugin.readers.circuits.program._logic import Bit
 from qdistill_plugin.readers.circuits.program._program import Correction, Flag, Measure, Program
 from qdistill_plugin.readers.circuits.two_party._layout import Pairing

@@ -6,8 +6,8 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from qdistill_plugin._errors import InputError, check_choice
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
+from qdistill_plugin.common._errors import InputError, check_choice
 from qdistill_plugin.readers.circuits.program._program import Mark, Program, Swap
 from qdistill_plugin.readers.circuits.two_party._preparation import Source, find_sources
 from qdistill_plugin.readers.circuits.two_party._wires import Wiring, joins

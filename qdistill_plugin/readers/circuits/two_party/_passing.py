@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.circuits._circuit import EQUAL_BITS, UNEQUAL_BITS
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.circuits.program._logic import (
     Bit,
     Logic,

@@ -11,10 +11,12 @@ from typing import NamedTuple
 
 import stim
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.circuits._circuit import EQUAL_BITS, Circuit
 from qdistill_plugin.circuits._gates import Gate, to_circuit
-from qdistill_plugin.evaluation._noise import Noise, has_lifetimes, is_damped, pairs_on_wires
+from qdistill_plugin.common._errors import InputError
+from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.evaluation._operations import has_lifetimes, is_damped
+from qdistill_plugin.evaluation._raw_pairs import pairs_on_wires
 from qdistill_plugin.protocols._protocol import Protocol, protocol_of
 from qdistill_plugin.readers.circuits.program._program import Correction, Mark, listed
 from qdistill_plugin.readers.circuits.two_party._both_halves import (

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.circuits.program._logic import Bit, positions
 from qdistill_plugin.readers.circuits.program._program import Flag, Measure, Program, listed
 from qdistill_plugin.readers.circuits.two_party._flows import Flows, Span

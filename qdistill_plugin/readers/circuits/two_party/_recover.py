@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.circuits.program._program import Program, Swap
 from qdistill_plugin.readers.circuits.two_party._analysis import Analysis
 from qdistill_plugin.readers.circuits.two_party._kept import cut_for_kept, unflagged_results

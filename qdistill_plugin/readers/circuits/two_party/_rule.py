@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qdistill_plugin._errors import InputError
 from qdistill_plugin.codes import _gf2
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.circuits.program._logic import (
     Bit,
     Values,

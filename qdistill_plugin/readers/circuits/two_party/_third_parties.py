@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.circuits.program._program import Correction, Measure, Program, listed
 from qdistill_plugin.readers.circuits.two_party._layout import by_register_names
 from qdistill_plugin.readers.circuits.two_party._parts import Parts

@@ -1,4 +1,4 @@
-"""Builds the catalogue. Run as ``python -m qdistill_plugin.search.catalogue._build FOLDER``."""
+"""Builds the catalogue: ``python -m qdistill_plugin.search.catalogue_builder._build FOLDER``."""
 
 from __future__ import annotations
 
@@ -8,9 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from qdistill_plugin._archive import write_archive
-from qdistill_plugin._jit import Array
-from qdistill_plugin._workers import Workers
 from qdistill_plugin.classes._classification import keys_and_tree
 from qdistill_plugin.classes._columns import weight_enumerators
 from qdistill_plugin.classes._enumerate import enumerate_protocols
@@ -18,7 +15,10 @@ from qdistill_plugin.classes._packing import pack_gate, path_to_root
 from qdistill_plugin.classes.catalogue import _scan, _table
 from qdistill_plugin.classes.catalogue._classes import codes_of_tree
 from qdistill_plugin.codes._pauli import X, pauli_at
-from qdistill_plugin.search.catalogue._polish import Classes, Polisher
+from qdistill_plugin.common._workers import Workers
+from qdistill_plugin.kernels._jit import Array
+from qdistill_plugin.search.catalogue_builder._polish import Classes, Polisher
+from qdistill_plugin.storage._archive import write_archive
 
 CLASSIFIED = [
     *((n, k) for n in range(2, 10) for k in range(1, n)),

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 
 VERSIONS = {
     "protocol": 2,

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qdistill_plugin._atomic import PathLike, write_atomically
-from qdistill_plugin._errors import InputError
-from qdistill_plugin._formats import check_format, format_header
+from qdistill_plugin.common._errors import InputError
+from qdistill_plugin.storage._atomic import PathLike, write_atomically
+from qdistill_plugin.storage._formats import check_format, format_header
 
 
 def write_archive(

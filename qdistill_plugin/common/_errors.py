@@ -9,7 +9,7 @@ from collections.abc import Collection
 from types import ModuleType
 from typing import Any
 
-from qdistill_plugin._console import for_console
+from qdistill_plugin.common._console import for_console
 
 
 class InputError(ValueError):

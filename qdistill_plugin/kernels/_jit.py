@@ -11,8 +11,8 @@ import numpy as np
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from qdistill_plugin._cache import name_by_sources, with_cache
-from qdistill_plugin._compiler import (
+from qdistill_plugin.kernels._cache import name_by_sources, with_cache
+from qdistill_plugin.kernels._compiler import (
     KernelByAddress,
     KernelCompiler,
     SubroutineCompiler,

@@ -7,23 +7,23 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from qdistill_plugin._jit import Array
-from qdistill_plugin._workers import Workers
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._pauli_circuit import PauliCircuit
 from qdistill_plugin.classes._columns import weight_enumerators
 from qdistill_plugin.classes._packing import pack_gate, unpack_circuit
 from qdistill_plugin.codes._enumerators import werner_statistics
 from qdistill_plugin.codes._pauli import Z
+from qdistill_plugin.common._workers import Workers
+from qdistill_plugin.kernels._jit import Array
 from qdistill_plugin.protocols._protocol import circuit_of, protocol_of
 from qdistill_plugin.search._goal import pareto_indices
-from qdistill_plugin.search.catalogue._levels import (
+from qdistill_plugin.search.catalogue_builder._levels import (
     Level,
     as_items,
     levels_of_circuits,
     levels_of_shortest,
 )
-from qdistill_plugin.search.catalogue._sturdy import Beam, sturdiest
+from qdistill_plugin.search.catalogue_builder._sturdy import Beam, sturdiest
 from qdistill_plugin.shorten._optimize import optimize
 
 COMMON_FIDELITIES = (0.55, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.99, 0.999)

@@ -25,8 +25,8 @@ from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.types import WrapperAddressProtocol
 
-from qdistill_plugin._cache import can_cache, with_cache
-from qdistill_plugin._workers import local_cores
+from qdistill_plugin.common._workers import local_cores
+from qdistill_plugin.kernels._cache import can_cache, with_cache
 
 _TESTED = (0, 61) <= numba.version_info.short <= (0, 68)
 _HELPER_SECONDS = 60

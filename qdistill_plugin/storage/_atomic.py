@@ -8,7 +8,7 @@ import stat
 import uuid
 from pathlib import Path
 
-from qdistill_plugin._errors import InputError
+from qdistill_plugin.common._errors import InputError
 
 PathLike = str | os.PathLike[str]
 

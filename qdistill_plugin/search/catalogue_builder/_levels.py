@@ -8,12 +8,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from qdistill_plugin._jit import Array
-from qdistill_plugin._workers import Workers
 from qdistill_plugin.classes._canonical import canonical_forms, quick_keys
 from qdistill_plugin.classes._columns import gate_neighbours, weight_enumerators
 from qdistill_plugin.classes._packing import all_gates, trivial_columns
 from qdistill_plugin.classes.catalogue._classes import codes_of_tree
+from qdistill_plugin.common._workers import Workers
+from qdistill_plugin.kernels._jit import Array
 
 T = TypeVar("T")
 _CODES_PER_TASK = 128

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from qdistill_plugin._errors import InputError, check_integer, import_extra
+from qdistill_plugin.common._errors import InputError, check_integer, import_extra
 
 T = TypeVar("T")
 Progress = Callable[[float, str], None]

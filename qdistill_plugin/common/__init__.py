@@ -1,0 +1,1 @@
+"""What every package needs: errors, the console, frozen values, Ctrl-C and workers."""

@@ -1,0 +1,50 @@
+"""What a noise says of gates, readouts and waiting."""
+
+from __future__ import annotations
+
+from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.evaluation._times import both_lifetimes
+
+
+def edge_errors_at(noise: Noise, a: int, b: int) -> tuple[float, ...]:
+    """Alice's and Bob's gate error between two register qubits."""
+    return tuple(side.get((min(a, b), max(a, b)), noise.gate_error) for side in noise.edge_errors)
+
+
+def readout_errors_at(noise: Noise, qubit: int) -> tuple[float, ...]:
+    """Alice's and Bob's measurement error on a register qubit."""
+    return tuple(side.get(qubit, noise.measurement_error) for side in noise.readout_errors)
+
+
+def has_perfect_operations(noise: Noise) -> bool:
+    """Whether the raw pairs are the only source of error."""
+    local = [p for side in (*noise.edge_errors, *noise.readout_errors) for p in side.values()]
+    rates = (noise.gate_error, noise.measurement_error, noise.single_qubit_error, noise.idle_error)
+    return not any((*rates, *local)) and not has_lifetimes(noise)
+
+
+def has_local_errors(noise: Noise) -> bool:
+    """Whether it matters which register qubits a circuit uses."""
+    return any((*noise.edge_errors, *noise.readout_errors))
+
+
+def decay_rates(noise: Noise) -> tuple[float, float]:
+    """How fast a waiting pair's X and Y eigenvalues decay, and its Z eigenvalue, per second."""
+    t1, t2 = both_lifetimes(noise.t1, noise.t2)
+    return sum(1 / time for time in t2), sum(1 / time for time in t1)
+
+
+def has_lifetimes(noise: Noise) -> bool:
+    """Whether pairs decay while they wait."""
+    return any(decay_rates(noise))
+
+
+def step_costs(noise: Noise) -> tuple[float, float]:
+    """The time of a two-qubit gate and of a check, in waits for one raw pair; 0 without time."""
+    rate = noise.pair_rate or 0.0
+    return rate * noise.gate_time, rate * (noise.measurement_time + noise.latency)
+
+
+def is_damped(noise: Noise) -> bool:
+    """Whether waiting qubits relax towards 0, which no Pauli channel describes."""
+    return noise.damping and decay_rates(noise)[1] > 0

@@ -1,0 +1,1 @@
+"""How kernels are compiled with Numba, and kept between runs."""

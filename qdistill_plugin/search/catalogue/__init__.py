@@ -1,1 +1,0 @@
-"""Builds the catalogue, and answers requests from it."""

@@ -1,0 +1,1 @@
+"""Makes the catalogue that ships in `classes/catalogue`. Only maintainers run this."""
