@@ -3,22 +3,19 @@
 from __future__ import annotations
 
 import json
-import os
 from collections.abc import Mapping
 from typing import Any
 
 from qdistill_plugin.chains._chain import Chain
 from qdistill_plugin.chains._notation import scheme_of, written
 from qdistill_plugin.chains._scheme import Placed
-from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._operations import has_lifetimes
 from qdistill_plugin.files._exports import qpy_bytes
-from qdistill_plugin.files._record import damage_reported, digest, from_record, to_record
+from qdistill_plugin.files._record import digest, from_record, loaded, to_record
 from qdistill_plugin.files._saved_link import link_of, saved_link
-from qdistill_plugin.files._text import MAX_SAVED_BYTES, decode, parse_json, read_bytes
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 from qdistill_plugin.storage._atomic import PathLike
-from qdistill_plugin.storage._formats import check_format, format_header
+from qdistill_plugin.storage._formats import format_header
 
 WITHOUT_DECAY = "A Stim circuit has no times, so it leaves out the decay of waiting pairs."
 
@@ -82,14 +79,7 @@ def load_chain(path: PathLike) -> Chain:
         >>> qd.load_chain("chain.json")
         <Chain of 2 segments: fidelity 1.0000, 2 pairs and 2 secret bits a second>
     """
-    content = read_bytes(path, MAX_SAVED_BYTES)
-    try:
-        record = parse_json(decode(content))
-        check_format(record, "chain", "The file")
-        with damage_reported():
-            return _chain_of(record)
-    except InputError as error:
-        raise InputError(f"{os.fspath(path)}: {error}") from None
+    return loaded(path, "chain", _chain_of)
 
 
 def _chain_of(record: Mapping[str, Any]) -> Chain:

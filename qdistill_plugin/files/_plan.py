@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 import json
-import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.files._record import damage_reported, digest, from_record, to_record
+from qdistill_plugin.files._record import digest, from_record, loaded, to_record
 from qdistill_plugin.files._saved_link import link_of, saved_link
-from qdistill_plugin.files._text import MAX_SAVED_BYTES, decode, parse_json, read_bytes
 from qdistill_plugin.plans._plan import Plan
 from qdistill_plugin.plans._stage import Stage
 from qdistill_plugin.storage._atomic import PathLike
-from qdistill_plugin.storage._formats import check_format, format_header
+from qdistill_plugin.storage._formats import format_header
 
 
 def plan_record(plan: Plan) -> dict[str, Any]:
@@ -67,14 +64,7 @@ def load_plan(path: PathLike) -> Plan:
         >>> qd.load_plan("plan.json")
         <Plan 2→1: infidelity 0.0736, 2.284 raw pairs per output, memory 2>
     """
-    content = read_bytes(path, MAX_SAVED_BYTES)
-    try:
-        record = parse_json(decode(content))
-        check_format(record, "plan", "The file")
-        with damage_reported():
-            return _plan_of(record)
-    except InputError as error:
-        raise InputError(f"{os.fspath(path)}: {error}") from None
+    return loaded(path, "plan", _plan_of)
 
 
 def _plan_of(record: Mapping[str, Any]) -> Plan:

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Iterable, Iterator, Mapping
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from math import isfinite
-from typing import Any
+from typing import Any, TypeVar
 
 from qdistill_plugin.circuits._circuit import Rotations
 from qdistill_plugin.circuits._device_regions import DeviceRegions
 from qdistill_plugin.common._errors import InputError, check_integer
+from qdistill_plugin.files._text import MAX_SAVED_BYTES, decode, parse_json, read_bytes
 from qdistill_plugin.protocols._protocol import (
     Protocol,
     annotated,
@@ -20,7 +22,10 @@ from qdistill_plugin.protocols._protocol import (
     circuit_of,
     protocol_of,
 )
+from qdistill_plugin.storage._atomic import PathLike
 from qdistill_plugin.storage._formats import check_format, format_header
+
+T = TypeVar("T")
 
 
 def to_record(protocol: Protocol) -> dict[str, Any]:
@@ -65,6 +70,18 @@ def from_record(record: Mapping[str, Any]) -> Protocol:
             return protocol
         proven = {str(key): str(claim) for key, claim in record.get("proven", {}).items()}
         return annotated(protocol, proven, map(str, record.get("notes", ())))
+
+
+def loaded(path: PathLike, kind: str, value_of: Callable[[Mapping[str, Any]], T]) -> T:
+    """The value in a saved JSON file of this kind. Every error names the file."""
+    content = read_bytes(path, MAX_SAVED_BYTES)
+    try:
+        record = parse_json(decode(content))
+        check_format(record, kind, "The file")
+        with damage_reported():
+            return value_of(record)
+    except InputError as error:
+        raise InputError(f"{os.fspath(path)}: {error}") from None
 
 
 @contextmanager
