@@ -44,6 +44,16 @@ def test_the_best_known_costs_are_met_and_hold_in_the_lab(state, error, register
     assert (once.fidelity, once.success) == pytest.approx(helpers.figures(protocol, noise))
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("state", "error", "register", "target", "cost"), BEST_FOUND)
+def test_the_default_search_meets_them_for_any_seed(state, error, register, target, cost, seed):
+    noise = qd.Noise.from_states(state, gate_error=error, measurement_error=error)
+    options = {"retries": True, "register_size": register, "target_fidelity": target}
+    result = qd.design(256, 1, noise, own_outcomes=True, seed=seed, **options).evaluate(noise)
+    assert result.fidelity >= target and result.raw_pairs_with_retries <= cost
+
+
 def brute_force(noise):
     """The fidelity and success of every Clifford on each pair, a CX, and every set of results."""
     turns = [t.to_unitary_matrix(endian="big").astype(complex) for t in stim.Tableau.iter_all(1)]
