@@ -28,7 +28,7 @@ def cli(capsys, tmp_path, monkeypatch):
         with pytest.raises(SystemExit) as stop:
             main(line.split())
         out, err = capsys.readouterr()
-        assert stop.value.code == status, err
+        assert stop.value.code == status, f"exit status {stop.value.code}: {err}"
         if status:
             assert out == "" or "Cannot write" in err  # a report comes before its files
             return err

@@ -77,7 +77,7 @@ def save(
         thing: What to save.
         path: Where.
         noise: For .stim, the noise of the experiment. With lifetimes, .qasm and .qpy files mark
-            each arrival, as with `reuse_qubits`.
+            each arrival, as with `reuse_qubits`. Without, they keep the protocol's `depth`.
         prepare: For .qasm and .qpy, as in `Protocol.to_qiskit`.
         party: Likewise.
         retries: Likewise.
@@ -110,6 +110,10 @@ def save(
             circuit = placed.to_qiskit(
                 prepare=prepare, party=party, reuse_qubits=reuse, retries=retries, align=align
             )
+            is_in_layers = noise is not None and not is_timed and not retries
+            if is_in_layers and thing.depth < thing.two_qubit_gates:
+                # These barriers would put in series the gates that were scored side by side.
+                circuit.data = [step for step in circuit.data if step.label != "wait"]
             if suffix == ".qasm":
                 content = _exports.qasm_text(thing, circuit)
             else:

@@ -357,7 +357,8 @@ class Protocol:
             reuse_qubits: Put wires on `placement`, or on the smallest register, and reset each
                 measured qubit for its next pair. A barrier labelled 'pair i' marks where
                 input pair i arrives, and those labelled 'wait' keep stored pairs' gates in place.
-                This is the export for a link. Without it, all n pairs are there at the start.
+                This is the export for a link, so it runs one two-qubit gate at a time. Without
+                it, all n pairs are there at the start.
             feed_forward: Apply corrections, if there are any, with `if` on Bob's qubits.
             retries: Repeat until success: each group of pairs is built in a `while` loop, until
                 its checks pass. This reuses qubits, and every shot ends with the kept pairs.

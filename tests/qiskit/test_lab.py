@@ -97,7 +97,7 @@ def test_the_check_follows_the_export(cli, monkeypatch):
         return [attempt]
 
     monkeypatch.setattr(_export, "steps_with_retries", turning_before_the_wait)
-    with pytest.raises(AssertionError, match="1 == 0"):
+    with pytest.raises(AssertionError, match="exit status 1"):
         cli(line)
 
 

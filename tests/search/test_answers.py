@@ -1,7 +1,12 @@
 """Every answer keeps its constraints, and its figures are those of the circuits it exports."""
 
+from io import BytesIO
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
 import numpy as np
 import pytest
+from qiskit import qpy
 
 import qdistill_plugin as qd
 from qdistill_plugin.applications import EncodedTeleportation, hashing_yield, key_rate
@@ -66,9 +71,11 @@ def assert_exports_agree(protocol, noise):
     )
 
 
-def assert_within_limits(protocol, n, options):
+def assert_within_limits(protocol, n, options, noise):
     """On the qubits that a saved export uses."""
-    half = protocol.to_qiskit(party="bob", reuse_qubits=protocol.placement is not None)
+    with TemporaryDirectory() as folder:
+        qd.save(protocol, path := Path(folder, "half.qpy"), party="bob", noise=noise)
+        (half,) = qpy.load(BytesIO(path.read_bytes()))
     edges = [
         tuple(sorted(half.find_bit(q).index for q in s.qubits))
         for s in half.data
@@ -111,7 +118,7 @@ def test_random_requests(seed):
         assert protocol.k == k
         assert result.infidelity >= infidelity_floor(noise, k) - 1e-12
         assert options["accept"] != "all" or result.success_probability == pytest.approx(1)
-        assert_within_limits(protocol, n, options)
+        assert_within_limits(protocol, n, options, noise)
         assert_exports_agree(protocol, noise)
         if dict(protocol.accepted) == {0: "I" * k}:
             after = qd.Protocol("", k, k) if noise.pairs[1:] or k > 1 else qd.named("dejmps")
@@ -120,6 +127,16 @@ def test_random_requests(seed):
                 helpers.figures(protocol, noise)
             )
     assert answered > 3
+
+
+@pytest.mark.parametrize(("link", "depth"), [("", 1), ("--pair-rate 100 --t2 1", 2)])
+def test_a_saved_circuit_keeps_its_layers_unless_it_is_for_a_link(cli, link, depth):
+    protocol = qd.Protocol("CX 0 2\nCX 1 3", 4, 2, placement=[3, 2, 1, 0])
+    qd.save(protocol, "p.json")
+    cli(f"evaluate p.json --fidelity 0.9 {link} -o p.qpy")
+    (saved,) = qpy.load(BytesIO(Path("p.qpy").read_bytes()))
+    assert saved.depth(lambda step: step.name == "cx") == depth
+    assert qd.load("p.qpy") == protocol
 
 
 def test_an_untouched_kept_pair_takes_no_room_until_the_end():
