@@ -57,9 +57,12 @@ def quality(objective, result):
         rate = key_rate(result, retries=True)
         return 1 - rate * cost if rate else None
     if objective == "yield":
-        entropy = -sum(p * np.log2(p) for p in result.output_distribution() if p)
+        entropy, with_retries = (
+            -sum(p * np.log2(p) for p in run.output_distribution() if p)
+            for run in (result, in_order_of_work(result))
+        )
         assert hashing_yield(result, retries=True) == pytest.approx(
-            max(0, k - entropy) / (k * cost)
+            max(0, k - with_retries) / (k * cost)
         )
         return entropy
     return result.infidelity if objective == "fidelity" else 1 - result.pair_fidelities.mean()
