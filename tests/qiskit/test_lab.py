@@ -19,6 +19,7 @@ TARGET = Target.from_configuration(["cz", "rz", "sx", "x", "reset", "measure"])
 TARGET.add_instruction(IfElseOp, name="if_else")
 TARGET.add_instruction(WhileLoopOp, name="while_loop")
 TARGET.add_instruction(BreakLoopOp, name="break_loop")
+TIMES = ("gate_time", "measurement_time", "latency")
 RESULTS = ("00", "01", "10", "11")
 
 
@@ -29,8 +30,9 @@ def close(value):
 def random_link(rng, kind):
     pair = rng.dirichlet([150, 1, 2, 4])
     noise = changed_noise(helpers.random_link(rng, 1), pairs=pair, single_qubit_error=0)
-    if kind == "timed":
-        return noise
+    if kind == "timed":  # fast enough for distilling to pay
+        times = {name: getattr(noise, name) / 10 for name in TIMES}
+        return changed_noise(noise, pair_rate=10 * noise.pair_rate, **times)
     return changed_noise(noise, t1=None, t2=None, idle_error=0.002 * (kind == "idle"))
 
 
