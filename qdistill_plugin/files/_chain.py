@@ -11,7 +11,7 @@ from qdistill_plugin.chains._notation import scheme_of, written
 from qdistill_plugin.chains._scheme import Placed
 from qdistill_plugin.evaluation._operations import has_lifetimes
 from qdistill_plugin.files._exports import qpy_bytes
-from qdistill_plugin.files._record import digest, from_record, loaded, to_record
+from qdistill_plugin.files._record import digest, from_record, loaded, respelt, to_record
 from qdistill_plugin.files._saved_link import link_of, saved_link
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 from qdistill_plugin.storage._atomic import PathLike
@@ -97,8 +97,4 @@ def _chain_of(record: Mapping[str, Any]) -> Chain:
 
 
 def _fingerprint(record: Mapping[str, Any]) -> str:
-    """It does not depend on the order of keys, or on how numbers are spelt."""
-    content = json.dumps(
-        [record[key] for key in ("swap_success", "links", "scheme")], sort_keys=True
-    )
-    return digest(json.loads(content, parse_int=float))
+    return digest(respelt([record[key] for key in ("swap_success", "links", "scheme")]))

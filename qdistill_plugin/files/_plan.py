@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from qdistill_plugin.files._record import digest, from_record, loaded, to_record
+from qdistill_plugin.files._record import digest, from_record, loaded, respelt, to_record
 from qdistill_plugin.files._saved_link import link_of, saved_link
 from qdistill_plugin.plans._plan import Plan
 from qdistill_plugin.plans._stage import Stage
@@ -91,17 +90,7 @@ def _fingerprint(record: Mapping[str, Any]) -> str:
     if record["version"] == 1:
         return digest([sorted(rates.items()), steps])
     whole = [[s.get("outcomes"), s.get("rotations")] for s in record["stages"]]
-    # Programs that rewrite JSON spell 1.0 as 1, and -0.0 as 0.
-    whole = json.loads(
-        json.dumps([whole, record.get("state")], sort_keys=True),
-        parse_int=_plain,
-        parse_float=_plain,
-    )
-    return digest([sorted(rates.items()), steps, whole])
-
-
-def _plain(number: str) -> float:
-    return float(number) + 0.0
+    return digest([sorted(rates.items()), steps, respelt([whole, record.get("state")])])
 
 
 def _sides(lifetime: Any) -> Iterable[tuple[int, float]]:

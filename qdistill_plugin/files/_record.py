@@ -102,6 +102,15 @@ def digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
 
 
+def respelt(content: Any) -> Any:
+    """JSON values in one spelling. Other programs reorder keys, and write 1 for 1.0, 0 for -0.0."""
+
+    def plain(number: str) -> float:
+        return float(number) + 0.0
+
+    return json.loads(json.dumps(content, sort_keys=True), parse_int=plain, parse_float=plain)
+
+
 def _whole_state_record(protocol: Protocol) -> dict[str, Any]:
     """The keys of version 2, which only a protocol with outcomes, flips or rotations needs."""
     circuit = circuit_of(protocol, allow_twirls=True)
