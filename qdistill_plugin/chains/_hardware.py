@@ -12,7 +12,7 @@ from qdistill_plugin.evaluation._figures import Floats
 from qdistill_plugin.evaluation._noise import Noise, check_noise
 from qdistill_plugin.evaluation._operations import has_local_errors, is_damped
 from qdistill_plugin.evaluation._raw_pairs import is_as_measured
-from qdistill_plugin.evaluation._times import both_lifetimes
+from qdistill_plugin.evaluation._times import DURATIONS, both_lifetimes
 
 MAX_SEGMENTS = 64
 SECONDS = (1e-12, 1e9)
@@ -132,7 +132,7 @@ def _checked(link: Noise, where: str) -> Noise:
             f"{where}pair_rate={link.pair_rate:g} is past the limit of chains: give {1 / high:g} "
             f"to {1 / low:g} pairs a second."
         )
-    for name in ("gate_time", "measurement_time", "latency"):
+    for name in DURATIONS:
         if (seconds := getattr(link, name)) > high:
             raise InputError(
                 f"{where}{name}={seconds:g} is past the limit of chains: give up to {high:g} s."

@@ -20,6 +20,7 @@ from qdistill_plugin.chains._hardware import Hardware, Span
 from qdistill_plugin.chains._scheme import Cutoff, Distil, Placed, Scheme, Swap
 from qdistill_plugin.circuits._circuit import TWIRL
 from qdistill_plugin.circuits._controlled import conjugated
+from qdistill_plugin.circuits._pauli_circuit import frame_after
 from qdistill_plugin.circuits._schedule import Check, Event, Operation
 from qdistill_plugin.codes._pauli import X, Y, Z
 from qdistill_plugin.common._errors import InputError
@@ -28,7 +29,6 @@ from qdistill_plugin.evaluation._estimate import binomial_error
 Array = NDArray[Any]
 MOST_RAW_PAIRS, FEWEST_RUNS = 2e7, 100
 _BATCH = 1 << 16
-_TURNS = {"H": (0, Z, Y, X), "S": (0, Y, X, Z), "SQRT_X": (0, X, Z, Y)}
 _CYCLES = np.array([[0, X, Y, Z], [0, Y, Z, X], [0, Z, X, Y]], np.uint8)
 _AFTER_GATE = {
     name: np.array([[conjugated(a, b, Z, target) for b in range(4)] for a in range(4)], np.uint8)
@@ -206,7 +206,7 @@ class _Simulation:
             wires[a] = _CYCLES[self._rng.integers(3, size=count), wires[a]]
         elif isinstance(event, Operation):
             if a == b:
-                turn = np.array(_TURNS.get(event.name.removesuffix("_DAG"), range(4)), np.uint8)
+                turn = np.array(frame_after([event.name]), np.uint8)
                 errors, chance = turn[wires[a]][:, None], noise.single_qubit_error
             else:
                 errors, chance = _AFTER_GATE[event.name][wires[a], wires[b]], noise.gate_error

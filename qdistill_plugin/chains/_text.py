@@ -11,21 +11,16 @@ from qdistill_plugin.chains._scheme import Cutoff, Distil, Placed, Scheme, Swap,
 from qdistill_plugin.circuits._drawing import LABELS, draw
 from qdistill_plugin.circuits._restarts import ranges_text
 from qdistill_plugin.circuits._schedule import Event, Operation
+from qdistill_plugin.protocols._display import with_unit
 from qdistill_plugin.protocols._protocol import title
 
 STEPS_HEADER = ("Step", "segments", "what", "cut-offs", "fidelity", "mean time")
 _CELL, _SEGMENTS_IN_A_ROW = 7, 12
-_UNITS = ((1.0, "s"), (1e-3, "ms"), (1e-6, "us"), (1e-9, "ns"))
 
 
 def seconds_text(seconds: float) -> str:
-    """Four digits and a unit.
-
-    >>> seconds_text(0.0123456)
-    '12.35 ms'
-    """
-    size, unit = next((each for each in _UNITS if seconds >= each[0]), _UNITS[-1])
-    return f"{seconds / size:.4g} {unit}" if seconds < 1e300 else "never"
+    """A time, to the four digits that cut-offs have."""
+    return with_unit(seconds, digits=4) if seconds < 1e300 else "never"
 
 
 class Steps:

@@ -14,6 +14,8 @@ from qdistill_plugin.common._frozen import set_fields
 
 TWIRL = "TWIRL"
 """The name of a gate that is drawn at random, free of error, from the three cyclic rotations."""
+RESULTS = ("00", "01", "10", "11")
+"""What reading a pair can give, with Alice's bit first."""
 EQUAL_BITS, UNEQUAL_BITS = ("00", "11"), ("01", "10")
 Angles = tuple[float, ...]
 """θ, φ and λ of the gate U = Rz(φ)·Ry(θ)·Rz(λ)."""
@@ -157,7 +159,7 @@ def _checked_outcomes(
     checked = {}
     for wire, given in (outcomes or {}).items():
         listed = [given] if isinstance(given, str) or not isinstance(given, Iterable) else [*given]
-        if not listed or any(bits not in EQUAL_BITS + UNEQUAL_BITS for bits in listed):
+        if not listed or any(bits not in RESULTS for bits in listed):
             raise InputError(
                 f"outcomes[{wire!r}]={given!r} is not allowed: list the results that pass, from "
                 "'00', '01', '10' and '11', with Alice's bit first."

@@ -158,29 +158,34 @@ class PauliCircuit:
         return result + [gate for wire in alone if not self.bases[wire] for gate in turns[wire][0]]
 
 
+def frame_after(names: Iterable[str], frame: Frame = FRAMES[0]) -> Frame:
+    """A wire's frame after some single-qubit gates. Paulis and flips leave it as it is.
+
+    >>> frame_after(["H", "S"])
+    (0, 3, 1, 2)
+    """
+    for name in names:
+        if turn := _TURNS.get(name.removesuffix("_DAG")):
+            frame = tuple([turn[pauli] for pauli in frame])
+    return frame
+
+
 def frames_at_gates(gates: Iterable[Gate], n: int) -> Iterator[tuple[Frame, ...]]:
     """The frames of the two wires at each two-qubit gate, and lastly those of all wires."""
     frames = [FRAMES[0]] * n
     for name, qubits in gates:
         if len(qubits) == 2:
             yield tuple(frames[wire] for wire in qubits)
-        elif turn := _TURNS.get(name.removesuffix("_DAG")):
-            frames[qubits[0]] = tuple(turn[p] for p in frames[qubits[0]])
+        else:
+            frames[qubits[0]] = frame_after((name,), frames[qubits[0]])
     yield tuple(frames)
 
 
-def _turns_between() -> dict[tuple[Frame, Frame], tuple[str, ...]]:
-    found: dict[tuple[Frame, Frame], tuple[str, ...]] = {}
-    for word in [(), *((name,) for name in _TURNS), ("S", "H"), ("H", "S")]:
-        for start in FRAMES:
-            end = start
-            for name in word:
-                end = tuple(_TURNS[name][p] for p in end)
-            found[start, end] = word
-    return found
-
-
-_BETWEEN = _turns_between()
+_BETWEEN = {
+    (start, frame_after(word, start)): word
+    for word in [(), *((name,) for name in _TURNS), ("S", "H"), ("H", "S")]
+    for start in FRAMES
+}
 
 
 def _meeting(demand: Demand) -> list[Frame]:

@@ -22,7 +22,7 @@ from qdistill_plugin.files._csv import write_csv
 from qdistill_plugin.files._save import check_destination
 from qdistill_plugin.plots._curves import draw_sweep
 from qdistill_plugin.protocols._display import Row
-from qdistill_plugin.protocols._result import noise_rows
+from qdistill_plugin.protocols._link_report import noise_rows
 from qdistill_plugin.readers.lab._link import KINDS, RAW_PAIRS, noise_of, overridden
 from qdistill_plugin.readers.lab._quantities import DURATION, PROBABILITY, quantities, quantity
 from qdistill_plugin.storage._atomic import write_atomically

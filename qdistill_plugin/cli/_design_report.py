@@ -7,7 +7,8 @@ from typing import Any
 from qdistill_plugin.cli import _output, _reports
 from qdistill_plugin.evaluation._floor import floor_scope, infidelity_floor
 from qdistill_plugin.protocols._display import Row, format_cost, format_fidelity, format_probability
-from qdistill_plugin.protocols._result import Result, noise_rows, result_rows, statistics_of
+from qdistill_plugin.protocols._link_report import noise_rows
+from qdistill_plugin.protocols._result import Result, result_rows, statistics_of
 from qdistill_plugin.search._baselines import baselines
 from qdistill_plugin.search._objectives import Fidelity
 from qdistill_plugin.search._request import Request

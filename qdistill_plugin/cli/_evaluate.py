@@ -16,8 +16,9 @@ from qdistill_plugin.cli._noise_options import NoiseOptions
 from qdistill_plugin.cli._reading_options import ReadingOptions
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.protocols._link_report import noise_rows
 from qdistill_plugin.protocols._protocol import circuit_of
-from qdistill_plugin.protocols._result import Result, noise_rows, result_rows
+from qdistill_plugin.protocols._result import Result, result_rows
 from qdistill_plugin.readers.circuits.two_party._warnings import reading_warnings
 from qdistill_plugin.stim._sampling import sample as sample_in_stim
 

@@ -17,16 +17,15 @@ from qdistill_plugin.evaluation._carried import whole_state_cells
 from qdistill_plugin.evaluation._noise import Noise, changed_noise, with_states
 from qdistill_plugin.evaluation._operations import decay_rates, has_lifetimes
 from qdistill_plugin.evaluation._raw_pairs import raw_fidelity
-from qdistill_plugin.evaluation._two_qubits import BELL_SYMBOLS
 from qdistill_plugin.files._record import to_record
 from qdistill_plugin.protocols import _display
-from qdistill_plugin.protocols._link_report import link_record
+from qdistill_plugin.protocols._link_report import link_record, noise_rows
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_rows, title
 from qdistill_plugin.protocols._result import (
     Result,
+    bell_symbols,
     fidelity_with_retries,
     has_joint_fidelity,
-    noise_rows,
     statistics_of,
 )
 
@@ -127,7 +126,7 @@ def as_measured(result: Result, under: Evaluation) -> tuple[dict[str, Any], list
         fidelity, wrong = plain.fidelity, plain.infidelity
     except InputError as error:
         return {}, [("Fidelity as measured", f"not available. {error}")]
-    nearest = ", ".join(BELL_SYMBOLS[name] for name in plain.bell_states)
+    nearest = bell_symbols(plain)
     success = _display.format_probability(plain.success_probability)
     text = f"{_display.format_fidelity(wrong)} with {nearest}, at success {success}, if the pairs "
     text += "are not rotated first (--as-measured)"

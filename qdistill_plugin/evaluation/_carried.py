@@ -14,9 +14,8 @@ from qdistill_plugin.evaluation._figures import Floats, TableFigures, ratio
 from qdistill_plugin.evaluation._laplace import Laplace
 from qdistill_plugin.evaluation._live import live_widths
 from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.evaluation._operations import has_lifetimes
+from qdistill_plugin.evaluation._operations import has_lifetimes, qubit_rates
 from qdistill_plugin.evaluation._pair_models import SIGNS, Correlations, PairModel
-from qdistill_plugin.evaluation._times import both_lifetimes
 from qdistill_plugin.evaluation._two_qubits import Matrix, matrix_of
 from qdistill_plugin.evaluation._walk import Clock, Group, OnFailure, Walk, outcome_table
 
@@ -27,7 +26,7 @@ ClockOf = Callable[[PairModel], Clock]
 
 def whole_state_cells(tree: Tree, noise: Noise, k: int) -> list[int]:
     """The size of the table at each node of a walk on whole states, and then of the output."""
-    sides = 1 if len(set(zip(*both_lifetimes(noise.t1, noise.t2), strict=True))) == 1 else 2
+    sides = len(set(qubit_rates(noise)))
     cells, alive = [], 0
     for node, width in zip(tree.nodes, live_widths(tree), strict=True):
         alive += len(node.arrivals)

@@ -15,8 +15,8 @@ from math import inf, log1p
 import numpy as np
 
 from qdistill_plugin.evaluation._figures import ratio
+from qdistill_plugin.evaluation._operations import qubit_rates
 from qdistill_plugin.evaluation._pair_models import PairModel, QubitRates
-from qdistill_plugin.evaluation._times import both_lifetimes
 from qdistill_plugin.evaluation._walk import Clock, Group, Table
 
 _BASE = 1 << 10
@@ -45,10 +45,8 @@ class Laplace(Clock):
     def of_link(model: PairModel) -> Laplace:
         """The time of a noise with a pair rate and lifetimes."""
         noise = model.noise
-        lifetimes = zip(*both_lifetimes(noise.t1, noise.t2), strict=True)
         readout = noise.measurement_time + noise.latency
-        rates = [(1 / t2, 1 / t1) for t1, t2 in lifetimes]
-        return Laplace(model, rates, noise.pair_rate or inf, noise.gate_time, readout)
+        return Laplace(model, qubit_rates(noise), noise.pair_rate or inf, noise.gate_time, readout)
 
     @staticmethod
     def of_gates(model: PairModel) -> Laplace:

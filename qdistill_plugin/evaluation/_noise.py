@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qdistill_plugin.circuits._circuit import Rotations
-from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
 from qdistill_plugin.common._errors import InputError, check_probability
 from qdistill_plugin.common._frozen import set_fields
 from qdistill_plugin.evaluation._noise_checks import (
@@ -22,7 +21,12 @@ from qdistill_plugin.evaluation._noise_checks import (
     per_party,
     werner_rows,
 )
-from qdistill_plugin.evaluation._states import aligning_rotations, checked_state, matrices_of
+from qdistill_plugin.evaluation._states import (
+    aligning_rotations,
+    check_count,
+    checked_state,
+    matrices_of,
+)
 from qdistill_plugin.evaluation._times import (
     Lifetime,
     check_duration,
@@ -174,11 +178,7 @@ class Noise:
             0.85
         """
         matrices, notes = matrices_of(states)
-        if len(matrices) > MAX_QUBITS:
-            raise InputError(
-                f"There are {len(matrices)} states, and no protocol takes more than {MAX_QUBITS} "
-                "pairs: give one state for all pairs, such as their mean, or one for each."
-            )
+        check_count(len(matrices))
         checked = [
             checked_state(matrix, f"State {i}" if matrices[1:] else "The matrix")
             for i, matrix in enumerate(matrices)

@@ -5,6 +5,8 @@ from __future__ import annotations
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.evaluation._times import both_lifetimes
 
+ERRORS = ("gate_error", "measurement_error", "single_qubit_error", "idle_error")
+
 
 def edge_errors_at(noise: Noise, a: int, b: int) -> tuple[float, ...]:
     """Alice's and Bob's gate error between two register qubits."""
@@ -19,13 +21,18 @@ def readout_errors_at(noise: Noise, qubit: int) -> tuple[float, ...]:
 def has_perfect_operations(noise: Noise) -> bool:
     """Whether the raw pairs are the only source of error."""
     local = [p for side in (*noise.edge_errors, *noise.readout_errors) for p in side.values()]
-    rates = (noise.gate_error, noise.measurement_error, noise.single_qubit_error, noise.idle_error)
-    return not any((*rates, *local)) and not has_lifetimes(noise)
+    rates = [getattr(noise, name) for name in ERRORS]
+    return not any(rates + local) and not has_lifetimes(noise)
 
 
 def has_local_errors(noise: Noise) -> bool:
     """Whether it matters which register qubits a circuit uses."""
     return any((*noise.edge_errors, *noise.readout_errors))
+
+
+def qubit_rates(noise: Noise) -> list[tuple[float, float]]:
+    """For Alice and for Bob, how fast a stored qubit's X and Y decay, and its Z, per second."""
+    return [(1 / t2, 1 / t1) for t1, t2 in zip(*both_lifetimes(noise.t1, noise.t2), strict=True)]
 
 
 def decay_rates(noise: Noise) -> tuple[float, float]:

@@ -16,7 +16,7 @@ from functools import cache, lru_cache
 import numpy as np
 import stim
 
-from qdistill_plugin.circuits._circuit import EQUAL_BITS, TWIRL, UNEQUAL_BITS, Circuit
+from qdistill_plugin.circuits._circuit import EQUAL_BITS, RESULTS, TWIRL, UNEQUAL_BITS, Circuit
 from qdistill_plugin.circuits._flips import input_flips
 from qdistill_plugin.circuits._gates import FLIPS, Gate
 from qdistill_plugin.circuits._schedule import Arrival, Check, Event, Operation
@@ -25,21 +25,20 @@ from qdistill_plugin.evaluation._faults import pair_error, party_errors
 from qdistill_plugin.evaluation._figures import Floats
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.evaluation._operations import is_damped
+from qdistill_plugin.evaluation._raw_pairs import arriving_state
 from qdistill_plugin.evaluation._two_qubits import (
     BELL_CORRELATIONS,
     PAULIS,
     PRODUCTS,
     correlations_of,
-    rotated,
 )
 
 SIGNS = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]], float)
 """Takes the probabilities of I, X, Y, Z to their eigenvalues and, divided by 4, back."""
 QubitRates = Sequence[tuple[float, float]]
-"""For Alice and for Bob, how fast a stored qubit's X and Y decay, and its Z."""
+"""As `qubit_rates` gives them."""
 _PARITY = np.array([0, 1, 1, 0])
 """Whether I, X, Y, Z on a pair make its two bits differ."""
-_ANY_BITS = ("00", "01", "10", "11")
 
 
 class PairModel(ABC):
@@ -131,15 +130,13 @@ class Correlations(PairModel):
         noise, pair = self.noise, self._own(arrival)
         if not noise.states:
             return self._basis @ (noise.pairs[pair] @ BELL_CORRELATIONS)
-        state = np.array(noise.states[pair])
-        state = rotated(state, noise.rotations[pair]) if noise.rotations else state
-        return self._basis @ correlations_of(state).ravel()
+        return self._basis @ correlations_of(arriving_state(noise, pair)).ravel()
 
     def matrix(self, event: Event) -> Floats:
         errors = party_errors(event, self.noise)
         if isinstance(event, Check):
             hers, his = (np.array([[1, 0, 0, 1 - 2 * m], [1, 0, 0, 2 * m - 1]]) / 2 for m in errors)
-            passes = np.isin(_ANY_BITS, event.passing)
+            passes = np.isin(RESULTS, event.passing)
             return np.array([passes, ~passes]) @ np.kron(hers, his) @ self.to_correlations
         name = event.name if isinstance(event, Operation) else "I"
         return _on_correlations(name, len(event.wires), errors, self._is_damped)
@@ -151,7 +148,7 @@ class Correlations(PairModel):
 
 def is_bell_diagonal_enough(circuit: Circuit, noise: Noise) -> bool:
     """Whether the Bell diagonal of the raw pairs fixes all figures: parities and Pauli noise."""
-    by_parity = all(bits in (UNEQUAL_BITS, _ANY_BITS) for bits in circuit.outcomes.values())
+    by_parity = all(bits in (UNEQUAL_BITS, RESULTS) for bits in circuit.outcomes.values())
     return by_parity and not is_damped(noise)
 
 

@@ -10,7 +10,13 @@ import numpy as np
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.evaluation._noise_checks import Pair
-from qdistill_plugin.evaluation._two_qubits import correlations_of
+from qdistill_plugin.evaluation._two_qubits import (
+    BELL_SYMBOLS,
+    BELL_VECTORS,
+    Matrix,
+    correlations_of,
+    rotated,
+)
 
 
 def pairs_on_wires(noise: Noise, n: int, order: Sequence[int] | None = None) -> list[Pair]:
@@ -24,6 +30,15 @@ def pairs_on_wires(noise: Noise, n: int, order: Sequence[int] | None = None) -> 
             f"give one pair for all, or {needed}."
         )
     return [noise.pairs[i] for i in order or range(n)]
+
+
+def arriving_state(noise: Noise, pair: int) -> Matrix:
+    """The density matrix of an input pair, after any rotations."""
+    pair = pair if noise.pairs[1:] else 0
+    if not noise.states:
+        return (BELL_VECTORS.T * noise.pairs[pair]) @ BELL_VECTORS.conj()
+    state = np.array(noise.states[pair])
+    return rotated(state, noise.rotations[pair]) if noise.rotations else state
 
 
 def best_pairs_first(noise: Noise, n: int) -> list[int]:
@@ -56,7 +71,7 @@ def werner_fidelity(noise: Noise) -> float | None:
 def wrong_bell_states(noise: Noise) -> list[str]:
     """A hint for each Bell state other than Φ⁺ that some pairs are nearest to."""
     hints = []
-    for pauli, state in () if is_as_measured(noise) else enumerate(("Ψ⁺", "Ψ⁻", "Φ⁻"), 1):
+    for pauli, state in () if is_as_measured(noise) else enumerate(BELL_SYMBOLS[1:], 1):
         if found := [i for i, pair in enumerate(noise.pairs) if pair[pauli] > 0.5]:
             which = f"pairs {', '.join(map(str, found))}" if noise.pairs[1:] else "the raw pairs"
             fixed = ",".join(f"{noise.pairs[found[0]][error ^ pauli]:.6g}" for error in range(4))

@@ -8,8 +8,6 @@ the rest of the state.
 
 from __future__ import annotations
 
-from functools import cache
-from itertools import permutations, product
 from math import atan2
 from typing import Any
 
@@ -17,8 +15,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qdistill_plugin.circuits._circuit import Angles
+from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._two_qubits import PAULIS, correlations_of
+from qdistill_plugin.evaluation._two_qubits import (
+    PAULIS,
+    correlations_of,
+    cube_rotations,
+    exchanged,
+)
 
 Matrix = NDArray[Any]
 MAX_DISTANCE = 0.05
@@ -28,7 +32,7 @@ _ROUNDING = 1e-6
 """A smaller move to the nearest state changes no figure that is shown."""
 _PHI_PLUS = np.diag([1.0, -1.0, 1.0])
 """Its correlation matrix."""
-_EXCHANGE = [0, 2, 1, 3]
+USUAL_BASIS = "The matrix was read in the basis 00, 01, 10, 11, with Alice's qubit on the left."
 
 
 def matrices_of(states: Any) -> tuple[list[Matrix], list[str]]:
@@ -57,7 +61,7 @@ def matrices_of(states: Any) -> tuple[list[Matrix], list[str]]:
             )
         data = np.outer(data, data.conj()) if data.ndim == 1 else data
         note = "In the Qiskit state, qubit 0 was taken as Alice's and qubit 1 as Bob's."
-        return [data[np.ix_(_EXCHANGE, _EXCHANGE)]], [note]
+        return [exchanged(data)], [note]
     if isinstance(states, list | tuple) and any(_is_object(state) for state in states):
         parts = [matrices_of(state) for state in states]
         notes = dict.fromkeys(note for _, found in parts for note in found)
@@ -71,12 +75,20 @@ def matrices_of(states: Any) -> tuple[list[Matrix], list[str]]:
         ) from None
     if array.shape[-2:] != (4, 4) or array.ndim > 3 or not array.size:
         raise InputError(f"The state has shape {array.shape}: give 4 × 4, or one such per pair.")
-    note = "The matrix was read in the basis 00, 01, 10, 11, with Alice's qubit on the left."
-    return list(array.reshape(-1, 4, 4)), [note]
+    return list(array.reshape(-1, 4, 4)), [USUAL_BASIS]
 
 
 def _is_object(state: Any) -> bool:
     return any(hasattr(state, name) for name in ("dims", "value", "analysis_results"))
+
+
+def check_count(count: int) -> None:
+    """Refuses more states than any protocol has pairs."""
+    if count > MAX_QUBITS:
+        raise InputError(
+            f"There are {count} states, and no protocol takes more than {MAX_QUBITS} pairs: give "
+            "one state for all pairs, such as their mean, or one for each."
+        )
 
 
 def nearest_state(matrix: Matrix) -> tuple[Matrix, float]:
@@ -148,21 +160,13 @@ def _rotations(correlations: Matrix) -> tuple[Matrix, Matrix]:
         left = right = np.eye(3)  # equal singular values must not mix the axes
     left, right = left * np.linalg.det(left).round(), right * np.linalg.det(right).round()
 
-    hers, his = _cube() @ left.T, _cube() @ right
+    hers, his = cube_rotations() @ left.T, cube_rotations() @ right
     rotated = np.einsum("aij,bkj->abik", hers @ correlations, his).reshape(-1, 3, 3)
     fidelity = np.einsum("aii,ii->a", rotated, _PHI_PLUS).round(12)
     fidelity[np.abs(rotated * (1 - np.eye(3))).max(axis=(1, 2)) > 1e-9] = -np.inf
     stillness = np.add.outer(*(np.einsum("aii->a", side) for side in (hers, his))).round(9)
     a, b = divmod(np.lexsort((-stillness.ravel(), -fidelity))[0], len(hers))
     return hers[a], his[b]
-
-
-@cache
-def _cube() -> Matrix:
-    """The 24 rotations that permute the axes."""
-    axes = product(permutations(range(3)), product((1, -1), repeat=3))
-    turns = (np.eye(3)[list(order)] * signs for order, signs in axes)
-    return np.array([turn for turn in turns if np.linalg.det(turn) > 0])
 
 
 def _angles(rotation: Matrix) -> Angles:

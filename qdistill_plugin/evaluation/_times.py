@@ -10,7 +10,8 @@ from qdistill_plugin.common._errors import InputError
 
 Lifetime = float | tuple[float, ...] | None
 """One value, Alice's and Bob's, or not given."""
-TIMES = ("t1", "t2", "gate_time", "measurement_time", "latency")
+DURATIONS = ("gate_time", "measurement_time", "latency")
+TIMES = ("t1", "t2", *DURATIONS)
 
 
 def _number(value: Any) -> float:
@@ -55,7 +56,7 @@ def both_lifetimes(t1: Lifetime, t2: Lifetime) -> tuple[Sequence[float], Sequenc
     return first, t2 if isinstance(t2, tuple) else (t2, t2)
 
 
-def lifetime_notes(t1: Lifetime, t2: Lifetime, damping: bool = False) -> tuple[str, ...]:
+def lifetime_notes(t1: Lifetime, t2: Lifetime, damping: bool) -> tuple[str, ...]:
     """Says what stands in for a lifetime that was not given."""
     if t1 is None and damping:
         return ("No t1 was given, so nothing relaxes, and damping has no effect.",)

@@ -5,6 +5,8 @@ Matrices are in the basis 00, 01, 10, 11, with Alice's qubit on the left.
 
 from __future__ import annotations
 
+from functools import cache
+from itertools import permutations, product
 from typing import Any
 
 import numpy as np
@@ -19,7 +21,7 @@ PRODUCTS = np.einsum("iab,jcd->ijacbd", PAULIS, PAULIS).reshape(16, 4, 4)
 BELL_VECTORS = PRODUCTS[:4] @ np.array([1, 0, 0, 1]) / np.sqrt(2)
 """Φ⁺ after I, X, Y and Z on Bob's half."""
 BELL_NAMES = ("Phi+", "Psi+", "Psi-", "Phi-")
-BELL_SYMBOLS = dict(zip(BELL_NAMES, ("Φ⁺", "Ψ⁺", "Ψ⁻", "Φ⁻"), strict=True))
+BELL_SYMBOLS = ("Φ⁺", "Ψ⁺", "Ψ⁻", "Φ⁻")
 BELL_CORRELATIONS = np.einsum("ea,pab,eb->ep", BELL_VECTORS.conj(), PRODUCTS, BELL_VECTORS)
 BELL_CORRELATIONS = BELL_CORRELATIONS.real.round()
 """Those of each Bell state. Divided by 4, it takes correlations to the Bell diagonal."""
@@ -50,10 +52,19 @@ def rotated(state: Matrix, gates: tuple[Angles, Angles]) -> Matrix:
     return both @ state @ both.conj().T
 
 
+def exchanged(matrix: Matrix) -> Matrix:
+    """A state or a gate with its two qubits in the other order, such as Qiskit's."""
+    return matrix[np.ix_([0, 2, 1, 3], [0, 2, 1, 3])]
+
+
+def transposed_spectrum(state: Matrix) -> Matrix:
+    """The rising eigenvalues of the partial transpose."""
+    return np.linalg.eigvalsh(state.reshape(2, 2, 2, 2).transpose(0, 3, 2, 1).reshape(4, 4))
+
+
 def is_entangled(state: Matrix) -> bool:
     """By the partial transpose, which decides it for two qubits (Peres; Horodecki et al., 1996)."""
-    transposed = state.reshape(2, 2, 2, 2).transpose(0, 3, 2, 1).reshape(4, 4)
-    return bool(np.linalg.eigvalsh(transposed)[0] < -1e-12)
+    return bool(transposed_spectrum(state)[0] < -1e-12)
 
 
 def matrix_of(correlations: Matrix) -> Matrix:
@@ -63,3 +74,11 @@ def matrix_of(correlations: Matrix) -> Matrix:
         correlations = np.tensordot(correlations, PRODUCTS / 4, (0, 0))
     rows_first = [*range(0, 2 * count, 2), *range(1, 2 * count, 2)]
     return correlations.transpose(rows_first).reshape(4**count, -1)
+
+
+@cache
+def cube_rotations() -> Matrix:
+    """The 24 rotations that permute the axes: the single-qubit Cliffords, on the Bloch sphere."""
+    axes = product(permutations(range(3)), product((1, -1), repeat=3))
+    turns = (np.eye(3)[list(order)] * signs for order, signs in axes)
+    return np.array([turn for turn in turns if np.linalg.det(turn) > 0])

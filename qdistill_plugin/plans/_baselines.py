@@ -10,7 +10,8 @@ import numpy as np
 from qdistill_plugin.evaluation._carried import MAX_WHOLE_PAIRS
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.evaluation._operations import has_lifetimes, is_damped
-from qdistill_plugin.evaluation._two_qubits import rotated
+from qdistill_plugin.evaluation._raw_pairs import arriving_state
+from qdistill_plugin.evaluation._two_qubits import transposed_spectrum
 from qdistill_plugin.plans._plan import MAX_STAGES, Plan
 from qdistill_plugin.protocols._named import named
 
@@ -67,13 +68,12 @@ def _capacity(noise: Noise) -> float:
     of_bell_diagonal = 1 - _entropy((fidelity, 1 - fidelity))
     if not noise.states:
         return of_bell_diagonal
-    state = rotated(np.array(noise.states[0]), noise.rotations[0])
+    state = arriving_state(noise, 0)
     own = _entropy(np.linalg.eigvalsh(state))
-    transposed = state.reshape(2, 2, 2, 2).transpose(0, 3, 2, 1).reshape(4, 4)
     return min(
         of_bell_diagonal + _entropy(noise.pairs[0]) - own,
         _entropy(state.diagonal().real) - own,
-        log2(abs(np.linalg.eigvalsh(transposed)).sum()),
+        log2(abs(transposed_spectrum(state)).sum()),
     )
 
 

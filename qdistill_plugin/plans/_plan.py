@@ -25,8 +25,8 @@ from qdistill_plugin.plans._stage import (
 )
 from qdistill_plugin.plans._supply import MAX_TABLED_BLOCKS, costs_within_memory
 from qdistill_plugin.plans._timed import in_time, without_times
+from qdistill_plugin.protocols._link_report import noise_rows
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, title
-from qdistill_plugin.protocols._result import noise_rows
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit

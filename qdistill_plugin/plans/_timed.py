@@ -14,18 +14,17 @@ from qdistill_plugin.evaluation._cost import own_cost
 from qdistill_plugin.evaluation._noise import Noise, changed_noise
 from qdistill_plugin.evaluation._operations import has_lifetimes, step_costs
 from qdistill_plugin.evaluation._statistics import Statistics
+from qdistill_plugin.evaluation._times import DURATIONS
 from qdistill_plugin.plans._stage import Stage, as_run, retries
 from qdistill_plugin.plans._supply import costs_within_memory
 from qdistill_plugin.protocols._protocol import circuit_of
-
-_DURATIONS = ("gate_time", "measurement_time", "latency")
 
 
 def without_times(noise: Noise) -> Noise:
     """The noise of a link on which nothing has to wait."""
     if noise.pair_rate is None:
         return noise
-    durations = dict.fromkeys(_DURATIONS, 0)
+    durations = dict.fromkeys(DURATIONS, 0)
     return changed_noise(noise, pair_rate=None, t1=None, t2=None, damping=False, **durations)
 
 
@@ -40,7 +39,7 @@ def _lasting(stages: Sequence[Stage], noise: Noise) -> Iterator[Stage]:
     """Without decay only the mean wait matters, so a stage is a link for the next."""
     assert noise.pair_rate is not None
     single, own, steps = [1 / noise.pair_rate], [], step_costs(noise)
-    durations = {name: getattr(noise, name) for name in _DURATIONS}
+    durations = {name: getattr(noise, name) for name in DURATIONS}
     for stage in stages:
         circuit = circuit_of(as_run(stage.protocol, stage.blocks, stage.noise))
         run = sum(own_cost(node, *steps) for node in tree_of(circuit).nodes)

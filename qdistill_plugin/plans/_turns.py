@@ -8,7 +8,7 @@ from functools import cache
 
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._gates import Gate
-from qdistill_plugin.circuits._pauli_circuit import FRAMES, Frame, PauliCircuit
+from qdistill_plugin.circuits._pauli_circuit import Frame, PauliCircuit, frame_after
 
 Word = tuple[str, ...]
 
@@ -53,6 +53,5 @@ def mirrored(circuit: Circuit) -> Circuit:
 @cache
 def rotated(frame: Frame, word: Word) -> Word:
     """The fewest gates that treat the error ``frame[p]`` as `word` treats p."""
-    (turn,) = PauliCircuit.from_gates([Gate(name, (0,)) for name in word], 1, 1).outputs or FRAMES
-    both = tuple(turn[frame.index(pauli)] for pauli in range(4))
+    both = frame_after(word, tuple(frame.index(pauli) for pauli in range(4)))
     return tuple(gate.name for gate in PauliCircuit((), (0,), (both,)).to_gates())

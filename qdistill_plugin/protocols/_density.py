@@ -18,7 +18,8 @@ from qdistill_plugin.circuits._schedule import Arrival, Check, Event, Operation
 from qdistill_plugin.evaluation._faults import party_errors
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.evaluation._operations import is_damped
-from qdistill_plugin.evaluation._two_qubits import BELL_NAMES, BELL_VECTORS, PAULIS, rotated
+from qdistill_plugin.evaluation._raw_pairs import arriving_state
+from qdistill_plugin.evaluation._two_qubits import BELL_NAMES, BELL_VECTORS, PAULIS
 from qdistill_plugin.protocols._simulation import Array, Failures, Pairs, Physics
 
 MAX_SIMULATED_PAIRS = 5
@@ -41,7 +42,8 @@ class DensityMatrices(Physics):
             pairs, failures = dict(pairs), {}
             for event in events:
                 if isinstance(event, Arrival):
-                    pairs[event.wires] = np.broadcast_to(self._raw(event.pair), (size, 4, 4))
+                    raw = _by_qubit(arriving_state(self._noise, event.pair))
+                    pairs[event.wires] = np.broadcast_to(raw, (size, 4, 4))
                     continue
                 wires, state = _taken(pairs, event.wires)
                 if isinstance(event, Check):
@@ -55,14 +57,6 @@ class DensityMatrices(Physics):
             return pairs, failures
 
         return apply
-
-    def _raw(self, pair: int) -> Array:
-        noise = self._noise
-        pair = pair if noise.pairs[1:] else 0
-        if not noise.states:
-            return _by_qubit((BELL_VECTORS.T * noise.pairs[pair]) @ BELL_VECTORS.conj())
-        state = np.array(noise.states[pair])
-        return _by_qubit(rotated(state, noise.rotations[pair]) if noise.rotations else state)
 
     def _read(self, wires: tuple[int, ...], state: Array, check: Check) -> tuple[Array, Array]:
         """Draws whether a pair passes. Returns what is left, and which runs failed."""

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from html import escape
-from math import floor, log10
+from math import floor, inf, log10
 
 Row = tuple[str, str]
+
+SECONDS = ((1.0, "s"), (1e-3, "ms"), (1e-6, "us"), (1e-9, "ns"))
+HERTZ = ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz"), (1.0, "Hz"))
 
 
 def format_fidelity(infidelity: float) -> str:
@@ -25,6 +28,16 @@ def format_probability(chance: float) -> str:
 def format_cost(raw_pairs: float) -> str:
     """Two decimals, or an exponent for a cost that nobody would pay."""
     return f"{raw_pairs:.2f}" if raw_pairs < 1e7 else f"{raw_pairs:.3g}"
+
+
+def with_unit(value: float, units: Sequence[tuple[float, str]] = SECONDS, digits: int = 6) -> str:
+    """In the largest unit that it fills.
+
+    >>> with_unit(0.0123456, digits=4), with_unit(1500, HERTZ)
+    ('12.35 ms', '1.5 kHz')
+    """
+    size, unit = next((each for each in units if value >= each[0]), units[-1])
+    return "infinite" if value == inf else f"{value / size:.{digits}g} {unit}"
 
 
 def html(heading: str, rows: Iterable[Row], drawing: str = "") -> str:

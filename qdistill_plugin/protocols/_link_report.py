@@ -7,23 +7,42 @@ from math import inf
 from typing import Any
 
 from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.evaluation._operations import is_damped
+from qdistill_plugin.evaluation._operations import (
+    ERRORS,
+    edge_errors_at,
+    is_damped,
+    readout_errors_at,
+)
 from qdistill_plugin.evaluation._raw_pairs import all_werner, is_as_measured
-from qdistill_plugin.evaluation._times import both_lifetimes
-from qdistill_plugin.protocols._display import Row
+from qdistill_plugin.evaluation._times import DURATIONS, both_lifetimes
+from qdistill_plugin.evaluation._two_qubits import BELL_SYMBOLS
+from qdistill_plugin.protocols._display import HERTZ, Row, with_unit
 
 _LISTED = 6
-_ERRORS = ("gate_error", "measurement_error", "single_qubit_error", "idle_error")
-_DURATIONS = ("gate_time", "measurement_time", "latency")
-_SECONDS = ((1.0, "s"), (1e-3, "ms"), (1e-6, "us"), (1e-9, "ns"))
-_HERTZ = ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz"), (1.0, "Hz"))
+
+
+def noise_rows(noise: Noise) -> list[Row]:
+    """`link_rows`, the rotations of measured pairs, and what was assumed about the noise."""
+    rows = []
+    for i, (pair, gates) in enumerate(zip(noise.pairs, noise.rotations, strict=False)):
+        alice, bob = (f"U({', '.join(f'{angle:.4f}' for angle in gate)})" for gate in gates)
+        chances = ", ".join(f"{chance:.6g}" for chance in pair)
+        text = f"{chances} after {alice} at Alice and {bob} at Bob"
+        rows.append((f"Aligned pair {i}" if noise.pairs[1:] else "Aligned pairs", text))
+    for i, pair in enumerate(noise.pairs) if is_as_measured(noise) else ():
+        weights = zip(BELL_SYMBOLS, pair, strict=True)
+        text = ", ".join(f"{state} {weight:.6g}" for state, weight in weights)
+        rows.append((f"Pair {i} as measured" if noise.pairs[1:] else "Pairs as measured", text))
+    if noise.rotations and noise.single_qubit_error:
+        rows.append(("Note", "The aligning rotations are taken to be free of error."))
+    return link_rows(noise) + rows + [("Note", note) for note in noise.notes]
 
 
 def link_rows(noise: Noise) -> list[Row]:
     """The raw pairs, the errors and the times, with units. Measured pairs have their own rows."""
     errors = [
         f"{name.removesuffix('_error').replace('_', '-')} {_percent(getattr(noise, name))}"
-        for name in _ERRORS
+        for name in ERRORS
         if getattr(noise, name)
     ]
     for kind, sites in _local_errors(noise).items():
@@ -39,7 +58,7 @@ def link_record(noise: Noise) -> dict[str, Any]:
     return {
         "link": {
             "pairs": [list(pair) for pair in noise.pairs],
-            **{name: getattr(noise, name) for name in (*_ERRORS, "pair_rate", *_DURATIONS)},
+            **{name: getattr(noise, name) for name in (*ERRORS, "pair_rate", *DURATIONS)},
             **{name: [None if t == inf else t for t in times] for name, times in lifetimes},
             **_local_errors(noise),
             "damping": noise.damping,
@@ -58,37 +77,26 @@ def _pairs(noise: Noise) -> str:
 def _times(noise: Noise) -> list[str]:
     if noise.pair_rate is None:
         return []
-    parts = [f"pair rate {_with_unit(noise.pair_rate, _HERTZ)}"]
+    parts = [f"pair rate {with_unit(noise.pair_rate, HERTZ)}"]
     for name, times in zip(("t1", "t2"), both_lifetimes(noise.t1, noise.t2), strict=True):
-        parts += [f"{name} {_sides(times, _with_unit)}"] * (min(times) < inf)
+        parts += [f"{name} {_sides(times, with_unit)}"] * (min(times) < inf)
     parts += ["damping towards 0"] * is_damped(noise)
-    durations = {name.replace("_", " "): getattr(noise, name) for name in _DURATIONS}
-    return parts + [f"{name} {_with_unit(time)}" for name, time in durations.items() if time]
+    durations = {name.replace("_", " "): getattr(noise, name) for name in DURATIONS}
+    return parts + [f"{name} {with_unit(time)}" for name, time in durations.items() if time]
 
 
 def _local_errors(noise: Noise) -> dict[str, dict[str, list[float]]]:
     """Alice's and Bob's error on each edge and qubit that either names."""
-    edges, qubits = noise.edge_errors, noise.readout_errors
+    edges, qubits = (sorted({*a, *b}) for a, b in (noise.edge_errors, noise.readout_errors))
     return {
-        "edge_errors": {
-            f"{a}-{b}": [side.get((a, b), noise.gate_error) for side in edges]
-            for a, b in sorted({*edges[0], *edges[1]})
-        },
-        "readout_errors": {
-            str(qubit): [side.get(qubit, noise.measurement_error) for side in qubits]
-            for qubit in sorted({*qubits[0], *qubits[1]})
-        },
+        "edge_errors": {f"{a}-{b}": [*edge_errors_at(noise, a, b)] for a, b in edges},
+        "readout_errors": {str(qubit): [*readout_errors_at(noise, qubit)] for qubit in qubits},
     }
 
 
 def _sides(values: Sequence[float], written: Callable[[float], str]) -> str:
     alice, bob = map(written, values)
     return alice if alice == bob else f"{alice} at Alice and {bob} at Bob"
-
-
-def _with_unit(value: float, units: Sequence[tuple[float, str]] = _SECONDS) -> str:
-    size, unit = next((each for each in units if value >= each[0]), units[-1])
-    return "infinite" if value == inf else f"{value / size:.6g} {unit}"
 
 
 def _percent(chance: float) -> str:

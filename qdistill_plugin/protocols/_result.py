@@ -12,8 +12,7 @@ from qdistill_plugin.circuits._flips import input_flips
 from qdistill_plugin.circuits._run import on_reused_qubits, runs_in_order_of_work
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._error_bars import ErrorBars, error_bars
-from qdistill_plugin.evaluation._figures import ratio
-from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.evaluation._figures import NearestBellState, ratio
 from qdistill_plugin.evaluation._operations import has_lifetimes
 from qdistill_plugin.evaluation._raw_pairs import (
     is_as_measured,
@@ -30,7 +29,7 @@ from qdistill_plugin.protocols._display import (
     format_probability,
     html,
 )
-from qdistill_plugin.protocols._link_report import link_rows
+from qdistill_plugin.protocols._link_report import noise_rows
 from qdistill_plugin.protocols._protocol import Protocol, changed, circuit_of, title
 
 _LISTED_PAIRS = 12
@@ -102,7 +101,8 @@ class Result:
 
         The others are 'Psi+', 'Psi-' and 'Phi-'. Errors on a kept pair count from this state.
         """
-        frame = getattr(self._statistics.figures, "frame", [0] * self.protocol.k)
+        figures = self._statistics.figures
+        frame = figures.frame if isinstance(figures, NearestBellState) else [0] * self.protocol.k
         return tuple(BELL_NAMES[pauli] for pauli in frame)
 
     @property
@@ -288,6 +288,11 @@ def pair_infidelity(result: Result) -> float:
     return float(result.pair_states[:, 1:].sum(axis=1).mean()) if result.pair_states.any() else 1.0
 
 
+def bell_symbols(result: Result) -> str:
+    """`Result.bell_states` as a report shows them."""
+    return ", ".join(BELL_SYMBOLS[BELL_NAMES.index(name)] for name in result.bell_states)
+
+
 def with_accepted(result: Result, syndromes: Iterable[int]) -> Result:
     """The result of accepting `syndromes` with their best corrections, from the same table."""
     statistics = statistics_of(result)
@@ -310,27 +315,10 @@ def result_rows(result: Result) -> list[Row]:
         wrong = (row[1:].sum() if row.any() else 1.0 for row in result.pair_states)
         rows.append(("Fidelity of each pair", ", ".join(map(format_fidelity, wrong))))
     if is_as_measured(result.noise):
-        nearest = ", ".join(BELL_SYMBOLS[name] for name in result.bell_states)
-        rows.append(("Fidelity is with", f"{nearest}, the nearest; the pairs were not rotated"))
+        text = f"{bell_symbols(result)}, the nearest; the pairs were not rotated"
+        rows.append(("Fidelity is with", text))
     rows += [("Success probability", format_probability(result.success_probability)), *gain]
     return rows + (result.error_bars.rows() if result.error_bars else []) + cost_rows(result)
-
-
-def noise_rows(noise: Noise) -> list[Row]:
-    """The rotations of measured pairs, and what was assumed about the noise."""
-    rows = []
-    for i, (pair, gates) in enumerate(zip(noise.pairs, noise.rotations, strict=False)):
-        alice, bob = (f"U({', '.join(f'{angle:.4f}' for angle in gate)})" for gate in gates)
-        chances = ", ".join(f"{chance:.6g}" for chance in pair)
-        text = f"{chances} after {alice} at Alice and {bob} at Bob"
-        rows.append((f"Aligned pair {i}" if noise.pairs[1:] else "Aligned pairs", text))
-    for i, pair in enumerate(noise.pairs) if is_as_measured(noise) else ():
-        weights = zip(BELL_SYMBOLS.values(), pair, strict=True)
-        text = ", ".join(f"{state} {weight:.6g}" for state, weight in weights)
-        rows.append((f"Pair {i} as measured" if noise.pairs[1:] else "Pairs as measured", text))
-    if noise.rotations and noise.single_qubit_error:
-        rows.append(("Note", "The aligning rotations are taken to be free of error."))
-    return link_rows(noise) + rows + [("Note", note) for note in noise.notes]
 
 
 def cost_rows(result: Result) -> list[Row]:

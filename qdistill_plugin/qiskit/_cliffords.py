@@ -16,15 +16,13 @@ from qiskit.quantum_info import Clifford
 from qiskit.synthesis import synth_clifford_bm
 
 from qdistill_plugin.circuits._gates import Gate, merge_runs, spellings, to_circuit
-from qdistill_plugin.qiskit._gates import QISKIT_NAMES
+from qdistill_plugin.evaluation._two_qubits import PRODUCTS, cube_rotations
+from qdistill_plugin.qiskit._gates import STIM_NAMES
 
 Matrix = NDArray[Any]
-STIM_NAMES = {qiskit: name for name, qiskit in QISKIT_NAMES.items()}
 TOLERANCE = 1e-4
 """Wide enough for π/2 typed as 1.5708."""
 
-_PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
-_PRODUCTS = np.array([np.kron(second, first) for second in _PAULIS for first in _PAULIS])
 _GENERATORS = [1, 4, 3, 12]
 """X on qubits 0 and 1, then Z on each, among the products."""
 _PLAIN = ((Gate("CX", (0, 1)),), (Gate("CX", (1, 0)),), (Gate("CZ", (0, 1)),))
@@ -49,7 +47,7 @@ def gates_before_measuring(matrix: Matrix) -> tuple[str, ...] | None:
 
 def two_qubit_gates(matrix: Matrix) -> list[Gate] | None:
     """Basic gates on qubits 0 and 1 with the fewest CX, or None if the matrix is not Clifford."""
-    images = _images(matrix, _PRODUCTS[_GENERATORS])
+    images = _images(matrix, PRODUCTS[_GENERATORS])
     rounded = np.rint(images)
     if not np.abs(images - rounded).max() < 2 * TOLERANCE:
         return None
@@ -63,7 +61,7 @@ def clifford_then_rotations(matrix: Matrix) -> tuple[list[Gate], Matrix, Matrix]
     Such a matrix takes each Pauli product to a product of two axes, and on each qubit those axes
     are the rotated X, Y and Z. Returns None if the matrix has no such form.
     """
-    images = _images(matrix, _PRODUCTS[1:]).reshape(15, 4, 4)
+    images = _images(matrix, PRODUCTS[1:]).reshape(15, 4, 4)
     first = _rotation_onto(images[:, :, 1:].reshape(-1, 3))
     second = _rotation_onto(images.transpose(0, 2, 1)[:, :, 1:].reshape(-1, 3))
     gates = two_qubit_gates(on_both(first, second).conj().T @ matrix)
@@ -84,7 +82,7 @@ def matrix_of(gates: Iterable[Gate], qubits: int) -> Matrix:
 def _images(matrix: Matrix, products: Matrix) -> Matrix:
     """The conjugate of each product, as a row of 16 weights of the products."""
     conjugated = (matrix @ products @ matrix.conj().T).reshape(-1, 16)
-    return (conjugated @ _PRODUCTS.reshape(16, 16).conj().T).real / 4
+    return (conjugated @ PRODUCTS.reshape(16, 16).conj().T).real / 4
 
 
 def _rotation_onto(vectors: Matrix) -> Matrix:
@@ -95,7 +93,7 @@ def _rotation_onto(vectors: Matrix) -> Matrix:
     lengths = np.sqrt((across**2).sum(axis=1))
     v = across[lengths.argmax()] / lengths.max()
     w = [u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0]]
-    options = np.array([u, v, w]).T @ _cube_rotations()
+    options = np.array([u, v, w]).T @ cube_rotations()
     traces = options.trace(axis1=1, axis2=2)
     turn, cosine = options[traces.argmax()], np.sqrt(1 + traces.max()) / 2
     x, y, z = (turn - turn.T)[[2, 0, 1], [1, 2, 0]] / (4 * cosine)
@@ -124,10 +122,3 @@ def _single_qubit_cliffords() -> tuple[list[tuple[str, ...]], Matrix]:
     words = list(spellings().values())
     matrices = [matrix_of((Gate(name, (0,)) for name in word), 1) for word in words]
     return words, np.array(matrices, complex).conj().reshape(-1, 4)
-
-
-@cache
-def _cube_rotations() -> Matrix:
-    """The 24 Cliffords as rotations of the Bloch sphere."""
-    c, axes = _single_qubit_cliffords()[1].reshape(-1, 2, 2), _PAULIS[1:]
-    return np.rint(np.einsum("iab,nbc,jcd,nad->nij", axes, c, axes, c.conj()).real / 2)

@@ -13,11 +13,11 @@ from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.dagcircuit import DAGCircuit, DAGOpNode
 from qiskit.transpiler import CouplingMap, Target, TransformationPass
 
+from qdistill_plugin.codes._pauli import Z
 from qdistill_plugin.qiskit._controlled_paulis import PLAIN, ControlledPauli, as_controlled_pauli
 from qdistill_plugin.qiskit._frames import (
     IDENTITY,
     Frame,
-    Z,
     action,
     followed_by,
     frame_of_clifford,

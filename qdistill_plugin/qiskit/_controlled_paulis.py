@@ -13,7 +13,7 @@ from qiskit.dagcircuit import DAGOpNode
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
 
-from qdistill_plugin.qiskit._frames import X, Y, Z
+from qdistill_plugin.codes._pauli import X, Y, Z
 from qdistill_plugin.qiskit._local_cliffords import MATRICES, PAIRS, numbers_of
 
 

@@ -19,14 +19,14 @@ from qiskit.circuit.library import (
 )
 from qiskit.dagcircuit import DAGOpNode
 
+from qdistill_plugin.codes._pauli import X, Y, Z
+from qdistill_plugin.evaluation._two_qubits import PAULIS
 from qdistill_plugin.qiskit._local_cliffords import MATRICES
 
-X, Y, Z = 1, 2, 3
 Frame = tuple[int, ...]
 """``frame[p]`` is the signed Pauli that V†·p·V equals, for the gates V so far."""
 IDENTITY: Frame = (0, X, Y, Z)
 
-_PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 _ROTATION_AXES = {"rz": Z, "p": Z, "u1": Z, "t": Z, "tdg": Z, "rx": X, "ry": Y}
 
 
@@ -59,7 +59,7 @@ def followed_by(frame: Frame, effect: Frame) -> Frame:
 
 
 def _frame_of(matrix: Any) -> Frame | None:
-    overlaps = np.einsum("pij,qji->pq", matrix.conj().T @ _PAULIS @ matrix, _PAULIS).real / 2
+    overlaps = np.einsum("pij,qji->pq", matrix.conj().T @ PAULIS[1:] @ matrix, PAULIS[1:]).real / 2
     images = np.abs(overlaps).argmax(axis=1)
     if np.abs(overlaps).max(axis=1).min() < 0.99:
         return None

@@ -15,6 +15,7 @@ QISKIT_NAMES = {
     "H": "h", "S": "s", "S_DAG": "sdg", "SQRT_X": "sx", "SQRT_X_DAG": "sxdg",
     "X": "x", "Y": "y", "Z": "z", "CX": "cx", "CZ": "cz",
 }  # fmt: skip
+STIM_NAMES = {qiskit: name for name, qiskit in QISKIT_NAMES.items()}
 
 
 def append_half(

@@ -9,9 +9,7 @@ from qiskit import QuantumCircuit
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._run import Attempt, Step
 from qdistill_plugin.circuits._schedule import Arrival, Check, Operation
-from qdistill_plugin.qiskit._gates import QISKIT_NAMES
-
-_OUR_NAMES = {theirs: ours for ours, theirs in QISKIT_NAMES.items()}
+from qdistill_plugin.qiskit._gates import STIM_NAMES
 
 
 def steps_of_export(export: QuantumCircuit, circuit: Circuit) -> list[Step]:
@@ -38,16 +36,16 @@ def steps_of_export(export: QuantumCircuit, circuit: Circuit) -> list[Step]:
                 pair = int(instruction.label.split()[1])
                 wire = wire_on[own[0]] = circuit.input_pairs.index(pair)
                 steps.append(Arrival((wire,), (circuit.qubits[wire],), pair))
-            elif own and (name == "measure" or name in _OUR_NAMES):
+            elif own and (name == "measure" or name in STIM_NAMES):
                 wires = tuple(wire_on[qubit] for qubit in own)
                 sites = tuple(circuit.qubits[wire] for wire in wires)
                 if name == "measure":
                     bit, passing = wires[0] - circuit.k, circuit.passing_bits(wires[0])
                     steps.append(Check(wires, sites, bit, passing))
                 else:
-                    gate = _OUR_NAMES[name] + ("" if alice_went_first else "[bob]")
+                    gate = STIM_NAMES[name] + ("" if alice_went_first else "[bob]")
                     steps.append(Operation(wires, sites, gate))
-            alice_went_first = name in _OUR_NAMES and not own
+            alice_went_first = name in STIM_NAMES and not own
         return steps
 
     return read(export, range(export.num_qubits))

@@ -3,26 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import reduce
 
 import numpy as np
 
 from qdistill_plugin.chains._scheme import Cutoff, Distil, Scheme
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._gates import Gate
+from qdistill_plugin.circuits._pauli_circuit import frame_after
 from qdistill_plugin.protocols._protocol import protocol_of
 
 TURNS = ((), ("H",), ("SQRT_X_DAG",), ("S",), ("H", "S"), ("S", "H"))
 """A shortest word for each. The first three bring Z, X and Y to Z."""
-_EXCHANGES = {"H": [0, 3, 2, 1], "SQRT_X": [0, 1, 3, 2], "S": [0, 2, 1, 3]}
-
-
-def _order(word: Iterable[str]) -> list[int]:
-    orders = (_EXCHANGES.get(name.removesuffix("_DAG"), [0, 1, 2, 3]) for name in word)
-    return reduce(lambda before, order: [before[i] for i in order], orders, [0, 1, 2, 3])
-
-
-ORDERS = np.array([_order(word) for word in TURNS])
+_FRAMES = [frame_after(word) for word in TURNS]
+ORDERS = np.argsort(_FRAMES)
 """A turn takes the eigenvalues to ``eigenvalues[order]``."""
 
 
@@ -31,26 +24,27 @@ def turn_gates(turn: int, wire: int) -> list[Gate]:
     return [Gate(name, (wire,)) for name in TURNS[turn]]
 
 
+def _shortest(word: Iterable[str], wire: int) -> list[Gate]:
+    return turn_gates(_FRAMES.index(frame_after(word)), wire)
+
+
 def distil(gates: Iterable[Gate], source: Scheme, cutoffs: tuple[Cutoff, ...]) -> Scheme:
     """The protocol of these gates, with each run of single-qubit gates as one turn."""
     runs: dict[int, list[str]] = {}
     merged: list[Gate] = []
 
-    def flush(wires: Iterable[int]) -> None:
-        for wire in wires:
-            merged.extend(turn_gates(ORDERS.tolist().index(_order(runs.pop(wire, ()))), wire))
-
     for gate in gates:
         if gate.qubits[1:]:
-            flush(gate.qubits)
+            for wire in gate.qubits:
+                merged += _shortest(runs.pop(wire, ()), wire)
             merged.append(gate)
         else:
             runs.setdefault(gate.qubits[0], []).append(gate.name)
     tail = runs.pop(0, [])
     for wire in sorted(runs):  # right after its last gate, so that its qubit is soon free
         last = max(i for i, gate in enumerate(merged) if wire in gate.qubits)
-        merged[last + 1 : last + 1] = turn_gates(ORDERS.tolist().index(_order(runs[wire])), wire)
-    merged += turn_gates(ORDERS.tolist().index(_order(tail)), 0)
+        merged[last + 1 : last + 1] = _shortest(runs[wire], wire)
+    merged += _shortest(tail, 0)
     if not merged:
         return source
     n = 1 + max(max(gate.qubits) for gate in merged)

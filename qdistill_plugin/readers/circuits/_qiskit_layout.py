@@ -7,7 +7,7 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
-from qdistill_plugin.circuits._circuit import EQUAL_BITS, UNEQUAL_BITS
+from qdistill_plugin.circuits._circuit import RESULTS
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.circuits.program._builder import Builder
 from qdistill_plugin.readers.circuits.program._program import (
@@ -17,8 +17,6 @@ from qdistill_plugin.readers.circuits.program._program import (
     check_declared,
 )
 from qdistill_plugin.readers.circuits.program._words import Word, combine, word_of
-
-_RESULTS = EQUAL_BITS + UNEQUAL_BITS
 
 
 def empty_program(circuit: QuantumCircuit) -> tuple[Program, list[int]]:
@@ -86,7 +84,7 @@ def _state_outcomes(metadata: Mapping[str, Any], program: Program, alice: Word, 
     k = len(str(metadata["accepted"]["0"]))
     wires = [str(k + j) for j in range(min(len(alice), len(bob)))]
     if not isinstance(outcomes, Mapping) or not all(
-        wire in wires and isinstance(given, list) and all(b in _RESULTS for b in given)
+        wire in wires and isinstance(given, list) and all(b in RESULTS for b in given)
         for wire, given in outcomes.items()
     ):
         raise InputError(f"metadata['outcomes']={outcomes!r:.80} does not fit: export it again.")

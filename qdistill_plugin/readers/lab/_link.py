@@ -12,6 +12,8 @@ from typing import Any
 
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._noise import Noise, with_notes
+from qdistill_plugin.evaluation._operations import ERRORS
+from qdistill_plugin.evaluation._times import TIMES
 from qdistill_plugin.files._text import MAX_SOURCE_BYTES, as_typed, decode, read_bytes
 from qdistill_plugin.readers.lab._quantities import (
     DURATION,
@@ -27,11 +29,9 @@ from qdistill_plugin.storage._formats import check_format, format_header
 RAW_PAIRS = ("fidelity", "pairs", "state")
 """The three ways to describe the raw pairs. One of them replaces the others."""
 KINDS = {
-    **dict.fromkeys(
-        ("gate_error", "measurement_error", "single_qubit_error", "idle_error"), PROBABILITY
-    ),
+    **dict.fromkeys(ERRORS, PROBABILITY),
     "pair_rate": RATE,
-    **dict.fromkeys(("t1", "t2", "gate_time", "measurement_time", "latency"), DURATION),
+    **dict.fromkeys(TIMES, DURATION),
 }
 _SWITCHES = ("damping", "as_measured")
 _KEYS = (*RAW_PAIRS, *KINDS, *_SWITCHES, "edge_errors", "readout_errors")

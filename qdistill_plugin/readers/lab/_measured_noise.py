@@ -10,11 +10,10 @@ import numpy as np
 
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._noise import Noise, with_notes, with_resamples, with_states
-from qdistill_plugin.evaluation._states import aligning_rotations
+from qdistill_plugin.evaluation._states import aligning_rotations, check_count
 from qdistill_plugin.evaluation._two_qubits import Matrix
 from qdistill_plugin.readers.lab._density_matrix import Measured, read_states
 from qdistill_plugin.readers.lab._fit import RESAMPLES, refitted
-from qdistill_plugin.readers.lab._records import check_count
 
 
 def measured_noise(sources: Sequence[Any], align: bool, arguments: dict[str, Any]) -> Noise:

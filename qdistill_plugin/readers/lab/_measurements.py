@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from qdistill_plugin.circuits._circuit import RESULTS
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._text import shown
 from qdistill_plugin.readers.lab._bases import plain_label
@@ -127,7 +128,7 @@ def _read(sheet: Sheet) -> Measurements:
     outcomes = {j: bits for j in columns if paulis_of(labels[0]) and (bits := _bits(names[j]))}
     listed = next((j for j in columns if _lists_outcomes(sheet, j)), 0)
     timed = next((j for j in columns if _holds_durations(sheet, j, names[j])), 0)
-    if sorted(outcomes.values()) != ["00", "01", "10", "11"]:
+    if tuple(sorted(outcomes.values())) != RESULTS:
         others = [j for j in columns if j not in (listed, timed)]
         outcomes = {_value_column(sheet, {j: names[j] for j in others}): ""}
     is_rate = any(re.search(_RATE, names[j]) for j in outcomes)

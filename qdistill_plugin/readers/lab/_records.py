@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from qdistill_plugin.circuits._circuit import RESULTS
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
 from qdistill_plugin.common._errors import InputError
+from qdistill_plugin.evaluation._states import check_count
 from qdistill_plugin.files._text import as_typed, parse_json, shown
 from qdistill_plugin.readers.lab._bases import part_of
 from qdistill_plugin.readers.lab._settings import is_setting, paulis_of
@@ -20,7 +22,6 @@ _QISKIT = "Qiskit's counts"
 """The title of a sheet that was made from dictionaries of bit strings."""
 _MAX_DEPTH, _MAX_ITEMS, _MAX_ROWS = 8, 20_000, 400
 _SHAPES = ((4, 4), (4, 8), (8, 4), (1, 16), (16, 1), (16, 2), (16, 3), (16, 4))
-_OUTCOMES = ["00", "01", "10", "11"]
 
 
 def record_in(text: str) -> Any:
@@ -39,21 +40,12 @@ def record_in(text: str) -> Any:
     return None
 
 
-def check_count(count: int) -> None:
-    """Refuses more states than any protocol has pairs."""
-    if count > MAX_QUBITS:
-        raise InputError(
-            f"It gives {count} states, and no protocol takes more than {MAX_QUBITS} pairs: give "
-            "one state for all pairs, such as their mean, or one for each."
-        )
-
-
 def sheets_of_record(record: Any) -> tuple[list[Sheet], list[str], list[str]]:
     """The sheets, any text beside them as titles, and notes."""
     walk = _Walk()
     walk.visit(record, "", 0)
     if walk.counts:
-        walk.sheets.append(Sheet([_QISKIT], ["", *_OUTCOMES], walk.counts))
+        walk.sheets.append(Sheet([_QISKIT], ["", *RESULTS], walk.counts))
     unused = shown(", ".join(dict.fromkeys(walk.unused)))
     if not walk.sheets:
         raise InputError(
@@ -116,7 +108,7 @@ class _Walk:
             self.visit(value, f"{name} {as_typed(key[:200])}".strip(), depth + 1)
 
     def _counts(self, basis: str, counts: Mapping[Any, Any]) -> None:
-        found = dict.fromkeys(_OUTCOMES, "0")
+        found = dict.fromkeys(RESULTS, "0")
         for key, count in counts.items():
             bits = str(key).replace(" ", "")
             bits = f"{int(bits, 16):02b}" if re.fullmatch("0x[0-3]", bits) else bits

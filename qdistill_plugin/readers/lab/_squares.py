@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._states import MAX_DISTANCE, nearest_state
-from qdistill_plugin.evaluation._two_qubits import Matrix
+from qdistill_plugin.evaluation._states import MAX_DISTANCE, USUAL_BASIS, nearest_state
+from qdistill_plugin.evaluation._two_qubits import Matrix, exchanged
 from qdistill_plugin.files._text import shown
 from qdistill_plugin.readers.lab._bases import (
     STANDARD,
@@ -64,13 +64,11 @@ def matrices_in(sheets: list[Sheet], others: list[str]) -> tuple[dict[str, Matri
     matrices = [(name, _in_standard_basis(parts, shared)) for name, parts in paired]
     if any(re.search(r"\b(DensityMatrix|Operator)\(", title) for title in titles):
         notes.append("In the printed Qiskit state, qubit 0, on the right, was taken as Alice's.")
-        matrices = [(name, m[np.ix_([0, 2, 1, 3], [0, 2, 1, 3])]) for name, m in matrices]
+        matrices = [(name, exchanged(m)) for name, m in matrices]
     elif any("qiskit" in title.lower() for title in titles):
         notes.append("Qiskit's arrays have qubit 0 on the right, so its qubit 1 is Alice's here.")
     elif not bases:
-        notes.append(
-            "The matrix was read in the basis 00, 01, 10, 11, with Alice's qubit on the left."
-        )
+        notes.append(USUAL_BASIS)
     return _chosen(matrices, notes), list(dict.fromkeys(notes))
 
 

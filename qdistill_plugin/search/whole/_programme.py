@@ -14,15 +14,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdistill_plugin.circuits._circuit import EQUAL_BITS, Circuit
+from qdistill_plugin.circuits._circuit import EQUAL_BITS, RESULTS, Circuit
 from qdistill_plugin.circuits._gates import FLIPS, Gate
 from qdistill_plugin.circuits._groups import in_retry_order
 from qdistill_plugin.circuits._schedule import Arrival, Operation
 from qdistill_plugin.evaluation._cost import NEVER, group_cost
-from qdistill_plugin.evaluation._operations import has_local_errors, is_damped
+from qdistill_plugin.evaluation._operations import has_local_errors, is_damped, qubit_rates
 from qdistill_plugin.evaluation._pair_models import Correlations
 from qdistill_plugin.evaluation._raw_pairs import best_pairs_first, is_as_measured
-from qdistill_plugin.evaluation._times import both_lifetimes
 from qdistill_plugin.search._goal import Array, pareto_indices
 from qdistill_plugin.search._objectives import Fidelity, Rate
 from qdistill_plugin.search._request import Request
@@ -65,8 +64,7 @@ class Programme:
         passes = _steps.ALL_PASSES if request.n == 2 else _steps.USUAL_PASSES
         self._passes = passes if request.own_outcomes else (EQUAL_BITS,)
         self._flip = self._model.matrix(Operation((0,), (0,), FLIPS[0]))
-        lifetimes = zip(*both_lifetimes(noise.t1, noise.t2), strict=True)
-        rates = self._model.decay([(1 / t2, 1 / t1) for t1, t2 in lifetimes]).sum(axis=1)
+        rates = self._model.decay(qubit_rates(noise)).sum(axis=1)
         self._decay_per_cost = rates / (noise.pair_rate or 1)
         self._decay_per_gate = self._model.decay([(noise.idle_error,) * 2] * 2).sum(axis=1)
         raw = [self._model.raw(Arrival((0,), (0,), pair)) for pair in range(len(noise.pairs))]
@@ -179,7 +177,7 @@ class Programme:
         if is_raw.any() and any(late):
             stored = effects[late] @ self._stored(helper.state, before[is_raw][0], flip)
             after[np.ix_(is_raw, late)] = np.einsum("srxa,ga->gsrx", stored, kept[is_raw])
-        after = np.array([np.isin(_steps.RESULTS, own) for own in self._passes], float) @ after
+        after = np.array([np.isin(RESULTS, own) for own in self._passes], float) @ after
         choices = np.argwhere(after[..., 0] > 1e-9)
         after, before = after[tuple(choices.T)], before[choices[:, 0]]
         chance, spent = after[:, 0], before + helper.spent + [0, 0, 0, 1, 0]

@@ -13,14 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdistill_plugin.circuits._circuit import EQUAL_BITS, UNEQUAL_BITS
+from qdistill_plugin.circuits._circuit import EQUAL_BITS, RESULTS, UNEQUAL_BITS
 from qdistill_plugin.circuits._gates import Gate
 from qdistill_plugin.circuits._schedule import Check, Operation
 from qdistill_plugin.evaluation._operations import has_lifetimes
 from qdistill_plugin.evaluation._pair_models import Correlations
 from qdistill_plugin.search._goal import Array
 
-RESULTS = ("00", "01", "10", "11")
 USUAL_PASSES = (EQUAL_BITS, UNEQUAL_BITS, *((bits,) for bits in RESULTS))
 ALL_PASSES = tuple(own for size in (1, 2, 3) for own in combinations(RESULTS, size))
 _AXES = ((), ("H",), ("SQRT_X",), ("S",), ("H", "S"), ("S", "H"))

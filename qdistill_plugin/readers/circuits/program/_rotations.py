@@ -15,6 +15,7 @@ import numpy as np
 
 from qdistill_plugin.circuits._gates import Gate
 from qdistill_plugin.common._errors import InputError
+from qdistill_plugin.evaluation._two_qubits import exchanged
 from qdistill_plugin.qiskit._cliffords import (
     Matrix,
     clifford_then_rotations,
@@ -27,7 +28,6 @@ from qdistill_plugin.readers.circuits.program._program import Operation, Swap, U
 
 IDENTITY = np.eye(2)
 _FACTORING_WORK = 300
-_EXCHANGED = np.ix_([0, 2, 1, 3], [0, 2, 1, 3])
 _SWAP = np.eye(4)[[0, 2, 1, 3]]
 
 
@@ -54,7 +54,7 @@ class MatrixGate(NamedTuple):
 def embedded(matrix: Matrix, qubits: tuple[int, ...], within: tuple[int, ...]) -> Matrix:
     """A gate on `qubits`, as a matrix on the one or two qubits `within`."""
     if len(qubits) == len(within):
-        return matrix if qubits == within else matrix[_EXCHANGED]
+        return matrix if qubits == within else exchanged(matrix)
     return on_both(matrix, IDENTITY) if qubits[0] == within[0] else on_both(IDENTITY, matrix)
 
 

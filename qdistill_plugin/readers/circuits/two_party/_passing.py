@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qdistill_plugin.circuits._circuit import EQUAL_BITS, UNEQUAL_BITS
+from qdistill_plugin.circuits._circuit import EQUAL_BITS, RESULTS, UNEQUAL_BITS
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.circuits.program._logic import (
     Bit,
@@ -33,7 +33,6 @@ from qdistill_plugin.readers.circuits.two_party._outcomes import Watched
 from qdistill_plugin.readers.circuits.two_party._wires import Groups
 
 MAX_JOINT_CHECKS = 10
-_RESULTS = ("00", "01", "10", "11")
 _TARGET = re.compile(r"(\w+)(?:\[[^\]]*\])?\s*[|&^+]?=(?!=)|-> (\w+)")
 _FAILURE = re.compile(
     r"fail|reject|discard|abort|bad|error|mismatch|disagree|invalid|unsucc|(?<![a-z])no[tk]?(?![a-z])"
@@ -156,7 +155,7 @@ class Results:
             if not is_plain:
                 return self.passing(watched, as_syndromes=True)
             for check, row in zip(checks, each, strict=True):
-                outcomes[check] = tuple(_RESULTS[i] for i in np.flatnonzero(row))
+                outcomes[check] = tuple(RESULTS[i] for i in np.flatnonzero(row))
             fix = [int(changes[i][passes][0]) if i in changes else b for i, b in enumerate(fix)]
         if self._guessed and not all(map(_is_sensible, outcomes.values())):
             raise InputError(

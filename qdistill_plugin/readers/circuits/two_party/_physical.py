@@ -17,6 +17,7 @@ from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.evaluation._operations import has_lifetimes, is_damped
 from qdistill_plugin.evaluation._raw_pairs import pairs_on_wires
+from qdistill_plugin.evaluation._two_qubits import BELL_SYMBOLS
 from qdistill_plugin.protocols._protocol import Protocol, protocol_of
 from qdistill_plugin.readers.circuits.program._program import Correction, Mark, listed
 from qdistill_plugin.readers.circuits.two_party._both_halves import (
@@ -31,8 +32,6 @@ from qdistill_plugin.readers.circuits.two_party._outcomes import reference_run
 from qdistill_plugin.readers.circuits.two_party._parts import ALICE, Parts
 from qdistill_plugin.readers.circuits.two_party._passing import Passing, Results
 from qdistill_plugin.readers.circuits.two_party._traced import Traced
-
-_BELL_STATES = dict(zip("IXYZ", ("Φ⁺", "Ψ⁺", "Ψ⁻", "Φ⁻"), strict=True))
 
 
 class Physical(NamedTuple):
@@ -139,7 +138,7 @@ def _paulis(flips: list[int] | list[bool]) -> str:
 
 
 def _named(paulis: str) -> str:
-    return " and ".join(_BELL_STATES[pauli] for pauli in sorted(set(paulis)))
+    return " and ".join(BELL_SYMBOLS["IXYZ".index(pauli)] for pauli in sorted(set(paulis)))
 
 
 def _circuit(plain: Circuit, gates: list[Gate], passing: Passing, target: list[int]) -> Circuit:

@@ -7,13 +7,12 @@ another also exchange X, Y and Z errors, so on biased pairs it matters which sid
 from __future__ import annotations
 
 from bisect import bisect_left
-from functools import cache
 from typing import NamedTuple
 
 import stim
 
 from qdistill_plugin.circuits._gates import Gate, spellings, to_circuit
-from qdistill_plugin.circuits._pauli_circuit import FRAMES, Frame
+from qdistill_plugin.circuits._pauli_circuit import FRAMES, Frame, frame_after
 from qdistill_plugin.readers.circuits.program._program import END_OF, Mark, Operation, Swap, Unitary
 from qdistill_plugin.readers.circuits.two_party._wires import joins
 
@@ -129,8 +128,8 @@ class _Pair:
         self._frames: list[list[Frame]] = [[_UNTURNED], [(0, *partners)]]
         for frames, run in zip(self._frames, runs, strict=True):
             for position in run:
-                turn = _frame(self._unitary(position).gates)
-                frames.append(tuple(turn[pauli] for pauli in frames[-1]))
+                names = (gate.name for gate in self._unitary(position).gates)
+                frames.append(frame_after(names, frames[-1]))
 
     def boundary(self, marks: dict[int, list[int]]) -> Boundary:
         """At the first mark where the pair is a Bell state, or else as early as it is one.
@@ -181,7 +180,7 @@ class _Pair:
 
     def _at(self, cut: tuple[int, int], ready: int, where: str, others: list[Frame]) -> Boundary:
         alice, bob = self._frames[0][cut[0]], self._frames[1][cut[1]]
-        words = (w for w in spellings().values() if _turned(alice, w) == bob)
+        words = (w for w in spellings().values() if frame_after(w, alice) == bob)
         turn, steps = next(words), self._prepared(cut)
         doubts = {tuple(alice[frame.index(p)] for p in range(4)) for frame in others}
         return Boundary(
@@ -222,16 +221,4 @@ def _state(
 
 
 def _is_pauli(step: Unitary) -> bool:
-    return _frame(step.gates) == _UNTURNED
-
-
-def _turned(frame: Frame, names: tuple[str, ...]) -> Frame:
-    turn = _frame(tuple(Gate(name, (0,)) for name in names))
-    return tuple(turn[pauli] for pauli in frame)
-
-
-@cache
-def _frame(gates: tuple[Gate, ...]) -> Frame:
-    """What single-qubit gates make of each Pauli, up to its sign."""
-    tableau = (stim.Circuit("I 0") + to_circuit(gates)).to_tableau()
-    return tuple(tableau(stim.PauliString([pauli]))[0] for pauli in range(4))
+    return frame_after(gate.name for gate in step.gates) == _UNTURNED
