@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from qdistill_plugin.files._exports import circuits_of_qpy, qpy_bytes
-from qdistill_plugin.files._record import damage_reported, digest, from_record, to_record
-from qdistill_plugin.files._text import MAX_SAVED_BYTES, decode, parse_json, read_bytes
+from qdistill_plugin.files._record import digest, from_record, loaded, to_record
 from qdistill_plugin.qiskit.hardware._experiment import Experiment, Plan
 from qdistill_plugin.qiskit.hardware._instances import Instances, raw_bases, unweighted
 from qdistill_plugin.storage._atomic import PathLike
-from qdistill_plugin.storage._formats import check_format, format_header
+from qdistill_plugin.storage._formats import format_header
 
 _CHECKED = {
     1: ("feed_forward", "shots_per_instance", "bases", "injected", "circuits"),
@@ -60,34 +59,29 @@ def load_experiment(path: PathLike) -> Experiment:
         >>> qd.load_experiment("run.json").backend_name
         'generic_backend_4q'
     """
-    record = parse_json(decode(read_bytes(path, MAX_SAVED_BYTES)))
-    check_format(record, "experiment", path)
-    with damage_reported():
-        if record["checksum"] != _checksum(record):
-            raise ValueError("its content does not match its checksum")
-        protocol = from_record(record["protocol"])
-        if record["version"] == 1:
-            record |= _from_version_1(record, protocol.n)
-        circuits = tuple(circuits_of_qpy(base64.b64decode(record["circuits"])))
-        plan = Plan(
-            instances=tuple(map(_instances_of, record["instances"])),
-            shots_each=record["shots_per_instance"],
-            feed_forward=record["feed_forward"],
-            predicted=record["predicted"],
-        )
-        bits = record["bits"] and [
-            {r.name: _unpacked(part[r.name], shots, r.size) for r in circuit.cregs}
-            for circuit, part, shots in zip(
-                circuits, record["bits"], record["shots_run"], strict=True
-            )
-        ]
-        name, job_id = str(record["backend"]), record["job_id"]
-        alice, bob, notes = (
-            tuple(record["alice"]),
-            tuple(record["bob"]),
-            tuple(map(str, record["notes"])),
-        )
-    return Experiment(protocol, name, alice, bob, circuits, job_id, notes, plan, bits)
+    return loaded(path, "experiment", _experiment_of)
+
+
+def _experiment_of(record: dict[str, Any]) -> Experiment:
+    if record["checksum"] != _checksum(record):
+        raise ValueError("its content does not match its checksum")
+    protocol = from_record(record["protocol"])
+    if record["version"] == 1:
+        record |= _from_version_1(record, protocol.n)
+    circuits = tuple(circuits_of_qpy(base64.b64decode(record["circuits"])))
+    plan = Plan(
+        instances=tuple(map(_instances_of, record["instances"])),
+        shots_each=record["shots_per_instance"],
+        feed_forward=record["feed_forward"],
+        predicted=record["predicted"],
+    )
+    bits = record["bits"] and [
+        {r.name: _unpacked(part[r.name], shots, r.size) for r in circuit.cregs}
+        for circuit, part, shots in zip(circuits, record["bits"], record["shots_run"], strict=True)
+    ]
+    name, job_id = str(record["backend"]), record["job_id"]
+    alice, bob, notes = tuple(record["alice"]), tuple(record["bob"]), map(str, record["notes"])
+    return Experiment(protocol, name, alice, bob, circuits, job_id, tuple(notes), plan, bits)
 
 
 def _from_version_1(record: dict[str, Any], n: int) -> dict[str, Any]:

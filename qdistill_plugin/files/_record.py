@@ -7,7 +7,6 @@ import json
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from math import isfinite
 from typing import Any, TypeVar
 
@@ -20,7 +19,6 @@ from qdistill_plugin.protocols._protocol import (
     annotated,
     changed,
     circuit_of,
-    protocol_of,
 )
 from qdistill_plugin.storage._atomic import PathLike
 from qdistill_plugin.storage._formats import check_format, format_header
@@ -62,17 +60,17 @@ def from_record(record: Mapping[str, Any]) -> Protocol:
             placement=record.get("placement"),
             outcomes={int(wire): bits for wire, bits in outcomes.items()},
         )
-        protocol = changed(protocol, rotations=_rotations_of(record.get("rotations") or ()))
-        if record.get("regions") is not None:
-            placed = replace(circuit_of(protocol), regions=_regions_of(record["regions"]))
-            protocol = protocol_of(placed, name=protocol.name)
+        sides = [(each["alice"], each["bob"]) for each in record.get("rotations") or ()]
+        if sides or record.get("regions") is not None:
+            regions = None if record.get("regions") is None else _regions_of(record["regions"])
+            protocol = changed(protocol, rotations=rotations_of(sides), regions=regions)
         if record.get("fingerprint") != _fingerprint(protocol):
             return protocol
         proven = {str(key): str(claim) for key, claim in record.get("proven", {}).items()}
         return annotated(protocol, proven, map(str, record.get("notes", ())))
 
 
-def loaded(path: PathLike, kind: str, value_of: Callable[[Mapping[str, Any]], T]) -> T:
+def loaded(path: PathLike, kind: str, value_of: Callable[[dict[str, Any]], T]) -> T:
     """The value in a saved JSON file of this kind. Every error names the file."""
     content = read_bytes(path, MAX_SAVED_BYTES)
     try:
@@ -122,8 +120,9 @@ def _whole_state_record(protocol: Protocol) -> dict[str, Any]:
     }
 
 
-def _rotations_of(records: Iterable[Mapping[str, Any]]) -> Rotations:
-    found = tuple((tuple(map(float, r["alice"])), tuple(map(float, r["bob"]))) for r in records)
+def rotations_of(saved: Iterable[Any]) -> Rotations:
+    """From Alice's and Bob's angles for each pair. Call it under `damage_reported`."""
+    found = tuple((tuple(map(float, alice)), tuple(map(float, bob))) for alice, bob in saved)
     if not all(len(gate) == 3 and isfinite(sum(gate)) for gates in found for gate in gates):
         raise ValueError("a rotation is not three angles")
     return found

@@ -10,6 +10,7 @@ import numpy as np
 from qdistill_plugin.common._frozen import set_fields
 from qdistill_plugin.evaluation._noise import Noise, arguments_of, with_notes, with_states
 from qdistill_plugin.evaluation._states import checked_state
+from qdistill_plugin.files._record import rotations_of
 
 _DEFAULTS: tuple[object, ...] = (0, None, (), ({}, {}))
 
@@ -32,12 +33,10 @@ def link_of(record: Mapping[str, Any]) -> Noise:
     values, state = dict(record["noise"]), record.get("state")
     if values.get("pairs") is None:
         raise KeyError("pairs")
-    rotations = np.array(values.pop("rotations", ()), float).reshape(-1, 2, 3)
-    if not np.isfinite(rotations).all():
-        raise ValueError("its rotations are not angles")
+    rotations = rotations_of(values.pop("rotations", ()))
     notes = [str(note) for note in values.pop("notes", ())]
     link = with_notes(Noise(**values), notes)
-    set_fields(link, rotations=tuple(tuple(map(tuple, both)) for both in rotations.tolist()))
+    set_fields(link, rotations=rotations)
     if state is None:
         return link
     matrix = np.array(state["real"], float) + 1j * np.array(state["imag"], float)
