@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,6 +13,7 @@ from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._noise_options import NoiseOptions
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.evaluation._operations import has_lifetimes
 from qdistill_plugin.files._plan import load_plan, plan_record
 from qdistill_plugin.files._save import PROTOCOL_SUFFIXES, check_destination, save
 from qdistill_plugin.plans import _tables
@@ -19,6 +21,7 @@ from qdistill_plugin.plans._baselines import least_cost, nested_dejmps
 from qdistill_plugin.plans._export import blocks_of
 from qdistill_plugin.plans._plan import Plan, plan_rows
 from qdistill_plugin.plans._planner import plan
+from qdistill_plugin.plans._stage import is_retried
 from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.stim._export import check_stim_noise
 
@@ -75,13 +78,7 @@ def command(
         if path:
             check_destination(path, suffixes)
     if load:
-        if (
-            target_infidelity is not None
-            or memory is not None
-            or seed
-            or free_buffers
-            or own_outcomes
-        ):
+        if (target_infidelity, memory) != (None, None) or seed or free_buffers or own_outcomes:
             raise InputError(
                 "--load does not search: drop --seed and the options of the goal, such as --memory."
             )
@@ -114,28 +111,32 @@ def _check_export(export: Path | None, noise: Noise) -> None:
 
 def _written(found: Plan, output: Path | None, export: Path | None) -> list[Row]:
     """Writes the files that were asked for. Returns the lines for the report."""
-    rows, paths = [], []
-    aligns = found.noise.rotations and export and export.suffix.lower() in (".qasm", ".qpy")
+    paths, notes = [output] if output else [], []
     if output:
         save(found, output)
-        paths.append(output)
-    for number, (stage, protocol) in enumerate(blocks_of(found.stages if export else ()), 1):
-        assert export is not None
-        paths.append(export.with_stem(f"{export.stem}-{number}"))
-        is_stim = export.suffix.lower() == ".stim"
-        align = found.noise if aligns and number == 1 else None
-        save(protocol, paths[-1], noise=stage.noise if is_stim else None, align=align)
+    if export:
+        paths += [export.with_stem(f"{export.stem}-{i + 1}") for i in range(len(found.stages))]
+        notes = list(_exported(found, paths[bool(output) :], export.suffix.lower()))
+    written = [("Written to", ", ".join(map(str, paths)))] * bool(paths)
+    return [("Note", note) for note in notes] + written
+
+
+def _exported(found: Plan, paths: list[Path], suffix: str) -> Iterator[str]:
+    """Writes each stage as it was scored, and says what its file leaves out."""
+    is_stim, aligns = suffix == ".stim", found.noise.rotations and suffix in (".qasm", ".qpy")
+    for path, (stage, protocol) in zip(paths, blocks_of(found.stages), strict=True):
+        # A noise without lifetimes would ask for layers, which retries do not keep.
+        needs_noise = is_stim or has_lifetimes(stage.noise) or not is_retried(stage)
+        align = found.noise if aligns and path == paths[0] else None
+        save(protocol, path, noise=stage.noise if needs_noise else None, align=align)
         if stage.twirl and not is_stim:
-            rows.append(
-                ("Note", f"{paths[-1]} leaves out the twirl, which is drawn for each block.")
-            )
+            yield f"{path} leaves out the twirl, which is drawn for each block."
         if is_stim and stage.noise.idle_error and stage.blocks == 1:
-            rows.append(("Note", f"{paths[-1]} is one run, without the idle errors of retries."))
-    if export and found.stages and found.noise.rotations and not aligns:
-        rows.append(("Note", "The first stage's file leaves out the rotations that align pairs."))
-    if export and not found.stages:
-        rows.append(("Note", "--export was not used: the plan has no stages."))
-    return rows + [("Written to", ", ".join(map(str, paths)))] * bool(paths)
+            yield f"{path} is one run, without the idle errors of retries."
+    if not paths:
+        yield "--export was not used: the plan has no stages."
+    elif found.noise.rotations and not aligns:
+        yield "The first stage's file leaves out the rotations that align pairs."
 
 
 def _report(found: Plan, target: float, as_json: bool, write: _output.Writer) -> None:

@@ -10,13 +10,15 @@ import io
 import json
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.evaluation._operations import has_lifetimes, has_local_errors
 from qdistill_plugin.files._record import digest, from_record, to_record
 from qdistill_plugin.files._text import parse_json
-from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 from qdistill_plugin.storage._formats import check_format
 
 if TYPE_CHECKING:
@@ -25,10 +27,26 @@ if TYPE_CHECKING:
 _RECORD_LINE = re.compile(r"^[ \t]*(?:#|//) qdistill (\{.*)$", re.M)
 
 
-def stim_text(protocol: Protocol, noise: Noise | None) -> str:
-    """The whole experiment, on the protocol's placement if it has one."""
-    body = str(protocol.to_stim(noise, reuse_qubits=protocol.placement is not None))
-    return _with_record(body, "#", protocol)
+def protocol_file(
+    protocol: Protocol, suffix: str, noise: Noise | None, **options: Any
+) -> str | bytes:
+    """See `save`. The options are those of `to_qiskit`."""
+    circuit, is_placed = circuit_of(protocol), protocol.placement is not None
+    if suffix == ".json":
+        return json.dumps(to_record(protocol), indent=2) + "\n"
+    if suffix == ".stim":
+        return _with_record(str(protocol.to_stim(noise, reuse_qubits=is_placed)), "#", protocol)
+    from qdistill_plugin.qiskit._export import to_qiskit
+
+    # Without reuse all pairs are there at the start, which is not how a link runs.
+    is_timed = noise is not None and has_lifetimes(noise)
+    if noise and is_timed and has_local_errors(noise) and not is_placed:
+        circuit = replace(circuit, placement=tuple(range(circuit.n)))
+    in_layers = noise is not None and not is_timed and not options["retries"]
+    export = to_qiskit(circuit, reuse_qubits=is_timed or is_placed, in_layers=in_layers, **options)
+    if suffix == ".qasm":
+        return qasm_text(protocol, export)
+    return qpy_bytes([with_metadata(protocol, export)])
 
 
 def qasm_text(protocol: Protocol, circuit: QuantumCircuit) -> str:

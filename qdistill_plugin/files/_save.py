@@ -5,16 +5,14 @@ from __future__ import annotations
 import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, cast
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 from qdistill_plugin.common._errors import InputError, check_choice
 from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.evaluation._operations import has_lifetimes, has_local_errors
-from qdistill_plugin.files import _exports
+from qdistill_plugin.files._exports import protocol_file
 from qdistill_plugin.files._plan import plan_record
-from qdistill_plugin.files._record import to_record
 from qdistill_plugin.plans._plan import Plan
-from qdistill_plugin.protocols._protocol import Protocol, changed, circuit_of
+from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.storage._atomic import PathLike, check_writable, write_atomically
 
 if TYPE_CHECKING:
@@ -23,6 +21,7 @@ if TYPE_CHECKING:
     from qdistill_plugin.qiskit.hardware._experiment import Experiment
 
 PROTOCOL_SUFFIXES = (".json", ".stim", ".qasm", ".qpy")
+_KINDS = ("Protocol", "Plan", "Chain", "Classification", "Experiment")
 
 
 def check_destination(path: PathLike, suffixes: Sequence[str]) -> str:
@@ -34,9 +33,7 @@ def check_destination(path: PathLike, suffixes: Sequence[str]) -> str:
     return suffix
 
 
-def check_export(
-    path: PathLike, prepare: bool, party: str, retries: bool = False, align: bool = False
-) -> str:
+def check_export(path: PathLike, prepare: bool, party: str, retries: bool, align: bool) -> str:
     """As `check_destination`, for a protocol and the options of its export."""
     suffix = check_destination(path, PROTOCOL_SUFFIXES)
     if check_choice("party", party, ("both", "alice", "bob")) != "both" and (
@@ -91,38 +88,14 @@ def save(
         True
     """
     suffix = check_export(path, prepare, party, retries, align is not None)
-    is_chain = hasattr(thing, "swap_success")
-    if not isinstance(thing, Protocol) and not is_chain:
+    kind = _kind_of(thing)
+    if kind not in ("Protocol", "Chain"):
         check_destination(path, [".json"])
-    content: str | bytes
     if isinstance(thing, Protocol):
-        circuit_of(thing)  # no format holds twirls
-        if suffix == ".json":
-            content = json.dumps(to_record(thing), indent=2) + "\n"
-        elif suffix == ".stim":
-            content = _exports.stim_text(thing, noise)
-        else:
-            # Without reuse all pairs are there at the start, which is not how a link runs.
-            is_timed, placed = noise is not None and has_lifetimes(noise), thing
-            if noise and is_timed and has_local_errors(noise) and thing.placement is None:
-                placed = changed(thing, placement=tuple(range(thing.n)))
-            reuse = is_timed or thing.placement is not None
-            circuit = placed.to_qiskit(
-                prepare=prepare, party=party, reuse_qubits=reuse, retries=retries, align=align
-            )
-            is_in_layers = noise is not None and not is_timed and not retries
-            if is_in_layers and thing.depth < thing.two_qubit_gates:
-                # These barriers would put in series the gates that were scored side by side.
-                circuit.data = [step for step in circuit.data if step.label != "wait"]
-            if suffix == ".qasm":
-                content = _exports.qasm_text(thing, circuit)
-            else:
-                content = _exports.qpy_bytes([_exports.with_metadata(thing, circuit)])
-    elif isinstance(thing, Plan):
-        if noise is not None:
-            raise InputError("A plan is saved with its own noise: save plan.evaluate(noise).")
-        content = json.dumps(plan_record(thing), indent=2) + "\n"
-    elif is_chain:
+        content = protocol_file(
+            thing, suffix, noise, prepare=prepare, party=party, retries=retries, align=align
+        )
+    elif kind == "Chain":
         from qdistill_plugin.files._chain import chain_file
 
         if noise is not None or align is not None or retries or party != "both":
@@ -131,17 +104,30 @@ def save(
                 "align. For other links, save chain.evaluate(noise)."
             )
         content = chain_file(cast("Chain", thing), suffix, prepare)
-    elif hasattr(thing, "complete"):
+    else:
+        if kind == "Plan" and noise is not None:
+            raise InputError("A plan is saved with its own noise: save plan.evaluate(noise).")
+        content = _as_json(thing, kind) + "\n"
+    write_atomically(path, content.encode() if isinstance(content, str) else content)
+
+
+def _kind_of(thing: object) -> str:
+    """By the name of its class, since importing some of those would load Numba or Qiskit."""
+    for kind in type(thing).__mro__:
+        if kind.__module__.startswith("qdistill_plugin.") and kind.__name__ in _KINDS:
+            return kind.__name__
+    raise InputError(
+        f"A {type(thing).__name__} is not a protocol, plan, chain, classification or experiment."
+    )
+
+
+def _as_json(thing: Any, kind: str) -> str:
+    if kind == "Plan":
+        return json.dumps(plan_record(thing), indent=2)
+    if kind == "Classification":
         from qdistill_plugin.files._classes import classes_record
 
-        content = json.dumps(classes_record(cast("Classification", thing)), indent=0) + "\n"
-    elif hasattr(thing, "pubs"):
-        from qdistill_plugin.files._experiment import experiment_record
+        return json.dumps(classes_record(thing), indent=0)
+    from qdistill_plugin.files._experiment import experiment_record
 
-        content = json.dumps(experiment_record(cast("Experiment", thing))) + "\n"
-    else:
-        raise InputError(
-            f"A {type(thing).__name__} is not a protocol, plan, chain, classification or "
-            "experiment."
-        )
-    write_atomically(path, content.encode() if isinstance(content, str) else content)
+    return json.dumps(experiment_record(thing))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from qdistill_plugin.common._errors import InputError, check_integer
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.evaluation._operations import has_lifetimes
-from qdistill_plugin.plans._stage import Stage, as_run
+from qdistill_plugin.plans._stage import Stage, as_run, is_retried
 from qdistill_plugin.plans._turns import Word, with_first_gates, without_last_gates
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
 
@@ -71,6 +71,14 @@ def qiskit_block(
     stage: Stage, protocol: Protocol, party: str, align: Noise | None
 ) -> QuantumCircuit:
     """One block on its register, with its place in the plan as metadata."""
-    circuit = protocol.to_qiskit(party=party, reuse_qubits=True, align=align)  # type: ignore[arg-type]
+    from qdistill_plugin.qiskit._export import to_qiskit
+
+    circuit = to_qiskit(
+        circuit_of(protocol),
+        party=party,
+        reuse_qubits=True,
+        align=align,
+        in_layers=not is_retried(stage),
+    )
     circuit.metadata |= {"blocks": stage.blocks, "twirl": stage.twirl}
     return circuit

@@ -20,8 +20,8 @@ from qdistill_plugin.plans._stage import (
     as_run,
     check_plan_noise,
     infidelity_of,
+    is_retried,
     next_stage,
-    retries,
 )
 from qdistill_plugin.plans._supply import MAX_TABLED_BLOCKS, costs_within_memory
 from qdistill_plugin.plans._timed import in_time, without_times
@@ -154,7 +154,7 @@ class Plan:
                     f"Stage {number} is written for {written} qubits, but the memory counts a "
                     f"register of {needed}, which it needs in the order of its retries."
                 )
-            if stage.blocks == 1 and not retries(stage.protocol, 1, stage.noise):
+            if stage.blocks == 1 and not is_retried(stage):
                 found.append(
                     f"Stage {number} is counted without retries: too many of its pairs idle at "
                     "once to evaluate them."
@@ -241,8 +241,8 @@ class Plan:
     ) -> list[QuantumCircuit]:
         """One block of each stage, as `Protocol.to_qiskit` with ``reuse_qubits=True``.
 
-        A stage of one block is in the order of its retries. With measured pairs, the first stage
-        starts with the rotations that align them.
+        A stage of one block is in the order of its retries, and the others keep their layers. With
+        measured pairs, the first stage starts with the rotations that align them.
 
         Args:
             party: Export one party's half alone.

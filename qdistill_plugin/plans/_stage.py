@@ -109,6 +109,11 @@ def retries(protocol: Protocol, blocks: int, noise: Noise) -> bool:
     return most_alive(tree_of(circuit_of(protocol)).events()) <= MAX_WAITING_PAIRS
 
 
+def is_retried(stage: Stage) -> bool:
+    """Whether a stage was scored in the order of work, and not as one run in layers."""
+    return retries(stage.protocol, stage.blocks, stage.noise)
+
+
 @lru_cache(maxsize=128)
 def as_run(protocol: Protocol, blocks: int, noise: Noise) -> Protocol:
     """What is scored and exported: a block that retries follows the order of work.

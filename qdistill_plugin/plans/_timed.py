@@ -15,7 +15,7 @@ from qdistill_plugin.evaluation._noise import Noise, changed_noise
 from qdistill_plugin.evaluation._operations import has_lifetimes, step_costs
 from qdistill_plugin.evaluation._statistics import Statistics
 from qdistill_plugin.evaluation._times import DURATIONS
-from qdistill_plugin.plans._stage import Stage, as_run, retries
+from qdistill_plugin.plans._stage import Stage, as_run, is_retried
 from qdistill_plugin.plans._supply import costs_within_memory
 from qdistill_plugin.protocols._protocol import circuit_of
 
@@ -48,7 +48,7 @@ def _lasting(stages: Sequence[Stage], noise: Noise) -> Iterator[Stage]:
             link = changed_noise(stage.noise, pair_rate=1 / single[-1], **durations)
             statistics = Statistics(circuit, link)
             rate = statistics.pairs_per_second_without_retries
-            if retries(stage.protocol, 1, noise):
+            if is_retried(stage):
                 rate = statistics.pairs_per_second
             single.append(1 / rate if rate else inf)
     for stage, seconds in zip(stages, costs_within_memory(stages, single[1:], own), strict=True):

@@ -381,7 +381,13 @@ class Protocol:
         from qdistill_plugin.qiskit._export import to_qiskit
 
         return to_qiskit(
-            circuit_of(self), prepare, party, reuse_qubits, feed_forward, retries, align
+            circuit_of(self),
+            prepare=prepare,
+            party=party,
+            reuse_qubits=reuse_qubits,
+            feed_forward=feed_forward,
+            retries=retries,
+            align=align,
         )
 
     def to_stim(self, noise: Noise | None = None, *, reuse_qubits: bool = False) -> stim.Circuit:

@@ -22,14 +22,20 @@ from qdistill_plugin.qiskit._writer import QiskitWriter
 
 def to_qiskit(
     circuit: Circuit,
-    prepare: bool,
-    party: str,
-    reuse_qubits: bool,
-    feed_forward: bool,
-    retries: bool,
-    align: Noise | None,
+    *,
+    prepare: bool = False,
+    party: str = "both",
+    reuse_qubits: bool = False,
+    feed_forward: bool = True,
+    retries: bool = False,
+    align: Noise | None = None,
+    in_layers: bool = False,
 ) -> QuantumCircuit:
-    """See `Protocol.to_qiskit`."""
+    """See `Protocol.to_qiskit`.
+
+    A run that was scored `in_layers` gets no `wait` barriers if they would put in series the gates
+    that were scored side by side.
+    """
     both = check_choice("party", party, ("both", *PARTIES)) == "both"
     if prepare and not both:
         raise InputError(f"prepare=True needs both halves of each pair: drop party={party!r}.")
@@ -37,6 +43,8 @@ def to_qiskit(
         circuit, reuse_qubits = _for_retries(circuit, party), True
     circuit = on_reused_qubits(circuit) if reuse_qubits else circuit
     writer = QiskitWriter(circuit, PARTIES if both else (party,), prepare, reuse_qubits)
+    if in_layers and schedule_of(circuit).depth < len(circuit.edges):
+        writer.fences = False
     if align is not None:
         writer.rotations = _rotations(circuit, check_noise(align), prepare)
     if retries:

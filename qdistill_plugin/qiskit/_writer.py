@@ -56,6 +56,8 @@ class QiskitWriter:
         self._live: list[int] = []
         self._fence_is_due = self._has_open_gate = False
         self._prepare, self._labelled = prepare, reuse_qubits
+        self.fences = reuse_qubits
+        """Whether to write the barriers labelled `wait`."""
         self.used: set[Qubit] = set()
         """The qubits that need a reset before they take a pair."""
         self.rotations: list[tuple[Angles, Angles]] = []
@@ -77,7 +79,7 @@ class QiskitWriter:
                     self._apply(step)
 
     def _stored(self, busy: Iterable[int] = ()) -> bool:
-        return self._labelled and not set(self._live) <= set(busy)
+        return self.fences and not set(self._live) <= set(busy)
 
     def _fence(self, *, around: bool) -> None:
         """A barrier closes the last wait. If pairs wait `around` this step, one opens it."""
@@ -89,7 +91,7 @@ class QiskitWriter:
     def _apply(self, event: Operation) -> None:
         if len(event.wires) == 2:
             # Two gates on the same pairs must not be merged either: each has its error and time.
-            self._fence_is_due |= self._labelled and self._has_open_gate
+            self._fence_is_due |= self.fences and self._has_open_gate
         self._fence(around=len(event.wires) == 2 and self._stored(event.wires))
         self._has_open_gate |= len(event.wires) == 2
         for party, side in self.qubits.items():

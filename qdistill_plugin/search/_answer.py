@@ -63,7 +63,7 @@ def answer(request: Request, effort: Effort) -> Protocol:
         return protocol_of(request.raw_pairs(), notes=[reason, *hints])
     notes = [] if candidate.optimal else [_claims.BEST_FOUND]
     notes += _claims.pairs_used(request, verdict.circuit.n, proven=candidate.optimal)
-    notes += hints + search_notes(request)
+    notes += _claims.depth_on_a_link(request, verdict.circuit) + hints + search_notes(request)
     proven = {"statistics": _claims.optimal(request)} if candidate.optimal else {}
     return protocol_of(verdict.circuit, proven=proven | dict(candidate.gate_count), notes=notes)
 

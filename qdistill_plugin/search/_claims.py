@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.evaluation._operations import is_damped
 from qdistill_plugin.evaluation._two_qubits import is_entangled
 from qdistill_plugin.search._request import Request
@@ -73,6 +74,17 @@ def no_entanglement(request: Request) -> str | None:
         "These pairs are entangled, but parities show only their Bell diagonal, which is not. So "
         "no protocol that compares parities distils them."
     )
+
+
+def depth_on_a_link(request: Request, circuit: Circuit) -> list[str]:
+    """That the cap on depth does not bind the exports which mark each wait, if those exceed it."""
+    gates, cap = len(circuit.edges), request.max_depth
+    if cap is None or gates <= cap or not (circuit.placement or request.counts_retries):
+        return []
+    return [
+        f"max_depth={cap} bounds the layers of one run, as in a file saved for a noise without "
+        f"lifetimes. An export that marks each wait runs the {gates} gates one at a time."
+    ]
 
 
 def pairs_used(request: Request, used: int, *, proven: bool) -> list[str]:

@@ -178,3 +178,24 @@ def test_aer_agrees_on_amplitude_damping(rng):
     result = protocol.evaluate(noise)
     assert np.trace(total).real == close(result.success_probability)
     assert total / np.trace(total) == pytest.approx(result.density_matrix, abs=1e-6)
+
+
+def test_the_files_of_a_plan_wait_as_they_were_scored(cli):
+    noise = qd.Noise(pairs=[0.9, 0.01, 0.02, 0.07], pair_rate=100, t2=0.1)
+    qd.save(plan := qd.Plan([qd.named("dejmps")], noise), "plan.json")
+    cli("plan --load plan.json --export stage.qpy")
+    with open("stage-1.qpy", "rb") as stream:
+        (circuit,) = qpy.load(stream)
+    assert lab.run(circuit, noise).fidelity == close(1 - plan.infidelity)
+
+
+def test_blocks_that_were_scored_in_layers_keep_them(cli):
+    wide = qd.Protocol("CX 0 1 2 3 0 2", 4, 1, placement=[0, 1, 2, 3])
+    plan = qd.Plan([qd.named("422"), wide], qd.Noise(0.95, idle_error=0.01))
+    qd.save(plan, "plan.json")
+    cli("plan --load plan.json --export stage.qpy")
+    with open("stage-2.qpy", "rb") as stream:
+        (saved,) = qpy.load(stream)
+    alone = qd.Plan([wide], plan.noise).to_qiskit()[0]  # one block retries, a gate at a time
+    depths = [c.depth(lambda step: step.name == "cx") for c in (plan.to_qiskit()[1], saved, alone)]
+    assert depths == [2, 2, 3]

@@ -265,3 +265,13 @@ def test_other_bell_states_get_the_pauli_that_fixes_them(pauli, state):
     hint += "first, which makes the pair 0.9,0.01,0.03,0.06."
     assert hint in qd.design(2, 1, noise).notes[-1]
     assert hint in qd.named("dejmps").evaluate(noise).warnings[-1]
+
+
+def test_a_design_says_when_its_export_for_a_link_is_deeper_than_the_cap():
+    noise, line = qd.Noise(0.9, gate_error=0.001), [(0, 1), (1, 2), (2, 3)]
+    for cap in (2, 9):
+        protocol = qd.design(4, 1, noise, coupling=line, max_depth=cap, evaluations=5000)
+        depth = protocol.to_qiskit(party="bob", reuse_qubits=True).depth(
+            lambda step: step.name in ("cx", "cz")
+        )
+        assert any("one at a time" in note for note in protocol.notes) == (depth > cap) == (cap < 9)
