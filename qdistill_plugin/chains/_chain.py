@@ -6,11 +6,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from html import escape
 from math import inf
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qdistill_plugin.chains._figures import FIDELITY_ERROR, RATE_ERROR, Settled, settled
+from qdistill_plugin.chains._figures import Settled, inaccuracy, settled
 from qdistill_plugin.chains._hardware import Hardware, links_of
 from qdistill_plugin.chains._lattice import TooFineError
 from qdistill_plugin.chains._notation import scheme_of, written
@@ -62,7 +62,7 @@ class Chain:
         swap_success: float = 1.0,
         notes: Iterable[str] = (),
     ) -> None:
-        self._scheme = scheme_of(scheme, _refuse_record)
+        self._scheme = scheme_of(scheme)
         self._hardware = Hardware(links_of(noise, self._scheme.length), swap_success)
         self._notes = (notes,) if isinstance(notes, str) else tuple(map(str, notes))
 
@@ -141,7 +141,7 @@ class Chain:
                 "and see that its checks can pass."
             )
         elif not self._settled.is_accurate:
-            found.append(_inaccuracy(self._settled.errors))
+            found.append(inaccuracy(self._settled.errors))
         for scheme, _ in Placed(self._scheme).steps():
             if isinstance(scheme, Distil):
                 found += [
@@ -281,17 +281,15 @@ class Chain:
 
         return pass_in_qiskit(self._scheme, self._hardware, prepare)
 
-    def to_stim(self, *, noisy: bool = True) -> stim.Circuit:
+    def to_stim(self) -> stim.Circuit:
         """The same pass in Stim. It has no times, so it leaves out the decay of waiting pairs.
 
         Each check is a detector, and observables 0 and 1 are XX and ZZ of the output, read without
         error. A qubit's coordinates are its node and its place there.
 
-        Args:
-            noisy: Include the errors of the raw pairs, the gates and the readout.
-
         Returns:
-            The circuit, which prepares its own pairs.
+            The circuit, which prepares its own pairs, with their errors and those of gates and
+            readouts. Its ``without_noise()`` is the perfect pass.
 
         Example:
             >>> import qdistill_plugin as qd
@@ -301,13 +299,13 @@ class Chain:
         """
         from qdistill_plugin.chains._stim import pass_in_stim
 
-        return pass_in_stim(self._scheme, self._hardware, noisy)
+        return pass_in_stim(self._scheme, self._hardware)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Chain) and _value(self) == _value(other)
+        return isinstance(other, Chain) and parts_of(self) == parts_of(other)
 
     def __hash__(self) -> int:
-        return hash(_value(self))
+        return hash(parts_of(self))
 
     def __repr__(self) -> str:
         return (
@@ -319,18 +317,20 @@ class Chain:
         return for_console(f"{self!r}\n{steps_of(self).drawing()}")
 
     def _repr_html_(self) -> str:
-        cells = [(row[0], _step_text(row)) for row in steps_of(self).cells()]
-        circuits = f'<pre style="line-height:1.1">{escape(steps_of(self).circuits())}</pre>'
-        return html(_title(self), cells + chain_rows(self), steps_of(self).drawing()) + circuits
+        steps = steps_of(self)
+        cells = [(row[0], _step_text(row)) for row in steps.cells()]
+        circuits = f'<pre style="line-height:1.1">{escape(steps.circuits())}</pre>'
+        return html(_title(self), cells + chain_rows(self), steps.drawing()) + circuits
 
 
-def _value(chain: Chain) -> tuple[Scheme, Hardware]:
-    return scheme_of(chain.scheme, _refuse_record), Hardware(chain.links, chain.swap_success)
+def parts_of(chain: Chain) -> tuple[Scheme, Hardware]:
+    """The plain values under a chain."""
+    return chain._scheme, chain._hardware  # noqa: SLF001
 
 
 def steps_of(chain: Chain) -> Steps:
     """Its steps, for drawings and tables."""
-    return Steps(*_value(chain))
+    return Steps(*parts_of(chain))
 
 
 def chain_rows(chain: Chain) -> list[Row]:
@@ -361,27 +361,3 @@ def _title(chain: Chain) -> str:
 def _step_text(row: tuple[str, ...]) -> str:
     named = [f"{name} {cell}" for name, cell in zip(STEPS_HEADER[3:], row[3:], strict=True)]
     return "; ".join([row[2], *named])
-
-
-def _inaccuracy(errors: Floats) -> str:
-    promises = {
-        f"the fidelity is good to {FIDELITY_ERROR:g}": (FIDELITY_ERROR, "{:.1g}"),
-        f"the pairs a second are good to {RATE_ERROR:.1%}": (RATE_ERROR, "{:.1%}"),
-        f"the key rate is good to {RATE_ERROR:.1%}": (RATE_ERROR, "{:.1%}"),
-    }
-    missed = [
-        text + (f" (it may be {form.format(error)} off)" if error < inf else "")
-        for (text, (promised, form)), error in zip(promises.items(), errors, strict=True)
-        if error > promised
-    ]
-    return (
-        f"The finest lattice in time could not confirm that {' or that '.join(missed)}. That "
-        "happens when times lie far apart or the key is nearly 0. Compare with sample (--check)."
-    )
-
-
-def _refuse_record(record: Mapping[str, Any]) -> NoReturn:
-    raise InputError(
-        "A protocol is given as its saved record: open the whole file with load_chain, or give a "
-        "Protocol."
-    )

@@ -98,6 +98,24 @@ def settled(scheme: Scheme, hardware: Hardware) -> Settled:
     return found
 
 
+def inaccuracy(errors: Floats) -> str:
+    """Says which promises `Settled.errors` miss."""
+    promises = {
+        f"the fidelity is good to {FIDELITY_ERROR:g}": (FIDELITY_ERROR, "{:.1g}"),
+        f"the pairs a second are good to {RATE_ERROR:.1%}": (RATE_ERROR, "{:.1%}"),
+        f"the key rate is good to {RATE_ERROR:.1%}": (RATE_ERROR, "{:.1%}"),
+    }
+    missed = [
+        text + (f" (it may be {form.format(error)} off)" if error < inf else "")
+        for (text, (promised, form)), error in zip(promises.items(), errors, strict=True)
+        if error > promised
+    ]
+    return (
+        f"The finest lattice in time could not confirm that {' or that '.join(missed)}. That "
+        "happens when times lie far apart or the key is nearly 0. Compare with sample (--check)."
+    )
+
+
 def _gaps(one: Figures, other: Figures) -> Floats:
     rates = [(1 / one.seconds, 1 / other.seconds), (one[-1], other[-1])]
     relative = [abs(a - b) / (max(a, b) or 1) for a, b in rates]

@@ -17,6 +17,7 @@ MAX_DEPTH = 150
 MAX_GATES = 10_000
 """The two-qubit gates of all its protocols."""
 MAX_LIVE_PAIRS = 8
+_RecordReader = Callable[[Mapping[str, Any]], Protocol]
 _KEYS = {"segment": (), "swap": ("cutoff",), "protocol": ("source", "cutoffs")}
 _FORMS = (
     '{"segment": i}, {"swap": [left, right], "cutoff": seconds} or '
@@ -34,13 +35,13 @@ def written(placed: Placed, write: Callable[[Protocol], Any] = lambda same: same
     return {"protocol": write(scheme.protocol), "source": parts[0], "cutoffs": [*scheme.cutoffs]}
 
 
-def scheme_of(notation: Any, read_record: Callable[[Mapping[str, Any]], Protocol]) -> Scheme:
+def scheme_of(notation: Any, read_record: _RecordReader | None = None) -> Scheme:
     """The inverse of `written`. A protocol may also be a name, or a record for `read_record`."""
     return _Reader(read_record).scheme(notation, 0)
 
 
 class _Reader:
-    def __init__(self, read_record: Callable[[Mapping[str, Any]], Protocol]) -> None:
+    def __init__(self, read_record: _RecordReader | None) -> None:
         self._read_record = read_record
         self._segments = self._gates = 0
 
@@ -70,7 +71,13 @@ class _Reader:
 
     def _protocol(self, given: Any) -> Protocol:
         protocol = named(given) if isinstance(given, str) else given
-        protocol = self._read_record(given) if isinstance(given, Mapping) else protocol
+        if isinstance(given, Mapping):
+            if self._read_record is None:
+                raise InputError(
+                    "A protocol is given as its saved record: open the whole file with "
+                    "load_chain, or give a Protocol."
+                )
+            protocol = self._read_record(given)
         if not isinstance(protocol, Protocol):
             raise InputError(f"{given!r:.60} is not a protocol: give a Protocol, or a name.")
         self._gates += protocol.two_qubit_gates

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from qdistill_plugin.chains._hardware import Span
 from qdistill_plugin.circuits._circuit import Circuit
@@ -25,6 +25,7 @@ class Segment:
     """A raw pair."""
 
     length = 1
+    cutoffs: ClassVar[tuple[Cutoff, ...]] = ()
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,11 @@ class Swap:
     def length(self) -> int:
         """The number of segments."""
         return self.left.length + self.right.length
+
+    @property
+    def cutoffs(self) -> tuple[Cutoff, ...]:
+        """Its one cut-off, in the form that a protocol has them."""
+        return (self.cutoff,)
 
     @cached_property
     def _hash(self) -> int:
@@ -129,6 +135,11 @@ class Placed(NamedTuple):
         for part in self.parts:
             yield from part.steps()
         yield self
+
+    @property
+    def has_cutoffs(self) -> bool:
+        """Whether any of its steps has one."""
+        return any(any(step.scheme.cutoffs) for step in self.steps())
 
 
 def balanced_swaps(segments: int) -> Scheme:

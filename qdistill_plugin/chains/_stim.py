@@ -8,15 +8,15 @@ from qdistill_plugin.chains._hardware import Hardware
 from qdistill_plugin.chains._pass import Pair, PassWriter
 from qdistill_plugin.chains._scheme import Placed, Scheme
 from qdistill_plugin.circuits._circuit import Circuit
-from qdistill_plugin.circuits._schedule import Check, Event, Operation
+from qdistill_plugin.circuits._schedule import Check, Operation
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.stim._export import StimWriter, append_pair_noise
+from qdistill_plugin.stim._export import depolarize, in_stim, raw_pair
 
 
-def pass_in_stim(scheme: Scheme, hardware: Hardware, noisy: bool) -> stim.Circuit:
+def pass_in_stim(scheme: Scheme, hardware: Hardware) -> stim.Circuit:
     """See `Chain.to_stim`."""
-    writer = _Writer(scheme, hardware.links if noisy else (Noise(),) * scheme.length)
+    writer = _Writer(scheme, hardware.links)
     left, right = writer.write(Placed(scheme))
     for index, pauli in enumerate("XZ"):
         writer.add(f"MPP {pauli}{left}*{pauli}{right}\nOBSERVABLE_INCLUDE({index}) rec[-1]")
@@ -27,7 +27,6 @@ class _Writer(PassWriter):
     def __init__(self, scheme: Scheme, links: tuple[Noise, ...]) -> None:
         super().__init__(scheme)
         self._links, self._checks, self.out = links, 0, stim.Circuit()
-        self._events = StimWriter(Circuit((), 1, 1, pair_order=[0]), links[0], [0])
         sites = [(node, qubit) for node, size in enumerate(self.sizes) for qubit in range(size)]
         for index, site in enumerate(sites):
             self.out.append("QUBIT_COORDS", [index], site)
@@ -36,23 +35,21 @@ class _Writer(PassWriter):
         self.out += stim.Circuit(text)
 
     def arrive(self, segment: int, pair: Pair) -> None:
-        self.add("R {0} {1}\nH {0}\nCX {0} {1}".format(*pair))
-        append_pair_noise(self.out, self._links[segment].pairs[0], pair[1])
+        self.out += raw_pair(self._links[segment].pairs[0], *pair)
 
     def swap(self, left: Pair, right: Pair) -> None:
         inner, noise = [left[1], right[0]], self._links[0]
         self.out.append("CX", inner)
-        if noise.gate_error:
-            self.out.append("DEPOLARIZE2", inner, noise.gate_error * 15 / 16)
+        depolarize(self.out, inner, noise.gate_error)
         self.out.append("H", inner[:1])
         self.out.append("M", inner, noise.measurement_error or [])
         self.add(f"CZ rec[-2] {right[1]}\nCX rec[-1] {right[1]}")
 
     def operate(self, event: Operation, pairs: dict[int, Pair]) -> None:
-        self._event(event, pairs)
+        self.out += in_stim([event], self._links[0], pairs)
 
     def check(self, event: Check, pairs: dict[int, Pair]) -> int:
-        self._event(event, pairs)
+        self.out += in_stim([event], self._links[0], pairs)
         self.add("DETECTOR rec[-2] rec[-1]")
         self._checks += 1
         return self._checks - 1
@@ -64,8 +61,3 @@ class _Writer(PassWriter):
                 "up their corrections. Export the pass to Qiskit."
             )
         self.out.append(circuit.accepted[0], [qubit])
-
-    def _event(self, event: Event, pairs: dict[int, Pair]) -> None:
-        halves = zip(*(pairs[wire] for wire in event.wires), strict=True)
-        self._events.alice, self._events.bob = map(list, halves)
-        self.out += self._events.written([event._replace(wires=(0, 1)[: len(event.wires)])])

@@ -69,18 +69,16 @@ class Steps:
         evaluator = settled(self._whole.scheme, self._hardware).evaluator
         for label, step in self._distinct.items():
             scheme, figures = step.scheme, figures_of(evaluator, step)
-            what = "swap" if isinstance(scheme, Swap) else _what(scheme)
-            cutoffs = [scheme.cutoff] if isinstance(scheme, Swap) else _distil(scheme).cutoffs
-            times = _cutoffs_text(cutoffs), f"{figures.fidelity:.4f}", seconds_text(figures.seconds)
-            rows.append((label, str(scheme.length), what, *times))
+            times = f"{figures.fidelity:.4f}", seconds_text(figures.seconds)
+            rows.append((label, str(scheme.length), _what(scheme), _cutoffs_text(scheme), *times))
         return rows
 
     def circuits(self) -> str:
         """Each distinct distillation circuit, under the labels of its steps."""
         labels: dict[str, list[str]] = {}
         for label, step in self._distinct.items():
-            if label.startswith("D"):
-                labels.setdefault(draw(_distil(step.scheme).work.circuit), []).append(label)
+            if isinstance(step.scheme, Distil) and step.scheme.protocol.n > 1:
+                labels.setdefault(draw(step.scheme.work.circuit), []).append(label)
         return "\n\n".join(
             f"{', '.join(names)}, at the right end (the left applies the conjugate):\n{drawing}"
             for drawing, names in labels.items()
@@ -161,25 +159,20 @@ def _pairs(wires: Iterable[int]) -> str:
     return f"pair{'s' * (len(rising) > 1)} {ranges_text(rising)}"
 
 
-def _distil(scheme: Scheme) -> Distil:
-    assert isinstance(scheme, Distil)
-    return scheme
-
-
 def _letter(scheme: Scheme) -> str:
-    return "S" if isinstance(scheme, Swap) else "D" if _distil(scheme).protocol.n > 1 else "R"
+    return "S" if not isinstance(scheme, Distil) else "D" if scheme.protocol.n > 1 else "R"
 
 
 def _what(scheme: Scheme) -> str:
-    protocol, gates = _distil(scheme).protocol, _distil(scheme).work.circuit.gates
-    if protocol.n > 1:
-        return title(protocol)
-    return f"rotate {' '.join(LABELS.get(gate.name, gate.name) for gate in gates)}"
+    if not isinstance(scheme, Distil):
+        return "swap"
+    names = " ".join(LABELS.get(name, name) for name, _ in scheme.work.circuit.gates)
+    return title(scheme.protocol) if scheme.protocol.n > 1 else f"rotate {names}"
 
 
-def _cutoffs_text(cutoffs: Iterable[Cutoff]) -> str:
-    texts = [seconds_text(cutoff) if cutoff else "none" for cutoff in cutoffs]
-    return ", ".join(texts) if set(texts) - {"none"} else "none"
+def _cutoffs_text(scheme: Scheme) -> str:
+    texts = (seconds_text(cutoff) if cutoff else "none" for cutoff in scheme.cutoffs)
+    return ", ".join(texts) if any(scheme.cutoffs) else "none"
 
 
 def _folded(text: str, row: int, width: int) -> str:

@@ -7,7 +7,6 @@ from qdistill_plugin.chains._scheme import Placed
 from qdistill_plugin.chains.search._design import chain_of, goal_of
 from qdistill_plugin.chains.search._goal import meets
 from qdistill_plugin.chains.search._search import Search
-from qdistill_plugin.chains.search._tuning import cutoffs_of
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.evaluation._operations import has_lifetimes
@@ -37,8 +36,7 @@ def cutoff_hint(
     if not meets(search.merit):
         return None
     found = chain_of(scheme := search.best(at_once=True), goal)
-    has_cutoffs = any(any(cutoffs_of(step.scheme)) for step in Placed(scheme).steps())
-    if not has_cutoffs or not meets(goal.merit_of(found)):
+    if not Placed(scheme).has_cutoffs or not meets(goal.merit_of(found)):
         return None
     if target is None:
         rate, own = found.secret_bits_per_second, secret_bits_per_second(result) if result else 0

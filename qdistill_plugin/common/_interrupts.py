@@ -3,11 +3,17 @@
 from __future__ import annotations
 
 import signal
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from threading import current_thread, main_thread
 
 INTERRUPTED = "The search was interrupted; this is its best so far."
+
+
+def pass_on_ctrl_c(notes: Iterable[str]) -> None:
+    """Raises the Ctrl-C that ended an inner search, if its notes tell of one."""
+    if any(INTERRUPTED in note for note in notes):
+        raise KeyboardInterrupt
 
 
 @contextmanager

@@ -6,7 +6,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from qdistill_plugin.chains._chain import Chain
+from qdistill_plugin.chains._chain import Chain, parts_of
 from qdistill_plugin.chains._notation import scheme_of, written
 from qdistill_plugin.chains._scheme import Placed
 from qdistill_plugin.evaluation._operations import has_lifetimes
@@ -39,7 +39,7 @@ def _content(chain: Chain) -> dict[str, Any]:
     return {
         "swap_success": chain.swap_success,
         "links": [saved_link(link) for link in links],
-        "scheme": written(Placed(scheme_of(chain.scheme, from_record)), _protocol_record),
+        "scheme": written(Placed(parts_of(chain)[0]), _protocol_record),
     }
 
 

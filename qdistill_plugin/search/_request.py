@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -20,31 +19,32 @@ from qdistill_plugin.evaluation._table import MAX_OUTCOME_BITS
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.search._coupling import Edges
 from qdistill_plugin.search._goal import Goal
-from qdistill_plugin.search._objectives import OBJECTIVES, Objective
+from qdistill_plugin.search._objectives import OBJECTIVES, Fidelity, Objective
 from qdistill_plugin.search.noisy._layout import MAX_LIVE, MAX_SLOTS
 
 _MOST_DAMPED = 4
 
 
 class InfeasibleError(InputError):
-    """Nothing found meets the constraints. From `plan`, `nearest` is a `Plan`."""
+    """Nothing found meets the constraints."""
 
-    def __init__(
-        self, message: str, nearest: Protocol | Callable[[], Protocol] | None = None
-    ) -> None:
+    def __init__(self, message: str, nearest: Any = None) -> None:
         super().__init__(message)
         self._nearest = nearest
 
     @property
-    def nearest(self) -> Protocol | None:
-        """The protocol that came closest. After a refusal without a search, this searches."""
+    def nearest(self) -> Any:
+        """The protocol, plan or chain that came closest, if any did.
+
+        After a refusal without a search, this searches.
+        """
         if callable(self._nearest):
             self._nearest = self._nearest()
         return self._nearest
 
     @nearest.setter
-    def nearest(self, protocol: Protocol | None) -> None:
-        self._nearest = protocol
+    def nearest(self, value: Any) -> None:
+        self._nearest = value
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,6 +105,25 @@ class Request:
         return self.n + self.k > MAX_OUTCOME_BITS and not self.counts_retries
 
     @property
+    def fidelity(self) -> Fidelity:
+        """The fidelity that reports show: that of the objective, or else the joint one."""
+        return self.objective if isinstance(self.objective, Fidelity) else Fidelity()
+
+    @property
+    def limits_gates(self) -> bool:
+        """Whether anything but the register limits which gates there may be."""
+        return (self.coupling, self.max_gates, self.max_depth) != (None, None, None)
+
+    @property
+    def is_placed(self) -> bool:
+        """Whether it matters which register qubits a circuit uses."""
+        return self.coupling is not None or has_local_errors(self.noise)
+
+    def couples(self, a: int, b: int) -> bool:
+        """Whether a gate may join two register qubits."""
+        return self.coupling is None or (min(a, b), max(a, b)) in self.coupling
+
+    @property
     def qubits(self) -> int:
         """The number of register qubits a party has."""
         if self.coupling is not None:
@@ -145,7 +164,7 @@ class Request:
             return circuit.reusing_qubits()
         if waits and circuit.placement is None and circuit.edges:
             # A placement makes every saved file show the arrivals and waits that were scored.
-            is_free = not (self.coupling or self.max_depth or has_local_errors(noise))
+            is_free = not (self.is_placed or self.max_depth)
             own = replace(circuit, placement=tuple(range(circuit.n)))
             return circuit.reusing_qubits() if is_free and not noise.idle_error else own
         return circuit
@@ -153,12 +172,11 @@ class Request:
     def broken_limits(self, circuit: Circuit) -> list[str]:
         """The names of the limits that a circuit breaks, as it would be exported."""
         schedule, qubits = schedule_of(circuit), circuit.qubits
-        edges = {(min(qubits[a], qubits[b]), max(qubits[a], qubits[b])) for a, b in circuit.edges}
         kept: dict[str, Any] = {
             "n": max(circuit.input_pairs) < self.n,
             "k": circuit.k == self.k,
             "register_size": schedule.register_size <= self.room and max(qubits) < self.qubits,
-            "coupling": self.coupling is None or edges <= self.coupling,
+            "coupling": all(self.couples(qubits[a], qubits[b]) for a, b in circuit.edges),
             "max_gates": self.max_gates is None or len(circuit.edges) <= self.max_gates,
             "max_depth": self.max_depth is None or schedule.depth <= self.max_depth,
             "damping": not is_damped(self.noise) or self._can_be_judged(circuit),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import stim
 
@@ -22,6 +22,9 @@ from qdistill_plugin.evaluation._noise import Noise, check_noise
 from qdistill_plugin.evaluation._noise_checks import Pair
 from qdistill_plugin.evaluation._operations import has_lifetimes, is_damped
 from qdistill_plugin.evaluation._raw_pairs import pairs_on_wires
+
+Place = tuple[int, int]
+"""Alice's and Bob's qubit of a pair."""
 
 
 def check_stim_noise(noise: Noise) -> Noise:
@@ -55,9 +58,11 @@ def to_stim(circuit: Circuit, noise: Noise | None, reuse_qubits: bool) -> stim.C
     noise = Noise() if noise is None else check_stim_noise(noise)
     check_stim_circuit(circuit)
     circuit = on_reused_qubits(circuit) if reuse_qubits else circuit
-    writer = StimWriter(circuit, noise, circuit.qubits if reuse_qubits else range(circuit.n))
+    alice = circuit.qubits if reuse_qubits else range(circuit.n)
+    bob = [max(alice) + 1 + qubit for qubit in alice]
     events = events_of_run(circuit) if reuse_qubits else in_blocks(schedule_of(circuit).events)
-    experiment = writer.written(events)
+    pairs_on_wires(noise, circuit.n, circuit.pair_order)
+    experiment = in_stim(events, noise, list(zip(alice, bob, strict=True)))
     bits = [event.bit for event in events if isinstance(event, Check)]
     lines = []
     for bit in sorted(bits):
@@ -65,49 +70,44 @@ def to_stim(circuit: Circuit, noise: Noise | None, reuse_qubits: bool) -> stim.C
         lines.append(f"DETECTOR rec[{-back}] rec[{1 - back}]")
     for wire in range(circuit.k):
         for j, pauli in enumerate("XZ"):
-            lines.append(f"MPP {pauli}{writer.alice[wire]}*{pauli}{writer.bob[wire]}")
+            lines.append(f"MPP {pauli}{alice[wire]}*{pauli}{bob[wire]}")
             lines.append(f"OBSERVABLE_INCLUDE({2 * wire + j}) rec[-1]")
     if circuit.has_rule:
         lines += [f"TICK[accept {s} correct {fix}]" for s, fix in circuit.accepted.items()]
     return experiment + stim.Circuit("\n".join(lines))
 
 
-class StimWriter:
-    """Writes events with their noise, with Alice's half of wire i on Stim's ``qubits[i]``."""
-
-    def __init__(self, circuit: Circuit, noise: Noise, qubits: Sequence[int]) -> None:
-        self._noise, self._pairs = noise, pairs_on_wires(noise, circuit.n, circuit.pair_order)
-        self.alice, self.bob = list(qubits), [max(qubits) + 1 + qubit for qubit in qubits]
-
-    def written(self, events: Iterable[Event]) -> stim.Circuit:
-        """The events as a Stim circuit. A check measures Alice's half and then Bob's."""
-        out = stim.Circuit()
-        for event in events:
-            halves = [[side[wire] for wire in event.wires] for side in (self.alice, self.bob)]
-            errors = list(zip(halves, party_errors(event, self._noise), strict=True))
-            if isinstance(event, Arrival):
-                (a,), (b,) = halves
-                out += stim.Circuit(f"R {a} {b}\nH {a}\nCX {a} {b}")
-                append_pair_noise(out, self._pairs[event.wires[0]], b)
-            elif isinstance(event, Check):
-                for qubits, error in errors:
-                    out.append("M", qubits, error or [])
+def in_stim(
+    events: Iterable[Event], noise: Noise, places: Sequence[Place] | Mapping[int, Place]
+) -> stim.Circuit:
+    """Events with their noise, and each wire in its place. A check measures Alice's half first."""
+    out = stim.Circuit()
+    for event in events:
+        alice, bob = zip(*(places[wire] for wire in event.wires), strict=True)
+        if isinstance(event, Arrival):
+            out += raw_pair(noise.pairs[event.pair if noise.pairs[1:] else 0], *alice, *bob)
+        elif isinstance(event, Operation):
+            out.append(event.gate.conjugate().name, alice)
+            out.append(event.name, bob)
+        for qubits, error in zip((alice, bob), party_errors(event, noise), strict=True):
+            if isinstance(event, Check):
+                out.append("M", qubits, error or [])
             else:
-                if isinstance(event, Operation):
-                    out.append(event.gate.conjugate().name, halves[0])
-                    out.append(event.name, halves[1])
-                for qubits, error in errors:
-                    if error:  # Stim's rate leaves out the identity, and ours does not
-                        size = len(qubits)
-                        out.append(f"DEPOLARIZE{size}", qubits, (1 - 0.25**size) * error)
-        return out
+                depolarize(out, qubits, error)
+    return out
 
 
-def append_pair_noise(circuit: stim.Circuit, pair: Pair, qubit: int) -> None:
-    """The channel on one half that turns Φ⁺ into `pair`."""
-    _, x, y, z = pair
-    if x == y == z and x <= 0.25:
-        if x:
-            circuit.append("DEPOLARIZE1", [qubit], 3 * x)
-    else:
-        circuit.append("PAULI_CHANNEL_1", [qubit], [x, y, z])
+def raw_pair(pair: Pair, alice: int, bob: int) -> stim.Circuit:
+    """Makes Φ⁺ on two qubits, and gives Bob's the errors of `pair`."""
+    out, (_, x, y, z) = stim.Circuit(f"R {alice} {bob}\nH {alice}\nCX {alice} {bob}"), pair
+    if not x == y == z <= 0.25:
+        out.append("PAULI_CHANNEL_1", [bob], [x, y, z])
+    elif x:
+        out.append("DEPOLARIZE1", [bob], 3 * x)
+    return out
+
+
+def depolarize(out: stim.Circuit, qubits: Sequence[int], error: float) -> None:
+    """Appends that channel. Stim's rate leaves out the identity, and ours does not."""
+    if error:
+        out.append(f"DEPOLARIZE{len(qubits)}", qubits, (1 - 0.25 ** len(qubits)) * error)

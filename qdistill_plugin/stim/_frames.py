@@ -12,8 +12,9 @@ from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._schedule import Check, Event
 from qdistill_plugin.codes._pauli import X, Y, Z
 from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.evaluation._raw_pairs import pairs_on_wires
 from qdistill_plugin.protocols._simulation import Array, Failures, Pairs, Physics
-from qdistill_plugin.stim._export import StimWriter
+from qdistill_plugin.stim._export import in_stim
 
 
 class PauliFrames(Physics):
@@ -22,13 +23,14 @@ class PauliFrames(Physics):
     batch = 1 << 15
 
     def __init__(self, circuit: Circuit, noise: Noise, rng: np.random.Generator) -> None:
-        self._circuit, self._noise, self._rng = circuit, noise, rng
+        pairs_on_wires(noise, circuit.n, circuit.pair_order)
+        self._noise, self._rng = noise, rng
 
     def applying(self, events: list[Event]) -> Callable[[Pairs, int], tuple[Pairs, Failures]]:
         wires = sorted({wire for event in events for wire in event.wires})
-        local = [wires.index(w) if w in wires else 0 for w in range(self._circuit.n)]
-        written = StimWriter(self._circuit, self._noise, local).written(events)
         checks, width = [event for event in events if isinstance(event, Check)], len(wires)
+        places = {wire: (i, width + i) for i, wire in enumerate(wires)}
+        written = in_stim(events, self._noise, places)
 
         def apply(pairs: Pairs, size: int) -> tuple[Pairs, Failures]:
             frames = stim.FlipSimulator(
@@ -39,7 +41,7 @@ class PauliFrames(Physics):
             )
             if carried := [wire for wire in wires if (wire,) in pairs]:
                 before = np.zeros((2 * width, size), np.uint8)
-                before[[width + local[wire] for wire in carried]] = [pairs[w,] for w in carried]
+                before[[places[wire][1] for wire in carried]] = [pairs[w,] for w in carried]
                 frames.broadcast_pauli_errors(pauli="X", mask=(before == X) | (before == Y))
                 frames.broadcast_pauli_errors(pauli="Z", mask=before >= Y)
             frames.do(written)

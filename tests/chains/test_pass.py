@@ -30,7 +30,7 @@ def test_stim_agrees_where_nothing_decays(seed):
 
 def test_without_noise_the_raw_parities_are_those_of_phi_plus():
     chain = qd.Chain(distil(swap(distil(0, PUMPING), swap(1, distil(2)))), LINK)
-    bits = chain.to_stim(noisy=False).compile_sampler(seed=0).sample(200)
+    bits = chain.to_stim().without_noise().compile_sampler(seed=0).sample(200)
     assert bits[:, :-2].any() and not bits[:, -2:].any()
 
 

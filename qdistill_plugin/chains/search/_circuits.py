@@ -10,7 +10,7 @@ import numpy as np
 from qdistill_plugin.chains._scheme import Distil, Placed, Scheme, balanced_swaps
 from qdistill_plugin.chains.search._bases import distil
 from qdistill_plugin.chains.search._tuning import Tuner
-from qdistill_plugin.common._interrupts import INTERRUPTED
+from qdistill_plugin.common._interrupts import pass_on_ctrl_c
 from qdistill_plugin.evaluation._noise import changed_noise
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 from qdistill_plugin.search._budget import Effort
@@ -75,8 +75,7 @@ def _designs(source: Placed, pairs: int, tuner: Tuner, effort: Effort) -> list[P
             seed=effort.seed,
             workers=effort.workers,
         )
-        if any(INTERRUPTED in protocol.notes for protocol in front):
-            raise KeyboardInterrupt
+        pass_on_ctrl_c(note for protocol in front for note in protocol.notes)
         found += front
     # A corner beats its neighbours at a fair price for time. The rest differ from one by a hair.
     results = [protocol.evaluate(link) for protocol in dict.fromkeys(found)]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 from math import exp
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from qdistill_plugin.chains._chain import Chain
 from qdistill_plugin.chains._hardware import Hardware, links_of
@@ -80,17 +80,16 @@ def chain(
     effort = Effort(seed=seed, evaluations=evaluations, workers=workers, progress=progress)
     found = designed(goal, only, effort)
     if found.refusal:
-        nearest: Any = found.chain
-        raise InfeasibleError(found.refusal, nearest)
+        raise InfeasibleError(found.refusal, found.chain)
     return found.chain
 
 
 def goal_of(
     noise: Noise | Sequence[Noise],
     segments: int | None,
-    swap_success: float = 1.0,
-    target_fidelity: float | None = None,
-    register_size: int | None = None,
+    swap_success: float,
+    target_fidelity: float | None,
+    register_size: int | None,
 ) -> Goal:
     """The checked arguments of `chain`."""
     hardware = Hardware(links_of(noise, segments), swap_success)

@@ -22,11 +22,6 @@ _GAIN = 2e-5
 """The least that a move must add to the log of the rate."""
 
 
-def cutoffs_of(scheme: Scheme) -> tuple[Cutoff, ...]:
-    """Those of the top step."""
-    return (scheme.cutoff,) if isinstance(scheme, Swap) else getattr(scheme, "cutoffs", ())
-
-
 def rebuilt(placed: Placed, change: Callable[[Placed, Scheme], Scheme]) -> Scheme:
     """From the bottom up; `change` gets each step as it was, and with its new parts."""
     scheme, parts = placed.scheme, [rebuilt(part, change) for part in placed.parts]
@@ -52,13 +47,13 @@ def with_cutoffs(scheme: Scheme, cutoffs: tuple[Cutoff, ...]) -> Scheme:
 def scaled(scheme: Scheme, factor: float) -> Scheme:
     """With all cut-offs multiplied."""
     return rebuilt(
-        Placed(scheme), lambda _, s: with_cutoffs(s, tuple(c and c * factor for c in cutoffs_of(s)))
+        Placed(scheme), lambda _, s: with_cutoffs(s, tuple(c and c * factor for c in s.cutoffs))
     )
 
 
 def shape_of(scheme: Scheme) -> Scheme:
     """Without any cut-off."""
-    return rebuilt(Placed(scheme), lambda _, s: with_cutoffs(s, (None,) * len(cutoffs_of(s))))
+    return rebuilt(Placed(scheme), lambda _, s: with_cutoffs(s, (None,) * len(s.cutoffs)))
 
 
 class Tuner:
@@ -97,7 +92,7 @@ class Tuner:
         if target is None or not is_near(self.merit(scheme)):
             return scaled(scheme, 1)
         start = scheme if meets(self.merit(scheme)) else rebuilt(Placed(scheme), self._cut_off)
-        if not any(any(cutoffs_of(step.scheme)) for step in Placed(start).steps()):
+        if not Placed(start).has_cutoffs:
             return scheme
         ends: dict[bool, tuple[float, float]] = {}
         power, stride = 0.0, 0.1
@@ -137,7 +132,7 @@ class Tuner:
         alike = {key_of(Placed(shape_of(s), at), hardware): s for s, at in self.distinct(scheme)}
 
         def simpler(step: Placed) -> Iterator[Scheme]:
-            old, cutoffs = step.scheme, cutoffs_of(step.scheme)
+            old, cutoffs = step.scheme, step.scheme.cutoffs
             if (twin := alike.get(key_of(Placed(shape_of(old), step.start), hardware), old)) != old:
                 yield twin
             if isinstance(old, Distil) and old.protocol.n == 1:
@@ -192,7 +187,7 @@ class Tuner:
 
     def _recut(self, factor: float) -> Moves:
         def moves(step: Placed) -> Iterator[Scheme]:
-            cutoffs, long = cutoffs_of(step.scheme), cutoffs_of(self._cut_off(step, step.scheme))
+            cutoffs, long = step.scheme.cutoffs, self._cut_off(step, step.scheme).cutoffs
             for i in self._rng.permutation(len(cutoffs)):
                 old, first = cutoffs[i], long[i]
                 for new in (old * factor, old / factor) if old else [first / 2] if first else ():
@@ -202,7 +197,7 @@ class Tuner:
 
     def _cut_off(self, old: Placed, scheme: Scheme) -> Scheme:
         """The step with a long cut-off wherever it has none and pairs decay."""
-        cutoffs, decay = cutoffs_of(scheme), self.goal.hardware.decay
+        cutoffs, decay = scheme.cutoffs, self.goal.hardware.decay
         if all(cutoffs) or not any(decay(part.span).any() for part in old.parts):
             return scheme
         seconds = max(figures_of(self.evaluator, part).seconds for part in old.parts)
