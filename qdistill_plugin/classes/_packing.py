@@ -16,11 +16,13 @@ from qdistill_plugin.codes._stabilizer_code import StabilizerCode, code_of_rows,
 MAX_QUBITS = 16
 
 
-def to_columns(code: StabilizerCode, dtype: Any = np.uint16) -> NDArray[Any]:
+def to_columns(code: StabilizerCode) -> NDArray[Any]:
     """The syndromes of X and Z on each qubit."""
     bits = [bit for qubit in range(code.n) for bit in (code.n + qubit, qubit)]
     rows = rows_of(code)
-    return np.array([sum((row >> b & 1) << j for j, row in enumerate(rows)) for b in bits], dtype)
+    return np.array(
+        [sum((row >> b & 1) << j for j, row in enumerate(rows)) for b in bits], np.uint16
+    )
 
 
 def from_columns(columns: NDArray[Any], r: int) -> StabilizerCode:

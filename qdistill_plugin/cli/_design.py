@@ -145,10 +145,10 @@ def _designed(request: Request, options: dict[str, Any]) -> Protocol:
 
 def _on_cutoffs(request: Request, result: Result | None) -> list[str]:
     """Chains know one kept pair, a target or a key, and no hardware limit but the register."""
-    goal, limits = request.goal, (request.coupling, request.max_gates, request.max_depth)
+    goal = request.goal
     target = None if goal.max_infidelity is None else 1 - goal.max_infidelity
     is_known = target is not None or isinstance(request.objective, KeyRate)
-    if not (is_known and request.k == 1 and has_lifetimes(request.noise)) or any(limits):
+    if not (is_known and request.k == 1 and has_lifetimes(request.noise)) or request.limits_gates:
         return []
     from qdistill_plugin.cli._cutoff_hint import cutoff_hint
 

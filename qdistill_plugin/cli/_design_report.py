@@ -10,7 +10,6 @@ from qdistill_plugin.protocols._display import Row, format_cost, format_fidelity
 from qdistill_plugin.protocols._link_report import noise_rows
 from qdistill_plugin.protocols._result import Result, result_rows, statistics_of
 from qdistill_plugin.search._baselines import baselines
-from qdistill_plugin.search._objectives import Fidelity
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search._verdict import as_costed
 
@@ -55,8 +54,7 @@ def report_design(
 
 def _floor(request: Request, result: Result) -> tuple[dict[str, Any], list[Row]]:
     """How far a design is from the least infidelity that its gate errors allow."""
-    fidelity = _fidelity_of(request)
-    own = request.own_outcomes
+    fidelity, own = request.fidelity, request.own_outcomes
     floor = infidelity_floor(result.noise, fidelity.joined(request.k), own_outcomes=own)
     if not (floor and result.noise.gate_error):
         return {"infidelity_floor": floor}, []
@@ -65,10 +63,6 @@ def _floor(request: Request, result: Result) -> tuple[dict[str, Any], list[Row]]
     text += f"this design has {times:.3g}× that"
     advice = ", so more pairs cannot help much" * (times < _NEAR_FLOOR)
     return {"infidelity_floor": floor}, [("Gate-error floor", text + advice)]
-
-
-def _fidelity_of(request: Request) -> Fidelity:
-    return request.objective if isinstance(request.objective, Fidelity) else Fidelity()
 
 
 def _shown(key: str, value: Any) -> str:
@@ -95,7 +89,7 @@ def report_front(request: Request, results: list[Result], as_json: bool) -> None
 
 def _results_table(request: Request, heading: str, results: dict[str, Result]) -> str:
     """Several results side by side, with the fidelity that was asked for."""
-    fidelity = _fidelity_of(request)
+    fidelity = request.fidelity
     rows = [
         [
             label,

@@ -11,7 +11,7 @@ from dataclasses import replace
 from itertools import islice
 from math import inf
 
-from qdistill_plugin.common._interrupts import INTERRUPTED
+from qdistill_plugin.common._interrupts import pass_on_ctrl_c
 from qdistill_plugin.evaluation._floor import infidelity_floor
 from qdistill_plugin.evaluation._noise import Noise, changed_noise
 from qdistill_plugin.evaluation._noise_checks import Pair
@@ -141,8 +141,7 @@ class NoisyPlanner:
             evaluations=_EVALUATIONS_PER_PAIR * n,
             seed=seed,
         )
-        if any(INTERRUPTED in protocol.notes for protocol in front):
-            raise KeyboardInterrupt
+        pass_on_ctrl_c(note for protocol in front for note in protocol.notes)
         entries = (entry_of(circuit_of(protocol)) for protocol in front if protocol.n > k)
         self._designed += map(self._with_operations, entries)
 

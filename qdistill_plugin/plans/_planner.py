@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any, NamedTuple, NoReturn
+from typing import NamedTuple
 
 import numpy as np
 
@@ -104,16 +104,18 @@ def plan(
     is_reachable = own and noise.states and is_entangled(np.array(noise.states[0]))
     if noise.pairs[0][0] <= 0.5 and not is_reachable:
         reason = " ".join(wrong_bell_states(noise)) or _why_not_above_one_half(noise)
-        _refuse(reason, Plan([], noise))
+        raise InfeasibleError(reason, Plan([], noise))
     searched = noise if has_lifetimes(noise) else without_times(noise)
     job = Job(searched, target, memory, bool(free_buffers), own, seed, progress)
     notes = [BEST_FOUND, *[_UNDER_DECAY] * has_lifetimes(noise)]
     notes += [_FREE_BUFFERS] * job.free_buffers + [_UNPOLARISED] * bool(own_outcomes and not own)
     if below := below_floor(noise, 1, target, own):
-        _refuse(below, lambda: _best(replace(job, progress=None), _searches(job), noise, notes))
+        raise InfeasibleError(
+            below, lambda: _best(replace(job, progress=None), _searches(job), noise, notes)
+        )
     best = _best(job, searches := _searches(job), noise, notes)
     if job.rank(best).missed:
-        _refuse(f"{_shortfall(best, job)} {_remedy(searches.quick, job, best)}", best)
+        raise InfeasibleError(f"{_shortfall(best, job)} {_remedy(searches.quick, job, best)}", best)
     return best
 
 
@@ -218,8 +220,3 @@ def _memory_that_would_do(search: Search, job: Job) -> str:
         f"A memory of {found.memory} would do, at no more than "
         f"{found.raw_pairs_within_memory:.4g} raw pairs per output pair."
     )
-
-
-def _refuse(reason: str, nearest: Any) -> NoReturn:
-    """`nearest` is a plan, or a function that finds one if it is asked for."""
-    raise InfeasibleError(reason, nearest)

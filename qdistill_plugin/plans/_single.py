@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
-from qdistill_plugin.common._interrupts import INTERRUPTED
+from qdistill_plugin.common._interrupts import pass_on_ctrl_c
 from qdistill_plugin.evaluation._noise import Noise, changed_noise
 from qdistill_plugin.evaluation._operations import has_lifetimes
 from qdistill_plugin.plans._library import library
@@ -85,8 +85,7 @@ def own_first_stages(job: Job) -> Iterator[Stage]:
     stages = [stage for stage in stages if stage.infidelity < 0.5]
     places = np.geomspace(1, max(1, len(stages)), _OWN_STAGES).round().astype(int)
     yield from (stage for place, stage in enumerate(stages, 1) if place in places)
-    if any(INTERRUPTED in protocol.notes for protocol in front):
-        raise KeyboardInterrupt
+    pass_on_ctrl_c(note for protocol in front for note in protocol.notes)
 
 
 def ended_by_design(
@@ -115,10 +114,9 @@ def ended_by_design(
             progress=progress if job.progress else None,
             **options,
         )
-        remarks = " ".join(last.notes)
+        remarks = last.notes
     except InfeasibleError as refusal:
-        last, remarks = refusal.nearest, str(refusal)
+        last, remarks = refusal.nearest, (str(refusal),)
     ending = [protocol_of(circuit_of(last))] if last is not None and last.n > 1 else []
     yield Plan([*stages, *ending], job.noise)
-    if INTERRUPTED in remarks:
-        raise KeyboardInterrupt
+    pass_on_ctrl_c(remarks)

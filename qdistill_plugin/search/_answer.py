@@ -102,8 +102,7 @@ def _nearest(request: Request, effort: Effort) -> Protocol:
 
 
 def _refusal(request: Request, nearest: Verdict, proven: bool, hints: list[str]) -> InfeasibleError:
-    objective, result = request.objective, nearest.result
-    fidelity = objective if isinstance(objective, Fidelity) else Fidelity()
+    fidelity, result = request.fidelity, nearest.result
     wrong = fidelity.infidelity(result)
     wanted = " with ".join(f"{name}={v}" for name, v in request.goal.constraints().items())
     figure = f"{fidelity.name} {format_fidelity(wrong)}"

@@ -89,8 +89,7 @@ def depth_on_a_link(request: Request, circuit: Circuit) -> list[str]:
 
 def pairs_used(request: Request, used: int, *, proven: bool) -> list[str]:
     """Why a design leaves pairs unused, if it does."""
-    limits = (request.coupling, request.max_gates, request.max_depth)
-    limited = request.room < request.n or any(limit is not None for limit in limits)
+    limited = request.room < request.n or request.limits_gates
     within = " within the limits" * (limited and (request.max_gates is not None or not proven))
     if used == request.k:
         return [nothing(proven, f"beats the raw pairs here{within}: use them undistilled")]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import fields
+from inspect import signature
 from typing import Any
 
 from qdistill_plugin.common._workers import Progress
@@ -131,6 +132,7 @@ def split_options(
     n: int, k: int, noise: Noise, options: Mapping[str, Any]
 ) -> tuple[Request, Effort]:
     """Sorts the keywords of `design` into what is asked for and how hard to try."""
+    signature(design).bind(n, k, noise, **options)  # refuses any other keyword
     asked = {"seconds" if name == "time" else name: value for name, value in options.items()}
 
     def made(kind: type) -> Any:

@@ -16,11 +16,6 @@ from qdistill_plugin.search.noisy._model import model_of
 from qdistill_plugin.search.noisy._population import default_evaluations
 
 
-def check_request(n: int, k: int, noise: Noise, options: Mapping[str, Any]) -> None:
-    """Refuses what `design` would refuse, before any sites are looked for."""
-    split_options(n, k, noise, options)
-
-
 def design_on_best_site(
     n: int, k: int, noises: Sequence[Noise], options: Mapping[str, Any]
 ) -> tuple[int, Protocol]:

@@ -11,6 +11,8 @@ import rustworkx
 from qdistill_plugin.circuits._pauli_circuit import PauliCircuit, PauliGate
 from qdistill_plugin.circuits._register import layers
 
+_TRIES = 12
+
 
 def colour_layers(gates: Sequence[PauliGate]) -> list[PauliGate]:
     """Orders gates that all commute by an edge colouring, one colour to a layer.
@@ -31,7 +33,7 @@ def depth_of(gates: Sequence[PauliGate]) -> int:
     return max(layers(gates), default=0)
 
 
-def shallowest(circuit: PauliCircuit, rng: random.Random, tries: int = 12) -> PauliCircuit:
+def shallowest(circuit: PauliCircuit, rng: random.Random) -> PauliCircuit:
     """The same gates in the shallowest order found by list scheduling.
 
     Two gates commute if they use the same Pauli on every wire that they share.
@@ -46,7 +48,7 @@ def shallowest(circuit: PauliCircuit, rng: random.Random, tries: int = 12) -> Pa
     for i in reversed(range(len(gates))):
         chain[i] += max((chain[j] for j in range(i, len(gates)) if before[j] >> i & 1), default=0)
     best = list(gates)
-    for attempt in range(tries):
+    for attempt in range(_TRIES):
         load = [sum(wire in end for end in ends) for wire in range(n)]
         waiting, done, order = list(range(len(gates))), 0, []
         while waiting:

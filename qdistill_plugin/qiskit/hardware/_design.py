@@ -25,7 +25,8 @@ from qdistill_plugin.qiskit.hardware._settings import distilled_circuit
 from qdistill_plugin.qiskit.hardware._site_search import best_sites, device_for
 from qdistill_plugin.qiskit.hardware._timing import qubits_of_steps, two_qubit_edges, waits_after
 from qdistill_plugin.qiskit.hardware._translation import translated
-from qdistill_plugin.search._sites import check_request, design_on_best_site
+from qdistill_plugin.search._design import split_options
+from qdistill_plugin.search._sites import design_on_best_site
 
 _SITES = 3
 _OWN_LIFETIMES = "Between gates, pairs decay by the given t1 and t2 and not by the calibration's."
@@ -110,7 +111,7 @@ def design_with_layout(
             "The backend supplies the coupling, the register and the gate and measurement errors: "
             "leave those options out."
         )
-    check_request(n, k, given, options)
+    split_options(n, k, given, options)  # refuses a bad request before sites are looked for
     sites = best_sites(device_for(backend, n, alice, bob), n, alice, bob, _SITES)
     noises = [_noise_of(site, given) for site in sites]
     index, protocol = design_on_best_site(n, k, noises, options)

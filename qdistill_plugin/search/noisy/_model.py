@@ -50,17 +50,14 @@ def searched_pairs(request: Request) -> list[int]:
 
 def model_of(request: Request) -> Model:
     """The compiled form of a request. Objectives it cannot express become the fidelity."""
-    noise, reuse, slots = (
-        request.noise,
-        request.reuses_qubits,
-        min(request.qubits, _layout.MAX_SLOTS),
-    )
+    noise, reuse = request.noise, request.reuses_qubits
+    slots = min(request.qubits, _layout.MAX_SLOTS)
     rows = pairs_on_wires(noise, request.n)
     chances = np.array([rows[pair] for pair in searched_pairs(request)])
     n, local = len(chances), has_local_errors(noise)
     edges = np.full((slots, slots), -1.0)
     for a, b in permutations(range(slots), 2):
-        if request.coupling is None or (min(a, b), max(a, b)) in request.coupling:
+        if request.couples(a, b):
             edges[a, b] = prod(1 - p for p in edge_errors_at(noise, a, b))
     readout = np.array([prod(1 - 2 * p for p in readout_errors_at(noise, q)) for q in range(slots)])
     pairs = pair_tables(chances)
@@ -93,7 +90,7 @@ def model_of(request: Request) -> Model:
         register=min(request.register_size or request.n, request.n, request.most_joined),
         max_gates=min(gate_cap, _layout.MAX_GATES, max(n + 12, 2 * n + 2)),
         max_depth=min(request.max_depth or 0, _layout.WIDTH),
-        placed=request.coupling is not None or local or (reuse and layered),
+        placed=request.is_placed or (reuse and layered),
         reuse=reuse,
         pinned=request.pinned,
         unequal=len(set(noise.pairs)) > 1,

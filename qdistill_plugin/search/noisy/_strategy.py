@@ -123,8 +123,7 @@ def _teleporting(
         judge(request, circuit_of_genome(request, population.model, m.genome)) for m in members
     ]
     best = min(verdicts, key=lambda verdict: verdict.rank)
-    limits = (request.coupling, request.max_gates, request.max_depth)
-    free = has_perfect_operations(request.noise) and limits == (None, None, None)
+    free = has_perfect_operations(request.noise) and not request.limits_gates
     steps = effort.evaluations or max(2000, _BASIS_STEPS >> max(0, 2 * request.k - 14))
     tasks = [
         (goal, verdict.result, 2 * request.k if free else 0, steps, effort.seed * 16 + i)

@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdistill_plugin.evaluation._faults import either
+from qdistill_plugin.circuits._schedule import Check
+from qdistill_plugin.evaluation._faults import either, pair_error
 from qdistill_plugin.evaluation._floor import infidelity_floor
 from qdistill_plugin.evaluation._operations import (
     decay_rates,
     edge_errors_at,
-    has_local_errors,
-    readout_errors_at,
     step_costs,
 )
 from qdistill_plugin.search._goal import Array
@@ -63,20 +62,18 @@ def ladder_of(request: Request, *, by_pairs: bool) -> Ladder:
         return either(*edge_errors_at(noise, a, b), *single)
 
     def flip(qubit: int) -> float:
-        alice, bob = readout_errors_at(noise, qubit)
-        return alice + bob - 2 * alice * bob
+        return pair_error(Check((0,), (qubit,), 0), noise)
 
     def badness(path: tuple[int, ...]) -> float:
         return sum((error(a, b) + flip(b) / 2) / 2**i for i, (a, b) in enumerate(pairwise(path)))
 
-    def coupled(a: int, b: int) -> bool:
-        return request.coupling is None or (min(a, b), max(a, b)) in request.coupling
-
     paths = [tuple(range(length))]
-    if request.coupling is not None or has_local_errors(noise):
+    if request.is_placed:
         paths = [(qubit,) for qubit in qubits]
         for _ in range(length - 1):
-            longer = [(*p, q) for p in paths for q in qubits if q not in p and coupled(p[-1], q)]
+            longer = [
+                (*p, q) for p in paths for q in qubits if q not in p and request.couples(p[-1], q)
+            ]
             paths = sorted(longer, key=badness)[:_PATHS_KEPT] or paths
     (crossing, along), (gate_cost, check_cost) = decay_rates(noise), step_costs(noise)
     return Ladder(

@@ -16,7 +16,6 @@ from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._groups import in_retry_order
 from qdistill_plugin.circuits._pauli_circuit import Frame, PauliCircuit
 from qdistill_plugin.evaluation._cost import NEVER, group_cost
-from qdistill_plugin.evaluation._operations import has_local_errors
 from qdistill_plugin.evaluation._raw_pairs import all_werner
 from qdistill_plugin.search._goal import Array, pareto_indices
 from qdistill_plugin.search._objectives import Fidelity, Rate
@@ -164,7 +163,7 @@ def circuit_of_block(request: Request, block: Block) -> Circuit:
     """A block with all its recipes unrolled, wired for the request."""
     circuit, _, slots = on_raw_pairs(block)
     gates = circuit.to_gates(any_input_basis=all_werner(request.noise))
-    placed = request.coupling is not None or has_local_errors(request.noise)
+    placed = request.is_placed
     ordered = in_retry_order(Circuit(gates, len(slots), request.k), narrowest=not placed)
     # Numbering wires as they arrive makes each group a range of wires.
     arrivals = list(

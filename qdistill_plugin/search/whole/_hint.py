@@ -7,7 +7,7 @@ from math import log
 
 from qdistill_plugin.evaluation._carried import MAX_WHOLE_PAIRS
 from qdistill_plugin.protocols._display import format_cost, format_fidelity
-from qdistill_plugin.search._objectives import Fidelity, Rate, UserFunction
+from qdistill_plugin.search._objectives import Rate, UserFunction
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search._verdict import Verdict, judge
 from qdistill_plugin.search.whole._programme import Programme
@@ -34,8 +34,7 @@ def own_outcomes_hint(request: Request, verdict: Verdict | None) -> list[str]:
         return []
     if verdict and not verdict.missed and best.energy > verdict.energy - log(_MUCH_BETTER):
         return []
-    result, objective = best.result, request.objective
-    fidelity = objective if isinstance(objective, Fidelity) else Fidelity()
+    result, objective, fidelity = best.result, request.objective, request.fidelity
     cost = f"{format_cost(request.goal.cost_of(result))} raw pairs an output"
     if result.pairs_per_second is not None:
         cost = f"{result.pairs_per_second:.4g} pairs a second"

@@ -19,7 +19,7 @@ from qdistill_plugin.circuits._gates import FLIPS, Gate
 from qdistill_plugin.circuits._groups import in_retry_order
 from qdistill_plugin.circuits._schedule import Arrival, Operation
 from qdistill_plugin.evaluation._cost import NEVER, group_cost
-from qdistill_plugin.evaluation._operations import has_local_errors, is_damped, qubit_rates
+from qdistill_plugin.evaluation._operations import is_damped, qubit_rates
 from qdistill_plugin.evaluation._pair_models import Correlations
 from qdistill_plugin.evaluation._raw_pairs import best_pairs_first, is_as_measured
 from qdistill_plugin.search._goal import Array, pareto_indices
@@ -229,7 +229,7 @@ class Programme:
             build(recipe, wire, wire)
             gates.extend([Gate(FLIPS[nearest - 1], (wire,))] if nearest else ())
         circuit, wires = Circuit(gates, len(qubits), k, outcomes=outcomes), range(len(qubits))
-        if request.coupling is not None or has_local_errors(request.noise):
+        if request.is_placed:
             circuit = in_retry_order(circuit)
             circuit = replace(circuit, placement=tuple(qubits[wire] for wire in wires))
         if not request.noise.pairs[1:]:

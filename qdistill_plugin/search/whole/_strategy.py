@@ -13,7 +13,7 @@ from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._composition import feed
 from qdistill_plugin.circuits._groups import in_retry_order
 from qdistill_plugin.evaluation._noise import changed_noise
-from qdistill_plugin.evaluation._operations import has_local_errors, is_damped
+from qdistill_plugin.evaluation._operations import is_damped
 from qdistill_plugin.evaluation._raw_pairs import is_polarised
 from qdistill_plugin.protocols._protocol import protocol_of
 from qdistill_plugin.search._budget import Effort
@@ -79,7 +79,7 @@ def _after(first: Circuit, request: Request, search: Search, whole_front: bool) 
     """Parity circuits on the outputs of a first stage, which needs a qubit more than they do."""
     noise, n = request.noise, request.n // first.n
     room = request.room - first.n + 1
-    is_placed = request.coupling is not None or has_local_errors(noise) or noise.pairs[1:]
+    is_placed = request.is_placed or noise.pairs[1:]
     if not first.needs_whole_states or is_placed or min(n, room) <= request.k:
         return []
     made = protocol_of(first).evaluate(noise)
