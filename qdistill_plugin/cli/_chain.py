@@ -27,12 +27,9 @@ from qdistill_plugin.search._budget import Effort
 _SHOTS = 200_000
 
 
-def _in(panel: str, help: str, metavar: str) -> Any:
-    return o.option(help=help, metavar=metavar, panel=panel)
-
-
+_chain, _noise = o.panel("Chain"), o.panel("Noise")
 _Files = Annotated[
-    list[Path] | None, _in("Noise", "A TOML file of these options; once, or per segment.", "FILE")
+    list[Path] | None, _noise("A TOML file of these options; once, or per segment.", "FILE")
 ]
 _TYPES = get_type_hints(NoiseOptions, include_extras=True) | {"link": _Files}
 LinkOptions: Any = make_dataclass(
@@ -51,19 +48,19 @@ def _links(options: LinkOptions) -> Noise | list[Noise]:
 @with_groups
 def command(
     *,
-    segments: Annotated[int | None, _in("Chain", "How many there are, up to 64.", "N")] = None,
+    segments: Annotated[int | None, _chain("How many there are, up to 64.", "N")] = None,
     swap_success: Annotated[
-        str | None, _in("Chain", "The chance that a swap succeeds; 1 by default.", "P")
+        str | None, _chain("The chance that a swap succeeds; 1 by default.", "P")
     ] = None,
     link_options: LinkOptions,
     target_fidelity: Annotated[
-        str | None, _in("Goal", "Maximise the pairs a second that reach this, not the key.", "F")
+        str | None, o.goal("Maximise the pairs a second that reach this, not the key.", "F")
     ] = None,
     register_size: Annotated[
-        int | None, _in("Goal", "The most qubits that a node may hold at once.", "R")
+        int | None, o.goal("The most qubits that a node may hold at once.", "R")
     ] = None,
-    only: Annotated[str | None, _in("Search", "Keep to a baseline.", "swaps|dejmps")] = None,
-    evaluations: Annotated[int | None, _in("Search", "The budget; 4000 by default.", "E")] = None,
+    only: Annotated[str | None, o.search("Keep to a baseline.", "swaps|dejmps")] = None,
+    evaluations: Annotated[int | None, o.search("The budget; 4000 by default.", "E")] = None,
     seed: o.Seed = 0,
     workers: o.Workers = None,
     load: Annotated[

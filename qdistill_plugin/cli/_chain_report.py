@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import textwrap
 from dataclasses import asdict
-from math import sqrt
 from typing import Any
 
 from qdistill_plugin.chains._chain import Chain, chain_rows, steps_of
@@ -13,8 +12,8 @@ from qdistill_plugin.chains._text import STEPS_HEADER
 from qdistill_plugin.chains.search._design import Designed
 from qdistill_plugin.circuits._restarts import ranges_text
 from qdistill_plugin.cli import _output
-from qdistill_plugin.cli._check import AGREEMENT
 from qdistill_plugin.common._errors import InputError
+from qdistill_plugin.evaluation._estimate import AGREEMENT, binomial_gap
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.files._chain import chain_record
 from qdistill_plugin.protocols._display import Row
@@ -32,7 +31,7 @@ def checked(chain: Chain, shots: int, seed: int) -> Comparison:
         reason = str(stop) or "The simulation was interrupted."
         return {"agrees": None, "reason": reason}, [("Check", f"Not made. {reason}")]
     gaps = [
-        abs(exact - share) * seen.shots / sqrt(seen.shots * exact * (1 - exact) + 1)
+        binomial_gap(exact, share, seen.shots)
         for exact, share in zip(chain.output_state, seen.output_state, strict=True)
     ]
     rate, error = seen.pairs_per_second, seen.pairs_per_second_error

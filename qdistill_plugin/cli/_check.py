@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
-from math import sqrt
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,13 @@ from qdistill_plugin.circuits._restarts import restart_labels
 from qdistill_plugin.circuits._run import Step, steps_with_retries
 from qdistill_plugin.circuits._schedule import most_alive
 from qdistill_plugin.common._errors import InputError, check_integer
-from qdistill_plugin.evaluation._estimate import Estimate, RetryEstimate, estimate_from_counts
+from qdistill_plugin.evaluation._estimate import (
+    AGREEMENT,
+    Estimate,
+    RetryEstimate,
+    binomial_gap,
+    estimate_from_counts,
+)
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.evaluation._operations import is_damped
 from qdistill_plugin.evaluation._raw_pairs import is_as_measured
@@ -29,8 +34,6 @@ from qdistill_plugin.readers.circuits.two_party._sampling import Batch, sample_o
 from qdistill_plugin.stim._frames import PauliFrames
 from qdistill_plugin.stim._sampling import sampled_batches
 
-AGREEMENT = 5.0
-"""In standard errors."""
 _MOST_RAW_PAIRS, _FEWEST_RUNS = 2e7, 100
 """A simulation of retries runs fewer shots than asked for, if they would spend more pairs."""
 _MOST_CELLS = 3e7
@@ -72,11 +75,13 @@ def checked(
             else sample_own_circuit(source, noise, shots, seed, rule)
         )
         what = "Stim" if source is None else "Stim, running the file's own circuit,"
-        gaps.append(_gap(result.success_probability, estimate.success_probability, estimate.shots))
+        gaps.append(
+            binomial_gap(result.success_probability, estimate.success_probability, estimate.shots)
+        )
         if is_compared := bool(count := estimate.accepted_shots):
             exact = [result.fidelity] if is_joint else result.pair_fidelities.tolist()
             seen = [estimate.fidelity] if is_joint else [good / count for good in pair_counts]
-            gaps += [_gap(p, q, count) for p, q in zip(exact, seen, strict=True)]
+            gaps += [binomial_gap(p, q, count) for p, q in zip(exact, seen, strict=True)]
     is_compared = is_compared or bool(retried and is_joint and source is None)
     agrees = max(gaps) < AGREEMENT
     text = f"{what} {'agrees' if agrees else 'DISAGREES'} with the exact result"
@@ -157,11 +162,11 @@ def _retry_gaps(result: Result, e: RetryEstimate, is_whole: bool) -> list[float]
         )
     gaps = [abs(exact - seen) / max(error, exact / e.shots) for exact, seen, error in compared]
     if (figures := statistics_of(result).with_retries) is not None:
-        gaps.append(_gap(figures.success, e.success_probability, e.shots))
+        gaps.append(binomial_gap(figures.success, e.success_probability, e.shots))
         if figures.joint and is_whole:
             gaps.append(abs(figures.joint[0] - e.fidelity) / e.fidelity_error)
         elif figures.joint:
-            gaps.append(_gap(figures.joint[0], e.fidelity, e.shots))
+            gaps.append(binomial_gap(figures.joint[0], e.fidelity, e.shots))
     return gaps
 
 
@@ -182,11 +187,6 @@ def _cost_rows(e: RetryEstimate) -> list[Row]:
         rate = f"{e.pairs_per_second:.6g} ± {e.pairs_per_second_error:.2g}"
         rows.append(("Sampled pairs a second", rate))
     return rows
-
-
-def _gap(exact: float, seen: float, count: int) -> float:
-    """In the standard errors that the exact figure implies."""
-    return abs(exact - seen) * count / sqrt(count * exact * (1 - exact) + 1)
 
 
 def _counted(batches: Iterable[Batch]) -> tuple[Estimate, list[int]]:

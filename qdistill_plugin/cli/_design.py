@@ -24,18 +24,7 @@ from qdistill_plugin.search._objectives import OBJECTIVES, KeyRate
 from qdistill_plugin.search._request import InfeasibleError, Request
 
 _OBJECTIVES = (*OBJECTIVES, "teleportation")
-
-
-def _goal(help: str, metavar: str) -> Any:
-    return o.option(help=help, metavar=metavar, panel="Goal")
-
-
-def _limit(help: str, metavar: str) -> Any:
-    return o.option(help=help, metavar=metavar, panel="Hardware")
-
-
-def _search(help: str, metavar: str) -> Any:
-    return o.option(help=help, metavar=metavar, panel="Search")
+_limit = o.panel("Hardware")
 
 
 @with_groups
@@ -45,27 +34,27 @@ def command(
     *,
     noise_options: NoiseOptions,
     objective: Annotated[
-        str, _goal(f"To maximise: {', '.join(_OBJECTIVES)}.", "NAME")
+        str, o.goal(f"To maximise: {', '.join(_OBJECTIVES)}.", "NAME")
     ] = "fidelity",
-    min_success: Annotated[str | None, _goal("The lowest success allowed.", "P")] = None,
-    target_fidelity: Annotated[str | None, _goal("Reach this at least cost.", "F")] = None,
-    target_infidelity: Annotated[str | None, _goal("The same, as 1 - F.", "E")] = None,
+    min_success: Annotated[str | None, o.goal("The lowest success allowed.", "P")] = None,
+    target_fidelity: Annotated[str | None, o.goal("Reach this at least cost.", "F")] = None,
+    target_infidelity: Annotated[str | None, o.goal("The same, as 1 - F.", "E")] = None,
     retries: Annotated[
         bool,
-        o.option("--retries", help="Count cost with retries; N may be up to 256.", panel="Goal"),
+        o.goal("Count cost with retries; N may be up to 256.", switch="--retries"),
     ] = False,
     own_outcomes: Annotated[
         bool,
-        o.option("--own-outcomes", help="Allow keeping one result, such as 11.", panel="Goal"),
+        o.goal("Allow keeping one result, such as 11.", switch="--own-outcomes"),
     ] = False,
-    accept: Annotated[str, _goal("Which syndromes succeed.", "zero|best|all")] = "zero",
+    accept: Annotated[str, o.goal("Which syndromes succeed.", "zero|best|all")] = "zero",
     code: Annotated[
-        str | None, _goal("The code to teleport; steane by default.", "PROTOCOL")
+        str | None, o.goal("The code to teleport; steane by default.", "PROTOCOL")
     ] = None,
-    decoder: Annotated[str | None, _goal("lookup (default) or maximum-likelihood.", "NAME")] = None,
-    front: Annotated[
-        bool, o.option("--front", help="List the whole trade-off.", panel="Goal")
-    ] = False,
+    decoder: Annotated[
+        str | None, o.goal("lookup (default) or maximum-likelihood.", "NAME")
+    ] = None,
+    front: Annotated[bool, o.goal("List the whole trade-off.", switch="--front")] = False,
     register_size: Annotated[int | None, _limit("The most pairs alive at once.", "R")] = None,
     coupling: Annotated[
         list[str] | None, _limit("A party's edges; once, or for Alice then Bob.", "0-1,1-2…")
@@ -75,9 +64,9 @@ def command(
     backend: Annotated[str | None, _limit("Take errors and coupling from it.", "NAME")] = None,
     alice: o.Alice = None,
     bob: o.Bob = None,
-    method: Annotated[str, _search("How to search.", "auto|annealing|genetic")] = "auto",
-    evaluations: Annotated[int | None, _search("The budget, in evaluations.", "E")] = None,
-    time: Annotated[float | None, _search("The budget, on the clock.", "SECONDS")] = None,
+    method: Annotated[str, o.search("How to search.", "auto|annealing|genetic")] = "auto",
+    evaluations: Annotated[int | None, o.search("The budget, in evaluations.", "E")] = None,
+    time: Annotated[float | None, o.search("The budget, on the clock.", "SECONDS")] = None,
     seed: o.Seed = 0,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from qdistill_plugin.cli._options import option
+from qdistill_plugin.cli._options import panel
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.readers.lab._link import (
@@ -17,16 +17,7 @@ from qdistill_plugin.readers.lab._link import (
     read_link,
 )
 
-_TIME = "Time (units such as 2ms and 1.5kHz)"
-
-
-def _noise(help: str, metavar: str = "P") -> Any:
-    return option(help=help, metavar=metavar, panel="Noise")
-
-
-def _time(help: str, metavar: str = "TIME") -> Any:
-    return option(help=help, metavar=metavar, panel=_TIME)
-
+_noise, _time = panel("Noise"), panel("Time (units such as 2ms and 1.5kHz)")
 
 Fidelity = Annotated[str | None, _noise("Werner pairs: one fidelity, or one per pair.", "F[,F…]")]
 Pair = Annotated[
@@ -47,16 +38,18 @@ class NoiseOptions:
     state: State = None
     link: Link = None
     as_measured: Annotated[
-        bool, option("--as-measured", help="Do not align the state first.", panel="Noise")
+        bool, _noise("Do not align the state first.", switch="--as-measured")
     ] = False
-    gate_error: Annotated[str | None, _noise("Depolarizing after each two-qubit gate.")] = None
-    measurement_error: Annotated[str | None, _noise("The chance that a measured bit flips.")] = None
-    single_qubit_error: Annotated[
-        str | None, _noise("Depolarizing after each single-qubit gate.")
+    gate_error: Annotated[str | None, _noise("Depolarizing after each two-qubit gate.", "P")] = None
+    measurement_error: Annotated[
+        str | None, _noise("The chance that a measured bit flips.", "P")
     ] = None
-    idle_error: Annotated[str | None, _noise("Depolarizing for each layer that a pair waits.")] = (
-        None
-    )
+    single_qubit_error: Annotated[
+        str | None, _noise("Depolarizing after each single-qubit gate.", "P")
+    ] = None
+    idle_error: Annotated[
+        str | None, _noise("Depolarizing for each layer that a pair waits.", "P")
+    ] = None
     edge_error: Annotated[
         list[str] | None,
         _noise("The gate error on one edge; P, or Alice's and Bob's.", "A-B=P[,P]"),
@@ -66,12 +59,12 @@ class NoiseOptions:
         str | None, _time("A stored qubit's T1; or Alice's and Bob's.", "TIME[,TIME]")
     ] = None
     t2: Annotated[str | None, _time("Its T2; or Alice's and Bob's.", "TIME[,TIME]")] = None
-    damping: Annotated[
-        bool, option("--damping", help="Stored qubits relax to 0, untwirled.", panel=_TIME)
-    ] = False
-    gate_time: Annotated[str | None, _time("Of a two-qubit gate.")] = None
-    measurement_time: Annotated[str | None, _time("Of reading a pair.")] = None
-    latency: Annotated[str | None, _time("Of hearing the other side's bit.")] = None
+    damping: Annotated[bool, _time("Stored qubits relax to 0, untwirled.", switch="--damping")] = (
+        False
+    )
+    gate_time: Annotated[str | None, _time("Of a two-qubit gate.", "TIME")] = None
+    measurement_time: Annotated[str | None, _time("Of reading a pair.", "TIME")] = None
+    latency: Annotated[str | None, _time("Of hearing the other side's bit.", "TIME")] = None
 
     def flags(self) -> dict[str, Any]:
         """The flags that were given, under the keys of a link file."""

@@ -23,6 +23,17 @@ def option(*names: str, help: str, metavar: str | None = None, panel: str | None
     )
 
 
+def panel(title: str) -> Callable[..., Any]:
+    """Makes the options under one heading: each from its help and a metavar, or as a `switch`."""
+
+    def make(help: str, metavar: str | None = None, *, switch: str | None = None) -> Any:
+        return option(*[switch] if switch else [], help=help, metavar=metavar, panel=title)
+
+    return make
+
+
+goal, search = panel("Goal"), panel("Search")
+
 N = Annotated[int, typer.Argument(metavar="N", help="The number of raw pairs.")]
 K = Annotated[int, typer.Argument(metavar="K", help="The number of pairs to keep.")]
 Source = Annotated[

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output
@@ -31,30 +31,24 @@ _WIRING = (
 )
 
 
-def _goal(help: str, metavar: str) -> Any:
-    return o.option(help=help, metavar=metavar, panel="Goal")
-
-
 @with_groups
 def command(
     *,
     noise_options: NoiseOptions,
-    target_infidelity: Annotated[float | None, _goal("Of an output pair, at most.", "E")] = None,
-    memory: Annotated[int | None, _goal("The qubits that each party has.", "M")] = None,
+    target_infidelity: Annotated[float | None, o.goal("Of an output pair, at most.", "E")] = None,
+    memory: Annotated[int | None, o.goal("The qubits that each party has.", "M")] = None,
     free_buffers: Annotated[
         bool,
-        o.option(
-            "--free-buffers",
-            help="Do not count buffers for leftover pairs, as in published plans.",
-            panel="Goal",
+        o.goal(
+            "Do not count buffers for leftover pairs, as in published plans.",
+            switch="--free-buffers",
         ),
     ] = False,
     own_outcomes: Annotated[
         bool,
-        o.option(
-            "--own-outcomes",
-            help="Let the first stage keep its own outcomes, such as both reading 1.",
-            panel="Goal",
+        o.goal(
+            "Let the first stage keep its own outcomes, such as both reading 1.",
+            switch="--own-outcomes",
         ),
     ] = False,
     load: Annotated[

@@ -34,28 +34,6 @@ class ErrorBars(NamedTuple):
     fidelity_error: float
     resamples: int
 
-    def rows(self) -> list[tuple[str, str]]:
-        """The row of a report."""
-        text = (
-            f"raw {_written(self.raw_fidelity, self.raw_fidelity_error)}, output "
-            f"{_written(self.fidelity, self.fidelity_error)} (one standard error, from "
-            f"{self.resamples} resamples of the counts)"
-        )
-        return [("Error bars", text)]
-
-    def warnings(self) -> list[str]:
-        """Says so if there is a gain, but the two bars overlap."""
-        gain, reach = (
-            self.fidelity - self.raw_fidelity,
-            self.fidelity_error + self.raw_fidelity_error,
-        )
-        if not 1e-12 < gain <= reach:
-            return []
-        return [
-            f"The gain of {gain:.2g} lies within the error bars, which add up to {reach:.2g}. "
-            f"About {(reach / gain) ** 2:.2g} times as many counts would part them."
-        ]
-
 
 def error_bars(statistics: Statistics) -> ErrorBars | None:
     """The error bars, or None if the pairs are not from counts. The circuit stays as it is."""
@@ -86,6 +64,28 @@ def _fidelities(statistics: Statistics) -> tuple[float, float]:
     if figures.joint is None:
         return raw ** (1 / k), float(figures.pair_states[:, 0].mean())
     return raw, float(figures.joint[0])
+
+
+def bars_rows(bars: ErrorBars | None) -> list[tuple[str, str]]:
+    """The row of a report."""
+    if bars is None:
+        return []
+    raw, output = _written(*bars[:2]), _written(*bars[2:4])
+    source = f"one standard error, from {bars.resamples} resamples of the counts"
+    return [("Error bars", f"raw {raw}, output {output} ({source})")]
+
+
+def bars_warnings(bars: ErrorBars | None) -> list[str]:
+    """Says so if there is a gain, but the two bars overlap."""
+    if bars is None:
+        return []
+    gain, reach = bars.fidelity - bars.raw_fidelity, bars.fidelity_error + bars.raw_fidelity_error
+    if not 1e-12 < gain <= reach:
+        return []
+    return [
+        f"The gain of {gain:.2g} lies within the error bars, which add up to {reach:.2g}. "
+        f"About {(reach / gain) ** 2:.2g} times as many counts would part them."
+    ]
 
 
 def _written(value: float, error: float) -> str:

@@ -43,12 +43,21 @@ class RetryEstimate(Estimate):
     pairs_per_second_error: float | None
 
 
+AGREEMENT = 5.0
+"""The standard errors within which a simulation agrees with an exact figure."""
+
+
 def binomial_error(hits: float, trials: int) -> float:
     """The standard error of hits/trials, kept above zero when all trials agree."""
     if not trials:
         return 1.0
     rate = (hits + 0.5) / (trials + 1)
     return sqrt(rate * (1 - rate) / trials)
+
+
+def binomial_gap(exact: float, seen: float, count: int) -> float:
+    """How far a sampled share is from an exact chance, in the standard errors that this implies."""
+    return abs(exact - seen) * count / sqrt(count * exact * (1 - exact) + 1)
 
 
 def estimate_from_counts(shots: int, accepted: int, good: int) -> Estimate:

@@ -52,8 +52,8 @@ def plot_sweep(
         values: What it takes in turn.
         noise: Everything that stays fixed.
         figure: 'fidelity', 'infidelity', 'success-probability', 'raw-pairs-per-output',
-            'raw-pairs-with-retries', 'yield', 'key-rate', 'pairs-per-second' or
-            'secret-bits-per-second'. Rates bin the accepted syndromes.
+            'raw-pairs-with-retries', 'fidelity-with-retries', 'yield', 'key-rate',
+            'pairs-per-second' or 'secret-bits-per-second'. Rates bin the accepted syndromes.
         ax: Where to draw; by default a new figure.
 
     Returns:

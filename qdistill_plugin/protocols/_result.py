@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from qdistill_plugin.circuits._flips import input_flips
 from qdistill_plugin.circuits._run import on_reused_qubits, runs_in_order_of_work
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._error_bars import ErrorBars, error_bars
+from qdistill_plugin.evaluation._error_bars import ErrorBars, bars_rows, bars_warnings, error_bars
 from qdistill_plugin.evaluation._figures import NearestBellState, ratio
 from qdistill_plugin.evaluation._operations import has_lifetimes
 from qdistill_plugin.evaluation._raw_pairs import (
@@ -163,7 +163,7 @@ class Result:
     def warnings(self) -> list[str]:
         """Says so if the protocol gains nothing, and why: unseen errors, or other Bell states."""
         circuit, k, hints = self._statistics.circuit, self.protocol.k, _cautions(self._statistics)
-        hints += self.error_bars.warnings() if self.error_bars else []
+        hints += bars_warnings(self.error_bars)
         if has_joint_fidelity(self):
             gain = self.fidelity - raw_fidelity(self.noise, k)
         else:
@@ -318,7 +318,7 @@ def result_rows(result: Result) -> list[Row]:
         text = f"{bell_symbols(result)}, the nearest; the pairs were not rotated"
         rows.append(("Fidelity is with", text))
     rows += [("Success probability", format_probability(result.success_probability)), *gain]
-    return rows + (result.error_bars.rows() if result.error_bars else []) + cost_rows(result)
+    return rows + bars_rows(result.error_bars) + cost_rows(result)
 
 
 def cost_rows(result: Result) -> list[Row]:
