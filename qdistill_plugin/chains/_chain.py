@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from html import escape
 from math import inf
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,13 @@ from qdistill_plugin.protocols._protocol import title
 if TYPE_CHECKING:
     import stim
     from qiskit import QuantumCircuit
+
+
+class Parts(NamedTuple):
+    """What a chain does, and what it does it on."""
+
+    scheme: Scheme
+    hardware: Hardware
 
 
 class Chain:
@@ -62,29 +69,29 @@ class Chain:
         swap_success: float = 1.0,
         notes: Iterable[str] = (),
     ) -> None:
-        self._scheme = scheme_of(scheme)
-        self._hardware = Hardware(links_of(noise, self._scheme.length), swap_success)
+        steps = scheme_of(scheme)
+        self._parts = Parts(steps, Hardware(links_of(noise, steps.length), swap_success))
         self._notes = (notes,) if isinstance(notes, str) else tuple(map(str, notes))
 
     @property
     def scheme(self) -> dict[str, Any]:
         """A copy of the scheme, with a `Protocol` in each of its protocols."""
-        return written(Placed(self._scheme))
+        return written(Placed(self._parts.scheme))
 
     @property
     def segments(self) -> int:
         """The number of segments."""
-        return self._scheme.length
+        return self._parts.scheme.length
 
     @property
     def links(self) -> tuple[Noise, ...]:
         """The noise of each segment."""
-        return self._hardware.links
+        return self._parts.hardware.links
 
     @property
     def swap_success(self) -> float:
         """The chance that a Bell measurement succeeds."""
-        return self._hardware.swap_success
+        return self._parts.hardware.swap_success
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -94,7 +101,7 @@ class Chain:
     @cached_property
     def _settled(self) -> Settled:
         try:
-            return settled(self._scheme, self._hardware)
+            return settled(*self._parts)
         except TooFineError:
             raise InputError(
                 "This scheme's times and its widest protocol do not fit in memory together. Use "
@@ -124,7 +131,7 @@ class Chain:
     @property
     def qubits(self) -> tuple[int, ...]:
         """The most qubits that each node holds at once."""
-        return tuple(qubits_of(self._scheme))
+        return tuple(qubits_of(self._parts.scheme))
 
     @property
     def register_size(self) -> int:
@@ -142,7 +149,7 @@ class Chain:
             )
         elif not self._settled.is_accurate:
             found.append(inaccuracy(self._settled.errors))
-        for scheme, _ in Placed(self._scheme).steps():
+        for scheme, _ in Placed(self._parts.scheme).steps():
             if isinstance(scheme, Distil):
                 found += [
                     f"Cut-off {gate} of {title(scheme.protocol)} was not used: that gate's pairs "
@@ -169,7 +176,7 @@ class Chain:
         """
         if not self.pairs_per_second:
             return np.zeros(0), np.zeros(0)
-        timed = self._settled.evaluator.timed(Placed(self._scheme))
+        timed = self._settled.evaluator.timed(Placed(self._parts.scheme))
         chances = timed.chances.clip(min=0)
         return np.arange(len(chances), dtype=float) * timed.step, chances / chances.sum()
 
@@ -235,7 +242,7 @@ class Chain:
         """
         seed = None if seed is None else check_integer("seed", seed, 0)
         shots = check_integer("shots", shots, 1)
-        return estimate_of(simulated(self._scheme, self._hardware, shots, seed))
+        return estimate_of(simulated(*self._parts, shots, seed))
 
     def instructions(self, node: int) -> str:
         """What one node does, in order.
@@ -279,7 +286,7 @@ class Chain:
         """
         from qdistill_plugin.chains._qiskit import pass_in_qiskit
 
-        return pass_in_qiskit(self._scheme, self._hardware, prepare)
+        return pass_in_qiskit(*self._parts, prepare)
 
     def to_stim(self) -> stim.Circuit:
         """The same pass in Stim. It has no times, so it leaves out the decay of waiting pairs.
@@ -299,7 +306,7 @@ class Chain:
         """
         from qdistill_plugin.chains._stim import pass_in_stim
 
-        return pass_in_stim(self._scheme, self._hardware)
+        return pass_in_stim(*self._parts)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Chain) and parts_of(self) == parts_of(other)
@@ -323,9 +330,9 @@ class Chain:
         return html(_title(self), cells + chain_rows(self), steps.drawing()) + circuits
 
 
-def parts_of(chain: Chain) -> tuple[Scheme, Hardware]:
+def parts_of(chain: Chain) -> Parts:
     """The plain values under a chain."""
-    return chain._scheme, chain._hardware  # noqa: SLF001
+    return chain._parts  # noqa: SLF001
 
 
 def steps_of(chain: Chain) -> Steps:

@@ -39,7 +39,7 @@ def _content(chain: Chain) -> dict[str, Any]:
     return {
         "swap_success": chain.swap_success,
         "links": [saved_link(link) for link in links],
-        "scheme": written(Placed(parts_of(chain)[0]), _protocol_record),
+        "scheme": written(Placed(parts_of(chain).scheme), _protocol_record),
     }
 
 
