@@ -21,6 +21,9 @@ from qdistill_plugin.evaluation._statistics import Statistics
 _FEWEST_RESAMPLES, _MOST_SECONDS = 10, 10.0
 """A protocol that is slow to evaluate takes only as many resamples as fit in this time."""
 
+_FEW_COUNTS = 0.005
+"""Past this error of the raw fidelity, the bars were too small in simulated tomographies."""
+
 
 class ErrorBars(NamedTuple):
     """Two fidelities, each with its standard error, the root mean square of the misses.
@@ -72,6 +75,8 @@ def bars_rows(bars: ErrorBars | None) -> list[tuple[str, str]]:
         return []
     raw, output = _written(*bars[:2]), _written(*bars[2:4])
     source = f"one standard error, from {bars.resamples} resamples of the counts"
+    if bars.raw_fidelity_error > _FEW_COUNTS:
+        source += "; with so few counts, they tend to be too small"
     return [("Error bars", f"raw {raw}, output {output} ({source})")]
 
 

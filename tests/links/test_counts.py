@@ -167,6 +167,7 @@ def test_reports_give_error_bars_and_warn_of_a_gain_within_them(cli, command):
         record = cli(f"{command} --state counts.csv --json")
         text = " ".join(cli(f"{command} --state counts.csv").split())
         assert ("within the error bars" in text) == is_within
+        assert ("so few counts" in text) == is_within
         errors.append(record["error_bars"]["raw_fidelity_error"])
     assert errors[0] / errors[1] == pytest.approx(10, rel=0.3)
 
