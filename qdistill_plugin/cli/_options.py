@@ -52,14 +52,15 @@ Alice = Annotated[str | None, option(help="Alice's region of the backend.", meta
 Bob = Annotated[str | None, option(help="Bob's region of the backend.", metavar="Q,Q…")]
 
 
-def numbers(flag: str, text: str, kind: Callable[[str], T]) -> list[T]:
-    """A comma-separated list."""
+def numbers(flag: str, text: str, kind: Callable[[str], T], other: str = "") -> list[T]:
+    """A comma-separated list. `other` is what else the flag takes, for the error."""
     try:
         return [kind(part) for part in text.split(",")]
     except ValueError:
         example = "0,2" if kind is int else "0.9,0.1"
         raise InputError(
-            f"{flag} {text!r} cannot be read: give numbers separated by commas, such as {example}."
+            f"{flag} {text!r} cannot be read: give {other}numbers separated by commas, such as "
+            f"{example}."
         ) from None
 
 
@@ -84,4 +85,5 @@ def accepting(protocol: Protocol, accept: str | None, noise: Noise) -> Protocol:
     """Applies --accept."""
     if accept is None:
         return protocol
-    return protocol.accepting("all" if accept == "all" else numbers("--accept", accept, int), noise)
+    chosen = None if accept == "all" else numbers("--accept", accept, int, "all, or ")
+    return protocol.accepting(chosen or "all", noise)

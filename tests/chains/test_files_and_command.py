@@ -154,6 +154,9 @@ def test_design_hears_of_cutoffs_only_when_they_help():
     errors = {"gate_error": 0.005, "measurement_error": 0.005, "pair_rate": 100}
     brief, lasting = (qd.Noise(0.85, t1=time, t2=time, **errors) for time in (0.05, 50))
     assert "reaches the target at" in cutoff_hint(brief, 0.87, 2, None)
+    assert "secret bits a second" in cutoff_hint(
+        qd.Noise(0.82, pair_rate=10, t2=0.5), None, 2, None
+    )
     assert cutoff_hint(brief, 0.87, 1, None) is None
     assert cutoff_hint(lasting, 0.87, 2, qd.named("dejmps").evaluate(lasting)) is None
     assert cutoff_hint(qd.Noise([0.8, 0.9], t2=1, pair_rate=1), 0.9, None, None) is None

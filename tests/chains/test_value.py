@@ -114,3 +114,12 @@ def test_each_node_has_its_own_half_in_order():
     assert "S 2; √X 0; CZ 2 0; H 2; read pair 2, and restart pairs 0-2 if node 0" in middle
     assert middle.splitlines()[-1].startswith("S2: wait for the last pair of each side. If one has")
     assert "Apply Z if its first bit is 1" in last and "Apply Z" not in first
+
+
+def test_instructions_name_rotations_and_accepted_syndromes():
+    corrected = qd.Protocol("CX 0 1 0 2", 3, 1, accepted={0: "I", 3: "X"})
+    chain = qd.Chain(swap(distil(0, corrected), distil(1, qd.Protocol("S 0", 1, 1))), LINK)
+    first, middle, last = map(chain.instructions, range(3))
+    assert "the syndrome with node 1 is one of 0, 3\n" in first
+    assert "is one of 0 (I), 3 (X), and then apply its Pauli" in middle
+    assert "rotate that pair" in last and "S† 0" in middle and "S† 0" not in last

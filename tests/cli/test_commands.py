@@ -41,6 +41,7 @@ def test_a_check_that_fails_says_so(cli, monkeypatch, capsys):
 
 def test_evaluate_options(cli):
     assert "Z on pair 0" in cli("evaluate bbpssw --pair 0.8,0,0,0.2")
+    assert "give all, or numbers" in cli("evaluate five-qubit --fidelity 0.9 --accept best", 2)
     everything = cli("evaluate five-qubit --fidelity 0.9 --accept all --syndromes --json")
     assert everything["fidelity"] == pytest.approx(
         sum(s["probability"] * s["fidelity"] for s in everything["syndromes"])

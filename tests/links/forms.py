@@ -124,6 +124,11 @@ def unlabelled_forms(m, spell, separator):
     """Forms of a matrix in the standard basis."""
     display, exchange = cells(m, MATLAB), np.ix_([0, 2, 1, 3], [0, 2, 1, 3])
     nested = "{{" + lines(cells(m, _signed("{:.8f} {} {:.8f} I")), ", ")[:-1].replace("\n", "}, {")
+    named_parts = [
+        (f"{part} rho{i + 1}{j + 1}", values[i, j])
+        for part, values in (("Im", m.imag), ("Re", m.real))
+        for j, i in np.ndindex(4, 4)
+    ]
     quarters = latex(cells(4 * m.real, real), "array", "{rrrr}")
     return {
         "table": lines(cells(m, spell), separator),
@@ -164,6 +169,11 @@ def unlabelled_forms(m, spell, separator):
         "named entries": lines(
             (f"rho_{i + 1}{j + 1}", PLAIN(m[i, j])) for j, i in np.ndindex(4, 4)
         ),
+        "named parts": lines(named_parts),
+        "named parts in a row": lines(zip(*named_parts, strict=True)),
+        "one row": lines([range(16), map(PLAIN, m.ravel())]),
+        "uncertainties": f"Real\n{lines(m.real)}\nImaginary\n{lines(m.imag)}\n"
+        f"Uncertainty\n{lines(np.full((4, 4), 0.01))}",
         "json": json.dumps({"rho": {"imag": m.imag.tolist(), "real": m.real.tolist()}, "run": 3}),
         "json pairs": json.dumps(np.stack([m.real, m.imag], -1).tolist()),
         "json entries": json.dumps(cells(m, lambda z: {"re": z.real, "im": z.imag})),
@@ -206,6 +216,10 @@ def labelled_forms(m, labels, spell, separator):
         ),
         "blocks": "\n".join(
             f"{p} part\n{lines(framed(v, labels), separator)}" for p, v in parts.items()
+        ),
+        "blocks side by side": lines(
+            [*left, "", *right]
+            for left, right in zip(framed(m.real, labels), framed(m.imag, labels), strict=True)
         ),
         "first block": lines(framed(m.real, labels)) + "\n" + lines(m.imag),
         "list": lines(

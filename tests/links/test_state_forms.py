@@ -178,7 +178,10 @@ BOMB = zlib.compress(bytes(17 << 20), 1)
         (f"{STATE.T!r}.T", "not applied"),
         (f"HH,VV,HV,VH\n{TABLE}Pair 2\n{TABLE}", "label each one"),
         (lines(STATE.real) + lines(cells(STATE.imag, lambda x: f"({abs(x):.3f})")), "no number"),
-        (f"Imaginary part\n{lines(STATE.imag)}", "1 imaginary parts for 0"),
+        (
+            f"Imaginary part\n{lines(STATE.imag)}",
+            "imaginary parts number 1, and its real parts .* 0",
+        ),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 20 else "",
 )

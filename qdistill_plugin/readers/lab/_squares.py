@@ -177,8 +177,8 @@ def _paired(squares: list[_Square], notes: list[str]) -> list[tuple[str, list[_S
     if len(reals) != len(imaginaries) or any(real.values.imag.any() for real in reals):
         if any(square.part == "im" for square in imaginaries):
             raise InputError(
-                f"It has {len(imaginaries)} imaginary parts for {len(reals)} real parts or whole "
-                "matrices: give each real part its imaginary part."
+                f"Its imaginary parts number {len(imaginaries)}, and its real parts or whole "
+                f"matrices {len(reals)}: give each real part its imaginary part."
             )
         if any(square.part == "re" and not square.values.imag.any() for square in reals):
             notes.append("It gives only a real part, so the imaginary part was taken as 0.")
