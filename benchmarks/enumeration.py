@@ -5,6 +5,7 @@ from __future__ import annotations
 import subprocess
 import sys
 from functools import partial
+from threading import Event
 
 import igraph
 from timing import in_fresh_process, seconds
@@ -46,7 +47,7 @@ def plain_loop(states: list[tuple[int, ...]], n: int) -> int:
 
 def against_bliss() -> None:
     qd.enumerate_protocols(8, 1)
-    keys = _Run(8, 0, "auto", Workers(1), None, None).classify(8, 0, "auto").keys.rows
+    keys = _Run(8, 0, "auto", Workers(1), None, None, Event()).classify(8, 0, "auto").keys.rows
     states, counts = [from_columns(key, 8)._rows for key in keys], []
     plain = seconds(lambda: counts.append(plain_loop(states, 8)))
     ours = seconds(lambda: qd.enumerate_protocols(8, 1, method="input-extensions", workers=1), 3)
