@@ -85,5 +85,6 @@ def accepting(protocol: Protocol, accept: str | None, noise: Noise) -> Protocol:
     """Applies --accept."""
     if accept is None:
         return protocol
-    chosen = None if accept == "all" else numbers("--accept", accept, int, "all, or ")
-    return protocol.accepting(chosen or "all", noise)
+    if accept == "all":
+        return protocol.accepting("all", noise)
+    return protocol.accepting(numbers("--accept", accept, int, "all, or "), noise)

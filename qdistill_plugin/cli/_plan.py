@@ -109,8 +109,9 @@ def _written(found: Plan, output: Path | None, export: Path | None) -> list[Row]
     if output:
         save(found, output)
     if export:
-        paths += [export.with_stem(f"{export.stem}-{i + 1}") for i in range(len(found.stages))]
-        notes = list(_exported(found, paths[bool(output) :], export.suffix.lower()))
+        stages = [export.with_stem(f"{export.stem}-{i + 1}") for i in range(len(found.stages))]
+        notes = list(_exported(found, stages, export.suffix.lower()))
+        paths += stages
     written = [("Written to", ", ".join(map(str, paths)))] * bool(paths)
     return [("Note", note) for note in notes] + written
 

@@ -37,8 +37,8 @@ def qubit_rates(noise: Noise) -> list[tuple[float, float]]:
 
 def decay_rates(noise: Noise) -> tuple[float, float]:
     """How fast a waiting pair's X and Y eigenvalues decay, and its Z eigenvalue, per second."""
-    t1, t2 = both_lifetimes(noise.t1, noise.t2)
-    return sum(1 / time for time in t2), sum(1 / time for time in t1)
+    alice, bob = qubit_rates(noise)
+    return alice[0] + bob[0], alice[1] + bob[1]
 
 
 def has_lifetimes(noise: Noise) -> bool:

@@ -31,7 +31,8 @@ def protocol_file(
     protocol: Protocol, suffix: str, noise: Noise | None, **options: Any
 ) -> str | bytes:
     """See `save`. The options are those of `to_qiskit`."""
-    circuit, is_placed = circuit_of(protocol), protocol.placement is not None
+    circuit = circuit_of(protocol)  # which refuses twirls, as no format holds them
+    is_placed = protocol.placement is not None
     if suffix == ".json":
         return json.dumps(to_record(protocol), indent=2) + "\n"
     if suffix == ".stim":

@@ -61,8 +61,8 @@ def from_record(record: Mapping[str, Any]) -> Protocol:
             outcomes={int(wire): bits for wire, bits in outcomes.items()},
         )
         sides = [(each["alice"], each["bob"]) for each in record.get("rotations") or ()]
-        if sides or record.get("regions") is not None:
-            regions = None if record.get("regions") is None else _regions_of(record["regions"])
+        regions = None if record.get("regions") is None else _regions_of(record["regions"])
+        if sides or regions is not None:
             protocol = changed(protocol, rotations=rotations_of(sides), regions=regions)
         if record.get("fingerprint") != _fingerprint(protocol):
             return protocol

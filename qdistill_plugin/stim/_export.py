@@ -61,7 +61,7 @@ def to_stim(circuit: Circuit, noise: Noise | None, reuse_qubits: bool) -> stim.C
     alice = circuit.qubits if reuse_qubits else range(circuit.n)
     bob = [max(alice) + 1 + qubit for qubit in alice]
     events = events_of_run(circuit) if reuse_qubits else in_blocks(schedule_of(circuit).events)
-    pairs_on_wires(noise, circuit.n, circuit.pair_order)
+    pairs_on_wires(noise, circuit.n, circuit.pair_order)  # refuses a wrong number of pairs
     experiment = in_stim(events, noise, list(zip(alice, bob, strict=True)))
     bits = [event.bit for event in events if isinstance(event, Check)]
     lines = []

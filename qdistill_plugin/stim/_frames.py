@@ -23,7 +23,7 @@ class PauliFrames(Physics):
     batch = 1 << 15
 
     def __init__(self, circuit: Circuit, noise: Noise, rng: np.random.Generator) -> None:
-        pairs_on_wires(noise, circuit.n, circuit.pair_order)
+        pairs_on_wires(noise, circuit.n, circuit.pair_order)  # refuses a wrong number of pairs
         self._noise, self._rng = noise, rng
 
     def applying(self, events: list[Event]) -> Callable[[Pairs, int], tuple[Pairs, Failures]]:
