@@ -40,6 +40,9 @@ REPORTS = (
     "evaluate dejmps --state rho.npy",
     "plan --fidelity 0.95 --target-infidelity 1e-6 --memory 10 -o plan.json",
     "plan --load plan.json --fidelity 0.95 --pair-rate 100",
+    "chain --segments 2 --fidelity 0.95 --pair-rate 100 --t2 1 --only swaps -o chain.json",
+    "chain --load chain.json --check --shots 300",
+    "evaluate epl --state rho.npy",
 )
 PROTOCOLS = ("__call__", "__getitem__", "__len__", "__eq__", "__hash__", "_repr_html_")
 RETURNED_ONLY = ("Result", "Classification", "Experiment", "PlacedProtocol")
