@@ -16,12 +16,12 @@ from .codes._stabilizer_code import StabilizerCode as StabilizerCode
 from .codes._symplectic import matches_tableau as matches_tableau
 from .common._errors import InputError as InputError
 from .evaluation._estimate import Estimate as Estimate
-from .evaluation._noise import Noise as Noise
 from .files._chain import load_chain as load_chain
 from .files._classes import load_classes as load_classes
 from .files._experiment import load_experiment as load_experiment
 from .files._plan import load_plan as load_plan
 from .files._save import save as save
+from .noise._noise import Noise as Noise
 from .plans._plan import Plan as Plan
 from .plans._planner import plan as plan
 from .plans._stage import Stage as Stage

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from qdistill_plugin.evaluation._noise import changed_noise
+from qdistill_plugin.noise._noise import changed_noise
 from qdistill_plugin.protocols._result import Result, has_joint_fidelity, pair_infidelity
 
 _SWITCHED_OFF: dict[str, dict[str, Any]] = {

@@ -12,8 +12,8 @@ from qdistill_plugin.applications._rates import (
     secret_bits_per_second,
 )
 from qdistill_plugin.common._errors import InputError, check_choice
-from qdistill_plugin.evaluation._noise import Noise, changed_noise, check_noise
-from qdistill_plugin.evaluation._times import TIMES
+from qdistill_plugin.noise._noise import Noise, changed_noise, check_noise
+from qdistill_plugin.noise._times import TIMES
 from qdistill_plugin.protocols._protocol import Protocol, title
 from qdistill_plugin.protocols._result import (
     Result,

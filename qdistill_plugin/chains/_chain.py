@@ -20,9 +20,9 @@ from qdistill_plugin.chains._text import STEPS_HEADER, Steps, seconds_text
 from qdistill_plugin.common._console import for_console
 from qdistill_plugin.common._errors import InputError, check_integer, check_probability
 from qdistill_plugin.evaluation._figures import Floats
-from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.evaluation._pair_models import SIGNS
-from qdistill_plugin.evaluation._raw_pairs import wrong_bell_states
+from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._raw_pairs import wrong_bell_states
 from qdistill_plugin.protocols._display import Row, html
 from qdistill_plugin.protocols._protocol import title
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from qdistill_plugin.common._errors import InputError, check_integer, check_probability
 from qdistill_plugin.evaluation._figures import Floats
-from qdistill_plugin.evaluation._noise import Noise, check_noise
-from qdistill_plugin.evaluation._operations import has_local_errors, is_damped
-from qdistill_plugin.evaluation._raw_pairs import is_as_measured
-from qdistill_plugin.evaluation._times import DURATIONS, both_lifetimes
+from qdistill_plugin.noise._noise import Noise, check_noise
+from qdistill_plugin.noise._operations import has_local_errors, is_damped
+from qdistill_plugin.noise._raw_pairs import is_as_measured
+from qdistill_plugin.noise._times import DURATIONS, both_lifetimes
 
 MAX_SEGMENTS = 64
 SECONDS = (1e-12, 1e9)

@@ -10,7 +10,7 @@ from qdistill_plugin.chains._scheme import Placed, Scheme
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._schedule import Check, Operation
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.stim._export import depolarize, in_stim, raw_pair
 
 

@@ -17,10 +17,10 @@ from qdistill_plugin.cli._chain_report import checked, report_chain
 from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._noise_options import NoiseOptions
 from qdistill_plugin.common._errors import InputError, check_integer
-from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.evaluation._operations import has_lifetimes
 from qdistill_plugin.files._chain import WITHOUT_DECAY, load_chain
 from qdistill_plugin.files._save import PROTOCOL_SUFFIXES, check_destination, save
+from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._operations import has_lifetimes
 from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.search._budget import Effort
 

@@ -14,8 +14,8 @@ from qdistill_plugin.circuits._restarts import ranges_text
 from qdistill_plugin.cli import _output
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._estimate import AGREEMENT, binomial_gap
-from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.files._chain import chain_record
+from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.protocols._link_report import link_rows
 

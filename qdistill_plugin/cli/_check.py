@@ -21,9 +21,9 @@ from qdistill_plugin.evaluation._estimate import (
     binomial_gap,
     estimate_from_counts,
 )
-from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.evaluation._operations import is_damped
-from qdistill_plugin.evaluation._raw_pairs import is_as_measured
+from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._operations import is_damped
+from qdistill_plugin.noise._raw_pairs import is_as_measured
 from qdistill_plugin.protocols._density import MAX_SIMULATED_PAIRS, DensityMatrices
 from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.protocols._protocol import circuit_of, protocol_of

@@ -8,8 +8,8 @@ from qdistill_plugin.chains.search._design import chain_of, goal_of
 from qdistill_plugin.chains.search._goal import meets
 from qdistill_plugin.chains.search._search import Search
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.evaluation._operations import has_lifetimes
+from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._operations import has_lifetimes
 from qdistill_plugin.protocols._result import Result
 from qdistill_plugin.search._budget import Effort
 

@@ -16,7 +16,7 @@ from qdistill_plugin.cli._noise_options import NoiseOptions
 from qdistill_plugin.cli._reading_options import ReadingOptions
 from qdistill_plugin.common._errors import InputError, check_choice
 from qdistill_plugin.common._interrupts import INTERRUPTED
-from qdistill_plugin.evaluation._operations import has_lifetimes
+from qdistill_plugin.noise._operations import has_lifetimes
 from qdistill_plugin.protocols._protocol import Protocol, annotated
 from qdistill_plugin.protocols._result import Result
 from qdistill_plugin.search._design import design, design_front, split_options

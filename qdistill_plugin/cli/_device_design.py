@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from qdistill_plugin.cli import _options as o
-from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.protocols._protocol import Protocol
 
 

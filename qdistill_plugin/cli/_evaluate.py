@@ -15,7 +15,7 @@ from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._noise_options import NoiseOptions
 from qdistill_plugin.cli._reading_options import ReadingOptions
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.protocols._link_report import noise_rows
 from qdistill_plugin.protocols._protocol import circuit_of
 from qdistill_plugin.protocols._result import Result, result_rows

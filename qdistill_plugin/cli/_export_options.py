@@ -8,8 +8,8 @@ from typing import Annotated
 
 from qdistill_plugin.cli._options import option
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.files._save import check_export, save
+from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 from qdistill_plugin.stim._export import check_stim_circuit, check_stim_noise

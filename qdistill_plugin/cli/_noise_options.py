@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from qdistill_plugin.cli._options import panel
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.readers.lab._link import (
     RAW_PAIRS,
     checked_keys,

@@ -9,7 +9,7 @@ from qdistill_plugin.cli import _output, _reports
 from qdistill_plugin.cli._export_options import ExportOptions
 from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._reading_options import ReadingOptions
-from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.protocols._protocol import size_text
 
 

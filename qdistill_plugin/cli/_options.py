@@ -9,7 +9,7 @@ from typing import Annotated, Any, TypeVar
 import typer
 
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.readers.lab._quantities import PROBABILITY, quantity
 

@@ -12,10 +12,10 @@ from qdistill_plugin.cli import _output
 from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._noise_options import NoiseOptions
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.evaluation._operations import has_lifetimes
 from qdistill_plugin.files._plan import load_plan, plan_record
 from qdistill_plugin.files._save import PROTOCOL_SUFFIXES, check_destination, save
+from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._operations import has_lifetimes
 from qdistill_plugin.plans import _tables
 from qdistill_plugin.plans._baselines import least_cost, nested_dejmps
 from qdistill_plugin.plans._export import blocks_of

@@ -14,10 +14,10 @@ from qdistill_plugin.circuits._restarts import restart_labels, restarts_of
 from qdistill_plugin.cli import _output
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._carried import whole_state_cells
-from qdistill_plugin.evaluation._noise import Noise, changed_noise, with_states
-from qdistill_plugin.evaluation._operations import decay_rates, has_lifetimes
-from qdistill_plugin.evaluation._raw_pairs import raw_fidelity
 from qdistill_plugin.files._record import to_record
+from qdistill_plugin.noise._noise import Noise, changed_noise, with_states
+from qdistill_plugin.noise._operations import decay_rates, has_lifetimes
+from qdistill_plugin.noise._raw_pairs import raw_fidelity
 from qdistill_plugin.protocols import _display
 from qdistill_plugin.protocols._link_report import link_record, noise_rows
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_rows, title

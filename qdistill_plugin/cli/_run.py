@@ -15,9 +15,9 @@ from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._noise_options import Fidelity, Link, NoiseOptions, Pair, State
 from qdistill_plugin.cli._reading_options import ReadingOptions
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.evaluation._statistics import as_designed
 from qdistill_plugin.files._save import check_destination, save
+from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 from qdistill_plugin.readers.lab._link import RAW_PAIRS, noise_of
 

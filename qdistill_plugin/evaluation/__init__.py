@@ -1,1 +1,1 @@
-"""Noise, exact statistics and cost."""
+"""Exact statistics and cost."""

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from qdistill_plugin.evaluation._figures import Floats
-from qdistill_plugin.evaluation._noise import Noise, resampled, with_states
-from qdistill_plugin.evaluation._raw_pairs import raw_fidelity
-from qdistill_plugin.evaluation._states import aligning_rotations
 from qdistill_plugin.evaluation._statistics import Statistics
+from qdistill_plugin.noise._noise import Noise, resampled, with_states
+from qdistill_plugin.noise._raw_pairs import raw_fidelity
+from qdistill_plugin.noise._states import aligning_rotations
 
 _FEWEST_RESAMPLES, _MOST_SECONDS = 10, 10.0
 """A protocol that is slow to evaluate takes only as many resamples as fit in this time."""

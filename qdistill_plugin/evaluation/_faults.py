@@ -9,10 +9,10 @@ from qdistill_plugin.circuits._circuit import TWIRL, Circuit
 from qdistill_plugin.circuits._flips import final_flips, pull_back
 from qdistill_plugin.circuits._gates import FLIPS
 from qdistill_plugin.circuits._schedule import Arrival, Check, Event, Operation, Wait, schedule_of
-from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.evaluation._noise_checks import Pair
-from qdistill_plugin.evaluation._operations import edge_errors_at, readout_errors_at
-from qdistill_plugin.evaluation._raw_pairs import pairs_on_wires
+from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._noise_checks import Pair
+from qdistill_plugin.noise._operations import edge_errors_at, readout_errors_at
+from qdistill_plugin.noise._raw_pairs import pairs_on_wires
 
 
 def party_errors(event: Event, noise: Noise) -> tuple[float, ...]:

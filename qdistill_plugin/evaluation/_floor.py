@@ -24,8 +24,8 @@ from itertools import combinations
 from math import expm1, log1p
 
 from qdistill_plugin.evaluation._faults import either
-from qdistill_plugin.evaluation._noise import Noise, changed_noise
-from qdistill_plugin.evaluation._operations import is_damped
+from qdistill_plugin.noise._noise import Noise, changed_noise
+from qdistill_plugin.noise._operations import is_damped
 
 
 def infidelity_floor(noise: Noise, k: int = 1, *, own_outcomes: bool = False) -> float:

@@ -15,9 +15,9 @@ from math import inf, log1p
 import numpy as np
 
 from qdistill_plugin.evaluation._figures import ratio
-from qdistill_plugin.evaluation._operations import qubit_rates
 from qdistill_plugin.evaluation._pair_models import PairModel, QubitRates
 from qdistill_plugin.evaluation._walk import Clock, Group, Table
+from qdistill_plugin.noise._operations import qubit_rates
 
 _BASE = 1 << 10
 """A point s has an integer key, with a digit for how often it holds each rate."""

@@ -15,10 +15,10 @@ import numpy as np
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._groups import Tree
 from qdistill_plugin.evaluation._figures import Figures, Floats
-from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.evaluation._pair_models import Probabilities
 from qdistill_plugin.evaluation._table import MAX_OUTCOME_BITS
 from qdistill_plugin.evaluation._walk import Clock, OnFailure, Walk
+from qdistill_plugin.noise._noise import Noise
 
 MAX_LIVE_PAIRS = 10
 

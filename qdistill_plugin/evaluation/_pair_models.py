@@ -23,10 +23,10 @@ from qdistill_plugin.circuits._schedule import Arrival, Check, Event, Operation
 from qdistill_plugin.codes._gf2 import span
 from qdistill_plugin.evaluation._faults import pair_error, party_errors
 from qdistill_plugin.evaluation._figures import Floats
-from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.evaluation._operations import is_damped
-from qdistill_plugin.evaluation._raw_pairs import arriving_state
-from qdistill_plugin.evaluation._two_qubits import (
+from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._operations import is_damped
+from qdistill_plugin.noise._raw_pairs import arriving_state
+from qdistill_plugin.noise._two_qubits import (
     BELL_CORRELATIONS,
     PAULIS,
     PRODUCTS,

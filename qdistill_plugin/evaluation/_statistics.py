@@ -28,8 +28,6 @@ from qdistill_plugin.evaluation._few_checks import MAX_CHECKS, FewChecksFigures,
 from qdistill_plugin.evaluation._figures import Figures, Floats, NearestBellState, TableFigures
 from qdistill_plugin.evaluation._laplace import Laplace
 from qdistill_plugin.evaluation._live import MAX_LIVE_PAIRS, LiveFigures, live_widths
-from qdistill_plugin.evaluation._noise import Noise, check_noise, with_states
-from qdistill_plugin.evaluation._operations import has_lifetimes, has_perfect_operations, step_costs
 from qdistill_plugin.evaluation._pair_models import (
     Correlations,
     Eigenvalues,
@@ -37,9 +35,11 @@ from qdistill_plugin.evaluation._pair_models import (
     Probabilities,
     is_bell_diagonal_enough,
 )
-from qdistill_plugin.evaluation._raw_pairs import is_as_measured, pairs_on_wires
 from qdistill_plugin.evaluation._table import MAX_OUTCOME_BITS, convolved
-from qdistill_plugin.evaluation._two_qubits import BELL_CORRELATIONS, Matrix, matrix_of
+from qdistill_plugin.noise._noise import Noise, check_noise, with_states
+from qdistill_plugin.noise._operations import has_lifetimes, has_perfect_operations, step_costs
+from qdistill_plugin.noise._raw_pairs import is_as_measured, pairs_on_wires
+from qdistill_plugin.noise._two_qubits import BELL_CORRELATIONS, Matrix, matrix_of
 
 _SMALL_TABLE_BITS, _MIDDLE_TABLE_BITS = 12, 16
 _MAX_CARRIED_CELLS = 1 << 26

@@ -9,10 +9,10 @@ from typing import Any
 from qdistill_plugin.chains._chain import Chain, parts_of
 from qdistill_plugin.chains._notation import scheme_of, written
 from qdistill_plugin.chains._scheme import Placed
-from qdistill_plugin.evaluation._operations import has_lifetimes
 from qdistill_plugin.files._exports import qpy_bytes
 from qdistill_plugin.files._record import digest, from_record, loaded, respelt, to_record
 from qdistill_plugin.files._saved_link import link_of, saved_link
+from qdistill_plugin.noise._operations import has_lifetimes
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 from qdistill_plugin.storage._atomic import PathLike
 from qdistill_plugin.storage._formats import format_header

@@ -14,10 +14,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.evaluation._operations import has_lifetimes, has_local_errors
 from qdistill_plugin.files._record import digest, from_record, to_record
 from qdistill_plugin.files._text import parse_json
+from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._operations import has_lifetimes, has_local_errors
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 from qdistill_plugin.storage._formats import check_format
 

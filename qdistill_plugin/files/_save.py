@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, cast
 
 from qdistill_plugin.common._errors import InputError, check_choice
-from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.files._exports import protocol_file
 from qdistill_plugin.files._plan import plan_record
+from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.plans._plan import Plan
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.storage._atomic import PathLike, check_writable, write_atomically

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from qdistill_plugin.common._frozen import set_fields
-from qdistill_plugin.evaluation._noise import Noise, arguments_of, with_notes, with_states
-from qdistill_plugin.evaluation._states import checked_state
 from qdistill_plugin.files._record import rotations_of
+from qdistill_plugin.noise._noise import Noise, arguments_of, with_notes, with_states
+from qdistill_plugin.noise._states import checked_state
 
 _DEFAULTS: tuple[object, ...] = (0, None, (), ({}, {}))
 

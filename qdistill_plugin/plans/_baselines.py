@@ -8,10 +8,10 @@ from math import inf, log2
 import numpy as np
 
 from qdistill_plugin.evaluation._carried import MAX_WHOLE_PAIRS
-from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.evaluation._operations import has_lifetimes, is_damped
-from qdistill_plugin.evaluation._raw_pairs import arriving_state
-from qdistill_plugin.evaluation._two_qubits import transposed_spectrum
+from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._operations import has_lifetimes, is_damped
+from qdistill_plugin.noise._raw_pairs import arriving_state
+from qdistill_plugin.noise._two_qubits import transposed_spectrum
 from qdistill_plugin.plans._plan import MAX_STAGES, Plan
 from qdistill_plugin.protocols._named import named
 

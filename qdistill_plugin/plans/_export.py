@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qdistill_plugin.common._errors import InputError, check_integer
-from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.evaluation._operations import has_lifetimes
+from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._operations import has_lifetimes
 from qdistill_plugin.plans._stage import Stage, as_run, is_retried
 from qdistill_plugin.plans._turns import Word, with_first_gates, without_last_gates
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of

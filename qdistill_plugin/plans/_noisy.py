@@ -13,8 +13,8 @@ from math import inf
 
 from qdistill_plugin.common._interrupts import pass_on_ctrl_c
 from qdistill_plugin.evaluation._floor import infidelity_floor
-from qdistill_plugin.evaluation._noise import Noise, changed_noise
-from qdistill_plugin.evaluation._noise_checks import Pair
+from qdistill_plugin.noise._noise import Noise, changed_noise
+from qdistill_plugin.noise._noise_checks import Pair
 from qdistill_plugin.plans._library import Entry, entry_of, library
 from qdistill_plugin.plans._plan import Plan
 from qdistill_plugin.plans._polynomials import change_by_operations

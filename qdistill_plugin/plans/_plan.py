@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from qdistill_plugin.common._console import for_console
 from qdistill_plugin.common._errors import InputError, check_integer
-from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.evaluation._statistics import as_designed
+from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.plans import _export, _tables
 from qdistill_plugin.plans._stage import (
     Stage,

@@ -14,10 +14,10 @@ from qdistill_plugin.common._errors import InputError, check_integer, check_prob
 from qdistill_plugin.common._interrupts import INTERRUPTED
 from qdistill_plugin.common._workers import Progress
 from qdistill_plugin.evaluation._floor import below_floor, infidelity_floor
-from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.evaluation._operations import has_lifetimes, has_perfect_operations, is_damped
-from qdistill_plugin.evaluation._raw_pairs import wrong_bell_states
-from qdistill_plugin.evaluation._two_qubits import is_entangled
+from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._operations import has_lifetimes, has_perfect_operations, is_damped
+from qdistill_plugin.noise._raw_pairs import wrong_bell_states
+from qdistill_plugin.noise._two_qubits import is_entangled
 from qdistill_plugin.plans._baselines import nested_dejmps
 from qdistill_plugin.plans._library import library
 from qdistill_plugin.plans._noisy import NoisyPlanner

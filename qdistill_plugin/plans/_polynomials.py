@@ -21,9 +21,9 @@ from qdistill_plugin.circuits._flips import input_flips
 from qdistill_plugin.circuits._groups import tree_of
 from qdistill_plugin.circuits._schedule import Arrival, Check
 from qdistill_plugin.evaluation._faults import faults_of
-from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.evaluation._pair_models import SIGNS
 from qdistill_plugin.evaluation._spectrum import transformed
+from qdistill_plugin.noise._noise import Noise
 
 Array = NDArray[Any]
 DEGREE = 8

@@ -12,9 +12,9 @@ import numpy as np
 
 from qdistill_plugin.circuits._pauli_circuit import FRAMES
 from qdistill_plugin.common._workers import Progress
-from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.evaluation._noise_checks import Pair
-from qdistill_plugin.evaluation._operations import has_lifetimes
+from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._noise_checks import Pair
+from qdistill_plugin.noise._operations import has_lifetimes
 from qdistill_plugin.plans._plan import Plan
 from qdistill_plugin.plans._scores import Pool
 from qdistill_plugin.plans._stage import Stage, next_stage

@@ -12,8 +12,8 @@ import numpy as np
 
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
 from qdistill_plugin.common._interrupts import pass_on_ctrl_c
-from qdistill_plugin.evaluation._noise import Noise, changed_noise
-from qdistill_plugin.evaluation._operations import has_lifetimes
+from qdistill_plugin.noise._noise import Noise, changed_noise
+from qdistill_plugin.noise._operations import has_lifetimes
 from qdistill_plugin.plans._library import library
 from qdistill_plugin.plans._plan import Plan
 from qdistill_plugin.plans._routes import Job

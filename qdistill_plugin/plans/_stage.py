@@ -11,12 +11,12 @@ from qdistill_plugin.circuits._groups import in_retry_order, tree_of
 from qdistill_plugin.circuits._schedule import most_alive
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._carried import MAX_WAITING_PAIRS
-from qdistill_plugin.evaluation._noise import Noise, changed_noise, check_noise
-from qdistill_plugin.evaluation._noise_checks import Pair
-from qdistill_plugin.evaluation._operations import has_local_errors
 from qdistill_plugin.evaluation._pair_models import is_bell_diagonal_enough
-from qdistill_plugin.evaluation._raw_pairs import is_as_measured
 from qdistill_plugin.evaluation._statistics import as_designed
+from qdistill_plugin.noise._noise import Noise, changed_noise, check_noise
+from qdistill_plugin.noise._noise_checks import Pair
+from qdistill_plugin.noise._operations import has_local_errors
+from qdistill_plugin.noise._raw_pairs import is_as_measured
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of, title
 from qdistill_plugin.protocols._result import in_order_of_work
 

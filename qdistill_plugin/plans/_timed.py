@@ -11,10 +11,10 @@ from qdistill_plugin.circuits._groups import in_retry_order, tree_of
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._cost import own_cost
-from qdistill_plugin.evaluation._noise import Noise, changed_noise
-from qdistill_plugin.evaluation._operations import has_lifetimes, step_costs
 from qdistill_plugin.evaluation._statistics import Statistics
-from qdistill_plugin.evaluation._times import DURATIONS
+from qdistill_plugin.noise._noise import Noise, changed_noise
+from qdistill_plugin.noise._operations import has_lifetimes, step_costs
+from qdistill_plugin.noise._times import DURATIONS
 from qdistill_plugin.plans._stage import Stage, as_run, is_retried
 from qdistill_plugin.plans._supply import costs_within_memory
 from qdistill_plugin.protocols._protocol import circuit_of

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from qdistill_plugin.chains.search._design import designed, goal_of
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.plots._axes import axes_for
 from qdistill_plugin.search._budget import Effort
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from qdistill_plugin.applications._rates import key_rate
 from qdistill_plugin.applications._sweep import Protocols, check_figure, figure_of, sweep
 from qdistill_plugin.applications._teleportation import EncodedTeleportation
-from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.plots._axes import axes_for, plain
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.protocols._result import Result

@@ -7,7 +7,7 @@ from math import nan
 from typing import TYPE_CHECKING
 
 from qdistill_plugin.common._errors import InputError, check_integer, check_probability
-from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.plans._baselines import least_cost, nested_dejmps
 from qdistill_plugin.plans._planner import MAX_MEMORY, plan
 from qdistill_plugin.plans._stage import check_plan_noise

@@ -16,10 +16,10 @@ import stim
 from qdistill_plugin.circuits._gates import FLIPS
 from qdistill_plugin.circuits._schedule import Arrival, Check, Event, Operation
 from qdistill_plugin.evaluation._faults import party_errors
-from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.evaluation._operations import is_damped
-from qdistill_plugin.evaluation._raw_pairs import arriving_state
-from qdistill_plugin.evaluation._two_qubits import BELL_NAMES, BELL_VECTORS, PAULIS
+from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._operations import is_damped
+from qdistill_plugin.noise._raw_pairs import arriving_state
+from qdistill_plugin.noise._two_qubits import BELL_NAMES, BELL_VECTORS, PAULIS
 from qdistill_plugin.protocols._simulation import Array, Failures, Pairs, Physics
 
 MAX_SIMULATED_PAIRS = 5

@@ -6,16 +6,16 @@ from collections.abc import Callable, Sequence
 from math import inf
 from typing import Any
 
-from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.evaluation._operations import (
+from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._operations import (
     ERRORS,
     edge_errors_at,
     is_damped,
     readout_errors_at,
 )
-from qdistill_plugin.evaluation._raw_pairs import all_werner, is_as_measured
-from qdistill_plugin.evaluation._times import DURATIONS, both_lifetimes
-from qdistill_plugin.evaluation._two_qubits import BELL_SYMBOLS
+from qdistill_plugin.noise._raw_pairs import all_werner, is_as_measured
+from qdistill_plugin.noise._times import DURATIONS, both_lifetimes
+from qdistill_plugin.noise._two_qubits import BELL_SYMBOLS
 from qdistill_plugin.protocols._display import HERTZ, Row, with_unit
 
 _LISTED = 6

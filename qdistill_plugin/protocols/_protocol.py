@@ -25,8 +25,8 @@ from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS, StabilizerCode, c
 from qdistill_plugin.codes._symplectic import matrix_of_gates
 from qdistill_plugin.common._console import printable
 from qdistill_plugin.common._errors import InputError, check_sizes
-from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.evaluation._statistics import Statistics
+from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.protocols._display import Row, html
 
 if TYPE_CHECKING:

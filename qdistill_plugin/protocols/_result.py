@@ -13,15 +13,15 @@ from qdistill_plugin.circuits._run import on_reused_qubits, runs_in_order_of_wor
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._error_bars import ErrorBars, bars_rows, bars_warnings, error_bars
 from qdistill_plugin.evaluation._figures import NearestBellState, ratio
-from qdistill_plugin.evaluation._operations import has_lifetimes
-from qdistill_plugin.evaluation._raw_pairs import (
+from qdistill_plugin.evaluation._statistics import Statistics
+from qdistill_plugin.noise._operations import has_lifetimes
+from qdistill_plugin.noise._raw_pairs import (
     is_as_measured,
     pairs_on_wires,
     raw_fidelity,
     wrong_bell_states,
 )
-from qdistill_plugin.evaluation._statistics import Statistics
-from qdistill_plugin.evaluation._two_qubits import BELL_NAMES, BELL_SYMBOLS
+from qdistill_plugin.noise._two_qubits import BELL_NAMES, BELL_SYMBOLS
 from qdistill_plugin.protocols._display import (
     Row,
     format_cost,

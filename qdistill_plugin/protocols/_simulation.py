@@ -20,9 +20,9 @@ from qdistill_plugin.circuits._run import Attempt, Step
 from qdistill_plugin.circuits._schedule import Arrival, Check, Event, Wait
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._estimate import RetryEstimate, binomial_error
-from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.evaluation._operations import has_lifetimes
-from qdistill_plugin.evaluation._times import both_lifetimes
+from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._operations import has_lifetimes
+from qdistill_plugin.noise._times import both_lifetimes
 from qdistill_plugin.protocols._decoding import Rule
 
 Array = NDArray[Any]

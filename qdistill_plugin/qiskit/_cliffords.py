@@ -16,7 +16,7 @@ from qiskit.quantum_info import Clifford
 from qiskit.synthesis import synth_clifford_bm
 
 from qdistill_plugin.circuits._gates import Gate, merge_runs, spellings, to_circuit
-from qdistill_plugin.evaluation._two_qubits import PRODUCTS, cube_rotations
+from qdistill_plugin.noise._two_qubits import PRODUCTS, cube_rotations
 from qdistill_plugin.qiskit._gates import STIM_NAMES
 
 Matrix = NDArray[Any]

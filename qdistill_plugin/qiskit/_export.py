@@ -12,9 +12,9 @@ from qdistill_plugin.circuits._schedule import (
     schedule_of,
 )
 from qdistill_plugin.common._errors import InputError, check_choice
-from qdistill_plugin.evaluation._noise import Noise, check_noise
-from qdistill_plugin.evaluation._raw_pairs import pairs_on_wires
 from qdistill_plugin.evaluation._statistics import as_designed
+from qdistill_plugin.noise._noise import Noise, check_noise
+from qdistill_plugin.noise._raw_pairs import pairs_on_wires
 from qdistill_plugin.qiskit._corrections import append_corrections
 from qdistill_plugin.qiskit._gates import PARTIES
 from qdistill_plugin.qiskit._writer import QiskitWriter

@@ -20,7 +20,7 @@ from qiskit.circuit.library import (
 from qiskit.dagcircuit import DAGOpNode
 
 from qdistill_plugin.codes._pauli import X, Y, Z
-from qdistill_plugin.evaluation._two_qubits import PAULIS
+from qdistill_plugin.noise._two_qubits import PAULIS
 from qdistill_plugin.qiskit._local_cliffords import MATRICES
 
 Frame = tuple[int, ...]

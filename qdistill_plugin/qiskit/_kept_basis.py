@@ -8,7 +8,7 @@ import stim
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._gates import Gate, merge_runs, spell
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
 
 

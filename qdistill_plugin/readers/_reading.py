@@ -16,11 +16,11 @@ from qdistill_plugin.circuits._synthesis import decoder
 from qdistill_plugin.codes._graph import CodeGraph
 from qdistill_plugin.codes._stabilizer_code import StabilizerCode
 from qdistill_plugin.common._errors import InputError, check_integer
-from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.evaluation._operations import is_damped
-from qdistill_plugin.evaluation._raw_pairs import is_as_measured
 from qdistill_plugin.files import _exports, _text
 from qdistill_plugin.files._record import from_record
+from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._operations import is_damped
+from qdistill_plugin.noise._raw_pairs import is_as_measured
 from qdistill_plugin.protocols._protocol import Protocol, annotated, circuit_of, protocol_of
 from qdistill_plugin.readers.circuits._one_party import inverted, on_both_sides, protocol_of_unitary
 from qdistill_plugin.readers.circuits._stim import read_stim, read_stim_text

@@ -16,7 +16,7 @@ from qdistill_plugin.applications._syndromes import sorted_prefixes
 from qdistill_plugin.common._errors import InputError, TooLargeError
 from qdistill_plugin.common._interrupts import INTERRUPTED
 from qdistill_plugin.evaluation._floor import below_floor
-from qdistill_plugin.evaluation._raw_pairs import wrong_bell_states
+from qdistill_plugin.noise._raw_pairs import wrong_bell_states
 from qdistill_plugin.protocols._display import format_fidelity, format_probability
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
 from qdistill_plugin.protocols._result import Result, statistics_of, with_accepted

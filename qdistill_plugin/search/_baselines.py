@@ -15,8 +15,8 @@ from qdistill_plugin.circuits._composition import side_by_side
 from qdistill_plugin.circuits._groups import in_retry_order
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._cost import NEVER
-from qdistill_plugin.evaluation._noise import Noise, changed_noise
-from qdistill_plugin.evaluation._raw_pairs import (
+from qdistill_plugin.noise._noise import Noise, changed_noise
+from qdistill_plugin.noise._raw_pairs import (
     best_pairs_first,
     is_polarised,
     mean_fidelity,

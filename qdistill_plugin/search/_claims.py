@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from qdistill_plugin.circuits._circuit import Circuit
-from qdistill_plugin.evaluation._operations import is_damped
-from qdistill_plugin.evaluation._two_qubits import is_entangled
+from qdistill_plugin.noise._operations import is_damped
+from qdistill_plugin.noise._two_qubits import is_entangled
 from qdistill_plugin.search._request import Request
 
 BEST_FOUND = "Best found; not proven optimal."

@@ -8,7 +8,7 @@ from inspect import signature
 from typing import Any
 
 from qdistill_plugin.common._workers import Progress
-from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.protocols._result import Result
 from qdistill_plugin.search._answer import answer, front_of

@@ -13,7 +13,7 @@ from qdistill_plugin.applications import _rates
 from qdistill_plugin.applications._teleportation import EncodedTeleportation, runs_per_block
 from qdistill_plugin.common._errors import InputError, check_choice
 from qdistill_plugin.evaluation._cost import per_raw_pair
-from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.protocols._result import (
     Result,
     has_joint_fidelity,

@@ -12,10 +12,10 @@ from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
 from qdistill_plugin.common._errors import InputError, check_integer, check_sizes
 from qdistill_plugin.common._frozen import set_fields
 from qdistill_plugin.evaluation._carried import MAX_WHOLE_PAIRS, whole_state_cells
-from qdistill_plugin.evaluation._noise import Noise, check_noise
-from qdistill_plugin.evaluation._operations import has_lifetimes, has_local_errors, is_damped
-from qdistill_plugin.evaluation._raw_pairs import best_pairs_first, pairs_on_wires
 from qdistill_plugin.evaluation._table import MAX_OUTCOME_BITS
+from qdistill_plugin.noise._noise import Noise, check_noise
+from qdistill_plugin.noise._operations import has_lifetimes, has_local_errors, is_damped
+from qdistill_plugin.noise._raw_pairs import best_pairs_first, pairs_on_wires
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.search._coupling import Edges
 from qdistill_plugin.search._goal import Goal

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 from qdistill_plugin.search._answer import answer
 from qdistill_plugin.search._design import split_options

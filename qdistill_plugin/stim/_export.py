@@ -18,10 +18,10 @@ from qdistill_plugin.circuits._schedule import (
 )
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._faults import party_errors
-from qdistill_plugin.evaluation._noise import Noise, check_noise
-from qdistill_plugin.evaluation._noise_checks import Pair
-from qdistill_plugin.evaluation._operations import has_lifetimes, is_damped
-from qdistill_plugin.evaluation._raw_pairs import pairs_on_wires
+from qdistill_plugin.noise._noise import Noise, check_noise
+from qdistill_plugin.noise._noise_checks import Pair
+from qdistill_plugin.noise._operations import has_lifetimes, is_damped
+from qdistill_plugin.noise._raw_pairs import pairs_on_wires
 
 Place = tuple[int, int]
 """Alice's and Bob's qubit of a pair."""

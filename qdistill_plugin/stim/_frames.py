@@ -11,8 +11,8 @@ import stim
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._schedule import Check, Event
 from qdistill_plugin.codes._pauli import X, Y, Z
-from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.evaluation._raw_pairs import pairs_on_wires
+from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._raw_pairs import pairs_on_wires
 from qdistill_plugin.protocols._simulation import Array, Failures, Pairs, Physics
 from qdistill_plugin.stim._export import in_stim
 

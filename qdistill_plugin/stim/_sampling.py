@@ -14,10 +14,10 @@ from qdistill_plugin.evaluation._estimate import (
     Estimate,
     estimate_from_counts,
 )
-from qdistill_plugin.evaluation._noise import Noise, check_noise
-from qdistill_plugin.evaluation._operations import is_damped
-from qdistill_plugin.evaluation._raw_pairs import is_as_measured
 from qdistill_plugin.evaluation._statistics import as_designed
+from qdistill_plugin.noise._noise import Noise, check_noise
+from qdistill_plugin.noise._operations import is_damped
+from qdistill_plugin.noise._raw_pairs import is_as_measured
 from qdistill_plugin.protocols._decoding import Rule
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 from qdistill_plugin.protocols._simulation import Simulation

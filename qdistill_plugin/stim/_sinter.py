@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from qdistill_plugin.common._errors import InputError, check_integer
 from qdistill_plugin.common._workers import local_cores
 from qdistill_plugin.evaluation._estimate import Estimate, estimate_from_counts
-from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.protocols._decoding import Rule
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.stim._sampling import observable_flips

@@ -7,7 +7,7 @@ import pytest
 
 import qdistill_plugin as qd
 from qdistill_plugin.chains._lattice import Lattice, Timed
-from qdistill_plugin.evaluation._noise import changed_noise
+from qdistill_plugin.noise._noise import changed_noise
 from tests.chains.schemes import (
     LATE_FIRST_GATE,
     LINK,

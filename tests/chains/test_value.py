@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import qdistill_plugin as qd
-from qdistill_plugin.evaluation._noise import changed_noise
+from qdistill_plugin.noise._noise import changed_noise
 from tests.chains.schemes import LINK, PUMPING, distil, segment, swap
 
 SINGLET = 0.8 * np.outer([0, 1, -1, 0], [0, 1, -1, 0]) / 2 + 0.05 * np.eye(4)

@@ -14,9 +14,9 @@ from qdistill_plugin.evaluation._faults import faults_of
 from qdistill_plugin.evaluation._few_checks import FewChecksFigures
 from qdistill_plugin.evaluation._figures import TableFigures
 from qdistill_plugin.evaluation._live import LiveFigures
-from qdistill_plugin.evaluation._noise import changed_noise
 from qdistill_plugin.evaluation._pair_models import Probabilities
 from qdistill_plugin.evaluation._statistics import Statistics
+from qdistill_plugin.noise._noise import changed_noise
 from qdistill_plugin.protocols._protocol import circuit_of
 from tests import helpers
 

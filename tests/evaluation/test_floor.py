@@ -9,7 +9,7 @@ import qdistill_plugin as qd
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._pauli_circuit import PauliCircuit
 from qdistill_plugin.evaluation._floor import gate_error_needed, infidelity_floor
-from qdistill_plugin.evaluation._noise import changed_noise
+from qdistill_plugin.noise._noise import changed_noise
 from qdistill_plugin.protocols._protocol import protocol_of
 from tests import helpers
 

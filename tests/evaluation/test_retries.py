@@ -11,7 +11,7 @@ from qiskit_aer.noise import NoiseModel, pauli_error
 import qdistill_plugin as qd
 from qdistill_plugin.applications import hashing_yield, key_rate
 from qdistill_plugin.circuits._groups import in_retry_order
-from qdistill_plugin.evaluation._noise import changed_noise
+from qdistill_plugin.noise._noise import changed_noise
 from qdistill_plugin.protocols._protocol import circuit_of
 from tests import helpers
 from tests.retry_loop import assert_loop_agrees

@@ -5,7 +5,7 @@ import pytest
 
 import qdistill_plugin as qd
 from qdistill_plugin.applications import infidelity_sources, key_rate, secret_bits_per_second
-from qdistill_plugin.evaluation._noise import changed_noise
+from qdistill_plugin.noise._noise import changed_noise
 from tests import helpers
 from tests.retry_loop import assert_loop_agrees
 

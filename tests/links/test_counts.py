@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import DensityMatrix, Pauli
 
 import qdistill_plugin as qd
-from qdistill_plugin.evaluation._noise import with_states
+from qdistill_plugin.noise._noise import with_states
 from tests.links.forms import KETS, SIXTEEN, THIRTY_SIX, chances, lab_state
 
 STATE = lab_state(np.random.default_rng(5))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import qdistill_plugin as qd
-from qdistill_plugin.evaluation._noise import changed_noise
+from qdistill_plugin.noise._noise import changed_noise
 from qdistill_plugin.plans import _single
 from tests import helpers
 

@@ -9,7 +9,7 @@ from qiskit.quantum_info import Clifford
 import qdistill_plugin as qd
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._pauli_circuit import PauliCircuit
-from qdistill_plugin.evaluation._noise import changed_noise
+from qdistill_plugin.noise._noise import changed_noise
 from qdistill_plugin.protocols._protocol import circuit_of, protocol_of
 from tests import helpers
 

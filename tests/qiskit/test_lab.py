@@ -11,7 +11,7 @@ from qiskit_aer.noise import thermal_relaxation_error
 
 import qdistill_plugin as qd
 from qdistill_plugin.applications import key_rate, secret_bits_per_second
-from qdistill_plugin.evaluation._noise import arguments_of, changed_noise
+from qdistill_plugin.noise._noise import arguments_of, changed_noise
 from qdistill_plugin.qiskit import _export
 from tests import helpers, lab
 

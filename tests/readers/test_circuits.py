@@ -5,8 +5,8 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qasm2, qa
 from qiskit.circuit.classical import expr
 
 import qdistill_plugin as qd
-from qdistill_plugin.evaluation._noise import changed_noise
 from qdistill_plugin.files._exports import qpy_bytes
+from qdistill_plugin.noise._noise import changed_noise
 from tests import helpers
 from tests.readers.disguises import PLACES
 

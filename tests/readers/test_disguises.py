@@ -6,7 +6,7 @@ import pytest
 
 import qdistill_plugin as qd
 from qdistill_plugin.cli._check import checked
-from qdistill_plugin.evaluation._noise import changed_noise
+from qdistill_plugin.noise._noise import changed_noise
 from qdistill_plugin.readers._reading import Reading
 from qdistill_plugin.readers.circuits.two_party._warnings import reading_warnings
 from tests import helpers

@@ -14,7 +14,7 @@ from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._groups import in_retry_order
 from qdistill_plugin.circuits._pauli_circuit import PauliCircuit
 from qdistill_plugin.classes import _columns, _packing
-from qdistill_plugin.evaluation._noise import changed_noise
+from qdistill_plugin.noise._noise import changed_noise
 from qdistill_plugin.protocols._protocol import protocol_of
 from qdistill_plugin.protocols._result import in_order_of_work
 from qdistill_plugin.search._design import split_options

@@ -6,7 +6,7 @@ import stim
 
 import qdistill_plugin as qd
 from qdistill_plugin.applications import hashing_yield, key_rate
-from qdistill_plugin.evaluation._noise import changed_noise
+from qdistill_plugin.noise._noise import changed_noise
 from tests import helpers
 from tests.reference import BEST, NOISY_BEST_FOUND
 

@@ -8,7 +8,7 @@ import pytest
 import qdistill_plugin as qd
 from qdistill_plugin.applications import hashing_yield, secret_bits_per_second
 from qdistill_plugin.evaluation._floor import infidelity_floor
-from qdistill_plugin.evaluation._noise import changed_noise
+from qdistill_plugin.noise._noise import changed_noise
 from qdistill_plugin.protocols._protocol import protocol_of
 from qdistill_plugin.search._design import split_options
 from qdistill_plugin.search.noisy import _energy

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import qdistill_plugin as qd
-from qdistill_plugin.evaluation._noise import changed_noise
+from qdistill_plugin.noise._noise import changed_noise
 from tests import helpers
 
 

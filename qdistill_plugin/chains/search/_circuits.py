@@ -11,7 +11,7 @@ from qdistill_plugin.chains._scheme import Distil, Placed, Scheme, balanced_swap
 from qdistill_plugin.chains.search._bases import distil
 from qdistill_plugin.chains.search._tuning import Tuner
 from qdistill_plugin.common._interrupts import pass_on_ctrl_c
-from qdistill_plugin.evaluation._noise import changed_noise
+from qdistill_plugin.noise._noise import changed_noise
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._design import design_front

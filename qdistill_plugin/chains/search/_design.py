@@ -23,7 +23,7 @@ from qdistill_plugin.common._errors import (
 )
 from qdistill_plugin.common._interrupts import INTERRUPTED, on_ctrl_c
 from qdistill_plugin.common._workers import Progress
-from qdistill_plugin.evaluation._noise import Noise
+from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._claims import BEST_FOUND
 from qdistill_plugin.search._request import InfeasibleError

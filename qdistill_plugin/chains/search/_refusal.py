@@ -5,8 +5,8 @@ from __future__ import annotations
 from qdistill_plugin.chains._chain import Chain
 from qdistill_plugin.chains.search._goal import Goal
 from qdistill_plugin.common._interrupts import INTERRUPTED
-from qdistill_plugin.evaluation._noise import changed_noise
-from qdistill_plugin.evaluation._raw_pairs import wrong_bell_states
+from qdistill_plugin.noise._noise import changed_noise
+from qdistill_plugin.noise._raw_pairs import wrong_bell_states
 
 _CAUSES: dict[str, dict[str, object]] = {
     "decay while pairs wait (t1, t2)": {"t1": None, "t2": None},

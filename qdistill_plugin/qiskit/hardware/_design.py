@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 from qdistill_plugin.circuits._device_regions import DeviceRegions
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._noise import Noise, changed_noise, check_noise
-from qdistill_plugin.evaluation._operations import has_lifetimes
-from qdistill_plugin.evaluation._raw_pairs import pairs_on_wires
+from qdistill_plugin.noise._noise import Noise, changed_noise, check_noise
+from qdistill_plugin.noise._operations import has_lifetimes
+from qdistill_plugin.noise._raw_pairs import pairs_on_wires
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
 from qdistill_plugin.qiskit.hardware._layout import Layout, delivered
 from qdistill_plugin.qiskit.hardware._place import MAX_PAIRS

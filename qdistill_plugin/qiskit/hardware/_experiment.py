@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 
 from qdistill_plugin.common._errors import InputError, check_integer
-from qdistill_plugin.evaluation._noise import Noise, check_noise
-from qdistill_plugin.evaluation._operations import has_perfect_operations
-from qdistill_plugin.evaluation._raw_pairs import pairs_on_wires
+from qdistill_plugin.noise._noise import Noise, check_noise
+from qdistill_plugin.noise._operations import has_perfect_operations
+from qdistill_plugin.noise._raw_pairs import pairs_on_wires
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.qiskit._decode import Registers, registers_of
 from qdistill_plugin.qiskit.hardware import _service, _settings

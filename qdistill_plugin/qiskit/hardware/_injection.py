@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qdistill_plugin.circuits._flips import input_flips
-from qdistill_plugin.evaluation._noise_checks import Pair
+from qdistill_plugin.noise._noise_checks import Pair
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 
 _WIRES_PER_DRAW = 10

@@ -23,7 +23,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qdistill_plugin.evaluation._noise_checks import Pair
+from qdistill_plugin.noise._noise_checks import Pair
 from qdistill_plugin.protocols._decoding import Rule
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.qiskit.hardware import _injection

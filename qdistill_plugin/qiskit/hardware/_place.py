@@ -8,8 +8,8 @@ from typing import Any
 
 from qdistill_plugin.circuits._device_regions import DeviceRegions
 from qdistill_plugin.common._errors import InputError, check_integer
-from qdistill_plugin.evaluation._noise import Noise, check_noise
-from qdistill_plugin.evaluation._raw_pairs import pairs_on_wires
+from qdistill_plugin.noise._noise import Noise, check_noise
+from qdistill_plugin.noise._raw_pairs import pairs_on_wires
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 from qdistill_plugin.qiskit.hardware._device import Device
 from qdistill_plugin.qiskit.hardware._layout import Layout

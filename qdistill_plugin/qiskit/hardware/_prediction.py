@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 
 from qdistill_plugin.evaluation._estimate import Estimate
-from qdistill_plugin.evaluation._noise_checks import Pair
+from qdistill_plugin.noise._noise_checks import Pair
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.qiskit._decode import Registers
 from qdistill_plugin.qiskit.hardware import _injection, _settings

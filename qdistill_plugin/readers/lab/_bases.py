@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._two_qubits import Matrix
 from qdistill_plugin.files._text import shown
+from qdistill_plugin.noise._two_qubits import Matrix
 from qdistill_plugin.readers.tables._cells import KET, counts_up, number_of
 
 _X, _Y = (np.array([[1, phase], [1, -phase]]) / np.sqrt(2) for phase in (1, 1j))

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qdistill_plugin.evaluation._two_qubits import Matrix
+from qdistill_plugin.noise._two_qubits import Matrix
 
 RESAMPLES = 100
 _SMALLEST_START = 1e-4

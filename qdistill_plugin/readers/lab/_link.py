@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._noise import Noise, with_notes
-from qdistill_plugin.evaluation._operations import ERRORS
-from qdistill_plugin.evaluation._times import TIMES
 from qdistill_plugin.files._text import MAX_SOURCE_BYTES, as_typed, decode, read_bytes
+from qdistill_plugin.noise._noise import Noise, with_notes
+from qdistill_plugin.noise._operations import ERRORS
+from qdistill_plugin.noise._times import TIMES
 from qdistill_plugin.readers.lab._quantities import (
     DURATION,
     PROBABILITY,

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._noise import Noise, with_notes, with_resamples, with_states
-from qdistill_plugin.evaluation._states import aligning_rotations, check_count
-from qdistill_plugin.evaluation._two_qubits import Matrix
+from qdistill_plugin.noise._noise import Noise, with_notes, with_resamples, with_states
+from qdistill_plugin.noise._states import aligning_rotations, check_count
+from qdistill_plugin.noise._two_qubits import Matrix
 from qdistill_plugin.readers.lab._density_matrix import Measured, read_states
 from qdistill_plugin.readers.lab._fit import RESAMPLES, refitted
 

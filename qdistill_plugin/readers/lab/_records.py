@@ -11,8 +11,8 @@ import numpy as np
 from qdistill_plugin.circuits._circuit import RESULTS
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._states import check_count
 from qdistill_plugin.files._text import as_typed, parse_json, shown
+from qdistill_plugin.noise._states import check_count
 from qdistill_plugin.readers.lab._bases import part_of
 from qdistill_plugin.readers.lab._settings import is_setting, paulis_of
 from qdistill_plugin.readers.lab._sheets import Row, Sheet

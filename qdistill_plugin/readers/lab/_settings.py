@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._two_qubits import PAULIS, Matrix
+from qdistill_plugin.noise._two_qubits import PAULIS, Matrix
 from qdistill_plugin.readers.lab._bases import plain_label
 
 LETTERS = {"Z": "HV", "X": "DA", "Y": "RL"}

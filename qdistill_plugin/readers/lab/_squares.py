@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._states import MAX_DISTANCE, USUAL_BASIS, nearest_state
-from qdistill_plugin.evaluation._two_qubits import Matrix, exchanged
 from qdistill_plugin.files._text import shown
+from qdistill_plugin.noise._states import MAX_DISTANCE, USUAL_BASIS, nearest_state
+from qdistill_plugin.noise._two_qubits import Matrix, exchanged
 from qdistill_plugin.readers.lab._bases import (
     STANDARD,
     Basis,

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._states import nearest_state
-from qdistill_plugin.evaluation._two_qubits import PRODUCTS, Matrix
+from qdistill_plugin.noise._states import nearest_state
+from qdistill_plugin.noise._two_qubits import PRODUCTS, Matrix
 from qdistill_plugin.readers.lab._bases import BOB_FIRST, is_left_handed
 from qdistill_plugin.readers.lab._fit import Counts, fitted
 from qdistill_plugin.readers.lab._measurements import Measurement, Measurements

@@ -15,8 +15,8 @@ import numpy as np
 
 from qdistill_plugin.classes._packing import trivial_columns, unpack_gate
 from qdistill_plugin.common._workers import Workers
-from qdistill_plugin.evaluation._noise import Noise
 from qdistill_plugin.kernels._jit import Array
+from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search.catalogue_builder._levels import Level, in_parts
 from qdistill_plugin.search.noisy._annealing import scores_of

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._operations import has_perfect_operations
 from qdistill_plugin.evaluation._table import MAX_OUTCOME_BITS
+from qdistill_plugin.noise._operations import has_perfect_operations
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._objectives import Fidelity
 from qdistill_plugin.search._request import Request

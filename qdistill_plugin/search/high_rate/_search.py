@@ -11,8 +11,8 @@ from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._register import layers
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.common._workers import Workers
-from qdistill_plugin.evaluation._raw_pairs import all_werner, best_pairs_first, pairs_on_wires
 from qdistill_plugin.kernels._jit import Array
+from qdistill_plugin.noise._raw_pairs import all_werner, best_pairs_first, pairs_on_wires
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search._verdict import Verdict, judge

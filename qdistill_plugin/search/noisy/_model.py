@@ -7,7 +7,8 @@ from math import prod
 
 import numpy as np
 
-from qdistill_plugin.evaluation._operations import (
+from qdistill_plugin.evaluation._pair_models import SIGNS
+from qdistill_plugin.noise._operations import (
     decay_rates,
     edge_errors_at,
     has_lifetimes,
@@ -16,8 +17,7 @@ from qdistill_plugin.evaluation._operations import (
     readout_errors_at,
     step_costs,
 )
-from qdistill_plugin.evaluation._pair_models import SIGNS
-from qdistill_plugin.evaluation._raw_pairs import (
+from qdistill_plugin.noise._raw_pairs import (
     all_werner,
     best_pairs_first,
     pairs_on_wires,

@@ -12,8 +12,8 @@ from qdistill_plugin.applications._teleportation import EncodedTeleportation, de
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._compiled import conjugated
 from qdistill_plugin.circuits._pauli_circuit import FRAMES, PauliCircuit, PauliGate
-from qdistill_plugin.evaluation._raw_pairs import all_werner
 from qdistill_plugin.kernels._jit import Array, below, kernel, subroutine, uniform
+from qdistill_plugin.noise._raw_pairs import all_werner
 from qdistill_plugin.protocols._protocol import circuit_of
 from qdistill_plugin.protocols._result import Result
 

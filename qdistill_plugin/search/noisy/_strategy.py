@@ -12,9 +12,9 @@ from qdistill_plugin.applications._teleportation import EncodedTeleportation
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._pauli_circuit import PauliCircuit
 from qdistill_plugin.common._workers import Workers
-from qdistill_plugin.evaluation._operations import has_perfect_operations
-from qdistill_plugin.evaluation._raw_pairs import werner_fidelity
 from qdistill_plugin.kernels._jit import Array
+from qdistill_plugin.noise._operations import has_perfect_operations
+from qdistill_plugin.noise._raw_pairs import werner_fidelity
 from qdistill_plugin.protocols._protocol import circuit_of, protocol_of
 from qdistill_plugin.search._accepted_set import needs_search
 from qdistill_plugin.search._budget import Effort

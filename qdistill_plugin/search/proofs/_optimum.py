@@ -13,8 +13,8 @@ from qdistill_plugin.circuits._pauli_circuit import PauliCircuit
 from qdistill_plugin.classes._claims import FEWEST_GATES_FOR_STATISTICS
 from qdistill_plugin.classes.catalogue._table import Table, table
 from qdistill_plugin.codes._enumerators import werner_statistics
-from qdistill_plugin.evaluation._operations import has_perfect_operations
-from qdistill_plugin.evaluation._raw_pairs import mean_fidelity, werner_fidelity
+from qdistill_plugin.noise._operations import has_perfect_operations
+from qdistill_plugin.noise._raw_pairs import mean_fidelity, werner_fidelity
 from qdistill_plugin.search._goal import best_index, pareto_indices
 from qdistill_plugin.search._objectives import Fidelity
 from qdistill_plugin.search._request import Request

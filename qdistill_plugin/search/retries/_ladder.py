@@ -11,7 +11,7 @@ import numpy as np
 from qdistill_plugin.circuits._schedule import Check
 from qdistill_plugin.evaluation._faults import either, pair_error
 from qdistill_plugin.evaluation._floor import infidelity_floor
-from qdistill_plugin.evaluation._operations import (
+from qdistill_plugin.noise._operations import (
     decay_rates,
     edge_errors_at,
     step_costs,

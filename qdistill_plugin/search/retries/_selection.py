@@ -16,7 +16,7 @@ from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._groups import in_retry_order
 from qdistill_plugin.circuits._pauli_circuit import Frame, PauliCircuit
 from qdistill_plugin.evaluation._cost import NEVER, group_cost
-from qdistill_plugin.evaluation._raw_pairs import all_werner
+from qdistill_plugin.noise._raw_pairs import all_werner
 from qdistill_plugin.search._goal import Array, pareto_indices
 from qdistill_plugin.search._objectives import Fidelity, Rate
 from qdistill_plugin.search._request import Request

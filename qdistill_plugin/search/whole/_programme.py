@@ -19,9 +19,9 @@ from qdistill_plugin.circuits._gates import FLIPS, Gate
 from qdistill_plugin.circuits._groups import in_retry_order
 from qdistill_plugin.circuits._schedule import Arrival, Operation
 from qdistill_plugin.evaluation._cost import NEVER, group_cost
-from qdistill_plugin.evaluation._operations import is_damped, qubit_rates
 from qdistill_plugin.evaluation._pair_models import Correlations
-from qdistill_plugin.evaluation._raw_pairs import best_pairs_first, is_as_measured
+from qdistill_plugin.noise._operations import is_damped, qubit_rates
+from qdistill_plugin.noise._raw_pairs import best_pairs_first, is_as_measured
 from qdistill_plugin.search._goal import Array, pareto_indices
 from qdistill_plugin.search._objectives import Fidelity, Rate
 from qdistill_plugin.search._request import Request

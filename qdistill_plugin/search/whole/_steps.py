@@ -16,8 +16,8 @@ import numpy as np
 from qdistill_plugin.circuits._circuit import EQUAL_BITS, RESULTS, UNEQUAL_BITS
 from qdistill_plugin.circuits._gates import Gate
 from qdistill_plugin.circuits._schedule import Check, Operation
-from qdistill_plugin.evaluation._operations import has_lifetimes
 from qdistill_plugin.evaluation._pair_models import Correlations
+from qdistill_plugin.noise._operations import has_lifetimes
 from qdistill_plugin.search._goal import Array
 
 USUAL_PASSES = (EQUAL_BITS, UNEQUAL_BITS, *((bits,) for bits in RESULTS))

@@ -12,9 +12,9 @@ from dataclasses import replace
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._composition import feed
 from qdistill_plugin.circuits._groups import in_retry_order
-from qdistill_plugin.evaluation._noise import changed_noise
-from qdistill_plugin.evaluation._operations import is_damped
-from qdistill_plugin.evaluation._raw_pairs import is_polarised
+from qdistill_plugin.noise._noise import changed_noise
+from qdistill_plugin.noise._operations import is_damped
+from qdistill_plugin.noise._raw_pairs import is_polarised
 from qdistill_plugin.protocols._protocol import protocol_of
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._request import Request

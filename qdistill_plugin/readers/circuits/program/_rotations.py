@@ -15,7 +15,7 @@ import numpy as np
 
 from qdistill_plugin.circuits._gates import Gate
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._two_qubits import exchanged
+from qdistill_plugin.noise._two_qubits import exchanged
 from qdistill_plugin.qiskit._cliffords import (
     Matrix,
     clifford_then_rotations,

@@ -14,10 +14,10 @@ import stim
 from qdistill_plugin.circuits._circuit import EQUAL_BITS, Circuit
 from qdistill_plugin.circuits._gates import Gate, to_circuit
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.evaluation._operations import has_lifetimes, is_damped
-from qdistill_plugin.evaluation._raw_pairs import pairs_on_wires
-from qdistill_plugin.evaluation._two_qubits import BELL_SYMBOLS
+from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._operations import has_lifetimes, is_damped
+from qdistill_plugin.noise._raw_pairs import pairs_on_wires
+from qdistill_plugin.noise._two_qubits import BELL_SYMBOLS
 from qdistill_plugin.protocols._protocol import Protocol, protocol_of
 from qdistill_plugin.readers.circuits.program._program import Correction, Mark, listed
 from qdistill_plugin.readers.circuits.two_party._both_halves import (

@@ -8,10 +8,10 @@ from typing import NamedTuple
 from qdistill_plugin.circuits._pauli_circuit import Frame
 from qdistill_plugin.codes import _gf2
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.evaluation._operations import is_damped
 from qdistill_plugin.evaluation._pair_models import is_bell_diagonal_enough
-from qdistill_plugin.evaluation._raw_pairs import is_as_measured
+from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._operations import is_damped
+from qdistill_plugin.noise._raw_pairs import is_as_measured
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
 from qdistill_plugin.readers.circuits.program._logic import positions
 from qdistill_plugin.readers.circuits.program._program import (

@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 
 from qdistill_plugin.circuits._gates import Gate
 from qdistill_plugin.evaluation._faults import either
-from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.evaluation._operations import edge_errors_at, readout_errors_at
-from qdistill_plugin.evaluation._raw_pairs import pairs_on_wires
+from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._operations import edge_errors_at, readout_errors_at
+from qdistill_plugin.noise._raw_pairs import pairs_on_wires
 from qdistill_plugin.readers.circuits.program._logic import (
     Values,
     pack_shots,

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from qdistill_plugin.circuits._flips import input_flips
-from qdistill_plugin.evaluation._noise import Noise, changed_noise
-from qdistill_plugin.evaluation._operations import has_lifetimes, has_perfect_operations
+from qdistill_plugin.noise._noise import Noise, changed_noise
+from qdistill_plugin.noise._operations import has_lifetimes, has_perfect_operations
 from qdistill_plugin.protocols._result import Result, has_joint_fidelity
 from qdistill_plugin.readers.circuits.program._program import (
     Measure,

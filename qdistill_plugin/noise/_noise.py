@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from qdistill_plugin.circuits._circuit import Rotations
 from qdistill_plugin.common._errors import InputError, check_probability
 from qdistill_plugin.common._frozen import set_fields
-from qdistill_plugin.evaluation._noise_checks import (
+from qdistill_plugin.noise._noise_checks import (
     Pair,
     check_edge,
     check_qubit,
@@ -21,13 +21,13 @@ from qdistill_plugin.evaluation._noise_checks import (
     per_party,
     werner_rows,
 )
-from qdistill_plugin.evaluation._states import (
+from qdistill_plugin.noise._states import (
     aligning_rotations,
     check_count,
     checked_state,
     matrices_of,
 )
-from qdistill_plugin.evaluation._times import (
+from qdistill_plugin.noise._times import (
     Lifetime,
     check_duration,
     check_lifetime,
@@ -35,7 +35,7 @@ from qdistill_plugin.evaluation._times import (
     check_times,
     lifetime_notes,
 )
-from qdistill_plugin.evaluation._two_qubits import bell_diagonal, rotated
+from qdistill_plugin.noise._two_qubits import bell_diagonal, rotated
 
 EdgeErrors = Mapping[tuple[int, int], float]
 QubitErrors = Mapping[int, float]

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.evaluation._times import both_lifetimes
+from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._times import both_lifetimes
 
 ERRORS = ("gate_error", "measurement_error", "single_qubit_error", "idle_error")
 

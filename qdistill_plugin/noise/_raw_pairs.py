@@ -8,9 +8,9 @@ from math import prod
 import numpy as np
 
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._noise import Noise
-from qdistill_plugin.evaluation._noise_checks import Pair
-from qdistill_plugin.evaluation._two_qubits import (
+from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._noise_checks import Pair
+from qdistill_plugin.noise._two_qubits import (
     BELL_SYMBOLS,
     BELL_VECTORS,
     Matrix,

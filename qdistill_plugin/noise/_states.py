@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from qdistill_plugin.circuits._circuit import Angles
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._two_qubits import (
+from qdistill_plugin.noise._two_qubits import (
     PAULIS,
     correlations_of,
     cube_rotations,
