@@ -15,6 +15,7 @@ from qiskit_aer import noise as aer
 from qiskit_ibm_runtime import fake_provider
 
 import qdistill_plugin as qd
+from qdistill_plugin.noise._aer import twirled_errors
 from qdistill_plugin.qiskit import build_experiment, design_for_backend, place
 from qdistill_plugin.qiskit.hardware._calibration import Calibration
 from qdistill_plugin.qiskit.hardware._device import Device
@@ -24,6 +25,7 @@ from tests.qiskit import targets
 from tests.qiskit.targets import assert_matches_prediction, backend, line, machine, predicted, run
 
 DEJMPS = qd.named("dejmps")
+Z_BIASED = "ZI IZ ZZ"
 FAKES = sorted(
     {name for fake in vars(fake_provider).values() for name in [getattr(fake, "backend_name", 0)]}
     - {0, None}
@@ -210,6 +212,30 @@ def test_an_aer_simulator_runs_and_is_predicted_with_its_own_noise_model():
     assert_matches_prediction(result)
 
 
+@pytest.mark.parametrize("paulis", mostly_slow([Z_BIASED, "XI YZ"], [Z_BIASED]))
+def test_biased_errors_of_a_noise_model_are_predicted_with_their_bias(paulis):
+    """As depolarizing, Z-biased CZ noise would be predicted 0.02 too high."""
+    model = aer.NoiseModel()
+    cases = [(pauli, 0.04 / len(paulis.split())) for pauli in paulis.split()]
+    model.add_all_qubit_quantum_error(aer.pauli_error([("II", 0.96), *cases]), "cz")
+    model.add_all_qubit_quantum_error(aer.pauli_error([("I", 0.99), ("X", 0.01)]), "measure")
+    model.add_all_qubit_readout_error([[1, 0], [0.03, 0.97]])
+    device = AerSimulator(method="stabilizer", noise_model=model)
+    _, result = run(qd.named("double-selection"), device, shots=15_000)
+    assert_matches_prediction(result)
+
+
+def test_the_twirl_of_an_error_keeps_the_order_of_its_qubits():
+    model = aer.NoiseModel()
+    damping = aer.amplitude_damping_error(0.2).tensor(aer.pauli_error([("I", 0.9), ("Z", 0.1)]))
+    model.add_quantum_error(damping, "cz", [3, 1])  # the damping is on qubit 1
+    model.add_readout_error([[0.99, 0.01], [0.05, 0.95]], [2])
+    errors = twirled_errors(model)
+    paulis = errors.paulis["cz", (3, 1)]
+    assert [paulis["IX"], paulis["ZY"], paulis["XI"]] == pytest.approx([0.045, 0.005, 0])
+    assert errors.readout == {("measure", (2,)): pytest.approx((0.01, 0.05))}
+
+
 def test_the_errors_of_a_noise_model_are_their_average_infidelities():
     relaxing = aer.thermal_relaxation_error(50, 70, 3).expand(
         aer.thermal_relaxation_error(50, 9, 3)
@@ -241,4 +267,4 @@ def test_a_noise_model_of_the_simulators_own_gets_the_waits_as_delays():
     )
     assert hurried.raw_fidelity - result.raw_fidelity > 4 * result.raw_fidelity_error
     assert abs(targets.deviations(result)[2]) < 4
-    assert "as depolarizing" in result.notes[0]
+    assert "as its Pauli twirl" in result.notes[0]

@@ -5,24 +5,34 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable
 from math import expm1, inf, isnan
-from typing import Any
+from typing import Any, TypeVar
 
 from qiskit.providers.basic_provider import BasicSimulator
 from qiskit.providers.fake_provider import GenericBackendV2
 
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.qiskit.hardware._aer_noise import Place, errors_of, is_aer, own_noise_model
+from qdistill_plugin.noise._aer import Place, TwirledErrors, twirled_errors
 from qdistill_plugin.qiskit.hardware._natives import natives_of
 
 MAX_ERROR = 0.25
 """A gate or a readout with this error or more is dead."""
 _SINGLE, _DOUBLE, _READOUT = "single-qubit gate", "two-qubit gate", "readout"
 _TYPICAL_ERRORS = {_SINGLE: 0.001, _DOUBLE: 0.01, _READOUT: 0.01}
-_DEPOLARIZING = (
-    "The prediction takes each error of the noise model as depolarizing, with the same infidelity."
-)
+_TWIRLED = "The prediction takes each error of the noise model as its Pauli twirl."
 
 Qubits = tuple[int, ...]
+T = TypeVar("T")
+
+
+def own_noise_model(backend: Any) -> Any:
+    """The NoiseModel that an AerSimulator was given, or None."""
+    model = backend.options.get("noise_model") if _is_aer(backend) else None
+    return None if model is None or model.is_ideal() else model
+
+
+def _is_aer(backend: Any) -> bool:
+    """Aer need not be installed."""
+    return any(kind.__module__.startswith("qiskit_aer.") for kind in type(backend).__mro__)
 
 
 class Calibration:
@@ -56,7 +66,8 @@ class Calibration:
             {qubit: time for qubit, time in _reported(each_qubit, name).items() if time}
             for name in ("t1", "t2")
         ]
-        simulator = is_aer(backend) or isinstance(backend, BasicSimulator | GenericBackendV2)
+        self._model: TwirledErrors | None = None
+        simulator = _is_aer(backend) or isinstance(backend, BasicSimulator | GenericBackendV2)
         self._complete = simulator and not self._errors
         if (model := own_noise_model(backend)) is not None:
             self._use_noise_model(model)
@@ -72,7 +83,8 @@ class Calibration:
 
     def _use_noise_model(self, model: Any) -> None:
         """If it gives some two-qubit gates noise, the others would only be a way round it."""
-        self._errors, self._complete = errors_of(model), True
+        self._model = twirled_errors(model)
+        self._errors, self._complete = _average_infidelities(self._model), True
         double = {name for name, kind in self._kinds.items() if kind == _DOUBLE}
         if noisy := {place for place in self._errors if place[0] in double}:
             usable = {(name, q) for name, q in noisy if self.supports(name, q)}
@@ -106,6 +118,34 @@ class Calibration:
             return _find(self._errors, name, qubits) or 0.0
         return self._worst_errors.get(self._kinds[name], _TYPICAL_ERRORS[self._kinds[name]])
 
+    def pauli_errors(self, name: str, qubits: Qubits) -> tuple[float, ...]:
+        """The chance of each Pauli error after a gate or a reset, or before a measurement.
+
+        They are in Stim's order: X, Y, Z or IX, IY, …, ZZ. A noise model gives its twirl, and a
+        reported error is depolarizing.
+        """
+        if self._model is not None:
+            return tuple((_find(self._model.paulis, name, qubits) or {}).values())[1:]
+        if name == "measure":
+            return ()
+        if self._lacks_reset_error(name, qubits):
+            return self.error("measure", qubits), 0.0, 0.0
+        # An average infidelity r is a Pauli error with probability r·(d+1)/d.
+        size, count = 2 ** len(qubits), 4 ** len(qubits) - 1
+        total = min(self.error(name, qubits) * (size + 1) / size, count / (count + 1))
+        return (total / count,) * count
+
+    def readout_flips(self, qubit: int) -> tuple[float, float]:
+        """The chance of reading 1 for 0, and of reading 0 for 1. A target gives only their mean."""
+        if self._model is not None:
+            return _find(self._model.readout, "measure", (qubit,)) or (0.0, 0.0)
+        error = self.error("measure", (qubit,))
+        return error, error
+
+    def _lacks_reset_error(self, name: str, qubits: Qubits) -> bool:
+        """A reset is a readout and a flip, so it then fails as often as the readout does."""
+        return name == "reset" and not self._complete and _find(self._errors, name, qubits) is None
+
     def _lacks_error(self, name: str, qubits: Qubits) -> bool:
         if self._complete or name not in self._kinds:
             return False
@@ -132,10 +172,11 @@ class Calibration:
 
     def notes(self, used: Iterable[tuple[str, Qubits]]) -> list[str]:
         """A sentence for each stand-in that these instructions need."""
-        steps = sorted({step for step in used if step[0] in self._kinds})
+        used = sorted(set(used))
+        steps = [step for step in used if step[0] in self._kinds]
         if self._complete and not self._errors:
             return [f"{self.name} is a simulator without noise."]
-        said_first = [_DEPOLARIZING] if self._complete else []
+        said_first = [_TWIRLED] if self._complete else []
         gaps: dict[tuple[str, str], list[tuple[str, Qubits]]] = defaultdict(list)
         timed = any(self._lifetimes) and bool(self._longest)
         for name, qubits in steps:
@@ -145,6 +186,8 @@ class Calibration:
                 gaps["duration", self._kinds[name]].append((name, qubits))
         said = [f"{figure} for {_listed(at)}: {self._stand_in(figure, kind)}"
                 for (figure, kind), at in gaps.items()]  # fmt: skip
+        if resets := [step for step in used if self._lacks_reset_error(*step)]:
+            said.append(f"error for {_listed(resets)}: that of each qubit's readout is assumed")
         active = sorted({qubit for _, qubits in steps for qubit in qubits})
         for label, times in zip(("T1", "T2"), self._lifetimes, strict=True):
             if timed and (lacking := [qubit for qubit in active if qubit not in times]):
@@ -171,7 +214,18 @@ def _reported(entries: Iterable[tuple[Any, Any]], figure: str) -> dict[Any, floa
     return {key: x for key, x in values if x is not None and not isnan(x) and x >= 0}
 
 
-def _find(figures: dict[Place, float], name: str, qubits: Qubits) -> float | None:
+def _average_infidelities(model: TwirledErrors) -> dict[Place, float]:
+    """A noise model in the figures that a target would report."""
+    errors = {place: sum(flips) / 2 for place, flips in model.readout.items()}
+    for place, paulis in model.paulis.items():
+        identity, *_ = paulis
+        size = 2 ** len(identity)
+        infidelity = max(0.0, 1 - paulis[identity]) * size / (size + 1)
+        errors[place] = errors.get(place, 0.0) + infidelity
+    return errors
+
+
+def _find(figures: dict[Place, T], name: str, qubits: Qubits) -> T | None:
     return figures.get((name, qubits), figures.get((name, None)))
 
 

@@ -15,8 +15,7 @@ from qiskit.providers import BackendV2, Options
 
 from qdistill_plugin.common._errors import import_extra
 from qdistill_plugin.qiskit._gates import append_half
-from qdistill_plugin.qiskit.hardware._aer_noise import own_noise_model
-from qdistill_plugin.qiskit.hardware._calibration import Calibration
+from qdistill_plugin.qiskit.hardware._calibration import Calibration, own_noise_model
 from qdistill_plugin.qiskit.hardware._timing import instructions_in, waits_after
 
 
