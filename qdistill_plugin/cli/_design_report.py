@@ -5,11 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from qdistill_plugin.cli import _output, _reports
-from qdistill_plugin.evaluation._error_bars import bars_warnings
 from qdistill_plugin.evaluation._floor import floor_scope, infidelity_floor
 from qdistill_plugin.protocols._display import Row, format_cost, format_fidelity, format_probability
 from qdistill_plugin.protocols._link_report import noise_rows
-from qdistill_plugin.protocols._result import Result, result_rows, statistics_of
+from qdistill_plugin.protocols._result import Result, data_warnings, result_rows, statistics_of
 from qdistill_plugin.search._baselines import baselines
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search._verdict import as_costed
@@ -27,8 +26,8 @@ def report_design(
     floor, floor_rows = _floor(request, result)
     rows = result_rows(result) + floor_rows
     rows += [(key.replace("_", " ").capitalize(), _shown(key, v)) for key, v in extra.items()]
-    if result.error_bars:
-        more["warnings"] = bars_warnings(result.error_bars)
+    if result.noise.states:
+        more["warnings"] = data_warnings(result)
         more_rows += [("Warning", text) for text in more["warnings"]]
     rows, extra = rows + more_rows, extra | floor | more
     # With retries n is only a cap, so the baselines get about as many pairs as the design took.

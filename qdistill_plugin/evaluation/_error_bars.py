@@ -1,12 +1,13 @@
-"""How far counting noise moves the raw and the output fidelity, for pairs fitted to counts.
+"""How far counting noise leaves figures open, and a warning where there are no counts to tell.
 
-The aligning rotations come from the same noisy counts as the figures, which they flatter. So each
-resample plays the lab's part, and the fit that of the true state: the resample is aligned afresh,
-and its miss is its own figure less that of the fit under the same rotations.
+A figure is worked out again for each resample of the counts, with the circuits and the aligning
+rotations as they are. Protocols, plans and chains all get their intervals in this way.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping, Sequence
+from math import floor, isfinite, log10, sqrt
 from time import process_time
 from typing import NamedTuple
 
@@ -14,19 +15,165 @@ import numpy as np
 
 from qdistill_plugin.evaluation._figures import Floats
 from qdistill_plugin.evaluation._statistics import Statistics
-from qdistill_plugin.noise._noise import Noise, resampled, with_states
+from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._raw_pairs import raw_fidelity
-from qdistill_plugin.noise._states import aligning_rotations
+from qdistill_plugin.noise._resampling import count_sources, resampled, with_errors_raised
 
-_FEWEST_RESAMPLES, _MOST_SECONDS = 10, 10.0
-"""A protocol that is slow to evaluate takes only as many resamples as fit in this time."""
+Interval = tuple[float, float]
+Intervals = dict[str, Interval]
+FiguresOf = Callable[[Sequence[Noise]], Mapping[str, float | None]]
+"""From noises to figures by name. A figure that does not apply is None."""
 
+_TAIL = 0.025
+"""The chance that the truth lies beyond each end of an interval."""
+_MOST_SECONDS = 10.0
+"""Figures that are slow to work out take only as many resamples as fit in this time."""
+_FEWEST_RESAMPLES = 10
 _FEW_COUNTS = 0.005
-"""Past this error of the raw fidelity, the bars were too small in simulated tomographies."""
+"""Past this error of the raw fidelity, figures were clearly skewed in simulated tomographies."""
+_UNRESOLVED_ERROR = 0.01
+"""What alignment moves an error probability by, near a Werner state at 2,000 pairs a setting."""
+_UNRESOLVED_EIGENVALUE = 0.002
+"""The noise of a small eigenvalue at 20,000 pairs a setting."""
+_NOTICEABLY_WORSE = 1.25
+"""The factor in the infidelity from which a result counts as resting on an unresolved error."""
+
+
+class Resampled(NamedTuple):
+    """Figures under the fitted states, and under each of a number of resamples."""
+
+    fit: dict[str, float]
+    values: dict[str, Floats]
+    resamples: int
+
+    @property
+    def intervals(self) -> Intervals:
+        """The 95% interval of each figure."""
+        return {name: _interval(fit, self.values[name]) for name, fit in self.fit.items()}
+
+    def error(self, name: str) -> float:
+        """The root mean square distance from the fit's figure, on the side where it is larger."""
+        misses = self.values[name] - self.fit[name]
+        sides = misses[misses >= 0], misses[misses <= 0]
+        return max(float(np.sqrt(np.square(side).mean())) for side in sides if len(side))
+
+
+def resampled_figures(noises: Sequence[Noise], figures_of: FiguresOf) -> Resampled | None:
+    """The figures under resampled counts, or None if no noise is from counts."""
+    if not count_sources(noises):
+        return None
+    fit = {name: float(value) for name, value in figures_of(noises).items() if value is not None}
+    rows: list[Mapping[str, float | None]] = []
+    deadline = None
+    for drawn in resampled(noises):
+        deadline = deadline or process_time() + _MOST_SECONDS  # the counts are refitted by now
+        if len(rows) >= _FEWEST_RESAMPLES and process_time() > deadline:
+            break
+        rows.append(figures_of(drawn))
+    values = {name: np.array([row[name] for row in rows], float) for name in fit}
+    return Resampled(fit, values, len(rows))
+
+
+def intervals_of(noises: Sequence[Noise], figures_of: FiguresOf) -> Intervals | None:
+    """The 95% interval of each figure, or None if no noise is from counts."""
+    found = resampled_figures(noises, figures_of)
+    return None if found is None else found.intervals
+
+
+def _interval(fit: float, values: Floats) -> Interval:
+    """The central 95% of the values, widened for their bias.
+
+    No error probability is negative, so where one is near 0 the resamples lie to one side of the
+    fit, and the fit lies as far to that side of the truth. The other end is therefore moved out by
+    twice the distance from the fit to the median.
+    """
+    ordered, count = np.sort(values), len(values)
+    rank = floor(_TAIL * (count + 1))
+    low, middle, high = ordered[[max(rank, 1) - 1, count // 2, -max(rank, 1)]].tolist()
+    if isfinite(high + fit):
+        if not rank:
+            stretch = _stretch_of_extremes(count)
+            low, high = middle - stretch * (middle - low), middle + stretch * (high - middle)
+        low, high = low - 2 * max(middle - fit, 0), high + 2 * max(fit - middle, 0)
+    # Widening must not take a probability out of its range, nor a cost or a rate below 0.
+    low = max(low, 0.0) if ordered[0] >= 0 else low
+    high = min(high, 1.0) if ordered[-1] <= 1 else high
+    return min(low, fit), max(high, fit)
+
+
+def _stretch_of_extremes(count: int) -> float:
+    """Student's interval over the expected range (Blom's formula) of so few normal values."""
+    from scipy.special import ndtri, stdtrit
+
+    wanted = stdtrit(count - 1, 1 - _TAIL) * sqrt(1 + 1 / count)
+    return float(wanted / ndtri((count - 0.375) / (count + 0.25)))
+
+
+def interval_text(interval: Interval) -> str:
+    """Both ends, to the second digit of their distance.
+
+    >>> interval_text((0.99251, 0.99412)), interval_text((1.23e-10, 8.41e-10))
+    ('0.9925 to 0.9941', '1.23e-10 to 8.41e-10')
+    """
+    low, high = interval
+    if not 0 < high - low < 1e6 or max(abs(low), abs(high)) < 1e-3:
+        return f"{low:.3g} to {high:.3g}" if low != high else f"{low:.6g} to {high:.6g}"
+    digits = min(15, max(0, 1 - floor(log10(high - low))))
+    return f"{low:.{digits}f} to {high:.{digits}f}"
+
+
+def interval_rows(intervals: Intervals | None) -> list[tuple[str, str]]:
+    """The row of a report. A figure that only repeats an earlier one is left out."""
+    if intervals is None:
+        return []
+    names: dict[str, str] = {}
+    for name, interval in intervals.items():
+        names.setdefault(interval_text(interval), name.replace("_", " "))
+    return [("95% intervals", "; ".join(f"{name} {text}" for text, name in names.items()))]
+
+
+def unresolved_warnings(
+    noises: Sequence[Noise], infidelity_of: Callable[[Sequence[Noise]], float], whole_states: bool
+) -> list[str]:
+    """Says so if an infidelity rests on a tiny error in a measured state that has no counts.
+
+    Tomography fits its own noise, and alignment gathers that so that one error seems to vanish. An
+    error is suspect if it is under half of what it would be in a Werner pair, and under half of
+    what is usually resolved. The test is to raise it to the smaller of the two.
+    """
+    usually_resolved = _UNRESOLVED_EIGENVALUE if whole_states else _UNRESOLVED_ERROR
+    suspects = []
+
+    def safer(errors: Floats, spread: Floats | None) -> Floats:
+        least = min(usually_resolved, errors.mean())
+        if spread is not None or least < 1e-9 or errors.min() > least / 2:
+            return errors
+        suspects.append((max(0.0, errors.min().round(12)), least))
+        return np.maximum(errors, least)
+
+    raised = [with_errors_raised(noise, safer, whole_states=whole_states) for noise in noises]
+    if not suspects:
+        return []
+    shown, at_worst = infidelity_of(noises), infidelity_of(raised)
+    if at_worst <= _NOTICEABLY_WORSE * shown + 1e-30:
+        return []
+    smallest, least = min(suspects)
+    advice = "give the counts in place of the matrix (--state, or load_link)"
+    pairs = {pair for noise in raised for pair in noise.pairs}
+    if len(pairs) == 1 and raised[0].rotations and not whole_states:
+        errors = [float(f"{error:.3g}") for error in pairs.pop()[1:]]
+        chances = ",".join(f"{chance:.10g}" for chance in (1 - sum(errors), *errors))
+        advice += f", or apply the aligning rotations and design for --pair {chances}"
+    return [
+        f"This result rests on an error probability of {smallest:.2g} in a state that has no "
+        "counts. If the state is from tomography, the data can hardly have resolved that. Were no "
+        f"error below {least:.2g}, the infidelity would be {at_worst:.3g}, not {shown:.3g}. To be "
+        f"safe, {advice}."
+    ]
 
 
 class ErrorBars(NamedTuple):
-    """Two fidelities, each with its standard error, the root mean square of the misses.
+    """Two fidelities, each with its standard error.
 
     They are joint fidelities of k pairs, or those of one pair where the joint one is out of reach.
     """
@@ -38,35 +185,49 @@ class ErrorBars(NamedTuple):
     resamples: int
 
 
-def error_bars(statistics: Statistics) -> ErrorBars | None:
-    """The error bars, or None if the pairs are not from counts. The circuit stays as it is."""
-    noises, start = resampled(statistics.noise), process_time()
-    misses: list[Floats] = []
-    for noise in noises:
-        if len(misses) >= _FEWEST_RESAMPLES and process_time() - start > _MOST_SECONDS:
-            break
-        misses.append(_miss(statistics, noise))
-    if not misses:
-        return None
-    raw, output = _fidelities(statistics)
-    raw_error, output_error = np.sqrt(np.square(misses).mean(axis=0)).tolist()
-    return ErrorBars(raw, raw_error, output, output_error, len(misses))
+def resampled_statistics(statistics: Statistics) -> Resampled | None:
+    """The main figures of a protocol under resampled counts."""
+    return resampled_figures(
+        [statistics.noise], lambda noises: _main_figures(statistics_under(statistics, noises[0]))
+    )
 
 
-def _miss(fit: Statistics, resample: Noise) -> Floats:
-    if fit.noise.rotations and not fit.circuit.rotations:
-        rotations = tuple(map(aligning_rotations, np.array(resample.states)))
-        resample = with_states(resample, resample.states, rotations)
-        fit = Statistics(fit.circuit, with_states(resample, fit.noise.states, rotations))
-    return np.subtract(_fidelities(Statistics(fit.circuit, resample)), _fidelities(fit))
+def statistics_under(statistics: Statistics, noise: Noise) -> Statistics:
+    """The statistics of the same circuit under a noise that may be another."""
+    return statistics if noise is statistics.noise else Statistics(statistics.circuit, noise)
 
 
-def _fidelities(statistics: Statistics) -> tuple[float, float]:
+def _main_figures(statistics: Statistics) -> dict[str, float | None]:
     k, figures = statistics.circuit.k, statistics.figures
-    raw = raw_fidelity(statistics.noise, k)
+    raw, mean = raw_fidelity(statistics.noise, k), float(figures.pair_states[:, 0].mean())
+    found: dict[str, float | None]
     if figures.joint is None:
-        return raw ** (1 / k), float(figures.pair_states[:, 0].mean())
-    return raw, float(figures.joint[0])
+        found = {"mean_pair_fidelity": mean, "raw_pair_fidelity": raw ** (1 / k)}
+    else:
+        fidelity, infidelity = figures.joint
+        found = {"fidelity": fidelity, "infidelity": infidelity}
+        if k > 1:
+            found["mean_pair_fidelity"] = mean
+        found |= {"raw_fidelity": raw, "gain": fidelity - raw}
+    retried = statistics.with_retries if statistics.has_two_schedules else None
+    if retried is not None and retried.joint is not None:
+        found["fidelity_with_retries"] = retried.joint[0]
+    return found | {
+        "success_probability": statistics.success,
+        "raw_pairs_per_output": statistics.raw_pairs_per_output,
+        "raw_pairs_with_retries": statistics.raw_pairs_with_retries,
+        "pairs_per_second": statistics.pairs_per_second,
+    }
+
+
+def error_bars(found: Resampled) -> ErrorBars:
+    """The error bars of `resampled_statistics`."""
+    raw, output = "raw_fidelity", "fidelity"
+    if output not in found.fit:
+        raw, output = "raw_pair_fidelity", "mean_pair_fidelity"
+    return ErrorBars(
+        found.fit[raw], found.error(raw), found.fit[output], found.error(output), found.resamples
+    )
 
 
 def bars_rows(bars: ErrorBars | None) -> list[tuple[str, str]]:
@@ -76,7 +237,7 @@ def bars_rows(bars: ErrorBars | None) -> list[tuple[str, str]]:
     raw, output = _written(*bars[:2]), _written(*bars[2:4])
     source = f"one standard error, from {bars.resamples} resamples of the counts"
     if bars.raw_fidelity_error > _FEW_COUNTS:
-        source += "; with so few counts, they tend to be too small"
+        source += "; with so few counts the errors are skewed, so go by the intervals"
     return [("Error bars", f"raw {raw}, output {output} ({source})")]
 
 

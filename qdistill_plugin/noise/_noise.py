@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from qdistill_plugin.circuits._circuit import Rotations
 from qdistill_plugin.common._errors import InputError, check_probability
 from qdistill_plugin.common._frozen import set_fields
+from qdistill_plugin.noise._counts import Counts
 from qdistill_plugin.noise._noise_checks import (
     Pair,
     check_edge,
@@ -106,7 +107,7 @@ class Noise:
     """From `from_states`, Alice's and Bob's gate for each pair, as the angles of Qiskit's U."""
     notes: tuple[str, ...] = field(init=False, default=(), compare=False)
     """What was assumed about the input."""
-    _resamples: Callable[[], Any] | None = field(init=False, default=None, compare=False)
+    _counts: tuple[Counts | None, ...] = field(init=False, default=(), compare=False)
 
     def __init__(
         self,
@@ -244,18 +245,14 @@ def with_states(noise: Noise, states: Sequence[Any], rotations: Rotations) -> No
     )
 
 
-def with_resamples(noise: Noise, draw: Callable[[], Any]) -> Noise:
-    """A copy for states fitted to counts. `draw` gives refits, indexed by [resample, pair]."""
-    return _copied(noise, _resamples=draw)
+def with_counts(noise: Noise, counts: Sequence[Counts | None]) -> Noise:
+    """A copy that knows the counts to which each of its states was fitted, if to any."""
+    return _copied(noise, _counts=tuple(counts))
 
 
-def resampled(noise: Noise) -> list[Noise]:
-    """The noise of each refit to resampled counts; none if it is not from counts.
-
-    The rotations stay those of the fit, because they are what the lab will apply.
-    """
-    draw, plain = noise._resamples, _copied(noise, _resamples=None)  # noqa: SLF001
-    return [with_states(plain, states, noise.rotations) for states in (draw() if draw else ())]
+def counts_of(noise: Noise) -> tuple[Counts | None, ...]:
+    """What `with_counts` was given."""
+    return noise._counts  # noqa: SLF001
 
 
 def _copied(noise: Noise, **changes: Any) -> Noise:

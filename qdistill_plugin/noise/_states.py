@@ -30,8 +30,8 @@ MAX_DISTANCE = 0.05
 _NOTICEABLE = 1e-9
 _ROUNDING = 1e-6
 """A smaller move to the nearest state changes no figure that is shown."""
-_PHI_PLUS = np.diag([1.0, -1.0, 1.0])
-"""Its correlation matrix."""
+PHI_PLUS = np.diag([1.0, -1.0, 1.0])
+"""The correlation matrix of Φ⁺."""
 USUAL_BASIS = "The matrix was read in the basis 00, 01, 10, 11, with Alice's qubit on the left."
 
 
@@ -119,10 +119,10 @@ def checked_state(matrix: Matrix, name: str) -> tuple[Matrix, list[str]]:
 def aligning_rotations(state: Matrix) -> tuple[Angles, Angles]:
     """Alice's and Bob's gates that bring a state nearest to Φ⁺."""
     correlations = correlations_of(state)
-    alice, bob = _rotations(correlations[1:, 1:])
-    strengths = np.diag(alice @ correlations[1:, 1:] @ bob.T @ _PHI_PLUS)
-    turn = _onto_axis(strengths, alice @ correlations[1:, 0], _PHI_PLUS @ bob @ correlations[0, 1:])
-    return _angles(turn @ alice), _angles(_PHI_PLUS @ turn @ _PHI_PLUS @ bob)
+    alice, bob = diagonalising_rotations(correlations[1:, 1:])
+    strengths = np.diag(alice @ correlations[1:, 1:] @ bob.T @ PHI_PLUS)
+    turn = _onto_axis(strengths, alice @ correlations[1:, 0], PHI_PLUS @ bob @ correlations[0, 1:])
+    return angles_of(turn @ alice), angles_of(PHI_PLUS @ turn @ PHI_PLUS @ bob)
 
 
 def _onto_axis(strengths: Matrix, *bloch_vectors: Matrix) -> Matrix:
@@ -135,8 +135,13 @@ def _onto_axis(strengths: Matrix, *bloch_vectors: Matrix) -> Matrix:
     vector = max((each * free for each in bloch_vectors), key=np.linalg.norm)
     if free.sum() < 2 or np.linalg.norm(vector) < _NOTICEABLE:
         return np.eye(3)
-    start, end = vector / np.linalg.norm(vector), np.eye(3)[np.flatnonzero(free)[-1]]
-    end = end if start @ end >= 0 else -end
+    return turn_between(vector, np.eye(3)[np.flatnonzero(free)[-1]])
+
+
+def turn_between(vector: Matrix, axis: Matrix) -> Matrix:
+    """The least rotation that lays a vector along a unit axis, in either sense."""
+    start = vector / np.linalg.norm(vector)
+    end = axis if start @ axis >= 0 else -axis
     cross = np.outer(end, start) - np.outer(start, end)
     return np.eye(3) + cross + cross @ cross / (1 + start @ end)  # Rodrigues' formula
 
@@ -153,7 +158,7 @@ def _flaws(matrix: Matrix) -> str:
     return " and ".join(text for text, size in flaws.items() if size > _NOTICEABLE / 10)
 
 
-def _rotations(correlations: Matrix) -> tuple[Matrix, Matrix]:
+def diagonalising_rotations(correlations: Matrix) -> tuple[Matrix, Matrix]:
     """Of the rotations that reach the highest fidelity, those that turn the qubits least."""
     left, _, right = np.linalg.svd(correlations)
     if np.abs(correlations - np.diag(np.diag(correlations))).max() < 1e-12:
@@ -162,14 +167,14 @@ def _rotations(correlations: Matrix) -> tuple[Matrix, Matrix]:
 
     hers, his = cube_rotations() @ left.T, cube_rotations() @ right
     rotated = np.einsum("aij,bkj->abik", hers @ correlations, his).reshape(-1, 3, 3)
-    fidelity = np.einsum("aii,ii->a", rotated, _PHI_PLUS).round(12)
+    fidelity = np.einsum("aii,ii->a", rotated, PHI_PLUS).round(12)
     fidelity[np.abs(rotated * (1 - np.eye(3))).max(axis=(1, 2)) > 1e-9] = -np.inf
     stillness = np.add.outer(*(np.einsum("aii->a", side) for side in (hers, his))).round(9)
     a, b = divmod(np.lexsort((-stillness.ravel(), -fidelity))[0], len(hers))
     return hers[a], his[b]
 
 
-def _angles(rotation: Matrix) -> Angles:
+def angles_of(rotation: Matrix) -> Angles:
     """The gate U with U σ_j U† = Σ_i R_ij σ_i."""
     images = np.concatenate([PAULIS[:1], np.einsum("ij,iab->jab", rotation, PAULIS[1:])])
     multiples = np.einsum("mab,sbc,mcd->sad", images, PAULIS, PAULIS)  # each a multiple of U

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,9 +11,21 @@ from numpy.typing import NDArray
 from qdistill_plugin.circuits._flips import input_flips
 from qdistill_plugin.circuits._run import on_reused_qubits, runs_in_order_of_work
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._error_bars import ErrorBars, bars_rows, bars_warnings, error_bars
+from qdistill_plugin.evaluation._error_bars import (
+    ErrorBars,
+    Intervals,
+    Resampled,
+    bars_rows,
+    bars_warnings,
+    error_bars,
+    interval_rows,
+    resampled_statistics,
+    statistics_under,
+    unresolved_warnings,
+)
 from qdistill_plugin.evaluation._figures import NearestBellState, ratio
 from qdistill_plugin.evaluation._statistics import Statistics
+from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._operations import has_lifetimes
 from qdistill_plugin.noise._raw_pairs import (
     is_as_measured,
@@ -151,19 +163,34 @@ class Result:
         return ratio(self._statistics.table.max(axis=1), self._statistics.syndromes)
 
     @cached_property
+    def _resampled(self) -> Resampled | None:
+        return resampled_statistics(self._statistics)
+
+    @property
+    def intervals(self) -> Intervals | None:
+        """For pairs fitted to counts, the 95% interval of each main figure; else None.
+
+        The keys are `fidelity`, `infidelity`, `raw_fidelity`, `gain`, `success_probability`, both
+        costs and, where they apply, `mean_pair_fidelity`, `fidelity_with_retries` and
+        `pairs_per_second`. If the joint fidelity is out of reach, `raw_pair_fidelity` replaces the
+        first four. Each value is the lowest and the highest that the counts leave plausible.
+        """
+        return None if self._resampled is None else self._resampled.intervals
+
+    @property
     def error_bars(self) -> ErrorBars | None:
         """For pairs fitted to counts, how far the counts leave the fidelities open; else None.
 
         It has `raw_fidelity` and `fidelity`, their standard errors `raw_fidelity_error` and
         `fidelity_error`, and the number of `resamples` that were fitted again to get those.
         """
-        return error_bars(self._statistics)
+        return None if self._resampled is None else error_bars(self._resampled)
 
     @property
     def warnings(self) -> list[str]:
         """Says so if the protocol gains nothing, and why: unseen errors, or other Bell states."""
         circuit, k, hints = self._statistics.circuit, self.protocol.k, _cautions(self._statistics)
-        hints += bars_warnings(self.error_bars)
+        hints += data_warnings(self)
         if has_joint_fidelity(self):
             gain = self.fidelity - raw_fidelity(self.noise, k)
         else:
@@ -259,6 +286,20 @@ def _cautions(statistics: Statistics) -> list[str]:
     return found
 
 
+def data_warnings(result: Result) -> list[str]:
+    """Says so if the gain or the fidelity rests on more than a tomography has resolved."""
+    statistics = statistics_of(result)
+
+    def infidelity(noises: Sequence[Noise]) -> float:
+        other = Result(result.protocol, statistics_under(statistics, noises[0]))
+        return other.infidelity if has_joint_fidelity(other) else pair_infidelity(other)
+
+    unresolved = unresolved_warnings(
+        [result.noise], infidelity, statistics.circuit.needs_whole_states
+    )
+    return bars_warnings(result.error_bars) + unresolved
+
+
 def statistics_of(result: Result) -> Statistics:
     """The statistics under a result."""
     return result._statistics  # noqa: SLF001
@@ -318,7 +359,8 @@ def result_rows(result: Result) -> list[Row]:
         text = f"{bell_symbols(result)}, the nearest; the pairs were not rotated"
         rows.append(("Fidelity is with", text))
     rows += [("Success probability", format_probability(result.success_probability)), *gain]
-    return rows + bars_rows(result.error_bars) + cost_rows(result)
+    rows += bars_rows(result.error_bars) + cost_rows(result)
+    return rows + interval_rows(result.intervals)
 
 
 def cost_rows(result: Result) -> list[Row]:

@@ -196,7 +196,7 @@ def coverage(state, settings, scale, runs):
 
 
 @pytest.mark.parametrize(
-    ("settings", "runs"), [(SIXTEEN, 8), pytest.param(THIRTY_SIX, 150, marks=pytest.mark.slow)]
+    ("settings", "runs"), [(SIXTEEN, 30), pytest.param(THIRTY_SIX, 150, marks=pytest.mark.slow)]
 )
 def test_error_bars_cover_the_truth(settings, runs):
     for covered, share in zip(coverage(STATE, settings, 50_000, runs), (0.683, 0.954), strict=True):

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._text import MAX_SOURCE_BYTES, as_typed, decode, read_bytes
+from qdistill_plugin.noise._counts import Counts
 from qdistill_plugin.noise._states import check_count, checked_state
 from qdistill_plugin.noise._two_qubits import Matrix
-from qdistill_plugin.readers.lab._fit import Counts
 from qdistill_plugin.readers.lab._measurements import measurements_in
 from qdistill_plugin.readers.lab._records import record_in, sheets_of_record
 from qdistill_plugin.readers.lab._sheets import sheets_of_text

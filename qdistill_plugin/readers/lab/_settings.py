@@ -9,18 +9,11 @@ from itertools import product
 import numpy as np
 
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.noise._two_qubits import PAULIS, Matrix
+from qdistill_plugin.noise._counts import LETTERS, PROJECTORS, effects_of
 from qdistill_plugin.readers.lab._bases import plain_label
 
-LETTERS = {"Z": "HV", "X": "DA", "Y": "RL"}
-"""The eigenstates of each Pauli, for +1 and for -1. So R is (H + iV)/√2."""
-_PROJECTORS = {
-    letter: (PAULIS[0] + sign * PAULIS["IXYZ".index(pauli)]) / 2
-    for pauli, letters in LETTERS.items()
-    for letter, sign in zip(letters, (1, -1), strict=True)
-}
 _NAMES = {
-    **{letter.lower(): letter for letter in _PROJECTORS},
+    **{letter.lower(): letter for letter in PROJECTORS},
     **dict(zip("pm+-", "DADA", strict=True)),
     **{p.lower() + s: both[s == "-"] for p, both in LETTERS.items() for s in "+-"},
 }
@@ -42,11 +35,6 @@ def paulis_of(label: str) -> str:
 def is_setting(label: str) -> bool:
     """Whether a label names two polarisations or two Paulis."""
     return bool(projectors_of(label) or paulis_of(label))
-
-
-def effects_of(settings: Sequence[str]) -> Matrix:
-    """The projector of each setting."""
-    return np.array([np.kron(_PROJECTORS[name[0]], _PROJECTORS[name[1]]) for name in settings])
 
 
 def missing_settings(settings: Sequence[str]) -> list[str]:

@@ -11,21 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from qdistill_plugin.common._errors import InputError
+from qdistill_plugin.noise._counts import LETTERS, MAX_COUNT, Counts, fitted
 from qdistill_plugin.noise._states import nearest_state
 from qdistill_plugin.noise._two_qubits import PRODUCTS, Matrix
 from qdistill_plugin.readers.lab._bases import BOB_FIRST, is_left_handed
-from qdistill_plugin.readers.lab._fit import Counts, fitted
 from qdistill_plugin.readers.lab._measurements import Measurement, Measurements
-from qdistill_plugin.readers.lab._settings import (
-    LETTERS,
-    effects_of,
-    missing_settings,
-    undetermined,
-)
+from qdistill_plugin.readers.lab._settings import missing_settings, undetermined
 
 _AXES = {letter: pauli for pauli, letters in LETTERS.items() for letter in letters}
 _MIRROR = str.maketrans("RL", "LR")
-_MAX_COUNT = 1e15
 _MAX_MISFIT = 0.15
 """In the Frobenius norm. A hundred shots for each value stay within it."""
 _ALICE_FIRST, _BOB_FIRST = "Alice's letter is on the left", "Bob's letter is on the left"
@@ -59,7 +53,7 @@ def estimate_of(data: Measurements, titles: list[str]) -> Estimate:
     if is_pauli and not items[0].outcome:
         return _of_expectations(items, order)
     for item in items:
-        if not 0 <= item.value < _MAX_COUNT or not 1e-15 < item.exposure < _MAX_COUNT:
+        if not 0 <= item.value < MAX_COUNT or not 1e-15 < item.exposure < MAX_COUNT:
             raise InputError(
                 f"{item.place} has the count {item.value:g} in the time {item.exposure:g}. Give "
                 "counts of 0 or more, without subtracting a background, in a time above 0."
@@ -71,7 +65,8 @@ def estimate_of(data: Measurements, titles: list[str]) -> Estimate:
         raise undetermined(f"{len(items)} settings", [_as_written(name, order) for name in missing])
     counts = _counts(items)
     state, deviance = fitted(counts)
-    total, are_whole = counts.counts.sum(), data.are_counts and not (counts.counts % 1).any()
+    total = sum(counts.counts)
+    are_whole = data.are_counts and not any(count % 1 for count in counts.counts)
     if is_pauli:
         _check_bit_order(items, deviance, total if not are_whole else 0)
         what, rule = "the 9 Pauli bases", f"the bit 0 is the eigenvalue +1; {order}"
@@ -85,8 +80,8 @@ def estimate_of(data: Measurements, titles: list[str]) -> Estimate:
     elif deviance > _plausible(len(items)):
         notes.append(
             f"No state fits these counts within their counting noise (χ² is {deviance:.0f} for "
-            f"{len(items)} counts), so the error bars are too small. Check the labels, the times "
-            "and the detectors' efficiencies."
+            f"{len(items)} counts), so the error bars are too small, and a target may be missed. "
+            "Check the labels, the times and the detectors' efficiencies."
         )
     return Estimate(state, counts if are_whole else None, notes)
 
@@ -118,7 +113,7 @@ def _counts(items: list[Measurement]) -> Counts:
     if len(seen) == 36 and len(set(seen.values())) == 1 and not np.ptp(exposures):
         totals = np.array([counts[bases == basis].sum() for basis in bases])
         exposures = totals if totals.all() else exposures
-    return Counts(effects_of(settings) * exposures[:, None, None], counts)
+    return Counts(tuple(settings), tuple(exposures.tolist()), tuple(counts.tolist()))
 
 
 def _check_bases(items: list[Measurement], order: str) -> None:
