@@ -19,6 +19,12 @@ from qdistill_plugin.chains._simulation import ChainEstimate, estimate_of, simul
 from qdistill_plugin.chains._text import STEPS_HEADER, Steps, seconds_text
 from qdistill_plugin.common._console import for_console
 from qdistill_plugin.common._errors import InputError, check_integer, check_probability
+from qdistill_plugin.evaluation._error_bars import (
+    Intervals,
+    interval_rows,
+    intervals_of,
+    unresolved_warnings,
+)
 from qdistill_plugin.evaluation._figures import Floats
 from qdistill_plugin.evaluation._pair_models import SIGNS
 from qdistill_plugin.noise._noise import Noise
@@ -29,6 +35,8 @@ from qdistill_plugin.protocols._protocol import title
 if TYPE_CHECKING:
     import stim
     from qiskit import QuantumCircuit
+
+_UNCERTAIN_FIGURES = ("fidelity", "pairs_per_second", "secret_bits_per_second")
 
 
 class Parts(NamedTuple):
@@ -138,6 +146,26 @@ class Chain:
         """The most that any node holds."""
         return max(self.qubits)
 
+    @cached_property
+    def intervals(self) -> Intervals | None:
+        """If any link's pairs are fitted to counts, the 95% interval of each figure; else None.
+
+        The keys are `fidelity`, `pairs_per_second` and `secret_bits_per_second`. Each value is the
+        lowest and the highest that the counts leave plausible.
+        """
+
+        def figures(links: Sequence[Noise]) -> dict[str, float]:
+            other = chain_under(self, links)
+            return {name: getattr(other, name) for name in _UNCERTAIN_FIGURES}
+
+        return intervals_of(self.links, figures)
+
+    @cached_property
+    def _unresolved(self) -> list[str]:
+        return unresolved_warnings(
+            self.links, lambda links: 1 - chain_under(self, links).fidelity, whole_states=False
+        )
+
     @property
     def warnings(self) -> list[str]:
         """Figures that miss their accuracy, cut-offs that do nothing, and other Bell states."""
@@ -158,7 +186,7 @@ class Chain:
                     if cutoff and gate not in scheme.work.joins
                 ]
         found += [hint for link in self.links for hint in wrong_bell_states(link)]
-        return list(dict.fromkeys(found))
+        return list(dict.fromkeys(found + self._unresolved))
 
     def waiting_time_distribution(self) -> tuple[Floats, Floats]:
         """The distribution of the time that one pair takes.
@@ -335,6 +363,11 @@ def parts_of(chain: Chain) -> Parts:
     return chain._parts  # noqa: SLF001
 
 
+def chain_under(chain: Chain, links: Sequence[Noise]) -> Chain:
+    """The chain on these links, which may be its own."""
+    return chain if links is chain.links else chain.evaluate(links)
+
+
 def steps_of(chain: Chain) -> Steps:
     """Its steps, for drawings and tables."""
     return Steps(*parts_of(chain))
@@ -353,6 +386,7 @@ def chain_rows(chain: Chain) -> list[Row]:
         ("Secret bits a second", f"{key:.4g}{bases * (key > 0)}"),
         ("Waiting time", "half within {}, 90% within {}, 99% within {}".format(*times)),
         ("Qubits at each node", ", ".join(map(str, chain.qubits))),
+        *interval_rows(chain.intervals),
     ]
     assumed = [note for link in chain.links for note in link.notes]
     if any(link.rotations for link in chain.links):

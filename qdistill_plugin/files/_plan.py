@@ -87,6 +87,8 @@ def _fingerprint(record: Mapping[str, Any]) -> str:
     rates = {str(key): float(v) for key, v in noise.items() if isinstance(v, int | float)}
     rates |= {f"{key} {i}": float(v) for key in ("t1", "t2") for i, v in _sides(noise.get(key))}
     steps = [[s["n"], s["k"], s["circuit"].split(), s["twirl"]] for s in record["stages"]]
+    if "counts" in record:  # the notes claim a confidence for these very counts and rotations
+        steps.append(respelt([record["counts"], noise.get("rotations")]))
     if record["version"] == 1:
         return digest([sorted(rates.items()), steps])
     whole = [[s.get("outcomes"), s.get("rotations")] for s in record["stages"]]

@@ -3,28 +3,43 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from math import inf
 from typing import Any
 
 import numpy as np
 
 from qdistill_plugin.common._frozen import set_fields
 from qdistill_plugin.files._record import rotations_of
-from qdistill_plugin.noise._noise import Noise, arguments_of, with_notes, with_states
+from qdistill_plugin.noise._counts import MAX_COUNT, PROJECTORS, Counts, fitted
+from qdistill_plugin.noise._noise import (
+    Noise,
+    arguments_of,
+    counts_of,
+    with_counts,
+    with_notes,
+    with_states,
+)
 from qdistill_plugin.noise._states import checked_state
+from qdistill_plugin.noise._two_qubits import Matrix
 
 _DEFAULTS: tuple[object, ...] = (0, None, (), ({}, {}))
+_FIT_TOLERANCE = 1e-3
+"""Far more than another machine or SciPy moves an entry of a fitted state by."""
 
 
 def saved_link(link: Noise) -> dict[str, Any]:
-    """The key 'noise' and, for a measured pair, 'state'.
+    """The key 'noise' and, for a measured pair, 'state' and any 'counts'.
 
-    The state stands apart, so that a release that needs only the Bell diagonal can pass it over.
+    Those stand apart, so that a release that needs only the Bell diagonal can pass them over.
     """
     given = arguments_of(link) | {"rotations": link.rotations, "notes": link.notes}
     noise = {key: value for key, value in given.items() if value not in _DEFAULTS}
     record: dict[str, Any] = {"noise": noise | {"pairs": list(link.pairs[0])}}
     for state in map(np.array, link.states):
         record["state"] = {"real": state.real.tolist(), "imag": state.imag.tolist()}
+    for data in filter(None, counts_of(link)):
+        rows = zip(data.settings, data.counts, data.exposures, strict=True)
+        record["counts"] = [[setting, int(count), exposure] for setting, count, exposure in rows]
     return record
 
 
@@ -47,4 +62,23 @@ def link_of(record: Mapping[str, Any]) -> Noise:
     whole = with_states(link, [matrix], link.rotations)
     if not np.allclose(whole.pairs, link.pairs, atol=1e-9):
         raise ValueError("its pairs are not those of its state after the rotations")
-    return whole
+    if record.get("counts") is None:
+        return whole
+    return with_counts(whole, [_counts_in(record["counts"], matrix)])
+
+
+def _counts_in(rows: Any, state: Matrix) -> Counts:
+    """The saved counts, to which `state` must be the fit."""
+    for setting, count, exposure in rows:
+        is_setting = len(setting) == 2 and set(setting) <= PROJECTORS.keys()
+        if not (is_setting and 0 <= count < MAX_COUNT and 0 < exposure < inf):
+            row = [setting, count, exposure]
+            raise ValueError(f"{row!s:.60} is not a setting, a count and an exposure")
+    data = Counts(
+        tuple("".join(row[0]) for row in rows),
+        tuple(float(row[2]) for row in rows),
+        tuple(float(row[1]) for row in rows),
+    )
+    if not any(data.counts) or np.abs(fitted(data)[0] - state).max() > _FIT_TOLERANCE:
+        raise ValueError("its state is not the fit to its counts")
+    return data

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -12,6 +13,12 @@ from numpy.typing import NDArray
 
 from qdistill_plugin.common._console import for_console
 from qdistill_plugin.common._errors import InputError, check_integer
+from qdistill_plugin.evaluation._error_bars import (
+    Intervals,
+    interval_rows,
+    intervals_of,
+    unresolved_warnings,
+)
 from qdistill_plugin.evaluation._statistics import as_designed
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.plans import _export, _tables
@@ -32,6 +39,12 @@ if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
 MAX_STAGES = 64
+_UNCERTAIN_FIGURES = (
+    "infidelity",
+    "raw_pairs_within_memory",
+    "raw_pairs_per_output",
+    "pairs_per_second",
+)
 
 
 class Plan:
@@ -142,6 +155,27 @@ class Plan:
         """Remarks from the search that made this plan."""
         return self._notes
 
+    @cached_property
+    def intervals(self) -> Intervals | None:
+        """For raw pairs fitted to counts, the 95% interval of each figure; else None.
+
+        The keys are `infidelity`, both costs and, with a pair rate, `pairs_per_second`. Each value
+        is the lowest and the highest that the counts leave plausible.
+        """
+
+        def figures(noises: Sequence[Noise]) -> dict[str, float | None]:
+            other = plan_under(self, noises)
+            return {name: getattr(other, name) for name in _UNCERTAIN_FIGURES}
+
+        return intervals_of([self._noise], figures)
+
+    @cached_property
+    def _unresolved(self) -> list[str]:
+        is_whole = any(circuit_of(stage.protocol).needs_whole_states for stage in self._stages)
+        return unresolved_warnings(
+            [self._noise], lambda noises: plan_under(self, noises).infidelity, is_whole
+        )
+
     @property
     def warnings(self) -> list[str]:
         """What the figures leave out for these stages under this noise."""
@@ -171,7 +205,7 @@ class Plan:
             )
         if self._noise.idle_error and self._stages[1:]:
             found.append("Idle errors count inside each block, not while it waits for its inputs.")
-        return found
+        return found + self._unresolved
 
     def evaluate(self, noise: Noise) -> Plan:
         """The same stages under other noise.
@@ -292,6 +326,11 @@ class Plan:
         return _tables.plan_html(plan_rows(self), self._stages)
 
 
+def plan_under(plan: Plan, noises: Sequence[Noise]) -> Plan:
+    """The plan under the one noise in a list, which may be its own."""
+    return plan if noises[0] is plan.noise else plan.evaluate(noises[0])
+
+
 def plan_rows(plan: Plan) -> list[tuple[str, str]]:
     """The figures, notes and warnings that every report shows."""
     noise = plan.noise
@@ -305,6 +344,7 @@ def plan_rows(plan: Plan) -> list[tuple[str, str]]:
         ("Raw pairs per output pair", cost),
         *([] if rate is None else [("Pairs a second", f"{rate:.6g}")]),
         ("Memory", f"{plan.memory} qubits a party"),
+        *interval_rows(plan.intervals),
         *noise_rows(noise),
         *(("Note", note) for note in plan.notes),
         *(("Warning", warning) for warning in plan.warnings),
