@@ -13,10 +13,13 @@ import numpy as np
 from qdistill_plugin.common._errors import InputError, check_integer, check_probability
 from qdistill_plugin.common._interrupts import INTERRUPTED
 from qdistill_plugin.common._workers import Progress
+from qdistill_plugin.evaluation._few_checks import MAX_CHECKS
 from qdistill_plugin.evaluation._floor import below_floor, infidelity_floor
-from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._counts import RESAMPLES
+from qdistill_plugin.noise._noise import Noise, with_counts
 from qdistill_plugin.noise._operations import has_lifetimes, has_perfect_operations, is_damped
 from qdistill_plugin.noise._raw_pairs import wrong_bell_states
+from qdistill_plugin.noise._resampling import count_sources
 from qdistill_plugin.noise._two_qubits import is_entangled
 from qdistill_plugin.plans._baselines import nested_dejmps
 from qdistill_plugin.plans._library import library
@@ -29,10 +32,13 @@ from qdistill_plugin.plans._stage import check_plan_noise, infidelity_of
 from qdistill_plugin.plans._timed import without_times
 from qdistill_plugin.protocols._protocol import circuit_of
 from qdistill_plugin.search._claims import BEST_FOUND
+from qdistill_plugin.search._confidence import FEWEST_RESAMPLES, Attempt, confident_search
 from qdistill_plugin.search._request import InfeasibleError
 
 MAX_MEMORY = 1_000_000
 LOWEST_TARGET = 1e-30
+_MOST_WORK_FOR_ALL_RESAMPLES = 1 << 19
+"""In k · 2^(n-k), summed over the stages. One evaluation then takes up to about 0.2 s."""
 _FREE_BUFFERS = "It is chosen for its cost with free buffers, which the memory does not count."
 _UNDER_DECAY = (
     "With lifetimes, only stages that keep one pair are tried, and the fastest plan is chosen. "
@@ -67,6 +73,9 @@ def plan(
     also designed for the pairs that they will receive. With lifetimes it tries only stages that
     keep one pair, and maximises the pairs a second. Ctrl-C ends the search with its best so far.
 
+    For raw pairs fitted to counts, the plan meets the target with 95% confidence, and
+    `Plan.intervals` says how far the counts leave its figures open.
+
     Args:
         noise: The raw pairs, Werner or biased but all alike, and the hardware's errors.
         target_infidelity: The highest mean infidelity of an output pair, from 1e-30.
@@ -97,6 +106,46 @@ def plan(
         raise InputError(
             f"target_infidelity={target} is below the limit: give {LOWEST_TARGET} or more."
         )
+    job = Job(noise, target, memory, bool(free_buffers), bool(own_outcomes), seed, progress)
+    return _confident_plan(job) if count_sources([noise]) else _exact_plan(job)
+
+
+def _confident_plan(job: Job) -> Plan:
+    """For raw pairs from counts, a plan that meets its target with 95% confidence."""
+
+    def search(assumed: list[Noise]) -> Attempt[Plan]:
+        refusal = None
+        try:
+            found = _exact_plan(replace(job, noise=with_counts(assumed[0], ())))
+        except InfeasibleError as error:
+            found, refusal = error.nearest, str(error)
+        return Attempt(found, refusal, INTERRUPTED in found.notes)
+
+    if below := below_floor(job.noise, 1, job.target, job.own_outcomes):
+        raise InfeasibleError(below, lambda: search([job.noise]).found.evaluate(job.noise))
+    found, holds, text = confident_search(
+        [job.noise],
+        search,
+        lambda found, noises: found.evaluate(noises[0]).infidelity - job.target * (1 + 1e-12),
+        whole_states=job.own_outcomes,
+        resamples=_affordable_resamples,
+        progress=job.progress,
+    )
+    if not holds:
+        raise InfeasibleError(text, found.evaluate(job.noise))
+    return Plan(found.stages, job.noise, notes=[*found.notes, text])
+
+
+def _affordable_resamples(found: Plan) -> int:
+    """It goes by the plan's size and not by the clock, so that the answer is repeatable."""
+    protocols = [stage.protocol for stage in found.stages if stage.protocol.k > 1]
+    work = sum(each.k << min(each.n - each.k, MAX_CHECKS) for each in protocols)
+    return RESAMPLES if work <= _MOST_WORK_FOR_ALL_RESAMPLES else FEWEST_RESAMPLES
+
+
+def _exact_plan(asked: Job) -> Plan:
+    """The plan for a noise that is taken as exact. `asked` has the user's own arguments."""
+    noise, target, own_outcomes = asked.noise, asked.target, asked.own_outcomes
     if infidelity_of(noise.pairs[0]) <= target * (1 + 1e-12):
         return Plan([], noise, notes=["The raw pairs meet the target: use them as they are."])
     # Own outcomes tell nothing that parities do not, unless a state or the waiting is polarised.
@@ -106,7 +155,7 @@ def plan(
         reason = " ".join(wrong_bell_states(noise)) or _why_not_above_one_half(noise)
         raise InfeasibleError(reason, Plan([], noise))
     searched = noise if has_lifetimes(noise) else without_times(noise)
-    job = Job(searched, target, memory, bool(free_buffers), own, seed, progress)
+    job = replace(asked, noise=searched, own_outcomes=own)
     notes = [BEST_FOUND, *[_UNDER_DECAY] * has_lifetimes(noise)]
     notes += [_FREE_BUFFERS] * job.free_buffers + [_UNPOLARISED] * bool(own_outcomes and not own)
     if below := below_floor(noise, 1, target, own):

@@ -6,7 +6,8 @@ against every limit and judged by its exact result, and only here does an answer
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,13 +17,16 @@ from qdistill_plugin.applications._syndromes import sorted_prefixes
 from qdistill_plugin.common._errors import InputError, TooLargeError
 from qdistill_plugin.common._interrupts import INTERRUPTED
 from qdistill_plugin.evaluation._floor import below_floor
+from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._raw_pairs import wrong_bell_states
+from qdistill_plugin.noise._resampling import count_sources
 from qdistill_plugin.protocols._display import format_fidelity, format_probability
-from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
+from qdistill_plugin.protocols._protocol import Protocol, annotated, circuit_of, protocol_of
 from qdistill_plugin.protocols._result import Result, statistics_of, with_accepted
 from qdistill_plugin.search import _claims
 from qdistill_plugin.search._baselines import known_circuits
 from qdistill_plugin.search._budget import Effort
+from qdistill_plugin.search._confidence import Attempt, confident_search, without_unresolved_errors
 from qdistill_plugin.search._goal import pareto_indices
 from qdistill_plugin.search._objectives import Fidelity, UserFunction
 from qdistill_plugin.search._request import InfeasibleError, Request
@@ -42,6 +46,57 @@ def answer(request: Request, effort: Effort) -> Protocol:
         if reason := below_floor(noise, joined, goal.max_infidelity, request.own_outcomes):
             message = " ".join([reason, *own_outcomes_hint(request, None)])
             raise InfeasibleError(message, partial(_nearest, request, effort))
+    if goal.constraints() and count_sources([request.noise]):
+        return _confident_answer(request, effort)
+    request, notes = _without_unresolved_errors(request)
+    return _with_notes(_exact_answer(request, effort), notes)
+
+
+def _confident_answer(request: Request, effort: Effort) -> Protocol:
+    """For pairs from counts, a design that meets its constraints with 95% confidence."""
+
+    def search(assumed: list[Noise]) -> Attempt[Protocol]:
+        try:
+            with effort.half_of_time_left():
+                found = _exact_answer(replace(request, noise=assumed[0]), effort)
+        except InfeasibleError as error:
+            return Attempt(error.nearest, str(error), effort.interrupted)
+        return Attempt(found, None, effort.interrupted)
+
+    def shortfall(protocol: Protocol, noises: Sequence[Noise]) -> float:
+        result = as_costed(request, protocol.evaluate(noises[0]))
+        infidelity = 0.0
+        if request.goal.max_infidelity is not None:
+            infidelity = request.fidelity.infidelity(result)
+        return request.goal.signed_shortfall(infidelity, result.success_probability)
+
+    found, holds, text = confident_search(
+        [request.noise],
+        search,
+        shortfall,
+        whole_states=request.own_outcomes,
+        progress=effort.progress,
+    )
+    if not holds:
+        raise InfeasibleError(text, protocol_of(circuit_of(found)))
+    # What is optimal for the cautious pairs is only the best found for the true ones.
+    proven = {figure: claim for figure, claim in found.proven.items() if figure != "statistics"}
+    notes = dict.fromkeys([_claims.BEST_FOUND, *found.notes, text])
+    return annotated(found, proven, notes)
+
+
+def _without_unresolved_errors(request: Request) -> tuple[Request, list[str]]:
+    (noise,), notes = without_unresolved_errors([request.noise], request.own_outcomes)
+    return replace(request, noise=noise), notes
+
+
+def _with_notes(protocol: Protocol, notes: list[str]) -> Protocol:
+    return annotated(protocol, protocol.proven, [*protocol.notes, *notes]) if notes else protocol
+
+
+def _exact_answer(request: Request, effort: Effort) -> Protocol:
+    """The answer for a noise that is taken as exact."""
+    objective = request.objective
     # Separable pairs stay separable, though local gates can push a fidelity towards 1/2.
     separable = _claims.no_entanglement(request)
     if separable and not isinstance(objective, UserFunction):
@@ -127,11 +182,12 @@ def front_of(request: Request, effort: Effort) -> list[Protocol]:
         )
     if goal.accept == "all":
         raise InputError("accept='all' always succeeds, so it has no front: use accept='best'.")
+    request, on_counts = _without_unresolved_errors(request)
     for proposed, is_whole in front_proposals(request, effort):
         fitting = list(_fitting(request, proposed))
         if len(fitting) == len(proposed) or not is_whole:
             break
-    notes = [_claims.HULL] * (goal.accept == "best") + search_notes(request)
+    notes = [_claims.HULL] * (goal.accept == "best") + search_notes(request) + on_counts
     notes += [] if request.own_outcomes else wrong_bell_states(request.noise)
     notes += [INTERRUPTED] * effort.interrupted
     if fitting and all(candidate.optimal for candidate in fitting):

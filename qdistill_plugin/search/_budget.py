@@ -14,6 +14,8 @@ from qdistill_plugin.common._interrupts import on_ctrl_c
 from qdistill_plugin.common._workers import Progress
 
 METHODS = ("auto", "annealing", "genetic")
+_LEAST_SHARE = 0.1
+"""The share of a budget that still counts as left once its time has run out."""
 
 
 @dataclass(kw_only=True)
@@ -74,6 +76,18 @@ class Effort:
             yield
         finally:
             self.evaluations, self.seconds = whole
+
+    @contextmanager
+    def half_of_time_left(self) -> Iterator[None]:
+        """On the clock, gives a search that may have to be repeated half of the time left."""
+        whole = self.started, self.seconds
+        if self.seconds is not None:
+            left = max(1 - self.used(0, 1), _LEAST_SHARE)
+            self.started, self.seconds = time.monotonic(), self.seconds * left / 2
+        try:
+            yield
+        finally:
+            self.started, self.seconds = whole
 
     @contextmanager
     def reseeded(self, attempt: int) -> Iterator[None]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from math import inf
+from math import inf, log
 from typing import Any
 
 import numpy as np
@@ -71,6 +71,15 @@ class Goal:
         if self.max_infidelity is not None:
             missed += np.maximum(np.log(np.maximum(infidelity, NEVER) / self.max_infidelity), 0)
         return missed
+
+    def signed_shortfall(self, infidelity: float, success: float) -> float:
+        """The worst miss of a constraint, on a log scale. It is negative if all have room."""
+        misses = []
+        if self.min_success is not None:
+            misses.append(log(max(self.min_success, NEVER) / max(success, NEVER)) - TOLERANCE)
+        if self.max_infidelity is not None:
+            misses.append(log(max(infidelity, NEVER) / self.max_infidelity))
+        return max(misses)
 
     def energy(self, infidelity: Any, cost: Any) -> Array:
         """The log of what is minimised: the infidelity or, with a target, the cost."""

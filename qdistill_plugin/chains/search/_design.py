@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from math import exp
 from typing import Literal, NamedTuple
 
-from qdistill_plugin.chains._chain import Chain
+from qdistill_plugin.chains._chain import Chain, parts_of
 from qdistill_plugin.chains._hardware import Hardware, links_of
 from qdistill_plugin.chains._notation import written
 from qdistill_plugin.chains._scheme import Placed, Scheme
@@ -24,8 +25,10 @@ from qdistill_plugin.common._errors import (
 from qdistill_plugin.common._interrupts import INTERRUPTED, on_ctrl_c
 from qdistill_plugin.common._workers import Progress
 from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._resampling import count_sources
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._claims import BEST_FOUND
+from qdistill_plugin.search._confidence import Attempt, confident_search, without_unresolved_errors
 from qdistill_plugin.search._request import InfeasibleError
 
 LEAST_INFIDELITY = 1e-9
@@ -48,7 +51,8 @@ def chain(
     """The best scheme found for a repeater chain: its swaps, circuits, bases and cut-offs.
 
     It maximises the secret bits a second or, with a target, the pairs a second. Ctrl-C ends the
-    search and returns its best so far.
+    search and returns its best so far. On links whose pairs are fitted to counts, the chain meets
+    a target with 95% confidence, and `Chain.intervals` says how far they leave its figures open.
 
     Args:
         noise: The link of every segment, or a list with one for each. It needs a `pair_rate`.
@@ -116,6 +120,45 @@ class Designed(NamedTuple):
 
 
 def designed(goal: Goal, only: str | None, effort: Effort) -> Designed:
+    """The best chain found. On links from counts, it meets a target with 95% confidence."""
+    links, target = goal.hardware.links, goal.target
+    if not count_sources(links):
+        return _designed_exactly(goal, only, effort)
+
+    def search(assumed: list[Noise]) -> Attempt[Designed]:
+        hardware = Hardware(assumed, goal.hardware.swap_success)
+        found = _designed_exactly(replace(goal, hardware=hardware), only, effort)
+        return Attempt(found, found.refusal, effort.interrupted)
+
+    if target is None:
+        assumed, notes = without_unresolved_errors(links)
+        found, reason, _ = search(assumed)
+        found = _on_own_links(found, goal, notes)
+        if reason and not meets(goal.merit_of(found.chain)):
+            return found._replace(refusal=" ".join([*notes, reason]))
+        return found
+    found, holds, text = confident_search(
+        links,
+        search,
+        lambda found, drawn: target - found.chain.evaluate(drawn).fidelity - 1e-12,
+        progress=effort.progress,
+    )
+    if holds:
+        return _on_own_links(found, goal, [text])
+    return _on_own_links(found, goal, [])._replace(refusal=text)
+
+
+def _on_own_links(found: Designed, goal: Goal, notes: list[str]) -> Designed:
+    """The chains of a search on cautious links, with their figures on the goal's links."""
+
+    def moved(chain: Chain, notes: list[str]) -> Chain:
+        return chain_of(parts_of(chain).scheme, goal, [*chain.notes, *notes])
+
+    baselines = {name: moved(chain, []) for name, chain in found.baselines.items()}
+    return Designed(moved(found.chain, notes), baselines, None)
+
+
+def _designed_exactly(goal: Goal, only: str | None, effort: Effort) -> Designed:
     """Searches the baselines first, so that the answer is no worse than they are."""
     families = [*FAMILIES, None] if only is None else [check_choice("only", only, FAMILIES)]
     last = Search(goal, only, effort)
