@@ -2,16 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from qdistill_plugin.noise._noise import changed_noise
+from qdistill_plugin.noise._parameters import SOURCES, switched_off
 from qdistill_plugin.protocols._result import Result, has_joint_fidelity, pair_infidelity
-
-_SWITCHED_OFF: dict[str, dict[str, Any]] = {
-    "waiting": {"idle_error": 0, "t1": None, "t2": None, "damping": False},
-    "readout": {"measurement_error": 0, "readout_errors": None},
-    "gates": {"gate_error": 0, "single_qubit_error": 0, "edge_errors": None},
-}
 
 
 def infidelity_sources(result: Result) -> dict[str, float]:
@@ -38,8 +31,8 @@ def infidelity_sources(result: Result) -> dict[str, float]:
         return each.infidelity if has_joint_fidelity(result) else pair_infidelity(each)
 
     noise, left, shares = result.noise, infidelity(result), {}
-    for source, changes in _SWITCHED_OFF.items():
-        quieter = changed_noise(noise, **changes)
+    for source in reversed(SOURCES):
+        quieter = changed_noise(noise, **switched_off(source))
         without = left if quieter == noise else infidelity(result.protocol.evaluate(quieter))
         shares[source], noise, left = left - without, quieter, without
     return {"raw_pairs": left} | dict(reversed(shares.items()))

@@ -13,7 +13,7 @@ from qdistill_plugin.applications._rates import (
 )
 from qdistill_plugin.common._errors import InputError, check_choice
 from qdistill_plugin.noise._noise import Noise, changed_noise, check_noise
-from qdistill_plugin.noise._times import TIMES
+from qdistill_plugin.noise._parameters import PARAMETERS
 from qdistill_plugin.protocols._protocol import Protocol, title
 from qdistill_plugin.protocols._result import (
     Result,
@@ -22,15 +22,12 @@ from qdistill_plugin.protocols._result import (
     statistics_of,
 )
 
-PARAMETERS = {
+SWEEPS = {
     "fidelity": ("fidelity",),
-    "gate-error": ("gate_error",),
-    "measurement-error": ("measurement_error",),
     "operation-error": ("gate_error", "measurement_error"),
-    "single-qubit-error": ("single_qubit_error",),
-    "idle-error": ("idle_error",),
-    **{name.replace("_", "-"): (name,) for name in ("pair_rate", *TIMES)},
+    **{name.replace("_", "-"): (name,) for name, row in PARAMETERS.items() if row.can_be_swept},
 }
+"""What can be swept, and the arguments of `Noise` that each sets."""
 FIGURES = (
     "fidelity",
     "infidelity",
@@ -69,7 +66,7 @@ def sweep(
         >>> [round(result.fidelity, 4) for result in results["dejmps (2→1)"]]
         [0.8382, 0.9264]
     """
-    names = PARAMETERS[check_choice("parameter", parameter, PARAMETERS)]
+    names = SWEEPS[check_choice("parameter", parameter, SWEEPS)]
     fixed, cleared = check_noise(noise or Noise()), {"pairs": None} if "fidelity" in names else {}
     noises = [changed_noise(fixed, **cleared, **dict.fromkeys(names, value)) for value in values]
     return {

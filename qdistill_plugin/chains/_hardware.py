@@ -11,13 +11,15 @@ from qdistill_plugin.common._errors import InputError, check_integer, check_prob
 from qdistill_plugin.evaluation._figures import Floats
 from qdistill_plugin.noise._noise import Noise, check_noise
 from qdistill_plugin.noise._operations import has_local_errors, is_damped
+from qdistill_plugin.noise._parameters import DURATIONS, PARAMETERS
 from qdistill_plugin.noise._raw_pairs import is_as_measured
-from qdistill_plugin.noise._times import DURATIONS, both_lifetimes
+from qdistill_plugin.noise._times import both_lifetimes
 
 MAX_SEGMENTS = 64
 SECONDS = (1e-12, 1e9)
 """The shortest and the longest mean wait for a raw pair. No duration may be longer either."""
-_SHARED = ("gate_error", "measurement_error", "single_qubit_error", "gate_time", "measurement_time")
+_OWN_TO_A_SEGMENT = ("pair_rate", "t1", "t2", "damping", "latency")
+"""Beside the raw pairs, the parameters in which segments may differ."""
 
 
 class Span(NamedTuple):
@@ -99,11 +101,11 @@ def links_of(noise: Any, segments: int | None) -> list[Noise]:
             "for each."
         )
     links = [_checked(check_noise(link), f"Segment {i}: ") for i, link in enumerate(noise)]
-    for name in _SHARED:
+    for name in (name for name in PARAMETERS if name not in _OWN_TO_A_SEGMENT):
         values = [getattr(link, name) for link in links]
         if odd := [i for i, value in enumerate(values) if value != values[0]]:
             raise InputError(
-                f"Segment 0 has {name}={values[0]:g} and segment {odd[0]} has {values[odd[0]]:g}, "
+                f"Segment 0 has {name}={values[0]} and segment {odd[0]} has {values[odd[0]]}, "
                 "but the model of chains has the same operations at every node. Give one value "
                 f"for all (--{name.replace('_', '-')})."
             )

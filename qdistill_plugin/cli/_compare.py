@@ -10,7 +10,7 @@ import numpy as np
 import typer
 
 from qdistill_plugin.applications._rates import is_binned
-from qdistill_plugin.applications._sweep import FIGURES, PARAMETERS, check_figure, figure_of, sweep
+from qdistill_plugin.applications._sweep import FIGURES, SWEEPS, check_figure, figure_of, sweep
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output
 from qdistill_plugin.cli._groups import with_groups
@@ -20,11 +20,12 @@ from qdistill_plugin.cli._reports import noise_record
 from qdistill_plugin.common._errors import InputError, check_choice, check_integer, import_extra
 from qdistill_plugin.files._csv import write_csv
 from qdistill_plugin.files._save import check_destination
+from qdistill_plugin.noise._parameters import DURATION, PARAMETERS, PROBABILITY
 from qdistill_plugin.plots._curves import draw_sweep
 from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.protocols._link_report import noise_rows
-from qdistill_plugin.readers.lab._link import KINDS, RAW_PAIRS, noise_of, overridden
-from qdistill_plugin.readers.lab._quantities import DURATION, PROBABILITY, quantities, quantity
+from qdistill_plugin.readers.lab._link import RAW_PAIRS, noise_of, overridden
+from qdistill_plugin.readers.lab._quantities import quantities, quantity
 from qdistill_plugin.storage._atomic import write_atomically
 from qdistill_plugin.storage._formats import format_header
 
@@ -40,7 +41,7 @@ _FIRST_COLUMNS = (
 def command(
     sources: Annotated[list[str], typer.Argument(metavar="PROTOCOL…", help="Files or names.")],
     parameter: Annotated[
-        str, o.option("--sweep", help=f"What varies: {', '.join(PARAMETERS)}.", metavar="NAME")
+        str, o.option("--sweep", help=f"What varies: {', '.join(SWEEPS)}.", metavar="NAME")
     ] = "fidelity",
     values: Annotated[
         str | None, o.option(help="A list, or an even range.", metavar="V,V…|FROM:TO:POINTS")
@@ -60,9 +61,9 @@ def command(
     as_json: o.Json = False,
 ) -> None:
     """Tabulate and plot several protocols over a sweep of fidelity, an error or a time."""
-    check_choice("--sweep", parameter, PARAMETERS)
+    check_choice("--sweep", parameter, SWEEPS)
     check_choice("--figure", figure, FIGURES)
-    flags, swept = noise_options.flags(), PARAMETERS[parameter]
+    flags, swept = noise_options.flags(), SWEEPS[parameter]
     if parameter == "fidelity" and not values and "," not in flags.get("fidelity", ","):
         values = flags.pop("fidelity")
     if any(flags.get(key, "0") != "0" for key in (RAW_PAIRS if parameter == "fidelity" else swept)):
@@ -134,7 +135,8 @@ def command(
 
 def _points(parameter: str, text: str | None) -> list[float]:
     """The values of a sweep. A range of lifetimes or of rates is even in their logarithm."""
-    kind = KINDS.get(PARAMETERS[parameter][0], PROBABILITY)
+    row = PARAMETERS.get(SWEEPS[parameter][0])
+    kind = row.unit if row and row.unit else PROBABILITY
     if not text and kind != PROBABILITY:
         raise InputError(f"Give the range of {parameter} with --values, as in --values 0.01:1:9.")
     text = text or ("0.7:0.99:11" if parameter == "fidelity" else "0:0.05:11")

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, make_dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 from qdistill_plugin.cli._options import panel
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._parameters import PARAMETERS, Form, Parameter
 from qdistill_plugin.readers.lab._link import (
     RAW_PAIRS,
     checked_keys,
@@ -30,8 +31,8 @@ Link = Annotated[Path | None, _noise("A TOML file of these options, which overri
 
 
 @dataclass
-class NoiseOptions:
-    """The flags of `Noise`."""
+class _PairOptions:
+    """The flags that describe the raw pairs."""
 
     fidelity: Fidelity = None
     pair: Pair = None
@@ -40,31 +41,29 @@ class NoiseOptions:
     as_measured: Annotated[
         bool, _noise("Do not align the state first.", switch="--as-measured")
     ] = False
-    gate_error: Annotated[str | None, _noise("Depolarizing after each two-qubit gate.", "P")] = None
-    measurement_error: Annotated[
-        str | None, _noise("The chance that a measured bit flips.", "P")
-    ] = None
-    single_qubit_error: Annotated[
-        str | None, _noise("Depolarizing after each single-qubit gate.", "P")
-    ] = None
-    idle_error: Annotated[
-        str | None, _noise("Depolarizing for each layer that a pair waits.", "P")
-    ] = None
-    edge_error: Annotated[
-        list[str] | None,
-        _noise("The gate error on one edge; P, or Alice's and Bob's.", "A-B=P[,P]"),
-    ] = None
-    pair_rate: Annotated[str | None, _time("Heralded pairs a second.", "RATE")] = None
-    t1: Annotated[
-        str | None, _time("A stored qubit's T1; or Alice's and Bob's.", "TIME[,TIME]")
-    ] = None
-    t2: Annotated[str | None, _time("Its T2; or Alice's and Bob's.", "TIME[,TIME]")] = None
-    damping: Annotated[bool, _time("Stored qubits relax to 0, untwirled.", switch="--damping")] = (
-        False
-    )
-    gate_time: Annotated[str | None, _time("Of a two-qubit gate.", "TIME")] = None
-    measurement_time: Annotated[str | None, _time("Of reading a pair.", "TIME")] = None
-    latency: Annotated[str | None, _time("Of hearing the other side's bit.", "TIME")] = None
+
+
+def _field_of(row: Parameter, flag: str) -> tuple[str, Any, Any]:
+    """The name, the annotation and the default of a parameter's flag."""
+    in_panel = _time if row.is_about_time else _noise
+    name = flag.replace("-", "_")
+    if row.form is Form.SWITCH:
+        return name, Annotated[bool, in_panel(row.help, switch=f"--{flag}")], False
+    if row.form is Form.BY_SITE:
+        return name, Annotated[list[str] | None, in_panel(row.help, row.metavar)], None
+    return name, Annotated[str | None, in_panel(row.help, row.metavar)], None
+
+
+_ParameterOptions: Any = make_dataclass(
+    "_ParameterOptions",
+    [_field_of(row, row.flag) for row in PARAMETERS.values() if row.flag],
+    bases=(_PairOptions,),
+)
+
+
+@dataclass
+class NoiseOptions(_ParameterOptions):
+    """The flags of `Noise`."""
 
     def flags(self) -> dict[str, Any]:
         """The flags that were given, under the keys of a link file."""

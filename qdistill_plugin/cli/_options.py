@@ -10,8 +10,9 @@ import typer
 
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._parameters import PROBABILITY
 from qdistill_plugin.protocols._protocol import Protocol
-from qdistill_plugin.readers.lab._quantities import PROBABILITY, quantity
+from qdistill_plugin.readers.lab._quantities import quantity
 
 T = TypeVar("T")
 

@@ -13,8 +13,8 @@ from qdistill_plugin.files._record import rotations_of
 from qdistill_plugin.noise._counts import MAX_COUNT, PROJECTORS, Counts, fitted
 from qdistill_plugin.noise._noise import (
     Noise,
-    arguments_of,
     counts_of,
+    given_parameters,
     with_counts,
     with_notes,
     with_states,
@@ -22,7 +22,6 @@ from qdistill_plugin.noise._noise import (
 from qdistill_plugin.noise._states import checked_state
 from qdistill_plugin.noise._two_qubits import Matrix
 
-_DEFAULTS: tuple[object, ...] = (0, None, (), ({}, {}))
 _FIT_TOLERANCE = 1e-3
 """Far more than another machine or SciPy moves an entry of a fitted state by."""
 
@@ -32,9 +31,9 @@ def saved_link(link: Noise) -> dict[str, Any]:
 
     Those stand apart, so that a release that needs only the Bell diagonal can pass them over.
     """
-    given = arguments_of(link) | {"rotations": link.rotations, "notes": link.notes}
-    noise = {key: value for key, value in given.items() if value not in _DEFAULTS}
-    record: dict[str, Any] = {"noise": noise | {"pairs": list(link.pairs[0])}}
+    noise = {"pairs": list(link.pairs[0])} | given_parameters(link)
+    measured = {"rotations": link.rotations, "notes": link.notes}
+    record: dict[str, Any] = {"noise": noise | {key: v for key, v in measured.items() if v}}
     for state in map(np.array, link.states):
         record["state"] = {"real": state.real.tolist(), "imag": state.imag.tolist()}
     for data in filter(None, counts_of(link)):

@@ -11,17 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qdistill_plugin.circuits._circuit import Rotations
-from qdistill_plugin.common._errors import InputError, check_probability
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.common._frozen import set_fields
 from qdistill_plugin.noise._counts import Counts
 from qdistill_plugin.noise._noise_checks import (
     Pair,
-    check_edge,
-    check_qubit,
     pair_rows,
-    per_party,
     werner_rows,
 )
+from qdistill_plugin.noise._parameters import PARAMETERS
 from qdistill_plugin.noise._states import (
     aligning_rotations,
     check_count,
@@ -30,9 +28,6 @@ from qdistill_plugin.noise._states import (
 )
 from qdistill_plugin.noise._times import (
     Lifetime,
-    check_duration,
-    check_lifetime,
-    check_rate,
     check_times,
     lifetime_notes,
 )
@@ -130,25 +125,23 @@ class Noise:
     ) -> None:
         if fidelity is not None and pairs is not None:
             raise InputError("Both fidelity and pairs were given: give one of them.")
-        if damping not in (True, False):
-            raise InputError(f"damping={damping!r} is not allowed: give True or False. t1 sets it.")
-        set_fields(
-            self,
-            pairs=werner_rows(fidelity) if pairs is None else pair_rows(pairs),
-            gate_error=check_probability("gate_error", gate_error),
-            measurement_error=check_probability("measurement_error", measurement_error),
-            single_qubit_error=check_probability("single_qubit_error", single_qubit_error),
-            idle_error=check_probability("idle_error", idle_error),
-            edge_errors=per_party("edge_errors", edge_errors, check_edge),
-            readout_errors=per_party("readout_errors", readout_errors, check_qubit),
-            pair_rate=None if pair_rate is None else check_rate(pair_rate),
-            t1=check_lifetime("t1", t1),
-            t2=check_lifetime("t2", t2),
-            gate_time=check_duration("gate_time", gate_time),
-            measurement_time=check_duration("measurement_time", measurement_time),
-            latency=check_duration("latency", latency),
-            damping=bool(damping),
-        )
+        given = {
+            "gate_error": gate_error,
+            "measurement_error": measurement_error,
+            "single_qubit_error": single_qubit_error,
+            "idle_error": idle_error,
+            "edge_errors": edge_errors,
+            "readout_errors": readout_errors,
+            "pair_rate": pair_rate,
+            "t1": t1,
+            "t2": t2,
+            "gate_time": gate_time,
+            "measurement_time": measurement_time,
+            "latency": latency,
+            "damping": damping,
+        }
+        set_fields(self, pairs=werner_rows(fidelity) if pairs is None else pair_rows(pairs))
+        set_fields(self, **{name: row.check(name, given[name]) for name, row in PARAMETERS.items()})
         check_times(arguments_of(self))
         set_fields(self, notes=lifetime_notes(self.t1, self.t2, self.damping))
 
@@ -194,9 +187,7 @@ class Noise:
         name = "fidelity" if is_werner else "pairs"
         rows = [row[0] if is_werner else list(row) for row in self.pairs]
         parts = [f"{name}={rows[0] if len(rows) == 1 else rows}"]
-        for key, value in arguments_of(self).items():
-            if key != "pairs" and value not in (0, None, ({}, {})):
-                parts.append(f"{key}={value}")
+        parts += [f"{key}={value}" for key, value in given_parameters(self).items()]
         return f"Noise({', '.join(parts)})"
 
 
@@ -210,6 +201,15 @@ def check_noise(noise: object) -> Noise:
 def arguments_of(noise: Noise) -> dict[str, Any]:
     """The keywords that make a noise again, apart from measured states."""
     return {each.name: getattr(noise, each.name) for each in fields(noise) if each.init}
+
+
+def given_parameters(noise: Noise) -> dict[str, Any]:
+    """The arguments, other than the raw pairs, that differ from their defaults."""
+    return {
+        name: value
+        for name, value in arguments_of(noise).items()
+        if name != "pairs" and value != PARAMETERS[name].unset
+    }
 
 
 def changed_noise(noise: Noise, **changes: Any) -> Noise:

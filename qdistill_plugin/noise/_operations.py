@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._parameters import PARAMETERS, Form
 from qdistill_plugin.noise._times import both_lifetimes
-
-ERRORS = ("gate_error", "measurement_error", "single_qubit_error", "idle_error")
 
 
 def edge_errors_at(noise: Noise, a: int, b: int) -> tuple[float, ...]:
@@ -20,9 +19,14 @@ def readout_errors_at(noise: Noise, qubit: int) -> tuple[float, ...]:
 
 def has_perfect_operations(noise: Noise) -> bool:
     """Whether the raw pairs are the only source of error."""
-    local = [p for side in (*noise.edge_errors, *noise.readout_errors) for p in side.values()]
-    rates = [getattr(noise, name) for name in ERRORS]
-    return not any(rates + local) and not has_lifetimes(noise)
+    for name, row in PARAMETERS.items():
+        value = getattr(noise, name)
+        if row.form is Form.BY_SITE:
+            if any(error for side in value for error in side.values()):
+                return False
+        elif not row.is_about_time and value != row.unset:
+            return False
+    return not has_lifetimes(noise)
 
 
 def has_local_errors(noise: Noise) -> bool:

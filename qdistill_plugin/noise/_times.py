@@ -10,8 +10,6 @@ from qdistill_plugin.common._errors import InputError
 
 Lifetime = float | tuple[float, ...] | None
 """One value, Alice's and Bob's, or not given."""
-DURATIONS = ("gate_time", "measurement_time", "latency")
-TIMES = ("t1", "t2", *DURATIONS)
 
 
 def _number(value: Any) -> float:
@@ -21,11 +19,20 @@ def _number(value: Any) -> float:
         return nan
 
 
-def check_rate(value: Any) -> float:
-    """A pair rate."""
+def check_rate(name: str, value: Any) -> float | None:
+    """A pair rate, if one is given."""
+    if value is None:
+        return None
     if not 0 < (rate := _number(value)) < inf:
-        raise InputError(f"pair_rate={value!r} is not allowed: give pairs a second, above 0.")
+        raise InputError(f"{name}={value!r} is not allowed: give pairs a second, above 0.")
     return rate
+
+
+def check_damping(name: str, value: Any) -> bool:
+    """The switch for true relaxation."""
+    if value not in (True, False):
+        raise InputError(f"{name}={value!r} is not allowed: give True or False. t1 sets it.")
+    return bool(value)
 
 
 def check_duration(name: str, value: Any) -> float:
@@ -75,7 +82,8 @@ def check_times(fields: Mapping[str, Any]) -> None:
                 f"t2={t2:g} is more than twice t1={t1:g}, which no qubit allows: lower t2 to at "
                 f"most {2 * t1:g}, or raise t1."
             )
-    given = [f"{name}={fields[name]}" for name in TIMES if fields[name]]
+    times = ("t1", "t2", "gate_time", "measurement_time", "latency")
+    given = [f"{name}={fields[name]}" for name in times if fields[name]]
     if given and fields["pair_rate"] is None:
         raise InputError(
             f"{given[0]} needs to know how long pairs take to arrive: give pair_rate (--pair-rate) "

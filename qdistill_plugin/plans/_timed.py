@@ -14,7 +14,7 @@ from qdistill_plugin.evaluation._cost import own_cost
 from qdistill_plugin.evaluation._statistics import Statistics
 from qdistill_plugin.noise._noise import Noise, changed_noise
 from qdistill_plugin.noise._operations import has_lifetimes, step_costs
-from qdistill_plugin.noise._times import DURATIONS
+from qdistill_plugin.noise._parameters import DURATIONS, PARAMETERS
 from qdistill_plugin.plans._stage import Stage, as_run, is_retried
 from qdistill_plugin.plans._supply import costs_within_memory
 from qdistill_plugin.protocols._protocol import circuit_of
@@ -24,8 +24,8 @@ def without_times(noise: Noise) -> Noise:
     """The noise of a link on which nothing has to wait."""
     if noise.pair_rate is None:
         return noise
-    durations = dict.fromkeys(DURATIONS, 0)
-    return changed_noise(noise, pair_rate=None, t1=None, t2=None, damping=False, **durations)
+    unset = {name: row.unset for name, row in PARAMETERS.items() if row.is_about_time}
+    return changed_noise(noise, **unset)
 
 
 def in_time(stages: Sequence[Stage], noise: Noise) -> tuple[Stage, ...]:

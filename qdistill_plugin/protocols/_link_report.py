@@ -8,17 +8,29 @@ from typing import Any
 
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._operations import (
-    ERRORS,
     edge_errors_at,
     is_damped,
     readout_errors_at,
 )
+from qdistill_plugin.noise._parameters import (
+    DURATION,
+    PARAMETERS,
+    PROBABILITY,
+    RATE,
+    Form,
+    Parameter,
+)
 from qdistill_plugin.noise._raw_pairs import all_werner, is_as_measured
-from qdistill_plugin.noise._times import DURATIONS, both_lifetimes
+from qdistill_plugin.noise._times import both_lifetimes
 from qdistill_plugin.noise._two_qubits import BELL_SYMBOLS
 from qdistill_plugin.protocols._display import HERTZ, Row, with_unit
 
 _LISTED = 6
+_WRITERS: dict[str, Callable[[float], str]] = {
+    PROBABILITY: lambda chance: f"{100 * chance:.6g}%",
+    DURATION: with_unit,
+    RATE: lambda rate: with_unit(rate, HERTZ),
+}
 
 
 def noise_rows(noise: Noise) -> list[Row]:
@@ -40,31 +52,45 @@ def noise_rows(noise: Noise) -> list[Row]:
 
 def link_rows(noise: Noise) -> list[Row]:
     """The raw pairs, the errors and the times, with units. Measured pairs have their own rows."""
-    errors = [
-        f"{name.removesuffix('_error').replace('_', '-')} {_percent(getattr(noise, name))}"
-        for name in ERRORS
-        if getattr(noise, name)
-    ]
-    for kind, sites in _local_errors(noise).items():
-        label = "edge" if kind == "edge_errors" else "readout of qubit"
-        errors += _few([f"{label} {site} {_sides(p, _percent)}" for site, p in sites.items()])
+    errors, times = [], []
+    for name, value in _understood(noise).items():
+        row = PARAMETERS[name]
+        if row.is_about_time:
+            times += _described(row, value)
+        else:
+            errors += _described(row, value)
     rows = [("Raw pairs", "" if noise.states else _pairs(noise)), ("Errors", "; ".join(errors))]
-    return [row for row in (*rows, ("Link", "; ".join(_times(noise)))) if row[1]]
+    return [row for row in (*rows, ("Link", "; ".join(times))) if row[1]]
 
 
 def link_record(noise: Noise) -> dict[str, Any]:
     """The same for JSON, in seconds and hertz. Two values are Alice's and Bob's; null is never."""
-    lifetimes = zip(("t1", "t2"), both_lifetimes(noise.t1, noise.t2), strict=True)
-    return {
-        "link": {
-            "pairs": [list(pair) for pair in noise.pairs],
-            **{name: getattr(noise, name) for name in (*ERRORS, "pair_rate", *DURATIONS)},
-            **{name: [None if t == inf else t for t in times] for name, times in lifetimes},
-            **_local_errors(noise),
-            "damping": noise.damping,
-            "as_measured": is_as_measured(noise),
-        }
-    }
+    values = _understood(noise)
+    values["damping"] = noise.damping
+    for name in ("t1", "t2"):
+        values[name] = [None if time == inf else time for time in values[name]]
+    pairs = [list(pair) for pair in noise.pairs]
+    return {"link": {"pairs": pairs, **values, "as_measured": is_as_measured(noise)}}
+
+
+def _understood(noise: Noise) -> dict[str, Any]:
+    """Each parameter's value, with the defaults that depend on other parameters filled in."""
+    t1, t2 = both_lifetimes(noise.t1, noise.t2)
+    stored = {name: getattr(noise, name) for name in PARAMETERS}
+    return stored | _local_errors(noise) | {"t1": t1, "t2": t2, "damping": is_damped(noise)}
+
+
+def _described(row: Parameter, value: Any) -> list[str]:
+    """A parameter's phrases in a report. There are none if it has no effect."""
+    if not value:
+        return []
+    if row.unit is None:
+        return [row.label]
+    written = _WRITERS[row.unit]
+    if row.form is Form.BY_SITE:
+        return _few([f"{row.label} {site} {_sides(two, written)}" for site, two in value.items()])
+    sides = value if isinstance(value, Sequence) else (value, value)
+    return [f"{row.label} {_sides(sides, written)}"] if min(sides) < inf else []
 
 
 def _pairs(noise: Noise) -> str:
@@ -72,17 +98,6 @@ def _pairs(noise: Noise) -> str:
         return f"Werner, fidelity {', '.join(_few([f'{pair[0]:.10g}' for pair in noise.pairs]))}"
     rows = [", ".join(f"{chance:.10g}" for chance in pair) for pair in noise.pairs]
     return f"pI, pX, pY, pZ = {'; '.join(_few(rows))}"
-
-
-def _times(noise: Noise) -> list[str]:
-    if noise.pair_rate is None:
-        return []
-    parts = [f"pair rate {with_unit(noise.pair_rate, HERTZ)}"]
-    for name, times in zip(("t1", "t2"), both_lifetimes(noise.t1, noise.t2), strict=True):
-        parts += [f"{name} {_sides(times, with_unit)}"] * (min(times) < inf)
-    parts += ["damping towards 0"] * is_damped(noise)
-    durations = {name.replace("_", " "): getattr(noise, name) for name in DURATIONS}
-    return parts + [f"{name} {with_unit(time)}" for name, time in durations.items() if time]
 
 
 def _local_errors(noise: Noise) -> dict[str, dict[str, list[float]]]:
@@ -97,10 +112,6 @@ def _local_errors(noise: Noise) -> dict[str, dict[str, list[float]]]:
 def _sides(values: Sequence[float], written: Callable[[float], str]) -> str:
     alice, bob = map(written, values)
     return alice if alice == bob else f"{alice} at Alice and {bob} at Bob"
-
-
-def _percent(chance: float) -> str:
-    return f"{100 * chance:.6g}%"
 
 
 def _few(items: list[str]) -> list[str]:

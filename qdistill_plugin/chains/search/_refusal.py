@@ -6,12 +6,13 @@ from qdistill_plugin.chains._chain import Chain
 from qdistill_plugin.chains.search._goal import Goal
 from qdistill_plugin.common._interrupts import INTERRUPTED
 from qdistill_plugin.noise._noise import changed_noise
+from qdistill_plugin.noise._parameters import switched_off
 from qdistill_plugin.noise._raw_pairs import wrong_bell_states
 
 _CAUSES: dict[str, dict[str, object]] = {
-    "decay while pairs wait (t1, t2)": {"t1": None, "t2": None},
-    "gate errors": {"gate_error": 0, "single_qubit_error": 0},
-    "measurement errors": {"measurement_error": 0},
+    "decay while pairs wait (t1, t2)": switched_off("waiting"),
+    "gate errors": switched_off("gates"),
+    "measurement errors": switched_off("readout"),
     "the raw pairs' errors": {"pairs": [1, 0, 0, 0]},
 }
 

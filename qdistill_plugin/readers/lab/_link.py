@@ -13,28 +13,14 @@ from typing import Any
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._text import MAX_SOURCE_BYTES, as_typed, decode, read_bytes
 from qdistill_plugin.noise._noise import Noise, with_notes
-from qdistill_plugin.noise._operations import ERRORS
-from qdistill_plugin.noise._times import TIMES
-from qdistill_plugin.readers.lab._quantities import (
-    DURATION,
-    PROBABILITY,
-    RATE,
-    normalised_pair,
-    quantities,
-    quantity,
-)
+from qdistill_plugin.noise._parameters import PARAMETERS, PROBABILITY, Form, Parameter
+from qdistill_plugin.readers.lab._quantities import normalised_pair, quantities, quantity
 from qdistill_plugin.storage._atomic import PathLike
 from qdistill_plugin.storage._formats import check_format, format_header
 
 RAW_PAIRS = ("fidelity", "pairs", "state")
 """The three ways to describe the raw pairs. One of them replaces the others."""
-KINDS = {
-    **dict.fromkeys(ERRORS, PROBABILITY),
-    "pair_rate": RATE,
-    **dict.fromkeys(TIMES, DURATION),
-}
-_SWITCHES = ("damping", "as_measured")
-_KEYS = (*RAW_PAIRS, *KINDS, *_SWITCHES, "edge_errors", "readout_errors")
+_KEYS = (*RAW_PAIRS, "as_measured", *PARAMETERS)
 _SPELLINGS = {"pair": "pairs", "states": "state", "edge_error": "edge_errors"}
 
 
@@ -144,17 +130,30 @@ def _arguments(values: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
             fixed = [normalised_pair(row) for row in typed]
             arguments[key] = [row for row, _ in fixed]
             notes += [note for _, found in fixed for note in found]
-        elif key in _SWITCHES:
-            if not isinstance(value, bool):
-                raise InputError(f"{key} {value!r:.60} is no switch: write {key} = true, or false.")
-            arguments[key] = value
-        elif key in ("edge_errors", "readout_errors"):
-            arguments[key] = _by_site(key, value)
-        elif key in ("fidelity", "t1", "t2"):
-            arguments[key] = quantities(key, value, KINDS.get(key, PROBABILITY))
+        elif key == "fidelity":
+            arguments[key] = quantities(key, value, PROBABILITY)
+        elif key == "as_measured":
+            arguments[key] = _switch(key, value)
         else:
-            arguments[key] = quantity(key, value, KINDS[key])
+            arguments[key] = _typed_value(PARAMETERS[key], value)
     return arguments, notes
+
+
+def _typed_value(row: Parameter, value: Any) -> Any:
+    """A parameter's value in the form that `Noise` takes, from a file or a flag."""
+    if row.unit is None:
+        return _switch(row.name, value)
+    if row.form is Form.BY_SITE:
+        return _by_site(row.name, value)
+    if row.form is Form.PER_PARTY:
+        return quantities(row.name, value, row.unit)
+    return quantity(row.name, value, row.unit)
+
+
+def _switch(key: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{key} {value!r:.60} is no switch: write {key} = true, or false.")
+    return value
 
 
 def _by_site(key: str, table: Any) -> tuple[dict[Any, float], ...]:

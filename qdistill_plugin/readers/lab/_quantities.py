@@ -9,8 +9,8 @@ from typing import Any
 
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._text import as_typed
+from qdistill_plugin.noise._parameters import DURATION, PROBABILITY, RATE
 
-PROBABILITY, DURATION, RATE = "a probability", "a time", "a rate"
 _UNITS = {
     PROBABILITY: {"%": "0.01"},
     DURATION: {

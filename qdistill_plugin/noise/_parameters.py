@@ -1,0 +1,235 @@
+"""One row for each argument of `Noise` other than the raw pairs.
+
+The checks of `Noise`, the flags, the keys of a link file, the sweeps, the reports and the error
+budgets are all derived from this table. What a parameter does is in `_channels`, and who accepts
+it is in `_support`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import partial
+from typing import Any
+
+from qdistill_plugin.common._errors import check_probability
+from qdistill_plugin.noise._noise_checks import check_edge, check_qubit, per_party
+from qdistill_plugin.noise._times import check_damping, check_duration, check_lifetime, check_rate
+
+PROBABILITY = "a probability"
+DURATION = "a time"
+RATE = "a rate"
+
+
+class Form(Enum):
+    """The shape of a parameter's value."""
+
+    NUMBER = auto()
+    PER_PARTY = auto()
+    """One number, or Alice's and Bob's."""
+    SWITCH = auto()
+    BY_SITE = auto()
+    """For each party, a mapping from edges or qubits to numbers."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameter:
+    """An argument of `Noise`.
+
+    Attributes:
+        name: The argument, the attribute and the key of a link file.
+        label: What a report calls it.
+        unit: `PROBABILITY`, `DURATION` or `RATE`; None for a switch.
+        form: The shape of its value.
+        check: Takes the name and the user's value, and returns the value to store.
+        unset: The stored value if it is not given.
+        source: The source of error that a budget charges it to. None if it only sets a time.
+        flag: Its flag without the dashes, or None if only a link file can give it.
+        help: The flag's help.
+        metavar: The flag's value, as the help shows it.
+    """
+
+    name: str
+    label: str
+    unit: str | None
+    form: Form = Form.NUMBER
+    check: Callable[[str, Any], Any]
+    unset: Any
+    source: str | None
+    flag: str | None
+    help: str = ""
+    metavar: str | None = None
+
+    @property
+    def is_about_time(self) -> bool:
+        """Whether it belongs to the model of time, and is not the chance of an error."""
+        return self.unit != PROBABILITY
+
+    @property
+    def can_be_swept(self) -> bool:
+        """Whether one number sets it."""
+        return self.form in (Form.NUMBER, Form.PER_PARTY)
+
+
+_ROWS = (
+    Parameter(
+        name="gate_error",
+        label="gate",
+        unit=PROBABILITY,
+        check=check_probability,
+        unset=0.0,
+        source="gates",
+        flag="gate-error",
+        help="Depolarizing after each two-qubit gate.",
+        metavar="P",
+    ),
+    Parameter(
+        name="measurement_error",
+        label="measurement",
+        unit=PROBABILITY,
+        check=check_probability,
+        unset=0.0,
+        source="readout",
+        flag="measurement-error",
+        help="The chance that a measured bit flips.",
+        metavar="P",
+    ),
+    Parameter(
+        name="single_qubit_error",
+        label="single-qubit",
+        unit=PROBABILITY,
+        check=check_probability,
+        unset=0.0,
+        source="gates",
+        flag="single-qubit-error",
+        help="Depolarizing after each single-qubit gate.",
+        metavar="P",
+    ),
+    Parameter(
+        name="idle_error",
+        label="idle",
+        unit=PROBABILITY,
+        check=check_probability,
+        unset=0.0,
+        source="waiting",
+        flag="idle-error",
+        help="Depolarizing for each layer that a pair waits.",
+        metavar="P",
+    ),
+    Parameter(
+        name="edge_errors",
+        label="edge",
+        unit=PROBABILITY,
+        form=Form.BY_SITE,
+        check=partial(per_party, check_key=check_edge),
+        unset=({}, {}),
+        source="gates",
+        flag="edge-error",
+        help="The gate error on one edge; P, or Alice's and Bob's.",
+        metavar="A-B=P[,P]",
+    ),
+    Parameter(
+        name="readout_errors",
+        label="readout of qubit",
+        unit=PROBABILITY,
+        form=Form.BY_SITE,
+        check=partial(per_party, check_key=check_qubit),
+        unset=({}, {}),
+        source="readout",
+        flag=None,
+    ),
+    Parameter(
+        name="pair_rate",
+        label="pair rate",
+        unit=RATE,
+        check=check_rate,
+        unset=None,
+        source=None,
+        flag="pair-rate",
+        help="Heralded pairs a second.",
+        metavar="RATE",
+    ),
+    Parameter(
+        name="t1",
+        label="t1",
+        unit=DURATION,
+        form=Form.PER_PARTY,
+        check=check_lifetime,
+        unset=None,
+        source="waiting",
+        flag="t1",
+        help="A stored qubit's T1; or Alice's and Bob's.",
+        metavar="TIME[,TIME]",
+    ),
+    Parameter(
+        name="t2",
+        label="t2",
+        unit=DURATION,
+        form=Form.PER_PARTY,
+        check=check_lifetime,
+        unset=None,
+        source="waiting",
+        flag="t2",
+        help="Its T2; or Alice's and Bob's.",
+        metavar="TIME[,TIME]",
+    ),
+    Parameter(
+        name="damping",
+        label="damping towards 0",
+        unit=None,
+        form=Form.SWITCH,
+        check=check_damping,
+        unset=False,
+        source="waiting",
+        flag="damping",
+        help="Stored qubits relax to 0, untwirled.",
+    ),
+    Parameter(
+        name="gate_time",
+        label="gate time",
+        unit=DURATION,
+        check=check_duration,
+        unset=0.0,
+        source=None,
+        flag="gate-time",
+        help="Of a two-qubit gate.",
+        metavar="TIME",
+    ),
+    Parameter(
+        name="measurement_time",
+        label="measurement time",
+        unit=DURATION,
+        check=check_duration,
+        unset=0.0,
+        source=None,
+        flag="measurement-time",
+        help="Of reading a pair.",
+        metavar="TIME",
+    ),
+    Parameter(
+        name="latency",
+        label="latency",
+        unit=DURATION,
+        check=check_duration,
+        unset=0.0,
+        source=None,
+        flag="latency",
+        help="Of hearing the other side's bit.",
+        metavar="TIME",
+    ),
+)
+PARAMETERS = {row.name: row for row in _ROWS}
+DURATIONS = tuple(row.name for row in _ROWS if row.unit == DURATION and row.source is None)
+"""The times that operations take."""
+SOURCES = ("gates", "readout", "waiting")
+"""The sources of error beside the raw pairs, in the order in which a budget switches them on."""
+
+
+def switched_off(source: str) -> dict[str, Any]:
+    """The arguments of `Noise` that remove one of `SOURCES`.
+
+    >>> switched_off("readout")
+    {'measurement_error': 0.0, 'readout_errors': ({}, {})}
+    """
+    return {row.name: row.unset for row in _ROWS if row.source == source}
