@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._cost import per_raw_pair
+from qdistill_plugin.noise._channels import readout_errors_at
 from qdistill_plugin.noise._noise import Noise
-from qdistill_plugin.noise._operations import readout_errors_at
 from qdistill_plugin.protocols._result import Result, in_order_of_work, statistics_of
 
 MAX_KEY_PAIRS = 8

@@ -26,7 +26,7 @@ from qdistill_plugin.evaluation._error_bars import (
     unresolved_warnings,
 )
 from qdistill_plugin.evaluation._figures import Floats
-from qdistill_plugin.evaluation._pair_models import SIGNS
+from qdistill_plugin.noise._channels import SIGNS
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._raw_pairs import wrong_bell_states
 from qdistill_plugin.protocols._display import Row, html

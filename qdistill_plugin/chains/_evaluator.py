@@ -12,8 +12,9 @@ from qdistill_plugin.chains._lattice import Lattice, Timed
 from qdistill_plugin.chains._scheme import Cutoff, Distil, Placed, Scheme, Swap
 from qdistill_plugin.circuits._schedule import Arrival, Event
 from qdistill_plugin.evaluation._figures import Floats
-from qdistill_plugin.evaluation._pair_models import SIGNS, Eigenvalues
+from qdistill_plugin.evaluation._pair_models import Eigenvalues
 from qdistill_plugin.evaluation._walk import Clock, Group, OnFailure, Table, Walk
+from qdistill_plugin.noise._channels import SIGNS
 from qdistill_plugin.noise._noise import Noise
 
 Key = tuple[Scheme, tuple[int, ...]]

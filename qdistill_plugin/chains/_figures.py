@@ -14,7 +14,7 @@ from qdistill_plugin.chains._hardware import Hardware
 from qdistill_plugin.chains._lattice import NeverFinishesError, TooFineError
 from qdistill_plugin.chains._scheme import Placed, Scheme
 from qdistill_plugin.evaluation._figures import Floats
-from qdistill_plugin.evaluation._pair_models import SIGNS
+from qdistill_plugin.noise._channels import SIGNS
 from qdistill_plugin.noise._noise import Noise
 
 FIDELITY_ERROR, RATE_ERROR = 1e-4, 1e-3

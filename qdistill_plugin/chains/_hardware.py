@@ -9,6 +9,7 @@ import numpy as np
 
 from qdistill_plugin.common._errors import InputError, check_integer, check_probability
 from qdistill_plugin.evaluation._figures import Floats
+from qdistill_plugin.noise._channels import swap_eigenvalues
 from qdistill_plugin.noise._noise import Noise, check_noise
 from qdistill_plugin.noise._operations import has_local_errors, is_damped
 from qdistill_plugin.noise._parameters import DURATIONS, PARAMETERS
@@ -43,6 +44,7 @@ class Hardware:
         if not self.swap_success:
             raise InputError("swap_success=0 lets no swap succeed: give a number above 0.")
         self.kinds = tuple(self.links.index(link) for link in self.links)
+        self._swap_eigenvalues = swap_eigenvalues(self.operations)
         self._lifetimes = [both_lifetimes(link.t1, link.t2) for link in links]
 
     def __eq__(self, other: object) -> bool:
@@ -77,10 +79,8 @@ class Hardware:
 
     def after_swap(self, left: Span, right: Span) -> Floats:
         """What a swap multiplies the eigenvalues by: its gate, its readout and its time."""
-        gate, readout = 1 - self.operations.gate_error, 1 - 2 * self.operations.measurement_error
-        errors = np.array([1, gate * readout, gate * readout**2, gate * readout])
         decay = self.decay(Span(left.start, right.stop))
-        return errors * np.exp(-self.swap_seconds(left, right) * decay)
+        return self._swap_eigenvalues * np.exp(-self.swap_seconds(left, right) * decay)
 
 
 def links_of(noise: Any, segments: int | None) -> list[Noise]:

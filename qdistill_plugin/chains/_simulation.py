@@ -25,6 +25,12 @@ from qdistill_plugin.circuits._schedule import Check, Event, Operation
 from qdistill_plugin.codes._pauli import X, Y, Z
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._estimate import binomial_error
+from qdistill_plugin.noise._channels import (
+    Channel,
+    party_channels,
+    readout_errors_at,
+    swap_gate_channel,
+)
 
 Array = NDArray[Any]
 MOST_RAW_PAIRS, FEWEST_RUNS = 2e7, 100
@@ -119,12 +125,13 @@ class _Simulation:
         noise, hardware, limit = self._noise, self._hardware, cutoff or inf
         runs = [half.take(count) for half in halves]
         early, late = np.sort([each.seconds for each in runs], axis=0)
-        errors = self._depolarized(noise.gate_error, count, 2).T
-        errors = errors[0] ^ errors[1]
+        # The left qubit is read in X, for a Z correction, and the right one in Z, for an X.
+        left, right = self._drawn(swap_gate_channel(noise), count).T
+        errors = (Z * np.isin(left, (Y, Z)) ^ X * np.isin(right, (X, Y))).astype(np.uint8)
         for (seconds, own), span in zip(runs, spans, strict=True):
             errors ^= own[:, 0] ^ self._decayed(span, late - seconds)
-        for wrong_correction in (X, Z):
-            errors[self._happens(noise.measurement_error, count)] ^= wrong_correction
+        for wrong_correction, chance in zip((Z, X), readout_errors_at(noise, 0), strict=True):
+            errors[self._happens(chance, count)] ^= wrong_correction
         message = max(hardware.latency(span) for span in spans)
         duration = noise.gate_time + noise.measurement_time + message
         errors ^= self._decayed(Span(spans[0].start, spans[1].stop), np.full(count, duration))
@@ -200,18 +207,18 @@ class _Simulation:
         noise, a, b = self._noise, event.wires[0], event.wires[-1]
         count = len(wires[a])
         if isinstance(event, Check):
-            hers, his = (self._happens(noise.measurement_error, count) for _ in "ab")
+            hers, his = (self._happens(p, count) for p in readout_errors_at(noise, *event.qubits))
             wires[a] = (np.isin(wires[a], (X, Y)) ^ hers ^ his).astype(np.uint8)
         elif isinstance(event, Operation) and event.name == TWIRL:
             wires[a] = _CYCLES[self._rng.integers(3, size=count), wires[a]]
         elif isinstance(event, Operation):
             if a == b:
                 turn = np.array(frame_after([event.name]), np.uint8)
-                errors, chance = turn[wires[a]][:, None], noise.single_qubit_error
+                errors = turn[wires[a]][:, None]
             else:
-                errors, chance = _AFTER_GATE[event.name][wires[a], wires[b]], noise.gate_error
-            for _ in ("Alice", "Bob"):
-                errors ^= self._depolarized(chance, count, len(event.wires))
+                errors = _AFTER_GATE[event.name][wires[a], wires[b]]
+            for channel in party_channels(event, noise):
+                errors ^= self._drawn(channel, count)
             wires.update(zip(event.wires, errors.T, strict=True))
 
     def _decayed(self, span: Span, seconds: Array) -> Array:
@@ -224,9 +231,14 @@ class _Simulation:
                 errors ^= np.select(below, [X, Y, Z]).astype(np.uint8)
         return errors
 
-    def _depolarized(self, chance: float, count: int, qubits: int) -> Array:
-        errors, hit = np.zeros((count, qubits), np.uint8), self._happens(chance, count)
-        errors[hit] = self._rng.integers(4, size=(hit.sum(), qubits))
+    def _drawn(self, channel: Channel, count: int) -> Array:
+        """A row of errors for each run, with a column for each of the channel's qubits."""
+        errors = np.zeros((count, channel.qubits), np.uint8)
+        hit = self._happens(channel.depolarizing, count)
+        errors[hit] = self._rng.integers(4, size=(hit.sum(), channel.qubits))
+        if channel.paulis:
+            paulis = self._rng.choice(len(channel.paulis), count, p=channel.paulis)
+            errors ^= np.column_stack(np.divmod(paulis, 4)[-channel.qubits :]).astype(np.uint8)
         return errors
 
     def _happens(self, chance: float, count: int) -> Array:

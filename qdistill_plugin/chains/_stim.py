@@ -10,8 +10,9 @@ from qdistill_plugin.chains._scheme import Placed, Scheme
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._schedule import Check, Operation
 from qdistill_plugin.common._errors import InputError
+from qdistill_plugin.noise._channels import readout_errors_at, swap_gate_channel
 from qdistill_plugin.noise._noise import Noise
-from qdistill_plugin.stim._export import depolarize, in_stim, raw_pair
+from qdistill_plugin.stim._export import append_channel, in_stim, raw_pair
 
 
 def pass_in_stim(scheme: Scheme, hardware: Hardware) -> stim.Circuit:
@@ -40,9 +41,9 @@ class _Writer(PassWriter):
     def swap(self, left: Pair, right: Pair) -> None:
         inner, noise = [left[1], right[0]], self._links[0]
         self.out.append("CX", inner)
-        depolarize(self.out, inner, noise.gate_error)
+        append_channel(self.out, inner, swap_gate_channel(noise))
         self.out.append("H", inner[:1])
-        self.out.append("M", inner, noise.measurement_error or [])
+        self.out.append("M", inner, readout_errors_at(noise, 0)[0] or [])
         self.add(f"CZ rec[-2] {right[1]}\nCX rec[-1] {right[1]}")
 
     def operate(self, event: Operation, pairs: dict[int, Pair]) -> None:

@@ -13,8 +13,9 @@ from qdistill_plugin.codes._pauli import PAULI_LETTERS
 from qdistill_plugin.evaluation._figures import Floats, TableFigures, ratio
 from qdistill_plugin.evaluation._laplace import Laplace
 from qdistill_plugin.evaluation._live import live_widths
-from qdistill_plugin.evaluation._pair_models import SIGNS, Correlations, PairModel
+from qdistill_plugin.evaluation._pair_models import Correlations, PairModel
 from qdistill_plugin.evaluation._walk import Clock, Group, OnFailure, Walk, outcome_table
+from qdistill_plugin.noise._channels import SIGNS
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._operations import has_lifetimes, qubit_rates
 from qdistill_plugin.noise._two_qubits import Matrix, matrix_of

@@ -1,47 +1,17 @@
-"""What noise does at each event of a schedule. A new kind of noise is given its place here."""
+"""The errors of a circuit as independent faults, each known by the outcome bits that it flips."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from qdistill_plugin.circuits._circuit import TWIRL, Circuit
+from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._flips import final_flips, pull_back
-from qdistill_plugin.circuits._gates import FLIPS
-from qdistill_plugin.circuits._schedule import Arrival, Check, Event, Operation, Wait, schedule_of
+from qdistill_plugin.circuits._schedule import Arrival, Check, Operation, schedule_of
+from qdistill_plugin.noise._channels import either, pair_channel, parity_error
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._noise_checks import Pair
-from qdistill_plugin.noise._operations import edge_errors_at, readout_errors_at
 from qdistill_plugin.noise._raw_pairs import pairs_on_wires
-
-
-def party_errors(event: Event, noise: Noise) -> tuple[float, ...]:
-    """Alice's and Bob's error: of a flipped bit for a check, and otherwise of depolarizing."""
-    if isinstance(event, Check):
-        return readout_errors_at(noise, *event.qubits)
-    if isinstance(event, Wait):
-        return (either(*[noise.idle_error] * event.layers),) * 2
-    if isinstance(event, Arrival) or event.name == TWIRL:
-        return 0.0, 0.0
-    if event.name in FLIPS:
-        return 0.0, noise.single_qubit_error
-    if len(event.qubits) == 2:
-        return edge_errors_at(noise, *event.qubits)
-    return (noise.single_qubit_error,) * 2
-
-
-def pair_error(event: Event, noise: Noise) -> float:
-    """The two errors as one: an error on Alice's half of a Bell pair equals one on Bob's."""
-    alice, bob = party_errors(event, noise)
-    return alice + bob - 2 * alice * bob if isinstance(event, Check) else either(alice, bob)
-
-
-def either(*chances: float) -> float:
-    """The chance that at least one independent event happens, without subtracting from 1."""
-    total = 0.0
-    for chance in chances:
-        total += (1 - total) * chance
-    return total
 
 
 class RawPair(NamedTuple):
@@ -58,10 +28,32 @@ class RawPair(NamedTuple):
 
 
 class Scramble(NamedTuple):
-    """With probability `chance`, a uniformly random combination of `flips` is applied."""
+    """With probability `chance`, a random combination of `flips` is applied.
+
+    Combination i has the flips whose bits are set in i. All are equally likely, unless `shares`
+    gives the share of each.
+    """
 
     chance: float
     flips: tuple[int, ...]
+    shares: tuple[float, ...] = ()
+
+    def combinations(self) -> list[int]:
+        """What each combination flips."""
+        found = [0]
+        for flip in self.flips:
+            found += [other ^ flip for other in found]
+        return found
+
+    def losses(self, number: Callable[[float], Any] = float) -> list[Any]:
+        """For each parity u of the flips, 1 less the mean of (-1)^(u·i), as this type of number."""
+        if not self.shares:
+            return [number(0), *[number(self.chance)] * (2 ** len(self.flips) - 1)]
+        chances = [number(self.chance) * number(share) for share in self.shares]
+        return [
+            2 * sum((p for i, p in enumerate(chances) if (u & i).bit_count() % 2), number(0))
+            for u in range(len(chances))
+        ]
 
 
 class Faults(NamedTuple):
@@ -74,7 +66,7 @@ class Faults(NamedTuple):
         """The same faults on the bits that a linear function keeps of each outcome."""
         return Faults(
             [RawPair(chances, view(x), view(z)) for chances, x, z in self.pairs],
-            [Scramble(chance, tuple(map(view, flips))) for chance, flips in self.scrambles],
+            [each._replace(flips=tuple(map(view, each.flips))) for each in self.scrambles],
         )
 
 
@@ -94,18 +86,24 @@ def _scrambles(circuit: Circuit, noise: Noise, x: list[int], z: list[int]) -> It
     """
     gathered = [0.0] * circuit.n
     for event in reversed(schedule_of(circuit).events):
-        a, b, error = event.wires[0], event.wires[-1], pair_error(event, noise)
+        a, b = event.wires[0], event.wires[-1]
         if isinstance(event, Check):
             # Twice the flip probability; above 1 it still gives the right mixture.
-            yield Scramble(2 * error, (x[a],))
-        elif a != b or isinstance(event, Arrival):
-            if error:
-                yield Scramble(error, (x[a], z[a], x[b], z[b]))
+            yield Scramble(2 * parity_error(noise, *event.qubits), (x[a],))
+            continue
+        channel = pair_channel(event, noise)
+        if chance := sum(channel.paulis[1:]):
+            # A Pauli's number has a bit for X and then one for Y, and the last wire comes lowest.
+            flips = [flip for w in reversed(event.wires) for flip in (x[w], x[w] ^ z[w])]
+            yield Scramble(chance, tuple(flips), (0.0, *(p / chance for p in channel.paulis[1:])))
+        if a != b or isinstance(event, Arrival):
+            if channel.depolarizing:
+                yield Scramble(channel.depolarizing, (x[a], z[a], x[b], z[b]))
             for wire in event.wires:
                 if gathered[wire]:
                     yield Scramble(gathered[wire], (x[wire], z[wire]))
                     gathered[wire] = 0.0
         else:
-            gathered[a] = either(gathered[a], error)
+            gathered[a] = either(gathered[a], channel.depolarizing)
         if isinstance(event, Operation):
             pull_back(event.gate, x, z)

@@ -23,7 +23,7 @@ from __future__ import annotations
 from itertools import combinations
 from math import expm1, log1p
 
-from qdistill_plugin.evaluation._faults import either
+from qdistill_plugin.noise._channels import either, least_gate_errors
 from qdistill_plugin.noise._noise import Noise, changed_noise
 from qdistill_plugin.noise._operations import is_damped
 
@@ -36,7 +36,7 @@ def infidelity_floor(noise: Noise, k: int = 1, *, own_outcomes: bool = False) ->
     """
     if is_damped(noise):
         return 0.0
-    failure = either(*(min([noise.gate_error, *side.values()]) for side in noise.edge_errors))
+    failure = either(*least_gate_errors(noise))
     r = failure / (16 - 15 * failure)
     raw_odds = (min(two) / max(two) for p in noise.pairs for two in combinations(p, 2) if any(two))
     s = 0.0 if own_outcomes else min(r, *raw_odds)

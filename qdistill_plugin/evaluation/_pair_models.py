@@ -21,8 +21,18 @@ from qdistill_plugin.circuits._flips import input_flips
 from qdistill_plugin.circuits._gates import FLIPS, Gate
 from qdistill_plugin.circuits._schedule import Arrival, Check, Event, Operation
 from qdistill_plugin.codes._gf2 import span
-from qdistill_plugin.evaluation._faults import pair_error, party_errors
 from qdistill_plugin.evaluation._figures import Floats
+from qdistill_plugin.noise._channels import (
+    SIGNS,
+    Channel,
+    arrival_chances,
+    mixing_matrix,
+    pair_channel,
+    parity_error,
+    party_channels,
+    readout_errors_at,
+    signs_of,
+)
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._operations import is_damped
 from qdistill_plugin.noise._raw_pairs import arriving_state
@@ -33,8 +43,6 @@ from qdistill_plugin.noise._two_qubits import (
     correlations_of,
 )
 
-SIGNS = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]], float)
-"""Takes the probabilities of I, X, Y, Z to their eigenvalues and, divided by 4, back."""
 QubitRates = Sequence[tuple[float, float]]
 """As `qubit_rates` gives them."""
 _PARITY = np.array([0, 1, 1, 0])
@@ -69,9 +77,6 @@ class PairModel(ABC):
         """For each of its numbers, a row of the rates whose sum it decays at."""
         raise NotImplementedError
 
-    def _own(self, arrival: Arrival) -> int:
-        return arrival.pair if self.noise.pairs[1:] else 0
-
 
 class Probabilities(PairModel):
     """The chances of I, X, Y and Z."""
@@ -79,16 +84,18 @@ class Probabilities(PairModel):
     trace, to_errors = np.ones(4), np.eye(4)
 
     def raw(self, arrival: Arrival) -> Floats:
-        return np.array(self.noise.pairs[self._own(arrival)])
+        return np.array(arrival_chances(self.noise, arrival.pair))
 
     def matrix(self, event: Event) -> Floats:
-        error = pair_error(event, self.noise)
         if isinstance(event, Check):
+            error = parity_error(self.noise, *event.qubits)
             parities = np.where(np.arange(2)[:, None] == _PARITY, 1 - error, error)
             passes = np.array([bits[0] in event.passing for bits in (EQUAL_BITS, UNEQUAL_BITS)])
             return np.array([passes, ~passes]) @ parities
-        size = len(event.wires)
+        size, error, paulis = pair_channel(event, self.noise)
         moved = _moved_errors(event.name, size) if isinstance(event, Operation) else np.eye(4)
+        if paulis:
+            moved = mixing_matrix(paulis) @ moved
         return (1 - error) * moved + error / 4**size
 
 
@@ -101,16 +108,13 @@ class Eigenvalues(Probabilities):
         return SIGNS @ super().raw(arrival)
 
     def matrix(self, event: Event) -> Floats:
-        signs = SIGNS if len(event.wires) == 1 else _SIGNS_OF_TWO
+        signs = signs_of(len(event.wires))
         matrix = super().matrix(event) @ signs / len(signs)
         return matrix if isinstance(event, Check) else signs @ matrix
 
     def decay(self, rates: QubitRates) -> Floats:
         crossing, along = np.sum(rates, axis=0)
         return np.array([[0], [crossing], [crossing], [along]])
-
-
-_SIGNS_OF_TWO = np.kron(SIGNS, SIGNS)
 
 
 class Correlations(PairModel):
@@ -127,19 +131,19 @@ class Correlations(PairModel):
         self.to_errors = BELL_CORRELATIONS / 4 @ self.to_correlations
 
     def raw(self, arrival: Arrival) -> Floats:
-        noise, pair = self.noise, self._own(arrival)
+        noise, pair = self.noise, arrival.pair
         if not noise.states:
-            return self._basis @ (noise.pairs[pair] @ BELL_CORRELATIONS)
+            return self._basis @ (arrival_chances(noise, pair) @ BELL_CORRELATIONS)
         return self._basis @ correlations_of(arriving_state(noise, pair)).ravel()
 
     def matrix(self, event: Event) -> Floats:
-        errors = party_errors(event, self.noise)
         if isinstance(event, Check):
+            errors = readout_errors_at(self.noise, *event.qubits)
             hers, his = (np.array([[1, 0, 0, 1 - 2 * m], [1, 0, 0, 2 * m - 1]]) / 2 for m in errors)
             passes = np.isin(RESULTS, event.passing)
             return np.array([passes, ~passes]) @ np.kron(hers, his) @ self.to_correlations
         name = event.name if isinstance(event, Operation) else "I"
-        return _on_correlations(name, len(event.wires), errors, self._is_damped)
+        return _on_correlations(name, party_channels(event, self.noise), self._is_damped)
 
     def decay(self, rates: QubitRates) -> Floats:
         hers, his = ([0, crossing, crossing, along] for crossing, along in rates)
@@ -173,13 +177,14 @@ def _basis(is_damped: bool, qubits: int) -> Floats:
 
 
 @lru_cache(maxsize=64)
-def _on_correlations(name: str, size: int, errors: tuple[float, ...], is_damped: bool) -> Floats:
-    """Each party's gate and its depolarizing, with the two halves of a wire side by side."""
+def _on_correlations(name: str, channels: tuple[Channel, Channel], is_damped: bool) -> Floats:
+    """Each party's gate and its errors, with the two halves of a wire side by side."""
+    size = channels[0].qubits
     basis, choices, total = _basis(is_damped, size), _gates_of_parties(name), np.zeros(1)
     for gates in choices:
         sides = []
-        for gate, error, is_alice in zip(gates, errors, (True, False), strict=True):
-            left = np.where(np.arange(4**size), 1 - error, 1)
+        for gate, channel, is_alice in zip(gates, channels, (True, False), strict=True):
+            left = channel.eigenvalues()
             matrix = (basis * left) @ _transfer(gate, is_alice) @ np.linalg.inv(basis)
             sides.append(matrix.reshape([4] * 2 * size))
         total = total + np.einsum("ab,cd->acbd" if size == 1 else "abcd,efgh->aebfcgdh", *sides)

@@ -66,12 +66,9 @@ class Spectrum:
                     (Decimal(1), 1 - 2 * (x + z), 1 - 2 * (y + z), 1 - 2 * (x + y))
                 )
                 waves += pair.flips
-            for chance, flips in faults.scrambles:
-                self._factors.append((Decimal(1), *[1 - Decimal(chance)] * (2 ** len(flips) - 1)))
-                combinations = [0]
-                for flip in flips:
-                    combinations += [other ^ flip for other in combinations]
-                waves += combinations
+            for scramble in faults.scrambles:
+                self._factors.append(tuple(1 - loss for loss in scramble.losses(Decimal)))
+                waves += scramble.combinations()
         self._syndromes = np.array([wave >> 2 * k for wave in waves], np.int64)
         size, mask = (k + 3) // 4, 4**k - 1
         packed = b"".join((wave & mask).to_bytes(size, "little") for wave in waves)

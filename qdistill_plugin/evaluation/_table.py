@@ -6,9 +6,11 @@ infidelity of 1e-30 keeps its digits, and an impossible syndrome has probability
 
 from __future__ import annotations
 
+from collections import defaultdict
+
 import numpy as np
 
-from qdistill_plugin.evaluation._faults import Faults, RawPair
+from qdistill_plugin.evaluation._faults import Faults, RawPair, Scramble
 from qdistill_plugin.evaluation._figures import Floats
 
 MAX_OUTCOME_BITS = 24
@@ -25,14 +27,26 @@ def convolved(faults: Faults, bits: int) -> Floats:
     index = np.arange(len(table), dtype=np.int32)
     for pair in faults.pairs[listed:]:
         table = with_pair(table, pair, index)
-    for chance, flips in faults.scrambles:
-        mixed = table * chance
-        for flip in set(flips) - {0}:
-            mixed += mixed.take(index ^ flip)
-            mixed *= 0.5
-        table *= 1 - chance
+    for scramble in faults.scrambles:
+        mixed = _scrambled(table, scramble, index)
+        table *= 1 - scramble.chance
         table += mixed
     return table
+
+
+def _scrambled(table: Floats, scramble: Scramble, index: np.ndarray) -> Floats:
+    """The part of the table in which a fault happens."""
+    if scramble.shares:
+        by_flip: dict[int, float] = defaultdict(float)
+        for flip, share in zip(scramble.combinations(), scramble.shares, strict=True):
+            by_flip[flip] += share
+        terms = (share * table.take(index ^ flip) for flip, share in by_flip.items() if share)
+        return scramble.chance * sum(terms, np.zeros_like(table))
+    mixed = table * scramble.chance
+    for flip in set(scramble.flips) - {0}:
+        mixed += mixed.take(index ^ flip)
+        mixed *= 0.5
+    return mixed
 
 
 def with_pair(table: Floats, pair: RawPair, index: np.ndarray) -> Floats:

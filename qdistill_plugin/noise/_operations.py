@@ -1,20 +1,10 @@
-"""What a noise says of gates, readouts and waiting."""
+"""Which kinds of error a noise has, and how fast its time passes."""
 
 from __future__ import annotations
 
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._parameters import PARAMETERS, Form
 from qdistill_plugin.noise._times import both_lifetimes
-
-
-def edge_errors_at(noise: Noise, a: int, b: int) -> tuple[float, ...]:
-    """Alice's and Bob's gate error between two register qubits."""
-    return tuple(side.get((min(a, b), max(a, b)), noise.gate_error) for side in noise.edge_errors)
-
-
-def readout_errors_at(noise: Noise, qubit: int) -> tuple[float, ...]:
-    """Alice's and Bob's measurement error on a register qubit."""
-    return tuple(side.get(qubit, noise.measurement_error) for side in noise.readout_errors)
 
 
 def has_perfect_operations(noise: Noise) -> bool:

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from functools import cache, lru_cache
 from itertools import product
-from math import comb, log1p
+from math import comb
 from typing import Any
 
 import numpy as np
@@ -21,8 +21,8 @@ from qdistill_plugin.circuits._flips import input_flips
 from qdistill_plugin.circuits._groups import tree_of
 from qdistill_plugin.circuits._schedule import Arrival, Check
 from qdistill_plugin.evaluation._faults import faults_of
-from qdistill_plugin.evaluation._pair_models import SIGNS
 from qdistill_plugin.evaluation._spectrum import transformed
+from qdistill_plugin.noise._channels import SIGNS
 from qdistill_plugin.noise._noise import Noise
 
 Array = NDArray[Any]
@@ -54,11 +54,12 @@ def change_by_operations(circuit: Circuit, noise: Noise) -> Array:
     scrambles = faults_of(circuit, noise).scrambles
     if not scrambles:
         return np.zeros((5, len(POWERS)))
-    logs = np.array([log1p(-min(chance, 0.999)) for chance, _ in scrambles])
-    # A fault scales an eigenvalue unless the stabilizer commutes with all that it can flip.
-    flips = [(*flips, 0, 0, 0)[:4] for _, flips in scrambles]
-    waves = _over_cosets(circuit, flips, np.repeat(-logs[:, None] / 16, 16, axis=1))
-    moments = _moments(circuit, _keys(circuit), np.expm1(logs.sum() + waves))
+    # The log of a fault's eigenvalue is a sum of waves, one for each combination of its flips.
+    # Each fault is given four flips, of which the spare ones flip nothing.
+    flips = [(*scramble.flips, 0, 0, 0)[:4] for scramble in scrambles]
+    losses = np.array([each.losses() * (16 >> len(each.flips)) for each in scrambles])
+    amplitudes = transformed(np.log1p(-losses.clip(max=0.999)).T).T / 16
+    moments = _moments(circuit, _keys(circuit), np.expm1(_over_cosets(circuit, flips, amplitudes)))
     return _normalised(circuit, moments @ _to_odds(circuit.n))
 
 

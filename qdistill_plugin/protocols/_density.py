@@ -15,11 +15,11 @@ import stim
 
 from qdistill_plugin.circuits._gates import FLIPS
 from qdistill_plugin.circuits._schedule import Arrival, Check, Event, Operation
-from qdistill_plugin.evaluation._faults import party_errors
+from qdistill_plugin.noise._channels import Channel, party_channels, readout_errors_at
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._operations import is_damped
 from qdistill_plugin.noise._raw_pairs import arriving_state
-from qdistill_plugin.noise._two_qubits import BELL_NAMES, BELL_VECTORS, PAULIS
+from qdistill_plugin.noise._two_qubits import BELL_NAMES, BELL_VECTORS, PAULIS, PRODUCTS
 from qdistill_plugin.protocols._simulation import Array, Failures, Pairs, Physics
 
 MAX_SIMULATED_PAIRS = 5
@@ -50,9 +50,9 @@ class DensityMatrices(Physics):
                     state, failures[event.bit] = self._read(wires, state, event)
                     wires = tuple(wire for wire in wires if wire not in event.wires)
                 else:
-                    for side, error in enumerate(party_errors(event, self._noise)):
+                    for side, errors in enumerate(party_channels(event, self._noise)):
                         axes = [1 + 2 * wires.index(wire) + side for wire in event.wires]
-                        state = _applied(_channel(event, side, error), state, axes)
+                        state = _applied(_channel(event, side, errors), state, axes)
                 pairs |= {wires: state} if wires else {}
             return pairs, failures
 
@@ -60,7 +60,8 @@ class DensityMatrices(Physics):
 
     def _read(self, wires: tuple[int, ...], state: Array, check: Check) -> tuple[Array, Array]:
         """Draws whether a pair passes. Returns what is left, and which runs failed."""
-        hers, his = ([[1 - m, 0, 0, m], [m, 0, 0, 1 - m]] for m in party_errors(check, self._noise))
+        flips = readout_errors_at(self._noise, *check.qubits)
+        hers, his = ([[1 - m, 0, 0, m], [m, 0, 0, 1 - m]] for m in flips)
         passing = sum(np.outer(hers[int(a)], his[int(b)]) for a, b in map(list, check.passing))
         axis = 1 + 2 * wires.index(check.wires[0])
         passed, either = (
@@ -125,16 +126,15 @@ def _taken(pairs: Pairs, wanted: Sequence[int]) -> tuple[tuple[int, ...], Array]
     return first, state
 
 
-def _channel(event: Event, side: int, error: float) -> Array:
-    """One party's gate and then its depolarizing, with an axis for each qubit after and before."""
+def _channel(event: Event, side: int, errors: Channel) -> Array:
+    """One party's gate and then its errors, with an axis for each qubit after and before."""
     name, size = event.name if isinstance(event, Operation) else "I", len(event.wires)
     name = ("I", name[0])[side] if name in FLIPS else name
     rounded = stim.Tableau.from_named_gate(name).to_unitary_matrix(endian="big").astype(complex)
     left, _, right = np.linalg.svd(rounded)  # Stim gives single precision
     unitary = left @ right if side else (left @ right).conj()
-    identity = np.eye(2**size).ravel()
-    mixed = np.outer(identity, identity) / 2**size
-    channel = (1 - error) * np.kron(unitary, unitary.conj()) + error * mixed
+    kraus = (PAULIS if size == 1 else PRODUCTS) @ unitary
+    channel = np.einsum("p,pab,pcd->acbd", errors.chances(), kraus, kraus.conj())
     if size == 2:
         channel = channel.reshape([2] * 8).transpose(0, 2, 1, 3, 4, 6, 5, 7)
     return channel.reshape([4] * 2 * size)

@@ -6,11 +6,10 @@ from collections.abc import Callable, Sequence
 from math import inf
 from typing import Any
 
+from qdistill_plugin.noise._channels import edge_errors_at, readout_errors_at
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._operations import (
-    edge_errors_at,
     is_damped,
-    readout_errors_at,
 )
 from qdistill_plugin.noise._parameters import (
     DURATION,

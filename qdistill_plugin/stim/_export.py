@@ -17,7 +17,12 @@ from qdistill_plugin.circuits._schedule import (
     schedule_of,
 )
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._faults import party_errors
+from qdistill_plugin.noise._channels import (
+    Channel,
+    arrival_chances,
+    party_channels,
+    readout_errors_at,
+)
 from qdistill_plugin.noise._noise import Noise, check_noise
 from qdistill_plugin.noise._noise_checks import Pair
 from qdistill_plugin.noise._operations import has_lifetimes, is_damped
@@ -84,16 +89,18 @@ def in_stim(
     out = stim.Circuit()
     for event in events:
         alice, bob = zip(*(places[wire] for wire in event.wires), strict=True)
+        if isinstance(event, Check):
+            errors = readout_errors_at(noise, *event.qubits)
+            for qubits, error in zip((alice, bob), errors, strict=True):
+                out.append("M", qubits, error or [])
+            continue
         if isinstance(event, Arrival):
-            out += raw_pair(noise.pairs[event.pair if noise.pairs[1:] else 0], *alice, *bob)
+            out += raw_pair(arrival_chances(noise, event.pair), *alice, *bob)
         elif isinstance(event, Operation):
             out.append(event.gate.conjugate().name, alice)
             out.append(event.name, bob)
-        for qubits, error in zip((alice, bob), party_errors(event, noise), strict=True):
-            if isinstance(event, Check):
-                out.append("M", qubits, error or [])
-            else:
-                depolarize(out, qubits, error)
+        for qubits, channel in zip((alice, bob), party_channels(event, noise), strict=True):
+            append_channel(out, qubits, channel)
     return out
 
 
@@ -107,7 +114,10 @@ def raw_pair(pair: Pair, alice: int, bob: int) -> stim.Circuit:
     return out
 
 
-def depolarize(out: stim.Circuit, qubits: Sequence[int], error: float) -> None:
-    """Appends that channel. Stim's rate leaves out the identity, and ours does not."""
-    if error:
-        out.append(f"DEPOLARIZE{len(qubits)}", qubits, (1 - 0.25 ** len(qubits)) * error)
+def append_channel(out: stim.Circuit, qubits: Sequence[int], channel: Channel) -> None:
+    """Appends errors. Stim's rate of depolarizing leaves out the identity, and ours does not."""
+    size = channel.qubits
+    if channel.depolarizing:
+        out.append(f"DEPOLARIZE{size}", qubits, (1 - 0.25**size) * channel.depolarizing)
+    if channel.paulis:
+        out.append(f"PAULI_CHANNEL_{size}", qubits, channel.paulis[1:])

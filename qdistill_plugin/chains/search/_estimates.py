@@ -8,6 +8,7 @@ independent of its state. That is exact for raw pairs, and otherwise a few perce
 from __future__ import annotations
 
 from itertools import product
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from qdistill_plugin.chains.search._bases import ORDERS, TURNS
 from qdistill_plugin.circuits._controlled import conjugated
 from qdistill_plugin.codes._pauli import X, Z
 from qdistill_plugin.evaluation._figures import Floats
-from qdistill_plugin.evaluation._pair_models import SIGNS
+from qdistill_plugin.noise._channels import SIGNS, gate_depolarizing, readout_errors_at
 
 MEAN, VARIANCE, STATE, QUBITS = 0, 1, slice(2, 6), slice(6, 8)
 NO_CUTOFF = 40.0
@@ -106,7 +107,8 @@ def distilled(
     double selection (Fujii and Yamamoto, PRA 80, 042308 (2009)).
     """
     noise, decay = hardware.operations, hardware.decay(span)
-    gate, readout = (1 - noise.gate_error) ** 2, (1 - 2 * noise.measurement_error) ** 2
+    gate = prod(1 - error for error in gate_depolarizing(noise, 0, 1))
+    readout = prod(1 - 2 * error for error in readout_errors_at(noise, 0))
     kept, helper, *third = groups
     scaled = _cutoffs(kept[:, STATE], _parts(helper)[1] * decay.max(), grid)
     time, waited, cutoff = _joined((kept[:, :1], kept[:, 1:2]), helper, scaled, decay)

@@ -12,7 +12,7 @@ from qdistill_plugin.chains._figures import Figures, key_rates
 from qdistill_plugin.chains._hardware import Hardware
 from qdistill_plugin.chains._scheme import Scheme, qubits_of
 from qdistill_plugin.evaluation._figures import Floats
-from qdistill_plugin.evaluation._pair_models import SIGNS
+from qdistill_plugin.noise._channels import SIGNS
 
 MISSED = -1000.0
 """The merits of schemes that miss the goal lie around this, and all others far above."""

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdistill_plugin.evaluation._pair_models import SIGNS
 from qdistill_plugin.kernels._jit import Array
+from qdistill_plugin.noise._channels import SIGNS
 from qdistill_plugin.search.high_rate._annealing import anneal, scramble
 
 _LARGEST_INFIDELITY = 0.25

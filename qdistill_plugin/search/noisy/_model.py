@@ -7,14 +7,12 @@ from math import prod
 
 import numpy as np
 
-from qdistill_plugin.evaluation._pair_models import SIGNS
+from qdistill_plugin.noise._channels import SIGNS, gate_depolarizing, readout_errors_at
 from qdistill_plugin.noise._operations import (
     decay_rates,
-    edge_errors_at,
     has_lifetimes,
     has_local_errors,
     has_perfect_operations,
-    readout_errors_at,
     step_costs,
 )
 from qdistill_plugin.noise._raw_pairs import (
@@ -58,7 +56,7 @@ def model_of(request: Request) -> Model:
     edges = np.full((slots, slots), -1.0)
     for a, b in permutations(range(slots), 2):
         if request.couples(a, b):
-            edges[a, b] = prod(1 - p for p in edge_errors_at(noise, a, b))
+            edges[a, b] = prod(1 - p for p in gate_depolarizing(noise, a, b))
     readout = np.array([prod(1 - 2 * p for p in readout_errors_at(noise, q)) for q in range(slots)])
     pairs = pair_tables(chances)
     # With retries pairs idle in the order of work, which `_by_groups` counts, and not in layers.

@@ -8,12 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdistill_plugin.circuits._schedule import Check
-from qdistill_plugin.evaluation._faults import either, pair_error
 from qdistill_plugin.evaluation._floor import infidelity_floor
+from qdistill_plugin.noise._channels import either, gate_depolarizing, parity_error
 from qdistill_plugin.noise._operations import (
     decay_rates,
-    edge_errors_at,
     step_costs,
 )
 from qdistill_plugin.search._goal import Array
@@ -59,10 +57,10 @@ def ladder_of(request: Request, *, by_pairs: bool) -> Ladder:
     def error(a: int, b: int) -> float:
         # On average a gate comes with one single-qubit gate a side, which spoils less than it.
         single = [noise.single_qubit_error * 0.6] * 2
-        return either(*edge_errors_at(noise, a, b), *single)
+        return either(*gate_depolarizing(noise, a, b), *single)
 
     def flip(qubit: int) -> float:
-        return pair_error(Check((0,), (qubit,), 0), noise)
+        return parity_error(noise, qubit)
 
     def badness(path: tuple[int, ...]) -> float:
         return sum((error(a, b) + flip(b) / 2) / 2**i for i, (a, b) in enumerate(pairwise(path)))

@@ -15,9 +15,8 @@ import stim
 from numpy.typing import NDArray
 
 from qdistill_plugin.circuits._gates import Gate
-from qdistill_plugin.evaluation._faults import either
+from qdistill_plugin.noise._channels import Channel, either, gate_channels, readout_errors_at
 from qdistill_plugin.noise._noise import Noise
-from qdistill_plugin.noise._operations import edge_errors_at, readout_errors_at
 from qdistill_plugin.noise._raw_pairs import pairs_on_wires
 from qdistill_plugin.readers.circuits.program._logic import (
     Values,
@@ -37,6 +36,7 @@ from qdistill_plugin.readers.circuits.program._program import (
 from qdistill_plugin.readers.circuits.two_party._flows import product_of, product_text
 from qdistill_plugin.readers.circuits.two_party._outcomes import Watched, reference_run
 from qdistill_plugin.readers.circuits.two_party._recovered import Recovered
+from qdistill_plugin.stim._export import append_channel
 
 Batch = tuple[NDArray[np.bool_], NDArray[np.bool_]]
 """Whether each shot is accepted; and a row for each kept pair, true where it has an error."""
@@ -161,29 +161,27 @@ class _Writer:
         elif isinstance(step, Measure):
             error = readout_errors_at(self._noise, self._site.get(wires[0], -1))[party]
             if len(wires) == 1 and TO_Z[step.paulis]:
-                self._depolarize(wires, self._noise.single_qubit_error)
+                self._add_errors(wires, Channel(1, self._noise.single_qubit_error))
             self._lines.append(f"MPP({error!r}) {product_text(product_of(step))}")
 
     def _gate(self, gate: Gate, party: int) -> None:
-        error = self._noise.single_qubit_error
+        channel = Channel(1, self._noise.single_qubit_error)
         if len(gate.qubits) == 2:
             sites = [(party, self._site.get(wire, -1 - wire)) for wire in gate.qubits]
             layer = 1 + max(self._busy_until.get(site, 0) for site in sites)
             self._busy_until.update(dict.fromkeys(sites, layer))
             for wire in gate.qubits:
                 self._wait(wire, layer)
-            error = edge_errors_at(self._noise, *(self._site.get(w, -1) for w in gate.qubits))[
-                party
-            ]
+            qubits = (self._site.get(wire, -1) for wire in gate.qubits)
+            channel = gate_channels(self._noise, gate.name, *qubits)[party]
         self._lines.append(str(gate))
-        self._depolarize(gate.qubits, error)
+        self._add_errors(gate.qubits, channel)
 
     def _wait(self, wire: int, layer: int) -> None:
         idle = layer - 1 - self._layer.get(wire, layer - 1)
-        self._depolarize((wire,), either(*[self._noise.idle_error] * idle))
+        self._add_errors((wire,), Channel(1, either(*[self._noise.idle_error] * idle)))
         self._layer[wire] = layer
 
-    def _depolarize(self, wires: tuple[int, ...], error: float) -> None:
-        if error:
-            rate = (1 - 0.25 ** len(wires)) * error
-            self._lines.append(f"DEPOLARIZE{len(wires)}({rate!r}) {' '.join(map(str, wires))}")
+    def _add_errors(self, wires: tuple[int, ...], channel: Channel) -> None:
+        append_channel(errors := stim.Circuit(), wires, channel)
+        self._lines.append(str(errors))
