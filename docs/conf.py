@@ -1,7 +1,7 @@
 """Builds the manual: ``sphinx-build -W docs docs/_build``.
 
-The notebooks, the command reference and a page for each public name are written to
-``docs/generated`` first, which git ignores.
+The notebooks, the command reference, the table of what supports which noise, and a page for each
+public name are written to ``docs/generated`` first, which git ignores.
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ from sphinx.util import logging
 
 import qdistill_plugin as qd
 from qdistill_plugin.cli._main import application
+from qdistill_plugin.noise._support import support_table
 
 DOCS = Path(__file__).parent
 GENERATED = DOCS / "generated"
@@ -27,6 +28,13 @@ MODULES = (qd, qd.applications, qd.plots, qd.qiskit, qd.stim)
 RETURNED_ONLY = {"BackendDesign", "Classification", "DecodedShots", "Estimate", "Experiment"}
 RETURNED_ONLY |= {"ExperimentResult", "PlacedProtocol", "Result", "Stage", "Tradeoff"}
 """Classes that functions return. Users have no need of their constructors."""
+SUPPORT_PAGE = """# What supports which noise
+
+Each part of qdistill takes a kind of noise into account, or refuses it with a message that says
+what to do instead. "No effect" marks what is accepted because it cannot change the result. This
+table is made from the one that the code checks.
+
+"""
 
 project, author = "qdistill", "The qdistill developers"
 project_copyright = f"2026, {author}"
@@ -94,6 +102,7 @@ def _generate(*_: object) -> None:
     shutil.rmtree(GENERATED, ignore_errors=True)
     GENERATED.mkdir()
     (GENERATED / "commands.md").write_text(command_reference(), encoding="utf-8")
+    (GENERATED / "support.md").write_text(SUPPORT_PAGE + support_table(), encoding="utf-8")
     for notebook in (DOCS.parent / "notebooks").glob("*.ipynb"):
         text = notebook.read_text(encoding="utf-8").replace("](../docs/", "](../")
         (GENERATED / notebook.name).write_text(text, encoding="utf-8")

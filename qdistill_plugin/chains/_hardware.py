@@ -11,9 +11,8 @@ from qdistill_plugin.common._errors import InputError, check_integer, check_prob
 from qdistill_plugin.evaluation._figures import Floats
 from qdistill_plugin.noise._channels import swap_eigenvalues
 from qdistill_plugin.noise._noise import Noise, check_noise
-from qdistill_plugin.noise._operations import has_local_errors, is_damped
 from qdistill_plugin.noise._parameters import DURATIONS, PARAMETERS
-from qdistill_plugin.noise._raw_pairs import is_as_measured
+from qdistill_plugin.noise._support import CHAIN, check_supported
 from qdistill_plugin.noise._times import both_lifetimes
 
 MAX_SEGMENTS = 64
@@ -115,19 +114,7 @@ def links_of(noise: Any, segments: int | None) -> list[Noise]:
 def _checked(link: Noise, where: str) -> Noise:
     if link.pair_rate is None:
         raise InputError(f"{where}A chain is scored in time: give pair_rate (--pair-rate).")
-    lacking = {
-        "damping: leave it out, and relaxation counts as its Pauli twirl": is_damped(link),
-        "states as measured: leave out align=False (--as-measured)": is_as_measured(link),
-        "idle_error: describe waiting with t1 and t2": link.idle_error,
-        "edge_errors and readout_errors: give gate_error and measurement_error": has_local_errors(
-            link
-        ),
-        f"{len(link.pairs)} different pairs on one segment: give one pair, and a link for each "
-        "segment if the segments differ": len(set(link.pairs)) > 1 or len(set(link.rotations)) > 1,
-    }
-    for what, is_given in lacking.items():
-        if is_given:
-            raise InputError(f"{where}The model of chains lacks {what}.")
+    check_supported(link, CHAIN, where)
     low, high = SECONDS
     if not low <= 1 / link.pair_rate <= high:
         raise InputError(

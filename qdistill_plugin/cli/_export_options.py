@@ -10,9 +10,10 @@ from qdistill_plugin.cli._options import option
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._save import check_export, save
 from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._support import STIM_EXPORT, check_supported
 from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
-from qdistill_plugin.stim._export import check_stim_circuit, check_stim_noise
+from qdistill_plugin.stim._export import check_stim_circuit
 
 _NO_LOOPS_AT_IBM = (
     "IBM's devices do not take this file's while loops. There, use `qdistill run`, or the export "
@@ -60,7 +61,7 @@ class ExportOptions:
             if self._suffix == ".stim":
                 check_stim_circuit(circuit)
         if self._suffix == ".stim":
-            check_stim_noise(noise)
+            check_supported(noise, STIM_EXPORT)
         if self.align and not noise.rotations:
             raise InputError(
                 "--align has no rotations to apply: they come from a measured state, which "

@@ -16,6 +16,7 @@ from qdistill_plugin.files._plan import load_plan, plan_record
 from qdistill_plugin.files._save import PROTOCOL_SUFFIXES, check_destination, save
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._operations import has_lifetimes
+from qdistill_plugin.noise._support import STIM_EXPORT, check_supported
 from qdistill_plugin.plans import _tables
 from qdistill_plugin.plans._baselines import least_cost, nested_dejmps
 from qdistill_plugin.plans._export import blocks_of
@@ -23,7 +24,6 @@ from qdistill_plugin.plans._plan import Plan, plan_rows
 from qdistill_plugin.plans._planner import plan
 from qdistill_plugin.plans._stage import is_retried
 from qdistill_plugin.protocols._display import Row
-from qdistill_plugin.stim._export import check_stim_noise
 
 _WIRING = (
     "Each block takes its n inputs from n different batches of the stage before; shuffle each "
@@ -100,7 +100,7 @@ def command(
 
 def _check_export(export: Path | None, noise: Noise) -> None:
     if export and export.suffix.lower() == ".stim":
-        check_stim_noise(noise)
+        check_supported(noise, STIM_EXPORT)
 
 
 def _written(found: Plan, output: Path | None, export: Path | None) -> list[Row]:

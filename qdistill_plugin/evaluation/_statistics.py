@@ -36,9 +36,10 @@ from qdistill_plugin.evaluation._pair_models import (
     is_bell_diagonal_enough,
 )
 from qdistill_plugin.evaluation._table import MAX_OUTCOME_BITS, convolved
-from qdistill_plugin.noise._noise import Noise, check_noise, with_states
+from qdistill_plugin.noise._noise import Noise, with_states
 from qdistill_plugin.noise._operations import has_lifetimes, has_perfect_operations, step_costs
 from qdistill_plugin.noise._raw_pairs import is_as_measured, pairs_on_wires
+from qdistill_plugin.noise._support import EXACT, check_supported
 from qdistill_plugin.noise._two_qubits import BELL_CORRELATIONS, Matrix, matrix_of
 
 _SMALL_TABLE_BITS, _MIDDLE_TABLE_BITS = 12, 16
@@ -66,7 +67,7 @@ class Statistics:
     """Refuses a circuit that no evaluator reaches; everything else waits until it is asked for."""
 
     def __init__(self, circuit: Circuit, noise: Noise, table: Floats | None = None) -> None:
-        pairs_on_wires(check_noise(noise), circuit.n, circuit.pair_order)
+        pairs_on_wires(check_supported(noise, EXACT), circuit.n, circuit.pair_order)
         self.circuit, self.noise, self._table = circuit, as_designed(circuit, noise), table
         self.is_whole = not is_bell_diagonal_enough(circuit, noise)
         """Whether it takes whole states, and not only their Bell diagonal."""

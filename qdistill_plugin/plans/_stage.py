@@ -13,10 +13,9 @@ from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._carried import MAX_WAITING_PAIRS
 from qdistill_plugin.evaluation._pair_models import is_bell_diagonal_enough
 from qdistill_plugin.evaluation._statistics import as_designed
-from qdistill_plugin.noise._noise import Noise, changed_noise, check_noise
+from qdistill_plugin.noise._noise import Noise, changed_noise
 from qdistill_plugin.noise._noise_checks import Pair
-from qdistill_plugin.noise._operations import has_local_errors
-from qdistill_plugin.noise._raw_pairs import is_as_measured
+from qdistill_plugin.noise._support import PLAN, check_supported
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of, title
 from qdistill_plugin.protocols._result import in_order_of_work
 
@@ -159,21 +158,6 @@ def room_after(room: Any, register_size: Any, k: Any) -> Any:
 
 
 def check_plan_noise(noise: object) -> Noise:
-    """Refuses noise that tells pairs or qubits apart, which the blocks of a plan do not."""
-    noise = check_noise(noise)
-    if is_as_measured(noise):
-        raise InputError(
-            "The pairs are taken as measured, but a plan starts with the rotations that align "
-            "them: leave out align=False or --as-measured."
-        )
-    if len(set(noise.pairs)) > 1 or noise.rotations[1:]:
-        raise InputError(
-            f"The noise describes {len(noise.pairs)} separate pairs, but a plan draws all its "
-            "raw pairs from one source: give one pair, such as their mean."
-        )
-    if has_local_errors(noise):
-        raise InputError(
-            "The noise gives errors for single edges or qubits, but a plan does not place its "
-            "blocks on a device: give gate_error and measurement_error in their place."
-        )
+    """The noise with its one kind of pair given once, if plans support it."""
+    noise = check_supported(noise, PLAN)
     return changed_noise(noise, pairs=noise.pairs[0]) if noise.pairs[1:] else noise

@@ -13,9 +13,10 @@ from qdistill_plugin.common._errors import InputError, check_integer, check_size
 from qdistill_plugin.common._frozen import set_fields
 from qdistill_plugin.evaluation._carried import MAX_WHOLE_PAIRS, whole_state_cells
 from qdistill_plugin.evaluation._table import MAX_OUTCOME_BITS
-from qdistill_plugin.noise._noise import Noise, check_noise
+from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._operations import has_lifetimes, has_local_errors, is_damped
 from qdistill_plugin.noise._raw_pairs import best_pairs_first, pairs_on_wires
+from qdistill_plugin.noise._support import DESIGN, check_supported
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.search._coupling import Edges
 from qdistill_plugin.search._goal import Goal
@@ -67,7 +68,7 @@ class Request:
     def __post_init__(self) -> None:
         n, k = check_sizes(self.n, self.k, MAX_QUBITS)
         set_fields(self, n=n, k=k)
-        pairs_on_wires(check_noise(self.noise), n)
+        pairs_on_wires(check_supported(self.noise, DESIGN), n)
         self.objective.check(self.goal, k)
         for name, low in (("register_size", 1), ("max_gates", 0), ("max_depth", 1)):
             if getattr(self, name) is not None:

@@ -23,28 +23,13 @@ from qdistill_plugin.noise._channels import (
     party_channels,
     readout_errors_at,
 )
-from qdistill_plugin.noise._noise import Noise, check_noise
+from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._noise_checks import Pair
-from qdistill_plugin.noise._operations import has_lifetimes, is_damped
 from qdistill_plugin.noise._raw_pairs import pairs_on_wires
+from qdistill_plugin.noise._support import STIM_EXPORT, check_supported
 
 Place = tuple[int, int]
 """Alice's and Bob's qubit of a pair."""
-
-
-def check_stim_noise(noise: Noise) -> Noise:
-    """Refuses noise that a Stim circuit cannot hold."""
-    if is_damped(check_noise(noise)):
-        raise InputError(
-            "Stim holds only Pauli noise, and damping is none. Leave it out for its Pauli twirl, "
-            "or check the figures on density matrices with `qdistill evaluate --check`."
-        )
-    if has_lifetimes(noise):
-        raise InputError(
-            "Pairs wait for random times under t1 and t2, which one Stim circuit cannot express. "
-            "Leave the lifetimes out, or run it event by event with qdistill_plugin.stim.sample."
-        )
-    return noise
 
 
 def check_stim_circuit(circuit: Circuit) -> Circuit:
@@ -60,7 +45,7 @@ def check_stim_circuit(circuit: Circuit) -> Circuit:
 
 def to_stim(circuit: Circuit, noise: Noise | None, reuse_qubits: bool) -> stim.Circuit:
     """See `Protocol.to_stim`."""
-    noise = Noise() if noise is None else check_stim_noise(noise)
+    noise = Noise() if noise is None else check_supported(noise, STIM_EXPORT)
     check_stim_circuit(circuit)
     circuit = on_reused_qubits(circuit) if reuse_qubits else circuit
     alice = circuit.qubits if reuse_qubits else range(circuit.n)

@@ -9,19 +9,18 @@ from numpy.typing import NDArray
 
 from qdistill_plugin.circuits._run import on_reused_qubits, steps_with_retries
 from qdistill_plugin.codes._pauli import X, Y
-from qdistill_plugin.common._errors import InputError, check_integer
+from qdistill_plugin.common._errors import check_integer
 from qdistill_plugin.evaluation._estimate import (
     Estimate,
     estimate_from_counts,
 )
 from qdistill_plugin.evaluation._statistics import as_designed
-from qdistill_plugin.noise._noise import Noise, check_noise
-from qdistill_plugin.noise._operations import is_damped
-from qdistill_plugin.noise._raw_pairs import is_as_measured
+from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._support import STIM_SAMPLE, check_supported
 from qdistill_plugin.protocols._decoding import Rule
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 from qdistill_plugin.protocols._simulation import Simulation
-from qdistill_plugin.stim._export import check_stim_circuit, check_stim_noise
+from qdistill_plugin.stim._export import check_stim_circuit
 from qdistill_plugin.stim._frames import PauliFrames
 
 _BATCH = 1 << 16
@@ -62,14 +61,7 @@ def sample(
     shots = check_integer("shots", shots, 1)
     seed = None if seed is None else check_integer("seed", seed, 0, 2**64 - 1)
     circuit = check_stim_circuit(circuit_of(protocol))
-    noise = as_designed(circuit, check_noise(noise or Noise()))
-    if is_damped(noise):
-        check_stim_noise(noise)
-    if is_as_measured(noise):
-        raise InputError(
-            "Stim counts errors from Φ⁺, so it cannot sample the fidelity of pairs as measured. "
-            "Align them, or check on density matrices with `qdistill evaluate --check`."
-        )
+    noise = as_designed(circuit, check_supported(noise or Noise(), STIM_SAMPLE))
     if retries or noise.pair_rate is not None:
         circuit = on_reused_qubits(circuit) if reuse_qubits else circuit
         rng = np.random.default_rng(seed)
