@@ -16,6 +16,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from qdistill_plugin.common._interrupts import INTERRUPTED
 from qdistill_plugin.common._workers import Progress
 from qdistill_plugin.noise._counts import RESAMPLES
 from qdistill_plugin.noise._noise import Noise
@@ -35,6 +36,7 @@ measured axes, 0.7 on each is the 98% bound of their sum."""
 _CAUTION_STEP = 1.15
 _MOST_CAUTION = 10.0
 _MOST_SEARCHES = 5
+_NOT_TRIED = f"{INTERRUPTED} It was not tried on resamples of the counts, and may miss the target."
 
 
 class Attempt(NamedTuple, Generic[T]):
@@ -49,7 +51,7 @@ class Outcome(NamedTuple, Generic[T]):
     """The last thing found, and a note on its confidence or, if it lacks that, the refusal."""
 
     found: T
-    holds: bool
+    is_accepted: bool
     text: str
 
 
@@ -77,11 +79,17 @@ def confident_search(
     for _ in range(_MOST_SEARCHES):
         assumed = cautious(noises, caution, whole_states)
         found, refusal, interrupted = search(assumed)
-        at_fit, count, shortfalls = shortfall(found, noises), resamples(found), []
-        for drawn in islice(resampled(noises), count if at_fit <= 0 else 0):
-            shortfalls.append(shortfall(found, drawn))
-            if progress is not None:
-                progress(len(shortfalls) / count, "trying it on resamples of the counts")
+        count = resamples(found)
+        try:
+            at_fit = shortfall(found, noises)
+            trials = islice(resampled(noises), count if at_fit <= 0 else 0)
+            shortfalls = []
+            for drawn in trials:
+                shortfalls.append(shortfall(found, drawn))
+                if progress is not None:
+                    progress(len(shortfalls) / count, "trying it on resamples of the counts")
+        except KeyboardInterrupt:
+            return Outcome(found, refusal is None, refusal or _NOT_TRIED)
         needed, passed = ceil(_SHARE_TO_PASS * (count + 1)), sum(each <= 0 for each in shortfalls)
         if passed >= needed:
             text = (
@@ -105,6 +113,8 @@ def confident_search(
         )
     if refusal:
         parts += [_assumption(noises, assumed), f"For those pairs: {refusal}"]
+    elif interrupted:
+        parts.append(INTERRUPTED)
     return Outcome(found, False, " ".join(parts))
 
 

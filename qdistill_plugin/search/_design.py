@@ -48,6 +48,9 @@ def design(
     The answer may use fewer than n pairs, or do nothing at all; `Protocol.notes` then says so,
     and `Protocol.proven` says what is proved. Ctrl-C ends a search and returns its best so far.
 
+    For raw pairs fitted to counts, a target and `min_success` are met with 95% confidence, and
+    `Result.intervals` says how far the counts leave the figures open.
+
     Args:
         n: The number of raw pairs available: n + k ≤ 24 or, with retries or with perfect
             operations and n - k ≤ 16, n ≤ 256.

@@ -23,13 +23,11 @@ from qdistill_plugin.noise._two_qubits import Matrix, correlations_of, cube_rota
 
 _PRICE_OF_ONE_SIDE = 12.0
 """In χ², for turning one party's axes to match the other's. Noise pays it in 0.7% of data sets."""
-_PRICE_OF_OTHER_AXES = 10.0
-"""For giving up Alice's measured axes in favour of Bob's, or of a polarisation."""
+_PRICE_OF_BOBS_AXES = 10.0
+"""For keeping Bob's measured axes in place of Alice's, lest noise choose between them."""
 _PRICE_OF_AN_AXIS = 25.0
 """For each axis that is taken from T itself. At five standard errors, the noise that it gathers is
 well within the error bars; at a price of 12, two bars missed the truth in a fifth of data sets."""
-_CLEAR_POLARISATION = 25.0
-"""The χ² of a Bloch vector's two components off an axis, from which it may set that axis."""
 _TIE_BREAK = 1e-5
 """Parts equal correlations, whose axes a singular value decomposition would mix."""
 _OFF_DIAGONAL = ~np.eye(3, dtype=bool)
@@ -54,16 +52,16 @@ class _Alignment(NamedTuple):
 
 def justified_rotations(state: Matrix, data: Counts) -> tuple[tuple[Angles, Angles], list[str]]:
     """Alice's and Bob's gates for the state that was fitted to `data`, and notes on them."""
-    correlations, covariance = correlations_of(state), correlation_covariance(data, state)
-    covariance = covariance.reshape(4, 4, 4, 4)
+    joint = correlations_of(state)[1:, 1:]
+    covariance = correlation_covariance(data, state).reshape(4, 4, 4, 4)[1:, 1:, 1:, 1:]
 
     def score(each: _Alignment) -> float:
         entries = np.einsum("ia,jb->ijab", each.alice, each.bob)[_OFF_DIAGONAL].reshape(6, 9)
-        spread = entries @ covariance[1:, 1:, 1:, 1:].reshape(9, 9) @ entries.T
-        return _chi_squared(entries @ correlations[1:, 1:].ravel(), spread) + each.price
+        left, spread = entries @ joint.ravel(), entries @ covariance.reshape(9, 9) @ entries.T
+        return float(left @ np.linalg.pinv(spread, hermitian=True) @ left) + each.price
 
-    best = min(_alignments(correlations, covariance), key=score)
-    alice, bob = _with_usual_names(best, correlations[1:, 1:])
+    best = min(_alignments(joint), key=score)
+    alice, bob = _with_usual_names(best, joint)
     return (angles_of(alice), angles_of(bob)), best.notes
 
 
@@ -75,9 +73,9 @@ def _with_usual_names(alignment: _Alignment, joint: Matrix) -> tuple[Matrix, Mat
     return diagonalising_rotations(alignment.alice.T * strengths @ alignment.bob)
 
 
-def _alignments(correlations: Matrix, covariance: Matrix) -> Iterator[_Alignment]:
+def _alignments(joint: Matrix) -> Iterator[_Alignment]:
     """Those that compete, from the simplest. All but the first reach the highest fidelity."""
-    joint, cliffords = correlations[1:, 1:], cube_rotations()
+    cliffords = cube_rotations()
     nearest = cliffords[np.einsum("ij,cij->c", PHI_PLUS @ joint, cliffords).argmax()]
     yield _Alignment(np.eye(3), nearest, 0.0, [_MEASURED_AXES])
 
@@ -85,28 +83,11 @@ def _alignments(correlations: Matrix, covariance: Matrix) -> Iterator[_Alignment
     full = _Alignment(alice, bob, 0.0, [])
     only_bob = full.turned(alice.T, _PRICE_OF_ONE_SIDE)
     yield only_bob
-    yield only_bob.turned(PHI_PLUS @ only_bob.bob.T @ PHI_PLUS, _PRICE_OF_OTHER_AXES)
-
-    # A polarisation can fix an axis more sharply than the correlations do.
-    polarisations = (
-        (np.eye(3), correlations[1:, 0], covariance[1:, 0, 1:, 0]),
-        (PHI_PLUS @ only_bob.bob, correlations[0, 1:], covariance[0, 1:, 0, 1:]),
-    )
-    for frame, bloch, spread in polarisations:
-        across = np.delete(frame, np.abs(frame @ bloch).argmax(), axis=0)
-        if _chi_squared(across @ bloch, across @ spread @ across.T) > _CLEAR_POLARISATION:
-            yield only_bob.turned(_onto_nearest_axis(frame @ bloch), _PRICE_OF_OTHER_AXES)
+    yield only_bob.turned(PHI_PLUS @ only_bob.bob.T @ PHI_PLUS, _PRICE_OF_BOBS_AXES)
 
     strengths = np.diag(alice @ joint @ bob.T @ PHI_PLUS)
     odd_one_out = alice[np.abs(strengths - strengths.mean()).argmax()]
-    one_axis = only_bob.turned(_onto_nearest_axis(odd_one_out), _PRICE_OF_AN_AXIS)
+    nearest_axis = np.eye(3)[np.abs(odd_one_out).argmax()]
+    one_axis = only_bob.turned(turn_between(odd_one_out, nearest_axis), _PRICE_OF_AN_AXIS)
     yield one_axis
     yield full._replace(price=one_axis.price + _PRICE_OF_AN_AXIS)
-
-
-def _onto_nearest_axis(vector: Matrix) -> Matrix:
-    return turn_between(vector, np.eye(3)[np.abs(vector).argmax()])
-
-
-def _chi_squared(values: Matrix, covariance: Matrix) -> float:
-    return float(values @ np.linalg.pinv(covariance, hermitian=True) @ values)
