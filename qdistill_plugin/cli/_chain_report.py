@@ -13,6 +13,7 @@ from qdistill_plugin.chains.search._design import Designed
 from qdistill_plugin.circuits._restarts import ranges_text
 from qdistill_plugin.cli import _output
 from qdistill_plugin.common._errors import InputError
+from qdistill_plugin.evaluation._error_bars import intervals_record
 from qdistill_plugin.evaluation._estimate import AGREEMENT, binomial_gap
 from qdistill_plugin.files._chain import chain_record
 from qdistill_plugin.noise._noise import Noise
@@ -58,6 +59,7 @@ def report_chain(
     parts = [steps.part_of(node) for node in range(chain.segments + 1)]
     baselines = {
         name.lower().replace(" ", "_"): {figure: getattr(each, figure) for figure in _FIGURES}
+        | intervals_record(each.intervals)
         for name, each in found.baselines.items()
     }
     extra = {
@@ -69,6 +71,14 @@ def report_chain(
     }
     compared = {"the nearest scheme" if found.refusal else "this scheme": chain} | found.baselines
     header = ("On these links", "fidelity", "pairs/s", "secret bits/s", "qubits")
+    shown = "secret_bits_per_second" if target is None else "fidelity"
+    intervals = [(each.intervals or {}).get(shown) for each in compared.values()]
+    comparison = _output.table_with_intervals(
+        header,
+        [_cells(*each, target) for each in compared.items()],
+        1 + _FIGURES.index(shown),
+        intervals,
+    )
     _output.report(
         as_json,
         chain_record(chain) | extra | baselines | ({"check": check[0]} if check else {}),
@@ -76,8 +86,7 @@ def report_chain(
         _output.table(STEPS_HEADER, cells) if (cells := steps.cells()) else "",
         steps.circuits(),
         _output.facts([*_links(chain), *chain_rows(chain), *(check[1] if check else ())]),
-        _output.table(header, [_cells(*each, target) for each in compared.items()])
-        * bool(found.baselines),
+        comparison if found.baselines else "",
         *("\n".join(map(_wrapped, lines)) for lines in parts if nodes),
         then=write,
     )

@@ -12,9 +12,12 @@ from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._operations import has_lifetimes
 from qdistill_plugin.protocols._result import Result
 from qdistill_plugin.search._budget import Effort
+from qdistill_plugin.search._confidence import cautious
 
 _MUCH_BETTER = 1.2
 _EVALUATIONS = 100
+_CAUTION = 2.0
+"""The standard errors added to each error from counts, so that `chain` bears the hint out."""
 
 
 def cutoff_hint(
@@ -28,7 +31,13 @@ def cutoff_hint(
     if not has_lifetimes(noise) or (result is not None and result.protocol.k > 1):
         return None
     try:
-        goal = goal_of(noise, 1, 1.0, target, register_size)
+        goal = goal_of(
+            noise if target is None else cautious([noise], _CAUTION)[0],
+            1,
+            1.0,
+            target,
+            register_size,
+        )
     except InputError:  # outside the model of chains
         return None
     search = Search(goal, None, Effort(evaluations=_EVALUATIONS, workers=1))

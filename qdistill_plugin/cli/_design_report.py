@@ -5,10 +5,17 @@ from __future__ import annotations
 from typing import Any
 
 from qdistill_plugin.cli import _output, _reports
+from qdistill_plugin.evaluation._error_bars import Interval, Intervals, interval_suffix
 from qdistill_plugin.evaluation._floor import floor_scope, infidelity_floor
 from qdistill_plugin.protocols._display import Row, format_cost, format_fidelity, format_probability
 from qdistill_plugin.protocols._link_report import noise_rows
-from qdistill_plugin.protocols._result import Result, data_warnings, result_rows, statistics_of
+from qdistill_plugin.protocols._result import (
+    Result,
+    data_warnings,
+    intervals_for,
+    result_rows,
+    statistics_of,
+)
 from qdistill_plugin.search._baselines import baselines
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search._verdict import as_costed
@@ -25,7 +32,13 @@ def report_design(
     more, more_rows = _reports.details(result)
     floor, floor_rows = _floor(request, result)
     rows = result_rows(result) + floor_rows
-    rows += [(key.replace("_", " ").capitalize(), _shown(key, v)) for key, v in extra.items()]
+    intervals = _objective_intervals(request, result)
+    for key, value in extra.items():
+        text = _shown(key, value) + interval_suffix(intervals.get(key))
+        rows.append((key.replace("_", " ").capitalize(), text))
+    if intervals:
+        known = (more if "intervals" in more else _reports.result_record(result))["intervals"]
+        more["intervals"] = known | intervals
     if result.noise.states:
         more["warnings"] = data_warnings(result)
         more_rows += [("Warning", text) for text in more["warnings"]]
@@ -50,6 +63,16 @@ def report_design(
         _results_table(request, "Under this noise", {"this design": result} | others),
         then=write,
     )
+
+
+def _objective_intervals(request: Request, result: Result) -> Intervals:
+    """Those of the figures that the objective adds to a report, such as a key rate."""
+
+    def figures(each: Result) -> dict[str, float]:
+        found = request.objective.figures(request.goal, each)
+        return {key: value for key, value in found.items() if isinstance(value, float)}
+
+    return intervals_for(result, figures) if result.intervals and figures(result) else {}
 
 
 def _floor(request: Request, result: Result) -> tuple[dict[str, Any], list[Row]]:
@@ -116,4 +139,16 @@ def _results_table(request: Request, heading: str, results: dict[str, Result]) -
         for row, result in zip(rows, results.values(), strict=True):
             row[-1] = f"{result.pairs_per_second:.5g}"
     columns = len(header) - all(row[-1] == row[-2] for row in rows)
-    return _output.table(header[:columns], [row[:columns] for row in rows])
+    header, rows = header[:columns], [row[:columns] for row in rows]
+    intervals = [_fidelity_interval(request, result) for result in results.values()]
+    return _output.table_with_intervals(header, rows, 3, intervals)
+
+
+def _fidelity_interval(request: Request, result: Result) -> Interval | None:
+    """That of the fidelity in `_results_table`."""
+    if result.intervals is None:
+        return None
+    is_plain = as_costed(request, result) is result and request.fidelity.name == "fidelity"
+    if is_plain and "fidelity" in result.intervals:
+        return result.intervals["fidelity"]
+    return result.interval_of(lambda r: 1 - request.fidelity.infidelity(as_costed(request, r)))

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import asdict
 from functools import partial
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 from qdistill_plugin.cli import _check, _output, _reports
@@ -15,10 +18,18 @@ from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._noise_options import NoiseOptions
 from qdistill_plugin.cli._reading_options import ReadingOptions
 from qdistill_plugin.common._errors import InputError
+from qdistill_plugin.evaluation._error_bars import (
+    Intervals,
+    interval_rows,
+    intervals_of,
+    intervals_record,
+)
+from qdistill_plugin.evaluation._estimate import Estimate
+from qdistill_plugin.evaluation._figures import ratio
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.protocols._link_report import noise_rows
-from qdistill_plugin.protocols._protocol import circuit_of
-from qdistill_plugin.protocols._result import Result, result_rows
+from qdistill_plugin.protocols._protocol import Protocol, circuit_of
+from qdistill_plugin.protocols._result import Result, intervals_for, result_rows, statistics_of
 from qdistill_plugin.readers.circuits.two_party._warnings import reading_warnings
 from qdistill_plugin.stim._sampling import sample as sample_in_stim
 
@@ -69,7 +80,9 @@ def command(
         estimate = sample_in_stim(protocol, noise, shots=shots, seed=seed)
         warnings = reading_warnings(opened.source, noise, None) + unused
         record |= asdict(estimate) | _reports.noise_record(noise) | {"warnings": warnings}
-        rows = _check.estimate_rows(estimate) + noise_rows(noise)
+        intervals = _sampled_intervals(protocol, noise, estimate, shots, seed)
+        record |= intervals_record(intervals)
+        rows = _check.estimate_rows(estimate) + interval_rows(intervals) + noise_rows(noise)
         rows += [("Warning", text) for text in warnings]
     else:
         result = protocol.evaluate(noise)
@@ -85,12 +98,7 @@ def command(
         record |= _reports.result_record(result) | details | plain | {"warnings": warnings}
         rows = result_rows(result) + first + more + [("Warning", text) for text in warnings]
         if syndromes:
-            record["syndromes"] = _syndromes(result)
-            cells = (
-                [f"{v:.6g}" if isinstance(v, float) else v for v in s.values()]
-                for s in record["syndromes"]
-            )
-            listing = _output.table(list(record["syndromes"][0]), cells)
+            record["syndromes"], listing = _syndromes(result)
         if check:
             try:
                 record["check"], more = _check.checked(
@@ -109,9 +117,25 @@ def command(
         raise typer.Exit(1)
 
 
-def _syndromes(result: Result) -> list[dict[str, Any]]:
+def _sampled_intervals(
+    protocol: Protocol, noise: Noise, estimate: Estimate, shots: int, seed: int
+) -> Intervals | None:
+    """Each resample of the counts has shots of its own, so these hold both kinds of noise."""
+    seeds = itertools.count(seed + 1)
+
+    def figures(noises: Sequence[Noise]) -> dict[str, float]:
+        seen = estimate
+        if noises[0] is not noise:
+            seen = sample_in_stim(protocol, noises[0], shots=shots, seed=next(seeds))
+        return {"fidelity": seen.fidelity, "success_probability": seen.success_probability}
+
+    return intervals_of([noise], figures)
+
+
+def _syndromes(result: Result) -> tuple[list[dict[str, Any]], str]:
+    """A record for each syndrome, and their table."""
     chances, fidelities = result.syndrome_probabilities, result.syndrome_fidelities
-    return [
+    records: list[dict[str, Any]] = [
         {
             "syndrome": syndrome,
             "probability": float(chances[syndrome]),
@@ -120,3 +144,18 @@ def _syndromes(result: Result) -> list[dict[str, Any]]:
         }
         for syndrome in range(len(chances))
     ]
+    header = list(records[0])
+    cells = [[f"{v:.6g}" if isinstance(v, float) else v for v in r.values()] for r in records]
+    best = statistics_of(result).table.argmax(axis=1)
+
+    def corrected(other: Result) -> dict[str, float]:
+        """The corrections stay those that are listed."""
+        table = statistics_of(other).table
+        found = ratio(table[np.arange(len(table)), best], table.sum(axis=1))
+        return {str(syndrome): fidelity for syndrome, fidelity in enumerate(found)}
+
+    found = intervals_for(result, corrected)
+    intervals = [found.get(str(syndrome)) for syndrome in range(len(records))]
+    for record, interval in zip(records, intervals, strict=True):
+        record |= intervals_record({"fidelity": interval} if interval else None)
+    return records, _output.table_with_intervals(header, cells, 3, intervals)

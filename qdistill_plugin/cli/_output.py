@@ -15,6 +15,7 @@ from typing import Any
 
 from qdistill_plugin.common._console import for_console, printable
 from qdistill_plugin.common._errors import InputError
+from qdistill_plugin.evaluation._error_bars import Interval, interval_text
 from qdistill_plugin.files._save import save
 from qdistill_plugin.protocols._display import Row
 
@@ -51,6 +52,23 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join(
         "  ".join([row[0].ljust(sizes[0]), *map(str.rjust, row[1:], sizes[1:])]) for row in cells
     )
+
+
+def table_with_intervals(
+    header: Sequence[str],
+    rows: Iterable[Sequence[object]],
+    column: int,
+    intervals: Sequence[Interval | None],
+) -> str:
+    """A table with the 95% intervals of one column beside it, if any row has one."""
+    if not any(intervals):
+        return table(header, rows)
+    texts = ["95% interval", *(interval_text(each) if each else "-" for each in intervals)]
+    lines = [
+        [*line[: column + 1], text, *line[column + 1 :]]
+        for line, text in zip([header, *rows], texts, strict=True)
+    ]
+    return table(list(map(str, lines[0])), lines[1:])
 
 
 def report(

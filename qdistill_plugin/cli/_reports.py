@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from qdistill_plugin.applications._budget import infidelity_sources
+from qdistill_plugin.applications._rates import secret_bits_per_second
 from qdistill_plugin.applications._sweep import figure_of
 from qdistill_plugin.circuits._drawing import draw
 from qdistill_plugin.circuits._gates import FLIPS
@@ -14,6 +15,7 @@ from qdistill_plugin.circuits._restarts import restart_labels, restarts_of
 from qdistill_plugin.cli import _output
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._carried import whole_state_cells
+from qdistill_plugin.evaluation._error_bars import Intervals, interval_suffix, intervals_record
 from qdistill_plugin.files._record import to_record
 from qdistill_plugin.noise._noise import Noise, changed_noise, with_states
 from qdistill_plugin.noise._operations import decay_rates, has_lifetimes
@@ -65,7 +67,12 @@ def result_record(result: Result) -> dict[str, Any]:
         "raw_pairs_with_retries": result.raw_pairs_with_retries,
         "pair_states": result.pair_states.tolist(),
         "pairs_per_second": result.pairs_per_second,
-    }
+    } | intervals_record(result.intervals)
+
+
+def more_intervals(result: Result, more: Intervals) -> dict[str, Any]:
+    """The key 'intervals' of `result_record`, with those of further figures."""
+    return intervals_record((result.intervals or {}) | more)
 
 
 def details(
@@ -90,7 +97,11 @@ def details(
     sources = record["infidelity_sources"] = infidelity_sources(result)
     bits = record["secret_bits_per_second"] = figure_of(result, "secret-bits-per-second")
     shares = ", ".join(f"{name.replace('_', ' ')} {share:.3g}" for name, share in sources.items())
-    rows = [] if bits is None else [("Secret bits a second", f"{bits:.6g}")]
+    rows = []
+    if bits is not None:
+        interval = result.interval_of(secret_bits_per_second)
+        rows.append(("Secret bits a second", f"{bits:.6g}{interval_suffix(interval)}"))
+        record |= more_intervals(result, {"secret_bits_per_second": interval} if interval else {})
     damped, damped_rows = _with_damping(result, under or result.protocol.evaluate)
     record |= damped
     return record, [*damped_rows, *rows, ("Infidelity from", shares), *noise_rows(noise)]
@@ -111,7 +122,7 @@ def _with_damping(result: Result, under: Evaluation) -> tuple[dict[str, Any], li
     lower = min(damped.infidelity, result.infidelity)
     if abs(damped.infidelity - result.infidelity) <= lower / 10 + 1e-12:
         return {"fidelity_with_damping": damped.fidelity}, []
-    text = f"{_display.format_fidelity(damped.infidelity)} if qubits relax to 0 (--damping); "
+    text = f"{_fidelity_text(damped)} if qubits relax to 0 (--damping); "
     text += "the other figures take T1 as its Pauli twirl"
     return {"fidelity_with_damping": damped.fidelity}, [("Fidelity with damping", text)]
 
@@ -123,16 +134,22 @@ def as_measured(result: Result, under: Evaluation) -> tuple[dict[str, Any], list
         return {}, []
     try:
         plain = under(with_states(noise, noise.states, ()))
-        fidelity, wrong = plain.fidelity, plain.infidelity
+        fidelity = plain.fidelity
     except InputError as error:
         return {}, [("Fidelity as measured", f"not available. {error}")]
     nearest = bell_symbols(plain)
     success = _display.format_probability(plain.success_probability)
-    text = f"{_display.format_fidelity(wrong)} with {nearest}, at success {success}, if the pairs "
-    text += "are not rotated first (--as-measured)"
     changes = fidelity - result.fidelity, plain.success_probability - result.success_probability
-    matters = max(map(abs, changes)) > 1e-6
-    return {"fidelity_as_measured": fidelity}, [("Fidelity as measured", text)] * matters
+    if max(map(abs, changes)) <= 1e-6:
+        return {"fidelity_as_measured": fidelity}, []
+    text = f"{_fidelity_text(plain)} with {nearest}, at success {success}, if the pairs "
+    text += "are not rotated first (--as-measured)"
+    return {"fidelity_as_measured": fidelity}, [("Fidelity as measured", text)]
+
+
+def _fidelity_text(result: Result) -> str:
+    interval = (result.intervals or {}).get("fidelity")
+    return _display.format_fidelity(result.infidelity) + interval_suffix(interval)
 
 
 def noise_record(noise: Noise) -> dict[str, Any]:

@@ -7,9 +7,9 @@ rotations as they are. Protocols, plans and chains all get their intervals in th
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from math import floor, isfinite, log10, sqrt
+from math import floor, isclose, isfinite, log10, sqrt
 from time import process_time
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -92,21 +92,16 @@ def _interval(fit: float, values: Floats) -> Interval:
     low, middle, high = ordered[[max(rank, 1) - 1, count // 2, -max(rank, 1)]].tolist()
     if isfinite(high + fit):
         if not rank:
-            stretch = _stretch_of_extremes(count)
-            low, high = middle - stretch * (middle - low), middle + stretch * (high - middle)
+            from scipy.special import stdtrit
+
+            # So few values do not reach the tails, and Student's interval does.
+            reach = float(stdtrit(count - 1, 1 - _TAIL) * values.std(ddof=1)) * sqrt(1 + 1 / count)
+            low, high = min(low, middle - reach), max(high, middle + reach)
         low, high = low - 2 * max(middle - fit, 0), high + 2 * max(fit - middle, 0)
     # Widening must not take a probability out of its range, nor a cost or a rate below 0.
     low = max(low, 0.0) if ordered[0] >= 0 else low
     high = min(high, 1.0) if ordered[-1] <= 1 else high
     return min(low, fit), max(high, fit)
-
-
-def _stretch_of_extremes(count: int) -> float:
-    """Student's interval over the expected range (Blom's formula) of so few normal values."""
-    from scipy.special import ndtri, stdtrit
-
-    wanted = stdtrit(count - 1, 1 - _TAIL) * sqrt(1 + 1 / count)
-    return float(wanted / ndtri((count - 0.375) / (count + 0.25)))
 
 
 def interval_text(interval: Interval) -> str:
@@ -122,14 +117,33 @@ def interval_text(interval: Interval) -> str:
     return f"{low:.{digits}f} to {high:.{digits}f}"
 
 
+def interval_suffix(interval: Interval | None) -> str:
+    """What follows a figure in a report, if it has an interval."""
+    return "" if interval is None else f" (95% interval {interval_text(interval)})"
+
+
+def intervals_record(intervals: Intervals | None) -> dict[str, Any]:
+    """The JSON key, if there are intervals. An infinite end is None."""
+    if not intervals:
+        return {}
+    return {
+        "intervals": {
+            name: [end if isfinite(end) else None for end in ends]
+            for name, ends in intervals.items()
+        }
+    }
+
+
 def interval_rows(intervals: Intervals | None) -> list[tuple[str, str]]:
-    """The row of a report. A figure that only repeats an earlier one is left out."""
+    """The row of a report. It leaves out a figure that is certain, or repeats an earlier one."""
     if intervals is None:
         return []
     names: dict[str, str] = {}
     for name, interval in intervals.items():
-        names.setdefault(interval_text(interval), name.replace("_", " "))
-    return [("95% intervals", "; ".join(f"{name} {text}" for text, name in names.items()))]
+        if not isclose(*interval, rel_tol=1e-12):
+            names.setdefault(interval_text(interval), name.replace("_", " "))
+    listed = "; ".join(f"{name} {text}" for text, name in names.items())
+    return [("95% intervals", listed)] if listed else []
 
 
 def unresolved_warnings(
@@ -208,7 +222,7 @@ def _main_figures(statistics: Statistics) -> dict[str, float | None]:
         found = {"fidelity": fidelity, "infidelity": infidelity}
         if k > 1:
             found["mean_pair_fidelity"] = mean
-        found |= {"raw_fidelity": raw, "gain": fidelity - raw}
+        found |= {"raw_fidelity": raw, "gain": round(fidelity - raw, 14) + 0}
     retried = statistics.with_retries if statistics.has_two_schedules else None
     if retried is not None and retried.joint is not None:
         found["fidelity_with_retries"] = retried.joint[0]

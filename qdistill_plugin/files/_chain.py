@@ -9,6 +9,7 @@ from typing import Any
 from qdistill_plugin.chains._chain import Chain, parts_of
 from qdistill_plugin.chains._notation import scheme_of, written
 from qdistill_plugin.chains._scheme import Placed
+from qdistill_plugin.evaluation._error_bars import intervals_record
 from qdistill_plugin.files._exports import qpy_bytes
 from qdistill_plugin.files._record import digest, from_record, loaded, respelt, to_record
 from qdistill_plugin.files._saved_link import link_of, saved_link
@@ -27,6 +28,7 @@ def chain_record(chain: Chain) -> dict[str, Any]:
         "pairs_per_second": chain.pairs_per_second,
         "secret_bits_per_second": chain.secret_bits_per_second,
         "output_state": list(chain.output_state),
+        **intervals_record(chain.intervals),
         "segments": chain.segments,
         "qubits": list(chain.qubits),
         "notes": list(chain.notes),

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from qdistill_plugin.evaluation._error_bars import intervals_record
 from qdistill_plugin.files._record import digest, from_record, loaded, respelt, to_record
 from qdistill_plugin.files._saved_link import link_of, saved_link
 from qdistill_plugin.plans._plan import Plan
@@ -23,6 +24,7 @@ def plan_record(plan: Plan) -> dict[str, Any]:
         "raw_pairs_per_output": _finite(plan.raw_pairs_per_output),
         "pairs_per_second": plan.pairs_per_second,
         "memory": plan.memory,
+        **intervals_record(plan.intervals),
         **saved_link(plan.noise),
         "notes": list(plan.notes),
         "stages": stages,

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 
 from qdistill_plugin.chains.search._design import designed, goal_of
 from qdistill_plugin.common._errors import InputError
+from qdistill_plugin.evaluation._error_bars import Interval
 from qdistill_plugin.noise._noise import Noise
-from qdistill_plugin.plots._axes import axes_for
+from qdistill_plugin.plots._axes import axes_for, draw_intervals
 from qdistill_plugin.search._budget import Effort
 
 if TYPE_CHECKING:
@@ -60,14 +61,17 @@ def plot_chains(
     }
     ax = axes_for(ax)
     rates: dict[str, dict[int, float]] = {name: {} for name in _STYLES}
+    intervals: dict[str, list[Interval | None]] = {name: [] for name in _STYLES}
     for count in sorted(goals):
         found = designed(goals[count], None, effort := Effort(seed=seed, evaluations=evaluations))
         if effort.interrupted:
             break
         for name, chain in ({"best found": found.chain} | found.baselines).items():
             rates[name][count] = chain.secret_bits_per_second or nan
+            intervals[name].append((chain.intervals or {}).get("secret_bits_per_second"))
     for name, points in rates.items():
         ax.plot(list(points), list(points.values()), _STYLES[name], label=name, fillstyle="none")
+        draw_intervals(ax, ax.lines[-1], intervals[name])
     if any(rate > 0 for rate in rates["best found"].values()):
         ax.set_yscale("log")
     ax.set(xlabel="segments", ylabel="secret bits a second")

@@ -9,9 +9,9 @@ from qdistill_plugin.applications._rates import key_rate
 from qdistill_plugin.applications._sweep import Protocols, check_figure, figure_of, sweep
 from qdistill_plugin.applications._teleportation import EncodedTeleportation
 from qdistill_plugin.noise._noise import Noise
-from qdistill_plugin.plots._axes import axes_for, plain
+from qdistill_plugin.plots._axes import axes_for, draw_intervals, plain
 from qdistill_plugin.protocols._protocol import Protocol
-from qdistill_plugin.protocols._result import Result
+from qdistill_plugin.protocols._result import Result, intervals_for
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,6 +46,8 @@ def plot_sweep(
 ) -> Axes:
     """A figure of merit against input fidelity, an error rate or a time.
 
+    For pairs fitted to counts, a bar at each point shows its 95% interval.
+
     Args:
         protocols: One or several, or a mapping from labels to protocols.
         parameter: What varies, as in `applications.sweep`.
@@ -75,6 +77,9 @@ def draw_sweep(
     check_figure(figure, results)
     curves = {label: [figure_of(r, figure) for r in row] for label, row in results.items()}
     ax = _draw(curves, values, axes_for(ax))
+    for line, row in zip(ax.lines[-len(results) :], results.values(), strict=True):
+        intervals = [intervals_for(r, lambda each: {figure: figure_of(each, figure)}) for r in row]
+        draw_intervals(ax, line, [each.get(figure) for each in intervals])
     x_label = "input fidelity" if parameter == "fidelity" else _label(parameter)
     ax.set(xlabel=x_label, ylabel=_label(figure))
     if parameter in _IN_TIME and min(values) > 0 and max(values) > 20 * min(values):
@@ -103,11 +108,13 @@ def plot_front(
         >>> noise = qd.Noise(fidelity=0.9)
         >>> ax = qd.plots.plot_front(qd.design_front(5, 1, noise), noise, label="n ≤ 5")
     """
-    results = (protocol.evaluate(noise) for protocol in protocols)
-    points = sorted((result.success_probability, result.fidelity) for result in results)
+    results = [protocol.evaluate(noise) for protocol in protocols]
+    results.sort(key=lambda result: (result.success_probability, result.fidelity))
+    points = [(result.success_probability, result.fidelity) for result in results]
     ax = axes_for(ax)
     style.setdefault("marker", ".")
-    ax.step(*zip(*points, strict=True), **style)
+    for line in ax.step(*zip(*points, strict=True), **style):
+        draw_intervals(ax, line, [(result.intervals or {}).get("fidelity") for result in results])
     ax.set(xlabel="success probability", ylabel="output fidelity")
     ax.grid(True, alpha=0.3)
     if "label" in style:

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from math import nan
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from qdistill_plugin.common._errors import InputError, check_integer, check_probability
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.plans._baselines import least_cost, nested_dejmps
+from qdistill_plugin.plans._plan import Plan
 from qdistill_plugin.plans._planner import MAX_MEMORY, plan
 from qdistill_plugin.plans._stage import check_plan_noise
-from qdistill_plugin.plots._axes import INK, axes_for
+from qdistill_plugin.plots._axes import INK, axes_for, draw_intervals
 from qdistill_plugin.search._request import InfeasibleError
 
 if TYPE_CHECKING:
@@ -44,15 +45,14 @@ def plot_plans(
     sizes = [check_integer("memory", m, 1, MAX_MEMORY) for m in _listed("memories", memories)]
     ax = axes_for(ax)
     for memory in sizes:
-        ax.plot(
-            goals, [_cost(noise, goal, memory) for goal in goals], "o-", label=f"memory {memory}"
-        )
+        plans = [_found(noise, goal, memory) for goal in goals]
+        _draw_costs(ax, goals, plans, "o-", label=f"memory {memory}")
     nested = [nested_dejmps(noise, goal) for goal in goals]
-    costs = [
-        rounds.raw_pairs_within_memory if rounds.infidelity <= goal else nan
+    reaching = [
+        rounds if _highest_infidelity(rounds) <= goal else None
         for rounds, goal in zip(nested, goals, strict=True)
     ]
-    ax.plot(goals, costs, ".--", color="grey", label="nested DEJMPS")
+    _draw_costs(ax, goals, reaching, ".--", color="grey", label="nested DEJMPS")
     ax.plot(goals, [least_cost(noise, goal) for goal in goals], ":", c=INK, label="capacity bound")
     ax.set(xscale="log", yscale="log", xlabel="target infidelity")
     ax.set_ylabel("raw pairs per output pair")
@@ -68,8 +68,21 @@ def _listed(name: str, values: Iterable[float]) -> list[float]:
     return found
 
 
-def _cost(noise: Noise, target: float, memory: int) -> float:
+def _found(noise: Noise, target: float, memory: int) -> Plan | None:
     try:
-        return plan(noise, target_infidelity=target, memory=memory).raw_pairs_within_memory
+        return plan(noise, target_infidelity=target, memory=memory)
     except InfeasibleError:
-        return nan
+        return None
+
+
+def _highest_infidelity(found: Plan) -> float:
+    return found.infidelity if found.intervals is None else found.intervals["infidelity"][1]
+
+
+def _draw_costs(
+    ax: Axes, targets: list[float], plans: list[Plan | None], form: str, **style: Any
+) -> None:
+    costs = [found.raw_pairs_within_memory if found else nan for found in plans]
+    intervals = [(found.intervals if found else None) or {} for found in plans]
+    (line,) = ax.plot(targets, costs, form, **style)
+    draw_intervals(ax, line, [each.get("raw_pairs_within_memory") for each in intervals])

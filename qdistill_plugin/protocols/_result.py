@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -13,12 +13,14 @@ from qdistill_plugin.circuits._run import on_reused_qubits, runs_in_order_of_wor
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._error_bars import (
     ErrorBars,
+    Interval,
     Intervals,
     Resampled,
     bars_rows,
     bars_warnings,
     error_bars,
     interval_rows,
+    intervals_of,
     resampled_statistics,
     statistics_under,
     unresolved_warnings,
@@ -177,6 +179,31 @@ class Result:
         """
         return None if self._resampled is None else self._resampled.intervals
 
+    def interval_of(self, figure: Callable[[Result], float]) -> Interval | None:
+        """The 95% interval of any figure of a result, for pairs that were fitted to counts.
+
+        Args:
+            figure: A function of a `Result`, such as `applications.key_rate`.
+
+        Returns:
+            The lowest and the highest plausible value, or None if the pairs are not from counts.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> counts = {a + b: 250 for a in "HVDR" for b in "HVDR"}
+            >>> counts |= {"HH": 480, "HV": 20, "VH": 20, "VV": 480, "DD": 480, "RR": 20}
+            >>> result = qd.named("dejmps").evaluate(qd.load_link(state=counts))
+            >>> low, high = result.interval_of(qd.applications.key_rate)
+            >>> low < qd.applications.key_rate(result) < high
+            True
+        """
+        if not callable(figure):
+            raise InputError(
+                f"figure={figure!r} is not a function: write lambda result: result.fidelity, for "
+                "example, or look the name up in Result.intervals."
+            )
+        return intervals_for(self, lambda result: {"figure": figure(result)}).get("figure")
+
     @property
     def error_bars(self) -> ErrorBars | None:
         """For pairs fitted to counts, how far the counts leave the fidelities open; else None.
@@ -286,12 +313,23 @@ def _cautions(statistics: Statistics) -> list[str]:
     return found
 
 
+def intervals_for(
+    result: Result, figures: Callable[[Result], Mapping[str, float | None]]
+) -> Intervals:
+    """The 95% intervals of several figures of a result. There are none without counts."""
+    return intervals_of([result.noise], lambda noises: figures(_under(result, noises[0]))) or {}
+
+
+def _under(result: Result, noise: Noise) -> Result:
+    return Result(result.protocol, statistics_under(statistics_of(result), noise))
+
+
 def data_warnings(result: Result) -> list[str]:
     """Says so if the gain or the fidelity rests on more than a tomography has resolved."""
     statistics = statistics_of(result)
 
     def infidelity(noises: Sequence[Noise]) -> float:
-        other = Result(result.protocol, statistics_under(statistics, noises[0]))
+        other = _under(result, noises[0])
         return other.infidelity if has_joint_fidelity(other) else pair_infidelity(other)
 
     unresolved = unresolved_warnings(
