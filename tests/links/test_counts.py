@@ -178,8 +178,8 @@ def test_rates_and_matrices_have_no_error_bars():
     assert bars_of(rates) is bars_of(qd.Noise.from_states(STATE)) is None
 
 
-def coverage(state, settings, scale, runs):
-    """How often one and two bars hold the truth, for the raw and the output fidelity.
+def check_coverage(state, settings, scale, runs):
+    """One and two bars hold the true raw and output fidelity as often as they should.
 
     The truth is what the true state gives under the rotations that the fit prescribes.
     """
@@ -192,21 +192,18 @@ def coverage(state, settings, scale, runs):
         scores.append(misses / (bars.raw_fidelity_error, bars.fidelity_error))
     covered = [(np.array(scores) < width).mean(axis=0) for width in (1, 2)]
     print(f"{len(settings)} settings, {scale} pairs for each: {covered}")
-    return covered
+    for seen, share in zip(covered, (0.683, 0.954), strict=True):
+        assert seen == pytest.approx([share] * 2, abs=2.7 * np.sqrt(share * (1 - share) / runs))
 
 
 @pytest.mark.parametrize(
     ("settings", "runs"), [(SIXTEEN, 30), pytest.param(THIRTY_SIX, 150, marks=pytest.mark.slow)]
 )
 def test_error_bars_cover_the_truth(settings, runs):
-    for covered, share in zip(coverage(STATE, settings, 50_000, runs), (0.683, 0.954), strict=True):
-        assert covered == pytest.approx([share] * 2, abs=2.7 * np.sqrt(share * (1 - share) / runs))
+    check_coverage(STATE, settings, 50_000, runs)
 
 
 @pytest.mark.slow
-def test_error_bars_nearly_cover_the_truth_where_fits_reach_the_edge_and_axes_are_free():
-    """This is the limit that the manual states."""
+def test_error_bars_cover_the_truth_where_fits_reach_the_edge_and_axes_are_free():
     werner = 0.4 * np.outer([0, 1, -1, 0], [0, 1, -1, 0]) + 0.05 * np.eye(4)
-    one, two = coverage(werner, SIXTEEN, 5000, 150)
-    assert 0.5 < min(one) <= max(one) < 0.8
-    assert min(two) > 0.8
+    check_coverage(werner, SIXTEEN, 5000, 150)

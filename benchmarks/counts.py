@@ -1,0 +1,160 @@
+"""Designs, plans and chains from simulated tomographies, each judged on the true state.
+
+``python counts.py RUNS [WORD…]`` runs that many of each case whose label has all the words.
+"""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit.circuit.library import UGate
+
+import qdistill_plugin as qd
+
+ROOT = 0.5**0.5
+KETS = {
+    "H": [1, 0], "V": [0, 1], "D": [ROOT, ROOT], "A": [ROOT, -ROOT],
+    "R": [ROOT, 1j * ROOT], "L": [ROOT, -1j * ROOT],
+}  # fmt: skip
+BELL = ROOT * np.array([[1, 0, 0, 1], [0, 1, 1, 0], [0, 1, -1, 0], [1, 0, 0, -1]])
+"""Φ⁺ after I, X, Y and Z."""
+FIBRES = ((1.1, 0.4, 2.0), (2.3, -0.9, 0.5))
+"""Alice's and Bob's rotation in the rotated states, which no measured axis survives."""
+LINK = {"pair_rate": 100, "t2": 2}
+
+
+def bell_diagonal(*errors: float) -> Any:
+    return (BELL.T * [1 - sum(errors), *errors]) @ BELL
+
+
+def turned(state: Any, gates: Any) -> Any:
+    both = np.kron(*(UGate(*angles).to_matrix() for angles in gates))
+    return both @ state @ both.conj().T
+
+
+def tomography(state: Any, pairs: int, rng: np.random.Generator) -> dict[str, int]:
+    """Poisson counts in the 36 settings."""
+    kets = {a + b: np.kron(KETS[a], KETS[b]) for a, b in product(KETS, repeat=2)}
+    chances = {name: max(0, (ket.conj() @ state @ ket).real) for name, ket in kets.items()}
+    return {name: int(rng.poisson(pairs * chance)) for name, chance in chances.items()}
+
+
+def truth(state: Any, noise: qd.Noise, **link: float) -> qd.Noise:
+    """What arrives if the lab applies the rotations that it is told to."""
+    arrived = turned(state, noise.rotations[0])
+    return qd.Noise(pairs=np.diag(BELL @ arrived @ BELL.T).real.clip(min=0), **link)
+
+
+class Judged(NamedTuple):
+    """On the true state: is the target met, does the interval hold the figure, and the cost."""
+
+    meets: bool
+    covers: bool
+    cost: float
+
+
+def within(value: float, intervals: Any, name: str) -> bool:
+    return intervals is None or intervals[name][0] <= value <= intervals[name][1]
+
+
+def planned(target: float, noise: qd.Noise, state: Any) -> Judged:
+    found = qd.plan(noise, target_infidelity=target, memory=30)
+    true = found.evaluate(truth(state, noise))
+    covers = within(true.infidelity, found.intervals, "infidelity")
+    return Judged(true.infidelity <= target, covers, true.raw_pairs_within_memory)
+
+
+def designed(n: int, target: float, noise: qd.Noise, state: Any, **options: Any) -> Judged:
+    found = qd.design(n, 1, noise, target_fidelity=target, evaluations=50_000, workers=1, **options)
+    if options.get("own_outcomes") and found.outcomes:  # it carries its own rotations
+        true = found.evaluate(qd.Noise.from_states(state))
+    else:
+        true = found.evaluate(truth(state, noise))
+    covers = within(true.fidelity, found.evaluate(noise).intervals, "fidelity")
+    cost = true.raw_pairs_with_retries if options.get("retries") else true.raw_pairs_per_output
+    return Judged(true.fidelity >= target, covers, cost)
+
+
+def chained(target: float, noise: qd.Noise, state: Any) -> Judged:
+    found = qd.chain(noise, 2, target_fidelity=target, evaluations=100, workers=1)
+    true = found.evaluate(truth(state, noise, **LINK))
+    covers = within(true.fidelity, found.intervals, "fidelity")
+    return Judged(true.fidelity >= target - 1e-9, covers, 1 / true.pairs_per_second)
+
+
+WERNER = bell_diagonal(*[0.01 / 3] * 3)
+BIASED = bell_diagonal(0.003, 0.005, 0.03)
+POLARISED = 0.9 * bell_diagonal(0.98, 0.02, 0) + np.diag([0.1, 0, 0, 0])
+"""A single-click pair: Ψ⁺, slightly dephased, with a tenth of 00."""
+STATES = {
+    "Werner": WERNER,
+    "biased": BIASED,
+    "polarised": POLARISED,
+    "rotated Werner": turned(WERNER, FIBRES),
+    "rotated biased": turned(BIASED, FIBRES),
+    "rotated polarised": turned(POLARISED, FIBRES),
+}
+Task = Callable[[qd.Noise, Any], Judged]
+PLAN = partial(planned, 1e-9)
+RETRIED = partial(designed, 32, 0.999, retries=True, register_size=4)
+OWN_OUTCOMES = partial(designed, 16, 0.99, retries=True, register_size=3, own_outcomes=True)
+CASES: list[tuple[str, str, int, Task]] = [
+    *(("plan to 1e-9", name, 20_000, PLAN) for name in STATES),
+    *(("design with retries to 0.999", name, 20_000, RETRIED) for name in STATES),
+    *(("chain to 0.97", name, 20_000, partial(chained, 0.97)) for name in STATES),
+    ("design 4 1 to 0.998", "Werner", 20_000, partial(designed, 4, 0.998)),
+    ("own outcomes to 0.99", "polarised", 20_000, OWN_OUTCOMES),
+    ("own outcomes to 0.99", "rotated polarised", 20_000, OWN_OUTCOMES),
+    # These ask for more than the counts can tell.
+    ("plan to 1e-9, few counts", "Werner", 1000, PLAN),
+    *(
+        ("chain to 0.98, near a step", name, 20_000, partial(chained, 0.98))
+        for name in ("Werner", "biased")
+    ),
+    ("design 4 1 to 0.995, near a step", "biased", 20_000, partial(designed, 4, 0.995)),
+]
+
+
+def row(label: str, name: str, pairs: int, task: Task, runs: int) -> list[str]:
+    state, link = STATES[name], LINK if label.startswith("chain") else {}
+    exact = qd.Noise.from_states(state, **link)
+    task(exact, state)  # compiles what it needs
+    start = time.process_time()
+    known = task(exact, state)
+    known_seconds, start, judged = time.process_time() - start, time.process_time(), []
+    for seed in range(runs):
+        counts = tomography(state, pairs, np.random.default_rng(seed))
+        try:
+            judged.append(task(qd.load_link(state=counts, **link), state))
+        except qd.InfeasibleError:
+            continue
+    seconds = (time.process_time() - start) / runs
+    ratios = [each.cost / known.cost for each in judged] or [np.nan]
+    return [
+        label,
+        name,
+        f"{pairs:,}",
+        str(runs - len(judged)),
+        str(sum(each.meets for each in judged)),
+        str(sum(each.covers for each in judged)),
+        f"{np.mean(ratios):.2f}",
+        f"{max(ratios):.2f}",
+        f"{seconds:.1f} / {known_seconds:.1f}",
+    ]
+
+
+def main(runs: str = "20", *words: str) -> None:
+    print("| task | state | pairs | refused | met | covered | mean cost | most | CPU seconds |")
+    for label, name, pairs, task in CASES:
+        if all(word in f"{label} {name}" for word in words):
+            print(f"| {' | '.join(row(label, name, pairs, task, int(runs)))} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
