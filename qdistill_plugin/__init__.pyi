@@ -21,6 +21,7 @@ from .files._classes import load_classes as load_classes
 from .files._experiment import load_experiment as load_experiment
 from .files._plan import load_plan as load_plan
 from .files._save import save as save
+from .noise._fibre import Fibre as Fibre
 from .noise._noise import Noise as Noise
 from .plans._plan import Plan as Plan
 from .plans._planner import plan as plan

@@ -1,0 +1,253 @@
+"""An optical fibre with its detectors, and the link that it makes of the pairs at their source.
+
+The model is the usual one of heralded entanglement (Sangouard et al., Rev. Mod. Phys. 83, 33
+(2011)): in each round every mode is tried once, and both ends hold their qubits until light has
+brought them the result.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from math import expm1, inf, log, log1p, nan
+from typing import Any
+
+import numpy as np
+
+from qdistill_plugin.common._errors import InputError, check_integer, check_probability
+from qdistill_plugin.common._frozen import set_fields
+from qdistill_plugin.noise._noise import Noise, changed_noise, check_noise, with_notes, with_states
+from qdistill_plugin.noise._operations import qubit_rates
+from qdistill_plugin.noise._times import check_duration
+from qdistill_plugin.noise._two_qubits import BELL_VECTORS, Matrix, correlations_of, matrix_of
+
+KILOMETRES_PER_SECOND = 200_000.0
+"""The speed of light in glass of refractive index 1.5."""
+SHORTEST_LENGTH = 1e-6
+"""A millimetre, in km. Anything shorter is a slip of units."""
+MAX_MODES = 10**9
+_LEAST_CHANCE = 1e-100
+"""Far below any experiment, and far enough above 0 that rates and their squares stay finite."""
+_FREQUENT_SUCCESS = 0.1
+"""Above this chance of a pair in one round, an exponential wait is noticeably too wide."""
+_NO_ROTATION = ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Fibre:
+    """An optical fibre between two nodes, with its sources and detectors. Immutable.
+
+    In each round every mode is tried once, and both ends wait for the herald that says which have
+    succeeded. `noise` turns that into a link with a pair rate and a latency.
+
+    Args:
+        length: In km.
+        loss: In dB/km.
+        efficiency: The chance that one mode is heralded at zero length.
+        modes: How many are tried at once.
+        attempt_time: The seconds that a round takes, apart from signalling.
+        single_click: One photon crosses half of the length, so the loss in dB is halved.
+
+    Example:
+        >>> import qdistill_plugin as qd
+        >>> fibre = qd.Fibre(50, efficiency=0.1)
+        >>> link = fibre.noise(qd.Noise(fidelity=0.98))
+        >>> round(link.pair_rate, 6), link.latency, round(link.pairs[0][0], 5)
+        (40.0, 0.00025, 0.98)
+    """
+
+    length: float
+    loss: float
+    efficiency: float
+    modes: int
+    attempt_time: float
+    single_click: bool
+
+    def __init__(
+        self,
+        length: float,
+        *,
+        loss: float = 0.2,
+        efficiency: float = 1.0,
+        modes: int = 1,
+        attempt_time: float = 0.0,
+        single_click: bool = False,
+    ) -> None:
+        if single_click not in (True, False):
+            raise InputError(f"single_click={single_click!r} is not allowed: give True or False.")
+        set_fields(
+            self,
+            length=_at_least("length", length, SHORTEST_LENGTH, "km"),
+            loss=_at_least("loss", loss, 0, "dB/km"),
+            efficiency=check_probability("efficiency", efficiency),
+            modes=check_integer("modes", modes, 1, MAX_MODES),
+            attempt_time=check_duration("attempt_time", attempt_time),
+            single_click=bool(single_click),
+        )
+        if not self.efficiency:
+            raise InputError("efficiency=0 lets no attempt succeed: give a number above 0.")
+
+    @property
+    def latency(self) -> float:
+        """The seconds that light takes from end to end, at 200,000 km/s."""
+        return self.length / KILOMETRES_PER_SECOND
+
+    @property
+    def round_time(self) -> float:
+        """The seconds from one attempt to the next: `attempt_time` and `latency`."""
+        return self.attempt_time + self.latency
+
+    @property
+    def mode_success(self) -> float:
+        """The chance that one mode is heralded in one round."""
+        decibels = self.loss * self.length / (2 if self.single_click else 1)
+        return self.efficiency * 10 ** (-decibels / 10)
+
+    @property
+    def round_success(self) -> float:
+        """The chance that at least one mode is heralded in one round."""
+        if self.mode_success == 1:
+            return 1.0
+        return -expm1(self.modes * log1p(-self.mode_success))
+
+    @property
+    def pair_rate(self) -> float:
+        """Heralded pairs a second, if a round keeps one pair at most."""
+        return self.round_success / self.round_time
+
+    @property
+    def repeaterless_bound(self) -> float:
+        """The most secret bits for each use of a mode that any scheme without repeaters gives.
+
+        It is -log₂(1 - 10^(-loss·length/10)), and infinite without loss (Pirandola et al., Nat.
+        Commun. 8, 15043 (2017)).
+        """
+        return repeaterless_bound([self])
+
+    def split(self, segments: int) -> Fibre:
+        """One of so many equal segments of this fibre.
+
+        Args:
+            segments: How many there are.
+
+        Returns:
+            A shorter fibre that is otherwise the same.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> qd.Fibre(100, modes=20).split(4)
+            Fibre(length=25.0, modes=20)
+        """
+        return changed_fibre(self, length=self.length / check_integer("segments", segments, 1))
+
+    def noise(self, emitted: Noise) -> Noise:
+        """The link over this fibre, whose pairs have decayed at both ends until their herald.
+
+        Args:
+            emitted: The pairs as their source emits them, with the errors, lifetimes and durations
+                of the nodes. It has no `pair_rate` or `latency`, since the fibre sets those.
+
+        Returns:
+            A noise whose `pairs` are as heralded. Measured pairs decay before their aligning
+            rotations.
+
+        Example:
+            >>> import qdistill_plugin as qd
+            >>> round(qd.Fibre(50, modes=10).noise(qd.Noise(fidelity=0.98)).pair_rate)
+            2605
+        """
+        check_emitted(emitted)
+        if self.mode_success < _LEAST_CHANCE:
+            raise InputError(
+                f"Next to no light crosses {self.length:g} km at {self.loss:g} dB/km. Lengths are "
+                "in km unless they have a unit: shorten it, or split it into more segments."
+            )
+        link = changed_noise(emitted, pair_rate=self.pair_rate, latency=self.latency)
+        return with_notes(_decayed(link, self.latency), _notes(self))
+
+    def __repr__(self) -> str:
+        parts = [f"{name}={value}" for name, value in given_arguments(self).items()]
+        return f"Fibre({', '.join(parts)})"
+
+
+def given_arguments(fibre: Fibre) -> dict[str, Any]:
+    """The length, and the arguments that differ from their defaults."""
+    usual = Fibre(fibre.length)
+    names = [each.name for each in fields(fibre)]
+    return {
+        name: getattr(fibre, name)
+        for name in names
+        if name == "length" or getattr(fibre, name) != getattr(usual, name)
+    }
+
+
+def changed_fibre(fibre: Fibre, **changes: Any) -> Fibre:
+    """A copy with some arguments changed."""
+    return Fibre(**given_arguments(fibre) | changes)
+
+
+def repeaterless_bound(fibres: Sequence[Fibre]) -> float:
+    """`Fibre.repeaterless_bound` of these fibres, spliced end to end."""
+    exponent = -sum(fibre.loss * fibre.length for fibre in fibres) * log(10) / 10
+    if not exponent:
+        return inf
+    # Each form keeps its digits at one end: for a short fibre, and for a long one.
+    lost = log(-expm1(exponent)) if exponent > -1 else log1p(-float(np.exp(exponent)))
+    return abs(lost) / log(2)
+
+
+def check_emitted(noise: object) -> Noise:
+    """Refuses a noise that has what a fibre would set."""
+    noise = check_noise(noise)
+    for name in ("pair_rate", "latency"):
+        if getattr(noise, name):
+            raise InputError(
+                f"Both a fibre and {name}={getattr(noise, name):g} were given, but the fibre sets "
+                f"that itself. Leave out {name} (--{name.replace('_', '-')}), or the fibre."
+            )
+    return noise
+
+
+def _at_least(name: str, value: Any, least: float, unit: str) -> float:
+    try:
+        number = nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError):
+        number = nan
+    if not least <= number < inf:
+        raise InputError(
+            f"{name}={value!r:.60} is not allowed: give a number of {unit}, at least {least:g}."
+        )
+    return number
+
+
+def _decayed(link: Noise, seconds: float) -> Noise:
+    """The link with its raw pairs after both halves have waited."""
+    rates = qubit_rates(link)
+    if not np.any(rates):
+        return link
+    sides = []
+    for crossing, along in rates:
+        transfer = np.diag(np.exp(-seconds * np.array([0, crossing, crossing, along])))
+        if link.damping:
+            transfer[3, 0] = -expm1(-seconds * along)
+        sides.append(transfer)
+
+    def after(state: Matrix) -> Matrix:
+        return matrix_of((sides[0] @ correlations_of(state) @ sides[1].T).ravel())
+
+    if link.states:
+        return with_states(link, [after(np.array(state)) for state in link.states], link.rotations)
+    states = [after((BELL_VECTORS.T * pair) @ BELL_VECTORS.conj()) for pair in link.pairs]
+    whole = with_states(link, states, (_NO_ROTATION,))
+    if any(side[3, 0] for side in sides):  # damping leaves a state that is not Bell-diagonal
+        return whole
+    return with_notes(changed_noise(link, pairs=whole.pairs), link.notes)
+
+
+def _notes(fibre: Fibre) -> list[str]:
+    if fibre.round_success <= _FREQUENT_SUCCESS:
+        return []
+    return [
+        "More than one round in ten succeeds, but the wait for a pair is taken to be exponential, "
+        "which spreads more than whole rounds do."
+    ]
