@@ -49,7 +49,7 @@ def _field_of(row: Parameter, flag: str) -> tuple[str, Any, Any]:
     name = flag.replace("-", "_")
     if row.form is Form.SWITCH:
         return name, Annotated[bool, in_panel(row.help, switch=f"--{flag}")], False
-    if row.form is Form.BY_SITE:
+    if row.form in (Form.BY_SITE, Form.BY_PAULI):
         return name, Annotated[list[str] | None, in_panel(row.help, row.metavar)], None
     return name, Annotated[str | None, in_panel(row.help, row.metavar)], None
 

@@ -12,7 +12,7 @@ from qdistill_plugin.chains._scheme import Placed
 from qdistill_plugin.evaluation._error_bars import intervals_record
 from qdistill_plugin.files._exports import qpy_bytes
 from qdistill_plugin.files._record import digest, from_record, loaded, respelt, to_record
-from qdistill_plugin.files._saved_link import link_of, saved_link
+from qdistill_plugin.files._saved_link import link_of, needs_newer_format, saved_link
 from qdistill_plugin.noise._operations import has_lifetimes
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 from qdistill_plugin.storage._atomic import PathLike
@@ -23,7 +23,8 @@ WITHOUT_DECAY = "A Stim circuit has no times, so it leaves out the decay of wait
 
 def chain_record(chain: Chain) -> dict[str, Any]:
     """The chain as JSON values. Its figures are there for other programs to read."""
-    record = format_header("chain") | {
+    version = 2 if any(map(needs_newer_format, chain.links)) else 1
+    record = format_header("chain", version) | {
         "fidelity": chain.fidelity,
         "pairs_per_second": chain.pairs_per_second,
         "secret_bits_per_second": chain.secret_bits_per_second,

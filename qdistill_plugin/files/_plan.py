@@ -7,7 +7,7 @@ from typing import Any
 
 from qdistill_plugin.evaluation._error_bars import intervals_record
 from qdistill_plugin.files._record import digest, from_record, loaded, respelt, to_record
-from qdistill_plugin.files._saved_link import link_of, saved_link
+from qdistill_plugin.files._saved_link import link_of, needs_newer_format, saved_link
 from qdistill_plugin.plans._plan import Plan
 from qdistill_plugin.plans._stage import Stage
 from qdistill_plugin.storage._atomic import PathLike
@@ -17,8 +17,8 @@ from qdistill_plugin.storage._formats import format_header
 def plan_record(plan: Plan) -> dict[str, Any]:
     """The plan as JSON values. Its figures are there for other programs to read."""
     stages = [_stage_record(stage) for stage in plan.stages]
-    is_newer = plan.noise.damping or any(stage["version"] > 1 for stage in stages)
-    record = format_header("plan", 2 if is_newer else 1) | {
+    version = 2 if plan.noise.damping or any(stage["version"] > 1 for stage in stages) else 1
+    record = format_header("plan", 3 if needs_newer_format(plan.noise) else version) | {
         "infidelity": plan.infidelity,
         "raw_pairs_within_memory": _finite(plan.raw_pairs_within_memory),
         "raw_pairs_per_output": _finite(plan.raw_pairs_per_output),
@@ -91,6 +91,8 @@ def _fingerprint(record: Mapping[str, Any]) -> str:
     steps = [[s["n"], s["k"], s["circuit"].split(), s["twirl"]] for s in record["stages"]]
     if "counts" in record:  # the notes claim a confidence for these very counts and rotations
         steps.append(respelt([record["counts"], noise.get("rotations")]))
+    if record["version"] >= 3:  # not all of its noise is plain numbers
+        steps.append(respelt(record["noise"]))
     if record["version"] == 1:
         return digest([sorted(rates.items()), steps])
     whole = [[s.get("outcomes"), s.get("rotations")] for s in record["stages"]]

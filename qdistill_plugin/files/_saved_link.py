@@ -42,6 +42,11 @@ def saved_link(link: Noise) -> dict[str, Any]:
     return record
 
 
+def needs_newer_format(link: Noise) -> bool:
+    """Whether a link has what plans before version 3, and chains before version 2, cannot hold."""
+    return bool(link.gate_channel)
+
+
 def link_of(record: Mapping[str, Any]) -> Noise:
     """The inverse of `saved_link`. Call it under `damage_reported`."""
     values, state = dict(record["noise"]), record.get("state")

@@ -27,7 +27,7 @@ from qdistill_plugin.circuits._circuit import TWIRL
 from qdistill_plugin.circuits._gates import FLIPS
 from qdistill_plugin.circuits._schedule import Arrival, Operation, Wait
 from qdistill_plugin.codes._pauli import X, Y, Z
-from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._noise import Noise, changed_noise
 from qdistill_plugin.noise._noise_checks import Pair
 from qdistill_plugin.noise._operations import qubit_rates
 
@@ -108,7 +108,18 @@ def arrival_chances(noise: Noise, pair: int) -> Pair:
 def gate_channels(noise: Noise, name: str, a: int, b: int) -> tuple[Channel, Channel]:
     """Alice's and Bob's errors after the gate CX or CZ on register qubits a and b."""
     alice, bob = edge_errors_at(noise, a, b)
-    return Channel(2, alice), Channel(2, bob)
+    paulis = _after_gate(name, tuple(noise.gate_channel.items())) if noise.gate_channel else ()
+    return Channel(2, alice, paulis), Channel(2, bob, paulis)
+
+
+@lru_cache(maxsize=16)
+def _after_gate(name: str, errors: tuple[tuple[str, float], ...]) -> tuple[float, ...]:
+    """`Channel.paulis` of a gate channel, which is given for CZ. A CX is a CZ between two H."""
+    second_letters = "IZYX" if name == "CX" else "IXYZ"
+    chances = [0.0] * 16
+    for error, chance in errors:
+        chances[4 * "IXYZ".index(error[0]) + second_letters.index(error[1])] = chance
+    return (max(0.0, 1 - sum(chances)), *chances[1:])
 
 
 def wait_channels(noise: Noise, seconds: float) -> tuple[Channel, Channel]:
@@ -144,6 +155,17 @@ def pair_channel(event: Arrival | Operation | Wait, noise: Noise) -> Channel:
 def gate_depolarizing(noise: Noise, a: int, b: int) -> list[float]:
     """Alice's and Bob's `Channel.equal_depolarizing` of a gate between two register qubits."""
     return [channel.equal_depolarizing() for channel in gate_channels(noise, "CZ", a, b)]
+
+
+def as_depolarizing(noise: Noise, share: float = 1.0) -> Noise:
+    """The noise with depolarizing in place of its gate channel, which errs `share` as often."""
+    if not noise.gate_channel:
+        return noise
+    extra = min(1.0, share * sum(noise.gate_channel.values()) * 16 / 15)
+    edges = [{edge: either(p, extra) for edge, p in side.items()} for side in noise.edge_errors]
+    return changed_noise(
+        noise, gate_channel=None, gate_error=either(noise.gate_error, extra), edge_errors=edges
+    )
 
 
 def edge_errors_at(noise: Noise, a: int, b: int) -> tuple[float, ...]:

@@ -60,6 +60,9 @@ class Noise:
         measurement_error: The probability that a measured bit flips.
         single_qubit_error: p in ρ → (1-p)ρ + p·I/2, after each single-qubit gate.
         idle_error: The same channel, for each two-qubit layer in which a live pair waits.
+        gate_channel: ``{"IZ": 0.01, …}``, the chances of Pauli errors after each ``CZ a b``, on
+            each side and beside `gate_error`. The first letter is on a. A ``CX a b`` has them
+            with X and Z exchanged on b.
         edge_errors: ``{(a, b): p}`` replaces `gate_error` between register qubits a and b.
             Give two mappings, Alice's then Bob's, if the parties differ.
         readout_errors: ``{q: p}`` replaces `measurement_error` on register qubit q; also one
@@ -87,6 +90,7 @@ class Noise:
     measurement_error: float
     single_qubit_error: float
     idle_error: float
+    gate_channel: Mapping[str, float] = field(hash=False)
     edge_errors: tuple[EdgeErrors, EdgeErrors] = field(hash=False)
     readout_errors: tuple[QubitErrors, QubitErrors] = field(hash=False)
     pair_rate: float | None
@@ -113,6 +117,7 @@ class Noise:
         measurement_error: float = 0.0,
         single_qubit_error: float = 0.0,
         idle_error: float = 0.0,
+        gate_channel: Mapping[str, float] | None = None,
         edge_errors: EdgeErrors | Sequence[EdgeErrors] | None = None,
         readout_errors: QubitErrors | Sequence[QubitErrors] | None = None,
         pair_rate: float | None = None,
@@ -130,6 +135,7 @@ class Noise:
             "measurement_error": measurement_error,
             "single_qubit_error": single_qubit_error,
             "idle_error": idle_error,
+            "gate_channel": gate_channel,
             "edge_errors": edge_errors,
             "readout_errors": readout_errors,
             "pair_rate": pair_rate,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from math import fsum
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,9 @@ from numpy.typing import ArrayLike
 from qdistill_plugin.common._errors import InputError, check_integer, check_probability
 
 Pair = tuple[float, ...]
+TWO_QUBIT_ERRORS = tuple(first + second for first in "IXYZ" for second in "IXYZ")[1:]
 _SUM_TOLERANCE = 1e-6
+_ROUNDING = 1e-14
 
 
 def _numbers(name: str, value: ArrayLike) -> np.ndarray:
@@ -40,8 +43,34 @@ def pair_rows(pairs: ArrayLike) -> tuple[Pair, ...]:
         total = sum(check_probability(f"p{e}", p) for e, p in zip("IXYZ", row, strict=True))
         if abs(total - 1) > _SUM_TOLERANCE:
             raise InputError(f"The pair {row} sums to {total:.9g}: make pI + pX + pY + pZ equal 1.")
-        rows.append(tuple(row) if abs(total - 1) < 1e-14 else tuple(p / total for p in row))
+        rows.append(tuple(row) if abs(total - 1) < _ROUNDING else tuple(p / total for p in row))
     return tuple(rows)
+
+
+def check_gate_channel(name: str, value: Any) -> dict[str, float]:
+    """The chances of two-qubit Pauli errors, in the order of `TWO_QUBIT_ERRORS` and without 0s."""
+    if value is None:
+        return {}
+    if not isinstance(value, Mapping):
+        raise InputError(
+            f"{name}={value!r:.60} is not allowed: give the chance of each error, as in "
+            "{'IZ': 0.01, 'ZZ': 0.005}."
+        )
+    for label in value:
+        if label not in TWO_QUBIT_ERRORS:
+            raise InputError(
+                f"{name} names {label!r:.60}, which is no error of a two-qubit gate: write two of "
+                "I, X, Y and Z, such as IZ. Leave out II, which has the rest of the probability."
+            )
+    chances = {
+        label: check_probability(f"{name}[{label}]", value.get(label, 0))
+        for label in TWO_QUBIT_ERRORS
+    }
+    if (total := fsum(chances.values())) > 1 + _ROUNDING:
+        raise InputError(
+            f"{name} sums to {total:.9g}: its errors exclude each other: give at most 1."
+        )
+    return {label: chance for label, chance in chances.items() if chance}
 
 
 def check_qubit(key: Any) -> int:

@@ -14,7 +14,12 @@ from functools import partial
 from typing import Any
 
 from qdistill_plugin.common._errors import check_probability
-from qdistill_plugin.noise._noise_checks import check_edge, check_qubit, per_party
+from qdistill_plugin.noise._noise_checks import (
+    check_edge,
+    check_gate_channel,
+    check_qubit,
+    per_party,
+)
 from qdistill_plugin.noise._times import check_damping, check_duration, check_lifetime, check_rate
 
 PROBABILITY = "a probability"
@@ -31,6 +36,8 @@ class Form(Enum):
     SWITCH = auto()
     BY_SITE = auto()
     """For each party, a mapping from edges or qubits to numbers."""
+    BY_PAULI = auto()
+    """A mapping from Pauli errors to numbers."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,6 +123,19 @@ _ROWS = (
         flag="idle-error",
         help="Depolarizing for each layer that a pair waits.",
         metavar="P",
+    ),
+    Parameter(
+        name="gate_channel",
+        label="gate channel",
+        unit=PROBABILITY,
+        form=Form.BY_PAULI,
+        check=check_gate_channel,
+        unset={},
+        source="gates",
+        flag="gate-channel",
+        help="Pauli errors after each CZ, as in IZ=1%,ZZ=0.5%. A CX has X and Z exchanged on its "
+        "target.",
+        metavar="PQ=P[,PQ=P…]",
     ),
     Parameter(
         name="edge_errors",

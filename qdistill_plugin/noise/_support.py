@@ -76,7 +76,7 @@ class Engine:
 
 
 _PAIRS = ("unequal_pairs", "as_measured")
-_ERRORS = ("gate_error", "measurement_error", "single_qubit_error", "idle_error")
+_ERRORS = ("gate_error", "gate_channel", "measurement_error", "single_qubit_error", "idle_error")
 _BY_SITE = ("edge_errors", "readout_errors")
 _WAITS = ("t1", "t2", "gate_time", "measurement_time", "latency")
 _LINK = (*_WAITS, "pair_rate", "random_waits")
@@ -117,7 +117,7 @@ PLAN = Engine(
 CHAIN = Engine(
     "The model of chains lacks",
     "`chain`",
-    ("gate_error", "measurement_error", "single_qubit_error", *_LINK),
+    ("gate_error", "gate_channel", "measurement_error", "single_qubit_error", *_LINK),
     advice={
         "damping": "Leave it out, and relaxation counts as its Pauli twirl.",
         "as_measured": "Leave out align=False (--as-measured).",

@@ -88,6 +88,8 @@ def _described(row: Parameter, value: Any) -> list[str]:
     written = _WRITERS[row.unit]
     if row.form is Form.BY_SITE:
         return _few([f"{row.label} {site} {_sides(two, written)}" for site, two in value.items()])
+    if row.form is Form.BY_PAULI:
+        return [f"{row.label} {', '.join(f'{pauli} {written(p)}' for pauli, p in value.items())}"]
     sides = value if isinstance(value, Sequence) else (value, value)
     return [f"{row.label} {_sides(sides, written)}"] if min(sides) < inf else []
 

@@ -15,8 +15,8 @@ VERSIONS = {
     "experiment": 2,
     "sweep": 1,
     "link": 1,
-    "plan": 2,
-    "chain": 1,
+    "plan": 3,
+    "chain": 2,
     "stages": 1,
 }
 _OPENED_BY = {

@@ -145,6 +145,8 @@ def _typed_value(row: Parameter, value: Any) -> Any:
         return _switch(row.name, value)
     if row.form is Form.BY_SITE:
         return _by_site(row.name, value)
+    if row.form is Form.BY_PAULI:
+        return _by_pauli(row.name, value)
     if row.form is Form.PER_PARTY:
         return quantities(row.name, value, row.unit)
     return quantity(row.name, value, row.unit)
@@ -154,6 +156,26 @@ def _switch(key: str, value: Any) -> bool:
     if not isinstance(value, bool):
         raise InputError(f"{key} {value!r:.60} is no switch: write {key} = true, or false.")
     return value
+
+
+def _by_pauli(key: str, value: Any) -> dict[str, float]:
+    """The chances of Pauli errors, from a table or from text such as IZ=1%,ZZ=0.5%."""
+    if isinstance(value, Mapping):
+        entries = [list(entry) for entry in value.items()]
+    else:
+        entries = [part.split("=") for text in _listed(value) for part in str(text).split(",")]
+    chances: dict[str, float] = {}
+    for entry in entries:
+        if len(entry) != 2:
+            raise InputError(
+                f"{key} {'='.join(entry)!r:.60} cannot be read: give each error with its chance, "
+                "as in IZ=1%,ZZ=0.5%. Write decimals with a point."
+            )
+        label = str(entry[0]).strip().upper()
+        if label in chances:
+            raise InputError(f"{key} gives {label:.60} twice: keep one.")
+        chances[label] = quantity(f"{key} {label:.60}", entry[1], PROBABILITY)
+    return chances
 
 
 def _by_site(key: str, table: Any) -> tuple[dict[Any, float], ...]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from qdistill_plugin.circuits._flips import input_flips
+from qdistill_plugin.circuits._pauli_circuit import frames_at_gates
 from qdistill_plugin.noise._noise import Noise, changed_noise
 from qdistill_plugin.noise._operations import has_lifetimes, has_perfect_operations
 from qdistill_plugin.protocols._result import Result, has_joint_fidelity
@@ -13,7 +14,10 @@ from qdistill_plugin.readers.circuits.program._program import (
     Unitary,
     listed,
 )
+from qdistill_plugin.readers.circuits.two_party._analysis import Analysis
+from qdistill_plugin.readers.circuits.two_party._halves import half_of
 from qdistill_plugin.readers.circuits.two_party._notes import HOW_TO_MARK
+from qdistill_plugin.readers.circuits.two_party._parts import ALICE, BOB
 from qdistill_plugin.readers.circuits.two_party._recovered import Recovered
 from qdistill_plugin.readers.circuits.two_party._wires import joins
 
@@ -27,6 +31,12 @@ def reading_warnings(source: Recovered | None, noise: Noise, result: Result | No
         found.append(
             "The errors of operations are those of the circuit shown, which differs from the "
             "file's; see the notes."
+        )
+    elif noise.gate_channel and not _halves_are_written_alike(source.traced.analysis):
+        found.append(
+            "Alice's gates differ from Bob's in the order of their qubits or in the rotations "
+            "around them, so the gate channel acts differently on her side. The figures are for "
+            "Bob's gates on both sides."
         )
     if has_lifetimes(noise) and (early := _early_rotation(source.traced.analysis.program)):
         found.append(
@@ -57,6 +67,22 @@ def reading_warnings(source: Recovered | None, noise: Noise, result: Result | No
         f"errors were put {listed(changed, 4)}.{effect} {HOW_TO_MARK}",
         *found,
     ]
+
+
+def _halves_are_written_alike(analysis: Analysis) -> bool:
+    """Whether both parties' two-qubit gates have the same qubit order, in the same bases."""
+
+    def written(party: int) -> dict[int, list[object]]:
+        half = half_of(analysis.parts, party)
+        gates = [gate for gate, _ in half.gates] if half else []
+        joining = (gate for gate in gates if len(gate.qubits) == 2)
+        by_line: dict[int, list[object]] = {}
+        for gate, frames in zip(joining, frames_at_gates(gates, analysis.n), strict=False):
+            for line in gate.qubits:
+                by_line.setdefault(line, []).append((gate, frames))
+        return by_line
+
+    return written(ALICE) == written(BOB)
 
 
 def _early_rotation(program: Program) -> str | None:
