@@ -16,6 +16,9 @@ that is the last of two pairs gives 1/(1 + 15r), which is less than two such fac
 
 A protocol that keeps its own outcomes can tell P from no error, so only the first subgroup counts
 for it: s = 0. Damping is no Pauli channel and can raise a fidelity, so nothing is claimed under it.
+
+A gate channel need not hold these errors at all, so it adds nothing to the floor. It takes nothing
+away either, because its errors are independent of the depolarizing.
 """
 
 from __future__ import annotations

@@ -13,6 +13,7 @@ from math import inf
 
 from qdistill_plugin.common._interrupts import pass_on_ctrl_c
 from qdistill_plugin.evaluation._floor import infidelity_floor
+from qdistill_plugin.noise._channels import as_depolarizing
 from qdistill_plugin.noise._noise import Noise, changed_noise
 from qdistill_plugin.noise._noise_checks import Pair
 from qdistill_plugin.plans._library import Entry, entry_of, library
@@ -76,7 +77,7 @@ class NoisyPlanner:
                 return
         # Near the floor a long last stage wins, by more checks on the kept pair than others have.
         single = tuple(stage for stage in best.stages if stage.blocks == 1)[:-1]
-        if single and job.target <= _NEAR_FLOOR * infidelity_floor(self._noise):
+        if single and job.target <= _NEAR_FLOOR * infidelity_floor(as_depolarizing(self._noise)):
             register_size = min(_LONG_REGISTER, job.memory + 1 - single[-1].memory)
             budget = _EVALUATIONS_PER_PAIR * _MOST_PAIRS
             yield from ended_by_design(job, single, register_size, evaluations=budget)

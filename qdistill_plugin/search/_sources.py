@@ -9,6 +9,7 @@ from itertools import chain
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.protocols._protocol import circuit_of, protocol_of
 from qdistill_plugin.search._budget import Effort
+from qdistill_plugin.search._gate_channel import found_under_gate_channel
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search._verdict import Candidate
 from qdistill_plugin.search.high_rate._candidates import found_high_rate
@@ -79,15 +80,23 @@ def _claimed(found: Candidate, proven: list[Candidate]) -> Candidate:
 
 def _searched(request: Request, effort: Effort, *, whole_front: bool) -> list[Candidate]:
     """What the searches find, and the raw pairs."""
-    on_parities = partial(_on_parities, effort=effort, whole_front=whole_front)
+    search = partial(_found, effort=effort, whole_front=whole_front)
     with effort.stopping_on_ctrl_c():
-        if request.needs_high_rate_code:
-            found = found_high_rate(request, effort, whole_front=whole_front)
-        elif sees_whole_states(request):
-            found = found_on_whole_states(request, effort, on_parities, whole_front=whole_front)
+        if request.noise.gate_channel:
+            found = found_under_gate_channel(request, effort, search, whole_front=whole_front)
         else:
-            found = on_parities(request)
+            found = search(request)
     return [Candidate(circuit) for circuit in dict.fromkeys([*found, request.raw_pairs()])]
+
+
+def _found(request: Request, *, effort: Effort, whole_front: bool) -> list[Circuit]:
+    """The circuits of the search that suits the request."""
+    on_parities = partial(_on_parities, effort=effort, whole_front=whole_front)
+    if request.needs_high_rate_code:
+        return found_high_rate(request, effort, whole_front=whole_front)
+    if sees_whole_states(request):
+        return found_on_whole_states(request, effort, on_parities, whole_front=whole_front)
+    return on_parities(request)
 
 
 def _on_parities(request: Request, *, effort: Effort, whole_front: bool) -> list[Circuit]:

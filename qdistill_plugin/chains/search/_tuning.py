@@ -14,6 +14,7 @@ from qdistill_plugin.chains._figures import Figures, figures_of
 from qdistill_plugin.chains._scheme import Cutoff, Distil, Placed, Scheme, Swap
 from qdistill_plugin.chains.search._bases import TURNS, distil, turn_gates, turned
 from qdistill_plugin.chains.search._goal import Goal, is_near, meets
+from qdistill_plugin.circuits._orientation import other_orientations, reoriented
 
 Moves = Callable[[Placed], Iterator[Scheme]]
 """What may stand in the place of a step."""
@@ -205,12 +206,18 @@ class Tuner:
         return with_cutoffs(scheme, tuple(c or long for c in cutoffs)) if long < inf else scheme
 
     def turns(self, step: Placed) -> Iterator[Scheme]:
-        """Exchanges two Paulis on the step's output, or on a wire before one of its gates."""
+        """Exchanges two Paulis on the step's output, or on a wire before one of its gates.
+
+        Under a gate channel it also writes each two-qubit gate in its other orientations.
+        """
         scheme, exchanges = step.scheme, [i for i, word in enumerate(TURNS) if len(word) == 1]
         yield from (turned(scheme, turn) for turn in exchanges)
         if isinstance(scheme, Distil):
             gates = scheme.work.circuit.gates
+            ways = other_orientations(self.goal.hardware.operations.gate_channel)
             for i, gate in enumerate(gates):
+                for way in ways if gate.qubits[1:] else ():
+                    yield distil(reoriented(gates, i, way), scheme.source, scheme.cutoffs)
                 for wire in gate.qubits if gate.qubits[1:] else ():
                     for turn in exchanges:
                         changed = [*gates[:i], *turn_gates(turn, wire), *gates[i:]]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qdistill_plugin.evaluation._floor import infidelity_floor
-from qdistill_plugin.noise._channels import either, gate_depolarizing, parity_error
+from qdistill_plugin.noise._channels import as_depolarizing, either, gate_depolarizing, parity_error
 from qdistill_plugin.noise._operations import (
     decay_rates,
     step_costs,
@@ -82,6 +82,6 @@ def ladder_of(request: Request, *, by_pairs: bool) -> Ladder:
         decay_per_cost=(crossing + along) / 2 / (noise.pair_rate or 1),
         gate_cost=gate_cost,
         check_cost=check_cost,
-        floor=0.9 * infidelity_floor(noise),
+        floor=0.9 * infidelity_floor(as_depolarizing(noise)),
         by_pairs=by_pairs,
     )
