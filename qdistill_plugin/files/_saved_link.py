@@ -19,6 +19,7 @@ from qdistill_plugin.noise._noise import (
     with_notes,
     with_states,
 )
+from qdistill_plugin.noise._operations import has_unequal_parties
 from qdistill_plugin.noise._states import checked_state
 from qdistill_plugin.noise._two_qubits import Matrix
 
@@ -44,7 +45,7 @@ def saved_link(link: Noise) -> dict[str, Any]:
 
 def needs_newer_format(link: Noise) -> bool:
     """Whether a link has what plans before version 3, and chains before version 2, cannot hold."""
-    return bool(link.gate_channel)
+    return bool(link.gate_channel) or has_unequal_parties(link)
 
 
 def link_of(record: Mapping[str, Any]) -> Noise:

@@ -28,7 +28,7 @@ from qdistill_plugin.circuits._gates import FLIPS
 from qdistill_plugin.circuits._schedule import Arrival, Operation, Wait
 from qdistill_plugin.codes._pauli import X, Y, Z
 from qdistill_plugin.noise._noise import Noise, changed_noise
-from qdistill_plugin.noise._noise_checks import Pair
+from qdistill_plugin.noise._noise_checks import Pair, both_parties
 from qdistill_plugin.noise._operations import qubit_rates
 
 SIGNS = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]], float)
@@ -163,24 +163,26 @@ def as_depolarizing(noise: Noise, share: float = 1.0) -> Noise:
         return noise
     extra = min(1.0, share * sum(noise.gate_channel.values()) * 16 / 15)
     edges = [{edge: either(p, extra) for edge, p in side.items()} for side in noise.edge_errors]
-    return changed_noise(
-        noise, gate_channel=None, gate_error=either(noise.gate_error, extra), edge_errors=edges
-    )
+    errors = [either(error, extra) for error in both_parties(noise.gate_error)]
+    return changed_noise(noise, gate_channel=None, gate_error=errors, edge_errors=edges)
 
 
 def edge_errors_at(noise: Noise, a: int, b: int) -> tuple[float, ...]:
     """Alice's and Bob's depolarizing after a gate between two register qubits."""
-    return tuple(side.get((min(a, b), max(a, b)), noise.gate_error) for side in noise.edge_errors)
+    sides = zip(noise.edge_errors, both_parties(noise.gate_error), strict=True)
+    return tuple(edges.get((min(a, b), max(a, b)), usual) for edges, usual in sides)
 
 
 def least_gate_errors(noise: Noise) -> list[float]:
     """The depolarizing that Alice's gates, and Bob's, have at least, on whichever qubits."""
-    return [min([noise.gate_error, *side.values()]) for side in noise.edge_errors]
+    sides = zip(noise.edge_errors, both_parties(noise.gate_error), strict=True)
+    return [min([usual, *edges.values()]) for edges, usual in sides]
 
 
 def readout_errors_at(noise: Noise, qubit: int) -> tuple[float, ...]:
     """Alice's and Bob's chance of reading a wrong bit from a register qubit."""
-    return tuple(side.get(qubit, noise.measurement_error) for side in noise.readout_errors)
+    sides = zip(noise.readout_errors, both_parties(noise.measurement_error), strict=True)
+    return tuple(qubits.get(qubit, usual) for qubits, usual in sides)
 
 
 def parity_error(noise: Noise, qubit: int) -> float:

@@ -16,6 +16,7 @@ from qdistill_plugin.common._frozen import set_fields
 from qdistill_plugin.noise._counts import Counts
 from qdistill_plugin.noise._noise_checks import (
     Pair,
+    PartyErrors,
     pair_rows,
     werner_rows,
 )
@@ -56,8 +57,9 @@ class Noise:
         fidelity: The fidelity of Werner pairs: one number, or one per pair.
         pairs: In place of `fidelity`, the probabilities of I, X, Y and Z errors on Φ⁺: one
             row, or one per pair. With neither, pairs are perfect.
-        gate_error: p in ρ → (1-p)ρ + p·I/4, after each two-qubit gate.
-        measurement_error: The probability that a measured bit flips.
+        gate_error: p in ρ → (1-p)ρ + p·I/4, after each two-qubit gate: one value, or Alice's
+            and Bob's.
+        measurement_error: The probability that a measured bit flips; also one value or two.
         single_qubit_error: p in ρ → (1-p)ρ + p·I/2, after each single-qubit gate.
         idle_error: The same channel, for each two-qubit layer in which a live pair waits.
         gate_channel: ``{"IZ": 0.01, …}``, the chances of Pauli errors after each ``CZ a b``, on
@@ -86,8 +88,8 @@ class Noise:
     """
 
     pairs: tuple[Pair, ...]
-    gate_error: float
-    measurement_error: float
+    gate_error: PartyErrors
+    measurement_error: PartyErrors
     single_qubit_error: float
     idle_error: float
     gate_channel: Mapping[str, float] = field(hash=False)
@@ -113,8 +115,8 @@ class Noise:
         fidelity: ArrayLike | None = None,
         *,
         pairs: ArrayLike | None = None,
-        gate_error: float = 0.0,
-        measurement_error: float = 0.0,
+        gate_error: float | Sequence[float] = 0.0,
+        measurement_error: float | Sequence[float] = 0.0,
         single_qubit_error: float = 0.0,
         idle_error: float = 0.0,
         gate_channel: Mapping[str, float] | None = None,

@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from qdistill_plugin.common._errors import InputError, check_integer, check_probability
 
 Pair = tuple[float, ...]
+PartyErrors = float | tuple[float, float]
+"""One probability, or Alice's and Bob's if they differ."""
 TWO_QUBIT_ERRORS = tuple(first + second for first in "IXYZ" for second in "IXYZ")[1:]
 _SUM_TOLERANCE = 1e-6
 _ROUNDING = 1e-14
@@ -45,6 +47,21 @@ def pair_rows(pairs: ArrayLike) -> tuple[Pair, ...]:
             raise InputError(f"The pair {row} sums to {total:.9g}: make pI + pX + pY + pZ equal 1.")
         rows.append(tuple(row) if abs(total - 1) < _ROUNDING else tuple(p / total for p in row))
     return tuple(rows)
+
+
+def check_party_errors(name: str, value: Any) -> PartyErrors:
+    """One probability, or Alice's and Bob's. Two equal ones become one."""
+    if not isinstance(value, list | tuple) and np.ndim(value) == 0:
+        return check_probability(name, value)
+    if len(value) not in (1, 2):
+        raise InputError(f"{name} has {len(value)} values: give one, or Alice's and Bob's.")
+    errors = [check_probability(name, each) for each in value]
+    return errors[0] if errors[0] == errors[-1] else (errors[0], errors[1])
+
+
+def both_parties(errors: PartyErrors) -> tuple[float, float]:
+    """Alice's and Bob's, also if they are the same."""
+    return errors if isinstance(errors, tuple) else (errors, errors)
 
 
 def check_gate_channel(name: str, value: Any) -> dict[str, float]:

@@ -24,6 +24,11 @@ def has_local_errors(noise: Noise) -> bool:
     return any((*noise.edge_errors, *noise.readout_errors))
 
 
+def has_unequal_parties(noise: Noise) -> bool:
+    """Whether Alice has another `gate_error` or `measurement_error` than Bob."""
+    return isinstance(noise.gate_error, tuple) or isinstance(noise.measurement_error, tuple)
+
+
 def qubit_rates(noise: Noise) -> list[tuple[float, float]]:
     """For Alice and for Bob, how fast a stored qubit's X and Y decay, and its Z, per second."""
     return [(1 / t2, 1 / t1) for t1, t2 in zip(*both_lifetimes(noise.t1, noise.t2), strict=True)]

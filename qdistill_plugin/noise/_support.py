@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.noise._noise import Noise, check_noise
-from qdistill_plugin.noise._operations import decay_rates, has_lifetimes
+from qdistill_plugin.noise._operations import decay_rates, has_lifetimes, has_unequal_parties
 from qdistill_plugin.noise._parameters import PARAMETERS
 from qdistill_plugin.noise._raw_pairs import is_as_measured
 
@@ -45,6 +45,7 @@ FEATURES = {
     },
     # Without t1 nothing relaxes, so the switch alone is no reason to refuse.
     "damping": Feature("damping", lambda noise: noise.damping and decay_rates(noise)[1] > 0),
+    "unequal_parties": Feature("errors that differ between Alice and Bob", has_unequal_parties),
     "random_waits": Feature(
         "lifetimes with a pair_rate",
         lambda noise: noise.pair_rate is not None and has_lifetimes(noise),
@@ -76,7 +77,14 @@ class Engine:
 
 
 _PAIRS = ("unequal_pairs", "as_measured")
-_ERRORS = ("gate_error", "gate_channel", "measurement_error", "single_qubit_error", "idle_error")
+_ERRORS = (
+    "gate_error",
+    "gate_channel",
+    "measurement_error",
+    "unequal_parties",
+    "single_qubit_error",
+    "idle_error",
+)
 _BY_SITE = ("edge_errors", "readout_errors")
 _WAITS = ("t1", "t2", "gate_time", "measurement_time", "latency")
 _LINK = (*_WAITS, "pair_rate", "random_waits")
@@ -121,6 +129,8 @@ CHAIN = Engine(
     advice={
         "damping": "Leave it out, and relaxation counts as its Pauli twirl.",
         "as_measured": "Leave out align=False (--as-measured).",
+        "unequal_parties": "A node is Bob to its left and Alice to its right, and all nodes are "
+        "alike: give one gate_error and one measurement_error.",
         "idle_error": "Describe waiting with t1 and t2.",
         "unequal_pairs": "Give one pair, and a link for each segment if the segments differ.",
         **dict.fromkeys(_BY_SITE, "Give gate_error and measurement_error."),

@@ -148,6 +148,11 @@ def _typed_value(row: Parameter, value: Any) -> Any:
     if row.form is Form.BY_PAULI:
         return _by_pauli(row.name, value)
     if row.form is Form.PER_PARTY:
+        if row.unit == PROBABILITY and re.fullmatch(r"\s*0,[0-9]+\s*", str(value)):
+            raise InputError(
+                f"{row.name} {value!r:.60} can be read in two ways. Write decimals with a point, "
+                "and Alice's and Bob's values as in 0%,1%."
+            )
         return quantities(row.name, value, row.unit)
     return quantity(row.name, value, row.unit)
 
