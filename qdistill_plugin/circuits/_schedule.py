@@ -36,11 +36,12 @@ class Operation(NamedTuple):
 
 
 class Wait(NamedTuple):
-    """A live pair idles for some two-qubit layers."""
+    """A live pair idles for some two-qubit layers or, in an export with lifetimes, some seconds."""
 
     wires: tuple[int, ...]
     qubits: tuple[int, ...]
     layers: int
+    seconds: float = 0.0
 
 
 class Check(NamedTuple):

@@ -22,7 +22,7 @@ from qdistill_plugin.evaluation._estimate import (
     estimate_from_counts,
 )
 from qdistill_plugin.noise._noise import Noise
-from qdistill_plugin.noise._operations import is_damped
+from qdistill_plugin.noise._operations import is_damped, is_timed
 from qdistill_plugin.noise._raw_pairs import is_as_measured
 from qdistill_plugin.protocols._density import MAX_SIMULATED_PAIRS, DensityMatrices
 from qdistill_plugin.protocols._display import Row
@@ -50,17 +50,17 @@ def checked(
     """
     shots, seed = check_integer("shots", shots, 1), check_integer("seed", seed, 0, 2**64 - 1)
     protocol, noise, is_joint = result.protocol, result.noise, has_joint_fidelity(result)
-    circuit, is_timed = circuit_of(protocol), noise.pair_rate is not None
+    circuit = circuit_of(protocol)
     is_whole = circuit.needs_whole_states or is_damped(noise) or is_as_measured(noise)
     retried, what = _simulated(result, is_whole, shots, seed)
     # A file has no times, and the corrections for a rebuilt decoder do not fit the file's outputs.
     is_replaced = source and (
-        is_timed or is_whole or (has_new_rule and not source.is_gate_for_gate)
+        is_timed(noise) or is_whole or (has_new_rule and not source.is_gate_for_gate)
     )
     source = None if is_replaced else source
     gaps, is_compared = _retry_gaps(result, retried, is_whole) if retried else [], False
     estimate: Estimate
-    if is_timed or is_whole:
+    if is_timed(noise) or is_whole:
         if retried is None:
             raise InputError(
                 f"One success costs {result.raw_pairs_with_retries:.3g} raw pairs, too many for "
@@ -120,7 +120,7 @@ def _simulated(
     noise, circuit = result.noise, circuit_of(result.protocol)
     cost, rng = result.raw_pairs_with_retries * circuit.k, np.random.default_rng(seed)
     has_retries = restart_labels(circuit) or (noise.idle_error and circuit.can_retry)
-    if cost > _MOST_RAW_PAIRS / _FEWEST_RUNS or not (has_retries or noise.pair_rate or is_whole):
+    if cost > _MOST_RAW_PAIRS / _FEWEST_RUNS or not (has_retries or is_timed(noise) or is_whole):
         return None, ""
     physics: Physics = PauliFrames(circuit, noise, rng)
     runs = int(_MOST_RAW_PAIRS / cost)

@@ -28,7 +28,9 @@ def cutoff_hint(
     The goal is one kept pair at the target fidelity or, without a target, the key rate. `result` is
     that of the design, or None if it was refused.
     """
-    if not has_lifetimes(noise) or (result is not None and result.protocol.k > 1):
+    if noise.pair_rate is None or not has_lifetimes(noise):
+        return None
+    if result is not None and result.protocol.k > 1:
         return None
     try:
         goal = goal_of(

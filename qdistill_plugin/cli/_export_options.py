@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
+from qdistill_plugin.circuits._restarts import restart_labels
 from qdistill_plugin.cli._options import option
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._save import check_export, save
 from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._operations import has_lifetimes
 from qdistill_plugin.noise._support import STIM_EXPORT, check_supported
 from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
@@ -18,6 +20,10 @@ from qdistill_plugin.stim._export import check_stim_circuit
 _NO_LOOPS_AT_IBM = (
     "IBM's devices do not take this file's while loops. There, use `qdistill run`, or the export "
     "without them, and keep the shots that pass."
+)
+_NO_RETRIES_IN_STIM = (
+    "The Stim file is one run. Its stored pairs do not wait for retries, as they do in the figures "
+    "above, so its fidelity may be higher."
 )
 
 
@@ -77,6 +83,9 @@ class ExportOptions:
             notes = [f"{flag} was not used: it is for -o FILE.qasm or .qpy." for flag in unused]
         elif noise and noise.rotations and not (self.align or self.prepare):
             notes = ["The file expects aligned pairs: --align starts it with the rotations."]
+        holds_waits = self._suffix == ".stim" and noise is not None and has_lifetimes(noise)
+        if holds_waits and restart_labels(circuit_of(protocol)):
+            notes.append(_NO_RETRIES_IN_STIM)
         if self.repeat_until_success:
             notes.append(_NO_LOOPS_AT_IBM)
         rows = [("Note", note) for note in notes]

@@ -128,6 +128,8 @@ def _exported(found: Plan, paths: list[Path], suffix: str) -> Iterator[str]:
             yield f"{path} leaves out the twirl, which is drawn for each block."
         if is_stim and stage.noise.idle_error and stage.blocks == 1:
             yield f"{path} is one run, without the idle errors of retries."
+        if is_stim and has_lifetimes(stage.noise):
+            yield f"{path} is one run, without the waits for retries and for earlier stages."
     if not paths:
         yield "--export was not used: the plan has no stages."
     elif found.noise.rotations and not aligns:

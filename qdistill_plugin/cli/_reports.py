@@ -18,7 +18,7 @@ from qdistill_plugin.evaluation._carried import whole_state_cells
 from qdistill_plugin.evaluation._error_bars import Intervals, interval_suffix, intervals_record
 from qdistill_plugin.files._record import to_record
 from qdistill_plugin.noise._noise import Noise, changed_noise, with_states
-from qdistill_plugin.noise._operations import decay_rates, has_lifetimes
+from qdistill_plugin.noise._operations import decay_rates, has_lifetimes, is_timed
 from qdistill_plugin.noise._raw_pairs import raw_fidelity
 from qdistill_plugin.protocols import _display
 from qdistill_plugin.protocols._link_report import link_record, noise_rows
@@ -92,7 +92,7 @@ def details(
     }
     if result.error_bars:
         record["error_bars"] = result.error_bars._asdict()
-    if noise.pair_rate is None:
+    if not is_timed(noise):
         return record, noise_rows(noise)
     sources = record["infidelity_sources"] = infidelity_sources(result)
     bits = record["secret_bits_per_second"] = figure_of(result, "secret-bits-per-second")

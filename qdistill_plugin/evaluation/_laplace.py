@@ -17,7 +17,7 @@ import numpy as np
 from qdistill_plugin.evaluation._figures import ratio
 from qdistill_plugin.evaluation._pair_models import PairModel, QubitRates
 from qdistill_plugin.evaluation._walk import Clock, Group, Table
-from qdistill_plugin.noise._operations import qubit_rates
+from qdistill_plugin.noise._operations import check_seconds, qubit_rates
 
 _BASE = 1 << 10
 """A point s has an integer key, with a digit for how often it holds each rate."""
@@ -43,9 +43,9 @@ class Laplace(Clock):
 
     @staticmethod
     def of_link(model: PairModel) -> Laplace:
-        """The time of a noise with a pair rate and lifetimes."""
+        """The time of a noise with lifetimes. Without a pair rate, pairs come at once."""
         noise = model.noise
-        readout = noise.measurement_time + noise.latency
+        readout = check_seconds(noise)
         return Laplace(model, qubit_rates(noise), noise.pair_rate or inf, noise.gate_time, readout)
 
     @staticmethod

@@ -20,6 +20,7 @@ from qdistill_plugin.noise._noise import (
     with_states,
 )
 from qdistill_plugin.noise._operations import has_unequal_parties
+from qdistill_plugin.noise._parameters import DURATION, PARAMETERS
 from qdistill_plugin.noise._states import checked_state
 from qdistill_plugin.noise._two_qubits import Matrix
 
@@ -45,7 +46,9 @@ def saved_link(link: Noise) -> dict[str, Any]:
 
 def needs_newer_format(link: Noise) -> bool:
     """Whether a link has what plans before version 3, and chains before version 2, cannot hold."""
-    return bool(link.gate_channel) or has_unequal_parties(link)
+    has_times = any(PARAMETERS[name].unit == DURATION for name in given_parameters(link))
+    lacks_rate = has_times and link.pair_rate is None
+    return bool(link.gate_channel) or has_unequal_parties(link) or lacks_rate
 
 
 def link_of(record: Mapping[str, Any]) -> Noise:

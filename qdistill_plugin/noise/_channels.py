@@ -137,7 +137,10 @@ def party_channels(event: Arrival | Operation | Wait, noise: Noise) -> tuple[Cha
     """Alice's and Bob's errors after an event. Those of a raw pair are in `arrival_chances`."""
     if isinstance(event, Wait):
         idling = Channel(1, either(*[noise.idle_error] * event.layers))
-        return idling, idling
+        if not event.seconds:
+            return idling, idling
+        alice, bob = wait_channels(noise, event.seconds)
+        return idling.then(alice), idling.then(bob)
     if isinstance(event, Arrival) or event.name == TWIRL:
         return Channel(1), Channel(1)
     if len(event.qubits) == 2:

@@ -20,7 +20,7 @@ from qdistill_plugin.noise._noise_checks import (
     pair_rows,
     werner_rows,
 )
-from qdistill_plugin.noise._parameters import PARAMETERS
+from qdistill_plugin.noise._parameters import DURATIONS, PARAMETERS
 from qdistill_plugin.noise._states import (
     aligning_rotations,
     check_count,
@@ -31,6 +31,7 @@ from qdistill_plugin.noise._times import (
     Lifetime,
     check_times,
     lifetime_notes,
+    no_rate_notes,
 )
 from qdistill_plugin.noise._two_qubits import bell_diagonal, rotated
 
@@ -70,7 +71,7 @@ class Noise:
         readout_errors: ``{q: p}`` replaces `measurement_error` on register qubit q; also one
             mapping or two.
         pair_rate: Heralded pairs a second. The wait for each is exponential, and starts when
-            the pair is needed. It turns on the time model, which the rest belong to.
+            the pair is needed. Without it pairs come at once, and cost is in raw pairs.
         t1: The relaxation time of a stored qubit, in seconds: one value, or Alice's and Bob's.
             Waiting for t multiplies its Z eigenvalue by exp(-t/t1). By default it is infinite.
         t2: The same for X and Y. By default it is 2·t1, the longest possible.
@@ -151,7 +152,7 @@ class Noise:
         set_fields(self, pairs=werner_rows(fidelity) if pairs is None else pair_rows(pairs))
         set_fields(self, **{name: row.check(name, given[name]) for name, row in PARAMETERS.items()})
         check_times(arguments_of(self))
-        set_fields(self, notes=lifetime_notes(self.t1, self.t2, self.damping))
+        set_fields(self, notes=_time_notes(self))
 
     @staticmethod
     def from_states(states: Any, *, align: bool = True, **errors: Any) -> Noise:
@@ -225,7 +226,7 @@ def changed_noise(noise: Noise, **changes: Any) -> Noise:
     changed = Noise(**arguments_of(noise) | changes)
     if "pairs" in changes:
         return changed
-    outdated = lifetime_notes(noise.t1, noise.t2, noise.damping)
+    outdated = _time_notes(noise)
     measured = {each.name: getattr(noise, each.name) for each in fields(noise) if not each.init}
     changed = _copied(changed, **measured | {"notes": changed.notes})
     return with_notes(changed, [note for note in noise.notes if note not in outdated])
@@ -261,6 +262,15 @@ def with_counts(noise: Noise, counts: Sequence[Counts | None]) -> Noise:
 def counts_of(noise: Noise) -> tuple[Counts | None, ...]:
     """What `with_counts` was given."""
     return noise._counts  # noqa: SLF001
+
+
+def _time_notes(noise: Noise) -> tuple[str, ...]:
+    notes = lifetime_notes(noise.t1, noise.t2, noise.damping)
+    if noise.pair_rate is not None:
+        return notes
+    has_durations = any(getattr(noise, name) for name in DURATIONS)
+    has_lifetimes = noise.t1 is not None or noise.t2 is not None
+    return notes + no_rate_notes(has_lifetimes=has_lifetimes, has_durations=has_durations)
 
 
 def _copied(noise: Noise, **changes: Any) -> Noise:

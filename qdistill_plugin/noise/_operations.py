@@ -41,16 +41,38 @@ def decay_rates(noise: Noise) -> tuple[float, float]:
 
 
 def has_lifetimes(noise: Noise) -> bool:
-    """Whether pairs decay while they wait."""
-    return any(decay_rates(noise))
+    """Whether pairs decay while they wait, and have anything to wait for."""
+    takes_time = noise.pair_rate is not None or noise.gate_time or check_seconds(noise)
+    return bool(takes_time) and any(decay_rates(noise))
+
+
+def is_timed(noise: Noise) -> bool:
+    """Whether time enters the figures, which are then those of the order of work with retries."""
+    return noise.pair_rate is not None or has_lifetimes(noise)
+
+
+def check_seconds(noise: Noise) -> float:
+    """The time of reading a pair and of hearing the other side's bit."""
+    return noise.measurement_time + noise.latency
+
+
+def seconds_per_cost(noise: Noise) -> float:
+    """The time that goes with one unit of cost, for the searches' estimates of decay.
+
+    With a pair rate the unit is the wait for a raw pair. Without, it is a raw pair itself, and
+    each of those brings about one gate and one check.
+    """
+    if noise.pair_rate is None:
+        return noise.gate_time + check_seconds(noise)
+    return 1 / noise.pair_rate
 
 
 def step_costs(noise: Noise) -> tuple[float, float]:
     """The time of a two-qubit gate and of a check, in waits for one raw pair; 0 without time."""
     rate = noise.pair_rate or 0.0
-    return rate * noise.gate_time, rate * (noise.measurement_time + noise.latency)
+    return rate * noise.gate_time, rate * check_seconds(noise)
 
 
 def is_damped(noise: Noise) -> bool:
     """Whether waiting qubits relax towards 0, which no Pauli channel describes."""
-    return noise.damping and decay_rates(noise)[1] > 0
+    return noise.damping and decay_rates(noise)[1] > 0 and has_lifetimes(noise)

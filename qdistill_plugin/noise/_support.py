@@ -93,8 +93,9 @@ _NO_DAMPING_IN_STIM = (
     "the figures on density matrices with `qdistill evaluate --check`."
 )
 _NO_RANDOM_WAITS = (
-    "Pairs wait for random times under t1 and t2, which one circuit cannot express. Leave the "
-    "lifetimes out, or run it event by event with qdistill_plugin.stim.sample."
+    "Pairs then wait for random times under t1 and t2, which one circuit cannot express. Leave "
+    "out the pair_rate, and it holds the waits for gates and readouts; or run the link event by "
+    "event with qdistill_plugin.stim.sample."
 )
 
 EXACT = Engine(
@@ -149,8 +150,8 @@ STIM_SAMPLE = Engine(
 STIM_EXPORT = Engine(
     "A Stim circuit cannot hold",
     "`to_stim`",
-    (*_PAIRS, *_ERRORS, *_BY_SITE),
-    unaffected_by=(*_WAITS, "pair_rate"),
+    (*_PAIRS, *_ERRORS, *_BY_SITE, *_WAITS),
+    unaffected_by=("pair_rate",),
     advice={"damping": _NO_DAMPING_IN_STIM, "random_waits": _NO_RANDOM_WAITS},
 )
 BACKEND_DESIGN = Engine(

@@ -74,6 +74,20 @@ def lifetime_notes(t1: Lifetime, t2: Lifetime, damping: bool) -> tuple[str, ...]
     return ("No t2 was given, so it is 2·t1, the longest possible.",)
 
 
+def no_rate_notes(*, has_lifetimes: bool, has_durations: bool) -> tuple[str, ...]:
+    """Says what lifetimes and durations mean if there is no pair rate."""
+    if has_lifetimes and has_durations:
+        return (
+            "No pair_rate was given, so pairs come at once, and wait only for gates, readouts and "
+            "messages.",
+        )
+    if has_lifetimes:
+        return ("No pair_rate or duration was given, so nothing waits: lifetimes have no effect.",)
+    if has_durations:
+        return ("No pair_rate or lifetime was given, so the durations have no effect.",)
+    return ()
+
+
 def check_times(fields: Mapping[str, Any]) -> None:
     """Refuses times that are unphysical, or that contradict the other fields of a Noise."""
     for t1, t2 in zip(*both_lifetimes(fields["t1"], fields["t2"]), strict=True):
@@ -82,13 +96,6 @@ def check_times(fields: Mapping[str, Any]) -> None:
                 f"t2={t2:g} is more than twice t1={t1:g}, which no qubit allows: lower t2 to at "
                 f"most {2 * t1:g}, or raise t1."
             )
-    times = ("t1", "t2", "gate_time", "measurement_time", "latency")
-    given = [f"{name}={fields[name]}" for name in times if fields[name]]
-    if given and fields["pair_rate"] is None:
-        raise InputError(
-            f"{given[0]} needs to know how long pairs take to arrive: give pair_rate (--pair-rate) "
-            "too, or leave the times out."
-        )
     if fields["idle_error"] and (fields["t1"] or fields["t2"]):
         raise InputError(
             f"idle_error={fields['idle_error']} and the lifetimes both describe waiting, which "

@@ -254,7 +254,8 @@ class Plan:
 
         A twirl shows in those pairs. A protocol with a `placement` is written on it. A Stim
         circuit cannot retry, so under `idle_error` a stage of one block idles less in it than in
-        the plan; ``stim.sample(..., retries=True)`` runs that stage as it was scored.
+        the plan; ``stim.sample(..., retries=True)`` runs that stage as it was scored. With
+        lifetimes it likewise lacks the waits for retries, and for the stages before it.
 
         Returns:
             A circuit for each stage.

@@ -41,8 +41,8 @@ _MOST_WORK_FOR_ALL_RESAMPLES = 1 << 19
 """In k · 2^(n-k), summed over the stages. One evaluation then takes up to about 0.2 s."""
 _FREE_BUFFERS = "It is chosen for its cost with free buffers, which the memory does not count."
 _UNDER_DECAY = (
-    "With lifetimes, only stages that keep one pair are tried, and the fastest plan is chosen. "
-    "Without t1 and t2, stages that keep more can be far cheaper."
+    "With lifetimes, only stages that keep one pair are tried, and with a pair rate the fastest "
+    "plan is chosen. Without t1 and t2, stages that keep more can be far cheaper."
 )
 _UNPOLARISED = "Own outcomes are not used: they gain only on a measured state, or with damping."
 
@@ -71,7 +71,8 @@ def plan(
     It minimises `Plan.raw_pairs_within_memory`. The stages come from a shipped library and, where
     keeping one pair may win, from `design` with retries. With noisy operations, small stages are
     also designed for the pairs that they will receive. With lifetimes it tries only stages that
-    keep one pair, and maximises the pairs a second. Ctrl-C ends the search with its best so far.
+    keep one pair and, given a pair rate, maximises the pairs a second. Ctrl-C ends the search with
+    its best so far.
 
     For raw pairs fitted to counts, the plan meets the target with 95% confidence, and
     `Plan.intervals` says how far the counts leave its figures open.

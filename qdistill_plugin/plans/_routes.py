@@ -47,8 +47,8 @@ class Job:
         return self.first[-1].output_state if self.first else self.noise.pairs[0]
 
     def cost(self, plan: Plan) -> float:
-        """What is minimised: raw pairs or, with lifetimes, seconds."""
-        if has_lifetimes(self.noise):
+        """What is minimised: raw pairs or, with lifetimes and a pair rate, seconds."""
+        if has_lifetimes(self.noise) and self.noise.pair_rate is not None:
             return 1 / plan.pairs_per_second if plan.pairs_per_second else inf
         return plan.raw_pairs_per_output if self.free_buffers else plan.raw_pairs_within_memory
 

@@ -12,8 +12,8 @@ from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._cost import own_cost
 from qdistill_plugin.evaluation._statistics import Statistics
-from qdistill_plugin.noise._noise import Noise, changed_noise
-from qdistill_plugin.noise._operations import has_lifetimes, step_costs
+from qdistill_plugin.noise._noise import Noise, changed_noise, given_parameters
+from qdistill_plugin.noise._operations import has_lifetimes, is_timed, step_costs
 from qdistill_plugin.noise._parameters import DURATIONS, PARAMETERS
 from qdistill_plugin.plans._stage import Stage, as_run, is_retried
 from qdistill_plugin.plans._supply import costs_within_memory
@@ -22,7 +22,7 @@ from qdistill_plugin.protocols._protocol import circuit_of
 
 def without_times(noise: Noise) -> Noise:
     """The noise of a link on which nothing has to wait."""
-    if noise.pair_rate is None:
+    if not any(PARAMETERS[name].is_about_time for name in given_parameters(noise)):
         return noise
     unset = {name: row.unset for name, row in PARAMETERS.items() if row.is_about_time}
     return changed_noise(noise, **unset)
@@ -30,7 +30,7 @@ def without_times(noise: Noise) -> Noise:
 
 def in_time(stages: Sequence[Stage], noise: Noise) -> tuple[Stage, ...]:
     """Stages that were worked out `without_times`, with the figures that times add or change."""
-    if noise.pair_rate is None:
+    if not is_timed(noise):
         return tuple(stages)
     return tuple((_decaying if has_lifetimes(noise) else _lasting)(stages, noise))
 

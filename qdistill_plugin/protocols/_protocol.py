@@ -397,7 +397,9 @@ class Protocol:
         without error and before any correction.
 
         Args:
-            noise: The raw pairs and the hardware's errors, without lifetimes; by default none.
+            noise: The raw pairs and the hardware's errors; by default none. It may have lifetimes
+                if it has no `pair_rate`. The circuit is then one run in the order of work, with
+                its waits and without retries, whose output is ``Result.output_distribution(0)``.
             reuse_qubits: As in `to_qiskit`. The noise is that of `evaluate` with the same option.
 
         Returns:

@@ -21,7 +21,7 @@ from qdistill_plugin.circuits._schedule import Arrival, Check, Event, Wait
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._estimate import RetryEstimate, binomial_error
 from qdistill_plugin.noise._noise import Noise
-from qdistill_plugin.noise._operations import has_lifetimes
+from qdistill_plugin.noise._operations import check_seconds, has_lifetimes
 from qdistill_plugin.noise._times import both_lifetimes
 from qdistill_plugin.protocols._decoding import Rule
 
@@ -145,6 +145,7 @@ class Simulation:
         fidelity, cost, seconds = sums / shots
         spread = (squares / shots - (sums / shots) ** 2).clip(min=0)
         _, cost_error, seconds_error = np.sqrt(spread / max(1, shots - 1))
+        has_rate = self._noise.pair_rate is not None
         return RetryEstimate(
             fidelity=float(fidelity),
             fidelity_error=physics.fidelity_error(float(sums[0]), float(squares[0]), shots),
@@ -154,8 +155,8 @@ class Simulation:
             accepted_shots=shots,
             raw_pairs_with_retries=float(cost),
             raw_pairs_with_retries_error=float(cost_error),
-            pairs_per_second=float(1 / seconds) if seconds else None,
-            pairs_per_second_error=float(seconds_error / seconds**2) if seconds else None,
+            pairs_per_second=float(1 / seconds) if has_rate else None,
+            pairs_per_second_error=float(seconds_error / seconds**2) if has_rate else None,
         )
 
     def _accepted(self, runs: _Runs) -> Array:
@@ -186,7 +187,7 @@ class Simulation:
             if len(step.wires) == 2:
                 wait(self._lasting(noise.gate_time, gates=1, busy=step.wires))
             elif isinstance(step, Check) and not isinstance(following, Check):
-                wait(self._lasting(noise.measurement_time + noise.latency))
+                wait(self._lasting(check_seconds(noise)))
         wait(lambda runs: runs)
         return moves
 

@@ -66,7 +66,7 @@ def design(
         target_infidelity: The same, given as 1 - fidelity, which keeps its digits near 1.
         retries: Count cost as `Result.raw_pairs_with_retries` in targets, rates and fronts, and
             the fidelity as `Result.fidelity_with_retries`. With a `pair_rate` in the noise, cost
-            is time, which always counts retries.
+            is time. That, and lifetimes, always count retries.
         own_outcomes: Let checks pass on particular results, such as both reading 1, and let Bob
             flip his half of a pair. That pays on polarised states and under damping.
         register_size: The most pairs alive at once. Measured qubits take fresh pairs.

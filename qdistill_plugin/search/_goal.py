@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from qdistill_plugin.common._errors import InputError, check_choice, check_probability
 from qdistill_plugin.common._frozen import set_fields
 from qdistill_plugin.evaluation._cost import NEVER, raw_pairs_per_output
+from qdistill_plugin.noise._operations import has_lifetimes
 from qdistill_plugin.protocols._result import Result
 
 Array = NDArray[Any]
@@ -58,11 +59,14 @@ class Goal:
     def cost_of(self, result: Result) -> float:
         """What an output pair costs: what a target minimises and a rate divides by.
 
-        On a link with a pair rate that is seconds, and otherwise raw pairs.
+        On a link with a pair rate that is seconds, and otherwise raw pairs. Under lifetimes the
+        fidelity is that with retries, so the raw pairs are counted with them too.
         """
         if result.pairs_per_second is not None:
             return 1 / result.pairs_per_second if result.pairs_per_second else inf
-        return result.raw_pairs_with_retries if self.retries else result.raw_pairs_per_output
+        if self.retries or has_lifetimes(result.noise):
+            return result.raw_pairs_with_retries
+        return result.raw_pairs_per_output
 
     def shortfall(self, infidelity: Any, success: Any) -> Array:
         """How far figures fall short of the constraints, on a log scale; 0 if they do not."""

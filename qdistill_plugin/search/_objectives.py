@@ -14,6 +14,7 @@ from qdistill_plugin.applications._teleportation import EncodedTeleportation, ru
 from qdistill_plugin.common._errors import InputError, check_choice
 from qdistill_plugin.evaluation._cost import per_raw_pair
 from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._operations import is_timed
 from qdistill_plugin.protocols._result import (
     Result,
     has_joint_fidelity,
@@ -162,7 +163,7 @@ class Rate(TableObjective):
         return float(missed), round(float(self._energy(np.array(rate), nearest)), 10)
 
     def reading_time(self, noise: Noise) -> float:
-        """The seconds that using an output adds to its cost."""
+        """The seconds that using an output adds to its cost, if cost is time."""
         return 0.0
 
     def syndromes(self, goal: Goal, table: Array, width: int) -> list[int]:
@@ -183,7 +184,7 @@ class Rate(TableObjective):
         return energy >= _NO_RATE
 
     def figures(self, goal: Goal, result: Result) -> dict[str, Any]:
-        retries = goal.retries or result.pairs_per_second is not None
+        retries = goal.retries or is_timed(result.noise)
         rate = _rates.rate_of(result, self.per_block, retries=retries)
         return {self.key: rate, "binned": _rates.is_binned(result)}
 
@@ -215,7 +216,7 @@ class KeyRate(Rate):
     per_block = staticmethod(_rates.bb84_rates)
 
     def reading_time(self, noise: Noise) -> float:
-        return noise.measurement_time
+        return 0.0 if noise.pair_rate is None else noise.measurement_time
 
     def follows_from_class(self, k: int) -> bool:
         return k == 1

@@ -14,7 +14,7 @@ from qdistill_plugin.common._frozen import set_fields
 from qdistill_plugin.evaluation._carried import MAX_WHOLE_PAIRS, whole_state_cells
 from qdistill_plugin.evaluation._table import MAX_OUTCOME_BITS
 from qdistill_plugin.noise._noise import Noise
-from qdistill_plugin.noise._operations import has_lifetimes, has_local_errors, is_damped
+from qdistill_plugin.noise._operations import has_lifetimes, has_local_errors, is_damped, is_timed
 from qdistill_plugin.noise._raw_pairs import best_pairs_first, pairs_on_wires
 from qdistill_plugin.noise._support import DESIGN, check_supported
 from qdistill_plugin.protocols._protocol import Protocol
@@ -95,10 +95,8 @@ class Request:
 
     @property
     def counts_retries(self) -> bool:
-        """Whether cost is counted with retries, as it always is in time."""
-        return self.goal.retries or (
-            self.noise.pair_rate is not None and self.goal.accept == "zero"
-        )
+        """Whether cost is counted with retries, as it always is with a pair rate or lifetimes."""
+        return self.goal.retries or (is_timed(self.noise) and self.goal.accept == "zero")
 
     @property
     def needs_high_rate_code(self) -> bool:

@@ -7,14 +7,12 @@ from collections.abc import Iterable, Mapping, Sequence
 import stim
 
 from qdistill_plugin.circuits._circuit import Circuit
-from qdistill_plugin.circuits._run import events_of_run, on_reused_qubits
+from qdistill_plugin.circuits._run import on_reused_qubits
 from qdistill_plugin.circuits._schedule import (
     Arrival,
     Check,
     Event,
     Operation,
-    in_blocks,
-    schedule_of,
 )
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.noise._channels import (
@@ -27,6 +25,7 @@ from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._noise_checks import Pair
 from qdistill_plugin.noise._raw_pairs import pairs_on_wires
 from qdistill_plugin.noise._support import STIM_EXPORT, check_supported
+from qdistill_plugin.noise._waits import events_with_waits
 
 Place = tuple[int, int]
 """Alice's and Bob's qubit of a pair."""
@@ -50,7 +49,7 @@ def to_stim(circuit: Circuit, noise: Noise | None, reuse_qubits: bool) -> stim.C
     circuit = on_reused_qubits(circuit) if reuse_qubits else circuit
     alice = circuit.qubits if reuse_qubits else range(circuit.n)
     bob = [max(alice) + 1 + qubit for qubit in alice]
-    events = events_of_run(circuit) if reuse_qubits else in_blocks(schedule_of(circuit).events)
+    events = events_with_waits(circuit, noise, reuse_qubits=reuse_qubits)
     pairs_on_wires(noise, circuit.n, circuit.pair_order)  # refuses a wrong number of pairs
     experiment = in_stim(events, noise, list(zip(alice, bob, strict=True)))
     bits = [event.bit for event in events if isinstance(event, Check)]

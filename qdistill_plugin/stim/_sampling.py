@@ -16,6 +16,7 @@ from qdistill_plugin.evaluation._estimate import (
 )
 from qdistill_plugin.evaluation._statistics import as_designed
 from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._operations import is_timed
 from qdistill_plugin.noise._support import STIM_SAMPLE, check_supported
 from qdistill_plugin.protocols._decoding import Rule
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
@@ -46,7 +47,7 @@ def sample(
         seed: Fixes the result.
         reuse_qubits: As in `Protocol.to_stim`.
         retries: Build a group again whenever one of its checks fails, and count the raw pairs.
-            A `pair_rate` in the noise implies this, and the waits are then drawn one by one.
+            A `pair_rate` or lifetimes imply this, and the waits are then drawn one by one.
             The fidelity is then `Result.fidelity_with_retries`.
 
     Returns:
@@ -62,7 +63,7 @@ def sample(
     seed = None if seed is None else check_integer("seed", seed, 0, 2**64 - 1)
     circuit = check_stim_circuit(circuit_of(protocol))
     noise = as_designed(circuit, check_supported(noise or Noise(), STIM_SAMPLE))
-    if retries or noise.pair_rate is not None:
+    if retries or is_timed(noise):
         circuit = on_reused_qubits(circuit) if reuse_qubits else circuit
         rng = np.random.default_rng(seed)
         physics = PauliFrames(circuit, noise, rng)

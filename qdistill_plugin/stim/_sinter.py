@@ -91,7 +91,7 @@ def collect(
     sinter starts processes, so a script must call this under ``if __name__ == "__main__":``.
 
     Args:
-        cases: Each a protocol and a noise without lifetimes.
+        cases: Each a protocol and a noise that `Protocol.to_stim` takes.
         shots: For each case.
         workers: The number of processes; by default one for each core.
 

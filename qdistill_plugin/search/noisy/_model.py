@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from itertools import permutations
-from math import prod
+from math import inf, prod
 
 import numpy as np
 
 from qdistill_plugin.noise._channels import SIGNS, gate_depolarizing, readout_errors_at
 from qdistill_plugin.noise._operations import (
+    check_seconds,
     decay_rates,
     has_lifetimes,
     has_local_errors,
@@ -117,8 +118,8 @@ def _by_groups(request: Request, n: int) -> ByGroups:
     crossing, along = np.divmod(np.arange(256), 16)
     rates = np.dot(decay_rates(noise), [crossing, along])
     gate_cost, check_cost = step_costs(noise)
-    slowdown = rates / (noise.pair_rate or 1)
-    decay = [1 / (1 + slowdown), np.exp(-slowdown * gate_cost), np.exp(-slowdown * check_cost)]
+    during_arrival = 1 / (1 + rates / (noise.pair_rate or inf))
+    decay = [during_arrival, *(np.exp(-rates * t) for t in (noise.gate_time, check_seconds(noise)))]
     decay[_layout.DURING_GATE] *= (1 - noise.idle_error) ** (2 * (crossing + along))
     is_key = isinstance(request.objective, KeyRate)
     return ByGroups(

@@ -12,6 +12,7 @@ from qdistill_plugin.evaluation._floor import infidelity_floor
 from qdistill_plugin.noise._channels import as_depolarizing, either, gate_depolarizing, parity_error
 from qdistill_plugin.noise._operations import (
     decay_rates,
+    seconds_per_cost,
     step_costs,
 )
 from qdistill_plugin.search._goal import Array
@@ -79,7 +80,7 @@ def ladder_of(request: Request, *, by_pairs: bool) -> Ladder:
         gate_errors=[error(a, b) for a, b in pairwise(paths[0])],
         flips=[flip(qubit) for qubit in paths[0]],
         decay_per_gate=-2 * log1p(-min(noise.idle_error, 0.99)),
-        decay_per_cost=(crossing + along) / 2 / (noise.pair_rate or 1),
+        decay_per_cost=(crossing + along) / 2 * seconds_per_cost(noise),
         gate_cost=gate_cost,
         check_cost=check_cost,
         floor=0.9 * infidelity_floor(as_depolarizing(noise)),

@@ -20,7 +20,7 @@ from qdistill_plugin.circuits._groups import in_retry_order
 from qdistill_plugin.circuits._schedule import Arrival, Operation
 from qdistill_plugin.evaluation._cost import NEVER, group_cost
 from qdistill_plugin.evaluation._pair_models import Correlations
-from qdistill_plugin.noise._operations import is_damped, qubit_rates
+from qdistill_plugin.noise._operations import is_damped, qubit_rates, seconds_per_cost
 from qdistill_plugin.noise._raw_pairs import best_pairs_first, is_as_measured
 from qdistill_plugin.search._goal import Array, pareto_indices
 from qdistill_plugin.search._objectives import Fidelity, Rate
@@ -65,7 +65,7 @@ class Programme:
         self._passes = passes if request.own_outcomes else (EQUAL_BITS,)
         self._flip = self._model.matrix(Operation((0,), (0,), FLIPS[0]))
         rates = self._model.decay(qubit_rates(noise)).sum(axis=1)
-        self._decay_per_cost = rates / (noise.pair_rate or 1)
+        self._decay_per_cost = rates * seconds_per_cost(noise)
         self._decay_per_gate = self._model.decay([(noise.idle_error,) * 2] * 2).sum(axis=1)
         raw = [self._model.raw(Arrival((0,), (0,), pair)) for pair in range(len(noise.pairs))]
         if 1 < len(raw) <= _MOST_TOLD_APART and request.k == 1:

@@ -13,7 +13,7 @@ from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._composition import feed
 from qdistill_plugin.circuits._groups import in_retry_order
 from qdistill_plugin.noise._noise import changed_noise
-from qdistill_plugin.noise._operations import is_damped
+from qdistill_plugin.noise._operations import is_damped, is_timed
 from qdistill_plugin.noise._raw_pairs import is_polarised
 from qdistill_plugin.protocols._protocol import protocol_of
 from qdistill_plugin.search._budget import Effort
@@ -56,7 +56,7 @@ def found_on_whole_states(
         return effort.used(0, 1) > 0.3
 
     programme = Programme(request, 1, whole_front=whole_front)
-    points = _FRONT_POINTS if whole_front or request.noise.pair_rate or request.max_depth else 4
+    points = _FRONT_POINTS if whole_front or is_timed(request.noise) or request.max_depth else 4
     recipes = (
         [] if request.pinned else programme.finalists(programme.front(stop), _FINALISTS, points)
     )
