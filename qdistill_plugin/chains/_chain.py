@@ -16,7 +16,7 @@ from qdistill_plugin.chains._lattice import TooFineError
 from qdistill_plugin.chains._notation import scheme_of, written
 from qdistill_plugin.chains._scheme import Distil, Placed, Scheme, qubits_of
 from qdistill_plugin.chains._simulation import ChainEstimate, estimate_of, simulated
-from qdistill_plugin.chains._text import STEPS_HEADER, Steps, seconds_text
+from qdistill_plugin.chains._text import Steps, seconds_text
 from qdistill_plugin.common._console import for_console
 from qdistill_plugin.common._errors import InputError, check_integer, check_probability
 from qdistill_plugin.evaluation._error_bars import (
@@ -57,7 +57,8 @@ class Chain:
             ``{"protocol": protocol, "source": scheme, "cutoffs": [seconds, …]}``. A protocol is
             n→1, as a `Protocol` or a name, and has a cut-off for each two-qubit gate. Cut-offs
             may be None, or left out.
-        noise: The link of every segment, or a list with one for each. It needs a `pair_rate`.
+        noise: The link of every segment, or a list with one for each. Without a `pair_rate`, raw
+            pairs come at once, and the rates are None.
         swap_success: The chance that a Bell measurement succeeds.
         notes: Remarks for reports.
 
@@ -127,14 +128,18 @@ class Chain:
         return self._settled.figures.fidelity
 
     @property
-    def pairs_per_second(self) -> float:
-        """One over the mean time that a pair takes."""
-        return 1 / self._settled.figures.seconds
+    def pairs_per_second(self) -> float | None:
+        """One over the mean time that a pair takes; None without pair rates."""
+        return 1 / self._settled.figures.seconds if self._parts.hardware.has_rates else None
 
     @property
-    def secret_bits_per_second(self) -> float:
-        """The BB84 key rate of `output_state` in its best two bases, with the final readout."""
-        return self._settled.figures.secret_bits_per_second
+    def secret_bits_per_second(self) -> float | None:
+        """The BB84 key rate of `output_state` in its best two bases, with the final readout.
+
+        It is None without pair rates.
+        """
+        figures = self._settled.figures
+        return figures.secret_bits_per_second if self._parts.hardware.has_rates else None
 
     @property
     def qubits(self) -> tuple[int, ...]:
@@ -150,13 +155,15 @@ class Chain:
     def intervals(self) -> Intervals | None:
         """If any link's pairs are fitted to counts, the 95% interval of each figure; else None.
 
-        The keys are `fidelity`, `pairs_per_second` and `secret_bits_per_second`. Each value is the
-        lowest and the highest that the counts leave plausible.
+        The keys are `fidelity` and, with pair rates, `pairs_per_second` and
+        `secret_bits_per_second`. Each value is the lowest and the highest that the counts leave
+        plausible.
         """
+        names = _UNCERTAIN_FIGURES if self._parts.hardware.has_rates else ("fidelity",)
 
         def figures(links: Sequence[Noise]) -> dict[str, float]:
             other = chain_under(self, links)
-            return {name: getattr(other, name) for name in _UNCERTAIN_FIGURES}
+            return {name: getattr(other, name) for name in names}
 
         return intervals_of(self.links, figures)
 
@@ -170,7 +177,7 @@ class Chain:
     def warnings(self) -> list[str]:
         """Figures that miss their accuracy, cut-offs that do nothing, and other Bell states."""
         found = []
-        if not self.pairs_per_second:
+        if self._settled.figures.seconds == inf:
             found.append(
                 "The scheme never finishes, or too rarely to tell: lengthen its shortest cut-off, "
                 "and see that its checks can pass."
@@ -202,6 +209,8 @@ class Chain:
             >>> print(round(seconds @ chances, 4))
             1.5
         """
+        if self.pairs_per_second is None:
+            raise InputError("A waiting time needs the links' pair_rate (--pair-rate): give it.")
         if not self.pairs_per_second:
             return np.zeros(0), np.zeros(0)
         timed = self._settled.evaluator.timed(Placed(self._parts.scheme))
@@ -270,7 +279,7 @@ class Chain:
         """
         seed = None if seed is None else check_integer("seed", seed, 0)
         shots = check_integer("shots", shots, 1)
-        return estimate_of(simulated(*self._parts, shots, seed))
+        return estimate_of(simulated(*self._parts, shots, seed), self._parts.hardware.has_rates)
 
     def instructions(self, node: int) -> str:
         """What one node does, in order.
@@ -343,6 +352,8 @@ class Chain:
         return hash(parts_of(self))
 
     def __repr__(self) -> str:
+        if self.pairs_per_second is None:
+            return f"<{_title(self)}: fidelity {self.fidelity:.4f}>"
         return (
             f"<{_title(self)}: fidelity {self.fidelity:.4f}, {self.pairs_per_second:.4g} pairs and "
             f"{self.secret_bits_per_second:.4g} secret bits a second>"
@@ -353,7 +364,7 @@ class Chain:
 
     def _repr_html_(self) -> str:
         steps = steps_of(self)
-        cells = [(row[0], _step_text(row)) for row in steps.cells()]
+        cells = [(row[0], _step_text(steps.header, row)) for row in steps.cells()]
         circuits = f'<pre style="line-height:1.1">{escape(steps.circuits())}</pre>'
         return html(_title(self), cells + chain_rows(self), steps.drawing()) + circuits
 
@@ -375,16 +386,10 @@ def steps_of(chain: Chain) -> Steps:
 
 def chain_rows(chain: Chain) -> list[Row]:
     """The figures, and every note and warning."""
-    times = [seconds_text(chain.waiting_time(share)) for share in (0.5, 0.9, 0.99)]
-    worst = np.argmin(np.abs(SIGNS @ chain.output_state)[[2, 1, 3]])
-    bases = ", read in {} and {}".format(*sorted("YXZ".replace("YXZ"[worst], "")))
-    key = chain.secret_bits_per_second
     rows = [
         ("Fidelity", f"{chain.fidelity:.5f}"),
         ("Output errors", "X {:.3g}, Y {:.3g}, Z {:.3g}".format(*chain.output_state[1:])),
-        ("Pairs a second", f"{chain.pairs_per_second:.5g}"),
-        ("Secret bits a second", f"{key:.4g}{bases * (key > 0)}"),
-        ("Waiting time", "half within {}, 90% within {}, 99% within {}".format(*times)),
+        *_rate_rows(chain),
         ("Qubits at each node", ", ".join(map(str, chain.qubits))),
         *interval_rows(chain.intervals),
     ]
@@ -395,10 +400,24 @@ def chain_rows(chain: Chain) -> list[Row]:
     return rows + [("Warning", warning) for warning in chain.warnings]
 
 
+def _rate_rows(chain: Chain) -> list[Row]:
+    key = chain.secret_bits_per_second
+    if key is None:
+        return []
+    times = [seconds_text(chain.waiting_time(share)) for share in (0.5, 0.9, 0.99)]
+    worst = np.argmin(np.abs(SIGNS @ chain.output_state)[[2, 1, 3]])
+    bases = ", read in {} and {}".format(*sorted("YXZ".replace("YXZ"[worst], "")))
+    return [
+        ("Pairs a second", f"{chain.pairs_per_second:.5g}"),
+        ("Secret bits a second", f"{key:.4g}{bases if key > 0 else ''}"),
+        ("Waiting time", "half within {}, 90% within {}, 99% within {}".format(*times)),
+    ]
+
+
 def _title(chain: Chain) -> str:
     return f"Chain of {chain.segments} segment{'s' * (chain.segments > 1)}"
 
 
-def _step_text(row: tuple[str, ...]) -> str:
-    named = [f"{name} {cell}" for name, cell in zip(STEPS_HEADER[3:], row[3:], strict=True)]
+def _step_text(header: tuple[str, ...], row: tuple[str, ...]) -> str:
+    named = [f"{name} {cell}" for name, cell in zip(header[3:], row[3:], strict=True)]
     return "; ".join([row[2], *named])

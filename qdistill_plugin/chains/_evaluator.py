@@ -40,7 +40,7 @@ class Evaluator:
                 found = self._distilled(scheme, self.timed(placed.parts[0]), placed.span)
             else:
                 link = self.hardware.links[placed.start]
-                found = self.lattice.exponential(link.pair_rate or 0, SIGNS @ link.pairs[0])
+                found = self.lattice.exponential(link.pair_rate, SIGNS @ link.pairs[0])
         if len(self._known) > _REMEMBERED:
             del self._known[next(iter(self._known))]
         self._known[key] = found

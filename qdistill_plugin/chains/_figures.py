@@ -25,7 +25,10 @@ _FEW_CELLS, _MOST_CELLS = 1 << 18, 1 << 25
 
 
 class Figures(NamedTuple):
-    """The chances of I, X, Y and Z on the output, the mean time to make it, and the key rate."""
+    """The chances of I, X, Y and Z on the output, the mean time to make it, and the key rate.
+
+    Without pair rates the last two are unknown, and 0 unless the scheme never finishes.
+    """
 
     state: Floats
     seconds: float
@@ -53,8 +56,11 @@ def figures_of(evaluator: Evaluator, placed: Placed) -> Figures:
     except NeverFinishesError:
         return NEVER
     eigenvalues, seconds = timed.table.sum(axis=0) / timed.chances.sum(), timed.mean
+    state = (SIGNS @ eigenvalues / 4).clip(0, 1)
+    if not evaluator.hardware.has_rates:
+        return Figures(state, 0.0, 0.0)
     key = key_rates(eigenvalues[None], np.array([seconds]), evaluator.hardware.operations)
-    return Figures((SIGNS @ eigenvalues / 4).clip(0, 1), seconds, max(0.0, float(key[0])))
+    return Figures(state, seconds, max(0.0, float(key[0])))
 
 
 class Settled(NamedTuple):
@@ -117,6 +123,6 @@ def inaccuracy(errors: Floats) -> str:
 
 
 def _gaps(one: Figures, other: Figures) -> Floats:
-    rates = [(1 / one.seconds, 1 / other.seconds), (one[-1], other[-1])]
+    rates = [(1 / (one.seconds or inf), 1 / (other.seconds or inf)), (one[-1], other[-1])]
     relative = [abs(a - b) / (max(a, b) or 1) for a, b in rates]
     return np.array([np.abs(one.state - other.state).max(), *relative])

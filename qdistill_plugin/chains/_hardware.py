@@ -35,6 +35,7 @@ class Hardware:
     Attributes:
         operations: A noise that holds the errors and durations which all nodes share.
         kinds: For each segment, the first that equals it.
+        has_rates: Whether the links have pair rates. If not, raw pairs come at once.
     """
 
     def __init__(self, links: Sequence[Noise], swap_success: float) -> None:
@@ -43,6 +44,7 @@ class Hardware:
         if not self.swap_success:
             raise InputError("swap_success=0 lets no swap succeed: give a number above 0.")
         self.kinds = tuple(self.links.index(link) for link in self.links)
+        self.has_rates = self.operations.pair_rate is not None
         self._swap_eigenvalues = swap_eigenvalues(self.operations)
         self._lifetimes = [both_lifetimes(link.t1, link.t2) for link in links]
 
@@ -100,6 +102,12 @@ def links_of(noise: Any, segments: int | None) -> list[Noise]:
             "for each."
         )
     links = [_checked(check_noise(link), f"Segment {i}: ") for i, link in enumerate(noise)]
+    has_rate = [link.pair_rate is not None for link in links]
+    if any(has_rate) and not all(has_rate):
+        raise InputError(
+            f"Segment {has_rate.index(False)} has no pair_rate, but segment {has_rate.index(True)} "
+            "has one. Give each its pair_rate (--pair-rate), or none for the fidelity alone."
+        )
     for name in (name for name in PARAMETERS if name not in _OWN_TO_A_SEGMENT):
         values = [getattr(link, name) for link in links]
         if odd := [i for i, value in enumerate(values) if value != values[0]]:
@@ -112,11 +120,9 @@ def links_of(noise: Any, segments: int | None) -> list[Noise]:
 
 
 def _checked(link: Noise, where: str) -> Noise:
-    if link.pair_rate is None:
-        raise InputError(f"{where}A chain is scored in time: give pair_rate (--pair-rate).")
     check_supported(link, CHAIN, where)
     low, high = SECONDS
-    if not low <= 1 / link.pair_rate <= high:
+    if link.pair_rate is not None and not low <= 1 / link.pair_rate <= high:
         raise InputError(
             f"{where}pair_rate={link.pair_rate:g} is past the limit of chains: give {1 / high:g} "
             f"to {1 / low:g} pairs a second."

@@ -78,8 +78,10 @@ class Lattice:
     def __init__(self, points: int) -> None:
         self.points, self.cells, self.is_blurred = points, 0, False
 
-    def exponential(self, rate: float, eigenvalues: Floats) -> Timed:
-        """A raw pair."""
+    def exponential(self, rate: float | None, eigenvalues: Floats) -> Timed:
+        """A raw pair. Without a rate it is there at once."""
+        if rate is None:
+            return Timed(self._step(0), eigenvalues[None])
         step = self._step(1 / rate)
         x = rate * step
         chances = np.exp(-x * np.arange(ceil(-np.log(_TAIL) / x))) * 4 * np.sinh(x / 2) ** 2 / x

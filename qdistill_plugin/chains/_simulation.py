@@ -49,8 +49,8 @@ class ChainEstimate:
     fidelity: float
     fidelity_error: float
     output_state: tuple[float, ...]
-    pairs_per_second: float
-    pairs_per_second_error: float
+    pairs_per_second: float | None
+    pairs_per_second_error: float | None
     shots: int
 
 
@@ -263,15 +263,16 @@ def simulated(scheme: Scheme, hardware: Hardware, shots: int, seed: int | None) 
     return Runs(*map(np.concatenate, zip(*batches, strict=True)))
 
 
-def estimate_of(runs: Runs) -> ChainEstimate:
-    """The means, with their errors."""
+def estimate_of(runs: Runs, has_rates: bool) -> ChainEstimate:
+    """The means, with their errors. The rate is None unless the links have pair rates."""
     shots, mean = len(runs.seconds), float(runs.seconds.mean())
+    spread = float(runs.seconds.std()) / sqrt(shots)
     counts = np.bincount(runs.errors[:, 0], minlength=4)
     return ChainEstimate(
         fidelity=float(counts[0] / shots),
         fidelity_error=binomial_error(int(counts[0]), shots),
         output_state=tuple((counts / shots).tolist()),
-        pairs_per_second=1 / mean,
-        pairs_per_second_error=float(runs.seconds.std()) / mean**2 / sqrt(shots),
+        pairs_per_second=1 / mean if has_rates else None,
+        pairs_per_second_error=spread / mean**2 if has_rates else None,
         shots=shots,
     )

@@ -14,7 +14,7 @@ from qdistill_plugin.circuits._schedule import Event, Operation
 from qdistill_plugin.protocols._display import with_unit
 from qdistill_plugin.protocols._protocol import title
 
-STEPS_HEADER = ("Step", "segments", "what", "cut-offs", "fidelity", "mean time")
+_HEADER = ("Step", "segments", "what", "cut-offs", "fidelity", "mean time")
 _CELL, _SEGMENTS_IN_A_ROW = 7, 12
 
 
@@ -28,6 +28,8 @@ class Steps:
 
     def __init__(self, scheme: Scheme, hardware: Hardware) -> None:
         self._whole, self._hardware = Placed(scheme), hardware
+        self.header = _HEADER if hardware.has_rates else _HEADER[:-1]
+        """The columns of `cells`. Without pair rates there are no times."""
         self._heights: dict[Placed, int] = {}
         for step in self._whole.steps():
             self._heights[step] = max((1 + self._heights[part] for part in step.parts), default=0)
@@ -64,14 +66,14 @@ class Steps:
         )
 
     def cells(self) -> list[tuple[str, ...]]:
-        """A row under `STEPS_HEADER` for each label."""
+        """A row under `header` for each label."""
         rows: list[tuple[str, ...]] = []
         evaluator = settled(self._whole.scheme, self._hardware).evaluator
         for label, step in self._distinct.items():
             scheme, figures = step.scheme, figures_of(evaluator, step)
             times = f"{figures.fidelity:.4f}", seconds_text(figures.seconds)
             rows.append((label, str(scheme.length), _what(scheme), _cutoffs_text(scheme), *times))
-        return rows
+        return [row[: len(self.header)] for row in rows]
 
     def circuits(self) -> str:
         """Each distinct distillation circuit, under the labels of its steps."""

@@ -8,7 +8,6 @@ from typing import Any
 
 from qdistill_plugin.chains._chain import Chain, chain_rows, steps_of
 from qdistill_plugin.chains._figures import RATE_ERROR
-from qdistill_plugin.chains._text import STEPS_HEADER
 from qdistill_plugin.chains.search._design import Designed
 from qdistill_plugin.circuits._restarts import ranges_text
 from qdistill_plugin.cli import _output
@@ -35,15 +34,20 @@ def checked(chain: Chain, shots: int, seed: int) -> Comparison:
         binomial_gap(exact, share, seen.shots)
         for exact, share in zip(chain.output_state, seen.output_state, strict=True)
     ]
-    rate, error = seen.pairs_per_second, seen.pairs_per_second_error
-    gaps.append(abs(chain.pairs_per_second - rate) / max(error, RATE_ERROR * rate / AGREEMENT))
+    sampled = f"{seen.fidelity:.5f} ± {seen.fidelity_error:.5f}"
+    exact, rate, error = chain.pairs_per_second, seen.pairs_per_second, seen.pairs_per_second_error
+    if exact is None or rate is None or error is None:
+        rows = [("Sampled fidelity", f"{sampled}, in {seen.shots:,} runs")]
+    else:
+        gaps.append(abs(exact - rate) / max(error, RATE_ERROR * rate / AGREEMENT))
+        rows = [
+            ("Sampled fidelity", sampled),
+            ("Sampled pairs a second", f"{rate:.5g} ± {error:.2g}, in {seen.shots:,} runs"),
+        ]
     agrees = max(gaps) < AGREEMENT
     verdict = "agrees" if agrees else "DISAGREES"
-    return asdict(seen) | {"deviation": max(gaps), "agrees": agrees}, [
-        ("Sampled fidelity", f"{seen.fidelity:.5f} ± {seen.fidelity_error:.5f}"),
-        ("Sampled pairs a second", f"{rate:.5g} ± {error:.2g}, in {seen.shots:,} runs"),
-        ("Check", f"The event simulation {verdict}: {max(gaps):.1f} standard errors apart"),
-    ]
+    rows.append(("Check", f"The event simulation {verdict}: {max(gaps):.1f} standard errors apart"))
+    return asdict(seen) | {"deviation": max(gaps), "agrees": agrees}, rows
 
 
 def report_chain(
@@ -56,6 +60,7 @@ def report_chain(
 ) -> None:
     """The drawing, the steps, the figures, the baselines and, if asked for, each node's part."""
     chain, steps = found.chain, steps_of(found.chain)
+    has_rates = chain.pairs_per_second is not None
     parts = [steps.part_of(node) for node in range(chain.segments + 1)]
     baselines = {
         name.lower().replace(" ", "_"): {figure: getattr(each, figure) for figure in _FIGURES}
@@ -64,13 +69,17 @@ def report_chain(
     }
     extra = {
         "register_size": chain.register_size,
-        "waiting_time": {str(share): chain.waiting_time(share) for share in (0.5, 0.9, 0.99)},
+        "waiting_time": {
+            str(share): chain.waiting_time(share) if has_rates else None
+            for share in (0.5, 0.9, 0.99)
+        },
         "nodes": parts,
         "warnings": chain.warnings,
         "refusal": found.refusal,
     }
     compared = {"the nearest scheme" if found.refusal else "this scheme": chain} | found.baselines
-    header = ("On these links", "fidelity", "pairs/s", "secret bits/s", "qubits")
+    rates = ("pairs/s", "secret bits/s") if has_rates else ()
+    header = ("On these links", "fidelity", *rates, "qubits")
     shown = "secret_bits_per_second" if target is None else "fidelity"
     intervals = [(each.intervals or {}).get(shown) for each in compared.values()]
     comparison = _output.table_with_intervals(
@@ -83,7 +92,7 @@ def report_chain(
         as_json,
         chain_record(chain) | extra | baselines | ({"check": check[0]} if check else {}),
         steps.drawing(),
-        _output.table(STEPS_HEADER, cells) if (cells := steps.cells()) else "",
+        _output.table(steps.header, cells) if (cells := steps.cells()) else "",
         steps.circuits(),
         _output.facts([*_links(chain), *chain_rows(chain), *(check[1] if check else ())]),
         comparison if found.baselines else "",
@@ -110,7 +119,8 @@ def _links(chain: Chain) -> list[Row]:
 
 def _cells(name: str, chain: Chain, target: float | None) -> tuple[str, ...]:
     misses = target is not None and chain.fidelity < target - 1e-12
-    rates = f"{chain.pairs_per_second:.4g}", f"{chain.secret_bits_per_second:.4g}"
+    both = chain.pairs_per_second, chain.secret_bits_per_second
+    rates = [f"{rate:.4g}" for rate in both if rate is not None]
     label = name + " (misses the target)" * misses
     return label, f"{chain.fidelity:.5f}", *rates, str(chain.register_size)
 

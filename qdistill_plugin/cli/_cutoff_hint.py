@@ -50,10 +50,13 @@ def cutoff_hint(
     if not Placed(scheme).has_cutoffs or not meets(goal.merit_of(found)):
         return None
     if target is None:
-        rate, own = found.secret_bits_per_second, secret_bits_per_second(result) if result else 0
+        rate, own = (
+            found.secret_bits_per_second or 0,
+            secret_bits_per_second(result) if result else 0,
+        )
         gain = f"gives {rate:.4g} secret bits a second"
     else:
-        rate, own = found.pairs_per_second, (result.pairs_per_second or 0) if result else 0
+        rate, own = found.pairs_per_second or 0, (result.pairs_per_second or 0) if result else 0
         gain = f"reaches the target at {rate:.4g} pairs a second"
     if rate < _MUCH_BETTER * own:
         return None

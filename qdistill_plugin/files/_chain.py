@@ -23,8 +23,8 @@ WITHOUT_DECAY = "A Stim circuit has no times, so it leaves out the decay of wait
 
 def chain_record(chain: Chain) -> dict[str, Any]:
     """The chain as JSON values. Its figures are there for other programs to read."""
-    version = 2 if any(map(needs_newer_format, chain.links)) else 1
-    record = format_header("chain", version) | {
+    is_newer = chain.pairs_per_second is None or any(map(needs_newer_format, chain.links))
+    record = format_header("chain", 2 if is_newer else 1) | {
         "fidelity": chain.fidelity,
         "pairs_per_second": chain.pairs_per_second,
         "secret_bits_per_second": chain.secret_bits_per_second,

@@ -59,6 +59,8 @@ def plot_chains(
         )
         for count in counts
     }
+    if not all(goal.hardware.has_rates for goal in goals.values()):
+        raise InputError("A key rate needs the link's pair_rate: give it.")
     ax = axes_for(ax)
     rates: dict[str, dict[int, float]] = {name: {} for name in _STYLES}
     intervals: dict[str, list[Interval | None]] = {name: [] for name in _STYLES}

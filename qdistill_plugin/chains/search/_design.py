@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 from qdistill_plugin.chains._chain import Chain, parts_of
 from qdistill_plugin.chains._hardware import Hardware, links_of
 from qdistill_plugin.chains._notation import written
-from qdistill_plugin.chains._scheme import Placed, Scheme
+from qdistill_plugin.chains._scheme import Placed, Scheme, balanced_swaps
 from qdistill_plugin.chains.search._fronts import FAMILIES
 from qdistill_plugin.chains.search._goal import Goal, meets
 from qdistill_plugin.chains.search._refusal import refusal
@@ -24,8 +24,9 @@ from qdistill_plugin.common._errors import (
 )
 from qdistill_plugin.common._interrupts import INTERRUPTED, on_ctrl_c
 from qdistill_plugin.common._workers import Progress
-from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._noise import Noise, changed_noise
 from qdistill_plugin.noise._resampling import count_sources
+from qdistill_plugin.plans._timed import without_times
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._claims import BEST_FOUND
 from qdistill_plugin.search._confidence import Attempt, confident_search, without_unresolved_errors
@@ -33,6 +34,17 @@ from qdistill_plugin.search._request import InfeasibleError
 
 LEAST_INFIDELITY = 1e-9
 NAMES = {"swaps": "swaps alone", "dejmps": "nested DEJMPS", None: "any scheme"}
+_ROUNDING = 1e-12
+_SEARCHES_WITHOUT_RATES = 3
+"""The most that are made for one target. The second nearly always has enough to spare."""
+_ONLY_SWAPS = (
+    "No pair_rate was given, so there are no rates, and this is the fidelity after swaps alone. "
+    "Distillation is chosen for a pair_rate (--pair-rate) or a target_fidelity (--target-fidelity)."
+)
+_EQUALLY_FAST = (
+    "No pair_rate was given, so there are no rates. The scheme is the fastest found if all "
+    "segments make pairs equally often, and operations take no time."
+)
 
 
 def chain(
@@ -55,7 +67,8 @@ def chain(
     a target with 95% confidence, and `Chain.intervals` says how far they leave its figures open.
 
     Args:
-        noise: The link of every segment, or a list with one for each. It needs a `pair_rate`.
+        noise: The link of every segment, or a list with one for each. Without a `pair_rate` the
+            chain has no rates, and only swaps unless that misses `target_fidelity`.
         segments: How many there are, up to 64. One is a link with cut-offs.
         swap_success: The chance that a Bell measurement succeeds.
         target_fidelity: Of the pair between the end nodes, at least.
@@ -160,6 +173,8 @@ def _on_own_links(found: Designed, goal: Goal, notes: list[str]) -> Designed:
 
 def _designed_exactly(goal: Goal, only: str | None, effort: Effort) -> Designed:
     """Searches the baselines first, so that the answer is no worse than they are."""
+    if not goal.hardware.has_rates:
+        return _designed_without_rates(goal, only, effort)
     families = [*FAMILIES, None] if only is None else [check_choice("only", only, FAMILIES)]
     last = Search(goal, only, effort)
     schemes: dict[str | None, Scheme] = {}
@@ -181,6 +196,39 @@ def _designed_exactly(goal: Goal, only: str | None, effort: Effort) -> Designed:
         if not meets(goal.merit_of(best)):
             reason = refusal(best, goal, meets(last.unlimited), effort.interrupted)
     return Designed(best, {NAMES[family]: each for family, each in chains.items()}, reason)
+
+
+def _designed_without_rates(goal: Goal, only: str | None, effort: Effort) -> Designed:
+    """Swaps alone or, if they miss a target, the best scheme for links that are equally fast.
+
+    Those links lack lifetimes, as their rate is made up. Where the decay during operations then
+    takes a scheme below the target, the search is repeated with that much to spare.
+    """
+    if only is not None:
+        check_choice("only", only, FAMILIES)
+    if goal.target is None and only == "dejmps":
+        raise InputError(
+            "Without a pair_rate there is no key rate to choose rounds of DEJMPS by: give "
+            "pair_rate (--pair-rate) or target_fidelity (--target-fidelity)."
+        )
+    links, target = goal.hardware.links, goal.target
+    best = swaps = chain_of(balanced_swaps(len(links)), goal, [_ONLY_SWAPS])
+    if target is None or swaps.fidelity >= target - _ROUNDING:
+        return Designed(swaps, {}, None)
+    equally_fast = [changed_noise(without_times(link), pair_rate=1.0) for link in links]
+    stand_in = replace(goal, hardware=Hardware(equally_fast, goal.hardware.swap_success))
+    baselines = {} if only == "swaps" else {NAMES["swaps"]: swaps}
+    for _ in range(0 if only == "swaps" else _SEARCHES_WITHOUT_RATES):
+        found = _designed_exactly(stand_in, only, effort)
+        chain = chain_of(parts_of(found.chain).scheme, goal, [*found.chain.notes, _EQUALLY_FAST])
+        if chain.fidelity >= target - _ROUNDING:
+            return Designed(chain, baselines, None)
+        best = max(best, chain, key=lambda each: each.fidelity)
+        higher = target + found.chain.fidelity - chain.fidelity
+        if found.refusal or effort.interrupted or higher > 1 - LEAST_INFIDELITY:
+            break
+        stand_in = replace(stand_in, target=higher)
+    return Designed(best, baselines, refusal(best, goal, False, effort.interrupted))
 
 
 def chain_of(scheme: Scheme, goal: Goal, notes: Sequence[str] = ()) -> Chain:

@@ -20,10 +20,9 @@ _CAUSES: dict[str, dict[str, object]] = {
 def refusal(nearest: Chain, goal: Goal, needs_qubits: bool, interrupted: bool) -> str:
     """With `needs_qubits`, a scheme on larger registers was seen to meet the goal."""
     wanted = "gives a key" if goal.target is None else f"reaches a fidelity of {goal.target:.10g}"
-    parts = [
-        f"No scheme found {wanted}. The nearest has fidelity {nearest.fidelity:.5f} at "
-        f"{nearest.pairs_per_second:.4g} pairs a second."
-    ]
+    rate = nearest.pairs_per_second
+    at_rate = "" if rate is None else f" at {rate:.4g} pairs a second"
+    parts = [f"No scheme found {wanted}. The nearest has fidelity {nearest.fidelity:.5f}{at_rate}."]
     if needs_qubits:
         parts.append(f"register_size={goal.register_size} limits it: more qubits meet the goal.")
     else:
