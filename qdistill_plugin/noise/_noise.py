@@ -191,6 +191,39 @@ class Noise:
         noise = with_states(Noise(pairs=[1, 0, 0, 0], **errors), matrices, rotations)
         return with_notes(noise, notes + [note for _, found in checked for note in found])
 
+    @staticmethod
+    def from_aer(model: Any, fidelity: ArrayLike | None = None, **others: Any) -> Noise:
+        """The noise of the gates and measurements in an Aer `NoiseModel`, after a Pauli twirl.
+
+        The errors of cx, cz, ecr and similar gates become `gate_error` and `gate_channel`, so
+        their bias is kept. Those of single-qubit gates become `single_qubit_error`, and those of
+        measurements `measurement_error`. Errors that differ between gates or qubits are averaged.
+        `notes` says what was averaged or left out.
+
+        Args:
+            model: The noise model. It describes each party's own hardware, and not the raw pairs.
+            fidelity: The fidelity of Werner pairs, as in `Noise`.
+            **others: The other arguments of `Noise`, such as `pairs` or the times.
+
+        Returns:
+            The noise.
+
+        Example:
+            >>> from qiskit_aer.noise import NoiseModel, pauli_error
+            >>> import qdistill_plugin as qd
+            >>> model = NoiseModel()
+            >>> model.add_all_qubit_quantum_error(pauli_error([("ZI", 0.25), ("II", 0.75)]), "cz")
+            >>> qd.Noise.from_aer(model, fidelity=0.9)  # Qiskit's labels have qubit 0 on the right
+            Noise(fidelity=0.9, gate_channel={'IZ': 0.25})
+        """
+        from qdistill_plugin.noise._from_aer import SUPPLIED, noise_arguments
+
+        for name in SUPPLIED:
+            if name in others:
+                raise InputError(f"The model supplies {name}: leave it out, or change the model.")
+        arguments, notes = noise_arguments(model)
+        return with_notes(Noise(fidelity, **arguments, **others), notes)
+
     def __repr__(self) -> str:
         is_werner = all(x == y == z for _, x, y, z in self.pairs)
         name = "fidelity" if is_werner else "pairs"
@@ -201,10 +234,23 @@ class Noise:
 
 
 def check_noise(noise: object) -> Noise:
-    """Catches a bare fidelity passed where a Noise belongs."""
-    if not isinstance(noise, Noise):
-        raise InputError(f"noise={noise!r} is not a Noise: write Noise(fidelity=0.9), for example.")
-    return noise
+    """Catches a bare fidelity, or one of Qiskit's objects, passed where a Noise belongs."""
+    if isinstance(noise, Noise):
+        return noise
+    kinds = {kind.__name__ for kind in type(noise).__mro__}  # by name, to load none of Qiskit
+    if "NoiseModel" in kinds:
+        raise InputError(
+            "An Aer NoiseModel is not a Noise: write Noise.from_aer(model, fidelity=0.9), with the "
+            "fidelity of your raw pairs."
+        )
+    if kinds & {"Target", "Backend"}:
+        what = "target" if "Target" in kinds else "backend"
+        raise InputError(
+            f"A {what} is not a Noise. To design with the errors of its own qubits, call "
+            "qdistill_plugin.qiskit.design_for_backend(n, k, backend). For the backend's mean "
+            "errors, write Noise.from_aer(NoiseModel.from_backend(backend), fidelity=0.9)."
+        )
+    raise InputError(f"noise={noise!r} is not a Noise: write Noise(fidelity=0.9), for example.")
 
 
 def arguments_of(noise: Noise) -> dict[str, Any]:

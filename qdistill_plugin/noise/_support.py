@@ -154,6 +154,13 @@ STIM_EXPORT = Engine(
     unaffected_by=("pair_rate",),
     advice={"damping": _NO_DAMPING_IN_STIM, "random_waits": _NO_RANDOM_WAITS},
 )
+QISKIT_EXPORT = Engine(
+    "A Qiskit circuit cannot hold",
+    "`to_qiskit`",
+    (*_PAIRS, *_ERRORS, *_BY_SITE, *_WAITS, "damping"),
+    unaffected_by=("pair_rate",),
+    advice={"random_waits": _NO_RANDOM_WAITS},
+)
 BACKEND_DESIGN = Engine(
     "A design for a backend cannot take",
     "`design_for_backend`",
@@ -168,7 +175,17 @@ BACKEND_RUN = Engine(
     _PAIRS,
     advice=dict.fromkeys(FEATURES, "Gate errors and times are the device's: give pairs alone."),
 )
-ENGINES = (EXACT, DESIGN, PLAN, CHAIN, STIM_SAMPLE, STIM_EXPORT, BACKEND_DESIGN, BACKEND_RUN)
+ENGINES = (
+    EXACT,
+    DESIGN,
+    PLAN,
+    CHAIN,
+    STIM_SAMPLE,
+    STIM_EXPORT,
+    QISKIT_EXPORT,
+    BACKEND_DESIGN,
+    BACKEND_RUN,
+)
 
 
 def check_supported(noise: object, engine: Engine, where: str = "") -> Noise:

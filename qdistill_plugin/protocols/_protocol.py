@@ -348,6 +348,7 @@ class Protocol:
         feed_forward: bool = True,
         retries: bool = False,
         align: Noise | None = None,
+        noise: Noise | None = None,
     ) -> QuantumCircuit:
         """The circuit on registers alice, bob, alice_bits and bob_bits.
 
@@ -368,6 +369,10 @@ class Protocol:
                 `qiskit.decode` accepts.
             align: A noise from `Noise.from_states`. Each pair then starts with its rotations
                 or, if the protocol was designed for its own, with those.
+            noise: Write this noise into the circuit, so that Aer runs it without a noise model.
+                As in `to_stim`, the circuit then resets its qubits and prepares its own pairs, and
+                lifetimes need a noise without a `pair_rate`. It also takes measured states and
+                damping. It needs qiskit-aer.
 
         Returns:
             The circuit. Wire i is qubit i of each party's register, unless qubits are reused.
@@ -388,6 +393,7 @@ class Protocol:
             feed_forward=feed_forward,
             retries=retries,
             align=align,
+            noise=noise,
         )
 
     def to_stim(self, noise: Noise | None = None, *, reuse_qubits: bool = False) -> stim.Circuit:

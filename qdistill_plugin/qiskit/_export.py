@@ -6,15 +6,16 @@ from qiskit import QuantumCircuit
 
 from qdistill_plugin.circuits._circuit import Angles, Circuit
 from qdistill_plugin.circuits._groups import in_retry_order
-from qdistill_plugin.circuits._run import events_of_run, on_reused_qubits, steps_with_retries
+from qdistill_plugin.circuits._run import on_reused_qubits
 from qdistill_plugin.circuits._schedule import (
-    in_blocks,
     schedule_of,
 )
 from qdistill_plugin.common._errors import InputError, check_choice
 from qdistill_plugin.evaluation._statistics import as_designed
 from qdistill_plugin.noise._noise import Noise, check_noise
 from qdistill_plugin.noise._raw_pairs import pairs_on_wires
+from qdistill_plugin.noise._support import QISKIT_EXPORT, check_supported
+from qdistill_plugin.noise._waits import events_with_waits, retried_steps_with_waits
 from qdistill_plugin.qiskit._corrections import append_corrections
 from qdistill_plugin.qiskit._gates import PARTIES
 from qdistill_plugin.qiskit._writer import QiskitWriter
@@ -29,6 +30,7 @@ def to_qiskit(
     feed_forward: bool = True,
     retries: bool = False,
     align: Noise | None = None,
+    noise: Noise | None = None,
     in_layers: bool = False,
 ) -> QuantumCircuit:
     """See `Protocol.to_qiskit`.
@@ -37,6 +39,8 @@ def to_qiskit(
     that were scored side by side.
     """
     both = check_choice("party", party, ("both", *PARTIES)) == "both"
+    if noise is not None:
+        noise, prepare = _checked_noise(circuit, noise, party, align), True
     if prepare and not both:
         raise InputError(f"prepare=True needs both halves of each pair: drop party={party!r}.")
     if retries:
@@ -47,13 +51,16 @@ def to_qiskit(
         writer.fences = False
     if align is not None:
         writer.rotations = _rotations(circuit, check_noise(align), prepare)
+    writer.noise = noise
+    if retries or noise:
+        # Any pair may be a second try, and a noise's pairs replace whatever the qubits held.
+        writer.used.update(writer.out.qubits)
     if retries:
-        writer.used.update(writer.out.qubits)  # any pair may be a second try
-        writer.write(steps_with_retries(circuit))
+        writer.write(retried_steps_with_waits(circuit, noise or Noise()))
     elif reuse_qubits:
-        writer.write(events_of_run(circuit))
+        writer.write(events_with_waits(circuit, noise or Noise(), reuse_qubits=True))
     else:
-        events = in_blocks(schedule_of(circuit).events)
+        events = events_with_waits(circuit, noise or Noise(), reuse_qubits=False)
         writer.write(events[: circuit.n])
         if prepare:
             writer.out.barrier()
@@ -63,6 +70,16 @@ def to_qiskit(
             writer.out, circuit.accepted, writer.qubits["bob"], *writer.bits.values()
         )
     return writer.out
+
+
+def _checked_noise(circuit: Circuit, noise: Noise, party: str, align: Noise | None) -> Noise:
+    """The noise to write into a circuit, with its pairs under the circuit's own rotations."""
+    pairs_on_wires(check_supported(noise, QISKIT_EXPORT), circuit.n, circuit.pair_order)
+    if party != "both":
+        raise InputError(f"With noise the circuit makes its own pairs: drop party={party!r}.")
+    if align is not None:
+        raise InputError("With noise the circuit makes its pairs as already aligned: drop align.")
+    return as_designed(circuit, noise)
 
 
 def _for_retries(circuit: Circuit, party: str) -> Circuit:

@@ -23,10 +23,13 @@ from qdistill_plugin.circuits._run import Attempt, Step
 from qdistill_plugin.circuits._schedule import (
     Arrival,
     Check,
+    Event,
     Operation,
     Wait,
 )
+from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.qiskit._gates import PARTIES, append_half
+from qdistill_plugin.qiskit._noise import append_errors
 
 
 class QiskitWriter:
@@ -62,10 +65,13 @@ class QiskitWriter:
         """The qubits that need a reset before they take a pair."""
         self.rotations: list[tuple[Angles, Angles]] = []
         """By wire, the gates that Alice and Bob apply to a pair as it arrives."""
+        self.noise: Noise | None = None
+        """The noise whose errors are written with each step, if any."""
 
     def write(self, steps: Sequence[Step]) -> None:
         """Appends each party's part of each step."""
-        for kind, run in groupby((s for s in steps if not isinstance(s, Wait)), type):
+        written = (step for step in steps if self.noise or not isinstance(step, Wait))
+        for kind, run in groupby(written, type):
             alike: list[Any] = list(run)
             if kind is Check:
                 self._read(alike)
@@ -75,8 +81,15 @@ class QiskitWriter:
                     self._repeat(step)
                 elif isinstance(step, Arrival):
                     self._arrive(step)
+                elif isinstance(step, Wait):
+                    self._add_errors(step)
                 else:
                     self._apply(step)
+
+    def _add_errors(self, event: Event) -> None:
+        if self.noise:
+            halves = ([side[wire] for wire in event.wires] for side in self.qubits.values())
+            append_errors(self.out, event, self.noise, *halves)
 
     def _stored(self, busy: Iterable[int] = ()) -> bool:
         return self.fences and not set(self._live) <= set(busy)
@@ -96,11 +109,13 @@ class QiskitWriter:
         self._has_open_gate |= len(event.wires) == 2
         for party, side in self.qubits.items():
             append_half(self.out, [event.gate], party, side)
+        self._add_errors(event)
 
     def _read(self, checks: list[Check]) -> None:
         self._live = [w for w in self._live if all(w not in check.wires for check in checks)]
         self._fence(around=self._stored())
         for check in checks:
+            self._add_errors(check)
             for party, side in self.qubits.items():
                 self.out.measure(side[check.wires[0]], self.bits[party][check.bit])
 
@@ -114,6 +129,7 @@ class QiskitWriter:
         if self._prepare:
             self.out.h(halves[0])
             self.out.cx(*halves)
+            self._add_errors(event)
         # Barriers also keep the transpiler from merging the preparation into the protocol.
         if self._labelled:
             self.out.barrier(halves, label=f"pair {event.pair}")
