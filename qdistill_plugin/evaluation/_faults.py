@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._flips import final_flips, pull_back
 from qdistill_plugin.circuits._schedule import Arrival, Check, Operation, schedule_of
-from qdistill_plugin.noise._channels import either, pair_channel, parity_error
+from qdistill_plugin.noise._channels import Channel, either, pair_channel, parity_error
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._noise_checks import Pair
+from qdistill_plugin.noise._operations import has_local_errors
 from qdistill_plugin.noise._raw_pairs import pairs_on_wires
 
 
@@ -85,14 +86,18 @@ def _scrambles(circuit: Circuit, noise: Noise, x: list[int], z: list[int]) -> It
     two-qubit gate.
     """
     gathered = [0.0] * circuit.n
+    known: dict[tuple[object, ...], Channel] = {}
+    is_local = has_local_errors(noise)
     for event in reversed(schedule_of(circuit).events):
         a, b = event.wires[0], event.wires[-1]
         if isinstance(event, Check):
             # Twice the flip probability; above 1 it still gives the right mixture.
             yield Scramble(2 * parity_error(noise, *event.qubits), (x[a],))
             continue
-        channel = pair_channel(event, noise)
-        if chance := sum(channel.paulis[1:]):
+        # The planner comes here for hundreds of circuits, so events that are alike share a channel.
+        kind = (type(event), event.qubits if is_local else None, event[2:])
+        channel = known.get(kind) or known.setdefault(kind, pair_channel(event, noise))
+        if channel.paulis and (chance := sum(channel.paulis[1:])):
             # A Pauli's number has a bit for X and then one for Y, and the last wire comes lowest.
             flips = [flip for w in reversed(event.wires) for flip in (x[w], x[w] ^ z[w])]
             yield Scramble(chance, tuple(flips), (0.0, *(p / chance for p in channel.paulis[1:])))
