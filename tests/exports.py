@@ -21,7 +21,8 @@ def _channels(step):
             yield qubits, {"X": rates[0]}
         else:
             words = ["".join(w) for w in itertools.product("IXYZ", repeat=len(qubits))][1:]
-            yield qubits, dict.fromkeys(words, rates[0] / len(words))
+            each = rates if step.name == "PAULI_CHANNEL_2" else [rates[0] / len(words)] * len(words)
+            yield qubits, dict(zip(words, each, strict=True))
 
 
 def outcome_chances(circuit):

@@ -62,7 +62,7 @@ def test_an_edited_scheme_may_name_protocols_and_loses_its_notes(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"version": 2}, "Upgrade"),
+        ({"version": 3}, "Upgrade"),
         ({"links": {}}, "damaged"),
         ({"links": [{"noise": {"pair_rate": 1}}]}, "damaged"),
         ({"scheme": None}, "not a scheme"),

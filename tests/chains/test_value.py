@@ -61,7 +61,7 @@ def test_a_bad_scheme_is_refused(scheme, message):
 @pytest.mark.parametrize(
     ("noise", "message"),
     [
-        (qd.Noise(0.9), "give pair_rate"),
+        (qd.Noise(0.9, gate_error=(0.01, 0.02)), "lacks errors that differ between Alice and Bob"),
         (changed_noise(LINK, damping=True), "lacks damping"),
         (qd.Noise.from_states(SINGLET, align=False, pair_rate=1), "lacks states as measured"),
         (qd.Noise(0.9, pair_rate=1, idle_error=0.01), "lacks idle_error"),

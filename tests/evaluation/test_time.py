@@ -97,8 +97,6 @@ def test_the_sources_add_up_and_each_goes_with_its_noise():
     [
         ({"pair_rate": 1, "t1": 1, "t2": 2.1}, "t2=2.1.*lower t2 to at most 2"),
         ({"pair_rate": 1, "t1": (1, 0.1), "t2": 1}, "t1=0.1"),
-        ({"t2": 1}, "t2=1.*--pair-rate"),
-        ({"latency": 1}, "latency=1.*--pair-rate"),
         ({"pair_rate": 1, "t2": 1, "idle_error": 0.01}, "leave out idle_error"),
         ({"pair_rate": 0}, "pair_rate=0"),
         ({"pair_rate": 1, "t1": [1, 2, 3]}, "Alice and Bob"),
