@@ -36,7 +36,7 @@ def protocol_file(
     if suffix == ".json":
         return json.dumps(to_record(protocol), indent=2) + "\n"
     if suffix == ".stim":
-        return _with_record(str(protocol.to_stim(noise, reuse_qubits=is_placed)), "#", protocol)
+        return with_record(str(protocol.to_stim(noise, reuse_qubits=is_placed)), "#", protocol)
     from qdistill_plugin.qiskit._export import to_qiskit
 
     # Without reuse all pairs are there at the start, which is not how a link runs.
@@ -56,7 +56,7 @@ def qasm_text(protocol: Protocol, circuit: QuantumCircuit) -> str:
 
     from qdistill_plugin.qiskit._corrections import with_plain_conditions
 
-    return _with_record(qasm3.dumps(with_plain_conditions(circuit)), "//", protocol)
+    return with_record(qasm3.dumps(with_plain_conditions(circuit)), "//", protocol)
 
 
 def qpy_bytes(circuits: list[QuantumCircuit]) -> bytes:
@@ -106,7 +106,8 @@ def protocol_in_circuit(circuit: QuantumCircuit) -> Protocol | None:
     return protocol if is_same else None
 
 
-def _with_record(body: str, comment: str, protocol: Protocol) -> str:
+def with_record(body: str, comment: str, protocol: Protocol) -> str:
+    """The text of an export, with the record in a last line that starts with `comment`."""
     record = to_record(protocol) | {"export": _text_digest(body)}
     return f"{body.rstrip()}\n{comment} qdistill {json.dumps(record)}\n"
 

@@ -51,7 +51,14 @@ def to_stim(circuit: Circuit, noise: Noise | None, reuse_qubits: bool) -> stim.C
     bob = [max(alice) + 1 + qubit for qubit in alice]
     events = events_with_waits(circuit, noise, reuse_qubits=reuse_qubits)
     pairs_on_wires(noise, circuit.n, circuit.pair_order)  # refuses a wrong number of pairs
-    experiment = in_stim(events, noise, list(zip(alice, bob, strict=True)))
+    return experiment_in_stim(circuit, events, noise, list(zip(alice, bob, strict=True)))
+
+
+def experiment_in_stim(
+    circuit: Circuit, events: Sequence[Event], noise: Noise, places: Sequence[Place]
+) -> stim.Circuit:
+    """The events of a circuit, with a detector for each check and the kept pairs as observables."""
+    experiment, (alice, bob) = in_stim(events, noise, places), zip(*places, strict=True)
     bits = [event.bit for event in events if isinstance(event, Check)]
     lines = []
     for bit in sorted(bits):

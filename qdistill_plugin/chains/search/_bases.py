@@ -28,8 +28,11 @@ def _shortest(word: Iterable[str], wire: int) -> list[Gate]:
     return turn_gates(_FRAMES.index(frame_after(word)), wire)
 
 
-def distil(gates: Iterable[Gate], source: Scheme, cutoffs: tuple[Cutoff, ...]) -> Scheme:
-    """The protocol of these gates, with each run of single-qubit gates as one turn."""
+def merged_turns(gates: Iterable[Gate], k: int) -> list[Gate]:
+    """The gates of a protocol that keeps k pairs, with each run of rotations as one turn.
+
+    The result is the same up to Paulis, which both parties apply and which so have no effect.
+    """
     runs: dict[int, list[str]] = {}
     merged: list[Gate] = []
 
@@ -40,12 +43,16 @@ def distil(gates: Iterable[Gate], source: Scheme, cutoffs: tuple[Cutoff, ...]) -
             merged.append(gate)
         else:
             runs.setdefault(gate.qubits[0], []).append(gate.name)
-    tail = runs.pop(0, [])
+    tail = [gate for wire in range(k) for gate in _shortest(runs.pop(wire, ()), wire)]
     for wire in sorted(runs):  # right after its last gate, so that its qubit is soon free
         last = max(i for i, gate in enumerate(merged) if wire in gate.qubits)
         merged[last + 1 : last + 1] = _shortest(runs[wire], wire)
-    merged += _shortest(tail, 0)
-    if not merged:
+    return merged + tail
+
+
+def distil(gates: Iterable[Gate], source: Scheme, cutoffs: tuple[Cutoff, ...]) -> Scheme:
+    """The protocol of these gates, with each run of single-qubit gates as one turn."""
+    if not (merged := merged_turns(gates, 1)):
         return source
     n = 1 + max(max(gate.qubits) for gate in merged)
     return Distil(protocol_of(Circuit(merged, n, 1)), source, cutoffs)
