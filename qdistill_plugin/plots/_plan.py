@@ -13,6 +13,7 @@ from qdistill_plugin.plans._plan import Plan
 from qdistill_plugin.plans._planner import MAX_MEMORY, plan
 from qdistill_plugin.plans._stage import check_plan_noise
 from qdistill_plugin.plots._axes import INK, axes_for, draw_intervals
+from qdistill_plugin.search._confidence import SAFE_CAUTION, cautious
 from qdistill_plugin.search._request import InfeasibleError
 
 if TYPE_CHECKING:
@@ -47,9 +48,10 @@ def plot_plans(
     for memory in sizes:
         plans = [_found(noise, goal, memory) for goal in goals]
         _draw_costs(ax, goals, plans, "o-", label=f"memory {memory}")
-    nested = [nested_dejmps(noise, goal) for goal in goals]
+    (assumed,) = cautious([noise], SAFE_CAUTION)  # from counts, the baseline must be as safe
+    nested = [nested_dejmps(assumed, goal) for goal in goals]
     reaching = [
-        rounds if _highest_infidelity(rounds) <= goal else None
+        rounds.evaluate(noise) if rounds.infidelity <= goal else None
         for rounds, goal in zip(nested, goals, strict=True)
     ]
     _draw_costs(ax, goals, reaching, ".--", color="grey", label="nested DEJMPS")
@@ -73,10 +75,6 @@ def _found(noise: Noise, target: float, memory: int) -> Plan | None:
         return plan(noise, target_infidelity=target, memory=memory)
     except InfeasibleError:
         return None
-
-
-def _highest_infidelity(found: Plan) -> float:
-    return found.infidelity if found.intervals is None else found.intervals["infidelity"][1]
 
 
 def _draw_costs(

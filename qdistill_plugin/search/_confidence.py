@@ -33,6 +33,8 @@ FEWEST_RESAMPLES = 49
 _FIRST_CAUTION = 0.9
 """In standard errors. The three errors of a pair seldom all exceed their fit at once: in the
 measured axes, 0.7 on each is the 98% bound of their sum."""
+SAFE_CAUTION = 2.0
+"""For a hint or a baseline that is not tried on resamples: about the 98% bound of each error."""
 _CAUTION_STEP = 1.15
 _MOST_CAUTION = 10.0
 _MOST_SEARCHES = 5
