@@ -12,12 +12,10 @@ from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._operations import has_lifetimes
 from qdistill_plugin.protocols._result import Result
 from qdistill_plugin.search._budget import Effort
-from qdistill_plugin.search._confidence import cautious
+from qdistill_plugin.search._confidence import SAFE_CAUTION, cautious
 
 _MUCH_BETTER = 1.2
 _EVALUATIONS = 100
-_CAUTION = 2.0
-"""The standard errors added to each error from counts, so that `chain` bears the hint out."""
 
 
 def cutoff_hint(
@@ -34,7 +32,7 @@ def cutoff_hint(
         return None
     try:
         goal = goal_of(
-            noise if target is None else cautious([noise], _CAUTION)[0],
+            noise if target is None else cautious([noise], SAFE_CAUTION)[0],
             1,
             1.0,
             target,

@@ -12,6 +12,7 @@ from qdistill_plugin.cli import _output
 from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._noise_options import NoiseOptions
 from qdistill_plugin.common._errors import InputError
+from qdistill_plugin.evaluation._error_bars import intervals_record
 from qdistill_plugin.files._plan import load_plan, plan_record
 from qdistill_plugin.files._save import PROTOCOL_SUFFIXES, check_destination, save
 from qdistill_plugin.noise._noise import Noise
@@ -155,15 +156,19 @@ def _report(found: Plan, target: float, as_json: bool, write: _output.Writer) ->
     )
     extra = {
         "warnings": found.warnings,
-        "nested_dejmps": {"rounds": len(dejmps.stages)} | {f: getattr(dejmps, f) for f in figures},
+        "nested_dejmps": {"rounds": len(dejmps.stages)}
+        | {f: getattr(dejmps, f) for f in figures}
+        | intervals_record(dejmps.intervals),
         "capacity_bound": bound,
     }
+    header = ("Under this noise", "infidelity", "memory", "pairs/output")
+    intervals = [(each.intervals or {}).get("infidelity") for each in plans.values()]
     wiring = [("Wiring", _WIRING)] * any(stage.blocks > 1 for stage in found.stages)
     _output.report(
         as_json,
         plan_record(found) | extra,
         _output.table(_tables.HEADER, _tables.stage_cells(found.stages)) if found.stages else "",
         _output.facts([*plan_rows(found), *wiring]),
-        _output.table(("Under this noise", "infidelity", "memory", "pairs/output"), compared),
+        _output.table_with_intervals(header, compared, 1, [*intervals, None]),
         then=write,
     )
