@@ -82,7 +82,7 @@ def no_rate_notes(*, has_lifetimes: bool, has_durations: bool) -> tuple[str, ...
             "messages.",
         )
     if has_lifetimes:
-        return ("No pair_rate or duration was given, so nothing waits: lifetimes have no effect.",)
+        return ("Lifetimes alone have no effect: pairs wait only for a pair_rate or a duration.",)
     if has_durations:
         return ("No pair_rate or lifetime was given, so the durations have no effect.",)
     return ()

@@ -60,6 +60,12 @@ def test_times_that_have_no_effect_say_so_and_keep_the_proofs():
         assert not any("no effect" in note for note in changed_noise(noise, pair_rate=1).notes)
 
 
+def test_a_sweep_of_a_duration_from_zero_has_no_jump(cli):
+    report = cli("compare dejmps-2 --fidelity 0.9 --t2 1 --sweep latency --values 0,1e-9 --json")
+    none, tiny = (row["key_rate"] for row in report["rows"])
+    assert none == pytest.approx(tiny)
+
+
 def test_a_design_counts_the_waits_and_raw_pairs():
     budget = {"evaluations": 30_000, "workers": 1}
     blind = qd.design(4, 1, changed_noise(IDLING, t1=None, t2=None), **budget)
