@@ -36,7 +36,7 @@ from qdistill_plugin.evaluation._pair_models import (
     is_bell_diagonal_enough,
 )
 from qdistill_plugin.evaluation._table import MAX_OUTCOME_BITS, convolved
-from qdistill_plugin.noise._noise import Noise, with_states
+from qdistill_plugin.noise._noise import Noise, as_emitted, with_rotations
 from qdistill_plugin.noise._operations import has_lifetimes, has_perfect_operations, step_costs
 from qdistill_plugin.noise._raw_pairs import is_as_measured, pairs_on_wires
 from qdistill_plugin.noise._support import EXACT, check_supported
@@ -50,7 +50,7 @@ SAMPLE_INSTEAD = "Sample it with qdistill_plugin.stim.sample, or `qdistill evalu
 def as_designed(circuit: Circuit, noise: Noise) -> Noise:
     """Aligned pairs under the rotations that a circuit was designed for, if it has any."""
     if (
-        not (circuit.rotations and noise.rotations and noise.states)
+        not (circuit.rotations and noise.rotations and as_emitted(noise).states)
         or circuit.rotations == noise.rotations
     ):
         return noise
@@ -60,7 +60,7 @@ def as_designed(circuit: Circuit, noise: Noise) -> Noise:
             f"The protocol was designed for {counts[0]} measured pairs, and the noise has "
             f"{counts[1]}: give one state for all, or {counts[0]}."
         )
-    return with_states(noise, noise.states, circuit.rotations)
+    return with_rotations(noise, circuit.rotations)
 
 
 class Statistics:

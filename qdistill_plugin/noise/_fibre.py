@@ -7,8 +7,9 @@ brought them the result.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 from math import expm1, inf, log, log1p, nan
 from typing import Any
 
@@ -16,8 +17,25 @@ import numpy as np
 
 from qdistill_plugin.common._errors import InputError, check_integer, check_probability
 from qdistill_plugin.common._frozen import set_fields
-from qdistill_plugin.noise._noise import Noise, changed_noise, check_noise, with_notes, with_states
-from qdistill_plugin.noise._operations import qubit_rates
+from qdistill_plugin.noise._noise import (
+    Noise,
+    as_emitted,
+    changed_noise,
+    check_noise,
+    with_fibre,
+    with_notes,
+    with_states,
+)
+from qdistill_plugin.noise._operations import decay_rates, qubit_rates
+from qdistill_plugin.noise._parameters import (
+    COUNT,
+    DURATION,
+    LENGTH,
+    LOSS,
+    PROBABILITY,
+    Form,
+    Parameter,
+)
 from qdistill_plugin.noise._times import check_duration
 from qdistill_plugin.noise._two_qubits import BELL_VECTORS, Matrix, correlations_of, matrix_of
 
@@ -30,7 +48,89 @@ _LEAST_CHANCE = 1e-100
 """Far below any experiment, and far enough above 0 that rates and their squares stay finite."""
 _FREQUENT_SUCCESS = 0.1
 """Above this chance of a pair in one round, an exponential wait is noticeably too wide."""
+_NOTICEABLE_SHARE = 0.05
+"""Of the raw infidelity. More than this moves the second digit of most key rates."""
+_LEAST_NOTICEABLE = 1e-6
+"""The last digit of a reported fidelity."""
 _NO_ROTATION = ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
+
+
+def _at_least(name: str, value: Any, *, least: float, unit: str) -> float:
+    try:
+        number = nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError):
+        number = nan
+    if not least <= number < inf:
+        raise InputError(
+            f"{name}={value!r:.60} is not allowed: give a number of {unit}, at least {least:g}."
+        )
+    return number
+
+
+def _check_switch(name: str, value: Any) -> bool:
+    if value not in (True, False):
+        raise InputError(f"{name}={value!r:.60} is not allowed: give True or False.")
+    return bool(value)
+
+
+def _row(name: str, **others: Any) -> tuple[str, Parameter]:
+    label, flag = name.replace("_", " "), name.replace("_", "-")
+    return name, Parameter(name=name, label=label, flag=flag, source=None, **others)
+
+
+FIBRE_PARAMETERS = dict(
+    [
+        _row(
+            "length",
+            unit=LENGTH,
+            check=partial(_at_least, least=SHORTEST_LENGTH, unit="km"),
+            unset=None,
+            help="Of the fibre, as in 50km. It sets the pair rate and the latency.",
+            metavar="LENGTH",
+        ),
+        _row(
+            "loss",
+            unit=LOSS,
+            check=partial(_at_least, least=0, unit="dB/km"),
+            unset=0.2,
+            help="In dB/km; 0.2 by default.",
+            metavar="LOSS",
+        ),
+        _row(
+            "efficiency",
+            unit=PROBABILITY,
+            check=check_probability,
+            unset=1.0,
+            help="The chance that one mode is heralded at zero length; 1 by default.",
+            metavar="P",
+        ),
+        _row(
+            "modes",
+            unit=COUNT,
+            check=partial(check_integer, low=1, high=MAX_MODES),
+            unset=1,
+            help="How many are tried at once; 1 by default.",
+            metavar="M",
+        ),
+        _row(
+            "attempt_time",
+            unit=DURATION,
+            check=check_duration,
+            unset=0.0,
+            help="Of one round, apart from signalling.",
+            metavar="TIME",
+        ),
+        _row(
+            "single_click",
+            unit=None,
+            form=Form.SWITCH,
+            check=_check_switch,
+            unset=False,
+            help="One photon crosses half of the length.",
+        ),
+    ]
+)
+"""The arguments of `Fibre`, from which its flags, link keys, sweeps and reports are derived."""
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -51,9 +151,9 @@ class Fibre:
     Example:
         >>> import qdistill_plugin as qd
         >>> fibre = qd.Fibre(50, efficiency=0.1)
-        >>> link = fibre.noise(qd.Noise(fidelity=0.98))
+        >>> link = fibre.noise(qd.Noise(fidelity=0.98, t1=100, t2=0.05))
         >>> round(link.pair_rate, 6), link.latency, round(link.pairs[0][0], 5)
-        (40.0, 0.00025, 0.98)
+        (40.0, 0.00025, 0.97516)
     """
 
     length: float
@@ -73,17 +173,16 @@ class Fibre:
         attempt_time: float = 0.0,
         single_click: bool = False,
     ) -> None:
-        if single_click not in (True, False):
-            raise InputError(f"single_click={single_click!r} is not allowed: give True or False.")
-        set_fields(
-            self,
-            length=_at_least("length", length, SHORTEST_LENGTH, "km"),
-            loss=_at_least("loss", loss, 0, "dB/km"),
-            efficiency=check_probability("efficiency", efficiency),
-            modes=check_integer("modes", modes, 1, MAX_MODES),
-            attempt_time=check_duration("attempt_time", attempt_time),
-            single_click=bool(single_click),
-        )
+        given = {
+            "length": length,
+            "loss": loss,
+            "efficiency": efficiency,
+            "modes": modes,
+            "attempt_time": attempt_time,
+            "single_click": single_click,
+        }
+        rows = FIBRE_PARAMETERS.items()
+        set_fields(self, **{name: row.check(name, given[name]) for name, row in rows})
         if not self.efficiency:
             raise InputError("efficiency=0 lets no attempt succeed: give a number above 0.")
 
@@ -148,8 +247,8 @@ class Fibre:
                 of the nodes. It has no `pair_rate` or `latency`, since the fibre sets those.
 
         Returns:
-            A noise whose `pairs` are as heralded. Measured pairs decay before their aligning
-            rotations.
+            A noise whose `pairs` are as heralded, and whose `fibre` is this one. Measured pairs
+            decay before their aligning rotations.
 
         Example:
             >>> import qdistill_plugin as qd
@@ -163,7 +262,7 @@ class Fibre:
                 "in km unless they have a unit: shorten it, or split it into more segments."
             )
         link = changed_noise(emitted, pair_rate=self.pair_rate, latency=self.latency)
-        return with_notes(_decayed(link, self.latency), _notes(self))
+        return with_fibre(with_notes(_decayed(link, self.latency), _notes(self)), self, emitted)
 
     def __repr__(self) -> str:
         parts = [f"{name}={value}" for name, value in given_arguments(self).items()]
@@ -172,18 +271,49 @@ class Fibre:
 
 def given_arguments(fibre: Fibre) -> dict[str, Any]:
     """The length, and the arguments that differ from their defaults."""
-    usual = Fibre(fibre.length)
-    names = [each.name for each in fields(fibre)]
-    return {
-        name: getattr(fibre, name)
-        for name in names
-        if name == "length" or getattr(fibre, name) != getattr(usual, name)
-    }
+    values = {name: getattr(fibre, name) for name in FIBRE_PARAMETERS}
+    return {name: value for name, value in values.items() if value != FIBRE_PARAMETERS[name].unset}
 
 
 def changed_fibre(fibre: Fibre, **changes: Any) -> Fibre:
     """A copy with some arguments changed."""
     return Fibre(**given_arguments(fibre) | changes)
+
+
+def changed_link(link: Noise, **changes: Any) -> Noise:
+    """A copy as a user would change it: by arguments of `Noise` as emitted, or of its `Fibre`."""
+    of_fibre = {name: changes.pop(name) for name in FIBRE_PARAMETERS if name in changes}
+    if link.fibre is not None:
+        of_fibre = given_arguments(link.fibre) | of_fibre
+    emitted = changed_noise(as_emitted(link), **changes) if changes else as_emitted(link)
+    return fibre_of(of_fibre).noise(emitted) if of_fibre else emitted
+
+
+def fibre_of(arguments: Mapping[str, Any]) -> Fibre:
+    """The fibre with these arguments, which may lack the length that it needs."""
+    if "length" not in arguments:
+        raise InputError(
+            f"{next(iter(arguments))} describes a fibre, whose length is missing: give length "
+            "(--length, or --distance for a whole chain)."
+        )
+    return Fibre(**arguments)
+
+
+def link_notes(link: Noise) -> list[str]:
+    """The link's notes and, for a pair rate given by hand, whether the herald's trip would tell."""
+    if link.fibre is not None or link.pair_rate is None:
+        return list(link.notes)
+    crossing, along = decay_rates(link)
+    added = -(2 * expm1(-link.latency * crossing) + expm1(-link.latency * along)) / 4
+    infidelity = 1 - max(map(max, link.pairs))
+    if added <= max(_NOTICEABLE_SHARE * infidelity, _LEAST_NOTICEABLE):
+        return list(link.notes)
+    return [
+        *link.notes,
+        "With a pair_rate, the raw pairs are taken as they are once heralded. If you gave their "
+        f"state at emission, waiting for the latency adds about {added:.2g} to their infidelity: "
+        "describe the fibre (--length) in place of pair_rate and latency, and that is counted.",
+    ]
 
 
 def repeaterless_bound(fibres: Sequence[Fibre]) -> float:
@@ -206,18 +336,6 @@ def check_emitted(noise: object) -> Noise:
                 f"that itself. Leave out {name} (--{name.replace('_', '-')}), or the fibre."
             )
     return noise
-
-
-def _at_least(name: str, value: Any, least: float, unit: str) -> float:
-    try:
-        number = nan if isinstance(value, bool) else float(value)
-    except (TypeError, ValueError):
-        number = nan
-    if not least <= number < inf:
-        raise InputError(
-            f"{name}={value!r:.60} is not allowed: give a number of {unit}, at least {least:g}."
-        )
-    return number
 
 
 def _decayed(link: Noise, seconds: float) -> Noise:

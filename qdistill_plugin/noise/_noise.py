@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -109,6 +109,10 @@ class Noise:
     """From `from_states`, Alice's and Bob's gate for each pair, as the angles of Qiskit's U."""
     notes: tuple[str, ...] = field(init=False, default=(), compare=False)
     """What was assumed about the input."""
+    fibre: Any = field(init=False, default=None)
+    """From `Fibre.noise`, the `Fibre` that set the pair rate and the latency; otherwise None."""
+    emitted: Noise | None = field(init=False, default=None, compare=False)
+    """From `Fibre.noise`, the noise that it was given, with the pairs before their decay."""
     _counts: tuple[Counts | None, ...] = field(init=False, default=(), compare=False)
 
     def __init__(
@@ -225,6 +229,8 @@ class Noise:
         return with_notes(Noise(fidelity, **arguments, **others), notes)
 
     def __repr__(self) -> str:
+        if self.fibre is not None:
+            return f"{self.fibre!r}.noise({self.emitted!r})"
         is_werner = all(x == y == z for _, x, y, z in self.pairs)
         name = "fidelity" if is_werner else "pairs"
         rows = [row[0] if is_werner else list(row) for row in self.pairs]
@@ -268,10 +274,17 @@ def given_parameters(noise: Noise) -> dict[str, Any]:
 
 
 def changed_noise(noise: Noise, **changes: Any) -> Noise:
-    """A copy with some arguments changed."""
+    """A copy with some arguments changed.
+
+    Over a fibre, the decay until the herald is worked out again. New `pairs`, a `pair_rate` or a
+    `latency` describe the link as heralded instead, so the copy then has no fibre.
+    """
+    if noise.fibre is not None and not changes.keys() & {"pairs", "pair_rate", "latency"}:
+        return noise.fibre.noise(changed_noise(as_emitted(noise), **changes))
     changed = Noise(**arguments_of(noise) | changes)
     if "pairs" in changes:
         return changed
+    noise = _as_heralded(noise)
     outdated = _time_notes(noise)
     measured = {each.name: getattr(noise, each.name) for each in fields(noise) if not each.init}
     changed = _copied(changed, **measured | {"notes": changed.notes})
@@ -286,8 +299,9 @@ def with_notes(noise: Noise, notes: Sequence[str]) -> Noise:
 def with_states(noise: Noise, states: Sequence[Any], rotations: Rotations) -> Noise:
     """A copy whose raw pairs are these states, under these rotations or, without any, as measured.
 
-    One state, or one pair of rotations, holds for all pairs.
+    One state, or one pair of rotations, holds for all pairs. The states are as heralded.
     """
+    noise = _as_heralded(noise)
     count = max(len(states), len(rotations))
     matrices = [np.array(states[i % len(states)], complex) for i in range(count)]
     rotations *= count if len(rotations) == 1 else 1
@@ -298,6 +312,32 @@ def with_states(noise: Noise, states: Sequence[Any], rotations: Rotations) -> No
         states=tuple(tuple(map(tuple, matrix.tolist())) for matrix in matrices),
         rotations=rotations,
     )
+
+
+def with_rotations(noise: Noise, rotations: Rotations) -> Noise:
+    """A copy whose measured pairs get other rotations or, without any, stay as measured."""
+    return changed_at_source(noise, lambda each: with_states(each, each.states, rotations))
+
+
+def as_emitted(noise: Noise) -> Noise:
+    """The noise from which `Fibre.noise` made this one or, without a fibre, the noise itself."""
+    return noise.emitted or noise
+
+
+def with_fibre(heralded: Noise, fibre: Any, emitted: Noise) -> Noise:
+    """A copy that remembers what it was made from."""
+    return _copied(heralded, fibre=fibre, emitted=emitted)
+
+
+def changed_at_source(noise: Noise, change: Callable[[Noise], Noise]) -> Noise:
+    """Applies a change to the noise `as_emitted`, and sends the result through any fibre again."""
+    changed = change(as_emitted(noise))
+    return changed if noise.fibre is None else noise.fibre.noise(changed)
+
+
+def _as_heralded(noise: Noise) -> Noise:
+    """Without any fibre, and then without counts, as those were of the pairs at their source."""
+    return noise if noise.fibre is None else _copied(noise, fibre=None, emitted=None, _counts=())
 
 
 def with_counts(noise: Noise, counts: Sequence[Counts | None]) -> Noise:

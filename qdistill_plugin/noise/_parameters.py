@@ -26,6 +26,9 @@ from qdistill_plugin.noise._times import check_damping, check_duration, check_li
 PROBABILITY = "a probability"
 DURATION = "a time"
 RATE = "a rate"
+LENGTH = "a length"
+LOSS = "a loss"
+COUNT = "a whole number"
 
 
 class Form(Enum):
@@ -43,12 +46,12 @@ class Form(Enum):
 
 @dataclass(frozen=True, kw_only=True)
 class Parameter:
-    """An argument of `Noise`.
+    """An argument of `Noise`, or of a `Fibre`.
 
     Attributes:
         name: The argument, the attribute and the key of a link file.
         label: What a report calls it.
-        unit: `PROBABILITY`, `DURATION` or `RATE`; None for a switch.
+        unit: The kind of quantity, such as `PROBABILITY` or `DURATION`; None for a switch.
         form: The shape of its value.
         check: Takes the name and the user's value, and returns the value to store.
         unset: The stored value if it is not given.

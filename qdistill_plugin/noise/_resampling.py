@@ -1,6 +1,7 @@
 """Other noises that measured pairs may truly have: resampled ones, and more cautious ones.
 
-All keep the rotations of the given noise, because those are what the lab will apply.
+All keep the rotations of the given noise, because those are what the lab will apply. Over a fibre,
+the measured states are those at the source.
 """
 
 from __future__ import annotations
@@ -11,7 +12,15 @@ from typing import Any
 import numpy as np
 
 from qdistill_plugin.noise._counts import RESAMPLES, depolarized, refitted
-from qdistill_plugin.noise._noise import Noise, changed_noise, counts_of, with_counts, with_states
+from qdistill_plugin.noise._noise import (
+    Noise,
+    as_emitted,
+    changed_at_source,
+    changed_noise,
+    counts_of,
+    with_counts,
+    with_states,
+)
 from qdistill_plugin.noise._raw_pairs import pairs_on_wires
 from qdistill_plugin.noise._two_qubits import BELL_VECTORS, Matrix, unitary_of
 
@@ -29,7 +38,7 @@ def count_sources(noises: Sequence[Noise]) -> int:
 
 def resampled(noises: Sequence[Noise]) -> Iterator[list[Noise]]:
     """The noises, such as the links of a chain, under each resample of their counts."""
-    states = {id(noise): (noise, _resampled_states(noise)) for noise in noises}
+    states = {id(noise): (noise, _resampled_states(as_emitted(noise))) for noise in noises}
     for index in range(RESAMPLES):
         drawn = {
             key: noise if draws is None else _with_new_states(noise, draws[index])
@@ -39,7 +48,9 @@ def resampled(noises: Sequence[Noise]) -> Iterator[list[Noise]]:
 
 
 def _with_new_states(noise: Noise, states: Any) -> Noise:
-    return with_states(with_counts(noise, ()), states, noise.rotations)
+    return changed_at_source(
+        noise, lambda each: with_states(with_counts(each, ()), states, each.rotations)
+    )
 
 
 def _resampled_states(noise: Noise) -> Matrix | None:
@@ -58,6 +69,10 @@ def with_errors_raised(noise: Noise, new_errors: NewErrors, *, whole_states: boo
     outcomes tell more states apart, such as 00 from 11, so with `whole_states` they are its three
     weakest eigenvectors. `new_errors` must not lower any.
     """
+    if noise.fibre is not None:
+        return changed_at_source(
+            noise, lambda each: with_errors_raised(each, new_errors, whole_states=whole_states)
+        )
     states, counts = [], counts_of(noise) or (None,)
     for pair, state in enumerate(map(np.array, noise.states)):
         data = counts[pair % len(counts)]
