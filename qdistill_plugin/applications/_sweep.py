@@ -12,7 +12,8 @@ from qdistill_plugin.applications._rates import (
     secret_bits_per_second,
 )
 from qdistill_plugin.common._errors import InputError, check_choice
-from qdistill_plugin.noise._noise import Noise, changed_noise, check_noise
+from qdistill_plugin.noise._fibre import FIBRE_PARAMETERS, changed_link
+from qdistill_plugin.noise._noise import Noise, check_noise
 from qdistill_plugin.noise._operations import is_timed
 from qdistill_plugin.noise._parameters import PARAMETERS
 from qdistill_plugin.protocols._protocol import Protocol, title
@@ -26,9 +27,13 @@ from qdistill_plugin.protocols._result import (
 SWEEPS = {
     "fidelity": ("fidelity",),
     "operation-error": ("gate_error", "measurement_error"),
-    **{name.replace("_", "-"): (name,) for name, row in PARAMETERS.items() if row.can_be_swept},
+    **{
+        name.replace("_", "-"): (name,)
+        for name, row in (PARAMETERS | FIBRE_PARAMETERS).items()
+        if row.can_be_swept
+    },
 }
-"""What can be swept, and the arguments of `Noise` that each sets."""
+"""What can be swept, and the arguments of `Noise` or `Fibre` that each sets."""
 FIGURES = (
     "fidelity",
     "infidelity",
@@ -54,7 +59,8 @@ def sweep(
         protocols: One or several, or a mapping from labels to protocols.
         parameter: 'fidelity' (of Werner pairs), 'gate-error', 'measurement-error',
             'operation-error' (both of those), 'single-qubit-error', 'idle-error', 'pair-rate',
-            't1', 't2', 'gate-time', 'measurement-time' or 'latency'.
+            't1', 't2', 'gate-time', 'measurement-time' or 'latency'; or, over a fibre,
+            'length', 'loss', 'efficiency', 'modes' or 'attempt-time'.
         values: What the parameter takes in turn.
         noise: Everything that stays fixed.
 
@@ -67,12 +73,17 @@ def sweep(
         >>> [round(result.fidelity, 4) for result in results["dejmps (2→1)"]]
         [0.8382, 0.9264]
     """
-    names = SWEEPS[check_choice("parameter", parameter, SWEEPS)]
-    fixed, cleared = check_noise(noise or Noise()), {"pairs": None} if "fidelity" in names else {}
-    noises = [changed_noise(fixed, **cleared, **dict.fromkeys(names, value)) for value in values]
+    check_choice("parameter", parameter, SWEEPS)
+    noises = [swept_link(check_noise(noise or Noise()), parameter, value) for value in values]
     return {
         label: [p.evaluate(noise) for noise in noises] for label, p in labelled(protocols).items()
     }
+
+
+def swept_link(link: Noise, parameter: str, value: float) -> Noise:
+    """The link at one value of one of `SWEEPS`."""
+    cleared = {"pairs": None} if parameter == "fidelity" else {}
+    return changed_link(link, **cleared, **dict.fromkeys(SWEEPS[parameter], value))
 
 
 def labelled(protocols: Protocols) -> dict[str, Protocol]:

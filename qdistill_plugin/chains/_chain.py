@@ -27,7 +27,8 @@ from qdistill_plugin.evaluation._error_bars import (
 )
 from qdistill_plugin.evaluation._figures import Floats
 from qdistill_plugin.noise._channels import SIGNS
-from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._fibre import link_notes
+from qdistill_plugin.noise._noise import Noise, as_emitted
 from qdistill_plugin.noise._raw_pairs import wrong_bell_states
 from qdistill_plugin.protocols._display import Row, html
 from qdistill_plugin.protocols._protocol import title
@@ -393,8 +394,8 @@ def chain_rows(chain: Chain) -> list[Row]:
         ("Qubits at each node", ", ".join(map(str, chain.qubits))),
         *interval_rows(chain.intervals),
     ]
-    assumed = [note for link in chain.links for note in link.notes]
-    if any(link.rotations for link in chain.links):
+    assumed = [note for link in chain.links for note in link_notes(link)]
+    if any(as_emitted(link).rotations for link in chain.links):
         assumed.append("Each measured pair is aligned, and then counts by its Bell diagonal.")
     rows += [("Note", note) for note in dict.fromkeys([*chain.notes, *assumed])]
     return rows + [("Warning", warning) for warning in chain.warnings]

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, fields, make_dataclass
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, get_type_hints
+from typing import Annotated
 
 import typer
 
@@ -13,13 +12,12 @@ from qdistill_plugin.chains._chain import Chain
 from qdistill_plugin.chains.search._design import Designed, designed, goal_of
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output
+from qdistill_plugin.cli._chain_links import LinkOptions, given_links, loaded_chain
 from qdistill_plugin.cli._chain_report import checked, report_chain
 from qdistill_plugin.cli._groups import with_groups
-from qdistill_plugin.cli._noise_options import NoiseOptions
 from qdistill_plugin.common._errors import InputError, check_integer
-from qdistill_plugin.files._chain import WITHOUT_DECAY, load_chain
+from qdistill_plugin.files._chain import WITHOUT_DECAY
 from qdistill_plugin.files._save import PROTOCOL_SUFFIXES, check_destination, save
-from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._operations import has_lifetimes
 from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.search._budget import Effort
@@ -27,27 +25,15 @@ from qdistill_plugin.search._budget import Effort
 _SHOTS = 200_000
 
 
-_chain, _noise = o.panel("Chain"), o.panel("Noise")
-_Files = Annotated[
-    list[Path] | None, _noise("A TOML file of these options; once, or per segment.", "FILE")
-]
-_TYPES = get_type_hints(NoiseOptions, include_extras=True) | {"link": _Files}
-LinkOptions: Any = make_dataclass(
-    "LinkOptions", [(each.name, _TYPES[each.name], each.default) for each in fields(NoiseOptions)]
-)
-"""The flags of `Noise`, with a link file for each segment."""
-
-
-def _links(options: LinkOptions) -> Noise | list[Noise]:
-    """One link for all segments, or one for each. Flags override every file."""
-    files = options.link or [None]
-    links = [NoiseOptions(**asdict(options) | {"link": file}).noise() for file in files]
-    return links if links[1:] else links[0]
+_chain = o.panel("Chain")
 
 
 @with_groups
 def command(
     *,
+    distance: Annotated[
+        str | None, _chain("Between the end nodes, as in 400km; it is split evenly.", "LENGTH")
+    ] = None,
     segments: Annotated[int | None, _chain("How many there are, up to 64.", "N")] = None,
     swap_success: Annotated[
         str | None, _chain("The chance that a swap succeeds; 1 by default.", "P")
@@ -65,7 +51,7 @@ def command(
     workers: o.Workers = None,
     load: Annotated[
         Path | None,
-        o.option(help="Report a saved chain, on new links if any are given.", metavar="FILE"),
+        o.option(help="Report a saved chain; flags of the link change it.", metavar="FILE"),
     ] = None,
     check: Annotated[
         bool, o.option("--check", help="Compare the figures with a simulation of every event.")
@@ -106,10 +92,12 @@ def command(
         }  # fmt: skip
         if given := [flag for flag, value in unused.items() if value is not None]:
             raise InputError(f"--load does not search: drop {' and '.join(given)}.")
-        found = Designed(_loaded(load, segments, link_options, success), {}, None)
+        found = Designed(loaded_chain(load, link_options, distance, segments, success), {}, None)
     else:
         success = 1.0 if success is None else success
-        goal = goal_of(_links(link_options), segments, success, target, register_size)
+        goal = goal_of(
+            given_links(link_options, distance, segments), segments, success, target, register_size
+        )
         with _output.progress_bar() as effort.progress:
             found = designed(goal, only, effort)
     comparison = checked(found.chain, shots, seed) if check else None
@@ -119,16 +107,6 @@ def command(
         raise InputError(found.refusal + " Nothing was written." * bool(output))
     if comparison and comparison[0]["agrees"] is False:
         raise typer.Exit(1)
-
-
-def _loaded(path: Path, segments: int | None, options: LinkOptions, success: float | None) -> Chain:
-    chain = load_chain(path)
-    if segments not in (None, chain.segments):
-        raise InputError(f"{path} has {chain.segments} segments: drop --segments {segments}.")
-    links = None if options == LinkOptions() else _links(options)
-    return (
-        chain if (links, success) == (None, None) else chain.evaluate(links, swap_success=success)
-    )
 
 
 def _written(chain: Chain, paths: list[Path], prepare: bool, as_json: bool) -> list[Row]:

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, make_dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 from qdistill_plugin.cli._options import panel
+from qdistill_plugin.cli._output import warn
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._fibre import FIBRE_PARAMETERS, given_arguments
+from qdistill_plugin.noise._noise import Noise, as_emitted, given_parameters
 from qdistill_plugin.noise._parameters import PARAMETERS, Form, Parameter
 from qdistill_plugin.readers.lab._link import (
     RAW_PAIRS,
@@ -16,9 +19,11 @@ from qdistill_plugin.readers.lab._link import (
     noise_of,
     overridden,
     read_link,
+    with_values,
 )
 
 _noise, _time = panel("Noise"), panel("Time (units such as 2ms and 1.5kHz)")
+_fibre = panel("Fibre (in place of --pair-rate and --latency)")
 
 Fidelity = Annotated[str | None, _noise("Werner pairs: one fidelity, or one per pair.", "F[,F…]")]
 Pair = Annotated[
@@ -46,6 +51,8 @@ class _PairOptions:
 def _field_of(row: Parameter, flag: str) -> tuple[str, Any, Any]:
     """The name, the annotation and the default of a parameter's flag."""
     in_panel = _time if row.is_about_time else _noise
+    if row.name in FIBRE_PARAMETERS:
+        in_panel = _fibre
     name = flag.replace("-", "_")
     if row.form is Form.SWITCH:
         return name, Annotated[bool, in_panel(row.help, switch=f"--{flag}")], False
@@ -56,14 +63,14 @@ def _field_of(row: Parameter, flag: str) -> tuple[str, Any, Any]:
 
 _ParameterOptions: Any = make_dataclass(
     "_ParameterOptions",
-    [_field_of(row, row.flag) for row in PARAMETERS.values() if row.flag],
+    [_field_of(row, row.flag) for row in (PARAMETERS | FIBRE_PARAMETERS).values() if row.flag],
     bases=(_PairOptions,),
 )
 
 
 @dataclass
 class NoiseOptions(_ParameterOptions):
-    """The flags of `Noise`."""
+    """The flags of `Noise` and of `Fibre`."""
 
     def flags(self) -> dict[str, Any]:
         """The flags that were given, under the keys of a link file."""
@@ -88,6 +95,68 @@ class NoiseOptions(_ParameterOptions):
         if required:
             check_pairs_given(values)
         return noise_of(values)
+
+
+def links_over_saved(
+    saved: Sequence[Noise], values: Sequence[Mapping[str, Any]], path: Path | str
+) -> list[Noise]:
+    """The links of a saved plan or chain, each under the typed values that were given for it.
+
+    Values replace only their own keys. If they describe the raw pairs they replace the whole link,
+    and a warning says what that drops.
+    """
+    links: list[Noise] = []
+    dropped: dict[str, list[Any]] = {}
+    for link, given in zip(saved, values, strict=True):
+        if given.keys() & RAW_PAIRS:
+            is_as_before = bool(links) and given is values[len(links) - 1]  # counts are slow to fit
+            links.append(links[-1] if is_as_before else noise_of(given))
+            for name, value in _left_out(link, given).items():
+                dropped.setdefault(name, []).append(value)
+            continue
+        if link.fibre is None and link.pair_rate and "length" in given:
+            raise InputError(
+                f"{path} has a pair_rate, which a fibre would replace. Describe the whole link "
+                "anew, with its raw pairs as they are emitted (--fidelity, --pair or --state)."
+            )
+        links.append(with_values(link, given) if given else link)
+    if dropped:
+        warn(_dropped_warning(dropped, path))
+    return links
+
+
+def _left_out(link: Noise, given: Mapping[str, Any]) -> dict[str, Any]:
+    """What a link has and the values lack. A fibre and a pair rate stand in for each other."""
+    had = given_parameters(as_emitted(link))
+    if "length" in given:
+        had = {name: value for name, value in had.items() if name not in ("pair_rate", "latency")}
+    if link.fibre is not None and "pair_rate" not in given:
+        had |= given_arguments(link.fibre)
+    return {name: value for name, value in had.items() if name not in given}
+
+
+def _dropped_warning(dropped: Mapping[str, list[Any]], path: Path | str) -> str:
+    if all(value == values[0] for values in dropped.values() for value in values):
+        flags = " ".join(_as_flag(name, values[0]) for name, values in dropped.items())
+        remedy = f"add {flags}"
+    else:
+        remedy = "give a --link file for each segment"
+    return (
+        f"warning: New raw pairs replace the whole noise of {path}, which drops its "
+        f"{', '.join(dropped)}. To keep that, {remedy}."
+    )
+
+
+def _as_flag(name: str, value: Any) -> str:
+    flag = f"--{(PARAMETERS | FIBRE_PARAMETERS)[name].flag}"
+    if value is True:
+        return flag
+    if isinstance(value, Mapping):
+        return f"{flag} {','.join(f'{key}={each:.12g}' for key, each in value.items())}"
+    numbers = value if isinstance(value, tuple) else [value]
+    # With a point, Alice's and Bob's values cannot be read as one with a decimal comma.
+    texts = [f"{each:.12g}" if each or not numbers[1:] else "0.0" for each in numbers]
+    return f"{flag} {','.join(texts)}"
 
 
 def check_pairs_given(values: dict[str, Any]) -> None:

@@ -10,7 +10,7 @@ from typing import Annotated
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output
 from qdistill_plugin.cli._groups import with_groups
-from qdistill_plugin.cli._noise_options import NoiseOptions
+from qdistill_plugin.cli._noise_options import NoiseOptions, links_over_saved
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._error_bars import intervals_record
 from qdistill_plugin.files._plan import load_plan, plan_record
@@ -54,7 +54,7 @@ def command(
     ] = False,
     load: Annotated[
         Path | None,
-        o.option(help="Report a saved plan, under new noise if any is given.", metavar="FILE"),
+        o.option(help="Report a saved plan; flags of the noise change it.", metavar="FILE"),
     ] = None,
     seed: o.Seed = 0,
     output: Annotated[
@@ -78,7 +78,8 @@ def command(
                 "--load does not search: drop --seed and the options of the goal, such as --memory."
             )
         found = load_plan(load)
-        found = found if noise_options == NoiseOptions() else found.evaluate(noise_options.noise())
+        if values := noise_options.values():
+            found = found.evaluate(links_over_saved([found.noise], [values], load)[0])
         target_infidelity = found.infidelity
         _check_export(export, found.noise)
     else:

@@ -17,7 +17,8 @@ from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._carried import whole_state_cells
 from qdistill_plugin.evaluation._error_bars import Intervals, interval_suffix, intervals_record
 from qdistill_plugin.files._record import to_record
-from qdistill_plugin.noise._noise import Noise, changed_noise, with_states
+from qdistill_plugin.noise._fibre import link_notes
+from qdistill_plugin.noise._noise import Noise, as_emitted, changed_noise, with_rotations
 from qdistill_plugin.noise._operations import decay_rates, has_lifetimes, is_timed
 from qdistill_plugin.noise._raw_pairs import raw_fidelity
 from qdistill_plugin.protocols import _display
@@ -130,10 +131,10 @@ def _with_damping(result: Result, under: Evaluation) -> tuple[dict[str, Any], li
 def as_measured(result: Result, under: Evaluation) -> tuple[dict[str, Any], list[_display.Row]]:
     """Beside a figure after aligning rotations, the figure without them, where it is another."""
     noise = result.noise
-    if not (noise.states and noise.rotations and has_joint_fidelity(result)):
+    if not (as_emitted(noise).states and noise.rotations and has_joint_fidelity(result)):
         return {}, []
     try:
-        plain = under(with_states(noise, noise.states, ()))
+        plain = under(with_rotations(noise, ()))
         fidelity = plain.fidelity
     except InputError as error:
         return {}, [("Fidelity as measured", f"not available. {error}")]
@@ -154,8 +155,8 @@ def _fidelity_text(result: Result) -> str:
 
 def noise_record(noise: Noise) -> dict[str, Any]:
     """The rotations of measured pairs, and what was assumed about the noise."""
-    record: dict[str, Any] = {"noise_notes": list(noise.notes)} | link_record(noise)
-    if noise.rotations:
+    record: dict[str, Any] = {"noise_notes": link_notes(noise)} | link_record(noise)
+    if as_emitted(noise).rotations:
         both = zip(noise.pairs, noise.rotations, strict=True)
         record["aligned_pairs"] = [{"pair": p, "alice": a, "bob": b} for p, (a, b) in both]
     return record

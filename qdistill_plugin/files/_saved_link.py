@@ -11,8 +11,10 @@ import numpy as np
 from qdistill_plugin.common._frozen import set_fields
 from qdistill_plugin.files._record import rotations_of
 from qdistill_plugin.noise._counts import MAX_COUNT, PROJECTORS, Counts, fitted
+from qdistill_plugin.noise._fibre import Fibre, given_arguments
 from qdistill_plugin.noise._noise import (
     Noise,
+    as_emitted,
     counts_of,
     given_parameters,
     with_counts,
@@ -32,7 +34,10 @@ def saved_link(link: Noise) -> dict[str, Any]:
     """The key 'noise' and, for a measured pair, 'state' and any 'counts'.
 
     Those stand apart, so that a release that needs only the Bell diagonal can pass them over.
+    Over a fibre they describe the pairs as emitted, and the key 'fibre' has its arguments.
     """
+    if link.fibre is not None:
+        return saved_link(as_emitted(link)) | {"fibre": given_arguments(link.fibre)}
     noise = {"pairs": list(link.pairs[0])} | given_parameters(link)
     measured = {"rotations": link.rotations, "notes": link.notes}
     record: dict[str, Any] = {"noise": noise | {key: v for key, v in measured.items() if v}}
@@ -48,11 +53,16 @@ def needs_newer_format(link: Noise) -> bool:
     """Whether a link has what plans before version 3, and chains before version 2, cannot hold."""
     has_times = any(PARAMETERS[name].unit == DURATION for name in given_parameters(link))
     lacks_rate = has_times and link.pair_rate is None
-    return bool(link.gate_channel) or has_unequal_parties(link) or lacks_rate
+    return bool(link.gate_channel or link.fibre) or has_unequal_parties(link) or lacks_rate
 
 
 def link_of(record: Mapping[str, Any]) -> Noise:
     """The inverse of `saved_link`. Call it under `damage_reported`."""
+    emitted = _emitted_link(record)
+    return emitted if record.get("fibre") is None else Fibre(**record["fibre"]).noise(emitted)
+
+
+def _emitted_link(record: Mapping[str, Any]) -> Noise:
     values, state = dict(record["noise"]), record.get("state")
     if values.get("pairs") is None:
         raise KeyError("pairs")

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 _LABELS = {
     "operation-error": "gate and measurement error",
+    "length": "length (km)",
+    "loss": "loss (dB/km)",
     "yield": "hashing yield per raw pair",
     "key-rate": "secret bits per raw pair",
     "fidelity": "output fidelity",
@@ -32,6 +34,7 @@ _IN_TIME = {
     "gate-time": "gate time (s)",
     "measurement-time": "measurement time (s)",
     "latency": "latency (s)",
+    "attempt-time": "attempt time (s)",
 }
 
 

@@ -7,12 +7,16 @@ from math import inf
 from typing import Any
 
 from qdistill_plugin.noise._channels import edge_errors_at, readout_errors_at
-from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._fibre import FIBRE_PARAMETERS, Fibre, link_notes
+from qdistill_plugin.noise._noise import Noise, as_emitted
 from qdistill_plugin.noise._operations import (
     is_damped,
 )
 from qdistill_plugin.noise._parameters import (
+    COUNT,
     DURATION,
+    LENGTH,
+    LOSS,
     PARAMETERS,
     PROBABILITY,
     RATE,
@@ -29,13 +33,16 @@ _WRITERS: dict[str, Callable[[float], str]] = {
     PROBABILITY: lambda chance: f"{100 * chance:.6g}%",
     DURATION: with_unit,
     RATE: lambda rate: with_unit(rate, HERTZ),
+    LENGTH: "{:.6g} km".format,
+    LOSS: "{:.6g} dB/km".format,
+    COUNT: str,
 }
 
 
 def noise_rows(noise: Noise) -> list[Row]:
     """`link_rows`, the rotations of measured pairs, and what was assumed about the noise."""
-    rows = []
-    for i, (pair, gates) in enumerate(zip(noise.pairs, noise.rotations, strict=False)):
+    rows, rotations = [], as_emitted(noise).rotations
+    for i, (pair, gates) in enumerate(zip(noise.pairs, rotations, strict=False)):
         alice, bob = (f"U({', '.join(f'{angle:.4f}' for angle in gate)})" for gate in gates)
         chances = ", ".join(f"{chance:.6g}" for chance in pair)
         text = f"{chances} after {alice} at Alice and {bob} at Bob"
@@ -44,22 +51,49 @@ def noise_rows(noise: Noise) -> list[Row]:
         weights = zip(BELL_SYMBOLS, pair, strict=True)
         text = ", ".join(f"{state} {weight:.6g}" for state, weight in weights)
         rows.append((f"Pair {i} as measured" if noise.pairs[1:] else "Pairs as measured", text))
-    if noise.rotations and noise.single_qubit_error:
+    if rotations and noise.single_qubit_error:
         rows.append(("Note", "The aligning rotations are taken to be free of error."))
-    return link_rows(noise) + rows + [("Note", note) for note in noise.notes]
+    return link_rows(noise) + rows + [("Note", note) for note in link_notes(noise)]
 
 
 def link_rows(noise: Noise) -> list[Row]:
     """The raw pairs, the errors and the times, with units. Measured pairs have their own rows."""
-    errors, times = [], []
+    errors, times, emitted = [], [], as_emitted(noise)
     for name, value in _understood(noise).items():
         row = PARAMETERS[name]
         if row.is_about_time:
             times += _described(row, value)
         else:
             errors += _described(row, value)
-    rows = [("Raw pairs", "" if noise.states else _pairs(noise)), ("Errors", "; ".join(errors))]
+    rows = [("Raw pairs", "" if emitted.states else _pairs(emitted)), ("Errors", "; ".join(errors))]
+    if noise.fibre is not None:
+        rows += [("Fibre", fibre_text(noise.fibre)), ("From the fibre", _derived_text(noise))]
     return [row for row in (*rows, ("Link", "; ".join(times))) if row[1]]
+
+
+def fibre_text(fibre: Fibre) -> str:
+    """Its arguments, with units."""
+    rows = FIBRE_PARAMETERS.items()
+    return "; ".join(text for name, row in rows for text in _described(row, getattr(fibre, name)))
+
+
+def value_text(row: Parameter, value: Any) -> str:
+    """A parameter's value with its unit, as reports show it."""
+    return "; ".join(_described(row, value)).removeprefix(row.label).strip()
+
+
+def _derived_text(link: Noise) -> str:
+    fibre, percent = link.fibre, _WRITERS[PROBABILITY]
+    parts = [
+        f"a mode succeeds with {percent(fibre.mode_success)}",
+        f"a round takes {with_unit(fibre.round_time)}",
+    ]
+    if link.pairs != as_emitted(link).pairs:
+        fidelities = _few(
+            [f"{max(pair) if is_as_measured(link) else pair[0]:.6g}" for pair in link.pairs]
+        )
+        parts.append(f"pairs decay to fidelity {', '.join(fidelities)} until their herald")
+    return "; ".join(parts)
 
 
 def link_record(noise: Noise) -> dict[str, Any]:
@@ -69,6 +103,10 @@ def link_record(noise: Noise) -> dict[str, Any]:
     for name in ("t1", "t2"):
         values[name] = [None if time == inf else time for time in values[name]]
     pairs = [list(pair) for pair in noise.pairs]
+    if (fibre := noise.fibre) is not None:
+        names = (*FIBRE_PARAMETERS, "mode_success", "round_time", "repeaterless_bound")
+        values["fibre"] = {name: getattr(fibre, name) for name in names}
+        values["emitted_pairs"] = [list(pair) for pair in as_emitted(noise).pairs]
     return {"link": {"pairs": pairs, **values, "as_measured": is_as_measured(noise)}}
 
 

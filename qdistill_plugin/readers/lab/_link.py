@@ -1,8 +1,7 @@
-"""A link file: everything that `Noise` takes, as TOML with units."""
+"""A link file: everything that `Noise` and `Fibre` take, as TOML with units."""
 
 from __future__ import annotations
 
-import difflib
 import os
 import re
 import tomllib
@@ -12,24 +11,31 @@ from typing import Any
 
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._text import MAX_SOURCE_BYTES, as_typed, decode, read_bytes
-from qdistill_plugin.noise._noise import Noise, with_notes
-from qdistill_plugin.noise._parameters import PARAMETERS, PROBABILITY, Form, Parameter
+from qdistill_plugin.noise._fibre import FIBRE_PARAMETERS, changed_link
+from qdistill_plugin.noise._noise import Noise, as_emitted, with_notes, with_rotations
+from qdistill_plugin.noise._parameters import LENGTH, PARAMETERS, PROBABILITY, Form, Parameter
+from qdistill_plugin.readers.lab._foreign_links import NEEDED_KEYS, foreign_file, unknown_key
 from qdistill_plugin.readers.lab._quantities import normalised_pair, quantities, quantity
 from qdistill_plugin.storage._atomic import PathLike
 from qdistill_plugin.storage._formats import check_format, format_header
 
 RAW_PAIRS = ("fidelity", "pairs", "state")
 """The three ways to describe the raw pairs. One of them replaces the others."""
-_KEYS = (*RAW_PAIRS, "as_measured", *PARAMETERS)
+_ROWS = PARAMETERS | FIBRE_PARAMETERS
+_KEYS = (*RAW_PAIRS, "as_measured", *_ROWS)
+_NOTHING_MEASURED = (
+    "as_measured (--as-measured) is for measured states, and none was given: add state (--state "
+    "FILE), or leave it out. Other pairs are never rotated."
+)
 _SPELLINGS = {"pair": "pairs", "states": "state", "edge_error": "edge_errors"}
 
 
 def load_link(path: PathLike | None = None, **overrides: Any) -> Noise:
     """Reads the noise of a link from a TOML file, such as ``examples/lab.toml``.
 
-    Its keys are the arguments of `Noise`, `state` for the files of measured pairs, and
-    `as_measured` to leave those unaligned. Values may have units,
-    as in ``t2 = "500 ms"``, ``pair_rate = "180 Hz"`` or ``fidelity = "90%"``.
+    Its keys are the arguments of `Noise` and of `Fibre`, `state` for the files of measured pairs,
+    and `as_measured` to leave those unaligned. Values may have units,
+    as in ``t2 = "500 ms"``, ``length = "50 km"`` or ``fidelity = "90%"``.
 
     Args:
         path: The file. Without one, the keywords describe the whole link.
@@ -66,7 +72,7 @@ def read_link(path: PathLike) -> dict[str, Any]:
         _arguments({key: value for key, value in values.items() if key != "state"})
         return values
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        problem = (
+        problem = foreign_file(text) or (
             f'It is not valid TOML: {error}. Put values with units in quotes, as in t2 = "2 ms".'
         )
     except InputError as error:
@@ -82,11 +88,11 @@ def checked_keys(record: Mapping[str, Any]) -> dict[str, Any]:
         key = _SPELLINGS.get(key, key)
         if key not in _KEYS and isinstance(value, Mapping):
             raise InputError(
-                f"[{written:.40}] is not a section of a link: put its keys at the top."
+                f"[{written:.40}] is not a section of a link: put its keys at the top. "
+                f"{NEEDED_KEYS}"
             )
         if key not in _KEYS:
-            nearest = difflib.get_close_matches(key[:40], _KEYS, 1, 0)[0]
-            raise InputError(f"The key {written!r:.60} is unknown: did you mean {nearest!r}?")
+            raise InputError(f"The key {written!r:.60} is unknown{unknown_key(key, _KEYS)}")
         if key in values:
             raise InputError(f"The key {key!r} is given twice: keep one.")
         values[key] = value
@@ -103,16 +109,41 @@ def overridden(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[st
 
 def noise_of(values: Mapping[str, Any]) -> Noise:
     """The noise that typed values describe."""
+    of_fibre = {key: value for key, value in values.items() if key in FIBRE_PARAMETERS}
+    emitted = _emitted_noise({key: value for key, value in values.items() if key not in of_fibre})
+    return with_values(emitted, of_fibre)
+
+
+def with_values(link: Noise, values: Mapping[str, Any]) -> Noise:
+    """A link with the same raw pairs, after typed values have replaced their own keys."""
+    arguments, _ = _arguments(values)
+    if "length" in arguments:
+        if (count := len(arguments["length"])) != 1:
+            raise InputError(
+                f"length has {count} values, and a link has one. Only `qdistill chain` takes a "
+                "list, with a length for each segment."
+            )
+        arguments["length"] = arguments["length"][0]
+    if arguments.pop("as_measured", False):
+        if not as_emitted(link).states:
+            raise InputError(_NOTHING_MEASURED)
+        link = with_rotations(link, ())
+    return changed_link(link, **arguments)
+
+
+def fibre_arguments(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the typed values that describe a fibre, as numbers. `length` is a list."""
+    return _arguments({key: value for key, value in values.items() if key in FIBRE_PARAMETERS})[0]
+
+
+def _emitted_noise(values: Mapping[str, Any]) -> Noise:
     if len(given := [key for key in RAW_PAIRS if key in values]) > 1:
         raise InputError(f"Both {given[0]} and {given[1]} were given: give one of them.")
     arguments, notes = _arguments({key: value for key, value in values.items() if key != "state"})
     align = not arguments.pop("as_measured", False)
     if "state" not in values:
         if not align:
-            raise InputError(
-                "as_measured (--as-measured) is for measured states, and none was given: add "
-                "state (--state FILE), or leave it out. Other pairs are never rotated."
-            )
+            raise InputError(_NOTHING_MEASURED)
         return with_notes(Noise(**arguments), notes)
     from qdistill_plugin.readers.lab._measured_noise import measured_noise
 
@@ -135,7 +166,7 @@ def _arguments(values: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
         elif key == "as_measured":
             arguments[key] = _switch(key, value)
         else:
-            arguments[key] = _typed_value(PARAMETERS[key], value)
+            arguments[key] = _typed_value(_ROWS[key], value)
     return arguments, notes
 
 
@@ -143,6 +174,8 @@ def _typed_value(row: Parameter, value: Any) -> Any:
     """A parameter's value in the form that `Noise` takes, from a file or a flag."""
     if row.unit is None:
         return _switch(row.name, value)
+    if row.unit == LENGTH:
+        return quantities(row.name, value, row.unit)
     if row.form is Form.BY_SITE:
         return _by_site(row.name, value)
     if row.form is Form.BY_PAULI:

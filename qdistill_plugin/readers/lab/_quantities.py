@@ -9,7 +9,7 @@ from typing import Any
 
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._text import as_typed
-from qdistill_plugin.noise._parameters import DURATION, PROBABILITY, RATE
+from qdistill_plugin.noise._parameters import COUNT, DURATION, LENGTH, LOSS, PROBABILITY, RATE
 
 _UNITS = {
     PROBABILITY: {"%": "0.01"},
@@ -21,8 +21,18 @@ _UNITS = {
         "Hz": "1", "hz": "1", "/s": "1", "kHz": "1e3", "khz": "1e3", "MHz": "1e6", "GHz": "1e9",
         "mHz": "1e-3", "s-1": "1", "s^-1": "1",
     },
+    LENGTH: {"km": "1", "m": "1e-3", "cm": "1e-5"},
+    LOSS: {"dB/km": "1", "db/km": "1", "dB/m": "1e3"},
+    COUNT: {},
 }  # fmt: skip
-_EXAMPLES = {PROBABILITY: "0.9 or 90%", DURATION: "0.002 or 2 ms", RATE: "180 or 1.5 kHz"}
+_EXAMPLES = {
+    PROBABILITY: "0.9 or 90%",
+    DURATION: "0.002 or 2 ms",
+    RATE: "180 or 1.5 kHz",
+    LENGTH: "50 km or 800 m",
+    LOSS: "0.2 or 0.2 dB/km",
+    COUNT: "100",
+}
 _DECIMAL = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
 _POWER = rf"(?:({_DECIMAL})\s*[x×*·]\s*)?10(?:\*\*|\^)([+-]?[0-9]{{1,3}})"
 _QUANTITY = re.compile(rf"({_DECIMAL}(?:[eE][+-]?[0-9]{{1,3}})?|[+-]?inf)\s*(\S*)")
@@ -31,18 +41,22 @@ _ROUNDING = 0.00201
 
 
 def quantity(name: str, value: Any, kind: str) -> float:
-    """A number, or text with an optional unit, in plain numbers, seconds or hertz.
+    """A number, or text with an optional unit, in plain numbers, seconds, hertz, km or dB/km.
 
     >>> quantity("t2", "1.5 ms", DURATION), quantity("fidelity", "90%", PROBABILITY)
     (0.0015, 0.9)
     """
     number, unit = _number_and_unit(name, value, kind)
+    if kind == COUNT and number.is_finite() and number == int(number):
+        return int(number)
     return float(number * Decimal(_UNITS[kind].get(unit, "1")))
 
 
 def quantities(name: str, value: Any, kind: str) -> list[float]:
     """One or several: a list, or text with commas. Text that has two readings is refused."""
     parts = value if isinstance(value, list | tuple) else str(value).split(",")
+    if isinstance(value, bool):  # so that the refusal quotes it as it was written
+        parts = [value]
     if all(isinstance(part, str) for part in parts):
         _check_one_reading(name, value, [_number_and_unit(name, p, kind) for p in parts], kind)
     return [quantity(name, part, kind) for part in parts]
