@@ -14,7 +14,7 @@ from qdistill_plugin.applications._rates import (
 from qdistill_plugin.common._errors import InputError, check_choice
 from qdistill_plugin.noise._fibre import FIBRE_PARAMETERS, changed_link
 from qdistill_plugin.noise._noise import Noise, check_noise
-from qdistill_plugin.noise._operations import is_timed
+from qdistill_plugin.noise._operations import decay_rates
 from qdistill_plugin.noise._parameters import PARAMETERS
 from qdistill_plugin.protocols._protocol import Protocol, title
 from qdistill_plugin.protocols._result import (
@@ -105,11 +105,13 @@ def figure_of(result: Result, figure: str) -> float | None:
         too_many = _RATES[figure] is bb84_rates and result.protocol.k > MAX_KEY_PAIRS
         if too_many or not statistics_of(result).has_distribution:
             return None
-        if is_timed(result.noise) and statistics_of(result).with_retries is None:
+        # Lifetimes count retries even where nothing waits, so a sweep from 0 seconds has no jump.
+        retries = result.pairs_per_second is not None or any(decay_rates(result.noise))
+        if retries and statistics_of(result).with_retries is None:
             return None
         if figure == "secret-bits-per-second":
             return None if result.pairs_per_second is None else secret_bits_per_second(result)
-        return rate_of(result, _RATES[figure], retries=is_timed(result.noise))
+        return rate_of(result, _RATES[figure], retries=retries)
     if figure in ("fidelity", "infidelity") and not has_joint_fidelity(result):
         return None
     if figure == "fidelity-with-retries":

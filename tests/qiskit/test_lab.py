@@ -91,14 +91,14 @@ def test_a_saved_design_has_its_arrivals(cli):
 def test_the_check_follows_the_export(cli, monkeypatch):
     line = "evaluate dejmps --fidelity 0.9 --pair-rate 100 --t2 0.05 --check --shots 20000"
     assert "following the repeat-until-success export" in " ".join(cli(line).split())
-    usual = _export.steps_with_retries
+    usual = _export.retried_steps_with_waits
 
-    def turning_before_the_wait(circuit):
-        (attempt,) = usual(circuit)
+    def turning_before_the_wait(circuit, noise):
+        (attempt,) = usual(circuit, noise)
         attempt.steps[1:3] = attempt.steps[2:0:-1]
         return [attempt]
 
-    monkeypatch.setattr(_export, "steps_with_retries", turning_before_the_wait)
+    monkeypatch.setattr(_export, "retried_steps_with_waits", turning_before_the_wait)
     with pytest.raises(AssertionError, match="exit status 1"):
         cli(line)
 
