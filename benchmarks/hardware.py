@@ -1,6 +1,9 @@
-"""Native gates and predicted fidelity on fake backends, against plain level-3 transpilation."""
+"""Designs between distant qubits against the direct pair, and placement against `transpile`."""
 
 from __future__ import annotations
+
+import sys
+import time
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
@@ -9,9 +12,51 @@ from timing import seconds
 import qdistill_plugin as qd
 from qdistill_plugin.qiskit._decode import registers_of
 from qdistill_plugin.qiskit.hardware import _settings
-from qdistill_plugin.qiskit.hardware._analysis import estimate_output
 from qdistill_plugin.qiskit.hardware._backends import backend_named
+from qdistill_plugin.qiskit.hardware._estimators import Readings
+from qdistill_plugin.qiskit.hardware._exact import CircuitFaults
 from qdistill_plugin.qiskit.hardware._instances import even_bases, unweighted
+
+DIRECT = qd.Protocol("", 1, 1)
+DISTANT = (
+    ("fake_fez", (0, 7), 0.954, 0.966),
+    ("fake_fez", (0, 15), 0.922, 0.952),
+    ("fake_fez", (0, 155), 0.827, 0.884),
+    ("fake_torino", (0, 126), 0.847, 0.904),
+    ("fake_kingston", (20, 130), None, None),
+    ("fake_marrakesh", (5, 90), None, None),
+    ("fake_sherbrooke", (20, 100), None, None),
+    ("fake_miami", (0, 55), None, None),
+)
+"""With the direct and the distilled fidelity of the project's prototype, where it has them."""
+
+
+def whole_circuit(protocol: qd.Protocol, backend: object, between: tuple[int, int]) -> float:
+    """The calculated fidelity, which has none of the prediction's sampling error."""
+    placed = qd.qiskit.place(protocol, backend, between=between)
+    return 1 - CircuitFaults(placed._layout).output(placed.flags, [(1, 0, 0, 0)] * protocol.n)[0]
+
+
+def distant_designs() -> None:
+    """Fidelities are before the output is read. Times are of one core, with compiled kernels."""
+    qd.qiskit.design_for_backend(2, 1, backend_named("fake_manila"), between=(0, 4), workers=1)
+    print("| backend | between | hops | direct | design | infidelity | prototype | design | run |")
+    for name, between, *prototype in DISTANT:
+        backend, start = backend_named(name), time.process_time()
+        protocol = qd.qiskit.design_for_backend(4, 1, backend, between=between, workers=1).protocol
+        designed = time.process_time()
+        experiment = qd.qiskit.build_experiment(protocol, backend)
+        r = experiment.analyse(experiment.submit(qd.qiskit.LocalSampler(backend, seed=0)).result())
+        finished = time.process_time()
+        ours, direct = (whole_circuit(each, backend, between) for each in (protocol, DIRECT))
+        print(
+            f"| {name} | {between[0]}, {between[1]} | {r.hops} "
+            f"| {direct:.3f}, {r.predicted_direct_success_probability:.0%} "
+            f"| {protocol.n}→1: {ours:.3f}, {r.predicted_success_probability:.0%} "
+            f"| {(1 - ours) / (1 - direct):.2f} | {', '.join(str(x) for x in prototype if x)} "
+            f"| {designed - start:.0f} s | {finished - designed:.0f} s |",
+            flush=True,
+        )
 
 
 def native_gates(circuit: QuantumCircuit) -> int:
@@ -39,7 +84,7 @@ def plain(protocol: qd.Protocol, backend: object) -> tuple[int, float, bool]:
     pub = (done, _settings.parameter_values(done, bases, None), 18_000 // len(bases))
     result = qd.qiskit.LocalSampler(backend, seed=0).run([pub]).result()[0]
     instances = unweighted(bases, None, pub[2])
-    fidelity = estimate_output(protocol, registers_of(result), instances, corrected=False).fidelity
+    fidelity = Readings(protocol, registers_of(result), instances).estimate().fidelity
     return native_gates(done), fidelity, is_local(done, protocol.n)
 
 
@@ -53,7 +98,7 @@ def error_bars() -> None:
         print(f"dejmps on fake_fez, input fidelity 0.9, {shots:,} shots: ± {error:.5f}", flush=True)
 
 
-def main() -> None:
+def placements() -> None:
     print(
         "| backend | protocol | gates | predicted | plain gates | plain fidelity | plain is local |"
     )
@@ -74,8 +119,9 @@ def main() -> None:
             experiment.analyse(experiment.submit(qd.qiskit.LocalSampler(backend)).result())
 
         print(f"5→1 on fake_fez, 10,000 shots, input fidelity {fidelity}: {seconds(run):.0f} s")
-    error_bars()
 
 
 if __name__ == "__main__":
-    main()
+    for part in (distant_designs, placements, error_bars):
+        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            part()

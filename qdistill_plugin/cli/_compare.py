@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,9 +14,10 @@ from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output
 from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._noise_options import NoiseOptions, check_pairs_given
+from qdistill_plugin.cli._pictures import Plot, check_plot, drawn
 from qdistill_plugin.cli._reading_options import ReadingOptions
 from qdistill_plugin.cli._reports import noise_record
-from qdistill_plugin.common._errors import InputError, check_choice, check_integer, import_extra
+from qdistill_plugin.common._errors import InputError, check_choice, check_integer
 from qdistill_plugin.files._csv import write_csv
 from qdistill_plugin.files._save import check_destination
 from qdistill_plugin.noise._parameters import DURATION, PARAMETERS, PROBABILITY
@@ -26,7 +26,6 @@ from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.protocols._link_report import noise_rows
 from qdistill_plugin.readers.lab._link import RAW_PAIRS, noise_of, overridden
 from qdistill_plugin.readers.lab._quantities import quantities, quantity
-from qdistill_plugin.storage._atomic import write_atomically
 from qdistill_plugin.storage._formats import format_header
 
 _MAX_POINTS = 1000
@@ -55,9 +54,7 @@ def command(
     csv: Annotated[
         Path | None, o.option(help="Write every figure to a .csv.", metavar="FILE")
     ] = None,
-    plot: Annotated[
-        Path | None, o.option(help="Draw a .png, .svg or .pdf.", metavar="FILE")
-    ] = None,
+    plot: Plot = None,
     as_json: o.Json = False,
 ) -> None:
     """Tabulate and plot several protocols over a sweep of fidelity, an error or a time."""
@@ -78,9 +75,7 @@ def command(
     noise = noise_of(given)
     if csv:
         check_destination(csv, [".csv"])
-    if plot:
-        check_destination(plot, [".png", ".svg", ".pdf"])
-        import_extra("matplotlib", "plots").use("agg")
+    check_plot(plot)
     protocols = {source: reading.opened(source).under(noise).protocol for source in sources}
     results = sweep(protocols, parameter, points, noise)
     check_figure(figure, results)
@@ -102,11 +97,10 @@ def command(
         if csv:
             columns = dict.fromkeys(_FIRST_COLUMNS)
             write_csv(csv, [columns | row | format_header("sweep") for row in rows])
+        written = [("Written to", str(csv))] if csv else []
         if plot:
-            picture, axes = io.BytesIO(), draw_sweep(results, parameter, points, figure, None)
-            axes.figure.savefig(picture, format=plot.suffix[1:].lower(), dpi=150)  # type: ignore[union-attr]
-            write_atomically(plot, picture.getvalue())
-        return [("Written to", str(path)) for path in (csv, plot) if path]
+            written += drawn(draw_sweep(results, parameter, points, figure, None), plot)
+        return written
 
     cells = [_cell(row[figure.replace("-", "_")]) for row in rows]
     lines = [[f"{point:.6g}", *cells[i :: len(points)]] for i, point in enumerate(points)]

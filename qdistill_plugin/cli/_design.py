@@ -9,7 +9,7 @@ from qdistill_plugin.applications._teleportation import EncodedTeleportation
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output
 from qdistill_plugin.cli._design_report import report_design, report_front
-from qdistill_plugin.cli._device_design import design_on_device
+from qdistill_plugin.cli._device_design import DeviceReport, design_on_device
 from qdistill_plugin.cli._export_options import ExportOptions
 from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._noise_options import NoiseOptions
@@ -62,6 +62,9 @@ def command(
     max_gates: Annotated[int | None, _limit("The most two-qubit gates a side.", "G")] = None,
     max_depth: Annotated[int | None, _limit("The most two-qubit layers.", "D")] = None,
     backend: Annotated[str | None, _limit("Take errors and coupling from it.", "NAME")] = None,
+    between: Annotated[
+        str | None, _limit("The backend's two qubits for the kept pair.", "A,B")
+    ] = None,
     alice: o.Alice = None,
     bob: o.Bob = None,
     method: Annotated[str, o.search("How to search.", "auto|annealing|genetic")] = "auto",
@@ -90,8 +93,8 @@ def command(
         raise InputError("--front lists many protocols: drop -o and --backend, and use --json.")
     if own_outcomes and backend:
         raise InputError("--own-outcomes cannot go with --backend, whose pairs are not polarised.")
-    if (alice or bob) and not backend:
-        raise InputError("--alice and --bob are regions of a device: give --backend too.")
+    if (alice or bob or between) and not backend:
+        raise InputError("--between, --alice and --bob are qubits of a device: give --backend too.")
     maps = [[o.edge("--coupling", edge) for edge in text.split(",")] for text in coupling or ()]
     options = {
         "objective": asked, "accept": accept, "retries": retries,
@@ -105,12 +108,13 @@ def command(
         "time": time, "workers": workers, "scheduler": scheduler,
     }  # fmt: skip
     request, _ = split_options(n, k, noise, options)
-    device: dict[str, Any] = {}
+    device = DeviceReport({}, [])
     with _output.progress_bar() as options["progress"]:
         if front:
             protocols = design_front(n, k, noise, **options)
         elif backend:
-            protocol, noise, device = design_on_device(n, k, backend, noise, alice, bob, options)
+            qubits = {"alice": alice, "bob": bob, "between": between}
+            protocol, noise, device = design_on_device(n, k, backend, noise, qubits, options)
         else:
             protocol = _designed(request, options)
     if front:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from qdistill_plugin.cli import _output, _reports
+from qdistill_plugin.cli._device_design import DeviceReport
 from qdistill_plugin.evaluation._error_bars import Interval, Intervals, interval_suffix
 from qdistill_plugin.evaluation._floor import floor_scope, infidelity_floor
 from qdistill_plugin.protocols._display import Row, format_cost, format_fidelity, format_probability
@@ -24,30 +25,34 @@ _NEAR_FLOOR = 1.25
 
 
 def report_design(
-    request: Request, result: Result, device: dict[str, Any], write: _output.Writer, as_json: bool
+    request: Request, result: Result, device: DeviceReport, write: _output.Writer, as_json: bool
 ) -> None:
-    """Prints one design beside its baselines. `device` holds the JSON keys of a backend."""
+    """Prints one design beside its baselines. What a backend adds comes before the rest."""
     protocol = result.protocol
-    extra = request.objective.figures(request.goal, result) | device
+    extra = request.objective.figures(request.goal, result)
     more, more_rows = _reports.details(result)
     floor, floor_rows = _floor(request, result)
     rows = result_rows(result) + floor_rows
+    if device.record:  # there the gain to go by is that over the direct pair
+        rows = [row for row in rows if not row[0].startswith("Gain over")]
     intervals = _objective_intervals(request, result)
     for key, value in extra.items():
         text = _shown(key, value) + interval_suffix(intervals.get(key))
         rows.append((key.replace("_", " ").capitalize(), text))
     if intervals:
-        known = (more if "intervals" in more else _reports.result_record(result))["intervals"]
-        more["intervals"] = known | intervals
+        earlier = (more if "intervals" in more else _reports.result_record(result))["intervals"]
+        more["intervals"] = earlier | intervals
     if result.noise.states:
         more["warnings"] = data_warnings(result)
         more_rows += [("Warning", text) for text in more["warnings"]]
     rows, extra = rows + more_rows, extra | floor | more
     # With retries n is only a cap, so the baselines get about as many pairs as the design took.
     n = min(request.n, 2 * max(protocol.n, 2 * protocol.k)) if request.counts_retries else request.n
+    # The model leaves out the correlations of pairs that travel, which would flatter a baseline.
+    known = {} if device.pairs_travel else baselines(n, protocol.k, result.noise)
     others = {
         label: other
-        for label, other in baselines(n, protocol.k, result.noise).items()
+        for label, other in known.items()
         if not request.counts_retries or statistics_of(other).with_retries
     }
     compared = [
@@ -55,12 +60,14 @@ def report_design(
         for label, other in others.items()
     ]
     record = _reports.protocol_record(protocol) | _reports.result_record(result) | extra
+    table = _results_table(request, "Under this noise", {"this design": result} | others)
     _output.report(
         as_json,
-        record | {"baselines": compared},
+        record | device.record | {"baselines": compared},
         _reports.circuit_text(protocol, result.noise),
+        *device.sections,
         _reports.facts_text(protocol, rows),
-        _results_table(request, "Under this noise", {"this design": result} | others),
+        "" if device.pairs_travel else table,
         then=write,
     )
 

@@ -3,11 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from qdistill_plugin.cli import _options as o
+from qdistill_plugin.cli import _output
 from qdistill_plugin.noise._noise import Noise
-from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.protocols._protocol import Protocol, circuit_of
+
+_MODEL = (
+    "The figures below are those of the search's model: the protocol before routing, on "
+    "independent pairs whose flags have passed, and before the output is read."
+)
+
+
+class DeviceReport(NamedTuple):
+    """What a design for a device adds to the report: JSON keys, and the text that leads it."""
+
+    record: dict[str, Any]
+    sections: list[str]
+    pairs_travel: bool = False
 
 
 def design_on_device(
@@ -15,15 +29,59 @@ def design_on_device(
     k: int,
     backend: str,
     noise: Noise,
-    alice: str | None,
-    bob: str | None,
+    qubits: Mapping[str, str | None],
     options: Mapping[str, Any],
-) -> tuple[Protocol, Noise, dict[str, Any]]:
-    """The design, the noise that it was designed under, and the device's keys for the report."""
+) -> tuple[Protocol, Noise, DeviceReport]:
+    """The design, the noise that it was designed under, and the device's part of the report.
+
+    `qubits` has the text of --alice, --bob and --between, by their names.
+    """
     from qdistill_plugin.qiskit.hardware._backends import backend_named
     from qdistill_plugin.qiskit.hardware._design import design_with_layout, routed_figures
+    from qdistill_plugin.qiskit.hardware._place import PlacementRequest
 
-    regions = o.integers("--alice", alice), o.integers("--bob", bob)
-    made, layout = design_with_layout(n, k, backend_named(backend), noise, *regions, options)
+    alice, bob, between = (o.integers(f"--{name}", text) for name, text in qubits.items())
+    request = PlacementRequest(alice, bob, between)
+    made, layout = design_with_layout(n, k, backend_named(backend), noise, request, options)
     where = {"backend": backend, "alice": list(made.alice), "bob": list(made.bob)}
-    return made.protocol, made.noise, where | routed_figures(layout, noise)
+    record = where | {"between": between} | routed_figures(layout, noise)
+    regions = circuit_of(made.protocol).regions
+    report = DeviceReport(record, _sections(record, made.protocol), bool(regions and regions.paths))
+    return made.protocol, made.noise, report
+
+
+def _sections(record: Mapping[str, Any], protocol: Protocol) -> list[str]:
+    rows = [
+        ("Backend", record["backend"]),
+        ("Alice's qubits", ", ".join(map(str, record["alice"]))),
+        ("Bob's qubits", ", ".join(map(str, record["bob"]))),
+        ("Routed two qubit gates", f"{record['routed_two_qubit_gates']} on the longer side"),
+        ("Routed depth", str(record["routed_depth"])),
+    ]
+    if "predicted_gain" not in record:
+        return [_output.facts(rows), _output.facts([("Model", _MODEL)])]
+    gain = f"{record['predicted_gain']:+.4f} over the direct pair on the same qubits"
+    if protocol.n == 1:
+        gain = "None: the direct pair is the best choice, and this design is that pair."
+    elif record["predicted_gain"] <= 0:
+        gain += ", so the direct pair is the better choice"
+    names = {
+        "this design": ("fidelity", "mitigated_fidelity", "success_probability"),
+        "direct pair": (
+            "direct_fidelity",
+            "mitigated_direct_fidelity",
+            "direct_success_probability",
+        ),
+    }
+    if protocol.k > 1:
+        names["one pair of this design"] = ("pair_fidelity", "", "success_probability")
+    figures = [
+        [label, *(f"{x:.4f}" if (x := record.get(f"predicted_{key}")) else "" for key in keys)]
+        for label, keys in names.items()
+    ]
+    header = ("What `run` should read", "fidelity", "readout mitigated", "shots kept")
+    return [
+        _output.facts([("Predicted gain", gain), *rows]),
+        _output.table(header, figures),
+        _output.facts([("Model", _MODEL)]),
+    ]

@@ -10,9 +10,9 @@ import typer
 
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output
-from qdistill_plugin.cli._analyse import report_experiment
 from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._noise_options import Fidelity, Link, NoiseOptions, Pair, State
+from qdistill_plugin.cli._pictures import Plot, check_plot
 from qdistill_plugin.cli._reading_options import ReadingOptions
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._statistics import as_designed
@@ -22,7 +22,7 @@ from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 from qdistill_plugin.readers.lab._link import RAW_PAIRS, noise_of
 
 if TYPE_CHECKING:
-    from qdistill_plugin.qiskit.hardware._experiment import Experiment
+    from qdistill_plugin.qiskit.hardware._experiment import Experiment, ExperimentSeries
 
 _NOT_SIMULATED = {
     "twirling": "--twirling changes nothing here: the simulated noise is Pauli noise already.",
@@ -43,12 +43,21 @@ def command(
         ),
     ] = None,
     *,
+    between: Annotated[
+        list[str] | None,
+        o.option(
+            help="The two qubits for the kept pair, however far apart. Repeat it to run several "
+            "in one job.",
+            metavar="A,B",
+        ),
+    ] = None,
     fidelity: Fidelity = None,
     pair: Pair = None,
     state: State = None,
     link: Link = None,
     shots: Annotated[
-        int, o.option(help="For each of two circuits; 10000 by default.", metavar="S")
+        int,
+        o.option(help="For the protocol, and for each baseline; 10000 by default.", metavar="S"),
     ] = 10_000,
     accept: o.Accept = None,
     feed_forward: Annotated[
@@ -62,21 +71,28 @@ def command(
     ] = False,
     alice: o.Alice = None,
     bob: o.Bob = None,
+    min_success: Annotated[
+        str | None,
+        o.option(help="The least share of shots to keep; 0.1 if pairs travel.", metavar="P"),
+    ] = None,
     seed: o.Seed = 0,
     reading: ReadingOptions,
     output: Annotated[
         Path | None,
         o.option("--output", "-o", help="Save the experiment as .json.", metavar="FILE"),
     ] = None,
+    plot: Plot = None,
     no_wait: Annotated[
         bool, o.option("--no-wait", help="Submit, save and return at once.")
     ] = False,
     yes: Annotated[bool, o.option("--yes", help="Use a real device without asking.")] = False,
     as_json: o.Json = False,
 ) -> None:
-    """Run a protocol on a backend and measure the result. Raw pairs given are imitated."""
+    """Measure on a backend whether a protocol beats the best pair made without it."""
+    from qdistill_plugin.cli._experiment_report import report_job
     from qdistill_plugin.qiskit.hardware import _backends, _service
-    from qdistill_plugin.qiskit.hardware._experiment import build_experiment
+    from qdistill_plugin.qiskit.hardware._build import build_experiment
+    from qdistill_plugin.qiskit.hardware._experiment import ExperimentSeries
     from qdistill_plugin.qiskit.hardware._local_sampler import LocalSampler
 
     protocol = reading.protocol(source)
@@ -86,37 +102,55 @@ def command(
     local = _backends.is_local(backend)
     if no_wait and (local or not output):
         raise InputError("--no-wait needs a real device, and -o FILE for `qdistill analyse FILE`.")
+    if no_wait and plot:
+        raise InputError("--no-wait has no results to draw: give --plot to `qdistill analyse`.")
+    check_plot(plot)
+    ends = [o.integers("--between", text) for text in between or ()] or [None]
     if output or not local:
         check_destination(output or "qdistill-JOB.json", [".json"])
     pulses = [name for name, on in (("twirling", twirling), ("decoupling", decoupling)) if on]
     if not local:
-        _service.check_job(2 * shots, feed_forward, pulses)
+        _service.check_job(3 * shots * len(ends), feed_forward, pulses)
     # Without injected noise, corrections are those for slightly noisy Werner pairs.
     protocol = o.accepting(protocol, accept, injected or Noise(0.99))
     if feed_forward and not circuit_of(protocol, allow_twirls=True).has_rule:
         raise InputError("--feed-forward has no corrections to apply: add --accept all.")
     device = _backends.backend_named(backend)
-    experiment = build_experiment(
-        protocol, device, noise=noise, shots=shots, feed_forward=feed_forward,
-        alice=o.integers("--alice", alice), bob=o.integers("--bob", bob), seed=seed,
-    )  # fmt: skip
-    experiment.notes += notes
+    experiments = [
+        build_experiment(
+            protocol,
+            device,
+            noise=noise,
+            shots=shots,
+            feed_forward=feed_forward,
+            alice=o.integers("--alice", alice),
+            bob=o.integers("--bob", bob),
+            between=qubits,
+            min_success=o.probability("--min-success", min_success),
+            seed=seed,
+        )
+        for qubits in ends
+    ]
     if local:
-        experiment.notes += tuple(_NOT_SIMULATED[name] for name in pulses)
-        finished = experiment.submit(LocalSampler(device, seed=seed)).result()
+        notes += tuple(_NOT_SIMULATED[name] for name in pulses)
+    for experiment in experiments:
+        experiment.notes += notes
+    job = experiments[0] if len(experiments) == 1 else ExperimentSeries(experiments)
+    if local:
+        finished = job.submit(LocalSampler(device, seed=seed)).result()
     else:
-        job = _submit(experiment, device, pulses, confirmed=yes)
+        queued = _submit(job, device, pulses, confirmed=yes)
         # From here on the job is paid for, so it must survive whatever goes wrong.
-        output = output or Path(f"qdistill-{experiment.job_id}.json")
-        print(f"Submitted job {experiment.job_id}; saving it to {output}.", file=sys.stderr)
-        save(experiment, output)
+        output = output or Path(f"qdistill-{job.job_id}.json")
+        print(f"Submitted job {job.job_id}; saving it to {output}.", file=sys.stderr)
+        save(job, output)
         if no_wait:
             text = f"When the job is done, run: qdistill analyse {output}"
-            _output.report(as_json, {"job_id": experiment.job_id, "backend": backend}, text)
+            _output.report(as_json, {"job_id": job.job_id, "backend": backend}, text)
             return
-        finished = _service.result_of(job, output)
-    experiment.analyse(finished)
-    report_experiment(experiment, as_json, output)
+        finished = _service.result_of(queued, output)
+    job.analyse(finished)
+    report_job(job, as_json, output, plot)
 
 
 def _injected(options: NoiseOptions, protocol: Protocol) -> tuple[Noise | None, tuple[str, ...]]:
@@ -141,20 +175,22 @@ def _designed_backend(protocol: Protocol, source: str) -> str:
     return regions.backend
 
 
-def _submit(experiment: Experiment, device: Any, pulses: list[str], *, confirmed: bool) -> Any:
+def _submit(
+    job: Experiment | ExperimentSeries, device: Any, pulses: list[str], *, confirmed: bool
+) -> Any:
     from qdistill_plugin.qiskit.hardware import _service
-    from qdistill_plugin.qiskit.hardware._experiment import checked_executions
+    from qdistill_plugin.qiskit.hardware._experiment import checked_executions, experiments_in
 
-    options = _service.sampler_options(experiment.pubs[0][2], pulses)
+    options, experiments = _service.sampler_options(job.pubs[0][2], pulses), experiments_in(job)
     with _service.contacting(f"start a sampler on {device.name!r}") as runtime:
         sampler = runtime.SamplerV2(mode=device, options=options)
-    executions = checked_executions(experiment, sampler)
+    executions = checked_executions(experiments, sampler)
     if not confirmed:
-        for note in experiment.notes:
+        for note in dict.fromkeys(note for each in experiments for note in each.notes):
             print(_output.printable(note), file=sys.stderr)
         _confirm(f"Run {executions} shots on {device.name}")
     with _service.submitting(device.name):
-        return experiment.submit(sampler)
+        return job.submit(sampler)
 
 
 def _confirm(question: str) -> None:

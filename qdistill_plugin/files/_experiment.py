@@ -8,23 +8,39 @@ from typing import Any
 import numpy as np
 
 from qdistill_plugin.files._exports import circuits_of_qpy, qpy_bytes
-from qdistill_plugin.files._record import digest, from_record, loaded, to_record
-from qdistill_plugin.qiskit.hardware._experiment import Experiment, Plan
+from qdistill_plugin.files._record import (
+    digest,
+    from_record,
+    loaded,
+    path_of,
+    path_record,
+    respelt,
+    to_record,
+)
+from qdistill_plugin.qiskit.hardware._delivery import Delivery
+from qdistill_plugin.qiskit.hardware._experiment import Experiment, ExperimentSeries, JobPlan
 from qdistill_plugin.qiskit.hardware._instances import Instances, raw_bases, unweighted
 from qdistill_plugin.storage._atomic import PathLike
-from qdistill_plugin.storage._formats import format_header
+from qdistill_plugin.storage._formats import check_format, format_header
 
 _CHECKED = {
     1: ("feed_forward", "shots_per_instance", "bases", "injected", "circuits"),
     2: ("feed_forward", "shots_per_instance", "circuits"),
+    3: ("feed_forward", "shots_per_instance", "circuits"),
 }
 
 
-def experiment_record(experiment: Experiment) -> dict[str, Any]:
-    """The experiment as JSON values. Circuits are QPY, and bits are packed, both in base64."""
+def experiment_record(experiment: Experiment | ExperimentSeries) -> dict[str, Any]:
+    """The experiment as JSON values. Circuits are QPY, and bits are packed, both in base64.
+
+    A series is a list of such records. An experiment without a direct pair stays at version 2.
+    """
+    if isinstance(experiment, ExperimentSeries):
+        each = [experiment_record(part) for part in experiment.experiments]
+        return format_header("experiment") | {"experiments": each}
     state = experiment.__getstate__()
     plan, bits = state.plan, state.bits
-    record = format_header("experiment") | {
+    record = format_header("experiment", 3 if plan.baselines else 2) | {
         "backend": experiment.backend_name,
         "job_id": experiment.job_id,
         "protocol": to_record(experiment.protocol),
@@ -35,21 +51,24 @@ def experiment_record(experiment: Experiment) -> dict[str, Any]:
         "shots_per_instance": plan.shots_each,
         "predicted": dict(plan.predicted),
         "instances": [_instances_record(each) for each in plan.instances],
-        "circuits": _encoded(qpy_bytes(list(experiment.circuits))),
+        "circuits": _encoded(qpy_bytes([*experiment.circuits, *plan.baselines])),
         "shots_run": None if bits is None else [len(part["bob_out"]) for part in bits],
         "bits": None if bits is None else [_packed(part) for part in bits],
     }
+    if plan.baselines:
+        record |= {"deliveries": list(map(_delivery_record, plan.deliveries)), "hops": plan.hops}
     return record | {"checksum": _checksum(record)}
 
 
-def load_experiment(path: PathLike) -> Experiment:
+def load_experiment(path: PathLike) -> Experiment | ExperimentSeries:
     """Opens a saved experiment, with its results if it had been analysed.
 
     Args:
         path: A .json file that `save` or ``qdistill run`` wrote.
 
     Returns:
-        The experiment. Its `job_id` names the job to fetch the results from.
+        The experiment, or the series if one was saved. Its `job_id` names the job to fetch the
+        results from.
 
     Example:
         >>> from qiskit.providers.fake_provider import GenericBackendV2
@@ -59,7 +78,15 @@ def load_experiment(path: PathLike) -> Experiment:
         >>> qd.load_experiment("run.json").backend_name
         'generic_backend_4q'
     """
-    return loaded(path, "experiment", _experiment_of)
+    return loaded(path, "experiment", _job_of)
+
+
+def _job_of(record: dict[str, Any]) -> Experiment | ExperimentSeries:
+    if "experiments" not in record:
+        return _experiment_of(record)
+    for part in record["experiments"]:
+        check_format(part, "experiment", "A part of the file")
+    return ExperimentSeries(list(map(_experiment_of, record["experiments"])))
 
 
 def _experiment_of(record: dict[str, Any]) -> Experiment:
@@ -69,11 +96,14 @@ def _experiment_of(record: dict[str, Any]) -> Experiment:
     if record["version"] == 1:
         record |= _from_version_1(record, protocol.n)
     circuits = tuple(circuits_of_qpy(base64.b64decode(record["circuits"])))
-    plan = Plan(
+    plan = JobPlan(
         instances=tuple(map(_instances_of, record["instances"])),
         shots_each=record["shots_per_instance"],
         feed_forward=record["feed_forward"],
         predicted=record["predicted"],
+        baselines=circuits[2:],
+        deliveries=tuple(map(_delivery_of, record.get("deliveries", ()))),
+        hops=record.get("hops") and int(record["hops"]),
     )
     bits = record["bits"] and [
         {r.name: _unpacked(part[r.name], shots, r.size) for r in circuit.cregs}
@@ -81,7 +111,7 @@ def _experiment_of(record: dict[str, Any]) -> Experiment:
     ]
     name, job_id = str(record["backend"]), record["job_id"]
     alice, bob, notes = tuple(record["alice"]), tuple(record["bob"]), map(str, record["notes"])
-    return Experiment(protocol, name, alice, bob, circuits, job_id, tuple(notes), plan, bits)
+    return Experiment(protocol, name, alice, bob, circuits[:2], job_id, tuple(notes), plan, bits)
 
 
 def _from_version_1(record: dict[str, Any], n: int) -> dict[str, Any]:
@@ -114,6 +144,16 @@ def _instances_of(record: dict[str, Any]) -> Instances:
     )
 
 
+def _delivery_record(delivery: Delivery) -> dict[str, Any]:
+    paths = [path_record(path) for path in delivery.paths]
+    return {"paths": paths, "wires": list(delivery.wires), "flags": list(delivery.flags)}
+
+
+def _delivery_of(record: dict[str, Any]) -> Delivery:
+    wires, flags = (tuple(map(int, record[key])) for key in ("wires", "flags"))
+    return Delivery(tuple(map(path_of, record["paths"])), wires, flags)
+
+
 def _checksum(record: dict[str, Any]) -> str:
     """Over all that the analysis depends on. The job's id may be filled in by hand.
 
@@ -125,6 +165,8 @@ def _checksum(record: dict[str, Any]) -> str:
     if record["version"] > 1:
         instances = [_instances_record(_instances_of(each)) for each in record["instances"]]
         content += [instances, record["shots_run"]]
+    if record["version"] > 2:
+        content.append(respelt([record["deliveries"], record["hops"]]))
     return digest(content)
 
 

@@ -11,8 +11,14 @@ from math import isfinite
 from typing import Any, TypeVar
 
 from qdistill_plugin.circuits._circuit import Rotations
-from qdistill_plugin.circuits._device_regions import DeviceRegions
-from qdistill_plugin.common._errors import InputError, check_integer
+from qdistill_plugin.circuits._device_regions import (
+    ARRIVAL_ROTATIONS,
+    SOURCES,
+    DeviceRegions,
+    PairPath,
+    possible_flags,
+)
+from qdistill_plugin.common._errors import InputError, check_integer, check_probability
 from qdistill_plugin.files._text import MAX_SAVED_BYTES, decode, parse_json, read_bytes
 from qdistill_plugin.protocols._protocol import (
     Protocol,
@@ -28,8 +34,9 @@ T = TypeVar("T")
 
 def to_record(protocol: Protocol) -> dict[str, Any]:
     """The protocol as JSON values."""
-    newer = _whole_state_record(protocol)
-    return format_header("protocol", 2 if newer else 1) | {
+    newer, regions = _whole_state_record(protocol), _regions_record(protocol)
+    version = 3 if "paths" in regions.get("regions", ()) else 2 if newer else 1
+    return format_header("protocol", version) | {
         "name": protocol.name,
         "n": protocol.n,
         "k": protocol.k,
@@ -41,7 +48,7 @@ def to_record(protocol: Protocol) -> dict[str, Any]:
         "proven": dict(protocol.proven),
         "notes": list(protocol.notes),
         "fingerprint": _fingerprint(protocol),
-        **_regions_record(protocol),
+        **regions,
     }
 
 
@@ -128,23 +135,64 @@ def rotations_of(saved: Iterable[Any]) -> Rotations:
     return found
 
 
+def path_record(path: PairPath) -> dict[str, Any]:
+    """How a raw pair travels on a device, as JSON values."""
+    return path._asdict() | {"qubits": list(path.qubits)}
+
+
+def path_of(record: Mapping[str, Any]) -> PairPath:
+    """The inverse of `path_record`. Call it under `damage_reported`."""
+    qubits = _qubits("path", record["qubits"])
+    if not 2 <= len(qubits) == len(set(qubits)):
+        raise ValueError(f"the path {list(qubits)} is not two or more different qubits")
+    origin = check_integer("origin", record["origin"], 0, len(qubits) - 2)
+    source, rotation = record["source"], record["rotation"]
+    if source not in SOURCES or rotation not in ARRIVAL_ROTATIONS:
+        raise ValueError(f"a path has the unknown source {source!r} or rotation {rotation!r}")
+    return PairPath(qubits, origin, source, rotation)
+
+
 def _regions_record(protocol: Protocol) -> dict[str, Any]:
-    """Only a design for a device has this key."""
+    """Only a design for a device has this key. The paths of pairs that travel need version 3."""
     regions = circuit_of(protocol, allow_twirls=True).regions
     if regions is None:
         return {}
-    backend, alice, bob = regions
-    return {"regions": {"backend": backend, "alice": list(alice), "bob": list(bob)}}
+    record: dict[str, Any] = {
+        "backend": regions.backend,
+        "alice": list(regions.alice),
+        "bob": list(regions.bob),
+    }
+    if regions.paths:
+        record |= {
+            "paths": [path_record(path) for path in regions.paths],
+            "flags": list(regions.flags),
+            "between": regions.between and list(regions.between),
+            "min_success": regions.min_success,
+        }
+    return {"regions": record}
 
 
 def _regions_of(record: Mapping[str, Any]) -> DeviceRegions:
-    alice, bob = (
-        tuple(check_integer(f"regions.{party}", qubit, 0) for qubit in record[party])
-        for party in ("alice", "bob")
-    )
+    alice, bob = (_qubits(party, record[party]) for party in ("alice", "bob"))
     if not isinstance(record["backend"], str) or not 0 < len(alice) == len(bob):
         raise ValueError("its regions are not a backend's name and equally many qubits a party")
-    return DeviceRegions(record["backend"], alice, bob)
+    if "paths" not in record:
+        return DeviceRegions(record["backend"], alice, bob)
+    paths, flags = tuple(map(path_of, record["paths"])), _qubits("flags", record["flags"])
+    if [(path.qubits[0], path.qubits[-1]) for path in paths] != list(zip(alice, bob, strict=True)):
+        raise ValueError("its paths do not lead from Alice's qubits to Bob's")
+    if len(flags) != len(set(flags).intersection(possible_flags(paths))):
+        raise ValueError("its flags are not different qubits that its pairs pass through")
+    between = None
+    if record["between"] is not None:
+        hers, his = _qubits("between", record["between"])
+        between = hers, his
+    min_success = check_probability("regions.min_success", record["min_success"])
+    return DeviceRegions(record["backend"], alice, bob, paths, flags, between, min_success)
+
+
+def _qubits(name: str, saved: Iterable[Any]) -> tuple[int, ...]:
+    return tuple(check_integer(f"regions.{name}", qubit, 0) for qubit in saved)
 
 
 def _fingerprint(protocol: Protocol) -> str:

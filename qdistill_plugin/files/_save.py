@@ -18,10 +18,10 @@ from qdistill_plugin.storage._atomic import PathLike, check_writable, write_atom
 if TYPE_CHECKING:
     from qdistill_plugin.chains._chain import Chain
     from qdistill_plugin.classes._classification import Classification
-    from qdistill_plugin.qiskit.hardware._experiment import Experiment
+    from qdistill_plugin.qiskit.hardware._experiment import Experiment, ExperimentSeries
 
 PROTOCOL_SUFFIXES = (".json", ".stim", ".qasm", ".qpy")
-_KINDS = ("Protocol", "Plan", "Chain", "Classification", "Experiment")
+_KINDS = ("Protocol", "Plan", "Chain", "Classification", "Experiment", "ExperimentSeries")
 
 
 def check_destination(path: PathLike, suffixes: Sequence[str]) -> str:
@@ -54,7 +54,7 @@ def check_export(path: PathLike, prepare: bool, party: str, retries: bool, align
 
 
 def save(
-    thing: Protocol | Plan | Chain | Classification | Experiment,
+    thing: Protocol | Plan | Chain | Classification | Experiment | ExperimentSeries,
     path: PathLike,
     *,
     noise: Noise | None = None,

@@ -3,10 +3,11 @@ from ._decode import DecodedShots as DecodedShots
 from ._decode import decode as decode
 from ._instruction import DistillationGate as DistillationGate
 from .hardware._analysis import ExperimentResult as ExperimentResult
+from .hardware._build import build_experiment as build_experiment
 from .hardware._design import BackendDesign as BackendDesign
 from .hardware._design import design_for_backend as design_for_backend
 from .hardware._experiment import Experiment as Experiment
-from .hardware._experiment import build_experiment as build_experiment
+from .hardware._experiment import ExperimentSeries as ExperimentSeries
 from .hardware._isa import check_local as check_local
 from .hardware._local_sampler import LocalSampler as LocalSampler
 from .hardware._place import place as place

@@ -17,6 +17,9 @@ from qdistill_plugin.protocols._protocol import Protocol
 
 Registers = dict[str, NDArray[np.bool_]]
 
+FLAG_BITS, SWAP_BITS = "path_flags", "path_swaps"
+"""The registers of a placed circuit for its flags, and for what its sources of pairs read."""
+
 
 @dataclass(frozen=True, eq=False)
 class DecodedShots:
@@ -59,14 +62,24 @@ def decode(protocol: Protocol, data: Any, *, circuit: QuantumCircuit | None = No
         >>> qd.qiskit.decode(qd.named("dejmps"), {"0 0": 5, "1 1": 4, "0 1": 1}).success_probability
         0.9
     """
-    checks = protocol.n - protocol.k
+    registers = registers_in(protocol, data, circuit)
+    if FLAG_BITS in registers or SWAP_BITS in registers:
+        raise InputError(
+            "These shots are of a placed circuit whose pairs travel, so its flags and swaps count "
+            "too: use the `decode` method of what `place` returned."
+        )
+    return decode_registers(protocol, registers)
+
+
+def registers_in(protocol: Protocol, data: Any, circuit: QuantumCircuit | None) -> Registers:
+    """The bits of any data that `decode` takes, by register."""
     if isinstance(data, Mapping):
-        return decode_registers(protocol, _from_counts(data, checks, circuit))
+        return _from_counts(data, protocol.n - protocol.k, circuit)
     if isinstance(data, PrimitiveResult):
         if len(data) != 1:
             raise InputError(f"The result holds {len(data)} circuits: decode result[i] for each.")
         data = data[0]
-    return decode_registers(protocol, registers_of(data))
+    return registers_of(data)
 
 
 def registers_of(pub_result: Any) -> Registers:

@@ -8,11 +8,11 @@ from typing import Any
 from qdistill_plugin.common._errors import InputError
 
 VERSIONS = {
-    "protocol": 2,
+    "protocol": 3,
     "classes": 1,
     "checkpoint": 1,
     "catalogue": 1,
-    "experiment": 2,
+    "experiment": 3,
     "sweep": 1,
     "link": 1,
     "plan": 3,

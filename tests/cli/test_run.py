@@ -4,6 +4,7 @@ import io
 import json
 import pickle
 import sys
+from dataclasses import asdict
 from pathlib import Path
 
 import pytest
@@ -12,7 +13,9 @@ import requests
 from qiskit.transpiler import InstructionProperties
 
 import qdistill_plugin as qd
+from qdistill_plugin.circuits._device_regions import DeviceRegions, PairPath
 from qdistill_plugin.cli._main import main
+from qdistill_plugin.protocols._protocol import changed
 from qdistill_plugin.qiskit import build_experiment, design_for_backend, place
 from tests.cli.service import TOKEN, Service
 from tests.qiskit.targets import backend, line, machine
@@ -27,7 +30,7 @@ def service(monkeypatch):
 
 
 def assert_as_predicted(report):
-    for name in ("fidelity", "success_probability", "raw_fidelity"):
+    for name in ("fidelity", "success_probability", "raw_fidelity", "gain"):
         assert abs(report[name] - report[f"predicted_{name}"]) < 4 * report[f"{name}_error"]
 
 
@@ -35,13 +38,15 @@ def test_run_and_analyse(cli):
     ran = cli("run dejmps --backend fake_manila --fidelity 0.9 --shots 900 -o run.json --json")
     assert_as_predicted(ran)
     assert cli("analyse run.json --json") == ran
-    assert "perfect output" in cli("analyse run.json")
+    text = cli("analyse run.json")
+    assert "perfect output" in text
+    assert text.index("Gain") < text.index("Verdict") < text.index("Output fidelity")
     copied = pickle.loads(pickle.dumps(qd.load_experiment("run.json")))
     assert copied.analyse().fidelity == ran["fidelity"]
 
 
 def test_options_that_a_simulation_cannot_use_are_said(cli):
-    ran = cli("run dejmps --backend aer --shots 6 --twirling --dynamical-decoupling --json")
+    ran = cli("run dejmps --backend aer --shots 60 --twirling --dynamical-decoupling --json")
     assert [note.split()[0] for note in ran["notes"][1:]] == [
         "--twirling",
         "--dynamical-decoupling",
@@ -51,7 +56,11 @@ def test_options_that_a_simulation_cannot_use_are_said(cli):
 
 @pytest.mark.parametrize(
     ("version", "figures"),
-    [(1, (12, 0.863636, 0.151265, 0.9375)), (2, (40, 0.775367, 0.090117, 0.684391))],
+    [
+        (1, (12, 0.863636, 0.151265, 0.9375)),
+        (2, (40, 0.775367, 0.090117, 0.684391)),
+        (3, (60, 1.0, 0.02281, 0.95)),
+    ],
 )
 def test_saved_experiments_of_every_version_are_analysed(version, figures, tmp_path):
     experiment = qd.load_experiment(FILES / f"version_{version}" / "experiment.json")
@@ -59,8 +68,55 @@ def test_saved_experiments_of_every_version_are_analysed(version, figures, tmp_p
     assert (r.shots, r.fidelity, r.fidelity_error, r.raw_fidelity) == pytest.approx(
         figures, abs=1e-6
     )
+    assert (r.gain is None) == ("no direct pair" in " ".join(r.notes)) == (version < 3)
     qd.save(experiment, tmp_path / "again.json")
     assert qd.load_experiment(tmp_path / "again.json").analyse() == r
+
+
+def test_an_earlier_experiment_is_reported_without_a_verdict(cli):
+    text = cli(f"analyse {FILES}/version_2/experiment.json")
+    assert "no direct pair" in text
+    assert "Verdict" not in text
+    assert "earlier release" in cli(
+        f"analyse {FILES}/version_2/experiment.json --plot p.png --json", 2
+    )
+
+
+def test_several_distances_make_one_job_one_file_and_one_plot(cli, service):
+    line = f"{RUN} --between 0,4 --between 0,3 --shots 600 --twirling --yes -o job.json"
+    assert "give --plot to" in cli(f"{line} --no-wait --plot p.png", 2)
+    cli(f"{line} --no-wait")
+    fetched = cli("analyse job.json --plot distances.svg --json")
+    assert list(service.jobs) == [fetched["job_id"]]
+    assert [(each["kept"], each["hops"]) for each in fetched["experiments"]] == [
+        ([[0, 4]], 4),
+        ([[0, 3]], 3),
+    ]
+    for each in fetched["experiments"]:
+        assert_as_predicted(each)
+    assert Path("distances.svg").stat().st_size
+    assert cli("analyse job.json").startswith("Between  hops")
+    saved = qd.load_experiment(FILES / "version_3" / "series.json")
+    assert [r.hops for r in saved.analyse()] == [4, 3]
+
+
+def test_ibms_client_takes_pairs_that_are_made_by_swapping(service):
+    device = qiskit_ibm_runtime.QiskitRuntimeService().backend("ibm_test")
+    paths = [PairPath((0, 1, 2, 3, 4), 0, "swapped"), PairPath((1, 2, 3), 0, "swapped")]
+    regions = DeviceRegions("ibm_test", (0, 1), (4, 3), tuple(paths), (), (0, 4), 0.1)
+    protocol = changed(qd.named("dejmps"), regions=regions)
+    with pytest.raises(qd.InputError, match="cannot feed forward"):
+        build_experiment(protocol, device, feed_forward=True)
+    experiment = build_experiment(protocol, device, shots=1500)
+    assert "reset" in experiment.circuits[0].count_ops()
+    with pytest.raises(qd.InputError, match="cannot twirl"):
+        experiment.submit(
+            qiskit_ibm_runtime.SamplerV2(device, {"twirling": {"enable_gates": True}})
+        )
+    assert not service.jobs
+    for options in ({}, {"dynamical_decoupling": {"enable": True}}):
+        job = experiment.submit(qiskit_ibm_runtime.SamplerV2(device, options))
+        assert_as_predicted(asdict(experiment.analyse(job.result())))
 
 
 def test_edited_weights_are_noticed(tmp_path):
@@ -128,7 +184,7 @@ def test_saved_regions_are_read_and_checked(cli):
 
 
 def test_a_real_device_needs_confirming(cli, service, monkeypatch):
-    assert "Run 20160 shots" in cli(f"{RUN} --twirling", 2)
+    assert "Run 36960 shots" in cli(f"{RUN} --twirling", 2)
     keyboard = io.StringIO("n\n")
     keyboard.isatty = lambda: True
     monkeypatch.setattr(sys, "stdin", keyboard)
@@ -144,8 +200,8 @@ def test_a_queued_job_is_fetched_later_with_the_shots_that_it_ran(cli, service):
     assert "QUEUED: try again later" in cli("analyse job.json", 2)
     service.state = {"status": "Completed"}
     fetched = cli("analyse job.json --json")
-    assert fetched["shots"] == service.executions / 2 == 3 * 3 * 56
-    assert qd.load_experiment("job.json").total_shots == 2 * 3 * 167
+    assert fetched["shots"] == service.executions * 3 / 11 == 3 * 3 * 56
+    assert qd.load_experiment("job.json").total_shots == (3 * 3 + 2) * 167
     assert_as_predicted(fetched)
     assert [note.split()[2] for note in fetched["notes"]] == ["twirls.", "adds"]
     assert TOKEN not in Path("job.json").read_text()
@@ -157,7 +213,7 @@ def test_a_queued_job_is_fetched_later_with_the_shots_that_it_ran(cli, service):
 def test_injected_noise_survives_twirling_and_costs_no_extra_shots(cli, service):
     ran = cli(f"{RUN} --pair 0.8,0.12,0.02,0.06 --shots 3000 --twirling --yes --json")
     assert_as_predicted(ran)
-    assert 6000 <= service.executions < 6200
+    assert 11_900 <= service.executions < 12_500
     assert Path("qdistill-job0.json").exists()
 
 
@@ -182,12 +238,12 @@ def test_the_server_side_sampler_of_older_runtimes_works_too(cli, service, monke
 
 
 def test_the_limit_on_executions_is_for_the_whole_job(cli, service):
-    assert "IBM allows 10,000,000" in cli(f"{RUN} --shots 5000001 --yes", 2)
-    assert "10,000,002 shots" in cli(f"{RUN} --shots 5000000 --yes", 2)
+    assert "IBM allows 10,000,000" in cli(f"{RUN} --shots 3333334 --yes", 2)
+    assert "10,000,001 shots" in cli(f"{RUN} --shots 2727271 --yes", 2)
     device = qiskit_ibm_runtime.QiskitRuntimeService().backend("ibm_test")
-    experiment = build_experiment(qd.named("dejmps"), device, shots=4_999_998)
+    experiment = build_experiment(qd.named("dejmps"), device, shots=2_727_270)
     twirling = {"twirling": {"enable_gates": True}}
-    with pytest.raises(qd.InputError, match="10,000,128 shots"):
+    with pytest.raises(qd.InputError, match="10,000,320 shots"):
         experiment.submit(qiskit_ibm_runtime.SamplerV2(device, twirling))
     assert not service.jobs
     experiment.submit(qiskit_ibm_runtime.SamplerV2(device))

@@ -135,8 +135,6 @@ def each_cell():
         for feature in CASES:
             is_slow = engine is _support.BACKEND_DESIGN and engine.accepts(feature)
             marks = [pytest.mark.slow] if is_slow else []
-            if (name, feature) == ("design_for_backend", "gate_channel"):
-                marks = [pytest.mark.xfail(reason="It does not consult the table yet.")]
             yield pytest.param(name, feature, marks=marks)
 
 

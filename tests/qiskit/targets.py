@@ -141,9 +141,16 @@ def random_machine(seed):
     return Machine(target, f"random_{seed}")
 
 
+class AerSampler(LocalSampler):
+    """Never uses Stim, so that it shares no simulation with the prediction."""
+
+    def _in_stim(self, pub, rng):
+        return None
+
+
 def run(protocol, device, **options):
     experiment = build_experiment(protocol, device, **options)
-    return experiment, experiment.analyse(experiment.submit(LocalSampler(device, seed=7)).result())
+    return experiment, experiment.analyse(experiment.submit(AerSampler(device, seed=7)).result())
 
 
 def predicted(experiment, name):
@@ -152,10 +159,12 @@ def predicted(experiment, name):
 
 def deviations(result):
     """How many standard errors each figure is from its prediction."""
+    names = ["fidelity", "success_probability", "raw_fidelity"]
+    names += ["direct_fidelity", "direct_success_probability", "mitigated_fidelity"]
     return [
         (getattr(result, name) - getattr(result, f"predicted_{name}"))
         / getattr(result, f"{name}_error")
-        for name in ("fidelity", "success_probability", "raw_fidelity")
+        for name in names
     ]
 
 

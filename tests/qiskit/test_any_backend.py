@@ -42,7 +42,7 @@ def mostly_slow(values, quick):
 
 
 def assert_uses_only_working_gates(experiment, target):
-    for circuit in experiment.circuits:
+    for circuit, *_ in experiment.pubs:
         for name, qubits in instructions_in(circuit):
             if name != "barrier":
                 assert target.instruction_supported(name, qubits)

@@ -136,7 +136,6 @@ def test_a_plain_transpile_fails_the_locality_check():
         ("fake_manila", {}, "5 qubits, and 3 pairs need 6"),
         ("fake_miami", {"feed_forward": True}, "has no `if`"),
         ("fake_fez", {"alice": [0, 1, 2], "bob": [2, 3, 4]}, "both regions"),
-        ("fake_fez", {"alice": [0, 1, 2], "bob": [10, 11, 12]}, "regions that touch"),
         ("fake_fez", {"alice": [0, 1, 8], "bob": [2, 3, 4]}, "not connected"),
     ],
 )

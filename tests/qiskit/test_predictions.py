@@ -5,19 +5,18 @@ import pytest
 import stim
 from qiskit.circuit import Delay, Measure, Parameter
 from qiskit.circuit.library import CZGate, RZGate, SXGate
-from qiskit.primitives import BackendSamplerV2, BitArray, DataBin, SamplerPubResult
+from qiskit.primitives import BackendSamplerV2
 from qiskit.providers import QubitProperties
 from qiskit.transpiler import InstructionProperties, PassManager, Target, passes
 from qiskit_aer import AerSimulator
 from qiskit_aer import noise as aer
 
 import qdistill_plugin as qd
-from qdistill_plugin.qiskit import build_experiment, design_for_backend
+from qdistill_plugin.qiskit import LocalSampler, build_experiment, design_for_backend
 from qdistill_plugin.qiskit.hardware import _instances
-from qdistill_plugin.qiskit.hardware._analysis import estimate_output
 from qdistill_plugin.qiskit.hardware._calibration import Calibration
 from qdistill_plugin.qiskit.hardware._device import Device
-from qdistill_plugin.qiskit.hardware._noisy_circuit import NoisyCircuit
+from qdistill_plugin.qiskit.hardware._estimators import Readings
 from qdistill_plugin.qiskit.hardware._site_search import best_sites
 from qdistill_plugin.qiskit.hardware._timing import waits_after
 from tests import helpers
@@ -98,24 +97,12 @@ def test_regions_avoid_qubits_that_soon_dephase():
         device = relaxing_line(6, (1e-3, 1e-3))
         lifetimes = [QubitProperties(1e-3, 1e-5 if q in brief else 1e-3) for q in range(6)]
         device.target.qubit_properties = lifetimes
-        best = best_sites(Device(device, 4), 2, None, None, 1)[0]
+        best = best_sites(Device(device, 4), 2, [range(6)] * 2, 1)[0]
         assert not brief & {qubit for slot in best.slots for qubit in slot}
 
 
 def sampled_in_stim(experiment, device, seed):
-    """A quick stand-in for a sampler, which runs the injecting gates as they are."""
-    calibration, rng, parts = Calibration(device), np.random.default_rng(seed), []
-    for circuit, values, shots in experiment.pubs:
-        noisy = NoisyCircuit(circuit, calibration)
-        bits = [noisy.sample(row, shots, rng) for row in values]
-        registers = {
-            r.name: BitArray.from_bool_array(
-                np.array(bits)[..., [circuit.find_bit(bit).index for bit in r]], "little"
-            )
-            for r in circuit.cregs
-        }
-        parts.append(SamplerPubResult(DataBin(**registers, shape=(len(values),))))
-    return experiment.analyse(parts)
+    return experiment.analyse(experiment.submit(LocalSampler(device, seed=seed)).result())
 
 
 def test_error_bars_with_injected_noise_fall_as_the_root_of_the_shots():
@@ -173,7 +160,7 @@ def test_weighted_estimates_are_unbiased_and_their_error_bars_true(n, k, shots, 
     for _ in range(60):
         (instances, _), each = _instances.choose_instances(protocol, pairs, shots, rng)
         bits = sampled_by_hand(protocol, instances, each, rng, 0.05)
-        found = estimate_output(protocol, bits, instances, corrected=False)
+        found = Readings(protocol, bits, instances).estimate()
         scores.append(
             [
                 (getattr(found, name) - getattr(exact, name)) / getattr(found, f"{name}_error")

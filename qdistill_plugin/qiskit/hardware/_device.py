@@ -51,6 +51,8 @@ class Device:
     Attributes:
         readout: The readout error of each working qubit.
         neighbours: For each working qubit, the link to each of its neighbours.
+        chosen_dressings: Where translation remembers the single-qubit gates that it put around a
+            two-qubit gate, by the edge and by the Cliffords that came before.
     """
 
     def __init__(self, backend: Any, wanted: int, highest: int = 0) -> None:
@@ -65,6 +67,7 @@ class Device:
                 "choose a larger device or a smaller protocol."
             )
         self._words: dict[tuple[tuple[str, float], ...], dict[int, Word]] = {}
+        self.chosen_dressings: dict[object, tuple[tuple[int, int], tuple[int, int]]] = {}
         self.readout = {
             qubit: calibration.error("measure", (qubit,))
             for qubit in range(self.size)

@@ -1,53 +1,53 @@
-"""An experiment that measures how well a protocol distils on a backend."""
+"""An experiment that measures how well a protocol distils on a backend, and several in one job."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 
-from qdistill_plugin.common._errors import InputError, check_integer
-from qdistill_plugin.noise._noise import Noise, check_noise
-from qdistill_plugin.noise._operations import has_perfect_operations
-from qdistill_plugin.noise._raw_pairs import pairs_on_wires
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.qiskit._decode import Registers, registers_of
 from qdistill_plugin.qiskit.hardware import _service, _settings
-from qdistill_plugin.qiskit.hardware._analysis import (
-    ExperimentResult,
-    estimate_output,
-    estimate_raw,
-)
-from qdistill_plugin.qiskit.hardware._instances import Instances, choose_instances
-from qdistill_plugin.qiskit.hardware._place import best_layout
-from qdistill_plugin.qiskit.hardware._prediction import predict
+from qdistill_plugin.qiskit.hardware._analysis import Analysis, ExperimentResult
+from qdistill_plugin.qiskit.hardware._delivery import Delivery
+from qdistill_plugin.qiskit.hardware._instances import Instances
 
-MAX_SHOTS = 10_000_000
-_NO_POLARISATION = (
-    "The device makes Φ⁺ and injects only Paulis, so its pairs lack the polarisation that own "
-    "outcomes gain from. The run tests the circuit; `evaluate` gives the figures on your pairs."
-)
+Pub = tuple[QuantumCircuit, NDArray[np.float64], int]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Plan:
-    """The random choices of an experiment, and what was predicted of it."""
+class JobPlan:
+    """The random choices of an experiment, its baselines, and what was predicted of it.
+
+    An experiment that an earlier release saved has no baselines, deliveries or hops.
+
+    Attributes:
+        instances: Those of each circuit, in the order that `_analysis.py` gives.
+        baselines: The circuit of each direct pair, and that of the readout calibration.
+        deliveries: That of the protocol's raw pairs, and then that of each direct pair.
+    """
 
     instances: tuple[Instances, ...]
     shots_each: int
     feed_forward: bool
     predicted: Mapping[str, Any]
+    baselines: tuple[QuantumCircuit, ...] = ()
+    deliveries: tuple[Delivery, ...] = ()
+    hops: int | None = None
 
 
 class State(NamedTuple):
     """All that an experiment holds, for saving and for pickling."""
 
     attributes: dict[str, Any]
-    plan: Plan
+    plan: JobPlan
     bits: list[Registers] | None
 
 
@@ -60,7 +60,8 @@ class Experiment:
         backend_name: The backend that the circuits are for.
         alice: Alice's qubit of each wire when distillation starts.
         bob: The same for Bob.
-        circuits: Two parameterised ISA circuits: with distillation, and of the raw pairs.
+        circuits: Two parameterised ISA circuits: with distillation, and of the raw pairs. In
+            `pubs` they are followed by that of each direct pair and by a readout calibration.
         job_id: Set by `submit`.
         notes: What the prediction assumes or leaves out, such as missing calibration data.
     """
@@ -72,21 +73,32 @@ class Experiment:
     circuits: tuple[QuantumCircuit, ...]
     job_id: str | None
     notes: tuple[str, ...]
-    _plan: Plan
+    _plan: JobPlan
     _bits: list[Registers] | None
 
     @property
+    def kept(self) -> tuple[tuple[int, int], ...]:
+        """Alice's and Bob's qubit of each kept pair, on which the direct pairs are read too."""
+        circuit = self.circuits[0]
+        read = {s.clbits[0]: s.qubits[0] for s in circuit.data if s.name == "measure"}
+        bits = {register.name: register for register in circuit.cregs}
+        return tuple(
+            (circuit.find_bit(read[hers]).index, circuit.find_bit(read[his]).index)
+            for hers, his in zip(bits["alice_out"], bits["bob_out"], strict=True)
+        )
+
+    @property
     def total_shots(self) -> int:
-        """The shots asked for in both circuits together. A sampler that twirls may round up."""
+        """The shots asked for in all circuits together. A sampler that twirls may round up."""
         return sum(len(each.bases) for each in self._plan.instances) * self._plan.shots_each
 
     @property
-    def pubs(self) -> list[tuple[QuantumCircuit, NDArray[np.float64], int]]:
+    def pubs(self) -> list[Pub]:
         """The circuits with their parameter values and shots, for any SamplerV2."""
-        shots = self._plan.shots_each
+        circuits, shots = (*self.circuits, *self._plan.baselines), self._plan.shots_each
         return [
             (circuit, _settings.parameter_values(circuit, each.bases, each.errors), shots)
-            for circuit, each in zip(self.circuits, self._plan.instances, strict=True)
+            for circuit, each in zip(circuits, self._plan.instances, strict=True)
         ]
 
     def submit(self, sampler: Any) -> Any:
@@ -109,17 +121,9 @@ class Experiment:
             >>> experiment = qd.qiskit.build_experiment(qd.named("dejmps"), backend, shots=30)
             >>> job = experiment.submit(qd.qiskit.LocalSampler(backend))
             >>> experiment.job_id == job.job_id(), len(job.result())
-            (True, 2)
+            (True, 4)
         """
-        pulses = []
-        if _service.is_ibm(sampler):
-            checked_executions(self, sampler)
-            pulses = [_service.ADDED_PULSES[name] for name in _service.added_pulses(sampler)]
-        job = sampler.run(self.pubs)
-        self.job_id, self._bits = job.job_id(), None
-        own = [note for note in self.notes if note not in _service.ADDED_PULSES.values()]
-        self.notes = (*own, *pulses)
-        return job
+        return _submitted([self], sampler)
 
     def analyse(self, result: Any = None) -> ExperimentResult:
         """Post-selects and estimates, on the host, from as many shots as the result holds.
@@ -149,24 +153,14 @@ class Experiment:
                 "This experiment has no results yet: pass job.result() to analyse. If that is "
                 "None, the service holds no result for the job."
             )
-        plan, bits = self._plan, self._bits
-        output = estimate_output(
-            self.protocol, bits[0], plan.instances[0], corrected=plan.feed_forward
+        plan = self._plan
+        analysis = Analysis(
+            self.protocol, self._bits, plan.instances, plan.deliveries, corrected=plan.feed_forward
         )
-        raw, raw_error, each = estimate_raw(bits[1], plan.instances[1])
-        return ExperimentResult(
-            **asdict(output),
-            **plan.predicted,
-            raw_fidelity=raw,
-            raw_fidelity_error=raw_error,
-            raw_pair_fidelities=tuple(each),
-            notes=tuple(self.notes),
-        )
+        return analysis.result({**plan.predicted, "hops": plan.hops}, self.notes)
 
     def _checked_bits(self, result: Any) -> list[Registers]:
-        if not isinstance(result, Iterable):
-            raise InputError(f"A {type(result).__name__} is not a result: pass job.result().")
-        parts = list(result)
+        parts = _parts_of(result)
         bits = [registers_of(part) for part in parts]
         if not bits or not all(len(rows) for registers in bits for rows in registers.values()):
             raise InputError("The result is empty: it holds no shots. Run the experiment again.")
@@ -175,8 +169,8 @@ class Experiment:
             for part in parts
         ]
         wanted = [
-            {register.name: (len(each.bases), register.size) for register in circuit.cregs}
-            for circuit, each in zip(self.circuits, self._plan.instances, strict=True)
+            {register.name: (len(values), register.size) for register in circuit.cregs}
+            for circuit, values, _ in self.pubs
         ]
         if found != wanted:
             raise InputError(
@@ -197,75 +191,147 @@ class Experiment:
         return f"<Experiment of {self.protocol!r} on {self.backend_name}, {self.total_shots} shots>"
 
 
-def checked_executions(experiment: Experiment, sampler: Any) -> int:
-    """The shots that IBM's sampler would run and bill, if its service would take the job."""
-    plan = experiment.__getstate__().plan
-    instances = experiment.total_shots // plan.shots_each
-    executions = instances * _service.shots_run(sampler, plan.shots_each)
-    _service.check_job(executions, plan.feed_forward, _service.added_pulses(sampler))
-    return executions
+class ExperimentSeries:
+    """Several experiments that run as one job, such as one protocol over several distances.
 
-
-def build_experiment(
-    protocol: Protocol,
-    backend: Any,
-    *,
-    noise: Noise | None = None,
-    shots: int = 10_000,
-    feed_forward: bool = False,
-    alice: Sequence[int] | None = None,
-    bob: Sequence[int] | None = None,
-    seed: int = 0,
-) -> Experiment:
-    r"""Places a protocol and builds the circuits that measure its output and its raw pairs.
-
-    Each kept pair is read in a random one of the three Pauli bases. That estimates the fidelity,
-    since for one pair
-
-    .. math::
-
-        |\Phi^+\rangle\langle\Phi^+| = \tfrac{1}{4} (II + XX - YY + ZZ).
+    It is saved with `save` and opened with `load_experiment`, and `plots.plot_distances` draws
+    its results.
 
     Args:
-        protocol: The protocol.
-        backend: A BackendV2. Nothing is sent to it.
-        noise: Input noise to inject, as Paulis on Bob's halves. It has only pairs.
-        shots: For each of the two circuits, rounded up so that all instances get equally many.
-        feed_forward: Apply the protocol's corrections on the device, not to the results.
-        alice: As in `place`.
-        bob: As in `place`.
-        seed: For the layout, the bases, the injected Paulis and the prediction.
-
-    Returns:
-        The experiment, ready for `Experiment.submit`.
+        experiments: Experiments for the same backend.
 
     Example:
         >>> from qiskit.providers.fake_provider import GenericBackendV2
         >>> import qdistill_plugin as qd
-        >>> backend = GenericBackendV2(4, seed=0)
-        >>> qd.qiskit.build_experiment(qd.named("dejmps"), backend, shots=3000).total_shots
-        6000
+        >>> backend, protocol = GenericBackendV2(4, seed=0), qd.named("dejmps")
+        >>> each = [qd.qiskit.build_experiment(protocol, backend, between=(0, q)) for q in (1, 3)]
+        >>> len(qd.qiskit.ExperimentSeries(each).pubs)
+        8
     """
-    shots, noise = check_integer("shots", shots, 1, MAX_SHOTS), check_noise(noise or Noise())
-    if not has_perfect_operations(noise) or noise.pair_rate is not None:
+
+    def __init__(self, experiments: Iterable[Experiment]) -> None:
+        self.experiments = tuple(experiments) if isinstance(experiments, Iterable) else ()
+        if not self.experiments or not all(isinstance(e, Experiment) for e in self.experiments):
+            raise InputError(
+                f"experiments={experiments!r} is not allowed: give a list of what "
+                "build_experiment returns."
+            )
+        if len(names := {each.backend_name for each in self.experiments}) > 1:
+            raise InputError(
+                f"One job runs on one backend, not on {sorted(names)}: split the list."
+            )
+        if len(set(self.experiments)) < len(self.experiments):
+            raise InputError("An experiment is listed twice: to repeat it, build it again.")
+
+    @property
+    def backend_name(self) -> str:
+        """The backend that the circuits are for."""
+        return self.experiments[0].backend_name
+
+    @property
+    def job_id(self) -> str | None:
+        """Set by `submit`."""
+        return self.experiments[0].job_id
+
+    @property
+    def pubs(self) -> list[Pub]:
+        """Those of each experiment in turn, for any SamplerV2."""
+        return [pub for experiment in self.experiments for pub in experiment.pubs]
+
+    def submit(self, sampler: Any) -> Any:
+        """As `Experiment.submit`, for all of them in one job.
+
+        Args:
+            sampler: Any SamplerV2 for the backend. IBM's needs the same shots in every PUB, which
+                experiments have if they were built with the same protocol, noise and shots.
+
+        Returns:
+            The job. Pass its ``result()`` to `analyse`.
+
+        Example:
+            >>> from qiskit_aer import AerSimulator
+            >>> import qdistill_plugin as qd
+            >>> backend = AerSimulator(method="stabilizer")
+            >>> experiment = qd.qiskit.build_experiment(qd.named("dejmps"), backend, shots=30)
+            >>> series = qd.qiskit.ExperimentSeries([experiment])
+            >>> series.submit(qd.qiskit.LocalSampler(backend)).job_id() == series.job_id
+            True
+        """
+        return _submitted(self.experiments, sampler)
+
+    def analyse(self, result: Any = None) -> list[ExperimentResult]:
+        """As `Experiment.analyse`, for each of them.
+
+        Args:
+            result: The result of the job that ran `pubs`; by default, the bits that are kept.
+
+        Returns:
+            The result of each experiment.
+
+        Example:
+            >>> from qiskit_aer import AerSimulator
+            >>> import qdistill_plugin as qd
+            >>> backend = AerSimulator(method="stabilizer")
+            >>> experiment = qd.qiskit.build_experiment(qd.named("dejmps"), backend, shots=30)
+            >>> series = qd.qiskit.ExperimentSeries([experiment])
+            >>> job = series.submit(qd.qiskit.LocalSampler(backend))
+            >>> [result.verdict for result in series.analyse(job.result())]
+            ['undecided']
+        """
+        if result is None:
+            return [experiment.analyse() for experiment in self.experiments]
+        parts, sizes = _parts_of(result), [len(each.pubs) for each in self.experiments]
+        if len(parts) != sum(sizes):
+            raise InputError(
+                f"The result holds {len(parts)} circuits, but this series has {sum(sizes)}: pass "
+                "the result of the job that it submitted."
+            )
+        rest = iter(parts)
+        return [
+            experiment.analyse(islice(rest, size))
+            for experiment, size in zip(self.experiments, sizes, strict=True)
+        ]
+
+    def __repr__(self) -> str:
+        return f"<ExperimentSeries of {len(self.experiments)} on {self.backend_name}>"
+
+
+def experiments_in(job: Experiment | ExperimentSeries) -> tuple[Experiment, ...]:
+    """The experiments of one job."""
+    return (job,) if isinstance(job, Experiment) else job.experiments
+
+
+def checked_executions(experiments: Sequence[Experiment], sampler: Any) -> int:
+    """The shots that IBM's sampler would run and bill, if its service would take the job."""
+    plans = [experiment.__getstate__().plan for experiment in experiments]
+    if len(shots := {plan.shots_each for plan in plans}) > 1:
         raise InputError(
-            f"{noise} has gate errors or times, but those are the device's: give pairs alone."
+            f"IBM's sampler needs the same shots in every PUB of a job, and these have "
+            f"{sorted(shots)}: build all with the same protocol, noise and shots, or submit each."
         )
-    layout = best_layout(protocol, backend, noise, alice, bob, seed)
-    pairs = pairs_on_wires(noise, protocol.n, protocol.pair_order)
-    instances, shots_each = choose_instances(protocol, pairs, shots, np.random.default_rng(seed))
-    inject = any(pair[0] < 1 for pair in pairs)
-    circuits = (
-        _settings.distilled_circuit(layout, inject=inject, feed_forward=feed_forward),
-        _settings.raw_circuit(layout, inject=inject),
-    )
-    plan = Plan(
-        instances=instances,
-        shots_each=shots_each,
-        feed_forward=feed_forward,
-        predicted=predict(layout, circuits, pairs, seed),
-    )
-    notes = layout.notes(circuits) + (_NO_POLARISATION,) * bool(protocol.outcomes)
-    return Experiment(
-        protocol, backend.name, layout.alice, layout.bob, circuits, None, notes, plan, None
-    )
+    instances = sum(len(each.bases) for plan in plans for each in plan.instances)
+    executions = instances * _service.shots_run(sampler, shots.pop())
+    feed_forward = any(plan.feed_forward for plan in plans)
+    resets = any("reset" in each.circuits[0].count_ops() for each in experiments)
+    _service.check_job(executions, feed_forward, _service.added_pulses(sampler), resets=resets)
+    return executions
+
+
+def _submitted(experiments: Sequence[Experiment], sampler: Any) -> Any:
+    pulses = []
+    if _service.is_ibm(sampler):
+        checked_executions(experiments, sampler)
+        pulses = [_service.ADDED_PULSES[name] for name in _service.added_pulses(sampler)]
+    job = sampler.run([pub for experiment in experiments for pub in experiment.pubs])
+    for experiment in experiments:
+        experiment.__setstate__(experiment.__getstate__()._replace(bits=None))
+        experiment.job_id = job.job_id()
+        own = [note for note in experiment.notes if note not in _service.ADDED_PULSES.values()]
+        experiment.notes = (*own, *pulses)
+    return job
+
+
+def _parts_of(result: Any) -> list[Any]:
+    if not isinstance(result, Iterable):
+        raise InputError(f"A {type(result).__name__} is not a result: pass job.result().")
+    return list(result)

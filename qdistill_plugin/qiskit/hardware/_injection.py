@@ -55,7 +55,9 @@ def effects(protocol: Protocol | None, patterns: NDArray[Any]) -> tuple[NDArray[
     flips = zip(*input_flips(circuit_of(protocol).gates, n, k), strict=True)
     for column, (x, z) in zip(patterns.T, flips, strict=True):
         outcome ^= np.array([0, x, x ^ z, z])[column]
-    syndromes = np.column_stack([(outcome >> bit & 1).astype(bool) for bit in range(2 * k, n + k)])
+    syndromes = np.zeros((len(patterns), n - k), bool)
+    for check in range(n - k):
+        syndromes[:, check] = outcome >> (2 * k + check) & 1
     return syndromes, np.column_stack([(outcome >> 2 * i & 3).astype(np.uint8) for i in range(k)])
 
 

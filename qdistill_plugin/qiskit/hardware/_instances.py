@@ -27,6 +27,7 @@ from qdistill_plugin.noise._noise_checks import Pair
 from qdistill_plugin.protocols._decoding import Rule
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.qiskit.hardware import _injection
+from qdistill_plugin.qiskit.hardware._settings import READS_ONE, READS_ZERO
 
 _MAX_SETTINGS = 81
 _FEW_INSTANCES = 486
@@ -75,6 +76,25 @@ def even_bases(k: int, most: int, rng: np.random.Generator) -> NDArray[Any]:
 def raw_bases(instances: int, n: int) -> NDArray[Any]:
     """X, Y and Z in turn, the same on all raw pairs."""
     return np.repeat(1 + np.arange(instances)[:, None] % 3, n, axis=1).astype(np.uint8)
+
+
+def readout_bases(instances: int, k: int) -> NDArray[Any]:
+    """The settings of a readout calibration: all qubits in 0 and all in 1, in turn."""
+    settings = np.resize(np.array([READS_ZERO, READS_ONE], np.uint8), instances)
+    return np.repeat(settings[:, None], k, axis=1)
+
+
+def baseline_instances(
+    pair: Pair, k: int, count: int, shots_each: int, rng: np.random.Generator
+) -> list[Instances]:
+    """For k direct pairs, which share about `count` instances, and for the readout calibration."""
+    each = 3 * ceil(count / (3 * k))
+    if pair[0] == 1:
+        direct = [unweighted(raw_bases(each, 1), None, shots_each)] * k
+    else:
+        pool = _Pool(None, [pair], each * shots_each, rng)
+        direct = [pool.instances(each, rng) for _ in range(k)]
+    return [*direct, unweighted(readout_bases(2 * (count // 2), k), None, shots_each)]
 
 
 def choose_instances(

@@ -6,34 +6,49 @@ from collections.abc import Iterable, Sequence
 
 from qiskit import ClassicalRegister, QuantumCircuit
 
+from qdistill_plugin.circuits._device_regions import PairPath
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.qiskit._corrections import append_corrections
+from qdistill_plugin.qiskit._decode import FLAG_BITS
 from qdistill_plugin.qiskit._gates import PARTIES, append_half
+from qdistill_plugin.qiskit.hardware._delivery import Delivery
 from qdistill_plugin.qiskit.hardware._isa import START, check_local
 from qdistill_plugin.qiskit.hardware._regions import Site
 from qdistill_plugin.qiskit.hardware._routing import Routed, routed_gates
+from qdistill_plugin.qiskit.hardware._sources import append_pairs
 from qdistill_plugin.qiskit.hardware._timing import instructions_in
 from qdistill_plugin.qiskit.hardware._translation import translated
 
 
-def delivered(site: Site, slots: Iterable[int]) -> QuantumCircuit:
-    """A new circuit that fills these slots, given in order, with Bell pairs."""
-    circuit = QuantumCircuit(site.device.size)
-    for slot in slots:
-        append_half(circuit, site.delivery(slot), "bob", circuit.qubits)
-    return circuit
-
-
 class Layout:
-    """What `PlacedProtocol` is the public face of. Qubit numbers are the backend's."""
+    """What `PlacedProtocol` is the public face of. Qubit numbers are the backend's.
+
+    Attributes:
+        delivery: The site's paths and flags, for the slots in use.
+        remarks: What to tell the user about how it was chosen.
+    """
 
     def __init__(self, protocol: Protocol, routed: Routed, remarks: Sequence[str] = ()) -> None:
-        self._remarks = remarks
-        self.protocol, self.routed, self.device = protocol, routed, routed.site.device
-        self.alice, self.bob = zip(*(routed.site.slots[slot] for slot in routed.slots), strict=True)
+        self.protocol, self.routed, self.remarks = protocol, routed, remarks
+        self.site, self.device = routed.site, routed.site.device
+        self.alice, self.bob = zip(*(self.site.slots[slot] for slot in routed.slots), strict=True)
         ends = zip(*(route.final for route in routed.routes), strict=True)
         self.kept: tuple[tuple[int, ...], ...] = tuple(ends)[: protocol.k]
+        wires = tuple(sorted(range(protocol.n), key=routed.slots.__getitem__))
+        paths = tuple(self.site.paths[routed.slots[wire]] for wire in wires)
+        passed = {qubit for path in paths for qubit in path.qubits}
+        self.delivery = Delivery(paths, wires, tuple(q for q in self.site.flags if q in passed))
+
+    def with_paths(self, paths: Sequence[PairPath]) -> Layout:
+        """The same, with other ways to the same slots and with all of their flags."""
+        site = Site(self.device, paths, between=self.site.between)
+        return Layout(self.protocol, self.routed._replace(site=site), self.remarks)
+
+    def with_flags(self, flags: Sequence[int]) -> Layout:
+        """The same, with only these flags read."""
+        site = Site(self.device, self.site.paths, between=self.site.between, flags=flags)
+        return Layout(self.protocol, self.routed._replace(site=site), self.remarks)
 
     @property
     def can_choose_bases(self) -> bool:
@@ -43,7 +58,9 @@ class Layout:
 
     def prepared(self) -> QuantumCircuit:
         """A new circuit that brings a raw pair to each wire."""
-        return delivered(self.routed.site, sorted(self.routed.slots))
+        circuit = QuantumCircuit(self.device.size)
+        append_pairs(circuit, self.delivery.paths)
+        return circuit
 
     def append_start(self, circuit: QuantumCircuit) -> None:
         """The barrier after which the parties act locally."""
@@ -73,15 +90,21 @@ class Layout:
         return bits
 
     def finished(self, circuit: QuantumCircuit) -> QuantumCircuit:
-        """The circuit in the device's instructions, checked."""
-        native = translated(circuit, self.device)
-        check_local(native, self.device.backend, *(r.qubits for r in self.routed.site.regions))
+        """Reads the flags at the end of a `prepared` circuit, and returns it in the ISA."""
+        if flags := self.delivery.flags:
+            circuit.add_register(bits := ClassicalRegister(len(flags), FLAG_BITS))
+            circuit.measure(flags, bits)
+        return translated(circuit, self.device)
+
+    def checked(self, native: QuantumCircuit) -> QuantumCircuit:
+        """The circuit, once it is known to be in the ISA and local. Each one handed out is."""
+        check_local(native, self.device.backend, *zip(*self.site.slots, strict=True))
         return native
 
     def notes(self, circuits: Iterable[QuantumCircuit]) -> tuple[str, ...]:
         """How the regions were chosen, and what figures for these ISA circuits must assume."""
         used = set().union(*map(instructions_in, circuits))
-        notes = [*self._remarks, *self.device.calibration.notes(used)]
+        notes = [*self.remarks, *self.device.calibration.notes(used)]
         if any(name == "if_else" for name, _ in used):
             notes.append("The prediction leaves out the time and the gates of the feed-forward.")
         return tuple(notes)

@@ -1,31 +1,43 @@
-"""Simulates a backend in Aer, quickly."""
+"""Simulates a backend on this machine, quickly."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import IGate, SwapGate, UnitaryGate
 from qiskit.converters import circuit_to_dag, dag_to_circuit
-from qiskit.primitives import BackendSamplerV2, BaseSamplerV2
+from qiskit.primitives import (
+    BackendSamplerV2,
+    BaseSamplerV2,
+    BitArray,
+    DataBin,
+    PrimitiveJob,
+    PrimitiveResult,
+    SamplerPubResult,
+)
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit.providers import BackendV2, Options
 
 from qdistill_plugin.common._errors import import_extra
 from qdistill_plugin.qiskit._gates import append_half
 from qdistill_plugin.qiskit.hardware._calibration import Calibration, own_noise_model
+from qdistill_plugin.qiskit.hardware._noisy_circuit import NoisyCircuit, NotCliffordError
 from qdistill_plugin.qiskit.hardware._timing import instructions_in, waits_after
+
+_OTHER_STIM_INSTRUCTIONS = ("measure", "reset", "barrier", "delay")
 
 
 class LocalSampler(BaseSamplerV2):
-    """A SamplerV2 that runs Clifford ISA circuits on Aer, with a backend's calibration as noise.
+    """A SamplerV2 that simulates ISA circuits, with a backend's calibration as noise.
 
     Gate errors are depolarizing and readout errors symmetric, and a qubit that waits gets the
-    Pauli twirl of its relaxation, as on a device with twirling on. Only the qubits in use are
-    simulated. An AerSimulator with a noise model of its own is run as it is, with the waits as
-    delays. Needs the `hardware` extra.
+    Pauli twirl of its relaxation, as on a device with twirling on. Clifford circuits without
+    control flow are sampled in Stim, and others in Aer, on the qubits in use alone. An AerSimulator
+    with a noise model of its own is run as it is, with the waits as delays. Needs the `hardware`
+    extra.
 
     Args:
         backend: A BackendV2.
@@ -55,29 +67,60 @@ class LocalSampler(BaseSamplerV2):
             >>> qd.qiskit.decode(protocol, job.result()).success_probability
             1.0
         """
-        coerced = [SamplerPub.coerce(pub, shots or 1024) for pub in pubs]
-        circuits = [pub.circuit for pub in coerced]
-        if own_noise_model(self._backend) is None:
-            simulator, circuits = self._simulated(circuits)
-        else:
-            simulator, circuits = self._backend, [self._padded(c, _delay) for c in circuits]
-        # Aer numbers shots upwards from its seed, so nearby seeds would share their shots.
-        seed = int(np.random.default_rng(self._seed).integers(2**31))
-        sampler = BackendSamplerV2(backend=simulator, options={"seed_simulator": seed})
-        return sampler.run(
-            [(c, pub.parameter_values, pub.shots) for c, pub in zip(circuits, coerced, strict=True)]
-        )
+        return _StartedJob(self._results, [SamplerPub.coerce(pub, shots or 1024) for pub in pubs])
 
-    def _simulated(self, circuits: list[QuantumCircuit]) -> tuple[Any, list[QuantumCircuit]]:
-        """A simulator of the qubits in use, and the circuits for it."""
+    def _results(self, pubs: list[SamplerPub]) -> PrimitiveResult:
+        rng = np.random.default_rng(self._seed)
+        results = [self._in_stim(pub, rng) or self._in_aer(pub, rng) for pub in pubs]
+        return PrimitiveResult(results, metadata={"version": 2})
+
+    def _in_stim(self, pub: SamplerPub, rng: np.random.Generator) -> SamplerPubResult | None:
+        """None if the PUB needs Aer."""
+        circuit, known = pub.circuit, {*self._calibration.natives, *_OTHER_STIM_INSTRUCTIONS}
+        if own_noise_model(self._backend) is not None or circuit.count_ops().keys() - known:
+            return None
+        values = pub.parameter_values.as_array(circuit.parameters)
+        try:
+            noisy = NoisyCircuit(circuit, self._calibration)
+            samples = [noisy.sample(values[at], pub.shots, rng) for at in np.ndindex(pub.shape)]
+        except NotCliffordError:
+            return None
+        bits = np.reshape(samples, (*pub.shape, pub.shots, circuit.num_clbits))
+        registers = {
+            register.name: BitArray.from_bool_array(
+                bits[..., [circuit.find_bit(bit).index for bit in register]], "little"
+            )
+            for register in circuit.cregs
+        }
+        metadata = {"shots": pub.shots, "circuit_metadata": circuit.metadata}
+        return SamplerPubResult(DataBin(**registers, shape=pub.shape), metadata)
+
+    def _in_aer(self, pub: SamplerPub, rng: np.random.Generator) -> SamplerPubResult:
+        if own_noise_model(self._backend) is None:
+            simulator, circuit = self._simulated(pub.circuit)
+        else:
+            simulator, circuit = self._backend, self._padded(pub.circuit, _delay)
+        # Aer numbers shots upwards from its seed, so nearby seeds would share their shots.
+        options = {"seed_simulator": int(rng.integers(2**31))}
+        sampler = BackendSamplerV2(backend=simulator, options=options)
+        return sampler.run([(circuit, pub.parameter_values, pub.shots)]).result()[0]
+
+    def _simulated(self, circuit: QuantumCircuit) -> tuple[Any, QuantumCircuit]:
+        """A simulator of the qubits in use, and the circuit for it."""
         calibration, noise = self._calibration, self._aer.noise
-        used = sorted(set().union(*map(instructions_in, circuits)))
+        used = sorted(instructions_in(circuit))
         active = sorted({qubit for _, qubits in used for qubit in qubits})
         model, labels = noise.NoiseModel(), set()
+
+        def pauli_error(chances: Sequence[float]) -> Any:
+            return noise.pauli_error(list(zip("IXYZ", (1 - sum(chances), *chances), strict=True)))
+
         for name, qubits in used:
             error = calibration.error(name, qubits) if calibration.supports(name, qubits) else 0
             at, size = [active.index(qubit) for qubit in qubits], 2 ** len(qubits)
-            if error and name == "measure":
+            if name == "reset" and any(chances := calibration.pauli_errors(name, qubits)):
+                model.add_quantum_error(pauli_error(chances), name, at)
+            elif error and name == "measure":
                 model.add_readout_error([[1 - error, error], [error, 1 - error]], at)
             elif error:
                 strength = min(error, size / (size + 1)) * size / (size - 1)
@@ -89,10 +132,9 @@ class LocalSampler(BaseSamplerV2):
                 circuit.append(IGate(label=label), [qubit])
             if any(chances) and label not in labels:
                 labels.add(label)
-                cases = list(zip("IXYZ", (1 - sum(chances), *chances), strict=True))
-                model.add_quantum_error(noise.pauli_error(cases), label, [active.index(qubit)])
+                model.add_quantum_error(pauli_error(chances), label, [active.index(qubit)])
 
-        compact = [_compact(self._padded(circuit, relax), active) for circuit in circuits]
+        compact = _compact(self._padded(circuit, relax), active)
         known = self._aer.AerSimulator(method="stabilizer").configuration().basis_gates
         simulator = self._aer.AerSimulator(noise_model=model)
         return _InStabilizerGates(simulator, calibration, set(known)), compact
@@ -107,6 +149,14 @@ class LocalSampler(BaseSamplerV2):
             for qubit, seconds in waits.items():
                 wait(padded, qubit, seconds)
         return padded
+
+
+class _StartedJob(PrimitiveJob):
+    """Qiskit's job for local primitives, which runs a function in a thread."""
+
+    def __init__(self, function: Callable[..., PrimitiveResult], pubs: list[SamplerPub]) -> None:
+        super().__init__(function, pubs)
+        self._submit()
 
 
 class _InStabilizerGates(BackendV2):

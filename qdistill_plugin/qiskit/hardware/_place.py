@@ -3,25 +3,46 @@
 from __future__ import annotations
 
 import random
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
 
 from qdistill_plugin.circuits._device_regions import DeviceRegions
-from qdistill_plugin.common._errors import InputError, check_integer
+from qdistill_plugin.common._errors import InputError, check_integer, check_probability
 from qdistill_plugin.noise._noise import Noise, check_noise
+from qdistill_plugin.noise._noise_checks import Pair
 from qdistill_plugin.noise._raw_pairs import pairs_on_wires
-from qdistill_plugin.protocols._protocol import Protocol, circuit_of
+from qdistill_plugin.protocols._protocol import Protocol, circuit_of, title
 from qdistill_plugin.qiskit.hardware._device import Device
+from qdistill_plugin.qiskit.hardware._distant_layout import DistantSearch
+from qdistill_plugin.qiskit.hardware._distant_sites import PathFinder
 from qdistill_plugin.qiskit.hardware._layout import Layout
 from qdistill_plugin.qiskit.hardware._placed import PlacedProtocol
-from qdistill_plugin.qiskit.hardware._prediction import predict_output
+from qdistill_plugin.qiskit.hardware._prediction import quick_prediction
+from qdistill_plugin.qiskit.hardware._regions import Site
 from qdistill_plugin.qiskit.hardware._routing import Routed, assign, on_slots
-from qdistill_plugin.qiskit.hardware._settings import distilled_circuit
-from qdistill_plugin.qiskit.hardware._site_search import best_sites, device_for, site_with_slots
+from qdistill_plugin.qiskit.hardware._site_search import (
+    allowed_qubits,
+    best_sites,
+    check_between,
+    device_for,
+    site_with_slots,
+    touch,
+)
+from qdistill_plugin.search._request import InfeasibleError
 
 MAX_PAIRS = 32
 _SITES = 32
 _FINALISTS = 8
+
+
+class PlacementRequest(NamedTuple):
+    """The arguments of `place` and `build_experiment` that limit where and how pairs are made."""
+
+    alice: Sequence[int] | None = None
+    bob: Sequence[int] | None = None
+    between: Sequence[int] | None = None
+    min_success: float | None = None
+    feed_forward: bool = False
 
 
 def place(
@@ -31,6 +52,8 @@ def place(
     noise: Noise | None = None,
     alice: Sequence[int] | None = None,
     bob: Sequence[int] | None = None,
+    between: Sequence[int] | None = None,
+    min_success: float | None = None,
     seed: int = 0,
 ) -> PlacedProtocol:
     """Puts a protocol on two disjoint, connected regions of a BackendV2; n ≤ 32.
@@ -39,12 +62,18 @@ def place(
     region, and the final circuit is checked. Each party needs n qubits; none is reused. A
     protocol from `design_for_backend` goes where it was designed, on the backend of that name.
 
+    With `between`, or with regions that do not touch, the pairs travel. Their paths, source and
+    flags, and the basis in which they arrive, are then chosen too, and n + k ≤ 12.
+
     Args:
         protocol: The protocol.
         backend: The device. Gates and readouts with an error of 0.25 or more are avoided.
         noise: Noise on the raw pairs beyond the device's own, to choose the best regions for.
         alice: Qubits to take Alice's region from, in place of choosing from the calibration.
-        bob: The same for Bob.
+        bob: The same for Bob. The two need not touch.
+        between: Alice's and Bob's qubit for the one kept pair, however far apart.
+        min_success: The lowest share of shots that flags and checks may keep. By default it is a
+            tenth if pairs travel.
         seed: For the search over layouts.
 
     Returns:
@@ -57,50 +86,63 @@ def place(
         >>> placed.two_qubit_gates, sorted(placed.alice + placed.bob)
         (1, [0, 1, 2, 3])
     """
-    return PlacedProtocol(best_layout(protocol, backend, noise or Noise(), alice, bob, seed))
+    request = PlacementRequest(alice, bob, between, min_success)
+    return PlacedProtocol(best_layout(protocol, backend, noise or Noise(), request, seed))
 
 
 def best_layout(
-    protocol: Protocol,
-    backend: Any,
-    noise: Noise,
-    alice: Sequence[int] | None,
-    bob: Sequence[int] | None,
-    seed: int,
+    protocol: Protocol, backend: Any, noise: Noise, request: PlacementRequest, seed: int
 ) -> Layout:
     """See `place`."""
-    circuit = circuit_of(protocol)
-    if circuit.n == circuit.k:
+    designed, between = circuit_of(protocol).regions, check_between(request.between, protocol.k)
+    if protocol.n == protocol.k and not (between or (designed and designed.between)):
         raise InputError(f"This {protocol.n}→{protocol.k} protocol has no circuit to run.")
-    n = check_integer("n", protocol.n, 2, MAX_PAIRS)
-    rng = random.Random(check_integer("seed", seed, 0))
+    n, seed = check_integer("n", protocol.n, 1, MAX_PAIRS), check_integer("seed", seed, 0)
+    if request.min_success is not None:
+        request = request._replace(
+            min_success=check_probability("min_success", request.min_success)
+        )
     pairs = pairs_on_wires(check_noise(noise), n, protocol.pair_order)
-    device, designed, remarks = device_for(backend, n, alice, bob), circuit.regions, []
+    device, remarks = device_for(backend, n, request.alice, request.bob, between), []
     if designed is not None:
         there = f"{designed.backend}, alice={list(designed.alice)}, bob={list(designed.bob)}"
-        given = [None if region is None else tuple(region) for region in (alice, bob)]
-        if device.name == designed.backend and given in ([None, None], [*designed[1:]]):
-            alice, bob = designed.alice, designed.bob
-            device = device_for(backend, n, alice, bob)
-            if kept := _as_designed(protocol, device, designed):
-                return Layout(protocol, kept, [f"It runs where it was designed: {there}."])
+        if device.name == designed.backend and _agrees(request, between, designed):
+            between = designed.between
+            request = request._replace(alice=designed.alice, bob=designed.bob)
+            passed = (path.qubits for path in designed.paths)
+            device = device_for(backend, n, designed.alice, designed.bob, *passed)
+            if routed := _as_designed(protocol, device, designed):
+                layout = Layout(protocol, routed, [f"It runs where it was designed: {there}."])
+                return _within_request(layout, request, designed, pairs, seed)
         remarks = [f"It was designed for {there}, and is laid out afresh here."]
-    routed = _candidates(protocol, device, alice, bob, rng)
-    layouts = [Layout(protocol, each, remarks) for each in routed]
+    allowed = allowed_qubits(device, n, request.alice, request.bob, between)
+    if between or not touch(device, allowed):
+        may_swap = not request.feed_forward
+        search = DistantSearch(PathFinder(device), request.min_success, may_swap=may_swap)
+        found = search.best(protocol, allowed, between, pairs, random.Random(seed))
+        return Layout(protocol, found.layout.routed, remarks)
+    candidates = _candidates(protocol, device, allowed, request, random.Random(seed))
+    layouts = [Layout(protocol, each, remarks) for each in candidates]
     finalists = [layout for layout in layouts if layout.can_choose_bases][:_FINALISTS]
-    if len(finalists) < 2:
-        return (finalists or layouts)[0]
-    return max(
-        finalists,
-        key=lambda layout: (
-            predict_output(layout, distilled_circuit(layout), pairs, seed, quick=True).fidelity
-        ),
-    )
+    return _best_predicted(finalists or layouts[:1], request.min_success, pairs, seed)
+
+
+def _agrees(
+    request: PlacementRequest, between: tuple[int, int] | None, designed: DeviceRegions
+) -> bool:
+    """Whether the request names no other qubits than the design's."""
+    given = [None if region is None else tuple(region) for region in (request.alice, request.bob)]
+    same_regions = given in ([None, None], [designed.alice, designed.bob])
+    return same_regions and between in (None, designed.between)
 
 
 def _as_designed(protocol: Protocol, device: Device, designed: DeviceRegions) -> Routed | None:
     try:
-        site = site_with_slots(device, designed.alice, designed.bob)
+        if designed.paths:
+            allowed_qubits(device, protocol.n, designed.alice, designed.bob, designed.between)
+            site: Site | None = _site_with_paths(device, designed)
+        else:
+            site = site_with_slots(device, designed.alice, designed.bob)
     except InputError as error:
         raise InputError(
             f"The regions that this protocol was designed for no longer work on {device.name}. "
@@ -112,20 +154,72 @@ def _as_designed(protocol: Protocol, device: Device, designed: DeviceRegions) ->
     return on_slots(protocol, site, slots)
 
 
+def _site_with_paths(device: Device, designed: DeviceRegions) -> Site:
+    site = Site(device, designed.paths, between=designed.between, flags=designed.flags)
+    if not site.can_be_filled:
+        raise InputError("A path of its pairs has a dead qubit or edge, or is blocked.")
+    return site
+
+
+def _within_request(
+    layout: Layout,
+    request: PlacementRequest,
+    designed: DeviceRegions,
+    pairs: Sequence[Pair],
+    seed: int,
+) -> Layout:
+    """A design's layout, which reads other flags only if its own would keep too few shots.
+
+    That can happen with another `min_success`, other injected noise or a later calibration.
+    """
+    if not designed.paths:
+        return _best_predicted([layout], request.min_success, pairs, seed)
+    if request.feed_forward and layout.delivery.swap_paulis:
+        raise InputError(
+            "This design makes its pairs by swapping, which is corrected on the host, so the "
+            "device cannot feed forward. Leave the option out."
+        )
+    min_success = designed.min_success if request.min_success is None else request.min_success
+    search = DistantSearch(PathFinder(layout.device), min_success)
+    flags = search.sufficient(search.rated(layout, pairs)).layout.delivery.flags
+    if flags == layout.delivery.flags:
+        return layout
+    fewer = f"It reads {len(flags)} of its flags, to keep {search.min_success:g} of the shots."
+    return Layout(layout.protocol, layout.with_flags(flags).routed, [*layout.remarks, fewer])
+
+
+def _best_predicted(
+    layouts: Sequence[Layout], min_success: float | None, pairs: Sequence[Pair], seed: int
+) -> Layout:
+    """The layout that would read the highest fidelity, of those that keep enough shots."""
+    if len(layouts) == 1 and min_success is None:
+        return layouts[0]
+    predicted = [(quick_prediction(layout, pairs, seed), layout) for layout in layouts]
+    enough = [each for each in predicted if each[0].success_probability >= (min_success or 0)]
+    if not enough:
+        most = max(estimate.success_probability for estimate, _ in predicted)
+        raise InfeasibleError(
+            f"On this device {title(layouts[0].protocol)} keeps {most:.3g} of its shots, and "
+            f"min_success={min_success:g} asks for more: lower it, or choose a smaller protocol."
+        )
+    return max(enough, key=lambda each: each[0].fidelity)[1]
+
+
 def _candidates(
     protocol: Protocol,
     device: Device,
-    alice: Sequence[int] | None,
-    bob: Sequence[int] | None,
+    allowed: Sequence[Collection[int]],
+    request: PlacementRequest,
     rng: random.Random,
 ) -> list[Routed]:
     """Cheapest first. A `placement` is kept if it numbers the slots of the user's regions."""
-    sites = best_sites(device, protocol.n, alice, bob, _SITES)
-    slots = list(zip(() if alice is None else alice, () if bob is None else bob, strict=False))
+    sites = best_sites(device, protocol.n, allowed, _SITES)
+    given = (() if region is None else region for region in (request.alice, request.bob))
+    slots = list(zip(*given, strict=False))
     placed = [slots[qubit] for qubit in protocol.placement or () if qubit < len(slots)]
     routed = [
         on_slots(protocol, site, tuple(map(site.slots.index, placed)))
         for site in sites
         if sorted(site.slots) == sorted(placed)
     ] or [assign(protocol, site, rng) for site in sites]
-    return sorted(routed, key=lambda r: r.cost + sum(r.site.delivery_costs) / 4)
+    return sorted(routed, key=lambda each: each.total_cost)

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 from qiskit import QuantumCircuit
 
 from qdistill_plugin.circuits._register import layers
 from qdistill_plugin.common._errors import check_choice
+from qdistill_plugin.qiskit._decode import FLAG_BITS, SWAP_BITS, DecodedShots, registers_in
 from qdistill_plugin.qiskit._gates import PARTIES
 from qdistill_plugin.qiskit.hardware._layout import Layout
 from qdistill_plugin.qiskit.hardware._timing import two_qubit_edges
+from qdistill_plugin.qiskit.hardware._translation import translated
 
 
 class PlacedProtocol:
@@ -23,19 +25,55 @@ class PlacedProtocol:
         alice: Alice's region, as the qubit that holds each wire when distillation starts.
         bob: The same for Bob.
         kept: Alice's and Bob's qubit of each kept pair at the end.
+        paths: For each wire, the qubits along which its raw pair is made, from Alice's to Bob's.
+        flags: The qubits that pairs have passed through, and that must read 0 for a shot to pass.
     """
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self.protocol, self.backend = layout.protocol, layout.device.backend
         self.alice, self.bob, self.kept = layout.alice, layout.bob, layout.kept
+        self.paths = tuple(layout.site.paths[slot].qubits for slot in layout.routed.slots)
+        self.flags = layout.delivery.flags
 
     @cached_property
     def circuit(self) -> QuantumCircuit:
-        """The ISA circuit: pair preparation, a barrier labelled 'distill', then both halves."""
+        """The ISA circuit: pair preparation, a barrier labelled 'distill', then both halves.
+
+        It measures the checks and the flags, and leaves the kept pairs unmeasured. `decode` tells
+        which of its shots passed.
+        """
         circuit = self._layout.prepared()
         self._layout.append_distillation(circuit, feed_forward=False)
-        return self._layout.finished(circuit)
+        return self._layout.checked(self._layout.finished(circuit))
+
+    def decode(self, data: Any, *, circuit: QuantumCircuit | None = None) -> DecodedShots:
+        """Post-selects shots of `circuit` on its checks and flags.
+
+        If the pairs are made by swapping, the Paulis that this leaves on the kept pairs are among
+        the result's `corrections`, which you must apply to your own measurements.
+
+        Args:
+            data: A counts dictionary, a SamplerV2 result of one circuit, or one PUB result.
+            circuit: For counts, the circuit that gave them, if you have added to `circuit`.
+
+        Returns:
+            Each shot's syndrome and verdict, and the accepted shots of your own registers.
+
+        Example:
+            >>> from qiskit_aer import AerSimulator
+            >>> import qdistill_plugin as qd
+            >>> backend = AerSimulator(method="stabilizer")
+            >>> placed = qd.qiskit.place(qd.named("dejmps"), backend, between=(0, 5))
+            >>> job = qd.qiskit.LocalSampler(backend).run([placed.circuit], shots=100)
+            >>> placed.decode(job.result()).success_probability
+            1.0
+        """
+        registers = registers_in(self.protocol, data, self.circuit if circuit is None else circuit)
+        syndromes, accepted, corrections = self._layout.delivery.decoded(self.protocol, registers)
+        ours = ("alice_bits", "bob_bits", FLAG_BITS, SWAP_BITS)
+        others = {name: bits[accepted] for name, bits in registers.items() if name not in ours}
+        return DecodedShots(syndromes, accepted, corrections[accepted], others)
 
     @property
     def two_qubit_gates(self) -> int:
@@ -82,7 +120,7 @@ class PlacedProtocol:
             "input_qubits": list((self.alice, self.bob)[side]),
             "kept_qubits": [pair[side] for pair in self.kept],
         }
-        return self._layout.finished(circuit)
+        return self._layout.checked(translated(circuit, self._layout.device))
 
     def __repr__(self) -> str:
         return f"<PlacedProtocol on {self.backend.name}: alice={self.alice}, bob={self.bob}>"

@@ -15,43 +15,67 @@ from qdistill_plugin.noise._noise_checks import Pair
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.qiskit._decode import Registers
 from qdistill_plugin.qiskit.hardware import _injection, _settings
-from qdistill_plugin.qiskit.hardware._analysis import estimate_output, estimate_raw
+from qdistill_plugin.qiskit.hardware._analysis import Analysis
 from qdistill_plugin.qiskit.hardware._calibration import Calibration
-from qdistill_plugin.qiskit.hardware._instances import even_bases, raw_bases, unweighted
+from qdistill_plugin.qiskit.hardware._delivery import Delivery
+from qdistill_plugin.qiskit.hardware._estimators import Readings
+from qdistill_plugin.qiskit.hardware._instances import (
+    even_bases,
+    raw_bases,
+    readout_bases,
+    unweighted,
+)
 from qdistill_plugin.qiskit.hardware._layout import Layout
 from qdistill_plugin.qiskit.hardware._noisy_circuit import NoisyCircuit
 
-_SHOTS, _SETTINGS = 2_000_000, 243
-_QUICK_SHOTS, _QUICK_SETTINGS = 300_000, 27
+_SHOTS = 2_000_000
+"""For the protocol. A fidelity near 0.97 then has a standard error of about 0.0002."""
+_DIRECT_SHOTS = 1_000_000
+_OTHER_SHOTS = 400_000
+_SETTINGS = 243
+_QUICK_SHOTS = 300_000
+_QUICK_SETTINGS = 27
 
 
 def predict(
-    layout: Layout, circuits: Sequence[QuantumCircuit], pairs: Sequence[Pair], seed: int
+    layout: Layout,
+    circuits: Sequence[QuantumCircuit],
+    deliveries: Sequence[Delivery],
+    pairs: Sequence[Pair],
+    direct_pair: Pair,
+    seed: int,
 ) -> dict[str, float]:
-    """The predicted fields of an `ExperimentResult`, with these pairs injected on the wires."""
-    output = predict_output(layout, circuits[0], pairs, seed)
-    bases, rng = raw_bases(3, layout.protocol.n), np.random.default_rng(seed)
-    bits = _sample(circuits[1], layout.device.calibration, bases, _SHOTS // 5, rng)
-    _inject(bits, None, pairs, bases, rng)
+    """The predicted fields of an `ExperimentResult`, from the analysis of simulated shots.
+
+    `pairs` are injected on the protocol's wires, and `direct_pair` on each direct pair.
+    """
+    protocol, rng = layout.protocol, np.random.default_rng(seed)
+    n, k = protocol.n, protocol.k
+    samples: list[tuple[NDArray[Any], int, Protocol | None, Sequence[Pair]]] = [
+        (even_bases(k, _SETTINGS, rng), _SHOTS, protocol, pairs),
+        (raw_bases(3, n), _OTHER_SHOTS, None, pairs),
+        *[(raw_bases(3, 1), _DIRECT_SHOTS // k, None, [direct_pair])] * k,
+        (readout_bases(2, k), _OTHER_SHOTS, None, []),
+    ]
+    bits = [
+        _sample(circuit, layout.device.calibration, *sample, rng)
+        for circuit, sample in zip(circuits, samples, strict=True)
+    ]
+    instances = [unweighted(bases, None, shots) for bases, shots, *_ in samples]
     contrast = [prod(1 - 2 * layout.device.readout[q] for q in pair) for pair in layout.kept]
-    return {
-        "predicted_fidelity": output.fidelity,
-        "predicted_success_probability": output.success_probability,
-        "predicted_raw_fidelity": estimate_raw(bits, unweighted(bases, None, _SHOTS))[0],
-        "readout_ceiling": prod((1 + 3 * value) / 4 for value in contrast),
+    return Analysis(protocol, bits, instances, deliveries).predictions() | {
+        "readout_ceiling": prod((1 + 3 * value) / 4 for value in contrast)
     }
 
 
-def predict_output(
-    layout: Layout, circuit: QuantumCircuit, pairs: Sequence[Pair], seed: int, quick: bool = False
-) -> Estimate:
-    """For the circuit with distillation. A `quick` one serves to choose between placements."""
-    shots, settings = (_QUICK_SHOTS, _QUICK_SETTINGS) if quick else (_SHOTS, _SETTINGS)
+def quick_prediction(layout: Layout, pairs: Sequence[Pair], seed: int) -> Estimate:
+    """What the protocol's circuit would read, well enough to choose between placements."""
     protocol, rng = layout.protocol, np.random.default_rng(seed)
-    bases = even_bases(protocol.k, settings, rng)
-    bits = _sample(circuit, layout.device.calibration, bases, shots, rng)
-    _inject(bits, protocol, pairs, bases, rng)
-    return estimate_output(protocol, bits, unweighted(bases, None, shots), corrected=False)
+    bases = even_bases(protocol.k, _QUICK_SETTINGS, rng)
+    circuit, calibration = _settings.distilled_circuit(layout), layout.device.calibration
+    bits = _sample(circuit, calibration, bases, _QUICK_SHOTS, protocol, pairs, rng)
+    instances = unweighted(bases, None, _QUICK_SHOTS)
+    return Readings(protocol, bits, instances, layout.delivery).estimate()
 
 
 def _sample(
@@ -59,31 +83,27 @@ def _sample(
     calibration: Calibration,
     bases: NDArray[Any],
     shots: int,
-    rng: np.random.Generator,
-) -> Registers:
-    """About `shots` shots in all, in order of setting. Feed-forward is left to the analysis."""
-    noisy, parts = NoisyCircuit(circuit, calibration), []
-    for values in _settings.parameter_values(circuit, bases, None):
-        parts.append(noisy.sample(values, shots // len(bases), rng))
-    bits = np.concatenate(parts)
-    return {r.name: bits[:, [circuit.find_bit(bit).index for bit in r]] for r in circuit.cregs}
-
-
-def _inject(
-    bits: Registers,
     protocol: Protocol | None,
     pairs: Sequence[Pair],
-    bases: NDArray[Any],
     rng: np.random.Generator,
-) -> None:
-    """Flips Bob's bits as injected Paulis would, spread evenly so that they add little scatter."""
-    if all(pair[0] == 1 for pair in pairs):
-        return
-    each = len(bits["bob_out"]) // len(bases)
-    for i, setting in enumerate(bases):
-        rows = slice(i * each, (i + 1) * each)
-        patterns = _injection.spread_patterns(pairs, each, rng)
-        syndromes, paulis = _injection.effects(protocol, patterns)
-        bits["bob_out"][rows] ^= _injection.flips_parity(paulis, setting)
-        if protocol is not None:
-            bits["bob_bits"][rows] ^= syndromes
+) -> Registers:
+    """About `shots` shots in all, in order of setting. Feed-forward is left to the analysis.
+
+    The injected Paulis are not run as gates. They flip Bob's bits directly, and are spread evenly
+    over the shots, so that they add little scatter.
+    """
+    noisy, each, parts = NoisyCircuit(circuit, calibration), shots // len(bases), []
+    columns = {r.name: [circuit.find_bit(bit).index for bit in r] for r in circuit.cregs}
+    for setting, values in zip(
+        bases, _settings.parameter_values(circuit, bases, None), strict=True
+    ):
+        flipped = {}
+        if any(pair[0] < 1 for pair in pairs):
+            patterns = _injection.spread_patterns(pairs, each, rng)
+            syndromes, paulis = _injection.effects(protocol, patterns)
+            flips = np.hstack([syndromes, _injection.flips_parity(paulis, setting)])
+            bobs_bits = columns.get("bob_bits", []) + columns["bob_out"]
+            flipped = dict(zip(bobs_bits, flips.T, strict=True))
+        parts.append(noisy.sample(values, each, rng, flipped))
+    bits = np.concatenate(parts)
+    return {name: bits[:, indices] for name, indices in columns.items()}

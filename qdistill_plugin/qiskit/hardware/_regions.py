@@ -9,8 +9,9 @@ from statistics import fmean
 
 import rustworkx
 
-from qdistill_plugin.circuits._gates import Gate
+from qdistill_plugin.circuits._device_regions import PairPath, possible_flags
 from qdistill_plugin.qiskit.hardware._device import Device
+from qdistill_plugin.qiskit.hardware._sources import source_gates
 
 
 class Region:
@@ -44,33 +45,51 @@ class Region:
 
 
 class Site:
-    """Two regions, and the slots in which pairs wait when the protocol starts.
+    """Two regions, and how a raw pair comes to each *slot*: a qubit of each that holds a half.
 
-    Each pair is made on an edge between the regions. A pair whose slot lies further in is made
-    on `boundary` and moved through qubits that are still empty, at two gates a step.
+    Args:
+        device: The device.
+        paths: One for each slot, in the order in which they are filled. A path may pass through
+            slots that are filled later.
+        between: The two qubits on which the kept pair must end, if any.
+        flags: The qubits that are read as flags; by default all that can be.
     """
 
-    def __init__(self, device: Device, slots: Sequence[tuple[int, int]], moved: int) -> None:
-        """The first `moved` slots lie further in, and the next is the boundary."""
-        self.device, self.slots, self.boundary = device, list(slots), slots[moved]
-        self.regions = Region(device, [a for a, _ in slots]), Region(device, [b for _, b in slots])
-        self.origins = [self.boundary] * moved + self.slots[moved:]
+    def __init__(
+        self,
+        device: Device,
+        paths: Sequence[PairPath],
+        *,
+        between: tuple[int, int] | None = None,
+        flags: Sequence[int] | None = None,
+    ) -> None:
+        self.device, self.paths, self.between = device, tuple(paths), between
+        self.slots = [(path.qubits[0], path.qubits[-1]) for path in paths]
+        self.flags = possible_flags(paths) if flags is None else tuple(flags)
 
-    def delivery(self, slot: int) -> list[Gate]:
-        """The gates that fill one slot. Slots must be filled in order."""
-        origin = self.origins[slot]
-        gates = [Gate("H", origin[:1]), Gate("CX", origin)]
-        for region, start, end in zip(self.regions, origin, self.slots[slot], strict=True):
-            for a, b in pairwise(region.paths[start, end]):
-                gates += [Gate("CX", (a, b)), Gate("CX", (b, a))]
-        return gates
+    @cached_property
+    def regions(self) -> tuple[Region, Region]:
+        """Alice's and Bob's qubits."""
+        alice, bob = zip(*self.slots, strict=True)
+        return Region(self.device, alice), Region(self.device, bob)
+
+    @property
+    def can_be_filled(self) -> bool:
+        """Whether every path has working edges, and passes no slot that is filled before it."""
+        filled: set[int] = set()
+        for path, slot in zip(self.paths, self.slots, strict=True):
+            coupled = (b in self.device.neighbours.get(a, ()) for a, b in pairwise(path.qubits))
+            if filled.intersection(path.qubits) or not all(coupled):
+                return False
+            filled.update(slot)
+        return True
 
     @cached_property
     def delivery_costs(self) -> list[float]:
         """The cost of filling each slot."""
         return [
-            sum(self.device.cost(*gate.qubits) for gate in self.delivery(slot) if gate.qubits[1:])
-            for slot in range(len(self.slots))
+            sum(self.device.cost(*gate.qubits) for gate in source_gates(path) if gate.qubits[1:])
+            for path in self.paths
         ]
 
     @cached_property
@@ -82,5 +101,19 @@ class Site:
                 self.device.holding_cost(qubit, len(self.slots)) for qubit in region.qubits
             )
             gates = [region.gate_cost(a, b) for a, b in combinations(region.qubits, 2)]
-            total += len(region.qubits) * fmean(gates)
+            total += len(region.qubits) * fmean(gates or [0.0])
         return total
+
+
+def touching_site(device: Device, slots: Sequence[tuple[int, int]], moved: int) -> Site:
+    """The site of two regions that touch, in which the first `moved` slots lie further in.
+
+    Their pairs are made on the next slot, which is an edge between the regions, and are moved
+    through qubits that are still empty. Each later slot is itself such an edge.
+    """
+    alice, bob = (Region(device, qubits) for qubits in zip(*slots, strict=True))
+    paths, boundary = [], slots[moved]
+    for a, b in slots[:moved]:
+        hers, his = alice.paths[boundary[0], a], bob.paths[boundary[1], b]
+        paths.append(PairPath((*reversed(hers), *his), origin=len(hers) - 1))
+    return Site(device, paths + [PairPath(slot, origin=0) for slot in slots[moved:]])

@@ -22,7 +22,7 @@ _MAX_ROUTED_GATES = 6000
 
 
 class Route(NamedTuple):
-    """The swaps before each two-qubit gate, where wires end up, and the weighted cost."""
+    """The swaps before each two-qubit gate and after the last, where wires end, and the cost."""
 
     cost: float
     final: tuple[int, ...]
@@ -39,31 +39,43 @@ class Routed(NamedTuple):
     slots: tuple[int, ...]
     routes: tuple[Route, Route]
 
+    @property
+    def total_cost(self) -> float:
+        """With the delivery of all pairs, whose errors a check usually catches."""
+        return self.cost + sum(self.site.delivery_costs) / 4
 
-def route(protocol: Protocol, region: Region, start: Sequence[int]) -> Route:
-    """A beam search over where two distant wires meet."""
+
+def route(protocol: Protocol, region: Region, start: Sequence[int], end: int | None) -> Route:
+    """A beam search over where two distant wires meet. With `end`, wire 0 finishes there."""
     device, k = region.device, protocol.k
+
+    def after_swaps(state: Route, swaps: tuple[tuple[int, int], ...]) -> Route:
+        cost, at = state.cost, state.final
+        for i, edge in enumerate(swaps):
+            gates = 1 if i == 0 and state.last == set(edge) else 3
+            weight = _KEPT_WEIGHT if edge[0] in at[:k] or edge[1] in at[:k] else 1
+            cost += gates * weight * device.cost(*edge)
+            at = _swapped(at, edge)
+        return Route(cost, at, (*state.swaps, swaps), state.last)
+
     beam = [Route(0.0, tuple(start), (), frozenset())]
     for a, b in (gate.qubits for gate in circuit_of(protocol).gates if len(gate.qubits) == 2):
         grown = []
         for state in beam:
             path = region.paths[state.final[a], state.final[b]]
             for meet in range(len(path) - 1):
-                swaps = (*pairwise(path[: meet + 1]), *pairwise(path[:meet:-1]))
-                cost, at = state.cost, state.final
-                for i, edge in enumerate(swaps):
-                    gates = 1 if i == 0 and state.last == set(edge) else 3
-                    weight = _KEPT_WEIGHT if edge[0] in at[:k] or edge[1] in at[:k] else 1
-                    cost += gates * weight * device.cost(*edge)
-                    at = _swapped(at, edge)
-                cost += (_KEPT_WEIGHT if min(a, b) < k else 1) * device.cost(at[a], at[b])
-                grown.append(Route(cost, at, (*state.swaps, swaps), frozenset((at[a], at[b]))))
+                met = after_swaps(state, (*pairwise(path[: meet + 1]), *pairwise(path[:meet:-1])))
+                edge = met.final[a], met.final[b]
+                cost = met.cost + (_KEPT_WEIGHT if min(a, b) < k else 1) * device.cost(*edge)
+                grown.append(Route(cost, met.final, met.swaps, frozenset(edge)))
         beam = sorted(grown, key=lambda state: state.cost)[:_BEAM]
-    read = (
-        Route(cost + _KEPT_WEIGHT * sum(device.readout[q] for q in final[:k]), final, swaps, last)
-        for cost, final, swaps, last in beam
-    )
-    return min(read, key=lambda state: state.cost)
+    finished = []
+    for state in beam:
+        path = [] if end is None else region.paths[state.final[0], end]
+        state = after_swaps(state, tuple(pairwise(path)))
+        readout = _KEPT_WEIGHT * sum(device.readout[qubit] for qubit in state.final[:k])
+        finished.append(state._replace(cost=state.cost + readout))
+    return min(finished, key=lambda state: state.cost)
 
 
 def _swapped(at: tuple[int, ...], edge: tuple[int, int]) -> tuple[int, ...]:
@@ -73,10 +85,8 @@ def _swapped(at: tuple[int, ...], edge: tuple[int, int]) -> tuple[int, ...]:
 
 def on_slots(protocol: Protocol, site: Site, slots: tuple[int, ...]) -> Routed:
     """Routes both halves, with wire w starting in ``slots[w]``."""
-    alice, bob = (
-        route(protocol, site.regions[side], [site.slots[slot][side] for slot in slots])
-        for side in (0, 1)
-    )
+    starts = zip(*(site.slots[slot] for slot in slots), strict=True)
+    alice, bob = map(route, [protocol] * 2, site.regions, starts, site.between or (None, None))
     kept = sum(site.delivery_costs[slot] for slot in slots[: protocol.k])
     return Routed(alice.cost + bob.cost + kept / 4, site, slots, (alice, bob))
 
@@ -119,6 +129,9 @@ def routed_gates(protocol: Protocol, start: Sequence[int], plan: Route) -> list[
             gates += [single.moved(at) for single in pending[wire]]
             pending[wire] = []
         gates.append(gate.moved(at))
+    for edge in next(swaps):
+        _append_swap(gates, edge)
+        at = _swapped(at, edge)
     return gates + [single.moved(at) for singles in pending.values() for single in singles]
 
 

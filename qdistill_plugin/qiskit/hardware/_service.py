@@ -62,17 +62,26 @@ def _automatic_shots(shots: int) -> int:
     return max(64, ceil(shots / 32))
 
 
-def check_job(executions: int, feed_forward: bool, pulses: list[str]) -> None:
+def check_job(
+    executions: int, feed_forward: bool, pulses: list[str], *, resets: bool = False
+) -> None:
     """Refuses what the service would, before anything is sent."""
     if feed_forward and pulses:
         raise InputError(
             f"IBM's sampler cannot combine {' or '.join(pulses)} with feed-forward. Leave "
             "feed-forward out, and corrections are applied to the results instead."
         )
+    if resets and "twirling" in pulses:
+        raise InputError(
+            "These pairs are made by swapping along one path, which needs resets, and IBM's "
+            "sampler cannot twirl those. Leave twirling out, or lower min_success (--min-success), "
+            "which lets pairs come by gates and flags."
+        )
     if executions > MAX_EXECUTIONS:
         raise InputError(
-            f"The two circuits come to {executions:,} shots, and IBM allows {MAX_EXECUTIONS:,} in "
-            "one job. Ask for somewhat fewer than half of that, as shots are rounded up."
+            f"The circuits come to {executions:,} shots, and IBM allows {MAX_EXECUTIONS:,} in one "
+            "job. Ask for fewer: with its baselines and calibration, an experiment runs up to "
+            "about four times the shots that it is given."
         )
 
 

@@ -16,9 +16,12 @@ from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.circuit import Parameter
 
 from qdistill_plugin.qiskit.hardware._layout import Layout
+from qdistill_plugin.qiskit.hardware._translation import translated
 
 _BASIS_ANGLES = np.array([[0, 0], [0, pi / 2], [-pi / 2, pi / 2], [0, pi]])
 """Row p holds θ and φ for which rz(θ)·sx·rz(φ)·sx takes Pauli p to Z; see `measure_pairs`."""
+READS_ONE, READS_ZERO = 0, 3
+"""The rows of those angles that flip a qubit, and that leave it as it is."""
 
 
 def distilled_circuit(
@@ -28,7 +31,7 @@ def distilled_circuit(
     circuit = _injected(layout, inject)
     layout.append_distillation(circuit, feed_forward=feed_forward)
     measure_pairs(circuit, layout.kept)
-    return layout.finished(circuit)
+    return layout.checked(layout.finished(circuit))
 
 
 def raw_circuit(layout: Layout, *, inject: bool) -> QuantumCircuit:
@@ -36,7 +39,17 @@ def raw_circuit(layout: Layout, *, inject: bool) -> QuantumCircuit:
     circuit = _injected(layout, inject)
     layout.append_start(circuit)
     measure_pairs(circuit, list(zip(layout.alice, layout.bob, strict=True)))
-    return layout.finished(circuit)
+    return layout.checked(layout.finished(circuit))
+
+
+def readout_circuit(layout: Layout) -> QuantumCircuit:
+    """The ISA circuit that reads the output's qubits in 0 or in 1, to calibrate their readout.
+
+    It has the gates that choose a basis, so their errors are calibrated as part of the readout.
+    """
+    circuit = QuantumCircuit(layout.device.size)
+    measure_pairs(circuit, layout.kept)
+    return layout.checked(translated(circuit, layout.device))
 
 
 def _injected(layout: Layout, inject: bool) -> QuantumCircuit:

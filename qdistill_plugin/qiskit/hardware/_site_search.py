@@ -1,15 +1,16 @@
-"""Chooses a region for each party."""
+"""Checks the qubits that a user names, and chooses regions that touch."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import product, takewhile
 from numbers import Integral
 from typing import Any
 
 from qdistill_plugin.common._errors import InputError, check_integer
+from qdistill_plugin.qiskit._gates import PARTIES
 from qdistill_plugin.qiskit.hardware._device import Device
-from qdistill_plugin.qiskit.hardware._regions import Region, Site
+from qdistill_plugin.qiskit.hardware._regions import Region, Site, touching_site
 
 _MAX_BOUNDARIES = 400
 _MAX_CANDIDATES = 12
@@ -32,56 +33,97 @@ def site_between(
         for region, port in zip((Region(device, alice), Region(device, bob)), boundary, strict=True)
     )
     moved = list(zip(*inner, strict=True))
-    return Site(device, moved + direct, len(moved))
+    return touching_site(device, moved + direct, len(moved))
 
 
 def site_with_slots(device: Device, alice: Sequence[int], bob: Sequence[int]) -> Site | None:
     """The site whose slot i is ``alice[i]`` and ``bob[i]``, if they can be filled in that order."""
-    regions = _checked_regions(device, len(alice), alice, bob)
+    regions = allowed_qubits(device, len(alice), alice, bob)
     slots = list(zip(*regions, strict=True))
     coupled = [b in device.neighbours[a] for a, b in slots]
     moved = len(slots) - sum(takewhile(bool, reversed(coupled)))
     if moved == len(slots):
         return None
-    site = Site(device, slots, moved)
-    for slot in range(moved):
-        filled = {qubit for earlier in slots[:slot] for qubit in earlier}
-        if any(filled.intersection(gate.qubits) for gate in site.delivery(slot)):
-            return None
-    return site
+    site = touching_site(device, slots, moved)
+    return site if site.can_be_filled else None
 
 
-def device_for(
-    backend: Any, n: int, alice: Sequence[int] | None, bob: Sequence[int] | None
-) -> Device:
+def device_for(backend: Any, n: int, *named: Iterable[int] | None) -> Device:
     """The device for n pairs, large enough to hold the qubits that the user named."""
-    named = [q for region in (alice, bob) if region is not None for q in region]
-    numbers = [int(q) for q in named if isinstance(q, Integral) and q < _MAX_ALIKE_QUBITS]
+    qubits = [qubit for group in named if group is not None for qubit in group]
+    numbers = [int(q) for q in qubits if isinstance(q, Integral) and q < _MAX_ALIKE_QUBITS]
     return Device(backend, 2 * n, max(numbers, default=0))
 
 
-def best_sites(
-    device: Device, n: int, alice: Sequence[int] | None, bob: Sequence[int] | None, count: int
-) -> list[Site]:
-    """The cheapest sites for n pairs: anywhere, or inside the user's regions."""
+def check_between(between: Any, k: int) -> tuple[int, int] | None:
+    """Alice's and Bob's qubit of the kept pair, as far as they can be checked without a device."""
+    if between is None:
+        return None
+    qubits = list(between) if isinstance(between, Iterable) else [between]
+    if any(isinstance(qubit, list | tuple) for qubit in qubits):
+        raise InputError(
+            f"between={between!r} names several pairs of qubits: build an experiment for each, and "
+            "put them into one job with ExperimentSeries."
+        )
+    if len(qubits) != 2 or qubits[0] == qubits[1]:
+        raise InputError(
+            f"between={between!r} is not allowed: give two different qubits, Alice's and then "
+            "Bob's, such as (0, 15)."
+        )
+    if k > 1:
+        raise InputError(
+            f"between names the qubits of one kept pair, but k={k} are kept: keep one, or give "
+            "each party's region as alice and bob."
+        )
+    return check_integer("between[0]", qubits[0], 0), check_integer("between[1]", qubits[1], 0)
+
+
+def allowed_qubits(
+    device: Device,
+    n: int,
+    alice: Sequence[int] | None,
+    bob: Sequence[int] | None,
+    between: tuple[int, int] | None = None,
+) -> Sequence[Collection[int]]:
+    """The qubits that each party's region may be taken from, with the user's choices checked."""
     if (alice is None) != (bob is None):
         raise InputError("Only one party's region was given: give both alice and bob, or neither.")
     allowed: Sequence[Collection[int]] = [device.readout] * 2
     if alice is not None and bob is not None:
         allowed = _checked_regions(device, n, alice, bob)
+    for party, qubit, region in zip(PARTIES, between or (), allowed, strict=False):
+        check_integer("between", qubit, 0, (device.target.num_qubits or device.size) - 1)
+        if qubit not in device.readout:
+            raise InputError(
+                f"Qubit {qubit} of between={between} is dead or cannot be read on {device.name}: "
+                "choose another."
+            )
+        if qubit not in region:
+            raise InputError(
+                f"Qubit {qubit} of between={between} is not in {party}={list(region)}: add it, or "
+                "leave the regions out. The first qubit is Alice's, and the second Bob's."
+            )
+    return allowed
+
+
+def touch(device: Device, allowed: Sequence[Collection[int]]) -> bool:
+    """Whether a working edge joins the two sets of qubits."""
+    return any(b in allowed[1] for a in allowed[0] for b in device.neighbours[a])
+
+
+def best_sites(
+    device: Device, n: int, allowed: Sequence[Collection[int]], count: int
+) -> list[Site]:
+    """The cheapest sites for n pairs whose regions touch, inside each party's allowed qubits."""
     boundaries = [(a, b) for a in allowed[0] for b in device.neighbours[a] if b in allowed[1]]
-    if not boundaries:
-        raise InputError(
-            f"No working edge joins alice={alice} to bob={bob}, so no pair can be prepared: "
-            "choose regions that touch."
-        )
     sites: dict[object, Site] = {}
     holding = {qubit: device.holding_cost(qubit, n) for qubit in device.readout}
     for boundary in sorted(boundaries, key=lambda edge: device.cost(*edge))[:_MAX_BOUNDARIES]:
         for ladder in (False, True):
             if grown := _grow(device, n, boundary, allowed, holding, ladder):
                 site = site_between(device, grown[0], grown[1], boundary)
-                plan = zip(map(frozenset, site.slots), map(frozenset, site.origins), strict=True)
+                origins = (path.qubits[path.origin : path.origin + 2] for path in site.paths)
+                plan = zip(map(frozenset, site.slots), map(frozenset, origins), strict=True)
                 sites.setdefault(frozenset(plan), site)
     if not sites:
         raise InputError(

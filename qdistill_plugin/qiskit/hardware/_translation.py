@@ -77,7 +77,10 @@ class _Writer:
     def cz(self, a: int, b: int) -> None:
         link = self._device.neighbours[self.physical[a]][self.physical[b]]
         wires, entangler = (a, b) if link.qubits[0] == self.physical[a] else (b, a), link.entangler
-        before, after = min(entangler.dressings, key=lambda choice: self._cost(wires, *choice))
+        situation = link.qubits, self._pending[wires[0]], self._pending[wires[1]]
+        if situation not in (known := self._device.chosen_dressings):
+            known[situation] = min(entangler.dressings, key=lambda c: self._cost(wires, *c))
+        before, after = known[situation]
         for numbers in (before, entangler.between):
             if numbers is not None:
                 self._singles(wires, numbers)
