@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from math import inf
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,12 +19,14 @@ from qdistill_plugin.cli._pictures import Plot, check_plot, drawn
 from qdistill_plugin.cli._reading_options import ReadingOptions
 from qdistill_plugin.cli._reports import noise_record
 from qdistill_plugin.common._errors import InputError, check_choice, check_integer
+from qdistill_plugin.evaluation._error_bars import interval_text, intervals_record
 from qdistill_plugin.files._csv import write_csv
 from qdistill_plugin.files._save import check_destination
 from qdistill_plugin.noise._parameters import DURATION, PARAMETERS, PROBABILITY
 from qdistill_plugin.plots._curves import draw_sweep
 from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.protocols._link_report import noise_rows
+from qdistill_plugin.protocols._result import Result, intervals_for
 from qdistill_plugin.readers.lab._link import RAW_PAIRS, noise_of, overridden
 from qdistill_plugin.readers.lab._quantities import quantities, quantity
 from qdistill_plugin.storage._formats import format_header
@@ -79,7 +82,7 @@ def command(
     protocols = {source: reading.opened(source).under(noise).protocol for source in sources}
     results = sweep(protocols, parameter, points, noise)
     check_figure(figure, results)
-    rows = [
+    rows: list[dict[str, Any]] = [
         {
             "protocol": label,
             "n": r.protocol.n,
@@ -87,8 +90,9 @@ def command(
             "parameter": parameter,
             "value": point,
         }
-        | {name.replace("-", "_"): figure_of(r, name) for name in FIGURES}
+        | _figures(r)
         | {"binned": is_binned(r)}
+        | intervals_record(intervals_for(r, _figures))
         for label, row in results.items()
         for point, r in zip(points, row, strict=True)
     ]
@@ -96,16 +100,19 @@ def command(
     def write() -> list[Row]:
         if csv:
             columns = dict.fromkeys(_FIRST_COLUMNS)
-            write_csv(csv, [columns | row | format_header("sweep") for row in rows])
+            write_csv(csv, [columns | _flat(row) | format_header("sweep") for row in rows])
         written = [("Written to", str(csv))] if csv else []
         if plot:
             written += drawn(draw_sweep(results, parameter, points, figure, None), plot)
         return written
 
-    cells = [_cell(row[figure.replace("-", "_")]) for row in rows]
+    key = figure.replace("-", "_")
+    cells = [_cell(row[key]) + _interval_cell(row.get("intervals", {}).get(key)) for row in rows]
     lines = [[f"{point:.6g}", *cells[i :: len(points)]] for i, point in enumerate(points)]
     varied = "input fidelity" if parameter == "fidelity" else parameter
     heading = f"Output {figure} against {varied}".replace("-", " ")
+    if "intervals" in rows[0]:
+        heading += ", with 95% intervals"
     facts: list[Row] = []
     binned = [label for label, row in results.items() if is_binned(row[0])]
     if binned and figure in ("yield", "key-rate"):
@@ -125,6 +132,26 @@ def command(
         written,
         then=write,
     )
+
+
+def _figures(result: Result) -> dict[str, float | None]:
+    return {name.replace("-", "_"): figure_of(result, name) for name in FIGURES}
+
+
+def _flat(row: dict[str, Any]) -> dict[str, Any]:
+    """For the CSV, with two columns for each interval, such as fidelity_low and fidelity_high."""
+    flat = dict(row)
+    intervals = flat.pop("intervals", None)
+    for name in (name.replace("-", "_") for name in FIGURES if intervals):
+        flat[f"{name}_low"], flat[f"{name}_high"] = intervals.get(name, (None, None))
+    return flat
+
+
+def _interval_cell(ends: list[float | None] | None) -> str:
+    if ends is None:
+        return ""
+    low, high = (inf if end is None else end for end in ends)
+    return f" ({interval_text((low, high))})"
 
 
 def _points(parameter: str, text: str | None) -> list[float]:

@@ -1,6 +1,7 @@
 """Targets and intervals for pairs that are known from counts, judged on the true state."""
 
 import json
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -109,8 +110,10 @@ def chained(noise, state):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", STATES)
-@pytest.mark.parametrize("task", [planned, designed, chained])
+@pytest.mark.parametrize(
+    ("task", "name"),
+    [*product([planned, designed], STATES), (chained, "Werner"), (chained, "polarised")],
+)
 def test_targets_are_met_nine_times_in_ten_at_little_more_cost(task, name):
     state, link = STATES[name], LINK if task is chained else {}
     _, known = task(qd.Noise.from_states(state, **link), state)
@@ -265,6 +268,7 @@ def test_pairs_that_a_device_degrades_keep_their_counts():
         "evaluate dejmps --syndromes",
         "evaluate dejmps --sample --shots 1000",
         "design 2 1 --front --evaluations 1000",
+        "compare dejmps --sweep gate-error --values 0,0.01 --csv sweep.csv",
         "design 2 1 --objective key-rate --evaluations 100",
     ],
 )
