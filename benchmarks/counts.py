@@ -115,7 +115,7 @@ CASES: list[tuple[str, str, int, Task]] = [
     ("plan to 1e-9, few counts", "Werner", 1000, PLAN),
     *(
         ("chain to 0.98, near a step", name, 20_000, partial(chained, 0.98))
-        for name in ("Werner", "biased")
+        for name in ("Werner", "biased", "rotated Werner", "rotated biased")
     ),
     ("design 4 1 to 0.995, near a step", "biased", 20_000, partial(designed, 4, 0.995)),
 ]
