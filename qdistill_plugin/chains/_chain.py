@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from html import escape
+from itertools import pairwise
 from math import inf
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -26,7 +27,7 @@ from qdistill_plugin.evaluation._error_bars import (
     unresolved_warnings,
 )
 from qdistill_plugin.evaluation._figures import Floats
-from qdistill_plugin.noise._channels import SIGNS
+from qdistill_plugin.noise._channels import SIGNS, gate_channels, swap_gate_channel
 from qdistill_plugin.noise._fibre import link_notes
 from qdistill_plugin.noise._noise import Noise, as_emitted
 from qdistill_plugin.noise._raw_pairs import wrong_bell_states
@@ -395,6 +396,9 @@ def chain_rows(chain: Chain) -> list[Row]:
         *interval_rows(chain.intervals),
     ]
     assumed = [note for link in chain.links for note in link_notes(link)]
+    sides = pairwise(gate_channels(link, "CX", 0, 1) for link in chain.links)
+    if any(left[1] != right[0] for left, right in sides):
+        assumed.append("The gate of a swap has the mean of the errors of its two qubits' links.")
     if any(as_emitted(link).rotations for link in chain.links):
         assumed.append("Each measured pair is aligned, and then counts by its Bell diagonal.")
     rows += [("Note", note) for note in dict.fromkeys([*chain.notes, *assumed])]

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from qdistill_plugin.chains._hardware import Hardware, Span
 from qdistill_plugin.chains._lattice import Lattice, Timed
 from qdistill_plugin.chains._scheme import Cutoff, Distil, Placed, Scheme, Swap
-from qdistill_plugin.circuits._schedule import Arrival, Event
+from qdistill_plugin.circuits._schedule import Arrival, Event, Operation
 from qdistill_plugin.evaluation._figures import Floats
 from qdistill_plugin.evaluation._pair_models import Eigenvalues
 from qdistill_plugin.evaluation._walk import Clock, Group, OnFailure, Table, Walk
@@ -27,7 +27,7 @@ class Evaluator:
 
     def __init__(self, hardware: Hardware, points: int) -> None:
         self.hardware, self.lattice = hardware, Lattice(points)
-        self._model = _FromSource(hardware.operations)
+        self._models: dict[tuple[int, int], _FromSource] = {}
         self._known: dict[Key, Timed] = {}
 
     def timed(self, placed: Placed) -> Timed:
@@ -60,7 +60,7 @@ class Evaluator:
         circuit, tree = scheme.work.circuit, scheme.work.tree
         clock = _OnLattice(self.lattice, source, scheme.node_cutoffs, self.hardware, span)
         failure = OnFailure.RETRIED if circuit.can_retry else OnFailure.RECORDED
-        wires, table = Walk(tree, self._model, clock, failure).output()
+        wires, table = Walk(tree, self._model(span), clock, failure).output()
         # Wire 0 last, so that the recorded bits spell the syndrome.
         table = table.transpose(0, *1 + np.argsort(wires)[::-1]).reshape(len(table), -1, 4)
         passed = np.zeros((len(table), 4))
@@ -69,6 +69,12 @@ class Evaluator:
         if not circuit.can_retry:
             passed = clock.retried(passed, passed[:, 0], table[..., 0].sum(axis=1) - passed[:, 0])
         return Timed(clock.step, passed)
+
+    def _model(self, span: Span) -> _FromSource:
+        ends = self.hardware.kinds[span.start], self.hardware.kinds[span.stop - 1]
+        if ends not in self._models:
+            self._models[ends] = _FromSource(self.hardware, span)
+        return self._models[ends]
 
 
 def key_of(placed: Placed, hardware: Hardware) -> Key:
@@ -79,9 +85,18 @@ def key_of(placed: Placed, hardware: Hardware) -> Key:
 class _FromSource(Eigenvalues):
     """A pair's state depends on when it arrives, so the clock brings it."""
 
-    def __init__(self, noise: Noise) -> None:
-        super().__init__(noise)
-        self._matrix = lru_cache(maxsize=4096)(super().matrix)
+    def __init__(self, hardware: Hardware, span: Span) -> None:
+        super().__init__(Noise(measurement_error=hardware.operations(span).measurement_error))
+        self._channels = partial(hardware.channels, span=span)
+        self._matrix = lru_cache(maxsize=4096)(self._with_errors)
+
+    def _with_errors(self, event: Event) -> Floats:
+        """The two ends of a span have gate errors of their own, which only scale eigenvalues."""
+        matrix = super().matrix(event)
+        if not isinstance(event, Operation):
+            return matrix
+        left, right = self._channels(event)
+        return (left.eigenvalues() * right.eigenvalues())[:, None] * matrix
 
     def raw(self, arrival: Arrival) -> Floats:
         return np.ones(4)
@@ -105,7 +120,8 @@ class _OnLattice(Clock):
     ) -> None:
         self._lattice, self._source, self._cutoffs = lattice, source, cutoffs
         self._decay = hardware.decay(span)
-        self._gate, self._readout = hardware.operations.gate_time, hardware.check_seconds(span)
+        self._gate = hardware.operations(span).gate_time
+        self._readout = hardware.check_seconds(span)
         self._steps: list[float] = []
 
     @property

@@ -59,7 +59,8 @@ def figures_of(evaluator: Evaluator, placed: Placed) -> Figures:
     state = (SIGNS @ eigenvalues / 4).clip(0, 1)
     if not evaluator.hardware.has_rates:
         return Figures(state, 0.0, 0.0)
-    key = key_rates(eigenvalues[None], np.array([seconds]), evaluator.hardware.operations)
+    operations = evaluator.hardware.operations(placed.span)
+    key = key_rates(eigenvalues[None], np.array([seconds]), operations)
     return Figures(state, seconds, max(0.0, float(key[0])))
 
 

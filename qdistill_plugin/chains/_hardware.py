@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
+from math import inf, sqrt
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from qdistill_plugin.circuits._schedule import Operation
 from qdistill_plugin.common._errors import InputError, check_integer, check_probability
 from qdistill_plugin.evaluation._figures import Floats
-from qdistill_plugin.noise._channels import swap_eigenvalues
-from qdistill_plugin.noise._noise import Noise, check_noise
-from qdistill_plugin.noise._parameters import DURATIONS, PARAMETERS
+from qdistill_plugin.noise._channels import Channel, party_channels, swap_eigenvalues
+from qdistill_plugin.noise._noise import Noise, changed_noise, check_noise
+from qdistill_plugin.noise._noise_checks import both_parties
+from qdistill_plugin.noise._parameters import DURATIONS
 from qdistill_plugin.noise._support import CHAIN, check_supported
 from qdistill_plugin.noise._times import both_lifetimes
 
 MAX_SEGMENTS = 64
 SECONDS = (1e-12, 1e9)
 """The shortest and the longest mean wait for a raw pair. No duration may be longer either."""
-_OWN_TO_A_SEGMENT = ("pair_rate", "t1", "t2", "damping", "latency")
-"""Beside the raw pairs, the parameters in which segments may differ."""
 
 
 class Span(NamedTuple):
@@ -32,21 +35,30 @@ class Span(NamedTuple):
 class Hardware:
     """A link for each segment, and the chance that a swap succeeds.
 
+    A qubit has the errors, lifetimes and durations of the segment that made it. A step on the
+    qubits of two segments lasts as long as the slower of them needs.
+
     Attributes:
-        operations: A noise that holds the errors and durations which all nodes share.
-        kinds: For each segment, the first that equals it.
+        kinds: For each segment, the first that equals it, also in the `node_sizes` at its ends.
         has_rates: Whether the links have pair rates. If not, raw pairs come at once.
+        node_sizes: The most qubits that a search may put at each node.
     """
 
-    def __init__(self, links: Sequence[Noise], swap_success: float) -> None:
-        self.links, self.operations = tuple(links), links[0]
+    def __init__(
+        self, links: Sequence[Noise], swap_success: float, node_sizes: Sequence[float] = ()
+    ) -> None:
+        self.links = tuple(links)
         self.swap_success = check_probability("swap_success", swap_success)
         if not self.swap_success:
             raise InputError("swap_success=0 lets no swap succeed: give a number above 0.")
-        self.kinds = tuple(self.links.index(link) for link in self.links)
-        self.has_rates = self.operations.pair_rate is not None
-        self._swap_eigenvalues = swap_eigenvalues(self.operations)
+        self.node_sizes = tuple(node_sizes) or (inf,) * (len(links) + 1)
+        segments = list(zip(self.links, pairwise(self.node_sizes), strict=True))
+        self.kinds = tuple(map(segments.index, segments))
+        self.has_rates = links[0].pair_rate is not None
         self._lifetimes = [both_lifetimes(link.t1, link.t2) for link in links]
+        self._at_node = {node: _at_swap(*sides) for node, sides in enumerate(pairwise(links), 1)}
+        self._swap_eigenvalues = {node: swap_eigenvalues(at) for node, at in self._at_node.items()}
+        self._operations: dict[tuple[int, int], Noise] = {}
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Hardware):
@@ -54,7 +66,43 @@ class Hardware:
         return (self.links, self.swap_success) == (other.links, other.swap_success)
 
     def __hash__(self) -> int:
-        return hash((self.kinds, self.operations))
+        return hash((len(self.links), self.links[0]))
+
+    def with_links(self, links: Sequence[Noise]) -> Hardware:
+        """The same nodes with other links between them."""
+        return Hardware(links, self.swap_success, self.node_sizes)
+
+    @property
+    def whole(self) -> Span:
+        """The span between the end nodes."""
+        return Span(0, len(self.links))
+
+    def end_links(self, span: Span) -> tuple[Noise, Noise]:
+        """The link whose Alice is the left end of a span, and that whose Bob is its right end."""
+        return self.links[span.start], self.links[span.stop - 1]
+
+    def channels(self, event: Operation, span: Span) -> tuple[Channel, Channel]:
+        """The errors after a gate of a protocol, at the left end of a span and at the right."""
+        left, right = self.end_links(span)
+        return party_channels(event, left)[0], party_channels(event, right)[1]
+
+    def operations(self, span: Span) -> Noise:
+        """The errors and durations of operations on pairs over a span, as one noise.
+
+        A noise has one gate channel for both parties, so where the two ends differ in that, this
+        has their mean. It is for readouts, durations and estimates; `channels` is exact.
+        """
+        key = self.kinds[span.start], self.kinds[span.stop - 1]
+        if key not in self._operations:
+            self._operations[key] = _operations_between(*self.end_links(span))
+        return self._operations[key]
+
+    def at_swap(self, node: int) -> Noise:
+        """The errors and durations of a node's swap, with its left qubit in the place of Alice.
+
+        The gate has the mean of the errors of its two qubits, and each is read with its own.
+        """
+        return self._at_node[node]
 
     def latency(self, span: Span) -> float:
         """The seconds that a message takes from end to end."""
@@ -72,16 +120,49 @@ class Hardware:
 
     def check_seconds(self, span: Span) -> float:
         """The time of reading a pair and hearing the other end's bit."""
-        return self.operations.measurement_time + self.latency(span)
+        return self.operations(span).measurement_time + self.latency(span)
 
     def swap_seconds(self, left: Span, right: Span) -> float:
         """The time of a Bell measurement and of telling both ends."""
-        return self.operations.gate_time + max(map(self.check_seconds, (left, right)))
+        node = self.at_swap(right.start)
+        return node.gate_time + node.measurement_time + max(self.latency(left), self.latency(right))
 
     def after_swap(self, left: Span, right: Span) -> Floats:
         """What a swap multiplies the eigenvalues by: its gate, its readout and its time."""
         decay = self.decay(Span(left.start, right.stop))
-        return self._swap_eigenvalues * np.exp(-self.swap_seconds(left, right) * decay)
+        seconds = self.swap_seconds(left, right)
+        return self._swap_eigenvalues[right.start] * np.exp(-seconds * decay)
+
+
+def _at_swap(left: Noise, right: Noise) -> Noise:
+    """A node is Bob on the link to its left, and Alice on that to its right."""
+    outer = _operations_between(right, left)
+    return changed_noise(
+        outer,
+        gate_error=fmean(both_parties(outer.gate_error)),
+        measurement_error=both_parties(outer.measurement_error)[::-1],
+    )
+
+
+def _operations_between(left: Noise, right: Noise) -> Noise:
+    """Alice's operations from one link, and Bob's from another."""
+    by_party: dict[str, Any] = {
+        name: (both_parties(getattr(left, name))[0], both_parties(getattr(right, name))[1])
+        for name in ("gate_error", "measurement_error")
+    }
+    turning = left.single_qubit_error
+    if turning != right.single_qubit_error:  # on Bell pairs only the product of the two matters
+        turning = 1 - sqrt((1 - turning) * (1 - right.single_qubit_error))
+    return Noise(
+        **by_party,
+        single_qubit_error=turning,
+        gate_channel={
+            error: (left.gate_channel.get(error, 0) + right.gate_channel.get(error, 0)) / 2
+            for error in {**left.gate_channel, **right.gate_channel}
+        },
+        gate_time=max(left.gate_time, right.gate_time),
+        measurement_time=max(left.measurement_time, right.measurement_time),
+    )
 
 
 def links_of(noise: Any, segments: int | None) -> list[Noise]:
@@ -91,8 +172,8 @@ def links_of(noise: Any, segments: int | None) -> list[Noise]:
     if not isinstance(noise, list | tuple):
         if segments is None:
             raise InputError(
-                "The length of the chain is missing: give segments (--segments), or a link for "
-                "each segment."
+                "The length of the chain is missing: give segments (--segments), a distance "
+                "(--distance), or a link for each segment."
             )
         return [_checked(check_noise(noise), "")] * segments
     check_integer("segments", len(noise), 1, MAX_SEGMENTS)
@@ -108,14 +189,6 @@ def links_of(noise: Any, segments: int | None) -> list[Noise]:
             f"Segment {has_rate.index(False)} has no pair_rate, but segment {has_rate.index(True)} "
             "has one. Give each its pair_rate (--pair-rate), or none for the fidelity alone."
         )
-    for name in (name for name in PARAMETERS if name not in _OWN_TO_A_SEGMENT):
-        values = [getattr(link, name) for link in links]
-        if odd := [i for i, value in enumerate(values) if value != values[0]]:
-            raise InputError(
-                f"Segment 0 has {name}={values[0]} and segment {odd[0]} has {values[odd[0]]}, "
-                "but the model of chains has the same operations at every node. Give one value "
-                f"for all (--{name.replace('_', '-')})."
-            )
     return links
 
 
@@ -123,9 +196,11 @@ def _checked(link: Noise, where: str) -> Noise:
     check_supported(link, CHAIN, where)
     low, high = SECONDS
     if link.pair_rate is not None and not low <= 1 / link.pair_rate <= high:
+        remedy = f"give {1 / high:g} to {1 / low:g} pairs a second"
+        if link.fibre is not None:
+            remedy += f", which {link.fibre.length:g} km in one segment do not"
         raise InputError(
-            f"{where}pair_rate={link.pair_rate:g} is past the limit of chains: give {1 / high:g} "
-            f"to {1 / low:g} pairs a second."
+            f"{where}pair_rate={link.pair_rate:g} is past the limit of chains: {remedy}."
         )
     for name in DURATIONS:
         if (seconds := getattr(link, name)) > high:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from itertools import accumulate
 
+from qdistill_plugin.chains._hardware import Span
 from qdistill_plugin.chains._scheme import Distil, Placed, Scheme, Segment, Swap, qubits_of
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._schedule import Arrival, Check, Operation
@@ -58,7 +59,7 @@ class PassWriter(ABC):
             return pair
         if isinstance(scheme, Swap):
             left, right = map(self.write, placed.parts)
-            self.swap(left, right)
+            self.swap(left, right, placed.parts[1].start)
             self.stored -= {left[1], right[0]}
             return left[0], right[1]
         circuit = circuit_of(scheme.protocol)
@@ -69,9 +70,9 @@ class PassWriter(ABC):
             if isinstance(event, Arrival):
                 pairs[wire] = self.write(placed.parts[0])
             elif isinstance(event, Operation):
-                self.operate(event, pairs)
+                self.operate(event, pairs, placed.span)
             elif isinstance(event, Check):
-                checks[event.bit] = self.check(event, pairs)
+                checks[event.bit] = self.check(event, pairs, placed.span)
                 self.stored -= {*pairs[wire]}
         if circuit.has_rule:
             self.correct(circuit, [checks[bit] for bit in sorted(checks)], pairs[0][1])
@@ -82,15 +83,15 @@ class PassWriter(ABC):
         """A raw pair, while the `stored` qubits wait."""
 
     @abstractmethod
-    def swap(self, left: Pair, right: Pair) -> None:
+    def swap(self, left: Pair, right: Pair, node: int) -> None:
         """The Bell measurement of the two inner qubits, and its correction on the right end."""
 
     @abstractmethod
-    def operate(self, event: Operation, pairs: dict[int, Pair]) -> None:
+    def operate(self, event: Operation, pairs: dict[int, Pair], span: Span) -> None:
         """A gate on the pairs of its wires."""
 
     @abstractmethod
-    def check(self, event: Check, pairs: dict[int, Pair]) -> int:
+    def check(self, event: Check, pairs: dict[int, Pair], span: Span) -> int:
         """Reads a pair, and returns the number of the check within the pass."""
 
     @abstractmethod

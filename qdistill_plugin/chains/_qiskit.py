@@ -12,7 +12,7 @@ from functools import reduce
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit.classical import expr
 
-from qdistill_plugin.chains._hardware import Hardware
+from qdistill_plugin.chains._hardware import Hardware, Span
 from qdistill_plugin.chains._pass import Pair, PassWriter, raw_pairs_in_pass
 from qdistill_plugin.chains._scheme import Distil, Placed, Scheme
 from qdistill_plugin.circuits._circuit import Circuit
@@ -68,7 +68,7 @@ class _Writer(PassWriter):
                     out.u(*angles, qubit)
         self._fence(pair)
 
-    def swap(self, left: Pair, right: Pair) -> None:
+    def swap(self, left: Pair, right: Pair, node: int) -> None:
         out, inner = self.out, (left[1], right[0])
         out.barrier([*left, *right], label="wait")
         out.cx(*inner)
@@ -80,7 +80,7 @@ class _Writer(PassWriter):
             with out.if_test((bit, 1)):
                 correct(right[1])
 
-    def operate(self, event: Operation, pairs: dict[int, Pair]) -> None:
+    def operate(self, event: Operation, pairs: dict[int, Pair], span: Span) -> None:
         gate = Gate(event.name, (0, 1)[: len(event.wires)])
         busy = [qubit for wire in event.wires for qubit in pairs[wire]]
         timed = busy if event.wires[1:] else self.stored  # single-qubit gates take no time
@@ -89,7 +89,7 @@ class _Writer(PassWriter):
             append_half(self.out, [gate], party, busy[side::2])
         self._fence(timed)
 
-    def check(self, event: Check, pairs: dict[int, Pair]) -> int:
+    def check(self, event: Check, pairs: dict[int, Pair], span: Span) -> int:
         number, pair = next(self._checks), pairs[event.wires[0]]
         self._fence(pair)
         self.out.measure(pair, [register[number] for register in self._bits])

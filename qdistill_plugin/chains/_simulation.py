@@ -27,7 +27,6 @@ from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._estimate import binomial_error
 from qdistill_plugin.noise._channels import (
     Channel,
-    party_channels,
     readout_errors_at,
     swap_gate_channel,
 )
@@ -97,7 +96,7 @@ class _Group(NamedTuple):
 
 class _Simulation:
     def __init__(self, hardware: Hardware, seed: int | None) -> None:
-        self._hardware, self._noise = hardware, hardware.operations
+        self._hardware = hardware
         self._rng = np.random.default_rng(seed)
         self.raw_pairs, self.most_raw_pairs = 0, MOST_RAW_PAIRS
 
@@ -122,7 +121,8 @@ class _Simulation:
     def _swaps(
         self, halves: list[_Stream], spans: list[Span], cutoff: Cutoff, count: int
     ) -> tuple[Runs, Array]:
-        noise, hardware, limit = self._noise, self._hardware, cutoff or inf
+        hardware, limit = self._hardware, cutoff or inf
+        noise = hardware.at_swap(spans[1].start)
         runs = [half.take(count) for half in halves]
         early, late = np.sort([each.seconds for each in runs], axis=0)
         # The left qubit is read in X, for a Z correction, and the right one in Z, for an X.
@@ -177,7 +177,7 @@ class _Simulation:
         count: int,
     ) -> tuple[Runs, Array]:
         """The groups one after another, and then the gates and checks."""
-        noise, passes = self._noise, np.ones(count, bool)
+        noise, passes = self._hardware.operations(span), np.ones(count, bool)
         wires: dict[int, Array] = {}
         live: list[int] = []
         seconds = np.zeros(count)
@@ -194,7 +194,7 @@ class _Simulation:
             wires |= dict(zip(part.wires, errors.T, strict=True))
             live += part.live
         for event in events:
-            self._apply(event, wires)
+            self._apply(event, wires, span)
             if len(event.wires) == 2:
                 wait(np.full(count, noise.gate_time), event.wires)
         if read := tuple(event.wires[0] for event in events if isinstance(event, Check)):
@@ -203,8 +203,8 @@ class _Simulation:
             passes &= wires[wire] == 0
         return Runs(seconds, np.column_stack([*wires.values()])), passes
 
-    def _apply(self, event: Event, wires: dict[int, Array]) -> None:
-        noise, a, b = self._noise, event.wires[0], event.wires[-1]
+    def _apply(self, event: Event, wires: dict[int, Array], span: Span) -> None:
+        noise, a, b = self._hardware.operations(span), event.wires[0], event.wires[-1]
         count = len(wires[a])
         if isinstance(event, Check):
             hers, his = (self._happens(p, count) for p in readout_errors_at(noise, *event.qubits))
@@ -217,7 +217,7 @@ class _Simulation:
                 errors = turn[wires[a]][:, None]
             else:
                 errors = _AFTER_GATE[event.name][wires[a], wires[b]]
-            for channel in party_channels(event, noise):
+            for channel in self._hardware.channels(event, span):
                 errors ^= self._drawn(channel, count)
             wires.update(zip(event.wires, errors.T, strict=True))
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import stim
 
-from qdistill_plugin.chains._hardware import Hardware
+from qdistill_plugin.chains._hardware import Hardware, Span
 from qdistill_plugin.chains._pass import Pair, PassWriter
 from qdistill_plugin.chains._scheme import Placed, Scheme
 from qdistill_plugin.circuits._circuit import Circuit
@@ -14,10 +14,12 @@ from qdistill_plugin.noise._channels import readout_errors_at, swap_gate_channel
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.stim._export import append_channel, in_stim, raw_pair
 
+_PERFECT = Noise()
+
 
 def pass_in_stim(scheme: Scheme, hardware: Hardware) -> stim.Circuit:
     """See `Chain.to_stim`."""
-    writer = _Writer(scheme, hardware.links)
+    writer = _Writer(scheme, hardware)
     left, right = writer.write(Placed(scheme))
     for index, pauli in enumerate("XZ"):
         writer.add(f"MPP {pauli}{left}*{pauli}{right}\nOBSERVABLE_INCLUDE({index}) rec[-1]")
@@ -25,9 +27,9 @@ def pass_in_stim(scheme: Scheme, hardware: Hardware) -> stim.Circuit:
 
 
 class _Writer(PassWriter):
-    def __init__(self, scheme: Scheme, links: tuple[Noise, ...]) -> None:
+    def __init__(self, scheme: Scheme, hardware: Hardware) -> None:
         super().__init__(scheme)
-        self._links, self._checks, self.out = links, 0, stim.Circuit()
+        self._hardware, self._checks, self.out = hardware, 0, stim.Circuit()
         sites = [(node, qubit) for node, size in enumerate(self.sizes) for qubit in range(size)]
         for index, site in enumerate(sites):
             self.out.append("QUBIT_COORDS", [index], site)
@@ -36,21 +38,24 @@ class _Writer(PassWriter):
         self.out += stim.Circuit(text)
 
     def arrive(self, segment: int, pair: Pair) -> None:
-        self.out += raw_pair(self._links[segment].pairs[0], *pair)
+        self.out += raw_pair(self._hardware.links[segment].pairs[0], *pair)
 
-    def swap(self, left: Pair, right: Pair) -> None:
-        inner, noise = [left[1], right[0]], self._links[0]
+    def swap(self, left: Pair, right: Pair, node: int) -> None:
+        inner, noise = [left[1], right[0]], self._hardware.at_swap(node)
         self.out.append("CX", inner)
         append_channel(self.out, inner, swap_gate_channel(noise))
         self.out.append("H", inner[:1])
-        self.out.append("M", inner, readout_errors_at(noise, 0)[0] or [])
+        for qubit, error in zip(inner, readout_errors_at(noise, 0), strict=True):
+            self.out.append("M", [qubit], error or [])
         self.add(f"CZ rec[-2] {right[1]}\nCX rec[-1] {right[1]}")
 
-    def operate(self, event: Operation, pairs: dict[int, Pair]) -> None:
-        self.out += in_stim([event], self._links[0], pairs)
+    def operate(self, event: Operation, pairs: dict[int, Pair], span: Span) -> None:
+        self.out += in_stim([event], _PERFECT, pairs)
+        for side, channel in enumerate(self._hardware.channels(event, span)):
+            append_channel(self.out, [pairs[wire][side] for wire in event.wires], channel)
 
-    def check(self, event: Check, pairs: dict[int, Pair]) -> int:
-        self.out += in_stim([event], self._links[0], pairs)
+    def check(self, event: Check, pairs: dict[int, Pair], span: Span) -> int:
+        self.out += in_stim([event], self._hardware.operations(span), pairs)
         self.add("DETECTOR rec[-2] rec[-1]")
         self._checks += 1
         return self._checks - 1

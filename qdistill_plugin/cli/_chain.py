@@ -43,7 +43,8 @@ def command(
         str | None, o.goal("Maximise the pairs a second that reach this, not the key.", "F")
     ] = None,
     register_size: Annotated[
-        int | None, o.goal("The most qubits that a node may hold at once.", "R")
+        str | None,
+        o.goal("The most qubits that a node may hold at once; or each node's.", "R[,R…]"),
     ] = None,
     only: Annotated[str | None, o.search("Keep to a baseline.", "swaps|dejmps")] = None,
     evaluations: Annotated[int | None, o.search("The budget; 4000 by default.", "E")] = None,
@@ -83,6 +84,8 @@ def command(
     shots = check_integer("--shots", _SHOTS if shots is None else shots, 100)
     success = o.probability("--swap-success", swap_success)
     target = o.probability("--target-fidelity", target_fidelity)
+    sizes = o.integers("--register-size", register_size)
+    qubits = sizes[0] if sizes and len(sizes) == 1 else sizes
     effort = Effort(seed=seed, evaluations=evaluations, workers=workers)
     if load:
         unused = {
@@ -96,7 +99,7 @@ def command(
     else:
         success = 1.0 if success is None else success
         goal = goal_of(
-            given_links(link_options, distance, segments), segments, success, target, register_size
+            given_links(link_options, distance, segments), segments, success, target, qubits
         )
         with _output.progress_bar() as effort.progress:
             found = designed(goal, only, effort)

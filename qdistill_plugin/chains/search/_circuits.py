@@ -51,12 +51,13 @@ def designed_parts(
 def _designs(source: Placed, pairs: int, tuner: Tuner, effort: Effort) -> list[Protocol]:
     """The corners of the front, fastest first, for a link of the source's mean state and rate."""
     hardware, given = tuner.goal.hardware, tuner.figures(*source)
-    is_inner = source.scheme.length < len(hardware.links)  # so one end has another side to serve
-    if (register_size := int(min(_WIDEST, tuner.goal.register_size - is_inner))) < 2:
+    # An end of the span that is not an end of the chain needs a qubit for its other side too.
+    room = min(hardware.node_sizes[node] - (node not in hardware.whole) for node in source.span)
+    if (register_size := int(min(_WIDEST, room))) < 2:
         return []
     t1, t2 = hardware.lifetimes(source.span)
     link = changed_noise(
-        hardware.operations,
+        hardware.operations(source.span),
         pairs=given.state / given.state.sum(),
         pair_rate=1 / given.seconds,
         t1=None if min(t1) == inf else t1,

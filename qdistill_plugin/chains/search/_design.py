@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from math import exp
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from qdistill_plugin.chains._chain import Chain, parts_of
 from qdistill_plugin.chains._hardware import Hardware, links_of
@@ -53,7 +53,7 @@ def chain(
     *,
     swap_success: float = 1.0,
     target_fidelity: float | None = None,
-    register_size: int | None = None,
+    register_size: int | Sequence[int] | None = None,
     only: Literal["swaps", "dejmps"] | None = None,
     seed: int = 0,
     evaluations: int | None = None,
@@ -72,7 +72,8 @@ def chain(
         segments: How many there are, up to 64. One is a link with cut-offs.
         swap_success: The chance that a Bell measurement succeeds.
         target_fidelity: Of the pair between the end nodes, at least.
-        register_size: The most qubits that any node may hold at once.
+        register_size: The most qubits that a node may hold at once: one number for all, or a list
+            with one for each node.
         only: Keep to a baseline, with its best order and cut-offs: 'swaps' alone, or those and
             nested rounds of 'dejmps'.
         seed: Fixes the result for any number of workers.
@@ -106,10 +107,11 @@ def goal_of(
     segments: int | None,
     swap_success: float,
     target_fidelity: float | None,
-    register_size: int | None,
+    register_size: int | Sequence[int] | None,
 ) -> Goal:
     """The checked arguments of `chain`."""
-    hardware = Hardware(links_of(noise, segments), swap_success)
+    links = links_of(noise, segments)
+    hardware = Hardware(links, swap_success, _node_sizes(register_size, len(links)))
     if target_fidelity is not None:
         target_fidelity = check_probability("target_fidelity", target_fidelity)
         if target_fidelity > 1 - LEAST_INFIDELITY:
@@ -117,11 +119,25 @@ def goal_of(
                 f"target_fidelity={target_fidelity!r} is finer than a chain's figures resolve: "
                 f"give at most 1 - {LEAST_INFIDELITY:g}, and go on from there with plan."
             )
+    return Goal(hardware, target_fidelity)
+
+
+def _node_sizes(register_size: Any, segments: int) -> list[int]:
+    """The checked limit of each node, or none at all."""
     if register_size is None:
-        return Goal(hardware, target_fidelity)
-    if check_integer("register_size", register_size, 1) == 1 and hardware.links[1:]:
-        raise InputError("register_size=1 is too small for a swap: give at least 2.")
-    return Goal(hardware, target_fidelity, register_size)
+        return []
+    is_list = isinstance(register_size, list | tuple)
+    given = register_size if is_list else [register_size] * (segments + 1)
+    if len(given) != segments + 1:
+        raise InputError(
+            f"register_size has {len(given)} values, but {segments} segments have {segments + 1} "
+            "nodes: give one number for all, or one for each."
+        )
+    sizes = [check_integer("register_size", size, 1) for size in given]
+    if 1 in sizes[1:-1]:
+        where = f" at node {sizes.index(1, 1)}" if is_list else ""
+        raise InputError(f"register_size=1{where} is too small for a swap: give at least 2.")
+    return sizes
 
 
 class Designed(NamedTuple):
@@ -139,8 +155,7 @@ def designed(goal: Goal, only: str | None, effort: Effort) -> Designed:
         return _designed_exactly(goal, only, effort)
 
     def search(assumed: list[Noise]) -> Attempt[Designed]:
-        hardware = Hardware(assumed, goal.hardware.swap_success)
-        found = _designed_exactly(replace(goal, hardware=hardware), only, effort)
+        found = _designed_exactly(goal.on_links(assumed), only, effort)
         return Attempt(found, found.refusal, effort.interrupted)
 
     if target is None:
@@ -216,7 +231,7 @@ def _designed_without_rates(goal: Goal, only: str | None, effort: Effort) -> Des
     if target is None or swaps.fidelity >= target - _ROUNDING:
         return Designed(swaps, {}, None)
     equally_fast = [changed_noise(without_times(link), pair_rate=1.0) for link in links]
-    stand_in = replace(goal, hardware=Hardware(equally_fast, goal.hardware.swap_success))
+    stand_in = goal.on_links(equally_fast)
     baselines = {} if only == "swaps" else {NAMES["swaps"]: swaps}
     for _ in range(0 if only == "swaps" else _SEARCHES_WITHOUT_RATES):
         found = _designed_exactly(stand_in, only, effort)

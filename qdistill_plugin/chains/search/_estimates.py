@@ -57,7 +57,7 @@ def best_turns(rows: Floats, hardware: Hardware, span: Span) -> tuple[Floats, An
     """
     _, crossing, _, along = hardware.decay(span)
     weights = [0, 1, 0.9, 1.3] if crossing >= along else [0, 1.3, 1, 0.9]
-    kept = (1 - hardware.operations.single_qubit_error) ** (2 * _GATES)
+    kept = (1 - hardware.operations(span).single_qubit_error) ** (2 * _GATES)
     states = rows[:, STATE][:, ORDERS] * np.where(np.arange(4), kept[:, None], 1)
     turns = np.argmax(states @ weights - 1e-12 * _GATES, axis=1)
     turned = rows.copy()
@@ -106,7 +106,7 @@ def distilled(
     The first group is kept, and the second checks it. A third checks the second in turn, which is
     double selection (Fujii and Yamamoto, PRA 80, 042308 (2009)).
     """
-    noise, decay = hardware.operations, hardware.decay(span)
+    noise, decay = hardware.operations(span), hardware.decay(span)
     gate = prod(1 - error for error in gate_depolarizing(noise, 0, 1))
     readout = prod(1 - 2 * error for error in readout_errors_at(noise, 0))
     kept, helper, *third = groups

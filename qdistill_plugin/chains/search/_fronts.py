@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
 from math import inf
+from typing import Any
 
 import numpy as np
 
@@ -100,6 +101,10 @@ class _Builder:
         for _ in range(0 if sweep.only == "swaps" else _ROUNDS):
             new = new and self._admitted(self._selections(new))
 
+    def _fit(self, qubits: Floats) -> Any:
+        """For each row of qubits needed at the span's two ends, whether the nodes have them."""
+        return (qubits <= [self._hardware.node_sizes[node] for node in self.span]).all(axis=1)
+
     def _grid(self, points: int, *spans: Span) -> Floats:
         decays = any(self._hardware.decay(span).any() for span in spans)
         return (np.arange(points * decays) + self._sweep.offset) / points
@@ -112,7 +117,7 @@ class _Builder:
             return
         left, right = (np.array([draft.row for draft in half]) for half in halves)
         gaps = np.abs(np.subtract.outer(np.log(left[:, MEAN]), np.log(right[:, MEAN])))
-        gaps[np.add.outer(left[:, -1], right[:, -2]) > self._sweep.goal.register_size] = inf
+        gaps[np.add.outer(left[:, -1], right[:, -2]) > self._hardware.node_sizes[node]] = inf
         near = np.zeros(gaps.shape, bool)
         partners = min(8 + self._sweep.bins // 2, max(8, _MOST_SWAPS // sum(gaps.shape)))
         for axis in (0, 1):
@@ -141,9 +146,9 @@ class _Builder:
                 options += [[group, helper, group.source] for helper in helpers]
         rows = np.array([[part.row for part in parts] for parts in options])
         for size in sizes:
-            needs = (rows[:, :size, QUBITS].max(axis=2) + range(size)).max(axis=1)
+            needs = (rows[:, :size, QUBITS] + np.arange(size)[:, None]).max(axis=1)
             is_quick = rows[:, :size, MEAN].sum(axis=1) < self._slowest
-            chosen = np.flatnonzero(is_quick & (needs <= self._sweep.goal.register_size))
+            chosen = np.flatnonzero(is_quick & self._fit(needs))
             for low in range(0, len(chosen), _AT_ONCE):
                 yield self._selected(
                     [options[i][:size] for i in chosen[low : low + _AT_ONCE]], bases
@@ -184,7 +189,7 @@ class _Builder:
     def _note_best(self, rows: Floats, made: Callable[[int], _Made]) -> None:
         """An estimate may miss a target that the scheme meets, so near misses count too."""
         goal = self._sweep.goal
-        fitting = np.flatnonzero(np.maximum(*rows[:, QUBITS].T) <= goal.register_size)
+        fitting = np.flatnonzero(self._fit(rows[:, QUBITS]))
         if not len(fitting):
             return
         states, seconds = rows[fitting, STATE], rows[fitting, MEAN]

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from math import inf
+from operator import le
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from qdistill_plugin.chains._hardware import Hardware
 from qdistill_plugin.chains._scheme import Scheme, qubits_of
 from qdistill_plugin.evaluation._figures import Floats
 from qdistill_plugin.noise._channels import SIGNS
+from qdistill_plugin.noise._noise import Noise
 
 MISSED = -1000.0
 """The merits of schemes that miss the goal lie around this, and all others far above."""
@@ -26,11 +29,25 @@ class Goal:
 
     hardware: Hardware
     target: float | None
-    register_size: float = inf
+
+    @property
+    def register_size(self) -> float:
+        """The most qubits that the largest node may hold."""
+        return max(self.hardware.node_sizes)
+
+    def without_qubit_limits(self) -> Goal:
+        """The same goal on nodes of any size."""
+        return replace(self, hardware=Hardware(self.hardware.links, self.hardware.swap_success))
+
+    def on_links(self, links: Sequence[Noise]) -> Goal:
+        """The same goal with other links between its nodes."""
+        return replace(self, hardware=self.hardware.with_links(links))
 
     def fits(self, scheme: Scheme) -> bool:
         """Whether every node has the qubits for it."""
-        return self.register_size == inf or max(qubits_of(scheme)) <= self.register_size
+        return self.register_size == inf or all(
+            map(le, qubits_of(scheme), self.hardware.node_sizes)
+        )
 
     def merits(self, eigenvalues: Floats, seconds: Floats) -> Floats:
         """The log of the rate of each row or, if it misses the goal, `MISSED` less the gap.
@@ -38,8 +55,9 @@ class Goal:
         The gap is in secret bits a pair, or in the log of the infidelity.
         """
         if self.target is None:
-            rates = key_rates(eigenvalues, seconds, self.hardware.operations)
-            margin = rates * (seconds + self.hardware.operations.measurement_time)
+            operations = self.hardware.operations(self.hardware.whole)
+            rates = key_rates(eigenvalues, seconds, operations)
+            margin = rates * (seconds + operations.measurement_time)
             is_met = margin > 1e-9
             # A wholly dephased pair lacks a key by 0 bits, and yet is nowhere near one.
             margin += 2 * (eigenvalues.mean(axis=1) - 0.75).clip(max=0)

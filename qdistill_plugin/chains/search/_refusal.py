@@ -24,7 +24,9 @@ def refusal(nearest: Chain, goal: Goal, needs_qubits: bool, interrupted: bool) -
     at_rate = "" if rate is None else f" at {rate:.4g} pairs a second"
     parts = [f"No scheme found {wanted}. The nearest has fidelity {nearest.fidelity:.5f}{at_rate}."]
     if needs_qubits:
-        parts.append(f"register_size={goal.register_size} limits it: more qubits meet the goal.")
+        sizes = goal.hardware.node_sizes
+        size = sizes[0] if len(set(sizes)) == 1 else list(sizes)
+        parts.append(f"register_size={size} limits it: more qubits meet the goal.")
     else:
         fidelities = {
             cause: nearest.evaluate([changed_noise(link, **off) for link in nearest.links]).fidelity

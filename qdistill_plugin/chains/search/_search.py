@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from itertools import chain
 from math import exp, inf, log, sqrt
 
@@ -44,7 +43,8 @@ class Search:
         self._found: dict[Scheme, tuple[float, Scheme]] = {}
         """By a scheme without its cut-offs, the best merit and the scheme that has it."""
         self._fronts: Fronts = {}
-        self._counts_qubits, self.unlimited = False, -inf
+        # Nodes of unequal sizes make equal segments unlike, so their fronts are never shared.
+        self._counts_qubits, self.unlimited = len(set(goal.hardware.node_sizes)) > 1, -inf
         self.offer([balanced_swaps(len(goal.hardware.links))])
 
     def offer(self, schemes: Iterable[Scheme]) -> None:
@@ -81,11 +81,15 @@ class Search:
         if is_near(self.merit):
             self._tune(stage(0.7, 1))
 
+    @property
+    def _swept_goal(self) -> Goal:
+        """Fronts that tell qubits apart are larger, so they wait until a limit is felt."""
+        return self._goal if self._counts_qubits else self._goal.without_qubit_limits()
+
     def _sweep(
         self, fineness: float, room: float, seeds: Seeds, workers: Workers, report: _Report
     ) -> None:
-        """Fronts that tell qubits apart are larger, so they wait until the cap is felt."""
-        goal = self._goal if self._counts_qubits else replace(self._goal, register_size=inf)
+        goal = self._swept_goal
         spans = len(splits_of(goal.hardware, self._counts_qubits))
         share = sqrt(min(4, self._budget / DEFAULT_EVALUATIONS))
         bins = min(160, 700 / sqrt(spans)) * share * fineness / (1 + self._counts_qubits)
@@ -116,7 +120,7 @@ class Search:
 
     def _seeds(self, report: _Report) -> Seeds:
         """The parts of the best scheme and, if the budget allows, circuits from `design`."""
-        best, tuner, kinds = self._ranked()[0], self._tuner, self._goal.hardware.kinds
+        best, tuner, kinds = self._ranked()[0], self._tuner, self._swept_goal.hardware.kinds
         parts: Iterable[Placed] = tuner.distinct(best)[:-1]
         if self._budget >= DEFAULT_EVALUATIONS and self.merit > -inf:
             parts = chain(parts, designed_parts(best, tuner, self._effort, report))
@@ -143,7 +147,7 @@ class Search:
 
     def _neighbours(self, step: Placed) -> Iterator[Scheme]:
         """The members of the span's front that take about as long, since estimates misjudge."""
-        front = self._fronts.get(self._goal.hardware.kinds[slice(*step.span)], [])
+        front = self._fronts.get(self._swept_goal.hardware.kinds[slice(*step.span)], [])
         seconds = self._tuner.figures(*step).seconds
         nearest = sorted(front, key=lambda draft: abs(log(draft.row[MEAN] / seconds)))
         return (draft.scheme for draft in nearest[:12])

@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from qdistill_plugin.chains._hardware import Hardware, Span
+from qdistill_plugin.noise._operations import has_unequal_parties
 
 _SHORT_CHAIN, _SHORT_SPAN = 12, 7
 
@@ -20,6 +21,7 @@ def splits_of(hardware: Hardware, is_capped: bool) -> dict[Span, list[int]]:
     waits = np.cumsum([0, *(1 / (link.pair_rate or 1) for link in hardware.links)])
     kinds, is_equal = hardware.kinds, len(set(hardware.kinds)) == 1
     has_equal_ends = all(left == right for left, right in hardware.lifetimes(Span(0, 1)))
+    has_equal_ends &= not has_unequal_parties(hardware.links[0])
     is_mirrored = is_equal and has_equal_ends and not is_capped
     found: dict[Span, list[int]] = {}
 

@@ -214,7 +214,7 @@ class Tuner:
         yield from (turned(scheme, turn) for turn in exchanges)
         if isinstance(scheme, Distil):
             gates = scheme.work.circuit.gates
-            ways = other_orientations(self.goal.hardware.operations.gate_channel)
+            ways = other_orientations(self.goal.hardware.operations(step.span).gate_channel)
             for i, gate in enumerate(gates):
                 for way in ways if gate.qubits[1:] else ():
                     yield distil(reoriented(gates, i, way), scheme.source, scheme.cutoffs)
