@@ -18,18 +18,25 @@ from qdistill_plugin.chains._notation import scheme_of, written
 from qdistill_plugin.chains._scheme import Distil, Placed, Scheme, qubits_of
 from qdistill_plugin.chains._simulation import ChainEstimate, estimate_of, simulated
 from qdistill_plugin.chains._text import Steps, seconds_text
+from qdistill_plugin.chains._whole_states import (
+    check_whole_states,
+    links_as_designed,
+    whole_state_notes,
+)
 from qdistill_plugin.common._console import for_console
 from qdistill_plugin.common._errors import InputError, check_integer, check_probability
 from qdistill_plugin.evaluation._error_bars import (
+    Interval,
     Intervals,
     interval_rows,
+    interval_text,
     intervals_of,
     unresolved_warnings,
 )
 from qdistill_plugin.evaluation._figures import Floats
-from qdistill_plugin.noise._channels import SIGNS, gate_channels, swap_gate_channel
-from qdistill_plugin.noise._fibre import link_notes
-from qdistill_plugin.noise._noise import Noise, as_emitted
+from qdistill_plugin.noise._channels import SIGNS, gate_channels
+from qdistill_plugin.noise._fibre import link_notes, repeaterless_bound
+from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._raw_pairs import wrong_bell_states
 from qdistill_plugin.protocols._display import Row, html
 from qdistill_plugin.protocols._protocol import title
@@ -38,7 +45,7 @@ if TYPE_CHECKING:
     import stim
     from qiskit import QuantumCircuit
 
-_UNCERTAIN_FIGURES = ("fidelity", "pairs_per_second", "secret_bits_per_second")
+FIGURES = ("fidelity", "pairs_per_second", "secret_bits_per_second", "secret_bits_per_use")
 
 
 class Parts(NamedTuple):
@@ -58,7 +65,8 @@ class Chain:
         scheme: One of ``{"segment": i}``, ``{"swap": [left, right], "cutoff": seconds}`` and
             ``{"protocol": protocol, "source": scheme, "cutoffs": [seconds, …]}``. A protocol is
             n→1, as a `Protocol` or a name, and has a cut-off for each two-qubit gate. Cut-offs
-            may be None, or left out.
+            may be None, or left out. On a single segment a protocol may have its own outcomes.
+            'bbpssw' twirls pairs that have been distilled before.
         noise: The link of every segment, or a list with one for each. Without a `pair_rate`, raw
             pairs come at once, and the rates are None.
         swap_success: The chance that a Bell measurement succeeds.
@@ -81,7 +89,10 @@ class Chain:
         notes: Iterable[str] = (),
     ) -> None:
         steps = scheme_of(scheme)
-        self._parts = Parts(steps, Hardware(links_of(noise, steps.length), swap_success))
+        links = links_of(noise, steps.length)
+        check_whole_states(steps, links)
+        links = links_of(links_as_designed(steps, links), None)
+        self._parts = Parts(steps, Hardware(links, swap_success))
         self._notes = (notes,) if isinstance(notes, str) else tuple(map(str, notes))
 
     @property
@@ -144,6 +155,30 @@ class Chain:
         return figures.secret_bits_per_second if self._parts.hardware.has_rates else None
 
     @property
+    def distance(self) -> float | None:
+        """The km between the end nodes; None unless every link is over a `Fibre`."""
+        fibres = [link.fibre for link in self.links]
+        return round(sum(fibre.length for fibre in fibres), 9) if all(fibres) else None
+
+    @property
+    def repeaterless_bound(self) -> float | None:
+        """`Fibre.repeaterless_bound` over the whole distance; None without fibres."""
+        if self.distance is None:
+            return None
+        return repeaterless_bound([link.fibre for link in self.links])
+
+    @property
+    def secret_bits_per_use(self) -> float | None:
+        """The key for each use of a mode, to set beside `repeaterless_bound`; None without fibres.
+
+        Every mode counts as used in every round, and the segment with the most uses sets the count.
+        """
+        if self.distance is None or self.secret_bits_per_second is None:
+            return None
+        uses_per_second = max(link.fibre.modes / link.fibre.round_time for link in self.links)
+        return self.secret_bits_per_second / uses_per_second
+
+    @property
     def qubits(self) -> tuple[int, ...]:
         """The most qubits that each node holds at once."""
         return tuple(qubits_of(self._parts.scheme))
@@ -157,17 +192,21 @@ class Chain:
     def intervals(self) -> Intervals | None:
         """If any link's pairs are fitted to counts, the 95% interval of each figure; else None.
 
-        The keys are `fidelity` and, with pair rates, `pairs_per_second` and
-        `secret_bits_per_second`. Each value is the lowest and the highest that the counts leave
-        plausible.
+        The keys are `fidelity`; with pair rates, `pairs_per_second` and `secret_bits_per_second`;
+        and over fibres, `secret_bits_per_use`. Each value is the lowest and the highest that the
+        counts leave plausible.
         """
-        names = _UNCERTAIN_FIGURES if self._parts.hardware.has_rates else ("fidelity",)
 
         def figures(links: Sequence[Noise]) -> dict[str, float]:
             other = chain_under(self, links)
-            return {name: getattr(other, name) for name in names}
+            return {name: getattr(other, name) for name in FIGURES}
 
         return intervals_of(self.links, figures)
+
+    @property
+    def unsettled_ranges(self) -> dict[str, Interval]:
+        """The range of each figure that misses its accuracy, by name. It is nearly always empty."""
+        return self._settled.ranges
 
     @cached_property
     def _unresolved(self) -> list[str]:
@@ -185,7 +224,7 @@ class Chain:
                 "and see that its checks can pass."
             )
         elif not self._settled.is_accurate:
-            found.append(inaccuracy(self._settled.errors))
+            found.append(inaccuracy(self._settled))
         for scheme, _ in Placed(self._parts.scheme).steps():
             if isinstance(scheme, Distil):
                 found += [
@@ -308,7 +347,8 @@ class Chain:
         Node i has the register ``node<i>``. Check j passes if bit j of `alice_bits` equals that of
         `bob_bits`. A barrier 'pair i' marks the arrival of each raw pair, and barriers 'wait' hold
         stored pairs in their basis. The metadata has the output's `kept_qubits` and, under
-        `rules`, the checks and accepted syndromes of any protocol with corrections.
+        `rules`, the checks and accepted syndromes of any protocol with corrections. A check with
+        its own outcomes passes on the bits that `outcomes` lists for it, with Alice's first.
 
         Args:
             prepare: Prepare each raw pair as Φ⁺. Otherwise measured pairs get their aligning
@@ -389,7 +429,7 @@ def steps_of(chain: Chain) -> Steps:
 def chain_rows(chain: Chain) -> list[Row]:
     """The figures, and every note and warning."""
     rows = [
-        ("Fidelity", f"{chain.fidelity:.5f}"),
+        ("Fidelity", _figure_text(chain, "fidelity", ".5f")),
         ("Output errors", "X {:.3g}, Y {:.3g}, Z {:.3g}".format(*chain.output_state[1:])),
         *_rate_rows(chain),
         ("Qubits at each node", ", ".join(map(str, chain.qubits))),
@@ -399,8 +439,10 @@ def chain_rows(chain: Chain) -> list[Row]:
     sides = pairwise(gate_channels(link, "CX", 0, 1) for link in chain.links)
     if any(left[1] != right[0] for left, right in sides):
         assumed.append("The gate of a swap has the mean of the errors of its two qubits' links.")
-    if any(as_emitted(link).rotations for link in chain.links):
-        assumed.append("Each measured pair is aligned, and then counts by its Bell diagonal.")
+    scheme = parts_of(chain).scheme
+    assumed += whole_state_notes(scheme, chain.links)
+    if any(isinstance(step, Distil) and step.twirls_inputs for step, _ in Placed(scheme).steps()):
+        assumed.append("BBPSSW twirls (tw) pairs that have been distilled before, free of error.")
     rows += [("Note", note) for note in dict.fromkeys([*chain.notes, *assumed])]
     return rows + [("Warning", warning) for warning in chain.warnings]
 
@@ -413,10 +455,39 @@ def _rate_rows(chain: Chain) -> list[Row]:
     worst = np.argmin(np.abs(SIGNS @ chain.output_state)[[2, 1, 3]])
     bases = ", read in {} and {}".format(*sorted("YXZ".replace("YXZ"[worst], "")))
     return [
-        ("Pairs a second", f"{chain.pairs_per_second:.5g}"),
-        ("Secret bits a second", f"{key:.4g}{bases if key > 0 else ''}"),
+        ("Pairs a second", _figure_text(chain, "pairs_per_second", ".5g")),
+        (
+            "Secret bits a second",
+            _figure_text(chain, "secret_bits_per_second", ".4g") + (bases if key > 0 else ""),
+        ),
+        *_bound_rows(chain, key),
         ("Waiting time", "half within {}, 90% within {}, 99% within {}".format(*times)),
     ]
+
+
+def _bound_rows(chain: Chain, key: float) -> list[Row]:
+    """A link without repeaters need not wait for heralds, so its clock is set beside ours too."""
+    ours, bound = chain.secret_bits_per_use, chain.repeaterless_bound
+    if ours is None or bound is None:
+        return []
+    text = f"{bound:.4g} secret bits a use over {chain.distance:g} km"
+    if bound == inf:
+        text = "none, as the fibre has no loss"
+    elif ours and bound:
+        text += (
+            f"; this chain has {ours / bound:.3g} times that. At the bound, a direct link matches "
+            f"its key with {key / bound:.3g} uses a second"
+        )
+    return [("Secret bits a use", f"{ours:.4g}"), ("Repeaterless bound", text)]
+
+
+def _figure_text(chain: Chain, name: str, form: str) -> str:
+    """A figure or, if it did not settle, its range."""
+    if name == "fidelity" and chain.pairs_per_second == 0:
+        return "none, as no pair is delivered"
+    if ends := chain.unsettled_ranges.get(name):
+        return f"{interval_text(ends)} (not settled)"
+    return format(getattr(chain, name), form)
 
 
 def _title(chain: Chain) -> str:

@@ -9,17 +9,20 @@ import numpy as np
 
 from qdistill_plugin.chains._hardware import Hardware, Span
 from qdistill_plugin.chains._lattice import Lattice, Timed
-from qdistill_plugin.chains._scheme import Cutoff, Distil, Placed, Scheme, Swap
+from qdistill_plugin.chains._scheme import Cutoff, Distil, Placed, Scheme, Segment, Swap
+from qdistill_plugin.chains._whole_states import needs_whole_states
 from qdistill_plugin.circuits._schedule import Arrival, Event, Operation
 from qdistill_plugin.evaluation._figures import Floats
-from qdistill_plugin.evaluation._pair_models import Eigenvalues
+from qdistill_plugin.evaluation._pair_models import Correlations, Eigenvalues
 from qdistill_plugin.evaluation._walk import Clock, Group, OnFailure, Table, Walk
 from qdistill_plugin.noise._channels import SIGNS
 from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._operations import qubit_rates
 
 Key = tuple[Scheme, tuple[int, ...]]
 """A scheme and the kinds of its segments, which fix its figures."""
 _REMEMBERED = 2000
+_ANY_ARRIVAL = Arrival((0,), (0,), 0)
 
 
 class Evaluator:
@@ -36,6 +39,10 @@ class Evaluator:
         if (found := self._known.pop(key, None)) is None:
             if isinstance(scheme, Swap):
                 found = self._swapped(placed.parts, scheme.cutoff)
+            elif needs_whole_states(placed, self.hardware.links):
+                model = Correlations(self.hardware.links[placed.start])
+                step, table = self._whole(placed, model)
+                found = Timed(step, table @ (SIGNS @ model.to_errors).T)
             elif isinstance(scheme, Distil):
                 found = self._distilled(scheme, self.timed(placed.parts[0]), placed.span)
             else:
@@ -50,7 +57,14 @@ class Evaluator:
         left, right = halves
         hardware, lattice, spans = self.hardware, self.lattice, (left.span, right.span)
         decays = hardware.decay(left.span), hardware.decay(right.span)
-        met, ended = lattice.at_once(self.timed(left), self.timed(right), decays, cutoff)
+        timed = [self.timed(left), self.timed(right)]
+        slow = int(timed[1].mean > timed[0].mean)
+        rate = hardware.links[halves[slow].start].pair_rate
+        if cutoff and rate and _is_raw(halves[slow].scheme):
+            state = timed[slow].table.sum(axis=0) / timed[slow].chances.sum()
+            early = lattice.exponential_beside(rate, state, timed[1 - slow], cutoff)
+            timed[slow] = early or timed[slow]
+        met, ended = lattice.at_once(timed[0], timed[1], decays, cutoff)
         step, table = lattice.delayed(met, hardware.swap_seconds(*spans))
         failed = lattice.either(ended, Timed(step, table[:, 0] * (1 - hardware.swap_success)))
         passed = Timed(step, table * hardware.after_swap(*spans) * hardware.swap_success)
@@ -58,7 +72,8 @@ class Evaluator:
 
     def _distilled(self, scheme: Distil, source: Timed, span: Span) -> Timed:
         circuit, tree = scheme.work.circuit, scheme.work.tree
-        clock = _OnLattice(self.lattice, source, scheme.node_cutoffs, self.hardware, span)
+        decay = self.hardware.decay(span)
+        clock = _OnLattice(self.lattice, source, scheme.node_cutoffs, decay, self.hardware, span)
         failure = OnFailure.RETRIED if circuit.can_retry else OnFailure.RECORDED
         wires, table = Walk(tree, self._model(span), clock, failure).output()
         # Wire 0 last, so that the recorded bits spell the syndrome.
@@ -70,11 +85,31 @@ class Evaluator:
             passed = clock.retried(passed, passed[:, 0], table[..., 0].sum(axis=1) - passed[:, 0])
         return Timed(clock.step, passed)
 
+    def _whole(self, placed: Placed, model: Correlations) -> Timed:
+        """A scheme on one segment, with a column for each of the model's 16 numbers."""
+        scheme, link = placed.scheme, model.noise
+        if not isinstance(scheme, Distil):
+            return self.lattice.exponential(link.pair_rate, model.raw(_ANY_ARRIVAL))
+        source, cutoffs = self._whole(placed.parts[0], model), scheme.node_cutoffs
+        decay = model.decay(qubit_rates(link)).sum(axis=1)
+        clock = _OnLattice(self.lattice, source, cutoffs, decay, self.hardware, placed.span)
+        _, table = Walk(scheme.work.tree, _WholeFromSource(link), clock, OnFailure.RETRIED).output()
+        signs = np.tile(SIGNS["IXYZ".index(scheme.work.circuit.accepted[0])], 4)  # on Bob's half
+        correction = np.linalg.solve(model.to_correlations, signs[:, None] * model.to_correlations)
+        return Timed(clock.step, table @ correction.T)
+
     def _model(self, span: Span) -> _FromSource:
         ends = self.hardware.kinds[span.start], self.hardware.kinds[span.stop - 1]
         if ends not in self._models:
             self._models[ends] = _FromSource(self.hardware, span)
         return self._models[ends]
+
+
+def _is_raw(scheme: Scheme) -> bool:
+    """Whether it is a raw pair, which may be rotated."""
+    if isinstance(scheme, Distil):
+        return scheme.protocol.n == 1 and _is_raw(scheme.source)
+    return isinstance(scheme, Segment)
 
 
 def key_of(placed: Placed, hardware: Hardware) -> Key:
@@ -105,6 +140,13 @@ class _FromSource(Eigenvalues):
         return self._matrix(event)
 
 
+class _WholeFromSource(Correlations):
+    """The same for whole states."""
+
+    def raw(self, arrival: Arrival) -> Floats:
+        return np.ones(16)
+
+
 class _OnLattice(Clock):
     """Time as a whole distribution. It keeps the step of each group on the walk's stack."""
 
@@ -115,11 +157,12 @@ class _OnLattice(Clock):
         lattice: Lattice,
         source: Timed,
         cutoffs: dict[int, Cutoff],
+        decay: Floats,
         hardware: Hardware,
         span: Span,
     ) -> None:
         self._lattice, self._source, self._cutoffs = lattice, source, cutoffs
-        self._decay = hardware.decay(span)
+        self._decay = decay
         self._gate = hardware.operations(span).gate_time
         self._readout = hardware.check_seconds(span)
         self._steps: list[float] = []

@@ -13,6 +13,7 @@ from qdistill_plugin.chains._evaluator import Evaluator
 from qdistill_plugin.chains._hardware import Hardware
 from qdistill_plugin.chains._lattice import NeverFinishesError, TooFineError
 from qdistill_plugin.chains._scheme import Placed, Scheme
+from qdistill_plugin.evaluation._error_bars import interval_text
 from qdistill_plugin.evaluation._figures import Floats
 from qdistill_plugin.noise._channels import SIGNS
 from qdistill_plugin.noise._noise import Noise
@@ -55,13 +56,19 @@ def figures_of(evaluator: Evaluator, placed: Placed) -> Figures:
         timed = evaluator.timed(placed)
     except NeverFinishesError:
         return NEVER
-    eigenvalues, seconds = timed.table.sum(axis=0) / timed.chances.sum(), timed.mean
+    eigenvalues = timed.table.sum(axis=0) / timed.chances.sum()
+    seconds = max(timed.mean, _least_seconds(evaluator.hardware, placed))  # on a blurred lattice
     state = (SIGNS @ eigenvalues / 4).clip(0, 1)
     if not evaluator.hardware.has_rates:
         return Figures(state, 0.0, 0.0)
     operations = evaluator.hardware.operations(placed.span)
     key = key_rates(eigenvalues[None], np.array([seconds]), operations)
     return Figures(state, seconds, max(0.0, float(key[0])))
+
+
+def _least_seconds(hardware: Hardware, placed: Placed) -> float:
+    """No scheme is faster than the slowest of its segments."""
+    return max(1 / (link.pair_rate or inf) for link in hardware.links[slice(*placed.span)])
 
 
 class Settled(NamedTuple):
@@ -76,6 +83,37 @@ class Settled(NamedTuple):
     def is_accurate(self) -> bool:
         """Whether the promise is kept."""
         return bool((self.errors <= [FIDELITY_ERROR, RATE_ERROR, RATE_ERROR]).all())
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """The lowest and the highest value of each figure that misses its promise, by its name.
+
+        Where the lattice is blurred, only what holds for every scheme is left.
+        """
+        hardware, figures = self.evaluator.hardware, self.figures
+        if figures.seconds == inf or not hardware.has_rates:
+            return {}
+        fastest = min(link.pair_rate or inf for link in hardware.links)
+        rates = {
+            "pairs_per_second": 1 / figures.seconds,
+            "secret_bits_per_second": figures.secret_bits_per_second,
+        }
+        found = {}
+        absolute, *relative = self.errors.tolist()
+        if absolute > FIDELITY_ERROR:
+            found["fidelity"] = _around(figures.fidelity, absolute, 1.0)
+        for (name, rate), error in zip(rates.items(), relative, strict=True):
+            if error > RATE_ERROR:
+                found[name] = _around(rate, error * rate if rate else inf, fastest)
+        if "secret_bits_per_second" in found:  # a pair gives one bit at most
+            low, high = found["secret_bits_per_second"]
+            most = found.get("pairs_per_second", (0, rates["pairs_per_second"]))[1]
+            found["secret_bits_per_second"] = low, min(high, most)
+        return found
+
+
+def _around(value: float, error: float, highest: float) -> tuple[float, float]:
+    return max(0.0, value - error), min(highest, value + error)
 
 
 @lru_cache(maxsize=1)
@@ -105,18 +143,16 @@ def settled(scheme: Scheme, hardware: Hardware) -> Settled:
     return found
 
 
-def inaccuracy(errors: Floats) -> str:
-    """Says which promises `Settled.errors` miss."""
+def inaccuracy(found: Settled) -> str:
+    """Says which promises are missed, and the range of each such figure."""
     promises = {
-        f"the fidelity is good to {FIDELITY_ERROR:g}": (FIDELITY_ERROR, "{:.1g}"),
-        f"the pairs a second are good to {RATE_ERROR:.1%}": (RATE_ERROR, "{:.1%}"),
-        f"the key rate is good to {RATE_ERROR:.1%}": (RATE_ERROR, "{:.1%}"),
+        "fidelity": f"the fidelity is good to {FIDELITY_ERROR:g}",
+        "pairs_per_second": f"the pairs a second are good to {RATE_ERROR:.1%}",
+        "secret_bits_per_second": f"the key rate is good to {RATE_ERROR:.1%}",
     }
     missed = [
-        text + (f" (it may be {form.format(error)} off)" if error < inf else "")
-        for (text, (promised, form)), error in zip(promises.items(), errors, strict=True)
-        if error > promised
-    ]
+        f"{promises[name]} (range {interval_text(ends)})" for name, ends in found.ranges.items()
+    ] or [promises["fidelity"]]
     return (
         f"The finest lattice in time could not confirm that {' or that '.join(missed)}. That "
         "happens when times lie far apart or the key is nearly 0. Compare with sample (--check)."

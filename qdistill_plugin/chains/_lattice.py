@@ -19,6 +19,8 @@ _TAIL = 1e-9
 _RAREST = 1e-12
 """A smaller chance of passing is lost in the rounding of the transforms."""
 _MAX_CELLS = 1 << 25
+_SHORT_HORIZON = 0.5
+"""In mean waits. A half that has ended by then is at least 40 times as fast."""
 
 
 class NeverFinishesError(ArithmeticError):
@@ -30,7 +32,7 @@ class TooFineError(MemoryError):
 
 
 class Timed(NamedTuple):
-    """Row i of the table is the time i · step. An axis of four is a Pauli, and one of two a bit."""
+    """Row i of the table is the time i · step. An axis of two is a bit, and a longer one a pair."""
 
     step: float
     table: Floats
@@ -38,7 +40,7 @@ class Timed(NamedTuple):
     @property
     def chances(self) -> Floats:
         """The probability of each time."""
-        at_identity = (0 if size == 4 else slice(None) for size in self.table.shape[1:])
+        at_identity = (0 if size > 2 else slice(None) for size in self.table.shape[1:])
         return self.table[:, *at_identity].reshape(len(self.table), -1).sum(axis=1)
 
     @property
@@ -83,10 +85,23 @@ class Lattice:
         if rate is None:
             return Timed(self._step(0), eigenvalues[None])
         step = self._step(1 / rate)
-        x = rate * step
-        chances = np.exp(-x * np.arange(ceil(-np.log(_TAIL) / x))) * 4 * np.sinh(x / 2) ** 2 / x
-        chances[0] = 1 + np.expm1(-x) / x
+        chances = _exponential_chances(rate * step, ceil(-np.log(_TAIL) / (rate * step)))
         return Timed(step, np.outer(chances, eigenvalues))
+
+    def exponential_beside(
+        self, rate: float, eigenvalues: Floats, other: Timed, cutoff: float
+    ) -> Timed | None:
+        """A raw pair as a swap sees it whose cut-off ends nearly every attempt long before it.
+
+        Only its first moments can meet the `other` half, so they get that half's fine step. All
+        later times are alike, and share the last row. It is None if that would gain nothing.
+        """
+        horizon = other.step * len(other.table) + cutoff
+        if rate * horizon > _SHORT_HORIZON:
+            return None
+        step = max(other.step, self._step(cutoff))
+        chances = _exponential_chances(rate * step, ceil(horizon / step) + 4)
+        return Timed(step, np.outer([*chances, 1 - chances.sum()], eigenvalues))
 
     def delayed(self, timed: Timed, seconds: float) -> Timed:
         """Later by a fixed time."""
@@ -203,6 +218,13 @@ class Lattice:
 
     def _step(self, mean: float) -> float:
         return 2.0 ** floor(log2(max(mean, 1e-30) / self.points))
+
+
+def _exponential_chances(x: float, size: int) -> Floats:
+    """The first points of an exponential wait whose mean is 1/x steps."""
+    chances = np.exp(-x * np.arange(size)) * 4 * np.sinh(x / 2) ** 2 / x
+    chances[0] = 1 + np.expm1(-x) / x if x > 1e-5 else x / 2 - x**2 / 6  # where that would cancel
+    return chances
 
 
 def _cell_means(step: float, size: int, rates: Floats, limit: float) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any
@@ -54,7 +55,9 @@ class _Reader:
         if kind == "protocol":
             protocol = self._protocol(notation[kind])
             source = self.scheme(notation.get("source"), depth + 1)
-            return Distil(protocol, source, _cutoffs(notation.get("cutoffs"), protocol))
+            is_later_round = is_bbpssw(protocol) and _has_distilled(source)
+            cutoffs = _cutoffs(notation.get("cutoffs"), protocol)
+            return Distil(protocol, source, cutoffs, twirls_inputs=is_later_round)
         if not isinstance(halves := notation[kind], list | tuple) or len(halves) != 2:
             raise InputError(f"A swap joins two schemes, as [left, right], and not {halves!r:.60}.")
         left, right = self.scheme(halves[0], depth + 1), self.scheme(halves[1], depth + 1)
@@ -90,6 +93,18 @@ class _Reader:
         return protocol
 
 
+def is_bbpssw(protocol: Protocol) -> bool:
+    """Whether it is rounds of BBPSSW, by its name as well as its gates, which lack the twirl."""
+    name = protocol.name or ""
+    return bool(re.fullmatch(r"bbpssw(-[1-8])?", name)) and protocol == named(name)
+
+
+def _has_distilled(scheme: Scheme) -> bool:
+    return any(
+        isinstance(step, Distil) and step.protocol.n > 1 for step, _ in Placed(scheme).steps()
+    )
+
+
 def _kind(notation: Any) -> str:
     kinds = [kind for kind in _KEYS if isinstance(notation, Mapping) and kind in notation]
     if len(kinds) != 1:
@@ -103,11 +118,6 @@ def _check_protocol(protocol: Protocol) -> None:
     circuit = circuit_of(protocol, allow_twirls=True)
     if circuit.k != 1:
         raise InputError(f"{title(protocol)} keeps {circuit.k} pairs: a chain takes only n→1.")
-    if circuit.needs_whole_states or circuit.rotations:
-        raise InputError(
-            f"{title(protocol)} has outcomes, one-sided flips or rotations of its own, which the "
-            "model of chains lacks. Use one that was designed without own_outcomes."
-        )
     live = max(live_widths(work_of(circuit).tree))
     if live > MAX_LIVE_PAIRS:
         raise InputError(

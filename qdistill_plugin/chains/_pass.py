@@ -62,6 +62,12 @@ class PassWriter(ABC):
             self.swap(left, right, placed.parts[1].start)
             self.stored -= {left[1], right[0]}
             return left[0], right[1]
+        if scheme.twirls_inputs:
+            raise InputError(
+                "BBPSSW twirls its pairs at random between rounds, so this chain's pass is not one "
+                "circuit that could be exported. Use dejmps, which needs no twirl, or "
+                "Protocol('CX 0 1', 2, 1) for the same gate without one."
+            )
         circuit = circuit_of(scheme.protocol)
         pairs: dict[int, Pair] = {}
         checks: dict[int, int] = {}

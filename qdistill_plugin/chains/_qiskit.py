@@ -15,7 +15,7 @@ from qiskit.circuit.classical import expr
 from qdistill_plugin.chains._hardware import Hardware, Span
 from qdistill_plugin.chains._pass import Pair, PassWriter, raw_pairs_in_pass
 from qdistill_plugin.chains._scheme import Distil, Placed, Scheme
-from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._circuit import EQUAL_BITS, Circuit
 from qdistill_plugin.circuits._gates import Gate
 from qdistill_plugin.circuits._schedule import Check, Operation
 from qdistill_plugin.qiskit._gates import PARTIES, append_half
@@ -46,7 +46,7 @@ class _Writer(PassWriter):
             *(QuantumRegister(size, f"node{node}") for node, size in enumerate(self.sizes)),
             *(register for register in (*self._bits, swap_bits) if register.size),
             name=f"chain_of_{scheme.length}",
-            metadata={"rules": []},
+            metadata={"rules": [], "outcomes": {}},
         )
         self._checks, self._swap_bits = iter(range(checks)), iter(swap_bits)
         self._arrivals = iter(range(raw_pairs_in_pass(scheme)))
@@ -94,6 +94,8 @@ class _Writer(PassWriter):
         self._fence(pair)
         self.out.measure(pair, [register[number] for register in self._bits])
         self._fence(pair)
+        if event.passing != EQUAL_BITS:
+            self.out.metadata["outcomes"][str(number)] = list(event.passing)
         return number
 
     def _fence(self, busy: Collection[int]) -> None:

@@ -12,7 +12,8 @@ from functools import cached_property, lru_cache
 from typing import ClassVar, NamedTuple
 
 from qdistill_plugin.chains._hardware import Span
-from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._circuit import TWIRL, Circuit
+from qdistill_plugin.circuits._gates import Gate
 from qdistill_plugin.circuits._groups import Tree, tree_of
 from qdistill_plugin.circuits._schedule import most_alive
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
@@ -56,21 +57,29 @@ class Swap:
 
 @dataclass(frozen=True)
 class Distil:
-    """An n→1 protocol on pairs from `source`, with a cut-off for each two-qubit gate."""
+    """An n→1 protocol on pairs from `source`, with a cut-off for each two-qubit gate.
+
+    With `twirls_inputs`, each pair is first twirled at random, as BBPSSW does between its rounds.
+    """
 
     protocol: Protocol
     source: Scheme
     cutoffs: tuple[Cutoff, ...] = ()
+    twirls_inputs: bool = False
 
     @cached_property
     def length(self) -> int:
         """The number of segments."""
         return self.source.length
 
-    @property
+    @cached_property
     def work(self) -> Work:
         """Its protocol in the order of work."""
-        return work_of(circuit_of(self.protocol, allow_twirls=True))
+        circuit = circuit_of(self.protocol, allow_twirls=True)
+        if self.twirls_inputs:
+            twirls = [Gate(TWIRL, (wire,)) for wire in range(circuit.n)]
+            circuit = Circuit([*twirls, *circuit.gates], circuit.n, circuit.k)
+        return work_of(circuit)
 
     @property
     def node_cutoffs(self) -> dict[int, Cutoff]:

@@ -1,23 +1,24 @@
 """A chain event by event, with random times and errors. It shares no step with the lattice.
 
-Every step of a scheme is a stream of finished runs. It takes attempts from the streams of its
-parts, and adds the time of the failed ones to the next that passes. An error is a number from 0
-to 3 for I, X, Y and Z, so that the product of two is their XOR.
+Every step of a scheme is a stream of finished runs, which takes its attempts from the streams of
+its parts. A run has a column for each wire, with its error or, once read, its parity. An error is a
+number from 0 to 3 for I, X, Y and Z, so that the product of two is their XOR.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from math import inf, sqrt
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qdistill_plugin.chains._hardware import Hardware, Span
 from qdistill_plugin.chains._scheme import Cutoff, Distil, Placed, Scheme, Swap
+from qdistill_plugin.chains._streams import BATCH, Array, Runs, Stream
+from qdistill_plugin.chains._whole_simulation import WholeSimulation
+from qdistill_plugin.chains._whole_states import needs_whole_states
 from qdistill_plugin.circuits._circuit import TWIRL
 from qdistill_plugin.circuits._controlled import conjugated
 from qdistill_plugin.circuits._pauli_circuit import frame_after
@@ -31,9 +32,7 @@ from qdistill_plugin.noise._channels import (
     swap_gate_channel,
 )
 
-Array = NDArray[Any]
 MOST_RAW_PAIRS, FEWEST_RUNS = 2e7, 100
-_BATCH = 1 << 16
 _CYCLES = np.array([[0, X, Y, Z], [0, Y, Z, X], [0, Z, X, Y]], np.uint8)
 _AFTER_GATE = {
     name: np.array([[conjugated(a, b, Z, target) for b in range(4)] for a in range(4)], np.uint8)
@@ -53,45 +52,14 @@ class ChainEstimate:
     shots: int
 
 
-class Runs(NamedTuple):
-    """The time of each run, and a column for each wire: its error or, once read, its parity."""
-
-    seconds: Array
-    errors: Array
-
-
 class _TooLongError(Exception):
     """The raw pairs are spent."""
-
-
-class _Stream:
-    """Finished runs, from a function that makes attempts and says which of them pass."""
-
-    def __init__(self, attempts: Callable[[int], tuple[Runs, Array]]) -> None:
-        self._attempts = attempts
-        self._ready: list[Runs] = []
-        self._tried = self._passed = self._taken = 0
-        self._lost = 0.0
-
-    def take(self, count: int) -> Runs:
-        self._taken += count
-        while (missing := self._taken - self._passed) > 0:
-            size = missing * (self._tried + 1) // (self._passed + 1) + self._tried // 32
-            (seconds, errors), passes = self._attempts(size := min(size, _BATCH))
-            clock = self._lost + seconds.cumsum()
-            ends = np.append(0, clock[passes])
-            self._ready.append(Runs(np.diff(ends), errors[passes]))
-            self._lost = clock[-1] - ends[-1]
-            self._tried, self._passed = self._tried + size, self._passed + len(ends) - 1
-        seconds, errors = map(np.concatenate, zip(*self._ready, strict=True))
-        self._ready = [Runs(seconds[count:], errors[count:])]
-        return Runs(seconds[:count], errors[:count].copy())
 
 
 class _Group(NamedTuple):
     wires: list[int]
     live: list[int]
-    stream: _Stream
+    stream: Stream
 
 
 class _Simulation:
@@ -100,26 +68,32 @@ class _Simulation:
         self._rng = np.random.default_rng(seed)
         self.raw_pairs, self.most_raw_pairs = 0, MOST_RAW_PAIRS
 
-    def stream(self, placed: Placed) -> _Stream:
+    def stream(self, placed: Placed) -> Stream:
+        if needs_whole_states(placed, self._hardware.links):
+            link = self._hardware.links[placed.start]
+            return WholeSimulation(placed.scheme, link, self._rng, self._spend).errors()
         scheme, parts = placed.scheme, [self.stream(part) for part in placed.parts]
         if isinstance(scheme, Swap):
             spans = [part.span for part in placed.parts]
-            return _Stream(partial(self._swaps, parts, spans, scheme.cutoff))
+            return Stream(partial(self._swaps, parts, spans, scheme.cutoff))
         if isinstance(scheme, Distil):
             return self._protocol(scheme, parts[0], placed.span)
-        return _Stream(partial(self._raw_pairs, placed.start))
+        return Stream(partial(self._raw_pairs, placed.start))
 
-    def _raw_pairs(self, segment: int, count: int) -> tuple[Runs, Array]:
-        self.raw_pairs += count
+    def _spend(self, raw_pairs: int) -> None:
+        self.raw_pairs += raw_pairs
         if self.raw_pairs > self.most_raw_pairs:
             raise _TooLongError
+
+    def _raw_pairs(self, segment: int, count: int) -> tuple[Runs, Array]:
+        self._spend(count)
         link = self._hardware.links[segment]
         errors = self._rng.choice(4, (count, 1), p=link.pairs[0]).astype(np.uint8)
         seconds = self._rng.exponential(1 / (link.pair_rate or inf), count)
         return Runs(seconds, errors), np.ones(count, bool)
 
     def _swaps(
-        self, halves: list[_Stream], spans: list[Span], cutoff: Cutoff, count: int
+        self, halves: list[Stream], spans: list[Span], cutoff: Cutoff, count: int
     ) -> tuple[Runs, Array]:
         hardware, limit = self._hardware, cutoff or inf
         noise = hardware.at_swap(spans[1].start)
@@ -139,7 +113,7 @@ class _Simulation:
         seconds = np.where(met, late + duration, early + limit)
         return Runs(seconds, errors[:, None]), met & self._happens(hardware.swap_success, count)
 
-    def _protocol(self, scheme: Distil, source: _Stream, span: Span) -> _Stream:
+    def _protocol(self, scheme: Distil, source: Stream, span: Span) -> Stream:
         circuit, tree, cutoffs = scheme.work.circuit, scheme.work.tree, scheme.node_cutoffs
         groups: list[_Group] = []
 
@@ -148,7 +122,7 @@ class _Simulation:
             read = [event.wires[0] for event in events if isinstance(event, Check)]
             live = [wire for part in parts for wire in part.live if wire not in read]
             step = partial(self._steps, parts, events, span, cutoff or inf, circuit.can_retry)
-            return _Group(wires, live, _Stream(step))
+            return _Group(wires, live, Stream(step))
 
         for index, node in enumerate(tree.nodes):
             raw = [_Group([*each.wires], [*each.wires], source) for each in node.arrivals]
@@ -165,7 +139,7 @@ class _Simulation:
                 errors[seen, 0] ^= "IXYZ".index(correction)
             return Runs(seconds, errors[:, :1]), passes
 
-        return _Stream(accepted)
+        return Stream(accepted)
 
     def _steps(
         self,
@@ -258,7 +232,7 @@ def simulated(scheme: Scheme, hardware: Hardware, shots: int, seed: int | None) 
         ) from None
     simulation.most_raw_pairs = inf  # to stop within a batch would favour the short runs
     while (more := min(shots, int(done * MOST_RAW_PAIRS / simulation.raw_pairs)) - done) > 0:
-        batches.append(stream.take(min(more, 4 * done, _BATCH)))
+        batches.append(stream.take(min(more, 4 * done, BATCH)))
         done += len(batches[-1].seconds)
     return Runs(*map(np.concatenate, zip(*batches, strict=True)))
 
@@ -267,7 +241,7 @@ def estimate_of(runs: Runs, has_rates: bool) -> ChainEstimate:
     """The means, with their errors. The rate is None unless the links have pair rates."""
     shots, mean = len(runs.seconds), float(runs.seconds.mean())
     spread = float(runs.seconds.std()) / sqrt(shots)
-    counts = np.bincount(runs.errors[:, 0], minlength=4)
+    counts = np.bincount(runs.pairs[:, 0], minlength=4)
     return ChainEstimate(
         fidelity=float(counts[0] / shots),
         fidelity_error=binomial_error(int(counts[0]), shots),

@@ -6,12 +6,13 @@ import stim
 
 from qdistill_plugin.chains._hardware import Hardware, Span
 from qdistill_plugin.chains._pass import Pair, PassWriter
-from qdistill_plugin.chains._scheme import Placed, Scheme
+from qdistill_plugin.chains._scheme import Distil, Placed, Scheme
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._schedule import Check, Operation
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.noise._channels import readout_errors_at, swap_gate_channel
 from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.protocols._protocol import title
 from qdistill_plugin.stim._export import append_channel, in_stim, raw_pair
 
 _PERFECT = Noise()
@@ -19,6 +20,12 @@ _PERFECT = Noise()
 
 def pass_in_stim(scheme: Scheme, hardware: Hardware) -> stim.Circuit:
     """See `Chain.to_stim`."""
+    for step, _ in Placed(scheme).steps():
+        if isinstance(step, Distil) and step.work.circuit.needs_whole_states:
+            raise InputError(
+                f"{title(step.protocol)} has outcomes or flips of its own, for states that Stim's "
+                "Pauli noise cannot hold. Export the pass to Qiskit."
+            )
     writer = _Writer(scheme, hardware)
     left, right = writer.write(Placed(scheme))
     for index, pauli in enumerate("XZ"):

@@ -8,7 +8,9 @@ from qdistill_plugin.chains._evaluator import Key, key_of
 from qdistill_plugin.chains._figures import figures_of, settled
 from qdistill_plugin.chains._hardware import Hardware
 from qdistill_plugin.chains._scheme import Cutoff, Distil, Placed, Scheme, Swap, qubits_of
+from qdistill_plugin.circuits._circuit import EQUAL_BITS
 from qdistill_plugin.circuits._drawing import LABELS, draw
+from qdistill_plugin.circuits._gates import FLIPS
 from qdistill_plugin.circuits._restarts import ranges_text
 from qdistill_plugin.circuits._schedule import Event, Operation
 from qdistill_plugin.protocols._display import with_unit
@@ -141,6 +143,12 @@ def _moves(scheme: Distil, side: int, other: int) -> Iterator[str]:
         words += _gates(node.events, side)
         if node.checks:
             odd = f", and restart {group} if node {other} read otherwise" * circuit.can_retry
+            if any(check.passing != EQUAL_BITS for check in node.checks):
+                passing = " and ".join(
+                    f"pair {check.wires[0]} gave {' or '.join(check.passing)}"
+                    for check in node.checks
+                )
+                odd = f", and restart {group} unless {passing} (the left node's bit is first)"
             words.append(f"read {_pairs(each.wires[0] for each in node.checks)}{odd}")
         yield "; ".join(words)
     if tail := _gates(tree.tail, side):
@@ -153,7 +161,11 @@ def _moves(scheme: Distil, side: int, other: int) -> Iterator[str]:
 
 def _gates(events: Iterable[Event], side: int) -> list[str]:
     gates = (e.gate if side else e.gate.conjugate() for e in events if isinstance(e, Operation))
-    return [" ".join([LABELS.get(name, name), *map(str, wires)]) for name, wires in gates]
+    return [
+        " ".join([LABELS.get(name, name), *map(str, wires)])
+        for name, wires in gates
+        if side or name not in FLIPS
+    ]
 
 
 def _pairs(wires: Iterable[int]) -> str:

@@ -46,6 +46,9 @@ def command(
         str | None,
         o.goal("The most qubits that a node may hold at once; or each node's.", "R[,R…]"),
     ] = None,
+    own_outcomes: Annotated[
+        bool, o.search("Also try EPL on polarised pairs.", switch="--own-outcomes")
+    ] = False,
     only: Annotated[str | None, o.search("Keep to a baseline.", "swaps|dejmps")] = None,
     evaluations: Annotated[int | None, o.search("The budget; 4000 by default.", "E")] = None,
     seed: o.Seed = 0,
@@ -90,6 +93,7 @@ def command(
     if load:
         unused = {
             "--target-fidelity": target, "--register-size": register_size, "--only": only,
+            "--own-outcomes": own_outcomes or None,
             "--evaluations": evaluations, "--workers": workers,
             "--seed": seed if seed and not check else None,
         }  # fmt: skip
@@ -99,7 +103,12 @@ def command(
     else:
         success = 1.0 if success is None else success
         goal = goal_of(
-            given_links(link_options, distance, segments), segments, success, target, qubits
+            given_links(link_options, distance, segments),
+            segments,
+            success,
+            target,
+            qubits,
+            own_outcomes,
         )
         with _output.progress_bar() as effort.progress:
             found = designed(goal, only, effort)

@@ -75,6 +75,7 @@ def report_chain(
         },
         "nodes": parts,
         "warnings": chain.warnings,
+        "unsettled_ranges": chain.unsettled_ranges,
         "refusal": found.refusal,
     }
     compared = {"the nearest scheme" if found.refusal else "this scheme": chain} | found.baselines

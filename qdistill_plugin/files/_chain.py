@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
+from math import inf
 from typing import Any
 
 from qdistill_plugin.chains._chain import Chain, parts_of
-from qdistill_plugin.chains._notation import scheme_of, written
+from qdistill_plugin.chains._notation import is_bbpssw, scheme_of, written
 from qdistill_plugin.chains._scheme import Placed
 from qdistill_plugin.evaluation._error_bars import intervals_record
 from qdistill_plugin.files._exports import qpy_bytes
@@ -28,6 +29,9 @@ def chain_record(chain: Chain) -> dict[str, Any]:
         "fidelity": chain.fidelity,
         "pairs_per_second": chain.pairs_per_second,
         "secret_bits_per_second": chain.secret_bits_per_second,
+        "secret_bits_per_use": chain.secret_bits_per_use,
+        "repeaterless_bound": None if chain.repeaterless_bound == inf else chain.repeaterless_bound,
+        "distance": chain.distance,
         "output_state": list(chain.output_state),
         **intervals_record(chain.intervals),
         "segments": chain.segments,
@@ -46,7 +50,9 @@ def _content(chain: Chain) -> dict[str, Any]:
     }
 
 
-def _protocol_record(protocol: Protocol) -> dict[str, Any]:
+def _protocol_record(protocol: Protocol) -> dict[str, Any] | str | None:
+    if is_bbpssw(protocol) and circuit_of(protocol, allow_twirls=True).has_twirls:
+        return protocol.name
     circuit_of(protocol)  # no format holds twirls
     return to_record(protocol)
 

@@ -130,18 +130,48 @@ def test_a_rare_long_failure_does_not_wrap_round():
     assert total.mean == pytest.approx((0.999 + 2.999) * 0.7 / 0.3, rel=2e-6)
 
 
-def test_it_says_when_the_lattice_cannot_resolve_a_cutoff(monkeypatch):
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_cutoff_far_shorter_than_the_slow_segment_has_its_closed_form(turned):
+    """The slow pair must come before the fast one, by at most the cut-off, or as much after it."""
+    links = [qd.Noise(pair_rate=rate, t2=1e-6) for rate in (1e-3, 1e7)]
+    chain = qd.Chain(swap(distil(0, qd.Protocol("H 0", 1, 1)) if turned else 0, 1, 1e-7), links)
+    meets = (1 - exp(-1)) + 1
+    coherent = (1 - exp(-1.2)) / 1.2 + (1 - exp(-0.2)) / 0.2
+    assert chain.pairs_per_second == pytest.approx(1e-3 * meets / 2, rel=1e-3)
+    assert chain.fidelity == pytest.approx((1 + coherent / meets) / 2, abs=1e-4)
+    assert not chain.warnings and not chain.unsettled_ranges
+
+
+def test_figures_that_the_lattice_cannot_resolve_get_their_range(monkeypatch):
     monkeypatch.setattr("qdistill_plugin.chains._figures._MOST_CELLS", 1 << 19)
     links = [qd.Noise(pair_rate=1), qd.Noise(pair_rate=1e7)]
-    chain = qd.Chain(swap(0, 1, 1e-7), links)
-    assert chain.pairs_per_second != pytest.approx(1 - exp(-1) / 2, rel=1e-3)
-    assert "could not confirm" in chain.warnings[0]
+    chain = qd.Chain(swap(distil(0), 1, 1e-7), links)
+    assert chain.pairs_per_second <= 1 and chain.unsettled_ranges["pairs_per_second"] == (0, 1)
+    assert "could not confirm" in chain.warnings[0] and "(not settled)" in chain._repr_html_()
 
 
 def test_it_says_when_the_lattice_has_not_settled(monkeypatch):
     monkeypatch.setattr("qdistill_plugin.chains._figures._MOST_CELLS", 1 << 13)
-    (warning,) = qd.Chain(swap(0, 1, 1e-5), LINK).warnings
-    assert "the pairs a second are good to 0.1%" in warning
+    rough = qd.Chain(swap(0, 1, 1e-4), LINK)
+    assert "the pairs a second are good to 0.1% (range " in rough.warnings[0]
+    low, high = rough.unsettled_ranges["pairs_per_second"]
+    monkeypatch.undo()
+    assert low < qd.Chain(swap(0, 1, 1.0001e-4), LINK).pairs_per_second < high
+
+
+def test_nested_bbpssw_is_twirled_between_its_rounds(tmp_path):
+    link = qd.Noise(0.8, pair_rate=10)
+    nested = qd.Chain(distil(distil(0, "bbpssw"), "bbpssw"), link)
+    at_once = qd.Chain(distil(0, "bbpssw-2"), link)
+    for chain in (nested, at_once):
+        qd.save(chain, path := tmp_path / "chain.json")
+        assert qd.load_chain(path).fidelity == pytest.approx(0.8736, abs=5e-5)
+    assert_simulation_agrees(nested, 3000)
+    with pytest.raises(qd.InputError, match="not one circuit"):
+        nested.to_stim()
+    same_gate = qd.Protocol("CX 0 1", 2, 1)
+    untwirled = qd.Chain(distil(distil(0, same_gate), same_gate), link)
+    assert untwirled.fidelity == pytest.approx(0.7559, abs=5e-5)
 
 
 def test_a_scheme_that_never_finishes_has_zeros():

@@ -135,7 +135,8 @@ def test_a_goal_out_of_reach_shows_the_nearest_scheme(run):
     [
         (QUICK, "--segments"),
         (f"--segments 65 {QUICK}", "from 1 to 64"),
-        (f"--segments 2 {QUICK} --t1 1 --damping", "lacks damping"),
+        (f"--segments 2 {QUICK} --register-size 2,2", "have 3 nodes"),
+        (f"--segments 2 {QUICK} --register-size 2,1,2", "at node 1 is too small"),
         (f"--segments 2 {QUICK} --register-size 1", "at least 2"),
         (f"--segments 2 {QUICK} --target-fidelity 1", "finer than"),
         (f"--segments 2 {QUICK} --shots 1000", "add --check"),

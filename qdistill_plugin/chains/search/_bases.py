@@ -62,7 +62,7 @@ def turned(scheme: Scheme, turn: int) -> Scheme:
     """The scheme with its output turned, by its own protocol if it ends in one."""
     if not turn:
         return scheme
-    if isinstance(scheme, Distil):
+    if isinstance(scheme, Distil) and not scheme.work.circuit.needs_whole_states:
         gates = [*scheme.work.circuit.gates, *turn_gates(turn, 0)]
         return distil(gates, scheme.source, scheme.cutoffs)
     return distil(turn_gates(turn, 0), scheme, ())

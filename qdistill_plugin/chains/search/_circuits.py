@@ -9,6 +9,7 @@ import numpy as np
 
 from qdistill_plugin.chains._scheme import Distil, Placed, Scheme, balanced_swaps
 from qdistill_plugin.chains.search._bases import distil
+from qdistill_plugin.chains.search._own_outcomes import is_scored_slowly
 from qdistill_plugin.chains.search._tuning import Tuner
 from qdistill_plugin.common._interrupts import pass_on_ctrl_c
 from qdistill_plugin.noise._noise import changed_noise
@@ -51,6 +52,8 @@ def designed_parts(
 def _designs(source: Placed, pairs: int, tuner: Tuner, effort: Effort) -> list[Protocol]:
     """The corners of the front, fastest first, for a link of the source's mean state and rate."""
     hardware, given = tuner.goal.hardware, tuner.figures(*source)
+    if is_scored_slowly(hardware, source.span):
+        return []
     # An end of the span that is not an end of the chain needs a qubit for its other side too.
     room = min(hardware.node_sizes[node] - (node not in hardware.whole) for node in source.span)
     if (register_size := int(min(_WIDEST, room))) < 2:

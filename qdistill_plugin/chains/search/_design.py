@@ -14,6 +14,7 @@ from qdistill_plugin.chains._notation import written
 from qdistill_plugin.chains._scheme import Placed, Scheme, balanced_swaps
 from qdistill_plugin.chains.search._fronts import FAMILIES
 from qdistill_plugin.chains.search._goal import Goal, meets
+from qdistill_plugin.chains.search._own_outcomes import own_outcome_hints
 from qdistill_plugin.chains.search._refusal import refusal
 from qdistill_plugin.chains.search._search import Search
 from qdistill_plugin.common._errors import (
@@ -54,6 +55,7 @@ def chain(
     swap_success: float = 1.0,
     target_fidelity: float | None = None,
     register_size: int | Sequence[int] | None = None,
+    own_outcomes: bool = False,
     only: Literal["swaps", "dejmps"] | None = None,
     seed: int = 0,
     evaluations: int | None = None,
@@ -74,6 +76,8 @@ def chain(
         target_fidelity: Of the pair between the end nodes, at least.
         register_size: The most qubits that a node may hold at once: one number for all, or a list
             with one for each node.
+        own_outcomes: Also try EPL on the segments whose measured pairs are polarised, as those of
+            a single click are.
         only: Keep to a baseline, with its best order and cut-offs: 'swaps' alone, or those and
             nested rounds of 'dejmps'.
         seed: Fixes the result for any number of workers.
@@ -94,7 +98,7 @@ def chain(
         >>> qd.chain(link, segments=4, swap_success=0.85, evaluations=100)
         <Chain of 4 segments: fidelity 0.9040, 172.2 pairs and 87.73 secret bits a second>
     """
-    goal = goal_of(noise, segments, swap_success, target_fidelity, register_size)
+    goal = goal_of(noise, segments, swap_success, target_fidelity, register_size, own_outcomes)
     effort = Effort(seed=seed, evaluations=evaluations, workers=workers, progress=progress)
     found = designed(goal, only, effort)
     if found.refusal:
@@ -108,6 +112,7 @@ def goal_of(
     swap_success: float,
     target_fidelity: float | None,
     register_size: int | Sequence[int] | None,
+    own_outcomes: bool = False,
 ) -> Goal:
     """The checked arguments of `chain`."""
     links = links_of(noise, segments)
@@ -119,7 +124,7 @@ def goal_of(
                 f"target_fidelity={target_fidelity!r} is finer than a chain's figures resolve: "
                 f"give at most 1 - {LEAST_INFIDELITY:g}, and go on from there with plan."
             )
-    return Goal(hardware, target_fidelity)
+    return Goal(hardware, target_fidelity, own_outcomes)
 
 
 def _node_sizes(register_size: Any, segments: int) -> list[int]:
@@ -151,6 +156,8 @@ class Designed(NamedTuple):
 def designed(goal: Goal, only: str | None, effort: Effort) -> Designed:
     """The best chain found. On links from counts, it meets a target with 95% confidence."""
     links, target = goal.hardware.links, goal.target
+    if goal.own_outcomes and only is not None:
+        raise InputError(f"only={only!r} has no own outcomes: leave out one of the two.")
     if not count_sources(links):
         return _designed_exactly(goal, only, effort)
 
@@ -206,6 +213,8 @@ def _designed_exactly(goal: Goal, only: str | None, effort: Effort) -> Designed:
         schemes[only] = last.best(at_once=True)
     notes, reason = [BEST_FOUND] + [INTERRUPTED] * effort.interrupted, None
     with on_ctrl_c(lambda: None):  # it is as good as done
+        hints = [] if only else own_outcome_hints(goal.hardware.links, goal.own_outcomes)
+        notes += hints
         chains = {family: chain_of(scheme, goal, notes) for family, scheme in schemes.items()}
         best = max([chains.pop(only), *chains.values()], key=goal.merit_of)
         if not meets(goal.merit_of(best)):

@@ -21,6 +21,7 @@ from qdistill_plugin.chains.search import _estimates as estimates
 from qdistill_plugin.chains.search._drafts import DEJMPS, Draft, Selected, Swapped
 from qdistill_plugin.chains.search._estimates import BASES, MEAN, QUBITS, STATE
 from qdistill_plugin.chains.search._goal import Goal, is_near
+from qdistill_plugin.chains.search._own_outcomes import is_scored_slowly
 from qdistill_plugin.chains.search._splits import splits_of
 from qdistill_plugin.chains.search._thinning import Sieve
 from qdistill_plugin.common._workers import Workers
@@ -140,6 +141,8 @@ class _Builder:
     def _selections(self, drafts: list[Draft]) -> Iterator[_Batch]:
         options: list[list[Selected | Draft]] = [[draft, draft, draft] for draft in drafts]
         sizes, bases = ((2,), [DEJMPS]) if self._sweep.only else ((2, 3), [*range(len(BASES))])
+        if is_scored_slowly(self._hardware, self.span):
+            sizes = (2,)
         for group in () if self._sweep.only else (draft.made for draft in drafts):
             if isinstance(group, Selected) and group.pairs < _MOST_PAIRS:
                 helpers = dict.fromkeys([group.source, *group.parts[:2]])

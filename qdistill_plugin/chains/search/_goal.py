@@ -29,6 +29,7 @@ class Goal:
 
     hardware: Hardware
     target: float | None
+    own_outcomes: bool = False
 
     @property
     def register_size(self) -> float:

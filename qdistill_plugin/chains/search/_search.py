@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 from math import exp, inf, log, sqrt
 
@@ -15,6 +15,7 @@ from qdistill_plugin.chains.search._circuits import designed_parts
 from qdistill_plugin.chains.search._estimates import MEAN, exact_row
 from qdistill_plugin.chains.search._fronts import Fronts, Seeds, Sweep, swept
 from qdistill_plugin.chains.search._goal import Goal, is_near, meets
+from qdistill_plugin.chains.search._own_outcomes import epl_parts
 from qdistill_plugin.chains.search._splits import splits_of
 from qdistill_plugin.chains.search._tuning import Tuner, scaled, shape_of
 from qdistill_plugin.common._workers import Workers
@@ -74,10 +75,10 @@ class Search:
             return lambda done: report(low + (high - low) * done, self.merit)
 
         with Workers(self._effort.workers) as workers:
-            self._sweep(0.5, inf, {}, workers, stage(0, 0.1))
-            self._sweep(0.7, 7, {}, workers, stage(0.1, 0.25))
+            self._sweep(0.5, inf, (), workers, stage(0, 0.1))
+            self._sweep(0.7, 7, (), workers, stage(0.1, 0.25))
             if not self._only:
-                self._sweep(1, 3, self._seeds(stage(0.25, 0.5)), workers, stage(0.5, 0.7))
+                self._sweep(1, 3, self._proposals(stage(0.25, 0.5)), workers, stage(0.5, 0.7))
         if is_near(self.merit):
             self._tune(stage(0.7, 1))
 
@@ -87,14 +88,19 @@ class Search:
         return self._goal if self._counts_qubits else self._goal.without_qubit_limits()
 
     def _sweep(
-        self, fineness: float, room: float, seeds: Seeds, workers: Workers, report: _Report
+        self,
+        fineness: float,
+        room: float,
+        parts: Sequence[Placed],
+        workers: Workers,
+        report: _Report,
     ) -> None:
         goal = self._swept_goal
         spans = len(splits_of(goal.hardware, self._counts_qubits))
         share = sqrt(min(4, self._budget / DEFAULT_EVALUATIONS))
         bins = min(160, 700 / sqrt(spans)) * share * fineness / (1 + self._counts_qubits)
         limits, offset = self._limits(room), self._rng.random()
-        sweep = Sweep(goal, self._only, max(16, round(bins)), limits, offset, seeds)
+        sweep = Sweep(goal, self._only, max(16, round(bins)), limits, offset, self._seeds(parts))
         self._fronts, schemes = swept(sweep, workers, report)
         shapes: dict[Scheme, Scheme] = {}
         count = max(3, share * min(20, 600 / spans) * (0.25 if self._only else 1))
@@ -105,7 +111,7 @@ class Search:
         self.offer(map(self._tuner.landed, shapes.values()))
         if self.unlimited > self.merit and not self._counts_qubits:
             self._counts_qubits = True
-            self._sweep(fineness, room, seeds, workers, lambda _: report(1))
+            self._sweep(fineness, room, parts, workers, lambda _: report(1))
 
     def _limits(self, room: float) -> Callable[[Span, float], float]:
         """A span may take `room` times as long as the best scheme's parts of about its length."""
@@ -118,12 +124,19 @@ class Search:
 
         return slowest
 
-    def _seeds(self, report: _Report) -> Seeds:
+    def _proposals(self, report: _Report) -> list[Placed]:
         """The parts of the best scheme and, if the budget allows, circuits from `design`."""
-        best, tuner, kinds = self._ranked()[0], self._tuner, self._swept_goal.hardware.kinds
-        parts: Iterable[Placed] = tuner.distinct(best)[:-1]
+        best, tuner = self._ranked()[0], self._tuner
+        parts = tuner.distinct(best)[:-1]
         if self._budget >= DEFAULT_EVALUATIONS and self.merit > -inf:
-            parts = chain(parts, designed_parts(best, tuner, self._effort, report))
+            parts += designed_parts(best, tuner, self._effort, report)
+        return parts
+
+    def _seeds(self, parts: Sequence[Placed]) -> Seeds:
+        """These parts and any with own outcomes, with their exact rows for the fronts."""
+        tuner, kinds = self._tuner, self._swept_goal.hardware.kinds
+        if self._goal.own_outcomes and not self._only:
+            parts = [*parts, *epl_parts(self._swept_goal.hardware)]
         seeds: Seeds = {}
         for part in parts:
             if tuner.figures(*part).seconds < inf:

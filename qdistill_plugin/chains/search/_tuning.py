@@ -212,7 +212,7 @@ class Tuner:
         """
         scheme, exchanges = step.scheme, [i for i, word in enumerate(TURNS) if len(word) == 1]
         yield from (turned(scheme, turn) for turn in exchanges)
-        if isinstance(scheme, Distil):
+        if isinstance(scheme, Distil) and not scheme.work.circuit.needs_whole_states:
             gates = scheme.work.circuit.gates
             ways = other_orientations(self.goal.hardware.operations(step.span).gate_channel)
             for i, gate in enumerate(gates):

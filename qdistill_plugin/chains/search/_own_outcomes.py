@@ -1,0 +1,52 @@
+"""What a search does about whole states, which its estimates on the Bell diagonal cannot see."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from qdistill_plugin.chains._hardware import Hardware, Span
+from qdistill_plugin.chains._scheme import Distil, Placed, Segment
+from qdistill_plugin.noise._noise import Noise, changed_noise
+from qdistill_plugin.noise._operations import is_damped
+from qdistill_plugin.noise._raw_pairs import is_polarised
+from qdistill_plugin.protocols._named import named
+
+_CUTOFFS = (3, 1.5, 0.7, 0.3, 0.1, 0.03, 0.01)
+"""In mean waits for a raw pair. Tuning moves them on from there."""
+_CLEARLY_LOWER = 0.7
+"""The factor in the infidelity by which EPL must beat DEJMPS to be worth a hint."""
+
+
+def is_scored_slowly(hardware: Hardware, span: Span) -> bool:
+    """Whether damping puts the span on whole states, where only 2→1 steps are quick enough."""
+    return span.stop - span.start == 1 and is_damped(hardware.links[span.start])
+
+
+def epl_parts(hardware: Hardware) -> Iterator[Placed]:
+    """EPL, with several cut-offs, on one of each kind of segment whose pairs are polarised."""
+    for segment in sorted(set(hardware.kinds)):
+        link = hardware.links[segment]
+        if not is_polarised(link):
+            continue
+        cutoffs: list[float | None] = [None]
+        if hardware.decay(Span(segment, segment + 1)).any():
+            cutoffs += [share / (link.pair_rate or 1) for share in _CUTOFFS]
+        for cutoff in cutoffs:
+            yield Placed(Distil(named("epl"), Segment(), (cutoff,)), segment)
+
+
+def own_outcome_hints(links: Sequence[Noise], own_outcomes: bool) -> list[str]:
+    """A sentence if EPL would clearly beat DEJMPS on some segment, or was asked for in vain."""
+    if own_outcomes:
+        if any(map(is_polarised, links)):
+            return []
+        return ["own_outcomes had no effect: it needs measured pairs (--state) that are polarised."]
+    for link in filter(is_polarised, dict.fromkeys(links)):
+        at_once = changed_noise(link, pair_rate=None)
+        epl, dejmps = (named(name).evaluate(at_once) for name in ("epl", "dejmps"))
+        if epl.success_probability and epl.infidelity < _CLEARLY_LOWER * dejmps.infidelity:
+            return [
+                "The raw pairs are polarised, so EPL purifies them better than a check of "
+                "parities. With own_outcomes (--own-outcomes) the search tries it."
+            ]
+    return []
