@@ -182,6 +182,8 @@ class Lattice:
             once[0] += 1
             lost = self._summed(lost, Timed(failed.step, once / (2 - chance)))
             failed, chance = self._summed(failed, failed), chance * (2 - chance)
+            # Or what each trim drops would be doubled with every later round.
+            failed = Timed(failed.step, failed.table / failed.table.sum())
         step, table = failed.step, failed.table * (1 - chance) / failed.table.sum()
         exact = failed.mean * (1 - chance) / chance
         size = len(table) + ceil(22 * failed.mean / chance / step)

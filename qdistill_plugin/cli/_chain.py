@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from qdistill_plugin.chains._chain import Chain
-from qdistill_plugin.chains.search._design import Designed, designed, goal_of
+from qdistill_plugin.chains.search._design import Designed, requested
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output
 from qdistill_plugin.cli._chain_links import LinkOptions, given_links, loaded_chain
 from qdistill_plugin.cli._chain_report import checked, report_chain
+from qdistill_plugin.cli._chain_sweeps import check_distance_plot, drawn_against_distance
 from qdistill_plugin.cli._groups import with_groups
+from qdistill_plugin.cli._pictures import check_plot
 from qdistill_plugin.common._errors import InputError, check_integer
 from qdistill_plugin.files._chain import WITHOUT_DECAY
 from qdistill_plugin.files._save import PROTOCOL_SUFFIXES, check_destination, save
@@ -34,7 +35,10 @@ def command(
     distance: Annotated[
         str | None, _chain("Between the end nodes, as in 400km; it is split evenly.", "LENGTH")
     ] = None,
-    segments: Annotated[int | None, _chain("How many there are, up to 64.", "N")] = None,
+    segments: Annotated[
+        int | None,
+        _chain("How many there are, up to 64. With --distance, by default the best number.", "N"),
+    ] = None,
     swap_success: Annotated[
         str | None, _chain("The chance that a swap succeeds; 1 by default.", "P")
     ] = None,
@@ -76,10 +80,15 @@ def command(
     prepare: Annotated[
         bool, o.option("--prepare", help="A .qasm or .qpy file prepares its own Bell pairs.")
     ] = False,
+    plot: Annotated[
+        Path | None,
+        o.option(help="Draw the key and the repeaterless bound against distance.", metavar="FILE"),
+    ] = None,
     as_json: o.Json = False,
 ) -> None:
     """Find where to swap, distil and cut off along a repeater chain."""
     suffixes = {check_destination(path, PROTOCOL_SUFFIXES) for path in output or ()}
+    check_plot(plot)
     if prepare and not suffixes & {".qasm", ".qpy"}:
         raise InputError("--prepare is for a circuit: add -o FILE.qasm or -o FILE.qpy.")
     if shots is not None and not check:
@@ -100,23 +109,27 @@ def command(
         if given := [flag for flag, value in unused.items() if value is not None]:
             raise InputError(f"--load does not search: drop {' and '.join(given)}.")
         found = Designed(loaded_chain(load, link_options, distance, segments, success), {}, None)
+        check_distance_plot(plot, found.chain.links)
     else:
         success = 1.0 if success is None else success
-        goal = goal_of(
-            given_links(link_options, distance, segments),
-            segments,
-            success,
-            target,
-            qubits,
-            own_outcomes,
-        )
+        links, fibre = given_links(link_options, distance, segments)
+        if fibre is None:
+            check_distance_plot(plot, links)
         with _output.progress_bar() as effort.progress:
-            found = designed(goal, only, effort)
+            found = requested(
+                links, segments, fibre, success, target, qubits, own_outcomes, only, effort
+            )
     comparison = checked(found.chain, shots, seed) if check else None
-    write = partial(_written, found.chain, [] if found.refusal else output or [], prepare, as_json)
+
+    def write() -> list[Row]:
+        if found.refusal:
+            return []
+        rows = _written(found.chain, output or [], prepare, as_json)
+        return rows + (drawn_against_distance(found.chain, target, plot) if plot else [])
+
     report_chain(found, target, comparison, nodes, as_json, write)
     if found.refusal:
-        raise InputError(found.refusal + " Nothing was written." * bool(output))
+        raise InputError(found.refusal + " Nothing was written." * bool(output or plot))
     if comparison and comparison[0]["agrees"] is False:
         raise typer.Exit(1)
 

@@ -34,13 +34,15 @@ LinkOptions: Any = make_dataclass(
 
 def given_links(
     options: LinkOptions, distance: str | None, segments: int | None
-) -> Noise | list[Noise]:
-    """One link for all segments, or one for each."""
+) -> tuple[Noise | list[Noise], Fibre | None]:
+    """One link for all segments or one for each, and None; or else what `whole_fibre` gives."""
+    if distance is not None and len(options.link or ()) < 2:
+        return whole_fibre(options, distance)
     links = []
     for values in _segment_values(options, distance, segments):
         check_pairs_given(values)
         links.append(noise_of(values))
-    return links if links[1:] else links[0]
+    return links if links[1:] else links[0], None
 
 
 def whole_fibre(options: LinkOptions, distance: str) -> tuple[Noise, Fibre]:

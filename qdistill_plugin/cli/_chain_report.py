@@ -11,16 +11,16 @@ from qdistill_plugin.chains._figures import RATE_ERROR
 from qdistill_plugin.chains.search._design import Designed
 from qdistill_plugin.circuits._restarts import ranges_text
 from qdistill_plugin.cli import _output
+from qdistill_plugin.cli._chain_tables import baselines_table, improvements_table, neighbours_table
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._error_bars import intervals_record
 from qdistill_plugin.evaluation._estimate import AGREEMENT, binomial_gap
 from qdistill_plugin.files._chain import chain_record
+from qdistill_plugin.noise._fibre import link_notes
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.protocols._display import Row
-from qdistill_plugin.protocols._link_report import link_rows
+from qdistill_plugin.protocols._link_report import link_record, link_rows
 
 Comparison = tuple[dict[str, Any], list[Row]]
-_FIGURES = ("fidelity", "pairs_per_second", "secret_bits_per_second", "register_size")
 
 
 def checked(chain: Chain, shots: int, seed: int) -> Comparison:
@@ -58,15 +58,15 @@ def report_chain(
     as_json: bool,
     write: _output.Writer,
 ) -> None:
-    """The drawing, the steps, the figures, the baselines and, if asked for, each node's part."""
+    """The drawing, the steps, the figures, the comparisons and, if asked for, each node's part."""
     chain, steps = found.chain, steps_of(found.chain)
     has_rates = chain.pairs_per_second is not None
     parts = [steps.part_of(node) for node in range(chain.segments + 1)]
-    baselines = {
-        name.lower().replace(" ", "_"): {figure: getattr(each, figure) for figure in _FIGURES}
-        | intervals_record(each.intervals)
-        for name, each in found.baselines.items()
-    }
+    tables = [
+        baselines_table(found, target),
+        neighbours_table(found, target),
+        improvements_table(chain, target, is_refused=bool(found.refusal)),
+    ]
     extra = {
         "register_size": chain.register_size,
         "waiting_time": {
@@ -77,26 +77,22 @@ def report_chain(
         "warnings": chain.warnings,
         "unsettled_ranges": chain.unsettled_ranges,
         "refusal": found.refusal,
+        "noise_notes": list(
+            dict.fromkeys(note for link in chain.links for note in link_notes(link))
+        ),
+        "segment_links": [link_record(link)["link"] for link in chain.links],
     }
-    compared = {"the nearest scheme" if found.refusal else "this scheme": chain} | found.baselines
-    rates = ("pairs/s", "secret bits/s") if has_rates else ()
-    header = ("On these links", "fidelity", *rates, "qubits")
-    shown = "secret_bits_per_second" if target is None else "fidelity"
-    intervals = [(each.intervals or {}).get(shown) for each in compared.values()]
-    comparison = _output.table_with_intervals(
-        header,
-        [_cells(*each, target) for each in compared.items()],
-        1 + _FIGURES.index(shown),
-        intervals,
-    )
+    for table in tables:
+        extra |= table.record
+    limits = [row for table in tables for row in table.rows]
     _output.report(
         as_json,
-        chain_record(chain) | extra | baselines | ({"check": check[0]} if check else {}),
+        chain_record(chain) | extra | ({"check": check[0]} if check else {}),
         steps.drawing(),
         _output.table(steps.header, cells) if (cells := steps.cells()) else "",
         steps.circuits(),
-        _output.facts([*_links(chain), *chain_rows(chain), *(check[1] if check else ())]),
-        comparison if found.baselines else "",
+        _output.facts([*_links(chain), *chain_rows(chain), *limits, *(check[1] if check else ())]),
+        *(table.text for table in tables),
         *("\n".join(map(_wrapped, lines)) for lines in parts if nodes),
         then=write,
     )
@@ -116,14 +112,6 @@ def _links(chain: Chain) -> list[Row]:
     ]
     swaps = [("Swap success", f"{chain.swap_success:.6g}")] * (chain.segments > 1)
     return [*(row for row in own if row[1]), *shared, *swaps]
-
-
-def _cells(name: str, chain: Chain, target: float | None) -> tuple[str, ...]:
-    misses = target is not None and chain.fidelity < target - 1e-12
-    both = chain.pairs_per_second, chain.secret_bits_per_second
-    rates = [f"{rate:.4g}" for rate in both if rate is not None]
-    label = name + " (misses the target)" * misses
-    return label, f"{chain.fidelity:.5f}", *rates, str(chain.register_size)
 
 
 def _wrapped(line: str) -> str:

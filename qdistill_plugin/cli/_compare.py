@@ -11,8 +11,10 @@ import typer
 
 from qdistill_plugin.applications._rates import is_binned
 from qdistill_plugin.applications._sweep import FIGURES, SWEEPS, check_figure, figure_of, sweep
+from qdistill_plugin.chains.search._what_if import CHAIN_SWEEPS
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output
+from qdistill_plugin.cli._chain_sweeps import compare_chains, is_saved_chain
 from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._noise_options import NoiseOptions, check_pairs_given
 from qdistill_plugin.cli._pictures import Plot, check_plot, drawn
@@ -22,7 +24,8 @@ from qdistill_plugin.common._errors import InputError, check_choice, check_integ
 from qdistill_plugin.evaluation._error_bars import interval_text, intervals_record
 from qdistill_plugin.files._csv import write_csv
 from qdistill_plugin.files._save import check_destination
-from qdistill_plugin.noise._parameters import DURATION, PARAMETERS, PROBABILITY
+from qdistill_plugin.noise._fibre import FIBRE_PARAMETERS
+from qdistill_plugin.noise._parameters import COUNT, DURATION, LENGTH, PARAMETERS, PROBABILITY
 from qdistill_plugin.plots._curves import draw_sweep
 from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.protocols._link_report import noise_rows
@@ -41,17 +44,31 @@ _FIRST_COLUMNS = (
 
 @with_groups
 def command(
-    sources: Annotated[list[str], typer.Argument(metavar="PROTOCOL…", help="Files or names.")],
+    sources: Annotated[
+        list[str], typer.Argument(metavar="PROTOCOL…", help="Files or names, or saved chains.")
+    ],
     parameter: Annotated[
-        str, o.option("--sweep", help=f"What varies: {', '.join(SWEEPS)}.", metavar="NAME")
+        str,
+        o.option(
+            "--sweep",
+            help=f"What varies: {', '.join(SWEEPS)}; for chains also distance, swap-success.",
+            metavar="NAME",
+        ),
     ] = "fidelity",
     values: Annotated[
         str | None, o.option(help="A list, or an even range.", metavar="V,V…|FROM:TO:POINTS")
     ] = None,
     figure: Annotated[
-        str, o.option(help=f"To show: {', '.join(FIGURES)}.", metavar="NAME")
-    ] = "fidelity",
+        str | None,
+        o.option(
+            help=f"To show: {', '.join(FIGURES)}; for chains also secret-bits-per-use.",
+            metavar="NAME",
+        ),
+    ] = None,
     *,
+    target_fidelity: Annotated[
+        str | None, o.option(help="Tune a chain's cut-offs for this, not for the key.", metavar="F")
+    ] = None,
     noise_options: NoiseOptions,
     reading: ReadingOptions,
     csv: Annotated[
@@ -60,7 +77,23 @@ def command(
     plot: Plot = None,
     as_json: o.Json = False,
 ) -> None:
-    """Tabulate and plot several protocols over a sweep of fidelity, an error or a time."""
+    """Tabulate and plot protocols or chains over a sweep of fidelity, an error or a time."""
+    if csv:
+        check_destination(csv, [".csv"])
+    check_plot(plot)
+    target = o.probability("--target-fidelity", target_fidelity)
+    if any(map(is_saved_chain, sources)):
+        if others := [source for source in sources if not is_saved_chain(source)]:
+            raise InputError(f"{others[0]} is not a saved chain: compare chains, or protocols.")
+        if reading != ReadingOptions():
+            raise InputError("The options for reading a file are not for chains: leave them out.")
+        points = _points(check_choice("--sweep", parameter, CHAIN_SWEEPS), values)
+        given = noise_options.values()
+        compare_chains(sources, parameter, points, figure, target, given, csv, plot, as_json)
+        return
+    if target is not None:
+        raise InputError("--target-fidelity tunes the cut-offs of saved chains: leave it out.")
+    figure = figure or "fidelity"
     check_choice("--sweep", parameter, SWEEPS)
     check_choice("--figure", figure, FIGURES)
     flags, swept = noise_options.flags(), SWEEPS[parameter]
@@ -76,9 +109,6 @@ def command(
     given = overridden(given, dict.fromkeys(swept, points[0]))
     check_pairs_given(given)
     noise = noise_of(given)
-    if csv:
-        check_destination(csv, [".csv"])
-    check_plot(plot)
     protocols = {source: reading.opened(source).under(noise).protocol for source in sources}
     results = sweep(protocols, parameter, points, noise)
     check_figure(figure, results)
@@ -155,11 +185,13 @@ def _interval_cell(ends: list[float | None] | None) -> str:
 
 
 def _points(parameter: str, text: str | None) -> list[float]:
-    """The values of a sweep. A range of lifetimes or of rates is even in their logarithm."""
-    row = PARAMETERS.get(SWEEPS[parameter][0])
+    """The values of a sweep. A range of lifetimes, rates or modes is even in the logarithm."""
+    name = "length" if parameter == "distance" else SWEEPS.get(parameter, (parameter,))[0]
+    row = (PARAMETERS | FIBRE_PARAMETERS).get(name)
     kind = row.unit if row and row.unit else PROBABILITY
-    if not text and kind != PROBABILITY:
-        raise InputError(f"Give the range of {parameter} with --values, as in --values 0.01:1:9.")
+    if not text and (kind != PROBABILITY or parameter in ("efficiency", "swap-success")):
+        example = "10:90:9" if kind in (LENGTH, COUNT) else "0.01:1:9"
+        raise InputError(f"Give the range of {parameter} with --values, as in --values {example}.")
     text = text or ("0.7:0.99:11" if parameter == "fidelity" else "0:0.05:11")
     if ":" not in text:
         return quantities("--values", text, kind)
@@ -170,6 +202,8 @@ def _points(parameter: str, text: str | None) -> list[float]:
             f"--values {text!r} is not a range: write FROM:TO:POINTS, as in 0.7:0.99:30."
         )
     count = check_integer("points", int(count), 1, _MAX_POINTS)
+    if kind == COUNT and min(bounds) > 0:
+        return list(dict.fromkeys(map(round, np.geomspace(bounds[0], bounds[1], count).tolist())))
     if parameter in ("t1", "t2", "pair-rate") and min(bounds) > 0:
         return [float(f"{value:.12g}") for value in np.geomspace(bounds[0], bounds[1], count)]
     return np.linspace(bounds[0], bounds[1], count).round(15 if kind == DURATION else 12).tolist()

@@ -7,6 +7,7 @@ rotations as they are. Protocols, plans and chains all get their intervals in th
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import islice
 from math import floor, isclose, isfinite, log10, sqrt
 from time import process_time
 from typing import Any, NamedTuple
@@ -58,14 +59,16 @@ class Resampled(NamedTuple):
         return max(float(np.sqrt(np.square(side).mean())) for side in sides if len(side))
 
 
-def resampled_figures(noises: Sequence[Noise], figures_of: FiguresOf) -> Resampled | None:
-    """The figures under resampled counts, or None if no noise is from counts."""
+def resampled_figures(
+    noises: Sequence[Noise], figures_of: FiguresOf, most: int | None = None
+) -> Resampled | None:
+    """The figures under all resamples of the counts, or `most`. None if there are no counts."""
     if not count_sources(noises):
         return None
     fit = {name: float(value) for name, value in figures_of(noises).items() if value is not None}
     rows: list[Mapping[str, float | None]] = []
     deadline = None
-    for drawn in resampled(noises):
+    for drawn in islice(resampled(noises), most):
         deadline = deadline or process_time() + _MOST_SECONDS  # the counts are refitted by now
         if len(rows) >= _FEWEST_RESAMPLES and process_time() > deadline:
             break

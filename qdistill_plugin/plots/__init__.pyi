@@ -1,3 +1,4 @@
+from ._chain import plot_chain_sweep as plot_chain_sweep
 from ._chain import plot_chains as plot_chains
 from ._circuit import plot_circuit as plot_circuit
 from ._curves import plot_front as plot_front

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 _LABELS = {
     "operation-error": "gate and measurement error",
     "length": "length (km)",
+    "distance": "distance (km)",
+    "secret-bits-per-use": "secret bits per use of a mode",
     "loss": "loss (dB/km)",
     "yield": "hashing yield per raw pair",
     "key-rate": "secret bits per raw pair",
@@ -83,8 +85,8 @@ def draw_sweep(
     for line, row in zip(ax.lines[-len(results) :], results.values(), strict=True):
         intervals = [intervals_for(r, lambda each: {figure: figure_of(each, figure)}) for r in row]
         draw_intervals(ax, line, [each.get(figure) for each in intervals])
-    x_label = "input fidelity" if parameter == "fidelity" else _label(parameter)
-    ax.set(xlabel=x_label, ylabel=_label(figure))
+    x_label = "input fidelity" if parameter == "fidelity" else label_of(parameter)
+    ax.set(xlabel=x_label, ylabel=label_of(figure))
     if parameter in _IN_TIME and min(values) > 0 and max(values) > 20 * min(values):
         ax.set_xscale("log")
     if figure in ("infidelity", "raw-pairs-per-output", "raw-pairs-with-retries"):
@@ -154,7 +156,7 @@ def plot_key_rate(
         ax.plot(values, [key_rate(r, binned=False) for r in row], ":", color=line.get_color())
     ax.plot([], [], ":", color="grey", label="the same, not binned")
     ax.legend(fontsize="small")
-    ax.set(xlabel="input fidelity", ylabel=_label("key-rate"))
+    ax.set(xlabel="input fidelity", ylabel=label_of("key-rate"))
     ax.set_yscale("log", nonpositive="mask")
     return ax
 
@@ -201,5 +203,6 @@ def _draw(curves: Mapping[str, list[Any]], values: list[float], ax: Axes) -> Axe
     return ax
 
 
-def _label(name: str) -> str:
+def label_of(name: str) -> str:
+    """The label of an axis for a parameter or a figure."""
     return (_LABELS | _IN_TIME).get(name, name.replace("-", " "))

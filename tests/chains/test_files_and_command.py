@@ -127,7 +127,7 @@ def test_a_goal_out_of_reach_shows_the_nearest_scheme(run):
         f"--segments 1 {QUICK} --t2 1e9 --gate-error 5% --target-fidelity 0.99 -o c.json"
     )
     assert code == 2 and "the nearest scheme (misses the target)" in out
-    assert "without gate errors" in err and not Path("c.json").exists()
+    assert "past the gate-error floor" in err and not Path("c.json").exists()
 
 
 @pytest.mark.parametrize(

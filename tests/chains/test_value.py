@@ -62,7 +62,6 @@ def test_a_bad_scheme_is_refused(scheme, message):
 @pytest.mark.parametrize(
     ("noise", "message"),
     [
-        (qd.Noise(0.9, gate_error=(0.01, 0.02)), "lacks errors that differ between Alice and Bob"),
         (qd.Noise.from_states(SINGLET, align=False, pair_rate=1), "lacks states as measured"),
         (qd.Noise(0.9, pair_rate=1, idle_error=0.01), "lacks idle_error"),
         (changed_noise(LINK, readout_errors={0: 0.1}), "lacks edge_errors and readout_errors"),

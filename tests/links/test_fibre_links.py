@@ -47,6 +47,13 @@ def test_a_rate_by_hand_says_when_the_herald_would_matter(cli):
     assert "herald" not in str(cli(f"{line} 5s")["noise_notes"])
 
 
+def test_compare_sweeps_a_fibre(cli):
+    line = "compare dejmps --fidelity 1 --length 50 --sweep modes --values 1:100:4 --json"
+    rows = cli(line)["rows"]
+    assert [row["value"] for row in rows] == [1, 5, 22, 100]
+    assert rows[0]["pairs_per_second"] == pytest.approx(1 / (2 / 400 + 250e-6))
+
+
 @pytest.mark.parametrize(
     ("line", "words"),
     [
@@ -57,6 +64,7 @@ def test_a_rate_by_hand_says_when_the_herald_would_matter(cli):
         ("evaluate dejmps --length 5mi", "such as 50 km"),
         ("evaluate dejmps --length 5 --modes 2.5", "whole number"),
         ("chain --distance 10 --length 5", "Both --distance and --length"),
+        ("chain --distance 2000 --segments 2", "1000 km in one segment"),
         ("chain --length 5,6 --segments 3", "3 segments but 2 links"),
     ],
 )

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from math import exp
 from typing import Any, Literal, NamedTuple
 
 from qdistill_plugin.chains._chain import Chain, parts_of
-from qdistill_plugin.chains._hardware import Hardware, links_of
+from qdistill_plugin.chains._hardware import MAX_SEGMENTS, Hardware, links_of
 from qdistill_plugin.chains._notation import written
 from qdistill_plugin.chains._scheme import Placed, Scheme, balanced_swaps
 from qdistill_plugin.chains.search._fronts import FAMILIES
 from qdistill_plugin.chains.search._goal import Goal, meets
 from qdistill_plugin.chains.search._own_outcomes import own_outcome_hints
-from qdistill_plugin.chains.search._refusal import refusal
+from qdistill_plugin.chains.search._refusal import is_below_floor, refusal
 from qdistill_plugin.chains.search._search import Search
+from qdistill_plugin.chains.search._segments import Screening, possible_counts
+from qdistill_plugin.circuits._restarts import ranges_text
 from qdistill_plugin.common._errors import (
     InputError,
     check_choice,
@@ -25,7 +27,8 @@ from qdistill_plugin.common._errors import (
 )
 from qdistill_plugin.common._interrupts import INTERRUPTED, on_ctrl_c
 from qdistill_plugin.common._workers import Progress
-from qdistill_plugin.noise._noise import Noise, changed_noise
+from qdistill_plugin.noise._fibre import Fibre
+from qdistill_plugin.noise._noise import Noise, changed_noise, check_noise
 from qdistill_plugin.noise._resampling import count_sources
 from qdistill_plugin.plans._timed import without_times
 from qdistill_plugin.search._budget import Effort
@@ -35,6 +38,8 @@ from qdistill_plugin.search._request import InfeasibleError
 
 LEAST_INFIDELITY = 1e-9
 NAMES = {"swaps": "swaps alone", "dejmps": "nested DEJMPS", None: "any scheme"}
+_SHORT_SEARCH = 40
+"""The evaluations of a search that only compares hardware. It ends within a few percent."""
 _ROUNDING = 1e-12
 _SEARCHES_WITHOUT_RATES = 3
 """The most that are made for one target. The second nearly always has enough to spare."""
@@ -52,6 +57,7 @@ def chain(
     noise: Noise | Sequence[Noise],
     segments: int | None = None,
     *,
+    fibre: Fibre | None = None,
     swap_success: float = 1.0,
     target_fidelity: float | None = None,
     register_size: int | Sequence[int] | None = None,
@@ -71,7 +77,10 @@ def chain(
     Args:
         noise: The link of every segment, or a list with one for each. Without a `pair_rate` the
             chain has no rates, and only swaps unless that misses `target_fidelity`.
-        segments: How many there are, up to 64. One is a link with cut-offs.
+        segments: How many there are, up to 64. One is a link with cut-offs. With a `fibre`, the
+            default is the best number found.
+        fibre: The whole fibre between the end nodes, which the repeaters split evenly. `noise`
+            then has the pairs as emitted, and no `pair_rate` or `latency`.
         swap_success: The chance that a Bell measurement succeeds.
         target_fidelity: Of the pair between the end nodes, at least.
         register_size: The most qubits that a node may hold at once: one number for all, or a list
@@ -98,9 +107,18 @@ def chain(
         >>> qd.chain(link, segments=4, swap_success=0.85, evaluations=100)
         <Chain of 4 segments: fidelity 0.9040, 172.2 pairs and 87.73 secret bits a second>
     """
-    goal = goal_of(noise, segments, swap_success, target_fidelity, register_size, own_outcomes)
     effort = Effort(seed=seed, evaluations=evaluations, workers=workers, progress=progress)
-    found = designed(goal, only, effort)
+    found = requested(
+        noise,
+        segments,
+        fibre,
+        swap_success,
+        target_fidelity,
+        register_size,
+        own_outcomes,
+        only,
+        effort,
+    )
     if found.refusal:
         raise InfeasibleError(found.refusal, found.chain)
     return found.chain
@@ -151,18 +169,22 @@ class Designed(NamedTuple):
     chain: Chain
     baselines: dict[str, Chain]
     refusal: str | None
+    neighbours: tuple[Chain, ...] = ()
+    """If the number of segments was open, a short search's best for the others that were tried."""
 
 
-def designed(goal: Goal, only: str | None, effort: Effort) -> Designed:
-    """The best chain found. On links from counts, it meets a target with 95% confidence."""
+def designed(goal: Goal, only: str | None, effort: Effort, start: Scheme | None = None) -> Designed:
+    """The best chain found. On links from counts, it meets a target with 95% confidence.
+
+    `start` is a scheme to beat.
+    """
     links, target = goal.hardware.links, goal.target
-    if goal.own_outcomes and only is not None:
-        raise InputError(f"only={only!r} has no own outcomes: leave out one of the two.")
+    _check_family(only, goal.own_outcomes)
     if not count_sources(links):
-        return _designed_exactly(goal, only, effort)
+        return _designed_exactly(goal, only, effort, start=start)
 
     def search(assumed: list[Noise]) -> Attempt[Designed]:
-        found = _designed_exactly(goal.on_links(assumed), only, effort)
+        found = _designed_exactly(goal.on_links(assumed), only, effort, start=start)
         return Attempt(found, found.refusal, effort.interrupted)
 
     if target is None:
@@ -183,6 +205,84 @@ def designed(goal: Goal, only: str | None, effort: Effort) -> Designed:
     return _on_own_links(found, goal, [])._replace(refusal=text)
 
 
+def _check_family(only: str | None, own_outcomes: bool) -> None:
+    if only is not None:
+        check_choice("only", only, FAMILIES)
+        if own_outcomes:
+            raise InputError(f"only={only!r} has no own outcomes: leave out one of the two.")
+
+
+def requested(
+    noise: Noise | Sequence[Noise],
+    segments: int | None,
+    fibre: Fibre | None,
+    swap_success: float,
+    target: float | None,
+    register_size: int | Sequence[int] | None,
+    own_outcomes: bool,
+    only: str | None,
+    effort: Effort,
+) -> Designed:
+    """Everything that is found for the arguments of `chain`."""
+
+    def goal_for(count: int | None) -> Goal:
+        links = noise
+        if fibre is not None and count is not None:
+            segment = fibre.split(count)
+            if isinstance(noise, list | tuple):
+                links = [segment.noise(each) for each in noise]
+            else:
+                links = segment.noise(check_noise(noise))
+        return goal_of(links, count, swap_success, target, register_size, own_outcomes)
+
+    if fibre is not None and not isinstance(fibre, Fibre):
+        raise InputError(f"fibre={fibre!r:.60} is not a Fibre: write Fibre(400), for 400 km.")
+    if segments is None and isinstance(noise, list | tuple):
+        segments = len(noise)
+    if segments is None and fibre is not None and isinstance(register_size, list | tuple):
+        segments = max(1, len(register_size) - 1)
+    if segments is not None or fibre is None:
+        return designed(goal_for(segments), only, effort)
+    _check_family(only, own_outcomes)
+    counts = possible_counts(fibre, has_swaps=register_size != 1)
+    return _with_open_segments(counts, goal_for, only, effort)
+
+
+def _with_open_segments(
+    counts: list[int], goal_for: Callable[[int], Goal], only: str | None, effort: Effort
+) -> Designed:
+    """The whole search, on the number of segments for which a short one does best."""
+    search = partial(_short_search, only=only, effort=effort)
+    screening = Screening(counts, goal_for, search, effort)
+    try:
+        screening.run()
+    except KeyboardInterrupt:
+        if not screening.chains:
+            raise
+        effort.interrupted = True
+    goal = goal_for(count := screening.ranked[0])
+    short = screening.chains[count]
+    found = Designed(short, {}, None)
+    if not effort.interrupted:
+        found = designed(goal, only, effort, start=parts_of(short).scheme)
+    elif not goal.is_met_by(short):
+        found = Designed(short, {}, refusal(short, goal, False, True, None))
+    tried = (
+        f"Of {ranges_text(sorted(screening.chains))} segments, {count} did best in short searches."
+    )
+    if count == MAX_SEGMENTS:
+        tried += " That is the most that this search takes, and more may do better."
+    notes = dict.fromkeys(
+        [*found.chain.notes, tried, *([INTERRUPTED] if effort.interrupted else [])]
+    )
+    others = tuple(chain for each, chain in sorted(screening.chains.items()) if each != count)
+    return found._replace(
+        chain=chain_of(parts_of(found.chain).scheme, goal, list(notes)),
+        refusal=found.refusal and f"{tried} {found.refusal}",
+        neighbours=others,
+    )
+
+
 def _on_own_links(found: Designed, goal: Goal, notes: list[str]) -> Designed:
     """The chains of a search on cautious links, with their figures on the goal's links."""
 
@@ -193,12 +293,22 @@ def _on_own_links(found: Designed, goal: Goal, notes: list[str]) -> Designed:
     return Designed(moved(found.chain, notes), baselines, None)
 
 
-def _designed_exactly(goal: Goal, only: str | None, effort: Effort) -> Designed:
-    """Searches the baselines first, so that the answer is no worse than they are."""
+def _designed_exactly(
+    goal: Goal, only: str | None, effort: Effort, explains: bool = True, start: Scheme | None = None
+) -> Designed:
+    """Searches the baselines first, so that the answer is no worse than they are.
+
+    With `explains`, a refusal looks for its cause.
+    """
     if not goal.hardware.has_rates:
-        return _designed_without_rates(goal, only, effort)
-    families = [*FAMILIES, None] if only is None else [check_choice("only", only, FAMILIES)]
+        return _designed_without_rates(goal, only, effort, explains)
+    families = [*FAMILIES, None] if only is None else [only]
+    if is_below_floor(goal):  # only the nearest scheme is wanted
+        found = {NAMES[family]: _short_search(goal, family, effort) for family in families}
+        best = max([found.pop(NAMES[only]), *found.values()], key=goal.merit_of)
+        return Designed(best, found, refusal(best, goal, False, effort.interrupted, None))
     last = Search(goal, only, effort)
+    last.offer([start] if start else [])
     schemes: dict[str | None, Scheme] = {}
     shares = [0.08, 0.2, 1][-len(families) :]
     try:
@@ -217,19 +327,32 @@ def _designed_exactly(goal: Goal, only: str | None, effort: Effort) -> Designed:
         notes += hints
         chains = {family: chain_of(scheme, goal, notes) for family, scheme in schemes.items()}
         best = max([chains.pop(only), *chains.values()], key=goal.merit_of)
-        if not meets(goal.merit_of(best)):
-            reason = refusal(best, goal, meets(last.unlimited), effort.interrupted)
+        is_met = goal.is_met_by(best)
+    if not is_met:
+        again = partial(_short_search, only=only, effort=effort) if explains else None
+        reason = refusal(best, goal, meets(last.unlimited), effort.interrupted, again)
     return Designed(best, {NAMES[family]: each for family, each in chains.items()}, reason)
 
 
-def _designed_without_rates(goal: Goal, only: str | None, effort: Effort) -> Designed:
+def _short_search(goal: Goal, only: str | None, effort: Effort) -> Chain:
+    """The best scheme of a search that takes about a second, on one core and without baselines."""
+    evaluations = min(_SHORT_SEARCH, effort.evaluations or _SHORT_SEARCH)
+    short = Effort(seed=effort.seed, evaluations=evaluations, workers=1)
+    if not goal.hardware.has_rates:
+        return _designed_without_rates(goal, only, short, explains=False).chain
+    search = Search(goal, only, short)
+    search.run(lambda *_: None)
+    return chain_of(search.best(at_once=True), goal, [BEST_FOUND])
+
+
+def _designed_without_rates(
+    goal: Goal, only: str | None, effort: Effort, explains: bool
+) -> Designed:
     """Swaps alone or, if they miss a target, the best scheme for links that are equally fast.
 
     Those links lack lifetimes, as their rate is made up. Where the decay during operations then
     takes a scheme below the target, the search is repeated with that much to spare.
     """
-    if only is not None:
-        check_choice("only", only, FAMILIES)
     if goal.target is None and only == "dejmps":
         raise InputError(
             "Without a pair_rate there is no key rate to choose rounds of DEJMPS by: give "
@@ -243,7 +366,7 @@ def _designed_without_rates(goal: Goal, only: str | None, effort: Effort) -> Des
     stand_in = goal.on_links(equally_fast)
     baselines = {} if only == "swaps" else {NAMES["swaps"]: swaps}
     for _ in range(0 if only == "swaps" else _SEARCHES_WITHOUT_RATES):
-        found = _designed_exactly(stand_in, only, effort)
+        found = _designed_exactly(stand_in, only, effort, explains=False)
         chain = chain_of(parts_of(found.chain).scheme, goal, [*found.chain.notes, _EQUALLY_FAST])
         if chain.fidelity >= target - _ROUNDING:
             return Designed(chain, baselines, None)
@@ -252,7 +375,8 @@ def _designed_without_rates(goal: Goal, only: str | None, effort: Effort) -> Des
         if found.refusal or effort.interrupted or higher > 1 - LEAST_INFIDELITY:
             break
         stand_in = replace(stand_in, target=higher)
-    return Designed(best, baselines, refusal(best, goal, False, effort.interrupted))
+    again = partial(_short_search, only=only, effort=effort) if explains else None
+    return Designed(best, baselines, refusal(best, goal, False, effort.interrupted, again))
 
 
 def chain_of(scheme: Scheme, goal: Goal, notes: Sequence[str] = ()) -> Chain:

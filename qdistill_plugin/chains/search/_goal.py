@@ -76,6 +76,12 @@ class Goal:
             return -inf
         return float(self.merits((SIGNS @ figures.state)[None], np.array([figures.seconds]))[0])
 
+    def is_met_by(self, chain: Chain) -> bool:
+        """Whether its reported figures meet the goal. Without rates, any chain may have a key."""
+        if self.hardware.has_rates:
+            return meets(self.merit_of(chain))
+        return self.target is None or chain.fidelity >= self.target - 1e-12
+
     def merit_of(self, chain: Chain) -> float:
         """The same for the figures that are reported."""
         seconds = 1 / chain.pairs_per_second if chain.pairs_per_second else inf

@@ -2,42 +2,72 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+
 from qdistill_plugin.chains._chain import Chain
 from qdistill_plugin.chains.search._goal import Goal
 from qdistill_plugin.common._interrupts import INTERRUPTED
-from qdistill_plugin.noise._noise import changed_noise
+from qdistill_plugin.evaluation._floor import infidelity_floor
+from qdistill_plugin.noise._channels import swap_gate_channel
+from qdistill_plugin.noise._noise import Noise, changed_noise
 from qdistill_plugin.noise._parameters import switched_off
 from qdistill_plugin.noise._raw_pairs import wrong_bell_states
 
-_CAUSES: dict[str, dict[str, object]] = {
-    "decay while pairs wait (t1, t2)": switched_off("waiting"),
-    "gate errors": switched_off("gates"),
-    "measurement errors": switched_off("readout"),
-    "the raw pairs' errors": {"pairs": [1, 0, 0, 0]},
+_CAUSES = {
+    "waiting": "decay while pairs wait (t1, t2)",
+    "gates": "gate errors",
+    "readout": "measurement errors",
 }
+ShortSearch = Callable[[Goal], Chain]
 
 
-def refusal(nearest: Chain, goal: Goal, needs_qubits: bool, interrupted: bool) -> str:
-    """With `needs_qubits`, a scheme on larger registers was seen to meet the goal."""
+def chain_floor(goal: Goal) -> float:
+    """An infidelity below which no scheme goes, whatever its time and its qubits.
+
+    A pair over several segments comes from a swap, whose gate depolarizes it. So it is at best as
+    good as a raw pair with that error alone, and the floor of a link holds for such raw pairs.
+    """
+    hardware = goal.hardware
+    if len(hardware.links) == 1:
+        return infidelity_floor(hardware.links[0], own_outcomes=goal.own_outcomes)
+    nodes = range(1, len(hardware.links))
+    least = min(swap_gate_channel(hardware.at_swap(node)).depolarizing for node in nodes)
+    errors = hardware.operations(hardware.whole).gate_error
+    return infidelity_floor(Noise(1 - 3 * least / 4, gate_error=errors))
+
+
+def is_below_floor(goal: Goal) -> bool:
+    """Whether gate errors alone rule the target out."""
+    return goal.target is not None and 1 - goal.target < chain_floor(goal) * (1 - 1e-9)
+
+
+def refusal(
+    nearest: Chain, goal: Goal, needs_qubits: bool, interrupted: bool, search: ShortSearch | None
+) -> str:
+    """With `needs_qubits`, a scheme on larger registers was seen to meet the goal.
+
+    `search` tries the goal on better hardware. Without it, no cause is looked for.
+    """
     wanted = "gives a key" if goal.target is None else f"reaches a fidelity of {goal.target:.10g}"
     rate = nearest.pairs_per_second
     at_rate = "" if rate is None else f" at {rate:.4g} pairs a second"
-    parts = [f"No scheme found {wanted}. The nearest has fidelity {nearest.fidelity:.5f}{at_rate}."]
+    parts = [f"No scheme found {wanted}."]
+    if rate != 0:
+        parts.append(f"The nearest has fidelity {nearest.fidelity:.5f}{at_rate}.")
     if needs_qubits:
         sizes = goal.hardware.node_sizes
         size = sizes[0] if len(set(sizes)) == 1 else list(sizes)
         parts.append(f"register_size={size} limits it: more qubits meet the goal.")
-    else:
-        fidelities = {
-            cause: nearest.evaluate([changed_noise(link, **off) for link in nearest.links]).fidelity
-            for cause, off in _CAUSES.items()
-        }
-        gains = [
-            f"{fidelity:.5f} without {cause}"
-            for cause, fidelity in sorted(fidelities.items(), key=lambda each: -each[1])
-            if fidelity > nearest.fidelity + 1e-5
-        ]
-        parts += [f"What limits it, most first: it would have {', '.join(gains)}."] * bool(gains)
+    elif is_below_floor(goal):
+        parts.append(
+            f"That is past the gate-error floor, an infidelity of {chain_floor(goal):.3g} that no "
+            "scheme of this kind passes: errors in the last gates on a pair go unseen. So only a "
+            "short search was made. Lower the target, or the gate error."
+        )
+    elif search is not None and not interrupted:
+        with suppress(KeyboardInterrupt):
+            parts.append(_cause(nearest, goal, search))
     parts += dict.fromkeys(hint for link in nearest.links for hint in wrong_bell_states(link))
     if useless := [i for i, link in enumerate(nearest.links) if max(link.pairs[0]) <= 0.5]:
         parts.append(f"The Bell diagonal of segment {useless[0]}'s pairs is not entangled.")
@@ -46,3 +76,31 @@ def refusal(nearest: Chain, goal: Goal, needs_qubits: bool, interrupted: bool) -
     elif goal.target is None:
         parts.append("For pairs without a key, give target_fidelity (--target-fidelity).")
     return " ".join(parts)
+
+
+def _cause(nearest: Chain, goal: Goal, search: ShortSearch) -> str:
+    """Searches again without each source of error.
+
+    The nearest scheme would not tell: it distils little where memories are short, and so the raw
+    pairs' errors would seem to be at fault.
+    """
+
+    def without(sources: Iterable[str]) -> Goal:
+        off = {name: unset for each in sources for name, unset in switched_off(each).items()}
+        return goal.on_links([changed_noise(link, **off) for link in goal.hardware.links])
+
+    def is_met_without(sources: Iterable[str]) -> bool:
+        easier = without(sources)
+        return easier.is_met_by(search(easier))
+
+    present = [source for source in _CAUSES if without([source]) != goal]
+    listed = " and ".join(_CAUSES[source] for source in present)
+    cures = [source for source in present if is_met_without([source])]
+    if cures:
+        ways = ", or ".join(f"without {_CAUSES[source]}" for source in cures)
+        return f"What limits it: a short search meets the goal on these raw pairs {ways}."
+    if present[1:] and is_met_without(present):
+        return f"What limits it: a short search meets the goal without {listed}, all together."
+    perfect = nearest.evaluate([changed_noise(link, pairs=[1, 0, 0, 0]) for link in nearest.links])
+    text = f"What limits it: it would have {perfect.fidelity:.5f} without the raw pairs' errors."
+    return f"{text} A short search misses the goal even without {listed}." if present else text

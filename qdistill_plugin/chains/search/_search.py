@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import chain
-from math import exp, inf, log, sqrt
+from math import inf, log, sqrt
 
 import numpy as np
 
-from qdistill_plugin.chains._figures import settled
 from qdistill_plugin.chains._hardware import Span
 from qdistill_plugin.chains._scheme import Placed, Scheme, balanced_swaps
 from qdistill_plugin.chains.search._circuits import designed_parts
@@ -44,8 +42,7 @@ class Search:
         self._found: dict[Scheme, tuple[float, Scheme]] = {}
         """By a scheme without its cut-offs, the best merit and the scheme that has it."""
         self._fronts: Fronts = {}
-        # Nodes of unequal sizes make equal segments unlike, so their fronts are never shared.
-        self._counts_qubits, self.unlimited = len(set(goal.hardware.node_sizes)) > 1, -inf
+        self._counts_qubits, self.unlimited = False, -inf
         self.offer([balanced_swaps(len(goal.hardware.links))])
 
     def offer(self, schemes: Iterable[Scheme]) -> None:
@@ -167,7 +164,7 @@ class Search:
 
     def best(self, *, at_once: bool = False) -> Scheme:
         """The finalists are scored finely, since a search finds the errors of its lattice."""
-        goal, fine, ranked = self._goal, Tuner(self._goal, _FINE, self._rng), self._ranked()
+        fine, ranked = Tuner(self._goal, _FINE, self._rng), self._ranked()
         if not is_near(self.merit):
             return scaled(ranked[0], 1)  # which rounds its cut-offs
         best = max(map(fine.landed, ranked[: 1 if at_once else 3]), key=fine.merit)
@@ -175,11 +172,4 @@ class Search:
             *_, best = fine.tuned(best, self._budget // 50, factors=(1.06, 1.02))
             plain = fine.landed(self._tuner.plain(best))
             best = plain if fine.merit(plain) > fine.merit(best) - 2e-4 else best
-        if goal.target is None or not meets(fine.merit(best)):
-            return best
-        # The reported fidelity is finer still, and must not fall short by its last digit.
-        tighter = (scaled(best, exp(-power)) for power in (0, 3e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1))
-        for scheme in chain(tighter, ranked[:5]):
-            if meets(goal.merit(settled(scheme, goal.hardware).figures)):
-                return scheme
-        return best
+        return fine.confirmed(best, ranked[:5])

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import cycle
+from itertools import chain, cycle
 from math import exp, inf, log
 
 import numpy as np
 
 from qdistill_plugin.chains._evaluator import Evaluator, key_of
-from qdistill_plugin.chains._figures import Figures, figures_of
+from qdistill_plugin.chains._figures import Figures, figures_of, settled
 from qdistill_plugin.chains._scheme import Cutoff, Distil, Placed, Scheme, Swap
 from qdistill_plugin.chains.search._bases import TURNS, distil, turn_gates, turned
 from qdistill_plugin.chains.search._goal import Goal, is_near, meets
@@ -21,6 +21,9 @@ Moves = Callable[[Placed], Iterator[Scheme]]
 _Score = Callable[[Scheme], float]
 _GAIN = 2e-5
 """The least that a move must add to the log of the rate."""
+_SHARES_OF_A_LONG_CUTOFF = (0.5, 0.1, 0.02, 0.004)
+"""Starting points from three mean waits down to a fortieth of one."""
+_MOST_DOUBLINGS = 20
 
 
 def rebuilt(placed: Placed, change: Callable[[Placed, Scheme], Scheme]) -> Scheme:
@@ -110,6 +113,39 @@ class Tuner:
             else:
                 power, stride = power + (stride if gap >= 0 else -stride), 3 * stride
         return scaled(start, exp(ends[True][0])) if True in ends else scaled(scheme, 1)
+
+    def confirmed(self, scheme: Scheme, others: Sequence[Scheme] = ()) -> Scheme:
+        """A scheme at a target, with cut-offs tight enough for the finer figures that are reported.
+
+        If no tightening is enough, it is the first of `others` that meets the target.
+        """
+        goal = self.goal
+        if goal.target is None or not meets(self.merit(scheme)):
+            return scheme
+        tighter = (scaled(scheme, exp(-power)) for power in (0, 3e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1))
+        for each in chain(tighter, others):
+            if meets(goal.merit(settled(each, goal.hardware).figures)):
+                return each
+        return scheme
+
+    def rescaled(self, scheme: Scheme) -> Scheme:
+        """With all cut-offs scaled together to suit hardware that they were not chosen for."""
+        starts = [scheme, shape_of(scheme)]
+        if not (Placed(scheme).has_cutoffs and meets(self.merit(scheme))):
+            long = rebuilt(Placed(starts[1]), self._cut_off)
+            starts += [scaled(long, share) for share in _SHARES_OF_A_LONG_CUTOFF]
+        merits = {start: self.merit(start) for start in dict.fromkeys(starts)}
+        best = max(merits, key=merits.__getitem__)
+        for start in dict.fromkeys([best, scheme]):
+            for factor in (2, 1 / 2) if Placed(start).has_cutoffs else ():
+                here = start
+                for _ in range(_MOST_DOUBLINGS):
+                    moved = scaled(here, factor)
+                    merits[moved] = self.merit(moved)
+                    if not merits[moved] > merits[here] + _GAIN:
+                        break
+                    here = moved
+        return max(merits, key=merits.__getitem__)
 
     def tuned(
         self,
