@@ -16,8 +16,6 @@ from qdistill_plugin.noise._parameters import PARAMETERS
 from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.protocols._link_report import value_text
 
-_NEIGHBOURS_SHOWN = 2
-"""On each side of the chosen number of segments."""
 _FEW_RESAMPLES = 12
 """For the rows of side tables, which are many. Their intervals are Student's, and so wider."""
 _LEAST_GAIN = 1.005
@@ -73,11 +71,11 @@ def neighbours_table(found: Designed, target: float | None) -> Table:
         intervals = chain.intervals if chain is chosen else _rough_intervals(chain)
         return _Line(before, chain, intervals, [str(chain.register_size)])
 
-    fewer = [line(chain) for chain in found.neighbours if chain.segments < chosen.segments]
-    more = [line(chain) for chain in found.neighbours if chain.segments > chosen.segments]
-    shown = [*fewer[-_NEIGHBOURS_SHOWN:], line(chosen), *more[:_NEIGHBOURS_SHOWN]]
-    record = [{"segments": each.chain.segments} | each.record for each in (*fewer, *more)]
-    return Table({"neighbours": record}, _text(["Segments", "each"], shown, ["qubits"], target))
+    chains = sorted([chosen, *found.neighbours], key=lambda chain: chain.segments)
+    lines = list(map(line, chains))
+    others = [each for each in lines if each.chain is not chosen]
+    record = [{"segments": each.chain.segments} | each.record for each in others]
+    return Table({"neighbours": record}, _text(["Segments", "each"], lines, ["qubits"], target))
 
 
 def improvements_table(chain: Chain, target: float | None, is_refused: bool) -> Table:

@@ -8,16 +8,19 @@ from functools import partial
 from math import exp
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from qdistill_plugin.chains._chain import Chain, parts_of
 from qdistill_plugin.chains._hardware import MAX_SEGMENTS, Hardware, links_of
 from qdistill_plugin.chains._notation import written
-from qdistill_plugin.chains._scheme import Placed, Scheme, balanced_swaps
+from qdistill_plugin.chains._scheme import Distil, Placed, Scheme, balanced_swaps
 from qdistill_plugin.chains.search._fronts import FAMILIES
-from qdistill_plugin.chains.search._goal import Goal, meets
+from qdistill_plugin.chains.search._goal import Goal, is_near, meets
 from qdistill_plugin.chains.search._own_outcomes import own_outcome_hints
 from qdistill_plugin.chains.search._refusal import is_below_floor, refusal
 from qdistill_plugin.chains.search._search import Search
 from qdistill_plugin.chains.search._segments import Screening, possible_counts
+from qdistill_plugin.chains.search._tuning import ROUGH_POINTS, Tuner
 from qdistill_plugin.circuits._restarts import ranges_text
 from qdistill_plugin.common._errors import (
     InputError,
@@ -170,7 +173,7 @@ class Designed(NamedTuple):
     baselines: dict[str, Chain]
     refusal: str | None
     neighbours: tuple[Chain, ...] = ()
-    """If the number of segments was open, a short search's best for the others that were tried."""
+    """If the number of segments was open, a short search's best for the nearest others."""
 
 
 def designed(goal: Goal, only: str | None, effort: Effort, start: Scheme | None = None) -> Designed:
@@ -245,15 +248,19 @@ def requested(
         return designed(goal_for(segments), only, effort)
     _check_family(only, own_outcomes)
     counts = possible_counts(fibre, has_swaps=register_size != 1)
-    return _with_open_segments(counts, goal_for, only, effort)
+    return _with_open_segments(fibre, counts, goal_for, only, effort)
 
 
 def _with_open_segments(
-    counts: list[int], goal_for: Callable[[int], Goal], only: str | None, effort: Effort
+    fibre: Fibre,
+    counts: list[int],
+    goal_for: Callable[[int], Goal],
+    only: str | None,
+    effort: Effort,
 ) -> Designed:
     """The whole search, on the number of segments for which a short one does best."""
     search = partial(_short_search, only=only, effort=effort)
-    screening = Screening(counts, goal_for, search, effort)
+    screening = Screening(fibre, counts, goal_for, search, effort)
     try:
         screening.run()
     except KeyboardInterrupt:
@@ -275,11 +282,10 @@ def _with_open_segments(
     notes = dict.fromkeys(
         [*found.chain.notes, tried, *([INTERRUPTED] if effort.interrupted else [])]
     )
-    others = tuple(chain for each, chain in sorted(screening.chains.items()) if each != count)
     return found._replace(
         chain=chain_of(parts_of(found.chain).scheme, goal, list(notes)),
         refusal=found.refusal and f"{tried} {found.refusal}",
-        neighbours=others,
+        neighbours=screening.neighbours,
     )
 
 
@@ -327,6 +333,8 @@ def _designed_exactly(
         notes += hints
         chains = {family: chain_of(scheme, goal, notes) for family, scheme in schemes.items()}
         best = max([chains.pop(only), *chains.values()], key=goal.merit_of)
+        if not any(isinstance(step, Distil) for step, _ in Placed(parts_of(best).scheme).steps()):
+            chains = dict.fromkeys(chains, best)  # it is a baseline itself, only better tuned
         is_met = goal.is_met_by(best)
     if not is_met:
         again = partial(_short_search, only=only, effort=effort) if explains else None
@@ -342,6 +350,9 @@ def _short_search(goal: Goal, only: str | None, effort: Effort) -> Chain:
         return _designed_without_rates(goal, only, short, explains=False).chain
     search = Search(goal, only, short)
     search.run(lambda *_: None)
+    if is_near(search.merit):  # so small a budget leaves the cut-offs rough
+        tuner = Tuner(goal, ROUGH_POINTS, np.random.default_rng(effort.seed))
+        search.offer([tuner.retuned(search.best(at_once=True))])
     return chain_of(search.best(at_once=True), goal, [BEST_FOUND])
 
 

@@ -2,20 +2,30 @@
 
 More segments lose less light, and add more swaps with their errors. So the rate rises and then
 falls, though not smoothly, since a power of two swaps most evenly. Short searches try counts that
-grow by about 40% until the rate has fallen for a while, and then close in on the best of them.
+lie about 40% apart, both ways until the rate has fallen for a while, and then close in on the best.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from math import inf, log
 
-from qdistill_plugin.chains._chain import Chain
+from qdistill_plugin.chains._chain import Chain, parts_of
+from qdistill_plugin.chains._evaluator import Evaluator
+from qdistill_plugin.chains._figures import figures_of
 from qdistill_plugin.chains._hardware import MAX_SEGMENTS, SECONDS
+from qdistill_plugin.chains._scheme import Placed
 from qdistill_plugin.chains.search._goal import Goal, meets
 from qdistill_plugin.noise._fibre import Fibre
 from qdistill_plugin.search._budget import Effort
 
 _FIRST_COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, MAX_SEGMENTS)
+_FAIR_LOSS = 10.0
+"""The dB of a segment at which the trials start: 50 km of common fibre. It sets their order."""
+_POINTS = 128
+"""Of the lattice, as for the finalists of a search, which meet their target on it."""
+_NEIGHBOURS = 2
+"""On each side of the best count."""
 _PATIENCE = 3
 """The counts in a row that must be worse than the best. Three span at least one power of two."""
 _FINEST_SHARE = 1 / 12
@@ -38,12 +48,14 @@ class Screening:
 
     def __init__(
         self,
+        fibre: Fibre,
         counts: list[int],
         goal_for: Callable[[int], Goal],
         search: Callable[[Goal], Chain],
         effort: Effort,
     ) -> None:
         self._counts, self._goal_for, self._search, self._effort = counts, goal_for, search, effort
+        self._fibre = fibre
         self.chains: dict[int, Chain] = {}
         self._merits: dict[int, float] = {}
 
@@ -52,17 +64,41 @@ class Screening:
         """The counts that were tried, from the best down, and the fewest first among equals."""
         return sorted(self._merits, key=lambda count: (-self._merits[count], count))
 
+    @property
+    def neighbours(self) -> tuple[Chain, ...]:
+        """The chains of the nearest other counts that were tried, in rising order."""
+        counts = sorted(self.chains)
+        place = counts.index(self.ranked[0])
+        near = counts[:place][-_NEIGHBOURS:] + counts[place + 1 :][:_NEIGHBOURS]
+        return tuple(self.chains[count] for count in near)
+
     def run(self) -> None:
         """Ends with near counts tried on both sides of the best, unless nothing meets the goal."""
         first = [count for count in self._counts if count in (*_FIRST_COUNTS, self._counts[0])]
-        for index, count in enumerate(first):
-            self._try(count, index / len(first))
-            best = self.ranked[0]
-            if meets(self._merits[best]) and index - first.index(best) >= _PATIENCE:
+        fair = [
+            count for count in first if self._fibre.loss * self._fibre.length / count <= _FAIR_LOSS
+        ]
+        start = first.index(fair[0] if fair else first[-1])
+        for count in first[start:]:
+            if self._has_fallen(first, count, 1):
                 break
+            self._try(count, len(self.chains) / len(first))
+        for count in reversed(first[:start]):
+            if self._has_fallen(first, count, -1):
+                break
+            self._try(count, len(self.chains) / len(first))
         while meets(self._merits[best := self.ranked[0]]) and (untried := self._halfway(best)):
             for count in untried:
                 self._try(count, 1)
+
+    def _has_fallen(self, first: list[int], count: int, direction: int) -> bool:
+        """Whether a count lies so far past the best that it and all beyond it can be left out."""
+        if not self._merits or not meets(self._merits[best := self.ranked[0]]):
+            return False
+        steps = direction * (first.index(count) - first.index(best))
+        # No chain is faster than its segments. The best's nearest neighbour is shown all the same.
+        is_too_slow = log(self._fibre.split(count).pair_rate) < self._merits[best]
+        return steps > _PATIENCE or (direction < 0 and steps > 1 and is_too_slow)
 
     def _halfway(self, best: int) -> list[int]:
         """The middles of any wide gaps between a count and the nearest ones that were tried."""
@@ -75,4 +111,10 @@ class Screening:
         self._effort.report(done, f"a short search on {count} segment{'s' if count > 1 else ''}")
         goal = self._goal_for(count)
         chain = self._search(goal)
-        self._merits[count], self.chains[count] = goal.merit_of(chain), chain
+        # Settled figures can take seconds on a hopeless count, so only a new best gets them.
+        merit = goal.merit(
+            figures_of(Evaluator(goal.hardware, _POINTS), Placed(parts_of(chain).scheme))
+        )
+        if meets(merit) and merit > max(self._merits.values(), default=-inf):
+            merit = goal.merit_of(chain)
+        self._merits[count], self.chains[count] = merit, chain

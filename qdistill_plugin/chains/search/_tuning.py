@@ -24,6 +24,11 @@ _GAIN = 2e-5
 _SHARES_OF_A_LONG_CUTOFF = (0.5, 0.1, 0.02, 0.004)
 """Starting points from three mean waits down to a fortieth of one."""
 _MOST_DOUBLINGS = 20
+ROUGH_POINTS = 16
+"""Of a lattice, to a mean time. It places a cut-off to a few percent, which costs no rate."""
+_RETUNING_PER_CUTOFF = 8
+"""Evaluations, which are enough for about two moves of each size."""
+_MOST_RETUNING = 80
 
 
 def rebuilt(placed: Placed, change: Callable[[Placed, Scheme], Scheme]) -> Scheme:
@@ -128,7 +133,14 @@ class Tuner:
                 return each
         return scheme
 
-    def rescaled(self, scheme: Scheme) -> Scheme:
+    def retuned(self, scheme: Scheme) -> Scheme:
+        """With good cut-offs, from a few dozen evaluations, however poor its own are."""
+        cutoffs = sum(len(step.scheme.cutoffs) for step in self.distinct(scheme))
+        budget = min(_MOST_RETUNING, _RETUNING_PER_CUTOFF * cutoffs)
+        *_, best = self.tuned(self._rescaled(scheme), budget, factors=(1.4, 1.15))
+        return best
+
+    def _rescaled(self, scheme: Scheme) -> Scheme:
         """With all cut-offs scaled together to suit hardware that they were not chosen for."""
         starts = [scheme, shape_of(scheme)]
         if not (Placed(scheme).has_cutoffs and meets(self.merit(scheme))):

@@ -7,6 +7,7 @@ new search may do better still.
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from qdistill_plugin.chains._chain import Chain, parts_of
 from qdistill_plugin.chains._lattice import TooFineError
 from qdistill_plugin.chains.search._design import chain_of, goal_of
 from qdistill_plugin.chains.search._goal import Goal
-from qdistill_plugin.chains.search._tuning import Tuner
+from qdistill_plugin.chains.search._tuning import ROUGH_POINTS, Tuner
 from qdistill_plugin.common._errors import InputError, check_choice
 from qdistill_plugin.noise._fibre import FIBRE_PARAMETERS, changed_link
 from qdistill_plugin.noise._noise import (
@@ -36,10 +37,6 @@ CHAIN_SWEEPS = (*(name for name in SWEEPS if name != "idle-error"), "distance", 
 MAX_POINTS = 100
 """Of a sweep. Each chain keeps its distributions in time, which take a few megabytes."""
 RAW_PAIRS, CUTOFFS = "raw_pairs", "cutoffs"
-_POINTS = 16
-"""Of the lattice, to a mean time. It places a cut-off to a few percent, which costs no rate."""
-_EVALUATIONS_PER_CUTOFF = 8
-_MOST_EVALUATIONS = 80
 _WORTH_RETUNING = 0.01
 """The gain in the log of the rate from which tuning alone counts as an improvement."""
 
@@ -78,7 +75,11 @@ def improvements(chain: Chain, *, target_fidelity: float | None = None) -> dict[
     same = retuned(chain, chain.links, chain.swap_success, target_fidelity)
     if goal.is_met_by(same) and goal.merit_of(same) > goal.merit_of(chain) + _WORTH_RETUNING:
         found[CUTOFFS] = same
-    return dict(sorted(found.items(), key=lambda item: -goal.merit_of(item[1])))
+    merits = {  # each on its own hardware, whose readout enters the key
+        name: Goal(parts_of(each).hardware, goal.target).merit_of(each)
+        for name, each in found.items()
+    }
+    return {name: found[name] for name in sorted(found, key=lambda name: -merits[name])}
 
 
 def sweep_chain(
@@ -120,14 +121,9 @@ def retuned(
     goal, scheme = _goal_for(chain, links, swap_success, target), parts_of(chain).scheme
     if not goal.hardware.has_rates:
         return chain_of(scheme, goal)
-    tuner = Tuner(goal, _POINTS, np.random.default_rng(0))
-    cutoffs = sum(len(step.scheme.cutoffs) for step in tuner.distinct(scheme))
-    budget = min(_MOST_EVALUATIONS, _EVALUATIONS_PER_CUTOFF * cutoffs)
-    try:
-        *_, best = tuner.tuned(tuner.rescaled(scheme), budget, factors=(1.4, 1.15))
-        scheme = tuner.confirmed(best, [scheme])
-    except TooFineError:  # a protocol so wide that only the coarsest lattice holds it
-        pass
+    tuner = Tuner(goal, ROUGH_POINTS, np.random.default_rng(0))
+    with suppress(TooFineError):  # a protocol so wide that only the coarsest lattice holds it
+        scheme = tuner.confirmed(tuner.retuned(scheme), [scheme])
     return chain_of(scheme, goal)
 
 
