@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from math import isclose
 from pathlib import Path
 from typing import Any
 
@@ -103,6 +104,8 @@ def compare_chains(
     notes = [
         "Each point has the saved scheme with its cut-offs tuned again. A new search may gain more."
     ]
+    if any(chain.intervals for _, chain in rows):
+        notes.append("Brackets hold 95% intervals. The cut-offs are tuned on the fitted states.")
     warnings = dict.fromkeys(
         f"{row['chain']} at {row['value']:.6g}: {warning}"
         for row, chain in rows
@@ -152,7 +155,8 @@ def _table(curves: Curves, parameter: str, name: str, target: float | None) -> s
             return "misses the target"
         interval = (chain.intervals or {}).get(name)
         text = format(getattr(chain, name), ".5f" if name == "fidelity" else ".4g")
-        return f"{text} ({interval_text(interval)})" if interval else text
+        is_uncertain = interval and not isclose(*interval, rel_tol=1e-9)
+        return f"{text} ({interval_text(interval)})" if interval and is_uncertain else text
 
     columns = [[parameter, *(f"{point:.6g}" for point in next(iter(curves.values())))]]
     bounds = []

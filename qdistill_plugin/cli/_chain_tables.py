@@ -98,8 +98,10 @@ def improvements_table(chain: Chain, target: float | None, is_refused: bool) -> 
         )
         record.append({"parameter": name} | lines[-1].record | {"gain": gain})
     limit, sentence = _limit(chain, better, base, target)
-    text = _text(["Twice as good", "becomes"], lines, ["gain"], target) if lines else ""
-    if text and chain.pairs_per_second is not None:
+    has_rates = chain.pairs_per_second is not None
+    last = "gain" if has_rates else "less infidelity"
+    text = _text(["Twice as good", "becomes"], lines, [last], target) if lines else ""
+    if text and has_rates:
         text += "\nEach has this scheme with its cut-offs tuned again. A new search may gain more."
     rows = [] if is_refused else [("Limited by", sentence)]
     return Table({"improvements": record, "limited_by": limit}, text, rows)

@@ -110,6 +110,8 @@ def with_depolarized_pairs(noise: Noise, survivals: Sequence[float]) -> Noise:
 
     Pairs from counts keep their states, rotations and counts. Others keep their Bell diagonal.
     """
+    if noise.fibre is not None and any(counts_of(noise)):  # they are of the pairs as emitted
+        return changed_at_source(noise, lambda each: with_depolarized_pairs(each, survivals))
     pairs = pairs_on_wires(noise, len(survivals))
     if not any(counts := counts_of(noise)):
         mixed = [

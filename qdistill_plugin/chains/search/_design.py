@@ -36,13 +36,20 @@ from qdistill_plugin.noise._resampling import count_sources
 from qdistill_plugin.plans._timed import without_times
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._claims import BEST_FOUND
-from qdistill_plugin.search._confidence import Attempt, confident_search, without_unresolved_errors
+from qdistill_plugin.search._confidence import (
+    Attempt,
+    cautious,
+    confident_search,
+    without_unresolved_errors,
+)
 from qdistill_plugin.search._request import InfeasibleError
 
 LEAST_INFIDELITY = 1e-9
 NAMES = {"swaps": "swaps alone", "dejmps": "nested DEJMPS", None: "any scheme"}
 _SHORT_SEARCH = 40
 """The evaluations of a search that only compares hardware. It ends within a few percent."""
+_CAUTION = 1.0
+"""The standard errors that short searches add to errors from counts, as whole ones about do."""
 _ROUNDING = 1e-12
 _SEARCHES_WITHOUT_RATES = 3
 """The most that are made for one target. The second nearly always has enough to spare."""
@@ -259,7 +266,14 @@ def _with_open_segments(
     effort: Effort,
 ) -> Designed:
     """The whole search, on the number of segments for which a short one does best."""
-    search = partial(_short_search, only=only, effort=effort)
+
+    def search(goal: Goal) -> Chain:
+        links = goal.hardware.links
+        if goal.target is None or not count_sources(links):
+            return _short_search(goal, only, effort)
+        assumed = goal.on_links(cautious(links[:1], _CAUTION) * len(links))
+        return chain_of(parts_of(_short_search(assumed, only, effort)).scheme, goal, [BEST_FOUND])
+
     screening = Screening(fibre, counts, goal_for, search, effort)
     try:
         screening.run()

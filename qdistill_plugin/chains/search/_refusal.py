@@ -61,9 +61,10 @@ def refusal(
         parts.append(f"register_size={size} limits it: more qubits meet the goal.")
     elif is_below_floor(goal):
         parts.append(
-            f"That is past the gate-error floor, an infidelity of {chain_floor(goal):.3g} that no "
-            "scheme of this kind passes: errors in the last gates on a pair go unseen. So only a "
-            "short search was made. Lower the target, or the gate error."
+            "The target is past the gate-error floor, an infidelity of "
+            f"{chain_floor(goal):.3g} that no scheme of this kind passes: errors in the last gates "
+            "on a pair go unseen. So only a short search was made. Lower the target, or the gate "
+            "error."
         )
     elif search is not None and not interrupted:
         with suppress(KeyboardInterrupt):

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ import numpy as np
 from qdistill_plugin.applications._sweep import SWEEPS, swept_link
 from qdistill_plugin.chains._chain import Chain, parts_of
 from qdistill_plugin.chains._lattice import TooFineError
-from qdistill_plugin.chains.search._design import chain_of, goal_of
+from qdistill_plugin.chains.search._design import LEAST_INFIDELITY, chain_of, goal_of
 from qdistill_plugin.chains.search._goal import Goal
 from qdistill_plugin.chains.search._tuning import ROUGH_POINTS, Tuner
 from qdistill_plugin.common._errors import InputError, check_choice
@@ -30,6 +31,7 @@ from qdistill_plugin.noise._noise import (
 )
 from qdistill_plugin.noise._noise_checks import both_parties
 from qdistill_plugin.noise._parameters import PARAMETERS, Form
+from qdistill_plugin.noise._resampling import count_sources
 from qdistill_plugin.noise._times import both_lifetimes
 from qdistill_plugin.noise._two_qubits import BELL_VECTORS, unitary_of
 
@@ -50,6 +52,7 @@ def improvements(chain: Chain, *, target_fidelity: float | None = None) -> dict[
     Args:
         chain: The chain. Its swaps, circuits and bases are kept.
         target_fidelity: Tune and rank for the pairs a second at this fidelity, not for the key.
+            On links from counts, the chain's margin above it is kept.
 
     Returns:
         A chain for each parameter that can be improved, by its name, with the best first.
@@ -64,6 +67,10 @@ def improvements(chain: Chain, *, target_fidelity: float | None = None) -> dict[
         'pair_rate'
     """
     goal = _goal_for(chain, chain.links, chain.swap_success, target_fidelity)
+    if goal.target is not None and count_sources(chain.links):
+        # Or the margin for counting noise would be spent, and be shown as a gain.
+        target_fidelity = min(max(goal.target, chain.fidelity), 1 - LEAST_INFIDELITY)
+        goal = replace(goal, target=target_fidelity)
     found = {}
     for name, links, success in _better_hardware(chain):
         try:
