@@ -12,7 +12,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from qdistill_plugin.common._errors import InputError
+from qdistill_plugin.common._errors import InputError, check_switches
 from qdistill_plugin.evaluation._cost import per_raw_pair
 from qdistill_plugin.noise._channels import readout_errors_at
 from qdistill_plugin.noise._noise import Noise
@@ -60,6 +60,7 @@ def key_rate(result: Result, *, binned: Binning = True, retries: bool = False) -
         >>> round(qd.applications.key_rate(qd.named("dejmps").evaluate(qd.Noise(fidelity=0.8))), 4)
         0.0887
     """
+    check_switches(binned=binned, retries=retries)
     return rate_of(result, bb84_rates, binned, retries)
 
 
@@ -86,6 +87,7 @@ def hashing_yield(result: Result, *, binned: Binning = False, retries: bool = Fa
         >>> round(qd.applications.hashing_yield(result), 4)
         0.0932
     """
+    check_switches(binned=binned, retries=retries)
     return rate_of(result, hashing_rates, binned, retries)
 
 

@@ -15,7 +15,7 @@ from qdistill_plugin.codes import _gf2
 from qdistill_plugin.codes._enumerators import coset_enumerator, macwilliams, werner_polynomial
 from qdistill_plugin.codes._pauli import PAULI_LETTERS, anticommute, pack, swap_halves, to_text
 from qdistill_plugin.codes._symplectic import to_field
-from qdistill_plugin.common._errors import InputError, check_integer
+from qdistill_plugin.common._errors import InputError, check_integer, check_switches
 
 if TYPE_CHECKING:
     import galois
@@ -123,6 +123,7 @@ class StabilizerCode:
             >>> qd.StabilizerCode(["ZZ"]).coset_enumerator("XI")
             (0, 1, 1)
         """
+        check_switches(normalizer=normalizer)
         text = _letters(pauli)
         if len(text) != self._n:
             raise InputError(f"pauli={text} has {len(text)} qubits: give one with {self._n}.")

@@ -6,6 +6,7 @@ import importlib
 import operator
 import re
 from collections.abc import Collection
+from numbers import Number
 from types import ModuleType
 from typing import Any
 
@@ -72,6 +73,15 @@ def check_probability(name: str, value: Any) -> float:
     if not 0 <= number <= 1:
         raise InputError(f"{name}={value} is not a probability: give a number from 0 to 1.")
     return number
+
+
+def check_switches(**switches: Any) -> None:
+    """Refuses a value that is merely true, such as 'no' or a circuit. 0, 1 and None will do."""
+    for name, value in switches.items():
+        is_one_number = isinstance(value, Number) or getattr(value, "shape", None) == ()
+        if value is not None and not (is_one_number and value in (0, 1)):
+            shown = repr(value) if is_one_number or isinstance(value, str) else type(value).__name__
+            raise InputError(f"{name}={shown} is not allowed: give True or False.")
 
 
 def check_choice(name: str, value: Any, choices: Collection[str]) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, cast
 
-from qdistill_plugin.common._errors import InputError, check_choice
+from qdistill_plugin.common._errors import InputError, check_choice, check_switches
 from qdistill_plugin.files._exports import protocol_file
 from qdistill_plugin.files._plan import plan_record
 from qdistill_plugin.noise._noise import Noise
@@ -87,6 +87,7 @@ def save(
         >>> qd.load("dejmps.stim") == protocol
         True
     """
+    check_switches(prepare=prepare, retries=retries)
     suffix = check_export(path, prepare, party, retries, align is not None)
     kind = _kind_of(thing)
     if kind not in ("Protocol", "Chain"):

@@ -24,7 +24,7 @@ from qdistill_plugin.codes._graph import CodeGraph, pivot_order
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS, StabilizerCode, code_of_rows
 from qdistill_plugin.codes._symplectic import matrix_of_gates
 from qdistill_plugin.common._console import printable
-from qdistill_plugin.common._errors import InputError, check_sizes
+from qdistill_plugin.common._errors import InputError, check_sizes, check_switches
 from qdistill_plugin.evaluation._statistics import Statistics
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.protocols._display import Row, html
@@ -284,6 +284,7 @@ class Protocol:
         """
         from qdistill_plugin.protocols._result import Result
 
+        check_switches(reuse_qubits=reuse_qubits)
         run = self
         if reuse_qubits:
             reused = on_reused_qubits(self._circuit)
@@ -419,6 +420,7 @@ class Protocol:
         """
         from qdistill_plugin.stim._export import to_stim
 
+        check_switches(reuse_qubits=reuse_qubits)
         return to_stim(circuit_of(self), noise, reuse_qubits)
 
     def __eq__(self, other: object) -> bool:
@@ -452,6 +454,11 @@ def protocol_of(
 
 def circuit_of(protocol: Protocol, *, allow_twirls: bool = False) -> Circuit:
     """The circuit under a protocol. Twirls are refused unless the caller can handle them."""
+    if not isinstance(protocol, Protocol):
+        raise InputError(
+            f"A {type(protocol).__name__} is not a Protocol. Get one from design or named, or read "
+            "your own circuit or code with parse or load."
+        )
     circuit = protocol._circuit  # noqa: SLF001
     if not allow_twirls and circuit.has_twirls:
         raise InputError(

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from qdistill_plugin.common._errors import InputError
+from qdistill_plugin.common._errors import InputError, check_switches
 from qdistill_plugin.files import _text
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.readers._reading import Opened, Reading
@@ -61,6 +61,7 @@ def load(
         >>> qd.load("dejmps.qasm")
         <Protocol dejmps (2→1), 1 two-qubit gates>
     """
+    check_switches(css=css, inverse=inverse, as_measured=as_measured)
     opened = open_file(path, Reading(layout, kept, k, entry, css, inverse))
     return (opened.under(None) if as_measured else opened).protocol
 
@@ -128,6 +129,7 @@ def parse(
         >>> qd.parse("1 1 1 1 1 1", css=True).code
         StabilizerCode(['XXXXXX', 'ZZZZZZ'])
     """
+    check_switches(css=css, inverse=inverse, as_measured=as_measured)
     reading = Reading(layout, kept, k, entry, css, inverse)
     if isinstance(source, str | bytes):
         content = source if isinstance(source, bytes) else source.encode(errors="replace")

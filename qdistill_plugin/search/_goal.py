@@ -9,7 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qdistill_plugin.common._errors import InputError, check_choice, check_probability
+from qdistill_plugin.common._errors import (
+    InputError,
+    check_choice,
+    check_probability,
+    check_switches,
+)
 from qdistill_plugin.common._frozen import set_fields
 from qdistill_plugin.evaluation._cost import NEVER, raw_pairs_per_output
 from qdistill_plugin.noise._operations import has_lifetimes
@@ -31,6 +36,7 @@ class Goal:
     retries: bool = False
 
     def __post_init__(self) -> None:
+        check_switches(retries=self.retries)
         check_choice("accept", self.accept, ACCEPT)
         for name, value in self.constraints().items():
             set_fields(self, **{name: check_probability(name, value)})

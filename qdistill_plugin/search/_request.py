@@ -9,7 +9,7 @@ from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._groups import in_retry_order, tree_of
 from qdistill_plugin.circuits._schedule import schedule_of
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
-from qdistill_plugin.common._errors import InputError, check_integer, check_sizes
+from qdistill_plugin.common._errors import InputError, check_integer, check_sizes, check_switches
 from qdistill_plugin.common._frozen import set_fields
 from qdistill_plugin.evaluation._carried import MAX_WHOLE_PAIRS, whole_state_cells
 from qdistill_plugin.evaluation._table import MAX_OUTCOME_BITS
@@ -68,6 +68,7 @@ class Request:
     def __post_init__(self) -> None:
         n, k = check_sizes(self.n, self.k, MAX_QUBITS)
         set_fields(self, n=n, k=k)
+        check_switches(own_outcomes=self.own_outcomes)
         pairs_on_wires(check_supported(self.noise, DESIGN), n)
         self.objective.check(self.goal, k)
         for name, low in (("register_size", 1), ("max_gates", 0), ("max_depth", 1)):

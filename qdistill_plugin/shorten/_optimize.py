@@ -18,7 +18,7 @@ from qdistill_plugin.codes._gf2 import reduce, row_reduce
 from qdistill_plugin.codes._graph import CodeGraph
 from qdistill_plugin.codes._pauli import single_pauli
 from qdistill_plugin.codes._stabilizer_code import StabilizerCode, rows_of
-from qdistill_plugin.common._errors import InputError, check_choice, check_integer
+from qdistill_plugin.common._errors import InputError, check_choice, check_integer, check_switches
 from qdistill_plugin.common._interrupts import INTERRUPTED, on_ctrl_c
 from qdistill_plugin.common._workers import Workers
 from qdistill_plugin.protocols._protocol import Protocol, annotated, circuit_of, protocol_of
@@ -69,6 +69,7 @@ def optimize(
         >>> qd.optimize(qd.named("paper-5-1")).two_qubit_gates
         6
     """
+    check_switches(same_code=same_code)
     order = ORDERS[check_choice("minimize", minimize, ORDERS)]
     check_choice("method", method, METHODS)
     rng, budget = random.Random(check_integer("seed", seed, 0)), check_integer("budget", budget, 1)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from qdistill_plugin.circuits._run import on_reused_qubits, steps_with_retries
 from qdistill_plugin.codes._pauli import X, Y
-from qdistill_plugin.common._errors import check_integer
+from qdistill_plugin.common._errors import check_integer, check_switches
 from qdistill_plugin.evaluation._estimate import (
     Estimate,
     estimate_from_counts,
@@ -59,6 +59,7 @@ def sample(
         >>> round(qd.stim.sample(qd.named("dejmps"), qd.Noise(fidelity=0.9), seed=0).fidelity, 2)
         0.93
     """
+    check_switches(reuse_qubits=reuse_qubits, retries=retries)
     shots = check_integer("shots", shots, 1)
     seed = None if seed is None else check_integer("seed", seed, 0, 2**64 - 1)
     circuit = check_stim_circuit(circuit_of(protocol))

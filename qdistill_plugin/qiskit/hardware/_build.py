@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qdistill_plugin.common._errors import check_integer
+from qdistill_plugin.common._errors import check_integer, check_switches
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._raw_pairs import pairs_on_wires
 from qdistill_plugin.noise._support import BACKEND_RUN, check_supported
@@ -75,6 +75,7 @@ def build_experiment(
         >>> qd.qiskit.build_experiment(protocol, backend, between=(0, 3)).kept
         ((0, 3),)
     """
+    check_switches(feed_forward=feed_forward)
     shots = check_integer("shots", shots, 1, MAX_SHOTS)
     noise = check_supported(noise or Noise(), BACKEND_RUN)
     if min_success is None and (designed := circuit_of(protocol).regions) is not None:
