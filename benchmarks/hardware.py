@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit, transpile
 from timing import seconds
 
 import qdistill_plugin as qd
-from qdistill_plugin.qiskit._decode import registers_of
+from qdistill_plugin.qiskit._results import registers_of
 from qdistill_plugin.qiskit.hardware import _settings
 from qdistill_plugin.qiskit.hardware._backends import backend_named
 from qdistill_plugin.qiskit.hardware._estimators import Readings

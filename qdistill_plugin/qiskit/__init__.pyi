@@ -1,7 +1,10 @@
+from ._block import Block as Block
+from ._block import append_protocol as append_protocol
 from ._commutation import CommuteCZCNOT as CommuteCZCNOT
 from ._decode import DecodedShots as DecodedShots
 from ._decode import decode as decode
 from ._instruction import DistillationGate as DistillationGate
+from ._teleport import TeleportGates as TeleportGates
 from .hardware._analysis import ExperimentResult as ExperimentResult
 from .hardware._build import build_experiment as build_experiment
 from .hardware._design import BackendDesign as BackendDesign

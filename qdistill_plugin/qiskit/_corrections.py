@@ -9,6 +9,7 @@ from qiskit.circuit import CircuitInstruction, Qubit
 from qiskit.circuit.classical import expr, types
 
 from qdistill_plugin.circuits._gates import Gate
+from qdistill_plugin.qiskit._conditions import Bits, syndrome_is
 from qdistill_plugin.qiskit._gates import append_half
 
 _MAX_BRANCHES = 1024
@@ -20,16 +21,16 @@ def append_corrections(
     circuit: QuantumCircuit,
     accepted: Mapping[int, str],
     kept: Sequence[Qubit | int],
-    alice_bits: ClassicalRegister,
-    bob_bits: ClassicalRegister,
+    alice_bits: Bits,
+    bob_bits: Bits,
 ) -> None:
     """One flat `if` for each accepted syndrome that needs a correction, as hardware takes it."""
     for syndrome, correction in accepted.items():
         fixes = [Gate(pauli, (wire,)) for wire, pauli in enumerate(correction) if pauli != "I"]
-        if fixes and not alice_bits.size:
+        if fixes and not len(alice_bits):
             append_half(circuit, fixes, "bob", kept)
         elif fixes:
-            with circuit.if_test(expr.equal(expr.bit_xor(alice_bits, bob_bits), syndrome)):
+            with circuit.if_test(syndrome_is(syndrome, alice_bits, bob_bits)):
                 append_half(circuit, fixes, "bob", kept)
 
 

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from qiskit import QuantumCircuit
-from qiskit.primitives import BitArray, PrimitiveResult
 
-from qdistill_plugin.common._errors import InputError, check_integer
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.protocols._decoding import Rule
-from qdistill_plugin.protocols._protocol import Protocol
-
-Registers = dict[str, NDArray[np.bool_]]
+from qdistill_plugin.protocols._protocol import Protocol, circuit_of
+from qdistill_plugin.qiskit._results import Registers, bits_of_counts, is_counts, registers_of
 
 FLAG_BITS, SWAP_BITS = "path_flags", "path_swaps"
 """The registers of a placed circuit for its flags, and for what its sources of pairs read."""
@@ -51,8 +51,9 @@ def decode(protocol: Protocol, data: Any, *, circuit: QuantumCircuit | None = No
         protocol: The protocol, whose acceptance rule is applied.
         data: A counts dictionary, a SamplerV2 result of one circuit, or one PUB result.
         circuit: The circuit that gave the counts, for its register names and order. Without
-            it, the first two registers are alice_bits and bob_bits, and any later bits are
-            returned as 'rest'.
+            it, all other bits are returned as 'rest', and the checks are found by the names or
+            sizes of the registers. If those leave a doubt, they are taken to come first, with a
+            warning.
 
     Returns:
         Each shot's syndrome and verdict, and the accepted shots of the other registers.
@@ -62,37 +63,68 @@ def decode(protocol: Protocol, data: Any, *, circuit: QuantumCircuit | None = No
         >>> qd.qiskit.decode(qd.named("dejmps"), {"0 0": 5, "1 1": 4, "0 1": 1}).success_probability
         0.9
     """
+    circuit_of(protocol, allow_twirls=True)  # refuses anything but a protocol
     registers = registers_in(protocol, data, circuit)
-    if FLAG_BITS in registers or SWAP_BITS in registers:
-        raise InputError(
-            "These shots are of a placed circuit whose pairs travel, so its flags and swaps count "
-            "too: use the `decode` method of what `place` returned."
-        )
+    _refuse_placed(registers)
     return decode_registers(protocol, registers)
 
 
 def registers_in(protocol: Protocol, data: Any, circuit: QuantumCircuit | None) -> Registers:
     """The bits of any data that `decode` takes, by register."""
-    if isinstance(data, Mapping):
-        return _from_counts(data, protocol.n - protocol.k, circuit)
-    if isinstance(data, PrimitiveResult):
-        if len(data) != 1:
-            raise InputError(f"The result holds {len(data)} circuits: decode result[i] for each.")
-        data = data[0]
-    return registers_of(data)
+    if not is_counts(data):
+        return registers_of(data)
+    checks = protocol.n - protocol.k
+    if circuit is not None:
+        bits = bits_of_counts(data, circuit.num_clbits)
+        if bits.shape[1] > circuit.num_clbits:
+            raise InputError(
+                f"The counts have {bits.shape[1]} bits and the circuit {circuit.num_clbits}: pass "
+                "the very circuit that was run."
+            )
+        return {r.name: bits[:, [circuit.find_bit(b).index for b in r]] for r in circuit.cregs}
+    bits = bits_of_counts(data, 2 * checks)
+    starts = _where_checks_start(data, checks)
+    alice, bob = (range(start, start + checks) for start in starts)
+    registers = {"alice_bits": bits[:, alice], "bob_bits": bits[:, bob]}
+    if bits.shape[1] > 2 * checks:
+        registers["rest"] = np.delete(bits, [*alice, *bob], axis=1)
+    return registers
 
 
-def registers_of(pub_result: Any) -> Registers:
-    """The bits of a PUB result by register, a row a shot."""
-    fields: Any = getattr(pub_result, "data", None)
-    if not hasattr(fields, "items") or not all(isinstance(v, BitArray) for v in fields.values()):
+def _where_checks_start(counts: Mapping[Any, int], checks: int) -> tuple[int, int]:
+    """The first bit of alice_bits and of bob_bits, in counts that come without their circuit.
+
+    Qiskit's own counts know their registers' names. A plain dictionary shows only their sizes, by
+    the spaces in its keys, if at all.
+    """
+    named = dict(getattr(counts, "creg_sizes", None) or ())
+    _refuse_placed(named)
+    sizes = list(named.values()) or [len(part) for part in str(next(iter(counts))).split()[::-1]]
+    starts = list(accumulate(sizes, initial=0))
+    if named.get("alice_bits") == named.get("bob_bits") == checks:
+        return starts[list(named).index("alice_bits")], starts[list(named).index("bob_bits")]
+    fitting = [starts[i] for i, two in enumerate(pairwise(sizes)) if two == (checks, checks)]
+    if not checks or starts[-1] == 2 * checks:
+        return 0, checks
+    if len(fitting) == 1:
+        return fitting[0], fitting[0] + checks
+    advice = "Pass the circuit that gave them as circuit=."
+    if fitting and fitting[0]:
+        raise InputError(f"Several registers of these counts could be the checks. {advice}")
+    warnings.warn(
+        f"These counts do not show which bits are the checks, so the first {2 * checks} classical "
+        f"bits are taken to be. {advice}",
+        stacklevel=4,
+    )
+    return 0, checks
+
+
+def _refuse_placed(names: Collection[str]) -> None:
+    if FLAG_BITS in names or SWAP_BITS in names:
         raise InputError(
-            f"A {type(pub_result).__name__} cannot be decoded: give counts or a SamplerV2 result."
+            "These shots are of a placed circuit whose pairs travel, so its flags and swaps count "
+            "too: use the `decode` method of what `place` returned."
         )
-    return {
-        name: bits.to_bool_array(order="little").reshape(bits.size * bits.num_shots, bits.num_bits)
-        for name, bits in fields.items()
-    }
 
 
 def decode_registers(protocol: Protocol, registers: Registers) -> DecodedShots:
@@ -113,21 +145,3 @@ def decode_registers(protocol: Protocol, registers: Registers) -> DecodedShots:
     keep, corrections = Rule(protocol).apply(np.packbits(syndromes, axis=1, bitorder="little"))
     rest = {name: bits[keep] for name, bits in others.items()}
     return DecodedShots(syndromes, keep, corrections[keep], rest)
-
-
-def _from_counts(
-    counts: Mapping[Any, int], checks: int, circuit: QuantumCircuit | None
-) -> Registers:
-    keys = [str(key).replace(" ", "") for key in counts]
-    repeats = [check_integer(f"counts[{key!r}]", count, 0) for key, count in counts.items()]
-    if not sum(repeats):
-        raise InputError("The counts hold no shots.")
-    width = max(len(keys[0]), 2 * checks) if circuit is None else circuit.num_clbits
-    for key, original in zip(keys, counts, strict=True):
-        if len(key) != width or set(key) - {"0", "1"}:
-            raise InputError(f"Counts key {original!r} is not {width} bits: use get_counts().")
-    bits = np.repeat([[bit == "1" for bit in key[::-1]] for key in keys], repeats, axis=0)
-    if circuit is not None:
-        return {r.name: bits[:, [circuit.find_bit(b).index for b in r]] for r in circuit.cregs}
-    registers = {"alice_bits": bits[:, :checks], "bob_bits": bits[:, checks : 2 * checks]}
-    return registers | ({"rest": bits[:, 2 * checks :]} if width > 2 * checks else {})

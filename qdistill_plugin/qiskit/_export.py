@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from qiskit import QuantumCircuit
+from collections.abc import Sequence
+from typing import Any
+
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 
 from qdistill_plugin.circuits._circuit import Angles, Circuit
 from qdistill_plugin.circuits._groups import in_retry_order
@@ -10,15 +13,13 @@ from qdistill_plugin.circuits._run import on_reused_qubits
 from qdistill_plugin.circuits._schedule import (
     schedule_of,
 )
-from qdistill_plugin.common._errors import InputError, check_choice
+from qdistill_plugin.common._errors import InputError, check_choice, check_switches, import_extra
 from qdistill_plugin.evaluation._statistics import as_designed
 from qdistill_plugin.noise._noise import Noise, check_noise
 from qdistill_plugin.noise._raw_pairs import pairs_on_wires
 from qdistill_plugin.noise._support import QISKIT_EXPORT, check_supported
-from qdistill_plugin.noise._waits import events_with_waits, retried_steps_with_waits
-from qdistill_plugin.qiskit._corrections import append_corrections
 from qdistill_plugin.qiskit._gates import PARTIES
-from qdistill_plugin.qiskit._writer import QiskitWriter
+from qdistill_plugin.qiskit._writer import QiskitWriter, perfect_source
 
 
 def to_qiskit(
@@ -39,53 +40,82 @@ def to_qiskit(
     that were scored side by side.
     """
     both = check_choice("party", party, ("both", *PARTIES)) == "both"
+    if isinstance(prepare, QuantumCircuit):
+        raise InputError(
+            "prepare is True or False, and makes perfect pairs. To make them with a circuit of "
+            "your own, pass that as the source of qdistill_plugin.qiskit.append_protocol."
+        )
+    check_switches(
+        prepare=prepare, reuse_qubits=reuse_qubits, feed_forward=feed_forward, retries=retries
+    )
     if noise is not None:
-        noise, prepare = _checked_noise(circuit, noise, party, align), True
+        noise, prepare = noise_to_write(circuit, noise), True
+        if not both:
+            raise InputError(f"With noise the circuit makes its own pairs: drop party={party!r}.")
+        if align is not None:
+            raise InputError("With noise the circuit makes its pairs already aligned: drop align.")
     if prepare and not both:
         raise InputError(f"prepare=True needs both halves of each pair: drop party={party!r}.")
     if retries:
-        circuit, reuse_qubits = _for_retries(circuit, party), True
+        if not both:
+            raise InputError(f"Retries need both parties' bits to decide: drop party={party!r}.")
+        circuit, reuse_qubits = for_retries(circuit), True
     circuit = on_reused_qubits(circuit) if reuse_qubits else circuit
-    writer = QiskitWriter(circuit, PARTIES if both else (party,), prepare, reuse_qubits)
+    parties, place = (
+        PARTIES if both else (party,),
+        circuit.qubits if reuse_qubits else range(circuit.n),
+    )
+    registers = {each: QuantumRegister(max(place) + 1, each) for each in parties}
+    bits = {each: ClassicalRegister(circuit.n - circuit.k, f"{each}_bits") for each in parties}
+    out = QuantumCircuit(
+        *registers.values(),
+        *(register for register in bits.values() if register.size),
+        name=f"distill_{circuit.n}_to_{circuit.k}",
+        metadata=_metadata(circuit, place),
+    )
+    writer = QiskitWriter(
+        out,
+        circuit,
+        {each: [register[qubit] for qubit in place] for each, register in registers.items()},
+        bits,
+        source=perfect_source() if prepare else None,
+        noise=noise,
+        reuse_qubits=bool(reuse_qubits),
+        # Any pair may be a second try, and a noise's pairs replace whatever the qubits held.
+        reset_first=bool(retries or noise),
+    )
+    writer.attempt_qubits = out.qubits
     if in_layers and schedule_of(circuit).depth < len(circuit.edges):
         writer.fences = False
     if align is not None:
         writer.rotations = _rotations(circuit, check_noise(align), prepare)
-    writer.noise = noise
-    if retries or noise:
-        # Any pair may be a second try, and a noise's pairs replace whatever the qubits held.
-        writer.used.update(writer.out.qubits)
-    if retries:
-        writer.write(retried_steps_with_waits(circuit, noise or Noise()))
-    elif reuse_qubits:
-        writer.write(events_with_waits(circuit, noise or Noise(), reuse_qubits=True))
-    else:
-        events = events_with_waits(circuit, noise or Noise(), reuse_qubits=False)
-        writer.write(events[: circuit.n])
-        if prepare:
-            writer.out.barrier()
-        writer.write(events[circuit.n :])
+    writer.write_run(retries=retries)
     if feed_forward and both:
-        append_corrections(
-            writer.out, circuit.accepted, writer.qubits["bob"], *writer.bits.values()
-        )
-    return writer.out
+        writer.write_corrections()
+    return out
 
 
-def _checked_noise(circuit: Circuit, noise: Noise, party: str, align: Noise | None) -> Noise:
+def _metadata(circuit: Circuit, place: Sequence[int]) -> dict[str, Any]:
+    metadata: dict[str, Any] = {
+        "kept_qubits": list(place[: circuit.k]),
+        "pair_order": list(circuit.input_pairs),
+        "placement": list(circuit.qubits),
+        "accepted": {str(syndrome): fix for syndrome, fix in circuit.accepted.items()},
+    }
+    if circuit.outcomes:
+        metadata["outcomes"] = {str(wire): list(bits) for wire, bits in circuit.outcomes.items()}
+    return metadata
+
+
+def noise_to_write(circuit: Circuit, noise: Noise) -> Noise:
     """The noise to write into a circuit, with its pairs under the circuit's own rotations."""
     pairs_on_wires(check_supported(noise, QISKIT_EXPORT), circuit.n, circuit.pair_order)
-    if party != "both":
-        raise InputError(f"With noise the circuit makes its own pairs: drop party={party!r}.")
-    if align is not None:
-        raise InputError("With noise the circuit makes its pairs as already aligned: drop align.")
+    import_extra("qiskit_aer", "hardware")  # before anything is written
     return as_designed(circuit, noise)
 
 
-def _for_retries(circuit: Circuit, party: str) -> Circuit:
+def for_retries(circuit: Circuit) -> Circuit:
     """The circuit in the order of work, if it can be retried."""
-    if party != "both":
-        raise InputError(f"Retries need both parties' bits to decide: drop party={party!r}.")
     if not circuit.can_retry:
         raise InputError(
             "This protocol accepts other syndromes than 0, so no single check can restart its "

@@ -9,64 +9,96 @@ what happens on the others.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from functools import reduce
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
-from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit import QuantumCircuit
 from qiskit.circuit import Qubit
 from qiskit.circuit.classical import expr
 
-from qdistill_plugin.circuits._circuit import EQUAL_BITS, UNEQUAL_BITS, Angles, Circuit
+from qdistill_plugin.circuits._circuit import Angles, Circuit
 from qdistill_plugin.circuits._run import Attempt, Step
-from qdistill_plugin.circuits._schedule import (
-    Arrival,
-    Check,
-    Event,
-    Operation,
-    Wait,
-)
+from qdistill_plugin.circuits._schedule import Arrival, Check, Event, Operation, Wait
 from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._waits import events_with_waits, retried_steps_with_waits
+from qdistill_plugin.qiskit._conditions import Bits, all_of, check_passes
+from qdistill_plugin.qiskit._corrections import append_corrections
 from qdistill_plugin.qiskit._gates import PARTIES, append_half
 from qdistill_plugin.qiskit._noise import append_errors
 
 
+def perfect_source() -> QuantumCircuit:
+    """The circuit that makes Φ⁺."""
+    source = QuantumCircuit(2)
+    source.h(0)
+    source.cx(0, 1)
+    return source
+
+
 class QiskitWriter:
-    """Appends events to a Qiskit circuit with a quantum and a classical register for each party."""
+    """Appends one run of a circuit to a Qiskit circuit, and touches only the bits that it is given.
+
+    Args:
+        out: Where to write.
+        circuit: What to write, in the order in which it is to run.
+        qubits: For each party that is written, the qubit of each wire.
+        bits: For each of them, the bit of each check.
+        source: Makes a raw pair as it arrives. Without one, the pairs are the user's to bring.
+        noise: The noise whose errors are written with each step.
+        reuse_qubits: Whether pairs arrive one by one. Otherwise all are there at the start.
+        reset_first: Whether a qubit needs a reset even before its first pair.
+
+    Attributes:
+        fences: Whether to write the barriers labelled `wait`.
+        rotations: By wire, the gates that Alice and Bob apply to a pair as it arrives.
+        attempt_qubits: Those of the barrier that opens each attempt; by default all in use.
+    """
 
     def __init__(
-        self, circuit: Circuit, parties: Sequence[str], prepare: bool, reuse_qubits: bool
+        self,
+        out: QuantumCircuit,
+        circuit: Circuit,
+        qubits: Mapping[str, Sequence[Qubit]],
+        bits: Mapping[str, Bits],
+        *,
+        source: QuantumCircuit | None,
+        noise: Noise | None = None,
+        reuse_qubits: bool,
+        reset_first: bool,
     ) -> None:
-        n, k, place = circuit.n, circuit.k, circuit.qubits if reuse_qubits else range(circuit.n)
-        registers = {p: QuantumRegister(max(place) + 1, p) for p in parties}
-        self.bits = {p: ClassicalRegister(n - k, f"{p}_bits") for p in parties}
-        self.qubits = {p: [register[q] for q in place] for p, register in registers.items()}
-        self.out = QuantumCircuit(
-            *registers.values(),
-            *(register for register in self.bits.values() if register.size),
-            name=f"distill_{n}_to_{k}",
-            metadata={
-                "kept_qubits": list(place[:k]),
-                "pair_order": list(circuit.input_pairs),
-                "placement": list(circuit.qubits),
-                "accepted": {str(syndrome): fix for syndrome, fix in circuit.accepted.items()},
-            },
-        )
-        if circuit.outcomes:
-            self.out.metadata["outcomes"] = {str(w): list(b) for w, b in circuit.outcomes.items()}
-        self._register = [r[q] for r in registers.values() for q in sorted(set(place))]
+        self.out, self.qubits, self.bits, self.noise = out, qubits, bits, noise
+        self._circuit, self._source, self._reuses_qubits = circuit, source, reuse_qubits
+        self._register = [
+            qubit
+            for side in qubits.values()
+            for qubit in sorted(set(side), key=lambda each: out.find_bit(each).index)
+        ]
+        self._used = set(self._register if reset_first else ())
         self._live: list[int] = []
         self._fence_is_due = self._has_open_gate = False
-        self._prepare, self._labelled = prepare, reuse_qubits
         self.fences = reuse_qubits
-        """Whether to write the barriers labelled `wait`."""
-        self.used: set[Qubit] = set()
-        """The qubits that need a reset before they take a pair."""
         self.rotations: list[tuple[Angles, Angles]] = []
-        """By wire, the gates that Alice and Bob apply to a pair as it arrives."""
-        self.noise: Noise | None = None
-        """The noise whose errors are written with each step, if any."""
+        self.attempt_qubits: Sequence[Qubit] = self._register
+
+    def write_run(self, *, retries: bool) -> None:
+        """Appends the pairs, the gates and the checks."""
+        circuit, noise = self._circuit, self.noise or Noise()
+        if retries:
+            self.write(retried_steps_with_waits(circuit, noise))
+            return
+        events = events_with_waits(circuit, noise, reuse_qubits=self._reuses_qubits)
+        if not self._reuses_qubits:
+            self.write(events[: circuit.n])
+            events = events[circuit.n :]
+            if self._source is not None:
+                self.out.barrier(self._register)
+        self.write(events)
+
+    def write_corrections(self) -> None:
+        """Appends Bob's corrections, which need both parties' bits."""
+        accepted = self._circuit.accepted
+        append_corrections(self.out, accepted, self.qubits["bob"], *self.bits.values())
 
     def write(self, steps: Sequence[Step]) -> None:
         """Appends each party's part of each step."""
@@ -123,15 +155,17 @@ class QiskitWriter:
         self._fence(around=self._stored())
         self._live += event.wires
         halves = [side[event.wires[0]] for side in self.qubits.values()]
-        if halves[0] in self.used:
+        if halves[0] in self._used:
             self.out.reset(halves)
-        self.used.add(halves[0])
-        if self._prepare:
-            self.out.h(halves[0])
-            self.out.cx(*halves)
+        self._used.add(halves[0])
+        if self._source is not None:
+            # `compose` would do, but its time grows with the size of the circuit written so far.
+            half_of = dict(zip(self._source.qubits, halves, strict=True))
+            for step in self._source.data:
+                self.out.append(step.operation, [half_of[qubit] for qubit in step.qubits])
             self._add_errors(event)
         # Barriers also keep the transpiler from merging the preparation into the protocol.
-        if self._labelled:
+        if self._reuses_qubits:
             self.out.barrier(halves, label=f"pair {event.pair}")
         for party, half in zip(self.qubits, halves, strict=True) if self.rotations else ():
             if any(angles := self.rotations[event.wires[0]][PARTIES.index(party)]):
@@ -141,17 +175,12 @@ class QiskitWriter:
         """A `while` loop that ends with `break`: no gate is written twice, and no value stored."""
         out, checks = self.out, [step for step in attempt.steps if isinstance(step, Check)]
         with out.while_loop(expr.lift(True)):
-            out.barrier(out.qubits, label="attempt")
+            out.barrier(self.attempt_qubits, label="attempt")
             self._fence_is_due = False
             self.write(attempt.steps)
-            with out.if_test(reduce(expr.logic_and, map(self._passes, checks))):
+            with out.if_test(all_of([self._passes(check) for check in checks])):
                 out.break_loop()
         self._fence_is_due = False
 
     def _passes(self, check: Check) -> Any:
-        both = [register[check.bit] for register in self.bits.values()]
-        if check.passing in (EQUAL_BITS, UNEQUAL_BITS):
-            return (expr.equal if check.passing == EQUAL_BITS else expr.not_equal)(*both)
-        reads = [{"0": expr.logic_not(bit), "1": expr.lift(bit)} for bit in both]
-        each = (expr.logic_and(reads[0][bits[0]], reads[1][bits[1]]) for bits in check.passing)
-        return reduce(expr.logic_or, each)
+        return check_passes(check.passing, *(bits[check.bit] for bits in self.bits.values()))

@@ -13,7 +13,7 @@ from qiskit import QuantumCircuit
 
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.protocols._protocol import Protocol
-from qdistill_plugin.qiskit._decode import Registers, registers_of
+from qdistill_plugin.qiskit._results import Registers, registers_of
 from qdistill_plugin.qiskit.hardware import _service, _settings
 from qdistill_plugin.qiskit.hardware._analysis import Analysis, ExperimentResult
 from qdistill_plugin.qiskit.hardware._delivery import Delivery

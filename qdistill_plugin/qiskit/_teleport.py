@@ -1,0 +1,395 @@
+"""A transpiler pass that makes a circuit for two modules out of a circuit for one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from math import inf, isfinite
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.circuit import CircuitInstruction, Clbit, Instruction, Qubit
+from qiskit.circuit.classical import expr
+from qiskit.converters import circuit_to_dag, dag_to_circuit
+from qiskit.dagcircuit import DAGCircuit
+from qiskit.transpiler import TransformationPass
+
+from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._embedding import check_parties, listed_qubits
+from qdistill_plugin.circuits._run import on_reused_qubits
+from qdistill_plugin.common._errors import InputError, check_switches
+from qdistill_plugin.protocols._protocol import Protocol, circuit_of
+from qdistill_plugin.qiskit._block import accepted_shots, checked_source, qubit_index
+from qdistill_plugin.qiskit._conditions import is_accepted
+from qdistill_plugin.qiskit._export import for_retries
+from qdistill_plugin.qiskit._gates import PARTIES
+from qdistill_plugin.qiskit._results import bit_arrays, is_counts, register_bits
+from qdistill_plugin.qiskit._teleportable import (
+    Method,
+    Rewritten,
+    SharedControl,
+    method_for,
+    method_key,
+)
+from qdistill_plugin.qiskit._writer import QiskitWriter, perfect_source
+
+_CHECKS, _WORK, _FAILED = "teleport_checks", "teleport_bits", "teleport_failed"
+"""The registers: each block's results in turn, bits that are reused, and a mark of any failure in
+control flow, where a block may run any number of times."""
+_TO_Z_BASIS = {"Z": (), "X": ("h",), "Y": ("sx",)}
+_FROM_Z_BASIS = {"Z": (), "X": ("h",), "Y": ("sxdg",)}
+_JUMPS = ("break_loop", "continue_loop")
+
+
+class TeleportGates(TransformationPass):
+    """Teleports each two-qubit gate between Alice's qubits and the rest through distilled pairs.
+
+    Afterwards only the source of raw pairs acts on both modules. A gate that is controlled, up to
+    single-qubit gates, takes one pair, as CX, CZ, ECR and RZZ do. Any other takes two, as SWAP
+    does. The pairs are made on the new registers teleport_alice and teleport_bob, which all gates
+    share. Parameters are kept, and control flow is entered. Run it before any layout or routing.
+
+    The new circuit's ``metadata["teleport_gates"]`` has `gates`, the number that were teleported;
+    `raw_pairs`, the most that one shot takes, or None if a `while` loop or retries leave no bound;
+    and `alice` and `bob`, the qubits of each module. Use `accepted` to find the shots that passed.
+
+    Args:
+        alice: Alice's qubits, as numbers, `Qubit` objects or a register. All others are Bob's.
+        protocol: Distils each pair; by default raw pairs are used as they come. If it keeps
+            several, the others serve the next gates, up to the next control flow.
+        source: Makes one raw pair, as in `append_protocol`; by default a perfect one.
+        retries: Repeat each distillation until it passes, so that every shot does.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> import qdistill_plugin as qd
+        >>> circuit = QuantumCircuit(2)
+        >>> _ = circuit.cx(0, 1), circuit.swap(0, 1)
+        >>> remote = qd.qiskit.TeleportGates([0], qd.named("dejmps"))(circuit)
+        >>> remote.metadata["teleport_gates"]["raw_pairs"]
+        6
+    """
+
+    def __init__(
+        self,
+        alice: Any,
+        protocol: Protocol | None = None,
+        source: QuantumCircuit | None = None,
+        *,
+        retries: bool = False,
+    ) -> None:
+        super().__init__()
+        check_switches(retries=retries)
+        self._alice = listed_qubits("alice", alice)
+        self._protocol = Protocol("", 1, 1) if protocol is None else protocol
+        self._source = perfect_source() if source is None else checked_source(source)
+        self._retries = retries
+        circuit = circuit_of(self._protocol)
+        self._circuit = on_reused_qubits(for_retries(circuit) if retries else circuit)
+
+    def run(self, dag: DAGCircuit) -> DAGCircuit:
+        """For a pass manager to call. Call the pass itself on a `QuantumCircuit`.
+
+        Args:
+            dag: The circuit for one module.
+
+        Returns:
+            The circuit for two.
+
+        Example:
+            >>> from qiskit import QuantumCircuit
+            >>> from qiskit.transpiler import PassManager
+            >>> import qdistill_plugin as qd
+            >>> circuit = QuantumCircuit(2)
+            >>> _ = circuit.cz(0, 1)
+            >>> PassManager(qd.qiskit.TeleportGates([0])).run(circuit).num_qubits
+            4
+        """
+        circuit = dag_to_circuit(dag, copy_operations=False)
+        alice = [qubit_index(circuit.qubits, "alice", qubit) for qubit in self._alice]
+        check_parties(alice, [])
+        if not 0 < len(alice) < circuit.num_qubits:
+            raise InputError(
+                f"alice={alice} leaves one module empty: give some of the circuit's "
+                f"{circuit.num_qubits} qubits, but not all."
+            )
+        names = [register.name for register in (*circuit.qregs, *circuit.cregs)]
+        ours = (_CHECKS, _WORK, _FAILED, *(f"teleport_{party}" for party in PARTIES))
+        if taken := [name for name in names if name in ours]:
+            raise InputError(
+                f"The circuit already has a register {taken[0]}, which this pass would add: run "
+                "the pass once, for two modules, or rename the register."
+            )
+        rewriter = _Rewriter(self._circuit, self._source, self._retries)
+        return circuit_to_dag(rewriter.rewritten(circuit, set(alice)), copy_operations=False)
+
+    def accepted(self, result: Any, *, circuit: QuantumCircuit | None = None) -> NDArray[np.bool_]:
+        """Whether every distillation passed, in each shot of a circuit that this pass has made.
+
+        Args:
+            result: A PUB result, a SamplerV2 result of one circuit, or a counts dictionary.
+            circuit: The circuit that the pass returned. Only counts need it.
+
+        Returns:
+            A boolean for each shot, as from `Block.accepted`.
+
+        Example:
+            >>> from qiskit import QuantumCircuit
+            >>> from qiskit_aer.primitives import SamplerV2
+            >>> import qdistill_plugin as qd
+            >>> circuit = QuantumCircuit(2)
+            >>> teleport = qd.qiskit.TeleportGates([0], qd.named("dejmps"))
+            >>> _ = circuit.cx(0, 1)
+            >>> teleport.accepted(SamplerV2().run([teleport(circuit)], shots=2).result()).tolist()
+            [True, True]
+        """
+        if is_counts(result):
+            if circuit is None:
+                raise InputError(
+                    "Counts do not name their registers: pass the circuit as circuit=."
+                )
+            sizes = {register.name: register.size for register in circuit.cregs}
+        else:
+            sizes = {name: bits.num_bits for name, bits in bit_arrays(result).items()}
+        wanted = [ClassicalRegister(sizes.get(name, 0), name) for name in (_CHECKS, _FAILED)]
+        results, failed = register_bits(result, wanted, circuit)
+        passed = np.asarray(~failed.any(axis=-1))
+        if not results.shape[-1]:
+            return passed
+        checks = self._circuit.n - self._circuit.k
+        if not checks or results.shape[-1] % (2 * checks):
+            raise InputError(
+                f"The {results.shape[-1]} bits of {_CHECKS} are not those of this pass's protocol: "
+                "ask the pass that made the circuit."
+            )
+        blocks = results.reshape(*passed.shape, -1, 2, checks)
+        each = accepted_shots(self._protocol, blocks[..., 0, :], blocks[..., 1, :])
+        return passed & each.all(axis=-1)
+
+
+class _Rewriter:
+    """Writes one circuit anew, with its gates across the cut teleported."""
+
+    def __init__(self, distillation: Circuit, source: QuantumCircuit | None, retries: bool) -> None:
+        self._distillation, self._source, self._retries = distillation, source, retries
+        self._methods: dict[Any, Method] = {}
+        self._check_bits: list[Clbit] = []
+        self._spare_pairs: list[tuple[Qubit, Qubit]] = []
+        self._in_control_flow = False
+        self._gates = 0
+        self._raw_pairs = 0.0
+
+    def rewritten(self, circuit: QuantumCircuit, alice: set[int]) -> QuantumCircuit:
+        self._out = circuit.copy_empty_like()
+        is_alices = [index in alice for index in range(circuit.num_qubits)]
+        needs = set(self._needs(circuit, is_alices))
+        if needs:
+            self._add_registers(needs)
+        self._write(circuit, dict(zip(circuit.qubits, is_alices, strict=True)))
+        out = self._out
+        if self._check_bits:
+            out.add_register(ClassicalRegister(name=_CHECKS, bits=self._check_bits))
+        if needs:
+            alice = alice | {out.find_bit(qubit).index for qubit in self._helpers[0]}
+        out.metadata = circuit.metadata | {
+            "teleport_gates": {
+                "gates": self._gates,
+                "raw_pairs": int(self._raw_pairs) if isfinite(self._raw_pairs) else None,
+                "alice": sorted(alice),
+                "bob": sorted(set(range(out.num_qubits)) - alice),
+            }
+        }
+        return out
+
+    def _needs(self, circuit: QuantumCircuit, is_alices: Sequence[bool]) -> Iterator[str]:
+        """What its gates across the cut call for: 'pairs', a 'round trip' or 'control flow'."""
+        for step in circuit.data:
+            sides = [is_alices[circuit.find_bit(qubit).index] for qubit in step.qubits]
+            if len(set(sides)) < 2 or step.is_directive() or step.name in _JUMPS:
+                continue
+            if step.is_control_flow():
+                inner = {
+                    need for body in step.operation.blocks for need in self._needs(body, sides)
+                }
+                yield from inner | {"control flow"} if inner else ()
+            elif len(sides) > 2:
+                raise InputError(
+                    f"{step.name} acts on {len(sides)} qubits of both modules, and only two-qubit "
+                    "gates can be teleported. Break it up first, as with "
+                    "transpile(circuit, basis_gates=['u', 'cx']), or give its qubits to one module."
+                )
+            elif isinstance(method := self._method(step.operation), Rewritten):
+                yield from self._needs(method.circuit, sides)
+            else:
+                yield "pairs" if isinstance(method, SharedControl) else "round trip"
+
+    def _method(self, operation: Instruction) -> Method:
+        if (key := method_key(operation)) is None:
+            return method_for(operation)
+        if key not in self._methods:
+            self._methods[key] = method_for(operation)
+        return self._methods[key]
+
+    def _add_registers(self, needs: set[str]) -> None:
+        """Bob's last helper holds Alice's qubit during a round trip, while a new pair is made."""
+        size, checks = (
+            max(self._distillation.qubits) + 1,
+            self._distillation.n - self._distillation.k,
+        )
+        self._helpers = (
+            QuantumRegister(size, "teleport_alice"),
+            QuantumRegister(size + ("round trip" in needs), "teleport_bob"),
+        )
+        reuses_checks = self._retries or "control flow" in needs
+        self._work = ClassicalRegister(2 + 2 * checks * reuses_checks, _WORK)
+        self._out.add_register(*self._helpers, self._work)
+        self._failed = ClassicalRegister(int("control flow" in needs), _FAILED)
+        if self._failed.size:
+            self._out.add_register(self._failed)
+
+    def _write(self, circuit: QuantumCircuit, is_alices: dict[Qubit, bool]) -> None:
+        for step in circuit.data:
+            self._write_step(step, is_alices)
+
+    def _write_step(self, step: CircuitInstruction, is_alices: dict[Qubit, bool]) -> None:
+        sides, out = [is_alices[qubit] for qubit in step.qubits], self._out
+        if step.name in _JUMPS and self._in_control_flow:
+            # A jump must span its whole loop, or a transpiler could move a block past it.
+            jump = step.operation.base_class(out.num_qubits, out.num_clbits)
+            out.append(jump, out.qubits, out.clbits)
+        elif step.is_control_flow():
+            bodies = step.operation.blocks
+            if self._in_control_flow or any(any(self._needs(body, sides)) for body in bodies):
+                self._write_control_flow(step, sides)
+            else:
+                self._write_local_bodies(step, sides)
+        elif len(set(sides)) < 2 or step.is_directive() or step.name in _JUMPS:
+            out.append(step, copy=False)
+        elif isinstance(method := self._method(step.operation), Rewritten):
+            out.global_phase += method.circuit.global_phase
+            for inner in method.circuit.data:
+                qubits = [step.qubits[method.circuit.find_bit(q).index] for q in inner.qubits]
+                clbits = [step.clbits[method.circuit.find_bit(c).index] for c in inner.clbits]
+                self._write_step(inner.replace(qubits=qubits, clbits=clbits), is_alices)
+        elif isinstance(method, SharedControl):
+            self._share_control(step, method, from_alice=sides[method.qubit])
+        else:
+            self._round_trip(step, traveller=sides.index(True))
+
+    def _write_local_bodies(self, step: CircuitInstruction, sides: Sequence[bool]) -> None:
+        """Control flow that needs no pair may still hold a product of single-qubit gates."""
+        bodies = []
+        for body in step.operation.blocks:
+            with self._writing_into(body.copy_empty_like()) as new:
+                self._write(body, dict(zip(body.qubits, sides, strict=True)))
+            bodies.append(new)
+        self._out.append(step.operation.replace_blocks(bodies), step.qubits, step.clbits)
+
+    def _write_control_flow(self, step: CircuitInstruction, sides: Sequence[bool]) -> None:
+        """Its bodies gain the helpers and the reused bits. No pair is carried in or out of them."""
+        qubits, clbits = [*self._helpers[0], *self._helpers[1]], [*self._work, *self._failed]
+        before, was_inside = self._raw_pairs, self._in_control_flow
+        bodies, most = [], 0.0
+        for body in step.operation.blocks:
+            self._raw_pairs, self._in_control_flow, self._spare_pairs = 0.0, True, []
+            with self._writing_into(body.copy_empty_like()) as new:
+                new.add_bits(qubits + clbits)
+                self._write(body, dict(zip(body.qubits, sides, strict=True)))
+            bodies.append(new)
+            most = max(most, self._raw_pairs)
+        if most and step.name == "while_loop":
+            most = inf
+        elif step.name == "for_loop" and isfinite(most):
+            most *= len(step.operation.params[0])
+        self._raw_pairs, self._in_control_flow, self._spare_pairs = before + most, was_inside, []
+        widened = step.operation.replace_blocks(bodies)
+        self._out.append(widened, [*step.qubits, *qubits], [*step.clbits, *clbits])
+
+    @contextmanager
+    def _writing_into(self, body: QuantumCircuit) -> Iterator[QuantumCircuit]:
+        outer, self._out = self._out, body
+        yield body
+        self._out = outer
+
+    def _share_control(
+        self, step: CircuitInstruction, method: SharedControl, *, from_alice: bool
+    ) -> None:
+        """Copies a qubit to the other module in one basis, uses the copy, and measures it."""
+        out, control, pair = self._out, step.qubits[method.qubit], self._pair()
+        near, far = pair if from_alice else pair[::-1]
+        self._turn(_TO_Z_BASIS[method.pauli], control)
+        out.cx(control, near)
+        self._correct(near, self._work[0], "x", far)
+        self._turn(_FROM_Z_BASIS[method.pauli], far)
+        out.append(
+            step.replace(qubits=[far if q == control else q for q in step.qubits]), copy=False
+        )
+        self._turn((*_TO_Z_BASIS[method.pauli], "h"), far)
+        self._correct(far, self._work[1], "z", control)
+        self._turn(_FROM_Z_BASIS[method.pauli], control)
+        self._gates += 1
+
+    def _round_trip(self, step: CircuitInstruction, traveller: int) -> None:
+        out, home, guest = self._out, step.qubits[traveller], self._helpers[1][-1]
+        hers, his = self._pair()
+        self._teleport(home, hers, his, guest)
+        out.append(
+            step.replace(qubits=[guest if q == home else q for q in step.qubits]), copy=False
+        )
+        hers, his = self._pair()
+        self._teleport(guest, his, hers, home)
+        self._gates += 1
+
+    def _teleport(self, start: Qubit, near: Qubit, far: Qubit, end: Qubit) -> None:
+        """Teleports a state through a pair, and moves it off the pair's qubit to free that."""
+        out = self._out
+        out.cx(start, near)
+        out.h(start)
+        self._correct(near, self._work[0], "x", far)
+        self._correct(start, self._work[1], "z", far)
+        out.reset(end)
+        out.cx(far, end)
+        out.cx(end, far)
+
+    def _correct(self, read: Qubit, bit: Clbit, pauli: str, target: Qubit) -> None:
+        self._out.measure(read, bit)
+        with self._out.if_test((bit, 1)):
+            getattr(self._out, pauli)(target)
+
+    def _turn(self, names: Sequence[str], qubit: Qubit) -> None:
+        for name in names:
+            getattr(self._out, name)(qubit)
+
+    def _pair(self) -> tuple[Qubit, Qubit]:
+        """Alice's and Bob's qubit of the next distilled pair."""
+        if not self._spare_pairs:
+            self._distil()
+        return self._spare_pairs.pop(0)
+
+    def _distil(self) -> None:
+        circuit, out = self._distillation, self._out
+        checks = circuit.n - circuit.k
+        if self._retries or self._in_control_flow:
+            bits = self._work[2:]
+        else:
+            out.add_bits(bits := [Clbit() for _ in range(2 * checks)])
+            self._check_bits += bits
+        alice, bob = ([register[qubit] for qubit in circuit.qubits] for register in self._helpers)
+        writer = QiskitWriter(
+            out,
+            circuit,
+            {"alice": alice, "bob": bob},
+            {"alice": bits[:checks], "bob": bits[checks:]},
+            source=self._source,
+            reuse_qubits=True,
+            reset_first=True,
+        )
+        writer.write_run(retries=self._retries)
+        writer.write_corrections()
+        if self._in_control_flow and checks and not self._retries:
+            failed = expr.logic_not(is_accepted(circuit, bits[:checks], bits[checks:]))
+            out.store(self._failed[0], expr.logic_or(self._failed[0], failed))
+        self._spare_pairs = list(zip(alice, bob, strict=True))[: circuit.k]
+        self._raw_pairs += inf if self._retries and checks else circuit.n
