@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import multiprocessing
+import warnings
 from collections.abc import Iterable
+from dataclasses import dataclass
+from math import ceil
 
 import numpy as np
 import sinter
@@ -15,7 +18,8 @@ from qdistill_plugin.common._workers import local_cores
 from qdistill_plugin.evaluation._estimate import Estimate, estimate_from_counts
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.protocols._decoding import Rule
-from qdistill_plugin.protocols._protocol import Protocol
+from qdistill_plugin.protocols._protocol import Protocol, circuit_of
+from qdistill_plugin.stim._block import DETECTOR_TAG
 from qdistill_plugin.stim._sampling import observable_flips
 
 
@@ -23,10 +27,14 @@ class SinterDecoder(sinter.Decoder, sinter.CompiledDecoder):
     """A sinter decoder that discards a protocol's rejected syndromes and corrects the rest.
 
     Pass it in `custom_decoders` with a task made from ``protocol.to_stim(noise)``. sinter's
-    `errors` are then the accepted shots with a wrong output.
+    `errors` are then the accepted shots with a wrong output. It ignores any other detectors, and
+    predicts no flip of any other observable. In a circuit with blocks from `append_protocol`, which
+    correct themselves, it only discards the shots in which one of them failed.
 
     Args:
         protocol: The protocol whose accepted syndromes and corrections are applied.
+        detectors: The index of each of its checks among the circuit's detectors. By default they
+            are the first, and if there are others, a warning says so.
 
     Example:
         >>> import sinter
@@ -39,17 +47,28 @@ class SinterDecoder(sinter.Decoder, sinter.CompiledDecoder):
         1000
     """
 
-    def __init__(self, protocol: Protocol) -> None:
-        self._rule = Rule(protocol)
+    def __init__(self, protocol: Protocol, *, detectors: Iterable[int] | None = None) -> None:
+        circuit = circuit_of(protocol, allow_twirls=True)
+        self._rule, self._checks = Rule(circuit), circuit.n - circuit.k
+        self._detectors = None
+        if detectors is not None:
+            self._detectors = [check_integer("A detector", index, 0) for index in detectors]
+            if not len(set(self._detectors)) == len(self._detectors) == self._checks:
+                raise InputError(
+                    f"detectors={self._detectors} does not fit {self._checks} checks: "
+                    "give the index of each once, in their order."
+                )
+        own = list(range(self._checks)) if self._detectors is None else self._detectors
+        self._alone = _FittedDecoder(self._rule, own, 2 * circuit.k)
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
-        """For sinter to call. The rule does not depend on the error model.
+        """For sinter to call. It looks only at which detectors and observables there are.
 
         Args:
             dem: The task's detector error model.
 
         Returns:
-            This decoder.
+            This decoder if the circuit has nothing but the protocol, and otherwise one that fits.
 
         Example:
             >>> import qdistill_plugin as qd
@@ -59,7 +78,22 @@ class SinterDecoder(sinter.Decoder, sinter.CompiledDecoder):
             >>> decoder.compile_decoder_for_dem(dem=model) is decoder
             True
         """
-        return self
+        if self._detectors is None and (of_blocks := _detectors_of_blocks(dem)):
+            return _FittedDecoder(None, of_blocks, dem.num_observables)
+        own = self._alone.detectors
+        if max(own, default=-1) >= dem.num_detectors:
+            raise InputError(
+                f"The circuit has {dem.num_detectors} detectors, but the protocol's checks should "
+                f"be numbers {own}: decode a circuit made from this protocol."
+            )
+        if self._detectors is None and dem.num_detectors > self._checks:
+            warnings.warn(
+                f"The circuit has {dem.num_detectors} detectors, and the first {self._checks} are "
+                "taken to be the protocol's checks. Name them with detectors= to be sure.",
+                stacklevel=2,
+            )
+        fitted = _FittedDecoder(self._rule, own, dem.num_observables)
+        return self if fitted == self._alone else fitted
 
     def decode_shots_bit_packed(
         self, *, bit_packed_detection_event_data: NDArray[np.uint8]
@@ -79,8 +113,39 @@ class SinterDecoder(sinter.Decoder, sinter.CompiledDecoder):
             >>> decode(bit_packed_detection_event_data=np.array([[0], [1]], np.uint8)).tolist()
             [[0, 0], [0, 1]]
         """
-        keep, corrections = self._rule.apply(bit_packed_detection_event_data)
-        return np.column_stack([observable_flips(corrections), (~keep).astype(np.uint8)])
+        events = bit_packed_detection_event_data
+        return self._alone.decode_shots_bit_packed(bit_packed_detection_event_data=events)
+
+
+@dataclass
+class _FittedDecoder(sinter.CompiledDecoder):
+    """A rule on some of a circuit's detectors. Without a rule, any of them discards a shot."""
+
+    rule: Rule | None
+    detectors: list[int]
+    observables: int
+
+    def decode_shots_bit_packed(
+        self, *, bit_packed_detection_event_data: NDArray[np.uint8]
+    ) -> NDArray[np.uint8]:
+        own = np.array(self.detectors, int)
+        fired = (bit_packed_detection_event_data[:, own // 8] >> own % 8 & 1).astype(bool)
+        predicted = np.zeros((len(fired), ceil(self.observables / 8) + 1), np.uint8)
+        if self.rule is None:
+            predicted[:, -1] = fired.any(axis=1)
+            return predicted
+        keep, corrections = self.rule.apply(np.packbits(fired, axis=1, bitorder="little"))
+        flips = observable_flips(corrections)
+        flips = np.unpackbits(flips, axis=1, count=self.observables, bitorder="little")
+        predicted[:, :-1], predicted[:, -1] = np.packbits(flips, axis=1, bitorder="little"), ~keep
+        return predicted
+
+
+def _detectors_of_blocks(dem: stim.DetectorErrorModel) -> list[int]:
+    marked = (
+        line for line in dem.flattened() if line.type == "detector" and line.tag == DETECTOR_TAG
+    )
+    return [target.val for line in marked for target in line.targets_copy()]
 
 
 def collect(
