@@ -57,7 +57,8 @@ def design(
         k: The number of pairs to keep.
         noise: The raw pairs and the hardware's errors.
         objective: What to maximise: 'fidelity' (joint), 'pair-fidelity' (mean over kept pairs),
-            'yield' or 'key-rate' (per raw pair), or a function of a `Result`, such as an
+            'yield' or 'key-rate' (per raw pair), 'worse-basis' (the larger of the chances of a
+            bit flip and a phase flip, to minimise), or a function of a `Result`, such as an
             `applications.EncodedTeleportation`.
         accept: Which syndromes count as success: 'zero', the 'best' set for the objective, or
             'all' (deterministic distillation). The last two come with corrections.

@@ -250,8 +250,30 @@ class Teleportation(UserFunction):
         return {"logical_infidelity": self.function.infidelity(result)}
 
 
+class WorseBasis(UserFunction):
+    """The larger of the chances of a bit flip and of a phase flip, on the worst kept pair.
+
+    A CSS code, such as the surface code, corrects the two kinds apart, so this is what limits it.
+    Like a user's function, it is searched on exact results, over the output's bases too.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(self.negated_error)
+        self.name = "worse-basis"
+
+    @staticmethod
+    def negated_error(result: Result) -> float:
+        """Negated, because objectives are maximised. A protocol that never passes is worst."""
+        _, x, y, z = result.pair_states.T
+        return -float((np.maximum(x, z) + y).max()) if result.success_probability else -1.0
+
+    def figures(self, goal: Goal, result: Result) -> dict[str, Any]:
+        return {"worse_basis_error": -self.negated_error(result)}
+
+
 OBJECTIVES: dict[str, Objective] = {
-    each.name: each for each in (Fidelity(), PairFidelity(), HashingYield(), KeyRate())
+    each.name: each
+    for each in (Fidelity(), PairFidelity(), HashingYield(), KeyRate(), WorseBasis())
 }
 
 
