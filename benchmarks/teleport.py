@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import random
+import time
 from functools import partial
 
 from qiskit import QuantumCircuit
-from timing import seconds
+
 
 import qdistill_plugin as qd
 
@@ -22,11 +23,17 @@ def crossing_gates(count: int) -> QuantumCircuit:
     return circuit
 
 
+def cpu_seconds(teleport: qd.qiskit.TeleportGates, circuit: QuantumCircuit) -> float:
+    start = time.process_time()
+    teleport(circuit)
+    return time.process_time() - start
+
+
 def main() -> None:
     for protocol in (None, qd.named("double-selection")):
         teleport = qd.qiskit.TeleportGates(range(5), protocol)
         teleport(crossing_gates(10))
-        small, large = (seconds(partial(teleport, crossing_gates(n))) for n in (1000, 10_000))
+        small, large = (cpu_seconds(teleport, crossing_gates(n)) for n in (1000, 10_000))
         name = protocol.name if protocol else "raw pairs"
         print(f"| {name} | {small:.2f} s | {large:.1f} s | {large / small:.1f} |", flush=True)
 
