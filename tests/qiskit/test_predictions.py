@@ -90,6 +90,9 @@ def test_the_local_sampler_and_designs_relax_too():
     timed = design_for_backend(2, 1, device, link, evaluations=300)
     assert timed.noise.idle_error == 0
     assert "by the given t1 and t2" in timed.protocol.notes[-1]
+    untimed = design_for_backend(2, 1, device, qd.Noise(0.8, t1=1.0), evaluations=300)
+    assert untimed.noise.idle_error == made.noise.idle_error
+    assert "the calibration's are used" in untimed.protocol.notes[-1]
 
 
 def test_regions_avoid_qubits_that_soon_dephase():

@@ -34,6 +34,9 @@ from qdistill_plugin.search._sites import design_on_best_site
 
 _SITES = 3
 _OWN_LIFETIMES = "Between gates, pairs decay by the given t1 and t2 and not by the calibration's."
+_UNUSED_LIFETIMES = (
+    "The given t1 and t2 come without a pair rate or a duration, so the calibration's are used."
+)
 
 
 class BackendDesign(NamedTuple):
@@ -135,6 +138,8 @@ def design_with_layout(
     notes = [*layout.protocol.notes, *_routing_notes(layout, options)]
     if has_lifetimes(given):
         notes.append(_OWN_LIFETIMES)
+    elif given.t1 or given.t2:
+        notes.append(_UNUSED_LIFETIMES)
     protocol = annotated(layout.protocol, layout.protocol.proven, notes)
     return BackendDesign(protocol, model, *zip(*layout.site.slots, strict=True)), layout
 
@@ -143,7 +148,7 @@ def _design_on_sites(
     k: int, sites: Sequence[Site], given: Noise, options: Mapping[str, Any]
 ) -> tuple[Layout, Noise]:
     """The layout of the best design on regions that touch, and the model of its site."""
-    models = [site_noise(site, given, moved_pairs(site, given)) for site in sites]
+    models = [site_noise(site, moved_pairs(site, given)) for site in sites]
     index, found = design_on_best_site(len(sites[0].slots), k, models, options)
     site, circuit = sites[index], circuit_of(found)
     alice, bob = zip(*site.slots, strict=True)

@@ -18,6 +18,7 @@ from qdistill_plugin.common._interrupts import INTERRUPTED
 from qdistill_plugin.noise._noise import Noise, changed_noise
 from qdistill_plugin.noise._noise_checks import Pair
 from qdistill_plugin.noise._raw_pairs import best_pairs_first, pairs_on_wires
+from qdistill_plugin.noise._resampling import count_sources
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
 from qdistill_plugin.qiskit.hardware._device import Device
 from qdistill_plugin.qiskit.hardware._distant_layout import (
@@ -45,6 +46,10 @@ _REDESIGNS = 4
 _DEFAULT_EVALUATIONS = 300
 """For one design, times the fourth power of its pairs. More only fits the model's own errors."""
 _USELESS_READOUT = 0.5
+_COUNTS_AS_EXACT = (
+    "The pairs to inject are those fitted to the counts. Its figures hold for those very pairs, as "
+    "`run` injects them, and have no interval for the counts' own noise."
+)
 
 
 def design_for_distant_site(
@@ -140,7 +145,7 @@ class _Designer:
         for index, state in zip(inputs, travelled_pairs(site, self._in_slots(site)), strict=True):
             pairs[index] = state
         protocol = protocol_of(circuit, notes=self._notes(best))
-        noise = site_noise(site, Noise(), pairs[: max(inputs) + 1])
+        noise = site_noise(site, Noise(pairs=pairs[: max(inputs) + 1]))
         return Layout(protocol, layout.routed), noise
 
     def _notes(self, best: RatedLayout) -> list[str]:
@@ -148,6 +153,8 @@ class _Designer:
         direct = [self._direct((a, b)) for a, b in layout.kept]
         figures = f"fidelity {1 - best.infidelity:.4f} in {best.success:.1%} of its shots"
         notes = [BEST_FOUND, *([INTERRUPTED] if self._effort.interrupted else [])]
+        if count_sources([self._request.noise]):
+            notes.append(_COUNTS_AS_EXACT)
         if layout.protocol.n == 1:
             why = "No distillation found beats it"
             if self._meets_target(best):
@@ -219,7 +226,7 @@ class _Designer:
 
     def _proposal(self, site: Site) -> Protocol | None:
         effort = self._effort
-        noise = site_noise(site, Noise(), travelled_pairs(site, self._in_slots(site)))
+        noise = site_noise(site, Noise(pairs=travelled_pairs(site, self._in_slots(site))))
         if site.between in site.slots:
             # A pair whose readout is useless is no good as a check, so it is the one that is kept.
             useless = {site.slots.index(site.between): _USELESS_READOUT}

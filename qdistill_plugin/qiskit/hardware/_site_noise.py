@@ -13,7 +13,7 @@ from qiskit import QuantumCircuit
 from qdistill_plugin.noise._noise import Noise, changed_noise
 from qdistill_plugin.noise._noise_checks import Pair
 from qdistill_plugin.noise._operations import has_lifetimes
-from qdistill_plugin.noise._raw_pairs import pairs_on_wires
+from qdistill_plugin.noise._resampling import with_depolarized_pairs
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.qiskit.hardware._exact import CircuitFaults
 from qdistill_plugin.qiskit.hardware._layout import Layout
@@ -24,8 +24,8 @@ from qdistill_plugin.qiskit.hardware._timing import qubits_of_steps, waits_after
 from qdistill_plugin.qiskit.hardware._translation import translated
 
 
-def site_noise(site: Site, given: Noise, pairs: Sequence[Sequence[float]]) -> Noise:
-    """`given` with these raw pairs, and with the errors of the site's gates, readouts and waits."""
+def site_noise(site: Site, given: Noise) -> Noise:
+    """Adds the errors of a site's gates, readouts and waits to the pairs in its slots."""
     edges, readout = [], []
     for region in site.regions:
         qubits = list(enumerate(region.qubits))
@@ -34,25 +34,24 @@ def site_noise(site: Site, given: Noise, pairs: Sequence[Sequence[float]]) -> No
         readout.append({i: site.device.readout[qubit] for i, qubit in qubits})
     layer = _layer_time(site)
     loss = 1 - fmean(_survival(site, qubit, layer) for slot in site.slots for qubit in slot)
-    idle = 0.0 if has_lifetimes(given) else given.idle_error + loss * (1 - given.idle_error)
-    return changed_noise(
-        given, pairs=pairs, edge_errors=edges, readout_errors=readout, idle_error=idle
-    )
+    placed = changed_noise(given, edge_errors=edges, readout_errors=readout)
+    if has_lifetimes(given):
+        return placed
+    # Lifetimes without a wait have no effect, and the device's own take their place.
+    idle = given.idle_error + loss * (1 - given.idle_error)
+    return changed_noise(placed, idle_error=idle, t1=None, t2=None, damping=False)
 
 
-def moved_pairs(site: Site, given: Noise) -> list[list[float]]:
+def moved_pairs(site: Site, given: Noise) -> Noise:
     """The pair in each slot of regions that touch, depolarized by its delivery and its wait."""
     n = len(site.slots)
     # The model has a pair arrive for its first gate, but here it is there from the start.
     before_first_gate = _layer_time(site) * (n - 2) / 4
-    waited, pairs = _waits_until_start(site), []
-    for pair, cost, slot in zip(
-        pairs_on_wires(given, n), site.delivery_costs, site.slots, strict=True
-    ):
+    waited, survivals = _waits_until_start(site), []
+    for cost, slot in zip(site.delivery_costs, site.slots, strict=True):
         waiting = prod(_survival(site, qubit, waited[qubit] + before_first_gate) for qubit in slot)
-        survival = (1 - _depolarizing(cost)) * waiting
-        pairs.append([survival * p + (1 - survival) / 4 for p in pair])
-    return pairs
+        survivals.append((1 - _depolarizing(cost)) * waiting)
+    return with_depolarized_pairs(given, survivals)
 
 
 def travelled_pairs(site: Site, injected: Sequence[Pair]) -> list[list[float]]:
