@@ -8,7 +8,6 @@ from functools import partial
 
 from qiskit import QuantumCircuit
 
-
 import qdistill_plugin as qd
 
 

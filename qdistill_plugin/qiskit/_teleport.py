@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from math import inf, isfinite
+from enum import Enum, auto
+from itertools import islice
+from math import ceil, inf, isfinite
 from typing import Any
 
 import numpy as np
@@ -41,6 +43,14 @@ control flow, where a block may run any number of times."""
 _TO_Z_BASIS = {"Z": (), "X": ("h",), "Y": ("sx",)}
 _FROM_Z_BASIS = {"Z": (), "X": ("h",), "Y": ("sxdg",)}
 _JUMPS = ("break_loop", "continue_loop")
+
+
+class _Need(Enum):
+    """What a gate across the cut calls for, or that such gates lie inside control flow."""
+
+    ONE_PAIR = auto()
+    ROUND_TRIP = auto()
+    CONTROL_FLOW = auto()
 
 
 class TeleportGates(TransformationPass):
@@ -175,7 +185,6 @@ class _Rewriter:
     def __init__(self, distillation: Circuit, source: QuantumCircuit | None, retries: bool) -> None:
         self._distillation, self._source, self._retries = distillation, source, retries
         self._methods: dict[Any, Method] = {}
-        self._check_bits: list[Clbit] = []
         self._spare_pairs: list[tuple[Qubit, Qubit]] = []
         self._in_control_flow = False
         self._gates = 0
@@ -184,13 +193,13 @@ class _Rewriter:
     def rewritten(self, circuit: QuantumCircuit, alice: set[int]) -> QuantumCircuit:
         self._out = circuit.copy_empty_like()
         is_alices = [index in alice for index in range(circuit.num_qubits)]
-        needs = set(self._needs(circuit, is_alices))
+        sides = dict(zip(circuit.qubits, is_alices, strict=True))
+        each_steps = [self._needs(step, sides) for step in circuit.data]
+        needs = {need for of_step in each_steps for need in of_step}
         if needs:
-            self._add_registers(needs)
-        self._write(circuit, dict(zip(circuit.qubits, is_alices, strict=True)))
+            self._add_registers(needs, 0 if self._retries else self._blocks_for(each_steps))
+        self._write(circuit, sides)
         out = self._out
-        if self._check_bits:
-            out.add_register(ClassicalRegister(name=_CHECKS, bits=self._check_bits))
         if needs:
             alice = alice | {out.find_bit(qubit).index for qubit in self._helpers[0]}
         out.metadata = circuit.metadata | {
@@ -203,27 +212,44 @@ class _Rewriter:
         }
         return out
 
-    def _needs(self, circuit: QuantumCircuit, is_alices: Sequence[bool]) -> Iterator[str]:
-        """What its gates across the cut call for: 'pairs', a 'round trip' or 'control flow'."""
-        for step in circuit.data:
-            sides = [is_alices[circuit.find_bit(qubit).index] for qubit in step.qubits]
-            if len(set(sides)) < 2 or step.is_directive() or step.name in _JUMPS:
-                continue
-            if step.is_control_flow():
-                inner = {
-                    need for body in step.operation.blocks for need in self._needs(body, sides)
-                }
-                yield from inner | {"control flow"} if inner else ()
-            elif len(sides) > 2:
-                raise InputError(
-                    f"{step.name} acts on {len(sides)} qubits of both modules, and only two-qubit "
-                    "gates can be teleported. Break it up first, as with "
-                    "transpile(circuit, basis_gates=['u', 'cx']), or give its qubits to one module."
-                )
-            elif isinstance(method := self._method(step.operation), Rewritten):
-                yield from self._needs(method.circuit, sides)
+    def _needs(self, step: CircuitInstruction, is_alices: dict[Qubit, bool]) -> list[_Need]:
+        """What the gates across the cut in one instruction call for."""
+        sides = [is_alices[qubit] for qubit in step.qubits]
+        if len(set(sides)) < 2 or step.is_directive() or step.name in _JUMPS:
+            return []
+        if step.is_control_flow():
+            inner = self._needs_of_bodies(step.operation.blocks, sides)
+            return [_Need.CONTROL_FLOW, *inner] if inner else []
+        if len(sides) > 2:
+            raise InputError(
+                f"{step.name} acts on {len(sides)} qubits of both modules, and only two-qubit "
+                "gates can be teleported. Break it up first, as with "
+                "transpile(circuit, basis_gates=['u', 'cx']), or give its qubits to one module."
+            )
+        if isinstance(method := self._method(step.operation), Rewritten):
+            return self._needs_of_bodies([method.circuit], sides)
+        return [_Need.ONE_PAIR if isinstance(method, SharedControl) else _Need.ROUND_TRIP]
+
+    def _needs_of_bodies(self, bodies: Sequence[QuantumCircuit], sides: list[bool]) -> list[_Need]:
+        needs = []
+        for body in bodies:
+            is_alices = dict(zip(body.qubits, sides, strict=True))
+            needs += [need for step in body.data for need in self._needs(step, is_alices)]
+        return needs
+
+    def _blocks_for(self, each_steps: list[list[_Need]]) -> int:
+        """The distillations outside control flow, each of which needs bits of its own.
+
+        They are counted first because Qiskit indexes all of a circuit's bits anew whenever one is
+        added, which would make the time grow with the square of the gates.
+        """
+        pairs_in_stretch = [0]
+        for needs in each_steps:
+            if _Need.CONTROL_FLOW in needs:
+                pairs_in_stretch.append(0)
             else:
-                yield "pairs" if isinstance(method, SharedControl) else "round trip"
+                pairs_in_stretch[-1] += len(needs) + needs.count(_Need.ROUND_TRIP)
+        return sum(ceil(pairs / self._distillation.k) for pairs in pairs_in_stretch)
 
     def _method(self, operation: Instruction) -> Method:
         if (key := method_key(operation)) is None:
@@ -232,7 +258,7 @@ class _Rewriter:
             self._methods[key] = method_for(operation)
         return self._methods[key]
 
-    def _add_registers(self, needs: set[str]) -> None:
+    def _add_registers(self, needs: set[_Need], blocks: int) -> None:
         """Bob's last helper holds Alice's qubit during a round trip, while a new pair is made."""
         size, checks = (
             max(self._distillation.qubits) + 1,
@@ -240,14 +266,15 @@ class _Rewriter:
         )
         self._helpers = (
             QuantumRegister(size, "teleport_alice"),
-            QuantumRegister(size + ("round trip" in needs), "teleport_bob"),
+            QuantumRegister(size + (_Need.ROUND_TRIP in needs), "teleport_bob"),
         )
-        reuses_checks = self._retries or "control flow" in needs
+        reuses_checks = self._retries or _Need.CONTROL_FLOW in needs
         self._work = ClassicalRegister(2 + 2 * checks * reuses_checks, _WORK)
         self._out.add_register(*self._helpers, self._work)
-        self._failed = ClassicalRegister(int("control flow" in needs), _FAILED)
-        if self._failed.size:
-            self._out.add_register(self._failed)
+        self._failed = ClassicalRegister(int(_Need.CONTROL_FLOW in needs), _FAILED)
+        results = ClassicalRegister(2 * checks * blocks, _CHECKS)
+        self._out.add_register(*(register for register in (self._failed, results) if register.size))
+        self._free_bits = iter(results)
 
     def _write(self, circuit: QuantumCircuit, is_alices: dict[Qubit, bool]) -> None:
         for step in circuit.data:
@@ -260,8 +287,7 @@ class _Rewriter:
             jump = step.operation.base_class(out.num_qubits, out.num_clbits)
             out.append(jump, out.qubits, out.clbits)
         elif step.is_control_flow():
-            bodies = step.operation.blocks
-            if self._in_control_flow or any(any(self._needs(body, sides)) for body in bodies):
+            if self._in_control_flow or self._needs(step, is_alices):
                 self._write_control_flow(step, sides)
             else:
                 self._write_local_bodies(step, sides)
@@ -374,8 +400,7 @@ class _Rewriter:
         if self._retries or self._in_control_flow:
             bits = self._work[2:]
         else:
-            out.add_bits(bits := [Clbit() for _ in range(2 * checks)])
-            self._check_bits += bits
+            bits = list(islice(self._free_bits, 2 * checks))
         alice, bob = ([register[qubit] for qubit in circuit.qubits] for register in self._helpers)
         writer = QiskitWriter(
             out,

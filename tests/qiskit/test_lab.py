@@ -12,7 +12,7 @@ from qiskit_aer.noise import thermal_relaxation_error
 import qdistill_plugin as qd
 from qdistill_plugin.applications import key_rate, secret_bits_per_second
 from qdistill_plugin.noise._noise import arguments_of, changed_noise
-from qdistill_plugin.qiskit import _export
+from qdistill_plugin.qiskit import _writer
 from tests import helpers, lab
 
 TARGET = Target.from_configuration(["cz", "rz", "sx", "x", "reset", "measure"])
@@ -91,14 +91,14 @@ def test_a_saved_design_has_its_arrivals(cli):
 def test_the_check_follows_the_export(cli, monkeypatch):
     line = "evaluate dejmps --fidelity 0.9 --pair-rate 100 --t2 0.05 --check --shots 20000"
     assert "following the repeat-until-success export" in " ".join(cli(line).split())
-    usual = _export.retried_steps_with_waits
+    usual = _writer.retried_steps_with_waits
 
     def turning_before_the_wait(circuit, noise):
         (attempt,) = usual(circuit, noise)
         attempt.steps[1:3] = attempt.steps[2:0:-1]
         return [attempt]
 
-    monkeypatch.setattr(_export, "retried_steps_with_waits", turning_before_the_wait)
+    monkeypatch.setattr(_writer, "retried_steps_with_waits", turning_before_the_wait)
     with pytest.raises(AssertionError, match="exit status 1"):
         cli(line)
 
