@@ -109,7 +109,9 @@ def command(
     given = overridden(given, dict.fromkeys(swept, points[0]))
     check_pairs_given(given)
     noise = noise_of(given)
-    protocols = {source: reading.opened(source).under(noise).protocol for source in sources}
+    # A sweep may start at a duration of 0, where nothing is damped, so files are read for its end.
+    slowest = noise_of(overridden(given, dict.fromkeys(swept, max(points))))
+    protocols = {source: reading.opened(source).under(slowest).protocol for source in sources}
     results = sweep(protocols, parameter, points, noise)
     check_figure(figure, results)
     rows: list[dict[str, Any]] = [
