@@ -51,6 +51,11 @@ def twirled_errors(model: Any) -> TwirledErrors:
     return errors
 
 
+def relaxes_in_delays(model: Any) -> bool:
+    """Whether a model has the pass with which `NoiseModel.from_backend` adds T1 and T2 to waits."""
+    return bool(getattr(model, "_custom_noise_passes", None))
+
+
 def _readout_flips(confusion: NDArray[Any]) -> list[tuple[float, float]]:
     """Each qubit's two chances of a flip, averaged over the states of the others."""
     flips = []

@@ -15,7 +15,7 @@ from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford, Pauli
 
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.noise._aer import Place, TwirledErrors, twirled_errors
+from qdistill_plugin.noise._aer import Place, TwirledErrors, relaxes_in_delays, twirled_errors
 from qdistill_plugin.noise._noise_checks import TWO_QUBIT_ERRORS
 
 SUPPLIED = ("gate_error", "gate_channel", "measurement_error", "single_qubit_error")
@@ -46,7 +46,7 @@ def noise_arguments(model: Any) -> tuple[dict[str, Any], list[str]]:
     arguments["measurement_error"] = _measurement_error(errors, notes)
     if broken:
         notes.append(f"Gates that are out of order were left out, in {broken} places.")
-    if getattr(model, "_custom_noise_passes", None):
+    if relaxes_in_delays(model):
         notes.append("The relaxation during delays was left out: give t1, t2 and the durations.")
     if unused:
         notes.append(f"The errors of {_names(unused)} were left out: a protocol has no such step.")

@@ -23,6 +23,7 @@ from qdistill_plugin.qiskit.hardware._timing import instructions_in
 from qdistill_plugin.qiskit.hardware._translation import translated
 from tests.qiskit import targets
 from tests.qiskit.targets import assert_matches_prediction, backend, line, machine, predicted, run
+from tests.qiskit.test_predictions import relaxing_line
 
 DEJMPS = qd.named("dejmps")
 Z_BIASED = "ZI IZ ZZ"
@@ -268,3 +269,12 @@ def test_a_noise_model_of_the_simulators_own_gets_the_waits_as_delays():
     assert hurried.raw_fidelity - result.raw_fidelity > 4 * result.raw_fidelity_error
     assert abs(targets.deviations(result)[2]) < 4
     assert "as its Pauli twirl" in result.notes[0]
+
+
+def test_a_noise_model_without_relaxation_is_predicted_without_the_targets():
+    source, model = relaxing_line(4, (2e-5, 1e-5)), aer.NoiseModel(["rz", "sx", "cz"])
+    model.add_all_qubit_readout_error([[0.99, 0.01], [0.01, 0.99]])
+    device = AerSimulator(target=source.target, noise_model=model)
+    _, result = run(DEJMPS, device, shots=1500)
+    assert result.predicted_mitigated_fidelity == pytest.approx(1, abs=0.002)
+    assert_matches_prediction(result)

@@ -11,7 +11,7 @@ from qiskit.providers.basic_provider import BasicSimulator
 from qiskit.providers.fake_provider import GenericBackendV2
 
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.noise._aer import Place, TwirledErrors, twirled_errors
+from qdistill_plugin.noise._aer import Place, TwirledErrors, relaxes_in_delays, twirled_errors
 from qdistill_plugin.qiskit.hardware._natives import natives_of
 
 MAX_ERROR = 0.25
@@ -85,6 +85,8 @@ class Calibration:
         """If it gives some two-qubit gates noise, the others would only be a way round it."""
         self._model = twirled_errors(model)
         self._errors, self._complete = _average_infidelities(self._model), True
+        if not relaxes_in_delays(model):  # then the simulator ignores the target's T1 and T2
+            self._lifetimes = [{}, {}]
         double = {name for name, kind in self._kinds.items() if kind == _DOUBLE}
         if noisy := {place for place in self._errors if place[0] in double}:
             usable = {(name, q) for name, q in noisy if self.supports(name, q)}
@@ -194,7 +196,7 @@ class Calibration:
                 fix = f"the shortest reported, {min(times.values(), default=0):.3g} s, is assumed"
                 fix = fix if times else "the prediction leaves that decay out, and so reads high"
                 said.append(f"{label} for qubits {lacking}: {fix}")
-        if not timed:
+        if not timed and self._model is None:
             absent = "durations" if any(self._lifetimes) else "T1 or T2"
             said.append(f"{absent}: the prediction leaves out relaxation while qubits wait")
         return said_first + [f"{self.name} reports no {text}." for text in said]
