@@ -104,7 +104,7 @@ class Reading:
                     f"It holds {len(circuits)} circuits: choose one with entry (--entry)."
                 )
             return self._of_qiskit(circuits[self.entry or 0], "entry")
-        if content.startswith(_numpy.MAGIC):
+        if _numpy.holds_arrays(content):
             files = {name: _numpy.arrays_of(own, name) for name, own in contents.items()}
             if len(files) > 1 and any(len(arrays) != 1 for arrays in files.values()):
                 raise not_two_halves(list(files))

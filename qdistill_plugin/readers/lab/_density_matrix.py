@@ -19,7 +19,7 @@ from qdistill_plugin.readers.lab._records import record_in, sheets_of_record
 from qdistill_plugin.readers.lab._sheets import sheets_of_text
 from qdistill_plugin.readers.lab._squares import matrices_in
 from qdistill_plugin.readers.lab._tomography import estimate_of
-from qdistill_plugin.readers.tables._numpy import MAGIC, arrays_of
+from qdistill_plugin.readers.tables._numpy import arrays_of, holds_arrays
 from qdistill_plugin.readers.tables._spreadsheet import without_workbook
 from qdistill_plugin.storage._atomic import PathLike
 
@@ -77,7 +77,7 @@ def read_states(source: PathLike | Mapping[str, Any], *, are_checked: bool = Tru
 def _content(content: bytes) -> Any:
     """Named arrays, the value of JSON, or text."""
     content = without_workbook(content)
-    if content.startswith(MAGIC):
+    if holds_arrays(content):
         return arrays_of(content, "")
     text = as_typed(decode(content))
     return text if (record := record_in(text)) is None else record

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import math
+import re
 import struct
 import warnings
 import zlib
@@ -14,7 +15,12 @@ import numpy as np
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._text import MAX_UNPACKED_BYTES
 
-MAGIC = (b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")
+_VERSION_5, _VERSION_7_3 = b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT"
+_VERSION_4 = re.compile(
+    rb"(?s)(?:[\0-\x34]\0{3}.{8}[\0\1]\0{3}.\0{3}|\0\0[\3\4].{9}\0{3}[\0\1]\0{3}.)\w{1,63}\0"
+)
+"""Version 4 has no signature. It starts with five integers, little- or big-endian, and a name:
+the first matrix's type, its rows, its columns, whether it is complex, and the name's length."""
 _HEADER_BYTES, _MAX_ELEMENTS, _MAX_DEPTH = 128, 20_000, 8
 _MATRIX, _COMPRESSED = 14, 15
 _NUMBERS_OR_TEXT = (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18)
@@ -22,15 +28,21 @@ _CELL, _STRUCT, _TEXT, _SPARSE, _LAST_NUMERIC = 1, 2, 4, 5, 15
 _COMPLEX = 0x800
 
 
+def is_matlab(content: bytes) -> bool:
+    """Whether a file starts as a .mat file of any version does."""
+    return content.startswith((_VERSION_5, _VERSION_7_3)) or bool(_VERSION_4.match(content))
+
+
 def variables_of(content: bytes) -> dict[str, Any]:
     """The variables, with a struct's fields as `name.field` and a stack's pages first."""
-    if content.startswith(MAGIC[1]):
+    if content.startswith(_VERSION_7_3):
         raise InputError("MATLAB's format 7.3 is not read: save the file with save(..., '-v7').")
     from scipy.io import loadmat
 
     order = "<" if content[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">"
     try:
-        _Inspection(order).variables(content[_HEADER_BYTES:])
+        if content.startswith(_VERSION_5):  # SciPy reads version 4 in Python, which is safe
+            _Inspection(order).variables(content[_HEADER_BYTES:])
         with warnings.catch_warnings():
             warnings.simplefilter("error", UserWarning)
             found = loadmat(io.BytesIO(content), simplify_cells=True)
@@ -45,10 +57,15 @@ def _flat(variables: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     arrays: dict[str, Any] = {}
     for name, value in variables.items():
         if hasattr(value, "toarray"):
+            if math.prod(max(1, size) for size in value.shape) > MAX_UNPACKED_BYTES:
+                raise ValueError(f"a sparse matrix has over {MAX_UNPACKED_BYTES} entries")
+            value = value.tocsc()
             value.check_format(full_check=True)
             if (value.indptr[1:] < value.indptr[:-1]).any():  # SciPy would read past the data
                 raise ValueError("a sparse matrix's columns overlap")
             value = value.toarray()
+        if _is_labelled_table(value):
+            value = value.astype(str)
         if isinstance(value, list) or getattr(value, "dtype", None) == np.dtype(object):
             value = list(value)
             if not all(isinstance(item, str) for item in value):
@@ -62,6 +79,14 @@ def _flat(variables: dict[str, Any], prefix: str = "") -> dict[str, Any]:
             name += "(:)" * (array.size == 16)  # and it flattens a matrix column by column
         arrays[prefix + name] = np.moveaxis(array, -1, 0) if array.ndim == 3 else array
     return arrays
+
+
+def _is_labelled_table(value: Any) -> bool:
+    """Whether it is a cell array of text and single numbers, such as {'HH', 480; 'HV', 20}."""
+    if getattr(value, "dtype", None) != np.dtype(object) or value.ndim != 2:
+        return False
+    is_mixed = len({isinstance(cell, str) for cell in value.flat}) == 2
+    return is_mixed and all(np.isscalar(cell) and len(str(cell)) < 200 for cell in value.flat)
 
 
 class _Inspection:

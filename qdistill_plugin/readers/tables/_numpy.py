@@ -16,7 +16,7 @@ from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._text import MAX_UNPACKED_BYTES
 from qdistill_plugin.readers.tables import _matlab
 
-MAGIC = (b"\x93NUMPY", b"PK\x03\x04", *_matlab.MAGIC)
+_NPY, _ZIP = b"\x93NUMPY", b"PK\x03\x04"
 _MAX_ARRAYS = 256
 _DAMAGE = (
     ValueError, TypeError, KeyError, IndexError, OSError, EOFError, OverflowError, SyntaxError,
@@ -24,12 +24,17 @@ _DAMAGE = (
 )  # fmt: skip
 
 
+def holds_arrays(content: bytes) -> bool:
+    """Whether a file starts as one of these formats does."""
+    return content.startswith((_NPY, _ZIP)) or _matlab.is_matlab(content)
+
+
 def arrays_of(content: bytes, name: str) -> dict[str, NDArray[Any]]:
     """The arrays by their names. A file of one matrix gives it the `name`."""
-    if content.startswith(_matlab.MAGIC):
+    if _matlab.is_matlab(content):
         return _matlab.variables_of(content)
     try:
-        if content.startswith(MAGIC[0]):
+        if content.startswith(_NPY):
             return {name: _array(content)}
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             members = archive.infolist()
@@ -93,6 +98,6 @@ def _dense(parts: dict[str, NDArray[Any]]) -> NDArray[Any]:
         places = (starts, parts["indices"])[:: 1 if kind == "csr" else -1]
     else:
         raise InputError(f"The sparse matrix is in the format {kind!r:.20}: save it as CSR.")
-    matrix = np.zeros(shape, np.float32)
+    matrix = np.zeros(shape, complex if np.iscomplexobj(parts["data"]) else float)
     np.add.at(matrix.reshape(-1), np.ravel_multi_index(tuple(places), shape), parts["data"])
     return matrix
