@@ -7,6 +7,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 from qdistill_plugin.common._errors import InputError
@@ -28,10 +29,13 @@ def without_workbook(content: bytes) -> bytes:
         _check_archive(content)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of styles and extensions, which hold no values
-            book = load_workbook(
-                io.BytesIO(content), read_only=True, data_only=True, keep_links=False
+            values, formulas = (
+                load_workbook(io.BytesIO(content), read_only=True, data_only=only, keep_links=False)
+                for only in (True, False)
             )
-            return "\n".join(_lines(book.worksheets)).encode()
+            text = "\n".join(_lines(values.worksheets))
+            _check_calculated(values.worksheets, formulas.worksheets, _awaits_calculation(content))
+            return text.encode()
     except InputError:
         raise
     except Exception as error:  # openpyxl has no one error for a damaged file
@@ -51,6 +55,26 @@ def _check_archive(content: bytes) -> None:
             data = archive.open(member).read(member.file_size + 1)
             if b"<!ENTITY" in data.replace(b"\0", b""):
                 raise ValueError("it defines XML entities")
+
+
+def _awaits_calculation(content: bytes) -> bool:
+    """Whether the program that wrote the workbook left its formulas for Excel to calculate."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        return b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
+
+
+def _check_calculated(values: list[Any], formulas: list[Any], awaits_calculation: bool) -> None:
+    """In place of a formula's value, openpyxl saves nothing and XlsxWriter saves 0."""
+    missing = (None, 0) if awaits_calculation else (None,)
+    for saved, written in zip(values, formulas, strict=True):
+        written.reset_dimensions()
+        for cell, source in zip(chain(*saved.rows), chain(*written.rows), strict=True):
+            if source.data_type == "f" and cell.data_type == "n" and cell.value in missing:
+                raise InputError(
+                    f"Cell {source.coordinate} of the sheet {saved.title!r:.40} holds a formula "
+                    "that was never calculated. Open the workbook in a spreadsheet program, "
+                    "recalculate it and save it, or write numbers in place of formulas."
+                )
 
 
 def _lines(sheets: list[Any]) -> Iterator[str]:
