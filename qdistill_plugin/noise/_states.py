@@ -33,6 +33,12 @@ _ROUNDING = 1e-6
 PHI_PLUS = np.diag([1.0, -1.0, 1.0])
 """The correlation matrix of Φ⁺."""
 USUAL_BASIS = "The matrix was read in the basis 00, 01, 10, 11, with Alice's qubit on the left."
+_CONDITIONS = (
+    "conditional_circuit_outcome",
+    "conditional_measurement_outcome",
+    "conditional_measurement_index",
+)
+"""The fields by which qiskit-experiments tells the states of a conditional tomography apart."""
 
 
 def matrices_of(states: Any) -> tuple[list[Matrix], list[str]]:
@@ -40,9 +46,10 @@ def matrices_of(states: Any) -> tuple[list[Matrix], list[str]]:
     if hasattr(states, "analysis_results"):  # an experiment of qiskit-experiments
         states = states.analysis_results("state", dataframe=True)
     if {"name", "value"} <= set(getattr(states, "columns", ())):  # its table of results
-        states = [row.value for row in states.itertuples() if row.name == "state"]
-    elif isinstance(states, list) and any(getattr(each, "name", "") == "state" for each in states):
+        states = [row for row in states.itertuples() if row.name == "state"]
+    if isinstance(states, list | tuple) and any(getattr(s, "name", "") == "state" for s in states):
         states = [each for each in states if getattr(each, "name", "state") == "state"]
+        _check_one_outcome(states)
     states = getattr(states, "value", states)
     if hasattr(states, "full") and hasattr(states, "dims"):  # a Qobj of QuTiP
         data = np.asarray(states.full())
@@ -76,6 +83,20 @@ def matrices_of(states: Any) -> tuple[list[Matrix], list[str]]:
     if array.shape[-2:] != (4, 4) or array.ndim > 3 or not array.size:
         raise InputError(f"The state has shape {array.shape}: give 4 × 4, or one such per pair.")
     return list(array.reshape(-1, 4, 4)), [USUAL_BASIS]
+
+
+def _check_one_outcome(results: list[Any]) -> None:
+    """Refuses a conditional tomography's states, which are one pair under different outcomes."""
+    for key in _CONDITIONS:
+        found = (getattr(each, key, getattr(each, "extra", {}).get(key)) for each in results)
+        outcomes = sorted({str(outcome) for outcome in found} - {"None", "nan"})
+        if len(outcomes) > 1:
+            raise InputError(
+                f"This conditional tomography has a state for each {key}: "
+                f"{', '.join(outcomes):.80}. Which one heralds your pair? Give it alone, as in "
+                f"table[table.{key} == {outcomes[-1]}], where table is "
+                "data.analysis_results('state', dataframe=True)."
+            )
 
 
 def _is_object(state: Any) -> bool:
