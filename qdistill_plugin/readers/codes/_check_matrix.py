@@ -85,6 +85,10 @@ def read_check_matrix(
     lines = [line for line in lines if not label_of(line.text) or _is_near(line.text)]
     data, prose = data_block(lines, lambda t: is_row(t, shortest), _is_near, "a row of 0s and 1s")
     cells = [_cells(line.text) for line in data]
+    notes = []
+    if _ends_in_signs(data, prose):
+        cells = [row[:-1].rstrip("|") for row in cells]
+        notes.append("The last column was read as signs, which only rename the syndromes.")
     width = len(cells[0].replace("|", ""))
     for line, row in zip(data, cells, strict=True):
         halves = row.split("|")
@@ -97,7 +101,7 @@ def read_check_matrix(
     digits = np.frombuffer("".join(cells).replace("|", "").encode(), np.uint8)
     rows = binary_matrix(digits.reshape(-1, width) - ord("0"))
     order = _column_order(prose, width)
-    if order is None and not any("|" in row for row in cells):
+    if order is None and not notes and not any("|" in row for row in cells):
         blocks = _blocks(tables_of(text, set(data).__contains__), rows)
         if len(names) > 1 and len(blocks) != 2:
             raise not_two_halves(names)
@@ -105,8 +109,17 @@ def read_check_matrix(
             blocks = [Block(b.rows, b.name or name) for b, name in zip(blocks, names, strict=True)]
         return code_of_blocks(blocks, css), prose
     if css:
-        raise InputError("A bar or a header marks the rows as [X | Z]: leave --css out.")
-    return (symplectic_code(rows[:, order] if order else rows), []), prose
+        raise InputError("A bar, a header or signs mark the rows as [X | Z]: leave --css out.")
+    return (symplectic_code(rows[:, order] if order else rows), notes), prose
+
+
+def _ends_in_signs(data: list[Line], prose: list[Line]) -> bool:
+    """Whether a header, or bars or commas between the parts, mark the rows as [X | Z | sign]."""
+    n, is_odd = divmod(len(_cells(data[0].text).replace("|", "")), 2)
+    parts = (map(_cells, re.split("[|,]", line.text)) for line in data)
+    is_parted = all([len(part) for part in row if part] == [n, n, 1] for row in parts)
+    is_headed = any(re.search(r"(?i)\bz_?\d*\W+(sign|phase)s?\W*$", line.text) for line in prose)
+    return bool(is_odd) and n > 1 and (is_parted or is_headed)
 
 
 def _column_order(prose: list[Line], width: int) -> list[int] | None:

@@ -80,7 +80,7 @@ def symplectic_code(rows: Matrix) -> StabilizerCode:
     if odd:
         raise InputError(
             f"The rows have {rows.shape[1]} entries. Every row needs the same even number, X part "
-            "then Z part, and no index column."
+            "then Z part: delete any column of signs, and any index column."
         )
     letters = np.frombuffer(b"IXZY", np.uint8)[rows[:, :n] + 2 * rows[:, n:]]
     return StabilizerCode(dict.fromkeys(row.tobytes().decode() for row in letters))
