@@ -10,7 +10,12 @@ from qdistill_plugin.circuits._circuit import RESULTS
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._text import shown
 from qdistill_plugin.readers.lab._bases import plain_label
-from qdistill_plugin.readers.lab._settings import is_setting, paulis_of, projectors_of
+from qdistill_plugin.readers.lab._settings import (
+    is_setting,
+    paulis_of,
+    projectors_of,
+    settings_of_amplitudes,
+)
 from qdistill_plugin.readers.lab._sheets import Row, Sheet
 from qdistill_plugin.readers.tables._cells import THOUSANDS, counts_up, number_of
 
@@ -19,6 +24,11 @@ _VALUES = r"count|cts|value|expect|mean|\bn\b|rate|prob|freq"
 _OTHERS = r"single|acc|dark|back|err|std|sigma|uncert|shots|total|±"
 _DURATION = r"duration|integrat|exposure|acqui|dwell|\b(time|t|s|sec|seconds)\b"
 _RATE = r"(\b|count)rate|hz\b|cps|/ ?s(ec)?\b|per s"
+_TOTAL = re.compile(r"(?i)(grand |row |column )?(totals?|sums?|Σ)\W*")
+_BEFORE_AMPLITUDES = {1: ["counts"], 4: ["duration", "singles A", "singles B", "coincidences"]}
+"""The columns of a table without a header. Four are those of the Kwiat group's tomography code."""
+BY_AMPLITUDES = "projectors by their amplitudes"
+"""The title of a sheet whose letters we chose, so that no convention for R applies to them."""
 _SIGNS = str.maketrans("+-", "01")
 
 
@@ -59,6 +69,8 @@ def measurements_in(sheets: list[Sheet]) -> Measurements | None:
                 "pair a file of its own, or join runs of one pair into one table."
             )
         more = _read(listed)
+        if any(map(_TOTAL.fullmatch, sheet.column(0))):
+            more.notes.append("The row of totals was not used.")
         found = Measurements(
             found.items + more.items,
             found.titles + more.titles,
@@ -70,14 +82,19 @@ def measurements_in(sheets: list[Sheet]) -> Measurements | None:
 
 def _as_list(sheet: Sheet) -> Sheet | None:
     """The sheet with a setting at the start of each row, if it has settings."""
+    rows = [row for row in sheet.rows if not _TOTAL.fullmatch(row.cells[0])]
+    if not rows:
+        return None
+    sheet = _with_named_projectors(sheet._replace(rows=rows))
     header, rows = sheet.header, sheet.rows
     if len(rows) == 1 and sum(map(is_setting, header)) > 3:
         return _as_list(sheet.turned())
-    if len(header) > 3 and all(is_setting(a + b) for a in sheet.column(0) for b in header[1:]):
+    across = [(j, name) for j, name in enumerate(header) if j and not _TOTAL.fullmatch(name)]
+    if len(across) > 2 and all(is_setting(a + b) for a in sheet.column(0) for _, b in across):
         cells = [  # a grid, with the first letter on the rows
-            Row(row.place, [row.cells[0] + name, cell])
+            Row(row.place, [row.cells[0] + name, row.cells[j]])
             for row in rows
-            for name, cell in zip(header[1:], row.cells[1:], strict=True)
+            for j, name in across
         ]
         return Sheet(sheet.words + _whose(header[0]), [], cells)
     names = header or [""] * sheet.width
@@ -99,6 +116,18 @@ def _as_list(sheet: Sheet) -> Sheet | None:
             for r, label in zip(rows, labels, strict=True)
         ],
     )
+
+
+def _with_named_projectors(sheet: Sheet) -> Sheet:
+    """The sheet with a setting in place of four last columns of amplitudes, if it has those."""
+    names = sheet.header[:-4] or _BEFORE_AMPLITUDES.get(sheet.width - 4)
+    if not names or any(_are_settings(sheet.column(j)) for j in range(len(names))):
+        return sheet
+    if not (labels := settings_of_amplitudes([[*map(number_of, r.cells)] for r in sheet.rows])):
+        return sheet
+    rows = [Row(r.place, [s, *r.cells[:-4]]) for r, s in zip(sheet.rows, labels, strict=True)]
+    first = _whose(sheet.header[-4]) if sheet.header else []
+    return Sheet([*sheet.titles, *first, BY_AMPLITUDES], ["", *names], rows)
 
 
 def _are_settings(cells: list[str]) -> bool:

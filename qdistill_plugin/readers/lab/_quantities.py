@@ -64,6 +64,7 @@ def quantities(name: str, value: Any, kind: str) -> list[float]:
 
 def _number_and_unit(name: str, value: Any, kind: str) -> tuple[Decimal, str]:
     text = as_typed(str(value)[:100]).strip()
+    text = re.sub(rf"^({_DECIMAL}) ?\([0-9.]+\)(?![0-9.])", r"\1", text)  # as in 96.89(8)%
     if power := re.match(_POWER, text):
         text = f"{power[1] or 1}e{power[2]}{text[power.end() :]}"
     match = _QUANTITY.fullmatch(text)

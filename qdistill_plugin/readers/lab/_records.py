@@ -14,18 +14,24 @@ from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._text import as_typed, parse_json, shown
 from qdistill_plugin.noise._states import check_count
 from qdistill_plugin.readers.lab._bases import part_of
-from qdistill_plugin.readers.lab._settings import is_setting, paulis_of
+from qdistill_plugin.readers.lab._settings import is_setting, paulis_of, settings_of_amplitudes
 from qdistill_plugin.readers.lab._sheets import Row, Sheet
-from qdistill_plugin.readers.tables._cells import number_of
+from qdistill_plugin.readers.tables._cells import cells_of, number_of
 
 _QISKIT = "Qiskit's counts"
 """The title of a sheet that was made from dictionaries of bit strings."""
 _MAX_DEPTH, _MAX_ITEMS, _MAX_ROWS = 8, 20_000, 400
 _SHAPES = ((4, 4), (4, 8), (8, 4), (1, 16), (16, 1), (16, 2), (16, 3), (16, 4))
+_ASSIGNED_LIST = re.compile(
+    r"(?m)^ *+(\w++) *+= *+(?:(?:np|numpy)\.array\()?"
+    r"[\[{(]([^\[\]{}()#%]*+)[\]})]\)?;? *+(?=$|[#%])"
+)
 
 
 def record_in(text: str) -> Any:
-    """The value of JSON, or of printed dictionaries; None for other text."""
+    """The value of JSON, of printed dictionaries or of assigned lists; None for other text."""
+    if lists := _assigned_lists(text):
+        return lists
     lines = re.findall(r"(?m)^\W{0,3}([XYZ]{2})\W{1,6}?(\{[^{}]*+\})\W{0,3}$", text)
     if lines and len(lines) == text.count("{"):  # each basis beside its counts
         text = "[" + ", ".join(f'{{"{basis}": {counts}}}' for basis, counts in lines) + "]"
@@ -38,6 +44,18 @@ def record_in(text: str) -> Any:
         except InputError:  # an array as a program printed it
             return None
     return None
+
+
+def _assigned_lists(text: str) -> dict[str, Any] | None:
+    """The lists in `settings = ['HH', ...]` and `counts = [480, ...]`, and other lines as text."""
+    found = _ASSIGNED_LIST.findall(text)
+    lists = {name: cells_of(" ".join(re.split(r"\s+|\.\.\.", body))) for name, body in found}
+    if not any(len(cells) > 8 and all(map(is_setting, cells)) for cells in lists.values()):
+        return None
+    others = [line.strip() for line in _ASSIGNED_LIST.sub("", text).split("\n") if line.strip()]
+    if len(lists) < len(found) or any(re.match(r"[^#%]*=", line) for line in others):
+        return None  # a later statement may change a list
+    return lists | {f"remark {i}": line for i, line in enumerate(others)}
 
 
 def sheets_of_record(record: Any) -> tuple[list[Sheet], list[str], list[str]]:
@@ -129,7 +147,11 @@ class _Walk:
             check_count(len(array))
             for i, page in enumerate(array):
                 self._array(page, f"{name} {i}".strip() if len(array) > 1 else name, depth)
-        elif array.shape in _SHAPES or (is_text and array.ndim == 2 and 16 < array.size < 4000):
+        elif is_text and array.ndim == 2 and 16 < array.size < 4000:
+            rows = array.tolist()
+            has_header = len(rows) > 1 and all(number_of(cell) is None for cell in rows[0])
+            self._table(name, rows.pop(0) if has_header else [], rows)
+        elif array.shape in _SHAPES or _ends_in_amplitudes(array):
             self._table(name, [], array.tolist())
         elif array.size <= 16 and (is_text or re.search("(?i)bas[ie]s|label|order", name)):
             self.titles.append(as_typed(f"{name}: {' '.join(map(_cell, array.ravel().tolist()))}"))
@@ -147,6 +169,11 @@ class _Walk:
                 "state for all pairs, or one for each."
             )
         self.sheets.append(Sheet([name] * bool(name), header, found))
+
+
+def _ends_in_amplitudes(array: np.ndarray) -> bool:
+    is_table = array.ndim == 2 and array.dtype.kind in "fc" and array.shape[1] in (5, 8)
+    return is_table and len(array) <= _MAX_ROWS and bool(settings_of_amplitudes(array.tolist()))
 
 
 def _array(value: Any) -> np.ndarray | None:

@@ -18,6 +18,10 @@ _NAMES = {
     **{p.lower() + s: both[s == "-"] for p, both in LETTERS.items() for s in "+-"},
 }
 _ONE = r"([xyz][+-]|[hvdarlpm+-])"
+_ROUNDED_NORM = 0.02
+"""Amplitudes that are rounded to 0.7 give a length within this of 1."""
+_ROUNDED_OVERLAP = 1e-4
+"""Amplitudes that are rounded to two places give an overlap within this of 1."""
 
 
 def projectors_of(label: str) -> str:
@@ -35,6 +39,27 @@ def paulis_of(label: str) -> str:
 def is_setting(label: str) -> bool:
     """Whether a label names two polarisations or two Paulis."""
     return bool(projectors_of(label) or paulis_of(label))
+
+
+def settings_of_amplitudes(rows: Sequence[Sequence[complex | None]]) -> list[str]:
+    """The settings of rows that end in the amplitudes of H and V for Alice and then for Bob.
+
+    It is empty unless there are rows enough for a tomography, and all end in two unit vectors.
+    """
+    if len(rows) < 16 or len(rows[0]) < 5 or any(None in row[-4:] for row in rows):
+        return []
+    kets = np.array([row[-4:] for row in rows], complex).reshape(-1, 2)
+    if not (np.abs(np.hypot(*np.abs(kets).T) - 1) < _ROUNDED_NORM).all():
+        return []
+    kets /= np.linalg.norm(kets, axis=1, keepdims=True)
+    overlaps = np.einsum("ki,pij,kj->kp", kets.conj(), list(PROJECTORS.values()), kets).real
+    for index in np.flatnonzero(overlaps.max(axis=1) < 1 - _ROUNDED_OVERLAP):
+        raise InputError(
+            f"Row {index // 2 + 1} projects onto a state that is none of H, V, D, A, R and L. "
+            "Give counts for those, or the density matrix that you fitted."
+        )
+    letters = np.array(list(PROJECTORS))[overlaps.argmax(axis=1)]
+    return ["".join(both) for both in letters.reshape(-1, 2)]
 
 
 def missing_settings(settings: Sequence[str]) -> list[str]:

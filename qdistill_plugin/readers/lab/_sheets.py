@@ -9,7 +9,7 @@ from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._text import shown
 from qdistill_plugin.readers.lab._bases import is_label, part_of, plain_label
 from qdistill_plugin.readers.lab._settings import is_setting
-from qdistill_plugin.readers.tables._cells import KET, cells_of, counts_up, number_of
+from qdistill_plugin.readers.tables._cells import KET, THOUSANDS, cells_of, counts_up, number_of
 from qdistill_plugin.readers.tables._lines import Line, tables_of
 from qdistill_plugin.readers.tables._printed import one_row_a_line
 from qdistill_plugin.readers.tables._remarks import REMARKS
@@ -117,7 +117,11 @@ def _whole(line: Line) -> str:
 
 def _cells(text: str) -> list[str]:
     text = re.sub(r"^([^\s,;:]{1,12}): (?=[^,]*,)", r"\1, ", text)  # HH: 0.5, 0, 0, 0.5
-    return [cell for cell in cells_of(text) if cell != "|"]
+    return [
+        re.sub("[' ]", "", cell) if re.fullmatch(THOUSANDS, cell) else cell  # 189 333
+        for cell in cells_of(text)
+        if cell != "|"
+    ]
 
 
 def _is_row(line: Line) -> bool:

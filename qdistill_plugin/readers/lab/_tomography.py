@@ -15,7 +15,7 @@ from qdistill_plugin.noise._counts import LETTERS, MAX_COUNT, Counts, fitted
 from qdistill_plugin.noise._states import nearest_state
 from qdistill_plugin.noise._two_qubits import PRODUCTS, Matrix
 from qdistill_plugin.readers.lab._bases import BOB_FIRST, is_left_handed
-from qdistill_plugin.readers.lab._measurements import Measurement, Measurements
+from qdistill_plugin.readers.lab._measurements import BY_AMPLITUDES, Measurement, Measurements
 from qdistill_plugin.readers.lab._settings import missing_settings, undetermined
 
 _AXES = {letter: pauli for pauli, letters in LETTERS.items() for letter in letters}
@@ -47,7 +47,7 @@ def estimate_of(data: Measurements, titles: list[str]) -> Estimate:
         items = [
             item._replace(label=item.label[::-1], outcome=item.outcome[::-1]) for item in items
         ]
-    is_mirrored = not is_pauli and is_left_handed(text)
+    is_mirrored = not is_pauli and BY_AMPLITUDES not in titles and is_left_handed(text)
     if is_mirrored:
         items = [item._replace(label=item.label.translate(_MIRROR)) for item in items]
     if is_pauli and not items[0].outcome:

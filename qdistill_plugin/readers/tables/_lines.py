@@ -9,8 +9,8 @@ from typing import NamedTuple
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._text import shown, whole_if_possible
 
-_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)|//|(?<![\d.])%|%(?![,;\s\"]|$)")
-"""A spreadsheet's error, such as #DIV/0!, is no comment, and nor is the sign in 47%."""
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)|//|(?<![\d.])(?<!\d\))%|%(?![,;\s\"]|$)")
+"""A spreadsheet's error, such as #DIV/0!, is no comment, and nor is the sign in 47% or 47(2)%."""
 
 
 class Line(NamedTuple):
