@@ -24,7 +24,7 @@ from qdistill_plugin.codes._graph import CodeGraph, pivot_order
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS, StabilizerCode, code_of_rows
 from qdistill_plugin.codes._symplectic import matrix_of_gates
 from qdistill_plugin.common._console import printable
-from qdistill_plugin.common._errors import InputError, check_sizes, check_switches
+from qdistill_plugin.common._errors import InputError, TooLargeError, check_sizes, check_switches
 from qdistill_plugin.evaluation._statistics import Statistics
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.protocols._display import Row, html
@@ -307,7 +307,13 @@ class Protocol:
             >>> qd.named("five-qubit").accepting("all", noise).evaluate(noise)
             Result(fidelity=0.977668, success_probability=1.000000)
         """
-        statistics = Statistics(self._circuit, noise)
+        try:
+            statistics = Statistics(self._circuit, noise)
+        except TooLargeError:  # its advice is to sample, which finds no corrections
+            raise TooLargeError(
+                f"{title(self)} is too large to find the best correction for each syndrome. Keep "
+                "its own accepted syndromes: leave --accept out."
+            ) from None
         if isinstance(syndromes, str) and syndromes == "all":
             syndromes = range(len(statistics.table))
         return changed(self, accepted=statistics.best_rule(syndromes))

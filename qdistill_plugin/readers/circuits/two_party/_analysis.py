@@ -56,7 +56,7 @@ class Analysis:
         """The kept pairs that end up on two wires, in the order of their numbers or of `kept`."""
         if not 0 < self.k < self.n:
             is_joined = crossing_error(self.parts, self.wiring.names, self.pairing.reason)
-            raise is_joined or unclear_error(self.k == 0)
+            raise is_joined or unclear_error(self.k == 0, kept)
         if (found := matched_outputs(self._alice, self._bob)) is None:
             raise self._lost() or self.error()
         read_out = {wire for step in self.parts.readout for wire in step.qubits}

@@ -94,9 +94,15 @@ def _results_read(program: Program) -> Bit:
     return program.results_in([*program.flags, *program.guards, *conditions])
 
 
-def unclear_error(everything_is_checked: bool) -> InputError:
+def unclear_error(everything_is_checked: bool, kept: Sequence[int] | None) -> InputError:
     """The error for a circuit that keeps no pair, or checks none."""
+    if kept is None:
+        advice = "Name the kept pairs (--kept 0), or measure just the checks."
+    elif everything_is_checked:
+        advice = "The checks also measure the pairs that you named: remove those measurements."
+    else:
+        advice = "Measure both halves of a pair that you did not name as kept."
     return InputError(
         f"{'Every' if everything_is_checked else 'No'} pair is measured as a check, so it is "
-        "unclear what is distilled. Name the kept pairs (--kept 0), or measure just the checks."
+        f"unclear what is distilled. {advice}"
     )
