@@ -37,6 +37,13 @@ def single_qubit_gates(matrix: Matrix) -> tuple[str, ...] | None:
     return words[best] if np.abs(nearest - matrix.ravel()).max() < TOLERANCE else None
 
 
+def nearest_gates(matrix: Matrix) -> tuple[tuple[str, ...], float]:
+    """The basic gates of the nearest single-qubit Clifford, and the angle that it is away."""
+    words, conjugates = _single_qubit_cliffords()
+    overlaps = np.abs(conjugates @ matrix.ravel()) / 2
+    return words[overlaps.argmax()], 2 * float(np.arccos(min(overlaps.max(), 1)))
+
+
 def gates_before_measuring(matrix: Matrix) -> tuple[str, ...] | None:
     """The same up to a last rotation about Z, which a measurement of Z does not see."""
     words, conjugates = _single_qubit_cliffords()

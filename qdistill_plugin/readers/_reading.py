@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import stim
@@ -24,7 +26,7 @@ from qdistill_plugin.noise._raw_pairs import is_as_measured
 from qdistill_plugin.protocols._protocol import Protocol, annotated, circuit_of, protocol_of
 from qdistill_plugin.readers.circuits._one_party import inverted, on_both_sides, protocol_of_unitary
 from qdistill_plugin.readers.circuits._stim import read_stim, read_stim_text
-from qdistill_plugin.readers.circuits.program._program import Measure, Program
+from qdistill_plugin.readers.circuits.program._program import Measure, NotCliffordError, Program
 from qdistill_plugin.readers.circuits.two_party._layout import by_register_names
 from qdistill_plugin.readers.circuits.two_party._notes import BELL_DIAGONAL_NOTE, ENCODER_NOTE
 from qdistill_plugin.readers.circuits.two_party._recover import recover
@@ -130,7 +132,7 @@ class Reading:
         if suffix in (".qasm", ".qasm2", ".qasm3") or _QASM.search(text):
             from qdistill_plugin.readers.circuits.qasm._read import read_qasm
 
-            return self._of_program(read_qasm(text))
+            return self._of_gates(partial(read_qasm, text))
         if suffix == ".stim" or _STIM.search(text):
             return self._of_program(read_stim_text(text))
         return self._of_code(*_codes.parse_code(text, suffix, self.k, self.css, list(contents)))
@@ -157,7 +159,18 @@ class Reading:
 
         if saved := _exports.protocol_in_circuit(circuit):
             return self._complete(Opened(saved), "a saved protocol", *used)
-        return self._of_program(read_qiskit(circuit), *used)
+        return self._of_gates(partial(read_qiskit, circuit), *used)
+
+    def _of_gates(self, read: Callable[[bool], Program], *used: str) -> Opened:
+        """Reads the gates exactly or, failing that, with small rotations in the pairs as noise."""
+        try:
+            program = read(False)
+        except NotCliffordError:
+            with suppress(InputError):
+                opened = self._two_parties(read(True))
+                return self._complete(opened, "a circuit", "layout", "kept", "inverse", *used)
+            raise
+        return self._of_program(program, *used)
 
     def _of_program(self, program: Program, *used: str) -> Opened:
         used += ("layout", "kept", "inverse")

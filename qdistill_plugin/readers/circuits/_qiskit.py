@@ -40,10 +40,10 @@ def protocol_from_qiskit(circuit: QuantumCircuit | Clifford, k: int) -> Protocol
     return protocol_of_unitary(read_qiskit(circuit), k)
 
 
-def read_qiskit(circuit: QuantumCircuit) -> Program:
+def read_qiskit(circuit: QuantumCircuit, rounds_rotations: bool = False) -> Program:
     """Every instruction is translated, noted or refused."""
     program, qubits = empty_program(circuit)
-    builder = Builder(program)
+    builder = Builder(program, rounds_rotations)
     if circuit.num_input_vars:
         raise InputError("The circuit has input variables: give them values first.")
     names = {bit: f"bit {i}" for i, bit in enumerate(circuit.clbits)}

@@ -7,9 +7,9 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from qdistill_plugin.circuits._gates import MAX_GATES
+from qdistill_plugin.circuits._gates import MAX_GATES, Gate
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.qiskit._cliffords import Matrix, single_qubit_gates
+from qdistill_plugin.qiskit._cliffords import Matrix, nearest_gates, single_qubit_gates
 from qdistill_plugin.readers.circuits.program._guards import Guards
 from qdistill_plugin.readers.circuits.program._logic import Bit
 from qdistill_plugin.readers.circuits.program._program import (
@@ -26,12 +26,19 @@ from qdistill_plugin.readers.circuits.program._program import (
     Unitary,
     too_long,
 )
-from qdistill_plugin.readers.circuits.program._rotations import IDENTITY, MatrixGate, Rotations
+from qdistill_plugin.readers.circuits.program._rotations import (
+    IDENTITY,
+    MatrixGate,
+    Rotations,
+    not_clifford,
+)
 from qdistill_plugin.readers.circuits.program._words import Word
 
 _MAX_WORK = 6_000_000
 _GATE_WORK = 40
 """What one instruction counts for, where one step of an expression counts for 1 or more."""
+_LARGEST_NOISE_ANGLE = 0.75
+"""In radians. It is just under π/4, where a T gate lies halfway between two Cliffords."""
 _PAULI_WORDS = ((), ("X",), ("Y",), ("Z",))
 MEASUREMENT = re.compile(r"measure(_\d+|_reset(_\d+)?)?")
 """With the names that IBM's devices give to measurements in the middle of a circuit."""
@@ -51,10 +58,12 @@ class Builder:
 
     Under a condition that depends on results, Paulis become corrections and assignments become
     choices. Anything else is left to `Guards`, whose demands are checked once success is known.
+    With `rounds_rotations`, a small rotation away from a single-qubit Clifford is taken as noise.
     """
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, rounds_rotations: bool = False) -> None:
         self.program, self.logic = program, program.logic
+        self._rounds_rotations = rounds_rotations
         self._rotations = Rotations(program.add, self.spend)
         self._cells: dict[Hashable, Bit] = {}
         self._unread: dict[Hashable, str] = {}
@@ -136,7 +145,19 @@ class Builder:
         if self.condition != 1 and len(qubits) == 1:
             self._waiting.append((text, qubits, gate))
         elif self._runs(qubits, gate.gates or gate.matrix.tobytes()):
-            self._rotations.apply(text, qubits, gate)
+            if self._rounds_rotations and gate.gates is None and len(qubits) == 1:
+                self._round(text, qubits, gate.matrix)
+            else:
+                self._rotations.apply(text, qubits, gate)
+
+    def _round(self, text: str, qubits: tuple[int, ...], matrix: Matrix) -> None:
+        names, angle = nearest_gates(matrix)
+        if angle > _LARGEST_NOISE_ANGLE:
+            raise not_clifford(text)
+        self._rotations.settle(qubits)
+        self.program.add(Unitary(text, qubits, tuple(Gate(name, (0,)) for name in names)))
+        self.program.rounded.add(text)
+        self.program.skip(NOISE, f"what `{text}` turns beyond the nearest Clifford gate")
 
     def measure(
         self, text: str, qubits: tuple[int, ...], paulis: str = "Z", *, negated: bool = False

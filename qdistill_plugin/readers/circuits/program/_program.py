@@ -27,6 +27,10 @@ TO_Z = {"X": ("H",), "Y": ("SQRT_X",), "Z": ()}
 """The gates that turn a measurement of each Pauli into one of Z."""
 
 
+class NotCliffordError(InputError):
+    """A gate is outside the Clifford group."""
+
+
 class Unitary(NamedTuple):
     """A Clifford instruction. Its basic gates act on positions in `qubits`."""
 
@@ -124,6 +128,8 @@ class Program:
     remarks: list[str] = field(default_factory=list)
     set_aside: dict[str, list[str]] = field(default_factory=dict)
     """The instructions that play no part, by the reason."""
+    rounded: set[str] = field(default_factory=set)
+    """The rotations that were replaced by the nearest Clifford. All must prepare pairs."""
     _targets: int = 0
     _gates: int = 0
     _measurements: int = 0

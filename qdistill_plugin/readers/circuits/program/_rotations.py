@@ -24,7 +24,12 @@ from qdistill_plugin.qiskit._cliffords import (
     single_qubit_gates,
     two_qubit_gates,
 )
-from qdistill_plugin.readers.circuits.program._program import Operation, Swap, Unitary
+from qdistill_plugin.readers.circuits.program._program import (
+    NotCliffordError,
+    Operation,
+    Swap,
+    Unitary,
+)
 
 IDENTITY = np.eye(2)
 _FACTORING_WORK = 300
@@ -156,7 +161,8 @@ def _on_one_qubit(names: Iterable[str]) -> tuple[Gate, ...]:
 
 def not_clifford(text: str) -> InputError:
     """The error for an instruction outside the Clifford group."""
-    return InputError(
+    return NotCliffordError(
         f"`{text}` is not a Clifford gate, and no later gate makes up for it. Use gates such as "
-        "h, s, cx and cz, and angles that are multiples of pi/2."
+        "h, s, cx and cz, and angles that are multiples of pi/2. A small rotation that stands for "
+        "noise on a raw pair may come before a barrier that ends the preparation."
     )

@@ -6,7 +6,12 @@ import re
 
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.circuits.program._builder import Builder
-from qdistill_plugin.readers.circuits.program._program import INERT, NOISE, Program
+from qdistill_plugin.readers.circuits.program._program import (
+    INERT,
+    NOISE,
+    NotCliffordError,
+    Program,
+)
 from qdistill_plugin.readers.circuits.program._rotations import not_clifford
 from qdistill_plugin.readers.circuits.qasm._classical import ClassicalInterpreter, Jump
 from qdistill_plugin.readers.circuits.qasm._gates import Expansion, Gates, Modifiers, single
@@ -18,13 +23,15 @@ from qdistill_plugin.readers.circuits.qasm._values import Register
 _QUANTINUUM_PASSIVE = {"sleep": "delay", "order": "barrier", "group": "barrier"}
 
 
-def read_qasm(text: str) -> Program:
+def read_qasm(text: str, rounds_rotations: bool = False) -> Program:
     """Every statement is translated, noted or refused. No other file is opened."""
     code = re.sub(r"//[^\n]*|/\*.*?(?:\*/|\Z)", " ", text, flags=re.S)
     version_2 = re.search(r"OPENQASM\s+2", code) or ("OPENQASM" not in code and "qelib1" in code)
     tokens = Tokens(text, bool(version_2))
     has_modifiers = "@" in tokens.texts and not {"U", "u2", "u3"}.isdisjoint(tokens.texts)
-    interpreter = _Interpreter(Builder(Program([])), tokens.version_2, has_modifiers)
+    interpreter = _Interpreter(
+        Builder(Program([]), rounds_rotations), tokens.version_2, has_modifiers
+    )
     physical = {text for text in tokens.texts if re.fullmatch(r"\$[0-9]{1,9}", text)}
     for name in sorted(physical, key=lambda name: int(name[1:])):
         interpreter.declare_qubits(name, None)
@@ -37,7 +44,8 @@ def read_qasm(text: str) -> Program:
                 raise InputError(f"`{jump.word}` has nothing to leave: remove it.") from None
         except (InputError, ArithmeticError, ValueError, TypeError, IndexError) as error:
             reason = error if isinstance(error, InputError) else f"It has no value ({error})."
-            raise InputError(f"At line {interpreter.line} of the OpenQASM: {reason}") from None
+            kind = NotCliffordError if isinstance(error, NotCliffordError) else InputError
+            raise kind(f"At line {interpreter.line} of the OpenQASM: {reason}") from None
     except RecursionError:
         raise InputError("The OpenQASM is nested too deeply: write it out in steps.") from None
     return interpreter.builder.finish()

@@ -39,9 +39,19 @@ class Pairing(NamedTuple):
     """The input pair that each is, if barriers labelled 'pair i' say so."""
 
 
-def find_pairs(program: Program, wiring: Wiring, layout: str | None) -> Pairing:
-    """By `layout` if given; otherwise by the Bell-pair preparation, or else by register names."""
+def find_pairs(
+    program: Program, wiring: Wiring, layout: str | None, first_pairs_only: bool = False
+) -> Pairing:
+    """By `layout` if given; otherwise by the Bell-pair preparation, or else by register names.
+
+    With `first_pairs_only`, no gate after the barrier that follows the first pair makes another.
+    """
     found = find_sources(wiring.steps)
+    if first_pairs_only and found:
+        marks = (i for i, step in enumerate(wiring.steps) if isinstance(step, Mark))
+        first = min(source.position for source in found)
+        end = next((position for position in marks if position > first), len(wiring.steps))
+        found = [source for source in found if source.position < end]
     active = {wiring.starts[wire][1] for wire in wiring.used}
     named = by_register_names(program)
     if layout is not None:

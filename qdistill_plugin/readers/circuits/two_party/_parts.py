@@ -132,6 +132,8 @@ def _sides(pairs: Pairs, steps: list[Operation]) -> dict[int, int]:
     groups = Groups()
     met: list[tuple[int, int]] = []
     for step in filter(joins, steps):
+        if isinstance(step, Measure) and {ALICE, BOB} <= {side.get(w) for w in step.qubits}:
+            continue  # a readout of encoded pairs, which does not say whose its helpers are
         helpers = [wire for wire in step.qubits if wire not in side]
         groups.join(helpers)
         met += [(helper, side[w]) for helper in helpers[:1] for w in step.qubits if w in side]

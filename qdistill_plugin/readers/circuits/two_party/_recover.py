@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.readers.circuits.program._program import Program, Swap
+from qdistill_plugin.readers.circuits.program._program import Mark, Program, Swap, listed
 from qdistill_plugin.readers.circuits.two_party._analysis import Analysis
 from qdistill_plugin.readers.circuits.two_party._kept import cut_for_kept, unflagged_results
 from qdistill_plugin.readers.circuits.two_party._layout import (
@@ -15,6 +16,7 @@ from qdistill_plugin.readers.circuits.two_party._layout import (
     Pairing,
     UnknownLayoutError,
     by_labels,
+    by_register_names,
     find_pairs,
     is_named_helper,
 )
@@ -30,23 +32,51 @@ from qdistill_plugin.readers.circuits.two_party._traced import trace
 from qdistill_plugin.readers.circuits.two_party._wires import Wiring, joins, unroll
 
 
+class _Interpretation(NamedTuple):
+    """One way to take a circuit."""
+
+    program: Program
+    routed: bool = False
+    first_pairs_only: bool = False
+
+
 def recover(program: Program, layout: str | None, kept: Sequence[int] | None) -> Recovered:
     """The protocol whose U is Bob's half. Pairs keep their numbers through `pair_order`.
 
-    A circuit that makes no sense as it stands is tried again without its routing.
+    A circuit that makes no sense as it stands is tried in other ways. If none of those does, the
+    error is that of the plain reading.
     """
     try:
-        return _recover(program, layout, kept, routed=False)
+        return _recover(_Interpretation(program), layout, kept)
     except InputError:
-        if unrouted := without_routing(program):
+        for other in _other_interpretations(program, layout):
             with suppress(InputError):
-                return _recover(unrouted, layout, kept, routed=True)
+                return _recover(other, layout, kept)
         raise
 
 
+def _other_interpretations(program: Program, layout: str | None) -> Iterator[_Interpretation]:
+    if unrouted := without_routing(program):
+        yield _Interpretation(unrouted, routed=True)
+    # With further registers, the names are needed to tell a middle node from a party.
+    if layout is None and 2 * len(by_register_names(program) or ()) == len(program.qubit_names):
+        remark = "The registers are named for parties, but each is taken to hold whole pairs."
+        yield _Interpretation(replace(program, registers={}, remarks=[*program.remarks, remark]))
+    observed = {observable.value for observable in program.observables}
+    if scoring := [f"`{flag.text}`" for flag in program.flags if flag.value in observed]:
+        remark = f"No run is discarded for {listed(scoring, 4)}, where that is an observable too."
+        flags = [flag for flag in program.flags if flag.value not in observed]
+        program = replace(program, flags=flags, remarks=[*program.remarks, remark])
+        yield _Interpretation(program)
+    if any(isinstance(step, Mark) for step in program.operations):
+        # A helper's first gate on a fresh qubit, as when a code grows, looks like a preparation.
+        yield _Interpretation(program, first_pairs_only=True)
+
+
 def _recover(
-    program: Program, layout: str | None, kept: Sequence[int] | None, routed: bool
+    interpretation: _Interpretation, layout: str | None, kept: Sequence[int] | None
 ) -> Recovered:
+    program, routed, first_pairs_only = interpretation
     set_aside = {reason: list(names) for reason, names in program.set_aside.items()}
     program = replace(program, remarks=list(program.remarks), set_aside=set_aside)
     wiring = unroll(program)
@@ -55,15 +85,15 @@ def _recover(
         wiring.ends = wiring.ends if program.final_qubits else dict(enumerate(wiring.starts))
     check_parties(program, wiring)
     try:
-        return _on_wires(program, wiring, layout, kept, routed)
+        pairing = by_labels(find_pairs(program, wiring, layout, first_pairs_only), wiring)
+        return _on_wires(program, wiring, pairing, kept, routed)
     except InputError as error:
         raise swap_at_middle_node(wiring) or error from None
 
 
 def _on_wires(
-    program: Program, wiring: Wiring, layout: str | None, kept: Sequence[int] | None, routed: bool
+    program: Program, wiring: Wiring, pairing: Pairing, kept: Sequence[int] | None, routed: bool
 ) -> Recovered:
-    pairing = by_labels(find_pairs(program, wiring, layout), wiring)
     try:
         left_out: list[int] = []
         if kept is None:
@@ -87,7 +117,10 @@ def _on_wires(
 
 
 def _check_pairs(program: Program, wiring: Wiring, pairing: Pairing, parts: Parts) -> None:
-    """Refuses what the layout or the register names rule out."""
+    """Refuses what the layout or the register names rule out, and rotations in the protocol."""
+    for step in (*parts.local, *parts.readout):
+        if step.text in program.rounded:
+            raise InputError(f"`{step.text}` is not a Clifford gate, and prepares no pair.")
     working = {wire for step in parts.local if joins(step) for wire in step.qubits}
     for a, b in pairing.unprepared:
         if working & {a, b} and not is_named_helper(program, wiring.starts[a][1]):
