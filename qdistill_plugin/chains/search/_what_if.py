@@ -164,14 +164,15 @@ def _better_hardware(chain: Chain) -> Iterator[tuple[str, list[Noise], float]]:
     """For each parameter that can be twice as good, its name, the links and the swap's success."""
     distinct = dict.fromkeys(chain.links)
     for name in (RAW_PAIRS, *PARAMETERS, *FIBRE_PARAMETERS):
-        better = {link: _twice_as_good(link, name) for link in distinct}
+        better = {link: twice_as_good(link, name) for link in distinct}
         if any(new != old for old, new in better.items()):
             yield name, [better[link] for link in chain.links], chain.swap_success
     if chain.segments > 1 and chain.swap_success < 1:
         yield "swap_success", list(chain.links), min(1.0, 2 * chain.swap_success)
 
 
-def _twice_as_good(link: Noise, name: str) -> Noise:
+def twice_as_good(link: Noise, name: str) -> Noise:
+    """The link with one parameter, or `RAW_PAIRS`, twice as good; or as it is if that cannot be."""
     if name == RAW_PAIRS:
         return changed_at_source(link, _with_half_the_errors)
     holder = link.fibre if name in FIBRE_PARAMETERS else as_emitted(link)
