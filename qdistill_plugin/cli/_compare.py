@@ -92,7 +92,10 @@ def command(
         compare_chains(sources, parameter, points, figure, target, given, csv, plot, as_json)
         return
     if target is not None:
-        raise InputError("--target-fidelity tunes the cut-offs of saved chains: leave it out.")
+        raise InputError(
+            f"--target-fidelity tunes the cut-offs of saved chains, and {sources[0]} is none: "
+            "leave it out."
+        )
     figure = figure or "fidelity"
     check_choice("--sweep", parameter, SWEEPS)
     check_choice("--figure", figure, FIGURES)

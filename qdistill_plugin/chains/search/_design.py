@@ -47,7 +47,7 @@ from qdistill_plugin.search._request import InfeasibleError
 LEAST_INFIDELITY = 1e-9
 NAMES = {"swaps": "swaps alone", "dejmps": "nested DEJMPS", None: "any scheme"}
 _SHORT_SEARCH = 40
-"""The evaluations of a search that only compares hardware. It ends within a few percent."""
+"""The evaluations of a search that only compares hardware. It mostly ends within 10%."""
 _CAUTION = 1.0
 """The standard errors that short searches add to errors from counts, as whole ones about do."""
 _ROUNDING = 1e-12
