@@ -20,7 +20,6 @@ from qdistill_plugin.files._record import to_record
 from qdistill_plugin.noise._fibre import link_notes
 from qdistill_plugin.noise._noise import Noise, as_emitted, changed_noise, with_rotations
 from qdistill_plugin.noise._operations import decay_rates, has_lifetimes, is_timed
-from qdistill_plugin.noise._raw_pairs import raw_fidelity
 from qdistill_plugin.protocols import _display
 from qdistill_plugin.protocols._link_report import link_record, noise_rows
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_rows, title
@@ -28,6 +27,7 @@ from qdistill_plugin.protocols._result import (
     Result,
     bell_symbols,
     fidelity_with_retries,
+    has_drifted,
     has_joint_fidelity,
     statistics_of,
 )
@@ -63,7 +63,7 @@ def result_record(result: Result) -> dict[str, Any]:
         "bell_states": list(result.bell_states),
         "success_probability": result.success_probability,
         "pair_fidelities": result.pair_fidelities.tolist(),
-        "raw_fidelity": raw_fidelity(result.noise, result.protocol.k),
+        "raw_fidelity": statistics_of(result).raw_fidelity,
         "raw_pairs_per_output": result.raw_pairs_per_output,
         "raw_pairs_with_retries": result.raw_pairs_with_retries,
         "pair_states": result.pair_states.tolist(),
@@ -93,8 +93,9 @@ def details(
     }
     if result.error_bars:
         record["error_bars"] = result.error_bars._asdict()
+    on_noise = noise_rows(noise, are_aligned=not has_drifted(statistics))
     if not is_timed(noise):
-        return record, noise_rows(noise)
+        return record, on_noise
     sources = record["infidelity_sources"] = infidelity_sources(result)
     bits = record["secret_bits_per_second"] = figure_of(result, "secret-bits-per-second")
     shares = ", ".join(f"{name.replace('_', ' ')} {share:.3g}" for name, share in sources.items())
@@ -105,7 +106,7 @@ def details(
         record |= more_intervals(result, {"secret_bits_per_second": interval} if interval else {})
     damped, damped_rows = _with_damping(result, under or result.protocol.evaluate)
     record |= damped
-    return record, [*damped_rows, *rows, ("Infidelity from", shares), *noise_rows(noise)]
+    return record, [*damped_rows, *rows, ("Infidelity from", shares), *on_noise]
 
 
 def _with_damping(result: Result, under: Evaluation) -> tuple[dict[str, Any], list[_display.Row]]:

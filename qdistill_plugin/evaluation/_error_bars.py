@@ -17,7 +17,6 @@ import numpy as np
 from qdistill_plugin.evaluation._figures import Floats
 from qdistill_plugin.evaluation._statistics import Statistics
 from qdistill_plugin.noise._noise import Noise
-from qdistill_plugin.noise._raw_pairs import raw_fidelity
 from qdistill_plugin.noise._resampling import count_sources, resampled, with_errors_raised
 
 Interval = tuple[float, float]
@@ -205,18 +204,20 @@ class ErrorBars(NamedTuple):
 def resampled_statistics(statistics: Statistics) -> Resampled | None:
     """The main figures of a protocol under resampled counts."""
     return resampled_figures(
-        [statistics.noise], lambda noises: _main_figures(statistics_under(statistics, noises[0]))
+        [statistics.given_noise],
+        lambda noises: _main_figures(statistics_under(statistics, noises[0])),
     )
 
 
 def statistics_under(statistics: Statistics, noise: Noise) -> Statistics:
     """The statistics of the same circuit under a noise that may be another."""
-    return statistics if noise is statistics.noise else Statistics(statistics.circuit, noise)
+    is_same = noise is statistics.noise or noise is statistics.given_noise
+    return statistics if is_same else Statistics(statistics.circuit, noise)
 
 
 def _main_figures(statistics: Statistics) -> dict[str, float | None]:
     k, figures = statistics.circuit.k, statistics.figures
-    raw, mean = raw_fidelity(statistics.noise, k), float(figures.pair_states[:, 0].mean())
+    raw, mean = statistics.raw_fidelity, float(figures.pair_states[:, 0].mean())
     found: dict[str, float | None]
     if figures.joint is None:
         found = {"mean_pair_fidelity": mean, "raw_pair_fidelity": raw ** (1 / k)}

@@ -38,7 +38,7 @@ from qdistill_plugin.evaluation._pair_models import (
 from qdistill_plugin.evaluation._table import MAX_OUTCOME_BITS, convolved
 from qdistill_plugin.noise._noise import Noise, as_emitted, with_rotations
 from qdistill_plugin.noise._operations import has_lifetimes, has_perfect_operations, step_costs
-from qdistill_plugin.noise._raw_pairs import is_as_measured, pairs_on_wires
+from qdistill_plugin.noise._raw_pairs import is_as_measured, pairs_on_wires, raw_fidelity
 from qdistill_plugin.noise._support import EXACT, check_supported
 from qdistill_plugin.noise._two_qubits import BELL_CORRELATIONS, Matrix, matrix_of
 
@@ -69,6 +69,8 @@ class Statistics:
     def __init__(self, circuit: Circuit, noise: Noise, table: Floats | None = None) -> None:
         pairs_on_wires(check_supported(noise, EXACT), circuit.n, circuit.pair_order)
         self.circuit, self.noise, self._table = circuit, as_designed(circuit, noise), table
+        self.given_noise = noise
+        """Before the circuit's own rotations replace those that align measured pairs."""
         self.is_whole = not is_bell_diagonal_enough(circuit, noise)
         """Whether it takes whole states, and not only their Bell diagonal."""
         self._bits, self._checks = circuit.n + circuit.k, circuit.n - circuit.k
@@ -123,6 +125,11 @@ class Statistics:
                 f"Up to {MAX_WHOLE_PAIRS} always fit, and more only in separate small groups."
             )
 
+    @property
+    def raw_fidelity(self) -> float:
+        """That of the k best raw pairs. Who does not distil is free to align them afresh."""
+        return max(raw_fidelity(noise, self.circuit.k) for noise in (self.noise, self.given_noise))
+
     @cached_property
     def tree(self) -> Tree:
         """The circuit's groups."""
@@ -176,7 +183,7 @@ class Statistics:
                 f"{self.circuit.k} protocol idle at once, too many for exact figures. Sample them "
                 "with qdistill_plugin.stim.sample and retries=True."
             )
-        retried = Statistics(self.circuit, self.noise)
+        retried = Statistics(self.circuit, self.given_noise)
         retried.figures = retried.with_retries = figures
         retried.success = self.success
         return retried
@@ -318,4 +325,4 @@ class Statistics:
 
     def under(self, circuit: Circuit) -> Statistics:
         """The statistics of the same gates under another acceptance rule, from the same table."""
-        return Statistics(circuit, self.noise, self._table)
+        return Statistics(circuit, self.given_noise, self._table)

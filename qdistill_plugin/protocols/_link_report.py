@@ -39,14 +39,15 @@ _WRITERS: dict[str, Callable[[float], str]] = {
 }
 
 
-def noise_rows(noise: Noise) -> list[Row]:
+def noise_rows(noise: Noise, *, are_aligned: bool = True) -> list[Row]:
     """`link_rows`, the rotations of measured pairs, and what was assumed about the noise."""
     rows, rotations = [], as_emitted(noise).rotations
+    label = "Aligned pair" if are_aligned else "Rotated pair"
     for i, (pair, gates) in enumerate(zip(noise.pairs, rotations, strict=False)):
         alice, bob = (f"U({', '.join(f'{angle:.4f}' for angle in gate)})" for gate in gates)
         chances = ", ".join(f"{chance:.6g}" for chance in pair)
         text = f"{chances} after {alice} at Alice and {bob} at Bob"
-        rows.append((f"Aligned pair {i}" if noise.pairs[1:] else "Aligned pairs", text))
+        rows.append((f"{label} {i}" if noise.pairs[1:] else f"{label}s", text))
     for i, pair in enumerate(noise.pairs) if is_as_measured(noise) else ():
         weights = zip(BELL_SYMBOLS, pair, strict=True)
         text = ", ".join(f"{state} {weight:.6g}" for state, weight in weights)

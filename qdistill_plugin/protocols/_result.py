@@ -219,10 +219,10 @@ class Result:
         circuit, k, hints = self._statistics.circuit, self.protocol.k, _cautions(self._statistics)
         hints += data_warnings(self)
         if has_joint_fidelity(self):
-            gain = self.fidelity - raw_fidelity(self.noise, k)
+            gain = self.fidelity - self._statistics.raw_fidelity
         else:
-            gain = self.pair_fidelities.mean() - raw_fidelity(self.noise, k) ** (1 / k)
-        if circuit.n == k or gain > 1e-12 * (1 - raw_fidelity(self.noise, k)) + 1e-15:
+            gain = self.pair_fidelities.mean() - self._statistics.raw_fidelity ** (1 / k)
+        if circuit.n == k or gain > 1e-12 * (1 - self._statistics.raw_fidelity) + 1e-15:
             return hints
         found = ["This protocol gains nothing over the raw pairs under this noise."]
         pairs = pairs_on_wires(self.noise, circuit.n, circuit.pair_order)
@@ -296,7 +296,13 @@ class Result:
 
     def _repr_html_(self) -> str:
         warnings = [("Warning", text) for text in self.warnings]
-        return html(title(self.protocol), result_rows(self) + noise_rows(self.noise) + warnings)
+        pairs = noise_rows(self.noise, are_aligned=not has_drifted(self._statistics))
+        return html(title(self.protocol), result_rows(self) + pairs + warnings)
+
+
+def has_drifted(statistics: Statistics) -> bool:
+    """Whether the rotations saved with a protocol fall noticeably short of aligning the pairs."""
+    return statistics.raw_fidelity - raw_fidelity(statistics.noise, statistics.circuit.k) > 1e-6
 
 
 def _cautions(statistics: Statistics) -> list[str]:
@@ -305,6 +311,13 @@ def _cautions(statistics: Statistics) -> list[str]:
     found = [] if circuit.needs_whole_states else wrong_bell_states(noise)
     if circuit.rotations and is_as_measured(noise):
         found.append("The protocol was designed for input rotations, which were left out here.")
+    if has_drifted(statistics):
+        found.append(
+            "The protocol keeps the rotations that it was designed for, which no longer align "
+            f"these pairs: they give a raw fidelity of {raw_fidelity(noise, circuit.k):.6f}. The "
+            f"gain is counted from {statistics.raw_fidelity:.6f}, which new rotations give. Design "
+            "again for this state."
+        )
     if has_lifetimes(noise) and not runs_in_order_of_work(on_reused_qubits(circuit)):
         found.append(
             "These figures are for the order of work, which does not fit this protocol's register. "
@@ -381,7 +394,7 @@ def with_accepted(result: Result, syndromes: Iterable[int]) -> Result:
 
 def result_rows(result: Result) -> list[Row]:
     """The figures that every report shows."""
-    k, raw = result.protocol.k, raw_fidelity(result.noise, result.protocol.k)
+    k, raw = result.protocol.k, statistics_of(result).raw_fidelity
     rows, gain = [], []
     if has_joint_fidelity(result):
         compared = "a raw pair" if k == 1 else f"{k} raw pairs"
