@@ -68,6 +68,12 @@ def from_record(record: Mapping[str, Any]) -> Protocol:
             outcomes={int(wire): bits for wire, bits in outcomes.items()},
         )
         sides = [(each["alice"], each["bob"]) for each in record.get("rotations") or ()]
+        if (
+            1
+            < len(sides)
+            < (needed := max(circuit_of(protocol, allow_twirls=True).input_pairs) + 1)
+        ):
+            raise ValueError(f"it has rotations for {len(sides)} of its {needed} pairs")
         regions = None if record.get("regions") is None else _regions_of(record["regions"])
         if sides or regions is not None:
             protocol = changed(protocol, rotations=rotations_of(sides), regions=regions)
