@@ -2,9 +2,21 @@
 
 from __future__ import annotations
 
+from math import isclose
+
 from qdistill_plugin.noise._noise import changed_noise
 from qdistill_plugin.noise._parameters import SOURCES, switched_off
-from qdistill_plugin.protocols._result import Result, has_joint_fidelity, pair_infidelity
+from qdistill_plugin.protocols._result import (
+    Result,
+    has_joint_fidelity,
+    pair_infidelity,
+    statistics_of,
+)
+
+_ROUNDING = 1e-12
+"""Two evaluators give one infidelity to within this share of it."""
+_ROUNDING_OF_ONE = 1e-15
+"""Whole states carry a fidelity near 1, and so lose this much of an infidelity."""
 
 
 def infidelity_sources(result: Result) -> dict[str, float]:
@@ -31,8 +43,11 @@ def infidelity_sources(result: Result) -> dict[str, float]:
         return each.infidelity if has_joint_fidelity(result) else pair_infidelity(each)
 
     noise, left, shares = result.noise, infidelity(result), {}
+    least = _ROUNDING_OF_ONE if statistics_of(result).is_whole else 0.0
     for source in reversed(SOURCES):
         quieter = changed_noise(noise, **switched_off(source))
         without = left if quieter == noise else infidelity(result.protocol.evaluate(quieter))
+        if isclose(without, left, rel_tol=_ROUNDING, abs_tol=least):
+            without = left
         shares[source], noise, left = left - without, quieter, without
     return {"raw_pairs": left} | dict(reversed(shares.items()))
