@@ -17,7 +17,7 @@ from qdistill_plugin.protocols._result import (
     result_rows,
     statistics_of,
 )
-from qdistill_plugin.search._baselines import baselines
+from qdistill_plugin.search._baselines import baselines, limits_broken_by
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search._verdict import as_costed
 
@@ -55,12 +55,18 @@ def report_design(
         for label, other in known.items()
         if not request.counts_retries or statistics_of(other).with_retries
     }
+    broken = {label: limits_broken_by(request, other) for label, other in others.items()}
     compared = [
-        {"name": label, "n": other.protocol.n} | _reports.result_record(other)
+        {"name": label, "n": other.protocol.n, "broken_limits": broken[label]}
+        | _reports.result_record(other)
         for label, other in others.items()
     ]
     record = _reports.protocol_record(protocol) | _reports.result_record(result) | extra
-    table = _results_table(request, "Under this noise", {"this design": result} | others)
+    marked = {f"{label} *" if broken[label] else label: other for label, other in others.items()}
+    table = _results_table(request, "Under this noise", {"this design": result} | marked)
+    for label, names in broken.items():
+        if names:
+            table += f"\n* {label}: outside your limits ({', '.join(names).replace('_', ' ')})"
     _output.report(
         as_json,
         record | device.record | {"baselines": compared},

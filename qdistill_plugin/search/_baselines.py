@@ -88,6 +88,17 @@ def baselines(n: int, k: int, noise: Noise) -> dict[str, Result]:
     return results
 
 
+def limits_broken_by(request: Request, baseline: Result) -> list[str]:
+    """The names of the user's limits that rule a baseline out, as it is wired."""
+    circuit = circuit_of(baseline.protocol)
+    if request.pinned:
+        circuit = replace(circuit, placement=tuple(circuit.input_pairs))
+    broken = request.broken_limits(request.wired(circuit))
+    if baseline.success_probability < (request.goal.min_success or 0):
+        broken.append("min_success")
+    return [name for name in broken if name != "damping"]  # that limit is ours, not the user's
+
+
 def _catalogued(n: int, k: int, noise: Noise) -> dict[str, Circuit]:
     entries = Entries.at(n, k, mean_fidelity(noise))
     logs = np.log(entries.infidelity + NEVER)
