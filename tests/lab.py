@@ -72,7 +72,7 @@ class _Lab:
 
     def __init__(self, circuit, noise, single_qubit_error):
         self.noise, self.size, self.single = noise, circuit.num_qubits // 2, single_qubit_error
-        self.live, self.raw_pairs, self.seconds = [], 0.0, 0.0
+        self.live, self.raw_pairs, self.seconds, self.stored = [], 0.0, 0.0, {}
         t1 = np.broadcast_to(noise.t1 or np.inf, 2)
         t2 = np.broadcast_to(noise.t2 or 2 * t1, 2)
         self.decays = [self._generator(*times) for times in zip(t1, t2, strict=True)]
@@ -92,8 +92,9 @@ class _Lab:
             side = qubits[0] // self.size if qubits else 0
             if step.name == "while_loop":
                 branches = self._loop(step, qubits, clbits, block, branches)
-            elif step.name == "if_else":
-                self.exit = step.operation.condition
+            elif step.name == "store":
+                bit = clbits[block.find_bit(step.operation.lvalue.var).index]
+                self.stored[bit] = step.operation.rvalue.value
             elif step.name == "barrier" and step.label and step.label.startswith("pair "):
                 branches = self._arrive(branches, sorted(qubits), int(step.label[5:]))
             elif step.name == "measure":
@@ -104,7 +105,7 @@ class _Lab:
                     together = self._read_with(block, step, numbers)
                     branches = self._pass_time(branches, side, seconds, together)
                 reading[side] = True
-            elif step.name not in ("barrier", "reset"):
+            elif step.name not in ("barrier", "reset", "if_else"):
                 branches = self._gate(branches, step, qubits)
             if step.name == "barrier" or len(qubits) == 2:
                 reading = [False, False]
@@ -123,12 +124,14 @@ class _Lab:
     def _loop(self, step, qubits, clbits, block, branches):
         body, before, done = step.operation.blocks[0], list(self.live), {}
         inner = [clbits[block.find_bit(bit).index] for bit in step.clbits]
-        names = dict(zip(body.clbits, inner, strict=True))
+        names, repeats = dict(zip(block.clbits, clbits, strict=True)), step.operation.condition
+        for others in (0, 1):  # the first attempt runs, whatever earlier ones left in the bits
+            assert _value(repeats, lambda bit, others=others: self.stored.get(names[bit], others))
         while branches:
             self.live, failed = list(before), {}
             for bits, state in self.through(body, qubits, inner, branches).items():
                 outer = tuple((bit, value) for bit, value in bits if bit not in inner)
-                if _value(self.exit, lambda bit, bits=bits: dict(bits)[names.get(bit, bit)]):
+                if not _value(repeats, lambda bit, bits=bits: dict(bits)[names[bit]]):
                     done[outer] = done.get(outer, 0) + state
                 else:
                     failed[outer] = failed.get(outer, 0) + _traced(state, len(before))

@@ -17,7 +17,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Qubit
 from qiskit.circuit.classical import expr
 
-from qdistill_plugin.circuits._circuit import Angles, Circuit
+from qdistill_plugin.circuits._circuit import RESULTS, Angles, Circuit
 from qdistill_plugin.circuits._run import Attempt, Step
 from qdistill_plugin.circuits._schedule import Arrival, Check, Event, Operation, Wait
 from qdistill_plugin.noise._noise import Noise
@@ -172,14 +172,23 @@ class QiskitWriter:
                 self.out.u(*angles, half)
 
     def _repeat(self, attempt: Attempt) -> None:
-        """A `while` loop that ends with `break`: no gate is written twice, and no value stored."""
+        """A `while` loop that runs as long as a check fails. No gate is written twice.
+
+        Qiskit tests the condition before the first attempt, and few targets take `break`. So one
+        check's bits are first set to a result that fails.
+        """
         out, checks = self.out, [step for step in attempt.steps if isinstance(step, Check)]
-        with out.while_loop(expr.lift(True)):
+        failures = [(c.bit, bits) for c in checks for bits in RESULTS if bits not in c.passing]
+        if not failures:
+            self.write(attempt.steps)
+            return
+        index, failing = failures[0]
+        for bits, value in zip(self.bits.values(), failing, strict=True):
+            out.store(bits[index], value == "1")
+        with out.while_loop(expr.logic_not(all_of([self._passes(check) for check in checks]))):
             out.barrier(self.attempt_qubits, label="attempt")
             self._fence_is_due = False
             self.write(attempt.steps)
-            with out.if_test(all_of([self._passes(check) for check in checks])):
-                out.break_loop()
         self._fence_is_due = False
 
     def _passes(self, check: Check) -> Any:

@@ -102,10 +102,6 @@ def test_aer_runs_the_dynamic_circuit_at_the_exact_cost_and_fidelity():
             if step.name == "while_loop":
                 with circuit.while_loop(step.operation.condition):
                     copy(step.operation.blocks[0])
-            elif step.name == "if_else":
-                with circuit.if_test(step.operation.condition):
-                    assert [s.name for s in step.operation.blocks[0].data] == ["break_loop"]
-                    circuit.break_loop()
             elif step.name == "barrier" and step.label.startswith("pair"):
                 pair = noise.pairs[int(step.label.removeprefix("pair "))]
                 # Aer draws a Kraus channel on every pass of a loop, but a Pauli error once a shot.

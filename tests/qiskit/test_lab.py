@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, qpy, transpile
-from qiskit.circuit import BreakLoopOp, IfElseOp, WhileLoopOp
+from qiskit.circuit import IfElseOp, WhileLoopOp
+from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import DensityMatrix
 from qiskit.transpiler import Target
 from qiskit_aer import AerSimulator
@@ -18,7 +19,6 @@ from tests import helpers, lab
 TARGET = Target.from_configuration(["cz", "rz", "sx", "x", "reset", "measure"])
 TARGET.add_instruction(IfElseOp, name="if_else")
 TARGET.add_instruction(WhileLoopOp, name="while_loop")
-TARGET.add_instruction(BreakLoopOp, name="break_loop")
 TIMES = ("gate_time", "measurement_time", "latency")
 RESULTS = ("00", "01", "10", "11")
 
@@ -199,3 +199,10 @@ def test_blocks_that_were_scored_in_layers_keep_them(cli):
     alone = qd.Plan([wide], plan.noise).to_qiskit()[0]  # one block retries, a gate at a time
     depths = [c.depth(lambda step: step.name == "cx") for c in (plan.to_qiskit()[1], saved, alone)]
     assert depths == [2, 2, 3]
+
+
+@pytest.mark.parametrize("name", ["dejmps-2", "epl"])
+def test_retries_transpile_for_a_backend_with_control_flow(name):
+    backend = GenericBackendV2(6, control_flow=True, seed=0)
+    export = qd.named(name).to_qiskit(prepare=True, retries=True)
+    assert transpile(export, backend, seed_transpiler=0).count_ops()["while_loop"] == 1
