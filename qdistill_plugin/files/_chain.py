@@ -67,8 +67,10 @@ def chain_file(chain: Chain, suffix: str, prepare: bool) -> str | bytes:
         )
     from qiskit import qasm3
 
+    from qdistill_plugin.qiskit._corrections import with_plain_parities
+
     circuit = chain.to_qiskit(prepare=prepare)
-    return qasm3.dumps(circuit) if suffix == ".qasm" else qpy_bytes([circuit])
+    return qasm3.dumps(with_plain_parities(circuit)) if suffix == ".qasm" else qpy_bytes([circuit])
 
 
 def load_chain(path: PathLike) -> Chain:

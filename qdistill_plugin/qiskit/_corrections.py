@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
-from qiskit.circuit import CircuitInstruction, Qubit
+from qiskit.circuit import CircuitInstruction, Clbit, Qubit
 from qiskit.circuit.classical import expr, types
 
 from qdistill_plugin.circuits._gates import Gate
@@ -13,6 +14,8 @@ from qdistill_plugin.qiskit._conditions import Bits, syndrome_is
 from qdistill_plugin.qiskit._gates import append_half
 
 _MAX_BRANCHES = 1024
+_Check = tuple[Clbit, Clbit]
+"""Alice's and Bob's bit."""
 _Table = dict[int, list[tuple[str, Qubit]]]
 """The Paulis that each syndrome calls for."""
 
@@ -58,16 +61,70 @@ def with_plain_conditions(circuit: QuantumCircuit) -> QuantumCircuit:
             with plain.if_test((alice, hers)):
                 _append_table(plain, bob, {hers ^ syndrome: fix for syndrome, fix in table.items()})
         return plain
-    spare, parities = QuantumRegister(1, "spare"), ClassicalRegister(alice.size, "syndrome")
-    plain.add_register(spare, parities)
-    for *bits, parity in zip(alice, bob, parities, strict=True):
-        plain.reset(spare)
-        for bit in bits:
-            with plain.if_test((bit, 1)):
-                plain.x(spare)
-        plain.measure(spare, parity)
-    _append_table(plain, parities, table)
+    _append_table(plain, _measured_syndrome(plain, list(zip(alice, bob, strict=True))), table)
     return plain
+
+
+def with_plain_parities(circuit: QuantumCircuit) -> QuantumCircuit:
+    """The same for a chain, whose corrections test the parities of single bits, joined by AND."""
+    plain = circuit.copy_empty_like()
+    syndromes: dict[tuple[_Check, ...], ClassicalRegister] = {}
+    for step in circuit.data:
+        if step.name != "if_else" or not isinstance(step.operation.condition, expr.Expr):
+            plain.append(step, copy=False)
+            continue
+        checks, parities = zip(*_parities_in(step.operation.condition), strict=True)
+        if 4 ** len(checks) <= _MAX_BRANCHES:
+            _append_nested(plain, checks, parities, step)
+            continue
+        if checks not in syndromes:
+            syndromes[checks] = _measured_syndrome(plain, checks)
+        with plain.if_test((syndromes[checks], sum(odd << j for j, odd in enumerate(parities)))):
+            _append_nested(plain, (), (), step)
+    return plain
+
+
+def _parities_in(condition: Any) -> list[tuple[_Check, int]]:
+    """Each check in an AND of XORs and their negations, with the parity that it must have."""
+    if isinstance(condition, expr.Unary):
+        return [(check, 0) for check, _ in _parities_in(condition.operand)]
+    if condition.op is expr.Binary.Op.LOGIC_AND:
+        return _parities_in(condition.left) + _parities_in(condition.right)
+    return [((condition.left.var, condition.right.var), 1)]
+
+
+def _append_nested(
+    circuit: QuantumCircuit,
+    checks: Sequence[_Check],
+    parities: Sequence[int],
+    step: CircuitInstruction,
+) -> None:
+    """The body of the `if` in `step`, under every value of the bits that has these parities."""
+    if not checks:
+        for inner in step.operation.blocks[0].data:
+            circuit.append(inner.operation, step.qubits)
+        return
+    hers, his = checks[0]
+    for value in (0, 1):
+        with circuit.if_test((hers, value)), circuit.if_test((his, value ^ parities[0])):
+            _append_nested(circuit, checks[1:], parities[1:], step)
+
+
+def _measured_syndrome(circuit: QuantumCircuit, checks: Sequence[_Check]) -> ClassicalRegister:
+    """A new register with the parity of each check, which a spare qubit adds up."""
+    spare = QuantumRegister(1, "spare")
+    if spare not in circuit.qregs:
+        circuit.add_register(spare)
+    earlier = sum(register.name.startswith("syndrome") for register in circuit.cregs)
+    parities = ClassicalRegister(len(checks), f"syndrome{earlier or ''}")
+    circuit.add_register(parities)
+    for bits, parity in zip(checks, parities, strict=True):
+        circuit.reset(spare)
+        for bit in bits:
+            with circuit.if_test((bit, 1)):
+                circuit.x(spare)
+        circuit.measure(spare, parity)
+    return parities
 
 
 def _syndrome_of(step: CircuitInstruction) -> int | None:
