@@ -59,7 +59,7 @@ def test_an_edited_file_is_read_as_edited_and_loses_its_proofs(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "Upgrade qdistill"),
+        ({"version": 99}, "Upgrade qdistill"),
         ({"n": "five"}, "n='five'"),
         ({"accepted": [1]}, "damaged"),
         ({"format": "x"}, "not a qdistill"),
