@@ -23,9 +23,12 @@ from .files._plan import load_plan as load_plan
 from .files._save import save as save
 from .noise._fibre import Fibre as Fibre
 from .noise._noise import Noise as Noise
+from .noise._surface_code import SurfaceCode as SurfaceCode
 from .plans._plan import Plan as Plan
 from .plans._planner import plan as plan
 from .plans._stage import Stage as Stage
+from .plans._surgery import LatticeSurgery as LatticeSurgery
+from .plans._surgery import lattice_surgery as lattice_surgery
 from .protocols._named import named as named
 from .protocols._protocol import Protocol as Protocol
 from .protocols._result import Result as Result

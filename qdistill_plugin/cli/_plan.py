@@ -3,41 +3,49 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import partial
+from math import ceil
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output
 from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._noise_options import NoiseOptions, links_over_saved
-from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._error_bars import intervals_record
-from qdistill_plugin.files._plan import load_plan, plan_record
+from qdistill_plugin.cli._patch_options import PatchOptions
+from qdistill_plugin.cli._pictures import Plot, check_plot, drawn
+from qdistill_plugin.cli._plan_report import Goal, report
+from qdistill_plugin.common._errors import InputError, import_extra
+from qdistill_plugin.files._plan import load_plan
 from qdistill_plugin.files._save import PROTOCOL_SUFFIXES, check_destination, save
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._operations import has_lifetimes
 from qdistill_plugin.noise._support import STIM_EXPORT, check_supported
-from qdistill_plugin.plans import _tables
-from qdistill_plugin.plans._baselines import least_cost, nested_dejmps
 from qdistill_plugin.plans._export import blocks_of
-from qdistill_plugin.plans._plan import Plan, plan_rows
+from qdistill_plugin.plans._hardware import MAX_PHYSICAL_QUBITS
+from qdistill_plugin.plans._plan import Plan, has_mean_waits, qubits_of
 from qdistill_plugin.plans._planner import plan
 from qdistill_plugin.plans._stage import is_retried
+from qdistill_plugin.plots._plan import plot_physical_qubits
 from qdistill_plugin.protocols._display import Row
 
-_WIRING = (
-    "Each block takes its n inputs from n different batches of the stage before; shuffle each "
-    "batch at random. Before the last stage, run as many blocks again as failed, on fresh batches."
-)
+_PLOTTED_FACTORS = (0.35, 0.5, 0.7, 1, 1.4, 2, 3, 4)
+"""--plot draws these multiples of the qubits."""
 
 
 @with_groups
 def command(
     *,
     noise_options: NoiseOptions,
+    patch_options: PatchOptions,
     target_infidelity: Annotated[float | None, o.goal("Of an output pair, at most.", "E")] = None,
     memory: Annotated[int | None, o.goal("The qubits that each party has.", "M")] = None,
+    qubits: Annotated[
+        int | None, o.goal("With --physical-error, the physical qubits of each module.", "Q")
+    ] = None,
+    objective: Annotated[
+        str | None,
+        o.goal("The fewest raw pairs, or the most pairs a second from all copies.", "cost|rate"),
+    ] = None,
     free_buffers: Annotated[
         bool,
         o.goal(
@@ -54,7 +62,7 @@ def command(
     ] = False,
     load: Annotated[
         Path | None,
-        o.option(help="Report a saved plan; flags of the noise change it.", metavar="FILE"),
+        o.option(help="Report a saved plan; flags of noise or patches change it.", metavar="FILE"),
     ] = None,
     seed: o.Seed = 0,
     output: Annotated[
@@ -66,38 +74,81 @@ def command(
             help="Write each stage, numbered, as .json, .stim, .qasm or .qpy.", metavar="FILE"
         ),
     ] = None,
+    plot: Plot = None,
     as_json: o.Json = False,
 ) -> None:
-    """Find the cheapest stages from raw pairs to a very low infidelity, within a memory."""
+    """Find stages from raw pairs to a very low infidelity, in a memory or in physical qubits."""
     for path, suffixes in ((output, [".json"]), (export, PROTOCOL_SUFFIXES)):
         if path:
             check_destination(path, suffixes)
+    check_plot(plot)
     if load:
-        if (target_infidelity, memory) != (None, None) or seed or free_buffers or own_outcomes:
+        is_searching = seed or free_buffers or own_outcomes or plot
+        if is_searching or {target_infidelity, memory, qubits, objective} != {None}:
             raise InputError(
-                "--load does not search: drop --seed and the options of the goal, such as --memory."
+                "--load does not search: drop --seed, --plot and the options of the goal, such as "
+                "--memory."
             )
-        found = load_plan(load)
-        if values := noise_options.values():
-            found = found.evaluate(links_over_saved([found.noise], [values], load)[0])
-        target_infidelity = found.infidelity
+        found = _loaded(load, noise_options, patch_options)
         _check_export(export, found.noise)
+        goal = Goal(found.infidelity, found.copies * qubits_of(found), found.copies > 1)
     else:
-        noise = noise_options.noise()
+        noise, code = noise_options.noise(), patch_options.code()
         _check_export(export, noise)
-        if target_infidelity is None or memory is None:
-            raise InputError("Give the whole goal, as in --target-infidelity 1e-12 --memory 30.")
+        if target_infidelity is None or (memory is None and qubits is None):
+            size = "--memory 30" if code is None else "--qubits 10000"
+            raise InputError(f"Give the whole goal, as in --target-infidelity 1e-12 {size}.")
+        if plot and code is None:
+            raise InputError("--plot draws against physical qubits: give --physical-error too.")
         with _output.progress_bar() as progress:
             found = plan(
                 noise,
                 target_infidelity=target_infidelity,
                 memory=memory,
+                code=code,
+                qubits=qubits,
+                objective=objective,  # type: ignore[arg-type]
                 free_buffers=free_buffers,
                 own_outcomes=own_outcomes,
                 seed=seed,
                 progress=progress,
             )
-    _report(found, target_infidelity, as_json, partial(_written, found, output, export))
+        goal = Goal(target_infidelity, qubits or memory or 0, objective == "rate")
+
+    def write() -> list[Row]:
+        rows = _written(found, output, export)
+        return rows + drawn(_curves(found, goal), plot) if plot else rows
+
+    report(found, goal, as_json, write)
+
+
+def _loaded(path: Path, noise_options: NoiseOptions, patch_options: PatchOptions) -> Plan:
+    """A saved plan, under the flags that were given."""
+    found = load_plan(path)
+    values, code = noise_options.values(), patch_options.code(found.code)
+    if code is not None and found.code is None:
+        raise InputError(
+            f"{path} has no distances, so it cannot run on patches. Search again with "
+            "--physical-error and --qubits, or give the distances to Plan in Python."
+        )
+    if not values and code == found.code:
+        return found
+    return found.evaluate(links_over_saved([found.noise], [values], path)[0], code=code)
+
+
+def _curves(found: Plan, goal: Goal) -> Any:
+    """The cost and, with a pair rate, the rate, against physical qubits around those given."""
+    assert found.code is not None
+    objectives: list[Any] = ["cost", "rate"] if found.noise.pair_rate else ["cost"]
+    sizes = {min(ceil(goal.qubits * factor), MAX_PHYSICAL_QUBITS) for factor in _PLOTTED_FACTORS}
+    pyplot = import_extra("matplotlib.pyplot", "plots")
+    figure = pyplot.figure(figsize=(5.5 * len(objectives), 4), layout="constrained")
+    for place, objective in enumerate(objectives, 1):
+        ax = figure.add_subplot(1, len(objectives), place)
+        plot_physical_qubits(
+            found.noise, found.code, goal.target, sizes, objective=objective, ax=ax
+        )
+    return ax
 
 
 def _check_export(export: Path | None, noise: Noise) -> None:
@@ -132,44 +183,11 @@ def _exported(found: Plan, paths: list[Path], suffix: str) -> Iterator[str]:
             yield f"{path} is one run, without the idle errors of retries."
         if is_stim and has_lifetimes(stage.noise):
             yield f"{path} is one run, without the waits for retries and for earlier stages."
+        elif is_stim and has_mean_waits(found):
+            yield f"{path} leaves out the waits for its inputs."
+    if found.code is not None and paths:
+        yield "A qubit in these files stands for a patch. Injection and growth are not in them."
     if not paths:
         yield "--export was not used: the plan has no stages."
     elif found.noise.rotations and not aligns:
         yield "The first stage's file leaves out the rotations that align pairs."
-
-
-def _report(found: Plan, target: float, as_json: bool, write: _output.Writer) -> None:
-    dejmps, bound = nested_dejmps(found.noise, target), least_cost(found.noise, target)
-    plans = {"this plan": found, f"nested DEJMPS, {len(dejmps.stages)} rounds": dejmps}
-    compared = [
-        (label, f"{p.infidelity:.3g}", str(p.memory), _tables.cost_text(p.raw_pairs_within_memory))
-        for label, p in plans.items()
-    ]
-    # A plan of an earlier release holds only the Bell diagonal of its measured state.
-    scope = " of the Bell diagonal" * bool(found.noise.rotations and not found.noise.states)
-    compared.append((f"capacity bound{scope}", f"{target:.3g}", "any", _tables.cost_text(bound)))
-    figures = (
-        "infidelity",
-        "raw_pairs_within_memory",
-        "raw_pairs_per_output",
-        "pairs_per_second",
-        "memory",
-    )
-    extra = {
-        "warnings": found.warnings,
-        "nested_dejmps": {"rounds": len(dejmps.stages)}
-        | {f: getattr(dejmps, f) for f in figures}
-        | intervals_record(dejmps.intervals),
-        "capacity_bound": bound,
-    }
-    header = ("Under this noise", "infidelity", "memory", "pairs/output")
-    intervals = [(each.intervals or {}).get("infidelity") for each in plans.values()]
-    wiring = [("Wiring", _WIRING)] * any(stage.blocks > 1 for stage in found.stages)
-    _output.report(
-        as_json,
-        plan_record(found) | extra,
-        _output.table(_tables.HEADER, _tables.stage_cells(found.stages)) if found.stages else "",
-        _output.facts([*plan_rows(found), *wiring]),
-        _output.table_with_intervals(header, compared, 1, [*intervals, None]),
-        then=write,
-    )

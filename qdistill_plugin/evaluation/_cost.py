@@ -38,10 +38,12 @@ def node_chances(tree: Tree, passing: Sequence[float]) -> list[float]:
     return [prod((next(each) for _ in node.checks), start=1.0) for node in tree.nodes]
 
 
-def own_cost(node: Node, gate_cost: float = 0.0, check_cost: float = 0.0) -> float:
-    """One attempt at a node, in raw pairs or, with `step_costs`, in waits for one."""
+def own_cost(
+    node: Node, gate_cost: float = 0.0, check_cost: float = 0.0, pair_cost: float = 1.0
+) -> float:
+    """One attempt at a node: in raw pairs, in waits for one with `step_costs`, or in seconds."""
     has_gate = any(len(event.wires) == 2 for event in node.events)
-    return len(node.arrivals) + gate_cost * has_gate + check_cost * bool(node.checks)
+    return pair_cost * len(node.arrivals) + gate_cost * has_gate + check_cost * bool(node.checks)
 
 
 def group_costs(tree: Tree, chances: Sequence[float], *step_costs: float) -> list[float]:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._flips import final_flips, pull_back
-from qdistill_plugin.circuits._schedule import Arrival, Check, Operation, schedule_of
+from qdistill_plugin.circuits._schedule import Arrival, Check, Event, Operation, schedule_of
 from qdistill_plugin.noise._channels import Channel, either, pair_channel, parity_error
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._noise_checks import Pair
@@ -71,24 +71,30 @@ class Faults(NamedTuple):
         )
 
 
-def faults_of(circuit: Circuit, noise: Noise) -> Faults:
-    """Pulls the measurements back through a circuit that has no twirls."""
+def faults_of(circuit: Circuit, noise: Noise, events: Sequence[Event] | None = None) -> Faults:
+    """Pulls the measurements back through a circuit that has no twirls.
+
+    `events` replace those of its schedule, for another order or other waits.
+    """
+    events = schedule_of(circuit).events if events is None else events
     x, z = final_flips(circuit.n, circuit.k)
-    scrambles = [scramble for scramble in _scrambles(circuit, noise, x, z) if scramble.chance]
+    scrambles = [scramble for scramble in _scrambles(events, noise, x, z) if scramble.chance]
     pairs = pairs_on_wires(noise, circuit.n, circuit.pair_order)
     return Faults(list(map(RawPair, pairs, x, z)), scrambles)
 
 
-def _scrambles(circuit: Circuit, noise: Noise, x: list[int], z: list[int]) -> Iterator[Scramble]:
+def _scrambles(
+    events: Sequence[Event], noise: Noise, x: list[int], z: list[int]
+) -> Iterator[Scramble]:
     """The errors of operations, last first, leaving in x and z the flips of the raw pairs.
 
     Single-qubit depolarizing commutes with single-qubit gates, so it is gathered until the next
     two-qubit gate.
     """
-    gathered = [0.0] * circuit.n
+    gathered = [0.0] * len(x)
     known: dict[tuple[object, ...], Channel] = {}
     is_local = has_local_errors(noise)
-    for event in reversed(schedule_of(circuit).events):
+    for event in reversed(events):
         a, b = event.wires[0], event.wires[-1]
         if isinstance(event, Check):
             # Twice the flip probability; above 1 it still gives the right mixture.

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import asdict
 from typing import Any
 
 from qdistill_plugin.evaluation._error_bars import intervals_record
 from qdistill_plugin.files._record import digest, from_record, loaded, respelt, to_record
 from qdistill_plugin.files._saved_link import link_of, needs_newer_format, saved_link
+from qdistill_plugin.noise._surface_code import SurfaceCode
 from qdistill_plugin.plans._plan import Plan
 from qdistill_plugin.plans._stage import Stage
 from qdistill_plugin.storage._atomic import PathLike
@@ -17,13 +19,15 @@ from qdistill_plugin.storage._formats import format_header
 def plan_record(plan: Plan) -> dict[str, Any]:
     """The plan as JSON values. Its figures are there for other programs to read."""
     stages = [_stage_record(stage) for stage in plan.stages]
-    version = 2 if plan.noise.damping or any(stage["version"] > 1 for stage in stages) else 1
-    record = format_header("plan", 3 if needs_newer_format(plan.noise) else version) | {
+    record = format_header("plan", _oldest_version(plan, stages)) | {
         "infidelity": plan.infidelity,
         "raw_pairs_within_memory": _finite(plan.raw_pairs_within_memory),
         "raw_pairs_per_output": _finite(plan.raw_pairs_per_output),
         "pairs_per_second": plan.pairs_per_second,
         "memory": plan.memory,
+        "copies": plan.copies,
+        "rate_limited_by": plan.rate_limited_by,
+        **_patch_record(plan),
         **intervals_record(plan.intervals),
         **saved_link(plan.noise),
         "notes": list(plan.notes),
@@ -32,8 +36,29 @@ def plan_record(plan: Plan) -> dict[str, Any]:
     return record | {"fingerprint": _fingerprint(record)}
 
 
+def _oldest_version(plan: Plan, stages: list[dict[str, Any]]) -> int:
+    """The first version that can hold the plan, so that as many releases as possible open it."""
+    if plan.code is not None or plan.copies > 1:
+        return 4
+    if needs_newer_format(plan.noise):
+        return 3
+    return 2 if plan.noise.damping or any(stage["version"] > 1 for stage in stages) else 1
+
+
+def _patch_record(plan: Plan) -> dict[str, Any]:
+    if plan.code is None:
+        return {}
+    return {
+        "physical_qubits": plan.physical_qubits,
+        "infidelity_sources": plan.infidelity_sources,
+        "code": asdict(plan.code),
+    }
+
+
 def _stage_record(stage: Stage) -> dict[str, Any]:
+    patches = {"distance": stage.distance, "physical_qubits": stage.physical_qubits}
     return to_record(stage.protocol) | {
+        **({} if stage.distance is None else patches),
         "twirl": stage.twirl,
         "blocks": stage.blocks,
         "register_size": stage.protocol.register_size,
@@ -76,11 +101,16 @@ def _plan_of(record: Mapping[str, Any]) -> Plan:
         raise ValueError(f"twirl is {wrong[0]!r}, not true or false")
     noise, protocols = link_of(record), [from_record(stage) for stage in stages]
     unedited = record.get("fingerprint") == _fingerprint(record)
+    code = None if record.get("code") is None else SurfaceCode(**record["code"])
+    distances = [stage["distance"] for stage in stages if "distance" in stage]
     return Plan(
         protocols,
         noise,
         twirl=[position for position, stage in enumerate(stages) if stage["twirl"]],
         notes=record.get("notes", ()) if unedited else (),
+        code=code,
+        distances=distances if distances or code else None,
+        copies=record.get("copies", 1),
     )
 
 
@@ -93,6 +123,9 @@ def _fingerprint(record: Mapping[str, Any]) -> str:
         steps.append(respelt([record["counts"], noise.get("rotations")]))
     if record["version"] >= 3:  # not all of its noise is plain numbers
         steps.append(respelt(record["noise"]))
+    if record["version"] >= 4 or record.get("copies", 1) != 1 or "code" in record:
+        distances = [stage.get("distance") for stage in record["stages"]]
+        steps.append(respelt([record.get("code"), distances, record.get("copies")]))
     if record["version"] == 1:
         return digest([sorted(rates.items()), steps])
     whole = [[s.get("outcomes"), s.get("rotations")] for s in record["stages"]]

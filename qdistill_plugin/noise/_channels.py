@@ -100,6 +100,11 @@ def either(*chances: float) -> float:
     return total
 
 
+def after_channel(pair: Pair, channel: Channel) -> Pair:
+    """The chances of I, X, Y and Z on a pair after more errors, with the digits of the smallest."""
+    return tuple((mixing_matrix(tuple(channel.chances().tolist())) @ pair).tolist())
+
+
 def arrival_chances(noise: Noise, pair: int) -> Pair:
     """The chances of I, X, Y and Z on an input pair as it arrives."""
     return noise.pairs[pair if noise.pairs[1:] else 0]

@@ -123,6 +123,19 @@ PLAN = Engine(
         ),
     },
 )
+PLAN_ON_PATCHES = Engine(
+    "A plan on patches cannot take",
+    "`plan` on patches",
+    ("pair_rate", "latency"),
+    advice={
+        **dict.fromkeys(
+            FEATURES,
+            "The physical error stands for every local error, and the cycle time for every local "
+            "time. Describe only the raw pairs, their rate and the latency.",
+        ),
+        **{name: PLAN.advice[name] for name in _PAIRS},
+    },
+)
 CHAIN = Engine(
     "The model of chains lacks",
     "`chain`",
@@ -179,6 +192,7 @@ ENGINES = (
     EXACT,
     DESIGN,
     PLAN,
+    PLAN_ON_PATCHES,
     CHAIN,
     STIM_SAMPLE,
     STIM_EXPORT,

@@ -12,7 +12,8 @@ from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._operations import has_lifetimes, is_damped
 from qdistill_plugin.noise._raw_pairs import arriving_state
 from qdistill_plugin.noise._two_qubits import transposed_spectrum
-from qdistill_plugin.plans._plan import MAX_STAGES, Plan
+from qdistill_plugin.plans._plan import Plan
+from qdistill_plugin.plans._steps import MAX_STAGES
 from qdistill_plugin.protocols._named import named
 
 _ROUNDS_IN_ONE_CIRCUIT = 8

@@ -16,12 +16,12 @@ from typing import NamedTuple
 import numpy as np
 
 from qdistill_plugin.circuits._circuit import Circuit
-from qdistill_plugin.circuits._groups import tree_of
 from qdistill_plugin.circuits._pauli_circuit import FRAMES
 from qdistill_plugin.common._workers import Workers
 from qdistill_plugin.plans._library import Entry, entry_of, write_library
 from qdistill_plugin.plans._polynomials import Array
 from qdistill_plugin.plans._scores import Pool
+from qdistill_plugin.plans._waits import is_chain
 from qdistill_plugin.search.high_rate._circuits import decoders
 from qdistill_plugin.search.high_rate._codes import Code, annealed_code
 from qdistill_plugin.storage._atomic import check_writable
@@ -81,7 +81,7 @@ def _of_any_size() -> Iterator[Recipe]:
 def made(recipe: Recipe) -> Entry:
     """The first result that is a chain, since only a chain's retries are scored exactly."""
     make = _for_retries if recipe.retried else _annealed
-    return next(entry for seed in count() if _is_chain(entry := make(recipe, seed)))
+    return next(entry for seed in count() if is_chain((entry := make(recipe, seed)).circuit()))
 
 
 def _annealed(recipe: Recipe, seed: int) -> Entry:
@@ -120,11 +120,6 @@ def _entry(code: Code, seed: int, tries: int) -> Entry:
     # Several kept pairs end in one frame, so that their mean keeps its bias.
     paulis = replace(paulis.on_wires(paulis.wire_order()), outputs=(FRAMES[0],) * k * (k > 1))
     return entry_of(Circuit(paulis.to_gates(), n, k))
-
-
-def _is_chain(entry: Entry) -> bool:
-    """Whether every failed check restarts all the work so far."""
-    return all(node.start == 0 for node in tree_of(entry.circuit()).nodes if node.checks)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -81,4 +81,6 @@ def qiskit_block(
         in_layers=not is_retried(stage),
     )
     circuit.metadata |= {"blocks": stage.blocks, "twirl": stage.twirl}
+    if stage.distance is not None:
+        circuit.metadata["distance"] = stage.distance
     return circuit

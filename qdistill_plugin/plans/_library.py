@@ -34,6 +34,8 @@ class Entry(NamedTuple):
     gates: Array
     """Rows of a gate's place in `_NAMES`, its first wire and its last, in the order of retries."""
     polynomials: Array
+    has_operations: bool = False
+    """Whether the polynomials hold the errors of its gates and readouts."""
 
     def circuit(self, frame: Frame | None = FRAMES[0]) -> Circuit:
         """The stage that treats the error ``frame[p]`` as the entry treats p.

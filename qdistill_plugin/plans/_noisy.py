@@ -1,21 +1,21 @@
-"""Plans for noisy gates and measurements.
+"""Plans for noisy gates and measurements, and for pairs that decay.
 
-The library's circuits were made for perfect gates. Here they are scored again with the errors
-of every operation, and `design` then makes small stages for the very pairs that each would get.
+The library's circuits were made for perfect gates. The small ones are scored again with the errors
+of every operation, and the others by their expansions in those errors. Where the errors cost
+something, `design` then makes small stages for the very pairs that each would get.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
-from itertools import islice
+from functools import cache
 from math import inf
 
 from qdistill_plugin.common._interrupts import pass_on_ctrl_c
 from qdistill_plugin.evaluation._floor import infidelity_floor
-from qdistill_plugin.noise._channels import as_depolarizing
+from qdistill_plugin.noise._channels import as_depolarizing, gate_depolarizing, parity_error
 from qdistill_plugin.noise._noise import Noise, changed_noise
-from qdistill_plugin.noise._noise_checks import Pair
+from qdistill_plugin.plans._hardware import without_times
 from qdistill_plugin.plans._library import Entry, entry_of, library
 from qdistill_plugin.plans._plan import Plan
 from qdistill_plugin.plans._polynomials import change_by_operations
@@ -28,41 +28,65 @@ from qdistill_plugin.protocols._named import named
 from qdistill_plugin.protocols._protocol import circuit_of
 from qdistill_plugin.search._design import design_front
 
-_SMALL_TABLE, _SMALL_BLOCK = 1 << 12, 40
-"""Stages with k · 2^(n-k) and n up to these are all scored again; larger ones if they promise."""
-_LOOSER_TARGETS, _ROUTES = (1, 30, 1000), 30
+_MOST_EXACT_PAIRS = 12
+_MOST_EXACT_CELLS = 256
+"""Stages with n and k · 2^(n-k) up to these are always scored exactly. They are the ones that are
+used where errors are frequent."""
+_MOST_AFFORDABLE_CELLS = 4096
+"""Up to this k · 2^(n-k), an exact score takes some milliseconds."""
 _KNOWN = ("double-selection", "expedient", "stringent")
 _ROUNDS = 2
 _MOST_PAIRS, _MOST_KEPT = 10, 4
 """Of a stage that is designed afresh."""
 _EVALUATIONS_PER_PAIR = 15_000
 _LONG_REGISTER, _NEAR_FLOOR = 5, 10
-_NEGLIGIBLE = 1.002
+_NEGLIGIBLE = 1.01
 """If the errors of operations raise the cost by less than this factor, nothing is designed."""
+_WORTH_DESIGNING = 1.1
+"""A stage is designed afresh only if operations raise its infidelity by this factor."""
+
+
+@cache
+def library_pool() -> Pool:
+    """The library, as scored for perfect operations."""
+    return Pool(library())
+
+
+@cache
+def known_entries() -> tuple[Entry, ...]:
+    """Published stages that were made for noisy gates."""
+    return tuple(entry_of(circuit_of(named(name))) for name in _KNOWN)
+
+
+def with_operations(entry: Entry, noise: Noise) -> Entry:
+    """The entry with the errors of gates and readouts in its polynomials, to all orders."""
+    change = change_by_operations(entry.circuit(), changed_noise(noise, idle_error=0.0))
+    return entry._replace(polynomials=entry.polynomials + change, has_operations=True)
 
 
 class NoisyPlanner:
     """Searches within a memory, and keeps the stages that it designs for later searches."""
 
     def __init__(self, noise: Noise) -> None:
-        self._noise = noise
+        self._noise = without_times(noise)
         self._scored: dict[int, list[Entry]] = {}
-        self._perfect_cost: dict[tuple[int, Pair], float] = {}
         self._designed: list[Entry] = []
         self._asked: set[tuple[int, int, int, str]] = set()
 
     def quick(self, job: Job) -> Iterator[Plan]:
         """The best from the library and from what has been designed so far."""
         try:
-            if (job.memory, job.start) not in self._perfect_cost:
-                self._score_library(job)
+            self._score_library(job)
         finally:  # after Ctrl-C, from the stages that were scored by then
             scored = (entry for variants in self._scored.values() for entry in variants)
             yield from plans_from(Pool([*scored, *self._designed]), job)
 
     def thorough(self, job: Job) -> Iterator[Plan]:
         """The same, and more after designing stages for their places in the best plan."""
-        best = Plan([], self._noise)
+        if job.hardware.decays:  # `design` sees the waits only of a plan that is one circuit
+            yield from self.quick(job)
+            return
+        best, enough = job.plan([]), _NEGLIGIBLE * job.perfect_cost(library_pool())
         for round_ in range(1 + _ROUNDS):
             sizes = list(self._sizes(best.stages, job.memory)) if round_ else []
             for done, (n, k, register_size, noise) in enumerate(sizes):
@@ -72,7 +96,6 @@ class NoisyPlanner:
             for found in self.quick(job) if sizes or not round_ else ():
                 best = min(best, found, key=job.rank)
                 yield found
-            enough = _NEGLIGIBLE * self._perfect_cost[job.memory, job.start]
             if not job.rank(best).missed and job.cost(best) <= enough < inf:
                 return
         # Near the floor a long last stage wins, by more checks on the kept pair than others have.
@@ -83,22 +106,21 @@ class NoisyPlanner:
             yield from ended_by_design(job, single, register_size, evaluations=budget)
 
     def _score_library(self, job: Job) -> None:
-        known = (entry_of(circuit_of(named(name))) for name in _KNOWN)
-        self._designed = self._designed or [self._with_operations(entry) for entry in known]
+        self._designed = self._designed or [
+            with_operations(e, self._noise) for e in known_entries()
+        ]
         fitting = [entry for entry in library() if entry.register_size <= job.memory]
-        chosen = {
-            id(e) for e in fitting if e.k << (e.n - e.k) <= _SMALL_TABLE and e.n <= _SMALL_BLOCK
-        }
-        pool, perfect = Pool(fitting), replace(job, noise=Noise(pairs=job.start), first=())
-        for looser in _LOOSER_TARGETS:
-            sweep = replace(perfect, target=min(0.1, looser * job.target)).sweep(pool)
-            routes = islice(sweep.run().routes(), _ROUTES)
-            chosen |= {id(entry) for route in routes for entry, _ in route.steps}
-            self._perfect_cost.setdefault((job.memory, job.start), sweep.cheapest)
+        # A target far below the errors is met only by checking again and again, as where readouts
+        # err and gates do not. That takes more orders than an expansion has.
+        can_expand = _largest_error(self._noise) ** 2 <= job.target
         for done, entry in enumerate(fitting):
-            if id(entry) in chosen and id(entry) not in self._scored:
+            if id(entry) not in self._scored and (can_expand or _is_affordable(entry)):
                 job.report(0.4 * done / len(fitting), "scoring stages under this noise")
-                self._scored[id(entry)] = list(map(self._with_operations, self._variants(entry)))
+                variants = self._variants(entry)
+                is_small = entry.n <= _MOST_EXACT_PAIRS and _cells(entry) <= _MOST_EXACT_CELLS
+                if is_small or not can_expand:
+                    variants = [with_operations(each, self._noise) for each in variants]
+                self._scored[id(entry)] = variants
 
     def _variants(self, entry: Entry) -> list[Entry]:
         """Where rotations err, a stage's last ones go unchecked, and its first ones partly.
@@ -106,7 +128,7 @@ class NoisyPlanner:
         So a stage is also offered without the last, and a classical code, which has none at all,
         in the basis that checks the other kind of error.
         """
-        if not self._noise.single_qubit_error:
+        if not (self._noise.single_qubit_error and _is_affordable(entry)):
             return [entry]
         circuit = entry.circuit()
         is_classical = all(gate.name == "CX" for gate in circuit.gates)
@@ -122,9 +144,12 @@ class NoisyPlanner:
             rooms.append(room_after(rooms[-1], stage.protocol.register_size, stage.protocol.k))
         for place in range(max(0, len(stages) - 3), max(1, len(stages))):
             noise = self._noise_after(stages[:place])
-            sizes = [(8, 1, min(4, rooms[place] + 1))] * (place >= len(stages) - 2)
-            for own in (stage.protocol for stage in stages[place : place + 1]):
-                if own.n <= _MOST_PAIRS and own.k <= _MOST_KEPT:
+            sizes = []
+            if place >= len(stages) - 2 and (not stages or stages[-1].protocol.k <= _MOST_KEPT):
+                sizes.append((8, 1, min(4, rooms[place] + 1)))
+            for stage in stages[place : place + 1]:
+                own = stage.protocol
+                if own.n <= _MOST_PAIRS and own.k <= _MOST_KEPT and _suffers(stage):
                     sizes.append((min(own.n + 1, _MOST_PAIRS), own.k, own.register_size))
             for n, k, register_size in sizes:
                 roughly = " ".join(f"{p:.0e}" for p in sorted(noise.pairs[0])[:3])
@@ -144,11 +169,25 @@ class NoisyPlanner:
         )
         pass_on_ctrl_c(note for protocol in front for note in protocol.notes)
         entries = (entry_of(circuit_of(protocol)) for protocol in front if protocol.n > k)
-        self._designed += map(self._with_operations, entries)
+        self._designed += (with_operations(entry, self._noise) for entry in entries)
 
     def _noise_after(self, stages: tuple[Stage, ...]) -> Noise:
         return changed_noise(self._noise, pairs=stages[-1].output_state) if stages else self._noise
 
-    def _with_operations(self, entry: Entry) -> Entry:
-        change = change_by_operations(entry.circuit(), self._noise)
-        return entry._replace(polynomials=entry.polynomials + change)
+
+def _cells(entry: Entry) -> int:
+    return entry.k << (entry.n - entry.k)
+
+
+def _is_affordable(entry: Entry) -> bool:
+    return _cells(entry) <= _MOST_AFFORDABLE_CELLS
+
+
+def _largest_error(noise: Noise) -> float:
+    return max(*gate_depolarizing(noise, 0, 1), parity_error(noise, 0), noise.single_qubit_error)
+
+
+def _suffers(stage: Stage) -> bool:
+    """Whether the errors of operations add much to a stage's output."""
+    perfect = Plan([stage], Noise(pairs=stage.input_state))
+    return stage.infidelity > _WORTH_DESIGNING * perfect.infidelity

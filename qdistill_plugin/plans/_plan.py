@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import stim
@@ -21,24 +20,35 @@ from qdistill_plugin.evaluation._error_bars import (
 )
 from qdistill_plugin.evaluation._statistics import as_designed
 from qdistill_plugin.noise._noise import Noise
+from qdistill_plugin.noise._surface_code import BARE, SurfaceCode, check_code
 from qdistill_plugin.plans import _export, _tables
+from qdistill_plugin.plans._hardware import (
+    MAX_PHYSICAL_QUBITS,
+    Hardware,
+    check_plan_noise,
+    without_times,
+)
 from qdistill_plugin.plans._stage import (
     Stage,
+    Step,
     as_run,
-    check_plan_noise,
     infidelity_of,
     is_retried,
-    next_stage,
 )
-from qdistill_plugin.plans._supply import MAX_TABLED_BLOCKS, costs_within_memory
-from qdistill_plugin.plans._timed import in_time, without_times
+from qdistill_plugin.plans._steps import checked_steps
+from qdistill_plugin.plans._supply import MAX_TABLED_BLOCKS
+from qdistill_plugin.plans._timed import is_one_circuit, stages_of
 from qdistill_plugin.protocols._link_report import noise_rows
-from qdistill_plugin.protocols._protocol import Protocol, circuit_of, title
+from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
-MAX_STAGES = 64
+_WAITS_LEFT_OUT = (
+    "Patches err inside each block, but not while it waits for its inputs. To count that, give a "
+    "cycle time and a pair rate."
+)
+_MEAN_WAITS = "An approximation: each random wait is counted at its mean."
 _UNCERTAIN_FIGURES = (
     "infidelity",
     "raw_pairs_within_memory",
@@ -66,15 +76,23 @@ class Plan:
     Args:
         stages: Protocols that accept syndrome 0, or stages of other plans, which keep their twirl.
             The first may have `outcomes`.
-        noise: The raw pairs, all alike, and the hardware's errors. Lifetimes need stages that
-            keep one pair and do not twirl.
+        noise: The raw pairs, all alike, and the hardware's errors. With a `code`, it describes
+            only the link, whose pairs are physical.
         twirl: The positions, from 0, of the stages that first make their inputs Werner pairs.
         notes: Remarks for reports.
+        code: Run the stages on surface-code patches, which then set the errors of operations.
+        distances: With a `code`, the distance of each stage, which never falls. A stage that keeps
+            one pair may have distance 1, and then runs on bare qubits before injection. Stages of
+            another plan on patches keep their distances by default.
+        copies: Run this many side by side, each with an even share of the pair rate.
 
     Example:
         >>> import qdistill_plugin as qd
         >>> qd.Plan([qd.named("four-two-two"), qd.named("five-qubit")], qd.Noise(fidelity=0.99))
         <Plan 4→2, 5→1: infidelity 4.61e-12, 10.42 raw pairs per output, memory 10>
+        >>> stages = [qd.named(name) for name in ("dejmps", "dejmps", "four-two-two")]
+        >>> qd.Plan(stages, qd.Noise(0.99), code=qd.SurfaceCode(0.001), distances=[7, 8, 14])
+        <Plan 2→1, 2→1, 4→2: infidelity 1.11e-06, 10.01 raw pairs per output, 1564 physical qubits>
     """
 
     def __init__(
@@ -84,19 +102,16 @@ class Plan:
         *,
         twirl: Iterable[int] = (),
         notes: Iterable[str] = (),
+        code: SurfaceCode | None = None,
+        distances: Iterable[int] | None = None,
+        copies: int = 1,
     ) -> None:
-        self._noise = check_plan_noise(noise)
+        self._code = None if code is None else check_code(code)
+        self._noise = check_plan_noise(noise, self._code)
         self._notes = (notes,) if isinstance(notes, str) else tuple(map(str, notes))
-        done: list[Stage] = []
-        untimed = without_times(self._noise)
-        for protocol, twirled in _checked_steps(stages, twirl):
-            done.append(next_stage(done[-1] if done else None, protocol, twirled, untimed))
-        timed = in_time(done, self._noise)
-        costs = costs_within_memory(timed, [stage.raw_pairs_per_output for stage in timed])
-        self._stages = tuple(
-            replace(stage, raw_pairs_within_memory=cost)
-            for stage, cost in zip(timed, costs, strict=True)
-        )
+        self._copies = check_integer("copies", copies, 1, MAX_PHYSICAL_QUBITS)
+        steps = checked_steps(stages, twirl, self._code, distances)
+        self._stages = stages_of(steps, Hardware(self._noise, self._code, self._copies))
 
     @property
     def stages(self) -> tuple[Stage, ...]:
@@ -107,6 +122,16 @@ class Plan:
     def noise(self) -> Noise:
         """The noise that the figures hold for."""
         return self._noise
+
+    @property
+    def code(self) -> SurfaceCode | None:
+        """The patches that the stages run on, if any."""
+        return self._code
+
+    @property
+    def copies(self) -> int:
+        """How many run side by side. The rate is that of all, and the qubits are those of one."""
+        return self._copies
 
     @property
     def infidelity(self) -> float:
@@ -142,13 +167,47 @@ class Plan:
 
     @property
     def pairs_per_second(self) -> float | None:
-        """The throughput within the memory, one block at a time; None without a pair rate."""
+        """The throughput of all copies, each within its memory; None without a pair rate."""
         return self._stages[-1].pairs_per_second if self._stages else self._noise.pair_rate
 
     @property
     def memory(self) -> int:
         """The qubits a party needs. A stage of register size r makes it (r-1)·K + max(K, M)."""
         return self._stages[-1].memory if self._stages else 0
+
+    @property
+    def physical_qubits(self) -> int | None:
+        """On patches, those that a module needs for one copy; else None.
+
+        A stage whose patches have s qubits makes it (r-1)·K·s + max(K·s, Q). There is no allowance
+        for routing.
+        """
+        if self._code is None:
+            return None
+        return self._stages[-1].physical_qubits if self._stages else 0
+
+    @property
+    def rate_limited_by(self) -> Literal["link", "memory"] | None:
+        """The link, if it is busy for most of the time, and else the memory; None without a rate.
+
+        Where the memory limits the rate, the link stands idle during gates and readouts, and more
+        copies would use it better.
+        """
+        if self._noise.pair_rate is None:
+            return None
+        return "link" if _link_share(self) > 0.5 else "memory"
+
+    @cached_property
+    def infidelity_sources(self) -> dict[str, float] | None:
+        """On patches, the infidelity in two parts that sum to it; else None.
+
+        `link` is what the same stages would leave with perfect injection, growth and operations.
+        `patches` is what those add, with any stages on bare qubits and any waits.
+        """
+        if self._code is None:
+            return None
+        link = Plan(self._stages, without_times(self._noise)).infidelity
+        return {"link": link, "patches": self.infidelity - link}
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -205,16 +264,22 @@ class Plan:
             )
         if self._noise.idle_error and self._stages[1:]:
             found.append("Idle errors count inside each block, not while it waits for its inputs.")
+        if self._code is not None and self._stages:
+            if self._code.cycle_time is None:
+                found.append(_WAITS_LEFT_OUT)
+            if self._stages[-1].distance == BARE:
+                found.append("The output pairs are on bare qubits: no stage injects them.")
         return found + self._unresolved
 
-    def evaluate(self, noise: Noise) -> Plan:
+    def evaluate(self, noise: Noise, *, code: SurfaceCode | None = None) -> Plan:
         """The same stages under other noise.
 
         Args:
             noise: The raw pairs, all alike, and the hardware's errors.
+            code: For a plan on patches, other patches. By default they stay the same.
 
         Returns:
-            A plan with the same circuits and twirls, and new figures.
+            A plan with the same circuits, twirls, distances and copies, and new figures.
 
         Example:
             >>> import qdistill_plugin as qd
@@ -222,7 +287,7 @@ class Plan:
             >>> plan.evaluate(qd.Noise(0.9, gate_error=0.01))
             <Plan 2→1, 2→1: infidelity 0.0267, 5.406 raw pairs per output, memory 3>
         """
-        return Plan(self._stages, noise)
+        return replanned(self, noise=noise, code=self._code if code is None else code, notes=())
 
     def wiring(self, seed: int | None = None) -> list[NDArray[np.int64]]:
         """One draw of the shuffles: for each stage, an array indexed by [block, wire].
@@ -255,7 +320,8 @@ class Plan:
         A twirl shows in those pairs. A protocol with a `placement` is written on it. A Stim
         circuit cannot retry, so under `idle_error` a stage of one block idles less in it than in
         the plan; ``stim.sample(..., retries=True)`` runs that stage as it was scored. With
-        lifetimes it likewise lacks the waits for retries, and for the stages before it.
+        lifetimes or a cycle time it likewise lacks the waits for retries and for its inputs. On
+        patches, each qubit of the circuit stands for a patch, with the errors of its distance.
 
         Returns:
             A circuit for each stage.
@@ -285,7 +351,8 @@ class Plan:
                 every block a new one.
 
         Returns:
-            Circuits whose metadata also holds `blocks` and `twirl`. `wiring` connects them.
+            Circuits whose metadata also holds `blocks`, `twirl` and, on patches, `distance`.
+            `wiring` connects them.
 
         Example:
             >>> import qdistill_plugin as qd
@@ -311,20 +378,57 @@ class Plan:
         ]
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Plan) and (self.stages, self.noise) == (other.stages, other.noise)
+        return isinstance(other, Plan) and _identity(self) == _identity(other)
 
     def __hash__(self) -> int:
-        return hash((self._stages, self._noise))
+        return hash(_identity(self))
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{s.protocol.n}→{s.protocol.k}" for s in self._stages) or "of no stages"
+        size = f"{self.physical_qubits} physical qubits" if self._code else f"memory {self.memory}"
+        copies = f", {self._copies} copies" if self._copies > 1 else ""
         return for_console(
             f"<Plan {sizes}: infidelity {self.infidelity:.3g}, {self.raw_pairs_within_memory:.4g} "
-            f"raw pairs per output, memory {self.memory}>"
+            f"raw pairs per output, {size}{copies}>"
         )
 
     def _repr_html_(self) -> str:
         return _tables.plan_html(plan_rows(self), self._stages)
+
+
+def _identity(plan: Plan) -> tuple[object, ...]:
+    return plan.stages, plan.noise, plan.code, plan.copies
+
+
+def _link_share(plan: Plan) -> float:
+    """The share of the time in which the link makes pairs."""
+    if not (plan.pairs_per_second and plan.noise.pair_rate):
+        return 0.0
+    return plan.pairs_per_second * plan.raw_pairs_within_memory / plan.noise.pair_rate
+
+
+def qubits_of(plan: Plan) -> int:
+    """The qubits of one copy. On patches they are physical."""
+    return plan.physical_qubits or plan.memory
+
+
+def is_unencoded(plan: Plan) -> bool:
+    """Whether the plan has a code, but leaves its output on bare qubits."""
+    return plan.code is not None and (not plan.stages or plan.stages[-1].distance == BARE)
+
+
+def has_mean_waits(plan: Plan) -> bool:
+    """Whether pairs decay, and their waits are counted at their means."""
+    hardware = Hardware(plan.noise, plan.code)
+    steps = [Step(stage.protocol, stage.twirl) for stage in plan.stages]
+    return bool(steps) and hardware.decays and not is_one_circuit(steps, hardware)
+
+
+def replanned(plan: Plan, **changes: Any) -> Plan:
+    """The same stages, with some of the other arguments of `Plan` changed."""
+    given = {"noise": plan.noise, "notes": plan.notes, "code": plan.code, "copies": plan.copies}
+    arguments: dict[str, Any] = given | changes
+    return Plan(plan.stages, **arguments)
 
 
 def plan_under(plan: Plan, noises: Sequence[Noise]) -> Plan:
@@ -342,33 +446,43 @@ def plan_rows(plan: Plan) -> list[tuple[str, str]]:
         cost += f" within the memory; {free} with free buffers"
     return [
         ("Infidelity of a pair", f"{plan.infidelity:.3g}"),
+        *_source_rows(plan),
         ("Raw pairs per output pair", cost),
-        *([] if rate is None else [("Pairs a second", f"{rate:.6g}")]),
-        ("Memory", f"{plan.memory} qubits a party"),
+        *([] if rate is None else [("Pairs a second", f"{rate:.6g}"), _limit_row(plan)]),
+        _size_row(plan),
         *interval_rows(plan.intervals),
-        *noise_rows(noise),
+        *(noise_rows(noise) if plan.code is None else _tables.patch_rows(noise, plan.code)),
+        *([("Waits", _MEAN_WAITS)] if has_mean_waits(plan) else []),
         *(("Note", note) for note in plan.notes),
         *(("Warning", warning) for warning in plan.warnings),
     ]
 
 
-def _checked_steps(stages: object, twirl: object) -> list[tuple[Protocol, bool]]:
-    if isinstance(stages, str) or not isinstance(stages, Iterable):
-        raise InputError(f"stages={stages!r} is not a list: write [named('dejmps')], for example.")
-    if not isinstance(twirl, Iterable):
-        raise InputError(f"twirl={twirl!r} is not a list of stages' positions, such as [1, 2].")
-    given = list(stages)
-    check_integer("the number of stages", len(given), 0, MAX_STAGES)
-    twirled = {check_integer("twirl", position, 0, len(given) - 1) for position in twirl}
-    steps = []
-    for position, item in enumerate(given):
-        protocol = item.protocol if isinstance(item, Stage) else item
-        if not isinstance(protocol, Protocol):
-            raise InputError(f"{item!r} is not a Protocol: use named(), design() or load() first.")
-        if not circuit_of(protocol).can_retry:
-            raise InputError(
-                f"{title(protocol)} accepts other syndromes than 0, which a stage may not: use "
-                "protocol.accepting([0], noise)."
-            )
-        steps.append((protocol, position in twirled or (isinstance(item, Stage) and item.twirl)))
-    return steps
+def _source_rows(plan: Plan) -> list[tuple[str, str]]:
+    if not plan.stages or (parts := plan.infidelity_sources) is None:
+        return []
+    text = (
+        f"{parts['link']:.3g} from the link alone; injection, growth and the errors of patches add "
+        f"{parts['patches']:.3g}"
+    )
+    return [("Of which", text)]
+
+
+def _size_row(plan: Plan) -> tuple[str, str]:
+    label, owner = (
+        ("Memory", "qubits a party") if plan.code is None else ("Physical qubits", "a module")
+    )
+    size = qubits_of(plan)
+    if plan.copies == 1:
+        return label, f"{size} {owner}"
+    return label, f"{plan.copies * size} {owner}, in {plan.copies} copies of {size}"
+
+
+def _limit_row(plan: Plan) -> tuple[str, str]:
+    share = f"{100 * _link_share(plan):.3g}% of the time"
+    if plan.rate_limited_by == "link":
+        return "Rate limited by", f"the link, which is busy {share}"
+    return (
+        "Rate limited by",
+        f"the memory: the link is busy only {share}, and idle during gates",
+    )

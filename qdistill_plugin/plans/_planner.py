@@ -2,51 +2,59 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cache, partial
-from typing import NamedTuple
+from functools import partial
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from qdistill_plugin.common._errors import InputError, check_integer, check_probability
+from qdistill_plugin.common._errors import InputError, check_choice, check_integer
 from qdistill_plugin.common._interrupts import INTERRUPTED
 from qdistill_plugin.common._workers import Progress
 from qdistill_plugin.evaluation._few_checks import MAX_CHECKS
-from qdistill_plugin.evaluation._floor import below_floor, infidelity_floor
+from qdistill_plugin.evaluation._floor import below_floor
 from qdistill_plugin.noise._counts import RESAMPLES
 from qdistill_plugin.noise._noise import Noise, with_counts
 from qdistill_plugin.noise._operations import has_lifetimes, has_perfect_operations, is_damped
 from qdistill_plugin.noise._raw_pairs import wrong_bell_states
 from qdistill_plugin.noise._resampling import count_sources
+from qdistill_plugin.noise._surface_code import SurfaceCode, check_code
 from qdistill_plugin.noise._two_qubits import is_entangled
 from qdistill_plugin.plans._baselines import nested_dejmps
-from qdistill_plugin.plans._library import library
-from qdistill_plugin.plans._noisy import NoisyPlanner
-from qdistill_plugin.plans._plan import Plan
-from qdistill_plugin.plans._routes import Job, plans_from
-from qdistill_plugin.plans._scores import Pool
-from qdistill_plugin.plans._single import AMPLE_MEMORY, designed_plans, own_first_stages
-from qdistill_plugin.plans._stage import check_plan_noise, infidelity_of
-from qdistill_plugin.plans._timed import without_times
-from qdistill_plugin.protocols._protocol import circuit_of
+from qdistill_plugin.plans._copies import plans_in_copies, shared_by, with_best_copies
+from qdistill_plugin.plans._hardware import (
+    MAX_MEMORY,
+    MAX_PHYSICAL_QUBITS,
+    check_plan_noise,
+    check_target,
+    without_times,
+)
+from qdistill_plugin.plans._noisy import NoisyPlanner, library_pool
+from qdistill_plugin.plans._patches import plans_on_patches
+from qdistill_plugin.plans._plan import Plan, is_unencoded, replanned
+from qdistill_plugin.plans._refusal import refusal_text
+from qdistill_plugin.plans._routes import Job, Search, plans_from
+from qdistill_plugin.plans._single import designed_plans, own_first_stages
+from qdistill_plugin.plans._stage import infidelity_of
 from qdistill_plugin.search._claims import BEST_FOUND
 from qdistill_plugin.search._confidence import FEWEST_RESAMPLES, Attempt, confident_search
 from qdistill_plugin.search._request import InfeasibleError
 
-MAX_MEMORY = 1_000_000
-LOWEST_TARGET = 1e-30
+OBJECTIVES = ("cost", "rate")
 _MOST_WORK_FOR_ALL_RESAMPLES = 1 << 19
 """In k · 2^(n-k), summed over the stages. One evaluation then takes up to about 0.2 s."""
 _FREE_BUFFERS = "It is chosen for its cost with free buffers, which the memory does not count."
-_UNDER_DECAY = (
-    "With lifetimes, only stages that keep one pair are tried, and with a pair rate the fastest "
-    "plan is chosen. Without t1 and t2, stages that keep more can be far cheaper."
+_FASTEST = "With lifetimes and a pair rate, the fastest plan of one copy is chosen."
+_UNDER_DAMPING = (
+    "With damping, only stages that keep one pair are tried. Without it, stages that keep more can "
+    "be far cheaper."
+)
+_TRY_PATCHES = (
+    "If these gates are physical, error correction gets past the floor: plan on surface-code "
+    "patches, with --physical-error and --qubits (code and qubits in Python)."
 )
 _UNPOLARISED = "Own outcomes are not used: they gain only on a measured state, or with damping."
-
-Search = Callable[[Job], Iterator[Plan]]
 
 
 class _Searches(NamedTuple):
@@ -60,27 +68,38 @@ def plan(
     noise: Noise,
     *,
     target_infidelity: float,
-    memory: int,
+    memory: int | None = None,
+    code: SurfaceCode | None = None,
+    qubits: int | None = None,
+    objective: Literal["cost", "rate"] | None = None,
     free_buffers: bool = False,
     own_outcomes: bool = False,
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Plan:
-    """The cheapest plan found that takes raw pairs to a target within a memory.
+    """The best plan found that takes raw pairs to a target, within a memory or on patches.
 
-    It minimises `Plan.raw_pairs_within_memory`. The stages come from a shipped library and, where
-    keeping one pair may win, from `design` with retries. With noisy operations, small stages are
-    also designed for the pairs that they will receive. With lifetimes it tries only stages that
-    keep one pair and, given a pair rate, maximises the pairs a second. Ctrl-C ends the search with
-    its best so far.
+    Give either `memory`, or `code` and `qubits`. The stages come from a shipped library.
+
+    Within a memory, `design` also makes stages: one long one where keeping one pair may win and,
+    with noisy operations, small ones for the pairs that they will receive. On patches, the search
+    chooses each stage's distance too, and whether to distil on bare qubits first. The output is
+    then always on patches, and `lattice_surgery` gives the alternative to set it against.
+    Ctrl-C ends the search with its best so far.
 
     For raw pairs fitted to counts, the plan meets the target with 95% confidence, and
     `Plan.intervals` says how far the counts leave its figures open.
 
     Args:
-        noise: The raw pairs, Werner or biased but all alike, and the hardware's errors.
+        noise: The raw pairs, Werner or biased but all alike, and the hardware's errors. With a
+            `code`, it describes only the link, whose pairs are physical.
         target_infidelity: The highest mean infidelity of an output pair, from 1e-30.
         memory: The qubits that each party has, up to a million.
+        code: The surface-code patches that the stages run on.
+        qubits: With a `code`, the physical qubits that each module has, up to 100 million.
+        objective: "cost" minimises `Plan.raw_pairs_within_memory`. "rate" maximises
+            `Plan.pairs_per_second`, also over the `Plan.copies` that fit side by side. The default
+            is the cost or, with lifetimes and a pair rate, the rate of one copy.
         free_buffers: Minimise `Plan.raw_pairs_per_output`, as published plans do.
         own_outcomes: Let the first stage keep its own outcomes, as in `design`. That can pay on
             a measured state, and with damping.
@@ -88,7 +107,7 @@ def plan(
         progress: Called with the fraction done and a line of text, while stages are designed.
 
     Returns:
-        The plan. It has no stages if the raw pairs meet the target.
+        The plan. Without a `code`, it has no stages if the raw pairs meet the target.
 
     Raises:
         InfeasibleError: The target is below the gate-error floor, or no plan found reaches it.
@@ -99,16 +118,59 @@ def plan(
         >>> found = qd.plan(qd.Noise(fidelity=0.99), target_infidelity=1e-9, memory=30)
         >>> found.infidelity <= 1e-9, found.memory <= 30, round(found.raw_pairs_within_memory)
         (True, True, 3)
+        >>> code = qd.SurfaceCode(0.001)
+        >>> found = qd.plan(qd.Noise(0.99), target_infidelity=1e-6, code=code, qubits=2000)
+        >>> found.infidelity <= 1e-6, found.physical_qubits <= 2000
+        (True, True)
     """
-    noise, seed = check_plan_noise(noise), check_integer("seed", seed, 0)
-    memory = check_integer("memory", memory, 1, MAX_MEMORY)
-    target = check_probability("target_infidelity", target_infidelity)
-    if target < LOWEST_TARGET:
-        raise InputError(
-            f"target_infidelity={target} is below the limit: give {LOWEST_TARGET} or more."
-        )
-    job = Job(noise, target, memory, bool(free_buffers), bool(own_outcomes), seed, progress)
+    code = None if code is None else check_code(code)
+    size, noise = _checked_size(memory, code, qubits), check_plan_noise(noise, code)
+    job = Job(
+        noise,
+        check_target(target_infidelity),
+        size,
+        free_buffers=bool(free_buffers),
+        own_outcomes=bool(own_outcomes),
+        seed=check_integer("seed", seed, 0),
+        progress=progress,
+        code=code,
+        objective=None if objective is None else check_choice("objective", objective, OBJECTIVES),
+    )
+    _check_options(job)
     return _confident_plan(job) if count_sources([noise]) else _exact_plan(job)
+
+
+def _checked_size(memory: int | None, code: SurfaceCode | None, qubits: int | None) -> int:
+    if memory is not None and (qubits is not None or code is not None):
+        raise InputError(
+            f"memory={memory} counts the qubits that the gates act on, and a plan on patches "
+            "counts physical qubits. Give either memory (--memory), or code and qubits "
+            "(--physical-error and --qubits)."
+        )
+    if code is None and qubits is not None:
+        raise InputError(
+            f"qubits={qubits} counts physical qubits, so it needs their error: give "
+            "code=SurfaceCode(0.001) (--physical-error 0.001), for example, or use memory."
+        )
+    if code is None:
+        return check_integer("memory", memory, 1, MAX_MEMORY)
+    return check_integer("qubits", qubits, 1, MAX_PHYSICAL_QUBITS)
+
+
+def _check_options(job: Job) -> None:
+    if job.objective == "rate" and job.noise.pair_rate is None:
+        needed = "pair_rate (--pair-rate)" + (" and a cycle time" if job.code else "")
+        raise InputError(f"objective='rate' needs the link's rate: give {needed}.")
+    if job.objective == "rate" and job.free_buffers:
+        raise InputError(
+            "The rate is always that within the memory: leave out free_buffers (--free-buffers), "
+            "or objective='rate'."
+        )
+    if job.code is not None and job.own_outcomes:
+        raise InputError(
+            "The search on patches tries only stages that compare parities: leave out own_outcomes "
+            "(--own-outcomes). A Plan of your own can start with such a stage on bare qubits."
+        )
 
 
 def _confident_plan(job: Job) -> Plan:
@@ -122,19 +184,23 @@ def _confident_plan(job: Job) -> Plan:
             found, refusal = error.nearest, str(error)
         return Attempt(found, refusal, INTERRUPTED in found.notes)
 
-    if below := below_floor(job.noise, 1, job.target, job.own_outcomes):
+    def shortfall(found: Plan, noises: Sequence[Noise]) -> float:
+        infidelity = 1.0 if is_unencoded(found) else found.evaluate(noises[0]).infidelity
+        return infidelity - job.target * (1 + 1e-12)
+
+    if below := _below_floor(job):
         raise InfeasibleError(below, lambda: search([job.noise]).found.evaluate(job.noise))
     found, holds, text = confident_search(
         [job.noise],
         search,
-        lambda found, noises: found.evaluate(noises[0]).infidelity - job.target * (1 + 1e-12),
+        shortfall,
         whole_states=job.own_outcomes,
         resamples=_affordable_resamples,
         progress=job.progress,
     )
     if not holds:
         raise InfeasibleError(text, found.evaluate(job.noise))
-    return Plan(found.stages, job.noise, notes=[*found.notes, text])
+    return replanned(found, noise=job.noise, notes=[*found.notes, text])
 
 
 def _affordable_resamples(found: Plan) -> int:
@@ -147,63 +213,85 @@ def _affordable_resamples(found: Plan) -> int:
 def _exact_plan(asked: Job) -> Plan:
     """The plan for a noise that is taken as exact. `asked` has the user's own arguments."""
     noise, target, own_outcomes = asked.noise, asked.target, asked.own_outcomes
-    if infidelity_of(noise.pairs[0]) <= target * (1 + 1e-12):
+    if asked.code is None and infidelity_of(noise.pairs[0]) <= target * (1 + 1e-12):
         return Plan([], noise, notes=["The raw pairs meet the target: use them as they are."])
     # Own outcomes tell nothing that parities do not, unless a state or the waiting is polarised.
     own = bool(own_outcomes and (noise.states or is_damped(noise)))
     is_reachable = own and noise.states and is_entangled(np.array(noise.states[0]))
     if noise.pairs[0][0] <= 0.5 and not is_reachable:
         reason = " ".join(wrong_bell_states(noise)) or _why_not_above_one_half(noise)
-        raise InfeasibleError(reason, Plan([], noise))
-    searched = noise if has_lifetimes(noise) else without_times(noise)
-    job = replace(asked, noise=searched, own_outcomes=own)
-    notes = [BEST_FOUND, *[_UNDER_DECAY] * has_lifetimes(noise)]
-    notes += [_FREE_BUFFERS] * job.free_buffers + [_UNPOLARISED] * bool(own_outcomes and not own)
-    if below := below_floor(noise, 1, target, own):
+        raise InfeasibleError(reason, asked.plan([]))
+    searched = noise if asked.hardware.decays or asked.by_time else without_times(noise)
+    job, notes = replace(asked, noise=searched, own_outcomes=own), _notes(asked, own)
+    if below := _below_floor(job):
         raise InfeasibleError(
             below, lambda: _best(replace(job, progress=None), _searches(job), noise, notes)
         )
     best = _best(job, searches := _searches(job), noise, notes)
     if job.rank(best).missed:
-        raise InfeasibleError(f"{_shortfall(best, job)} {_remedy(searches.quick, job, best)}", best)
+        raise InfeasibleError(refusal_text(searches.quick, job, best), best)
     return best
+
+
+def _notes(asked: Job, uses_own_outcomes: bool) -> list[str]:
+    notes = [BEST_FOUND]
+    if is_damped(asked.noise):
+        notes.append(_UNDER_DAMPING)
+    if asked.by_time and asked.objective is None:
+        notes.append(_FASTEST)
+    elif asked.free_buffers:
+        notes.append(_FREE_BUFFERS)
+    if asked.own_outcomes and not uses_own_outcomes:
+        notes.append(_UNPOLARISED)
+    return notes
+
+
+def _below_floor(job: Job) -> str | None:
+    below = below_floor(job.noise, 1, job.target, job.own_outcomes)
+    return below and f"{below} {_TRY_PATCHES}"
 
 
 def _best(job: Job, searches: _Searches, noise: Noise, notes: list[str]) -> Plan:
     """The best of all candidates, or of those before a Ctrl-C, under the user's own noise."""
-    plans = [Plan([], job.noise)]
+    plans = [job.plan([])]
     try:
-        plans += _candidates(job, searches)
-        plans += designed_plans(job, min(plans, key=job.rank))
+        own = job
+        if job.objective == "rate":
+            plans += plans_in_copies(searches.quick, job)
+            own = shared_by(job, min(plans, key=job.rank).copies)
+        if job.objective != "rate" or job.code is None:
+            plans += _candidates(own, searches)
+        if job.code is None:
+            plans += designed_plans(own, min(plans, key=job.rank))
+        if job.objective == "rate":
+            plans += [with_best_copies(found, job) for found in plans]
     except KeyboardInterrupt:
         notes = [*notes, INTERRUPTED]
-    return Plan(min(reversed(plans), key=job.rank).stages, noise, notes=notes)
+    return replanned(min(reversed(plans), key=job.rank), noise=noise, notes=notes)
 
 
 def _candidates(job: Job, searches: _Searches) -> Iterator[Plan]:
     if job.start[0] > 0.5:
-        rounds = nested_dejmps(job.noise, job.target).stages
-        yield Plan([stage for stage in rounds if stage.memory <= job.memory], job.noise)
+        if job.code is None:
+            rounds = nested_dejmps(job.hardware.link, job.target).stages
+            yield job.plan(stage for stage in rounds if stage.memory <= job.memory)
         yield from searches.thorough(job)
     if job.own_outcomes and job.memory > 1 and not has_lifetimes(job.noise):
         for first in own_first_stages(job):
-            yield (alone := Plan([first], job.noise))
+            yield (alone := job.plan([first]))
             if job.rank(alone).missed:
                 yield from searches.quick(replace(job, first=(first,)))
 
 
 def _searches(job: Job) -> _Searches:
-    if has_lifetimes(job.noise):
+    if job.code is not None:
+        return _Searches(plans_on_patches, plans_on_patches)
+    if is_damped(job.noise):
         return _Searches(*[lambda _: iter(())] * 2)
     if has_perfect_operations(job.noise):
-        return _Searches(*[partial(plans_from, _library_pool())] * 2)
+        return _Searches(*[partial(plans_from, library_pool())] * 2)
     planner = NoisyPlanner(job.noise)
     return _Searches(planner.thorough, planner.quick)
-
-
-@cache
-def _library_pool() -> Pool:
-    return Pool(library())
 
 
 def _why_not_above_one_half(noise: Noise) -> str:
@@ -218,55 +306,4 @@ def _why_not_above_one_half(noise: Noise) -> str:
         "The measured state is entangled, but parity checks see only its Bell diagonal, which is "
         "not: they cannot raise its fidelity above 1/2. Let the first stage keep its own outcomes, "
         "with --own-outcomes or own_outcomes=True."
-    )
-
-
-def _shortfall(nearest: Plan, job: Job) -> str:
-    return (
-        f"No plan found within memory={job.memory} reaches target_infidelity={job.target}. The "
-        f"nearest has infidelity {nearest.infidelity:.3g}, at "
-        f"{nearest.raw_pairs_within_memory:.4g} raw pairs per output pair."
-    )
-
-
-def _remedy(search: Search, job: Job, nearest: Plan) -> str:
-    if INTERRUPTED in nearest.notes:
-        return INTERRUPTED
-    if has_lifetimes(job.noise):
-        return (
-            "With lifetimes, qdistill cannot evaluate stages that keep several pairs. Ask for "
-            "less, or leave t1 and t2 out."
-        )
-    with suppress(KeyboardInterrupt):
-        if nearest.stages or job.start[0] > 0.5:
-            own = [s for s in nearest.stages[:1] if circuit_of(s.protocol).needs_whole_states]
-            return _memory_that_would_do(search, replace(job, first=tuple(own)))
-    return "Ask for less, or give more memory."
-
-
-def _memory_that_would_do(search: Search, job: Job) -> str:
-    """Names the least memory with which the search succeeds, by doubling and then halving."""
-
-    def within(memory: int) -> Plan | None:
-        best = min(search(replace(job, memory=memory)), key=job.rank)
-        return None if job.rank(best).missed else best
-
-    low = high = job.memory
-    found = None
-    while found is None:
-        if high >= AMPLE_MEMORY:
-            floor = infidelity_floor(job.noise, own_outcomes=job.own_outcomes)
-            tried = f"A memory of {high} did not do either. " * (high > job.memory)
-            limit = f"Gate errors allow no plan below {floor:.3g}. " * (floor > 0)
-            return f"{tried}{limit}Ask for less, or lower the noise."
-        low, high = high, 2 * high
-        found = within(high)
-    while found.memory - low > 1:
-        if smaller := within(middle := (low + found.memory) // 2):
-            found = smaller
-        else:
-            low = middle
-    return (
-        f"A memory of {found.memory} would do, at no more than "
-        f"{found.raw_pairs_within_memory:.4g} raw pairs per output pair."
     )

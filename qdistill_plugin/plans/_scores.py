@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdistill_plugin.evaluation._cost import raw_pairs_per_output
+from qdistill_plugin.evaluation._cost import NEVER, raw_pairs_per_output
 from qdistill_plugin.plans._library import Entry
 from qdistill_plugin.plans._polynomials import (
     CONSUMED,
@@ -39,24 +39,31 @@ class Pool:
         self.entries = sorted(entries, key=lambda entry: entry.register_size)
         sizes = np.array([entry[:3] for entry in self.entries], np.int64).reshape(-1, 3)
         self.n, self.k, self.register_size = sizes.T.copy()
+        self.gates = np.array([np.sum(e.gates[:, 1] != e.gates[:, 2]) for e in self.entries], int)
+        self.has_operations = np.array([entry.has_operations for entry in self.entries], bool)
         stacked = np.array([entry.polynomials for entry in self.entries])
         self._polynomials = stacked.reshape(-1, 5, len(POWERS)).transpose(1, 0, 2).copy()
 
     def fitting(self, room: int, infidelity: float) -> int:
         """Past this many, the entries outgrow a room, or have no score at this infidelity."""
-        largest = min(room + 1, max(DEGREE, _MOST_ERRORS / infidelity))
+        largest = min(room + 1, max(DEGREE, _MOST_ERRORS / max(infidelity, NEVER)))
         return int(np.searchsorted(self.register_size, largest, side="right"))
 
-    def scores(self, errors: Array, count: int, *, retries: bool) -> Scores:
-        """The first `count` entries on rows of X, Y, Z probabilities."""
+    def scores(
+        self, errors: Array, count: int, *, retries: bool, largest_retried: float = np.inf
+    ) -> Scores:
+        """The first `count` entries on rows of X, Y, Z probabilities.
+
+        With `retries`, entries up to the register size `largest_retried` get the cost with retries.
+        """
         terms, n, k = monomials(errors), self.n[:count], self.k[:count]
         values = terms @ self._polynomials[: CONSUMED + retries, :count].transpose(0, 2, 1)
         passing = values[SUCCESS].clip(min=1e-30)
         after = np.maximum(values[ERRORS] / passing, 0).transpose(1, 0, 2)
         infidelity = errors.sum(axis=1, keepdims=True)
+        cost = raw_pairs_per_output(n / k, 1, passing * np.exp(np.log1p(-infidelity) * n))
         if retries:  # both polynomials leave out the same power of pI
-            cost = raw_pairs_per_output(values[CONSUMED] / k, 1, passing)
-        else:
-            cost = raw_pairs_per_output(n / k, 1, passing * np.exp(np.log1p(-infidelity) * n))
+            retried = raw_pairs_per_output(values[CONSUMED] / k, 1, passing)
+            cost = np.where(self.register_size[:count] <= largest_retried, retried, cost)
         cost[((n > DEGREE) & (infidelity * n > _MOST_ERRORS)) | (cost <= 1)] = np.inf
         return Scores(after, cost)

@@ -12,8 +12,7 @@ import numpy as np
 
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
 from qdistill_plugin.common._interrupts import pass_on_ctrl_c
-from qdistill_plugin.noise._noise import Noise, changed_noise
-from qdistill_plugin.noise._operations import has_lifetimes
+from qdistill_plugin.noise._noise import changed_noise
 from qdistill_plugin.plans._library import library
 from qdistill_plugin.plans._plan import Plan
 from qdistill_plugin.plans._routes import Job
@@ -36,8 +35,7 @@ _OWN_PAIRS, _OWN_REGISTER, _OWN_STAGES = 8, 3, 6
 
 def nested_cost(job: Job) -> float:
     """The cost with the library's stages that keep one pair, perfect gates and ample memory."""
-    ideal = replace(job, noise=Noise(pairs=job.noise.pairs), memory=AMPLE_MEMORY)
-    return ideal.sweep(_single_pool()).run().cheapest
+    return replace(job, memory=AMPLE_MEMORY).perfect_cost(_single_pool())
 
 
 @cache
@@ -49,20 +47,24 @@ def designed_plans(job: Job, best: Plan) -> Iterator[Plan]:
     """What `design` finds in the memory, unless `best` is out of its reach.
 
     The search may do better in a smaller register. So those are tried too, for as long as it
-    comes close to the best, lest more memory give a dearer plan.
+    comes close to the best, lest more memory give a dearer plan. If a design leaves some of its
+    register unused, the next has only the qubits that it did use.
     """
-    is_comparable = not (has_lifetimes(job.noise) or job.own_outcomes or job.rank(best).missed)
+    is_comparable = not (job.own_outcomes or job.rank(best).missed)
     is_far_ahead = is_comparable and (
-        job.cost(best) <= 2 or job.cost(best) < DESIGN_GAIN * nested_cost(job) < inf
+        (best.raw_pairs_within_memory <= 2 and not job.by_time)
+        or job.cost(best) < DESIGN_GAIN * nested_cost(job) < inf
     )
-    # The search on whole states is too slow to repeat.
-    smaller = () if job.own_outcomes else range(min(job.memory - 1, _LARGEST_GROUP), 1, -1)
-    for register_size in () if is_far_ahead or job.memory < 2 else (job.memory, *smaller):
+    register_size = 0 if is_far_ahead else job.memory
+    while register_size >= 2:
         for found in ended_by_design(job, (), register_size):
             yield found
         best = min(best, found, key=job.rank)
         if job.rank(found).missed or job.cost(found) > _CLOSE * job.cost(best):
             return
+        if job.own_outcomes:  # the search on whole states is too slow to repeat
+            return
+        register_size = min(register_size - 1, found.memory, _LARGEST_GROUP)
 
 
 def own_first_stages(job: Job) -> Iterator[Stage]:
@@ -95,7 +97,12 @@ def ended_by_design(
 
     It gives one plan, and then passes on a Ctrl-C that ended the design.
     """
-    noise = changed_noise(job.noise, pairs=stages[-1].output_state) if stages else job.noise
+    noise = job.hardware.link
+    if stages:
+        rate = stages[-1].pairs_per_second
+        noise = changed_noise(
+            noise, pairs=stages[-1].output_state, pair_rate=rate and rate / job.copies
+        )
 
     def progress(fraction: float, text: str) -> None:
         job.report(fraction, f"one kept pair on {register_size} qubits: {text}")
@@ -118,5 +125,5 @@ def ended_by_design(
     except InfeasibleError as refusal:
         last, remarks = refusal.nearest, (str(refusal),)
     ending = [protocol_of(circuit_of(last))] if last is not None and last.n > 1 else []
-    yield Plan([*stages, *ending], job.noise)
+    yield job.plan([*stages, *ending])
     pass_on_ctrl_c(remarks)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from math import nan
-from typing import Any
+from math import inf, nan
+from typing import Any, NamedTuple
 
+from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._groups import in_retry_order, tree_of
 from qdistill_plugin.circuits._schedule import most_alive
 from qdistill_plugin.common._errors import InputError
@@ -15,9 +16,20 @@ from qdistill_plugin.evaluation._pair_models import is_bell_diagonal_enough
 from qdistill_plugin.evaluation._statistics import as_designed
 from qdistill_plugin.noise._noise import Noise, changed_noise
 from qdistill_plugin.noise._noise_checks import Pair
-from qdistill_plugin.noise._support import PLAN, check_supported
+from qdistill_plugin.noise._operations import has_perfect_operations
+from qdistill_plugin.noise._surface_code import (
+    BARE,
+    SurfaceCode,
+    injection_success,
+    moved,
+    operations_at,
+)
+from qdistill_plugin.plans._waits import BlockFigures, block_figures, idling, is_chain, retried_cost
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of, title
-from qdistill_plugin.protocols._result import in_order_of_work
+from qdistill_plugin.protocols._result import in_order_of_work, statistics_of
+
+_FEW_CHECKS = 16
+"""The most that a stage of the library has. Longer protocols are narrow, and quick to evaluate."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +39,8 @@ class Stage:
     Attributes:
         protocol: What each block runs.
         twirl: Whether random bilateral Cliffords first make each input a Werner pair.
-        noise: What the protocol sees: its input pairs, after any twirl, and the hardware's errors.
+        noise: What the protocol sees: its input pairs, after any twirl, injection or growth, and
+            the errors of its qubits or patches.
         blocks: The copies of the protocol that run side by side: the product of the earlier k.
         output_state: The I, X, Y, Z probabilities of an output pair, averaged over the k.
         success_probability: That of one block.
@@ -36,6 +49,8 @@ class Stage:
         pairs_per_second: The rate of those pairs; None if the noise has no pair rate.
         raw_pairs_within_memory: The raw pairs spent on each within `memory`. This and the rate
             are those of the plan that ends here.
+        distance: On patches, its code distance, or 1 on bare qubits. Otherwise None.
+        physical_qubits: On patches, those that a module needs up to and including this stage.
     """
 
     protocol: Protocol
@@ -48,6 +63,8 @@ class Stage:
     raw_pairs_per_output: float
     pairs_per_second: float | None = None
     raw_pairs_within_memory: float = nan
+    distance: int | None = None
+    physical_qubits: int | None = None
 
     @property
     def input_state(self) -> Pair:
@@ -65,9 +82,24 @@ def infidelity_of(state: Pair) -> float:
     return sum(state[1:]) if any(state) else 1.0
 
 
-def next_stage(before: Stage | None, protocol: Protocol, twirl: bool, raw: Noise) -> Stage:
-    """Runs `protocol` on the outputs of `before` or on raw pairs, without times."""
-    state, blocks, memory, cost = raw.pairs[0], 1, 0, 1.0
+class Step(NamedTuple):
+    """What the user, or the search, chooses for a stage."""
+
+    protocol: Protocol
+    twirl: bool = False
+    distance: int = BARE
+
+
+def next_stage(before: Stage | None, step: Step, raw: Noise, code: SurfaceCode | None) -> Stage:
+    """Runs a step on the outputs of `before` or on raw pairs, without times."""
+    stage = unscored_stage(before, step, raw, code)
+    return with_figures(stage, untimed_figures(stage))
+
+
+def unscored_stage(before: Stage | None, step: Step, raw: Noise, code: SurfaceCode | None) -> Stage:
+    """A stage with its inputs and its size. Until `with_figures`, its cost is that of an input."""
+    protocol, twirl, distance = step
+    state, blocks, memory, qubits, cost, previous = raw.pairs[0], 1, 0, 0, 1.0, BARE
     if before is not None:
         if not before.success_probability:
             raise InputError(
@@ -76,29 +108,69 @@ def next_stage(before: Stage | None, protocol: Protocol, twirl: bool, raw: Noise
             )
         state, blocks = before.output_state, before.blocks * before.protocol.k
         memory, cost = before.memory, before.raw_pairs_per_output
+        qubits, previous = before.physical_qubits or 0, before.distance or BARE
+    circuit, operations = circuit_of(protocol), {}
+    if before is None and not twirl and circuit.rotations:
+        raw = as_designed(circuit, raw)
+        state = raw.pairs[0]
+    if code is not None:
+        state, operations = moved(code, state, previous, distance), operations_at(code, distance)
+        cost /= injection_success(code, previous, distance)
+        if previous == BARE < distance:
+            qubits = max(qubits, code.injection_qubits)
     if twirl:
         state = (state[0], *[infidelity_of(state) / 3] * 3)
-    noise, circuit = changed_noise(raw, pairs=state), circuit_of(protocol)
-    if before is None and not twirl:
-        is_whole = circuit.needs_whole_states or circuit.rotations
-        noise = as_designed(circuit, raw) if is_whole else noise
+    noise = changed_noise(raw, pairs=state, **operations)
+    if before is None and not twirl and distance == BARE:
+        if circuit.needs_whole_states or circuit.rotations:
+            noise = changed_noise(raw, **operations) if operations else raw
     elif not is_bell_diagonal_enough(circuit, raw):
+        where = "without a twirl" if code is None else "on bare qubits and without a twirl"
         raise InputError(
             f"{title(protocol)} keeps its own outcomes, so its figures depend on whole states. A "
-            "plan has those only for its raw pairs: make it the first stage, without a twirl."
+            f"plan has those only for its raw pairs: make it the first stage, {where}."
         )
-    run = as_run(protocol, blocks, noise)
-    output_state, success, own_cost = _figures(run, noise, retries=retries(run, blocks, noise))
-    return Stage(
+    register_size = as_run(protocol, blocks, noise).register_size
+    stage = Stage(
         protocol=protocol,
         twirl=twirl,
         noise=noise,
         blocks=blocks,
-        output_state=output_state,
-        success_probability=success,
-        memory=memory_after(memory, blocks, run.register_size),
-        raw_pairs_per_output=cost * own_cost,
+        output_state=state,
+        success_probability=nan,
+        memory=memory_after(memory, blocks, register_size),
+        raw_pairs_per_output=cost,
     )
+    if code is None:
+        return stage
+    qubits = memory_after(qubits, blocks * code.patch_qubits(distance), register_size)
+    return replace(stage, distance=distance, physical_qubits=qubits)
+
+
+def with_figures(stage: Stage, figures: BlockFigures) -> Stage:
+    """Completes an `unscored_stage`."""
+    circuit = circuit_as_run(stage)
+    if is_retried(stage):
+        cost = retried_cost(circuit, figures.chances) / circuit.k
+    else:
+        cost = circuit.n / (circuit.k * figures.success) if figures.success else inf
+    return replace(
+        stage,
+        output_state=figures.state,
+        success_probability=figures.success,
+        raw_pairs_per_output=stage.raw_pairs_per_output * cost,
+    )
+
+
+def untimed_figures(stage: Stage) -> BlockFigures:
+    """The figures of one block on its inputs, if nothing has to wait for them."""
+    run, on_patches = as_run(stage.protocol, stage.blocks, stage.noise), stage.distance is not None
+    return _figures(run, stage.noise, retries=is_retried(stage), on_patches=on_patches)
+
+
+def circuit_as_run(stage: Stage) -> Circuit:
+    """The circuit of `as_run`."""
+    return circuit_of(as_run(stage.protocol, stage.blocks, stage.noise))
 
 
 def retries(protocol: Protocol, blocks: int, noise: Noise) -> bool:
@@ -128,17 +200,37 @@ def as_run(protocol: Protocol, blocks: int, noise: Noise) -> Protocol:
 
 
 @lru_cache(maxsize=128)
-def _figures(protocol: Protocol, noise: Noise, *, retries: bool) -> tuple[Pair, float, float]:
-    """The mean output, success and cost. They are kept, since plans share their first stages."""
+def _figures(protocol: Protocol, noise: Noise, *, retries: bool, on_patches: bool) -> BlockFigures:
+    """They are kept, since plans share their first stages."""
+    circuit, idles = circuit_of(protocol), bool(retries and noise.idle_error)
+    # `evaluate` also works out the joint state, which is slow for a large noisy block. With retries
+    # its work grows as 4 to the power of the idle pairs, and it rounds off errors as small as those
+    # of patches. Mean waits have neither fault, and in a chain they are exact.
+    if not (circuit.needs_whole_states or has_perfect_operations(noise)):
+        has_few_checks = circuit.n - circuit.k <= _FEW_CHECKS
+        if (on_patches or is_chain(circuit)) if idles else has_few_checks:
+            found = block_figures(
+                circuit, noise, idling(noise.idle_error, retried=retries), retried=retries
+            )
+            if not idles:
+                return found
+            if has_few_checks:  # a stage's success is that of one run in layers
+                once = block_figures(
+                    circuit, noise, idling(noise.idle_error, retried=False), retried=False
+                )
+                return found._replace(success=once.success)
+            return found._replace(success=protocol.evaluate(noise).success_probability)
     result = protocol.evaluate(noise)
     result = in_order_of_work(result) if retries else result
-    cost = result.raw_pairs_with_retries if retries else result.raw_pairs_per_output
     state = tuple(result.pair_states.mean(axis=0).clip(max=1).tolist())
-    return state, result.success_probability, cost
+    chances = tuple(statistics_of(result).node_chances) if retries else ()
+    return BlockFigures(state, result.success_probability, chances)
 
 
 def memory_after(memory: Any, blocks: Any, register_size: Any) -> Any:
     """The qubits that a plan needs with one more stage: (r - 1)·K + max(K, M), also for arrays.
+
+    On patches of s qubits, K·s in place of K gives the physical qubits.
 
     >>> memory_after(memory_after(0, 1, 4), 2, 14)
     30
@@ -155,9 +247,3 @@ def room_after(room: Any, register_size: Any, k: Any) -> Any:
     0
     """
     return (room - (register_size - 1)) // k
-
-
-def check_plan_noise(noise: object) -> Noise:
-    """The noise with its one kind of pair given once, if plans support it."""
-    noise = check_supported(noise, PLAN)
-    return changed_noise(noise, pairs=noise.pairs[0]) if noise.pairs[1:] else noise

@@ -49,14 +49,25 @@ class Supply(NamedTuple):
         """That of each pair of a whole batch."""
         return float(self.costs[-1] / self.blocks[-1]) / self.k
 
-    def after(self, n: int, k: int, success: float, own: float = 0.0) -> Supply:
-        """The supply of a next stage, which spends `own` on each block besides its inputs."""
+    def after(self, n: int, k: int, success: float, own: float = 0, shared: float = 0) -> Supply:
+        """The supply of a next stage.
+
+        Besides its inputs, it spends `own` on each block, and `shared` on each run of any blocks.
+        """
         blocks = np.arange(min(self.batch, MAX_TABLED_BLOCKS) + 1.0)
         if self.batch > MAX_TABLED_BLOCKS:
             samples = np.geomspace(MAX_TABLED_BLOCKS, float(self.batch), _SAMPLES)
             blocks = np.union1d(blocks, samples.round())
-        once = n * self._cost_of(blocks) + own * blocks
+        once = n * self._cost_of(blocks) + own * blocks + shared * (blocks > 0)
         return Supply(blocks, _with_reruns(blocks, once, success), k, self.batch * k)
+
+    def one_run(self, n: int, own: float = 0, shared: float = 0) -> float:
+        """What such a stage spends on running all its blocks once."""
+        return (n * self.cost + own) * self.batch + shared
+
+    def scaled(self, factor: float) -> Supply:
+        """The supply at a multiple of the cost."""
+        return self._replace(costs=self.costs * factor)
 
     def surcharges(self, success: Array) -> Array:
         """Estimates by what factor filling its batches makes each of many next stages dearer."""
@@ -69,26 +80,17 @@ class Supply(NamedTuple):
         return np.interp(np.ceil(pairs / self.k), self.blocks, self.costs)
 
 
-def costs_within_memory(
-    stages: Sequence[Stage], single: Sequence[float], own: Sequence[float] | None = None
-) -> Iterator[float]:
-    """For each stage, the cost of an output pair if the plan ends there.
-
-    Args:
-        stages: Those of a plan.
-        single: That cost, with retries, for the first stages, in which K = 1.
-        own: What each stage spends on a block besides its inputs; by default nothing.
-    """
+def costs_within_memory(stages: Sequence[Stage]) -> Iterator[float]:
+    """For each stage, the raw pairs for an output pair if the plan ends there."""
     for place, stage in enumerate(stages):
         n, k, success = stage.protocol.n, stage.protocol.k, stage.success_probability
         if stage.blocks == 1:
-            yield single[place]
-            supply = Supply.of_one_block(single[place], k)
+            yield stage.raw_pairs_per_output
+            supply = Supply.of_one_block(stage.raw_pairs_per_output, k)
         else:
-            spent = own[place] if own else 0.0
-            yield (n * supply.cost + spent) / (k * success) if success else inf
+            yield n * supply.cost / (k * success) if success else inf
             if stages[place + 1 :]:
-                supply = supply.after(n, k, success, spent)
+                supply = supply.after(n, k, success)
 
 
 def _with_reruns(blocks: Array, once: Array, success: float) -> Array:

@@ -4,6 +4,10 @@ A beginning is dropped only for one that is no dearer and needs no more memory, 
 knows neither the target nor the memory. So the memory only cuts off the larger beginnings, and
 the target only says when to stop. Every stage that fits is tried as the end of every beginning.
 More memory or a looser target therefore chooses from more plans, and never costs more.
+
+Stages are first scored with perfect operations. Those that could then matter get their faults from
+the `Estimator` and, on patches, are tried at several distances. There the memory is in physical
+qubits, and the target sets how many of them a beginning must leave for the last stage.
 """
 
 from __future__ import annotations
@@ -17,11 +21,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qdistill_plugin.circuits._pauli_circuit import FRAMES
+from qdistill_plugin.noise._surface_code import BARE, injection_success
+from qdistill_plugin.plans._estimator import Estimator
+from qdistill_plugin.plans._hardware import Hardware
 from qdistill_plugin.plans._library import Entry
-from qdistill_plugin.plans._plan import MAX_STAGES
 from qdistill_plugin.plans._polynomials import Array
 from qdistill_plugin.plans._scores import Pool
 from qdistill_plugin.plans._stage import memory_after
+from qdistill_plugin.plans._steps import MAX_STAGES
 from qdistill_plugin.plans._supply import Supply
 
 _SPARE = 1.05
@@ -29,13 +36,21 @@ _SPARE = 1.05
 _TURNS = np.array(FRAMES)[:, 1:] - 1
 _BIASES = np.array([1e-6, 1e-3, 0.03, 0.2, 0.8])
 """Kinds of state are told apart by the two smaller errors over the largest."""
-_COST_STEP, _DISTANCE_STEP, _SIZE_STEP = 0.003, 0.03, 1.1
-"""The resolution: in log(1 + log cost), in `_distance`, and as a ratio of sizes."""
-_WORTH_OF_DISTANCE = 0.03
+_BIASES_ON_PATCHES = np.r_[1e-6, 0.8 / 2.0 ** np.arange(10)[::-1]]
+"""These are finer, since a stage on too small a patch fills in just the two smaller errors."""
+_COST_STEP, _ERROR_STEP, _SIZE_STEP = 0.003, 0.03, 1.1
+"""The resolution: in log(1 + log cost), in `_log_error`, and as a ratio of sizes."""
+_WORTH_OF_ERROR = 0.03
 """In log cost, between beginnings that are otherwise alike."""
 _MOST_BLOCKS = 1024
 """Of a stage before the last."""
 _STATES_AT_ONCE = 16
+_MOST_SPARE_QUBITS = 6
+"""No stage of the library has a register larger than its k by more."""
+_NARROW_REGISTER = 4
+"""Where no last patch is large enough, only stages this narrow can give the nearest plan."""
+_NEGLIGIBLE_ERROR = 1e-10
+"""As a share of the target. No patch is made larger than it takes to err this seldom."""
 
 
 class Route(NamedTuple):
@@ -47,6 +62,15 @@ class Route(NamedTuple):
     """The X, Y, Z probabilities of an output pair."""
     memory: int
     supply: Supply
+    """The cost that is minimised."""
+    clock: Supply | None = None
+    """The seconds, if pairs decay in them."""
+    distances: tuple[int, ...] = ()
+
+    @property
+    def distance(self) -> int:
+        """That of its output pairs."""
+        return self.distances[-1] if self.distances else BARE
 
 
 class _Steps(NamedTuple):
@@ -59,6 +83,7 @@ class _Steps(NamedTuple):
     cost: Array
     """Of an output pair, if the plan ends here."""
     success: Array
+    distance: Array
 
     def at(self, index: Any) -> _Steps:
         return _Steps(*(column[index] for column in self))
@@ -71,9 +96,10 @@ class Sweep:
         pool: The stages to choose from.
         start: The pairs to start from, as a route of no steps.
         target: The highest infidelity.
-        memory: The qubits a party.
+        memory: The qubits a party, for one copy.
+        hardware: What the stages run on.
+        by_time: Whether cost is in seconds, and not in raw pairs.
         free_buffers: Whether cost is `Plan.raw_pairs_per_output`, and not that within the memory.
-        turning: What a rotation adds to each of the three errors of a pair.
     """
 
     def __init__(
@@ -82,12 +108,16 @@ class Sweep:
         start: Route,
         target: float,
         memory: int,
+        hardware: Hardware,
         *,
+        by_time: bool = False,
         free_buffers: bool = False,
-        turning: float = 0.0,
     ) -> None:
-        self._pool, self._target, self._memory = pool, target, memory
-        self._free_buffers, self._turning = free_buffers, turning
+        self._pool, self._target, self._memory, self._hardware = pool, target, memory, hardware
+        self._by_time, self._free_buffers = by_time, free_buffers
+        self._estimator = estimator = Estimator(pool, hardware)
+        self._last_size = int(estimator.sizes[estimator.least_last_distance(target)])
+        """The qubits that a pair takes in the last stage, at least."""
         self._top = int(_level(memory))
         self._begun = [start]
         self.nearest = start
@@ -95,8 +125,10 @@ class Sweep:
         self._ends: list[_Steps] = []
         self._waiting: dict[int, list[_Steps]] = defaultdict(list)
         self._batches, self._memories = np.ones(1, int), np.array([start.memory])
-        self._lowest = np.full((self._top + 1, self._top + 1, len(_BIASES) + 1), inf)
-        """The least `_distance` so far, by the level of memory and of batch, and kind of state."""
+        self._biases = _BIASES if hardware.code is None else _BIASES_ON_PATCHES
+        self._lowest = np.full((2, self._top + 1, self._top + 1, len(self._biases) + 1), inf)
+        """The least `_log_error` so far, on bare qubits and on patches, by the level of memory and
+        of batch, and by the kind of state."""
 
     def run(self) -> Sweep:
         """Searches until nothing that is left can be among the cheapest."""
@@ -110,7 +142,7 @@ class Sweep:
                 for start in range(0, len(alike), _STATES_AT_ONCE):
                     self._extend(alike[start : start + _STATES_AT_ONCE], bucket)
             bucket = min(self._waiting, default=-1)
-            if bucket < 0 or bucket > _bucket(min(_SPARE * self.cheapest, 1e300)):
+            if bucket < 0 or bucket > self._bucket(min(_SPARE * self.cheapest, 1e290)):
                 return self
             self._admit(_joined(self._waiting.pop(bucket)))
 
@@ -123,30 +155,120 @@ class Sweep:
                 yield self._route(ends.at(i), is_last=True)
 
     def _extend(self, parents: list[int], bucket: int) -> None:
-        """Scores each stage after each of these, in each rotation."""
-        pool, top = self._pool, _sizes()[self._top]
-        rows = [(i, frame) for i in parents for frame in _distinct_frames(self._begun[i].errors)]
-        parent, frame = np.array(rows).T
-        states = np.array([self._begun[i].errors[_TURNS[turn]] for i, turn in rows])
-        states += self._turning * (frame > 0)[:, None]
-        batch, held = self._batches[parent], self._memories[parent]
-        costs = np.array([self._begun[i].supply.cost for i in parent])
-        room, infidelity = (top - np.maximum(batch, held)) // batch, states.sum(axis=1)
-        count = pool.fitting(int(room.max()), float(infidelity.min()))
-        errors, own = pool.scores(states, count, retries=batch[0] == 1)
-        after, cost = errors.sum(axis=1), own * costs[:, None]
-        useful = (cost < _SPARE * self.cheapest) & (pool.register_size[:count] <= room[:, None] + 1)
-        row, entry = np.nonzero(useful & (after < np.minimum(0.5, 8 * infidelity[:, None])))
-        success = np.minimum(pool.n[entry] / pool.k[entry] / own[row, entry], 1)
-        figures = errors[row, :, entry], cost[row, entry], success
-        steps, after = _Steps(parent[row], frame[row], entry, *figures), after[row, entry]
-        fits = memory_after(held[row], batch[row], pool.register_size[entry]) <= self._memory
+        """Scores each stage after each of these, and keeps the ends and the promising others."""
+        steps, inputs, highest = self._with_perfect_operations(parents)
+        if self._estimator.has_faults:
+            steps = self._with_faults(steps, inputs, highest)
+        if self._by_time:
+            blocks, kept = self._batches[steps.parent], self._pool.k[steps.entry]
+            each, shared = self._estimator.own_seconds(steps.entry, blocks)
+            steps = steps._replace(
+                cost=steps.cost + (each + shared / blocks) / kept / steps.success
+            )
+        steps = steps.at(steps.cost < _SPARE * self.cheapest)
+        after, fits = steps.errors.sum(axis=1), self._can_end(steps)
         if (done := fits & (after <= self._target)).any():
             self.cheapest = min(self.cheapest, float(steps.cost[done].min()))
             self._ends.append(steps.at(done & (steps.cost <= _SPARE * self.cheapest)))
         elif fits.any() and after[fits].min() < self.nearest.errors.sum() * (1 - 1e-3):
             self.nearest = self._route(steps.at(np.where(fits, after, 1).argmin()), is_last=True)
-        self._queue(steps.at(after > self._target), bucket)
+        self._queue(steps.at((after > self._target) | self._is_unencoded(steps)), bucket)
+
+    def _with_perfect_operations(self, parents: list[int]) -> tuple[_Steps, Array, Array]:
+        """The steps in each rotation at their lowest distance, their inputs, and their highest."""
+        pool, estimator, top = self._pool, self._estimator, _sizes()[self._top]
+        rows = [
+            (i, frame, way)
+            for i in parents
+            for way in estimator.ways(self._begun[i].errors, self._begun[i].distance)
+            for frame in _distinct_frames(way.errors)
+        ]
+        parent, frame, lowest, highest = np.array([(i, f, *way[2:]) for i, f, way in rows]).T
+        states = np.array([way.errors[_TURNS[turn]] for _, turn, way in rows])
+        states += self._hardware.noise.single_qubit_error / 2 * (frame > 0)[:, None]
+        costs = np.array([self._begun[i].supply.cost / way.passing for i, _, way in rows])
+        batch, infidelity = self._batches[parent], states.sum(axis=1)
+        width = batch * estimator.sizes[lowest]
+        room = (top - np.maximum(width, self._memories[parent])) // width
+        room = np.minimum(room, top // (batch * self._last_size) + _MOST_SPARE_QUBITS)
+        count = pool.fitting(int(room.max()), float(infidelity.min()))
+        errors, own = pool.scores(
+            states, count, retries=batch[0] == 1, largest_retried=estimator.largest_retried
+        )
+        cost = own * costs[:, None]
+        useful = (cost < _SPARE * self.cheapest) & (pool.register_size[:count] <= room[:, None] + 1)
+        useful &= errors.sum(axis=1) < np.minimum(0.5, 8 * infidelity[:, None])
+        row, entry = np.nonzero(useful & estimator.allowed(lowest, count))
+        success = np.minimum(pool.n[entry] / pool.k[entry] / own[row, entry], 1)
+        figures = errors[row, :, entry], cost[row, entry], success, lowest[row]
+        return _Steps(parent[row], frame[row], entry, *figures), states[row], highest[row]
+
+    def _with_faults(self, steps: _Steps, inputs: Array, highest: Array) -> _Steps:
+        """Those that could matter, with their faults, at each distance that is worth trying."""
+        estimator, largest = self._estimator, np.minimum(self._largest_distance(steps), highest)
+        errors, is_ample = steps.errors.sum(axis=1), estimator.sizes[largest] >= self._last_size
+        may_end = (errors <= self._target) & is_ample
+        if self.cheapest == inf:  # the nearest plan is still wanted
+            is_narrow = self._pool.register_size[steps.entry] <= _NARROW_REGISTER
+            may_end |= (errors < self.nearest.errors.sum()) & (is_ample | is_narrow)
+        may_end &= self._can_end(steps)
+        may_go_on = np.zeros(len(may_end), bool)
+        may_go_on[self._promising(steps)[0]] = True
+        chosen = np.flatnonzero(may_end | may_go_on)
+        steps, parents = steps.at(chosen), steps.parent[chosen]
+        seconds = np.zeros(len(chosen))
+        if self._hardware.decays:
+            for i in np.unique(parents):
+                clock = self._begun[i].clock
+                assert clock is not None
+                seconds[parents == i] = clock.cost * clock.batch
+                seconds[(parents == i) & (steps.distance > BARE)] /= self._passing(i, BARE + 1)
+        terms = estimator.terms(steps.entry, inputs[chosen], self._batches[parents], seconds)
+        index, distance = np.arange(len(chosen)), steps.distance
+        if self._hardware.code is not None:
+            inner = estimator.inner_distances(terms, steps.errors)
+            inner = inner.clip(distance[:, None], highest[chosen, None])
+            is_new = (np.diff(inner, axis=1, prepend=0) > 0) & may_go_on[chosen, None]
+            index, column = np.nonzero(np.column_stack([is_new, may_end[chosen]]))
+            distance = np.column_stack([inner, largest[chosen]])[index, column]
+        steps = steps.at(index)
+        errors, factor = terms.applied(index, steps.errors, estimator.strengths[distance])
+        cost, success = steps.cost / factor.clip(min=1e-9), steps.success * factor
+        steps = steps._replace(errors=errors, cost=cost, success=success, distance=distance)
+        return steps.at((factor > 0) & (errors.sum(axis=1) < 0.5))
+
+    def _memory_of(self, steps: _Steps) -> Array:
+        held, code = self._memories[steps.parent], self._hardware.code
+        if code is not None:
+            held = np.where(steps.distance > BARE, np.maximum(held, code.injection_qubits), held)
+        width = self._batches[steps.parent] * self._estimator.sizes[steps.distance]
+        return memory_after(held, width, self._pool.register_size[steps.entry])
+
+    def _can_end(self, steps: _Steps) -> Array:
+        return (self._memory_of(steps) <= self._memory) & ~self._is_unencoded(steps)
+
+    def _is_unencoded(self, steps: _Steps) -> Array:
+        """With a code, the output has to be on patches."""
+        return (steps.distance == BARE) & (self._hardware.code is not None)
+
+    def _largest_distance(self, steps: _Steps) -> Array:
+        """The largest that fits the memory, for a last stage."""
+        if self._hardware.code is None:
+            return steps.distance
+        blocks, register = self._batches[steps.parent], self._pool.register_size[steps.entry]
+        beside = (self._memory - self._memories[steps.parent]) // (register - 1)
+        size = np.minimum(self._memory // register, beside) // blocks
+        fitting = np.searchsorted(self._estimator.sizes, size, side="right") - 1
+        ample = self._estimator.distance_for(_NEGLIGIBLE_ERROR * self._target)
+        return np.maximum(np.minimum(fitting, ample), steps.distance)
+
+    def _passing(self, parent: int, distance: int) -> float:
+        code = self._hardware.code
+        return injection_success(code, self._begun[parent].distance, distance) if code else 1.0
+
+    def _bucket(self, cost: Any) -> Any:
+        gain = np.log(np.maximum(cost / self._begun[0].supply.cost, 1))
+        return (np.log1p(gain) / _COST_STEP).astype(int)
 
     def _queue(self, steps: _Steps, bucket: int) -> None:
         """Puts those that may be worth going on from into the buckets of their costs."""
@@ -157,7 +279,7 @@ class Sweep:
             if self._batches[i] > 1 and not self._free_buffers:
                 own = slice(start, start + np.count_nonzero(steps.parent == i))
                 cost[own] *= self._begun[i].supply.surcharges(steps.success[own])
-        buckets = np.maximum(_bucket(cost), bucket + 1)
+        buckets = np.maximum(self._bucket(cost), bucket + 1)
         order = np.argsort(buckets, kind="stable")
         steps = steps._replace(cost=cost).at(order)
         each, starts = np.unique(buckets[order], return_index=True)
@@ -165,31 +287,35 @@ class Sweep:
             self._waiting[one].append(steps.at(slice(start, stop)))
 
     def _promising(self, steps: _Steps) -> tuple[Array, tuple[Array, ...], Array]:
-        """Those that no beginning so far beats, with their cells of `_lowest` and distances."""
-        blocks, pool = self._batches[steps.parent], self._pool
-        batch = blocks * pool.k[steps.entry]
-        held = memory_after(self._memories[steps.parent], blocks, pool.register_size[steps.entry])
+        """Those that no beginning so far beats, with their cells of `_lowest` and log errors."""
+        blocks = self._batches[steps.parent]
+        batch = blocks * self._pool.k[steps.entry]
         # A large batch pays only before a large stage, so it waits for the memory to hold one.
-        level = _level(held + batch * np.sqrt(batch).astype(int))
+        reserve = batch * np.sqrt(batch).astype(int) * self._last_size
+        level = _level(self._memory_of(steps) + reserve)
         chosen = np.flatnonzero((level <= self._top) & (blocks <= _MOST_BLOCKS))
-        x, y, z = steps.errors[chosen].T
+        (x, y, z), is_encoded = steps.errors[chosen].T, (steps.distance[chosen] > BARE).astype(int)
         largest = np.maximum(np.maximum(x, y), z).clip(min=1e-300)
-        kind = np.searchsorted(_BIASES, (x + y + z) / largest - 1)
-        cells, distance = (level[chosen], _level(batch[chosen]), kind), _distance(x + y + z)
-        new = distance < self._lowest[cells] - _DISTANCE_STEP
-        return chosen[new], tuple(axis[new] for axis in cells), distance[new]
+        kind = np.searchsorted(self._biases, (x + y + z) / largest - 1)
+        cells, error = (
+            (is_encoded, level[chosen], _level(batch[chosen]), kind),
+            _log_error(x + y + z),
+        )
+        new = error < self._lowest[cells] - _ERROR_STEP
+        return chosen[new], tuple(axis[new] for axis in cells), error[new]
 
     def _admit(self, steps: _Steps) -> None:
         """Makes beginnings of the best in each cell, from the smallest up."""
-        chosen, cells, distance = self._promising(steps)
+        chosen, cells, error = self._promising(steps)
         keys = np.ravel_multi_index(cells, self._lowest.shape)
-        order = np.lexsort((np.log(steps.cost[chosen]) + _WORTH_OF_DISTANCE * distance, keys))
+        order = np.lexsort((np.log(steps.cost[chosen]) + _WORTH_OF_ERROR * error, keys))
         for i in order[np.diff(keys[order], prepend=-1) > 0]:
-            level, batch, kind = (axis[i] for axis in cells)
-            if distance[i] < self._lowest[level, batch, kind] - _DISTANCE_STEP:
-                beaten = self._lowest[level:, batch:, kind:]
-                np.minimum(beaten, distance[i], out=beaten)
-                if len((route := self._route(steps.at(chosen[i]))).steps) < MAX_STAGES:
+            is_encoded, level, batch, kind = (axis[i] for axis in cells)
+            if error[i] < self._lowest[is_encoded, level, batch, kind] - _ERROR_STEP:
+                beaten = self._lowest[is_encoded, level:, batch:, kind:]
+                np.minimum(beaten, error[i], out=beaten)
+                route = self._route(steps.at(chosen[i]))
+                if len(route.steps) < MAX_STAGES and route.errors.sum() < 0.5:
                     self._begun.append(route)
         fresh = self._begun[len(self._batches) :]
         self._batches = np.append(self._batches, np.array([r.supply.batch for r in fresh], int))
@@ -197,13 +323,23 @@ class Sweep:
 
     def _route(self, step: _Steps, *, is_last: bool = False) -> Route:
         parent, entry = self._begun[step.parent], self._pool.entries[step.entry]
-        blocks = parent.supply.batch
+        blocks, distance, errors = parent.supply.batch, int(step.distance), step.errors.copy()
+        n, k, success = entry.n, entry.k, float(step.success)
+        seconds = [float(each) for each in self._estimator.own_seconds(step.entry, blocks)]
         if blocks == 1 or is_last or self._free_buffers:
-            supply = Supply.of_one_block(float(step.cost), entry.k)._replace(batch=blocks * entry.k)
+            supply = Supply.of_one_block(float(step.cost), k)._replace(batch=blocks * k)
         else:
-            supply = parent.supply.after(entry.n, entry.k, float(step.success))
-        memory = int(memory_after(parent.memory, blocks, entry.register_size))
-        return Route((*parent.steps, (entry, int(step.frame))), step.errors.copy(), memory, supply)
+            supply = parent.supply.after(n, k, success, *(seconds if self._by_time else ()))
+        clock = None
+        if parent.clock is not None and not is_last:
+            inputs = parent.clock.scaled(1 / self._passing(int(step.parent), distance))
+            clock = supply if self._by_time else inputs.after(n, k, success, *seconds)
+            if blocks > 1:
+                waits = self._hardware.waits(distance, blocks, 0.0, retried=False)
+                reruns = clock.cost * clock.batch - inputs.one_run(n, *seconds)
+                errors = np.array(waits.after((1 - errors.sum(), *errors), reruns)[1:])
+        steps, memory = (*parent.steps, (entry, int(step.frame))), int(self._memory_of(step))
+        return Route(steps, errors, memory, supply, clock, (*parent.distances, distance))
 
 
 def _joined(parts: list[_Steps]) -> _Steps:
@@ -218,13 +354,9 @@ def _distinct_frames(errors: Array) -> list[int]:
     return sorted({tuple(ranks[p] for p in turn): i for i, turn in turns}.values())
 
 
-def _distance(infidelity: Array) -> Array:
+def _log_error(infidelity: Array) -> Array:
     """The log of the infidelity, stretched near 1/2, where a stage gains little."""
     return np.log(infidelity.clip(min=1e-300) / (0.5 - infidelity).clip(min=1e-9))
-
-
-def _bucket(cost: Any) -> Any:
-    return (np.log1p(np.log(cost)) / _COST_STEP).astype(int)
 
 
 def _level(size: Any) -> Any:

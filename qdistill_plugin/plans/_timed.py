@@ -1,4 +1,9 @@
-"""The stages of a plan under the time model, in which one thing happens at a time."""
+"""The stages of a plan on its hardware, with the figures that time adds or changes.
+
+Without decay only the mean wait matters, so each stage is a link for the next. With decay, a plan
+whose stages all keep one pair is evaluated exactly, as one circuit. In any other plan, each wait is
+counted at its mean.
+"""
 
 from __future__ import annotations
 
@@ -8,56 +13,122 @@ from math import inf, prod
 
 from qdistill_plugin.circuits._composition import feed
 from qdistill_plugin.circuits._groups import in_retry_order, tree_of
+from qdistill_plugin.circuits._schedule import most_alive, schedule_of
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._cost import own_cost
+from qdistill_plugin.evaluation._carried import MAX_WAITING_PAIRS
 from qdistill_plugin.evaluation._statistics import Statistics
-from qdistill_plugin.noise._noise import Noise, changed_noise, given_parameters
-from qdistill_plugin.noise._operations import has_lifetimes, is_timed, step_costs
-from qdistill_plugin.noise._parameters import DURATIONS, PARAMETERS
-from qdistill_plugin.plans._stage import Stage, as_run, is_retried
-from qdistill_plugin.plans._supply import costs_within_memory
+from qdistill_plugin.noise._noise import changed_noise
+from qdistill_plugin.noise._operations import is_damped
+from qdistill_plugin.noise._surface_code import BARE, injection_success
+from qdistill_plugin.plans._hardware import Hardware, without_times
+from qdistill_plugin.plans._stage import (
+    Stage,
+    Step,
+    circuit_as_run,
+    is_retried,
+    next_stage,
+    unscored_stage,
+    untimed_figures,
+    with_figures,
+)
+from qdistill_plugin.plans._supply import Supply, costs_within_memory
+from qdistill_plugin.plans._waits import BlockFigures, block_figures, retried_cost
 from qdistill_plugin.protocols._protocol import circuit_of
 
 
-def without_times(noise: Noise) -> Noise:
-    """The noise of a link on which nothing has to wait."""
-    if not any(PARAMETERS[name].is_about_time for name in given_parameters(noise)):
-        return noise
-    unset = {name: row.unset for name, row in PARAMETERS.items() if row.is_about_time}
-    return changed_noise(noise, **unset)
+def stages_of(steps: Sequence[Step], hardware: Hardware) -> tuple[Stage, ...]:
+    """The stages with all their figures."""
+    stages: list[Stage] = []
+    is_exact = is_one_circuit(steps, hardware)
+    if is_exact or not (hardware.decays or hardware.noise.pair_rate):
+        raw = without_times(hardware.noise)
+        for step in steps:
+            stages.append(next_stage(stages[-1] if stages else None, step, raw, hardware.code))
+        if is_exact:
+            stages = list(_as_one_circuit(stages, hardware))
+    else:
+        stages = list(_in_turn(steps, hardware))
+    return tuple(
+        replace(stage, raw_pairs_within_memory=cost)
+        for stage, cost in zip(stages, costs_within_memory(stages), strict=True)
+    )
 
 
-def in_time(stages: Sequence[Stage], noise: Noise) -> tuple[Stage, ...]:
-    """Stages that were worked out `without_times`, with the figures that times add or change."""
-    if not is_timed(noise):
-        return tuple(stages)
-    return tuple((_decaying if has_lifetimes(noise) else _lasting)(stages, noise))
+def is_one_circuit(steps: Sequence[Step], hardware: Hardware) -> bool:
+    """Whether pairs decay, and the stages nest into a circuit that the exact evaluators reach."""
+    if hardware.code is not None or not hardware.decays:
+        return False
+    if any(protocol.k > 1 or twirl for protocol, twirl, _ in steps):
+        return False
+    if prod(step.protocol.n for step in steps) > MAX_QUBITS:
+        return False
+    spare = (most_alive(tree_of(circuit_of(step.protocol)).events()) - 1 for step in steps)
+    return 1 + sum(spare) <= MAX_WAITING_PAIRS
 
 
-def _lasting(stages: Sequence[Stage], noise: Noise) -> Iterator[Stage]:
-    """Without decay only the mean wait matters, so a stage is a link for the next."""
-    assert noise.pair_rate is not None
-    single, own, steps = [1 / noise.pair_rate], [], step_costs(noise)
-    durations = {name: getattr(noise, name) for name in DURATIONS}
-    for stage in stages:
-        circuit = circuit_of(as_run(stage.protocol, stage.blocks, stage.noise))
-        run = sum(own_cost(node, *steps) for node in tree_of(circuit).nodes)
-        own.append((run - circuit.n) / noise.pair_rate)
+def _in_turn(steps: Sequence[Step], hardware: Hardware) -> Iterator[Stage]:
+    """Each stage from the mean time of the batches of the one before."""
+    raw, code, before = without_times(hardware.noise), hardware.code, None
+    clock, previous = Supply.of_one_block(hardware.pair_seconds, 1), BARE
+    for number, step in enumerate(steps, 1):
+        stage, n, k = unscored_stage(before, step, raw, code), step.protocol.n, step.protocol.k
+        if code is not None:
+            clock = clock.scaled(1 / injection_success(code, previous, step.distance))
+        figures = _figures(stage, number, hardware, clock.cost * clock.batch)
+        before = stage = with_figures(stage, figures)
+        own = _own_seconds(stage, hardware)
+        once = clock.one_run(n, *own)
+        seconds = once / figures.success if figures.success else inf
+        if is_retried(stage):
+            steps_seconds = *hardware.step_seconds, clock.cost
+            seconds = retried_cost(circuit_as_run(stage), figures.chances, *steps_seconds)
+        rate = hardware.copies * stage.blocks * k / seconds if hardware.noise.pair_rate else None
+        yield replace(stage, pairs_per_second=rate)
+        previous = step.distance
         if stage.blocks == 1:
-            link = changed_noise(stage.noise, pair_rate=1 / single[-1], **durations)
-            statistics = Statistics(circuit, link)
-            rate = statistics.pairs_per_second_without_retries
-            if is_retried(stage):
-                rate = statistics.pairs_per_second
-            single.append(1 / rate if rate else inf)
-    for stage, seconds in zip(stages, costs_within_memory(stages, single[1:], own), strict=True):
-        yield replace(stage, pairs_per_second=1 / seconds)
+            clock = Supply.of_one_block(seconds / k, k)
+        elif number < len(steps):
+            clock = clock.after(n, k, figures.success, *own)
+            if hardware.decays and figures.success:
+                # The blocks that pass wait for all the runs that replace the others.
+                waits = hardware.waits(step.distance, stage.blocks, 0.0, retried=False)
+                state = waits.after(stage.output_state, clock.cost * clock.batch - once)
+                before = replace(stage, output_state=state)
 
 
-def _decaying(stages: Sequence[Stage], noise: Noise) -> Iterator[Stage]:
+def _figures(stage: Stage, number: int, hardware: Hardware, batch_seconds: float) -> BlockFigures:
+    if not hardware.decays:
+        return untimed_figures(stage)
+    circuit, retried = circuit_as_run(stage), is_retried(stage)
+    exact = (
+        f"in a plan that is one circuit: without patches or twirls, of stages that keep one pair, "
+        f"with at most {MAX_QUBITS} raw pairs and {MAX_WAITING_PAIRS} alive at once"
+    )
+    if is_damped(hardware.noise):
+        raise InputError(
+            f"qdistill can evaluate damping only {exact}. Leave it out, and relaxation counts as "
+            "its Pauli twirl."
+        )
+    if circuit.needs_whole_states:
+        raise InputError(
+            f"Stage {number} keeps its own outcomes or flips a half. qdistill can evaluate the "
+            f"waits of such a stage only {exact}. Leave out the lifetimes or the cycle time."
+        )
+    waits = hardware.waits(stage.distance or BARE, stage.blocks, batch_seconds, retried=retried)
+    return block_figures(circuit, stage.noise, waits, retried=retried)
+
+
+def _own_seconds(stage: Stage, hardware: Hardware) -> tuple[float, float]:
+    circuit = circuit_as_run(stage)
+    readouts = sum(bool(node.checks) for node in tree_of(circuit).nodes)
+    depth = schedule_of(circuit).depth
+    return hardware.own_seconds(len(circuit.edges), depth, readouts, is_retried(stage))
+
+
+def _as_one_circuit(stages: Sequence[Stage], hardware: Hardware) -> Iterator[Stage]:
     """A pair's state and its wait are correlated, so the stages are evaluated as one circuit."""
-    _check_nestable(stages)
+    noise = hardware.link
     nested, link, passing = None, noise, 1.0
     for stage in stages:
         own = in_retry_order(replace(circuit_of(stage.protocol), pair_order=None, placement=None))
@@ -65,26 +136,14 @@ def _decaying(stages: Sequence[Stage], noise: Noise) -> Iterator[Stage]:
         statistics = Statistics(nested, noise)
         inputs_passing, passing = passing**own.n, prod(statistics.node_chances, start=1.0)
         state = tuple(statistics.figures.pair_states[0].clip(max=1).tolist())
+        rate = statistics.pairs_per_second
         yield replace(
             stage,
             noise=link,
             output_state=state,
             success_probability=passing and passing / inputs_passing,
             raw_pairs_per_output=statistics.raw_pairs_with_retries,
-            pairs_per_second=statistics.pairs_per_second,
+            pairs_per_second=rate and rate * hardware.copies,
         )
         if passing:
-            link = changed_noise(noise, pairs=state, pair_rate=statistics.pairs_per_second)
-
-
-def _check_nestable(stages: Sequence[Stage]) -> None:
-    fix = "Leave t1 and t2 out, or use stages that keep one pair and do not twirl."
-    for number, stage in enumerate(stages, 1):
-        if stage.protocol.k > 1 or stage.twirl:
-            does = "twirls" if stage.twirl else f"keeps {stage.protocol.k} pairs"
-            raise InputError(f"qdistill cannot evaluate lifetimes if stage {number} {does}. {fix}")
-    if (size := prod(stage.protocol.n for stage in stages)) > MAX_QUBITS:
-        raise InputError(
-            f"With lifetimes a plan is evaluated as one circuit of at most {MAX_QUBITS} raw "
-            f"pairs, and this one has {size}. Leave t1 and t2 out, or use fewer stages."
-        )
+            link = changed_noise(noise, pairs=state, pair_rate=rate)

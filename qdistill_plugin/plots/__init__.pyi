@@ -7,4 +7,5 @@ from ._curves import plot_sweep as plot_sweep
 from ._curves import plot_teleportation as plot_teleportation
 from ._distances import plot_distances as plot_distances
 from ._graph import plot_graph as plot_graph
+from ._plan import plot_physical_qubits as plot_physical_qubits
 from ._plan import plot_plans as plot_plans

@@ -15,7 +15,7 @@ VERSIONS = {
     "experiment": 3,
     "sweep": 1,
     "link": 1,
-    "plan": 3,
+    "plan": 4,
     "chain": 2,
     "stages": 1,
 }

@@ -57,8 +57,10 @@ def noise_of(state=False, align=True, **arguments):
     return qd.Noise(**{"pairs": PAIR} | arguments)
 
 
-def without_and_with(feature):
+def without_and_with(feature, engine=None):
     base, change = CASES[feature]
+    if engine is _support.PLAN_ON_PATCHES and feature == "latency":
+        base = {}  # patches err while they wait, and take no lifetimes
     return noise_of(**base), noise_of(**base | change)
 
 
@@ -86,6 +88,11 @@ def plan_figures(noise):
     return round(plan.infidelity, 9), plan.pairs_per_second
 
 
+def figures_on_patches(noise):
+    plan = qd.Plan([PROTOCOL], noise, code=qd.SurfaceCode(0.001, cycle_time=0.01), distances=[5])
+    return round(plan.infidelity, 9), plan.pairs_per_second
+
+
 def on_a_backend(noise):
     backend = GenericBackendV2(6, seed=0)
     found = qd.qiskit.design_for_backend(3, 1, backend, noise, evaluations=1, workers=1)
@@ -103,6 +110,7 @@ RUNS = {
     "density matrices": (_support.EXACT, on_density_matrices),
     "design": (_support.DESIGN, numbers_of_the_kernels),
     "plan": (_support.PLAN, plan_figures),
+    "plan on patches": (_support.PLAN_ON_PATCHES, figures_on_patches),
     "chain": (_support.CHAIN, lambda noise: figures(qd.Chain(SCHEME, noise))),
     "chain.sample": (_support.CHAIN, lambda n: figures(qd.Chain(SCHEME, n).sample(2000, seed=0))),
     "sample": (
@@ -140,7 +148,8 @@ def each_cell():
 
 @pytest.mark.parametrize(("name", "feature"), list(each_cell()))
 def test_a_feature_changes_the_result_or_is_refused(name, feature):
-    (engine, run), (without, with_it) = RUNS[name], without_and_with(feature)
+    engine, run = RUNS[name]
+    without, with_it = without_and_with(feature, engine)
     assert _support.FEATURES[feature].is_in(with_it)
     assert not _support.FEATURES[feature].is_in(without)
     if not engine.accepts(feature):

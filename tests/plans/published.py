@@ -32,3 +32,23 @@ BLIND_TO_THE_CAP = (
 )  # fmt: skip
 """Memory, input infidelity and cost within the memory: the best of the plans that a beam search
 for the cost with free buffers gave in that memory or a smaller one."""
+
+ON_PATCHES = (
+    (0.99, 1e-12, 6500, 30.11, 39.94),
+    (0.99, 1e-12, 10000, 22.58, 29.96),
+    (0.99, 1e-12, 15000, 12.53, 21.97),
+    (0.99, 1e-12, 20000, 11.46, 15.28),
+    (0.99, 1e-12, 25000, 9.26, 12.37),
+    (0.99, 1e-6, 2000, 10.01, 9.99),
+    (0.99, 1e-6, 5000, 5.86, 6.98),
+    (0.99, 1e-6, 10000, 4.05, 5.10),
+    (0.95, 1e-6, 2000, 15.41, 22.38),
+    (0.95, 1e-6, 5000, 9.69, 13.46),
+    (0.95, 1e-6, 10000, 7.77, 10.86),
+)
+"""Fidelity, target, physical qubits, and two costs in physical raw pairs, at an error of 0.001.
+
+The first is that of plans made for perfect gates, with distances fitted afterwards; it is good to
+about 1%. The second is the cheapest sequence stored with the code of Marqversen et al.
+(arXiv:2510.05221), divided by the success of their injection, 0.8464.
+"""

@@ -50,7 +50,7 @@ def test_an_edited_plan_gets_its_true_figures_and_loses_its_notes(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 4}, "Upgrade qdistill"),
+        ({"version": 5}, "Upgrade qdistill"),
         ({"format": "qdistill-protocol"}, "not a qdistill plan"),
         ({"stages": {}}, "not a list"),
         ({"stages": [{"twirl": "no"}]}, "not true or false"),

@@ -12,6 +12,8 @@ from qdistill_plugin.plans._baselines import least_cost, nested_dejmps
 from tests import helpers
 from tests.plans import independent
 
+DAMPED = qd.Noise(0.9, pair_rate=9, t1=1, damping=True)
+
 BIASED = [0.9, 0.06, 0.01, 0.03]
 
 
@@ -70,9 +72,9 @@ def test_a_plan_is_a_value():
         (["dejmps"], qd.Noise(0.9), (), "not a Protocol"),
         ([], 0.9, (), "not a Noise"),
         ([], qd.Noise([0.9, 0.8]), (), "one source"),
-        ([qd.named("four-two-two")], qd.Noise(0.9, pair_rate=9, t2=1), (), "keeps 2 pairs"),
-        ([qd.named("dejmps")], qd.Noise(0.9, pair_rate=9, t2=1), [0], "stage 1 twirls"),
-        ([qd.named("dejmps")] * 9, qd.Noise(0.9, pair_rate=9, t2=1), (), "has 512"),
+        ([qd.named("four-two-two")], DAMPED, (), "damping only"),
+        ([qd.named("dejmps")], DAMPED, [0], "damping only"),
+        ([qd.named("dejmps")] * 9, DAMPED, (), "at most 256 raw pairs"),
         ([], qd.Noise(0.9, edge_errors={(0, 1): 0.1}), (), "single edges"),
         ([qd.named("dejmps")], qd.Noise(0.9), [1], "twirl=1"),
         ([qd.named("dejmps")], qd.Noise(0.9), [True], "twirl=True"),

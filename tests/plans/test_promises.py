@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import qdistill_plugin as qd
-from qdistill_plugin.plans import _planner, _single
+from qdistill_plugin.plans import _single
+from qdistill_plugin.plans._noisy import library_pool
 from qdistill_plugin.plans._routes import Job
 
 SCORES = 1 + 1e-4
@@ -45,7 +46,7 @@ def test_more_memory_or_a_looser_target_only_adds_to_what_the_search_tries(rng):
     (noise, target), memory = random_goal(rng, -7), int(rng.integers(6, 40))
 
     def search(target, memory):
-        sweep = Job(noise, target, memory).sweep(_planner._library_pool()).run()
+        sweep = Job(noise, target, memory).sweep(library_pool()).run()
         begun = {tuple((id(e), f) for e, f in r.steps): r.supply.cost for r in sweep._begun}
         return sweep.cheapest, begun
 

@@ -69,7 +69,7 @@ def test_a_plan_for_a_link_is_found_saved_and_reported(cli, short_search):
     link = "--fidelity 0.85 --pair-rate 100Hz --t1 2s,3s --t2 500ms --gate-time 1ms"
     report = str(cli(f"plan {link} --target-infidelity 0.07 --memory 3 -o plan.json"))
     assert "Pairs a second" in report
-    assert "only stages that keep one pair" in " ".join(report.split())
+    assert "the fastest plan of one copy" in " ".join(report.split())
     plan = qd.load_plan("plan.json")
     assert plan.infidelity <= 0.07
     assert plan.memory <= 3

@@ -1,0 +1,222 @@
+"""The search's estimates of what the hardware adds to a stage: faults, patches and time."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from math import log
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qdistill_plugin.evaluation._carried import MAX_WAITING_PAIRS
+from qdistill_plugin.noise._noise import changed_noise
+from qdistill_plugin.noise._operations import has_perfect_operations
+from qdistill_plugin.noise._surface_code import (
+    BARE,
+    MAX_DISTANCE,
+    injection_success,
+    moved,
+    noise_at,
+)
+from qdistill_plugin.plans._expansion import Expansion, Source, expansion
+from qdistill_plugin.plans._hardware import Hardware, without_times
+from qdistill_plugin.plans._polynomials import Array
+from qdistill_plugin.plans._scores import Pool
+
+_MOST_FAULTS = 1.0
+"""With more detected faults than this in a mean block, the second order does not do."""
+_SMALL_ERROR = 1e-6
+"""Patches are expanded at a distance with less than this error, where faults are in proportion."""
+_LARGEST_SHARE = 10.0
+"""A stage before the last is tried from the distance at which its faults add this multiple of the
+error that it leaves with perfect gates. More would waste the stage."""
+_SMALLEST_SHARE = 0.03
+"""It is tried up to the distance at which they add this share of the two smaller of X, Y and Z. The
+next stage can check the largest alone, so it is those two that the faults have to stay below."""
+_WIDEST_RANGE = 1e5
+"""The most by which the errors of the first and the last of those distances differ."""
+_ERROR_STEP = 2.0
+"""Near the threshold, only distances whose errors differ by about this factor are tried."""
+_NEGLIGIBLE_GROWTH = 1e-3
+"""As a share of a pair's error. Staying at a distance is tried apart only if growing adds more."""
+
+
+class Way(NamedTuple):
+    """Pairs as the next stage receives them, if its distance is within a range."""
+
+    errors: Array
+    passing: float
+    """The share that survives injection."""
+    lowest: int
+    highest: int
+
+
+class Terms(NamedTuple):
+    """The faults of some stages in their places, for each unit of `Estimator.strengths`."""
+
+    undetected: Array
+    detected: Array
+    with_input: Array
+    with_fault: Array
+    """This one is for each unit squared."""
+
+    def applied(self, index: Array, errors: Array, strength: Array) -> tuple[Array, Array]:
+        """For some of the stages, their errors with the faults, and the factor on their success."""
+        scale = strength[:, None]
+        cancelling = scale * (self.with_input[index] + scale * self.with_fault[index])
+        passing, detected = 1 + cancelling.sum(axis=1), strength * self.detected[index]
+        errors = (errors + cancelling[:, 1:]) / passing[:, None] + scale * self.undetected[index]
+        factor = np.minimum(passing * np.exp(-np.minimum(detected, _MOST_FAULTS)), 1)
+        return errors, np.where(detected < _MOST_FAULTS, factor, 0)
+
+
+class Estimator:
+    """A pool of stages on some hardware. It expands the faults of a stage when first asked.
+
+    Attributes:
+        sizes: The qubits for each pair, by distance.
+        strengths: What the faults are in proportion to, by distance.
+        largest_retried: A stage of one block retries if its register is no larger.
+        depths: The layers of each stage that has been expanded.
+    """
+
+    def __init__(self, pool: Pool, hardware: Hardware) -> None:
+        self._pool, self._hardware, code = pool, hardware, hardware.code
+        self.has_faults = code is not None or not has_perfect_operations(hardware.noise)
+        idles = code.idle_factor if code else hardware.noise.idle_error
+        self.largest_retried = MAX_WAITING_PAIRS if idles else np.inf
+        self.sizes, self.strengths = np.ones(BARE + 1, np.int64), np.ones(BARE + 1)
+        if code is not None:
+            distances = [BARE, *range(BARE, MAX_DISTANCE + 1)]
+            self.sizes = np.array([code.patch_qubits(d) for d in distances])
+            self.strengths = np.array([code.logical_error(d) for d in distances])
+        count, sources = len(pool.entries), 3 if hardware.decays else 1
+        self.depths = np.zeros(count, int)
+        self._known = np.zeros((2, count), bool)
+        shapes = (sources, 3), (sources,), (sources, sources + 3, 4)
+        self._tables = [np.zeros((2, count, *shape)) for shape in shapes]
+        self._sources: dict[tuple[bool, bool], tuple[Source, ...]] = {}
+
+    def is_retried(self, entry: Any, blocks: Any) -> Any:
+        """Whether these entries retry, among so many blocks."""
+        return (blocks == 1) & (self._pool.register_size[entry] <= self.largest_retried)
+
+    def own_seconds(self, entry: Any, blocks: Any) -> tuple[Any, Any]:
+        """`Hardware.own_seconds` of these entries."""
+        pool = self._pool
+        counts = pool.gates[entry], self.depths[entry], pool.n[entry] - pool.k[entry]
+        return self._hardware.own_seconds(*counts, self.is_retried(entry, blocks))
+
+    def ways(self, errors: Array, distance: int) -> list[Way]:
+        """How pairs at one distance can go on to the next stage."""
+        code = self._hardware.code
+        if code is None:
+            return [Way(errors, 1.0, BARE, BARE)]
+
+        def way(lowest: int, highest: int) -> Way:
+            pair = moved(code, (1 - errors.sum(), *errors), distance, highest)
+            passing = injection_success(code, distance, highest)
+            return Way(np.array(pair[1:]), passing, lowest, highest)
+
+        own = max(distance, code.injection_distance)
+        ways = [way(BARE, BARE)] if distance == BARE else []
+        if code.growth_steps * self.strengths[own] < _NEGLIGIBLE_GROWTH * errors.sum():
+            return [*ways, way(own, MAX_DISTANCE)]
+        return [*ways, way(own, own), way(own + 1, MAX_DISTANCE)]
+
+    def allowed(self, lowest: Array, count: int) -> Any:
+        """By [way, entry]. With a code, those that hold their operations are for bare qubits."""
+        if self._hardware.code is None:
+            return True
+        return (lowest == BARE)[:, None] == self._pool.has_operations[:count]
+
+    def least_last_distance(self, target: float) -> int:
+        """No last stage reaches the target on a smaller one: its floor is half its gate error."""
+        code = self._hardware.code
+        if code is None:
+            return BARE
+        return self.distance_for(2 * target / code.gate_factor if code.gate_factor else 1.0)
+
+    def distance_for(self, error: float) -> int:
+        """The least distance of a patch that errs no more often, within the limit."""
+        assert self._hardware.code is not None
+        lowest = self._hardware.code.injection_distance
+        found = lowest + int(np.searchsorted(-self.strengths[lowest:], -error))
+        return min(found, MAX_DISTANCE)
+
+    def terms(self, entry: Array, inputs: Array, blocks: Array, batch_seconds: Array) -> Terms:
+        """Those of some entries, each on its own inputs and among its own number of blocks."""
+        retried = self.is_retried(entry, blocks).astype(int)
+        unknown = ~self._known[retried, entry]
+        for is_retried, index in set(zip(retried[unknown], entry[unknown], strict=True)):
+            self._expand(int(index), bool(is_retried))
+        undetected, detected, cancelling = (table[retried, entry] for table in self._tables)
+        weights = np.column_stack([np.ones(len(entry)), batch_seconds, blocks - 1])
+        weights = weights[:, : detected.shape[1]]
+        odds = inputs / (1 - inputs.sum(axis=1, keepdims=True))
+        cancelling = np.einsum("sm,smop->sop", weights, cancelling)
+        return Terms(
+            np.einsum("sm,smp->sp", weights, undetected),
+            np.einsum("sm,sm->s", weights, detected),
+            np.einsum("so,sop->sp", odds, cancelling[:, -3:]),
+            np.einsum("so,sop->sp", weights, cancelling[:, :-3]) / 2,
+        )
+
+    def inner_distances(self, terms: Terms, errors: Array) -> Array:
+        """For each stage, a rising row of the distances worth trying if another stage follows."""
+        code = self._hardware.code
+        assert code is not None
+        gain = log(code.threshold / code.physical_error) / 2
+        step = max(1, round(log(_ERROR_STEP) / gain))
+        ladder = np.arange(code.injection_distance, MAX_DISTANCE + 1, step)
+        added = terms.undetected.sum(axis=1) + terms.with_input[:, 1:].sum(axis=1)
+        added = added.clip(min=1e-30)
+        highest = np.minimum(
+            _LARGEST_SHARE * errors.sum(axis=1) / added,
+            _MOST_FAULTS / terms.detected.clip(min=1e-30),
+        )
+        first = np.searchsorted(-self.strengths[ladder], -highest)
+        smaller = errors.sum(axis=1) - errors.max(axis=1)
+        lowest = np.maximum(_SMALLEST_SHARE * smaller / added, highest / _WIDEST_RANGE)
+        last = np.maximum(first, np.searchsorted(-self.strengths[ladder], -lowest))
+        tried = first[:, None] + np.arange(np.max(last - first, initial=0) + 1)
+        return ladder[np.minimum(tried, last[:, None]).clip(max=len(ladder) - 1)]
+
+    def _expand(self, index: int, retried: bool) -> None:
+        entry = self._pool.entries[index]
+        if (kind := (entry.has_operations, retried)) not in self._sources:
+            self._sources[kind] = _sources(self._hardware, *kind, self._small_distance())
+        known, key = _expansions_under(self._sources[kind]), (entry.gates.tobytes(), entry.k)
+        if key not in known:
+            known[key] = expansion(entry.circuit(), self._sources[kind])
+        *arrays, self.depths[index] = known[key]
+        for table, values in zip(self._tables, arrays, strict=True):
+            table[int(retried), index] = values
+        self._known[int(retried), index] = True
+
+    def _small_distance(self) -> int:
+        return BARE if self._hardware.code is None else self.distance_for(_SMALL_ERROR)
+
+
+def _sources(
+    hardware: Hardware, is_exact: bool, retried: bool, distance: int
+) -> tuple[Source, ...]:
+    """The faults of one block and, if pairs decay, of waiting for batches and for other blocks."""
+    code, unit = hardware.code, 1.0
+    noise = changed_noise(without_times(hardware.noise), pairs=(1, 0, 0, 0))
+    if code is not None:
+        distance = BARE if is_exact else distance
+        noise, unit = noise_at(code, distance), code.logical_error(distance)
+    own = hardware.waits(distance, 1, 0.0, retried=retried)
+    sources = [Source(None if is_exact else noise, own, unit)]
+    if hardware.decays:
+        sources.append(Source(None, own._replace(batch=1.0, gate=0, check=0, layer=0), unit))
+        among_two = hardware.waits(distance, 2, 0.0, retried=retried)
+        sources.append(Source(None, among_two, unit, is_of_other_blocks=True))
+    return tuple(sources)
+
+
+@lru_cache(maxsize=16)
+def _expansions_under(sources: tuple[Source, ...]) -> dict[tuple[bytes, int], Expansion]:
+    """Those made so far, by gates and k. Other goals, raw pairs and pair rates can use them too."""
+    return {}

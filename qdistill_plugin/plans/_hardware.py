@@ -1,0 +1,108 @@
+"""What a plan runs on: the link, any patches, and the copies that share them.
+
+The exact figures and the search's estimates both take their sizes and times from here.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from qdistill_plugin.common._errors import InputError, check_probability
+from qdistill_plugin.noise._noise import Noise, changed_noise, given_parameters
+from qdistill_plugin.noise._operations import check_seconds, has_lifetimes
+from qdistill_plugin.noise._parameters import PARAMETERS
+from qdistill_plugin.noise._support import PLAN, PLAN_ON_PATCHES, check_supported
+from qdistill_plugin.noise._surface_code import BARE, SurfaceCode, idling_at
+from qdistill_plugin.plans._waits import Waits, idling
+
+LOWEST_TARGET = 1e-30
+MAX_MEMORY = 1_000_000
+MAX_PHYSICAL_QUBITS = 100_000_000
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """The noise, the code and the copies of a plan. Without a code, every distance is `BARE`."""
+
+    noise: Noise
+    code: SurfaceCode | None = None
+    copies: int = 1
+
+    @property
+    def link(self) -> Noise:
+        """The noise that one copy sees: the copies share the pair rate evenly."""
+        if self.noise.pair_rate is None or self.copies == 1:
+            return self.noise
+        return changed_noise(self.noise, pair_rate=self.noise.pair_rate / self.copies)
+
+    @property
+    def decays(self) -> bool:
+        """Whether the time that pairs wait for each other adds errors."""
+        return has_lifetimes(self.noise) if self.code is None else bool(self.code.cycle_time)
+
+    @property
+    def pair_seconds(self) -> float:
+        """The mean wait of one copy for a raw pair. Without a pair rate, pairs come at once."""
+        return 0.0 if self.noise.pair_rate is None else self.copies / self.noise.pair_rate
+
+    @property
+    def step_seconds(self) -> tuple[float, float]:
+        """The time of a two-qubit gate, and that of a readout until its result is known."""
+        if self.code is None:
+            return self.noise.gate_time, check_seconds(self.noise)
+        cycle = self.code.cycle_time or 0.0
+        return cycle, cycle + self.noise.latency
+
+    def own_seconds(self, gates: Any, depth: Any, checks: Any, retried: Any) -> tuple[Any, Any]:
+        """The time of a stage's gates and readouts: that for each block, and that for all at once.
+
+        Patches work side by side, in the order in which the stage is scored: in layers or, with
+        retries, a gate at a time. Otherwise one thing happens at a time. It also takes arrays.
+        """
+        gate, check = self.step_seconds
+        if self.code is None:
+            return gates * gate + checks * check, 0 * gates
+        return 0 * gates, (depth + retried * (gates - depth)) * gate + checks * check
+
+    def waits(self, distance: int, blocks: int, batch: float, *, retried: bool) -> Waits:
+        """The waits in a stage whose inputs each take `batch` seconds."""
+        noise, code = self.noise, self.code
+        if code is None:
+            if not self.decays:
+                return idling(noise.idle_error, retried=retried)
+            gate, check = self.step_seconds
+            return Waits(noise.t1, noise.t2, batch, gate, check, other_blocks=blocks - 1)
+        waits = idling(idling_at(code, distance), retried=retried, cycle=code.cycle_time or 1.0)
+        if distance == BARE:  # a physical gate is much shorter than a cycle
+            waits = waits._replace(gate=0.0, layer=0.0)
+        return waits._replace(batch=batch, check=noise.latency) if self.decays else waits
+
+
+def check_plan_noise(noise: object, code: SurfaceCode | None = None) -> Noise:
+    """The noise with its one kind of pair given once, if plans support it on this code."""
+    noise = check_supported(noise, PLAN if code is None else PLAN_ON_PATCHES)
+    if code is not None and code.cycle_time is None and (noise.pair_rate or noise.latency):
+        raise InputError(
+            "On patches, a pair_rate or latency needs the time of a cycle, since patches err while "
+            "they wait. Give cycle_time (--cycle-time), or leave the link's times out."
+        )
+    return changed_noise(noise, pairs=noise.pairs[0]) if noise.pairs[1:] else noise
+
+
+def without_times(noise: Noise) -> Noise:
+    """The noise of a link on which nothing has to wait."""
+    if not any(PARAMETERS[name].is_about_time for name in given_parameters(noise)):
+        return noise
+    unset = {name: row.unset for name, row in PARAMETERS.items() if row.is_about_time}
+    return changed_noise(noise, **unset)
+
+
+def check_target(value: object) -> float:
+    """A target infidelity within the limit."""
+    target = check_probability("target_infidelity", value)
+    if target < LOWEST_TARGET:
+        raise InputError(
+            f"target_infidelity={target} is below the limit: give {LOWEST_TARGET} or more."
+        )
+    return target
