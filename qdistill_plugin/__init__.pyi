@@ -4,6 +4,8 @@ from . import qiskit as qiskit
 from . import stim as stim
 from .chains._chain import Chain as Chain
 from .chains.search._design import chain as chain
+from .chains.search._what_if import improvements as improvements
+from .chains.search._what_if import sweep_chain as sweep_chain
 from .classes._classification import Classification as Classification
 from .classes._enumerate import enumerate_protocols as enumerate_protocols
 from .classes._equivalence import automorphism_group_order as automorphism_group_order

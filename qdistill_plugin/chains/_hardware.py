@@ -57,7 +57,7 @@ class Hardware:
         self.has_rates = links[0].pair_rate is not None
         self._lifetimes = [both_lifetimes(link.t1, link.t2) for link in links]
         self._at_node = {node: _at_swap(*sides) for node, sides in enumerate(pairwise(links), 1)}
-        self._swap_eigenvalues = {node: _swap_factors(at) for node, at in self._at_node.items()}
+        self._swap_eigenvalues = {node: swap_eigenvalues(at) for node, at in self._at_node.items()}
         self._operations: dict[tuple[int, int], Noise] = {}
 
     def __eq__(self, other: object) -> bool:
@@ -142,12 +142,6 @@ def _at_swap(left: Noise, right: Noise) -> Noise:
         gate_error=fmean(both_parties(outer.gate_error)),
         measurement_error=both_parties(outer.measurement_error)[::-1],
     )
-
-
-def _swap_factors(node: Noise) -> Floats:
-    in_x, in_z = (1 - 2 * error for error in both_parties(node.measurement_error))
-    gate = swap_eigenvalues(changed_noise(node, measurement_error=0))
-    return gate * [1, in_x, in_x * in_z, in_z]
 
 
 def _operations_between(left: Noise, right: Noise) -> Noise:

@@ -92,7 +92,7 @@ def compare_chains(
         if csv:
             ends = [_interval_columns(chain) for _, chain in rows]
             blank = dict.fromkeys(name for each in ends for name in each)
-            header = format_header("chain-sweep", 1)
+            header = format_header("chain-sweep")
             write_csv(
                 csv, [row | blank | own | header for (row, _), own in zip(rows, ends, strict=True)]
             )

@@ -202,7 +202,7 @@ def parity_error(noise: Noise, qubit: int) -> float:
 def swap_gate_channel(noise: Noise) -> Channel:
     """The errors after the CX of a swap, from the node's left qubit to its right one.
 
-    The noise is that of one node, so its two parties must be alike.
+    The noise is that of one node, so its two parties must have the same gate errors.
     """
     return gate_channels(noise, "CX", 0, 1)[0]
 
@@ -212,10 +212,11 @@ def swap_eigenvalues(noise: Noise) -> NDArray[Any]:
 
     After the CX, the left qubit is read in X and decides on a Z correction, and the right one is
     read in Z and decides on an X correction. So the pair's X eigenvalue has the errors of reading
-    XI, its Z eigenvalue those of reading IZ, and its Y eigenvalue both.
+    XI, its Z eigenvalue those of reading IZ, and its Y eigenvalue both. The left qubit has the
+    readout error of Alice, and the right one that of Bob.
     """
     gate = swap_gate_channel(noise).eigenvalues().reshape(4, 4)
-    readout = 1 - 2 * readout_errors_at(noise, 0)[0]
+    in_x, in_z = (1 - 2 * error for error in readout_errors_at(noise, 0))
     factors = np.ones(4)
-    factors[[X, Y, Z]] = gate[X, 0] * readout, gate[X, Z] * readout**2, gate[0, Z] * readout
+    factors[[X, Y, Z]] = gate[X, 0] * in_x, gate[X, Z] * in_x * in_z, gate[0, Z] * in_z
     return factors

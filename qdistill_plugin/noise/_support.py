@@ -139,12 +139,9 @@ PLAN_ON_PATCHES = Engine(
 CHAIN = Engine(
     "The model of chains lacks",
     "`chain`",
-    ("gate_error", "gate_channel", "measurement_error", "single_qubit_error", *_LINK),
+    (*(name for name in _ERRORS if name != "idle_error"), *_LINK, "damping"),
     advice={
-        "damping": "Leave it out, and relaxation counts as its Pauli twirl.",
         "as_measured": "Leave out align=False (--as-measured).",
-        "unequal_parties": "A node is Bob to its left and Alice to its right, and all nodes are "
-        "alike: give one gate_error and one measurement_error.",
         "idle_error": "Describe waiting with t1 and t2.",
         "unequal_pairs": "Give one pair, and a link for each segment if the segments differ.",
         **dict.fromkeys(_BY_SITE, "Give gate_error and measurement_error."),

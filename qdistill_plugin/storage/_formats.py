@@ -14,6 +14,7 @@ VERSIONS = {
     "catalogue": 1,
     "experiment": 3,
     "sweep": 1,
+    "chain-sweep": 1,
     "link": 1,
     "plan": 4,
     "chain": 2,

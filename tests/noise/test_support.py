@@ -162,15 +162,20 @@ def test_a_feature_changes_the_result_or_is_refused(name, feature):
 
 
 @pytest.mark.parametrize(
-    "feature", [name for name in _support.CHAIN.takes if name != "single_qubit_error"]
+    "feature",
+    [name for name in _support.CHAIN.takes if name not in ("single_qubit_error", "damping")],
 )
 def test_a_swap_alone_has_each_error_in_its_figures_its_simulation_and_its_export(feature):
-    """The H of a swap is part of its readout, so it has no single-qubit error."""
+    """The H of a swap is part of its readout, so it has no single-qubit error.
+
+    Damping acts only before the swaps, which a note says.
+    """
     without, with_it = (qd.Chain(SWAP, noise) for noise in without_and_with(feature))
     assert figures(with_it) != figures(without)
     estimate = with_it.sample(20_000, seed=0)
     assert abs(estimate.fidelity - with_it.fidelity) < 4.5 * estimate.fidelity_error
-    is_timeless = feature in PARAMETERS and not PARAMETERS[feature].is_about_time
+    is_error = feature in PARAMETERS and not PARAMETERS[feature].is_about_time
+    is_timeless = is_error or feature == "unequal_parties"
     assert (with_it.to_stim() != without.to_stim()) == is_timeless
 
 

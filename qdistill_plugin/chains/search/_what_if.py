@@ -63,7 +63,7 @@ def improvements(chain: Chain, *, target_fidelity: float | None = None) -> dict[
         >>> import qdistill_plugin as qd
         >>> link = qd.Noise(fidelity=0.995, pair_rate=100, t2=0.01)
         >>> chain = qd.Chain({"swap": [{"segment": 0}, {"segment": 1}], "cutoff": 0.002}, link)
-        >>> next(iter(improvements(chain)))
+        >>> next(iter(qd.improvements(chain)))
         'pair_rate'
     """
     goal = _goal_for(chain, chain.links, chain.swap_success, target_fidelity)
@@ -108,7 +108,7 @@ def sweep_chain(
     Example:
         >>> import qdistill_plugin as qd
         >>> chain = qd.Chain({"segment": 0}, qd.Fibre(10).noise(qd.Noise()))
-        >>> [round(each.pairs_per_second) for each in sweep_chain(chain, "distance", [50, 100])]
+        >>> [round(each.pairs_per_second) for each in qd.sweep_chain(chain, "distance", [50, 100])]
         [400, 20]
     """
     check_choice("parameter", parameter, CHAIN_SWEEPS)
