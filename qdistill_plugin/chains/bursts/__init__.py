@@ -1,0 +1,1 @@
+"""Multiplexed chains, through which all the pairs of one round go together."""
