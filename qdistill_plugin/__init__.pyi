@@ -3,6 +3,8 @@ from . import plots as plots
 from . import qiskit as qiskit
 from . import stim as stim
 from .chains._chain import Chain as Chain
+from .chains.bursts._bursts import Bursts as Bursts
+from .chains.bursts.search._design import bursts as bursts
 from .chains.search._design import chain as chain
 from .chains.search._what_if import improvements as improvements
 from .chains.search._what_if import sweep_chain as sweep_chain
@@ -18,6 +20,7 @@ from .codes._stabilizer_code import StabilizerCode as StabilizerCode
 from .codes._symplectic import matches_tableau as matches_tableau
 from .common._errors import InputError as InputError
 from .evaluation._estimate import Estimate as Estimate
+from .files._bursts import load_bursts as load_bursts
 from .files._chain import load_chain as load_chain
 from .files._classes import load_classes as load_classes
 from .files._experiment import load_experiment as load_experiment

@@ -17,11 +17,12 @@ from qdistill_plugin.storage._atomic import PathLike, check_writable, write_atom
 
 if TYPE_CHECKING:
     from qdistill_plugin.chains._chain import Chain
+    from qdistill_plugin.chains.bursts._bursts import Bursts
     from qdistill_plugin.classes._classification import Classification
     from qdistill_plugin.qiskit.hardware._experiment import Experiment, ExperimentSeries
 
 PROTOCOL_SUFFIXES = (".json", ".stim", ".qasm", ".qpy")
-_KINDS = ("Protocol", "Plan", "Chain", "Classification", "Experiment", "ExperimentSeries")
+_KINDS = ("Protocol", "Plan", "Chain", "Bursts", "Classification", "Experiment", "ExperimentSeries")
 
 
 def check_destination(path: PathLike, suffixes: Sequence[str]) -> str:
@@ -54,7 +55,7 @@ def check_export(path: PathLike, prepare: bool, party: str, retries: bool, align
 
 
 def save(
-    thing: Protocol | Plan | Chain | Classification | Experiment | ExperimentSeries,
+    thing: Protocol | Plan | Chain | Bursts | Classification | Experiment | ExperimentSeries,
     path: PathLike,
     *,
     noise: Noise | None = None,
@@ -68,7 +69,9 @@ def save(
     A protocol goes to .json, .stim (`to_stim`), .qasm (OpenQASM 3) or .qpy (`to_qiskit`), on its
     `placement` if it has one, and `load` opens each of them whole. A plan, a classification or an
     experiment goes to .json, for `load_plan`, `load_classes` and `load_experiment`. A chain goes to
-    .json, for `load_chain`, and one pass through it to the other three.
+    .json, for `load_chain`, and one pass through it to the other three. `Bursts` go to .json, for
+    `load_bursts`. The other three give a file for each of their protocols, such as x-level2.stim
+    for x.stim.
 
     Args:
         thing: What to save.
@@ -90,6 +93,16 @@ def save(
     check_switches(prepare=prepare, retries=retries)
     suffix = check_export(path, prepare, party, retries, align is not None)
     kind = _kind_of(thing)
+    if kind == "Bursts":
+        from qdistill_plugin.files._bursts import save_bursts
+
+        if noise is not None or align is not None or retries:
+            raise InputError(
+                "Bursts are saved with their own noise, and never retry: leave out noise, retries "
+                "and align. For another noise, save bursts.evaluate(noise)."
+            )
+        save_bursts(cast("Bursts", thing), path, suffix, prepare=prepare, party=party)
+        return
     if kind not in ("Protocol", "Chain"):
         check_destination(path, [".json"])
     if isinstance(thing, Protocol):

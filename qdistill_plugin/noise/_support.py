@@ -147,6 +147,23 @@ CHAIN = Engine(
         **dict.fromkeys(_BY_SITE, "Give gate_error and measurement_error."),
     },
 )
+BURSTS = Engine(
+    "The model of bursts lacks",
+    "`bursts`",
+    (
+        *("gate_error", "gate_channel", "measurement_error", "single_qubit_error"),
+        *("t1", "t2", "gate_time", "measurement_time"),
+    ),
+    advice={
+        "damping": "Leave it out, and relaxation counts as its Pauli twirl.",
+        "as_measured": "Leave out align=False (--as-measured).",
+        "unequal_parties": "All its nodes are alike: give one gate_error and one "
+        "measurement_error.",
+        "idle_error": "Describe waiting with t1, t2 and gate_time.",
+        "unequal_pairs": "All its modes are alike: give one pair, such as their mean.",
+        **dict.fromkeys(_BY_SITE, "Give gate_error and measurement_error."),
+    },
+)
 STIM_SAMPLE = Engine(
     "Stim cannot sample",
     "`stim.sample`",
@@ -191,6 +208,7 @@ ENGINES = (
     PLAN,
     PLAN_ON_PATCHES,
     CHAIN,
+    BURSTS,
     STIM_SAMPLE,
     STIM_EXPORT,
     QISKIT_EXPORT,

@@ -18,11 +18,13 @@ VERSIONS = {
     "link": 1,
     "plan": 4,
     "chain": 2,
+    "bursts": 1,
     "stages": 1,
 }
 _OPENED_BY = {
     "qdistill-plan": " Open it with `qdistill plan --load`, or load_plan.",
     "qdistill-chain": " Open it with `qdistill chain --load`, or load_chain.",
+    "qdistill-bursts": " Open it with `qdistill chain --load`, or load_bursts.",
     "qdistill-experiment": " Open it with `qdistill analyse`, or load_experiment.",
     "qdistill-classes": " Open it with load_classes.",
 }

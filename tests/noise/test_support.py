@@ -61,6 +61,8 @@ def without_and_with(feature, engine=None):
     base, change = CASES[feature]
     if engine is _support.PLAN_ON_PATCHES and feature == "latency":
         base = {}  # patches err while they wait, and take no lifetimes
+    if engine is _support.BURSTS:  # whose fibre sets the latency
+        base = {name: value for name, value in base.items() if name != "latency"}
     return noise_of(**base), noise_of(**base | change)
 
 
@@ -93,6 +95,10 @@ def figures_on_patches(noise):
     return round(plan.infidelity, 9), plan.pairs_per_second
 
 
+def in_bursts(noise):
+    return qd.Bursts([[], [PROTOCOL]], noise, qd.Fibre(4000, loss=0, modes=30))
+
+
 def on_a_backend(noise):
     backend = GenericBackendV2(6, seed=0)
     found = qd.qiskit.design_for_backend(3, 1, backend, noise, evaluations=1, workers=1)
@@ -113,6 +119,8 @@ RUNS = {
     "plan on patches": (_support.PLAN_ON_PATCHES, figures_on_patches),
     "chain": (_support.CHAIN, lambda noise: figures(qd.Chain(SCHEME, noise))),
     "chain.sample": (_support.CHAIN, lambda n: figures(qd.Chain(SCHEME, n).sample(2000, seed=0))),
+    "bursts": (_support.BURSTS, lambda noise: round(in_bursts(noise).fidelity, 9)),
+    "bursts.sample": (_support.BURSTS, lambda noise: in_bursts(noise).sample(200, seed=0).fidelity),
     "sample": (
         _support.STIM_SAMPLE,
         lambda noise: figures(qd.stim.sample(PROTOCOL, noise, shots=2000, seed=0, retries=True)),
