@@ -9,14 +9,15 @@ import typer
 
 from qdistill_plugin.chains._chain import Chain
 from qdistill_plugin.chains.search._design import Designed, requested
+from qdistill_plugin.cli import _bursts, _output
 from qdistill_plugin.cli import _options as o
-from qdistill_plugin.cli import _output
 from qdistill_plugin.cli._chain_links import LinkOptions, given_links, loaded_chain
 from qdistill_plugin.cli._chain_report import checked, report_chain
 from qdistill_plugin.cli._chain_sweeps import check_distance_plot, drawn_against_distance
 from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._pictures import check_plot
 from qdistill_plugin.common._errors import InputError, check_integer
+from qdistill_plugin.files._bursts import holds_bursts
 from qdistill_plugin.files._chain import WITHOUT_DECAY
 from qdistill_plugin.files._save import PROTOCOL_SUFFIXES, check_destination, save
 from qdistill_plugin.noise._operations import has_lifetimes
@@ -42,6 +43,14 @@ def command(
     swap_success: Annotated[
         str | None, _chain("The chance that a swap succeeds; 1 by default.", "P")
     ] = None,
+    bursts: Annotated[
+        bool,
+        _chain(
+            "Each mode has a memory, and a round's pairs go together through n→k circuits. "
+            "--segments is then a power of two up to 1024.",
+            switch="--bursts",
+        ),
+    ] = False,
     link_options: LinkOptions,
     target_fidelity: Annotated[
         str | None, o.goal("Maximise the pairs a second that reach this, not the key.", "F")
@@ -65,7 +74,11 @@ def command(
         bool, o.option("--check", help="Compare the figures with a simulation of every event.")
     ] = False,
     shots: Annotated[
-        int | None, o.option(help=f"The runs of --check; {_SHOTS} by default.", metavar="S")
+        int | None,
+        o.option(
+            help=f"The runs of --check; {_SHOTS} by default, or {_bursts.SHOTS} bursts.",
+            metavar="S",
+        ),
     ] = None,
     nodes: Annotated[bool, o.option("--nodes", help="List what each node does, in order.")] = False,
     output: Annotated[
@@ -93,7 +106,10 @@ def command(
         raise InputError("--prepare is for a circuit: add -o FILE.qasm or -o FILE.qpy.")
     if shots is not None and not check:
         raise InputError(f"--shots {shots} is for the simulation: add --check, or leave it out.")
-    shots = check_integer("--shots", _SHOTS if shots is None else shots, 100)
+    bursts = bursts or (load is not None and holds_bursts(load))
+    if shots is None:
+        shots = _bursts.SHOTS if bursts else _SHOTS
+    shots = check_integer("--shots", shots, 100)
     success = o.probability("--swap-success", swap_success)
     target = o.probability("--target-fidelity", target_fidelity)
     sizes = o.integers("--register-size", register_size)
@@ -108,6 +124,15 @@ def command(
         }  # fmt: skip
         if given := [flag for flag, value in unused.items() if value is not None]:
             raise InputError(f"--load does not search: drop {' and '.join(given)}.")
+    if bursts:
+        _bursts.refuse_flags(
+            {"--register-size": register_size, "--own-outcomes": own_outcomes, "--nodes": nodes}
+        )
+        hardware = _bursts.Given(link_options, distance, segments, success)
+        outputs = _bursts.Outputs(shots if check else None, output or [], prepare, plot, as_json)
+        _bursts.run_bursts(hardware, load, target, only, effort, outputs)
+        return
+    if load:
         found = Designed(loaded_chain(load, link_options, distance, segments, success), {}, None)
         check_distance_plot(plot, found.chain.links)
     else:

@@ -21,6 +21,8 @@ from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.protocols._link_report import link_record, link_rows
 
 Comparison = tuple[dict[str, Any], list[Row]]
+_MANY_MODES = 10
+"""From about this many, short segments herald enough pairs at once for blocks of four."""
 
 
 def checked(chain: Chain, shots: int, seed: int) -> Comparison:
@@ -77,6 +79,7 @@ def report_chain(
         "warnings": chain.warnings,
         "unsettled_ranges": chain.unsettled_ranges,
         "refusal": found.refusal,
+        "hints": (hints := _bursts_hints(chain)),
         "noise_notes": list(
             dict.fromkeys(note for link in chain.links for note in link_notes(link))
         ),
@@ -84,7 +87,7 @@ def report_chain(
     }
     for table in tables:
         extra |= table.record
-    limits = [row for table in tables for row in table.rows]
+    limits = [row for table in tables for row in table.rows] + [("Note", hint) for hint in hints]
     _output.report(
         as_json,
         chain_record(chain) | extra | ({"check": check[0]} if check else {}),
@@ -96,6 +99,18 @@ def report_chain(
         *("\n".join(map(_wrapped, lines)) for lines in parts if nodes),
         then=write,
     )
+
+
+def _bursts_hints(chain: Chain) -> list[str]:
+    """Points to --bursts if every segment has many modes."""
+    fibres = [link.fibre for link in chain.links]
+    if not all(fibre and fibre.modes >= _MANY_MODES for fibre in fibres):
+        return []
+    heralded = min(fibre.modes * fibre.mode_success for fibre in fibres)
+    return [
+        f"A round heralds {heralded:.3g} pairs on average, and this model keeps one at most. If "
+        "each mode has its own memory, --bursts keeps them all and distils them with n→k circuits."
+    ]
 
 
 def _links(chain: Chain) -> list[Row]:
