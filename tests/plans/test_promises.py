@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import qdistill_plugin as qd
-from qdistill_plugin.plans import _single
+from qdistill_plugin.plans import _noisy, _single
 from qdistill_plugin.plans._noisy import library_pool
 from qdistill_plugin.plans._routes import Job
 
@@ -104,3 +104,20 @@ def test_rotations_that_err_set_no_floor():
     plain = qd.Plan([qd.Protocol("CX 0 1", 2, 1), qd.Protocol("CX 1 0\nH 1", 2, 1)] * 4, noise)
     assert plain.infidelity < 1e-12 and plain.memory == 9
     assert cost_of(noise, 1e-12, 60) < cost_of(noise, 1e-12, 9) < plain.raw_pairs_within_memory
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_under_small_gate_errors_an_easier_goal_costs_no_more(seed, monkeypatch):
+    monkeypatch.setattr(_single, "design", lambda *_, **__: qd.Protocol("", 1, 1))
+    monkeypatch.setattr(_noisy, "design_front", lambda *_, **__: [])
+    rng = np.random.default_rng(seed)
+    (raw, target), memory = random_goal(rng, -10), int(rng.integers(12, 40))
+
+    def cost(target, memory, error):
+        errors = dict.fromkeys(("gate_error", "measurement_error", "idle_error"), error)
+        return cost_of(qd.Noise(pairs=raw.pairs, **errors), target, memory)
+
+    error = target / 30
+    easier = (target, memory + 3, error), (1.5 * target, memory, error), (target, memory, error / 2)
+    assert max(cost(*goal) for goal in easier) <= 1.01 * cost(target, memory, error) < inf
