@@ -58,8 +58,19 @@ class Supply(NamedTuple):
         if self.batch > MAX_TABLED_BLOCKS:
             samples = np.geomspace(MAX_TABLED_BLOCKS, float(self.batch), _SAMPLES)
             blocks = np.union1d(blocks, samples.round())
-        once = n * self._cost_of(blocks) + own * blocks + shared * (blocks > 0)
+        once = self._runs(blocks, n, own, shared)
         return Supply(blocks, _with_reruns(blocks, once, success), k, self.batch * k)
+
+    def rerun_wait(self, after: Supply, n: int, success: float, own: float, shared: float) -> float:
+        """The mean time for which a block of the next stage has passed, and waits for the others.
+
+        `after` is that stage's supply. A block that passes in a run of b waits for the reruns of
+        the other b - 1, and the blocks that fail then do the same among themselves.
+        """
+        blocks = after.blocks
+        reruns = after.costs - self._runs(blocks, n, own, shared)
+        in_one_run = blocks * success * np.interp(blocks - 1, blocks, reruns)
+        return float(_with_reruns(blocks, in_one_run, success)[-1] / blocks[-1])
 
     def one_run(self, n: int, own: float = 0, shared: float = 0) -> float:
         """What such a stage spends on running all its blocks once."""
@@ -74,6 +85,10 @@ class Supply(NamedTuple):
         pairs = self._cost_of(np.arange(self.batch + 1))
         exact = (pairs[-1] + _reruns() @ (_failing(self.batch) @ pairs)) / pairs[-1]
         return np.interp(1 - success, np.r_[0, _FAILURES], np.r_[1, exact * (1 - _FAILURES)])
+
+    def _runs(self, blocks: Array, n: int, own: float, shared: float) -> Array:
+        """What a next stage spends on running each number of blocks once."""
+        return n * self._cost_of(blocks) + own * blocks + shared * (blocks > 0)
 
     def _cost_of(self, pairs: Array) -> Array:
         """That of one batch with each number of pairs."""

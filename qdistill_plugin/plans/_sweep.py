@@ -336,7 +336,7 @@ class Sweep:
             clock = supply if self._by_time else inputs.after(n, k, success, *seconds)
             if blocks > 1:
                 waits = self._hardware.waits(distance, blocks, 0.0, retried=False)
-                reruns = clock.cost * clock.batch - inputs.one_run(n, *seconds)
+                reruns = inputs.rerun_wait(clock, n, success, *seconds)
                 errors = np.array(waits.after((1 - errors.sum(), *errors), reruns)[1:])
         steps, memory = (*parent.steps, (entry, int(step.frame))), int(self._memory_of(step))
         return Route(steps, errors, memory, supply, clock, (*parent.distances, distance))

@@ -78,8 +78,7 @@ def _in_turn(steps: Sequence[Step], hardware: Hardware) -> Iterator[Stage]:
         figures = _figures(stage, number, hardware, clock.cost * clock.batch)
         before = stage = with_figures(stage, figures)
         own = _own_seconds(stage, hardware)
-        once = clock.one_run(n, *own)
-        seconds = once / figures.success if figures.success else inf
+        seconds = clock.one_run(n, *own) / figures.success if figures.success else inf
         if is_retried(stage):
             steps_seconds = *hardware.step_seconds, clock.cost
             seconds = retried_cost(circuit_as_run(stage), figures.chances, *steps_seconds)
@@ -89,12 +88,11 @@ def _in_turn(steps: Sequence[Step], hardware: Hardware) -> Iterator[Stage]:
         if stage.blocks == 1:
             clock = Supply.of_one_block(seconds / k, k)
         elif number < len(steps):
-            clock = clock.after(n, k, figures.success, *own)
+            inputs, clock = clock, clock.after(n, k, figures.success, *own)
             if hardware.decays and figures.success:
-                # The blocks that pass wait for all the runs that replace the others.
                 waits = hardware.waits(step.distance, stage.blocks, 0.0, retried=False)
-                state = waits.after(stage.output_state, clock.cost * clock.batch - once)
-                before = replace(stage, output_state=state)
+                reruns = inputs.rerun_wait(clock, n, figures.success, *own)
+                before = replace(stage, output_state=waits.after(stage.output_state, reruns))
 
 
 def _figures(stage: Stage, number: int, hardware: Hardware, batch_seconds: float) -> BlockFigures:

@@ -13,6 +13,7 @@ from qdistill_plugin.plans._copies import with_best_copies
 from qdistill_plugin.plans._library import library
 from qdistill_plugin.plans._routes import Job, plan_of
 from qdistill_plugin.plans._scores import Pool
+from qdistill_plugin.plans._supply import Supply
 from tests.plans.in_real_time import Block, Lab
 
 BIASED = [0.93, 0.04, 0.01, 0.02]
@@ -55,6 +56,14 @@ def test_mean_waits_are_close_to_the_exact_errors_of_one_block(text):
     added = exact.pair_states[:, 1:].sum() / 2 - lasting
     assert plan.infidelity - lasting == pytest.approx(added, rel=0.03)
     assert plan.pairs_per_second == pytest.approx(exact.pairs_per_second, rel=1e-3)
+
+
+def test_of_two_blocks_only_one_that_passes_alone_waits_for_reruns():
+    inputs, n, success = Supply.of_one_block(1.0, 2), 3, 0.8
+    failure, one_passing = 1 - success, n * 2.0 / success
+    alone = 2 * success * failure / (1 - failure**2)
+    wait = inputs.rerun_wait(inputs.after(n, 1, success), n, success, 0, 0)
+    assert wait == pytest.approx(alone * one_passing / 2)
 
 
 def test_endless_lifetimes_change_nothing_for_any_plan():
