@@ -24,7 +24,12 @@ from qdistill_plugin.chains._whole_states import (
     whole_state_notes,
 )
 from qdistill_plugin.common._console import for_console
-from qdistill_plugin.common._errors import InputError, check_integer, check_probability
+from qdistill_plugin.common._errors import (
+    InputError,
+    check_integer,
+    check_probability,
+    check_switches,
+)
 from qdistill_plugin.evaluation._error_bars import (
     Interval,
     Intervals,
@@ -365,6 +370,7 @@ class Chain:
         """
         from qdistill_plugin.chains._qiskit import pass_in_qiskit
 
+        check_switches(prepare=prepare)
         return pass_in_qiskit(*self._parts, prepare)
 
     def to_stim(self) -> stim.Circuit:

@@ -15,7 +15,12 @@ from typing import Any
 
 import numpy as np
 
-from qdistill_plugin.common._errors import InputError, check_integer, check_probability
+from qdistill_plugin.common._errors import (
+    InputError,
+    check_integer,
+    check_probability,
+    check_switches,
+)
 from qdistill_plugin.common._frozen import set_fields
 from qdistill_plugin.noise._noise import (
     Noise,
@@ -68,8 +73,7 @@ def _at_least(name: str, value: Any, *, least: float, unit: str) -> float:
 
 
 def _check_switch(name: str, value: Any) -> bool:
-    if value not in (True, False):
-        raise InputError(f"{name}={value!r:.60} is not allowed: give True or False.")
+    check_switches(**{name: value})
     return bool(value)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qdistill_plugin.circuits._circuit import Rotations
-from qdistill_plugin.common._errors import InputError
+from qdistill_plugin.common._errors import InputError, check_switches
 from qdistill_plugin.common._frozen import set_fields
 from qdistill_plugin.noise._counts import Counts
 from qdistill_plugin.noise._noise_checks import (
@@ -184,6 +184,7 @@ class Noise:
             >>> round(qd.Noise.from_states(0.8 * singlet + 0.05 * np.eye(4)).pairs[0][0], 6)
             0.85
         """
+        check_switches(align=align)
         matrices, notes = matrices_of(states)
         check_count(len(matrices))
         checked = [

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from qdistill_plugin.common._errors import InputError, check_choice, check_integer
+from qdistill_plugin.common._errors import InputError, check_choice, check_integer, check_switches
 from qdistill_plugin.common._interrupts import INTERRUPTED
 from qdistill_plugin.common._workers import Progress
 from qdistill_plugin.evaluation._few_checks import MAX_CHECKS
@@ -123,6 +123,7 @@ def plan(
         >>> found.infidelity <= 1e-6, found.physical_qubits <= 2000
         (True, True)
     """
+    check_switches(free_buffers=free_buffers, own_outcomes=own_outcomes)
     code = None if code is None else check_code(code)
     size, noise = _checked_size(memory, code, qubits), check_plan_noise(noise, code)
     job = Job(

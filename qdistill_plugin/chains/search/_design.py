@@ -27,6 +27,7 @@ from qdistill_plugin.common._errors import (
     check_choice,
     check_integer,
     check_probability,
+    check_switches,
 )
 from qdistill_plugin.common._interrupts import INTERRUPTED, on_ctrl_c
 from qdistill_plugin.common._workers import Progress
@@ -117,6 +118,7 @@ def chain(
         >>> qd.chain(link, segments=4, swap_success=0.85, evaluations=100)
         <Chain of 4 segments: fidelity 0.9040, 172.2 pairs and 87.73 secret bits a second>
     """
+    check_switches(own_outcomes=own_outcomes)
     effort = Effort(seed=seed, evaluations=evaluations, workers=workers, progress=progress)
     found = requested(
         noise,
