@@ -60,7 +60,7 @@ def key_rate(result: Result, *, binned: Binning = True, retries: bool = False) -
         >>> round(qd.applications.key_rate(qd.named("dejmps").evaluate(qd.Noise(fidelity=0.8))), 4)
         0.0887
     """
-    check_switches(binned=binned, retries=retries)
+    check_switches(retries=retries)
     return rate_of(result, bb84_rates, binned, retries)
 
 
@@ -87,7 +87,7 @@ def hashing_yield(result: Result, *, binned: Binning = False, retries: bool = Fa
         >>> round(qd.applications.hashing_yield(result), 4)
         0.0932
     """
-    check_switches(binned=binned, retries=retries)
+    check_switches(retries=retries)
     return rate_of(result, hashing_rates, binned, retries)
 
 
