@@ -1,5 +1,6 @@
 import json
 import multiprocessing
+import os
 import signal
 
 import numpy as np
@@ -13,7 +14,12 @@ multiprocessing.set_start_method("spawn", force=True)
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-@pytest.fixture(params=[0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 3, 4))])
+QUICK_SEEDS = int(os.environ.get("QDISTILL_QUICK_SEEDS", "1"))
+"""How many of the five seeds of a property test are quick. The others are slow tests."""
+SEEDS = [pytest.param(i, marks=[] if i < QUICK_SEEDS else pytest.mark.slow) for i in range(5)]
+
+
+@pytest.fixture(params=SEEDS)
 def rng(request):
     return np.random.default_rng(request.param)
 
