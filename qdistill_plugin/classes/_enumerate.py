@@ -10,10 +10,10 @@ import numpy as np
 
 from qdistill_plugin.classes import _cost
 from qdistill_plugin.classes._classification import Classification
+from qdistill_plugin.classes._collector import ClassCollector, GateCollector
 from qdistill_plugin.classes._mass import number_of_codes
 from qdistill_plugin.classes._packing import MAX_QUBITS
 from qdistill_plugin.classes._routes import fixed_route
-from qdistill_plugin.classes._stage import GateStage, Stage
 from qdistill_plugin.common._errors import InputError, check_choice, check_sizes
 from qdistill_plugin.common._interrupts import on_ctrl_c
 from qdistill_plugin.common._workers import Progress, Workers
@@ -108,7 +108,7 @@ class _Run:
                     f"{checkpoint} is the checkpoint of {job}, not of {self._job}: use a new file."
                 )
 
-    def classify(self, n: int, k: int, method: str) -> Stage:
+    def classify(self, n: int, k: int, method: str) -> ClassCollector:
         """Runs one size to its end, after any that it starts from."""
         chosen = _cost.fastest(n, k) if method == "auto" or not k else method
         prefix = f"{n}_{k}_{chosen}/"
@@ -121,28 +121,28 @@ class _Run:
                 return np.zeros((1, 2 * n), np.uint16)
             return self.classify(n, k, "auto").keys.rows
 
-        stage = (GateStage if chosen == "gates" else Stage)(n, k, saved)
-        if stage.complete:
-            return stage
-        if isinstance(stage, GateStage):
-            route = stage.route()
+        collector = (GateCollector if chosen == "gates" else ClassCollector)(n, k, saved)
+        if collector.complete:
+            return collector
+        if isinstance(collector, GateCollector):
+            route = collector.route()
         else:
             route = fixed_route(n, k, chosen, classes_of)
-        for _ in stage.run(route, self._pool):
+        for _ in collector.run(route, self._pool):
             if time.monotonic() > self._due or self._stopped.is_set():
-                self._save(prefix, stage)
+                self._save(prefix, collector)
             if self._stopped.is_set():
                 raise KeyboardInterrupt
             if self._progress:
-                covered = stage.mass / number_of_codes(n, k)
-                self._progress(covered, f"{n}→{k} by {chosen}: {len(stage.keys):,} classes")
-        self._save(prefix, stage)
-        return stage
+                covered = collector.mass / number_of_codes(n, k)
+                self._progress(covered, f"{n}→{k} by {chosen}: {len(collector.keys):,} classes")
+        self._save(prefix, collector)
+        return collector
 
-    def _save(self, prefix: str, stage: Stage) -> None:
+    def _save(self, prefix: str, collector: ClassCollector) -> None:
         start = time.monotonic()
         if self._checkpoint is not None:
-            self._saved |= {prefix + name: array for name, array in stage.arrays().items()}
+            self._saved |= {prefix + name: array for name, array in collector.arrays().items()}
             write_archive(self._checkpoint, "checkpoint", self._job, self._saved)
         now = time.monotonic()
         self._due = now + max(_CHECKPOINT_SECONDS, 50 * (now - start))

@@ -34,7 +34,7 @@ from qdistill_plugin.common._workers import Progress
 from qdistill_plugin.noise._fibre import Fibre
 from qdistill_plugin.noise._noise import Noise, changed_noise, check_noise
 from qdistill_plugin.noise._resampling import count_sources
-from qdistill_plugin.plans._timed import without_times
+from qdistill_plugin.plans._hardware import without_times
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._claims import BEST_FOUND
 from qdistill_plugin.search._confidence import (

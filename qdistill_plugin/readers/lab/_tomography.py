@@ -26,7 +26,7 @@ _ALICE_FIRST, _BOB_FIRST = "Alice's letter is on the left", "Bob's letter is on 
 _QISKIT = "as in Qiskit, the rightmost is qubit 0, which is Alice's"
 
 
-class Estimate(NamedTuple):
+class FittedState(NamedTuple):
     """A state, the counts to resample if it has them, and how it was found."""
 
     state: Matrix
@@ -34,7 +34,7 @@ class Estimate(NamedTuple):
     notes: list[str]
 
 
-def estimate_of(data: Measurements, titles: list[str]) -> Estimate:
+def estimate_of(data: Measurements, titles: list[str]) -> FittedState:
     """The state that fits. A title that names Qiskit puts Pauli labels in its order."""
     items = data.items
     if len({(item.label[0] in "IXYZ", bool(item.outcome)) for item in items}) > 1:
@@ -83,7 +83,7 @@ def estimate_of(data: Measurements, titles: list[str]) -> Estimate:
             f"{len(items)} counts), so the error bars are too small, and a target may be missed. "
             "Check the labels, the times and the detectors' efficiencies."
         )
-    return Estimate(state, counts if are_whole else None, notes)
+    return FittedState(state, counts if are_whole else None, notes)
 
 
 def _as_written(label: str, order: str) -> str:
@@ -137,7 +137,7 @@ def _check_bit_order(items: list[Measurement], deviance: float, scale: float) ->
             )
 
 
-def _of_expectations(items: list[Measurement], order: str) -> Estimate:
+def _of_expectations(items: list[Measurement], order: str) -> FittedState:
     """With equal Gaussian errors, the most likely state is the nearest to the linear inversion."""
     values = {"II": 1.0}
     for item in items:
@@ -162,4 +162,4 @@ def _of_expectations(items: list[Measurement], order: str) -> Estimate:
         )
     notes = [f"The state was built from Pauli expectation values, without error bars; {order}."]
     moved = f"No state has just those values, so the most likely was taken, {distance:.2g} away."
-    return Estimate(state, None, notes + [moved] * (distance > 1e-9))
+    return FittedState(state, None, notes + [moved] * (distance > 1e-9))

@@ -19,7 +19,7 @@ from qdistill_plugin.kernels._jit import Array
 _CANDIDATES_PER_TASK = 8192
 
 
-class Stage:
+class ClassCollector:
     """The classes found so far, in order of discovery.
 
     Candidates are merged in source order, so the result depends neither on the workers nor on
@@ -79,7 +79,7 @@ class Stage:
                     return
 
 
-class GateStage(Stage):
+class GateCollector(ClassCollector):
     """Breadth-first search by two-qubit gates from the trivial code.
 
     Class i is first reached by gate ``gates[i]`` from class ``parents[i]``. One gate from any
