@@ -64,6 +64,11 @@ def test_the_three_promises_on_random_goals(seed, monkeypatch):
     rng = np.random.default_rng(seed)
     (noise, target), memory = random_goal(rng, -8), int(2 ** rng.uniform(1, 2 + seed))
     cost = cost_of(noise, target, memory)
+    if cost == inf:  # Two qubits can only pump, which stalls above the lower targets.
+        assert memory == 2 and cost_of_design(noise, target, memory) == inf
+        memory = 3
+        cost = cost_of(noise, target, memory)
+    assert cost < inf, "The comparisons below say nothing about a goal that no plan meets."
     designed = cost_of_design(noise, target, memory)
     assert cost <= designed * (1 + 1e-9)
     assert designed >= _single.DESIGN_GAIN * _single.nested_cost(Job(noise, target, memory))
