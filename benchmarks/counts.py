@@ -1,6 +1,7 @@
 """Designs, plans and chains from simulated tomographies, each judged on the true state.
 
-``python counts.py RUNS [WORD…]`` runs that many of each case whose label has all the words.
+From the repository's root, ``python -m benchmarks.counts RUNS [WORD…]`` runs that many of each case
+whose label has all the words.
 """
 
 from __future__ import annotations
@@ -9,28 +10,17 @@ import sys
 import time
 from collections.abc import Callable
 from functools import partial
-from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit.circuit.library import UGate
 
 import qdistill_plugin as qd
+from tests.links.true_states import BIASED, PAULI_ORDER, POLARISED, WERNER, counts_of
 
-ROOT = 0.5**0.5
-KETS = {
-    "H": [1, 0], "V": [0, 1], "D": [ROOT, ROOT], "A": [ROOT, -ROOT],
-    "R": [ROOT, 1j * ROOT], "L": [ROOT, -1j * ROOT],
-}  # fmt: skip
-BELL = ROOT * np.array([[1, 0, 0, 1], [0, 1, 1, 0], [0, 1, -1, 0], [1, 0, 0, -1]])
-"""Φ⁺ after I, X, Y and Z."""
 FIBRES = ((1.1, 0.4, 2.0), (2.3, -0.9, 0.5))
 """Alice's and Bob's rotation in the rotated states, which no measured axis survives."""
 LINK = {"pair_rate": 100, "t2": 2}
-
-
-def bell_diagonal(*errors: float) -> Any:
-    return (BELL.T * [1 - sum(errors), *errors]) @ BELL
 
 
 def turned(state: Any, gates: Any) -> Any:
@@ -38,17 +28,10 @@ def turned(state: Any, gates: Any) -> Any:
     return both @ state @ both.conj().T
 
 
-def tomography(state: Any, pairs: int, rng: np.random.Generator) -> dict[str, int]:
-    """Poisson counts in the 36 settings."""
-    kets = {a + b: np.kron(KETS[a], KETS[b]) for a, b in product(KETS, repeat=2)}
-    chances = {name: max(0, (ket.conj() @ state @ ket).real) for name, ket in kets.items()}
-    return {name: int(rng.poisson(pairs * chance)) for name, chance in chances.items()}
-
-
 def truth(state: Any, noise: qd.Noise, **link: float) -> qd.Noise:
     """What arrives if the lab applies the rotations that it is told to."""
     arrived = turned(state, noise.rotations[0])
-    return qd.Noise(pairs=np.diag(BELL @ arrived @ BELL.T).real.clip(min=0), **link)
+    return qd.Noise(pairs=np.diag(PAULI_ORDER @ arrived @ PAULI_ORDER.T).real.clip(min=0), **link)
 
 
 class Judged(NamedTuple):
@@ -88,10 +71,6 @@ def chained(target: float, noise: qd.Noise, state: Any) -> Judged:
     return Judged(true.fidelity >= target - 1e-9, covers, 1 / true.pairs_per_second)
 
 
-WERNER = bell_diagonal(*[0.01 / 3] * 3)
-BIASED = bell_diagonal(0.003, 0.005, 0.03)
-POLARISED = 0.9 * bell_diagonal(0.98, 0.02, 0) + np.diag([0.1, 0, 0, 0])
-"""A single-click pair: Ψ⁺, slightly dephased, with a tenth of 00."""
 STATES = {
     "Werner": WERNER,
     "biased": BIASED,
@@ -129,7 +108,7 @@ def row(label: str, name: str, pairs: int, task: Task, runs: int) -> list[str]:
     known = task(exact, state)
     known_seconds, start, judged = time.process_time() - start, time.process_time(), []
     for seed in range(runs):
-        counts = tomography(state, pairs, np.random.default_rng(seed))
+        counts = counts_of(state, np.random.default_rng(seed), pairs)
         try:
             judged.append(task(qd.load_link(state=counts, **link), state))
         except qd.InfeasibleError:

@@ -14,17 +14,12 @@ from qdistill_plugin.evaluation import _error_bars
 from qdistill_plugin.noise._resampling import with_depolarized_pairs
 from qdistill_plugin.search._confidence import Attempt, confident_search
 from qdistill_plugin.search._sites import design_on_best_site
-from tests.links.forms import BELL, THIRTY_SIX, chances
+from tests.links.forms import THIRTY_SIX, chances
+from tests.links.true_states import BIASED, PAULI_ORDER, POLARISED, WERNER, bell_diagonal, counts_of
 
-PAULI_ORDER = BELL[[0, 2, 3, 1]]
-"""Φ⁺ after I, X, Y and Z."""
 DEJMPS = qd.named("dejmps")
 QUICK = {"evaluations": 20_000, "workers": 1}
 LINK = {"pair_rate": 100, "t2": 2}
-
-
-def bell_diagonal(*errors):
-    return (PAULI_ORDER.T * [1 - sum(errors), *errors]) @ PAULI_ORDER
 
 
 def behind_fibres(state):
@@ -32,20 +27,12 @@ def behind_fibres(state):
     return both @ state @ both.conj().T
 
 
-WERNER = bell_diagonal(*[0.01 / 3] * 3)
-BIASED = bell_diagonal(0.003, 0.005, 0.03)
-POLARISED = 0.9 * bell_diagonal(0.98, 0.02, 0) + np.diag([0.1, 0, 0, 0])
 STATES = {
     "Werner": WERNER,
     "biased": BIASED,
     "rotated": behind_fibres(BIASED),
     "polarised": POLARISED,
 }
-
-
-def counts_of(state, seed=0, pairs=20_000):
-    drawn = np.random.default_rng(seed).poisson(pairs * chances(state, THIRTY_SIX))
-    return dict(zip(THIRTY_SIX, drawn.tolist(), strict=True))
 
 
 def measured(state, seed=0, pairs=20_000, **link):
