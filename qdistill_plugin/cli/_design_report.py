@@ -18,8 +18,8 @@ from qdistill_plugin.protocols._result import (
     statistics_of,
 )
 from qdistill_plugin.search._baselines import baselines, limits_broken_by
+from qdistill_plugin.search._candidates import as_costed
 from qdistill_plugin.search._request import Request
-from qdistill_plugin.search._verdict import as_costed
 
 _NEAR_FLOOR = 1.25
 

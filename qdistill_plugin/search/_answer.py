@@ -26,12 +26,12 @@ from qdistill_plugin.protocols._result import Result, statistics_of, with_accept
 from qdistill_plugin.search import _claims
 from qdistill_plugin.search._baselines import known_circuits
 from qdistill_plugin.search._budget import Effort
+from qdistill_plugin.search._candidates import Candidate, ScoredCircuit, as_costed, judge
 from qdistill_plugin.search._confidence import Attempt, confident_search, without_unresolved_errors
 from qdistill_plugin.search._goal import pareto_indices
 from qdistill_plugin.search._objectives import Fidelity, UserFunction
 from qdistill_plugin.search._request import InfeasibleError, Request
 from qdistill_plugin.search._sources import front_proposals, proposals
-from qdistill_plugin.search._verdict import Candidate, Verdict, as_costed, judge
 from qdistill_plugin.search.retries._hint import retries_hint
 from qdistill_plugin.search.whole._hint import own_outcomes_hint
 from qdistill_plugin.search.whole._polish import polished
@@ -123,7 +123,7 @@ def _exact_answer(request: Request, effort: Effort) -> Protocol:
     return protocol_of(verdict.circuit, proven=proven | dict(candidate.gate_count), notes=notes)
 
 
-def _best(request: Request, effort: Effort) -> tuple[Candidate, Verdict]:
+def _best(request: Request, effort: Effort) -> tuple[Candidate, ScoredCircuit]:
     """The best that fits, from the first source that has any and from the known protocols."""
     each_source = (list(_fitting(request, found)) for found in proposals(request, effort))
     fitting = next(filter(None, each_source))
@@ -137,7 +137,7 @@ def _best(request: Request, effort: Effort) -> tuple[Candidate, Verdict]:
     return Candidate(verdict.circuit), verdict
 
 
-def _known(request: Request, effort: Effort) -> Iterator[tuple[Candidate, Verdict]]:
+def _known(request: Request, effort: Effort) -> Iterator[tuple[Candidate, ScoredCircuit]]:
     circuits = known_circuits(request, catalogued=effort.method == "auto")
     for candidate in _fitting(request, map(Candidate, circuits)):
         try:
@@ -156,7 +156,9 @@ def _nearest(request: Request, effort: Effort) -> Protocol:
     return protocol_of(_best(request, effort.restarted())[1].circuit)
 
 
-def _refusal(request: Request, nearest: Verdict, proven: bool, hints: list[str]) -> InfeasibleError:
+def _refusal(
+    request: Request, nearest: ScoredCircuit, proven: bool, hints: list[str]
+) -> InfeasibleError:
     fidelity, result = request.fidelity, nearest.result
     wrong = fidelity.infidelity(result)
     wanted = " with ".join(f"{name}={v}" for name, v in request.goal.constraints().items())

@@ -13,10 +13,9 @@ from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.protocols._result import Result
 from qdistill_plugin.search._answer import answer, front_of
 from qdistill_plugin.search._budget import Effort
-from qdistill_plugin.search._coupling import shared_edges
 from qdistill_plugin.search._goal import Goal
 from qdistill_plugin.search._objectives import objective_of
-from qdistill_plugin.search._request import Request
+from qdistill_plugin.search._request import Request, shared_edges
 
 
 def design(

@@ -18,8 +18,8 @@ from qdistill_plugin.common._errors import TooLargeError
 from qdistill_plugin.noise._channels import as_depolarizing
 from qdistill_plugin.search._baselines import known_circuits
 from qdistill_plugin.search._budget import Effort
+from qdistill_plugin.search._candidates import ScoredCircuit, judge
 from qdistill_plugin.search._request import Request
-from qdistill_plugin.search._verdict import Verdict, judge
 
 Search = Callable[[Request], list[Circuit]]
 _FINALISTS = 6
@@ -83,7 +83,9 @@ def _front(request: Request, effort: Effort, proposed: list[Circuit]) -> list[Ci
     return proposed + [_oriented(by_fidelity, effort, each, work).circuit for each in verdicts]
 
 
-def _best_oriented(request: Request, effort: Effort, circuits: list[Circuit]) -> list[Verdict]:
+def _best_oriented(
+    request: Request, effort: Effort, circuits: list[Circuit]
+) -> list[ScoredCircuit]:
     """The best few circuits after turning their gates, best first."""
     if effort.interrupted:
         return []
@@ -94,7 +96,7 @@ def _best_oriented(request: Request, effort: Effort, circuits: list[Circuit]) ->
     return sorted(verdicts, key=lambda verdict: verdict.rank)
 
 
-def _judged(request: Request, circuits: list[Circuit]) -> list[Verdict]:
+def _judged(request: Request, circuits: list[Circuit]) -> list[ScoredCircuit]:
     """Those that have gates, fit the limits and can be evaluated, best first."""
     verdicts = []
     for circuit in dict.fromkeys(map(request.wired, circuits)):
@@ -104,7 +106,7 @@ def _judged(request: Request, circuits: list[Circuit]) -> list[Verdict]:
     return sorted(verdicts, key=lambda verdict: verdict.rank)
 
 
-def _oriented(request: Request, effort: Effort, best: Verdict, work: int) -> Verdict:
+def _oriented(request: Request, effort: Effort, best: ScoredCircuit, work: int) -> ScoredCircuit:
     """Turns one gate at a time for as long as that gains, and `work` and the time last.
 
     It starts from the last gate, whose errors no check can see.
@@ -126,13 +128,13 @@ def _oriented(request: Request, effort: Effort, best: Verdict, work: int) -> Ver
     return best
 
 
-def _is_better(new: Verdict, old: Verdict) -> bool:
+def _is_better(new: ScoredCircuit, old: ScoredCircuit) -> bool:
     if new.missed or old.missed:
         return new.missed < old.missed - _LEAST_GAIN
     return new.energy < old.energy - _LEAST_GAIN
 
 
-def _harm(request: Request, best: Verdict) -> float:
+def _harm(request: Request, best: ScoredCircuit) -> float:
     """The share of the channel's total that, as depolarizing, harms this circuit as much."""
 
     def infidelity(share: float) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -18,11 +19,11 @@ from qdistill_plugin.noise._operations import has_lifetimes, has_local_errors, i
 from qdistill_plugin.noise._raw_pairs import best_pairs_first, pairs_on_wires
 from qdistill_plugin.noise._support import DESIGN, check_supported
 from qdistill_plugin.protocols._protocol import Protocol
-from qdistill_plugin.search._coupling import Edges
 from qdistill_plugin.search._goal import Goal
 from qdistill_plugin.search._objectives import OBJECTIVES, Fidelity, Objective
 from qdistill_plugin.search.noisy._layout import MAX_LIVE, MAX_SLOTS
 
+Edges = frozenset[tuple[int, int]]
 _MOST_DAMPED = 4
 
 
@@ -187,3 +188,36 @@ class Request:
     def _can_be_judged(self, circuit: Circuit) -> bool:
         cells = whole_state_cells(tree_of(circuit), self.noise, self.k)
         return max(cells) <= 16 ** (self.most_joined + 1) and sum(cells) <= 16**MAX_WHOLE_PAIRS
+
+
+def shared_edges(coupling: Any) -> Edges | None:
+    """The edges that both parties have, from one coupling map or from Alice's and Bob's."""
+    if coupling is None:
+        return None
+    items = _listed(coupling)
+    two_maps = len(items) == 2 and all(
+        hasattr(part, "get_edges") or any(isinstance(x, Iterable) for x in _listed(part))
+        for part in items
+    )
+    edges = frozenset.intersection(*map(_edges, items if two_maps else [items]))
+    if not edges:
+        raise InputError(f"coupling={coupling!r} has no edge that both parties share: add one.")
+    return edges
+
+
+def _listed(value: Any) -> list[Any]:
+    if hasattr(value, "get_edges"):
+        return list(value.get_edges())
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        raise InputError(f"{value!r} is not a coupling map: give edges such as [(0, 1), (1, 2)].")
+    return list(value)
+
+
+def _edges(coupling: Any) -> Edges:
+    edges = set()
+    for edge in _listed(coupling):
+        qubits = sorted({check_integer("qubit", qubit, 0) for qubit in _listed(edge)})
+        if len(qubits) != 2:
+            raise InputError(f"Edge {edge!r} is not a pair of different qubits such as (0, 1).")
+        edges.add((qubits[0], qubits[1]))
+    return frozenset(edges)

@@ -9,9 +9,9 @@ from typing import Any
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 from qdistill_plugin.search._answer import answer
+from qdistill_plugin.search._candidates import judge
 from qdistill_plugin.search._design import split_options
 from qdistill_plugin.search._request import InfeasibleError
-from qdistill_plugin.search._verdict import judge
 from qdistill_plugin.search.noisy._model import model_of
 from qdistill_plugin.search.noisy._population import default_evaluations
 

@@ -9,9 +9,9 @@ from itertools import chain
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.protocols._protocol import circuit_of, protocol_of
 from qdistill_plugin.search._budget import Effort
+from qdistill_plugin.search._candidates import Candidate
 from qdistill_plugin.search._gate_channel import found_under_gate_channel
 from qdistill_plugin.search._request import Request
-from qdistill_plugin.search._verdict import Candidate
 from qdistill_plugin.search.high_rate._candidates import found_high_rate
 from qdistill_plugin.search.proofs import _optimum
 from qdistill_plugin.search.whole._strategy import found_on_whole_states, sees_whole_states
@@ -25,8 +25,8 @@ def proposals(request: Request, effort: Effort) -> Iterator[list[Candidate]]:
     if effort.method == "auto" and not sees_whole_states(request):
         proven = _optimum.optimum(request)
         yield _shallow_enough(request, proven)
-        if _optimum.needs_survey(request):
-            from qdistill_plugin.search.proofs._survey import best_class
+        if _optimum.needs_exhaustive_search(request):
+            from qdistill_plugin.search.proofs._exhaustive import best_class
 
             yield best_class(request)
     yield [_claimed(found, proven) for found in _searched(request, effort, whole_front=False)]
@@ -37,8 +37,8 @@ def front_proposals(request: Request, effort: Effort) -> Iterator[tuple[list[Can
     if effort.method == "auto" and not sees_whole_states(request):
         if proven := _optimum.front(request):
             yield _shallow_enough(request, proven), True
-        if _optimum.needs_survey(request):
-            from qdistill_plugin.search.proofs._survey import hull_circuits
+        if _optimum.needs_exhaustive_search(request):
+            from qdistill_plugin.search.proofs._exhaustive import hull_circuits
 
             if corners := hull_circuits(request):
                 yield corners, True

@@ -14,7 +14,7 @@ from qdistill_plugin.evaluation._floor import infidelity_floor
 from qdistill_plugin.protocols._protocol import circuit_of
 from qdistill_plugin.protocols._result import in_order_of_work
 from qdistill_plugin.search import _answer
-from qdistill_plugin.search._verdict import Candidate
+from qdistill_plugin.search._candidates import Candidate
 from tests import helpers
 from tests.exports import qiskit_figures, stim_figures
 

@@ -14,8 +14,8 @@ from qdistill_plugin.classes.catalogue import _table
 from qdistill_plugin.classes.catalogue._classes import catalogued_classes
 from qdistill_plugin.protocols._protocol import circuit_of, protocol_of
 from qdistill_plugin.search import _sources
-from qdistill_plugin.search._verdict import Candidate
-from qdistill_plugin.search.catalogue_builder import _build, _polish, _sturdy
+from qdistill_plugin.search._candidates import Candidate
+from qdistill_plugin.search.catalogue_builder import _beam_search, _build, _polish
 from tests import helpers
 from tests.reference import BEST, CLASSES
 
@@ -92,18 +92,18 @@ def test_an_optimum_bears_noise_as_well_as_any_circuit_as_short(n, k):
         for circuit in every_circuit(n, k, shipped.two_qubit_gates)
     )
     fidelities = [
-        rival.evaluate(_sturdy.NOISE).fidelity
+        rival.evaluate(_beam_search.NOISE).fidelity
         for rival in rivals
         if rival.code.weight_enumerator == shipped.code.weight_enumerator
     ]
     assert min(fidelities) < max(fidelities) - 0.001
-    assert shipped.evaluate(_sturdy.NOISE).fidelity == pytest.approx(max(fidelities), abs=1e-9)
+    assert shipped.evaluate(_beam_search.NOISE).fidelity == pytest.approx(max(fidelities), abs=1e-9)
 
 
 @pytest.mark.parametrize("n", range(4, 10))
 def test_the_optima_bear_noise_better_than_the_papers_circuits(n):
     ours, theirs = qd.design(n, 1, NOISE), qd.named(f"paper-{n}-1")
-    assert ours.evaluate(_sturdy.NOISE).fidelity > theirs.evaluate(_sturdy.NOISE).fidelity
+    assert ours.evaluate(_beam_search.NOISE).fidelity > theirs.evaluate(_beam_search.NOISE).fidelity
 
 
 def test_an_optimum_stays_proven_within_limits_that_its_shipped_circuit_breaks():
@@ -127,7 +127,7 @@ def test_only_the_same_statistics_and_length_inherit_a_claim():
 @pytest.mark.parametrize(("n", "k"), [(7, 1), (6, 3)])
 def test_scanning_extensions_finds_every_enumerator(n, k, tmp_path, monkeypatch):
     monkeypatch.setattr(_polish, "_SEEDS_FOR_AN_OPTIMUM", 2)
-    monkeypatch.setattr(_polish, "_WIDE", _sturdy.Beam(300, 16, True))
+    monkeypatch.setattr(_polish, "_WIDE_BEAM", _beam_search.BeamSettings(300, 16, True))
     _build.build_classified(n - 1, k, tmp_path)
     _build.build_scanned(n, k, tmp_path)
     scanned = _table.table(n, k, tmp_path)

@@ -5,7 +5,7 @@ import pytest
 import qdistill_plugin as qd
 from qdistill_plugin.classes.catalogue._table import tree
 from qdistill_plugin.search import _accepted_set, _answer, _sources
-from qdistill_plugin.search.proofs import _survey
+from qdistill_plugin.search.proofs import _exhaustive
 from tests import helpers
 
 WERNER = qd.Noise(0.9)
@@ -26,7 +26,7 @@ NOT_CATALOGUED = [
 @pytest.fixture(autouse=True)
 def no_search(monkeypatch):
     """A request that reaches the search gets the raw pairs, with no claim."""
-    from qdistill_plugin.search._verdict import Candidate
+    from qdistill_plugin.search._candidates import Candidate
 
     monkeypatch.setattr(
         _sources, "_searched", lambda request, *_, **__: [Candidate(request.raw_pairs())]
@@ -131,12 +131,13 @@ def test_a_cap_on_gates_is_exact(options):
 
 
 @pytest.mark.parametrize(
-    ("module", "name"), [(_survey, "MAX_SEARCHED_CLASSES"), (_accepted_set, "_SUBSETS_PER_ITEM")]
+    ("module", "name"),
+    [(_exhaustive, "MAX_SEARCHED_CLASSES"), (_accepted_set, "_SUBSETS_PER_ITEM")],
 )
 def test_an_unfinished_search_for_the_accepted_set(monkeypatch, module, name):
     options = {"accept": "best", "min_success": 0.7}
     assert is_claimed(5, 1, qd.Noise(0.8), **options)
-    monkeypatch.setattr(module, name, 1 if module is _survey else 0)
+    monkeypatch.setattr(module, name, 1 if module is _exhaustive else 0)
     assert not is_claimed(5, 1, qd.Noise(0.8), **options)
 
 
@@ -159,6 +160,6 @@ def test_notes_say_found_where_nothing_is_proved():
     assert set(qd.design(2, 1, WERNER, accept="all").proven) == {"statistics"}
 
 
-def test_a_survey_needs_the_classes_of_every_size(monkeypatch):
-    monkeypatch.setattr(_survey, "tree", lambda n, k: None if n == 3 else tree(n, k))
+def test_the_exhaustive_search_needs_the_classes_of_every_size(monkeypatch):
+    monkeypatch.setattr(_exhaustive, "tree", lambda n, k: None if n == 3 else tree(n, k))
     assert not is_claimed(4, 1, WERNER, objective="yield")

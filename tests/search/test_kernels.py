@@ -21,7 +21,7 @@ from qdistill_plugin.search._design import split_options
 from qdistill_plugin.search.noisy import _annealing, _energy, _layout, _output_basis, _translate
 from qdistill_plugin.search.noisy._annealing import scores_of
 from qdistill_plugin.search.noisy._model import model_of
-from qdistill_plugin.search.proofs import _survey
+from qdistill_plugin.search.proofs import _exhaustive
 from qdistill_plugin.shorten import _beam
 from tests import helpers
 
@@ -158,9 +158,9 @@ def test_the_beam_ends_on_single_measurements_in_stim(rng):
         assert left.weight_enumerator[1] == 5
 
 
-def test_the_surveys_tables_are_those_of_its_circuits():
+def test_the_exhaustive_searchs_tables_are_those_of_its_circuits():
     request, _ = split_options(5, 2, qd.Noise(0.8), {})
-    size = _survey._all_classes(request)[5]
+    size = _exhaustive._all_classes(request)[5]
     for index, table in enumerate(size.tables(np.arange(40))):
         expected = helpers.joint_table(protocol_of(size.circuit(index)).evaluate(request.noise))
         np.testing.assert_allclose(table, expected, atol=1e-15)

@@ -17,17 +17,17 @@ from qdistill_plugin.common._workers import Workers
 from qdistill_plugin.kernels._jit import Array
 from qdistill_plugin.protocols._protocol import circuit_of, protocol_of
 from qdistill_plugin.search._goal import pareto_indices
+from qdistill_plugin.search.catalogue_builder._beam_search import BeamSettings, best_suffixes
 from qdistill_plugin.search.catalogue_builder._levels import (
     Level,
     as_items,
     levels_of_circuits,
     levels_of_shortest,
 )
-from qdistill_plugin.search.catalogue_builder._sturdy import Beam, sturdiest
 from qdistill_plugin.shorten._optimize import optimize
 
 COMMON_FIDELITIES = (0.55, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.99, 0.999)
-_NARROW, _WIDE = Beam(10_000, 16, False), Beam(30_000, 4096, True)
+_NARROW_BEAM, _WIDE_BEAM = BeamSettings(10_000, 16, False), BeamSettings(30_000, 4096, True)
 _WHOLE_FRONTS = 6
 """Up to this n, the wide beam can be afforded for every common entry."""
 _SEEDS_FOR_AN_OPTIMUM, _ORDERS = 64, 3
@@ -62,9 +62,9 @@ class Polisher:
         """A narrow beam for all common entries and again for the optima, then a wide one."""
         dearest = self._on_front if self._n <= _WHOLE_FRONTS else self._optima
         for entries, seeds, beam in (
-            (self._on_front, 1, _NARROW),
-            (self._optima, _SEEDS_FOR_AN_OPTIMUM, _NARROW),
-            (dearest, _SEEDS_FOR_AN_OPTIMUM, _WIDE),
+            (self._on_front, 1, _NARROW_BEAM),
+            (self._optima, _SEEDS_FOR_AN_OPTIMUM, _NARROW_BEAM),
+            (dearest, _SEEDS_FOR_AN_OPTIMUM, _WIDE_BEAM),
         ):
             self._search(self._levels(entries, classes, seeds), beam)
 
@@ -89,12 +89,12 @@ class Polisher:
             self._infidelity.pop(entry, None)
         return [gates for gates in found if len(gates) == len(self._circuits[entry])]
 
-    def _search(self, levels: Sequence[Level], beam: Beam) -> None:
+    def _search(self, levels: Sequence[Level], beam: BeamSettings) -> None:
         entry_of = {self._enumerators[entry].tobytes(): entry for entry in self._on_front}
-        for endings in sturdiest(levels, self._n, self._k, beam, self._workers):
-            enumerators = as_items(weight_enumerators(endings.codes, self._n - self._k))
+        for suffixes in best_suffixes(levels, self._n, self._k, beam, self._workers):
+            enumerators = as_items(weight_enumerators(suffixes.codes, self._n - self._k))
             for key, gates, infidelity in zip(
-                enumerators.tolist(), endings.circuits.tolist(), endings.infidelities, strict=True
+                enumerators.tolist(), suffixes.circuits.tolist(), suffixes.infidelities, strict=True
             ):
                 entry = entry_of.get(key)
                 if entry is None or len(gates) != len(self._circuits[entry]):

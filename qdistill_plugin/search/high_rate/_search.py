@@ -14,8 +14,8 @@ from qdistill_plugin.common._workers import Workers
 from qdistill_plugin.kernels._jit import Array
 from qdistill_plugin.noise._raw_pairs import all_werner, best_pairs_first, pairs_on_wires
 from qdistill_plugin.search._budget import Effort
+from qdistill_plugin.search._candidates import ScoredCircuit, judge
 from qdistill_plugin.search._request import Request
-from qdistill_plugin.search._verdict import Verdict, judge
 from qdistill_plugin.search.high_rate._circuits import decoders
 from qdistill_plugin.search.high_rate._codes import Code, annealed_code
 
@@ -25,7 +25,7 @@ _WALKS, _LONGEST_WALK = 4, 1_000_000
 
 
 class _Found(NamedTuple):
-    verdict: Verdict
+    verdict: ScoredCircuit
     code: Code
 
 

@@ -15,9 +15,9 @@ from qdistill_plugin.circuits._pauli_circuit import FRAMES, Frame
 from qdistill_plugin.kernels._jit import Array
 from qdistill_plugin.search._accepted_set import QUICK
 from qdistill_plugin.search._budget import Effort
+from qdistill_plugin.search._candidates import ScoredCircuit, judge
 from qdistill_plugin.search._objectives import KeyRate, UserFunction
 from qdistill_plugin.search._request import Request
-from qdistill_plugin.search._verdict import Verdict, judge
 from qdistill_plugin.search.noisy._annealing import neighbour, scores_of
 from qdistill_plugin.search.noisy._energy import RANK
 from qdistill_plugin.search.noisy._layout import Model
@@ -35,7 +35,9 @@ def default_evaluations(request: Request) -> int:
     return max(3, min(100 * n * n, int(10 / (2.5e-3 + 5e-9 * cells))))
 
 
-def refine(request: Request, model: Model, starts: Sequence[Array], effort: Effort) -> Verdict:
+def refine(
+    request: Request, model: Model, starts: Sequence[Array], effort: Effort
+) -> ScoredCircuit:
     """The best protocol met when walking from the best of `starts`."""
     budget = effort.evaluations or default_evaluations(request)
     rng = random.Random(effort.seed)
@@ -43,7 +45,7 @@ def refine(request: Request, model: Model, starts: Sequence[Array], effort: Effo
     frames: Sequence[Frame] = (FRAMES[0],) * model.k
     current, spent = starts[0], 0
 
-    def judged(genome: Array, outputs: Sequence[Frame]) -> Verdict:
+    def judged(genome: Array, outputs: Sequence[Frame]) -> ScoredCircuit:
         return judge(request, circuit_of_genome(request, model, genome, outputs), QUICK)
 
     best = judged(current, frames)

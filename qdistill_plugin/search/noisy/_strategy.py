@@ -18,9 +18,9 @@ from qdistill_plugin.noise._raw_pairs import werner_fidelity
 from qdistill_plugin.protocols._protocol import circuit_of, protocol_of
 from qdistill_plugin.search._accepted_set import needs_search
 from qdistill_plugin.search._budget import Effort
+from qdistill_plugin.search._candidates import ScoredCircuit, judge
 from qdistill_plugin.search._objectives import OBJECTIVES, Teleportation
 from qdistill_plugin.search._request import Request
-from qdistill_plugin.search._verdict import Verdict, judge
 from qdistill_plugin.search.noisy import _custom
 from qdistill_plugin.search.noisy._annealing import scores_of
 from qdistill_plugin.search.noisy._energy import RANK
@@ -116,7 +116,7 @@ def _with_coins(request: Request, circuit: Circuit) -> Iterator[Circuit]:
 
 def _teleporting(
     request: Request, goal: EncodedTeleportation, population: Population, effort: Effort
-) -> Verdict:
+) -> ScoredCircuit:
     """Fits the output basis of each of the highest-fidelity protocols to the code."""
     members = population.members[:8]
     verdicts = [

@@ -15,10 +15,10 @@ from qdistill_plugin.classes.catalogue._table import Table, table
 from qdistill_plugin.codes._enumerators import werner_statistics
 from qdistill_plugin.noise._operations import has_perfect_operations
 from qdistill_plugin.noise._raw_pairs import mean_fidelity, werner_fidelity
+from qdistill_plugin.search._candidates import Candidate
 from qdistill_plugin.search._goal import best_index, pareto_indices
 from qdistill_plugin.search._objectives import Fidelity
 from qdistill_plugin.search._request import Request
-from qdistill_plugin.search._verdict import Candidate
 
 
 class Entries(NamedTuple):
@@ -81,7 +81,7 @@ def _suffice(request: Request) -> bool:
     return request.goal.accept == "zero" and request.objective.follows_from_enumerator(request.k)
 
 
-def needs_survey(request: Request) -> bool:
+def needs_exhaustive_search(request: Request) -> bool:
     """Whether the catalogue's noise is asked for, with a score that needs more than enumerators."""
     return catalogued_fidelity(request) is not None and not _suffice(request)
 

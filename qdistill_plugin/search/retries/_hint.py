@@ -7,16 +7,16 @@ from math import exp
 
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
 from qdistill_plugin.protocols._display import format_cost
+from qdistill_plugin.search._candidates import ScoredCircuit, judge
 from qdistill_plugin.search._objectives import Rate
 from qdistill_plugin.search._request import Request
-from qdistill_plugin.search._verdict import Verdict, judge
 from qdistill_plugin.search.noisy._layout import MAX_LIVE
 
 _MUCH_CHEAPER = 1.5
 _DEAREST = 1e5
 
 
-def retries_hint(request: Request, verdict: Verdict) -> list[str]:
+def retries_hint(request: Request, verdict: ScoredCircuit) -> list[str]:
     """A sentence, if a quick pass of nested selection does much better than `verdict`."""
     goal, is_rate = request.goal, isinstance(request.objective, Rate)
     by_cost = is_rate or goal.max_infidelity is not None

@@ -17,9 +17,9 @@ from qdistill_plugin.circuits._pauli_circuit import PauliCircuit
 from qdistill_plugin.evaluation._cost import NEVER
 from qdistill_plugin.evaluation._floor import infidelity_floor
 from qdistill_plugin.search._budget import Effort
+from qdistill_plugin.search._candidates import judge
 from qdistill_plugin.search._objectives import Fidelity
 from qdistill_plugin.search._request import Request
-from qdistill_plugin.search._verdict import judge
 from qdistill_plugin.search.noisy._layout import Model, empty_genome
 from qdistill_plugin.search.noisy._model import compiled_figure, model_of
 from qdistill_plugin.search.noisy._population import search

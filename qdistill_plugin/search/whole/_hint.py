@@ -7,9 +7,9 @@ from math import log
 
 from qdistill_plugin.evaluation._carried import MAX_WHOLE_PAIRS
 from qdistill_plugin.protocols._display import format_cost, format_fidelity
+from qdistill_plugin.search._candidates import ScoredCircuit, judge
 from qdistill_plugin.search._objectives import Rate, UserFunction
 from qdistill_plugin.search._request import Request
-from qdistill_plugin.search._verdict import Verdict, judge
 from qdistill_plugin.search.whole._programme import Programme
 from qdistill_plugin.search.whole._strategy import can_gain_by_own_outcomes
 
@@ -17,7 +17,7 @@ _MUCH_BETTER = 1.25
 _COARSE, _JUDGED = 3, 4
 
 
-def own_outcomes_hint(request: Request, verdict: Verdict | None) -> list[str]:
+def own_outcomes_hint(request: Request, verdict: ScoredCircuit | None) -> list[str]:
     """A sentence, if a quick programme beats `verdict` by far, or meets a goal that was refused."""
     is_out = request.pinned or request.k >= MAX_WHOLE_PAIRS
     if is_out or request.goal.accept != "zero" or isinstance(request.objective, UserFunction):

@@ -14,8 +14,8 @@ from qdistill_plugin.circuits._groups import tree_of
 from qdistill_plugin.evaluation._carried import whole_state_cells
 from qdistill_plugin.noise._operations import is_damped
 from qdistill_plugin.search._budget import Effort
+from qdistill_plugin.search._candidates import ScoredCircuit, judge
 from qdistill_plugin.search._request import Request
-from qdistill_plugin.search._verdict import Verdict, judge
 from qdistill_plugin.search.whole._steps import USUAL_PASSES
 
 _STARTS, _CLOSE = 4, 0.4
@@ -27,7 +27,7 @@ _BUDGET, _CELLS_PER_STEP = 10_000, 4000
 Move = Callable[[Circuit], Circuit]
 
 
-def polished(request: Request, verdicts: list[Verdict], effort: Effort) -> Verdict:
+def polished(request: Request, verdicts: list[ScoredCircuit], effort: Effort) -> ScoredCircuit:
     """The best that hill climbing reaches from the best few. They share one budget."""
     starts = sorted({v.rank: v for v in reversed(verdicts)}.values(), key=lambda v: v.rank)
     left, found = float(min(_BUDGET, effort.evaluations or _BUDGET)), []
@@ -48,7 +48,7 @@ def polished(request: Request, verdicts: list[Verdict], effort: Effort) -> Verdi
     return min(found, key=lambda verdict: verdict.rank)
 
 
-def _is_close(verdict: Verdict, best: Verdict) -> bool:
+def _is_close(verdict: ScoredCircuit, best: ScoredCircuit) -> bool:
     return verdict.missed <= 2 * best.missed and not verdict.energy > best.energy + _CLOSE
 
 

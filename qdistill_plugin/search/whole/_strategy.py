@@ -17,8 +17,8 @@ from qdistill_plugin.noise._operations import is_damped, is_timed
 from qdistill_plugin.noise._raw_pairs import is_polarised
 from qdistill_plugin.protocols._protocol import protocol_of
 from qdistill_plugin.search._budget import Effort
+from qdistill_plugin.search._candidates import judge
 from qdistill_plugin.search._request import Request
-from qdistill_plugin.search._verdict import judge
 from qdistill_plugin.search.whole._programme import Programme, Recipe
 
 _FINALISTS, _FRONT_POINTS, _FED = 12, 40, 6

@@ -17,10 +17,10 @@ from qdistill_plugin.classes._packing import path_to_root, unpack_circuit
 from qdistill_plugin.classes.catalogue._table import depths_of, tree
 from qdistill_plugin.kernels._jit import Array, kernel, wide
 from qdistill_plugin.search._accepted_set import best_set, needs_search
+from qdistill_plugin.search._candidates import Candidate
 from qdistill_plugin.search._goal import best_index, pareto_indices
 from qdistill_plugin.search._objectives import Fidelity, PairFidelity, TableObjective
 from qdistill_plugin.search._request import Request
-from qdistill_plugin.search._verdict import Candidate
 
 _MAX_CELLS = 60_000_000
 _CELLS_AT_ONCE = 1 << 21

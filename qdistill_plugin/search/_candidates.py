@@ -22,7 +22,7 @@ class Candidate(NamedTuple):
     gate_count: Mapping[str, str] = {}
 
 
-class Verdict(NamedTuple):
+class ScoredCircuit(NamedTuple):
     """A result under the acceptance rule that the request calls for, and its rank."""
 
     missed: float
@@ -46,10 +46,10 @@ def as_costed(request: Request, result: Result) -> Result:
     return in_order_of_work(result) if request.counts_retries and not is_own else result
 
 
-def judge(request: Request, circuit: Circuit, width: int = THOROUGH) -> Verdict:
+def judge(request: Request, circuit: Circuit, width: int = THOROUGH) -> ScoredCircuit:
     """Evaluates one circuit. `width` is the effort for its accepted set; see `best_set`."""
     goal, result = request.goal, as_costed(request, protocol_of(circuit).evaluate(request.noise))
     if goal.accept != "zero":
         table = statistics_of(result).table
         result = with_accepted(result, request.objective.syndromes(goal, table, width))
-    return Verdict(*request.objective.score(goal, result), result)
+    return ScoredCircuit(*request.objective.score(goal, result), result)

@@ -30,7 +30,7 @@ _DIGITS = 9
 """Fewer than a double holds, so that rounding, which may differ by platform, decides no tie."""
 
 
-class Endings(NamedTuple):
+class Suffixes(NamedTuple):
     """Circuits of one length, with the code that each checks and that code's class."""
 
     circuits: Array
@@ -40,20 +40,20 @@ class Endings(NamedTuple):
     marks: Array
     """Tells apart endings of one class and one infidelity."""
 
-    def best(self, width: int) -> Endings:
+    def best(self, width: int) -> Suffixes:
         """The best of each class. Of those that tie, which mirror each other, the first stays."""
         keys = np.array([self.marks, self.infidelities, self.classes])
         order = np.lexsort(keys)
         order = order[np.diff(keys[:, order], prepend=-1).any(axis=0)]
         classes = self.classes[order]
         order = order[np.arange(len(order)) - np.searchsorted(classes, classes) < width]
-        return Endings(*(column[order] for column in self))
+        return Suffixes(*(column[order] for column in self))
 
 
-class Beam(NamedTuple):
+class BeamSettings(NamedTuple):
     """How thoroughly to search."""
 
-    endings: int
+    suffixes: int
     """About how many to extend in all."""
     widest: int
     """The most to keep of one class."""
@@ -62,24 +62,24 @@ class Beam(NamedTuple):
     success shows that, but only a wide beam has room for them."""
 
 
-def sturdiest(
-    levels: Sequence[Level], n: int, k: int, beam: Beam, workers: Workers
-) -> Iterator[Endings]:
+def best_suffixes(
+    levels: Sequence[Level], n: int, k: int, beam: BeamSettings, workers: Workers
+) -> Iterator[Suffixes]:
     """For each level but the first, the best circuits found for each of its classes."""
-    width = min(max(1, beam.endings // sum(len(level.keys) for level in levels)), beam.widest)
+    width = min(max(1, beam.suffixes // sum(len(level.keys) for level in levels)), beam.widest)
     model, zero = model_of(Request(n=n, k=k, noise=NOISE)), np.zeros(1, np.int64)
-    endings = Endings(np.zeros((1, 0), np.uint16), trivial_columns(n, k)[None], zero, zero, zero)
+    suffixes = Suffixes(np.zeros((1, 0), np.uint16), trivial_columns(n, k)[None], zero, zero, zero)
 
-    def extended(level: Level, endings: Endings, part: slice) -> Endings:
-        sources, gates, codes, classes = level.steps_from(endings.codes[part])
-        circuits = np.column_stack([gates, endings.circuits[part][sources]])
+    def extended(level: Level, suffixes: Suffixes, part: slice) -> Suffixes:
+        sources, gates, codes, classes = level.steps_from(suffixes.codes[part])
+        circuits = np.column_stack([gates, suffixes.circuits[part][sources]])
         infidelities, successes = _scores(model, circuits)
         marks = successes * beam.marks_by_success
-        return Endings(circuits, codes, classes, infidelities, marks).best(width)
+        return Suffixes(circuits, codes, classes, infidelities, marks).best(width)
 
     for level in levels[1:]:
-        parts = in_parts(partial(extended, level, endings), len(endings.codes), workers)
-        yield (endings := Endings(*map(np.concatenate, zip(*parts, strict=True))).best(width))
+        parts = in_parts(partial(extended, level, suffixes), len(suffixes.codes), workers)
+        yield (suffixes := Suffixes(*map(np.concatenate, zip(*parts, strict=True))).best(width))
 
 
 def _scores(model: Model, circuits: Array) -> Array:
