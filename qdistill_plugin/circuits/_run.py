@@ -11,13 +11,13 @@ from qdistill_plugin.circuits._groups import in_retry_order, tree_of
 from qdistill_plugin.circuits._schedule import Event, schedule_of
 
 
-class Attempt(NamedTuple):
+class RetryLoop(NamedTuple):
     """Steps that build one group from nothing, again and again until their own checks pass."""
 
     steps: list[Step]
 
 
-Step = Event | Attempt
+Step = Event | RetryLoop
 
 
 def steps_with_retries(circuit: Circuit) -> list[Step]:
@@ -29,7 +29,7 @@ def steps_with_retries(circuit: Circuit) -> list[Step]:
         open_lists += [[] for _ in range(starting[index])]
         open_lists[-1] += node.events
         if node.checks and circuit.can_retry:
-            attempt = Attempt(open_lists.pop())
+            attempt = RetryLoop(open_lists.pop())
             open_lists[-1].append(attempt)
     return [*open_lists[0], *tree.tail]
 

@@ -12,7 +12,7 @@ from typing import cast
 
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._groups import tree_of
-from qdistill_plugin.circuits._run import Attempt, Step, events_of_run, steps_with_retries
+from qdistill_plugin.circuits._run import RetryLoop, Step, events_of_run, steps_with_retries
 from qdistill_plugin.circuits._schedule import Arrival, Check, Event, Wait, in_blocks, schedule_of
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._operations import check_seconds, has_lifetimes
@@ -50,8 +50,8 @@ def _one_at_a_time(steps: Sequence[Step], noise: Noise, live: dict[int, int]) ->
                 written.append(Wait((wire,), (qubit,), layers, seconds))
 
     for step, following in zip(steps, [*steps[1:], None], strict=False):
-        if isinstance(step, Attempt):
-            written.append(Attempt(_one_at_a_time(step.steps, noise, live)))
+        if isinstance(step, RetryLoop):
+            written.append(RetryLoop(_one_at_a_time(step.steps, noise, live)))
         elif not isinstance(step, Wait):
             written.append(step)
             if isinstance(step, Arrival):

@@ -10,7 +10,7 @@ from qdistill_plugin.codes._pauli import PAULI_LETTERS
 from qdistill_plugin.protocols._protocol import Protocol
 
 
-class Rule:
+class AcceptanceTable:
     """The accepted syndromes and their corrections, as a sorted table."""
 
     def __init__(self, protocol: Protocol | Circuit) -> None:

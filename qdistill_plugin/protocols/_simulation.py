@@ -16,14 +16,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qdistill_plugin.circuits._circuit import Circuit
-from qdistill_plugin.circuits._run import Attempt, Step
+from qdistill_plugin.circuits._run import RetryLoop, Step
 from qdistill_plugin.circuits._schedule import Arrival, Check, Event, Wait
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._estimate import RetryEstimate, binomial_error
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._operations import check_seconds, has_lifetimes
 from qdistill_plugin.noise._times import both_lifetimes
-from qdistill_plugin.protocols._decoding import Rule
+from qdistill_plugin.protocols._decoding import AcceptanceTable
 
 Array = NDArray[Any]
 Pairs = dict[tuple[int, ...], Array]
@@ -163,7 +163,9 @@ class Simulation:
         syndromes = np.zeros((runs.size, self._circuit.n - self._circuit.k), bool)
         for bit, failed in runs.failures.items():
             syndromes[:, bit] = failed
-        keep, fixes = Rule(self._circuit).apply(np.packbits(syndromes, axis=1, bitorder="little"))
+        keep, fixes = AcceptanceTable(self._circuit).apply(
+            np.packbits(syndromes, axis=1, bitorder="little")
+        )
         runs.pairs.update(self._physics.corrected(runs.pairs, fixes))
         return keep
 
@@ -177,7 +179,7 @@ class Simulation:
             stretch.clear()
 
         for step, following in zip(steps, [*steps[1:], None], strict=False):
-            if isinstance(step, Attempt):
+            if isinstance(step, RetryLoop):
                 wait(self._drawing_on(_Stream(self._moves(step.steps), _none, self._physics.batch)))
                 continue
             if isinstance(step, Arrival):

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.protocols._decoding import Rule
+from qdistill_plugin.protocols._decoding import AcceptanceTable
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 from qdistill_plugin.qiskit._results import Registers, bits_of_counts, is_counts, registers_of
 
@@ -142,6 +142,8 @@ def decode_registers(protocol: Protocol, registers: Registers) -> DecodedShots:
     for wire, passing in protocol.outcomes.items():
         results = 2 * alice[:, wire - protocol.k] + bob[:, wire - protocol.k]
         syndromes[:, wire - protocol.k] = ~np.isin(results, [int(bits, 2) for bits in passing])
-    keep, corrections = Rule(protocol).apply(np.packbits(syndromes, axis=1, bitorder="little"))
+    keep, corrections = AcceptanceTable(protocol).apply(
+        np.packbits(syndromes, axis=1, bitorder="little")
+    )
     rest = {name: bits[keep] for name, bits in others.items()}
     return DecodedShots(syndromes, keep, corrections[keep], rest)

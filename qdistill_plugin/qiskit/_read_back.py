@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from qiskit import QuantumCircuit
 
 from qdistill_plugin.circuits._circuit import Circuit
-from qdistill_plugin.circuits._run import Attempt, Step
+from qdistill_plugin.circuits._run import RetryLoop, Step
 from qdistill_plugin.circuits._schedule import Arrival, Check, Operation
 from qdistill_plugin.qiskit._gates import STIM_NAMES
 
@@ -31,7 +31,7 @@ def steps_of_export(export: QuantumCircuit, circuit: Circuit) -> list[Step]:
             )
             own = [qubit - size for qubit in at if qubit >= size]
             if name == "while_loop":
-                steps.append(Attempt(read(instruction.operation.blocks[0], at)))
+                steps.append(RetryLoop(read(instruction.operation.blocks[0], at)))
             elif (instruction.label or "").startswith("pair "):
                 pair = int(instruction.label.split()[1])
                 wire = wire_on[own[0]] = circuit.input_pairs.index(pair)

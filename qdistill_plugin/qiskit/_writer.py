@@ -18,7 +18,7 @@ from qiskit.circuit import Qubit
 from qiskit.circuit.classical import expr
 
 from qdistill_plugin.circuits._circuit import RESULTS, Angles, Circuit
-from qdistill_plugin.circuits._run import Attempt, Step
+from qdistill_plugin.circuits._run import RetryLoop, Step
 from qdistill_plugin.circuits._schedule import Arrival, Check, Event, Operation, Wait
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._waits import events_with_waits, retried_steps_with_waits
@@ -109,7 +109,7 @@ class QiskitWriter:
                 self._read(alike)
                 continue
             for step in alike:
-                if isinstance(step, Attempt):
+                if isinstance(step, RetryLoop):
                     self._repeat(step)
                 elif isinstance(step, Arrival):
                     self._arrive(step)
@@ -171,7 +171,7 @@ class QiskitWriter:
             if any(angles := self.rotations[event.wires[0]][PARTIES.index(party)]):
                 self.out.u(*angles, half)
 
-    def _repeat(self, attempt: Attempt) -> None:
+    def _repeat(self, attempt: RetryLoop) -> None:
         """A `while` loop that runs as long as a check fails. No gate is written twice.
 
         Qiskit tests the condition before the first attempt, and few targets take `break`. So one

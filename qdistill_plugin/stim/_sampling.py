@@ -18,7 +18,7 @@ from qdistill_plugin.evaluation._statistics import as_designed
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._operations import is_timed
 from qdistill_plugin.noise._support import STIM_SAMPLE, check_supported
-from qdistill_plugin.protocols._decoding import Rule
+from qdistill_plugin.protocols._decoding import AcceptanceTable
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 from qdistill_plugin.protocols._simulation import Simulation
 from qdistill_plugin.stim._export import check_stim_circuit
@@ -81,7 +81,7 @@ def sampled_batches(
 ) -> Iterator[tuple[NDArray[np.bool_], NDArray[np.uint8]]]:
     """Whether each shot is accepted, and its observables that are wrong after the correction."""
     sampler = protocol.to_stim(noise, reuse_qubits=reuse_qubits).compile_detector_sampler(seed=seed)
-    rule = Rule(protocol)
+    rule = AcceptanceTable(protocol)
     for start in range(0, shots, _BATCH):
         syndromes, flips = sampler.sample(
             min(_BATCH, shots - start), separate_observables=True, bit_packed=True

@@ -17,7 +17,7 @@ from qdistill_plugin.common._errors import InputError, check_integer
 from qdistill_plugin.common._workers import local_cores
 from qdistill_plugin.evaluation._estimate import Estimate, estimate_from_counts
 from qdistill_plugin.noise._noise import Noise
-from qdistill_plugin.protocols._decoding import Rule
+from qdistill_plugin.protocols._decoding import AcceptanceTable
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 from qdistill_plugin.stim._block import DETECTOR_TAG
 from qdistill_plugin.stim._sampling import observable_flips
@@ -49,7 +49,7 @@ class SinterDecoder(sinter.Decoder, sinter.CompiledDecoder):
 
     def __init__(self, protocol: Protocol, *, detectors: Iterable[int] | None = None) -> None:
         circuit = circuit_of(protocol, allow_twirls=True)
-        self._rule, self._checks = Rule(circuit), circuit.n - circuit.k
+        self._rule, self._checks = AcceptanceTable(circuit), circuit.n - circuit.k
         self._detectors = None
         if detectors is not None:
             self._detectors = [check_integer("A detector", index, 0) for index in detectors]
@@ -121,7 +121,7 @@ class SinterDecoder(sinter.Decoder, sinter.CompiledDecoder):
 class _FittedDecoder(sinter.CompiledDecoder):
     """A rule on some of a circuit's detectors. Without a rule, any of them discards a shot."""
 
-    rule: Rule | None
+    rule: AcceptanceTable | None
     detectors: list[int]
     observables: int
 

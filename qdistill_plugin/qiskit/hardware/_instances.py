@@ -24,7 +24,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qdistill_plugin.noise._noise_checks import Pair
-from qdistill_plugin.protocols._decoding import Rule
+from qdistill_plugin.protocols._decoding import AcceptanceTable
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.qiskit.hardware import _injection
 from qdistill_plugin.qiskit.hardware._settings import READS_ONE, READS_ZERO
@@ -180,7 +180,9 @@ def _outcomes(
         fine = fine * np.uint64(1_000_003) + column
     if protocol is None:
         return fine, _injection.flips_parity(paulis, bases).sum(axis=1)
-    accepted, fixes = Rule(protocol).apply(np.packbits(syndromes, axis=1, bitorder="little"))
+    accepted, fixes = AcceptanceTable(protocol).apply(
+        np.packbits(syndromes, axis=1, bitorder="little")
+    )
     failures = _injection.flips_parity(paulis ^ fixes * accepted[:, None], bases).sum(axis=1)
     rejected = -2 * syndromes.sum(axis=1).clip(1, 2) - (failures > 0)
     return fine, np.where(accepted, failures, rejected)
