@@ -39,8 +39,8 @@ from .protocols._protocol import Protocol as Protocol
 from .protocols._result import Result as Result
 from .readers._load import load as load
 from .readers._load import parse as parse
-from .readers.lab._density_matrix import load_states as load_states
 from .readers.lab._link import load_link as load_link
+from .readers.lab._measured_states import load_states as load_states
 from .search._design import design as design
 from .search._design import design_front as design_front
 from .search._request import InfeasibleError as InfeasibleError

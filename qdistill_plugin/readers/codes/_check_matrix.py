@@ -9,8 +9,8 @@ import numpy as np
 
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.codes._matrices import (
-    Block,
-    Found,
+    CodeWithNotes,
+    NamedMatrix,
     binary_matrix,
     code_of_blocks,
     label_of,
@@ -18,7 +18,12 @@ from qdistill_plugin.readers.codes._matrices import (
     symplectic_code,
 )
 from qdistill_plugin.readers.tables._cells import cells_of, number_of
-from qdistill_plugin.readers.tables._lines import Line, Table, data_block, tables_of
+from qdistill_plugin.readers.tables._lines import (
+    TextLine,
+    TextTable,
+    split_data_and_prose,
+    tables_of,
+)
 
 _BIT: dict[complex | None, str] = {0: "0", 1: "1"}
 _BITS = r"\[?\"?[01][01.eE+,;\"\t \]]*"
@@ -76,14 +81,16 @@ def _is_near(line: str) -> bool:
 
 
 def read_check_matrix(
-    lines: list[Line], text: str, css: bool, shortest: int, names: list[str]
-) -> tuple[Found, list[Line]]:
+    lines: list[TextLine], text: str, css: bool, shortest: int, names: list[str]
+) -> tuple[CodeWithNotes, list[TextLine]]:
     """The code, and the title lines.
 
     `text` is what the lines came from, with its comments, and `names` are those of its files.
     """
     lines = [line for line in lines if not label_of(line.text) or _is_near(line.text)]
-    data, prose = data_block(lines, lambda t: is_row(t, shortest), _is_near, "a row of 0s and 1s")
+    data, prose = split_data_and_prose(
+        lines, lambda t: is_row(t, shortest), _is_near, "a row of 0s and 1s"
+    )
     cells = [_cells(line.text) for line in data]
     notes = []
     if _ends_in_signs(data, prose):
@@ -106,14 +113,16 @@ def read_check_matrix(
         if len(names) > 1 and len(blocks) != 2:
             raise not_two_halves(names)
         if len(blocks) == len(names):
-            blocks = [Block(b.rows, b.name or name) for b, name in zip(blocks, names, strict=True)]
+            blocks = [
+                NamedMatrix(b.rows, b.name or name) for b, name in zip(blocks, names, strict=True)
+            ]
         return code_of_blocks(blocks, css), prose
     if css:
         raise InputError("A bar, a header or signs mark the rows as [X | Z]: leave --css out.")
     return (symplectic_code(rows[:, order] if order else rows), notes), prose
 
 
-def _ends_in_signs(data: list[Line], prose: list[Line]) -> bool:
+def _ends_in_signs(data: list[TextLine], prose: list[TextLine]) -> bool:
     """Whether a header, or bars or commas between the parts, mark the rows as [X | Z | sign]."""
     n, is_odd = divmod(len(_cells(data[0].text).replace("|", "")), 2)
     parts = (map(_cells, re.split("[|,]", line.text)) for line in data)
@@ -122,7 +131,7 @@ def _ends_in_signs(data: list[Line], prose: list[Line]) -> bool:
     return bool(is_odd) and n > 1 and (is_parted or is_headed)
 
 
-def _column_order(prose: list[Line], width: int) -> list[int] | None:
+def _column_order(prose: list[TextLine], width: int) -> list[int] | None:
     """The order that a header such as x0,z0,x1,z1 or Z | X gives, if there is one."""
     order = None
     for line in prose:
@@ -137,7 +146,7 @@ def _column_order(prose: list[Line], width: int) -> list[int] | None:
     return order
 
 
-def _blocks(tables: list[Table], rows: np.ndarray) -> list[Block]:
+def _blocks(tables: list[TextTable], rows: np.ndarray) -> list[NamedMatrix]:
     """The runs of rows, each named by the last label above it. Only a label ends a labelled run."""
     starts: list[tuple[int, str]] = []
     index = 0
@@ -149,4 +158,6 @@ def _blocks(tables: list[Table], rows: np.ndarray) -> list[Block]:
             starts.append((index, name))
         index += len(table.rows)
     ends = [start for start, _ in starts[1:]] + [index]
-    return [Block(rows[start:end], name) for (start, name), end in zip(starts, ends, strict=True)]
+    return [
+        NamedMatrix(rows[start:end], name) for (start, name), end in zip(starts, ends, strict=True)
+    ]

@@ -15,8 +15,8 @@ import stim
 from qdistill_plugin.codes._stabilizer_code import StabilizerCode
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.codes._matrices import (
-    Block,
-    Found,
+    CodeWithNotes,
+    NamedMatrix,
     binary_matrix,
     code_of_blocks,
     css_code,
@@ -28,7 +28,7 @@ from qdistill_plugin.readers.codes._paulis import code_of_sparse
 _CSS_ATTRIBUTES = (("matrix_x", "matrix_z"), ("Hx", "Hz"), ("hx", "hz"))
 
 
-def code_of_object(source: Any, css: bool, entry: int | None) -> Found | None:
+def code_of_object(source: Any, css: bool, entry: int | None) -> CodeWithNotes | None:
     """The code, or None if the object is not of a kind that holds one."""
     if isinstance(source, Mapping):
         return code_of_arrays({str(key): value for key, value in source.items()}, css, entry)
@@ -38,12 +38,12 @@ def code_of_object(source: Any, css: bool, entry: int | None) -> Found | None:
         )
     if isinstance(source, list | tuple | np.ndarray) or hasattr(source, "toarray"):
         if isinstance(source, list | tuple) and len(source) == 2 and all(map(_is_matrix, source)):
-            return code_of_blocks([Block(binary_matrix(half)) for half in source], True)
+            return code_of_blocks([NamedMatrix(binary_matrix(half)) for half in source], True)
         return code_of_arrays({"": source}, css, entry)
     return None
 
 
-def code_of_arrays(arrays: Mapping[str, Any], css: bool, entry: int | None) -> Found:
+def code_of_arrays(arrays: Mapping[str, Any], css: bool, entry: int | None) -> CodeWithNotes:
     """The code in named arrays: those named like hx and hz, or the only one, or number `entry`."""
     usable = {
         name: array
@@ -72,10 +72,10 @@ def code_of_arrays(arrays: Mapping[str, Any], css: bool, entry: int | None) -> F
         notes += ["The option css was not used: these are Pauli strings."] * css
         return code_of_sparse(texts, None) if sparse else StabilizerCode(texts), notes
     if getattr(first, "ndim", 0) == 3 and len(first) == 2 and css:
-        blocks = [Block(binary_matrix(half)) for half in first]
+        blocks = [NamedMatrix(binary_matrix(half)) for half in first]
     else:
         blocks = [
-            Block(binary_matrix(arrays[n], f"The array {n!r:.40}" if n else "The matrix"), n)
+            NamedMatrix(binary_matrix(arrays[n], f"The array {n!r:.40}" if n else "The matrix"), n)
             for n in chosen
         ]
     code, more = code_of_blocks(blocks, css)
@@ -93,7 +93,7 @@ def _of_library(source: Any, css: bool) -> StabilizerCode | None:
     if hasattr(source, "num_bits") and hasattr(source, "matrix"):
         if not css:
             raise InputError("This is a classical code. To make a CSS code of it, give css=True.")
-        return code_of_blocks([Block(binary_matrix(source.matrix))], True)[0]
+        return code_of_blocks([NamedMatrix(binary_matrix(source.matrix))], True)[0]
     for names in _CSS_ATTRIBUTES:
         if all(hasattr(source, name) for name in names):
             halves = (getattr(source, name) for name in names)

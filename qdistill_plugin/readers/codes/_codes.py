@@ -11,8 +11,8 @@ from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS, StabilizerCode
 from qdistill_plugin.common._errors import InputError, check_integer
 from qdistill_plugin.readers.codes import _check_matrix, _graphs, _paulis, _sparse
 from qdistill_plugin.readers.codes._code_objects import code_of_arrays
-from qdistill_plugin.readers.codes._matrices import MAX_ROWS, Found, label_of
-from qdistill_plugin.readers.tables._lines import Line, lines_of, prose_notes
+from qdistill_plugin.readers.codes._matrices import MAX_ROWS, CodeWithNotes, label_of
+from qdistill_plugin.readers.tables._lines import TextLine, lines_of, prose_notes
 from qdistill_plugin.readers.tables._printed import one_row_a_line
 from qdistill_plugin.readers.tables._remarks import without_remarks
 
@@ -74,7 +74,7 @@ def parse_code(
     return found, more + notes + remarks + prose_notes(prose)
 
 
-def _within_limits(text: str) -> list[Line]:
+def _within_limits(text: str) -> list[TextLine]:
     lines = lines_of(text)
     if len(lines) > MAX_ROWS:
         raise InputError(
@@ -85,7 +85,7 @@ def _within_limits(text: str) -> list[Line]:
     return lines
 
 
-def code_of_json(record: Any, entry: int | None, css: bool) -> Found:
+def code_of_json(record: Any, entry: int | None, css: bool) -> CodeWithNotes:
     """Named matrices, or one code of qiskit-qec's database: a record, or records keyed by index."""
     lists = record.items() if isinstance(record, dict) else ()
     firsts = {key: value[0] for key, value in lists if isinstance(value, list) and value}

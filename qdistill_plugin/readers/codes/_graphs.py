@@ -6,7 +6,7 @@ import re
 
 from qdistill_plugin.codes._graph import CodeGraph
 from qdistill_plugin.common._errors import InputError, check_integer
-from qdistill_plugin.readers.tables._lines import Line, data_block, plain_numbers
+from qdistill_plugin.readers.tables._lines import TextLine, plain_numbers, split_data_and_prose
 
 GRAPH6_HEADER = ">>graph6<<"
 _EDGE = r"(\d{1,9})[\"']?(?:\s*(?:--?|[,;])\s*|\s+)[\"']?(\d{1,9})(?!\d)"
@@ -19,9 +19,9 @@ def is_edges(line: str) -> bool:
     return count > 0 and grouped and not re.search(r"[^\s,;()\[\]\"']", rest)
 
 
-def read_edges(lines: list[Line], k: int | None) -> tuple[CodeGraph, list[Line]]:
+def read_edges(lines: list[TextLine], k: int | None) -> tuple[CodeGraph, list[TextLine]]:
     """The graph, and the title lines."""
-    data, prose = data_block(
+    data, prose = split_data_and_prose(
         lines, is_edges, lambda line: re.match(r"\W*\d+\b(?!-?\D)", line), "an edge"
     )
     edges = [

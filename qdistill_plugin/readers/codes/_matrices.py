@@ -15,7 +15,7 @@ from qdistill_plugin.common._errors import InputError
 
 MAX_ROWS = 50_000
 Matrix = NDArray[np.uint8]
-Found = tuple[StabilizerCode, list[str]]
+CodeWithNotes = tuple[StabilizerCode, list[str]]
 """A code, and notes on how it was read."""
 _KIND = r"(?:type|checks?|stabili[sz]ers?|stabs?|generators?|parity|parts?|half|matrix)"
 _LABEL = (
@@ -27,7 +27,7 @@ _LABEL = (
 _HINT = "If the matrix is Hx above Hz, or Hx alone, of a CSS code, give --css."
 
 
-class Block(NamedTuple):
+class NamedMatrix(NamedTuple):
     """A matrix, with the name or heading that it stands under."""
 
     rows: Matrix
@@ -94,7 +94,7 @@ def css_code(hx: Matrix, hz: Matrix) -> StabilizerCode:
     return symplectic_code(np.vstack([part for part in parts if part.size] or parts[:1]))
 
 
-def code_of_blocks(blocks: list[Block], css: bool) -> Found:
+def code_of_blocks(blocks: list[NamedMatrix], css: bool) -> CodeWithNotes:
     """The code of matrices that nothing marks as [X | Z]."""
     notes = [
         f"{b.name!r:.60} was left out: it holds logical operators."
@@ -133,7 +133,7 @@ def not_two_halves(names: list[str]) -> InputError:
     )
 
 
-def _stacked(blocks: list[Block]) -> Matrix:
+def _stacked(blocks: list[NamedMatrix]) -> Matrix:
     return np.vstack([block.rows for block in blocks if block.rows.size] or [blocks[0].rows])
 
 
@@ -145,7 +145,7 @@ def _commute(hx: Matrix, hz: Matrix) -> bool:
     return not any((x & z).bit_count() & 1 for x in xs for z in zs)
 
 
-def _labelled(blocks: list[Block], css: bool) -> tuple[StabilizerCode, str]:
+def _labelled(blocks: list[NamedMatrix], css: bool) -> tuple[StabilizerCode, str]:
     hx, hz = (_stacked([block for block in blocks if block.label == label]) for label in "xz")
     n, are_parts = hx.shape[1] // 2, all(re.search("part|half", b.name, re.I) for b in blocks)
     are_checks = any(re.search("check|type|stab|gener", block.name, re.I) for block in blocks)
@@ -160,7 +160,7 @@ def _labelled(blocks: list[Block], css: bool) -> tuple[StabilizerCode, str]:
     return css_code(hx, hz), "The labelled matrices were read as Hx and Hz of a CSS code."
 
 
-def _css(blocks: list[Block]) -> tuple[StabilizerCode, str]:
+def _css(blocks: list[NamedMatrix]) -> tuple[StabilizerCode, str]:
     labels = [block.label for block in blocks]
     if len(blocks) == 2 and labels not in (["x", "x"], ["z", "z"]):
         hx, hz = blocks[::-1] if labels[0] == "z" or labels[1] == "x" else blocks

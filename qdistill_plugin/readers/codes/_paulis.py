@@ -6,7 +6,7 @@ import re
 
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS, StabilizerCode
 from qdistill_plugin.common._errors import InputError, check_integer
-from qdistill_plugin.readers.tables._lines import Line, data_block
+from qdistill_plugin.readers.tables._lines import TextLine, split_data_and_prose
 
 _LABEL = r"^[\s\"']*(?:[^\W\d][\w{}]*(?:\[\d+\]|\(\d+\))?\s*[=:]|\(?\d+[.):])"
 _DENSE = r"[+-]?[IXYZ_]+"
@@ -52,9 +52,9 @@ def _is_near(line: str) -> bool:
     return sum(letter in "IXYZ_" for letter in letters) >= max(1, 0.6 * len(letters))
 
 
-def read_generators(lines: list[Line]) -> tuple[StabilizerCode, list[Line]]:
+def read_generators(lines: list[TextLine]) -> tuple[StabilizerCode, list[TextLine]]:
     """The code, and the title lines."""
-    data, prose = data_block(lines, is_generators, _is_near, "a list of Pauli strings")
+    data, prose = split_data_and_prose(lines, is_generators, _is_near, "a list of Pauli strings")
     items = [(line, item) for line in data for item in _items(line.text)]
     sparse = [bool(re.fullmatch(_SPARSE, item)) for _, item in items]
     if any(sparse) and not all(sparse):

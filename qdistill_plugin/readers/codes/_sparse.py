@@ -9,22 +9,22 @@ import numpy as np
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._text import whole_if_possible
 from qdistill_plugin.readers.codes._matrices import (
-    Block,
-    Found,
+    CodeWithNotes,
     Matrix,
+    NamedMatrix,
     check_shape,
     code_of_blocks,
     label_of,
     symplectic_code,
 )
-from qdistill_plugin.readers.tables._lines import Line, lines_of
+from qdistill_plugin.readers.tables._lines import TextLine, lines_of
 
 MATRIX_MARKET = re.compile(r"^[ \t]*%%?MatrixMarket", re.I | re.M)
 _VALUES = {"pattern": 0, "integer": 1, "unsigned-integer": 1, "real": 1, "complex": 2}
 _INTERLEAVED = "For columns x0, z0, x1, z1, …, add the comment line `% pair=1`."
 
 
-def read_matrix_market(text: str, css: bool, names: list[str]) -> Found:
+def read_matrix_market(text: str, css: bool, names: list[str]) -> CodeWithNotes:
     """One complex matrix X + iZ, one of [X | Z], or Hx and Hz one after the other.
 
     `names` are those of the files that the matrices came from.
@@ -43,7 +43,7 @@ def read_matrix_market(text: str, css: bool, names: list[str]) -> Found:
             notes = ["The option css was not used: the matrix is X + iZ."] * css
             return symplectic_code(rows), notes
         labels = (line for line in (*comments[1:], *names[index : index + 1]) if label_of(line))
-        blocks.append(Block(rows, next(labels, "")))
+        blocks.append(NamedMatrix(rows, next(labels, "")))
     if len(blocks) == 2 or css:
         return code_of_blocks(blocks, True)
     rows = blocks[0].rows
@@ -102,7 +102,7 @@ def _entries(header: list[str], comments: str, text: str) -> tuple[Matrix, bool]
     return np.hstack([part | part.T if is_symmetric else part for part in parts]), count == 2
 
 
-def _integers(line: Line) -> list[int]:
+def _integers(line: TextLine) -> list[int]:
     try:
         numbers = [whole_if_possible(word) for word in re.findall(r"[^\s,;\"]+", line.text)]
     except ValueError:
@@ -112,7 +112,7 @@ def _integers(line: Line) -> list[int]:
     return [int(number) for number in numbers]
 
 
-def looks_like_alist(lines: list[Line]) -> bool:
+def looks_like_alist(lines: list[TextLine]) -> bool:
     """Whether the first lines are the sizes, the largest weights, and each column's weight."""
     counts = [re.findall(r"[^\s,;]+", line.text) for line in lines[:3]]
     if len(lines) < 6 or not all(word.isdecimal() for words in counts for word in words):
@@ -122,9 +122,9 @@ def looks_like_alist(lines: list[Line]) -> bool:
     )
 
 
-def read_alist(lines: list[Line], css: bool, names: list[str]) -> Found:
+def read_alist(lines: list[TextLine], css: bool, names: list[str]) -> CodeWithNotes:
     """One matrix, or Hx and Hz one after the other. The lists by column and by row must agree."""
-    blocks: list[Block] = []
+    blocks: list[NamedMatrix] = []
     notes = []
     while lines and len(blocks) < 2:
         if len(lines) < 4 or len(size := _integers(lines[0])) != 2:
@@ -143,14 +143,14 @@ def read_alist(lines: list[Line], css: bool, names: list[str]) -> Found:
             notes = ["The alist's longer side was read as the qubits."]
         rows = copies[size[0] >= size[1]]
         check_shape(rows.shape)
-        blocks.append(Block(rows, "".join(names[len(blocks) : len(blocks) + 1])))
+        blocks.append(NamedMatrix(rows, "".join(names[len(blocks) : len(blocks) + 1])))
     if lines:
         raise lines[0].error("follows the end of the alist. Remove it, or start it with #.")
     code, more = code_of_blocks(blocks, css or len(blocks) == 2)
     return code, more + notes
 
 
-def _lists(lines: list[Line], weights: list[int], length: int) -> tuple[Matrix, list[Line]]:
+def _lists(lines: list[TextLine], weights: list[int], length: int) -> tuple[Matrix, list[TextLine]]:
     """The rows that the next lines list, and the lines after them. An empty list may be blank."""
     rows, position = np.zeros((len(weights), length), np.uint8), 0
     for row, weight in zip(rows, weights, strict=True):

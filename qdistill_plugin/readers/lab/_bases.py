@@ -12,7 +12,7 @@ import numpy as np
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._text import shown
 from qdistill_plugin.noise._two_qubits import Matrix
-from qdistill_plugin.readers.tables._cells import KET, counts_up, number_of
+from qdistill_plugin.readers.tables._cells import KET, are_indices, number_of
 
 _X, _Y = (np.array([[1, phase], [1, -phase]]) / np.sqrt(2) for phase in (1, 1j))
 _QUBITS = {
@@ -142,7 +142,7 @@ def basis_of(labels: Sequence[str]) -> Basis | None:
         indices = [
             re.sub(r"^[|<⟨]|[|>⟩]$", "", without_part(label).strip("_ ")) for label in labels
         ]
-        if not counts_up(ordered := sorted(indices)):
+        if not are_indices(ordered := sorted(indices)):
             return None
         if number_of(ordered[0]) is None:
             return None
@@ -158,7 +158,7 @@ def basis_of(labels: Sequence[str]) -> Basis | None:
 
 def checked_basis(labels: Sequence[str]) -> Basis | None:
     """As `basis_of`, but None only if there are no labels, or if they merely count."""
-    if not labels or counts_up([without_part(label).strip("_ ") for label in labels]):
+    if not labels or are_indices([without_part(label).strip("_ ") for label in labels]):
         return None
     if all(part_of(label) and not plain_label(label) for label in labels):
         return None
@@ -183,7 +183,7 @@ def basis_in_titles(titles: Sequence[str], labelled: Sequence[Basis]) -> Basis |
         is_other = re.search(_OTHER_BASIS, low) and all(_is_reordered(basis) for basis in known)
         is_named = re.search(_NAMES_A_BASIS, low) and not known
         numbers = list(dict.fromkeys(re.findall(r"\d+", low)))
-        is_usual = re.search(_USUAL_BASIS, low) or counts_up(numbers)
+        is_usual = re.search(_USUAL_BASIS, low) or are_indices(numbers)
         if is_left_handed(title) and any(basis.vectors.imag.any() for basis in known):
             raise InputError(
                 f"By the title {shown(title)}, R is not (H + iV)/√2, as it is here: exchange the "
@@ -229,7 +229,7 @@ def _runs(words: list[str]) -> tuple[list[Basis], list[str]]:
         run = words[i : i + 4]
         plain = [plain_label(word) for word in run]
         are_kets = len(run) == 4 and all(re.fullmatch(KET, word) for word in run)
-        if not (are_kets or _is_product(plain) or basis_of(run)) or counts_up(run):
+        if not (are_kets or _is_product(plain) or basis_of(run)) or are_indices(run):
             others += [words[i]] * bool(is_label(words[i]) or re.fullmatch(KET, words[i]))
             i += 1
             continue

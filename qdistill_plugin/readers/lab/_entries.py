@@ -8,7 +8,7 @@ from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._text import shown
 from qdistill_plugin.readers.lab._bases import part_of, plain_label
 from qdistill_plugin.readers.lab._sheets import Row, Sheet
-from qdistill_plugin.readers.tables._cells import counts_up, number_of
+from qdistill_plugin.readers.tables._cells import are_indices, number_of
 
 UNCERTAINTY = r"(?i)(?<![a-z])(err(ors?)?|std(dev)?|sigma|uncertaint(y|ies))(?![a-z])"
 POLAR = r"(?i)(?<![a-z])(abs|absolute|modulus|magnitude|phases?|arg|angle)(?![a-z])"
@@ -21,7 +21,7 @@ _ROW, _COLUMN = (
 
 def as_square(sheet: Sheet) -> tuple[Sheet, list[str]]:
     """A list as a labelled table with the parts side by side, and a note. Other sheets stay."""
-    if len(sheet.rows) == 1 and sheet.width in (16, 32) and not counts_up(sheet.header or "01"):
+    if len(sheet.rows) == 1 and sheet.width in (16, 32) and not are_indices(sheet.header or "01"):
         sheet = sheet.turned()
     elif len(sheet.rows) == 1 and sheet.width == 16:
         sheet = Sheet(
@@ -32,7 +32,7 @@ def as_square(sheet: Sheet) -> tuple[Sheet, list[str]]:
     if len(sheet.rows) != 16:
         return sheet, []
     names = sheet.header or [""] * sheet.width
-    columns = list(range(sheet.width > 1 and counts_up(sheet.column(0)), sheet.width))
+    columns = list(range(sheet.width > 1 and are_indices(sheet.column(0)), sheet.width))
     places, used, how = _places(sheet, columns)
     values = [j for j in columns[used:] if not re.search(UNCERTAINTY, names[j])]
     if len(values) > 2 and not used:

@@ -145,7 +145,7 @@ def _emitted_noise(values: Mapping[str, Any]) -> Noise:
         if not align:
             raise InputError(_NOTHING_MEASURED)
         return with_notes(Noise(**arguments), notes)
-    from qdistill_plugin.readers.lab._measured_noise import measured_noise
+    from qdistill_plugin.readers.lab._measured_states import measured_noise
 
     return measured_noise(_listed(values["state"]), align, arguments)
 

@@ -17,7 +17,7 @@ from qdistill_plugin.readers.lab._settings import (
     settings_of_amplitudes,
 )
 from qdistill_plugin.readers.lab._sheets import Row, Sheet
-from qdistill_plugin.readers.tables._cells import THOUSANDS, counts_up, number_of
+from qdistill_plugin.readers.tables._cells import THOUSANDS, are_indices, number_of
 
 _COINCIDENCES = r"coinc|\bccs?\b"
 _VALUES = r"count|cts|value|expect|mean|\bn\b|rate|prob|freq"
@@ -105,7 +105,7 @@ def _as_list(sheet: Sheet) -> Sheet | None:
     if not (own := wholes[:1] or letters[:2] * (len(letters) == 2)):
         return None
     labels = ["".join(row.cells[j] for j in own) for row in rows]
-    kept = [j for j in range(counts_up(sheet.column(0)), sheet.width) if j not in own]
+    kept = [j for j in range(are_indices(sheet.column(0)), sheet.width) if j not in own]
     if len(set(map(plain_label, labels))) <= 4 and len(kept) > 1 and not paulis_of(labels[0]):
         return None  # the rows or the entries of a matrix
     return Sheet(

@@ -60,7 +60,7 @@ def _assigned_lists(text: str) -> dict[str, Any] | None:
 
 def sheets_of_record(record: Any) -> tuple[list[Sheet], list[str], list[str]]:
     """The sheets, any text beside them as titles, and notes."""
-    walk = _Walk()
+    walk = _SheetCollector()
     walk.visit(record, "", 0)
     if walk.counts:
         walk.sheets.append(Sheet([_QISKIT], ["", *RESULTS], walk.counts))
@@ -73,7 +73,7 @@ def sheets_of_record(record: Any) -> tuple[list[Sheet], list[str], list[str]]:
     return walk.sheets, walk.titles, [f"These were not used: {unused}."] * bool(walk.unused)
 
 
-class _Walk:
+class _SheetCollector:
     """Collects what a nested value holds."""
 
     def __init__(self) -> None:

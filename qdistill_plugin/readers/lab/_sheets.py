@@ -9,8 +9,8 @@ from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._text import shown
 from qdistill_plugin.readers.lab._bases import is_label, part_of, plain_label
 from qdistill_plugin.readers.lab._settings import is_setting
-from qdistill_plugin.readers.tables._cells import KET, THOUSANDS, cells_of, counts_up, number_of
-from qdistill_plugin.readers.tables._lines import Line, tables_of
+from qdistill_plugin.readers.tables._cells import KET, THOUSANDS, are_indices, cells_of, number_of
+from qdistill_plugin.readers.tables._lines import TextLine, tables_of
 from qdistill_plugin.readers.tables._printed import one_row_a_line
 from qdistill_plugin.readers.tables._remarks import REMARKS
 
@@ -75,9 +75,9 @@ def sheets_of_text(text: str) -> tuple[list[Sheet], list[str], list[str]]:
             "numpy.save."
         )
     sheets: list[Sheet] = []
-    above: list[Line] = []
+    above: list[TextLine] = []
     others: list[str] = []
-    prose: list[Line] = []
+    prose: list[TextLine] = []
     for table in tables_of(one_row_a_line(text), _is_row):
         above += [line for line in table.above if line.text or line.comment]
         others += [line.comment for line in table.rows if line.comment]
@@ -111,7 +111,7 @@ def sheets_of_text(text: str) -> tuple[list[Sheet], list[str], list[str]]:
     return list(map(_squared_up, sheets)), others + list(map(_whole, above)), notes
 
 
-def _whole(line: Line) -> str:
+def _whole(line: TextLine) -> str:
     return f"{line.text} {line.comment}".strip()
 
 
@@ -124,7 +124,7 @@ def _cells(text: str) -> list[str]:
     ]
 
 
-def _is_row(line: Line) -> bool:
+def _is_row(line: TextLine) -> bool:
     """A line that is nearly a row is one too, so that its mistake is named."""
     text, cells = line.text, _cells(line.text)
     numbers = [cell for cell in cells if number_of(cell) is not None]
@@ -161,10 +161,10 @@ def _only_label(cells: list[str]) -> bool:
     """Whether numbers are a header: 0, 1, 10, 11 or indices, in any order, and perhaps twice."""
     values = {number_of(cell) for cell in cells}
     is_basis = len(cells) in (4, 8) and values in (_BITS, {0, 1, 2, 3}, {1, 2, 3, 4})
-    return is_basis or counts_up(cells)
+    return is_basis or are_indices(cells)
 
 
-def _header(line: Line, first_row: list[str]) -> list[str]:
+def _header(line: TextLine, first_row: list[str]) -> list[str]:
     """The line above a table as its header, or [] if it is a title. A comment may be either."""
     text, width = line.text or line.comment, len(first_row)
     cells = _cells(text)
@@ -195,7 +195,7 @@ def _heads_a_matrix(cells: list[str], text: str) -> bool:
     return all(len(word) < 4 and word not in _SHORT_WORDS for word in map(plain_label, cells))
 
 
-def _add(sheet: Sheet, line: Line) -> None:
+def _add(sheet: Sheet, line: TextLine) -> None:
     cells = _cells(line.text)
     has_remarks = sheet.header and REMARKS.fullmatch(sheet.header[-1])
     if has_remarks and len(cells) >= len(sheet.header) and number_of(cells[-1]) is None:

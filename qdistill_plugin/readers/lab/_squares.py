@@ -22,7 +22,7 @@ from qdistill_plugin.readers.lab._bases import (
 )
 from qdistill_plugin.readers.lab._entries import POLAR, UNCERTAINTY, as_square
 from qdistill_plugin.readers.lab._sheets import Row, Sheet
-from qdistill_plugin.readers.tables._cells import counts_up
+from qdistill_plugin.readers.tables._cells import are_indices
 
 _STATE = r"rho|ρ|state|dm|density matrix"
 
@@ -93,7 +93,7 @@ def _squares(sheet: Sheet, notes: list[str]) -> Iterator[_Square]:
     part = part_of(corner) or next(
         (part_of(title) for title in titles[:-3:-1] if part_of(title)), ""
     )
-    is_counted = skip and counts_up(sheet.column(0))
+    is_counted = skip and are_indices(sheet.column(0))
     for start in range(0, len(sheet.rows), 4):
         rows = sheet.rows[start : start + 4]
         values = np.array([[row.number(j) for j in range(skip, sheet.width)] for row in rows])
@@ -122,7 +122,8 @@ def _of_two_halves(
                 continue
             try:
                 tops = [
-                    checked_basis([] if counts_up(header) else header[h]) for h in (real, imaginary)
+                    checked_basis([] if are_indices(header) else header[h])
+                    for h in (real, imaginary)
                 ]
             except InputError as error:
                 problem = error

@@ -113,7 +113,7 @@ def _term(text: str) -> tuple[bool, float] | None:
     return bool(units), float(sign + (size or "1")) / float(divisor or 1)
 
 
-def counts_up(cells: Sequence[str]) -> bool:
+def are_indices(cells: Sequence[str]) -> bool:
     """Whether cells only number rows or columns, as 0, 1, 2 or V1, V2, V3 or A, B, C do."""
     if len(cells) > 2 and "abcdefgh".startswith("".join(cells).lower()):
         return True

@@ -13,7 +13,7 @@ _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)|//|(?<![\d.])(?<!\d\))%|%(?![,;\s\
 """A spreadsheet's error, such as #DIV/0!, is no comment, and nor is the sign in 47% or 47(2)%."""
 
 
-class Line(NamedTuple):
+class TextLine(NamedTuple):
     """A line, numbered from 1, and its comment. A line of nothing but punctuation has no text."""
 
     number: int
@@ -25,17 +25,17 @@ class Line(NamedTuple):
         return InputError(f"Line {self.number}, {shown(self.text)}, {problem}")
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     """A run of rows, and all lines between it and the run before: titles, comments and gaps."""
 
-    above: list[Line]
-    rows: list[Line]
+    above: list[TextLine]
+    rows: list[TextLine]
 
 
-def every_line(text: str) -> list[Line]:
+def every_line(text: str) -> list[TextLine]:
     """Comments start with #, // or %."""
     split = {line: _text_and_comment(line) for line in set(text.split("\n"))}
-    return [Line(number, *split[line]) for number, line in enumerate(text.split("\n"), 1)]
+    return [TextLine(number, *split[line]) for number, line in enumerate(text.split("\n"), 1)]
 
 
 def _text_and_comment(line: str) -> tuple[str, str]:
@@ -44,7 +44,7 @@ def _text_and_comment(line: str) -> tuple[str, str]:
     return data if re.search(r"[\w↑↓]|\+\+", data) else "", line[end:].lstrip("#/% ").rstrip()
 
 
-def lines_of(text: str) -> list[Line]:
+def lines_of(text: str) -> list[TextLine]:
     """The lines that have text."""
     if cell := re.search(r"#(N/A|REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!)", text):
         number = 1 + text.count("\n", 0, cell.start())
@@ -52,14 +52,14 @@ def lines_of(text: str) -> list[Line]:
     return [line for line in every_line(text) if line.text]
 
 
-def tables_of(text: str, is_row: Callable[[Line], object]) -> list[Table]:
+def tables_of(text: str, is_row: Callable[[TextLine], object]) -> list[TextTable]:
     """The tables in a text. The last has no rows if other lines follow the data."""
-    tables = [Table([], [])]
+    tables = [TextTable([], [])]
     for line in every_line(text):
         if line.text and is_row(line):
             tables[-1].rows.append(line)
         elif tables[-1].rows:
-            tables.append(Table([line], []))
+            tables.append(TextTable([line], []))
         else:
             tables[-1].above.append(line)
     return tables
@@ -71,9 +71,12 @@ def plain_numbers(line: str) -> str:
     return re.sub(number, lambda match: str(whole_if_possible(match[0])), line, flags=re.I)
 
 
-def data_block(
-    lines: list[Line], is_data: Callable[[str], object], is_near: Callable[[str], object], what: str
-) -> tuple[list[Line], list[Line]]:
+def split_data_and_prose(
+    lines: list[TextLine],
+    is_data: Callable[[str], object],
+    is_near: Callable[[str], object],
+    what: str,
+) -> tuple[list[TextLine], list[TextLine]]:
     """The data lines, and the prose before and after them.
 
     A line that is nearly data, or stands between data, is an error and not a title.
@@ -87,6 +90,6 @@ def data_block(
     return [lines[i] for i in found], [line for i, line in enumerate(lines) if i not in chosen]
 
 
-def prose_notes(prose: list[Line]) -> list[str]:
+def prose_notes(prose: list[TextLine]) -> list[str]:
     """Says which lines were taken as titles."""
     return [f"Line {line.number}, {shown(line.text)}, was read as a title." for line in prose[:5]]

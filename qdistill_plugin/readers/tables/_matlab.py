@@ -42,7 +42,7 @@ def variables_of(content: bytes) -> dict[str, Any]:
     order = "<" if content[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">"
     try:
         if content.startswith(_VERSION_5):  # SciPy reads version 4 in Python, which is safe
-            _Inspection(order).variables(content[_HEADER_BYTES:])
+            _MatlabTagChecker(order).variables(content[_HEADER_BYTES:])
         with warnings.catch_warnings():
             warnings.simplefilter("error", UserWarning)
             found = loadmat(io.BytesIO(content), simplify_cells=True)
@@ -89,7 +89,7 @@ def _is_labelled_table(value: Any) -> bool:
     return is_mixed and all(np.isscalar(cell) and len(str(cell)) < 200 for cell in value.flat)
 
 
-class _Inspection:
+class _MatlabTagChecker:
     """Walks a file's tags first, since SciPy trusts their types and sizes with the process."""
 
     def __init__(self, order: str) -> None:

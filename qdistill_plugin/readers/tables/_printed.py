@@ -6,7 +6,7 @@ import re
 
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._text import shown
-from qdistill_plugin.readers.tables._cells import cells_of, counts_up, number_of
+from qdistill_plugin.readers.tables._cells import are_indices, cells_of, number_of
 from qdistill_plugin.readers.tables._latex import START, without_latex
 
 _ROW = r"[\[{][^\[\]{}]*+[\]}]|\([^()\[\]{}]*+\)"
@@ -148,7 +148,7 @@ def _under_headers(lines: list[str], start: int) -> tuple[list[str], int] | None
         at = _next_filled(lines, end)
     if not rows:
         return None
-    if counts_up(header) and (counts_up(names) or names in (["0"], ["[1,]"])):
+    if are_indices(header) and (are_indices(names) or names in (["0"], ["[1,]"])):
         return ["", *map(" ".join, rows)], end
     if end - start > len(rows) + 1:
         named = [[name, *row] for name, row in zip(names, rows, strict=True)]

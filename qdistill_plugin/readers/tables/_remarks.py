@@ -8,7 +8,7 @@ from collections.abc import Callable
 from itertools import zip_longest
 
 from qdistill_plugin.files._text import shown
-from qdistill_plugin.readers.tables._cells import counts_up
+from qdistill_plugin.readers.tables._cells import are_indices
 
 _DATA = re.compile(r"[01]([.,]0*)?(e[+-]?0+)?|[+-]?[IXYZ_]+|[+-]?([IXYZ]_?\d+[ *]*)+", re.I)
 _QUOTED_LINES = re.compile(r'(?<=[,;\t])"[^\W\d][^"]{0,2000}+"(?=[,;\t\n]|$)')
@@ -75,7 +75,7 @@ def _header(table: dict[int, list[str]]) -> tuple[int, bool]:
     """The line of the headings, or -1; and whether they only count, as those of pandas and R do."""
     for i, cells in list(table.items())[:20]:
         counted = cells[1:] if not cells[0] else cells
-        if len(counted) > 3 and cells[0] in ("", "0") and counts_up(counted):
+        if len(counted) > 3 and cells[0] in ("", "0") and are_indices(counted):
             return i, True
         if len(cells) > 1 and any(map(REMARKS.fullmatch, cells)):
             named = all(re.match(r"[^\W\d]|#|$", cell) for cell in cells)

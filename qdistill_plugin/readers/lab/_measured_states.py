@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +13,10 @@ from numpy.typing import NDArray
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._text import MAX_SOURCE_BYTES, as_typed, decode, read_bytes
 from qdistill_plugin.noise._counts import Counts
-from qdistill_plugin.noise._states import check_count, checked_state
+from qdistill_plugin.noise._noise import Noise, with_counts, with_notes, with_states
+from qdistill_plugin.noise._states import aligning_rotations, check_count, checked_state
 from qdistill_plugin.noise._two_qubits import Matrix
+from qdistill_plugin.readers.lab._alignment import justified_rotations
 from qdistill_plugin.readers.lab._measurements import measurements_in
 from qdistill_plugin.readers.lab._records import record_in, sheets_of_record
 from qdistill_plugin.readers.lab._sheets import sheets_of_text
@@ -54,10 +57,39 @@ def load_states(path: PathLike) -> NDArray[np.complex128]:
         >>> round(qd.Noise.from_states(qd.load_states("rho.npy")).pairs[0][0], 6)
         0.85
     """
-    return np.array(list(read_states(path, are_checked=False).matrices.values()), complex)
+    return np.array(list(_read_states(path, are_checked=False).matrices.values()), complex)
 
 
-def read_states(source: PathLike | Mapping[str, Any], *, are_checked: bool = True) -> Measured:
+def measured_noise(sources: Sequence[Any], align: bool, arguments: dict[str, Any]) -> Noise:
+    """The noise with the states of files or dictionaries, in their order."""
+    if not sources:
+        raise InputError("state=[] names no file: give one, or one for each pair.")
+    check_count(len(sources))
+    read: list[Measured] = []
+    for source in sources:
+        read.append(_read_states(source))
+        check_count(sum(len(each.matrices) for each in read))
+    states, counts, rotations, notes = [], [], [], []
+    for position, (source, measured) in enumerate(zip(sources, read, strict=True)):
+        said = list(measured.notes)
+        for state in measured.matrices.values():
+            states.append(state)
+            counts.append(measured.counts)
+            if align and measured.counts:
+                gates, on_alignment = justified_rotations(state, measured.counts)
+                rotations.append(gates)
+                said += on_alignment
+            elif align:
+                rotations.append(aligning_rotations(state))
+        name = Path(source).name if isinstance(source, str | Path) else f"Pair {position}"
+        notes += [f"{name}: {note}" if sources[1:] else note for note in said]
+    if any(counts) and not all(counts):
+        notes.append("The error bars leave out the pairs that have no counts.")
+    noise = with_states(Noise(**arguments), states, tuple(rotations))
+    return with_notes(with_counts(noise, counts), notes)
+
+
+def _read_states(source: PathLike | Mapping[str, Any], *, are_checked: bool = True) -> Measured:
     """What a file or a dictionary holds. Checked matrices are states, or are refused by name."""
     if isinstance(source, Mapping):
         return _checked(_measured(source))
