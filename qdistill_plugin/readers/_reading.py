@@ -26,7 +26,11 @@ from qdistill_plugin.noise._raw_pairs import is_as_measured
 from qdistill_plugin.protocols._protocol import Protocol, annotated, circuit_of, protocol_of
 from qdistill_plugin.readers.circuits._one_party import inverted, on_both_sides, protocol_of_unitary
 from qdistill_plugin.readers.circuits._stim import read_stim, read_stim_text
-from qdistill_plugin.readers.circuits.program._program import Measure, NotCliffordError, Program
+from qdistill_plugin.readers.circuits.program._program import (
+    Measure,
+    NotCliffordInputError,
+    Program,
+)
 from qdistill_plugin.readers.circuits.two_party._layout import by_register_names
 from qdistill_plugin.readers.circuits.two_party._notes import BELL_DIAGONAL_NOTE, ENCODER_NOTE
 from qdistill_plugin.readers.circuits.two_party._recover import recover
@@ -165,7 +169,7 @@ class Reading:
         """Reads the gates exactly or, failing that, with small rotations in the pairs as noise."""
         try:
             program = read(False)
-        except NotCliffordError:
+        except NotCliffordInputError:
             with suppress(InputError):
                 opened = self._two_parties(read(True))
                 return self._complete(opened, "a circuit", "layout", "kept", "inverse", *used)

@@ -10,7 +10,7 @@ from qiskit.circuit import Clbit
 from qiskit.circuit.classical import expr, types
 
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.readers.circuits.program._builder import Builder
+from qdistill_plugin.readers.circuits.program._builder import ProgramBuilder
 from qdistill_plugin.readers.circuits.program._words import (
     Word,
     combine,
@@ -27,11 +27,11 @@ _SYMBOLS = {
 }  # fmt: skip
 
 
-class Expressions:
+class QiskitExpressions:
     """The expressions of one block, whose bits are the cells `cells` with the names `names`."""
 
     def __init__(
-        self, builder: Builder, cells: Mapping[Clbit, Hashable], names: Mapping[Any, str]
+        self, builder: ProgramBuilder, cells: Mapping[Clbit, Hashable], names: Mapping[Any, str]
     ) -> None:
         self._builder, self._cells, self._names = builder, cells, names
 
@@ -53,7 +53,7 @@ class Expressions:
         logic = self._builder.logic
         if node.type.kind not in (types.Bool, types.Uint):
             raise self._unsupported(node)
-        self._builder.spend(_width(node))
+        self._builder.count_work(_width(node))
         if isinstance(node, expr.Value):
             return resized(word_of(int(node.value)), _width(node))
         if isinstance(node, expr.Binary):

@@ -18,8 +18,8 @@ from qdistill_plugin.readers.circuits.program._program import (
     Mark,
     Measure,
     Program,
+    QubitSwap,
     Reset,
-    Swap,
     Unitary,
     listed,
 )
@@ -128,7 +128,7 @@ def _gates_of(program: Program, inverse: bool) -> tuple[list[Gate], dict[int, st
         if isinstance(step, Mark):
             continue
         is_free = measured.keys().isdisjoint(step.qubits)
-        if isinstance(step, Unitary | Swap) and is_free:
+        if isinstance(step, Unitary | QubitSwap) and is_free:
             gates += [g.moved(step.qubits) for g in getattr(step, "gates", SWAP_GATES)]
         elif isinstance(step, Measure) and is_free and len(step.qubits) == 1 and not inverse:
             gates += [Gate(name, step.qubits) for name in TO_Z[step.paulis]]

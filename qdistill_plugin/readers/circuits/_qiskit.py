@@ -18,10 +18,10 @@ from qdistill_plugin.circuits._gates import Gate, basic_gates
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.qiskit._cliffords import matrix_of
-from qdistill_plugin.readers.circuits._expressions import Expressions
+from qdistill_plugin.readers.circuits._expressions import QiskitExpressions
 from qdistill_plugin.readers.circuits._one_party import protocol_of_unitary
 from qdistill_plugin.readers.circuits._qiskit_layout import empty_program, flag_from_metadata
-from qdistill_plugin.readers.circuits.program._builder import MEASUREMENT, RESET, Builder
+from qdistill_plugin.readers.circuits.program._builder import MEASUREMENT, RESET, ProgramBuilder
 from qdistill_plugin.readers.circuits.program._program import END_OF, Mark, Program
 from qdistill_plugin.readers.circuits.program._rotations import MatrixGate, not_clifford
 from qdistill_plugin.readers.circuits.program._words import combine, word_of
@@ -43,13 +43,13 @@ def protocol_from_qiskit(circuit: QuantumCircuit | Clifford, k: int) -> Protocol
 def read_qiskit(circuit: QuantumCircuit, rounds_rotations: bool = False) -> Program:
     """Every instruction is translated, noted or refused."""
     program, qubits = empty_program(circuit)
-    builder = Builder(program, rounds_rotations)
+    builder = ProgramBuilder(program, rounds_rotations)
     if circuit.num_input_vars:
         raise InputError("The circuit has input variables: give them values first.")
     names = {bit: f"bit {i}" for i, bit in enumerate(circuit.clbits)}
     names |= {bit: f"{r.name}[{i}]" for r in reversed(circuit.cregs) for i, bit in enumerate(r)}
     try:
-        _Reader(builder, names).read(circuit, qubits, circuit.clbits, "")
+        _QiskitReader(builder, names).read(circuit, qubits, circuit.clbits, "")
     except RecursionError:
         raise InputError("An expression is nested too deeply: compute it in steps.") from None
     builder.finish()
@@ -57,8 +57,8 @@ def read_qiskit(circuit: QuantumCircuit, rounds_rotations: bool = False) -> Prog
     return program
 
 
-class _Reader:
-    def __init__(self, builder: Builder, bit_names: Mapping[Any, str]) -> None:
+class _QiskitReader:
+    def __init__(self, builder: ProgramBuilder, bit_names: Mapping[Any, str]) -> None:
         self._builder, self._bit_names, self._nesting = builder, bit_names, 0
         self._standard: dict[Hashable, MatrixGate] = {}
 
@@ -67,12 +67,12 @@ class _Reader:
     ) -> None:
         """Reads a circuit, or the definition of the instruction `outer`, onto the given bits."""
         self._nesting += 1
-        self._builder.spend(4 + len(qubits) + len(cells))
+        self._builder.count_work(4 + len(qubits) + len(cells))
         if self._nesting > _MAX_NESTING:
             raise InputError(f"`{outer}` is over the limit of {_MAX_NESTING} nested definitions.")
         qubit_of = dict(zip(circuit.qubits, qubits, strict=True))
         cell_of = dict(zip(circuit.clbits, cells, strict=True))
-        expressions = Expressions(self._builder, cell_of, self._bit_names)
+        expressions = QiskitExpressions(self._builder, cell_of, self._bit_names)
         for step in circuit.data:
             on = tuple(qubit_of[qubit] for qubit in step.qubits)
             into = [cell_of[bit] for bit in step.clbits]
@@ -137,7 +137,7 @@ class _Reader:
     def _prepare(self, operation: Any, on: tuple[int, ...], text: str) -> None:
         """Any Clifford that makes the state will do, as the qubits start in |0⟩."""
         builder, earlier = self._builder, self._builder.program.operations
-        builder.spend(len(earlier) // 4)
+        builder.count_work(len(earlier) // 4)
         if isinstance(operation, Initialize):
             for qubit in on:
                 builder.reset(text, qubit)
@@ -163,7 +163,7 @@ class _Reader:
         builder.mark(f"{END_OF} {operation.name}", on)
 
     def _control(
-        self, operation: Any, on: tuple[int, ...], into: list[Any], expressions: Expressions
+        self, operation: Any, on: tuple[int, ...], into: list[Any], expressions: QiskitExpressions
     ) -> None:
         builder, name = self._builder, operation.name
         if name == "box":

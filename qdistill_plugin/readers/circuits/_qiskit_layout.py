@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit
 
 from qdistill_plugin.circuits._circuit import RESULTS
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.readers.circuits.program._builder import Builder
+from qdistill_plugin.readers.circuits.program._builder import ProgramBuilder
 from qdistill_plugin.readers.circuits.program._program import (
     Correction,
     Flag,
@@ -52,7 +52,7 @@ def empty_program(circuit: QuantumCircuit) -> tuple[Program, list[int]]:
     return program, [number_of[physical] for physical in range(size)]
 
 
-def flag_from_metadata(circuit: QuantumCircuit, builder: Builder) -> None:
+def flag_from_metadata(circuit: QuantumCircuit, builder: ProgramBuilder) -> None:
     """Adds the results that pass, as `to_qiskit` records them, if the circuit has no flag."""
     program, logic = builder.program, builder.logic
     accepted, registers = circuit.metadata.get("accepted"), {r.name: r for r in circuit.cregs}
@@ -66,20 +66,22 @@ def flag_from_metadata(circuit: QuantumCircuit, builder: Builder) -> None:
         return
     alice, bob = (builder.read(list(registers[name])) for name in ("alice_bits", "bob_bits"))
     if list(accepted) == ["0"]:
-        _state_outcomes(circuit.metadata, program, alice, bob)
+        _add_own_outcomes(circuit.metadata, program, alice, bob)
         return
     needs_corrections = any(set(str(fix)) != {"I"} for fix in accepted.values())
     if needs_corrections and not any(isinstance(s, Correction) for s in program.operations):
         return
     syndrome = combine(logic, "^", alice, bob)
     passes = logic.any_of(combine(logic, "==", syndrome, word_of(int(s)))[0] for s in accepted)
-    program.states_outcomes = "0" not in accepted
-    flags = program.stated if program.states_outcomes else program.flags
+    program.has_outcomes_in_metadata = "0" not in accepted
+    flags = program.metadata_flags if program.has_outcomes_in_metadata else program.flags
     flags.append(Flag("metadata['accepted']", passes ^ 1, success=0))
     program.remarks.append("The accepted syndromes are those in the circuit's metadata.")
 
 
-def _state_outcomes(metadata: Mapping[str, Any], program: Program, alice: Word, bob: Word) -> None:
+def _add_own_outcomes(
+    metadata: Mapping[str, Any], program: Program, alice: Word, bob: Word
+) -> None:
     outcomes, logic = metadata.get("outcomes") or {}, program.logic
     k = len(str(metadata["accepted"]["0"]))
     wires = [str(k + j) for j in range(min(len(alice), len(bob)))]
@@ -91,7 +93,7 @@ def _state_outcomes(metadata: Mapping[str, Any], program: Program, alice: Word, 
     for wire, a, b in zip(wires, alice, bob, strict=False):
         each = [logic.both(a ^ 1 ^ int(x), b ^ 1 ^ int(y)) for x, y in outcomes.get(wire, ())]
         passes = logic.any_of(each) if each else a ^ b ^ 1
-        program.stated.append(Flag("metadata['outcomes']", passes, success=1))
+        program.metadata_flags.append(Flag("metadata['outcomes']", passes, success=1))
     if outcomes:
-        program.states_outcomes = True
+        program.has_outcomes_in_metadata = True
         program.remarks.append("The results that pass are those in the circuit's metadata.")

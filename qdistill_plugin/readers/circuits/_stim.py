@@ -19,8 +19,8 @@ from qdistill_plugin.readers.circuits.program._program import (
     Mark,
     Measure,
     Program,
+    QubitSwap,
     Reset,
-    Swap,
     Unitary,
     check_declared,
 )
@@ -46,13 +46,13 @@ def read_stim(circuit: stim.Circuit) -> Program:
     """Every instruction is translated, noted or refused."""
     check_declared(circuit.num_qubits)
     check_length(circuit)
-    reader = _Reader(Program([f"qubit {qubit}" for qubit in range(circuit.num_qubits)]))
+    reader = _StimReader(Program([f"qubit {qubit}" for qubit in range(circuit.num_qubits)]))
     for step in circuit.flattened():
         reader.read(step)
     return reader.finish()
 
 
-class _Reader:
+class _StimReader:
     def __init__(self, program: Program) -> None:
         self._program = program
         self._records: list[Bit] = []
@@ -144,7 +144,7 @@ class _Reader:
         program = self._program
         qubits = tuple(t.value for t in group if t.qubit_value is not None)
         if name == "SWAP":
-            program.add(Swap(text, qubits))
+            program.add(QubitSwap(text, qubits))
         elif name.startswith("SPP"):
             qubits, paulis, negative = _product(group, text)
             product = "!" * negative + "*".join(f"{p}{i}" for i, p in enumerate(paulis))

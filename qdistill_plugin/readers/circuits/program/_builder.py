@@ -53,7 +53,7 @@ class _Branch(NamedTuple):
     reads: tuple[Hashable, ...]
 
 
-class Builder:
+class ProgramBuilder:
     """Classical bits are cells, named by any hashable, that hold a `Bit` and start at 0.
 
     Under a condition that depends on results, Paulis become corrections and assignments become
@@ -64,15 +64,15 @@ class Builder:
     def __init__(self, program: Program, rounds_rotations: bool = False) -> None:
         self.program, self.logic = program, program.logic
         self._rounds_rotations = rounds_rotations
-        self._rotations = Rotations(program.add, self.spend)
+        self._rotations = Rotations(program.add, self.count_work)
         self._cells: dict[Hashable, Bit] = {}
         self._unread: dict[Hashable, str] = {}
         """The measurements whose result nothing has read."""
-        self._flags: dict[Hashable, tuple[str, list[Bit], str]] = {}
+        self._flag_candidates: dict[Hashable, tuple[str, list[Bit], str]] = {}
         """The assignments that no later one has read, with the corrections that have."""
         self._reads: list[Hashable] = []
         self._branches = [_Branch("", 1, ())]
-        self._waiting: list[tuple[str, tuple[int, ...], MatrixGate]] = []
+        self._branch_gates: list[tuple[str, tuple[int, ...], MatrixGate]] = []
         self._guards = Guards(self.logic)
         self._work = self._instructions = 0
 
@@ -81,7 +81,7 @@ class Builder:
         """When the present instruction runs."""
         return self._branches[-1].condition
 
-    def spend(self, work: int | None = None) -> None:
+    def count_work(self, work: int | None = None) -> None:
         """Counts work, by default that of one instruction, and refuses too much."""
         self._work += _GATE_WORK if work is None else work
         self._instructions += work is None
@@ -90,7 +90,7 @@ class Builder:
 
     def read(self, cells: Sequence[Hashable]) -> Word:
         """The cells' values, for the next assignment or branch."""
-        self.spend(len(cells))
+        self.count_work(len(cells))
         self._reads += cells
         for cell in cells:
             self._unread.pop(cell, None)
@@ -99,32 +99,32 @@ class Builder:
     def assign(self, text: str, cells: Sequence[Hashable], word: Word) -> None:
         """Stores a computed value, which is a flag unless a later assignment reads it."""
         reads, self._reads = [*self._reads, *self._branches[-1].reads], []
-        self.spend(len(reads))
+        self.count_work(len(reads))
         for cell in reads:
-            self._flags.pop(cell, None)
+            self._flag_candidates.pop(cell, None)
         assignment, text = text, f"{self._branches[-1].text} {text}".strip()
         uses_results = max(self.condition, *word, *(self._cells.get(c, 0) for c in reads), 0) > 1
         for cell, bit in zip(cells, word, strict=True):
             self._store(text, cell, bit)
-            self._flags[cell] = (text, [], assignment)
+            self._flag_candidates[cell] = (text, [], assignment)
             # A result that a subroutine returns as it was measured is no flag.
             if not uses_results or (
                 not reads and bit > 1 and self.logic.support(bit) == bit and bit.bit_count() == 1
             ):
-                del self._flags[cell]
+                del self._flag_candidates[cell]
 
     @contextmanager
     def branch(self, text: str, condition: Bit, reads: Sequence[Hashable]) -> Iterator[None]:
         """The instructions within run only if `condition`, computed from `reads`, holds."""
-        self._flush()
+        self._flush_branch_gates()
         outer = self._branches[-1]
         whole = self.logic.both(outer.condition, condition)
-        self.spend(len(outer.reads) + len(reads))
+        self.count_work(len(outer.reads) + len(reads))
         self._branches.append(_Branch(text, whole, (*outer.reads, *reads)) if whole != 1 else outer)
         try:
             yield
         finally:
-            self._flush()
+            self._flush_branch_gates()
             self._branches.pop()
 
     def forget(self, cells: Iterable[Hashable]) -> None:
@@ -132,7 +132,7 @@ class Builder:
         gone = set(cells)
         self._reads = [cell for cell in self._reads if cell not in gone]
         for cell in gone:
-            self._flags.pop(cell, None)
+            self._flag_candidates.pop(cell, None)
 
     def take_reads(self) -> list[Hashable]:
         """The cells read since the last assignment, for `branch`."""
@@ -141,10 +141,10 @@ class Builder:
 
     def gate(self, text: str, qubits: tuple[int, ...], gate: MatrixGate) -> None:
         """A gate on one or two qubits."""
-        self.spend()
+        self.count_work()
         if self.condition != 1 and len(qubits) == 1:
-            self._waiting.append((text, qubits, gate))
-        elif self._runs(qubits, gate.gates or gate.matrix.tobytes()):
+            self._branch_gates.append((text, qubits, gate))
+        elif self._is_in_fixed_circuit(qubits, gate.gates or gate.matrix.tobytes()):
             if self._rounds_rotations and gate.gates is None and len(qubits) == 1:
                 self._round(text, qubits, gate.matrix)
             else:
@@ -154,7 +154,7 @@ class Builder:
         names, angle = nearest_gates(matrix)
         if angle > _LARGEST_NOISE_ANGLE:
             raise not_clifford(text)
-        self._rotations.settle(qubits)
+        self._rotations.require_clifford(qubits)
         self.program.add(Unitary(text, qubits, tuple(Gate(name, (0,)) for name in names)))
         self.program.rounded.add(text)
         self.program.skip(NOISE, f"what `{text}` turns beyond the nearest Clifford gate")
@@ -163,35 +163,35 @@ class Builder:
         self, text: str, qubits: tuple[int, ...], paulis: str = "Z", *, negated: bool = False
     ) -> Bit:
         """A measurement, and its result for `keep_result`."""
-        self.spend()
-        runs = self._runs(qubits, paulis)
+        self.count_work()
+        runs = self._is_in_fixed_circuit(qubits, paulis)
         result = (
             self.logic.variable() if self.condition == 1 else self._guards.result(self.condition)
         )
         if runs:
-            self._rotations.settle(qubits, measuring=paulis == "Z")
+            self._rotations.require_clifford(qubits, measuring=paulis == "Z")
             self.program.add(Measure(text, qubits, paulis, result))
         return result ^ negated
 
     def keep_result(self, text: str, cell: Hashable, result: Bit) -> None:
         """Stores the result of a measurement."""
         self._store(text, cell, result)
-        self._flags.pop(cell, None)
+        self._flag_candidates.pop(cell, None)
         if result > 1:
             self._unread[cell] = text
 
     def reset(self, text: str, qubit: int) -> None:
         """A reset to |0⟩."""
-        self.spend()
-        if self._runs(qubit):
-            self._rotations.settle([qubit], measuring=True)
+        self.count_work()
+        if self._is_in_fixed_circuit(qubit):
+            self._rotations.require_clifford([qubit], measuring=True)
             self.program.add(Reset(text, (qubit,)))
 
     def mark(
         self, text: str, qubits: tuple[int, ...], is_noise: bool = False, pair: int | None = None
     ) -> None:
         """A place where a preparation may end."""
-        self.spend(len(qubits))
+        self.count_work(len(qubits))
         if self.condition == 1:
             self._rotations.flush_blocks(qubits)
             self.program.add(Mark(text, qubits, is_noise, pair=pair))
@@ -199,7 +199,7 @@ class Builder:
     def end_composite(self, name: str, start: int) -> None:
         """Marks the qubits that were entangled since operation `start`, as by a gate `bell`."""
         steps = self.program.operations[start:]
-        self.spend(len(steps))
+        self.count_work(len(steps))
         pairs = (s.qubits for s in steps if isinstance(s, Unitary) and len(s.qubits) == 2)
         if qubits := tuple({qubit for pair in pairs for qubit in pair}):
             self.mark(f"{END_OF} {name}", qubits)
@@ -216,21 +216,21 @@ class Builder:
             self.program.skip(WAITING if name == "delay" else INERT, name)
         else:
             return False
-        self.spend(_GATE_WORK // 4)
+        self.count_work(_GATE_WORK // 4)
         return True
 
     def finish(self) -> Program:
         """The program, with its flags."""
-        self._rotations.settle()
+        self._rotations.require_clifford()
         self.program.flags += [
             Flag(text, self._cells[cell], tuple(controls), assignment=assignment)
-            for cell, (text, controls, assignment) in self._flags.items()
+            for cell, (text, controls, assignment) in self._flag_candidates.items()
         ]
         self.program.guards += self._guards.all()
         return self.program
 
     def _store(self, text: str, cell: Hashable, bit: Bit) -> None:
-        self.spend(2)
+        self.count_work(2)
         if (lost := self._unread.pop(cell, None)) and self.condition == 1:
             raise InputError(
                 f"`{text}` overwrites the result of `{lost}` before anything reads it. Give each "
@@ -238,17 +238,17 @@ class Builder:
             )
         self._cells[cell] = self.logic.choose(self.condition, bit, self._cells.get(cell, 0))
 
-    def _runs(self, *instruction: Hashable) -> bool:
+    def _is_in_fixed_circuit(self, *instruction: Hashable) -> bool:
         """Whether an instruction that is no correction is part of the fixed circuit."""
         if self.condition == 1:
             self._guards.close()
             return True
-        self._flush()
+        self._flush_branch_gates()
         return self._guards.runs(self._branches[-1].text, self.condition, instruction)
 
-    def _flush(self) -> None:
+    def _flush_branch_gates(self) -> None:
         """Emits the single-qubit gates of the present branch."""
-        waiting, self._waiting = self._waiting, []
+        waiting, self._branch_gates = self._branch_gates, []
         products: dict[tuple[int, ...], tuple[str, Matrix]] = {}
         for text, qubits, gate in waiting:
             first, so_far = products.get(qubits, (text, IDENTITY))
@@ -256,13 +256,13 @@ class Builder:
         branch = self._branches[-1]
         for qubits, (text, matrix) in products.items():
             if (word := single_qubit_gates(matrix)) not in _PAULI_WORDS:
-                if self._runs(qubits, word or matrix.tobytes()):
+                if self._is_in_fixed_circuit(qubits, word or matrix.tobytes()):
                     self._rotations.apply(text, qubits, MatrixGate.of(matrix))
             elif word:
                 self._guards.close()
-                self._rotations.settle(qubits)
+                self._rotations.require_clifford(qubits)
                 whole = f"{branch.text} {text}"
                 self.program.add(Correction(whole, qubits, word[0], branch.condition))
-                self.spend(len(branch.reads))
-                for cell in self._flags.keys() & branch.reads:
-                    self._flags[cell][1].append(branch.condition)
+                self.count_work(len(branch.reads))
+                for cell in self._flag_candidates.keys() & branch.reads:
+                    self._flag_candidates[cell][1].append(branch.condition)

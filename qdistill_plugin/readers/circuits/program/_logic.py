@@ -115,7 +115,7 @@ class Logic:
         return 1 << len(self.operands) - 1
 
 
-class Values:
+class BitValues:
     """The bits of a `Logic`, once its variables are given values. Others count as 0.
 
     A value is a batch of shots, one to a binary digit of an integer, with `one` true in all. With

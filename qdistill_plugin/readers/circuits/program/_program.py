@@ -27,7 +27,7 @@ TO_Z = {"X": ("H",), "Y": ("SQRT_X",), "Z": ()}
 """The gates that turn a measurement of each Pauli into one of Z."""
 
 
-class NotCliffordError(InputError):
+class NotCliffordInputError(InputError):
     """A gate is outside the Clifford group."""
 
 
@@ -43,7 +43,7 @@ class Unitary(NamedTuple):
         return [gate.moved(self.qubits) for gate in self.gates]
 
 
-class Swap(NamedTuple):
+class QubitSwap(NamedTuple):
     """An exchange of two qubits."""
 
     text: str
@@ -90,7 +90,7 @@ class Mark(NamedTuple):
     """The input pair that its label says arrives here."""
 
 
-Operation = Unitary | Swap | Measure | Reset | Correction | Mark
+Operation = Unitary | QubitSwap | Measure | Reset | Correction | Mark
 SWAP_GATES = (Gate("CX", (0, 1)), Gate("CX", (1, 0)), Gate("CX", (0, 1)))
 
 
@@ -119,9 +119,9 @@ class Program:
     guards: list[Flag] = field(default_factory=list)
     """Conditions that were taken to be true, to settle a branch. They must be, on success."""
     observables: list[Flag] = field(default_factory=list)
-    stated: list[Flag] = field(default_factory=list)
+    metadata_flags: list[Flag] = field(default_factory=list)
     """The results that pass by the metadata of one of our exports, if it has no flags."""
-    states_outcomes: bool = False
+    has_outcomes_in_metadata: bool = False
     """Whether those are own outcomes, or leave out a run of equal bits."""
     final_qubits: dict[int, int] | None = None
     """For a transpiled circuit, where routing leaves the qubit that starts on each."""
@@ -154,7 +154,7 @@ class Program:
     @property
     def is_unitary(self) -> bool:
         """Whether it has nothing but gates and marks."""
-        return all(isinstance(step, Unitary | Swap | Mark) for step in self.operations)
+        return all(isinstance(step, Unitary | QubitSwap | Mark) for step in self.operations)
 
     def results_in(self, flags: Iterable[Flag]) -> Bit:
         """The results that some flags are computed from, as a mask of variables."""

@@ -25,9 +25,9 @@ from qdistill_plugin.qiskit._cliffords import (
     two_qubit_gates,
 )
 from qdistill_plugin.readers.circuits.program._program import (
-    NotCliffordError,
+    NotCliffordInputError,
     Operation,
-    Swap,
+    QubitSwap,
     Unitary,
 )
 
@@ -63,7 +63,7 @@ def embedded(matrix: Matrix, qubits: tuple[int, ...], within: tuple[int, ...]) -
     return on_both(matrix, IDENTITY) if qubits[0] == within[0] else on_both(IDENTITY, matrix)
 
 
-class _Held(NamedTuple):
+class _PendingGate(NamedTuple):
     text: str
     """The instruction that first left the Clifford group."""
     qubits: tuple[int, ...]
@@ -71,69 +71,78 @@ class _Held(NamedTuple):
 
 
 class Rotations:
-    """Takes gates in order, and passes Clifford operations to `emit` and its effort to `spend`."""
+    """Takes gates in order, and passes on Clifford operations as soon as it can form them.
 
-    def __init__(self, emit: Callable[[Operation], None], spend: Callable[[int], None]) -> None:
-        self._emit, self._spend = emit, spend
-        self._held: dict[int, _Held] = {}
+    It calls `emit` with each operation, and `count_work` before each costly step.
+    """
+
+    def __init__(
+        self, emit: Callable[[Operation], None], count_work: Callable[[int], None]
+    ) -> None:
+        self._emit, self._count_work = emit, count_work
+        self._pending: dict[int, _PendingGate] = {}
 
     def apply(self, text: str, qubits: tuple[int, ...], gate: MatrixGate) -> None:
         """The next gate."""
         if len(set(qubits)) < len(qubits):
             raise InputError(f"`{text}` names a qubit twice: give different qubits.")
-        if gate.gates is not None and self._held.keys().isdisjoint(qubits):
-            self._emit(Swap(text, qubits) if gate.is_swap else Unitary(text, qubits, gate.gates))
+        if gate.gates is not None and self._pending.keys().isdisjoint(qubits):
+            self._emit(
+                QubitSwap(text, qubits) if gate.is_swap else Unitary(text, qubits, gate.gates)
+            )
         elif len(qubits) == 1:
-            held = self._held.get(qubits[0], _Held(text, qubits, IDENTITY))
-            matrix = embedded(gate.matrix, qubits, held.qubits) @ held.matrix
-            self._hold(held._replace(matrix=matrix))
+            pending = self._pending.get(qubits[0], _PendingGate(text, qubits, IDENTITY))
+            matrix = embedded(gate.matrix, qubits, pending.qubits) @ pending.matrix
+            self._set_pending(pending._replace(matrix=matrix))
         else:
             self._entangle(text, qubits, gate)
 
-    def settle(self, qubits: Iterable[int] | None = None, *, measuring: bool = False) -> None:
+    def require_clifford(
+        self, qubits: Iterable[int] | None = None, *, measuring: bool = False
+    ) -> None:
         """Refuses gates on these qubits, or on any, that have not added up to a Clifford."""
-        for qubit in list(self._held) if qubits is None else qubits:
+        for qubit in list(self._pending) if qubits is None else qubits:
             self._close_block(qubit)
-            if held := self._held.pop(qubit, None):
-                if not measuring or (names := gates_before_measuring(held.matrix)) is None:
-                    raise not_clifford(held.text)
-                self._emit(Unitary(held.text, held.qubits, _on_one_qubit(names)))
+            if pending := self._pending.pop(qubit, None):
+                if not measuring or (names := gates_before_measuring(pending.matrix)) is None:
+                    raise not_clifford(pending.text)
+                self._emit(Unitary(pending.text, pending.qubits, _on_one_qubit(names)))
 
     def flush_blocks(self, qubits: Iterable[int]) -> None:
         """Emits what can be emitted of the blocks on these qubits."""
-        for qubit in qubits if self._held else ():
-            if (held := self._held.get(qubit)) and len(held.qubits) == 2:
-                self._factor(held, held.text)
+        for qubit in qubits if self._pending else ():
+            if (pending := self._pending.get(qubit)) and len(pending.qubits) == 2:
+                self._factor(pending, pending.text)
 
     def _entangle(self, text: str, qubits: tuple[int, ...], gate: MatrixGate) -> None:
         for qubit in qubits:
-            if qubit in self._held and not set(self._held[qubit].qubits) <= set(qubits):
+            if qubit in self._pending and not set(self._pending[qubit].qubits) <= set(qubits):
                 self._close_block(qubit)
-        before = {h.qubits: h for q in qubits if (h := self._held.pop(q, None))}.values()
-        if gate.is_swap and all(len(held.qubits) == 1 for held in before):
-            self._emit(Swap(text, qubits))
-            for held in before:
-                self._hold(held._replace(qubits=(sum(qubits) - held.qubits[0],)))
+        before = {h.qubits: h for q in qubits if (h := self._pending.pop(q, None))}.values()
+        if gate.is_swap and all(len(pending.qubits) == 1 for pending in before):
+            self._emit(QubitSwap(text, qubits))
+            for pending in before:
+                self._set_pending(pending._replace(qubits=(sum(qubits) - pending.qubits[0],)))
             return
-        carried = [embedded(held.matrix, held.qubits, qubits) for held in before]
+        carried = [embedded(pending.matrix, pending.qubits, qubits) for pending in before]
         matrix = reduce(np.matmul, carried, gate.matrix)
-        is_simple = gate.gates is not None and all(len(held.qubits) == 1 for held in before)
+        is_simple = gate.gates is not None and all(len(pending.qubits) == 1 for pending in before)
         if is_simple and np.abs(reduce(np.matmul, [*carried, gate.matrix]) - matrix).max() < 1e-9:
             self._emit(Unitary(text, qubits, gate.gates or ()))  # the rotations commute with it
-            self._held.update({held.qubits[0]: held for held in before})
+            self._pending.update({pending.qubits[0]: pending for pending in before})
             return
-        block = _Held(next((held.text for held in before), text), qubits, matrix)
+        block = _PendingGate(next((pending.text for pending in before), text), qubits, matrix)
         if not self._factor(block, text):
-            self._hold(block)
+            self._set_pending(block)
 
     def _close_block(self, qubit: int) -> None:
-        held = self._held.get(qubit)
-        if held and len(held.qubits) == 2 and not self._factor(held, held.text):
-            raise not_clifford(held.text)
+        pending = self._pending.get(qubit)
+        if pending and len(pending.qubits) == 2 and not self._factor(pending, pending.text):
+            raise not_clifford(pending.text)
 
-    def _factor(self, block: _Held, text: str) -> bool:
+    def _factor(self, block: _PendingGate, text: str) -> bool:
         """Emits a block's Clifford and holds the rotations after it, if it has that form."""
-        self._spend(_FACTORING_WORK)
+        self._count_work(_FACTORING_WORK)
         if (parts := clifford_then_rotations(block.matrix)) is None:
             return False
         gates, *rotations = parts
@@ -143,16 +152,16 @@ class Rotations:
             if not entangles:
                 names = [gate.name for gate in gates if gate.qubits == (side,)]
                 self._emit(Unitary(text, (qubit,), _on_one_qubit(names)))
-            self._hold(_Held(block.text, (qubit,), rotation))
+            self._set_pending(_PendingGate(block.text, (qubit,), rotation))
         return True
 
-    def _hold(self, held: _Held) -> None:
-        if len(held.qubits) == 2 or (names := single_qubit_gates(held.matrix)) is None:
-            self._held.update(dict.fromkeys(held.qubits, held))
+    def _set_pending(self, pending: _PendingGate) -> None:
+        if len(pending.qubits) == 2 or (names := single_qubit_gates(pending.matrix)) is None:
+            self._pending.update(dict.fromkeys(pending.qubits, pending))
             return
-        self._held.pop(held.qubits[0], None)
+        self._pending.pop(pending.qubits[0], None)
         if names:
-            self._emit(Unitary(held.text, held.qubits, _on_one_qubit(names)))
+            self._emit(Unitary(pending.text, pending.qubits, _on_one_qubit(names)))
 
 
 def _on_one_qubit(names: Iterable[str]) -> tuple[Gate, ...]:
@@ -161,7 +170,7 @@ def _on_one_qubit(names: Iterable[str]) -> tuple[Gate, ...]:
 
 def not_clifford(text: str) -> InputError:
     """The error for an instruction outside the Clifford group."""
-    return NotCliffordError(
+    return NotCliffordInputError(
         f"`{text}` is not a Clifford gate, and no later gate makes up for it. Use gates such as "
         "h, s, cx and cz, and angles that are multiples of pi/2. A small rotation that stands for "
         "noise on a raw pair may come before a barrier that ends the preparation."

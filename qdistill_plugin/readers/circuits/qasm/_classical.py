@@ -6,13 +6,13 @@ from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.readers.circuits.program._builder import Builder
+from qdistill_plugin.readers.circuits.program._builder import ProgramBuilder
 from qdistill_plugin.readers.circuits.program._program import check_declared
 from qdistill_plugin.readers.circuits.program._words import MAX_WIDTH, Word
 from qdistill_plugin.readers.circuits.qasm._statements import Statement
 from qdistill_plugin.readers.circuits.qasm._tokens import Node
 from qdistill_plugin.readers.circuits.qasm._types import Value, as_word, known
-from qdistill_plugin.readers.circuits.qasm._values import Evaluator, Register, Scalar
+from qdistill_plugin.readers.circuits.qasm._values import ExpressionEvaluator, Register, Scalar
 
 _DEFAULT_WIDTHS = {"bit": 1, "bool": 1, "int": 64, "uint": 64}
 _STATEMENT_WORK = 8
@@ -28,9 +28,9 @@ class Jump(Exception):
 class ClassicalInterpreter:
     """Has a method for each kind of statement, whose arguments are the statement's parts."""
 
-    def __init__(self, builder: Builder, version_2: bool) -> None:
+    def __init__(self, builder: ProgramBuilder, version_2: bool) -> None:
         self.builder, self.line = builder, 1
-        self.values = Evaluator(builder, self.call_subroutine, version_2)
+        self.values = ExpressionEvaluator(builder, self.call_subroutine, version_2)
         self.subroutines: dict[str, tuple[Any, ...]] = {}
         self._globals = self.values.scope
         self._cell_names: list[str] = []
@@ -40,7 +40,7 @@ class ClassicalInterpreter:
     def run(self, statements: Iterable[Statement]) -> None:
         """Runs statements in the present scope."""
         for self.line, kind, parts in statements:
-            self.builder.spend(0 if kind == "call" else _STATEMENT_WORK)
+            self.builder.count_work(0 if kind == "call" else _STATEMENT_WORK)
             self.builder.take_reads()
             getattr(self, kind)(*parts)
 
@@ -48,7 +48,7 @@ class ClassicalInterpreter:
         """Runs statements in a scope of their own."""
         outer = self.values.scope
         self.values.scope = outer.new_child(names)
-        self.builder.spend(_STATEMENT_WORK + len(outer.maps))
+        self.builder.count_work(_STATEMENT_WORK + len(outer.maps))
         try:
             self.run(body)
         finally:
@@ -215,7 +215,7 @@ class ClassicalInterpreter:
         width, first = _DEFAULT_WIDTHS[kind] if size is None else size, len(self._cell_names)
         if not 0 <= width <= MAX_WIDTH:
             raise InputError(f"`{name}` has {width} bits: the limit is {MAX_WIDTH}.")
-        self.builder.spend(width)
+        self.builder.count_work(width)
         self._cell_names += (
             [name] * width if size is None else [f"{name}[{i}]" for i in range(width)]
         )

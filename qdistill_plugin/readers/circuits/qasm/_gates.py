@@ -12,7 +12,7 @@ from qiskit.quantum_info import Operator
 from qdistill_plugin.circuits._gates import MAX_GATES
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.qiskit._cliffords import TOLERANCE, Matrix
-from qdistill_plugin.readers.circuits.program._builder import Builder
+from qdistill_plugin.readers.circuits.program._builder import ProgramBuilder
 from qdistill_plugin.readers.circuits.program._program import too_long
 from qdistill_plugin.readers.circuits.program._rotations import MatrixGate, embedded
 from qdistill_plugin.readers.circuits.qasm._library import (
@@ -23,14 +23,14 @@ from qdistill_plugin.readers.circuits.qasm._library import (
 )
 from qdistill_plugin.readers.circuits.qasm._statements import Statement
 from qdistill_plugin.readers.circuits.qasm._tokens import Node
-from qdistill_plugin.readers.circuits.qasm._values import Evaluator
+from qdistill_plugin.readers.circuits.qasm._values import ExpressionEvaluator
 
 Modifiers = list[tuple[str, list[Node]]]
 _NEW_GATE_WORK = 30
 _WITHOUT_MATRIX = ("gphase", "u0", "delay", "c3x", "c4x")
 
 
-class Expansion(NamedTuple):
+class GateExpansion(NamedTuple):
     """A gate as gates on one or two of its qubits, or None if it has a larger part."""
 
     qubits: int
@@ -38,7 +38,7 @@ class Expansion(NamedTuple):
     phase: float = 0.0
 
 
-class Gates:
+class GateExpander:
     """A file's own definition always decides what a gate does.
 
     Qiskit writes a gate such as `rzz` as a definition in other gates. So that a file counts and
@@ -49,13 +49,15 @@ class Gates:
     control or a root shows. If the file has such modifiers, each call is worked out both ways.
     """
 
-    def __init__(self, builder: Builder, evaluator: Evaluator, has_modifiers: bool) -> None:
+    def __init__(
+        self, builder: ProgramBuilder, evaluator: ExpressionEvaluator, has_modifiers: bool
+    ) -> None:
         self._builder, self._evaluator, self._has_modifiers = builder, evaluator, has_modifiers
         self.defined: dict[
             str, tuple[list[str], list[str], list[Statement], ChainMap[str, Any]]
         ] = {}
-        self._known: dict[tuple[Any, ...], Expansion] = {}
-        self._open: list[str] = []
+        self._cache: dict[tuple[Any, ...], GateExpansion] = {}
+        self._expanding: list[str] = []
         self._noted: set[str] = set()
 
     def define(
@@ -65,9 +67,11 @@ class Gates:
         if name in self.defined or len(set(qubits)) < len(qubits):
             raise InputError(f"The gate `{name}`, or one of its qubits, is defined twice.")
         self.defined[name] = (parameters, qubits, body, self._evaluator.scope)
-        self._known.clear()
+        self._cache.clear()
 
-    def expansion(self, name: str, angles: tuple[float, ...], modifiers: Modifiers) -> Expansion:
+    def expansion(
+        self, name: str, angles: tuple[float, ...], modifiers: Modifiers
+    ) -> GateExpansion:
         """What a call does."""
         found = self._call(name, angles, modifiers, False)
         if self._has_modifiers and not _agree(found, self._call(name, angles, modifiers, True)):
@@ -81,25 +85,27 @@ class Gates:
 
     def _call(
         self, name: str, angles: tuple[float, ...], modifiers: Modifiers, by_spec: bool
-    ) -> Expansion:
-        own = name in self.defined and name not in self._open
-        if (found := self._known.get(key := (own, by_spec, name, *angles))) is None:
-            self._builder.spend(_NEW_GATE_WORK if self._open else 0)
+    ) -> GateExpansion:
+        own = name in self.defined and name not in self._expanding
+        if (found := self._cache.get(key := (own, by_spec, name, *angles))) is None:
+            self._builder.count_work(_NEW_GATE_WORK if self._expanding else 0)
             if not own and name not in _WITHOUT_MATRIX and (vendor := builtin(name).vendor):
                 remark = f"`{name}` is taken as {vendor}'s gate."
                 self._builder.program.remarks += [remark] * (name not in self._noted)
                 self._noted.add(name)
-            found = self._known[key] = (self._own if own else _standard)(name, angles, by_spec)
+            found = self._cache[key] = (self._defined_gate if own else _standard)(
+                name, angles, by_spec
+            )
         for modifier, arguments in reversed(modifiers):
             amount = self._evaluator.number(arguments[0]) if arguments else 1
-            self._builder.spend(_NEW_GATE_WORK * (1 + len(found.parts or ())))
+            self._builder.count_work(_NEW_GATE_WORK * (1 + len(found.parts or ())))
             if modifier in ("ctrl", "negctrl"):
                 found = _controlled(found, int(amount), modifier == "ctrl")
             else:
                 found = _power(found, -1 if modifier == "inv" else amount)
         return found
 
-    def _own(self, name: str, angles: tuple[float, ...], by_spec: bool) -> Expansion:
+    def _defined_gate(self, name: str, angles: tuple[float, ...], by_spec: bool) -> GateExpansion:
         found = self._body(name, angles, by_spec)
         if found.parts is None or found.qubits > 2:
             return found
@@ -110,7 +116,7 @@ class Gates:
             and builtin(base)[:2] == (found.qubits, len(angles))
         ):
             # A standard gate's name shows which phases its definition was written for.
-            self._builder.spend(_NEW_GATE_WORK * len(found.parts) // 2)
+            self._builder.count_work(_NEW_GATE_WORK * len(found.parts) // 2)
             for phases in (False, True):
                 body = self._body(name, angles, phases) if phases != by_spec else found
                 if np.allclose(
@@ -120,23 +126,23 @@ class Gates:
                     break
         if base not in qiskit_gates() and base != "unitary":
             return found
-        self._builder.spend(_NEW_GATE_WORK * len(found.parts or ()) // 4)
+        self._builder.count_work(_NEW_GATE_WORK * len(found.parts or ()) // 4)
         return single(_matrix(found))
 
-    def _body(self, name: str, angles: tuple[float, ...], by_spec: bool) -> Expansion:
+    def _body(self, name: str, angles: tuple[float, ...], by_spec: bool) -> GateExpansion:
         parameters, qubits, body, scope = self.defined[name]
         _check_angles(name, len(parameters), angles)
         evaluator, outer = self._evaluator, self._evaluator.scope
         evaluator.scope = scope.new_child(dict(zip(parameters, angles, strict=True)))
-        self._open.append(name)
+        self._expanding.append(name)
         found = self._calls(name, {qubit: i for i, qubit in enumerate(qubits)}, body, by_spec)
-        self._open.pop()
+        self._expanding.pop()
         evaluator.scope = outer
         return found
 
     def _calls(
         self, name: str, qubits: dict[str, int], body: list[Statement], by_spec: bool
-    ) -> Expansion:
+    ) -> GateExpansion:
         parts: list[tuple[MatrixGate, tuple[int, ...]]] = []
         phase = 0.0
         for statement in body:
@@ -153,30 +159,30 @@ class Gates:
                     f"In the gate `{name}`, `{called}` needs {inner.qubits} of its qubits."
                 )
             if inner.parts is None:
-                return Expansion(len(qubits), None)
-            self._builder.spend(4 + 4 * len(inner.parts))
+                return GateExpansion(len(qubits), None)
+            self._builder.count_work(4 + 4 * len(inner.parts))
             parts += [(gate, tuple(on[q] for q in where)) for gate, where in inner.parts]
             phase += inner.phase
-        return Expansion(len(qubits), parts, phase)
+        return GateExpansion(len(qubits), parts, phase)
 
 
-def _standard(name: str, angles: tuple[float, ...], by_spec: bool) -> Expansion:
+def _standard(name: str, angles: tuple[float, ...], by_spec: bool) -> GateExpansion:
     if name in ("c3x", "c4x"):
-        return Expansion(int(name[1]) + 1, None)
+        return GateExpansion(int(name[1]) + 1, None)
     if name in _WITHOUT_MATRIX:
         _check_angles(name, 1, angles)
-        return Expansion(0, [], angles[0]) if name == "gphase" else Expansion(1, [])
+        return GateExpansion(0, [], angles[0]) if name == "gphase" else GateExpansion(1, [])
     gate = builtin(name)
     _check_angles(name, gate.angles, angles)
     if gate.qubits > 2:
-        return Expansion(gate.qubits, None)
+        return GateExpansion(gate.qubits, None)
     if name == "id":
-        return Expansion(1, [])
+        return GateExpansion(1, [])
     phase = phase_in_specification(name, angles) if by_spec else 0.0
     return single(gate.matrix(*angles))._replace(phase=phase)
 
 
-def _agree(first: Expansion, second: Expansion) -> bool:
+def _agree(first: GateExpansion, second: GateExpansion) -> bool:
     """Whether their parts are the same up to phases."""
     return all(
         abs(np.vdot(a.matrix, b.matrix)) > len(a.matrix) - TOLERANCE**2
@@ -189,42 +195,42 @@ def _check_angles(name: str, needed: int, angles: tuple[float, ...]) -> None:
         raise InputError(f"The gate `{name}` takes {needed} angles, but is given {len(angles)}.")
 
 
-def single(matrix: Matrix) -> Expansion:
+def single(matrix: Matrix) -> GateExpansion:
     """One gate, on one or two qubits."""
     qubits = len(matrix) // 2
-    return Expansion(qubits, [(MatrixGate.of(matrix), tuple(range(qubits)))] if qubits else [])
+    return GateExpansion(qubits, [(MatrixGate.of(matrix), tuple(range(qubits)))] if qubits else [])
 
 
-def _matrix(gate: Expansion) -> Matrix:
+def _matrix(gate: GateExpansion) -> Matrix:
     total = np.eye(1 << gate.qubits) * np.exp(1j * gate.phase)
     for part, qubits in gate.parts or ():
         total = embedded(part.matrix, qubits, tuple(range(gate.qubits))) @ total
     return total
 
 
-def _controlled(gate: Expansion, controls: int, on_one: bool) -> Expansion:
+def _controlled(gate: GateExpansion, controls: int, on_one: bool) -> GateExpansion:
     size = gate.qubits + controls
     if controls < 1:
         raise InputError("A gate has no controls in its `ctrl`: give at least 1.")
     if gate.parts is None or size > 2:
-        return Expansion(size, None)
+        return GateExpansion(size, None)
     matrix = np.eye(1 << size, dtype=complex)
     active = slice((1 << controls) - 1 if on_one else 0, None, 1 << controls)
     matrix[active, active] = _matrix(gate)
     return single(matrix)
 
 
-def _power(gate: Expansion, exponent: float) -> Expansion:
+def _power(gate: GateExpansion, exponent: float) -> GateExpansion:
     if not gate.parts:
         principal = np.pi - (np.pi - gate.phase) % (2 * np.pi)
         return gate._replace(phase=principal * exponent)
     if exponent != int(exponent) or len(gate.parts) == 1 == gate.qubits:
         if gate.qubits > 2:
-            return Expansion(gate.qubits, None)
+            return GateExpansion(gate.qubits, None)
         return single(Operator(_matrix(gate)).power(exponent).data)
     if abs(exponent) * len(gate.parts) > MAX_GATES:
         raise too_long()
     parts = gate.parts
     if exponent < 0:
         parts = [(MatrixGate.of(part.matrix.conj().T), on) for part, on in reversed(parts)]
-    return Expansion(gate.qubits, parts * abs(int(exponent)), gate.phase * exponent)
+    return GateExpansion(gate.qubits, parts * abs(int(exponent)), gate.phase * exponent)

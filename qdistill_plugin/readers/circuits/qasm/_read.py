@@ -5,16 +5,21 @@ from __future__ import annotations
 import re
 
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.readers.circuits.program._builder import Builder
+from qdistill_plugin.readers.circuits.program._builder import ProgramBuilder
 from qdistill_plugin.readers.circuits.program._program import (
     INERT,
     NOISE,
-    NotCliffordError,
+    NotCliffordInputError,
     Program,
 )
 from qdistill_plugin.readers.circuits.program._rotations import not_clifford
 from qdistill_plugin.readers.circuits.qasm._classical import ClassicalInterpreter, Jump
-from qdistill_plugin.readers.circuits.qasm._gates import Expansion, Gates, Modifiers, single
+from qdistill_plugin.readers.circuits.qasm._gates import (
+    GateExpander,
+    GateExpansion,
+    Modifiers,
+    single,
+)
 from qdistill_plugin.readers.circuits.qasm._library import braket_matrix
 from qdistill_plugin.readers.circuits.qasm._statements import Parser, Statement
 from qdistill_plugin.readers.circuits.qasm._tokens import Node, Tokens
@@ -30,7 +35,7 @@ def read_qasm(text: str, rounds_rotations: bool = False) -> Program:
     tokens = Tokens(text, bool(version_2))
     has_modifiers = "@" in tokens.texts and not {"U", "u2", "u3"}.isdisjoint(tokens.texts)
     interpreter = _Interpreter(
-        Builder(Program([]), rounds_rotations), tokens.version_2, has_modifiers
+        ProgramBuilder(Program([]), rounds_rotations), tokens.version_2, has_modifiers
     )
     physical = {text for text in tokens.texts if re.fullmatch(r"\$[0-9]{1,9}", text)}
     for name in sorted(physical, key=lambda name: int(name[1:])):
@@ -44,7 +49,7 @@ def read_qasm(text: str, rounds_rotations: bool = False) -> Program:
                 raise InputError(f"`{jump.word}` has nothing to leave: remove it.") from None
         except (InputError, ArithmeticError, ValueError, TypeError, IndexError) as error:
             reason = error if isinstance(error, InputError) else f"It has no value ({error})."
-            kind = NotCliffordError if isinstance(error, NotCliffordError) else InputError
+            kind = NotCliffordInputError if isinstance(error, NotCliffordInputError) else InputError
             raise kind(f"At line {interpreter.line} of the OpenQASM: {reason}") from None
     except RecursionError:
         raise InputError("The OpenQASM is nested too deeply: write it out in steps.") from None
@@ -54,9 +59,9 @@ def read_qasm(text: str, rounds_rotations: bool = False) -> Program:
 class _Interpreter(ClassicalInterpreter):
     """Adds the statements on qubits."""
 
-    def __init__(self, builder: Builder, version_2: bool, has_modifiers: bool) -> None:
+    def __init__(self, builder: ProgramBuilder, version_2: bool, has_modifiers: bool) -> None:
         super().__init__(builder, version_2)
-        self._gates = Gates(builder, self.values, has_modifiers)
+        self._gates = GateExpander(builder, self.values, has_modifiers)
         self._names = builder.program.qubit_names
 
     def include(self, name: str) -> None:
@@ -118,7 +123,7 @@ class _Interpreter(ClassicalInterpreter):
             return builder.passive(_QUANTINUUM_PASSIVE.get(name.rstrip("0123456789"), name), qubits)
         return True
 
-    def _apply(self, head: str, gate: Expansion, operands: list[Node], name: str = "") -> None:
+    def _apply(self, head: str, gate: GateExpansion, operands: list[Node], name: str = "") -> None:
         registers = [self.values.qubits(node) for node in operands]
         if gate.qubits not in (0, len(registers)):
             raise InputError(f"`{head}` needs {gate.qubits} qubits, but is given {len(registers)}.")
@@ -126,7 +131,7 @@ class _Interpreter(ClassicalInterpreter):
             text = f"{head} {', '.join([self._names[qubit] for qubit in qubits])}"
             if gate.parts is None:
                 raise not_clifford(text)
-            self.builder.spend(0 if gate.parts else 10)
+            self.builder.count_work(0 if gate.parts else 10)
             start = len(self.builder.program.operations)
             for part, on in gate.parts:
                 self.builder.gate(text, tuple([qubits[i] for i in on]), part)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from unicodedata import normalize
 
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.readers.circuits.program._builder import Builder
+from qdistill_plugin.readers.circuits.program._builder import ProgramBuilder
 from qdistill_plugin.readers.circuits.program._words import Word, combine
 from qdistill_plugin.readers.circuits.qasm._tokens import Node
 from qdistill_plugin.readers.circuits.qasm._types import (
@@ -51,11 +51,11 @@ class Register(NamedTuple):
     is_array: bool = True
 
 
-class Evaluator:
+class ExpressionEvaluator:
     """Expressions, in a scope that maps names to registers or to numbers."""
 
     def __init__(
-        self, builder: Builder, call: Callable[[str, list[Node]], Value], version_2: bool
+        self, builder: ProgramBuilder, call: Callable[[str, list[Node]], Value], version_2: bool
     ) -> None:
         self._builder, self._call = builder, call
         self.scope: ChainMap[str, Any] = ChainMap({}, dict(_CONSTANTS))
@@ -80,7 +80,7 @@ class Evaluator:
         if node[0] == "chain" and all(symbol == "++" for symbol, _ in node[2]):
             parts = [self.register(part) for part in (node[1], *(part for _, part in node[2]))]
             if len({part.kind for part in parts}) == 1:
-                self._builder.spend(sum(len(part.items) for part in parts))
+                self._builder.count_work(sum(len(part.items) for part in parts))
                 return Register(parts[0].kind, [item for part in parts for item in part.items])
         if node[0] == "name" and isinstance(found := self.lookup(node[1]), Register):
             return found
@@ -109,7 +109,7 @@ class Evaluator:
         start, stop = (self.integer(n) if n else e for n, e in zip(node[1::2], ends, strict=True))
         start, stop = (end + size if end < 0 else end for end in (start, stop))
         chosen = range(start, stop + (1 if step > 0 else -1), step)
-        self._builder.spend(len(chosen))
+        self._builder.count_work(len(chosen))
         return chosen
 
     def integer(self, node: Node) -> int:
@@ -146,7 +146,7 @@ class Evaluator:
     def value(self, node: Node) -> Value:
         """The value of any expression."""
         kind = node[0]
-        self._builder.spend(2)
+        self._builder.count_work(2)
         if kind == "value":
             return node[1]
         if kind == "chain":
@@ -176,7 +176,7 @@ class Evaluator:
         if name == "popcount" and len(arguments) == 1:
             count: Word = (0,)
             for bit in as_word(self.value(arguments[0])):
-                self._builder.spend(len(count))
+                self._builder.count_work(len(count))
                 count = combine(self._builder.logic, "+", count, (bit,))
             return count
         if name in ("rotl", "rotr") and len(arguments) == 2:
@@ -194,7 +194,9 @@ class Evaluator:
         return typed(self.lookup(node[1]).kind if node[0] == "name" else "bit", word)
 
     def _binary(self, symbol: str, left: Value, right: Value) -> Value:
-        self._builder.spend(sum(len(side) for side in (left, right) if isinstance(side, tuple)))
+        self._builder.count_work(
+            sum(len(side) for side in (left, right) if isinstance(side, tuple))
+        )
         return self.arithmetic.binary(symbol, left, right)
 
     def _remark(self, fact: str) -> None:

@@ -9,30 +9,34 @@ from qdistill_plugin.circuits._gates import Gate
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.circuits.program._program import Program
 from qdistill_plugin.readers.circuits.two_party._flows import Flows, Product
-from qdistill_plugin.readers.circuits.two_party._halves import Half, half_of, mismatch
+from qdistill_plugin.readers.circuits.two_party._halves import Half, half_of, mismatch_error
 from qdistill_plugin.readers.circuits.two_party._kept import final_numbers, unclear_error
 from qdistill_plugin.readers.circuits.two_party._layout import Pairing
 from qdistill_plugin.readers.circuits.two_party._outputs import (
     Output,
-    Party,
+    PartyFlows,
     matched_outputs,
     on_both_sides,
 )
-from qdistill_plugin.readers.circuits.two_party._parts import ALICE, BOB, Parts
+from qdistill_plugin.readers.circuits.two_party._parts import ALICE, BOB, CircuitParts
 from qdistill_plugin.readers.circuits.two_party._readout import crossing_error
 from qdistill_plugin.readers.circuits.two_party._rebuild import kept_flows, rebuilt
 from qdistill_plugin.readers.circuits.two_party._wires import Wiring
 
 
-class Analysis:
+class FlowAnalysis:
     """The local steps of a circuit, once both parties are known to check the same Paulis."""
 
-    def __init__(self, program: Program, wiring: Wiring, pairing: Pairing, parts: Parts) -> None:
+    def __init__(
+        self, program: Program, wiring: Wiring, pairing: Pairing, parts: CircuitParts
+    ) -> None:
         self.program, self.wiring, self.pairing, self.parts = program, wiring, pairing, parts
         self.numbers = final_numbers(program, wiring, pairing)
         self.flows = Flows(parts)
         self.flows.run(parts.local)
-        self._alice, self._bob = (Party(party, parts, wiring, self.flows) for party in (ALICE, BOB))
+        self._alice, self._bob = (
+            PartyFlows(party, parts, wiring, self.flows) for party in (ALICE, BOB)
+        )
         if self._alice.checks != self._bob.checks:
             raise self.error()
         self.n, self.k = len(parts.pairs), len(parts.pairs) - len(self._bob.checks)
@@ -50,7 +54,7 @@ class Analysis:
     def error(self) -> InputError:
         """Why the circuit is no protocol: the first thing that joins the parties, or the halves."""
         parts, names, reason = self.parts, self.wiring.names, self.pairing.reason
-        return crossing_error(parts, names, reason) or mismatch(parts, names, reason)
+        return crossing_error(parts, names, reason) or mismatch_error(parts, names, reason)
 
     def outputs(self, kept: Sequence[int] | None) -> list[Output]:
         """The kept pairs that end up on two wires, in the order of their numbers or of `kept`."""
@@ -58,7 +62,7 @@ class Analysis:
             is_joined = crossing_error(self.parts, self.wiring.names, self.pairing.reason)
             raise is_joined or unclear_error(self.k == 0, kept)
         if (found := matched_outputs(self._alice, self._bob)) is None:
-            raise self._lost() or self.error()
+            raise self._discarded_qubit_error() or self.error()
         read_out = {wire for step in self.parts.readout for wire in step.qubits}
         if any(output.is_turned and wire not in read_out for wire, output in found.items()):
             raise self.error()
@@ -68,7 +72,7 @@ class Analysis:
         if kept is not None:
             numbers = [self.numbers.get(wire) for wire in wires]
             if len(wires) < self.k:
-                raise self._lost() or InputError(
+                raise self._discarded_qubit_error() or InputError(
                     f"kept={list(kept)} is not allowed: the kept pairs stay encoded, so they have "
                     "no numbers. Leave it out."
                 )
@@ -86,7 +90,7 @@ class Analysis:
         if self.half is None:
             return rebuilt(self._bob.checks, [self._bob.qubits[wire] for wire in wires], self.n)
         if len(wires) < self.k:
-            raise self._lost() or self.error()
+            raise self._discarded_qubit_error() or self.error()
         order = [self.half.line_of[wire] for wire in wires] + sorted(self.half.measured)
         wire_of = {line: wire for wire, line in enumerate(order)}
         return [gate.moved(wire_of) for gate, _ in self.half.gates], order
@@ -99,7 +103,7 @@ class Analysis:
             return [], []
         flows = [flow for qubit in kept_flows(gates, order, self.k)[decoded:] for flow in qubit]
         if (products := on_both_sides(self._alice, self._bob, flows)) is None:
-            raise self._lost() or InputError(
+            raise self._discarded_qubit_error() or InputError(
                 "The measurements of a party do not commute, so part of a kept pair is lost or "
                 "random. Measure commuting stabilizers, or decode and correct for the results."
             )
@@ -110,7 +114,7 @@ class Analysis:
             self._alice, self._bob, self._bob.held_checks(), exactly=True
         ) or []
 
-    def _lost(self) -> InputError | None:
+    def _discarded_qubit_error(self) -> InputError | None:
         """The error for a reset of a qubit that was not measured, if there is one."""
         wiring = self.wiring
         for wire, text in wiring.discarded.items():

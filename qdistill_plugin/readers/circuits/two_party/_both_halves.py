@@ -18,16 +18,16 @@ from qdistill_plugin.circuits._gates import FLIPS, Gate, spell, to_circuit
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.circuits.two_party._halves import Half
 
-Word = tuple[str, ...]
+GateNames = tuple[str, ...]
 """Single-qubit gates, in order."""
 _PAULIS = ("X", "Y", "Z")
 _Z = stim.PauliString("Z")
 
 
-class _Run(NamedTuple):
+class _SingleQubitRun(NamedTuple):
     """A line's single-qubit gates up to a two-qubit gate, or to its end."""
 
-    word: Word
+    word: GateNames
     positions: list[float]
     """Of the two-qubit gate before it, of its own gates, and of the gate after it."""
     closing: Gate | None
@@ -35,7 +35,7 @@ class _Run(NamedTuple):
 
 
 @dataclass
-class Merged:
+class MergedHalves:
     """Gates on lines, and the instructions at which they are not quite the file's."""
 
     gates: list[Gate] = field(default_factory=list)
@@ -47,27 +47,27 @@ class Merged:
     """Alice's X or Y alone, first in line, which a protocol cannot put before a wait."""
 
 
-def merged(alice: Half, bob: Half, first_flips: str, turned: Collection[int]) -> Merged:
+def merge_halves(alice: Half, bob: Half, first_flips: str, turned: Collection[int]) -> MergedHalves:
     """The gates of both halves. Each line starts with its Pauli in `first_flips`, on Bob's side.
 
     The lines `turned` may end with a gap, which is the start of a readout.
     """
-    size, result = len(first_flips), Merged()
+    size, result = len(first_flips), MergedHalves()
     hers, his = _runs(alice, size), _runs(bob, size)
     if alice.measured.keys() != bob.measured.keys():
         raise _not_conjugate("their measurements")
-    gaps: list[Word] = [() for _ in range(size)]
-    turn, found = [0] * size, list[tuple[float, Gate]]()
+    residuals: list[GateNames] = [() for _ in range(size)]
+    next_run, found = [0] * size, list[tuple[float, Gate]]()
 
-    def take(line: int) -> tuple[_Run, _Run]:
-        a, b = hers[line][turn[line]], his[line][turn[line]]
+    def take(line: int) -> tuple[_SingleQubitRun, _SingleQubitRun]:
+        a, b = hers[line][next_run[line]], his[line][next_run[line]]
         is_read = b.closing is None and line in bob.measured
-        if not is_read and _tableau(gaps[line])(_Z) != _Z:
+        if not is_read and _tableau(residuals[line])(_Z) != _Z:
             result.turned.append(b.text)
         if not is_read and a.word[:1] in (("X",), ("Y",)) and a.word[:1] != b.word[:1]:
             result.early_paulis.append(a.text)
-        word, gaps[line] = _closed(a.word, b.word, gaps[line], is_read)
-        if not turn[line] and first_flips[line] != "I":
+        word, residuals[line] = _merged_run(a.word, b.word, residuals[line], is_read)
+        if not next_run[line] and first_flips[line] != "I":
             word = flipped_first(first_flips[line], word)
         bilateral = sum(name not in FLIPS for name in word)
         result.recounted |= (bilateral, len(word)) != (len(a.word), len(b.word))
@@ -76,7 +76,7 @@ def merged(alice: Half, bob: Half, first_flips: str, turned: Collection[int]) ->
             beside = b.positions[-1] - 0.25 if b.closing else b.positions[0] + 0.25
             places = [places[-1] if places else beside] * len(word)
         found.extend((p, Gate(name, (line,))) for p, name in zip(places, word, strict=True))
-        turn[line] += 1
+        next_run[line] += 1
         return a, b
 
     for position, (gate, text) in enumerate(bob.gates):
@@ -85,36 +85,38 @@ def merged(alice: Half, bob: Half, first_flips: str, turned: Collection[int]) ->
             after = None
             if first.closing and first.positions[-1] == second.positions[-1]:
                 own = first.closing.moved({line: i for i, line in enumerate(gate.qubits)})
-                after = _through(own, gate.name, *(gaps[line] for line in gate.qubits))
+                after = _residuals_after(own, gate.name, *(residuals[line] for line in gate.qubits))
             if after is None:
                 raise _not_conjugate(f"`{text}`")
-            gaps[gate.qubits[0]], gaps[gate.qubits[1]] = after
+            residuals[gate.qubits[0]], residuals[gate.qubits[1]] = after
             found.append((position, gate))
     for line in range(size):
         a, b = take(line)
-        is_closed = _tableau(gaps[line])(_Z) == _Z if line in bob.measured else not gaps[line]
+        is_closed = (
+            _tableau(residuals[line])(_Z) == _Z if line in bob.measured else not residuals[line]
+        )
         if a.closing or not (is_closed or line in turned):
             raise _not_conjugate(f"`{a.text or b.text}`")
     result.gates = [gate for _, gate in sorted(found, key=lambda placed: placed[0])]
     return result
 
 
-def flipped_first(pauli: str, word: Word) -> Word:
+def flipped_first(pauli: str, word: GateNames) -> GateNames:
     """A word that starts with a flip, as one with any flip that it had there."""
     if word[:1] and word[0] in FLIPS:
         return (*(f"{name}[bob]" for name in spell(_tableau((pauli, word[0][0])))), *word[1:])
     return (f"{pauli}[bob]", *word)
 
 
-def _runs(half: Half, size: int) -> list[list[_Run]]:
-    runs: list[list[_Run]] = [[] for _ in range(size)]
+def _runs(half: Half, size: int) -> list[list[_SingleQubitRun]]:
+    runs: list[list[_SingleQubitRun]] = [[] for _ in range(size)]
     positions: list[list[int]] = [[-1] for _ in range(size)]
 
     def close(line: int, position: int, closing: Gate | None) -> None:
         word = tuple(half.gates[i][0].name for i in positions[line][1:])
         shown = positions[line][1 if word else 0]
         text = half.gates[shown][1] if shown >= 0 else ""
-        runs[line].append(_Run(word, [*positions[line], position], closing, text))
+        runs[line].append(_SingleQubitRun(word, [*positions[line], position], closing, text))
         positions[line] = [position]
 
     for position, (gate, _) in enumerate(half.gates):
@@ -128,7 +130,9 @@ def _runs(half: Half, size: int) -> list[list[_Run]]:
     return runs
 
 
-def _closed(hers: Word, his: Word, gap: Word, is_read: bool) -> tuple[Word, Word]:
+def _merged_run(
+    hers: GateNames, his: GateNames, residual: GateNames, is_read: bool
+) -> tuple[GateNames, GateNames]:
     """The protocol's gates for a run of each party, and the gap that they leave."""
     word, left = [], list(_conjugate(hers))
     for name in reversed(his):
@@ -136,14 +140,14 @@ def _closed(hers: Word, his: Word, gap: Word, is_read: bool) -> tuple[Word, Word
             word.append(left.pop())
         else:
             word.append(f"{name}[bob]" if name in _PAULIS else "")
-    if not gap and not left and all(word):
+    if not residual and not left and all(word):
         return tuple(reversed(word)), ()
-    first: Word = ()
+    first: GateNames = ()
     if his[:1] and his[0] in _PAULIS and his[:1] != hers[:1]:
         first, his = (f"{his[0]}[bob]",), his[1:]
-    gap = spell(_tableau(_conjugate(his)).inverse().then(_tableau((*gap, *hers))))
+    residual = spell(_tableau(_conjugate(his)).inverse().then(_tableau((*residual, *hers))))
     for pauli in ((), *((name,) for name in _PAULIS)):
-        rest = _tableau((*pauli, *gap))
+        rest = _tableau((*pauli, *residual))
         if rest.z_output(0).sign == 1 and (is_read or rest.x_output(0).sign == 1):
             break
     both = spell(_tableau((*his, *pauli))) if pauli else his
@@ -151,10 +155,14 @@ def _closed(hers: Word, his: Word, gap: Word, is_read: bool) -> tuple[Word, Word
 
 
 @cache
-def _through(hers: Gate, his: str, first: Word, second: Word) -> tuple[Word, Word] | None:
+def _residuals_after(
+    hers: Gate, his: str, first: GateNames, second: GateNames
+) -> tuple[GateNames, GateNames] | None:
     """The gaps after a two-qubit gate of each party, unless those leave them entangled."""
-    gaps = [Gate(name, (side,)) for side, gap in enumerate((first, second)) for name in gap]
-    after = to_circuit([Gate(his, (0, 1)), *gaps, hers]).to_tableau()
+    residuals = [
+        Gate(name, (side,)) for side, residual in enumerate((first, second)) for name in residual
+    ]
+    after = to_circuit([Gate(his, (0, 1)), *residuals, hers]).to_tableau()
     found = []
     for side in (0, 1):
         x, z = after.x_output(side), after.z_output(side)
@@ -165,11 +173,11 @@ def _through(hers: Gate, his: str, first: Word, second: Word) -> tuple[Word, Wor
     return found[0], found[1]
 
 
-def _conjugate(word: Word) -> Word:
+def _conjugate(word: GateNames) -> GateNames:
     return tuple(Gate(name, ()).conjugate().name for name in word)
 
 
-def _tableau(word: Word) -> stim.Tableau:
+def _tableau(word: GateNames) -> stim.Tableau:
     return (stim.Circuit("I 0") + to_circuit(Gate(name, (0,)) for name in word)).to_tableau()
 
 

@@ -11,22 +11,22 @@ from qdistill_plugin.readers.circuits.program._program import (
     Program,
     listed,
 )
-from qdistill_plugin.readers.circuits.two_party._parts import Parts
+from qdistill_plugin.readers.circuits.two_party._parts import CircuitParts
 from qdistill_plugin.readers.circuits.two_party._readout import crosses
 from qdistill_plugin.readers.circuits.two_party._wires import joins
 
 
-def selecting_flags(program: Program, parts: Parts) -> tuple[list[Flag], list[str]]:
+def selecting_flags(program: Program, parts: CircuitParts) -> tuple[list[Flag], list[str]]:
     """The flags that no readout enters, and a note on those that count good outputs instead."""
-    scores, support = parts.scores, program.logic.support
+    readout_results, support = parts.readout_results, program.logic.support
     found = [*program.flags, *_flag_qubits(program, parts)]
-    scoring = [flag for flag in found if support(flag.value) & scores]
-    flags = [flag for flag in found if not support(flag.value) & scores]
+    scoring = [flag for flag in found if support(flag.value) & readout_results]
+    flags = [flag for flag in found if not support(flag.value) & readout_results]
     if not scoring:
         return flags, []
     read = program.results_in(scoring)
     is_joint = any(joins(step) and crosses(parts, step.qubits) for step in parts.readout)
-    if not flags and (read & ~scores or not is_joint):
+    if not flags and (read & ~readout_results or not is_joint):
         step = next(s for s in parts.readout if isinstance(s, Measure) and s.result & read)
         raise InputError(
             f"A flag reads `{step.text}`, which is on a kept pair, so it is not the parity checks. "
@@ -36,7 +36,7 @@ def selecting_flags(program: Program, parts: Parts) -> tuple[list[Flag], list[st
     return flags, [f"No run is discarded for {texts}, which scores the kept pairs."]
 
 
-def _flag_qubits(program: Program, parts: Parts) -> list[Flag]:
+def _flag_qubits(program: Program, parts: CircuitParts) -> list[Flag]:
     """OpenQASM 2 has no assignment, so there a flag is a spare qubit that an `if` flips."""
     corrections = [step for step in parts.local if isinstance(step, Correction)]
     spare = {step.qubits for step in corrections if step.qubits[0] not in parts.side}

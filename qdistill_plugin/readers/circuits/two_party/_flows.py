@@ -22,13 +22,13 @@ from qdistill_plugin.readers.circuits.program._program import (
     Operation,
     Unitary,
 )
-from qdistill_plugin.readers.circuits.two_party._parts import Parts
+from qdistill_plugin.readers.circuits.two_party._parts import CircuitParts
 
 Product = tuple[tuple[int, str], ...]
 """A Pauli product, as (wire, letter) for each factor."""
 
 
-class Span:
+class TaggedSpan:
     """The span of vectors over GF(2). Each has a tag, and the tags add up as the vectors do."""
 
     def __init__(self, vectors: Iterable[int] = ()) -> None:
@@ -59,7 +59,7 @@ class Span:
 class Flows:
     """Pauli frames, with a form in place of each bit, after the steps that have been run."""
 
-    def __init__(self, parts: Parts) -> None:
+    def __init__(self, parts: CircuitParts) -> None:
         self.n = n = len(parts.pairs)
         self.corrections = [step for step in parts.local if isinstance(step, Correction)]
         self.results: list[tuple[Measure, int]] = []

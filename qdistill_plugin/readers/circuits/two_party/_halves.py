@@ -14,10 +14,10 @@ from qdistill_plugin.readers.circuits.program._program import (
     SWAP_GATES,
     TO_Z,
     Measure,
-    Swap,
+    QubitSwap,
     Unitary,
 )
-from qdistill_plugin.readers.circuits.two_party._parts import ALICE, BOB, Parts
+from qdistill_plugin.readers.circuits.two_party._parts import ALICE, BOB, CircuitParts
 
 
 class Half(NamedTuple):
@@ -31,7 +31,7 @@ class Half(NamedTuple):
     """By line."""
 
 
-def half_of(parts: Parts, party: int) -> Half | None:
+def half_of(parts: CircuitParts, party: int) -> Half | None:
     """The half, if it is gates on the pairs and then single measurements, as a protocol is."""
     half = Half([], {pair[party]: i for i, pair in enumerate(parts.pairs)}, {})
     for step in parts.steps_of(party):
@@ -45,13 +45,13 @@ def half_of(parts: Parts, party: int) -> Half | None:
             half.gates.extend((Gate(name, (lines[0],)), step.text) for name in TO_Z[step.paulis])
         elif isinstance(step, Unitary):
             half.gates.extend((gate.moved(lines), step.text) for gate in step.gates)
-        elif isinstance(step, Swap):
+        elif isinstance(step, QubitSwap):
             half.gates.extend((gate.moved(lines), step.text) for gate in SWAP_GATES)
             half.line_of.update(zip(step.qubits, reversed(lines), strict=True))
     return half
 
 
-def mismatch(parts: Parts, names: list[str], reason: str) -> InputError:
+def mismatch_error(parts: CircuitParts, names: list[str], reason: str) -> InputError:
     """The error for halves that do not check the same Paulis and keep the same qubits."""
     alice, bob = half_of(parts, ALICE), half_of(parts, BOB)
     fix = (
@@ -84,10 +84,10 @@ def mismatch(parts: Parts, names: list[str], reason: str) -> InputError:
     if differing:
         x, y = min(differing, key=lambda ends: min(ends[0][0], ends[1][0]))
         problem += f" The halves part where Alice has {x[2]} and Bob has {y[2]}."
-    return InputError(f"{problem} {delivered(parts)}{fix}")
+    return InputError(f"{problem} {perfect_pairs_sentence(parts)}{fix}")
 
 
-def delivered(parts: Parts) -> str:
+def perfect_pairs_sentence(parts: CircuitParts) -> str:
     """What perfect pairs give, as a sentence, if the circuit is gates and then measurements.
 
     Each parity, and each XX and ZZ of an unmeasured pair, is either certain or a fair coin.
@@ -120,7 +120,7 @@ def delivered(parts: Parts) -> str:
     )
 
 
-def _outline(parts: Parts, party: int) -> list[tuple[object, str]]:
+def _outline(parts: CircuitParts, party: int) -> list[tuple[object, str]]:
     """A party's steps other than Paulis, as (meaning, text)."""
     number, found = {pair[party]: i for i, pair in enumerate(parts.pairs)}, []
     for step in parts.steps_of(party):

@@ -8,7 +8,7 @@ from qdistill_plugin.common._errors import InputError, check_integer
 from qdistill_plugin.readers.circuits.program._logic import Bit
 from qdistill_plugin.readers.circuits.program._program import Correction, Flag, Measure, Program
 from qdistill_plugin.readers.circuits.two_party._layout import Pairing
-from qdistill_plugin.readers.circuits.two_party._parts import BOB, Parts, cut
+from qdistill_plugin.readers.circuits.two_party._parts import BOB, CircuitParts, split_circuit
 from qdistill_plugin.readers.circuits.two_party._wires import Wiring, joins
 
 
@@ -45,9 +45,9 @@ def unused_pairs(program: Program, wiring: Wiring, pairing: Pairing) -> list[int
     return [i for i, pair in enumerate(pairing.pairs) if busy.isdisjoint(pair)]
 
 
-def cut_for_kept(
+def split_for_kept(
     program: Program, wiring: Wiring, pairing: Pairing, kept: Sequence[int]
-) -> tuple[Parts, list[int]]:
+) -> tuple[CircuitParts, list[int]]:
     """The parts when the kept pairs are named, and the unused pairs that this leaves out."""
     numbers = final_numbers(program, wiring, pairing)
     for pair in kept:
@@ -59,7 +59,7 @@ def cut_for_kept(
     ]
     if len(left_out) + len(kept) == len(pairing.pairs):
         left_out = []  # nothing else is checked, so these are
-    parts = cut(program, wiring, pairing, left_out=left_out)
+    parts = split_circuit(program, wiring, pairing, left_out=left_out)
     singles = [s for s in parts.local if isinstance(s, Measure) and not joins(s)]
     if not any(isinstance(step, Measure) for step in parts.local):
         read = {wire for step in parts.readout for wire in step.qubits}
@@ -72,11 +72,11 @@ def cut_for_kept(
     unmeasured = (w for w in numbers if w in wiring.ends and w in wiring.used and w not in measured)
     last = {wiring.ends[wire]: wire for wire in (*measured, *unmeasured)}
     final = {wire for wire in last.values() if numbers.get(wire) in kept}
-    scoring = {step.result for step in singles if step.qubits[0] in final}
-    return cut(program, wiring, pairing, scoring, left_out), left_out
+    readout_measurements = {step.result for step in singles if step.qubits[0] in final}
+    return split_circuit(program, wiring, pairing, readout_measurements, left_out), left_out
 
 
-def unflagged_results(program: Program, parts: Parts) -> set[Bit]:
+def unflagged_results(program: Program, parts: CircuitParts) -> set[Bit]:
     """When every pair is measured, the results that can be a look at the kept ones.
 
     Those are the results that no flag or correction reads; or, with no flag, those in observables.

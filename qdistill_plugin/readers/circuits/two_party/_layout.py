@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
 from qdistill_plugin.common._errors import InputError, check_choice
-from qdistill_plugin.readers.circuits.program._program import Mark, Program, Swap
-from qdistill_plugin.readers.circuits.two_party._preparation import Source, find_sources
+from qdistill_plugin.readers.circuits.program._program import Mark, Program, QubitSwap
+from qdistill_plugin.readers.circuits.two_party._preparation import BellPairSource, find_sources
 from qdistill_plugin.readers.circuits.two_party._wires import Wiring, joins
 
 LAYOUTS = ("blocks", "interleaved", "outside-in")
@@ -30,7 +30,7 @@ class Pairing(NamedTuple):
     """Alice's and Bob's wire of each pair, the gates that make them, and how this was decided."""
 
     pairs: Pairs
-    sources: list[Source]
+    sources: list[BellPairSource]
     """One for each pair, or none."""
     reason: str
     unprepared: Pairs
@@ -105,7 +105,7 @@ def by_labels(pairing: Pairing, wiring: Wiring) -> Pairing:
     )
 
 
-def _paired(pairs: Pairs, found: list[Source], reason: str, unprepared: Pairs) -> Pairing:
+def _paired(pairs: Pairs, found: list[BellPairSource], reason: str, unprepared: Pairs) -> Pairing:
     if len(pairs) > MAX_QUBITS:
         raise InputError(f"The circuit has {len(pairs)} pairs: the limit is {MAX_QUBITS}.")
     made = {frozenset(source.wires): source for source in found}
@@ -114,12 +114,14 @@ def _paired(pairs: Pairs, found: list[Source], reason: str, unprepared: Pairs) -
 
 
 def _by_layout(
-    size: int, active: set[int], found: list[Source], wiring: Wiring, layout: str
+    size: int, active: set[int], found: list[BellPairSource], wiring: Wiring, layout: str
 ) -> Pairs:
     """On all qubits; or on those in use, or those prepared, if only that leaves whole pairs."""
     check_choice("layout", layout, LAYOUTS)
     made = {frozenset(wiring.starts[wire][1] for wire in source.wires) for source in found}
-    moved = {wiring.starts[w][1] for s in wiring.steps if isinstance(s, Swap) for w in s.qubits}
+    moved = {
+        wiring.starts[w][1] for s in wiring.steps if isinstance(s, QubitSwap) for w in s.qubits
+    }
     options = []
     for qubits in (range(size), sorted(active | moved), sorted(active), sorted(set().union(*made))):
         n = len(qubits) // 2
@@ -178,7 +180,7 @@ def is_named_helper(program: Program, qubit: int) -> bool:
     )
 
 
-def _is_local(program: Program, found: list[Source], wiring: Wiring) -> bool:
+def _is_local(program: Program, found: list[BellPairSource], wiring: Wiring) -> bool:
     """Whether, by the register names, the supposed preparations are gates within one party."""
     side = {q: side for pair in by_register_names(program) or () for side, q in enumerate(pair)}
     qubits = [[wiring.starts[wire][1] for wire in source.wires] for source in found]
@@ -189,14 +191,14 @@ def _is_local(program: Program, found: list[Source], wiring: Wiring) -> bool:
     )
 
 
-def _is_preparation(found: list[Source], wiring: Wiring) -> bool:
+def _is_preparation(found: list[BellPairSource], wiring: Wiring) -> bool:
     """If the supposed preparations were the only entangling gates, they are the protocol."""
     preparing = {position for source in found for position in (*source.before, source.position)}
     others = (step for position, step in enumerate(wiring.steps) if position not in preparing)
     return len(found) > 1 and any(map(joins, others))
 
 
-def _oriented(found: list[Source], wiring: Wiring, alice: set[int]) -> Pairs:
+def _oriented(found: list[BellPairSource], wiring: Wiring, alice: set[int]) -> Pairs:
     """Chooses Alice's half of each pair so that gates stay local for as long as they can."""
     ordered = (sorted(source.wires, key=lambda wire: wiring.starts[wire][1]) for source in found)
     pairs = [(a, b) for a, b in sorted(ordered, key=lambda p: min(wiring.starts[w] for w in p))]

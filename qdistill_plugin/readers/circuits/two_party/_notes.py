@@ -11,11 +11,11 @@ from qdistill_plugin.readers.circuits.program._logic import positions
 from qdistill_plugin.readers.circuits.program._program import (
     Correction,
     Measure,
-    Swap,
+    QubitSwap,
     Unitary,
     listed,
 )
-from qdistill_plugin.readers.circuits.two_party._analysis import Analysis
+from qdistill_plugin.readers.circuits.two_party._analysis import FlowAnalysis
 from qdistill_plugin.readers.circuits.two_party._halves import half_of
 from qdistill_plugin.readers.circuits.two_party._kept import unused_pairs
 from qdistill_plugin.readers.circuits.two_party._outputs import Output
@@ -30,7 +30,7 @@ BELL_DIAGONAL_NOTE = (
 HOW_TO_MARK = "Put a barrier (in Stim, a TICK or the pairs' noise) right after the preparation."
 
 
-def on_pairs(analysis: Analysis, outputs: list[Output], left_out: list[int]) -> Iterator[str]:
+def on_pairs(analysis: FlowAnalysis, outputs: list[Output], left_out: list[int]) -> Iterator[str]:
     """Which qubits are pairs, when those start, and which are kept."""
     wiring, pairing, parts = analysis.wiring, analysis.pairing, analysis.parts
     names, numbers = wiring.names, analysis.numbers
@@ -45,7 +45,7 @@ def on_pairs(analysis: Analysis, outputs: list[Output], left_out: list[int]) -> 
     if encoded := len(outputs) - len(kept):
         kept.append(f"{encoded} left encoded, and scored as if decoded")
     yield f"Pairs, from {pairing.reason}: {shown}. Kept: {', '.join(kept)}."
-    if doubtful := [boundary.where for boundary in parts.boundaries if boundary.doubts]:
+    if doubtful := [boundary.where for boundary in parts.boundaries if boundary.alternatives]:
         yield (
             f"The preparation is taken to end {listed(doubtful, 4)}. It could end elsewhere, which "
             f"matters unless the pairs are Werner pairs. {HOW_TO_MARK}"
@@ -71,7 +71,7 @@ def on_pairs(analysis: Analysis, outputs: list[Output], left_out: list[int]) -> 
 
 
 def on_signs(
-    analysis: Analysis,
+    analysis: FlowAnalysis,
     outputs: list[Output],
     parities: list[int],
     reference: list[int],
@@ -94,7 +94,7 @@ def on_signs(
         yield f"Perfect pairs come out as Φ⁺ with {errors} on Bob's side; that is the target."
 
 
-def on_whole_states(analysis: Analysis, signs: list[int]) -> Iterator[str]:
+def on_whole_states(analysis: FlowAnalysis, signs: list[int]) -> Iterator[str]:
     """That signs were left out, if the halves are not exact conjugates on Φ⁺."""
     alice, bob = half_of(analysis.parts, ALICE), analysis.half
     if alice and bob and _starts_in_phi_plus(analysis) and not any(signs[: 2 * analysis.k]):
@@ -104,7 +104,7 @@ def on_whole_states(analysis: Analysis, signs: list[int]) -> Iterator[str]:
     yield BELL_DIAGONAL_NOTE
 
 
-def _starts_in_phi_plus(analysis: Analysis) -> bool:
+def _starts_in_phi_plus(analysis: FlowAnalysis) -> bool:
     return all(each.is_phi_plus and not each.turn for each in analysis.parts.boundaries)
 
 
@@ -116,7 +116,7 @@ def _by_line(gates: Iterable[Gate]) -> dict[int, list[Gate]]:
     return found
 
 
-def on_steps(analysis: Analysis, circuit: Circuit, has_frames: bool) -> Iterator[str]:
+def on_steps(analysis: FlowAnalysis, circuit: Circuit, has_frames: bool) -> Iterator[str]:
     """What became of the readout, the corrections and the qubits used again."""
     parts, names = analysis.parts, analysis.wiring.names
     if parts.readout:
@@ -129,7 +129,7 @@ def on_steps(analysis: Analysis, circuit: Circuit, has_frames: bool) -> Iterator
     if has_frames:
         yield "The results of checks that the observables include are taken as corrections."
     measured: dict[int, str] = {}
-    for step in (step for step in parts.local if not isinstance(step, Correction | Swap)):
+    for step in (step for step in parts.local if not isinstance(step, Correction | QubitSwap)):
         if wire := [w for w in step.qubits if w in measured and w in parts.side][:1]:
             yield (
                 f"`{step.text}` uses {names[wire[0]]} after `{measured[wire[0]]}`, in the state "
@@ -142,7 +142,7 @@ def on_steps(analysis: Analysis, circuit: Circuit, has_frames: bool) -> Iterator
         yield ENCODER_NOTE
 
 
-def difference(analysis: Analysis, circuit: Circuit, routed: bool) -> str:
+def difference(analysis: FlowAnalysis, circuit: Circuit, routed: bool) -> str:
     """A sentence if the errors of the protocol's gates are not those of the circuit's."""
     parts, count = analysis.parts, len(circuit.edges)
     if analysis.half is None:
@@ -157,9 +157,9 @@ def difference(analysis: Analysis, circuit: Circuit, routed: bool) -> str:
         )
     alice = half_of(parts, ALICE)
     hers = sum(
-        3 if isinstance(step, Swap) else sum(len(gate.qubits) == 2 for gate in step.gates)
+        3 if isinstance(step, QubitSwap) else sum(len(gate.qubits) == 2 for gate in step.gates)
         for step in parts.steps_of(ALICE)
-        if isinstance(step, Swap | Unitary)
+        if isinstance(step, QubitSwap | Unitary)
     )
     found = []
     if hers != count:

@@ -6,27 +6,27 @@ from typing import NamedTuple
 
 import stim
 
-from qdistill_plugin.readers.circuits.program._logic import Bit, Logic, Values, positions
+from qdistill_plugin.readers.circuits.program._logic import Bit, BitValues, Logic, positions
 from qdistill_plugin.readers.circuits.program._program import Measure, Unitary
 from qdistill_plugin.readers.circuits.two_party._flows import (
     Flows,
     Product,
-    Span,
+    TaggedSpan,
     product_of,
     product_text,
 )
-from qdistill_plugin.readers.circuits.two_party._parts import Parts
+from qdistill_plugin.readers.circuits.two_party._parts import CircuitParts
 
 
-class Watched(NamedTuple):
+class FinalPauli(NamedTuple):
     """A Pauli product at the end, with the bit that the circuit's conventions add to its value."""
 
     product: Product
     form: int
-    frame: Bit = 0
+    frame_correction: Bit = 0
 
 
-def reference_run(parts: Parts, products: list[Product]) -> list[int]:
+def reference_run(parts: CircuitParts, products: list[Product]) -> list[int]:
     """The local results, and then the products, in one run on perfect pairs without corrections."""
     lines = [str(gate) for gate in parts.preparing]
     for step in parts.local:
@@ -38,7 +38,7 @@ def reference_run(parts: Parts, products: list[Product]) -> list[int]:
     return [int(bit) for bit in stim.Circuit("\n".join(lines)).reference_sample()]
 
 
-class Outcomes:
+class SymbolicRun:
     """A program's bits, rewritten in the variables of a run with a given kind of error.
 
     Attributes:
@@ -51,8 +51,8 @@ class Outcomes:
         self, source: Logic, flows: Flows, reference: list[int], errors: list[int]
     ) -> None:
         self.logic, self._flows, self._errors = Logic(), flows, errors
-        self.switches = [self.logic.variable() for _ in errors]
-        self._values, self._coins = Values(source, 1, self.logic.both), Span()
+        self.error_variables = [self.logic.variable() for _ in errors]
+        self._values, self._coins = BitValues(source, 1, self.logic.both), TaggedSpan()
         self._conditions: dict[int, Bit] = {}
         for (step, form), value in zip(flows.results, reference, strict=False):
             self._values.add(step.result, value ^ self.flip(form))
@@ -69,8 +69,8 @@ class Outcomes:
             self._coins.add(rest, coin := self.logic.variable())
             total ^= coin
         seen = flows.errors(form)
-        for switch, error in zip(self.switches, self._errors, strict=True):
-            total ^= switch if (seen & error).bit_count() & 1 else 0
+        for error_variable, error in zip(self.error_variables, self._errors, strict=True):
+            total ^= error_variable if (seen & error).bit_count() & 1 else 0
         for index in positions(flows.applied(form)):
             if index not in self._conditions:
                 self._conditions[index] = self.of(flows.corrections[index].condition)

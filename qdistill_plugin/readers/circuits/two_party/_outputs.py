@@ -7,8 +7,8 @@ from typing import NamedTuple
 from qdistill_plugin.codes import _gf2
 from qdistill_plugin.readers.circuits.program._logic import positions
 from qdistill_plugin.readers.circuits.program._program import Measure
-from qdistill_plugin.readers.circuits.two_party._flows import Flows, Product, Span
-from qdistill_plugin.readers.circuits.two_party._parts import Parts
+from qdistill_plugin.readers.circuits.two_party._flows import Flows, Product, TaggedSpan
+from qdistill_plugin.readers.circuits.two_party._parts import CircuitParts
 from qdistill_plugin.readers.circuits.two_party._wires import Wiring
 
 
@@ -23,7 +23,7 @@ class Output(NamedTuple):
     """Whether perfect pairs give a state that is Φ⁺ only after a rotation of one half."""
 
 
-class Party:
+class PartyFlows:
     """One party's local steps, as an instrument on its halves of the raw pairs.
 
     Attributes:
@@ -31,10 +31,12 @@ class Party:
         qubits: For each wire that ends up holding one qubit of the inputs, the flows of X and Z.
     """
 
-    def __init__(self, party: int, parts: Parts, wiring: Wiring, flows: Flows) -> None:
+    def __init__(self, party: int, parts: CircuitParts, wiring: Wiring, flows: Flows) -> None:
         self._flows, self._inputs = flows, 2 * flows.n
         own = {wire for wire, side in parts.side.items() if side == party}
-        results = Span(flows.flow(form) for step, form in flows.results if step.qubits[0] in own)
+        results = TaggedSpan(
+            flows.flow(form) for step, form in flows.results if step.qubits[0] in own
+        )
         self.checks = _gf2.row_reduce(
             row for length, (row, _) in results.rows.items() if length <= self._inputs
         )
@@ -51,7 +53,7 @@ class Party:
 
     def products(self, flows: list[int], *, exactly: bool = False) -> list[Product | None]:
         """The product on unmeasured wires that has each flow, up to checks, if there is one."""
-        span = Span(() if exactly else self.checks)
+        span = TaggedSpan(() if exactly else self.checks)
         for i, wire in enumerate(self._live):
             span.add(self._flow(wire, "X"), 1 << 2 * i)
             span.add(self._flow(wire, "Z"), 2 << 2 * i)
@@ -59,7 +61,7 @@ class Party:
 
     def held_checks(self) -> list[int]:
         """A basis of the checks that are still Paulis on unmeasured wires."""
-        span = Span(self._flow(wire, pauli) for wire in self._live for pauli in "XZ")
+        span = TaggedSpan(self._flow(wire, pauli) for wire in self._live for pauli in "XZ")
         reduced = [span.add(check, check) for check in self.checks]
         return [combination for rest, combination in reduced if not rest]
 
@@ -75,7 +77,7 @@ class Party:
         return tuple((self._live[i], "IXZY"[tag >> 2 * i & 3]) for i in indices)
 
 
-def matched_outputs(alice: Party, bob: Party) -> dict[int, Output] | None:
+def matched_outputs(alice: PartyFlows, bob: PartyFlows) -> dict[int, Output] | None:
     """The kept pair on each of Bob's wires, or None if the parties' qubits do not pair up."""
     hers = {frozenset((x, z, x ^ z)): wire for wire, (x, z) in alice.qubits.items()}
     found = {}
@@ -90,7 +92,7 @@ def matched_outputs(alice: Party, bob: Party) -> dict[int, Output] | None:
 
 
 def on_both_sides(
-    alice: Party, bob: Party, flows: list[int], *, exactly: bool = False
+    alice: PartyFlows, bob: PartyFlows, flows: list[int], *, exactly: bool = False
 ) -> list[Product] | None:
     """For each flow, a product of Bob's that has it, times the same of Alice's; None if lost."""
     his = [product for product in bob.products(flows, exactly=exactly) if product is not None]

@@ -13,18 +13,18 @@ from qdistill_plugin.readers.circuits.program._program import (
     Measure,
     Operation,
     Program,
-    Swap,
+    QubitSwap,
     Unitary,
 )
 from qdistill_plugin.readers.circuits.two_party._layout import Pairing, Pairs
 from qdistill_plugin.readers.circuits.two_party._preparation import Boundary, find_boundaries
-from qdistill_plugin.readers.circuits.two_party._wires import Groups, Wiring, joins
+from qdistill_plugin.readers.circuits.two_party._wires import DisjointSets, Wiring, joins
 
 ALICE, BOB, SHARED = 0, 1, 2
 
 
 @dataclass
-class Parts:
+class CircuitParts:
     """The circuit in an equivalent order: `preparing`, then `local`, then `readout`."""
 
     pairs: Pairs
@@ -45,19 +45,19 @@ class Parts:
         return [step for step in self.local if self.side.get(step.qubits[0]) == party]
 
     @property
-    def scores(self) -> Bit:
+    def readout_results(self) -> Bit:
         """The results of the readout, as a mask of variables."""
         return sum({step.result for step in self.readout if isinstance(step, Measure)})
 
 
-def cut(
+def split_circuit(
     program: Program,
     wiring: Wiring,
     pairing: Pairing,
-    scoring: Collection[Bit] = (),
+    readout_measurements: Collection[Bit] = (),
     left_out: Collection[int] = (),
-) -> Parts:
-    """The parts, where the measurements `scoring` only look at kept pairs.
+) -> CircuitParts:
+    """The parts, where the measurements `readout_measurements` only look at kept pairs.
 
     The pairs numbered `left_out` must be joined to nothing.
     """
@@ -70,19 +70,19 @@ def cut(
     boundaries = [boundaries[i] for i in numbers] if boundaries else []
     steps = [(p, s) for p, s in enumerate(wiring.steps) if p not in preparing]
     side = _sides(pairs, [step for _, step in steps])
-    parts = Parts(pairs, _preparation(wiring, pairs, boundaries), boundaries, side)
+    parts = CircuitParts(pairs, _preparation(wiring, pairs, boundaries), boundaries, side)
     for (_, bob), boundary in zip(pairs, boundaries, strict=False):
         if turn := tuple(Gate(name, (0,)) for name in boundary.turn):
             parts.local.append(Unitary("the turn from Φ⁺ to the state prepared", (bob,), turn))
     halves, ended, reading = {w for pair in pairs for w in pair}, set[int](), set[int]()
-    compared, scores = _compared(program, wiring), 0
+    compared, readout_results = _compared(program, wiring), 0
     for position, step in steps:
         sides = {side.get(wire, -1) for wire in step.qubits}
         if isinstance(step, Mark) or (
-            absent.issuperset(step.qubits) and not isinstance(step, Swap)
+            absent.issuperset(step.qubits) and not isinstance(step, QubitSwap)
         ):
             continue
-        if isinstance(step, Swap):
+        if isinstance(step, QubitSwap):
             alive = all(w in halves and ready.get(w, -1) < position for w in step.qubits)
             alive = alive and ended.isdisjoint(step.qubits) and reading.isdisjoint(step.qubits)
             if alive and len(sides) == 1:
@@ -102,12 +102,15 @@ def cut(
             len(sides) > 1
             or SHARED in sides
             or not reading.isdisjoint(step.qubits)
-            or (isinstance(step, Measure) and step.result in scoring)
-            or (isinstance(step, Correction) and program.logic.support(step.condition) & scores)
+            or (isinstance(step, Measure) and step.result in readout_measurements)
+            or (
+                isinstance(step, Correction)
+                and program.logic.support(step.condition) & readout_results
+            )
         ):
             parts.readout.append(step)
             reading.update(step.qubits)
-            scores |= step.result if isinstance(step, Measure) else 0
+            readout_results |= step.result if isinstance(step, Measure) else 0
         else:
             parts.local.append(step)
             ended.update(step.qubits if isinstance(step, Measure) and not joins(step) else ())
@@ -129,7 +132,7 @@ def _preparation(wiring: Wiring, pairs: Pairs, boundaries: list[Boundary]) -> li
 def _sides(pairs: Pairs, steps: list[Operation]) -> dict[int, int]:
     """Helpers that meet both parties are SHARED, and those that meet neither are left out."""
     side = {wire: party for pair in pairs for party, wire in enumerate(pair)}
-    groups = Groups()
+    groups = DisjointSets()
     met: list[tuple[int, int]] = []
     for step in filter(joins, steps):
         if isinstance(step, Measure) and {ALICE, BOB} <= {side.get(w) for w in step.qubits}:

@@ -20,8 +20,8 @@ from qdistill_plugin.circuits._circuit import EQUAL_BITS, RESULTS, UNEQUAL_BITS
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.circuits.program._logic import (
     Bit,
+    BitValues,
     Logic,
-    Values,
     pack_shots,
     positions,
     unpack_shots,
@@ -29,8 +29,8 @@ from qdistill_plugin.readers.circuits.program._logic import (
 from qdistill_plugin.readers.circuits.program._program import Flag, Measure, Program, listed
 from qdistill_plugin.readers.circuits.two_party._flags import without_syndromes
 from qdistill_plugin.readers.circuits.two_party._flows import Flows
-from qdistill_plugin.readers.circuits.two_party._outcomes import Watched
-from qdistill_plugin.readers.circuits.two_party._wires import Groups
+from qdistill_plugin.readers.circuits.two_party._outcomes import FinalPauli
+from qdistill_plugin.readers.circuits.two_party._wires import DisjointSets
 
 MAX_JOINT_CHECKS = 10
 _TARGET = re.compile(r"(\w+)(?:\[[^\]]*\])?\s*[|&^+]?=(?!=)|-> (\w+)")
@@ -42,7 +42,7 @@ Grid = NDArray[np.bool_]
 """A bit's value for all results of some checks, with an axis of 00, 01, 10, 11 for each."""
 
 
-class Passing(NamedTuple):
+class PassingResults(NamedTuple):
     """Either the results that pass at each check, or accepted syndromes of the bits as read."""
 
     outcomes: dict[int, tuple[str, ...]]
@@ -50,7 +50,7 @@ class Passing(NamedTuple):
     """For each accepted syndrome, whether XX and ZZ of each kept pair are flipped."""
 
 
-class Results:
+class CheckBits:
     """A program's bits as functions of Alice's and Bob's bit at each check."""
 
     def __init__(
@@ -68,34 +68,34 @@ class Results:
             for pair in zip(checks, self._bits, strict=True)
             for step, bit in zip(*pair, strict=True)
         }
-        self._values, seen = Values(program.logic, 1, self._logic.both), {}
+        self._values, seen = BitValues(program.logic, 1, self._logic.both), {}
         for (step, form), value in zip(flows.results, reference, strict=False):
             seen[step] = value
             if step not in own and flows.flow(form):
                 raise InputError(f"`{step.text}` is a coin toss, and no check of a pair.")
             self._values.add(step.result, own.get(step, value) ^ self._corrected(form))
         self._parities = [seen[a] ^ seen[b] for a, b in checks]
-        self._demands: list[Bit] = []
+        self._requirements: list[Bit] = []
         self._guessed: list[str] = []
         """The flags whose value on success is neither stated nor named."""
 
     @property
-    def has_demands(self) -> bool:
+    def has_requirements(self) -> bool:
         """Whether any run can fail."""
-        return bool(self._demands)
+        return bool(self._requirements)
 
     @property
     def perfect_syndrome(self) -> int:
         """The checks at which perfect pairs give unequal bits."""
         return sum(odd << j for j, odd in enumerate(self._parities))
 
-    def demand_parities(self) -> None:
+    def require_parities(self) -> None:
         """Passes the runs whose bits compare as those of perfect pairs do."""
-        self._demands = [
+        self._requirements = [
             a ^ b ^ 1 ^ odd for (a, b), odd in zip(self._bits, self._parities, strict=True)
         ]
 
-    def demand(self, flags: list[Flag], *, names_first: bool) -> list[str]:
+    def require(self, flags: list[Flag], *, names_first: bool) -> list[str]:
         """Passes the runs in which the flags show success, and says what each is then."""
         flags = [flag for flag in flags if self._values.of(flag.value) > 1]
         targets = (_TARGET.search(flag.assignment or flag.text) for flag in flags)
@@ -110,21 +110,23 @@ class Results:
             options.append((int(bit.bit_count() == 1), "as that keeps fewer results"))
             success[flag], reasons[flag] = next((v, why) for v, why in options if v is not None)
         flags = without_syndromes(self._program, flags, [f.value ^ 1 ^ success[f] for f in flags])
-        self._demands = [self._values.of(flag.value) ^ 1 ^ success[flag] for flag in flags]
+        self._requirements = [self._values.of(flag.value) ^ 1 ^ success[flag] for flag in flags]
         self._guessed = [flag.text for flag in flags if reasons[flag].startswith("as")]
         return [f"`{f.text}` is {success[f]}, {reasons[f]}" for f in flags if reasons[f]]
 
-    def passing(self, watched: list[Watched], *, as_syndromes: bool) -> Passing:
+    def passing(self, final_paulis: list[FinalPauli], *, as_syndromes: bool) -> PassingResults:
         """What passes. Unless `as_syndromes`, each check is judged on its own if it can be."""
-        flips = [self._corrected(w.form) ^ self._values.of(w.frame) for w in watched]
-        demands = self._factors(self._demands)
+        flips = [
+            self._corrected(w.form) ^ self._values.of(w.frame_correction) for w in final_paulis
+        ]
+        requirements = self._factors(self._requirements)
         guards = {
             factor: guard.text
             for guard in self._program.guards
             for factor in self._factors([self._values.of(guard.value)])
         }
-        groups = Groups()
-        for bit in (*demands, *guards, *flips):
+        groups = DisjointSets()
+        for bit in (*requirements, *guards, *flips):
             groups.join(self._checks_of(bit))
         members: dict[int, list[int]] = {}
         for check in range(len(self._bits)):
@@ -132,12 +134,14 @@ class Results:
         outcomes, fix = {}, [bit & 1 for bit in flips]
         for checks in members.values():
             mask = sum(a | b for a, b in (self._bits[check] for check in checks))
-            own = [bit for bit in (*demands, *guards, *flips) if self._logic.support(bit) & mask]
+            own = [
+                bit for bit in (*requirements, *guards, *flips) if self._logic.support(bit) & mask
+            ]
             grids = dict(zip(own, self._grids(checks, own), strict=True))
             passes = np.ones([4] * len(checks), bool)
-            for bit in demands & grids.keys():
+            for bit in requirements & grids.keys():
                 passes &= grids[bit]
-            if 0 in demands or not passes.any():
+            if 0 in requirements or not passes.any():
                 raise InputError("No results pass all of the flags together: correct them.")
             for bit, text in guards.items():
                 if not bit or (bit in grids and not grids[bit][passes].all()):
@@ -151,9 +155,9 @@ class Results:
             )
             if as_syndromes:
                 flipped = [changes.get(i, np.full_like(passes, b)) for i, b in enumerate(fix)]
-                return Passing({}, _by_syndrome(passes, flipped))
+                return PassingResults({}, _by_syndrome(passes, flipped))
             if not is_plain:
-                return self.passing(watched, as_syndromes=True)
+                return self.passing(final_paulis, as_syndromes=True)
             for check, row in zip(checks, each, strict=True):
                 outcomes[check] = tuple(RESULTS[i] for i in np.flatnonzero(row))
             fix = [int(changes[i][passes][0]) if i in changes else b for i, b in enumerate(fix)]
@@ -162,7 +166,7 @@ class Results:
                 f"It is unclear which value of {listed([f'`{t}`' for t in self._guessed], 4)} "
                 "means success: call the flag `ok` or `fail`."
             )
-        return Passing(outcomes, {0: fix})
+        return PassingResults(outcomes, {0: fix})
 
     def _corrected(self, form: int) -> Bit:
         steps = (self._flows.corrections[i] for i in positions(self._flows.applied(form)))
@@ -180,7 +184,7 @@ class Results:
     def _on_perfect_pairs(self, bit: Bit) -> int | None:
         """A bit's value, unless that is left to chance."""
         logic = Logic()
-        values = Values(self._logic, 1, logic.both)
+        values = BitValues(self._logic, 1, logic.both)
         for (a, b), odd in zip(self._bits, self._parities, strict=True):
             values.add(a, coin := logic.variable())
             values.add(b, coin ^ odd)
@@ -197,7 +201,7 @@ class Results:
                 f"{MAX_JOINT_CHECKS}. Flag each check on its own."
             )
         size = 4 ** len(checks)
-        values, index = Values(self._logic, (1 << size) - 1), np.arange(size)
+        values, index = BitValues(self._logic, (1 << size) - 1), np.arange(size)
         variables = [variable for check in checks for variable in self._bits[check]]
         for digit, variable in enumerate(reversed(variables)):
             values.add(variable, pack_shots(index >> digit & 1 > 0))

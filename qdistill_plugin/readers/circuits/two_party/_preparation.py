@@ -13,14 +13,20 @@ import stim
 
 from qdistill_plugin.circuits._gates import Gate, spellings, to_circuit
 from qdistill_plugin.circuits._pauli_circuit import FRAMES, Frame, frame_after
-from qdistill_plugin.readers.circuits.program._program import END_OF, Mark, Operation, Swap, Unitary
+from qdistill_plugin.readers.circuits.program._program import (
+    END_OF,
+    Mark,
+    Operation,
+    QubitSwap,
+    Unitary,
+)
 from qdistill_plugin.readers.circuits.two_party._wires import joins
 
 _UNTURNED = FRAMES[0]
 _MARKS_TRIED = 40
 
 
-class Source(NamedTuple):
+class BellPairSource(NamedTuple):
     """The last gate between two wires that have met no others, after which they are a pair."""
 
     wires: tuple[int, int]
@@ -40,16 +46,16 @@ class Boundary(NamedTuple):
     """Gates that Bob's half of the protocol starts with, if the state is only a turned Φ⁺."""
     is_phi_plus: bool
     where: str
-    doubts: list[Frame]
+    alternatives: list[Frame]
     """For each other possible boundary, what its I, X, Y and Z errors are at this one."""
 
 
-def find_sources(steps: list[Operation]) -> list[Source]:
+def find_sources(steps: list[Operation]) -> list[BellPairSource]:
     """The source of every two wires that become maximally entangled before they meet others.
 
     They may pass through other Bell states on the way, but not at a barrier or a noise channel.
     """
-    found: dict[frozenset[int], Source] = {}
+    found: dict[frozenset[int], BellPairSource] = {}
     gates: dict[int, list[int]] = {}
     states: dict[int, tuple[tuple[int, int], stim.TableauSimulator]] = {}
     applied: dict[tuple[int, int], list[int]] = {}
@@ -59,7 +65,7 @@ def find_sources(steps: list[Operation]) -> list[Source]:
         if isinstance(step, Mark) and not step.text.startswith(END_OF):
             busy |= (marked := unmarked.intersection(wires) if wires else set(unmarked))
             unmarked -= marked
-        if isinstance(step, Mark | Swap):
+        if isinstance(step, Mark | QubitSwap):
             continue
         own = {frozenset(states[wire][0]) for wire in wires if wire in states}
         if not isinstance(step, Unitary) or len(wires) > 2 or not busy.isdisjoint(wires):
@@ -74,14 +80,14 @@ def find_sources(steps: list[Operation]) -> list[Source]:
             (done := applied.setdefault(pair, [])).extend([*since, position])
             unmarked -= set(wires)
             if state.peek_bloch(0)[0] == 0:
-                found[frozenset(wires)] = Source(pair, position, done)
+                found[frozenset(wires)] = BellPairSource(pair, position, done)
                 unmarked.update(wires)
         else:
             busy.update(wires)
     return [s._replace(before=[p for p in s.before if p < s.position]) for s in found.values()]
 
 
-def find_boundaries(steps: list[Operation], sources: list[Source]) -> list[Boundary]:
+def find_boundaries(steps: list[Operation], sources: list[BellPairSource]) -> list[Boundary]:
     """The boundary of each source, whose wires are Alice's and then Bob's."""
     started = {wire: source.position for source in sources for wire in source.wires}
     runs: dict[int, list[int]] = {wire: [] for wire in started}
@@ -90,7 +96,7 @@ def find_boundaries(steps: list[Operation], sources: list[Source]) -> list[Bound
     for position, step in enumerate(steps):
         if not step.qubits:
             everywhere.append(position)
-        for wire in step.qubits if not isinstance(step, Swap) else ():
+        for wire in step.qubits if not isinstance(step, QubitSwap) else ():
             if not started.get(wire, position) < position < stops[wire]:
                 continue
             if isinstance(step, Mark):
@@ -107,15 +113,17 @@ def find_boundaries(steps: list[Operation], sources: list[Source]) -> list[Bound
             ticks = [p for p in everywhere[first : first + _MARKS_TRIED] if p < stops[wire]]
             for position in ticks + marks[wire][:_MARKS_TRIED]:
                 covered.setdefault(position, []).append(side)
-        pair = _Pair(steps, source, [runs[wire] for wire in source.wires])
+        pair = _BoundaryFinder(steps, source, [runs[wire] for wire in source.wires])
         boundaries.append(pair.boundary(dict(sorted(covered.items()))))
     return boundaries
 
 
-class _Pair:
+class _BoundaryFinder:
     """A cut (i, j) counts i of Alice's gates after the source, and j of Bob's, as preparation."""
 
-    def __init__(self, steps: list[Operation], source: Source, runs: list[list[int]]) -> None:
+    def __init__(
+        self, steps: list[Operation], source: BellPairSource, runs: list[list[int]]
+    ) -> None:
         self._steps, self._source, self._runs = steps, source, runs
         state = _state(steps, [*source.before, source.position], source.wires)
         partners = [
@@ -182,14 +190,14 @@ class _Pair:
         alice, bob = self._frames[0][cut[0]], self._frames[1][cut[1]]
         words = (w for w in spellings().values() if frame_after(w, alice) == bob)
         turn, steps = next(words), self._prepared(cut)
-        doubts = {tuple(alice[frame.index(p)] for p in range(4)) for frame in others}
+        alternatives = {tuple(alice[frame.index(p)] for p in range(4)) for frame in others}
         return Boundary(
             steps,
             max(ready, *steps),
             turn,
             self._signs(cut, turn) == [1, 1],
             where or f"after `{self._steps[max(steps)].text}`",
-            sorted(doubts - {_UNTURNED}),
+            sorted(alternatives - {_UNTURNED}),
         )
 
     def _prepared(self, cut: tuple[int, int]) -> list[int]:

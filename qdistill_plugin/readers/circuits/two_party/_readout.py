@@ -5,25 +5,25 @@ from __future__ import annotations
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.circuits.program._logic import Bit, positions
 from qdistill_plugin.readers.circuits.program._program import Flag, Measure, Program, listed
-from qdistill_plugin.readers.circuits.two_party._flows import Flows, Span
-from qdistill_plugin.readers.circuits.two_party._halves import delivered
+from qdistill_plugin.readers.circuits.two_party._flows import Flows, TaggedSpan
+from qdistill_plugin.readers.circuits.two_party._halves import perfect_pairs_sentence
 from qdistill_plugin.readers.circuits.two_party._outputs import Output
-from qdistill_plugin.readers.circuits.two_party._parts import ALICE, SHARED, Parts
+from qdistill_plugin.readers.circuits.two_party._parts import ALICE, SHARED, CircuitParts
 from qdistill_plugin.readers.circuits.two_party._wires import joins
 
 
-class Readout:
+class FinalReadout:
     """The readout's results, as functions of the kept pairs' XX and ZZ.
 
     Those are numbered 2i and 2i + 1 for kept pair i, and a set of them is a mask.
     """
 
     def __init__(
-        self, parts: Parts, flows: Flows, outputs: list[int], stabilizers: list[int]
+        self, parts: CircuitParts, flows: Flows, outputs: list[int], stabilizers: list[int]
     ) -> None:
         """`outputs` are their forms, and `stabilizers` those of the checks on encoded pairs."""
         self._parts, self._count = parts, len(outputs)
-        self._span = Span(stabilizers)
+        self._span = TaggedSpan(stabilizers)
         for _, form in flows.results:
             self._span.add(form)
         for index, form in enumerate(outputs):
@@ -33,9 +33,9 @@ class Readout:
         self._forms = {step.result: form for step, form in flows.results[local:]}
         del flows.results[local:]
 
-    def revealed(self) -> Span:
+    def revealed(self) -> TaggedSpan:
         """The sets whose parity the readout shows."""
-        span, found = Span(), Span()
+        span, found = TaggedSpan(), TaggedSpan()
         span.rows = dict(self._span.rows)
         for form in self._forms.values():
             rest, tag = span.add(form)
@@ -44,20 +44,24 @@ class Readout:
 
     def frame_corrections(self, observables: list[Flag]) -> list[Bit]:
         """What Stim's observables add to each XX and ZZ from other results, as a correction."""
-        span, scores = Span(), self._parts.scores
+        span, readout_results = TaggedSpan(), self._parts.readout_results
         for observable in observables:
             form = 0
-            for atom in positions(observable.value & scores):
+            for atom in positions(observable.value & readout_results):
                 form ^= self._forms[1 << atom]
             if outputs := self._span.tag_of(form):
-                span.add(outputs, observable.value & ~scores & ~1)
+                span.add(outputs, observable.value & ~readout_results & ~1)
         for index in range(self._count):
             span.add(1 << index)
         return [span.reduce(1 << index)[1] for index in range(self._count)]
 
 
 def check_readout(
-    program: Program, parts: Parts, readout: Readout, outputs: list[Output], is_named: bool
+    program: Program,
+    parts: CircuitParts,
+    readout: FinalReadout,
+    outputs: list[Output],
+    is_named: bool,
 ) -> bool:
     """Whether the steps that join the parties are a readout of kept pairs.
 
@@ -69,7 +73,7 @@ def check_readout(
     touched |= {w for step in parts.readout if joins(step) for w in step.qubits if crossing}
     revealed = readout.revealed()
     flagged = program.results_in(program.flags)
-    is_clear = not flagged & parts.scores and (
+    is_clear = not flagged & parts.readout_results and (
         is_named or flagged or program.observables or all(isinstance(s, Measure) for s in crossing)
     )
     scored = 0
@@ -84,13 +88,13 @@ def check_readout(
     return not crossing or scored > 0
 
 
-def crosses(parts: Parts, wires: tuple[int, ...]) -> bool:
+def crosses(parts: CircuitParts, wires: tuple[int, ...]) -> bool:
     """Whether a step on these wires belongs to neither party alone."""
     sides = {parts.side.get(wire) for wire in wires}
     return len(sides) > 1 or SHARED in sides
 
 
-def crossing_error(parts: Parts, names: list[str], reason: str) -> InputError | None:
+def crossing_error(parts: CircuitParts, names: list[str], reason: str) -> InputError | None:
     """The error for the first step that joins the parties, if there is one."""
     step = next((s for s in parts.readout if joins(s) and crosses(parts, s.qubits)), None)
     if step is None:
@@ -99,7 +103,7 @@ def crossing_error(parts: Parts, names: list[str], reason: str) -> InputError | 
     helper = next((names[wire] for wire in step.qubits if parts.side.get(wire) == SHARED), None)
     what = f"joins both parties through {helper}" if helper else "acts on both parties"
     return InputError(
-        f"`{step.text}` {what}. By {reason}, Alice holds {hers}. {delivered(parts)}Distillation "
-        "uses local gates only, up to a last Bell measurement of a kept pair: remove this "
-        "instruction, or give another layout."
+        f"`{step.text}` {what}. By {reason}, Alice holds {hers}. {perfect_pairs_sentence(parts)}"
+        "Distillation uses local gates only, up to a last Bell measurement of a kept pair: remove "
+        "this instruction, or give another layout."
     )

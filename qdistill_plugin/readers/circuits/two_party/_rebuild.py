@@ -10,7 +10,7 @@ from qdistill_plugin.circuits._synthesis import decoder
 from qdistill_plugin.codes._pauli import anticommute, support, swap_halves, to_text
 from qdistill_plugin.codes._stabilizer_code import code_of_rows
 from qdistill_plugin.readers.circuits.program._logic import positions
-from qdistill_plugin.readers.circuits.two_party._flows import Span
+from qdistill_plugin.readers.circuits.two_party._flows import TaggedSpan
 
 Qubit = tuple[int, int]
 """The flows of a qubit's X and Z."""
@@ -27,7 +27,7 @@ def rebuilt(checks: list[int], qubits: list[Qubit], n: int) -> tuple[list[Gate],
     gates, k = decoder(code_of_rows(rows, n)).to_gates(), n - len(checks)
     if not qubits:
         return gates, order
-    span = Span(checks)
+    span = TaggedSpan(checks)
     for wire, (x, z) in enumerate(kept_flows(gates, order, k)):
         span.add(x, 1 << wire)
         span.add(z, 1 << k + wire)

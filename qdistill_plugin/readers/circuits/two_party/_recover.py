@@ -8,9 +8,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.readers.circuits.program._program import Mark, Program, Swap, listed
-from qdistill_plugin.readers.circuits.two_party._analysis import Analysis
-from qdistill_plugin.readers.circuits.two_party._kept import cut_for_kept, unflagged_results
+from qdistill_plugin.readers.circuits.program._program import Mark, Program, QubitSwap, listed
+from qdistill_plugin.readers.circuits.two_party._analysis import FlowAnalysis
+from qdistill_plugin.readers.circuits.two_party._kept import split_for_kept, unflagged_results
 from qdistill_plugin.readers.circuits.two_party._layout import (
     ASK_FOR_LAYOUT,
     Pairing,
@@ -20,7 +20,7 @@ from qdistill_plugin.readers.circuits.two_party._layout import (
     find_pairs,
     is_named_helper,
 )
-from qdistill_plugin.readers.circuits.two_party._parts import Parts, cut
+from qdistill_plugin.readers.circuits.two_party._parts import CircuitParts, split_circuit
 from qdistill_plugin.readers.circuits.two_party._recovered import Recovered, recovered
 from qdistill_plugin.readers.circuits.two_party._routing import without_routing
 from qdistill_plugin.readers.circuits.two_party._third_parties import (
@@ -81,7 +81,7 @@ def _recover(
     program = replace(program, remarks=list(program.remarks), set_aside=set_aside)
     wiring = unroll(program)
     if routed:
-        wiring.steps = [step for step in wiring.steps if not isinstance(step, Swap)]
+        wiring.steps = [step for step in wiring.steps if not isinstance(step, QubitSwap)]
         wiring.ends = wiring.ends if program.final_qubits else dict(enumerate(wiring.starts))
     check_parties(program, wiring)
     try:
@@ -97,15 +97,15 @@ def _on_wires(
     try:
         left_out: list[int] = []
         if kept is None:
-            parts = cut(program, wiring, pairing)
+            parts = split_circuit(program, wiring, pairing)
         else:
-            parts, left_out = cut_for_kept(program, wiring, pairing, kept)
+            parts, left_out = split_for_kept(program, wiring, pairing, kept)
         _check_pairs(program, wiring, pairing, parts)
         check_helpers(parts)
-        analysis = Analysis(program, wiring, pairing, parts)
+        analysis = FlowAnalysis(program, wiring, pairing, parts)
         if kept is None and analysis.checks_everything:
-            parts = cut(program, wiring, pairing, unflagged_results(program, parts))
-            analysis = Analysis(program, wiring, pairing, parts)
+            parts = split_circuit(program, wiring, pairing, unflagged_results(program, parts))
+            analysis = FlowAnalysis(program, wiring, pairing, parts)
         return recovered(trace(analysis, kept, left_out, routed))
     except InputError as error:
         if pairing.reason.endswith("preparation") and 2 * len(pairing.pairs) < len(wiring.used):
@@ -116,7 +116,7 @@ def _on_wires(
         raise
 
 
-def _check_pairs(program: Program, wiring: Wiring, pairing: Pairing, parts: Parts) -> None:
+def _check_pairs(program: Program, wiring: Wiring, pairing: Pairing, parts: CircuitParts) -> None:
     """Refuses what the layout or the register names rule out, and rotations in the protocol."""
     for step in (*parts.local, *parts.readout):
         if step.text in program.rounded:

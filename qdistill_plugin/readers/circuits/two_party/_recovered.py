@@ -22,25 +22,25 @@ from qdistill_plugin.readers.circuits.program._program import (
     listed,
 )
 from qdistill_plugin.readers.circuits.two_party import _notes
-from qdistill_plugin.readers.circuits.two_party._flows import Flows, Span
-from qdistill_plugin.readers.circuits.two_party._outcomes import Outcomes, reference_run
-from qdistill_plugin.readers.circuits.two_party._parts import Parts
-from qdistill_plugin.readers.circuits.two_party._physical import physical
+from qdistill_plugin.readers.circuits.two_party._flows import Flows, TaggedSpan
+from qdistill_plugin.readers.circuits.two_party._outcomes import SymbolicRun, reference_run
+from qdistill_plugin.readers.circuits.two_party._parts import CircuitParts
 from qdistill_plugin.readers.circuits.two_party._rebuild import flips_by_pair
 from qdistill_plugin.readers.circuits.two_party._rule import OwnOutcomesError, find_rule
-from qdistill_plugin.readers.circuits.two_party._traced import Traced
+from qdistill_plugin.readers.circuits.two_party._traced import TracedCircuit
+from qdistill_plugin.readers.circuits.two_party._whole_states import read_for_whole_states
 
 
 class Recovered(NamedTuple):
     """The protocol, and what is needed to run the circuit that it came from."""
 
     protocol: Protocol
-    traced: Traced
+    traced: TracedCircuit
     flags: list[Flag]
     """The bits that are all true on success."""
     parities: list[int]
     """For each syndrome bit, which local measurements add up to it, as a mask."""
-    usual: Protocol | None
+    bell_diagonal: Protocol | None
     """The reading for Bell-diagonal pairs. A circuit that keeps own outcomes has none."""
     warnings: list[str]
     """Those of a reading for whole states."""
@@ -56,29 +56,33 @@ class Recovered(NamedTuple):
         return self.traced.analysis.half is not None
 
     @property
-    def doubts(self) -> dict[int, list[Frame]]:
+    def alternatives(self) -> dict[int, list[Frame]]:
         """By input pair; see `Boundary.doubts`."""
         boundaries = zip(self.traced.numbers, self.traced.analysis.parts.boundaries, strict=False)
-        return {pair: boundary.doubts for pair, boundary in boundaries if boundary.doubts}
+        return {
+            pair: boundary.alternatives for pair, boundary in boundaries if boundary.alternatives
+        }
 
     def under(self, noise: Noise | None) -> Recovered:
         """The reading that is right under a noise or, for None, on any pairs as measured."""
         as_measured = noise is None or is_as_measured(noise)
-        if self.usual and noise and not (as_measured or is_damped(noise)):
-            return self._replace(protocol=self.usual, warnings=[])
-        usual = circuit_of(self.usual) if self.usual else None
+        if self.bell_diagonal and noise and not (as_measured or is_damped(noise)):
+            return self._replace(protocol=self.bell_diagonal, warnings=[])
+        bell_diagonal = circuit_of(self.bell_diagonal) if self.bell_diagonal else None
         try:
-            protocol, warnings = physical(self.traced, usual, noise, as_measured=as_measured)
+            protocol, warnings = read_for_whole_states(
+                self.traced, bell_diagonal, noise, as_measured=as_measured
+            )
         except InputError as error:
             where = "on pairs as measured" if as_measured else "on whole states under this noise"
             raise InputError(f"qdistill cannot follow this circuit {where}. {error}") from None
         return self._replace(protocol=protocol, warnings=warnings)
 
 
-def recovered(traced: Traced) -> Recovered:
+def recovered(traced: TracedCircuit) -> Recovered:
     """Adds the classical part: parities and corrections or, failing that, own outcomes."""
     try:
-        if not traced.analysis.program.states_outcomes:
+        if not traced.analysis.program.has_outcomes_in_metadata:
             return _by_parities(traced)
     except InputError as cause:
         try:
@@ -92,30 +96,32 @@ def recovered(traced: Traced) -> Recovered:
     return _by_own_outcomes(traced)
 
 
-def _by_own_outcomes(traced: Traced) -> Recovered:
-    protocol, warnings = physical(traced, None, None, as_measured=False)
+def _by_own_outcomes(traced: TracedCircuit) -> Recovered:
+    protocol, warnings = read_for_whole_states(traced, None, None, as_measured=False)
     return Recovered(protocol, traced, [], [], None, warnings)
 
 
-def _by_parities(traced: Traced) -> Recovered:
-    analysis, watched = traced.analysis, traced.watched
+def _by_parities(traced: TracedCircuit) -> Recovered:
+    analysis, final_paulis = traced.analysis, traced.final_paulis
     program, parts, flows = analysis.program, analysis.parts, analysis.flows
     n, k = analysis.n, analysis.k
-    causes = Span()
+    causes = TaggedSpan()
     for cause, flips in enumerate(flips_by_pair(list(traced.circuit.gates), traced.order, k)):
         causes.add(flips, 1 << cause)
     errors = [causes.reduce(1 << 2 * k + j)[1] for j in range(n - k)]
-    reference = reference_run(parts, [each.product for each in watched])
+    reference = reference_run(parts, [each.product for each in final_paulis])
 
-    def outcomes_of(syndromes: list[int]) -> Outcomes:
-        return Outcomes(
+    def outcomes_of(syndromes: list[int]) -> SymbolicRun:
+        return SymbolicRun(
             program.logic, flows, reference, [_gf2.combine(errors, s) for s in syndromes]
         )
 
-    communicates = any(each.frame for each in watched) or _communicates(program, parts)
+    communicates = any(each.frame_correction for each in final_paulis) or _communicates(
+        program, parts
+    )
     parities = _parities(flows, errors)
     assumed = [_parity_flag([flows.results[i][0] for i in positions(mask)]) for mask in parities]
-    rule = find_rule(program, traced.flags, outcomes_of, assumed, watched, k, communicates)
+    rule = find_rule(program, traced.flags, outcomes_of, assumed, final_paulis, k, communicates)
     circuit = replace(traced.circuit, accepted=rule.accepted)
     signs = [a ^ b for a, b in zip(reference[len(flows.results) :], rule.offsets, strict=True)]
     on_rule = [*_notes.on_signs(analysis, traced.outputs, parities, reference, signs), *rule.notes]
@@ -124,7 +130,7 @@ def _by_parities(traced: Traced) -> Recovered:
     return Recovered(protocol, traced, rule.flags, parities, protocol, [])
 
 
-def _communicates(program: Program, parts: Parts) -> bool:
+def _communicates(program: Program, parts: CircuitParts) -> bool:
     """Whether a correction depends on a result that is not its own party's."""
     own: dict[int | None, int] = {}
     for step in parts.local:
@@ -145,7 +151,7 @@ def _parity_flag(steps: list[Measure]) -> Flag:
 
 def _parities(flows: Flows, errors: list[int]) -> list[int]:
     """The sum of results that each error alone flips, and chance does not."""
-    chance, syndromes = Span(), Span()
+    chance, syndromes = TaggedSpan(), TaggedSpan()
     forms = [form for _, form in flows.results]
     for index, form in enumerate(forms):
         rest, results = chance.add(flows.flow(form), 1 << index)

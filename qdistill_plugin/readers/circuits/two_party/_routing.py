@@ -13,14 +13,14 @@ from qdistill_plugin.readers.circuits.program._program import (
     Mark,
     Operation,
     Program,
-    Swap,
+    QubitSwap,
     Unitary,
 )
 from qdistill_plugin.readers.circuits.two_party._wires import joins
 
 
 def without_routing(program: Program) -> Program | None:
-    """The program with each swap that is hidden in its gates made a `Swap`, if there is any.
+    """The program with each swap that is hidden in its gates made a `QubitSwap`, if there is any.
 
     Routing adds swaps, which are then written as three gates, or merged with a neighbour into two.
     """
@@ -66,7 +66,7 @@ def _with_swap(block: list[Unitary]) -> list[Operation] | None:
         Unitary(text, g.moved(qubits).qubits, (Gate(g.name, (0, 1)[: len(g.qubits)]),))
         for g in rest
     ]
-    return [*steps, Swap(text, qubits), *block[last + 1 :]]
+    return [*steps, QubitSwap(text, qubits), *block[last + 1 :]]
 
 
 @cache

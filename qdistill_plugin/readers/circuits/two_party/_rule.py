@@ -17,14 +17,14 @@ from qdistill_plugin.codes import _gf2
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.circuits.program._logic import (
     Bit,
-    Values,
+    BitValues,
     pack_shots,
     positions,
     unpack_shots,
 )
 from qdistill_plugin.readers.circuits.program._program import Correction, Flag, Program, listed
 from qdistill_plugin.readers.circuits.two_party._flags import without_syndromes
-from qdistill_plugin.readers.circuits.two_party._outcomes import Outcomes, Watched
+from qdistill_plugin.readers.circuits.two_party._outcomes import FinalPauli, SymbolicRun
 
 MAX_FREE_CHECKS = 16
 _MAX_SHOTS, _MAX_TABLE_BITS, _SAMPLES = 1 << 20, 1 << 30, 1 << 14
@@ -34,7 +34,7 @@ class OwnOutcomesError(InputError):
     """A flag depends on more than the parities."""
 
 
-class Rule(NamedTuple):
+class AcceptanceRule(NamedTuple):
     """What a circuit's classical part does."""
 
     accepted: dict[int, str]
@@ -48,17 +48,22 @@ class Rule(NamedTuple):
 def find_rule(
     program: Program,
     flags: list[Flag],
-    outcomes_of: Callable[[list[int]], Outcomes],
+    outcomes_of: Callable[[list[int]], SymbolicRun],
     parities: list[Flag],
-    watched: list[Watched],
+    final_paulis: list[FinalPauli],
     k: int,
     communicates: bool,
-) -> Rule:
-    """The rule of the `flags`, given the outcomes of runs with any span of syndromes.
+) -> AcceptanceRule:
+    """Works out the accepted syndromes and their corrections from the flags.
 
-    `parities` are the bits of the syndrome, which serve as flags if there are none. `watched` has
-    XX and ZZ of each kept pair, and then the stabilizers of any encoded pairs. `communicates` says
-    whether some correction uses the other party's results.
+    Args:
+        program: The circuit, for its guards and the texts of its corrections.
+        flags: The bits that may say whether a run succeeded.
+        outcomes_of: Given some syndromes, returns a run with one error variable for each.
+        parities: The bits of the syndrome. They serve as flags if the circuit has none.
+        final_paulis: XX and ZZ of each kept pair, then the stabilizers of any encoded pairs.
+        k: The number of kept pairs.
+        communicates: Whether some correction uses the other party's results.
     """
     checks, notes = len(parities), []
     outcomes = outcomes_of([1 << j for j in range(checks)])
@@ -69,7 +74,7 @@ def find_rule(
     flags = without_syndromes(program, flags, [f.value ^ 1 ^ on_success(f) for f in flags])
     if ones := [f"`{flag.text}`" for flag in flags if on_success(flag)]:
         notes.append(f"{listed(ones, 4)} is 1, not 0, on success.")
-    if not flags and communicates and _corrects(outcomes, watched):
+    if not flags and communicates and _corrects(outcomes, final_paulis):
         notes.append("There is no flag, and results choose corrections, so every run is accepted.")
     elif not flags:
         flags = parities
@@ -79,7 +84,7 @@ def find_rule(
         )
     flags = [flag._replace(value=flag.value ^ 1 ^ on_success(flag)) for flag in flags]
     free = _free_syndromes(outcomes, flags)
-    table = _Table(outcomes_of(free), flags, program.guards, watched)
+    table = _TruthTable(outcomes_of(free), flags, program.guards, final_paulis)
     table.check_flags()
     table.check_guards()
     accepted, offsets = table.corrections(k, program)
@@ -89,41 +94,49 @@ def find_rule(
     if flags and len(rule) > 1:
         texts = listed([f"`{flag.text}`" for flag in flags], 4)
         notes.append(f"By {texts}, {len(rule)} of the {2**checks} syndromes are accepted.")
-    return Rule(rule, flags, offsets, notes)
+    return AcceptanceRule(rule, flags, offsets, notes)
 
 
-def _free_syndromes(outcomes: Outcomes, flags: list[Flag]) -> list[int]:
+def _free_syndromes(outcomes: SymbolicRun, flags: list[Flag]) -> list[int]:
     """A basis of the syndromes that pass every parity that the flags demand."""
-    switches = sum(outcomes.switches)
-    demands = {bit for flag in flags for bit in outcomes.logic.implied_by(outcomes.of(flag.value))}
-    parities = (bit >> 1 for bit in demands if not bit & ~switches & ~1)
-    return _gf2.null_space(parities, len(outcomes.switches))
+    error_variables = sum(outcomes.error_variables)
+    requirements = {
+        bit for flag in flags for bit in outcomes.logic.implied_by(outcomes.of(flag.value))
+    }
+    parities = (bit >> 1 for bit in requirements if not bit & ~error_variables & ~1)
+    return _gf2.null_space(parities, len(outcomes.error_variables))
 
 
-def _corrects(outcomes: Outcomes, watched: list[Watched]) -> bool:
-    switches = sum(outcomes.switches)
-    flips = (outcomes.flip(w.form) ^ outcomes.of(w.frame) for w in watched)
-    return any(outcomes.logic.support(flip) & switches for flip in flips)
+def _corrects(outcomes: SymbolicRun, final_paulis: list[FinalPauli]) -> bool:
+    error_variables = sum(outcomes.error_variables)
+    flips = (outcomes.flip(w.form) ^ outcomes.of(w.frame_correction) for w in final_paulis)
+    return any(outcomes.logic.support(flip) & error_variables for flip in flips)
 
 
-class _Table:
+class _TruthTable:
     """Values on a grid of runs, with a row for each syndrome and a column for each set of coins."""
 
     def __init__(
-        self, outcomes: Outcomes, flags: list[Flag], guards: list[Flag], watched: list[Watched]
+        self,
+        outcomes: SymbolicRun,
+        flags: list[Flag],
+        guards: list[Flag],
+        final_paulis: list[FinalPauli],
     ) -> None:
         self._flags, self._guards = (
             [flag._replace(value=outcomes.of(flag.value)) for flag in given]
             for given in (flags, guards)
         )
-        self._flips = [outcomes.flip(w.form) ^ outcomes.of(w.frame) for w in watched]
-        logic, switches, needed = outcomes.logic, outcomes.switches, 0
+        self._flips = [
+            outcomes.flip(w.form) ^ outcomes.of(w.frame_correction) for w in final_paulis
+        ]
+        logic, error_variables, needed = outcomes.logic, outcomes.error_variables, 0
         for bit in (*(flag.value for flag in (*self._flags, *self._guards)), *self._flips):
             needed |= bit
-        self._logic, self._switches = logic, sum(switches)
-        coins = [1 << atom for atom in positions(logic.support(needed) & ~sum(switches))]
-        self._all_rows = len(switches) <= MAX_FREE_CHECKS
-        rng, count = np.random.default_rng(0), len(switches)
+        self._logic, self._error_variables = logic, sum(error_variables)
+        coins = [1 << atom for atom in positions(logic.support(needed) & ~sum(error_variables))]
+        self._all_rows = len(error_variables) <= MAX_FREE_CHECKS
+        rng, count = np.random.default_rng(0), len(error_variables)
         if self._all_rows:
             rows = np.arange(1 << count)[:, None] >> np.arange(count) & 1 > 0
         else:
@@ -134,9 +147,9 @@ class _Table:
         room = max(4, min(_MAX_SHOTS, _MAX_TABLE_BITS // len(logic.operands)) // len(rows))
         self.is_complete = self._all_rows and 1 << len(coins) <= room
         self._shape = (len(rows), 1 << len(coins) if self.is_complete else min(room, _SAMPLES))
-        self._values = Values(logic, (1 << self._shape[0] * self._shape[1]) - 1)
-        for switch, column in zip(switches, rows.T, strict=True):
-            self._values.add(switch, pack_shots(np.repeat(column, self._shape[1])))
+        self._values = BitValues(logic, (1 << self._shape[0] * self._shape[1]) - 1)
+        for error_variable, column in zip(error_variables, rows.T, strict=True):
+            self._values.add(error_variable, pack_shots(np.repeat(column, self._shape[1])))
         for i, coin in enumerate(coins):
             if self.is_complete:
                 tosses = np.tile(np.arange(self._shape[1]) >> i & 1 > 0, len(rows))
@@ -164,7 +177,10 @@ class _Table:
         for flag in () if self.is_complete else self._flags:
             # A sample can miss an AND of many results, so look for a coin among its factors.
             factors = self._logic.implied_by(flag.value) | self._logic.implied_by(flag.value ^ 1)
-            if any(self._logic.support(b) == b & ~1 and b & ~1 & ~self._switches for b in factors):
+            if any(
+                self._logic.support(b) == b & ~1 and b & ~1 & ~self._error_variables
+                for b in factors
+            ):
                 raise OwnOutcomesError(f"The flag `{flag.text}` is not the parity checks.")
         if not self._all_rows and len(self._accepted) > 1:
             raise InputError(

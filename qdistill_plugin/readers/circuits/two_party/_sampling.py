@@ -19,7 +19,7 @@ from qdistill_plugin.noise._channels import Channel, either, gate_channels, read
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._raw_pairs import pairs_on_wires
 from qdistill_plugin.readers.circuits.program._logic import (
-    Values,
+    BitValues,
     pack_shots,
     positions,
     unpack_shots,
@@ -30,11 +30,11 @@ from qdistill_plugin.readers.circuits.program._program import (
     Correction,
     Measure,
     Operation,
-    Swap,
+    QubitSwap,
     Unitary,
 )
 from qdistill_plugin.readers.circuits.two_party._flows import product_of, product_text
-from qdistill_plugin.readers.circuits.two_party._outcomes import Watched, reference_run
+from qdistill_plugin.readers.circuits.two_party._outcomes import FinalPauli, reference_run
 from qdistill_plugin.readers.circuits.two_party._recovered import Recovered
 from qdistill_plugin.stim._export import append_channel
 
@@ -49,7 +49,9 @@ def sample_own_circuit(
     """Batches of shots. A `rule` replaces the circuit's own flags and corrections."""
     products = [output.product for output in _outputs(source)]
     reference = reference_run(source.traced.analysis.parts, products)
-    perfect, noisy = (_Writer(source, given).pieces(rule is None) for given in (Noise(), noise))
+    perfect, noisy = (
+        _NoisyCircuitWriter(source, given).pieces(rule is None) for given in (Noise(), noise)
+    )
     seeds = np.random.default_rng(seed)
     _, parities, outputs = _run(source, perfect, reference, 1, seeds)
     for start in range(0, shots, BATCH):
@@ -74,8 +76,8 @@ def sample_own_circuit(
         yield unpack_shots(accepted, size), np.array(wrong)
 
 
-def _outputs(source: Recovered) -> list[Watched]:
-    return source.traced.watched[: 2 * source.protocol.k]
+def _outputs(source: Recovered) -> list[FinalPauli]:
+    return source.traced.final_paulis[: 2 * source.protocol.k]
 
 
 def _run(
@@ -84,7 +86,7 @@ def _run(
     reference: list[int],
     shots: int,
     seeds: np.random.Generator,
-) -> tuple[Values, list[int], list[int]]:
+) -> tuple[BitValues, list[int], list[int]]:
     """The program's bits, each parity of the syndrome, and XX and ZZ of each kept pair."""
     measurements = [
         step for step in source.traced.analysis.parts.local if isinstance(step, Measure)
@@ -94,7 +96,7 @@ def _run(
         batch_size=shots, num_qubits=size, seed=int(seeds.integers(2**63))
     )
     everyone, results = (1 << shots) - 1, list[int]()
-    values = Values(source.traced.analysis.program.logic, everyone)
+    values = BitValues(source.traced.analysis.program.logic, everyone)
     for circuit, correction in pieces:
         simulator.do(circuit)
         for index in range(len(results), simulator.num_measurements):
@@ -108,10 +110,10 @@ def _run(
             simulator.broadcast_pauli_errors(pauli=correction.pauli, mask=mask)
     parities = [reduce(xor, (results[i] for i in positions(mask)), 0) for mask in source.parities]
     ends = zip(results[len(measurements) :], _outputs(source), strict=True)
-    return values, parities, [bits ^ values.of(output.frame) for bits, output in ends]
+    return values, parities, [bits ^ values.of(output.frame_correction) for bits, output in ends]
 
 
-class _Writer:
+class _NoisyCircuitWriter:
     """Writes the local steps with noise. Helpers have the default rates."""
 
     def __init__(self, source: Recovered, noise: Noise) -> None:
@@ -153,7 +155,7 @@ class _Writer:
         if isinstance(step, Unitary):
             for gate in step.placed():
                 self._gate(gate, party)
-        elif isinstance(step, Swap):
+        elif isinstance(step, QubitSwap):
             for gate in SWAP_GATES:
                 self._gate(gate.moved(wires), party)
             self._lines.append(f"SWAP {wires[0]} {wires[1]}")  # a wire is named for its content

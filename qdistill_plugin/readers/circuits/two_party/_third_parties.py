@@ -8,9 +8,9 @@ from collections import Counter
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.circuits.program._program import Correction, Measure, Program, listed
 from qdistill_plugin.readers.circuits.two_party._layout import by_register_names
-from qdistill_plugin.readers.circuits.two_party._parts import Parts
+from qdistill_plugin.readers.circuits.two_party._parts import CircuitParts
 from qdistill_plugin.readers.circuits.two_party._preparation import find_sources
-from qdistill_plugin.readers.circuits.two_party._wires import Groups, Wiring, joins
+from qdistill_plugin.readers.circuits.two_party._wires import DisjointSets, Wiring, joins
 
 _THIRD_NAME = re.compile(
     r"charl|carol|dav(e|id)|repeater|relay|middle|(?<![a-z])mid(?![a-z])", re.I
@@ -43,7 +43,7 @@ def check_parties(program: Program, wiring: Wiring) -> None:
             raise _third_party(f"The register `{name}` is named for a third party")
 
 
-def check_helpers(parts: Parts) -> None:
+def check_helpers(parts: CircuitParts) -> None:
     """Refuses qubits that work together but never meet a pair, unless results set them."""
     set_by_results = set[int]()
     for step in parts.local:
@@ -60,7 +60,7 @@ def swap_at_middle_node(wiring: Wiring) -> InputError | None:
     """
     sources = [source.wires for source in find_sources(wiring.steps)]
     partner = {near: far for wires in sources for near, far in (wires, wires[::-1])}
-    nodes, last, measured, corrected = Groups(), {}, set[int](), set[int]()
+    nodes, last, measured, corrected = DisjointSets(), {}, set[int](), set[int]()
     for step in wiring.steps:
         if joins(step) and partner.get(step.qubits[0]) not in step.qubits:
             nodes.join(step.qubits)
@@ -84,7 +84,7 @@ def _shared_states(wiring: Wiring) -> list[list[int]]:
     A gate that takes in a fresh wire is preparation, and one between two states is a party's.
     """
     state_of: dict[int, int] = {}
-    parties, working = Groups(), set[int]()
+    parties, working = DisjointSets(), set[int]()
     for step in filter(joins, wiring.steps):
         found = [state_of[wire] for wire in step.qubits if wire in state_of]
         if len(found) < len(step.qubits):

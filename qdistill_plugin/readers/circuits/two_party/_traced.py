@@ -3,30 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from qdistill_plugin.circuits._circuit import Circuit
+from qdistill_plugin.circuits._register import clash, lifetimes
 from qdistill_plugin.readers.circuits.program._program import Flag
 from qdistill_plugin.readers.circuits.two_party import _notes
-from qdistill_plugin.readers.circuits.two_party._analysis import Analysis
+from qdistill_plugin.readers.circuits.two_party._analysis import FlowAnalysis
 from qdistill_plugin.readers.circuits.two_party._flags import selecting_flags
-from qdistill_plugin.readers.circuits.two_party._outcomes import Watched
+from qdistill_plugin.readers.circuits.two_party._layout import by_register_names
+from qdistill_plugin.readers.circuits.two_party._outcomes import FinalPauli
 from qdistill_plugin.readers.circuits.two_party._outputs import Output
-from qdistill_plugin.readers.circuits.two_party._placement import placed
-from qdistill_plugin.readers.circuits.two_party._readout import Readout, check_readout
+from qdistill_plugin.readers.circuits.two_party._parts import BOB
+from qdistill_plugin.readers.circuits.two_party._readout import FinalReadout, check_readout
 
 
-class Traced(NamedTuple):
+class TracedCircuit(NamedTuple):
     """Bob's gates as a circuit that accepts syndrome 0, and what ties that to the file."""
 
-    analysis: Analysis
+    analysis: FlowAnalysis
     circuit: Circuit
     order: list[int]
     """Which of the parts' pairs each wire starts with."""
     numbers: list[int]
     """The input pair of each of the parts' pairs."""
     outputs: list[Output]
-    watched: list[Watched]
+    final_paulis: list[FinalPauli]
     """XX and ZZ of each kept pair, and then the stabilizers of any encoded pairs."""
     flags: list[Flag]
     """Those that no readout enters."""
@@ -37,7 +40,7 @@ class Traced(NamedTuple):
 
     def notes(self, circuit: Circuit, on_rule: list[str]) -> list[str]:
         """All notes of a reading, given those on what passes and what comes out."""
-        has_frames = any(watched.frame for watched in self.watched)
+        has_frames = any(final_paulis.frame_correction for final_paulis in self.final_paulis)
         return [
             *_notes.on_pairs(self.analysis, self.outputs, self.left_out),
             *on_rule,
@@ -49,8 +52,8 @@ class Traced(NamedTuple):
 
 
 def trace(
-    analysis: Analysis, kept: Sequence[int] | None, left_out: list[int], routed: bool
-) -> Traced:
+    analysis: FlowAnalysis, kept: Sequence[int] | None, left_out: list[int], routed: bool
+) -> TracedCircuit:
     """Adds the readout to the analysis of the local steps."""
     program, parts, flows = analysis.program, analysis.parts, analysis.flows
     n, k = analysis.n, analysis.k
@@ -60,7 +63,7 @@ def trace(
     outputs += encoded
     products = [product for output in outputs for product in output[:2]] + stabilizers
     forms = [flows.form(product) for product in products]
-    readout = Readout(parts, flows, forms[: 2 * k], forms[2 * k :])
+    readout = FinalReadout(parts, flows, forms[: 2 * k], forms[2 * k :])
     if not check_readout(program, parts, readout, outputs, kept is not None):
         raise analysis.error()
     frames = readout.frame_corrections(program.observables) + [0] * len(stabilizers)
@@ -70,8 +73,43 @@ def trace(
     pair_order = [numbers[line] for line in order]
     is_plain = pair_order == list(range(n)) and not left_out
     circuit = Circuit(gates, n, k, pair_order=None if is_plain else pair_order)
-    circuit, on_placement = placed(circuit, analysis, order)
-    return Traced(
-        analysis, circuit, order, numbers, outputs, list(map(Watched, products, forms, frames)),
+    circuit, on_placement = _with_placement(circuit, analysis, order)
+    return TracedCircuit(
+        analysis, circuit, order, numbers, outputs, list(map(FinalPauli, products, forms, frames)),
         flags, left_out, _notes.difference(analysis, circuit, routed), on_scores + on_placement,
     )  # fmt: skip
+
+
+def _with_placement(
+    circuit: Circuit, analysis: FlowAnalysis, order: list[int]
+) -> tuple[Circuit, list[str]]:
+    """The circuit on Bob's qubits, with a note if it cannot be. Wire i is on line `order[i]`."""
+    wiring, pairs, half = analysis.wiring, analysis.parts.pairs, analysis.half
+    is_reused = any(wiring.starts[bob][0] for _, bob in pairs)
+    if half is None or not (is_reused or analysis.pairing.labels):
+        return circuit, []
+    ends = {line: wiring.ends.get(w, wiring.starts[w])[1] for w, line in half.line_of.items()}
+    starts = [wiring.starts[bob][1] for _, bob in pairs]
+    spans = lifetimes(circuit.gates, circuit.n, circuit.k)
+    # A pair that is moved to a memory ends there, but routing leaves pairs anywhere.
+    for qubits in (starts,) if analysis.program.final_qubits else (ends, starts):
+        placement = _in_register(analysis, [qubits[line] for line in order])
+        if placement == list(range(circuit.n)):
+            return circuit, []
+        if not clash(placement, spans):
+            return replace(circuit, placement=tuple(placement)), []
+    note = (
+        "Pairs move between qubits that are used again, so they are put on the smallest register."
+    )
+    return circuit.reusing_qubits(), [note]
+
+
+def _in_register(analysis: FlowAnalysis, qubits: list[int]) -> list[int]:
+    """Some of Bob's qubits, by their place in his register, or else among those in use."""
+    register = [pair[BOB] for pair in by_register_names(analysis.program) or ()]
+    if not set(qubits) <= set(register):
+        starts = [[analysis.wiring.starts[wire][1] for wire in p] for p in analysis.parts.pairs]
+        first = starts[0][1] - starts[0][0]
+        in_blocks = min(qubits) >= first and all(0 <= a == b - first < first for a, b in starts)
+        register = list(range(first, max(qubits) + 1)) if in_blocks else sorted(set(qubits))
+    return [register.index(qubit) for qubit in qubits]

@@ -14,7 +14,7 @@ from qdistill_plugin.readers.circuits.program._program import (
     Unitary,
     listed,
 )
-from qdistill_plugin.readers.circuits.two_party._analysis import Analysis
+from qdistill_plugin.readers.circuits.two_party._analysis import FlowAnalysis
 from qdistill_plugin.readers.circuits.two_party._halves import half_of
 from qdistill_plugin.readers.circuits.two_party._notes import HOW_TO_MARK
 from qdistill_plugin.readers.circuits.two_party._parts import ALICE, BOB
@@ -44,13 +44,13 @@ def reading_warnings(source: Recovered | None, noise: Noise, result: Result | No
             "turning it afterwards, right before its next two-qubit gate, so it decays in another "
             "basis than in the file."
         )
-    if source.protocol is not source.usual:
+    if source.protocol is not source.bell_diagonal:
         return source.warnings + found
     numbers, boundaries = source.traced.numbers, source.traced.analysis.parts.boundaries
     count = len(noise.pairs) if noise.pairs[1:] else 1 + max(numbers)
     rows = list(noise.pairs * (count // len(noise.pairs)))
     others, changed = list(rows), []
-    for pair, frames in source.doubts.items():
+    for pair, frames in source.alternatives.items():
         turned = (tuple(rows[pair][frame.index(p)] for p in range(4)) for frame in frames)
         if other := next((row for row in turned if row != rows[pair]), None):
             others[pair] = other
@@ -69,7 +69,7 @@ def reading_warnings(source: Recovered | None, noise: Noise, result: Result | No
     ]
 
 
-def _halves_are_written_alike(analysis: Analysis) -> bool:
+def _halves_are_written_alike(analysis: FlowAnalysis) -> bool:
     """Whether both parties' two-qubit gates have the same qubit order, in the same bases."""
 
     def written(party: int) -> dict[int, list[object]]:

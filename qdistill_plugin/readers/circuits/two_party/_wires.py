@@ -13,8 +13,8 @@ from qdistill_plugin.readers.circuits.program._program import (
     Measure,
     Operation,
     Program,
+    QubitSwap,
     Reset,
-    Swap,
     Unitary,
 )
 
@@ -25,7 +25,7 @@ Place = tuple[int, int]
 
 @dataclass
 class Wiring:
-    """A program's operations on wires. A `Swap` only records that two wires changed places."""
+    """A program's operations on wires. A `QubitSwap` only records that two wires changed places."""
 
     steps: list[Operation] = field(default_factory=list)
     starts: list[Place] = field(default_factory=list)
@@ -40,7 +40,7 @@ class Wiring:
     """The instruction that ends each wire that is reset."""
 
 
-class Groups:
+class DisjointSets:
     """Wires, in the groups that some steps join them into."""
 
     def __init__(self) -> None:
@@ -84,7 +84,7 @@ def unroll(program: Program) -> Wiring:
             wiring.resets[current[qubit]] = step.text
             continue
         wiring.steps.append(step._replace(qubits=tuple(wires)))
-        if isinstance(step, Swap):
+        if isinstance(step, QubitSwap):
             current[qubit], current[step.qubits[1]] = wires[::-1]
         elif not isinstance(step, Mark):
             wiring.used.update(wires)
@@ -99,15 +99,15 @@ def unroll(program: Program) -> Wiring:
         )
     for qubit, wire in enumerate(current):
         wiring.ends.setdefault(wire, (uses[qubit], qubit))
-    wiring.steps = _without_afterthoughts(wiring.steps, program)
+    wiring.steps = _without_gates_after_measurement(wiring.steps, program)
     return wiring
 
 
-def _without_afterthoughts(steps: list[Operation], program: Program) -> list[Operation]:
+def _without_gates_after_measurement(steps: list[Operation], program: Program) -> list[Operation]:
     """Drops the single-qubit gates that follow a wire's measurement and lead to nothing."""
     trailing: dict[int, list[int]] = {}
     for index, step in enumerate(steps):
-        if isinstance(step, Mark | Swap):
+        if isinstance(step, Mark | QubitSwap):
             continue
         if isinstance(step, Unitary | Correction) and len(step.qubits) == 1:
             trailing.get(step.qubits[0], []).append(index)

@@ -21,30 +21,30 @@ from qdistill_plugin.noise._two_qubits import BELL_SYMBOLS
 from qdistill_plugin.protocols._protocol import Protocol, protocol_of
 from qdistill_plugin.readers.circuits.program._program import Correction, Mark, listed
 from qdistill_plugin.readers.circuits.two_party._both_halves import (
-    Merged,
-    Word,
+    GateNames,
+    MergedHalves,
     flipped_first,
-    merged,
+    merge_halves,
 )
 from qdistill_plugin.readers.circuits.two_party._halves import half_of
 from qdistill_plugin.readers.circuits.two_party._notes import HOW_TO_MARK
 from qdistill_plugin.readers.circuits.two_party._outcomes import reference_run
-from qdistill_plugin.readers.circuits.two_party._parts import ALICE, Parts
-from qdistill_plugin.readers.circuits.two_party._passing import Passing, Results
-from qdistill_plugin.readers.circuits.two_party._traced import Traced
+from qdistill_plugin.readers.circuits.two_party._parts import ALICE, CircuitParts
+from qdistill_plugin.readers.circuits.two_party._passing import CheckBits, PassingResults
+from qdistill_plugin.readers.circuits.two_party._traced import TracedCircuit
 
 
-class Physical(NamedTuple):
+class WholeStateReading(NamedTuple):
     """The protocol, and what to warn of under the noise that it was read for."""
 
     protocol: Protocol
     warnings: list[str]
 
 
-def physical(
-    traced: Traced, usual: Circuit | None, noise: Noise | None, *, as_measured: bool
-) -> Physical:
-    """The circuit's own operation, given its `usual` reading if it has one.
+def read_for_whole_states(
+    traced: TracedCircuit, bell_diagonal: Circuit | None, noise: Noise | None, *, as_measured: bool
+) -> WholeStateReading:
+    """The circuit's own operation, given its `bell_diagonal` reading if it has one.
 
     Pairs `as_measured` are the very states that the gates act on, and the output is left as it is.
     Otherwise the noise describes errors on Φ⁺, so flips lead from there to the state that the file
@@ -65,7 +65,7 @@ def physical(
     turned = [
         line for line, out in zip(traced.order, traced.outputs, strict=False) if out.is_turned
     ]
-    both = merged(alice, bob, "I" * plain.n if as_measured else prepared, turned)
+    both = merge_halves(alice, bob, "I" * plain.n if as_measured else prepared, turned)
     warnings = _warnings(traced, both, noise)
     if parts.boundaries and expected not in ("", prepared):
         warnings.append(
@@ -78,27 +78,31 @@ def physical(
         for (a, b), pauli in zip(parts.pairs, expected, strict=True)
         for name, qubits in (("H", (a,)), ("CX", (a, b)), (pauli, (b,)))
     ]
-    watched = traced.watched[: 2 * plain.k]
-    reference = reference_run(replace(parts, preparing=preparing), [w.product for w in watched])
+    final_paulis = traced.final_paulis[: 2 * plain.k]
+    reference = reference_run(
+        replace(parts, preparing=preparing), [w.product for w in final_paulis]
+    )
     checks = [(alice.measured[line], bob.measured[line]) for line in traced.order[plain.k :]]
-    results = Results(traced.analysis.program, traced.analysis.flows, checks, reference)
+    results = CheckBits(traced.analysis.program, traced.analysis.flows, checks, reference)
     notes = []
-    flags = traced.flags + traced.analysis.program.stated
-    if shown := results.demand(flags, names_first=as_measured or usual is None):
+    flags = traced.flags + traced.analysis.program.metadata_flags
+    if shown := results.require(flags, names_first=as_measured or bell_diagonal is None):
         notes.append(f"On success, {listed(shown, 4)}.")
-    if not results.has_demands and (usual is None or usual.can_retry):
-        results.demand_parities()
+    if not results.has_requirements and (bell_diagonal is None or bell_diagonal.can_retry):
+        results.require_parities()
         notes.append(
             "There is no flag, so a run is accepted if Alice's and Bob's results compare as they "
             f"do on perfect pairs in {_named(expected)}."
         )
-    passing = results.passing(watched, as_syndromes=usual is not None and not usual.can_retry)
-    target = [0] * len(watched)
-    if not as_measured and not traced.analysis.program.states_outcomes:
+    passing = results.passing(
+        final_paulis, as_syndromes=bell_diagonal is not None and not bell_diagonal.can_retry
+    )
+    target = [0] * len(final_paulis)
+    if not as_measured and not traced.analysis.program.has_outcomes_in_metadata:
         first = passing.corrections.get(
             results.perfect_syndrome, passing.corrections.get(0, target)
         )
-        target = [a ^ b for a, b in zip(reference[-len(watched) :], first, strict=True)]
+        target = [a ^ b for a, b in zip(reference[-len(final_paulis) :], first, strict=True)]
     wire_of = {line: wire for wire, line in enumerate(traced.order)}
     gates = [gate.moved(wire_of) for gate in both.gates]
     circuit = _circuit(plain, gates, passing, target)
@@ -108,10 +112,10 @@ def physical(
             "but differ in number."
         )
     notes += _notes(traced, circuit, both, prepared if not as_measured else "", target)
-    return Physical(protocol_of(circuit, notes=traced.notes(circuit, notes)), warnings)
+    return WholeStateReading(protocol_of(circuit, notes=traced.notes(circuit, notes)), warnings)
 
 
-def _prepared_states(parts: Parts) -> str:
+def _prepared_states(parts: CircuitParts) -> str:
     """For each pair, the Pauli on Bob's half that makes it of Φ⁺."""
     state = stim.TableauSimulator()
     state.do(to_circuit(parts.preparing))
@@ -124,7 +128,7 @@ def _prepared_states(parts: Parts) -> str:
     )
 
 
-def _measured_states(traced: Traced, noise: Noise | None, as_measured: bool) -> str:
+def _measured_states(traced: TracedCircuit, noise: Noise | None, as_measured: bool) -> str:
     """The same for the Bell states nearest to the measured pairs, if there are any."""
     if noise is None or not as_measured:
         return ""
@@ -141,7 +145,9 @@ def _named(paulis: str) -> str:
     return " and ".join(BELL_SYMBOLS["IXYZ".index(pauli)] for pauli in sorted(set(paulis)))
 
 
-def _circuit(plain: Circuit, gates: list[Gate], passing: Passing, target: list[int]) -> Circuit:
+def _circuit(
+    plain: Circuit, gates: list[Gate], passing: PassingResults, target: list[int]
+) -> Circuit:
     """A protocol with `outcomes` has no corrections, so there they become last flips."""
     accepted = {
         syndrome: _paulis([a ^ b for a, b in zip(flips, target, strict=True)])
@@ -152,7 +158,7 @@ def _circuit(plain: Circuit, gates: list[Gate], passing: Passing, target: list[i
         return replace(plain, gates=tuple(gates), accepted=accepted)
     gates = list(gates)
     for wire, pauli in enumerate(accepted[0]):
-        word: Word = (f"{pauli}[bob]",) if pauli != "I" else ()
+        word: GateNames = (f"{pauli}[bob]",) if pauli != "I" else ()
         last = next((gate for gate in reversed(gates) if wire in gate.qubits), None)
         if pauli in "XY" and (last is None or len(last.qubits) == 2):
             # A flip that is first in line comes before the pair's last wait, and Z does no harm.
@@ -161,7 +167,7 @@ def _circuit(plain: Circuit, gates: list[Gate], passing: Passing, target: list[i
     return replace(plain, gates=tuple(gates), outcomes=outcomes)
 
 
-def _warnings(traced: Traced, both: Merged, noise: Noise | None) -> list[str]:
+def _warnings(traced: TracedCircuit, both: MergedHalves, noise: Noise | None) -> list[str]:
     """Refuses waits that the protocol would get wrong under this noise."""
     parts = traced.analysis.parts
     if noise and has_lifetimes(noise) and both.turned:
@@ -184,7 +190,7 @@ def _warnings(traced: Traced, both: Merged, noise: Noise | None) -> list[str]:
                 )
             if isinstance(step, Correction) and step.pauli != "Z":
                 corrected[step.qubits[0]] = step.text
-    if doubtful := [boundary.where for boundary in parts.boundaries if boundary.doubts]:
+    if doubtful := [boundary.where for boundary in parts.boundaries if boundary.alternatives]:
         return [
             "It is unclear where the preparation ends, and on whole states that matters. The "
             f"pairs were put {listed(doubtful, 4)}. {HOW_TO_MARK}"
@@ -193,7 +199,7 @@ def _warnings(traced: Traced, both: Merged, noise: Noise | None) -> list[str]:
 
 
 def _notes(
-    traced: Traced, circuit: Circuit, both: Merged, prepared: str, target: list[int]
+    traced: TracedCircuit, circuit: Circuit, both: MergedHalves, prepared: str, target: list[int]
 ) -> list[str]:
     notes = [
         f"Wire {wire} passes on {' or '.join(bits)}, with Alice's bit first."
