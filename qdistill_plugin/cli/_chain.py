@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from qdistill_plugin.chains._chain import Chain
-from qdistill_plugin.chains.search._design import Designed, requested
+from qdistill_plugin.chains.search._design import Designed, chain_target, requested
 from qdistill_plugin.cli import _bursts, _output
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli._chain_links import LinkOptions, given_links, loaded_chain
@@ -52,9 +52,8 @@ def command(
         ),
     ] = False,
     link_options: LinkOptions,
-    target_fidelity: Annotated[
-        str | None, o.goal("Maximise the pairs a second that reach this, not the key.", "F")
-    ] = None,
+    target_fidelity: o.TargetFidelity = None,
+    target_infidelity: o.TargetInfidelity = None,
     register_size: Annotated[
         str | None,
         o.goal("The most qubits that a node may hold at once; or each node's.", "R[,R…]"),
@@ -63,7 +62,8 @@ def command(
         bool, o.search("Also try EPL on polarised pairs.", switch="--own-outcomes")
     ] = False,
     only: Annotated[str | None, o.search("Keep to a baseline.", "swaps|dejmps")] = None,
-    evaluations: Annotated[int | None, o.search("The budget; 4000 by default.", "E")] = None,
+    evaluations: o.Evaluations = None,
+    time: o.Time = None,
     seed: o.Seed = 0,
     workers: o.Workers = None,
     load: Annotated[
@@ -99,7 +99,10 @@ def command(
     ] = None,
     as_json: o.Json = False,
 ) -> None:
-    """Find where to swap, distil and cut off along a repeater chain."""
+    """Find where to swap, distil and cut off along a repeater chain.
+
+    It maximises the secret bits a second or, with a target, the pairs a second that reach it.
+    """
     suffixes = {check_destination(path, PROTOCOL_SUFFIXES) for path in output or ()}
     check_plot(plot)
     if prepare and not suffixes & {".qasm", ".qpy"}:
@@ -111,19 +114,19 @@ def command(
         shots = _bursts.SHOTS if bursts else _SHOTS
     shots = check_integer("--shots", shots, 100)
     success = o.probability("--swap-success", swap_success)
-    target = o.probability("--target-fidelity", target_fidelity)
+    target = chain_target(**o.targets(target_fidelity, target_infidelity))
     sizes = o.integers("--register-size", register_size)
     qubits = sizes[0] if sizes and len(sizes) == 1 else sizes
-    effort = Effort(seed=seed, evaluations=evaluations, workers=workers)
+    effort = Effort.with_time_limit(seed, evaluations, time, workers)
     if load:
         unused = {
-            "--target-fidelity": target, "--register-size": register_size, "--only": only,
+            "--target-fidelity": target_fidelity, "--target-infidelity": target_infidelity,
+            "--register-size": register_size, "--only": only,
             "--own-outcomes": own_outcomes or None,
-            "--evaluations": evaluations, "--workers": workers,
+            "--evaluations": evaluations, "--time": time, "--workers": workers,
             "--seed": seed if seed and not check else None,
         }  # fmt: skip
-        if given := [flag for flag, value in unused.items() if value is not None]:
-            raise InputError(f"--load does not search: drop {' and '.join(given)}.")
+        o.refuse_beside_load(unused)
     if bursts:
         _bursts.refuse_flags(
             {"--register-size": register_size, "--own-outcomes": own_outcomes, "--nodes": nodes}

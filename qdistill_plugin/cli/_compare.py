@@ -11,6 +11,7 @@ import typer
 
 from qdistill_plugin.applications._rates import is_binned
 from qdistill_plugin.applications._sweep import FIGURES, SWEEPS, check_figure, figure_of, sweep
+from qdistill_plugin.chains.search._design import chain_target
 from qdistill_plugin.chains.search._what_if import CHAIN_SWEEPS
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output
@@ -69,6 +70,9 @@ def command(
     target_fidelity: Annotated[
         str | None, o.option(help="Tune a chain's cut-offs for this, not for the key.", metavar="F")
     ] = None,
+    target_infidelity: Annotated[
+        str | None, o.option(help="The same target, given as 1 - F.", metavar="E")
+    ] = None,
     noise_options: NoiseOptions,
     reading: ReadingOptions,
     csv: Annotated[
@@ -81,7 +85,7 @@ def command(
     if csv:
         check_destination(csv, [".csv"])
     check_plot(plot)
-    target = o.probability("--target-fidelity", target_fidelity)
+    target = chain_target(**o.targets(target_fidelity, target_infidelity))
     if any(map(is_saved_chain, sources)):
         if others := [source for source in sources if not is_saved_chain(source)]:
             raise InputError(f"{others[0]} is not a saved chain: compare chains, or protocols.")
@@ -92,9 +96,9 @@ def command(
         compare_chains(sources, parameter, points, figure, target, given, csv, plot, as_json)
         return
     if target is not None:
+        flag = "--target-infidelity" if target_fidelity is None else "--target-fidelity"
         raise InputError(
-            f"--target-fidelity tunes the cut-offs of saved chains, and {sources[0]} is none: "
-            "leave it out."
+            f"{flag} tunes the cut-offs of saved chains, and {sources[0]} is none: leave it out."
         )
     figure = figure or "fidelity"
     check_choice("--sweep", parameter, SWEEPS)

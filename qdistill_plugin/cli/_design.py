@@ -15,11 +15,11 @@ from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._noise_options import NoiseOptions
 from qdistill_plugin.cli._reading_options import ReadingOptions
 from qdistill_plugin.common._errors import InputError, check_choice
-from qdistill_plugin.common._interrupts import INTERRUPTED
 from qdistill_plugin.noise._operations import has_lifetimes
 from qdistill_plugin.protocols._protocol import Protocol, annotated
 from qdistill_plugin.protocols._result import Result
-from qdistill_plugin.search._design import design, design_front, split_options
+from qdistill_plugin.search._answer import answer
+from qdistill_plugin.search._design import design_front, split_options
 from qdistill_plugin.search._objectives import OBJECTIVES, KeyRate
 from qdistill_plugin.search._request import InfeasibleError, Request
 
@@ -37,8 +37,8 @@ def command(
         str, o.goal(f"To maximise: {', '.join(_OBJECTIVES)}.", "NAME")
     ] = "fidelity",
     min_success: Annotated[str | None, o.goal("The lowest success allowed.", "P")] = None,
-    target_fidelity: Annotated[str | None, o.goal("Reach this at least cost.", "F")] = None,
-    target_infidelity: Annotated[str | None, o.goal("The same, as 1 - F.", "E")] = None,
+    target_fidelity: o.TargetFidelity = None,
+    target_infidelity: o.TargetInfidelity = None,
     retries: Annotated[
         bool,
         o.goal("Count cost with retries; N may be up to 256.", switch="--retries"),
@@ -68,8 +68,8 @@ def command(
     alice: o.Alice = None,
     bob: o.Bob = None,
     method: Annotated[str, o.search("How to search.", "auto|annealing|genetic")] = "auto",
-    evaluations: Annotated[int | None, o.search("The budget, in evaluations.", "E")] = None,
-    time: Annotated[float | None, o.search("The budget, on the clock.", "SECONDS")] = None,
+    evaluations: o.Evaluations = None,
+    time: o.Time = None,
     seed: o.Seed = 0,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
@@ -100,8 +100,7 @@ def command(
         "objective": asked, "accept": accept, "retries": retries,
         "own_outcomes": own_outcomes,
         "min_success": o.probability("--min-success", min_success),
-        "target_fidelity": o.probability("--target-fidelity", target_fidelity),
-        "target_infidelity": o.probability("--target-infidelity", target_infidelity),
+        **o.targets(target_fidelity, target_infidelity),
         "register_size": register_size,
         "coupling": maps[0] if len(maps) == 1 else maps or None, "max_gates": max_gates,
         "max_depth": max_depth, "seed": seed, "method": method, "evaluations": evaluations,
@@ -126,11 +125,12 @@ def command(
 
 def _designed(request: Request, options: dict[str, Any]) -> Protocol:
     """The design or its refusal, with a word on cut-offs where they would do much better."""
+    _, effort = split_options(request.n, request.k, request.noise, options)
     try:
-        protocol = design(request.n, request.k, request.noise, **options)
+        protocol = answer(request, effort)
     except InfeasibleError as error:
         raise InputError(" ".join([str(error), *_on_cutoffs(request, None)])) from None
-    if INTERRUPTED in protocol.notes:
+    if effort.interrupted:
         return protocol
     hint = _on_cutoffs(request, protocol.evaluate(request.noise))
     return annotated(protocol, protocol.proven, [*protocol.notes, *hint])

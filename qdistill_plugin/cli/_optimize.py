@@ -26,7 +26,9 @@ def command(
     method: Annotated[
         str, o.option(help="How to search.", metavar="auto|beam|heuristics")
     ] = "auto",
-    budget: Annotated[int, o.option(help="The effort; 10000 by default.", metavar="B")] = 10_000,
+    evaluations: o.Evaluations = None,
+    time: o.Time = None,
+    budget: Annotated[int, o.search("Another name for --evaluations.", "E")] = 10_000,
     seed: o.Seed = 0,
     workers: o.Workers = None,
     reading: ReadingOptions,
@@ -43,6 +45,8 @@ def command(
         minimize=minimize,
         same_code=same_code,
         seed=seed,
+        evaluations=evaluations,
+        time=time,
         budget=budget,
         method=method,
         workers=workers,

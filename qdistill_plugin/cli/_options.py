@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, TypeVar
 
 import typer
@@ -41,6 +41,16 @@ Source = Annotated[
     str, typer.Argument(metavar="PROTOCOL", help="A file, or a name such as dejmps.")
 ]
 Json = Annotated[bool, option("--json", help="Print one JSON object.")]
+TargetFidelity = Annotated[
+    str | None, goal("The fidelity that the output must reach, at the least cost.", "F")
+]
+TargetInfidelity = Annotated[str | None, goal("The same target, given as 1 - F.", "E")]
+Evaluations = Annotated[
+    int | None, search("A repeatable budget, in candidates scored. More may find better.", "E")
+]
+Time = Annotated[
+    float | None, search("A budget on the clock, which ends with the best so far.", "SECONDS")
+]
 Seed = Annotated[int, option(help="Fixes all random choices; 0 by default.", metavar="S")]
 Workers = Annotated[int | None, option(help="Local cores to use; by default all.", metavar="W")]
 Scheduler = Annotated[str | None, option(help="Run on this Dask scheduler.", metavar="ADDRESS")]
@@ -73,6 +83,20 @@ def integers(flag: str, text: str | None) -> list[int] | None:
 def probability(flag: str, text: str | None) -> float | None:
     """An optional number such as 0.9 or 90%."""
     return None if text is None else quantity(flag, text, PROBABILITY)
+
+
+def targets(fidelity: str | None, infidelity: str | None) -> dict[str, Any]:
+    """The values of --target-fidelity and --target-infidelity, as keywords of a search."""
+    return {
+        "target_fidelity": probability("--target-fidelity", fidelity),
+        "target_infidelity": probability("--target-infidelity", infidelity),
+    }
+
+
+def refuse_beside_load(search_flags: Mapping[str, object]) -> None:
+    """Refuses those of a search's flags whose values are not None, as --load does not search."""
+    if given := [flag for flag, value in search_flags.items() if value is not None]:
+        raise InputError(f"--load does not search: drop {' and '.join(given)}.")
 
 
 def edge(flag: str, text: str) -> tuple[int, int]:

@@ -21,7 +21,7 @@ from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._operations import has_lifetimes
 from qdistill_plugin.noise._support import STIM_EXPORT, check_supported
 from qdistill_plugin.plans._export import blocks_of
-from qdistill_plugin.plans._hardware import MAX_PHYSICAL_QUBITS
+from qdistill_plugin.plans._hardware import MAX_PHYSICAL_QUBITS, check_target
 from qdistill_plugin.plans._plan import Plan, has_mean_waits, qubits_of
 from qdistill_plugin.plans._planner import plan
 from qdistill_plugin.plans._stage import is_retried
@@ -37,7 +37,8 @@ def command(
     *,
     noise_options: NoiseOptions,
     patch_options: PatchOptions,
-    target_infidelity: Annotated[float | None, o.goal("Of an output pair, at most.", "E")] = None,
+    target_fidelity: o.TargetFidelity = None,
+    target_infidelity: o.TargetInfidelity = None,
     memory: Annotated[int | None, o.goal("The qubits that each party has.", "M")] = None,
     qubits: Annotated[
         int | None, o.goal("With --physical-error, the physical qubits of each module.", "Q")
@@ -64,7 +65,10 @@ def command(
         Path | None,
         o.option(help="Report a saved plan; flags of noise or patches change it.", metavar="FILE"),
     ] = None,
+    evaluations: o.Evaluations = None,
+    time: o.Time = None,
     seed: o.Seed = 0,
+    workers: o.Workers = None,
     output: Annotated[
         Path | None, o.option("--output", "-o", help="Write the plan as .json.", metavar="FILE")
     ] = None,
@@ -83,27 +87,30 @@ def command(
             check_destination(path, suffixes)
     check_plot(plot)
     if load:
-        is_searching = seed or free_buffers or own_outcomes or plot
-        if is_searching or {target_infidelity, memory, qubits, objective} != {None}:
-            raise InputError(
-                "--load does not search: drop --seed, --plot and the options of the goal, such as "
-                "--memory."
-            )
+        search_flags = {
+            "--target-fidelity": target_fidelity, "--target-infidelity": target_infidelity,
+            "--memory": memory, "--qubits": qubits, "--objective": objective,
+            "--free-buffers": free_buffers or None, "--own-outcomes": own_outcomes or None,
+            "--evaluations": evaluations, "--time": time, "--seed": seed or None,
+            "--workers": workers, "--plot": plot,
+        }  # fmt: skip
+        o.refuse_beside_load(search_flags)
         found = _loaded(load, noise_options, patch_options)
         _check_export(export, found.noise)
         goal = Goal(found.infidelity, found.copies * qubits_of(found), found.copies > 1)
     else:
         noise, code = noise_options.noise(), patch_options.code()
         _check_export(export, noise)
-        if target_infidelity is None or (memory is None and qubits is None):
+        if {target_fidelity, target_infidelity} == {None} or {memory, qubits} == {None}:
             size = "--memory 30" if code is None else "--qubits 10000"
             raise InputError(f"Give the whole goal, as in --target-infidelity 1e-12 {size}.")
         if plot and code is None:
             raise InputError("--plot draws against physical qubits: give --physical-error too.")
+        target = check_target(**o.targets(target_fidelity, target_infidelity))
         with _output.progress_bar() as progress:
             found = plan(
                 noise,
-                target_infidelity=target_infidelity,
+                target_infidelity=target,
                 memory=memory,
                 code=code,
                 qubits=qubits,
@@ -111,9 +118,12 @@ def command(
                 free_buffers=free_buffers,
                 own_outcomes=own_outcomes,
                 seed=seed,
+                evaluations=evaluations,
+                time=time,
+                workers=workers,
                 progress=progress,
             )
-        goal = Goal(target_infidelity, qubits or memory or 0, objective == "rate")
+        goal = Goal(target, qubits or memory or 0, objective == "rate")
 
     def write() -> list[Row]:
         rows = _written(found, output, export)

@@ -8,13 +8,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from qdistill_plugin.common._errors import InputError, check_probability
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.noise._noise import Noise, changed_noise, given_parameters
 from qdistill_plugin.noise._operations import check_seconds, has_lifetimes
 from qdistill_plugin.noise._parameters import PARAMETERS
 from qdistill_plugin.noise._support import PLAN, PLAN_ON_PATCHES, check_supported
 from qdistill_plugin.noise._surface_code import BARE, SurfaceCode, idling_at
 from qdistill_plugin.plans._waits import Waits, idling
+from qdistill_plugin.search._goal import checked_target
 
 LOWEST_TARGET = 1e-30
 MAX_MEMORY = 1_000_000
@@ -98,11 +99,14 @@ def without_times(noise: Noise) -> Noise:
     return changed_noise(noise, **unset)
 
 
-def check_target(value: object) -> float:
-    """A target infidelity within the limit."""
-    target = check_probability("target_infidelity", value)
-    if target < LOWEST_TARGET:
+def check_target(target_infidelity: float | None, target_fidelity: float | None = None) -> float:
+    """The infidelity of the one target that was given, which must be within the limit."""
+    given = checked_target(target_fidelity, target_infidelity)
+    if given is None:
+        raise InputError("There is no target: give target_infidelity=1e-12, for example.")
+    if (target := given.infidelity) < LOWEST_TARGET:
         raise InputError(
-            f"target_infidelity={target} is below the limit: give {LOWEST_TARGET} or more."
+            f"{given.as_given} is past the limit: give a target_infidelity of {LOWEST_TARGET} or "
+            "more."
         )
     return target

@@ -11,7 +11,6 @@ from collections.abc import Iterator
 from functools import cache
 from math import inf
 
-from qdistill_plugin.common._interrupts import pass_on_ctrl_c
 from qdistill_plugin.evaluation._floor import infidelity_floor
 from qdistill_plugin.noise._channels import as_depolarizing, gate_depolarizing, parity_error
 from qdistill_plugin.noise._noise import Noise, changed_noise
@@ -26,7 +25,8 @@ from qdistill_plugin.plans._stage import Stage, room_after
 from qdistill_plugin.plans._turns import mirrored, without_last_gates
 from qdistill_plugin.protocols._named import named
 from qdistill_plugin.protocols._protocol import circuit_of
-from qdistill_plugin.search._design import design_front
+from qdistill_plugin.search._budget import Effort
+from qdistill_plugin.search._design import design_front_with
 
 _MOST_EXACT_PAIRS = 12
 _MOST_EXACT_CELLS = 256
@@ -92,7 +92,7 @@ class NoisyPlanner:
             for done, (n, k, register_size, noise) in enumerate(sizes):
                 fraction = 0.4 + 0.5 * (round_ - 1 + done / len(sizes)) / _ROUNDS
                 job.report(fraction, f"designing a {n}→{k} stage for its input")
-                self._design(n, k, register_size, noise, job.seed)
+                self._design(n, k, register_size, noise, job.effort)
             for found in self.quick(job) if sizes or not round_ else ():
                 best = min(best, found, key=job.rank)
                 yield found
@@ -157,17 +157,16 @@ class NoisyPlanner:
                     self._asked.add((n, k, register_size, roughly))
                     yield n, k, register_size, noise
 
-    def _design(self, n: int, k: int, register_size: int, noise: Noise, seed: int) -> None:
-        front = design_front(
+    def _design(self, n: int, k: int, register_size: int, noise: Noise, effort: Effort) -> None:
+        front = design_front_with(
+            effort.inner(effort.evaluations or _EVALUATIONS_PER_PAIR * n),
             n,
             k,
             noise,
             objective="pair-fidelity",
             register_size=register_size,
-            evaluations=_EVALUATIONS_PER_PAIR * n,
-            seed=seed,
         )
-        pass_on_ctrl_c(note for protocol in front for note in protocol.notes)
+        effort.stop.raise_if_set()
         entries = (entry_of(circuit_of(protocol)) for protocol in front if protocol.n > k)
         self._designed += (with_operations(entry, self._noise) for entry in entries)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Literal, NamedTuple
@@ -37,6 +37,7 @@ from qdistill_plugin.plans._refusal import refusal_text
 from qdistill_plugin.plans._routes import Job, Search, plans_from
 from qdistill_plugin.plans._single import designed_plans, own_first_stages
 from qdistill_plugin.plans._stage import infidelity_of
+from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._claims import BEST_FOUND
 from qdistill_plugin.search._confidence import FEWEST_RESAMPLES, Attempt, confident_search
 from qdistill_plugin.search._request import InfeasibleError
@@ -54,6 +55,9 @@ _TRY_PATCHES = (
     "If these gates are physical, error correction gets past the floor: plan on surface-code "
     "patches, with --physical-error and --qubits (code and qubits in Python)."
 )
+_BUDGET_UNUSED = (
+    "evaluations had no effect: no stage was designed, and the library's search has no budget."
+)
 _UNPOLARISED = "Own outcomes are not used: they gain only on a measured state, or with damping."
 
 
@@ -67,7 +71,8 @@ class _Searches(NamedTuple):
 def plan(
     noise: Noise,
     *,
-    target_infidelity: float,
+    target_infidelity: float | None = None,
+    target_fidelity: float | None = None,
     memory: int | None = None,
     code: SurfaceCode | None = None,
     qubits: int | None = None,
@@ -75,6 +80,9 @@ def plan(
     free_buffers: bool = False,
     own_outcomes: bool = False,
     seed: int = 0,
+    evaluations: int | None = None,
+    time: float | None = None,
+    workers: int | None = None,
     progress: Progress | None = None,
 ) -> Plan:
     """The best plan found that takes raw pairs to a target, within a memory or on patches.
@@ -94,6 +102,7 @@ def plan(
         noise: The raw pairs, Werner or biased but all alike, and the hardware's errors. With a
             `code`, it describes only the link, whose pairs are physical.
         target_infidelity: The highest mean infidelity of an output pair, from 1e-30.
+        target_fidelity: The same target, given as 1 - infidelity. Give one of the two.
         memory: The qubits that each party has, up to a million.
         code: The surface-code patches that the stages run on.
         qubits: With a `code`, the physical qubits that each module has, up to 100 million.
@@ -103,7 +112,12 @@ def plan(
         free_buffers: Minimise `Plan.raw_pairs_per_output`, as published plans do.
         own_outcomes: Let the first stage keep its own outcomes, as in `design`. That can pay on
             a measured state, and with damping.
-        seed: Fixes the stages that are designed. The library's search is not random.
+        seed: Without `time`, fixes the result for any number of workers.
+        evaluations: The budget of each stage that is designed, as in `design`. The search of the
+            library is not random, and has no budget.
+        time: A limit in seconds in place of `evaluations`, after which the search returns its
+            best so far.
+        workers: The number of local cores to use; by default all.
         progress: Called with the fraction done and a line of text, while stages are designed.
 
     Returns:
@@ -123,17 +137,42 @@ def plan(
         >>> found.infidelity <= 1e-6, found.physical_qubits <= 2000
         (True, True)
     """
+    return plan_with(
+        Effort.with_time_limit(seed, evaluations, time, workers, progress),
+        noise,
+        check_target(target_infidelity, target_fidelity),
+        memory=memory,
+        code=code,
+        qubits=qubits,
+        objective=objective,
+        free_buffers=free_buffers,
+        own_outcomes=own_outcomes,
+    )
+
+
+def plan_with(
+    effort: Effort,
+    noise: Noise,
+    target_infidelity: float,
+    *,
+    memory: int | None = None,
+    code: SurfaceCode | None = None,
+    qubits: int | None = None,
+    objective: str | None = None,
+    free_buffers: bool = False,
+    own_outcomes: bool = False,
+) -> Plan:
+    """`plan`, for a caller that needs to know from `effort` whether it was interrupted."""
     check_switches(free_buffers=free_buffers, own_outcomes=own_outcomes)
     code = None if code is None else check_code(code)
     size, noise = _checked_size(memory, code, qubits), check_plan_noise(noise, code)
     job = Job(
         noise,
-        check_target(target_infidelity),
+        target_infidelity,
         size,
         free_buffers=bool(free_buffers),
         own_outcomes=bool(own_outcomes),
-        seed=check_integer("seed", seed, 0),
-        progress=progress,
+        effort=effort,
         code=code,
         objective=None if objective is None else check_choice("objective", objective, OBJECTIVES),
     )
@@ -183,7 +222,7 @@ def _confident_plan(job: Job) -> Plan:
             found = _exact_plan(replace(job, noise=with_counts(assumed[0], ())))
         except InfeasibleError as error:
             found, refusal = error.nearest, str(error)
-        return Attempt(found, refusal, INTERRUPTED in found.notes)
+        return Attempt(found, refusal, job.effort.interrupted)
 
     def shortfall(found: Plan, noises: Sequence[Noise]) -> float:
         infidelity = 1.0 if is_unencoded(found) else found.evaluate(noises[0]).infidelity
@@ -197,7 +236,7 @@ def _confident_plan(job: Job) -> Plan:
         shortfall,
         whole_states=job.own_outcomes,
         resamples=_affordable_resamples,
-        progress=job.progress,
+        progress=job.effort.progress,
     )
     if not holds:
         raise InfeasibleError(text, found.evaluate(job.noise))
@@ -225,9 +264,8 @@ def _exact_plan(asked: Job) -> Plan:
     searched = noise if asked.hardware.decays or asked.by_time else without_times(noise)
     job, notes = replace(asked, noise=searched, own_outcomes=own), _notes(asked, own)
     if below := _below_floor(job):
-        raise InfeasibleError(
-            below, lambda: _best(replace(job, progress=None), _searches(job), noise, notes)
-        )
+        later = replace(job, effort=job.effort.restarted())
+        raise InfeasibleError(below, lambda: _best(later, _searches(job), noise, notes))
     best = _best(job, searches := _searches(job), noise, notes)
     if job.rank(best).missed:
         raise InfeasibleError(refusal_text(searches.quick, job, best), best)
@@ -255,18 +293,29 @@ def _below_floor(job: Job) -> str | None:
 def _best(job: Job, searches: _Searches, noise: Noise, notes: list[str]) -> Plan:
     """The best of all candidates, or of those before a Ctrl-C, under the user's own noise."""
     plans = [job.plan([])]
+
+    def collect(candidates: Iterable[Plan]) -> None:
+        for candidate in candidates:
+            plans.append(candidate)
+            # The time limit ends the library's search only once there is a plan to return.
+            if job.effort.interrupted and not job.rank(candidate).missed:
+                raise KeyboardInterrupt
+
     try:
         own = job
         if job.objective == "rate":
-            plans += plans_in_copies(searches.quick, job)
+            collect(plans_in_copies(searches.quick, job))
             own = shared_by(job, min(plans, key=job.rank).copies)
         if job.objective != "rate" or job.code is None:
-            plans += _candidates(own, searches)
+            collect(_candidates(own, searches))
         if job.code is None:
-            plans += designed_plans(own, min(plans, key=job.rank))
+            collect(designed_plans(own, min(plans, key=job.rank)))
         if job.objective == "rate":
             plans += [with_best_copies(found, job) for found in plans]
+        if job.effort.evaluations is not None and not job.effort.inner_searches:
+            notes = [*notes, _BUDGET_UNUSED]
     except KeyboardInterrupt:
+        job.effort.interrupted = True
         notes = [*notes, INTERRUPTED]
     return replanned(min(reversed(plans), key=job.rank), noise=noise, notes=notes)
 

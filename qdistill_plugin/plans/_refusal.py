@@ -42,7 +42,7 @@ def refusal_text(search: Search, job: Job, nearest: Plan) -> str:
 
 
 def _remedy(search: Search, job: Job, nearest: Plan) -> str:
-    if INTERRUPTED in nearest.notes:
+    if job.effort.interrupted:
         return INTERRUPTED
     if is_damped(job.noise):
         return (

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import inf, prod
 from typing import NamedTuple
 
@@ -11,7 +11,6 @@ import numpy as np
 
 from qdistill_plugin.circuits._pauli_circuit import FRAMES
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
-from qdistill_plugin.common._workers import Progress
 from qdistill_plugin.evaluation._carried import MAX_WAITING_PAIRS
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._noise_checks import Pair
@@ -25,6 +24,7 @@ from qdistill_plugin.plans._stage import Stage, Step, next_stage
 from qdistill_plugin.plans._supply import Supply
 from qdistill_plugin.plans._sweep import Route, Sweep
 from qdistill_plugin.protocols._protocol import Protocol, protocol_of
+from qdistill_plugin.search._budget import Effort
 
 _TRIES, _SMALL = 8, 13
 _WIDEST_CIRCUIT = 8
@@ -43,8 +43,7 @@ class Job:
     """The qubits of one copy. With a code they are physical."""
     free_buffers: bool = False
     own_outcomes: bool = False
-    seed: int = 0
-    progress: Progress | None = None
+    effort: Effort = field(default_factory=Effort, compare=False)
     first: tuple[Stage, ...] = ()
     """Stages that keep one pair, with which the library's routes have to start."""
     code: SurfaceCode | None = None
@@ -114,9 +113,9 @@ class Job:
         return cheapest / self.copies if self.by_time else cheapest
 
     def report(self, fraction: float, text: str) -> None:
-        """Passes on progress, if anyone listens."""
-        if self.progress is not None:
-            self.progress(fraction, text)
+        """Passes on progress. Past the time limit, it raises KeyboardInterrupt instead."""
+        self.effort.stop.raise_if_set()
+        self.effort.report(fraction, text)
 
 
 Search = Callable[[Job], Iterator[Plan]]

@@ -6,12 +6,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 from math import inf
-from typing import Any
 
 import numpy as np
 
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
-from qdistill_plugin.common._interrupts import pass_on_ctrl_c
 from qdistill_plugin.noise._noise import changed_noise
 from qdistill_plugin.plans._library import library
 from qdistill_plugin.plans._plan import Plan
@@ -19,7 +17,7 @@ from qdistill_plugin.plans._routes import Job
 from qdistill_plugin.plans._scores import Pool
 from qdistill_plugin.plans._stage import Stage
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
-from qdistill_plugin.search._design import design, design_front
+from qdistill_plugin.search._design import design_front_with, design_with
 from qdistill_plugin.search._request import InfeasibleError
 
 AMPLE_MEMORY = 128
@@ -72,30 +70,30 @@ def own_first_stages(job: Job) -> Iterator[Stage]:
 
     They stay small, because their first checks remove most of what parities cannot use.
     """
-    front = design_front(
+    front = design_front_with(
+        job.effort.inner(job.effort.evaluations, job.effort.progress),
         _OWN_PAIRS,
         1,
         job.noise,
         retries=True,
         own_outcomes=True,
         register_size=min(job.memory, _OWN_REGISTER),
-        seed=job.seed,
-        progress=job.progress,
     )
     own = (circuit for circuit in map(circuit_of, front) if circuit.needs_whole_states)
     stages = [Plan([protocol_of(circuit)], job.noise).stages[0] for circuit in own]
     stages = [stage for stage in stages if stage.infidelity < 0.5]
     places = np.geomspace(1, max(1, len(stages)), _OWN_STAGES).round().astype(int)
     yield from (stage for place, stage in enumerate(stages, 1) if place in places)
-    pass_on_ctrl_c(note for protocol in front for note in protocol.notes)
+    job.effort.stop.raise_if_set()
 
 
 def ended_by_design(
-    job: Job, stages: tuple[Stage, ...], register_size: int, **options: Any
+    job: Job, stages: tuple[Stage, ...], register_size: int, evaluations: int | None = None
 ) -> Iterator[Plan]:
     """Stages that keep one pair, with a last one that is designed to reach the target.
 
-    It gives one plan, and then passes on a Ctrl-C that ended the design.
+    It yields one plan, and then raises KeyboardInterrupt if the design was interrupted.
+    `evaluations` is the design's budget unless the user gave one.
     """
     noise = job.hardware.link
     if stages:
@@ -105,11 +103,13 @@ def ended_by_design(
         )
 
     def progress(fraction: float, text: str) -> None:
-        job.report(fraction, f"one kept pair on {register_size} qubits: {text}")
+        job.effort.report(fraction, f"one kept pair on {register_size} qubits: {text}")
 
+    effort = job.effort.inner(job.effort.evaluations or evaluations, progress)
     last: Protocol | None
     try:
-        last = design(
+        last = design_with(
+            effort,
             MAX_QUBITS,
             1,
             noise,
@@ -117,13 +117,9 @@ def ended_by_design(
             retries=True,
             own_outcomes=job.own_outcomes and not stages,
             register_size=min(register_size, MAX_QUBITS),
-            seed=job.seed,
-            progress=progress if job.progress else None,
-            **options,
         )
-        remarks = last.notes
     except InfeasibleError as refusal:
-        last, remarks = refusal.nearest, (str(refusal),)
+        last = refusal.nearest
     ending = [protocol_of(circuit_of(last))] if last is not None and last.n > 1 else []
     yield job.plan([*stages, *ending])
-    pass_on_ctrl_c(remarks)
+    effort.stop.raise_if_set()

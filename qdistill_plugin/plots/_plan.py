@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from math import nan
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -15,7 +16,6 @@ from qdistill_plugin.common._errors import (
     check_probability,
     import_extra,
 )
-from qdistill_plugin.common._interrupts import pass_on_ctrl_c
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._surface_code import SurfaceCode, check_code
 from qdistill_plugin.plans._baselines import least_cost, nested_dejmps
@@ -26,9 +26,10 @@ from qdistill_plugin.plans._hardware import (
     check_target,
 )
 from qdistill_plugin.plans._plan import Plan
-from qdistill_plugin.plans._planner import OBJECTIVES, plan
+from qdistill_plugin.plans._planner import OBJECTIVES, plan_with
 from qdistill_plugin.plans._surgery import lattice_surgery, with_copies
 from qdistill_plugin.plots._axes import INK, axes_for, draw_intervals
+from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._confidence import SAFE_CAUTION, cautious
 from qdistill_plugin.search._request import InfeasibleError
 
@@ -159,12 +160,10 @@ def _listed(name: str, values: Iterable[float]) -> list[float]:
 
 def _found(noise: Noise, target: float, **options: Any) -> Plan | None:
     """None if there is no plan. A search that Ctrl-C cut short must not be drawn as the best."""
-    try:
-        found = plan(noise, target_infidelity=target, **options)
-    except InfeasibleError as refusal:
-        pass_on_ctrl_c([str(refusal)])
-        return None
-    pass_on_ctrl_c(found.notes)
+    effort, found = Effort(), None
+    with suppress(InfeasibleError):
+        found = plan_with(effort, noise, check_target(target), **options)
+    effort.stop.raise_if_set()
     return found
 
 

@@ -112,7 +112,10 @@ def _exact_answer(request: Request, effort: Effort) -> Protocol:
         hints += [] if separable else retries_hint(request, verdict)
     hints += [] if request.own_outcomes else wrong_bell_states(request.noise)
     if verdict.missed:
-        raise _refusal(request, verdict, candidate.optimal, hints)
+        notes = [INTERRUPTED] if effort.interrupted else []
+        nearest = protocol_of(verdict.circuit, notes=notes)
+        message = _refusal_text(request, verdict, candidate.optimal)
+        raise InfeasibleError(" ".join([message, *hints]), nearest)
     if objective.is_nothing(verdict.energy):
         reason = _claims.nothing(candidate.optimal, f"gives a positive {objective.name} here")
         return protocol_of(request.raw_pairs(), notes=[reason, *hints])
@@ -156,22 +159,18 @@ def _nearest(request: Request, effort: Effort) -> Protocol:
     return protocol_of(_best(request, effort.restarted())[1].circuit)
 
 
-def _refusal(
-    request: Request, nearest: ScoredCircuit, proven: bool, hints: list[str]
-) -> InfeasibleError:
+def _refusal_text(request: Request, nearest: ScoredCircuit, proven: bool) -> str:
     fidelity, result = request.fidelity, nearest.result
     wrong = fidelity.infidelity(result)
     wanted = " with ".join(f"{name}={v}" for name, v in request.goal.constraints().items())
     figure = f"{fidelity.name} {format_fidelity(wrong)}"
     if wrong < 1e-3 or (request.goal.max_infidelity or 1) < 1e-3:
         figure += f" (infidelity {wrong:.3g})"
-    message = (
+    return (
         f"{_claims.nothing(proven, f'on at most {request.n} pairs reaches {wanted}')} "
         f"The nearest is {nearest.circuit.n}→{request.k}, with {figure} and success probability "
         f"{format_probability(result.success_probability)}. Ask for less, or relax the limits."
     )
-    notes = [hint for hint in hints if hint == INTERRUPTED]
-    return InfeasibleError(" ".join([message, *hints]), protocol_of(nearest.circuit, notes=notes))
 
 
 def front_of(request: Request, effort: Effort) -> list[Protocol]:

@@ -6,11 +6,9 @@ import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
-from math import isfinite
-from numbers import Real
 
-from qdistill_plugin.common._errors import InputError, check_choice, check_integer
-from qdistill_plugin.common._interrupts import on_ctrl_c
+from qdistill_plugin.common._errors import check_choice, check_integer
+from qdistill_plugin.common._interrupts import StopSignal, check_budget
 from qdistill_plugin.common._workers import Progress
 
 METHODS = ("auto", "annealing", "genetic")
@@ -20,7 +18,13 @@ _LEAST_SHARE = 0.1
 
 @dataclass(kw_only=True)
 class Effort:
-    """The settings of a search, and its clock; see `design`."""
+    """The settings of a search, and its clock. `design` documents the settings.
+
+    Attributes:
+        seconds: A budget on the clock, which annealing spreads its cooling over. A search that
+            cannot pace itself like that has a deadline in `stop` instead; see `with_time_limit`.
+        inner_searches: How many searches have been started through `inner`.
+    """
 
     seed: int = 0
     method: str = "auto"
@@ -29,7 +33,8 @@ class Effort:
     workers: int | None = None
     scheduler: str | None = None
     progress: Progress | None = None
-    interrupted: bool = False
+    stop: StopSignal = field(default_factory=StopSignal)
+    inner_searches: int = 0
     started: float = field(default_factory=time.monotonic)
 
     def __post_init__(self) -> None:
@@ -37,17 +42,33 @@ class Effort:
         check_choice("method", self.method, METHODS)
         if self.workers is not None:
             check_integer("workers", self.workers, 1)
-        if self.evaluations is not None:
-            self.evaluations = check_integer("evaluations", self.evaluations, 1)
-        if self.seconds is not None:
-            if (
-                not isinstance(self.seconds, Real)
-                or not isfinite(self.seconds)
-                or self.seconds <= 0
-            ):
-                raise InputError(f"time={self.seconds!r} is not allowed: give seconds above 0.")
-            if self.evaluations is not None:
-                raise InputError("Both time and evaluations were given: give one budget.")
+        self.evaluations = check_budget(self.evaluations, self.seconds)
+
+    @classmethod
+    def with_time_limit(
+        cls,
+        seed: int,
+        evaluations: int | None,
+        seconds: float | None,
+        workers: int | None,
+        progress: Progress | None = None,
+    ) -> Effort:
+        """The effort of `plan`, `chain` or `bursts`, which are interrupted after `seconds`."""
+        check_budget(evaluations, seconds)
+        effort = cls(seed=seed, evaluations=evaluations, workers=workers, progress=progress)
+        effort.stop.limit_to(seconds)
+        return effort
+
+    @property
+    def interrupted(self) -> bool:
+        """Whether to stop early. A search that catches a KeyboardInterrupt sets this to True."""
+        return self.stop.is_set()
+
+    @interrupted.setter
+    def interrupted(self, value: bool) -> None:
+        # `raise_if_set` raises a KeyboardInterrupt at the deadline too, and that is no Ctrl-C.
+        if not (value and self.stop.is_set()):
+            self.stop.requested = value
 
     @property
     def is_limited(self) -> bool:
@@ -56,7 +77,22 @@ class Effort:
 
     def restarted(self) -> Effort:
         """The same settings with a new clock, and nobody listening."""
-        return replace(self, started=time.monotonic(), progress=None)
+        stop = StopSignal(self.stop.requested)
+        return replace(self, started=time.monotonic(), progress=None, stop=stop)
+
+    def inner(self, evaluations: int | None = None, progress: Progress | None = None) -> Effort:
+        """The effort of a search that this one starts, such as the design of a plan's stage.
+
+        It has the same seed and workers, and the two stop together.
+        """
+        self.inner_searches += 1
+        return Effort(
+            seed=self.seed,
+            evaluations=evaluations,
+            workers=self.workers,
+            progress=progress,
+            stop=self.stop,
+        )
 
     def used(self, spent: float, budget: float) -> float:
         """The fraction of the budget that is gone: of the clock if there is one."""
@@ -100,7 +136,7 @@ class Effort:
 
     def stopping_on_ctrl_c(self) -> AbstractContextManager[None]:
         """Makes a first Ctrl-C set `interrupted`."""
-        return on_ctrl_c(lambda: setattr(self, "interrupted", True))
+        return self.stop.set_by_ctrl_c()
 
     def report(self, fraction: float, text: str) -> None:
         """Passes on progress, if anyone listens."""

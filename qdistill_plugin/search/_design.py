@@ -131,6 +131,16 @@ def design_front(n: int, k: int, noise: Noise, **options: Any) -> list[Protocol]
     return front_of(*split_options(n, k, noise, options))
 
 
+def design_with(effort: Effort, n: int, k: int, noise: Noise, **goal: Any) -> Protocol:
+    """`design`, for a caller that needs to know from `effort` whether it was interrupted."""
+    return answer(split_options(n, k, noise, goal)[0], effort)
+
+
+def design_front_with(effort: Effort, n: int, k: int, noise: Noise, **goal: Any) -> list[Protocol]:
+    """`design_front`, for a caller that needs to know from `effort` whether it was interrupted."""
+    return front_of(split_options(n, k, noise, goal)[0], effort)
+
+
 def split_options(
     n: int, k: int, noise: Noise, options: Mapping[str, Any]
 ) -> tuple[Request, Effort]:

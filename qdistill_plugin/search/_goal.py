@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from decimal import Decimal
 from math import inf, log
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +26,34 @@ ACCEPT = ("zero", "best", "all")
 TOLERANCE = 1e-11
 
 
+class QualityTarget(NamedTuple):
+    """A target in both of its forms, and the argument as the user gave it, for messages."""
+
+    fidelity: float
+    infidelity: float
+    as_given: str
+
+
+def checked_target(
+    target_fidelity: float | None, target_infidelity: float | None
+) -> QualityTarget | None:
+    """The one target that was given, if any. Every search takes it in either form."""
+    if target_fidelity is not None and target_infidelity is not None:
+        raise InputError("Both target_fidelity and target_infidelity were given: give one.")
+    if target_fidelity is not None:
+        value = check_probability("target_fidelity", target_fidelity)
+        return QualityTarget(value, _one_minus(value), f"target_fidelity={value!r}")
+    if target_infidelity is not None:
+        value = check_probability("target_infidelity", target_infidelity)
+        return QualityTarget(_one_minus(value), value, f"target_infidelity={value!r}")
+    return None
+
+
+def _one_minus(value: float) -> float:
+    """Subtracts in decimal, so that 0.999999 gives 1e-6 and not 1.0000000000287557e-6."""
+    return float(1 - Decimal(repr(value)))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Goal:
     """The keywords of `design` that constrain the figures; see there."""
@@ -40,8 +69,7 @@ class Goal:
         check_choice("accept", self.accept, ACCEPT)
         for name, value in self.constraints().items():
             set_fields(self, **{name: check_probability(name, value)})
-        if self.target_fidelity is not None and self.target_infidelity is not None:
-            raise InputError("Both target_fidelity and target_infidelity were given: give one.")
+        checked_target(self.target_fidelity, self.target_infidelity)
         if self.retries and self.accept != "zero":
             raise InputError(
                 f"retries cannot go with accept={self.accept!r}: a check can only restart its "

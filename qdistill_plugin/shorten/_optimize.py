@@ -5,7 +5,6 @@ from __future__ import annotations
 import random
 from collections.abc import Iterable, Iterator
 from math import sqrt
-from threading import Event
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from qdistill_plugin.codes._graph import CodeGraph
 from qdistill_plugin.codes._pauli import single_pauli
 from qdistill_plugin.codes._stabilizer_code import StabilizerCode, rows_of
 from qdistill_plugin.common._errors import InputError, check_choice, check_integer, check_switches
-from qdistill_plugin.common._interrupts import INTERRUPTED, on_ctrl_c
+from qdistill_plugin.common._interrupts import INTERRUPTED, StopSignal, check_budget
 from qdistill_plugin.common._workers import Workers
 from qdistill_plugin.protocols._protocol import Protocol, annotated, circuit_of, protocol_of
 from qdistill_plugin.shorten._beam import MAX_QUBITS, Style, beam_search
@@ -40,6 +39,8 @@ def optimize(
     minimize: str = "gates",
     same_code: bool = False,
     seed: int = 0,
+    evaluations: int | None = None,
+    time: float | None = None,
     budget: int = DEFAULT_BUDGET,
     method: str = "auto",
     workers: int | None = None,
@@ -55,8 +56,12 @@ def optimize(
         same_code: By default the result is locally equivalent, which is right for identical
             Werner pairs. With True it checks the very same code on the same wires, which is
             right for biased and unequal pairs too. Either way, syndromes are renumbered.
-        seed: Fixes the result, for any number of workers.
-        budget: The effort: graphs sampled and states searched grow in proportion to it.
+        seed: Without `time`, fixes the result for any number of workers.
+        evaluations: The budget; 10,000 by default. The graphs sampled and the states searched grow
+            in proportion to it.
+        time: A limit in seconds in place of `evaluations`, after which the search returns its
+            best so far.
+        budget: Another name for `evaluations`.
         method: 'auto' uses the catalogue, beam search and the paper's heuristics; 'beam' and
             'heuristics' use one of the last two alone.
         workers: The number of local cores to use; by default all.
@@ -72,7 +77,13 @@ def optimize(
     check_switches(same_code=same_code)
     order = ORDERS[check_choice("minimize", minimize, ORDERS)]
     check_choice("method", method, METHODS)
-    rng, budget = random.Random(check_integer("seed", seed, 0)), check_integer("budget", budget, 1)
+    rng = random.Random(check_integer("seed", seed, 0))
+    if check_integer("budget", budget, 1) != DEFAULT_BUDGET:
+        if evaluations is not None:
+            raise InputError("budget is another name for evaluations: give one of them.")
+        evaluations = budget
+    budget, stopped = check_budget(evaluations, time) or DEFAULT_BUDGET, StopSignal()
+    stopped.limit_to(time)
     if same_code and method == "heuristics":
         raise InputError("The heuristics change local bases, so same_code needs method='auto'.")
     original = _as_protocol(protocol)
@@ -88,8 +99,7 @@ def optimize(
     given = PauliCircuit.from_gates(circuit_of(original).gates, n, k)
     pool = [PauliCircuit(given.gates, given.bases)]
     known = shortest_circuit(code) if method == "auto" else None
-    stopped = Event()
-    with on_ctrl_c(stopped.set), Workers(workers) as threads:
+    with stopped.set_by_ctrl_c(), Workers(workers) as threads:
         if method != "heuristics":
             pool += [decoder(code), *([known] if known else [])]
             longest = min(len(c.gates) for c in pool[:2]) + (0 if minimize == "gates" else n)
@@ -115,7 +125,8 @@ def optimize(
         notes.append(f"Best found for {minimize}; not proven minimal.")
     if original.placement is not None:
         notes.append("The placement on register qubits was dropped.")
-    notes += [INTERRUPTED] * stopped.is_set()
+    if stopped.is_set():
+        notes.append(INTERRUPTED)
     return annotated(result, FEWEST_GATES_IN_CLASS if shortest else {}, notes)
 
 

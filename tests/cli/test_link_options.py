@@ -62,7 +62,7 @@ def test_the_flags_write_the_circuit_of_to_qiskit(cli, singlet):
 def test_an_impossible_file_is_refused_before_the_search(
     cli, singlet, monkeypatch, options, message
 ):
-    monkeypatch.setattr("qdistill_plugin.cli._design.design", None)
+    monkeypatch.setattr("qdistill_plugin.cli._design.answer", None)
     assert message in " ".join(str(cli(f"design 5 1 {options}", 2)).split())
 
 

@@ -14,7 +14,6 @@ from qdistill_plugin.plans import _noisy, _planner, _routes, _single, _sweep
 from qdistill_plugin.plans._baselines import least_cost, nested_dejmps
 from qdistill_plugin.plans._library import library
 from qdistill_plugin.plans._scores import Pool
-from qdistill_plugin.protocols._protocol import annotated
 from tests import helpers
 from tests.plans import independent
 from tests.plans.published import INFIDELITIES, PATTISON, WITHOUT_REUSE
@@ -25,7 +24,7 @@ NOISE = qd.Noise(fidelity=0.95)
 @pytest.fixture
 def library_alone(monkeypatch):
     """Spares a test the seconds that `design` takes."""
-    monkeypatch.setattr(_single, "design", lambda *_, **__: qd.Protocol("", 1, 1))
+    monkeypatch.setattr(_single, "design_with", lambda *_, **__: qd.Protocol("", 1, 1))
 
 
 def checked_plan(noise, target, memory, **options):
@@ -146,7 +145,7 @@ def interrupted(function, after):
     [
         ("", _sweep.Sweep, "_admit", 60),
         ("--gate-error 1e-5", _noisy, "change_by_operations", 30),
-        ("--gate-error 1e-4", _noisy, "design_front", 0),
+        ("--gate-error 1e-4", _noisy, "design_front_with", 0),
     ],
 )
 def test_ctrl_c_reports_and_saves_the_best_so_far(errors, owner, name, after, cli, monkeypatch):
@@ -159,14 +158,19 @@ def test_ctrl_c_reports_and_saves_the_best_so_far(errors, owner, name, after, cl
 
 
 def test_ctrl_c_in_a_design_keeps_its_best_and_starts_no_other(monkeypatch):
-    found = annotated(qd.named("dejmps-2"), {}, [INTERRUPTED])
-    monkeypatch.setattr(_single, "design", interrupted(lambda *_, **__: found, 1))
+    found = qd.named("dejmps-2")
+
+    def design(effort, *_, **__):
+        effort.interrupted = True
+        return found
+
+    monkeypatch.setattr(_single, "design_with", interrupted(design, 1))
     monkeypatch.setattr(_sweep.Sweep, "run", lambda sweep: sweep)
     monkeypatch.setattr(_planner, "nested_dejmps", lambda noise, _: qd.Plan([], noise))
     plan = qd.plan(qd.Noise(0.7), target_infidelity=0.2, memory=5)
     assert plan.stages[0].protocol == found and INTERRUPTED in plan.notes
     with pytest.raises(KeyboardInterrupt):
-        _single.design()
+        _single.design_with()
 
 
 def test_good_enough_pairs_need_no_stages():

@@ -15,6 +15,9 @@ SCORES = 1 + 1e-4
 """Routes are put in order by scores that are this accurate."""
 
 
+cached_design = cache(qd.design)
+
+
 def random_goal(rng, lowest=-12):
     errors = rng.dirichlet([0.5] * 3) * 10 ** rng.uniform(-2, -0.5)
     target = errors.sum() * 10 ** rng.uniform(lowest, -0.5)
@@ -31,13 +34,9 @@ def cost_of(noise, target, memory):
 
 
 def cost_of_design(noise, target, memory):
-    options = {"target_infidelity": target, "register_size": memory}
+    options = {"target_infidelity": target, "retries": True, "register_size": memory}
     try:
-        return (
-            _single.design(256, 1, noise, retries=True, seed=0, progress=None, **options)
-            .evaluate(noise)
-            .raw_pairs_with_retries
-        )
+        return cached_design(256, 1, noise, **options).evaluate(noise).raw_pairs_with_retries
     except qd.InfeasibleError:
         return inf
 
@@ -60,7 +59,7 @@ def test_more_memory_or_a_looser_target_only_adds_to_what_the_search_tries(rng):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_three_promises_on_random_goals(seed, monkeypatch):
-    monkeypatch.setattr(_single, "design", cache(qd.design))
+    monkeypatch.setattr(_single, "design_with", lambda _, *a, **goal: cached_design(*a, **goal))
     rng = np.random.default_rng(seed)
     (noise, target), memory = random_goal(rng, -8), int(2 ** rng.uniform(1, 2 + seed))
     cost = cost_of(noise, target, memory)
@@ -97,7 +96,7 @@ def test_a_design_that_is_better_in_a_smaller_register_is_not_lost(monkeypatch):
         asked.append(register_size)
         return {5: good.then(qd.named("dejmps")), 4: good}.get(register_size, qd.named("dejmps"))
 
-    monkeypatch.setattr(_single, "design", erratic)
+    monkeypatch.setattr(_single, "design_with", erratic)
     found = _single.designed_plans(Job(noise, 0.2, 5), qd.Plan([], noise))
     assert [plan.stages[0].protocol.n for plan in found] == [8, 4, 2]
     assert asked == [5, 4, 3]
@@ -114,8 +113,8 @@ def test_rotations_that_err_set_no_floor():
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_under_small_gate_errors_an_easier_goal_costs_no_more(seed, monkeypatch):
-    monkeypatch.setattr(_single, "design", lambda *_, **__: qd.Protocol("", 1, 1))
-    monkeypatch.setattr(_noisy, "design_front", lambda *_, **__: [])
+    monkeypatch.setattr(_single, "design_with", lambda *_, **__: qd.Protocol("", 1, 1))
+    monkeypatch.setattr(_noisy, "design_front_with", lambda *_, **__: [])
     rng = np.random.default_rng(seed)
     (raw, target), memory = random_goal(rng, -10), int(rng.integers(12, 40))
 

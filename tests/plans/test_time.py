@@ -1,13 +1,12 @@
 """Plans on a link: throughput, and lifetimes where stages keep one pair."""
 
-from functools import partial
-
 import numpy as np
 import pytest
 
 import qdistill_plugin as qd
 from qdistill_plugin.noise._noise import changed_noise
 from qdistill_plugin.plans import _single
+from qdistill_plugin.search._design import design_with
 from tests import helpers
 
 BIASED = [0.88, 0.02, 0.03, 0.07]
@@ -25,7 +24,10 @@ WRITTEN_OUT = qd.Protocol(
 
 @pytest.fixture
 def short_search(monkeypatch):
-    monkeypatch.setattr(_single, "design", partial(qd.design, evaluations=20_000))
+    def short(effort, *arguments, **goal):
+        return design_with(effort.inner(20_000), *arguments, **goal)
+
+    monkeypatch.setattr(_single, "design_with", short)
 
 
 def test_throughput_counts_each_wait_gate_and_check():

@@ -23,7 +23,7 @@ SLOW_GATES = qd.Noise(0.99, pair_rate=1e5, gate_time=0.01, measurement_time=0.00
 
 @pytest.fixture
 def library_alone(monkeypatch):
-    monkeypatch.setattr(_single, "design", lambda *_, **__: qd.Protocol("", 1, 1))
+    monkeypatch.setattr(_single, "design_with", lambda *_, **__: qd.Protocol("", 1, 1))
 
 
 @pytest.mark.parametrize("runs", [3000, pytest.param(60_000, marks=pytest.mark.slow)])

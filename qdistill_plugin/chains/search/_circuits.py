@@ -11,11 +11,10 @@ from qdistill_plugin.chains._scheme import Distil, Placed, Scheme, balanced_swap
 from qdistill_plugin.chains.search._bases import distil
 from qdistill_plugin.chains.search._own_outcomes import is_scored_slowly
 from qdistill_plugin.chains.search._tuning import Tuner
-from qdistill_plugin.common._interrupts import pass_on_ctrl_c
 from qdistill_plugin.noise._noise import changed_noise
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 from qdistill_plugin.search._budget import Effort
-from qdistill_plugin.search._design import design_front
+from qdistill_plugin.search._design import design_front_with
 
 _FEWEST_PAIRS = 4
 """Single and double selection stand for the circuits on fewer pairs."""
@@ -70,17 +69,9 @@ def _designs(source: Placed, pairs: int, tuner: Tuner, effort: Effort) -> list[P
     found: list[Protocol] = []
     # A front over many sizes spends little on the small ones, which are the likeliest to serve.
     for n in sorted({_SMALL, min(max(_SMALL, pairs + 2), _MOST_PAIRS)}):
-        front = design_front(
-            n,
-            1,
-            link,
-            register_size=register_size,
-            evaluations=_EVALUATIONS_PER_PAIR * n,
-            seed=effort.seed,
-            workers=effort.workers,
-        )
-        pass_on_ctrl_c(note for protocol in front for note in protocol.notes)
-        found += front
+        inner = effort.inner(_EVALUATIONS_PER_PAIR * n)
+        found += design_front_with(inner, n, 1, link, register_size=register_size)
+        effort.stop.raise_if_set()
     # A corner beats its neighbours at a fair price for time. The rest differ from one by a hair.
     results = [protocol.evaluate(link) for protocol in dict.fromkeys(found)]
     points = np.log([(1 / (r.pairs_per_second or 1e-300), r.infidelity + 1e-12) for r in results])

@@ -26,7 +26,6 @@ from qdistill_plugin.common._errors import (
     InputError,
     check_choice,
     check_integer,
-    check_probability,
     check_switches,
 )
 from qdistill_plugin.common._interrupts import INTERRUPTED, on_ctrl_c
@@ -43,6 +42,7 @@ from qdistill_plugin.search._confidence import (
     confident_search,
     without_unresolved_errors,
 )
+from qdistill_plugin.search._goal import checked_target
 from qdistill_plugin.search._request import InfeasibleError
 
 LEAST_INFIDELITY = 1e-9
@@ -71,11 +71,13 @@ def chain(
     fibre: Fibre | None = None,
     swap_success: float = 1.0,
     target_fidelity: float | None = None,
+    target_infidelity: float | None = None,
     register_size: int | Sequence[int] | None = None,
     own_outcomes: bool = False,
     only: Literal["swaps", "dejmps"] | None = None,
     seed: int = 0,
     evaluations: int | None = None,
+    time: float | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Chain:
@@ -94,15 +96,18 @@ def chain(
             then has the pairs as emitted, and no `pair_rate` or `latency`.
         swap_success: The chance that a Bell measurement succeeds.
         target_fidelity: Of the pair between the end nodes, at least.
+        target_infidelity: The same target, given as 1 - fidelity.
         register_size: The most qubits that a node may hold at once: one number for all, or a list
             with one for each node.
         own_outcomes: Also try EPL on the segments whose measured pairs are polarised, as those of
             a single click are.
         only: Keep to a baseline, with its best order and cut-offs: 'swaps' alone, or those and
             nested rounds of 'dejmps'.
-        seed: Fixes the result for any number of workers.
+        seed: Without `time`, fixes the result for any number of workers.
         evaluations: The budget, in exact evaluations of a short chain; 4,000 by default. A
             smaller one also does without `design`, and so compiles nothing.
+        time: A limit in seconds in place of `evaluations`, after which the search returns its
+            best so far.
         workers: The number of local cores to use; by default all.
         progress: Called with the fraction done and a line on the best so far.
 
@@ -119,13 +124,13 @@ def chain(
         <Chain of 4 segments: fidelity 0.9040, 172.2 pairs and 87.73 secret bits a second>
     """
     check_switches(own_outcomes=own_outcomes)
-    effort = Effort(seed=seed, evaluations=evaluations, workers=workers, progress=progress)
+    effort = Effort.with_time_limit(seed, evaluations, time, workers, progress)
     found = requested(
         noise,
         segments,
         fibre,
         swap_success,
-        target_fidelity,
+        chain_target(target_fidelity, target_infidelity),
         register_size,
         own_outcomes,
         only,
@@ -147,14 +152,22 @@ def goal_of(
     """The checked arguments of `chain`."""
     links = links_of(noise, segments)
     hardware = Hardware(links, swap_success, _node_sizes(register_size, len(links)))
-    if target_fidelity is not None:
-        target_fidelity = check_probability("target_fidelity", target_fidelity)
-        if target_fidelity > 1 - LEAST_INFIDELITY:
-            raise InputError(
-                f"target_fidelity={target_fidelity!r} is finer than a chain's figures resolve: "
-                f"give at most 1 - {LEAST_INFIDELITY:g}, and go on from there with plan."
-            )
-    return Goal(hardware, target_fidelity, own_outcomes)
+    return Goal(hardware, chain_target(target_fidelity), own_outcomes)
+
+
+def chain_target(
+    target_fidelity: float | None, target_infidelity: float | None = None
+) -> float | None:
+    """The fidelity of the one target that was given, if any, which must be within the limit."""
+    target = checked_target(target_fidelity, target_infidelity)
+    if target is None:
+        return None
+    if target.fidelity > 1 - LEAST_INFIDELITY:
+        raise InputError(
+            f"{target.as_given} is finer than a chain's figures resolve: give a fidelity of at "
+            f"most 1 - {LEAST_INFIDELITY:g}, and go on from there with plan."
+        )
+    return target.fidelity
 
 
 def _node_sizes(register_size: Any, segments: int) -> list[int]:
@@ -286,7 +299,7 @@ def _with_open_segments(
     goal = goal_for(count := screening.ranked[0])
     short = screening.chains[count]
     found = Designed(short, {}, None)
-    if not effort.interrupted:
+    if not effort.stop.requested:  # past the time limit, this still checks a target on counts
         found = designed(goal, only, effort, start=parts_of(short).scheme)
     elif not goal.is_met_by(short):
         found = Designed(short, {}, refusal(short, goal, False, True, None))
@@ -415,6 +428,7 @@ def chain_of(scheme: Scheme, goal: Goal, notes: Sequence[str] = ()) -> Chain:
 def _report(
     effort: Effort, goal: Goal, name: str, low: float, high: float, done: float, merit: float
 ) -> None:
+    effort.stop.raise_if_set()
     unit = "secret bits" if goal.target is None else "pairs"
     best = f"{exp(merit):.4g} {unit} a second" if meets(merit) else "nothing meets the goal yet"
     effort.report(low + (high - low) * done, f"{name}: {best}")

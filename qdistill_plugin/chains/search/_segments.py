@@ -108,6 +108,8 @@ class Screening:
         return [(end + best) // 2 for end in ends]
 
     def _try(self, count: int, done: float) -> None:
+        if self.chains:
+            self._effort.stop.raise_if_set()
         self._effort.report(done, f"a short search on {count} segment{'s' if count > 1 else ''}")
         goal = self._goal_for(count)
         chain = self._search(goal)

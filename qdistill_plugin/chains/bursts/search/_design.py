@@ -11,12 +11,11 @@ from qdistill_plugin.chains.bursts._model import LEAST_PAIRS, MAX_TOP, BurstHard
 from qdistill_plugin.chains.bursts.search._goal import Goal, bursts_of
 from qdistill_plugin.chains.bursts.search._search import Search
 from qdistill_plugin.chains.bursts.search._what_if import cause_of_refusal
-from qdistill_plugin.chains.search._design import LEAST_INFIDELITY
+from qdistill_plugin.chains.search._design import chain_target
 from qdistill_plugin.common._errors import (
     InputError,
     check_choice,
     check_integer,
-    check_probability,
 )
 from qdistill_plugin.common._interrupts import INTERRUPTED
 from qdistill_plugin.common._workers import Progress
@@ -39,9 +38,11 @@ def bursts(
     *,
     swap_success: float = 1.0,
     target_fidelity: float | None = None,
+    target_infidelity: float | None = None,
     only: Literal["swaps", "dejmps"] | None = None,
     seed: int = 0,
     evaluations: int | None = None,
+    time: float | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Bursts:
@@ -57,10 +58,13 @@ def bursts(
         segments: A power of two up to 1,024. By default the search chooses it.
         swap_success: The chance that a Bell measurement succeeds.
         target_fidelity: Of each pair between the end nodes, at least.
+        target_infidelity: The same target, given as 1 - fidelity.
         only: Keep to a baseline: 'swaps' alone, or those and 2→1 steps such as 'dejmps', in their
             best bases. These compile nothing.
-        seed: Fixes the result for any number of workers.
+        seed: Without `time`, fixes the result for any number of workers.
         evaluations: Scales the effort of designing each circuit; 4,000 by default.
+        time: A limit in seconds in place of `evaluations`, after which the search returns its
+            best so far.
         workers: The number of local cores to use; by default all.
         progress: Called with the fraction done and a line on the best so far.
 
@@ -77,10 +81,9 @@ def bursts(
         >>> qd.bursts(noise, qd.Fibre(80, modes=200, efficiency=0.4), 4, only="dejmps")
         <Bursts over 4 segments: fidelity 0.9078, 11.76 pairs and 5.672 secret bits a burst>
     """
-    effort = Effort(seed=seed, evaluations=evaluations, workers=workers, progress=progress)
-    found = designed(
-        hardwares_of(noise, fibre, segments, swap_success), target_fidelity, only, effort
-    )
+    effort = Effort.with_time_limit(seed, evaluations, time, workers, progress)
+    target = chain_target(target_fidelity, target_infidelity)
+    found = designed(hardwares_of(noise, fibre, segments, swap_success), target, only, effort)
     if found.refusal:
         raise InfeasibleError(found.refusal, found.best)
     return found.best
@@ -129,12 +132,7 @@ def designed(
     hardwares: Sequence[BurstHardware], target: float | None, only: str | None, effort: Effort
 ) -> Designed:
     """The best schedule found. On pairs from counts, it meets a target with 95% confidence."""
-    if target is not None and check_probability("target_fidelity", target) > 1 - LEAST_INFIDELITY:
-        raise InputError(
-            f"target_fidelity={target!r} is finer than the figures of bursts resolve: give at most "
-            f"1 - {LEAST_INFIDELITY:g}."
-        )
-    goal, noise = Goal(None if target is None else float(target)), hardwares[0].noise
+    goal, noise = Goal(target), hardwares[0].noise
     if only is not None:
         check_choice("only", only, BASELINES)
     if not count_sources([noise]):
