@@ -1,8 +1,12 @@
-"""A chain event by event, with random times and errors. It shares no step with the lattice.
+"""Simulates a chain event by event, to check the figures that are calculated on the time lattice.
 
-Every step of a scheme is a stream of finished runs, which takes its attempts from the streams of
-its parts. A run has a column for each wire, with its error or, once read, its parity. An error is a
-number from 0 to 3 for I, X, Y and Z, so that the product of two is their XOR.
+Each part of a scheme becomes a source of pairs that draws on the sources of its own parts.
+Protocols are run by `protocols/simulation`, so only swaps are written here. A pair that passes from
+one part to the next is a Pauli error on Φ⁺: a number from 0 to 3 for I, X, Y and Z, so that the
+product of two errors is their XOR.
+
+Protocols with own outcomes or damping, and all the protocols that feed them, run on density
+matrices instead. The error that they hand on is drawn from the Bell diagonal of their output.
 """
 
 from __future__ import annotations
@@ -10,34 +14,43 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import partial
 from math import inf, sqrt
-from typing import NamedTuple
 
 import numpy as np
 
 from qdistill_plugin.chains._hardware import Hardware, Span
 from qdistill_plugin.chains._scheme import Cutoff, Distil, Placed, Scheme, Swap
-from qdistill_plugin.chains._streams import BATCH, Array, Runs, Stream
-from qdistill_plugin.chains._whole_simulation import WholeSimulation
-from qdistill_plugin.chains._whole_states import needs_whole_states
-from qdistill_plugin.circuits._circuit import TWIRL
-from qdistill_plugin.circuits._controlled import conjugated
-from qdistill_plugin.circuits._pauli_circuit import frame_after
-from qdistill_plugin.circuits._schedule import Check, Event, Operation
+from qdistill_plugin.chains._whole_states import entangled_at_once, needs_whole_states
+from qdistill_plugin.circuits._run import RetryLoop, Step
+from qdistill_plugin.circuits._schedule import Arrival
 from qdistill_plugin.codes._pauli import X, Y, Z
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._estimate import binomial_error
-from qdistill_plugin.noise._channels import (
-    Channel,
-    readout_errors_at,
-    swap_gate_channel,
+from qdistill_plugin.noise._channels import readout_errors_at, swap_gate_channel
+from qdistill_plugin.noise._noise import Noise, changed_noise
+from qdistill_plugin.protocols.simulation._density import DensityMatrices
+from qdistill_plugin.protocols.simulation._simulation import (
+    Physics,
+    ProtocolSimulation,
+    decay_during,
+    raw_pair_waits,
 )
+from qdistill_plugin.protocols.simulation._streams import (
+    SECONDS,
+    Array,
+    PairSource,
+    RetryStream,
+    RunBatch,
+    TooManyAttemptsError,
+    concatenated,
+)
+from qdistill_plugin.stim._frames import PauliFrames, pauli_numbers
 
-MOST_RAW_PAIRS, FEWEST_RUNS = 2e7, 100
-_CYCLES = np.array([[0, X, Y, Z], [0, Y, Z, X], [0, Z, X, Y]], np.uint8)
-_AFTER_GATE = {
-    name: np.array([[conjugated(a, b, Z, target) for b in range(4)] for a in range(4)], np.uint8)
-    for name, target in (("CX", X), ("CZ", Z))
-}
+MOST_RAW_PAIRS = 2e7
+"""The raw pairs that one simulation may draw. It is a limit on running time."""
+FEWEST_RUNS = 100
+"""A simulation that cannot finish this many runs within that limit is refused."""
+_WEIGHT_ON_DENSITY_MATRICES = {1: 5, 2: 50, 3: 500}
+"""What a raw pair counts towards that limit, by the pairs entangled at once. A rough cost ratio."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,201 +65,140 @@ class ChainEstimate:
     shots: int
 
 
-class _TooLongError(Exception):
-    """The raw pairs are spent."""
+class _ChainSimulation:
+    """Builds the sources of a scheme, and counts the raw pairs that they draw."""
 
-
-class _Group(NamedTuple):
-    wires: list[int]
-    live: list[int]
-    stream: Stream
-
-
-class _Simulation:
     def __init__(self, hardware: Hardware, seed: int | None) -> None:
-        self._hardware = hardware
-        self._rng = np.random.default_rng(seed)
+        self._hardware, self._rng = hardware, np.random.default_rng(seed)
         self.raw_pairs, self.most_raw_pairs = 0, MOST_RAW_PAIRS
 
-    def stream(self, placed: Placed) -> Stream:
+    def source(self, placed: Placed) -> PairSource:
+        """The outputs of a part of the scheme, as Pauli errors on wire 0."""
+        scheme, span = placed.scheme, placed.span
         if needs_whole_states(placed, self._hardware.links):
-            link = self._hardware.links[placed.start]
-            return WholeSimulation(placed.scheme, link, self._rng, self._spend).errors()
-        scheme, parts = placed.scheme, [self.stream(part) for part in placed.parts]
+            return self._on_density_matrices(placed)
+        physics = PauliFrames(*self._hardware.end_links(span), self._rng)
+        sources = [self.source(part) for part in placed.parts]
         if isinstance(scheme, Swap):
-            spans = [part.span for part in placed.parts]
-            return Stream(partial(self._swaps, parts, spans, scheme.cutoff))
+            noises = [self._timing(part.span) for part in (*placed.parts, placed)]
+            node = self._hardware.at_swap(placed.parts[1].start)
+            attempt = partial(self._swap, sources, noises, node, scheme.cutoff, physics)
+            return RetryStream(attempt, physics.max_batch).take
         if isinstance(scheme, Distil):
-            return self._protocol(scheme, parts[0], placed.span)
-        return Stream(partial(self._raw_pairs, placed.start))
+            return self._protocol(scheme, span, physics, sources[0])
+        return self._segment(placed.start, physics, weight=1)
 
-    def _spend(self, raw_pairs: int) -> None:
-        self.raw_pairs += raw_pairs
-        if self.raw_pairs > self.most_raw_pairs:
-            raise _TooLongError
+    def _timing(self, span: Span) -> Noise:
+        """A noise with the lifetimes and durations of the two ends of a span."""
+        t1, t2 = self._hardware.lifetimes(span)
+        latency = self._hardware.latency(span)
+        return changed_noise(self._hardware.operations(span), t1=t1, t2=t2, latency=latency)
 
-    def _raw_pairs(self, segment: int, count: int) -> tuple[Runs, Array]:
-        self._spend(count)
-        link = self._hardware.links[segment]
-        errors = self._rng.choice(4, (count, 1), p=link.pairs[0]).astype(np.uint8)
-        seconds = self._rng.exponential(1 / (link.pair_rate or inf), count)
-        return Runs(seconds, errors), np.ones(count, bool)
+    def _segment(self, index: int, physics: Physics, weight: int) -> PairSource:
+        link, arrive = self._hardware.links[index], physics.compiled([Arrival((0,), (0,), 0)])
 
-    def _swaps(
-        self, halves: list[Stream], spans: list[Span], cutoff: Cutoff, count: int
-    ) -> tuple[Runs, Array]:
-        hardware, limit = self._hardware, cutoff or inf
-        noise = hardware.at_swap(spans[1].start)
-        runs = [half.take(count) for half in halves]
-        early, late = np.sort([each.seconds for each in runs], axis=0)
-        # The left qubit is read in X, for a Z correction, and the right one in Z, for an X.
-        left, right = self._drawn(swap_gate_channel(noise), count).T
-        errors = (Z * np.isin(left, (Y, Z)) ^ X * np.isin(right, (X, Y))).astype(np.uint8)
-        for (seconds, own), span in zip(runs, spans, strict=True):
-            errors ^= own[:, 0] ^ self._decayed(span, late - seconds)
-        for wrong_correction, chance in zip((Z, X), readout_errors_at(noise, 0), strict=True):
-            errors[self._happens(chance, count)] ^= wrong_correction
-        message = max(hardware.latency(span) for span in spans)
-        duration = noise.gate_time + noise.measurement_time + message
-        errors ^= self._decayed(Span(spans[0].start, spans[1].stop), np.full(count, duration))
-        met = late - early <= limit
-        seconds = np.where(met, late + duration, early + limit)
-        return Runs(seconds, errors[:, None]), met & self._happens(hardware.swap_success, count)
+        def raw_pairs(count: int) -> RunBatch:
+            self.raw_pairs += count * weight
+            if self.raw_pairs > self.most_raw_pairs:
+                raise TooManyAttemptsError
+            return raw_pair_waits(link, self._rng, count)._replace(pairs=arrive({}, count)[0])
 
-    def _protocol(self, scheme: Distil, source: Stream, span: Span) -> Stream:
-        circuit, tree, cutoffs = scheme.work.circuit, scheme.work.tree, scheme.node_cutoffs
-        groups: list[_Group] = []
+        return raw_pairs
 
-        def joined(parts: list[_Group], events: list[Event], cutoff: Cutoff = None) -> _Group:
-            wires = [wire for part in parts for wire in part.wires]
-            read = [event.wires[0] for event in events if isinstance(event, Check)]
-            live = [wire for part in parts for wire in part.live if wire not in read]
-            step = partial(self._steps, parts, events, span, cutoff or inf, circuit.can_retry)
-            return _Group(wires, live, Stream(step))
-
+    def _protocol(
+        self, scheme: Distil, span: Span, physics: Physics, source: PairSource
+    ) -> PairSource:
+        """Any node of the protocol's tree may have a cut-off, so each is a loop of its own."""
+        tree, cutoffs, loops = scheme.work.tree, scheme.node_cutoffs, list[Step]()
         for index, node in enumerate(tree.nodes):
-            raw = [_Group([*each.wires], [*each.wires], source) for each in node.arrivals]
-            parts = [groups[child] for child in node.children] + raw
-            groups.append(joined(parts, node.events, cutoffs.get(index)))
-        whole = joined([groups[root] for root in tree.roots], tree.tail)
+            groups = [loops[child] for child in node.children]
+            loops.append(RetryLoop([*groups, *node.events], cutoffs.get(index)))
+        steps = [*(loops[root] for root in tree.roots), *tree.tail]
+        circuit, noise = scheme.work.circuit, self._timing(span)
+        return ProtocolSimulation(steps, circuit, noise, physics, self._rng, source).outputs
 
-        def accepted(count: int) -> tuple[Runs, Array]:
-            seconds, errors = whole.stream.take(count)
-            errors, passes = errors[:, np.argsort(whole.wires)], np.zeros(count, bool)
-            for syndrome, correction in circuit.accepted.items():
-                bits = [syndrome >> bit & 1 for bit in range(circuit.n - 1)]
-                passes |= (seen := (errors[:, 1:] == bits).all(axis=1))
-                errors[seen, 0] ^= "IXYZ".index(correction)
-            return Runs(seconds, errors[:, :1]), passes
+    def _on_density_matrices(self, placed: Placed) -> PairSource:
+        protocols = [step for step, _ in placed.steps() if isinstance(step, Distil)]
+        if any(step.work.circuit.has_twirls for step in protocols):
+            raise InputError(
+                "The simulation on density matrices lacks the random twirls of BBPSSW. Leave out "
+                "damping and own outcomes, or the simulation (--check)."
+            )
+        live = max(map(entangled_at_once, protocols))
+        physics = DensityMatrices(self._hardware.links[placed.start], live, (), self._rng)
+        source = self._segment(placed.start, physics, _WEIGHT_ON_DENSITY_MATRICES[live])
+        for step in protocols:
+            source = self._protocol(step, placed.span, physics, source)
 
-        return Stream(accepted)
+        def as_pauli_errors(count: int) -> RunBatch:
+            runs = source(count)
+            return runs._replace(pairs={(0,): physics.draw_pauli_errors(runs.pairs[0,])})
 
-    def _steps(
+        return as_pauli_errors
+
+    def _swap(
         self,
-        parts: list[_Group],
-        events: list[Event],
-        span: Span,
-        limit: float,
-        retry: bool,
+        sources: list[PairSource],
+        noises: list[Noise],
+        node: Noise,
+        cutoff: Cutoff,
+        physics: Physics,
         count: int,
-    ) -> tuple[Runs, Array]:
-        """The groups one after another, and then the gates and checks."""
-        noise, passes = self._hardware.operations(span), np.ones(count, bool)
-        wires: dict[int, Array] = {}
-        live: list[int] = []
-        seconds = np.zeros(count)
+    ) -> tuple[RunBatch, Array]:
+        """Attempts at a swap. `noises` time the left pair, the right pair and the new pair."""
+        halves, limit = [source(count) for source in sources], cutoff or inf
+        times = [half.spent[SECONDS] for half in halves]
+        early, late = np.minimum(*times), np.maximum(*times)
+        errors = self._swap_errors(node, count)
+        for half, seconds, noise in zip(halves, times, noises[:2], strict=True):
+            errors ^= physics.decayed(half.pairs, decay_during(late - seconds, noise))[0,]
+        duration = node.gate_time + node.measurement_time + max(n.latency for n in noises[:2])
+        pairs = physics.decayed({(0,): errors}, decay_during(np.array([duration]), noises[2]))
+        in_time = late - early <= limit
+        spent = halves[0].spent + halves[1].spent
+        spent[SECONDS] = np.where(in_time, late + duration, early + limit)
+        succeeds = self._rng.random(count) < self._hardware.swap_success
+        return RunBatch(pairs, spent, {}), in_time & succeeds
 
-        def wait(duration: Array, busy: tuple[int, ...] = ()) -> None:
-            seconds[:] += duration * passes
-            for wire in live:
-                wires[wire] ^= 0 if wire in busy else self._decayed(span, duration)
-
-        for part in parts:
-            took, errors = part.stream.take(count)
-            wait(took.clip(max=limit) if wires else took)
-            passes &= took <= (limit if wires else inf)
-            wires |= dict(zip(part.wires, errors.T, strict=True))
-            live += part.live
-        for event in events:
-            self._apply(event, wires, span)
-            if len(event.wires) == 2:
-                wait(np.full(count, noise.gate_time), event.wires)
-        if read := tuple(event.wires[0] for event in events if isinstance(event, Check)):
-            wait(np.full(count, noise.measurement_time + self._hardware.latency(span)), read)
-        for wire in read if retry else ():
-            passes &= wires[wire] == 0
-        return Runs(seconds, np.column_stack([*wires.values()])), passes
-
-    def _apply(self, event: Event, wires: dict[int, Array], span: Span) -> None:
-        noise, a, b = self._hardware.operations(span), event.wires[0], event.wires[-1]
-        count = len(wires[a])
-        if isinstance(event, Check):
-            hers, his = (self._happens(p, count) for p in readout_errors_at(noise, *event.qubits))
-            wires[a] = (np.isin(wires[a], (X, Y)) ^ hers ^ his).astype(np.uint8)
-        elif isinstance(event, Operation) and event.name == TWIRL:
-            wires[a] = _CYCLES[self._rng.integers(3, size=count), wires[a]]
-        elif isinstance(event, Operation):
-            if a == b:
-                turn = np.array(frame_after([event.name]), np.uint8)
-                errors = turn[wires[a]][:, None]
-            else:
-                errors = _AFTER_GATE[event.name][wires[a], wires[b]]
-            for channel in self._hardware.channels(event, span):
-                errors ^= self._drawn(channel, count)
-            wires.update(zip(event.wires, errors.T, strict=True))
-
-    def _decayed(self, span: Span, seconds: Array) -> Array:
-        """The errors of the two stored qubits."""
-        errors = np.zeros(len(seconds), np.uint8)
-        for t1, t2 in zip(*self._hardware.lifetimes(span), strict=True):
-            if t2 < inf and seconds.any():
-                flip, draw = -np.expm1(-seconds / t1) / 4, self._rng.random(len(seconds))
-                below = [draw < flip, draw < 2 * flip, draw < flip - np.expm1(-seconds / t2) / 2]
-                errors ^= np.select(below, [X, Y, Z]).astype(np.uint8)
-        return errors
-
-    def _drawn(self, channel: Channel, count: int) -> Array:
-        """A row of errors for each run, with a column for each of the channel's qubits."""
-        errors = np.zeros((count, channel.qubits), np.uint8)
-        hit = self._happens(channel.depolarizing, count)
-        errors[hit] = self._rng.integers(4, size=(hit.sum(), channel.qubits))
-        if channel.paulis:
-            paulis = self._rng.choice(len(channel.paulis), count, p=channel.paulis)
-            errors ^= np.column_stack(np.divmod(paulis, 4)[-channel.qubits :]).astype(np.uint8)
-        return errors
-
-    def _happens(self, chance: float, count: int) -> Array:
-        return self._rng.random(count) < chance if chance else np.zeros(count, bool)
+    def _swap_errors(self, node: Noise, count: int) -> Array:
+        """The left qubit is read in X for a Z correction, and the right one in Z for an X."""
+        after_gate = self._rng.choice(16, count, p=swap_gate_channel(node).chances())
+        left, right = np.divmod(after_gate.astype(np.uint8), 4)
+        misread = self._rng.random((2, count)) < np.array(readout_errors_at(node, 0))[:, None]
+        wrong_z = ((left == Y) | (left == Z)) ^ misread[0]
+        wrong_x = ((right == X) | (right == Y)) ^ misread[1]
+        return pauli_numbers(wrong_x, wrong_z)
 
 
-def simulated(scheme: Scheme, hardware: Hardware, shots: int, seed: int | None) -> Runs:
-    """As many of the runs as about 20 million raw pairs allow."""
-    simulation = _Simulation(hardware, seed)
-    stream = simulation.stream(Placed(scheme))
+def simulated(scheme: Scheme, hardware: Hardware, shots: int, seed: int | None) -> RunBatch:
+    """`shots` finished runs of a chain, or as many as about `MOST_RAW_PAIRS` allow."""
+    simulation = _ChainSimulation(hardware, seed)
+    source, done = simulation.source(Placed(scheme)), min(shots, FEWEST_RUNS)
     try:
-        batches = [stream.take(done := min(shots, FEWEST_RUNS))]
-    except _TooLongError:
+        batches = [source(done)]
+    except TooManyAttemptsError:
         raise InputError(
-            f"{min(shots, FEWEST_RUNS)} runs of this chain take over {MOST_RAW_PAIRS:,.0f} raw "
+            f"{done} runs of this chain take over {MOST_RAW_PAIRS:,.0f} raw "
             "pairs, too many to simulate (--check): leave that out, or ask for fewer shots."
         ) from None
     simulation.most_raw_pairs = inf  # to stop within a batch would favour the short runs
     while (more := min(shots, int(done * MOST_RAW_PAIRS / simulation.raw_pairs)) - done) > 0:
-        batches.append(stream.take(min(more, 4 * done, BATCH)))
-        done += len(batches[-1].seconds)
-    return Runs(*map(np.concatenate, zip(*batches, strict=True)))
+        # The batches grow gradually, because the cost of a run is only estimated.
+        batches.append(source(min(more, 4 * done, PauliFrames.max_batch)))
+        done += batches[-1].size
+    return concatenated(batches)
 
 
-def estimate_of(runs: Runs, has_rates: bool) -> ChainEstimate:
+def estimate_of(runs: RunBatch, has_rates: bool) -> ChainEstimate:
     """The means, with their errors. The rate is None unless the links have pair rates."""
-    shots, mean = len(runs.seconds), float(runs.seconds.mean())
-    spread = float(runs.seconds.std()) / sqrt(shots)
-    counts = np.bincount(runs.pairs[:, 0], minlength=4)
+    shots, seconds = runs.size, runs.spent[SECONDS]
+    mean, mean_error = float(seconds.mean()), float(seconds.std()) / sqrt(shots)
+    counts = np.bincount(runs.pairs[0,], minlength=4)
     return ChainEstimate(
         fidelity=float(counts[0] / shots),
         fidelity_error=binomial_error(int(counts[0]), shots),
         output_state=tuple((counts / shots).tolist()),
         pairs_per_second=1 / mean if has_rates else None,
-        pairs_per_second_error=spread / mean**2 if has_rates else None,
+        pairs_per_second_error=mean_error / mean**2 if has_rates else None,
         shots=shots,
     )

@@ -15,6 +15,9 @@ class RetryLoop(NamedTuple):
     """Steps that build one group from nothing, again and again until their own checks pass."""
 
     steps: list[Step]
+    cutoff: float | None = None
+    """Only simulated chains set this. The loop also starts again if any of its input pairs or inner
+    loops, other than the first, takes more than this many seconds."""
 
 
 Step = Event | RetryLoop

@@ -24,11 +24,11 @@ from qdistill_plugin.evaluation._estimate import (
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._operations import is_damped, is_timed
 from qdistill_plugin.noise._raw_pairs import is_as_measured
-from qdistill_plugin.protocols._density import MAX_SIMULATED_PAIRS, DensityMatrices
 from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.protocols._protocol import circuit_of, protocol_of
 from qdistill_plugin.protocols._result import Result, has_joint_fidelity, statistics_of
-from qdistill_plugin.protocols._simulation import Physics, Simulation
+from qdistill_plugin.protocols.simulation._density import MAX_SIMULATED_PAIRS, DensityMatrices
+from qdistill_plugin.protocols.simulation._simulation import Physics, ProtocolSimulation
 from qdistill_plugin.readers.circuits.two_party._recovered import Recovered
 from qdistill_plugin.readers.circuits.two_party._sampling import Batch, sample_own_circuit
 from qdistill_plugin.stim._frames import PauliFrames
@@ -122,7 +122,7 @@ def _simulated(
     has_retries = restart_labels(circuit) or (noise.idle_error and circuit.can_retry)
     if cost > _MOST_RAW_PAIRS / _FEWEST_RUNS or not (has_retries or is_timed(noise) or is_whole):
         return None, ""
-    physics: Physics = PauliFrames(circuit, noise, rng)
+    physics: Physics = PauliFrames(noise, noise, rng)
     runs = int(_MOST_RAW_PAIRS / cost)
     if is_whole:
         if (alive := most_alive(tree_of(circuit).events())) > MAX_SIMULATED_PAIRS:
@@ -133,7 +133,7 @@ def _simulated(
         physics = DensityMatrices(noise, alive, result.bell_states, rng)
         runs = max(_FEWEST_RUNS, int(_MOST_CELLS / cost / 16**alive))
     steps, what = _steps(circuit, noise)
-    estimate = Simulation(steps, circuit, noise, physics, rng).estimate(min(shots, runs))
+    estimate = ProtocolSimulation(steps, circuit, noise, physics, rng).estimate(min(shots, runs))
     return estimate, f"{'A run on density matrices' if is_whole else 'Stim'}, following {what},"
 
 

@@ -74,14 +74,21 @@ def experiment_in_stim(
 
 
 def in_stim(
-    events: Iterable[Event], noise: Noise, places: Sequence[Place] | Mapping[int, Place]
+    events: Iterable[Event],
+    noise: Noise,
+    places: Sequence[Place] | Mapping[int, Place],
+    *,
+    bob_noise: Noise | None = None,
 ) -> stim.Circuit:
-    """Events with their noise, and each wire in its place. A check measures Alice's half first."""
-    out = stim.Circuit()
+    """Events with their noise, and each wire in its place. A check measures Alice's half first.
+
+    If `bob_noise` is given, the errors of Bob's operations come from there instead.
+    """
+    out, noises = stim.Circuit(), (noise, bob_noise or noise)
     for event in events:
         alice, bob = zip(*(places[wire] for wire in event.wires), strict=True)
         if isinstance(event, Check):
-            errors = readout_errors_at(noise, *event.qubits)
+            errors = [readout_errors_at(own, *event.qubits)[i] for i, own in enumerate(noises)]
             for qubits, error in zip((alice, bob), errors, strict=True):
                 out.append("M", qubits, error or [])
             continue
@@ -90,8 +97,8 @@ def in_stim(
         elif isinstance(event, Operation):
             out.append(event.gate.conjugate().name, alice)
             out.append(event.name, bob)
-        for qubits, channel in zip((alice, bob), party_channels(event, noise), strict=True):
-            append_channel(out, qubits, channel)
+        for side, qubits in enumerate((alice, bob)):
+            append_channel(out, qubits, party_channels(event, noises[side])[side])
     return out
 
 

@@ -17,10 +17,11 @@ from qdistill_plugin.evaluation._estimate import (
 from qdistill_plugin.evaluation._statistics import as_designed
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._operations import is_timed
+from qdistill_plugin.noise._raw_pairs import pairs_on_wires
 from qdistill_plugin.noise._support import STIM_SAMPLE, check_supported
 from qdistill_plugin.protocols._decoding import AcceptanceTable
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
-from qdistill_plugin.protocols._simulation import Simulation
+from qdistill_plugin.protocols.simulation._simulation import ProtocolSimulation
 from qdistill_plugin.stim._export import check_stim_circuit
 from qdistill_plugin.stim._frames import PauliFrames
 
@@ -67,8 +68,9 @@ def sample(
     if retries or is_timed(noise):
         circuit = on_reused_qubits(circuit) if reuse_qubits else circuit
         rng = np.random.default_rng(seed)
-        physics = PauliFrames(circuit, noise, rng)
-        return Simulation(steps_with_retries(circuit), circuit, noise, physics, rng).estimate(shots)
+        pairs_on_wires(noise, circuit.n, circuit.pair_order)  # refuses a wrong number of pairs
+        steps, physics = steps_with_retries(circuit), PauliFrames(noise, noise, rng)
+        return ProtocolSimulation(steps, circuit, noise, physics, rng).estimate(shots)
     accepted = good = 0
     for keep, errors in sampled_batches(protocol, noise, shots, seed, reuse_qubits):
         accepted += int(keep.sum())

@@ -49,6 +49,15 @@ def test_the_simulation_on_density_matrices_agrees(scheme):
     assert abs(chain.pairs_per_second - seen.pairs_per_second) < 4.5 * seen.pairs_per_second_error
 
 
+@pytest.mark.parametrize("gates", ["X[bob] 0\nCX 0 1", "CX 0 1\nX[bob] 0\nH 0"])
+def test_the_simulation_flips_a_pair_at_the_right_time(gates):
+    """A flip comes before the wait for the next pair, but after the wait for a check's result."""
+    link = qd.Noise(0.99, pair_rate=100, t1=0.02, latency=0.01, damping=True)
+    chain = qd.Chain(distil(0, qd.Protocol(gates, 2, 1, outcomes={1: ("01",)})), link)
+    seen = chain.sample(1000, seed=0)
+    assert_same_shares(chain.output_state, seen.output_state, seen.shots)
+
+
 def test_it_is_saved_explained_and_exported(tmp_path):
     chain = qd.Chain(swap(distil(0, "epl", 0.01), distil(1, FLIPPED)), LINK)
     qd.save(chain, tmp_path / "chain.json")

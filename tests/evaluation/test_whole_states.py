@@ -101,7 +101,7 @@ def test_the_twirl_shows_the_damped_figure_where_it_differs(cli):
 
 
 def test_the_check_on_density_matrices_can_fail(cli, monkeypatch):
-    monkeypatch.setattr("qdistill_plugin.protocols._density.is_damped", lambda _: False)
+    monkeypatch.setattr("qdistill_plugin.protocols.simulation._density.is_damped", lambda _: False)
     with pytest.raises(AssertionError, match="exit status 1"):
         cli("evaluate bbpssw --fidelity 0.95 --pair-rate 100 --t1 0.05 --damping --check")
 

@@ -12,10 +12,10 @@ from qdistill_plugin.circuits._run import steps_with_retries
 from qdistill_plugin.noise import _support
 from qdistill_plugin.noise._noise import changed_noise
 from qdistill_plugin.noise._parameters import PARAMETERS
-from qdistill_plugin.protocols._density import DensityMatrices
 from qdistill_plugin.protocols._link_report import link_record, noise_rows
 from qdistill_plugin.protocols._protocol import circuit_of
-from qdistill_plugin.protocols._simulation import Simulation
+from qdistill_plugin.protocols.simulation._density import DensityMatrices
+from qdistill_plugin.protocols.simulation._simulation import ProtocolSimulation
 from qdistill_plugin.search._design import split_options
 from qdistill_plugin.search.noisy._model import model_of
 from qdistill_plugin.search.whole._strategy import sees_whole_states
@@ -73,9 +73,9 @@ def figures(found):
 def on_density_matrices(noise):
     circuit, rng = circuit_of(PROTOCOL), np.random.default_rng(0)
     physics = DensityMatrices(noise, 3, PROTOCOL.evaluate(noise).bell_states, rng)
-    physics.batch = 64
+    physics.max_batch = 64
     return figures(
-        Simulation(steps_with_retries(circuit), circuit, noise, physics, rng).estimate(9)
+        ProtocolSimulation(steps_with_retries(circuit), circuit, noise, physics, rng).estimate(9)
     )
 
 

@@ -1,12 +1,15 @@
-"""The pairs of a simulation as density matrices: the slow, plain twin of `Correlations`.
+"""Stores the pairs of the event simulation as density matrices.
 
-An array has an axis for the run, and then one of four for each qubit: its row and its column.
-Alice's half of a wire comes before Bob's.
+This is slow, but it follows own outcomes, damping and measured states, which Pauli errors cannot.
+It checks the exact evaluator's `Correlations`.
+
+Pairs that gates have joined share one array. Axis 0 is the run. Each qubit then has one axis of
+length four, whose index is 2·row + column, and Alice's half of a wire comes before Bob's.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from math import sqrt
 from typing import Any
 
@@ -20,24 +23,31 @@ from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._operations import is_damped
 from qdistill_plugin.noise._raw_pairs import arriving_state
 from qdistill_plugin.noise._two_qubits import BELL_NAMES, BELL_VECTORS, PAULIS, PRODUCTS
-from qdistill_plugin.protocols._simulation import Array, Failures, Pairs, Physics
+from qdistill_plugin.protocols.simulation._simulation import CompiledEvents, Decay, Physics
+from qdistill_plugin.protocols.simulation._streams import Array, Failures, Pairs
 
 MAX_SIMULATED_PAIRS = 5
-_CELLS_AT_ONCE = 1 << 20
+"""The most live pairs. One run of five has 16⁵ complex entries, which take 16 MiB."""
+_ENTRIES_PER_BATCH = 1 << 20
+"""The matrix entries in one batch of runs. It is a limit on memory."""
 _TRACE = np.array([1.0, 0, 0, 1])
 
 
 class DensityMatrices(Physics):
-    """Each run draws its waits and its results, and keeps the state that those leave."""
+    """Each run draws whether its checks pass, and keeps the state that this leaves.
+
+    `alive` is the most pairs that one array will hold. `bell_states` names the state against which
+    `fidelities` measures each kept pair.
+    """
 
     def __init__(
         self, noise: Noise, alive: int, bell_states: Sequence[str], rng: np.random.Generator
     ) -> None:
         self._noise, self._rng = noise, rng
         self._targets = [BELL_VECTORS[BELL_NAMES.index(name)] for name in bell_states]
-        self.batch = max(1, _CELLS_AT_ONCE >> 4 * alive)
+        self.max_batch = max(1, _ENTRIES_PER_BATCH >> 4 * alive)
 
-    def applying(self, events: list[Event]) -> Callable[[Pairs, int], tuple[Pairs, Failures]]:
+    def compiled(self, events: list[Event]) -> CompiledEvents:
         def apply(pairs: Pairs, size: int) -> tuple[Pairs, Failures]:
             pairs, failures = dict(pairs), {}
             for event in events:
@@ -45,7 +55,7 @@ class DensityMatrices(Physics):
                     raw = _by_qubit(arriving_state(self._noise, event.pair))
                     pairs[event.wires] = np.broadcast_to(raw, (size, 4, 4))
                     continue
-                wires, state = _taken(pairs, event.wires)
+                wires, state = _pop_joint_state(pairs, event.wires)
                 if isinstance(event, Check):
                     state, failures[event.bit] = self._read(wires, state, event)
                     wires = tuple(wire for wire in wires if wire not in event.wires)
@@ -72,24 +82,27 @@ class DensityMatrices(Physics):
         left = np.where(failed, (either - passed).T, passed.T).T
         return (left.T / _trace(left)).T, failed
 
-    def decayed(self, pairs: Pairs, busy: Sequence[int], left: list[tuple[Any, Any]]) -> Pairs:
+    def decayed(self, pairs: Pairs, decay: Decay, busy: Sequence[int] = ()) -> Pairs:
         pairs = dict(pairs)
-        for side, (crossing, along) in enumerate(left):
-            falls, rises = (1 - along, 0) if is_damped(self._noise) else ((1 - along) / 2,) * 2
-            channel = np.zeros((len(along), 4, 4))
+        for side, (xy_factor, z_factor) in enumerate(decay):
+            falls = rises = (1 - z_factor) / 2  # the chances of 1 → 0 and of 0 → 1
+            if is_damped(self._noise):
+                falls, rises = 1 - z_factor, 0
+            channel = np.zeros((len(z_factor), 4, 4))
             channel[:, 0, 0], channel[:, 0, 3] = 1 - rises, falls
             channel[:, 3, 0], channel[:, 3, 3] = rises, 1 - falls
-            channel[:, 1, 1] = channel[:, 2, 2] = crossing
+            channel[:, 1, 1] = channel[:, 2, 2] = xy_factor
             for wires in pairs:
                 for i in (i for i, wire in enumerate(wires) if wire not in busy):
                     pairs[wires] = _applied_by_run(channel, pairs[wires], 1 + 2 * i + side)
         return pairs
 
-    def corrected(self, pairs: Pairs, fixes: Array) -> Pairs:
+    def corrected(self, pairs: Pairs, corrections: Array) -> Pairs:
         pairs, channels = dict(pairs), np.array([np.kron(pauli, pauli.conj()) for pauli in PAULIS])
         for wires in pairs:
             for i, wire in enumerate(wires):
-                pairs[wires] = _applied_by_run(channels[fixes[:, wire]], pairs[wires], 2 + 2 * i)
+                by_run = channels[corrections[:, wire]]
+                pairs[wires] = _applied_by_run(by_run, pairs[wires], 2 + 2 * i)
         return pairs
 
     def fidelities(self, pairs: Pairs) -> Array:
@@ -101,11 +114,19 @@ class DensityMatrices(Physics):
         return joint
 
     def fidelity_error(self, total: float, squares: float, runs: int) -> float:
-        """Without waits all runs are alike, and only rounding is left."""
+        """Without waits all runs are alike, so the error has a floor that allows for rounding."""
         return max(1e-9, sqrt(max(0.0, squares - total**2 / runs)) / max(1, runs - 1))
+
+    def draw_pauli_errors(self, states: Array) -> Array:
+        """For one pair in each run, a Pauli error on Φ⁺ that is drawn from its Bell diagonal."""
+        projectors = [_by_qubit(np.outer(vector.conj(), vector)) for vector in BELL_VECTORS]
+        chances = np.einsum("rab,eab->re", states, projectors).real
+        draws = self._rng.random((len(states), 1))
+        return (draws > chances.cumsum(axis=1)[:, :3]).sum(axis=1).astype(np.uint8)
 
 
 def _by_qubit(matrix: Array) -> Array:
+    """A two-qubit matrix in this module's layout, with one axis for each qubit."""
     return matrix.reshape(2, 2, 2, 2).transpose(0, 2, 1, 3).reshape(4, 4)
 
 
@@ -115,8 +136,8 @@ def _trace(state: Array) -> Array:
     return state.real
 
 
-def _taken(pairs: Pairs, wanted: Sequence[int]) -> tuple[tuple[int, ...], Array]:
-    """Removes the arrays that hold some wires, and returns them as one."""
+def _pop_joint_state(pairs: Pairs, wanted: Sequence[int]) -> tuple[tuple[int, ...], Array]:
+    """Removes the arrays that hold the wanted wires. Returns their wires and tensor product."""
     first, *rest = (wires for wires in pairs if set(wires) & set(wanted))
     state = pairs.pop(first)
     for wires in rest:
@@ -127,9 +148,13 @@ def _taken(pairs: Pairs, wanted: Sequence[int]) -> tuple[tuple[int, ...], Array]
 
 
 def _channel(event: Event, side: int, errors: Channel) -> Array:
-    """One party's gate and then its errors, with an axis for each qubit after and before."""
+    """One party's gate and errors as a superoperator, with the output axes before the input axes.
+
+    Side 0 is Alice, who applies the conjugate gate, and nothing for one of Bob's flips.
+    """
     name, size = event.name if isinstance(event, Operation) else "I", len(event.wires)
-    name = ("I", name[0])[side] if name in FLIPS else name
+    if name in FLIPS:
+        name = name[0] if side else "I"
     rounded = stim.Tableau.from_named_gate(name).to_unitary_matrix(endian="big").astype(complex)
     left, _, right = np.linalg.svd(rounded)  # Stim gives single precision
     unitary = left @ right if side else (left @ right).conj()
@@ -147,6 +172,7 @@ def _applied(channel: Array, state: Array, axes: list[int]) -> Array:
 
 
 def _applied_by_run(channels: Array, state: Array, axis: int) -> Array:
+    """Applies a single-qubit superoperator that may differ from run to run."""
     last = np.moveaxis(state, axis, -1)
     flat = last.reshape(len(state), -1, 4) @ channels.transpose(0, 2, 1)
     return np.moveaxis(flat.reshape(last.shape), -1, axis)

@@ -1,0 +1,1 @@
+"""The event simulation that checks the exact figures of protocols and chains."""
