@@ -1,4 +1,9 @@
-"""The pair that a scheme makes and the time that it takes, on one lattice."""
+"""Works out the pair that a scheme makes and the time that it takes, on one lattice in time.
+
+Each step of a scheme turns the functions of time of its parts (see `_lattice`) into its own. A raw
+pair is an exponential wait. A swap runs its halves in parallel. A protocol goes through the walk in
+`evaluation/_walk.py`, with a clock that carries whole distributions of time.
+"""
 
 from __future__ import annotations
 
@@ -19,38 +24,43 @@ from qdistill_plugin.noise._channels import SIGNS
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._operations import qubit_rates
 
-Key = tuple[Scheme, tuple[int, ...]]
-"""A scheme and the kinds of its segments, which fix its figures."""
-_REMEMBERED = 2000
+StepKey = tuple[Scheme, tuple[int, ...]]
+"""A scheme and the kinds of its segments. Steps with the same key have the same figures."""
+_CACHE_SIZE = 2000
+"""How many steps an evaluator remembers. It bounds the memory of a long search."""
 _ANY_ARRIVAL = Arrival((0,), (0,), 0)
 
 
 class Evaluator:
-    """Remembers the parts that it has seen lately, so a small change costs little."""
+    """Evaluates schemes on one hardware and one lattice.
+
+    It remembers the steps that it has used most recently, so a scheme that differs a little from
+    an earlier one costs little.
+    """
 
     def __init__(self, hardware: Hardware, points: int) -> None:
         self.hardware, self.lattice = hardware, Lattice(points)
-        self._models: dict[tuple[int, int], _FromSource] = {}
-        self._known: dict[Key, Timed] = {}
+        self._models: dict[tuple[int, int], _SourcedEigenvalues] = {}
+        self._cache: dict[StepKey, Timed] = {}
 
     def timed(self, placed: Placed) -> Timed:
         """The chance of finishing at each time, times the eigenvalues of I, X, Y and Z."""
         key, scheme = key_of(placed, self.hardware), placed.scheme
-        if (found := self._known.pop(key, None)) is None:
+        if (found := self._cache.pop(key, None)) is None:
             if isinstance(scheme, Swap):
                 found = self._swapped(placed.parts, scheme.cutoff)
             elif needs_whole_states(placed, self.hardware.links):
                 model = Correlations(self.hardware.links[placed.start])
-                step, table = self._whole(placed, model)
+                step, table = self._on_whole_states(placed, model)
                 found = Timed(step, table @ (SIGNS @ model.to_errors).T)
             elif isinstance(scheme, Distil):
                 found = self._distilled(scheme, self.timed(placed.parts[0]), placed.span)
             else:
                 link = self.hardware.links[placed.start]
                 found = self.lattice.exponential(link.pair_rate, SIGNS @ link.pairs[0])
-        if len(self._known) > _REMEMBERED:
-            del self._known[next(iter(self._known))]
-        self._known[key] = found
+        if len(self._cache) > _CACHE_SIZE:
+            del self._cache[next(iter(self._cache))]
+        self._cache[key] = found
         return found
 
     def _swapped(self, halves: list[Placed], cutoff: Cutoff) -> Timed:
@@ -58,13 +68,14 @@ class Evaluator:
         hardware, lattice, spans = self.hardware, self.lattice, (left.span, right.span)
         decays = hardware.decay(left.span), hardware.decay(right.span)
         timed = [self.timed(left), self.timed(right)]
-        slow = int(timed[1].mean > timed[0].mean)
+        slow = 1 if timed[1].mean > timed[0].mean else 0
         rate = hardware.links[halves[slow].start].pair_rate
         if cutoff and rate and _is_raw(halves[slow].scheme):
+            # On the coarse step of a very slow raw pair, a short cut-off would be lost.
             state = timed[slow].table.sum(axis=0) / timed[slow].chances.sum()
-            early = lattice.exponential_beside(rate, state, timed[1 - slow], cutoff)
-            timed[slow] = early or timed[slow]
-        met, ended = lattice.at_once(timed[0], timed[1], decays, cutoff)
+            finer = lattice.truncated_exponential(rate, state, timed[1 - slow], cutoff)
+            timed[slow] = finer or timed[slow]
+        met, ended = lattice.in_parallel(timed[0], timed[1], decays, cutoff)
         step, table = lattice.delayed(met, hardware.swap_seconds(*spans))
         failed = lattice.either(ended, Timed(step, table[:, 0] * (1 - hardware.swap_success)))
         passed = Timed(step, table * hardware.after_swap(*spans) * hardware.swap_success)
@@ -73,10 +84,10 @@ class Evaluator:
     def _distilled(self, scheme: Distil, source: Timed, span: Span) -> Timed:
         circuit, tree = scheme.work.circuit, scheme.work.tree
         decay = self.hardware.decay(span)
-        clock = _OnLattice(self.lattice, source, scheme.node_cutoffs, decay, self.hardware, span)
+        clock = _LatticeClock(self.lattice, source, scheme.node_cutoffs, decay, self.hardware, span)
         failure = OnFailure.RETRIED if circuit.can_retry else OnFailure.RECORDED
         wires, table = Walk(tree, self._model(span), clock, failure).output()
-        # Wire 0 last, so that the recorded bits spell the syndrome.
+        # With the wires in falling order, the table reshapes to [time, syndrome, Pauli].
         table = table.transpose(0, *1 + np.argsort(wires)[::-1]).reshape(len(table), -1, 4)
         passed = np.zeros((len(table), 4))
         for syndrome, correction in circuit.accepted.items():
@@ -85,23 +96,25 @@ class Evaluator:
             passed = clock.retried(passed, passed[:, 0], table[..., 0].sum(axis=1) - passed[:, 0])
         return Timed(clock.step, passed)
 
-    def _whole(self, placed: Placed, model: Correlations) -> Timed:
-        """A scheme on one segment, with a column for each of the model's 16 numbers."""
+    def _on_whole_states(self, placed: Placed, model: Correlations) -> Timed:
+        """A scheme on one segment, with the 16 Pauli correlations of the pair at each time."""
         scheme, link = placed.scheme, model.noise
         if not isinstance(scheme, Distil):
             return self.lattice.exponential(link.pair_rate, model.raw(_ANY_ARRIVAL))
-        source, cutoffs = self._whole(placed.parts[0], model), scheme.node_cutoffs
+        source, cutoffs = self._on_whole_states(placed.parts[0], model), scheme.node_cutoffs
         decay = model.decay(qubit_rates(link)).sum(axis=1)
-        clock = _OnLattice(self.lattice, source, cutoffs, decay, self.hardware, placed.span)
-        _, table = Walk(scheme.work.tree, _WholeFromSource(link), clock, OnFailure.RETRIED).output()
+        clock = _LatticeClock(self.lattice, source, cutoffs, decay, self.hardware, placed.span)
+        _, table = Walk(
+            scheme.work.tree, _SourcedCorrelations(link), clock, OnFailure.RETRIED
+        ).output()
         signs = np.tile(SIGNS["IXYZ".index(scheme.work.circuit.accepted[0])], 4)  # on Bob's half
         correction = np.linalg.solve(model.to_correlations, signs[:, None] * model.to_correlations)
         return Timed(clock.step, table @ correction.T)
 
-    def _model(self, span: Span) -> _FromSource:
+    def _model(self, span: Span) -> _SourcedEigenvalues:
         ends = self.hardware.kinds[span.start], self.hardware.kinds[span.stop - 1]
         if ends not in self._models:
-            self._models[ends] = _FromSource(self.hardware, span)
+            self._models[ends] = _SourcedEigenvalues(self.hardware, span)
         return self._models[ends]
 
 
@@ -112,13 +125,17 @@ def _is_raw(scheme: Scheme) -> bool:
     return isinstance(scheme, Segment)
 
 
-def key_of(placed: Placed, hardware: Hardware) -> Key:
-    """What equal parts of a chain have in common."""
+def key_of(placed: Placed, hardware: Hardware) -> StepKey:
+    """The key that a step shares with the equal steps elsewhere in the chain."""
     return placed.scheme, hardware.kinds[slice(*placed.span)]
 
 
-class _FromSource(Eigenvalues):
-    """A pair's state depends on when it arrives, so the clock brings it."""
+class _SourcedEigenvalues(Eigenvalues):
+    """The pair model for a protocol whose input pairs come from another scheme.
+
+    The state of such a pair depends on when it arrives, so the clock supplies it together with the
+    time, and `raw` is only a factor of 1.
+    """
 
     def __init__(self, hardware: Hardware, span: Span) -> None:
         super().__init__(Noise(measurement_error=hardware.operations(span).measurement_error))
@@ -126,7 +143,7 @@ class _FromSource(Eigenvalues):
         self._matrix = lru_cache(maxsize=4096)(self._with_errors)
 
     def _with_errors(self, event: Event) -> Floats:
-        """The two ends of a span have gate errors of their own, which only scale eigenvalues."""
+        """The matrix of an event, with the gate errors of the nodes at the span's two ends."""
         matrix = super().matrix(event)
         if not isinstance(event, Operation):
             return matrix
@@ -140,15 +157,19 @@ class _FromSource(Eigenvalues):
         return self._matrix(event)
 
 
-class _WholeFromSource(Correlations):
-    """The same for whole states."""
+class _SourcedCorrelations(Correlations):
+    """The pair model for whole states. The clock supplies the input pairs here too."""
 
     def raw(self, arrival: Arrival) -> Floats:
         return np.ones(16)
 
 
-class _OnLattice(Clock):
-    """Time as a whole distribution. It keeps the step of each group on the walk's stack."""
+class _LatticeClock(Clock):
+    """A clock for the walk that carries the whole distribution of each group's time.
+
+    The walk holds only tables, and each group has its own lattice step. So this clock keeps a stack
+    of steps, which mirrors the walk's stack of groups.
+    """
 
     counts_layers = False
 
@@ -169,7 +190,7 @@ class _OnLattice(Clock):
 
     @property
     def step(self) -> float:
-        """That of the latest group."""
+        """The lattice step of the group on top of the stack, in seconds."""
         return self._steps[-1]
 
     def arrival(self, waiting: int) -> Table:
@@ -179,7 +200,7 @@ class _OnLattice(Clock):
         later, earlier = self._popped(second.table), self._popped(first.table)
         cutoff = None if node is None else self._cutoffs[node]
         return self._pushed(
-            self._lattice.in_turn(earlier, later, first.summed(self._decay), cutoff)
+            self._lattice.in_series(earlier, later, first.summed(self._decay), cutoff)
         )
 
     def after_gate(self, group: Group, busy: Sequence[int]) -> Table:

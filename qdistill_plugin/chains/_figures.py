@@ -1,4 +1,8 @@
-"""A scheme's figures, and the check that the lattice was fine enough for them."""
+"""A scheme's fidelity and rates, and the check that the lattice in time was fine enough for them.
+
+`figures_of` uses one given lattice, as the search does. `settled` refines the lattice until the
+figures stop changing, and is what every report uses.
+"""
 
 from __future__ import annotations
 
@@ -18,17 +22,28 @@ from qdistill_plugin.evaluation._figures import Floats
 from qdistill_plugin.noise._channels import SIGNS
 from qdistill_plugin.noise._noise import Noise
 
-FIDELITY_ERROR, RATE_ERROR = 1e-4, 1e-3
-"""What is promised: the first absolute, and the second relative."""
-_POINTS = [8 << doublings for doublings in range(13)]
-_FEW_CELLS, _MOST_CELLS = 1 << 18, 1 << 25
-"""Work after which no finer lattice is tried, if the promise is kept and if it is not."""
+FIDELITY_ERROR = 1e-4
+"""The absolute accuracy that `Chain` promises for the fidelity."""
+RATE_ERROR = 1e-3
+"""The relative accuracy that `Chain` promises for the pairs and the secret bits a second."""
+_LATTICE_POINTS = [8 << doublings for doublings in range(13)]
+"""The lattices that are tried in turn, from 8 to 32,768 points within a mean time."""
+_WORK_IF_ACCURATE = 1 << 18
+"""Once a lattice has transformed this many numbers, figures that are accurate stay as they are."""
+_MOST_WORK = 1 << 25
+"""Once a lattice has transformed this many numbers, no finer one is tried in any case."""
+_NEGLIGIBLE_ERROR = 1e-6
+"""An error, far within the promised accuracy, at which refining stops however cheap it is."""
 
 
 class Figures(NamedTuple):
-    """The chances of I, X, Y and Z on the output, the mean time to make it, and the key rate.
+    """What a scheme delivers.
 
-    Without pair rates the last two are unknown, and 0 unless the scheme never finishes.
+    Attributes:
+        state: The chances of I, X, Y and Z errors on the output pair.
+        seconds: The mean time to make that pair, or inf if the scheme never finishes. On links
+            without pair rates it is unknown, and is given as 0.
+        secret_bits_per_second: The BB84 key rate, which is also 0 without pair rates.
     """
 
     state: Floats
@@ -37,7 +52,7 @@ class Figures(NamedTuple):
 
     @property
     def fidelity(self) -> float:
-        """With Φ⁺."""
+        """The output pair's fidelity with Φ⁺."""
         return float(self.state[0])
 
 
@@ -51,13 +66,14 @@ def key_rates(eigenvalues: Floats, seconds: Floats, operations: Noise) -> Floats
 
 
 def figures_of(evaluator: Evaluator, placed: Placed) -> Figures:
-    """On the evaluator's lattice."""
+    """The figures of a scheme on the evaluator's lattice, without any check of their accuracy."""
     try:
         timed = evaluator.timed(placed)
     except NeverFinishesError:
         return NEVER
     eigenvalues = timed.table.sum(axis=0) / timed.chances.sum()
-    seconds = max(timed.mean, _least_seconds(evaluator.hardware, placed))  # on a blurred lattice
+    # A lattice that does not resolve a cut-off can give a time that is impossibly short.
+    seconds = max(timed.mean, _least_seconds(evaluator.hardware, placed))
     state = (SIGNS @ eigenvalues / 4).clip(0, 1)
     if not evaluator.hardware.has_rates:
         return Figures(state, 0.0, 0.0)
@@ -67,7 +83,7 @@ def figures_of(evaluator: Evaluator, placed: Placed) -> Figures:
 
 
 def _least_seconds(hardware: Hardware, placed: Placed) -> float:
-    """No scheme is faster than the slowest of its segments."""
+    """A lower bound on the mean time: the mean wait for a raw pair on the slowest segment."""
     return max(1 / (link.pair_rate or inf) for link in hardware.links[slice(*placed.span)])
 
 
@@ -77,18 +93,19 @@ class Settled(NamedTuple):
     figures: Figures
     evaluator: Evaluator
     errors: Floats
-    """Of the fidelity and, relative to them, of the pairs and the secret bits a second."""
+    """The fidelity's absolute error, and the relative errors of the pair rate and the key rate."""
 
     @property
     def is_accurate(self) -> bool:
-        """Whether the promise is kept."""
+        """Whether the errors are within `FIDELITY_ERROR` and `RATE_ERROR`."""
         return bool((self.errors <= [FIDELITY_ERROR, RATE_ERROR, RATE_ERROR]).all())
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
-        """The lowest and the highest value of each figure that misses its promise, by its name.
+        """The lowest and the highest value of each figure that misses its accuracy, by its name.
 
-        Where the lattice is blurred, only what holds for every scheme is left.
+        If the lattice did not resolve a cut-off, the errors are infinite, and the ranges are the
+        bounds that hold for every scheme.
         """
         hardware, figures = self.evaluator.hardware, self.figures
         if figures.seconds == inf or not hardware.has_rates:
@@ -118,14 +135,16 @@ def _around(value: float, error: float, highest: float) -> tuple[float, float]:
 
 @lru_cache(maxsize=1)
 def settled(scheme: Scheme, hardware: Hardware) -> Settled:
-    """Halves the step until two halvings in a row change next to nothing, and on while it is cheap.
+    """The figures of a scheme, on a lattice that is refined until they are accurate.
 
-    An error that falls only in proportion to the step is as large as the last change, so twice
-    that is taken as its bound. The change before guards against a chance agreement.
+    The step is halved until two halvings in a row change next to nothing, and then further while
+    that is cheap. An error that falls only in proportion to the step is as large as the last
+    change, so twice that change is taken as its bound. Two lattices may agree by chance, so the
+    bound is also at least half of the change before.
     """
     found: Settled | None = None
     change = np.full(3, inf)
-    for points in _POINTS:
+    for points in _LATTICE_POINTS:
         evaluator = Evaluator(hardware, points)
         try:
             figures = figures_of(evaluator, Placed(scheme))
@@ -133,18 +152,22 @@ def settled(scheme: Scheme, hardware: Hardware) -> Settled:
             if found is None:
                 raise
             break
-        before, change = change, _gaps(found.figures, figures) if found else change
-        errors = np.maximum(2 * change, before / 2) + (inf if evaluator.lattice.is_blurred else 0)
+        previous_change = change
+        if found is not None:
+            change = _differences(found.figures, figures)
+        errors = np.maximum(2 * change, previous_change / 2)
+        if evaluator.lattice.has_unresolved_cutoff:
+            errors += inf
         found = Settled(figures, evaluator, errors)
-        enough = _FEW_CELLS if found.is_accurate else _MOST_CELLS
-        if evaluator.lattice.cells > enough or errors.max() < 1e-6:
+        most_work = _WORK_IF_ACCURATE if found.is_accurate else _MOST_WORK
+        if evaluator.lattice.entries_transformed > most_work or errors.max() < _NEGLIGIBLE_ERROR:
             break
     assert found is not None
     return found
 
 
 def inaccuracy(found: Settled) -> str:
-    """Says which promises are missed, and the range of each such figure."""
+    """The warning that names each figure that misses its accuracy, with its range."""
     promises = {
         "fidelity": f"the fidelity is good to {FIDELITY_ERROR:g}",
         "pairs_per_second": f"the pairs a second are good to {RATE_ERROR:.1%}",
@@ -159,7 +182,9 @@ def inaccuracy(found: Settled) -> str:
     )
 
 
-def _gaps(one: Figures, other: Figures) -> Floats:
-    rates = [(1 / (one.seconds or inf), 1 / (other.seconds or inf)), (one[-1], other[-1])]
-    relative = [abs(a - b) / (max(a, b) or 1) for a, b in rates]
+def _differences(one: Figures, other: Figures) -> Floats:
+    """How far two sets of figures lie apart, in the form of `Settled.errors`."""
+    pair_rates = 1 / (one.seconds or inf), 1 / (other.seconds or inf)
+    secret_rates = one.secret_bits_per_second, other.secret_bits_per_second
+    relative = [abs(a - b) / (max(a, b) or 1) for a, b in (pair_rates, secret_rates)]
     return np.array([np.abs(one.state - other.state).max(), *relative])

@@ -1,4 +1,4 @@
-"""The segments of a chain, and what a run of them looks like from its two ends."""
+"""The links of a chain, and the errors and times of pairs that span several of them."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ from qdistill_plugin.noise._times import both_lifetimes
 
 MAX_SEGMENTS = 64
 SECONDS = (1e-12, 1e9)
-"""The shortest and the longest mean wait for a raw pair. No duration may be longer either."""
+"""The shortest and the longest mean wait for a raw pair. The second also limits every duration."""
 
 
 class Span(NamedTuple):
@@ -39,7 +39,9 @@ class Hardware:
     qubits of two segments lasts as long as the slower of them needs.
 
     Attributes:
-        kinds: For each segment, the first that equals it, also in the `node_sizes` at its ends.
+        kinds: For each segment, the index of the first segment with the same link and the same
+            `node_sizes` at its ends. For example, links A, B, A on equal nodes have the kinds
+            (0, 1, 0). Work is shared between spans whose segments have the same kinds.
         has_rates: Whether the links have pair rates. If not, raw pairs come at once.
         node_sizes: The most qubits that a search may put at each node.
     """
@@ -78,7 +80,7 @@ class Hardware:
         return Span(0, len(self.links))
 
     def end_links(self, span: Span) -> tuple[Noise, Noise]:
-        """The link whose Alice is the left end of a span, and that whose Bob is its right end."""
+        """The first and the last link of a span, which made the two qubits of a pair over it."""
         return self.links[span.start], self.links[span.stop - 1]
 
     def channels(self, event: Operation, span: Span) -> tuple[Channel, Channel]:
@@ -89,8 +91,9 @@ class Hardware:
     def operations(self, span: Span) -> Noise:
         """The errors and durations of operations on pairs over a span, as one noise.
 
-        A noise has one gate channel for both parties, so where the two ends differ in that, this
-        has their mean. It is for readouts, durations and estimates; `channels` is exact.
+        A `Noise` has one gate channel for both parties, so if the two ends have different ones,
+        the result has their mean. Use it for readouts, durations and estimates, and use `channels`
+        for the exact errors of gates.
         """
         key = self.kinds[span.start], self.kinds[span.stop - 1]
         if key not in self._operations:
@@ -109,14 +112,14 @@ class Hardware:
         return sum(link.latency for link in self.links[span.start : span.stop])
 
     def lifetimes(self, span: Span) -> list[tuple[float, float]]:
-        """t1 at the left end and at the right end, and then t2."""
+        """The lifetimes at the ends of a span, as [(left t1, right t1), (left t2, right t2)]."""
         ends = zip(self._lifetimes[span.start], self._lifetimes[span.stop - 1], strict=True)
         return [(left[0], right[1]) for left, right in ends]
 
     def decay(self, span: Span) -> Floats:
-        """How fast the eigenvalues of I, X, Y and Z fall while a pair over the span waits."""
-        along, crossing = (1 / left + 1 / right for left, right in self.lifetimes(span))
-        return np.array([0, crossing, crossing, along])
+        """The rates, in 1/s, at which a waiting pair's eigenvalues of I, X, Y and Z fall."""
+        t1_rate, t2_rate = (1 / left + 1 / right for left, right in self.lifetimes(span))
+        return np.array([0, t2_rate, t2_rate, t1_rate])
 
     def check_seconds(self, span: Span) -> float:
         """The time of reading a pair and hearing the other end's bit."""
@@ -135,7 +138,10 @@ class Hardware:
 
 
 def _at_swap(left: Noise, right: Noise) -> Noise:
-    """A node is Bob on the link to its left, and Alice on that to its right."""
+    """The noise of a swap between two links; see `Hardware.at_swap`.
+
+    The node is Bob on the link to its left, and Alice on the link to its right.
+    """
     outer = _operations_between(right, left)
     return changed_noise(
         outer,
@@ -145,17 +151,18 @@ def _at_swap(left: Noise, right: Noise) -> Noise:
 
 
 def _operations_between(left: Noise, right: Noise) -> Noise:
-    """Alice's operations from one link, and Bob's from another."""
+    """The errors and durations of operations, with Alice's from `left` and Bob's from `right`."""
     by_party: dict[str, Any] = {
         name: (both_parties(getattr(left, name))[0], both_parties(getattr(right, name))[1])
         for name in ("gate_error", "measurement_error")
     }
-    turning = left.single_qubit_error
-    if turning != right.single_qubit_error:  # on Bell pairs only the product of the two matters
-        turning = 1 - sqrt((1 - turning) * (1 - right.single_qubit_error))
+    rotation_error = left.single_qubit_error
+    if rotation_error != right.single_qubit_error:
+        # On Bell pairs, only the product of the two parties' factors 1 - p matters.
+        rotation_error = 1 - sqrt((1 - rotation_error) * (1 - right.single_qubit_error))
     return Noise(
         **by_party,
-        single_qubit_error=turning,
+        single_qubit_error=rotation_error,
         gate_channel={
             error: (left.gate_channel.get(error, 0) + right.gate_channel.get(error, 0)) / 2
             for error in {**left.gate_channel, **right.gate_channel}

@@ -15,11 +15,14 @@ from qdistill_plugin.protocols._named import named
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, title
 
 MAX_DEPTH = 150
+"""The most steps that may be nested in a scheme. The code that follows them is recursive."""
 MAX_GATES = 10_000
-"""The two-qubit gates of all its protocols."""
+"""The most two-qubit gates in all the protocols of a scheme together."""
 MAX_LIVE_PAIRS = 8
+"""The most pairs that a protocol may have entangled at once. Each multiplies its table by 4."""
 _RecordReader = Callable[[Mapping[str, Any]], Protocol]
 _KEYS = {"segment": (), "swap": ("cutoff",), "protocol": ("source", "cutoffs")}
+"""For the key that names each kind of step, the other keys that its dict may have."""
 _FORMS = (
     '{"segment": i}, {"swap": [left, right], "cutoff": seconds} or '
     '{"protocol": protocol, "source": scheme, "cutoffs": [seconds, …]}'
@@ -38,10 +41,12 @@ def written(placed: Placed, write: Callable[[Protocol], Any] = lambda same: same
 
 def scheme_of(notation: Any, read_record: _RecordReader | None = None) -> Scheme:
     """The inverse of `written`. A protocol may also be a name, or a record for `read_record`."""
-    return _Reader(read_record).scheme(notation, 0)
+    return _SchemeReader(read_record).scheme(notation, 0)
 
 
-class _Reader:
+class _SchemeReader:
+    """Checks and converts one scheme, and counts its segments and gates on the way."""
+
     def __init__(self, read_record: _RecordReader | None) -> None:
         self._read_record = read_record
         self._segments = self._gates = 0
@@ -94,7 +99,10 @@ class _Reader:
 
 
 def is_bbpssw(protocol: Protocol) -> bool:
-    """Whether it is rounds of BBPSSW, by its name as well as its gates, which lack the twirl."""
+    """Whether a protocol is one or more rounds of BBPSSW.
+
+    The name must match too, since the gates alone do not show that the inputs are to be twirled.
+    """
     name = protocol.name or ""
     return bool(re.fullmatch(r"bbpssw(-[1-8])?", name)) and protocol == named(name)
 

@@ -1,4 +1,7 @@
-"""One pass through a scheme in which nothing fails, as steps on the nodes' qubits."""
+"""One pass through a scheme in which nothing fails, as steps on the nodes' qubits.
+
+The exports to Qiskit and Stim share this traversal, and supply the instructions for each step.
+"""
 
 from __future__ import annotations
 
@@ -13,12 +16,13 @@ from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.protocols._protocol import circuit_of
 
 MAX_RAW_PAIRS = 10_000
+"""The most raw pairs in an exported pass."""
 Pair = tuple[int, int]
-"""The qubits at the left end, which acts as Alice, and at the right."""
+"""The two qubits of a pair: that at the left end, which acts as Alice, and that at the right."""
 
 
 def raw_pairs_in_pass(scheme: Scheme) -> int:
-    """The raw pairs that it takes if nothing fails."""
+    """The number of raw pairs that a scheme takes if nothing fails."""
     if isinstance(scheme, Swap):
         return raw_pairs_in_pass(scheme.left) + raw_pairs_in_pass(scheme.right)
     return scheme.protocol.n * raw_pairs_in_pass(scheme.source) if isinstance(scheme, Distil) else 1
@@ -27,11 +31,12 @@ def raw_pairs_in_pass(scheme: Scheme) -> int:
 class PassWriter(ABC):
     """Goes through a scheme in the order that is scored, with a swap's left half first.
 
-    Qubits are numbered node by node. A node's lowest face left and its highest right, so the two
-    halves of a swap, which run at once, share none.
+    Qubits are numbered node by node. A node uses its lowest free qubit for a pair to its left, and
+    its highest for a pair to its right. So the two halves of a swap, which in truth run at the same
+    time, never share a qubit.
 
     Attributes:
-        sizes: The qubits of each node.
+        sizes: The number of qubits at each node.
         stored: The qubits that hold a pair.
     """
 
@@ -46,7 +51,7 @@ class PassWriter(ABC):
         self._first = [0, *accumulate(self.sizes)]
 
     def write(self, placed: Placed) -> Pair:
-        """Writes the steps that make one pair, and returns where it lies."""
+        """Writes the steps that make one pair, and returns its two qubits."""
         scheme, start = placed
         if isinstance(scheme, Segment):
             low, middle, high = self._first[start : start + 3]
@@ -86,15 +91,15 @@ class PassWriter(ABC):
 
     @abstractmethod
     def arrive(self, segment: int, pair: Pair) -> None:
-        """A raw pair, while the `stored` qubits wait."""
+        """Writes the arrival of a raw pair, during which the `stored` qubits wait."""
 
     @abstractmethod
     def swap(self, left: Pair, right: Pair, node: int) -> None:
-        """The Bell measurement of the two inner qubits, and its correction on the right end."""
+        """Writes the Bell measurement of the two inner qubits, and the right end's correction."""
 
     @abstractmethod
     def operate(self, event: Operation, pairs: dict[int, Pair], span: Span) -> None:
-        """A gate on the pairs of its wires."""
+        """Writes a gate of a protocol at both ends. `pairs` has the qubits of each wire."""
 
     @abstractmethod
     def check(self, event: Check, pairs: dict[int, Pair], span: Span) -> int:

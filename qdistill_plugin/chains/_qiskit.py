@@ -1,4 +1,4 @@
-"""One pass as a Qiskit circuit.
+"""Exports one pass through a chain as a Qiskit circuit.
 
 Barriers keep a transpiler from moving a stored pair's gate to the other side of a wait, where the
 pair would decay in another basis.
@@ -14,7 +14,7 @@ from qiskit.circuit.classical import expr
 
 from qdistill_plugin.chains._hardware import Hardware, Span
 from qdistill_plugin.chains._pass import Pair, PassWriter, raw_pairs_in_pass
-from qdistill_plugin.chains._scheme import Distil, Placed, Scheme
+from qdistill_plugin.chains._scheme import Distil, Placed, Scheme, Swap
 from qdistill_plugin.circuits._circuit import EQUAL_BITS, Circuit
 from qdistill_plugin.circuits._gates import Gate
 from qdistill_plugin.circuits._schedule import Check, Operation
@@ -23,23 +23,26 @@ from qdistill_plugin.qiskit._gates import PARTIES, append_half
 
 def pass_in_qiskit(scheme: Scheme, hardware: Hardware, prepare: bool) -> QuantumCircuit:
     """See `Chain.to_qiskit`."""
-    writer = _Writer(scheme, hardware, prepare)
+    writer = _QiskitPassWriter(scheme, hardware, prepare)
     writer.out.metadata["kept_qubits"] = list(writer.write(Placed(scheme)))
     return writer.out
 
 
 def _swaps_in_pass(placed: Placed) -> int:
-    inside = sum(map(_swaps_in_pass, placed.parts))
-    scheme = placed.scheme
-    return inside * scheme.protocol.n if isinstance(scheme, Distil) else inside + bool(placed.parts)
+    """The number of swaps that a scheme makes if nothing fails."""
+    scheme, in_parts = placed.scheme, sum(map(_swaps_in_pass, placed.parts))
+    if isinstance(scheme, Distil):
+        return in_parts * scheme.protocol.n
+    return in_parts + 1 if isinstance(scheme, Swap) else 0
 
 
-class _Writer(PassWriter):
+class _QiskitPassWriter(PassWriter):
     def __init__(self, scheme: Scheme, hardware: Hardware, prepare: bool) -> None:
         super().__init__(scheme)
         self._links, self._prepare = hardware.links, prepare
         swaps = _swaps_in_pass(Placed(scheme))
-        checks = raw_pairs_in_pass(scheme) - swaps - 1  # each of them uses up one pair
+        # Each swap and each check uses up one pair, and one pair is left at the end.
+        checks = raw_pairs_in_pass(scheme) - swaps - 1
         self._bits = [ClassicalRegister(checks, f"{party}_bits") for party in PARTIES]
         swap_bits = ClassicalRegister(2 * swaps, "swap_bits")
         self.out = QuantumCircuit(
@@ -54,7 +57,7 @@ class _Writer(PassWriter):
 
     def arrive(self, segment: int, pair: Pair) -> None:
         out, rotations = self.out, self._links[segment].rotations
-        self._fence(pair)
+        self._wait_barrier(pair)
         for qubit in sorted(self._used.intersection(pair)):
             out.reset(qubit)
         self._used.update(pair)
@@ -66,7 +69,7 @@ class _Writer(PassWriter):
             for qubit, angles in zip(pair, rotations[0], strict=True):
                 if any(angles):
                     out.u(*angles, qubit)
-        self._fence(pair)
+        self._wait_barrier(pair)
 
     def swap(self, left: Pair, right: Pair, node: int) -> None:
         out, inner = self.out, (left[1], right[0])
@@ -75,7 +78,7 @@ class _Writer(PassWriter):
         out.h(inner[0])
         bits = [next(self._swap_bits) for _ in inner]
         out.measure(inner, bits)
-        self._fence(inner)
+        self._wait_barrier(inner)
         for bit, correct in zip(bits, (out.z, out.x), strict=True):
             with out.if_test((bit, 1)):
                 correct(right[1])
@@ -83,23 +86,24 @@ class _Writer(PassWriter):
     def operate(self, event: Operation, pairs: dict[int, Pair], span: Span) -> None:
         gate = Gate(event.name, (0, 1)[: len(event.wires)])
         busy = [qubit for wire in event.wires for qubit in pairs[wire]]
-        timed = busy if event.wires[1:] else self.stored  # single-qubit gates take no time
-        self._fence(timed)
+        # A single-qubit gate takes no time, so no stored qubit waits for it.
+        not_waiting = busy if len(event.wires) == 2 else self.stored
+        self._wait_barrier(not_waiting)
         for side, party in enumerate(PARTIES):
             append_half(self.out, [gate], party, busy[side::2])
-        self._fence(timed)
+        self._wait_barrier(not_waiting)
 
     def check(self, event: Check, pairs: dict[int, Pair], span: Span) -> int:
         number, pair = next(self._checks), pairs[event.wires[0]]
-        self._fence(pair)
+        self._wait_barrier(pair)
         self.out.measure(pair, [register[number] for register in self._bits])
-        self._fence(pair)
+        self._wait_barrier(pair)
         if event.passing != EQUAL_BITS:
             self.out.metadata["outcomes"][str(number)] = list(event.passing)
         return number
 
-    def _fence(self, busy: Collection[int]) -> None:
-        """Stands before and after a step for which other qubits wait."""
+    def _wait_barrier(self, busy: Collection[int]) -> None:
+        """Writes a barrier if any stored qubit has to wait for a step on the `busy` ones."""
         if self.stored.difference(busy):
             self.out.barrier(sorted(self.stored.union(busy)), label="wait")
 

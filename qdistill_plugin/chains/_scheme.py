@@ -1,7 +1,10 @@
 """A scheme: the tree of raw pairs, swaps and protocols that makes one pair over some segments.
 
-A scheme does not say where it starts, so equal parts of a chain are equal values, and share their
-figures.
+Each node of the tree is a *step*. For example, ``Swap(Segment(), Distil(dejmps, Segment()))`` swaps
+a raw pair on the left with a distilled pair on the right.
+
+A scheme does not say at which node it starts, so equal parts of a chain are equal values, and can
+share their figures. `Placed` adds the start.
 """
 
 from __future__ import annotations
@@ -19,11 +22,12 @@ from qdistill_plugin.circuits._schedule import most_alive
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 
 Cutoff = float | None
+"""The longest that a pair may wait, in seconds, or None for no limit."""
 
 
 @dataclass(frozen=True)
 class Segment:
-    """A raw pair."""
+    """The step that makes a raw pair on one segment."""
 
     length = 1
     cutoffs: ClassVar[tuple[Cutoff, ...]] = ()
@@ -31,7 +35,10 @@ class Segment:
 
 @dataclass(frozen=True)
 class Swap:
-    """Both halves start at once, and start again if the first to finish has waited `cutoff`."""
+    """An entanglement swap of the pairs that two neighbouring schemes make.
+
+    Both halves start at once. If the first to finish has waited for `cutoff`, both start again.
+    """
 
     left: Scheme
     right: Scheme
@@ -44,7 +51,7 @@ class Swap:
 
     @property
     def cutoffs(self) -> tuple[Cutoff, ...]:
-        """Its one cut-off, in the form that a protocol has them."""
+        """The cut-off as a tuple of one, so that all steps have the attribute `cutoffs`."""
         return (self.cutoff,)
 
     @cached_property
@@ -73,7 +80,7 @@ class Distil:
         return self.source.length
 
     @cached_property
-    def work(self) -> Work:
+    def work(self) -> OrderOfWork:
         """Its protocol in the order of work."""
         circuit = circuit_of(self.protocol, allow_twirls=True)
         if self.twirls_inputs:
@@ -97,19 +104,22 @@ class Distil:
 Scheme = Segment | Swap | Distil
 
 
-class Work(NamedTuple):
-    """A circuit as a chain runs it."""
+class OrderOfWork(NamedTuple):
+    """A protocol's circuit, with the tree of groups in whose order a chain runs it."""
 
     circuit: Circuit
     tree: Tree
     joins: dict[int, int]
-    """For each two-qubit gate that joins two groups, by its place in the circuit, its node."""
+    """The gates that join two groups, which are the only ones that can have a cut-off.
+
+    The key is the gate's number among the two-qubit gates, and the value is its node in `tree`.
+    """
     register_size: int
 
 
 @lru_cache(maxsize=4096)
-def work_of(circuit: Circuit) -> Work:
-    """The order of work, and which of its nodes may be cut off."""
+def work_of(circuit: Circuit) -> OrderOfWork:
+    """The order of work of a circuit."""
     tree = tree_of(circuit)
     gates = sorted(
         (node.position, index, len(node.children) + len(node.arrivals))
@@ -117,11 +127,11 @@ def work_of(circuit: Circuit) -> Work:
         if any(len(event.wires) == 2 for event in node.events)
     )
     joins = {place: index for place, (_, index, groups) in enumerate(gates) if groups == 2}
-    return Work(circuit, tree, joins, most_alive(tree.events()))
+    return OrderOfWork(circuit, tree, joins, most_alive(tree.events()))
 
 
 class Placed(NamedTuple):
-    """A scheme from the node `start` on."""
+    """A scheme at its place in a chain, with its left end at the node `start`."""
 
     scheme: Scheme
     start: int = 0
@@ -133,26 +143,26 @@ class Placed(NamedTuple):
 
     @property
     def parts(self) -> list[Placed]:
-        """What it is made from: nothing, a source, or two halves."""
+        """The steps directly below: a swap's two halves, a protocol's source, or none."""
         scheme, start = self
         if isinstance(scheme, Swap):
             return [Placed(scheme.left, start), Placed(scheme.right, start + scheme.left.length)]
         return [Placed(scheme.source, start)] if isinstance(scheme, Distil) else []
 
     def steps(self) -> Iterator[Placed]:
-        """All its parts and then itself, each after what it is made from."""
+        """Every step of the scheme, with each after its parts, and so with this one last."""
         for part in self.parts:
             yield from part.steps()
         yield self
 
     @property
     def has_cutoffs(self) -> bool:
-        """Whether any of its steps has one."""
+        """Whether any step of the scheme has a cut-off."""
         return any(any(step.scheme.cutoffs) for step in self.steps())
 
 
 def balanced_swaps(segments: int) -> Scheme:
-    """Halves of halves, without cut-offs."""
+    """The scheme of swaps alone that splits every span in its middle, without cut-offs."""
     if segments == 1:
         return Segment()
     return Swap(balanced_swaps(segments // 2), balanced_swaps(segments - segments // 2))

@@ -1,4 +1,4 @@
-"""One pass as a Stim circuit."""
+"""Exports one pass through a chain as a Stim circuit."""
 
 from __future__ import annotations
 
@@ -26,14 +26,14 @@ def pass_in_stim(scheme: Scheme, hardware: Hardware) -> stim.Circuit:
                 f"{title(step.protocol)} has outcomes or flips of its own, for states that Stim's "
                 "Pauli noise cannot hold. Export the pass to Qiskit."
             )
-    writer = _Writer(scheme, hardware)
+    writer = _StimPassWriter(scheme, hardware)
     left, right = writer.write(Placed(scheme))
     for index, pauli in enumerate("XZ"):
         writer.add(f"MPP {pauli}{left}*{pauli}{right}\nOBSERVABLE_INCLUDE({index}) rec[-1]")
     return writer.out
 
 
-class _Writer(PassWriter):
+class _StimPassWriter(PassWriter):
     def __init__(self, scheme: Scheme, hardware: Hardware) -> None:
         super().__init__(scheme)
         self._hardware, self._checks, self.out = hardware, 0, stim.Circuit()

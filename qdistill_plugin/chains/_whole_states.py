@@ -1,9 +1,10 @@
 """Protocols on a single segment that need more of a pair than its Bell diagonal.
 
-Own outcomes, as in EPL, tell 00 from 11, and damping moves weight from one to the other. Such a
-protocol, and all those beneath it, are scored on whole two-qubit states. What it hands on, to a
-swap or to the user, counts by its Bell diagonal. That is exact if both ends then apply the same
-random Pauli.
+A check with its own outcomes, as in EPL, tells 00 from 11, and amplitude damping moves weight from
+11 towards 00. The four Bell-diagonal probabilities can express neither. So such a protocol, and all
+those that feed it, are scored on whole two-qubit states. Of the pair that it hands on, to a swap or
+to the user, only the Bell diagonal is kept. That is exact if both ends then apply the same random
+Pauli.
 """
 
 from __future__ import annotations
@@ -19,7 +20,11 @@ from qdistill_plugin.noise._operations import is_damped
 from qdistill_plugin.protocols._protocol import title
 
 MAX_LIVE_WHOLE_PAIRS = 3
-"""Each live pair multiplies a step's table by 16, and four would not leave room for its times."""
+"""The most pairs that may be entangled at once on whole states.
+
+Each multiplies the size of a step's table by 16. With four, too little memory would be left for the
+axis of time.
+"""
 
 
 def needs_whole_states(placed: Placed, links: Sequence[Noise]) -> bool:
@@ -81,7 +86,7 @@ def links_as_designed(scheme: Scheme, links: Sequence[Noise]) -> list[Noise]:
 
 
 def whole_state_notes(scheme: Scheme, links: Sequence[Noise]) -> list[str]:
-    """Says where a chain drops what lies off the Bell diagonal."""
+    """The notes for a report that say where only the Bell diagonal of a state was kept."""
     is_whole = any(needs_whole_states(step, links) for step in Placed(scheme).steps())
     notes = []
     if is_whole:

@@ -143,7 +143,7 @@ def test_a_cutoff_far_shorter_than_the_slow_segment_has_its_closed_form(turned):
 
 
 def test_figures_that_the_lattice_cannot_resolve_get_their_range(monkeypatch):
-    monkeypatch.setattr("qdistill_plugin.chains._figures._MOST_CELLS", 1 << 19)
+    monkeypatch.setattr("qdistill_plugin.chains._figures._MOST_WORK", 1 << 19)
     links = [qd.Noise(pair_rate=1), qd.Noise(pair_rate=1e7)]
     chain = qd.Chain(swap(distil(0), 1, 1e-7), links)
     assert chain.pairs_per_second <= 1 and chain.unsettled_ranges["pairs_per_second"] == (0, 1)
@@ -151,7 +151,7 @@ def test_figures_that_the_lattice_cannot_resolve_get_their_range(monkeypatch):
 
 
 def test_it_says_when_the_lattice_has_not_settled(monkeypatch):
-    monkeypatch.setattr("qdistill_plugin.chains._figures._MOST_CELLS", 1 << 13)
+    monkeypatch.setattr("qdistill_plugin.chains._figures._MOST_WORK", 1 << 13)
     rough = qd.Chain(swap(0, 1, 1e-4), LINK)
     assert "the pairs a second are good to 0.1% (range " in rough.warnings[0]
     low, high = rough.unsettled_ranges["pairs_per_second"]
