@@ -12,16 +12,21 @@ from numpy.typing import NDArray
 from qiskit.circuit import Gate
 from qiskit.circuit.library import HGate, SdgGate, SGate, SXdgGate, SXGate, XGate, YGate, ZGate
 
+CLIFFORD_COUNT = 24
+"""The number of single-qubit Cliffords."""
 _TOLERANCE = 1e-12
+"""Matrix entries that differ by less than this differ only by rounding."""
 
 
 def _shortest_words() -> tuple[list[tuple[Gate, ...]], NDArray[Any]]:
+    """Lists the group by a breadth-first search, in which the lists grow while they are read."""
     gates = (XGate(), YGate(), ZGate(), HGate(), SGate(), SdgGate(), SXGate(), SXdgGate())
     words: list[tuple[Gate, ...]] = [()]
     matrices = [np.eye(2, dtype=complex)]
     for word, matrix in zip(words, matrices, strict=False):
         for gate in gates:
             longer = gate.to_matrix() @ matrix
+            # The overlap of two Cliffords is 2 if they are equal, and at most √2 if not.
             if all(abs(np.vdot(known, longer)) < 1.9 for known in matrices):
                 words.append((*word, gate))
                 matrices.append(longer)
@@ -30,12 +35,12 @@ def _shortest_words() -> tuple[list[tuple[Gate, ...]], NDArray[Any]]:
 
 WORDS, MATRICES = _shortest_words()
 """A shortest sequence of gates for each, and its exact matrix. Numbers 1, 2, 3 are X, Y, Z."""
-PAIRS = np.einsum("aij,bkl->abkilj", MATRICES, MATRICES).reshape(24 * 24, 4, 4)
+PAIRS = np.einsum("aij,bkl->abkilj", MATRICES, MATRICES).reshape(CLIFFORD_COUNT**2, 4, 4)
 """``PAIRS[24 * a + b]`` is Clifford a on qubit 0 and Clifford b on qubit 1."""
 
 
 def numbers_of(matrices: NDArray[Any]) -> NDArray[Any]:
-    """The place of each matrix in MATRICES or, if it is 4 × 4, in PAIRS; or -1 if it has none.
+    """The index of each matrix in `MATRICES`, or in `PAIRS` if it is 4 × 4; -1 if it is absent.
 
     >>> numbers_of(np.array([ZGate().to_matrix(), np.diag([1, 1j**0.5])])).tolist()
     [3, -1]
@@ -51,4 +56,4 @@ def numbers_of(matrices: NDArray[Any]) -> NDArray[Any]:
 
 
 THEN: list[list[int]] = numbers_of(MATRICES[None] @ MATRICES[:, None]).tolist()
-"""``THEN[a][b]`` is a followed by b."""
+"""``THEN[a][b]`` is the number of Clifford a followed by Clifford b."""

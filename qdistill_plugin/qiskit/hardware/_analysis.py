@@ -1,8 +1,8 @@
 """Turns the shots of an experiment into its result, which sets the output against the direct pair.
 
 An experiment's circuits come in this order: the protocol, its raw pairs, the direct pair on the
-qubits of each kept pair, and the calibration of those qubits' readout. One that an earlier release
-saved has only the first two.
+qubits of each kept pair, and the calibration of those qubits' readout. An experiment that an
+earlier release saved has only the first two.
 """
 
 from __future__ import annotations
@@ -16,18 +16,23 @@ from typing import Any, Literal
 from qdistill_plugin.evaluation._estimate import Estimate
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.qiskit._decode import Registers
-from qdistill_plugin.qiskit.hardware._delivery import AT_HAND, Delivery
-from qdistill_plugin.qiskit.hardware._estimators import Figure, Readings, Readout
+from qdistill_plugin.qiskit.hardware._delivery import NO_DELIVERY_BITS, Delivery
+from qdistill_plugin.qiskit.hardware._estimators import Readings, ReadoutCalibration, ValueWithError
 from qdistill_plugin.qiskit.hardware._instances import Instances
 
 VERDICT_ERRORS = 3.0
 """The standard errors by which a gain must differ from 0. One run in 740 then shows a false one."""
 _ERRORS_TO_SPARE = 1.28
-"""With this many more, nine runs in ten reach a verdict."""
+"""The 90th percentile of the normal distribution. If the true gain is this many standard errors
+beyond `VERDICT_ERRORS`, nine runs in ten reach a verdict."""
 _UNSEEN_FAILURES = 2.0
 """A standard error counts only the failures that were seen. So that a short run of luck decides
-nothing, a verdict allows for this many more."""
+nothing, a verdict allows for this many more. A rule of thumb."""
 _SCORE_OF_A_FAILURE = 1.5
+"""What a wrong parity takes from a shot's score, which falls from 1 to -1/2."""
+_MIN_SHOTS_FACTOR = 2.0
+"""The least factor by which `shots_needed` exceeds the shots taken. A run can miss a verdict by bad
+luck alone, and a second one should then be longer. A rule of thumb."""
 _NO_DIRECT_PAIR = (
     "This experiment was saved by an earlier release and has no direct pair, so it cannot show a "
     "gain: its raw pairs are no fair baseline. Run it again to get one."
@@ -48,7 +53,7 @@ class ExperimentResult(Estimate):
     Attributes:
         raw_fidelity: The mean fidelity of one raw pair, read on its own qubits. That makes it a
             diagnosis of the raw pairs, and no baseline for the output.
-        raw_pair_fidelities: That of the raw pair on each wire.
+        raw_pair_fidelities: The fidelity of the raw pair on each wire.
         readout_ceiling: What perfect output pairs would read through this readout.
         notes: What the predictions assume or leave out.
         gain: `pair_fidelity` less `direct_fidelity`.
@@ -101,14 +106,14 @@ class ExperimentResult(Estimate):
     hops: int | None = None
 
 
-class Analysis:
+class ExperimentAnalysis:
     """The readings of every circuit of an experiment, measured or simulated.
 
     Args:
         protocol: The protocol.
-        bits: Those of each circuit.
-        instances: Likewise.
-        deliveries: That of the protocol's raw pairs, and then that of each direct pair.
+        bits: The classical registers of each circuit.
+        instances: The instances of each circuit.
+        deliveries: How the protocol's raw pairs are made, and then how each direct pair is.
         corrected: Whether the device has applied the protocol's corrections.
     """
 
@@ -121,17 +126,19 @@ class Analysis:
         *,
         corrected: bool = False,
     ) -> None:
-        delivery, *of_direct = deliveries or [AT_HAND]
+        delivery, *of_direct = deliveries or [NO_DELIVERY_BITS]
         self._output = Readings(protocol, bits[0], instances[0], delivery, corrected=corrected)
         self._raw = Readings(None, bits[1], instances[1], delivery)
         self._direct = [
             Readings(None, *part)
             for part in zip(bits[2:-1], instances[2:-1], of_direct, strict=True)
         ]
-        self._readout = Readout.calibrated(bits[-1], instances[-1]) if of_direct else None
+        self._readout = (
+            ReadoutCalibration.calibrated(bits[-1], instances[-1]) if of_direct else None
+        )
 
     def result(self, known: dict[str, Any], notes: Sequence[str]) -> ExperimentResult:
-        """`known` has the fields that were fixed when the experiment was built."""
+        """The result. `known` holds the fields that were fixed when the experiment was built."""
         fields = asdict(self._output.estimate()) | known
         figures = self._figures(self._readout)
         for name, figure in figures.items():
@@ -146,24 +153,22 @@ class Analysis:
         return ExperimentResult(**fields, raw_pair_fidelities=each_raw_pair, notes=tuple(notes))
 
     def predictions(self) -> dict[str, float]:
-        """The `predicted_` fields, if these shots are a large simulation's."""
+        """The `predicted_` fields of a result, when these shots come from a large simulation."""
         assert self._readout is not None
-        figures = self._figures(Readout(self._readout.flips, 0 * self._readout.errors))
+        figures = self._figures(ReadoutCalibration(self._readout.flips, 0 * self._readout.errors))
         output = self._output.estimate()
         values = {"fidelity": output.fidelity, "success_probability": output.success_probability}
         values |= {name: figure.value for name, figure in figures.items()}
         return {f"predicted_{name}": value for name, value in values.items()}
 
-    def _figures(self, readout: Readout | None) -> dict[str, Figure]:
+    def _figures(self, readout: ReadoutCalibration | None) -> dict[str, ValueWithError]:
         figures = {"raw_fidelity": self._raw.pair_fidelity()}
         if readout is None:
             return figures
-        output, direct = (
-            self._output.pair_fidelity(),
-            _mean([d.pair_fidelity() for d in self._direct]),
-        )
+        output = self._output.pair_fidelity()
+        direct = _mean([each.pair_fidelity() for each in self._direct])
         figures |= {
-            "gain": Figure(output.value - direct.value, hypot(output.error, direct.error)),
+            "gain": ValueWithError(output.value - direct.value, hypot(output.error, direct.error)),
             "pair_fidelity": output,
             "direct_fidelity": direct,
             "direct_success_probability": _mean([each.success() for each in self._direct]),
@@ -176,7 +181,8 @@ class Analysis:
             )
         return figures
 
-    def _verdict(self, gain: Figure, predicted_gain: float) -> dict[str, Any]:
+    def _verdict(self, gain: ValueWithError, predicted_gain: float) -> dict[str, Any]:
+        """The result's `verdict` and, if that is undecided, its `shots_needed`."""
         kept = min(self._output.accepted.sum(), sum(each.accepted.sum() for each in self._direct))
         error = hypot(gain.error, _UNSEEN_FAILURES * _SCORE_OF_A_FAILURE / max(1, kept))
         if abs(gain.value) > VERDICT_ERRORS * error:
@@ -185,13 +191,12 @@ class Analysis:
         if not (expected := predicted_gain if agrees else gain.value):
             return {"verdict": "undecided"}
         factor = ((VERDICT_ERRORS + _ERRORS_TO_SPARE) * error / expected) ** 2
-        # A run can miss a verdict by bad luck alone, and a second one should then be longer.
-        shots = ceil(len(self._output.accepted) * max(2.0, factor))
-        two_digits = 10 ** max(0, len(str(shots)) - 2)
-        return {"verdict": "undecided", "shots_needed": ceil(shots / two_digits) * two_digits}
+        shots = ceil(len(self._output.accepted) * max(_MIN_SHOTS_FACTOR, factor))
+        unit = 10 ** max(0, len(str(shots)) - 2)  # for rounding up to two significant digits
+        return {"verdict": "undecided", "shots_needed": ceil(shots / unit) * unit}
 
 
-def _mean(figures: Sequence[Figure]) -> Figure:
-    """Of independent estimates."""
+def _mean(figures: Sequence[ValueWithError]) -> ValueWithError:
+    """The mean of independent estimates, with its standard error."""
     values, errors = zip(*figures, strict=True)
-    return Figure(fmean(values), hypot(*errors) / len(figures))
+    return ValueWithError(fmean(values), hypot(*errors) / len(figures))

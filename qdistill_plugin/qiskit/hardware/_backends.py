@@ -16,7 +16,7 @@ def is_local(name: str) -> bool:
 
 
 def backend_named(name: str) -> Any:
-    """'aer' (no noise), a fake backend such as 'fake_fez', or a device of the saved account."""
+    """Opens 'aer' (no noise), a fake backend such as 'fake_fez', or a saved account's device."""
     if name.lower() in ("aer", "aer_simulator", "aer_simulator_stabilizer"):
         return import_extra("qiskit_aer", "hardware").AerSimulator(method="stabilizer")
     if is_local(name):

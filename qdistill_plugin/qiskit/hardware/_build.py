@@ -22,6 +22,7 @@ from qdistill_plugin.qiskit.hardware._place import PlacementRequest, best_layout
 from qdistill_plugin.qiskit.hardware._prediction import predict
 
 MAX_SHOTS = 10_000_000
+"""The most shots for one circuit of an experiment. It equals IBM's limit for a whole job."""
 _NO_POLARISATION = (
     "The device makes Φ⁺ and injects only Paulis, so its pairs lack the polarisation that own "
     "outcomes gain from. The run tests the circuit; `evaluate` gives the figures on your pairs."
@@ -104,7 +105,8 @@ def experiment_on(
         _settings.readout_circuit(layout),
     )
     instances, shots_each = choose_instances(protocol, pairs, shots, rng)
-    count, deliveries = len(instances[0].bases), tuple(each.delivery for each in (layout, *direct))
+    count = len(instances[0].bases)
+    deliveries = tuple(each.delivery for each in (layout, *direct))
     plan = JobPlan(
         instances=(*instances, *baseline_instances(best_pair, protocol.k, count, shots_each, rng)),
         shots_each=shots_each,

@@ -1,4 +1,4 @@
-"""How the raw pairs of a circuit come, and what the host must do with the bits that this leaves."""
+"""Decodes the bits that the sources of raw pairs leave: flags, and the results of swapping."""
 
 from __future__ import annotations
 
@@ -17,11 +17,11 @@ from qdistill_plugin.qiskit.hardware._sources import swap_paulis
 
 
 class Delivery(NamedTuple):
-    """The raw pairs of one circuit.
+    """How the raw pairs of one circuit are made.
 
     Attributes:
-        paths: Those of the pairs, in the order in which they are made.
-        wires: The protocol's wire that each of them feeds.
+        paths: The path of each pair, in the order in which they are made.
+        wires: The protocol's wire that each path feeds.
         flags: The qubits that are read as flags.
     """
 
@@ -40,9 +40,9 @@ class Delivery(NamedTuple):
     ) -> tuple[NDArray[np.bool_], NDArray[np.bool_], NDArray[np.uint8]]:
         """For every shot: the syndrome, whether it is accepted, and the corrections for Bob.
 
-        The Paulis that swapping left on the raw pairs flip some of Bob's checks, which is undone,
-        and end up on the kept pairs, where they join the protocol's own corrections. Without a
-        protocol all pairs are kept.
+        Entanglement swapping leaves known Paulis on the raw pairs. They flip some of Bob's checks,
+        which is undone here. They also reach the kept pairs, where they join the protocol's own
+        corrections. Without a protocol, all pairs are kept.
         """
         shots = len(next(iter(registers.values())))
         flags = _register(registers, FLAG_BITS, shots, len(self.flags))
@@ -73,8 +73,8 @@ class Delivery(NamedTuple):
         return f"over {hops} {'hop' if hops == '1' else 'hops'} {way}, with {flags}"
 
 
-AT_HAND = Delivery((), (), ())
-"""For pairs that leave no bits behind, as in the experiments of earlier releases."""
+NO_DELIVERY_BITS = Delivery((), (), ())
+"""The delivery of pairs that leave no bits behind, as in the experiments of earlier releases."""
 
 
 def _register(registers: Registers, name: str, shots: int, size: int) -> NDArray[np.bool_]:

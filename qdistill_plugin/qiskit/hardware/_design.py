@@ -32,7 +32,8 @@ from qdistill_plugin.qiskit.hardware._translation import translated
 from qdistill_plugin.search._design import split_options
 from qdistill_plugin.search._sites import design_on_best_site
 
-_SITES = 3
+_SITES_SEARCHED = 3
+"""The cheapest sites with touching regions that share the search's budget. A rule of thumb."""
 _OWN_LIFETIMES = "Between gates, pairs decay by the given t1 and t2 and not by the calibration's."
 _UNUSED_LIFETIMES = (
     "The given t1 and t2 come without a pair rate or a duration, so the calibration's are used."
@@ -120,7 +121,7 @@ def design_with_layout(
     where: PlacementRequest,
     options: Mapping[str, Any],
 ) -> tuple[BackendDesign, Layout]:
-    """See `design_for_backend`."""
+    """Does the work of `design_for_backend`, and also returns the design's layout."""
     given = check_supported(noise or Noise(), BACKEND_DESIGN)
     if options.get("coupling") or options.get("register_size"):
         raise InputError(
@@ -134,7 +135,8 @@ def design_with_layout(
         check_supported(given, BACKEND_RUN)
         layout, model = design_for_distant_site(request, effort, device, allowed, between)
     else:
-        layout, model = _design_on_sites(k, best_sites(device, n, allowed, _SITES), given, options)
+        sites = best_sites(device, n, allowed, _SITES_SEARCHED)
+        layout, model = _design_on_sites(k, sites, given, options)
     notes = [*layout.protocol.notes, *_routing_notes(layout, options)]
     if has_lifetimes(given):
         notes.append(_OWN_LIFETIMES)

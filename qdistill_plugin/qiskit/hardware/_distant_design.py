@@ -38,14 +38,18 @@ from qdistill_plugin.search._goal import Goal
 from qdistill_plugin.search._objectives import Fidelity
 from qdistill_plugin.search._request import InfeasibleError, Request
 
-_SITES = 5
-"""For each number of pairs."""
+_SITES_DESIGNED = 5
+"""The most promising sites that get a design, for each number of pairs. A rule of thumb."""
 _SITES_IMPROVED = 2
+"""How many of those designs, the best first, then get better paths and sources. A rule of thumb."""
 _REDESIGNS = 4
-"""For each improved site. Circuits that the model rates alike can differ on the whole circuit."""
+"""The further designs, with other seeds, for each improved site. Circuits that the model rates
+alike can differ on the whole circuit. A rule of thumb."""
 _DEFAULT_EVALUATIONS = 300
-"""For one design, times the fourth power of its pairs. More only fits the model's own errors."""
+"""One design on n pairs gets this many evaluations times n⁴. It is a rule of thumb, and is small
+because a longer search only fits the model's own errors."""
 _USELESS_READOUT = 0.5
+"""The readout error at which a result says nothing."""
 _COUNTS_AS_EXACT = (
     "The pairs to inject are those fitted to the counts. Its figures hold for those very pairs, as "
     "`run` injects them, and have no interval for the counts' own noise."
@@ -69,11 +73,13 @@ def design_for_distant_site(
             f"Pairs that travel on a device are made once and judged by their joint fidelity, so "
             f"{asked} cannot go with between or with regions that do not touch. Leave it out."
         )
-    designer = _Designer(request, effort, device, allowed, between)
+    designer = _DistantDesigner(request, effort, device, allowed, between)
     return designer.finished(designer.chosen(designer.candidates()))
 
 
-class _Designer:
+class _DistantDesigner:
+    """One run of the search that this module's docstring describes."""
+
     def __init__(
         self,
         request: Request,
@@ -88,9 +94,9 @@ class _Designer:
         self._given = pairs_on_wires(request.noise, request.n)
         self._best_first = best_pairs_first(request.noise, request.n)
         self._designs_done = 0
-        self._designs_planned = (request.n - request.k) * (
-            _SITES + 1 + _SITES_IMPROVED * _REDESIGNS
-        )
+        # See `_sites` for the one site with another kind of source.
+        designs_per_size = _SITES_DESIGNED + 1 + _SITES_IMPROVED * _REDESIGNS
+        self._designs_planned = (request.n - request.k) * designs_per_size
 
     def candidates(self) -> list[RatedLayout]:
         """The direct pair, if its qubits are named, and the best design of each size."""
@@ -102,12 +108,12 @@ class _Designer:
         for pairs in range(self._request.k + 1, self._request.n + 1):
             designs = [self._designed(site) for site in self._sites(pairs, source)]
             promising = sorted(filter(None, designs), key=lambda rated: rated.rank)
-            polished = [self._polished(rated) for rated in promising[:_SITES_IMPROVED]]
-            found += sorted(polished, key=lambda rated: rated.rank)[:1]
+            refined = [self._refined(rated) for rated in promising[:_SITES_IMPROVED]]
+            found += sorted(refined, key=lambda rated: rated.rank)[:1]
         return found
 
     def chosen(self, candidates: list[RatedLayout]) -> RatedLayout:
-        """The highest fidelity or, with a target, the fewest raw pairs for each output."""
+        """The candidate of highest fidelity or, with a target, of fewest raw pairs an output."""
         if not candidates:
             raise InfeasibleError(
                 "No circuit found improves the pairs that reach these regions. Use them as they "
@@ -127,14 +133,19 @@ class _Designer:
         return min(enough, key=lambda rated: rated.layout.protocol.n / rated.success)
 
     def finished(self, best: RatedLayout) -> tuple[Layout, Noise]:
-        """The protocol, now with its input pairs, its place and its notes, and its site's model."""
+        """The final layout and its site's model. The protocol gains its regions and notes."""
         layout, site = best.layout, best.layout.site
         inputs = self._best_first[: len(site.slots)]
         alice, bob = zip(*site.slots, strict=True)
         regions = DeviceRegions(
-            site.device.name, alice, bob, site.paths, site.flags, site.between,
-            self._search.min_success,
-        )  # fmt: skip
+            site.device.name,
+            alice,
+            bob,
+            paths=site.paths,
+            flags=site.flags,
+            between=site.between,
+            min_success=self._search.min_success,
+        )
         circuit = replace(
             circuit_of(layout.protocol),
             placement=layout.routed.slots,
@@ -184,9 +195,12 @@ class _Designer:
         return self._search.direct(between, self._given[self._best_first[0]])
 
     def _sites(self, pairs: int, source: str) -> list[Site]:
-        """The best few with the direct pair's kind of source, and the first with the other kind."""
+        """The best few sites with the direct pair's kind of source, and the best with the other.
+
+        The two kinds are gates and entanglement swapping.
+        """
         finder = self._search.finder
-        sites = finder.sites(pairs, self._allowed, self._between, "crossed")[:_SITES]
+        sites = finder.sites(pairs, self._allowed, self._between, "crossed")[:_SITES_DESIGNED]
         swapping = [
             Site(
                 site.device,
@@ -205,9 +219,11 @@ class _Designer:
         return [self._given[index] for index in self._best_first[: len(site.slots)]]
 
     def _on_wires(self, layout: Layout) -> list[Pair]:
+        """The injected pair of each wire."""
         return [self._in_slots(layout.site)[slot] for slot in layout.routed.slots]
 
-    def _polished(self, rated: RatedLayout) -> RatedLayout:
+    def _refined(self, rated: RatedLayout) -> RatedLayout:
+        """Improves a design's paths and sources, and then tries new designs for those."""
         if self._effort.interrupted:
             return rated
         best = self._search.improved(rated, self._on_wires(rated.layout))
@@ -217,7 +233,7 @@ class _Designer:
         return best if again is best else self._search.improved(again, self._on_wires(again.layout))
 
     def _designed(self, site: Site) -> RatedLayout | None:
-        """What `design` makes of a site, unless it has no use for all of its pairs."""
+        """A design for a site, rated on its whole circuit; None unless it uses all the pairs."""
         protocol = None if self._effort.interrupted else self._proposal(site)
         if protocol is None or protocol.n < len(site.slots):
             return None
@@ -225,10 +241,12 @@ class _Designer:
         return self._search.rated(layout, self._on_wires(layout))
 
     def _proposal(self, site: Site) -> Protocol | None:
+        """Runs `design` in the site's model, and takes the nearest protocol if it is infeasible."""
         effort = self._effort
         noise = site_noise(site, Noise(pairs=travelled_pairs(site, self._in_slots(site))))
         if site.between in site.slots:
-            # A pair whose readout is useless is no good as a check, so it is the one that is kept.
+            # The pair on `between` should be the one that is kept. Giving it a useless readout
+            # steers the search to that, because the pair is then no good as a check.
             useless = {site.slots.index(site.between): _USELESS_READOUT}
             readout = [dict(side) | useless for side in noise.readout_errors]
             noise = changed_noise(noise, readout_errors=readout)

@@ -29,14 +29,19 @@ from qdistill_plugin.qiskit.hardware._sources import reused_after_reading, sourc
 from qdistill_plugin.search._request import InfeasibleError
 
 DEFAULT_MIN_SUCCESS = 0.1
-"""The share of its shots that a circuit with travelling pairs keeps, unless the user says."""
+"""The default for the least share of shots that a circuit with travelling pairs must keep."""
 _SITES_ROUTED = 24
+"""The most promising sites on which a protocol is routed. A rule of thumb."""
 _SITES_RATED = 6
+"""The cheapest routed sites whose whole circuit is then calculated. A rule of thumb."""
 _FIDELITY_FOR_FEWER_SHOTS = 1e-5
-"""What a choice must gain to be worth keeping e times fewer shots. It rules out useless flags."""
+"""The fidelity that a choice must gain to be worth keeping fewer shots by a factor of e. It is a
+rule of thumb, and only large enough to rule out flags that catch nothing."""
 _ORIGIN_SHIFTS = (-3, -2, -1, 1, 2, 3)
+"""The hops by which the search tries moving the edge on which pairs start. A rule of thumb."""
 _SHARED_PATH_FACTORS = (1.0, 1.5, 10.0)
-"""From paths that are all the same, through those that part where it is cheap, to separate ones."""
+"""The values tried for `shared_factor` in `PathFinder.paths_to`, by rule of thumb. The first lets
+all pairs share a path, the second parts them where that is cheap, and the third wherever it can."""
 
 
 class RatedLayout(NamedTuple):
@@ -53,7 +58,7 @@ class RatedLayout(NamedTuple):
 
     @property
     def rank(self) -> tuple[float, float]:
-        """Lower is better."""
+        """The key that sorts layouts best first: by shortfall, and then by infidelity."""
         lost_shots = -log(self.success) if self.success else 0.0
         return self.shortfall, self.infidelity + _FIDELITY_FOR_FEWER_SHOTS * lost_shots
 
@@ -109,14 +114,15 @@ class DistantSearch:
             (assign(protocol, site, rng) for site in sites), key=lambda each: each.total_cost
         )
         first, *others = (Layout(protocol, each) for each in routed[:_SITES_RATED])
-        # A protocol may be blind to the errors that flags leave, unless the pairs are turned.
+        # Flags leave mostly phase flips, which a protocol may not detect unless the pairs are
+        # rotated. So the best rotation is found on the first site, and used to compare the others.
         best = self._best_of(self.rated(first, injected), self._rotated_alike(first), injected)
         rotation = best.layout.site.paths[0].rotation
-        turned = (each.with_paths(_changed(each.site, rotation=rotation)) for each in others)
-        return self.sufficient(self.improved(self._best_of(best, turned, injected), injected))
+        rotated = (each.with_paths(_changed(each.site, rotation=rotation)) for each in others)
+        return self.sufficient(self.improved(self._best_of(best, rotated, injected), injected))
 
     def sufficient(self, rated: RatedLayout) -> RatedLayout:
-        """The same, unless it keeps too few shots."""
+        """Returns `rated`, or raises `InfeasibleError` if it keeps too few shots."""
         if rated.shortfall:
             raise InfeasibleError(
                 f"The best layout found for {title(rated.layout.protocol)} keeps "
@@ -138,7 +144,11 @@ class DistantSearch:
         return best
 
     def rated(self, layout: Layout, injected: Sequence[Pair]) -> RatedLayout:
-        """The layout with as many of its flags as still keep enough shots, or else with none."""
+        """Calculates a layout's figures, and chooses which of its flags to read.
+
+        Flags are dropped, those with the most false alarms first, until enough shots are kept. A
+        bisection finds how many must go. If reading no flag at all ranks better, none is read.
+        """
         faults, device = CircuitFaults(layout), layout.device
 
         def false_alarms(flag: int) -> float:
@@ -171,6 +181,7 @@ class DistantSearch:
     def _best_of(
         self, best: RatedLayout, layouts: Iterator[Layout], injected: Sequence[Pair]
     ) -> RatedLayout:
+        """The best of `best` and these layouts. Repeated and forbidden ones are skipped."""
         tried = {_circuit_key(best.layout)}
         for layout in layouts:
             if (key := _circuit_key(layout)) not in tried and self.allows(layout.site.paths):
@@ -179,7 +190,7 @@ class DistantSearch:
         return best
 
     def _rerouted(self, layout: Layout) -> Iterator[Layout]:
-        """Other paths to the same qubits, each with gates and with swapping."""
+        """Layouts with other paths to the same slots, each by gates and by swapping."""
         site = layout.site
         by_gates = site.paths[0].source if site.paths[0].source != "swapped" else "crossed"
         # A single pair has no other path to avoid, so it tries avoiding its present one.
@@ -199,7 +210,7 @@ class DistantSearch:
             yield layout.with_paths(_changed(layout.site, source=source))
 
     def _other_origins(self, layout: Layout) -> Iterator[Layout]:
-        """Nearby edges, and either end."""
+        """Layouts whose pairs start on a nearby edge, or at either end of their paths."""
         paths, far = layout.site.paths, layout.device.size
         for shift in (*_ORIGIN_SHIFTS, -far, far):
             yield layout.with_paths(
@@ -210,10 +221,14 @@ class DistantSearch:
             )
 
     def _rotated_alike(self, layout: Layout) -> Iterator[Layout]:
-        for rotation in ARRIVAL_ROTATIONS if layout.protocol.two_qubit_gates else ():
+        """Layouts in which all pairs get the same rotation on arrival."""
+        if not layout.protocol.two_qubit_gates:
+            return
+        for rotation in ARRIVAL_ROTATIONS:
             yield layout.with_paths(_changed(layout.site, rotation=rotation))
 
     def _rotated_at(self, layout: Layout, slot: int) -> Iterator[Layout]:
+        """Layouts with each rotation on arrival for the pair in one slot."""
         for rotation in ARRIVAL_ROTATIONS:
             paths = list(layout.site.paths)
             paths[slot] = paths[slot]._replace(rotation=rotation)
@@ -221,10 +236,11 @@ class DistantSearch:
 
 
 def _changed(site: Site, **choices: str) -> list[PairPath]:
+    """The site's paths, each with these fields replaced."""
     return [path._replace(**choices) for path in site.paths]  # type: ignore[arg-type]
 
 
 def _circuit_key(layout: Layout) -> object:
-    """Equal for layouts of one protocol that differ only in choices without effect."""
+    """A key that is equal for layouts of one protocol whose choices give the same circuit."""
     pairs = [(tuple(source_gates(path)), path.rotation) for path in layout.site.paths]
     return tuple(pairs), layout.routed.slots

@@ -21,7 +21,8 @@ from qdistill_plugin.qiskit.hardware._regions import Region, Site
 Slot = tuple[int, int]
 
 FLAG_READOUT_WEIGHT = 0.03
-"""How much a qubit's readout error counts on a path. A misread flag mostly costs just a shot."""
+"""How much a qubit's readout error counts on a path. It is a rule of thumb, and is small
+because a misread flag mostly costs just a shot."""
 _SINGLE_QUBIT_GATES_PER_HOP = 4
 """Each qubit is the target of two CX gates, and each takes two Hadamards on a CZ."""
 _REGIONS_PER_PARTY = 8
@@ -34,13 +35,14 @@ class PathFinder:
     def __init__(self, device: Device) -> None:
         self.device = device
         self._edges = np.full((device.size, device.size), np.inf)
+        # `passing` is the error of passing through each qubit, apart from two-qubit gates.
         self._readout, passing = np.zeros(device.size), np.zeros(device.size)
-        for qubit, links in device.neighbours.items():
+        for qubit, couplers in device.neighbours.items():
             self._readout[qubit] = device.readout[qubit]
-            for other in links:
+            for other in couplers:
                 self._edges[qubit, other] = device.cost(qubit, other)
-            # A gate that a neighbour is still busy with makes the qubit wait about this long.
-            wait = max((link.duration for link in links.values()), default=0.0)
+            # The qubit waits about this long for a neighbour to finish its own gate.
+            wait = max((coupler.duration for coupler in couplers.values()), default=0.0)
             hadamard = max(word.cost for word in device.words(qubit).values())
             passing[qubit] = _SINGLE_QUBIT_GATES_PER_HOP * hadamard
             passing[qubit] += sum(device.calibration.relaxation(qubit, wait))
@@ -69,17 +71,18 @@ class PathFinder:
                 f"No path of working qubits and edges joins {_named(starts)} to {_named(ends)} on "
                 f"{self.device.name}, so no pair can be made there: choose other qubits."
             )
-        seeds = nearest[0], nearest[-1]
+        alice_end, bob_end = nearest[0], nearest[-1]
         regions = (
-            self._regions(n, seeds[side], seeds[1 - side], allowed[side], weights)
-            for side in (0, 1)
+            self._regions(n, alice_end, bob_end, allowed[0], weights),
+            self._regions(n, bob_end, alice_end, allowed[1], weights),
         )
         sites = [
             self._site(alice, bob, weights, between, source)
             for alice, bob in product(*regions)
             if not alice & bob
         ]
-        # If the named qubits hold halves of different pairs, one party has to swap.
+        # Sites in which `between` is a slot come first. In the others its two qubits hold halves of
+        # different pairs, so one party has to swap.
         return sorted(sites, key=lambda site: (between not in site.slots, site.cost))
 
     def paths_to(
@@ -89,7 +92,7 @@ class PathFinder:
         shared_factor: float,
         used: Iterable[int] = (),
     ) -> list[tuple[int, ...]]:
-        """A path for each of a site's slots, around those that are filled before it.
+        """A path for each slot, which avoids the slots that are filled before it.
 
         A hop onto a qubit that is `used`, or is on an earlier path, costs `shared_factor` times as
         much. So a large factor gives each pair a path of its own where there is one.
@@ -106,9 +109,9 @@ class PathFinder:
         return paths
 
     def from_the_middle(self, qubits: tuple[int, ...], source: str) -> PairPath:
-        """The path whose two halves arrive at about the same time."""
-        links = self.device.neighbours
-        durations = np.array([links[a][b].duration for a, b in pairwise(qubits)])
+        """The path along these qubits, starting where both halves take about equally long."""
+        couplers = self.device.neighbours
+        durations = np.array([couplers[a][b].duration for a, b in pairwise(qubits)])
         if not durations.any():
             durations += 1
         before, after = durations.cumsum() - durations, durations.sum() - durations.cumsum()
@@ -122,7 +125,11 @@ class PathFinder:
         allowed: Collection[int],
         weights: NDArray[np.float64],
     ) -> list[frozenset[int]]:
-        """Connected sets of n qubits that hold `seed`, by a beam search."""
+        """The cheapest connected sets of n qubits that hold `seed`, found by a beam search.
+
+        A qubit costs its distance from `far_end`, which is the other party's seed, plus its holding
+        cost and its distance from `seed`.
+        """
         device, distances = self.device, dijkstra(weights, indices=far_end)
 
         def cost(qubits: frozenset[int]) -> tuple[float, list[int]]:
@@ -153,7 +160,11 @@ class PathFinder:
         between: Slot | None,
         source: str,
     ) -> Site:
-        """The pair that is made last takes the nearest two qubits, and earlier ones pass them."""
+        """Pairs the qubits of two regions into slots, and finds a path to each.
+
+        The two nearest qubits become the slot that is filled last, then the next two nearest, and
+        so on. So a pair only passes through slots that are still empty.
+        """
         paths: list[PairPath] = []
         while alice:
             qubits = _shortest_path(weights, alice, bob)
@@ -166,7 +177,10 @@ class PathFinder:
 def _shortest_path(
     weights: NDArray[np.float64], starts: Collection[int], ends: Collection[int]
 ) -> tuple[int, ...] | None:
-    """From any of `starts` to the nearest of `ends`. So it passes through no other of either."""
+    """The cheapest path from any of `starts` to any of `ends`, or None if there is none.
+
+    Being the cheapest, it passes through no other qubit of either set.
+    """
     distances, previous, _ = dijkstra(
         weights, indices=sorted(starts), return_predecessors=True, min_only=True
     )

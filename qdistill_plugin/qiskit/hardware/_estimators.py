@@ -19,17 +19,20 @@ from qdistill_plugin.codes._pauli import Y
 from qdistill_plugin.evaluation._estimate import Estimate, binomial_error
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.qiskit._decode import Registers
-from qdistill_plugin.qiskit.hardware._delivery import AT_HAND, Delivery
+from qdistill_plugin.qiskit.hardware._delivery import NO_DELIVERY_BITS, Delivery
 from qdistill_plugin.qiskit.hardware._injection import flips_parity
 from qdistill_plugin.qiskit.hardware._instances import Instances
 from qdistill_plugin.qiskit.hardware._settings import READS_ONE
 
 _OUTPUT_REGISTERS = ("alice_out", "bob_out")
 _RESOLVED_CONTRAST = 3.0
-"""The standard errors by which a readout must tell 0 from 1 before it can be corrected."""
+"""The standard errors by which a readout must tell 0 from 1 before it can be corrected. A rule of
+thumb."""
+_VARIANCE_FLOOR = 0.5
+"""Added to the variance of a sum over shots, so that its error is above 0 when all shots agree."""
 
 
-class Figure(NamedTuple):
+class ValueWithError(NamedTuple):
     """An estimate and its standard error."""
 
     value: float
@@ -37,7 +40,7 @@ class Figure(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Readout:
+class ReadoutCalibration:
     """How often the output's qubits are misread, each on its own.
 
     Attributes:
@@ -49,28 +52,28 @@ class Readout:
     errors: NDArray[Any]
 
     @staticmethod
-    def calibrated(registers: Registers, instances: Instances) -> Readout:
-        """From the shots of `readout_circuit`."""
+    def calibrated(registers: Registers, instances: Instances) -> ReadoutCalibration:
+        """Estimates the chances from the shots of `readout_circuit`."""
         bits = np.stack([registers[name].T for name in _OUTPUT_REGISTERS])
         is_one = np.repeat(
             instances.bases[:, 0] == READS_ONE, bits.shape[2] // len(instances.bases)
         )
         wrong = np.stack([bits[..., ~is_one].sum(2), (~bits[..., is_one]).sum(2)], axis=2)
         shots = np.array([(~is_one).sum(), is_one.sum()])
-        return Readout(wrong / shots, np.vectorize(binomial_error)(wrong, shots))
+        return ReadoutCalibration(wrong / shots, np.vectorize(binomial_error)(wrong, shots))
 
     @property
     def is_resolved(self) -> bool:
-        """Whether the calibration had enough shots to divide by."""
+        """Whether each qubit's contrast is clearly above 0, as mitigation has to divide by it."""
         contrast, error = 1 - self.flips.sum(axis=2), np.linalg.norm(self.errors, axis=2)
         return bool((contrast > _RESOLVED_CONTRAST * error).all())
 
-    def of_pair(self, pair: int) -> Readout:
-        """That of one kept pair alone."""
-        return Readout(self.flips[:, [pair]], self.errors[:, [pair]])
+    def of_pair(self, pair: int) -> ReadoutCalibration:
+        """The calibration of one kept pair alone."""
+        return ReadoutCalibration(self.flips[:, [pair]], self.errors[:, [pair]])
 
     def shifted(self) -> Iterator[NDArray[Any]]:
-        """`flips`, with each entry in turn raised by its standard error."""
+        """Yields copies of `flips`, each with one entry raised by its standard error."""
         for index in zip(*np.nonzero(self.errors), strict=True):
             flips = self.flips.copy()
             flips[index] += self.errors[index]
@@ -93,7 +96,7 @@ class Readings:
         protocol: Protocol | None,
         registers: Registers,
         instances: Instances,
-        delivery: Delivery = AT_HAND,
+        delivery: Delivery = NO_DELIVERY_BITS,
         *,
         corrected: bool = False,
     ) -> None:
@@ -117,11 +120,11 @@ class Readings:
             accepted_shots=int(self.accepted.sum()),
         )
 
-    def success(self) -> Figure:
+    def success(self) -> ValueWithError:
         """The share of shots whose flags and checks passed."""
         return _ratio(self.accepted, np.ones(len(self.accepted)), self._instances)
 
-    def pair_fidelity(self, *, post_selected: bool = True) -> Figure:
+    def pair_fidelity(self, *, post_selected: bool = True) -> ValueWithError:
         """The mean fidelity of a pair, in the accepted shots or in all."""
         scores = self._scores().mean(axis=1)
         if post_selected:
@@ -129,20 +132,20 @@ class Readings:
         return _ratio(scores, np.ones(len(scores)), self._instances)
 
     def pair_fidelities(self) -> tuple[float, ...]:
-        """That of each pair."""
+        """The fidelity of each pair, in the accepted shots."""
         return tuple(self._mean(column).value for column in self._scores().T)
 
-    def mitigated_fidelity(self, readout: Readout) -> Figure:
-        """The joint fidelity with the pairs' own readout corrected, and no other.
+    def mitigated_fidelity(self, readout: ReadoutCalibration) -> ValueWithError:
+        """The joint fidelity, corrected for the readout of the kept pairs but not of the checks.
 
-        The error adds that of the calibration to that of these shots.
+        Its error adds the calibration's error to that of these shots, in quadrature.
         """
         fidelity, error = self._mean(self._scores(readout.flips).prod(axis=1))
         shifts = [
             self._mean(self._scores(flips).prod(axis=1)).value - fidelity
             for flips in readout.shifted()
         ]
-        return Figure(fidelity, float(np.linalg.norm([error, *shifts])))
+        return ValueWithError(fidelity, float(np.linalg.norm([error, *shifts])))
 
     def _scores(self, flips: NDArray[Any] | None = None) -> NDArray[Any]:
         """(1 + 3s)/4 for each shot and pair.
@@ -157,32 +160,37 @@ class Readings:
             product *= np.where(bits, (p - q - 1) / (1 - p - q), (p - q + 1) / (1 - p - q))
         return product + 0.25
 
-    def _mean(self, scores: NDArray[Any]) -> Figure:
+    def _mean(self, scores: NDArray[Any]) -> ValueWithError:
         return _ratio(scores * self.accepted, self.accepted, self._instances)
 
 
-def _ratio(top: NDArray[Any], bottom: NDArray[Any], instances: Instances) -> Figure:
-    """The weighted Σtop/Σbottom and its standard error.
+def _ratio(
+    numerator: NDArray[Any], denominator: NDArray[Any], instances: Instances
+) -> ValueWithError:
+    """The weighted ratio of two sums over the shots, and its standard error.
 
-    Shots of one instance share its random choices, so each stratum's variance is taken between
-    its instances. If those are all the same, nothing is random but the shots, and it is taken
-    between them.
+    The error comes from the residuals, numerator - ratio·denominator, whose variances are added
+    over the strata. Shots of one instance share its random choices, so a stratum's variance is
+    taken between its instances. If those all make the same choices, only the shots are random, and
+    the variance is taken between the shots.
     """
     weights = instances.weights[:, None]
-    top, bottom = (weights * values.reshape(len(weights), -1) for values in (top, bottom))
-    total = float(bottom.sum())
+    numerator, denominator = (
+        weights * values.reshape(len(weights), -1) for values in (numerator, denominator)
+    )
+    total = float(denominator.sum())
     if not total:
-        return Figure(0.0, 1.0)
-    ratio = float(top.sum()) / total
-    residuals = top - ratio * bottom
+        return ValueWithError(0.0, 1.0)
+    ratio = float(numerator.sum()) / total
+    residuals = numerator - ratio * denominator
     choices = [table for table in (instances.bases, instances.errors) if table is not None]
-    variance = 0.5  # keeps the error above 0 when all shots agree
+    variance = _VARIANCE_FLOOR
     for stratum in np.unique(instances.strata):
         rows = np.flatnonzero(instances.strata == stratum)
         same = all((table[rows] == table[rows[0]]).all() for table in choices)
         units = residuals[rows].ravel() if same else residuals[rows].sum(axis=1)
         variance += len(units) * units.var(ddof=1)
-        if instances.pool:
+        if instances.pool:  # the stratum's probability is itself an estimate
             share = weights[rows].sum() / len(weights)
             variance += units.sum() ** 2 / (share * instances.pool)
-    return Figure(ratio, sqrt(variance) / total)
+    return ValueWithError(ratio, sqrt(variance) / total)

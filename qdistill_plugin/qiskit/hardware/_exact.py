@@ -1,10 +1,14 @@
-"""What a whole placed circuit delivers, calculated without sampling.
+"""Calculates the fidelity and success of a whole placed circuit, without sampling.
 
-A search that compared sampled figures would pick lucky samples. So Stim lists the circuit's
-independent faults, each with the flags and the outcome bits that it flips, and they are convolved
-here. That keeps the correlations of pairs that share a path. A path may have dozens of flags, but
-a fault flips only a few that are close together, so each flag is set to 0 and dropped as soon as
-its last fault is in. Only biased channels are approximated, at second order in their error.
+A search that compared sampled figures would pick lucky samples. So the outcome bits and the flags
+are made detectors of the noisy Stim circuit. Its detector error model lists independent faults,
+each with the bits that it flips, and their convolution is the joint distribution of all the bits.
+That keeps the correlations of pairs that share a path.
+
+A path may have dozens of flags, which is too many for one table. But a fault flips only a few flags
+that are close together. So the faults are taken flag by flag, and once a flag's last fault is in,
+only the entries in which it is 0 are kept. The one approximation is that Stim treats the cases of a
+biased channel as independent, which errs at second order in the channel's error.
 
 Outcome bits are numbered as in `circuits/_flips.py`. The kept pairs are taken as they are just
 before their own readout.
@@ -53,6 +57,7 @@ class CircuitFaults:
         total = circuit.num_measurements
         for records in parities:
             circuit.append("DETECTOR", [stim.target_rec(record - total) for record in records])
+        # Each fault's probability, the mask of outcome bits that it flips, and the flags it flips.
         self._faults: list[tuple[float, int, list[int]]] = []
         for fault in circuit.detector_error_model(approximate_disjoint_errors=True):
             if fault.type == "error":
@@ -64,7 +69,11 @@ class CircuitFaults:
                 self._faults.append((fault.args_copy()[0], outcome, flags))
 
     def _with_parities(self, layout: Layout) -> tuple[stim.Circuit, list[list[int]]]:
-        """The Stim circuit, and the measurements that add up to each outcome bit and each flag."""
+        """The noisy Stim circuit, and the measurement records whose XOR gives each bit.
+
+        The bits are the n + k outcome bits, followed by the flags. A kept pair's two bits come from
+        perfect measurements of YY and XX.
+        """
         placed, kept = layout.prepared(), [qubit for pair in layout.kept for qubit in pair]
         layout.append_distillation(placed, feed_forward=False)
         placed.add_register(unread := ClassicalRegister(len(kept), "unread"))
@@ -79,6 +88,8 @@ class CircuitFaults:
                 circuit += stim.Circuit(f"MPP {basis}{a}*{basis}{b}")
         records = _records_by_register(native, noisy)
         parities += map(list, zip(records["alice_bits"], records["bob_bits"], strict=True))
+        # The host corrects for entanglement swapping, so each result of it joins the parities that
+        # its Pauli flips.
         for record, (wire, pauli) in zip(
             records[SWAP_BITS], layout.delivery.swap_paulis, strict=True
         ):
@@ -105,8 +116,12 @@ class CircuitFaults:
         return [state / state.sum() for state in states]
 
     def _distribution(self, flags: Collection[int], first_bit: int, bits: int) -> Floats:
-        """The chance of each value of some outcome bits together with all these flags at 0."""
+        """The chance of each value of `bits` outcome bits, jointly with all `flags` being 0.
+
+        The bits start at number `first_bit`. The result adds up to the chance that the flags pass.
+        """
         outcomes = np.arange(2**bits)
+        # Faults with the same effect are merged: the effect occurs if an odd number of them do.
         waiting: dict[tuple[int, frozenset[int]], float] = defaultdict(float)
         for chance, outcome, flipped in self._faults:
             effect = (outcome >> first_bit) % 2**bits, frozenset(flipped).intersection(flags)
@@ -115,7 +130,8 @@ class CircuitFaults:
         for effect in waiting:
             for flag in effect[1] or [None]:
                 faults_of[flag].append(effect)
-        # The array has an axis for each open flag, and a last one for the outcome.
+        # A flag is open from the first fault that flips it until the last. `chances` has an axis
+        # for each open flag, and a last one for the outcome.
         chances = (outcomes == (self._without_faults >> first_bit) % 2**bits).astype(float)
         open_flags: list[int] = []
         while faults_of:
@@ -144,7 +160,7 @@ def _records_by_register(circuit: QuantumCircuit, noisy: NoisyCircuit) -> dict[s
 
 
 def _acceptance(protocol: Protocol) -> tuple[Floats, NDArray[np.int64]]:
-    """For each syndrome, the chance that it passes and the number of its correction."""
+    """For each syndrome, the chance that it passes, and its correction as a base-4 number."""
     checks, circuit = protocol.n - protocol.k, circuit_of(protocol)
     passing, corrections = np.zeros(2**checks), np.zeros(2**checks, np.int64)
     for syndrome, letters in protocol.accepted.items():

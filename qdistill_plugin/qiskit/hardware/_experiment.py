@@ -15,7 +15,7 @@ from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.qiskit._results import Registers, registers_of
 from qdistill_plugin.qiskit.hardware import _service, _settings
-from qdistill_plugin.qiskit.hardware._analysis import Analysis, ExperimentResult
+from qdistill_plugin.qiskit.hardware._analysis import ExperimentAnalysis, ExperimentResult
 from qdistill_plugin.qiskit.hardware._delivery import Delivery
 from qdistill_plugin.qiskit.hardware._instances import Instances
 
@@ -29,9 +29,10 @@ class JobPlan:
     An experiment that an earlier release saved has no baselines, deliveries or hops.
 
     Attributes:
-        instances: Those of each circuit, in the order that `_analysis.py` gives.
-        baselines: The circuit of each direct pair, and that of the readout calibration.
-        deliveries: That of the protocol's raw pairs, and then that of each direct pair.
+        instances: The instances of each circuit, in the order that `_analysis.py` gives.
+        shots_each: The shots of one instance, which are the same in all circuits.
+        baselines: The circuit of each direct pair, and then that of the readout calibration.
+        deliveries: How the protocol's raw pairs are made, and then how each direct pair is.
     """
 
     instances: tuple[Instances, ...]
@@ -154,12 +155,13 @@ class Experiment:
                 "None, the service holds no result for the job."
             )
         plan = self._plan
-        analysis = Analysis(
+        analysis = ExperimentAnalysis(
             self.protocol, self._bits, plan.instances, plan.deliveries, corrected=plan.feed_forward
         )
         return analysis.result({**plan.predicted, "hops": plan.hops}, self.notes)
 
     def _checked_bits(self, result: Any) -> list[Registers]:
+        """The bits of each circuit in a job's result, which must have the shapes of `pubs`."""
         parts = _parts_of(result)
         bits = [registers_of(part) for part in parts]
         if not bits or not all(len(rows) for registers in bits for rows in registers.values()):
@@ -235,7 +237,7 @@ class ExperimentSeries:
 
     @property
     def pubs(self) -> list[Pub]:
-        """Those of each experiment in turn, for any SamplerV2."""
+        """The PUBs of each experiment in turn, for any SamplerV2."""
         return [pub for experiment in self.experiments for pub in experiment.pubs]
 
     def submit(self, sampler: Any) -> Any:
@@ -318,6 +320,7 @@ def checked_executions(experiments: Sequence[Experiment], sampler: Any) -> int:
 
 
 def _submitted(experiments: Sequence[Experiment], sampler: Any) -> Any:
+    """Runs the experiments as one job. Each records the job's id, and forgets any earlier bits."""
     pulses = []
     if _service.is_ibm(sampler):
         checked_executions(experiments, sampler)

@@ -1,6 +1,7 @@
-"""Paulis injected on the raw pairs, and what a perfect device would make of them.
+"""Paulis injected on the raw pairs, and their effect on a perfect device.
 
-Paulis are numbered I, X, Y, Z = 0, 1, 2, 3, and arrays have a row for each pattern.
+A *pattern* is one Pauli for each wire, numbered I, X, Y, Z = 0, 1, 2, 3. Arrays have a row for each
+pattern.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ from qdistill_plugin.noise._noise_checks import Pair
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 
 _WIRES_PER_DRAW = 10
-"""One random number has the digits to choose this many Paulis."""
+"""The Paulis that `spread_patterns` chooses from one random number, before its digits run low."""
 
 
 def all_patterns(pairs: Sequence[Pair]) -> tuple[NDArray[Any], NDArray[Any]]:
@@ -31,11 +32,15 @@ def all_patterns(pairs: Sequence[Pair]) -> tuple[NDArray[Any], NDArray[Any]]:
 
 
 def spread_patterns(pairs: Sequence[Pair], count: int, rng: np.random.Generator) -> NDArray[Any]:
-    """Random patterns, one from each of `count` equally likely slices of their distribution."""
+    """Random patterns, one from each of `count` equally likely slices of their distribution.
+
+    A position in [0, 1) selects the first wire's Pauli by its cumulative probability. The position
+    within that Pauli's interval then selects the next wire's, as in arithmetic decoding.
+    """
     patterns = np.zeros((count, len(pairs)), np.uint8)
     position = (np.arange(count) + rng.random(count)) / count
     for wire, pair in enumerate(pairs):
-        if wire and not wire % _WIRES_PER_DRAW:
+        if wire > 0 and wire % _WIRES_PER_DRAW == 0:
             position = rng.random(count)
         paulis = np.flatnonzero(pair)
         widths = np.array(pair)[paulis]
@@ -47,7 +52,11 @@ def spread_patterns(pairs: Sequence[Pair], count: int, rng: np.random.Generator)
 
 
 def effects(protocol: Protocol | None, patterns: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The syndrome bits and the Paulis on the kept pairs. Without a protocol, all are kept."""
+    """The syndrome bits, and the Paulis on the kept pairs, that each pattern causes.
+
+    The two arrays are indexed by [pattern, check] and [pattern, kept pair]. Without a protocol, all
+    pairs are kept.
+    """
     if protocol is None:
         return np.zeros((len(patterns), 0), bool), patterns
     n, k = protocol.n, protocol.k

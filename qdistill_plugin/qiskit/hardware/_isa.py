@@ -40,6 +40,9 @@ def check_local(
     target = backend.target
     local = not any(step.name == "barrier" and step.label == START for step in circuit.data)
 
+    def within_a_region(qubits: Collection[int]) -> bool:
+        return set(qubits) <= set(alice) or set(qubits) <= set(bob)
+
     def check(block: QuantumCircuit, physical: list[int]) -> None:
         nonlocal local
         for step in block.data:
@@ -52,7 +55,7 @@ def check_local(
             if step.is_control_flow():
                 for inner in step.operation.blocks:
                     check(inner, list(qubits))
-            elif local and qubits[1:] and not any(set(qubits) <= set(r) for r in (alice, bob)):
+            elif local and len(qubits) > 1 and not within_a_region(qubits):
                 raise InputError(
                     f"{step.name} on {qubits} lies within neither region, so the circuit is not "
                     "distillation. Use qdistill_plugin.qiskit.place in place of transpile."

@@ -15,21 +15,28 @@ from qdistill_plugin.qiskit._gates import PARTIES, append_half
 from qdistill_plugin.qiskit.hardware._delivery import Delivery
 from qdistill_plugin.qiskit.hardware._isa import START, check_local
 from qdistill_plugin.qiskit.hardware._regions import Site
-from qdistill_plugin.qiskit.hardware._routing import Routed, routed_gates
+from qdistill_plugin.qiskit.hardware._routing import RoutedProtocol, routed_gates
 from qdistill_plugin.qiskit.hardware._sources import append_pairs
 from qdistill_plugin.qiskit.hardware._timing import instructions_in
 from qdistill_plugin.qiskit.hardware._translation import translated
 
 
 class Layout:
-    """What `PlacedProtocol` is the public face of. Qubit numbers are the backend's.
+    """A protocol routed on a site, with methods that write the parts of its circuits.
+
+    `PlacedProtocol` is its public face. Qubit numbers are the backend's.
 
     Attributes:
+        alice: Alice's qubit of each wire when distillation starts.
+        bob: Bob's qubit of each wire.
+        kept: Alice's and Bob's qubit of each kept pair at the end.
         delivery: The site's paths and flags, for the slots in use.
-        remarks: What to tell the user about how it was chosen.
+        remarks: What to tell the user about how the layout was chosen.
     """
 
-    def __init__(self, protocol: Protocol, routed: Routed, remarks: Sequence[str] = ()) -> None:
+    def __init__(
+        self, protocol: Protocol, routed: RoutedProtocol, remarks: Sequence[str] = ()
+    ) -> None:
         self.protocol, self.routed, self.remarks = protocol, routed, remarks
         self.site, self.device = routed.site, routed.site.device
         self.alice, self.bob = zip(*(self.site.slots[slot] for slot in routed.slots), strict=True)
@@ -41,12 +48,12 @@ class Layout:
         self.delivery = Delivery(paths, wires, tuple(q for q in self.site.flags if q in passed))
 
     def with_paths(self, paths: Sequence[PairPath]) -> Layout:
-        """The same, with other ways to the same slots and with all of their flags."""
+        """A copy whose pairs take other paths to the same slots, with all of their flags read."""
         site = Site(self.device, paths, between=self.site.between)
         return Layout(self.protocol, self.routed._replace(site=site), self.remarks)
 
     def with_flags(self, flags: Sequence[int]) -> Layout:
-        """The same, with only these flags read."""
+        """A copy in which only these flags are read."""
         site = Site(self.device, self.site.paths, between=self.site.between, flags=flags)
         return Layout(self.protocol, self.routed._replace(site=site), self.remarks)
 
@@ -63,11 +70,11 @@ class Layout:
         return circuit
 
     def append_start(self, circuit: QuantumCircuit) -> None:
-        """The barrier after which the parties act locally."""
+        """Appends the barrier after which the parties act locally."""
         circuit.barrier(*self.alice, *self.bob, label=START)
 
     def append_distillation(self, circuit: QuantumCircuit, *, feed_forward: bool) -> None:
-        """The barrier, both halves and, with `feed_forward`, Bob's corrections."""
+        """Appends that barrier, both halves and, with `feed_forward`, Bob's corrections."""
         self.append_start(circuit)
         bits = [self.append_half(circuit, side) for side in (0, 1)]
         if feed_forward:
@@ -79,9 +86,9 @@ class Layout:
             append_corrections(circuit, self.protocol.accepted, [b for _, b in self.kept], *bits)
 
     def append_half(self, circuit: QuantumCircuit, side: int) -> ClassicalRegister:
-        """Alice's (0) or Bob's (1) gates and checks. Returns the register of the checks."""
+        """Appends Alice's (0) or Bob's (1) gates and checks, and returns the checks' register."""
         protocol, route = self.protocol, self.routed.routes[side]
-        start: Sequence[int] = (self.alice, self.bob)[side]
+        start: Sequence[int] = self.alice if side == 0 else self.bob
         append_half(circuit, routed_gates(protocol, start, route), PARTIES[side], circuit.qubits)
         bits = ClassicalRegister(protocol.n - protocol.k, f"{PARTIES[side]}_bits")
         if bits.size:
@@ -97,7 +104,10 @@ class Layout:
         return translated(circuit, self.device)
 
     def checked(self, native: QuantumCircuit) -> QuantumCircuit:
-        """The circuit, once it is known to be in the ISA and local. Each one handed out is."""
+        """Returns the circuit after checking that it is in the ISA and local.
+
+        Every circuit that is handed to the user goes through this check.
+        """
         check_local(native, self.device.backend, *zip(*self.site.slots, strict=True))
         return native
 

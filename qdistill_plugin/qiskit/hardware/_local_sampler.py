@@ -24,10 +24,13 @@ from qiskit.providers import BackendV2, Options
 from qdistill_plugin.common._errors import import_extra
 from qdistill_plugin.qiskit._gates import append_half
 from qdistill_plugin.qiskit.hardware._calibration import Calibration, own_noise_model
-from qdistill_plugin.qiskit.hardware._noisy_circuit import NoisyCircuit, NotCliffordError
+from qdistill_plugin.qiskit.hardware._noisy_circuit import NoisyCircuit, NonCliffordGateError
 from qdistill_plugin.qiskit.hardware._timing import instructions_in, waits_after
 
 _OTHER_STIM_INSTRUCTIONS = ("measure", "reset", "barrier", "delay")
+"""The instructions other than gates that `NoisyCircuit` handles."""
+_DEFAULT_SHOTS = 1024
+"""The same default as that of Qiskit's own samplers."""
 
 
 class LocalSampler(BaseSamplerV2):
@@ -67,7 +70,9 @@ class LocalSampler(BaseSamplerV2):
             >>> qd.qiskit.decode(protocol, job.result()).success_probability
             1.0
         """
-        return _StartedJob(self._results, [SamplerPub.coerce(pub, shots or 1024) for pub in pubs])
+        return _StartedJob(
+            self._results, [SamplerPub.coerce(pub, shots or _DEFAULT_SHOTS) for pub in pubs]
+        )
 
     def _results(self, pubs: list[SamplerPub]) -> PrimitiveResult:
         rng = np.random.default_rng(self._seed)
@@ -75,7 +80,7 @@ class LocalSampler(BaseSamplerV2):
         return PrimitiveResult(results, metadata={"version": 2})
 
     def _in_stim(self, pub: SamplerPub, rng: np.random.Generator) -> SamplerPubResult | None:
-        """None if the PUB needs Aer."""
+        """Samples a PUB in Stim, or returns None if it needs Aer."""
         circuit, known = pub.circuit, {*self._calibration.natives, *_OTHER_STIM_INSTRUCTIONS}
         if own_noise_model(self._backend) is not None or circuit.count_ops().keys() - known:
             return None
@@ -83,7 +88,7 @@ class LocalSampler(BaseSamplerV2):
         try:
             noisy = NoisyCircuit(circuit, self._calibration)
             samples = [noisy.sample(values[at], pub.shots, rng) for at in np.ndindex(pub.shape)]
-        except NotCliffordError:
+        except NonCliffordGateError:
             return None
         bits = np.reshape(samples, (*pub.shape, pub.shots, circuit.num_clbits))
         registers = {
@@ -106,7 +111,7 @@ class LocalSampler(BaseSamplerV2):
         return sampler.run([(circuit, pub.parameter_values, pub.shots)]).result()[0]
 
     def _simulated(self, circuit: QuantumCircuit) -> tuple[Any, QuantumCircuit]:
-        """A simulator of the qubits in use, and the circuit for it."""
+        """An Aer simulator with the calibration's noise, and the circuit on its active qubits."""
         calibration, noise = self._calibration, self._aer.noise
         used = sorted(instructions_in(circuit))
         active = sorted({qubit for _, qubits in used for qubit in qubits})
@@ -142,6 +147,7 @@ class LocalSampler(BaseSamplerV2):
     def _padded(
         self, circuit: QuantumCircuit, wait: Callable[[QuantumCircuit, int, float], None]
     ) -> QuantumCircuit:
+        """A copy of the circuit without delays, in which `wait` writes each wait of a qubit."""
         padded = circuit.copy_empty_like()
         for step, waits in zip(circuit.data, waits_after(circuit, self._calibration), strict=True):
             if step.name != "delay":
@@ -197,7 +203,11 @@ class _InStabilizerGates(BackendV2):
         return out
 
     def _append_native(self, out: QuantumCircuit, step: Any) -> None:
-        """Aer finds a gate's noise by its label, which an identity can carry."""
+        """Appends a native gate as basic gates, followed by an identity that carries its noise.
+
+        Aer finds a gate's noise by its label, so the identity is labelled with the native gate's
+        name. On two qubits, the identity is a pair of swaps.
+        """
         native = self._calibration.natives[step.name]
         gates = native.basic_gates(step.params)
         if gates is None:
@@ -206,7 +216,9 @@ class _InStabilizerGates(BackendV2):
         append_half(out, gates, "bob", step.qubits)
         if native.width == 2:
             out.swap(*step.qubits)
-        out.append((SwapGate if native.width == 2 else IGate)(label=step.name), step.qubits)
+            out.append(SwapGate(label=step.name), step.qubits)
+        else:
+            out.append(IGate(label=step.name), step.qubits)
 
 
 def _delay(circuit: QuantumCircuit, qubit: int, seconds: float) -> None:

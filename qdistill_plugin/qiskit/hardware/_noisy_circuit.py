@@ -19,31 +19,34 @@ from qdistill_plugin.qiskit.hardware._calibration import Calibration, Qubits
 from qdistill_plugin.qiskit.hardware._timing import qubits_of_steps, waits_after
 
 
-class NotCliffordError(Exception):
-    """A gate that Stim cannot run. No circuit that qdistill writes has one."""
+class NonCliffordGateError(Exception):
+    """A circuit has a gate that Stim cannot run. No circuit that qdistill writes has one."""
 
 
 class NoisyCircuit:
-    """Written once, but for the gates with parameters, which are filled in for each sample.
+    """The lines of a noisy Stim circuit, from which any parameter values can be sampled.
+
+    The circuit is translated once. Only the lines of parameterised gates are filled in for each
+    sample.
 
     Args:
         circuit: An ISA circuit.
         calibration: The noise.
         unread: Qubits whose last measurement is scheduled but not made, so that the caller can
-            look at the state that it would have met.
+            look at the state just before it.
 
     Attributes:
         numbers: Stim's number for each qubit in use.
-        records: For each classical bit that is written, its place among Stim's measurements.
+        records: For each classical bit that is written, its index among Stim's measurements.
     """
 
     def __init__(
         self, circuit: QuantumCircuit, calibration: Calibration, unread: Collection[int] = ()
     ) -> None:
-        self._calibration, self._variable = calibration, circuit.copy_empty_like()
+        self._calibration, self._parameterized = calibration, circuit.copy_empty_like()
         self._width = circuit.num_clbits
         self._lines: list[str] = []
-        self._gaps: list[tuple[int, Qubits]] = []
+        self._parameterized_lines: list[tuple[int, Qubits]] = []
         self._readouts: list[tuple[int, int, tuple[float, float]]] = []
         self._gate_texts: dict[tuple[Any, ...], str] = {}
         places, waits = qubits_of_steps(circuit), waits_after(circuit, calibration)
@@ -65,7 +68,10 @@ class NoisyCircuit:
                 self._lines.append(f"PAULI_CHANNEL_1{chances} {self.numbers[qubit]}")
 
     def to_stim(self) -> stim.Circuit:
-        """A circuit without parameters. A readout flips with the mean of its two chances."""
+        """The Stim circuit, which must have no parameters.
+
+        Each readout flips with the mean of its chances of misreading 0 and of misreading 1.
+        """
         lines = list(self._lines)
         for line, qubit, flips in self._readouts:
             lines[line] = f"M({sum(flips) / 2}) {qubit}"
@@ -84,8 +90,8 @@ class NoisyCircuit:
         before it is read.
         """
         lines = list(self._lines)
-        bound = self._variable.assign_parameters(values).data
-        for step, (line, qubits) in zip(bound, self._gaps, strict=True):
+        bound = self._parameterized.assign_parameters(values).data
+        for step, (line, qubits) in zip(bound, self._parameterized_lines, strict=True):
             lines[line] = self._gate_text(step, qubits)
         sampler = stim.Circuit("\n".join(lines)).compile_sampler(seed=int(rng.integers(2**63)))
         measured = sampler.sample(shots)
@@ -100,7 +106,7 @@ class NoisyCircuit:
         return bits
 
     def _append_measurement(self, qubit: int) -> None:
-        """Stim flips 0 and 1 equally often, so `sample` makes unequal flips itself."""
+        """Appends a readout. Stim misreads 0 and 1 equally, so `sample` makes unequal flips."""
         self._append_errors("measure", (qubit,))
         flips, number = self._calibration.readout_flips(qubit), self.numbers[qubit]
         self._readouts.append((len(self._lines), number, flips))
@@ -108,8 +114,8 @@ class NoisyCircuit:
 
     def _append_gate(self, step: Any, qubits: Qubits) -> None:
         if step.is_parameterized():
-            self._variable.append(step)
-            self._gaps.append((len(self._lines), qubits))
+            self._parameterized.append(step)
+            self._parameterized_lines.append((len(self._lines), qubits))
         self._lines.append("" if step.is_parameterized() else self._gate_text(step, qubits))
         self._append_errors(step.name, qubits)
 
@@ -126,7 +132,7 @@ class NoisyCircuit:
         if (key := (step.name, qubits, *step.params)) not in self._gate_texts:
             gates = self._calibration.natives[step.name].basic_gates(step.params)
             if gates is None:
-                raise NotCliffordError(step.name)
+                raise NonCliffordGateError(step.name)
             numbers = [self.numbers[qubit] for qubit in qubits]
             self._gate_texts[key] = "\n".join(str(gate.moved(numbers)) for gate in gates)
         return self._gate_texts[key]

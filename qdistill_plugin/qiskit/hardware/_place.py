@@ -1,4 +1,10 @@
-"""Chooses where on a backend a protocol runs."""
+"""Chooses where on a backend a protocol runs.
+
+There are three cases. A protocol that was designed for this backend goes where it was designed. If
+its pairs have to travel, `_distant_layout` searches for the layout. Otherwise the regions touch:
+the protocol is routed on the cheapest sites, and the cheapest of those layouts are compared by
+sampling their noisy circuits.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +25,7 @@ from qdistill_plugin.qiskit.hardware._layout import Layout
 from qdistill_plugin.qiskit.hardware._placed import PlacedProtocol
 from qdistill_plugin.qiskit.hardware._prediction import quick_prediction
 from qdistill_plugin.qiskit.hardware._regions import Site
-from qdistill_plugin.qiskit.hardware._routing import Routed, assign, on_slots
+from qdistill_plugin.qiskit.hardware._routing import RoutedProtocol, assign, on_slots
 from qdistill_plugin.qiskit.hardware._site_search import (
     allowed_qubits,
     best_sites,
@@ -31,8 +37,11 @@ from qdistill_plugin.qiskit.hardware._site_search import (
 from qdistill_plugin.search._request import InfeasibleError
 
 MAX_PAIRS = 32
-_SITES = 32
-_FINALISTS = 8
+"""The largest n that `place` takes. The n + k outcome bits then fit the int64 of `_injection`."""
+_SITES_ROUTED = 32
+"""The cheapest sites on which the protocol is routed. A rule of thumb."""
+_LAYOUTS_SAMPLED = 8
+"""The cheapest routed layouts that are then compared by sampling. A rule of thumb."""
 
 
 class PlacementRequest(NamedTuple):
@@ -93,7 +102,7 @@ def place(
 def best_layout(
     protocol: Protocol, backend: Any, noise: Noise, request: PlacementRequest, seed: int
 ) -> Layout:
-    """See `place`."""
+    """Does the work of `place`, and returns the `Layout`."""
     designed, between = circuit_of(protocol).regions, check_between(request.between, protocol.k)
     if protocol.n == protocol.k and not (between or (designed and designed.between)):
         raise InputError(f"This {protocol.n}→{protocol.k} protocol has no circuit to run.")
@@ -123,7 +132,7 @@ def best_layout(
         return Layout(protocol, found.layout.routed, remarks)
     candidates = _candidates(protocol, device, allowed, request, random.Random(seed))
     layouts = [Layout(protocol, each, remarks) for each in candidates]
-    finalists = [layout for layout in layouts if layout.can_choose_bases][:_FINALISTS]
+    finalists = [layout for layout in layouts if layout.can_choose_bases][:_LAYOUTS_SAMPLED]
     return _best_predicted(finalists or layouts[:1], request.min_success, pairs, seed)
 
 
@@ -136,7 +145,13 @@ def _agrees(
     return same_regions and between in (None, designed.between)
 
 
-def _as_designed(protocol: Protocol, device: Device, designed: DeviceRegions) -> Routed | None:
+def _as_designed(
+    protocol: Protocol, device: Device, designed: DeviceRegions
+) -> RoutedProtocol | None:
+    """Routes the protocol on the site that it remembers; None if its placement does not fit that.
+
+    If the site has a dead qubit or edge by now, the protocol is refused.
+    """
     try:
         if designed.paths:
             allowed_qubits(device, protocol.n, designed.alice, designed.bob, designed.between)
@@ -168,9 +183,9 @@ def _within_request(
     pairs: Sequence[Pair],
     seed: int,
 ) -> Layout:
-    """A design's layout, which reads other flags only if its own would keep too few shots.
+    """Checks a design's own layout against the request, and drops flags if it keeps too few shots.
 
-    That can happen with another `min_success`, other injected noise or a later calibration.
+    It may keep too few with another `min_success`, other injected noise or a later calibration.
     """
     if not designed.paths:
         return _best_predicted([layout], request.min_success, pairs, seed)
@@ -211,9 +226,14 @@ def _candidates(
     allowed: Sequence[Collection[int]],
     request: PlacementRequest,
     rng: random.Random,
-) -> list[Routed]:
-    """Cheapest first. A `placement` is kept if it numbers the slots of the user's regions."""
-    sites = best_sites(device, protocol.n, allowed, _SITES)
+) -> list[RoutedProtocol]:
+    """The protocol routed on each of the best sites, cheapest first.
+
+    If the user gave both regions and the protocol has a `placement`, register qubit i is taken to
+    mean ``alice[i]`` and ``bob[i]``, provided that some site has those slots. Otherwise `assign`
+    chooses the slot of each wire.
+    """
+    sites = best_sites(device, protocol.n, allowed, _SITES_ROUTED)
     given = (() if region is None else region for region in (request.alice, request.bob))
     slots = list(zip(*given, strict=False))
     placed = [slots[qubit] for qubit in protocol.placement or () if qubit < len(slots)]
@@ -221,5 +241,7 @@ def _candidates(
         on_slots(protocol, site, tuple(map(site.slots.index, placed)))
         for site in sites
         if sorted(site.slots) == sorted(placed)
-    ] or [assign(protocol, site, rng) for site in sites]
+    ]
+    if not routed:
+        routed = [assign(protocol, site, rng) for site in sites]
     return sorted(routed, key=lambda each: each.total_cost)

@@ -58,7 +58,7 @@ class PlacedProtocol:
             circuit: For counts, the circuit that gave them, if you have added to `circuit`.
 
         Returns:
-            Each shot's syndrome and verdict, and the accepted shots of your own registers.
+            Each shot's syndrome and whether it passed, and your own registers in those that did.
 
         Example:
             >>> from qiskit_aer import AerSimulator
@@ -117,7 +117,7 @@ class PlacedProtocol:
         circuit = QuantumCircuit(self._layout.device.size, name=party)
         self._layout.append_half(circuit, side)
         circuit.metadata = {
-            "input_qubits": list((self.alice, self.bob)[side]),
+            "input_qubits": list(self.alice if party == "alice" else self.bob),
             "kept_qubits": [pair[side] for pair in self.kept],
         }
         return self._layout.checked(translated(circuit, self._layout.device))

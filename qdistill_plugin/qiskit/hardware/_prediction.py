@@ -15,7 +15,7 @@ from qdistill_plugin.noise._noise_checks import Pair
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.qiskit._decode import Registers
 from qdistill_plugin.qiskit.hardware import _injection, _settings
-from qdistill_plugin.qiskit.hardware._analysis import Analysis
+from qdistill_plugin.qiskit.hardware._analysis import ExperimentAnalysis
 from qdistill_plugin.qiskit.hardware._calibration import Calibration
 from qdistill_plugin.qiskit.hardware._delivery import Delivery
 from qdistill_plugin.qiskit.hardware._estimators import Readings
@@ -29,12 +29,18 @@ from qdistill_plugin.qiskit.hardware._layout import Layout
 from qdistill_plugin.qiskit.hardware._noisy_circuit import NoisyCircuit
 
 _SHOTS = 2_000_000
-"""For the protocol. A fidelity near 0.97 then has a standard error of about 0.0002."""
+"""The shots simulated of the protocol. A fidelity near 0.97 then has a standard error of about
+0.0002. The other sizes below are rules of thumb that trade precision for time."""
 _DIRECT_SHOTS = 1_000_000
+"""The shots simulated of all direct pairs together."""
 _OTHER_SHOTS = 400_000
-_SETTINGS = 243
+"""The shots simulated of the raw pairs, and of the readout calibration."""
+_SETTINGS = 3**5
+"""The most measurement settings that are simulated. Up to k = 5 that is all of them."""
 _QUICK_SHOTS = 300_000
-_QUICK_SETTINGS = 27
+"""The shots simulated of each layout that `quick_prediction` compares."""
+_QUICK_SETTINGS = 3**3
+"""The most measurement settings in `quick_prediction`."""
 
 
 def predict(
@@ -51,6 +57,7 @@ def predict(
     """
     protocol, rng = layout.protocol, np.random.default_rng(seed)
     n, k = protocol.n, protocol.k
+    # For each circuit in turn: its settings, its shots, what it runs, and the pairs to inject.
     samples: list[tuple[NDArray[Any], int, Protocol | None, Sequence[Pair]]] = [
         (even_bases(k, _SETTINGS, rng), _SHOTS, protocol, pairs),
         (raw_bases(3, n), _OTHER_SHOTS, None, pairs),
@@ -63,7 +70,7 @@ def predict(
     ]
     instances = [unweighted(bases, None, shots) for bases, shots, *_ in samples]
     contrast = [prod(1 - 2 * layout.device.readout[q] for q in pair) for pair in layout.kept]
-    return Analysis(protocol, bits, instances, deliveries).predictions() | {
+    return ExperimentAnalysis(protocol, bits, instances, deliveries).predictions() | {
         "readout_ceiling": prod((1 + 3 * value) / 4 for value in contrast)
     }
 
@@ -87,10 +94,10 @@ def _sample(
     pairs: Sequence[Pair],
     rng: np.random.Generator,
 ) -> Registers:
-    """About `shots` shots in all, in order of setting. Feed-forward is left to the analysis.
+    """Simulates about `shots` shots, shared equally among the settings and in their order.
 
-    The injected Paulis are not run as gates. They flip Bob's bits directly, and are spread evenly
-    over the shots, so that they add little scatter.
+    Feed-forward is left to the analysis. The injected Paulis are not run as gates. They flip Bob's
+    bits directly, and are spread evenly over the shots, so that they add little scatter.
     """
     noisy, each, parts = NoisyCircuit(circuit, calibration), shots // len(bases), []
     columns = {r.name: [circuit.find_bit(bit).index for bit in r] for r in circuit.cregs}

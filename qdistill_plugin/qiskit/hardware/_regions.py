@@ -1,4 +1,4 @@
-"""A region for each party, and how pairs get into them."""
+"""The region of qubits that each party uses, and the site that two regions make."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from qdistill_plugin.qiskit.hardware._sources import source_gates
 
 
 class Region:
-    """Connected qubits, with the cheapest path between any two that stays inside."""
+    """A connected set of qubits, with the cheapest path inside it between any two of them."""
 
     def __init__(self, device: Device, qubits: Sequence[int]) -> None:
         self.device, self.qubits = device, list(qubits)
@@ -34,23 +34,29 @@ class Region:
         return [self.device.cost(*edge) for edge in pairwise(self.paths[a, b])]
 
     def gate_cost(self, a: int, b: int) -> float:
-        """The cost of swapping two qubits together, at three gates a step, and one gate."""
+        """The cost of a two-qubit gate between any two qubits, with the swaps that it needs.
+
+        The gate itself takes the worst edge of the path, and each other edge takes a swap of three
+        gates.
+        """
         steps = self.steps(a, b)
         return 3 * sum(steps) - 2 * max(steps)
 
     def gate_time(self, a: int, b: int) -> float:
-        """The seconds that the same takes, if both qubits move at once."""
+        """The seconds that such a gate and its swaps take, if both qubits move at once."""
         times = [self.device.neighbours[x][y].duration for x, y in pairwise(self.paths[a, b])]
         return fmean(times) * (1 + 3 * (len(times) // 2))
 
 
 class Site:
-    """Two regions, and how a raw pair comes to each *slot*: a qubit of each that holds a half.
+    """Two regions, and a path by which a raw pair reaches each slot.
+
+    A *slot* is one qubit of Alice's and one of Bob's, which together hold a raw pair.
 
     Args:
         device: The device.
-        paths: One for each slot, in the order in which they are filled. A path may pass through
-            slots that are filled later.
+        paths: One for each slot, in the order in which the slots are filled. A path may pass
+            through slots that are filled later.
         between: The two qubits on which the kept pair must end, if any.
         flags: The qubits that are read as flags; by default all that can be.
     """
@@ -88,13 +94,21 @@ class Site:
     def delivery_costs(self) -> list[float]:
         """The cost of filling each slot."""
         return [
-            sum(self.device.cost(*gate.qubits) for gate in source_gates(path) if gate.qubits[1:])
+            sum(
+                self.device.cost(*gate.qubits)
+                for gate in source_gates(path)
+                if len(gate.qubits) == 2
+            )
             for path in self.paths
         ]
 
     @cached_property
     def cost(self) -> float:
-        """Delivery, readout, relaxation and a typical protocol's gates, for ranking sites."""
+        """A rough total error by which sites are ranked before any protocol is routed on them.
+
+        It adds the delivery of the pairs, each qubit's readout and relaxation, and one mean routed
+        gate for each qubit.
+        """
         total = sum(self.delivery_costs)
         for region in self.regions:
             total += sum(
@@ -106,10 +120,11 @@ class Site:
 
 
 def touching_site(device: Device, slots: Sequence[tuple[int, int]], moved: int) -> Site:
-    """The site of two regions that touch, in which the first `moved` slots lie further in.
+    """The site of two regions that touch, with these slots.
 
-    Their pairs are made on the next slot, which is an edge between the regions, and are moved
-    through qubits that are still empty. Each later slot is itself such an edge.
+    Each slot from number `moved` on is an edge between the regions, and its pair is made in place.
+    The first `moved` slots lie further inside. Their pairs are made on the edge ``slots[moved]``,
+    and are moved inwards through qubits that are still empty.
     """
     alice, bob = (Region(device, qubits) for qubits in zip(*slots, strict=True))
     paths, boundary = [], slots[moved]

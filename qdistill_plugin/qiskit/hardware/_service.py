@@ -1,4 +1,7 @@
-"""What IBM's service asks of a job, and what it says of one. Credentials stay with its client."""
+"""Checks jobs against the rules of IBM's service, and turns its failures into clear errors.
+
+Credentials stay with qiskit-ibm-runtime, and are never read here.
+"""
 
 from __future__ import annotations
 
@@ -11,20 +14,29 @@ from typing import Any
 from qdistill_plugin.common._errors import InputError, import_extra
 
 MAX_EXECUTIONS = 10_000_000
-"""In one Sampler job, over all its circuits and parameter values."""
+"""IBM's limit on the shots of one Sampler job, over all its circuits and parameter values."""
+_MIN_SHOTS_PER_TWIRL = 64
+"""The fewest shots that IBM's sampler gives each random twirl, unless it is told otherwise."""
+_MAX_TWIRLS = 32
+"""The most random twirls that it makes of a circuit, unless it is told otherwise."""
 ADDED_PULSES = {
     "twirling": "The sampler twirls. The single-qubit gates that this adds are not in the "
     "prediction.",
     "decoupling": "The sampler adds dynamical decoupling. Its pulses are not in the prediction.",
 }
-_CHECK = (
+"""The sampler's options that add gates to a circuit, each with the note that tells the user."""
+_DEFAULT_ADVICE = (
     "Check the name, the network and the account saved with QiskitRuntimeService.save_account; or "
     "use aer or fake_fez."
 )
 
 
 def sampler_options(shots_each: int, pulses: list[str]) -> dict[str, Any]:
-    """Options for IBM's SamplerV2. Left to itself it would twirl with 64 shots or more each."""
+    """The options of IBM's SamplerV2 that switch on these keys of `ADDED_PULSES`.
+
+    The number of twirls is given, because the sampler would otherwise run at least 64 shots of
+    each.
+    """
     options: dict[str, Any] = {"dynamical_decoupling": {"enable": "decoupling" in pulses}}
     if "twirling" in pulses:
         count = ceil(shots_each / _automatic_shots(shots_each))
@@ -46,7 +58,7 @@ def added_pulses(sampler: Any) -> list[str]:
 
 
 def shots_run(sampler: Any, shots: int) -> int:
-    """What an IBM sampler makes of a PUB's shots: twirling rounds them up to equal groups."""
+    """The shots that an IBM sampler runs of a PUB. Twirling rounds them up to equal groups."""
     if "twirling" not in added_pulses(sampler):
         return shots
     twirling = sampler.options.twirling
@@ -54,18 +66,21 @@ def shots_run(sampler: Any, shots: int) -> int:
         value if isinstance(value, int) else 0
         for value in (twirling.num_randomizations, twirling.shots_per_randomization)
     )
-    each = each or (ceil(shots / count) if count else _automatic_shots(shots))
+    # 0 stands for an option that is left to the sampler.
+    if not each:
+        each = ceil(shots / count) if count else _automatic_shots(shots)
     return each * (count or ceil(shots / each))
 
 
 def _automatic_shots(shots: int) -> int:
-    return max(64, ceil(shots / 32))
+    """The shots that IBM's sampler gives each random twirl by default."""
+    return max(_MIN_SHOTS_PER_TWIRL, ceil(shots / _MAX_TWIRLS))
 
 
 def check_job(
     executions: int, feed_forward: bool, pulses: list[str], *, resets: bool = False
 ) -> None:
-    """Refuses what the service would, before anything is sent."""
+    """Refuses a job that the service would refuse, before anything is sent."""
     if feed_forward and pulses:
         raise InputError(
             f"IBM's sampler cannot combine {' or '.join(pulses)} with feed-forward. Leave "
@@ -86,7 +101,7 @@ def check_job(
 
 
 @contextmanager
-def contacting(action: str, advice: str = _CHECK) -> Iterator[Any]:
+def contacting(action: str, advice: str = _DEFAULT_ADVICE) -> Iterator[Any]:
     """Yields qiskit-ibm-runtime. Its errors are shown by type alone, as they may quote a token."""
     runtime = import_extra("qiskit_ibm_runtime", "hardware")
     try:
@@ -110,7 +125,7 @@ def submitting(name: str) -> Iterator[None]:
 
 
 def finished_job(job_id: str) -> Any:
-    """The account's job with this id, if it has ended in one way or another."""
+    """The account's job with this id. It is refused unless it has finished, failed or stopped."""
     with contacting(f"fetch job {job_id}") as runtime:
         job = runtime.QiskitRuntimeService().job(job_id)
         with suppress(Exception):  # see `result_of`
@@ -122,7 +137,8 @@ def finished_job(job_id: str) -> Any:
 
 def result_of(job: Any, path: object) -> Any:
     """Waits for the job of the experiment saved at `path`, and returns its result."""
-    name, kept = f"job {job.job_id()}", f"The experiment is still in {path}"
+    name = f"job {job.job_id()}"
+    kept = f"The experiment is still in {path}"
     retry = f"{kept}: check the network, then run `qdistill analyse {path}`."
     with contacting(f"fetch the result of {name}", retry) as runtime:
         errors = runtime.exceptions
@@ -133,16 +149,16 @@ def result_of(job: Any, path: object) -> Any:
         try:
             result = job.result()
         except errors.RuntimeJobMaxTimeoutError as error:
-            said = f"it ran past its time limit. The service says: {_reason(error)}"
+            reason = f"it ran past its time limit. The service says: {_reason(error)}"
         except errors.RuntimeJobFailureError as error:
-            said = f"it failed. The service says: {_reason(error)}"
+            reason = f"it failed. The service says: {_reason(error)}"
         except errors.RuntimeInvalidStateError:
-            said = "it was cancelled before it finished."
+            reason = "it was cancelled before it finished."
         else:
             if result is not None and len(result):
                 return result
-            said = "the service holds no result for it, or no longer does."
-        raise InputError(f"The status of {name} is {job.status()}: {said} {kept}.")
+            reason = "the service holds no result for it, or no longer does."
+        raise InputError(f"The status of {name} is {job.status()}: {reason} {kept}.")
 
 
 def _reason(error: Any) -> str:

@@ -15,13 +15,17 @@ from numpy.typing import NDArray
 from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.circuit import Parameter
 
+from qdistill_plugin.codes._pauli import X, Y, Z
 from qdistill_plugin.qiskit.hardware._layout import Layout
 from qdistill_plugin.qiskit.hardware._translation import translated
 
 _BASIS_ANGLES = np.array([[0, 0], [0, pi / 2], [-pi / 2, pi / 2], [0, pi]])
-"""Row p holds θ and φ for which rz(θ)·sx·rz(φ)·sx takes Pauli p to Z; see `measure_pairs`."""
-READS_ONE, READS_ZERO = 0, 3
-"""The rows of those angles that flip a qubit, and that leave it as it is."""
+"""Row p holds θ and φ for which rz(θ)·sx·rz(φ)·sx takes Pauli p to Z, with X, Y, Z = 1, 2, 3.
+Row 0 flips the qubit instead. See `measure_pairs`."""
+READS_ONE = 0
+"""The row of those angles that flips a qubit, so that a qubit in 0 reads 1."""
+READS_ZERO = 3
+"""The row that leaves a qubit as it is."""
 
 
 def distilled_circuit(
@@ -53,8 +57,14 @@ def readout_circuit(layout: Layout) -> QuantumCircuit:
 
 
 def _injected(layout: Layout, inject: bool) -> QuantumCircuit:
+    """A circuit that makes the raw pairs and, with `inject`, gives Bob's halves a variable Pauli.
+
+    Each half gets rz(z), H, rz(x), H. With angles of 0 or π, that is any of the four Paulis.
+    """
     circuit = layout.prepared()
-    for wire, qubit in enumerate(layout.bob if inject else ()):
+    if not inject:
+        return circuit
+    for wire, qubit in enumerate(layout.bob):
         for pauli in "zx":
             circuit.rz(Parameter(f"{pauli}{wire}"), qubit)
             circuit.h(qubit)
@@ -75,10 +85,15 @@ def measure_pairs(circuit: QuantumCircuit, pairs: Sequence[Sequence[int]]) -> No
 def parameter_values(
     circuit: QuantumCircuit, bases: NDArray[Any], errors: NDArray[Any] | None
 ) -> NDArray[np.float64]:
-    """A row of values for each instance, from Pauli numbers; no `errors` means identities."""
+    """The circuit's parameter values, with a row for each instance.
+
+    `bases` and `errors` hold Pauli numbers. If `errors` is None, no Pauli is injected.
+    """
     columns = {}
     for i, column in enumerate(bases.T):
         columns[f"theta{i}"], columns[f"phi{i}"] = _BASIS_ANGLES[column].T
-    for wire, column in enumerate(() if errors is None else errors.T):
-        columns[f"x{wire}"], columns[f"z{wire}"] = pi * np.isin(column, (1, 2)), pi * (column >= 2)
+    if errors is not None:
+        for wire, column in enumerate(errors.T):
+            columns[f"x{wire}"] = np.where(np.isin(column, (X, Y)), pi, 0.0)
+            columns[f"z{wire}"] = np.where(np.isin(column, (Y, Z)), pi, 0.0)
     return np.column_stack([columns.get(p.name, np.zeros(len(bases))) for p in circuit.parameters])

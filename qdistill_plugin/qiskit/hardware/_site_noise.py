@@ -1,4 +1,10 @@
-"""A site of a device as a `Noise`, which is the model that `design` searches in."""
+"""Describes a site of a device as a `Noise`, which is the model that `design` searches in.
+
+Register qubit i of the model is slot i of the site. A gate between uncoupled qubits carries the
+error of its swaps, and each layer that a pair waits costs the regions' mean relaxation during a
+mean routed gate. That only estimates the waits, and the protocol's single-qubit gates get no error
+from the device. `_prediction` and `_exact` have both in full.
+"""
 
 from __future__ import annotations
 
@@ -25,7 +31,7 @@ from qdistill_plugin.qiskit.hardware._translation import translated
 
 
 def site_noise(site: Site, given: Noise) -> Noise:
-    """Adds the errors of a site's gates, readouts and waits to the pairs in its slots."""
+    """The noise `given`, with the errors of the site's gates, readouts and waits added."""
     edges, readout = [], []
     for region in site.regions:
         qubits = list(enumerate(region.qubits))
@@ -43,9 +49,13 @@ def site_noise(site: Site, given: Noise) -> Noise:
 
 
 def moved_pairs(site: Site, given: Noise) -> Noise:
-    """The pair in each slot of regions that touch, depolarized by its delivery and its wait."""
+    """The noise `given`, with each slot's pair depolarized by its delivery and by its wait.
+
+    This is for regions that touch.
+    """
     n = len(site.slots)
-    # The model has a pair arrive for its first gate, but here it is there from the start.
+    # The search's model lets a pair arrive just before its first gate, but on the device all pairs
+    # are there from the start. The mean extra wait is taken as (n - 2)/4 layers, a rule of thumb.
     before_first_gate = _layer_time(site) * (n - 2) / 4
     waited, survivals = _waits_until_start(site), []
     for cost, slot in zip(site.delivery_costs, site.slots, strict=True):
@@ -55,8 +65,9 @@ def moved_pairs(site: Site, given: Noise) -> Noise:
 
 
 def travelled_pairs(site: Site, injected: Sequence[Pair]) -> list[list[float]]:
-    """The very state of the pair in each slot, in the shots whose flags pass.
+    """The probabilities of I, X, Y and Z on each slot's pair, in the shots whose flags pass.
 
+    They are calculated from the circuit that delivers the pairs, and include the `injected` errors.
     Only the correlations between the pairs are left out.
     """
     n = len(site.slots)
@@ -69,7 +80,7 @@ def travelled_pairs(site: Site, injected: Sequence[Pair]) -> list[list[float]]:
 
 
 def _depolarizing(cost: float) -> float:
-    """An average infidelity r is a `gate_error` of 4r/3."""
+    """The `gate_error` of gates with this total cost. An average infidelity r gives 4r/3."""
     return -expm1(-4 / 3 * cost)
 
 
@@ -88,11 +99,18 @@ def _waits_until_start(site: Site) -> dict[int, float]:
     native, waited = translated(circuit, site.device), dict.fromkeys(qubits, 0.0)
     waits = waits_after(native, site.device.calibration)
     for step, at, after in zip(native.data, qubits_of_steps(native), waits, strict=True):
-        for qubit in () if step.is_directive() else at:
-            waited[qubit] = (0.0 if at[1:] else waited[qubit]) + after.get(qubit, 0.0)
+        if step.is_directive():
+            continue
+        for qubit in at:
+            if len(at) > 1:  # only the wait after the qubit's last two-qubit gate counts
+                waited[qubit] = 0.0
+            waited[qubit] += after.get(qubit, 0.0)
     return waited
 
 
 def _survival(site: Site, qubit: int, seconds: float) -> float:
-    """1 - p of the depolarizing channel that errs as often as the qubit's relaxation."""
+    """The chance that a waiting qubit is not depolarized.
+
+    Its relaxation is replaced by the depolarizing channel with the same total chance of an error.
+    """
     return 1 - 4 / 3 * sum(site.device.calibration.relaxation(qubit, seconds))

@@ -1,4 +1,9 @@
-"""Checks the qubits that a user names, and chooses regions that touch."""
+"""Checks the qubits that a user names, and chooses regions that touch.
+
+To choose regions, each working edge is tried as the *boundary*: the edge between the regions on
+which pairs are made before they are moved inwards. Both regions are grown greedily from it, and the
+resulting sites are ranked by `Site.cost`.
+"""
 
 from __future__ import annotations
 
@@ -13,31 +18,44 @@ from qdistill_plugin.qiskit.hardware._device import Device
 from qdistill_plugin.qiskit.hardware._regions import Region, Site, touching_site
 
 _MAX_BOUNDARIES = 400
+"""The most edges, cheapest first, from which regions are grown. A rule of thumb that bounds the
+time on large or fully connected devices."""
 _MAX_CANDIDATES = 12
-"""For the next qubit of a region. It matters only where a qubit has very many neighbours."""
+"""The most qubits that are considered as the next one of a region. A rule of thumb, which matters
+only where a qubit has very many neighbours."""
+_GROWTH_GATES_PER_EDGE = 4
+"""The two-qubit gates charged for each edge between a qubit and the boundary, while a region is
+grown. A rule of thumb."""
 _MAX_ALIKE_QUBITS = 256
+"""On a backend whose qubits are all alike, a user may name qubits below this number. It is an
+arbitrary bound, as the work of building a `Device` grows with the square of its size."""
 
 
 def site_between(
     device: Device, alice: list[int], bob: list[int], boundary: tuple[int, int]
 ) -> Site:
-    """Makes as many pairs as it can on edges of their own, and fills the furthest slots first."""
+    """Pairs the qubits of two regions that touch into slots, and returns their site.
+
+    Edges between the regions become slots, the cheapest first, as long as they share no qubit. The
+    other qubits are paired by their distance from `boundary`, and the furthest are filled first.
+    """
     crossing = [(a, b) for a in alice for b in bob if b in device.neighbours[a]]
     direct = [boundary]
     for a, b in sorted(crossing, key=lambda edge: device.cost(*edge)):
         if all(a != x and b != y for x, y in direct):
             direct.append((a, b))
     taken = {qubit for edge in direct for qubit in edge}
-    inner = (
-        sorted(set(region.qubits) - taken, key=lambda q: (-sum(region.steps(port, q)), q))
-        for region, port in zip((Region(device, alice), Region(device, bob)), boundary, strict=True)
-    )
+    inner = []
+    for qubits, entry in zip((alice, bob), boundary, strict=True):
+        region = Region(device, qubits)
+        distance = {qubit: sum(region.steps(entry, qubit)) for qubit in set(qubits) - taken}
+        inner.append(sorted(sorted(distance), key=distance.__getitem__, reverse=True))
     moved = list(zip(*inner, strict=True))
     return touching_site(device, moved + direct, len(moved))
 
 
 def site_with_slots(device: Device, alice: Sequence[int], bob: Sequence[int]) -> Site | None:
-    """The site whose slot i is ``alice[i]`` and ``bob[i]``, if they can be filled in that order."""
+    """The site whose slot i is ``alice[i]`` and ``bob[i]``; None if that order cannot be filled."""
     regions = allowed_qubits(device, len(alice), alice, bob)
     slots = list(zip(*regions, strict=True))
     coupled = [b in device.neighbours[a] for a, b in slots]
@@ -56,7 +74,7 @@ def device_for(backend: Any, n: int, *named: Iterable[int] | None) -> Device:
 
 
 def check_between(between: Any, k: int) -> tuple[int, int] | None:
-    """Alice's and Bob's qubit of the kept pair, as far as they can be checked without a device."""
+    """Validates `between` as far as is possible without a device, and returns its two qubits."""
     if between is None:
         return None
     qubits = list(between) if isinstance(between, Iterable) else [between]
@@ -114,17 +132,19 @@ def touch(device: Device, allowed: Sequence[Collection[int]]) -> bool:
 def best_sites(
     device: Device, n: int, allowed: Sequence[Collection[int]], count: int
 ) -> list[Site]:
-    """The cheapest sites for n pairs whose regions touch, inside each party's allowed qubits."""
+    """The `count` cheapest sites found for n pairs, with touching regions of `allowed` qubits."""
     boundaries = [(a, b) for a in allowed[0] for b in device.neighbours[a] if b in allowed[1]]
     sites: dict[object, Site] = {}
     holding = {qubit: device.holding_cost(qubit, n) for qubit in device.readout}
     for boundary in sorted(boundaries, key=lambda edge: device.cost(*edge))[:_MAX_BOUNDARIES]:
-        for ladder in (False, True):
-            if grown := _grow(device, n, boundary, allowed, holding, ladder):
+        for prefer_coupled in (False, True):
+            if grown := _grow(device, n, boundary, allowed, holding, prefer_coupled):
                 site = site_between(device, grown[0], grown[1], boundary)
+                # Two sites are the same if their slots are filled from the same edges, whichever
+                # party is Alice.
                 origins = (path.qubits[path.origin : path.origin + 2] for path in site.paths)
-                plan = zip(map(frozenset, site.slots), map(frozenset, origins), strict=True)
-                sites.setdefault(frozenset(plan), site)
+                key = zip(map(frozenset, site.slots), map(frozenset, origins), strict=True)
+                sites.setdefault(frozenset(key), site)
     if not sites:
         raise InputError(
             f"No two adjacent regions of {n} working qubits were found on {device.name}: choose a "
@@ -159,9 +179,15 @@ def _grow(
     boundary: tuple[int, int],
     allowed: Sequence[Collection[int]],
     holding: Mapping[int, float],
-    ladder: bool,
+    prefer_coupled: bool,
 ) -> list[list[int]] | None:
-    """Grows both regions from one edge, nearest qubit first, or by whole edges for a `ladder`."""
+    """Grows Alice's and Bob's region from the two ends of `boundary`, up to n qubits each.
+
+    Each step adds one qubit to each region: the two with the least cost of reaching them, plus
+    their `holding` cost. With `prefer_coupled`, it takes two qubits that share an edge whenever
+    there are such, because a pair can be made on them in place. Returns None if there is no room.
+    """
+    # For each party, the qubits taken so far and the cost of reaching each from the boundary.
     reach: list[dict[int, float]] = [{boundary[0]: 0.0}, {boundary[1]: 0.0}]
 
     def options(side: int) -> dict[int, float]:
@@ -169,23 +195,23 @@ def _grow(
         for qubit, distance in reach[side].items():
             for other in device.neighbours[qubit]:
                 if other in allowed[side] and other not in reach[0] and other not in reach[1]:
-                    cost = distance + 4 * device.cost(qubit, other)
+                    cost = distance + _GROWTH_GATES_PER_EDGE * device.cost(qubit, other)
                     found[other] = min(cost, found.get(other, cost))
         nearest = sorted(found, key=lambda qubit: found[qubit] + holding[qubit])
         return {qubit: found[qubit] for qubit in nearest[:_MAX_CANDIDATES]}
 
     while len(reach[0]) < n:
-        ours, theirs = options(0), options(1)
-        rungs = {
-            (a, b): device.cost(a, b)
-            for a, b in product(ours, theirs)
-            if ladder and b in device.neighbours[a]
-        }
-        choices = rungs or {(a, b): 0.0 for a, b in product(ours, theirs) if a != b}
+        alice, bob = options(0), options(1)
+        choices = {}
+        if prefer_coupled:
+            coupled = ((a, b) for a, b in product(alice, bob) if b in device.neighbours[a])
+            choices = {edge: device.cost(*edge) for edge in coupled}
+        if not choices:
+            choices = {(a, b): 0.0 for a, b in product(alice, bob) if a != b}
         if not choices:
             return None
         for a, b in choices:
-            choices[a, b] += ours[a] + theirs[b] + holding[a] + holding[b]
+            choices[a, b] += alice[a] + bob[b] + holding[a] + holding[b]
         a, b = min(choices, key=choices.__getitem__)
-        reach[0][a], reach[1][b] = ours[a], theirs[b]
+        reach[0][a], reach[1][b] = alice[a], bob[b]
     return [list(side) for side in reach]

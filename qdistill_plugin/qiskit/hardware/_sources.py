@@ -4,11 +4,11 @@ Three sources use gates alone. They make the pair on one edge and carry each hal
 CX gates a hop: one copies the half onto the next qubit, and the other returns the qubit behind it
 to 0. That qubit can serve as a *flag*, since a bit flip on the way leaves it in 1.
 
-| Source | How | What its flags miss |
+| Source | How | Bit flips that its flags miss |
 |---|---|---|
-| moved | Each qubit is cleared before the next copy is made | Half of the bit flips |
-| overlapped | Each qubit is cleared after the next copy is made | Flips on the first edge |
-| crossed | The same, with the first two qubits exchanged before they are cleared | |
+| moved | Each qubit is cleared before the next copy is made | Half of them |
+| overlapped | Each qubit is cleared after the next copy is made | Those on the first edge |
+| crossed | As overlapped, but the first two qubits are swapped before clearing | Only at the ends |
 
 While the hops overlap, a half is always held by at least two qubits, so any one bit flip makes two
 of them disagree. It also takes half the time, because a copy and a clearing run side by side. No
@@ -58,6 +58,7 @@ def source_gates(path: PairPath) -> list[Gate]:
     """The gates of a path's source, up to any measurements."""
     if path.source == "swapped":
         return _cluster_gates(path.qubits)
+    # Each side lists the qubits that one half visits, from the first edge outwards.
     sides = path.qubits[path.origin :: -1], path.qubits[path.origin + 1 :]
     first, second = sides[0][0], sides[1][0]
     edges = [(first, second)]
@@ -76,7 +77,10 @@ def source_gates(path: PairPath) -> list[Gate]:
 
 
 def _cluster_gates(qubits: Sequence[int]) -> list[Gate]:
-    """After an odd number of hops, Bob's half needs a Hadamard to be that of Φ⁺."""
+    """Makes a linear cluster state, and rotates the inner qubits so that they are read in X.
+
+    After an odd number of hops, Bob's half also needs a Hadamard to be half of Φ⁺.
+    """
     edges = list(pairwise(qubits))
     turned = qubits[1:] if len(edges) % 2 else qubits[1:-1]
     return [
@@ -99,7 +103,7 @@ def swap_paulis(path: PairPath) -> list[int]:
 
 
 def reused_after_reading(paths: Iterable[PairPath]) -> set[int]:
-    """The qubits that these paths need to have reset."""
+    """The qubits that one path measures and a later path uses, which therefore need a reset."""
     read: set[int] = set()
     reused: set[int] = set()
     for path in paths:

@@ -10,7 +10,8 @@ from qiskit.utils import apply_prefix
 
 from qdistill_plugin.qiskit.hardware._calibration import Calibration, Qubits
 
-_ROUNDING = 1e-15
+_SHORTEST_WAIT = 1e-15
+"""In seconds. A shorter wait is a rounding error."""
 
 
 def waits_after(circuit: QuantumCircuit, calibration: Calibration) -> list[dict[int, float]]:
@@ -21,6 +22,8 @@ def waits_after(circuit: QuantumCircuit, calibration: Calibration) -> list[dict[
     Control flow takes no time beyond waiting for its bits, as no target says how long it takes.
     """
     places = qubits_of_steps(circuit)
+    # The circuit is scheduled backwards. This holds, for each qubit and classical bit, how many
+    # seconds before the end of the circuit its next instruction starts.
     before_end: dict[Any, float] = defaultdict(float)
     waits: list[dict[int, float]] = []
     for step, qubits in zip(reversed(circuit.data), reversed(places), strict=True):
@@ -33,8 +36,9 @@ def waits_after(circuit: QuantumCircuit, calibration: Calibration) -> list[dict[
     started: set[int] = set()
     in_order = []
     for step, qubits, after in zip(circuit.data, places, reversed(waits), strict=True):
-        started.update(() if step.name in ("barrier", "delay", "reset") else qubits)
-        in_order.append({q: t for q, t in after.items() if q in started and t > _ROUNDING})
+        if step.name not in ("barrier", "delay", "reset"):
+            started.update(qubits)
+        in_order.append({q: t for q, t in after.items() if q in started and t > _SHORTEST_WAIT})
     return in_order
 
 

@@ -1,8 +1,9 @@
 """Writes placed Clifford circuits in a device's working gates.
 
-Qiskit's translation needs a rule for each gate by name, uses dead gates, and may leave the
-Clifford group gate by gate. This needs only matrices. It moves no qubit, drops no two-qubit gate,
-and merges each run of single-qubit gates into the native word with the least error.
+Qiskit's own translation needs a rule for each gate by name, uses dead gates, and may write gates
+that are not Clifford one by one. This translation needs only the gates' matrices. It moves no
+qubit, drops no two-qubit gate, and merges each run of single-qubit gates into the sequence of
+native gates with the least error.
 """
 
 from __future__ import annotations
@@ -19,6 +20,10 @@ from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.qiskit._local_cliffords import THEN, numbers_of
 from qdistill_plugin.qiskit.hardware._device import Device
 
+_LATER_GATE_WEIGHT = 0.5
+"""The weight of the Cliffords after a native gate, in choosing a dressing. It is below 1 because
+they may yet merge with later gates. A rule of thumb."""
+
 
 def translated(
     circuit: QuantumCircuit, device: Device, physical: Sequence[int] | None = None
@@ -30,14 +35,14 @@ def translated(
         device: The device.
         physical: The device's qubit for each of the circuit's; by default the same number.
     """
-    writer = _Writer(circuit.copy_empty_like(), device, physical or range(circuit.num_qubits))
+    writer = _NativeWriter(circuit.copy_empty_like(), device, physical or range(circuit.num_qubits))
     for step in circuit.data:
         wires = [circuit.find_bit(qubit).index for qubit in step.qubits]
         if step.name in ("cx", "cz"):
-            target = _number("h") if step.name == "cx" else 0
-            writer.single(wires[1], target)
+            basis_change = _number("h") if step.name == "cx" else 0  # 0 is the identity
+            writer.single(wires[1], basis_change)
             writer.cz(*wires)
-            writer.single(wires[1], target)
+            writer.single(wires[1], basis_change)
         elif step.name == "rz":
             writer.rz(step.params[0], wires[0])
         elif step.is_standard_gate():
@@ -53,8 +58,12 @@ def translated(
     return writer.out
 
 
-class _Writer:
-    """Holds back each wire's single-qubit Clifford until something else needs the wire."""
+class _NativeWriter:
+    """Appends native gates to a circuit, and merges single-qubit Cliffords on the way.
+
+    Each wire has one pending Clifford, by its number in `_local_cliffords`. It is written out only
+    when some other instruction needs the wire.
+    """
 
     def __init__(self, out: QuantumCircuit, device: Device, physical: Sequence[int]) -> None:
         self.out, self.physical, self._device = out, physical, device
@@ -75,9 +84,10 @@ class _Writer:
         self.out.append(operation, wires, clbits)
 
     def cz(self, a: int, b: int) -> None:
-        link = self._device.neighbours[self.physical[a]][self.physical[b]]
-        wires, entangler = (a, b) if link.qubits[0] == self.physical[a] else (b, a), link.entangler
-        situation = link.qubits, self._pending[wires[0]], self._pending[wires[1]]
+        coupler = self._device.neighbours[self.physical[a]][self.physical[b]]
+        wires = (a, b) if coupler.qubits[0] == self.physical[a] else (b, a)
+        entangler = coupler.entangler
+        situation = coupler.qubits, self._pending[wires[0]], self._pending[wires[1]]
         if situation not in (known := self._device.chosen_dressings):
             known[situation] = min(entangler.dressings, key=lambda c: self._cost(wires, *c))
         before, after = known[situation]
@@ -106,14 +116,15 @@ class _Writer:
             self.single(wire, number)
 
     def _cost(self, wires: Sequence[int], before: Sequence[int], after: Sequence[int]) -> float:
-        """What comes after counts less, as it may yet merge with later gates."""
+        """The cost of a dressing, once `before` has merged with the wires' pending Cliffords."""
         return sum(
             self._words(wire)[THEN[self._pending[wire]][first]].cost
-            + self._words(wire)[last].cost / 2
+            + self._words(wire)[last].cost * _LATER_GATE_WEIGHT
             for wire, first, last in zip(wires, before, after, strict=True)
         )
 
 
 @cache
 def _number(name: str) -> int:
+    """The Clifford number of a standard single-qubit gate."""
     return int(numbers_of(get_standard_gate_name_mapping()[name].to_matrix()))
