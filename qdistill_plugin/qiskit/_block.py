@@ -188,7 +188,7 @@ def append_protocol(
 
 
 def checked_source(source: Any) -> QuantumCircuit | None:
-    """A source of raw pairs as a circuit. A two-qubit gate or instruction will do too."""
+    """Validates a source of raw pairs, and returns it as a circuit. A gate is accepted too."""
     if source is None:
         return None
     if not isinstance(source, QuantumCircuit | Instruction):
@@ -209,7 +209,7 @@ def checked_source(source: Any) -> QuantumCircuit | None:
 
 
 def qubit_index(qubits: list[Qubit], name: str, qubit: Any) -> int:
-    """The place among a circuit's qubits of one that is given by its number or as itself."""
+    """The index among a circuit's qubits of one that the user gave as a number or a `Qubit`."""
     if not isinstance(qubit, Qubit):
         return check_integer(f"A qubit of {name}", qubit, 0, len(qubits) - 1)
     if qubit not in qubits:
@@ -228,7 +228,7 @@ def accepted_shots(protocol: Protocol, alice: NDArray[Any], bob: NDArray[Any]) -
 def _new_registers(
     circuit: QuantumCircuit, checks: int
 ) -> tuple[ClassicalRegister, ClassicalRegister]:
-    """Named distill0_alice and distill0_bob, with the first number that the circuit has free."""
+    """Two registers named like distill0_alice and distill0_bob, with the first free number."""
     taken = {each.name for each in (*circuit.cregs, *circuit.qregs, *circuit.iter_vars())}
     names = ([f"distill{number}_{party}" for party in PARTIES] for number in count())
     alice, bob = next(both for both in names if taken.isdisjoint(both))

@@ -21,11 +21,12 @@ from qdistill_plugin.qiskit._gates import STIM_NAMES
 
 Matrix = NDArray[Any]
 TOLERANCE = 1e-4
-"""Wide enough for π/2 typed as 1.5708."""
+"""How far a matrix entry may be from a Clifford's. It is wide enough for π/2 typed as 1.5708."""
 
 _GENERATORS = [1, 4, 3, 12]
-"""X on qubits 0 and 1, then Z on each, among the products."""
-_PLAIN = ((Gate("CX", (0, 1)),), (Gate("CX", (1, 0)),), (Gate("CZ", (0, 1)),))
+"""The indices in `PRODUCTS` of X on qubit 0, X on qubit 1, Z on qubit 0 and Z on qubit 1."""
+_ONE_GATE_CIRCUITS = ((Gate("CX", (0, 1)),), (Gate("CX", (1, 0)),), (Gate("CZ", (0, 1)),))
+"""A Clifford that equals one of these is written as it, whatever Qiskit's synthesis gives."""
 
 
 def single_qubit_gates(matrix: Matrix) -> tuple[str, ...] | None:
@@ -38,14 +39,17 @@ def single_qubit_gates(matrix: Matrix) -> tuple[str, ...] | None:
 
 
 def nearest_gates(matrix: Matrix) -> tuple[tuple[str, ...], float]:
-    """The basic gates of the nearest single-qubit Clifford, and the angle that it is away."""
+    """The basic gates of the nearest single-qubit Clifford, and the angle between the two."""
     words, conjugates = _single_qubit_cliffords()
     overlaps = np.abs(conjugates @ matrix.ravel()) / 2
     return words[overlaps.argmax()], 2 * float(np.arccos(min(overlaps.max(), 1)))
 
 
 def gates_before_measuring(matrix: Matrix) -> tuple[str, ...] | None:
-    """The same up to a last rotation about Z, which a measurement of Z does not see."""
+    """Basic gates that equal the matrix up to a final rotation about Z, or None if none do.
+
+    A measurement of Z that follows cannot see that rotation.
+    """
     words, conjugates = _single_qubit_cliffords()
     rests = matrix @ conjugates.reshape(-1, 2, 2).transpose(0, 2, 1)
     diagonal = np.flatnonzero(np.abs(rests[:, 0, 1]) < TOLERANCE)
@@ -87,29 +91,36 @@ def matrix_of(gates: Iterable[Gate], qubits: int) -> Matrix:
 
 
 def _images(matrix: Matrix, products: Matrix) -> Matrix:
-    """The conjugate of each product, as a row of 16 weights of the products."""
+    """M·P·M† for the matrix M and each of `products`, as a row of its 16 Pauli coefficients."""
     conjugated = (matrix @ products @ matrix.conj().T).reshape(-1, 16)
     return (conjugated @ PRODUCTS.reshape(16, 16).conj().T).real / 4
 
 
 def _rotation_onto(vectors: Matrix) -> Matrix:
-    """The smallest rotation that takes the three axes to the directions among `vectors`."""
+    """The unitary of the smallest rotation that takes the axes onto the directions of `vectors`.
+
+    The rows of `vectors` are Bloch vectors, each of which is zero or lies along a rotated axis.
+    """
+    # Find an orthonormal frame u, v, w: the longest vector, and the longest part across it.
     lengths = np.sqrt((vectors**2).sum(axis=1))
     u = vectors[lengths.argmax()] / lengths.max()
     across = vectors - np.outer(vectors @ u, u)
     lengths = np.sqrt((across**2).sum(axis=1))
     v = across[lengths.argmax()] / lengths.max()
     w = [u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0]]
+    # Of the 24 rotations onto that frame, the one with the largest trace has the smallest angle.
+    # Its unit quaternion (cosine, x, y, z) gives the unitary.
     options = np.array([u, v, w]).T @ cube_rotations()
     traces = options.trace(axis1=1, axis2=2)
-    turn, cosine = options[traces.argmax()], np.sqrt(1 + traces.max()) / 2
-    x, y, z = (turn - turn.T)[[2, 0, 1], [1, 2, 0]] / (4 * cosine)
+    rotation, cosine = options[traces.argmax()], np.sqrt(1 + traces.max()) / 2
+    x, y, z = (rotation - rotation.T)[[2, 0, 1], [1, 2, 0]] / (4 * cosine)
     return np.array([[cosine - 1j * z, -1j * x - y], [y - 1j * x, cosine + 1j * z]])
 
 
 @cache
 def _synthesized(products: tuple[int, ...], negative: tuple[bool, ...]) -> tuple[Gate, ...]:
-    """The Clifford that takes the generators to these signed products."""
+    """Basic gates for the Clifford that takes `_GENERATORS` to these signed Pauli products."""
+    # Each row of the tableau is X on qubits 0 and 1, Z on qubits 0 and 1, and the sign.
     rows = [
         [p % 4 in (1, 2), p // 4 in (1, 2), p % 4 > 1, p // 4 > 1, sign]
         for p, sign in zip(products, negative, strict=True)
@@ -120,12 +131,14 @@ def _synthesized(products: tuple[int, ...], negative: tuple[bool, ...]) -> tuple
         for step in circuit.data
     )
     tableau = to_circuit(gates).to_tableau()
-    return next((p for p in _PLAIN if to_circuit(p).to_tableau() == tableau), tuple(gates))
+    return next(
+        (p for p in _ONE_GATE_CIRCUITS if to_circuit(p).to_tableau() == tableau), tuple(gates)
+    )
 
 
 @cache
 def _single_qubit_cliffords() -> tuple[list[tuple[str, ...]], Matrix]:
-    """The 24 words, and the complex conjugate of each one's matrix as a row."""
+    """The gate names of all 24 Cliffords, and each one's conjugated matrix as a flat row."""
     words = list(spellings().values())
     matrices = [matrix_of((Gate(name, (0,)) for name in word), 1) for word in words]
     return words, np.array(matrices, complex).conj().reshape(-1, 4)

@@ -1,4 +1,9 @@
-"""A transpiler pass that removes two-qubit gates by the CZ/CNOT commutation rules."""
+"""A transpiler pass that removes two-qubit gates by the CZ/CNOT commutation rules.
+
+The circuit is read once. Single-qubit Cliffords are copied to the output and tracked in each wire's
+frame (`_frames`), and two-qubit gates go to `_frontier`, which has the rules. If any rule applied,
+the circuit is then rebuilt, with each new gate written as a CZ or CX between basis changes.
+"""
 
 from __future__ import annotations
 
@@ -13,24 +18,35 @@ from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.dagcircuit import DAGCircuit, DAGOpNode
 from qiskit.transpiler import CouplingMap, Target, TransformationPass
 
-from qdistill_plugin.codes._pauli import Z
-from qdistill_plugin.qiskit._controlled_paulis import PLAIN, ControlledPauli, as_controlled_pauli
+from qdistill_plugin.codes._pauli import X, Y, Z
+from qdistill_plugin.qiskit._controlled_paulis import (
+    CX_AND_CZ,
+    ControlledPauli,
+    as_controlled_pauli,
+)
 from qdistill_plugin.qiskit._frames import (
+    AXIS,
     IDENTITY,
+    MINUS,
     Frame,
     action,
+    basis_change,
     followed_by,
     frame_of_clifford,
-    turn_to,
 )
-from qdistill_plugin.qiskit._frontier import Frontier, Item
+from qdistill_plugin.qiskit._frontier import Frontier, OutputGate
 from qdistill_plugin.qiskit._local_cliffords import WORDS
 
 _GATES = {"cx": CXGate(), "cz": CZGate()}
 
 
 class _Remainder(NamedTuple):
-    """What is left of a gate if its two-qubit part is rewritten: Cliffords by wire, and a phase."""
+    """The single-qubit part of a two-qubit gate, which stays if a rule removes the gate itself.
+
+    Attributes:
+        cliffords: Each as (wire, number in `_local_cliffords`).
+        phase: What it adds to the global phase.
+    """
 
     node: DAGOpNode
     cliffords: list[tuple[int, int]]
@@ -41,7 +57,7 @@ class CommuteCZCNOT(TransformationPass):
     """Commutes CZ and CX gates past each other wherever that lowers their number.
 
     CX(i,k) and CZ(j,k) commute up to CZ(i,j) (arXiv:2303.11465, section V-A), so either gate can
-    cancel with a twin on the far side of the other, and a triangle of them is worth two. CX(i,j)
+    cancel with a copy on the far side of the other, and a triangle of them is worth two. CX(i,j)
     and CZ(i,j) commute only up to a Z on i; the pass merges them into one gate. Any gate that is
     a CZ up to single-qubit Cliffords takes part, such as ECR, CY or RZZ(π/2).
 
@@ -99,6 +115,7 @@ class CommuteCZCNOT(TransformationPass):
                 gc.enable()
 
     def _run(self, dag: DAGCircuit, physical: Sequence[int]) -> DAGCircuit:
+        """Rewrites a circuit or a block. `physical` gives the outermost circuit's qubit numbers."""
         index = {qubit: i for i, qubit in enumerate(dag.qubits)}
         for node in dag.control_flow_op_nodes():
             inner = [physical[index[qubit]] for qubit in node.qargs]
@@ -123,12 +140,13 @@ class CommuteCZCNOT(TransformationPass):
                 frames[wires[0]] = followed_by(frames[wires[0]], effect)
             else:
                 for wire in wires:
-                    frontier.block(wire, frames[wire][effect] & 3 if effect else 0)
+                    frontier.block(wire, frames[wire][effect] & AXIS if effect else 0)
         return self._rebuild(dag, items, physical) if frontier.changed else dag
 
     def _rebuild(self, dag: DAGCircuit, items: list, physical: Sequence[int]) -> DAGCircuit:
+        """The circuit of the frontier's `items`, without the gates that were removed."""
         result, qubits = dag.copy_empty_like(), dag.qubits
-        unchanged = {id(item.node) for item in items if isinstance(item, Item) and item.alive}
+        unchanged = {id(item.node) for item in items if isinstance(item, OutputGate) and item.alive}
         for item in items:
             if isinstance(item, _Remainder):
                 if id(item.node) not in unchanged:
@@ -137,41 +155,43 @@ class CommuteCZCNOT(TransformationPass):
                         for single in WORDS[number]:
                             result.apply_operation_back(single, (qubits[wire],), check=False)
                 continue
-            if isinstance(item, Item) and not item.alive:
+            if isinstance(item, OutputGate) and not item.alive:
                 continue
-            node = item.node if isinstance(item, Item) else item
+            node = item.node if isinstance(item, OutputGate) else item
             if isinstance(node, DAGOpNode):
                 result.apply_operation_back(node.op, node.qargs, node.cargs, check=False)
                 continue
-            gate, wires, turns = self._spell(item, physical)
+            gate, wires, basis_changes = self._as_qiskit_gate(item, physical)
             on = tuple(qubits[wire] for wire in wires)
-            for qubit, turn in zip(on, turns, strict=True):
-                for single in turn:
+            for qubit, change in zip(on, basis_changes, strict=True):
+                for single in change:
                     result.apply_operation_back(single, (qubit,), check=False)
             result.apply_operation_back(gate, on, check=False)
-            for qubit, turn in zip(on, turns, strict=True):
-                for single in reversed(turn):
+            for qubit, change in zip(on, basis_changes, strict=True):
+                for single in reversed(change):
                     result.apply_operation_back(single.inverse(), (qubit,), check=False)
         return result
 
-    def _spell(self, item: Item, physical: Sequence[int]) -> tuple:
-        """A new item as one gate between basis changes, native and short if possible."""
+    def _as_qiskit_gate(self, item: OutputGate, physical: Sequence[int]) -> tuple:
+        """Returns (gate, wires, basis change on each wire) for a gate that a rule has made.
+
+        A two-qubit gate becomes a CZ or a CX in either direction. A gate of the target is
+        preferred, then a direction of the coupling map, and then the fewest single-qubit gates.
+        """
         ends = [
-            (w, _physical(f, p))
+            (w, _current_pauli(f, p))
             for w, p, f in zip(item.wires, item.paulis, item.frames, strict=True)
         ]
-        if item.node is not None:
-            return item.node, item.wires, [turn_to(ends[0][1], Z)]
+        if item.node is not None:  # the phase gate that a merge leaves
+            return item.node, item.wires, [basis_change(ends[0][1], Z)]
         options = []
         for name, ((a, p), (b, q)) in product(("cz", "cx"), (ends, ends[::-1])):
-            pair, turns = (
-                (physical[a], physical[b]),
-                [turn_to(p, Z), turn_to(q, PLAIN[name].paulis[1])],
-            )
+            pair = physical[a], physical[b]
+            basis_changes = [basis_change(p, Z), basis_change(q, CX_AND_CZ[name].paulis[1])]
             native = self._target is not None and self._target.instruction_supported(name, pair)
             directed = self._edges is None or pair in self._edges
-            cost = (not native, not directed, sum(map(len, turns)))
-            options.append((cost, (_GATES[name], (a, b), turns)))
+            cost = (not native, not directed, sum(map(len, basis_changes)))
+            options.append((cost, (_GATES[name], (a, b), basis_changes)))
         return min(options, key=lambda option: option[0])[1]
 
 
@@ -184,8 +204,8 @@ def _add_gate(
 ) -> None:
     """Moves a gate's single-qubit part into the frames, and the rest onto the frontier.
 
-    (-P)-controlled-Q is P-controlled-Q and a Q. So signs go into the frames too, and gates that
-    differ only by them are twins.
+    (-P)-controlled-Q is P-controlled-Q and a Q. So signs go into the frames too, and two gates that
+    differ only by signs can cancel.
     """
     (a, b), (p, q) = wires, form.paulis
     cliffords = []
@@ -197,14 +217,19 @@ def _add_gate(
 
     apply(a, form.before[0])
     apply(b, form.before[1])
-    minus_p, minus_q = frames[a][p] > 3, frames[b][q] > 3
-    apply(b, q * minus_p)
-    apply(a, p * minus_q)
+    minus_p, minus_q = frames[a][p] & MINUS, frames[b][q] & MINUS
+    if minus_p:
+        apply(b, q)
+    if minus_q:
+        apply(a, p)
     if cliffords or form.phase:
-        frontier.items.append(_Remainder(node, cliffords, form.phase + pi * (minus_p and minus_q)))
-    frontier.add_gate(a, frames[a][p] & 3, b, frames[b][q] & 3, node, frames)
+        phase = form.phase + pi if minus_p and minus_q else form.phase
+        frontier.items.append(_Remainder(node, cliffords, phase))
+    frontier.add_gate(a, frames[a][p] & AXIS, b, frames[b][q] & AXIS, node, frames)
 
 
-def _physical(frame: Frame, pauli: int) -> int:
-    """The signed Pauli that a signed Pauli of the wire's start has become."""
-    return next(p | (frame[p] ^ pauli) & 4 for p in (1, 2, 3) if frame[p] & 3 == pauli & 3)
+def _current_pauli(frame: Frame, pauli: int) -> int:
+    """The signed Pauli that `pauli`, named as at the wire's start, is under this frame."""
+    axis = next(p for p in (X, Y, Z) if frame[p] & AXIS == pauli & AXIS)
+    sign = (frame[axis] ^ pauli) & MINUS
+    return axis | sign

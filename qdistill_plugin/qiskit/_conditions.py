@@ -1,4 +1,4 @@
-"""Whether checks have passed, as Qiskit's classical expressions."""
+"""Builds Qiskit's classical expressions for whether a protocol's checks have passed."""
 
 from __future__ import annotations
 
@@ -19,9 +19,11 @@ def check_passes(passing: tuple[str, ...], hers: Clbit, his: Clbit) -> expr.Expr
     """Whether Alice's and Bob's bit of one check are among the results that pass."""
     if passing in (EQUAL_BITS, UNEQUAL_BITS):
         return (expr.equal if passing == EQUAL_BITS else expr.not_equal)(hers, his)
-    reads = [{"0": expr.logic_not(bit), "1": expr.lift(bit)} for bit in (hers, his)]
-    each = [expr.logic_and(reads[0][bits[0]], reads[1][bits[1]]) for bits in passing]
-    return any_of(each)
+
+    def reads(bit: Clbit, value: str) -> expr.Expr:
+        return expr.lift(bit) if value == "1" else expr.logic_not(bit)
+
+    return any_of([expr.logic_and(reads(hers, bits[0]), reads(his, bits[1])) for bits in passing])
 
 
 def syndrome_is(syndrome: int, alice: Bits, bob: Bits) -> expr.Expr:
@@ -53,7 +55,7 @@ def any_of(conditions: Sequence[expr.Expr]) -> expr.Expr:
 
 
 def _joined(join: Callable[..., Any], conditions: Sequence[expr.Expr]) -> expr.Expr:
-    """A balanced tree, because Qiskit walks an expression by recursion."""
+    """Joins conditions in a balanced tree. Qiskit recurses, so a long chain would be too deep."""
     if len(conditions) == 1:
         return conditions[0]
     half = (len(conditions) + 1) // 2

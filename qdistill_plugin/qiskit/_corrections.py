@@ -1,4 +1,4 @@
-"""Corrections, as Qiskit control flow."""
+"""Writes Bob's corrections as Qiskit control flow, and rewrites that for OpenQASM files."""
 
 from __future__ import annotations
 
@@ -14,9 +14,10 @@ from qdistill_plugin.qiskit._conditions import Bits, syndrome_is
 from qdistill_plugin.qiskit._gates import append_half
 
 _MAX_BRANCHES = 1024
-_Check = tuple[Clbit, Clbit]
-"""Alice's and Bob's bit."""
-_Table = dict[int, list[tuple[str, Qubit]]]
+"""The most nested `if` branches that are written before a spare qubit is used. A rule of thumb."""
+_CheckBits = tuple[Clbit, Clbit]
+"""Alice's and Bob's bit of one check."""
+_CorrectionTable = dict[int, list[tuple[str, Qubit]]]
 """The Paulis that each syndrome calls for."""
 
 
@@ -27,7 +28,10 @@ def append_corrections(
     alice_bits: Bits,
     bob_bits: Bits,
 ) -> None:
-    """One flat `if` for each accepted syndrome that needs a correction, as hardware takes it."""
+    """Appends an `if` for each accepted syndrome that needs a correction.
+
+    The `if`s are not nested, because hardware takes only flat ones.
+    """
     for syndrome, correction in accepted.items():
         fixes = [Gate(pauli, (wire,)) for wire, pauli in enumerate(correction) if pauli != "I"]
         if fixes and not len(alice_bits):
@@ -44,7 +48,7 @@ def with_plain_conditions(circuit: QuantumCircuit) -> QuantumCircuit:
     `if` on Bob's bits inside one on Alice's, for each pair of values. That would make a large
     table huge, so there a spare qubit adds up each parity, and the `if`s read those results.
     """
-    table: _Table = {}
+    table: _CorrectionTable = {}
     plain = circuit.copy_empty_like()
     for step in circuit.data:
         if (syndrome := _syndrome_of(step)) is None:
@@ -56,7 +60,7 @@ def with_plain_conditions(circuit: QuantumCircuit) -> QuantumCircuit:
         table[syndrome] = [(inner.name, outer[inner.qubits[0]]) for inner in body.data]
     if not table:
         return circuit
-    if len(table) << alice.size <= _MAX_BRANCHES:
+    if len(table) * 2**alice.size <= _MAX_BRANCHES:
         for hers in range(1 << alice.size):
             with plain.if_test((alice, hers)):
                 _append_table(plain, bob, {hers ^ syndrome: fix for syndrome, fix in table.items()})
@@ -66,9 +70,13 @@ def with_plain_conditions(circuit: QuantumCircuit) -> QuantumCircuit:
 
 
 def with_plain_parities(circuit: QuantumCircuit) -> QuantumCircuit:
-    """The same for a chain, whose corrections test the parities of single bits, joined by AND."""
+    """A chain's circuit, with its corrections rewritten for Qiskit's OpenQASM importer.
+
+    A chain's conditions are ANDs of the parities of single bits, and the importer has neither AND
+    nor XOR. As in `with_plain_conditions`, they become nested `if`s or go through a spare qubit.
+    """
     plain = circuit.copy_empty_like()
-    syndromes: dict[tuple[_Check, ...], ClassicalRegister] = {}
+    syndromes: dict[tuple[_CheckBits, ...], ClassicalRegister] = {}
     for step in circuit.data:
         if step.name != "if_else" or not isinstance(step.operation.condition, expr.Expr):
             plain.append(step, copy=False)
@@ -84,7 +92,7 @@ def with_plain_parities(circuit: QuantumCircuit) -> QuantumCircuit:
     return plain
 
 
-def _parities_in(condition: Any) -> list[tuple[_Check, int]]:
+def _parities_in(condition: Any) -> list[tuple[_CheckBits, int]]:
     """Each check in an AND of XORs and their negations, with the parity that it must have."""
     if isinstance(condition, expr.Unary):
         return [(check, 0) for check, _ in _parities_in(condition.operand)]
@@ -95,11 +103,11 @@ def _parities_in(condition: Any) -> list[tuple[_Check, int]]:
 
 def _append_nested(
     circuit: QuantumCircuit,
-    checks: Sequence[_Check],
+    checks: Sequence[_CheckBits],
     parities: Sequence[int],
     step: CircuitInstruction,
 ) -> None:
-    """The body of the `if` in `step`, under every value of the bits that has these parities."""
+    """Appends the body of the `if` in `step` under each value of the bits with these parities."""
     if not checks:
         for inner in step.operation.blocks[0].data:
             circuit.append(inner.operation, step.qubits)
@@ -110,7 +118,7 @@ def _append_nested(
             _append_nested(circuit, checks[1:], parities[1:], step)
 
 
-def _measured_syndrome(circuit: QuantumCircuit, checks: Sequence[_Check]) -> ClassicalRegister:
+def _measured_syndrome(circuit: QuantumCircuit, checks: Sequence[_CheckBits]) -> ClassicalRegister:
     """A new register with the parity of each check, which a spare qubit adds up."""
     spare = QuantumRegister(1, "spare")
     if spare not in circuit.qregs:
@@ -128,7 +136,7 @@ def _measured_syndrome(circuit: QuantumCircuit, checks: Sequence[_Check]) -> Cla
 
 
 def _syndrome_of(step: CircuitInstruction) -> int | None:
-    """The syndrome that an `if` of `append_corrections` tests for."""
+    """The syndrome that an `if` of `append_corrections` tests for; None for any other step."""
     test = step.operation.condition if step.name == "if_else" else None
     match test:
         case expr.Binary(op=expr.Binary.Op.EQUAL, left=expr.Binary(op=expr.Binary.Op.BIT_XOR)):
@@ -136,7 +144,9 @@ def _syndrome_of(step: CircuitInstruction) -> int | None:
     return None
 
 
-def _append_table(circuit: QuantumCircuit, register: ClassicalRegister, table: _Table) -> None:
+def _append_table(
+    circuit: QuantumCircuit, register: ClassicalRegister, table: _CorrectionTable
+) -> None:
     for value, paulis in sorted(table.items()):
         with circuit.if_test((register, value)):
             for name, qubit in paulis:

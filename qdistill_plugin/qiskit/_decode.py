@@ -17,8 +17,10 @@ from qdistill_plugin.protocols._decoding import AcceptanceTable
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
 from qdistill_plugin.qiskit._results import Registers, bits_of_counts, is_counts, registers_of
 
-FLAG_BITS, SWAP_BITS = "path_flags", "path_swaps"
-"""The registers of a placed circuit for its flags, and for what its sources of pairs read."""
+FLAG_BITS = "path_flags"
+"""The register that holds the flags of a placed circuit."""
+SWAP_BITS = "path_swaps"
+"""The register that holds the results of entanglement swapping in a placed circuit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +58,7 @@ def decode(protocol: Protocol, data: Any, *, circuit: QuantumCircuit | None = No
             warning.
 
     Returns:
-        Each shot's syndrome and verdict, and the accepted shots of the other registers.
+        Each shot's syndrome and whether it passed, and the other registers in those that did.
 
     Example:
         >>> import qdistill_plugin as qd
@@ -103,6 +105,7 @@ def _where_checks_start(counts: Mapping[Any, int], checks: int) -> tuple[int, in
     starts = list(accumulate(sizes, initial=0))
     if named.get("alice_bits") == named.get("bob_bits") == checks:
         return starts[list(named).index("alice_bits")], starts[list(named).index("bob_bits")]
+    # The checks could start wherever two neighbouring registers both have their size.
     fitting = [starts[i] for i, two in enumerate(pairwise(sizes)) if two == (checks, checks)]
     if not checks or starts[-1] == 2 * checks:
         return 0, checks

@@ -1,4 +1,4 @@
-"""Protocol → Qiskit."""
+"""Exports a protocol as a Qiskit circuit."""
 
 from __future__ import annotations
 
@@ -10,9 +10,7 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qdistill_plugin.circuits._circuit import Angles, Circuit
 from qdistill_plugin.circuits._groups import in_retry_order
 from qdistill_plugin.circuits._run import on_reused_qubits
-from qdistill_plugin.circuits._schedule import (
-    schedule_of,
-)
+from qdistill_plugin.circuits._schedule import schedule_of
 from qdistill_plugin.common._errors import InputError, check_choice, check_switches, import_extra
 from qdistill_plugin.evaluation._statistics import as_designed
 from qdistill_plugin.noise._noise import Noise, check_noise
@@ -34,10 +32,10 @@ def to_qiskit(
     noise: Noise | None = None,
     in_layers: bool = False,
 ) -> QuantumCircuit:
-    """See `Protocol.to_qiskit`.
+    """Does the work of `Protocol.to_qiskit`, which documents the other arguments.
 
-    A run that was scored `in_layers` gets no `wait` barriers if they would put in series the gates
-    that were scored side by side.
+    `in_layers` says that the circuit was scored with its gates in parallel layers. If any layer has
+    several gates, the `wait` barriers are then left out, as they would put those gates in series.
     """
     both = check_choice("party", party, ("both", *PARTIES)) == "both"
     if isinstance(prepare, QuantumCircuit):
@@ -61,10 +59,8 @@ def to_qiskit(
             raise InputError(f"Retries need both parties' bits to decide: drop party={party!r}.")
         circuit, reuse_qubits = for_retries(circuit), True
     circuit = on_reused_qubits(circuit) if reuse_qubits else circuit
-    parties, place = (
-        PARTIES if both else (party,),
-        circuit.qubits if reuse_qubits else range(circuit.n),
-    )
+    parties = PARTIES if both else (party,)
+    place = circuit.qubits if reuse_qubits else range(circuit.n)
     registers = {each: QuantumRegister(max(place) + 1, each) for each in parties}
     bits = {each: ClassicalRegister(circuit.n - circuit.k, f"{each}_bits") for each in parties}
     out = QuantumCircuit(
@@ -86,7 +82,7 @@ def to_qiskit(
     )
     writer.attempt_qubits = out.qubits
     if in_layers and schedule_of(circuit).depth < len(circuit.edges):
-        writer.fences = False
+        writer.marks_waits = False
     if align is not None:
         writer.rotations = _rotations(circuit, check_noise(align), prepare)
     writer.write_run(retries=retries)
@@ -115,7 +111,7 @@ def noise_to_write(circuit: Circuit, noise: Noise) -> Noise:
 
 
 def for_retries(circuit: Circuit) -> Circuit:
-    """The circuit in the order of work, if it can be retried."""
+    """The circuit in the order of work. It is refused if it cannot be retried."""
     if not circuit.can_retry:
         raise InputError(
             "This protocol accepts other syndromes than 0, so no single check can restart its "
@@ -142,4 +138,6 @@ def _rotations(circuit: Circuit, noise: Noise, prepare: bool) -> list[tuple[Angl
     if prepare:
         raise InputError("The prepared pairs are Φ⁺ already, so align would spoil them: drop one.")
     pairs_on_wires(noise, circuit.n, circuit.pair_order)
-    return [noise.rotations[pair if noise.rotations[1:] else 0] for pair in circuit.input_pairs]
+    if len(noise.rotations) == 1:  # all pairs are alike
+        return [noise.rotations[0]] * circuit.n
+    return [noise.rotations[pair] for pair in circuit.input_pairs]

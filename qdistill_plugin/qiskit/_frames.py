@@ -1,4 +1,9 @@
-"""How single-qubit gates move Paulis, with signs: X, Y, Z = 1, 2, 3, and 4 added for minus."""
+"""Tracks how the single-qubit Cliffords on a wire change its Paulis, with signs.
+
+A *frame* translates a Pauli at the current point of a wire into the Pauli that it was at the wire's
+start. After an H, for example, the frame takes Z to X. Two gates can then be compared however many
+single-qubit Cliffords lie between them. A signed Pauli is X, Y, Z = 1, 2, 3, plus `MINUS`.
+"""
 
 from __future__ import annotations
 
@@ -26,16 +31,29 @@ from qdistill_plugin.qiskit._local_cliffords import MATRICES
 Frame = tuple[int, ...]
 """``frame[p]`` is the signed Pauli that V†·p·V equals, for the gates V so far."""
 IDENTITY: Frame = (0, X, Y, Z)
+AXIS = 0b011
+"""The bits of a signed Pauli that say whether it is X, Y or Z."""
+MINUS = 0b100
+"""The bit of a signed Pauli that is set for a minus sign."""
+
+_ANGLE_TOLERANCE = 1e-13
+"""In quarter turns. An angle that is this close to a right angle differs only by rounding."""
+_MAX_QUARTER_TURNS = 1e3
+"""Beyond this, a float is too coarse for that tolerance, and the gate is not taken as Clifford."""
 
 _ROTATION_AXES = {"rz": Z, "p": Z, "u1": Z, "t": Z, "tdg": Z, "rx": X, "ry": Y}
 
 
 def action(node: DAGOpNode) -> Frame | int | None:
-    """A standard single-qubit gate's frame if it is Clifford, or else its axis if it has one."""
+    """What a standard single-qubit gate does to Paulis.
+
+    It returns the gate's frame if the gate is Clifford, or else the axis that it rotates about, or
+    else None.
+    """
     quarters = []
     for angle in node.params:
         turns = angle / (pi / 2) if isinstance(angle, float | int) else np.nan
-        if not (abs(turns) < 1e3 and abs(turns - round(turns)) < 1e-13):
+        if not (abs(turns) < _MAX_QUARTER_TURNS and abs(turns - round(turns)) < _ANGLE_TOLERANCE):
             return _ROTATION_AXES.get(node.name)
         quarters.append(round(turns) % 4)
     return _clifford_action(node.name, tuple(quarters)) or _ROTATION_AXES.get(node.name)
@@ -43,6 +61,7 @@ def action(node: DAGOpNode) -> Frame | int | None:
 
 @cache
 def _clifford_action(name: str, quarters: tuple[int, ...]) -> Frame | None:
+    """The frame of a standard gate whose angles are these quarter turns; None if not Clifford."""
     gate = get_standard_gate_name_mapping()[name].base_class(*(q * pi / 2 for q in quarters))
     return _frame_of(gate.to_matrix())
 
@@ -55,19 +74,21 @@ def frame_of_clifford(number: int) -> Frame:
 
 def followed_by(frame: Frame, effect: Frame) -> Frame:
     """The frame of a wire after one more gate."""
-    return tuple([frame[p & 3] ^ (p & 4) for p in effect])
+    return tuple([frame[p & AXIS] ^ (p & MINUS) for p in effect])
 
 
 def _frame_of(matrix: Any) -> Frame | None:
+    """The frame of a gate whose angles are right angles, or None if it is not Clifford."""
     overlaps = np.einsum("pij,qji->pq", matrix.conj().T @ PAULIS[1:] @ matrix, PAULIS[1:]).real / 2
     images = np.abs(overlaps).argmax(axis=1)
     if np.abs(overlaps).max(axis=1).min() < 0.99:
         return None
-    return (0, *(int(1 + q + 4 * (overlaps[p, q] < 0)) for p, q in enumerate(images)))
+    signs = [MINUS if overlaps[p, q] < 0 else 0 for p, q in enumerate(images)]
+    return (0, *(int(1 + q) | sign for q, sign in zip(images, signs, strict=True)))
 
 
 @cache
-def turn_to(pauli: int, axis: int) -> tuple[Gate, ...]:
+def basis_change(pauli: int, axis: int) -> tuple[Gate, ...]:
     """The fewest gates V for which V†·axis·V is the signed `pauli`."""
     singles = (HGate(), SGate(), SdgGate(), XGate(), ZGate())
     for length in range(4):

@@ -23,12 +23,12 @@ def append_half(
 ) -> None:
     """Appends Bob's gates, or their exact complex conjugate for Alice, on ``qubits[wire]``."""
     for gate in gates:
-        if gate.name in FLIPS:
+        if gate.name in FLIPS:  # a Pauli on Bob's half alone
             if party == "alice":
                 continue
             gate = Gate(gate.name[0], gate.qubits)
         elif party == "alice":
             gate = gate.conjugate()
-            if gate.name == "Y":
+            if gate.name == "Y":  # the complex conjugate of Y is -Y
                 circuit.global_phase += pi
         getattr(circuit, QISKIT_NAMES[gate.name])(*(qubits[wire] for wire in gate.qubits))

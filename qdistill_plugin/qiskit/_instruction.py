@@ -42,10 +42,13 @@ class DistillationGate(Gate):
 
     def __init__(self, protocol: Protocol, party: Literal["alice", "bob"]) -> None:
         self.protocol, self.party = protocol, check_choice("party", party, PARTIES)
-        # Synthesis reads this text. It is also the label, which is all that QPY keeps.
+        # The synthesis plugins read the party and k from the description, and leave a gate that is
+        # marked as fixed alone. It is also the label, which is all that QPY keeps.
         circuit = circuit_of(protocol)
         fixed = circuit.has_rule or circuit.needs_whole_states or protocol.placement is not None
-        self._description = f"{party.title()} {protocol.n}→{protocol.k}{' (fixed)' * fixed}"
+        self._description = f"{party.title()} {protocol.n}→{protocol.k}"
+        if fixed:
+            self._description += " (fixed)"
         super().__init__("distillation", protocol.n, [], label=self._description)
 
     def inverse(self, annotated: bool = False) -> Any:
@@ -75,7 +78,7 @@ class DistillationGate(Gate):
 
 
 class _InverseGate(Gate):
-    """It has the same name as the gate, so that the same plugin synthesises both."""
+    """The inverse of a `DistillationGate`. It has the same name, so one plugin synthesises both."""
 
     def __init__(self, forward: DistillationGate, description: str) -> None:
         self._forward, self._description = forward, description

@@ -1,4 +1,7 @@
-"""Gives a shortened circuit the original's basis on the kept pairs, where that is free."""
+"""Compares the kept pairs of a shortened circuit with the original's, and restores their basis.
+
+The synthesis plugins import this only when they need it, so that they stay light.
+"""
 
 from __future__ import annotations
 
@@ -11,12 +14,15 @@ from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
 
+_TEST_FIDELITY = 0.8
+"""An arbitrary fidelity of Werner pairs, at which the outputs of two circuits are compared."""
+
 
 def in_kept_basis(original: Protocol, shorter: Protocol) -> Protocol | None:
-    """`shorter`, which has the same code, with single-qubit gates after it that restore the basis.
+    """`shorter`, followed by single-qubit gates that give the kept pairs the basis of `original`.
 
-    Every undetected error then does to the kept pairs what it did under `original`. None if the
-    two differ by gates between kept pairs.
+    The two must have the same code. Every undetected error then does to the kept pairs what it did
+    under `original`. Returns None if that would take gates between kept pairs.
     """
     n, k = original.n, original.k
     before, after = (
@@ -29,15 +35,15 @@ def in_kept_basis(original: Protocol, shorter: Protocol) -> Protocol | None:
         if any(image.pauli_indices() != [wire] for image in images):
             return None
         x, z = (stim.PauliString([image[wire]]) for image in images)
-        turn = stim.Tableau.from_conjugated_generators(xs=[x], zs=[z])
-        gates += [Gate(name, (wire,)) for name in spell(turn.inverse())]
+        rotation = stim.Tableau.from_conjugated_generators(xs=[x], zs=[z])
+        gates += [Gate(name, (wire,)) for name in spell(rotation.inverse())]
     return protocol_of(Circuit(merge_runs(gates), n, k))
 
 
 def same_werner_output(original: Protocol, shorter: Protocol) -> bool:
     """Whether each kept pair is known to come out in the same state from Werner pairs."""
     try:
-        before, after = (p.evaluate(Noise(0.8)).pair_states for p in (original, shorter))
+        before, after = (p.evaluate(Noise(_TEST_FIDELITY)).pair_states for p in (original, shorter))
     except InputError:  # too large to tell
         return False
     return bool(np.allclose(before, after, rtol=1e-9, atol=0))

@@ -1,4 +1,4 @@
-"""A noise as instructions in a Qiskit circuit, which Aer runs without a noise model."""
+"""Writes a `Noise` as instructions in a Qiskit circuit, which Aer runs without a noise model."""
 
 from __future__ import annotations
 
@@ -32,10 +32,10 @@ _NO_WEIGHT = 1e-14
 def append_errors(
     out: QuantumCircuit, event: Event, noise: Noise, alice: Sequence[Any], bob: Sequence[Any]
 ) -> None:
-    """Appends the errors of an event, on each party's qubits for the event's wires.
+    """Appends the errors of an event. `alice` and `bob` are the qubits of the event's wires.
 
-    They belong after a gate, after the preparation of Φ⁺ for an arrival, and before the
-    measurements of a check. A wrong bit is an X on the qubit, which is not used afterwards.
+    Call it after a gate, after the preparation of Φ⁺ for an arrival, and before the measurements of
+    a check. A readout error is written as an X on the qubit, whose state is not used afterwards.
     """
     if isinstance(event, Arrival):
         if noise.states:  # Qiskit's first qubit is the right factor of a matrix

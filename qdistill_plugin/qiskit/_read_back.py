@@ -1,4 +1,4 @@
-"""Reads the steps of a run from an exported circuit, so that a check follows the export itself."""
+"""Reads the steps of a run back from an exported circuit, so that `--check` tests the export."""
 
 from __future__ import annotations
 
@@ -13,10 +13,10 @@ from qdistill_plugin.qiskit._gates import STIM_NAMES
 
 
 def steps_of_export(export: QuantumCircuit, circuit: Circuit) -> list[Step]:
-    """Bob's instructions in their order, from an export of both parties on reused qubits.
+    """The steps of Bob's instructions, from an export of both parties on reused qubits.
 
-    `circuit` only says which wire carries each input pair, which results pass, and the qubits by
-    which the noise is given.
+    The gates and their order come from `export`. `circuit` is only asked which wire carries each
+    input pair, which results pass, and on which register qubit the noise model has each wire.
     """
     size = export.num_qubits // 2
     wire_on: dict[int, int] = {}
@@ -25,11 +25,9 @@ def steps_of_export(export: QuantumCircuit, circuit: Circuit) -> list[Step]:
         steps: list[Step] = []
         alice_went_first = False
         for instruction in block.data:
-            name, at = (
-                instruction.name,
-                [numbers[block.find_bit(q).index] for q in instruction.qubits],
-            )
-            own = [qubit - size for qubit in at if qubit >= size]
+            name = instruction.name
+            at = [numbers[block.find_bit(qubit).index] for qubit in instruction.qubits]
+            own = [qubit - size for qubit in at if qubit >= size]  # Bob's qubits among them
             if name == "while_loop":
                 steps.append(RetryLoop(read(instruction.operation.blocks[0], at)))
             elif (instruction.label or "").startswith("pair "):
@@ -43,7 +41,9 @@ def steps_of_export(export: QuantumCircuit, circuit: Circuit) -> list[Step]:
                     bit, passing = wires[0] - circuit.k, circuit.passing_bits(wires[0])
                     steps.append(Check(wires, sites, bit, passing))
                 else:
-                    gate = STIM_NAMES[name] + ("" if alice_went_first else "[bob]")
+                    # A gate of both parties is written for Alice and then for Bob. Any other gate
+                    # of Bob's is a flip of his half alone.
+                    gate = STIM_NAMES[name] if alice_went_first else f"{STIM_NAMES[name]}[bob]"
                     steps.append(Operation(wires, sites, gate))
             alice_went_first = name in STIM_NAMES and not own
         return steps

@@ -16,7 +16,7 @@ Registers = dict[str, NDArray[np.bool_]]
 
 
 def is_counts(data: Any) -> bool:
-    """Whether it is a counts dictionary."""
+    """Whether the data is a counts dictionary."""
     return isinstance(data, Mapping)
 
 
@@ -49,7 +49,7 @@ def bit_arrays(result: Any) -> dict[str, BitArray]:
 
 
 def registers_of(result: Any) -> Registers:
-    """The bits of a PUB result by register, a row a shot."""
+    """The bits of a PUB result by register, with a row for each shot."""
     return {
         name: bits.to_bool_array(order="little").reshape(bits.size * bits.num_shots, bits.num_bits)
         for name, bits in bit_arrays(result).items()

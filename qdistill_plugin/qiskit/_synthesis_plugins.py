@@ -11,6 +11,9 @@ from qiskit import QuantumCircuit
 from qiskit.transpiler.passes.synthesis.plugin import HighLevelSynthesisPlugin
 
 _MAX_QUBITS = 60
+"""The limit of `optimize`, repeated so that it need not be imported. A larger gate is kept."""
+_LABEL = re.compile(r"(?P<party>Alice|Bob) \d+→(?P<k>\d+)(?P<inverse>†?)")
+"""The label of a `DistillationGate` that may be replaced, or of its inverse."""
 
 
 class SameCodeSynthesis(HighLevelSynthesisPlugin):
@@ -26,20 +29,22 @@ class SameCodeSynthesis(HighLevelSynthesisPlugin):
         qubits: Any = None,
         **options: Any,
     ) -> QuantumCircuit | None:
-        """Depends on the protocol and the options alone, so that halves and inverses agree."""
+        """The circuit that replaces a gate, or None to leave it as it is.
+
+        The result depends only on the protocol and the options, and not on the target. That is why
+        Alice's half, Bob's half and their inverses all get matching replacements.
+        """
         gate = high_level_object
-        mark = re.fullmatch(
-            r"(Alice|Bob) \d+→(\d+)(†?)", getattr(gate, "_description", gate.label) or ""
-        )
+        label = _LABEL.fullmatch(getattr(gate, "_description", gate.label) or "")
         # Other passes may absorb a two-qubit gate before synthesis, on one side only.
-        if mark is None or not 2 < gate.num_qubits <= _MAX_QUBITS:
+        if label is None or not 2 < gate.num_qubits <= _MAX_QUBITS:
             return None
         from qdistill_plugin.circuits._circuit import Circuit
         from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
         from qdistill_plugin.qiskit._gates import append_half
 
-        forward = gate.definition.inverse() if mark[3] else gate.definition
-        party, half = mark[1].lower(), Protocol.from_qiskit(forward, int(mark[2]))
+        forward = gate.definition.inverse() if label["inverse"] else gate.definition
+        party, half = label["party"].lower(), Protocol.from_qiskit(forward, int(label["k"]))
         bob = [step.conjugate() if party == "alice" else step for step in circuit_of(half).gates]
         settings = {
             name: options[name] for name in ("minimize", "seed", "budget") if name in options
@@ -58,7 +63,7 @@ class SameCodeSynthesis(HighLevelSynthesisPlugin):
             )
         circuit = QuantumCircuit(half.n)
         append_half(circuit, circuit_of(shorter).gates, party, range(half.n))
-        return circuit.inverse() if mark[3] else circuit
+        return circuit.inverse() if label["inverse"] else circuit
 
 
 class WernerSynthesis(SameCodeSynthesis):

@@ -1,4 +1,10 @@
-"""A transpiler pass that makes a circuit for two modules out of a circuit for one."""
+"""A transpiler pass that makes a circuit for two modules out of a circuit for one.
+
+A gate is *across the cut* if it acts on qubits of both modules. `_teleportable` chooses a method
+for each such gate. The circuit is read twice: first to count the helper qubits and bits that its
+gates need, and then to write the new circuit. A distillation is written whenever a gate needs a
+pair and none is left from the last one.
+"""
 
 from __future__ import annotations
 
@@ -29,17 +35,22 @@ from qdistill_plugin.qiskit._export import for_retries
 from qdistill_plugin.qiskit._gates import PARTIES
 from qdistill_plugin.qiskit._results import bit_arrays, is_counts, register_bits
 from qdistill_plugin.qiskit._teleportable import (
-    Method,
     Rewritten,
     SharedControl,
+    TeleportMethod,
     method_for,
     method_key,
 )
 from qdistill_plugin.qiskit._writer import QiskitWriter, perfect_source
 
-_CHECKS, _WORK, _FAILED = "teleport_checks", "teleport_bits", "teleport_failed"
-"""The registers: each block's results in turn, bits that are reused, and a mark of any failure in
-control flow, where a block may run any number of times."""
+_CHECKS = "teleport_checks"
+"""The register with the results of each distillation in turn: Alice's bits, and then Bob's."""
+_WORK = "teleport_bits"
+"""The register of bits that are reused: two for teleporting, and then the checks of distillations
+that are retried or lie inside control flow."""
+_FAILED = "teleport_failed"
+"""The register of one bit that is set if any distillation inside control flow has failed. Such a
+distillation may run any number of times, so it cannot have bits of its own."""
 _TO_Z_BASIS = {"Z": (), "X": ("h",), "Y": ("sx",)}
 _FROM_Z_BASIS = {"Z": (), "X": ("h",), "Y": ("sxdg",)}
 _JUMPS = ("break_loop", "continue_loop")
@@ -132,7 +143,7 @@ class TeleportGates(TransformationPass):
                 f"The circuit already has a register {taken[0]}, which this pass would add: run "
                 "the pass once, for two modules, or rename the register."
             )
-        rewriter = _Rewriter(self._circuit, self._source, self._retries)
+        rewriter = _TeleportRewriter(self._circuit, self._source, self._retries)
         return circuit_to_dag(rewriter.rewritten(circuit, set(alice)), copy_operations=False)
 
     def accepted(self, result: Any, *, circuit: QuantumCircuit | None = None) -> NDArray[np.bool_]:
@@ -179,12 +190,18 @@ class TeleportGates(TransformationPass):
         return passed & each.all(axis=-1)
 
 
-class _Rewriter:
-    """Writes one circuit anew, with its gates across the cut teleported."""
+class _TeleportRewriter:
+    """Rewrites one circuit, with its gates across the cut teleported.
+
+    Args:
+        distillation: The protocol's circuit, on reused qubits.
+        source: Makes one raw pair.
+        retries: Whether each distillation is repeated until it passes.
+    """
 
     def __init__(self, distillation: Circuit, source: QuantumCircuit | None, retries: bool) -> None:
         self._distillation, self._source, self._retries = distillation, source, retries
-        self._methods: dict[Any, Method] = {}
+        self._methods: dict[Any, TeleportMethod] = {}
         self._spare_pairs: list[tuple[Qubit, Qubit]] = []
         self._in_control_flow = False
         self._gates = 0
@@ -194,10 +211,10 @@ class _Rewriter:
         self._out = circuit.copy_empty_like()
         is_alices = [index in alice for index in range(circuit.num_qubits)]
         sides = dict(zip(circuit.qubits, is_alices, strict=True))
-        each_steps = [self._needs(step, sides) for step in circuit.data]
-        needs = {need for of_step in each_steps for need in of_step}
+        needs_by_step = [self._needs(step, sides) for step in circuit.data]
+        needs = {need for of_step in needs_by_step for need in of_step}
         if needs:
-            self._add_registers(needs, 0 if self._retries else self._blocks_for(each_steps))
+            self._add_registers(needs, 0 if self._retries else self._blocks_for(needs_by_step))
         self._write(circuit, sides)
         out = self._out
         if needs:
@@ -213,7 +230,7 @@ class _Rewriter:
         return out
 
     def _needs(self, step: CircuitInstruction, is_alices: dict[Qubit, bool]) -> list[_Need]:
-        """What the gates across the cut in one instruction call for."""
+        """What each gate across the cut in one instruction needs; empty if it has no such gate."""
         sides = [is_alices[qubit] for qubit in step.qubits]
         if len(set(sides)) < 2 or step.is_directive() or step.name in _JUMPS:
             return []
@@ -237,21 +254,22 @@ class _Rewriter:
             needs += [need for step in body.data for need in self._needs(step, is_alices)]
         return needs
 
-    def _blocks_for(self, each_steps: list[list[_Need]]) -> int:
-        """The distillations outside control flow, each of which needs bits of its own.
+    def _blocks_for(self, needs_by_step: list[list[_Need]]) -> int:
+        """The number of distillations outside control flow, each of which needs bits of its own.
 
         They are counted first because Qiskit indexes all of a circuit's bits anew whenever one is
         added, which would make the time grow with the square of the gates.
         """
+        # Spare pairs are not carried past control flow, so each stretch between is counted alone.
         pairs_in_stretch = [0]
-        for needs in each_steps:
+        for needs in needs_by_step:
             if _Need.CONTROL_FLOW in needs:
                 pairs_in_stretch.append(0)
             else:
                 pairs_in_stretch[-1] += len(needs) + needs.count(_Need.ROUND_TRIP)
         return sum(ceil(pairs / self._distillation.k) for pairs in pairs_in_stretch)
 
-    def _method(self, operation: Instruction) -> Method:
+    def _method(self, operation: Instruction) -> TeleportMethod:
         if (key := method_key(operation)) is None:
             return method_for(operation)
         if key not in self._methods:
@@ -259,19 +277,21 @@ class _Rewriter:
         return self._methods[key]
 
     def _add_registers(self, needs: set[_Need], blocks: int) -> None:
-        """Bob's last helper holds Alice's qubit during a round trip, while a new pair is made."""
-        size, checks = (
-            max(self._distillation.qubits) + 1,
-            self._distillation.n - self._distillation.k,
-        )
+        """Adds the helper qubits and the classical registers.
+
+        For round trips Bob gets one more helper, which holds Alice's qubit while the next pair is
+        made.
+        """
+        size = max(self._distillation.qubits) + 1
+        checks = self._distillation.n - self._distillation.k
         self._helpers = (
             QuantumRegister(size, "teleport_alice"),
-            QuantumRegister(size + (_Need.ROUND_TRIP in needs), "teleport_bob"),
+            QuantumRegister(size + 1 if _Need.ROUND_TRIP in needs else size, "teleport_bob"),
         )
         reuses_checks = self._retries or _Need.CONTROL_FLOW in needs
-        self._work = ClassicalRegister(2 + 2 * checks * reuses_checks, _WORK)
+        self._work = ClassicalRegister(2 + 2 * checks if reuses_checks else 2, _WORK)
         self._out.add_register(*self._helpers, self._work)
-        self._failed = ClassicalRegister(int(_Need.CONTROL_FLOW in needs), _FAILED)
+        self._failed = ClassicalRegister(1 if _Need.CONTROL_FLOW in needs else 0, _FAILED)
         results = ClassicalRegister(2 * checks * blocks, _CHECKS)
         self._out.add_register(*(register for register in (self._failed, results) if register.size))
         self._free_bits = iter(results)
@@ -305,7 +325,11 @@ class _Rewriter:
             self._round_trip(step, traveller=sides.index(True))
 
     def _write_local_bodies(self, step: CircuitInstruction, sides: Sequence[bool]) -> None:
-        """Control flow that needs no pair may still hold a product of single-qubit gates."""
+        """Writes control flow that needs no pair.
+
+        Its bodies are still rewritten, as a gate across the cut may be a product of single-qubit
+        gates.
+        """
         bodies = []
         for body in step.operation.blocks:
             with self._writing_into(body.copy_empty_like()) as new:
@@ -314,7 +338,11 @@ class _Rewriter:
         self._out.append(step.operation.replace_blocks(bodies), step.qubits, step.clbits)
 
     def _write_control_flow(self, step: CircuitInstruction, sides: Sequence[bool]) -> None:
-        """Its bodies gain the helpers and the reused bits. No pair is carried in or out of them."""
+        """Writes control flow whose bodies need pairs, and counts the most raw pairs that it takes.
+
+        The bodies gain the helper qubits and the reused bits. No pair is carried into or out of
+        them.
+        """
         qubits, clbits = [*self._helpers[0], *self._helpers[1]], [*self._work, *self._failed]
         before, was_inside = self._raw_pairs, self._in_control_flow
         bodies, most = [], 0.0
@@ -342,59 +370,67 @@ class _Rewriter:
     def _share_control(
         self, step: CircuitInstruction, method: SharedControl, *, from_alice: bool
     ) -> None:
-        """Copies a qubit to the other module in one basis, uses the copy, and measures it."""
-        out, control, pair = self._out, step.qubits[method.qubit], self._pair()
+        """Applies a gate across the cut with one pair.
+
+        The pair copies the control to the other module, in the eigenbasis of `method.pauli`. The
+        gate acts on the copy, which is then measured in the conjugate basis, and the control is
+        corrected.
+        """
+        out, control = self._out, step.qubits[method.qubit]
+        pair = self._next_pair()
         near, far = pair if from_alice else pair[::-1]
-        self._turn(_TO_Z_BASIS[method.pauli], control)
+        self._apply_gates(_TO_Z_BASIS[method.pauli], control)
         out.cx(control, near)
-        self._correct(near, self._work[0], "x", far)
-        self._turn(_FROM_Z_BASIS[method.pauli], far)
+        self._measure_and_correct(near, self._work[0], "x", far)
+        self._apply_gates(_FROM_Z_BASIS[method.pauli], far)
         out.append(
             step.replace(qubits=[far if q == control else q for q in step.qubits]), copy=False
         )
-        self._turn((*_TO_Z_BASIS[method.pauli], "h"), far)
-        self._correct(far, self._work[1], "z", control)
-        self._turn(_FROM_Z_BASIS[method.pauli], control)
+        self._apply_gates((*_TO_Z_BASIS[method.pauli], "h"), far)
+        self._measure_and_correct(far, self._work[1], "z", control)
+        self._apply_gates(_FROM_Z_BASIS[method.pauli], control)
         self._gates += 1
 
     def _round_trip(self, step: CircuitInstruction, traveller: int) -> None:
+        """Applies a gate with two pairs: Alice's qubit is teleported to Bob, and then back."""
         out, home, guest = self._out, step.qubits[traveller], self._helpers[1][-1]
-        hers, his = self._pair()
+        hers, his = self._next_pair()
         self._teleport(home, hers, his, guest)
         out.append(
             step.replace(qubits=[guest if q == home else q for q in step.qubits]), copy=False
         )
-        hers, his = self._pair()
+        hers, his = self._next_pair()
         self._teleport(guest, his, hers, home)
         self._gates += 1
 
     def _teleport(self, start: Qubit, near: Qubit, far: Qubit, end: Qubit) -> None:
-        """Teleports a state through a pair, and moves it off the pair's qubit to free that."""
+        """Teleports `start` through the pair (near, far), and frees `far` by moving it to `end`."""
         out = self._out
         out.cx(start, near)
         out.h(start)
-        self._correct(near, self._work[0], "x", far)
-        self._correct(start, self._work[1], "z", far)
+        self._measure_and_correct(near, self._work[0], "x", far)
+        self._measure_and_correct(start, self._work[1], "z", far)
         out.reset(end)
         out.cx(far, end)
         out.cx(end, far)
 
-    def _correct(self, read: Qubit, bit: Clbit, pauli: str, target: Qubit) -> None:
+    def _measure_and_correct(self, read: Qubit, bit: Clbit, pauli: str, target: Qubit) -> None:
         self._out.measure(read, bit)
         with self._out.if_test((bit, 1)):
             getattr(self._out, pauli)(target)
 
-    def _turn(self, names: Sequence[str], qubit: Qubit) -> None:
+    def _apply_gates(self, names: Sequence[str], qubit: Qubit) -> None:
         for name in names:
             getattr(self._out, name)(qubit)
 
-    def _pair(self) -> tuple[Qubit, Qubit]:
+    def _next_pair(self) -> tuple[Qubit, Qubit]:
         """Alice's and Bob's qubit of the next distilled pair."""
         if not self._spare_pairs:
             self._distil()
         return self._spare_pairs.pop(0)
 
     def _distil(self) -> None:
+        """Writes one distillation, whose kept pairs become the spare pairs."""
         circuit, out = self._distillation, self._out
         checks = circuit.n - circuit.k
         if self._retries or self._in_control_flow:

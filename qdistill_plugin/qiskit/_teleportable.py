@@ -23,6 +23,7 @@ from qiskit.quantum_info import Operator, Pauli
 from qiskit.synthesis import TwoQubitWeylDecomposition
 
 _TOLERANCE = 1e-10
+"""A smaller matrix entry or singular value is a rounding error."""
 _TRIAL_VALUES = 3
 """A gate with free parameters is taken to have a property if it has it at this many random ones."""
 _PAULIS_ON = {
@@ -32,26 +33,29 @@ _PAULIS_ON = {
 
 
 class SharedControl(NamedTuple):
-    """The gate commutes with this Pauli on one of its qubits, so a copy of that qubit will do."""
+    """A method with one pair, for a gate that commutes with this Pauli on one of its qubits.
+
+    The gate can then act on a copy of that qubit, made in the Pauli's eigenbasis.
+    """
 
     qubit: int
     pauli: str
 
 
 class Rewritten(NamedTuple):
-    """The gate is this circuit, whose own two-qubit gates need fewer pairs in all."""
+    """A method that replaces the gate by this circuit, whose gates need fewer pairs in all."""
 
     circuit: QuantumCircuit
 
 
 class RoundTrip(NamedTuple):
-    """A qubit has to go to the other module and back."""
+    """A method with two pairs, in which a qubit goes to the other module and back."""
 
 
-Method = SharedControl | Rewritten | RoundTrip
+TeleportMethod = SharedControl | Rewritten | RoundTrip
 
 
-def method_for(operation: Instruction) -> Method:
+def method_for(operation: Instruction) -> TeleportMethod:
     """The way to teleport a two-qubit instruction with the fewest pairs.
 
     One with free parameters must work for all of their values.
@@ -63,8 +67,9 @@ def method_for(operation: Instruction) -> Method:
     pairs_of_definition = 2 if definition is None else _pairs_of(definition)
     if pairs_of_definition == 0:
         return Rewritten(definition)
-    for (qubit, letter), pauli in _PAULIS_ON.items() if matrices else ():
-        if all(np.allclose(m @ pauli, pauli @ m, rtol=0, atol=_TOLERANCE) for m in matrices):
+    for (qubit, letter), pauli in _PAULIS_ON.items():
+        commutes = (np.allclose(m @ pauli, pauli @ m, rtol=0, atol=_TOLERANCE) for m in matrices)
+        if matrices and all(commutes):
             return SharedControl(qubit, letter)
     if pairs_of_definition == 1:
         return Rewritten(definition)
@@ -74,7 +79,7 @@ def method_for(operation: Instruction) -> Method:
 
 
 def _pairs_of(circuit: QuantumCircuit) -> int:
-    """The pairs that a two-qubit circuit needs gate by gate. Any number from 2 on means many."""
+    """The pairs that a two-qubit circuit needs gate by gate. Counting stops once it reaches 2."""
     total = 0
     for step in circuit.data:
         if step.is_control_flow():
@@ -91,7 +96,7 @@ def _pairs_of(circuit: QuantumCircuit) -> int:
 
 
 def _matrices(operation: Instruction) -> list[NDArray[Any]]:
-    """Its matrix, or those at a few values of its parameters, or none if it is not a known gate."""
+    """An instruction's matrix, or its matrices at random parameter values; empty if it has none."""
     holder = QuantumCircuit(2, operation.num_clbits)
     holder.append(operation, holder.qubits, holder.clbits)
     rng, free = np.random.default_rng(0), holder.num_parameters
@@ -126,7 +131,7 @@ _standard_gates = cache(get_standard_gate_name_mapping)
 
 
 def method_key(operation: Instruction) -> Sequence[Any] | None:
-    """Equal for standard gates that take the same method, and None for any other instruction."""
+    """A key under which the method of a standard gate can be cached; None for any other."""
     standard = _standard_gates().get(operation.name)
     if standard is None or operation.base_class is not standard.base_class:
         return None

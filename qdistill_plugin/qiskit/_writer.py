@@ -1,10 +1,10 @@
-"""Writes the steps of a run into a Qiskit circuit.
+"""Writes the steps of a protocol's run into a Qiskit circuit.
 
-On reused qubits, everything that takes time while a pair is stored stands between two barriers
-labelled `wait`: an arrival, a readout, and a two-qubit gate of other pairs. So no transpiler can
-move a gate of the stored pair to the other side of its wait, where it would decay in another basis.
-They span the register, because a barrier on the stored qubits alone would not be ordered against
-what happens on the others.
+When qubits are reused, a stored pair waits during other steps: an arrival, a readout, or a
+two-qubit gate on other pairs. Each such step is put between two barriers labelled `wait`. Without
+them, a transpiler could move a gate of the stored pair to the other side of its wait, and the pair
+would decay in another basis than was scored. The barriers span the whole register, because one on
+the stored qubits alone would not be ordered against what happens on the others.
 """
 
 from __future__ import annotations
@@ -43,7 +43,7 @@ class QiskitWriter:
         out: Where to write.
         circuit: What to write, in the order in which it is to run.
         qubits: For each party that is written, the qubit of each wire.
-        bits: For each of them, the bit of each check.
+        bits: For each such party, the bit of each check.
         source: Makes a raw pair as it arrives. Without one, the pairs are the user's to bring.
         noise: The noise whose errors are written with each step.
         reuse_qubits: Whether pairs arrive one by one. Otherwise all are there at the start.
@@ -52,7 +52,7 @@ class QiskitWriter:
     Attributes:
         fences: Whether to write the barriers labelled `wait`.
         rotations: By wire, the gates that Alice and Bob apply to a pair as it arrives.
-        attempt_qubits: Those of the barrier that opens each attempt; by default all in use.
+        attempt_qubits: The qubits of the barrier that opens each attempt; by default all in use.
     """
 
     def __init__(
@@ -76,8 +76,8 @@ class QiskitWriter:
         ]
         self._used = set(self._register if reset_first else ())
         self._live: list[int] = []
-        self._fence_is_due = self._has_open_gate = False
-        self.fences = reuse_qubits
+        self._barrier_is_due = self._gate_since_barrier = False
+        self.marks_waits = reuse_qubits
         self.rotations: list[tuple[Angles, Angles]] = []
         self.attempt_qubits: Sequence[Qubit] = self._register
 
@@ -123,36 +123,37 @@ class QiskitWriter:
             halves = ([side[wire] for wire in event.wires] for side in self.qubits.values())
             append_errors(self.out, event, self.noise, *halves)
 
-    def _stored(self, busy: Iterable[int] = ()) -> bool:
-        return self.fences and not set(self._live) <= set(busy)
+    def _others_are_waiting(self, busy: Iterable[int] = ()) -> bool:
+        """Whether waits are marked, and some live pair is not on the `busy` wires."""
+        return self.marks_waits and not set(self._live) <= set(busy)
 
-    def _fence(self, *, around: bool) -> None:
-        """A barrier closes the last wait. If pairs wait `around` this step, one opens it."""
-        if self._fence_is_due or around:
+    def _mark_wait(self, *, pairs_wait: bool) -> None:
+        """Writes a barrier before a step, if pairs wait during it or during the step before."""
+        if self._barrier_is_due or pairs_wait:
             self.out.barrier(self._register, label="wait")
-            self._has_open_gate = False
-        self._fence_is_due = around
+            self._gate_since_barrier = False
+        self._barrier_is_due = pairs_wait
 
     def _apply(self, event: Operation) -> None:
         if len(event.wires) == 2:
             # Two gates on the same pairs must not be merged either: each has its error and time.
-            self._fence_is_due |= self.fences and self._has_open_gate
-        self._fence(around=len(event.wires) == 2 and self._stored(event.wires))
-        self._has_open_gate |= len(event.wires) == 2
+            self._barrier_is_due |= self.marks_waits and self._gate_since_barrier
+        self._mark_wait(pairs_wait=len(event.wires) == 2 and self._others_are_waiting(event.wires))
+        self._gate_since_barrier |= len(event.wires) == 2
         for party, side in self.qubits.items():
             append_half(self.out, [event.gate], party, side)
         self._add_errors(event)
 
     def _read(self, checks: list[Check]) -> None:
         self._live = [w for w in self._live if all(w not in check.wires for check in checks)]
-        self._fence(around=self._stored())
+        self._mark_wait(pairs_wait=self._others_are_waiting())
         for check in checks:
             self._add_errors(check)
             for party, side in self.qubits.items():
                 self.out.measure(side[check.wires[0]], self.bits[party][check.bit])
 
     def _arrive(self, event: Arrival) -> None:
-        self._fence(around=self._stored())
+        self._mark_wait(pairs_wait=self._others_are_waiting())
         self._live += event.wires
         halves = [side[event.wires[0]] for side in self.qubits.values()]
         if halves[0] in self._used:
@@ -167,15 +168,18 @@ class QiskitWriter:
         # Barriers also keep the transpiler from merging the preparation into the protocol.
         if self._reuses_qubits:
             self.out.barrier(halves, label=f"pair {event.pair}")
-        for party, half in zip(self.qubits, halves, strict=True) if self.rotations else ():
+        if not self.rotations:
+            return
+        for party, half in zip(self.qubits, halves, strict=True):
             if any(angles := self.rotations[event.wires[0]][PARTIES.index(party)]):
                 self.out.u(*angles, half)
 
     def _repeat(self, attempt: RetryLoop) -> None:
-        """A `while` loop that runs as long as a check fails. No gate is written twice.
+        """Writes a `while` loop that repeats its steps as long as one of their checks fails.
 
         Qiskit tests the condition before the first attempt, and few targets take `break`. So one
-        check's bits are first set to a result that fails.
+        check's bits are first set to a result that fails, which avoids writing the first attempt
+        separately.
         """
         out, checks = self.out, [step for step in attempt.steps if isinstance(step, Check)]
         failures = [(c.bit, bits) for c in checks for bits in RESULTS if bits not in c.passing]
@@ -187,9 +191,9 @@ class QiskitWriter:
             out.store(bits[index], value == "1")
         with out.while_loop(expr.logic_not(all_of([self._passes(check) for check in checks]))):
             out.barrier(self.attempt_qubits, label="attempt")
-            self._fence_is_due = False
+            self._barrier_is_due = False
             self.write(attempt.steps)
-        self._fence_is_due = False
+        self._barrier_is_due = False
 
     def _passes(self, check: Check) -> Any:
         return check_passes(check.passing, *(bits[check.bit] for bits in self.bits.values()))
