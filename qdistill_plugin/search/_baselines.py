@@ -1,4 +1,8 @@
-"""The protocols known beforehand. A design is set beside some, and may lose to none that fit."""
+"""The protocols that are known without a search: named ones and catalogued optima.
+
+`known_circuits` enters them as candidates, so that a design never loses to one that fits the
+limits. `baselines` gives the few that a report shows beside the design.
+"""
 
 from __future__ import annotations
 
@@ -30,7 +34,7 @@ from qdistill_plugin.search._request import Request
 from qdistill_plugin.search.proofs._optimum import Entries
 
 _MAX_BITS = 20
-"""A larger catalogued circuit would take longer to evaluate than the design took."""
+"""The largest n + k of a catalogued baseline. A larger one is slower to evaluate than to design."""
 
 
 def known_circuits(request: Request, *, catalogued: bool) -> list[Circuit]:
@@ -43,8 +47,9 @@ def known_circuits(request: Request, *, catalogued: bool) -> list[Circuit]:
         if circuit.k in (1, k) and circuit.n * k // circuit.k <= n
         if request.own_outcomes or not circuit.outcomes
     ]
-    for size in range(k + 1, min(n, _MAX_BITS - k) + 1) if catalogued else ():
-        found += _catalogued(size, k, noise).values()
+    if catalogued:
+        for size in range(k + 1, min(n, _MAX_BITS - k) + 1):
+            found += _catalogued(size, k, noise).values()
     if not (noise.pairs[1:] or request.pinned):
         return list(dict.fromkeys(found))
     order = tuple(best_pairs_first(noise, n))
@@ -100,9 +105,15 @@ def limits_broken_by(request: Request, baseline: Result) -> list[str]:
 
 
 def _catalogued(n: int, k: int, noise: Noise) -> dict[str, Circuit]:
+    """The catalogue's best circuit on at most n pairs, under its label in a report.
+
+    It is the best for Werner pairs of the mean fidelity. The result is empty if that circuit does
+    nothing or is too large.
+    """
     entries = Entries.at(n, k, mean_fidelity(noise))
     logs = np.log(entries.infidelity + NEVER)
-    best = entries.candidate(best_index(0 * entries.success, logs, entries.gates, entries.pairs))
+    no_shortfall = np.zeros_like(entries.success)
+    best = entries.candidate(best_index(no_shortfall, logs, entries.gates, entries.pairs))
     if not k < best.circuit.n <= _MAX_BITS - k:
         return {}
     label = "noiseless optimum" if n in entries.tables else "best catalogued"
@@ -112,6 +123,10 @@ def _catalogued(n: int, k: int, noise: Noise) -> dict[str, Circuit]:
 
 
 def _averaged(noise: Noise) -> Noise:
+    """The noise without errors for single edges and qubits.
+
+    Their mean stands in for `gate_error` or `measurement_error` where the noise does not give that.
+    """
     changes: dict[str, object] = {"edge_errors": None, "readout_errors": None}
     local: dict[str, Any] = {
         "gate_error": noise.edge_errors,

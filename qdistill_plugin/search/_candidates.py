@@ -1,4 +1,4 @@
-"""Judges circuits against a request, by their exact results."""
+"""The circuits that are proposed for a request, and their exact scores under it."""
 
 from __future__ import annotations
 
@@ -14,19 +14,25 @@ from qdistill_plugin.search._request import Request
 
 
 class Candidate(NamedTuple):
-    """What the catalogue, a survey or a search proposes, and what it has proved of that."""
+    """A circuit that the catalogue or a search proposes, with what is proved about it."""
 
     circuit: Circuit
     optimal: bool = False
-    """Whether nothing is better, hardware limits aside; on a front, whether nothing beats it."""
+    """Whether no protocol is better, even without the hardware limits other than `max_gates`.
+
+    On a front, it means that no protocol is better in both figures.
+    """
     gate_count: Mapping[str, str] = {}
+    """Any claim that it has the fewest gates, as an entry for `Protocol.proven`."""
 
 
 class ScoredCircuit(NamedTuple):
-    """A result under the acceptance rule that the request calls for, and its rank."""
+    """A circuit's exact result, with the syndromes that the request calls for, and its score."""
 
     missed: float
+    """How far it falls short of the goal's constraints. It is 0 if it meets them."""
     energy: float
+    """What the objective minimises."""
     result: Result
 
     @property
@@ -36,18 +42,21 @@ class ScoredCircuit(NamedTuple):
 
     @property
     def circuit(self) -> Circuit:
-        """The circuit, with its rule."""
+        """The circuit, with its accepted syndromes and their corrections."""
         return statistics_of(self.result).circuit
 
 
 def as_costed(request: Request, result: Result) -> Result:
-    """The result of the schedule whose cost the request counts. A user's function gets both."""
+    """The result in the order of work if the request counts retries, and otherwise as it is.
+
+    A user's function always gets the result as it is, from which it can read either figure.
+    """
     is_own = isinstance(request.objective, UserFunction)
     return in_order_of_work(result) if request.counts_retries and not is_own else result
 
 
 def judge(request: Request, circuit: Circuit, width: int = THOROUGH) -> ScoredCircuit:
-    """Evaluates one circuit. `width` is the effort for its accepted set; see `best_set`."""
+    """Evaluates and scores one circuit. `width` is that of `best_set`, for its accepted set."""
     goal, result = request.goal, as_costed(request, protocol_of(circuit).evaluate(request.noise))
     if goal.accept != "zero":
         table = statistics_of(result).table

@@ -22,7 +22,7 @@ _RULES = {
 
 
 def optimal(request: Request) -> str:
-    """That nothing allowed by the request is better."""
+    """The claim that no protocol which the request allows is better."""
     goal, best = request.goal, f"the highest {request.objective.words}"
     if goal.max_infidelity is not None:
         target = f"a fidelity of {goal.target_fidelity}"
@@ -37,13 +37,15 @@ def optimal(request: Request) -> str:
 
 
 def on_front(request: Request) -> str:
-    """That nothing is better in both fidelity and success."""
+    """The claim that no protocol is better in both fidelity and success."""
     return f"Nothing has both a higher fidelity and a higher success, {_scope(request)}."
 
 
 def _scope(request: Request) -> str:
-    pairs = "pairs with a Werner diagonal" if request.noise.states else "Werner pairs"
-    rule = "compare parities, " * bool(request.noise.states) + _RULES[request.goal.accept]
+    """The clause that says among which protocols, and on which pairs, a claim holds."""
+    pairs, rule = "Werner pairs", _RULES[request.goal.accept]
+    if request.noise.states:
+        pairs, rule = "pairs with a Werner diagonal", f"compare parities, {rule}"
     return (
         f"of all bilocal Clifford protocols that {rule} and keep {request.k} of at most "
         f"{request.n} {pairs}, at F = {request.noise.pairs[0][0]} with perfect gates"
@@ -51,14 +53,17 @@ def _scope(request: Request) -> str:
 
 
 def nothing(proven: bool, does: str) -> str:
-    """A sentence on what cannot be done, and one on the scope of its proof."""
+    """Says that no protocol does something, and whether that is proven.
+
+    `does` completes the sentence, as in "reaches target_fidelity=0.99".
+    """
     if not proven:
         return f"No protocol found {does}."
     return f"No protocol {does}. That is proven for Clifford protocols that compare parities."
 
 
 def no_entanglement(request: Request) -> str | None:
-    """Why the request cannot gain, if what its protocols see of the pairs is separable."""
+    """A note that no gain is possible, if the pairs are separable as far as the checks can see."""
     noise = request.noise
     if max(map(max, noise.pairs)) > 0.5:
         return None
@@ -77,7 +82,7 @@ def no_entanglement(request: Request) -> str | None:
 
 
 def depth_on_a_link(request: Request, circuit: Circuit) -> list[str]:
-    """That the cap on depth does not bind the exports which mark each wait, if those exceed it."""
+    """A note that some exports of the circuit are deeper than `max_depth`, if that is so."""
     gates, cap = len(circuit.edges), request.max_depth
     if cap is None or gates <= cap or not (circuit.placement or request.counts_retries):
         return []
@@ -88,9 +93,11 @@ def depth_on_a_link(request: Request, circuit: Circuit) -> list[str]:
 
 
 def pairs_used(request: Request, used: int, *, proven: bool) -> list[str]:
-    """Why a design leaves pairs unused, if it does."""
+    """A note on why a design leaves some of the n pairs unused, if it does."""
     limited = request.room < request.n or request.limits_gates
-    within = " within the limits" * (limited and (request.max_gates is not None or not proven))
+    # A proof respects `max_gates`, but holds without the other limits, so it need not name them.
+    limits_matter = limited and (request.max_gates is not None or not proven)
+    within = " within the limits" if limits_matter else ""
     if used == request.k:
         return [nothing(proven, f"beats the raw pairs here{within}: use them undistilled")]
     if used == request.n:

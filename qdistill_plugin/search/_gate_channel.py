@@ -1,9 +1,13 @@
-"""Searches under a gate channel, which the compiled kernels do not know.
+"""Searches under a `gate_channel`, a biased gate error that the compiled kernels do not model.
 
-They propose circuits under the depolarizing that errs as often. Here the gates of the best
-proposals are turned so that the channel does least harm, by exact results. A search for a target
-is then repeated under the depolarizing that did as much harm as the channel, since a proposal that
-just meets the target under one noise misses it, or wastes pairs, under the other.
+The kernels propose circuits under depolarizing noise of the same total error. The same two-qubit
+gate can be written in several *orientations*, which differ in which qubit takes an error and
+whether it is X or Y. So the best proposals are reoriented, one gate at a time, wherever that
+improves their exact result under the true channel.
+
+A proposal that just meets a target under one noise misses it, or wastes pairs, under the other. A
+search for a target is therefore run a second time, under the depolarizing noise that harms the best
+circuit as much as the channel does.
 """
 
 from __future__ import annotations
@@ -21,27 +25,34 @@ from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._candidates import ScoredCircuit, judge
 from qdistill_plugin.search._request import Request
 
-Search = Callable[[Request], list[Circuit]]
+CircuitSearch = Callable[[Request], list[Circuit]]
 _FINALISTS = 6
-"""How many of the proposals, and how many of the known circuits, have their gates turned."""
-_WORK = 24_000
-"""For turning one search's circuits, in gates that are evaluated. It takes a few seconds."""
+"""How many of the proposals, and of the known circuits, are reoriented. A rule of thumb."""
+_DEFAULT_WORK = 24_000
+"""The default budget for reorienting one search's circuits, in gates evaluated.
+
+An exact evaluation of a circuit counts as its number of two-qubit gates. This many take a few
+seconds.
+"""
 _LEAST_WORK = 1200
-"""The same under a small budget. It is enough for two passes over circuits of a few gates."""
+"""The lowest such budget. It is enough for two passes over circuits of a few gates."""
 _EVALUATIONS_PER_WORK = 20
-"""Between those two, the work is the user's budget over this."""
+"""If the user gives `evaluations`, this many buy one gate of that budget. A rule of thumb."""
 _CHEAP_BITS = 13
-"""Past this n + k, a gate's evaluation by table takes twice as long with each bit."""
+"""Past this n + k, each further bit doubles the time of an evaluation, and so halves the trials."""
 _LEAST_GAIN = 1e-9
-"""In the log of the score. Anything less is rounding."""
-_MARGIN = 1.25
-"""How much more harmful the channel is taken to be after a first search missed its target."""
-_MOST_HARM = 5.0
-"""The most times the total of the channel that a repeated search takes as depolarizing."""
+"""A change in the shortfall or the energy that is smaller than this counts as rounding."""
+_MARGIN_AFTER_A_MISS = 1.25
+"""The factor by which the second search overstates the channel if the first missed its target.
+
+A rule of thumb.
+"""
+_MAX_EQUIVALENT_DEPOLARIZING = 5.0
+"""The second search's depolarizing is at most this multiple of the channel. A rule of thumb."""
 
 
 def found_under_gate_channel(
-    request: Request, effort: Effort, search: Search, *, whole_front: bool
+    request: Request, effort: Effort, search: CircuitSearch, *, whole_front: bool
 ) -> list[Circuit]:
     """The proposals of `search`, and the best of them and of the known circuits reoriented."""
     if whole_front:
@@ -49,17 +60,18 @@ def found_under_gate_channel(
             proposed = search(request)
         return _front(request, effort, proposed)
     has_target = request.goal.max_infidelity is not None
-    with _half_of(effort) if has_target else effort.half_of_time_left():
+    first_budget = _half_of(effort) if has_target else effort.half_of_time_left()
+    with first_budget:
         proposed = search(request)
-    verdicts = _best_oriented(request, effort, proposed)
-    if has_target and verdicts and not effort.interrupted:
-        noise = as_depolarizing(request.noise, _harm(request, verdicts[0]))
+    results = _best_oriented(request, effort, proposed)
+    if has_target and results and not effort.interrupted:
+        noise = as_depolarizing(request.noise, _equivalent_depolarizing(request, results[0]))
         with _half_of(effort):
             again = search(replace(request, noise=noise))
-        proposed, verdicts = proposed + again, verdicts + _best_oriented(request, effort, again)
+        proposed, results = proposed + again, results + _best_oriented(request, effort, again)
     known = known_circuits(request, catalogued=effort.method == "auto")
-    verdicts += _best_oriented(request, effort, known)
-    return proposed + [verdict.circuit for verdict in verdicts]
+    results += _best_oriented(request, effort, known)
+    return proposed + [scored.circuit for scored in results]
 
 
 def _half_of(effort: Effort) -> AbstractContextManager[None]:
@@ -70,50 +82,54 @@ def _half_of(effort: Effort) -> AbstractContextManager[None]:
 
 
 def _work_of(effort: Effort) -> int:
+    """The budget for reorienting, in gates evaluated."""
     if effort.evaluations is None:
-        return _WORK
-    return min(_WORK, max(_LEAST_WORK, effort.evaluations // _EVALUATIONS_PER_WORK))
+        return _DEFAULT_WORK
+    return min(_DEFAULT_WORK, max(_LEAST_WORK, effort.evaluations // _EVALUATIONS_PER_WORK))
 
 
 def _front(request: Request, effort: Effort, proposed: list[Circuit]) -> list[Circuit]:
-    """Each point is turned for its fidelity. It also stays as it was, for its success."""
+    """The circuits of a front, each both as proposed and reoriented for its fidelity.
+
+    Both are kept because reorienting may lower the success probability.
+    """
     by_fidelity = replace(request, goal=replace(request.goal, accept="zero"))
-    verdicts = _judged(by_fidelity, proposed)
-    work = _work_of(effort) // max(1, len(verdicts))
-    return proposed + [_oriented(by_fidelity, effort, each, work).circuit for each in verdicts]
+    results = _judged(by_fidelity, proposed)
+    work = _work_of(effort) // max(1, len(results))
+    return proposed + [_oriented(by_fidelity, effort, each, work).circuit for each in results]
 
 
 def _best_oriented(
     request: Request, effort: Effort, circuits: list[Circuit]
 ) -> list[ScoredCircuit]:
-    """The best few circuits after turning their gates, best first."""
+    """Reorients the best few of the circuits, and returns them with the best first."""
     if effort.interrupted:
         return []
     finalists = _judged(request, circuits)[:_FINALISTS]
     work = _work_of(effort) // max(1, len(finalists))
     with effort.half_of_time_left():
-        verdicts = [_oriented(request, effort, each, work) for each in finalists]
-    return sorted(verdicts, key=lambda verdict: verdict.rank)
+        results = [_oriented(request, effort, each, work) for each in finalists]
+    return sorted(results, key=lambda scored: scored.rank)
 
 
 def _judged(request: Request, circuits: list[Circuit]) -> list[ScoredCircuit]:
-    """Those that have gates, fit the limits and can be evaluated, best first."""
-    verdicts = []
+    """Scores the circuits that have gates, fit the limits and can be evaluated, best first."""
+    results = []
     for circuit in dict.fromkeys(map(request.wired, circuits)):
         if circuit.edges and not (circuit.has_twirls or request.broken_limits(circuit)):
             with suppress(TooLargeError):
-                verdicts.append(judge(request, circuit))
-    return sorted(verdicts, key=lambda verdict: verdict.rank)
+                results.append(judge(request, circuit))
+    return sorted(results, key=lambda scored: scored.rank)
 
 
 def _oriented(request: Request, effort: Effort, best: ScoredCircuit, work: int) -> ScoredCircuit:
-    """Turns one gate at a time for as long as that gains, and `work` and the time last.
+    """Reorients one gate at a time, until no gate gains or the `work` or the time runs out.
 
-    It starts from the last gate, whose errors no check can see.
+    It goes backwards from the last gate, whose errors no check can see.
     """
     ways, count = other_orientations(request.noise.gate_channel), len(best.circuit.edges)
     bits = 0 if request.counts_retries else best.circuit.n + best.circuit.k
-    trials = work // count >> max(0, bits - _CHEAP_BITS)
+    trials = (work // count) >> max(0, bits - _CHEAP_BITS)
     place, unchanged = 0, 0
     while ways and unchanged < count and trials > 0 and effort.used(0, 1) < 1:
         place, start = (place - 1) % count, best
@@ -121,8 +137,8 @@ def _oriented(request: Request, effort: Effort, best: ScoredCircuit, work: int) 
         index = [i for i, gate in enumerate(circuit.gates) if len(gate.qubits) == 2][place]
         for way in ways:
             turned = replace(circuit, gates=tuple(reoriented(circuit.gates, index, way)))
-            if _is_better(verdict := judge(request, turned), best):
-                best = verdict
+            if _is_better(scored := judge(request, turned), best):
+                best = scored
         unchanged = unchanged + 1 if best is start else 1
         trials -= len(ways)
     return best
@@ -134,8 +150,11 @@ def _is_better(new: ScoredCircuit, old: ScoredCircuit) -> bool:
     return new.energy < old.energy - _LEAST_GAIN
 
 
-def _harm(request: Request, best: ScoredCircuit) -> float:
-    """The share of the channel's total that, as depolarizing, harms this circuit as much."""
+def _equivalent_depolarizing(request: Request, best: ScoredCircuit) -> float:
+    """The multiple of the channel's total error that, as depolarizing, harms this circuit as much.
+
+    The infidelity is taken to be linear in that multiple.
+    """
 
     def infidelity(share: float) -> float:
         stand_in = replace(request, noise=as_depolarizing(request.noise, share))
@@ -145,4 +164,6 @@ def _harm(request: Request, best: ScoredCircuit) -> float:
     if whole <= without:
         return 1.0
     share = (request.fidelity.infidelity(best.result) - without) / (whole - without)
-    return min(_MOST_HARM, max(0.0, share * (_MARGIN if best.missed else 1)))
+    return min(
+        _MAX_EQUIVALENT_DEPOLARIZING, max(0.0, share * (_MARGIN_AFTER_A_MISS if best.missed else 1))
+    )

@@ -1,4 +1,8 @@
-"""What `design` maximises. An objective holds its score, its acceptance rule and its claims."""
+"""What `design` can maximise.
+
+An `Objective` scores a result, chooses the syndromes to accept, and says which proofs of optimality
+apply to it.
+"""
 
 from __future__ import annotations
 
@@ -25,16 +29,17 @@ from qdistill_plugin.search._accepted_set import best_set, hull_bounds
 from qdistill_plugin.search._goal import ACCEPT, Array, Goal
 
 _SMALLEST_RATE = 1e-12
+"""A rate at or below this, for each raw pair or second, counts as no rate at all."""
 _NO_RATE = 28.0
-"""Energies from this on, just past -log of the smallest rate, belong to no rate at all."""
+"""The lowest energy of a protocol that has no rate. It is just above -log(`_SMALLEST_RATE`)."""
 
 
 class Objective(ABC):
-    """A figure to maximise. The defaults are those of one about which nothing can be proved."""
+    """A figure to maximise. By default no optimum is claimed for it."""
 
     name: str
     words = ""
-    """The figure, as a claim names it."""
+    """The name of the figure in a claim of optimality, such as "hashing yield"."""
     rules: tuple[str, ...] = ACCEPT
     """The values of `accept` that it can go with."""
 
@@ -43,7 +48,7 @@ class Objective(ABC):
         """The shortfall from the goal's constraints, then an energy. Lower is better."""
 
     def check(self, goal: Goal, k: int) -> None:
-        """Refuses a goal or a size that does not go with it."""
+        """Raises `InputError` if the goal, or k kept pairs, cannot be used with this objective."""
         if goal.accept not in self.rules:
             raise InputError(
                 f"accept={goal.accept!r} cannot go with objective={self.name!r}: use "
@@ -57,7 +62,10 @@ class Objective(ABC):
             )
 
     def syndromes(self, goal: Goal, table: Array, width: int) -> list[int]:
-        """The syndromes to accept, unless the goal is syndrome 0 alone. See `best_set`."""
+        """The syndromes to accept under ``accept="best"`` or ``"all"``. By default that is all.
+
+        `table` is indexed by [syndrome, error], and `width` is that of `best_set`.
+        """
         return list(range(len(table)))
 
     def follows_from_enumerator(self, k: int) -> bool:
@@ -69,7 +77,7 @@ class Objective(ABC):
         return False
 
     def is_nothing(self, energy: float) -> bool:
-        """Whether an energy means that a protocol gives none of the figure."""
+        """Whether a protocol of this energy gives nothing at all, such as a key rate of 0."""
         return False
 
     def figures(self, goal: Goal, result: Result) -> dict[str, Any]:
@@ -78,11 +86,14 @@ class Objective(ABC):
 
 
 class TableObjective(Objective):
-    """An objective that can also score many outcome tables at once, as a survey needs."""
+    """An objective that can score many outcome tables at once, as the exhaustive search needs."""
 
     @abstractmethod
     def bounds(self, goal: Goal, n: int, k: int, tables: Array) -> tuple[Array, Array]:
-        """Scores for tables indexed by [protocol, syndrome, error] that no accepted set beats."""
+        """Lower bounds on each protocol's shortfall and energy, whichever syndromes it accepts.
+
+        `tables` is indexed by [protocol, syndrome, error].
+        """
 
 
 class Fidelity(TableObjective):
@@ -91,7 +102,7 @@ class Fidelity(TableObjective):
     name = words = "fidelity"
 
     def infidelity(self, result: Result) -> float:
-        """What a target limits and a front trades."""
+        """The infidelity that a target limits, and that a front sets against success or cost."""
         return result.infidelity if has_joint_fidelity(result) else 1.0
 
     def joined(self, k: int) -> int:
@@ -120,9 +131,13 @@ class Fidelity(TableObjective):
 
 
 class PairFidelity(Fidelity):
-    """The mean fidelity of one kept pair. With several, it depends on their basis."""
+    """The mean fidelity of one kept pair.
 
-    name, rules = "pair-fidelity", ("zero",)
+    If several pairs are kept, gates between them change it, so the code alone does not fix it.
+    """
+
+    name = "pair-fidelity"
+    rules = ("zero",)
 
     def infidelity(self, result: Result) -> float:
         return pair_infidelity(result)
@@ -138,10 +153,15 @@ class PairFidelity(Fidelity):
 
 
 class Rate(TableObjective):
-    """Something made from the output, for each unit of cost. Accepted syndromes are binned."""
+    """An amount made from the output pairs, such as secret bits, for each unit of cost.
+
+    The outputs of each accepted syndrome are processed separately, and their amounts are added.
+    """
 
     key: str
+    """The figure's key in a JSON report."""
     per_block: _rates.Rate
+    """The amount that one successful run gives, for each row of output distributions."""
 
     def check(self, goal: Goal, k: int) -> None:
         super().check(goal, k)
@@ -167,7 +187,10 @@ class Rate(TableObjective):
         return 0.0
 
     def syndromes(self, goal: Goal, table: Array, width: int) -> list[int]:
-        """Those that give a rate, and as many more as the success needs: they do no harm."""
+        """The syndromes with a positive rate, and as many more as `min_success` needs.
+
+        The extra ones do no harm, because each syndrome's outputs are processed separately.
+        """
         rates = self._rates_of(table)
         order = np.argsort(-rates, kind="stable")
         too_few = np.count_nonzero(goal.shortfall(0.0, table.sum(axis=1)[order].cumsum()))
@@ -194,15 +217,21 @@ class Rate(TableObjective):
 
     @staticmethod
     def _energy(rate: Array, nearest: Any) -> Array:
-        """Where there is no rate at all, a smaller deficit still counts as progress."""
+        """The energy, which is -log(rate) if there is a rate.
+
+        Otherwise it grows with how far `nearest`, the best amount for any syndrome, is below 0.
+        That gives a search a slope towards a positive rate.
+        """
         deficit = _NO_RATE + np.maximum(0, -nearest)
         return np.where(rate > _SMALLEST_RATE, -np.log(rate.clip(min=_SMALLEST_RATE)), deficit)
 
 
 class HashingYield(Rate):
-    """Perfect pairs by hashing."""
+    """The perfect pairs that hashing would make from the output."""
 
-    name, words, key = "yield", "hashing yield", "hashing_yield"
+    name = "yield"
+    words = "hashing yield"
+    key = "hashing_yield"
     per_block = staticmethod(_rates.hashing_rates)
 
     def follows_from_class(self, k: int) -> bool:
@@ -210,9 +239,11 @@ class HashingYield(Rate):
 
 
 class KeyRate(Rate):
-    """BB84 secret bits. With several kept pairs, gates between them change it."""
+    """The secret bits of BB84. If several pairs are kept, gates between them change it."""
 
-    name, words, key = "key-rate", "BB84 key rate", "key_rate"
+    name = "key-rate"
+    words = "BB84 key rate"
+    key = "key_rate"
     per_block = staticmethod(_rates.bb84_rates)
 
     def reading_time(self, noise: Noise) -> float:
@@ -263,7 +294,7 @@ class WorseBasis(UserFunction):
 
     @staticmethod
     def negated_error(result: Result) -> float:
-        """Negated, because objectives are maximised. A protocol that never passes is worst."""
+        """Minus the error, since objectives are maximised. A protocol that never passes gets -1."""
         _, x, y, z = result.pair_states.T
         return -float((np.maximum(x, z) + y).max()) if result.success_probability else -1.0
 

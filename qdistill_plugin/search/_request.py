@@ -1,4 +1,4 @@
-"""A design request, checked, and the limits that its answer must keep."""
+"""A checked request to `design`, with the hardware limits that its answer must keep."""
 
 from __future__ import annotations
 
@@ -24,7 +24,12 @@ from qdistill_plugin.search._objectives import OBJECTIVES, Fidelity, Objective
 from qdistill_plugin.search.noisy._layout import MAX_LIVE, MAX_SLOTS
 
 Edges = frozenset[tuple[int, int]]
-_MOST_DAMPED = 4
+"""The edges of a coupling map, each with its lower qubit first."""
+_MAX_LIVE_PAIRS_WITH_DAMPING = 4
+"""The most live pairs in a search under damping.
+
+Each further pair makes an evaluation 16 times as large.
+"""
 
 
 class InfeasibleError(InputError):
@@ -46,12 +51,16 @@ class InfeasibleError(InputError):
 
     @nearest.setter
     def nearest(self, value: Any) -> None:
+        """The protocol, plan or chain that came closest, if any did.
+
+        If the goal was refused without a search, the first read of this runs one.
+        """
         self._nearest = value
 
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    """What `design` is asked for; see there."""
+    """What `design` is asked for. Its docstring describes the fields that are its arguments."""
 
     n: int
     k: int
@@ -102,7 +111,7 @@ class Request:
 
     @property
     def needs_high_rate_code(self) -> bool:
-        """Whether it is past the table of all outcomes, and not built from retried groups."""
+        """Whether the size is too large for a table of all outcomes, and there are no retries."""
         return self.n + self.k > MAX_OUTCOME_BITS and not self.counts_retries
 
     @property
@@ -139,7 +148,7 @@ class Request:
     @property
     def most_joined(self) -> int:
         """The most live pairs to search with. Under damping, more take too long to judge."""
-        return max(_MOST_DAMPED, self.k + 1) if is_damped(self.noise) else self.n
+        return max(_MAX_LIVE_PAIRS_WITH_DAMPING, self.k + 1) if is_damped(self.noise) else self.n
 
     @property
     def reuses_qubits(self) -> bool:
@@ -152,7 +161,11 @@ class Request:
         return Circuit((), self.k, self.k, pair_order=best, placement=best if self.pinned else None)
 
     def wired(self, circuit: Circuit) -> Circuit:
-        """A circuit in the order of work, with the pair order and the placement that it needs."""
+        """Prepares a proposed circuit for scoring and export.
+
+        Its gates are put in the order of work. It also gets the pair order, the aligning rotations
+        and the register qubits that this request needs.
+        """
         noise = self.noise
         waits = has_lifetimes(noise) or (self.counts_retries and noise.idle_error > 0)
         order_matters = len(set(circuit.qubits)) < circuit.n or waits
@@ -186,6 +199,7 @@ class Request:
         return [name for name, is_kept in kept.items() if not is_kept]
 
     def _can_be_judged(self, circuit: Circuit) -> bool:
+        """Whether an exact evaluation on whole states is small enough, at each step and in all."""
         cells = whole_state_cells(tree_of(circuit), self.noise, self.k)
         return max(cells) <= 16 ** (self.most_joined + 1) and sum(cells) <= 16**MAX_WHOLE_PAIRS
 
@@ -206,6 +220,7 @@ def shared_edges(coupling: Any) -> Edges | None:
 
 
 def _listed(value: Any) -> list[Any]:
+    """The edges of a Qiskit `CouplingMap`, or the items of any other iterable."""
     if hasattr(value, "get_edges"):
         return list(value.get_edges())
     if isinstance(value, str) or not isinstance(value, Iterable):

@@ -1,4 +1,8 @@
-"""Designs for several sites of a device at once, and picks the best."""
+"""Designs for several sites of a device, each with its own noise, and picks the best site.
+
+This is apart from `_design` because it imports the compiled search, which a catalogue answer does
+not need.
+"""
 
 from __future__ import annotations
 

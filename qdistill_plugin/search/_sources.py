@@ -1,4 +1,7 @@
-"""Where candidates come from, the surest first. Compiled code loads only when it is needed."""
+"""Asks the catalogue and the searches for candidate circuits, with the proven sources first.
+
+The compiled searches are imported only when they are needed, since loading Numba is slow.
+"""
 
 from __future__ import annotations
 
@@ -17,10 +20,15 @@ from qdistill_plugin.search.proofs import _optimum
 from qdistill_plugin.search.whole._strategy import found_on_whole_states, sees_whole_states
 
 _FLATTENING_BUDGETS = (200, 10_000)
+"""The budgets that `optimize` gets in turn to make a circuit shallower. Rules of thumb."""
 
 
 def proposals(request: Request, effort: Effort) -> Iterator[list[Candidate]]:
-    """The candidates of each source in turn, for as long as none fits the hardware."""
+    """Yields a list of candidates from each source in turn.
+
+    The caller stops at the first list in which a candidate fits the hardware limits, so later
+    sources do not run. The last list always holds the raw pairs.
+    """
     proven: list[Candidate] = []
     if effort.method == "auto" and not sees_whole_states(request):
         proven = _optimum.optimum(request)
@@ -33,7 +41,10 @@ def proposals(request: Request, effort: Effort) -> Iterator[list[Candidate]]:
 
 
 def front_proposals(request: Request, effort: Effort) -> Iterator[tuple[list[Candidate], bool]]:
-    """The same for a front, and whether a source counts only if all its candidates fit."""
+    """Yields the candidates for a front from each source in turn, each list with a flag.
+
+    The flag is true if the list may be used only when all its candidates fit the hardware limits.
+    """
     if effort.method == "auto" and not sees_whole_states(request):
         if proven := _optimum.front(request):
             yield _shallow_enough(request, proven), True
@@ -46,7 +57,11 @@ def front_proposals(request: Request, effort: Effort) -> Iterator[tuple[list[Can
 
 
 def _shallow_enough(request: Request, proven: list[Candidate]) -> list[Candidate]:
-    """The catalogue gives up depth to bear gate noise. An equivalent circuit is as optimal."""
+    """Replaces each proven circuit that breaks `max_depth` by a shallower equivalent.
+
+    The catalogue's circuits are chosen to tolerate gate noise, at some cost in depth, and an
+    equivalent circuit is as optimal. If one cannot be made shallow enough, the list is unchanged.
+    """
     if request.max_depth is None:
         return proven
     found = []
@@ -62,6 +77,7 @@ def _shallow_enough(request: Request, proven: list[Candidate]) -> list[Candidate
 
 
 def _flattened(proven: Candidate, budget: int) -> Candidate:
+    """An equivalent circuit of low depth, with the claims that still hold for it."""
     from qdistill_plugin.shorten._optimize import optimize
 
     found = optimize(protocol_of(proven.circuit), minimize="depth", budget=budget)
@@ -69,7 +85,11 @@ def _flattened(proven: Candidate, budget: int) -> Candidate:
 
 
 def _claimed(found: Candidate, proven: list[Candidate]) -> Candidate:
-    """A circuit with the weight enumerator of a catalogued optimum has its statistics too."""
+    """Marks a circuit as optimal if it has the weight enumerator of a catalogued optimum.
+
+    The enumerator fixes the statistics. The claim of the fewest gates carries over only if the
+    circuit is as short.
+    """
     for known in proven:
         codes = (protocol_of(each.circuit).code for each in (found, known))
         if len({code.weight_enumerator for code in codes}) == 1:
@@ -79,7 +99,7 @@ def _claimed(found: Candidate, proven: list[Candidate]) -> Candidate:
 
 
 def _searched(request: Request, effort: Effort, *, whole_front: bool) -> list[Candidate]:
-    """What the searches find, and the raw pairs."""
+    """The circuits that the searches find, and the raw pairs, as candidates without claims."""
     search = partial(_found, effort=effort, whole_front=whole_front)
     with effort.stopping_on_ctrl_c():
         if request.noise.gate_channel:
@@ -100,6 +120,7 @@ def _found(request: Request, *, effort: Effort, whole_front: bool) -> list[Circu
 
 
 def _on_parities(request: Request, *, effort: Effort, whole_front: bool) -> list[Circuit]:
+    """The circuits of the search among protocols whose checks only compare parities."""
     if request.room == 1:
         return []
     if request.counts_retries:

@@ -1,8 +1,9 @@
-"""Among equally short circuits, finds those that best bear gate noise.
+"""Among equally short circuits, finds those that best tolerate gate noise.
 
-Circuits grow from their measurements backwards, one gate at a time, and only through classes that
-lie on a short circuit. Each ending is a protocol in its own right, so endings of one class are
-compared by their exact fidelity under `NOISE`, and the best few go on.
+Circuits grow backwards from their measurements, one gate at a time, and only through classes that
+lie on a short circuit. Each suffix, the last few gates of a circuit, is a protocol in its own
+right. So the suffixes of one class are compared by their exact fidelity under `NOISE`, and only the
+best few are extended.
 """
 
 from __future__ import annotations
@@ -27,7 +28,7 @@ from qdistill_plugin.search.noisy._model import model_of
 NOISE = Noise(fidelity=0.9, gate_error=0.03, measurement_error=0.03)
 """The setting in which arXiv:2303.11465 compares noisy circuits."""
 _DIGITS = 9
-"""Fewer than a double holds, so that rounding, which may differ by platform, decides no tie."""
+"""The decimals kept of a score, so that rounding, which may differ by platform, decides no tie."""
 
 
 class Suffixes(NamedTuple):
@@ -38,10 +39,10 @@ class Suffixes(NamedTuple):
     classes: Array
     infidelities: Array
     marks: Array
-    """Tells apart endings of one class and one infidelity."""
+    """Suffixes of one class and infidelity count as the same only if their marks are equal too."""
 
     def best(self, width: int) -> Suffixes:
-        """The best of each class. Of those that tie, which mirror each other, the first stays."""
+        """The `width` best suffixes of each class. Of those that tie, only the first stays."""
         keys = np.array([self.marks, self.infidelities, self.classes])
         order = np.lexsort(keys)
         order = order[np.diff(keys[:, order], prepend=-1).any(axis=0)]
@@ -54,12 +55,15 @@ class BeamSettings(NamedTuple):
     """How thoroughly to search."""
 
     suffixes: int
-    """About how many to extend in all."""
+    """About how many suffixes to extend in all."""
     widest: int
-    """The most to keep of one class."""
+    """The most suffixes to keep of one class."""
     marks_by_success: bool
-    """Endings of one fidelity may differ among pairs not yet joined to the kept ones. Their
-    success shows that, but only a wide beam has room for them."""
+    """Whether to keep suffixes of equal fidelity if they differ in success probability.
+
+    Such suffixes differ among pairs that are not yet joined to the kept ones. Only a wide beam has
+    room for them.
+    """
 
 
 def best_suffixes(
@@ -74,7 +78,7 @@ def best_suffixes(
         sources, gates, codes, classes = level.steps_from(suffixes.codes[part])
         circuits = np.column_stack([gates, suffixes.circuits[part][sources]])
         infidelities, successes = _scores(model, circuits)
-        marks = successes * beam.marks_by_success
+        marks = successes if beam.marks_by_success else np.zeros_like(successes)
         return Suffixes(circuits, codes, classes, infidelities, marks).best(width)
 
     for level in levels[1:]:
@@ -83,7 +87,7 @@ def best_suffixes(
 
 
 def _scores(model: Model, circuits: Array) -> Array:
-    """A row of infidelities and a row of success probabilities."""
+    """Two rows: the infidelity and the success probability of each circuit under `NOISE`."""
     genomes, count = np.tile(empty_genome(model), (len(circuits), 1, 1)), circuits.shape[1]
     for row, values in zip((A, B, P, Q), unpack_gate(circuits), strict=True):
         genomes[:, row, :count] = values

@@ -17,7 +17,7 @@ from qdistill_plugin.classes.catalogue._classes import codes_of_tree
 from qdistill_plugin.codes._pauli import X, pauli_at
 from qdistill_plugin.common._workers import Workers
 from qdistill_plugin.kernels._jit import Array
-from qdistill_plugin.search.catalogue_builder._polish import Classes, Polisher
+from qdistill_plugin.search.catalogue_builder._polish import KeysAndGateCounts, Polisher
 from qdistill_plugin.storage._archive import write_archive
 
 CLASSIFIED = [
@@ -26,8 +26,11 @@ CLASSIFIED = [
     (10, 6),
     (10, 1),
 ]
+"""The sizes (n, k) of which every class is enumerated, which also proves the gate counts."""
 SCANNED = [(10, 2), (10, 3), (10, 4), (10, 5), (11, 1)]
+"""The sizes whose enumerators come from adding one pair, in every way, to the size below."""
 _CLASSES_PER_TASK = 1024
+"""How many classes a worker extends in one task. A rule of thumb."""
 
 
 def build_classified(n: int, k: int, folder: Path, workers: int | None = None) -> None:
@@ -54,6 +57,7 @@ def build_scanned(n: int, k: int, folder: Path, workers: int | None = None) -> N
         raise RuntimeError(f"{n}→{k} cannot be scanned without the classes of {n - 1}→{k}.")
     codes, depths = codes_of_tree(n - 1, k, *tree), _table.depths_of(tree[0])
     slices = [slice(i, i + _CLASSES_PER_TASK) for i in range(0, len(codes), _CLASSES_PER_TASK)]
+    # A row holds a packed enumerator and gate count, then the parent class and the extension.
     rows = np.empty((0, 5), np.int64)
     with Workers(workers) as pool:
         tasks = ((codes[part], depths[part], n - 1 - k, part.start) for part in slices)
@@ -75,7 +79,7 @@ def _polish(
     k: int,
     enumerators: Array,
     circuits: list[list[int]],
-    classes: Classes | None,
+    classes: KeysAndGateCounts | None,
     workers: int | None,
 ) -> None:
     with Workers(workers) as pool:
@@ -90,6 +94,7 @@ def _write(
     circuits: list[list[int]],
     tree: dict[str, Array],
 ) -> None:
+    """Writes the file of one size. `tree` holds the arrays of its classes, if it was classified."""
     width = max(map(len, circuits))
     padded = np.array([[0] * (width - len(gates)) + gates for gates in circuits], np.uint16)
     facts = {"n": n, "k": k, "statistics_proven": True, "gate_count_proven": bool(tree)}

@@ -1,4 +1,8 @@
-"""The classes that short circuits pass through, by the number of gates still to come."""
+"""The classes of codes that short circuits pass through.
+
+Level d holds the classes that the last d gates of some such circuit check, so level 0 has only the
+trivial code. The beam search goes from each level to the next by putting one gate in front.
+"""
 
 from __future__ import annotations
 
@@ -17,6 +21,7 @@ from qdistill_plugin.kernels._jit import Array
 
 T = TypeVar("T")
 _CODES_PER_TASK = 128
+"""A rule of thumb, small enough that the codes one gate away from these all fit in memory."""
 
 
 def as_items(rows: Array) -> Array:
@@ -38,9 +43,10 @@ class Level:
         self._enumerators = np.unique(as_items(weight_enumerators(self.keys, r)))
 
     def steps_from(self, codes: Array) -> tuple[Array, Array, Array, Array]:
-        """Each gate that takes one of the codes into this set.
+        """Finds each gate that takes one of the codes into a class of this set.
 
-        Returns the code's position, the packed gate, the code after it and that one's class.
+        Returns four arrays with an element for each such step: the code's index in `codes`, the
+        packed gate, the resulting code, and the index of its class in `keys`.
         """
         gates = all_gates(codes.shape[1] // 2)
         moved = gate_neighbours(codes, gates)
@@ -55,7 +61,7 @@ class Level:
 
 
 def in_parts(function: Callable[[slice], T], count: int, workers: Workers) -> Iterator[T]:
-    """Calls a function on slices of `count` codes, few enough for their neighbours to fit."""
+    """Has the workers call a function on consecutive slices of `count` codes."""
     starts = range(0, count, _CODES_PER_TASK)
     return workers.map(function, ((slice(i, i + _CODES_PER_TASK),) for i in starts))
 
@@ -63,7 +69,11 @@ def in_parts(function: Callable[[slice], T], count: int, workers: Workers) -> It
 def levels_of_shortest(
     keys: Array, depths: Array, wanted: Array, r: int, workers: Workers
 ) -> list[Level]:
-    """The classes on every shortest circuit of the `wanted` ones, given all classes of a size."""
+    """The levels of all shortest circuits of the `wanted` classes.
+
+    `keys` has a code for every class of one size, `depths` the fewest gates of each, and `wanted`
+    is a mask over them.
+    """
 
     def reached(level: Level, codes: Array, part: slice) -> Array:
         return level.keys[np.unique(level.steps_from(codes[part])[3])]
@@ -77,7 +87,7 @@ def levels_of_shortest(
 
 
 def levels_of_circuits(circuits: Iterable[Sequence[int]], n: int, k: int) -> list[Level]:
-    """The classes on some circuits of packed gates."""
+    """The levels that the given circuits of packed gates pass through."""
     codes: dict[int, list[Array]] = {0: [trivial_columns(n, k)]}
     for gates in circuits:
         chain = np.arange(len(gates) + 1) - 1, np.array([0, *gates[::-1]], np.uint16)

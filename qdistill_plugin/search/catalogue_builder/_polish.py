@@ -1,4 +1,8 @@
-"""Chooses the circuits of the entries that `design` often answers with."""
+"""Gives the catalogue's common entries the circuits that best tolerate gate noise.
+
+An entry is *common* if it is on the front of fidelity against success at one of
+`COMMON_FIDELITIES`, so that `design` often answers with it. Its circuit never gets longer.
+"""
 
 from __future__ import annotations
 
@@ -27,16 +31,24 @@ from qdistill_plugin.search.catalogue_builder._levels import (
 from qdistill_plugin.shorten._optimize import optimize
 
 COMMON_FIDELITIES = (0.55, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.99, 0.999)
-_NARROW_BEAM, _WIDE_BEAM = BeamSettings(10_000, 16, False), BeamSettings(30_000, 4096, True)
-_WHOLE_FRONTS = 6
+_NARROW_BEAM = BeamSettings(suffixes=10_000, widest=16, marks_by_success=False)
+"""The quick search, which every common entry gets. Its sizes are rules of thumb."""
+_WIDE_BEAM = BeamSettings(suffixes=30_000, widest=4096, marks_by_success=True)
+"""The slow search, mainly for the optima. Its sizes are rules of thumb."""
+_MAX_PAIRS_FOR_WIDE_FRONTS = 6
 """Up to this n, the wide beam can be afforded for every common entry."""
-_SEEDS_FOR_AN_OPTIMUM, _ORDERS = 64, 3
-Classes = tuple[Array, Array]
+_SEEDS_FOR_AN_OPTIMUM = 64
+"""How often `optimize` is run on an optimum whose size is not classified. A rule of thumb."""
+_SHUFFLES_PER_CIRCUIT = 3
+"""How many random orders of its commuting gates each such result adds. A rule of thumb."""
+_OPTIMIZE_BUDGET = 2000
+"""The `budget` of each of those runs. A rule of thumb."""
+KeysAndGateCounts = tuple[Array, Array]
 """The key of every class of a size, and its fewest gates."""
 
 
 def common_entries(enumerators: Array) -> tuple[list[int], list[int]]:
-    """The entries on the fidelity-versus-success front at a common fidelity, and their best."""
+    """The indices of the common entries, and of those with the best fidelity on some front."""
     on_front: set[int] = set()
     optima: set[int] = set()
     for fidelity in COMMON_FIDELITIES:
@@ -48,7 +60,7 @@ def common_entries(enumerators: Array) -> tuple[list[int], list[int]]:
 
 
 class Polisher:
-    """Replaces common entries of `circuits` by those that best bear noise and are no longer."""
+    """Replaces the common entries of `circuits`, in place, by circuits that tolerate more noise."""
 
     def __init__(
         self, n: int, k: int, enumerators: Array, circuits: list[list[int]], workers: Workers
@@ -58,17 +70,19 @@ class Polisher:
         self._on_front, self._optima = common_entries(enumerators)
         self._infidelity: dict[int, float] = {}
 
-    def polish(self, classes: Classes | None) -> None:
-        """A narrow beam for all common entries and again for the optima, then a wide one."""
-        dearest = self._on_front if self._n <= _WHOLE_FRONTS else self._optima
+    def polish(self, classes: KeysAndGateCounts | None) -> None:
+        """Runs a narrow beam for all common entries and again for the optima, then a wide one."""
+        for_wide_beam = self._on_front if self._n <= _MAX_PAIRS_FOR_WIDE_FRONTS else self._optima
         for entries, seeds, beam in (
             (self._on_front, 1, _NARROW_BEAM),
             (self._optima, _SEEDS_FOR_AN_OPTIMUM, _NARROW_BEAM),
-            (dearest, _SEEDS_FOR_AN_OPTIMUM, _WIDE_BEAM),
+            (for_wide_beam, _SEEDS_FOR_AN_OPTIMUM, _WIDE_BEAM),
         ):
             self._search(self._levels(entries, classes, seeds), beam)
 
-    def _levels(self, entries: list[int], classes: Classes | None, seeds: int) -> list[Level]:
+    def _levels(
+        self, entries: list[int], classes: KeysAndGateCounts | None, seeds: int
+    ) -> list[Level]:
         """The classes on all shortest circuits, or else on those that `optimize` finds."""
         if classes is None:
             pool = [gates for entry in entries for gates in self._shortest_found(entry, seeds)]
@@ -82,7 +96,7 @@ class Polisher:
         return levels_of_shortest(keys, depths, wanted, r, self._workers)
 
     def _shortest_found(self, entry: int, seeds: int) -> list[list[int]]:
-        """One that is shorter than the entry's own also replaces that."""
+        """The shortest circuits found for an entry. If they beat its own, one replaces that."""
         found = list(self._shortened(self._circuits[entry], seeds))
         if min(map(len, found)) < len(self._circuits[entry]):
             self._circuits[entry] = min(found, key=len)
@@ -90,6 +104,7 @@ class Polisher:
         return [gates for gates in found if len(gates) == len(self._circuits[entry])]
 
     def _search(self, levels: Sequence[Level], beam: BeamSettings) -> None:
+        """Runs a beam search, and keeps each circuit that beats an entry's own at equal length."""
         entry_of = {self._enumerators[entry].tobytes(): entry for entry in self._on_front}
         for suffixes in best_suffixes(levels, self._n, self._k, beam, self._workers):
             enumerators = as_items(weight_enumerators(suffixes.codes, self._n - self._k))
@@ -107,16 +122,22 @@ class Polisher:
         n, k = self._n, self._k
         start = protocol_of(Circuit(unpack_circuit(packed, n, k).to_gates(), n, k))
         for seed in range(seeds):
-            found = optimize(start, method="beam", budget=2000, seed=seed)
+            found = optimize(start, method="beam", budget=_OPTIMIZE_BUDGET, seed=seed)
             circuit = PauliCircuit.from_gates(circuit_of(found).gates, n, k)
             rng = random.Random(seed)
-            yield from map(_packed, (circuit, *(_shuffled(circuit, rng) for _ in range(_ORDERS))))
+            yield _packed(circuit)
+            for _ in range(_SHUFFLES_PER_CIRCUIT):
+                yield _packed(_shuffled(circuit, rng))
 
 
 def _shuffled(circuit: PauliCircuit, rng: random.Random) -> PauliCircuit:
-    """The same gates in another order. Those with the same Pauli on each shared wire commute."""
+    """The same circuit after random swaps of neighbouring gates that commute.
+
+    Two gates commute if they have the same Pauli on each wire that they share.
+    """
     gates = list(circuit.gates)
-    for _ in range(len(gates) ** 3 // 4 if gates[1:] else 0):
+    swaps = len(gates) ** 3 // 4 if len(gates) > 1 else 0
+    for _ in range(swaps):
         i = rng.randrange(len(gates) - 1)
         (a, b, p, q), (c, d, r, s) = gates[i : i + 2]
         if all({a: p, b: q}.get(wire, pauli) == pauli for wire, pauli in ((c, r), (d, s))):
@@ -125,6 +146,8 @@ def _shuffled(circuit: PauliCircuit, rng: random.Random) -> PauliCircuit:
 
 
 def _packed(circuit: PauliCircuit) -> list[int]:
+    """The gates as packed integers, in bases in which every measurement is of Z."""
+
     def renamed(wire: int, pauli: int) -> int:
         """Exchanges each measured basis with Z."""
         basis = circuit.bases[wire]

@@ -1,4 +1,10 @@
-"""Optima that depend on every syndrome, by trying every catalogued class."""
+"""Proves optima that the weight enumerator does not decide, by trying every catalogued class.
+
+A hashing yield, a key rate or a choice of accepted syndromes needs a protocol's whole *outcome
+table*: the probability of each syndrome together with each error on the kept pairs. On Werner pairs
+this module works out the table of one circuit from each class. The best class is called optimal
+only if the objective has the same score for every circuit of a class.
+"""
 
 from __future__ import annotations
 
@@ -23,13 +29,19 @@ from qdistill_plugin.search._objectives import Fidelity, PairFidelity, TableObje
 from qdistill_plugin.search._request import Request
 
 _MAX_CELLS = 60_000_000
+"""The most table entries in all. It admits every n ≤ 8 and 9→1; larger sizes are searched."""
 _CELLS_AT_ONCE = 1 << 21
+"""The table entries in one batch of classes, which then takes 16 MB."""
 _MAX_OUTCOME_BITS = 16
+"""The largest n + k. The outcome bits that an error flips are stored in 16-bit integers."""
 MAX_SEARCHED_CLASSES = 200
-"""How many classes may have their accepted sets searched before the proof is given up."""
+"""How many classes may have their accepted sets searched before the proof is given up.
+
+A rule of thumb that bounds the time.
+"""
 
 
-class _Classes:
+class _WernerClasses:
     """Every class of one size, on Werner pairs."""
 
     def __init__(self, n: int, k: int, found: tuple[Array, Array], fidelity: float) -> None:
@@ -56,7 +68,7 @@ class _Classes:
         return Circuit(gates, self.n, self.k)
 
 
-def _all_classes(request: Request) -> dict[int, _Classes]:
+def _all_classes(request: Request) -> dict[int, _WernerClasses]:
     """The classes of every size, if all are known and few enough to try; otherwise none."""
     k, sizes = request.k, range(request.k, request.n + 1)
     if request.n + k > _MAX_OUTCOME_BITS:
@@ -64,11 +76,16 @@ def _all_classes(request: Request) -> dict[int, _Classes]:
     trees = {m: found for m in sizes if (found := tree(m, k))}
     if len(trees) < len(sizes) or sum(len(t[0]) << (m + k) for m, t in trees.items()) > _MAX_CELLS:
         return {}
-    return {m: _Classes(m, k, found, request.noise.pairs[0][0]) for m, found in trees.items()}
+    return {m: _WernerClasses(m, k, found, request.noise.pairs[0][0]) for m, found in trees.items()}
 
 
 @kernel
 def _werner_tables(flips: Array, bits: int, fidelity: float) -> Array:
+    """The flat outcome table of each class, by convolving the errors of its raw pairs.
+
+    ``flips[i, 2 * w]`` and ``flips[i, 2 * w + 1]`` are the outcome bits that an X and a Z on wire w
+    flip in class i.
+    """
     tables, error = np.zeros((len(flips), 1 << bits)), (1 - fidelity) / 3
     for i in range(len(flips)):
         table = tables[i]
@@ -87,14 +104,15 @@ def best_class(request: Request) -> list[Candidate]:
         return []
     if not (sizes := _all_classes(request)):
         return []
-    rows = [
-        (*objective.bounds(goal, n, k, size.tables(part)), size.gates[part], part * 0 + n, part)
-        for n, size in sizes.items()
-        for part in size.batches(request.max_gates)
-    ]
+    rows = []
+    for n, size in sizes.items():
+        for part in size.batches(request.max_gates):
+            bounds = objective.bounds(goal, n, k, size.tables(part))
+            rows.append((*bounds, size.gates[part], np.full_like(part, n), part))
     missed, energy, gates, pairs, classes = map(np.concatenate, zip(*rows, strict=True))
     optimal = objective.follows_from_class(k)
-    # Where scores are only bounds, replace the best by its true score until one stays best.
+    # If the accepted set has to be searched for, the scores so far are only lower bounds. Replace
+    # the best bound by that class's true score, until the best entry is a true score.
     settled = np.full(len(gates), not (isinstance(objective, Fidelity) and needs_search(goal)))
     while not settled[best := best_index(missed, energy, gates, pairs)]:
         if settled.sum() == MAX_SEARCHED_CLASSES:
@@ -109,7 +127,10 @@ def best_class(request: Request) -> list[Candidate]:
 
 
 def hull_circuits(request: Request) -> list[Candidate]:
-    """The classes on the front over every class and every prefix of its sorted syndromes."""
+    """The classes that contribute to the front of fidelity against success, if all can be tried.
+
+    Each class offers one point for each prefix of its syndromes, sorted by falling fidelity.
+    """
     if request.goal.accept != "best" or not (sizes := _all_classes(request)):
         return []
     rows = []

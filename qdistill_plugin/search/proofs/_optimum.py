@@ -1,4 +1,8 @@
-"""Zero-syndrome optima and fronts on identical Werner pairs, from the weight enumerators."""
+"""Proven optima and fronts of protocols that accept syndrome 0, on identical Werner pairs.
+
+On such pairs, a code's weight enumerator fixes its fidelity and its success probability. The
+catalogue holds every enumerator of each of its sizes, so the best entry is the best protocol.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +26,11 @@ from qdistill_plugin.search._request import Request
 
 
 class Entries(NamedTuple):
-    """The catalogue's entries for k kept pairs and at most n raw pairs, at one fidelity."""
+    """The catalogue's entries for k kept pairs and at most n raw pairs, at one fidelity.
+
+    `tables` has the catalogue's table for each number of raw pairs. The arrays have one element for
+    each entry: its number of raw `pairs`, its `row` in that table, and its figures.
+    """
 
     tables: dict[int, Table]
     pairs: NDArray[Any]
@@ -34,7 +42,7 @@ class Entries(NamedTuple):
     @staticmethod
     @lru_cache(maxsize=2)
     def at(n: int, k: int, fidelity: float) -> Entries:
-        """Sizes that the catalogue lacks are left out."""
+        """Works out the figures at this fidelity. Sizes that the catalogue lacks are left out."""
         tables = {m: found for m in range(k, n + 1) if (found := table(m, k))}
         columns = [
             (
@@ -69,27 +77,30 @@ class Entries(NamedTuple):
 
 
 def catalogued_fidelity(request: Request) -> float | None:
-    """F, if the request is what the catalogue is about: Werner pairs and nothing else."""
+    """The raw pairs' fidelity if the catalogue can prove an answer, and otherwise None.
+
+    That takes identical Werner pairs, perfect operations, and no cost with retries or in time.
+    """
     by_cost = request.goal.max_infidelity is not None or not isinstance(request.objective, Fidelity)
     if by_cost and (request.goal.retries or request.noise.pair_rate is not None):
         return None  # such a cost depends on the circuit, and not on its code alone
     return werner_fidelity(request.noise) if has_perfect_operations(request.noise) else None
 
 
-def _suffice(request: Request) -> bool:
+def _enumerators_suffice(request: Request) -> bool:
     """Whether weight enumerators fix the score."""
     return request.goal.accept == "zero" and request.objective.follows_from_enumerator(request.k)
 
 
 def needs_exhaustive_search(request: Request) -> bool:
-    """Whether the catalogue's noise is asked for, with a score that needs more than enumerators."""
-    return catalogued_fidelity(request) is not None and not _suffice(request)
+    """Whether the catalogue covers the noise, but weight enumerators do not fix the score."""
+    return catalogued_fidelity(request) is not None and not _enumerators_suffice(request)
 
 
 def _entries_if_exact(request: Request) -> Entries | None:
     """The entries, if they hold every protocol that the request allows."""
     fidelity = catalogued_fidelity(request)
-    if fidelity is None or not _suffice(request):
+    if fidelity is None or not _enumerators_suffice(request):
         return None
     for m in reversed(range(request.k, request.n + 1)):
         found = table(m, request.k)
@@ -115,7 +126,10 @@ def front(request: Request) -> list[Candidate]:
 
 
 def promising(request: Request, count: int, largest: int) -> list[PauliCircuit]:
-    """Circuits that would do well without gate noise, `count` of each size, to start from."""
+    """Starting points for a search: the `count` best circuits of each size, without gate noise.
+
+    The sizes go up to `largest` raw pairs.
+    """
     entries = Entries.at(min(request.n, largest), request.k, mean_fidelity(request.noise))
     order = np.lexsort((entries.gates, *entries.ranking(request)[::-1]))
     chosen = [order[entries.pairs[order] == m][:count] for m in entries.tables]
