@@ -16,6 +16,9 @@ from qdistill_plugin.readers.tables._spreadsheet import without_workbook
 from qdistill_plugin.storage._atomic import PathLike
 
 _HALF_OF_A_CODE = re.compile(r"(?<![a-z])[hgq]?_?([xz])(?![a-z])", re.I)
+"""Finds the x or z in a file name such as hx.mtx, which says which half of a CSS code it holds."""
+_BYTES_PEEKED = 4096
+"""How much of each end of a file is searched for the name of our format. A rule of thumb."""
 
 
 def load(
@@ -48,7 +51,7 @@ def load(
         css: Says that a binary matrix is Hx above Hz, or Hx alone, and not [X | Z]. A file with a
             name such as hx.mtx is read together with the hz.mtx beside it.
         inverse: Says that a circuit is an encoder, so that U is its inverse.
-        as_measured: Keep the very gates of both parties, with flips and `outcomes` where their
+        as_measured: Keep both parties' gates as written, with flips and `outcomes` where their
             signs and Paulis differ. Figures on pairs as measured, or under damping, depend on
             those. By default only what matters for Bell-diagonal pairs is kept.
 
@@ -76,8 +79,10 @@ def open_file(path: PathLike, reading: Reading) -> Opened:
         opened = reading.of_files(contents, Path(path).suffix.lower())
     except InputError as error:
         raise InputError(f"{os.fspath(path)}: {error}") from None
+    if len(paths) == 1:
+        return opened
     names = " and ".join(repr(file.name) for file in paths)
-    return opened.noting(f"The files {names} were read together.") if paths[1:] else opened
+    return opened.noting(f"The files {names} were read together.")
 
 
 def _with_partner(path: Path) -> list[Path]:
@@ -147,8 +152,8 @@ def _is_ours(path: PathLike) -> bool:
         if not os.path.isfile(path):
             return False
         with open(path, "rb") as stream:
-            head = stream.read(4096)
-            stream.seek(max(0, os.path.getsize(path) - 4096))
+            head = stream.read(_BYTES_PEEKED)
+            stream.seek(max(0, os.path.getsize(path) - _BYTES_PEEKED))
             return b"qdistill-" in head.replace(b"\0", b"") or b'"export": "' in stream.read()
     except OSError:
         return False

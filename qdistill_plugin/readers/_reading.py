@@ -41,6 +41,8 @@ from qdistill_plugin.readers.codes._code_objects import code_of_arrays, code_of_
 from qdistill_plugin.readers.codes._matrices import not_two_halves
 from qdistill_plugin.readers.tables import _numpy
 
+_JSON_OBJECT = re.compile(r"\s*(\[\s*)?\{\s*(\"[^\"]*\"\s*:|\}|$)")
+"""Matches the start of a JSON object, or of a list of objects."""
 _QASM = re.compile(r"^[ \t]*(OPENQASM\s|include\s*\"|qreg\s|qubit\s*\[|qubit\s+\w+\s*;)", re.M)
 _JOINING_NAMES = "|".join(
     alias for data in stim.gate_data().values() if data.is_two_qubit_gate for alias in data.aliases
@@ -114,19 +116,18 @@ class Reading:
             files = {name: _numpy.arrays_of(own, name) for name, own in contents.items()}
             if len(files) > 1 and any(len(arrays) != 1 for arrays in files.values()):
                 raise not_two_halves(list(files))
-            arrays = {
-                n if len(files) > 1 else key: a
-                for n, own in files.items()
-                for key, a in own.items()
-            }
+            if len(files) > 1:
+                # Each file holds one half of the code, and the file's name says which.
+                arrays = {name: array for name, own in files.items() for array in own.values()}
+            else:
+                (arrays,) = files.values()
             return self._of_code(*code_of_arrays(arrays, self.css, self.entry), "entry")
         text = "\n\n".join(map(_text.decode, contents.values()))
         text = re.sub(r"(?m)^```\w*$", "", text)  # pasted from Markdown
         if not text.strip():
             raise InputError("The file is empty.")
-        if re.match(r"\s*(\[\s*)?\{\s*(\"[^\"]*\"\s*:|\}|$)", text) or (
-            suffix == ".json" and not text.lstrip().startswith("[")
-        ):
+        is_named_json = suffix == ".json" and not text.lstrip().startswith("[")
+        if is_named_json or _JSON_OBJECT.match(text):
             return self._of_json(_text.parse_json(text))
         if saved := _exports.protocol_in_text(text):
             return self._complete(Opened(saved), "a saved protocol")
@@ -207,10 +208,12 @@ class Reading:
             )
         notes = [n for n in source.protocol.notes if n not in (ENCODER_NOTE, BELL_DIAGONAL_NOTE)]
         notes.append("Each half is taken as an encoder, and U is the inverse of Bob's.")
-        obstacle = (
-            "On pairs as measured or under damping, --inverse needs halves that are exact "
-            "conjugates and start from Φ⁺. Write the decoder itself."
-        ) * (BELL_DIAGONAL_NOTE in source.protocol.notes)
+        obstacle = ""
+        if BELL_DIAGONAL_NOTE in source.protocol.notes:
+            obstacle = (
+                "On pairs as measured or under damping, --inverse needs halves that are exact "
+                "conjugates and start from Φ⁺. Write the decoder itself."
+            )
         return Opened(protocol_of(inverted(circuit), notes=notes), None, obstacle)
 
     def _of_json(self, record: Any) -> Opened:

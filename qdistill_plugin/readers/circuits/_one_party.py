@@ -50,15 +50,13 @@ def protocol_of_unitary(
     named = range(k) if not measured else unmeasured
     keep = [check_integer("kept qubit", q, 0, len(qubits) - 1) for q in kept or named]
     if len(set(keep)) != k or len(keep) != k or (measured and set(keep) != set(unmeasured)):
-        raise InputError(
-            f"k={k} does not fit: kept={keep} must list {k} different qubits"
-            + (
+        message = f"k={k} does not fit: kept={keep} must list {k} different qubits"
+        if measured:
+            message += (
                 f", which the circuit leaves unmeasured, as it does {unmeasured}. With k given, it "
-                "must be one party's; leave k out for a circuit that holds both parties."
-                if measured
-                else "."
+                "must be one party's; leave k out for a circuit that holds both parties"
             )
-        )
+        raise InputError(f"{message}.")
     if idle := [program.qubit_names[q] for q in qubits if q not in used and q not in keep]:
         notes.append(
             f"No gate acts on these qubits, which count as measured pairs: {listed(idle)}."
@@ -94,7 +92,9 @@ def on_both_sides(program: Program) -> Program:
                 f"`{step.text}` cannot be part of one party's circuit. Give gates and measurements "
                 "alone, or both parties without k."
             )
-        for shift in (0, size) if not isinstance(step, Mark) else ():
+        if isinstance(step, Mark):
+            continue
+        for shift in (0, size):
             own = step._replace(result=both.logic.variable()) if isinstance(step, Measure) else step
             both.add(own._replace(qubits=tuple(qubit + shift for qubit in step.qubits)))
     both.remarks = ["The circuit is taken as one party's, and is run by both.", *program.notes()]
@@ -111,11 +111,14 @@ def inverted(circuit: Circuit) -> Circuit:
 
 def looks_like_an_encoder(circuit: Circuit) -> bool:
     """Whether the inverse lets at most half as many single errors through to the output."""
-    counts = []
-    for gates in (circuit.gates, circuit.gates[::-1]):
+
+    def undetected_errors(gates: Sequence[Gate]) -> int:
+        # The lowest 2k outcome bits are errors on the kept pairs, and the higher ones are checks.
         flips = zip(*input_flips(gates, circuit.n, circuit.k), strict=True)
-        counts.append(sum(0 < flip < 4**circuit.k for x, z in flips for flip in (x, z, x ^ z)))
-    return 2 * counts[1] <= counts[0] > 0
+        return sum(0 < flip < 4**circuit.k for x, z in flips for flip in (x, z, x ^ z))
+
+    forwards, backwards = undetected_errors(circuit.gates), undetected_errors(circuit.gates[::-1])
+    return forwards > 0 and 2 * backwards <= forwards
 
 
 def _gates_of(program: Program, inverse: bool) -> tuple[list[Gate], dict[int, str], list[str]]:

@@ -28,7 +28,9 @@ from qdistill_plugin.readers.circuits.program._words import combine, word_of
 
 _MAX_NESTING = 50
 _MAX_DENSE_QUBITS = 6
-"""For a matrix, which is searched for a Clifford; a state vector may have twice as many."""
+"""The most qubits of a gate given as a matrix. A state vector may have twice as many, which
+takes as much memory. A rule of thumb.
+"""
 
 
 def protocol_from_qiskit(circuit: QuantumCircuit | Clifford, k: int) -> Protocol:
@@ -132,7 +134,9 @@ class _QiskitReader:
             raise InputError(f"`{text}` has no definition, so its effect is unknown: replace it.")
         if measures:
             builder.keep_result(text, into[0], builder.measure(text, on))
-        return builder.reset(text, on[0]) if "reset" in step.name else None
+        if "reset" in step.name:
+            builder.reset(text, on[0])
+        return None
 
     def _prepare(self, operation: Any, on: tuple[int, ...], text: str) -> None:
         """Any Clifford that makes the state will do, as the qubits start in |0⟩."""
@@ -183,7 +187,8 @@ class _QiskitReader:
             text, (holds,) = expressions.text(test), expressions.word(test)
             reads = builder.take_reads()
             for block, negated in zip(operation.blocks, (0, 1), strict=False):
-                with builder.branch(f"if ({text}){' else' * negated}", holds ^ negated, reads):
+                label = f"if ({text}) else" if negated else f"if ({text})"
+                with builder.branch(label, holds ^ negated, reads):
                     self.read(block, on, into, "")
         elif name == "switch_case":
             target = expr.lift(operation.target)

@@ -74,8 +74,11 @@ def flag_from_metadata(circuit: QuantumCircuit, builder: ProgramBuilder) -> None
     syndrome = combine(logic, "^", alice, bob)
     passes = logic.any_of(combine(logic, "==", syndrome, word_of(int(s)))[0] for s in accepted)
     program.has_outcomes_in_metadata = "0" not in accepted
-    flags = program.metadata_flags if program.has_outcomes_in_metadata else program.flags
-    flags.append(Flag("metadata['accepted']", passes ^ 1, success=0))
+    failure = Flag("metadata['accepted']", passes ^ 1, success=0)
+    if program.has_outcomes_in_metadata:
+        program.metadata_flags.append(failure)
+    else:
+        program.flags.append(failure)
     program.remarks.append("The accepted syndromes are those in the circuit's metadata.")
 
 

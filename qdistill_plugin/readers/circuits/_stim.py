@@ -23,6 +23,7 @@ from qdistill_plugin.readers.circuits.program._program import (
     Reset,
     Unitary,
     check_declared,
+    shortened,
 )
 
 _MAX_NESTING = 50
@@ -64,7 +65,7 @@ class _StimReader:
     def read(self, step: stim.CircuitInstruction) -> None:
         program, name, data = self._program, step.name, stim.gate_data(step.name)
         if name == "DETECTOR":
-            program.flags.append(Flag(_short(str(step)), self._parity(step)))
+            program.flags.append(Flag(shortened(str(step)), self._parity(step)))
         elif name == "OBSERVABLE_INCLUDE":
             index = int(step.gate_args_copy()[0])
             self._observables[index] = self._observables.get(index, 0) ^ self._parity(step)
@@ -81,13 +82,13 @@ class _StimReader:
         elif name.startswith("HERALDED") or name.endswith("ERROR") or _is_channel(data):
             program.skip(NOISE, name)
             if qubits := tuple(target.value for target in step.targets_copy()):
-                program.add(Mark(name, qubits, True, name in _BIASED))
+                program.add(Mark(name, qubits, is_noise=True, is_biased=name in _BIASED))
             self._records += [0] * step.num_measurements
         else:
             if any(step.gate_args_copy()):
                 program.skip(NOISE, f"the flip probability of {name}")
             for group in step.target_groups():
-                text = _short(f"{name} {_targets_text(group, data.takes_pauli_targets)}")
+                text = shortened(f"{name} {_targets_text(group, data.takes_pauli_targets)}")
                 if data.is_unitary:
                     self._gate(name, group, text)
                 else:
@@ -118,6 +119,8 @@ class _StimReader:
         for syndrome, correction in self._rule.items():
             bits = (flag.value ^ 1 ^ (syndrome >> j & 1) for j, flag in enumerate(detectors))
             matches.append(logic.all_of(bits))
+            # Observable 2i is XX of kept pair i and 2i + 1 is ZZ. A correction flips those that
+            # it does not commute with.
             for pair, pauli in enumerate(correction):
                 for index, unseen in ((2 * pair, "IX"), (2 * pair + 1, "IZ")):
                     if pauli not in unseen and index in self._observables:
@@ -130,7 +133,8 @@ class _StimReader:
     def _record(self, target: stim.GateTarget, text: object) -> Bit:
         if -target.value > len(self._records):
             raise InputError(
-                f"`{_short(str(text))}` looks back past the first measurement: correct its records."
+                f"`{shortened(str(text))}` looks back past the first measurement: correct its "
+                "records."
             )
         return self._records[target.value]
 
@@ -147,18 +151,24 @@ class _StimReader:
             program.add(QubitSwap(text, qubits))
         elif name.startswith("SPP"):
             qubits, paulis, negative = _product(group, text)
-            product = "!" * negative + "*".join(f"{p}{i}" for i, p in enumerate(paulis))
+            product = "*".join(f"{p}{i}" for i, p in enumerate(paulis))
+            if negative:
+                product = f"!{product}"
             if qubits:
                 program.add(Unitary(text, qubits, _gates(f"{name} {product}")))
         elif len(qubits) == len(group):
-            program.add(Unitary(text, qubits, _gates(f"{name} {'0 1'[: 2 * len(qubits)]}")))
+            targets = "0" if len(qubits) == 1 else "0 1"
+            program.add(Unitary(text, qubits, _gates(f"{name} {targets}")))
         elif any(target.is_sweep_bit_target for target in group):
             program.skip("sweep bits are taken to be 0", name)
         elif qubits:
-            side = 0 if group[0].is_measurement_record_target else 1
-            if name not in (("CX", "CY", "CZ"), ("XCZ", "YCZ", "CZ"))[side]:
+            if group[0].is_measurement_record_target:
+                record, allowed = group[0], ("CX", "CY", "CZ")
+            else:
+                record, allowed = group[1], ("XCZ", "YCZ", "CZ")
+            if name not in allowed:
                 raise InputError(f"`{text}` has a result as its target: put it on the control.")
-            condition = self._record(group[side], text)
+            condition = self._record(record, text)
             program.add(Correction(text, qubits, _FEEDBACK[name], condition))
 
     def _collapse(self, data: stim.GateData, group: list[stim.GateTarget], text: str) -> None:
@@ -215,10 +225,7 @@ def _targets_text(group: list[stim.GateTarget], is_product: bool) -> str:
         if target.qubit_value is None:
             return f"{'sweep' if target.is_sweep_bit_target else 'rec'}[{target.value}]"
         pauli = target.pauli_type.replace("I", "")
-        return f"{'!' * target.is_inverted_result_target}{pauli}{target.value}"
+        sign = "!" if target.is_inverted_result_target else ""
+        return f"{sign}{pauli}{target.value}"
 
     return ("*" if is_product else " ").join(map(text, group))
-
-
-def _short(text: str) -> str:
-    return text if len(text) <= 120 else text[:117] + "..."

@@ -69,10 +69,13 @@ class ProgramBuilder:
         self._unread: dict[Hashable, str] = {}
         """The measurements whose result nothing has read."""
         self._flag_candidates: dict[Hashable, tuple[str, list[Bit], str]] = {}
-        """The assignments that no later one has read, with the corrections that have."""
+        """The assigned cells that no later assignment has read. Each has the `text`, `controls`
+        and `assignment` of the `Flag` that it will become."""
         self._reads: list[Hashable] = []
+        """The cells that the expression now being worked out has read."""
         self._branches = [_Branch("", 1, ())]
         self._branch_gates: list[tuple[str, tuple[int, ...], MatrixGate]] = []
+        """The present branch's single-qubit gates, kept back to see if their product is a Pauli."""
         self._guards = Guards(self.logic)
         self._work = self._instructions = 0
 
@@ -83,8 +86,10 @@ class ProgramBuilder:
 
     def count_work(self, work: int | None = None) -> None:
         """Counts work, by default that of one instruction, and refuses too much."""
-        self._work += _GATE_WORK if work is None else work
-        self._instructions += work is None
+        if work is None:
+            work = _GATE_WORK
+            self._instructions += 1
+        self._work += work
         if self._work > _MAX_WORK or self._instructions > MAX_GATES:
             raise too_long()
 
@@ -106,12 +111,14 @@ class ProgramBuilder:
         uses_results = max(self.condition, *word, *(self._cells.get(c, 0) for c in reads), 0) > 1
         for cell, bit in zip(cells, word, strict=True):
             self._store(text, cell, bit)
-            self._flag_candidates[cell] = (text, [], assignment)
             # A result that a subroutine returns as it was measured is no flag.
-            if not uses_results or (
+            is_bare_result = (
                 not reads and bit > 1 and self.logic.support(bit) == bit and bit.bit_count() == 1
-            ):
-                del self._flag_candidates[cell]
+            )
+            if uses_results and not is_bare_result:
+                self._flag_candidates[cell] = (text, [], assignment)
+            else:
+                self._flag_candidates.pop(cell, None)
 
     @contextmanager
     def branch(self, text: str, condition: Bit, reads: Sequence[Hashable]) -> Iterator[None]:

@@ -18,10 +18,13 @@ class Guards:
     def __init__(self, logic: Logic) -> None:
         self._logic = logic
         self._found: dict[Bit, str] = {}
+        """The finished guards, each with the text of its branch."""
         self._open: dict[Bit, tuple[str, int]] = {}
-        """The text and the body of each condition since the last ordinary operation."""
+        """For each condition since the last unconditional operation: its text, and the number
+        of its body, which is the sequence of instructions under it."""
         self._bodies: dict[tuple[int, Hashable], int] = {}
-        """Numbers each sequence of instructions, by that of its start and its last instruction."""
+        """Maps (a body's number, one more instruction) to the longer body's number. The empty
+        body is 0, and equal bodies get equal numbers."""
         self._results: dict[int, Bit] = {}
         self._measured: set[int] = set()
 
@@ -51,12 +54,14 @@ class Guards:
         taken = [condition for condition in self._open if logic.at_zero(condition)]
         if len(taken) == 1:
             text, body = self._open[taken[0]]
+            # Of the conditions with this body, some must hold, but not several.
             some, several = 0, 0
             for condition in [c for c, (_, own) in self._open.items() if own == body]:
                 several = logic.either(several, logic.both(some, condition))
                 some = logic.either(some, condition)
                 del self._open[condition]
             self._found.setdefault(logic.both(some, several ^ 1), text)
+        # Every other condition must have the value that it has when all results are 0.
         for condition, (text, _) in self._open.items():
             self._found.setdefault(condition ^ logic.at_zero(condition) ^ 1, text)
         self._open, self._bodies, self._results, self._measured = {}, {}, {}, set()

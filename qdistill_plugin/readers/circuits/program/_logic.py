@@ -59,7 +59,8 @@ class Logic:
         if (a, b) not in self._known:
             atom = self._atom((a, b), self.support(a | b))
             self._known[a, b] = atom.bit_length() - 1
-            self._true_at_zero |= atom * (self.at_zero(a) & self.at_zero(b))
+            if self.at_zero(a) and self.at_zero(b):
+                self._true_at_zero |= atom
         return 1 << self._known[a, b]
 
     def either(self, a: Bit, b: Bit) -> Bit:
@@ -79,6 +80,7 @@ class Logic:
         if condition < 2:
             return then if condition else otherwise
         if otherwise ^ condition < 2:
+            # `otherwise` is the condition or its negation, so it is constant where it is chosen.
             otherwise ^= condition
         if otherwise < 2:
             return self.both(condition, then ^ otherwise) ^ otherwise
@@ -112,7 +114,7 @@ class Logic:
             )
         self.operands.append(operands)
         self._supports.append(support)
-        return 1 << len(self.operands) - 1
+        return 1 << (len(self.operands) - 1)
 
 
 class BitValues:

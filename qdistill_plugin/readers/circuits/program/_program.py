@@ -17,6 +17,8 @@ MAX_DECLARED = 4096
 MAX_MEASUREMENTS = 4096
 _MAX_TARGETS = 2_000_000
 _MAX_BASIC_GATES = 4 * MAX_GATES
+_MAX_QUOTED_LENGTH = 120
+"""The most characters of an instruction that a message quotes."""
 
 NOISE = "errors come from the stated noise, not from the file"
 INERT = "it does not change the state"
@@ -177,6 +179,11 @@ def listed(items: list[str], limit: int = 8) -> str:
     different = list(dict.fromkeys(items))
     more = f" and {len(different) - limit} more" if len(different) > limit else ""
     return ", ".join(different[:limit]) + more
+
+
+def shortened(text: str) -> str:
+    """An instruction's text, cut to a length that can be quoted in a message."""
+    return text if len(text) <= _MAX_QUOTED_LENGTH else text[: _MAX_QUOTED_LENGTH - 3] + "..."
 
 
 def too_long() -> InputError:

@@ -34,6 +34,10 @@ from qdistill_plugin.readers.circuits.program._program import (
 IDENTITY = np.eye(2)
 _FACTORING_WORK = 300
 _SWAP = np.eye(4)[[0, 2, 1, 3]]
+_SWAP_OVERLAP = 3.9
+"""A Clifford U is SWAP if |tr(SWAP·U)| is above this. It is 4 for SWAP, and at most 2√2 for any
+other two-qubit Clifford.
+"""
 
 
 class MatrixGate(NamedTuple):
@@ -52,7 +56,7 @@ class MatrixGate(NamedTuple):
             names = single_qubit_gates(matrix)
             return MatrixGate(matrix, None if names is None else _on_one_qubit(names))
         gates = two_qubit_gates(matrix)
-        is_swap = gates is not None and bool(abs(np.vdot(_SWAP, matrix)) > 3.9)
+        is_swap = gates is not None and bool(abs(np.vdot(_SWAP, matrix)) > _SWAP_OVERLAP)
         return MatrixGate(matrix, None if gates is None else tuple(gates), is_swap)
 
 
@@ -118,11 +122,14 @@ class Rotations:
         for qubit in qubits:
             if qubit in self._pending and not set(self._pending[qubit].qubits) <= set(qubits):
                 self._close_block(qubit)
-        before = {h.qubits: h for q in qubits if (h := self._pending.pop(q, None))}.values()
+        # A pending two-qubit block is listed under both of its qubits, and must count once.
+        popped = (self._pending.pop(qubit, None) for qubit in qubits)
+        before = {pending.qubits: pending for pending in popped if pending}.values()
         if gate.is_swap and all(len(pending.qubits) == 1 for pending in before):
             self._emit(QubitSwap(text, qubits))
             for pending in before:
-                self._set_pending(pending._replace(qubits=(sum(qubits) - pending.qubits[0],)))
+                other_qubit = sum(qubits) - pending.qubits[0]
+                self._set_pending(pending._replace(qubits=(other_qubit,)))
             return
         carried = [embedded(pending.matrix, pending.qubits, qubits) for pending in before]
         matrix = reduce(np.matmul, carried, gate.matrix)

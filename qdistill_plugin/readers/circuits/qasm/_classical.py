@@ -35,7 +35,8 @@ class ClassicalInterpreter:
         self._globals = self.values.scope
         self._cell_names: list[str] = []
         self._jump_condition = 1
-        """The condition under which the innermost loop or subroutine was entered."""
+        """The condition under which the innermost loop or subroutine was entered. A jump under any
+        other condition would depend on results, and is refused."""
 
     def run(self, statements: Iterable[Statement]) -> None:
         """Runs statements in the present scope."""

@@ -56,8 +56,10 @@ class GateExpander:
         self.defined: dict[
             str, tuple[list[str], list[str], list[Statement], ChainMap[str, Any]]
         ] = {}
+        """Each gate that the file defines: its parameters, qubits, body and enclosing scope."""
         self._cache: dict[tuple[Any, ...], GateExpansion] = {}
         self._expanding: list[str] = []
+        """The definitions being expanded. Within its own body, a name means the standard gate."""
         self._noted: set[str] = set()
 
     def define(
@@ -91,11 +93,11 @@ class GateExpander:
             self._builder.count_work(_NEW_GATE_WORK if self._expanding else 0)
             if not own and name not in _WITHOUT_MATRIX and (vendor := builtin(name).vendor):
                 remark = f"`{name}` is taken as {vendor}'s gate."
-                self._builder.program.remarks += [remark] * (name not in self._noted)
+                if name not in self._noted:
+                    self._builder.program.remarks.append(remark)
                 self._noted.add(name)
-            found = self._cache[key] = (self._defined_gate if own else _standard)(
-                name, angles, by_spec
-            )
+            expand = self._defined_gate if own else _standard
+            found = self._cache[key] = expand(name, angles, by_spec)
         for modifier, arguments in reversed(modifiers):
             amount = self._evaluator.number(arguments[0]) if arguments else 1
             self._builder.count_work(_NEW_GATE_WORK * (1 + len(found.parts or ())))
@@ -154,7 +156,8 @@ class GateExpander:
             angles = tuple(map(self._evaluator.real, arguments))
             inner = self._call(called, angles, modifiers, by_spec)
             on = [qubits.get(node[1], -1) if node[0] == "name" else -1 for node in operands]
-            if inner.qubits and (len(set(on) - {-1}), len(on)) != (inner.qubits,) * 2:
+            different = set(on) - {-1}
+            if inner.qubits and not len(different) == len(on) == inner.qubits:
                 raise InputError(
                     f"In the gate `{name}`, `{called}` needs {inner.qubits} of its qubits."
                 )

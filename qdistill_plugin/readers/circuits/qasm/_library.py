@@ -88,7 +88,8 @@ def _vendor_gates() -> dict[str, Builtin]:
     r, rz, rxx, ryy, rzz, swap = (qiskit_gates()[name].matrix for name in names)
 
     def shift(*states: int) -> Callable[[float], Matrix]:
-        return lambda angle: np.diag([np.exp(1j * angle * (i in states)) for i in range(4)])
+        """The gate that gives a phase to the listed basis states of two qubits."""
+        return lambda angle: np.diag([np.exp(1j * angle) if i in states else 1 for i in range(4)])
 
     def ms(first: float, second: float, angle: float) -> Matrix:
         axes = on_both(rz(first), rz(second))

@@ -26,6 +26,9 @@ from qdistill_plugin.readers.circuits.qasm._tokens import Node, Tokens
 from qdistill_plugin.readers.circuits.qasm._values import Register
 
 _QUANTINUUM_PASSIVE = {"sleep": "delay", "order": "barrier", "group": "barrier"}
+"""Quantinuum's instructions that do nothing to the state, with their standard counterparts."""
+_EMPTY_GATE_WORK = 10
+"""The work counted for a gate that does nothing, such as `id`. A rule of thumb."""
 
 
 def read_qasm(text: str, rounds_rotations: bool = False) -> Program:
@@ -127,11 +130,14 @@ class _Interpreter(ClassicalInterpreter):
         registers = [self.values.qubits(node) for node in operands]
         if gate.qubits not in (0, len(registers)):
             raise InputError(f"`{head}` needs {gate.qubits} qubits, but is given {len(registers)}.")
-        for qubits in _broadcast(head, registers) if gate.qubits else ():
+        if not gate.qubits:  # a global phase
+            return
+        for qubits in _broadcast(head, registers):
             text = f"{head} {', '.join([self._names[qubit] for qubit in qubits])}"
             if gate.parts is None:
                 raise not_clifford(text)
-            self.builder.count_work(0 if gate.parts else 10)
+            if not gate.parts:
+                self.builder.count_work(_EMPTY_GATE_WORK)
             start = len(self.builder.program.operations)
             for part, on in gate.parts:
                 self.builder.gate(text, tuple([qubits[i] for i in on]), part)
@@ -141,8 +147,9 @@ class _Interpreter(ClassicalInterpreter):
 
 def _broadcast(head: str, registers: list[Register]) -> list[tuple[int, ...]]:
     """The qubits of each application of a gate to whole registers."""
-    sizes = {len(r.items) for r in registers if r.is_array} or {1}
-    if len(sizes := sizes - {1} or sizes) > 1:
+    # A single qubit, or a register of one, goes with every qubit of the other registers.
+    sizes = {len(r.items) for r in registers if r.is_array} - {1} or {1}
+    if len(sizes) > 1:
         raise InputError(f"`{head}` is applied to registers of different sizes.")
     return [
         tuple([r.items[i if len(r.items) > 1 else 0] for r in registers]) for i in range(max(sizes))

@@ -47,7 +47,8 @@ class Parser:
         while self._tokens.peek() != closing:
             if not self._tokens.accept(";"):
                 found.append(self._statement())
-        self._tokens.position += bool(closing)
+        if closing:
+            self._tokens.position += 1
         return found
 
     def _body(self) -> list[Statement]:
@@ -121,8 +122,9 @@ class Parser:
     def _ignored(self, word: str, start: int) -> Node:
         if word == "OPENQASM":
             self._tokens.take()
-        while word != "OPENQASM" and self._tokens.peek() != ";":
-            self._tokens.take()
+        else:
+            while self._tokens.peek() != ";":
+                self._tokens.take()
         return self._ended("block", [])
 
     def _include(self, word: str, start: int) -> Node:
@@ -217,6 +219,7 @@ class Parser:
                 tests = [("||", ("chain", target, [("==", v)])) for v in tokens.expressions("{")]
                 condition = ("chain", ("value", 0), tests)
             branches.append((text, condition, self.statements("}")))
+        # The default goes last, wherever it was written.
         return ("branches", sorted(branches, key=lambda branch: branch[1] == ("value", 1)))
 
     def _while(self, word: str, start: int) -> Node:

@@ -11,6 +11,7 @@ from bisect import bisect_left
 from typing import Any
 
 from qdistill_plugin.common._errors import InputError
+from qdistill_plugin.readers.circuits.program._program import shortened
 
 Node = tuple[Any, ...]
 """An expression or a statement: its kind, then its parts."""
@@ -61,7 +62,8 @@ class Tokens:
     def accept(self, text: str) -> bool:
         """Consumes the next token if it is `text`."""
         found = self.texts[self.position] == text
-        self.position += found
+        if found:
+            self.position += 1
         return found
 
     def expect(self, text: str) -> None:
@@ -86,13 +88,14 @@ class Tokens:
         """The source from a token up to the cursor, on one short line."""
         start = self._starts[position]
         stop = self._starts[self.position - 1] + len(self.texts[self.position - 1])
-        text = " ".join(self._source[start : min(stop, start + 400)].split())
-        return text if len(text) <= 120 else text[:117] + "..."
+        return shortened(" ".join(self._source[start : min(stop, start + 400)].split()))
 
     def error(self, wanted: str) -> InputError:
         """The error for a token that does not fit."""
         found = repr(self.peek()[:40]) if self.peek() else "the end of the file"
-        line = self.line(self.position - (not self.peek() or wanted == "';'"))
+        # A missing semicolon, or a file that ends too soon, is the fault of the token before.
+        blames_previous = not self.peek() or wanted == "';'"
+        line = self.line(self.position - 1 if blames_previous else self.position)
         return InputError(
             f"The OpenQASM cannot be read at line {line}: {wanted} was expected before {found}."
         )
@@ -132,8 +135,11 @@ class Tokens:
             parts = [None if self.peek() == ":" else self.expression()]
             while len(parts) < 3 and self.accept(":"):
                 parts.append(None if self.peek() in (":", "]") else self.expression())
-            step = parts[1] if len(parts) == 3 else None
-            found = parts[0] if parts[0] and not parts[1:] else ("range", parts[0], step, parts[-1])
+            if len(parts) == 1 and parts[0]:
+                found = parts[0]
+            else:
+                step = parts[1] if len(parts) == 3 else None
+                found = ("range", parts[0], step, parts[-1])
         self.expect("]")
         return found
 
@@ -188,8 +194,11 @@ class Tokens:
     def _number(self) -> Node:
         text = self.peek().replace("_", "")
         try:
-            based = text[1:2].lower() in ("x", "b", "o")
-            value = int(text, 0) if based else int(text) if text.isdigit() else float(text)
+            value: int | float
+            if text[1:2].lower() in ("x", "b", "o"):
+                value = int(text, 0)
+            else:
+                value = int(text) if text.isdigit() else float(text)
         except ValueError:
             raise self.error("a number") from None
         self.take()

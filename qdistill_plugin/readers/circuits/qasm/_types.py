@@ -197,9 +197,10 @@ class Arithmetic:
                     )
                 self._remark(f"`<<` drops the bits that leave a register of {len(left)}")
             return type(left)(result[: len(left)])
-        for word in words if symbol in ("&", "|", "^") else ():
-            if isinstance(word, Bits) and len(word) == len(result):
-                return type(word)(result)
+        if symbol in ("&", "|", "^"):  # the result has the type of the wider operand
+            for word in words:
+                if isinstance(word, Bits) and len(word) == len(result):
+                    return type(word)(result)
         return result
 
     def _compare_signed(self, symbol: str, left: Value, right: Value) -> Word:
@@ -212,6 +213,7 @@ class Arithmetic:
         sides = [side if isinstance(side, int) else as_word(side) for side in (left, right)]
         width = 1 + max(s.bit_length() if isinstance(s, int) else len(s) for s in sides)
         words = (_extended(side, width) for side in sides)
+        # Flipping both sign bits turns a signed comparison into an unsigned one.
         return combine(self._logic, symbol, *((*word[:-1], word[-1] ^ 1) for word in words))
 
     def _on_angles(self, symbol: str, left: Value, right: Value) -> Value:

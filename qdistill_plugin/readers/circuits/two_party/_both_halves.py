@@ -73,6 +73,7 @@ def merge_halves(alice: Half, bob: Half, first_flips: str, turned: Collection[in
         result.recounted |= (bilateral, len(word)) != (len(a.word), len(b.word))
         places = b.positions[1:-1]
         if len(word) != len(places):
+            # The gates go where Bob's last one was, or else right beside a two-qubit gate.
             beside = b.positions[-1] - 0.25 if b.closing else b.positions[0] + 0.25
             places = [places[-1] if places else beside] * len(word)
         found.extend((p, Gate(name, (line,))) for p, name in zip(places, word, strict=True))
@@ -134,6 +135,8 @@ def _merged_run(
     hers: GateNames, his: GateNames, residual: GateNames, is_read: bool
 ) -> tuple[GateNames, GateNames]:
     """The protocol's gates for a run of each party, and the gap that they leave."""
+    # The simple case: Bob's gates are the conjugates of Alice's, with some Paulis of his own among
+    # them. Matching goes from the end, and "" stands for a gate of his that does not fit.
     word, left = [], list(_conjugate(hers))
     for name in reversed(his):
         if left[-1:] == [name]:
@@ -142,6 +145,7 @@ def _merged_run(
             word.append(f"{name}[bob]" if name in _PAULIS else "")
     if not residual and not left and all(word):
         return tuple(reversed(word)), ()
+    # Otherwise take Bob's gates, and find the Pauli that clears the signs of the new residual.
     first: GateNames = ()
     if his[:1] and his[0] in _PAULIS and his[:1] != hers[:1]:
         first, his = (f"{his[0]}[bob]",), his[1:]

@@ -33,7 +33,7 @@ class TaggedSpan:
 
     def __init__(self, vectors: Iterable[int] = ()) -> None:
         self.rows: dict[int, tuple[int, int]] = {}
-        """An echelon basis with its tags, by the length of each row."""
+        """A basis in echelon form. It maps the bit length of each row to (the row, its tag)."""
         for vector in vectors:
             self.add(vector)
 
@@ -68,8 +68,8 @@ class Flows:
         self._x: dict[int, int] = {}
         self._z: dict[int, int] = {}
         for i, (alice, bob) in enumerate(parts.pairs):
-            for frame, error in ((self._x, 1 << errors + i), (self._z, 1 << errors + n + i)):
-                frame[alice] = error << 2 * n
+            for frame, error in ((self._x, 1 << (errors + i)), (self._z, 1 << (errors + n + i))):
+                frame[alice] = error << (2 * n)  # the same Pauli on both halves
                 frame[bob] = frame[alice] | error
 
     def run(self, steps: Iterable[Operation]) -> None:
@@ -108,19 +108,19 @@ class Flows:
 
     def flow(self, form: int) -> int:
         """The random causes in a form."""
-        return form >> self._first_error + 2 * self.n
+        return form >> (self._first_error + 2 * self.n)
 
     def errors(self, form: int) -> int:
         """The errors of raw pairs in a form: X on each pair, then Z."""
-        return form >> self._first_error & (1 << 2 * self.n) - 1
+        return (form >> self._first_error) & ((1 << (2 * self.n)) - 1)
 
     def applied(self, form: int) -> int:
         """The corrections in a form."""
-        return form & (1 << self._first_error) - 1
+        return form & ((1 << self._first_error) - 1)
 
     def _new_cause(self) -> int:
         self._causes += 1
-        return 1 << self._causes - 1
+        return 1 << (self._causes - 1)
 
     def _apply(self, product: Product, cause: int) -> None:
         for wire, pauli in product:

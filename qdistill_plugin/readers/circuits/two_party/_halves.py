@@ -108,15 +108,21 @@ def perfect_pairs_sentence(parts: CircuitParts) -> str:
     kept = [(a, b) for a, b in parts.pairs if a not in bases and b not in bases]
     if not kept or not checks or len(checks) + len(kept) < len(parts.pairs):
         return ""
-    chances = [1.0, 1.0]
-    products = [(0, f"{bases[a]}{a}*{bases[b]}{b}") for a, b in checks]
-    for kind, text in products + [(1, f"{p}{a}*{p}{b}") for a, b in kept for p in "XZ"]:
-        if not state.peek_observable_expectation(product := stim.PauliString(text)):
-            state.postselect_observable(product)
-            chances[kind] /= 2
+
+    def chance(products: list[str]) -> float:
+        """The probability that each product has one chosen value. The state keeps those values."""
+        probability = 1.0
+        for product in map(stim.PauliString, products):
+            if not state.peek_observable_expectation(product):
+                state.postselect_observable(product)
+                probability /= 2
+        return probability
+
+    success = chance([f"{bases[a]}{a}*{bases[b]}{b}" for a, b in checks])
+    fidelity = chance([f"{p}{a}*{p}{b}" for a, b in kept for p in "XZ"])
     return (
-        f"As it stands, perfect pairs pass with probability {chances[0]:g} and then have "
-        f"fidelity {chances[1]:g} with the nearest Bell state. "
+        f"As it stands, perfect pairs pass with probability {success:g} and then have "
+        f"fidelity {fidelity:g} with the nearest Bell state. "
     )
 
 

@@ -58,7 +58,7 @@ def split_for_kept(
         if numbers[pairing.pairs[i][BOB]] not in kept
     ]
     if len(left_out) + len(kept) == len(pairing.pairs):
-        left_out = []  # nothing else is checked, so these are
+        left_out = []  # otherwise no pair would be left to be measured as a check
     parts = split_circuit(program, wiring, pairing, left_out=left_out)
     singles = [s for s in parts.local if isinstance(s, Measure) and not joins(s)]
     if not any(isinstance(step, Measure) for step in parts.local):

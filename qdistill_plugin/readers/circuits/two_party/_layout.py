@@ -14,6 +14,8 @@ from qdistill_plugin.readers.circuits.two_party._wires import Wiring, joins
 
 LAYOUTS = ("blocks", "interleaved", "outside-in")
 Pairs = list[tuple[int, int]]
+BY_PREPARATION = "the Bell-pair preparation"
+"""The `reason` of a `Pairing` that was found from the gates that prepare the pairs."""
 _PARTY_NAMES = (r"alice.*|.*_alice|q?r?_?a(_.*|\d*)", r"bob.*|.*_bob|q?r?_?b(_.*|\d*)")
 _HELPER_NAME = r"anc|aux|synd|help|flag"
 ASK_FOR_LAYOUT = (
@@ -59,7 +61,7 @@ def find_pairs(
         qubits, reason = _by_layout(size, active, found, wiring, layout), f"the {layout} layout"
     elif _is_preparation(found, wiring) and not (named and _is_local(program, found, wiring)):
         pairs = _oriented(found, wiring, {a for a, _ in named or []})
-        return _paired(pairs, found, "the Bell-pair preparation", [])
+        return _paired(pairs, found, BY_PREPARATION, [])
     elif named:
         qubits, reason = named, "the register names"
     else:
@@ -67,12 +69,21 @@ def find_pairs(
             "Nothing shows which qubits form pairs: the circuit does not prepare every pair and "
             f"has no registers named alice and bob. {ASK_FOR_LAYOUT}"
         )
+    return _pairs_on_qubits(qubits, found, wiring, reason)
+
+
+def _pairs_on_qubits(
+    qubits: Pairs, found: list[BellPairSource], wiring: Wiring, reason: str
+) -> Pairing:
+    """Turns pairs of qubits into pairs of wires. Each reuse of both qubits adds another pair."""
     wire_at = {place: wire for wire, place in enumerate(wiring.starts)}
     number = {qubit: i for i, pair in enumerate(qubits) for qubit in pair}
-    reused = {(use, number.get(q, -1)) for w in wiring.used for use, q in [wiring.starts[w]] if use}
+    places = (wiring.starts[wire] for wire in wiring.used)
+    reused = {(use, number[qubit]) for use, qubit in places if use and qubit in number}
     pairs, made = list(qubits), {frozenset(source.wires) for source in found}
     is_prepared = any(frozenset(pair) in made for pair in pairs)
-    for use, (a, b) in ((use, qubits[i]) for use, i in sorted(reused) if i >= 0):
+    for use, i in sorted(reused):
+        a, b = qubits[i]
         if not {wire_at.get((use, a)), wire_at.get((use, b))} <= wiring.used:
             if is_prepared:
                 continue  # a helper
@@ -128,10 +139,10 @@ def _by_layout(
         alice, bob = qubits[:n], qubits[n:]
         if layout == "interleaved":
             alice, bob = qubits[::2], qubits[1::2]
+        elif layout == "outside-in":
+            bob = bob[::-1]
         if n and len(alice) == len(bob):
-            options.append(
-                list(zip(alice, bob[::-1] if layout == "outside-in" else bob, strict=True))
-            )
+            options.append(list(zip(alice, bob, strict=True)))
     for pairs in options:
         if _is_preparation(found, wiring) and made <= set(map(frozenset, pairs)):
             return pairs
@@ -142,9 +153,10 @@ def _by_layout(
             "it prepares its pairs, leave the layout out; if it is one party's U alone, give "
             "k (-k) in its place."
         )
-    return next(
-        (ps for ps in whole if all((a in active) == (b in active) for a, b in ps)), whole[0]
-    )
+    for pairs in whole:
+        if all((a in active) == (b in active) for a, b in pairs):
+            return pairs
+    return whole[0]
 
 
 def by_register_names(program: Program) -> Pairs | None:
@@ -160,13 +172,11 @@ def by_register_names(program: Program) -> Pairs | None:
     # Registers that differ only in the party go together, in whatever order they are declared.
     partners = [re.sub("(?i)alice|(?<![^qr_])a(?![a-z])", "*", name, count=1) for name in hers]
     by_role = {re.sub("(?i)bob|(?<![^qr_])b(?![a-z])", "*", n, count=1): q for n, q in his.items()}
-    in_order = sorted(partners) != sorted(by_role)
+    bob_registers = list(his.values())
+    if sorted(partners) == sorted(by_role):
+        bob_registers = [by_role[role] for role in partners]
     alice = [qubit for qubits in hers.values() for qubit in qubits]
-    bob = [
-        q
-        for qubits in (his.values() if in_order else map(by_role.__getitem__, partners))
-        for q in qubits
-    ]
+    bob = [qubit for qubits in bob_registers for qubit in qubits]
     if not alice or len(alice) != len(bob) or len({*alice, *bob}) < 2 * len(alice):
         return None
     return list(zip(alice, bob, strict=True))
@@ -202,10 +212,12 @@ def _oriented(found: list[BellPairSource], wiring: Wiring, alice: set[int]) -> P
     """Chooses Alice's half of each pair so that gates stay local for as long as they can."""
     ordered = (sorted(source.wires, key=lambda wire: wiring.starts[wire][1]) for source in found)
     pairs = [(a, b) for a, b in sorted(ordered, key=lambda p: min(wiring.starts[w] for w in p))]
+    # Each wire has a group, of the wires that gates have linked it to, and a side within that.
     group = {wire: (i, side) for i, pair in enumerate(pairs) for side, wire in enumerate(pair)}
     members = {i: list(pair) for i, pair in enumerate(pairs)}
     for step in filter(joins, wiring.steps):
         known = [group[wire] for wire in step.qubits if wire in group]
+        # A step on both sides of one group cannot be local, so it tells nothing.
         if not known or len({i for i, _ in known}) < len(set(known)):
             continue
         root, side = known[0]
@@ -214,6 +226,7 @@ def _oriented(found: list[BellPairSource], wiring: Wiring, alice: set[int]) -> P
             moved = [] if other == root else members.pop(other, [wire])
             group |= {w: (root, group.get(w, (0, 0))[1] ^ other_side ^ side) for w in moved}
             members[root] += moved
+    # Alice's side of each group is the one with a qubit of her register, or else the first.
     hers: dict[int, int] = {}
     firsts = [a for a, _ in pairs]
     for wire in [w for pair in pairs for w in pair if wiring.starts[w][1] in alice] + firsts:

@@ -41,7 +41,10 @@ def on_pairs(analysis: FlowAnalysis, outputs: list[Output], left_out: list[int])
         number = numbers.get(wires[BOB])
         stays = number is not None and ends == [wiring.starts[w] for w in pairing.pairs[number]]
         where = f"on ({names[ends[ALICE][1]]}, {names[ends[BOB][1]]})"
-        kept.append(str(number) if stays else where if number is None else f"{number}, {where}")
+        if number is None:
+            kept.append(where)
+        else:
+            kept.append(str(number) if stays else f"{number}, {where}")
     if encoded := len(outputs) - len(kept):
         kept.append(f"{encoded} left encoded, and scored as if decoded")
     yield f"Pairs, from {pairing.reason}: {shown}. Kept: {', '.join(kept)}."
@@ -130,9 +133,9 @@ def on_steps(analysis: FlowAnalysis, circuit: Circuit, has_frames: bool) -> Iter
         yield "The results of checks that the observables include are taken as corrections."
     measured: dict[int, str] = {}
     for step in (step for step in parts.local if not isinstance(step, Correction | QubitSwap)):
-        if wire := [w for w in step.qubits if w in measured and w in parts.side][:1]:
+        if again := [w for w in step.qubits if w in measured and w in parts.side]:
             yield (
-                f"`{step.text}` uses {names[wire[0]]} after `{measured[wire[0]]}`, in the state "
+                f"`{step.text}` uses {names[again[0]]} after `{measured[again[0]]}`, in the state "
                 "that was measured. For a fresh pair, reset the qubit."
             )
             break

@@ -37,6 +37,7 @@ class PartyFlows:
         results = TaggedSpan(
             flows.flow(form) for step, form in flows.results if step.qubits[0] in own
         )
+        # A row that fits in the lowest 2n digits has no other random cause than the inputs.
         self.checks = _gf2.row_reduce(
             row for length, (row, _) in results.rows.items() if length <= self._inputs
         )

@@ -20,7 +20,10 @@ from qdistill_plugin.readers.circuits.two_party._layout import Pairing, Pairs
 from qdistill_plugin.readers.circuits.two_party._preparation import Boundary, find_boundaries
 from qdistill_plugin.readers.circuits.two_party._wires import DisjointSets, Wiring, joins
 
-ALICE, BOB, SHARED = 0, 1, 2
+ALICE = 0
+BOB = 1
+SHARED = 2
+"""The side of a helper that meets both parties."""
 
 
 @dataclass
@@ -74,7 +77,9 @@ def split_circuit(
     for (_, bob), boundary in zip(pairs, boundaries, strict=False):
         if turn := tuple(Gate(name, (0,)) for name in boundary.turn):
             parts.local.append(Unitary("the turn from Φ⁺ to the state prepared", (bob,), turn))
-    halves, ended, reading = {w for pair in pairs for w in pair}, set[int](), set[int]()
+    halves = {wire for pair in pairs for wire in pair}
+    # The wires that a party has measured, and those that the readout has reached.
+    ended, reading = set[int](), set[int]()
     compared, readout_results = _compared(program, wiring), 0
     for position, step in steps:
         sides = {side.get(wire, -1) for wire in step.qubits}
@@ -87,8 +92,10 @@ def split_circuit(
             alive = alive and ended.isdisjoint(step.qubits) and reading.isdisjoint(step.qubits)
             if alive and len(sides) == 1:
                 parts.local.append(step)
+            elif alive:
+                parts.crossing_swaps.append(step.text)
             else:
-                (parts.crossing_swaps if alive else parts.free_swaps).append(step.text)
+                parts.free_swaps.append(step.text)
         elif (
             isinstance(step, Measure)
             and step.result in compared
@@ -110,10 +117,12 @@ def split_circuit(
         ):
             parts.readout.append(step)
             reading.update(step.qubits)
-            readout_results |= step.result if isinstance(step, Measure) else 0
+            if isinstance(step, Measure):
+                readout_results |= step.result
         else:
             parts.local.append(step)
-            ended.update(step.qubits if isinstance(step, Measure) and not joins(step) else ())
+            if isinstance(step, Measure) and not joins(step):
+                ended.update(step.qubits)
     return parts
 
 
@@ -139,7 +148,8 @@ def _sides(pairs: Pairs, steps: list[Operation]) -> dict[int, int]:
             continue  # a readout of encoded pairs, which does not say whose its helpers are
         helpers = [wire for wire in step.qubits if wire not in side]
         groups.join(helpers)
-        met += [(helper, side[w]) for helper in helpers[:1] for w in step.qubits if w in side]
+        if helpers:
+            met += [(helpers[0], side[wire]) for wire in step.qubits if wire in side]
     parties: dict[int, set[int]] = {}
     for helper, party in met:
         parties.setdefault(groups.root(helper), set()).add(party)

@@ -104,10 +104,15 @@ class CheckBits:
         for flag, name in zip(flags, names, strict=True):
             bit = self._values.of(flag.value)
             named = _by_name(name) if name and names.count(name) == 1 else None
-            options = [(self._on_perfect_pairs(bit), "as on perfect pairs"), (named, "by its name")]
-            options = [(flag.success, ""), *options[:: -1 if names_first else 1]]
-            # An AND, such as a & b, picks out few results, and those are the ones to keep.
-            options.append((int(bit.bit_count() == 1), "as that keeps fewer results"))
+            expected = (self._on_perfect_pairs(bit), "as on perfect pairs")
+            by_name = (named, "by its name")
+            # The first option that has a value decides.
+            options = [
+                (flag.success, ""),
+                *((by_name, expected) if names_first else (expected, by_name)),
+                # An AND, such as a & b, picks out few results, and those are the ones to keep.
+                (int(bit.bit_count() == 1), "as that keeps fewer results"),
+            ]
             success[flag], reasons[flag] = next((v, why) for v, why in options if v is not None)
         flags = without_syndromes(self._program, flags, [f.value ^ 1 ^ success[f] for f in flags])
         self._requirements = [self._values.of(flag.value) ^ 1 ^ success[flag] for flag in flags]
@@ -125,6 +130,7 @@ class CheckBits:
             for guard in self._program.guards
             for factor in self._factors([self._values.of(guard.value)])
         }
+        # Checks that no bit ties together are tried separately, so that the grids stay small.
         groups = DisjointSets()
         for bit in (*requirements, *guards, *flips):
             groups.join(self._checks_of(bit))
@@ -150,6 +156,7 @@ class CheckBits:
             each = [
                 np.moveaxis(passes, i, 0).reshape(4, -1).any(axis=1) for i in range(passes.ndim)
             ]
+            # Is each check passed on its own results, with the same corrections in every run?
             is_plain = np.prod([row.sum() for row in each]) == passes.sum() and all(
                 grid[passes].all() == grid[passes].any() for grid in changes.values()
             )
@@ -188,8 +195,10 @@ class CheckBits:
         for (a, b), odd in zip(self._bits, self._parities, strict=True):
             values.add(a, coin := logic.variable())
             values.add(b, coin ^ odd)
-        if (value := values.of(bit)) < 2 or len(checks := self._checks_of(bit)) > MAX_JOINT_CHECKS:
-            return value if value < 2 else None
+        if (value := values.of(bit)) < 2:
+            return value
+        if len(checks := self._checks_of(bit)) > MAX_JOINT_CHECKS:
+            return None
         perfect = np.ix_(*([1, 2] if self._parities[check] else [0, 3] for check in checks))
         seen = self._grids(checks, [bit])[0][perfect]
         return int(seen.all()) if seen.all() == seen.any() else None
@@ -210,7 +219,9 @@ class CheckBits:
 
 def _by_name(name: str) -> int | None:
     words = re.sub("(?<=[a-z])(?=[A-Z])", "_", name).lower()
-    return 0 if _FAILURE.search(words) else 1 if _SUCCESS.search(words) else None
+    if _FAILURE.search(words):
+        return 0
+    return 1 if _SUCCESS.search(words) else None
 
 
 def _is_sensible(results: tuple[str, ...]) -> bool:
@@ -222,6 +233,7 @@ def _by_syndrome(passes: Grid, flips: list[Grid]) -> dict[int, list[int]]:
     """The flips of each accepted syndrome, if they and acceptance depend on that alone."""
     table = np.array([passes, *(passes & grid for grid in flips)])
     for axis in range(1, table.ndim):
+        # Results 00 and 11 have the same parity, as have 01 and 10.
         if (table.take([0, 1], axis) != table.take([3, 2], axis)).any():
             raise InputError(
                 "Which runs are kept, or how they are corrected, depends on the own outcomes of "

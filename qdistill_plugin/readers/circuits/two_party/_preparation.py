@@ -56,14 +56,18 @@ def find_sources(steps: list[Operation]) -> list[BellPairSource]:
     They may pass through other Bell states on the way, but not at a barrier or a noise channel.
     """
     found: dict[frozenset[int], BellPairSource] = {}
+    # For each wire, the positions of the single-qubit gates that are not simulated yet.
     gates: dict[int, list[int]] = {}
+    # For each wire that has met just one other: the two wires, and their joint state.
     states: dict[int, tuple[tuple[int, int], stim.TableauSimulator]] = {}
     applied: dict[tuple[int, int], list[int]] = {}
+    # The wires whose preparation is over, and those that are in a pair and have met no mark since.
     busy, unmarked = set[int](), set[int]()
     for position, step in enumerate(steps):
         wires = step.qubits
         if isinstance(step, Mark) and not step.text.startswith(END_OF):
-            busy |= (marked := unmarked.intersection(wires) if wires else set(unmarked))
+            marked = unmarked.intersection(wires) if wires else set(unmarked)
+            busy |= marked
             unmarked -= marked
         if isinstance(step, Mark | QubitSwap):
             continue
@@ -77,9 +81,10 @@ def find_sources(steps: list[Operation]) -> list[BellPairSource]:
             states[wires[0]] = states[wires[1]] = pair, state
             since = sorted(gates.pop(wires[0], []) + gates.pop(wires[1], []))
             _state(steps, [*since, position], pair, state)
-            (done := applied.setdefault(pair, [])).extend([*since, position])
+            done = applied.setdefault(pair, [])
+            done += [*since, position]
             unmarked -= set(wires)
-            if state.peek_bloch(0)[0] == 0:
+            if state.peek_bloch(0)[0] == 0:  # one half alone is maximally mixed
                 found[frozenset(wires)] = BellPairSource(pair, position, done)
                 unmarked.update(wires)
         else:
@@ -90,13 +95,17 @@ def find_sources(steps: list[Operation]) -> list[BellPairSource]:
 def find_boundaries(steps: list[Operation], sources: list[BellPairSource]) -> list[Boundary]:
     """The boundary of each source, whose wires are Alice's and then Bob's."""
     started = {wire: source.position for source in sources for wire in source.wires}
+    # For each wire, the positions of the single-qubit gates and of the marks that lie between its
+    # source and its stop, which is its next step of any other kind.
     runs: dict[int, list[int]] = {wire: [] for wire in started}
     marks: dict[int, list[int]] = {wire: [] for wire in started}
     stops, everywhere = dict.fromkeys(started, len(steps)), []
     for position, step in enumerate(steps):
         if not step.qubits:
             everywhere.append(position)
-        for wire in step.qubits if not isinstance(step, QubitSwap) else ():
+        if isinstance(step, QubitSwap):
+            continue
+        for wire in step.qubits:
             if not started.get(wire, position) < position < stops[wire]:
                 continue
             if isinstance(step, Mark):
@@ -126,6 +135,7 @@ class _BoundaryFinder:
     ) -> None:
         self._steps, self._source, self._runs = steps, source, runs
         state = _state(steps, [*source.before, source.position], source.wires)
+        # For each of X, Y and Z on Alice's half, the Pauli on Bob's that it is correlated with.
         partners = [
             next(
                 q for q in (1, 2, 3) if state.peek_observable_expectation(stim.PauliString([p, q]))
@@ -148,20 +158,21 @@ class _BoundaryFinder:
         alice, bob = self._frames
         earliest = {f: (alice.index(f), bob.index(f)) for f in set(alice) & set(bob)}
         is_bare = alice[0] == bob[0] and len(self._unitary(self._source.position).gates) == 1
-        marked = [
-            (position, mark, cut)
-            for position, sides in marks.items()
-            if isinstance(mark := self._steps[position], Mark)
-            and (cut := self._cut_at(position, sides))
-            and not (is_bare and mark.is_noise and not mark.is_biased and alice[cut[0]] != alice[0])
-        ]
+        marked = []
+        for position, sides in marks.items():
+            mark, cut = self._steps[position], self._cut_at(position, sides)
+            if not isinstance(mark, Mark) or cut is None:
+                continue
+            is_after_rotations = alice[cut[0]] != alice[0]
+            if not (is_bare and is_after_rotations and mark.is_noise and not mark.is_biased):
+                marked.append((position, mark, cut))
         if marked:
             ready, first, cut = marked[0]
             others = [alice[other[0]] for _, mark, other in marked if mark.is_noise][:1]
             if not first.is_biased:
                 others += [f for f, (i, j) in earliest.items() if i <= cut[0] and j <= cut[1]]
             return self._at(cut, ready, f"at `{first.text}`", others)
-        if not earliest:
+        if not earliest:  # the pair is a Bell state at no cut
             ready = next(iter(marks), self._source.position)
             i, j = (bisect_left(run, ready) for run in self._runs)
             return self._at((i, j), ready, "", list(FRAMES))

@@ -69,8 +69,9 @@ def check_readout(
     joint measurement, or if the kept pairs are named or the circuit has other flags.
     """
     crossing = [step for step in parts.readout if joins(step) and crosses(parts, step.qubits)]
-    touched = {wire for step in crossing for wire in step.qubits}
-    touched |= {w for step in parts.readout if joins(step) for w in step.qubits if crossing}
+    touched = set[int]()
+    if crossing:
+        touched = {wire for step in parts.readout if joins(step) for wire in step.qubits}
     revealed = readout.revealed()
     flagged = program.results_in(program.flags)
     is_clear = not flagged & parts.readout_results and (
@@ -78,6 +79,7 @@ def check_readout(
     )
     scored = 0
     for i, output in enumerate(outputs):
+        # How many of this pair's XX, ZZ and YY the readout shows.
         seen = sum(revealed.tag_of(mask << 2 * i) is not None for mask in (1, 2, 3))
         if output.is_turned and not seen:
             return False

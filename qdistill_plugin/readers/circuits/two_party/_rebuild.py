@@ -68,5 +68,9 @@ def _completed(qubits: list[Qubit], k: int) -> list[Qubit]:
             x = next(vector for vector in rest if vector)
             z = next(vector for vector in rest if anticommute(vector, x, k))
         found.append((x, z))
-        rest = [v ^ x * anticommute(v, z, k) ^ z * anticommute(v, x, k) for v in rest]
+        # Make the remaining vectors commute with both x and z.
+        rest = [
+            v ^ (x if anticommute(v, z, k) else 0) ^ (z if anticommute(v, x, k) else 0)
+            for v in rest
+        ]
     return found

@@ -13,6 +13,7 @@ from qdistill_plugin.readers.circuits.two_party._analysis import FlowAnalysis
 from qdistill_plugin.readers.circuits.two_party._kept import split_for_kept, unflagged_results
 from qdistill_plugin.readers.circuits.two_party._layout import (
     ASK_FOR_LAYOUT,
+    BY_PREPARATION,
     Pairing,
     UnknownLayoutError,
     by_labels,
@@ -58,10 +59,12 @@ def recover(program: Program, layout: str | None, kept: Sequence[int] | None) ->
 def _other_interpretations(program: Program, layout: str | None) -> Iterator[_Interpretation]:
     if unrouted := without_routing(program):
         yield _Interpretation(unrouted, routed=True)
-    # With further registers, the names are needed to tell a middle node from a party.
+    # Registers called alice and bob may each hold whole pairs. That is tried only if they hold
+    # every qubit: with further registers, the names are needed to tell a middle node from a party.
     if layout is None and 2 * len(by_register_names(program) or ()) == len(program.qubit_names):
         remark = "The registers are named for parties, but each is taken to hold whole pairs."
         yield _Interpretation(replace(program, registers={}, remarks=[*program.remarks, remark]))
+    # A detector that is also an observable may only score the kept pairs.
     observed = {observable.value for observable in program.observables}
     if scoring := [f"`{flag.text}`" for flag in program.flags if flag.value in observed]:
         remark = f"No run is discarded for {listed(scoring, 4)}, where that is an observable too."
@@ -82,7 +85,8 @@ def _recover(
     wiring = unroll(program)
     if routed:
         wiring.steps = [step for step in wiring.steps if not isinstance(step, QubitSwap)]
-        wiring.ends = wiring.ends if program.final_qubits else dict(enumerate(wiring.starts))
+        if not program.final_qubits:
+            wiring.ends = dict(enumerate(wiring.starts))
     check_parties(program, wiring)
     try:
         pairing = by_labels(find_pairs(program, wiring, layout, first_pairs_only), wiring)
@@ -108,7 +112,7 @@ def _on_wires(
             analysis = FlowAnalysis(program, wiring, pairing, parts)
         return recovered(trace(analysis, kept, left_out, routed))
     except InputError as error:
-        if pairing.reason.endswith("preparation") and 2 * len(pairing.pairs) < len(wiring.used):
+        if pairing.reason == BY_PREPARATION and 2 * len(pairing.pairs) < len(wiring.used):
             raise UnknownLayoutError(
                 f"{error} That takes the qubits that are not put in a Bell state to be helpers. "
                 f"If the circuit prepares no pairs: {ASK_FOR_LAYOUT}"

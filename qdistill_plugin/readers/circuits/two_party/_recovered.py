@@ -105,10 +105,11 @@ def _by_parities(traced: TracedCircuit) -> Recovered:
     analysis, final_paulis = traced.analysis, traced.final_paulis
     program, parts, flows = analysis.program, analysis.parts, analysis.flows
     n, k = analysis.n, analysis.k
+    # For each syndrome bit, find an error on the raw pairs that flips it and nothing else.
     causes = TaggedSpan()
     for cause, flips in enumerate(flips_by_pair(list(traced.circuit.gates), traced.order, k)):
         causes.add(flips, 1 << cause)
-    errors = [causes.reduce(1 << 2 * k + j)[1] for j in range(n - k)]
+    errors = [causes.reduce(1 << (2 * k + j))[1] for j in range(n - k)]
     reference = reference_run(parts, [each.product for each in final_paulis])
 
     def outcomes_of(syndromes: list[int]) -> SymbolicRun:

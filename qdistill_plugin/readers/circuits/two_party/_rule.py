@@ -27,7 +27,15 @@ from qdistill_plugin.readers.circuits.two_party._flags import without_syndromes
 from qdistill_plugin.readers.circuits.two_party._outcomes import FinalPauli, SymbolicRun
 
 MAX_FREE_CHECKS = 16
-_MAX_SHOTS, _MAX_TABLE_BITS, _SAMPLES = 1 << 20, 1 << 30, 1 << 14
+"""The most syndrome bits that the flags may leave free, if every syndrome is to be tried."""
+_MAX_TABLE_RUNS = 1 << 20
+"""The most runs in a truth table, beyond which the coins are sampled. A rule of thumb."""
+_MAX_TABLE_BITS = 1 << 30
+"""The most bits that a truth table holds, at one for each run and atom. That is 128 MiB."""
+_SAMPLED_COLUMNS = 1 << 14
+"""The most settings of the coins that are drawn when not all can be tried. A rule of thumb."""
+_SAMPLED_SYNDROMES = 999
+"""How many random syndromes are drawn when not all can be tried. A rule of thumb."""
 
 
 class OwnOutcomesError(InputError):
@@ -136,17 +144,13 @@ class _TruthTable:
         self._logic, self._error_variables = logic, sum(error_variables)
         coins = [1 << atom for atom in positions(logic.support(needed) & ~sum(error_variables))]
         self._all_rows = len(error_variables) <= MAX_FREE_CHECKS
-        rng, count = np.random.default_rng(0), len(error_variables)
-        if self._all_rows:
-            rows = np.arange(1 << count)[:, None] >> np.arange(count) & 1 > 0
-        else:
-            light = [(), *combinations(range(count), 1), *combinations(range(count), 2)]
-            rows = np.vstack([np.zeros((len(light), count), bool), rng.random((999, count)) < 0.5])
-            for row, failed in enumerate(light):
-                rows[row, list(failed)] = True
-        room = max(4, min(_MAX_SHOTS, _MAX_TABLE_BITS // len(logic.operands)) // len(rows))
-        self.is_complete = self._all_rows and 1 << len(coins) <= room
-        self._shape = (len(rows), 1 << len(coins) if self.is_complete else min(room, _SAMPLES))
+        rng = np.random.default_rng(0)
+        rows = _syndrome_rows(len(error_variables), rng)
+        most_runs = min(_MAX_TABLE_RUNS, _MAX_TABLE_BITS // len(logic.operands))
+        most_columns, all_columns = max(4, most_runs // len(rows)), 1 << len(coins)
+        self.is_complete = self._all_rows and all_columns <= most_columns
+        columns = all_columns if self.is_complete else min(most_columns, _SAMPLED_COLUMNS)
+        self._shape = (len(rows), columns)
         self._values = BitValues(logic, (1 << self._shape[0] * self._shape[1]) - 1)
         for error_variable, column in zip(error_variables, rows.T, strict=True):
             self._values.add(error_variable, pack_shots(np.repeat(column, self._shape[1])))
@@ -155,7 +159,7 @@ class _TruthTable:
                 tosses = np.tile(np.arange(self._shape[1]) >> i & 1 > 0, len(rows))
             else:
                 tosses = rng.integers(2, size=self._shape[0] * self._shape[1], dtype=bool)
-                tosses[0] = False
+                tosses[0] = False  # the first run is the reference run
             self._values.add(coin, pack_shots(tosses))
         passes = self._values.of(1)
         for flag in self._flags:
@@ -169,18 +173,17 @@ class _TruthTable:
         if len(uneven):
             flag = next(f for f in self._flags if _varies(self._grid(f.value, uneven[:1]))[0])
             cause = "perfect pairs" if uneven[0] == 0 else "pairs with the same errors"
-            rate = f" Perfect pairs pass with probability {self._passes[0].mean():.3g}."
+            rate = ""
+            if uneven[0] == 0 and self.is_complete:
+                rate = f" Perfect pairs pass with probability {self._passes[0].mean():.3g}."
             raise OwnOutcomesError(
                 f"The flag `{flag.text}` is not the parity checks: it varies between shots of "
-                f"{cause}.{rate * int(uneven[0] == 0 and self.is_complete)}"
+                f"{cause}.{rate}"
             )
         for flag in () if self.is_complete else self._flags:
             # A sample can miss an AND of many results, so look for a coin among its factors.
             factors = self._logic.implied_by(flag.value) | self._logic.implied_by(flag.value ^ 1)
-            if any(
-                self._logic.support(b) == b & ~1 and b & ~1 & ~self._error_variables
-                for b in factors
-            ):
+            if any(map(self._is_parity_with_coin, factors)):
                 raise OwnOutcomesError(f"The flag `{flag.text}` is not the parity checks.")
         if not self._all_rows and len(self._accepted) > 1:
             raise InputError(
@@ -216,8 +219,28 @@ class _TruthTable:
         fixes = (row.tobytes().decode() for row in letters)
         return dict(zip(self._accepted.tolist(), fixes, strict=True)), [int(f[0]) for f in flips]
 
+    def _is_parity_with_coin(self, bit: Bit) -> bool:
+        """Whether a bit is an XOR of variables of which at least one is a coin."""
+        atoms = bit & ~1
+        return self._logic.support(bit) == atoms and bool(atoms & ~self._error_variables)
+
     def _grid(self, bit: Bit, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
         return unpack_shots(self._values.of(bit), self._passes.size).reshape(self._shape)[rows]
+
+
+def _syndrome_rows(checks: int, rng: np.random.Generator) -> NDArray[np.bool_]:
+    """The syndromes to try, one to a row, with syndrome 0 first.
+
+    If there are too many to try all, these are the syndromes with up to two failed checks, and some
+    random ones.
+    """
+    if checks <= MAX_FREE_CHECKS:
+        return (np.arange(1 << checks)[:, None] >> np.arange(checks)) & 1 > 0
+    light = [(), *combinations(range(checks), 1), *combinations(range(checks), 2)]
+    rows = np.zeros((len(light), checks), bool)
+    for row, failed in enumerate(light):
+        rows[row, list(failed)] = True
+    return np.vstack([rows, rng.random((_SAMPLED_SYNDROMES, checks)) < 0.5])
 
 
 def _varies(grid: NDArray[np.bool_]) -> NDArray[np.bool_]:

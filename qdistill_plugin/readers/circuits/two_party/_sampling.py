@@ -59,7 +59,7 @@ def sample_own_circuit(
         everyone = (1 << size) - 1
         values, *seen = _run(source, noisy, reference, size, seeds)
         syndrome, errors = (
-            [bits ^ everyone * value for bits, value in zip(batch, ideal, strict=True)]
+            [bits ^ everyone if value else bits for bits, value in zip(batch, ideal, strict=True)]
             for batch, ideal in zip(seen, (parities, outputs), strict=True)
         )
         if rule is None:
@@ -68,10 +68,13 @@ def sample_own_circuit(
             accepted = 0
             for wanted, fix in rule.items():
                 bits = (b if wanted >> j & 1 else b ^ everyone for j, b in enumerate(syndrome))
-                accepted |= (match := reduce(and_, bits, everyone))
+                match = reduce(and_, bits, everyone)
+                accepted |= match
                 for pair, pauli in enumerate(fix):
-                    errors[2 * pair] ^= match * (pauli in "YZ")
-                    errors[2 * pair + 1] ^= match * (pauli in "XY")
+                    if pauli in "YZ":  # the correction flips XX
+                        errors[2 * pair] ^= match
+                    if pauli in "XY":  # the correction flips ZZ
+                        errors[2 * pair + 1] ^= match
         wrong = [unpack_shots(x | z, size) for x, z in zip(errors[::2], errors[1::2], strict=True)]
         yield unpack_shots(accepted, size), np.array(wrong)
 
@@ -101,7 +104,7 @@ def _run(
         simulator.do(circuit)
         for index in range(len(results), simulator.num_measurements):
             flips = pack_shots(simulator.get_measurement_flips(record_index=index))
-            results.append(flips ^ everyone * reference[index])
+            results.append(flips ^ everyone if reference[index] else flips)
             if index < len(measurements):
                 values.add(measurements[index].result, results[-1])
         if correction and (applies := values.of(correction.condition)):
@@ -122,9 +125,12 @@ class _NoisyCircuitWriter:
         pairs = [self._parts.pairs[line] for line in source.traced.order]
         sites = zip(source.traced.circuit.qubits, pairs, strict=True)
         self._site = {wire: site for site, pair in sites for wire in pair}
+        """The register qubit of each wire that is half of a pair."""
         self._layer: dict[int, int] = {}
+        """The layer of each wire's latest two-qubit gate."""
         self._busy_until: dict[tuple[int, int], int] = {}
-        """By party and register qubit, which one pair after another may use."""
+        """The last layer in which each (party, register qubit) is busy. Pairs that take turns
+        on one qubit cannot overlap."""
         self._lines += map(str, self._parts.preparing)
         states = pairs_on_wires(noise, len(pairs), source.protocol.pair_order)
         for (_, bob), (_, x, y, z) in zip(pairs, states, strict=True):

@@ -29,7 +29,7 @@ def check_parties(program: Program, wiring: Wiring) -> None:
     if not (named := by_register_names(program)):
         return
     side = {qubit: side for pair in named for side, qubit in enumerate(pair)}
-    faces = {}
+    faces = {}  # for each wire outside both registers, the party that it shares a pair with
     for source in find_sources(wiring.steps):
         for near, far in (source.wires, source.wires[::-1]):
             if wiring.starts[near][1] not in side and wiring.starts[far][1] in side:

@@ -47,7 +47,7 @@ def reading_warnings(source: Recovered | None, noise: Noise, result: Result | No
     if source.protocol is not source.bell_diagonal:
         return source.warnings + found
     numbers, boundaries = source.traced.numbers, source.traced.analysis.parts.boundaries
-    count = len(noise.pairs) if noise.pairs[1:] else 1 + max(numbers)
+    count = len(noise.pairs) if len(noise.pairs) > 1 else 1 + max(numbers)
     rows = list(noise.pairs * (count // len(noise.pairs)))
     others, changed = list(rows), []
     for pair, frames in source.alternatives.items():
@@ -99,6 +99,7 @@ def _early_rotation(program: Program) -> str | None:
             stored.pop(step.qubits[0], None)
         elif isinstance(step, Reset) and step.qubits[0] in measured:
             for steps in filter(None, stored.values()):
+                # The basis has changed if a Z before these gates would flip a measurement of Z.
                 if input_flips([gate for own in steps for gate in own.gates], 1, 0)[1] != [0]:
                     return steps[0].text
             stored = {qubit: [] for qubit in stored}

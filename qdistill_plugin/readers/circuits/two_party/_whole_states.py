@@ -72,7 +72,8 @@ def read_for_whole_states(
             f"The file prepares {_named(prepared)}, and its checks are taken to be meant for that, "
             f"but the measured pairs are nearest to {_named(expected)}."
         )
-    expected = prepared if parts.boundaries or not expected else expected
+    if parts.boundaries or not expected:
+        expected = prepared
     preparing = [
         Gate(name, qubits)
         for (a, b), pauli in zip(parts.pairs, expected, strict=True)
@@ -161,7 +162,8 @@ def _circuit(
         word: GateNames = (f"{pauli}[bob]",) if pauli != "I" else ()
         last = next((gate for gate in reversed(gates) if wire in gate.qubits), None)
         if pauli in "XY" and (last is None or len(last.qubits) == 2):
-            # A flip that is first in line comes before the pair's last wait, and Z does no harm.
+            # A flip that directly follows a two-qubit gate would act before the pair's last wait.
+            # So a Z, which does no harm there, goes first, and the flip after it makes up for it.
             word = ("Z[bob]", *flipped_first("Z", word))
         gates += [Gate(name, (wire,)) for name in word]
     return replace(plain, gates=tuple(gates), outcomes=outcomes)
@@ -176,17 +178,17 @@ def _warnings(traced: TracedCircuit, both: MergedHalves, noise: Noise | None) ->
             "both the same two-qubit gates, with conjugate rotations between them."
         )
     if noise and is_damped(noise):
-        for text in both.early_paulis:
+        if both.early_paulis:
             raise InputError(
-                f"`{text}` flips Alice's half alone before it waits, and a protocol can flip only "
-                "Bob's there. Move it to Bob, or exchange the parties."
+                f"`{both.early_paulis[0]}` flips Alice's half alone before it waits, and a "
+                "protocol can flip only Bob's there. Move it to Bob, or exchange the parties."
             )
         corrected: dict[int, str] = {}
         for step in (step for step in parts.local if not isinstance(step, Mark)):
-            for wire in corrected.keys() & step.qubits if len(step.qubits) > 1 else ():
+            if len(step.qubits) > 1 and (wires := corrected.keys() & step.qubits):
                 raise InputError(
-                    f"`{corrected[wire]}` corrects a pair that goes on to wait and relax, and a "
-                    "protocol corrects at its end. Move the correction there."
+                    f"`{corrected[wires.pop()]}` corrects a pair that goes on to wait and relax, "
+                    "and a protocol corrects at its end. Move the correction there."
                 )
             if isinstance(step, Correction) and step.pauli != "Z":
                 corrected[step.qubits[0]] = step.text

@@ -68,10 +68,13 @@ def unroll(program: Program) -> Wiring:
     just_read: dict[int, int] = {}
     for step in program.operations:
         qubit, wires = step.qubits[0] if step.qubits else 0, [current[q] for q in step.qubits]
-        if isinstance(step, Correction) and step.pauli != "Z":
+        if (
+            isinstance(step, Correction)
+            and step.pauli != "Z"
+            and just_read.get(wires[0]) == step.condition
+        ):
             # Flipping a qubit that was just read as 1 is a reset.
-            is_reset = just_read.get(wires[0]) == step.condition
-            step = Reset(step.text, step.qubits) if is_reset else step
+            step = Reset(step.text, step.qubits)
         if isinstance(step, Reset):
             if wires[0] not in wiring.used and wiring.starts[wires[0]][1] == qubit:
                 wiring.resets.setdefault(wires[0], step.text)
