@@ -1,4 +1,4 @@
-"""Opens a protocol from whatever a user has."""
+"""The public `load` and `parse`, which read a protocol from a file, from text or from an object."""
 
 from __future__ import annotations
 
@@ -70,7 +70,7 @@ def load(
 
 
 def open_file(path: PathLike, reading: Reading) -> Opened:
-    """As `load`, together with the circuit that the protocol was read from."""
+    """Reads a file as `load` does, and also returns the circuit that the protocol came from."""
     limit = _text.MAX_SAVED_BYTES if _is_ours(path) else _text.MAX_SOURCE_BYTES
     paths = _with_partner(Path(path)) if reading.css else [Path(path)]
     contents = {file.stem: _text.read_bytes(file, limit) for file in paths}
@@ -86,7 +86,7 @@ def open_file(path: PathLike, reading: Reading) -> Opened:
 
 
 def _with_partner(path: Path) -> list[Path]:
-    """The files of Hx and Hz, if this is one of them and the other is beside it."""
+    """Returns the files of Hx and Hz if `path` is one and the other is beside it, else [path]."""
     found = list(_HALF_OF_A_CODE.finditer(path.stem))
     if len(found) != 1:
         return [path]
@@ -147,7 +147,10 @@ def parse(
 
 
 def _is_ours(path: PathLike) -> bool:
-    """Whether a file names qdistill's format at either end. Our own files may be large."""
+    """Whether qdistill wrote the file, in which case it has a larger size limit.
+
+    A saved file names its format near its start, and an export has its record near its end.
+    """
     try:
         if not os.path.isfile(path):
             return False

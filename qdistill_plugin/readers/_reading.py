@@ -1,4 +1,12 @@
-"""Tells what kind of thing a user has, and hands it to the reader for that kind."""
+"""Decides what kind of input a user has given, and hands it to the reader for that kind.
+
+The kind is told from the content, with the file's suffix as a further hint. QPY and NumPy or MATLAB
+arrays are tried first. Text is then tried as JSON, as one of our exports, as OpenQASM and as Stim,
+and anything else is taken to be a code or a graph.
+
+The methods that take `*used` are given the names of the options that have a meaning for the input,
+so that `Reading._complete` can add a note for any other option that the user gave.
+"""
 
 from __future__ import annotations
 
@@ -44,6 +52,7 @@ from qdistill_plugin.readers.tables import _numpy
 _JSON_OBJECT = re.compile(r"\s*(\[\s*)?\{\s*(\"[^\"]*\"\s*:|\}|$)")
 """Matches the start of a JSON object, or of a list of objects."""
 _QASM = re.compile(r"^[ \t]*(OPENQASM\s|include\s*\"|qreg\s|qubit\s*\[|qubit\s+\w+\s*;)", re.M)
+"""Finds a line that starts as only OpenQASM does."""
 _JOINING_NAMES = "|".join(
     alias for data in stim.gate_data().values() if data.is_two_qubit_gate for alias in data.aliases
 )
@@ -52,20 +61,25 @@ _STIM = re.compile(
     r"|(?:MPP|SPP)(?:\([^)\n]*\))?[ \t]+!?[XYZ]\d+)",
     re.I | re.M,
 )
+"""Finds a line with a two-qubit gate or a Pauli product, in Stim's syntax."""
 
 
 class Opened(NamedTuple):
-    """A protocol and, if it was read from a two-party circuit, that circuit."""
+    """A protocol and, if it was read from a two-party circuit, what is known about that circuit."""
 
     protocol: Protocol
     source: Recovered | None = None
     obstacle: str = ""
-    """Why a protocol without a source does not hold on whole states."""
+    """If not empty, the error to raise when the protocol is used on pairs as measured or under
+    damping. It is set when `inverse` has dropped signs that those would need.
+    """
 
     def under(self, noise: Noise | None) -> Opened:
-        """The reading that is right under a noise or, for None, on any pairs as measured.
+        """Returns the reading that is right under `noise`. None stands for any pairs as measured.
 
-        Figures on whole states depend on signs and Paulis that the usual reading leaves out.
+        A circuit is first read for Bell-diagonal pairs, which leaves out signs and one-sided
+        Paulis. Figures on whole states depend on those, so for such a noise the circuit is read
+        again.
         """
         if self.obstacle and (noise is None or is_as_measured(noise) or is_damped(noise)):
             raise InputError(self.obstacle)
@@ -76,7 +90,7 @@ class Opened(NamedTuple):
         return Opened(source.protocol, source).noting(*added)
 
     def noting(self, *notes: str) -> Opened:
-        """The same with more notes."""
+        """Returns a copy whose protocol has these notes added."""
         protocol = self.protocol
         return self._replace(
             protocol=annotated(protocol, protocol.proven, [*protocol.notes, *notes])
@@ -85,7 +99,7 @@ class Opened(NamedTuple):
 
 @dataclass
 class Reading:
-    """The options of `load`."""
+    """The options of `load`, with the methods that read an input under those options."""
 
     layout: str | None = None
     kept: Sequence[int] | None = None
@@ -103,7 +117,10 @@ class Reading:
             check_integer("entry", self.entry, 0)
 
     def of_files(self, contents: dict[str, bytes], suffix: str) -> Opened:
-        """Reads one file, or the two of Hx and Hz, given by their names without `suffix`."""
+        """Reads one file, or the two files of Hx and Hz.
+
+        `contents` maps each file's name, without its `suffix`, to its bytes.
+        """
         content = next(iter(contents.values()))
         if content.startswith(b"QISKIT"):
             circuits = _exports.circuits_of_qpy(content)
@@ -167,7 +184,12 @@ class Reading:
         return self._of_gates(partial(read_qiskit, circuit), *used)
 
     def _of_gates(self, read: Callable[[bool], Program], *used: str) -> Opened:
-        """Reads the gates exactly or, failing that, with small rotations in the pairs as noise."""
+        """Reads an OpenQASM or Qiskit circuit, which may have gates that are not Clifford.
+
+        `read(False)` reads the gates exactly. If one is not Clifford, `read(True)` rounds small
+        rotations to the nearest Clifford, which is allowed only where they prepare raw pairs. If
+        that fails too, the first error is raised.
+        """
         try:
             program = read(False)
         except NotCliffordInputError:
@@ -178,6 +200,7 @@ class Reading:
         return self._of_program(program, *used)
 
     def _of_program(self, program: Program, *used: str) -> Opened:
+        """Decides whether a program holds both parties or only one, and reads it accordingly."""
         used += ("layout", "kept", "inverse")
         if self.k is None or self.layout is not None:
             return self._complete(self._two_parties(program), "a circuit", *used)
@@ -197,6 +220,7 @@ class Reading:
         return self._complete(Opened(protocol), "a circuit", *used)
 
     def _two_parties(self, program: Program, layout: str | None = None) -> Opened:
+        """Reads a program that holds both parties. With `inverse`, U is Bob's half inverted."""
         source = recover(program, layout or self.layout, self.kept)
         if not self.inverse:
             return Opened(source.protocol, source)
@@ -237,13 +261,16 @@ class Reading:
         return self._complete(Opened(annotated(protocol, {}, notes)), "a code", "css", *used)
 
     def _complete(self, opened: Opened, kind: str, *used: str) -> Opened:
-        """Checks k, and notes each option that was given but has no meaning here."""
+        """Checks the protocol against `k`, and notes each given option that has no meaning here."""
         if self.k not in (None, found := opened.protocol.k):
             raise InputError(f"k={self.k} was given, but the file has k={found}: leave k out.")
         return opened.noting(*self.unused(kind, "k", *used))
 
     def unused(self, kind: str, *used: str) -> list[str]:
-        """A note for each option that is given and not among `used`."""
+        """Returns a note for each option that was given but is not named in `used`.
+
+        `kind` says what the input is, as in "a saved protocol".
+        """
         given = (
             name for name, value in asdict(self).items() if value is not None and value is not False
         )

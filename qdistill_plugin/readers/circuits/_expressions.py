@@ -1,4 +1,4 @@
-"""Qiskit's classical expressions, as words of bits and as text."""
+"""Evaluates Qiskit's classical expressions, and writes them as text for messages."""
 
 from __future__ import annotations
 
@@ -28,7 +28,11 @@ _SYMBOLS = {
 
 
 class QiskitExpressions:
-    """The expressions of one block, whose bits are the cells `cells` with the names `names`."""
+    """Evaluates the expressions in one circuit, or in one block of its control flow.
+
+    `cells` maps the block's classical bits to the builder's cells, and `names` maps cells to their
+    names in messages.
+    """
 
     def __init__(
         self, builder: ProgramBuilder, cells: Mapping[Clbit, Hashable], names: Mapping[Any, str]
@@ -36,7 +40,7 @@ class QiskitExpressions:
         self._builder, self._cells, self._names = builder, cells, names
 
     def cells(self, node: expr.Expr) -> list[Hashable]:
-        """Where a variable, a register or one bit of either is stored."""
+        """Returns the builder's cells that hold a variable, a register, or one bit of either."""
         if isinstance(node, expr.Index):
             index, cells = constant(self.word(node.index)), self.cells(node.target)
             if index is not None and index < len(cells):
@@ -49,7 +53,7 @@ class QiskitExpressions:
         raise self._unsupported(node)
 
     def word(self, node: expr.Expr) -> Word:
-        """The value of an expression."""
+        """Returns the value of an expression, as bits that may depend on measurement results."""
         logic = self._builder.logic
         if node.type.kind not in (types.Bool, types.Uint):
             raise self._unsupported(node)
@@ -70,7 +74,7 @@ class QiskitExpressions:
         return self._builder.read(self.cells(node))
 
     def text(self, node: expr.Expr, outer: bool = True) -> str:
-        """An expression as OpenQASM would write it."""
+        """Writes an expression as OpenQASM would. Unless `outer`, a binary one gets parentheses."""
         if isinstance(node, expr.Var):
             name = node.name or getattr(node.var, "name", None)
             return name or self._names.get(self._cells.get(node.var, node.var), "a bit")

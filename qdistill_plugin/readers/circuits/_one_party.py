@@ -1,4 +1,4 @@
-"""From a program that is one party's U alone to its protocol."""
+"""Turns a program that holds only one party's circuit into a protocol."""
 
 from __future__ import annotations
 
@@ -25,14 +25,16 @@ from qdistill_plugin.readers.circuits.program._program import (
 )
 
 _COMPARED = "one party's results are compared with the other's"
+"""The reason given for setting aside the detectors and flags in one party's circuit."""
 
 
 def protocol_of_unitary(
     program: Program, k: int, kept: Sequence[int] | None = None, inverse: bool = False
 ) -> Protocol:
-    """The protocol whose U is the program, or its inverse.
+    """Returns the protocol whose U is the program or, with `inverse`, the program's inverse.
 
-    The kept qubits are `kept`, or those that the program leaves unmeasured, or the first k.
+    The kept qubits are those in `kept`. Without it they are the qubits that the program leaves
+    unmeasured or, if it measures none, the first k.
     """
     gates, measured, notes = _gates_of(program, inverse)
     size, k = len(program.qubit_names), check_integer("k", k, 1)
@@ -78,9 +80,11 @@ def protocol_of_unitary(
 
 
 def on_both_sides(program: Program) -> Program:
-    """A party's gates and measurements, for Alice on the first qubits and for Bob on as many more.
+    """Doubles one party's gates and measurements into a program for both parties.
 
-    Alice's gates are not conjugated, as that changes only Paulis.
+    This is for a circuit that measures Pauli products, which only the two-party reader can follow.
+    Alice gets the first block of qubits and Bob the second. Alice's gates are not conjugated,
+    because a Clifford and its conjugate differ only by Paulis.
     """
     size = len(program.qubit_names)
     both = Program(
@@ -104,13 +108,17 @@ def on_both_sides(program: Program) -> Program:
 
 
 def inverted(circuit: Circuit) -> Circuit:
-    """The circuit with U replaced by its inverse. Each basic gate's inverse is its conjugate."""
+    """Returns the circuit with U inverted. The inverse of each basic gate is its conjugate."""
     gates = tuple(gate.conjugate() for gate in reversed(circuit.gates))
     return replace(circuit, gates=gates, placement=None)
 
 
 def looks_like_an_encoder(circuit: Circuit) -> bool:
-    """Whether the inverse lets at most half as many single errors through to the output."""
+    """Whether the circuit's inverse would be a much better protocol than the circuit itself.
+
+    That is taken to be so if the inverse lets at most half as many single-pair errors reach the
+    output undetected.
+    """
 
     def undetected_errors(gates: Sequence[Gate]) -> int:
         # The lowest 2k outcome bits are errors on the kept pairs, and the higher ones are checks.
@@ -122,7 +130,10 @@ def looks_like_an_encoder(circuit: Circuit) -> bool:
 
 
 def _gates_of(program: Program, inverse: bool) -> tuple[list[Gate], dict[int, str], list[str]]:
-    """The gates, the final measurements by qubit, and notes."""
+    """Returns a program's gates, the text of each measured qubit's measurement, and notes.
+
+    A measurement of X or Y adds the gate that turns it into one of Z.
+    """
     gates: list[Gate] = []
     measured: dict[int, str] = {}
     touched: set[int] = set()

@@ -1,4 +1,4 @@
-"""Qiskit → program."""
+"""Translates a Qiskit circuit into a `Program`."""
 
 from __future__ import annotations
 
@@ -27,6 +27,9 @@ from qdistill_plugin.readers.circuits.program._rotations import MatrixGate, not_
 from qdistill_plugin.readers.circuits.program._words import combine, word_of
 
 _MAX_NESTING = 50
+"""The deepest nesting of definitions and control flow. It keeps the recursion within Python's
+stack.
+"""
 _MAX_DENSE_QUBITS = 6
 """The most qubits of a gate given as a matrix. A state vector may have twice as many, which
 takes as much memory. A rule of thumb.
@@ -43,7 +46,10 @@ def protocol_from_qiskit(circuit: QuantumCircuit | Clifford, k: int) -> Protocol
 
 
 def read_qiskit(circuit: QuantumCircuit, rounds_rotations: bool = False) -> Program:
-    """Every instruction is translated, noted or refused."""
+    """Translates a circuit. Each instruction is translated, set aside with a note, or refused.
+
+    See `ProgramBuilder` for `rounds_rotations`.
+    """
     program, qubits = empty_program(circuit)
     builder = ProgramBuilder(program, rounds_rotations)
     if circuit.num_input_vars:
@@ -60,6 +66,12 @@ def read_qiskit(circuit: QuantumCircuit, rounds_rotations: bool = False) -> Prog
 
 
 class _QiskitReader:
+    """Walks a circuit, its definitions and its control flow, and feeds them to a builder.
+
+    Throughout, `on` is the program's qubits that an instruction acts on, `into` is the cells of its
+    classical bits, and `text` is how messages quote it.
+    """
+
     def __init__(self, builder: ProgramBuilder, bit_names: Mapping[Any, str]) -> None:
         self._builder, self._bit_names, self._nesting = builder, bit_names, 0
         self._standard: dict[Hashable, MatrixGate] = {}
@@ -67,7 +79,11 @@ class _QiskitReader:
     def read(
         self, circuit: QuantumCircuit, qubits: Sequence[int], cells: Sequence[Any], outer: str
     ) -> None:
-        """Reads a circuit, or the definition of the instruction `outer`, onto the given bits."""
+        """Reads a circuit onto the program's `qubits` and the builder's `cells`.
+
+        If the circuit is a gate's definition, `outer` is the text of that gate, and messages quote
+        it in place of the instructions within. Otherwise `outer` is empty.
+        """
         self._nesting += 1
         self._builder.count_work(4 + len(qubits) + len(cells))
         if self._nesting > _MAX_NESTING:
@@ -89,7 +105,10 @@ class _QiskitReader:
         self._nesting -= 1
 
     def _is_passive(self, step: CircuitInstruction, on: tuple[int, ...]) -> bool:
-        """A gate that a user defined is read from its definition, whatever it is called."""
+        """Sets aside a barrier, a delay or the like, and returns whether the step was one.
+
+        A gate that the user defined is never set aside, even if it has such a name.
+        """
         plain = step.is_standard_gate() or step.name == "quantum_channel"
         if not plain and getattr(step.operation, "definition", None) is not None:
             return False
@@ -139,7 +158,10 @@ class _QiskitReader:
         return None
 
     def _prepare(self, operation: Any, on: tuple[int, ...], text: str) -> None:
-        """Any Clifford that makes the state will do, as the qubits start in |0⟩."""
+        """Reads `initialize` or `state_preparation`, which must make a stabilizer state.
+
+        The qubits start in |0⟩, so any Clifford circuit that makes the state will do.
+        """
         builder, earlier = self._builder, self._builder.program.operations
         builder.count_work(len(earlier) // 4)
         if isinstance(operation, Initialize):
@@ -169,6 +191,7 @@ class _QiskitReader:
     def _control(
         self, operation: Any, on: tuple[int, ...], into: list[Any], expressions: QiskitExpressions
     ) -> None:
+        """Reads control flow. Loops over fixed values are unrolled, and `while` is refused."""
         builder, name = self._builder, operation.name
         if name == "box":
             self.read(operation.blocks[0], on, into, "")
@@ -218,6 +241,7 @@ def _matrix(operation: Any, text: str) -> Any:
 
 
 def _definition(operation: Any, text: str) -> QuantumCircuit | None:
+    """Returns a circuit that does what the operation does, or None if none is known."""
     if isinstance(operation, UnitaryGate | AnnotatedOperation):
         try:
             operation = Clifford.from_matrix(_matrix(operation, text))

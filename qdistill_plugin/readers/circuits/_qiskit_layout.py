@@ -1,4 +1,4 @@
-"""What a Qiskit circuit says besides its instructions: its layout and its metadata."""
+"""Reads what a Qiskit circuit holds besides instructions: its layout and its metadata."""
 
 from __future__ import annotations
 
@@ -20,10 +20,10 @@ from qdistill_plugin.readers.circuits.program._words import Word, combine, word_
 
 
 def empty_program(circuit: QuantumCircuit) -> tuple[Program, list[int]]:
-    """A program with the circuit's qubits, and the program's number for each of them.
+    """Returns a program with no operations yet, and its number for each of the circuit's qubits.
 
-    A transpiled circuit remembers the circuit that it came from. Its qubits are then numbered,
-    and put in registers, as they were there, so that layouts and pair numbers keep their meaning.
+    A transpiled circuit remembers the circuit that it came from. Its qubits are then numbered, and
+    put in registers, as they were there, so that layouts and pair numbers keep their meaning.
     """
     size = circuit.num_qubits
     check_declared(size)
@@ -53,7 +53,10 @@ def empty_program(circuit: QuantumCircuit) -> tuple[Program, list[int]]:
 
 
 def flag_from_metadata(circuit: QuantumCircuit, builder: ProgramBuilder) -> None:
-    """Adds the results that pass, as `to_qiskit` records them, if the circuit has no flag."""
+    """Adds the acceptance rule that `to_qiskit` records in metadata, if the circuit has no flag.
+
+    The rule is not used if it needs corrections and the circuit applies none.
+    """
     program, logic = builder.program, builder.logic
     accepted, registers = circuit.metadata.get("accepted"), {r.name: r for r in circuit.cregs}
     if (
@@ -85,6 +88,11 @@ def flag_from_metadata(circuit: QuantumCircuit, builder: ProgramBuilder) -> None
 def _add_own_outcomes(
     metadata: Mapping[str, Any], program: Program, alice: Word, bob: Word
 ) -> None:
+    """Adds a flag for each check, true on the results that the metadata lets pass there.
+
+    A check that the metadata does not list passes on equal bits. `alice` and `bob` hold each
+    party's bit at each check.
+    """
     outcomes, logic = metadata.get("outcomes") or {}, program.logic
     k = len(str(metadata["accepted"]["0"]))
     wires = [str(k + j) for j in range(min(len(alice), len(bob)))]

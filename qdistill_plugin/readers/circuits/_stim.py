@@ -1,4 +1,4 @@
-"""Stim → program."""
+"""Translates a Stim circuit into a `Program`."""
 
 from __future__ import annotations
 
@@ -27,14 +27,19 @@ from qdistill_plugin.readers.circuits.program._program import (
 )
 
 _MAX_NESTING = 50
+"""The deepest nesting of REPEAT blocks. Stim's parser has no limit, and would exhaust the stack."""
 _FROM_Z = {"X": ("H",), "Y": ("H", "S")}
+"""The gates that turn |0⟩ into the state that a reset in each other basis leaves."""
 _FEEDBACK = {"CX": "X", "CY": "Y", "CZ": "Z", "XCZ": "X", "YCZ": "Y"}
+"""The Pauli that each gate applies when its control is a measurement result."""
 _BIASED = ("X_ERROR", "Y_ERROR", "Z_ERROR", "PAULI_CHANNEL_1", "HERALDED_PAULI_CHANNEL_1", "E")
+"""The noise channels that may treat X, Y and Z differently."""
 _RULE_TAG = re.compile(r"accept ([0-9]{1,80}) correct ([IXYZ]+)")
+"""The tag of a TICK in which `to_stim` records an accepted syndrome and its correction."""
 
 
 def read_stim_text(text: str) -> Program:
-    """Reads Stim's text, or a printed circuit. Stim's parser has no limit on depth."""
+    """Translates Stim's text, or the `stim.Circuit(...)` that Python prints for a circuit."""
     if printed := re.fullmatch(r"\s*stim\.Circuit\(('''|\"\"\")(.*)\1\)\s*", text, re.S):
         text = printed[2]
     steps = (1 if brace == "{" else -1 for brace in re.findall("[{}]", re.sub("#.*", "", text)))
@@ -44,7 +49,7 @@ def read_stim_text(text: str) -> Program:
 
 
 def read_stim(circuit: stim.Circuit) -> Program:
-    """Every instruction is translated, noted or refused."""
+    """Translates a circuit. Each instruction is translated, set aside with a note, or refused."""
     check_declared(circuit.num_qubits)
     check_length(circuit)
     reader = _StimReader(Program([f"qubit {qubit}" for qubit in range(circuit.num_qubits)]))
@@ -54,6 +59,8 @@ def read_stim(circuit: stim.Circuit) -> Program:
 
 
 class _StimReader:
+    """Takes a circuit's instructions in order. Detectors become the program's flags."""
+
     def __init__(self, program: Program) -> None:
         self._program = program
         self._records: list[Bit] = []
@@ -95,6 +102,10 @@ class _StimReader:
                     self._collapse(data, group, text)
 
     def finish(self) -> Program:
+        """Adds the observables and any rule that tags state, and returns the program.
+
+        An observable with Pauli targets after the last operation is read as a measurement of them.
+        """
         program, operations = self._program, self._program.operations
         last = max((i for i, s in enumerate(operations) if not isinstance(s, Mark)), default=0)
         for index, (position, targets) in self._pauli_terms.items():
@@ -114,7 +125,10 @@ class _StimReader:
         return program
 
     def _apply_rule(self) -> None:
-        """The accepted syndromes and corrections that `to_stim` writes as tags."""
+        """Applies the accepted syndromes and corrections that `to_stim` writes as tags.
+
+        One flag replaces the detectors, and the corrections are added to the observables.
+        """
         logic, detectors, matches = self._program.logic, self._program.flags, []
         for syndrome, correction in self._rule.items():
             bits = (flag.value ^ 1 ^ (syndrome >> j & 1) for j, flag in enumerate(detectors))
@@ -172,6 +186,7 @@ class _StimReader:
             program.add(Correction(text, qubits, _FEEDBACK[name], condition))
 
     def _collapse(self, data: stim.GateData, group: list[stim.GateTarget], text: str) -> None:
+        """Reads a measurement, a reset, or an instruction that does both."""
         basis, qubits = data.name[-1] if data.name[-1] in "XY" else "Z", (group[0].value,)
         if data.produces_measurements:
             if data.name != "MPP":
@@ -199,7 +214,10 @@ def _is_channel(data: stim.GateData) -> bool:
 
 
 def _product(targets: list[stim.GateTarget], text: str) -> tuple[tuple[int, ...], str, bool]:
-    """The qubits, the Paulis and the sign of a product, in which a qubit may come twice."""
+    """Multiplies Pauli targets, among which a qubit may come twice.
+
+    Returns the qubits, the Pauli on each, and whether the product has a minus sign.
+    """
     factors: dict[int, stim.PauliString] = {}
     sign: complex = (-1) ** sum(target.is_inverted_result_target for target in targets)
     for target in targets:

@@ -1,4 +1,9 @@
-"""Builds a program from instructions that may stand inside `if` and may assign bits."""
+"""Builds a `Program` from instructions that may stand inside an `if` and may assign bits.
+
+A few lines of OpenQASM can loop for ever, so the builder also counts the work done, and refuses a
+circuit that takes too much. The unit of work is about one step of an expression. The weights given
+to other steps, here and in the readers, are rules of thumb.
+"""
 
 from __future__ import annotations
 
@@ -35,30 +40,43 @@ from qdistill_plugin.readers.circuits.program._rotations import (
 from qdistill_plugin.readers.circuits.program._words import Word
 
 _MAX_WORK = 6_000_000
+"""The most work that one circuit may take. It leaves room for `MAX_GATES` plain instructions."""
 _GATE_WORK = 40
-"""What one instruction counts for, where one step of an expression counts for 1 or more."""
+"""The work counted for one instruction."""
 _LARGEST_NOISE_ANGLE = 0.75
-"""In radians. It is just under π/4, where a T gate lies halfway between two Cliffords."""
+"""The largest rotation, in radians, that may be taken as noise on a raw pair. It is just under π/4,
+where a T gate lies halfway between two Cliffords.
+"""
 _PAULI_WORDS = ((), ("X",), ("Y",), ("Z",))
 MEASUREMENT = re.compile(r"measure(_\d+|_reset(_\d+)?)?")
-"""With the names that IBM's devices give to measurements in the middle of a circuit."""
+"""Matches `measure`, and the names that IBM's devices give to mid-circuit measurements."""
 RESET = re.compile(r"reset(_\d+)?")
 _NOISE_NAMES = ("quantum_channel", "qerror", "kraus", "superop", "roerror")
 
 
 class _Branch(NamedTuple):
+    """A branch that is being read: its text, when it runs, and the cells that decide that."""
+
     text: str
     condition: Bit
-    """Its own, and that of every branch around it."""
+    """The AND of its own condition and those of all the branches around it."""
     reads: tuple[Hashable, ...]
 
 
 class ProgramBuilder:
-    """Classical bits are cells, named by any hashable, that hold a `Bit` and start at 0.
+    """Takes a circuit's instructions in order, and removes their control flow.
 
-    Under a condition that depends on results, Paulis become corrections and assignments become
-    choices. Anything else is left to `Guards`, whose demands are checked once success is known.
-    With `rounds_rotations`, a small rotation away from a single-qubit Clifford is taken as noise.
+    Each classical bit is a *cell*. A cell is named by any hashable value, holds a `Bit`, and starts
+    at 0. A cell that is computed from results, and that no later assignment reads, becomes a flag.
+
+    Inside a branch whose condition depends on results:
+
+    - single-qubit gates whose product is a Pauli become a `Correction`;
+    - an assignment stores "the new value if the condition holds, or else the old one";
+    - any other gate, measurement or reset is passed to `Guards`, which decides if it is kept.
+
+    With `rounds_rotations`, a single-qubit gate that is near a Clifford is replaced by that
+    Clifford, and the difference is set aside as noise.
     """
 
     def __init__(self, program: Program, rounds_rotations: bool = False) -> None:
@@ -81,11 +99,11 @@ class ProgramBuilder:
 
     @property
     def condition(self) -> Bit:
-        """When the present instruction runs."""
+        """The bit that is true when the present instruction runs. It is 1 outside any branch."""
         return self._branches[-1].condition
 
     def count_work(self, work: int | None = None) -> None:
-        """Counts work, by default that of one instruction, and refuses too much."""
+        """Counts work, by default that of one instruction, and raises an error past the limit."""
         if work is None:
             work = _GATE_WORK
             self._instructions += 1
@@ -94,7 +112,7 @@ class ProgramBuilder:
             raise too_long()
 
     def read(self, cells: Sequence[Hashable]) -> Word:
-        """The cells' values, for the next assignment or branch."""
+        """Returns the cells' values, and records that the next assignment or branch reads them."""
         self.count_work(len(cells))
         self._reads += cells
         for cell in cells:
@@ -102,7 +120,9 @@ class ProgramBuilder:
         return tuple(self._cells.get(cell, 0) for cell in cells)
 
     def assign(self, text: str, cells: Sequence[Hashable], word: Word) -> None:
-        """Stores a computed value, which is a flag unless a later assignment reads it."""
+        """Stores a computed value in `cells`. They become flags unless a later assignment reads
+        them.
+        """
         reads, self._reads = [*self._reads, *self._branches[-1].reads], []
         self.count_work(len(reads))
         for cell in reads:
@@ -122,7 +142,10 @@ class ProgramBuilder:
 
     @contextmanager
     def branch(self, text: str, condition: Bit, reads: Sequence[Hashable]) -> Iterator[None]:
-        """The instructions within run only if `condition`, computed from `reads`, holds."""
+        """Opens a branch, whose instructions run only if `condition` holds.
+
+        `reads` lists the cells that the condition was computed from.
+        """
         self._flush_branch_gates()
         outer = self._branches[-1]
         whole = self.logic.both(outer.condition, condition)
@@ -135,19 +158,19 @@ class ProgramBuilder:
             self._branches.pop()
 
     def forget(self, cells: Iterable[Hashable]) -> None:
-        """Says that these cells have gone out of scope, so they are no flags."""
+        """Records that these cells have gone out of scope, so that they do not become flags."""
         gone = set(cells)
         self._reads = [cell for cell in self._reads if cell not in gone]
         for cell in gone:
             self._flag_candidates.pop(cell, None)
 
     def take_reads(self) -> list[Hashable]:
-        """The cells read since the last assignment, for `branch`."""
+        """Returns and clears the list of cells read since the last assignment, for `branch`."""
         reads, self._reads = self._reads, []
         return reads
 
     def gate(self, text: str, qubits: tuple[int, ...], gate: MatrixGate) -> None:
-        """A gate on one or two qubits."""
+        """Adds a gate on one or two qubits."""
         self.count_work()
         if self.condition != 1 and len(qubits) == 1:
             self._branch_gates.append((text, qubits, gate))
@@ -158,6 +181,7 @@ class ProgramBuilder:
                 self._rotations.apply(text, qubits, gate)
 
     def _round(self, text: str, qubits: tuple[int, ...], matrix: Matrix) -> None:
+        """Adds the Clifford nearest to a single-qubit gate, and sets the rest aside as noise."""
         names, angle = nearest_gates(matrix)
         if angle > _LARGEST_NOISE_ANGLE:
             raise not_clifford(text)
@@ -169,7 +193,7 @@ class ProgramBuilder:
     def measure(
         self, text: str, qubits: tuple[int, ...], paulis: str = "Z", *, negated: bool = False
     ) -> Bit:
-        """A measurement, and its result for `keep_result`."""
+        """Adds a measurement, and returns its result, which `keep_result` can store in a cell."""
         self.count_work()
         runs = self._is_in_fixed_circuit(qubits, paulis)
         result = (
@@ -188,7 +212,7 @@ class ProgramBuilder:
             self._unread[cell] = text
 
     def reset(self, text: str, qubit: int) -> None:
-        """A reset to |0⟩."""
+        """Adds a reset to |0⟩."""
         self.count_work()
         if self._is_in_fixed_circuit(qubit):
             self._rotations.require_clifford([qubit], measuring=True)
@@ -197,14 +221,17 @@ class ProgramBuilder:
     def mark(
         self, text: str, qubits: tuple[int, ...], is_noise: bool = False, pair: int | None = None
     ) -> None:
-        """A place where a preparation may end."""
+        """Adds a `Mark`, where a preparation may end. One that depends on results is left out."""
         self.count_work(len(qubits))
         if self.condition == 1:
             self._rotations.flush_blocks(qubits)
             self.program.add(Mark(text, qubits, is_noise, pair=pair))
 
     def end_composite(self, name: str, start: int) -> None:
-        """Marks the qubits that were entangled since operation `start`, as by a gate `bell`."""
+        """Marks the end of a composite gate such as `bell`, whose operations began at `start`.
+
+        The mark covers the qubits that its two-qubit gates acted on.
+        """
         steps = self.program.operations[start:]
         self.count_work(len(steps))
         pairs = (s.qubits for s in steps if isinstance(s, Unitary) and len(s.qubits) == 2)
@@ -212,7 +239,10 @@ class ProgramBuilder:
             self.mark(f"{END_OF} {name}", qubits)
 
     def passive(self, name: str, qubits: tuple[int, ...], label: str | None = None) -> bool:
-        """Sets aside a barrier, a delay, noise or a simulator's snapshot. False for any other."""
+        """Sets aside a *passive* instruction: a barrier, a delay, noise or a simulator's snapshot.
+
+        Barriers and noise leave a mark. Returns False, and does nothing, if `name` is not passive.
+        """
         name = name.rstrip("0123456789").rstrip("_") if "_" in name else name
         if name == "barrier" or name in _NOISE_NAMES:
             self.program.skip(INERT if name == "barrier" else NOISE, name)
@@ -227,7 +257,7 @@ class ProgramBuilder:
         return True
 
     def finish(self) -> Program:
-        """The program, with its flags."""
+        """Adds the flags and the guards to the program, and returns it."""
         self._rotations.require_clifford()
         self.program.flags += [
             Flag(text, self._cells[cell], tuple(controls), assignment=assignment)
@@ -246,7 +276,10 @@ class ProgramBuilder:
         self._cells[cell] = self.logic.choose(self.condition, bit, self._cells.get(cell, 0))
 
     def _is_in_fixed_circuit(self, *instruction: Hashable) -> bool:
-        """Whether an instruction that is no correction is part of the fixed circuit."""
+        """Whether to keep an instruction other than a correction, given the branch that it is in.
+
+        `instruction` is any values that identify it, by which `Guards` recognises equal branches.
+        """
         if self.condition == 1:
             self._guards.close()
             return True
@@ -254,7 +287,10 @@ class ProgramBuilder:
         return self._guards.runs(self._branches[-1].text, self.condition, instruction)
 
     def _flush_branch_gates(self) -> None:
-        """Emits the single-qubit gates of the present branch."""
+        """Multiplies the single-qubit gates kept back in the present branch, and adds the products.
+
+        A product that is a Pauli becomes a correction, and any other is treated as a gate.
+        """
         waiting, self._branch_gates = self._branch_gates, []
         products: dict[tuple[int, ...], tuple[str, Matrix]] = {}
         for text, qubits, gate in waiting:

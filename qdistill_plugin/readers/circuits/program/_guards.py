@@ -1,4 +1,15 @@
-"""Gates and measurements under a condition, which a fixed circuit must settle one way."""
+"""Decides which conditional gates and measurements belong to a protocol, which is a fixed circuit.
+
+A circuit may run its second round only `if` the first round passed. That is still a fixed circuit,
+provided that every accepted run takes the same branches. Which runs are accepted is not known yet,
+so a branch is assumed to be taken if its condition holds when all results are 0. Each assumption is
+recorded as a *guard*: a bit that must be true in every accepted run. The two-party reader checks
+the guards once it knows which runs those are.
+
+Branches that follow one another and hold the same instructions count as one branch, and the guard
+is that exactly one of them is taken. For example, OpenQASM 2 has no XOR, so "if the two bits are
+equal" is written as `if (c == 0)` and then `if (c == 3)`, with the same body.
+"""
 
 from __future__ import annotations
 
@@ -9,11 +20,7 @@ from qdistill_plugin.readers.circuits.program._program import Flag
 
 
 class Guards:
-    """A branch is taken if it is when all results are 0, and every successful run must agree.
-
-    Branches that follow one another and hold the same instructions are one branch, of which a run
-    must take exactly one. That is how "if the bits are equal" is written without an XOR.
-    """
+    """Records conditional instructions as they come, and collects their guards."""
 
     def __init__(self, logic: Logic) -> None:
         self._logic = logic
@@ -29,14 +36,17 @@ class Guards:
         self._measured: set[int] = set()
 
     def runs(self, text: str, condition: Bit, instruction: Hashable) -> bool:
-        """Records an instruction under a condition, and says whether the fixed circuit has it."""
+        """Records a conditional instruction, and returns whether the fixed circuit has it."""
         so_far = self._open.get(condition, (text, 0))[1]
         body = self._bodies.setdefault((so_far, instruction), len(self._bodies) + 1)
         self._open[condition] = (text, body)
         return bool(self._logic.at_zero(condition))
 
     def result(self, condition: Bit) -> Bit:
-        """The variable of the measurement just recorded, which equal branches share."""
+        """Returns the variable for the measurement that was just passed to `runs`.
+
+        The matching measurements of equal branches share one variable.
+        """
         body = self._open[condition][1]
         if self._logic.at_zero(condition):
             if body in self._measured:
@@ -47,7 +57,7 @@ class Guards:
         return self._results[body]
 
     def close(self) -> None:
-        """Ends a run of branches, as some other operation comes next."""
+        """Ends a series of consecutive branches, and works out its guards."""
         if not self._open:
             return
         logic = self._logic
@@ -67,6 +77,6 @@ class Guards:
         self._open, self._bodies, self._results, self._measured = {}, {}, {}, set()
 
     def all(self) -> list[Flag]:
-        """What must be true in every successful run."""
+        """Returns all guards, each of which must be true in every accepted run."""
         self.close()
         return [Flag(text, bit) for bit, text in self._found.items()]

@@ -1,8 +1,14 @@
 """Boolean functions of measurement results, as graphs of XOR and AND.
 
-A `Bit` is the XOR of some atoms, held as an integer with one binary digit for each. Atom 0 is the
-constant 1, and every other atom is a variable or the AND of two earlier bits. So `a ^ b` is the
-XOR of two bits, `a ^ 1` is a negation, and parities cancel by themselves however they are written.
+An *atom* is the constant 1, a variable, or the AND of two earlier bits. A `Bit` is the XOR of some
+atoms, held as an integer whose binary digit i says whether atom i is among them. Atom 0 is the
+constant 1. It follows that:
+
+- the integers 0 and 1 are the constants, and `bit > 1` means that a bit is not constant;
+- `a ^ b` is the XOR of two bits, and `a ^ 1` is a negation;
+- equal parities are equal integers, however the circuit wrote them.
+
+Functions with ANDs have no such unique form, so two different integers may be the same function.
 """
 
 from __future__ import annotations
@@ -19,10 +25,13 @@ from qdistill_plugin.common._errors import InputError
 
 Bit = int
 MAX_ATOMS = 30_000
+"""The most atoms in one `Logic`. A bit has a binary digit for each, so memory grows as the square
+of this number.
+"""
 
 
 def positions(mask: int) -> Iterator[int]:
-    """The positions of the set bits, highest first. It is quick on long, sparse masks."""
+    """Yields the positions of the set bits, highest first. It is quick on long, sparse masks."""
     while mask:
         position = mask.bit_length() - 1
         yield position
@@ -40,13 +49,13 @@ class Logic:
 
     def __init__(self) -> None:
         self.operands: list[tuple[Bit, Bit] | None] = [None]
-        """For each atom, the two bits that it is the AND of."""
+        """For each atom, the two bits that it is the AND of, or None if it is no AND."""
         self._known: dict[tuple[Bit, Bit], int] = {}
         self._supports = [0]
         self._true_at_zero = 1
 
     def variable(self) -> Bit:
-        """A new unknown."""
+        """Adds a variable, and returns it."""
         return self._atom(None, 1 << len(self.operands))
 
     def both(self, a: Bit, b: Bit) -> Bit:
@@ -76,7 +85,11 @@ class Logic:
         return reduce(self.either, bits, 0)
 
     def choose(self, condition: Bit, then: Bit, otherwise: Bit) -> Bit:
-        """`then` if the condition holds, in a form that `implied_by` can take apart."""
+        """Returns `then` if the condition holds, and `otherwise` if it does not.
+
+        If either is constant, the result is a single AND or its negation, so that `implied_by` can
+        find its factors.
+        """
         if condition < 2:
             return then if condition else otherwise
         if otherwise ^ condition < 2:
@@ -97,7 +110,7 @@ class Logic:
         return reduce(operator.or_, (self._supports[atom] for atom in positions(bit)), 0)
 
     def implied_by(self, bit: Bit) -> set[Bit]:
-        """The bit and, if it is an AND, its factors at every depth."""
+        """Returns bits that are true whenever this one is: itself and any factors of an AND."""
         found, stack = set(), [bit]
         while stack:
             if (bit := stack.pop()) not in found:
@@ -118,11 +131,15 @@ class Logic:
 
 
 class BitValues:
-    """The bits of a `Logic`, once its variables are given values. Others count as 0.
+    """Evaluates the bits of a `Logic`, given values for its variables. Those not given are 0.
 
-    A value is a batch of shots, one to a binary digit of an integer, with `one` true in all. With
-    `both` from another `Logic`, values are instead bits of that one, which substitutes variables.
-    A variable must be given before any later atom is asked for.
+    It has two uses. By default a value is a batch of shots, held as an integer with one binary
+    digit for each shot, and `one` has all of those digits set. If instead `both` is the method of a
+    second `Logic` and `one` is 1, values are bits of that second logic, so evaluating substitutes
+    them for the variables.
+
+    Atoms are evaluated in order and remembered. So a variable must get its value before any bit is
+    asked for that includes it or a later atom.
     """
 
     def __init__(
@@ -132,7 +149,7 @@ class BitValues:
         self._given: dict[int, int] = {}
 
     def add(self, variable: Bit, value: int) -> None:
-        """XORs `value` into a variable."""
+        """XORs `value` into the value of a variable."""
         atom = variable.bit_length() - 1
         self._given[atom] = self._given.get(atom, 0) ^ value
 
@@ -150,7 +167,7 @@ class BitValues:
 
 
 def pack_shots(column: NDArray[Any]) -> int:
-    """An array of booleans as a batch of shots."""
+    """Packs an array of booleans into an integer, with shot i as binary digit i."""
     return int.from_bytes(np.packbits(column, bitorder="little").tobytes(), "little")
 
 

@@ -1,4 +1,9 @@
-"""A user's circuit, in a form that Qiskit, OpenQASM and Stim input all reduce to."""
+"""A user's circuit, in the one form that Qiskit, OpenQASM and Stim input is translated into.
+
+A program has no control flow. It is a flat list of operations, and the only one that depends on
+results is `Correction`. Each operation has a `text`, which is the user's instruction as notes and
+errors quote it.
+"""
 
 from __future__ import annotations
 
@@ -13,35 +18,41 @@ from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.circuits.program._logic import Bit, Logic
 
 MAX_DECLARED = 4096
-"""Qubits, most of which may be idle."""
+"""The most qubits that a circuit may declare. Most may be idle, as on a large device."""
 MAX_MEASUREMENTS = 4096
+"""The most measurements in a circuit. Like the other limits here, it is a round number that bounds
+the time and memory of a reading.
+"""
 _MAX_TARGETS = 2_000_000
+"""The most qubits that the operations may name in all. Wide barriers add to this quickly."""
 _MAX_BASIC_GATES = 4 * MAX_GATES
+"""The most basic gates in all. One instruction may need several."""
 _MAX_QUOTED_LENGTH = 120
 """The most characters of an instruction that a message quotes."""
 
 NOISE = "errors come from the stated noise, not from the file"
+"""This and the next two are reasons for `Program.skip`, as the notes word them."""
 INERT = "it does not change the state"
 WAITING = "waiting is modelled by the idle error"
 END_OF = "the end of"
-"""Starts the text of the mark after a gate such as `bell`."""
+"""The start of the text of the mark that follows a composite gate such as `bell`."""
 TO_Z = {"X": ("H",), "Y": ("SQRT_X",), "Z": ()}
 """The gates that turn a measurement of each Pauli into one of Z."""
 
 
 class NotCliffordInputError(InputError):
-    """A gate is outside the Clifford group."""
+    """A gate in the user's circuit is outside the Clifford group."""
 
 
 class Unitary(NamedTuple):
-    """A Clifford instruction. Its basic gates act on positions in `qubits`."""
+    """A Clifford instruction. In its basic `gates`, qubit i stands for `qubits[i]`."""
 
     text: str
     qubits: tuple[int, ...]
     gates: tuple[Gate, ...]
 
     def placed(self) -> list[Gate]:
-        """The gates on the qubits themselves."""
+        """Returns the basic gates, acting on the program's qubits."""
         return [gate.moved(self.qubits) for gate in self.gates]
 
 
@@ -78,9 +89,9 @@ class Correction(NamedTuple):
 
 
 class Mark(NamedTuple):
-    """A barrier or a noise channel, which may show where the preparation ends.
+    """A barrier, a noise channel or the end of a composite gate, where a preparation may end.
 
-    With no qubits, it spans them all.
+    It does nothing to the state. With no qubits, it spans them all.
     """
 
     text: str
@@ -89,7 +100,7 @@ class Mark(NamedTuple):
     is_biased: bool = False
     """Whether it is noise that is known to tell X, Y and Z apart."""
     pair: int | None = None
-    """The input pair that its label says arrives here."""
+    """For a barrier labelled 'pair i', the number i of the input pair that arrives here."""
 
 
 Operation = Unitary | QubitSwap | Measure | Reset | Correction | Mark
@@ -97,21 +108,25 @@ SWAP_GATES = (Gate("CX", (0, 1)), Gate("CX", (1, 0)), Gate("CX", (0, 1)))
 
 
 class Flag(NamedTuple):
-    """A classical bit that the circuit computes and leaves behind."""
+    """A classical bit that the circuit computes and does not use further, such as `ok = a == b`.
+
+    Such a bit may say whether a run succeeded. Guards and Stim's observables are held in this form
+    too.
+    """
 
     text: str
     value: Bit
     controls: tuple[Bit, ...] = ()
-    """The conditions of the corrections that read it."""
+    """The conditions of the corrections that depend on this bit."""
     success: int | None = None
-    """Its value on success, if the circuit says."""
+    """The bit's value on success, if the circuit states it."""
     assignment: str = ""
-    """Its text without the branch around it."""
+    """The text of the assignment alone, without the `if` around it."""
 
 
 @dataclass
 class Program:
-    """Operations on named qubits, what is computed from the results, and what was set aside."""
+    """A circuit's operations, the bits that it computes, and a record of what was set aside."""
 
     qubit_names: list[str]
     registers: dict[str, list[int]] = field(default_factory=dict)
@@ -119,19 +134,30 @@ class Program:
     logic: Logic = field(default_factory=Logic)
     flags: list[Flag] = field(default_factory=list)
     guards: list[Flag] = field(default_factory=list)
-    """Conditions that were taken to be true, to settle a branch. They must be, on success."""
+    """Conditions that were assumed in order to decide which branches run. Each must turn out to be
+    true in every accepted run; see `Guards`.
+    """
     observables: list[Flag] = field(default_factory=list)
     metadata_flags: list[Flag] = field(default_factory=list)
-    """The results that pass by the metadata of one of our exports, if it has no flags."""
+    """Flags made from the metadata of one of our Qiskit exports, which has none of its own. Only
+    the reading for whole states uses them.
+    """
     has_outcomes_in_metadata: bool = False
-    """Whether those are own outcomes, or leave out a run of equal bits."""
+    """Whether that metadata names own outcomes or rejects syndrome 0, in which case the circuit can
+    be read only for whole states.
+    """
     final_qubits: dict[int, int] | None = None
-    """For a transpiled circuit, where routing leaves the qubit that starts on each."""
+    """For a transpiled circuit, maps the qubit on which a state starts to the qubit on which
+    routing leaves it.
+    """
     remarks: list[str] = field(default_factory=list)
+    """Sentences for the notes, each of which states an assumption."""
     set_aside: dict[str, list[str]] = field(default_factory=dict)
-    """The instructions that play no part, by the reason."""
+    """The names of the instructions that play no part, listed under the reason for that."""
     rounded: set[str] = field(default_factory=set)
-    """The rotations that were replaced by the nearest Clifford. All must prepare pairs."""
+    """The texts of the rotations that were replaced by the nearest Clifford. Each must turn out to
+    be part of a pair's preparation.
+    """
     _targets: int = 0
     _gates: int = 0
     _measurements: int = 0
@@ -155,11 +181,11 @@ class Program:
 
     @property
     def is_unitary(self) -> bool:
-        """Whether it has nothing but gates and marks."""
+        """Whether the program has nothing but gates and marks."""
         return all(isinstance(step, Unitary | QubitSwap | Mark) for step in self.operations)
 
     def results_in(self, flags: Iterable[Flag]) -> Bit:
-        """The results that some flags are computed from, as a mask of variables."""
+        """Returns the results that these flags are computed from, as a mask of variables."""
         return self.logic.support(reduce(operator.or_, (flag.value for flag in flags), 0))
 
     def skip(self, reason: str, name: str) -> None:
@@ -167,7 +193,7 @@ class Program:
         self.set_aside.setdefault(reason, []).append(name)
 
     def notes(self) -> list[str]:
-        """The remarks, and one sentence for each reason to set something aside."""
+        """Returns the remarks, and one sentence for each reason that something was set aside."""
         return list(dict.fromkeys(self.remarks)) + [
             f"Set aside {len(names)} × {listed(names)}: {reason}."
             for reason, names in self.set_aside.items()
@@ -175,7 +201,7 @@ class Program:
 
 
 def listed(items: list[str], limit: int = 8) -> str:
-    """The first few different items, with commas."""
+    """Joins the first `limit` different items with commas, and says how many more there are."""
     different = list(dict.fromkeys(items))
     more = f" and {len(different) - limit} more" if len(different) > limit else ""
     return ", ".join(different[:limit]) + more

@@ -1,8 +1,13 @@
-"""Turns gates given by matrices into Clifford operations.
+"""Turns gates that are given as matrices into Clifford operations.
 
-A transpiler leaves gates that are Clifford only together: rotations that add up, angles that
-cancel through a two-qubit gate, and blocks on two qubits. What is not Clifford yet is carried
-forward until it is.
+A transpiler leaves gates that are Clifford only together: rotations that add up, angles that cancel
+through a two-qubit gate, and blocks on two qubits. So a gate that is not Clifford is kept as a
+*pending* matrix on its one or two qubits, and later gates on those qubits are multiplied into it.
+
+A pending single-qubit matrix is emitted as soon as it is Clifford. A pending two-qubit matrix,
+called a block, is factored where possible into a Clifford, which is emitted, and a rotation of each
+qubit, which stays pending. A circuit is refused if something is still pending at a measurement or
+at the end, or if a block that cannot be factored meets a third qubit.
 """
 
 from __future__ import annotations
@@ -33,6 +38,7 @@ from qdistill_plugin.readers.circuits.program._program import (
 
 IDENTITY = np.eye(2)
 _FACTORING_WORK = 300
+"""The work counted for one attempt to factor a block; see `_builder`. A rule of thumb."""
 _SWAP = np.eye(4)[[0, 2, 1, 3]]
 _SWAP_OVERLAP = 3.9
 """A Clifford U is SWAP if |tr(SWAP·U)| is above this. It is 4 for SWAP, and at most 2√2 for any
@@ -49,7 +55,7 @@ class MatrixGate(NamedTuple):
 
     @staticmethod
     def of(matrix: Matrix) -> MatrixGate:
-        """The gate of a unitary matrix."""
+        """Makes the gate of a unitary matrix, and finds its basic gates if it is Clifford."""
         if not np.isfinite(matrix).all():
             raise InputError("A gate has an angle that is not a finite number: correct it.")
         if len(matrix) == 2:
@@ -61,15 +67,17 @@ class MatrixGate(NamedTuple):
 
 
 def embedded(matrix: Matrix, qubits: tuple[int, ...], within: tuple[int, ...]) -> Matrix:
-    """A gate on `qubits`, as a matrix on the one or two qubits `within`."""
+    """Rewrites the matrix of a gate on `qubits` as one on the one or two qubits `within`."""
     if len(qubits) == len(within):
         return matrix if qubits == within else exchanged(matrix)
     return on_both(matrix, IDENTITY) if qubits[0] == within[0] else on_both(IDENTITY, matrix)
 
 
 class _PendingGate(NamedTuple):
+    """The product of some gates on one or two qubits, which is not Clifford yet."""
+
     text: str
-    """The instruction that first left the Clifford group."""
+    """The first instruction in the product that was not Clifford, which an error would quote."""
     qubits: tuple[int, ...]
     matrix: Matrix
 
@@ -87,7 +95,7 @@ class Rotations:
         self._pending: dict[int, _PendingGate] = {}
 
     def apply(self, text: str, qubits: tuple[int, ...], gate: MatrixGate) -> None:
-        """The next gate."""
+        """Takes the next gate of the circuit."""
         if len(set(qubits)) < len(qubits):
             raise InputError(f"`{text}` names a qubit twice: give different qubits.")
         if gate.gates is not None and self._pending.keys().isdisjoint(qubits):
@@ -104,7 +112,11 @@ class Rotations:
     def require_clifford(
         self, qubits: Iterable[int] | None = None, *, measuring: bool = False
     ) -> None:
-        """Refuses gates on these qubits, or on any, that have not added up to a Clifford."""
+        """Refuses the circuit if a gate is still pending on these qubits or, by default, on any.
+
+        With `measuring`, the qubits are about to be measured in Z or reset, so a last rotation
+        about Z has no effect and is dropped.
+        """
         for qubit in list(self._pending) if qubits is None else qubits:
             self._close_block(qubit)
             if pending := self._pending.pop(qubit, None):
@@ -113,12 +125,13 @@ class Rotations:
                 self._emit(Unitary(pending.text, pending.qubits, _on_one_qubit(names)))
 
     def flush_blocks(self, qubits: Iterable[int]) -> None:
-        """Emits what can be emitted of the blocks on these qubits."""
+        """Emits the Clifford part of each pending block on these qubits, if it can be factored."""
         for qubit in qubits if self._pending else ():
             if (pending := self._pending.get(qubit)) and len(pending.qubits) == 2:
                 self._factor(pending, pending.text)
 
     def _entangle(self, text: str, qubits: tuple[int, ...], gate: MatrixGate) -> None:
+        """Takes a two-qubit gate that is not Clifford, or that acts where something is pending."""
         for qubit in qubits:
             if qubit in self._pending and not set(self._pending[qubit].qubits) <= set(qubits):
                 self._close_block(qubit)
@@ -143,12 +156,16 @@ class Rotations:
             self._set_pending(block)
 
     def _close_block(self, qubit: int) -> None:
+        """Factors the pending block on this qubit, if there is one, or else refuses the circuit."""
         pending = self._pending.get(qubit)
         if pending and len(pending.qubits) == 2 and not self._factor(pending, pending.text):
             raise not_clifford(pending.text)
 
     def _factor(self, block: _PendingGate, text: str) -> bool:
-        """Emits a block's Clifford and holds the rotations after it, if it has that form."""
+        """Tries to write a block as a Clifford and then a rotation of each qubit.
+
+        If that works, it emits the Clifford, leaves the rotations pending, and returns True.
+        """
         self._count_work(_FACTORING_WORK)
         if (parts := clifford_then_rotations(block.matrix)) is None:
             return False
@@ -163,6 +180,7 @@ class Rotations:
         return True
 
     def _set_pending(self, pending: _PendingGate) -> None:
+        """Stores a pending gate, or emits it if it is a single-qubit Clifford by now."""
         if len(pending.qubits) == 2 or (names := single_qubit_gates(pending.matrix)) is None:
             self._pending.update(dict.fromkeys(pending.qubits, pending))
             return

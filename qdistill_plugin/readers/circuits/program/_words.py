@@ -8,12 +8,14 @@ from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.circuits.program._logic import Bit, Logic
 
 Word = tuple[Bit, ...]
-"""An unsigned integer, lowest bit first."""
+"""An unsigned integer as its bits, lowest first. Each bit may depend on measurement results."""
 MAX_WIDTH = 4096
+"""The most bits in a word or a classical register. It is enough to hold every result of a circuit.
+"""
 
 
 def word_of(number: int) -> Word:
-    """A constant."""
+    """Returns the word of a constant, with as few bits as will hold it."""
     if number < 0 or number.bit_length() > MAX_WIDTH:
         raise InputError("Measured bits are combined with a negative or huge number: avoid that.")
     return tuple(number >> i & 1 for i in range(max(1, number.bit_length())))

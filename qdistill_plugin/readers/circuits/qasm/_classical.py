@@ -15,18 +15,20 @@ from qdistill_plugin.readers.circuits.qasm._types import Value, as_word, known
 from qdistill_plugin.readers.circuits.qasm._values import ExpressionEvaluator, Register, Scalar
 
 _DEFAULT_WIDTHS = {"bit": 1, "bool": 1, "int": 64, "uint": 64}
+"""The types that can hold measurement results, with the bits that each has if no size is given."""
 _STATEMENT_WORK = 8
+"""The work counted for one statement; see `program/_builder`. A rule of thumb."""
 
 
 class Jump(Exception):
-    """Leaves a loop, a subroutine or the program."""
+    """Raised by `break`, `continue`, `return` or `end`, and caught by whatever that word leaves."""
 
     def __init__(self, word: str, value: Value) -> None:
         self.word, self.value = word, value
 
 
 class ClassicalInterpreter:
-    """Has a method for each kind of statement, whose arguments are the statement's parts."""
+    """Runs statements. Each kind has a method of that name, which takes the statement's parts."""
 
     def __init__(self, builder: ProgramBuilder, version_2: bool) -> None:
         self.builder, self.line = builder, 1
@@ -113,7 +115,11 @@ class ClassicalInterpreter:
         return tuple(results)
 
     def branches(self, branches: list[tuple[str, Node, list[Statement]]]) -> None:
-        """Every condition is worked out before any branch can change what it reads."""
+        """Runs an `if` or a `switch`, given the text, condition and body of each branch.
+
+        Every condition is evaluated first, because a branch may change the bits that a later one
+        reads.
+        """
         builder, tests, remaining = self.builder, [], 1
         for text, condition, body in branches:
             holds = self.values.arithmetic.truth(self.values.value(condition))
@@ -129,6 +135,7 @@ class ClassicalInterpreter:
     def loop(
         self, kind: str | None, size: Node | None, name: str, values: Node, body: list[Statement]
     ) -> None:
+        """Unrolls a `for` loop. `kind` and `size` are the type of its variable, if stated."""
         items: Sequence[Value]
         width = self.values.width(size)
         if values[0] == "set":
@@ -145,6 +152,7 @@ class ClassicalInterpreter:
                 break
 
     def repeat(self, text: str, condition: Node, body: list[Statement]) -> None:
+        """Unrolls a `while` loop, whose condition must not depend on results."""
         while holds := self.values.arithmetic.truth(self.values.value(condition)):
             if holds != 1:
                 raise _repeats(text)
@@ -195,7 +203,7 @@ class ClassicalInterpreter:
         return result
 
     def _iteration(self, body: list[Statement], names: dict[str, Any]) -> bool:
-        """Runs a loop's body once. False after `break`."""
+        """Runs a loop's body once, and returns False if it ended with `break`."""
         outer, self._jump_condition = self._jump_condition, self.builder.condition
         try:
             self.block(body, names)

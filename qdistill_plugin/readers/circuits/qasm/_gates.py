@@ -1,4 +1,4 @@
-"""The gates of an OpenQASM program: the standard ones, and those that it defines."""
+"""Expands the gate calls of an OpenQASM program into gates on one or two qubits."""
 
 from __future__ import annotations
 
@@ -26,12 +26,20 @@ from qdistill_plugin.readers.circuits.qasm._tokens import Node
 from qdistill_plugin.readers.circuits.qasm._values import ExpressionEvaluator
 
 Modifiers = list[tuple[str, list[Node]]]
+"""The modifiers of a call, such as `ctrl @` or `pow(2) @`, as (name, arguments), outermost first.
+"""
 _NEW_GATE_WORK = 30
+"""The work counted for building a gate's matrix; see `program/_builder`. A rule of thumb."""
 _WITHOUT_MATRIX = ("gphase", "u0", "delay", "c3x", "c4x")
 
 
 class GateExpansion(NamedTuple):
-    """A gate as gates on one or two of its qubits, or None if it has a larger part."""
+    """A gate on `qubits` qubits, written as a sequence of gates on one or two of them.
+
+    Each of `parts` is a gate and the positions of its qubits. `parts` is None if some part acts on
+    three or more qubits, as a Toffoli does. The global `phase` is kept because a control or a root
+    can show it.
+    """
 
     qubits: int
     parts: list[tuple[MatrixGate, tuple[int, ...]]] | None
@@ -39,14 +47,17 @@ class GateExpansion(NamedTuple):
 
 
 class GateExpander:
-    """A file's own definition always decides what a gate does.
+    """Expands gate calls. A file's own definition of a gate always decides what the gate does.
 
-    Qiskit writes a gate such as `rzz` as a definition in other gates. So that a file counts and
-    errs like the circuit it came from, a definition under one of Qiskit's names is a single gate
-    with the matrix that its body gives. Any other definition is written out.
+    Qiskit exports a gate such as `rzz` as a definition in terms of other gates. A file should have
+    the same gate count and gate errors as the circuit that it came from. So a definition under one
+    of Qiskit's names becomes a single gate, with the matrix that its body gives. Any other
+    definition is written out.
 
-    `U`, `u2` and `u3` have other phases in the specification than in Qiskit and Braket, which a
-    control or a root shows. If the file has such modifiers, each call is worked out both ways.
+    `U`, `u2` and `u3` have other global phases in the specification than in Qiskit and Braket, and
+    a control or a root makes the difference visible. If the file has both those gates and modifiers
+    (`has_modifiers`), each call is expanded under both conventions, and is refused if they
+    disagree. Throughout, `by_spec` chooses the specification's phases.
     """
 
     def __init__(
@@ -74,7 +85,7 @@ class GateExpander:
     def expansion(
         self, name: str, angles: tuple[float, ...], modifiers: Modifiers
     ) -> GateExpansion:
-        """What a call does."""
+        """Returns the gates that a call stands for."""
         found = self._call(name, angles, modifiers, False)
         if self._has_modifiers and not _agree(found, self._call(name, angles, modifiers, True)):
             raise InputError(
@@ -186,7 +197,7 @@ def _standard(name: str, angles: tuple[float, ...], by_spec: bool) -> GateExpans
 
 
 def _agree(first: GateExpansion, second: GateExpansion) -> bool:
-    """Whether their parts are the same up to phases."""
+    """Whether two expansions of one call have the same parts, up to a phase on each."""
     return all(
         abs(np.vdot(a.matrix, b.matrix)) > len(a.matrix) - TOLERANCE**2
         for (a, _), (b, _) in zip(first.parts or (), second.parts or (), strict=True)
@@ -199,7 +210,7 @@ def _check_angles(name: str, needed: int, angles: tuple[float, ...]) -> None:
 
 
 def single(matrix: Matrix) -> GateExpansion:
-    """One gate, on one or two qubits."""
+    """Returns the expansion that is one gate with this matrix. A 1×1 matrix gives no gate."""
     qubits = len(matrix) // 2
     return GateExpansion(qubits, [(MatrixGate.of(matrix), tuple(range(qubits)))] if qubits else [])
 
@@ -212,6 +223,7 @@ def _matrix(gate: GateExpansion) -> Matrix:
 
 
 def _controlled(gate: GateExpansion, controls: int, on_one: bool) -> GateExpansion:
+    """Adds controls, which act on 1 if `on_one` and otherwise on 0. They are the first qubits."""
     size = gate.qubits + controls
     if controls < 1:
         raise InputError("A gate has no controls in its `ctrl`: give at least 1.")

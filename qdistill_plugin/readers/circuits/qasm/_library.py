@@ -24,7 +24,11 @@ _ALIASES = {
 
 
 class Builtin(NamedTuple):
-    """A gate's size, its number of angles, its matrix for those, and its vendor if it has one."""
+    """A gate that needs no definition.
+
+    It has its numbers of qubits and of angles, a function from the angles to its matrix, and the
+    name of its vendor unless it is one of Qiskit's.
+    """
 
     qubits: int
     angles: int
@@ -33,7 +37,7 @@ class Builtin(NamedTuple):
 
 
 def builtin(name: str) -> Builtin:
-    """The gate of a name."""
+    """Returns the built-in gate with this name, or raises an error if there is none."""
     if found := qiskit_gates().get(_ALIASES.get(name, name)) or _vendor_gates().get(name):
         return found
     raise InputError(
@@ -70,7 +74,7 @@ def braket_matrix(text: str) -> Matrix:
 
 @cache
 def qiskit_gates() -> dict[str, Builtin]:
-    """By their names in Qiskit."""
+    """Returns Qiskit's standard gates, by their names there."""
 
     def of(gate: Any) -> Builtin:
         def matrix(*angles: float) -> Matrix:

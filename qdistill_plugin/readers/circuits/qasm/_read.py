@@ -1,4 +1,4 @@
-"""OpenQASM 2 and 3 → program, by running the statements."""
+"""Translates OpenQASM 2 and 3 into a `Program`, by running its statements."""
 
 from __future__ import annotations
 
@@ -32,7 +32,10 @@ _EMPTY_GATE_WORK = 10
 
 
 def read_qasm(text: str, rounds_rotations: bool = False) -> Program:
-    """Every statement is translated, noted or refused. No other file is opened."""
+    """Translates OpenQASM. Each statement is translated, set aside with a note, or refused.
+
+    No other file is opened. See `ProgramBuilder` for `rounds_rotations`.
+    """
     code = re.sub(r"//[^\n]*|/\*.*?(?:\*/|\Z)", " ", text, flags=re.S)
     version_2 = re.search(r"OPENQASM\s+2", code) or ("OPENQASM" not in code and "qelib1" in code)
     tokens = Tokens(text, bool(version_2))
@@ -60,7 +63,7 @@ def read_qasm(text: str, rounds_rotations: bool = False) -> Program:
 
 
 class _Interpreter(ClassicalInterpreter):
-    """Adds the statements on qubits."""
+    """Extends `ClassicalInterpreter` with gates, resets, barriers, includes and pragmas."""
 
     def __init__(self, builder: ProgramBuilder, version_2: bool, has_modifiers: bool) -> None:
         super().__init__(builder, version_2)
@@ -111,7 +114,11 @@ class _Interpreter(ClassicalInterpreter):
         self._apply(head, self._gates.expansion(name, angles, modifiers), operands, name)
 
     def _is_instruction(self, name: str, arguments: list[Node], operands: list[Node]) -> bool:
-        """Runs a call that is no gate: a passive one, or Braket's feed-forward by numbered keys."""
+        """Runs a call that only looks like a gate, and returns whether this call was one.
+
+        These are the passive instructions, and Braket's feed-forward: `measure_ff` stores a result
+        under a numbered key, and `cc_prx` applies a rotation if the result under a key is 1.
+        """
         builder = self.builder
         qubits = tuple(qubit for node in operands for qubit in self.values.qubits(node).items)
         if (name, len(arguments), len(qubits)) == ("measure_ff", 1, 1):
@@ -127,6 +134,7 @@ class _Interpreter(ClassicalInterpreter):
         return True
 
     def _apply(self, head: str, gate: GateExpansion, operands: list[Node], name: str = "") -> None:
+        """Applies a gate to its operands. `head` is the text of the call, up to the operands."""
         registers = [self.values.qubits(node) for node in operands]
         if gate.qubits not in (0, len(registers)):
             raise InputError(f"`{head}` needs {gate.qubits} qubits, but is given {len(registers)}.")
@@ -146,7 +154,7 @@ class _Interpreter(ClassicalInterpreter):
 
 
 def _broadcast(head: str, registers: list[Register]) -> list[tuple[int, ...]]:
-    """The qubits of each application of a gate to whole registers."""
+    """Returns the qubits of each application of a gate whose operands may be whole registers."""
     # A single qubit, or a register of one, goes with every qubit of the other registers.
     sizes = {len(r.items) for r in registers if r.is_array} - {1} or {1}
     if len(sizes) > 1:

@@ -1,4 +1,4 @@
-"""The statements of OpenQASM 2 and 3."""
+"""Parses the statements of OpenQASM 2 and 3."""
 
 from __future__ import annotations
 
@@ -12,10 +12,11 @@ from qdistill_plugin.readers.circuits.qasm._tokens import TYPES, Node, Tokens
 _ASSIGNMENTS = frozenset(f"{symbol}=" for symbol in ("", *"+-*/%^&|~", "**", "<<", ">>"))
 _MODIFIERS = ("inv", "pow", "ctrl", "negctrl")
 _VERSION_2_WORDS = ("OPENQASM", "include", "qreg", "creg", "gate", "opaque", "barrier", "if")
+"""The keywords of OpenQASM 2. The other keywords of version 3 are ordinary names there."""
 
 
 class Statement(NamedTuple):
-    """A statement. Its parts are the arguments of the interpreter's method of that kind."""
+    """A parsed statement. The interpreter runs it by calling its method `kind` with `parts`."""
 
     line: int
     kind: str
@@ -23,7 +24,11 @@ class Statement(NamedTuple):
 
 
 class Parser:
-    """Reads statements from tokens."""
+    """Parses statements from tokens.
+
+    Each keyword has a method, which is given the keyword and the position of its token, and returns
+    the tuple (kind, *parts) of a `Statement`. A statement that does nothing becomes an empty block.
+    """
 
     def __init__(self, tokens: Tokens) -> None:
         self._tokens = tokens
@@ -42,7 +47,7 @@ class Parser:
             self._keywords = {word: self._keywords[word] for word in _VERSION_2_WORDS}
 
     def statements(self, closing: str = "") -> list[Statement]:
-        """The statements up to a closing brace, or to the end."""
+        """Parses statements up to the `closing` token or, by default, to the end of the text."""
         found = []
         while self._tokens.peek() != closing:
             if not self._tokens.accept(";"):
@@ -69,7 +74,7 @@ class Parser:
         return Statement(tokens.line(start), kind, tuple(parts))
 
     def _simple(self, start: int) -> Node:
-        """A measurement, a reset, an assignment or a call."""
+        """Parses a measurement, a reset, an assignment or a call."""
         tokens = self._tokens
         if measurement := self._measurement():
             return ("measure", *measurement, tokens.operand() if tokens.accept("->") else None)
@@ -116,6 +121,7 @@ class Parser:
         return found
 
     def _ended(self, *node: Any) -> Node:
+        """Consumes the semicolon that ends a statement, and returns the statement."""
         self._tokens.expect(";")
         return node
 
@@ -135,7 +141,7 @@ class Parser:
         return ("pragma", word)
 
     def _typed_name(self, kind: str) -> tuple[str, Node | None, str]:
-        """The type, size and name of a declaration, in the new order or the old."""
+        """Returns the type, size and name in a declaration such as `bit[2] c` or `creg c[2]`."""
         tokens = self._tokens
         if kind in ("array", "complex", "readonly", "mutable"):
             raise InputError(
@@ -196,7 +202,9 @@ class Parser:
         return self._tokens.since(start), condition
 
     def _if(self, word: str, start: int) -> Node:
-        """A chain of `else if` is one statement, so that a long table is not deeply nested."""
+        """Parses `if` and every `else if` after it as one statement, which keeps the nesting
+        shallow.
+        """
         tokens = self._tokens
         branches = [(*self._condition(start), self._body())]
         while tokens.accept("else"):

@@ -1,4 +1,4 @@
-"""The tokens and expressions of OpenQASM.
+"""Splits OpenQASM into tokens, and parses its expressions.
 
 The reference parser in Python takes milliseconds for a gate, and Qiskit's importers have no
 classical assignments, so both versions of the language are parsed here.
@@ -26,18 +26,26 @@ _TOKEN = re.compile(
     r"""|"[^"\n]*"|'[^'\n]*'|\*\*=?|<<=?|>>=?|->|\+\+|&&|\|\||[-+*/%^&|~=!<>]=|\S""",
     re.S,
 )
+"""Matches one token. Its lines match, in turn: comments, pragmas and annotations; names, physical
+qubits and integers with a base; decimal numbers; and strings, operators and any other character.
+"""
 _LEVELS = ("++", "||", "&&", "|", "^", "&", "== !=", "< <= > >=", "<< >>", "+ -", "* / %")
+"""The binary operators by precedence, from the loosest to the tightest."""
 _PRECEDENCE = {symbol: i for i, level in enumerate(_LEVELS) for symbol in level.split()}
 _UNITS = ("dt", "ns", "us", "µs", "μs", "ms", "s")
 
 
 class Tokens:
-    """A cursor over a program's tokens, which can read expressions.
+    """A cursor over a program's tokens, which can parse expressions.
 
-    An expression is ("value", number), ("bits", text), ("name", name), ("index", base, selector),
-    ("call", name, arguments), ("cast", type, size, argument), ("unary", symbol, operand),
-    ("chain", first, [(symbol, operand), ...]) to be worked from the left, or ("duration",). A
-    selector may also be ("range", start, step, stop) or ("set", items).
+    An expression is a tuple of one of these forms:
+
+    - ("value", number), ("bits", text), ("name", name) or ("duration",);
+    - ("index", base, selector), ("call", name, arguments) or ("cast", type, size, argument);
+    - ("unary", symbol, operand);
+    - ("chain", first, [(symbol, operand), ...]), whose operators are applied from the left.
+
+    A selector is an expression, ("range", start, step, stop) or ("set", items).
     """
 
     def __init__(self, source: str, version_2: bool) -> None:
@@ -81,11 +89,11 @@ class Tokens:
         return self.take()
 
     def line(self, position: int) -> int:
-        """The line of a token, from 1."""
+        """Returns the line number, counted from 1, of the token at `position`."""
         return 1 + bisect_left(self._breaks, self._starts[position])
 
     def since(self, position: int) -> str:
-        """The source from a token up to the cursor, on one short line."""
+        """Returns the source from the token at `position` up to the cursor, as one short line."""
         start = self._starts[position]
         stop = self._starts[self.position - 1] + len(self.texts[self.position - 1])
         return shortened(" ".join(self._source[start : min(stop, start + 400)].split()))
@@ -101,7 +109,7 @@ class Tokens:
         )
 
     def expressions(self, closing: str) -> list[Node]:
-        """Expressions with commas between them, and the token that closes the list."""
+        """Parses expressions with commas between them, and consumes the `closing` token."""
         items = []
         while not self.accept(closing):
             items.append(self.expression())
@@ -110,25 +118,28 @@ class Tokens:
         return items
 
     def angles(self) -> list[Node]:
-        """A gate's arguments. OpenQASM 2 has ^ for a power there, and pytket for XOR elsewhere."""
+        """Parses a gate's arguments, and consumes the closing parenthesis.
+
+        Here OpenQASM 2 uses ^ for a power. Elsewhere ^ is XOR, as in pytket's extension of it.
+        """
         self._caret_is_power = self.version_2
         items = self.expressions(")")
         self._caret_is_power = False
         return items
 
     def expression(self, level: int = 0) -> Node:
-        """An expression whose operators bind at least as tightly as `level`."""
+        """Parses an expression whose operators bind at least as tightly as `_LEVELS[level]`."""
         first, rest = self._unary(), []
         while (found := _PRECEDENCE.get(self.texts[self.position], -1)) >= level:
             rest.append((self.take(), self.expression(found + 1)))
         return ("chain", first, rest) if rest else first
 
     def operand(self) -> Node:
-        """A name, with any indices."""
+        """Parses a name and any indices after it."""
         return self._indexed(("name", self.name()))
 
     def selector(self) -> Node:
-        """What stands between square brackets, and the closing one."""
+        """Parses the index, range or set after a "[", and consumes the "]"."""
         if self.accept("{"):
             found: Node = ("set", self.expressions("}"))
         else:
@@ -144,11 +155,11 @@ class Tokens:
         return found
 
     def size(self) -> Node | None:
-        """The size in brackets after a type, if there is one."""
+        """Parses the size in brackets after a type, if there is one."""
         return self.selector() if self.accept("[") else None
 
     def skip_group(self, opening: str, closing: str) -> None:
-        """Passes over everything up to the next opening bracket and its partner."""
+        """Skips to the next `opening` bracket, and then past the `closing` one that matches it."""
         while self.take() != opening:
             pass
         depth = 1

@@ -1,7 +1,8 @@
 """OpenQASM 3's classical types, and what its operators do to each.
 
-A value is a Python number or a word of bits, which results may enter. A plain word is a count or a
-truth value, and grows as it needs to. The subclasses here have the fixed width of their type.
+A value is a Python number or a `Word`, whose bits may depend on measurement results. A word that is
+a plain tuple is a count or a truth value, and grows as wide as it needs to. The subclasses of tuple
+here have the fixed width of their OpenQASM type.
 """
 
 from __future__ import annotations
@@ -24,7 +25,7 @@ from qdistill_plugin.readers.circuits.program._words import (
 
 Value = int | float | Word
 DURATION = math.nan
-"""Times play no part, so they have no value."""
+"""The value of any duration. Times play no part in a reading, so it is not a number."""
 _COMPARISONS: dict[str, Callable[[Any, Any], bool]] = {
     "==": operator.eq, "!=": operator.ne, "<": operator.lt, "<=": operator.le, ">": operator.gt,
     ">=": operator.ge,
@@ -38,15 +39,17 @@ _BITWISE: dict[str, Callable[[int, int], int]] = {
     ">>": operator.rshift,
 }  # fmt: skip
 _ANGLE_WIDTH = 40
-"""Finer than any tolerance here, and coarse enough to absorb the rounding of floats."""
+"""The most bits that an `angle` keeps. Its steps are finer than any tolerance here, and coarse
+enough to absorb the rounding of floats.
+"""
 
 
 class Bits(tuple[Bit, ...]):
-    """A `bit[n]`, from whose ends bits are shifted off."""
+    """A `bit[n]`. A shift drops the bits that pass either end."""
 
 
 class Unsigned(Bits):
-    """A `uint[n]`, on which sums and products with another also wrap round."""
+    """A `uint[n]`. Arithmetic between two of these wraps round at the greater width."""
 
 
 class Signed(Bits):
@@ -68,7 +71,7 @@ class Angle(float):
 
 
 def known(value: Value) -> int | float | None:
-    """The number, unless a measurement enters it."""
+    """Returns the value as a number, or None if it depends on a measurement."""
     return constant(value) if isinstance(value, tuple) else value
 
 
@@ -82,7 +85,7 @@ def as_word(value: Value) -> Word:
 
 
 def typed(kind: str, word: Word) -> Value:
-    """What the bits of a variable of the type `kind` stand for."""
+    """Returns the value of a variable of the type `kind` that holds the bits `word`."""
     if kind != "int" or not word:
         return {"bit": Bits, "uint": Unsigned}.get(kind, tuple)(word)
     if (number := constant(word)) is not None:
@@ -91,21 +94,22 @@ def typed(kind: str, word: Word) -> Value:
 
 
 class Arithmetic:
-    """The operators. `remark` is told where the language departs from what Python would give.
+    """Applies OpenQASM's operators and casts.
 
-    OpenQASM 2 has only real numbers, and pytket's extension of it computes on registers as on
-    wide integers.
+    Where the language gives another result than Python would, as in 1/2 = 0, `remark` is called
+    with a sentence for the notes. OpenQASM 2 has only real numbers, and pytket's extension of it
+    computes on registers as on wide integers.
     """
 
     def __init__(self, logic: Logic, remark: Callable[[str], None], version_2: bool) -> None:
         self._logic, self._remark, self._version_2 = logic, remark, version_2
 
     def truth(self, value: Value) -> Bit:
-        """Whether a value is not zero."""
+        """Returns the bit that is true if the value is not zero."""
         return self._logic.any_of(value) if isinstance(value, tuple) else int(_real(value) != 0)
 
     def converted(self, kind: str, width: int | None, value: Value) -> Value:
-        """A value as the given type."""
+        """Casts a value to the type `kind`, with `width` bits if that is given."""
         if width is not None and not 0 < width <= MAX_WIDTH:
             raise InputError(f"A classical type has {width} bits: the limit is {MAX_WIDTH}.")
         if kind == "bool":
@@ -235,7 +239,7 @@ class Arithmetic:
 
 
 def _extended(value: int | Word, width: int) -> Word:
-    """The lowest bits of a number in two's complement."""
+    """Returns the lowest `width` bits of a number in two's complement."""
     if isinstance(value, int):
         return tuple(value >> i & 1 for i in range(width))
     return resized(value + value[-1:] * width if isinstance(value, Signed) else value, width)

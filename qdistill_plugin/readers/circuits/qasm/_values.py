@@ -1,4 +1,4 @@
-"""Works out OpenQASM expressions, and the qubits and bits that names stand for."""
+"""Evaluates OpenQASM expressions, and finds the qubits and bits that names stand for."""
 
 from __future__ import annotations
 
@@ -33,10 +33,15 @@ _FUNCTIONS: dict[str, Callable[[float], float]] = {
     "floor": math.floor, "ceiling": math.ceil,
 }  # fmt: skip
 _MAX_REMARKS = 5
+"""Remarks on OpenQASM's arithmetic stop once the notes have this many, so a loop cannot flood them.
+"""
 
 
 class Scalar(NamedTuple):
-    """A variable that is held as a value, not in cells. It is None until it is assigned."""
+    """A variable that holds a plain value, such as a float, and has no cells in the builder.
+
+    Its `value` is None until it is assigned.
+    """
 
     kind: str
     width: int | None
@@ -44,7 +49,11 @@ class Scalar(NamedTuple):
 
 
 class Register(NamedTuple):
-    """Qubits by their numbers, or the cells of a classical variable of the type `kind`."""
+    """Some qubits, or the bits of a classical variable.
+
+    If `kind` is "qubit", `items` holds qubit numbers. Otherwise `kind` is the variable's type, and
+    `items` holds its cells in the builder.
+    """
 
     kind: str
     items: Sequence[Any]
@@ -52,7 +61,10 @@ class Register(NamedTuple):
 
 
 class ExpressionEvaluator:
-    """Expressions, in a scope that maps names to registers or to numbers."""
+    """Evaluates expressions in a `scope`, which maps names to registers, scalars or constants.
+
+    `call` is the function that runs a subroutine which an expression calls.
+    """
 
     def __init__(
         self, builder: ProgramBuilder, call: Callable[[str, list[Node]], Value], version_2: bool
@@ -69,7 +81,7 @@ class ExpressionEvaluator:
             raise InputError(f"`{name}` is not declared: declare it before its use.") from None
 
     def register(self, node: Node) -> Register:
-        """The qubits or cells that a name, an index or a concatenation picks."""
+        """Returns the qubits or cells that a name, an index or a concatenation stands for."""
         if node[0] == "index":
             kind, items, _ = self.register(node[1])
             chosen = self.indices(node[2], len(items))
@@ -99,7 +111,10 @@ class ExpressionEvaluator:
         return found.items
 
     def indices(self, node: Node, size: int = 0) -> Sequence[int]:
-        """The integers of a selector. A range includes its end, and may leave either end out."""
+        """Returns the indices that a selector picks from a register of `size` items.
+
+        A range includes its last index, and either end may be left out.
+        """
         if node[0] == "set":
             return [self.integer(item) for item in node[1]]
         if node[0] != "range":
@@ -113,7 +128,7 @@ class ExpressionEvaluator:
         return chosen
 
     def integer(self, node: Node) -> int:
-        """A whole number that no measurement enters."""
+        """Evaluates a whole number, which must not depend on a measurement."""
         number = self.number(node)
         if number != int(number):
             raise InputError(f"{number} stands where a whole number is needed.")
@@ -124,7 +139,7 @@ class ExpressionEvaluator:
         return None if node is None else self.integer(node)
 
     def number(self, node: Node) -> int | float:
-        """A number that no measurement enters."""
+        """Evaluates a number, which must not depend on a measurement."""
         if node[0] == "value":
             return node[1]
         if (number := known(self.value(node))) is None:
@@ -135,7 +150,7 @@ class ExpressionEvaluator:
         return number
 
     def real(self, node: Node) -> float:
-        """An angle, or any other number that divides as a fraction."""
+        """Evaluates a number as a float, as for a gate's angle."""
         return float(self.number(node))
 
     def scalar(self, kind: str, width: int | None, value: Value | None) -> Scalar:

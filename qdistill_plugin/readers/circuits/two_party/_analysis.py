@@ -25,7 +25,10 @@ from qdistill_plugin.readers.circuits.two_party._wires import Wiring
 
 
 class FlowAnalysis:
-    """The local steps of a circuit, once both parties are known to check the same Paulis."""
+    """The flows of a circuit's local steps, with the checks and kept pairs that they show.
+
+    Making one raises an error unless both parties check the same Paulis.
+    """
 
     def __init__(
         self, program: Program, wiring: Wiring, pairing: Pairing, parts: CircuitParts
@@ -43,21 +46,27 @@ class FlowAnalysis:
 
     @property
     def checks_everything(self) -> bool:
-        """Whether no pair is left."""
+        """Whether every pair is measured, so that none is left to keep."""
         return self.k == 0
 
     @cached_property
     def half(self) -> Half | None:
-        """Bob's steps, if they are a protocol's as they stand."""
+        """Bob's steps as a protocol's gates, or None if they do not have that form."""
         return half_of(self.parts, BOB)
 
     def error(self) -> InputError:
-        """Why the circuit is no protocol: the first thing that joins the parties, or the halves."""
+        """Returns the error for a circuit that is not a protocol.
+
+        It quotes the first step that joins the parties or, if none does, where the halves differ.
+        """
         parts, names, reason = self.parts, self.wiring.names, self.pairing.reason
         return crossing_error(parts, names, reason) or mismatch_error(parts, names, reason)
 
     def outputs(self, kept: Sequence[int] | None) -> list[Output]:
-        """The kept pairs that end up on two wires, in the order of their numbers or of `kept`."""
+        """Returns the kept pairs that end up on one wire of each party, and so are not encoded.
+
+        They are in the order of `kept` if that is given, and otherwise in that of their numbers.
+        """
         if not 0 < self.k < self.n:
             is_joined = crossing_error(self.parts, self.wiring.names, self.pairing.reason)
             raise is_joined or unclear_error(self.k == 0, kept)
@@ -85,7 +94,7 @@ class FlowAnalysis:
         return [found[wire] for wire in wires]
 
     def gates(self, outputs: list[Output]) -> tuple[list[Gate], list[int]]:
-        """U, which leaves `outputs` on its first wires, and the pair on each wire."""
+        """Returns U's gates, which put `outputs` on its first wires, and the pair on each wire."""
         wires = [output.wires[BOB] for output in outputs if output.wires]
         if self.half is None:
             return rebuilt(self._bob.checks, [self._bob.qubits[wire] for wire in wires], self.n)
@@ -98,7 +107,11 @@ class FlowAnalysis:
     def encoded(
         self, gates: list[Gate], order: list[int], decoded: int
     ) -> tuple[list[Output], list[Product]]:
-        """The kept pairs after the first `decoded`, and the stabilizers of their code."""
+        """Returns the kept pairs that are left encoded, and the stabilizers of their code.
+
+        `gates` and `order` come from the method `gates`. The first `decoded` kept pairs are those
+        that `outputs` found.
+        """
         if decoded == self.k:
             return [], []
         flows = [flow for qubit in kept_flows(gates, order, self.k)[decoded:] for flow in qubit]

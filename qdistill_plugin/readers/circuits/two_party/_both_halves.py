@@ -1,8 +1,14 @@
-"""Both parties' very gates as one protocol's, with flips where they differ by a Pauli.
+"""Merges Alice's and Bob's gates, as written, into the gates of one protocol.
 
-The *gap* of a wire is the single-qubit Clifford that takes Alice's qubit from where the protocol
-has it to where her own gates leave it. Before each two-qubit gate its Pauli part is closed, by that
-Pauli on both sides and a flip that undoes Bob's. The rest must have gone by the end.
+In a protocol, Bob applies each gate and Alice applies its conjugate. The only exception is a
+*flip*, a Pauli that Bob applies alone. A file's two halves may differ in other ways and still do
+the same, so the merge follows Bob's gates and tracks how far Alice's have strayed from them.
+
+The *residual* of a line is the single-qubit Clifford that takes Alice's qubit from the state that
+the protocol gives it to the state that her own gates give it. Before each two-qubit gate, the Pauli
+part of the residual is removed: the protocol applies that Pauli on both sides, and a flip undoes it
+on Bob's. The rest is carried through the gate. At the end no residual may be left, except one that
+a final measurement of Z cannot see.
 """
 
 from __future__ import annotations
@@ -19,38 +25,44 @@ from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.circuits.two_party._halves import Half
 
 GateNames = tuple[str, ...]
-"""Single-qubit gates, in order."""
+"""The names of a sequence of single-qubit gates."""
 _PAULIS = ("X", "Y", "Z")
 _Z = stim.PauliString("Z")
 
 
 class _SingleQubitRun(NamedTuple):
-    """A line's single-qubit gates up to a two-qubit gate, or to its end."""
+    """The single-qubit gates on a line up to its next two-qubit gate, or up to its end."""
 
     word: GateNames
     positions: list[float]
-    """Of the two-qubit gate before it, of its own gates, and of the gate after it."""
+    """The positions in the half of the two-qubit gate before the run, of the run's own gates, and
+    of the two-qubit gate after it. A missing neighbour has a negative position.
+    """
     closing: Gate | None
+    """The two-qubit gate after the run, or None at the end of the line."""
     text: str
 
 
 @dataclass
 class MergedHalves:
-    """Gates on lines, and the instructions at which they are not quite the file's."""
+    """The protocol's gates, on lines, and the places at which they are not quite the file's."""
 
     gates: list[Gate] = field(default_factory=list)
     recounted: bool = False
     """Whether a party has another number of single-qubit gates than in the file."""
     turned: list[str] = field(default_factory=list)
-    """After which Alice's qubit waits in another basis than Bob's."""
+    """The instructions around which Alice's qubit waits in another basis than Bob's."""
     early_paulis: list[str] = field(default_factory=list)
-    """Alice's X or Y alone, first in line, which a protocol cannot put before a wait."""
+    """The instructions in which Alice alone starts a run with X or Y. A protocol cannot put such a
+    Pauli before the pair's wait, as it can one of Bob's.
+    """
 
 
 def merge_halves(alice: Half, bob: Half, first_flips: str, turned: Collection[int]) -> MergedHalves:
-    """The gates of both halves. Each line starts with its Pauli in `first_flips`, on Bob's side.
+    """Merges two halves, or raises an error if they differ by more than Paulis.
 
-    The lines `turned` may end with a gap, which is the start of a readout.
+    Line i starts with the flip `first_flips[i]`, which may be "I". The lines in `turned` may end
+    with a residual, because there it is the start of the readout.
     """
     size, result = len(first_flips), MergedHalves()
     hers, his = _runs(alice, size), _runs(bob, size)
@@ -60,6 +72,7 @@ def merge_halves(alice: Half, bob: Half, first_flips: str, turned: Collection[in
     next_run, found = [0] * size, list[tuple[float, Gate]]()
 
     def take(line: int) -> tuple[_SingleQubitRun, _SingleQubitRun]:
+        """Merges the next run of each party on a line, and returns Alice's run and Bob's."""
         a, b = hers[line][next_run[line]], his[line][next_run[line]]
         is_read = b.closing is None and line in bob.measured
         if not is_read and _tableau(residuals[line])(_Z) != _Z:
@@ -103,13 +116,14 @@ def merge_halves(alice: Half, bob: Half, first_flips: str, turned: Collection[in
 
 
 def flipped_first(pauli: str, word: GateNames) -> GateNames:
-    """A word that starts with a flip, as one with any flip that it had there."""
+    """Puts a flip before some gates. If they start with a flip already, the two are multiplied."""
     if word[:1] and word[0] in FLIPS:
         return (*(f"{name}[bob]" for name in spell(_tableau((pauli, word[0][0])))), *word[1:])
     return (f"{pauli}[bob]", *word)
 
 
 def _runs(half: Half, size: int) -> list[list[_SingleQubitRun]]:
+    """Splits a half's single-qubit gates into runs, and returns the runs of each line in order."""
     runs: list[list[_SingleQubitRun]] = [[] for _ in range(size)]
     positions: list[list[int]] = [[-1] for _ in range(size)]
 
@@ -134,7 +148,10 @@ def _runs(half: Half, size: int) -> list[list[_SingleQubitRun]]:
 def _merged_run(
     hers: GateNames, his: GateNames, residual: GateNames, is_read: bool
 ) -> tuple[GateNames, GateNames]:
-    """The protocol's gates for a run of each party, and the gap that they leave."""
+    """Returns the protocol's gates for one run of each party, and the residual after them.
+
+    `is_read` says that a measurement of Z comes next, so a Z in the residual may stay.
+    """
     # The simple case: Bob's gates are the conjugates of Alice's, with some Paulis of his own among
     # them. Matching goes from the end, and "" stands for a gate of his that does not fit.
     word, left = [], list(_conjugate(hers))
@@ -162,7 +179,11 @@ def _merged_run(
 def _residuals_after(
     hers: Gate, his: str, first: GateNames, second: GateNames
 ) -> tuple[GateNames, GateNames] | None:
-    """The gaps after a two-qubit gate of each party, unless those leave them entangled."""
+    """Carries the residuals of two lines through Alice's two-qubit gate and Bob's.
+
+    Returns None if the result is not a single-qubit Clifford on each line, which means that the two
+    gates do not match.
+    """
     residuals = [
         Gate(name, (side,)) for side, residual in enumerate((first, second)) for name in residual
     ]

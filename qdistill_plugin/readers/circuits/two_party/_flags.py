@@ -17,7 +17,10 @@ from qdistill_plugin.readers.circuits.two_party._wires import joins
 
 
 def selecting_flags(program: Program, parts: CircuitParts) -> tuple[list[Flag], list[str]]:
-    """The flags that no readout enters, and a note on those that count good outputs instead."""
+    """Returns the flags that may decide acceptance, and any note on the others.
+
+    A flag that reads a result of the readout is not among them. It is taken to count good outputs.
+    """
     readout_results, support = parts.readout_results, program.logic.support
     found = [*program.flags, *_flag_qubits(program, parts)]
     scoring = [flag for flag in found if support(flag.value) & readout_results]
@@ -37,7 +40,10 @@ def selecting_flags(program: Program, parts: CircuitParts) -> tuple[list[Flag], 
 
 
 def _flag_qubits(program: Program, parts: CircuitParts) -> list[Flag]:
-    """OpenQASM 2 has no assignment, so there a flag is a spare qubit that an `if` flips."""
+    """Returns the flags that are measurements of a spare qubit, which an `if` has flipped.
+
+    OpenQASM 2 has no assignments, so that is how a flag is written there.
+    """
     corrections = [step for step in parts.local if isinstance(step, Correction)]
     spare = {step.qubits for step in corrections if step.qubits[0] not in parts.side}
     read = program.results_in([*program.flags, *(Flag("", s.condition) for s in corrections)])
@@ -49,9 +55,10 @@ def _flag_qubits(program: Program, parts: CircuitParts) -> list[Flag]:
 
 
 def without_syndromes(program: Program, flags: list[Flag], passing: list[Bit]) -> list[Flag]:
-    """Leaves out the bits that choose corrections, other than as `if (success)` does.
+    """Leaves out the flags that are really syndrome bits, which choose corrections.
 
-    `passing` has, for each flag, the bit that is true when it has its value on perfect pairs.
+    A flag stays if every correction that depends on it runs only when the flag passes, as in `if
+    (ok) x q;`. For each flag, `passing` has the bit that is true when it passes.
     """
     implied: dict[Bit, set[Bit]] = {}
     choosing = set()

@@ -1,15 +1,26 @@
-"""The stabilizer flows of a two-party circuit: what decides each result and each final Pauli.
+"""Works out what decides each result and each final Pauli of a two-party circuit.
 
-A *form* is the set of causes that flip a Pauli's value, as the binary digits of an integer. From
-the lowest, the causes are:
+This is a Pauli-frame simulation with symbols in place of random bits. In a Clifford circuit, the
+value of a measured Pauli is its value in one fixed reference run, XORed with some independent
+binary *causes*. The *form* of the Pauli is the set of those causes, held as the binary digits of an
+integer. From the lowest digit, the causes are:
 
-- each correction being applied;
-- an X, and then a Z, error on Bob's half of each raw pair;
-- the same Paulis on both halves. They leave the pair as it is, so they act at random;
-- a Z on each helper as it starts, and each measured Pauli just after its measurement, likewise.
+- for each correction, that it is applied;
+- an X error on Bob's half of each of the n raw pairs, and then a Z error on each;
+- X on both halves of each raw pair, and then Z on both halves;
+- Z on each helper as it starts, and each measured Pauli just after its measurement.
 
-Leaving out the first two kinds gives the Pauli's *flow* for one party. A flow without the last
-kind is the Pauli on that party's inputs whose value it has.
+The last two kinds leave the state as it is, so each may be taken to act with probability 1/2. That
+is where random results come from.
+
+Dropping the first two kinds from a form leaves the *flow*. If the flow of one party's Pauli has
+only causes of the third kind, it fits in 2n digits, and it names the Pauli on that party's inputs
+which has the same value. Digit i is set if that input Pauli anticommutes with X on pair i, and
+digit n + i if it anticommutes with Z.
+
+For example, in the 2→1 protocol with CX from pair 0 to pair 1, each party's result has the flow of
+Z₀Z₁. The two flows are equal, so they cancel in the parity of the results. What remains of its form
+is the X errors on pairs 0 and 1, which are the errors that the check detects.
 """
 
 from __future__ import annotations
@@ -29,7 +40,11 @@ Product = tuple[tuple[int, str], ...]
 
 
 class TaggedSpan:
-    """The span of vectors over GF(2). Each has a tag, and the tags add up as the vectors do."""
+    """The span of some vectors over GF(2), each held as an integer, built by Gaussian elimination.
+
+    Each vector may have an integer *tag*, and tags are XORed whenever their vectors are. If vector
+    i is added with the tag 1 << i, then `tag_of(v)` says which of the vectors sum to v.
+    """
 
     def __init__(self, vectors: Iterable[int] = ()) -> None:
         self.rows: dict[int, tuple[int, int]] = {}
@@ -38,13 +53,16 @@ class TaggedSpan:
             self.add(vector)
 
     def reduce(self, vector: int, tag: int = 0, floor: int = 0) -> tuple[int, int]:
-        """Clears the vector's highest digits for as long as it can, down to `floor` digits."""
+        """XORs rows into a vector to clear its highest digits, and returns (the rest, its tag).
+
+        It stops when no row fits, or when the vector is at most `floor` digits long.
+        """
         while (length := vector.bit_length()) > floor and (row := self.rows.get(length)):
             vector, tag = vector ^ row[0], tag ^ row[1]
         return vector, tag
 
     def add(self, vector: int, tag: int = 0) -> tuple[int, int]:
-        """Adds a vector, and returns what was new in it."""
+        """Adds a vector, and returns it reduced, with its tag. It reduces to 0 if it is not new."""
         vector, tag = self.reduce(vector, tag)
         if vector:
             self.rows[vector.bit_length()] = (vector, tag)
@@ -57,7 +75,13 @@ class TaggedSpan:
 
 
 class Flows:
-    """Pauli frames, with a form in place of each bit, after the steps that have been run."""
+    """Tracks the forms through a circuit's steps.
+
+    Attributes:
+        n: The number of raw pairs.
+        corrections: The local corrections. Number i is cause i.
+        results: Each measurement that has been run, with the form of its result.
+    """
 
     def __init__(self, parts: CircuitParts) -> None:
         self.n = n = len(parts.pairs)
@@ -73,7 +97,7 @@ class Flows:
                 frame[bob] = frame[alice] | error
 
     def run(self, steps: Iterable[Operation]) -> None:
-        """Carries the frames through some steps."""
+        """Carries the forms through some steps."""
         x, z = self._x, self._z
         for step in steps:
             for wire in step.qubits:
@@ -100,22 +124,22 @@ class Flows:
                 self._applied += 1
 
     def form(self, product: Product) -> int:
-        """The form of a Pauli product now."""
+        """Returns the form that a Pauli product has after the steps run so far."""
         total = 0
         for wire, pauli in product:
             total ^= (self._x[wire] if pauli != "X" else 0) ^ (self._z[wire] if pauli != "Z" else 0)
         return total
 
     def flow(self, form: int) -> int:
-        """The random causes in a form."""
+        """Returns the flow of a form, which is its random causes."""
         return form >> (self._first_error + 2 * self.n)
 
     def errors(self, form: int) -> int:
-        """The errors of raw pairs in a form: X on each pair, then Z."""
+        """Returns the raw pairs' errors in a form: digit i for X on pair i, and n + i for Z."""
         return (form >> self._first_error) & ((1 << (2 * self.n)) - 1)
 
     def applied(self, form: int) -> int:
-        """The corrections in a form."""
+        """Returns the corrections in a form, as a mask of indices into `corrections`."""
         return form & ((1 << self._first_error) - 1)
 
     def _new_cause(self) -> int:
@@ -129,7 +153,7 @@ class Flows:
 
 
 def product_of(step: Measure) -> Product:
-    """What a step measures."""
+    """Returns the Pauli product that a step measures."""
     return tuple(zip(step.qubits, step.paulis, strict=True))
 
 

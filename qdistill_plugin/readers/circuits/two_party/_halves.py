@@ -1,4 +1,4 @@
-"""One party's steps as the gates of a protocol, and what to say if the halves do not match."""
+"""Writes one party's steps as a protocol's gates, and explains halves that do not match."""
 
 from __future__ import annotations
 
@@ -21,18 +21,26 @@ from qdistill_plugin.readers.circuits.two_party._parts import ALICE, BOB, Circui
 
 
 class Half(NamedTuple):
-    """Gates on lines. Pair i starts on line i, and changes lines only in a swap that counts."""
+    """One party's gates, on lines.
+
+    Pair i starts on line i. It changes lines only in a swap of two live pairs, which is written as
+    three CX.
+    """
 
     gates: list[tuple[Gate, str]]
-    """Each with the instruction that it came from."""
+    """Each basic gate, with the text of the instruction that it came from."""
     line_of: dict[int, int]
-    """The last line of each wire."""
+    """The line on which each wire ends."""
     measured: dict[int, Measure]
-    """By line."""
+    """The measurement that ends each measured line."""
 
 
 def half_of(parts: CircuitParts, party: int) -> Half | None:
-    """The half, if it is gates on the pairs and then single measurements, as a protocol is."""
+    """Returns a party's half, or None unless its steps have the form of a protocol.
+
+    That form is gates on the pairs, with no helpers, and then at most one measurement of each pair
+    alone. Corrections are left out.
+    """
     half = Half([], {pair[party]: i for i, pair in enumerate(parts.pairs)}, {})
     for step in parts.steps_of(party):
         lines = [half.line_of.get(wire, -1) for wire in step.qubits]
@@ -88,9 +96,10 @@ def mismatch_error(parts: CircuitParts, names: list[str], reason: str) -> InputE
 
 
 def perfect_pairs_sentence(parts: CircuitParts) -> str:
-    """What perfect pairs give, as a sentence, if the circuit is gates and then measurements.
+    """Returns a sentence for an error message, on what the circuit does to perfect pairs.
 
-    Each parity, and each XX and ZZ of an unmeasured pair, is either certain or a fair coin.
+    It is empty unless the circuit is gates and then measurements. The state is a stabilizer state,
+    so each parity, and each XX and ZZ of an unmeasured pair, is either certain or a fair coin.
     """
     state, bases = stim.TableauSimulator(), dict[int, str]()
     state.do(to_circuit(parts.preparing))
@@ -127,7 +136,10 @@ def perfect_pairs_sentence(parts: CircuitParts) -> str:
 
 
 def _outline(parts: CircuitParts, party: int) -> list[tuple[object, str]]:
-    """A party's steps other than Paulis, as (meaning, text)."""
+    """Lists a party's steps other than Paulis, as (a value to compare, the step's text).
+
+    Conjugate steps of the two parties have equal values.
+    """
     number, found = {pair[party]: i for i, pair in enumerate(parts.pairs)}, []
     for step in parts.steps_of(party):
         meaning: object = step.paulis if isinstance(step, Measure) else None
@@ -139,7 +151,11 @@ def _outline(parts: CircuitParts, party: int) -> list[tuple[object, str]]:
 
 
 def _by_wire(half: Half, order: list[int], k: int) -> list[list[tuple[int, object, str]]]:
-    """For each wire, its entangling gates and then its end, as (position, meaning, text)."""
+    """Lists the two-qubit gates on each wire and then its final basis, to find where halves differ.
+
+    Each entry is (position, a value to compare, text). The value is the gate as a P-controlled-Q
+    gate, so it does not depend on how the single-qubit gates before it were written.
+    """
     n, wire_of = len(order), {line: wire for wire, line in enumerate(order)}
     gates = [(gate.moved(wire_of), text) for gate, text in half.gates]
     circuit = PauliCircuit.from_gates((gate for gate, _ in gates), n, k)

@@ -1,4 +1,4 @@
-"""Settles which measurements are checks, and which only look at a kept pair."""
+"""Decides which measurements are checks, and which only test a kept pair."""
 
 from __future__ import annotations
 
@@ -13,7 +13,11 @@ from qdistill_plugin.readers.circuits.two_party._wires import Wiring, joins
 
 
 def final_numbers(program: Program, wiring: Wiring, pairing: Pairing) -> dict[int, int]:
-    """The number of the pair whose place each wire ends in, or failing that of its own pair."""
+    """Maps each wire to the number by which a user would name its pair at the end.
+
+    A wire that swaps have moved takes the number of the pair that started where it ends. Otherwise
+    it keeps the number of its own pair.
+    """
     moved = program.final_qubits or {}
     own = {wire: i for i, pair in enumerate(pairing.pairs) for wire in pair}
     owner = {}
@@ -48,7 +52,12 @@ def unused_pairs(program: Program, wiring: Wiring, pairing: Pairing) -> list[int
 def split_for_kept(
     program: Program, wiring: Wiring, pairing: Pairing, kept: Sequence[int]
 ) -> tuple[CircuitParts, list[int]]:
-    """The parts when the kept pairs are named, and the unused pairs that this leaves out."""
+    """Splits the circuit when the user has named the kept pairs.
+
+    The last measurements of those pairs go to the readout. If no party measures anything, the other
+    pairs are taken to be measured in Z. Returns the parts, and the numbers of the unused pairs that
+    were left out.
+    """
     numbers = final_numbers(program, wiring, pairing)
     for pair in kept:
         check_integer("kept pair", pair, 0, len(pairing.pairs) - 1)
@@ -77,9 +86,10 @@ def split_for_kept(
 
 
 def unflagged_results(program: Program, parts: CircuitParts) -> set[Bit]:
-    """When every pair is measured, the results that can be a look at the kept ones.
+    """For a circuit that measures every pair, returns the results that may test the kept ones.
 
-    Those are the results that no flag or correction reads; or, with no flag, those in observables.
+    They are among the results that no flag, guard or correction reads. If observables include some
+    of those, just these are returned. Otherwise all are, unless nothing reads any result.
     """
     read = _results_read(program)
     results = {s.result for s in parts.local if isinstance(s, Measure)}
@@ -90,6 +100,7 @@ def unflagged_results(program: Program, parts: CircuitParts) -> set[Bit]:
 
 
 def _results_read(program: Program) -> Bit:
+    """Returns the results that some flag, guard or correction reads, as a mask of variables."""
     conditions = (Flag("", s.condition) for s in program.operations if isinstance(s, Correction))
     return program.results_in([*program.flags, *program.guards, *conditions])
 

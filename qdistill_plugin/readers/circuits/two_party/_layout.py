@@ -1,4 +1,4 @@
-"""Works out which wires form pairs, and whose they are."""
+"""Works out which wires form pairs, and which half of each is Alice's."""
 
 from __future__ import annotations
 
@@ -14,9 +14,11 @@ from qdistill_plugin.readers.circuits.two_party._wires import Wiring, joins
 
 LAYOUTS = ("blocks", "interleaved", "outside-in")
 Pairs = list[tuple[int, int]]
+"""(Alice's, Bob's) qubit or wire for each pair."""
 BY_PREPARATION = "the Bell-pair preparation"
 """The `reason` of a `Pairing` that was found from the gates that prepare the pairs."""
 _PARTY_NAMES = (r"alice.*|.*_alice|q?r?_?a(_.*|\d*)", r"bob.*|.*_bob|q?r?_?b(_.*|\d*)")
+"""Patterns for the names of Alice's and of Bob's registers, such as `alice`, `qa` and `a_mem`."""
 _HELPER_NAME = r"anc|aux|synd|help|flag"
 ASK_FOR_LAYOUT = (
     "Give the layout (--layout): blocks (i, n+i), interleaved (2i, 2i+1) or outside-in "
@@ -29,24 +31,27 @@ class UnknownLayoutError(InputError):
 
 
 class Pairing(NamedTuple):
-    """Alice's and Bob's wire of each pair, the gates that make them, and how this was decided."""
+    """The pairs of a circuit, as Alice's and Bob's wire of each, and how they were found."""
 
     pairs: Pairs
     sources: list[BellPairSource]
-    """One for each pair, or none."""
+    """The gate that prepares each pair. It is empty if the circuit prepares no pairs."""
     reason: str
+    """What the pairs were found from, as messages word it: "the register names", for example."""
     unprepared: Pairs
-    """Pairs by the layout that are not prepared as the others are. They may only read out."""
+    """Wires that the layout or the register names pair up, but that are not prepared although other
+    pairs are. They are not among `pairs`; see `_recover._check_pairs`.
+    """
     labels: Sequence[int] = ()
-    """The input pair that each is, if barriers labelled 'pair i' say so."""
+    """The input number of each pair, if barriers labelled 'pair i' give them."""
 
 
 def find_pairs(
     program: Program, wiring: Wiring, layout: str | None, first_pairs_only: bool = False
 ) -> Pairing:
-    """By `layout` if given; otherwise by the Bell-pair preparation, or else by register names.
+    """Finds the pairs from `layout` if given, or else the preparation, or else register names.
 
-    With `first_pairs_only`, no gate after the barrier that follows the first pair makes another.
+    With `first_pairs_only`, pairs can be prepared only up to the first mark after the first pair.
     """
     found = find_sources(wiring.steps)
     if first_pairs_only and found:
@@ -99,7 +104,10 @@ def _pairs_on_qubits(
 
 
 def by_labels(pairing: Pairing, wiring: Wiring) -> Pairing:
-    """The pairs in the order of their labels, if each has its own, as in our exports."""
+    """Sorts the pairs by their barriers labelled 'pair i', as our exports have them.
+
+    Nothing changes unless every pair in use has a label of its own.
+    """
     marks = (step for step in wiring.steps if isinstance(step, Mark) and step.pair is not None)
     label_of = {frozenset(mark.qubits): mark.pair or 0 for mark in marks}
     labels = [label_of.get(frozenset(pair), -1) for pair in pairing.pairs]
@@ -117,6 +125,7 @@ def by_labels(pairing: Pairing, wiring: Wiring) -> Pairing:
 
 
 def _paired(pairs: Pairs, found: list[BellPairSource], reason: str, unprepared: Pairs) -> Pairing:
+    """Makes a `Pairing`, in which each source has its wires in the order Alice's, Bob's."""
     if len(pairs) > MAX_QUBITS:
         raise InputError(f"The circuit has {len(pairs)} pairs: the limit is {MAX_QUBITS}.")
     made = {frozenset(source.wires): source for source in found}
@@ -127,7 +136,13 @@ def _paired(pairs: Pairs, found: list[BellPairSource], reason: str, unprepared: 
 def _by_layout(
     size: int, active: set[int], found: list[BellPairSource], wiring: Wiring, layout: str
 ) -> Pairs:
-    """On all qubits; or on those in use, or those prepared, if only that leaves whole pairs."""
+    """Applies a named layout, and returns the qubits of each pair.
+
+    A circuit may have idle qubits or helpers, so the layout is tried on several sets: all qubits,
+    those that are used (`active`) or swapped, those that are used, and those in prepared pairs. The
+    first set that fits the preparation wins. Failing that, it is the first that covers every used
+    qubit, preferably with no pair half idle.
+    """
     check_choice("layout", layout, LAYOUTS)
     made = {frozenset(wiring.starts[wire][1] for wire in source.wires) for source in found}
     moved = {
@@ -160,7 +175,10 @@ def _by_layout(
 
 
 def by_register_names(program: Program) -> Pairs | None:
-    """The qubits of each pair, if the registers are named for the parties. Others are helpers."""
+    """Returns the qubits of each pair if registers are named for the parties, and otherwise None.
+
+    Qubits in any other register are helpers.
+    """
     hers, his = (
         {
             name: qubits
@@ -202,14 +220,23 @@ def _is_local(program: Program, found: list[BellPairSource], wiring: Wiring) -> 
 
 
 def _is_preparation(found: list[BellPairSource], wiring: Wiring) -> bool:
-    """If the supposed preparations were the only entangling gates, they are the protocol."""
+    """Whether the gates `found` can be the preparation of a protocol's pairs.
+
+    They must make at least two pairs, and some other step must join wires. If none does, those
+    gates are the protocol itself.
+    """
     preparing = {position for source in found for position in (*source.before, source.position)}
     others = (step for position, step in enumerate(wiring.steps) if position not in preparing)
     return len(found) > 1 and any(map(joins, others))
 
 
 def _oriented(found: list[BellPairSource], wiring: Wiring, alice: set[int]) -> Pairs:
-    """Chooses Alice's half of each pair so that gates stay local for as long as they can."""
+    """Orders each prepared pair as (Alice's wire, Bob's wire).
+
+    A preparation does not say which half is whose. The steps are taken in order, and each that
+    joins wires puts them on the same side, unless earlier steps have put them on opposite sides.
+    `alice` holds the qubits of any register that is named for her.
+    """
     ordered = (sorted(source.wires, key=lambda wire: wiring.starts[wire][1]) for source in found)
     pairs = [(a, b) for a, b in sorted(ordered, key=lambda p: min(wiring.starts[w] for w in p))]
     # Each wire has a group, of the wires that gates have linked it to, and a side within that.

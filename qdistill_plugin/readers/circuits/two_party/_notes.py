@@ -31,7 +31,7 @@ HOW_TO_MARK = "Put a barrier (in Stim, a TICK or the pairs' noise) right after t
 
 
 def on_pairs(analysis: FlowAnalysis, outputs: list[Output], left_out: list[int]) -> Iterator[str]:
-    """Which qubits are pairs, when those start, and which are kept."""
+    """Yields notes on which qubits are pairs, where their preparation ends, and which are kept."""
     wiring, pairing, parts = analysis.wiring, analysis.pairing, analysis.parts
     names, numbers = wiring.names, analysis.numbers
     shown = ", ".join(f"{i}: ({names[a]}, {names[b]})" for i, (a, b) in enumerate(pairing.pairs))
@@ -80,7 +80,10 @@ def on_signs(
     reference: list[int],
     signs: list[int],
 ) -> Iterator[str]:
-    """What perfect pairs give, where that is not equal bits and Φ⁺."""
+    """Yields notes on what perfect pairs give, where that is not equal bits and Φ⁺.
+
+    `signs` has a 1 for each XX and ZZ of the kept pairs that perfect pairs leave at -1.
+    """
     results, names = analysis.flows.results, analysis.wiring.names
     if not _starts_in_phi_plus(analysis):
         yield "Not every prepared pair is Φ⁺; errors are counted from the state prepared."
@@ -98,7 +101,7 @@ def on_signs(
 
 
 def on_whole_states(analysis: FlowAnalysis, signs: list[int]) -> Iterator[str]:
-    """That signs were left out, if the halves are not exact conjugates on Φ⁺."""
+    """Yields the note that signs were left out, unless the halves are exact conjugates on Φ⁺."""
     alice, bob = half_of(analysis.parts, ALICE), analysis.half
     if alice and bob and _starts_in_phi_plus(analysis) and not any(signs[: 2 * analysis.k]):
         hers = _by_line(gate.conjugate() for gate, _ in alice.gates)
@@ -120,7 +123,7 @@ def _by_line(gates: Iterable[Gate]) -> dict[int, list[Gate]]:
 
 
 def on_steps(analysis: FlowAnalysis, circuit: Circuit, has_frames: bool) -> Iterator[str]:
-    """What became of the readout, the corrections and the qubits used again."""
+    """Yields notes on the readout, the corrections, qubits used after measurement, and encoders."""
     parts, names = analysis.parts, analysis.wiring.names
     if parts.readout:
         kinds = listed([step.text.split()[0] for step in parts.readout])
@@ -146,7 +149,10 @@ def on_steps(analysis: FlowAnalysis, circuit: Circuit, has_frames: bool) -> Iter
 
 
 def difference(analysis: FlowAnalysis, circuit: Circuit, routed: bool) -> str:
-    """A sentence if the errors of the protocol's gates are not those of the circuit's."""
+    """Says how the protocol's gates differ from the file's, or returns "" if they do not.
+
+    Gate errors follow the protocol's gates, so any difference changes the figures under gate noise.
+    """
     parts, count = analysis.parts, len(circuit.edges)
     if analysis.half is None:
         return (
@@ -178,7 +184,7 @@ def difference(analysis: FlowAnalysis, circuit: Circuit, routed: bool) -> str:
 
 
 def _edges(gates: list[tuple[Gate, str]]) -> dict[int, list[int]]:
-    """The partners of each line, in order."""
+    """Returns, for each line, the other line of each of its two-qubit gates, in order."""
     by_line = _by_line(gate for gate, _ in gates if len(gate.qubits) == 2)
     return {line: [sum(gate.qubits) - line for gate in own] for line, own in by_line.items()}
 

@@ -1,4 +1,9 @@
-"""A circuit's results as functions of the syndrome and of chance."""
+"""Writes a circuit's results as functions of the syndrome and of random bits.
+
+One run on perfect pairs, without corrections, serves as the *reference run*. In any other run, a
+result differs from it by the causes in its form (see `_flows`): errors, corrections and chance.
+Chance is written as independent fair bits, called *coins*.
+"""
 
 from __future__ import annotations
 
@@ -19,15 +24,19 @@ from qdistill_plugin.readers.circuits.two_party._parts import CircuitParts
 
 
 class FinalPauli(NamedTuple):
-    """A Pauli product at the end, with the bit that the circuit's conventions add to its value."""
+    """A Pauli product whose value at the end matters: XX or ZZ of a kept pair, or a stabilizer."""
 
     product: Product
     form: int
     frame_correction: Bit = 0
+    """The bit that Stim's observables XOR into its value; see `FinalReadout.frame_corrections`."""
 
 
 def reference_run(parts: CircuitParts, products: list[Product]) -> list[int]:
-    """The local results, and then the products, in one run on perfect pairs without corrections."""
+    """Simulates one run on perfect pairs, without corrections.
+
+    Returns the result of each local measurement, and then the value of each of `products`.
+    """
     lines = [str(gate) for gate in parts.preparing]
     for step in parts.local:
         if isinstance(step, Unitary):
@@ -39,12 +48,14 @@ def reference_run(parts: CircuitParts, products: list[Product]) -> list[int]:
 
 
 class SymbolicRun:
-    """A program's bits, rewritten in the variables of a run with a given kind of error.
+    """A run in which each of some errors may or may not have happened.
+
+    Each of `errors` is a mask of errors on the raw pairs, as from `Flows.errors`.
 
     Attributes:
-        logic: Its first variables switch the given errors on, and the rest are fair coins. With
-            all of them 0, the run is the reference run on perfect pairs.
-        switches: The variables of the errors.
+        logic: Its first variables say which of the errors happened, and the rest are coins. With
+            all of them 0, the results are those of the reference run, apart from corrections.
+        error_variables: The variable of each error.
     """
 
     def __init__(
@@ -58,11 +69,11 @@ class SymbolicRun:
             self._values.add(step.result, value ^ self.flip(form))
 
     def of(self, bit: Bit) -> Bit:
-        """A bit of the program."""
+        """Rewrites a bit of the program in terms of the error variables and the coins."""
         return self._values.of(bit)
 
     def flip(self, form: int) -> Bit:
-        """Whether a Pauli with this form differs from the reference run."""
+        """Returns the bit that is true if a Pauli with this form differs from the reference run."""
         flows = self._flows
         rest, total = self._coins.reduce(flows.flow(form))
         if rest:

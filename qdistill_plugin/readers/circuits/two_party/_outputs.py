@@ -1,4 +1,4 @@
-"""From the flows: which Paulis the parties check, and where the kept pairs end up."""
+"""Finds from the flows which Paulis the parties check, and where the kept pairs end up."""
 
 from __future__ import annotations
 
@@ -13,22 +13,23 @@ from qdistill_plugin.readers.circuits.two_party._wires import Wiring
 
 
 class Output(NamedTuple):
-    """A kept pair, by the two products that are XX and ZZ on it."""
+    """A kept pair, given by the Pauli products at the circuit's end that act as its XX and ZZ."""
 
     xx: Product
     zz: Product
     wires: tuple[int, int] | None
-    """Alice's and Bob's, unless the pair is left encoded in several."""
+    """Alice's and Bob's wire, or None if the pair is left encoded in several wires."""
     is_turned: bool = False
     """Whether perfect pairs give a state that is Φ⁺ only after a rotation of one half."""
 
 
 class PartyFlows:
-    """One party's local steps, as an instrument on its halves of the raw pairs.
+    """What one party's local steps measure and keep of its halves of the raw pairs.
 
     Attributes:
-        checks: The reduced basis of the input Paulis that its results reveal, as flows.
-        qubits: For each wire that ends up holding one qubit of the inputs, the flows of X and Z.
+        checks: The input Paulis whose values its results reveal, as a reduced basis of flows.
+        qubits: For each wire that ends up holding one whole qubit of the inputs, the flows of its
+            X and Z, reduced by the checks.
     """
 
     def __init__(self, party: int, parts: CircuitParts, wiring: Wiring, flows: Flows) -> None:
@@ -53,7 +54,10 @@ class PartyFlows:
                 self.qubits[wire] = (_gf2.reduce(x, self.checks), _gf2.reduce(z, self.checks))
 
     def products(self, flows: list[int], *, exactly: bool = False) -> list[Product | None]:
-        """The product on unmeasured wires that has each flow, up to checks, if there is one."""
+        """Returns, for each flow, a product on unmeasured wires that has it, or None if none does.
+
+        Unless `exactly`, the product's flow may differ from the given one by checks.
+        """
         span = TaggedSpan(() if exactly else self.checks)
         for i, wire in enumerate(self._live):
             span.add(self._flow(wire, "X"), 1 << 2 * i)
@@ -61,7 +65,10 @@ class PartyFlows:
         return [None if tag is None else self._product(tag) for tag in map(span.tag_of, flows)]
 
     def held_checks(self) -> list[int]:
-        """A basis of the checks that are still Paulis on unmeasured wires."""
+        """Returns a basis of the checks that still are Paulis on the unmeasured wires.
+
+        These are the stabilizers of the code in which the kept pairs are left.
+        """
         span = TaggedSpan(self._flow(wire, pauli) for wire in self._live for pauli in "XZ")
         reduced = [span.add(check, check) for check in self.checks]
         return [combination for rest, combination in reduced if not rest]
@@ -79,7 +86,11 @@ class PartyFlows:
 
 
 def matched_outputs(alice: PartyFlows, bob: PartyFlows) -> dict[int, Output] | None:
-    """The kept pair on each of Bob's wires, or None if the parties' qubits do not pair up."""
+    """Maps Bob's wires to the kept pairs on them. Returns None if some qubit has no partner.
+
+    A wire of Alice's and one of Bob's hold a pair if their X, Y and Z have the same three flows, in
+    any order.
+    """
     hers = {frozenset((x, z, x ^ z)): wire for wire, (x, z) in alice.qubits.items()}
     found = {}
     for wire, (x, z) in bob.qubits.items():
@@ -95,7 +106,10 @@ def matched_outputs(alice: PartyFlows, bob: PartyFlows) -> dict[int, Output] | N
 def on_both_sides(
     alice: PartyFlows, bob: PartyFlows, flows: list[int], *, exactly: bool = False
 ) -> list[Product] | None:
-    """For each flow, a product of Bob's that has it, times the same of Alice's; None if lost."""
+    """Returns, for each flow, a product of Bob's that has it times Alice's with the same flow.
+
+    Returns None if some flow is not found on a party's unmeasured wires.
+    """
     his = [product for product in bob.products(flows, exactly=exactly) if product is not None]
     hers = alice.products([bob.flow_of(product) for product in his], exactly=True)
     found = [own + other for own, other in zip(hers, his, strict=True) if own is not None]

@@ -1,4 +1,13 @@
-"""Cuts a two-party circuit into preparation, the parties' own steps, and a final readout."""
+"""Splits a two-party circuit into its preparation, each party's local steps, and a readout.
+
+Many files end by testing the kept pairs, as with a Bell measurement. That is the *readout*, and it
+is no part of the protocol. A step belongs to it if it involves both parties, if it is a measurement
+that is known to test a kept pair, or if it follows the readout on some wire or depends on one of
+its results. `_readout` checks later that those steps really do no more than test the kept pairs.
+
+There is one exception. A joint measurement such as Stim's `MPP Z1*Z3`, whose result a flag reads,
+is a short way to write a parity check. It becomes one local measurement for each party.
+"""
 
 from __future__ import annotations
 
@@ -28,20 +37,28 @@ SHARED = 2
 
 @dataclass
 class CircuitParts:
-    """The circuit in an equivalent order: `preparing`, then `local`, then `readout`."""
+    """A circuit, reordered with no change of effect into `preparing`, `local` and `readout`."""
 
     pairs: Pairs
     preparing: list[Gate]
-    """The file's own preparation if it has one, and otherwise one of Φ⁺."""
+    """The file's own preparation if it has one, and otherwise gates that prepare Φ⁺ on each pair.
+    """
     boundaries: list[Boundary]
     side: dict[int, int]
-    """The party of each wire that has one: the pairs' halves, and helpers that meet only those."""
+    """The party of each wire: ALICE, BOB or SHARED. A helper has the side of the halves that it
+    meets, and has no entry if it meets none.
+    """
     local: list[Operation] = field(default_factory=list)
-    """What each party does alone. Its swaps are those that count as gates."""
+    """The steps that one party takes alone. The swaps here exchange two of a party's live pairs,
+    and count as gates.
+    """
     readout: list[Operation] = field(default_factory=list)
     """Whatever joins the parties, the measurements of kept pairs, and all that follows them."""
     free_swaps: list[str] = field(default_factory=list)
+    """The texts of the swaps that only move a qubit, because a wire holds no live half of a pair.
+    """
     crossing_swaps: list[str] = field(default_factory=list)
+    """The texts of the swaps that exchange a live half of Alice's with one of Bob's."""
 
     def steps_of(self, party: int) -> list[Operation]:
         """One party's local steps."""
@@ -60,9 +77,10 @@ def split_circuit(
     readout_measurements: Collection[Bit] = (),
     left_out: Collection[int] = (),
 ) -> CircuitParts:
-    """The parts, where the measurements `readout_measurements` only look at kept pairs.
+    """Splits a circuit into its parts.
 
-    The pairs numbered `left_out` must be joined to nothing.
+    `readout_measurements` has the results of the measurements that are known to test kept pairs.
+    The pairs numbered in `left_out` are dropped, and must be joined to no other wire.
     """
     boundaries = find_boundaries(wiring.steps, pairing.sources)
     preparing = {position for boundary in boundaries for position in boundary.steps}
@@ -127,6 +145,9 @@ def split_circuit(
 
 
 def _preparation(wiring: Wiring, pairs: Pairs, boundaries: list[Boundary]) -> list[Gate]:
+    """Returns gates that put each pair in a Bell state: the file's own, less each boundary's
+    `turn`.
+    """
     if not boundaries:
         return [gate for a, b in pairs for gate in (Gate("H", (a,)), Gate("CX", (a, b)))]
     gates = []
@@ -139,7 +160,7 @@ def _preparation(wiring: Wiring, pairs: Pairs, boundaries: list[Boundary]) -> li
 
 
 def _sides(pairs: Pairs, steps: list[Operation]) -> dict[int, int]:
-    """Helpers that meet both parties are SHARED, and those that meet neither are left out."""
+    """Returns the party of each wire; see `CircuitParts.side`."""
     side = {wire: party for pair in pairs for party, wire in enumerate(pair)}
     groups = DisjointSets()
     met: list[tuple[int, int]] = []
@@ -160,7 +181,11 @@ def _sides(pairs: Pairs, steps: list[Operation]) -> dict[int, int]:
 
 
 def _compared(program: Program, wiring: Wiring) -> set[Bit]:
-    """The joint measurements that a flag reads and that end their wires: parity checks."""
+    """Returns the results of the joint measurements that may be parity checks.
+
+    A flag must read the result. A measurement of just two wires must also be the only joint one on
+    them, as two of those make a Bell measurement.
+    """
     flagged = program.results_in(program.flags)
     found, seen, twice = [], set[int](), set[int]()
     for step in wiring.steps:
@@ -176,7 +201,7 @@ def _compared(program: Program, wiring: Wiring) -> set[Bit]:
 
 
 def _share(step: Measure, side: dict[int, int], party: int) -> Measure:
-    """One party's factor of a joint measurement. The two results add up in one variable."""
+    """Returns one party's factor of a joint measurement. Both results XOR into one variable."""
     own = [
         (w, pauli) for w, pauli in zip(step.qubits, step.paulis, strict=True) if side[w] == party
     ]

@@ -1,8 +1,13 @@
-"""Which results a circuit keeps, bit for bit, and how it corrects them.
+"""Works out which measured bits a circuit accepts, and how it corrects them, on whole states.
 
-`_rule` counts syndromes from perfect pairs, so it needs no signs. Here the bits are those that the
-parties read, and a flag may tell 11 from 00. Corrections are carried to the end, so the results of
-later checks are taken as they would be without them.
+`_rule` counts syndromes relative to perfect pairs, so it needs no signs. Here the variables are the
+two bits that Alice and Bob actually read at each check, so a flag may tell 11 from 00. The flags
+are evaluated on all four results of each check. If every check passes or fails on its own results,
+the answer is a list of own outcomes. Otherwise acceptance and corrections must depend on the
+parities alone, and the answer is a list of syndromes.
+
+A protocol applies its corrections at the end. So a correction that the file applies earlier is
+carried to the end, and the variables of later checks are the bits that would be read without it.
 """
 
 from __future__ import annotations
@@ -33,25 +38,33 @@ from qdistill_plugin.readers.circuits.two_party._outcomes import FinalPauli
 from qdistill_plugin.readers.circuits.two_party._wires import DisjointSets
 
 MAX_JOINT_CHECKS = 10
+"""The most checks whose results are tried together. That is 4¹⁰ cases, or about a million."""
 _TARGET = re.compile(r"(\w+)(?:\[[^\]]*\])?\s*[|&^+]?=(?!=)|-> (\w+)")
+"""Finds the name of the bit that an assignment or a measurement writes to."""
 _FAILURE = re.compile(
     r"fail|reject|discard|abort|bad|error|mismatch|disagree|invalid|unsucc|(?<![a-z])no[tk]?(?![a-z])"
 )
 _SUCCESS = re.compile(r"(?<![a-z])ok(ay)?(?![a-z])|succe|pass|accept|keep|good|valid|herald|agree")
 Grid = NDArray[np.bool_]
-"""A bit's value for all results of some checks, with an axis of 00, 01, 10, 11 for each."""
+"""A bit's value for all results of some checks. Each check has an axis, for 00, 01, 10 and 11."""
 
 
 class PassingResults(NamedTuple):
-    """Either the results that pass at each check, or accepted syndromes of the bits as read."""
+    """The acceptance rule, either as own outcomes or as syndromes of the bits as read."""
 
     outcomes: dict[int, tuple[str, ...]]
+    """The results that pass at each check. It is empty if the rule is given as syndromes."""
     corrections: dict[int, list[int]]
-    """For each accepted syndrome, whether XX and ZZ of each kept pair are flipped."""
+    """For each accepted syndrome, whether the correction flips XX and ZZ of each kept pair. With
+    own outcomes, the one correction is listed under syndrome 0.
+    """
 
 
 class CheckBits:
-    """A program's bits as functions of Alice's and Bob's bit at each check."""
+    """A program's bits as functions of Alice's and Bob's bit at each check.
+
+    Call `require` or `require_parities` to say what success is, and then `passing` for the rule.
+    """
 
     def __init__(
         self,
@@ -60,7 +73,7 @@ class CheckBits:
         checks: Sequence[tuple[Measure, Measure]],
         reference: list[int],
     ) -> None:
-        """`reference` is a run on the pairs that the circuit expects, if they are perfect."""
+        """`reference` is the reference run on the Bell states that the circuit is meant for."""
         self._program, self._flows, self._logic = program, flows, Logic()
         self._bits = [(self._logic.variable(), self._logic.variable()) for _ in checks]
         own = {
@@ -86,17 +99,23 @@ class CheckBits:
 
     @property
     def perfect_syndrome(self) -> int:
-        """The checks at which perfect pairs give unequal bits."""
+        """The checks at which perfect pairs give unequal bits, as a mask."""
         return sum(odd << j for j, odd in enumerate(self._parities))
 
     def require_parities(self) -> None:
-        """Passes the runs whose bits compare as those of perfect pairs do."""
+        """Accepts the runs whose bits are equal or unequal as those of perfect pairs are."""
         self._requirements = [
             a ^ b ^ 1 ^ odd for (a, b), odd in zip(self._bits, self._parities, strict=True)
         ]
 
     def require(self, flags: list[Flag], *, names_first: bool) -> list[str]:
-        """Passes the runs in which the flags show success, and says what each is then."""
+        """Accepts the runs in which every flag shows success, and returns phrases for a note.
+
+        A flag's value on success is the one that the circuit states. Failing that, it is the value
+        that perfect pairs always give, or the one that a name such as `ok` or `fail` suggests; with
+        `names_first`, the name is tried first. The last resort is the value that seems to keep
+        fewer results.
+        """
         flags = [flag for flag in flags if self._values.of(flag.value) > 1]
         targets = (_TARGET.search(flag.assignment or flag.text) for flag in flags)
         names = [target and (target[1] or target[2]) for target in targets]
@@ -120,7 +139,10 @@ class CheckBits:
         return [f"`{f.text}` is {success[f]}, {reasons[f]}" for f in flags if reasons[f]]
 
     def passing(self, final_paulis: list[FinalPauli], *, as_syndromes: bool) -> PassingResults:
-        """What passes. Unless `as_syndromes`, each check is judged on its own if it can be."""
+        """Returns the acceptance rule, as own outcomes if it can be, or else as syndromes.
+
+        With `as_syndromes`, own outcomes are not tried.
+        """
         flips = [
             self._corrected(w.form) ^ self._values.of(w.frame_correction) for w in final_paulis
         ]
@@ -176,11 +198,12 @@ class CheckBits:
         return PassingResults(outcomes, {0: fix})
 
     def _corrected(self, form: int) -> Bit:
+        """Returns the bit that is true if the corrections flip a Pauli with this form."""
         steps = (self._flows.corrections[i] for i in positions(self._flows.applied(form)))
         return reduce(xor, (self._values.of(step.condition) for step in steps), 0)
 
     def _factors(self, bits: Iterable[Bit]) -> set[Bit]:
-        """Bits that are no AND, and are all true just if the given ones are."""
+        """Splits every AND into its factors. The factors are all true exactly if `bits` all are."""
         operands = self._logic.operands
         found = reduce(or_, map(self._logic.implied_by, bits), set[Bit]()) - {1}
         return {b for b in found if b.bit_count() != 1 or not operands[b.bit_length() - 1]}
@@ -189,7 +212,7 @@ class CheckBits:
         return sorted({(atom - 1) // 2 for atom in positions(self._logic.support(bit))})
 
     def _on_perfect_pairs(self, bit: Bit) -> int | None:
-        """A bit's value, unless that is left to chance."""
+        """Returns a bit's value on perfect pairs, or None if it is random or too large to try."""
         logic = Logic()
         values = BitValues(self._logic, 1, logic.both)
         for (a, b), odd in zip(self._bits, self._parities, strict=True):
@@ -204,6 +227,7 @@ class CheckBits:
         return int(seen.all()) if seen.all() == seen.any() else None
 
     def _grids(self, checks: list[int], bits: list[Bit]) -> list[Grid]:
+        """Evaluates each bit on all results of these checks."""
         if len(checks) > MAX_JOINT_CHECKS:
             raise InputError(
                 f"Its flags and corrections tie {len(checks)} checks together, and the limit is "
@@ -218,6 +242,7 @@ class CheckBits:
 
 
 def _by_name(name: str) -> int | None:
+    """Returns the value on success that a flag's name suggests: 1 for `ok` and 0 for `fail`."""
     words = re.sub("(?<=[a-z])(?=[A-Z])", "_", name).lower()
     if _FAILURE.search(words):
         return 0
@@ -225,12 +250,12 @@ def _by_name(name: str) -> int | None:
 
 
 def _is_sensible(results: tuple[str, ...]) -> bool:
-    """Whether a check passes on one parity at most, or is not looked at."""
+    """Whether a check passes on results of just one parity, or on all four results."""
     return len(results) in (1, 4) or results in (EQUAL_BITS, UNEQUAL_BITS)
 
 
 def _by_syndrome(passes: Grid, flips: list[Grid]) -> dict[int, list[int]]:
-    """The flips of each accepted syndrome, if they and acceptance depend on that alone."""
+    """Returns `PassingResults.corrections`, provided that the parities alone decide them."""
     table = np.array([passes, *(passes & grid for grid in flips)])
     for axis in range(1, table.ndim):
         # Results 00 and 11 have the same parity, as have 01 and 10.

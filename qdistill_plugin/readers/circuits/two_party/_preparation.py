@@ -1,7 +1,17 @@
-"""Finds the gates that prepare Bell pairs, and where the protocol takes over from them.
+"""Finds the gates that prepare Bell pairs, and the *boundary* at which the protocol takes over.
 
-A pair's errors are counted from the state at that boundary. Gates that turn one Bell state into
-another also exchange X, Y and Z errors, so on biased pairs it matters which side of it they are on.
+The noise of a raw pair is applied at that boundary. A gate such as H on both halves leaves a Bell
+state a Bell state, but exchanges X and Z errors. So on biased pairs it matters whether such a gate
+belongs to the preparation or to the protocol.
+
+Each pair has a *source*, the two-qubit gate that entangles it. The boundary lies somewhere among
+the single-qubit gates that follow. It is put at the first mark (a barrier, a noise channel or the
+end of a composite gate) at which the pair is a Bell state. Without such a mark, it is put at the
+earliest point at which the pair is one. Other plausible places are recorded, so that the report can
+warn if the choice changes the figures.
+
+A `Frame` is a permutation of X, Y and Z: what some single-qubit gates make of each, without signs.
+A *position* is an index into the list of steps.
 """
 
 from __future__ import annotations
@@ -23,11 +33,15 @@ from qdistill_plugin.readers.circuits.program._program import (
 from qdistill_plugin.readers.circuits.two_party._wires import joins
 
 _UNTURNED = FRAMES[0]
+"""The frame that leaves X, Y and Z as they are."""
 _MARKS_TRIED = 40
+"""How many marks after a source are tried as its boundary, both of those on its wires and of those
+that span all wires. A rule of thumb, which bounds the time taken.
+"""
 
 
 class BellPairSource(NamedTuple):
-    """The last gate between two wires that have met no others, after which they are a pair."""
+    """The two-qubit gate after which two wires, which have met no others, are a pair."""
 
     wires: tuple[int, int]
     position: int
@@ -43,17 +57,23 @@ class Boundary(NamedTuple):
     ready: int
     """The position after which the pair exists."""
     turn: tuple[str, ...]
-    """Gates that Bob's half of the protocol starts with, if the state is only a turned Φ⁺."""
+    """Gates to put at the start of Bob's half of the protocol, if the prepared state is maximally
+    entangled but is not a Bell state. They make that state from a Bell state.
+    """
     is_phi_plus: bool
     where: str
+    """The place, as messages word it: "at `barrier`", for example."""
     alternatives: list[Frame]
-    """For each other possible boundary, what its I, X, Y and Z errors are at this one."""
+    """The other plausible boundaries that would give the errors another meaning. Each frame says
+    which errors at this boundary the errors I, X, Y and Z at that one amount to.
+    """
 
 
 def find_sources(steps: list[Operation]) -> list[BellPairSource]:
-    """The source of every two wires that become maximally entangled before they meet others.
+    """Finds the source of every two wires that become maximally entangled before they meet others.
 
-    They may pass through other Bell states on the way, but not at a barrier or a noise channel.
+    If several gates on the two wires leave them so, the last is the source. A barrier or a noise
+    channel on a finished pair ends the search for that pair.
     """
     found: dict[frozenset[int], BellPairSource] = {}
     # For each wire, the positions of the single-qubit gates that are not simulated yet.
@@ -93,7 +113,7 @@ def find_sources(steps: list[Operation]) -> list[BellPairSource]:
 
 
 def find_boundaries(steps: list[Operation], sources: list[BellPairSource]) -> list[Boundary]:
-    """The boundary of each source, whose wires are Alice's and then Bob's."""
+    """Returns the boundary of each source. A source's wires must be Alice's and then Bob's."""
     started = {wire: source.position for source in sources for wire in source.wires}
     # For each wire, the positions of the single-qubit gates and of the marks that lie between its
     # source and its stop, which is its next step of any other kind.
@@ -128,7 +148,12 @@ def find_boundaries(steps: list[Operation], sources: list[BellPairSource]) -> li
 
 
 class _BoundaryFinder:
-    """A cut (i, j) counts i of Alice's gates after the source, and j of Bob's, as preparation."""
+    """Chooses the boundary of one pair.
+
+    `runs` has the positions of Alice's and of Bob's single-qubit gates after the source. A *cut*
+    (i, j) is a candidate boundary, which counts the first i of Alice's and the first j of Bob's as
+    preparation.
+    """
 
     def __init__(
         self, steps: list[Operation], source: BellPairSource, runs: list[list[int]]
@@ -150,10 +175,14 @@ class _BoundaryFinder:
                 frames.append(frame_after(names, frames[-1]))
 
     def boundary(self, marks: dict[int, list[int]]) -> Boundary:
-        """At the first mark where the pair is a Bell state, or else as early as it is one.
+        """Puts the boundary at the first mark where the pair is a Bell state.
 
-        After a bare CX that makes a Bell state, later noise that may be unbiased is no mark: it
-        is more likely to be that of the protocol's first gates.
+        Without such a mark, it goes at the earliest cut where the pair is one. `marks` maps the
+        position of each mark to the parties whose half it covers.
+
+        One kind of mark is passed over. If a single basic gate has made a Bell state, rotations
+        follow, and then comes noise that is not known to be biased, that noise more likely belongs
+        to the protocol's first gates than to the raw pair.
         """
         alice, bob = self._frames
         earliest = {f: (alice.index(f), bob.index(f)) for f in set(alice) & set(bob)}
@@ -181,7 +210,11 @@ class _BoundaryFinder:
         return self._at(self._with_flips(cut), 0, "", list(earliest if is_bare else FRAMES))
 
     def _cut_at(self, position: int, sides: list[int]) -> tuple[int, int] | None:
-        """A mark on one half alone leaves the other free to have gone ahead."""
+        """Returns the cut at a mark on the halves `sides`, or None if that is not at a Bell state.
+
+        If the mark is on one half only, the other party may have begun the protocol already. So
+        that party's latest gates are given back to the protocol until the pair is a Bell state.
+        """
         cut = [bisect_left(run, position) for run in self._runs]
         other = 1 - sides[0]
         while len(sides) == 1 and cut[other] and self._frames[0][cut[0]] != self._frames[1][cut[1]]:
@@ -189,7 +222,9 @@ class _BoundaryFinder:
         return (cut[0], cut[1]) if self._frames[0][cut[0]] == self._frames[1][cut[1]] else None
 
     def _with_flips(self, cut: tuple[int, int]) -> tuple[int, int]:
-        """Takes in the Paulis that come next, if they choose another Bell state."""
+        """Extends a cut over the Paulis that come next, if they turn the pair to another Bell
+        state.
+        """
         longer = list(cut)
         for side, run in enumerate(self._runs):
             while longer[side] < len(run) and _is_pauli(self._unitary(run[longer[side]])):
@@ -198,6 +233,7 @@ class _BoundaryFinder:
         return (i, j) if self._signs(cut, ()) != self._signs((i, j), ()) else cut
 
     def _at(self, cut: tuple[int, int], ready: int, where: str, others: list[Frame]) -> Boundary:
+        """Makes the boundary at a cut. `others` has Alice's frame at each other plausible cut."""
         alice, bob = self._frames[0][cut[0]], self._frames[1][cut[1]]
         words = (w for w in spellings().values() if frame_after(w, alice) == bob)
         turn, steps = next(words), self._prepared(cut)
@@ -212,10 +248,12 @@ class _BoundaryFinder:
         )
 
     def _prepared(self, cut: tuple[int, int]) -> list[int]:
+        """Returns the positions of all the gates that a cut counts as preparation."""
         source, (alice, bob) = self._source, self._runs
         return sorted([*source.before, source.position, *alice[: cut[0]], *bob[: cut[1]]])
 
     def _signs(self, cut: tuple[int, int], turn: tuple[str, ...]) -> list[int]:
+        """Returns the expectations of XX and ZZ at a cut, after the gates `turn` are undone."""
         state = _state(self._steps, self._prepared(cut), self._source.wires)
         state.do(to_circuit(Gate(name, (1,)) for name in turn).inverse())
         return [state.peek_observable_expectation(stim.PauliString(p)) for p in ("XX", "ZZ")]
@@ -232,7 +270,10 @@ def _state(
     wires: tuple[int, int],
     start: stim.TableauSimulator | None = None,
 ) -> stim.TableauSimulator:
-    """What some steps make of |00⟩, or of the state `start`, which they change."""
+    """Simulates the gates at `positions`, with the two `wires` as qubits 0 and 1.
+
+    It starts from |00⟩, or from the state `start`, which it changes in place.
+    """
     simulator, qubit_of = start or stim.TableauSimulator(), {wires[0]: 0, wires[1]: 1}
     unitaries = (step for p in positions if isinstance(step := steps[p], Unitary))
     simulator.do(to_circuit(g.moved(qubit_of) for step in unitaries for g in step.placed()))

@@ -1,4 +1,4 @@
-"""Checks that whatever joins the parties only scores the kept pairs, and reads its conventions."""
+"""Checks that the readout only tests the kept pairs, and finds the corrections that it implies."""
 
 from __future__ import annotations
 
@@ -13,15 +13,20 @@ from qdistill_plugin.readers.circuits.two_party._wires import joins
 
 
 class FinalReadout:
-    """The readout's results, as functions of the kept pairs' XX and ZZ.
+    """Expresses the readout's results in terms of XX and ZZ on the kept pairs.
 
-    Those are numbered 2i and 2i + 1 for kept pair i, and a set of them is a mask.
+    XX and ZZ of kept pair i are numbered 2i and 2i + 1. A product of several is a mask of those
+    numbers, so YY on pair 0 is the mask 3. See `_flows` for forms.
     """
 
     def __init__(
         self, parts: CircuitParts, flows: Flows, outputs: list[int], stabilizers: list[int]
     ) -> None:
-        """`outputs` are their forms, and `stabilizers` those of the checks on encoded pairs."""
+        """Runs `flows` on through the readout.
+
+        `outputs` has the forms of XX and ZZ of each kept pair. `stabilizers` has the forms of the
+        stabilizers of any pairs that are left encoded.
+        """
         self._parts, self._count = parts, len(outputs)
         self._span = TaggedSpan(stabilizers)
         for _, form in flows.results:
@@ -34,7 +39,7 @@ class FinalReadout:
         del flows.results[local:]
 
     def revealed(self) -> TaggedSpan:
-        """The sets whose parity the readout shows."""
+        """Returns the span of the products, as masks, whose values the readout's results show."""
         span, found = TaggedSpan(), TaggedSpan()
         span.rows = dict(self._span.rows)
         for form in self._forms.values():
@@ -43,7 +48,11 @@ class FinalReadout:
         return found
 
     def frame_corrections(self, observables: list[Flag]) -> list[Bit]:
-        """What Stim's observables add to each XX and ZZ from other results, as a correction."""
+        """Returns the bit that Stim's observables XOR into each XX and ZZ of the kept pairs.
+
+        An observable may include the results of checks as well as those of the readout. That is a
+        Pauli correction made in software.
+        """
         span, readout_results = TaggedSpan(), self._parts.readout_results
         for observable in observables:
             form = 0
@@ -63,10 +72,12 @@ def check_readout(
     outputs: list[Output],
     is_named: bool,
 ) -> bool:
-    """Whether the steps that join the parties are a readout of kept pairs.
+    """Whether the steps that join the parties are a readout of the kept pairs.
 
-    Half a Bell measurement could as well be a parity check. It counts as a readout if it is a
-    joint measurement, or if the kept pairs are named or the circuit has other flags.
+    Each kept pair that they touch must have both its XX and its ZZ measured. Measuring only one
+    could as well be a parity check, done with a gate across the parties. So one is enough only if
+    no flag reads it and something else shows that it is a readout: the user named the kept pairs
+    (`is_named`), the circuit has flags or observables, or the steps are joint measurements.
     """
     crossing = [step for step in parts.readout if joins(step) and crosses(parts, step.qubits)]
     touched = set[int]()

@@ -1,4 +1,9 @@
-"""A protocol with the checks and outputs of a circuit that is not in a protocol's form."""
+"""Builds a protocol with the same checks and outputs as a circuit of some other form.
+
+A circuit may measure stabilizers with helpers or with MPP, while a protocol is a unitary and then
+single measurements. The checks generate a stabilizer code, so U is taken to be a decoder of that
+code. A last Clifford on the kept wires makes their X and Z those of the circuit's own outputs.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +22,10 @@ Qubit = tuple[int, int]
 
 
 def rebuilt(checks: list[int], qubits: list[Qubit], n: int) -> tuple[list[Gate], list[int]]:
-    """Gates that measure `checks` and leave `qubits` on the first wires, and each wire's pair."""
+    """Returns the gates of U, and the pair on each of its wires.
+
+    U measures the flows `checks`, and leaves `qubits` on its first wires.
+    """
     checked = 0
     for check in checks:
         checked |= support(check, n)
@@ -41,13 +49,16 @@ def rebuilt(checks: list[int], qubits: list[Qubit], n: int) -> tuple[list[Gate],
 
 
 def flips_by_pair(gates: list[Gate], order: list[int], k: int) -> list[int]:
-    """The outcome bits that an X on each pair flips, and then a Z. Wire i has pair `order[i]`."""
+    """Returns the outcome bits that each error on a raw pair flips, as in `input_flips`.
+
+    Entry i is for X on pair i, and entry n + i for Z. Wire w starts with the pair `order[w]`.
+    """
     wires = sorted(range(len(order)), key=order.__getitem__)
     return [flips[wire] for flips in input_flips(gates, len(order), k) for wire in wires]
 
 
 def kept_flows(gates: list[Gate], order: list[int], k: int) -> list[Qubit]:
-    """The flows of the kept wires."""
+    """Returns the flows of X and Z on each of the k kept wires of a protocol."""
     flips, found = flips_by_pair(gates, order, k), []
     for wire in range(k):
         low, high = (

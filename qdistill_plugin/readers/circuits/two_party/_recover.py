@@ -1,4 +1,4 @@
-"""From a two-party program to its protocol."""
+"""Runs the steps that turn a two-party program into its protocol, and retries if they fail."""
 
 from __future__ import annotations
 
@@ -34,18 +34,20 @@ from qdistill_plugin.readers.circuits.two_party._wires import Wiring, joins, unr
 
 
 class _Interpretation(NamedTuple):
-    """One way to take a circuit."""
+    """One way to understand a circuit: a program, perhaps rewritten, and how to read it."""
 
     program: Program
     routed: bool = False
+    """Whether every swap is taken to come from a transpiler's routing, and so is left out."""
     first_pairs_only: bool = False
+    """See `find_pairs`."""
 
 
 def recover(program: Program, layout: str | None, kept: Sequence[int] | None) -> Recovered:
-    """The protocol whose U is Bob's half. Pairs keep their numbers through `pair_order`.
+    """Finds the protocol in a program. Its U is Bob's half, and `pair_order` numbers its pairs.
 
-    A circuit that makes no sense as it stands is tried in other ways. If none of those does, the
-    error is that of the plain reading.
+    If the circuit cannot be read as it stands, other interpretations are tried in turn. If all of
+    them fail, the error from the first attempt is raised.
     """
     try:
         return _recover(_Interpretation(program), layout, kept)
@@ -57,6 +59,7 @@ def recover(program: Program, layout: str | None, kept: Sequence[int] | None) ->
 
 
 def _other_interpretations(program: Program, layout: str | None) -> Iterator[_Interpretation]:
+    """Yields the interpretations to try when the circuit cannot be read as it stands."""
     if unrouted := without_routing(program):
         yield _Interpretation(unrouted, routed=True)
     # Registers called alice and bob may each hold whole pairs. That is tried only if they hold
@@ -98,6 +101,7 @@ def _recover(
 def _on_wires(
     program: Program, wiring: Wiring, pairing: Pairing, kept: Sequence[int] | None, routed: bool
 ) -> Recovered:
+    """Finishes a reading, once the wires and the pairs are known."""
     try:
         left_out: list[int] = []
         if kept is None:
@@ -121,7 +125,11 @@ def _on_wires(
 
 
 def _check_pairs(program: Program, wiring: Wiring, pairing: Pairing, parts: CircuitParts) -> None:
-    """Refuses what the layout or the register names rule out, and rotations in the protocol."""
+    """Refuses a circuit that does not fit the pairs that were found.
+
+    That is one with a rounded rotation outside the preparation, with some pairs prepared and others
+    not, or with a swap between the parties that neither routing nor a preparation explains.
+    """
     for step in (*parts.local, *parts.readout):
         if step.text in program.rounded:
             raise InputError(f"`{step.text}` is not a Clifford gate, and prepares no pair.")

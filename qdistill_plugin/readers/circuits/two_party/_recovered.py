@@ -1,4 +1,4 @@
-"""A protocol that was read from a two-party circuit, with what ties it to that circuit."""
+"""Completes a reading with its acceptance rule, and keeps what ties it to the user's circuit."""
 
 from __future__ import annotations
 
@@ -37,13 +37,15 @@ class Recovered(NamedTuple):
     protocol: Protocol
     traced: TracedCircuit
     flags: list[Flag]
-    """The bits that are all true on success."""
+    """The bits that are all true on success. A circuit that keeps own outcomes has none here."""
     parities: list[int]
-    """For each syndrome bit, which local measurements add up to it, as a mask."""
+    """For each syndrome bit, the local measurements whose results sum to it, as a mask of indices
+    into `Flows.results`.
+    """
     bell_diagonal: Protocol | None
     """The reading for Bell-diagonal pairs. A circuit that keeps own outcomes has none."""
     warnings: list[str]
-    """Those of a reading for whole states."""
+    """The warnings of the whole-state reading, if `protocol` is that reading."""
 
     @property
     def difference(self) -> str:
@@ -57,14 +59,14 @@ class Recovered(NamedTuple):
 
     @property
     def alternatives(self) -> dict[int, list[Frame]]:
-        """By input pair; see `Boundary.doubts`."""
+        """The `Boundary.alternatives` of each input pair that has any."""
         boundaries = zip(self.traced.numbers, self.traced.analysis.parts.boundaries, strict=False)
         return {
             pair: boundary.alternatives for pair, boundary in boundaries if boundary.alternatives
         }
 
     def under(self, noise: Noise | None) -> Recovered:
-        """The reading that is right under a noise or, for None, on any pairs as measured."""
+        """Returns the reading that is right under `noise`, or for None on any measured pairs."""
         as_measured = noise is None or is_as_measured(noise)
         if self.bell_diagonal and noise and not (as_measured or is_damped(noise)):
             return self._replace(protocol=self.bell_diagonal, warnings=[])
@@ -80,7 +82,11 @@ class Recovered(NamedTuple):
 
 
 def recovered(traced: TracedCircuit) -> Recovered:
-    """Adds the classical part: parities and corrections or, failing that, own outcomes."""
+    """Adds the acceptance rule, as syndromes and corrections or, failing that, as own outcomes.
+
+    The second is accepted in place of the first only if it really needs whole states. Otherwise the
+    first one's error is raised.
+    """
     try:
         if not traced.analysis.program.has_outcomes_in_metadata:
             return _by_parities(traced)
@@ -97,11 +103,13 @@ def recovered(traced: TracedCircuit) -> Recovered:
 
 
 def _by_own_outcomes(traced: TracedCircuit) -> Recovered:
+    """Makes the whole-state reading, for a circuit that has no Bell-diagonal one."""
     protocol, warnings = read_for_whole_states(traced, None, None, as_measured=False)
     return Recovered(protocol, traced, [], [], None, warnings)
 
 
 def _by_parities(traced: TracedCircuit) -> Recovered:
+    """Makes the Bell-diagonal reading."""
     analysis, final_paulis = traced.analysis, traced.final_paulis
     program, parts, flows = analysis.program, analysis.parts, analysis.flows
     n, k = analysis.n, analysis.k
@@ -151,7 +159,11 @@ def _parity_flag(steps: list[Measure]) -> Flag:
 
 
 def _parities(flows: Flows, errors: list[int]) -> list[int]:
-    """The sum of results that each error alone flips, and chance does not."""
+    """Returns `Recovered.parities`, given the raw-pair error that flips each syndrome bit alone.
+
+    Syndrome bit j is a sum of results that has no random cause, and that `errors[j]` flips but the
+    other errors do not.
+    """
     chance, syndromes = TaggedSpan(), TaggedSpan()
     forms = [form for _, form in flows.results]
     for index, form in enumerate(forms):

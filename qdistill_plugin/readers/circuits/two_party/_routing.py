@@ -1,4 +1,4 @@
-"""Takes a transpiler's routing out of a program."""
+"""Finds the swaps that a transpiler's routing has hidden among a program's gates."""
 
 from __future__ import annotations
 
@@ -20,9 +20,11 @@ from qdistill_plugin.readers.circuits.two_party._wires import joins
 
 
 def without_routing(program: Program) -> Program | None:
-    """The program with each swap that is hidden in its gates made a `QubitSwap`, if there is any.
+    """Returns the program with each hidden swap written as a `QubitSwap`, or None if it has none.
 
-    Routing adds swaps, which are then written as three gates, or merged with a neighbour into two.
+    Routing adds swaps, which are then written as three two-qubit gates, or merged with a
+    neighbouring gate into two. So each block of consecutive gates on the same two qubits is tested
+    for a swap.
     """
     steps: list[Operation] = []
     blocks: dict[int, list[Unitary]] = {}
@@ -54,7 +56,10 @@ def without_routing(program: Program) -> Program | None:
 
 
 def _with_swap(block: list[Unitary]) -> list[Operation] | None:
-    """The block as at most one entangling gate and a swap, if that has fewer entangling gates."""
+    """Rewrites a block as at most one two-qubit gate and then a swap.
+
+    Returns None if that cannot be done, or if the block has only one two-qubit gate as it is.
+    """
     qubits = block[0].qubits
     last = max(i for i, step in enumerate(block) if joins(step))
     number = {qubit: i for i, qubit in enumerate(qubits)}
@@ -71,6 +76,7 @@ def _with_swap(block: list[Unitary]) -> list[Operation] | None:
 
 @cache
 def _before_swap(gates: tuple[Gate, ...]) -> list[Gate] | None:
+    """Returns gates that equal these when a swap follows, if one two-qubit gate or none will do."""
     from qdistill_plugin.qiskit._cliffords import matrix_of, two_qubit_gates
 
     rest = two_qubit_gates(np.asarray(matrix_of((*gates, *SWAP_GATES), 2), complex))

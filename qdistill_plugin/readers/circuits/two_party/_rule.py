@@ -1,7 +1,13 @@
 """Works out which syndromes a circuit accepts, and how it corrects each.
 
-Flags that are parities, or an AND of parities, are solved exactly at any size. What remains is
-tried on every outcome if there are few enough, and otherwise on a sample, with a note.
+Each flag is first written as a function of the syndrome and of random bits, called coins (see
+`_outcomes`). Success is the value that the flag has on perfect pairs.
+
+Flags that are parities, or an AND of parities, are linear conditions on the syndrome, and are
+solved exactly at any size. The syndromes that meet them form a subspace. The remaining logic is
+tried in a truth table, over that subspace and the coins. The table must show that acceptance and
+corrections depend on the syndrome alone. If it would be too large, a sample is tried, and a note
+says so.
 """
 
 from __future__ import annotations
@@ -46,10 +52,11 @@ class AcceptanceRule(NamedTuple):
     """What a circuit's classical part does."""
 
     accepted: dict[int, str]
+    """The correction for each accepted syndrome."""
     flags: list[Flag]
-    """Those that select, with values that are true on success."""
+    """The flags that decide acceptance, each negated if need be so that it is true on success."""
     offsets: list[int]
-    """Whether corrections flip each watched product on perfect pairs, from the reference run."""
+    """For each of the final Paulis, 1 if the corrections flip it in the reference run."""
     notes: list[str]
 
 
@@ -106,7 +113,7 @@ def find_rule(
 
 
 def _free_syndromes(outcomes: SymbolicRun, flags: list[Flag]) -> list[int]:
-    """A basis of the syndromes that pass every parity that the flags demand."""
+    """Returns a basis of the syndromes that meet every parity condition among the flags."""
     error_variables = sum(outcomes.error_variables)
     requirements = {
         bit for flag in flags for bit in outcomes.logic.implied_by(outcomes.of(flag.value))
@@ -116,13 +123,19 @@ def _free_syndromes(outcomes: SymbolicRun, flags: list[Flag]) -> list[int]:
 
 
 def _corrects(outcomes: SymbolicRun, final_paulis: list[FinalPauli]) -> bool:
+    """Whether the value of some final Pauli, after corrections, depends on the syndrome."""
     error_variables = sum(outcomes.error_variables)
     flips = (outcomes.flip(w.form) ^ outcomes.of(w.frame_correction) for w in final_paulis)
     return any(outcomes.logic.support(flip) & error_variables for flip in flips)
 
 
 class _TruthTable:
-    """Values on a grid of runs, with a row for each syndrome and a column for each set of coins."""
+    """Evaluates the flags, guards and corrections on a grid of runs.
+
+    There is a row for each syndrome, and a column for each setting of the coins. Bit j of a row's
+    number is error variable j of `outcomes`, so row 0 is perfect pairs. `is_complete` is False if
+    the rows or the columns are only a sample.
+    """
 
     def __init__(
         self,
@@ -202,7 +215,11 @@ class _TruthTable:
                 )
 
     def corrections(self, k: int, program: Program) -> tuple[dict[int, str], list[int]]:
-        """The correction of each accepted row, and the flips on perfect pairs."""
+        """Returns the correction of each accepted row, and `AcceptanceRule.offsets`.
+
+        It refuses a circuit whose output depends on the coins, or that accepts an encoded pair with
+        a stabilizer flipped.
+        """
         flips = []
         for index, bit in enumerate(self._flips):
             grid = self._grid(bit, self._accepted)
@@ -225,6 +242,7 @@ class _TruthTable:
         return self._logic.support(bit) == atoms and bool(atoms & ~self._error_variables)
 
     def _grid(self, bit: Bit, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
+        """Returns a bit's values in some rows, as an array with the axes (row, column)."""
         return unpack_shots(self._values.of(bit), self._passes.size).reshape(self._shape)[rows]
 
 
@@ -244,6 +262,7 @@ def _syndrome_rows(checks: int, rng: np.random.Generator) -> NDArray[np.bool_]:
 
 
 def _varies(grid: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Returns, for each row, whether its values differ between columns."""
     return np.asarray((grid != grid[:, :1]).any(axis=1))
 
 

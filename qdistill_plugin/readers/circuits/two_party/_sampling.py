@@ -39,14 +39,20 @@ from qdistill_plugin.readers.circuits.two_party._recovered import Recovered
 from qdistill_plugin.stim._export import append_channel
 
 Batch = tuple[NDArray[np.bool_], NDArray[np.bool_]]
-"""Whether each shot is accepted; and a row for each kept pair, true where it has an error."""
+"""Some shots: whether each is accepted, and an array with the axes (kept pair, shot) that is true
+where the pair has an error.
+"""
 BATCH = 1 << 16
+"""How many shots are simulated at once. A rule of thumb, which bounds the memory used."""
 
 
 def sample_own_circuit(
     source: Recovered, noise: Noise, shots: int, seed: int, rule: Mapping[int, str] | None = None
 ) -> Iterator[Batch]:
-    """Batches of shots. A `rule` replaces the circuit's own flags and corrections."""
+    """Yields batches of shots of the user's circuit.
+
+    If `rule` is given, its accepted syndromes and corrections replace the circuit's own.
+    """
     products = [output.product for output in _outputs(source)]
     reference = reference_run(source.traced.analysis.parts, products)
     perfect, noisy = (
@@ -90,7 +96,11 @@ def _run(
     shots: int,
     seeds: np.random.Generator,
 ) -> tuple[BitValues, list[int], list[int]]:
-    """The program's bits, each parity of the syndrome, and XX and ZZ of each kept pair."""
+    """Simulates one batch, and applies each correction to the shots in which its condition holds.
+
+    Returns the values of the program's bits, of each parity of the syndrome, and of XX and ZZ of
+    each kept pair. A value is an integer with one binary digit for each shot.
+    """
     measurements = [
         step for step in source.traced.analysis.parts.local if isinstance(step, Measure)
     ]
@@ -117,7 +127,10 @@ def _run(
 
 
 class _NoisyCircuitWriter:
-    """Writes the local steps with noise. Helpers have the default rates."""
+    """Writes a circuit's local steps in Stim, with the errors of a `Noise`.
+
+    Helpers are on no register qubit, so they have the default error rates.
+    """
 
     def __init__(self, source: Recovered, noise: Noise) -> None:
         self._source, self._noise, self._lines = source, noise, list[str]()
@@ -137,7 +150,11 @@ class _NoisyCircuitWriter:
             self._lines.append(f"PAULI_CHANNEL_1({x!r}, {y!r}, {z!r}) {bob}")
 
     def pieces(self, with_corrections: bool) -> list[tuple[stim.Circuit, Correction | None]]:
-        """The circuit, cut at each correction. It ends by reading the outputs without error."""
+        """Returns the Stim circuit in pieces, each with the correction that follows it, if any.
+
+        Stim cannot apply a correction with an arbitrary condition, so `_run` does that between the
+        pieces. The last piece ends by measuring XX and ZZ of each kept pair without error.
+        """
         found: list[tuple[stim.Circuit, Correction | None]] = []
         for step in self._parts.local:
             if not isinstance(step, Correction):
@@ -186,6 +203,7 @@ class _NoisyCircuitWriter:
         self._add_errors(gate.qubits, channel)
 
     def _wait(self, wire: int, layer: int) -> None:
+        """Adds the idle errors of a wire, from its latest two-qubit gate up to `layer`."""
         idle = layer - 1 - self._layer.get(wire, layer - 1)
         self._add_errors((wire,), Channel(1, either(*[self._noise.idle_error] * idle)))
         self._layer[wire] = layer

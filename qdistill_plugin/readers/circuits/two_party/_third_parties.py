@@ -44,7 +44,10 @@ def check_parties(program: Program, wiring: Wiring) -> None:
 
 
 def check_helpers(parts: CircuitParts) -> None:
-    """Refuses qubits that work together but never meet a pair, unless results set them."""
+    """Refuses qubits that interact with each other but never with a pair, as a third party's do.
+
+    Qubits that a correction has acted on are allowed, because they may be computing a flag.
+    """
     set_by_results = set[int]()
     for step in parts.local:
         if isinstance(step, Correction) or not set_by_results.isdisjoint(step.qubits):
@@ -54,9 +57,11 @@ def check_helpers(parts: CircuitParts) -> None:
 
 
 def swap_at_middle_node(wiring: Wiring) -> InputError | None:
-    """For a circuit that is no protocol: the error if it joins two pairs by measuring a half each.
+    """Returns a clearer error for a circuit that could not be read, if it swaps entanglement.
 
-    The far halves must stay apart, and either be left unmeasured or be corrected for the results.
+    A swap is a two-qubit step on one half each of two pairs, after which both halves are measured.
+    No local gates may link the two far halves, and those must be unmeasured or get a correction.
+    Returns None if there is no such step.
     """
     sources = [source.wires for source in find_sources(wiring.steps)]
     partner = {near: far for wires in sources for near, far in (wires, wires[::-1])}
@@ -79,9 +84,11 @@ def swap_at_middle_node(wiring: Wiring) -> InputError | None:
 
 
 def _shared_states(wiring: Wiring) -> list[list[int]]:
-    """The wires of each prepared state, if three or more parties each hold one wire of each.
+    """Returns the wires of each prepared state if three or more parties share them, or else [].
 
-    A gate that takes in a fresh wire is preparation, and one between two states is a party's.
+    A gate that takes in a fresh wire is taken to prepare a state. A gate between two states is
+    taken to be local, so its wires belong to one party. The states are shared if the same three or
+    more parties each hold exactly one wire of each.
     """
     state_of: dict[int, int] = {}
     parties, working = DisjointSets(), set[int]()

@@ -1,4 +1,7 @@
-"""What a two-party circuit checks and keeps, before its flags and corrections are understood."""
+"""Makes the `Circuit` of a two-party program, all but its acceptance rule.
+
+Both the Bell-diagonal reading and the whole-state reading start from the result.
+"""
 
 from __future__ import annotations
 
@@ -20,26 +23,28 @@ from qdistill_plugin.readers.circuits.two_party._readout import FinalReadout, ch
 
 
 class TracedCircuit(NamedTuple):
-    """Bob's gates as a circuit that accepts syndrome 0, and what ties that to the file."""
+    """Bob's gates as a circuit that accepts only syndrome 0, and what ties it to the file."""
 
     analysis: FlowAnalysis
     circuit: Circuit
     order: list[int]
-    """Which of the parts' pairs each wire starts with."""
+    """For each wire of `circuit`, the index in `CircuitParts.pairs` of the pair that starts on it.
+    """
     numbers: list[int]
-    """The input pair of each of the parts' pairs."""
+    """For each of `CircuitParts.pairs`, its number among the input pairs."""
     outputs: list[Output]
     final_paulis: list[FinalPauli]
     """XX and ZZ of each kept pair, and then the stabilizers of any encoded pairs."""
     flags: list[Flag]
-    """Those that no readout enters."""
+    """The flags that may decide acceptance; see `selecting_flags`."""
     left_out: list[int]
+    """The numbers of the unused pairs that were left out."""
     difference: str
     """How the circuit's gates differ from the file's, if they do."""
     remarks: list[str]
 
     def notes(self, circuit: Circuit, on_rule: list[str]) -> list[str]:
-        """All notes of a reading, given those on what passes and what comes out."""
+        """Returns all notes of a reading, given those on its acceptance rule and its output."""
         has_frames = any(final_paulis.frame_correction for final_paulis in self.final_paulis)
         return [
             *_notes.on_pairs(self.analysis, self.outputs, self.left_out),
@@ -54,7 +59,7 @@ class TracedCircuit(NamedTuple):
 def trace(
     analysis: FlowAnalysis, kept: Sequence[int] | None, left_out: list[int], routed: bool
 ) -> TracedCircuit:
-    """Adds the readout to the analysis of the local steps."""
+    """Finds U and the kept pairs from the analysis of the local steps, and checks the readout."""
     program, parts, flows = analysis.program, analysis.parts, analysis.flows
     n, k = analysis.n, analysis.k
     outputs = analysis.outputs(kept)
@@ -83,7 +88,11 @@ def trace(
 def _with_placement(
     circuit: Circuit, analysis: FlowAnalysis, order: list[int]
 ) -> tuple[Circuit, list[str]]:
-    """The circuit on Bob's qubits, with a note if it cannot be. Wire i is on line `order[i]`."""
+    """Gives a circuit the placement that Bob's pairs have in the file, if that reuses qubits.
+
+    Wire i of the circuit is line `order[i]`. Returns the circuit, and a note if the file's
+    placement could not be kept.
+    """
     wiring, pairs, half = analysis.wiring, analysis.parts.pairs, analysis.half
     is_reused = any(wiring.starts[bob][0] for _, bob in pairs)
     if half is None or not (is_reused or analysis.pairing.labels):
@@ -105,7 +114,11 @@ def _with_placement(
 
 
 def _in_register(analysis: FlowAnalysis, qubits: list[int]) -> list[int]:
-    """Some of Bob's qubits, by their place in his register, or else among those in use."""
+    """Renumbers some of Bob's qubits by their position in his register.
+
+    If no register is named for him, it is taken to be the second block of qubits, or else just the
+    qubits given.
+    """
     register = [pair[BOB] for pair in by_register_names(analysis.program) or ()]
     if not set(qubits) <= set(register):
         starts = [[analysis.wiring.starts[wire][1] for wire in p] for p in analysis.parts.pairs]

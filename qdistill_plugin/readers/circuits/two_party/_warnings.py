@@ -23,7 +23,11 @@ from qdistill_plugin.readers.circuits.two_party._wires import joins
 
 
 def reading_warnings(source: Recovered | None, noise: Noise, result: Result | None) -> list[str]:
-    """The warnings. With the exact `result`, they say what another reading would give."""
+    """Returns a warning for each assumption of the reading that matters under `noise`.
+
+    Given the exact `result`, a warning about the end of the preparation also says what fidelity
+    another choice would give.
+    """
     if source is None:
         return []
     found = []
@@ -86,7 +90,10 @@ def _halves_are_written_alike(analysis: FlowAnalysis) -> bool:
 
 
 def _early_rotation(program: Program) -> str | None:
-    """A gate that changes a stored qubit's basis before a measured one is reset for a new pair."""
+    """Returns the text of a gate that rotates a stored qubit before the next pair arrives, if any.
+
+    A pair is taken to arrive when a measured qubit is reset.
+    """
     stored: dict[int, list[Unitary]] = {}
     measured = set[int]()
     for step in program.operations:

@@ -1,7 +1,11 @@
-"""A two-party circuit as the same physical operation, for figures that depend on whole states.
+"""Makes the whole-state reading, in which the protocol is the same physical operation as the file.
 
 On Bell-diagonal pairs under Pauli noise, Paulis and signs only rename the Bell states, and the
-usual reading leaves them out. Pairs as measured, damping and own outcomes tell those states apart.
+Bell-diagonal reading leaves them out. Pairs as measured, damping and own outcomes tell those states
+apart, so this reading keeps them.
+
+A *flip* is a Pauli on Bob's half alone, written as the gate `X[bob]` or the like. A Bell state is
+written as the flip that makes it from Φ⁺, so "IX" stands for Φ⁺ on one pair and Ψ⁺ on the next.
 """
 
 from __future__ import annotations
@@ -35,7 +39,7 @@ from qdistill_plugin.readers.circuits.two_party._traced import TracedCircuit
 
 
 class WholeStateReading(NamedTuple):
-    """The protocol, and what to warn of under the noise that it was read for."""
+    """The protocol, and the warnings that apply under the noise that it was read for."""
 
     protocol: Protocol
     warnings: list[str]
@@ -44,11 +48,12 @@ class WholeStateReading(NamedTuple):
 def read_for_whole_states(
     traced: TracedCircuit, bell_diagonal: Circuit | None, noise: Noise | None, *, as_measured: bool
 ) -> WholeStateReading:
-    """The circuit's own operation, given its `bell_diagonal` reading if it has one.
+    """Reads a circuit with its signs and Paulis. `bell_diagonal` is its other reading, if any.
 
-    Pairs `as_measured` are the very states that the gates act on, and the output is left as it is.
-    Otherwise the noise describes errors on Φ⁺, so flips lead from there to the state that the file
-    prepares, and from the state that perfect pairs give back to Φ⁺.
+    With `as_measured`, the gates act directly on the user's states, and the output is left as it
+    is. Otherwise the noise describes errors on Φ⁺. Flips are then added at the start, to turn Φ⁺
+    into the state that the file prepares, and at the end, to turn what perfect pairs give back into
+    Φ⁺.
     """
     parts, plain = traced.analysis.parts, traced.circuit
     alice, bob = half_of(parts, ALICE), traced.analysis.half
@@ -117,7 +122,7 @@ def read_for_whole_states(
 
 
 def _prepared_states(parts: CircuitParts) -> str:
-    """For each pair, the Pauli on Bob's half that makes it of Φ⁺."""
+    """Returns the Bell state that each pair is prepared in, as one letter a pair."""
     state = stim.TableauSimulator()
     state.do(to_circuit(parts.preparing))
     return _paulis(
@@ -130,7 +135,7 @@ def _prepared_states(parts: CircuitParts) -> str:
 
 
 def _measured_states(traced: TracedCircuit, noise: Noise | None, as_measured: bool) -> str:
-    """The same for the Bell states nearest to the measured pairs, if there are any."""
+    """Returns the Bell state nearest to each measured pair, or "" if there are no such pairs."""
     if noise is None or not as_measured:
         return ""
     rows = pairs_on_wires(noise, len(traced.numbers), traced.numbers)
@@ -138,7 +143,7 @@ def _measured_states(traced: TracedCircuit, noise: Noise | None, as_measured: bo
 
 
 def _paulis(flips: list[int] | list[bool]) -> str:
-    """The Paulis that flip each pair's XX and ZZ as given."""
+    """Returns the Pauli of each pair, given whether it flips XX and then whether it flips ZZ."""
     return "".join("IXZY"[2 * xx + zz] for xx, zz in zip(flips[::2], flips[1::2], strict=True))
 
 
@@ -149,7 +154,11 @@ def _named(paulis: str) -> str:
 def _circuit(
     plain: Circuit, gates: list[Gate], passing: PassingResults, target: list[int]
 ) -> Circuit:
-    """A protocol with `outcomes` has no corrections, so there they become last flips."""
+    """Returns `plain` with these gates and with the acceptance rule `passing`.
+
+    `target` says which XX and ZZ of the kept pairs need a further flip to end in Φ⁺. A protocol
+    with own outcomes cannot have corrections, so there the correction is added as final flips.
+    """
     accepted = {
         syndrome: _paulis([a ^ b for a, b in zip(flips, target, strict=True)])
         for syndrome, flips in passing.corrections.items()
@@ -170,7 +179,11 @@ def _circuit(
 
 
 def _warnings(traced: TracedCircuit, both: MergedHalves, noise: Noise | None) -> list[str]:
-    """Refuses waits that the protocol would get wrong under this noise."""
+    """Returns the reading's warnings, and refuses a circuit whose waits it would get wrong.
+
+    While a qubit waits it decays, and how it decays depends on its basis and, under damping, on
+    whether it has been flipped.
+    """
     parts = traced.analysis.parts
     if noise and has_lifetimes(noise) and both.turned:
         raise InputError(

@@ -1,4 +1,9 @@
-"""Follows each qubit's content through swaps and resets, so that a wire is one half of one pair."""
+"""Follows each qubit's state through swaps and resets, so that a wire is one half of one pair.
+
+Wire q starts on qubit q. A swap moves two wires to each other's qubits. A reset of a qubit that has
+been used ends its wire and starts a new one. For example, a circuit that measures qubit 1, resets
+it and uses it for another pair has two wires on qubit 1.
+"""
 
 from __future__ import annotations
 
@@ -19,13 +24,18 @@ from qdistill_plugin.readers.circuits.program._program import (
 )
 
 MAX_WIRES = 2048
+"""The most wires in use. It is a round number that bounds the time and memory of a reading."""
 Place = tuple[int, int]
-"""(how many times the qubit was reset for reuse before, the qubit)."""
+"""Where a wire is: (how many times the qubit has been reset for reuse so far, the qubit)."""
 
 
 @dataclass
 class Wiring:
-    """A program's operations on wires. A `QubitSwap` only records that two wires changed places."""
+    """A program's operations, rewritten to act on wires.
+
+    There are no resets among the `steps`. A `QubitSwap` only records that two wires changed places,
+    and does not exchange their states.
+    """
 
     steps: list[Operation] = field(default_factory=list)
     starts: list[Place] = field(default_factory=list)
@@ -35,19 +45,19 @@ class Wiring:
     used: set[int] = field(default_factory=set)
     """The wires that a gate or a measurement acts on."""
     resets: dict[int, str] = field(default_factory=dict)
-    """The reset that each wire starts with, if it has one."""
+    """The text of the reset that each wire starts with, if it has one."""
     discarded: dict[int, str] = field(default_factory=dict)
-    """The instruction that ends each wire that is reset."""
+    """For each wire that a reset ends, the text of that reset."""
 
 
 class DisjointSets:
-    """Wires, in the groups that some steps join them into."""
+    """A union-find structure on integers, such as the wires that gates have joined."""
 
     def __init__(self) -> None:
         self.leader: dict[int, int] = {}
 
     def root(self, wire: int) -> int:
-        """The wire that stands for this one's group."""
+        """Returns the member that stands for the set which holds `wire`."""
         leader = self.leader
         while leader.setdefault(wire, wire) != wire:
             leader[wire] = leader[leader[wire]]
@@ -55,13 +65,13 @@ class DisjointSets:
         return wire
 
     def join(self, wires: Sequence[int]) -> None:
-        """Makes one group of these wires' groups."""
+        """Merges the sets that hold these wires."""
         for wire in wires:
             self.leader[self.root(wire)] = self.root(wires[0])
 
 
 def unroll(program: Program) -> Wiring:
-    """Wire q starts on qubit q, and each reset of a qubit in use starts another."""
+    """Rewrites a program's operations on wires."""
     size = len(program.qubit_names)
     wiring = Wiring(starts=[(0, qubit) for qubit in range(size)], names=list(program.qubit_names))
     current, uses = list(range(size)), [0] * size
@@ -107,7 +117,7 @@ def unroll(program: Program) -> Wiring:
 
 
 def _without_gates_after_measurement(steps: list[Operation], program: Program) -> list[Operation]:
-    """Drops the single-qubit gates that follow a wire's measurement and lead to nothing."""
+    """Drops the single-qubit gates after a wire's last measurement, if no other step follows."""
     trailing: dict[int, list[int]] = {}
     for index, step in enumerate(steps):
         if isinstance(step, Mark | QubitSwap):
