@@ -1,4 +1,4 @@
-"""A protocol, or just the state that it leaves, as a part of the user's own Stim circuit."""
+"""Adds a protocol, or just the state that it leaves, to the user's own Stim circuit."""
 
 from __future__ import annotations
 
@@ -26,10 +26,11 @@ from qdistill_plugin.stim._export import check_stim_circuit, in_stim
 from qdistill_plugin.stim._feedback import linear_rule
 
 DETECTOR_TAG = "qdistill"
+"""The tag on a block's detectors, by which `SinterDecoder` finds them."""
 _MAX_QUBIT = 2**24 - 1
 """The largest number that Stim gives a qubit."""
 _MAX_CORRELATED_PAIRS = 8
-"""Their channel has up to 4^k instructions."""
+"""The most kept pairs that `distilled_pairs` takes. Their channel has up to 4^k instructions."""
 
 
 @dataclass(frozen=True)
@@ -184,7 +185,7 @@ def distilled_pairs(result: Result, alice: Iterable[int], bob: Iterable[int]) ->
 
 
 def _append_errors(out: stim.Circuit, chances: Sequence[float], qubits: Sequence[int]) -> None:
-    """Base-4 digit i of a chance's index is the Pauli on qubit i."""
+    """Appends a joint Pauli channel. Base-4 digit i of a chance's index is the Pauli on qubit i."""
     if len(qubits) <= 2:
         # Stim's first target is the high digit.
         out.append(f"PAULI_CHANNEL_{len(qubits)}", qubits[::-1], chances[1:])
@@ -209,9 +210,10 @@ def _qubits(name: str, given: Any) -> list[int]:
 def _in_layers(
     events: Iterable[Event], noise: Noise, embedding: Embedding[int]
 ) -> tuple[stim.Circuit, list[int]]:
-    """The events, each as early as its qubits allow, and the checks in the order of their records.
+    """Writes the events in layers, each as early as its qubits allow, with a TICK after each.
 
-    A gate's errors stay in its layer, and those of a wait join the layer before it.
+    It returns the circuit, and the numbers of the checks in the order in which they are measured. A
+    gate's errors stay in its layer, and those of a wait join the layer before the wait.
     """
     places = list(zip(embedding.alice, embedding.bob, strict=True))
     layers: dict[int, stim.Circuit] = defaultdict(stim.Circuit)
@@ -224,7 +226,7 @@ def _in_layers(
             layer += 1
         for instruction in in_stim([event], noise, places):
             if isinstance(event, Arrival) and instruction.name in ("H", "CX"):
-                layer += 1  # each of them follows the step before it in making the pair
+                layer += 1  # making a pair takes three layers: the reset, H and CX
             layers[max(1, layer)].append(instruction)
         if isinstance(event, Check):
             bits_read[layer].append(event.bit)

@@ -1,4 +1,4 @@
-"""Protocol → Stim."""
+"""Exports a protocol as a noisy Stim circuit."""
 
 from __future__ import annotations
 
@@ -8,12 +8,7 @@ import stim
 
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._run import on_reused_qubits
-from qdistill_plugin.circuits._schedule import (
-    Arrival,
-    Check,
-    Event,
-    Operation,
-)
+from qdistill_plugin.circuits._schedule import Arrival, Check, Event, Operation
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.noise._channels import (
     Channel,
@@ -43,7 +38,7 @@ def check_stim_circuit(circuit: Circuit) -> Circuit:
 
 
 def to_stim(circuit: Circuit, noise: Noise | None, reuse_qubits: bool) -> stim.Circuit:
-    """See `Protocol.to_stim`."""
+    """Does the work of `Protocol.to_stim`."""
     noise = Noise() if noise is None else check_supported(noise, STIM_EXPORT)
     check_stim_circuit(circuit)
     circuit = on_reused_qubits(circuit) if reuse_qubits else circuit
@@ -58,7 +53,8 @@ def experiment_in_stim(
     circuit: Circuit, events: Sequence[Event], noise: Noise, places: Sequence[Place]
 ) -> stim.Circuit:
     """The events of a circuit, with a detector for each check and the kept pairs as observables."""
-    experiment, (alice, bob) = in_stim(events, noise, places), zip(*places, strict=True)
+    experiment = in_stim(events, noise, places)
+    alice, bob = zip(*places, strict=True)
     bits = [event.bit for event in events if isinstance(event, Check)]
     lines = []
     for bit in sorted(bits):
@@ -104,8 +100,10 @@ def in_stim(
 
 def raw_pair(pair: Pair, alice: int, bob: int) -> stim.Circuit:
     """Makes Φ⁺ on two qubits, and gives Bob's the errors of `pair`."""
-    out, (_, x, y, z) = stim.Circuit(f"R {alice} {bob}\nH {alice}\nCX {alice} {bob}"), pair
-    if not x == y == z <= 0.25:
+    out = stim.Circuit(f"R {alice} {bob}\nH {alice}\nCX {alice} {bob}")
+    _, x, y, z = pair
+    is_depolarizing = x == y == z <= 0.25  # Stim's error models take no stronger DEPOLARIZE1
+    if not is_depolarizing:
         out.append("PAULI_CHANNEL_1", [bob], [x, y, z])
     elif x:
         out.append("DEPOLARIZE1", [bob], 3 * x)
@@ -113,7 +111,7 @@ def raw_pair(pair: Pair, alice: int, bob: int) -> stim.Circuit:
 
 
 def append_channel(out: stim.Circuit, qubits: Sequence[int], channel: Channel) -> None:
-    """Appends errors. Stim's rate of depolarizing leaves out the identity, and ours does not."""
+    """Appends a channel. Stim's rate of depolarizing leaves out the identity, and ours does not."""
     size = channel.qubits
     if channel.depolarizing:
         out.append(f"DEPOLARIZE{size}", qubits, (1 - 0.25**size) * channel.depolarizing)

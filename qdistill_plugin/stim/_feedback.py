@@ -1,4 +1,4 @@
-"""A protocol's rule as Stim can apply it: parities to post-select, and Paulis to feed back."""
+"""Writes a protocol's acceptance and corrections as parities, which is all that Stim can apply."""
 
 from __future__ import annotations
 
@@ -8,13 +8,17 @@ from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.codes._pauli import PAULI_LETTERS
 from qdistill_plugin.common._errors import InputError
 
+_X_AND_Z_PARTS = {"I": "", "X": "X", "Y": "XZ", "Z": "Z"}
+
 
 class LinearRule(NamedTuple):
-    """Sets of checks are masks, with bit j for the parity of pair k+j.
+    """The parities to post-select on, and the Paulis to feed back.
+
+    A set of checks is an integer mask, with bit j for the check on pair k+j.
 
     Attributes:
-        parities: A syndrome is accepted if it is even on each of these sets.
-        feedback: For a kept pair and X or Z, the set on which an odd syndrome calls for that Pauli.
+        parities: A syndrome is accepted if it has even parity on each of these sets.
+        feedback: For each (kept pair, 'X' or 'Z'), the set whose odd parity calls for that Pauli.
         always: The correction of syndrome 0, which every accepted shot gets too.
     """
 
@@ -24,13 +28,14 @@ class LinearRule(NamedTuple):
 
 
 def linear_rule(circuit: Circuit) -> LinearRule:
-    """The protocol's rule, which is refused unless it is linear.
+    """The protocol's acceptance and corrections as a `LinearRule`. Others are refused.
 
-    That means that the XOR of two accepted syndromes is accepted too, and that its correction is
-    the product of theirs.
+    They are linear if the XOR of two accepted syndromes is accepted too, and its correction is the
+    product of theirs, apart from the correction of syndrome 0.
     """
     accepted, checks = circuit.accepted, circuit.n - circuit.k
-    # A basis of the accepted syndromes, by pivot: the one bit that no other of them has.
+    # Gaussian elimination gives a basis of the accepted syndromes. Each row is stored under its
+    # pivot, which is a bit that no other row has.
     basis: dict[int, int] = {}
     for syndrome in accepted:
         for pivot, row in basis.items():
@@ -44,7 +49,7 @@ def linear_rule(circuit: Circuit) -> LinearRule:
         raise _not_linear(f"Its {len(accepted)} accepted syndromes are not")
 
     def paulis(syndrome: int) -> list[int]:
-        """Its correction beyond that of syndrome 0. The product of two Paulis is their XOR."""
+        """A syndrome's correction times that of syndrome 0. Paulis multiply by XOR."""
         pairs = zip(accepted[syndrome], accepted[0], strict=True)
         return [PAULI_LETTERS.index(own) ^ PAULI_LETTERS.index(always) for own, always in pairs]
 
@@ -58,8 +63,10 @@ def linear_rule(circuit: Circuit) -> LinearRule:
     feedback: dict[tuple[int, str], int] = {}
     for pivot, row in basis.items():
         for wire, pauli in enumerate(paulis(row)):
-            for part in {"I": "", "Y": "XZ"}.get(PAULI_LETTERS[pauli], PAULI_LETTERS[pauli]):
+            for part in _X_AND_Z_PARTS[PAULI_LETTERS[pauli]]:
                 feedback[wire, part] = feedback.get((wire, part), 0) | 1 << pivot
+    # In an accepted syndrome, each bit that is no pivot is the XOR of the pivots of the rows that
+    # have that bit.
     parities = [
         1 << bit | sum(1 << pivot for pivot, row in basis.items() if row >> bit & 1)
         for bit in range(checks)

@@ -25,7 +25,8 @@ from qdistill_plugin.protocols.simulation._simulation import ProtocolSimulation
 from qdistill_plugin.stim._export import check_stim_circuit
 from qdistill_plugin.stim._frames import PauliFrames
 
-_BATCH = 1 << 16
+_SHOTS_PER_BATCH = 1 << 16
+"""The shots that are sampled at once, which bounds the memory. A rule of thumb."""
 
 
 def sample(
@@ -81,12 +82,16 @@ def sample(
 def sampled_batches(
     protocol: Protocol, noise: Noise, shots: int, seed: int | None, reuse_qubits: bool = False
 ) -> Iterator[tuple[NDArray[np.bool_], NDArray[np.uint8]]]:
-    """Whether each shot is accepted, and its observables that are wrong after the correction."""
+    """Yields two arrays for each batch, with a row for each shot.
+
+    The first says whether the shot is accepted. The second has a bit for each observable that is
+    wrong after the correction, packed as Stim packs them.
+    """
     sampler = protocol.to_stim(noise, reuse_qubits=reuse_qubits).compile_detector_sampler(seed=seed)
     rule = AcceptanceTable(protocol)
-    for start in range(0, shots, _BATCH):
+    for start in range(0, shots, _SHOTS_PER_BATCH):
         syndromes, flips = sampler.sample(
-            min(_BATCH, shots - start), separate_observables=True, bit_packed=True
+            min(_SHOTS_PER_BATCH, shots - start), separate_observables=True, bit_packed=True
         )
         keep, corrections = rule.apply(syndromes)
         yield keep, flips ^ observable_flips(corrections)

@@ -1,4 +1,4 @@
-"""Sweeps through sinter."""
+"""A sinter decoder for protocols, and parallel sampling of many cases through sinter."""
 
 from __future__ import annotations
 
@@ -59,6 +59,7 @@ class SinterDecoder(sinter.Decoder, sinter.CompiledDecoder):
                     "give the index of each once, in their order."
                 )
         own = list(range(self._checks)) if self._detectors is None else self._detectors
+        # The decoder for a circuit that holds nothing but this protocol.
         self._alone = _FittedDecoder(self._rule, own, 2 * circuit.k)
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
@@ -119,7 +120,10 @@ class SinterDecoder(sinter.Decoder, sinter.CompiledDecoder):
 
 @dataclass
 class _FittedDecoder(sinter.CompiledDecoder):
-    """A rule on some of a circuit's detectors. Without a rule, any of them discards a shot."""
+    """A decoder for one circuit, which knows the protocol's detectors and the observables' count.
+
+    It applies `rule` to those detectors. Without a rule, it discards a shot if any of them fires.
+    """
 
     rule: AcceptanceTable | None
     detectors: list[int]
@@ -142,6 +146,7 @@ class _FittedDecoder(sinter.CompiledDecoder):
 
 
 def _detectors_of_blocks(dem: stim.DetectorErrorModel) -> list[int]:
+    """The indices of the detectors that `append_protocol` has added."""
     marked = (
         line for line in dem.flattened() if line.type == "detector" and line.tag == DETECTOR_TAG
     )
@@ -194,7 +199,7 @@ def collect(
 
 
 def _check_that_processes_start() -> None:
-    """Starts one as sinter does. sinter would wait for ever for workers that die on starting."""
+    """Starts one process as sinter does, since sinter waits for ever if its workers die at once."""
     trial = multiprocessing.get_context("spawn").Process(target=int)
     try:
         trial.start()
