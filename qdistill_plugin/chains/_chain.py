@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from html import escape
 from itertools import pairwise
 from math import inf
@@ -33,7 +33,6 @@ from qdistill_plugin.common._errors import (
 from qdistill_plugin.evaluation._error_bars import (
     Interval,
     Intervals,
-    interval_rows,
     interval_text,
     intervals_of,
     unresolved_warnings,
@@ -43,8 +42,9 @@ from qdistill_plugin.noise._channels import SIGNS, gate_channels
 from qdistill_plugin.noise._fibre import link_notes, repeaterless_bound
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._raw_pairs import wrong_bell_states
-from qdistill_plugin.protocols._display import Row, html
+from qdistill_plugin.protocols._display import html
 from qdistill_plugin.protocols._protocol import title
+from qdistill_plugin.protocols._report import Report
 
 if TYPE_CHECKING:
     import stim
@@ -414,7 +414,7 @@ class Chain:
         steps = steps_of(self)
         cells = [(row[0], _step_text(steps.header, row)) for row in steps.cells()]
         circuits = f'<pre style="line-height:1.1">{escape(steps.circuits())}</pre>'
-        return html(_title(self), cells + chain_rows(self), steps.drawing()) + circuits
+        return html(_title(self), cells + chain_report(self).rows, steps.drawing()) + circuits
 
 
 def parts_of(chain: Chain) -> Parts:
@@ -432,15 +432,11 @@ def steps_of(chain: Chain) -> Steps:
     return Steps(*parts_of(chain))
 
 
-def chain_rows(chain: Chain) -> list[Row]:
-    """The figures, and every note and warning."""
-    rows = [
-        ("Fidelity", _figure_text(chain, "fidelity", ".5f")),
-        ("Output errors", "X {:.3g}, Y {:.3g}, Z {:.3g}".format(*chain.output_state[1:])),
-        *_rate_rows(chain),
-        ("Qubits at each node", ", ".join(map(str, chain.qubits))),
-        *interval_rows(chain.intervals),
-    ]
+def chain_report(chain: Chain) -> Report:
+    """The figures of a chain, then its notes, what the model assumed, and its warnings."""
+    report = chain_figures(chain, with_waiting_times=True)
+    report.add("register_size", chain.register_size)
+    report.add("unsettled_ranges", chain.unsettled_ranges)
     assumed = [note for link in chain.links for note in link_notes(link)]
     sides = pairwise(gate_channels(link, "CX", 0, 1) for link in chain.links)
     if any(left[1] != right[0] for left, right in sides):
@@ -449,42 +445,62 @@ def chain_rows(chain: Chain) -> list[Row]:
     assumed += whole_state_notes(scheme, chain.links)
     if any(isinstance(step, Distil) and step.twirls_inputs for step, _ in Placed(scheme).steps()):
         assumed.append("BBPSSW twirls (tw) pairs that have been distilled before, free of error.")
-    rows += [("Note", note) for note in dict.fromkeys([*chain.notes, *assumed])]
-    return rows + [("Warning", warning) for warning in chain.warnings]
+    report.say("Note", *dict.fromkeys([*chain.notes, *assumed]))
+    report.add_each("warnings", chain.warnings, "Warning")
+    return report
 
 
-def _rate_rows(chain: Chain) -> list[Row]:
-    key = chain.secret_bits_per_second
-    if key is None:
-        return []
-    times = [seconds_text(chain.waiting_time(share)) for share in (0.5, 0.9, 0.99)]
+def chain_figures(chain: Chain, *, with_waiting_times: bool = False) -> Report:
+    """The figures that both a report and a saved chain hold. Only a report has waiting times."""
+    report, key = Report(), chain.secret_bits_per_second
+
+    def add(name: str, label: str, form: str, suffix: str = "") -> None:
+        if (value := getattr(chain, name)) is None:
+            report.add(name, None)
+        else:
+            report.add(name, value, label, text=_figure_text(chain, name, form) + suffix)
+
+    add("fidelity", "Fidelity", ".5f")
+    errors = "X {:.3g}, Y {:.3g}, Z {:.3g}".format(*chain.output_state[1:])
+    report.add("output_state", list(chain.output_state), "Output errors", text=errors)
+    add("pairs_per_second", "Pairs a second", ".5g")
     worst = np.argmin(np.abs(SIGNS @ chain.output_state)[[2, 1, 3]])
     bases = ", read in {} and {}".format(*sorted("YXZ".replace("YXZ"[worst], "")))
-    return [
-        ("Pairs a second", _figure_text(chain, "pairs_per_second", ".5g")),
-        (
-            "Secret bits a second",
-            _figure_text(chain, "secret_bits_per_second", ".4g") + (bases if key > 0 else ""),
-        ),
-        *_bound_rows(chain, key),
-        ("Waiting time", "half within {}, 90% within {}, 99% within {}".format(*times)),
-    ]
+    add("secret_bits_per_second", "Secret bits a second", ".4g", bases if key else "")
+    per_use, bound = chain.secret_bits_per_use, chain.repeaterless_bound
+    report.add("secret_bits_per_use", per_use, "Secret bits a use", ".4g")
+    report.add("repeaterless_bound", bound, "Repeaterless bound", partial(_bound_text, chain))
+    report.add("distance", chain.distance)
+    if with_waiting_times:
+        times = {str(q): None if key is None else chain.waiting_time(q) for q in (0.5, 0.9, 0.99)}
+        report.add("waiting_time", times, "Waiting time", _waiting_text, shown=key is not None)
+    report.add("segments", chain.segments)
+    text = ", ".join(map(str, chain.qubits))
+    report.add("qubits", list(chain.qubits), "Qubits at each node", text=text)
+    report.add_intervals(chain.intervals)
+    return report
 
 
-def _bound_rows(chain: Chain, key: float) -> list[Row]:
-    """A link without repeaters need not wait for heralds, so its clock is set beside ours too."""
-    ours, bound = chain.secret_bits_per_use, chain.repeaterless_bound
-    if ours is None or bound is None:
-        return []
-    text = f"{bound:.4g} secret bits a use over {chain.distance:g} km"
+def _waiting_text(times: dict[str, float]) -> str:
+    return "half within {}, 90% within {}, 99% within {}".format(*map(seconds_text, times.values()))
+
+
+def _bound_text(chain: Chain, bound: float) -> str:
+    """The repeaterless bound, and how the chain compares with it.
+
+    A link without repeaters need not wait for heralds, and so may be used more often than the
+    chain. The text therefore also says how often it must be used to match the chain's key.
+    """
     if bound == inf:
-        text = "none, as the fibre has no loss"
-    elif ours and bound:
+        return "none, as the fibre has no loss"
+    text = f"{bound:.4g} secret bits a use over {chain.distance:g} km"
+    per_use, key = chain.secret_bits_per_use, chain.secret_bits_per_second
+    if per_use and key and bound:
         text += (
-            f"; this chain has {ours / bound:.3g} times that. At the bound, a direct link matches "
-            f"its key with {key / bound:.3g} uses a second"
+            f"; this chain has {per_use / bound:.3g} times that. At the bound, a direct link "
+            f"matches its key with {key / bound:.3g} uses a second"
         )
-    return [("Secret bits a use", f"{ours:.4g}"), ("Repeaterless bound", text)]
+    return text
 
 
 def _figure_text(chain: Chain, name: str, form: str) -> str:

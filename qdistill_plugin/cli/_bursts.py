@@ -89,7 +89,7 @@ def run_bursts(
     if found.refusal:
         unwritten = " Nothing was written." if outputs.paths or outputs.plot else ""
         raise InputError(found.refusal + unwritten)
-    if check and check[0]["agrees"] is False:
+    if check and check.record["agrees"] is False:
         raise typer.Exit(1)
 
 

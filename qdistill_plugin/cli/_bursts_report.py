@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from qdistill_plugin.chains.bursts._bursts import Bursts, bursts_rows, hardware_of, steps_of
+from qdistill_plugin.chains.bursts._bursts import (
+    Bursts,
+    bursts_report,
+    hardware_of,
+    steps_of,
+)
 from qdistill_plugin.chains.bursts._model import LEAST_PAIRS
 from qdistill_plugin.chains.bursts._stim import deviations
 from qdistill_plugin.chains.bursts._text import STEPS_HEADER, circuits_text, step_cells
@@ -20,17 +24,17 @@ from qdistill_plugin.chains.bursts.search._what_if import (
     with_margin,
 )
 from qdistill_plugin.cli import _output
-from qdistill_plugin.cli._chain_report import Comparison
-from qdistill_plugin.cli._chain_tables import Table
+from qdistill_plugin.cli._chain_report import add_agreement, unmade_check
+from qdistill_plugin.cli._chain_tables import add_gain, interrupted_improvements
 from qdistill_plugin.cli._pictures import drawn
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._error_bars import Intervals, intervals_record
 from qdistill_plugin.evaluation._estimate import AGREEMENT
-from qdistill_plugin.files._bursts import FIGURES, bursts_record, levels_record
+from qdistill_plugin.files._bursts import bursts_record, levels_record
 from qdistill_plugin.noise._fibre import SHORTEST_LENGTH, changed_fibre
 from qdistill_plugin.plots._chain import draw_chain_sweep
 from qdistill_plugin.protocols._display import Row, format_fidelity
 from qdistill_plugin.protocols._link_report import fibre_text, noise_rows
+from qdistill_plugin.protocols._report import Report
 
 _BASELINES = {"swaps": ("swaps_alone", "swaps alone"), "dejmps": ("nested_dejmps", "2→1 steps")}
 """The JSON key and the label of each."""
@@ -40,67 +44,49 @@ _STRETCHES = (0.125, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 1.75, 2)
 """The distances of the plot, as multiples of the chain's own."""
 
 
-class _Line(NamedTuple):
-    """A chain in a table, with the cells before its figures and the one after them."""
-
-    before: Sequence[str]
-    bursts: Bursts
-    after: str
-
-    @property
-    def record(self) -> dict[str, Any]:
-        """Its figures, for JSON."""
-        figures = {name: getattr(self.bursts, name) for name in FIGURES}
-        return figures | intervals_record(self.bursts.intervals)
-
-
-def checked(bursts: Bursts, shots: int, seed: int) -> Comparison:
-    """The JSON and the rows of --check. A simulation that cannot end must not lose the design."""
+def checked(bursts: Bursts, shots: int, seed: int) -> Report:
+    """Simulates every pair of some bursts, and reports whether that agrees with the figures."""
     try:
         seen = bursts.sample(shots, seed=seed)
     except (InputError, KeyboardInterrupt) as stop:
-        reason = str(stop) or "The simulation was interrupted."
-        return {"agrees": None, "reason": reason}, [("Check", f"Not made. {reason}")]
+        return unmade_check(str(stop))
     lanes = steps_of(bursts)[-1].after.number
     gap = max(deviations(seen, bursts.pairs_per_burst, bursts.output_state, lanes))
     if not seen.pairs_per_burst and gap < AGREEMENT:
-        reason = f"No pair left the chain in {seen.shots:,} bursts: raise --shots."
-        return {"agrees": None, "reason": reason}, [("Check", f"Not made. {reason}")]
-    verdict = "agrees" if gap < AGREEMENT else "DISAGREES"
+        return unmade_check(f"No pair left the chain in {seen.shots:,} bursts: raise --shots.")
+    report = Report(asdict(seen))
+    report.say("Sampled fidelity", f"{seen.fidelity:.5f} ± {seen.fidelity_error:.5f}")
     pairs = f"{seen.pairs_per_burst:.5g} ± {seen.pairs_per_burst_error:.2g}"
-    return asdict(seen) | {"deviation": gap, "agrees": gap < AGREEMENT}, [
-        ("Sampled fidelity", f"{seen.fidelity:.5f} ± {seen.fidelity_error:.5f}"),
-        ("Sampled pairs a burst", f"{pairs}, in {seen.shots:,} bursts"),
-        ("Check", f"The simulation of every pair {verdict}: {gap:.1f} standard errors apart"),
-    ]
+    report.say("Sampled pairs a burst", f"{pairs}, in {seen.shots:,} bursts")
+    add_agreement(report, "The simulation of every pair", gap)
+    return report
 
 
 def report_bursts(
     found: Designed,
     goal: Goal,
     only: str | None,
-    check: Comparison | None,
+    check: Report | None,
     as_json: bool,
     write: _output.Writer,
 ) -> None:
     """The steps, the circuits, the figures and the comparisons."""
     best = found.best
-    tables = [_baselines(found, goal), _neighbours(found, goal), _improvements(found, goal, only)]
-    record = bursts_record(best) | {"warnings": best.warnings, "refusal": found.refusal}
-    rows = [*_hardware_rows(best), *bursts_rows(best)]
-    for table in tables:
-        record |= table.record
-        rows += table.rows
+    report = Report(bursts_record(best) | {"refusal": found.refusal})
+    report.rows += _hardware_rows(best)
+    report.extend(bursts_report(best))
+    report.extend(
+        _baselines(found, goal), _neighbours(found, goal), _improvements(found, goal, only)
+    )
     if check:
-        record["check"] = check[0]
-        rows += check[1]
+        report.nest("check", check)
     _output.report(
         as_json,
-        record,
+        report.record,
         _output.table(STEPS_HEADER, step_cells(steps_of(best), best.levels)),
         circuits_text(best.levels),
-        _output.facts(rows),
-        *(table.text for table in tables),
+        _output.facts(report.rows),
+        *report.sections,
         then=write,
     )
 
@@ -138,86 +124,99 @@ def _hardware_rows(bursts: Bursts) -> list[Row]:
     return rows
 
 
-def _baselines(found: Designed, goal: Goal) -> Table:
-    """The schedule beside swaps alone and 2→1 steps, each on its own best number of segments."""
+def _baselines(found: Designed, goal: Goal) -> Report:
+    """The table that compares the schedule with swaps alone and with 2→1 steps.
+
+    Each has its own best number of segments.
+    """
     if not found.baselines:
-        return Table({}, "")
+        return Report()
+    chains = [("", "the nearest" if found.refusal else "this schedule", found.best)]
+    chains += [(*_BASELINES[name], bursts) for name, bursts in found.baselines.items()]
+    lines, record = [], {}
+    for key, label, bursts in chains:
+        line = _line("In one burst", label, bursts, goal, with_segments=True)
+        line.add("levels", levels_record(bursts), "protocols", text=_levels_text(bursts))
+        lines.append(line)
+        if key:
+            record[key] = line.record
+    return Report(record, _output.table_of(lines))
 
-    def line(label: str, bursts: Bursts) -> _Line:
-        return _Line([label, str(bursts.segments)], bursts, _levels_text(bursts))
 
-    lines, record = [line("the nearest" if found.refusal else "this schedule", found.best)], {}
-    for name, bursts in found.baselines.items():
-        key, label = _BASELINES[name]
-        lines.append(line(label, bursts))
-        record[key] = lines[-1].record | {"levels": levels_record(bursts)}
-    return Table(record, _text(["In one burst", "segments"], lines, "protocols", goal))
-
-
-def _neighbours(found: Designed, goal: Goal) -> Table:
-    """The chosen number of segments between the nearest others."""
+def _neighbours(found: Designed, goal: Goal) -> Report:
+    """The table that compares the chosen number of segments with the nearest others."""
     if not found.neighbours:
-        return Table({}, "")
-    chains = sorted([found.best, *found.neighbours], key=lambda each: each.segments)
-    lines = [_Line([str(each.segments)], each, _levels_text(each)) for each in chains]
-    record = [line.record for line in lines if line.bursts is not found.best]
-    return Table({"neighbours": record}, _text(["Segments"], lines, "protocols", goal))
+        return Report()
+    lines, others = [], []
+    for bursts in sorted([found.best, *found.neighbours], key=lambda each: each.segments):
+        line = _line("Segments", str(bursts.segments), bursts, goal)
+        line.say("protocols", _levels_text(bursts))
+        lines.append(line)
+        if bursts is not found.best:
+            others.append(line.record)
+    return Report({"neighbours": others}, _output.table_of(lines))
 
 
-def _improvements(found: Designed, goal: Goal, only: str | None) -> Table:
-    """Each parameter twice as good, and the one that limits the chain. A refusal names its own."""
+def _improvements(found: Designed, goal: Goal, only: str | None) -> Report:
+    """The table of what each parameter would give if twice as good, and which one limits the chain.
+
+    If the goal was refused, the limit is not printed, since the refusal names its own.
+    """
     try:
         better = improvements(found.best, goal, only)
     except KeyboardInterrupt:
-        note = "What better hardware would give is left out, as that was interrupted."
-        return Table({"improvements": None, "limited_by": None}, "", [("Note", note)])
-    base = goal.rate_of(better.get(SAME_HARDWARE, found.best))
-    lines, record = [], []
+        return interrupted_improvements()
+    base, lines = goal.rate_of(better.get(SAME_HARDWARE, found.best)), []
     for name, bursts in better.items():
-        before = goal.rate_of(found.best) if name == SAME_HARDWARE else base
-        gain = goal.rate_of(bursts) / before if before else None
         label = "nothing; levels chosen again" if name == SAME_HARDWARE else name.replace("_", " ")
-        lines.append(_Line([label], bursts, "-" if gain is None else f"×{gain:.2f}"))
-        record.append({"parameter": name} | lines[-1].record | {"gain": gain})
+        line = _line("Twice as good", label, bursts, goal)
+        line.add("parameter", name)
+        before = goal.rate_of(found.best) if name == SAME_HARDWARE else base
+        add_gain(line, goal.rate_of(bursts), before)
+        lines.append(line)
     gaining = [name for name, each in better.items() if goal.rate_of(each) > _LEAST_GAIN * base]
     limit, sentence = None, "no single parameter: none gains by being twice as good"
     if gaining:
         limit, what = gaining[0], "key" if goal.target is None else "pairs"
         effect = f"{goal.rate_of(better[limit]) / base:.3g} times the" if base else "a"
         sentence = f"{limit.replace('_', ' ')}, where twice as good gives {effect} {what}"
-    text = ""
-    if lines:
-        text = _text(["Twice as good"], lines, "gain", goal)
+    if text := _output.table_of(lines):
         text += "\nEach has these circuits, at levels chosen again. A new search may gain more."
-    rows = [] if found.refusal else [("Limited by", sentence)]
-    return Table({"improvements": record, "limited_by": limit}, text, rows)
+    report = Report({"improvements": [line.record for line in lines]}, text)
+    report.add("limited_by", limit, "Limited by", text=sentence, shown=not found.refusal)
+    return report
+
+
+def _line(
+    heading: str, name: str, bursts: Bursts, goal: Goal, *, with_segments: bool = False
+) -> Report:
+    """Starts a table's line with a chain's name and figures.
+
+    With counts, the figure that the goal is about gets its interval.
+    """
+    line, dash = Report(), None
+    if bursts.pairs_per_burst < LEAST_PAIRS:
+        name, dash = f"{name} (no pairs)", "-"
+    elif goal.target is not None and not goal.rate_of(bursts):
+        name += " (misses the target)"
+    line.say(heading, name)
+    line.add("segments", bursts.segments, "segments", shown=with_segments)
+    text = dash or format_fidelity(1 - bursts.fidelity)
+    line.add("fidelity", bursts.fidelity, "fidelity", text=text)
+    if goal.target is not None:
+        line.add_interval_column(bursts.intervals, "fidelity")
+    line.add("pairs_per_burst", bursts.pairs_per_burst, "pairs", ".5g", text=dash)
+    line.add("secret_bits_per_burst", bursts.secret_bits_per_burst, "secret bits", ".5g", text=dash)
+    if goal.target is None:
+        line.add_interval_column(bursts.intervals, "secret_bits_per_burst")
+    line.add("seconds_per_burst", bursts.seconds_per_burst)
+    line.add("pairs_per_second", bursts.pairs_per_second)
+    line.add("secret_bits_per_second", bursts.secret_bits_per_second)
+    line.add("secret_bits_per_use", bursts.secret_bits_per_use)
+    return line
 
 
 def _levels_text(bursts: Bursts) -> str:
     levels = enumerate(bursts.levels)
     steps = [f"{p.n}→{p.k} at {level}" for level, each in levels for p in each if p.n > p.k]
     return ", ".join(steps) or "none"
-
-
-def _text(before: list[str], lines: list[_Line], after: str, goal: Goal) -> str:
-    """With counts, the column that the goal is about gets its intervals."""
-    rows = []
-    for (label, *cells), bursts, last in lines:
-        figures = [
-            format_fidelity(1 - bursts.fidelity),
-            f"{bursts.pairs_per_burst:.5g}",
-            f"{bursts.secret_bits_per_burst:.5g}",
-        ]
-        if bursts.pairs_per_burst < LEAST_PAIRS:
-            label, figures = f"{label} (no pairs)", ["-"] * 3
-        elif goal.target is not None and not goal.rate_of(bursts):
-            label += " (misses the target)"
-        rows.append([label, *cells, *figures, last])
-    column, name = (2, "secret_bits_per_burst") if goal.target is None else (0, "fidelity")
-    intervals: list[Intervals] = [line.bursts.intervals or {} for line in lines]
-    return _output.table_with_intervals(
-        [*before, "fidelity", "pairs", "secret bits", after],
-        rows,
-        len(before) + column,
-        [each.get(name) for each in intervals],
-    )

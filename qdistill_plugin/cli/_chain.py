@@ -158,7 +158,7 @@ def command(
     report_chain(found, target, comparison, nodes, as_json, write)
     if found.refusal:
         raise InputError(found.refusal + " Nothing was written." * bool(output or plot))
-    if comparison and comparison[0]["agrees"] is False:
+    if comparison and comparison.record["agrees"] is False:
         raise typer.Exit(1)
 
 

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import textwrap
 from dataclasses import asdict
-from typing import Any
 
-from qdistill_plugin.chains._chain import Chain, chain_rows, steps_of
+from qdistill_plugin.chains._chain import Chain, chain_report, steps_of
 from qdistill_plugin.chains._figures import RATE_ERROR
 from qdistill_plugin.chains.search._design import Designed
 from qdistill_plugin.circuits._restarts import ranges_text
@@ -19,83 +18,85 @@ from qdistill_plugin.noise._fibre import link_notes
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.protocols._link_report import link_record, link_rows
+from qdistill_plugin.protocols._report import Report
 
-Comparison = tuple[dict[str, Any], list[Row]]
 _MANY_MODES = 10
 """From about this many, short segments herald enough pairs at once for blocks of four."""
 
 
-def checked(chain: Chain, shots: int, seed: int) -> Comparison:
-    """The JSON and the rows of --check. A simulation that cannot end must not lose the design."""
+def checked(chain: Chain, shots: int, seed: int) -> Report:
+    """Simulates every event of the chain, and reports whether that agrees with its figures."""
     try:
         seen = chain.sample(shots, seed=seed)
     except (InputError, KeyboardInterrupt) as stop:
-        reason = str(stop) or "The simulation was interrupted."
-        return {"agrees": None, "reason": reason}, [("Check", f"Not made. {reason}")]
+        return unmade_check(str(stop))
     gaps = [
         binomial_gap(exact, share, seen.shots)
         for exact, share in zip(chain.output_state, seen.output_state, strict=True)
     ]
-    sampled = f"{seen.fidelity:.5f} ± {seen.fidelity_error:.5f}"
+    report, sampled = Report(asdict(seen)), f"{seen.fidelity:.5f} ± {seen.fidelity_error:.5f}"
     exact, rate, error = chain.pairs_per_second, seen.pairs_per_second, seen.pairs_per_second_error
     if exact is None or rate is None or error is None:
-        rows = [("Sampled fidelity", f"{sampled}, in {seen.shots:,} runs")]
+        report.say("Sampled fidelity", f"{sampled}, in {seen.shots:,} runs")
     else:
         gaps.append(abs(exact - rate) / max(error, RATE_ERROR * rate / AGREEMENT))
-        rows = [
-            ("Sampled fidelity", sampled),
-            ("Sampled pairs a second", f"{rate:.5g} ± {error:.2g}, in {seen.shots:,} runs"),
-        ]
-    agrees = max(gaps) < AGREEMENT
-    verdict = "agrees" if agrees else "DISAGREES"
-    rows.append(("Check", f"The event simulation {verdict}: {max(gaps):.1f} standard errors apart"))
-    return asdict(seen) | {"deviation": max(gaps), "agrees": agrees}, rows
+        report.say("Sampled fidelity", sampled)
+        report.say("Sampled pairs a second", f"{rate:.5g} ± {error:.2g}, in {seen.shots:,} runs")
+    add_agreement(report, "The event simulation", max(gaps))
+    return report
+
+
+def unmade_check(reason: str) -> Report:
+    """Reports a simulation that could not end, so that the design is not lost with it.
+
+    An empty reason stands for Ctrl-C.
+    """
+    report, reason = Report({"agrees": None}), reason or "The simulation was interrupted."
+    report.add("reason", reason, "Check", text=f"Not made. {reason}")
+    return report
+
+
+def add_agreement(report: Report, simulation: str, gap: float) -> None:
+    """Adds whether a simulation agrees, given its largest gap in standard errors."""
+    agrees = gap < AGREEMENT
+    text = f"{simulation} {'agrees' if agrees else 'DISAGREES'}: {gap:.1f} standard errors apart"
+    report.add("deviation", gap)
+    report.add("agrees", agrees, "Check", text=text)
 
 
 def report_chain(
     found: Designed,
     target: float | None,
-    check: Comparison | None,
+    check: Report | None,
     nodes: bool,
     as_json: bool,
     write: _output.Writer,
 ) -> None:
-    """The drawing, the steps, the figures, the comparisons and, if asked for, each node's part."""
+    """Prints the drawing, steps, figures and tables and, with `nodes`, what each node does."""
     chain, steps = found.chain, steps_of(found.chain)
-    has_rates = chain.pairs_per_second is not None
     parts = [steps.part_of(node) for node in range(chain.segments + 1)]
-    tables = [
+    report = Report(chain_record(chain) | {"nodes": parts, "refusal": found.refusal})
+    notes = dict.fromkeys(note for link in chain.links for note in link_notes(link))
+    report.add("noise_notes", list(notes))
+    report.add("segment_links", [link_record(link)["link"] for link in chain.links])
+    report.rows += _links(chain)
+    report.extend(
+        chain_report(chain),
         baselines_table(found, target),
         neighbours_table(found, target),
         improvements_table(chain, target, is_refused=bool(found.refusal)),
-    ]
-    extra = {
-        "register_size": chain.register_size,
-        "waiting_time": {
-            str(share): chain.waiting_time(share) if has_rates else None
-            for share in (0.5, 0.9, 0.99)
-        },
-        "nodes": parts,
-        "warnings": chain.warnings,
-        "unsettled_ranges": chain.unsettled_ranges,
-        "refusal": found.refusal,
-        "hints": (hints := _bursts_hints(chain)),
-        "noise_notes": list(
-            dict.fromkeys(note for link in chain.links for note in link_notes(link))
-        ),
-        "segment_links": [link_record(link)["link"] for link in chain.links],
-    }
-    for table in tables:
-        extra |= table.record
-    limits = [row for table in tables for row in table.rows] + [("Note", hint) for hint in hints]
+    )
+    report.add_each("hints", _bursts_hints(chain), "Note")
+    if check:
+        report.nest("check", check)
     _output.report(
         as_json,
-        chain_record(chain) | extra | ({"check": check[0]} if check else {}),
+        report.record,
         steps.drawing(),
         _output.table(steps.header, cells) if (cells := steps.cells()) else "",
         steps.circuits(),
-        _output.facts([*_links(chain), *chain_rows(chain), *limits, *(check[1] if check else ())]),
-        *(table.text for table in tables),
+        _output.facts(report.rows),
+        *report.sections,
         *("\n".join(map(_wrapped, lines)) for lines in parts if nodes),
         then=write,
     )

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
 
 from qdistill_plugin.chains._chain import FIGURES, Chain, chain_under
 from qdistill_plugin.chains.search._design import Designed
 from qdistill_plugin.chains.search._what_if import CUTOFFS, RAW_PAIRS, improvements
 from qdistill_plugin.cli import _output
-from qdistill_plugin.evaluation._error_bars import Intervals, intervals_record, resampled_figures
+from qdistill_plugin.evaluation._error_bars import Intervals, resampled_figures
 from qdistill_plugin.noise._fibre import FIBRE_PARAMETERS
 from qdistill_plugin.noise._noise import Noise, as_emitted
 from qdistill_plugin.noise._parameters import PARAMETERS
-from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.protocols._link_report import value_text
+from qdistill_plugin.protocols._report import Report
 
 _FEW_RESAMPLES = 12
 """For the rows of side tables, which are many. Their intervals are Student's, and so wider."""
@@ -22,89 +21,111 @@ _LEAST_GAIN = 1.005
 """A smaller factor is within what tuning the cut-offs leaves open."""
 
 
-class Table(NamedTuple):
-    """What a comparison adds to a report: JSON keys, a table, and rows among the figures."""
-
-    record: dict[str, Any]
-    text: str
-    rows: Sequence[Row] = ()
-
-
-class _Line(NamedTuple):
-    """A chain in a table, with the cells before its figures and after them."""
-
-    before: Sequence[str]
-    chain: Chain
-    intervals: Intervals | None
-    after: Sequence[str]
-
-    @property
-    def record(self) -> dict[str, Any]:
-        """A chain that never delivers a pair has no fidelity."""
-        figures = {name: getattr(self.chain, name) for name in (*FIGURES, "register_size")}
-        if self.chain.pairs_per_second == 0:
-            figures["fidelity"] = None
-        return figures | intervals_record(self.intervals)
-
-
-def baselines_table(found: Designed, target: float | None) -> Table:
-    """The scheme beside swaps alone and nested DEJMPS."""
+def baselines_table(found: Designed, target: float | None) -> Report:
+    """The table that compares the scheme with swaps alone and with nested DEJMPS."""
+    if not found.baselines:
+        return Report()
     chains = {"the nearest scheme" if found.refusal else "this scheme": found.chain}
-    lines = [
-        _Line([_label(name, chain, target)], chain, chain.intervals, [str(chain.register_size)])
-        for name, chain in (chains | found.baselines).items()
-    ]
-    named = zip(found.baselines, lines[1:], strict=True)
-    record = {name.lower().replace(" ", "_"): line.record for name, line in named}
-    return Table(record, _text(["On these links"], lines, ["qubits"], target) if record else "")
+    lines = {}
+    for name, chain in (chains | found.baselines).items():
+        lines[name] = line = _named_line("On these links", name, chain, target)
+        _add_figures(line, chain, chain.intervals, target)
+    record = {name.lower().replace(" ", "_"): lines[name].record for name in found.baselines}
+    return Report(record, _output.table_of(list(lines.values())))
 
 
-def neighbours_table(found: Designed, target: float | None) -> Table:
-    """The chosen number of segments between the nearest others that were tried."""
+def neighbours_table(found: Designed, target: float | None) -> Report:
+    """The table that compares the chosen number of segments with the nearest others tried."""
     if not found.neighbours:
-        return Table({}, "")
-    chosen = found.chain
-
-    def line(chain: Chain) -> _Line:
-        name = f"{chain.segments}{', this scheme' if chain is chosen else ', short search'}"
-        before = [_label(name, chain, target), f"{chain.links[0].fibre.length:.4g} km"]
-        intervals = chain.intervals if chain is chosen else _rough_intervals(chain)
-        return _Line(before, chain, intervals, [str(chain.register_size)])
-
-    chains = sorted([chosen, *found.neighbours], key=lambda chain: chain.segments)
-    lines = list(map(line, chains))
-    others = [each for each in lines if each.chain is not chosen]
-    record = [{"segments": each.chain.segments} | each.record for each in others]
-    return Table({"neighbours": record}, _text(["Segments", "each"], lines, ["qubits"], target))
+        return Report()
+    lines, others = [], []
+    for chain in sorted([found.chain, *found.neighbours], key=lambda chain: chain.segments):
+        is_chosen = chain is found.chain
+        name = f"{chain.segments}, {'this scheme' if is_chosen else 'short search'}"
+        line = _named_line("Segments", name, chain, target)
+        line.add("segments", chain.segments, "each", text=f"{chain.links[0].fibre.length:.4g} km")
+        _add_figures(line, chain, chain.intervals if is_chosen else _rough_intervals(chain), target)
+        lines.append(line)
+        if not is_chosen:
+            others.append(line.record)
+    return Report({"neighbours": others}, _output.table_of(lines))
 
 
-def improvements_table(chain: Chain, target: float | None, is_refused: bool) -> Table:
-    """Each parameter twice as good, and the one that limits the chain. A refusal names its own."""
+def improvements_table(chain: Chain, target: float | None, is_refused: bool) -> Report:
+    """The table of what each parameter would give if twice as good, and which one limits the chain.
+
+    If the goal was refused, the limit is not printed, since the refusal names its own.
+    """
     try:
         better = improvements(chain, target_fidelity=target)
         intervals = {name: _rough_intervals(each) for name, each in better.items()}
     except KeyboardInterrupt:
-        note = "What better hardware would give is left out, as that was interrupted."
-        return Table({"improvements": None, "limited_by": None}, "", [("Note", note)])
-    base = _worth(better.get(CUTOFFS, chain), target)
-    lines, record = [], []
+        return interrupted_improvements()
+    base, has_rates = _worth(better.get(CUTOFFS, chain), target), chain.pairs_per_second is not None
+    lines = []
     for name, each in better.items():
-        own_base = _worth(chain, target) if name == CUTOFFS else base
-        gain = _worth(each, target) / own_base if own_base else None
         label = "nothing; cut-offs tuned" if name == CUTOFFS else name.replace("_", " ")
-        before = [_label(label, each, target), _new_value(name, each)]
-        lines.append(
-            _Line(before, each, intervals[name], ["-" if gain is None else f"×{gain:.2f}"])
-        )
-        record.append({"parameter": name} | lines[-1].record | {"gain": gain})
-    limit, sentence = _limit(chain, better, base, target)
-    has_rates = chain.pairs_per_second is not None
-    last = "gain" if has_rates else "less infidelity"
-    text = _text(["Twice as good", "becomes"], lines, [last], target) if lines else ""
+        line = _named_line("Twice as good", label, each, target)
+        line.add("parameter", name, "becomes", text=_new_value(name, each))
+        _add_figures(line, each, intervals[name], target, with_qubits=False)
+        before = _worth(chain, target) if name == CUTOFFS else base
+        add_gain(line, _worth(each, target), before, "gain" if has_rates else "less infidelity")
+        lines.append(line)
+    text = _output.table_of(lines)
     if text and has_rates:
         text += "\nEach has this scheme with its cut-offs tuned again. A new search may gain more."
-    rows = [] if is_refused else [("Limited by", sentence)]
-    return Table({"improvements": record, "limited_by": limit}, text, rows)
+    report = Report({"improvements": [line.record for line in lines]}, text)
+    limit, sentence = _limit(chain, better, base, target)
+    report.add("limited_by", limit, "Limited by", text=sentence, shown=not is_refused)
+    return report
+
+
+def interrupted_improvements() -> Report:
+    """What takes the place of the table of improvements after Ctrl-C."""
+    report = Report({"improvements": None, "limited_by": None})
+    report.say("Note", "What better hardware would give is left out, as that was interrupted.")
+    return report
+
+
+def add_gain(line: Report, after: float, before: float, heading: str = "gain") -> None:
+    """Adds the factor by which a figure has grown. There is none if the figure was 0."""
+    gain = after / before if before else None
+    line.add("gain", gain, heading, text="-" if gain is None else f"×{gain:.2f}")
+
+
+def _named_line(heading: str, name: str, chain: Chain, target: float | None) -> Report:
+    """Starts a line with the chain's name, which says if the chain fails."""
+    if chain.pairs_per_second == 0:
+        name += " (none found)"
+    elif _misses(chain, target):
+        name += " (misses the target)"
+    line = Report()
+    line.say(heading, name)
+    return line
+
+
+def _add_figures(
+    line: Report,
+    chain: Chain,
+    intervals: Intervals | None,
+    target: float | None,
+    *,
+    with_qubits: bool = True,
+) -> None:
+    """Adds a chain's figures. With counts, the one that the goal is about gets its interval."""
+    is_empty = chain.pairs_per_second == 0  # no pair is ever delivered, so there is no fidelity
+    dash = "-" if is_empty else None
+    is_for_key = target is None and chain.pairs_per_second is not None
+    line.add("fidelity", None if is_empty else chain.fidelity, "fidelity", ".5f", text=dash)
+    if not is_for_key:
+        line.add_interval_column(intervals, "fidelity")
+    line.add("pairs_per_second", chain.pairs_per_second, "pairs/s", ".4g", text=dash)
+    key = "secret_bits_per_second"
+    line.add(key, chain.secret_bits_per_second, "secret bits/s", ".4g", text=dash)
+    if is_for_key:
+        line.add_interval_column(intervals, key)
+    line.add("secret_bits_per_use", chain.secret_bits_per_use)
+    line.add("register_size", chain.register_size, "qubits", shown=with_qubits)
 
 
 def _limit(
@@ -162,30 +183,3 @@ def _rough_intervals(chain: Chain) -> Intervals | None:
 
 def _misses(chain: Chain, target: float | None) -> bool:
     return target is not None and chain.fidelity < target - 1e-12
-
-
-def _label(name: str, chain: Chain, target: float | None) -> str:
-    if chain.pairs_per_second == 0:
-        return f"{name} (none found)"
-    return f"{name} (misses the target)" if _misses(chain, target) else name
-
-
-def _text(before: list[str], lines: list[_Line], after: list[str], target: float | None) -> str:
-    """With counts, the column that the goal is about gets its intervals."""
-    columns = {"fidelity": ("fidelity", ".5f")}
-    if lines[0].chain.pairs_per_second is not None:
-        columns["pairs_per_second"] = "pairs/s", ".4g"
-        columns["secret_bits_per_second"] = "secret bits/s", ".4g"
-    rows = []
-    for line in lines:
-        cells = [format(getattr(line.chain, name), form) for name, (_, form) in columns.items()]
-        if line.chain.pairs_per_second == 0:
-            cells = ["-"] * len(cells)
-        rows.append([*line.before, *cells, *line.after])
-    uncertain = list(columns)[-1] if target is None else "fidelity"
-    return _output.table_with_intervals(
-        [*before, *(heading for heading, _ in columns.values()), *after],
-        rows,
-        len(before) + list(columns).index(uncertain),
-        [(line.intervals or {}).get(uncertain) for line in lines],
-    )

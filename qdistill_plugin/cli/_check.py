@@ -24,8 +24,8 @@ from qdistill_plugin.evaluation._estimate import (
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._operations import is_damped, is_timed
 from qdistill_plugin.noise._raw_pairs import is_as_measured
-from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.protocols._protocol import circuit_of, protocol_of
+from qdistill_plugin.protocols._report import Report
 from qdistill_plugin.protocols._result import Result, has_joint_fidelity, statistics_of
 from qdistill_plugin.protocols.simulation._density import MAX_SIMULATED_PAIRS, DensityMatrices
 from qdistill_plugin.protocols.simulation._simulation import Physics, ProtocolSimulation
@@ -42,8 +42,8 @@ _MOST_CELLS = 3e7
 
 def checked(
     result: Result, source: Recovered | None, has_new_rule: bool, shots: int, seed: int
-) -> tuple[dict[str, Any], list[Row]]:
-    """The JSON and the rows of the check.
+) -> Report:
+    """Simulates the protocol, and reports whether that agrees with the exact result.
 
     A protocol that was read from a two-party circuit, `source`, is checked against that circuit.
     With `has_new_rule`, the protocol's accepted syndromes replace the circuit's flags.
@@ -99,18 +99,16 @@ def checked(
         text += "; only the success could be compared"
     elif not agrees and source is not None and source.difference:
         text += "; its gates are not those shown, so the sampled figures are the file's"
-    rows = estimate_rows(estimate)
+    report = Report(asdict(retried) if retried else None)
+    report.extend(estimate_report(estimate))
     if retried and retried is not estimate:
-        rows += _cost_rows(retried)
-    record = (asdict(retried) if retried else {}) | asdict(estimate)
-    record |= {
-        "deviation": max(gaps),
-        "agrees": agrees,
-        "circuit": "export" if source is None else "file",
-        "simulator": "density matrices" if is_whole else "stim",
-        "aligned": bool(noise.rotations),
-    }
-    return record, [*rows, ("Check", text)]
+        _say_sampled_costs(report, retried)
+    report.add("deviation", max(gaps))
+    report.add("agrees", agrees, "Check", text=text)
+    report.add("circuit", "export" if source is None else "file")
+    report.add("simulator", "density matrices" if is_whole else "stim")
+    report.add("aligned", bool(noise.rotations))
+    return report
 
 
 def _simulated(
@@ -170,23 +168,23 @@ def _retry_gaps(result: Result, e: RetryEstimate, is_whole: bool) -> list[float]
     return gaps
 
 
-def estimate_rows(e: Estimate) -> list[Row]:
-    """The sampled figures."""
-    return [
-        ("Sampled fidelity", f"{e.fidelity:.6f} ± {e.fidelity_error:.6f}"),
-        ("Sampled success", f"{e.success_probability:.6f} ± {e.success_probability_error:.6f}"),
-        ("Shots", f"{e.shots:,}, of which {e.accepted_shots:,} accepted"),
-        *(_cost_rows(e) if isinstance(e, RetryEstimate) else ()),
-    ]
+def estimate_report(seen: Estimate) -> Report:
+    """The sampled figures. The JSON has every field of the estimate."""
+    report, success = Report(asdict(seen)), seen.success_probability
+    report.say("Sampled fidelity", f"{seen.fidelity:.6f} ± {seen.fidelity_error:.6f}")
+    report.say("Sampled success", f"{success:.6f} ± {seen.success_probability_error:.6f}")
+    report.say("Shots", f"{seen.shots:,}, of which {seen.accepted_shots:,} accepted")
+    if isinstance(seen, RetryEstimate):
+        _say_sampled_costs(report, seen)
+    return report
 
 
-def _cost_rows(e: RetryEstimate) -> list[Row]:
-    cost = f"{e.raw_pairs_with_retries:.6g} ± {e.raw_pairs_with_retries_error:.2g}"
-    rows = [("Sampled raw pairs", f"{cost} per output pair, in {e.shots:,} runs with retries")]
-    if e.pairs_per_second:
-        rate = f"{e.pairs_per_second:.6g} ± {e.pairs_per_second_error:.2g}"
-        rows.append(("Sampled pairs a second", rate))
-    return rows
+def _say_sampled_costs(report: Report, seen: RetryEstimate) -> None:
+    cost = f"{seen.raw_pairs_with_retries:.6g} ± {seen.raw_pairs_with_retries_error:.2g}"
+    report.say("Sampled raw pairs", f"{cost} per output pair, in {seen.shots:,} runs with retries")
+    if seen.pairs_per_second:
+        rate = f"{seen.pairs_per_second:.6g} ± {seen.pairs_per_second_error:.2g}"
+        report.say("Sampled pairs a second", rate)
 
 
 def _counted(batches: Iterable[Batch]) -> tuple[Estimate, list[int]]:

@@ -20,7 +20,7 @@ from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._noise_options import NoiseOptions, check_pairs_given
 from qdistill_plugin.cli._pictures import Plot, check_plot, drawn
 from qdistill_plugin.cli._reading_options import ReadingOptions
-from qdistill_plugin.cli._reports import noise_record
+from qdistill_plugin.cli._reports import noise_report
 from qdistill_plugin.common._errors import InputError, check_choice, check_integer
 from qdistill_plugin.evaluation._error_bars import interval_text, intervals_record
 from qdistill_plugin.files._csv import write_csv
@@ -29,7 +29,7 @@ from qdistill_plugin.noise._fibre import FIBRE_PARAMETERS
 from qdistill_plugin.noise._parameters import COUNT, DURATION, LENGTH, PARAMETERS, PROBABILITY
 from qdistill_plugin.plots._curves import draw_sweep
 from qdistill_plugin.protocols._display import Row
-from qdistill_plugin.protocols._link_report import noise_rows
+from qdistill_plugin.protocols._report import Report
 from qdistill_plugin.protocols._result import Result, intervals_for
 from qdistill_plugin.readers.lab._link import RAW_PAIRS, noise_of, overridden
 from qdistill_plugin.readers.lab._quantities import quantities, quantity
@@ -152,25 +152,15 @@ def command(
     heading = f"Output {figure} against {varied}".replace("-", " ")
     if "intervals" in rows[0]:
         heading += ", with 95% intervals"
-    facts: list[Row] = []
+    report = Report({"rows": rows})
+    report.extend(noise_report(noise))
+    if replaced and noise_options.link and noise_options.fidelity is None:
+        report.say("Note", f"The sweep replaces the link file's {', '.join(sorted(replaced))}.")
     binned = [label for label, row in results.items() if is_binned(row[0])]
     if binned and figure in ("yield", "key-rate"):
-        facts.insert(
-            0, ("Binned", f"{', '.join(binned)}: each accepted syndrome is processed apart")
-        )
-    if replaced and noise_options.link and noise_options.fidelity is None:
-        facts.insert(
-            0, ("Note", f"The sweep replaces the link file's {', '.join(sorted(replaced))}.")
-        )
-    written = _output.facts(noise_rows(noise) + facts)
-    _output.report(
-        as_json,
-        {"rows": rows} | noise_record(noise),
-        heading,
-        _output.table([parameter, *results], lines),
-        written,
-        then=write,
-    )
+        report.say("Binned", f"{', '.join(binned)}: each accepted syndrome is processed apart")
+    table = _output.table([parameter, *results], lines)
+    _output.report(as_json, report.record, heading, table, _output.facts(report.rows), then=write)
 
 
 def _figures(result: Result) -> dict[str, float | None]:

@@ -6,15 +6,15 @@ from typing import Any
 
 from qdistill_plugin.cli import _output, _reports
 from qdistill_plugin.cli._device_design import DeviceReport
-from qdistill_plugin.evaluation._error_bars import Interval, Intervals, interval_suffix
+from qdistill_plugin.evaluation._error_bars import Interval, Intervals
 from qdistill_plugin.evaluation._floor import floor_scope, infidelity_floor
-from qdistill_plugin.protocols._display import Row, format_cost, format_fidelity, format_probability
-from qdistill_plugin.protocols._link_report import noise_rows
+from qdistill_plugin.protocols._display import format_cost, format_fidelity, format_probability
+from qdistill_plugin.protocols._report import Report, table_cells
 from qdistill_plugin.protocols._result import (
     Result,
     data_warnings,
     intervals_for,
-    result_rows,
+    result_report,
     statistics_of,
 )
 from qdistill_plugin.search._baselines import baselines, limits_broken_by
@@ -29,23 +29,16 @@ def report_design(
 ) -> None:
     """Prints one design beside its baselines. What a backend adds comes before the rest."""
     protocol = result.protocol
-    extra = request.objective.figures(request.goal, result)
-    more, more_rows = _reports.details(result)
-    floor, floor_rows = _floor(request, result)
-    rows = result_rows(result) + floor_rows
-    if device.record:  # there the gain to go by is that over the direct pair
-        rows = [row for row in rows if not row[0].startswith("Gain over")]
+    # On a device, the gain that counts is the one over the direct pair.
+    report = result_report(result, with_gain=not device.record)
+    _add_floor(report, request, result)
     intervals = _objective_intervals(request, result)
-    for key, value in extra.items():
-        text = _shown(key, value) + interval_suffix(intervals.get(key))
-        rows.append((key.replace("_", " ").capitalize(), text))
-    if intervals:
-        earlier = (more if "intervals" in more else _reports.result_record(result))["intervals"]
-        more["intervals"] = earlier | intervals
+    for key, value in request.objective.figures(request.goal, result).items():
+        label, text = key.replace("_", " ").capitalize(), _shown(key, value)
+        _reports.add_with_interval(report, key, value, label, text, intervals.get(key))
+    _reports.add_details(report, result)
     if result.noise.states:
-        more["warnings"] = data_warnings(result)
-        more_rows += [("Warning", text) for text in more["warnings"]]
-    rows, extra = rows + more_rows, extra | floor | more
+        report.add_each("warnings", data_warnings(result), "Warning")
     # With retries n is only a cap, so the baselines get about as many pairs as the design took.
     n = min(request.n, 2 * max(protocol.n, 2 * protocol.k)) if request.counts_retries else request.n
     # The model leaves out the correlations of pairs that travel, which would flatter a baseline.
@@ -58,10 +51,10 @@ def report_design(
     broken = {label: limits_broken_by(request, other) for label, other in others.items()}
     compared = [
         {"name": label, "n": other.protocol.n, "broken_limits": broken[label]}
-        | _reports.result_record(other)
+        | result_report(other).record
         for label, other in others.items()
     ]
-    record = _reports.protocol_record(protocol) | _reports.result_record(result) | extra
+    record = _reports.protocol_record(protocol) | report.record
     marked = {f"{label} *" if broken[label] else label: other for label, other in others.items()}
     table = _results_table(request, "Under this noise", {"this design": result} | marked)
     for label, names in broken.items():
@@ -72,7 +65,7 @@ def report_design(
         record | device.record | {"baselines": compared},
         _reports.circuit_text(protocol, result.noise),
         *device.sections,
-        _reports.facts_text(protocol, rows),
+        _reports.facts_text(protocol, report),
         "" if device.pairs_travel else table,
         then=write,
     )
@@ -88,17 +81,17 @@ def _objective_intervals(request: Request, result: Result) -> Intervals:
     return intervals_for(result, figures) if result.intervals and figures(result) else {}
 
 
-def _floor(request: Request, result: Result) -> tuple[dict[str, Any], list[Row]]:
-    """How far a design is from the least infidelity that its gate errors allow."""
-    fidelity, own = request.fidelity, request.own_outcomes
+def _add_floor(report: Report, request: Request, result: Result) -> None:
+    """Adds the least infidelity that the gate errors allow, and how far the design is from it."""
+    fidelity, own, text = request.fidelity, request.own_outcomes, None
     floor = infidelity_floor(result.noise, fidelity.joined(request.k), own_outcomes=own)
-    if not (floor and result.noise.gate_error):
-        return {"infidelity_floor": floor}, []
-    times = fidelity.infidelity(as_costed(request, result)) / floor
-    text = f"infidelity {floor:.3g}, proven for any {floor_scope(own)}; "
-    text += f"this design has {times:.3g}× that"
-    advice = ", so more pairs cannot help much" * (times < _NEAR_FLOOR)
-    return {"infidelity_floor": floor}, [("Gate-error floor", text + advice)]
+    if floor and result.noise.gate_error:
+        times = fidelity.infidelity(as_costed(request, result)) / floor
+        text = f"infidelity {floor:.3g}, proven for any {floor_scope(own)}; "
+        text += f"this design has {times:.3g}× that"
+        if times < _NEAR_FLOOR:
+            text += ", so more pairs cannot help much"
+    report.add("infidelity_floor", floor, "Gate-error floor", text=text, shown=bool(text))
 
 
 def _shown(key: str, value: Any) -> str:
@@ -109,52 +102,42 @@ def _shown(key: str, value: Any) -> str:
 
 def report_front(request: Request, results: list[Result], as_json: bool) -> None:
     """Prints a line for each point."""
-    records = [_reports.protocol_record(r.protocol) | _reports.result_record(r) for r in results]
+    records = [_reports.protocol_record(r.protocol) | result_report(r).record for r in results]
     first = results[0].protocol
     status = [first.proven["statistics"]] if "statistics" in first.proven else first.notes
-    rows = [("Each point", " ".join(status)), ("Circuits", "Use --json, or a constraint for one.")]
-    rows += noise_rows(request.noise)
+    report = Report({"front": records})
+    report.say("Each point", " ".join(status))
+    report.say("Circuits", "Use --json, or a constraint for one.")
+    report.extend(_reports.noise_report(request.noise))
     table = _results_table(request, "Point", {str(i): result for i, result in enumerate(results)})
-    _output.report(
-        as_json,
-        {"front": records} | _reports.noise_record(request.noise),
-        table,
-        _output.facts(rows),
-    )
+    _output.report(as_json, report.record, table, _output.facts(report.rows))
 
 
 def _results_table(request: Request, heading: str, results: dict[str, Result]) -> str:
     """Several results side by side, with the fidelity that was asked for."""
-    fidelity = request.fidelity
-    rows = [
-        [
-            label,
-            result.protocol.n,
-            result.protocol.two_qubit_gates,
-            format_fidelity(fidelity.infidelity(as_costed(request, result))),
-            format_probability(result.success_probability),
-            format_cost(result.raw_pairs_with_retries),
-            format_cost(result.raw_pairs_per_output),
-        ]
-        for label, result in results.items()
-    ]
-    header = [
-        heading,
-        "pairs",
-        "gates",
-        fidelity.name + " with retries" * bool(request.counts_retries and request.noise.idle_error),
-        "success",
-        "pairs/output",
-        "without retries",
-    ]
-    if request.noise.pair_rate is not None:
-        header[-1] = "pairs/second"
-        for row, result in zip(rows, results.values(), strict=True):
-            row[-1] = f"{result.pairs_per_second:.5g}"
-    columns = len(header) - all(row[-1] == row[-2] for row in rows)
-    header, rows = header[:columns], [row[:columns] for row in rows]
-    intervals = [_fidelity_interval(request, result) for result in results.values()]
-    return _output.table_with_intervals(header, rows, 3, intervals)
+    name = request.fidelity.name
+    if request.counts_retries and request.noise.idle_error:
+        name += " with retries"
+    lines = []
+    for label, result in results.items():
+        line = Report()
+        line.say(heading, label)
+        line.say("pairs", str(result.protocol.n))
+        line.say("gates", str(result.protocol.two_qubit_gates))
+        line.say(name, format_fidelity(request.fidelity.infidelity(as_costed(request, result))))
+        if interval := _fidelity_interval(request, result):
+            line.add_interval_column({name: interval}, name)
+        line.say("success", format_probability(result.success_probability))
+        line.say("pairs/output", format_cost(result.raw_pairs_with_retries))
+        if request.noise.pair_rate is None:
+            line.say("without retries", format_cost(result.raw_pairs_per_output))
+        else:
+            line.say("pairs/second", f"{result.pairs_per_second:.5g}")
+        lines.append(line)
+    header, rows = table_cells(lines)
+    if all(row[-1] == row[-2] for row in rows):  # the last column would tell nothing new
+        header, rows = header[:-1], [row[:-1] for row in rows]
+    return _output.table(header, rows)
 
 
 def _fidelity_interval(request: Request, result: Result) -> Interval | None:

@@ -9,6 +9,7 @@ from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
+from qdistill_plugin.protocols._report import Report
 
 _MODEL = (
     "The figures below are those of the search's model: the protocol before routing, on "
@@ -43,21 +44,21 @@ def design_on_device(
     alice, bob, between = (o.integers(f"--{name}", text) for name, text in qubits.items())
     request = PlacementRequest(alice, bob, between)
     made, layout = design_with_layout(n, k, backend_named(backend), noise, request, options)
-    where = {"backend": backend, "alice": list(made.alice), "bob": list(made.bob)}
-    record = where | {"between": between} | routed_figures(layout, noise)
+    report = Report({"between": between} | routed_figures(layout, noise))
+    report.add("backend", backend, "Backend")
+    report.add("alice", list(made.alice), "Alice's qubits", _output.listed)
+    report.add("bob", list(made.bob), "Bob's qubits", _output.listed)
+    gates = report.record["routed_two_qubit_gates"]
+    report.say("Routed two qubit gates", f"{gates} on the longer side")
+    report.say("Routed depth", str(report.record["routed_depth"]))
     regions = circuit_of(made.protocol).regions
-    report = DeviceReport(record, _sections(record, made.protocol), bool(regions and regions.paths))
-    return made.protocol, made.noise, report
+    sections, pairs_travel = _sections(report, made.protocol), bool(regions and regions.paths)
+    return made.protocol, made.noise, DeviceReport(report.record, sections, pairs_travel)
 
 
-def _sections(record: Mapping[str, Any], protocol: Protocol) -> list[str]:
-    rows = [
-        ("Backend", record["backend"]),
-        ("Alice's qubits", ", ".join(map(str, record["alice"]))),
-        ("Bob's qubits", ", ".join(map(str, record["bob"]))),
-        ("Routed two qubit gates", f"{record['routed_two_qubit_gates']} on the longer side"),
-        ("Routed depth", str(record["routed_depth"])),
-    ]
+def _sections(report: Report, protocol: Protocol) -> list[str]:
+    """The device's part of the text, with what `run` should measure if that was predicted."""
+    record, rows = report.record, report.rows
     if "predicted_gain" not in record:
         return [_output.facts(rows), _output.facts([("Model", _MODEL)])]
     gain = f"{record['predicted_gain']:+.4f} over the direct pair on the same qubits"

@@ -11,6 +11,7 @@ from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output
 from qdistill_plugin.files._save import check_destination
 from qdistill_plugin.protocols._display import Row
+from qdistill_plugin.protocols._report import Report
 
 _LONG_RUN = 60
 """Estimated core-seconds, above which a run keeps a checkpoint without being asked."""
@@ -61,24 +62,11 @@ def command(
             checkpoint.unlink()
         return written
 
-    record = {
-        "n": n,
-        "k": k,
-        "classes": len(classes),
-        "indecomposable": classes.indecomposable,
-        "weight_enumerators": classes.weight_enumerators,
-        "complete": classes.complete,
-    }
-    rows = [
-        ("Classes", str(len(classes))),
-        ("Indecomposable", str(classes.indecomposable)),
-        ("Distinct weight enumerators", str(classes.weight_enumerators)),
-        ("Complete", "yes: the mass formula holds" if classes.complete else "no"),
-    ]
-    _output.report(
-        as_json,
-        record,
-        f"{n}→{k} protocols up to local equivalence",
-        _output.facts(rows),
-        then=write,
-    )
+    report = Report({"n": n, "k": k})
+    report.add("classes", len(classes), "Classes")
+    report.add("indecomposable", classes.indecomposable, "Indecomposable")
+    report.add("weight_enumerators", classes.weight_enumerators, "Distinct weight enumerators")
+    text = "yes: the mass formula holds" if classes.complete else "no"
+    report.add("complete", classes.complete, "Complete", text=text)
+    heading = f"{n}→{k} protocols up to local equivalence"
+    _output.report(as_json, report.record, heading, _output.facts(report.rows), then=write)

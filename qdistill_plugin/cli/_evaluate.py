@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import asdict
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 import typer
@@ -20,16 +19,19 @@ from qdistill_plugin.cli._reading_options import ReadingOptions
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._error_bars import (
     Intervals,
-    interval_rows,
     intervals_of,
-    intervals_record,
 )
 from qdistill_plugin.evaluation._estimate import Estimate
 from qdistill_plugin.evaluation._figures import ratio
 from qdistill_plugin.noise._noise import Noise
-from qdistill_plugin.protocols._link_report import noise_rows
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
-from qdistill_plugin.protocols._result import Result, intervals_for, result_rows, statistics_of
+from qdistill_plugin.protocols._report import Report
+from qdistill_plugin.protocols._result import (
+    Result,
+    intervals_for,
+    result_report,
+    statistics_of,
+)
 from qdistill_plugin.readers.circuits.two_party._warnings import reading_warnings
 from qdistill_plugin.stim._sampling import sample as sample_in_stim
 
@@ -75,15 +77,13 @@ def command(
             "use Result.syndrome_probabilities in Python."
         )
     protocol = o.accepting(opened.protocol, accept, noise)
-    record, listing = _reports.protocol_record(protocol), ""
     if sample:
         estimate = sample_in_stim(protocol, noise, shots=shots, seed=seed)
+        report = _check.estimate_report(estimate)
+        report.add_intervals(_sampled_intervals(protocol, noise, estimate, shots, seed))
+        report.extend(_reports.noise_report(noise))
         warnings = reading_warnings(opened.source, noise, None) + unused
-        record |= asdict(estimate) | _reports.noise_record(noise) | {"warnings": warnings}
-        intervals = _sampled_intervals(protocol, noise, estimate, shots, seed)
-        record |= intervals_record(intervals)
-        rows = _check.estimate_rows(estimate) + interval_rows(intervals) + noise_rows(noise)
-        rows += [("Warning", text) for text in warnings]
+        report.add_each("warnings", warnings, "Warning")
     else:
         result = protocol.evaluate(noise)
         warnings = reading_warnings(opened.source, noise, result) + result.warnings + unused
@@ -91,29 +91,30 @@ def command(
         def under(other: Noise) -> Result:
             return o.accepting(opened.under(other).protocol, accept, other).evaluate(other)
 
-        (details, more), (plain, first) = (
-            _reports.details(result, under),
-            _reports.as_measured(result, under),
-        )
-        record |= _reports.result_record(result) | details | plain | {"warnings": warnings}
-        rows = result_rows(result) + first + more + [("Warning", text) for text in warnings]
+        report = result_report(result)
+        _reports.add_fidelity_as_measured(report, result, under)
+        _reports.add_details(report, result, under)
+        report.add_each("warnings", warnings, "Warning")
         if syndromes:
-            record["syndromes"], listing = _syndromes(result)
+            report.extend(_syndromes(result))
         if check:
             try:
-                record["check"], more = _check.checked(
-                    result, opened.source, accept is not None, shots, seed
-                )
+                outcome = _check.checked(result, opened.source, accept is not None, shots, seed)
             except KeyboardInterrupt:
-                record["check"], more = {"agrees": None}, [("Check", "It was interrupted.")]
-            rows += more
+                outcome = Report()
+                outcome.add("agrees", None, "Check", text="It was interrupted.")
+            report.nest("check", outcome)
             if reading.inverse:
-                rows.append(("Note", "With --inverse, --check ran the circuit shown."))
-    text, write = _reports.facts_text(protocol, rows), partial(export.write, protocol, noise)
+                report.say("Note", "With --inverse, --check ran the circuit shown.")
     _output.report(
-        as_json, record, _reports.circuit_text(protocol, noise), text, listing, then=write
+        as_json,
+        _reports.protocol_record(protocol) | report.record,
+        _reports.circuit_text(protocol, noise),
+        _reports.facts_text(protocol, report),
+        *report.sections,
+        then=partial(export.write, protocol, noise),
     )
-    if check and record["check"]["agrees"] is False:
+    if check and report.record["check"]["agrees"] is False:
         raise typer.Exit(1)
 
 
@@ -132,20 +133,9 @@ def _sampled_intervals(
     return intervals_of([noise], figures)
 
 
-def _syndromes(result: Result) -> tuple[list[dict[str, Any]], str]:
-    """A record for each syndrome, and their table."""
+def _syndromes(result: Result) -> Report:
+    """The table of --syndromes: the chance, the best correction and the fidelity of each."""
     chances, fidelities = result.syndrome_probabilities, result.syndrome_fidelities
-    records: list[dict[str, Any]] = [
-        {
-            "syndrome": syndrome,
-            "probability": float(chances[syndrome]),
-            "correction": result.best_correction(syndrome),
-            "fidelity": float(fidelities[syndrome]),
-        }
-        for syndrome in range(len(chances))
-    ]
-    header = list(records[0])
-    cells = [[f"{v:.6g}" if isinstance(v, float) else v for v in r.values()] for r in records]
     best = statistics_of(result).table.argmax(axis=1)
 
     def corrected(other: Result) -> dict[str, float]:
@@ -154,8 +144,13 @@ def _syndromes(result: Result) -> tuple[list[dict[str, Any]], str]:
         found = ratio(table[np.arange(len(table)), best], table.sum(axis=1))
         return {str(syndrome): fidelity for syndrome, fidelity in enumerate(found)}
 
-    found = intervals_for(result, corrected)
-    intervals = [found.get(str(syndrome)) for syndrome in range(len(records))]
-    for record, interval in zip(records, intervals, strict=True):
-        record |= intervals_record({"fidelity": interval} if interval else None)
-    return records, _output.table_with_intervals(header, cells, 3, intervals)
+    intervals, lines = intervals_for(result, corrected), []
+    for syndrome in range(len(chances)):
+        line, interval = Report(), intervals.get(str(syndrome))
+        line.add("syndrome", syndrome, "syndrome")
+        line.add("probability", float(chances[syndrome]), "probability", ".6g")
+        line.add("correction", result.best_correction(syndrome), "correction")
+        line.add("fidelity", float(fidelities[syndrome]), "fidelity", ".6g")
+        line.add_interval_column({"fidelity": interval} if interval else None, "fidelity")
+        lines.append(line)
+    return Report({"syndromes": [line.record for line in lines]}, _output.table_of(lines))

@@ -12,7 +12,9 @@ from qdistill_plugin.cli._pictures import drawn
 from qdistill_plugin.plots._distances import plot_distances
 from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.protocols._protocol import title
+from qdistill_plugin.protocols._report import Report
 from qdistill_plugin.qiskit.hardware._analysis import VERDICT_ERRORS, ExperimentResult
+from qdistill_plugin.qiskit.hardware._delivery import Delivery
 from qdistill_plugin.qiskit.hardware._experiment import (
     Experiment,
     ExperimentSeries,
@@ -42,10 +44,9 @@ def report_job(
     """Prints what was measured beside what was predicted, then saves it and draws it."""
     experiments = experiments_in(job)
     results = [experiment.analyse() for experiment in experiments]
-    records = list(map(_record, experiments, results))
-    sections = [
-        text for pair in zip(experiments, results, strict=True) for text in _sections(*pair)
-    ]
+    reports = list(map(_report, experiments, results))
+    records = [report.record for report in reports]
+    sections = [text for report in reports for text in report.sections]
 
     def write() -> list[Row]:
         rows = _output.saved(job, output)
@@ -56,29 +57,6 @@ def report_job(
     else:
         record = {"backend": job.backend_name, "job_id": job.job_id, "experiments": records}
         _output.report(as_json, record, _summary(experiments, results), *sections, then=write)
-
-
-def _record(experiment: Experiment, result: ExperimentResult) -> dict[str, Any]:
-    deliveries = [
-        {
-            "paths": [path.qubits for _, path in sorted(zip(each.wires, each.paths, strict=True))],
-            "source": "swapping" if each.swap_paulis else "gates",
-            "flags": each.flags,
-        }
-        for each in experiment.__getstate__().plan.deliveries
-    ]
-    return {
-        "n": experiment.protocol.n,
-        "k": experiment.protocol.k,
-        "backend": experiment.backend_name,
-        "job_id": experiment.job_id,
-        "alice": experiment.alice,
-        "bob": experiment.bob,
-        "kept": experiment.kept,
-        "native_two_qubit_gates": len(two_qubit_edges(experiment.circuits[0])),
-        "raw_pairs": deliveries[0] if deliveries else None,
-        "direct_pairs": deliveries[1:],
-    } | asdict(result)
 
 
 def _summary(experiments: Sequence[Experiment], results: Sequence[ExperimentResult]) -> str:
@@ -96,8 +74,11 @@ def _summary(experiments: Sequence[Experiment], results: Sequence[ExperimentResu
     return _output.table(("Between", "hops", "gain", "verdict", "distilled", "direct"), rows)
 
 
-def _sections(experiment: Experiment, result: ExperimentResult) -> list[str]:
-    protocol = experiment.protocol
+def _report(experiment: Experiment, result: ExperimentResult) -> Report:
+    """The report of one experiment. The JSON has every field of the result."""
+    protocol, details = experiment.protocol, _details(experiment, result)
+    record = {"n": protocol.n, "k": protocol.k, "backend": experiment.backend_name}
+    record |= {"job_id": experiment.job_id, "kept": experiment.kept}
     heading = f"{title(protocol)} on {experiment.backend_name}"
     if protocol.k == 1:
         heading += ", between qubits {} and {}".format(*experiment.kept[0])
@@ -106,12 +87,13 @@ def _sections(experiment: Experiment, result: ExperimentResult) -> list[str]:
         for name, label in _FIGURES.items()
         if getattr(result, name) is not None and (name != "pair_fidelity" or protocol.k > 1)
     ]
-    return [
+    return Report(
+        record | details.record | asdict(result),
         heading,
         _output.facts(_verdict_rows(result, protocol.k)),
         _output.table(("", "measured", "predicted"), figures),
-        _output.facts(_detail_rows(experiment, result)),
-    ]
+        _output.facts(details.rows),
+    )
 
 
 def _verdict_rows(result: ExperimentResult, k: int) -> list[Row]:
@@ -134,31 +116,45 @@ def _verdict_rows(result: ExperimentResult, k: int) -> list[Row]:
     return [("Gain", f"{gain}; predicted {result.predicted_gain:+.4f}"), ("Verdict", verdict)]
 
 
-def _detail_rows(experiment: Experiment, result: ExperimentResult) -> list[Row]:
-    deliveries = experiment.__getstate__().plan.deliveries
-    native = len(two_qubit_edges(experiment.circuits[0]))
-    rows = [
-        ("Each raw pair", ", ".join(f"{value:.4f}" for value in result.raw_pair_fidelities)),
-        ("Alice's qubits", ", ".join(map(str, experiment.alice))),
-        ("Bob's qubits", ", ".join(map(str, experiment.bob))),
-    ]
+def _details(experiment: Experiment, result: ExperimentResult) -> Report:
+    """The qubits, the paths of the pairs, the shots and the notes."""
+    report, deliveries = Report(), experiment.__getstate__().plan.deliveries
+    report.say("Each raw pair", ", ".join(f"{value:.4f}" for value in result.raw_pair_fidelities))
+    report.add("alice", experiment.alice, "Alice's qubits", _output.listed)
+    report.add("bob", experiment.bob, "Bob's qubits", _output.listed)
     if deliveries:
-        rows.append(("Raw pairs", f"Made {deliveries[0]}"))
+        raw = deliveries[0]
+        report.add("raw_pairs", _delivery_record(raw), "Raw pairs", text=f"Made {raw}")
+    else:
+        report.add("raw_pairs", None)
+    report.add("direct_pairs", list(map(_delivery_record, deliveries[1:])))
     for (a, b), delivery in zip(experiment.kept, deliveries[1:], strict=False):
-        rows.append(("Direct pair", f"The best found on {a} and {b}, made {delivery}"))
-    shots = f"{result.shots:,}, of which {result.accepted_shots:,} accepted"
-    readout = (
+        report.say("Direct pair", f"The best found on {a} and {b}, made {delivery}")
+    gates = len(two_qubit_edges(experiment.circuits[0]))
+    text = f"{gates}, preparation included"
+    report.add("native_two_qubit_gates", gates, "Native two-qubit gates", text=text)
+    report.say(
+        "Shots",
+        f"{result.shots:,}, of which {result.accepted_shots:,} accepted; "
+        f"{experiment.total_shots:,} were asked for with the other circuits",
+    )
+    report.say(
+        "Readout",
         "Only mitigated figures have the errors of the output's own readout removed: without that, "
         f"perfect output would read {result.readout_ceiling:.4f}. Checks and flags are never "
-        "corrected."
+        "corrected.",
     )
-    return [
-        *rows,
-        ("Native two-qubit gates", f"{native}, preparation included"),
-        ("Shots", f"{shots}; {experiment.total_shots:,} were asked for with the other circuits"),
-        ("Readout", readout),
-        *(("Note", note) for note in dict.fromkeys([*experiment.protocol.notes, *result.notes])),
-    ]
+    report.say("Note", *dict.fromkeys([*experiment.protocol.notes, *result.notes]))
+    return report
+
+
+def _delivery_record(delivery: Delivery) -> dict[str, Any]:
+    by_wire = sorted(zip(delivery.wires, delivery.paths, strict=True))
+    return {
+        "paths": [path.qubits for _, path in by_wire],
+        "source": "swapping" if delivery.swap_paulis else "gates",
+        "flags": delivery.flags,
+    }
 
 
 def _measured(result: ExperimentResult, name: str, sign: str = "") -> str:

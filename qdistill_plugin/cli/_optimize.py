@@ -10,7 +10,8 @@ from qdistill_plugin.cli._export_options import ExportOptions
 from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._reading_options import ReadingOptions
 from qdistill_plugin.noise._noise import Noise
-from qdistill_plugin.protocols._protocol import size_text
+from qdistill_plugin.protocols._protocol import protocol_report, size_text
+from qdistill_plugin.protocols._report import Report
 
 
 @with_groups
@@ -51,13 +52,14 @@ def command(
         method=method,
         workers=workers,
     )
-    before = size_text(original)
-    rows = [("Input", note) for note in original.notes] + [("Before", before)]
-    record = {"before": _reports.size_record(original) | {"notes": list(original.notes)}}
+    report = Report()
+    report.say("Input", *original.notes)
+    before = protocol_report(original).record | {"notes": list(original.notes)}
+    report.add("before", before, "Before", text=size_text(original))
     _output.report(
         as_json,
-        _reports.protocol_record(protocol) | record,
+        _reports.protocol_record(protocol) | report.record,
         _reports.circuit_text(protocol),
-        _reports.facts_text(protocol, rows),
+        _reports.facts_text(protocol, report),
         then=lambda: export.write(protocol),
     )

@@ -15,9 +15,9 @@ from typing import Any
 
 from qdistill_plugin.common._console import for_console, printable
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._error_bars import Interval, interval_text
 from qdistill_plugin.files._save import save
 from qdistill_plugin.protocols._display import Row
+from qdistill_plugin.protocols._report import Report, table_cells
 
 Writer = Callable[[], list[Row]]
 """Writes the files that a command was asked for, and returns lines on them."""
@@ -45,6 +45,11 @@ def facts(rows: Iterable[tuple[str, str]]) -> str:
     )
 
 
+def listed(values: Iterable[object]) -> str:
+    """Values separated by commas."""
+    return ", ".join(map(str, values))
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """A table whose first column is aligned left and the others right."""
     cells = [[for_console(str(cell)) for cell in row] for row in (header, *rows)]
@@ -54,21 +59,9 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     )
 
 
-def table_with_intervals(
-    header: Sequence[str],
-    rows: Iterable[Sequence[object]],
-    column: int,
-    intervals: Sequence[Interval | None],
-) -> str:
-    """A table with the 95% intervals of one column beside it, if any row has one."""
-    if not any(intervals):
-        return table(header, rows)
-    texts = ["95% interval", *(interval_text(each) if each else "-" for each in intervals)]
-    lines = [
-        [*line[: column + 1], text, *line[column + 1 :]]
-        for line, text in zip([header, *rows], texts, strict=True)
-    ]
-    return table(list(map(str, lines[0])), lines[1:])
+def table_of(lines: Sequence[Report]) -> str:
+    """A table with one report on each line, whose labels head the columns."""
+    return table(*table_cells(lines)) if lines else ""
 
 
 def report(

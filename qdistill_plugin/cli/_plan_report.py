@@ -3,27 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import asdict
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from qdistill_plugin.cli import _output
-from qdistill_plugin.evaluation._error_bars import intervals_record
 from qdistill_plugin.files._plan import plan_record
 from qdistill_plugin.plans._baselines import least_cost, nested_dejmps
 from qdistill_plugin.plans._hardware import LOWEST_TARGET
-from qdistill_plugin.plans._plan import Plan, plan_rows
+from qdistill_plugin.plans._plan import Plan, plan_report
 from qdistill_plugin.plans._surgery import LatticeSurgery, lattice_surgery
-from qdistill_plugin.plans._tables import cost_text, stage_cells, stage_header
+from qdistill_plugin.plans._tables import cost_text, stage_lines
+from qdistill_plugin.protocols._report import Report
 
+_HEADING = "Under this noise"
 _WIRING = (
     "Each block takes its n inputs from n different batches of the stage before; shuffle each "
     "batch at random. Before the last stage, run as many blocks again as failed, on fresh batches."
-)
-_FIGURES = (
-    "infidelity",
-    "raw_pairs_within_memory",
-    "raw_pairs_per_output",
-    "pairs_per_second",
-    "memory",
 )
 
 
@@ -39,69 +33,69 @@ def report(found: Plan, goal: Goal, as_json: bool, write: _output.Writer) -> Non
     """Prints the plan, and then writes its files."""
     bound = least_cost(found.noise, goal.target)
     compare = _beside_dejmps if found.code is None else _beside_surgery
-    record, comparison = compare(found, goal, bound)
-    rows, stages = plan_rows(found), found.stages
-    if any(stage.blocks > 1 for stage in stages):
-        rows.append(("Wiring", _WIRING))
+    comparison, figures = compare(found, goal, bound), plan_report(found)
+    if any(stage.blocks > 1 for stage in found.stages):
+        figures.say("Wiring", _WIRING)
     _output.report(
         as_json,
-        plan_record(found) | {"warnings": found.warnings, **record, "capacity_bound": bound},
-        _output.table(stage_header(stages), stage_cells(stages)) if stages else "",
-        _output.facts(rows),
-        comparison,
+        plan_record(found) | figures.record | comparison.record | {"capacity_bound": bound},
+        _output.table_of(stage_lines(found.stages)),
+        _output.facts(figures.rows),
+        *comparison.sections,
         then=write,
     )
 
 
-def _beside_dejmps(found: Plan, goal: Goal, bound: float) -> tuple[dict[str, Any], str]:
+def _beside_dejmps(found: Plan, goal: Goal, bound: float) -> Report:
+    """The table that compares a plan with nested DEJMPS and the capacity bound."""
+
+    def line_of(label: str, plan: Plan) -> Report:
+        line = Report({"rounds": len(plan.stages)})
+        line.say(_HEADING, label)
+        line.add("infidelity", plan.infidelity, "infidelity", ".3g")
+        line.add_interval_column(plan.intervals, "infidelity")
+        line.add("memory", plan.memory, "memory")
+        line.add("raw_pairs_within_memory", plan.raw_pairs_within_memory, "pairs/output", cost_text)
+        line.add("raw_pairs_per_output", plan.raw_pairs_per_output)
+        line.add("pairs_per_second", plan.pairs_per_second)
+        return line
+
     dejmps = nested_dejmps(found.noise, goal.target)
-    plans = {"this plan": found, f"nested DEJMPS, {len(dejmps.stages)} rounds": dejmps}
-    rows = [
-        (label, f"{each.infidelity:.3g}", str(each.memory), cost_text(each.raw_pairs_within_memory))
-        for label, each in plans.items()
-    ]
-    rows.append((_bound_label(found), f"{goal.target:.3g}", "any", cost_text(bound)))
-    record = {"rounds": len(dejmps.stages)} | {name: getattr(dejmps, name) for name in _FIGURES}
-    header = ("Under this noise", "infidelity", "memory", "pairs/output")
-    intervals = [(each.intervals or {}).get("infidelity") for each in plans.values()]
-    table = _output.table_with_intervals(header, rows, 1, [*intervals, None])
-    return {"nested_dejmps": record | intervals_record(dejmps.intervals)}, table
+    baseline = line_of(f"nested DEJMPS, {len(dejmps.stages)} rounds", dejmps)
+    lines = [line_of("this plan", found), baseline, _bound_line(found, goal, bound, "memory")]
+    return Report({"nested_dejmps": baseline.record}, _output.table_of(lines))
 
 
-def _beside_surgery(found: Plan, goal: Goal, bound: float) -> tuple[dict[str, Any], str]:
-    """Unless the goal is a rate, the plan has one copy, and so has lattice surgery."""
+def _beside_surgery(found: Plan, goal: Goal, bound: float) -> Report:
+    """The table that compares a plan on patches with lattice surgery, and which to choose.
+
+    Unless the goal is a rate, the plan has one copy, and so has lattice surgery.
+    """
+
+    def line_of(label: str, scheme: Plan | LatticeSurgery, cost: float) -> Report:
+        line = Report()
+        line.say(_HEADING, label)
+        line.say("infidelity", f"{scheme.infidelity:.3g}")
+        line.add_interval_column(found.intervals if scheme is found else None, "infidelity")
+        line.say("physical qubits", str(scheme.physical_qubits))
+        line.say("pairs/output", cost_text(cost))
+        if found.pairs_per_second is not None:
+            line.say("copies", str(scheme.copies))
+            line.say("pairs/s", f"{scheme.pairs_per_second or 0:.6g}")
+        return line
+
     assert found.code is not None
     target, qubits = max(goal.target, LOWEST_TARGET), max(goal.qubits, 1) if goal.by_rate else None
     surgery = lattice_surgery(found.noise, target_infidelity=target, code=found.code, qubits=qubits)
-    header = [
-        "Under this noise",
-        "infidelity",
-        "physical qubits",
-        "pairs/output",
-        "copies",
-        "pairs/s",
-    ]
-    rows = [_cells("this plan", found, found.raw_pairs_within_memory)]
+    is_better, verdict = _verdict(found, surgery, goal)
+    lines, record = [line_of("this plan", found, found.raw_pairs_within_memory)], None
     if surgery is not None:
         label = f"lattice surgery, distance {surgery.distance}"
-        rows.append(_cells(label, surgery, surgery.raw_pairs_per_output))
-    rows.append([_bound_label(found), f"{goal.target:.3g}", "any", cost_text(bound), "-", "-"])
-    columns = 4 if found.pairs_per_second is None else len(header)
-    intervals = [(found.intervals or {}).get("infidelity"), *[None] * (len(rows) - 1)]
-    table = _output.table_with_intervals(
-        header[:columns], [r[:columns] for r in rows], 1, intervals
-    )
-    is_better, verdict = _verdict(found, surgery, goal)
-    record = surgery and asdict(surgery) | {
-        "fits": surgery.physical_qubits <= goal.qubits,
-        "is_better": is_better,
-    }
-    return {"lattice_surgery": record}, f"{table}\n\n{_output.facts([('Choice', verdict)])}"
-
-
-def _cells(label: str, scheme: Plan | LatticeSurgery, cost: float) -> list[str]:
-    figures = f"{scheme.infidelity:.3g}", str(scheme.physical_qubits), cost_text(cost)
-    return [label, *figures, str(scheme.copies), f"{scheme.pairs_per_second or 0:.6g}"]
+        lines.append(line_of(label, surgery, surgery.raw_pairs_per_output))
+        fits = surgery.physical_qubits <= goal.qubits
+        record = asdict(surgery) | {"fits": fits, "is_better": is_better}
+    table = _output.table_of([*lines, _bound_line(found, goal, bound, "physical qubits")])
+    return Report({"lattice_surgery": record}, table, _output.facts([("Choice", verdict)]))
 
 
 def _verdict(found: Plan, surgery: LatticeSurgery | None, goal: Goal) -> tuple[bool, str]:
@@ -128,7 +122,13 @@ def _verdict(found: Plan, surgery: LatticeSurgery | None, goal: Goal) -> tuple[b
     return is_better, text
 
 
-def _bound_label(found: Plan) -> str:
+def _bound_line(found: Plan, goal: Goal, bound: float, size_column: str) -> Report:
+    """The line of the capacity bound, which holds for any number of qubits."""
     # A plan of an earlier release holds only the Bell diagonal of its measured state.
     is_diagonal = found.noise.rotations and not found.noise.states
-    return "capacity bound of the Bell diagonal" if is_diagonal else "capacity bound"
+    line = Report()
+    line.say(_HEADING, "capacity bound of the Bell diagonal" if is_diagonal else "capacity bound")
+    line.say("infidelity", f"{goal.target:.3g}")
+    line.say(size_column, "any")
+    line.say("pairs/output", cost_text(bound))
+    return line

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
-from math import isfinite
 from pathlib import Path
 from typing import Any
 
-from qdistill_plugin.chains.bursts._bursts import Bursts
+from qdistill_plugin.chains.bursts._bursts import Bursts, bursts_figures
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._error_bars import intervals_record
 from qdistill_plugin.files._exports import protocol_file, with_record
 from qdistill_plugin.files._record import digest, from_record, loaded, respelt, to_record
 from qdistill_plugin.files._saved_link import link_of, saved_link
@@ -19,29 +17,14 @@ from qdistill_plugin.noise._fibre import Fibre, given_arguments
 from qdistill_plugin.storage._atomic import PathLike, check_writable, write_atomically
 from qdistill_plugin.storage._formats import format_header
 
-FIGURES = (
-    "segments",
-    "fidelity",
-    "pairs_per_burst",
-    "secret_bits_per_burst",
-    "seconds_per_burst",
-    "pairs_per_second",
-    "secret_bits_per_second",
-    "secret_bits_per_use",
-)
 _CONTENT = ("link", "fibre", "swap_success", "levels")
 """The keys from which the chain is made again."""
 
 
 def bursts_record(bursts: Bursts) -> dict[str, Any]:
     """The chain as JSON values. Its figures are there for other programs to read."""
-    bound = bursts.repeaterless_bound
-    record = format_header("bursts") | {name: getattr(bursts, name) for name in FIGURES}
+    record = format_header("bursts") | bursts_figures(bursts).record
     record |= {
-        "distance": bursts.distance,
-        "repeaterless_bound": bound if isfinite(bound) else None,
-        "output_state": list(bursts.output_state),
-        **intervals_record(bursts.intervals),
         "notes": list(bursts.notes),
         "link": saved_link(bursts.noise),
         "fibre": given_arguments(bursts.fibre),

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
-from math import inf
 from typing import Any
 
-from qdistill_plugin.chains._chain import Chain, parts_of
+from qdistill_plugin.chains._chain import Chain, chain_figures, parts_of
 from qdistill_plugin.chains._notation import is_bbpssw, scheme_of, written
 from qdistill_plugin.chains._scheme import Placed
-from qdistill_plugin.evaluation._error_bars import intervals_record
 from qdistill_plugin.files._exports import qpy_bytes
 from qdistill_plugin.files._record import digest, from_record, loaded, respelt, to_record
 from qdistill_plugin.files._saved_link import link_of, needs_newer_format, saved_link
@@ -25,20 +23,9 @@ WITHOUT_DECAY = "A Stim circuit has no times, so it leaves out the decay of wait
 def chain_record(chain: Chain) -> dict[str, Any]:
     """The chain as JSON values. Its figures are there for other programs to read."""
     is_newer = chain.pairs_per_second is None or any(map(needs_newer_format, chain.links))
-    record = format_header("chain", 2 if is_newer else 1) | {
-        "fidelity": chain.fidelity,
-        "pairs_per_second": chain.pairs_per_second,
-        "secret_bits_per_second": chain.secret_bits_per_second,
-        "secret_bits_per_use": chain.secret_bits_per_use,
-        "repeaterless_bound": None if chain.repeaterless_bound == inf else chain.repeaterless_bound,
-        "distance": chain.distance,
-        "output_state": list(chain.output_state),
-        **intervals_record(chain.intervals),
-        "segments": chain.segments,
-        "qubits": list(chain.qubits),
-        "notes": list(chain.notes),
-    }
-    return record | (content := _content(chain)) | {"fingerprint": _fingerprint(content)}
+    record = format_header("chain", 2 if is_newer else 1) | chain_figures(chain).record
+    content = _content(chain)
+    return record | {"notes": list(chain.notes), **content, "fingerprint": _fingerprint(content)}
 
 
 def _content(chain: Chain) -> dict[str, Any]:

@@ -6,33 +6,23 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
 
-from qdistill_plugin.evaluation._error_bars import intervals_record
 from qdistill_plugin.files._record import digest, from_record, loaded, respelt, to_record
 from qdistill_plugin.files._saved_link import link_of, needs_newer_format, saved_link
 from qdistill_plugin.noise._surface_code import SurfaceCode
-from qdistill_plugin.plans._plan import Plan
-from qdistill_plugin.plans._stage import Stage
+from qdistill_plugin.plans._plan import Plan, plan_figures
+from qdistill_plugin.plans._tables import stage_lines
 from qdistill_plugin.storage._atomic import PathLike
 from qdistill_plugin.storage._formats import format_header
 
 
 def plan_record(plan: Plan) -> dict[str, Any]:
     """The plan as JSON values. Its figures are there for other programs to read."""
-    stages = [_stage_record(stage) for stage in plan.stages]
-    record = format_header("plan", _oldest_version(plan, stages)) | {
-        "infidelity": plan.infidelity,
-        "raw_pairs_within_memory": _finite(plan.raw_pairs_within_memory),
-        "raw_pairs_per_output": _finite(plan.raw_pairs_per_output),
-        "pairs_per_second": plan.pairs_per_second,
-        "memory": plan.memory,
-        "copies": plan.copies,
-        "rate_limited_by": plan.rate_limited_by,
-        **_patch_record(plan),
-        **intervals_record(plan.intervals),
-        **saved_link(plan.noise),
-        "notes": list(plan.notes),
-        "stages": stages,
-    }
+    lines = zip(plan.stages, stage_lines(plan.stages), strict=True)
+    stages = [to_record(stage.protocol) | line.record for stage, line in lines]
+    record = format_header("plan", _oldest_version(plan, stages)) | plan_figures(plan).record
+    if plan.code is not None:
+        record["code"] = asdict(plan.code)
+    record |= saved_link(plan.noise) | {"notes": list(plan.notes), "stages": stages}
     return record | {"fingerprint": _fingerprint(record)}
 
 
@@ -43,35 +33,6 @@ def _oldest_version(plan: Plan, stages: list[dict[str, Any]]) -> int:
     if needs_newer_format(plan.noise):
         return 3
     return 2 if plan.noise.damping or any(stage["version"] > 1 for stage in stages) else 1
-
-
-def _patch_record(plan: Plan) -> dict[str, Any]:
-    if plan.code is None:
-        return {}
-    return {
-        "physical_qubits": plan.physical_qubits,
-        "infidelity_sources": plan.infidelity_sources,
-        "code": asdict(plan.code),
-    }
-
-
-def _stage_record(stage: Stage) -> dict[str, Any]:
-    patches = {"distance": stage.distance, "physical_qubits": stage.physical_qubits}
-    return to_record(stage.protocol) | {
-        **({} if stage.distance is None else patches),
-        "twirl": stage.twirl,
-        "blocks": stage.blocks,
-        "register_size": stage.protocol.register_size,
-        "two_qubit_gates": stage.protocol.two_qubit_gates,
-        "input_state": list(stage.input_state),
-        "output_state": list(stage.output_state),
-        "infidelity": stage.infidelity,
-        "success_probability": stage.success_probability,
-        "memory": stage.memory,
-        "raw_pairs_within_memory": _finite(stage.raw_pairs_within_memory),
-        "raw_pairs_per_output": _finite(stage.raw_pairs_per_output),
-        "pairs_per_second": stage.pairs_per_second,
-    }
 
 
 def load_plan(path: PathLike) -> Plan:
@@ -134,7 +95,3 @@ def _fingerprint(record: Mapping[str, Any]) -> str:
 
 def _sides(lifetime: Any) -> Iterable[tuple[int, float]]:
     return enumerate(lifetime if isinstance(lifetime, list | tuple) else ())
-
-
-def _finite(value: float) -> float | None:
-    return value if value < float("inf") else None

@@ -14,7 +14,6 @@ from qdistill_plugin.common._console import for_console
 from qdistill_plugin.common._errors import InputError, check_integer
 from qdistill_plugin.evaluation._error_bars import (
     Intervals,
-    interval_rows,
     intervals_of,
     unresolved_warnings,
 )
@@ -40,6 +39,7 @@ from qdistill_plugin.plans._supply import MAX_TABLED_BLOCKS
 from qdistill_plugin.plans._timed import is_one_circuit, stages_of
 from qdistill_plugin.protocols._link_report import noise_rows
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
+from qdistill_plugin.protocols._report import Report
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -393,7 +393,7 @@ class Plan:
         )
 
     def _repr_html_(self) -> str:
-        return _tables.plan_html(plan_rows(self), self._stages)
+        return _tables.plan_html(plan_report(self).rows, self._stages)
 
 
 def _identity(plan: Plan) -> tuple[object, ...]:
@@ -436,53 +436,52 @@ def plan_under(plan: Plan, noises: Sequence[Noise]) -> Plan:
     return plan if noises[0] is plan.noise else plan.evaluate(noises[0])
 
 
-def plan_rows(plan: Plan) -> list[tuple[str, str]]:
-    """The figures, notes and warnings that every report shows."""
-    noise = plan.noise
+def plan_report(plan: Plan) -> Report:
+    """The figures of a plan, then its link, its notes and its warnings."""
+    report, noise = plan_figures(plan), plan.noise
     if plan.stages:
         noise = as_designed(circuit_of(plan.stages[0].protocol), noise)
-    rate, cost = plan.pairs_per_second, _tables.cost_text(plan.raw_pairs_within_memory)
-    if (free := _tables.cost_text(plan.raw_pairs_per_output)) != cost:
-        cost += f" within the memory; {free} with free buffers"
-    return [
-        ("Infidelity of a pair", f"{plan.infidelity:.3g}"),
-        *_source_rows(plan),
-        ("Raw pairs per output pair", cost),
-        *([] if rate is None else [("Pairs a second", f"{rate:.6g}"), _limit_row(plan)]),
-        _size_row(plan),
-        *interval_rows(plan.intervals),
-        *(noise_rows(noise) if plan.code is None else _tables.patch_rows(noise, plan.code)),
-        *([("Waits", _MEAN_WAITS)] if has_mean_waits(plan) else []),
-        *(("Note", note) for note in plan.notes),
-        *(("Warning", warning) for warning in plan.warnings),
-    ]
+    report.rows += noise_rows(noise) if plan.code is None else _tables.patch_rows(noise, plan.code)
+    if has_mean_waits(plan):
+        report.say("Waits", _MEAN_WAITS)
+    report.add_each("notes", plan.notes, "Note")
+    report.add_each("warnings", plan.warnings, "Warning")
+    return report
 
 
-def _source_rows(plan: Plan) -> list[tuple[str, str]]:
-    if not plan.stages or (parts := plan.infidelity_sources) is None:
-        return []
-    text = (
-        f"{parts['link']:.3g} from the link alone; injection, growth and the errors of patches add "
-        f"{parts['patches']:.3g}"
-    )
-    return [("Of which", text)]
-
-
-def _size_row(plan: Plan) -> tuple[str, str]:
-    label, owner = (
-        ("Memory", "qubits a party") if plan.code is None else ("Physical qubits", "a module")
-    )
+def plan_figures(plan: Plan) -> Report:
+    """The figures that both a report and a saved plan hold."""
+    report = Report()
+    report.add("infidelity", plan.infidelity, "Infidelity of a pair", ".3g")
+    if (parts := plan.infidelity_sources) is not None:
+        text = (
+            f"{parts['link']:.3g} from the link alone; injection, growth and the errors of patches "
+            f"add {parts['patches']:.3g}"
+        )
+        report.add("infidelity_sources", parts, "Of which", text=text, shown=bool(plan.stages))
+    cost = plan.raw_pairs_within_memory
+    text, free = _tables.cost_text(cost), _tables.cost_text(plan.raw_pairs_per_output)
+    if free != text:
+        text += f" within the memory; {free} with free buffers"
+    report.add("raw_pairs_within_memory", cost, "Raw pairs per output pair", text=text)
+    report.add("raw_pairs_per_output", plan.raw_pairs_per_output)
+    report.add("pairs_per_second", plan.pairs_per_second, "Pairs a second", ".6g")
+    limit = plan.rate_limited_by
+    report.add("rate_limited_by", limit, "Rate limited by", text=limit and _limit_text(plan))
     size = qubits_of(plan)
-    if plan.copies == 1:
-        return label, f"{size} {owner}"
-    return label, f"{plan.copies * size} {owner}, in {plan.copies} copies of {size}"
+    text = f"{plan.copies * size} {'qubits a party' if plan.code is None else 'a module'}"
+    if plan.copies > 1:
+        text += f", in {plan.copies} copies of {size}"
+    report.add("memory", plan.memory, "Memory", text=text, shown=plan.code is None)
+    if plan.code is not None:
+        report.add("physical_qubits", plan.physical_qubits, "Physical qubits", text=text)
+    report.add("copies", plan.copies)
+    report.add_intervals(plan.intervals)
+    return report
 
 
-def _limit_row(plan: Plan) -> tuple[str, str]:
+def _limit_text(plan: Plan) -> str:
     share = f"{100 * _link_share(plan):.3g}% of the time"
     if plan.rate_limited_by == "link":
-        return "Rate limited by", f"the link, which is busy {share}"
-    return (
-        "Rate limited by",
-        f"the memory: the link is busy only {share}, and idle during gates",
-    )
+        return f"the link, which is busy {share}"
+    return f"the memory: the link is busy only {share}, and idle during gates"

@@ -10,8 +10,7 @@ from qdistill_plugin.noise._surface_code import SurfaceCode, given_constants
 from qdistill_plugin.plans._stage import Stage, as_run, infidelity_of
 from qdistill_plugin.protocols._display import Row, format_probability, html
 from qdistill_plugin.protocols._link_report import noise_rows
-
-_COLUMNS = ("blocks", "register", "gates", "input", "output", "success")
+from qdistill_plugin.protocols._report import Report, table_cells
 
 
 def cost_text(raw_pairs: float) -> str:
@@ -19,30 +18,38 @@ def cost_text(raw_pairs: float) -> str:
     return f"{raw_pairs:.4g}"
 
 
-def stage_header(stages: Sequence[Stage]) -> list[str]:
-    """The names of the columns. On patches, physical qubits take the place of the memory."""
-    if stages and stages[0].distance is not None:
-        return ["Stage", "distance", *_COLUMNS, "qubits", "pairs/output"]
-    return ["Stage", *_COLUMNS, "memory", "pairs/output"]
+def stage_lines(stages: Sequence[Stage]) -> list[Report]:
+    """The figures of each stage, for the table and the saved plan.
 
-
-def stage_cells(stages: Sequence[Stage]) -> list[list[str]]:
-    """A row under `stage_header` for each stage. Input and output are infidelities."""
-    return [
-        [
-            f"{number}: {'twirl, ' * stage.twirl}{stage.protocol.n}→{stage.protocol.k}",
-            *([] if stage.distance is None else [str(stage.distance)]),
-            str(stage.blocks),
-            str(as_run(stage.protocol, stage.blocks, stage.noise).register_size),
-            str(stage.protocol.two_qubit_gates),
-            f"{infidelity_of(stage.input_state):.3g}",
-            f"{stage.infidelity:.3g}",
-            format_probability(stage.success_probability),
-            str(stage.physical_qubits or stage.memory),
-            cost_text(stage.raw_pairs_within_memory),
-        ]
-        for number, stage in enumerate(stages, 1)
-    ]
+    The columns 'input' and 'output' are infidelities. On patches, physical qubits take the place
+    of the memory.
+    """
+    lines = []
+    for number, stage in enumerate(stages, 1):
+        line, protocol, on_patches = Report(), stage.protocol, stage.distance is not None
+        text = f"{number}: {'twirl, ' if stage.twirl else ''}{protocol.n}→{protocol.k}"
+        line.add("twirl", stage.twirl, "Stage", text=text)
+        if on_patches:
+            line.add("distance", stage.distance, "distance")
+        line.add("blocks", stage.blocks, "blocks")
+        register = as_run(protocol, stage.blocks, stage.noise).register_size
+        line.add("register_size", protocol.register_size, "register", text=str(register))
+        line.add("two_qubit_gates", protocol.two_qubit_gates, "gates")
+        text = f"{infidelity_of(stage.input_state):.3g}"
+        line.add("input_state", list(stage.input_state), "input", text=text)
+        line.add("output_state", list(stage.output_state))
+        line.add("infidelity", stage.infidelity, "output", ".3g")
+        line.add("success_probability", stage.success_probability, "success", format_probability)
+        line.add("memory", stage.memory, "memory", shown=not on_patches)
+        if on_patches:
+            line.add("physical_qubits", stage.physical_qubits, "qubits")
+        line.add(
+            "raw_pairs_within_memory", stage.raw_pairs_within_memory, "pairs/output", cost_text
+        )
+        line.add("raw_pairs_per_output", stage.raw_pairs_per_output)
+        line.add("pairs_per_second", stage.pairs_per_second)
+        lines.append(line)
+    return lines
 
 
 def patch_rows(noise: Noise, code: SurfaceCode) -> list[Row]:
@@ -63,7 +70,8 @@ def patch_rows(noise: Noise, code: SurfaceCode) -> list[Row]:
 
 def plan_html(rows: Iterable[Row], stages: Sequence[Stage]) -> str:
     """The plan's figures above its stages."""
-    lines = [("th", stage_header(stages)), *(("td", cells) for cells in stage_cells(stages))]
+    header, body = table_cells(stage_lines(stages))
+    lines = [("th", header), *(("td", cells) for cells in body)]
     table = "".join(
         "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
         for tag, cells in lines

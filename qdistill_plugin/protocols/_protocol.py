@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import islice
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -27,7 +26,8 @@ from qdistill_plugin.common._console import printable
 from qdistill_plugin.common._errors import InputError, TooLargeError, check_sizes, check_switches
 from qdistill_plugin.evaluation._statistics import Statistics
 from qdistill_plugin.noise._noise import Noise
-from qdistill_plugin.protocols._display import Row, html
+from qdistill_plugin.protocols._display import html
+from qdistill_plugin.protocols._report import Report
 
 if TYPE_CHECKING:
     import galois
@@ -442,7 +442,7 @@ class Protocol:
         return printable(f"{title(self)}\n{draw(self._circuit)}")
 
     def _repr_html_(self) -> str:
-        return html(title(self), protocol_rows(self), draw(self._circuit))
+        return html(title(self), protocol_report(self).rows, draw(self._circuit))
 
 
 def protocol_of(
@@ -500,26 +500,29 @@ def size_text(protocol: Protocol) -> str:
     return f"{gates} a side, depth {protocol.depth}, {on_kept} on kept pairs"
 
 
-def protocol_rows(protocol: Protocol) -> list[Row]:
-    """The size of the circuit, where pairs go, what is proven, and any notes."""
-    rows = [
-        ("Two-qubit gates", size_text(protocol)),
-        ("Register size", str(protocol.register_size)),
-    ]
+def protocol_report(protocol: Protocol) -> Report:
+    """The size of the circuit, where pairs go, what is proven, and any notes.
+
+    Only the sizes have JSON keys here, since the saved form of a protocol holds the rest.
+    """
+    report, circuit = Report(), circuit_of(protocol, allow_twirls=True)
+    gates = protocol.two_qubit_gates
+    report.add("two_qubit_gates", gates, "Two-qubit gates", text=size_text(protocol))
+    report.add("depth", protocol.depth)
+    report.add("keep_gates", protocol.keep_gates)
+    report.add("register_size", protocol.register_size, "Register size")
     for label, values in (("Input pair", protocol.pair_order), ("Qubit", protocol.placement)):
         if values is not None:
-            rows.append((f"{label} of each wire", ", ".join(map(str, values))))
-    if circuit_of(protocol, allow_twirls=True).has_rule:
-        rows.append(("Accepted syndromes", f"{len(protocol.accepted)}, with corrections"))
+            report.say(f"{label} of each wire", ", ".join(map(str, values)))
+    if circuit.has_rule:
+        report.say("Accepted syndromes", f"{len(protocol.accepted)}, with corrections")
     if protocol.outcomes:
         each = (f"wire {wire}: {' or '.join(bits)}" for wire, bits in protocol.outcomes.items())
-        rows.append(("Results that pass", f"{'; '.join(each)}, with Alice's bit first"))
-    if restarts := restart_labels(circuit_of(protocol, allow_twirls=True)):
-        listed = "; ".join(
-            f"{wire} → {group}" for wire, group in islice(restarts.items(), _LISTED_RESTARTS)
-        )
-        rows.append(
-            ("A failed check restarts", listed + "; …" * (len(restarts) > _LISTED_RESTARTS))
-        )
-    rows += [("Proven", claim) for claim in protocol.proven.values()]
-    return rows + [("Note", note) for note in protocol.notes]
+        report.say("Results that pass", f"{'; '.join(each)}, with Alice's bit first")
+    if restarts := [f"{wire} → {group}" for wire, group in restart_labels(circuit).items()]:
+        if len(restarts) > _LISTED_RESTARTS:
+            restarts[_LISTED_RESTARTS:] = ["…"]
+        report.say("A failed check restarts", "; ".join(restarts))
+    report.say("Proven", *protocol.proven.values())
+    report.say("Note", *protocol.notes)
+    return report

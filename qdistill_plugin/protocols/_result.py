@@ -19,7 +19,6 @@ from qdistill_plugin.evaluation._error_bars import (
     bars_rows,
     bars_warnings,
     error_bars,
-    interval_rows,
     intervals_of,
     resampled_statistics,
     statistics_under,
@@ -37,7 +36,6 @@ from qdistill_plugin.noise._raw_pairs import (
 )
 from qdistill_plugin.noise._two_qubits import BELL_NAMES, BELL_SYMBOLS
 from qdistill_plugin.protocols._display import (
-    Row,
     format_cost,
     format_fidelity,
     format_probability,
@@ -45,6 +43,7 @@ from qdistill_plugin.protocols._display import (
 )
 from qdistill_plugin.protocols._link_report import noise_rows
 from qdistill_plugin.protocols._protocol import Protocol, changed, circuit_of, title
+from qdistill_plugin.protocols._report import Report
 
 _LISTED_PAIRS = 12
 
@@ -297,7 +296,7 @@ class Result:
     def _repr_html_(self) -> str:
         warnings = [("Warning", text) for text in self.warnings]
         pairs = noise_rows(self.noise, are_aligned=not has_drifted(self._statistics))
-        return html(title(self.protocol), result_rows(self) + pairs + warnings)
+        return html(title(self.protocol), result_report(self).rows + pairs + warnings)
 
 
 def has_drifted(statistics: Statistics) -> bool:
@@ -392,47 +391,51 @@ def with_accepted(result: Result, syndromes: Iterable[int]) -> Result:
     return Result(protocol, statistics.under(circuit_of(protocol, allow_twirls=True)))
 
 
-def result_rows(result: Result) -> list[Row]:
-    """The figures that every report shows."""
-    k, raw = result.protocol.k, statistics_of(result).raw_fidelity
-    rows, gain = [], []
-    if has_joint_fidelity(result):
-        compared = "a raw pair" if k == 1 else f"{k} raw pairs"
-        rows = [("Fidelity", format_fidelity(result.infidelity))]
-        change = round(result.fidelity - raw, 12) + 0
-        gain = [(f"Gain over {compared}", f"{change:+.6f} (from {raw:.6f})")]
-    if k > _LISTED_PAIRS or not rows:
-        rows.append(("Mean fidelity of a pair", format_fidelity(pair_infidelity(result))))
-    if 1 < k <= _LISTED_PAIRS:
-        wrong = (row[1:].sum() if row.any() else 1.0 for row in result.pair_states)
-        rows.append(("Fidelity of each pair", ", ".join(map(format_fidelity, wrong))))
-    if is_as_measured(result.noise):
-        text = f"{bell_symbols(result)}, the nearest; the pairs were not rotated"
-        rows.append(("Fidelity is with", text))
-    rows += [("Success probability", format_probability(result.success_probability)), *gain]
-    rows += bars_rows(result.error_bars) + cost_rows(result)
-    return rows + interval_rows(result.intervals)
-
-
-def cost_rows(result: Result) -> list[Row]:
-    """The cost with retries and, where it differs, without them; and the rate in time."""
-    with_retries, without = (
-        format_cost(cost) for cost in (result.raw_pairs_with_retries, result.raw_pairs_per_output)
+def result_report(result: Result, *, with_gain: bool = True) -> Report:
+    """The figures that every report shows. A joint fidelity that is out of reach is None."""
+    report, k, is_joint = Report(), result.protocol.k, has_joint_fidelity(result)
+    report.add("fidelity", result.fidelity if is_joint else None)
+    report.add("infidelity", result.infidelity if is_joint else None, "Fidelity", format_fidelity)
+    if k > _LISTED_PAIRS or not is_joint:
+        report.say("Mean fidelity of a pair", format_fidelity(pair_infidelity(result)))
+    infidelities = (row[1:].sum() if row.any() else 1.0 for row in result.pair_states)
+    text = ", ".join(map(format_fidelity, infidelities))
+    fidelities, shown = result.pair_fidelities.tolist(), 1 < k <= _LISTED_PAIRS
+    report.add("pair_fidelities", fidelities, "Fidelity of each pair", text=text, shown=shown)
+    report.add("pair_states", result.pair_states.tolist())
+    text = f"{bell_symbols(result)}, the nearest; the pairs were not rotated"
+    shown = is_as_measured(result.noise)
+    report.add("bell_states", list(result.bell_states), "Fidelity is with", text=text, shown=shown)
+    success = result.success_probability
+    report.add("success_probability", success, "Success probability", format_probability)
+    report.add(
+        "raw_fidelity",
+        statistics_of(result).raw_fidelity,
+        "Gain over a raw pair" if k == 1 else f"Gain over {k} raw pairs",
+        lambda raw: f"{round(result.fidelity - raw, 12) + 0:+.6f} (from {raw:.6f})",  # never -0
+        shown=is_joint and with_gain,
     )
-    if with_retries != without:
-        with_retries += f" with retries; {without} if a failure discards all pairs"
-    rate = result.pairs_per_second
-    timed = [] if rate is None else [("Pairs a second", f"{rate:.6g}")]
-    return [("Raw pairs per output pair", with_retries), *_retried_rows(result), *timed]
+    report.rows += bars_rows(result.error_bars)
+    _add_costs(report, result)
+    report.add_intervals(result.intervals)
+    return report
 
 
-def _retried_rows(result: Result) -> list[Row]:
-    """The fidelity that goes with the cost with retries, where that is another."""
-    statistics = statistics_of(result)
-    if not statistics.has_two_schedules:
-        return []
-    if (figures := statistics.with_retries) is None or figures.joint is None:
-        text = "out of reach at this size; the cost uses the chances of one run in layers"
-    else:
-        text = f"{format_fidelity(figures.joint[1])}, as pairs idle for each gate of each attempt"
-    return [("Fidelity with retries", text)]
+def _add_costs(report: Report, result: Result) -> None:
+    """Adds the cost with and without retries, the fidelity with retries, and the rate."""
+    cost, statistics = result.raw_pairs_with_retries, statistics_of(result)
+    text, without = format_cost(cost), format_cost(result.raw_pairs_per_output)
+    if text != without:
+        text += f" with retries; {without} if a failure discards all pairs"
+    report.add("raw_pairs_per_output", result.raw_pairs_per_output)
+    report.add("raw_pairs_with_retries", cost, "Raw pairs per output pair", text=text)
+    fidelity, text = (
+        None,
+        "out of reach at this size; the cost uses the chances of one run in layers",
+    )
+    if statistics.with_retries and statistics.with_retries.joint:
+        fidelity, infidelity = statistics.with_retries.joint
+        text = f"{format_fidelity(infidelity)}, as pairs idle for each gate of each attempt"
+    differs = statistics.has_two_schedules
+    report.add("fidelity_with_retries", fidelity, "Fidelity with retries", text=text, shown=differs)
+    report.add("pairs_per_second", result.pairs_per_second, "Pairs a second", ".6g")

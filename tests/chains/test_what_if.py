@@ -165,7 +165,8 @@ def test_no_scheme_passes_the_floor_and_the_best_come_near(errors):
 def test_a_baseline_that_never_finishes_has_no_fidelity():
     never = qd.Chain(distil(distil(0), "dejmps", 0.1), changed_noise(LINK, gate_time=1.0))
     table = baselines_table(Designed(random_chain(0), {"nested DEJMPS": never}, None), None)
-    assert "(none found)" in table.text and "0.00000" not in table.text
+    (text,) = table.sections
+    assert "(none found)" in text and "0.00000" not in text
     assert table.record["nested_dejmps"]["fidelity"] is None
 
 

@@ -35,7 +35,7 @@ def test_the_check_runs_the_files_own_circuit_under_every_kind_of_noise(rng):
     protocol = helpers.random_protocol(rng, 4, 2).accepting([0, 1], noise)
     for source in (protocol.to_qiskit(), protocol.to_stim(noise)):
         opened = Reading().of_object(source)
-        record, _ = checked(opened.protocol.evaluate(noise), opened.source, False, 200_000, 0)
+        record = checked(opened.protocol.evaluate(noise), opened.source, False, 200_000, 0).record
         assert (record["agrees"], record["circuit"]) == (True, "file")
 
 
@@ -53,8 +53,12 @@ def test_the_check_catches_a_misreading(misreading):
         Reading().of_files({"": (SIX + logic).encode()}, ""),
         qd.Noise(pairs=[0.7, 0.2, 0.02, 0.08]),
     )
-    assert checked(opened.protocol.evaluate(noise), opened.source, False, 100_000, 0)[0]["agrees"]
-    assert not checked(misreading.evaluate(noise), opened.source, False, 100_000, 0)[0]["agrees"]
+    assert checked(opened.protocol.evaluate(noise), opened.source, False, 100_000, 0).record[
+        "agrees"
+    ]
+    assert not checked(misreading.evaluate(noise), opened.source, False, 100_000, 0).record[
+        "agrees"
+    ]
 
 
 def test_gates_that_the_protocol_lacks_show_in_the_check(cli):
@@ -63,9 +67,9 @@ def test_gates_that_the_protocol_lacks_show_in_the_check(cli):
         Reading().of_files({"": Path("more.stim").read_bytes()}, ""),
         qd.Noise(0.9, gate_error=0.02),
     )
-    record, rows = checked(opened.protocol.evaluate(noise), opened.source, False, 100_000, 0)
-    assert not record["agrees"]
-    assert "the sampled figures are the file's" in rows[-1][1]
+    report = checked(opened.protocol.evaluate(noise), opened.source, False, 100_000, 0)
+    assert not report.record["agrees"]
+    assert "the sampled figures are the file's" in report.rows[-1][1]
     assert (
         "differs from the file's"
         in cli("evaluate more.stim --fidelity 0.9 --gate-error 0.02 --json")["warnings"][0]
@@ -102,6 +106,6 @@ def test_sampling_options_without_sampling_are_noted(cli):
 def test_in_time_the_check_says_that_it_runs_the_protocol():
     opened = Reading().of_files({"": SIX.encode()}, "")
     result = opened.protocol.evaluate(qd.Noise(0.9, pair_rate=100, t2=0.5))
-    record, rows = checked(result, opened.source, False, 20_000, 0)
-    assert (record["agrees"], record["circuit"]) == (True, "export")
-    assert "not the file's" in rows[-1][1]
+    report = checked(result, opened.source, False, 20_000, 0)
+    assert (report.record["agrees"], report.record["circuit"]) == (True, "export")
+    assert "not the file's" in report.rows[-1][1]

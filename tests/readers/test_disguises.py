@@ -30,7 +30,7 @@ def verdict(seed):
         noise = qd.Noise(pairs=noise.pairs, gate_error=0.02, measurement_error=0.01)
     expected, result = helpers.figures(case.truth, noise), opened.protocol.evaluate(noise)
     assert (result.fidelity, result.success_probability) == pytest.approx(expected), seed
-    assert checked(result, opened.source, False, 20_000, seed)[0]["agrees"], seed
+    assert checked(result, opened.source, False, 20_000, seed).record["agrees"], seed
     # Damping that never acts must leave the figures as they are, whichever reading it takes.
     damped = changed_noise(noise, pair_rate=1, t1=1e12, damping=True)
     try:

@@ -66,7 +66,7 @@ def test_the_check_of_the_file_counts_layers_on_its_qubits():
     noise = qd.Noise(0.95, idle_error=0.05, edge_errors={(0, 1): 0.1}, readout_errors={2: 0.05})
     opened = Reading().of_object(qd.named("dejmps-3").to_stim(reuse_qubits=True))
     exact = opened.protocol.evaluate(noise)
-    record, _ = checked(exact, opened.source, False, 100_000, 0)
+    record = checked(exact, opened.source, False, 100_000, 0).record
     assert record["circuit"] == "file"
     for figure in ("fidelity", "success_probability"):
         assert abs(record[figure] - getattr(exact, figure)) < 4 * record[f"{figure}_error"]

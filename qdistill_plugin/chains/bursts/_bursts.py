@@ -24,7 +24,6 @@ from qdistill_plugin.common._console import for_console
 from qdistill_plugin.common._errors import InputError, check_integer
 from qdistill_plugin.evaluation._error_bars import (
     Intervals,
-    interval_rows,
     intervals_of,
     unresolved_warnings,
 )
@@ -32,9 +31,10 @@ from qdistill_plugin.noise._channels import SIGNS
 from qdistill_plugin.noise._fibre import Fibre
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._raw_pairs import wrong_bell_states
-from qdistill_plugin.protocols._display import Row, format_fidelity, html
+from qdistill_plugin.protocols._display import format_fidelity, html
 from qdistill_plugin.protocols._named import named
 from qdistill_plugin.protocols._protocol import Protocol, changed, circuit_of, title
+from qdistill_plugin.protocols._report import Report
 
 if TYPE_CHECKING:
     import stim
@@ -318,7 +318,7 @@ class Bursts:
             )
             for what, level, *cells in step_cells(self._steps, self.levels)
         ]
-        return html(_title(self), steps + bursts_rows(self), circuits_text(self.levels))
+        return html(_title(self), steps + bursts_report(self).rows, circuits_text(self.levels))
 
 
 def hardware_of(bursts: Bursts) -> BurstHardware:
@@ -336,42 +336,50 @@ def circuits_of(bursts: Bursts) -> Levels:
     return tuple(tuple(map(circuit_of, protocols)) for protocols in bursts.levels)
 
 
-def bursts_rows(bursts: Bursts) -> list[Row]:
-    """The figures, and every note and warning."""
-    key = bursts.secret_bits_per_burst
-    bases = f", read in {_key_bases(bursts)}" if key else ""
-    rates = (
-        f"{bursts.pairs_per_second:.5g} pairs and {bursts.secret_bits_per_second:.5g} secret bits"
-    )
-    bound = f"{bursts.repeaterless_bound:.4g} secret bits a use over {bursts.distance:g} km"
-    if not bursts.fibre.loss:
-        bound = "none, as the fibre has no loss"
-    fidelity = format_fidelity(1 - bursts.fidelity)
+def bursts_figures(bursts: Bursts) -> Report:
+    """The figures that both a report and a saved file hold."""
+    report, key = Report({"segments": bursts.segments}), bursts.secret_bits_per_burst
+    text = format_fidelity(1 - bursts.fidelity)
     if not bursts.pairs_per_burst:
-        fidelity = "none, as no pair is delivered"
-    rows = [
-        ("Fidelity", fidelity),
-        ("Output errors", "X {:.3g}, Y {:.3g}, Z {:.3g}".format(*bursts.output_state[1:])),
-        ("Pairs a burst", f"{bursts.pairs_per_burst:.5g}"),
-        ("Secret bits a burst", f"{key:.5g}{bases}"),
-        ("Secret bits a use", f"{bursts.secret_bits_per_use:.4g}"),
-        ("Repeaterless bound", bound),
-        (
-            "A second",
-            f"{rates}, with one burst of {seconds_text(bursts.seconds_per_burst)} at a time",
-        ),
-        ("Share that is kept", _shares_text(bursts)),
-        *interval_rows(bursts.intervals),
-    ]
-    notes = list(bursts.notes)
+        text = "none, as no pair is delivered"
+    report.add("fidelity", bursts.fidelity, "Fidelity", text=text)
+    text = "X {:.3g}, Y {:.3g}, Z {:.3g}".format(*bursts.output_state[1:])
+    report.add("output_state", list(bursts.output_state), "Output errors", text=text)
+    report.add("pairs_per_burst", bursts.pairs_per_burst, "Pairs a burst", ".5g")
+    bases = f", read in {_key_bases(bursts)}" if key else ""
+    report.add("secret_bits_per_burst", key, "Secret bits a burst", text=f"{key:.5g}{bases}")
+    report.add("secret_bits_per_use", bursts.secret_bits_per_use, "Secret bits a use", ".4g")
+    text = f"{bursts.repeaterless_bound:.4g} secret bits a use over {bursts.distance:g} km"
+    if not bursts.fibre.loss:
+        text = "none, as the fibre has no loss"
+    report.add("repeaterless_bound", bursts.repeaterless_bound, "Repeaterless bound", text=text)
+    report.add("distance", bursts.distance)
+    text = (
+        f"{bursts.pairs_per_second:.5g} pairs and {bursts.secret_bits_per_second:.5g} secret bits, "
+        f"with one burst of {seconds_text(bursts.seconds_per_burst)} at a time"
+    )
+    report.add("pairs_per_second", bursts.pairs_per_second, "A second", text=text)
+    report.add("secret_bits_per_second", bursts.secret_bits_per_second)
+    report.add("seconds_per_burst", bursts.seconds_per_burst)
+    report.say("Share that is kept", _shares_text(bursts))
+    report.add_intervals(bursts.intervals)
+    return report
+
+
+def bursts_report(bursts: Bursts) -> Report:
+    """The figures, then the notes, what the model assumed, and the warnings."""
+    report = bursts_figures(bursts)
+    report.add_each("notes", bursts.notes, "Note")
     if bursts.segments > 1 and bursts.swap_success == 1:
-        notes.append(
+        report.say(
+            "Note",
             "No pair waits for the outcomes of swaps. The ends correct for them afterwards, which "
-            "suffices for a key; other uses would have to wait for light to cross the chain."
+            "suffices for a key; other uses would have to wait for light to cross the chain.",
         )
     if bursts.noise.rotations:
-        notes.append("Each measured pair is aligned, and then counts by its Bell diagonal.")
-    return rows + [("Note", each) for each in notes] + [("Warning", w) for w in bursts.warnings]
+        report.say("Note", "Each measured pair is aligned, and then counts by its Bell diagonal.")
+    report.add_each("warnings", bursts.warnings, "Warning")
+    return report
 
 
 def _shares_text(bursts: Bursts) -> str:
