@@ -1,1 +1,1 @@
-"""The plain circuit value, its schedule and its forms."""
+"""The circuit inside every protocol, its order of events, and other ways to write it."""

@@ -1,4 +1,9 @@
-"""The plain value under every protocol."""
+"""`Circuit`, the immutable value that a `Protocol` wraps and that the rest of the package uses.
+
+A *wire* is the place of one pair in the circuit. Wires 0 to k-1 are kept, and the others are
+measured. `pair_order` says which input pair arrives on each wire, and `placement` which register
+qubit holds it.
+"""
 
 from __future__ import annotations
 
@@ -15,13 +20,14 @@ from qdistill_plugin.common._frozen import set_fields
 TWIRL = "TWIRL"
 """The name of a gate that is drawn at random, free of error, from the three cyclic rotations."""
 RESULTS = ("00", "01", "10", "11")
-"""What reading a pair can give, with Alice's bit first."""
+"""The possible results of measuring both halves of a pair, with Alice's bit first."""
 EQUAL_BITS, UNEQUAL_BITS = ("00", "11"), ("01", "10")
 Angles = tuple[float, ...]
 """θ, φ and λ of the gate U = Rz(φ)·Ry(θ)·Rz(λ)."""
 Rotations = tuple[tuple[Angles, Angles], ...]
-"""Alice's and Bob's gate on a pair as it arrives: once for all input pairs, or for each."""
+"""Alice's and Bob's gate on a pair as it arrives. There is one entry for all pairs, or one each."""
 _MAX_INDEX = 4095
+"""The highest number that `pair_order` and `placement` may give to a pair or a qubit."""
 
 
 @dataclass(frozen=True, init=False)
@@ -39,8 +45,10 @@ class Circuit:
     placement: tuple[int, ...] | None
     outcomes: Mapping[int, tuple[str, ...]] = field(hash=False)
     rotations: Rotations
-    """Those that it was designed for. On measured pairs they replace the aligning ones."""
+    """The input rotations that the circuit was designed for. They replace a noise's aligning ones.
+    """
     regions: DeviceRegions | None = field(compare=False)
+    """The device qubits that the circuit was designed for, if any."""
 
     def __init__(
         self,
@@ -92,7 +100,7 @@ class Circuit:
 
     @property
     def has_rule(self) -> bool:
-        """Whether it does anything but accept syndrome 0 uncorrected."""
+        """Whether it accepts a syndrome other than 0, or applies a correction."""
         return self.accepted != {0: "I" * self.k}
 
     @property

@@ -8,7 +8,7 @@ from typing import NamedTuple
 SOURCES = ("moved", "overlapped", "crossed", "swapped")
 """The ways to bring a pair along a path, which `qiskit/hardware/_sources.py` explains."""
 ARRIVAL_ROTATIONS = ("I", "H", "SQRT_X")
-"""They leave a pair's Z errors as they are, or turn them into X or into Y errors."""
+"""The choices of `PairPath.rotation`. They turn a pair's Z errors into Z, X and Y errors."""
 
 
 class PairPath(NamedTuple):
@@ -28,7 +28,7 @@ class PairPath(NamedTuple):
 
 
 def possible_flags(paths: Sequence[PairPath]) -> tuple[int, ...]:
-    """The qubits that pairs pass through by gates and on which none ends, in the order of paths."""
+    """The qubits that can be flags: a pair moves through them by gates, and none ends there."""
     ends = {path.qubits[end] for path in paths for end in (0, -1)}
     passed = (qubit for path in paths if path.source != "swapped" for qubit in path.qubits)
     return tuple(qubit for qubit in dict.fromkeys(passed) if qubit not in ends)

@@ -14,7 +14,9 @@ from qdistill_plugin.circuits._schedule import Check, Operation
 LABELS = {"S_DAG": "S†", "SQRT_X": "√X", "SQRT_X_DAG": "√X†", TWIRL: "tw"}
 LABELS |= {name: f"[{name[0]}]" for name in FLIPS}
 _MAX_DRAWN_GATES = 400
-_TALL = 12
+"""A longer circuit is not drawn, because the text would be too long to read."""
+_MAX_WIRES_ALWAYS_SHOWN = 12
+"""With more wires than this, each fold of a drawing leaves out those that it does not use."""
 
 
 def columns(circuit: Circuit, *, in_turn: bool = False) -> list[list[Gate]]:
@@ -23,7 +25,8 @@ def columns(circuit: Circuit, *, in_turn: bool = False) -> list[list[Gate]]:
     A pair's rotations stand right before its next two-qubit gate, which is when they run. With
     `in_turn`, or on reused qubits, each such gate starts only when the one before has ended.
     """
-    tree, free = tree_of(circuit), [0] * circuit.n
+    tree = tree_of(circuit)
+    free = [0] * circuit.n  # each wire's first free column
     in_turn = in_turn or len(set(circuit.qubits)) < circuit.n
     in_order = in_turn and runs_in_order_of_work(circuit)
     nodes = tree.nodes if in_order else sorted(tree.nodes, key=lambda node: node.position)
@@ -35,13 +38,15 @@ def columns(circuit: Circuit, *, in_turn: bool = False) -> list[list[Gate]]:
             if isinstance(event, Operation | Check)
         ]
         free = [max(free)] * circuit.n if in_turn else free
-        count = next((i for i, gate in enumerate(gates) if gate.qubits[1:]), 0)
-        turns = Counter(gate.qubits[0] for gate in gates[:count])
+        # The first `count` gates are rotations. They end right before the column `start`, which is
+        # the first that has room for them and for the two-qubit gate.
+        count = next((i for i, gate in enumerate(gates) if len(gate.qubits) == 2), 0)
+        rotations = Counter(gate.qubits[0] for gate in gates[:count])
         crossed = free[min(gates[count].qubits) : max(gates[count].qubits) + 1] if count else [0]
-        start = max(crossed + [free[wire] + length for wire, length in turns.items()])
+        start = max(crossed + [free[wire] + length for wire, length in rotations.items()])
         for gate in gates[:count]:
-            placed[start - turns[gate.qubits[0]]].append(gate)
-            turns[gate.qubits[0]] -= 1
+            placed[start - rotations[gate.qubits[0]]].append(gate)
+            rotations[gate.qubits[0]] -= 1
             free[gate.qubits[0]] = start
         for gate in gates[count:]:
             low, high = min(gate.qubits), max(gate.qubits) + 1
@@ -52,7 +57,11 @@ def columns(circuit: Circuit, *, in_turn: bool = False) -> list[list[Gate]]:
 
 
 def endings(circuit: Circuit, restarts: str) -> dict[int, str]:
-    """What measured wires end with: their own outcomes, and the wires that a failure restarts."""
+    """The labels of the measured wires: the results that pass, and the wires that a failure
+    restarts.
+
+    `restarts` is the symbol or word that introduces the second part, as in '= 11 ↺ 0,1'.
+    """
     labels = {wire: f"{restarts} {group}" for wire, group in restart_labels(circuit).items()}
     for wire, bits in circuit.outcomes.items():
         labels[wire] = f"= {'|'.join(bits)} {labels.get(wire, '')}".rstrip()
@@ -71,6 +80,7 @@ def draw(circuit: Circuit, width: int = 100, *, in_turn: bool = False) -> str:
     margin = [f"{wire:>{len(str(n - 1))}}: " for wire in range(n)]
     room = width - 8 - min(width // 3, max(map(len, ends.values()), default=0))
     blocks, fill = [list(margin)], ["─"] * n
+    # The first and the last block, or fold, in which each wire is in use.
     first: dict[int, int] = {}
     last: dict[int, int] = {}
     for column in columns(circuit, in_turn=in_turn):
@@ -98,7 +108,7 @@ def draw(circuit: Circuit, width: int = 100, *, in_turn: bool = False) -> str:
         "\n".join(
             line.rstrip()
             for wire, line in enumerate(block)
-            if n <= _TALL or first.get(wire, last[wire]) <= i <= last[wire]
+            if n <= _MAX_WIRES_ALWAYS_SHOWN or first.get(wire, last[wire]) <= i <= last[wire]
         )
         for i, block in enumerate(blocks)
     )

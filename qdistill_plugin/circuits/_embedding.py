@@ -14,7 +14,7 @@ Qubit = TypeVar("Qubit", bound=Hashable)
 
 
 class Embedding(NamedTuple, Generic[Qubit]):
-    """A circuit in the order in which it is to be written, and each party's qubit of each wire."""
+    """A circuit with its gates in the order of writing, and each party's qubit for each wire."""
 
     circuit: Circuit
     alice: list[Qubit]

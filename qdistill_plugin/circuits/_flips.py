@@ -1,6 +1,9 @@
-"""Which bits of the outcome a Pauli error flips.
+"""Works out which bits of a run's outcome each Pauli error flips.
 
-An outcome is n + k bits: two for each kept pair's error, then the syndrome.
+The *outcome* of a run is an integer of n + k bits. Bits 2i and 2i + 1 hold the error on kept pair
+i, with I, X, Y, Z = 0, 1, 2, 3, and the bits from 2k up hold the syndrome. In a Clifford circuit
+each error XORs a fixed mask into the outcome, and that mask is called its *flips*. The masks are
+found by starting at the measurements and going back through the gates.
 """
 
 from __future__ import annotations

@@ -15,6 +15,7 @@ TWO_QUBIT_GATES = ("CX", "CZ")
 FLIPS = ("X[bob]", "Y[bob]", "Z[bob]")
 """Paulis on Bob's half alone, which turn one Bell state into another. The bracket is a Stim tag."""
 MAX_GATES = 100_000
+"""The most gates that a circuit may have once its REPEAT blocks are unrolled."""
 
 _CONJUGATES = {"S": "S_DAG", "S_DAG": "S", "SQRT_X": "SQRT_X_DAG", "SQRT_X_DAG": "SQRT_X"}
 _ANNOTATIONS = ("TICK", "QUBIT_COORDS", "SHIFT_COORDS")
@@ -44,7 +45,7 @@ def to_circuit(gates: Iterable[Gate]) -> stim.Circuit:
 
 
 def as_stim_circuit(circuit: object) -> stim.Circuit:
-    """A Stim circuit from itself, its text or a tableau."""
+    """Converts Stim text or a tableau to a Stim circuit. A circuit is returned as it is."""
     if isinstance(circuit, stim.Circuit):
         return circuit
     if isinstance(circuit, stim.Tableau):
@@ -144,7 +145,10 @@ def spell(tableau: stim.Tableau) -> tuple[str, ...]:
 
 @cache
 def spellings() -> dict[str, tuple[str, ...]]:
-    """A shortest word for each of the 24 single-qubit Cliffords, by its tableau's text."""
+    """A shortest sequence of basic gates for each of the 24 single-qubit Cliffords.
+
+    The keys are the texts of their tableaus. The sequences are found by breadth-first search.
+    """
     queue = [stim.Tableau(1)]
     found: dict[str, tuple[str, ...]] = {str(queue[0]): ()}
     for tableau in queue:

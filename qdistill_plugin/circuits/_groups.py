@@ -1,12 +1,15 @@
-"""The schedule as a tree of groups: the pairs that gates have joined so far.
+"""Arranges a circuit's events as a tree of *groups*, the sets of pairs that gates have joined.
 
-A failed check spoils only its own group, so this is also the order of work under retries. Each
-group is built whole before the next starts. Of two groups that a gate joins, the one whose first
-two-qubit gate is earlier goes first, and a raw pair comes last.
+Each two-qubit gate is a node, whose children are the nodes that completed the groups it acts on.
+For example, 'CX 0 1, CX 2 3, CX 0 2' has two leaves and a root. A failed check spoils only its own
+group, so a lab that retries builds each group whole before it starts the next. This is the *order
+of work*. When a gate joins two groups, the one whose first two-qubit gate is earlier is built
+first, and a raw pair comes last.
 
-A pair waits as its arrival or its last two-qubit gate left it, and takes its rotations right before
-its next gate. Only a flip that is first in line comes before the wait: it chooses the Bell state in
-which the pair is stored.
+A stored pair waits in the basis in which its arrival or its last two-qubit gate left it. Its
+single-qubit gates run right before its next two-qubit gate. There is one exception. If the first of
+them is a flip (a Pauli on Bob's half alone), that runs before the wait, because it chooses the Bell
+state in which the pair is stored.
 """
 
 from __future__ import annotations
@@ -25,13 +28,13 @@ class Node(NamedTuple):
     """A two-qubit gate with the events around it, or a pair that no gate joins to another."""
 
     events: list[Event]
-    """Raw pairs that arrive, rotations, the gate, its checks, and flips of the pairs it leaves."""
+    """Its arrivals, single-qubit gates, two-qubit gate, checks, and flips before storage."""
     children: tuple[int, ...]
     """The nodes that complete the groups which the gate acts on."""
     start: int
     """The first node of its group. Work resumes there if one of its checks fails."""
     position: int
-    """Where it stands in the circuit's own gate order."""
+    """The node's position in the circuit's own gate order, for use as a sort key."""
 
     @property
     def arrivals(self) -> list[Arrival]:
@@ -45,7 +48,7 @@ class Node(NamedTuple):
 
 
 class Tree(NamedTuple):
-    """The nodes in the order of work, and those that nothing follows."""
+    """All the nodes in the order of work, and the indices of the roots, which have no parent."""
 
     nodes: list[Node]
     roots: list[int]
@@ -65,35 +68,50 @@ class Tree(NamedTuple):
 
 
 @dataclass(eq=False)
-class _Draft:
+class _GroupNode:
+    """A `Node` while `tree_of` is still building it."""
+
     events: list[Event]
     position: int
     first_gate: int
-    children: list[_Draft] = field(default_factory=list)
+    """The position of the earliest two-qubit gate in its group."""
+    children: list[_GroupNode] = field(default_factory=list)
     wires: list[int] = field(default_factory=list)
     closing: list[Event] = field(default_factory=list)
+    """The flips that its surviving pairs take before they are stored."""
     left: int = 0
-    """The pairs that are alive when it is complete."""
+    """The number of pairs that are alive when the group is complete."""
     peak: int = 0
-    """The most that are alive while it is built."""
+    """The most pairs that are alive while the group is built."""
 
 
 def tree_of(circuit: Circuit, *, narrowest: bool = False) -> Tree:
-    """The groups of a circuit or, if `narrowest`, of the reordering that needs the least room."""
+    """The tree of a circuit's groups.
+
+    With `narrowest`, sibling groups are ordered so as to need the fewest qubits, instead of by
+    their first gates.
+    """
     events = schedule_of(circuit).events
-    drafts: list[_Draft] = []
+    drafts: list[_GroupNode] = []
+    # By wire: its events since its last two-qubit gate, the top node of its group so far, and the
+    # node of that last gate.
     pending: list[list[Event]] = [[] for _ in range(circuit.n)]
-    group: dict[int, _Draft] = {}
-    latest: dict[int, _Draft] = {}
+    group: dict[int, _GroupNode] = {}
+    latest: dict[int, _GroupNode] = {}
 
     def before_waiting(wire: int) -> list[Event]:
-        """Takes a wire's arrival and first flip. A stored pair's flip closes its latest node."""
-        count = int(wire not in group)
-        count += any(_is_flip(event) for event in pending[wire][count : count + 1])
+        """Removes from `pending` what comes before a wire's wait: its arrival and a leading flip.
+
+        They are returned for a new wire. A stored pair's flip goes to the end of its latest node.
+        """
+        count = 0 if wire in group else 1  # a new wire's first event is its arrival
+        if count < len(pending[wire]) and _is_flip(pending[wire][count]):
+            count += 1
         first, pending[wire] = pending[wire][:count], pending[wire][count:]
-        if wire in group:
-            latest[wire].closing += first
-        return [] if wire in group else first
+        if wire not in group:
+            return first
+        latest[wire].closing += first
+        return []
 
     for position, event in enumerate(events):
         if len(event.wires) == 1:
@@ -104,7 +122,7 @@ def tree_of(circuit: Circuit, *, narrowest: bool = False) -> Tree:
         wires = [w for child in joined for w in child.wires] + [w for w in (a, b) if w not in group]
         first = joined[0].first_gate if joined else position
         before = [*before_waiting(a), *before_waiting(b), *pending[a], *pending[b]]
-        latest[a] = latest[b] = draft = _Draft([*before, event], position, first, joined, wires)
+        latest[a] = latest[b] = draft = _GroupNode([*before, event], position, first, joined, wires)
         drafts.append(draft)
         pending[a], pending[b] = [], []
         group.update(dict.fromkeys(wires, draft))
@@ -114,34 +132,37 @@ def tree_of(circuit: Circuit, *, narrowest: bool = False) -> Tree:
         arrival = before_waiting(wire) if kept or wire not in group else []
         if wire not in group:
             position = len(events) if kept else -1
-            group[wire] = latest[wire] = _Draft(arrival, position, position)
+            group[wire] = latest[wire] = _GroupNode(arrival, position, position)
         (tail if kept else latest[wire].events).extend(pending[wire])
     roots = sorted(dict.fromkeys(group.values()), key=lambda g: g.first_gate)
-    for draft in drafts if narrowest else ():
-        draft.children.sort(key=_spare_room_first)
-        arrivals = sum(isinstance(event, Arrival) for event in draft.events)
-        for child in draft.children:
-            draft.peak, draft.left = (
-                max(draft.peak, draft.left + child.peak),
-                draft.left + child.left,
-            )
-        draft.peak = max(draft.peak, draft.left + arrivals)
-        draft.left += arrivals - sum(isinstance(event, Check) for event in draft.events)
     if narrowest:
-        roots.sort(key=lambda root: (root.first_gate >= 0, _spare_room_first(root)))
+        for draft in drafts:
+            _order_for_fewest_qubits(draft)
+        roots.sort(key=lambda root: (root.first_gate >= 0, _sethi_ullman_key(root)))
     return _flattened(roots, tail)
+
+
+def _order_for_fewest_qubits(draft: _GroupNode) -> None:
+    """Sorts a node's children and fills in its `peak` and `left`. They must have theirs already."""
+    draft.children.sort(key=_sethi_ullman_key)
+    for child in draft.children:
+        draft.peak = max(draft.peak, draft.left + child.peak)
+        draft.left += child.left
+    arrivals = sum(isinstance(event, Arrival) for event in draft.events)
+    draft.peak = max(draft.peak, draft.left + arrivals)
+    draft.left += arrivals - sum(isinstance(event, Check) for event in draft.events)
 
 
 def _is_flip(event: Event) -> bool:
     return isinstance(event, Operation) and event.name in FLIPS
 
 
-def _spare_room_first(draft: _Draft) -> int:
-    """The rule of Sethi and Ullman: start with what frees the most qubits when it is done."""
+def _sethi_ullman_key(draft: _GroupNode) -> int:
+    """Sethi and Ullman's rule: first build the group that frees the most qubits when done."""
     return draft.left - draft.peak
 
 
-def _flattened(roots: list[_Draft], tail: list[Event]) -> Tree:
+def _flattened(roots: list[_GroupNode], tail: list[Event]) -> Tree:
     """Lists children before parents, without recursion: a tree may be 100,000 gates deep."""
     backwards, stack = [], list(roots)
     while stack:

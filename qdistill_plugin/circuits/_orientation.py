@@ -18,7 +18,11 @@ _INVERSES = {"H": "H", "S": "S_DAG", "SQRT_X": "SQRT_X_DAG"}
 
 
 class Orientation(NamedTuple):
-    """Whether a gate's qubits are exchanged, and whether each is turned about the gate's axis."""
+    """One way to write a gate: with its qubits exchanged or not, and with each rotated or not.
+
+    The rotation is a quarter turn about the axis that commutes with the gate, and is undone after
+    it.
+    """
 
     is_reversed: bool
     turns_first: bool
@@ -35,7 +39,7 @@ class Orientation(NamedTuple):
 
 
 def other_orientations(channel: Mapping[str, float]) -> list[Orientation]:
-    """One orientation for each other form that a gate channel can take.
+    """The orientations that change a gate channel, one for each distinct channel that results.
 
     >>> other_orientations({"IZ": 0.01}), other_orientations({"ZZ": 0.01})
     ([Orientation(is_reversed=True, turns_first=False, turns_second=False)], [])
@@ -53,28 +57,30 @@ def reoriented(gates: Sequence[Gate], index: int, way: Orientation) -> list[Gate
     The rotations that this takes are merged with those that stand next to the gate.
     """
     name, (a, b) = gates[index]
-    turns = []
+    rotations = []
     if way.turns_first:
-        turns.append(Gate("S", (a,)))
+        rotations.append(Gate("S", (a,)))
     if way.turns_second:
-        turns.append(Gate("SQRT_X" if name == "CX" else "S", (b,)))
+        rotations.append(Gate("SQRT_X" if name == "CX" else "S", (b,)))
     if way.is_reversed and name == "CX":
-        turns += [Gate("H", (a,)), Gate("H", (b,))]
-    undone = [Gate(_INVERSES[turn.name], turn.qubits) for turn in reversed(turns)]
-    wires = {turn.qubits[0] for turn in turns}
-    leading, earlier = _first_rotations(gates[:index][::-1], wires)
-    trailing, later = _first_rotations(gates[index + 1 :], wires)
+        rotations += [Gate("H", (a,)), Gate("H", (b,))]
+    undone = [Gate(_INVERSES[rotation.name], rotation.qubits) for rotation in reversed(rotations)]
+    wires = {rotation.qubits[0] for rotation in rotations}
+    leading, earlier = _split_leading_rotations(gates[:index][::-1], wires)
+    trailing, later = _split_leading_rotations(gates[index + 1 :], wires)
     return [
         *reversed(earlier),
-        *merge_runs([*reversed(leading), *turns]),
+        *merge_runs([*reversed(leading), *rotations]),
         Gate(name, (b, a) if way.is_reversed else (a, b)),
         *merge_runs([*undone, *trailing]),
         *later,
     ]
 
 
-def _first_rotations(gates: Sequence[Gate], wires: set[int]) -> tuple[list[Gate], list[Gate]]:
-    """The single-qubit gates with which these wires start, and all other gates."""
+def _split_leading_rotations(
+    gates: Sequence[Gate], wires: set[int]
+) -> tuple[list[Gate], list[Gate]]:
+    """Splits gates into the single-qubit gates with which these wires start, and all the others."""
     rotations, others, starting = [], [], set(wires)
     for gate in gates:
         if gate.name in SINGLE_QUBIT_GATES and gate.qubits[0] in starting:

@@ -1,8 +1,14 @@
 """Circuits of P-controlled-Q gates, the form that every search works in.
 
-Up to single-qubit Cliffords, an entangling gate is one of the nine gates that apply Q to one
-qubit if the other is in the -1 eigenstate of P (Stim's XCX to ZCZ). Single-qubit gates only
-rename the Paulis of later gates, so this form needs none.
+Up to single-qubit Cliffords, an entangling gate is one of the nine gates that apply Q to one qubit
+if the other is in the -1 eigenstate of P (Stim's XCX to ZCZ). Single-qubit gates only rename the
+Paulis of later gates, so this form needs none.
+
+To write such a circuit with CX and CZ, each wire needs single-qubit rotations again. A wire's
+*frame* is the permutation of X, Y and Z that its rotations so far have made. Each gate and each
+measurement makes a *demand* on that frame: a measurement of Y, for example, needs Y to have become
+Z. The fewest rotations that meet a wire's demands in turn are a shortest path through the six
+frames.
 """
 
 from __future__ import annotations
@@ -22,13 +28,20 @@ from qdistill_plugin.codes._pauli import X, Y, Z, pauli_at, single_pauli
 Frame = tuple[int, ...]
 """``frame[p]`` is the physical Pauli that the Pauli p of the input basis has become."""
 Demand = tuple[tuple[int, int], ...]
-"""(input-basis Pauli, physical Pauli) pairs that a frame must satisfy."""
+"""A condition on a frame, as pairs of an input-basis Pauli and the physical Pauli it must become.
+"""
 Costs = tuple[float, ...]
 """A number of single-qubit gates for each of `FRAMES`."""
 
 FRAMES: tuple[Frame, ...] = tuple((0, *images) for images in permutations((X, Y, Z)))
-_TURNS = {"H": (0, Z, Y, X), "S": (0, Y, X, Z), "SQRT_X": (0, X, Z, Y)}
+_ROTATIONS = {"H": (0, Z, Y, X), "S": (0, Y, X, Z), "SQRT_X": (0, X, Z, Y)}
+"""The frame after each basic single-qubit gate."""
+_NativeGate = tuple[int, int]
+"""The physical Paulis P and Q of a gate that is a CX or a CZ."""
 _NATIVE = ((Z, X), (X, Z), (Z, Z))
+"""CX from a to b, CX from b to a, and CZ."""
+_NATIVE_GATE_PASSES = 2
+"""How often `to_gates` goes through the gates to improve their native forms. A rule of thumb."""
 
 
 class PauliGate(NamedTuple):
@@ -61,12 +74,12 @@ class PauliCircuit:
 
     @staticmethod
     def of(gates: Iterable[Sequence[int]], bases: Iterable[int]) -> PauliCircuit:
-        """From rows (a, b, p, q) and bases of any integer type."""
+        """Builds a circuit from rows (a, b, p, q) and bases, which may be NumPy integers."""
         return PauliCircuit(tuple(PauliGate(*map(int, g)) for g in gates), tuple(map(int, bases)))
 
     @staticmethod
     def from_gates(gates: Iterable[Gate], n: int, k: int) -> PauliCircuit:
-        """The same protocol as a circuit of basic gates, up to Paulis."""
+        """Converts a circuit of basic gates. The result is the same protocol up to Paulis."""
         gates = list(gates)
         *at_gates, final = frames_at_gates(gates, n)
         joining = (gate for gate in gates if len(gate.qubits) == 2)
@@ -93,69 +106,88 @@ class PauliCircuit:
         any_input_basis: bool = False,
         frames: Sequence[tuple[Demand, Demand]] | None = None,
     ) -> list[Gate]:
-        """CX, CZ and few single-qubit gates, each next to a two-qubit gate of its wire.
+        """Writes the circuit with CX, CZ and few single-qubit gates.
 
-        With `any_input_basis` the raw pairs may be rotated for free, which is harmless on
-        Werner pairs. `frames` fixes, for the two wires of each gate, which physical Pauli the
-        gate's own is, and optionally more.
+        Args:
+            any_input_basis: The raw pairs may be rotated for free, which is harmless on Werner
+                pairs.
+            frames: For each gate, the demands on its two wires. They must say which physical Pauli
+                the gate's own Pauli is, and may say more. By default a local search chooses.
         """
         n = len(self.bases)
-        outputs = iter(self.outputs or ())
-        ends: list[Demand] = [
-            ((basis, Z),) if basis else tuple(enumerate(next(outputs, ()))) for basis in self.bases
-        ]
-        visits = [
-            [
-                (i, side)
-                for i, gate in enumerate(self.gates)
-                for side in (0, 1)
-                if gate[side] == wire
-            ]
-            for wire in range(n)
-        ]
-        native = [(g.p, g.q) if (g.p, g.q) in _NATIVE else _NATIVE[0] for g in self.gates]
-        if frames is not None:
+        if frames:
             both = zip(self.gates, frames, strict=True)
             native = [(dict(on_a)[g.p], dict(on_b)[g.q]) for g, (on_a, on_b) in both]
-
-        def demands(wire: int) -> tuple[Demand, ...]:
-            own = (
-                frames[i][s] if frames else ((self.gates[i][2 + s], native[i][s]),)
-                for i, s in visits[wire]
-            )
-            return (*own, ends[wire])
-
-        def route(wire: int) -> tuple[int, tuple[tuple[str, ...], ...]]:
-            return _cheapest_turns(demands(wire), any_input_basis)
-
-        for _ in range(0 if frames else 2):
-            # By frame: the turns that each wire has needed so far, and those it will need.
-            free: Costs = (0,) * len(FRAMES)
-            past = [free if any_input_basis else (0, *[inf] * 5)] * n
-            future = [
-                list(accumulate(reversed(demands(wire)[1:]), _before, initial=free))
-                for wire in range(n)
+        else:
+            native = [(g.p, g.q) if (g.p, g.q) in _NATIVE else _NATIVE[0] for g in self.gates]
+            for _ in range(_NATIVE_GATE_PASSES):
+                native = self._better_natives(native, any_input_basis)
+            frames = self._demands_of_natives(native)
+        # For each wire, the rotations before each of its gates, and then those after the last.
+        rotations = [
+            [
+                [Gate(name, (wire,)) for name in run]
+                for run in _fewest_rotations(own, any_input_basis)
             ]
-            for i, (a, b, p, q) in enumerate(self.gates):
-                rest = future[a].pop() + future[b].pop()
-                costs = {}
-                for choice in dict.fromkeys((native[i], *_NATIVE)):
-                    now = _after(past[a], ((p, choice[0]),)) + _after(past[b], ((q, choice[1]),))
-                    totals = list(map(add, now, rest))
-                    costs[choice] = min(totals[:6]) + min(totals[6:])
-                native[i] = choice = min(costs, key=costs.__getitem__)
-                past[a] = _after(past[a], ((p, choice[0]),))
-                past[b] = _after(past[b], ((q, choice[1]),))
-
-        turns = [[[Gate(t, (w,)) for t in turn] for turn in route(w)[1]] for w in range(n)]
-        alone = [wire for wire in range(n) if not visits[wire]]
-        result = [gate for wire in alone if self.bases[wire] for gate in turns[wire][0]]
+            for wire, own in enumerate(self._demands_by_wire(frames))
+        ]
+        alone = [wire for wire in range(n) if len(rotations[wire]) == 1]
+        result = [gate for wire in alone if self.bases[wire] for gate in rotations[wire][0]]
         for (a, b, _, _), (p, q) in zip(self.gates, native, strict=True):
-            result += turns[a].pop(0) + turns[b].pop(0)
+            result += rotations[a].pop(0) + rotations[b].pop(0)
             result.append(Gate("CZ" if p == q else "CX", (a, b) if p == Z else (b, a)))
-            result += [gate for wire in (a, b) if len(turns[wire]) == 1 for gate in turns[wire][0]]
+            for wire in (a, b):
+                if len(rotations[wire]) == 1:  # this was the wire's last gate
+                    result += rotations[wire][0]
         # A kept pair that no gate joins arrives last, so that it takes no room until then.
-        return result + [gate for wire in alone if not self.bases[wire] for gate in turns[wire][0]]
+        return result + [g for wire in alone if not self.bases[wire] for g in rotations[wire][0]]
+
+    def _demands_of_natives(self, native: list[_NativeGate]) -> list[tuple[Demand, Demand]]:
+        """What each gate demands of its two wires if it is written as the given native gate."""
+        both = zip(self.gates, native, strict=True)
+        return [(((gate.p, on_a),), ((gate.q, on_b),)) for gate, (on_a, on_b) in both]
+
+    def _demands_by_wire(
+        self, by_gate: Sequence[tuple[Demand, Demand]]
+    ) -> list[tuple[Demand, ...]]:
+        """For each wire, the demands of its gates and then that of its measurement or output."""
+        demands: list[list[Demand]] = [[] for _ in self.bases]
+        for gate, (on_a, on_b) in zip(self.gates, by_gate, strict=True):
+            demands[gate.a].append(on_a)
+            demands[gate.b].append(on_b)
+        outputs = iter(self.outputs or ())
+        for own, basis in zip(demands, self.bases, strict=True):
+            own.append(((basis, Z),) if basis else tuple(enumerate(next(outputs, ()))))
+        return [tuple(own) for own in demands]
+
+    def _better_natives(
+        self, native: list[_NativeGate], any_input_basis: bool
+    ) -> list[_NativeGate]:
+        """Gives each gate in turn the native form that needs the fewest rotations.
+
+        All other gates are held fixed meanwhile, and a tie keeps the form that the gate has.
+        """
+        size = len(FRAMES)
+        free: Costs = (0,) * size
+        so_far = [free if any_input_basis else (0, *[inf] * (size - 1))] * len(self.bases)
+        # For each wire, a stack with the costs that remain after each of its gates.
+        to_go = [
+            list(accumulate(reversed(demands[1:]), _costs_to_go, initial=free))
+            for demands in self._demands_by_wire(self._demands_of_natives(native))
+        ]
+        better = []
+        for (a, b, p, q), current in zip(self.gates, native, strict=True):
+            rest = to_go[a].pop() + to_go[b].pop()
+            costs, reached = {}, {}
+            for choice in dict.fromkeys((current, *_NATIVE)):
+                on_a = _costs_so_far(so_far[a], ((p, choice[0]),))
+                on_b = _costs_so_far(so_far[b], ((q, choice[1]),))
+                totals = list(map(add, on_a + on_b, rest))
+                costs[choice] = min(totals[:size]) + min(totals[size:])
+                reached[choice] = on_a, on_b
+            better.append(min(costs, key=costs.__getitem__))
+            so_far[a], so_far[b] = reached[better[-1]]
+        return better
 
 
 def frame_after(names: Iterable[str], frame: Frame = FRAMES[0]) -> Frame:
@@ -165,8 +197,8 @@ def frame_after(names: Iterable[str], frame: Frame = FRAMES[0]) -> Frame:
     (0, 3, 1, 2)
     """
     for name in names:
-        if turn := _TURNS.get(name.removesuffix("_DAG")):
-            frame = tuple([turn[pauli] for pauli in frame])
+        if rotation := _ROTATIONS.get(name.removesuffix("_DAG")):
+            frame = tuple([rotation[pauli] for pauli in frame])
     return frame
 
 
@@ -181,48 +213,55 @@ def frames_at_gates(gates: Iterable[Gate], n: int) -> Iterator[tuple[Frame, ...]
     yield tuple(frames)
 
 
-_BETWEEN = {
+_ROTATIONS_BETWEEN = {
     (start, frame_after(word, start)): word
-    for word in [(), *((name,) for name in _TURNS), ("S", "H"), ("H", "S")]
+    for word in [(), *((name,) for name in _ROTATIONS), ("S", "H"), ("H", "S")]
     for start in FRAMES
 }
+"""A shortest sequence of gates from one frame to another."""
 
 
-def _meeting(demand: Demand) -> list[Frame]:
+def _frames_meeting(demand: Demand) -> list[Frame]:
     return [frame for frame in FRAMES if all(frame[p] == physical for p, physical in demand)]
 
 
 @lru_cache(maxsize=1 << 14)
-def _after(costs: Costs, demand: Demand) -> Costs:
-    """The costs of reaching each frame once one more demand is met."""
+def _costs_so_far(costs: Costs, demand: Demand) -> Costs:
+    """Extends the costs of reaching each frame by one more demand, which the frame must meet."""
     return tuple(
-        min(cost + len(_BETWEEN[start, end]) for start, cost in zip(FRAMES, costs, strict=True))
-        if end in _meeting(demand)
+        min(
+            cost + len(_ROTATIONS_BETWEEN[start, end])
+            for start, cost in zip(FRAMES, costs, strict=True)
+        )
+        if end in _frames_meeting(demand)
         else inf
         for end in FRAMES
     )
 
 
 @lru_cache(maxsize=1 << 14)
-def _before(costs: Costs, demand: Demand) -> Costs:
-    """The costs of going on from each frame if a demand comes first."""
-    ends = [(end, costs[FRAMES.index(end)]) for end in _meeting(demand)]
-    return tuple(min(cost + len(_BETWEEN[start, end]) for end, cost in ends) for start in FRAMES)
+def _costs_to_go(costs: Costs, demand: Demand) -> Costs:
+    """Extends the costs of finishing from each frame by a demand that has to be met first."""
+    ends = [(end, costs[FRAMES.index(end)]) for end in _frames_meeting(demand)]
+    return tuple(
+        min(cost + len(_ROTATIONS_BETWEEN[start, end]) for end, cost in ends) for start in FRAMES
+    )
 
 
 @lru_cache(maxsize=1 << 16)
-def _cheapest_turns(
-    demands: tuple[Demand, ...], any_start: bool
-) -> tuple[int, tuple[tuple[str, ...], ...]]:
-    """The fewest single-qubit gates that meet a wire's demands in turn: a shortest path."""
+def _fewest_rotations(demands: tuple[Demand, ...], any_start: bool) -> tuple[tuple[str, ...], ...]:
+    """The names of the gates to apply before each of a wire's demands, with the fewest in total."""
     paths: dict[Frame, tuple[int, tuple[tuple[str, ...], ...]]]
     paths = dict.fromkeys(FRAMES if any_start else FRAMES[:1], (0, ()))
     for demand in demands:
         paths = {
             end: min(
-                (cost + len(_BETWEEN[start, end]), (*words, _BETWEEN[start, end]))
+                (
+                    cost + len(_ROTATIONS_BETWEEN[start, end]),
+                    (*words, _ROTATIONS_BETWEEN[start, end]),
+                )
                 for start, (cost, words) in paths.items()
             )
-            for end in _meeting(demand)
+            for end in _frames_meeting(demand)
         }
-    return min(paths.values())
+    return min(paths.values())[1]

@@ -7,7 +7,8 @@ from itertools import combinations
 
 from qdistill_plugin.circuits._gates import Gate
 
-Span = tuple[int, int]
+AliveSteps = tuple[int, int]
+"""The first and the last step at which a wire is alive."""
 
 
 def layers(edges: Iterable[Sequence[int]]) -> list[int]:
@@ -24,7 +25,7 @@ def layers(edges: Iterable[Sequence[int]]) -> list[int]:
     return found
 
 
-def lifetimes(gates: Sequence[Gate], n: int, k: int) -> list[Span]:
+def lifetimes(gates: Sequence[Gate], n: int, k: int) -> list[AliveSteps]:
     """The first and last step at which each wire is alive; gate i is step i.
 
     A measured pair with no gates is handled on its own before the circuit, and a kept pair
@@ -40,12 +41,12 @@ def lifetimes(gates: Sequence[Gate], n: int, k: int) -> list[Span]:
     return list(zip(first, last, strict=True))
 
 
-def overlap(a: Span, b: Span) -> bool:
+def overlap(a: AliveSteps, b: AliveSteps) -> bool:
     """Whether two wires are ever alive together."""
     return a[0] <= b[1] and b[0] <= a[1]
 
 
-def clash(placement: Sequence[int], spans: Sequence[Span]) -> tuple[int, int] | None:
+def clash(placement: Sequence[int], spans: Sequence[AliveSteps]) -> tuple[int, int] | None:
     """Two wires that share a qubit while both are alive, if there are any."""
     for a, b in combinations(range(len(spans)), 2):
         if placement[a] == placement[b] and overlap(spans[a], spans[b]):
@@ -57,6 +58,7 @@ def smallest_placement(gates: Sequence[Gate], n: int, k: int) -> tuple[int, ...]
     """A register qubit for each wire, on the fewest qubits. Kept pair i ends on qubit i."""
     spans = lifetimes(gates, n, k)
     placement = [0] * n
+    # Fill the qubits backwards in time. Each entry is the first step at which its qubit is in use.
     free_before: list[int] = []
     for wire in [*range(k), *sorted(range(k, n), key=lambda wire: -spans[wire][1])]:
         first, last = spans[wire]

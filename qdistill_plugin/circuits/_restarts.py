@@ -19,7 +19,7 @@ class Restart(NamedTuple):
 
 
 def restarts_of(circuit: Circuit) -> list[Restart]:
-    """In the order of work. There are none if other syndromes than 0 are accepted."""
+    """The restarts in the order of work. There are none unless only syndrome 0 is accepted."""
     tree = tree_of(circuit)
     return [
         Restart(index, [check.wires[0] for check in node.checks], sorted(tree.wires_of(index)))
@@ -34,12 +34,19 @@ def ranges_text(wires: Iterable[int]) -> str:
     >>> ranges_text([0, 2, 3, 5, 6, 7])
     '0,2,3,5-7'
     """
-    runs = ([w for _, w in run] for _, run in groupby(enumerate(wires), lambda e: e[1] - e[0]))
-    return ",".join(f"{r[0]}-{r[-1]}" if r[2:] else ",".join(map(str, r)) for r in runs)
+    parts = []
+    # Consecutive numbers have the same difference from their index.
+    for _, run in groupby(enumerate(wires), lambda entry: entry[1] - entry[0]):
+        numbers = [str(wire) for _, wire in run]
+        parts += [f"{numbers[0]}-{numbers[-1]}"] if len(numbers) > 2 else numbers
+    return ",".join(parts)
 
 
 def restart_labels(circuit: Circuit) -> dict[int, str]:
-    """For each measured wire, what it restarts; nothing if every check restarts everything."""
+    """For each measured wire, the wires that a failure restarts, as text such as '0-3'.
+
+    The result is empty if every check restarts the whole circuit.
+    """
     restarts = restarts_of(circuit)
     if all(len(restart.rebuilt) == circuit.n for restart in restarts):
         return {}

@@ -1,6 +1,7 @@
-"""A circuit as events in order. The evaluators, the exporters and the drawings all read this.
+"""Turns a circuit into a list of events, which the evaluators, exporters and drawings all read.
 
-Every event names its wires and their register qubits, which is the site of its noise.
+Every event names its wires and their register qubits. Errors that differ across a device are looked
+up by those qubits.
 """
 
 from __future__ import annotations
@@ -93,7 +94,7 @@ def schedule_of(circuit: Circuit) -> Schedule:
         last_layer[wire] = layer
 
     for wire in range(k, n):
-        if spans[wire][0] < 0:
+        if spans[wire][0] < 0:  # a measured pair without gates
             arrive(wire)
             check(wire)
     for step, (name, wires) in enumerate(circuit.gates):
@@ -108,7 +109,7 @@ def schedule_of(circuit: Circuit) -> Schedule:
             if wire >= k and spans[wire][1] == step:
                 check(wire)
     for wire in range(k):
-        if spans[wire][0] == len(circuit.gates):
+        if spans[wire][0] == len(circuit.gates):  # a kept pair without gates
             arrive(wire)
         wait_for(depth + 1, wire)
     return Schedule(tuple(events), depth, most_alive(events))
@@ -118,13 +119,16 @@ def most_alive(events: Iterable[Event]) -> int:
     """The most pairs that have arrived and are not yet read."""
     alive = most = 0
     for event in events:
-        alive += (type(event) is Arrival) - (type(event) is Check)
-        most = max(most, alive)
+        if type(event) is Arrival:
+            alive += 1
+            most = max(most, alive)
+        elif type(event) is Check:
+            alive -= 1
     return most
 
 
 def in_blocks(events: Iterable[Event]) -> list[Event]:
-    """All arrivals first and all checks last, for a register with a qubit for every wire."""
+    """Moves all arrivals to the start and all checks to the end. Each wire needs its own qubit."""
 
     def position(event: Event) -> tuple[int, ...]:
         if isinstance(event, Operation | Wait):

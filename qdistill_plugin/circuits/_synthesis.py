@@ -19,11 +19,16 @@ def graph_recipe(graph: CodeGraph) -> list[Gate]:
 
 
 def decoder(code: StabilizerCode) -> PauliCircuit:
-    """Collapses one generator at a time onto a measured wire, the lightest first."""
+    """A circuit that measures a code's stabilizers and leaves its logical qubits on the kept wires.
+
+    It takes the generators one at a time, the lowest weight first. Gates reduce each to a single
+    Pauli on a measured wire, and the remaining generators are then cleared of that wire.
+    """
     n, rows = code.n, list(rows_of(code))
     gates: list[PauliGate] = []
     bases = [0] * n
     while rows:
+        # `step` reduces the lightest generator to the Pauli `basis` on the wire `pivot`.
         rows.sort(key=lambda row: -support(row, n).bit_count())
         row = rows.pop()
         wires = _gf2.bits(support(row, n))
@@ -31,11 +36,15 @@ def decoder(code: StabilizerCode) -> PauliCircuit:
         if wires[-1] < code.k:
             # The generator lies on kept wires alone: first spread it to a free measured wire.
             pivot, basis = bases.index(0, code.k), Z
-            step.append(PauliGate(wires[0], pivot, _other(pauli_at(row, wires[0], n)), basis))
+            step.append(
+                PauliGate(wires[0], pivot, _anticommuting(pauli_at(row, wires[0], n)), basis)
+            )
         else:
             pivot = wires.pop()
             basis = pauli_at(row, pivot, n)
-        step += [PauliGate(wire, pivot, pauli_at(row, wire, n), _other(basis)) for wire in wires]
+        step += [
+            PauliGate(wire, pivot, pauli_at(row, wire, n), _anticommuting(basis)) for wire in wires
+        ]
         for gate in step:
             row, *rows = (gate.apply(other, n) for other in (row, *rows))
         rows = [other ^ row if pauli_at(other, pivot, n) else other for other in rows]
@@ -44,5 +53,5 @@ def decoder(code: StabilizerCode) -> PauliCircuit:
     return PauliCircuit(tuple(gates), tuple(bases))
 
 
-def _other(pauli: int) -> int:
+def _anticommuting(pauli: int) -> int:
     return X if pauli == Z else Z
