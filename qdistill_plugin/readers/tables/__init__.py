@@ -1,6 +1,14 @@
-"""Tables of numbers, however they were saved or printed. Codes and states share them.
+"""Reads tables of numbers, however they were saved or printed.
 
-A binary file becomes named arrays (`_numpy`, `_matlab`) or text (`_spreadsheet`). Text is put one
-row to a line (`_printed`, `_latex`), cut into tables under their titles (`_lines`), and split into
-cells and numbers (`_cells`). What a title or a label means is left to the caller.
+The readers of codes and of lab data share this package. It knows how programs write numbers, but
+leaves the meaning of titles and labels to its caller.
+
+| Step | Modules |
+|---|---|
+| Open a binary file as named arrays, within limits | `_numpy`, `_matlab` |
+| Open a workbook as text, within limits | `_spreadsheet` |
+| Rewrite printed arrays so that each row has one line | `_printed`, `_latex` |
+| Remove columns of remarks from the table of a code | `_remarks` |
+| Separate rows from their titles and comments | `_lines` |
+| Split a row into cells, and read each cell as a number | `_cells` |
 """
