@@ -1,4 +1,9 @@
-"""MATLAB's .mat files up to version 7, through SciPy."""
+"""Reads MATLAB's .mat files up to version 7, through SciPy.
+
+A file of versions 5 to 7 is a sequence of elements, each after a tag that gives its type and size.
+SciPy's compiled reader trusts those tags, and a damaged one can crash the process. So
+`_MatlabTagChecker` goes through the tags in Python before SciPy sees the file.
+"""
 
 from __future__ import annotations
 
@@ -21,11 +26,26 @@ _VERSION_4 = re.compile(
 )
 """Version 4 has no signature. It starts with five integers, little- or big-endian, and a name:
 the first matrix's type, its rows, its columns, whether it is complex, and the name's length."""
-_HEADER_BYTES, _MAX_ELEMENTS, _MAX_DEPTH = 128, 20_000, 8
-_MATRIX, _COMPRESSED = 14, 15
+_HEADER_BYTES = 128
+_MAX_ELEMENTS = 20_000
+"""The most tagged elements in a file. The limit bounds the time that SciPy takes to read it."""
+_MAX_DEPTH = 8
+"""The deepest nesting of cell arrays and structs that is read."""
+_MAX_CELL_LENGTH = 200
+"""A cell array is no table if one of its cells has this many characters."""
+
+# The types of element in the MAT-file format, version 5.
+_MATRIX = 14
+_COMPRESSED = 15
 _NUMBERS_OR_TEXT = (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18)
-_CELL, _STRUCT, _TEXT, _SPARSE, _LAST_NUMERIC = 1, 2, 4, 5, 15
-_COMPLEX = 0x800
+
+# Its classes of array, which are the low byte of an array's flags.
+_CELL = 1
+_STRUCT = 2
+_TEXT = 4
+_SPARSE = 5
+_LAST_NUMERIC = 15
+_COMPLEX_FLAG = 0x800
 
 
 def is_matlab(content: bytes) -> bool:
@@ -34,7 +54,11 @@ def is_matlab(content: bytes) -> bool:
 
 
 def variables_of(content: bytes) -> dict[str, Any]:
-    """The variables, with a struct's fields as `name.field` and a stack's pages first."""
+    """Returns the file's variables as arrays by name.
+
+    A struct's fields are named `name.field`, and a cell array's items `name.1`, `name.2` and so on.
+    A stack of matrices is indexed by [matrix, row, column].
+    """
     if content.startswith(_VERSION_7_3):
         raise InputError("MATLAB's format 7.3 is not read: save the file with save(..., '-v7').")
     from scipy.io import loadmat
@@ -42,18 +66,21 @@ def variables_of(content: bytes) -> dict[str, Any]:
     order = "<" if content[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">"
     try:
         if content.startswith(_VERSION_5):  # SciPy reads version 4 in Python, which is safe
-            _MatlabTagChecker(order).variables(content[_HEADER_BYTES:])
+            _MatlabTagChecker(order).check_variables(content[_HEADER_BYTES:])
         with warnings.catch_warnings():
             warnings.simplefilter("error", UserWarning)
             found = loadmat(io.BytesIO(content), simplify_cells=True)
-        return _flat({name: value for name, value in found.items() if not name.startswith("__")})
+        return _flattened(
+            {name: value for name, value in found.items() if not name.startswith("__")}
+        )
     except InputError:
         raise
     except Exception as error:  # SciPy has no one error for a damaged file
         raise InputError(f"The MATLAB file is damaged ({error!s:.100}): save it again.") from None
 
 
-def _flat(variables: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+def _flattened(variables: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Turns SciPy's nested structs, cell arrays and sparse matrices into plain named arrays."""
     arrays: dict[str, Any] = {}
     for name, value in variables.items():
         if hasattr(value, "toarray"):
@@ -71,47 +98,52 @@ def _flat(variables: dict[str, Any], prefix: str = "") -> dict[str, Any]:
             if not all(isinstance(item, str) for item in value):
                 value = {str(i): item for i, item in enumerate(value, 1)}
         if isinstance(value, dict):
-            arrays |= _flat(value, f"{prefix}{name}.")
+            arrays |= _flattened(value, f"{prefix}{name}.")
             continue
         array = np.asarray(value)
         if array.ndim == 1 and array.dtype.kind != "U":
             array = array[None]  # MATLAB has no vectors
-            name += "(:)" * (array.size == 16)  # and it flattens a matrix column by column
+            if array.size == 16:
+                name += "(:)"  # tells the reader of states that the entries run column by column
         arrays[prefix + name] = np.moveaxis(array, -1, 0) if array.ndim == 3 else array
     return arrays
 
 
 def _is_labelled_table(value: Any) -> bool:
-    """Whether it is a cell array of text and single numbers, such as {'HH', 480; 'HV', 20}."""
+    """Whether a value is a cell array of text and single numbers, like {'HH', 480; 'HV', 20}."""
     if getattr(value, "dtype", None) != np.dtype(object) or value.ndim != 2:
         return False
     is_mixed = len({isinstance(cell, str) for cell in value.flat}) == 2
-    return is_mixed and all(np.isscalar(cell) and len(str(cell)) < 200 for cell in value.flat)
+    return is_mixed and all(
+        np.isscalar(cell) and len(str(cell)) < _MAX_CELL_LENGTH for cell in value.flat
+    )
 
 
 class _MatlabTagChecker:
-    """Walks a file's tags first, since SciPy trusts their types and sizes with the process."""
+    """Checks the types and sizes in a file's tags, so that SciPy can read the file safely."""
 
     def __init__(self, order: str) -> None:
-        self.order = order
-        self.bytes = self.entries = self.elements = 0
+        self.order = order  # '<' for little-endian, '>' for big-endian
+        self.bytes = self.entries = self.elements = 0  # running totals, for the limits
 
-    def variables(self, data: bytes) -> None:
-        """Raises unless the data is plain arrays, cells and structs within the limits."""
+    def check_variables(self, data: bytes) -> None:
+        """Raises an error unless the data is only arrays, cells and structs within the limits."""
         for kind, body in self._elements(data):
             if kind == _COMPRESSED:
                 body = zlib.decompressobj().decompress(body, MAX_UNPACKED_BYTES - self.bytes + 1)
                 self.bytes += len(body)
                 self._check_size()
                 ((kind, body),) = self._elements(body)
-            self._matrix(kind, body, 0)
+            self._check_array(kind, body, 0)
 
     def _elements(self, data: bytes) -> list[tuple[int, bytes]]:
+        """Splits data into its elements, and returns the type and the content of each."""
         found, at = [], 0
         while at < len(data):
             kind, size = struct.unpack_from(f"{self.order}II", data, at)
-            start, step = at + 8, 8 + size + (-size % 8) * (kind != _COMPRESSED)
-            if kind >> 16:  # up to four bytes share the tag
+            padding = 0 if kind == _COMPRESSED else -size % 8
+            start, step = at + 8, 8 + size + padding
+            if kind >> 16:  # a small element, whose type, size and content fit in 8 bytes
                 kind, size, start, step = kind & 0xFFFF, kind >> 16, at + 4, 8
             if start + size > min(len(data), at + step):
                 raise ValueError("it is shorter than a tag says")
@@ -120,7 +152,13 @@ class _MatlabTagChecker:
             self._check_size()
         return found
 
-    def _matrix(self, kind: int, body: bytes, depth: int) -> None:
+    def _check_array(self, kind: int, body: bytes, depth: int) -> None:
+        """Checks that an array has exactly the parts that its class and its shape call for.
+
+        After its flags, shape and name, a numeric array has one part of plain data, or two if it
+        is complex, and a sparse one has two more for its indices. A struct has two for the names
+        of its fields. Cell arrays and structs then have one inner array for each value.
+        """
         if kind != _MATRIX or depth > _MAX_DEPTH:
             raise ValueError("a variable is no array, or is nested too deeply")
         if not body:
@@ -135,18 +173,25 @@ class _MatlabTagChecker:
         shape = np.frombuffer(sizes, f"{self.order}u4").tolist()
         self.entries += math.prod(max(1, size) for size in shape[:32])
         self._check_size()
-        plain = {_CELL: 0, _STRUCT: 2}.get(form, 1 + 2 * (form == _SPARSE) + bool(bits & _COMPLEX))
+        if form == _CELL:
+            plain, inner = 0, math.prod(shape)
+        elif form == _STRUCT:
+            plain, inner = 2, math.prod(shape)
+        else:
+            plain, inner = 3 if form == _SPARSE else 1, 0
+            if bits & _COMPLEX_FLAG:
+                plain += 1
         if len(shape) < 2 or sum(own in _NUMBERS_OR_TEXT for own, _ in parts[:plain]) != plain:
             raise ValueError("an array lacks its data")
-        inner = math.prod(shape) * (form in (_CELL, _STRUCT))
         if form == _STRUCT:
             self.elements += inner
-            inner *= len(parts[1][1]) // struct.unpack(f"{self.order}I", parts[0][1])[0]
+            (name_length,) = struct.unpack(f"{self.order}I", parts[0][1])
+            inner *= len(parts[1][1]) // name_length  # the number of fields
         if len(parts) != plain + inner:
             raise ValueError("an array has more or fewer parts than it says")
         self._check_size()
         for part in parts[plain:]:
-            self._matrix(*part, depth + 1)
+            self._check_array(*part, depth + 1)
 
     def _check_size(self) -> None:
         if max(self.bytes, self.entries) > MAX_UNPACKED_BYTES or self.elements > _MAX_ELEMENTS:

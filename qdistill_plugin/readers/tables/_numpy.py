@@ -1,4 +1,4 @@
-"""Files of arrays: .npy, .npz, SciPy's sparse .npz and MATLAB's .mat. Nothing is unpickled."""
+"""Reads .npy, .npz, SciPy's sparse .npz and MATLAB's .mat as arrays. Nothing is unpickled."""
 
 from __future__ import annotations
 
@@ -16,26 +16,29 @@ from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._text import MAX_UNPACKED_BYTES
 from qdistill_plugin.readers.tables import _matlab
 
-_NPY, _ZIP = b"\x93NUMPY", b"PK\x03\x04"
+_NPY_SIGNATURE = b"\x93NUMPY"
+_ZIP_SIGNATURE = b"PK\x03\x04"
 _MAX_ARRAYS = 256
+"""The most arrays in an archive, which allows one for each pair of the largest protocol."""
 _DAMAGE = (
     ValueError, TypeError, KeyError, IndexError, OSError, EOFError, OverflowError, SyntaxError,
     RuntimeError, tokenize.TokenError, zipfile.BadZipFile, zlib.error,
 )  # fmt: skip
+"""The exceptions that NumPy and zipfile raise on a damaged file."""
 
 
 def holds_arrays(content: bytes) -> bool:
-    """Whether a file starts as one of these formats does."""
-    return content.startswith((_NPY, _ZIP)) or _matlab.is_matlab(content)
+    """Whether a file starts like a NumPy file, a ZIP archive or a MATLAB file."""
+    return content.startswith((_NPY_SIGNATURE, _ZIP_SIGNATURE)) or _matlab.is_matlab(content)
 
 
 def arrays_of(content: bytes, name: str) -> dict[str, NDArray[Any]]:
-    """The arrays by their names. A file of one matrix gives it the `name`."""
+    """Returns a file's arrays by name. The one array of a .npy or sparse file is called `name`."""
     if _matlab.is_matlab(content):
         return _matlab.variables_of(content)
     try:
-        if content.startswith(_NPY):
-            return {name: _array(content)}
+        if content.startswith(_NPY_SIGNATURE):
+            return {name: _read_npy(content)}
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             members = archive.infolist()
             if not members or not all(member.filename.endswith(".npy") for member in members):
@@ -52,7 +55,9 @@ def arrays_of(content: bytes, name: str) -> dict[str, NDArray[Any]]:
                 m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members
             ):
                 raise ValueError("its compression is not NumPy's")
-            arrays = {m.filename[:-4]: _array(archive.open(m).read(m.file_size)) for m in members}
+            arrays = {
+                m.filename[:-4]: _read_npy(archive.open(m).read(m.file_size)) for m in members
+            }
         return {name: _dense(arrays)} if {"format", "shape", "data"} <= arrays.keys() else arrays
     except InputError:
         raise
@@ -60,13 +65,13 @@ def arrays_of(content: bytes, name: str) -> dict[str, NDArray[Any]]:
         raise InputError(f"The NumPy file is damaged ({error!s:.100}): save it again.") from None
 
 
-def _array(content: bytes) -> NDArray[Any]:
-    """Checks the header against the content, so that a false size allocates nothing."""
+def _read_npy(content: bytes) -> NDArray[Any]:
+    """Reads one .npy file. Its header is checked first, so that a false size allocates nothing."""
     stream, formats = io.BytesIO(content), np.lib.format
-    is_first = formats.read_magic(stream) == (1, 0)
-    shape, _, dtype = (
-        formats.read_array_header_1_0 if is_first else formats.read_array_header_2_0
-    )(stream)
+    if formats.read_magic(stream) == (1, 0):
+        shape, _, dtype = formats.read_array_header_1_0(stream)
+    else:
+        shape, _, dtype = formats.read_array_header_2_0(stream)
     if dtype.hasobject:
         raise InputError(
             "The file holds pickled Python objects, which are never loaded, as they can run code. "
@@ -77,13 +82,13 @@ def _array(content: bytes) -> NDArray[Any]:
     ):
         raise ValueError("it is shorter than its header says")
     array = formats.read_array(io.BytesIO(content), allow_pickle=False)
-    if dtype.kind == "U":
+    if dtype.kind == "U":  # decoding raises a ValueError if the text is not valid Unicode
         array.tobytes().decode("utf-32-be" if dtype.str[0] == ">" else "utf-32-le")
     return array
 
 
 def _dense(parts: dict[str, NDArray[Any]]) -> NDArray[Any]:
-    """The matrix that `scipy.sparse.save_npz` wrote."""
+    """Rebuilds a dense matrix from the arrays that `scipy.sparse.save_npz` wrote."""
     kind, shape = parts["format"].astype(str).item(), tuple(map(int, parts["shape"]))
     if math.prod(shape) > MAX_UNPACKED_BYTES:
         raise InputError(
@@ -94,8 +99,9 @@ def _dense(parts: dict[str, NDArray[Any]]) -> NDArray[Any]:
     if kind == "coo":
         places = parts["coords"] if "coords" in parts else (parts["row"], parts["col"])
     elif kind in ("csr", "csc"):
-        starts = np.searchsorted(parts["indptr"], np.arange(len(parts["indices"])), "right") - 1
-        places = (starts, parts["indices"])[:: 1 if kind == "csr" else -1]
+        # The row of each entry in a CSR matrix, or its column in a CSC matrix.
+        major = np.searchsorted(parts["indptr"], np.arange(len(parts["indices"])), "right") - 1
+        places = (major, parts["indices"]) if kind == "csr" else (parts["indices"], major)
     else:
         raise InputError(f"The sparse matrix is in the format {kind!r:.20}: save it as CSR.")
     matrix = np.zeros(shape, complex if np.iscomplexobj(parts["data"]) else float)

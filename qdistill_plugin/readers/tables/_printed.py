@@ -7,31 +7,39 @@ import re
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._text import shown
 from qdistill_plugin.readers.tables._cells import are_indices, cells_of, number_of
-from qdistill_plugin.readers.tables._latex import START, without_latex
+from qdistill_plugin.readers.tables._latex import MATRIX_START, without_latex
 
 _ROW = r"[\[{][^\[\]{}]*+[\]}]|\([^()\[\]{}]*+\)"
 _NESTED = re.compile(rf"[\[({{](?:\s*+(?:{_ROW})\s*+[,;]?+)++\s*+[\])}}]")
+"""Matches a list of rows in any kind of bracket, such as [[1, 0], [0, 1]] or {{1, 0}, {0, 1}}."""
 _WRAPPER = re.compile(
     r"\b(?:(?:np|numpy|sp|sympy)\.)?(?:array|[mM]atrix|GF2?)\((?=\s*+\[)"
     r"|(?<=\]),\s*+(?:dtype|order|shape|dims)=(?:\([^()]*+\)|[^()])*+(?=\))"
 )
+"""Matches the call around a printed list: `np.array(` before it, or `, dtype=int` after it."""
 _R_MATRIX = re.compile(
     r"(?:matrix|structure)\(c\(([^()]*+)\),\s*+(?:(nrow|ncol|\.?[dD]im)\s*=\s*(?:c\()?)?(\d{1,6})L?"
     r"((?:[^()\n]|\([^()]*+\))*+)"
 )
+"""Matches R's `matrix(c(...), nrow = 4, ...)`, or `structure(c(...), dim = c(4, 4))`. The groups
+are the entries, the keyword before the size, the size, and the remaining arguments."""
 _COLUMNS = re.compile(r"\s*Columns? \d+(?: (?:through|and|to) \d+)?:?\s*")
 
 
 def one_row_a_line(text: str) -> str:
-    """Reads LaTeX, nested lists, MATLAB's and Julia's literals, and columns that were wrapped.
+    """Rewrites the matrices in a text so that each row has one line.
 
-    What stood before a matrix gets a line above it. A factor is written as MATLAB does, `0.5 *`.
+    It knows LaTeX, nested lists, the literals of MATLAB, Julia and R, and wide matrices whose
+    columns were printed in several groups. Text that stood before a matrix gets a line above it. A
+    factor gets a line that ends in an asterisk, such as `0.5 *`, which is how MATLAB prints one.
 
     >>> one_row_a_line("m = 1/2 [1 0 1; 0 1 1]").split()
     ['m', '=', '1/2', '*', '1', '0', '1', '0', '1', '1']
     """
     text = re.sub(
-        r"\b(True|False)\b(?=\s*+[,\]]|\s++(True|False))", lambda m: "01"[m[0] == "True"], text
+        r"\b(True|False)\b(?=\s*+[,\]]|\s++(True|False))",
+        lambda word: "1" if word[0] == "True" else "0",
+        text,
     )
     if re.search(r"[\d.,\]j] ++(?:\.\.\.|…)[ ,]++[\[\d-]|\],?\n *+\.\.\.,?\n *+\[", text):
         raise InputError(
@@ -39,17 +47,19 @@ def one_row_a_line(text: str) -> str:
             "or print it with numpy.set_printoptions(threshold=sys.maxsize)."
         )
     text = re.sub(r"\bnp\.(?:float|complex|u?int)\d+\(([^()]*+)\)", r"\1", without_latex(text))
-    text = re.sub(r"\bComplex\[([^\[\]]*+)\]", r"(\1)", _WRAPPER.sub("", text))
+    text = re.sub(r"\bComplex\[([^\[\]]*+)\]", r"(\1)", _WRAPPER.sub("", text))  # Mathematica's
     text = re.sub(r"(?m)^\d++×\d++ [A-Z][\w.]*+(\{.*\})?:$", "", text)  # Julia's type
     text = _R_MATRIX.sub(_r_rows, text)
-    text = _NESTED.sub(lambda m: _unfolded(m, re.findall(_ROW, m[0][1:]), trim=1), text)
-    text = re.sub(r"\[([^\[\]]*+)\]", _literal, text)
-    text = re.sub(rf"(?m)^([^\n{START}]*+){START}", _heading, text).replace(START, "\n")
-    return "\n".join(_unwrapped(text.split("\n")))
+    text = _NESTED.sub(lambda m: _rows_on_lines(m, re.findall(_ROW, m[0][1:]), trim=1), text)
+    text = re.sub(r"\[([^\[\]]*+)\]", _literal_rows, text)
+    text = re.sub(rf"(?m)^([^\n{MATRIX_START}]*+){MATRIX_START}", _heading, text).replace(
+        MATRIX_START, "\n"
+    )
+    return "\n".join(_with_columns_joined(text.split("\n")))
 
 
 def _r_rows(match: re.Match[str]) -> str:
-    """R fills a matrix column by column, unless it is told otherwise."""
+    """Rewrites a match of `_R_MATRIX` as rows. R fills by columns, unless `byrow = TRUE`."""
     cells, size = [cell.strip(" \nL") for cell in match[1].split(",")], max(1, int(match[3]))
     height = max(1, len(cells) // size) if match[2] == "ncol" else min(size, len(cells))
     width, is_by_row = len(cells) // height, re.search(r"byrow\s*=\s*T", match[4])
@@ -58,16 +68,22 @@ def _r_rows(match: re.Match[str]) -> str:
     rows = (
         cells[i * width : (i + 1) * width] if is_by_row else cells[i::height] for i in range(height)
     )
-    return START + "\n".join(map("\t".join, rows)) + "\n\n" + re.sub(r"^[^\"]*", "", match[4])
+    labels = re.sub(r"^[^\"]*", "", match[4])  # any quoted names of rows and columns
+    return MATRIX_START + "\n".join(map("\t".join, rows)) + "\n\n" + labels
 
 
-def _literal(match: re.Match[str]) -> str:
+def _literal_rows(match: re.Match[str]) -> str:
+    """Rewrites a literal of MATLAB or Julia, such as [1 0 1; 0 1 1], if it has several rows."""
     rows = [row for row in re.split(r"[;\n]", re.sub(r"\.\.\. *\n", " ", match[1])) if row.strip()]
-    return _unfolded(match, rows) if len(rows) > 1 else match[0]
+    return _rows_on_lines(match, rows) if len(rows) > 1 else match[0]
 
 
-def _unfolded(match: re.Match[str], rows: list[str], trim: int = 0) -> str:
-    """The rows on lines, unless they are a comment, a title's [[n,k,d]], edges or words."""
+def _rows_on_lines(match: re.Match[str], rows: list[str], trim: int = 0) -> str:
+    """Returns the rows of a bracketed matrix on one line each, less `trim` characters at each end.
+
+    The match is returned unchanged if it is no matrix: if it lies in a comment, is the [[n,k,d]] of
+    a title, holds mostly words, or has rows as short as the edges of a graph.
+    """
     before = match.string[max(0, match.start() - 200) : match.start()].rpartition("\n")[2]
     if re.search("#|//|%", before) or re.fullmatch(r"\[\[\d+, ?\d+(, ?\d+)?\]\]", match[0]):
         return match[0]
@@ -82,10 +98,11 @@ def _unfolded(match: re.Match[str], rows: list[str], trim: int = 0) -> str:
             f"The matrix is followed by {shown(after.split()[0])}, which is not applied: write "
             "out the result."
         )
-    return START + "\n".join(rows) + "\n\n"
+    return MATRIX_START + "\n".join(rows) + "\n\n"
 
 
 def _heading(match: re.Match[str]) -> str:
+    """Gives the text before a matrix its own line, and any factor in that text a second one."""
     name, equals, rest = match[1].rpartition("=")
     factor = re.sub(r"^[\s)]+|[()]", "", rest).rstrip("*×· \t")
     if factor == "-" or number_of(factor) is not None:
@@ -93,32 +110,36 @@ def _heading(match: re.Match[str]) -> str:
     return f"{match[1]}\n"
 
 
-def _unwrapped(lines: list[str]) -> list[str]:
+def _with_columns_joined(lines: list[str]) -> list[str]:
     """Joins the groups of columns that MATLAB, Octave, R and pandas print one below another."""
     result: list[str] = []
     i = 0
     while i < len(lines):
         rows, end = (
-            _under_column_ranges(lines, i) or _under_headers(lines, i) or ([lines[i]], i + 1)
+            _join_column_ranges(lines, i) or _join_headed_columns(lines, i) or ([lines[i]], i + 1)
         )
         result += rows + [""] * (end - i - len(rows))  # later lines keep their numbers
         i = end
     return result
 
 
-def _under_column_ranges(lines: list[str], start: int) -> tuple[list[str], int] | None:
-    """MATLAB and Octave put 'Columns 1 through 3' above each group."""
+def _join_column_ranges(lines: list[str], start: int) -> tuple[list[str], int] | None:
+    """Joins the groups under titles such as 'Columns 1 through 3', as MATLAB and Octave print.
+
+    Returns the whole rows and the index of the line after them, or None if no such title is at
+    `start`.
+    """
     groups: list[list[str]] = []
     end = start
     while end < len(lines) and _COLUMNS.fullmatch(lines[end]):
-        if groups and re.match(r"\D*1\b", lines[end]):
+        if groups and re.match(r"\D*1\b", lines[end]):  # column 1 starts the next matrix
             break
-        first = _next_filled(lines, end + 1)
+        first = _skip_blank_lines(lines, end + 1)
         last = first
         while last < len(lines) and re.match(r"\s*+[+-]?[\d.]", lines[last]):
             last += 1
         groups.append(lines[first:last])
-        end = _next_filled(lines, last)
+        end = _skip_blank_lines(lines, last)
     if len({len(group) for group in groups}) > 1:
         raise InputError(
             f"The groups of columns from line {start + 1} on have different numbers of rows: "
@@ -127,8 +148,12 @@ def _under_column_ranges(lines: list[str], start: int) -> tuple[list[str], int] 
     return (["  ".join(row) for row in zip(*groups, strict=True)], end) if groups else None
 
 
-def _under_headers(lines: list[str], start: int) -> tuple[list[str], int] | None:
-    """R and pandas indent a header and repeat the rows' names. Names that only count go."""
+def _join_headed_columns(lines: list[str], start: int) -> tuple[list[str], int] | None:
+    """Joins the groups that R and pandas print, each with an indented header and the rows' names.
+
+    Headers and names that are only indices are dropped. Returns the whole rows and the index of the
+    line after them, or None if there is nothing to join or to drop at `start`.
+    """
     header: list[str] = []
     names: list[str] = []
     rows: list[list[str]] = []
@@ -145,18 +170,18 @@ def _under_headers(lines: list[str], start: int) -> tuple[list[str], int] | None
         header, names = header + own, [row[0] for row in group]
         rows = [old + new[1:] for old, new in zip(rows or [[]] * len(group), group, strict=True)]
         end = at + len(group) + 1
-        at = _next_filled(lines, end)
+        at = _skip_blank_lines(lines, end)
     if not rows:
         return None
     if are_indices(header) and (are_indices(names) or names in (["0"], ["[1,]"])):
         return ["", *map(" ".join, rows)], end
-    if end - start > len(rows) + 1:
+    if end - start > len(rows) + 1:  # there were several groups
         named = [[name, *row] for name, row in zip(names, rows, strict=True)]
         return list(map(" ".join, [header, *named])), end
     return None
 
 
-def _next_filled(lines: list[str], at: int) -> int:
+def _skip_blank_lines(lines: list[str], at: int) -> int:
     while at < len(lines) and not lines[at].strip():
         at += 1
     return at

@@ -1,4 +1,7 @@
-"""An Excel workbook as text, through openpyxl. Formulas give their saved values and never run."""
+"""Reads an Excel workbook as text, through openpyxl.
+
+Formulas are never run. Each gives the value that was saved with it.
+"""
 
 from __future__ import annotations
 
@@ -14,12 +17,17 @@ from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._text import MAX_SOURCE_BYTES, MAX_UNPACKED_BYTES
 
 _MAX_CELLS = 500_000
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+"""The most cells that are read from a workbook, counting empty ones."""
+_OLD_EXCEL_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
 
 def without_workbook(content: bytes) -> bytes:
-    """A workbook's sheets as lines of cells between tabs, under their names. Other files stay."""
-    if content.startswith(_OLD_EXCEL):
+    """Turns a workbook into tab-separated text, and returns any other file unchanged.
+
+    Each sheet's name becomes a comment above its rows, unless it is a lone sheet with a default
+    name.
+    """
+    if content.startswith(_OLD_EXCEL_SIGNATURE):
         raise InputError("The old or encrypted Excel format is not read: save it as .xlsx or CSV.")
     if not content.startswith(b"PK\x03\x04") or b"xl/workbook." not in content:
         return content
@@ -28,7 +36,7 @@ def without_workbook(content: bytes) -> bytes:
     try:
         _check_archive(content)
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles and extensions, which hold no values
+            warnings.simplefilter("ignore")  # they concern styles and extensions, not values
             values, formulas = (
                 load_workbook(io.BytesIO(content), read_only=True, data_only=only, keep_links=False)
                 for only in (True, False)
@@ -45,6 +53,7 @@ def without_workbook(content: bytes) -> bytes:
 
 
 def _check_archive(content: bytes) -> None:
+    """Refuses an archive that unpacks to too much, or whose XML could expand through entities."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = archive.infolist()
         if sum(member.file_size for member in members) > MAX_UNPACKED_BYTES:
@@ -64,7 +73,11 @@ def _awaits_calculation(content: bytes) -> bool:
 
 
 def _check_calculated(values: list[Any], formulas: list[Any], awaits_calculation: bool) -> None:
-    """In place of a formula's value, openpyxl saves nothing and XlsxWriter saves 0."""
+    """Refuses a formula without a saved value, which would otherwise be read as empty or as 0.
+
+    `values` and `formulas` are the same sheets, opened in openpyxl's two ways. In place of a
+    formula's value, openpyxl saves nothing and XlsxWriter saves 0.
+    """
     missing = (None, 0) if awaits_calculation else (None,)
     for saved, written in zip(values, formulas, strict=True):
         written.reset_dimensions()
@@ -80,7 +93,7 @@ def _check_calculated(values: list[Any], formulas: list[Any], awaits_calculation
 def _lines(sheets: list[Any]) -> Iterator[str]:
     cells = size = 0
     for sheet in sheets:
-        sheet.reset_dimensions()  # the stated ones may be wrong
+        sheet.reset_dimensions()  # the dimensions that the file states may be wrong
         if sheets[1:] or not re.fullmatch(r"Sheet\d*", sheet.title):
             yield f"# {_text(sheet.title)}"
         for row in sheet.iter_rows(values_only=True):
