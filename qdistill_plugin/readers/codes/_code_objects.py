@@ -1,6 +1,6 @@
-"""Codes as Python values: arrays, lists, mappings, and other libraries' objects.
+"""Reads codes from Python values: arrays, lists, mappings, and other libraries' objects.
 
-Those objects are known by their attributes, so that none of the libraries is needed.
+Those objects are recognised by their attributes, so none of the libraries has to be installed.
 """
 
 from __future__ import annotations
@@ -18,33 +18,39 @@ from qdistill_plugin.readers.codes._matrices import (
     CodeWithNotes,
     NamedMatrix,
     binary_matrix,
-    code_of_blocks,
+    code_of_matrices,
     css_code,
     label_of,
     symplectic_code,
+    unused_css_notes,
 )
 from qdistill_plugin.readers.codes._paulis import code_of_sparse
 
 _CSS_ATTRIBUTES = (("matrix_x", "matrix_z"), ("Hx", "Hz"), ("hx", "hz"))
+"""The attributes that hold Hx and Hz in the codes of qldpc, mqt.qecc and bposd."""
 
 
 def code_of_object(source: Any, css: bool, entry: int | None) -> CodeWithNotes | None:
-    """The code, or None if the object is not of a kind that holds one."""
+    """Returns the code and notes, or None if the object is not of a kind that holds a code."""
     if isinstance(source, Mapping):
         return code_of_arrays({str(key): value for key, value in source.items()}, css, entry)
     if (code := _of_library(source, css)) is not None:
-        return code, ["The option css was not used: the code says what its checks are."] * (
-            css and not hasattr(source, "num_bits")
-        )
+        if hasattr(source, "num_bits"):  # a classical code, which does need the option
+            return code, []
+        return code, unused_css_notes(css, "the code says what its checks are")
     if isinstance(source, list | tuple | np.ndarray) or hasattr(source, "toarray"):
         if isinstance(source, list | tuple) and len(source) == 2 and all(map(_is_matrix, source)):
-            return code_of_blocks([NamedMatrix(binary_matrix(half)) for half in source], True)
+            return code_of_matrices([NamedMatrix(binary_matrix(half)) for half in source], True)
         return code_of_arrays({"": source}, css, entry)
     return None
 
 
 def code_of_arrays(arrays: Mapping[str, Any], css: bool, entry: int | None) -> CodeWithNotes:
-    """The code in named arrays: those named like hx and hz, or the only one, or number `entry`."""
+    """Returns the code in named arrays of bits or Pauli strings, and notes.
+
+    It takes the array with the index `entry` if that is given. Otherwise it takes the two that are
+    named like hx and hz, or the only one, or with `css` the only two.
+    """
     usable = {
         name: array
         for name, array in arrays.items()
@@ -69,21 +75,21 @@ def code_of_arrays(arrays: Mapping[str, Any], css: bool, entry: int | None) -> C
     if _are_paulis(first):
         texts = [text for name in chosen for text in _texts(arrays[name])]
         sparse = any(re.search(r"\d", text) for text in texts)
-        notes += ["The option css was not used: these are Pauli strings."] * css
+        notes += unused_css_notes(css, "these are Pauli strings")
         return code_of_sparse(texts, None) if sparse else StabilizerCode(texts), notes
     if getattr(first, "ndim", 0) == 3 and len(first) == 2 and css:
-        blocks = [NamedMatrix(binary_matrix(half)) for half in first]
+        matrices = [NamedMatrix(binary_matrix(half)) for half in first]
     else:
-        blocks = [
+        matrices = [
             NamedMatrix(binary_matrix(arrays[n], f"The array {n!r:.40}" if n else "The matrix"), n)
             for n in chosen
         ]
-    code, more = code_of_blocks(blocks, css)
+    code, more = code_of_matrices(matrices, css)
     return code, more + notes
 
 
 def _of_library(source: Any, css: bool) -> StabilizerCode | None:
-    """A code of qldpc, mqt.qecc or bposd, or a Qiskit PauliList."""
+    """Converts a code of qldpc, mqt.qecc or bposd, or a Qiskit PauliList. Others give None."""
     if isinstance(source, StabilizerCode):
         return source
     if getattr(getattr(source, "field", None), "order", 2) != 2:
@@ -93,7 +99,7 @@ def _of_library(source: Any, css: bool) -> StabilizerCode | None:
     if hasattr(source, "num_bits") and hasattr(source, "matrix"):
         if not css:
             raise InputError("This is a classical code. To make a CSS code of it, give css=True.")
-        return code_of_blocks([NamedMatrix(binary_matrix(source.matrix))], True)[0]
+        return code_of_matrices([NamedMatrix(binary_matrix(source.matrix))], True)[0]
     for names in _CSS_ATTRIBUTES:
         if all(hasattr(source, name) for name in names):
             halves = (getattr(source, name) for name in names)
@@ -123,6 +129,7 @@ def _are_paulis(array: Any) -> bool:
 
 
 def _texts(array: Any) -> list[str]:
+    """Returns an array or a list of Pauli strings as plain strings."""
     if not _are_paulis(array):
         raise InputError("One array has Pauli strings and the other has not: give both one way.")
     if isinstance(array, np.ndarray):

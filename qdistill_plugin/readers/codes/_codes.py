@@ -11,23 +11,41 @@ from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS, StabilizerCode
 from qdistill_plugin.common._errors import InputError, check_integer
 from qdistill_plugin.readers.codes import _check_matrix, _graphs, _paulis, _sparse
 from qdistill_plugin.readers.codes._code_objects import code_of_arrays
-from qdistill_plugin.readers.codes._matrices import MAX_ROWS, CodeWithNotes, label_of
+from qdistill_plugin.readers.codes._matrices import (
+    MAX_ROWS,
+    CodeWithNotes,
+    label_of,
+    unused_css_notes,
+)
 from qdistill_plugin.readers.tables._lines import TextLine, lines_of, prose_notes
 from qdistill_plugin.readers.tables._printed import one_row_a_line
 from qdistill_plugin.readers.tables._remarks import without_remarks
 
 _MAX_LINE_LENGTH = 70_000
+"""In characters. A nested list may be longer, since it is split into rows before it is read."""
 _GENERATOR_KEYS = ("isotropic_generators", "stabilizers", "stabilizer", "generators")
+"""The keys under which a JSON record may list its Pauli strings."""
 
 
 def parse_code(
     text: str, suffix: str, k: int | None, css: bool, names: list[str]
 ) -> tuple[StabilizerCode | CodeGraph, list[str]]:
-    """The code or graph in a text, and notes on how it was read. `names` are those of its files."""
+    """Returns the code or the graph in a text, and notes on how it was read.
+
+    MatrixMarket, graph6 and alist are recognised by their header, suffix or shape. Any other text
+    is read as whichever most of its lines are: rows of bits, edges or Pauli strings.
+
+    Args:
+        text: The content of a file, or of the two files of Hx and Hz.
+        suffix: The file's suffix, with its dot.
+        k: For a graph, the number of inputs.
+        css: Whether the user said that this is a CSS code.
+        names: The names of the files, which may say which is Hx and which is Hz.
+    """
     if _sparse.MATRIX_MARKET.search(text):
         return _sparse.read_matrix_market(text, css, names)
-    lines = _within_limits(text)
-    unused = ["The option css was not used: this is not a binary matrix."] * css
+    lines = _lines_within_limits(text)
+    unused = unused_css_notes(css, "this is not a binary matrix")
     bare = "".join(line.text for line in lines) or text.strip()
     if suffix in (".g6", ".graph6") or _graphs.GRAPH6_HEADER in text:
         return _graphs.read_graph6(bare, k), unused
@@ -38,8 +56,9 @@ def parse_code(
     text, notes = _paulis.without_wrappers(text)
     text, remarks = without_remarks(text, _check_matrix.row_label)
     text = _check_matrix.with_labels_above(one_row_a_line(text))
-    lines, raw = _within_limits(text), text.split("\n")
+    lines, raw = _lines_within_limits(text), text.split("\n")
     texts = [line.text for line in lines]
+    # A line such as `0 1` is an edge, unless css or a label says that this may be Hx or Hz.
     shortest = 2 if css or any(map(label_of, set(raw))) else 4
     is_edge = [_graphs.is_edges(line) and (shortest > 2 or k is not None) for line in texts]
     rows = sum(
@@ -74,7 +93,7 @@ def parse_code(
     return found, more + notes + remarks + prose_notes(prose)
 
 
-def _within_limits(text: str) -> list[TextLine]:
+def _lines_within_limits(text: str) -> list[TextLine]:
     lines = lines_of(text)
     if len(lines) > MAX_ROWS:
         raise InputError(
@@ -86,7 +105,11 @@ def _within_limits(text: str) -> list[TextLine]:
 
 
 def code_of_json(record: Any, entry: int | None, css: bool) -> CodeWithNotes:
-    """Named matrices, or one code of qiskit-qec's database: a record, or records keyed by index."""
+    """Returns the code in a JSON value, and notes.
+
+    The value holds named matrices, or one record of qiskit-qec's database, or several such records
+    keyed by their index, of which `entry` chooses one.
+    """
     lists = record.items() if isinstance(record, dict) else ()
     firsts = {key: value[0] for key, value in lists if isinstance(value, list) and value}
     has_strings = any(isinstance(firsts.get(key), str) for key in _GENERATOR_KEYS)
@@ -97,9 +120,12 @@ def code_of_json(record: Any, entry: int | None, css: bool) -> CodeWithNotes:
     if not any(key in record for key in _GENERATOR_KEYS):
         entries = {str(key): value for key, value in record.items() if isinstance(value, Mapping)}
         if len(entries) > 1 and str(entry) not in entries:
+            numbers = list(entries)
+            if len(numbers) > 8:
+                numbers[8:] = ["..."]
             raise InputError(
-                f"The file holds {len(entries)} codes, numbered {', '.join(list(entries)[:8])}"
-                f"{', ...' * (len(entries) > 8)}: choose one with entry (--entry)."
+                f"The file holds {len(entries)} codes, numbered {', '.join(numbers)}: choose one "
+                "with entry (--entry)."
             )
         record = entries.get(str(entry)) or next(iter(entries.values()), {})
     generators = next((record[key] for key in _GENERATOR_KEYS if key in record), None)
@@ -118,4 +144,4 @@ def code_of_json(record: Any, entry: int | None, css: bool) -> CodeWithNotes:
             f"The record says n={record.get('n')}, k={record.get('k')}, but its generators give "
             f"[[{code.n},{code.k}]]. Check for missing generators."
         )
-    return code, ["The option css was not used: these are Pauli strings."] * css
+    return code, unused_css_notes(css, "these are Pauli strings")

@@ -1,4 +1,4 @@
-"""Graphs as graph6 or as edge lists. The last k vertices are the inputs."""
+"""Reads graphs from graph6 strings and edge lists. The last k vertices are the inputs."""
 
 from __future__ import annotations
 
@@ -9,6 +9,8 @@ from qdistill_plugin.common._errors import InputError, check_integer
 from qdistill_plugin.readers.tables._lines import TextLine, plain_numbers, split_data_and_prose
 
 GRAPH6_HEADER = ">>graph6<<"
+_MAX_GRAPH6_VERTICES = 512
+"""Enough for the outputs and the inputs of a code on 256 qubits."""
 _EDGE = r"(\d{1,9})[\"']?(?:\s*(?:--?|[,;])\s*|\s+)[\"']?(\d{1,9})(?!\d)"
 
 
@@ -20,7 +22,7 @@ def is_edges(line: str) -> bool:
 
 
 def read_edges(lines: list[TextLine], k: int | None) -> tuple[CodeGraph, list[TextLine]]:
-    """The graph, and the title lines."""
+    """Returns the graph, and the lines that were taken as titles."""
     data, prose = split_data_and_prose(
         lines, is_edges, lambda line: re.match(r"\W*\d+\b(?!-?\D)", line), "an edge"
     )
@@ -36,24 +38,33 @@ def read_edges(lines: list[TextLine], k: int | None) -> tuple[CodeGraph, list[Te
 
 
 def graph6_size(text: str) -> int | None:
-    """The number of vertices, if the text is one well-formed graph6 string."""
+    """Returns the number of vertices, or None if the text is not one well-formed graph6 string."""
     if not re.fullmatch(r"[?-~]+", text):
         return None
     values = [ord(character) - 63 for character in text[:4]]
-    long = values[0] == 63 and len(values) == 4
-    size = values[1] << 12 | values[2] << 6 | values[3] if long else values[0]
-    return size if len(text) == 1 + 3 * long + (size * (size - 1) // 2 + 5) // 6 else None
+    if values[0] == 63 and len(values) == 4:  # a size above 62 takes a mark and three characters
+        size, size_length = values[1] << 12 | values[2] << 6 | values[3], 4
+    else:
+        size, size_length = values[0], 1
+    edge_bits = size * (size - 1) // 2
+    return size if len(text) == size_length + (edge_bits + 5) // 6 else None
 
 
 def read_graph6(text: str, k: int | None) -> CodeGraph:
-    """McKay's format: the upper triangle by columns, six bits to a character."""
+    """Reads McKay's graph6 format.
+
+    After the size, it lists the adjacency matrix's upper triangle by columns, six bits to a
+    character.
+    """
     text = text.strip().removeprefix(GRAPH6_HEADER).strip()
     if (size := graph6_size(text)) is None:
         raise InputError(
             "This is not one graph6 string of the right length: keep one graph a file."
         )
-    bits = "".join(f"{ord(character) - 63:06b}" for character in text[4 if text[0] == "~" else 1 :])
-    pairs = ((a, b) for b in range(check_integer("vertices", size, 0, 512)) for a in range(b))
+    check_integer("vertices", size, 0, _MAX_GRAPH6_VERTICES)
+    after_size = text[4:] if text[0] == "~" else text[1:]
+    bits = "".join(f"{ord(character) - 63:06b}" for character in after_size)
+    pairs = ((a, b) for b in range(size) for a in range(b))
     return _graph([pair for pair, bit in zip(pairs, bits, strict=False) if bit == "1"], size, k)
 
 

@@ -14,6 +14,7 @@ from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS, StabilizerCode
 from qdistill_plugin.common._errors import InputError
 
 MAX_ROWS = 50_000
+"""The most rows of a matrix, or lines of a file. Redundant checks may far outnumber the qubits."""
 Matrix = NDArray[np.uint8]
 CodeWithNotes = tuple[StabilizerCode, list[str]]
 """A code, and notes on how it was read."""
@@ -24,23 +25,30 @@ _LABEL = (
     + r")"
     r"|^\W*{0}\W*$"
 )
+"""With x or z for {0}, matches names such as Hx, pcm_x, 'X checks' or a bare X."""
 _HINT = "If the matrix is Hx above Hz, or Hx alone, of a CSS code, give --css."
 
 
 class NamedMatrix(NamedTuple):
-    """A matrix, with the name or heading that it stands under."""
+    """A binary matrix, with the name or the heading that it stands under."""
 
     rows: Matrix
     name: str = ""
 
     @property
     def label(self) -> str:
-        """'x' or 'z' if the name says which checks these are, 'logical', or ''."""
+        """What its name says it holds, as in `label_of`."""
         return label_of(self.name)
 
 
 def label_of(name: str) -> str:
-    """See `Block.label`. A name that has both X and Z is a header such as [Hx | Hz]."""
+    """Returns 'x' or 'z' for the name of X or Z checks, 'logical' for logical operators, or ''.
+
+    A name that has both X and Z is a header such as [Hx | Hz], and labels nothing.
+
+    >>> [label_of(name) for name in ("Hx", "Z checks", "Lx", "[Hx | Hz]")]
+    ['x', 'z', 'logical', '']
+    """
     name = name.lower()[:400]
     if re.search(r"^\W*(l_?[xz]|([xz][-_ ])?logicals?)(?![a-z])", name):
         return "logical"
@@ -49,7 +57,7 @@ def label_of(name: str) -> str:
 
 
 def binary_matrix(array: Any, name: str = "The matrix") -> Matrix:
-    """Checks a dense or sparse array of 0s and 1s."""
+    """Returns a dense or sparse array as a dense matrix, and refuses entries other than 0 and 1."""
     shape = getattr(array, "shape", None)
     if shape is not None:
         check_shape(shape, name)
@@ -73,7 +81,7 @@ def check_shape(shape: tuple[int, ...], name: str = "The matrix") -> None:
 
 
 def symplectic_code(rows: Matrix) -> StabilizerCode:
-    """The code of the rows [X | Z]."""
+    """Returns the code whose checks are the rows [X | Z]."""
     n, odd = divmod(rows.shape[1], 2)
     if not rows.size:
         raise InputError("The matrix is empty: give at least one check.")
@@ -87,42 +95,51 @@ def symplectic_code(rows: Matrix) -> StabilizerCode:
 
 
 def css_code(hx: Matrix, hz: Matrix) -> StabilizerCode:
-    """The code with X checks `hx` and Z checks `hz`, of which one may be empty."""
+    """Returns the code with X checks `hx` and Z checks `hz`, of which one may be empty."""
     if hx.size and hz.size and hx.shape[1] != hz.shape[1]:
         raise InputError(f"Hx has {hx.shape[1]} columns but Hz has {hz.shape[1]}: make them equal.")
     parts = [np.hstack([hx, 0 * hx]), np.hstack([0 * hz, hz])]
     return symplectic_code(np.vstack([part for part in parts if part.size] or parts[:1]))
 
 
-def code_of_blocks(blocks: list[NamedMatrix], css: bool) -> CodeWithNotes:
-    """The code of matrices that nothing marks as [X | Z]."""
+def code_of_matrices(matrices: list[NamedMatrix], css: bool) -> CodeWithNotes:
+    """Decides what matrices mean that no bar or header marks as [X | Z], and returns their code.
+
+    Logical operators are left out. Labels for both X and Z decide first, and then the option `css`.
+    With neither, the rows are read as [X | Z]. A note says which reading was taken.
+    """
     notes = [
-        f"{b.name!r:.60} was left out: it holds logical operators."
-        for b in blocks
-        if b.label == "logical"
+        f"{matrix.name!r:.60} was left out: it holds logical operators."
+        for matrix in matrices
+        if matrix.label == "logical"
     ]
-    if not (blocks := [block for block in blocks if block.label != "logical"]):
+    if not (matrices := [matrix for matrix in matrices if matrix.label != "logical"]):
         raise InputError("There are no checks, only logical operators: give the check matrix.")
-    if len({block.rows.shape[1] for block in blocks if block.rows.size}) > 1:
+    if len({matrix.rows.shape[1] for matrix in matrices if matrix.rows.size}) > 1:
         raise InputError("The matrices have different numbers of columns: give each row every one.")
-    labels = {block.label for block in blocks}
+    labels = {matrix.label for matrix in matrices}
     if labels == {"x", "z"}:
-        code, note = _labelled(blocks, css)
+        code, note = _code_of_labelled(matrices, css)
     elif css:
-        code, note = _css(blocks)
+        code, note = _code_with_css(matrices)
     elif labels != {""}:
+        name = next(matrix.name for matrix in matrices if matrix.label)
         raise InputError(
-            f"A matrix is labelled {next(b.name for b in blocks if b.label)!r:.80}, but none as "
-            "its partner. If it is one half of a CSS code, give --css; if it is [X | Z], put a bar "
-            "in the middle of each row."
+            f"A matrix is labelled {name!r:.80}, but none as its partner. If it is one half of a "
+            "CSS code, give --css; if it is [X | Z], put a bar in the middle of each row."
         )
     else:
         try:
-            code = symplectic_code(_stacked(blocks))
+            code = symplectic_code(_stacked(matrices))
         except InputError as error:
             raise InputError(f"{error} {_HINT}") from None
         note = f"Each row was read as [X | Z] on {code.n} qubits. {_HINT}"
     return code, [note, *notes]
+
+
+def unused_css_notes(css: bool, reason: str) -> list[str]:
+    """Returns a note if `css` was given for input to which it does not apply."""
+    return [f"The option css was not used: {reason}."] if css else []
 
 
 def not_two_halves(names: list[str]) -> InputError:
@@ -133,11 +150,12 @@ def not_two_halves(names: list[str]) -> InputError:
     )
 
 
-def _stacked(blocks: list[NamedMatrix]) -> Matrix:
-    return np.vstack([block.rows for block in blocks if block.rows.size] or [blocks[0].rows])
+def _stacked(matrices: list[NamedMatrix]) -> Matrix:
+    return np.vstack([matrix.rows for matrix in matrices if matrix.rows.size] or [matrices[0].rows])
 
 
 def _commute(hx: Matrix, hz: Matrix) -> bool:
+    """Whether every row of `hx` overlaps every row of `hz` in an even number of qubits."""
     xs, zs = (
         _gf2.row_reduce({int.from_bytes(row.tobytes()) for row in np.packbits(rows, axis=1)})
         for rows in (hx, hz)
@@ -145,10 +163,18 @@ def _commute(hx: Matrix, hz: Matrix) -> bool:
     return not any((x & z).bit_count() & 1 for x in xs for z in zs)
 
 
-def _labelled(blocks: list[NamedMatrix], css: bool) -> tuple[StabilizerCode, str]:
-    hx, hz = (_stacked([block for block in blocks if block.label == label]) for label in "xz")
-    n, are_parts = hx.shape[1] // 2, all(re.search("part|half", b.name, re.I) for b in blocks)
-    are_checks = any(re.search("check|type|stab|gener", block.name, re.I) for block in blocks)
+def _code_of_labelled(matrices: list[NamedMatrix], css: bool) -> tuple[StabilizerCode, str]:
+    """Returns the code of matrices that are labelled X and Z, and a note on how they were read.
+
+    They are usually Hx and Hz, but without `css` there are two other readings. If the X rows are
+    zero in their right half and the Z rows in their left, all are rows of [X | Z]. And two matrices
+    of one shape may be the left and the right half of [X | Z]. That is tried if their names say
+    'part' or 'half', or if they do not commute and no name calls them checks.
+    """
+    hx, hz = (_stacked([matrix for matrix in matrices if matrix.label == label]) for label in "xz")
+    n = hx.shape[1] // 2
+    are_parts = all(re.search("part|half", matrix.name, re.I) for matrix in matrices)
+    are_checks = any(re.search("check|type|stab|gener", matrix.name, re.I) for matrix in matrices)
     if not css and hx.size and hz.size:
         if hx.shape[1] == 2 * n and not hx[:, n:].any() and not hz[:, :n].any():
             note = f"The X checks and the Z checks were read as rows [X | Z] on {n} qubits. {_HINT}"
@@ -160,18 +186,22 @@ def _labelled(blocks: list[NamedMatrix], css: bool) -> tuple[StabilizerCode, str
     return css_code(hx, hz), "The labelled matrices were read as Hx and Hz of a CSS code."
 
 
-def _css(blocks: list[NamedMatrix]) -> tuple[StabilizerCode, str]:
-    labels = [block.label for block in blocks]
-    if len(blocks) == 2 and labels not in (["x", "x"], ["z", "z"]):
-        hx, hz = blocks[::-1] if labels[0] == "z" or labels[1] == "x" else blocks
-        which = "first" if hx is blocks[0] else "second"
-        return css_code(
-            hx.rows, hz.rows
-        ), f"The {which} matrix was read as Hx, and the other as Hz."
-    rows, label = _stacked(blocks), max(labels)
+def _code_with_css(matrices: list[NamedMatrix]) -> tuple[StabilizerCode, str]:
+    """Returns the code of matrices under the option `css`, and a note on how they were read.
+
+    Two matrices are Hx and Hz. One matrix is the first of these that is possible: both Hx and Hz,
+    if that leaves a logical qubit; Hx above Hz; or checks of one kind alone.
+    """
+    labels = [matrix.label for matrix in matrices]
+    if len(matrices) == 2 and labels not in (["x", "x"], ["z", "z"]):
+        hx, hz = matrices[::-1] if labels[0] == "z" or labels[1] == "x" else matrices
+        which = "first" if hx is matrices[0] else "second"
+        note = f"The {which} matrix was read as Hx, and the other as Hz."
+        return css_code(hx.rows, hz.rows), note
+    rows, label = _stacked(matrices), max(labels)
     if _commute(rows, rows) and (code := css_code(rows, rows)).k:
         return code, "The one matrix was read as both Hx and Hz. If they differ, give both."
-    if not label and (cuts := _cuts(rows)):
+    if not label and (cuts := _css_boundaries(rows)):
         if len(cuts) > 1:
             raise InputError(
                 f"Hx could end after row {cuts[0]} or after row {cuts[1]}. Put an empty line "
@@ -186,9 +216,9 @@ def _css(blocks: list[NamedMatrix]) -> tuple[StabilizerCode, str]:
     )
 
 
-def _cuts(rows: Matrix) -> list[int]:
-    """The numbers of first rows that commute, as X checks, with the rest as Z checks."""
+def _css_boundaries(rows: Matrix) -> list[int]:
+    """Returns each count of first rows that commute, as X checks, with the rest as Z checks."""
     if len(rows) > 4 * MAX_QUBITS:
         raise InputError("The rows are too many to search: put an empty line between Hx and Hz.")
-    clashes = rows.astype(np.float32) @ rows.T % 2
-    return [cut for cut in range(1, len(rows)) if not clashes[:cut, cut:].any()]
+    odd_overlaps = rows.astype(np.float32) @ rows.T % 2
+    return [cut for cut in range(1, len(rows)) if not odd_overlaps[:cut, cut:].any()]

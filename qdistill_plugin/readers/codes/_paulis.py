@@ -1,4 +1,4 @@
-"""Stabilizer generators as people write them: dense or sparse Pauli strings."""
+"""Reads stabilizer generators as people write them: dense (XZZXI) or sparse (X0*Z2)."""
 
 from __future__ import annotations
 
@@ -9,13 +9,19 @@ from qdistill_plugin.common._errors import InputError, check_integer
 from qdistill_plugin.readers.tables._lines import TextLine, split_data_and_prose
 
 _LABEL = r"^[\s\"']*(?:[^\W\d][\w{}]*(?:\[\d+\]|\(\d+\))?\s*[=:]|\(?\d+[.):])"
+"""Matches the name or the number before a generator, such as `g1 =`, `S[0]:` or `2)`."""
 _DENSE = r"[+-]?[IXYZ_]+"
 _FACTOR = r"([IXYZ])_?\{?(\d+)\}?"
 _SPARSE = rf"[+-]?(?:{_FACTOR}[ *]*)+"
+_PAULI_SHARE = 0.6
+"""A line is no title if at least this share of its letters are Paulis. A rule of thumb."""
 
 
 def without_wrappers(text: str) -> tuple[str, list[str]]:
-    """Printed Stim and Qiskit objects as bare strings, without a list of logical operators."""
+    """Rewrites printed Stim, NumPy and Qiskit objects as bare Pauli strings, and returns notes.
+
+    Qiskit's labels are reversed, and any list of logical operators is removed.
+    """
     notes = []
     text = re.sub(r"\b(?:stim\.)?PauliString\(|\b(?:np\.)?array\((?=\[['\"])", "(", text)
     text = re.sub(r",\s*dtype='?[<|]?[US]\d+'?\)", ")", text)
@@ -25,11 +31,13 @@ def without_wrappers(text: str) -> tuple[str, list[str]]:
         notes.append("Qiskit's labels were read with qubit 0 rightmost.")
     section = r"(?im)^[ \t]*logical[\w ]{0,30}:[ \t]*(?:\n[ \t]*[+-]?[IXYZ_]+[ \t]*$)+"
     text, count = re.subn(section, lambda found: "\n" * found[0].count("\n"), text)
-    return text, notes + ["The logical operators were left out."] * (count > 0)
+    if count:
+        notes.append("The logical operators were left out.")
+    return text, notes
 
 
-def _items(line: str) -> list[str]:
-    """The generators on a line, without labels, brackets, quotes or tensor signs."""
+def _pauli_strings(line: str) -> list[str]:
+    """Returns the generators on a line, without labels, brackets, quotes or tensor signs."""
     cells = [re.sub(_LABEL, "", cell) for cell in re.split(r"[,;\t]", line.upper())]
     text = re.sub(r"[\[\]()<>⟨⟩\"']|(?<![\d_])\{|(?<!\d)\}", " ", ",".join(cells))
     text = re.sub(r"([+-])[\s,]+", r"\1", re.sub(" ?[⊗·] ?", "", " ".join(text.split())))
@@ -42,20 +50,22 @@ def _items(line: str) -> list[str]:
 
 def is_generators(line: str) -> bool:
     """Whether a line holds only Pauli strings."""
-    items = _items(line)
+    items = _pauli_strings(line)
     return bool(items) and all(re.fullmatch(f"{_DENSE}|{_SPARSE}", item) for item in items)
 
 
-def _is_near(line: str) -> bool:
+def _resembles_generators(line: str) -> bool:
     """Whether a line is more likely a mistyped generator than a title."""
-    letters = re.findall(r"[^\W\d]", "".join(_items(line)))
-    return sum(letter in "IXYZ_" for letter in letters) >= max(1, 0.6 * len(letters))
+    letters = re.findall(r"[^\W\d]", "".join(_pauli_strings(line)))
+    return sum(letter in "IXYZ_" for letter in letters) >= max(1, _PAULI_SHARE * len(letters))
 
 
 def read_generators(lines: list[TextLine]) -> tuple[StabilizerCode, list[TextLine]]:
-    """The code, and the title lines."""
-    data, prose = split_data_and_prose(lines, is_generators, _is_near, "a list of Pauli strings")
-    items = [(line, item) for line in data for item in _items(line.text)]
+    """Returns the code, and the lines that were taken as titles."""
+    data, prose = split_data_and_prose(
+        lines, is_generators, _resembles_generators, "a list of Pauli strings"
+    )
+    items = [(line, item) for line in data for item in _pauli_strings(line.text)]
     sparse = [bool(re.fullmatch(_SPARSE, item)) for _, item in items]
     if any(sparse) and not all(sparse):
         line = items[sparse.index(not sparse[0])][0]
@@ -66,7 +76,7 @@ def read_generators(lines: list[TextLine]) -> tuple[StabilizerCode, list[TextLin
 
 
 def code_of_sparse(generators: list[str], n: int | None) -> StabilizerCode:
-    """Generators such as X0*Z2. Without n, the highest index is the last qubit."""
+    """Returns the code of generators such as X0*Z2. Without n, it ends at the highest index."""
     rows = []
     for text in generators:
         if not re.fullmatch(_SPARSE, text.upper()):
