@@ -38,7 +38,7 @@ class TwirledErrors(NamedTuple):
 
 
 def twirled_errors(model: Any) -> TwirledErrors:
-    """The errors of an Aer `NoiseModel`. A readout error on several qubits counts for each."""
+    """Returns the errors of an Aer `NoiseModel`. A joint readout error is split by qubit."""
     errors = TwirledErrors({}, {})
     for entry in model.to_dict()["errors"]:
         for name, listed in product(entry["operations"], entry.get("gate_qubits", [None])):
@@ -57,7 +57,7 @@ def relaxes_in_delays(model: Any) -> bool:
 
 
 def _readout_flips(confusion: NDArray[Any]) -> list[tuple[float, float]]:
-    """Each qubit's two chances of a flip, averaged over the states of the others."""
+    """Returns each qubit's chances of misreading 0 and 1, averaged over the others' states."""
     flips = []
     for qubit in range(len(confusion).bit_length() - 1):
         is_one = (np.arange(len(confusion)) >> qubit & 1).astype(bool)
@@ -68,14 +68,20 @@ def _readout_flips(confusion: NDArray[Any]) -> list[tuple[float, float]]:
 
 @cache
 def _width(name: str, qubits: tuple[int, ...] | None) -> int:
-    """The qubits of an instruction, as far as its place tells. An error may act on fewer."""
+    """Returns the number of qubits of an instruction, or 1 if that is unknown.
+
+    Its error may act on fewer.
+    """
     if qubits is not None:
         return len(qubits)
     return getattr(get_standard_gate_name_mapping().get(name), "num_qubits", 1)
 
 
 def _twirled(error: Mapping[str, Any], least_width: int) -> dict[str, float]:
-    """Aer describes an error as random cases, each of which is a list of instructions."""
+    """Returns the chance of each Pauli in the twirl of an error, on at least `least_width` qubits.
+
+    Aer describes an error as random cases, each of which is a list of instructions.
+    """
     cases, chances = error["instructions"], error["probabilities"]
     highest = max(qubit for steps in cases for step in steps for qubit in step["qubits"])
     width = max(least_width, highest + 1)
@@ -94,7 +100,7 @@ def _twirled(error: Mapping[str, Any], least_width: int) -> dict[str, float]:
 
 @cache
 def _paulis(width: int) -> tuple[list[str], NDArray[Any]]:
-    """Our labels have qubit 0 on the left, and Qiskit's have it on the right."""
+    """Returns all Pauli labels with qubit 0 on the left, and their matrices in Qiskit's order."""
     labels = ["".join(letters) for letters in product("IXYZ", repeat=width)]
     return labels, np.array([Pauli(label[::-1]).to_matrix() for label in labels])
 
@@ -113,7 +119,10 @@ def _named_kraus(name: str, params: tuple[Any, ...]) -> NDArray[Any]:
 
 @cache
 def _embedding(qubits: tuple[int, ...], width: int) -> NDArray[Any]:
-    """Entry [i, j] is |i⟩⟨j| on these qubits, and the identity on the others."""
+    """Returns the tensor that extends an operator on `qubits` to all `width` qubits.
+
+    Entry [i, j] is the matrix of |i⟩⟨j| on those qubits and the identity on the others.
+    """
     size, whole = 2 ** len(qubits), Operator(np.eye(2**width))
     units = np.eye(size**2).reshape(-1, size, size)
     matrices = [whole.compose(Operator(unit), list(qubits)).data for unit in units]

@@ -32,7 +32,9 @@ from qdistill_plugin.noise._noise_checks import Pair, both_parties
 from qdistill_plugin.noise._operations import qubit_rates
 
 SIGNS = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]], float)
-"""Takes the probabilities of I, X, Y, Z to their eigenvalues and, divided by 4, back."""
+"""The matrix that takes the probabilities of I, X, Y and Z to a channel's eigenvalues. Its inverse
+is the same matrix divided by 4.
+"""
 
 
 class Channel(NamedTuple):
@@ -62,17 +64,17 @@ class Channel(NamedTuple):
         return (1 - self.depolarizing) * listed + self.depolarizing / size
 
     def eigenvalues(self) -> NDArray[Any]:
-        """What it multiplies the expectation value of each Pauli by."""
+        """The factor by which the channel multiplies the expectation value of each Pauli."""
         factors = np.where(np.arange(4**self.qubits), 1 - self.depolarizing, 1)
         return factors * (signs_of(self.qubits) @ self.paulis) if self.paulis else factors
 
     def equal_depolarizing(self) -> float:
-        """The depolarizing that errs as often. The searches propose circuits under this."""
+        """The p of a depolarizing channel that errs as often. Searches use it as a stand-in."""
         listed = sum(self.paulis[1:]) / (1 - 0.25**self.qubits)
         return either(self.depolarizing, min(1.0, listed))
 
     def then(self, other: Channel) -> Channel:
-        """Both, one after the other."""
+        """Returns the channel that applies this one and then the other."""
         paulis = self.paulis or other.paulis
         if self.paulis and other.paulis:
             paulis = tuple((mixing_matrix(self.paulis) @ other.paulis).tolist())
@@ -87,7 +89,10 @@ def signs_of(qubits: int) -> NDArray[Any]:
 
 @lru_cache(maxsize=64)
 def mixing_matrix(paulis: tuple[float, ...]) -> NDArray[Any]:
-    """What errors with these chances do to the chances of earlier errors, as [after, before]."""
+    """Returns the matrix that applies these Pauli errors to a distribution of earlier errors.
+
+    Entry [after, before] is the chance of the Pauli that takes the one error to the other.
+    """
     index = np.arange(len(paulis))
     return np.array(paulis)[index[:, None] ^ index]
 
@@ -101,13 +106,16 @@ def either(*chances: float) -> float:
 
 
 def after_channel(pair: Pair, channel: Channel) -> Pair:
-    """The chances of I, X, Y and Z on a pair after more errors, with the digits of the smallest."""
+    """Returns a pair's chances of I, X, Y and Z after a single-qubit channel.
+
+    It works on probabilities and not on eigenvalues, so that tiny ones keep their digits.
+    """
     return tuple((mixing_matrix(tuple(channel.chances().tolist())) @ pair).tolist())
 
 
 def arrival_chances(noise: Noise, pair: int) -> Pair:
     """The chances of I, X, Y and Z on an input pair as it arrives."""
-    return noise.pairs[pair if noise.pairs[1:] else 0]
+    return noise.pairs[pair if len(noise.pairs) > 1 else 0]
 
 
 def gate_channels(noise: Noise, name: str, a: int, b: int) -> tuple[Channel, Channel]:
@@ -119,7 +127,10 @@ def gate_channels(noise: Noise, name: str, a: int, b: int) -> tuple[Channel, Cha
 
 @lru_cache(maxsize=16)
 def _after_gate(name: str, errors: tuple[tuple[str, float], ...]) -> tuple[float, ...]:
-    """`Channel.paulis` of a gate channel, which is given for CZ. A CX is a CZ between two H."""
+    """Converts a `gate_channel`, which is given for CZ, to the `Channel.paulis` of a CX or a CZ.
+
+    A CX is a CZ between two H on its target, so X and Z are exchanged there.
+    """
     second_letters = "IZYX" if name == "CX" else "IXYZ"
     chances = [0.0] * 16
     for error, chance in errors:
@@ -130,9 +141,9 @@ def _after_gate(name: str, errors: tuple[tuple[str, float], ...]) -> tuple[float
 def wait_channels(noise: Noise, seconds: float) -> tuple[Channel, Channel]:
     """The errors of Alice's and of Bob's stored qubit: the Pauli twirl of their relaxation."""
     channels = []
-    for crossing, along in qubit_rates(noise):
-        flip = -expm1(-seconds * along) / 4
-        phase = max(0.0, -expm1(-seconds * crossing) / 2 - flip)
+    for transverse, longitudinal in qubit_rates(noise):
+        flip = -expm1(-seconds * longitudinal) / 4
+        phase = max(0.0, -expm1(-seconds * transverse) / 2 - flip)
         paulis = (1 - 2 * flip - phase, flip, flip, phase) if flip or phase else ()
         channels.append(Channel(1, paulis=paulis))
     return channels[0], channels[1]
@@ -150,12 +161,17 @@ def party_channels(event: Arrival | Operation | Wait, noise: Noise) -> tuple[Cha
         return Channel(1), Channel(1)
     if len(event.qubits) == 2:
         return gate_channels(noise, event.name, *event.qubits)
-    turning = Channel(1, noise.single_qubit_error)
-    return Channel(1) if event.name in FLIPS else turning, turning
+    after_gate = Channel(1, noise.single_qubit_error)
+    if event.name in FLIPS:  # only Bob applies a flip
+        return Channel(1), after_gate
+    return after_gate, after_gate
 
 
 def pair_channel(event: Arrival | Operation | Wait, noise: Noise) -> Channel:
-    """The two channels as one: an error on Alice's half of a Bell pair equals one on Bob's."""
+    """Both parties' errors after an event as one channel.
+
+    They can be merged because a Pauli on Alice's half of a Bell pair equals the same on Bob's.
+    """
     alice, bob = party_channels(event, noise)
     return alice.then(bob)
 
@@ -166,7 +182,10 @@ def gate_depolarizing(noise: Noise, a: int, b: int) -> list[float]:
 
 
 def as_depolarizing(noise: Noise, share: float = 1.0) -> Noise:
-    """The noise with depolarizing in place of its gate channel, which errs `share` as often."""
+    """Returns the noise with its `gate_channel` replaced by more depolarizing.
+
+    The added depolarizing errs `share` times as often as the channel did.
+    """
     if not noise.gate_channel:
         return noise
     extra = min(1.0, share * sum(noise.gate_channel.values()) * 16 / 15)
@@ -182,7 +201,7 @@ def edge_errors_at(noise: Noise, a: int, b: int) -> tuple[float, ...]:
 
 
 def least_gate_errors(noise: Noise) -> list[float]:
-    """The depolarizing that Alice's gates, and Bob's, have at least, on whichever qubits."""
+    """Alice's and Bob's lowest two-qubit depolarizing, over all edges of the register."""
     sides = zip(noise.edge_errors, both_parties(noise.gate_error), strict=True)
     return [min([usual, *edges.values()]) for edges, usual in sides]
 

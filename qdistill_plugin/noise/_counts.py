@@ -1,8 +1,9 @@
-"""Tomography counts, the state under which they are most likely, and how far they leave it open.
+"""Fits a state to tomography counts by maximum likelihood, and draws other plausible states.
 
-Count k is Poisson, with the mean t_k·tr(E_k σ) for its projector E_k and its exposure t_k. The
-matrix σ = T·T† is positive by construction, and its trace is the unknown brightness. The
-likelihood is concave in σ, and a full 4 × 4 matrix T adds no other local maximum.
+Count k is Poisson, with the mean t_k·tr(E_k σ) for its projector E_k and its exposure t_k. The fit
+varies a matrix T, so that σ = T·T† is positive by construction. The trace of σ is the unknown
+brightness of the source. The likelihood is concave in σ, and a full 4 × 4 matrix T adds no other
+local maximum.
 """
 
 from __future__ import annotations
@@ -24,10 +25,14 @@ PROJECTORS = {
     for letter, sign in zip(letters, (1, -1), strict=True)
 }
 MAX_COUNT = 1e15
+"""The limit of a count or an exposure. Up to here a float holds every whole number."""
 RESAMPLES = 100
+"""How many states are drawn for intervals and for confidence in a target. Each costs one fit."""
 _PRIOR_COUNT = 0.5
 """Jeffreys' prior for a Poisson mean adds this to each count, so a count of 0 is not certain."""
-_SMALLEST_START = 1e-4
+_SMALLEST_START_EIGENVALUE = 1e-4
+"""The fit starts with no eigenvalue below this, because a column of T that is 0 has no gradient
+and would stay 0. The value is a rule of thumb."""
 
 
 class Counts(NamedTuple):
@@ -57,24 +62,26 @@ def effects_of(settings: Sequence[str]) -> Matrix:
 
 
 def fitted(data: Counts) -> tuple[Matrix, float]:
-    """The state, and the deviance, which is χ² for large counts."""
+    """Returns the most likely state, and the deviance, which tends to χ² for large counts."""
     return _most_likely(data.effects, np.array(data.counts))
 
 
 def refitted(data: Counts) -> Matrix:
-    """`RESAMPLES` states that the counts leave plausible.
+    """Returns `RESAMPLES` states that are plausible given the counts, as [resample, row, column].
 
-    Each is fitted to mean counts from a gamma distribution, which is the posterior of a Poisson
-    mean. It is centred on what the fit expects. The counts themselves can lie beyond every state,
-    and draws about them would then all be fitted with one error near 0.
+    Each is fitted to mean counts drawn from a gamma distribution, which is the posterior of a
+    Poisson mean. The draws are centred on the counts that the fit expects, and not on the observed
+    ones. Those may fit no physical state, and draws around them would then all be fitted with one
+    error near 0.
 
-    The counts seed the draws, so a file that is given for two pairs errs alike on both.
+    The counts seed the draws, so a file that is given for two pairs has the same resamples for
+    both.
     """
     return depolarized(_refitted(data._replace(survival=1.0)), data.survival)
 
 
 def depolarized(state: Matrix, survival: float) -> Matrix:
-    """A state that is kept with this chance, and is otherwise fully mixed."""
+    """Returns the state after a channel that keeps it with the chance `survival`, or mixes it."""
     return survival * state + (1 - survival) * np.eye(4) / 4
 
 
@@ -97,11 +104,13 @@ def correlation_covariance(data: Counts, state: Matrix) -> Matrix:
     slopes = np.einsum("kab,pba->kp", data.effects, PRODUCTS).real
     slopes *= sum(data.counts) / (slopes @ correlations).sum()
     information = slopes.T / (slopes @ correlations + _PRIOR_COUNT) @ slopes
+    # The Jacobian of dividing every value by ⟨I ⊗ I⟩, which removes the unknown brightness.
     normalising = np.eye(16) - np.outer(correlations, np.eye(16)[0])
     return normalising @ np.linalg.pinv(information, 1e-18, hermitian=True) @ normalising.T
 
 
 def _most_likely(effects: Matrix, counts: NDArray[np.float64]) -> tuple[Matrix, float]:
+    """Maximises the likelihood over T with L-BFGS, and returns the state and the deviance."""
     from scipy.optimize import minimize
     from scipy.special import kl_div
 
@@ -116,8 +125,9 @@ def _most_likely(effects: Matrix, counts: NDArray[np.float64]) -> tuple[Matrix, 
         slope = 2 * ((1 - shares / means) @ effects).reshape(4, 4) @ root
         return kl_div(shares, means).sum(), slope.ravel().view(float)
 
+    # The search starts from the linear inversion, made positive.
     values, vectors = np.linalg.eigh(np.linalg.lstsq(chances, shares)[0].reshape(4, 4))
-    start = (vectors * np.sqrt(values.clip(min=_SMALLEST_START))).ravel().view(float)
+    start = (vectors * np.sqrt(values.clip(min=_SMALLEST_START_EIGENVALUE))).ravel().view(float)
     options = {"ftol": 1e-15, "gtol": 1e-9, "maxcor": 20, "maxiter": 5000}
     best = minimize(cost, start, jac=True, method="L-BFGS-B", options=options)
     root = best.x.view(complex).reshape(4, 4)

@@ -1,4 +1,4 @@
-"""An optical fibre with its detectors, and the link that it makes of the pairs at their source.
+"""An optical fibre with its detectors, which turns pairs at their source into a heralded link.
 
 The model is the usual one of heralded entanglement (Sangouard et al., Rev. Mod. Phys. 83, 33
 (2011)): in each round every mode is tried once, and both ends hold their qubits until light has
@@ -47,16 +47,18 @@ from qdistill_plugin.noise._two_qubits import BELL_VECTORS, Matrix, correlations
 KILOMETRES_PER_SECOND = 200_000.0
 """The speed of light in glass of refractive index 1.5."""
 SHORTEST_LENGTH = 1e-6
-"""A millimetre, in km. Anything shorter is a slip of units."""
+"""A millimetre, in km. Anything shorter is taken for a mistake in units."""
 MAX_MODES = 10**9
-_LEAST_CHANCE = 1e-100
-"""Far below any experiment, and far enough above 0 that rates and their squares stay finite."""
+_LEAST_MODE_SUCCESS = 1e-100
+"""A fibre is refused if a mode succeeds less often. This is far below any experiment, and far
+enough above 0 that rates and their squares stay finite."""
 _FREQUENT_SUCCESS = 0.1
 """Above this chance of a pair in one round, an exponential wait is noticeably too wide."""
 _NOTICEABLE_SHARE = 0.05
-"""Of the raw infidelity. More than this moves the second digit of most key rates."""
-_LEAST_NOTICEABLE = 1e-6
-"""The last digit of a reported fidelity."""
+"""Decay until the herald gets a note if it adds more than this share of the raw infidelity, which
+moves the second digit of most key rates."""
+_LEAST_NOTICEABLE_INFIDELITY = 1e-6
+"""It gets no note if it adds less than this, which is the last digit of a reported fidelity."""
 _NO_ROTATION = ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
 
 
@@ -260,7 +262,7 @@ class Fibre:
             2605
         """
         check_emitted(emitted)
-        if self.mode_success < _LEAST_CHANCE:
+        if self.mode_success < _LEAST_MODE_SUCCESS:
             raise InputError(
                 f"Next to no light crosses {self.length:g} km at {self.loss:g} dB/km. Lengths are "
                 "in km unless they have a unit: shorten it, or split it into more segments."
@@ -285,7 +287,10 @@ def changed_fibre(fibre: Fibre, **changes: Any) -> Fibre:
 
 
 def changed_link(link: Noise, **changes: Any) -> Noise:
-    """A copy as a user would change it: by arguments of `Noise` as emitted, or of its `Fibre`."""
+    """Returns a copy of a link with arguments of `Noise` or of its `Fibre` changed.
+
+    New pairs are taken as emitted, so they decay in the fibre as the old ones did.
+    """
     of_fibre = {name: changes.pop(name) for name in FIBRE_PARAMETERS if name in changes}
     if link.fibre is not None:
         of_fibre = given_arguments(link.fibre) | of_fibre
@@ -294,7 +299,7 @@ def changed_link(link: Noise, **changes: Any) -> Noise:
 
 
 def fibre_of(arguments: Mapping[str, Any]) -> Fibre:
-    """The fibre with these arguments, which may lack the length that it needs."""
+    """Returns the fibre with these arguments, or refuses them clearly if the length is missing."""
     if "length" not in arguments:
         raise InputError(
             f"{next(iter(arguments))} describes a fibre, whose length is missing: give length "
@@ -304,13 +309,16 @@ def fibre_of(arguments: Mapping[str, Any]) -> Fibre:
 
 
 def link_notes(link: Noise) -> list[str]:
-    """The link's notes and, for a pair rate given by hand, whether the herald's trip would tell."""
+    """Returns a link's notes, and one more if its pairs would decay noticeably until their herald.
+
+    That decay is counted only over a `Fibre`, and not when the user gives a pair rate.
+    """
     if link.fibre is not None or link.pair_rate is None:
         return list(link.notes)
-    crossing, along = decay_rates(link)
-    added = -(2 * expm1(-link.latency * crossing) + expm1(-link.latency * along)) / 4
+    transverse, longitudinal = decay_rates(link)
+    added = -(2 * expm1(-link.latency * transverse) + expm1(-link.latency * longitudinal)) / 4
     infidelity = 1 - max(map(max, link.pairs))
-    if added <= max(_NOTICEABLE_SHARE * infidelity, _LEAST_NOTICEABLE):
+    if added <= max(_NOTICEABLE_SHARE * infidelity, _LEAST_NOTICEABLE_INFIDELITY):
         return list(link.notes)
     return [
         *link.notes,
@@ -331,7 +339,7 @@ def repeaterless_bound(fibres: Sequence[Fibre]) -> float:
 
 
 def check_emitted(noise: object) -> Noise:
-    """Refuses a noise that has what a fibre would set."""
+    """Refuses a noise with a pair rate or a latency, since a fibre sets those itself."""
     noise = check_noise(noise)
     for name in ("pair_rate", "latency"):
         if getattr(noise, name):
@@ -343,15 +351,18 @@ def check_emitted(noise: object) -> Noise:
 
 
 def _decayed(link: Noise, seconds: float) -> Noise:
-    """The link with its raw pairs after both halves have waited."""
+    """Returns the link with its raw pairs as they are after both halves have waited.
+
+    Each party's wait is a Pauli transfer matrix, which acts on that side of the correlations.
+    """
     rates = qubit_rates(link)
     if not np.any(rates):
         return link
     sides = []
-    for crossing, along in rates:
-        transfer = np.diag(np.exp(-seconds * np.array([0, crossing, crossing, along])))
+    for transverse, longitudinal in rates:
+        transfer = np.diag(np.exp(-seconds * np.array([0, transverse, transverse, longitudinal])))
         if link.damping:
-            transfer[3, 0] = -expm1(-seconds * along)
+            transfer[3, 0] = -expm1(-seconds * longitudinal)
         sides.append(transfer)
 
     def after(state: Matrix) -> Matrix:

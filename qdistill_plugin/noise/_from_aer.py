@@ -23,8 +23,8 @@ SUPPLIED = ("gate_error", "gate_channel", "measurement_error", "single_qubit_err
 _NO_GATES = ("id", "delay", "reset", "measure")
 """Instructions on one qubit that are not rotations of a protocol."""
 _ROUNDING = 1e-13
-"""A smaller probability is what rounding leaves of 0, and a smaller gap is no difference."""
-_BROKEN = 0.5
+"""A probability, or a difference of two, that is below this is floating-point rounding of 0."""
+_BROKEN_GATE_ERROR = 0.5
 """A gate on particular qubits that errs this often is out of order. Backends mark those so."""
 
 
@@ -40,7 +40,7 @@ def noise_arguments(model: Any) -> tuple[dict[str, Any], list[str]]:
         "Each error of the Aer model is taken as its Pauli twirl, which drops what is coherent in "
         "it and the direction of relaxation."
     ]
-    two_qubit, single_qubit, unused, broken = _sorted_gates(errors)
+    two_qubit, single_qubit, unused, broken = _errors_by_kind(errors)
     arguments = _two_qubit_errors(two_qubit, notes)
     arguments["single_qubit_error"] = _single_qubit_error(single_qubit, notes)
     arguments["measurement_error"] = _measurement_error(errors, notes)
@@ -54,10 +54,15 @@ def noise_arguments(model: Any) -> tuple[dict[str, Any], list[str]]:
 
 
 Errors = dict[Place, dict[str, float]]
+"""The chance of each Pauli error, for each instruction and its qubits."""
 
 
-def _sorted_gates(errors: TwirledErrors) -> tuple[Errors, Errors, list[Place], int]:
-    """The errors of gates like CZ and of rotations, the other places, and how many are broken."""
+def _errors_by_kind(errors: TwirledErrors) -> tuple[Errors, Errors, list[Place], int]:
+    """Sorts a model's errors by the kind of gate.
+
+    Returns the errors of gates like CZ, those of single-qubit gates, the places of instructions
+    that no protocol has, and the number of places that were left out as broken.
+    """
     two_qubit: Errors = {}
     single_qubit: Errors = {}
     unused, broken = [], 0
@@ -65,7 +70,11 @@ def _sorted_gates(errors: TwirledErrors) -> tuple[Errors, Errors, list[Place], i
         width = len(next(iter(chances)))
         if name == "measure":
             continue
-        if qubits is not None and 1 - chances["I" * width] >= _BROKEN and _has_rivals(errors, name):
+        if (
+            qubits is not None
+            and 1 - chances["I" * width] >= _BROKEN_GATE_ERROR
+            and _works_somewhere(errors, name)
+        ):
             broken += 1
         elif width == 1 and name not in _NO_GATES:
             single_qubit[name, qubits] = chances
@@ -76,17 +85,19 @@ def _sorted_gates(errors: TwirledErrors) -> tuple[Errors, Errors, list[Place], i
     return two_qubit, single_qubit, unused, broken
 
 
-def _has_rivals(errors: TwirledErrors, name: str) -> bool:
-    """Whether a gate works somewhere. If it does not, its errors are not left out."""
+def _works_somewhere(errors: TwirledErrors, name: str) -> bool:
+    """Whether a gate is not broken on some qubits. A gate that is broken on all is not left out."""
     own = (chances for (other, _), chances in errors.paulis.items() if other == name)
-    return any(1 - next(iter(chances.values())) < _BROKEN for chances in own)
+    return any(1 - next(iter(chances.values())) < _BROKEN_GATE_ERROR for chances in own)
 
 
 @cache
 def _axes(name: str) -> tuple[str, str] | None:
-    """If a gate is a CZ between rotations, what Z after that CZ has become on each qubit.
+    """For a gate that is a CZ between single-qubit gates, returns the axis of each qubit.
 
-    That is the only Pauli on the qubit which the gate makes from one on the same qubit alone.
+    The axis is the Pauli that plays the part of the CZ's Z at the gate's output: CX has Z and X. It
+    is the only Pauli on that qubit which the gate makes from a Pauli on the same qubit alone. Any
+    other kind of gate gives None.
     """
     try:
         gate = Clifford(get_standard_gate_name_mapping()[name])
@@ -101,13 +112,16 @@ def _axes(name: str) -> tuple[str, str] | None:
 
 
 def _as_after_cz(name: str, chances: dict[str, float]) -> list[float]:
-    """The chances of `TWO_QUBIT_ERRORS`, with each qubit's axis and Z exchanged."""
+    """Restates a gate's errors for a CZ, by exchanging each qubit's axis with Z.
+
+    The chances are in the order of `TWO_QUBIT_ERRORS`.
+    """
     first, second = (str.maketrans(axis + "Z", "Z" + axis) for axis in _axes(name) or "ZZ")
     return [chances[e[0].translate(first) + e[1].translate(second)] for e in TWO_QUBIT_ERRORS]
 
 
 def _two_qubit_errors(errors: Errors, notes: list[str]) -> dict[str, Any]:
-    """The mean channel, split into the most depolarizing that it holds and the rest."""
+    """Averages the errors, and splits them into the largest `gate_error` and a `gate_channel`."""
     if not errors:
         notes.append("The model has no error of cx, cz, ecr or the like, so those are perfect.")
         return {"gate_error": 0.0, "gate_channel": {}}
@@ -116,8 +130,8 @@ def _two_qubit_errors(errors: Errors, notes: list[str]) -> dict[str, Any]:
     notes.append(_mean_note("Every two-qubit gate", errors, rows))
     depolarizing = min(1.0, 16 * max(0.0, min(mean.min(), 1 - mean.sum())))
     rest = zip(TWO_QUBIT_ERRORS, (mean - depolarizing / 16).tolist(), strict=True)
-    channel = {error: _tidy(p / (1 - depolarizing)) for error, p in rest if p > _ROUNDING}
-    return {"gate_error": _tidy(depolarizing), "gate_channel": channel}
+    channel = {error: _rounded(p / (1 - depolarizing)) for error, p in rest if p > _ROUNDING}
+    return {"gate_error": _rounded(depolarizing), "gate_channel": channel}
 
 
 def _single_qubit_error(errors: Errors, notes: list[str]) -> float:
@@ -127,11 +141,11 @@ def _single_qubit_error(errors: Errors, notes: list[str]) -> float:
     notes.append(_mean_note("Every single-qubit gate", errors, rows))
     if np.ptp(rows, axis=1).max() > _ROUNDING:
         notes.append("Single-qubit errors are taken as depolarizing of the same total.")
-    return _tidy(4 / 3 * rows.sum(axis=1).mean())
+    return _rounded(4 / 3 * rows.sum(axis=1).mean())
 
 
 def _measurement_error(errors: TwirledErrors, notes: list[str]) -> float:
-    """A bit is wrong after a Pauli error before the measurement, or after a readout error."""
+    """Returns the mean chance of a wrong bit, from Paulis before a measurement and misreading."""
     before = {place: chances for place, chances in errors.paulis.items() if place[0] == "measure"}
     flips = {}
     for place in dict.fromkeys([*errors.readout, *before]):
@@ -152,11 +166,11 @@ def _measurement_error(errors: TwirledErrors, notes: list[str]) -> float:
             f"A 0 is misread with the chance {zero:.3g} and a 1 with {one:.3g}, and "
             "measurement_error is their mean."
         )
-    return _tidy(rows.mean())
+    return _rounded(rows.mean())
 
 
 def _mean_note(subject: str, places: Iterable[Place], rows: Any) -> str:
-    """Says where an error came from. Each row has the chances of the errors in one place."""
+    """Returns a note on where an error came from. `rows` has the chances for each of the places."""
     places, totals = list(places), rows.sum(axis=1)
     if np.ptp(rows, axis=0).max() > _ROUNDING:
         return (
@@ -168,8 +182,8 @@ def _mean_note(subject: str, places: Iterable[Place], rows: Any) -> str:
     return f"{subject} has the error of {_names(places)}{where}."
 
 
-def _tidy(chance: float) -> float:
-    """A probability without the rounding in its last digits, so that 0.01 comes back as 0.01."""
+def _rounded(chance: float) -> float:
+    """Rounds a probability to 13 digits, so that a model's 0.01 comes back as 0.01."""
     return min(1.0, float(f"{chance:.13g}")) if chance > _ROUNDING else 0.0
 
 

@@ -1,4 +1,4 @@
-"""What is wrong with the raw pairs and with the hardware, as a value, and its changed copies."""
+"""The immutable class `Noise`, and the functions that make changed copies of it."""
 
 from __future__ import annotations
 
@@ -261,7 +261,7 @@ def check_noise(noise: object) -> Noise:
 
 
 def arguments_of(noise: Noise) -> dict[str, Any]:
-    """The keywords that make a noise again, apart from measured states."""
+    """Returns the keywords that would make this noise again, apart from any measured states."""
     return {each.name: getattr(noise, each.name) for each in fields(noise) if each.init}
 
 
@@ -287,8 +287,9 @@ def changed_noise(noise: Noise, **changes: Any) -> Noise:
         return changed
     noise = _as_heralded(noise)
     outdated = _time_notes(noise)
-    measured = {each.name: getattr(noise, each.name) for each in fields(noise) if not each.init}
-    changed = _copied(changed, **measured | {"notes": changed.notes})
+    # The states, rotations and counts are no arguments, so they are copied over.
+    kept = {each.name: getattr(noise, each.name) for each in fields(noise) if not each.init}
+    changed = _copied(changed, **kept | {"notes": changed.notes})
     return with_notes(changed, [note for note in noise.notes if note not in outdated])
 
 
@@ -298,14 +299,16 @@ def with_notes(noise: Noise, notes: Sequence[str]) -> Noise:
 
 
 def with_states(noise: Noise, states: Sequence[Any], rotations: Rotations) -> Noise:
-    """A copy whose raw pairs are these states, under these rotations or, without any, as measured.
+    """Returns a copy whose raw pairs are these states, under these aligning rotations.
 
-    One state, or one pair of rotations, holds for all pairs. The states are as heralded.
+    Without rotations, the pairs are taken as measured. A single state, or a single pair of
+    rotations, holds for all pairs. The states are those at the herald, so the copy has no fibre.
     """
     noise = _as_heralded(noise)
     count = max(len(states), len(rotations))
     matrices = [np.array(states[i % len(states)], complex) for i in range(count)]
-    rotations *= count if len(rotations) == 1 else 1
+    if len(rotations) == 1:
+        rotations *= count
     arrived = map(rotated, matrices, rotations) if rotations else matrices
     return _copied(
         noise,
@@ -326,7 +329,7 @@ def as_emitted(noise: Noise) -> Noise:
 
 
 def with_fibre(heralded: Noise, fibre: Any, emitted: Noise) -> Noise:
-    """A copy that remembers what it was made from."""
+    """Returns a copy that remembers the fibre and the emitted noise that it was made from."""
     return _copied(heralded, fibre=fibre, emitted=emitted)
 
 
@@ -337,17 +340,17 @@ def changed_at_source(noise: Noise, change: Callable[[Noise], Noise]) -> Noise:
 
 
 def _as_heralded(noise: Noise) -> Noise:
-    """Without any fibre, and then without counts, as those were of the pairs at their source."""
+    """Drops any fibre, and with it the counts, which describe the pairs at their source."""
     return noise if noise.fibre is None else _copied(noise, fibre=None, emitted=None, _counts=())
 
 
 def with_counts(noise: Noise, counts: Sequence[Counts | None]) -> Noise:
-    """A copy that knows the counts to which each of its states was fitted, if to any."""
+    """Returns a copy that keeps the counts of each state, or None for a state without any."""
     return _copied(noise, _counts=tuple(counts))
 
 
 def counts_of(noise: Noise) -> tuple[Counts | None, ...]:
-    """What `with_counts` was given."""
+    """Returns the counts of each state, as they were given to `with_counts`."""
     return noise._counts  # noqa: SLF001
 
 

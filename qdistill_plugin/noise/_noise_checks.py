@@ -12,11 +12,14 @@ from numpy.typing import ArrayLike
 from qdistill_plugin.common._errors import InputError, check_integer, check_probability
 
 Pair = tuple[float, ...]
+"""A Bell-diagonal pair, as the probabilities of the errors I, X, Y and Z on Φ⁺."""
 PartyErrors = float | tuple[float, float]
 """One probability, or Alice's and Bob's if they differ."""
 TWO_QUBIT_ERRORS = tuple(first + second for first in "IXYZ" for second in "IXYZ")[1:]
-_SUM_TOLERANCE = 1e-6
+SUM_TOLERANCE = 1e-6
+"""A pair's probabilities must sum to 1 within this, and are then scaled to do so exactly."""
 _ROUNDING = 1e-14
+"""A sum that is this near to 1 differs from it only by floating-point rounding."""
 
 
 def _numbers(name: str, value: ArrayLike) -> np.ndarray:
@@ -27,7 +30,7 @@ def _numbers(name: str, value: ArrayLike) -> np.ndarray:
 
 
 def werner_rows(fidelity: ArrayLike | None) -> tuple[Pair, ...]:
-    """Werner pairs of these fidelities; perfect ones by default."""
+    """Returns a Werner pair for each fidelity, or one perfect pair for None."""
     values = np.atleast_1d(_numbers("fidelity", 1.0 if fidelity is None else fidelity))
     if values.ndim != 1 or not values.size:
         raise InputError(f"fidelity={fidelity!r} is not allowed: give one number, or one per pair.")
@@ -36,21 +39,21 @@ def werner_rows(fidelity: ArrayLike | None) -> tuple[Pair, ...]:
 
 
 def pair_rows(pairs: ArrayLike) -> tuple[Pair, ...]:
-    """Rows of four probabilities that each sum to 1."""
+    """Checks that each pair is four probabilities that sum to 1, and returns them as tuples."""
     table = np.atleast_2d(_numbers("pairs", pairs))
     if table.ndim != 2 or table.shape[1] != 4 or not table.size:
         raise InputError(f"pairs={pairs!r} is not allowed: a pair is four numbers, pI, pX, pY, pZ.")
     rows = []
     for row in table.tolist():
         total = sum(check_probability(f"p{e}", p) for e, p in zip("IXYZ", row, strict=True))
-        if abs(total - 1) > _SUM_TOLERANCE:
+        if abs(total - 1) > SUM_TOLERANCE:
             raise InputError(f"The pair {row} sums to {total:.9g}: make pI + pX + pY + pZ equal 1.")
         rows.append(tuple(row) if abs(total - 1) < _ROUNDING else tuple(p / total for p in row))
     return tuple(rows)
 
 
 def check_party_errors(name: str, value: Any) -> PartyErrors:
-    """One probability, or Alice's and Bob's. Two equal ones become one."""
+    """Checks one probability, or Alice's and Bob's. Two equal ones are returned as one."""
     if not isinstance(value, list | tuple) and np.ndim(value) == 0:
         return check_probability(name, value)
     if len(value) not in (1, 2):
@@ -60,12 +63,12 @@ def check_party_errors(name: str, value: Any) -> PartyErrors:
 
 
 def both_parties(errors: PartyErrors) -> tuple[float, float]:
-    """Alice's and Bob's, also if they are the same."""
+    """Returns Alice's and Bob's error, whether they are stored as one value or as two."""
     return errors if isinstance(errors, tuple) else (errors, errors)
 
 
 def check_gate_channel(name: str, value: Any) -> dict[str, float]:
-    """The chances of two-qubit Pauli errors, in the order of `TWO_QUBIT_ERRORS` and without 0s."""
+    """Checks a gate channel, and returns its non-zero chances in alphabetical order."""
     if value is None:
         return {}
     if not isinstance(value, Mapping):
@@ -91,19 +94,19 @@ def check_gate_channel(name: str, value: Any) -> dict[str, float]:
 
 
 def check_qubit(key: Any) -> int:
-    """A key of `readout_errors`."""
+    """Checks a key of `readout_errors`."""
     return check_integer("qubit", key, 0)
 
 
 def check_edge(key: Any) -> tuple[int, ...]:
-    """A key of `edge_errors`, sorted."""
+    """Checks a key of `edge_errors`, and returns its two qubits in rising order."""
     if not isinstance(key, tuple) or len(key) != 2 or key[0] == key[1]:
         raise InputError(f"Edge {key!r} is not a pair of different qubits such as (0, 1).")
     return tuple(sorted(map(check_qubit, key)))
 
 
 def per_party(name: str, value: Any, check_key: Callable[[Any], Any]) -> tuple[Any, ...]:
-    """Alice's and Bob's errors by site, from one mapping or two."""
+    """Checks errors by edge or by qubit, in one mapping or two, and returns Alice's and Bob's."""
     sides = [value or {}] * 2 if value is None or isinstance(value, Mapping) else value
     if not isinstance(sides, Sequence) or [isinstance(s, Mapping) for s in sides] != [True] * 2:
         raise InputError(f"{name}={value!r} is not allowed: give a dict, or one for each party.")

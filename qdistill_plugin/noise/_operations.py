@@ -1,4 +1,4 @@
-"""Which kinds of error a noise has, and how fast its time passes."""
+"""Answers questions about a noise's local operations: their errors, decay rates and durations."""
 
 from __future__ import annotations
 
@@ -25,17 +25,20 @@ def has_local_errors(noise: Noise) -> bool:
 
 
 def has_unequal_parties(noise: Noise) -> bool:
-    """Whether Alice has another `gate_error` or `measurement_error` than Bob."""
+    """Whether Alice and Bob differ in `gate_error` or `measurement_error`."""
     return isinstance(noise.gate_error, tuple) or isinstance(noise.measurement_error, tuple)
 
 
 def qubit_rates(noise: Noise) -> list[tuple[float, float]]:
-    """For Alice and for Bob, how fast a stored qubit's X and Y decay, and its Z, per second."""
+    """Returns (1/T2, 1/T1) for Alice and for Bob: the decay rates of X and Y, and of Z."""
     return [(1 / t2, 1 / t1) for t1, t2 in zip(*both_lifetimes(noise.t1, noise.t2), strict=True)]
 
 
 def decay_rates(noise: Noise) -> tuple[float, float]:
-    """How fast a waiting pair's X and Y eigenvalues decay, and its Z eigenvalue, per second."""
+    """Returns the decay rates of a waiting pair's X and Y eigenvalues, and of its Z eigenvalue.
+
+    They are per second, and are the sums of the two parties' `qubit_rates`.
+    """
     alice, bob = qubit_rates(noise)
     return alice[0] + bob[0], alice[1] + bob[1]
 
@@ -47,20 +50,23 @@ def has_lifetimes(noise: Noise) -> bool:
 
 
 def is_timed(noise: Noise) -> bool:
-    """Whether time enters the figures, which are then those of the order of work with retries."""
+    """Whether time enters the figures, through a pair rate or through decay.
+
+    The figures are then those of a run with retries, in the order of work.
+    """
     return noise.pair_rate is not None or has_lifetimes(noise)
 
 
 def check_seconds(noise: Noise) -> float:
-    """The time of reading a pair and of hearing the other side's bit."""
+    """The seconds that a parity check takes: reading a pair, and hearing the other side's bit."""
     return noise.measurement_time + noise.latency
 
 
 def seconds_per_cost(noise: Noise) -> float:
-    """The time that goes with one unit of cost, for the searches' estimates of decay.
+    """The seconds that one unit of cost takes, from which the searches estimate decay.
 
-    With a pair rate the unit is the wait for a raw pair. Without, it is a raw pair itself, and
-    each of those brings about one gate and one check.
+    With a pair rate, the unit is the mean wait for a raw pair. Without one, the unit is a raw pair,
+    and each raw pair needs roughly one gate and one check.
     """
     if noise.pair_rate is None:
         return noise.gate_time + check_seconds(noise)
@@ -68,7 +74,10 @@ def seconds_per_cost(noise: Noise) -> float:
 
 
 def step_costs(noise: Noise) -> tuple[float, float]:
-    """The time of a two-qubit gate and of a check, in waits for one raw pair; 0 without time."""
+    """The durations of a two-qubit gate and of a check, in units of the wait for a raw pair.
+
+    Both are 0 without a pair rate.
+    """
     rate = noise.pair_rate or 0.0
     return rate * noise.gate_time, rate * check_seconds(noise)
 

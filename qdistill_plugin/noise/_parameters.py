@@ -1,8 +1,8 @@
-"""One row for each argument of `Noise` other than the raw pairs.
+"""The table of the arguments of `Noise`, other than the raw pairs.
 
 The checks of `Noise`, the flags, the keys of a link file, the sweeps, the reports and the error
-budgets are all derived from this table. What a parameter does is in `_channels`, and who accepts
-it is in `_support`.
+budgets are all derived from this table. `_channels` says what each parameter does, and `_support`
+says which parts of qdistill accept it.
 """
 
 from __future__ import annotations
@@ -23,6 +23,7 @@ from qdistill_plugin.noise._noise_checks import (
 )
 from qdistill_plugin.noise._times import check_damping, check_duration, check_lifetime, check_rate
 
+# The kinds of quantity, in the words that an error message uses for them.
 PROBABILITY = "a probability"
 DURATION = "a time"
 RATE = "a rate"

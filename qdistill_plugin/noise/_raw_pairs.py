@@ -1,4 +1,4 @@
-"""What a noise says of its raw pairs."""
+"""Answers questions about a noise's raw pairs: their states, their fidelities and their order."""
 
 from __future__ import annotations
 
@@ -18,6 +18,9 @@ from qdistill_plugin.noise._two_qubits import (
     rotated,
 )
 
+_LEAST_POLARISATION = 1e-6
+"""A smaller component of a qubit's Bloch vector counts as 0."""
+
 
 def pairs_on_wires(noise: Noise, n: int, order: Sequence[int] | None = None) -> list[Pair]:
     """The pair on each of n wires, where wire i carries input pair ``order[i]``."""
@@ -34,7 +37,8 @@ def pairs_on_wires(noise: Noise, n: int, order: Sequence[int] | None = None) -> 
 
 def arriving_state(noise: Noise, pair: int) -> Matrix:
     """The density matrix of an input pair, after any rotations."""
-    pair = pair if noise.pairs[1:] else 0
+    if len(noise.pairs) == 1:
+        pair = 0
     if not noise.states:
         return (BELL_VECTORS.T * noise.pairs[pair]) @ BELL_VECTORS.conj()
     state = np.array(noise.states[pair])
@@ -42,14 +46,14 @@ def arriving_state(noise: Noise, pair: int) -> Matrix:
 
 
 def best_pairs_first(noise: Noise, n: int) -> list[int]:
-    """The n input pairs, by falling fidelity."""
+    """The indices of the n input pairs, from the highest fidelity to the lowest."""
     pairs = pairs_on_wires(noise, n)
     return sorted(range(n), key=lambda i: -_fidelity(noise, pairs[i]))
 
 
 def raw_fidelity(noise: Noise, k: int) -> float:
     """The joint fidelity of the k best raw pairs."""
-    pairs = noise.pairs * (k if len(noise.pairs) == 1 else 1)
+    pairs = noise.pairs * k if len(noise.pairs) == 1 else noise.pairs
     return prod(sorted(_fidelity(noise, pair) for pair in pairs)[-k:])
 
 
@@ -64,14 +68,16 @@ def all_werner(noise: Noise) -> bool:
 
 
 def werner_fidelity(noise: Noise) -> float | None:
-    """F if all pairs are the same Werner pair."""
+    """The fidelity if all pairs are the same Werner pair, and otherwise None."""
     return noise.pairs[0][0] if len(set(noise.pairs)) == 1 and all_werner(noise) else None
 
 
 def wrong_bell_states(noise: Noise) -> list[str]:
     """A hint for each Bell state other than Φ⁺ that some pairs are nearest to."""
+    if is_as_measured(noise):
+        return []
     hints = []
-    for pauli, state in () if is_as_measured(noise) else enumerate(BELL_SYMBOLS[1:], 1):
+    for pauli, state in enumerate(BELL_SYMBOLS[1:], 1):
         if found := [i for i, pair in enumerate(noise.pairs) if pair[pauli] > 0.5]:
             which = f"pairs {', '.join(map(str, found))}" if noise.pairs[1:] else "the raw pairs"
             fixed = ",".join(f"{noise.pairs[found[0]][error ^ pauli]:.6g}" for error in range(4))
@@ -83,15 +89,16 @@ def wrong_bell_states(noise: Noise) -> list[str]:
 
 
 def is_as_measured(noise: Noise) -> bool:
-    """Whether its pairs are measured states that nothing aligns."""
+    """Whether the pairs are measured states that are used without aligning rotations."""
     return bool(noise.states) and not noise.rotations
 
 
 def is_polarised(noise: Noise) -> bool:
-    """Whether either half of some pair favours a direction, as no Bell-diagonal pair's does."""
+    """Whether either qubit of some pair has a Bloch vector, which no Bell-diagonal pair has."""
     each = (correlations_of(np.array(state)) for state in noise.states)
-    return any(np.abs([c[0, 1:], c[1:, 0]]).max() > 1e-6 for c in each)
+    return any(np.abs([c[0, 1:], c[1:, 0]]).max() > _LEAST_POLARISATION for c in each)
 
 
 def _fidelity(noise: Noise, pair: Pair) -> float:
+    """A pair's fidelity with Φ⁺ or, if it is taken as measured, with the nearest Bell state."""
     return max(pair) if is_as_measured(noise) else pair[0]

@@ -1,7 +1,10 @@
-"""Other noises that measured pairs may truly have: resampled ones, and more cautious ones.
+"""Makes the other noises that measured pairs may truly have, given their counting noise.
 
-All keep the rotations of the given noise, because those are what the lab will apply. Over a fibre,
-the measured states are those at the source.
+A *resampled* noise has states that were drawn from the counts by `refitted`. A *cautious* noise has
+the fitted states with their errors raised, and is what a search is given.
+
+Both keep the rotations of the given noise, because those are what the lab will apply. Over a fibre,
+the measured states are those at the source, and each new state is sent through the fibre again.
 """
 
 from __future__ import annotations
@@ -24,20 +27,24 @@ from qdistill_plugin.noise._noise import (
 from qdistill_plugin.noise._raw_pairs import pairs_on_wires
 from qdistill_plugin.noise._two_qubits import BELL_VECTORS, Matrix, unitary_of
 
-_MOST_ADMIXED = 0.9
-"""However few the counts, a cautious state keeps a tenth of the fitted one."""
+_MAX_MIXED_IN = 0.9
+"""The largest share of a cautious state that may be added errors. However few the counts, it keeps
+a tenth of the fitted state.
+"""
 
 NewErrors = Callable[[Matrix, Matrix | None], Matrix]
-"""From a pair's three error probabilities and their standard errors, if known, to new ones."""
+"""A function from a pair's three error probabilities and their standard errors to new
+probabilities. The standard errors are None for a state without counts.
+"""
 
 
 def count_sources(noises: Sequence[Noise]) -> int:
-    """The number of different tomographies with counts that these noises rest on."""
+    """Returns the number of different tomographies whose counts these noises keep."""
     return len({data.counts for noise in noises for data in counts_of(noise) if data})
 
 
 def resampled(noises: Sequence[Noise]) -> Iterator[list[Noise]]:
-    """The noises, such as the links of a chain, under each resample of their counts."""
+    """Yields the list of noises, such as the links of a chain, once for each resample."""
     states = {id(noise): (noise, _resampled_states(as_emitted(noise))) for noise in noises}
     for index in range(RESAMPLES):
         drawn = {
@@ -54,7 +61,10 @@ def _with_new_states(noise: Noise, states: Any) -> Noise:
 
 
 def _resampled_states(noise: Noise) -> Matrix | None:
-    """Indexed by [resample, pair]. A pair without counts stays as it is."""
+    """Returns states indexed by [resample, pair], or None if the noise has no counts.
+
+    A pair without counts has the same state in every resample.
+    """
     if not any(counts_of(noise)):
         return None
     each = zip(noise.states, counts_of(noise), strict=False)  # one state may stand for all pairs
@@ -63,11 +73,11 @@ def _resampled_states(noise: Noise) -> Matrix | None:
 
 
 def with_errors_raised(noise: Noise, new_errors: NewErrors, *, whole_states: bool) -> Noise:
-    """A copy whose measured pairs have more of each error mixed into them.
+    """Returns a copy whose measured pairs have their three errors raised to `new_errors`.
 
-    The errors of a pair are the three Bell states that it has least of, after its rotations. Own
-    outcomes tell more states apart, such as 00 from 11, so with `whole_states` they are its three
-    weakest eigenvectors. `new_errors` must not lower any.
+    The errors of a pair are the weights of its three weakest Bell states, after its rotations. A
+    protocol with own outcomes tells more states apart, such as 00 from 11, so with `whole_states`
+    they are the weights of its three weakest eigenvectors. `new_errors` must not lower any of them.
     """
     if noise.fibre is not None:
         return changed_at_source(
@@ -87,28 +97,33 @@ def with_errors_raised(noise: Noise, new_errors: NewErrors, *, whole_states: boo
         errors, spread = _weights(state, vectors), None
         if draws is not None:
             spread = np.sqrt(np.square(_weights(draws, vectors) - errors).mean(axis=0))
-        states.append(_admixed(state, vectors, new_errors(errors, spread) - errors))
+        states.append(_with_weights_raised(state, vectors, new_errors(errors, spread) - errors))
     if np.array_equal(states, noise.states):
         return noise
     return with_states(noise, states, noise.rotations)
 
 
 def _weights(states: Matrix, vectors: Matrix) -> Matrix:
+    """Returns ⟨v|ρ|v⟩ for each state ρ and each row v of `vectors`, with v on the last axis."""
     return np.einsum("va,...ab,vb->...v", vectors.conj(), states, vectors).real
 
 
-def _admixed(state: Matrix, vectors: Matrix, increases: Matrix) -> Matrix:
-    """The mixture of a state with three orthogonal vectors that raises their weights by this."""
+def _with_weights_raised(state: Matrix, vectors: Matrix, increases: Matrix) -> Matrix:
+    """Mixes three orthogonal vectors into a state, so that their weights rise by `increases`.
+
+    Mixing also dilutes the weights that the state has, which the shares make up for.
+    """
     errors = _weights(state, vectors)
     shares = increases + errors * increases.sum() / (1 - errors.sum())
-    shares *= _MOST_ADMIXED / max(_MOST_ADMIXED, shares.sum())
+    shares *= _MAX_MIXED_IN / max(_MAX_MIXED_IN, shares.sum())
     return (1 - shares.sum()) * state + (vectors.T * shares) @ vectors.conj()
 
 
 def with_depolarized_pairs(noise: Noise, survivals: Sequence[float]) -> Noise:
-    """A copy with one pair for each chance that it reaches its place without being depolarized.
+    """Returns a copy with one pair for each survival, depolarized with the chance 1 - survival.
 
-    Pairs from counts keep their states, rotations and counts. Others keep their Bell diagonal.
+    Pairs from counts keep their whole states, rotations and counts. Others keep only their Bell
+    diagonal.
     """
     if noise.fibre is not None and any(counts_of(noise)):  # they are of the pairs as emitted
         return changed_at_source(noise, lambda each: with_depolarized_pairs(each, survivals))

@@ -21,7 +21,9 @@ from qdistill_plugin.noise._raw_pairs import is_as_measured
 class Feature(NamedTuple):
     """Something that a noise may have: a parameter, or a form or combination of parameters.
 
-    In its `words`, {pairs} stands for the number of pairs.
+    Attributes:
+        words: What a refusal calls it. In them, {pairs} stands for the number of pairs.
+        is_in: Tells whether a noise has it.
     """
 
     words: str
@@ -58,10 +60,10 @@ class Engine:
     """What one part of qdistill does with each of `FEATURES`.
 
     Attributes:
-        refusal: The words before the feature that it refuses.
-        heading: Of its column in the manual.
+        refusal: The start of its error message, which the name of the feature completes.
+        heading: The heading of its column in the manual's table.
         takes: The features that enter its result.
-        unaffected_by: Those that it accepts because they cannot change its result.
+        unaffected_by: The features that it accepts because they cannot change its result.
         advice: For a feature that it refuses, the reason and what to do instead.
     """
 
@@ -103,7 +105,7 @@ EXACT = Engine(
     "`evaluate`",
     (*_PAIRS, *_ERRORS, *_BY_SITE, *_LINK, "damping"),
 )
-"""With its error budget, and the simulations of `--check`."""
+"""The exact evaluators, together with the error budget and the simulations of `--check`."""
 DESIGN = Engine(
     "A design cannot take", "`design`", (*_PAIRS, *_ERRORS, *_BY_SITE, *_LINK, "damping")
 )

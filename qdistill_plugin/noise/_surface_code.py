@@ -15,13 +15,13 @@ from qdistill_plugin.noise._noise_checks import Pair
 BARE = 1
 """The distance of a qubit that is not encoded."""
 MAX_DISTANCE = 2000
-"""Such a patch has eight million qubits."""
+"""The largest code distance that is accepted. Such a patch has eight million qubits."""
 _INJECTION_FAULTS = 2.5
-"""An injected pair errs this many times as often as a physical operation."""
+"""By default, an injected pair errs this many times as often as a physical operation. It is one of
+the published constants that `SurfaceCode` cites."""
 _INJECTION_STEPS = 167
-"""Fitted to the success of 0.8464 that Marqversen et al. give at a physical error of 0.001."""
-_LOWEST_PHYSICAL_ERROR = 1e-12
-_MOST_GROWTH_STEPS = 1000
+"""By default, injection succeeds with the chance (1 - p) to this power. It is fitted to the success
+of 0.8464 that Marqversen et al. give at p = 0.001."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -138,12 +138,13 @@ class SurfaceCode:
 
 CONSTANTS = {each.name: each.default for each in fields(SurfaceCode)[2:]}
 """The constants of the fit, with their defaults."""
+# The ranges that the arguments of `SurfaceCode` must lie in.
 _WHOLE_NUMBERS = {
     "injection_distance": (BARE + 1, MAX_DISTANCE),
     "injection_qubits": (1, 10**8),
-    "growth_steps": (0, _MOST_GROWTH_STEPS),
+    "growth_steps": (0, 1000),
 }
-_LOWEST = {"physical_error": _LOWEST_PHYSICAL_ERROR, "patch_factor": 1.0}
+_LOWEST = {"physical_error": 1e-12, "patch_factor": 1.0}
 _ABOVE_ZERO = ("cycle_time", "prefactor", "threshold", "injection_success", "seam_threshold")
 _CHANCES = ("physical_error", "threshold", "injection_error", "injection_success", "seam_threshold")
 _LARGEST_FACTOR = 1e6
@@ -160,7 +161,8 @@ def _checked(name: str, value: Any) -> float | None:
         number = nan
     if name in _CHANCES:
         check_probability(name, value)
-    lowest, highest = _LOWEST.get(name, 0.0), inf if name == "cycle_time" else _LARGEST_FACTOR
+    lowest = _LOWEST.get(name, 0.0)
+    highest = inf if name == "cycle_time" else _LARGEST_FACTOR
     if not lowest <= number < highest or (name in _ABOVE_ZERO and not number):
         wanted = "above 0" if name in _ABOVE_ZERO else f"of at least {lowest:g}"
         limit = f" and below {highest:g}" if number >= highest > 0 and highest < inf else ""
@@ -197,7 +199,7 @@ def operations_at(code: SurfaceCode, distance: int) -> dict[str, float]:
 
 
 def noise_at(code: SurfaceCode, distance: int, pair: Pair = (1.0, 0.0, 0.0, 0.0)) -> Noise:
-    """What a stage at this distance sees, if it receives such pairs."""
+    """Returns the noise of a stage at this distance, whose input pairs are `pair`."""
     errors: dict[str, Any] = operations_at(code, distance)
     return Noise(pairs=pair, **errors)
 
@@ -218,7 +220,11 @@ def injection_success(code: SurfaceCode, before: int, after: int) -> float:
 
 
 def moved(code: SurfaceCode, pair: Pair, before: int, after: int) -> Pair:
-    """A pair after any injection and growth that take it from one distance to a larger one."""
+    """Returns a pair after the move from the distance `before` to the distance `after`.
+
+    A bare pair is first injected into a patch, and a patch that is too small then grows. Each step
+    adds depolarizing.
+    """
     chances = []
     if before == BARE < after:
         usual = _INJECTION_FAULTS * code.physical_error

@@ -20,7 +20,7 @@ def _number(value: Any) -> float:
 
 
 def check_rate(name: str, value: Any) -> float | None:
-    """A pair rate, if one is given."""
+    """Checks a pair rate, which may be None."""
     if value is None:
         return None
     if not 0 < (rate := _number(value)) < inf:
@@ -29,21 +29,21 @@ def check_rate(name: str, value: Any) -> float | None:
 
 
 def check_damping(name: str, value: Any) -> bool:
-    """The switch for true relaxation."""
+    """Checks the switch `damping`."""
     if value not in (True, False):
         raise InputError(f"{name}={value!r} is not allowed: give True or False. t1 sets it.")
     return bool(value)
 
 
 def check_duration(name: str, value: Any) -> float:
-    """The time that something takes."""
+    """Checks a duration in seconds."""
     if not 0 <= (seconds := _number(value)) < inf:
         raise InputError(f"{name}={value!r} is not allowed: give seconds, 0 or more.")
     return seconds
 
 
 def check_lifetime(name: str, value: Any) -> Lifetime:
-    """One lifetime, or two."""
+    """Checks one lifetime, or Alice's and Bob's. Two equal ones are returned as one."""
     if value is None:
         return None
     is_list = hasattr(value, "__len__") and not isinstance(value, str)

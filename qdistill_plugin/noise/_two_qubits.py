@@ -17,14 +17,16 @@ from qdistill_plugin.circuits._circuit import Angles
 Matrix = NDArray[Any]
 PAULIS = np.array([np.eye(2), [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 PRODUCTS = np.einsum("iab,jcd->ijacbd", PAULIS, PAULIS).reshape(16, 4, 4)
-"""P ⊗ Q, at 4P + Q."""
+"""The 16 matrices P ⊗ Q, at the index 4P + Q, where I, X, Y and Z are 0 to 3."""
 BELL_VECTORS = PRODUCTS[:4] @ np.array([1, 0, 0, 1]) / np.sqrt(2)
-"""Φ⁺ after I, X, Y and Z on Bob's half."""
+"""The Bell states as rows: Φ⁺ after I, X, Y and Z on Bob's half."""
 BELL_NAMES = ("Phi+", "Psi+", "Psi-", "Phi-")
 BELL_SYMBOLS = ("Φ⁺", "Ψ⁺", "Ψ⁻", "Φ⁻")
 BELL_CORRELATIONS = np.einsum("ea,pab,eb->ep", BELL_VECTORS.conj(), PRODUCTS, BELL_VECTORS)
 BELL_CORRELATIONS = BELL_CORRELATIONS.real.round()
-"""Those of each Bell state. Divided by 4, it takes correlations to the Bell diagonal."""
+"""The 16 values ⟨P ⊗ Q⟩ of each Bell state, as rows. Divided by 4, this matrix takes a state's
+correlations to its Bell diagonal.
+"""
 
 
 def correlations_of(state: Matrix) -> Matrix:
@@ -35,12 +37,12 @@ def correlations_of(state: Matrix) -> Matrix:
 def bell_diagonal(state: Matrix) -> list[float]:
     """The probabilities of the errors I, X, Y and Z on Φ⁺."""
     errors = (BELL_CORRELATIONS[1:] @ correlations_of(state).ravel() / 4).clip(0, 1)
-    errors[errors < 1e-15] = 0
+    errors[errors < 1e-15] = 0  # floating-point rounding
     return [max(0.0, 1 - errors.sum()), *errors]
 
 
 def unitary_of(angles: Angles) -> Matrix:
-    """Qiskit's gate U."""
+    """The matrix of Qiskit's gate U(θ, φ, λ)."""
     cos, sin = np.cos(angles[0] / 2), np.sin(angles[0] / 2)
     left, right = (np.diag([1, np.exp(1j * angle)]) for angle in angles[1:])
     return left @ np.array([[cos, -sin], [sin, cos]]) @ right
@@ -58,17 +60,23 @@ def exchanged(matrix: Matrix) -> Matrix:
 
 
 def transposed_spectrum(state: Matrix) -> Matrix:
-    """The rising eigenvalues of the partial transpose."""
+    """The eigenvalues of a state's partial transpose, in rising order."""
     return np.linalg.eigvalsh(state.reshape(2, 2, 2, 2).transpose(0, 3, 2, 1).reshape(4, 4))
 
 
 def is_entangled(state: Matrix) -> bool:
-    """By the partial transpose, which decides it for two qubits (Peres; Horodecki et al., 1996)."""
+    """Whether the partial transpose has a negative eigenvalue.
+
+    For two qubits, that is equivalent to entanglement (Peres; Horodecki et al., 1996).
+    """
     return bool(transposed_spectrum(state)[0] < -1e-12)
 
 
 def matrix_of(correlations: Matrix) -> Matrix:
-    """The density matrix of several pairs, from an axis of 16 for each. The first is leftmost."""
+    """Converts the Pauli correlations of one or more pairs to their joint density matrix.
+
+    `correlations` has an axis of length 16 for each pair. The first pair is the leftmost factor.
+    """
     count = correlations.ndim
     for _ in range(count):
         correlations = np.tensordot(correlations, PRODUCTS / 4, (0, 0))

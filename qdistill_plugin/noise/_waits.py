@@ -19,9 +19,10 @@ from qdistill_plugin.noise._operations import check_seconds, has_lifetimes
 
 
 def events_with_waits(circuit: Circuit, noise: Noise, *, reuse_qubits: bool) -> list[Event]:
-    """One run without retries. Unless it reuses qubits, all pairs arrive first and are read last.
+    """Returns the events of one run without retries, including its waits.
 
-    It is a run in layers or, if pairs decay, in the order of work.
+    With `reuse_qubits` they are those of `events_of_run`. Otherwise all pairs arrive first and are
+    read last, and the gates run in layers or, if pairs decay, in the order of work.
     """
     events: Sequence[Event]
     if reuse_qubits:
@@ -31,17 +32,23 @@ def events_with_waits(circuit: Circuit, noise: Noise, *, reuse_qubits: bool) -> 
     else:
         events = schedule_of(circuit).events
     if has_lifetimes(noise):
-        events = cast("list[Event]", _one_at_a_time(events, noise, {}))
+        events = cast("list[Event]", _with_sequential_waits(events, noise, {}))
     return list(events) if reuse_qubits else in_blocks(events)
 
 
 def retried_steps_with_waits(circuit: Circuit, noise: Noise) -> list[Step]:
-    """The order of work with its retries. Stored pairs also wait through the failed attempts."""
-    return _one_at_a_time(steps_with_retries(circuit), noise, {})
+    """Returns the steps in the order of work with retries, including their waits.
+
+    Stored pairs also wait through the failed attempts of other groups.
+    """
+    return _with_sequential_waits(steps_with_retries(circuit), noise, {})
 
 
-def _one_at_a_time(steps: Sequence[Step], noise: Noise, live: dict[int, int]) -> list[Step]:
-    """Replaces the waits of a run in layers. `live` has the qubit of each stored pair, by wire."""
+def _with_sequential_waits(steps: Sequence[Step], noise: Noise, live: dict[int, int]) -> list[Step]:
+    """Replaces the waits among the steps by those of a run that does one thing at a time.
+
+    `live` maps the wire of each stored pair to its register qubit, and is updated in place.
+    """
     written: list[Step] = []
 
     def wait(layers: int, seconds: float, busy: Sequence[int] = ()) -> None:
@@ -51,7 +58,7 @@ def _one_at_a_time(steps: Sequence[Step], noise: Noise, live: dict[int, int]) ->
 
     for step, following in zip(steps, [*steps[1:], None], strict=False):
         if isinstance(step, RetryLoop):
-            written.append(RetryLoop(_one_at_a_time(step.steps, noise, live)))
+            written.append(RetryLoop(_with_sequential_waits(step.steps, noise, live)))
         elif not isinstance(step, Wait):
             written.append(step)
             if isinstance(step, Arrival):

@@ -1,4 +1,8 @@
-"""Sheets as density matrices: in the standard basis, with real and imaginary parts joined."""
+"""Reads sheets as density matrices in the standard basis.
+
+Each sheet is cut into 4 × 4 blocks. Blocks that are a real and an imaginary part are paired, and
+each matrix is then transformed from the basis that its labels or titles name.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +14,7 @@ import numpy as np
 
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._text import shown
-from qdistill_plugin.noise._states import MAX_DISTANCE, USUAL_BASIS, nearest_state
+from qdistill_plugin.noise._states import MAX_DISTANCE_TO_STATE, USUAL_BASIS, nearest_state
 from qdistill_plugin.noise._two_qubits import Matrix, exchanged
 from qdistill_plugin.readers.lab._bases import (
     STANDARD,
@@ -25,10 +29,22 @@ from qdistill_plugin.readers.lab._sheets import Row, Sheet
 from qdistill_plugin.readers.tables._cells import are_indices
 
 _STATE = r"rho|ρ|state|dm|density matrix"
+"""Matches the names by which the state is chosen among several matrices."""
+_MAX_IMAGINARY_TRACE = 0.25
+"""An untitled block with a smaller trace is an imaginary part. That has the trace 0, and a real
+part has 1, so the value is not critical."""
 
 
 class _Square(NamedTuple):
-    """A 4 × 4 block as it is written: a whole matrix, or its part 're' or 'im'."""
+    """A 4 × 4 block as it is written in the file.
+
+    Attributes:
+        values: Its entries.
+        name: The nearest title above it.
+        part: 're' or 'im' if it is labelled as that part of a matrix, and otherwise ''.
+        rows: The basis that the labels of its rows name, if any.
+        columns: The same for its columns.
+    """
 
     values: Matrix
     name: str
@@ -38,7 +54,10 @@ class _Square(NamedTuple):
 
 
 def matrices_in(sheets: list[Sheet], others: list[str]) -> tuple[dict[str, Matrix], list[str]]:
-    """The matrices by what to call them, and notes. `others` are titles of no one sheet."""
+    """Returns the matrices, keyed by the name that a message uses for each, and notes.
+
+    `others` are the titles and comments that belong to no one sheet.
+    """
     notes: list[str] = []
     squares: list[_Square] = []
     titles = list(others)
@@ -49,15 +68,15 @@ def matrices_in(sheets: list[Sheet], others: list[str]) -> tuple[dict[str, Matri
             continue
         if len(sheets) > 1 and re.fullmatch(rf"\W*{POLAR[4:]}.{{0,20}}", name, re.I):
             raise InputError(f"It has a table of {shown(name)}: give real and imaginary parts.")
-        sheet, said = as_square(sheet)
+        sheet, more = as_square(sheet)
         titles += sheet.titles + [cell for cell in sheet.header[: sheet.width % 4] if " " in cell]
-        notes += said
+        notes += more
         squares += _squares(sheet, notes)
     labelled = [basis for s in squares for basis in (s.rows, s.columns) if basis is not None]
     shared = basis_in_titles(titles, labelled)
     bases = [basis.note for basis in (*labelled, shared) if basis and basis.note]
     notes += bases
-    paired = _paired(squares, notes)
+    paired = _grouped_by_matrix(squares, notes)
     is_bare = any(not any(part.rows or part.columns for part in parts) for _, parts in paired)
     if is_bare and not shared and not all(map(STANDARD.equals, labelled)):
         raise InputError("Only some of its matrices have the labels of a basis: label each one.")
@@ -69,11 +88,12 @@ def matrices_in(sheets: list[Sheet], others: list[str]) -> tuple[dict[str, Matri
         notes.append("Qiskit's arrays have qubit 0 on the right, so its qubit 1 is Alice's here.")
     elif not bases:
         notes.append(USUAL_BASIS)
-    return _chosen(matrices, notes), list(dict.fromkeys(notes))
+    return _chosen_states(matrices, notes), list(dict.fromkeys(notes))
 
 
 def _squares(sheet: Sheet, notes: list[str]) -> Iterator[_Square]:
-    skip = sheet.width % 4  # the columns of labels, which are two in Re, HH
+    """Yields one `_Square` for every four rows of a sheet, times any factor in its titles."""
+    skip = sheet.width % 4  # the columns of labels, of which a row such as `Re, HH, ...` has two
     if skip > 1 and not (skip == 2 and all(map(part_of, sheet.column(0)))):
         skip = 0
     if len(sheet.rows) % 4 or sheet.width - skip not in (4, 8):
@@ -90,9 +110,8 @@ def _squares(sheet: Sheet, notes: list[str]) -> Iterator[_Square]:
     ]
     name = titles[-1] if titles else ""
     corner = " ".join(sheet.header[:skip])
-    part = part_of(corner) or next(
-        (part_of(title) for title in titles[:-3:-1] if part_of(title)), ""
-    )
+    # The header's corner, or else one of the two nearest titles, may say which part this is.
+    part = next(filter(None, map(part_of, [corner, *reversed(titles[-2:])])), "")
     is_counted = skip and are_indices(sheet.column(0))
     for start in range(0, len(sheet.rows), 4):
         rows = sheet.rows[start : start + 4]
@@ -101,16 +120,21 @@ def _squares(sheet: Sheet, notes: list[str]) -> Iterator[_Square]:
         left, header = checked_basis(labels), sheet.header[skip:]
         values = values * np.prod(factors)
         if values.shape == (4, 8):
-            yield _of_two_halves(values, header, name, left, notes)
+            yield _square_of_eight_columns(values, header, name, left, notes)
         else:
             own = part_of(" ".join([*labels, *header])) or (part if len(sheet.rows) == 4 else "")
             yield _Square(values, name, own, left, checked_basis(header))
 
 
-def _of_two_halves(
+def _square_of_eight_columns(
     values: Matrix, header: list[str], name: str, left: Basis | None, notes: list[str]
 ) -> _Square:
-    """Eight columns are the two parts, side by side or alternating. Only one way gives a state."""
+    """Joins eight columns of real and imaginary parts into one complex matrix.
+
+    The parts may be side by side or alternate, with either first. Of the readings that the headings
+    allow, the one nearest to a state is taken. If a different one also gives a state, the table is
+    refused.
+    """
     options, problem = [], InputError("It has 8 columns of complex numbers: give a 4 × 4 matrix.")
     for first, second, how in (
         (slice(4), slice(4, 8), "side by side"),
@@ -137,7 +161,9 @@ def _of_two_halves(
     if not options:
         raise problem
     _, best, parts, how = min(options, key=lambda option: option[0])
-    if any(far <= MAX_DISTANCE and np.abs(m - best).max() > 1e-9 for far, m, *_ in options):
+    if any(
+        far <= MAX_DISTANCE_TO_STATE and np.abs(m - best).max() > 1e-9 for far, m, *_ in options
+    ):
         raise InputError(
             "Its real and imaginary parts can be paired in two ways that both give a state. Write "
             "the entries as complex numbers, such as 0.5+0.1j."
@@ -145,32 +171,36 @@ def _of_two_halves(
     if not any("a list of 16" in note for note in notes):
         notes.append(f"The table was read as the real and imaginary parts, {how}.")
     top = parts[0].columns or parts[1].columns
+    # The two parts may list their columns in different orders.
     turn = (parts[1].columns or top or STANDARD).vectors.conj().T @ (top or STANDARD).vectors
     return _Square(parts[0].values + parts[1].values @ turn, name, "", left, top)
 
 
 def _in_standard_basis(parts: list[_Square], shared: Basis | None) -> Matrix:
-    """The sum of the parts. Labels on only the rows, the columns or one part hold for all."""
+    """Transforms a matrix's parts to the standard basis, and adds them.
+
+    Labels on only the rows, only the columns or only one part hold for all. Without any labels, the
+    basis is `shared`, which comes from the titles.
+    """
     total = np.zeros((4, 4), complex)
     for part in parts:
-        like = (
-            part
-            if part.rows or part.columns
-            else next((p for p in parts if p.rows or p.columns), part)
-        )
-        rows = like.rows or like.columns or shared or STANDARD
-        total += rows.vectors @ part.values @ (like.columns or rows).vectors.conj().T
+        labelled = next((each for each in (part, *parts) if each.rows or each.columns), part)
+        rows = labelled.rows or labelled.columns or shared or STANDARD
+        total += rows.vectors @ part.values @ (labelled.columns or rows).vectors.conj().T
     return total
 
 
-def _paired(squares: list[_Square], notes: list[str]) -> list[tuple[str, list[_Square]]]:
-    """Each matrix's name and parts. An imaginary part is known by its title, or has no trace."""
+def _grouped_by_matrix(squares: list[_Square], notes: list[str]) -> list[tuple[str, list[_Square]]]:
+    """Pairs real with imaginary parts, and returns each matrix's name and its one or two parts.
+
+    An imaginary part is recognised by its title, or by having no trace.
+    """
 
     def is_imaginary(square: _Square) -> bool:
         if square.values.real.any() and square.values.imag.any():
             return False
         trace = np.trace(_in_standard_basis([square], None))
-        return square.part == "im" or (not square.part and abs(trace) < 0.25)
+        return square.part == "im" or (not square.part and abs(trace) < _MAX_IMAGINARY_TRACE)
 
     marks = list(map(is_imaginary, squares))
     reals = [square for square, mark in zip(squares, marks, strict=True) if not mark]
@@ -199,12 +229,16 @@ def _paired(squares: list[_Square], notes: list[str]) -> list[tuple[str, list[_S
 
 
 def _stem(name: str) -> str:
-    """A title without its punctuation and its 'real part'."""
+    """Returns a title without its punctuation and without words such as 'real part of'."""
     return " ".join(re.findall(r"[^\W_]+", re.sub(r"\bparts?\b|\bof\b", "", without_part(name))))
 
 
-def _chosen(matrices: list[tuple[str, Matrix]], notes: list[str]) -> dict[str, Matrix]:
-    """Matrices whose names differ only in a number are one for each pair. Others need a choice."""
+def _chosen_states(matrices: list[tuple[str, Matrix]], notes: list[str]) -> dict[str, Matrix]:
+    """Decides which of a file's matrices are states of pairs, and names them for messages.
+
+    If their names differ only in a number or a letter, there is one for each pair. Otherwise
+    exactly one must have a name such as rho, and only that one is taken.
+    """
     names = [_stem(name) for name, _ in matrices]
     if len({re.sub(r"\d+|\b[a-z]\b|\s", "", name) for name in names} - {""}) > 1:
         states = [i for i, name in enumerate(names) if re.fullmatch(_STATE, name)]
@@ -221,5 +255,5 @@ def _chosen(matrices: list[tuple[str, Matrix]], notes: list[str]) -> dict[str, M
     if len(matrices) == 1:
         return {"The matrix": matrices[0][1]}
     notes.append(f"Its {len(matrices)} matrices are one for each pair, in the order of the file.")
-    titles = [f", {shown(name)}," * bool(re.search("[^\\d ]", name)) for name, _ in matrices]
+    titles = [f", {shown(name)}," if re.search(r"[^\d ]", name) else "" for name, _ in matrices]
     return {f"Matrix {i + 1} of {len(titles)}{titles[i]}": m for i, (_, m) in enumerate(matrices)}
