@@ -1,10 +1,15 @@
-"""The labels of two-qubit basis states. What looks like a basis is understood or refused."""
+"""Works out the basis of a density matrix from its labels and titles.
+
+Reading a matrix in the wrong basis gives a valid but wrong state. So anything that looks like a
+basis is either understood or refused, and is never ignored.
+"""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +31,8 @@ _QUBITS = {
     **dict.fromkeys(("da", "+-", "pm"), (_X, "D, P and + are (H + V)/√2")),
     "rl": (_Y, "R is (H + iV)/√2"),
 }
-"""The letters of one qubit, their states as rows, and the convention to state."""
+"""For each pair of letters that labels one qubit: its two states as rows, and the convention that
+the report has to state."""
 _BELL = {
     name: np.array(vector) / np.sqrt(2)
     for names, vector in (
@@ -42,8 +48,10 @@ _WORDS = {
     "uparrow": "↑", "downarrow": "↓", "rangle": "", "langle": "", "ket": "", "bra": "",
     "rho": "", "ρ": "", "horizontal": "h", "vertical": "v", "ground": "g", "excited": "e",
 }  # fmt: skip
+"""The words that may occur in a label, and the letter that stands for each."""
 _WORD = re.compile("|".join(sorted(_WORDS, key=len, reverse=True)))
 _PART = r"(?<![a-z])(?:(re(?:al)?)|im(?:ag(?:inary)?)?)(?![a-z])"
+"""Matches a word for the real or the imaginary part. Its group is filled only for the real one."""
 _FIX = (
     "Label the states as 00, 01, 10, 11, as HH, HV, VH, VV or as Phi+, Phi-, Psi+, Psi-, in any "
     "order."
@@ -53,16 +61,21 @@ _OTHER_BASIS = (
     r"(\w+\W)?basis|\bbasis\W{1,4}(of |is )?(the )?(bell|magic|circular|diagonal)"
     r"|\bbell\W(repr|frame)|singlet.*triplet|triplet.*singlet"
 )
+"""Matches a title that names a basis other than the standard one, such as 'in the Bell basis'."""
 _NAMES_A_BASIS = rf"basis|\blabels\b|\border(ed|ing)?\b(?! to)|({_PART}.{{1,12}}?){{4}}"
+"""Matches a title that speaks of any basis or order, or lists real and imaginary parts."""
 _USUAL_BASIS = r"comput|standard|canonical|logical|product|polari|time.?bin|\b(z+|h\W?v|0\W?1)\b"
+"""Matches a name of the standard basis."""
 BOB_FIRST = r"bob\W{0,3}(first|alice)|bob((?!alice).){0,20}\bleft"
-_TURNED = (
+"""Matches a title that puts Bob's qubit before Alice's."""
+_OTHER_CONVENTION = (
     rf"transpos|conjugat|endian|\b[lm]sb\b|revers\w* (order|[qu]*bit)|bits? revers|{BOB_FIRST}"
 )
+"""Matches a title by which the matrix may be transposed, or its qubits in the other order."""
 
 
 class Basis(NamedTuple):
-    """The states that four labels name, as columns, and what to tell the user."""
+    """The four states that some labels name, as columns, and a note for the report."""
 
     vectors: Matrix
     note: str
@@ -76,13 +89,13 @@ STANDARD = Basis(np.eye(4), "")
 
 
 def part_of(text: str) -> str:
-    """'re' or 'im' if a label or a title names just one of the two parts, or ''."""
+    """Returns 're' or 'im' if a label or a title names just one of the two parts, and else ''."""
     found = {"re" if real else "im" for real in re.findall(_PART, _spaced(text))}
     return found.pop() if len(found) == 1 else ""
 
 
 def without_part(text: str) -> str:
-    """The text in lower case, without its Re or Im."""
+    """Returns the text in lower case, without its Re or Im."""
     return re.sub(_PART, "", _spaced(text))
 
 
@@ -93,13 +106,13 @@ def is_left_handed(text: str) -> bool:
 
 
 def _spaced(text: str) -> str:
-    """ReHH and rhoReal as two words."""
+    """Splits names such as ReHH and rhoReal into two words, in lower case."""
     return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=rho)(?=re|im)", " ", text).lower()
 
 
 @lru_cache(maxsize=1024)
 def plain_label(label: str) -> str:
-    """A label as its bare letters.
+    """Reduces a label to its bare letters.
 
     >>> [plain_label(label) for label in ("Re <H_A V_B|", "Psi_minus", "late-early", "10.0")]
     ['hv', 'ψ-', 'le', '10']
@@ -109,6 +122,7 @@ def plain_label(label: str) -> str:
         return f"{value.real:02.0f}"  # as a spreadsheet or R leaves 00 and 01
     text = _WORD.sub(lambda word: _WORDS[word[0]], without_part(label))
     text = re.sub(r"[\s|<>⟨⟩〈〉(){}\[\]$\\^_,⊗:\"']", "", text)
+    # Drop the marks of the parties, as in H_A V_B, H1V2, H_s V_i (signal and idler) or H/V.
     match = re.fullmatch(r"(.)a(.)b|([hv])1([hv])2|(.)s(.)i|(\w)[-/](\w)", text)
     return "".join(filter(None, match.groups())) if match else text
 
@@ -120,7 +134,11 @@ def is_label(cell: str) -> bool:
 
 
 def basis_of(labels: Sequence[str]) -> Basis | None:
-    """The basis that four labels name, or None. The numbers 0 to 3, or 1 to 4, are indices."""
+    """Returns the basis that four labels name, or None.
+
+    They may be the Bell states, products of two letters for each party, or the indices 0 to 3 or 1
+    to 4, in any order.
+    """
     plain = [plain_label(label) for label in labels]
     if len(set(plain)) != 4 or len(plain) != 4:
         return None
@@ -133,18 +151,17 @@ def basis_of(labels: Sequence[str]) -> Basis | None:
         sides = [next((p for p in _QUBITS if {*p} == {s[i] for s in plain}), "") for i in (0, 1)]
         if not all(sides):
             return None
-        (alice, hers), (bob, his) = (_QUBITS[side] for side in sides)
+        (alice, alices_convention), (bob, bobs_convention) = (_QUBITS[side] for side in sides)
         vectors = [
             np.kron(alice[sides[0].index(a)], bob[sides[1].index(b)]) for a, b in map(tuple, plain)
         ]
-        conventions = list(filter(None, dict.fromkeys([hers, his])))
+        conventions = list(filter(None, dict.fromkeys([alices_convention, bobs_convention])))
     else:
         indices = [
             re.sub(r"^[|<⟨]|[|>⟩]$", "", without_part(label).strip("_ ")) for label in labels
         ]
-        if not are_indices(ordered := sorted(indices)):
-            return None
-        if number_of(ordered[0]) is None:
+        ordered = sorted(indices)
+        if not are_indices(ordered) or number_of(ordered[0]) is None:
             return None
         vectors = [np.eye(4)[ordered.index(index)] for index in indices]
     matrix = np.array(vectors).T
@@ -157,7 +174,10 @@ def basis_of(labels: Sequence[str]) -> Basis | None:
 
 
 def checked_basis(labels: Sequence[str]) -> Basis | None:
-    """As `basis_of`, but None only if there are no labels, or if they merely count."""
+    """Like `basis_of`, but refuses labels that it does not understand.
+
+    It returns None only if there are no labels, or if they are just indices or just Re and Im.
+    """
     if not labels or are_indices([without_part(label).strip("_ ") for label in labels]):
         return None
     if all(part_of(label) and not plain_label(label) for label in labels):
@@ -168,11 +188,15 @@ def checked_basis(labels: Sequence[str]) -> Basis | None:
 
 
 def basis_in_titles(titles: Sequence[str], labelled: Sequence[Basis]) -> Basis | None:
-    """The basis that titles and comments give. They must agree with any `labelled` rows."""
+    """Returns the basis that the titles and comments list, or None if they list none.
+
+    `labelled` holds the bases of any labelled rows and columns, with which the titles must agree. A
+    title is refused if it speaks of a basis or an order that cannot be worked out.
+    """
     words: list[str] = []
-    for own in map(_words, dict.fromkeys(titles)):  # labels may run on, one to a line
+    for own in map(_title_words, dict.fromkeys(titles)):  # labels may run on, one to a line
         words += own if all(is_label(word) and word[1:] for word in own) else [*own, "."]
-    found, others = _runs(words)
+    found, others = _bases_in_words(words)
     if any(not basis.equals(found[0]) for basis in found) or (
         found and labelled and not any(basis.equals(found[0]) for basis in labelled)
     ):
@@ -189,11 +213,12 @@ def basis_in_titles(titles: Sequence[str], labelled: Sequence[Basis]) -> Basis |
                 f"By the title {shown(title)}, R is not (H + iV)/√2, as it is here: exchange the "
                 "labels R and L, and remove that title."
             )
-        if is_other or re.search(_TURNED, low) or (is_named and not is_usual):
+        if is_other or re.search(_OTHER_CONVENTION, low) or (is_named and not is_usual):
             raise InputError(
                 f"The title {shown(title)} speaks of a basis or an order that cannot be told from "
                 f"it. {_FIX} Put Alice's qubit on the left, and then remove that title."
             )
+    # Three or more states of one kind, scattered in the titles, may be a basis that was not read.
     named = {plain_label(word): word for word in others if word[1:]}
     for is_of_kind in (str.isdigit, str.isalpha, _BELL.__contains__):
         loose = [word for label, word in named.items() if is_of_kind(label)]
@@ -203,10 +228,15 @@ def basis_in_titles(titles: Sequence[str], labelled: Sequence[Basis]) -> Basis |
 
 
 def _is_reordered(basis: Basis) -> bool:
+    """Whether it is the standard basis in some order."""
     return np.count_nonzero(basis.vectors) == 4
 
 
-def _words(text: str) -> list[str]:
+def _title_words(text: str) -> list[str]:
+    """Splits a title into words that may be labels, and drops immediate repeats.
+
+    A date becomes the word 'date', so that its digits are not taken for 01, 10 or 11.
+    """
     text = re.sub(r"(?<![\d/:.-])\d++(?:[-/:.]\d++){1,2}(?![-/:.]\d)", " date ", text)
     text = re.sub(r"(?i)(phi|psi|φ|ψ)[ ^{]{1,2}(\+|-|plus|minus)", r"\1\2", text)
     text = re.sub(r"(?<=\w\w)-(?=\w\w-\w\w)|(?<=-\w\w)-(?=\w\w\b)", " ", text)  # HH-HV-VH-VV
@@ -215,22 +245,19 @@ def _words(text: str) -> list[str]:
     )
     words = [word.rstrip(".") for word in re.findall(rf"{KET}|[^\s,;:=/|()\[\]{{}}\"']+", text)]
     words = [word for word in words if plain_label(word) not in ("", "and", "&", "-")]
-    return [
-        w
-        for w, last in zip(words, ["", *words], strict=False)
-        if plain_label(w) != plain_label(last)
-    ]
+    return [next(repeats) for _, repeats in groupby(words, plain_label)]
 
 
-def _runs(words: list[str]) -> tuple[list[Basis], list[str]]:
-    """The bases that four words in a row name, and the other words that name a state."""
+def _bases_in_words(words: list[str]) -> tuple[list[Basis], list[str]]:
+    """Returns the bases named by four consecutive words, and the other words that name a state."""
     found, others, i = [], [], 0
     while i < len(words):
         run = words[i : i + 4]
         plain = [plain_label(word) for word in run]
         are_kets = len(run) == 4 and all(re.fullmatch(KET, word) for word in run)
         if not (are_kets or _is_product(plain) or basis_of(run)) or are_indices(run):
-            others += [words[i]] * bool(is_label(words[i]) or re.fullmatch(KET, words[i]))
+            if is_label(words[i]) or re.fullmatch(KET, words[i]):
+                others.append(words[i])
             i += 1
             continue
         after = [plain_label(word) for word in words[i + 4 : i + 8]]
@@ -244,7 +271,7 @@ def _runs(words: list[str]) -> tuple[list[Basis], list[str]]:
 
 
 def _is_product(plain: list[str]) -> bool:
-    """Whether they are all four pairs of one of Alice's two letters and one of Bob's."""
+    """Whether the labels are all four combinations of two letters of Alice's and two of Bob's."""
     halves = {(label[: len(label) // 2], label[len(label) // 2 :]) for label in plain}
     return len(halves) == 4 and all(len({each[i] for each in halves}) == 2 for i in (0, 1))
 

@@ -1,4 +1,4 @@
-"""A list of a matrix's 16 entries, put back into rows and columns."""
+"""Puts a list of a matrix's 16 entries back into rows and columns."""
 
 from __future__ import annotations
 
@@ -11,18 +11,22 @@ from qdistill_plugin.readers.lab._sheets import Row, Sheet
 from qdistill_plugin.readers.tables._cells import are_indices, number_of
 
 UNCERTAINTY = r"(?i)(?<![a-z])(err(ors?)?|std(dev)?|sigma|uncertaint(y|ies))(?![a-z])"
+"""Matches the heading of uncertainties, which are left out."""
 POLAR = r"(?i)(?<![a-z])(abs|absolute|modulus|magnitude|phases?|arg|angle)(?![a-z])"
+"""Matches the heading of moduli or phases, which are refused."""
 _BY_COLUMNS = r"(?i)col(umn)?[-_ ]?(major|wise|stack|by)|by col|fortran|\(:\)|\bvec\("
-_ROW, _COLUMN = (
-    r"(?<![a-z])(row(s|idx|index)?|bra|i|r|m)(?![a-z])",
-    r"(?<![a-z])(col(umn)?(s|idx|index)?|ket|j|c|n)(?![a-z])",
-)
+"""Matches a title by which the entries run column by column."""
+_ROW = r"(?<![a-z])(row(s|idx|index)?|bra|i|r|m)(?![a-z])"
+_COLUMN = r"(?<![a-z])(col(umn)?(s|idx|index)?|ket|j|c|n)(?![a-z])"
 
 
 def as_square(sheet: Sheet) -> tuple[Sheet, list[str]]:
-    """A list as a labelled table with the parts side by side, and a note. Other sheets stay."""
+    """Turns a sheet that lists 16 entries into four labelled rows, and returns it with a note.
+
+    Real and imaginary parts end up side by side. Any other sheet is returned without a note.
+    """
     if len(sheet.rows) == 1 and sheet.width in (16, 32) and not are_indices(sheet.header or "01"):
-        sheet = sheet.turned()
+        sheet = sheet.transposed()
     elif len(sheet.rows) == 1 and sheet.width == 16:
         sheet = Sheet(
             sheet.titles, [], [Row(sheet.rows[0].place, [c]) for c in sheet.rows[0].cells]
@@ -32,7 +36,8 @@ def as_square(sheet: Sheet) -> tuple[Sheet, list[str]]:
     if len(sheet.rows) != 16:
         return sheet, []
     names = sheet.header or [""] * sheet.width
-    columns = list(range(sheet.width > 1 and are_indices(sheet.column(0)), sheet.width))
+    has_index_column = sheet.width > 1 and are_indices(sheet.column(0))
+    columns = list(range(1 if has_index_column else 0, sheet.width))
     places, used, how = _places(sheet, columns)
     values = [j for j in columns[used:] if not re.search(UNCERTAINTY, names[j])]
     if len(values) > 2 and not used:
@@ -59,14 +64,17 @@ def as_square(sheet: Sheet) -> tuple[Sheet, list[str]]:
         )
         for name in left
     ]
-    titles = [title for title in sheet.words if not re.search(_BY_COLUMNS, title)]
-    return Sheet([*titles[-1:], *titles[:-1]], header, rows), [
-        f"It was read as a list of 16 entries, {how}."
-    ]
+    titles = [title for title in sheet.titles_and_header if not re.search(_BY_COLUMNS, title)]
+    note = f"It was read as a list of 16 entries, {how}."
+    return Sheet([*titles[-1:], *titles[:-1]], header, rows), [note]
 
 
 def _places(sheet: Sheet, columns: list[int]) -> tuple[list[tuple[str, str]], int, str]:
-    """The labels of each entry's row and column, how many columns hold them, and in words."""
+    """Works out where each of the 16 entries belongs, from its labels or else from its position.
+
+    Returns each entry's (row, column) labels, the number of the sheet's columns that hold those
+    labels, and a phrase for the note.
+    """
     first = sheet.column(columns[0])
     pairs = list(zip(first, sheet.column(columns[1]), strict=True)) if len(columns) > 2 else []
     if _covers(pairs):
@@ -82,16 +90,18 @@ def _places(sheet: Sheet, columns: list[int]) -> tuple[list[tuple[str, str]], in
             "row and column, as in HH,VV."
         )
     places = [(str(i // 4), str(i % 4)) for i in range(16)]
-    if any(re.search(_BY_COLUMNS, title) for title in sheet.words):
+    if any(re.search(_BY_COLUMNS, title) for title in sheet.titles_and_header):
         return [(b, a) for a, b in places], 0, "column by column"
     return places, 0, "row by row"
 
 
 def _entry(label: str) -> str:
+    """Reduces an entry's label to its row and column: HH-VV gives 'hhvv', and m12 gives '12'."""
     return re.sub(r"(?<=^\w\w)[-/.](?=\w\w$)|^[mr](?=\d\d$)", "", plain_label(label))
 
 
 def _covers(places: list[tuple[str, str]]) -> bool:
+    """Whether the (row, column) labels name each entry of a 4 × 4 matrix."""
     return len(set(places)) == 16 and all(len({p[i] for p in places}) == 4 for i in (0, 1))
 
 
@@ -109,7 +119,7 @@ def _is_column_first(sheet: Sheet, columns: list[int]) -> bool:
 
 
 def _parts_side_by_side(sheet: Sheet) -> Sheet:
-    """32 labelled numbers, such as Re rho12 and Im rho12, as 16 entries of two parts."""
+    """Joins 32 labelled numbers, such as Re rho12 and Im rho12, into 16 rows with both parts."""
     found = {(plain_label(row.cells[0]), part_of(row.cells[0])): row for row in sheet.rows}
     reals = {
         label: row

@@ -1,7 +1,7 @@
-"""What to tell someone whose link file has another program's keys, or is in another format.
+"""Advice for a user whose link file has another program's keys, or is in another format.
 
-Nothing is converted. A similar name often stands for another quantity, such as attempts a second
-for pairs a second, so only a slip of the keyboard gets a guess.
+Nothing is converted. A similar name often stands for another quantity, such as attempts a second in
+place of pairs a second, so the right key is guessed only for a misspelling.
 """
 
 from __future__ import annotations
@@ -39,11 +39,11 @@ _ADVICE = {
     ),
     r"_([mun]?s|[km]?hz|k?m)$": 'Put the unit in the value, as in t2 = "2 ms".',
 }
-"""For keys that other simulators use, by a pattern, what stands for them here."""
+"""Patterns for the keys of other simulators, and what to write in their place."""
 
 
 def unknown_key(key: str, known: Sequence[str]) -> str:
-    """The end of a sentence that calls a key unknown, and what to write instead."""
+    """Returns advice on an unknown key, as the text that follows "The key … is unknown"."""
     key = key[:60]
     misspelt = [each for each in known if _is_misspelling(key, each)]
     if misspelt and key != "readout_error":  # that is one number, and readout_errors a table
@@ -65,18 +65,17 @@ def _is_misspelling(key: str, known: str) -> bool:
 
 
 def foreign_file(text: str) -> str | None:
-    """For text that is not TOML, what it is and what to do, if its format can be told."""
+    """Returns advice for a file that is not TOML, or None if its format is not recognised."""
     if saved := re.search(r'"format"\s*:\s*"qdistill-(chain|plan)"', text):
         return f"It is a saved {saved[1]}, not a link: open it with `qdistill {saved[1]} --load`."
     lines = [line.strip() for line in text.splitlines()]
     lines = [line for line in lines if line and not line.startswith(("#", ";", "//"))]
+    yaml_lines = sum(bool(re.match(r"(- )?[\w .-]+:(\s|$)|- |---", line)) for line in lines)
     if re.match(r"\{|\[\s*\{", "".join(lines[:2])):
         kind = "JSON"
     elif any(re.fullmatch(r"\[[\w .-]+\]", line) for line in lines):
         kind = "an INI file"
-    elif 2 * sum(bool(re.match(r"(- )?[\w .-]+:(\s|$)|- |---", line)) for line in lines) > len(
-        lines
-    ):
+    elif 2 * yaml_lines > len(lines):
         kind = "YAML"
     else:
         return None

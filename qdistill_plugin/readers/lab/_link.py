@@ -1,4 +1,9 @@
-"""A link file: everything that `Noise` and `Fibre` take, as TOML with units."""
+"""Reads a link file, which gives the arguments of `Noise` and `Fibre` as TOML with units.
+
+A file, the command's flags and the keywords of `load_link` all give *values*: a dictionary from
+keys to what the user wrote, such as {"t2": "2 ms"}. Values are merged by `overridden`, and only
+`noise_of` turns them into a `Noise`.
+"""
 
 from __future__ import annotations
 
@@ -21,8 +26,8 @@ from qdistill_plugin.storage._formats import check_format, format_header
 
 RAW_PAIRS = ("fidelity", "pairs", "state")
 """The three ways to describe the raw pairs. One of them replaces the others."""
-_ROWS = PARAMETERS | FIBRE_PARAMETERS
-_KEYS = (*RAW_PAIRS, "as_measured", *_ROWS)
+_PARAMETERS = PARAMETERS | FIBRE_PARAMETERS
+_KEYS = (*RAW_PAIRS, "as_measured", *_PARAMETERS)
 _NOTHING_MEASURED = (
     "as_measured (--as-measured) is for measured states, and none was given: add state (--state "
     "FILE), or leave it out. Other pairs are never rotated."
@@ -56,7 +61,7 @@ def load_link(path: PathLike | None = None, **overrides: Any) -> Noise:
 
 
 def read_link(path: PathLike) -> dict[str, Any]:
-    """The values of a link file, still with their units. Each has been checked on its own."""
+    """Returns the values of a link file, still with their units, after checking each on its own."""
     content = read_bytes(path, MAX_SOURCE_BYTES)
     try:
         text = decode(content)
@@ -67,9 +72,9 @@ def read_link(path: PathLike) -> dict[str, Any]:
         header = {key: record.pop(key, value) for key, value in format_header("link").items()}
         check_format(header, "link", "The file")
         values = checked_keys(record)
-        if "state" in values:  # beside the link file, wherever the command runs
+        if "state" in values:  # these paths are relative to the link file
             values["state"] = [Path(path).parent / str(name) for name in _listed(values["state"])]
-        _arguments({key: value for key, value in values.items() if key != "state"})
+        _parsed_arguments({key: value for key, value in values.items() if key != "state"})
         return values
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         problem = foreign_file(text) or (
@@ -81,7 +86,7 @@ def read_link(path: PathLike) -> dict[str, Any]:
 
 
 def checked_keys(record: Mapping[str, Any]) -> dict[str, Any]:
-    """The record under the keys' own spellings."""
+    """Returns the record with each key in its standard spelling, and refuses unknown keys."""
     values: dict[str, Any] = {}
     for written, value in record.items():
         key = written.strip().lower().replace("-", "_")
@@ -100,23 +105,27 @@ def checked_keys(record: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def overridden(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Values after changes. New raw pairs replace the old, however those were described."""
+    """Returns the values with some changed. A change to None removes its key.
+
+    New raw pairs replace the old ones, in whichever way those were described.
+    """
     dropped = [*RAW_PAIRS] if changes.keys() & RAW_PAIRS else []
-    dropped += ["as_measured"] * bool(dropped and "state" not in changes)
+    if dropped and "state" not in changes:
+        dropped.append("as_measured")
     merged = {key: value for key, value in values.items() if key not in dropped} | dict(changes)
     return {key: value for key, value in merged.items() if value is not None}
 
 
 def noise_of(values: Mapping[str, Any]) -> Noise:
-    """The noise that typed values describe."""
+    """Returns the noise that the values describe, over its fibre if they describe one."""
     of_fibre = {key: value for key, value in values.items() if key in FIBRE_PARAMETERS}
     emitted = _emitted_noise({key: value for key, value in values.items() if key not in of_fibre})
     return with_values(emitted, of_fibre)
 
 
 def with_values(link: Noise, values: Mapping[str, Any]) -> Noise:
-    """A link with the same raw pairs, after typed values have replaced their own keys."""
-    arguments, _ = _arguments(values)
+    """Returns a link with the same raw pairs, and with these values in place of its own."""
+    arguments, _ = _parsed_arguments(values)
     if "length" in arguments:
         if (count := len(arguments["length"])) != 1:
             raise InputError(
@@ -132,14 +141,19 @@ def with_values(link: Noise, values: Mapping[str, Any]) -> Noise:
 
 
 def fibre_arguments(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of the typed values that describe a fibre, as numbers. `length` is a list."""
-    return _arguments({key: value for key, value in values.items() if key in FIBRE_PARAMETERS})[0]
+    """Returns those values that describe a fibre, as numbers. `length` is a list."""
+    return _parsed_arguments(
+        {key: value for key, value in values.items() if key in FIBRE_PARAMETERS}
+    )[0]
 
 
 def _emitted_noise(values: Mapping[str, Any]) -> Noise:
+    """Returns the noise with its pairs as they leave their source, before any fibre."""
     if len(given := [key for key in RAW_PAIRS if key in values]) > 1:
         raise InputError(f"Both {given[0]} and {given[1]} were given: give one of them.")
-    arguments, notes = _arguments({key: value for key, value in values.items() if key != "state"})
+    arguments, notes = _parsed_arguments(
+        {key: value for key, value in values.items() if key != "state"}
+    )
     align = not arguments.pop("as_measured", False)
     if "state" not in values:
         if not align:
@@ -150,7 +164,8 @@ def _emitted_noise(values: Mapping[str, Any]) -> Noise:
     return measured_noise(_listed(values["state"]), align, arguments)
 
 
-def _arguments(values: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+def _parsed_arguments(values: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """Converts values with units to plain numbers, and returns them with notes."""
     arguments: dict[str, Any] = {}
     notes = []
     for key, value in values.items():
@@ -166,12 +181,12 @@ def _arguments(values: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
         elif key == "as_measured":
             arguments[key] = _switch(key, value)
         else:
-            arguments[key] = _typed_value(_ROWS[key], value)
+            arguments[key] = _parsed_value(_PARAMETERS[key], value)
     return arguments, notes
 
 
-def _typed_value(row: Parameter, value: Any) -> Any:
-    """A parameter's value in the form that `Noise` takes, from a file or a flag."""
+def _parsed_value(row: Parameter, value: Any) -> Any:
+    """Converts one parameter's value to the form that `Noise` or `Fibre` takes."""
     if row.unit is None:
         return _switch(row.name, value)
     if row.unit == LENGTH:
@@ -197,7 +212,7 @@ def _switch(key: str, value: Any) -> bool:
 
 
 def _by_pauli(key: str, value: Any) -> dict[str, float]:
-    """The chances of Pauli errors, from a table or from text such as IZ=1%,ZZ=0.5%."""
+    """Reads the chances of Pauli errors from a table, or from text such as IZ=1%,ZZ=0.5%."""
     if isinstance(value, Mapping):
         entries = [list(entry) for entry in value.items()]
     else:
@@ -217,7 +232,7 @@ def _by_pauli(key: str, value: Any) -> dict[str, float]:
 
 
 def _by_site(key: str, table: Any) -> tuple[dict[Any, float], ...]:
-    """Alice's and Bob's errors, from a table of sites with one value or two."""
+    """Reads Alice's and Bob's errors from a table with one value or two for each edge or qubit."""
     form = "0-1" if key == "edge_errors" else "0"
     if not isinstance(table, Mapping):
         raise InputError(f'{key} {table!r:.60} is not a table: write {key} = {{"{form}" = 0.02}}.')
@@ -226,10 +241,8 @@ def _by_site(key: str, table: Any) -> tuple[dict[Any, float], ...]:
         text = "-".join(map(str, site)) if isinstance(site, tuple) else str(site)
         if not re.fullmatch(re.sub(r"\d", r"\\s*[0-9]{1,9}\\s*", form), text):
             raise InputError(f"{key} names {site!r:.60}, which cannot be read: write it as {form}.")
-        rates, qubits = (
-            quantities(f"{key} {text}", value, PROBABILITY),
-            tuple(map(int, text.split("-"))),
-        )
+        rates = quantities(f"{key} {text}", value, PROBABILITY)
+        qubits = tuple(map(int, text.split("-")))
         if len(rates) not in (1, 2):
             raise InputError(
                 f"{key} {text} has {len(rates)} values: give one, or Alice's and Bob's."

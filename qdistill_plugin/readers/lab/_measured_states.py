@@ -1,4 +1,4 @@
-"""The states of measured pairs, from a file of matrices, counts or expectation values."""
+"""Reads measured pairs from files of matrices, counts or expectation values, as a `Noise`."""
 
 from __future__ import annotations
 
@@ -21,14 +21,20 @@ from qdistill_plugin.readers.lab._measurements import measurements_in
 from qdistill_plugin.readers.lab._records import record_in, sheets_of_record
 from qdistill_plugin.readers.lab._sheets import sheets_of_text
 from qdistill_plugin.readers.lab._squares import matrices_in
-from qdistill_plugin.readers.lab._tomography import estimate_of
+from qdistill_plugin.readers.lab._tomography import fit_state
 from qdistill_plugin.readers.tables._numpy import arrays_of, holds_arrays
 from qdistill_plugin.readers.tables._spreadsheet import without_workbook
 from qdistill_plugin.storage._atomic import PathLike
 
 
-class Measured(NamedTuple):
-    """The matrices of one file by what to call them, their counts if they have any, and notes."""
+class MeasuredStates(NamedTuple):
+    """What one file holds.
+
+    Attributes:
+        matrices: The density matrices, keyed by the name that a message uses for each.
+        counts: The counts that the one matrix was fitted to, if the file held counts.
+        notes: How the file was read.
+    """
 
     matrices: dict[str, Matrix]
     counts: Counts | None
@@ -61,38 +67,44 @@ def load_states(path: PathLike) -> NDArray[np.complex128]:
 
 
 def measured_noise(sources: Sequence[Any], align: bool, arguments: dict[str, Any]) -> Noise:
-    """The noise with the states of files or dictionaries, in their order."""
+    """Returns a noise whose raw pairs are the states in these files or dictionaries, in order.
+
+    With `align`, a matrix is aligned fully, and a state from counts only as far as they justify.
+    `arguments` are the other arguments of `Noise`.
+    """
     if not sources:
         raise InputError("state=[] names no file: give one, or one for each pair.")
     check_count(len(sources))
-    read: list[Measured] = []
+    read: list[MeasuredStates] = []
     for source in sources:
         read.append(_read_states(source))
         check_count(sum(len(each.matrices) for each in read))
     states, counts, rotations, notes = [], [], [], []
     for position, (source, measured) in enumerate(zip(sources, read, strict=True)):
-        said = list(measured.notes)
+        own_notes = list(measured.notes)
         for state in measured.matrices.values():
             states.append(state)
             counts.append(measured.counts)
             if align and measured.counts:
                 gates, on_alignment = justified_rotations(state, measured.counts)
                 rotations.append(gates)
-                said += on_alignment
+                own_notes += on_alignment
             elif align:
                 rotations.append(aligning_rotations(state))
         name = Path(source).name if isinstance(source, str | Path) else f"Pair {position}"
-        notes += [f"{name}: {note}" if sources[1:] else note for note in said]
+        notes += [f"{name}: {note}" if sources[1:] else note for note in own_notes]
     if any(counts) and not all(counts):
         notes.append("The error bars leave out the pairs that have no counts.")
     noise = with_states(Noise(**arguments), states, tuple(rotations))
     return with_notes(with_counts(noise, counts), notes)
 
 
-def _read_states(source: PathLike | Mapping[str, Any], *, are_checked: bool = True) -> Measured:
-    """What a file or a dictionary holds. Checked matrices are states, or are refused by name."""
+def _read_states(
+    source: PathLike | Mapping[str, Any], *, are_checked: bool = True
+) -> MeasuredStates:
+    """Reads one file or dictionary. With `are_checked`, its matrices are made valid or refused."""
     if isinstance(source, Mapping):
-        return _checked(_measured(source))
+        return _as_valid_states(_measured_states(source))
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"state={source!r:.40} is no file and no dictionary of counts. Give a matrix to "
@@ -100,14 +112,14 @@ def _read_states(source: PathLike | Mapping[str, Any], *, are_checked: bool = Tr
         )
     content = read_bytes(source, MAX_SOURCE_BYTES)
     try:
-        measured = _measured(_content(content))
-        return _checked(measured) if are_checked else measured
+        measured = _measured_states(_decoded(content))
+        return _as_valid_states(measured) if are_checked else measured
     except InputError as error:
         raise InputError(f"{os.fspath(source)}: {error}") from None
 
 
-def _content(content: bytes) -> Any:
-    """Named arrays, the value of JSON, or text."""
+def _decoded(content: bytes) -> Any:
+    """Returns a file's content as named arrays, as the value of its JSON, or as text."""
     content = without_workbook(content)
     if holds_arrays(content):
         return arrays_of(content, "")
@@ -115,26 +127,29 @@ def _content(content: bytes) -> Any:
     return text if (record := record_in(text)) is None else record
 
 
-def _measured(content: Any) -> Measured:
+def _measured_states(content: Any) -> MeasuredStates:
+    """Fits a state if the content has tomography settings, and otherwise reads its matrices."""
     read = sheets_of_text if isinstance(content, str) else sheets_of_record
     sheets, others, notes = read(content)
     if data := measurements_in(sheets):
-        state, counts, said = estimate_of(data, others + data.titles)
-        return Measured({"The fit": state}, counts, said + data.notes + notes)
+        state, counts, own_notes = fit_state(data, others + data.titles)
+        return MeasuredStates({"The fit": state}, counts, own_notes + data.notes + notes)
     with np.errstate(all="ignore"):  # a huge entry is refused with the matrix
-        matrices, said = matrices_in(sheets, others)
+        matrices, own_notes = matrices_in(sheets, others)
     check_count(len(matrices))
-    return Measured(matrices, None, said + notes)
+    return MeasuredStates(matrices, None, own_notes + notes)
 
 
-def _checked(measured: Measured) -> Measured:
+def _as_valid_states(measured: MeasuredStates) -> MeasuredStates:
+    """Projects each matrix onto the nearest state, and refuses one that is too far from any."""
     states, notes = {}, list(measured.notes)
     for name, matrix in measured.matrices.items():
         try:
             states[name], moved = checked_state(matrix, name)
         except InputError as error:
-            are_counts = (matrix == np.abs(matrix).round()).all() and matrix.real.sum() > 16
-            hint = " If these are counts, put each beside its setting, as in HV,300."
-            raise InputError(f"{error}{hint * bool(are_counts)}") from None
+            if (matrix == np.abs(matrix).round()).all() and matrix.real.sum() > matrix.size:
+                hint = "If these are counts, put each beside its setting, as in HV,300."
+                raise InputError(f"{error} {hint}") from None
+            raise
         notes += moved
-    return Measured(states, measured.counts, notes)
+    return MeasuredStates(states, measured.counts, notes)

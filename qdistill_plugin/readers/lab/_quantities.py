@@ -1,4 +1,4 @@
-"""Numbers as people type them: 90%, 2 ms, 180 Hz."""
+"""Reads numbers with units as people type them: 90%, 2 ms, 180 Hz."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from typing import Any
 
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._text import as_typed
+from qdistill_plugin.noise._noise_checks import SUM_TOLERANCE
 from qdistill_plugin.noise._parameters import COUNT, DURATION, LENGTH, LOSS, PROBABILITY, RATE
 
 _UNITS = {
@@ -25,6 +26,7 @@ _UNITS = {
     LOSS: {"dB/km": "1", "db/km": "1", "dB/m": "1e3"},
     COUNT: {},
 }  # fmt: skip
+"""The factor of each unit. They are decimal strings, so that 1.5 ms is exactly the float 0.0015."""
 _EXAMPLES = {
     PROBABILITY: "0.9 or 90%",
     DURATION: "0.002 or 2 ms",
@@ -35,13 +37,16 @@ _EXAMPLES = {
 }
 _DECIMAL = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
 _POWER = rf"(?:({_DECIMAL})\s*[x×*·]\s*)?10(?:\*\*|\^)([+-]?[0-9]{{1,3}})"
+"""Matches a power of ten, such as 10^-3 or 2 × 10**-3."""
 _QUANTITY = re.compile(rf"({_DECIMAL}(?:[eE][+-]?[0-9]{{1,3}})?|[+-]?inf)\s*(\S*)")
 _ROUNDING = 0.00201
 """Four numbers rounded to three places sum to 1 within this."""
 
 
 def quantity(name: str, value: Any, kind: str) -> float:
-    """A number, or text with an optional unit, in plain numbers, seconds, hertz, km or dB/km.
+    """Converts a number, or text with an optional unit, to the standard unit of its `kind`.
+
+    Those units are seconds, hertz, km and dB/km. `name` is used in errors.
 
     >>> quantity("t2", "1.5 ms", DURATION), quantity("fidelity", "90%", PROBABILITY)
     (0.0015, 0.9)
@@ -53,7 +58,7 @@ def quantity(name: str, value: Any, kind: str) -> float:
 
 
 def quantities(name: str, value: Any, kind: str) -> list[float]:
-    """One or several: a list, or text with commas. Text that has two readings is refused."""
+    """Converts a list of quantities, or text with commas. Text that has two readings is refused."""
     parts = value if isinstance(value, list | tuple) else str(value).split(",")
     if isinstance(value, bool):  # so that the refusal quotes it as it was written
         parts = [value]
@@ -68,17 +73,21 @@ def _number_and_unit(name: str, value: Any, kind: str) -> tuple[Decimal, str]:
     if power := re.match(_POWER, text):
         text = f"{power[1] or 1}e{power[2]}{text[power.end() :]}"
     match = _QUANTITY.fullmatch(text)
+    # Cutting the text short, or flattening a subscript or a superscript, may change the number.
     is_altered = len(str(value)) > 100 or re.search("[₀-₉]|^[^0-9s]*[⁰¹²³⁴-⁹]", str(value))
     if not match or is_altered or (match[2] and match[2] not in _UNITS[kind]):
-        comma = " Write decimals with a point, and thousands without a mark." * ("," in text)
-        raise InputError(
-            f"{name} {value!r:.60} cannot be read: give {kind}, such as {_EXAMPLES[kind]}.{comma}"
-        )
+        message = f"{name} {value!r:.60} cannot be read: give {kind}, such as {_EXAMPLES[kind]}."
+        if "," in text:
+            message += " Write decimals with a point, and thousands without a mark."
+        raise InputError(message)
     return Decimal(match[1]), match[2]
 
 
 def _check_one_reading(name: str, value: Any, parts: list[tuple[Decimal, str]], kind: str) -> None:
-    """Refuses a comma that may be decimal, and a unit that may be meant for its neighbours too."""
+    """Refuses a comma that may be decimal, and a unit that may be meant for its neighbours too.
+
+    For example, `1,5 ms` may be 1.5 ms, or 1 ms and 5 ms, or 1 s and 5 ms.
+    """
     scaled = [(n, unit) for n, unit in parts if _UNITS[kind].get(unit, "1") != "1"]
     bare = [n for n, unit in parts if not unit and n and n.is_finite()]
     if kind == RATE and scaled and bare and min(bare) > scaled[0][0]:
@@ -96,11 +105,10 @@ def _check_one_reading(name: str, value: Any, parts: list[tuple[Decimal, str]], 
 
 
 def normalised_pair(row: Sequence[float]) -> tuple[list[float], list[str]]:
-    """A pair whose rounded entries nearly sum to 1, made to do so; and a note if it was."""
+    """Scales a pair's probabilities to sum to 1, with a note, if they were only rounded."""
     total = sum(row)
-    if not 1e-6 < abs(total - 1) <= _ROUNDING:
+    if not SUM_TOLERANCE < abs(total - 1) <= _ROUNDING:
         return list(row), []
     shown = ",".join(f"{chance:g}" for chance in row)
-    return [chance / total for chance in row], [
-        f"The pair {shown} sums to {total:g}, and was scaled to 1."
-    ]
+    note = f"The pair {shown} sums to {total:g}, and was scaled to 1."
+    return [chance / total for chance in row], [note]

@@ -1,4 +1,4 @@
-"""JSON, dictionaries and files of named arrays as sheets."""
+"""Turns JSON, dictionaries and files of named arrays into sheets."""
 
 from __future__ import annotations
 
@@ -20,16 +20,29 @@ from qdistill_plugin.readers.tables._cells import cells_of, number_of
 
 _QISKIT = "Qiskit's counts"
 """The title of a sheet that was made from dictionaries of bit strings."""
-_MAX_DEPTH, _MAX_ITEMS, _MAX_ROWS = 8, 20_000, 400
+_MAX_DEPTH = 8
+"""The deepest nesting of lists and dictionaries that is read."""
+_MAX_ITEMS = 20_000
+"""The most values that are visited, where an array counts as one."""
+_MAX_ROWS = 400
+"""The most rows of one table, which is as many lines as a text file may have."""
+_MAX_TEXT_CELLS = 4000
+"""An array of text with this many cells is too large to be a table of counts."""
+_MAX_COLUMNS = 20
+"""A dictionary with this many keys is not taken for one row of a table."""
+_FEWEST_SETTINGS = 9
+"""No tomography has fewer settings than the nine Pauli bases."""
 _SHAPES = ((4, 4), (4, 8), (8, 4), (1, 16), (16, 1), (16, 2), (16, 3), (16, 4))
+"""The shapes in which an array may hold a matrix: whole, in two parts, or as a list of entries."""
 _ASSIGNED_LIST = re.compile(
     r"(?m)^ *+(\w++) *+= *+(?:(?:np|numpy)\.array\()?"
     r"[\[{(]([^\[\]{}()#%]*+)[\]})]\)?;? *+(?=$|[#%])"
 )
+"""Matches `name = [...]` in Python or MATLAB. The groups are the name and the list's content."""
 
 
 def record_in(text: str) -> Any:
-    """The value of JSON, of printed dictionaries or of assigned lists; None for other text."""
+    """Parses JSON, printed dictionaries or assignments of lists. Other text gives None."""
     if lists := _assigned_lists(text):
         return lists
     lines = re.findall(r"(?m)^\W{0,3}([XYZ]{2})\W{1,6}?(\{[^{}]*+\})\W{0,3}$", text)
@@ -47,10 +60,15 @@ def record_in(text: str) -> Any:
 
 
 def _assigned_lists(text: str) -> dict[str, Any] | None:
-    """The lists in `settings = ['HH', ...]` and `counts = [480, ...]`, and other lines as text."""
+    """Reads statements such as `settings = ['HH', ...]` and `counts = [480, ...]` as a dictionary.
+
+    Other lines are kept as remarks. The result is None unless one of the lists holds settings.
+    """
     found = _ASSIGNED_LIST.findall(text)
     lists = {name: cells_of(" ".join(re.split(r"\s+|\.\.\.", body))) for name, body in found}
-    if not any(len(cells) > 8 and all(map(is_setting, cells)) for cells in lists.values()):
+    if not any(
+        len(cells) >= _FEWEST_SETTINGS and all(map(is_setting, cells)) for cells in lists.values()
+    ):
         return None
     others = [line.strip() for line in _ASSIGNED_LIST.sub("", text).split("\n") if line.strip()]
     if len(lists) < len(found) or any(re.match(r"[^#%]*=", line) for line in others):
@@ -59,22 +77,32 @@ def _assigned_lists(text: str) -> dict[str, Any] | None:
 
 
 def sheets_of_record(record: Any) -> tuple[list[Sheet], list[str], list[str]]:
-    """The sheets, any text beside them as titles, and notes."""
-    walk = _SheetCollector()
-    walk.visit(record, "", 0)
-    if walk.counts:
-        walk.sheets.append(Sheet([_QISKIT], ["", *RESULTS], walk.counts))
-    unused = shown(", ".join(dict.fromkeys(walk.unused)))
-    if not walk.sheets:
+    """Returns the sheets in a nested value, any text beside them as titles, and notes."""
+    found = _SheetCollector()
+    found.visit(record, "", 0)
+    if found.counts:
+        found.sheets.append(Sheet([_QISKIT], ["", *RESULTS], found.counts))
+    unused = shown(", ".join(dict.fromkeys(found.unused)))
+    if not found.sheets:
+        only = f", only {unused}" if found.unused else ""
         raise InputError(
-            f"It holds no 4 × 4 matrix and no counts{f', only {unused}' * bool(walk.unused)}. Give "
-            "a density matrix, one for each pair, or counts under the names of their settings."
+            f"It holds no 4 × 4 matrix and no counts{only}. Give a density matrix, one for each "
+            "pair, or counts under the names of their settings."
         )
-    return walk.sheets, walk.titles, [f"These were not used: {unused}."] * bool(walk.unused)
+    notes = [f"These were not used: {unused}."] if found.unused else []
+    return found.sheets, found.titles, notes
 
 
 class _SheetCollector:
-    """Collects what a nested value holds."""
+    """Goes through a nested value, and collects its tables as sheets.
+
+    Attributes:
+        sheets: The matrices and tables found so far.
+        counts: One row for each Pauli basis whose counts were a dictionary of bit strings.
+        titles: Short texts and lists of labels, which may name a basis.
+        unused: The names of everything else.
+        items: The number of values visited, for the limit.
+    """
 
     def __init__(self) -> None:
         self.sheets: list[Sheet] = []
@@ -92,40 +120,43 @@ class _SheetCollector:
                 "settings: save only the states or the counts."
             )
         if isinstance(value, Mapping):
-            self._mapping({str(key): each for key, each in value.items()}, name, depth)
-        elif (array := _array(value)) is not None:
-            self._array(array, name, depth)
+            self._visit_mapping({str(key): each for key, each in value.items()}, name, depth)
+        elif (array := _as_array(value)) is not None:
+            self._visit_array(array, name, depth)
         elif all(isinstance(each, Mapping) and _is_flat(each) for each in value):
             header = [str(key) for key in value[0]]
-            self._table(name, header, ([row.get(key) for key in value[0]] for row in value))
+            self._add_sheet(name, header, ([row.get(key) for key in value[0]] for row in value))
         else:
             for i, each in enumerate(value):
                 self.visit(each, f"{name} {i}".strip(), depth + 1)
 
-    def _mapping(self, record: dict[str, Any], name: str, depth: int) -> None:
+    def _visit_mapping(self, record: dict[str, Any], name: str, depth: int) -> None:
         if isinstance(record.get("counts"), Mapping) and (basis := _basis_of(record)):
-            self._counts(basis, record["counts"])
+            self._add_counts(basis, record["counts"])
             return
         settings = {key: value for key, value in record.items() if is_setting(key)}
         if all(isinstance(value, Mapping) for value in settings.values()):
             for basis, counts in settings.items():
-                self._counts(basis, counts)
+                self._add_counts(basis, counts)
         else:
-            self._table(name, [], ([key, value] for key, value in settings.items()))
+            self._add_sheet(name, [], ([key, value] for key, value in settings.items()))
         rest = {key: value for key, value in record.items() if key not in settings}
+        # A list of settings forms a table with every other list of its length.
         lists = {
-            key: a.ravel() for key, v in rest.items() if (a := _array(v)) is not None and a.size > 8
+            key: array.ravel()
+            for key, value in rest.items()
+            if (array := _as_array(value)) is not None and array.size >= _FEWEST_SETTINGS
         }
         for labels in lists.values():
             if labels.size <= _MAX_ROWS and all(is_setting(str(label)) for label in labels):
                 columns = {key: each for key, each in lists.items() if each.size == labels.size}
-                self._table(name, list(columns), zip(*columns.values(), strict=True))
+                self._add_sheet(name, list(columns), zip(*columns.values(), strict=True))
                 rest = {key: value for key, value in rest.items() if key not in columns}
                 break
         for key, value in rest.items():
             self.visit(value, f"{name} {as_typed(key[:200])}".strip(), depth + 1)
 
-    def _counts(self, basis: str, counts: Mapping[Any, Any]) -> None:
+    def _add_counts(self, basis: str, counts: Mapping[Any, Any]) -> None:
         found = dict.fromkeys(RESULTS, "0")
         for key, count in counts.items():
             bits = str(key).replace(" ", "")
@@ -138,21 +169,21 @@ class _SheetCollector:
             found[bits] = _cell(count)
         self.counts.append(Row(f"The basis {basis}", [basis, *found.values()]))
 
-    def _array(self, array: np.ndarray, name: str, depth: int) -> None:
-        if array.shape[-3:] == (4, 4, 2) and array.dtype.kind in "iuf":
+    def _visit_array(self, array: np.ndarray, name: str, depth: int) -> None:
+        if array.shape[-3:] == (4, 4, 2) and array.dtype.kind in "iuf":  # [real, imaginary]
             array = array @ [1, 1j]
         array = array[None] if array.shape == (16,) else array
         is_text = array.dtype.kind == "U"
         if array.ndim == 3 and array.shape[1:] in _SHAPES:
             check_count(len(array))
             for i, page in enumerate(array):
-                self._array(page, f"{name} {i}".strip() if len(array) > 1 else name, depth)
-        elif is_text and array.ndim == 2 and 16 < array.size < 4000:
+                self._visit_array(page, f"{name} {i}".strip() if len(array) > 1 else name, depth)
+        elif is_text and array.ndim == 2 and 16 < array.size < _MAX_TEXT_CELLS:
             rows = array.tolist()
             has_header = len(rows) > 1 and all(number_of(cell) is None for cell in rows[0])
-            self._table(name, rows.pop(0) if has_header else [], rows)
+            self._add_sheet(name, rows.pop(0) if has_header else [], rows)
         elif array.shape in _SHAPES or _ends_in_amplitudes(array):
-            self._table(name, [], array.tolist())
+            self._add_sheet(name, [], array.tolist())
         elif array.size <= 16 and (is_text or re.search("(?i)bas[ie]s|label|order", name)):
             self.titles.append(as_typed(f"{name}: {' '.join(map(_cell, array.ravel().tolist()))}"))
         else:
@@ -160,7 +191,7 @@ class _SheetCollector:
                 f"{name} of shape {array.shape}".strip() if array.size != 1 else name
             )
 
-    def _table(self, name: str, header: list[str], rows: Iterable[Sequence[Any]]) -> None:
+    def _add_sheet(self, name: str, header: list[str], rows: Iterable[Sequence[Any]]) -> None:
         where = f" of {shown(name)}" if name else ""
         found = [Row(f"Row {i}{where}", list(map(_cell, row))) for i, row in enumerate(rows, 1)]
         if len(found) > _MAX_ROWS or len(self.sheets) >= 2 * MAX_QUBITS:
@@ -168,7 +199,7 @@ class _SheetCollector:
                 f"It is over the limit of {MAX_QUBITS} states and {_MAX_ROWS} settings: give one "
                 "state for all pairs, or one for each."
             )
-        self.sheets.append(Sheet([name] * bool(name), header, found))
+        self.sheets.append(Sheet([name] if name else [], header, found))
 
 
 def _ends_in_amplitudes(array: np.ndarray) -> bool:
@@ -176,8 +207,11 @@ def _ends_in_amplitudes(array: np.ndarray) -> bool:
     return is_table and len(array) <= _MAX_ROWS and bool(settings_of_amplitudes(array.tolist()))
 
 
-def _array(value: Any) -> np.ndarray | None:
-    """Anything but a dictionary, or a list of dictionaries or of unequal parts, as an array."""
+def _as_array(value: Any) -> np.ndarray | None:
+    """Converts a value to an array of numbers or of text.
+
+    It returns None for a dictionary, and for a list of dictionaries or of unequal parts.
+    """
     if isinstance(value, Mapping):
         return None
     if isinstance(value, np.ndarray):
@@ -196,7 +230,7 @@ def _array(value: Any) -> np.ndarray | None:
 
 
 def _complex(cell: Any) -> Any:
-    """{"re": 1, "im": 2} as a number."""
+    """Converts a dictionary such as {"re": 1, "im": 2} to a number, and leaves other cells."""
     if isinstance(cell, Mapping) and len(cell) == 2:
         parts = {
             part_of(str(key)): number_of(_cell(v)) for key, v in cell.items() if _is_flat({key: v})
@@ -207,10 +241,11 @@ def _complex(cell: Any) -> Any:
 
 
 def _is_flat(record: Mapping[Any, Any]) -> bool:
+    """Whether a dictionary could be one row of a table, with a few keys and no nested values."""
     is_nested = any(
         isinstance(value, Mapping | list | tuple | np.ndarray) for value in record.values()
     )
-    return 0 < len(record) < 20 and not is_nested
+    return 0 < len(record) < _MAX_COLUMNS and not is_nested
 
 
 def _cell(value: Any) -> str:
@@ -218,7 +253,10 @@ def _cell(value: Any) -> str:
 
 
 def _basis_of(record: dict[str, Any]) -> str:
-    """The Pauli label of one circuit's counts, also as qiskit-experiments records it."""
+    """Returns the Pauli basis of one circuit's counts, in Qiskit's order, or ''.
+
+    The basis is any text such as 'XY' in the record, or the `m_idx` of qiskit-experiments.
+    """
     facts = record["metadata"] if isinstance(record.get("metadata"), Mapping) else record
     indices = facts.get("m_idx")
     if isinstance(indices, list) and len(indices) == 2 and all(i in (0, 1, 2) for i in indices):

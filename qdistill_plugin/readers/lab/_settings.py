@@ -1,4 +1,7 @@
-"""The settings of two-qubit tomography: their names, their projectors, and which are missing."""
+"""The settings of two-qubit tomography: their names, their projectors, and which are missing.
+
+A setting is a polarisation for each party, such as HD, or a Pauli for each, such as XZ.
+"""
 
 from __future__ import annotations
 
@@ -9,15 +12,19 @@ from itertools import product
 import numpy as np
 
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.noise._counts import LETTERS, PROJECTORS, effects_of
+from qdistill_plugin.noise._counts import PROJECTORS, effects_of
 from qdistill_plugin.readers.lab._bases import plain_label
 
-_NAMES = {
-    **{letter.lower(): letter for letter in PROJECTORS},
-    **dict(zip("pm+-", "DADA", strict=True)),
-    **{p.lower() + s: both[s == "-"] for p, both in LETTERS.items() for s in "+-"},
-}
-_ONE = r"([xyz][+-]|[hvdarlpm+-])"
+_POLARISATIONS = {
+    "h": "H", "z+": "H",
+    "v": "V", "z-": "V",
+    "d": "D", "x+": "D", "p": "D", "+": "D",
+    "a": "A", "x-": "A", "m": "A", "-": "A",
+    "r": "R", "y+": "R",
+    "l": "L", "y-": "L",
+}  # fmt: skip
+"""The usual letter for each way to write one party's polarisation."""
+_ONE_POLARISATION = r"([xyz][+-]|[hvdarlpm+-])"
 _ROUNDED_NORM = 0.02
 """Amplitudes that are rounded to 0.7 give a length within this of 1."""
 _ROUNDED_OVERLAP = 1e-4
@@ -25,13 +32,13 @@ _ROUNDED_OVERLAP = 1e-4
 
 
 def projectors_of(label: str) -> str:
-    """Alice's and Bob's polarisation, such as 'HD', or '' if the label names no such setting."""
-    match = re.fullmatch(f"[nc]?{_ONE * 2}", plain_label(label))
-    return _NAMES[match[1]] + _NAMES[match[2]] if match else ""
+    """Returns Alice's and Bob's polarisation, such as 'HD', or '' if the label names none."""
+    match = re.fullmatch(f"[nc]?{_ONE_POLARISATION * 2}", plain_label(label))
+    return _POLARISATIONS[match[1]] + _POLARISATIONS[match[2]] if match else ""
 
 
 def paulis_of(label: str) -> str:
-    """Two Paulis, such as 'XI', or ''."""
+    """Returns the two Paulis that a label names, such as 'XI', or ''."""
     plain = re.sub("sigma|σ", "", plain_label(label))
     return plain.upper() if re.fullmatch("[ixyz]{2}", plain) else ""
 
@@ -42,9 +49,10 @@ def is_setting(label: str) -> bool:
 
 
 def settings_of_amplitudes(rows: Sequence[Sequence[complex | None]]) -> list[str]:
-    """The settings of rows that end in the amplitudes of H and V for Alice and then for Bob.
+    """Names the setting of each row that ends in Alice's and then Bob's amplitudes of H and V.
 
-    It is empty unless there are rows enough for a tomography, and all end in two unit vectors.
+    The list is empty unless there are enough rows for a tomography, and all end in two unit
+    vectors.
     """
     if len(rows) < 16 or len(rows[0]) < 5 or any(None in row[-4:] for row in rows):
         return []
@@ -63,7 +71,7 @@ def settings_of_amplitudes(rows: Sequence[Sequence[complex | None]]) -> list[str
 
 
 def missing_settings(settings: Sequence[str]) -> list[str]:
-    """The fewest further settings with which these determine a state."""
+    """Returns the fewest settings that must be added for the state to be determined."""
     chosen = list(dict.fromkeys(settings))
     missing: list[str] = []
     usual_first = (*product("HVDR", repeat=2), *product("HVDARL", repeat=2))
@@ -79,6 +87,6 @@ def _rank(settings: list[str]) -> int:
     return int(np.linalg.matrix_rank(effects_of(settings).reshape(-1, 16))) if settings else 0
 
 
-def undetermined(what: str, missing: Sequence[str]) -> InputError:
-    """The error for measurements that leave part of the state open."""
+def undetermined_error(what: str, missing: Sequence[str]) -> InputError:
+    """Returns the error for measurements that do not determine the state."""
     return InputError(f"These {what} do not determine the state: add {', '.join(missing)}.")

@@ -1,4 +1,8 @@
-"""A lab's text file as sheets: rows of cells, with their header and titles."""
+"""Cuts a lab's text file into sheets, which are rows of cells with their header and titles.
+
+Nothing marks a line as data, header or title, so each is judged by what its cells look like. A line
+that is nearly a row counts as one, so that its mistake is reported and the row is not dropped.
+"""
 
 from __future__ import annotations
 
@@ -14,22 +18,27 @@ from qdistill_plugin.readers.tables._lines import TextLine, tables_of
 from qdistill_plugin.readers.tables._printed import one_row_a_line
 from qdistill_plugin.readers.tables._remarks import REMARKS
 
-_MAX_LINES, _MAX_LINE_LENGTH, _MAX_WORDS = 400, 2000, 20_000
+# The limits of a text file. A tomography has 36 rows or so, and many states belong in an array.
+_MAX_LINES = 400
+_MAX_LINE_LENGTH = 2000
+_MAX_WORDS = 20_000
 _BITS = {0, 1, 10, 11}
+"""The labels 00, 01, 10 and 11, once a spreadsheet has taken them for numbers."""
 _SHORT_WORDS = {
     "",
     *re.findall(r"\w+", "of is in at on to by no id my ms us ns nm mw the for and run"),
 }
+"""Words and units that are as short as a label, but belong to a title."""
 
 
 class Row(NamedTuple):
-    """Cells, and where they stand, such as 'Line 3'."""
+    """The cells of one row, and where it stands in the file, such as 'Line 3'."""
 
     place: str
     cells: list[str]
 
     def number(self, column: int) -> complex:
-        """The value of a cell that must be a number."""
+        """Returns the value of a cell, and refuses one that is no number."""
         cell = self.cells[column]
         if (value := number_of(f"+{cell}" if cell in ("i", "I") else cell)) is None:
             raise InputError(f"{self.place} holds {shown(cell)}, which is no number: correct it.")
@@ -37,7 +46,13 @@ class Row(NamedTuple):
 
 
 class Sheet(NamedTuple):
-    """Rows of equal length. A header is as long, with '' over row labels that have no heading."""
+    """A table of text cells, in rows of equal length.
+
+    Attributes:
+        titles: The titles and comments above it, with the nearest last.
+        header: Empty, or one heading for each column. That of the row labels may be ''.
+        rows: At least one row.
+    """
 
     titles: list[str]
     header: list[str]
@@ -53,19 +68,19 @@ class Sheet(NamedTuple):
         return len(self.rows[0].cells)
 
     @property
-    def words(self) -> list[str]:
-        """The titles and the header, which may be a title that has as many words as a row."""
+    def titles_and_header(self) -> list[str]:
+        """The titles, and the header as one more, since it may really be a title."""
         return [*self.titles, " ".join(self.header)]
 
-    def turned(self) -> Sheet:
-        """One row under a header as a list, with a label and a value on each row."""
+    def transposed(self) -> Sheet:
+        """Turns a single row under a header into a list, with a label and a value on each row."""
         (row,) = self.rows
         pairs = [[name, cell] for name, cell in zip(self.header, row.cells, strict=True) if name]
         return Sheet(self.titles, [], [Row(row.place, cells) for cells in pairs])
 
 
 def sheets_of_text(text: str) -> tuple[list[Sheet], list[str], list[str]]:
-    """The sheets, the titles and comments that stand above none of them, and notes."""
+    """Returns the sheets, the titles and comments that belong to no one sheet, and notes."""
     lines = re.findall(r"(?m)^[^\w\n]*+\w.*", text)
     longest, words = max(map(len, lines), default=0), len(re.findall(r"\w+", text))
     if len(lines) > _MAX_LINES or longest > _MAX_LINE_LENGTH or words > _MAX_WORDS:
@@ -89,29 +104,31 @@ def sheets_of_text(text: str) -> tuple[list[Sheet], list[str], list[str]]:
             above += table.rows
             continue
         header = _header(above[-1], first_row) if above else []
-        prose += above[: -1 if header else None]
+        title_lines = above[:-1] if header else above
+        prose += title_lines
+        # Rows of the same width continue a sheet across blank lines. A list or an unfinished matrix
+        # also continues across comments.
         is_open = sheets and (len(sheets[-1].rows) % 4 or sheets[-1].width < 4)
         is_next = sheets and not above and sheets[-1].width == width
-        if is_next or (is_open and not header and not any(t.text for t in above)):
-            others += map(_whole, above)
+        if is_next or (is_open and not header and not any(line.text for line in above)):
+            others += map(_with_comment, above)
         else:
-            others += [above[-1].comment] if header and above[-1].text else []
-            sheets.append(
-                Sheet([_whole(line) for line in above[: -1 if header else None]], header, [])
-            )
+            if header and above[-1].text:
+                others.append(above[-1].comment)
+            sheets.append(Sheet([_with_comment(line) for line in title_lines], header, []))
         for line in table.rows:
-            _add(sheets[-1], line)
+            _append_row(sheets[-1], line)
         above = []
     if not sheets:
         raise InputError("It holds no table of numbers. Give a 4 × 4 density matrix, or counts.")
     titles = " / ".join(
         line.text for line in prose + above if re.search(r"\w\w.*[^=(*:]$", line.text)
     )
-    notes = [f"This was read as titles: {shown(titles)}."] * bool(titles)
-    return list(map(_squared_up, sheets)), others + list(map(_whole, above)), notes
+    notes = [f"This was read as titles: {shown(titles)}."] if titles else []
+    return list(map(_with_aligned_header, sheets)), others + list(map(_with_comment, above)), notes
 
 
-def _whole(line: TextLine) -> str:
+def _with_comment(line: TextLine) -> str:
     return f"{line.text} {line.comment}".strip()
 
 
@@ -125,11 +142,12 @@ def _cells(text: str) -> list[str]:
 
 
 def _is_row(line: TextLine) -> bool:
-    """A line that is nearly a row is one too, so that its mistake is named."""
+    """Whether a line is a row of data, or a mistyped one, and not a title or a header."""
     text, cells = line.text, _cells(line.text)
     numbers = [cell for cell in cells if number_of(cell) is not None]
     labels = [cell for cell in cells if number_of(cell) is None and _names_a_row(cell)]
-    words, is_delimited = len(cells) - len(numbers) - len(labels), bool(re.search("[,;\t]", text))
+    words = len(cells) - len(numbers) - len(labels)
+    is_delimited = bool(re.search("[,;\t]", text))
     if not cells or text.endswith("*") or re.fullmatch(r'"*[,;]"?0"?', text):
         return False  # a factor, or the header that pandas gives one column
     decimals = [cell for cell in cells if cell in numbers or re.match(r"\W*\d*[.,]\d", cell)]
@@ -142,8 +160,8 @@ def _is_row(line: TextLine) -> bool:
         is_alone = len(cells) - 1 == words < 2 and (is_delimited or bool(re.search(r"\d", text)))
         return is_alone and is_setting(cells[0])
     in_prose = re.findall(r"\d[\d.]*(?<!\.)", text)[-4:] if words else []
-    if _only_label(cells[words > 0 :]) or _only_label(in_prose):
-        return False
+    if _is_numeric_header(cells[1:] if words else cells) or _is_numeric_header(in_prose):
+        return False  # a header or a title that lists the basis in digits
     return not words or (len(numbers) > 2 and 2 * len(numbers) > len(cells))
 
 
@@ -157,15 +175,18 @@ def _names_a_row(cell: str) -> bool:
     return is_entry or is_letter or is_label(cell) or is_setting(cell) or bool(re.match(KET, cell))
 
 
-def _only_label(cells: list[str]) -> bool:
-    """Whether numbers are a header: 0, 1, 10, 11 or indices, in any order, and perhaps twice."""
+def _is_numeric_header(cells: list[str]) -> bool:
+    """Whether numbers only label columns: as 0, 1, 10, 11 or as indices, perhaps given twice."""
     values = {number_of(cell) for cell in cells}
     is_basis = len(cells) in (4, 8) and values in (_BITS, {0, 1, 2, 3}, {1, 2, 3, 4})
     return is_basis or are_indices(cells)
 
 
 def _header(line: TextLine, first_row: list[str]) -> list[str]:
-    """The line above a table as its header, or [] if it is a title. A comment may be either."""
+    """Returns the cells of the line above a table if it is the header, and [] if it is a title.
+
+    A comment may be either.
+    """
     text, width = line.text or line.comment, len(first_row)
     cells = _cells(text)
     if width in (4, 5, 8, 9) and len(cells) > 3 and not _heads_a_matrix(cells, text):
@@ -173,6 +194,7 @@ def _header(line: TextLine, first_row: list[str]) -> list[str]:
     spare = len(cells) - width
     has_row_labels = width > 4 or number_of(first_row[0]) is None or first_row[0] in ("0", "1")
     has_labels = has_row_labels and (None in map(number_of, first_row) or width % 4)
+    # A header may lack the cells above the row labels, or have one more for remarks.
     is_short = (spare == -1 and has_labels and len(cells) > 1) or (spare == -2 and width in (6, 10))
     is_long = spare == 1 and REMARKS.fullmatch(cells[-1])
     is_single = (spare, width) == (-1, 2) and text[0] in ",;"
@@ -180,8 +202,8 @@ def _header(line: TextLine, first_row: list[str]) -> list[str]:
 
 
 def _heads_a_matrix(cells: list[str], text: str) -> bool:
-    """False for a title that happens to have as many words as a matrix has columns."""
-    if _only_label(cells[-4:]):
+    """Whether a line is a matrix's header, and not a title that has as many words by chance."""
+    if _is_numeric_header(cells[-4:]):
         return True
     is_list = re.search(r"(?i)count|coinc|\brow", text) and not any(map(number_of, cells))
     if re.search(r"[:=]|\b(basis|order) [^,]+,", text) or (
@@ -195,7 +217,8 @@ def _heads_a_matrix(cells: list[str], text: str) -> bool:
     return all(len(word) < 4 and word not in _SHORT_WORDS for word in map(plain_label, cells))
 
 
-def _add(sheet: Sheet, line: TextLine) -> None:
+def _append_row(sheet: Sheet, line: TextLine) -> None:
+    """Adds a line to a sheet without any remark at its end, and refuses one of another length."""
     cells = _cells(line.text)
     has_remarks = sheet.header and REMARKS.fullmatch(sheet.header[-1])
     if has_remarks and len(cells) >= len(sheet.header) and number_of(cells[-1]) is None:
@@ -210,9 +233,10 @@ def _add(sheet: Sheet, line: TextLine) -> None:
         )
 
 
-def _squared_up(sheet: Sheet) -> Sheet:
+def _with_aligned_header(sheet: Sheet) -> Sheet:
+    """Gives the header one cell for each column, and moves a last column of labels to the front."""
     header = sheet.header
-    if (len(header), sheet.width) == (10, 9):
+    if (len(header), sheet.width) == (10, 9):  # the rows have lost their second column of labels
         header = header[:5] + header[6:]
     if header and REMARKS.fullmatch(header[-1]) and number_of(sheet.rows[0].cells[-1]) is not None:
         header = header[:-1]
@@ -222,6 +246,6 @@ def _squared_up(sheet: Sheet) -> Sheet:
     ):
         rows = [Row(row.place, row.cells[-1:] + row.cells[:-1]) for row in rows]  # labels go first
         header = header[-1:] + header[:-1] if len(header) == sheet.width else header
-    return Sheet(
-        sheet.titles, ([""] * sheet.width + header)[-sheet.width :] if header else [], rows
-    )
+    if header:
+        header = ([""] * sheet.width + header)[-sheet.width :]
+    return Sheet(sheet.titles, header, rows)

@@ -1,4 +1,8 @@
-"""A state from coincidence counts, counts in Pauli bases, or Pauli expectation values."""
+"""Fits a state to coincidence counts, counts in Pauli bases, or Pauli expectation values.
+
+This module settles the file's conventions, checks that the measurements determine a state, and says
+whether the fit is plausible. The likelihood itself is in `noise._counts`.
+"""
 
 from __future__ import annotations
 
@@ -16,33 +20,51 @@ from qdistill_plugin.noise._states import nearest_state
 from qdistill_plugin.noise._two_qubits import PRODUCTS, Matrix
 from qdistill_plugin.readers.lab._bases import BOB_FIRST, is_left_handed
 from qdistill_plugin.readers.lab._measurements import BY_AMPLITUDES, Measurement, Measurements
-from qdistill_plugin.readers.lab._settings import missing_settings, undetermined
+from qdistill_plugin.readers.lab._settings import missing_settings, undetermined_error
 
 _AXES = {letter: pauli for pauli, letters in LETTERS.items() for letter in letters}
 _MIRROR = str.maketrans("RL", "LR")
 _MAX_MISFIT = 0.15
-"""In the Frobenius norm. A hundred shots for each value stay within it."""
-_ALICE_FIRST, _BOB_FIRST = "Alice's letter is on the left", "Bob's letter is on the left"
+"""How far the matrix of some expectation values may be from a state, in the Frobenius norm. Values
+from a hundred shots each stay within it."""
+_MAX_EXPECTATION = 1.1
+"""A value that is larger in size is no expectation value. The margin above 1 is a rule of thumb."""
+_SAME_EXPECTATION = 1e-3
+"""An expectation value that is given twice must agree within this."""
+_MAX_DEVIANCE_OF_FRACTIONS = 1e-4
+"""Rates and fractions have no known noise. They count as a poor fit if the deviance is above this
+share of their sum, which is a rule of thumb."""
+_ALICE_FIRST = "Alice's letter is on the left"
+_BOB_FIRST = "Bob's letter is on the left"
 _QISKIT = "as in Qiskit, the rightmost is qubit 0, which is Alice's"
 
 
 class FittedState(NamedTuple):
-    """A state, the counts to resample if it has them, and how it was found."""
+    """A state, its counts if they can give error bars, and notes on how it was found."""
 
     state: Matrix
     counts: Counts | None
     notes: list[str]
 
 
-def estimate_of(data: Measurements, titles: list[str]) -> FittedState:
-    """The state that fits. A title that names Qiskit puts Pauli labels in its order."""
+def fit_state(data: Measurements, titles: list[str]) -> FittedState:
+    """Returns the most likely state for the measurements.
+
+    The titles may change the conventions. One that names Qiskit reverses Pauli labels, one that
+    puts Bob first reverses any labels, and one that defines R as H - iV exchanges R and L.
+    """
     items = data.items
     if len({(item.label[0] in "IXYZ", bool(item.outcome)) for item in items}) > 1:
         raise InputError("It mixes polarisations, Pauli bases and expectation values: give one.")
     is_pauli = items[0].label[0] in "IXYZ"
     text = "\n".join(titles).lower()
     is_qiskit = is_pauli and re.search("qiskit|little.endian", text)
-    order = _QISKIT if is_qiskit else _BOB_FIRST if re.search(BOB_FIRST, text) else _ALICE_FIRST
+    if is_qiskit:
+        order = _QISKIT
+    elif re.search(BOB_FIRST, text):
+        order = _BOB_FIRST
+    else:
+        order = _ALICE_FIRST
     if order != _ALICE_FIRST:
         items = [
             item._replace(label=item.label[::-1], outcome=item.outcome[::-1]) for item in items
@@ -62,22 +84,27 @@ def estimate_of(data: Measurements, titles: list[str]) -> FittedState:
         _check_bases(items, order)
     elif missing := missing_settings([item.label for item in items]):
         missing = [name.translate(_MIRROR) if is_mirrored else name for name in missing]
-        raise undetermined(f"{len(items)} settings", [_as_written(name, order) for name in missing])
+        raise undetermined_error(
+            f"{len(items)} settings", [_as_written(name, order) for name in missing]
+        )
     counts = _counts(items)
     state, deviance = fitted(counts)
     total = sum(counts.counts)
     are_whole = data.are_counts and not any(count % 1 for count in counts.counts)
     if is_pauli:
-        _check_bit_order(items, deviance, total if not are_whole else 0)
+        bound = _plausible_deviance(len(items)) if are_whole else _MAX_DEVIANCE_OF_FRACTIONS * total
+        if deviance > bound:
+            _check_bit_order(items, deviance)
         what, rule = "the 9 Pauli bases", f"the bit 0 is the eigenvalue +1; {order}"
     else:
         what = f"{len({item.label for item in items})} settings"
-        rule = f"H is 0, D is (H + V)/√2 and R is (H {'+-'[is_mirrored]} iV)/√2; {order}"
+        sign = "-" if is_mirrored else "+"
+        rule = f"H is 0, D is (H + V)/√2 and R is (H {sign} iV)/√2; {order}"
     amount = f"{total:.0f} counts" if are_whole else "the values"
     notes = [f"The state was fitted by maximum likelihood to {amount} in {what}. There {rule}."]
     if not are_whole:
         notes.append("Those are rates or fractions, not counts, so there are no error bars.")
-    elif deviance > _plausible(len(items)):
+    elif deviance > _plausible_deviance(len(items)):
         notes.append(
             f"No state fits these counts within their counting noise (χ² is {deviance:.0f} for "
             f"{len(items)} counts), so the error bars are too small, and a target may be missed. "
@@ -87,23 +114,32 @@ def estimate_of(data: Measurements, titles: list[str]) -> FittedState:
 
 
 def _as_written(label: str, order: str) -> str:
+    """Puts a label back into the file's order of the parties, for a message."""
     return label if order == _ALICE_FIRST else label[::-1]
 
 
-def _plausible(count: int) -> float:
-    """A deviance that chance exceeds less than about once in ten thousand fits."""
+def _plausible_deviance(count: int) -> float:
+    """Returns a deviance that chance exceeds less than about once in ten thousand fits.
+
+    It lies six standard deviations above the mean of a χ² distribution, for `count` measurements.
+    """
     freedom = count - 10  # more than count - 16, since a fit may be held at the edge of the states
     return freedom + 6 * sqrt(2 * freedom)
 
 
 def _setting(item: Measurement) -> str:
+    """Returns the polarisations that a count projects on: outcome 01 in the basis XZ is DV."""
     if not item.outcome:
         return item.label
     return "".join(LETTERS[p][int(bit)] for p, bit in zip(item.label, item.outcome, strict=True))
 
 
 def _counts(items: list[Measurement]) -> Counts:
-    """Where all four outcomes of each basis were counted, their sum stands for its exposure."""
+    """Collects the measurements as `Counts`.
+
+    If all 36 settings were counted equally often and equally long, each basis's total over its four
+    outcomes serves as its exposure. Bases may then differ in their shots or their brightness.
+    """
     settings = [_setting(item) for item in items]
     counts, exposures = np.array([(item.value, item.exposure) for item in items]).T
     if counts.sum() < 1e-100:
@@ -121,39 +157,40 @@ def _check_bases(items: list[Measurement], order: str) -> None:
         raise InputError(f"{odd.place} has I in its basis: give counts in X, Y or Z on each side.")
     measured = {item.label for item in items if item.value}
     if missing := [a + b for a, b in product("XYZ", repeat=2) if a + b not in measured]:
-        raise undetermined("bases", sorted(_as_written(name, order) for name in missing))
+        raise undetermined_error("bases", sorted(_as_written(name, order) for name in missing))
 
 
-def _check_bit_order(items: list[Measurement], deviance: float, scale: float) -> None:
-    """Refuses counts that fit far better if the letters of each basis run against its bits."""
-    bound = 1e-4 * scale if scale else _plausible(len(items))
-    if deviance > bound:
-        crossed = _counts([item._replace(label=item.label[::-1]) for item in items])
-        if fitted(crossed)[1] < deviance / 2:
-            raise InputError(
-                "The counts fit a state only if the letters of each basis run the other way than "
-                "its bits. Reverse the names of the bases: in Qiskit, the rightmost letter and the "
-                "rightmost bit are both those of qubit 0."
-            )
+def _check_bit_order(items: list[Measurement], deviance: float) -> None:
+    """Refuses counts whose deviance halves once the two letters of each basis are exchanged."""
+    crossed = _counts([item._replace(label=item.label[::-1]) for item in items])
+    if fitted(crossed)[1] < deviance / 2:
+        raise InputError(
+            "The counts fit a state only if the letters of each basis run the other way than "
+            "its bits. Reverse the names of the bases: in Qiskit, the rightmost letter and the "
+            "rightmost bit are both those of qubit 0."
+        )
 
 
 def _of_expectations(items: list[Measurement], order: str) -> FittedState:
-    """With equal Gaussian errors, the most likely state is the nearest to the linear inversion."""
+    """Returns the state that is nearest to Σ ⟨P⟩·P/4, summed over the 16 products P of Paulis.
+
+    That is the most likely state if the values have equal Gaussian errors.
+    """
     values = {"II": 1.0}
     for item in items:
-        if abs(item.value) > 1.1:
+        if abs(item.value) > _MAX_EXPECTATION:
             raise InputError(
                 f"{item.place} has {item.value:g}, which is no expectation value. Give values from "
                 "-1 to 1, or the counts of 00, 01, 10 and 11 in each basis under those headings."
             )
-        if abs(values.setdefault(item.label, item.value) - item.value) > 1e-3:
+        if abs(values.setdefault(item.label, item.value) - item.value) > _SAME_EXPECTATION:
             raise InputError(
                 f"{item.place} has {item.value:g} for what is already {values[item.label]:g}: give "
                 "each expectation value once, with II as 1."
             )
     names = [a + b for a, b in product("IXYZ", repeat=2)]
     if missing := [_as_written(name, order) for name in names if name not in values]:
-        raise undetermined("expectation values", missing)
+        raise undetermined_error("expectation values", missing)
     state, distance = nearest_state(np.tensordot([values[n] for n in names], PRODUCTS, 1) / 4)
     if distance > _MAX_MISFIT:
         raise InputError(
@@ -161,5 +198,8 @@ def _of_expectations(items: list[Measurement], order: str) -> FittedState:
             f"and the limit is {_MAX_MISFIT}. Check their labels and signs; Φ⁺ has YY = -1."
         )
     notes = [f"The state was built from Pauli expectation values, without error bars; {order}."]
-    moved = f"No state has just those values, so the most likely was taken, {distance:.2g} away."
-    return FittedState(state, None, notes + [moved] * (distance > 1e-9))
+    if distance > 1e-9:
+        notes.append(
+            f"No state has just those values, so the most likely was taken, {distance:.2g} away."
+        )
+    return FittedState(state, None, notes)
