@@ -10,7 +10,7 @@ from qdistill_plugin.chains._evaluator import Evaluator
 from qdistill_plugin.chains._hardware import Hardware, Span
 from qdistill_plugin.chains._scheme import Placed, Segment, Swap
 from qdistill_plugin.chains.search import _estimates as estimates
-from qdistill_plugin.chains.search._drafts import Draft, Selected
+from qdistill_plugin.chains.search._candidates import SchemeCandidate, SelectionCandidate
 from tests.chains.published import ANNEALED, rate_of
 from tests.chains.schemes import distil, random_links, swap
 
@@ -35,12 +35,13 @@ def test_the_estimate_of_a_swap_is_exact_on_raw_pairs():
 @pytest.mark.parametrize(("size", "basis"), [(2, 0), (2, 10), (2, 17), (3, 5), (3, 14)])
 def test_the_estimate_of_a_selection_is_that_of_its_circuit(size, basis):
     hardware = Hardware(random_links(np.random.default_rng(basis), 1), 1)
-    raw = Draft(estimates.raw_row(hardware, 0), Segment(), 0)
+    raw = SchemeCandidate(estimates.raw_row(hardware, 0), Segment(), 0)
     groups, grid = [raw.row[None]] * size, np.array([0.5])
     rows, cutoffs = estimates.distilled(groups, hardware, Span(0, 1), grid, [basis])
     row = rows[0, 1, 0]
     exact = exact_row(
-        Draft(row, Selected(row, [raw] * size, basis, cutoffs[0, 1]), 0).scheme, hardware
+        SchemeCandidate(row, SelectionCandidate(row, [raw] * size, basis, cutoffs[0, 1]), 0).scheme,
+        hardware,
     )
     assert row[2:] == pytest.approx(exact[2:], abs=1e-3 * (size - 2) + 1e-5)
     assert row[:2] == pytest.approx(exact[:2], rel=0.1)
@@ -114,7 +115,7 @@ def test_a_cap_that_stands_in_the_way_is_named():
 
 
 def test_the_reported_fidelity_meets_the_target_where_the_lattice_flatters(monkeypatch):
-    monkeypatch.setattr("qdistill_plugin.chains.search._search._FINE", 8)
+    monkeypatch.setattr("qdistill_plugin.chains.search._search.FINAL_POINTS", 8)
     link = ANNEALED[5][0]
     for target in (0.86, 0.88, 0.9):
         found = qd.chain(link, 2, target_fidelity=target, only="swaps", **QUICK)

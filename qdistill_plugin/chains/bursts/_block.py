@@ -1,9 +1,13 @@
 """What one protocol does to a block of n independent pairs that are all there at the start.
 
-The expectation value of a Pauli string at the end of a Clifford circuit is a product: of the
-eigenvalue of each error that it passes as it is pulled back, and of those of the input pairs. Each
-figure of the block is a signed sum of such values, and so a polynomial in the three eigenvalues of
-the input. The search scores one circuit on many states, so it is that polynomial which is kept.
+Pull a Pauli string back from the end of a Clifford circuit to its start. Its expectation value is
+the product of one eigenvalue for each noisy operation on the way, and one for each input pair. If
+it arrives with a X's, b Y's and c Z's, the inputs contribute x^a·y^b·z^c, where x, y and z are the
+eigenvalues of an input pair.
+
+The chance of passing, and that chance times each eigenvalue of a kept pair, are signed sums of such
+values. So they are polynomials in x, y and z. The search scores one circuit on many input states,
+so the polynomials are worked out once and kept.
 """
 
 from __future__ import annotations
@@ -24,11 +28,11 @@ from qdistill_plugin.noise._channels import SIGNS, pair_channel, parity_error
 from qdistill_plugin.noise._noise import Noise
 
 MAX_STRINGS = 1 << 18
-"""The most Pauli strings to pull back, which are (3k + 1)·2^(n-k). That takes under a second."""
+"""The limit on the (3k + 1)·2^(n-k) Pauli strings of a block. This many take under a second."""
 
 
 def can_fail(circuit: Circuit) -> bool:
-    """Whether it refuses any syndrome, so that its pairs have to wait for the other end's bits."""
+    """Whether a circuit rejects any syndrome, so that its pairs must wait for the other end."""
     return len(circuit.accepted) < 1 << (circuit.n - circuit.k)
 
 
@@ -71,23 +75,26 @@ def gates_and_waits(circuit: Circuit, gate_time: float) -> list[Operation | Wait
 
 
 class Polynomials(NamedTuple):
-    """The chance that a block passes, and that times each eigenvalue of its mean kept pair.
+    """Four polynomials in the eigenvalues of the input pairs, which share their terms.
+
+    The first is the chance that a block passes. The others are that chance times the X, Y and Z
+    eigenvalues of a kept pair, averaged over the kept pairs.
 
     Attributes:
-        exponents: Of the input's X, Y and Z eigenvalues, as [term, Pauli].
-        coefficients: As [term, I or X or Y or Z].
+        exponents: The powers of the input's X, Y and Z eigenvalues, with a row for each term.
+        coefficients: As [term, polynomial].
     """
 
     exponents: Array
     coefficients: Array
 
     def at(self, eigenvalues: Array) -> Array:
-        """Their values for inputs with these I, X, Y and Z eigenvalues, on the last axis."""
+        """The four values. The last axis of `eigenvalues` has those of I, X, Y and Z."""
         return monomials(eigenvalues, self.exponents) @ self.coefficients
 
 
 def monomials(eigenvalues: Array, exponents: Array) -> Array:
-    """The value of each row of exponents, on a new last axis in place of that of the Paulis."""
+    """x^a·y^b·z^c for each row (a, b, c) of `exponents`, as [..., term] from [..., Pauli]."""
     powers = eigenvalues[..., None] ** np.arange(exponents.max() + 1)
     x, y, z = exponents.T
     return powers[..., X, x] * powers[..., Y, y] * powers[..., Z, z]
@@ -95,13 +102,16 @@ def monomials(eigenvalues: Array, exponents: Array) -> Array:
 
 @lru_cache(maxsize=4096)
 def polynomials_of(circuit: Circuit, noise: Noise) -> Polynomials:
-    """The figures of a block under the errors of operations, before the wait for its checks."""
+    """The polynomials of a block with noisy operations, before the wait for its checks."""
     k, exponents, factors = circuit.k, *_pulled_back(circuit, noise)
+    # Each accepted syndrome counts with the signs that its correction gives the kept pairs' Paulis.
+    # The transform turns those weights of syndromes into weights of sets of checks.
     signs = np.zeros_like(factors)
     for syndrome, correction in circuit.accepted.items():
         letters = [PAULI_LETTERS.index(letter) for letter in correction]
         signs[:, syndrome] = [1, *SIGNS[letters, 1:].ravel() / k]
-    terms = factors * _summed_over_syndromes(signs)
+    terms = factors * _walsh_hadamard(signs)
+    # Strings with the same exponents are added up into one term.
     shape = (circuit.n + 1,) * 3
     distinct, places = np.unique(np.ravel_multi_index(tuple(exponents), shape), return_inverse=True)
     paulis = np.array([0, *[X, Y, Z] * k])[:, None]
@@ -117,21 +127,24 @@ def errors_by_syndrome(circuit: Circuit, noise: Noise, eigenvalues: Array) -> Ar
     """
     exponents, factors = _pulled_back(circuit, noise)
     values = factors * (eigenvalues[1:, None, None] ** exponents).prod(axis=0)
-    rows = _summed_over_syndromes(values).T
+    rows = _walsh_hadamard(values).T
     own = rows[:, 1:].reshape(len(rows), circuit.k, 3)
     return (rows[:, :1, None] + own @ SIGNS[1:]) / 4
 
 
-def _summed_over_syndromes(rows: Array) -> Array:
+def _walsh_hadamard(rows: Array) -> Array:
     """The Walsh-Hadamard transform of each row, divided by its length."""
     return transformed(rows.T).T / rows.shape[1]
 
 
 def _pulled_back(circuit: Circuit, noise: Noise) -> tuple[Array, Array]:
-    """For each string, its X, Y and Z on the inputs, and the product of the operations' errors.
+    """Pulls all the Pauli strings back to the inputs of the circuit.
 
-    Strings are indexed by [row, set of checks]. They have Z on those checks and, in row
-    3i + P, the Pauli P on kept pair i.
+    A string is indexed by [row, set of checks], with the set as a bit mask. It has Z on those
+    checks. Row 0 has nothing else, and row 3i + P also has the Pauli P on kept pair i.
+
+    Returns how many X, Y and Z each string has on the inputs, as [Pauli, row, set], and the product
+    of the eigenvalues of the noisy operations that it passed, as [row, set].
     """
     n, k = circuit.n, circuit.k
     sets = np.arange(1 << (n - k))

@@ -16,11 +16,14 @@ Array = NDArray[Any]
 NEGLIGIBLE = 1e-30
 """Counts at either end of a distribution are dropped if they are less likely than this."""
 _BINOMIAL_REACH = 13
-"""In standard deviations. A normal density falls below `NEGLIGIBLE` within 12."""
+"""How far a binomial distribution is worked out on each side of its peak, in standard deviations.
+
+A normal density falls below `NEGLIGIBLE` within 12.
+"""
 _BINOMIAL_MARGIN = 40
-"""In counts, for the longer tail of a small mean: 1/40! is far below `NEGLIGIBLE`."""
+"""Further counts on each side, for the longer tail of a small mean. 1/40! is below `NEGLIGIBLE`."""
 _CHUNK = 64
-"""Counts that `thinned` takes with one matrix product. It sets only the speed."""
+"""How many counts `thinned` handles with one matrix product. It affects only the speed."""
 
 
 class LaneCounts(NamedTuple):

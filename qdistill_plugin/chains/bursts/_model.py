@@ -34,8 +34,9 @@ from qdistill_plugin.noise._support import BURSTS, check_supported
 Levels = tuple[tuple[Circuit, ...], ...]
 """For j = 0..J, the circuits that are run in turn on every span of 2^j segments."""
 MAX_TOP = 10
-"""The last level of the longest chain, which has 1,024 segments."""
+"""The largest J. The *top* of a chain is its last level, so the longest has 1,024 segments."""
 MAX_MODES = 100_000
+"""The most modes that a fibre may have."""
 LEAST_PAIRS = 1e-12
 """A burst that leaves fewer pairs on average counts as leaving none."""
 LEAST_SUCCESS = 1e-12
@@ -46,10 +47,10 @@ class Lanes(NamedTuple):
     """The pairs over one span.
 
     Attributes:
-        eigenvalues: Of I, X, Y and Z, for each pair.
-        counts: Of the pairs in one lane.
+        eigenvalues: The eigenvalues of I, X, Y and Z, which all the pairs share.
+        counts: The distribution of the number of pairs in one lane.
         number: How many lanes there are.
-        seconds: Since the round began.
+        seconds: The time since the round began.
     """
 
     eigenvalues: Floats
@@ -69,7 +70,14 @@ class Lanes(NamedTuple):
 
 
 class Step(NamedTuple):
-    """The heralding, a swap or a protocol, with the pairs that it leaves over 2^level segments."""
+    """One step of a burst: the heralding, a swap or a protocol.
+
+    Attributes:
+        level: The step leaves pairs over 2^level segments.
+        circuit: The protocol's circuit, or None for the heralding (level 0) and for swaps.
+        success: The chance that one mode is heralded, or that one swap or one block passes.
+        after: The pairs that it leaves.
+    """
 
     level: int
     circuit: Circuit | None
@@ -83,7 +91,7 @@ class BurstHardware:
 
     Attributes:
         noise: The pairs as emitted, and the errors, lifetimes and durations of every node.
-        fibre: Over the whole distance.
+        fibre: The fibre over the whole distance.
         top: The last level, J.
     """
 
@@ -114,7 +122,7 @@ class BurstHardware:
 
     @cached_property
     def operations(self) -> Noise:
-        """The noise without its pairs, so that resampled counts share a block's polynomials."""
+        """The noise with perfect pairs, so that other raw pairs share the cached polynomials."""
         return changed_noise(self.noise, pairs=[1, 0, 0, 0])
 
     @property
@@ -131,14 +139,14 @@ class BurstHardware:
         return Lanes(SIGNS @ state, counts, 1, segment.round_time)
 
     def swap_seconds(self, level: int) -> float:
-        """The time of the swaps that make the spans of a level. Only a failure needs a message."""
+        """The time of the swaps that make a level. They send a message only if they can fail."""
         local = self.noise.gate_time + self.noise.measurement_time
         if self.swap_success == 1:
             return local
         return local + self.segment.latency * 2 ** (level - 1)
 
     def check_seconds(self, level: int, circuit: Circuit) -> float:
-        """How long the kept pairs wait after a circuit. Only a failure needs a message."""
+        """How long the kept pairs wait after a circuit. It sends a message only if it can fail."""
         if circuit.n == circuit.k:
             return 0.0
         if not can_fail(circuit):
@@ -164,7 +172,7 @@ class BurstHardware:
         )
 
     def distilled(self, before: Lanes, level: int, circuit: Circuit) -> Step:
-        """The step of one protocol."""
+        """The step in which a circuit is run on the pairs `before`."""
         passed = polynomials_of(circuit, self.operations).at(before.eigenvalues)
         if passed[0] < LEAST_SUCCESS:
             success, eigenvalues = 0.0, np.eye(4)[0]
@@ -186,7 +194,10 @@ class BurstHardware:
         return [first, *self.steps_after(first.after, 0, levels)]
 
     def steps_after(self, lanes: Lanes, start: int, levels: Levels) -> Iterator[Step]:
-        """The same from the pairs of the level `start` on, whose circuits are ``levels[0]``."""
+        """The steps that follow from `lanes`, which are pairs of the level `start`.
+
+        ``levels[0]`` has the circuits that remain at that level, and the later levels follow it.
+        """
         for level, circuits in enumerate(levels, start):
             if level > start:
                 lanes = self.swapped(lanes, level)

@@ -27,17 +27,17 @@ from qdistill_plugin.noise._noise import changed_noise
 from qdistill_plugin.stim._export import append_channel, experiment_in_stim
 
 MOST_RAW_PAIRS = 100_000_000
-"""Of one simulation, which then takes about ten seconds."""
+"""The most raw pairs in one simulation, which then takes about ten seconds."""
 FEWEST_BURSTS = 20
 """With fewer, the spread between bursts is too uncertain to give a standard error."""
 _PAIRS_AT_ONCE = 1 << 19
-"""Raw pairs that are simulated together. It bounds the memory."""
+"""About how many raw pairs are simulated together. It bounds the memory."""
 
 
 def block_in_stim(
     hardware: BurstHardware, level: int, circuit: Circuit, state: Array | None
 ) -> stim.Circuit:
-    """One block with its errors and waits. Without a `state`, it takes the pairs as given."""
+    """One block with its errors and waits. It prepares its input pairs only if given a `state`."""
     n, k, noise = circuit.n, circuit.k, hardware.operations
     events: list[Event] = []
     if state is not None:
@@ -86,7 +86,7 @@ def sampled(hardware: BurstHardware, levels: Levels, shots: int, seed: int | Non
     """Simulates `shots` bursts, or as many as `MOST_RAW_PAIRS` allow."""
     if hardware.steps(levels)[-1].after.pairs < LEAST_PAIRS:
         raise InputError("Next to no pair leaves this chain, so there is nothing to simulate.")
-    simulation = _Simulation(hardware, levels, seed)
+    simulation = _BurstSimulation(hardware, levels, seed)
     raw_pairs = simulation.raw_pairs(hardware.top)
     if raw_pairs * min(shots, FEWEST_BURSTS) > MOST_RAW_PAIRS:
         raise InputError(
@@ -115,8 +115,9 @@ def deviations(
 ) -> list[float]:
     """How far the sampled pairs and shares of errors lie from the exact ones, in standard errors.
 
-    Pairs that err together count as fewer independent ones. And all `lanes` may gain or lose a pair
-    together, so a sample without any spread can still be off by that in one burst.
+    The first value is for the pairs of a burst, and the other four are for I, X, Y and Z. Pairs
+    that err together count as fewer independent ones. All the `lanes` may gain or lose a pair
+    together, so the error of the mean number is at least one such event in the whole sample.
     """
     pairs = seen.pairs_per_burst * seen.shots
     variance = max(seen.fidelity * (1 - seen.fidelity), 1 / max(pairs, 1))
@@ -127,8 +128,13 @@ def deviations(
     return [abs(pairs_per_burst - seen.pairs_per_burst) / error, *gaps]
 
 
-class _Pairs(NamedTuple):
-    """Pairs over independent spans: `counts` by [span, lane], and their `errors` in that order."""
+class _SampledPairs(NamedTuple):
+    """The simulated pairs over many independent spans.
+
+    Attributes:
+        counts: The number of pairs, as [span, lane].
+        errors: One Pauli error for each pair, lane after lane in the order of `counts`.
+    """
 
     counts: Array
     errors: Array
@@ -139,7 +145,9 @@ class _Pairs(NamedTuple):
         return self.errors[np.repeat(np.tile([True, False], wanted.size), lengths)]
 
 
-class _Simulation:
+class _BurstSimulation:
+    """Builds the pairs of a level from those of the level below, for many bursts at once."""
+
     def __init__(self, hardware: BurstHardware, levels: Levels, seed: int | None) -> None:
         self._hardware, self._rng = hardware, np.random.default_rng(seed)
         self._swaps = {j: _swap_in_stim(hardware, j) for j in range(1, len(levels))}
@@ -149,42 +157,44 @@ class _Simulation:
         ]
 
     def raw_pairs(self, level: int) -> float:
-        """The mean number under one span. An empty segment takes as long as one with a pair."""
+        """The work of one span, in raw pairs. A segment counts as at least one, even if empty."""
         return max(1.0, self._hardware.mean_heralded) * 2**level
 
     def tallies(self, bursts: int) -> Array:
-        """How many pairs of each burst leave with I, X, Y and Z."""
+        """How many output pairs have each error, as [burst, Pauli]."""
         counts, errors = self._spans(self._hardware.top, bursts)
         owners = np.repeat(np.arange(bursts), counts.sum(axis=1))
         return np.bincount(4 * owners + errors, minlength=4 * bursts).reshape(bursts, 4)
 
-    def _spans(self, level: int, number: int) -> _Pairs:
-        """So many spans of a level, after its protocols."""
+    def _spans(self, level: int, number: int) -> _SampledPairs:
+        """Simulates `number` independent spans of a level, up to the end of its protocols."""
         if not level:
             segment, state = self._hardware.segment, self._hardware.heralded.state
             counts = self._rng.binomial(segment.modes, segment.mode_success, (number, 1))
             errors = np.searchsorted(state.cumsum()[:3], self._rng.random(counts.sum()), "right")
-            pairs = _Pairs(counts, errors.astype(np.uint8))
+            pairs = _SampledPairs(counts, errors.astype(np.uint8))
         elif number * self.raw_pairs(level) > _PAIRS_AT_ONCE:
             pairs = self._swapped(level, *(self._spans(level - 1, number) for _ in range(2)))
         else:
             counts, errors = self._spans(level - 1, 2 * number)
             left, cut = counts[:number], counts[:number].sum()
-            halves = _Pairs(left, errors[:cut]), _Pairs(counts[number:], errors[cut:])
+            halves = _SampledPairs(left, errors[:cut]), _SampledPairs(counts[number:], errors[cut:])
             pairs = self._swapped(level, *halves)
         for circuit, block in self._blocks[level]:
             pairs = self._distilled(pairs, circuit, block)
         return pairs
 
-    def _swapped(self, level: int, left: _Pairs, right: _Pairs) -> _Pairs:
+    def _swapped(self, level: int, left: _SampledPairs, right: _SampledPairs) -> _SampledPairs:
         tried = np.minimum(left.counts, right.counts)
         _, after = self._run(self._swaps[level], {1: left.first(tried), 3: right.first(tried)})
         if self._hardware.swap_success == 1:
-            return _Pairs(tried, after[0])
+            return _SampledPairs(tried, after[0])
         passed = self._rng.random(after[0].shape) < self._hardware.swap_success
-        return _Pairs(_passing(tried, passed), after[0, passed])
+        return _SampledPairs(_passing(tried, passed), after[0, passed])
 
-    def _distilled(self, pairs: _Pairs, circuit: Circuit, block: stim.Circuit) -> _Pairs:
+    def _distilled(
+        self, pairs: _SampledPairs, circuit: Circuit, block: stim.Circuit
+    ) -> _SampledPairs:
         n, k, blocks = circuit.n, circuit.k, pairs.counts // circuit.n
         inputs = pairs.first(blocks * n).reshape(-1, n).T
         checks, kept = self._run(block, dict(enumerate(inputs, n)))
@@ -194,14 +204,18 @@ class _Simulation:
             passes[syndrome] = True
             fixes[syndrome] = [PAULI_LETTERS.index(letter) for letter in correction]
         passed = passes[syndromes]
+        # Each block that passes deals its k pairs at random into the k lanes that its lane becomes.
         shuffled = self._rng.permuted((kept.T ^ fixes[syndromes])[passed], axis=1)
         counts = _passing(blocks, passed)
         new_lanes = k * np.repeat(np.arange(counts.size), counts.ravel())[:, None] + np.arange(k)
         order = np.argsort(new_lanes.ravel(), kind="stable")
-        return _Pairs(np.repeat(counts, k, axis=1), shuffled.ravel()[order])
+        return _SampledPairs(np.repeat(counts, k, axis=1), shuffled.ravel()[order])
 
     def _run(self, circuit: stim.Circuit, errors: dict[int, Array]) -> tuple[Array, Array]:
-        """The detectors and the output pairs' errors, for these errors on the input qubits."""
+        """Runs a circuit once for each entry of `errors`, which has an array for each input qubit.
+
+        Returns the detectors as [check, run], and the errors of the outputs as [pair, run].
+        """
         runs = len(next(iter(errors.values())))
         if not runs:
             shapes = (circuit.num_detectors, 0), (circuit.num_observables // 2, 0)
@@ -222,6 +236,6 @@ class _Simulation:
 
 
 def _passing(tried: Array, passed: Array) -> Array:
-    """How many tries of each lane passed, from the results of all in order."""
+    """How many tries of each lane passed. `passed` has the result of every try, lane after lane."""
     so_far = np.append(0, passed.cumsum())[tried.cumsum()]
     return np.diff(so_far, prepend=0).reshape(tried.shape)

@@ -1,4 +1,10 @@
-"""Answers "I have these segments; where do I swap, distil and cut off?"."""
+"""The function `chain`, which answers "where do I swap, distil and cut off on these segments?".
+
+A request passes through three layers. `requested` settles the number of segments, if that was left
+open. `designed` allows for the uncertainty of links that were fitted to counts. `_designed_exactly`
+takes the links as exact, and runs a search (see `_search`) for each baseline and then for any
+scheme.
+"""
 
 from __future__ import annotations
 
@@ -46,14 +52,19 @@ from qdistill_plugin.search._goal import checked_target
 from qdistill_plugin.search._request import InfeasibleError
 
 LEAST_INFIDELITY = 1e-9
+"""The finest target. The lattice in time drops about this much of the probability."""
 NAMES = {"swaps": "swaps alone", "dejmps": "nested DEJMPS", None: "any scheme"}
+"""How reports name each value of `only`."""
+_PROGRESS_AFTER_FAMILY = [0.08, 0.2, 1]
+"""The fraction of the work that is shown as done after each of those three searches."""
 _SHORT_SEARCH = 40
-"""The evaluations of a search that only compares hardware. It mostly ends within 10%."""
+"""The budget of a search that only compares hardware. It mostly ends within 10% of a full one."""
 _CAUTION = 1.0
-"""The standard errors that short searches add to errors from counts, as whole ones about do."""
+"""How many standard errors a short search adds to errors from counts, about as a full one does."""
 _ROUNDING = 1e-12
+"""A fidelity that is this close below a target counts as meeting it."""
 _SEARCHES_WITHOUT_RATES = 3
-"""The most that are made for one target. The second nearly always has enough to spare."""
+"""The most searches for one target without pair rates. Two are nearly always enough."""
 _ONLY_SWAPS = (
     "No pair_rate was given, so there are no rates, and this is the fidelity after swaps alone. "
     "Distillation is chosen for a pair_rate (--pair-rate) or a target_fidelity (--target-fidelity)."
@@ -95,7 +106,7 @@ def chain(
         fibre: The whole fibre between the end nodes, which the repeaters split evenly. `noise`
             then has the pairs as emitted, and no `pair_rate` or `latency`.
         swap_success: The chance that a Bell measurement succeeds.
-        target_fidelity: Of the pair between the end nodes, at least.
+        target_fidelity: The least fidelity of the pair between the end nodes.
         target_infidelity: The same target, given as 1 - fidelity.
         register_size: The most qubits that a node may hold at once: one number for all, or a list
             with one for each node.
@@ -149,7 +160,7 @@ def goal_of(
     register_size: int | Sequence[int] | None,
     own_outcomes: bool = False,
 ) -> Goal:
-    """The checked arguments of `chain`."""
+    """The goal for these arguments of `chain`, after checking them."""
     links = links_of(noise, segments)
     hardware = Hardware(links, swap_success, _node_sizes(register_size, len(links)))
     return Goal(hardware, chain_target(target_fidelity), own_outcomes)
@@ -171,7 +182,7 @@ def chain_target(
 
 
 def _node_sizes(register_size: Any, segments: int) -> list[int]:
-    """The checked limit of each node, or none at all."""
+    """The most qubits at each node, or an empty list if there is no limit."""
     if register_size is None:
         return []
     is_list = isinstance(register_size, list | tuple)
@@ -189,19 +200,26 @@ def _node_sizes(register_size: Any, segments: int) -> list[int]:
 
 
 class Designed(NamedTuple):
-    """The best chain, the baselines by their names, and why the goal was missed if it was."""
+    """The answer of a search.
+
+    Attributes:
+        chain: The best chain found or, if the goal was missed, the nearest.
+        baselines: The best chain of each baseline, under its text in `NAMES`.
+        refusal: Why the goal was missed, if it was.
+        neighbours: If the number of segments was open, the chains that short searches found for
+            the nearest other numbers.
+    """
 
     chain: Chain
     baselines: dict[str, Chain]
     refusal: str | None
     neighbours: tuple[Chain, ...] = ()
-    """If the number of segments was open, a short search's best for the nearest others."""
 
 
 def designed(goal: Goal, only: str | None, effort: Effort, start: Scheme | None = None) -> Designed:
     """The best chain found. On links from counts, it meets a target with 95% confidence.
 
-    `start` is a scheme to beat.
+    If `start` is given, that scheme competes with those that the search finds.
     """
     links, target = goal.hardware.links, goal.target
     _check_family(only, goal.own_outcomes)
@@ -222,7 +240,7 @@ def designed(goal: Goal, only: str | None, effort: Effort, start: Scheme | None 
     found, holds, text = confident_search(
         links,
         search,
-        lambda found, drawn: target - found.chain.evaluate(drawn).fidelity - 1e-12,
+        lambda found, drawn: target - found.chain.evaluate(drawn).fidelity - _ROUNDING,
         progress=effort.progress,
     )
     if holds:
@@ -248,7 +266,7 @@ def requested(
     only: str | None,
     effort: Effort,
 ) -> Designed:
-    """Everything that is found for the arguments of `chain`."""
+    """The answer to the arguments of `chain`, with the baselines that the command also reports."""
 
     def goal_for(count: int | None) -> Goal:
         links = noise
@@ -280,7 +298,7 @@ def _with_open_segments(
     only: str | None,
     effort: Effort,
 ) -> Designed:
-    """The whole search, on the number of segments for which a short one does best."""
+    """The full search, on the number of segments for which a short search does best."""
 
     def search(goal: Goal) -> Chain:
         links = goal.hardware.links
@@ -308,18 +326,18 @@ def _with_open_segments(
     )
     if count == MAX_SEGMENTS:
         tried += " That is the most that this search takes, and more may do better."
-    notes = dict.fromkeys(
-        [*found.chain.notes, tried, *([INTERRUPTED] if effort.interrupted else [])]
-    )
+    notes = [*found.chain.notes, tried]
+    if effort.interrupted:
+        notes.append(INTERRUPTED)
     return found._replace(
-        chain=chain_of(parts_of(found.chain).scheme, goal, list(notes)),
+        chain=chain_of(parts_of(found.chain).scheme, goal, list(dict.fromkeys(notes))),
         refusal=found.refusal and f"{tried} {found.refusal}",
         neighbours=screening.neighbours,
     )
 
 
 def _on_own_links(found: Designed, goal: Goal, notes: list[str]) -> Designed:
-    """The chains of a search on cautious links, with their figures on the goal's links."""
+    """The answer of a search that assumed worse links, moved back onto the goal's own links."""
 
     def moved(chain: Chain, notes: list[str]) -> Chain:
         return chain_of(parts_of(chain).scheme, goal, [*chain.notes, *notes])
@@ -331,9 +349,10 @@ def _on_own_links(found: Designed, goal: Goal, notes: list[str]) -> Designed:
 def _designed_exactly(
     goal: Goal, only: str | None, effort: Effort, explains: bool = True, start: Scheme | None = None
 ) -> Designed:
-    """Searches the baselines first, so that the answer is no worse than they are.
+    """The best chain found, with the links taken as exact.
 
-    With `explains`, a refusal looks for its cause.
+    The baselines are searched first, so that the answer is no worse than they are. With `explains`,
+    a missed goal leads to more searches, which look for the cause.
     """
     if not goal.hardware.has_rates:
         return _designed_without_rates(goal, only, effort, explains)
@@ -345,7 +364,7 @@ def _designed_exactly(
     last = Search(goal, only, effort)
     last.offer([start] if start else [])
     schemes: dict[str | None, Scheme] = {}
-    shares = [0.08, 0.2, 1][-len(families) :]
+    shares = _PROGRESS_AFTER_FAMILY[-len(families) :]
     try:
         for family, low, high in zip(families, [0, *shares], shares, strict=False):
             search = last if family == only else Search(goal, family, effort)
@@ -356,18 +375,20 @@ def _designed_exactly(
     except KeyboardInterrupt:
         effort.interrupted = True
         schemes[only] = last.best(at_once=True)
-    notes, reason = [BEST_FOUND] + [INTERRUPTED] * effort.interrupted, None
-    with on_ctrl_c(lambda: None):  # it is as good as done
+    notes = [BEST_FOUND, INTERRUPTED] if effort.interrupted else [BEST_FOUND]
+    reason = None
+    with on_ctrl_c(lambda: None):  # the search is over, so Ctrl-C could only lose its result
         hints = [] if only else own_outcome_hints(goal.hardware.links, goal.own_outcomes)
         notes += hints
         chains = {family: chain_of(scheme, goal, notes) for family, scheme in schemes.items()}
         best = max([chains.pop(only), *chains.values()], key=goal.merit_of)
         if not any(isinstance(step, Distil) for step, _ in Placed(parts_of(best).scheme).steps()):
-            chains = dict.fromkeys(chains, best)  # it is a baseline itself, only better tuned
+            # Swaps alone belong to every baseline, and must not seem to beat them by more tuning.
+            chains = dict.fromkeys(chains, best)
         is_met = goal.is_met_by(best)
     if not is_met:
         again = partial(_short_search, only=only, effort=effort) if explains else None
-        reason = refusal(best, goal, meets(last.unlimited), effort.interrupted, again)
+        reason = refusal(best, goal, meets(last.merit_on_any_nodes), effort.interrupted, again)
     return Designed(best, {NAMES[family]: each for family, each in chains.items()}, reason)
 
 
@@ -388,10 +409,12 @@ def _short_search(goal: Goal, only: str | None, effort: Effort) -> Chain:
 def _designed_without_rates(
     goal: Goal, only: str | None, effort: Effort, explains: bool
 ) -> Designed:
-    """Swaps alone or, if they miss a target, the best scheme for links that are equally fast.
+    """The answer for links without pair rates: swaps alone, unless those miss a target.
 
-    Those links lack lifetimes, as their rate is made up. Where the decay during operations then
-    takes a scheme below the target, the search is repeated with that much to spare.
+    In that case the search runs on stand-in links that all make one pair a second. They have no
+    lifetimes, since that rate is made up. On the true links, pairs still decay during operations.
+    If that takes the scheme below the target, the search is repeated with a target that is higher
+    by what was lost.
     """
     if goal.target is None and only == "dejmps":
         raise InputError(

@@ -1,8 +1,16 @@
-"""A dynamic programme over spans, from short to long, on estimates.
+"""A dynamic programme that proposes schemes, by building Pareto fronts from short spans to long.
 
-The front of a span starts from swaps of the fronts of two shorter ones. It then grows by rounds of
-single and double selection, whose helpers are like the pair itself, like its raw pairs (pumping),
-or like the group that it was a step earlier.
+The *front* of a span is the candidates for a pair over it that no other beats in time, errors and
+qubits (see `_pareto`). All of them are scored by the closed forms in `_estimates`.
+
+1. The front of one segment starts from its raw pair. That of a longer span starts from swaps of
+   the members of two shorter fronts.
+2. Rounds of single and double selection are applied to the newest members, until no round adds
+   any. A round either starts a new protocol on copies of the member, or extends the member's own
+   protocol. In that case the helper is a fresh input pair (pumping), or a copy of the kept pair or
+   the helper of the round before.
+
+The constants here trade the time of a search against its breadth, and are rules of thumb.
 """
 
 from __future__ import annotations
@@ -18,37 +26,60 @@ import numpy as np
 from qdistill_plugin.chains._hardware import Span
 from qdistill_plugin.chains._scheme import Scheme, Segment
 from qdistill_plugin.chains.search import _estimates as estimates
-from qdistill_plugin.chains.search._drafts import DEJMPS, Draft, Selected, Swapped
-from qdistill_plugin.chains.search._estimates import BASES, MEAN, QUBITS, STATE
+from qdistill_plugin.chains.search._candidates import (
+    DEJMPS,
+    SchemeCandidate,
+    SelectionCandidate,
+    SwapCandidate,
+)
+from qdistill_plugin.chains.search._estimates import BASES, MEAN, QUBITS, ROW_LENGTH, STATE
 from qdistill_plugin.chains.search._goal import Goal, is_near
 from qdistill_plugin.chains.search._own_outcomes import is_scored_slowly
+from qdistill_plugin.chains.search._pareto import ParetoFilter
 from qdistill_plugin.chains.search._splits import splits_of
-from qdistill_plugin.chains.search._thinning import Sieve
 from qdistill_plugin.common._workers import Workers
 from qdistill_plugin.evaluation._figures import Floats
 
 FAMILIES = ("swaps", "dejmps")
-"""Swaps alone, and swaps with nested DEJMPS."""
-Fronts = dict[tuple[int, ...], list[Draft]]
-"""By the kinds of a span's segments."""
+"""The baselines that a search may keep to: swaps alone, and swaps with nested DEJMPS."""
+Fronts = dict[tuple[int, ...], list[SchemeCandidate]]
+"""The front of each span, under the `Hardware.kinds` of its segments."""
 Seeds = dict[tuple[int, ...], list[tuple[Floats, Scheme]]]
-_ROUNDS, _MOST_PAIRS, _AT_ONCE = 8, 24, 1000
-_MOST_SWAPS = 30_000
-_Made = Swapped | Selected | Scheme
+"""Finished schemes with their exact rows, under the same keys."""
+_Made = SwapCandidate | SelectionCandidate | Scheme
 _Batch = tuple[Floats, Callable[[int], _Made]]
-"""Rows, and how each is made."""
+"""Rows of estimates, and a function that builds the step behind the row with a given index."""
+
+_MOST_ROUNDS = 8
+"""The most rounds of selection on one span."""
+_MOST_PAIRS = 24
+"""A protocol that takes this many input pairs is not extended by another round."""
+_SELECTIONS_AT_ONCE = 1000
+"""How many rounds of selection are estimated in one call. It bounds the memory."""
+_FEWEST_PARTNERS = 8
+"""Each member of a front is swapped with at least this many of the other half's front."""
+_MOST_SWAPS = 30_000
+"""The number of partners is held down so that one node has about this many swaps to estimate."""
+_MOST_SWAP_CUTOFFS = 10
+"""The most cut-offs that are tried for a swap. A front with few bins gets fewer."""
+_MOST_SELECTION_CUTOFFS = 6
+"""The same limit for a round of selection."""
+_ERROR_FACTORS = (1.02, 1, 0.98, 0.95)
+"""With a target, finalists are picked with their estimated errors scaled by each of these."""
+_FINALISTS_PER_BATCH = 12
+"""How many of the best candidates for the whole chain are noted from each batch."""
 
 
 @dataclass(frozen=True)
-class Sweep:
-    """The settings of one pass over the spans.
+class FrontSettings:
+    """The settings of one run of the dynamic programme.
 
     Attributes:
-        only: One of `FAMILIES`, or None for everything.
-        bins: Of time, in a front.
-        slowest: The longest time worth keeping, from a span and the time of its fastest pair.
-        offset: From 0 to 1; it shifts the grid of cut-offs.
-        seeds: Schemes with their exact rows, which join the fronts of their spans.
+        only: One of `FAMILIES`, or None to try every kind of scheme.
+        bins: The number of bins of time in a front.
+        slowest: Gives the longest time worth keeping, from a span and the time of its fastest pair.
+        offset: A number from 0 to 1 that shifts the grid of cut-offs, so that runs try other ones.
+        seeds: Finished schemes that compete in the fronts of their spans.
     """
 
     goal: Goal
@@ -59,147 +90,177 @@ class Sweep:
     seeds: Seeds
 
 
-def swept(
-    sweep: Sweep, workers: Workers, report: Callable[[float], None]
+def build_fronts(
+    settings: FrontSettings, workers: Workers, report: Callable[[float], None]
 ) -> tuple[Fronts, Iterator[Scheme]]:
     """The front of each span, and the whole chain's schemes from the best estimate down."""
-    hardware = sweep.goal.hardware
-    splits = splits_of(hardware, sweep.goal.register_size < inf)
+    hardware = settings.goal.hardware
+    splits = splits_of(hardware, settings.goal.register_size < inf)
     fronts: Fronts = {}
     for _, same in groupby(splits, lambda span: span.stop - span.start):
-        tasks = [(sweep, span, splits[span], fronts) for span in same]
-        for builder in workers.map(_Builder, tasks):
+        tasks = [(settings, span, splits[span], fronts) for span in same]
+        for builder in workers.map(_FrontBuilder, tasks):
             fronts[hardware.kinds[slice(*builder.span)]] = builder.front
             report(len(fronts) / len(splits))
-    ranked = sorted(builder.promising, key=lambda each: -each[0])
-    near = [draft for merit, draft in ranked if is_near(merit)] or [d for _, d in ranked[:2]]
-    return fronts, (draft.scheme for draft in near)
+    # The last builder is that of the whole chain.
+    ranked = sorted(builder.finalists, key=lambda each: -each[0])
+    near = [candidate for merit, candidate in ranked if is_near(merit)]
+    if not near:
+        near = [candidate for _, candidate in ranked[:2]]
+    return fronts, (candidate.scheme for candidate in near)
 
 
-class _Builder:
-    """Builds the front of one span.
+class _FrontBuilder:
+    """Builds the front of one span, from the fronts of the halves on either side of `nodes`.
+
+    The constructor does all the work, so that a worker process can run it as one task.
 
     Attributes:
-        promising: For the whole chain, the best few of each batch, with their merits.
+        front: The result.
+        finalists: If the span is the whole chain, the best few candidates of each batch, each
+            after its merit. They need not be in the front.
     """
 
-    def __init__(self, sweep: Sweep, span: Span, nodes: list[int], fronts: Fronts) -> None:
-        self._sweep, self._hardware, self.span = sweep, sweep.goal.hardware, span
+    def __init__(
+        self, settings: FrontSettings, span: Span, nodes: list[int], fronts: Fronts
+    ) -> None:
+        self._settings, self._hardware, self.span = settings, settings.goal.hardware, span
         self._fronts = fronts
-        self.front: list[Draft] = []
-        self.promising: list[tuple[float, Draft]] = []
+        self.front: list[SchemeCandidate] = []
+        self.finalists: list[tuple[float, SchemeCandidate]] = []
         batches = [batch for node in nodes for batch in self._swaps(node)]
         if not nodes:
             batches = [(estimates.raw_row(self._hardware, span.start)[None], lambda _: Segment())]
-        if seeds := sweep.seeds.get(self._hardware.kinds[slice(*span)]):
+        if seeds := settings.seeds.get(self._hardware.kinds[slice(*span)]):
             batches.append((np.array([row for row, _ in seeds]), lambda index: seeds[index][1]))
         if not batches:
             return
         fastest = min(rows[:, MEAN].min() for rows, _ in batches)
-        self._slowest = sweep.slowest(span, fastest)
-        self._sieve = Sieve(fastest, self._slowest, sweep.bins, sweep.goal.register_size)
+        self._slowest = settings.slowest(span, fastest)
+        self._filter = ParetoFilter(
+            fastest, self._slowest, settings.bins, settings.goal.register_size
+        )
         new = self._admitted(batches)
-        for _ in range(0 if sweep.only == "swaps" else _ROUNDS):
-            new = new and self._admitted(self._selections(new))
+        if settings.only == "swaps":
+            return
+        for _ in range(_MOST_ROUNDS):
+            if not new:
+                break
+            new = self._admitted(self._selections(new))
 
     def _fit(self, qubits: Floats) -> Any:
         """For each row of qubits needed at the span's two ends, whether the nodes have them."""
         return (qubits <= [self._hardware.node_sizes[node] for node in self.span]).all(axis=1)
 
     def _grid(self, points: int, *spans: Span) -> Floats:
-        decays = any(self._hardware.decay(span).any() for span in spans)
-        return (np.arange(points * decays) + self._sweep.offset) / points
+        """Evenly spaced numbers from 0 to 1, for the cut-offs. Without decay there are none."""
+        if not any(self._hardware.decay(span).any() for span in spans):
+            return np.zeros(0)
+        return (np.arange(points) + self._settings.offset) / points
 
     def _swaps(self, node: int) -> Iterator[_Batch]:
-        """Each half with those of the other side that take about as long."""
+        """The swaps at one node: each half with those on the other side that take about as long."""
         spans = Span(self.span.start, node), Span(node, self.span.stop)
         halves = [self._fronts[self._hardware.kinds[slice(*span)]] for span in spans]
         if not all(halves):
             return
-        left, right = (np.array([draft.row for draft in half]) for half in halves)
+        left, right = (np.array([candidate.row for candidate in half]) for half in halves)
         gaps = np.abs(np.subtract.outer(np.log(left[:, MEAN]), np.log(right[:, MEAN])))
-        gaps[np.add.outer(left[:, -1], right[:, -2]) > self._hardware.node_sizes[node]] = inf
+        qubits_at_node = np.add.outer(left[:, -1], right[:, -2])
+        gaps[qubits_at_node > self._hardware.node_sizes[node]] = inf
         near = np.zeros(gaps.shape, bool)
-        partners = min(8 + self._sweep.bins // 2, max(8, _MOST_SWAPS // sum(gaps.shape)))
+        affordable = max(_FEWEST_PARTNERS, _MOST_SWAPS // sum(gaps.shape))
+        partners = min(_FEWEST_PARTNERS + self._settings.bins // 2, affordable)
         for axis in (0, 1):
-            nearest = gaps.argsort(axis, kind="stable").take(
-                range(min(partners, gaps.shape[axis])), axis
-            )
+            by_gap = gaps.argsort(axis, kind="stable")
+            nearest = by_gap.take(range(min(partners, gaps.shape[axis])), axis)
             np.put_along_axis(near, nearest, True, axis)
         i, j = np.nonzero(near & (gaps < inf))
         if not len(i):
             return
-        grid = self._grid(min(10, 3 + self._sweep.bins // 8), *spans)
+        grid = self._grid(min(_MOST_SWAP_CUTOFFS, 3 + self._settings.bins // 8), *spans)
         rows, cutoffs = estimates.swapped(left[i], right[j], self._hardware, spans, grid)
 
-        def made(index: int) -> Swapped:
+        def made(index: int) -> SwapCandidate:
             pair = index // cutoffs.shape[1]
-            return Swapped(halves[0][i[pair]], halves[1][j[pair]], cutoffs.flat[index])
+            return SwapCandidate(halves[0][i[pair]], halves[1][j[pair]], cutoffs.flat[index])
 
-        yield rows.reshape(-1, 8), made
+        yield rows.reshape(-1, ROW_LENGTH), made
 
-    def _selections(self, drafts: list[Draft]) -> Iterator[_Batch]:
-        options: list[list[Selected | Draft]] = [[draft, draft, draft] for draft in drafts]
-        sizes, bases = ((2,), [DEJMPS]) if self._sweep.only else ((2, 3), [*range(len(BASES))])
-        if is_scored_slowly(self._hardware, self.span):
-            sizes = (2,)
-        for group in () if self._sweep.only else (draft.made for draft in drafts):
-            if isinstance(group, Selected) and group.pairs < _MOST_PAIRS:
-                helpers = dict.fromkeys([group.source, *group.parts[:2]])
-                options += [[group, helper, group.source] for helper in helpers]
+    def _selections(self, candidates: list[SchemeCandidate]) -> Iterator[_Batch]:
+        """One more round of selection on each of these candidates."""
+        # An option is a kept pair and two helpers. Single selection leaves out the second.
+        options: list[list[SelectionCandidate | SchemeCandidate]] = [
+            [candidate, candidate, candidate] for candidate in candidates
+        ]
+        if self._settings.only:
+            sizes, bases = [2], [DEJMPS]
+        else:
+            sizes = [2] if is_scored_slowly(self._hardware, self.span) else [2, 3]
+            bases = list(range(len(BASES)))
+            for group in (candidate.made for candidate in candidates):
+                if isinstance(group, SelectionCandidate) and group.pairs < _MOST_PAIRS:
+                    helpers = dict.fromkeys([group.source, *group.parts[:2]])
+                    options += [[group, helper, group.source] for helper in helpers]
         rows = np.array([[part.row for part in parts] for parts in options])
         for size in sizes:
             needs = (rows[:, :size, QUBITS] + np.arange(size)[:, None]).max(axis=1)
             is_quick = rows[:, :size, MEAN].sum(axis=1) < self._slowest
             chosen = np.flatnonzero(is_quick & self._fit(needs))
-            for low in range(0, len(chosen), _AT_ONCE):
-                yield self._selected(
-                    [options[i][:size] for i in chosen[low : low + _AT_ONCE]], bases
-                )
+            for low in range(0, len(chosen), _SELECTIONS_AT_ONCE):
+                indices = chosen[low : low + _SELECTIONS_AT_ONCE]
+                yield self._selection_batch([options[i][:size] for i in indices], bases)
 
-    def _selected(self, options: list[list[Selected | Draft]], bases: list[int]) -> _Batch:
+    def _selection_batch(
+        self, options: list[list[SelectionCandidate | SchemeCandidate]], bases: list[int]
+    ) -> _Batch:
         groups = [np.array([part.row for part in parts]) for parts in zip(*options, strict=True)]
-        grid = self._grid(min(6, 2 + self._sweep.bins // 16), self.span)
+        grid = self._grid(min(_MOST_SELECTION_CUTOFFS, 2 + self._settings.bins // 16), self.span)
         rows, cutoffs = estimates.distilled(groups, self._hardware, self.span, grid, bases)
 
-        def made(index: int) -> Selected:
+        def made(index: int) -> SelectionCandidate:
             option, point, basis = map(int, np.unravel_index(index, rows.shape[:3]))
             row, limits = rows[option, point, basis].copy(), cutoffs[option, point].tolist()
-            return Selected(row, options[option], bases[basis], limits)
+            return SelectionCandidate(row, options[option], bases[basis], limits)
 
-        return rows.reshape(-1, 8), made
+        return rows.reshape(-1, ROW_LENGTH), made
 
-    def _admitted(self, batches: Iterable[_Batch]) -> list[Draft]:
-        """Adds what passes the sieve to the front, and returns it."""
+    def _admitted(self, batches: Iterable[_Batch]) -> list[SchemeCandidate]:
+        """Merges the batches into the front, and returns its new members."""
         new = []
         for rows, made in batches:
-            if self.span == (0, len(self._hardware.links)):
-                self._note_best(rows, made)
-            new += [(rows[index].copy(), made(index)) for index in self._sieve.passed(rows)]
-        rows = np.array([*(draft.row for draft in self.front), *(row for row, _ in new)])
-        passed, old = self._sieve.passed(rows.reshape(-1, 8)), len(self.front)
-        fresh = passed[passed >= old]
-        drafts = self._drafts(rows[fresh], [new[i][1] for i in fresh - old])
-        self.front = [self.front[i] for i in passed[passed < old]] + drafts
-        return drafts
+            if self.span == self._hardware.whole:
+                self._note_finalists(rows, made)
+            new += [(rows[index].copy(), made(index)) for index in self._filter.kept(rows)]
+        rows = np.array([*(candidate.row for candidate in self.front), *(row for row, _ in new)])
+        kept, old = self._filter.kept(rows.reshape(-1, ROW_LENGTH)), len(self.front)
+        fresh = kept[kept >= old]
+        candidates = self._candidates(rows[fresh], [new[i][1] for i in fresh - old])
+        self.front = [self.front[i] for i in kept[kept < old]] + candidates
+        return candidates
 
-    def _drafts(self, rows: Floats, made: list[_Made]) -> list[Draft]:
-        turns = [0] * len(made)
-        if made and not self._sweep.only:
-            rows, turns = estimates.best_turns(rows, self._hardware, self.span)
-        return list(map(Draft, rows, made, map(int, turns)))
+    def _candidates(self, rows: Floats, made: list[_Made]) -> list[SchemeCandidate]:
+        """The candidates for these steps. Except in a baseline, each is rotated for its wait."""
+        rotations = [0] * len(made)
+        if made and not self._settings.only:
+            rows, rotations = estimates.best_rotations(rows, self._hardware, self.span)
+        return list(map(SchemeCandidate, rows, made, map(int, rotations)))
 
-    def _note_best(self, rows: Floats, made: Callable[[int], _Made]) -> None:
-        """An estimate may miss a target that the scheme meets, so near misses count too."""
-        goal = self._sweep.goal
+    def _note_finalists(self, rows: Floats, made: Callable[[int], _Made]) -> None:
+        """Adds the best candidates of a batch to `finalists`.
+
+        An estimate may lie on the wrong side of a target, so those that miss it narrowly, and those
+        that meet it with a little to spare, are noted too.
+        """
+        goal = self._settings.goal
         fitting = np.flatnonzero(self._fit(rows[:, QUBITS]))
         if not len(fitting):
             return
         states, seconds = rows[fitting, STATE], rows[fitting, MEAN]
-        for lenience in (1.02, 1, 0.98, 0.95) if goal.target else (1,):
-            merits = goal.merits(1 - (1 - states) * lenience, seconds)
-            best = np.argsort(-merits, kind="stable")[:12]
-            self.promising += [
-                (merit, Draft(rows[i], made(i), 0))
+        for error_factor in _ERROR_FACTORS if goal.target else (1,):
+            merits = goal.merits(1 - (1 - states) * error_factor, seconds)
+            best = np.argsort(-merits, kind="stable")[:_FINALISTS_PER_BATCH]
+            self.finalists += [
+                (merit, SchemeCandidate(rows[i], made(i), 0))
                 for merit, i in zip(merits[best], fitting[best], strict=True)
             ]

@@ -1,4 +1,9 @@
-"""What a chain is designed for."""
+"""What a chain is designed for, and the *merit* by which the search ranks schemes.
+
+One number ranks all schemes. If a scheme meets the goal, its merit is the log of its rate. If it
+misses the goal, its merit is `MISSED` less its shortfall. So every scheme that meets the goal beats
+every one that does not, and among the latter the search is drawn towards the goal.
+"""
 
 from __future__ import annotations
 
@@ -18,14 +23,30 @@ from qdistill_plugin.noise._channels import SIGNS
 from qdistill_plugin.noise._noise import Noise
 
 MISSED = -1000.0
-"""The merits of schemes that miss the goal lie around this, and all others far above."""
-_HASTE, _FAR = 0.01, 0.3
-"""Of a gap to the goal, what is worth a factor e in time, and what no tuning will close."""
+"""The merit of a scheme that just misses the goal. The log of any rate lies far above it."""
+_PRICE_OF_TIME = 0.01
+"""What each factor e in time adds to the shortfall of a scheme that misses the goal.
+
+It keeps the nearest scheme from giving up its rate for a tiny gain, and is a rule of thumb.
+"""
+_SHORTFALL_TOO_LARGE_TO_TUNE = 0.3
+"""A shortfall that other cut-offs are not expected to close. It is a rule of thumb."""
+_LEAST_SECRET_FRACTION = 1e-9
+"""A pair with no more secret bits than this counts as having none, since they may be rounding."""
+_LOW_FIDELITY = 0.75
+"""Below this fidelity, a pair's shortfall from a key grows by twice the fidelity that it lacks.
+
+A wholly dephased pair has a secret fraction of exactly 0, and so would otherwise seem to be on the
+verge of a key.
+"""
 
 
 @dataclass(frozen=True)
 class Goal:
-    """The most secret bits a second or, with a target fidelity, the most pairs."""
+    """The most secret bits a second or, with a `target` fidelity, the most pairs a second.
+
+    With `own_outcomes`, the search may also use EPL.
+    """
 
     hardware: Hardware
     target: float | None
@@ -45,52 +66,52 @@ class Goal:
         return replace(self, hardware=self.hardware.with_links(links))
 
     def fits(self, scheme: Scheme) -> bool:
-        """Whether every node has the qubits for it."""
+        """Whether every node has the qubits that a scheme needs."""
         return self.register_size == inf or all(
             map(le, qubits_of(scheme), self.hardware.node_sizes)
         )
 
     def merits(self, eigenvalues: Floats, seconds: Floats) -> Floats:
-        """The log of the rate of each row or, if it misses the goal, `MISSED` less the gap.
+        """The merits of many output pairs, from each one's row of eigenvalues and its mean time.
 
-        The gap is in secret bits a pair, or in the log of the infidelity.
+        A shortfall is in secret bits a pair or, with a target, in the log of the infidelity.
         """
+        fidelities = eigenvalues.mean(axis=1)
         if self.target is None:
             operations = self.hardware.operations(self.hardware.whole)
             rates = key_rates(eigenvalues, seconds, operations)
             margin = rates * (seconds + operations.measurement_time)
-            is_met = margin > 1e-9
-            # A wholly dephased pair lacks a key by 0 bits, and yet is nowhere near one.
-            margin += 2 * (eigenvalues.mean(axis=1) - 0.75).clip(max=0)
+            is_met = margin > _LEAST_SECRET_FRACTION
+            margin += 2 * (fidelities - _LOW_FIDELITY).clip(max=0)
         else:
-            rates, errors = 1 / seconds, (1 - eigenvalues.mean(axis=1)).clip(min=1e-12)
+            rates, errors = 1 / seconds, (1 - fidelities).clip(min=1e-12)
             margin = np.log((1 - self.target) / errors)
             is_met = errors <= 1 - self.target + 1e-12
-        slowest = min(link.pair_rate or 1 for link in self.hardware.links)
-        nearness = MISSED + margin - _HASTE * np.log(seconds * slowest)
-        return np.where(is_met, np.log(rates.clip(min=1e-300)), nearness)
+        slowest_rate = min(link.pair_rate or 1 for link in self.hardware.links)
+        if_missed = MISSED + margin - _PRICE_OF_TIME * np.log(seconds * slowest_rate)
+        return np.where(is_met, np.log(rates.clip(min=1e-300)), if_missed)
 
     def merit(self, figures: Figures) -> float:
-        """The same for exact figures."""
+        """The merit of one scheme's figures, or -inf if it never finishes."""
         if figures.seconds == inf:
             return -inf
         return float(self.merits((SIGNS @ figures.state)[None], np.array([figures.seconds]))[0])
 
     def is_met_by(self, chain: Chain) -> bool:
-        """Whether its reported figures meet the goal. Without rates, any chain may have a key."""
+        """Whether a chain's reported figures meet the goal. Without rates, no key is asked for."""
         if self.hardware.has_rates:
             return meets(self.merit_of(chain))
         return self.target is None or chain.fidelity >= self.target - 1e-12
 
     def merit_of(self, chain: Chain) -> float:
-        """The same for the figures that are reported."""
+        """The merit of the figures that a chain reports."""
         seconds = 1 / chain.pairs_per_second if chain.pairs_per_second else inf
         return self.merit(Figures(np.array(chain.output_state), seconds, 0.0))
 
 
 def is_near(merit: float) -> bool:
-    """Whether it meets the goal, or might with other cut-offs."""
-    return merit > MISSED - _FAR
+    """Whether a scheme with this merit meets the goal, or might with other cut-offs."""
+    return merit > MISSED - _SHORTFALL_TOO_LARGE_TO_TUNE
 
 
 def meets(merit: float) -> bool:

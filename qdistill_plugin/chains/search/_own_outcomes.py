@@ -1,4 +1,9 @@
-"""What a search does about whole states, which its estimates on the Bell diagonal cannot see."""
+"""The search's special cases for whole states, which estimates on the Bell diagonal cannot see.
+
+EPL gains from pairs that are polarised, so it is scored exactly and handed to the search as a
+finished part. Under damping, protocols on a single segment are slow to score, so only small ones
+are tried.
+"""
 
 from __future__ import annotations
 
@@ -12,13 +17,13 @@ from qdistill_plugin.noise._raw_pairs import is_polarised
 from qdistill_plugin.protocols._named import named
 
 _CUTOFFS = (3, 1.5, 0.7, 0.3, 0.1, 0.03, 0.01)
-"""In mean waits for a raw pair. Tuning moves them on from there."""
+"""The cut-offs with which EPL is offered, in mean waits for a raw pair. Tuning refines them."""
 _CLEARLY_LOWER = 0.7
-"""The factor in the infidelity by which EPL must beat DEJMPS to be worth a hint."""
+"""EPL is worth a hint if its infidelity is below this share of DEJMPS's. It is a rule of thumb."""
 
 
 def is_scored_slowly(hardware: Hardware, span: Span) -> bool:
-    """Whether damping puts the span on whole states, where only 2→1 steps are quick enough."""
+    """Whether damping makes protocols on this span need whole states, so that only 2→1 is tried."""
     return span.stop - span.start == 1 and is_damped(hardware.links[span.start])
 
 

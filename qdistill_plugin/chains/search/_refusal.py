@@ -23,7 +23,7 @@ ShortSearch = Callable[[Goal], Chain]
 
 
 def chain_floor(goal: Goal) -> float:
-    """An infidelity below which no scheme goes, whatever its time and its qubits.
+    """The gate-error floor: an infidelity that no scheme beats, whatever its time and qubits.
 
     A pair over several segments comes from a swap, whose gate depolarizes it. So it is at best as
     good as a raw pair with that error alone, and the floor of a link holds for such raw pairs.
@@ -45,9 +45,10 @@ def is_below_floor(goal: Goal) -> bool:
 def refusal(
     nearest: Chain, goal: Goal, needs_qubits: bool, interrupted: bool, search: ShortSearch | None
 ) -> str:
-    """With `needs_qubits`, a scheme on larger registers was seen to meet the goal.
+    """The message for a goal that was missed: the nearest scheme's figures, and the likely cause.
 
-    `search` tries the goal on better hardware. Without it, no cause is looked for.
+    `needs_qubits` says that a scheme on larger registers was seen to meet the goal. `search` is
+    used to try the goal on better hardware. Without it, no cause is looked for.
     """
     wanted = "gives a key" if goal.target is None else f"reaches a fidelity of {goal.target:.10g}"
     rate = nearest.pairs_per_second
@@ -80,10 +81,10 @@ def refusal(
 
 
 def _cause(nearest: Chain, goal: Goal, search: ShortSearch) -> str:
-    """Searches again without each source of error.
+    """A sentence on what limits the chain, from short searches without each source of error.
 
-    The nearest scheme would not tell: it distils little where memories are short, and so the raw
-    pairs' errors would seem to be at fault.
+    Evaluating the nearest scheme without each source would mislead. That scheme distils little
+    where memories are short, and so the raw pairs' errors would seem to be at fault.
     """
 
     def without(sources: Iterable[str]) -> Goal:
@@ -100,7 +101,7 @@ def _cause(nearest: Chain, goal: Goal, search: ShortSearch) -> str:
     if cures:
         ways = ", or ".join(f"without {_CAUSES[source]}" for source in cures)
         return f"What limits it: a short search meets the goal on these raw pairs {ways}."
-    if present[1:] and is_met_without(present):
+    if len(present) > 1 and is_met_without(present):
         return f"What limits it: a short search meets the goal without {listed}, all together."
     perfect = nearest.evaluate([changed_noise(link, pairs=[1, 0, 0, 0]) for link in nearest.links])
     text = f"What limits it: it would have {perfect.fidelity:.5f} without the raw pairs' errors."

@@ -16,24 +16,27 @@ from qdistill_plugin.chains._figures import figures_of
 from qdistill_plugin.chains._hardware import MAX_SEGMENTS, SECONDS
 from qdistill_plugin.chains._scheme import Placed
 from qdistill_plugin.chains.search._goal import Goal, meets
+from qdistill_plugin.chains.search._search import FINAL_POINTS
 from qdistill_plugin.noise._fibre import Fibre
 from qdistill_plugin.search._budget import Effort
 
 _FIRST_COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, MAX_SEGMENTS)
-_FAIR_LOSS = 10.0
-"""The dB of a segment at which the trials start: 50 km of common fibre. It sets their order."""
-_POINTS = 128
-"""Of the lattice, as for the finalists of a search, which meet their target on it."""
+"""The numbers of segments that are tried first. Each is about 40% above the one before."""
+_STARTING_LOSS = 10.0
+"""The trials start with segments that lose at most this many dB, which is 50 km of common fibre."""
 _NEIGHBOURS = 2
-"""On each side of the best count."""
+"""How many counts on each side of the best one are shown in the report."""
 _PATIENCE = 3
-"""The counts in a row that must be worse than the best. Three span at least one power of two."""
+"""How many of `_FIRST_COUNTS` past the best are tried. Three span at least one power of two."""
 _FINEST_SHARE = 1 / 12
 """Counts that differ by less than this share have rates that short searches cannot tell apart."""
 
 
 def possible_counts(fibre: Fibre, *, has_swaps: bool) -> list[int]:
-    """The numbers of segments whose pair rates a chain takes. If none, the largest, to refuse."""
+    """The numbers of segments at which the pair rate is within the limits of chains.
+
+    If there is none, the result is the largest number, which is then refused with the usual error.
+    """
     most = MAX_SEGMENTS if has_swaps else 1
     counts = range(1, most + 1)
     return [count for count in counts if fibre.split(count).pair_rate >= 1 / SECONDS[1]] or [most]
@@ -43,7 +46,7 @@ class Screening:
     """Short searches for several numbers of segments.
 
     Attributes:
-        chains: The best found for each number that was tried.
+        chains: The best chain found for each number that was tried.
     """
 
     def __init__(
@@ -73,12 +76,11 @@ class Screening:
         return tuple(self.chains[count] for count in near)
 
     def run(self) -> None:
-        """Ends with near counts tried on both sides of the best, unless nothing meets the goal."""
+        """Tries counts upwards and then downwards from a likely one, and closes in on the best."""
         first = [count for count in self._counts if count in (*_FIRST_COUNTS, self._counts[0])]
-        fair = [
-            count for count in first if self._fibre.loss * self._fibre.length / count <= _FAIR_LOSS
-        ]
-        start = first.index(fair[0] if fair else first[-1])
+        whole_loss = self._fibre.loss * self._fibre.length
+        likely = next((count for count in first if whole_loss / count <= _STARTING_LOSS), first[-1])
+        start = first.index(likely)
         for count in first[start:]:
             if self._has_fallen(first, count, 1):
                 break
@@ -96,12 +98,13 @@ class Screening:
         if not self._merits or not meets(self._merits[best := self.ranked[0]]):
             return False
         steps = direction * (first.index(count) - first.index(best))
-        # No chain is faster than its segments. The best's nearest neighbour is shown all the same.
+        # No chain is faster than its segments, so fewer of them may be ruled out by their rate. The
+        # count next to the best is tried all the same, because the report shows it.
         is_too_slow = log(self._fibre.split(count).pair_rate) < self._merits[best]
         return steps > _PATIENCE or (direction < 0 and steps > 1 and is_too_slow)
 
     def _halfway(self, best: int) -> list[int]:
-        """The middles of any wide gaps between a count and the nearest ones that were tried."""
+        """The counts halfway between the best and its tried neighbours, where those are far off."""
         below = max((count for count in self.chains if count < best), default=best)
         above = min((count for count in self.chains if count > best), default=best)
         ends = [end for end in (below, above) if abs(end - best) > max(1, _FINEST_SHARE * best)]
@@ -115,7 +118,7 @@ class Screening:
         chain = self._search(goal)
         # Settled figures can take seconds on a hopeless count, so only a new best gets them.
         merit = goal.merit(
-            figures_of(Evaluator(goal.hardware, _POINTS), Placed(parts_of(chain).scheme))
+            figures_of(Evaluator(goal.hardware, FINAL_POINTS), Placed(parts_of(chain).scheme))
         )
         if meets(merit) and merit > max(self._merits.values(), default=-inf):
             merit = goal.merit_of(chain)

@@ -37,10 +37,13 @@ from qdistill_plugin.noise._two_qubits import BELL_VECTORS, unitary_of
 
 CHAIN_SWEEPS = (*(name for name in SWEEPS if name != "idle-error"), "distance", "swap-success")
 MAX_POINTS = 100
-"""Of a sweep. Each chain keeps its distributions in time, which take a few megabytes."""
-RAW_PAIRS, CUTOFFS = "raw_pairs", "cutoffs"
+"""The most values in a sweep. Each chain keeps its distributions in time, a few megabytes."""
+RAW_PAIRS = "raw_pairs"
+"""The key in `improvements` for raw pairs with half of their errors."""
+CUTOFFS = "cutoffs"
+"""The key in `improvements` for the same hardware with its cut-offs tuned again."""
 _WORTH_RETUNING = 0.01
-"""The gain in the log of the rate from which tuning alone counts as an improvement."""
+"""The least gain in the log of the rate, about 1%, for which `CUTOFFS` is listed."""
 
 
 def improvements(chain: Chain, *, target_fidelity: float | None = None) -> dict[str, Chain]:
@@ -68,7 +71,8 @@ def improvements(chain: Chain, *, target_fidelity: float | None = None) -> dict[
     """
     goal = _goal_for(chain, chain.links, chain.swap_success, target_fidelity)
     if goal.target is not None and count_sources(chain.links):
-        # Or the margin for counting noise would be spent, and be shown as a gain.
+        # The search left a margin above the target for counting noise. Tuning down to the target
+        # would spend that margin, and show it as a gain.
         target_fidelity = min(max(goal.target, chain.fidelity), 1 - LEAST_INFIDELITY)
         goal = replace(goal, target=target_fidelity)
     found = {}
@@ -82,7 +86,8 @@ def improvements(chain: Chain, *, target_fidelity: float | None = None) -> dict[
     same = retuned(chain, chain.links, chain.swap_success, target_fidelity)
     if goal.is_met_by(same) and goal.merit_of(same) > goal.merit_of(chain) + _WORTH_RETUNING:
         found[CUTOFFS] = same
-    merits = {  # each on its own hardware, whose readout enters the key
+    # Each chain is ranked on its own hardware, because the final readout enters the key.
+    merits = {
         name: Goal(parts_of(each).hardware, goal.target).merit_of(each)
         for name, each in found.items()
     }
@@ -200,7 +205,7 @@ def twice_as_good(link: Noise, name: str) -> Noise:
 
 
 def _with_half_the_errors(link: Noise) -> Noise:
-    """Half of its pairs are replaced by perfect ones."""
+    """The link with half of its pairs replaced by perfect ones."""
     if not link.states:
         fidelity, *errors = link.pairs[0]
         return changed_noise(link, pairs=[(1 + fidelity) / 2, *(error / 2 for error in errors)])

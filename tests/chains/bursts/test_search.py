@@ -9,10 +9,15 @@ import pytest
 import qdistill_plugin as qd
 from qdistill_plugin.chains.bursts._block import errors_by_syndrome
 from qdistill_plugin.chains.bursts.search import _annealing
-from qdistill_plugin.chains.bursts.search._circuits import Place, Shape, designed, turned
+from qdistill_plugin.chains.bursts.search._circuits import (
+    CircuitShape,
+    StepContext,
+    designed,
+    rotated,
+)
 from qdistill_plugin.chains.bursts.search._goal import Goal
 from qdistill_plugin.chains.bursts.search._what_if import SAME_HARDWARE, improvements
-from qdistill_plugin.chains.search._bases import ORDERS, TURNS
+from qdistill_plugin.chains.search._bases import PERMUTATIONS, ROTATIONS
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._pauli_circuit import PauliCircuit
 from qdistill_plugin.noise._channels import SIGNS
@@ -55,7 +60,7 @@ def test_a_seed_fixes_the_result_for_any_number_of_workers():
 def test_the_baseline_is_the_best_of_all_short_schedules_of_two_to_one_steps(target):
     noise = qd.Noise(pairs=BIASED, t2=0.02, gate_error=0.002, measurement_error=0.004)
     fibre, gate = qd.Fibre(20, modes=100), circuit_of(qd.named("bbpssw"))
-    steps = [protocol_of(turned(gate, *turns)) for turns in product(range(6), range(3))]
+    steps = [protocol_of(rotated(gate, *rotations)) for rotations in product(range(6), range(3))]
     options = [[[], []]] + [x for step in steps for x in ([[step], []], [[], [step]])]
     for a, b in product(steps[::3], steps[::3]):
         options += [[[a, b], []], [[a], [b]], [[], [a, b]]]
@@ -83,7 +88,7 @@ def test_the_energy_of_the_kernel_is_that_of_the_exact_figures(n, k, corrects):
     noise, state = qd.Noise(gate_error=0.001, measurement_error=0.003), SIGNS @ BIASED
     factors, weights = np.array([*state[1:], 0.999**2, 0.994**2]), np.array([1.3, 20, 30, 50, 0])
     powers = factors[:, None] ** np.arange(_annealing.MAX_GATES + 1)
-    problem = _annealing.Problem(n, k, powers, weights, corrects)
+    problem = _annealing.AnnealingProblem(n, k, powers, weights, corrects)
     gates, energy = _annealing.annealed(problem, 300, 5.0, (n,))
     circuit = Circuit(PauliCircuit.of(gates, [0] * k + [3] * (n - k)).to_gates(), n, k)
     table = errors_by_syndrome(circuit, noise, state)[: None if corrects else 1]
@@ -96,9 +101,9 @@ def test_the_energy_of_the_kernel_is_that_of_the_exact_figures(n, k, corrects):
 def test_a_circuit_is_designed_for_its_state(error):
     """One check removes the one kind of error that there is, if it looks in the right basis."""
     pair = 0.97 * np.eye(4)[0] + 0.03 * np.eye(4)[error]
-    place = Place(SIGNS @ pair, 1.3, np.array([50.0, 60, 70]))
-    for shape, worst in ((Shape(4, 3), 0.003), (Shape(3, 1, corrects=True), 0.003)):
-        circuit = designed(qd.Noise(), place, shape, 1, (0,))
+    context = StepContext(SIGNS @ pair, 1.3, np.array([50.0, 60, 70]))
+    for shape, worst in ((CircuitShape(4, 3), 0.003), (CircuitShape(3, 1, corrects=True), 0.003)):
+        circuit = designed(qd.Noise(), context, shape, 1, (0,))
         bursts = qd.Bursts([[protocol_of(circuit)]], qd.Noise(pairs=pair), LOSSLESS)
         assert 1 - bursts.fidelity < worst
         assert np.argmax(bursts.output_state[1:]) == 0  # what is left is where it costs least
@@ -107,11 +112,13 @@ def test_a_circuit_is_designed_for_its_state(error):
 
 @pytest.mark.parametrize(("before", "after"), [(1, 4), (4, 2), (5, 5), (3, 0)])
 def test_turning_a_circuit_turns_its_corrections(before, after):
-    assert len(TURNS) == 6
-    inner = qd.Bursts([[PHASE_CODE]], qd.Noise(pairs=np.array(BIASED)[ORDERS[before]]), LOSSLESS)
-    protocol = protocol_of(turned(circuit_of(PHASE_CODE), before, after))
+    assert len(ROTATIONS) == 6
+    inner = qd.Bursts(
+        [[PHASE_CODE]], qd.Noise(pairs=np.array(BIASED)[PERMUTATIONS[before]]), LOSSLESS
+    )
+    protocol = protocol_of(rotated(circuit_of(PHASE_CODE), before, after))
     outer = qd.Bursts([[protocol]], qd.Noise(pairs=BIASED), LOSSLESS)
-    assert outer.output_state == pytest.approx(np.array(inner.output_state)[ORDERS[after]])
+    assert outer.output_state == pytest.approx(np.array(inner.output_state)[PERMUTATIONS[after]])
 
 
 def test_a_gate_is_turned_so_that_its_channel_harms_least():

@@ -1,13 +1,18 @@
 """Simulated annealing of one n→k circuit, for the state that it will get and what follows it.
 
-A circuit is a list of P-controlled-Q gates. Wires 0..k-1 are kept, and the others are read in Z.
-Its energy is what it costs the logarithm of the chain's rate, to first order:
+A circuit is an array of P-controlled-Q gates, each a row (wire, wire, P, Q) with X, Y, Z = 1, 2, 3.
+Wires 0..k-1 are kept, and the others are read in Z. The energy of a circuit is what it costs the
+logarithm of the chain's rate, to first order:
 
     -a·log(success) + w₁·e₁ + w₂·e₂ + w₃·e₃.
 
 Here e₁ ≥ e₂ ≥ e₃ are the three error probabilities of a kept pair, averaged over the pairs, and
 w₁ ≤ w₂ ≤ w₃. The errors can be sorted because a last rotation of each pair permutes them at will.
-The energy only proposes circuits: it takes gates to depolarize, and `_block` scores them exactly.
+The weights a and w come from the rest of the schedule. The probabilities are found as in `_block`,
+by pulling Pauli strings back through the circuit.
+
+The energy takes all gate errors to be depolarizing, so it only proposes circuits. `_block` then
+scores them exactly.
 """
 
 from __future__ import annotations
@@ -20,18 +25,23 @@ import numpy as np
 from qdistill_plugin.kernels._jit import Array, below, lean_kernel, popcount, subroutine, uniform
 
 MAX_GATES = 96
+"""The most two-qubit gates in a circuit, which is three for each pair of the largest."""
+_COOLING = 3.0
+"""The log of the ratio between the first temperature and the last, which is about 20."""
+_VECTOR_BYTES = 32
+"""Rows of Pauli strings are padded to a multiple of this, for vector instructions."""
 _GATE_PRICE = 1e-5
 """The energy of a gate apart from its errors, so that ties go to the shorter circuit."""
 
 
-class Problem(NamedTuple):
+class AnnealingProblem(NamedTuple):
     """What the energy depends on.
 
     Attributes:
         powers: Indexed by [factor, exponent]. The factors are the X, Y and Z eigenvalues of an
             input pair, and what a gate and a check multiply an eigenvalue by.
         weights: a, w₁, w₂ and w₃, and the energy of a layer of gates.
-        corrects: Whether it accepts every syndrome, with a correction, or else only syndrome 0.
+        corrects: Whether every syndrome is accepted, with a correction, or only syndrome 0.
     """
 
     n: int
@@ -42,11 +52,11 @@ class Problem(NamedTuple):
 
 
 def annealed(
-    problem: Problem, steps: int, heat: float, seed: tuple[int, ...]
+    problem: AnnealingProblem, steps: int, first_temperature: float, seed: tuple[int, ...]
 ) -> tuple[Array, float]:
-    """The best gates met on a walk from no gates, as rows (a, b, p, q), and their energy.
+    """The best circuit that one annealing finds, starting from no gates, and its energy.
 
-    The temperature falls geometrically from `heat` to a twentieth of it.
+    The temperature falls geometrically over the `steps`, to a twentieth of `first_temperature`.
     """
     n, k = problem.n, problem.k
     gates = np.zeros((3, MAX_GATES, 4), np.int64)
@@ -58,15 +68,15 @@ def annealed(
         np.zeros(n, np.int64),
     )
     state = np.random.default_rng(seed).integers(1 << 62, size=1)
-    length, energy = _anneal(problem, gates, steps, heat, final, scratch, state)
+    length, energy = _anneal(problem, gates, steps, first_temperature, final, scratch, state)
     return gates[2, :length].copy(), energy
 
 
 def _final_paulis(n: int, k: int) -> Array:
     """The Pauli strings whose expectation values give all figures, as [wire, string].
 
-    String (1 + 3i + P - 1)·2^(n-k) + s has P on kept pair i and Z on the checks in s. The first
-    2^(n-k) have the checks alone. The rows are padded for vector instructions.
+    String (3i + P)·2^(n-k) + s has the Pauli P on kept pair i, and Z on the checks in the bit mask
+    s. The first 2^(n-k) strings have the checks alone.
     """
     syndromes = 1 << (n - k)
     paulis = np.zeros((n, 3 * k + 1, syndromes), np.uint8)
@@ -75,20 +85,24 @@ def _final_paulis(n: int, k: int) -> Array:
     for check in range(n - k):
         paulis[k + check] = 3 * (np.arange(syndromes) >> check & 1)
     rows = paulis.reshape(n, -1)
-    return np.pad(rows, ((0, 0), (0, -rows.shape[1] % 32)))
+    return np.pad(rows, ((0, 0), (0, -rows.shape[1] % _VECTOR_BYTES)))
 
 
 @lean_kernel
 def _anneal(
-    problem: Problem,
+    problem: AnnealingProblem,
     gates: Array,
     steps: int,
-    heat: float,
+    first_temperature: float,
     final: Array,
     scratch: tuple[Array, Array, Array, Array],
     state: Array,
 ) -> tuple[int, float]:
-    """`gates` holds the current circuit, a trial and the best so far."""
+    """Runs the annealing, and returns the length and the energy of the best circuit.
+
+    `gates` has room for three circuits: the current one, a trial, and the best so far. `final` is
+    from `_final_paulis`, `scratch` is working memory, and `state` is that of the random generator.
+    """
     current, trial, best = gates[0], gates[1], gates[2]
     energy = least = np.inf
     length = best_length = 0
@@ -96,7 +110,7 @@ def _anneal(
         _copy(current, trial, length)
         trial_length = _mutate(trial, length, problem.n, state) if step else length
         found = _energy(problem, trial, trial_length, final, scratch)
-        temperature = heat * exp(-3.0 * step / (steps + 1))
+        temperature = first_temperature * exp(-_COOLING * step / (steps + 1))
         if found <= energy or uniform(state) < exp((energy - found) / temperature):
             energy, length = found, trial_length
             _copy(trial, current, length)
@@ -130,12 +144,15 @@ def _move(gates: Array, source: int, target: int) -> None:
 
 @subroutine
 def _mutate(gates: Array, length: int, n: int, state: Array) -> int:
-    """Makes one random change, and returns the new length."""
+    """Makes one random change to a circuit, and returns its new length.
+
+    `kind` is drawn from 16 values, so the ranges below give each change's share of the moves.
+    """
     kind = below(state, 16) if length else 0
     i, side = below(state, length), below(state, 2)
     wire = gates[i, side]
     other = (wire + 1 + below(state, n - 1)) % n
-    if kind < 2:  # a new gate
+    if kind < 2:  # insert a new gate
         if length == MAX_GATES:
             return length
         a = below(state, n)
@@ -143,25 +160,25 @@ def _mutate(gates: Array, length: int, n: int, state: Array) -> int:
         gates[length, 2], gates[length, 3] = 1 + below(state, 3), 1 + below(state, 3)
         _move(gates, length, below(state, length + 1))
         return length + 1
-    if kind < 4:  # a gate fewer
+    if kind < 4:  # remove a gate
         _move(gates, i, length - 1)
         return length - 1
-    if kind < 6:  # a gate at another time
+    if kind < 6:  # move a gate to another place in the order
         _move(gates, i, below(state, length))
-    elif kind < 7:  # another Pauli
+    elif kind < 7:  # change the Pauli at one end of a gate
         gates[i, 2 + side] = (gates[i, 2 + side] + below(state, 2)) % 3 + 1
-    elif kind < 9:  # another wire
+    elif kind < 9:  # move one end of a gate to another wire
         if other != gates[i, 1 - side]:
             gates[i, side], gates[i, 2 + side] = other, 1 + below(state, 3)
     else:
         first, last = (0, i + 1) if below(state, 2) else (i, length)
-        if kind < 13:  # a rotation of the wire, at all its earlier or later gates
+        if kind < 13:  # exchange two Paulis on the wire, in all its earlier or later gates
             kept = 1 + below(state, 3)
             for j in range(first, last):
                 for end in range(2):
                     if gates[j, end] == wire and gates[j, 2 + end] != kept:
                         gates[j, 2 + end] ^= kept
-        else:  # two wires exchanged, at all earlier or later gates
+        else:  # exchange two wires, in all earlier or later gates
             if kind < 15:
                 other = gates[i, 1 - side]
             for j in range(first, last):
@@ -173,12 +190,13 @@ def _mutate(gates: Array, length: int, n: int, state: Array) -> int:
 
 @subroutine
 def _energy(
-    problem: Problem,
+    problem: AnnealingProblem,
     gates: Array,
     length: int,
     final: Array,
     scratch: tuple[Array, Array, Array, Array],
 ) -> float:
+    """The energy of the first `length` gates, with the prices of their depth and their number."""
     paulis, tallies, values, layer_of = scratch
     n, k, powers, weights, corrects = problem
     syndromes = 1 << (n - k)
@@ -219,7 +237,11 @@ def _energy(
 
 @subroutine
 def _pull_back(gates: Array, length: int, final: Array, paulis: Array, tallies: Array) -> None:
-    """Tallies each string's X, Y and Z on the input pairs, and the gates whose errors it sees."""
+    """Pulls the `final` strings back through the gates, into `paulis`.
+
+    Rows 0 to 2 of `tallies` get the number of X, Y and Z that each string has on the input pairs.
+    Row 3 gets the number of gates whose errors it sees.
+    """
     wires, size = final.shape
     for wire in range(wires):
         for e in range(size):
@@ -255,6 +277,8 @@ def _weighted_errors(values: Array, s: int, syndromes: int, k: int, weights: Arr
     for wire in range(k):
         at = (3 * wire + 1) * syndromes + s
         x, y, z = values[at], values[at + syndromes], values[at + 2 * syndromes]
+        # With values[s] added, these are four times the chances of I, X, Y and Z. They are then
+        # sorted, and the largest is left out.
         a, b, c, d = x + y + z, x - y - z, y - x - z, z - x - y
         a, b, c, d = max(a, b), min(a, b), max(c, d), min(c, d)
         second, third = min(a, c), max(b, d)

@@ -1,8 +1,17 @@
-"""A beam search over the levels, for a given list of circuits.
+"""A beam search that chooses the circuits of each level from a given list.
 
-At each level every partial schedule is continued by every circuit, in all six bases. The beam keeps
-a Pareto front in four figures: the pairs over the span, the pairs in one lane, which later blocks
-have to come from, the infidelity, and the infidelity without its largest error.
+The search goes through the levels in order. At each, every partial schedule is continued by every
+circuit in all six bases, and then those results are continued in turn, until none is worth keeping.
+
+Which partial schedule is best depends on the levels that follow. So the beam keeps a Pareto front
+in four figures:
+
+- the pairs in one lane, from which later blocks have to be filled;
+- the infidelity;
+- the infidelity without its largest error, which is small if the errors are biased;
+- the pairs in all lanes.
+
+The constants here are rules of thumb, unless they say otherwise.
 """
 
 from __future__ import annotations
@@ -21,9 +30,9 @@ from qdistill_plugin.chains.bursts._model import (
     Lanes,
     Levels,
 )
-from qdistill_plugin.chains.bursts.search._circuits import IDENTITY, turned
+from qdistill_plugin.chains.bursts.search._circuits import IDENTITY, rotated
 from qdistill_plugin.chains.bursts.search._goal import Goal, Schedule, best_of
-from qdistill_plugin.chains.search._bases import ORDERS, TURNS
+from qdistill_plugin.chains.search._bases import PERMUTATIONS, ROTATIONS
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._schedule import Operation
 from qdistill_plugin.codes._pauli import X, Y, Z
@@ -31,15 +40,17 @@ from qdistill_plugin.noise._channels import SIGNS, pair_channel
 from qdistill_plugin.noise._noise import Noise
 
 _MOST_ROUNDS = 10
-"""Of protocols at one level. Ten rounds of 2→1 use up a thousand pairs for each that they keep."""
-_CELL = np.array([0.1, 0.04, 0.12])
-"""The finest cells in which one schedule stands for all, in the logarithms of the pairs in a lane,
-the infidelity, and the infidelity without its largest error."""
-_MOST_CELLS = 4
-"""Times the width of the beam: how many cells are compared with each other."""
+"""The most protocols at one level. Ten rounds of 2→1 use a thousand pairs for each one kept."""
+_CELL_WIDTHS = np.array([0.1, 0.04, 0.12])
+"""The size of a cell, in the logs of the first three figures. Each cell keeps one schedule."""
+_CELLS_PER_WIDTH = 4
+"""The most cells that are compared with each other, as a multiple of the width of the beam."""
 _LOG_PAIRS_PER_LOG_ERROR = 0.4
-"""Within a cell, what a lower infidelity is worth. The best schedules trade at about this rate."""
-_TRADES = np.array(
+"""What a factor e in the infidelity is worth within a cell, in the log of the pairs.
+
+The best schedules trade at about this rate.
+"""
+_WEIGHTINGS = np.array(
     [
         [lane, error * (1 - bias), error * bias, 1]
         for lane in (0, 0.25)
@@ -47,27 +58,32 @@ _TRADES = np.array(
         for bias in (0, 0.4)
     ]
 )
-"""Weights for the logarithms of the four figures, over the range in which later levels may value
-them."""
+"""Rows of weights for the logs of the four figures, over the range that later levels may need."""
 _FINALISTS = 4
+"""How many of the best complete schedules are written out as circuits, and scored exactly."""
 
 
 class _Choice(NamedTuple):
-    """A circuit at a level, between two of `TURNS`."""
+    """A circuit at a level, with the indices in `ROTATIONS` of its rotations before and after."""
 
     level: int
     circuit: Circuit
-    turn_before: int
-    turn_after: int
+    rotation_before: int
+    rotation_after: int
 
 
-class _Partial(NamedTuple):
+class _PartialSchedule(NamedTuple):
+    """A schedule up to some level: the pairs that it leaves, and the choices that led there."""
+
     lanes: Lanes
     choices: tuple[_Choice, ...]
 
 
-class Menu:
-    """Circuits with their polynomials side by side, so that one product scores them all."""
+class CircuitTable:
+    """A list of circuits, with their polynomials in one matrix so that one product scores them all.
+
+    `n`, `k` and `can_fail` are arrays with an entry for each circuit.
+    """
 
     def __init__(self, circuits: Sequence[Circuit], noise: Noise) -> None:
         self.circuits = list(dict.fromkeys(circuits))
@@ -81,17 +97,17 @@ class Menu:
         table[terms.ravel(), owners] = np.concatenate([one.coefficients for one in each])
         self._coefficients = table.reshape(len(table), -1)
         rotation = pair_channel(Operation((0,), (0,), "H"), noise).eigenvalues()
-        self.turn_errors = np.array([rotation ** len(word) for word in TURNS])
-        """What the gates of each turn multiply the eigenvalues by."""
+        self.rotation_errors = np.array([rotation ** len(word) for word in ROTATIONS])
+        """What the gate errors of each rotation multiply the eigenvalues by."""
 
     def passed(self, eigenvalues: Array) -> Array:
-        """`Polynomials.at` for each row, as [row, circuit, Pauli]."""
+        """`Polynomials.at` for each input state and each circuit, as [state, circuit, Pauli]."""
         values = monomials(eigenvalues, self._exponents) @ self._coefficients
         return values.reshape(len(eigenvalues), -1, 4)
 
 
-class Beam:
-    """One search on one hardware.
+class LevelBeamSearch:
+    """One beam search, for one number of segments.
 
     Args:
         width: The most partial schedules to keep.
@@ -99,18 +115,26 @@ class Beam:
     """
 
     def __init__(
-        self, hardware: BurstHardware, goal: Goal, menu: Menu, width: int, least_pairs: float = 0
+        self,
+        hardware: BurstHardware,
+        goal: Goal,
+        table: CircuitTable,
+        width: int,
+        least_pairs: float = 0,
     ) -> None:
-        self._hardware, self._goal, self._menu, self._width = hardware, goal, menu, width
+        self._hardware, self._goal, self._table, self._width = hardware, goal, table, width
         self._least_pairs = max(least_pairs, LEAST_PAIRS)
 
     def best(self) -> Schedule:
         """The best schedule found, by its exact merit. At worst that is swaps alone."""
         hardware = self._hardware
-        plain = _Partial(hardware.heralded, ())
+        plain = _PartialSchedule(hardware.heralded, ())
         front = self._distilled([plain], 0) + self._rotated(plain)
         for level in range(1, hardware.top + 1):
-            front = [_Partial(hardware.swapped(each.lanes, level), each.choices) for each in front]
+            front = [
+                _PartialSchedule(hardware.swapped(each.lanes, level), each.choices)
+                for each in front
+            ]
             front = self._distilled(front, level)
         finalists = [plain]
         if front:
@@ -118,23 +142,23 @@ class Beam:
             finalists += [front[i] for i in np.argsort(-merits, kind="stable")[:_FINALISTS]]
         return best_of(*(self._goal.scored(hardware, self._levels(each)) for each in finalists))
 
-    def _levels(self, partial: _Partial) -> Levels:
+    def _levels(self, partial: _PartialSchedule) -> Levels:
         return tuple(
-            tuple(turned(*choice[1:]) for choice in partial.choices if choice.level == level)
+            tuple(rotated(*choice[1:]) for choice in partial.choices if choice.level == level)
             for level in range(self._hardware.top + 1)
         )
 
-    def _rotated(self, plain: _Partial) -> list[_Partial]:
+    def _rotated(self, plain: _PartialSchedule) -> list[_PartialSchedule]:
         """The raw pairs in their other bases, in which swaps and waits may harm them less."""
         eigenvalues, found = plain.lanes.eigenvalues, []
-        for turn in _distinct_turns(eigenvalues[None])[1][1:]:
-            after = eigenvalues[ORDERS[turn]] * self._menu.turn_errors[turn]
-            choice = _Choice(0, IDENTITY, turn, 0)
-            found.append(_Partial(plain.lanes._replace(eigenvalues=after), (choice,)))
+        for rotation in _distinct_rotations(eigenvalues[None])[1][1:]:
+            after = eigenvalues[PERMUTATIONS[rotation]] * self._table.rotation_errors[rotation]
+            choice = _Choice(0, IDENTITY, rotation, 0)
+            found.append(_PartialSchedule(plain.lanes._replace(eigenvalues=after), (choice,)))
         return found
 
-    def _distilled(self, front: list[_Partial], level: int) -> list[_Partial]:
-        """The front after any number of protocols."""
+    def _distilled(self, front: list[_PartialSchedule], level: int) -> list[_PartialSchedule]:
+        """The front of the partial schedules after any number of protocols at this level."""
         fresh = front = [each for each in front if each.lanes.pairs >= self._least_pairs]
         for _ in range(_MOST_ROUNDS):
             if not fresh:
@@ -144,43 +168,51 @@ class Beam:
         return front
 
     def _continued(
-        self, front: list[_Partial], parents: list[_Partial], level: int
-    ) -> tuple[list[_Partial], list[_Partial]]:
-        """Tries one more protocol after each parent. Returns the front's old and new parts."""
-        menu, hardware = self._menu, self._hardware
+        self, front: list[_PartialSchedule], parents: list[_PartialSchedule], level: int
+    ) -> tuple[list[_PartialSchedule], list[_PartialSchedule]]:
+        """Tries each circuit after each of the `parents`, and merges the results into the front.
+
+        Returns the old members that remain, and the new members.
+        """
+        table, hardware = self._table, self._hardware
+        # A row is one parent under one rotation. The arrays here are indexed by [row, circuit].
         inputs = np.array([each.lanes.eigenvalues for each in parents])
-        parent, turn = _distinct_turns(inputs)
-        passed = menu.passed(inputs[parent[:, None], ORDERS[turn]] * menu.turn_errors[turn])
-        sizes, size_of = np.unique(menu.n, return_inverse=True)
+        parent, rotation = _distinct_rotations(inputs)
+        rotated_inputs = inputs[parent[:, None], PERMUTATIONS[rotation]]
+        passed = table.passed(rotated_inputs * table.rotation_errors[rotation])
+        sizes, size_of = np.unique(table.n, return_inverse=True)
         counts = [each.lanes.counts for each in parents]
-        blocks = np.array([each.values // sizes[:, None] @ each.chances for each in counts])
-        in_lane = blocks[parent][:, size_of] * passed[..., 0]
-        pairs = in_lane * menu.k * np.array([each.lanes.number for each in parents])[parent, None]
+        mean_blocks = np.array([(each.values // sizes[:, None]) @ each.chances for each in counts])
+        in_lane = mean_blocks[parent][:, size_of] * passed[..., 0]
+        pairs = in_lane * table.k * np.array([each.lanes.number for each in parents])[parent, None]
+        # From here on they are flat, with an entry for each combination that leaves enough pairs.
         row, circuit = np.nonzero((pairs >= self._least_pairs) & (passed[..., 0] > LEAST_SUCCESS))
         passed, in_lane, pairs = passed[row, circuit], in_lane[row, circuit], pairs[row, circuit]
 
         # The largest error goes to Z, where dephasing adds to it, and the smallest to Y.
         outputs = passed / passed[:, :1]
-        last_turn = _sorting_turns(outputs)
-        outputs = np.take_along_axis(outputs, ORDERS[last_turn], 1) * menu.turn_errors[last_turn]
-        waits = [hardware.check_seconds(level, each) for each in menu.circuits]
+        last_rotation = _sorting_rotations(outputs)
+        outputs = np.take_along_axis(outputs, PERMUTATIONS[last_rotation], 1)
+        outputs *= table.rotation_errors[last_rotation]
+        waits = [hardware.check_seconds(level, each) for each in table.circuits]
         decays = {seconds: hardware.decay(seconds) for seconds in set(waits)}
         outputs *= np.array([decays[seconds] for seconds in waits])[circuit]
 
+        # Only the combinations that are chosen get their whole distribution of counts.
         old, new = _columns(front), (outputs, pairs, in_lane)
         chosen = self._chosen(level, *map(np.concatenate, zip(old, new, strict=True)))
         fresh = []
         for i in chosen[chosen >= len(front)] - len(front):
-            (before, choices), used = parents[parent[row[i]]], menu.circuits[circuit[i]]
-            success = passed[i, 0] if menu.can_fail[circuit[i]] else 1.0
+            (before, choices), used = parents[parent[row[i]]], table.circuits[circuit[i]]
+            success = passed[i, 0] if table.can_fail[circuit[i]] else 1.0
             after = before.counts.blocks_of(used.n).thinned(success)
             lanes = Lanes(outputs[i], after, before.number * used.k, 0.0)
-            choice = _Choice(level, used, int(turn[row[i]]), int(last_turn[i]))
-            fresh.append(_Partial(lanes, (*choices, choice)))
+            choice = _Choice(level, used, int(rotation[row[i]]), int(last_rotation[i]))
+            fresh.append(_PartialSchedule(lanes, (*choices, choice)))
         return [front[i] for i in chosen[chosen < len(front)]], fresh
 
     def _chosen(self, level: int, eigenvalues: Array, pairs: Array, in_lane: Array) -> Array:
-        """The indices of the schedules to keep."""
+        """The indices of the schedules to keep: the front and, at the last level, the best few."""
         fidelity, x, y, z = SIGNS @ eigenvalues.T / 4
         minor = x + y + z - np.maximum(np.maximum(x, y), z)
         costs = np.log(np.array([1 / in_lane, 1 - fidelity, minor, 1 / pairs]).clip(min=1e-13))
@@ -192,40 +224,45 @@ class Beam:
         return np.union1d(chosen, best)
 
 
-def _columns(partials: list[_Partial]) -> tuple[Array, Array, Array]:
-    """The eigenvalues, the pairs and the pairs in a lane."""
+def _columns(partials: list[_PartialSchedule]) -> tuple[Array, Array, Array]:
+    """Three arrays: each schedule's eigenvalues, its pairs in all lanes, and those in one lane."""
     in_lane = np.array([each.lanes.counts.mean for each in partials])
     numbers = np.array([each.lanes.number for each in partials])
     return np.array([each.lanes.eigenvalues for each in partials]), in_lane * numbers, in_lane
 
 
-def _distinct_turns(eigenvalues: Array) -> tuple[Array, Array]:
-    """Rows and turns, without the turns that give a row the same state as an earlier one."""
-    states = eigenvalues[:, ORDERS]
+def _distinct_rotations(eigenvalues: Array) -> tuple[Array, Array]:
+    """Every combination of a state and a rotation, as two arrays of indices.
+
+    A rotation is left out if it gives the same result as an earlier one. So a Werner state has one.
+    """
+    states = eigenvalues[:, PERMUTATIONS]
     same = (np.abs(states[:, :, None] - states[:, None]) < 1e-14).all(axis=3)
-    rows, turns = np.nonzero(~np.tril(same, -1).any(axis=2))
-    return rows, turns
+    rows, rotations = np.nonzero(~np.tril(same, -1).any(axis=2))
+    return rows, rotations
 
 
-def _sorting_turns(eigenvalues: Array) -> Array:
-    """For each row, the turn after which Z is the likeliest error and Y the rarest."""
+def _sorting_rotations(eigenvalues: Array) -> Array:
+    """For each row, the rotation after which Z is the likeliest error and Y the rarest."""
     ranks = np.zeros(4)
     ranks[[Y, X, Z]] = 1, 2, 3
-    weights = np.array([ranks[np.argsort(order)] for order in ORDERS])
-    return (eigenvalues @ weights.T - 1e-13 * np.arange(len(ORDERS))).argmax(axis=1)
+    weights = np.array([ranks[np.argsort(order)] for order in PERMUTATIONS])
+    return (eigenvalues @ weights.T - 1e-13 * np.arange(len(PERMUTATIONS))).argmax(axis=1)
 
 
 def _front(costs: Array, width: int) -> Array:
-    """At most `width` columns that no other beats in all four rows.
+    """The indices of at most `width` schedules that no other beats in all four figures.
 
-    The first three rows are cut into cells, of which each keeps its best column. If too many are
-    left, those stay that rank highest under any of `_TRADES`.
+    `costs` is indexed by [figure, schedule], and lower is better. The first three figures are cut
+    into cells, and each cell keeps its best schedule. If too many are left, those stay that rank
+    highest under any of `_WEIGHTINGS`.
     """
     order = np.argsort(costs[3] + _LOG_PAIRS_PER_LOG_ERROR * costs[1], kind="stable")
-    a, b, c = np.floor(costs[:3, order] / _CELL[:, None]).astype(np.int64)
+    a, b, c = np.floor(costs[:3, order] / _CELL_WIDTHS[:, None]).astype(np.int64)
+    # The three coordinates of a cell are packed into one integer, and its first schedule stays.
     chosen = order[np.sort(np.unique((a << 40) + (b << 20) + c, return_index=True)[1])]
-    chosen = chosen[_highest_ranking(costs[:, chosen], _MOST_CELLS * width)]
-    # Only a column with a better score can beat another, and those come first.
+    chosen = chosen[_highest_ranking(costs[:, chosen], _CELLS_PER_WIDTH * width)]
+    # A schedule can be beaten only by one that comes earlier in `order`.
     beaten = np.tri(len(chosen), k=-1, dtype=bool)
     for row in costs[:, chosen]:
         beaten &= row[:, None] >= row
@@ -234,9 +271,9 @@ def _front(costs: Array, width: int) -> Array:
 
 
 def _highest_ranking(costs: Array, count: int) -> Array:
-    """The indices, in order, of `count` columns that come early under one of `_TRADES`."""
+    """The sorted indices of `count` schedules: each weighting's best, its second, and so on."""
     if costs.shape[1] <= count:
         return np.arange(costs.shape[1])
-    by_rank = np.argsort(_TRADES @ costs, axis=1)[:, :count].T.ravel()
+    by_rank = np.argsort(_WEIGHTINGS @ costs, axis=1)[:, :count].T.ravel()
     first_seen = np.sort(np.unique(by_rank, return_index=True)[1])
     return np.sort(by_rank[first_seen[:count]])

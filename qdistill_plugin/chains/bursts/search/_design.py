@@ -1,4 +1,8 @@
-"""Answers "I have this distance and these modes; how many nodes, and which circuits where?"."""
+"""The function `bursts`, which answers "how many nodes, and which circuits where, on this fibre?".
+
+`designed` allows for the uncertainty of pairs that were fitted to counts. `_designed_exactly` takes
+the pairs as exact, and runs the stages in `_search`.
+"""
 
 from __future__ import annotations
 
@@ -29,6 +33,9 @@ from qdistill_plugin.search._confidence import Attempt, confident_search, withou
 from qdistill_plugin.search._request import InfeasibleError
 
 BASELINES = ("swaps", "dejmps")
+"""The values of `only`: swaps alone, and swaps with 2→1 steps."""
+_NEIGHBOURS = 2
+"""How many numbers of segments on each side of the best one are shown in the report."""
 
 
 def bursts(
@@ -54,10 +61,10 @@ def bursts(
 
     Args:
         noise: The pairs as emitted, and the errors, lifetimes and durations of every node.
-        fibre: Over the whole distance, with up to 100,000 modes.
+        fibre: The fibre over the whole distance, with up to 100,000 modes.
         segments: A power of two up to 1,024. By default the search chooses it.
         swap_success: The chance that a Bell measurement succeeds.
-        target_fidelity: Of each pair between the end nodes, at least.
+        target_fidelity: The least fidelity of each pair between the end nodes.
         target_infidelity: The same target, given as 1 - fidelity.
         only: Keep to a baseline: 'swaps' alone, or those and 2→1 steps such as 'dejmps', in their
             best bases. These compile nothing.
@@ -92,13 +99,13 @@ def bursts(
 def hardwares_of(
     noise: Noise, fibre: Fibre, segments: int | None, swap_success: float
 ) -> list[BurstHardware]:
-    """The chain with the given number of segments, or with each that lets any pair through."""
+    """The hardware for `segments` or, without that, for each number that heralds any pairs."""
     if segments is not None:
         return [BurstHardware(noise, fibre, top_of(segments), swap_success)]
     every = [BurstHardware(noise, fibre, top, swap_success) for top in range(MAX_TOP + 1)]
     every = [each for each in every if fibre.length >= SHORTEST_LENGTH * 2**each.top]
-    lit = [each for each in every if each.mean_heralded >= LEAST_PAIRS]
-    return lit or every[-1:]
+    heralding = [each for each in every if each.mean_heralded >= LEAST_PAIRS]
+    return heralding or every[-1:]
 
 
 def top_of(segments: int) -> int:
@@ -117,7 +124,7 @@ class Designed(NamedTuple):
     """The answer of a search.
 
     Attributes:
-        baselines: Under the names in `BASELINES`, each with its own best number of segments.
+        baselines: The best chain for each of `BASELINES`, with its own best number of segments.
         neighbours: The best found with the nearest other numbers of segments, if those were open.
         refusal: Why the goal was missed, if it was.
     """
@@ -146,7 +153,7 @@ def designed(
     if (least := goal.target) is None:
         assumed, notes = without_unresolved_errors([noise])
         found, reason, _ = search(assumed)
-        found = _under(noise, found, notes)
+        found = _on_own_noise(noise, found, notes)
         if reason and not found.best.secret_bits_per_burst:
             return found._replace(refusal=" ".join([*notes, reason]))
         return found
@@ -157,7 +164,9 @@ def designed(
         progress=effort.progress,
     )
     return (
-        _under(noise, found, [text]) if holds else _under(noise, found, [])._replace(refusal=text)
+        _on_own_noise(noise, found, [text])
+        if holds
+        else _on_own_noise(noise, found, [])._replace(refusal=text)
     )
 
 
@@ -165,8 +174,8 @@ def _shortfall(found: Bursts, target: float) -> float:
     return target - found.fidelity - 1e-12 if found.pairs_per_burst >= LEAST_PAIRS else 1.0
 
 
-def _under(noise: Noise, found: Designed, notes: list[str]) -> Designed:
-    """The answer of a search on cautious pairs, with its figures on the user's."""
+def _on_own_noise(noise: Noise, found: Designed, notes: list[str]) -> Designed:
+    """The answer of a search that assumed worse pairs, moved back onto the user's own `noise`."""
     best = found.best
     notes = [*best.notes, *notes]
     return Designed(
@@ -180,7 +189,10 @@ def _under(noise: Noise, found: Designed, notes: list[str]) -> Designed:
 def _designed_exactly(
     hardwares: Sequence[BurstHardware], goal: Goal, only: str | None, effort: Effort
 ) -> Designed:
-    """Searches the baselines first, so that the answer is no worse than they are."""
+    """The best chain found, with the pairs taken as exact.
+
+    The baselines are searched first, so that the answer is no worse than they are.
+    """
     search, baselines = Search(hardwares, goal, effort), {}
     with effort.stopping_on_ctrl_c():
         if only != "swaps":
@@ -195,7 +207,7 @@ def _designed_exactly(
     if only is not None and effort.evaluations is not None:
         notes.append(f"evaluations had no effect: only={only!r} designs no circuits.")
     best, top = bursts_of(search.best, notes), search.best.hardware.top
-    near = [bursts_of(each) for j, each in search.found.items() if 0 < abs(j - top) <= 2]
+    near = [bursts_of(each) for j, each in search.found.items() if 0 < abs(j - top) <= _NEIGHBOURS]
     return Designed(
         best,
         {name: bursts_of(schedule) for name, schedule in baselines.items()},

@@ -1,4 +1,8 @@
-"""What the search maximises, and a schedule with its score."""
+"""What the search for bursts maximises, and the *merit* by which it ranks schedules.
+
+A schedule that meets the goal has its rate as its merit. Any other has minus its shortfall, so that
+the search is drawn towards the goal.
+"""
 
 from __future__ import annotations
 
@@ -14,17 +18,22 @@ from qdistill_plugin.evaluation._figures import Floats
 from qdistill_plugin.protocols._protocol import protocol_of
 
 _PAIRS_FOR_FIDELITY = 0.5
-"""Where the rate has no slope to follow, half the infidelity is taken to be worth a factor of
-2^0.5 in pairs. The best schedules trade at about that rate."""
+"""With a target, circuits are designed as if halving the infidelity were worth 2^this in pairs.
+
+The true rate jumps at the target, and has no slope to follow. The best schedules trade pairs for
+fidelity at about this rate.
+"""
 _LEAST_FRACTION = 0.05
 """Below this many secret bits a pair, the logarithm of the key is too steep to design by."""
 _PRICE_OF_RARITY = 0.05
-"""What each factor e below one pair a burst adds to a shortfall, relative to it. Without it, the
-nearest schedule to a goal would give up nearly all its pairs for a last digit."""
+"""The share by which a shortfall grows for each factor e that a burst has less than one pair.
+
+Without it, the nearest schedule to a goal would give up nearly all its pairs for a last digit.
+"""
 _GATE_PRICE = 1e-9
-"""What each gate takes off a merit, relative to it, so that ties go to the simpler schedule."""
+"""The share of a merit that each gate costs, so that ties go to the simpler schedule."""
 _STEP_PRICE = 1e-4
-"""The same for each step. Without it, schedules start with a rotation for next to nothing."""
+"""The share that each circuit costs. Without it, schedules get rotations that gain very little."""
 
 
 class Goal(NamedTuple):
@@ -33,7 +42,10 @@ class Goal(NamedTuple):
     target: float | None = None
 
     def merits(self, hardware: BurstHardware, eigenvalues: Floats, pairs: Floats) -> Floats:
-        """The rate of each output that meets the goal, and minus the shortfall of any other."""
+        """The merits of many outputs, from each one's row of eigenvalues and its pairs a burst.
+
+        A shortfall is in secret bits a pair or, with a target, in fidelity.
+        """
         if self.target is None:
             margin = hardware.secret_fractions(eigenvalues)
             merits = np.where(margin > 1e-12, margin * pairs, np.minimum(margin, 0))
@@ -51,7 +63,10 @@ class Goal(NamedTuple):
         return bursts.pairs_per_burst if bursts.fidelity >= self.target - 1e-12 else 0.0
 
     def smooth_merit(self, hardware: BurstHardware, output: Lanes, near: Lanes) -> float:
-        """A stand-in for the logarithm of the rate, with a slope everywhere around `near`."""
+        """A smooth stand-in for the log of an output's rate, for outputs that are close to `near`.
+
+        Only its differences matter. They give the slopes that circuits are designed for.
+        """
         pairs = log(max(output.pairs, 1e-300))
         if self.target is None:
             own, usual = hardware.secret_fractions(np.array([output.eigenvalues, near.eigenvalues]))
@@ -69,7 +84,7 @@ class Goal(NamedTuple):
 
 
 class Schedule(NamedTuple):
-    """Circuits on some hardware. The merit is above 0 if they meet the goal."""
+    """The circuits of each level on some hardware. Its merit is above 0 if it meets the goal."""
 
     merit: float
     hardware: BurstHardware
@@ -77,12 +92,12 @@ class Schedule(NamedTuple):
 
 
 def best_of(*schedules: Schedule) -> Schedule:
-    """The first of those with the highest merit."""
+    """The schedule with the highest merit. A tie goes to the first."""
     return max(schedules, key=lambda schedule: schedule.merit)
 
 
 def bursts_of(schedule: Schedule, notes: Sequence[str] = ()) -> Bursts:
-    """The public face of a schedule, without rotations that do nothing."""
+    """A schedule as the public class `Bursts`, without any circuits that have no gates."""
     _, hardware, levels = schedule
     protocols = [[protocol_of(each) for each in circuits if each.gates] for circuits in levels]
     success = hardware.swap_success

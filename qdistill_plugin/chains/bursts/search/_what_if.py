@@ -23,6 +23,9 @@ from qdistill_plugin.search._budget import Effort
 SAME_HARDWARE = "levels"
 """The name under which `improvements` lists what choosing again gains by itself."""
 _WORTH_LISTING = 1.01
+"""`SAME_HARDWARE` is listed only if it raises the rate by more than this factor."""
+_MANY_MORE_MODES = 100
+"""The factor in the modes with which a refusal tests whether they are what limits the chain."""
 _CAUSES = {
     "without decay while pairs wait (t1, t2)": switched_off("waiting"),
     "without gate errors": switched_off("gates"),
@@ -31,7 +34,10 @@ _CAUSES = {
 
 
 def chosen_again(bursts: Bursts, hardware: BurstHardware, goal: Goal, only: str | None) -> Schedule:
-    """The best schedule found on this hardware. A baseline `only` stays one."""
+    """The best schedule found on this hardware, from the chain's own circuits and 2→1 steps.
+
+    If `only` is 'swaps', no circuits are added.
+    """
     levels, search = circuits_of(bursts), Search([hardware], goal, Effort())
     if only != "swaps":
         search.choose_from(
@@ -41,7 +47,7 @@ def chosen_again(bursts: Bursts, hardware: BurstHardware, goal: Goal, only: str 
 
 
 def with_margin(bursts: Bursts, goal: Goal) -> Goal:
-    """On pairs from counts, a target is raised by as much as they leave the fidelity open.
+    """The goal with its target raised by the uncertainty of the fidelity, on pairs from counts.
 
     Otherwise choosing again would spend the margin that the search has left for counting noise.
     """
@@ -77,8 +83,8 @@ def _better(hardware: BurstHardware) -> Iterator[tuple[str, BurstHardware]]:
 def cause_of_refusal(nearest: Bursts, goal: Goal, only: str | None) -> str:
     """Says which single change lets a short search meet the goal.
 
-    The nearest schedule itself would not tell: it distils little where memories are short, and so
-    the raw pairs' errors would seem to be at fault.
+    Evaluating the nearest schedule under each change would mislead. That schedule distils little
+    where memories are short, and so the raw pairs' errors would seem to be at fault.
     """
     hardware = hardware_of(nearest)
     changes = _CAUSES | {"with perfect raw pairs": {"pairs": [1, 0, 0, 0]}}
@@ -86,7 +92,7 @@ def cause_of_refusal(nearest: Bursts, goal: Goal, only: str | None) -> str:
         cause: replace(hardware, noise=changed_noise(hardware.noise, **change))
         for cause, change in changes.items()
     }
-    modes = min(MAX_MODES, 100 * hardware.fibre.modes)
+    modes = min(MAX_MODES, _MANY_MORE_MODES * hardware.fibre.modes)
     more = changed_fibre(hardware.fibre, modes=modes)
     easier[f"with {modes:,} modes"] = replace(hardware, fibre=more)
     cures = [
