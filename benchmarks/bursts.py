@@ -6,14 +6,21 @@ seconds with one worker, after compiling. The number of segments is left open.
 
 from __future__ import annotations
 
-import resource
-import sys
+from functools import partial
 
 import qdistill_plugin as qd
-from benchmarks.chains import timed
+from benchmarks._running import (
+    BUDGET,
+    cases,
+    peak_megabytes,
+    run_parts,
+    sized,
+    timed,
+)
 from tests.chains.bursts.cases import FIXED_LIST, MANTRI_NOISE, mantri_fibre
 
 SHORT_MEMORIES = qd.Noise(0.9995, gate_error=1e-4, t2=0.01)
+search = partial(qd.bursts, workers=1, **BUDGET)
 
 
 def described(found: qd.Bursts) -> str:
@@ -28,17 +35,17 @@ def described(found: qd.Bursts) -> str:
 
 def rates() -> None:
     print("| km | segments | protocols | seeds 0, 1, 2 | fixed list | ratio | 2→1 steps | s |")
-    for km, (fixed, _) in FIXED_LIST.items():
-        fibre = mantri_fibre(km)
-        runs = [timed(qd.bursts, MANTRI_NOISE, fibre, seed=seed, workers=1) for seed in range(3)]
+    for km, (fixed, _) in cases(FIXED_LIST.items()):
+        fibre = mantri_fibre(km, sized(1024, 4))
+        runs = [timed(search, MANTRI_NOISE, fibre, seed=seed) for seed in cases(range(3))]
         bits = [found.secret_bits_per_burst for found, _ in runs]
-        baseline = qd.bursts(MANTRI_NOISE, fibre, only="dejmps").secret_bits_per_burst
+        baseline = search(MANTRI_NOISE, fibre, only="dejmps").secret_bits_per_burst
         print(
             f"| {km} | {described(runs[0][0])} | {', '.join(f'{each:.4g}' for each in bits)} | "
             f"{fixed} | {bits[0] / fixed:.3f} | {baseline:.4g} | {max(s for _, s in runs):.0f} |"
         )
-    fibre = qd.Fibre(1000, modes=2000, efficiency=0.5)
-    found, baseline = (qd.bursts(SHORT_MEMORIES, fibre, only=only) for only in (None, "dejmps"))
+    fibre = qd.Fibre(sized(1000, 10), modes=sized(2000, 4), efficiency=0.5)
+    found, baseline = (search(SHORT_MEMORIES, fibre, only=only) for only in (None, "dejmps"))
     print(
         f"With t2 = 10 ms: {described(found)} gives {found.secret_bits_per_burst:.4g}, and 2→1 "
         f"steps give {baseline.secret_bits_per_burst:.4g}"
@@ -48,11 +55,11 @@ def rates() -> None:
 def speed() -> None:
     print("| km | modes | search, s | ratio | evaluate, ms | secret bits | peak so far, MB |")
     first = None
-    for km, modes in ((1000, 1024), (1000, 10_240), (10_000, 1024), (10_000, 100_000)):
-        found, seconds = timed(qd.bursts, MANTRI_NOISE, mantri_fibre(km, modes), workers=1)
+    for km, modes in cases([(1000, 1024), (1000, 10_240), (10_000, 1024), (10_000, 100_000)]):
+        found, seconds = timed(search, MANTRI_NOISE, mantri_fibre(sized(km, 10), sized(modes, 4)))
         _, exact = timed(found.evaluate, qd.Noise(0.999, gate_error=1e-3), swap_success=0.99)
         first = first or seconds
-        megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10
+        megabytes = peak_megabytes()
         print(
             f"| {km} | {modes} | {seconds:.0f} | {seconds / first:.1f} | {1000 * exact:.0f} | "
             f"{found.secret_bits_per_burst:.4g} | {megabytes} |"
@@ -61,6 +68,4 @@ def speed() -> None:
 
 if __name__ == "__main__":
     qd.bursts(MANTRI_NOISE, qd.Fibre(1, modes=2), 1, evaluations=1)  # compiles
-    for part in (rates, speed):
-        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            part()
+    run_parts(rates, speed)

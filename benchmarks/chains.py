@@ -6,26 +6,26 @@ seconds with one worker, after compiling.
 
 from __future__ import annotations
 
-import resource
-import sys
-import time
-from collections.abc import Callable
+from functools import partial
 from statistics import geometric_mean
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 import qdistill_plugin as qd
+from benchmarks._running import (
+    BUDGET,
+    cases,
+    peak_megabytes,
+    run_parts,
+    sized,
+    timed,
+)
 from tests.chains.published import ANNEALED, LA_CORTE, rate_of
 
-T = TypeVar("T")
 OPERATIONS = {"gate_error": 0.002, "measurement_error": 0.002, "gate_time": 1e-4, "latency": 1e-4}
 LINK = qd.Noise(0.97, pair_rate=2000, t1=40, t2=8, **OPERATIONS)
-
-
-def timed(work: Callable[..., T], *arguments: Any, **options: Any) -> tuple[T, float]:
-    start = time.process_time()
-    return work(*arguments, **options), time.process_time() - start
+search = partial(qd.chain, workers=1, **BUDGET)
 
 
 def unequal_links(segments: int) -> list[qd.Noise]:
@@ -43,7 +43,7 @@ def unequal_links(segments: int) -> list[qd.Noise]:
 
 
 def speed() -> None:
-    qd.chain(LINK, 4, workers=1)
+    search(LINK, 4)  # compiles
     requests: dict[str, tuple[Any, dict[str, Any]]] = {
         "6 equal": (LINK, {"segments": 6}),
         "10 equal": (LINK, {"segments": 10}),
@@ -54,21 +54,21 @@ def speed() -> None:
     }
     print("| segments | design, s | evaluate, s | simulate to 1e-4, s | peak so far, MB |")
     took = {}
-    for label, (noise, options) in requests.items():
-        found, took[label] = timed(qd.chain, noise, workers=1, **options)
+    for label, (noise, options) in cases(requests.items()):
+        found, took[label] = timed(search, noise, **options)
         _, exact = timed(getattr, found.evaluate(swap_success=0.99), "fidelity")
-        megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10
-        seen, sampling = timed(found.sample, 2000, seed=0)
+        megabytes = peak_megabytes()
+        seen, sampling = timed(found.sample, sized(2000, 100), seed=0)
         sampling *= (seen.fidelity_error / 1e-4) ** 2
         print(f"| {label} | {took[label]:.0f} | {exact:.2f} | {sampling:,.0f} | {megabytes} |")
-    print(f"60 equal segments take {took['60 equal'] / took['6 equal']:.1f} times as long as 6")
+    print(f"{label} segments take {took[label] / took['6 equal']:.1f} times as long as 6 equal")
 
 
 def rates() -> None:
     print("| segments | annealed | La Corte et al. | seeds 0, 1 and 2 |")
     ratios = []
-    for row, (link, options, annealed) in enumerate(ANNEALED):
-        found = [rate_of(qd.chain(link, **options, seed=s, workers=1), options) for s in range(3)]
+    for row, (link, options, annealed) in enumerate(cases(ANNEALED)):
+        found = [rate_of(search(link, **options, seed=s), options) for s in cases(range(3))]
         ratios += [rate / annealed for rate in found]
         cells = ", ".join(f"{rate:.5g}" for rate in found)
         print(f"| {options['segments']} | {annealed} | {LA_CORTE.get(row, '')} | {cells} |")
@@ -76,6 +76,4 @@ def rates() -> None:
 
 
 if __name__ == "__main__":
-    for part in (speed, rates):
-        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            part()
+    run_parts(speed, rates)

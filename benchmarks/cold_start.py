@@ -8,7 +8,7 @@ import sys
 import tempfile
 from statistics import median
 
-from timing import seconds
+from benchmarks._running import seconds, sized
 
 LINK = "--fidelity 0.85 --pair-rate 100 --t2 0.5"
 COMMANDS = (
@@ -18,10 +18,10 @@ COMMANDS = (
     "optimize steane",
     "enumerate 6 2",
 )
-ROUNDS = 3
+ROUNDS = sized(3, 1)
 
 
-def timed(cache: str, *arguments: str) -> float:
+def wall_seconds(cache: str, *arguments: str) -> float:
     """The wall seconds of a new Python process that keeps its kernels in `cache`."""
     command, environment = [sys.executable, *arguments], os.environ | {"NUMBA_CACHE_DIR": cache}
     return seconds(
@@ -31,12 +31,14 @@ def timed(cache: str, *arguments: str) -> float:
 
 def main() -> None:
     print("| command | import qiskit | first run | ratio | later runs |")
-    for line in COMMANDS:
+    for line in sized(COMMANDS, ["design 5 1 --fidelity 0.9"]):
         rounds = []
         for _ in range(ROUNDS):
             with tempfile.TemporaryDirectory() as cache:
-                baseline = median(timed(cache, "-c", "import qiskit") for _ in range(3))
-                runs = [timed(cache, "-m", "qdistill_plugin", *line.split()) for _ in range(2)]
+                baseline = median(wall_seconds(cache, "-c", "import qiskit") for _ in range(ROUNDS))
+                runs = [
+                    wall_seconds(cache, "-m", "qdistill_plugin", *line.split()) for _ in range(2)
+                ]
             rounds.append((baseline, *runs))
         baseline, cold, warm = map(median, zip(*rounds, strict=True))
         cells = f"{baseline:.2f} s | {cold:.1f} s | {cold / baseline:.0f}× | {warm:.1f} s"

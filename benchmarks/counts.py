@@ -6,32 +6,23 @@ whose label has all the words.
 
 from __future__ import annotations
 
-import sys
 import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from qiskit.circuit.library import UGate
 
 import qdistill_plugin as qd
-from tests.links.true_states import BIASED, PAULI_ORDER, POLARISED, WERNER, counts_of
+from benchmarks._running import (
+    ARGUMENTS,
+    sized,
+)
+from tests.links.true_states import BIASED, POLARISED, WERNER, counts_of, truth, turned
 
 FIBRES = ((1.1, 0.4, 2.0), (2.3, -0.9, 0.5))
 """Alice's and Bob's rotation in the rotated states, which no measured axis survives."""
 LINK = {"pair_rate": 100, "t2": 2}
-
-
-def turned(state: Any, gates: Any) -> Any:
-    both = np.kron(*(UGate(*angles).to_matrix() for angles in gates))
-    return both @ state @ both.conj().T
-
-
-def truth(state: Any, noise: qd.Noise, **link: float) -> qd.Noise:
-    """What arrives if the lab applies the rotations that it is told to."""
-    arrived = turned(state, noise.rotations[0])
-    return qd.Noise(pairs=np.diag(PAULI_ORDER @ arrived @ PAULI_ORDER.T).real.clip(min=0), **link)
 
 
 class Judged(NamedTuple):
@@ -48,7 +39,7 @@ def within(value: float, intervals: Any, name: str) -> bool:
 
 def planned(target: float, noise: qd.Noise, state: Any) -> Judged:
     found = qd.plan(noise, target_infidelity=target, memory=30)
-    true = found.evaluate(truth(state, noise))
+    true = found.evaluate(truth(state, noise.rotations[0]))
     covers = within(true.infidelity, found.intervals, "infidelity")
     return Judged(true.infidelity <= target, covers, true.raw_pairs_within_memory)
 
@@ -58,7 +49,7 @@ def designed(n: int, target: float, noise: qd.Noise, state: Any, **options: Any)
     if options.get("own_outcomes") and found.outcomes:  # it carries its own rotations
         true = found.evaluate(qd.Noise.from_states(state))
     else:
-        true = found.evaluate(truth(state, noise))
+        true = found.evaluate(truth(state, noise.rotations[0]))
     covers = within(true.fidelity, found.evaluate(noise).intervals, "fidelity")
     cost = true.raw_pairs_with_retries if options.get("retries") else true.raw_pairs_per_output
     return Judged(true.fidelity >= target, covers, cost)
@@ -66,7 +57,7 @@ def designed(n: int, target: float, noise: qd.Noise, state: Any, **options: Any)
 
 def chained(target: float, noise: qd.Noise, state: Any) -> Judged:
     found = qd.chain(noise, 2, target_fidelity=target, evaluations=100, workers=1)
-    true = found.evaluate(truth(state, noise, **LINK))
+    true = found.evaluate(truth(state, noise.rotations[0], **LINK))
     covers = within(true.fidelity, found.intervals, "fidelity")
     return Judged(true.fidelity >= target - 1e-9, covers, 1 / true.pairs_per_second)
 
@@ -98,6 +89,11 @@ CASES: list[tuple[str, str, int, Task]] = [
     ),
     ("design 4 1 to 0.995, near a step", "biased", 20_000, partial(designed, 4, 0.995)),
 ]
+TINY_CASES: list[tuple[str, str, int, Task]] = [
+    ("plan to 1e-3", "Werner", 20_000, partial(planned, 1e-3)),
+    ("design 2 1 to 0.97", "rotated Werner", 20_000, partial(designed, 2, 0.97)),
+    ("chain to 0.9", "Werner", 20_000, partial(chained, 0.9)),
+]
 
 
 def row(label: str, name: str, pairs: int, task: Task, runs: int) -> list[str]:
@@ -128,12 +124,12 @@ def row(label: str, name: str, pairs: int, task: Task, runs: int) -> list[str]:
     ]
 
 
-def main(runs: str = "20", *words: str) -> None:
+def main(runs: str = sized("20", "1"), *words: str) -> None:
     print("| task | state | pairs | refused | met | covered | mean cost | most | CPU seconds |")
-    for label, name, pairs, task in CASES:
+    for label, name, pairs, task in sized(CASES, TINY_CASES):
         if all(word in f"{label} {name}" for word in words):
             print(f"| {' | '.join(row(label, name, pairs, task, int(runs)))} |", flush=True)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main(*ARGUMENTS)

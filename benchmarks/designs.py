@@ -2,24 +2,32 @@
 
 from __future__ import annotations
 
+import tempfile
 import time
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 
 import qdistill_plugin as qd
+from benchmarks._running import (
+    BUDGET,
+    sized,
+)
 
 PICTURE = Path(__file__).parents[1] / "docs" / "designs.png"
 
 
-def main() -> None:
-    noise, sizes = qd.Noise(fidelity=0.9, gate_error=0.03, measurement_error=0.03), range(4, 10)
+def main(picture: Path) -> None:
+    noise, sizes = (
+        qd.Noise(fidelity=0.9, gate_error=0.03, measurement_error=0.03),
+        range(4, sized(10, 6)),
+    )
     qd.design(4, 1, noise, evaluations=100)
     designs, results = {}, {"qdistill": [], "the paper's circuits": []}
     print("| pairs | design: fidelity, success, raw pairs | the paper's: the same | seconds |")
     for n in sizes:
         start = time.perf_counter()
-        designs[n] = qd.design(n, 1, noise)
+        designs[n] = qd.design(n, 1, noise, **BUDGET)
         took, row = time.perf_counter() - start, f"| {n}→1 "
         for found, protocol in zip(
             results.values(), (designs[n], qd.named(f"paper-{n}-1")), strict=True
@@ -41,10 +49,11 @@ def main() -> None:
     right.margins(y=0.12)
     right.grid(alpha=0.3)
     right.legend(title="n→1, marked with n", fontsize="small", title_fontsize="small")
-    figure.savefig(PICTURE, dpi=100)
+    figure.savefig(picture, dpi=100)
     proven = qd.plots.plot_circuit(qd.design(5, 1, qd.Noise(fidelity=0.9)))
-    proven.figure.savefig(PICTURE.with_name("five-to-one.png"), dpi=100)
+    proven.figure.savefig(picture.with_name("five-to-one.png"), dpi=100)
 
 
 if __name__ == "__main__":
-    main()
+    with tempfile.TemporaryDirectory() as scratch:  # a tiny run must not replace the pictures
+        main(sized(PICTURE, Path(scratch) / PICTURE.name))

@@ -8,13 +8,22 @@ from functools import partial
 from threading import Event
 
 import igraph
-from timing import in_fresh_process, seconds
 
 import qdistill_plugin as qd
-from qdistill_plugin.classes._enumerate import _Run
+from benchmarks._running import (
+    cases,
+    in_fresh_process,
+    run_parts,
+    seconds,
+    sized,
+)
+from qdistill_plugin.classes._enumerate import _Enumeration
 from qdistill_plugin.classes._packing import from_columns
 from qdistill_plugin.codes._gf2 import null_space
 from qdistill_plugin.common._workers import Workers
+
+MEDIUM, LARGE = sized((8, 9), (4, 5))
+"""The numbers of pairs."""
 
 
 def bliss_form(rows: list[int], n: int) -> tuple[tuple[int, int], ...]:
@@ -46,18 +55,21 @@ def plain_loop(states: list[tuple[int, ...]], n: int) -> int:
 
 
 def against_bliss() -> None:
-    qd.enumerate_protocols(8, 1)
-    keys = _Run(8, 0, "auto", Workers(1), None, None, Event()).classify(8, 0, "auto").keys.rows
-    states, counts = [from_columns(key, 8)._rows for key in keys], []
-    plain = seconds(lambda: counts.append(plain_loop(states, 8)))
-    ours = seconds(lambda: qd.enumerate_protocols(8, 1, method="input-extensions", workers=1), 3)
-    print(f"8→1, one core: {ours:.2f} s; plain loop {plain:.1f} s for {counts[0]} classes")
+    n = MEDIUM
+    qd.enumerate_protocols(n, 1)
+    keys = (
+        _Enumeration(n, 0, "auto", Workers(1), None, None, Event()).classify(n, 0, "auto").keys.rows
+    )
+    states, counts = [from_columns(key, n)._rows for key in keys], []
+    plain = seconds(lambda: counts.append(plain_loop(states, n)))
+    ours = seconds(lambda: qd.enumerate_protocols(n, 1, method="input-extensions", workers=1), 3)
+    print(f"{n}→1, one core: {ours:.2f} s; plain loop {plain:.1f} s for {counts[0]} classes")
     print(f"  ratio {plain / ours:.0f}")
 
 
 def scaling() -> None:
-    qd.enumerate_protocols(8, 1, method="gates")
-    for n, k, method in ((9, 1, "auto"), (8, 2, "gates")):
+    qd.enumerate_protocols(MEDIUM, 1, method="gates")
+    for n, k, method in ((LARGE, 1, "auto"), (MEDIUM, 2, "gates")):
         runs = [partial(qd.enumerate_protocols, n, k, method=method, workers=w) for w in (1, 2)]
         one, two = map(min, zip(*([seconds(run) for run in runs] for _ in range(4)), strict=True))
         print(
@@ -66,12 +78,12 @@ def scaling() -> None:
 
 
 def nine_pairs() -> None:
-    shortest = seconds(partial(qd.enumerate_protocols, 9, 1, method="gates"))
-    print(f"9→1 with shortest circuits: {shortest:.0f} s")
-    for k in range(1, 9):
-        code = f"import qdistill_plugin as qd; assert qd.enumerate_protocols(9, {k}).complete"
+    shortest = seconds(partial(qd.enumerate_protocols, LARGE, 1, method="gates"))
+    print(f"{LARGE}→1 with shortest circuits: {shortest:.0f} s")
+    for k in cases(range(1, LARGE)):
+        code = f"import qdistill_plugin as qd; assert qd.enumerate_protocols({LARGE}, {k}).complete"
         print(
-            "9→{}, fresh process: {:.0f} s, {:.0f} MB".format(k, *in_fresh_process(code)),
+            "{}→{}, fresh process: {:.0f} s, {:.0f} MB".format(LARGE, k, *in_fresh_process(code)),
             flush=True,
         )
 
@@ -82,11 +94,10 @@ def start_up() -> None:
         return seconds(lambda: subprocess.run(command, check=True, capture_output=True), 10)
 
     qiskit = python("-c", "import qiskit")
-    for size in (("5", "1"), ("9", "1"), ("10", "3"), ("11", "1")):
+    for size in cases([("5", "1"), ("9", "1"), ("10", "3"), ("11", "1")]):
         design = python("-m", "qdistill_plugin", "design", *size, "--fidelity", "0.9")
         print(f"design {' '.join(size)}: {design:.2f} s; import qiskit {qiskit:.2f} s")
 
 
 if __name__ == "__main__":
-    for part in (against_bliss, scaling, nine_pairs, start_up):
-        part()
+    run_parts(against_bliss, scaling, nine_pairs, start_up)

@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
-from timing import in_fresh_process, seconds
 
 import qdistill_plugin as qd
+from benchmarks._running import (
+    in_fresh_process,
+    seconds,
+    sized,
+)
 from qdistill_plugin.circuits._pauli_circuit import PauliCircuit
 from qdistill_plugin.protocols._protocol import circuit_of
 from qdistill_plugin.search._request import Request
@@ -45,7 +49,9 @@ def main() -> None:
         PauliCircuit.from_gates(circuit_of(protocol).gates, 9, 1),
     )
     exact = seconds(lambda: protocol.evaluate(NOISE).fidelity, 200)
-    shots = int(result.fidelity * result.infidelity / 1e-8 / result.success_probability)
+    shots = sized(
+        int(result.fidelity * result.infidelity / 1e-8 / result.success_probability), 1000
+    )
     sampled = seconds(lambda: qd.stim.sample(protocol, NOISE, shots=shots, seed=0))
     print(f"{protocol.two_qubit_gates} gates: evaluate {exact * 1e3:.2f} ms; Stim, {shots:,} shots")
     print(f"  for a standard error of 1e-4, {sampled:.1f} s; ratio {sampled / exact:,.0f}")

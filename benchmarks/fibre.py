@@ -6,10 +6,13 @@ worker, after compiling.
 
 from __future__ import annotations
 
-import resource
-
 import qdistill_plugin as qd
-from benchmarks.chains import LINK, timed
+from benchmarks._running import (
+    peak_megabytes,
+    sized,
+    timed,
+)
+from benchmarks.chains import LINK, search
 
 NODES = qd.Noise(0.99, t1=100, t2=2, gate_error=0.002, measurement_error=0.001)
 REQUESTS = [(100, 1), (1000, 1), (1000, 10)]
@@ -17,16 +20,16 @@ REQUESTS = [(100, 1), (1000, 1), (1000, 10)]
 
 
 def main() -> None:
-    qd.chain(LINK, 4, workers=1)
+    search(LINK, 4)  # compiles
     print("| km | modes | segments | bits/s | search, s | what if, s | MB |")
-    for distance, modes in REQUESTS:
+    for distance, modes in sized(REQUESTS, [(10, 1)]):
         fibre = qd.Fibre(distance, efficiency=0.3, modes=modes, attempt_time=1e-4)
-        found, search = timed(qd.chain, NODES, fibre=fibre, workers=1)
+        found, took = timed(search, NODES, fibre=fibre)
         _, what_if = timed(qd.improvements, found)
-        megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10
+        megabytes = peak_megabytes()
         print(
             f"| {distance} | {modes} | {found.segments} | {found.secret_bits_per_second:.4g} | "
-            f"{search:.0f} | {what_if:.1f} | {megabytes} |",
+            f"{took:.0f} | {what_if:.1f} | {megabytes} |",
             flush=True,
         )
 

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-import sys
 import time
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
-from timing import seconds
 
 import qdistill_plugin as qd
+from benchmarks._running import (
+    BUDGET,
+    cases,
+    run_parts,
+    seconds,
+    sized,
+)
 from qdistill_plugin.qiskit._results import registers_of
 from qdistill_plugin.qiskit.hardware import _settings
 from qdistill_plugin.qiskit.hardware._backends import backend_named
@@ -17,6 +22,7 @@ from qdistill_plugin.qiskit.hardware._estimators import Readings
 from qdistill_plugin.qiskit.hardware._exact import CircuitFaults
 from qdistill_plugin.qiskit.hardware._instances import even_bases, unweighted
 
+DEVICE = sized("fake_fez", "fake_guadalupe")
 DIRECT = qd.Protocol("", 1, 1)
 DISTANT = (
     ("fake_fez", (0, 7), 0.954, 0.966),
@@ -39,11 +45,15 @@ def whole_circuit(protocol: qd.Protocol, backend: object, between: tuple[int, in
 
 def distant_designs() -> None:
     """Fidelities are before the output is read. Times are of one core, with compiled kernels."""
-    qd.qiskit.design_for_backend(2, 1, backend_named("fake_manila"), between=(0, 4), workers=1)
+    qd.qiskit.design_for_backend(
+        2, 1, backend_named("fake_manila"), between=(0, 4), workers=1, **BUDGET
+    )
     print("| backend | between | hops | direct | design | infidelity | prototype | design | run |")
-    for name, between, *prototype in DISTANT:
+    for name, between, *prototype in sized(DISTANT, [("fake_manila", (0, 4), None, None)]):
         backend, start = backend_named(name), time.process_time()
-        protocol = qd.qiskit.design_for_backend(4, 1, backend, between=between, workers=1).protocol
+        protocol = qd.qiskit.design_for_backend(
+            sized(4, 2), 1, backend, between=between, workers=1, **BUDGET
+        ).protocol
         designed = time.process_time()
         experiment = qd.qiskit.build_experiment(protocol, backend)
         r = experiment.analyse(experiment.submit(qd.qiskit.LocalSampler(backend, seed=0)).result())
@@ -81,7 +91,7 @@ def plain(protocol: qd.Protocol, backend: object) -> tuple[int, float, bool]:
     _settings.measure_pairs(circuit, list(zip(*circuit.qregs, strict=True))[: protocol.k])
     done = transpile(circuit, backend, optimization_level=3, seed_transpiler=0)
     bases = even_bases(protocol.k, 81, np.random.default_rng(0))
-    pub = (done, _settings.parameter_values(done, bases, None), 18_000 // len(bases))
+    pub = (done, _settings.parameter_values(done, bases, None), sized(18_000, 900) // len(bases))
     result = qd.qiskit.LocalSampler(backend, seed=0).run([pub]).result()[0]
     instances = unweighted(bases, None, pub[2])
     fidelity = Readings(protocol, registers_of(result), instances).estimate().fidelity
@@ -90,38 +100,37 @@ def plain(protocol: qd.Protocol, backend: object) -> tuple[int, float, bool]:
 
 def error_bars() -> None:
     """With injected noise they should fall as the root of the shots."""
-    backend, protocol = backend_named("fake_fez"), qd.named("dejmps")
-    for shots in (1000, 10_000, 100_000):
+    backend, protocol = backend_named(DEVICE), qd.named("dejmps")
+    for shots in cases([1000, 10_000, 100_000]):
         experiment = qd.qiskit.build_experiment(protocol, backend, noise=qd.Noise(0.9), shots=shots)
         job = experiment.submit(qd.qiskit.LocalSampler(backend, seed=0))
         error = experiment.analyse(job.result()).fidelity_error
-        print(f"dejmps on fake_fez, input fidelity 0.9, {shots:,} shots: ± {error:.5f}", flush=True)
+        print(f"dejmps on {DEVICE}, input fidelity 0.9, {shots:,} shots: ± {error:.5f}", flush=True)
 
 
 def placements() -> None:
     print(
         "| backend | protocol | gates | predicted | plain gates | plain fidelity | plain is local |"
     )
-    for name in ("fake_fez", "fake_sherbrooke", "fake_miami"):
+    for name in cases([DEVICE, "fake_sherbrooke", "fake_miami"]):
         backend = backend_named(name)
-        for size in ((2, 1), (5, 1), (4, 2)):
+        for size in cases([(2, 1), (5, 1), (4, 2)]):
             protocol = qd.design(*size, qd.Noise(0.9))
             experiment = qd.qiskit.build_experiment(protocol, backend)
             predicted = experiment._plan.predicted["predicted_fidelity"]
             ours = native_gates(experiment.circuits[0]), predicted
             cells = (name, *size, *ours, *plain(protocol, backend))
             print("| {} | {}→{} | {} | {:.3f} | {} | {:.3f} | {} |".format(*cells), flush=True)
-    backend, protocol = backend_named("fake_fez"), qd.design(5, 1, qd.Noise(0.9))
-    for fidelity in (1, 0.9):
+    backend, protocol = backend_named(DEVICE), qd.design(sized(5, 2), 1, qd.Noise(0.9))
+    for fidelity in cases([1, 0.9]):
 
         def run(fidelity: float = fidelity) -> None:
             experiment = qd.qiskit.build_experiment(protocol, backend, noise=qd.Noise(fidelity))
             experiment.analyse(experiment.submit(qd.qiskit.LocalSampler(backend)).result())
 
-        print(f"5→1 on fake_fez, 10,000 shots, input fidelity {fidelity}: {seconds(run):.0f} s")
+        label = f"{protocol.n}→1 on {DEVICE}, 10,000 shots, input fidelity {fidelity}"
+        print(f"{label}: {seconds(run):.0f} s")
 
 
 if __name__ == "__main__":
-    for part in (distant_designs, placements, error_bars):
-        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            part()
+    run_parts(distant_designs, placements, error_bars)

@@ -6,9 +6,12 @@ import time
 from pathlib import Path
 from typing import Any
 
-from timing import seconds
-
 import qdistill_plugin as qd
+from benchmarks._running import (
+    BUDGET,
+    seconds,
+    sized,
+)
 
 EXAMPLE = Path(__file__).parents[1] / "examples" / "lab.toml"
 
@@ -27,7 +30,10 @@ def main() -> None:
     for label, (n, noise, options) in requests.items():
         qd.design(n, 1, noise, evaluations=100, **options)
         start = time.perf_counter()
-        found[label] = qd.design(n, 1, noise, **options), time.perf_counter() - start
+        found[label] = (
+            qd.design(sized(n, 4), 1, noise, **options, **BUDGET),
+            time.perf_counter() - start,
+        )
     for label, (protocol, took) in found.items():
         result = protocol.evaluate(link)
         rates = (
@@ -38,7 +44,7 @@ def main() -> None:
     protocol = found["6→1"][0]
     result = protocol.evaluate(link)
     exact = seconds(lambda: (r := protocol.evaluate(link)).fidelity * r.pairs_per_second, 50)
-    shots = int(result.fidelity * result.infidelity / 1e-8)
+    shots = sized(int(result.fidelity * result.infidelity / 1e-8), 1000)
     sampled = seconds(lambda: print(qd.stim.sample(protocol, link, shots=shots, seed=0)))
     print(f"exact {exact * 1e3:.1f} ms; {shots:,} simulated outputs for a standard error of 1e-4")
     print(f"  {sampled:.1f} s; ratio {sampled / exact:,.0f}")

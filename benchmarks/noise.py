@@ -7,16 +7,23 @@ the CPU time of some requests that both can serve.
 from __future__ import annotations
 
 import json
-import os
 import subprocess
 import sys
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import qdistill_plugin as qd
+from benchmarks._running import (
+    ARGUMENTS,
+    BUDGET,
+    TINY,
+    cases,
+    sized,
+    timed,
+)
 
+ROOT = Path(__file__).parents[1]
 CHANNELS = {
     "IZ 1%": {"IZ": 0.01},
     "ZI, IZ and ZZ, 0.4% each": {"ZI": 0.004, "IZ": 0.004, "ZZ": 0.004},
@@ -26,20 +33,14 @@ GOALS: dict[str, dict[str, Any]] = {
     "5→1": {"n": 5},
     "0.975, with retries": {"n": 40, "target_fidelity": 0.975, "retries": True, "register_size": 3},
 }
-ROUNDS = 3
+ROUNDS = sized(3, 1)
 """The two checkouts take turns this often, and each one's shortest time counts."""
-
-
-def timed(work: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
-    """What a call returns, and its CPU seconds."""
-    start = time.process_time()
-    return work(*arguments, **options), time.process_time() - start
 
 
 def designed(noise: qd.Noise, n: int, **goal: Any) -> qd.Protocol:
     """A design on one core, or the nearest to a target that is missed."""
     try:
-        return qd.design(n, 1, noise, workers=1, **goal)
+        return qd.design(n, 1, noise, workers=1, **(BUDGET | goal))
     except qd.InfeasibleError as refusal:
         return refusal.nearest
 
@@ -49,7 +50,7 @@ def gain_of_the_bias() -> None:
     for goal in GOALS.values():
         designed(qd.Noise(0.9, gate_error=0.01), evaluations=100, **goal)  # compiles
     print("| Channel | Goal | For the channel | For its total | CPU time |")
-    for name, channel in CHANNELS.items():
+    for name, channel in cases(CHANNELS.items()):
         noise = qd.Noise(0.9, gate_channel=channel, measurement_error=0.01)
         blind = qd.Noise(0.9, gate_error=sum(channel.values()) * 16 / 15, measurement_error=0.01)
         for label, goal in GOALS.items():
@@ -71,8 +72,14 @@ def released_requests() -> dict[str, tuple[float, float]]:
         "evaluate, 200 times": lambda: max(stringent.evaluate(noise).fidelity for _ in range(200)),
         "design 6→1": lambda: designed(noise, 6).evaluate(noise).fidelity,
         "design on a link": lambda: designed(link, 4).evaluate(link).fidelity,
-        "plan": lambda: qd.plan(quiet, target_infidelity=1e-5, memory=12).raw_pairs_within_memory,
-        "chain": lambda: qd.chain(segment, 4, evaluations=500, workers=1).secret_bits_per_second,
+        "plan": lambda: (
+            qd.plan(
+                quiet, target_infidelity=1e-5, memory=sized(12, 4), **BUDGET
+            ).raw_pairs_within_memory
+        ),
+        "chain": lambda: (
+            qd.chain(segment, 4, evaluations=sized(500, 20), workers=1).secret_bits_per_second
+        ),
     }
     for each in (noise, link):
         designed(each, 4, evaluations=100)  # compiles
@@ -83,10 +90,15 @@ def compare_with(other: Path) -> None:
     """Runs `released_requests` in this checkout and in another, each in its own process."""
     rounds: list[list[dict[str, list[float]]]] = [[], []]
     for _ in range(ROUNDS):
-        for root, found in zip((Path(__file__).parents[1], other), rounds, strict=True):
-            environment = os.environ | {"PYTHONPATH": str(root.resolve())}
-            command = [sys.executable, __file__, "--requests"]
-            found.append(json.loads(subprocess.check_output(command, env=environment)))
+        for root, found in zip((ROOT, other), rounds, strict=True):
+            # The package comes from that checkout, and this benchmark from ours.
+            code = (
+                f"import runpy, sys; sys.path.insert(0, {str(root.resolve())!r}); "
+                "import qdistill_plugin; del sys.path[0]; "
+                "runpy.run_module('benchmarks.noise', run_name='__main__')"
+            )
+            command = [sys.executable, "-c", code, "--requests", *sized([], ["--tiny"])]
+            found.append(json.loads(subprocess.check_output(command, cwd=ROOT)))
     print("| Request | Figure here | Figure there | CPU time, here over there |")
     for name in rounds[0][0]:
         here, there = (min(each[name][1] for each in found) for found in rounds)
@@ -95,9 +107,11 @@ def compare_with(other: Path) -> None:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:] == ["--requests"]:
+    if ARGUMENTS == ["--requests"]:
         print(json.dumps(released_requests()))
-    elif sys.argv[1:]:
-        compare_with(Path(sys.argv[1]))
+    elif ARGUMENTS:
+        compare_with(Path(ARGUMENTS[0]))
     else:
         gain_of_the_bias()
+        if TINY:
+            compare_with(ROOT)

@@ -8,6 +8,11 @@ from typing import Any
 import numpy as np
 
 import qdistill_plugin as qd
+from benchmarks._running import (
+    BUDGET,
+    cases,
+    sized,
+)
 
 PLUS, MINUS = np.array([0, 1, 1, 0]) / 2**0.5, np.array([0, 1, -1, 0]) / 2**0.5
 
@@ -34,7 +39,7 @@ CASES = [
 
 def cost(noise: qd.Noise, **options: Any) -> str:
     try:
-        protocol = qd.design(256, 1, noise, retries=True, **options)
+        protocol = qd.design(sized(256, 4), 1, noise, retries=True, **options, **BUDGET)
     except qd.InfeasibleError as error:
         return f"F ≤ {error.nearest.evaluate(noise).fidelity:.4f}"
     return f"{protocol.evaluate(noise).raw_pairs_with_retries:,.2f}"
@@ -45,7 +50,7 @@ def main() -> None:
     print(
         "| state | error | register | target | own outcomes | seconds | parities | seconds | EPL |"
     )
-    for label, state, error, register, target in CASES:
+    for label, state, error, register, target in cases(CASES):
         noise = qd.Noise.from_states(state, gate_error=error, measurement_error=error)
         cells = [label, error, register, target]
         for own in (True, False):

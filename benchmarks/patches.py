@@ -5,28 +5,33 @@ Run it from the root of the checkout, as ``python -m benchmarks.patches [plans|f
 
 from __future__ import annotations
 
-import resource
-import sys
 import tempfile
 from pathlib import Path
 from statistics import geometric_mean
 
 import qdistill_plugin as qd
-from benchmarks.timing import in_fresh_process
+from benchmarks._running import (
+    BUDGET,
+    cases,
+    children_cpu_seconds,
+    in_fresh_process,
+    run_parts,
+    sized,
+)
 from tests.plans.memory_experiment import error_per_round
 from tests.plans.published import ON_PATCHES
 
 
 def fresh_plan(noise: str, goal: str) -> tuple[qd.Plan, float, float]:
     """A plan from a new Python process, with that process's CPU seconds and peak megabytes."""
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    before = children_cpu_seconds()
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "plan.json"
         _, megabytes = in_fresh_process(
             "import qdistill_plugin as qd\n"
             f"qd.save(qd.plan(qd.Noise({noise}), {goal}), {str(path)!r})"
         )
-        seconds = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+        seconds = children_cpu_seconds() - before
         return qd.load_plan(path), seconds, megabytes
 
 
@@ -34,7 +39,7 @@ def plans() -> None:
     """Each published goal, and the same in ten times the qubits."""
     print("| F | target | qubits | cost | fitted | Marqversen | CPU s | MB | ×10: cost | s | MB |")
     over_fitted, over_published = [], []
-    for fidelity, target, qubits, fitted, published in ON_PATCHES:
+    for fidelity, target, qubits, fitted, published in cases(ON_PATCHES):
         goal = f"target_infidelity={target}, code=qd.SurfaceCode(0.001)"
         (found, *used), (larger, *used_by_larger) = (
             fresh_plan(str(fidelity), f"{goal}, qubits={size}") for size in (qubits, 10 * qubits)
@@ -53,10 +58,10 @@ def plans() -> None:
 def fit() -> None:
     """ε(d) beside the errors of a memory experiment, for one round and for d rounds."""
     print("| p | d | fit | Stim, a round | ± | fit over a round | fit over d rounds |")
-    for physical_error in (0.001, 0.003):
-        for distance in range(3, 8):
+    for physical_error in sized([0.001, 0.003], [0.003]):
+        for distance in cases(range(3, 8)):
             fitted = qd.SurfaceCode(physical_error).logical_error(distance)
-            error, spread = error_per_round(physical_error, distance, failures=100)
+            error, spread = error_per_round(physical_error, distance, failures=sized(100, 5))
             figures = (fitted, error, spread, fitted / error, fitted / error / distance)
             print("", physical_error, distance, *(f"{x:.2g}" for x in figures), "", sep=" | ")
 
@@ -65,13 +70,14 @@ def gates() -> None:
     """Searches under gate errors and lifetimes, in a small memory and in larger ones."""
     decaying = "0.92, pair_rate=1e3, t2=1, latency=1e-4, gate_error=0.001"
     logical = "0.99, gate_error=1e-14, measurement_error=5e-15, idle_error=6e-15"
-    for noise, target, memories in ((decaying, 0.01, (3, 10)), (logical, 1e-12, (10, 30, 100))):
-        for memory in memories:
-            found, seconds, _ = fresh_plan(noise, f"target_infidelity={target}, memory={memory}")
+    for noise, target, memories in cases(
+        [(decaying, 0.01, (3, 10)), (logical, 1e-12, (10, 30, 100))]
+    ):
+        for memory in cases(memories):
+            goal = f"target_infidelity={sized(target, 0.05)}, memory={memory}, **{BUDGET}"
+            found, seconds, _ = fresh_plan(noise, goal)
             print(f"Noise({noise}), memory {memory}: {found} in {seconds:.1f} s", flush=True)
 
 
 if __name__ == "__main__":
-    for part in (plans, fit, gates):
-        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            part()
+    run_parts(plans, fit, gates)

@@ -1,6 +1,6 @@
 """The time to read circuits: against Qiskit's importer, and for the hardest files under the limit.
 
-Run as `python benchmarks/reading.py`. Times are CPU seconds in one process.
+Run it as ``python -m benchmarks.reading``. Times are CPU seconds in one process.
 """
 
 from __future__ import annotations
@@ -14,8 +14,11 @@ from itertools import count
 from qiskit import qasm3
 
 import qdistill_plugin as qd
+from benchmarks._running import (
+    sized,
+)
 
-LIMIT = 1 << 20
+LIMIT = sized(1 << 20, 1 << 13)
 QASM3 = 'OPENQASM 3.0;\ninclude "stdgates.inc";\n'
 random.seed(0)
 
@@ -67,7 +70,7 @@ def cancelling() -> str:
 def hard_files() -> Iterator[tuple[str, str]]:
     """Files at the limits, each of which strains another part."""
     yield "OpenQASM, 8 pairs", two_party(8, plain)
-    yield "OpenQASM, 256 pairs", two_party(256, plain, tail="f=c!=d;")
+    yield "OpenQASM, 256 pairs", two_party(sized(256, 8), plain, tail="f=c!=d;")
     yield "OpenQASM, angles that cancel", two_party(8, cancelling)
     yield "OpenQASM, shortest gates", filled(f"{QASM3}qubit a;qubit b;", ("h a;" for _ in count()))
     head = f"{QASM3}qubit a;qubit b;"
@@ -77,7 +80,7 @@ def hard_files() -> Iterator[tuple[str, str]]:
     table = (f"if((c^d)=={s})x b[0];" for s in count(1))
     yield "OpenQASM, 4,095 corrections", filled(two_party(13, plain, 100), table, most=4095)
     yield "OpenQASM, endless loop", head + "while(true){h a;}"
-    n = 256
+    n = sized(256, 8)
     pairs = "".join(f"H {i}\nCX {i} {n + i}\n" for i in range(n))
     edges = (random.sample(range(n), 2) for _ in count())
     gates = (f"H {a} {n + a}\nCX {a} {b} {n + a} {n + b}\n" for a, b in edges)
@@ -94,7 +97,7 @@ def hard_files() -> Iterator[tuple[str, str]]:
 def main() -> None:
     """Prints a table."""
     qd.parse(two_party(2, plain, 1))
-    text = two_party(8, plain, 1500)
+    text = two_party(8, plain, sized(1500, 10))
     ours, theirs = (cpu_seconds(partial(read, text))[0] for read in (qd.parse, qasm3.loads))
     print(f"6,000 gates: {ours:.2f} s, {theirs / ours:.0f} times as fast as qiskit.qasm3.loads")
     for name, text in hard_files():

@@ -7,9 +7,15 @@ from collections.abc import Iterator
 from functools import partial, reduce
 
 import stim
-from timing import seconds
 
 import qdistill_plugin as qd
+from benchmarks._running import (
+    BUDGET,
+    cases,
+    run_parts,
+    seconds,
+    sized,
+)
 
 CASES = [
     (0.9, 0.01, 3, 0.99),
@@ -64,18 +70,24 @@ def costs() -> None:
     known = families()
     qd.design(8, 1, qd.Noise(0.9, gate_error=0.01), retries=True, evaluations=100)
     print(f"| F | error | register | target | design | seconds | {' | '.join(known)} |")
-    for fidelity, error, register, target in CASES:
+    for fidelity, error, register, target in cases(CASES):
         noise = qd.Noise(fidelity, gate_error=error, measurement_error=error)
         start = time.perf_counter()
         found = qd.design(
-            256, 1, noise, retries=True, register_size=register, target_fidelity=target
+            256,
+            1,
+            noise,
+            retries=True,
+            register_size=register,
+            target_fidelity=sized(target, 0.92),
+            **BUDGET,
         )
         cells = [
             f"{found.evaluate(noise).raw_pairs_with_retries:.2f}",
             f"{time.perf_counter() - start:.0f}",
         ]
         for protocols in known.values():
-            results = [p.evaluate(noise) for p in protocols if p.register_size <= register]
+            results = [p.evaluate(noise) for p in cases(protocols) if p.register_size <= register]
             reached = [r.raw_pairs_with_retries for r in results if r.fidelity >= target]
             cells.append(
                 f"{min(reached):.1f}" if reached else f"F ≤ {max(r.fidelity for r in results):.4f}"
@@ -89,7 +101,7 @@ def scaling() -> None:
     def cost(protocol: qd.Protocol) -> float:
         return protocol.evaluate(noise).raw_pairs_with_retries
 
-    for rounds in (12, 25, 50, 87, 125):
+    for rounds in cases([12, 25, 50, 87, 125]):
         protocol = pumped(qd.named("double-selection"), qd.Protocol("", 1, 1), rounds)
         took = seconds(partial(cost, protocol), 20)
         times.append(took / protocol.n)
@@ -99,5 +111,4 @@ def scaling() -> None:
 
 
 if __name__ == "__main__":
-    scaling()
-    costs()
+    run_parts(scaling, costs)

@@ -7,11 +7,16 @@ shorten its ten minutes.
 from __future__ import annotations
 
 import re
-import sys
 import time
 from typing import Any
 
 import qdistill_plugin as qd
+from benchmarks._running import (
+    ARGUMENTS,
+    BUDGET,
+    cases,
+    sized,
+)
 
 NOISE = qd.Noise(fidelity=0.9, gate_error=0.03, measurement_error=0.03)
 
@@ -30,10 +35,10 @@ def history(**options: Any) -> list[tuple[float, float]]:
 
 
 def main() -> None:
-    limit = float(sys.argv[1]) if sys.argv[1:] else 600.0
+    limit = float(ARGUMENTS[0]) if ARGUMENTS else sized(600.0, 0.3)
     for method in ("auto", "genetic"):
         history(method=method, evaluations=1000)
-    runs = {f"default, seed {seed}": history(seed=seed) for seed in range(5)}
+    runs = {f"default, seed {seed}": history(seed=seed, **BUDGET) for seed in cases(range(5))}
     runs["genetic"] = history(method="genetic", time=limit)
     goal, moments = runs["genetic"][-1][1], (0.3, 1, 3, 10, 60, 600)
     print(f"| search | {' | '.join(f'{t} s' for t in moments)} | reaches {goal} at |")

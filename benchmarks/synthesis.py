@@ -13,11 +13,15 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 import stim
-from codes import larger_codes
 from qiskit import QuantumCircuit, transpile
 from qiskit.quantum_info import Clifford
 
 import qdistill_plugin as qd
+from benchmarks._codes import larger_codes
+from benchmarks._running import (
+    BUDGET,
+    cases,
+)
 
 Size = tuple[int, int]
 
@@ -113,8 +117,8 @@ def main() -> None:
         if importlib.util.find_spec(module):
             tools[module] = tool
     print(f"| code | qdistill | least depth | {' | '.join(tools)} |")
-    for name, code in codes.items():
-        ours = [qd.optimize(code, minimize=goal) for goal in ("gates", "depth")]
+    for name, code in cases(codes.items()):
+        ours = [qd.optimize(code, minimize=goal, **BUDGET) for goal in ("gates", "depth")]
         found = [(p.two_qubit_gates, p.depth) for p in ours]
         found += [min(tool(code), default=("-", "-")) for tool in tools.values()]
         print(f"| {name} | {' | '.join(f'{g} / {d}' for g, d in found)} |", flush=True)

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import random
-import time
 from functools import partial
 
 from qiskit import QuantumCircuit
 
 import qdistill_plugin as qd
+from benchmarks._running import (
+    sized,
+    timed,
+)
 
 
 def crossing_gates(count: int) -> QuantumCircuit:
@@ -22,17 +25,13 @@ def crossing_gates(count: int) -> QuantumCircuit:
     return circuit
 
 
-def cpu_seconds(teleport: qd.qiskit.TeleportGates, circuit: QuantumCircuit) -> float:
-    start = time.process_time()
-    teleport(circuit)
-    return time.process_time() - start
-
-
 def main() -> None:
     for protocol in (None, qd.named("double-selection")):
         teleport = qd.qiskit.TeleportGates(range(5), protocol)
         teleport(crossing_gates(10))
-        small, large = (cpu_seconds(teleport, crossing_gates(n)) for n in (1000, 10_000))
+        small, large = (
+            timed(teleport, crossing_gates(n))[1] for n in sized((1000, 10_000), (10, 20))
+        )
         name = protocol.name if protocol else "raw pairs"
         print(f"| {name} | {small:.2f} s | {large:.1f} s | {large / small:.1f} |", flush=True)
 

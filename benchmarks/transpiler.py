@@ -13,8 +13,12 @@ from qiskit.circuit.library import PauliEvolutionGate, efficient_su2
 from qiskit.quantum_info import SparsePauliOp, random_clifford
 from qiskit.synthesis import adder_ripple_c04, synth_qft_full
 from qiskit_ibm_runtime.fake_provider import FakeFez
-from timing import seconds
 
+from benchmarks._running import (
+    cases,
+    seconds,
+    sized,
+)
 from qdistill_plugin.qiskit import CommuteCZCNOT
 
 LOAD_PLUGINS = """
@@ -25,7 +29,7 @@ middle = time.perf_counter()
 qiskit.transpile(qiskit.QuantumCircuit(2), basis_gates=["cx", "u"])
 print(middle - start, time.perf_counter() - middle)
 """
-SEEDS = range(5)
+SEEDS = cases(range(5))
 METHODS = ({}, {"optimization_method": "qdistill"}, {"init_method": "qdistill"})
 
 
@@ -54,7 +58,7 @@ def savings() -> None:
         "all to all": {"basis_gates": ["cz", "rz", "sx", "x"]},
         "fake_fez": {"target": FakeFez().target},
     }
-    for name, circuit in common_circuits().items():
+    for name, circuit in cases(common_circuits().items()):
         for device, hardware in devices.items():
             level_3 = partial(transpile, circuit, optimization_level=3, **hardware)
             counts = [
@@ -73,7 +77,7 @@ def main() -> None:
         optimization_level=3,
         seed_transpiler=0,
     )
-    for length in (1000, 3000, 10_000):
+    for length in sized([1000, 3000, 10_000], [100]):
         circuit = QuantumCircuit(10)
         for _ in range(length):
             rng.choice((circuit.cx, circuit.cz))(*rng.sample(range(10), 2))

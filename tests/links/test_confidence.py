@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from qiskit.circuit.library import UGate
 from qiskit.quantum_info import random_unitary
 
 import qdistill_plugin as qd
@@ -15,7 +14,14 @@ from qdistill_plugin.noise._resampling import with_depolarized_pairs
 from qdistill_plugin.search._confidence import Attempt, confident_search
 from qdistill_plugin.search._sites import design_on_best_site
 from tests.links.forms import THIRTY_SIX, chances
-from tests.links.true_states import BIASED, PAULI_ORDER, POLARISED, WERNER, bell_diagonal, counts_of
+from tests.links.true_states import (
+    BIASED,
+    POLARISED,
+    WERNER,
+    bell_diagonal,
+    counts_of,
+    truth,
+)
 
 DEJMPS = qd.named("dejmps")
 QUICK = {"evaluations": 20_000, "workers": 1}
@@ -42,13 +48,6 @@ def measured(state, seed=0, pairs=20_000, **link):
 def write_counts(state, pairs=20_000):
     lines = (f"{setting},{count}" for setting, count in counts_of(state, 0, pairs).items())
     Path("counts.csv").write_text("\n".join(lines))
-
-
-def truth(state, rotations, **link):
-    """What arrives if the lab applies these rotations, worked out with Qiskit's gates."""
-    both = np.kron(*(UGate(*angles).to_matrix() for angles in rotations))
-    arrived = PAULI_ORDER @ both @ state @ both.conj().T @ PAULI_ORDER.T
-    return qd.Noise(pairs=np.diag(arrived).real.clip(min=0), **link)
 
 
 def holds(intervals, name, value):

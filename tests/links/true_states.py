@@ -1,7 +1,9 @@
 """The states whose tomographies the tests and the benchmark of counts simulate."""
 
 import numpy as np
+from qiskit.circuit.library import UGate
 
+import qdistill_plugin as qd
 from tests.links.forms import BELL, THIRTY_SIX, chances
 
 PAULI_ORDER = BELL[[0, 2, 3, 1]]
@@ -22,3 +24,15 @@ def counts_of(state, seed=0, pairs=20_000):
     """Poisson counts in the 36 settings. The seed may be a generator."""
     drawn = np.random.default_rng(seed).poisson(pairs * chances(state, THIRTY_SIX))
     return dict(zip(THIRTY_SIX, drawn.tolist(), strict=True))
+
+
+def turned(state, rotations):
+    """The state after Alice's and Bob's rotation, worked out with Qiskit's gates."""
+    both = np.kron(*(UGate(*angles).to_matrix() for angles in rotations))
+    return both @ state @ both.conj().T
+
+
+def truth(state, rotations, **link):
+    """The noise that arrives if the lab applies these rotations."""
+    arrived = PAULI_ORDER @ turned(state, rotations) @ PAULI_ORDER.T
+    return qd.Noise(pairs=np.diag(arrived).real.clip(min=0), **link)
