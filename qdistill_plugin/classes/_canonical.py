@@ -1,10 +1,17 @@
 """A canonical form of codes under qubit permutations and single-qubit Cliffords.
 
-The method is individualisation and refinement, as in nauty, on 3n points: X, Y and Z on each
-qubit. Colours pass between the points and the 2^r stabilizers by Walsh-Hadamard transforms. Once
-all colours differ they order the qubits and their Paulis, and the code reduced in that order is
-a *key*. A key is itself an equivalent code, so equal keys prove equivalence: hashes only steer
-the search, and a collision cannot merge two classes.
+The method is individualisation and refinement, as in nauty, on 3n *points*: X, Y and Z on each
+qubit. Each point has a colour, which is a hash of how it relates to the rest of the code.
+`_refinement` updates the colours until they stop splitting. If some points still share a colour (a
+*cell*), each of them in turn is given a colour of its own, and that choice makes a search tree. At
+a leaf all colours differ, so they order the qubits and their Paulis. The code, row-reduced in that
+order, is the leaf's *key*, and the least key of any leaf is the canonical form.
+
+A key is itself an equivalent code, so equal keys prove equivalence. The hashes only steer the
+search, and a collision cannot merge two classes.
+
+This is a Numba kernel because a call into a graph library costs far more than the labelling itself,
+and because igraph, which binds bliss, is under the GPL.
 
 Reference: McKay and Piperno, "Practical graph isomorphism, II", arXiv:1301.1493.
 """
@@ -43,10 +50,10 @@ def quick_keys(codes: Array, r: int) -> Array:
 
 @kernel
 def canonical_forms(codes: Array, r: int) -> tuple[Array, Array, Array]:
-    """For each code: the canonical key, |Aut| as a product of two factors, and the labeling.
+    """Returns each code's canonical key, the order of its automorphism group, and its labeling.
 
-    Entries 3i, 3i+1 and 3i+2 of a labeling are the points, 3·qubit + Pauli - 1, that become X, Z
-    and Y of qubit i in the key.
+    The order can overflow 64 bits, so it is given as two factors. Entries 3i, 3i+1 and 3i+2 of a
+    labeling are the points, 3·qubit + Pauli - 1, that become X, Z and Y of qubit i in the key.
     """
     size = 3 * (codes.shape[1] // 2)
     keys, groups = np.empty_like(codes), np.ones((len(codes), 2), np.int64)
@@ -60,12 +67,17 @@ def canonical_forms(codes: Array, r: int) -> tuple[Array, Array, Array]:
 
 @allocating_subroutine
 def _search(points: Array, r: int, words: Array, best: Array, group: Array, labels: Array) -> None:
-    """Walks the whole tree depth first, skipping what an automorphism maps to a part seen."""
+    """Walks one code's search tree depth first, and writes the least key to `best`.
+
+    Two leaves with the same key reveal an automorphism. The walk then skips the branches that this
+    automorphism maps to branches already seen. The group's order goes to `group`, and the labeling
+    of the least key to `labels`. `words` is scratch space.
+    """
     size, width = len(points), len(best)
     colours, basis = np.empty((size + 1, size), np.int64), np.empty(r + 1, np.int64)
     cells, path = np.empty(size + 1, np.int64), np.full(size + 1, -1, np.int64)
     orbits, order, key = np.arange(size), np.empty(size, np.int64), np.empty(width, np.uint16)
-    leaves = [(key.copy(), order.copy(), path.copy())][:0]
+    leaves = [(key.copy(), order.copy(), path.copy())][:0]  # empty, but typed for Numba
     cells[0] = colour_root(points, colours[0], words, r, False)
     level, trunk = 0, size  # nodes down to level `trunk` lie on the path to the first leaf
     while level >= 0:
@@ -131,6 +143,7 @@ def _same_leaf(
 
 @subroutine
 def _precedes(a: Array, b: Array) -> bool:
+    """Whether `a` comes strictly before `b` in lexicographic order."""
     for i in range(len(a)):
         if a[i] != b[i]:
             return a[i] < b[i]

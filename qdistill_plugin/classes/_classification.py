@@ -94,5 +94,5 @@ class Classification(Sequence[Protocol]):
 
 
 def keys_and_tree(classes: Classification) -> tuple[Array, tuple[Array, Array] | None]:
-    """The canonical codes and, from a search by gates, each one's parent and gate."""
+    """The canonical codes and, after a search by gates, the tree that `GateCollector` describes."""
     return classes._keys, classes._tree  # noqa: SLF001

@@ -11,19 +11,25 @@ from qdistill_plugin.classes._canonical import canonical_forms
 from qdistill_plugin.classes._columns import replay
 from qdistill_plugin.classes._mass import mass, number_of_codes
 from qdistill_plugin.classes._packing import all_gates, trivial_columns
-from qdistill_plugin.classes._routes import Route, candidate_keys
+from qdistill_plugin.classes._routes import CandidateRoute, candidate_keys
 from qdistill_plugin.classes._row_set import RowSet
 from qdistill_plugin.common._workers import Workers
 from qdistill_plugin.kernels._jit import Array
 
 _CANDIDATES_PER_TASK = 8192
+"""How many candidate codes a worker gets at a time. It does not affect the result."""
 
 
 class ClassCollector:
     """The classes found so far, in order of discovery.
 
-    Candidates are merged in source order, so the result depends neither on the workers nor on
-    interruptions.
+    Candidates are merged in the order of the route's sources, so the result depends neither on the
+    workers nor on interruptions.
+
+    Attributes:
+        keys: The canonical key of each class.
+        position: How many of the route's sources have been merged.
+        mass: How many codes these classes contain in all.
     """
 
     def __init__(self, n: int, k: int, saved: Mapping[str, Array]) -> None:
@@ -41,7 +47,7 @@ class ClassCollector:
         return self.mass == number_of_codes(self.n, self.k)
 
     def arrays(self) -> dict[str, Array]:
-        """All that a checkpoint needs."""
+        """The arrays that a checkpoint saves, from which `__init__` resumes."""
         self._groups = [np.concatenate(self._groups)]
         return {
             "keys": self.keys.rows,
@@ -50,7 +56,7 @@ class ClassCollector:
         }
 
     def merge(self, candidates: Array) -> Array:
-        """Adds candidate codes and returns the positions of those that open a new class."""
+        """Adds candidate codes, and returns the positions of those that belong to a new class."""
         unseen = self._seen.add(candidates)
         keys, groups, _ = canonical_forms(candidates[unseen], self.n - self.k)
         new = self.keys.add(keys)
@@ -58,7 +64,7 @@ class ClassCollector:
         self.mass += mass(self.n, groups[new])
         return unseen[new]
 
-    def run(self, route: Route, workers: Workers) -> Iterator[None]:
+    def run(self, route: CandidateRoute, workers: Workers) -> Iterator[None]:
         """Works until complete or out of sources, yielding wherever it is safe to save."""
         step = max(1, _CANDIDATES_PER_TASK // route.fan_out)
         stops: list[int] = []
@@ -96,9 +102,9 @@ class GateCollector(ClassCollector):
         else:
             super().merge(self._codes)
 
-    def route(self) -> Route:
-        """The sources are the classes themselves, so they grow as the search runs."""
-        return Route(
+    def route(self) -> CandidateRoute:
+        """The route whose sources are the classes found so far, which grow as the search runs."""
+        return CandidateRoute(
             "gates",
             len(self._alphabet),
             lambda: len(self.keys),
@@ -116,6 +122,7 @@ class GateCollector(ClassCollector):
         return new
 
     def _grow(self, start: int, parents: Array, gates: Array) -> None:
+        """Records the parents and gates of the classes from `start` on, and their codes."""
         stop = start + len(parents)
         if stop > len(self._codes):
             self._codes = np.resize(self._codes, (2 * stop, 2 * self.n))

@@ -44,7 +44,7 @@ def _apply_packed(code: Array, gate: int) -> None:
 
 @kernel
 def gate_neighbours(codes: Array, gates: Array) -> Array:
-    """Every code after every packed gate."""
+    """Applies each packed gate to each code. The gate varies fastest in the result."""
     result = np.empty((len(codes) * len(gates), codes.shape[1]), np.uint16)
     for i in range(len(result)):
         for column in range(codes.shape[1]):
@@ -55,7 +55,7 @@ def gate_neighbours(codes: Array, gates: Array) -> Array:
 
 @kernel
 def replay(codes: Array, parents: Array, gates: Array, start: int) -> None:
-    """Fills ``codes[start:]``, each from its parent and its gate."""
+    """Fills ``codes[start:]``, by applying each one's gate to the code of its parent."""
     for i in range(start, len(parents)):
         for column in range(codes.shape[1]):
             codes[i, column] = codes[parents[i], column]
@@ -64,7 +64,10 @@ def replay(codes: Array, parents: Array, gates: Array, start: int) -> None:
 
 @subroutine
 def _restrict(code: Array, check: int) -> None:
-    """Keeps the half of the stabilizers on which the non-zero syndrome `check` vanishes."""
+    """Keeps, in place, the half of the stabilizers that commute with an error of syndrome `check`.
+
+    The code has one generator fewer afterwards. `check` must not be 0.
+    """
     pivot = lowest_bit(check)
     for column in range(len(code)):
         value = wide(code[column])
@@ -86,9 +89,10 @@ def input_extensions(codes: Array, r: int) -> Array:
 
 @kernel
 def input_choices(states: Array, choices: Array) -> Array:
-    """The codes left when each choice of a state's qubits, as a mask, becomes the inputs.
+    """Turns stabilizer states on n + k qubits into [[n, k]] codes, by making k qubits the inputs.
 
-    Choices whose inputs are dependent are skipped.
+    Each entry of `choices` is a bit mask of k qubits. The code is the subgroup that acts trivially
+    on those qubits. A choice is skipped if that subgroup has more than n - k generators.
     """
     size = states.shape[1]
     result = np.empty((len(states) * len(choices), size - 2 * popcount(choices[0])), np.uint16)
@@ -131,7 +135,7 @@ def fill_stabilizers(code: Array, r: int, words: Array) -> None:
 
 @subroutine
 def fill_cosets(code: Array, r: int, errors: Array, syndromes: Array) -> None:
-    """Writes one Pauli string from each of the 2^(2n-r) cosets, with its syndrome."""
+    """Writes one Pauli string from each of the stabilizer's 2^(2n-r) cosets, with its syndrome."""
     n, pivots = len(code) // 2, 0
     for j in range(r):  # `errors` first holds an echelon basis of the stabilizer
         row = generator(code, j)

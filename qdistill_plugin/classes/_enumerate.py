@@ -22,6 +22,9 @@ from qdistill_plugin.storage._archive import read_archive, write_archive
 from qdistill_plugin.storage._atomic import PathLike, check_writable
 
 _CHECKPOINT_SECONDS = 2.0
+"""The least time between two checkpoints, and so about the most work that a small run loses."""
+_SHARE_SPENT_SAVING = 0.02
+"""Large checkpoints are written less often, so that they take at most this share of the time."""
 
 
 def enumerate_protocols(
@@ -67,14 +70,14 @@ def enumerate_protocols(
     stopped = Event()
     with on_ctrl_c(stopped.set), Workers(workers, scheduler) as pool:
         _cost.check_within_reach(n, k, method, pool.count)
-        run = _Run(n, k, method, pool, checkpoint, progress, stopped)
+        run = _Enumeration(n, k, method, pool, checkpoint, progress, stopped)
         arrays = run.classify(n, k, method).arrays()
     tree = (arrays["parents"], arrays["gates"]) if "parents" in arrays else None
     return Classification(n, k, arrays["keys"], arrays["groups"], tree)
 
 
 def check_job(n: int, k: int, method: str) -> tuple[int, int]:
-    """Refuses what no number of workers could do."""
+    """Checks the size and the method, and refuses what no number of workers could do."""
     n, k = check_sizes(n, k, _cost.LARGEST_ESTIMATE)
     check_choice("method", method, _cost.METHODS)
     _cost.check_within_reach(n, k, "auto", None)
@@ -83,8 +86,8 @@ def check_job(n: int, k: int, method: str) -> tuple[int, int]:
     return n, k
 
 
-class _Run:
-    """A classification and the smaller ones it is built from, saved together."""
+class _Enumeration:
+    """Runs a classification and the smaller ones that it starts from, with one checkpoint file."""
 
     def __init__(
         self,
@@ -109,7 +112,7 @@ class _Run:
                 )
 
     def classify(self, n: int, k: int, method: str) -> ClassCollector:
-        """Runs one size to its end, after any that it starts from."""
+        """Classifies one size, after any smaller size that its route starts from."""
         chosen = _cost.fastest(n, k) if method == "auto" or not k else method
         prefix = f"{n}_{k}_{chosen}/"
         saved = {
@@ -145,4 +148,4 @@ class _Run:
             self._saved |= {prefix + name: array for name, array in collector.arrays().items()}
             write_archive(self._checkpoint, "checkpoint", self._job, self._saved)
         now = time.monotonic()
-        self._due = now + max(_CHECKPOINT_SECONDS, 50 * (now - start))
+        self._due = now + max(_CHECKPOINT_SECONDS, (now - start) / _SHARE_SPENT_SAVING)

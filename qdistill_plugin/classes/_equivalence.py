@@ -1,4 +1,4 @@
-"""Whether two protocols are the same in disguise (arXiv:2303.11465, section IV)."""
+"""Tests whether two protocols are equivalent (arXiv:2303.11465, section IV)."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ from qdistill_plugin.protocols._protocol import Protocol
 
 CodeLike = Protocol | StabilizerCode | CodeGraph | Sequence[str]
 _MAX_OUTCOME_BITS = 20
+"""The largest n + k for `distillation_equivalent`, which lists all 2^(n+k) undetected errors."""
 
 
 def code_of(thing: CodeLike) -> StabilizerCode:
@@ -137,7 +138,11 @@ def distillation_equivalent(first: CodeLike, second: CodeLike) -> bool:
         return False
 
     def extend(source: Array, image: Array) -> bool:
-        """Grows a map between subgroups that keeps enumerators and commutation."""
+        """Whether the map from `source` to `image` extends to all logical errors, by backtracking.
+
+        Both are subgroups of logical errors, as indices. The map must keep each error's weight
+        enumerator, and which errors commute.
+        """
         if len(source) == len(errors_a):
             return True
         outside = np.setdiff1d(np.arange(len(errors_a)), source)
@@ -167,4 +172,5 @@ def _logical_cosets(code: StabilizerCode) -> tuple[Array, Array]:
 
 
 def _anticommute(a: Array, b: Array) -> Array:
+    """1 where two Pauli strings anticommute, and 0 elsewhere. They have two bits for each qubit."""
     return np.bitwise_count(((a >> 1 & b) ^ (a & b >> 1)) & 0x5555555555555555) & 1

@@ -21,6 +21,9 @@ def number_of_codes(n: int, k: int) -> int:
 
 
 def mass(n: int, groups: NDArray[Any]) -> int:
-    """How many codes lie in classes with these automorphism groups: the sum of 6^n·n!/|Aut|."""
+    """How many codes lie in some classes, which is the sum of 6^n·n!/|Aut| over them.
+
+    Each row of `groups` has two factors whose product is |Aut|, as `canonical_forms` gives them.
+    """
     orders = Counter(a * b for a, b in groups.tolist())
     return sum(6**n * factorial(n) // order * count for order, count in orders.items())

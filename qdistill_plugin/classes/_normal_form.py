@@ -52,7 +52,7 @@ def kept_columns(r: int, k: int) -> Array:
 
 
 def normal_forms(graphs: Array, kept: Array) -> Array:
-    """The code, in column form, of each graph with the kept columns in the same row."""
+    """The codes, in column form, that row i of `graphs` makes with row i of `kept`."""
     r = graphs.shape[1]
     measured = np.empty((len(graphs), 2 * r), np.uint16)
     measured[:, 0::2], measured[:, 1::2] = graphs, 1 << np.arange(r)

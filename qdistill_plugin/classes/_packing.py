@@ -14,6 +14,7 @@ from qdistill_plugin.codes._pauli import X, Y, Z
 from qdistill_plugin.codes._stabilizer_code import StabilizerCode, code_of_rows, rows_of
 
 MAX_QUBITS = 16
+"""A packed gate has four bits for each wire, and a syndrome has to fit in 16 bits."""
 
 
 def to_columns(code: StabilizerCode) -> NDArray[Any]:

@@ -1,8 +1,8 @@
 """Colour refinement on the 3n single-qubit Paulis of a code; see `_canonical`.
 
-Point 3q + p - 1 is the Pauli p on qubit q, and ``points`` holds each one's syndrome. With
-`hasty`, ties are broken sooner. The result is then no longer invariant, which a quick key
-does not need.
+Point 3q + p - 1 is the Pauli p on qubit q, and `points` holds each one's syndrome. `words` is
+scratch space for two tables of 2^r entries. With `quick`, ties are broken sooner. Equivalent codes
+may then get different colours, which is acceptable for `quick_keys`.
 """
 
 from __future__ import annotations
@@ -14,19 +14,19 @@ from qdistill_plugin.kernels._jit import Array, mix, subroutine, wide
 
 @subroutine
 def load_points(code: Array, points: Array) -> None:
-    """The syndromes of X, Y and Z on each qubit."""
+    """Writes the syndromes of X, Y and Z on each qubit to `points`."""
     for qubit in range(len(code) // 2):
         x, z = code[2 * qubit], code[2 * qubit + 1]
         points[3 * qubit], points[3 * qubit + 1], points[3 * qubit + 2] = x, x ^ z, z
 
 
 @subroutine
-def colour_root(points: Array, colours: Array, words: Array, r: int, hasty: bool) -> int:
+def colour_root(points: Array, colours: Array, words: Array, r: int, quick: bool) -> int:
     """Colours a code from scratch. Returns a point of the cell to split next, or -1."""
     for first in range(0, len(points), 3):
         for i in range(first, first + 3):
             twins = 0  # Paulis of one qubit with equal syndromes are interchangeable
-            for j in range(first, i if hasty else first):
+            for j in range(first, i if quick else first):
                 twins += points[j] == points[i]
             colours[i] = mix(1 + twins + 4 * (points[i] == 0))
     return _refine(points, colours, words, r, 0)
@@ -34,16 +34,20 @@ def colour_root(points: Array, colours: Array, words: Array, r: int, hasty: bool
 
 @subroutine
 def individualise(
-    point: int, points: Array, colours: Array, words: Array, r: int, hasty: bool
+    point: int, points: Array, colours: Array, words: Array, r: int, quick: bool
 ) -> int:
-    """Gives one point a colour of its own and refines. Returns as `colour_root` does."""
+    """Gives one point a colour of its own, and refines. Returns the same as `colour_root`."""
     colours[point] = mix(colours[point] + 1)
-    return _refine(points, colours, words, r, len(points) if hasty else 0)
+    return _refine(points, colours, words, r, len(points) if quick else 0)
 
 
 @subroutine
-def _refine(points: Array, colours: Array, words: Array, r: int, cells: int) -> int:
-    """Runs rounds while the number of unique colours grows, and is at least `cells`."""
+def _refine(points: Array, colours: Array, words: Array, r: int, min_unique: int) -> int:
+    """Refines the colours until no more points get a colour of their own.
+
+    It stops after the first round if fewer than `min_unique` points have one by then. It returns
+    the first point of the lowest colour that is still shared, or -1 if all differ.
+    """
     size = len(points)
     while True:
         _round(points, colours, words, r)
@@ -55,14 +59,19 @@ def _refine(points: Array, colours: Array, words: Array, r: int, cells: int) -> 
             found += equal == 1
             if equal > 1 and (tied < 0 or colour < colours[tied]):
                 tied = i
-        if tied < 0 or found < cells:
+        if tied < 0 or found < min_unique:
             return tied
-        cells = found + 1
+        min_unique = found + 1
 
 
 @subroutine
 def _round(points: Array, colours: Array, words: Array, r: int) -> None:
-    """Each stabilizer sums the colours it anticommutes with, and each point sums those back."""
+    """One round of refinement, which passes colours from the points to the stabilizers and back.
+
+    Each stabilizer gets a hash of the colours of the points that it anticommutes with. Each point
+    then gets a hash of the stabilizers that it anticommutes with, and of the other points on its
+    qubit. Both sums are Walsh-Hadamard transforms over the 2^r syndromes.
+    """
     table, spare = words[0], words[1]
     for i in range(len(table)):
         table[i] = 0
@@ -87,7 +96,7 @@ def _round(points: Array, colours: Array, words: Array, r: int) -> None:
 
 @subroutine
 def _butterflies(source: Array, target: Array) -> None:
-    """One pass of a Walsh-Hadamard transform, in the constant geometry that vectorises."""
+    """One pass of a Walsh-Hadamard transform. Every pass has the same indices, so it vectorises."""
     half = np.uint64(len(source) >> 1)
     for i in range(half):
         a, b = source[i + i], source[i + i + np.uint64(1)]

@@ -1,4 +1,8 @@
-"""Ways to list candidate codes among which every class occurs."""
+"""The routes of a classification: ways to list candidate codes among which every class occurs.
+
+A route starts from numbered *sources*, such as the classes of the next smaller size, and makes
+several candidates from each. The sources are handed to the workers in slices.
+"""
 
 from __future__ import annotations
 
@@ -13,14 +17,20 @@ from qdistill_plugin.classes._canonical import quick_keys
 from qdistill_plugin.kernels._jit import Array
 
 
-class Route(NamedTuple):
-    """Numbered sources, each of which yields about `fan_out` candidates."""
+class CandidateRoute(NamedTuple):
+    """The sources of one route, and how to make a task from a slice of them.
+
+    Attributes:
+        method: The route's name, as in `enumerate_protocols`.
+        fan_out: About how many candidates each source gives.
+        sources: Returns how many sources there are so far.
+        arguments: Returns what `candidate_keys` needs for the sources from a start to a stop.
+    """
 
     method: str
     fan_out: int
     sources: Callable[[], int]
     arguments: Callable[[int, int], tuple[Any, ...]]
-    """What `candidate_keys` needs for the sources from a start to a stop."""
 
 
 _MAKERS: dict[str, Callable[..., Array]] = {
@@ -37,8 +47,13 @@ def candidate_keys(method: str, r: int, *arguments: Any) -> Array:
     return quick_keys(_MAKERS[method](*arguments), r)
 
 
-def fixed_route(n: int, k: int, method: str, classes_of: Callable[[int, int], Array]) -> Route:
-    """Any route but `gates`. `classes_of` supplies the classification that it starts from."""
+def fixed_route(
+    n: int, k: int, method: str, classes_of: Callable[[int, int], Array]
+) -> CandidateRoute:
+    """Builds any route but `gates`, whose sources are not known in advance.
+
+    ``classes_of(n, k)`` returns the codes of a classification that the route starts from.
+    """
     extra: Any
     if method == "normal-form":
         graphs = np.array(_normal_form.graphs_up_to_isomorphism(n - k), np.uint16)
@@ -48,7 +63,7 @@ def fixed_route(n: int, k: int, method: str, classes_of: Callable[[int, int], Ar
             graph, columns = np.divmod(np.arange(start, stop), len(kept))
             return graphs[graph], kept[columns]
 
-        return Route(method, 1, lambda: len(graphs) * len(kept), arguments)
+        return CandidateRoute(method, 1, lambda: len(graphs) * len(kept), arguments)
     if method == "graphs":
         extra = np.array([sum(1 << v for v in inputs) for inputs in combinations(range(n + k), k)])
         parents, fan_out = classes_of(n + k, 0), len(extra)
@@ -56,4 +71,4 @@ def fixed_route(n: int, k: int, method: str, classes_of: Callable[[int, int], Ar
         parents, extra, fan_out = classes_of(n, k - 1), n - k + 1, 2 << (n - k)
     else:
         parents, extra, fan_out = classes_of(n - 1, k), n - k - 1, 1 << (n - 1 + k)
-    return Route(method, fan_out, lambda: len(parents), lambda a, b: (parents[a:b], extra))
+    return CandidateRoute(method, fan_out, lambda: len(parents), lambda a, b: (parents[a:b], extra))

@@ -37,6 +37,10 @@ class RowSet:
 
 @kernel
 def _insert(batch: Array, rows: Array, slots: Array, count: int) -> Array:
+    """Appends the new rows of `batch` to the first `count` of `rows`, and returns their positions.
+
+    `slots` is a hash table with linear probing, which holds indices into `rows`, or -1.
+    """
     new, added, width = np.empty(len(batch), np.int64), 0, batch.shape[1]
     for i in range(len(batch)):
         slot = 0

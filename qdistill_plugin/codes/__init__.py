@@ -1,1 +1,5 @@
-"""GF(2) and symplectic algebra, stabilizer codes, (n,k)-graphs and weight enumerators."""
+"""Stabilizer codes, their graphs and weight enumerators, and the GF(2) algebra under them.
+
+Inside the package a Pauli string is one packed integer; see `_pauli`. galois holds only the
+matrices that users see.
+"""

@@ -18,7 +18,10 @@ from qdistill_plugin.common._errors import InputError
 
 MAX_GENERATORS = 30
 MAX_QUBITS = 64
-_BLOCK = 16
+_GENERATORS_PER_ARRAY = 16
+"""The span of this many generators is held as one array, and shifted by the span of the rest."""
+_ROWS_PER_BLOCK = 2048
+"""So many enumerators are evaluated at a time, which keeps them in the processor's cache."""
 
 
 def coset_enumerator(rows: Sequence[int], n: int, offset: int = 0) -> tuple[int, ...]:
@@ -30,16 +33,19 @@ def coset_enumerator(rows: Sequence[int], n: int, offset: int = 0) -> tuple[int,
         )
     low = (1 << n) - 1
     xs, zs = [row & low for row in rows], [row >> n for row in rows]
-    x = span(xs[:_BLOCK]) ^ np.uint64(offset & low)
-    z = span(zs[:_BLOCK]) ^ np.uint64(offset >> n)
+    x = span(xs[:_GENERATORS_PER_ARRAY]) ^ np.uint64(offset & low)
+    z = span(zs[:_GENERATORS_PER_ARRAY]) ^ np.uint64(offset >> n)
     counts = np.zeros(n + 1, dtype=np.int64)
-    for shift_x, shift_z in zip(span(xs[_BLOCK:]), span(zs[_BLOCK:]), strict=True):
+    for shift_x, shift_z in zip(
+        span(xs[_GENERATORS_PER_ARRAY:]), span(zs[_GENERATORS_PER_ARRAY:]), strict=True
+    ):
         counts += np.bincount(np.bitwise_count((x ^ shift_x) | (z ^ shift_z)), minlength=n + 1)
     return tuple(counts.tolist())
 
 
 @cache
 def _krawtchouk(n: int) -> tuple[tuple[int, ...], ...]:
+    """The quaternary Krawtchouk matrix, which is the MacWilliams identity on coefficients."""
     return tuple(
         tuple(
             sum((-1) ** s * 3 ** (w - s) * comb(v, s) * comb(n - v, w - s) for s in range(w + 1))
@@ -102,7 +108,7 @@ def werner_statistics(
     to_logical_errors = np.array(_krawtchouk(n)).T / stabilizer[0].sum() - np.eye(n + 1)
     weights = np.arange(n + 1)
     chance = fidelity ** (n - weights) * ((1 - fidelity) / 3) ** weights
-    blocks = np.array_split(stabilizer, 1 + len(stabilizer) // 2048)  # each fits in the cache
+    blocks = np.array_split(stabilizer, 1 + len(stabilizer) // _ROWS_PER_BLOCK)
     wrong = np.concatenate([block @ to_logical_errors @ chance for block in blocks])
     success = wrong + stabilizer @ chance
     return np.divide(wrong, success, out=np.ones_like(wrong), where=success > 0), success

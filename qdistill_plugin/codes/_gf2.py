@@ -1,4 +1,4 @@
-"""Linear algebra over GF(2) on rows packed in integers, for paths that cannot wait for galois."""
+"""Linear algebra over GF(2) on rows packed in integers. It avoids galois, which is slow to load."""
 
 from __future__ import annotations
 

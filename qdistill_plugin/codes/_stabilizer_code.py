@@ -167,6 +167,7 @@ class StabilizerCode:
         )
 
     def _leading_term(self) -> tuple[int, int]:
+        """The distance, and the number of undetected logical errors of that weight."""
         pairs = zip(self.weight_enumerator, self.normalizer_enumerator, strict=True)
         for weight, (harmless, undetected) in enumerate(pairs):
             if undetected > harmless:

@@ -1,1 +1,1 @@
-"""What every package needs: errors, the console, frozen values, Ctrl-C and workers."""
+"""Errors, argument checks, console text, early stopping and workers, for every other package."""

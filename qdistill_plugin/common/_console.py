@@ -35,13 +35,14 @@ def printable(text: str) -> str:
 
 
 def spell_out_on_standard_streams() -> None:
-    """For a command: has whatever else it prints, such as its help, spelled in the same way."""
+    """Makes all that a command prints, such as its help, fall back on ASCII in the same way."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=_SPELLED)
 
 
 def _spelled(error: UnicodeError) -> tuple[str, int]:
+    """The codec error handler that replaces the characters that an encoding lacks."""
     if not isinstance(error, UnicodeEncodeError):
         raise error
     missing = error.object[error.start : error.end]

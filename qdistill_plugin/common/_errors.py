@@ -76,7 +76,7 @@ def check_probability(name: str, value: Any) -> float:
 
 
 def check_switches(**switches: Any) -> None:
-    """Refuses a value that is merely true, such as 'no' or a circuit. 0, 1 and None will do."""
+    """Checks that each value is True, False, 0, 1 or None. Otherwise 'no' would count as true."""
     for name, value in switches.items():
         is_one_number = isinstance(value, Number) or getattr(value, "shape", None) == ()
         if value is not None and not (is_one_number and value in (0, 1)):

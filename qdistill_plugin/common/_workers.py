@@ -14,7 +14,12 @@ from qdistill_plugin.common._errors import InputError, check_integer, import_ext
 T = TypeVar("T")
 Progress = Callable[[float, str], None]
 """Receives the fraction done and a line of text."""
-_CONNECT_SECONDS = _PATIENCE_SECONDS = 10
+_CONNECT_SECONDS = 10
+"""How long to wait for a Dask scheduler to answer."""
+_PATIENCE_SECONDS = 10
+"""How long to wait for a task before checking that the cluster still has workers."""
+_TASKS_PER_WORKER = 3
+"""How many tasks are kept under way for each worker, so that none has to wait for its next."""
 _log = logging.getLogger("qdistill_plugin")
 
 
@@ -65,7 +70,7 @@ class Workers:
                 pending.append(self._threads.submit(function, *task))
             else:
                 pending.append(self._client.submit(function, *task, pure=False))
-            if len(pending) > 3 * self.count:
+            if len(pending) > _TASKS_PER_WORKER * self.count:
                 yield self._result(pending.popleft())
         while pending:
             yield self._result(pending.popleft())

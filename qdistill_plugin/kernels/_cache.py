@@ -25,7 +25,7 @@ def can_cache(function: Callable[..., Any]) -> bool:
 
 
 class ForgivingCache(FunctionCache):
-    """A cache is only a saving. A damaged entry is compiled again, and a full disk keeps none."""
+    """Numba's cache, but a damaged entry is compiled again and a failed write is ignored."""
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -41,7 +41,7 @@ class ForgivingCache(FunctionCache):
 
 
 def with_cache(compiled: Any, function: Callable[..., Any]) -> Any:
-    """One of Numba's functions, now with a cache if it can have one."""
+    """Gives a function that Numba has wrapped a cache, if there is a folder to keep one in."""
     if compiled is not function and can_cache(function):  # NUMBA_DISABLE_JIT leaves it plain
         compiled._cache = ForgivingCache(function)  # noqa: SLF001
     return compiled

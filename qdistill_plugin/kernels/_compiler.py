@@ -1,9 +1,9 @@
-"""Numba's compiler, less the work that a kernel's first call would wait for in vain.
+"""Numba's compiler, with its redundant optimisation passes left out.
 
-Numba optimises every function and makes machine code of it, and does so again inside each caller.
-A subroutine only ever runs inlined in a kernel, so all but the last round is wasted. There is no
-option to leave it out, so this leans on Numba's internals, and does so only with the versions that
-it has been tested on. Any other compiles the same code in the usual way, more slowly.
+Numba optimises every function and makes machine code of it, and does so again inside each caller. A
+subroutine only ever runs inlined in a kernel, so all but the last round is wasted. There is no
+option to leave it out, so this module relies on Numba's internals, and does so only with the
+versions that it has been tested on. Any other compiles the same code in the usual way, more slowly.
 """
 
 from __future__ import annotations
@@ -29,12 +29,16 @@ from qdistill_plugin.common._workers import local_cores
 from qdistill_plugin.kernels._cache import can_cache, with_cache
 
 _TESTED = (0, 61) <= numba.version_info.short <= (0, 68)
+"""Whether this version of Numba has been tested. Raise the bound after testing a newer one."""
 _HELPER_SECONDS = 60
+"""How long to wait for the second process before compiling here. It usually takes seconds."""
 _BY_TYPE: dict[Any, KernelByAddress] = {}
+"""Each `KernelByAddress`, under the Numba type that it has as another kernel's argument."""
 
 
 @cache
 def _announce(is_kept: bool) -> None:
+    """Tells the user, once, why the first run is slow."""
     later = (
         "They are kept for later runs."
         if is_kept
@@ -46,7 +50,7 @@ def _announce(is_kept: bool) -> None:
 
 
 class KernelCompiler(Compiler):
-    """Runs only for a kernel that is not in the cache."""
+    """Numba's compiler, which announces itself. It runs only for a kernel that is not cached."""
 
     def compile_extra(self, func: Any) -> Any:
         _announce(can_cache(func))
@@ -62,7 +66,7 @@ class KernelCompiler(Compiler):
 
 
 class SubroutineCompiler(Compiler):
-    """Stops at LLVM's intermediate code, which is all that a caller takes."""
+    """Compiles only as far as LLVM's intermediate code, which is all that a caller needs."""
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -73,6 +77,8 @@ class SubroutineCompiler(Compiler):
 
 
 class _ForLinking(JITCodeLibrary):
+    """A code library that is only linked into others, so it is neither optimised nor loaded."""
+
     def _optimize_final_module(self) -> None:
         pass
 
@@ -81,7 +87,7 @@ class _ForLinking(JITCodeLibrary):
 
 
 def ignoring_constants(dispatcher: Any) -> Any:
-    """Has a subroutine compiled once for all constant arguments, and not once for each."""
+    """Makes Numba compile a subroutine once for each argument type, not for each literal."""
     if _TESTED and hasattr(dispatcher, "get_call_template"):
         usual = dispatcher.get_call_template
         dispatcher.get_call_template = lambda types, keywords: usual(
@@ -113,7 +119,7 @@ class KernelByAddress(WrapperAddressProtocol):
         return self._signature
 
     def start_compiling(self) -> None:
-        """Starts the second process, if there is a use, a core and a cache for one."""
+        """Starts the second process, unless that is done already or there is no core or cache."""
         can_run = sys.executable and not hasattr(sys, "frozen") and local_cores() > 1
         if self._compiled or self._helper or not (can_run and can_cache(self._function)):
             return
@@ -139,7 +145,7 @@ class KernelByAddress(WrapperAddressProtocol):
         return self._compiled.address
 
     def _compile(self) -> Any:
-        """As `numba.cfunc`, which would compile before its cache could be chosen."""
+        """Does what `numba.cfunc` does, but sets our cache before compiling."""
         options, signature = dict(self._options), self._signature
         pipeline = options.pop("pipeline_class")
         types = signature.args, signature.return_type

@@ -60,9 +60,9 @@ def lean_kernel(function: F) -> F:
 
 
 def kernel_by_address(*examples: object) -> Callable[[F], F]:
-    """A lean kernel of arguments like these, without a result, that others take as an argument.
+    """Makes a lean kernel that other kernels take as an argument; see `KernelByAddress`.
 
-    They then share its machine code, and it compiles alongside them on another core.
+    `examples` are values of the types of its arguments. It must return nothing.
     """
     signature, lean = numba.void(*map(numba.typeof, examples)), {"_nrt": False, "forceinline": True}
 

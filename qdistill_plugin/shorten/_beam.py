@@ -1,7 +1,11 @@
-"""Beam search for a short circuit that takes a code's generators to single measurements.
+"""Beam search for a short circuit that turns a code's generators into single-qubit measurements.
 
-A state is the list of generators, kept light by multiplying them with each other. Its score is
-a concave sum of their weights, which favours finishing a generator over lightening a heavy one.
+A state is the list of generators after the gates so far, multiplied with each other to keep their
+weights low. A generator is finished when it has weight 1. Each step tries more gates on every state
+in the beam, and keeps the states of lowest score. The score is a sum of a concave function of the
+weights, which favours finishing a light generator over lightening a heavy one.
+
+A gate is packed as ``a << 10 | b << 4 | p << 2 | q``; see `PauliGate`.
 """
 
 from __future__ import annotations
@@ -14,50 +18,74 @@ from qdistill_plugin.circuits._compiled import conjugated_bits
 from qdistill_plugin.kernels._jit import Array, kernel, lowest_bit, mix, popcount, subroutine
 
 MAX_QUBITS = 60
+"""A generator's X or Z bits have to fit in one signed 64-bit integer."""
 _CHILDREN = 24
-"""The gates tried in full from each state, after a cheap ranking of all of them."""
+"""How many gates are tried in full from each state, after a cheap ranking of all of them."""
 _X, _Z, _LAYERS, _TOTALS = range(4)
 """The rows of a state: the generators' X and Z bits, each wire's last layer, and two totals."""
 _PENALTY, _DEPTH = range(2)
+"""The two totals: the gates' costs for kept wires and for layers, and the depth so far."""
 _SCORE, _FINGERPRINT, _PARENT, _GATE = range(4)
 """The columns of a candidate."""
+_NEW_LAYER_COST = 3
+"""A gate that deepens the circuit costs as much as leaving a wire idle for this many layers."""
+_FINISHED_BONUS = 1 << 40
+"""This is taken off the score of a finished state. It is far above any real score."""
 
 
-class Style(NamedTuple):
-    """How one beam search weighs its choices."""
+class BeamSettings(NamedTuple):
+    """The settings of one beam search. Costs are in the units of `row_costs`.
+
+    Attributes:
+        seed: Seeds the hashes that break ties.
+        width: How many states the beam keeps.
+        max_gates: The search gives up after this many gates.
+        kept: A mask of wires that must not be measured, or 0 to leave the choice free.
+        kept_weight: The extra weight of a Pauli on a kept wire.
+        keep_cost: The cost of a gate that touches a kept wire.
+        layer_cost: The cost of each layer for which a gate leaves a wire idle.
+        jitter: The most that is added to a score at random, so that searches differ.
+        row_costs: The score of a generator, by its weight.
+    """
 
     seed: int
     width: int
     max_gates: int
     kept: int
-    """A mask of wires that must not be measured, or 0 to leave the choice free."""
     kept_weight: int
-    """The extra weight of a Pauli on a kept wire."""
     keep_cost: int
     layer_cost: int
     jitter: int
     row_costs: Array
-    """The score of a generator, by weight."""
 
 
 @subroutine
-def _weight(x: int, z: int, style: Style) -> int:
-    """1 only for a finished generator. One on kept wires alone needs a gate to spread first."""
+def _weight(x: int, z: int, settings: BeamSettings) -> int:
+    """A generator's weight with its surcharges, which is 1 only if the generator is finished.
+
+    A generator on kept wires alone counts 2 more, as a gate must first spread it to another wire.
+    """
     support = x | z
-    extra = style.kept_weight * popcount(support & style.kept)
-    return popcount(support) + extra + (0 if support & ~style.kept else 2)
+    extra = settings.kept_weight * popcount(support & settings.kept)
+    return popcount(support) + extra + (0 if support & ~settings.kept else 2)
 
 
 @subroutine
-def _lighten(state: Array, r: int, changed: int, style: Style) -> None:
-    """Multiplies generators in pairs while that makes one lighter."""
+def _lighten(state: Array, r: int, changed: int, settings: BeamSettings) -> None:
+    """Multiplies generators in pairs while that makes one lighter.
+
+    `changed` is a mask of the generators that have to be tried against the others.
+    """
     x, z = state[_X], state[_Z]
     while changed:
         i = lowest_bit(changed)
         changed &= changed - 1
-        weight = _weight(x[i], z[i], style)
+        weight = _weight(x[i], z[i], settings)
         for j in range(r):
-            product, other = _weight(x[i] ^ x[j], z[i] ^ z[j], style), _weight(x[j], z[j], style)
+            product, other = (
+                _weight(x[i] ^ x[j], z[i] ^ z[j], settings),
+                _weight(x[j], z[j], settings),
+            )
             if j != i and product < max(weight, other):
                 heavy, light = (j, i) if other >= weight else (i, j)
                 x[heavy] ^= x[light]
@@ -67,7 +95,7 @@ def _lighten(state: Array, r: int, changed: int, style: Style) -> None:
 
 
 @subroutine
-def _advance(parent: Array, gate: int, r: int, style: Style, child: Array) -> int:
+def _advance(parent: Array, gate: int, r: int, settings: BeamSettings, child: Array) -> int:
     """Writes the state after a gate and returns its score."""
     a, b, p, q = gate >> 10, gate >> 4 & 63, gate >> 2 & 3, gate & 3
     changed = 0
@@ -78,40 +106,50 @@ def _advance(parent: Array, gate: int, r: int, style: Style, child: Array) -> in
         child[_X, i] = x ^ (xa ^ now[0]) << a ^ (xb ^ now[2]) << b
         child[_Z, i] = z ^ (za ^ now[1]) << a ^ (zb ^ now[3]) << b
         changed |= ((child[_X, i] != x) | (child[_Z, i] != z)) << i
-    _lighten(child, r, changed, style)
+    _lighten(child, r, changed, settings)
     for wire in range(parent.shape[1]):
         child[_LAYERS, wire] = parent[_LAYERS, wire]
     layer = child[_LAYERS, a] = child[_LAYERS, b] = 1 + max(parent[_LAYERS, a], parent[_LAYERS, b])
     child[_TOTALS, _PENALTY], child[_TOTALS, _DEPTH] = (
-        parent[_TOTALS, _PENALTY] + _penalty(parent, a, b, style),
+        parent[_TOTALS, _PENALTY] + _penalty(parent, a, b, settings),
         max(parent[_TOTALS, _DEPTH], layer),
     )
     total = child[_TOTALS, _PENALTY]
     for i in range(r):
-        total += style.row_costs[_weight(child[_X, i], child[_Z, i], style)]
+        total += settings.row_costs[_weight(child[_X, i], child[_Z, i], settings)]
     return total
 
 
 @subroutine
-def _penalty(state: Array, a: int, b: int, style: Style) -> int:
-    """For touching a kept wire, and for the layers that the gate uses up."""
+def _penalty(state: Array, a: int, b: int, settings: BeamSettings) -> int:
+    """The cost of a gate on wires a and b for touching a kept wire and for using up layers."""
     first, second = state[_LAYERS, a], state[_LAYERS, b]
-    layers = abs(first - second) + 3 * (max(first, second) == state[_TOTALS, _DEPTH])
-    return style.keep_cost * ((style.kept >> a | style.kept >> b) & 1) + style.layer_cost * layers
+    layers = abs(first - second) + _NEW_LAYER_COST * (max(first, second) == state[_TOTALS, _DEPTH])
+    return (
+        settings.keep_cost * ((settings.kept >> a | settings.kept >> b) & 1)
+        + settings.layer_cost * layers
+    )
 
 
 @subroutine
-def _rank_gates(state: Array, r: int, salt: int, style: Style, work: Array, best: Array) -> int:
-    """Puts the gates that lighten the generators most, without multiplying them, in `best`."""
+def _rank_gates(
+    state: Array, r: int, salt: int, settings: BeamSettings, work: Array, best: Array
+) -> int:
+    """Writes the most promising gates to `best`, in order, and returns how many there are.
+
+    A gate is judged by the change in the generators' weights, without multiplying them. The
+    generators are transposed to one bit each in `xs` and `zs`, so that a gate acts on all at once.
+    Each entry of `best` is ``change << 16 | gate``.
+    """
     n, found = state.shape[1], 0
     xs, zs, down, up = work[0], work[1], work[2], work[3]
     for wire in range(n):
         xs[wire] = zs[wire] = 0
     for i in range(r):
-        weight = _weight(state[_X, i], state[_Z, i], style)
-        down[i] = style.row_costs[weight] - style.row_costs[weight - 1]
-        up[i] = style.row_costs[weight + 1] - style.row_costs[weight]
-        stuck = not (state[_X, i] | state[_Z, i]) & ~style.kept
+        weight = _weight(state[_X, i], state[_Z, i], settings)
+        down[i] = settings.row_costs[weight] - settings.row_costs[weight - 1]
+        up[i] = settings.row_costs[weight + 1] - settings.row_costs[weight]
+        stuck = not (state[_X, i] | state[_Z, i]) & ~settings.kept
         up[i] = -up[i] if stuck else up[i]
         for wire in range(n if weight > 1 else 0):
             xs[wire] |= (state[_X, i] >> wire & 1) << i
@@ -120,7 +158,9 @@ def _rank_gates(state: Array, r: int, salt: int, style: Style, work: Array, best
         on_a = xs[a] | zs[a]
         for b in range(a + 1, n):
             on_b = xs[b] | zs[b]
-            if not (on_a & on_b or ((on_a | on_b) and (style.kept >> a ^ style.kept >> b) & 1)):
+            if not (
+                on_a & on_b or ((on_a | on_b) and (settings.kept >> a ^ settings.kept >> b) & 1)
+            ):
                 continue
             for paulis in range(9):
                 p, q = 1 + paulis // 3, 1 + paulis % 3
@@ -128,10 +168,10 @@ def _rank_gates(state: Array, r: int, salt: int, style: Style, work: Array, best
                 now_a, now_b = xa | za, xb | zb
                 lighter = on_a & ~now_a | on_b & ~now_b
                 heavier = now_a & ~on_a | now_b & ~on_b
-                if not lighter and on_a & on_b and not style.kept:
+                if not lighter and on_a & on_b and not settings.kept:
                     continue
                 gate = a << 10 | b << 4 | p << 2 | q
-                change = _penalty(state, a, b, style) + (mix(salt + gate) & 15)
+                change = _penalty(state, a, b, settings) + (mix(salt + gate) & 15)
                 while lighter:
                     change -= down[lowest_bit(lighter)]
                     lighter &= lighter - 1
@@ -152,19 +192,30 @@ def _rank_gates(state: Array, r: int, salt: int, style: Style, work: Array, best
 
 @subroutine
 def _expand(
-    states: Array, r: int, style: Style, child: Array, work: Array, best: Array, out: Array
+    states: Array,
+    r: int,
+    settings: BeamSettings,
+    child: Array,
+    work: Array,
+    best: Array,
+    out: Array,
 ) -> int:
-    """Fills rows (score, fingerprint, parent, gate). A finished state scores below zero."""
+    """Writes a candidate row to `out` for each promising gate on each state, and counts them.
+
+    States with the same fingerprint count as duplicates. A finished state scores far below zero.
+    """
     count = 0
     for parent in range(len(states)):
-        for option in range(_rank_gates(states[parent], r, style.seed + parent, style, work, best)):
+        for option in range(
+            _rank_gates(states[parent], r, settings.seed + parent, settings, work, best)
+        ):
             gate = best[option] & 0xFFFF
-            total, fingerprint, weights = _advance(states[parent], gate, r, style, child), 0, 0
+            total, fingerprint, weights = _advance(states[parent], gate, r, settings, child), 0, 0
             for i in range(r):  # supports alone, so single-qubit Cliffords do not count as new
                 fingerprint += mix(child[_X, i] | child[_Z, i])
-                weights += _weight(child[_X, i], child[_Z, i], style)
-            total += mix(fingerprint + style.seed) % (1 + style.jitter)
-            out[count, _SCORE] = total - (1 << 40 if weights == r else 0)
+                weights += _weight(child[_X, i], child[_Z, i], settings)
+            total += mix(fingerprint + settings.seed) % (1 + settings.jitter)
+            out[count, _SCORE] = total - (_FINISHED_BONUS if weights == r else 0)
             out[count, _FINGERPRINT], out[count, _PARENT], out[count, _GATE] = (
                 fingerprint,
                 parent,
@@ -175,47 +226,55 @@ def _expand(
 
 
 @kernel
-def _candidates(states: Array, r: int, style: Style) -> Array:
+def _candidates(states: Array, r: int, settings: BeamSettings) -> Array:
     out = np.empty((len(states) * _CHILDREN, 4), np.int64)
     child, work = np.empty_like(states[0]), np.empty_like(states[0])
-    return out[: _expand(states, r, style, child, work, np.empty(_CHILDREN, np.int64), out)]
+    return out[: _expand(states, r, settings, child, work, np.empty(_CHILDREN, np.int64), out)]
 
 
 @kernel
-def _children(states: Array, chosen: Array, r: int, style: Style) -> Array:
+def _children(states: Array, chosen: Array, r: int, settings: BeamSettings) -> Array:
     result = np.zeros((len(chosen), 4, states.shape[2]), np.int64)
     for i in range(len(chosen)):
-        _advance(states[chosen[i, _PARENT]], chosen[i, _GATE], r, style, result[i])
+        _advance(states[chosen[i, _PARENT]], chosen[i, _GATE], r, settings, result[i])
     return result
 
 
 @kernel
-def _lighten_all(state: Array, r: int, style: Style) -> None:
-    _lighten(state, r, (1 << r) - 1, style)
+def _lighten_all(state: Array, r: int, settings: BeamSettings) -> None:
+    _lighten(state, r, (1 << r) - 1, settings)
 
 
-def beam_search(rows: list[int], n: int, style: Style, solutions: int = 6) -> list[list[tuple]]:
-    """A few gate lists (a, b, p, q) of the shortest length reached, or none within the cap."""
+def beam_search(
+    rows: list[int], n: int, settings: BeamSettings, solutions: int = 6
+) -> list[list[tuple]]:
+    """Returns a few lists of gates (a, b, p, q) of the shortest length found.
+
+    It returns none if no circuit of up to `max_gates` gates was found.
+    """
     r, states = len(rows), np.zeros((1, 4, max(n, 2)), np.int64)
     states[0, _X, :r], states[0, _Z, :r] = [row % 2**n for row in rows], [row >> n for row in rows]
-    _lighten_all(states[0], r, style)
+    _lighten_all(states[0], r, settings)
     levels: list[Array] = []
-    for _ in range(style.max_gates):
-        found = _candidates(states, r, style)
+    for _ in range(settings.max_gates):
+        found = _candidates(states, r, settings)
         if not len(found):
             break
         found = found[np.argsort(found[:, _SCORE], kind="stable")]
-        finished = found[found[:, _SCORE] < -(1 << 39)][:solutions]
+        finished = found[found[:, _SCORE] < -_FINISHED_BONUS // 2][:solutions]
         if len(finished):
             return [_path(levels, parent, gate) for parent, gate in finished[:, _PARENT:].tolist()]
         levels.append(
-            found[np.sort(np.unique(found[:, _FINGERPRINT], return_index=True)[1])[: style.width]]
+            found[
+                np.sort(np.unique(found[:, _FINGERPRINT], return_index=True)[1])[: settings.width]
+            ]
         )
-        states = _children(states, levels[-1], r, style)
+        states = _children(states, levels[-1], r, settings)
     return []
 
 
 def _path(levels: list[Array], parent: int, gate: int) -> list[tuple]:
+    """The gates of a finished candidate, found by following its parents back through the levels."""
     gates = [gate]
     for level in reversed(levels):
         parent, gate = level[parent, _PARENT:].tolist()

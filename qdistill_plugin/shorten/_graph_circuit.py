@@ -15,17 +15,26 @@ Cnot = tuple[int, int]
 
 @dataclass
 class GraphCircuit:
-    """CNOTs, then a CZ on each edge, then CNOTs; wires outside `kept` are measured in X."""
+    """A circuit of CNOTs, then a CZ on each edge of a graph, then more CNOTs.
+
+    Attributes:
+        kept: A mask of the kept wires. The others are measured in X.
+        early: The CNOTs before the CZs, as (control, target).
+        edges: The graph, as a mask of each wire's neighbours.
+        late: The CNOTs after the CZs. They go from measured to kept wires, and so commute.
+    """
 
     kept: int
     early: list[Cnot]
     edges: list[int]
     late: list[Cnot]
-    """From measured to kept wires, so they commute with each other."""
 
     @staticmethod
     def of_graph(adjacency: Sequence[int], n: int, preference: Sequence[int]) -> GraphCircuit:
-        """The plain recipe, for the valid labeling that keeps the earliest of `preference`."""
+        """The paper's circuit for an (n,k)-graph, which keeps the earliest wires of `preference`.
+
+        The paper calls a set of wires that can be kept a valid labeling.
+        """
         outputs = (1 << n) - 1
         pending, rows = [row & outputs for row in adjacency[n:]], {}  # type: ignore[var-annotated]
         for wire in preference:
@@ -47,7 +56,7 @@ class GraphCircuit:
         return len(self.early) + len(self.late) + sum(map(int.bit_count, self.edges)) // 2
 
     def gain(self, control: int, target: int) -> int:
-        """The CZs that disappear when a CNOT is commuted through them."""
+        """How many fewer CZs there are after this CNOT is commuted through them."""
         toggled = self.edges[target] & ~(1 << control)
         return 2 * (toggled & self.edges[control]).bit_count() - toggled.bit_count()
 
@@ -86,7 +95,7 @@ class GraphCircuit:
         self.early.append((control, target))
 
     def to_graph(self) -> list[int]:
-        """Adjacency rows of the graph that this circuit, with no added CNOTs, is the recipe of."""
+        """The inverse of `of_graph`, as adjacency rows. The circuit must have no added CNOTs."""
         plain = self.copy()
         plain.move_all_late()
         rows = plain.edges

@@ -1,4 +1,8 @@
-"""Provably shortest circuits from the catalogue."""
+"""Looks up a code's proven shortest circuit in the catalogue.
+
+The catalogue has a circuit for one code of each class. The canonical labelings of that code and of
+the given one say which wires and Paulis correspond, and the circuit is rewritten accordingly.
+"""
 
 from __future__ import annotations
 

@@ -12,6 +12,7 @@ from qdistill_plugin.circuits._pauli_circuit import PauliCircuit, PauliGate
 from qdistill_plugin.circuits._register import layers
 
 _TRIES = 12
+"""How many list schedules are tried. Each has more randomness in its priorities than the last."""
 
 
 def colour_layers(gates: Sequence[PauliGate]) -> list[PauliGate]:
@@ -36,7 +37,9 @@ def depth_of(gates: Sequence[PauliGate]) -> int:
 def shallowest(circuit: PauliCircuit, rng: random.Random) -> PauliCircuit:
     """The same gates in the shallowest order found by list scheduling.
 
-    Two gates commute if they use the same Pauli on every wire that they share.
+    Two gates commute if they use the same Pauli on every wire that they share. Each layer is filled
+    with gates whose predecessors are done. A gate goes first if a long chain of others waits for
+    it, or if many gates remain on one of its wires.
     """
     gates, n = circuit.gates, len(circuit.bases)
     ends = [{gate.a: gate.p, gate.b: gate.q} for gate in gates]

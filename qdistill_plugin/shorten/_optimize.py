@@ -21,16 +21,31 @@ from qdistill_plugin.common._errors import InputError, check_choice, check_integ
 from qdistill_plugin.common._interrupts import INTERRUPTED, StopSignal, check_budget
 from qdistill_plugin.common._workers import Workers
 from qdistill_plugin.protocols._protocol import Protocol, annotated, circuit_of, protocol_of
-from qdistill_plugin.shorten._beam import MAX_QUBITS, Style, beam_search
+from qdistill_plugin.shorten._beam import MAX_QUBITS, BeamSettings, beam_search
 from qdistill_plugin.shorten._heuristics import graph_circuits
 from qdistill_plugin.shorten._known import shortest_circuit
 from qdistill_plugin.shorten._layering import depth_of, shallowest
 
 ORDERS = {"gates": (0, 1, 2), "depth": (1, 0, 2), "keep-gates": (2, 0, 1)}
+"""For each thing to minimise, the order in which (gates, depth, keep-gates) are compared."""
 METHODS = ("auto", "beam", "heuristics")
 DEFAULT_BUDGET = 10_000
 _BEAMS = 32
+"""How many beam searches share the budget, each with other settings."""
 _SCHEDULED = 40
+"""How many of the best circuits are reordered for depth before one is chosen."""
+_GRAPH_WORK_ALONE = 600
+"""With the heuristics alone, each unit of the budget samples this many graphs over n²."""
+_GRAPH_WORK_BESIDE_BEAMS = 20
+"""The same when the beam searches run too."""
+_LAYER_COSTS = (0, 0, 0, 4)
+"""Each beam draws its `layer_cost` from these. A step of weight costs about 1000."""
+_LAYER_COSTS_FOR_DEPTH = (40, 100, 200, 400)
+"""The same when the depth is minimised."""
+_JITTERS = (0, 30, 100)
+"""Each beam draws its `jitter` from these, in the same units."""
+_KEEP_COST_PER_WEIGHT = 300
+"""A beam's `keep_cost` is this many times its `kept_weight`, in the same units."""
 
 
 def optimize(
@@ -108,7 +123,8 @@ def optimize(
                 if stopped.is_set():
                     break
         if method != "beam" and not same_code and not stopped.is_set():
-            samples = budget * (600 if method == "heuristics" else 20) // max(n, 10) ** 2
+            work = _GRAPH_WORK_ALONE if method == "heuristics" else _GRAPH_WORK_BESIDE_BEAMS
+            samples = budget * work // max(n, 10) ** 2
             pool += graph_circuits(code, max(1, samples), rng, stopped.is_set)
     pool = [c for c in dict.fromkeys(pool) if not (same_code and any(c.bases[:k]))]
     best = min((shallowest(c, rng) for c in sorted(pool, key=cost)[:_SCHEDULED]), key=cost)
@@ -171,26 +187,40 @@ def _beams(
     rng: random.Random,
     workers: Workers,
 ) -> Iterator[list[PauliCircuit]]:
-    """Runs beam searches of different tastes."""
+    """Runs the beam searches, and yields the circuits of each.
+
+    No one setting is best for all codes, so they differ in their costs, jitter and kept wires. The
+    beams are narrower below 12 qubits, where little is needed, and above 30, where a step is slow.
+    """
     n, tasks = code.n, []
     width = max(1, int(budget / _BEAMS * min(1, (n / 12) ** 2, (30 / n) ** 3)))
     for i in range(_BEAMS):
         kept = (1 << code.k) - 1 if same_code else 0
         if minimize == "keep-gates" and not same_code:
             kept = sum(1 << wire for wire in rng.sample(range(n), code.k))
-        shun = i % 4 if minimize == "keep-gates" else 0
-        layer_cost = rng.choice((40, 100, 200, 400) if minimize == "depth" else (0, 0, 0, 4))
-        style = Style(
-            rng.getrandbits(60), width, longest, kept, shun, 300 * shun, layer_cost,
-            rng.choice((0, 30, 100)), _row_costs(i // 4 % 4, 4 * n + 4),
-        )  # fmt: skip
-        tasks.append((list(rows_of(code)), n, style))
+        kept_weight = i % 4 if minimize == "keep-gates" else 0
+        layer_cost = rng.choice(_LAYER_COSTS_FOR_DEPTH if minimize == "depth" else _LAYER_COSTS)
+        settings = BeamSettings(
+            seed=rng.getrandbits(60),
+            width=width,
+            max_gates=longest,
+            kept=kept,
+            kept_weight=kept_weight,
+            keep_cost=_KEEP_COST_PER_WEIGHT * kept_weight,
+            layer_cost=layer_cost,
+            jitter=rng.choice(_JITTERS),
+            row_costs=_row_costs(i // 4 % 4, 4 * n + 4),
+        )
+        tasks.append((list(rows_of(code)), n, settings))
     for solutions in workers.map(beam_search, tasks):
         yield [_measuring(code, gates) for gates in solutions]
 
 
 def _row_costs(concavity: int, size: int) -> np.ndarray:
-    """Scores by weight whose steps shrink as 1, w^(-1/4), w^(-1/2) or w^(-3/4)."""
+    """A generator's score by its weight w, for a concavity from 0 to 3.
+
+    The step from one weight to the next is about 1000 · w^(-concavity / 4).
+    """
     steps = [round(1000 / sqrt(sqrt(max(1, w - 1) ** concavity))) for w in range(size)]
     return np.cumsum(steps)
 

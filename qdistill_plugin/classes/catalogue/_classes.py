@@ -1,4 +1,4 @@
-"""The codes of the catalogued classes."""
+"""Rebuilds the code of every catalogued class. This needs Numba, which `_table` does without."""
 
 from __future__ import annotations
 

@@ -12,21 +12,23 @@ from qdistill_plugin.classes._columns import fill_cosets, fill_stabilizers
 from qdistill_plugin.kernels._jit import Array, kernel, lowest_bit, popcount
 
 MAX_QUBITS = 11
-_FIELD = 12
-"""The counts of weights 1 to 5, and 6 to 10, are packed exactly in two words."""
+_BITS_PER_COUNT = 12
+"""An enumerator is packed in two words, for weights 1 to 5 and 6 to 10, with this field width."""
 
 
 @kernel
 def scan_extensions(codes: Array, depths: Array, r: int) -> Array:
-    """Rows (low word, high word, gates, class, e): the shortest extension for each enumerator.
+    """Finds the shortest output extension of these classes for each weight enumerator.
 
-    An extension by e costs the class's gates and one more for each qubit that e acts on.
+    Each row of the result has the enumerator's two packed words, the number of gates, the index of
+    the class, and the Pauli string e that extends it. `depths` has each class's own gates, and the
+    extension adds one for each qubit that e acts on.
     """
     n = codes.shape[1] // 2
     mask, cosets = (1 << n) - 1, 1 << (2 * n - r)
     low, high = np.zeros(MAX_QUBITS + 1, np.int64), np.zeros(MAX_QUBITS + 1, np.int64)
     for i in range(5):
-        low[1 + i] = high[6 + i] = 1 << _FIELD * i
+        low[1 + i] = high[6 + i] = 1 << _BITS_PER_COUNT * i
     words, weights = np.empty(1 << r, np.int64), np.empty(1 << r, np.int64)
     errors, syndromes = np.empty(max(cosets, r), np.int64), np.empty(cosets, np.int64)
     base = np.empty((1 << r, 2), np.int64)
@@ -51,7 +53,9 @@ def scan_extensions(codes: Array, depths: Array, r: int) -> Array:
                 weight = np.uint64(1 + popcount((word | word >> n) & mask))
                 a += low[weight]
                 b += high[weight]
-            lightest = lowest_bit(a) // _FIELD if a else 5 + lowest_bit(b) // _FIELD
+            lightest = (
+                lowest_bit(a) // _BITS_PER_COUNT if a else 5 + lowest_bit(b) // _BITS_PER_COUNT
+            )
             key = (a + base[syndromes[c], 0], b + base[syndromes[c], 1])
             if key not in best or depths[i] + lightest < best[key][0]:
                 for word in words:
@@ -81,6 +85,8 @@ def shortest_rows(rows: Array) -> Array:
 
 def unpack_enumerators(rows: Array, n: int, k: int) -> Array:
     """The (n, k) weight enumerators of scanned rows. Weight 11 follows from the total."""
-    counts = (rows[:, :2, None] >> _FIELD * np.arange(5) & (1 << _FIELD) - 1).reshape(-1, 10)
+    counts = (
+        rows[:, :2, None] >> _BITS_PER_COUNT * np.arange(5) & (1 << _BITS_PER_COUNT) - 1
+    ).reshape(-1, 10)
     rest = (1 << (n - k)) - 1 - counts.sum(axis=1)
     return np.column_stack([np.ones_like(rest), counts, rest])[:, : n + 1].astype(np.uint16)

@@ -44,7 +44,7 @@ def path_of(n: int, k: int, folder: Path = FOLDER) -> Path:
 
 @cache
 def table(n: int, k: int, folder: Path = FOLDER) -> Table | None:
-    """The statistics of one size, or None past the catalogue."""
+    """The weight enumerators and circuits of one size, or None if the catalogue lacks that size."""
     if n == k:
         return Table(n, k, np.eye(1, n + 1, dtype=np.uint16), np.zeros((1, 0), np.uint16), True)
     if not path_of(n, k, folder).exists():
