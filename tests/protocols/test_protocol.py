@@ -36,7 +36,7 @@ def test_all_sources_give_the_same_unitary(rng):
         assert other.circuit.to_tableau() == tableau
 
 
-def test_from_stabilizers_checks_that_very_code(rng):
+def test_from_stabilizers_checks_exactly_that_code(rng):
     for k in (1, 2, 3, 4):
         code = helpers.scrambled(
             helpers.random_protocol(rng, 5, k, int(rng.integers(1, 8))).code, rng
