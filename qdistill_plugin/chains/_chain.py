@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from qdistill_plugin.chains._figures import Settled, inaccuracy, settled
-from qdistill_plugin.chains._hardware import Hardware, links_of
+from qdistill_plugin.chains._figures import SettledFigures, accuracy_warning, settled
+from qdistill_plugin.chains._hardware import ChainHardware, links_of
 from qdistill_plugin.chains._lattice import TooFineError
 from qdistill_plugin.chains._notation import scheme_of, written
-from qdistill_plugin.chains._scheme import Distil, Placed, Scheme, qubits_of
+from qdistill_plugin.chains._scheme import DistilStep, Placed, Scheme, qubits_of
 from qdistill_plugin.chains._simulation import ChainEstimate, estimate_of, simulated
-from qdistill_plugin.chains._text import Steps, seconds_text
+from qdistill_plugin.chains._text import LabelledSteps, key_bases, seconds_text
 from qdistill_plugin.chains._whole_states import (
     check_whole_states,
     links_as_designed,
@@ -38,7 +38,7 @@ from qdistill_plugin.evaluation._error_bars import (
     unresolved_warnings,
 )
 from qdistill_plugin.evaluation._figures import Floats
-from qdistill_plugin.noise._channels import SIGNS, gate_channels
+from qdistill_plugin.noise._channels import gate_channels
 from qdistill_plugin.noise._fibre import link_notes, repeaterless_bound
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._raw_pairs import wrong_bell_states
@@ -53,11 +53,11 @@ if TYPE_CHECKING:
 FIGURES = ("fidelity", "pairs_per_second", "secret_bits_per_second", "secret_bits_per_use")
 
 
-class Parts(NamedTuple):
-    """What a chain does, and what it does it on."""
+class ChainParts(NamedTuple):
+    """The scheme and the hardware of a `Chain`, in the form that the rest of the package uses."""
 
     scheme: Scheme
-    hardware: Hardware
+    hardware: ChainHardware
 
 
 class Chain:
@@ -97,7 +97,7 @@ class Chain:
         links = links_of(noise, steps.length)
         check_whole_states(steps, links)
         links = links_of(links_as_designed(steps, links), None)
-        self._parts = Parts(steps, Hardware(links, swap_success))
+        self._parts = ChainParts(steps, ChainHardware(links, swap_success))
         self._notes = (notes,) if isinstance(notes, str) else tuple(map(str, notes))
 
     @property
@@ -126,7 +126,7 @@ class Chain:
         return self._notes
 
     @cached_property
-    def _settled(self) -> Settled:
+    def _settled(self) -> SettledFigures:
         try:
             return settled(*self._parts)
         except TooFineError:
@@ -142,7 +142,7 @@ class Chain:
 
     @property
     def fidelity(self) -> float:
-        """That pair's fidelity with Φ⁺."""
+        """The fidelity with Φ⁺ of the pair between the end nodes."""
         return self._settled.figures.fidelity
 
     @property
@@ -190,7 +190,7 @@ class Chain:
 
     @property
     def register_size(self) -> int:
-        """The most that any node holds."""
+        """The most qubits that any node holds at once."""
         return max(self.qubits)
 
     @cached_property
@@ -229,9 +229,9 @@ class Chain:
                 "and see that its checks can pass."
             )
         elif not self._settled.is_accurate:
-            found.append(inaccuracy(self._settled))
+            found.append(accuracy_warning(self._settled))
         for scheme, _ in Placed(self._parts.scheme).steps():
-            if isinstance(scheme, Distil):
+            if isinstance(scheme, DistilStep):
                 found += [
                     f"Cut-off {gate} of {title(scheme.protocol)} was not used: that gate's pairs "
                     "are in one group already."
@@ -344,7 +344,7 @@ class Chain:
               1. Make a raw pair with node 1.
         """
         node = check_integer("node", node, 0, self.segments)
-        return for_console("\n".join(steps_of(self).part_of(node)))
+        return for_console("\n".join(steps_of(self).instructions(node)))
 
     def to_qiskit(self, *, prepare: bool = False) -> QuantumCircuit:
         """One pass in which nothing fails, with its swaps and corrections.
@@ -417,19 +417,19 @@ class Chain:
         return html(_title(self), cells + chain_report(self).rows, steps.drawing()) + circuits
 
 
-def parts_of(chain: Chain) -> Parts:
-    """The plain values under a chain."""
+def parts_of(chain: Chain) -> ChainParts:
+    """The scheme and the hardware of a chain."""
     return chain._parts  # noqa: SLF001
 
 
 def chain_under(chain: Chain, links: Sequence[Noise]) -> Chain:
-    """The chain on these links, which may be its own."""
+    """The chain's scheme on these links. If they are its own, no work is repeated."""
     return chain if links is chain.links else chain.evaluate(links)
 
 
-def steps_of(chain: Chain) -> Steps:
-    """Its steps, for drawings and tables."""
-    return Steps(*parts_of(chain))
+def steps_of(chain: Chain) -> LabelledSteps:
+    """The chain's labelled steps, for drawings, tables and instructions."""
+    return LabelledSteps(*parts_of(chain))
 
 
 def chain_report(chain: Chain) -> Report:
@@ -443,7 +443,9 @@ def chain_report(chain: Chain) -> Report:
         assumed.append("The gate of a swap has the mean of the errors of its two qubits' links.")
     scheme = parts_of(chain).scheme
     assumed += whole_state_notes(scheme, chain.links)
-    if any(isinstance(step, Distil) and step.twirls_inputs for step, _ in Placed(scheme).steps()):
+    if any(
+        isinstance(step, DistilStep) and step.twirls_inputs for step, _ in Placed(scheme).steps()
+    ):
         assumed.append("BBPSSW twirls (tw) pairs that have been distilled before, free of error.")
     report.say("Note", *dict.fromkeys([*chain.notes, *assumed]))
     report.add_each("warnings", chain.warnings, "Warning")
@@ -464,8 +466,7 @@ def chain_figures(chain: Chain, *, with_waiting_times: bool = False) -> Report:
     errors = "X {:.3g}, Y {:.3g}, Z {:.3g}".format(*chain.output_state[1:])
     report.add("output_state", list(chain.output_state), "Output errors", text=errors)
     add("pairs_per_second", "Pairs a second", ".5g")
-    worst = np.argmin(np.abs(SIGNS @ chain.output_state)[[2, 1, 3]])
-    bases = ", read in {} and {}".format(*sorted("YXZ".replace("YXZ"[worst], "")))
+    bases = f", read in {key_bases(chain.output_state)}"
     add("secret_bits_per_second", "Secret bits a second", ".4g", bases if key else "")
     per_use, bound = chain.secret_bits_per_use, chain.repeaterless_bound
     report.add("secret_bits_per_use", per_use, "Secret bits a use", ".4g")
@@ -513,7 +514,7 @@ def _figure_text(chain: Chain, name: str, form: str) -> str:
 
 
 def _title(chain: Chain) -> str:
-    return f"Chain of {chain.segments} segment{'s' * (chain.segments > 1)}"
+    return f"Chain of {chain.segments} segment{'s' if chain.segments > 1 else ''}"
 
 
 def _step_text(header: tuple[str, ...], row: tuple[str, ...]) -> str:

@@ -12,9 +12,9 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from qdistill_plugin.chains._hardware import Hardware, Span
-from qdistill_plugin.chains._lattice import Lattice, Timed
-from qdistill_plugin.chains._scheme import Cutoff, Distil, Placed, Scheme, Segment, Swap
+from qdistill_plugin.chains._hardware import ChainHardware, ChainSpan
+from qdistill_plugin.chains._lattice import Lattice, TimeFunction
+from qdistill_plugin.chains._scheme import Cutoff, DistilStep, Placed, Scheme, SegmentStep, SwapStep
 from qdistill_plugin.chains._whole_states import needs_whole_states
 from qdistill_plugin.circuits._schedule import Arrival, Event, Operation
 from qdistill_plugin.evaluation._figures import Floats
@@ -31,29 +31,29 @@ _CACHE_SIZE = 2000
 _ANY_ARRIVAL = Arrival((0,), (0,), 0)
 
 
-class Evaluator:
+class SchemeEvaluator:
     """Evaluates schemes on one hardware and one lattice.
 
     It remembers the steps that it has used most recently, so a scheme that differs a little from
     an earlier one costs little.
     """
 
-    def __init__(self, hardware: Hardware, points: int) -> None:
+    def __init__(self, hardware: ChainHardware, points: int) -> None:
         self.hardware, self.lattice = hardware, Lattice(points)
         self._models: dict[tuple[int, int], _SourcedEigenvalues] = {}
-        self._cache: dict[StepKey, Timed] = {}
+        self._cache: dict[StepKey, TimeFunction] = {}
 
-    def timed(self, placed: Placed) -> Timed:
+    def timed(self, placed: Placed) -> TimeFunction:
         """The chance of finishing at each time, times the eigenvalues of I, X, Y and Z."""
         key, scheme = key_of(placed, self.hardware), placed.scheme
         if (found := self._cache.pop(key, None)) is None:
-            if isinstance(scheme, Swap):
+            if isinstance(scheme, SwapStep):
                 found = self._swapped(placed.parts, scheme.cutoff)
             elif needs_whole_states(placed, self.hardware.links):
                 model = Correlations(self.hardware.links[placed.start])
                 step, table = self._on_whole_states(placed, model)
-                found = Timed(step, table @ (SIGNS @ model.to_errors).T)
-            elif isinstance(scheme, Distil):
+                found = TimeFunction(step, table @ (SIGNS @ model.to_errors).T)
+            elif isinstance(scheme, DistilStep):
                 found = self._distilled(scheme, self.timed(placed.parts[0]), placed.span)
             else:
                 link = self.hardware.links[placed.start]
@@ -63,7 +63,7 @@ class Evaluator:
         self._cache[key] = found
         return found
 
-    def _swapped(self, halves: list[Placed], cutoff: Cutoff) -> Timed:
+    def _swapped(self, halves: list[Placed], cutoff: Cutoff) -> TimeFunction:
         left, right = halves
         hardware, lattice, spans = self.hardware, self.lattice, (left.span, right.span)
         decays = hardware.decay(left.span), hardware.decay(right.span)
@@ -77,11 +77,13 @@ class Evaluator:
             timed[slow] = finer or timed[slow]
         met, ended = lattice.in_parallel(timed[0], timed[1], decays, cutoff)
         step, table = lattice.delayed(met, hardware.swap_seconds(*spans))
-        failed = lattice.either(ended, Timed(step, table[:, 0] * (1 - hardware.swap_success)))
-        passed = Timed(step, table * hardware.after_swap(*spans) * hardware.swap_success)
+        failed = lattice.either(
+            ended, TimeFunction(step, table[:, 0] * (1 - hardware.swap_success))
+        )
+        passed = TimeFunction(step, table * hardware.after_swap(*spans) * hardware.swap_success)
         return lattice.retried(passed, failed)
 
-    def _distilled(self, scheme: Distil, source: Timed, span: Span) -> Timed:
+    def _distilled(self, scheme: DistilStep, source: TimeFunction, span: ChainSpan) -> TimeFunction:
         circuit, tree = scheme.work.circuit, scheme.work.tree
         decay = self.hardware.decay(span)
         clock = _LatticeClock(self.lattice, source, scheme.node_cutoffs, decay, self.hardware, span)
@@ -94,12 +96,12 @@ class Evaluator:
             passed += table[:, syndrome] * SIGNS["IXYZ".index(correction)]
         if not circuit.can_retry:
             passed = clock.retried(passed, passed[:, 0], table[..., 0].sum(axis=1) - passed[:, 0])
-        return Timed(clock.step, passed)
+        return TimeFunction(clock.step, passed)
 
-    def _on_whole_states(self, placed: Placed, model: Correlations) -> Timed:
+    def _on_whole_states(self, placed: Placed, model: Correlations) -> TimeFunction:
         """A scheme on one segment, with the 16 Pauli correlations of the pair at each time."""
         scheme, link = placed.scheme, model.noise
-        if not isinstance(scheme, Distil):
+        if not isinstance(scheme, DistilStep):
             return self.lattice.exponential(link.pair_rate, model.raw(_ANY_ARRIVAL))
         source, cutoffs = self._on_whole_states(placed.parts[0], model), scheme.node_cutoffs
         decay = model.decay(qubit_rates(link)).sum(axis=1)
@@ -109,9 +111,9 @@ class Evaluator:
         ).output()
         signs = np.tile(SIGNS["IXYZ".index(scheme.work.circuit.accepted[0])], 4)  # on Bob's half
         correction = np.linalg.solve(model.to_correlations, signs[:, None] * model.to_correlations)
-        return Timed(clock.step, table @ correction.T)
+        return TimeFunction(clock.step, table @ correction.T)
 
-    def _model(self, span: Span) -> _SourcedEigenvalues:
+    def _model(self, span: ChainSpan) -> _SourcedEigenvalues:
         ends = self.hardware.kinds[span.start], self.hardware.kinds[span.stop - 1]
         if ends not in self._models:
             self._models[ends] = _SourcedEigenvalues(self.hardware, span)
@@ -120,12 +122,12 @@ class Evaluator:
 
 def _is_raw(scheme: Scheme) -> bool:
     """Whether it is a raw pair, which may be rotated."""
-    if isinstance(scheme, Distil):
+    if isinstance(scheme, DistilStep):
         return scheme.protocol.n == 1 and _is_raw(scheme.source)
-    return isinstance(scheme, Segment)
+    return isinstance(scheme, SegmentStep)
 
 
-def key_of(placed: Placed, hardware: Hardware) -> StepKey:
+def key_of(placed: Placed, hardware: ChainHardware) -> StepKey:
     """The key that a step shares with the equal steps elsewhere in the chain."""
     return placed.scheme, hardware.kinds[slice(*placed.span)]
 
@@ -137,7 +139,7 @@ class _SourcedEigenvalues(Eigenvalues):
     time, and `raw` is only a factor of 1.
     """
 
-    def __init__(self, hardware: Hardware, span: Span) -> None:
+    def __init__(self, hardware: ChainHardware, span: ChainSpan) -> None:
         super().__init__(Noise(measurement_error=hardware.operations(span).measurement_error))
         self._channels = partial(hardware.channels, span=span)
         self._matrix = lru_cache(maxsize=4096)(self._with_errors)
@@ -176,11 +178,11 @@ class _LatticeClock(Clock):
     def __init__(
         self,
         lattice: Lattice,
-        source: Timed,
+        source: TimeFunction,
         cutoffs: dict[int, Cutoff],
         decay: Floats,
-        hardware: Hardware,
-        span: Span,
+        hardware: ChainHardware,
+        span: ChainSpan,
     ) -> None:
         self._lattice, self._source, self._cutoffs = lattice, source, cutoffs
         self._decay = decay
@@ -211,7 +213,7 @@ class _LatticeClock(Clock):
 
     def retried(self, table: Table, passed: Table, failed: Table) -> Table:
         timed = self._popped(table)
-        return self._pushed(self._lattice.retried(timed, Timed(timed.step, failed)))
+        return self._pushed(self._lattice.retried(timed, TimeFunction(timed.step, failed)))
 
     def overall(self, table: Table) -> Table:
         return table.sum(axis=0)
@@ -222,9 +224,9 @@ class _LatticeClock(Clock):
         decayed = group.table * np.exp(-seconds * group.summed(self._decay, busy))
         return self._pushed(self._lattice.delayed(self._popped(decayed), seconds))
 
-    def _popped(self, table: Table) -> Timed:
-        return Timed(self._steps.pop(), table)
+    def _popped(self, table: Table) -> TimeFunction:
+        return TimeFunction(self._steps.pop(), table)
 
-    def _pushed(self, timed: Timed) -> Table:
+    def _pushed(self, timed: TimeFunction) -> Table:
         self._steps.append(timed.step)
         return timed.table

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qdistill_plugin.applications._rates import as_read, bb84_rates
-from qdistill_plugin.chains._evaluator import Evaluator
-from qdistill_plugin.chains._hardware import Hardware
+from qdistill_plugin.chains._evaluator import SchemeEvaluator
+from qdistill_plugin.chains._hardware import ChainHardware
 from qdistill_plugin.chains._lattice import NeverFinishesError, TooFineError
 from qdistill_plugin.chains._scheme import Placed, Scheme
 from qdistill_plugin.evaluation._error_bars import interval_text
@@ -36,7 +36,7 @@ _NEGLIGIBLE_ERROR = 1e-6
 """An error, far within the promised accuracy, at which refining stops however cheap it is."""
 
 
-class Figures(NamedTuple):
+class SchemeFigures(NamedTuple):
     """What a scheme delivers.
 
     Attributes:
@@ -56,7 +56,7 @@ class Figures(NamedTuple):
         return float(self.state[0])
 
 
-NEVER = Figures(np.zeros(4), inf, 0.0)
+NEVER = SchemeFigures(np.zeros(4), inf, 0.0)
 
 
 def key_rates(eigenvalues: Floats, seconds: Floats, operations: Noise) -> Floats:
@@ -65,7 +65,7 @@ def key_rates(eigenvalues: Floats, seconds: Floats, operations: Noise) -> Floats
     return bb84_rates(states) / (seconds + operations.measurement_time)
 
 
-def figures_of(evaluator: Evaluator, placed: Placed) -> Figures:
+def figures_of(evaluator: SchemeEvaluator, placed: Placed) -> SchemeFigures:
     """The figures of a scheme on the evaluator's lattice, without any check of their accuracy."""
     try:
         timed = evaluator.timed(placed)
@@ -76,22 +76,22 @@ def figures_of(evaluator: Evaluator, placed: Placed) -> Figures:
     seconds = max(timed.mean, _least_seconds(evaluator.hardware, placed))
     state = (SIGNS @ eigenvalues / 4).clip(0, 1)
     if not evaluator.hardware.has_rates:
-        return Figures(state, 0.0, 0.0)
+        return SchemeFigures(state, 0.0, 0.0)
     operations = evaluator.hardware.operations(placed.span)
     key = key_rates(eigenvalues[None], np.array([seconds]), operations)
-    return Figures(state, seconds, max(0.0, float(key[0])))
+    return SchemeFigures(state, seconds, max(0.0, float(key[0])))
 
 
-def _least_seconds(hardware: Hardware, placed: Placed) -> float:
+def _least_seconds(hardware: ChainHardware, placed: Placed) -> float:
     """A lower bound on the mean time: the mean wait for a raw pair on the slowest segment."""
     return max(1 / (link.pair_rate or inf) for link in hardware.links[slice(*placed.span)])
 
 
-class Settled(NamedTuple):
+class SettledFigures(NamedTuple):
     """Figures from the finest lattice that was tried, and how far they may be off."""
 
-    figures: Figures
-    evaluator: Evaluator
+    figures: SchemeFigures
+    evaluator: SchemeEvaluator
     errors: Floats
     """The fidelity's absolute error, and the relative errors of the pair rate and the key rate."""
 
@@ -134,7 +134,7 @@ def _around(value: float, error: float, highest: float) -> tuple[float, float]:
 
 
 @lru_cache(maxsize=1)
-def settled(scheme: Scheme, hardware: Hardware) -> Settled:
+def settled(scheme: Scheme, hardware: ChainHardware) -> SettledFigures:
     """The figures of a scheme, on a lattice that is refined until they are accurate.
 
     The step is halved until two halvings in a row change next to nothing, and then further while
@@ -142,10 +142,10 @@ def settled(scheme: Scheme, hardware: Hardware) -> Settled:
     change, so twice that change is taken as its bound. Two lattices may agree by chance, so the
     bound is also at least half of the change before.
     """
-    found: Settled | None = None
+    found: SettledFigures | None = None
     change = np.full(3, inf)
     for points in _LATTICE_POINTS:
-        evaluator = Evaluator(hardware, points)
+        evaluator = SchemeEvaluator(hardware, points)
         try:
             figures = figures_of(evaluator, Placed(scheme))
         except TooFineError:
@@ -158,7 +158,7 @@ def settled(scheme: Scheme, hardware: Hardware) -> Settled:
         errors = np.maximum(2 * change, previous_change / 2)
         if evaluator.lattice.has_unresolved_cutoff:
             errors += inf
-        found = Settled(figures, evaluator, errors)
+        found = SettledFigures(figures, evaluator, errors)
         most_work = _WORK_IF_ACCURATE if found.is_accurate else _MOST_WORK
         if evaluator.lattice.entries_transformed > most_work or errors.max() < _NEGLIGIBLE_ERROR:
             break
@@ -166,7 +166,7 @@ def settled(scheme: Scheme, hardware: Hardware) -> Settled:
     return found
 
 
-def inaccuracy(found: Settled) -> str:
+def accuracy_warning(found: SettledFigures) -> str:
     """The warning that names each figure that misses its accuracy, with its range."""
     promises = {
         "fidelity": f"the fidelity is good to {FIDELITY_ERROR:g}",
@@ -182,8 +182,8 @@ def inaccuracy(found: Settled) -> str:
     )
 
 
-def _differences(one: Figures, other: Figures) -> Floats:
-    """How far two sets of figures lie apart, in the form of `Settled.errors`."""
+def _differences(one: SchemeFigures, other: SchemeFigures) -> Floats:
+    """How far two sets of figures lie apart, in the form of `SettledFigures.errors`."""
     pair_rates = 1 / (one.seconds or inf), 1 / (other.seconds or inf)
     secret_rates = one.secret_bits_per_second, other.secret_bits_per_second
     relative = [abs(a - b) / (max(a, b) or 1) for a, b in (pair_rates, secret_rates)]

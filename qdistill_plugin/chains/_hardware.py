@@ -25,14 +25,14 @@ SECONDS = (1e-12, 1e9)
 """The shortest and the longest mean wait for a raw pair. The second also limits every duration."""
 
 
-class Span(NamedTuple):
+class ChainSpan(NamedTuple):
     """The segments from node `start` to node `stop`."""
 
     start: int
     stop: int
 
 
-class Hardware:
+class ChainHardware:
     """A link for each segment, and the chance that a swap succeeds.
 
     A qubit has the errors, lifetimes and durations of the segment that made it. A step on the
@@ -63,32 +63,32 @@ class Hardware:
         self._operations: dict[tuple[int, int], Noise] = {}
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Hardware):
+        if not isinstance(other, ChainHardware):
             return NotImplemented
         return (self.links, self.swap_success) == (other.links, other.swap_success)
 
     def __hash__(self) -> int:
         return hash((len(self.links), self.links[0]))
 
-    def with_links(self, links: Sequence[Noise]) -> Hardware:
+    def with_links(self, links: Sequence[Noise]) -> ChainHardware:
         """The same nodes with other links between them."""
-        return Hardware(links, self.swap_success, self.node_sizes)
+        return ChainHardware(links, self.swap_success, self.node_sizes)
 
     @property
-    def whole(self) -> Span:
+    def whole(self) -> ChainSpan:
         """The span between the end nodes."""
-        return Span(0, len(self.links))
+        return ChainSpan(0, len(self.links))
 
-    def end_links(self, span: Span) -> tuple[Noise, Noise]:
+    def end_links(self, span: ChainSpan) -> tuple[Noise, Noise]:
         """The first and the last link of a span, which made the two qubits of a pair over it."""
         return self.links[span.start], self.links[span.stop - 1]
 
-    def channels(self, event: Operation, span: Span) -> tuple[Channel, Channel]:
+    def channels(self, event: Operation, span: ChainSpan) -> tuple[Channel, Channel]:
         """The errors after a gate of a protocol, at the left end of a span and at the right."""
         left, right = self.end_links(span)
         return party_channels(event, left)[0], party_channels(event, right)[1]
 
-    def operations(self, span: Span) -> Noise:
+    def operations(self, span: ChainSpan) -> Noise:
         """The errors and durations of operations on pairs over a span, as one noise.
 
         A `Noise` has one gate channel for both parties, so if the two ends have different ones,
@@ -107,38 +107,38 @@ class Hardware:
         """
         return self._at_node[node]
 
-    def latency(self, span: Span) -> float:
+    def latency(self, span: ChainSpan) -> float:
         """The seconds that a message takes from end to end."""
         return sum(link.latency for link in self.links[span.start : span.stop])
 
-    def lifetimes(self, span: Span) -> list[tuple[float, float]]:
+    def lifetimes(self, span: ChainSpan) -> list[tuple[float, float]]:
         """The lifetimes at the ends of a span, as [(left t1, right t1), (left t2, right t2)]."""
         ends = zip(self._lifetimes[span.start], self._lifetimes[span.stop - 1], strict=True)
         return [(left[0], right[1]) for left, right in ends]
 
-    def decay(self, span: Span) -> Floats:
+    def decay(self, span: ChainSpan) -> Floats:
         """The rates, in 1/s, at which a waiting pair's eigenvalues of I, X, Y and Z fall."""
         t1_rate, t2_rate = (1 / left + 1 / right for left, right in self.lifetimes(span))
         return np.array([0, t2_rate, t2_rate, t1_rate])
 
-    def check_seconds(self, span: Span) -> float:
+    def check_seconds(self, span: ChainSpan) -> float:
         """The time of reading a pair and hearing the other end's bit."""
         return self.operations(span).measurement_time + self.latency(span)
 
-    def swap_seconds(self, left: Span, right: Span) -> float:
+    def swap_seconds(self, left: ChainSpan, right: ChainSpan) -> float:
         """The time of a Bell measurement and of telling both ends."""
         node = self.at_swap(right.start)
         return node.gate_time + node.measurement_time + max(self.latency(left), self.latency(right))
 
-    def after_swap(self, left: Span, right: Span) -> Floats:
+    def after_swap(self, left: ChainSpan, right: ChainSpan) -> Floats:
         """What a swap multiplies the eigenvalues by: its gate, its readout and its time."""
-        decay = self.decay(Span(left.start, right.stop))
+        decay = self.decay(ChainSpan(left.start, right.stop))
         seconds = self.swap_seconds(left, right)
         return self._swap_eigenvalues[right.start] * np.exp(-seconds * decay)
 
 
 def _at_swap(left: Noise, right: Noise) -> Noise:
-    """The noise of a swap between two links; see `Hardware.at_swap`.
+    """The noise of a swap between two links; see `ChainHardware.at_swap`.
 
     The node is Bob on the link to its left, and Alice on the link to its right.
     """

@@ -1,7 +1,7 @@
 """Distributions of waiting times on a lattice, together with the state of the pair at each time.
 
 The state of a pair depends on how long its parts waited, so time and state are kept together. A
-`Timed` holds, for each time t and each Pauli P,
+`TimeFunction` holds, for each time t and each Pauli P,
 
     f_P(t) = (the chance of finishing at t) · (the mean eigenvalue of P, given that time).
 
@@ -53,7 +53,7 @@ class TooFineError(MemoryError):
     """The lattice would not fit in memory."""
 
 
-class Timed(NamedTuple):
+class TimeFunction(NamedTuple):
     """A function of time, as described at the top of this module.
 
     Attributes:
@@ -77,7 +77,7 @@ class Timed(NamedTuple):
         chances = self.chances
         return float(self.step * (np.arange(len(chances)) @ chances) / (chances.sum() or 1))
 
-    def coarsened(self, step: float) -> Timed:
+    def coarsened(self, step: float) -> TimeFunction:
         """The same function on a lattice whose step is at least as long. The mean is kept."""
         ratio, shape = round(step / self.step), self.table.shape
         if ratio <= 1:
@@ -89,12 +89,12 @@ class Timed(NamedTuple):
         at_end = np.arange(width) / float(ratio) @ blocks
         table = _padded(blocks.sum(axis=1) - at_end, len(blocks) + 1)
         table[1:] += at_end
-        return Timed(step, table.reshape(-1, *shape[1:]))
+        return TimeFunction(step, table.reshape(-1, *shape[1:]))
 
-    def trimmed(self) -> Timed:
+    def trimmed(self) -> TimeFunction:
         """The function without its last rows, which hold at most `_TAIL` of its probability."""
         tail = self.chances[::-1].cumsum()
-        return Timed(self.step, self.table[: len(tail) - np.argmax(tail > _TAIL * tail[-1])])
+        return TimeFunction(self.step, self.table[: len(tail) - np.argmax(tail > _TAIL * tail[-1])])
 
 
 class Lattice:
@@ -113,17 +113,17 @@ class Lattice:
         self.entries_transformed = 0
         self.has_unresolved_cutoff = False
 
-    def exponential(self, rate: float | None, eigenvalues: Floats) -> Timed:
+    def exponential(self, rate: float | None, eigenvalues: Floats) -> TimeFunction:
         """A raw pair, which arrives after an exponential wait, or at once if `rate` is None."""
         if rate is None:
-            return Timed(self._step(0), eigenvalues[None])
+            return TimeFunction(self._step(0), eigenvalues[None])
         step = self._step(1 / rate)
         chances = _exponential_chances(rate * step, ceil(-np.log(_TAIL) / (rate * step)))
-        return Timed(step, np.outer(chances, eigenvalues))
+        return TimeFunction(step, np.outer(chances, eigenvalues))
 
     def truncated_exponential(
-        self, rate: float, eigenvalues: Floats, other: Timed, cutoff: float
-    ) -> Timed | None:
+        self, rate: float, eigenvalues: Floats, other: TimeFunction, cutoff: float
+    ) -> TimeFunction | None:
         """A slow raw pair, resolved only for as long as it can meet the `other` half of its swap.
 
         If the other half is much faster and the cut-off is short, nearly every attempt ends before
@@ -137,9 +137,9 @@ class Lattice:
             return None
         step = max(other.step, self._step(cutoff))
         chances = _exponential_chances(rate * step, ceil(horizon / step) + 4)
-        return Timed(step, np.outer([*chances, 1 - chances.sum()], eigenvalues))
+        return TimeFunction(step, np.outer([*chances, 1 - chances.sum()], eigenvalues))
 
-    def delayed(self, timed: Timed, seconds: float) -> Timed:
+    def delayed(self, timed: TimeFunction, seconds: float) -> TimeFunction:
         """The same function, later by a fixed time."""
         if not seconds:
             return timed
@@ -148,9 +148,11 @@ class Lattice:
         later = np.zeros((len(table) + int(whole) + 1, *table.shape[1:]))
         later[int(whole) : -1] = (1 - part) * table
         later[int(whole) + 1 :] += part * table
-        return Timed(step, later)
+        return TimeFunction(step, later)
 
-    def in_series(self, first: Timed, second: Timed, decay: Floats, cutoff: float | None) -> Timed:
+    def in_series(
+        self, first: TimeFunction, second: TimeFunction, decay: Floats, cutoff: float | None
+    ) -> TimeFunction:
         """Two groups of pairs that are made one after the other, as within a protocol.
 
         The first group decays while the second is made. If that takes longer than `cutoff`, both
@@ -164,16 +166,20 @@ class Lattice:
         weighted = decay_factors[:, :, None] * second.table.reshape(len(decay_factors), 1, -1)
         step = max(first.step, second.step, self._step(first.mean + min(second.mean, limit)))
         one = first.coarsened(step).table
-        other = Timed(second.step, weighted).coarsened(step).table
+        other = TimeFunction(second.step, weighted).coarsened(step).table
         both = self._convolved(one.reshape(len(one), -1, 1), other, rate_of_entry.ravel())
-        passed = Timed(step, both.reshape(-1, *one.shape[1:], *second.table.shape[1:]))
+        passed = TimeFunction(step, both.reshape(-1, *one.shape[1:], *second.table.shape[1:]))
         if limit == inf:
             return passed.trimmed()
-        return self.retried(passed, self.delayed(Timed(first.step, first.chances), limit))
+        return self.retried(passed, self.delayed(TimeFunction(first.step, first.chances), limit))
 
     def in_parallel(
-        self, left: Timed, right: Timed, decays: tuple[Floats, Floats], cutoff: float | None
-    ) -> tuple[Timed, Timed]:
+        self,
+        left: TimeFunction,
+        right: TimeFunction,
+        decays: tuple[Floats, Floats],
+        cutoff: float | None,
+    ) -> tuple[TimeFunction, TimeFunction]:
         """One attempt at two pairs that start together, as the halves of a swap do.
 
         The earlier pair decays, at its rates in `decays`, until the later one is ready. Returns two
@@ -200,16 +206,18 @@ class Lattice:
                 points = np.arange(size + 1)
                 deadlines = points[:-1] + limit / step + 0.5
                 ended += early[:, 0] * np.interp(deadlines, points, not_ready)
-        return Timed(step, passed), self.delayed(Timed(step, ended), limit if ended.any() else 0)
+        return TimeFunction(step, passed), self.delayed(
+            TimeFunction(step, ended), limit if ended.any() else 0
+        )
 
-    def either(self, one: Timed, other: Timed) -> Timed:
+    def either(self, one: TimeFunction, other: TimeFunction) -> TimeFunction:
         """The sum of two cases that exclude each other."""
         step = max(one.step, other.step)
         tables = [timed.coarsened(step).table for timed in (one, other)]
         size = max(map(len, tables))
-        return Timed(step, _padded(tables[0], size) + _padded(tables[1], size))
+        return TimeFunction(step, _padded(tables[0], size) + _padded(tables[1], size))
 
-    def retried(self, passed: Timed, failed: Timed) -> Timed:
+    def retried(self, passed: TimeFunction, failed: TimeFunction) -> TimeFunction:
         """Attempts that are repeated until one passes, from the two outcomes of one attempt.
 
         The total of `passed` is the chance of passing. Of `failed`, only the shape is used.
@@ -217,12 +225,12 @@ class Lattice:
         chance = float(passed.chances.sum())
         if not chance > _LEAST_SUCCESS:
             raise NeverFinishesError
-        passed = Timed(passed.step, passed.table / chance).trimmed()
+        passed = TimeFunction(passed.step, passed.table / chance).trimmed()
         if chance > 1 - _TAIL / 10 or not failed.table.sum() > 0:
             return passed
         return self._after_wait(passed, self._time_lost(failed, chance))
 
-    def _time_lost(self, failed: Timed, chance: float) -> Timed:
+    def _time_lost(self, failed: TimeFunction, chance: float) -> TimeFunction:
         """The distribution of the total time of the failed attempts before the first pass.
 
         With p the chance of passing, and L the Fourier transform of the time of one failure, its
@@ -232,33 +240,33 @@ class Lattice:
         1/(1 - x) = (1 + x)/(1 - x²) is applied until p is no longer small. Each use splits off
         "no failure or one", and leaves attempts that are twice as long and can have a longer step.
         """
-        failed = Timed(failed.step, failed.table / failed.table.sum()).trimmed()
-        lost = Timed(failed.step, np.ones(1))
+        failed = TimeFunction(failed.step, failed.table / failed.table.sum()).trimmed()
+        lost = TimeFunction(failed.step, np.ones(1))
         while chance < _RARE_SUCCESS:
             none_or_one = failed.table * (1 - chance)
             none_or_one[0] += 1
-            lost = self._after_wait(lost, Timed(failed.step, none_or_one / (2 - chance)))
+            lost = self._after_wait(lost, TimeFunction(failed.step, none_or_one / (2 - chance)))
             failed, chance = self._after_wait(failed, failed), chance * (2 - chance)
             # Without normalising, what each trim drops would double with every later round.
-            failed = Timed(failed.step, failed.table / failed.table.sum())
+            failed = TimeFunction(failed.step, failed.table / failed.table.sum())
         step, table = failed.step, failed.table * (1 - chance) / failed.table.sum()
         exact_mean = failed.mean * (1 - chance) / chance
         size = len(table) + ceil(_MEANS_OF_RETRIES * failed.mean / chance / step)
         while True:
             size = self._fft_length(size, 1)
-            rest = Timed(step, np.fft.irfft(chance / (1 - np.fft.rfft(table, size)), size))
+            rest = TimeFunction(step, np.fft.irfft(chance / (1 - np.fft.rfft(table, size)), size))
             # Probability that wrapped round to early times would lower the mean.
             if abs(rest.mean - exact_mean) < _MEAN_TOLERANCE * (failed.mean + step):
                 rest = rest.trimmed()
                 return self._after_wait(lost, rest) if len(lost.table) > 1 else rest
             size *= 2
 
-    def _after_wait(self, timed: Timed, wait: Timed) -> Timed:
+    def _after_wait(self, timed: TimeFunction, wait: TimeFunction) -> TimeFunction:
         """The function `timed`, later by an independent time with the distribution `wait`."""
         step = max(timed.step, wait.step, self._step(timed.mean + wait.mean))
         table = timed.coarsened(step).table
         chances = wait.coarsened(step).table.reshape(-1, *[1] * (table.ndim - 1))
-        return Timed(step, self._convolved(table, chances)).trimmed()
+        return TimeFunction(step, self._convolved(table, chances)).trimmed()
 
     def _convolved(self, one: Floats, other: Floats, columns: Any = None) -> Floats:
         """The convolution along the axis of time, while the other axes broadcast.

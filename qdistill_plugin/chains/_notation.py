@@ -8,7 +8,15 @@ from numbers import Real
 from typing import Any
 
 from qdistill_plugin.chains._hardware import MAX_SEGMENTS
-from qdistill_plugin.chains._scheme import Cutoff, Distil, Placed, Scheme, Segment, Swap, work_of
+from qdistill_plugin.chains._scheme import (
+    Cutoff,
+    DistilStep,
+    Placed,
+    Scheme,
+    SegmentStep,
+    SwapStep,
+    work_of,
+)
 from qdistill_plugin.common._errors import InputError, check_integer
 from qdistill_plugin.evaluation._live import live_widths
 from qdistill_plugin.protocols._named import named
@@ -32,9 +40,9 @@ _FORMS = (
 def written(placed: Placed, write: Callable[[Protocol], Any] = lambda same: same) -> dict[str, Any]:
     """The scheme as dicts and lists, with each protocol as `write` gives it."""
     scheme, parts = placed.scheme, [written(part, write) for part in placed.parts]
-    if isinstance(scheme, Segment):
+    if isinstance(scheme, SegmentStep):
         return {"segment": placed.start}
-    if isinstance(scheme, Swap):
+    if isinstance(scheme, SwapStep):
         return {"swap": parts, "cutoff": scheme.cutoff}
     return {"protocol": write(scheme.protocol), "source": parts[0], "cutoffs": [*scheme.cutoffs]}
 
@@ -62,20 +70,20 @@ class _SchemeReader:
             source = self.scheme(notation.get("source"), depth + 1)
             is_later_round = is_bbpssw(protocol) and _has_distilled(source)
             cutoffs = _cutoffs(notation.get("cutoffs"), protocol)
-            return Distil(protocol, source, cutoffs, twirls_inputs=is_later_round)
+            return DistilStep(protocol, source, cutoffs, twirls_inputs=is_later_round)
         if not isinstance(halves := notation[kind], list | tuple) or len(halves) != 2:
             raise InputError(f"A swap joins two schemes, as [left, right], and not {halves!r:.60}.")
         left, right = self.scheme(halves[0], depth + 1), self.scheme(halves[1], depth + 1)
-        return Swap(left, right, _cutoff(notation.get("cutoff")))
+        return SwapStep(left, right, _cutoff(notation.get("cutoff")))
 
-    def _segment(self, index: Any) -> Segment:
+    def _segment(self, index: Any) -> SegmentStep:
         if check_integer("segment", index, 0, MAX_SEGMENTS - 1) != self._segments:
             raise InputError(
                 f"The scheme names segment {index} where segment {self._segments} belongs: name "
                 "each once, from 0 on the left."
             )
         self._segments += 1
-        return Segment()
+        return SegmentStep()
 
     def _protocol(self, given: Any) -> Protocol:
         protocol = named(given) if isinstance(given, str) else given
@@ -109,7 +117,7 @@ def is_bbpssw(protocol: Protocol) -> bool:
 
 def _has_distilled(scheme: Scheme) -> bool:
     return any(
-        isinstance(step, Distil) and step.protocol.n > 1 for step, _ in Placed(scheme).steps()
+        isinstance(step, DistilStep) and step.protocol.n > 1 for step, _ in Placed(scheme).steps()
     )
 
 

@@ -8,8 +8,15 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from itertools import accumulate
 
-from qdistill_plugin.chains._hardware import Span
-from qdistill_plugin.chains._scheme import Distil, Placed, Scheme, Segment, Swap, qubits_of
+from qdistill_plugin.chains._hardware import ChainSpan
+from qdistill_plugin.chains._scheme import (
+    DistilStep,
+    Placed,
+    Scheme,
+    SegmentStep,
+    SwapStep,
+    qubits_of,
+)
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._schedule import Arrival, Check, Operation
 from qdistill_plugin.common._errors import InputError
@@ -23,9 +30,13 @@ Pair = tuple[int, int]
 
 def raw_pairs_in_pass(scheme: Scheme) -> int:
     """The number of raw pairs that a scheme takes if nothing fails."""
-    if isinstance(scheme, Swap):
+    if isinstance(scheme, SwapStep):
         return raw_pairs_in_pass(scheme.left) + raw_pairs_in_pass(scheme.right)
-    return scheme.protocol.n * raw_pairs_in_pass(scheme.source) if isinstance(scheme, Distil) else 1
+    return (
+        scheme.protocol.n * raw_pairs_in_pass(scheme.source)
+        if isinstance(scheme, DistilStep)
+        else 1
+    )
 
 
 class PassWriter(ABC):
@@ -53,7 +64,7 @@ class PassWriter(ABC):
     def write(self, placed: Placed) -> Pair:
         """Writes the steps that make one pair, and returns its two qubits."""
         scheme, start = placed
-        if isinstance(scheme, Segment):
+        if isinstance(scheme, SegmentStep):
             low, middle, high = self._first[start : start + 3]
             pair = (
                 max({*range(low, middle)} - self.stored),
@@ -62,7 +73,7 @@ class PassWriter(ABC):
             self.arrive(start, pair)
             self.stored.update(pair)
             return pair
-        if isinstance(scheme, Swap):
+        if isinstance(scheme, SwapStep):
             left, right = map(self.write, placed.parts)
             self.swap(left, right, placed.parts[1].start)
             self.stored -= {left[1], right[0]}
@@ -98,11 +109,11 @@ class PassWriter(ABC):
         """Writes the Bell measurement of the two inner qubits, and the right end's correction."""
 
     @abstractmethod
-    def operate(self, event: Operation, pairs: dict[int, Pair], span: Span) -> None:
+    def operate(self, event: Operation, pairs: dict[int, Pair], span: ChainSpan) -> None:
         """Writes a gate of a protocol at both ends. `pairs` has the qubits of each wire."""
 
     @abstractmethod
-    def check(self, event: Check, pairs: dict[int, Pair], span: Span) -> int:
+    def check(self, event: Check, pairs: dict[int, Pair], span: ChainSpan) -> int:
         """Reads a pair, and returns the number of the check within the pass."""
 
     @abstractmethod

@@ -12,16 +12,16 @@ from functools import reduce
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit.classical import expr
 
-from qdistill_plugin.chains._hardware import Hardware, Span
+from qdistill_plugin.chains._hardware import ChainHardware, ChainSpan
 from qdistill_plugin.chains._pass import Pair, PassWriter, raw_pairs_in_pass
-from qdistill_plugin.chains._scheme import Distil, Placed, Scheme, Swap
+from qdistill_plugin.chains._scheme import DistilStep, Placed, Scheme, SwapStep
 from qdistill_plugin.circuits._circuit import EQUAL_BITS, Circuit
 from qdistill_plugin.circuits._gates import Gate
 from qdistill_plugin.circuits._schedule import Check, Operation
 from qdistill_plugin.qiskit._gates import PARTIES, append_half
 
 
-def pass_in_qiskit(scheme: Scheme, hardware: Hardware, prepare: bool) -> QuantumCircuit:
+def pass_in_qiskit(scheme: Scheme, hardware: ChainHardware, prepare: bool) -> QuantumCircuit:
     """See `Chain.to_qiskit`."""
     writer = _QiskitPassWriter(scheme, hardware, prepare)
     writer.out.metadata["kept_qubits"] = list(writer.write(Placed(scheme)))
@@ -31,13 +31,13 @@ def pass_in_qiskit(scheme: Scheme, hardware: Hardware, prepare: bool) -> Quantum
 def _swaps_in_pass(placed: Placed) -> int:
     """The number of swaps that a scheme makes if nothing fails."""
     scheme, in_parts = placed.scheme, sum(map(_swaps_in_pass, placed.parts))
-    if isinstance(scheme, Distil):
+    if isinstance(scheme, DistilStep):
         return in_parts * scheme.protocol.n
-    return in_parts + 1 if isinstance(scheme, Swap) else 0
+    return in_parts + 1 if isinstance(scheme, SwapStep) else 0
 
 
 class _QiskitPassWriter(PassWriter):
-    def __init__(self, scheme: Scheme, hardware: Hardware, prepare: bool) -> None:
+    def __init__(self, scheme: Scheme, hardware: ChainHardware, prepare: bool) -> None:
         super().__init__(scheme)
         self._links, self._prepare = hardware.links, prepare
         swaps = _swaps_in_pass(Placed(scheme))
@@ -83,7 +83,7 @@ class _QiskitPassWriter(PassWriter):
             with out.if_test((bit, 1)):
                 correct(right[1])
 
-    def operate(self, event: Operation, pairs: dict[int, Pair], span: Span) -> None:
+    def operate(self, event: Operation, pairs: dict[int, Pair], span: ChainSpan) -> None:
         gate = Gate(event.name, (0, 1)[: len(event.wires)])
         busy = [qubit for wire in event.wires for qubit in pairs[wire]]
         # A single-qubit gate takes no time, so no stored qubit waits for it.
@@ -93,7 +93,7 @@ class _QiskitPassWriter(PassWriter):
             append_half(self.out, [gate], party, busy[side::2])
         self._wait_barrier(not_waiting)
 
-    def check(self, event: Check, pairs: dict[int, Pair], span: Span) -> int:
+    def check(self, event: Check, pairs: dict[int, Pair], span: ChainSpan) -> int:
         number, pair = next(self._checks), pairs[event.wires[0]]
         self._wait_barrier(pair)
         self.out.measure(pair, [register[number] for register in self._bits])

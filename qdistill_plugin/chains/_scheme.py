@@ -1,7 +1,9 @@
 """A scheme: the tree of raw pairs, swaps and protocols that makes one pair over some segments.
 
-Each node of the tree is a *step*. For example, ``Swap(Segment(), Distil(dejmps, Segment()))`` swaps
-a raw pair on the left with a distilled pair on the right.
+Each node of the tree is a *step*. For example, this swaps a raw pair on the left with a distilled
+pair on the right::
+
+    SwapStep(SegmentStep(), DistilStep(dejmps, SegmentStep(), cutoffs=(None,)))
 
 A scheme does not say at which node it starts, so equal parts of a chain are equal values, and can
 share their figures. `Placed` adds the start.
@@ -14,7 +16,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import ClassVar, NamedTuple
 
-from qdistill_plugin.chains._hardware import Span
+from qdistill_plugin.chains._hardware import ChainSpan
 from qdistill_plugin.circuits._circuit import TWIRL, Circuit
 from qdistill_plugin.circuits._gates import Gate
 from qdistill_plugin.circuits._groups import Tree, tree_of
@@ -26,7 +28,7 @@ Cutoff = float | None
 
 
 @dataclass(frozen=True)
-class Segment:
+class SegmentStep:
     """The step that makes a raw pair on one segment."""
 
     length = 1
@@ -34,7 +36,7 @@ class Segment:
 
 
 @dataclass(frozen=True)
-class Swap:
+class SwapStep:
     """An entanglement swap of the pairs that two neighbouring schemes make.
 
     Both halves start at once. If the first to finish has waited for `cutoff`, both start again.
@@ -63,7 +65,7 @@ class Swap:
 
 
 @dataclass(frozen=True)
-class Distil:
+class DistilStep:
     """An n→1 protocol on pairs from `source`, with a cut-off for each two-qubit gate.
 
     With `twirls_inputs`, each pair is first twirled at random, as BBPSSW does between its rounds.
@@ -101,7 +103,7 @@ class Distil:
         return self._hash
 
 
-Scheme = Segment | Swap | Distil
+Scheme = SegmentStep | SwapStep | DistilStep
 
 
 class OrderOfWork(NamedTuple):
@@ -137,17 +139,17 @@ class Placed(NamedTuple):
     start: int = 0
 
     @property
-    def span(self) -> Span:
+    def span(self) -> ChainSpan:
         """The nodes at its ends."""
-        return Span(self.start, self.start + self.scheme.length)
+        return ChainSpan(self.start, self.start + self.scheme.length)
 
     @property
     def parts(self) -> list[Placed]:
         """The steps directly below: a swap's two halves, a protocol's source, or none."""
         scheme, start = self
-        if isinstance(scheme, Swap):
+        if isinstance(scheme, SwapStep):
             return [Placed(scheme.left, start), Placed(scheme.right, start + scheme.left.length)]
-        return [Placed(scheme.source, start)] if isinstance(scheme, Distil) else []
+        return [Placed(scheme.source, start)] if isinstance(scheme, DistilStep) else []
 
     def steps(self) -> Iterator[Placed]:
         """Every step of the scheme, with each after its parts, and so with this one last."""
@@ -164,8 +166,8 @@ class Placed(NamedTuple):
 def balanced_swaps(segments: int) -> Scheme:
     """The scheme of swaps alone that splits every span in its middle, without cut-offs."""
     if segments == 1:
-        return Segment()
-    return Swap(balanced_swaps(segments // 2), balanced_swaps(segments - segments // 2))
+        return SegmentStep()
+    return SwapStep(balanced_swaps(segments // 2), balanced_swaps(segments - segments // 2))
 
 
 def qubits_of(scheme: Scheme) -> list[int]:
@@ -174,9 +176,9 @@ def qubits_of(scheme: Scheme) -> list[int]:
     The halves of a swap run at the same time. A protocol holds its waiting pairs at the two ends
     while its source makes the next.
     """
-    if isinstance(scheme, Segment):
+    if isinstance(scheme, SegmentStep):
         return [1, 1]
-    if isinstance(scheme, Swap):
+    if isinstance(scheme, SwapStep):
         left, right = qubits_of(scheme.left), qubits_of(scheme.right)
         return [*left[:-1], left[-1] + right[0], *right[1:]]
     first, *between, last = qubits_of(scheme.source)

@@ -17,8 +17,8 @@ from math import inf, sqrt
 
 import numpy as np
 
-from qdistill_plugin.chains._hardware import Hardware, Span
-from qdistill_plugin.chains._scheme import Cutoff, Distil, Placed, Scheme, Swap
+from qdistill_plugin.chains._hardware import ChainHardware, ChainSpan
+from qdistill_plugin.chains._scheme import Cutoff, DistilStep, Placed, Scheme, SwapStep
 from qdistill_plugin.chains._whole_states import entangled_at_once, needs_whole_states
 from qdistill_plugin.circuits._run import RetryLoop, Step
 from qdistill_plugin.circuits._schedule import Arrival
@@ -68,7 +68,7 @@ class ChainEstimate:
 class _ChainSimulation:
     """Builds the sources of a scheme, and counts the raw pairs that they draw."""
 
-    def __init__(self, hardware: Hardware, seed: int | None) -> None:
+    def __init__(self, hardware: ChainHardware, seed: int | None) -> None:
         self._hardware, self._rng = hardware, np.random.default_rng(seed)
         self.raw_pairs, self.most_raw_pairs = 0, MOST_RAW_PAIRS
 
@@ -79,16 +79,16 @@ class _ChainSimulation:
             return self._on_density_matrices(placed)
         physics = PauliFrames(*self._hardware.end_links(span), self._rng)
         sources = [self.source(part) for part in placed.parts]
-        if isinstance(scheme, Swap):
+        if isinstance(scheme, SwapStep):
             noises = [self._timing(part.span) for part in (*placed.parts, placed)]
             node = self._hardware.at_swap(placed.parts[1].start)
             attempt = partial(self._swap, sources, noises, node, scheme.cutoff, physics)
             return RetryStream(attempt, physics.max_batch).take
-        if isinstance(scheme, Distil):
+        if isinstance(scheme, DistilStep):
             return self._protocol(scheme, span, physics, sources[0])
         return self._segment(placed.start, physics, weight=1)
 
-    def _timing(self, span: Span) -> Noise:
+    def _timing(self, span: ChainSpan) -> Noise:
         """A noise with the lifetimes and durations of the two ends of a span."""
         t1, t2 = self._hardware.lifetimes(span)
         latency = self._hardware.latency(span)
@@ -106,7 +106,7 @@ class _ChainSimulation:
         return raw_pairs
 
     def _protocol(
-        self, scheme: Distil, span: Span, physics: Physics, source: PairSource
+        self, scheme: DistilStep, span: ChainSpan, physics: Physics, source: PairSource
     ) -> PairSource:
         """Any node of the protocol's tree may have a cut-off, so each is a loop of its own."""
         tree, cutoffs, loops = scheme.work.tree, scheme.node_cutoffs, list[Step]()
@@ -118,7 +118,7 @@ class _ChainSimulation:
         return ProtocolSimulation(steps, circuit, noise, physics, self._rng, source).outputs
 
     def _on_density_matrices(self, placed: Placed) -> PairSource:
-        protocols = [step for step, _ in placed.steps() if isinstance(step, Distil)]
+        protocols = [step for step, _ in placed.steps() if isinstance(step, DistilStep)]
         if any(step.work.circuit.has_twirls for step in protocols):
             raise InputError(
                 "The simulation on density matrices lacks the random twirls of BBPSSW. Leave out "
@@ -170,7 +170,7 @@ class _ChainSimulation:
         return pauli_numbers(wrong_x, wrong_z)
 
 
-def simulated(scheme: Scheme, hardware: Hardware, shots: int, seed: int | None) -> RunBatch:
+def simulated(scheme: Scheme, hardware: ChainHardware, shots: int, seed: int | None) -> RunBatch:
     """`shots` finished runs of a chain, or as many as about `MOST_RAW_PAIRS` allow."""
     simulation = _ChainSimulation(hardware, seed)
     source, done = simulation.source(Placed(scheme)), min(shots, FEWEST_RUNS)

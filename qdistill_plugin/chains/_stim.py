@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import stim
 
-from qdistill_plugin.chains._hardware import Hardware, Span
+from qdistill_plugin.chains._hardware import ChainHardware, ChainSpan
 from qdistill_plugin.chains._pass import Pair, PassWriter
-from qdistill_plugin.chains._scheme import Distil, Placed, Scheme
+from qdistill_plugin.chains._scheme import DistilStep, Placed, Scheme
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._schedule import Check, Operation
 from qdistill_plugin.common._errors import InputError
@@ -18,10 +18,10 @@ from qdistill_plugin.stim._export import append_channel, in_stim, raw_pair
 _PERFECT = Noise()
 
 
-def pass_in_stim(scheme: Scheme, hardware: Hardware) -> stim.Circuit:
+def pass_in_stim(scheme: Scheme, hardware: ChainHardware) -> stim.Circuit:
     """See `Chain.to_stim`."""
     for step, _ in Placed(scheme).steps():
-        if isinstance(step, Distil) and step.work.circuit.needs_whole_states:
+        if isinstance(step, DistilStep) and step.work.circuit.needs_whole_states:
             raise InputError(
                 f"{title(step.protocol)} has outcomes or flips of its own, for states that Stim's "
                 "Pauli noise cannot hold. Export the pass to Qiskit."
@@ -34,7 +34,7 @@ def pass_in_stim(scheme: Scheme, hardware: Hardware) -> stim.Circuit:
 
 
 class _StimPassWriter(PassWriter):
-    def __init__(self, scheme: Scheme, hardware: Hardware) -> None:
+    def __init__(self, scheme: Scheme, hardware: ChainHardware) -> None:
         super().__init__(scheme)
         self._hardware, self._checks, self.out = hardware, 0, stim.Circuit()
         sites = [(node, qubit) for node, size in enumerate(self.sizes) for qubit in range(size)]
@@ -56,12 +56,12 @@ class _StimPassWriter(PassWriter):
             self.out.append("M", [qubit], error or [])
         self.add(f"CZ rec[-2] {right[1]}\nCX rec[-1] {right[1]}")
 
-    def operate(self, event: Operation, pairs: dict[int, Pair], span: Span) -> None:
+    def operate(self, event: Operation, pairs: dict[int, Pair], span: ChainSpan) -> None:
         self.out += in_stim([event], _PERFECT, pairs)
         for side, channel in enumerate(self._hardware.channels(event, span)):
             append_channel(self.out, [pairs[wire][side] for wire in event.wires], channel)
 
-    def check(self, event: Check, pairs: dict[int, Pair], span: Span) -> int:
+    def check(self, event: Check, pairs: dict[int, Pair], span: ChainSpan) -> int:
         self.out += in_stim([event], self._hardware.operations(span), pairs)
         self.add("DETECTOR rec[-2] rec[-1]")
         self._checks += 1

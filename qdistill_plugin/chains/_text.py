@@ -8,8 +8,8 @@ import numpy as np
 
 from qdistill_plugin.chains._evaluator import StepKey, key_of
 from qdistill_plugin.chains._figures import figures_of, settled
-from qdistill_plugin.chains._hardware import Hardware
-from qdistill_plugin.chains._scheme import Cutoff, Distil, Placed, Scheme, Swap, qubits_of
+from qdistill_plugin.chains._hardware import ChainHardware
+from qdistill_plugin.chains._scheme import Cutoff, DistilStep, Placed, Scheme, SwapStep, qubits_of
 from qdistill_plugin.circuits._circuit import EQUAL_BITS
 from qdistill_plugin.circuits._drawing import LABELS, draw
 from qdistill_plugin.circuits._gates import FLIPS
@@ -25,7 +25,7 @@ _SEGMENT_WIDTH = 7
 _SEGMENTS_IN_A_ROW = 12
 """The drawing is folded after this many segments, to stay within 100 columns."""
 _LEFT_END = 0
-"""The index of a pair's left end, which acts as Alice, in its `Span`."""
+"""The index of a pair's left end, which acts as Alice, in its `ChainSpan`."""
 _RIGHT_END = 1
 """The index of its right end, which acts as Bob and applies all corrections."""
 
@@ -42,14 +42,14 @@ def key_bases(state: Sequence[float]) -> str:
     return " and ".join(sorted(best))
 
 
-class Steps:
+class LabelledSteps:
     """Describes the steps of a scheme, as a drawing, a table and instructions for each node.
 
     A step's label is S for a swap, D for a distillation or R for a rotation, and then a number.
     Equal steps share a label. Raw pairs have none.
     """
 
-    def __init__(self, scheme: Scheme, hardware: Hardware) -> None:
+    def __init__(self, scheme: Scheme, hardware: ChainHardware) -> None:
         self._whole, self._hardware = Placed(scheme), hardware
         self.header = _HEADER if hardware.has_rates else _HEADER[:-1]
         """The columns of `cells`. Without pair rates there are no times."""
@@ -80,7 +80,7 @@ class Steps:
             label, height = self._label(step), self._heights[step]
             left, size = step.start * _SEGMENT_WIDTH + 1, step.scheme.length * _SEGMENT_WIDTH
             bar = label.center(size - 3, "─")
-            if isinstance(step.scheme, Swap):
+            if isinstance(step.scheme, SwapStep):
                 up_to_node = "─" * (step.scheme.left.length * _SEGMENT_WIDTH - 2)
                 bar = f"{up_to_node}×{label}".ljust(size - 3, "─")
             rows[height] = f"{rows[height][:left]}[{bar}]{rows[height][left + size - 1 :]}"
@@ -105,14 +105,14 @@ class Steps:
         """Each distinct distillation circuit, under the labels of its steps."""
         labels: dict[str, list[str]] = {}
         for label, step in self._distinct.items():
-            if isinstance(step.scheme, Distil) and step.scheme.protocol.n > 1:
+            if isinstance(step.scheme, DistilStep) and step.scheme.protocol.n > 1:
                 labels.setdefault(draw(step.scheme.work.circuit), []).append(label)
         return "\n\n".join(
             f"{', '.join(names)}, at the right end (the left applies the conjugate):\n{drawing}"
             for drawing, names in labels.items()
         )
 
-    def part_of(self, node: int) -> list[str]:
+    def instructions(self, node: int) -> list[str]:
         """The lines that say what a node does on each side, in order, and then its swap."""
         size, lines = qubits_of(self._whole.scheme)[node], []
         # A node is the right end of the pairs to its left, and the other way round.
@@ -123,7 +123,7 @@ class Steps:
             for number, step in enumerate(steps, 1):
                 lines += f"  {number}. {self._action(step, side)}".splitlines()
         for step in self._steps:
-            if isinstance(step.scheme, Swap) and step.parts[1].start == node:
+            if isinstance(step.scheme, SwapStep) and step.parts[1].start == node:
                 lines.insert(0, "Work on both sides at once.")
                 lines.append(self._swap(step, step.scheme.cutoff))
         return [f"Node {node}, with {size} qubit{'s' if size > 1 else ''}.", *lines]
@@ -140,7 +140,7 @@ class Steps:
     def _action(self, step: Placed, side: int) -> str:
         """What the node at one end of a step does for it."""
         scheme, other = step.scheme, step.span[1 - side]
-        if isinstance(scheme, Swap):
+        if isinstance(scheme, SwapStep):
             middle = step.parts[1].start
             fix = ""
             if side == _RIGHT_END:
@@ -150,7 +150,7 @@ class Steps:
                 f"{self._label(step)}: hold that pair until node {middle} has swapped, and make "
                 f"another if that fails{limit}.{fix} It now reaches node {other}."
             )
-        if isinstance(scheme, Distil):
+        if isinstance(scheme, DistilStep):
             count, lines = scheme.protocol.n, _protocol_lines(scheme, side, other)
             task = f"distil {count} such pairs into pair 0" if count > 1 else "rotate that pair"
             return "\n       ".join([f"{self._label(step)}: {task}:", *lines])
@@ -159,7 +159,7 @@ class Steps:
         return f"Make a raw pair with node {other}{turn}."
 
 
-def _protocol_lines(scheme: Distil, side: int, other: int) -> Iterator[str]:
+def _protocol_lines(scheme: DistilStep, side: int, other: int) -> Iterator[str]:
     """One end's half of a protocol, with a line for each two-qubit gate in the order of work.
 
     `other` is the node at the other end.
@@ -209,13 +209,13 @@ def _pairs(wires: Iterable[int]) -> str:
 
 
 def _letter(scheme: Scheme) -> str:
-    if not isinstance(scheme, Distil):
+    if not isinstance(scheme, DistilStep):
         return "S"
     return "D" if scheme.protocol.n > 1 else "R"
 
 
 def _what(scheme: Scheme) -> str:
-    if not isinstance(scheme, Distil):
+    if not isinstance(scheme, DistilStep):
         return "swap"
     names = " ".join(LABELS.get(name, name) for name, _ in scheme.work.circuit.gates)
     return title(scheme.protocol) if scheme.protocol.n > 1 else f"rotate {names}"

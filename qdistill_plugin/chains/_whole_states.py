@@ -11,7 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from qdistill_plugin.chains._scheme import Distil, Placed, Scheme, Segment
+from qdistill_plugin.chains._scheme import DistilStep, Placed, Scheme, SegmentStep
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._live import live_widths
 from qdistill_plugin.evaluation._statistics import as_designed
@@ -30,12 +30,12 @@ axis of time.
 def needs_whole_states(placed: Placed, links: Sequence[Noise]) -> bool:
     """Whether this step is a protocol that is scored on whole states."""
     scheme = placed.scheme
-    if not isinstance(scheme, Distil) or scheme.length > 1:
+    if not isinstance(scheme, DistilStep) or scheme.length > 1:
         return False
     return scheme.work.circuit.needs_whole_states or is_damped(links[placed.start])
 
 
-def entangled_at_once(scheme: Distil) -> int:
+def entangled_at_once(scheme: DistilStep) -> int:
     """The most live pairs in one group of a protocol."""
     return max(live_widths(scheme.work.tree))
 
@@ -43,10 +43,10 @@ def entangled_at_once(scheme: Distil) -> int:
 def check_whole_states(scheme: Scheme, links: Sequence[Noise]) -> None:
     """Refuses own outcomes over a swap, and whole states in a protocol that is too large."""
     for step in Placed(scheme).steps():
-        if not isinstance(step.scheme, Distil):
+        if not isinstance(step.scheme, DistilStep):
             continue
         circuit, name = step.scheme.work.circuit, title(step.scheme.protocol)
-        if circuit.rotations and not isinstance(step.scheme.source, Segment):
+        if circuit.rotations and not isinstance(step.scheme.source, SegmentStep):
             raise InputError(
                 f"{name} has rotations of its own, for the raw pairs that it was designed for. In "
                 "a chain its source must be a segment."
@@ -58,11 +58,11 @@ def check_whole_states(scheme: Scheme, links: Sequence[Noise]) -> None:
             )
         if needs_whole_states(step, links):
             for part in step.steps():
-                if isinstance(part.scheme, Distil):
+                if isinstance(part.scheme, DistilStep):
                     _check_size(part.scheme)
 
 
-def _check_size(scheme: Distil) -> None:
+def _check_size(scheme: DistilStep) -> None:
     name, live = title(scheme.protocol), entangled_at_once(scheme)
     if live > MAX_LIVE_WHOLE_PAIRS:
         raise InputError(
@@ -80,7 +80,7 @@ def links_as_designed(scheme: Scheme, links: Sequence[Noise]) -> list[Noise]:
     """The links, each under the aligning rotations that its first protocol was designed for."""
     aligned = list(links)
     for step, start in Placed(scheme).steps():
-        if isinstance(step, Distil) and isinstance(step.source, Segment):
+        if isinstance(step, DistilStep) and isinstance(step.source, SegmentStep):
             aligned[start] = as_designed(step.work.circuit, links[start])
     return aligned
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import qdistill_plugin as qd
-from qdistill_plugin.chains._lattice import Lattice, Timed
+from qdistill_plugin.chains._lattice import Lattice, TimeFunction
 from qdistill_plugin.noise._noise import changed_noise
 from tests.chains.schemes import (
     LATE_FIRST_GATE,
@@ -125,8 +125,8 @@ def test_the_waiting_time_of_a_swap_is_that_of_the_slower_half():
 def test_a_rare_long_failure_does_not_wrap_round():
     failed = np.zeros(3000)
     failed[1], failed[-1] = 0.7 * 0.999, 0.7 * 0.001
-    passed = Timed(1.0, np.array([[0.3, 0, 0, 0]]))
-    total = Lattice(4096).retried(passed, Timed(1.0, failed))
+    passed = TimeFunction(1.0, np.array([[0.3, 0, 0, 0]]))
+    total = Lattice(4096).retried(passed, TimeFunction(1.0, failed))
     assert total.mean == pytest.approx((0.999 + 2.999) * 0.7 / 0.3, rel=2e-6)
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import qdistill_plugin as qd
-from qdistill_plugin.chains._evaluator import Evaluator
-from qdistill_plugin.chains._hardware import Hardware, Span
-from qdistill_plugin.chains._scheme import Placed, Segment, Swap
+from qdistill_plugin.chains._evaluator import SchemeEvaluator
+from qdistill_plugin.chains._hardware import ChainHardware, ChainSpan
+from qdistill_plugin.chains._scheme import Placed, SegmentStep, SwapStep
 from qdistill_plugin.chains.search import _estimates as estimates
 from qdistill_plugin.chains.search._candidates import SchemeCandidate, SelectionCandidate
 from tests.chains.published import ANNEALED, rate_of
@@ -19,25 +19,27 @@ BIASED = qd.Noise(pairs=[0.95, 0.04, 0.008, 0.002], pair_rate=100, t2=2, gate_er
 
 
 def exact_row(scheme, hardware):
-    return estimates.exact_row(Evaluator(hardware, 128).timed(Placed(scheme)), scheme)
+    return estimates.exact_row(SchemeEvaluator(hardware, 128).timed(Placed(scheme)), scheme)
 
 
 def test_the_estimate_of_a_swap_is_exact_on_raw_pairs():
-    hardware = Hardware(random_links(np.random.default_rng(0), 2), 0.7)
+    hardware = ChainHardware(random_links(np.random.default_rng(0), 2), 0.7)
     halves = [estimates.raw_row(hardware, segment)[None] for segment in (0, 1)]
-    rows, cutoffs = estimates.swapped(*halves, hardware, (Span(0, 1), Span(1, 2)), np.array([0.5]))
+    rows, cutoffs = estimates.swapped(
+        *halves, hardware, (ChainSpan(0, 1), ChainSpan(1, 2)), np.array([0.5])
+    )
     for row, cutoff in zip(rows[0], cutoffs[0], strict=True):
-        exact = exact_row(Swap(Segment(), Segment(), cutoff), hardware)
+        exact = exact_row(SwapStep(SegmentStep(), SegmentStep(), cutoff), hardware)
         assert np.delete(row, 1) == pytest.approx(np.delete(exact, 1), rel=1e-3)
         assert row[1] == pytest.approx(exact[1], rel=0.25)
 
 
 @pytest.mark.parametrize(("size", "basis"), [(2, 0), (2, 10), (2, 17), (3, 5), (3, 14)])
 def test_the_estimate_of_a_selection_is_that_of_its_circuit(size, basis):
-    hardware = Hardware(random_links(np.random.default_rng(basis), 1), 1)
-    raw = SchemeCandidate(estimates.raw_row(hardware, 0), Segment(), 0)
+    hardware = ChainHardware(random_links(np.random.default_rng(basis), 1), 1)
+    raw = SchemeCandidate(estimates.raw_row(hardware, 0), SegmentStep(), 0)
     groups, grid = [raw.row[None]] * size, np.array([0.5])
-    rows, cutoffs = estimates.distilled(groups, hardware, Span(0, 1), grid, [basis])
+    rows, cutoffs = estimates.distilled(groups, hardware, ChainSpan(0, 1), grid, [basis])
     row = rows[0, 1, 0]
     exact = exact_row(
         SchemeCandidate(row, SelectionCandidate(row, [raw] * size, basis, cutoffs[0, 1]), 0).scheme,

@@ -3,7 +3,7 @@
 No pair waits for a random time here. What is random is the number of pairs, so the model follows
 the distribution of that number, and the state of one pair.
 
-- `_bursts` has the public class `Bursts`, and its report.
+- `_bursts` has the public class `Bursts` and its figures, and `_text` lists and draws its steps.
 - `_model` takes a burst through the chain. It uses `_lane_counts` for the number of pairs, and
   `_block` for what a circuit does to their state.
 - `_stim` checks the figures by simulating every pair.

@@ -7,17 +7,15 @@ from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from qdistill_plugin.chains._text import seconds_text
+from qdistill_plugin.chains._text import key_bases, seconds_text
 from qdistill_plugin.chains.bursts._block import MAX_STRINGS
 from qdistill_plugin.chains.bursts._model import (
     LEAST_PAIRS,
     MAX_TOP,
     BurstHardware,
+    BurstStep,
     Lanes,
     Levels,
-    Step,
 )
 from qdistill_plugin.chains.bursts._text import STEPS_HEADER, circuits_text, step_cells
 from qdistill_plugin.common._console import for_console
@@ -27,7 +25,6 @@ from qdistill_plugin.evaluation._error_bars import (
     intervals_of,
     unresolved_warnings,
 )
-from qdistill_plugin.noise._channels import SIGNS
 from qdistill_plugin.noise._fibre import Fibre
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._raw_pairs import wrong_bell_states
@@ -42,8 +39,9 @@ if TYPE_CHECKING:
     from qdistill_plugin.chains.bursts._stim import BurstEstimate
 
 MAX_PROTOCOLS = 128
+"""The most protocols in all the levels together."""
 MAX_GATES = 2000
-"""Of one protocol. With `MAX_STRINGS` that bounds the time of an evaluation."""
+"""The most gates in one protocol. With `MAX_STRINGS`, this bounds the time of an evaluation."""
 _UNCERTAIN_FIGURES = (
     "fidelity",
     "pairs_per_burst",
@@ -65,7 +63,7 @@ class Bursts:
         levels: For j = 0..J, the protocols that are run in turn on every span of 2^j segments.
             Each is a `Protocol` or a name. A 1→1 protocol is a rotation.
         noise: The pairs as emitted, and the errors, lifetimes and durations of every node.
-        fibre: Over the whole distance, with the modes of each segment.
+        fibre: The fibre over the whole distance, with the modes of each segment.
         swap_success: The chance that a Bell measurement succeeds.
         notes: Remarks for reports.
 
@@ -136,17 +134,17 @@ class Bursts:
 
     @property
     def fidelity(self) -> float:
-        """Each such pair's fidelity with Φ⁺. Pairs in different lanes may err together."""
+        """Each output pair's fidelity with Φ⁺. Pairs in different lanes may err together."""
         return self.output_state[0]
 
     @property
     def pairs_per_burst(self) -> float:
-        """The mean number of those pairs."""
+        """The mean number of pairs that a burst leaves between the end nodes."""
         return self._output.pairs
 
     @property
     def secret_bits_per_burst(self) -> float:
-        """Their BB84 key in the best two bases, with the errors of the final readout."""
+        """A burst's BB84 key in the best two bases, with the errors of the final readout."""
         fraction = self._hardware.secret_fractions(self._output.eigenvalues[None])[0]
         return max(0.0, float(fraction)) * self.pairs_per_burst
 
@@ -157,12 +155,12 @@ class Bursts:
 
     @property
     def pairs_per_second(self) -> float:
-        """For one burst at a time."""
+        """The pairs a second, if one burst is in the chain at a time."""
         return self.pairs_per_burst / self.seconds_per_burst
 
     @property
     def secret_bits_per_second(self) -> float:
-        """For one burst at a time, with the time of the final readout."""
+        """The key rate for one burst at a time, including the time of the final readout."""
         return self.secret_bits_per_burst / (self.seconds_per_burst + self.noise.measurement_time)
 
     @property
@@ -322,17 +320,17 @@ class Bursts:
 
 
 def hardware_of(bursts: Bursts) -> BurstHardware:
-    """Everything but the protocols."""
+    """The hardware of a chain of bursts, which is everything but its protocols."""
     return BurstHardware(bursts.noise, bursts.fibre, len(bursts.levels) - 1, bursts.swap_success)
 
 
-def steps_of(bursts: Bursts) -> list[Step]:
+def steps_of(bursts: Bursts) -> list[BurstStep]:
     """The heralding, and each swap and protocol, with the pairs after it."""
     return hardware_of(bursts).steps(circuits_of(bursts))
 
 
 def circuits_of(bursts: Bursts) -> Levels:
-    """The circuits under its protocols."""
+    """The circuits of the protocols at each level."""
     return tuple(tuple(map(circuit_of, protocols)) for protocols in bursts.levels)
 
 
@@ -346,7 +344,7 @@ def bursts_figures(bursts: Bursts) -> Report:
     text = "X {:.3g}, Y {:.3g}, Z {:.3g}".format(*bursts.output_state[1:])
     report.add("output_state", list(bursts.output_state), "Output errors", text=text)
     report.add("pairs_per_burst", bursts.pairs_per_burst, "Pairs a burst", ".5g")
-    bases = f", read in {_key_bases(bursts)}" if key else ""
+    bases = f", read in {key_bases(bursts.output_state)}" if key else ""
     report.add("secret_bits_per_burst", key, "Secret bits a burst", text=f"{key:.5g}{bases}")
     report.add("secret_bits_per_use", bursts.secret_bits_per_use, "Secret bits a use", ".4g")
     text = f"{bursts.repeaterless_bound:.4g} secret bits a use over {bursts.distance:g} km"
@@ -395,12 +393,6 @@ def _shares_text(bursts: Bursts) -> str:
         shares["making the key"] = bursts.secret_bits_per_burst / bursts.pairs_per_burst
     ranked = sorted(shares, key=shares.__getitem__)
     return ", ".join(f"{100 * shares[kind]:.3g}% by {kind}" for kind in ranked)
-
-
-def _key_bases(bursts: Bursts) -> str:
-    """The two bases in which the ends agree most often."""
-    contrasts = dict(zip("XYZ", np.abs(SIGNS @ bursts.output_state)[1:], strict=True))
-    return " and ".join(sorted(sorted("YXZ", key=contrasts.__getitem__)[1:]))
 
 
 def _title(bursts: Bursts) -> str:

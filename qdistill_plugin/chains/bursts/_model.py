@@ -69,7 +69,7 @@ class Lanes(NamedTuple):
         return self.number * self.counts.mean
 
 
-class Step(NamedTuple):
+class BurstStep(NamedTuple):
     """One step of a burst: the heralding, a swap or a protocol.
 
     Attributes:
@@ -171,7 +171,7 @@ class BurstHardware:
             halves.seconds + seconds,
         )
 
-    def distilled(self, before: Lanes, level: int, circuit: Circuit) -> Step:
+    def distilled(self, before: Lanes, level: int, circuit: Circuit) -> BurstStep:
         """The step in which a circuit is run on the pairs `before`."""
         passed = polynomials_of(circuit, self.operations).at(before.eigenvalues)
         if passed[0] < LEAST_SUCCESS:
@@ -186,14 +186,14 @@ class BurstHardware:
             before.number * circuit.k,
             before.seconds + depth_of(circuit) * self.noise.gate_time + wait,
         )
-        return Step(level, circuit, success, after)
+        return BurstStep(level, circuit, success, after)
 
-    def steps(self, levels: Levels) -> list[Step]:
+    def steps(self, levels: Levels) -> list[BurstStep]:
         """All that happens to a burst, in order."""
-        first = Step(0, None, self.segment.mode_success, self.heralded)
+        first = BurstStep(0, None, self.segment.mode_success, self.heralded)
         return [first, *self.steps_after(first.after, 0, levels)]
 
-    def steps_after(self, lanes: Lanes, start: int, levels: Levels) -> Iterator[Step]:
+    def steps_after(self, lanes: Lanes, start: int, levels: Levels) -> Iterator[BurstStep]:
         """The steps that follow from `lanes`, which are pairs of the level `start`.
 
         ``levels[0]`` has the circuits that remain at that level, and the later levels follow it.
@@ -201,7 +201,7 @@ class BurstHardware:
         for level, circuits in enumerate(levels, start):
             if level > start:
                 lanes = self.swapped(lanes, level)
-                yield Step(level, None, self.swap_success, lanes)
+                yield BurstStep(level, None, self.swap_success, lanes)
             for circuit in circuits:
                 step = self.distilled(lanes, level, circuit)
                 lanes = step.after

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import chain
 
 from qdistill_plugin.chains.bursts._block import can_fail
-from qdistill_plugin.chains.bursts._model import Step
+from qdistill_plugin.chains.bursts._model import BurstStep
 from qdistill_plugin.circuits._drawing import draw
 from qdistill_plugin.protocols._display import format_fidelity
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, title
@@ -15,7 +15,7 @@ STEPS_HEADER = ("Step", "level", "span", "passes", "lanes", "pairs", "fidelity")
 Protocols = Sequence[Sequence[Protocol]]
 
 
-def step_cells(steps: Sequence[Step], levels: Protocols) -> list[tuple[str, ...]]:
+def step_cells(steps: Sequence[BurstStep], levels: Protocols) -> list[tuple[str, ...]]:
     """A row under `STEPS_HEADER` for each step. The span is in segments."""
     protocols = chain.from_iterable(levels)
     rows: list[tuple[str, ...]] = []

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from qdistill_plugin.chains._scheme import Cutoff, Distil, Scheme
+from qdistill_plugin.chains._scheme import Cutoff, DistilStep, Scheme
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._gates import Gate
 from qdistill_plugin.circuits._pauli_circuit import frame_after
@@ -62,14 +62,14 @@ def distil(gates: Iterable[Gate], source: Scheme, cutoffs: tuple[Cutoff, ...]) -
     if not (merged := merged_rotations(gates, 1)):
         return source
     n = 1 + max(max(gate.qubits) for gate in merged)
-    return Distil(protocol_of(Circuit(merged, n, 1)), source, cutoffs)
+    return DistilStep(protocol_of(Circuit(merged, n, 1)), source, cutoffs)
 
 
 def rotated(scheme: Scheme, rotation: int) -> Scheme:
     """The scheme followed by a rotation, which joins its last protocol where that is possible."""
     if not rotation:
         return scheme
-    if isinstance(scheme, Distil) and not scheme.work.circuit.needs_whole_states:
+    if isinstance(scheme, DistilStep) and not scheme.work.circuit.needs_whole_states:
         gates = [*scheme.work.circuit.gates, *rotation_gates(rotation, 0)]
         return distil(gates, scheme.source, scheme.cutoffs)
     return distil(rotation_gates(rotation, 0), scheme, ())

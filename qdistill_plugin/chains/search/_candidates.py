@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from math import inf
 
-from qdistill_plugin.chains._scheme import Cutoff, Distil, Scheme, Swap
+from qdistill_plugin.chains._scheme import Cutoff, DistilStep, Scheme, SwapStep
 from qdistill_plugin.chains.search._bases import distil, rotated, rotation_gates
 from qdistill_plugin.chains.search._estimates import BASES
 from qdistill_plugin.circuits._gates import Gate
@@ -98,13 +98,13 @@ class SchemeCandidate:
             return rotated(made, self.rotation)
         if isinstance(made, SwapCandidate):
             return rotated(
-                Swap(made.left.scheme, made.right.scheme, _cutoff(made.cutoff)), self.rotation
+                SwapStep(made.left.scheme, made.right.scheme, _cutoff(made.cutoff)), self.rotation
             )
         gates: list[Gate] = []
         cutoffs: list[Cutoff] = []
         made.write(0, gates, cutoffs)
         if (made.pairs, made.basis, self.rotation) == (2, DEJMPS, 0):
-            return Distil(named("dejmps"), made.source.scheme, tuple(cutoffs))
+            return DistilStep(named("dejmps"), made.source.scheme, tuple(cutoffs))
         return distil(
             [*gates, *rotation_gates(self.rotation, 0)], made.source.scheme, tuple(cutoffs)
         )

@@ -13,7 +13,7 @@ from math import inf
 
 import numpy as np
 
-from qdistill_plugin.chains._scheme import Distil, Placed, Scheme, balanced_swaps
+from qdistill_plugin.chains._scheme import DistilStep, Placed, Scheme, balanced_swaps
 from qdistill_plugin.chains.search._bases import distil
 from qdistill_plugin.chains.search._own_outcomes import is_scored_slowly
 from qdistill_plugin.chains.search._tuning import Tuner
@@ -121,7 +121,7 @@ def _source_and_pairs(step: Placed) -> tuple[Placed, int]:
     For example, two nested rounds of DEJMPS on a swap give that swap and 4.
     """
     pairs = 1
-    while isinstance(step.scheme, Distil) and step.scheme.protocol.n > 1:
+    while isinstance(step.scheme, DistilStep) and step.scheme.protocol.n > 1:
         pairs *= step.scheme.protocol.n
         step = step.parts[0]
     return step, pairs

@@ -17,15 +17,15 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from qdistill_plugin.chains._chain import Chain, parts_of
-from qdistill_plugin.chains._hardware import MAX_SEGMENTS, Hardware, links_of
+from qdistill_plugin.chains._hardware import MAX_SEGMENTS, ChainHardware, links_of
 from qdistill_plugin.chains._notation import written
-from qdistill_plugin.chains._scheme import Distil, Placed, Scheme, balanced_swaps
+from qdistill_plugin.chains._scheme import DistilStep, Placed, Scheme, balanced_swaps
 from qdistill_plugin.chains.search._fronts import FAMILIES
-from qdistill_plugin.chains.search._goal import Goal, is_near, meets
+from qdistill_plugin.chains.search._goal import ChainGoal, is_near, meets
 from qdistill_plugin.chains.search._own_outcomes import own_outcome_hints
 from qdistill_plugin.chains.search._refusal import is_below_floor, refusal
 from qdistill_plugin.chains.search._search import Search
-from qdistill_plugin.chains.search._segments import Screening, possible_counts
+from qdistill_plugin.chains.search._segments import SegmentCountSearch, possible_counts
 from qdistill_plugin.chains.search._tuning import ROUGH_POINTS, Tuner
 from qdistill_plugin.circuits._restarts import ranges_text
 from qdistill_plugin.common._errors import (
@@ -159,11 +159,11 @@ def goal_of(
     target_fidelity: float | None,
     register_size: int | Sequence[int] | None,
     own_outcomes: bool = False,
-) -> Goal:
+) -> ChainGoal:
     """The goal for these arguments of `chain`, after checking them."""
     links = links_of(noise, segments)
-    hardware = Hardware(links, swap_success, _node_sizes(register_size, len(links)))
-    return Goal(hardware, chain_target(target_fidelity), own_outcomes)
+    hardware = ChainHardware(links, swap_success, _node_sizes(register_size, len(links)))
+    return ChainGoal(hardware, chain_target(target_fidelity), own_outcomes)
 
 
 def chain_target(
@@ -216,7 +216,9 @@ class Designed(NamedTuple):
     neighbours: tuple[Chain, ...] = ()
 
 
-def designed(goal: Goal, only: str | None, effort: Effort, start: Scheme | None = None) -> Designed:
+def designed(
+    goal: ChainGoal, only: str | None, effort: Effort, start: Scheme | None = None
+) -> Designed:
     """The best chain found. On links from counts, it meets a target with 95% confidence.
 
     If `start` is given, that scheme competes with those that the search finds.
@@ -268,7 +270,7 @@ def requested(
 ) -> Designed:
     """The answer to the arguments of `chain`, with the baselines that the command also reports."""
 
-    def goal_for(count: int | None) -> Goal:
+    def goal_for(count: int | None) -> ChainGoal:
         links = noise
         if fibre is not None and count is not None:
             segment = fibre.split(count)
@@ -294,36 +296,35 @@ def requested(
 def _with_open_segments(
     fibre: Fibre,
     counts: list[int],
-    goal_for: Callable[[int], Goal],
+    goal_for: Callable[[int], ChainGoal],
     only: str | None,
     effort: Effort,
 ) -> Designed:
     """The full search, on the number of segments for which a short search does best."""
 
-    def search(goal: Goal) -> Chain:
+    def search(goal: ChainGoal) -> Chain:
         links = goal.hardware.links
         if goal.target is None or not count_sources(links):
             return _short_search(goal, only, effort)
         assumed = goal.on_links(cautious(links[:1], _CAUTION) * len(links))
         return chain_of(parts_of(_short_search(assumed, only, effort)).scheme, goal, [BEST_FOUND])
 
-    screening = Screening(fibre, counts, goal_for, search, effort)
+    count_search = SegmentCountSearch(fibre, counts, goal_for, search, effort)
     try:
-        screening.run()
+        count_search.run()
     except KeyboardInterrupt:
-        if not screening.chains:
+        if not count_search.chains:
             raise
         effort.interrupted = True
-    goal = goal_for(count := screening.ranked[0])
-    short = screening.chains[count]
+    goal = goal_for(count := count_search.ranked[0])
+    short = count_search.chains[count]
     found = Designed(short, {}, None)
     if not effort.stop.requested:  # past the time limit, this still checks a target on counts
         found = designed(goal, only, effort, start=parts_of(short).scheme)
     elif not goal.is_met_by(short):
         found = Designed(short, {}, refusal(short, goal, False, True, None))
-    tried = (
-        f"Of {ranges_text(sorted(screening.chains))} segments, {count} did best in short searches."
-    )
+    tried_counts = ranges_text(sorted(count_search.chains))
+    tried = f"Of {tried_counts} segments, {count} did best in short searches."
     if count == MAX_SEGMENTS:
         tried += " That is the most that this search takes, and more may do better."
     notes = [*found.chain.notes, tried]
@@ -332,11 +333,11 @@ def _with_open_segments(
     return found._replace(
         chain=chain_of(parts_of(found.chain).scheme, goal, list(dict.fromkeys(notes))),
         refusal=found.refusal and f"{tried} {found.refusal}",
-        neighbours=screening.neighbours,
+        neighbours=count_search.neighbours,
     )
 
 
-def _on_own_links(found: Designed, goal: Goal, notes: list[str]) -> Designed:
+def _on_own_links(found: Designed, goal: ChainGoal, notes: list[str]) -> Designed:
     """The answer of a search that assumed worse links, moved back onto the goal's own links."""
 
     def moved(chain: Chain, notes: list[str]) -> Chain:
@@ -347,7 +348,11 @@ def _on_own_links(found: Designed, goal: Goal, notes: list[str]) -> Designed:
 
 
 def _designed_exactly(
-    goal: Goal, only: str | None, effort: Effort, explains: bool = True, start: Scheme | None = None
+    goal: ChainGoal,
+    only: str | None,
+    effort: Effort,
+    explains: bool = True,
+    start: Scheme | None = None,
 ) -> Designed:
     """The best chain found, with the links taken as exact.
 
@@ -382,7 +387,9 @@ def _designed_exactly(
         notes += hints
         chains = {family: chain_of(scheme, goal, notes) for family, scheme in schemes.items()}
         best = max([chains.pop(only), *chains.values()], key=goal.merit_of)
-        if not any(isinstance(step, Distil) for step, _ in Placed(parts_of(best).scheme).steps()):
+        if not any(
+            isinstance(step, DistilStep) for step, _ in Placed(parts_of(best).scheme).steps()
+        ):
             # Swaps alone belong to every baseline, and must not seem to beat them by more tuning.
             chains = dict.fromkeys(chains, best)
         is_met = goal.is_met_by(best)
@@ -392,7 +399,7 @@ def _designed_exactly(
     return Designed(best, {NAMES[family]: each for family, each in chains.items()}, reason)
 
 
-def _short_search(goal: Goal, only: str | None, effort: Effort) -> Chain:
+def _short_search(goal: ChainGoal, only: str | None, effort: Effort) -> Chain:
     """The best scheme of a search that takes about a second, on one core and without baselines."""
     evaluations = min(_SHORT_SEARCH, effort.evaluations or _SHORT_SEARCH)
     short = Effort(seed=effort.seed, evaluations=evaluations, workers=1)
@@ -407,7 +414,7 @@ def _short_search(goal: Goal, only: str | None, effort: Effort) -> Chain:
 
 
 def _designed_without_rates(
-    goal: Goal, only: str | None, effort: Effort, explains: bool
+    goal: ChainGoal, only: str | None, effort: Effort, explains: bool
 ) -> Designed:
     """The answer for links without pair rates: swaps alone, unless those miss a target.
 
@@ -442,14 +449,14 @@ def _designed_without_rates(
     return Designed(best, baselines, refusal(best, goal, False, effort.interrupted, again))
 
 
-def chain_of(scheme: Scheme, goal: Goal, notes: Sequence[str] = ()) -> Chain:
+def chain_of(scheme: Scheme, goal: ChainGoal, notes: Sequence[str] = ()) -> Chain:
     """A scheme on the goal's hardware."""
     links, success = goal.hardware.links, goal.hardware.swap_success
     return Chain(written(Placed(scheme)), links, swap_success=success, notes=notes)
 
 
 def _report(
-    effort: Effort, goal: Goal, name: str, low: float, high: float, done: float, merit: float
+    effort: Effort, goal: ChainGoal, name: str, low: float, high: float, done: float, merit: float
 ) -> None:
     effort.stop.raise_if_set()
     unit = "secret bits" if goal.target is None else "pairs"

@@ -18,8 +18,8 @@ from typing import Any
 
 import numpy as np
 
-from qdistill_plugin.chains._hardware import Hardware, Span
-from qdistill_plugin.chains._lattice import Timed
+from qdistill_plugin.chains._hardware import ChainHardware, ChainSpan
+from qdistill_plugin.chains._lattice import TimeFunction
 from qdistill_plugin.chains._scheme import Scheme, qubits_of
 from qdistill_plugin.chains.search._bases import PERMUTATIONS, ROTATIONS
 from qdistill_plugin.circuits._controlled import conjugated
@@ -70,21 +70,21 @@ Both are indexed by [basis, Pauli on the kept pair, Pauli on the helper].
 _GATES_IN_ROTATION = np.array([len(word) for word in ROTATIONS])
 
 
-def raw_row(hardware: Hardware, segment: int) -> Floats:
+def raw_row(hardware: ChainHardware, segment: int) -> Floats:
     """The row of a raw pair on one segment."""
     link = hardware.links[segment]
     mean = 1 / (link.pair_rate or 1)
     return np.array([mean, mean**2, *SIGNS @ link.pairs[0], 1, 1])
 
 
-def exact_row(timed: Timed, scheme: Scheme) -> Floats:
+def exact_row(timed: TimeFunction, scheme: Scheme) -> Floats:
     """The row of a scheme that has been evaluated on the lattice."""
     spread = timed.chances @ (timed.step * np.arange(len(timed.table)) - timed.mean) ** 2
     qubits = qubits_of(scheme)
     return np.array([timed.mean, spread, *timed.table.sum(axis=0), qubits[0], qubits[-1]])
 
 
-def best_rotations(rows: Floats, hardware: Hardware, span: Span) -> tuple[Floats, Any]:
+def best_rotations(rows: Floats, hardware: ChainHardware, span: ChainSpan) -> tuple[Floats, Any]:
     """The rows in the basis in which they should wait, and the rotation that takes each there.
 
     Entropy is concave, so errors do least harm when they pile up on one Pauli. The commonest error
@@ -104,7 +104,11 @@ def best_rotations(rows: Floats, hardware: Hardware, span: Span) -> tuple[Floats
 
 
 def swapped(
-    left: Floats, right: Floats, hardware: Hardware, spans: tuple[Span, Span], grid: Floats
+    left: Floats,
+    right: Floats,
+    hardware: ChainHardware,
+    spans: tuple[ChainSpan, ChainSpan],
+    grid: Floats,
 ) -> tuple[Floats, Floats]:
     """Estimates the swap of ``left[i]`` with ``right[i]``, for each i and for several cut-offs.
 
@@ -148,7 +152,7 @@ def swapped(
 
 
 def distilled(
-    groups: list[Floats], hardware: Hardware, span: Span, grid: Floats, bases: list[int]
+    groups: list[Floats], hardware: ChainHardware, span: ChainSpan, grid: Floats, bases: list[int]
 ) -> tuple[Floats, Floats]:
     """Estimates rounds of single or double selection, for several cut-offs and `bases`.
 

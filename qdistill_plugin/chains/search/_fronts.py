@@ -23,8 +23,8 @@ from typing import Any
 
 import numpy as np
 
-from qdistill_plugin.chains._hardware import Span
-from qdistill_plugin.chains._scheme import Scheme, Segment
+from qdistill_plugin.chains._hardware import ChainSpan
+from qdistill_plugin.chains._scheme import Scheme, SegmentStep
 from qdistill_plugin.chains.search import _estimates as estimates
 from qdistill_plugin.chains.search._candidates import (
     DEJMPS,
@@ -33,7 +33,7 @@ from qdistill_plugin.chains.search._candidates import (
     SwapCandidate,
 )
 from qdistill_plugin.chains.search._estimates import BASES, MEAN, QUBITS, ROW_LENGTH, STATE
-from qdistill_plugin.chains.search._goal import Goal, is_near
+from qdistill_plugin.chains.search._goal import ChainGoal, is_near
 from qdistill_plugin.chains.search._own_outcomes import is_scored_slowly
 from qdistill_plugin.chains.search._pareto import ParetoFilter
 from qdistill_plugin.chains.search._splits import splits_of
@@ -43,7 +43,7 @@ from qdistill_plugin.evaluation._figures import Floats
 FAMILIES = ("swaps", "dejmps")
 """The baselines that a search may keep to: swaps alone, and swaps with nested DEJMPS."""
 Fronts = dict[tuple[int, ...], list[SchemeCandidate]]
-"""The front of each span, under the `Hardware.kinds` of its segments."""
+"""The front of each span, under the `ChainHardware.kinds` of its segments."""
 Seeds = dict[tuple[int, ...], list[tuple[Floats, Scheme]]]
 """Finished schemes with their exact rows, under the same keys."""
 _Made = SwapCandidate | SelectionCandidate | Scheme
@@ -82,10 +82,10 @@ class FrontSettings:
         seeds: Finished schemes that compete in the fronts of their spans.
     """
 
-    goal: Goal
+    goal: ChainGoal
     only: str | None
     bins: int
-    slowest: Callable[[Span, float], float]
+    slowest: Callable[[ChainSpan, float], float]
     offset: float
     seeds: Seeds
 
@@ -122,7 +122,7 @@ class _FrontBuilder:
     """
 
     def __init__(
-        self, settings: FrontSettings, span: Span, nodes: list[int], fronts: Fronts
+        self, settings: FrontSettings, span: ChainSpan, nodes: list[int], fronts: Fronts
     ) -> None:
         self._settings, self._hardware, self.span = settings, settings.goal.hardware, span
         self._fronts = fronts
@@ -130,7 +130,9 @@ class _FrontBuilder:
         self.finalists: list[tuple[float, SchemeCandidate]] = []
         batches = [batch for node in nodes for batch in self._swaps(node)]
         if not nodes:
-            batches = [(estimates.raw_row(self._hardware, span.start)[None], lambda _: Segment())]
+            batches = [
+                (estimates.raw_row(self._hardware, span.start)[None], lambda _: SegmentStep())
+            ]
         if seeds := settings.seeds.get(self._hardware.kinds[slice(*span)]):
             batches.append((np.array([row for row, _ in seeds]), lambda index: seeds[index][1]))
         if not batches:
@@ -152,7 +154,7 @@ class _FrontBuilder:
         """For each row of qubits needed at the span's two ends, whether the nodes have them."""
         return (qubits <= [self._hardware.node_sizes[node] for node in self.span]).all(axis=1)
 
-    def _grid(self, points: int, *spans: Span) -> Floats:
+    def _grid(self, points: int, *spans: ChainSpan) -> Floats:
         """Evenly spaced numbers from 0 to 1, for the cut-offs. Without decay there are none."""
         if not any(self._hardware.decay(span).any() for span in spans):
             return np.zeros(0)
@@ -160,7 +162,7 @@ class _FrontBuilder:
 
     def _swaps(self, node: int) -> Iterator[_Batch]:
         """The swaps at one node: each half with those on the other side that take about as long."""
-        spans = Span(self.span.start, node), Span(node, self.span.stop)
+        spans = ChainSpan(self.span.start, node), ChainSpan(node, self.span.stop)
         halves = [self._fronts[self._hardware.kinds[slice(*span)]] for span in spans]
         if not all(halves):
             return

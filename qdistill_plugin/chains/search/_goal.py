@@ -15,8 +15,8 @@ from operator import le
 import numpy as np
 
 from qdistill_plugin.chains._chain import Chain
-from qdistill_plugin.chains._figures import Figures, key_rates
-from qdistill_plugin.chains._hardware import Hardware
+from qdistill_plugin.chains._figures import SchemeFigures, key_rates
+from qdistill_plugin.chains._hardware import ChainHardware
 from qdistill_plugin.chains._scheme import Scheme, qubits_of
 from qdistill_plugin.evaluation._figures import Floats
 from qdistill_plugin.noise._channels import SIGNS
@@ -42,13 +42,13 @@ verge of a key.
 
 
 @dataclass(frozen=True)
-class Goal:
+class ChainGoal:
     """The most secret bits a second or, with a `target` fidelity, the most pairs a second.
 
     With `own_outcomes`, the search may also use EPL.
     """
 
-    hardware: Hardware
+    hardware: ChainHardware
     target: float | None
     own_outcomes: bool = False
 
@@ -57,11 +57,13 @@ class Goal:
         """The most qubits that the largest node may hold."""
         return max(self.hardware.node_sizes)
 
-    def without_qubit_limits(self) -> Goal:
+    def without_qubit_limits(self) -> ChainGoal:
         """The same goal on nodes of any size."""
-        return replace(self, hardware=Hardware(self.hardware.links, self.hardware.swap_success))
+        return replace(
+            self, hardware=ChainHardware(self.hardware.links, self.hardware.swap_success)
+        )
 
-    def on_links(self, links: Sequence[Noise]) -> Goal:
+    def on_links(self, links: Sequence[Noise]) -> ChainGoal:
         """The same goal with other links between its nodes."""
         return replace(self, hardware=self.hardware.with_links(links))
 
@@ -91,7 +93,7 @@ class Goal:
         if_missed = MISSED + margin - _PRICE_OF_TIME * np.log(seconds * slowest_rate)
         return np.where(is_met, np.log(rates.clip(min=1e-300)), if_missed)
 
-    def merit(self, figures: Figures) -> float:
+    def merit(self, figures: SchemeFigures) -> float:
         """The merit of one scheme's figures, or -inf if it never finishes."""
         if figures.seconds == inf:
             return -inf
@@ -106,7 +108,7 @@ class Goal:
     def merit_of(self, chain: Chain) -> float:
         """The merit of the figures that a chain reports."""
         seconds = 1 / chain.pairs_per_second if chain.pairs_per_second else inf
-        return self.merit(Figures(np.array(chain.output_state), seconds, 0.0))
+        return self.merit(SchemeFigures(np.array(chain.output_state), seconds, 0.0))
 
 
 def is_near(merit: float) -> bool:

@@ -9,8 +9,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from qdistill_plugin.chains._hardware import Hardware, Span
-from qdistill_plugin.chains._scheme import Distil, Placed, Segment
+from qdistill_plugin.chains._hardware import ChainHardware, ChainSpan
+from qdistill_plugin.chains._scheme import DistilStep, Placed, SegmentStep
 from qdistill_plugin.noise._noise import Noise, changed_noise
 from qdistill_plugin.noise._operations import is_damped
 from qdistill_plugin.noise._raw_pairs import is_polarised
@@ -22,22 +22,22 @@ _CLEARLY_LOWER = 0.7
 """EPL is worth a hint if its infidelity is below this share of DEJMPS's. It is a rule of thumb."""
 
 
-def is_scored_slowly(hardware: Hardware, span: Span) -> bool:
+def is_scored_slowly(hardware: ChainHardware, span: ChainSpan) -> bool:
     """Whether damping makes protocols on this span need whole states, so that only 2→1 is tried."""
     return span.stop - span.start == 1 and is_damped(hardware.links[span.start])
 
 
-def epl_parts(hardware: Hardware) -> Iterator[Placed]:
+def epl_parts(hardware: ChainHardware) -> Iterator[Placed]:
     """EPL, with several cut-offs, on one of each kind of segment whose pairs are polarised."""
     for segment in sorted(set(hardware.kinds)):
         link = hardware.links[segment]
         if not is_polarised(link):
             continue
         cutoffs: list[float | None] = [None]
-        if hardware.decay(Span(segment, segment + 1)).any():
+        if hardware.decay(ChainSpan(segment, segment + 1)).any():
             cutoffs += [share / (link.pair_rate or 1) for share in _CUTOFFS]
         for cutoff in cutoffs:
-            yield Placed(Distil(named("epl"), Segment(), (cutoff,)), segment)
+            yield Placed(DistilStep(named("epl"), SegmentStep(), (cutoff,)), segment)
 
 
 def own_outcome_hints(links: Sequence[Noise], own_outcomes: bool) -> list[str]:

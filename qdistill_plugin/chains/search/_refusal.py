@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 
 from qdistill_plugin.chains._chain import Chain
-from qdistill_plugin.chains.search._goal import Goal
+from qdistill_plugin.chains.search._goal import ChainGoal
 from qdistill_plugin.common._interrupts import INTERRUPTED
 from qdistill_plugin.evaluation._floor import infidelity_floor
 from qdistill_plugin.noise._channels import swap_gate_channel
@@ -19,10 +19,10 @@ _CAUSES = {
     "gates": "gate errors",
     "readout": "measurement errors",
 }
-ShortSearch = Callable[[Goal], Chain]
+ShortSearch = Callable[[ChainGoal], Chain]
 
 
-def chain_floor(goal: Goal) -> float:
+def chain_floor(goal: ChainGoal) -> float:
     """The gate-error floor: an infidelity that no scheme beats, whatever its time and qubits.
 
     A pair over several segments comes from a swap, whose gate depolarizes it. So it is at best as
@@ -37,13 +37,17 @@ def chain_floor(goal: Goal) -> float:
     return infidelity_floor(Noise(1 - 3 * least / 4, gate_error=errors))
 
 
-def is_below_floor(goal: Goal) -> bool:
+def is_below_floor(goal: ChainGoal) -> bool:
     """Whether gate errors alone rule the target out."""
     return goal.target is not None and 1 - goal.target < chain_floor(goal) * (1 - 1e-9)
 
 
 def refusal(
-    nearest: Chain, goal: Goal, needs_qubits: bool, interrupted: bool, search: ShortSearch | None
+    nearest: Chain,
+    goal: ChainGoal,
+    needs_qubits: bool,
+    interrupted: bool,
+    search: ShortSearch | None,
 ) -> str:
     """The message for a goal that was missed: the nearest scheme's figures, and the likely cause.
 
@@ -80,14 +84,14 @@ def refusal(
     return " ".join(parts)
 
 
-def _cause(nearest: Chain, goal: Goal, search: ShortSearch) -> str:
+def _cause(nearest: Chain, goal: ChainGoal, search: ShortSearch) -> str:
     """A sentence on what limits the chain, from short searches without each source of error.
 
     Evaluating the nearest scheme without each source would mislead. That scheme distils little
     where memories are short, and so the raw pairs' errors would seem to be at fault.
     """
 
-    def without(sources: Iterable[str]) -> Goal:
+    def without(sources: Iterable[str]) -> ChainGoal:
         off = {name: unset for each in sources for name, unset in switched_off(each).items()}
         return goal.on_links([changed_noise(link, **off) for link in goal.hardware.links])
 

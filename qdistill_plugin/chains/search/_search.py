@@ -19,12 +19,12 @@ from math import inf, log, sqrt
 
 import numpy as np
 
-from qdistill_plugin.chains._hardware import Span
+from qdistill_plugin.chains._hardware import ChainSpan
 from qdistill_plugin.chains._scheme import Placed, Scheme, balanced_swaps
 from qdistill_plugin.chains.search._circuits import designed_parts
 from qdistill_plugin.chains.search._estimates import MEAN, exact_row
 from qdistill_plugin.chains.search._fronts import Fronts, FrontSettings, Seeds, build_fronts
-from qdistill_plugin.chains.search._goal import Goal, is_near, meets
+from qdistill_plugin.chains.search._goal import ChainGoal, is_near, meets
 from qdistill_plugin.chains.search._own_outcomes import epl_parts
 from qdistill_plugin.chains.search._splits import splits_of
 from qdistill_plugin.chains.search._tuning import Moves, Tuner, with_scaled_cutoffs, without_cutoffs
@@ -86,7 +86,7 @@ class Search:
             qubits than the nodes have.
     """
 
-    def __init__(self, goal: Goal, only: str | None, effort: Effort) -> None:
+    def __init__(self, goal: ChainGoal, only: str | None, effort: Effort) -> None:
         self._goal, self._only, self._effort = goal, only, effort
         self._budget = effort.evaluations or DEFAULT_EVALUATIONS
         self._rng = np.random.default_rng(effort.seed)
@@ -108,7 +108,7 @@ class Search:
 
     @property
     def merit(self) -> float:
-        """The merit of the best scheme so far; see `Goal.merits`."""
+        """The merit of the best scheme so far; see `ChainGoal.merits`."""
         return max(merit for merit, _ in self._found.values())
 
     def _ranked(self) -> list[Scheme]:
@@ -130,7 +130,7 @@ class Search:
             self._tune(stage(0.7, 1))
 
     @property
-    def _programme_goal(self) -> Goal:
+    def _programme_goal(self) -> ChainGoal:
         """The goal that the dynamic programme works for.
 
         Fronts that tell numbers of qubits apart are much larger. So the limits of the nodes are
@@ -179,7 +179,7 @@ class Search:
             self._counts_qubits = True
             self._run_programme(workers, lambda _: report(1), fineness, slowdown, parts)
 
-    def _time_limits(self, slowdown: float) -> Callable[[Span, float], float]:
+    def _time_limits(self, slowdown: float) -> Callable[[ChainSpan, float], float]:
         """A function that gives the longest time worth keeping in a span's front.
 
         That is `slowdown` times the time of the slowest step of the best scheme, among its steps of
@@ -190,7 +190,7 @@ class Search:
             steps = self._tuner.distinct_steps(self._ranked()[0])
         times = [(step.scheme.length, self._tuner.figures(*step).seconds) for step in steps]
 
-        def slowest(span: Span, fastest: float) -> float:
+        def slowest(span: ChainSpan, fastest: float) -> float:
             near = [seconds for length, seconds in times if length <= 2 * (span.stop - span.start)]
             return slowdown * max(2 * fastest, *near) if near else fastest * _WIDEST_RANGE
 

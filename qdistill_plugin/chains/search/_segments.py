@@ -11,11 +11,11 @@ from collections.abc import Callable
 from math import inf, log
 
 from qdistill_plugin.chains._chain import Chain, parts_of
-from qdistill_plugin.chains._evaluator import Evaluator
+from qdistill_plugin.chains._evaluator import SchemeEvaluator
 from qdistill_plugin.chains._figures import figures_of
 from qdistill_plugin.chains._hardware import MAX_SEGMENTS, SECONDS
 from qdistill_plugin.chains._scheme import Placed
-from qdistill_plugin.chains.search._goal import Goal, meets
+from qdistill_plugin.chains.search._goal import ChainGoal, meets
 from qdistill_plugin.chains.search._search import FINAL_POINTS
 from qdistill_plugin.noise._fibre import Fibre
 from qdistill_plugin.search._budget import Effort
@@ -42,7 +42,7 @@ def possible_counts(fibre: Fibre, *, has_swaps: bool) -> list[int]:
     return [count for count in counts if fibre.split(count).pair_rate >= 1 / SECONDS[1]] or [most]
 
 
-class Screening:
+class SegmentCountSearch:
     """Short searches for several numbers of segments.
 
     Attributes:
@@ -53,8 +53,8 @@ class Screening:
         self,
         fibre: Fibre,
         counts: list[int],
-        goal_for: Callable[[int], Goal],
-        search: Callable[[Goal], Chain],
+        goal_for: Callable[[int], ChainGoal],
+        search: Callable[[ChainGoal], Chain],
         effort: Effort,
     ) -> None:
         self._counts, self._goal_for, self._search, self._effort = counts, goal_for, search, effort
@@ -118,7 +118,7 @@ class Screening:
         chain = self._search(goal)
         # Settled figures can take seconds on a hopeless count, so only a new best gets them.
         merit = goal.merit(
-            figures_of(Evaluator(goal.hardware, FINAL_POINTS), Placed(parts_of(chain).scheme))
+            figures_of(SchemeEvaluator(goal.hardware, FINAL_POINTS), Placed(parts_of(chain).scheme))
         )
         if meets(merit) and merit > max(self._merits.values(), default=-inf):
             merit = goal.merit_of(chain)

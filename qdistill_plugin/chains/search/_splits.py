@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from qdistill_plugin.chains._hardware import Hardware, Span
+from qdistill_plugin.chains._hardware import ChainHardware, ChainSpan
 from qdistill_plugin.noise._operations import has_unequal_parties
 
 _SHORT_CHAIN = 12
@@ -21,7 +21,7 @@ _VERY_SHORT_SPAN = 4
 """The same limit for any other chain."""
 
 
-def splits_of(hardware: Hardware, has_qubit_limits: bool) -> dict[Span, list[int]]:
+def splits_of(hardware: ChainHardware, has_qubit_limits: bool) -> dict[ChainSpan, list[int]]:
     """The spans to build, shortest first, each with the nodes at which it may be split.
 
     Spans whose segments are of the same kinds are listed once, at their first place. Besides the
@@ -30,10 +30,10 @@ def splits_of(hardware: Hardware, has_qubit_limits: bool) -> dict[Span, list[int
     """
     waits = np.cumsum([0, *(1 / (link.pair_rate or 1) for link in hardware.links)])
     kinds, is_uniform = hardware.kinds, len(set(hardware.kinds)) == 1
-    has_equal_ends = all(left == right for left, right in hardware.lifetimes(Span(0, 1)))
+    has_equal_ends = all(left == right for left, right in hardware.lifetimes(ChainSpan(0, 1)))
     has_equal_ends &= not has_unequal_parties(hardware.links[0])
     is_mirrored = is_uniform and has_equal_ends and not has_qubit_limits
-    found: dict[Span, list[int]] = {}
+    found: dict[ChainSpan, list[int]] = {}
 
     @cache
     def first_like(pattern: tuple[int, ...]) -> int:
@@ -41,7 +41,7 @@ def splits_of(hardware: Hardware, has_qubit_limits: bool) -> dict[Span, list[int
 
     def visit(start: int, length: int) -> None:
         start = first_like(kinds[start : start + length])
-        if (span := Span(start, start + length)) in found:
+        if (span := ChainSpan(start, start + length)) in found:
             return
         sizes = _left_lengths(length, is_uniform or len(kinds) <= _SHORT_CHAIN)
         middle_in_time = int(np.abs(waits - waits[[*span]].mean()).argmin())

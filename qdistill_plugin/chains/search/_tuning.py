@@ -20,11 +20,11 @@ from math import exp, inf, log
 
 import numpy as np
 
-from qdistill_plugin.chains._evaluator import Evaluator, StepKey, key_of
-from qdistill_plugin.chains._figures import Figures, figures_of, settled
-from qdistill_plugin.chains._scheme import Cutoff, Distil, Placed, Scheme, Swap
+from qdistill_plugin.chains._evaluator import SchemeEvaluator, StepKey, key_of
+from qdistill_plugin.chains._figures import SchemeFigures, figures_of, settled
+from qdistill_plugin.chains._scheme import Cutoff, DistilStep, Placed, Scheme, SwapStep
 from qdistill_plugin.chains.search._bases import ROTATIONS, distil, rotated, rotation_gates
-from qdistill_plugin.chains.search._goal import Goal, is_near, meets
+from qdistill_plugin.chains.search._goal import ChainGoal, is_near, meets
 from qdistill_plugin.circuits._orientation import other_orientations, reoriented
 
 Moves = Callable[[Placed], Iterator[Scheme]]
@@ -82,9 +82,9 @@ def rebuilt(placed: Placed, change: Callable[[Placed, Scheme], Scheme]) -> Schem
     """
     scheme, parts = placed.scheme, [rebuilt(part, change) for part in placed.parts]
     if any(new is not old.scheme for new, old in zip(parts, placed.parts, strict=True)):
-        if isinstance(scheme, Swap):
-            scheme = Swap(parts[0], parts[1], scheme.cutoff)
-        elif isinstance(scheme, Distil):
+        if isinstance(scheme, SwapStep):
+            scheme = SwapStep(parts[0], parts[1], scheme.cutoff)
+        elif isinstance(scheme, DistilStep):
             scheme = replace(scheme, source=parts[0])
     return change(placed, scheme)
 
@@ -96,12 +96,12 @@ def with_cutoffs(scheme: Scheme, cutoffs: tuple[Cutoff, ...]) -> Scheme:
     Gates that do not join two groups get none.
     """
     cutoffs = tuple(cutoff and float(f"{cutoff:.4g}") for cutoff in cutoffs)
-    if isinstance(scheme, Distil):
+    if isinstance(scheme, DistilStep):
         joins = scheme.work.joins
         return replace(
             scheme, cutoffs=tuple(c if i in joins else None for i, c in enumerate(cutoffs))
         )
-    return replace(scheme, cutoff=cutoffs[0]) if isinstance(scheme, Swap) else scheme
+    return replace(scheme, cutoff=cutoffs[0]) if isinstance(scheme, SwapStep) else scheme
 
 
 def with_scaled_cutoffs(scheme: Scheme, factor: float) -> Scheme:
@@ -123,17 +123,17 @@ class Tuner:
         spent: The number of evaluations so far, which budgets are counted in.
     """
 
-    def __init__(self, goal: Goal, points: int, rng: np.random.Generator) -> None:
+    def __init__(self, goal: ChainGoal, points: int, rng: np.random.Generator) -> None:
         self.goal, self.spent, self._rng = goal, 0, rng
-        self.evaluator = Evaluator(goal.hardware, points)
+        self.evaluator = SchemeEvaluator(goal.hardware, points)
 
-    def figures(self, scheme: Scheme, start: int = 0) -> Figures:
+    def figures(self, scheme: Scheme, start: int = 0) -> SchemeFigures:
         """The figures of a scheme from the node `start` on. It counts as one evaluation."""
         self.spent += 1
         return figures_of(self.evaluator, Placed(scheme, start))
 
     def merit(self, scheme: Scheme) -> float:
-        """The merit of a scheme for the whole chain; see `Goal.merits`."""
+        """The merit of a scheme for the whole chain; see `ChainGoal.merits`."""
         return self.goal.merit(self.figures(scheme))
 
     def distinct_steps(self, scheme: Scheme) -> list[Placed]:
@@ -274,7 +274,7 @@ class Tuner:
             old, cutoffs = step.scheme, step.scheme.cutoffs
             if (twin := twins.get(key_without_cutoffs(step), old)) != old:
                 yield twin
-            if isinstance(old, Distil) and old.protocol.n == 1:
+            if isinstance(old, DistilStep) and old.protocol.n == 1:
                 yield old.source
             for i, cutoff in enumerate(cutoffs):
                 if cutoff:
@@ -374,7 +374,7 @@ class Tuner:
         """
         scheme, exchanges = step.scheme, [i for i, word in enumerate(ROTATIONS) if len(word) == 1]
         yield from (rotated(scheme, rotation) for rotation in exchanges)
-        if not isinstance(scheme, Distil) or scheme.work.circuit.needs_whole_states:
+        if not isinstance(scheme, DistilStep) or scheme.work.circuit.needs_whole_states:
             return
         gates = scheme.work.circuit.gates
         ways = other_orientations(self.goal.hardware.operations(step.span).gate_channel)

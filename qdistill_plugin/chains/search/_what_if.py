@@ -17,7 +17,7 @@ from qdistill_plugin.applications._sweep import SWEEPS, swept_link
 from qdistill_plugin.chains._chain import Chain, parts_of
 from qdistill_plugin.chains._lattice import TooFineError
 from qdistill_plugin.chains.search._design import LEAST_INFIDELITY, chain_of, goal_of
-from qdistill_plugin.chains.search._goal import Goal
+from qdistill_plugin.chains.search._goal import ChainGoal
 from qdistill_plugin.chains.search._tuning import ROUGH_POINTS, Tuner
 from qdistill_plugin.common._errors import InputError, check_choice
 from qdistill_plugin.noise._fibre import FIBRE_PARAMETERS, changed_link
@@ -88,7 +88,7 @@ def improvements(chain: Chain, *, target_fidelity: float | None = None) -> dict[
         found[CUTOFFS] = same
     # Each chain is ranked on its own hardware, because the final readout enters the key.
     merits = {
-        name: Goal(parts_of(each).hardware, goal.target).merit_of(each)
+        name: ChainGoal(parts_of(each).hardware, goal.target).merit_of(each)
         for name, each in found.items()
     }
     return {name: found[name] for name in sorted(found, key=lambda name: -merits[name])}
@@ -141,7 +141,7 @@ def retuned(
 
 def _goal_for(
     chain: Chain, links: Sequence[Noise], swap_success: float, target: float | None
-) -> Goal:
+) -> ChainGoal:
     if not isinstance(chain, Chain):
         raise InputError(f"{chain!r:.60} is not a Chain: use chain() or load_chain() first.")
     return goal_of(list(links), None, swap_success, target, None)

@@ -31,7 +31,7 @@ from qdistill_plugin.chains.bursts._model import (
     Levels,
 )
 from qdistill_plugin.chains.bursts.search._circuits import IDENTITY, rotated
-from qdistill_plugin.chains.bursts.search._goal import Goal, Schedule, best_of
+from qdistill_plugin.chains.bursts.search._goal import BurstSchedule, Goal, best_of
 from qdistill_plugin.chains.search._bases import PERMUTATIONS, ROTATIONS
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._schedule import Operation
@@ -125,7 +125,7 @@ class LevelBeamSearch:
         self._hardware, self._goal, self._table, self._width = hardware, goal, table, width
         self._least_pairs = max(least_pairs, LEAST_PAIRS)
 
-    def best(self) -> Schedule:
+    def best(self) -> BurstSchedule:
         """The best schedule found, by its exact merit. At worst that is swaps alone."""
         hardware = self._hardware
         plain = _PartialSchedule(hardware.heralded, ())

@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple
 from qdistill_plugin.chains.bursts._bursts import Bursts, hardware_of
 from qdistill_plugin.chains.bursts._model import LEAST_PAIRS, MAX_TOP, BurstHardware
 from qdistill_plugin.chains.bursts.search._goal import Goal, bursts_of
-from qdistill_plugin.chains.bursts.search._search import Search
+from qdistill_plugin.chains.bursts.search._search import BurstSearch
 from qdistill_plugin.chains.bursts.search._what_if import cause_of_refusal
 from qdistill_plugin.chains.search._design import chain_target
 from qdistill_plugin.common._errors import (
@@ -193,7 +193,7 @@ def _designed_exactly(
 
     The baselines are searched first, so that the answer is no worse than they are.
     """
-    search, baselines = Search(hardwares, goal, effort), {}
+    search, baselines = BurstSearch(hardwares, goal, effort), {}
     with effort.stopping_on_ctrl_c():
         if only != "swaps":
             baselines["swaps"] = search.best

@@ -74,16 +74,16 @@ class Goal(NamedTuple):
         infidelity = max(1 - near.eigenvalues.mean(), 1e-12)
         return pairs + _PAIRS_FOR_FIDELITY * output.eigenvalues.mean() / infidelity
 
-    def scored(self, hardware: BurstHardware, levels: Levels) -> Schedule:
+    def scored(self, hardware: BurstHardware, levels: Levels) -> BurstSchedule:
         """A schedule with its exact merit."""
         output = hardware.steps(levels)[-1].after
         merit = float(self.merits(hardware, output.eigenvalues[None], np.array([output.pairs]))[0])
         sizes = [len(each.gates) for circuits in levels for each in circuits if each.gates]
         price = _GATE_PRICE * sum(sizes) + _STEP_PRICE * len(sizes)
-        return Schedule(merit * (1 - price if merit > 0 else 1 + price), hardware, levels)
+        return BurstSchedule(merit * (1 - price if merit > 0 else 1 + price), hardware, levels)
 
 
-class Schedule(NamedTuple):
+class BurstSchedule(NamedTuple):
     """The circuits of each level on some hardware. Its merit is above 0 if it meets the goal."""
 
     merit: float
@@ -91,12 +91,12 @@ class Schedule(NamedTuple):
     levels: Levels
 
 
-def best_of(*schedules: Schedule) -> Schedule:
+def best_of(*schedules: BurstSchedule) -> BurstSchedule:
     """The schedule with the highest merit. A tie goes to the first."""
     return max(schedules, key=lambda schedule: schedule.merit)
 
 
-def bursts_of(schedule: Schedule, notes: Sequence[str] = ()) -> Bursts:
+def bursts_of(schedule: BurstSchedule, notes: Sequence[str] = ()) -> Bursts:
     """A schedule as the public class `Bursts`, without any circuits that have no gates."""
     _, hardware, levels = schedule
     protocols = [[protocol_of(each) for each in circuits if each.gates] for circuits in levels]

@@ -27,7 +27,7 @@ from qdistill_plugin.chains.bursts.search._circuits import (
     orientations,
     rotated,
 )
-from qdistill_plugin.chains.bursts.search._goal import Goal, Schedule, best_of
+from qdistill_plugin.chains.bursts.search._goal import BurstSchedule, Goal, best_of
 from qdistill_plugin.chains.search._bases import ROTATIONS, rotation_gates
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._gates import Gate
@@ -76,7 +76,7 @@ _TYPICAL_INFIDELITY = 0.02
 _TYPICAL_BIAS = 0.7
 """In the biased state of stage 2, this share of the errors is Z, and the rest is spread evenly."""
 _TYPICAL_WEIGHT = 1.3
-"""A typical `Place.success_weight` on the benchmark's chains.
+"""A typical `StepContext.success_weight` on the benchmark's chains.
 
 There, all the errors of the undistilled pairs together also cost the log of the rate about this.
 """
@@ -91,7 +91,7 @@ _PROBE_SUCCESS = 0.97
 """The share of the pairs that is kept to measure what a lower success costs."""
 
 
-class Search:
+class BurstSearch:
     """One search, which keeps its best schedule so far for each number of segments.
 
     The `hardwares` differ only in that number.
@@ -105,7 +105,7 @@ class Search:
         self._designs = 0
 
     @property
-    def best(self) -> Schedule:
+    def best(self) -> BurstSchedule:
         """The best schedule so far. A tie goes to the fewest segments."""
         return best_of(*self.found.values())
 
@@ -156,7 +156,7 @@ class Search:
                     self._offer(self._replaced(self.found[top], level, index, circuit))
                 self._offer(self._oriented(self.found[top], level, index))
 
-    def _oriented(self, schedule: Schedule, level: int, index: int) -> Schedule:
+    def _oriented(self, schedule: BurstSchedule, level: int, index: int) -> BurstSchedule:
         """The schedule with the best orientation for each gate of one step, chosen gate by gate."""
         for gate in range(len(schedule.levels[level][index].edges)):
             ways = orientations(schedule.levels[level][index], gate, self._noise)
@@ -164,11 +164,13 @@ class Search:
             schedule = best_of(schedule, *others)
         return schedule
 
-    def _offer(self, schedule: Schedule) -> None:
+    def _offer(self, schedule: BurstSchedule) -> None:
         top = schedule.hardware.top
         self.found[top] = best_of(self.found[top], schedule)
 
-    def _replaced(self, schedule: Schedule, level: int, index: int, circuit: Circuit) -> Schedule:
+    def _replaced(
+        self, schedule: BurstSchedule, level: int, index: int, circuit: Circuit
+    ) -> BurstSchedule:
         """The schedule with another circuit at one step."""
         _, hardware, levels = schedule
         circuits = (*levels[level][:index], circuit, *levels[level][index + 1 :])
@@ -264,7 +266,7 @@ def _shapes_near(circuit: Circuit) -> list[CircuitShape]:
     ]
 
 
-def context_of(schedule: Schedule, goal: Goal, level: int, index: int) -> StepContext:
+def context_of(schedule: BurstSchedule, goal: Goal, level: int, index: int) -> StepContext:
     """The context of the circuit ``levels[level][index]``.
 
     The weights are finite differences: the step's output is made slightly worse in one way at a

@@ -12,8 +12,8 @@ from dataclasses import replace
 from qdistill_plugin.chains.bursts._bursts import Bursts, circuits_of, hardware_of
 from qdistill_plugin.chains.bursts._model import MAX_MODES, BurstHardware
 from qdistill_plugin.chains.bursts.search._circuits import uses_every_check
-from qdistill_plugin.chains.bursts.search._goal import Goal, Schedule, best_of, bursts_of
-from qdistill_plugin.chains.bursts.search._search import Search
+from qdistill_plugin.chains.bursts.search._goal import BurstSchedule, Goal, best_of, bursts_of
+from qdistill_plugin.chains.bursts.search._search import BurstSearch
 from qdistill_plugin.chains.search._what_if import RAW_PAIRS, twice_as_good
 from qdistill_plugin.noise._fibre import FIBRE_PARAMETERS, changed_fibre
 from qdistill_plugin.noise._noise import as_emitted, changed_noise
@@ -33,12 +33,14 @@ _CAUSES = {
 }
 
 
-def chosen_again(bursts: Bursts, hardware: BurstHardware, goal: Goal, only: str | None) -> Schedule:
+def chosen_again(
+    bursts: Bursts, hardware: BurstHardware, goal: Goal, only: str | None
+) -> BurstSchedule:
     """The best schedule found on this hardware, from the chain's own circuits and 2→1 steps.
 
     If `only` is 'swaps', no circuits are added.
     """
-    levels, search = circuits_of(bursts), Search([hardware], goal, Effort())
+    levels, search = circuits_of(bursts), BurstSearch([hardware], goal, Effort())
     if only != "swaps":
         search.choose_from(
             [each for circuits in levels for each in circuits if uses_every_check(each)]
