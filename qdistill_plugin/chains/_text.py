@@ -112,7 +112,7 @@ class LabelledSteps:
             for drawing, names in labels.items()
         )
 
-    def instructions(self, node: int) -> list[str]:
+    def part_of(self, node: int) -> list[str]:
         """The lines that say what a node does on each side, in order, and then its swap."""
         size, lines = qubits_of(self._whole.scheme)[node], []
         # A node is the right end of the pairs to its left, and the other way round.
