@@ -1,4 +1,4 @@
-"""qdistill analyse"""
+"""`qdistill analyse`: reports a saved experiment, and fetches its results if it has none."""
 
 from __future__ import annotations
 
@@ -13,7 +13,9 @@ from qdistill_plugin.common._errors import InputError
 
 
 def command(
-    path: Annotated[Path, typer.Argument(metavar="FILE", help="Saved by `qdistill run -o`.")],
+    path: Annotated[
+        Path, typer.Argument(metavar="FILE", help="An experiment that `qdistill run` saved.")
+    ],
     plot: Plot = None,
     as_json: o.Json = False,
 ) -> None:

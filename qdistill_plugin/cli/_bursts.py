@@ -1,4 +1,4 @@
-"""`qdistill chain --bursts`: the hardware from its flags, its search or saved chain, its files."""
+"""`qdistill chain --bursts`: searches for a schedule or loads one, and writes its files."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from qdistill_plugin.chains.bursts._bursts import Bursts
 from qdistill_plugin.chains.bursts.search._design import Designed, designed, hardwares_of, top_of
 from qdistill_plugin.chains.bursts.search._goal import Goal
 from qdistill_plugin.cli import _output
-from qdistill_plugin.cli._bursts_report import checked, drawn_against_distance, report_bursts
+from qdistill_plugin.cli._bursts_report import checked, plot_against_distance, report_bursts
 from qdistill_plugin.cli._chain_links import LinkOptions
 from qdistill_plugin.cli._noise_options import NoiseOptions, check_pairs_given, links_over_saved
 from qdistill_plugin.common._errors import InputError
@@ -30,7 +30,7 @@ SHOTS = 1000
 """The bursts of --check. With 100 pairs in each, that resolves the fidelity to 0.001."""
 
 
-class Given(NamedTuple):
+class HardwareFlags(NamedTuple):
     """The flags that describe the hardware."""
 
     link: LinkOptions
@@ -39,7 +39,7 @@ class Given(NamedTuple):
     swap_success: float | None
 
 
-class Outputs(NamedTuple):
+class OutputFlags(NamedTuple):
     """The flags that say what to do with the answer. `shots` is None without --check."""
 
     shots: int | None
@@ -50,7 +50,7 @@ class Outputs(NamedTuple):
 
 
 def refuse_flags(flags: dict[str, object]) -> None:
-    """Refuses those of these flags that were given."""
+    """Refuses flags that bursts do not take. A flag that was not given is None or False."""
     if given := [flag for flag, value in flags.items() if value is not None and value is not False]:
         raise InputError(
             f"Bursts do not take {' or '.join(given)}: every node has a qubit for each mode on "
@@ -59,18 +59,18 @@ def refuse_flags(flags: dict[str, object]) -> None:
 
 
 def run_bursts(
-    given: Given,
+    given: HardwareFlags,
     load: Path | None,
     target: float | None,
     only: str | None,
     effort: Effort,
-    outputs: Outputs,
+    outputs: OutputFlags,
 ) -> None:
-    """Searches or loads, and reports."""
+    """Searches for a schedule or loads one, reports it, and writes its files."""
     if load:
-        found = Designed(_loaded(load, given), {}, [], None)
+        found = Designed(_load(load, given), {}, [], None)
     else:
-        noise, fibre = _described(given)
+        noise, fibre = _noise_and_fibre(given)
         success = 1.0 if given.swap_success is None else given.swap_success
         hardwares = hardwares_of(noise, fibre, given.segments, success)
         with _output.progress_bar() as effort.progress:
@@ -80,9 +80,9 @@ def run_bursts(
     def write() -> list[Row]:
         if found.refusal:
             return []
-        rows = _written(found.best, outputs)
+        rows = _write_files(found.best, outputs)
         if outputs.plot:
-            rows += drawn_against_distance(found.best, Goal(target), only, outputs.plot)
+            rows += plot_against_distance(found.best, Goal(target), only, outputs.plot)
         return rows
 
     report_bursts(found, Goal(target), only, check, outputs.as_json, write)
@@ -93,8 +93,8 @@ def run_bursts(
         raise typer.Exit(1)
 
 
-def _values(given: Given, segments: int | None) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The typed values of the noise, and the arguments of the fibre over the whole distance."""
+def _values(given: HardwareFlags, segments: int | None) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The given values of the noise, and the arguments of the `Fibre` over the whole distance."""
     unequal = "Bursts need equal segments, and {} were given: give one."
     file, *others = given.link.link or [None]
     if others:
@@ -118,7 +118,7 @@ def _values(given: Given, segments: int | None) -> tuple[dict[str, Any], dict[st
     return {key: value for key, value in values.items() if key not in FIBRE_PARAMETERS}, fibre
 
 
-def _described(given: Given) -> tuple[Noise, Fibre]:
+def _noise_and_fibre(given: HardwareFlags) -> tuple[Noise, Fibre]:
     values, fibre = _values(given, given.segments)
     if "length" not in fibre:
         raise InputError(
@@ -129,8 +129,8 @@ def _described(given: Given) -> tuple[Noise, Fibre]:
     return noise_of(values), fibre_of(fibre)
 
 
-def _loaded(path: Path, given: Given) -> Bursts:
-    """A saved chain, on its own hardware as the flags change it."""
+def _load(path: Path, given: HardwareFlags) -> Bursts:
+    """A saved chain of bursts, with any values of its hardware replaced by the flags."""
     saved = load_bursts(path)
     if given.segments not in (None, saved.segments):
         raise InputError(f"{path} has {saved.segments} segments: drop --segments {given.segments}.")
@@ -142,7 +142,7 @@ def _loaded(path: Path, given: Given) -> Bursts:
     return saved.evaluate(noise, changed, swap_success=given.swap_success)
 
 
-def _written(bursts: Bursts, outputs: Outputs) -> list[Row]:
+def _write_files(bursts: Bursts, outputs: OutputFlags) -> list[Row]:
     """Writes the files that were asked for. Returns the lines for the report."""
     written: list[Path] = []
     rows = []

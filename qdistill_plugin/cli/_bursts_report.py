@@ -26,7 +26,7 @@ from qdistill_plugin.chains.bursts.search._what_if import (
 from qdistill_plugin.cli import _output
 from qdistill_plugin.cli._chain_report import add_agreement, unmade_check
 from qdistill_plugin.cli._chain_tables import add_gain, interrupted_improvements
-from qdistill_plugin.cli._pictures import drawn
+from qdistill_plugin.cli._pictures import write_picture
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._estimate import AGREEMENT
 from qdistill_plugin.files._bursts import bursts_record, levels_record
@@ -37,10 +37,10 @@ from qdistill_plugin.protocols._link_report import fibre_text, noise_rows
 from qdistill_plugin.protocols._report import Report
 
 _BASELINES = {"swaps": ("swaps_alone", "swaps alone"), "dejmps": ("nested_dejmps", "2→1 steps")}
-"""The JSON key and the label of each."""
-_LEAST_GAIN = 1.005
-"""A parameter that gains a smaller factor is not called a limit."""
-_STRETCHES = (0.125, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 1.75, 2)
+"""The JSON key and the label of each baseline, by its name in --only."""
+_MIN_GAIN = 1.005
+"""A parameter that gains a smaller factor is not said to limit the chain. A rule of thumb."""
+_DISTANCE_FACTORS = (0.125, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 1.75, 2)
 """The distances of the plot, as multiples of the chain's own."""
 
 
@@ -68,9 +68,9 @@ def report_bursts(
     only: str | None,
     check: Report | None,
     as_json: bool,
-    write: _output.Writer,
+    write: _output.FileWriter,
 ) -> None:
-    """The steps, the circuits, the figures and the comparisons."""
+    """Prints the steps, the circuits, the figures and the tables, and then writes the files."""
     best = found.best
     report = Report(bursts_record(best) | {"refusal": found.refusal})
     report.rows += _hardware_rows(best)
@@ -85,17 +85,17 @@ def report_bursts(
         report.record,
         _output.table(STEPS_HEADER, step_cells(steps_of(best), best.levels)),
         circuits_text(best.levels),
-        _output.facts(report.rows),
+        _output.two_columns(report.rows),
         *report.sections,
         then=write,
     )
 
 
-def drawn_against_distance(bursts: Bursts, goal: Goal, only: str | None, path: Path) -> list[Row]:
+def plot_against_distance(bursts: Bursts, goal: Goal, only: str | None, path: Path) -> list[Row]:
     """Draws the key and the repeaterless bound, from an eighth of the distance to twice."""
     curve: dict[float, Any] = {}
-    for stretch in _STRETCHES:
-        distance = max(stretch * bursts.distance, SHORTEST_LENGTH * bursts.segments)
+    for factor in _DISTANCE_FACTORS:
+        distance = max(factor * bursts.distance, SHORTEST_LENGTH * bursts.segments)
         hardware = replace(hardware_of(bursts), fibre=changed_fibre(bursts.fibre, length=distance))
         if hardware.mean_heralded >= LEAST_PAIRS:
             curve[distance] = bursts_of(
@@ -107,11 +107,11 @@ def drawn_against_distance(bursts: Bursts, goal: Goal, only: str | None, path: P
     if keys and axes.get_yscale() == "log":  # the bound may fall by hundreds of decades
         highest = max(*keys, curve[min(curve)].repeaterless_bound if bursts.fibre.loss else 0)
         axes.set_ylim(max(axes.get_ylim()[0], min(keys) / 1e4), 2 * highest)
-    return drawn(axes, path)
+    return write_picture(axes, path)
 
 
 def _hardware_rows(bursts: Bursts) -> list[Row]:
-    """The chain as it was understood. The pair rate of a link plays no part in it."""
+    """The rows on the hardware. Notes on a link's pair rate are left out, as bursts have none."""
     segment, noise = bursts.fibre.split(bursts.segments), bursts.noise
     about_rates = set(noise.notes) - set(segment.noise(noise).notes)
     rows = [
@@ -174,7 +174,7 @@ def _improvements(found: Designed, goal: Goal, only: str | None) -> Report:
         before = goal.rate_of(found.best) if name == SAME_HARDWARE else base
         add_gain(line, goal.rate_of(bursts), before)
         lines.append(line)
-    gaining = [name for name, each in better.items() if goal.rate_of(each) > _LEAST_GAIN * base]
+    gaining = [name for name, each in better.items() if goal.rate_of(each) > _MIN_GAIN * base]
     limit, sentence = None, "no single parameter: none gains by being twice as good"
     if gaining:
         limit, what = gaining[0], "key" if goal.target is None else "pairs"
@@ -217,6 +217,7 @@ def _line(
 
 
 def _levels_text(bursts: Bursts) -> str:
+    """The protocols of a schedule and their nesting levels, as in '4→2 at 0, 2→1 at 1'."""
     levels = enumerate(bursts.levels)
     steps = [f"{p.n}→{p.k} at {level}" for level, each in levels for p in each if p.n > p.k]
     return ", ".join(steps) or "none"

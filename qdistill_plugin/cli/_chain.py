@@ -1,4 +1,4 @@
-"""qdistill chain"""
+"""`qdistill chain`: searches for a scheme or loads one, reports it, and writes its files."""
 
 from __future__ import annotations
 
@@ -13,8 +13,7 @@ from qdistill_plugin.cli import _bursts, _output
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli._chain_links import LinkOptions, given_links, loaded_chain
 from qdistill_plugin.cli._chain_report import checked, report_chain
-from qdistill_plugin.cli._chain_sweeps import check_distance_plot, drawn_against_distance
-from qdistill_plugin.cli._groups import with_groups
+from qdistill_plugin.cli._chain_sweeps import check_distance_plot, plot_against_distance
 from qdistill_plugin.cli._pictures import check_plot
 from qdistill_plugin.common._errors import InputError, check_integer
 from qdistill_plugin.files._bursts import holds_bursts
@@ -25,20 +24,28 @@ from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.search._budget import Effort
 
 _SHOTS = 200_000
-
+"""The default runs of --check. They give a fidelity to about 0.001 or better."""
 
 _chain = o.panel("Chain")
 
 
-@with_groups
+@o.with_groups
 def command(
     *,
     distance: Annotated[
-        str | None, _chain("Between the end nodes, as in 400km; it is split evenly.", "LENGTH")
+        str | None,
+        _chain(
+            "The distance between the end nodes, as in 400km. It is split into equal segments.",
+            "LENGTH",
+        ),
     ] = None,
     segments: Annotated[
         int | None,
-        _chain("How many there are, up to 64. With --distance, by default the best number.", "N"),
+        _chain(
+            "The number of segments, up to 64. With --distance, the default is the best "
+            "number found.",
+            "N",
+        ),
     ] = None,
     swap_success: Annotated[
         str | None, _chain("The chance that a swap succeeds; 1 by default.", "P")
@@ -46,8 +53,8 @@ def command(
     bursts: Annotated[
         bool,
         _chain(
-            "Each mode has a memory, and a round's pairs go together through n→k circuits. "
-            "--segments is then a power of two up to 1024.",
+            "Give each mode its own memory, and distil the pairs of a round together with n→k "
+            "circuits. --segments is then a power of two, up to 1024.",
             switch="--bursts",
         ),
     ] = False,
@@ -56,19 +63,31 @@ def command(
     target_infidelity: o.TargetInfidelity = None,
     register_size: Annotated[
         str | None,
-        o.goal("The most qubits that a node may hold at once; or each node's.", "R[,R…]"),
+        o.goal(
+            "The most qubits that a node may hold at once. Give one number for all, or one "
+            "for each node.",
+            "R[,R…]",
+        ),
     ] = None,
     own_outcomes: Annotated[
-        bool, o.search("Also try EPL on polarised pairs.", switch="--own-outcomes")
+        bool,
+        o.search(
+            "Also try the EPL protocol, which suits polarised pairs.", switch="--own-outcomes"
+        ),
     ] = False,
-    only: Annotated[str | None, o.search("Keep to a baseline.", "swaps|dejmps")] = None,
+    only: Annotated[
+        str | None, o.search("Search only swaps alone, or only nested DEJMPS.", "swaps|dejmps")
+    ] = None,
     evaluations: o.Evaluations = None,
     time: o.Time = None,
     seed: o.Seed = 0,
     workers: o.Workers = None,
     load: Annotated[
         Path | None,
-        o.option(help="Report a saved chain; flags of the link change it.", metavar="FILE"),
+        o.option(
+            help="Report a saved chain without searching. Flags for the link replace its values.",
+            metavar="FILE",
+        ),
     ] = None,
     check: Annotated[
         bool, o.option("--check", help="Compare the figures with a simulation of every event.")
@@ -91,7 +110,7 @@ def command(
         ),
     ] = None,
     prepare: Annotated[
-        bool, o.option("--prepare", help="A .qasm or .qpy file prepares its own Bell pairs.")
+        bool, o.option("--prepare", help="Let a .qasm or .qpy file make its own Bell pairs.")
     ] = False,
     plot: Annotated[
         Path | None,
@@ -131,8 +150,10 @@ def command(
         _bursts.refuse_flags(
             {"--register-size": register_size, "--own-outcomes": own_outcomes, "--nodes": nodes}
         )
-        hardware = _bursts.Given(link_options, distance, segments, success)
-        outputs = _bursts.Outputs(shots if check else None, output or [], prepare, plot, as_json)
+        hardware = _bursts.HardwareFlags(link_options, distance, segments, success)
+        outputs = _bursts.OutputFlags(
+            shots if check else None, output or [], prepare, plot, as_json
+        )
         _bursts.run_bursts(hardware, load, target, only, effort, outputs)
         return
     if load:
@@ -152,23 +173,25 @@ def command(
     def write() -> list[Row]:
         if found.refusal:
             return []
-        rows = _written(found.chain, output or [], prepare, as_json)
-        return rows + (drawn_against_distance(found.chain, target, plot) if plot else [])
+        rows = _write_files(found.chain, output or [], prepare, as_json)
+        return rows + (plot_against_distance(found.chain, target, plot) if plot else [])
 
     report_chain(found, target, comparison, nodes, as_json, write)
     if found.refusal:
-        raise InputError(found.refusal + " Nothing was written." * bool(output or plot))
+        unwritten = " Nothing was written." if output or plot else ""
+        raise InputError(found.refusal + unwritten)
     if comparison and comparison.record["agrees"] is False:
         raise typer.Exit(1)
 
 
-def _written(chain: Chain, paths: list[Path], prepare: bool, as_json: bool) -> list[Row]:
+def _write_files(chain: Chain, paths: list[Path], prepare: bool, as_json: bool) -> list[Row]:
     """Writes the files that were asked for. Returns the lines for the report."""
     for path in paths:
         save(chain, path, prepare=prepare)
+    rows = [("Written to", _output.listed(paths))] if paths else []
     has_stim = any(path.suffix.lower() == ".stim" for path in paths)
-    lacks_decay = has_stim and any(map(has_lifetimes, chain.links))
-    if lacks_decay and as_json:
-        _output.warn(WITHOUT_DECAY)
-    rows = [("Written to", ", ".join(map(str, paths)))] * bool(paths)
-    return rows + [("Note", WITHOUT_DECAY)] * lacks_decay
+    if has_stim and any(map(has_lifetimes, chain.links)):
+        rows.append(("Note", WITHOUT_DECAY))
+        if as_json:  # the rows are not printed then
+            _output.warn(WITHOUT_DECAY)
+    return rows

@@ -20,10 +20,19 @@ from qdistill_plugin.readers.lab._quantities import quantity
 
 _Values = dict[str, Any]
 _Files = Annotated[
-    list[Path] | None, panel("Noise")("A TOML file of these options; once, or per segment.", "FILE")
+    list[Path] | None,
+    panel("Noise")(
+        "A TOML file that describes the link. Give it once for all, or once for each "
+        "segment. Flags override its values.",
+        "FILE",
+    ),
 ]
 _Lengths = Annotated[
-    str | None, panel("Chain")("Of every segment, or of each from left to right.", "LENGTH[,…]")
+    str | None,
+    panel("Chain")(
+        "The length of a segment. Give one for all, or one for each from left to right.",
+        "LENGTH[,…]",
+    ),
 ]
 _TYPES = get_type_hints(NoiseOptions, include_extras=True) | {"link": _Files, "length": _Lengths}
 LinkOptions: Any = make_dataclass(
@@ -35,7 +44,11 @@ LinkOptions: Any = make_dataclass(
 def given_links(
     options: LinkOptions, distance: str | None, segments: int | None
 ) -> tuple[Noise | list[Noise], Fibre | None]:
-    """One link for all segments or one for each, and None; or else what `whole_fibre` gives."""
+    """The links that the flags describe, and the fibre if that is still to be split into segments.
+
+    With --distance and at most one link file, the result is that of `whole_fibre`. Otherwise it is
+    one link for all segments, or a list with one for each, and None.
+    """
     if distance is not None and len(options.link or ()) < 2:
         return whole_fibre(options, distance)
     links = []
@@ -46,7 +59,7 @@ def given_links(
 
 
 def whole_fibre(options: LinkOptions, distance: str) -> tuple[Noise, Fibre]:
-    """For equal segments of any number: the noise as emitted, and the fibre from end to end."""
+    """The noise of pairs as emitted, and the fibre from end to end, for any equal segments."""
     values, *others = _segment_values(options, distance, None)
     if others:
         raise InputError(
@@ -66,7 +79,7 @@ def loaded_chain(
     segments: int | None,
     swap_success: float | None,
 ) -> Chain:
-    """A saved chain, on its own links as the flags change them."""
+    """A saved chain, with any values of its links replaced by the flags."""
     chain = load_chain(path)
     if segments not in (None, chain.segments):
         raise InputError(f"{path} has {chain.segments} segments: drop --segments {segments}.")
@@ -77,7 +90,7 @@ def loaded_chain(
 def chain_under_values(
     chain: Chain, values: list[_Values], swap_success: float | None, path: Path | str
 ) -> Chain:
-    """A saved chain under typed values, which are for all its segments or for each."""
+    """A saved chain with values of its links replaced, by one dictionary for all or one each."""
     if not any(values) and swap_success is None:
         return chain
     if len(values) not in (1, chain.segments):
@@ -92,7 +105,10 @@ def chain_under_values(
 def _segment_values(
     options: LinkOptions, distance: str | None, segments: int | None
 ) -> list[_Values]:
-    """The typed values of all segments, or of each. Flags override every file."""
+    """The values of the link: one dictionary for all segments, or one for each.
+
+    The flags override every link file.
+    """
     files = options.link or [None]
     each = [NoiseOptions(**asdict(options) | {"link": file}).values() for file in files]
     if distance is not None:

@@ -20,8 +20,8 @@ from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.protocols._link_report import link_record, link_rows
 from qdistill_plugin.protocols._report import Report
 
-_MANY_MODES = 10
-"""From about this many, short segments herald enough pairs at once for blocks of four."""
+_MODES_FOR_BURSTS_HINT = 10
+"""From about this many modes, short segments herald enough pairs at once for blocks of four."""
 
 
 def checked(chain: Chain, shots: int, seed: int) -> Report:
@@ -70,7 +70,7 @@ def report_chain(
     check: Report | None,
     nodes: bool,
     as_json: bool,
-    write: _output.Writer,
+    write: _output.FileWriter,
 ) -> None:
     """Prints the drawing, steps, figures and tables and, with `nodes`, what each node does."""
     chain, steps = found.chain, steps_of(found.chain)
@@ -95,7 +95,7 @@ def report_chain(
         steps.drawing(),
         _output.table(steps.header, cells) if (cells := steps.cells()) else "",
         steps.circuits(),
-        _output.facts(report.rows),
+        _output.two_columns(report.rows),
         *report.sections,
         *("\n".join(map(_wrapped, lines)) for lines in parts if nodes),
         then=write,
@@ -105,7 +105,7 @@ def report_chain(
 def _bursts_hints(chain: Chain) -> list[str]:
     """Points to --bursts if every segment has many modes."""
     fibres = [link.fibre for link in chain.links]
-    if not all(fibre and fibre.modes >= _MANY_MODES for fibre in fibres):
+    if not all(fibre and fibre.modes >= _MODES_FOR_BURSTS_HINT for fibre in fibres):
         return []
     heralded = min(fibre.modes * fibre.mode_success for fibre in fibres)
     return [
@@ -115,7 +115,7 @@ def _bursts_hints(chain: Chain) -> list[str]:
 
 
 def _links(chain: Chain) -> list[Row]:
-    """The links as they were understood, with what differs listed by segment."""
+    """The rows on the links. What all segments share stands once, and the rest by segment."""
     segments: dict[Noise, list[int]] = {}
     for index, link in enumerate(chain.links):
         segments.setdefault(link, []).append(index)
@@ -126,8 +126,10 @@ def _links(chain: Chain) -> list[Row]:
         (f"Segment {where}", "; ".join(row[1] for row in rows if row not in shared))
         for where, rows in described.items()
     ]
-    swaps = [("Swap success", f"{chain.swap_success:.6g}")] * (chain.segments > 1)
-    return [*(row for row in own if row[1]), *shared, *swaps]
+    rows = [(label, text) for label, text in own if text] + shared
+    if chain.segments > 1:
+        rows.append(("Swap success", f"{chain.swap_success:.6g}"))
+    return rows
 
 
 def _wrapped(line: str) -> str:

@@ -16,11 +16,11 @@ from qdistill_plugin.chains._hardware import SECONDS
 from qdistill_plugin.chains.search._what_if import sweep_chain
 from qdistill_plugin.cli import _output
 from qdistill_plugin.cli._chain_links import chain_under_values
-from qdistill_plugin.cli._pictures import drawn
+from qdistill_plugin.cli._pictures import write_picture
 from qdistill_plugin.common._errors import InputError, check_choice
 from qdistill_plugin.evaluation._error_bars import interval_text, intervals_record
 from qdistill_plugin.files._chain import load_chain
-from qdistill_plugin.files._csv import write_csv
+from qdistill_plugin.files._save import write_csv
 from qdistill_plugin.noise._fibre import changed_fibre
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.plots._chain import (
@@ -33,13 +33,14 @@ from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.readers.lab._link import RAW_PAIRS
 from qdistill_plugin.storage._formats import format_header
 
-_STRETCHES = np.arange(1, 17) / 8
-"""The distances of `chain --plot`, in units of the chain's own."""
+_DISTANCE_FACTORS = np.arange(1, 17) / 8
+"""The distances that `chain --plot` draws, as multiples of the chain's own."""
 _OPENING_BYTES = 4096
+"""How much of a file is searched for the format's name, which qdistill writes first."""
 
 
 def is_saved_chain(source: str) -> bool:
-    """Whether a source names a file that opens as a saved chain does."""
+    """Whether a source is a file whose first bytes name the format of a saved chain."""
     try:
         if not Path(source).is_file():
             return False
@@ -61,9 +62,14 @@ def compare_chains(
     plot: Path | None,
     as_json: bool,
 ) -> None:
-    """Reports saved chains at each point, after typed `values` have changed their links."""
-    set_by_sweep = RAW_PAIRS if parameter == "fidelity" else SWEEPS.get(parameter, ())
-    if clash := values.keys() & {*set_by_sweep, *(["length"] if parameter == "distance" else [])}:
+    """Reports saved chains at each of the `points` of a sweep.
+
+    `values` holds the flags and the link file, which change the chains' links before the sweep.
+    """
+    set_by_sweep = set(RAW_PAIRS if parameter == "fidelity" else SWEEPS.get(parameter, ()))
+    if parameter == "distance":
+        set_by_sweep.add("length")
+    if clash := values.keys() & set_by_sweep:
         raise InputError(
             f"The sweep sets {clash.pop()} itself: give its range with --values, and leave it out "
             "of the flags and the link file."
@@ -98,7 +104,7 @@ def compare_chains(
             )
             written.append(("Written to", str(csv)))
         if plot:
-            written += drawn(draw_chain_sweep(curves, parameter, shown, target, None), plot)
+            written += write_picture(draw_chain_sweep(curves, parameter, shown, target, None), plot)
         return written
 
     notes = [
@@ -119,7 +125,7 @@ def compare_chains(
         },
         f"{shown.capitalize()} against {parameter}".replace("-", " "),
         _table(curves, parameter, shown.replace("-", "_"), target),
-        _output.facts(
+        _output.two_columns(
             [*(("Note", note) for note in notes), *(("Warning", text) for text in warnings)]
         ),
         then=write,
@@ -148,7 +154,10 @@ def _interval_columns(chain: Chain) -> dict[str, float]:
 
 
 def _table(curves: Curves, parameter: str, name: str, target: float | None) -> str:
-    """A column for each chain, and after each its bound if the figure is in that unit."""
+    """A table of one figure, with a line for each point and a column for each chain.
+
+    For secret bits a use, each different repeaterless bound has a column too.
+    """
 
     def cell(chain: Chain) -> str:
         if target is not None and chain.fidelity < target - 1e-12:
@@ -181,17 +190,21 @@ def check_distance_plot(path: Path | None, links: Noise | Sequence[Noise]) -> No
         )
 
 
-def drawn_against_distance(chain: Chain, target: float | None, path: Path) -> list[Row]:
+def plot_against_distance(chain: Chain, target: float | None, path: Path) -> list[Row]:
     """Draws the key of a chain's scheme and the bound, from an eighth of its distance to twice."""
     assert chain.distance is not None
-    points = [chain.distance * each for each in _STRETCHES.tolist() if _has_rates(chain, each)]
+    points = [
+        chain.distance * each for each in _DISTANCE_FACTORS.tolist() if _has_rates(chain, each)
+    ]
     swept = sweep_chain(chain, "distance", points, target_fidelity=target)
     label = f"this scheme, on {chain.segments} segment{'s' if chain.segments > 1 else ''}"
     curves = {label: dict(zip(points, swept, strict=True))}
-    return drawn(draw_chain_sweep(curves, "distance", "secret-bits-per-use", target, None), path)
+    return write_picture(
+        draw_chain_sweep(curves, "distance", "secret-bits-per-use", target, None), path
+    )
 
 
-def _has_rates(chain: Chain, stretch: float) -> bool:
-    """Whether the fibres, so much longer, have pair rates that a chain takes."""
-    fibres = [changed_fibre(link.fibre, length=link.fibre.length * stretch) for link in chain.links]
+def _has_rates(chain: Chain, factor: float) -> bool:
+    """Whether the fibres, if longer by `factor`, still have pair rates that a chain accepts."""
+    fibres = [changed_fibre(link.fibre, length=link.fibre.length * factor) for link in chain.links]
     return all(fibre.pair_rate >= 1 / SECONDS[1] for fibre in fibres)

@@ -1,4 +1,4 @@
-"""The tables that set a chain beside others: baselines, other repeater counts, better hardware."""
+"""The tables that compare a chain with baselines, other numbers of segments and better hardware."""
 
 from __future__ import annotations
 
@@ -15,10 +15,13 @@ from qdistill_plugin.noise._parameters import PARAMETERS
 from qdistill_plugin.protocols._link_report import value_text
 from qdistill_plugin.protocols._report import Report
 
-_FEW_RESAMPLES = 12
-"""For the rows of side tables, which are many. Their intervals are Student's, and so wider."""
-_LEAST_GAIN = 1.005
-"""A smaller factor is within what tuning the cut-offs leaves open."""
+_SIDE_TABLE_RESAMPLES = 12
+"""The resamples of the counts for each line of these tables. A rule of thumb.
+
+The lines are many, so each gets few resamples. Their intervals are then Student's, and wider.
+"""
+_MIN_GAIN = 1.005
+"""The least factor that counts as a gain. A smaller one is within the precision of the tuning."""
 
 
 def baselines_table(found: Designed, target: float | None) -> Report:
@@ -61,15 +64,20 @@ def improvements_table(chain: Chain, target: float | None, is_refused: bool) -> 
         intervals = {name: _rough_intervals(each) for name, each in better.items()}
     except KeyboardInterrupt:
         return interrupted_improvements()
-    base, has_rates = _worth(better.get(CUTOFFS, chain), target), chain.pairs_per_second is not None
+    base, has_rates = (
+        _figure_of_merit(better.get(CUTOFFS, chain), target),
+        chain.pairs_per_second is not None,
+    )
     lines = []
     for name, each in better.items():
         label = "nothing; cut-offs tuned" if name == CUTOFFS else name.replace("_", " ")
         line = _named_line("Twice as good", label, each, target)
         line.add("parameter", name, "becomes", text=_new_value(name, each))
         _add_figures(line, each, intervals[name], target, with_qubits=False)
-        before = _worth(chain, target) if name == CUTOFFS else base
-        add_gain(line, _worth(each, target), before, "gain" if has_rates else "less infidelity")
+        before = _figure_of_merit(chain, target) if name == CUTOFFS else base
+        add_gain(
+            line, _figure_of_merit(each, target), before, "gain" if has_rates else "less infidelity"
+        )
         lines.append(line)
     text = _output.table_of(lines)
     if text and has_rates:
@@ -131,21 +139,24 @@ def _add_figures(
 def _limit(
     chain: Chain, better: Mapping[str, Chain], base: float, target: float | None
 ) -> tuple[str | None, str]:
-    """The parameter that gains most, if any gains, and a phrase on it."""
+    """The name of the parameter that gains most, or None if none gains, and a phrase on it.
+
+    `better` is ordered by gain, and `base` is the figure of merit that a parameter has to beat.
+    """
     name = next((name for name in better if name != CUTOFFS), None)
-    worth = 0.0 if name is None else _worth(better[name], target)
-    if name is None or worth <= _LEAST_GAIN * base:
+    merit = 0.0 if name is None else _figure_of_merit(better[name], target)
+    if name is None or merit <= _MIN_GAIN * base:
         return None, "no single parameter: none gains by being twice as good"
     if chain.pairs_per_second is None:
         effect = f"raises the fidelity to {better[name].fidelity:.5f}"
     elif not base:
         effect = "gives a key" if target is None else "reaches the target"
     else:
-        effect = f"gives {worth / base:.3g} times the {'key' if target is None else 'pairs'}"
+        effect = f"gives {merit / base:.3g} times the {'key' if target is None else 'pairs'}"
     return name, f"{name.replace('_', ' ')}, where twice as good {effect}"
 
 
-def _worth(chain: Chain, target: float | None) -> float:
+def _figure_of_merit(chain: Chain, target: float | None) -> float:
     """The rate that the goal counts or, without pair rates, one over the infidelity."""
     if chain.pairs_per_second is None or chain.secret_bits_per_second is None:
         return 1 / max(1 - chain.fidelity, 1e-12)
@@ -155,6 +166,7 @@ def _worth(chain: Chain, target: float | None) -> float:
 
 
 def _new_value(name: str, chain: Chain) -> str:
+    """The value of the parameter `name` in an improved chain, or '-' if it needs several."""
     if name == CUTOFFS:
         return "-"
     if name == "swap_success":
@@ -173,11 +185,13 @@ def _value_in(link: Noise, name: str) -> str:
 
 
 def _rough_intervals(chain: Chain) -> Intervals | None:
+    """The 95% intervals of a chain's figures from a few resamples, or None without counts."""
+
     def figures(links: Sequence[Noise]) -> dict[str, float | None]:
         other = chain_under(chain, links)
         return {name: getattr(other, name) for name in FIGURES}
 
-    found = resampled_figures(chain.links, figures, _FEW_RESAMPLES)
+    found = resampled_figures(chain.links, figures, _SIDE_TABLE_RESAMPLES)
     return None if found is None else found.intervals
 
 

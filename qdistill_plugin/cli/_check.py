@@ -1,4 +1,15 @@
-"""qdistill evaluate --check: compares the exact figures with a simulation of the export."""
+"""`qdistill evaluate --check`: compares the exact figures with a simulation.
+
+Up to two simulations are run:
+
+- Stim samples single runs, of the user's own circuit if the protocol was read from one and
+  otherwise of the Stim export. This checks the success probability and the fidelity.
+- If there are retries, times or whole states, an event simulation follows the steps of the Qiskit
+  export. This also checks the cost and the rate. With times or whole states, only this one runs.
+
+Each sampled figure has a gap, which is its distance from the exact one in standard errors. The
+check agrees if the largest gap is below `AGREEMENT`.
+"""
 
 from __future__ import annotations
 
@@ -34,10 +45,12 @@ from qdistill_plugin.readers.circuits.two_party._sampling import Batch, sample_o
 from qdistill_plugin.stim._frames import PauliFrames
 from qdistill_plugin.stim._sampling import sampled_batches
 
-_MOST_RAW_PAIRS, _FEWEST_RUNS = 2e7, 100
-"""A simulation of retries runs fewer shots than asked for, if they would spend more pairs."""
-_MOST_CELLS = 3e7
-"""The same for density matrices, in their entries times the raw pairs."""
+_MAX_RAW_PAIRS = 2e7
+"""The raw pairs that a simulation of retries may spend, in all runs. A rule of thumb for time."""
+_MAX_MATRIX_WORK = 3e7
+"""The same limit on density matrices, as their entries times the raw pairs. A rule of thumb."""
+_MIN_RUNS = 100
+"""The fewest runs to which those limits may cut a simulation. A rule of thumb."""
 
 
 def checked(
@@ -51,16 +64,18 @@ def checked(
     shots, seed = check_integer("shots", shots, 1), check_integer("seed", seed, 0, 2**64 - 1)
     protocol, noise, is_joint = result.protocol, result.noise, has_joint_fidelity(result)
     circuit = circuit_of(protocol)
-    is_whole = circuit.needs_whole_states or is_damped(noise) or is_as_measured(noise)
-    retried, what = _simulated(result, is_whole, shots, seed)
-    # A file has no times, and the corrections for a rebuilt decoder do not fit the file's outputs.
-    is_replaced = source and (
-        is_timed(noise) or is_whole or (has_new_rule and not source.is_gate_for_gate)
+    on_whole_states = circuit.needs_whole_states or is_damped(noise) or is_as_measured(noise)
+    retried, what_ran = _simulated(result, on_whole_states, shots, seed)
+    # The export is run in place of the user's file if the check needs times or whole states, or if
+    # --accept chose corrections for a rebuilt decoder, as those do not fit the file's outputs.
+    replaces_file = source and (
+        is_timed(noise) or on_whole_states or (has_new_rule and not source.is_gate_for_gate)
     )
-    source = None if is_replaced else source
-    gaps, is_compared = _retry_gaps(result, retried, is_whole) if retried else [], False
+    source = None if replaces_file else source
+    gaps = _retry_gaps(result, retried, on_whole_states) if retried else []
+    compares_fidelity = False
     estimate: Estimate
-    if is_timed(noise) or is_whole:
+    if is_timed(noise) or on_whole_states:
         if retried is None:
             raise InputError(
                 f"One success costs {result.raw_pairs_with_retries:.3g} raw pairs, too many for "
@@ -74,28 +89,30 @@ def checked(
             if source is None
             else sample_own_circuit(source, noise, shots, seed, rule)
         )
-        what = "Stim" if source is None else "Stim, running the file's own circuit,"
+        what_ran = "Stim" if source is None else "Stim, running the file's own circuit,"
         gaps.append(
             binomial_gap(result.success_probability, estimate.success_probability, estimate.shots)
         )
-        if is_compared := bool(count := estimate.accepted_shots):
+        if count := estimate.accepted_shots:
+            compares_fidelity = True
             exact = [result.fidelity] if is_joint else result.pair_fidelities.tolist()
             seen = [estimate.fidelity] if is_joint else [good / count for good in pair_counts]
             gaps += [binomial_gap(p, q, count) for p, q in zip(exact, seen, strict=True)]
-    is_compared = is_compared or bool(retried and is_joint and source is None)
+    compares_fidelity = compares_fidelity or bool(retried and is_joint and source is None)
     agrees = max(gaps) < AGREEMENT
-    text = f"{what} {'agrees' if agrees else 'DISAGREES'} with the exact result"
-    what_of = " for each pair" if is_compared and not is_joint else ""
-    text += f"{what_of}: {max(gaps):.1f} standard errors apart"
+    text = f"{what_ran} {'agrees' if agrees else 'DISAGREES'} with the exact result"
+    if compares_fidelity and not is_joint:
+        text += " for each pair"
+    text += f": {max(gaps):.1f} standard errors apart"
     if noise.states:
         text += (
             f"; it took the pairs {'after their rotations' if noise.rotations else 'as measured'}"
         )
-    if is_replaced:
+    if replaces_file:
         text += "; with these options it ran the circuit shown, not the file's"
     if retried is None and restart_labels(circuit):
         text += "; the retries cost too many pairs to simulate"
-    if not is_compared:
+    if not compares_fidelity:
         text += "; only the success could be compared"
     elif not agrees and source is not None and source.difference:
         text += "; its gates are not those shown, so the sampled figures are the file's"
@@ -106,37 +123,47 @@ def checked(
     report.add("deviation", max(gaps))
     report.add("agrees", agrees, "Check", text=text)
     report.add("circuit", "export" if source is None else "file")
-    report.add("simulator", "density matrices" if is_whole else "stim")
+    report.add("simulator", "density matrices" if on_whole_states else "stim")
     report.add("aligned", bool(noise.rotations))
     return report
 
 
 def _simulated(
-    result: Result, is_whole: bool, shots: int, seed: int
+    result: Result, on_whole_states: bool, shots: int, seed: int
 ) -> tuple[RetryEstimate | None, str]:
-    """A simulation of the export with its waits and retries, if it needs one, and what that ran."""
+    """Runs the event simulation, and returns its estimate and a phrase on what was run.
+
+    The estimate is None if the protocol needs no such simulation, or if it would cost too much.
+    """
     noise, circuit = result.noise, circuit_of(result.protocol)
     cost, rng = result.raw_pairs_with_retries * circuit.k, np.random.default_rng(seed)
     has_retries = restart_labels(circuit) or (noise.idle_error and circuit.can_retry)
-    if cost > _MOST_RAW_PAIRS / _FEWEST_RUNS or not (has_retries or is_timed(noise) or is_whole):
+    if cost > _MAX_RAW_PAIRS / _MIN_RUNS or not (has_retries or is_timed(noise) or on_whole_states):
         return None, ""
     physics: Physics = PauliFrames(noise, noise, rng)
-    runs = int(_MOST_RAW_PAIRS / cost)
-    if is_whole:
+    runs = int(_MAX_RAW_PAIRS / cost)
+    if on_whole_states:
         if (alive := most_alive(tree_of(circuit).events())) > MAX_SIMULATED_PAIRS:
             raise InputError(
                 f"--check needs density matrices here, and takes {MAX_SIMULATED_PAIRS} pairs alive "
                 f"at once; this protocol has {alive}. Leave it out."
             )
         physics = DensityMatrices(noise, alive, result.bell_states, rng)
-        runs = max(_FEWEST_RUNS, int(_MOST_CELLS / cost / 16**alive))
-    steps, what = _steps(circuit, noise)
+        runs = max(_MIN_RUNS, int(_MAX_MATRIX_WORK / cost / 16**alive))
+    steps, what_ran = _steps(circuit, noise)
     estimate = ProtocolSimulation(steps, circuit, noise, physics, rng).estimate(min(shots, runs))
-    return estimate, f"{'A run on density matrices' if is_whole else 'Stim'}, following {what},"
+    return (
+        estimate,
+        f"{'A run on density matrices' if on_whole_states else 'Stim'}, following {what_ran},",
+    )
 
 
 def _steps(circuit: Circuit, noise: Noise) -> tuple[list[Step], str]:
-    """The steps of the Qiskit export that has the order of work, and its name."""
+    """The steps to simulate, and a phrase that names where they come from.
+
+    They are read back from the Qiskit export in the order of work. A circuit that has idle errors
+    and cannot retry runs in its own layers instead.
+    """
     if noise.idle_error and not circuit.can_retry:
         return steps_with_retries(circuit), "the circuit shown in its layers"
     from qdistill_plugin.qiskit._read_back import steps_of_export
@@ -149,22 +176,32 @@ def _steps(circuit: Circuit, noise: Noise) -> tuple[list[Step], str]:
     return steps_of_export(export, circuit), f"the {kind} step by step"
 
 
-def _retry_gaps(result: Result, e: RetryEstimate, is_whole: bool) -> list[float]:
-    """In standard errors, taken as at least one run's share: a few runs may all cost the same."""
+def _retry_gaps(result: Result, seen: RetryEstimate, on_whole_states: bool) -> list[float]:
+    """How many standard errors each figure of the event simulation lies from the exact one.
+
+    A few runs may all cost the same, and so show no spread. The error of a cost or a rate is
+    therefore taken to be at least its exact value over the number of runs.
+    """
     compared = [
-        (result.raw_pairs_with_retries, e.raw_pairs_with_retries, e.raw_pairs_with_retries_error)
-    ]
-    if result.pairs_per_second and e.pairs_per_second:
-        compared.append(
-            (result.pairs_per_second, e.pairs_per_second, e.pairs_per_second_error or 0)
+        (
+            result.raw_pairs_with_retries,
+            seen.raw_pairs_with_retries,
+            seen.raw_pairs_with_retries_error,
         )
-    gaps = [abs(exact - seen) / max(error, exact / e.shots) for exact, seen, error in compared]
+    ]
+    if result.pairs_per_second and seen.pairs_per_second:
+        compared.append(
+            (result.pairs_per_second, seen.pairs_per_second, seen.pairs_per_second_error or 0)
+        )
+    gaps = [
+        abs(exact - sampled) / max(error, exact / seen.shots) for exact, sampled, error in compared
+    ]
     if (figures := statistics_of(result).with_retries) is not None:
-        gaps.append(binomial_gap(figures.success, e.success_probability, e.shots))
-        if figures.joint and is_whole:
-            gaps.append(abs(figures.joint[0] - e.fidelity) / e.fidelity_error)
+        gaps.append(binomial_gap(figures.success, seen.success_probability, seen.shots))
+        if figures.joint and on_whole_states:
+            gaps.append(abs(figures.joint[0] - seen.fidelity) / seen.fidelity_error)
         elif figures.joint:
-            gaps.append(binomial_gap(figures.joint[0], e.fidelity, e.shots))
+            gaps.append(binomial_gap(figures.joint[0], seen.fidelity, seen.shots))
     return gaps
 
 
@@ -199,6 +236,10 @@ def _counted(batches: Iterable[Batch]) -> tuple[Estimate, list[int]]:
 
 
 def _sample_export(result: Result, shots: int, seed: int) -> Iterator[Batch]:
+    """Samples the Stim export, in batches.
+
+    A batch says which shots were accepted and, by [kept pair, shot], which pairs have an error.
+    """
     for keep, packed in sampled_batches(result.protocol, result.noise, shots, seed):
         errors = np.unpackbits(packed, axis=1, count=2 * result.protocol.k, bitorder="little")
         yield keep, (errors[:, ::2] | errors[:, 1::2]).T > 0

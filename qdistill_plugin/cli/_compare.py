@@ -1,4 +1,4 @@
-"""qdistill compare"""
+"""`qdistill compare`: tabulates and plots protocols over a sweep. `_chain_sweeps` does chains."""
 
 from __future__ import annotations
 
@@ -16,15 +16,13 @@ from qdistill_plugin.chains.search._what_if import CHAIN_SWEEPS
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output
 from qdistill_plugin.cli._chain_sweeps import compare_chains, is_saved_chain
-from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._noise_options import NoiseOptions, check_pairs_given
-from qdistill_plugin.cli._pictures import Plot, check_plot, drawn
+from qdistill_plugin.cli._pictures import Plot, check_plot, write_picture
+from qdistill_plugin.cli._protocol_report import noise_report
 from qdistill_plugin.cli._reading_options import ReadingOptions
-from qdistill_plugin.cli._reports import noise_report
 from qdistill_plugin.common._errors import InputError, check_choice, check_integer
 from qdistill_plugin.evaluation._error_bars import interval_text, intervals_record
-from qdistill_plugin.files._csv import write_csv
-from qdistill_plugin.files._save import check_destination
+from qdistill_plugin.files._save import check_destination, write_csv
 from qdistill_plugin.noise._fibre import FIBRE_PARAMETERS
 from qdistill_plugin.noise._parameters import COUNT, DURATION, LENGTH, PARAMETERS, PROBABILITY
 from qdistill_plugin.plots._curves import draw_sweep
@@ -36,39 +34,51 @@ from qdistill_plugin.readers.lab._quantities import quantities, quantity
 from qdistill_plugin.storage._formats import format_header
 
 _MAX_POINTS = 1000
+"""The most points that a range FROM:TO:POINTS may have."""
 _FIRST_COLUMNS = (
     "protocol", "n", "k", "parameter", "value", "fidelity", "infidelity", "success_probability",
     "raw_pairs_per_output", "yield", "key_rate", "format", "version",
 )  # fmt: skip
-"""These keep their positions in the CSV, and any others follow."""
+"""The columns that keep their positions in the CSV. Any others follow them."""
 
 
-@with_groups
+@o.with_groups
 def command(
     sources: Annotated[
-        list[str], typer.Argument(metavar="PROTOCOL…", help="Files or names, or saved chains.")
+        list[str],
+        typer.Argument(
+            metavar="PROTOCOL…", help="Files or names of protocols, or files of saved chains."
+        ),
     ],
     parameter: Annotated[
         str,
         o.option(
             "--sweep",
-            help=f"What varies: {', '.join(SWEEPS)}; for chains also distance, swap-success.",
+            help=f"The parameter that varies: {', '.join(SWEEPS)}. Chains also take "
+            "distance and swap-success.",
             metavar="NAME",
         ),
     ] = "fidelity",
     values: Annotated[
-        str | None, o.option(help="A list, or an even range.", metavar="V,V…|FROM:TO:POINTS")
+        str | None,
+        o.option(
+            help="The parameter's values, as a list or as a range.", metavar="V,V…|FROM:TO:POINTS"
+        ),
     ] = None,
     figure: Annotated[
         str | None,
         o.option(
-            help=f"To show: {', '.join(FIGURES)}; for chains also secret-bits-per-use.",
+            help=f"The figure to show: {', '.join(FIGURES)}. Chains also have secret-bits-per-use.",
             metavar="NAME",
         ),
     ] = None,
     *,
     target_fidelity: Annotated[
-        str | None, o.option(help="Tune a chain's cut-offs for this, not for the key.", metavar="F")
+        str | None,
+        o.option(
+            help="Tune the cut-offs of chains for this fidelity, in place of the key rate.",
+            metavar="F",
+        ),
     ] = None,
     target_infidelity: Annotated[
         str | None, o.option(help="The same target, given as 1 - F.", metavar="E")
@@ -76,7 +86,7 @@ def command(
     noise_options: NoiseOptions,
     reading: ReadingOptions,
     csv: Annotated[
-        Path | None, o.option(help="Write every figure to a .csv.", metavar="FILE")
+        Path | None, o.option(help="Write every figure to a .csv file.", metavar="FILE")
     ] = None,
     plot: Plot = None,
     as_json: o.Json = False,
@@ -104,19 +114,22 @@ def command(
     check_choice("--sweep", parameter, SWEEPS)
     check_choice("--figure", figure, FIGURES)
     flags, swept = noise_options.flags(), SWEEPS[parameter]
-    if parameter == "fidelity" and not values and "," not in flags.get("fidelity", ","):
-        values = flags.pop("fidelity")
-    if any(flags.get(key, "0") != "0" for key in (RAW_PAIRS if parameter == "fidelity" else swept)):
+    has_one_fidelity = "fidelity" in flags and "," not in flags["fidelity"]
+    if parameter == "fidelity" and not values and has_one_fidelity:
+        values = flags.pop("fidelity")  # the sweep then has this single point
+    set_by_sweep = RAW_PAIRS if parameter == "fidelity" else swept
+    if any(flags.get(key, "0") != "0" for key in set_by_sweep):
         raise InputError(
             f"The sweep sets {parameter} itself: give its range with --values, or sweep something "
             "else, such as --sweep gate-error."
         )
     points, given = _points(parameter, values), noise_options.values()
-    replaced = given.keys() & (RAW_PAIRS if parameter == "fidelity" else swept) - flags.keys()
+    replaced = given.keys() & set_by_sweep - flags.keys()
     given = overridden(given, dict.fromkeys(swept, points[0]))
     check_pairs_given(given)
     noise = noise_of(given)
-    # A sweep may start at a duration of 0, where nothing is damped, so files are read for its end.
+    # How a file is read depends on whether pairs are damped. A sweep may start at a duration of 0,
+    # where they are not, so files are read under the noise at its largest value.
     slowest = noise_of(overridden(given, dict.fromkeys(swept, max(points))))
     protocols = {source: reading.opened(source).under(slowest).protocol for source in sources}
     results = sweep(protocols, parameter, points, noise)
@@ -142,7 +155,7 @@ def command(
             write_csv(csv, [columns | _flat(row) | format_header("sweep") for row in rows])
         written = [("Written to", str(csv))] if csv else []
         if plot:
-            written += drawn(draw_sweep(results, parameter, points, figure, None), plot)
+            written += write_picture(draw_sweep(results, parameter, points, figure, None), plot)
         return written
 
     key = figure.replace("-", "_")
@@ -160,7 +173,9 @@ def command(
     if binned and figure in ("yield", "key-rate"):
         report.say("Binned", f"{', '.join(binned)}: each accepted syndrome is processed apart")
     table = _output.table([parameter, *results], lines)
-    _output.report(as_json, report.record, heading, table, _output.facts(report.rows), then=write)
+    _output.report(
+        as_json, report.record, heading, table, _output.two_columns(report.rows), then=write
+    )
 
 
 def _figures(result: Result) -> dict[str, float | None]:
@@ -168,7 +183,7 @@ def _figures(result: Result) -> dict[str, float | None]:
 
 
 def _flat(row: dict[str, Any]) -> dict[str, Any]:
-    """For the CSV, with two columns for each interval, such as fidelity_low and fidelity_high."""
+    """A row for the CSV, where each interval is two columns, as in fidelity_low, fidelity_high."""
     flat = dict(row)
     intervals = flat.pop("intervals", None)
     for name in (name.replace("-", "_") for name in FIGURES if intervals):
@@ -177,6 +192,7 @@ def _flat(row: dict[str, Any]) -> dict[str, Any]:
 
 
 def _interval_cell(ends: list[float | None] | None) -> str:
+    """The bracket that follows a figure with an interval. As in the JSON, None is infinity."""
     if ends is None:
         return ""
     low, high = (inf if end is None else end for end in ends)
@@ -184,7 +200,11 @@ def _interval_cell(ends: list[float | None] | None) -> str:
 
 
 def _points(parameter: str, text: str | None) -> list[float]:
-    """The values of a sweep. A range of lifetimes, rates or modes is even in the logarithm."""
+    """Parses --values, which is a list or FROM:TO:POINTS.
+
+    A range of lifetimes, pair rates or modes is evenly spaced in the logarithm. Without --values,
+    the fidelity and the error rates have a default range.
+    """
     name = "length" if parameter == "distance" else SWEEPS.get(parameter, (parameter,))[0]
     row = (PARAMETERS | FIBRE_PARAMETERS).get(name)
     kind = row.unit if row and row.unit else PROBABILITY
@@ -209,6 +229,6 @@ def _points(parameter: str, text: str | None) -> list[float]:
 
 
 def _cell(value: Any) -> str:
-    return (
-        "-" if value is None else f"{value:.6f}" if value == 0 or value > 1e-3 else f"{value:.3e}"
-    )
+    if value is None:
+        return "-"
+    return f"{value:.6f}" if value == 0 or value > 1e-3 else f"{value:.3e}"

@@ -1,4 +1,8 @@
-"""Tells someone who designs for one link when cut-offs would do what `design` cannot."""
+"""Tells someone who designs for one link when cut-offs would do better than `design` can.
+
+`design` never discards a pair for its age, but a chain of one segment can. So a short chain search
+is run on the same link, and its rate is compared with that of the design.
+"""
 
 from __future__ import annotations
 
@@ -14,8 +18,10 @@ from qdistill_plugin.protocols._result import Result
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._confidence import SAFE_CAUTION, cautious
 
-_MUCH_BETTER = 1.2
+_MIN_RATE_GAIN = 1.2
+"""The factor in the rate from which cut-offs are worth a hint. A rule of thumb."""
 _EVALUATIONS = 100
+"""The budget of the search with cut-offs. It is small, since the user did not ask for it."""
 
 
 def cutoff_hint(
@@ -48,15 +54,14 @@ def cutoff_hint(
     if not Placed(scheme).has_cutoffs or not meets(goal.merit_of(found)):
         return None
     if target is None:
-        rate, own = (
-            found.secret_bits_per_second or 0,
-            secret_bits_per_second(result) if result else 0,
-        )
+        rate = found.secret_bits_per_second or 0
+        design_rate = secret_bits_per_second(result) if result else 0
         gain = f"gives {rate:.4g} secret bits a second"
     else:
-        rate, own = found.pairs_per_second or 0, (result.pairs_per_second or 0) if result else 0
+        rate = found.pairs_per_second or 0
+        design_rate = (result.pairs_per_second or 0) if result else 0
         gain = f"reaches the target at {rate:.4g} pairs a second"
-    if rate < _MUCH_BETTER * own:
+    if rate < _MIN_RATE_GAIN * design_rate:
         return None
     return (
         f"With cut-offs, which discard a pair that has waited too long, this link {gain}: run "

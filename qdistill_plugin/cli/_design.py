@@ -1,4 +1,4 @@
-"""qdistill design"""
+"""`qdistill design`: turns its flags into a request, searches, and reports the answer."""
 
 from __future__ import annotations
 
@@ -11,7 +11,6 @@ from qdistill_plugin.cli import _output
 from qdistill_plugin.cli._design_report import report_design, report_front
 from qdistill_plugin.cli._device_design import DeviceReport, design_on_device
 from qdistill_plugin.cli._export_options import ExportOptions
-from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._noise_options import NoiseOptions
 from qdistill_plugin.cli._reading_options import ReadingOptions
 from qdistill_plugin.common._errors import InputError, check_choice
@@ -27,47 +26,84 @@ _OBJECTIVES = (*OBJECTIVES, "teleportation")
 _limit = o.panel("Hardware")
 
 
-@with_groups
+@o.with_groups
 def command(
     n: o.N,
     k: o.K,
     *,
     noise_options: NoiseOptions,
     objective: Annotated[
-        str, o.goal(f"To maximise: {', '.join(_OBJECTIVES)}.", "NAME")
+        str, o.goal(f"What to maximise: {', '.join(_OBJECTIVES)}.", "NAME")
     ] = "fidelity",
-    min_success: Annotated[str | None, o.goal("The lowest success allowed.", "P")] = None,
+    min_success: Annotated[
+        str | None, o.goal("The lowest success probability allowed.", "P")
+    ] = None,
     target_fidelity: o.TargetFidelity = None,
     target_infidelity: o.TargetInfidelity = None,
     retries: Annotated[
         bool,
-        o.goal("Count cost with retries; N may be up to 256.", switch="--retries"),
+        o.goal(
+            "Count the cost with retries, where a failed check discards only the pairs joined "
+            "to it. N may then be up to 256.",
+            switch="--retries",
+        ),
     ] = False,
     own_outcomes: Annotated[
         bool,
-        o.goal("Allow keeping one result, such as 11.", switch="--own-outcomes"),
+        o.goal(
+            "Let a check pass on particular results, such as 11 alone.", switch="--own-outcomes"
+        ),
     ] = False,
-    accept: Annotated[str, o.goal("Which syndromes succeed.", "zero|best|all")] = "zero",
+    accept: Annotated[
+        str,
+        o.goal(
+            "Which syndromes count as success: only zero (the default), the best set, or all.",
+            "zero|best|all",
+        ),
+    ] = "zero",
     code: Annotated[
-        str | None, o.goal("The code to teleport; steane by default.", "PROTOCOL")
+        str | None, o.goal("The code for --objective teleportation; steane by default.", "PROTOCOL")
     ] = None,
     decoder: Annotated[
-        str | None, o.goal("lookup (default) or maximum-likelihood.", "NAME")
+        str | None,
+        o.goal("That code's decoder: lookup (the default) or maximum-likelihood.", "NAME"),
     ] = None,
-    front: Annotated[bool, o.goal("List the whole trade-off.", switch="--front")] = False,
-    register_size: Annotated[int | None, _limit("The most pairs alive at once.", "R")] = None,
+    front: Annotated[
+        bool,
+        o.goal(
+            "List the protocols along the whole trade-off (the Pareto front), not just one.",
+            switch="--front",
+        ),
+    ] = False,
+    register_size: Annotated[
+        int | None, _limit("The most qubits that each party may hold at once.", "R")
+    ] = None,
     coupling: Annotated[
-        list[str] | None, _limit("A party's edges; once, or for Alice then Bob.", "0-1,1-2…")
+        list[str] | None,
+        _limit(
+            "The qubits that a party's gates may join. Give it once for both, or for Alice "
+            "and then for Bob.",
+            "0-1,1-2…",
+        ),
     ] = None,
-    max_gates: Annotated[int | None, _limit("The most two-qubit gates a side.", "G")] = None,
-    max_depth: Annotated[int | None, _limit("The most two-qubit layers.", "D")] = None,
-    backend: Annotated[str | None, _limit("Take errors and coupling from it.", "NAME")] = None,
+    max_gates: Annotated[int | None, _limit("The most two-qubit gates on each side.", "G")] = None,
+    max_depth: Annotated[int | None, _limit("The most layers of two-qubit gates.", "D")] = None,
+    backend: Annotated[
+        str | None,
+        _limit("Design for this Qiskit backend, with its errors and its coupling.", "NAME"),
+    ] = None,
     between: Annotated[
-        str | None, _limit("The backend's two qubits for the kept pair.", "A,B")
+        str | None, _limit("The two qubits of the backend that are to hold the kept pair.", "A,B")
     ] = None,
     alice: o.Alice = None,
     bob: o.Bob = None,
-    method: Annotated[str, o.search("How to search.", "auto|annealing|genetic")] = "auto",
+    method: Annotated[
+        str,
+        o.search(
+            "The search method. auto also uses the catalogue of proven protocols.",
+            "auto|annealing|genetic",
+        ),
+    ] = "auto",
     evaluations: o.Evaluations = None,
     time: o.Time = None,
     seed: o.Seed = 0,
@@ -115,7 +151,7 @@ def command(
             qubits = {"alice": alice, "bob": bob, "between": between}
             protocol, noise, device = design_on_device(n, k, backend, noise, qubits, options)
         else:
-            protocol = _designed(request, options)
+            protocol = _design_with_hint(request, options)
     if front:
         report_front(request, [each.evaluate(noise) for each in protocols], as_json)
     else:
@@ -123,21 +159,25 @@ def command(
         report_design(request, protocol.evaluate(noise), device, write, as_json)
 
 
-def _designed(request: Request, options: dict[str, Any]) -> Protocol:
-    """The design or its refusal, with a word on cut-offs where they would do much better."""
+def _design_with_hint(request: Request, options: dict[str, Any]) -> Protocol:
+    """Designs a protocol. If cut-offs would do much better, its notes or its refusal say so."""
     _, effort = split_options(request.n, request.k, request.noise, options)
     try:
         protocol = answer(request, effort)
     except InfeasibleError as error:
-        raise InputError(" ".join([str(error), *_on_cutoffs(request, None)])) from None
+        raise InputError(" ".join([str(error), *_cutoff_notes(request, None)])) from None
     if effort.interrupted:
         return protocol
-    hint = _on_cutoffs(request, protocol.evaluate(request.noise))
+    hint = _cutoff_notes(request, protocol.evaluate(request.noise))
     return annotated(protocol, protocol.proven, [*protocol.notes, *hint])
 
 
-def _on_cutoffs(request: Request, result: Result | None) -> list[str]:
-    """Chains know one kept pair, a target or a key, and no hardware limit but the register."""
+def _cutoff_notes(request: Request, result: Result | None) -> list[str]:
+    """The hint about cut-offs, if there is one and `qdistill chain` could take the same request.
+
+    A chain has one kept pair, aims at a target or a key, and knows no hardware limit but the
+    register size.
+    """
     goal = request.goal
     target = None if goal.max_infidelity is None else 1 - goal.max_infidelity
     is_known = target is not None or isinstance(request.objective, KeyRate)

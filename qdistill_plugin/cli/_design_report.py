@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from qdistill_plugin.cli import _output, _reports
+from qdistill_plugin.cli import _output, _protocol_report
 from qdistill_plugin.cli._device_design import DeviceReport
 from qdistill_plugin.evaluation._error_bars import Interval, Intervals
 from qdistill_plugin.evaluation._floor import floor_scope, infidelity_floor
@@ -22,10 +22,11 @@ from qdistill_plugin.search._candidates import as_costed
 from qdistill_plugin.search._request import Request
 
 _NEAR_FLOOR = 1.25
+"""Within this factor of the gate-error floor, more pairs are said not to help. A rule of thumb."""
 
 
 def report_design(
-    request: Request, result: Result, device: DeviceReport, write: _output.Writer, as_json: bool
+    request: Request, result: Result, device: DeviceReport, write: _output.FileWriter, as_json: bool
 ) -> None:
     """Prints one design beside its baselines. What a backend adds comes before the rest."""
     protocol = result.protocol
@@ -35,13 +36,14 @@ def report_design(
     intervals = _objective_intervals(request, result)
     for key, value in request.objective.figures(request.goal, result).items():
         label, text = key.replace("_", " ").capitalize(), _shown(key, value)
-        _reports.add_with_interval(report, key, value, label, text, intervals.get(key))
-    _reports.add_details(report, result)
+        _protocol_report.add_with_interval(report, key, value, label, text, intervals.get(key))
+    _protocol_report.add_details(report, result)
     if result.noise.states:
         report.add_each("warnings", data_warnings(result), "Warning")
     # With retries n is only a cap, so the baselines get about as many pairs as the design took.
     n = min(request.n, 2 * max(protocol.n, 2 * protocol.k)) if request.counts_retries else request.n
-    # The model leaves out the correlations of pairs that travel, which would flatter a baseline.
+    # The search's model leaves out the correlations of pairs that travel across a device. That
+    # would flatter the baselines, so none are shown.
     known = {} if device.pairs_travel else baselines(n, protocol.k, result.noise)
     others = {
         label: other
@@ -54,7 +56,7 @@ def report_design(
         | result_report(other).record
         for label, other in others.items()
     ]
-    record = _reports.protocol_record(protocol) | report.record
+    record = _protocol_report.protocol_record(protocol) | report.record
     marked = {f"{label} *" if broken[label] else label: other for label, other in others.items()}
     table = _results_table(request, "Under this noise", {"this design": result} | marked)
     for label, names in broken.items():
@@ -63,16 +65,16 @@ def report_design(
     _output.report(
         as_json,
         record | device.record | {"baselines": compared},
-        _reports.circuit_text(protocol, result.noise),
+        _protocol_report.circuit_text(protocol, result.noise),
         *device.sections,
-        _reports.facts_text(protocol, report),
+        _protocol_report.figures_text(protocol, report),
         "" if device.pairs_travel else table,
         then=write,
     )
 
 
 def _objective_intervals(request: Request, result: Result) -> Intervals:
-    """Those of the figures that the objective adds to a report, such as a key rate."""
+    """The 95% intervals of the figures that the objective adds, such as a key rate."""
 
     def figures(each: Result) -> dict[str, float]:
         found = request.objective.figures(request.goal, each)
@@ -95,26 +97,29 @@ def _add_floor(report: Report, request: Request, result: Result) -> None:
 
 
 def _shown(key: str, value: Any) -> str:
+    """The text of a figure that the objective adds."""
     if key == "binned":
         return "yes: each accepted syndrome is processed apart" if value else "no: one syndrome"
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
 def report_front(request: Request, results: list[Result], as_json: bool) -> None:
-    """Prints a line for each point."""
-    records = [_reports.protocol_record(r.protocol) | result_report(r).record for r in results]
+    """Prints the report of --front, with a line for each protocol on the Pareto front."""
+    records = [
+        _protocol_report.protocol_record(r.protocol) | result_report(r).record for r in results
+    ]
     first = results[0].protocol
     status = [first.proven["statistics"]] if "statistics" in first.proven else first.notes
     report = Report({"front": records})
     report.say("Each point", " ".join(status))
     report.say("Circuits", "Use --json, or a constraint for one.")
-    report.extend(_reports.noise_report(request.noise))
+    report.extend(_protocol_report.noise_report(request.noise))
     table = _results_table(request, "Point", {str(i): result for i, result in enumerate(results)})
-    _output.report(as_json, report.record, table, _output.facts(report.rows))
+    _output.report(as_json, report.record, table, _output.two_columns(report.rows))
 
 
 def _results_table(request: Request, heading: str, results: dict[str, Result]) -> str:
-    """Several results side by side, with the fidelity that was asked for."""
+    """A table with a line for each result. Its fidelity is the kind that the request is about."""
     name = request.fidelity.name
     if request.counts_retries and request.noise.idle_error:
         name += " with retries"
@@ -141,7 +146,7 @@ def _results_table(request: Request, heading: str, results: dict[str, Result]) -
 
 
 def _fidelity_interval(request: Request, result: Result) -> Interval | None:
-    """That of the fidelity in `_results_table`."""
+    """The 95% interval of the fidelity that `_results_table` shows, if there are counts."""
     if result.intervals is None:
         return None
     is_plain = as_costed(request, result) is result and request.fidelity.name == "fidelity"

@@ -1,4 +1,4 @@
-"""qdistill design --backend"""
+"""`qdistill design --backend`: designs for a device, and reports its qubits and predictions."""
 
 from __future__ import annotations
 
@@ -18,7 +18,13 @@ _MODEL = (
 
 
 class DeviceReport(NamedTuple):
-    """What a design for a device adds to the report: JSON keys, and the text that leads it."""
+    """What a design for a device adds to the report.
+
+    Attributes:
+        record: The JSON keys. It is empty if the design is not for a device.
+        sections: The blocks of text that come before the protocol's own figures.
+        pairs_travel: Whether the raw pairs are carried along paths of other qubits.
+    """
 
     record: dict[str, Any]
     sections: list[str]
@@ -60,7 +66,7 @@ def _sections(report: Report, protocol: Protocol) -> list[str]:
     """The device's part of the text, with what `run` should measure if that was predicted."""
     record, rows = report.record, report.rows
     if "predicted_gain" not in record:
-        return [_output.facts(rows), _output.facts([("Model", _MODEL)])]
+        return [_output.two_columns(rows), _output.two_columns([("Model", _MODEL)])]
     gain = f"{record['predicted_gain']:+.4f} over the direct pair on the same qubits"
     if protocol.n == 1:
         gain = "None: the direct pair is the best choice, and this design is that pair."
@@ -82,7 +88,7 @@ def _sections(report: Report, protocol: Protocol) -> list[str]:
     ]
     header = ("What `run` should read", "fidelity", "readout mitigated", "shots kept")
     return [
-        _output.facts([("Predicted gain", gain), *rows]),
+        _output.two_columns([("Predicted gain", gain), *rows]),
         _output.table(header, figures),
-        _output.facts([("Model", _MODEL)]),
+        _output.two_columns([("Model", _MODEL)]),
     ]

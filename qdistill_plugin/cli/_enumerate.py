@@ -1,4 +1,4 @@
-"""qdistill enumerate"""
+"""`qdistill enumerate`: classifies the protocols of one size, with a checkpoint for long runs."""
 
 from __future__ import annotations
 
@@ -14,21 +14,23 @@ from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.protocols._report import Report
 
 _LONG_RUN = 60
-"""Estimated core-seconds, above which a run keeps a checkpoint without being asked."""
+"""The estimated core-seconds above which a run keeps a checkpoint unasked. A rule of thumb."""
 
 
 def command(
     n: o.N,
     k: o.K,
     method: Annotated[
-        str, o.option(help=f"The route: {', '.join(METHODS)}.", metavar="NAME")
+        str, o.option(help=f"How to enumerate: {', '.join(METHODS)}.", metavar="NAME")
     ] = "auto",
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     checkpoint: Annotated[
         Path | None,
         o.option(
-            help="Save progress here, and resume from it. Long runs do so anyway.", metavar="FILE"
+            help="Save progress in this file, and resume from it. By default a long run keeps such "
+            "a file in the current folder.",
+            metavar="FILE",
         ),
     ] = None,
     output: Annotated[
@@ -57,7 +59,7 @@ def command(
         raise
 
     def write() -> list[Row]:
-        written = _output.saved(classes, output)
+        written = _output.save_if_asked(classes, output)
         if automatic and checkpoint:
             checkpoint.unlink()
         return written
@@ -69,4 +71,4 @@ def command(
     text = "yes: the mass formula holds" if classes.complete else "no"
     report.add("complete", classes.complete, "Complete", text=text)
     heading = f"{n}→{k} protocols up to local equivalence"
-    _output.report(as_json, report.record, heading, _output.facts(report.rows), then=write)
+    _output.report(as_json, report.record, heading, _output.two_columns(report.rows), then=write)

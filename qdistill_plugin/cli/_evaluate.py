@@ -1,4 +1,4 @@
-"""qdistill evaluate"""
+"""`qdistill evaluate`: reads a protocol, and reports its exact or sampled figures."""
 
 from __future__ import annotations
 
@@ -10,10 +10,9 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from qdistill_plugin.cli import _check, _output, _reports
+from qdistill_plugin.cli import _check, _output, _protocol_report
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli._export_options import ExportOptions
-from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._noise_options import NoiseOptions
 from qdistill_plugin.cli._reading_options import ReadingOptions
 from qdistill_plugin.common._errors import InputError
@@ -36,23 +35,39 @@ from qdistill_plugin.readers.circuits.two_party._warnings import reading_warning
 from qdistill_plugin.stim._sampling import sample as sample_in_stim
 
 _SHOTS = 1_000_000
+"""The default shots of --check and --sample, which give a probability to 0.0005 or better."""
 _LISTED_SYNDROMES = 4096
+"""The most syndromes that --syndromes lists, which are those of 12 measured pairs."""
 
 
-@with_groups
+@o.with_groups
 def command(
     source: o.Source,
     *,
     noise_options: NoiseOptions,
     reading: ReadingOptions,
     accept: o.Accept = None,
-    syndromes: Annotated[bool, o.option("--syndromes", help="List every syndrome.")] = False,
-    check: Annotated[bool, o.option("--check", help="Compare with a simulation.")] = False,
-    sample: Annotated[bool, o.option("--sample", help="Only sample; for any size.")] = False,
+    syndromes: Annotated[
+        bool,
+        o.option("--syndromes", help="List each syndrome's probability, correction and fidelity."),
+    ] = False,
+    check: Annotated[
+        bool, o.option("--check", help="Compare the exact figures with a simulation.")
+    ] = False,
+    sample: Annotated[
+        bool,
+        o.option(
+            "--sample",
+            help="Sample the figures in place of working them out. This works at any size.",
+        ),
+    ] = False,
     shots: Annotated[
-        int | None, o.option(help="For sampling; a million by default.", metavar="S")
+        int | None,
+        o.option(help="The shots of --check or --sample; a million by default.", metavar="S"),
     ] = None,
-    seed: Annotated[int | None, o.option(help="For sampling; 0 by default.", metavar="S")] = None,
+    seed: Annotated[
+        int | None, o.option(help="The seed of --check or --sample; 0 by default.", metavar="S")
+    ] = None,
     export: ExportOptions,
     as_json: o.Json = False,
 ) -> None:
@@ -70,8 +85,9 @@ def command(
         )
     if accept is not None and circuit_of(opened.protocol, allow_twirls=True).has_rule:
         unused.append("--accept replaces the file's own accepted syndromes and corrections.")
-    shots, seed = _SHOTS if shots is None else shots, seed or 0
-    if syndromes and (count := 1 << opened.protocol.n - opened.protocol.k) > _LISTED_SYNDROMES:
+    shots = _SHOTS if shots is None else shots
+    seed = seed or 0
+    if syndromes and (count := 2 ** (opened.protocol.n - opened.protocol.k)) > _LISTED_SYNDROMES:
         raise InputError(
             f"--syndromes lists up to {_LISTED_SYNDROMES}, and this protocol has {count}: "
             "use Result.syndrome_probabilities in Python."
@@ -81,7 +97,7 @@ def command(
         estimate = sample_in_stim(protocol, noise, shots=shots, seed=seed)
         report = _check.estimate_report(estimate)
         report.add_intervals(_sampled_intervals(protocol, noise, estimate, shots, seed))
-        report.extend(_reports.noise_report(noise))
+        report.extend(_protocol_report.noise_report(noise))
         warnings = reading_warnings(opened.source, noise, None) + unused
         report.add_each("warnings", warnings, "Warning")
     else:
@@ -92,8 +108,8 @@ def command(
             return o.accepting(opened.under(other).protocol, accept, other).evaluate(other)
 
         report = result_report(result)
-        _reports.add_fidelity_as_measured(report, result, under)
-        _reports.add_details(report, result, under)
+        _protocol_report.add_fidelity_as_measured(report, result, under)
+        _protocol_report.add_details(report, result, under)
         report.add_each("warnings", warnings, "Warning")
         if syndromes:
             report.extend(_syndromes(result))
@@ -108,9 +124,9 @@ def command(
                 report.say("Note", "With --inverse, --check ran the circuit shown.")
     _output.report(
         as_json,
-        _reports.protocol_record(protocol) | report.record,
-        _reports.circuit_text(protocol, noise),
-        _reports.facts_text(protocol, report),
+        _protocol_report.protocol_record(protocol) | report.record,
+        _protocol_report.circuit_text(protocol, noise),
+        _protocol_report.figures_text(protocol, report),
         *report.sections,
         then=partial(export.write, protocol, noise),
     )
@@ -121,7 +137,11 @@ def command(
 def _sampled_intervals(
     protocol: Protocol, noise: Noise, estimate: Estimate, shots: int, seed: int
 ) -> Intervals | None:
-    """Each resample of the counts has shots of its own, so these hold both kinds of noise."""
+    """The 95% intervals of sampled figures, if the pairs were fitted to counts.
+
+    Each resample of the counts is sampled with a new seed, so the intervals cover both the noise of
+    the counts and that of the shots.
+    """
     seeds = itertools.count(seed + 1)
 
     def figures(noises: Sequence[Noise]) -> dict[str, float]:
@@ -139,7 +159,7 @@ def _syndromes(result: Result) -> Report:
     best = statistics_of(result).table.argmax(axis=1)
 
     def corrected(other: Result) -> dict[str, float]:
-        """The corrections stay those that are listed."""
+        """Each syndrome's fidelity under a resample, with the corrections that are listed."""
         table = statistics_of(other).table
         found = ratio(table[np.arange(len(table)), best], table.sum(axis=1))
         return {str(syndrome): fidelity for syndrome, fidelity in enumerate(found)}

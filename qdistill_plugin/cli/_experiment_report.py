@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from qdistill_plugin.cli import _output
-from qdistill_plugin.cli._pictures import drawn
+from qdistill_plugin.cli._pictures import write_picture
 from qdistill_plugin.plots._distances import plot_distances
 from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.protocols._protocol import title
@@ -34,7 +34,9 @@ _FIGURES = {
     "plain_fidelity": "Direct pair, flags ignored",
     "raw_fidelity": "Fidelity of one raw pair",
 }
+"""The label of each field of `ExperimentResult` that is printed beside its prediction."""
 _CIRCUITS_OF_A_JOB = 4
+"""For one kept pair: the protocol, its raw pairs, the direct pair and the readout calibration."""
 _VERDICTS = {"gain": "a gain", "loss": "a loss", "undecided": "too few shots"}
 
 
@@ -49,8 +51,8 @@ def report_job(
     sections = [text for report in reports for text in report.sections]
 
     def write() -> list[Row]:
-        rows = _output.saved(job, output)
-        return rows + (drawn(plot_distances(results), plot) if plot else [])
+        rows = _output.save_if_asked(job, output)
+        return rows + (write_picture(plot_distances(results), plot) if plot else [])
 
     if isinstance(job, Experiment):
         _output.report(as_json, records[0], *sections, then=write)
@@ -60,6 +62,7 @@ def report_job(
 
 
 def _summary(experiments: Sequence[Experiment], results: Sequence[ExperimentResult]) -> str:
+    """The table that opens the report of a series, with a line for each experiment."""
     rows = [
         (
             "; ".join(f"{a},{b}" for a, b in experiment.kept),
@@ -90,13 +93,14 @@ def _report(experiment: Experiment, result: ExperimentResult) -> Report:
     return Report(
         record | details.record | asdict(result),
         heading,
-        _output.facts(_verdict_rows(result, protocol.k)),
+        _output.two_columns(_verdict_rows(result, protocol.k)),
         _output.table(("", "measured", "predicted"), figures),
-        _output.facts(details.rows),
+        _output.two_columns(details.rows),
     )
 
 
 def _verdict_rows(result: ExperimentResult, k: int) -> list[Row]:
+    """The gain over the direct pair, and whether the shots suffice to tell it from a loss."""
     if result.verdict is None:
         return []
     gain = f"{_measured(result, 'gain', '+')} over the direct pair"
@@ -158,6 +162,7 @@ def _delivery_record(delivery: Delivery) -> dict[str, Any]:
 
 
 def _measured(result: ExperimentResult, name: str, sign: str = "") -> str:
+    """A field of the result with its standard error. With `sign` '+', it always has a sign."""
     value, error = getattr(result, name), getattr(result, f"{name}_error")
     return "none" if value is None else f"{value:{sign}.4f} ± {error:.4f}"
 

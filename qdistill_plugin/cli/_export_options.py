@@ -29,27 +29,39 @@ _NO_RETRIES_IN_STIM = (
 
 @dataclass
 class ExportOptions:
-    """The flags of `save`. They are checked at once, so that no long run is lost to them."""
+    """The flags of `save`. They are checked at once, so that a mistake cannot cost a long run."""
 
     output: Annotated[
         Path | None,
-        option("--output", "-o", help="Write a .json, .stim, .qasm or .qpy file.", metavar="FILE"),
+        option(
+            "--output",
+            "-o",
+            help="Write the protocol to a .json, .stim, .qasm or .qpy file.",
+            metavar="FILE",
+        ),
     ] = None
     prepare: Annotated[
-        bool, option("--prepare", help="Start a .qasm or .qpy file with the Bell pairs.")
+        bool,
+        option("--prepare", help="Start a .qasm or .qpy file with gates that make the Bell pairs."),
     ] = False
     party: Annotated[
-        str, option(help="Whose half a .qasm or .qpy file holds.", metavar="both|alice|bob")
+        str,
+        option(
+            help="Whose half of the circuit a .qasm or .qpy file holds.", metavar="both|alice|bob"
+        ),
     ] = "both"
     repeat_until_success: Annotated[
         bool,
         option(
             "--repeat-until-success",
-            help="Write the retries as while loops, which IBM's devices lack.",
+            help="Write the retries as while loops. IBM's devices cannot run those.",
         ),
     ] = False
     align: Annotated[
-        bool, option("--align", help="Start with the rotations that align the --state.")
+        bool,
+        option(
+            "--align", help="Start the file with the rotations that turn the --state towards Phi+."
+        ),
     ] = False
 
     def __post_init__(self) -> None:

@@ -1,4 +1,7 @@
-"""The entry point: assembles the commands and reports users' mistakes."""
+"""The entry point. It assembles the commands, and prints a user's mistake as one message.
+
+Each command is the function `command` in the module of its name, such as `_design.py`.
+"""
 
 from __future__ import annotations
 
@@ -35,7 +38,7 @@ def _root(
 
 
 class _BareSwitches:
-    """Typer would show a type after each switch, as if it took a value."""
+    """A mixin that keeps Typer's help from showing a type after a switch, as if it took a value."""
 
     def get_params(self, context: Any) -> list[Any]:
         parameters = super().get_params(context)  # type: ignore[misc]
@@ -44,29 +47,32 @@ class _BareSwitches:
         return parameters
 
 
-class _Command(_BareSwitches, TyperCommand):
+class _BareSwitchCommand(_BareSwitches, TyperCommand):
     pass
 
 
-class _Group(_BareSwitches, TyperGroup):
+class _BareSwitchGroup(_BareSwitches, TyperGroup):
     pass
 
 
 def application(commands: Sequence[str] = COMMANDS) -> typer.Typer:
     """The program with these commands. The manual's reference is made from it too."""
     app = typer.Typer(
-        cls=_Group, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
+        cls=_BareSwitchGroup,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
     )
     app.callback()(_root)
     for name in commands:
-        app.command(name, cls=_Command)(
+        app.command(name, cls=_BareSwitchCommand)(
             importlib.import_module(f"qdistill_plugin.cli._{name}").command
         )
     return app
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Runs one command and exits: with 2 for a user's mistake."""
+    """Runs one command and exits. The status is 2 after a user's mistake."""
     arguments = sys.argv[1:] if arguments is None else arguments
     spell_out_on_standard_streams()
     # Loading only the command that was asked for keeps start-up short.

@@ -1,4 +1,9 @@
-"""The options that describe the raw pairs, the hardware's errors and the link's times."""
+"""The options that describe the raw pairs, the hardware's errors and the link's times.
+
+Most are generated from the tables `PARAMETERS` and `FIBRE_PARAMETERS`, so that a new kind of noise
+gets its flag without a change here. Flags and link files are both read into *values*: a dictionary
+under the keys of a link file, with units already converted.
+"""
 
 from __future__ import annotations
 
@@ -25,14 +30,29 @@ from qdistill_plugin.readers.lab._link import (
 _noise, _time = panel("Noise"), panel("Time (units such as 2ms and 1.5kHz)")
 _fibre = panel("Fibre (in place of --pair-rate and --latency)")
 
-Fidelity = Annotated[str | None, _noise("Werner pairs: one fidelity, or one per pair.", "F[,F…]")]
+Fidelity = Annotated[
+    str | None,
+    _noise("The fidelity of Werner pairs. Give one for all, or one for each pair.", "F[,F…]"),
+]
 Pair = Annotated[
-    list[str] | None, _noise("A pair's errors; once, or once per pair.", "pI,pX,pY,pZ")
+    list[str] | None,
+    _noise(
+        "The probabilities of no error and of X, Y and Z on a raw pair. Give it once for "
+        "all, or once for each pair.",
+        "pI,pX,pY,pZ",
+    ),
 ]
 State = Annotated[
-    list[Path] | None, _noise("A density matrix or counts; once, or once per pair.", "FILE")
+    list[Path] | None,
+    _noise(
+        "A file with a measured density matrix or tomography counts. Give it once for "
+        "all, or once for each pair.",
+        "FILE",
+    ),
 ]
-Link = Annotated[Path | None, _noise("A TOML file of these options, which override it.", "FILE")]
+Link = Annotated[
+    Path | None, _noise("A TOML file that describes the link. Flags override its values.", "FILE")
+]
 
 
 @dataclass
@@ -44,7 +64,11 @@ class _PairOptions:
     state: State = None
     link: Link = None
     as_measured: Annotated[
-        bool, _noise("Do not align the state first.", switch="--as-measured")
+        bool,
+        _noise(
+            "Take the state as it is, without first rotating it towards Phi+.",
+            switch="--as-measured",
+        ),
     ] = False
 
 
@@ -81,9 +105,13 @@ class NoiseOptions(_ParameterOptions):
         return checked_keys(given)
 
     def values(self) -> dict[str, Any]:
-        """The link file's values, overridden by the flags. An edge overrides only itself."""
+        """The link file's values, overridden by the flags.
+
+        --edge-error replaces only the edges that it names, and the file's other edges stay.
+        """
         stored, flags = read_link(self.link) if self.link else {}, self.flags()
         if "edge_errors" in stored and "edge_errors" in flags:
+            # 0-1 and 1-0 are the same edge, and the spelling that comes last wins.
             edges = {**stored["edge_errors"], **flags["edge_errors"]}
             last = {frozenset(edge.replace(" ", "").split("-")): edge for edge in edges}
             flags["edge_errors"] = {edge: edges[edge] for edge in last.values()}
@@ -100,16 +128,17 @@ class NoiseOptions(_ParameterOptions):
 def links_over_saved(
     saved: Sequence[Noise], values: Sequence[Mapping[str, Any]], path: Path | str
 ) -> list[Noise]:
-    """The links of a saved plan or chain, each under the typed values that were given for it.
+    """The links of a saved plan or chain, each changed by the values that were given for it.
 
-    Values replace only their own keys. If they describe the raw pairs they replace the whole link,
-    and a warning says what that drops.
+    A value replaces only its own key. But values that describe the raw pairs replace the whole
+    link, and a warning then says what that drops.
     """
     links: list[Noise] = []
     dropped: dict[str, list[Any]] = {}
     for link, given in zip(saved, values, strict=True):
         if given.keys() & RAW_PAIRS:
-            is_as_before = bool(links) and given is values[len(links) - 1]  # counts are slow to fit
+            # Counts are slow to fit, so a link with the previous one's values is not made again.
+            is_as_before = bool(links) and given is values[len(links) - 1]
             links.append(links[-1] if is_as_before else noise_of(given))
             for name, value in _left_out(link, given).items():
                 dropped.setdefault(name, []).append(value)
@@ -126,7 +155,10 @@ def links_over_saved(
 
 
 def _left_out(link: Noise, given: Mapping[str, Any]) -> dict[str, Any]:
-    """What a link has and the values lack. A fibre and a pair rate stand in for each other."""
+    """The parameters of a saved link that are lost if the given values replace it.
+
+    A fibre that is replaced by a pair rate does not count as lost, and nor does the reverse.
+    """
     had = given_parameters(as_emitted(link))
     if "length" in given:
         had = {name: value for name, value in had.items() if name not in ("pair_rate", "latency")}
@@ -136,6 +168,7 @@ def _left_out(link: Noise, given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _dropped_warning(dropped: Mapping[str, list[Any]], path: Path | str) -> str:
+    """The warning on lost parameters. `dropped` has each one's values, link by link."""
     if all(value == values[0] for values in dropped.values() for value in values):
         flags = " ".join(_as_flag(name, values[0]) for name, values in dropped.items())
         remedy = f"add {flags}"
@@ -148,13 +181,14 @@ def _dropped_warning(dropped: Mapping[str, list[Any]], path: Path | str) -> str:
 
 
 def _as_flag(name: str, value: Any) -> str:
+    """The flag and its text that would give a parameter this value."""
     flag = f"--{(PARAMETERS | FIBRE_PARAMETERS)[name].flag}"
     if value is True:
         return flag
     if isinstance(value, Mapping):
         return f"{flag} {','.join(f'{key}={each:.12g}' for key, each in value.items())}"
     numbers = value if isinstance(value, tuple) else [value]
-    # With a point, Alice's and Bob's values cannot be read as one with a decimal comma.
+    # Of two values, a zero is written 0.0, or else '0,5' might be read as a decimal comma.
     texts = [f"{each:.12g}" if each or not numbers[1:] else "0.0" for each in numbers]
     return f"{flag} {','.join(texts)}"
 

@@ -1,31 +1,43 @@
-"""qdistill optimize"""
+"""`qdistill optimize`: shortens a protocol's circuit, and reports its size before and after."""
 
 from __future__ import annotations
 
 from typing import Annotated
 
 from qdistill_plugin.cli import _options as o
-from qdistill_plugin.cli import _output, _reports
+from qdistill_plugin.cli import _output, _protocol_report
 from qdistill_plugin.cli._export_options import ExportOptions
-from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._reading_options import ReadingOptions
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.protocols._protocol import protocol_report, size_text
 from qdistill_plugin.protocols._report import Report
 
 
-@with_groups
+@o.with_groups
 def command(
     source: o.Source,
     *,
     minimize: Annotated[
-        str, o.option(help="What to lower; gates by default.", metavar="gates|depth|keep-gates")
+        str,
+        o.option(
+            help="What to minimise: the two-qubit gates (the default), their depth, or those on "
+            "kept pairs.",
+            metavar="gates|depth|keep-gates",
+        ),
     ] = "gates",
     same_code: Annotated[
-        bool, o.option("--same-code", help="Keep the very code, for biased or unequal pairs.")
+        bool,
+        o.option(
+            "--same-code",
+            help="Keep exactly the same code on the same wires. Biased or unequal pairs need this.",
+        ),
     ] = False,
     method: Annotated[
-        str, o.option(help="How to search.", metavar="auto|beam|heuristics")
+        str,
+        o.option(
+            help="The search method. auto uses the catalogue and both of the others.",
+            metavar="auto|beam|heuristics",
+        ),
     ] = "auto",
     evaluations: o.Evaluations = None,
     time: o.Time = None,
@@ -58,8 +70,8 @@ def command(
     report.add("before", before, "Before", text=size_text(original))
     _output.report(
         as_json,
-        _reports.protocol_record(protocol) | report.record,
-        _reports.circuit_text(protocol),
-        _reports.facts_text(protocol, report),
+        _protocol_report.protocol_record(protocol) | report.record,
+        _protocol_report.circuit_text(protocol),
+        _protocol_report.figures_text(protocol, report),
         then=lambda: export.write(protocol),
     )

@@ -1,4 +1,4 @@
-"""Reports on standard output, and progress on standard error."""
+"""Prints reports on standard output, and warnings and progress on standard error."""
 
 from __future__ import annotations
 
@@ -19,17 +19,17 @@ from qdistill_plugin.files._save import save
 from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.protocols._report import Report, table_cells
 
-Writer = Callable[[], list[Row]]
-"""Writes the files that a command was asked for, and returns lines on them."""
+FileWriter = Callable[[], list[Row]]
+"""A function that writes the files that a command was asked for, and returns rows on them."""
 
 
 def width() -> int:
-    """The columns to fill."""
+    """The width of a report in characters: that of the terminal, but at least 60."""
     return max(60, shutil.get_terminal_size((100, 24)).columns)
 
 
-def facts(rows: Iterable[tuple[str, str]]) -> str:
-    """Labels and values in two columns."""
+def two_columns(rows: Iterable[tuple[str, str]]) -> str:
+    """Labels and their texts in two columns, with long texts wrapped."""
     rows = [(for_console(label), for_console(value)) for label, value in rows]
     margin = max((len(label) for label, _ in rows), default=0) + 2
     return "\n".join(
@@ -65,11 +65,12 @@ def table_of(lines: Sequence[Report]) -> str:
 
 
 def report(
-    as_json: bool, record: Mapping[str, Any], *sections: str, then: Writer | None = None
+    as_json: bool, record: Mapping[str, Any], *sections: str, then: FileWriter | None = None
 ) -> None:
-    """Prints the record as one JSON object, or else the sections, and `then` writes files.
+    """Prints the record as one JSON object, or else the sections of text, and then calls `then`.
 
-    Either may fail, as on a full disk, without losing the other.
+    The files are written even if printing fails, and a failure to write them comes only after the
+    report. So a full disk cannot lose both.
     """
     text = printable("\n\n".join(section for section in sections if section))
     try:
@@ -77,14 +78,14 @@ def report(
     finally:
         written = then() if then else []
     if written and not as_json:
-        _print(printable(f"\n{facts(written)}"))
+        _print(printable(f"\n{two_columns(written)}"))
 
 
 def _print(text: str) -> None:
     try:
         print(text, flush=True)
     except OSError as error:
-        # Or Python would try again as it exits, with a traceback.
+        # Without this, Python would flush standard output again as it exits, with a traceback.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         if isinstance(error, BrokenPipeError):  # the reader has seen enough, as `head` does
             return
@@ -93,19 +94,21 @@ def _print(text: str) -> None:
         ) from None
 
 
-def saved(thing: Any, path: Path | None) -> list[Row]:
-    """Saves a value, if a path was given. Returns the line for the report."""
-    if path is not None:
-        save(thing, path)
-    return [("Written to", str(path))] * (path is not None)
+def save_if_asked(thing: Any, path: Path | None) -> list[Row]:
+    """Saves a value if a path was given, and returns the row that says so."""
+    if path is None:
+        return []
+    save(thing, path)
+    return [("Written to", str(path))]
 
 
 def warn(text: str) -> None:
-    """A line on standard error."""
+    """Prints a line on standard error."""
     print(printable(text), file=sys.stderr)
 
 
 def _finite(value: Any) -> Any:
+    """A copy of some JSON values with None for infinity and NaN, which JSON cannot hold."""
     if isinstance(value, Mapping):
         return {key: _finite(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -115,7 +118,7 @@ def _finite(value: Any) -> Any:
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[float, str], None] | None]:
-    """A progress callback on a terminal, and None elsewhere."""
+    """On a terminal, shows a bar and yields the callback that moves it. Otherwise yields None."""
     if not sys.stderr.isatty():
         yield None
         return

@@ -19,10 +19,16 @@ class PatchOptions:
     """The flags of `SurfaceCode`."""
 
     physical_error: Annotated[
-        str | None, _patches("Of a physical operation. The raw pairs are then physical too.", "P")
+        str | None,
+        _patches(
+            "The error of a physical operation. It puts the plan on patches, and the raw "
+            "pairs are then pairs of physical qubits.",
+            "P",
+        ),
     ] = None
     cycle_time: Annotated[
-        str | None, _patches("Of one cycle, which is one logical gate or readout.", "TIME")
+        str | None,
+        _patches("The duration of one cycle, which is one logical gate or readout.", "TIME"),
     ] = None
     code_constant: Annotated[
         list[str] | None,
@@ -30,7 +36,10 @@ class PatchOptions:
     ] = None
 
     def code(self, saved: SurfaceCode | None = None) -> SurfaceCode | None:
-        """The patches, if any. The flags replace only their own values in those of a saved plan."""
+        """The `SurfaceCode` that the flags describe, or None if they describe none.
+
+        If the code of a saved plan is given, the flags replace only their own values in it.
+        """
         values: dict[str, Any] = dict(map(_constant, self.code_constant or ()))
         if self.cycle_time is not None:
             values["cycle_time"] = quantity("--cycle-time", self.cycle_time, DURATION)
@@ -49,6 +58,7 @@ class PatchOptions:
 
 
 def _constant(text: str) -> tuple[str, float]:
+    """Parses the NAME=VALUE of --code-constant."""
     name, _, value = text.partition("=")
     name = check_choice("--code-constant", name.strip().replace("-", "_"), CONSTANTS)
     number = quantity(f"--code-constant {name}", value, PROBABILITY)

@@ -12,7 +12,9 @@ from qdistill_plugin.files._save import check_destination
 from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.storage._atomic import write_atomically
 
-Plot = Annotated[Path | None, option(help="Draw a .png, .svg or .pdf.", metavar="FILE")]
+Plot = Annotated[
+    Path | None, option(help="Draw a plot into a .png, .svg or .pdf file.", metavar="FILE")
+]
 
 
 def check_plot(path: Path | None) -> None:
@@ -22,8 +24,8 @@ def check_plot(path: Path | None) -> None:
         import_extra("matplotlib", "plots").use("agg")
 
 
-def drawn(axes: Any, path: Path) -> list[Row]:
-    """Writes the figure of some Matplotlib axes. Returns the line for the report."""
+def write_picture(axes: Any, path: Path) -> list[Row]:
+    """Writes the figure that some Matplotlib axes belong to, and returns the row that says so."""
     picture = io.BytesIO()
     axes.figure.savefig(picture, format=path.suffix[1:].lower(), dpi=150)
     write_atomically(path, picture.getvalue())

@@ -1,4 +1,4 @@
-"""qdistill plan"""
+"""`qdistill plan`: searches for a plan or loads one, reports it, and writes its files."""
 
 from __future__ import annotations
 
@@ -9,11 +9,10 @@ from typing import Annotated, Any
 
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output
-from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._noise_options import NoiseOptions, links_over_saved
 from qdistill_plugin.cli._patch_options import PatchOptions
-from qdistill_plugin.cli._pictures import Plot, check_plot, drawn
-from qdistill_plugin.cli._plan_report import Goal, report
+from qdistill_plugin.cli._pictures import Plot, check_plot, write_picture
+from qdistill_plugin.cli._plan_report import PlanGoal, report_plan
 from qdistill_plugin.common._errors import InputError, import_extra
 from qdistill_plugin.files._plan import load_plan
 from qdistill_plugin.files._save import PROTOCOL_SUFFIXES, check_destination, save
@@ -29,10 +28,10 @@ from qdistill_plugin.plots._plan import plot_physical_qubits
 from qdistill_plugin.protocols._display import Row
 
 _PLOTTED_FACTORS = (0.35, 0.5, 0.7, 1, 1.4, 2, 3, 4)
-"""--plot draws these multiples of the qubits."""
+"""The sizes that --plot draws, as multiples of --qubits."""
 
 
-@with_groups
+@o.with_groups
 def command(
     *,
     noise_options: NoiseOptions,
@@ -45,25 +44,34 @@ def command(
     ] = None,
     objective: Annotated[
         str | None,
-        o.goal("The fewest raw pairs, or the most pairs a second from all copies.", "cost|rate"),
+        o.goal(
+            "Aim for the fewest raw pairs, or for the most pairs a second from all copies of "
+            "the plan that fit.",
+            "cost|rate",
+        ),
     ] = None,
     free_buffers: Annotated[
         bool,
         o.goal(
-            "Do not count buffers for leftover pairs, as in published plans.",
+            "Let leftover pairs wait in buffers that do not count as memory, as published "
+            "plans do.",
             switch="--free-buffers",
         ),
     ] = False,
     own_outcomes: Annotated[
         bool,
         o.goal(
-            "Let the first stage keep its own outcomes, such as both reading 1.",
+            "Let the first stage's checks pass on particular results, such as 11 alone.",
             switch="--own-outcomes",
         ),
     ] = False,
     load: Annotated[
         Path | None,
-        o.option(help="Report a saved plan; flags of noise or patches change it.", metavar="FILE"),
+        o.option(
+            help="Report a saved plan without searching. Flags for the noise or the patches "
+            "replace its values.",
+            metavar="FILE",
+        ),
     ] = None,
     evaluations: o.Evaluations = None,
     time: o.Time = None,
@@ -75,7 +83,7 @@ def command(
     export: Annotated[
         Path | None,
         o.option(
-            help="Write each stage, numbered, as .json, .stim, .qasm or .qpy.", metavar="FILE"
+            help="Write each stage to a numbered .json, .stim, .qasm or .qpy file.", metavar="FILE"
         ),
     ] = None,
     plot: Plot = None,
@@ -95,9 +103,9 @@ def command(
             "--workers": workers, "--plot": plot,
         }  # fmt: skip
         o.refuse_beside_load(search_flags)
-        found = _loaded(load, noise_options, patch_options)
+        found = _load(load, noise_options, patch_options)
         _check_export(export, found.noise)
-        goal = Goal(found.infidelity, found.copies * qubits_of(found), found.copies > 1)
+        goal = PlanGoal(found.infidelity, found.copies * qubits_of(found), found.copies > 1)
     else:
         noise, code = noise_options.noise(), patch_options.code()
         _check_export(export, noise)
@@ -123,17 +131,17 @@ def command(
                 workers=workers,
                 progress=progress,
             )
-        goal = Goal(target, qubits or memory or 0, objective == "rate")
+        goal = PlanGoal(target, qubits or memory or 0, objective == "rate")
 
     def write() -> list[Row]:
-        rows = _written(found, output, export)
-        return rows + drawn(_curves(found, goal), plot) if plot else rows
+        rows = _write_files(found, output, export)
+        return rows + write_picture(_curves(found, goal), plot) if plot else rows
 
-    report(found, goal, as_json, write)
+    report_plan(found, goal, as_json, write)
 
 
-def _loaded(path: Path, noise_options: NoiseOptions, patch_options: PatchOptions) -> Plan:
-    """A saved plan, under the flags that were given."""
+def _load(path: Path, noise_options: NoiseOptions, patch_options: PatchOptions) -> Plan:
+    """A saved plan, with any values of its noise and patches replaced by the flags."""
     found = load_plan(path)
     values, code = noise_options.values(), patch_options.code(found.code)
     if code is not None and found.code is None:
@@ -146,8 +154,8 @@ def _loaded(path: Path, noise_options: NoiseOptions, patch_options: PatchOptions
     return found.evaluate(links_over_saved([found.noise], [values], path)[0], code=code)
 
 
-def _curves(found: Plan, goal: Goal) -> Any:
-    """The cost and, with a pair rate, the rate, against physical qubits around those given."""
+def _curves(found: Plan, goal: PlanGoal) -> Any:
+    """Plots the cost and, with a pair rate, the rate against physical qubits. Returns the axes."""
     assert found.code is not None
     objectives: list[Any] = ["cost", "rate"] if found.noise.pair_rate else ["cost"]
     sizes = {min(ceil(goal.qubits * factor), MAX_PHYSICAL_QUBITS) for factor in _PLOTTED_FACTORS}
@@ -166,24 +174,28 @@ def _check_export(export: Path | None, noise: Noise) -> None:
         check_supported(noise, STIM_EXPORT)
 
 
-def _written(found: Plan, output: Path | None, export: Path | None) -> list[Row]:
+def _write_files(found: Plan, output: Path | None, export: Path | None) -> list[Row]:
     """Writes the files that were asked for. Returns the lines for the report."""
     paths, notes = [output] if output else [], []
     if output:
         save(found, output)
     if export:
         stages = [export.with_stem(f"{export.stem}-{i + 1}") for i in range(len(found.stages))]
-        notes = list(_exported(found, stages, export.suffix.lower()))
+        notes = list(_export_stages(found, stages, export.suffix.lower()))
         paths += stages
-    written = [("Written to", ", ".join(map(str, paths)))] * bool(paths)
-    return [("Note", note) for note in notes] + written
+    rows = [("Note", note) for note in notes]
+    if paths:
+        rows.append(("Written to", _output.listed(paths)))
+    return rows
 
 
-def _exported(found: Plan, paths: list[Path], suffix: str) -> Iterator[str]:
-    """Writes each stage as it was scored, and says what its file leaves out."""
-    is_stim, aligns = suffix == ".stim", found.noise.rotations and suffix in (".qasm", ".qpy")
+def _export_stages(found: Plan, paths: list[Path], suffix: str) -> Iterator[str]:
+    """Writes each stage as it was scored, and yields notes on what the files leave out."""
+    is_stim = suffix == ".stim"
+    aligns = found.noise.rotations and suffix in (".qasm", ".qpy")
     for path, (stage, protocol) in zip(paths, blocks_of(found.stages), strict=True):
-        # A noise without lifetimes would ask for layers, which retries do not keep.
+        # Given a noise without lifetimes, `save` writes a Qiskit circuit in layers. A stage with
+        # retries runs in the order of work instead, so it is saved without that noise.
         needs_noise = is_stim or has_lifetimes(stage.noise) or not is_retried(stage)
         align = found.noise if aligns and path == paths[0] else None
         save(protocol, path, noise=stage.noise if needs_noise else None, align=align)

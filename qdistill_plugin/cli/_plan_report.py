@@ -1,4 +1,4 @@
-"""The report of `qdistill plan`: its stages, its figures, and what it is set beside."""
+"""The report of `qdistill plan`: its stages, its figures, and a comparison with alternatives."""
 
 from __future__ import annotations
 
@@ -21,15 +21,21 @@ _WIRING = (
 )
 
 
-class Goal(NamedTuple):
-    """What the alternatives are held to. For a saved plan, it is what the plan achieves."""
+class PlanGoal(NamedTuple):
+    """The goal that the alternatives must meet too. For a saved plan, it is what that achieves.
+
+    Attributes:
+        target: The target infidelity.
+        qubits: The qubits of each party, which are physical qubits on patches.
+        by_rate: Whether the rate counts, and not the cost in raw pairs.
+    """
 
     target: float
     qubits: int
     by_rate: bool
 
 
-def report(found: Plan, goal: Goal, as_json: bool, write: _output.Writer) -> None:
+def report_plan(found: Plan, goal: PlanGoal, as_json: bool, write: _output.FileWriter) -> None:
     """Prints the plan, and then writes its files."""
     bound = least_cost(found.noise, goal.target)
     compare = _beside_dejmps if found.code is None else _beside_surgery
@@ -40,13 +46,13 @@ def report(found: Plan, goal: Goal, as_json: bool, write: _output.Writer) -> Non
         as_json,
         plan_record(found) | figures.record | comparison.record | {"capacity_bound": bound},
         _output.table_of(stage_lines(found.stages)),
-        _output.facts(figures.rows),
+        _output.two_columns(figures.rows),
         *comparison.sections,
         then=write,
     )
 
 
-def _beside_dejmps(found: Plan, goal: Goal, bound: float) -> Report:
+def _beside_dejmps(found: Plan, goal: PlanGoal, bound: float) -> Report:
     """The table that compares a plan with nested DEJMPS and the capacity bound."""
 
     def line_of(label: str, plan: Plan) -> Report:
@@ -66,7 +72,7 @@ def _beside_dejmps(found: Plan, goal: Goal, bound: float) -> Report:
     return Report({"nested_dejmps": baseline.record}, _output.table_of(lines))
 
 
-def _beside_surgery(found: Plan, goal: Goal, bound: float) -> Report:
+def _beside_surgery(found: Plan, goal: PlanGoal, bound: float) -> Report:
     """The table that compares a plan on patches with lattice surgery, and which to choose.
 
     Unless the goal is a rate, the plan has one copy, and so has lattice surgery.
@@ -85,9 +91,10 @@ def _beside_surgery(found: Plan, goal: Goal, bound: float) -> Report:
         return line
 
     assert found.code is not None
-    target, qubits = max(goal.target, LOWEST_TARGET), max(goal.qubits, 1) if goal.by_rate else None
+    target = max(goal.target, LOWEST_TARGET)
+    qubits = max(goal.qubits, 1) if goal.by_rate else None
     surgery = lattice_surgery(found.noise, target_infidelity=target, code=found.code, qubits=qubits)
-    is_better, verdict = _verdict(found, surgery, goal)
+    is_better, reason = _choice(found, surgery, goal)
     lines, record = [line_of("this plan", found, found.raw_pairs_within_memory)], None
     if surgery is not None:
         label = f"lattice surgery, distance {surgery.distance}"
@@ -95,10 +102,10 @@ def _beside_surgery(found: Plan, goal: Goal, bound: float) -> Report:
         fits = surgery.physical_qubits <= goal.qubits
         record = asdict(surgery) | {"fits": fits, "is_better": is_better}
     table = _output.table_of([*lines, _bound_line(found, goal, bound, "physical qubits")])
-    return Report({"lattice_surgery": record}, table, _output.facts([("Choice", verdict)]))
+    return Report({"lattice_surgery": record}, table, _output.two_columns([("Choice", reason)]))
 
 
-def _verdict(found: Plan, surgery: LatticeSurgery | None, goal: Goal) -> tuple[bool, str]:
+def _choice(found: Plan, surgery: LatticeSurgery | None, goal: PlanGoal) -> tuple[bool, str]:
     """Whether lattice surgery is the better choice for the goal, and the reason in words."""
     if surgery is None:
         return (
@@ -107,22 +114,22 @@ def _verdict(found: Plan, surgery: LatticeSurgery | None, goal: Goal) -> tuple[b
         )
     if surgery.physical_qubits > goal.qubits:
         return False, f"This plan: lattice surgery does not fit in {goal.qubits} physical qubits."
-    dearer = surgery.raw_pairs_per_output / found.raw_pairs_within_memory
-    faster = (
-        (surgery.pairs_per_second or 0) / found.pairs_per_second if found.pairs_per_second else 0
-    )
-    is_better = faster > 1 if goal.by_rate else dearer < 1
+    cost_ratio = surgery.raw_pairs_per_output / found.raw_pairs_within_memory
+    rate_ratio = 0.0
+    if found.pairs_per_second:
+        rate_ratio = (surgery.pairs_per_second or 0) / found.pairs_per_second
+    is_better = rate_ratio > 1 if goal.by_rate else cost_ratio < 1
     text = "Lattice surgery is the better choice: it" if is_better else "This plan: lattice surgery"
-    text += f" takes {dearer:.3g} times the raw pairs"
-    text += f", and gives {faster:.3g} times the rate." if faster else "."
-    if faster > 1 and not goal.by_rate:
+    text += f" takes {cost_ratio:.3g} times the raw pairs"
+    text += f", and gives {rate_ratio:.3g} times the rate." if rate_ratio else "."
+    if rate_ratio > 1 and not goal.by_rate:
         text += " If the rate is what counts, compare them with --objective rate."
-    if faster:
+    if rate_ratio:
         text += " Its fit leaves out the errors of waiting for pairs."
     return is_better, text
 
 
-def _bound_line(found: Plan, goal: Goal, bound: float, size_column: str) -> Report:
+def _bound_line(found: Plan, goal: PlanGoal, bound: float, size_column: str) -> Report:
     """The line of the capacity bound, which holds for any number of qubits."""
     # A plan of an earlier release holds only the Bell diagonal of its measured state.
     is_diagonal = found.noise.rotations and not found.noise.states

@@ -24,31 +24,48 @@ class ReadingOptions:
 
     layout: Annotated[
         str | None,
-        _reading(help="Which qubits form pairs.", metavar="blocks|interleaved|outside-in"),
+        _reading(
+            help="Which qubits of a circuit form pairs: i with n+i, 2i with 2i+1, or i with "
+            "2n-1-i.",
+            metavar="blocks|interleaved|outside-in",
+        ),
     ] = None
-    kept: Annotated[str | None, _reading(help="The kept pairs of a circuit.", metavar="I[,I…]")] = (
-        None
-    )
+    kept: Annotated[
+        str | None,
+        _reading(
+            help="The pairs that a circuit keeps; by default those that it does not check.",
+            metavar="I[,I…]",
+        ),
+    ] = None
     k: Annotated[
         int | None,
-        _reading("-k", help="A graph's inputs, or k of a one-party circuit.", metavar="K"),
+        _reading(
+            "-k",
+            help="The number of a graph's inputs, or of the kept qubits in a circuit that is one "
+            "party's alone.",
+            metavar="K",
+        ),
     ] = None
-    entry: Annotated[int | None, _reading(help="Which of a file's codes to read.", metavar="I")] = (
-        None
-    )
+    entry: Annotated[
+        int | None,
+        _reading(help="Which code or circuit to read, if the file has several.", metavar="I"),
+    ] = None
     css: Annotated[
-        bool, _reading("--css", help="A matrix is Hx above Hz, or Hx alone, not X beside Z.")
+        bool,
+        _reading(
+            "--css", help="Read a matrix as Hx above Hz, or as Hx alone, and not as X beside Z."
+        ),
     ] = False
-    inverse: Annotated[bool, _reading("--inverse", help="A circuit is an encoder: invert it.")] = (
-        False
-    )
+    inverse: Annotated[
+        bool, _reading("--inverse", help="Read a circuit as an encoder, and use its inverse.")
+    ] = False
 
     def protocol(self, source: str) -> Protocol:
         """The protocol in a file or, if there is no such file, of that name."""
         return self.opened(source).protocol
 
     def opened(self, source: str) -> Opened:
-        """The same, together with the circuit that it was read from."""
+        """Like `protocol`, but the result also holds the circuit that it was read from."""
         kept = integers("--kept", self.kept)
         reading = Reading(self.layout, kept, self.k, self.entry, self.css, self.inverse)
         if os.path.isfile(source) or (os.path.exists(source) and not is_name(source)):

@@ -1,4 +1,4 @@
-"""qdistill run"""
+"""`qdistill run`: builds an experiment, runs it locally or on IBM's service, and reports it."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ import typer
 
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli import _output
-from qdistill_plugin.cli._groups import with_groups
 from qdistill_plugin.cli._noise_options import Fidelity, Link, NoiseOptions, Pair, State
 from qdistill_plugin.cli._pictures import Plot, check_plot
 from qdistill_plugin.cli._reading_options import ReadingOptions
@@ -31,14 +30,14 @@ _NOT_SIMULATED = {
 }
 
 
-@with_groups
+@o.with_groups
 def command(
     source: o.Source,
     backend: Annotated[
         str | None,
         o.option(
-            help="aer, a fake such as fake_fez, or a device of your account. By default the one "
-            "that the protocol was designed for.",
+            help="Where to run: aer, a fake backend such as fake_fez, or a device of your IBM "
+            "account. By default the one that the protocol was designed for.",
             metavar="NAME",
         ),
     ] = None,
@@ -57,23 +56,34 @@ def command(
     link: Link = None,
     shots: Annotated[
         int,
-        o.option(help="For the protocol, and for each baseline; 10000 by default.", metavar="S"),
+        o.option(
+            help="The shots for the protocol, and for each baseline; 10000 by default.", metavar="S"
+        ),
     ] = 10_000,
     accept: o.Accept = None,
     feed_forward: Annotated[
-        bool, o.option("--feed-forward", help="Correct on the device.")
+        bool,
+        o.option(
+            "--feed-forward",
+            help="Apply the corrections of --accept on the device, not to the results.",
+        ),
     ] = False,
     twirling: Annotated[
         bool, o.option("--twirling", help="Twirl gates and readout, to make their noise Pauli.")
     ] = False,
     decoupling: Annotated[
-        bool, o.option("--dynamical-decoupling", help="Echo the qubits that wait.")
+        bool,
+        o.option("--dynamical-decoupling", help="Apply echo pulses to qubits while they wait."),
     ] = False,
     alice: o.Alice = None,
     bob: o.Bob = None,
     min_success: Annotated[
         str | None,
-        o.option(help="The least share of shots to keep; 0.1 if pairs travel.", metavar="P"),
+        o.option(
+            help="The least share of shots that must be kept; 0.1 by default if pairs travel "
+            "across the device.",
+            metavar="P",
+        ),
     ] = None,
     seed: o.Seed = 0,
     reading: ReadingOptions,
@@ -83,7 +93,12 @@ def command(
     ] = None,
     plot: Plot = None,
     no_wait: Annotated[
-        bool, o.option("--no-wait", help="Submit, save and return at once.")
+        bool,
+        o.option(
+            "--no-wait",
+            help="Submit the job, save it and return at once. `qdistill analyse` fetches the "
+            "results.",
+        ),
     ] = False,
     yes: Annotated[bool, o.option("--yes", help="Use a real device without asking.")] = False,
     as_json: o.Json = False,
@@ -110,6 +125,8 @@ def command(
         check_destination(output or "qdistill-JOB.json", [".json"])
     pulses = [name for name, on in (("twirling", twirling), ("decoupling", decoupling)) if on]
     if not local:
+        # The protocol, its raw pairs and the direct pair each take the shots. This early check
+        # is repeated with the exact count before the job is sent.
         _service.check_job(3 * shots * len(ends), feed_forward, pulses)
     # Without injected noise, corrections are those for slightly noisy Werner pairs.
     protocol = o.accepting(protocol, accept, injected or Noise(0.99))
@@ -154,7 +171,10 @@ def command(
 
 
 def _injected(options: NoiseOptions, protocol: Protocol) -> tuple[Noise | None, tuple[str, ...]]:
-    """The raw pairs to imitate, if any are given, and notes. All other noise is the device's."""
+    """The raw pairs to imitate on the device, or None if none were given, and notes on them.
+
+    All other noise is the device's own, so the notes name any other values that were given.
+    """
     values = options.values()
     pairs = {key: value for key, value in values.items() if key in RAW_PAIRS}
     noise = as_designed(circuit_of(protocol, allow_twirls=True), noise_of(pairs))
@@ -178,6 +198,10 @@ def _designed_backend(protocol: Protocol, source: str) -> str:
 def _submit(
     job: Experiment | ExperimentSeries, device: Any, pulses: list[str], *, confirmed: bool
 ) -> Any:
+    """Sends the job to IBM and returns it. Unless it is `confirmed`, the user is asked first.
+
+    `pulses` holds 'twirling' and 'decoupling', if they were asked for.
+    """
     from qdistill_plugin.qiskit.hardware import _service
     from qdistill_plugin.qiskit.hardware._experiment import checked_executions, experiments_in
 

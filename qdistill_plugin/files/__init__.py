@@ -1,1 +1,1 @@
-"""The files that qdistill writes, and the text of any file."""
+"""The files that qdistill writes and opens again, and the decoding of any text file."""

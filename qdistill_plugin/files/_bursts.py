@@ -10,7 +10,7 @@ from typing import Any
 from qdistill_plugin.chains.bursts._bursts import Bursts, bursts_figures
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._exports import protocol_file, with_record
-from qdistill_plugin.files._record import digest, from_record, loaded, respelt, to_record
+from qdistill_plugin.files._record import canonical_json, digest, from_record, load_saved, to_record
 from qdistill_plugin.files._saved_link import link_of, saved_link
 from qdistill_plugin.files._text import MAX_SAVED_BYTES, decode, parse_json, read_bytes
 from qdistill_plugin.noise._fibre import Fibre, given_arguments
@@ -76,7 +76,10 @@ def save_bursts(bursts: Bursts, path: PathLike, suffix: str, **options: Any) -> 
 
 
 def holds_bursts(path: Path) -> bool:
-    """Whether a file has this format. What is wrong with any other is for its own reader to say."""
+    """Whether a file is a saved chain of bursts.
+
+    A file that cannot be read is not, and the reader that is tried next will say what is wrong.
+    """
     try:
         record = parse_json(decode(read_bytes(path, MAX_SAVED_BYTES))) if path.is_file() else None
     except (InputError, OSError):
@@ -101,7 +104,7 @@ def load_bursts(path: PathLike) -> Bursts:
         >>> qd.load_bursts("bursts.json") == bursts
         True
     """
-    return loaded(path, "bursts", _bursts_of)
+    return load_saved(path, "bursts", _bursts_of)
 
 
 def _bursts_of(record: Mapping[str, Any]) -> Bursts:
@@ -122,4 +125,4 @@ def _bursts_of(record: Mapping[str, Any]) -> Bursts:
 
 
 def _fingerprint(record: Mapping[str, Any]) -> str:
-    return digest(respelt([record[key] for key in _CONTENT]))
+    return digest(canonical_json([record[key] for key in _CONTENT]))

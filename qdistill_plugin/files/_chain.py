@@ -1,4 +1,4 @@
-"""The saved form of a chain, and the files of its pass."""
+"""The saved form of a chain, and the export of one pass through it as a circuit."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from qdistill_plugin.chains._chain import Chain, chain_figures, parts_of
 from qdistill_plugin.chains._notation import is_bbpssw, scheme_of, written
 from qdistill_plugin.chains._scheme import Placed
 from qdistill_plugin.files._exports import qpy_bytes
-from qdistill_plugin.files._record import digest, from_record, loaded, respelt, to_record
+from qdistill_plugin.files._record import canonical_json, digest, from_record, load_saved, to_record
 from qdistill_plugin.files._saved_link import link_of, needs_newer_format, saved_link
 from qdistill_plugin.noise._operations import has_lifetimes
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
@@ -29,6 +29,7 @@ def chain_record(chain: Chain) -> dict[str, Any]:
 
 
 def _content(chain: Chain) -> dict[str, Any]:
+    """The keys from which the chain is made again. Equal links are saved only once."""
     links = chain.links if len(set(chain.links)) > 1 else chain.links[:1]
     return {
         "swap_success": chain.swap_success,
@@ -38,9 +39,10 @@ def _content(chain: Chain) -> dict[str, Any]:
 
 
 def _protocol_record(protocol: Protocol) -> dict[str, Any] | str | None:
+    """A protocol in a scheme: its record or, for BBPSSW with twirls, its name."""
     if is_bbpssw(protocol) and circuit_of(protocol, allow_twirls=True).has_twirls:
         return protocol.name
-    circuit_of(protocol)  # no format holds twirls
+    circuit_of(protocol)  # this refuses any other twirls, which no format can hold
     return to_record(protocol)
 
 
@@ -49,9 +51,8 @@ def chain_file(chain: Chain, suffix: str, prepare: bool) -> str | bytes:
     if suffix == ".json":
         return json.dumps(chain_record(chain), indent=2) + "\n"
     if suffix == ".stim":
-        return (
-            f"# {WITHOUT_DECAY}\n" * any(map(has_lifetimes, chain.links)) + f"{chain.to_stim()}\n"
-        )
+        remark = f"# {WITHOUT_DECAY}\n" if any(map(has_lifetimes, chain.links)) else ""
+        return f"{remark}{chain.to_stim()}\n"
     from qiskit import qasm3
 
     from qdistill_plugin.qiskit._corrections import with_plain_parities
@@ -77,7 +78,7 @@ def load_chain(path: PathLike) -> Chain:
         >>> qd.load_chain("chain.json")
         <Chain of 2 segments: fidelity 1.0000, 2 pairs and 2 secret bits a second>
     """
-    return loaded(path, "chain", _chain_of)
+    return load_saved(path, "chain", _chain_of)
 
 
 def _chain_of(record: Mapping[str, Any]) -> Chain:
@@ -95,4 +96,4 @@ def _chain_of(record: Mapping[str, Any]) -> Chain:
 
 
 def _fingerprint(record: Mapping[str, Any]) -> str:
-    return digest(respelt([record[key] for key in ("swap_success", "links", "scheme")]))
+    return digest(canonical_json([record[key] for key in ("swap_success", "links", "scheme")]))

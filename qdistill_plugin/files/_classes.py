@@ -13,18 +13,19 @@ from qdistill_plugin.classes._packing import MAX_QUBITS, all_gates, from_columns
 from qdistill_plugin.classes.catalogue._classes import codes_of_tree
 from qdistill_plugin.codes._stabilizer_code import StabilizerCode
 from qdistill_plugin.common._errors import check_sizes
-from qdistill_plugin.files._record import loaded
+from qdistill_plugin.files._record import load_saved
 from qdistill_plugin.storage._atomic import PathLike
 from qdistill_plugin.storage._formats import format_header
 
 
 def classes_record(classes: Classification) -> dict[str, Any]:
     """The generators of each class and, from a search by gates, the tree of shortest circuits."""
-    r, (keys, tree) = classes.n - classes.k, keys_and_tree(classes)
+    checks = classes.n - classes.k
+    keys, tree = keys_and_tree(classes)
     return format_header("classes") | {
         "n": classes.n,
         "k": classes.k,
-        "classes": [" ".join(from_columns(key, r).generators) for key in keys],
+        "classes": [" ".join(from_columns(key, checks).generators) for key in keys],
         "parents": tree and tree[0].tolist(),
         "gates": tree and tree[1].tolist(),
     }
@@ -45,7 +46,7 @@ def load_classes(path: PathLike) -> Classification:
         >>> qd.load_classes("classes.json")
         <Classification of 4→1: 13 classes, complete>
     """
-    return loaded(path, "classes", _classes_of)
+    return load_saved(path, "classes", _classes_of)
 
 
 def _classes_of(record: Mapping[str, Any]) -> Classification:

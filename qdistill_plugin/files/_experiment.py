@@ -9,12 +9,12 @@ import numpy as np
 
 from qdistill_plugin.files._exports import circuits_of_qpy, qpy_bytes
 from qdistill_plugin.files._record import (
+    canonical_json,
     digest,
     from_record,
-    loaded,
+    load_saved,
     path_of,
     path_record,
-    respelt,
     to_record,
 )
 from qdistill_plugin.qiskit.hardware._delivery import Delivery
@@ -23,11 +23,12 @@ from qdistill_plugin.qiskit.hardware._instances import Instances, raw_bases, unw
 from qdistill_plugin.storage._atomic import PathLike
 from qdistill_plugin.storage._formats import check_format, format_header
 
-_CHECKED = {
+_CHECKSUM_KEYS = {
     1: ("feed_forward", "shots_per_instance", "bases", "injected", "circuits"),
     2: ("feed_forward", "shots_per_instance", "circuits"),
     3: ("feed_forward", "shots_per_instance", "circuits"),
 }
+"""For each format version, the keys whose values go into the checksum as they stand."""
 
 
 def experiment_record(experiment: Experiment | ExperimentSeries) -> dict[str, Any]:
@@ -78,7 +79,7 @@ def load_experiment(path: PathLike) -> Experiment | ExperimentSeries:
         >>> qd.load_experiment("run.json").backend_name
         'generic_backend_4q'
     """
-    return loaded(path, "experiment", _job_of)
+    return load_saved(path, "experiment", _job_of)
 
 
 def _job_of(record: dict[str, Any]) -> Experiment | ExperimentSeries:
@@ -115,7 +116,11 @@ def _experiment_of(record: dict[str, Any]) -> Experiment:
 
 
 def _from_version_1(record: dict[str, Any], n: int) -> dict[str, Any]:
-    """Its two circuits shared their injected Paulis, unweighted, and ran the shots asked for."""
+    """The keys that a record of version 1 lacks.
+
+    In that version, both circuits shared their injected Paulis, no instance had a weight, and each
+    circuit ran exactly the shots that were asked for.
+    """
     bases, each = np.array(record["bases"]), record["shots_per_instance"]
     errors = None if record["injected"] is None else np.array(record["injected"])
     both = (unweighted(table, errors, each) for table in (bases, raw_bases(len(bases), n)))
@@ -155,18 +160,18 @@ def _delivery_of(record: dict[str, Any]) -> Delivery:
 
 
 def _checksum(record: dict[str, Any]) -> str:
-    """Over all that the analysis depends on. The job's id may be filled in by hand.
+    """A hash of all that the analysis depends on, except the job's id, which a user may fill in.
 
     It does not depend on the order of keys, or on whether 1.0 is written as 1.
     """
     bits = [sorted(part.items()) for part in record["bits"] or ()]
     predicted = sorted((name, float(value)) for name, value in record["predicted"].items())
-    content = [*(record[name] for name in _CHECKED[record["version"]]), bits, predicted]
+    content = [*(record[name] for name in _CHECKSUM_KEYS[record["version"]]), bits, predicted]
     if record["version"] > 1:
         instances = [_instances_record(_instances_of(each)) for each in record["instances"]]
         content += [instances, record["shots_run"]]
     if record["version"] > 2:
-        content.append(respelt([record["deliveries"], record["hops"]]))
+        content.append(canonical_json([record["deliveries"], record["hops"]]))
     return digest(content)
 
 
@@ -179,5 +184,6 @@ def _packed(registers: dict[str, np.ndarray]) -> dict[str, str]:
 
 
 def _unpacked(text: str, shots: int, width: int) -> np.ndarray:
+    """The bits of one register, indexed by [shot, bit], from the text that `_packed` made."""
     packed = np.frombuffer(base64.b64decode(text), np.uint8)
     return np.unpackbits(packed)[: shots * width].reshape(shots, width).astype(bool)

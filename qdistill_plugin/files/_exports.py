@@ -30,8 +30,8 @@ _RECORD_LINE = re.compile(r"^[ \t]*(?:#|//) qdistill (\{.*)$", re.M)
 def protocol_file(
     protocol: Protocol, suffix: str, noise: Noise | None, **options: Any
 ) -> str | bytes:
-    """See `save`. The options are those of `to_qiskit`."""
-    circuit = circuit_of(protocol)  # which refuses twirls, as no format holds them
+    """The content of a protocol's file, as `save` describes. The options go to `to_qiskit`."""
+    circuit = circuit_of(protocol)  # this refuses twirls, which no format can hold
     is_placed = protocol.placement is not None
     if suffix == ".json":
         return json.dumps(to_record(protocol), indent=2) + "\n"
@@ -39,7 +39,8 @@ def protocol_file(
         return with_record(str(protocol.to_stim(noise, reuse_qubits=is_placed)), "#", protocol)
     from qdistill_plugin.qiskit._export import to_qiskit
 
-    # Without reuse all pairs are there at the start, which is not how a link runs.
+    # On a link with lifetimes, pairs arrive one by one. Only the export on reused qubits marks
+    # those arrivals; the other has all pairs there from the start.
     is_timed = noise is not None and has_lifetimes(noise)
     if noise and is_timed and has_local_errors(noise) and not is_placed:
         circuit = replace(circuit, placement=tuple(range(circuit.n)))
@@ -51,7 +52,7 @@ def protocol_file(
 
 
 def qasm_text(protocol: Protocol, circuit: QuantumCircuit) -> str:
-    """OpenQASM 3 that Qiskit can load again."""
+    """The circuit as OpenQASM 3 that Qiskit can load again, with the protocol's record."""
     from qiskit import qasm3
 
     from qdistill_plugin.qiskit._corrections import with_plain_conditions
@@ -113,15 +114,18 @@ def with_record(body: str, comment: str, protocol: Protocol) -> str:
 
 
 def _if_unedited(record: Mapping[str, Any], found: str) -> Protocol | None:
+    """The protocol in a record, or None if `found`, its circuit's hash, is not the saved one."""
     check_format(record, "protocol", "The file")
     return from_record(record) if record.get("export") == found else None
 
 
 def _text_digest(text: str) -> str:
+    """A hash of a text export that ignores its comments and its spacing."""
     return digest(re.sub(r"(#|//).*", "", text).split())
 
 
 def _circuit_digest(circuit: QuantumCircuit) -> str:
+    """A hash of the names and bits of the outermost instructions. `_branches` covers the rest."""
     return digest(
         [
             [step.name, sorted(bits) if step.is_control_flow() else bits]
@@ -132,7 +136,10 @@ def _circuit_digest(circuit: QuantumCircuit) -> str:
 
 
 def _branches(circuit: QuantumCircuit, places: Mapping[Any, int] | None = None) -> list[Any]:
-    """The conditions, assignments and bodies of control flow, with the outermost bit numbers."""
+    """The conditions, assignments and bodies of a circuit's control flow, as JSON values to hash.
+
+    `places` maps the bits of an inner block to their numbers in the outermost circuit.
+    """
     is_inner = places is not None
     if places is None:
         places = {bit: i for bits in (circuit.qubits, circuit.clbits) for i, bit in enumerate(bits)}

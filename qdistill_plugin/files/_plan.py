@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
 
-from qdistill_plugin.files._record import digest, from_record, loaded, respelt, to_record
+from qdistill_plugin.files._record import canonical_json, digest, from_record, load_saved, to_record
 from qdistill_plugin.files._saved_link import link_of, needs_newer_format, saved_link
 from qdistill_plugin.noise._surface_code import SurfaceCode
 from qdistill_plugin.plans._plan import Plan, plan_figures
@@ -51,7 +51,7 @@ def load_plan(path: PathLike) -> Plan:
         >>> qd.load_plan("plan.json")
         <Plan 2→1: infidelity 0.0736, 2.284 raw pairs per output, memory 2>
     """
-    return loaded(path, "plan", _plan_of)
+    return load_saved(path, "plan", _plan_of)
 
 
 def _plan_of(record: Mapping[str, Any]) -> Plan:
@@ -76,22 +76,27 @@ def _plan_of(record: Mapping[str, Any]) -> Plan:
 
 
 def _fingerprint(record: Mapping[str, Any]) -> str:
+    """A hash of the noise and the stages, on which the plan's notes depend.
+
+    What each version added is hashed only in files that have it, so that older files still match.
+    """
     noise = record["noise"] | dict(enumerate(record["noise"]["pairs"]))
     rates = {str(key): float(v) for key, v in noise.items() if isinstance(v, int | float)}
     rates |= {f"{key} {i}": float(v) for key in ("t1", "t2") for i, v in _sides(noise.get(key))}
     steps = [[s["n"], s["k"], s["circuit"].split(), s["twirl"]] for s in record["stages"]]
-    if "counts" in record:  # the notes claim a confidence for these very counts and rotations
-        steps.append(respelt([record["counts"], noise.get("rotations")]))
-    if record["version"] >= 3:  # not all of its noise is plain numbers
-        steps.append(respelt(record["noise"]))
+    if "counts" in record:  # the confidence in the notes holds only for these counts and rotations
+        steps.append(canonical_json([record["counts"], noise.get("rotations")]))
+    if record["version"] >= 3:  # from here on, the noise can hold more than plain numbers
+        steps.append(canonical_json(record["noise"]))
     if record["version"] >= 4 or record.get("copies", 1) != 1 or "code" in record:
         distances = [stage.get("distance") for stage in record["stages"]]
-        steps.append(respelt([record.get("code"), distances, record.get("copies")]))
+        steps.append(canonical_json([record.get("code"), distances, record.get("copies")]))
     if record["version"] == 1:
         return digest([sorted(rates.items()), steps])
     whole = [[s.get("outcomes"), s.get("rotations")] for s in record["stages"]]
-    return digest([sorted(rates.items()), steps, respelt([whole, record.get("state")])])
+    return digest([sorted(rates.items()), steps, canonical_json([whole, record.get("state")])])
 
 
 def _sides(lifetime: Any) -> Iterable[tuple[int, float]]:
+    """Alice's and Bob's lifetimes with their positions. A single number gives nothing."""
     return enumerate(lifetime if isinstance(lifetime, list | tuple) else ())

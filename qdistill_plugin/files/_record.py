@@ -1,4 +1,10 @@
-"""The saved form of a protocol."""
+"""The saved form of a protocol, and the helpers that all saved JSON files share.
+
+A *record* is a value as a dictionary of JSON values. Its *fingerprint* is a hash of what its proofs
+and notes depend on. If a user edits that part, the hash no longer matches, and the file opens
+without those claims. A record gets the lowest format version that can hold it, so that earlier
+releases open as many files as they can.
+"""
 
 from __future__ import annotations
 
@@ -34,8 +40,10 @@ T = TypeVar("T")
 
 def to_record(protocol: Protocol) -> dict[str, Any]:
     """The protocol as JSON values."""
-    newer, regions = _whole_state_record(protocol), _regions_record(protocol)
-    version = 3 if "paths" in regions.get("regions", ()) else 2 if newer else 1
+    whole_state_keys, regions = _whole_state_record(protocol), _regions_record(protocol)
+    version = 2 if whole_state_keys else 1
+    if "paths" in regions.get("regions", ()):
+        version = 3
     return format_header("protocol", version) | {
         "name": protocol.name,
         "n": protocol.n,
@@ -44,7 +52,7 @@ def to_record(protocol: Protocol) -> dict[str, Any]:
         "accepted": {str(syndrome): fix for syndrome, fix in protocol.accepted.items()},
         "pair_order": protocol.pair_order and list(protocol.pair_order),
         "placement": protocol.placement and list(protocol.placement),
-        **newer,
+        **whole_state_keys,
         "proven": dict(protocol.proven),
         "notes": list(protocol.notes),
         "fingerprint": _fingerprint(protocol),
@@ -68,11 +76,8 @@ def from_record(record: Mapping[str, Any]) -> Protocol:
             outcomes={int(wire): bits for wire, bits in outcomes.items()},
         )
         sides = [(each["alice"], each["bob"]) for each in record.get("rotations") or ()]
-        if (
-            1
-            < len(sides)
-            < (needed := max(circuit_of(protocol, allow_twirls=True).input_pairs) + 1)
-        ):
+        needed = max(circuit_of(protocol, allow_twirls=True).input_pairs) + 1
+        if 1 < len(sides) < needed:  # a single entry stands for all pairs
             raise ValueError(f"it has rotations for {len(sides)} of its {needed} pairs")
         regions = None if record.get("regions") is None else _regions_of(record["regions"])
         if sides or regions is not None:
@@ -83,8 +88,11 @@ def from_record(record: Mapping[str, Any]) -> Protocol:
         return annotated(protocol, proven, map(str, record.get("notes", ())))
 
 
-def loaded(path: PathLike, kind: str, value_of: Callable[[dict[str, Any]], T]) -> T:
-    """The value in a saved JSON file of this kind. Every error names the file."""
+def load_saved(path: PathLike, kind: str, value_of: Callable[[dict[str, Any]], T]) -> T:
+    """Opens a saved JSON file of this kind, and returns what `value_of` makes of its record.
+
+    Every error names the file.
+    """
     content = read_bytes(path, MAX_SAVED_BYTES)
     try:
         record = parse_json(decode(content))
@@ -113,11 +121,15 @@ def digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
 
 
-def respelt(content: Any) -> Any:
-    """JSON values in one spelling. Other programs reorder keys, and write 1 for 1.0, 0 for -0.0."""
+def canonical_json(content: Any) -> Any:
+    """A copy of JSON values with sorted keys and all numbers as floats, ready to be hashed.
+
+    Another program that rewrites a file may reorder keys, or write 1 for 1.0 and 0 for -0.0. That
+    must not count as an edit.
+    """
 
     def plain(number: str) -> float:
-        return float(number) + 0.0
+        return float(number) + 0.0  # this turns -0.0 into 0.0
 
     return json.loads(json.dumps(content, sort_keys=True), parse_int=plain, parse_float=plain)
 
@@ -134,7 +146,10 @@ def _whole_state_record(protocol: Protocol) -> dict[str, Any]:
 
 
 def rotations_of(saved: Iterable[Any]) -> Rotations:
-    """From Alice's and Bob's angles for each pair. Call it under `damage_reported`."""
+    """The rotations from Alice's and Bob's three saved angles for each pair.
+
+    Call it under `damage_reported`.
+    """
     found = tuple((tuple(map(float, alice)), tuple(map(float, bob))) for alice, bob in saved)
     if not all(len(gate) == 3 and isfinite(sum(gate)) for gates in found for gate in gates):
         raise ValueError("a rotation is not three angles")
@@ -159,7 +174,7 @@ def path_of(record: Mapping[str, Any]) -> PairPath:
 
 
 def _regions_record(protocol: Protocol) -> dict[str, Any]:
-    """Only a design for a device has this key. The paths of pairs that travel need version 3."""
+    """The key 'regions' of a design for a device. With paths of pairs, it needs version 3."""
     regions = circuit_of(protocol, allow_twirls=True).regions
     if regions is None:
         return {}

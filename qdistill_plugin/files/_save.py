@@ -1,9 +1,11 @@
-"""Writes protocols, plans, chains, classifications and experiments, completely or not at all."""
+"""Writes whatever qdistill saves, and tables as CSV, each file completely or not at all."""
 
 from __future__ import annotations
 
+import csv
+import io
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, cast
 
@@ -26,7 +28,10 @@ _KINDS = ("Protocol", "Plan", "Chain", "Bursts", "Classification", "Experiment",
 
 
 def check_destination(path: PathLike, suffixes: Sequence[str]) -> str:
-    """The suffix of a path that can be written; call it before any long work."""
+    """Refuses a path that cannot be written or has another suffix, and returns its suffix.
+
+    Call it before any long work, so that a bad path loses nothing.
+    """
     suffix = Path(path).suffix.lower()
     if suffix not in suffixes:
         raise InputError(f"Cannot tell how to write {path}: end its name in {', '.join(suffixes)}.")
@@ -35,7 +40,7 @@ def check_destination(path: PathLike, suffixes: Sequence[str]) -> str:
 
 
 def check_export(path: PathLike, prepare: bool, party: str, retries: bool, align: bool) -> str:
-    """As `check_destination`, for a protocol and the options of its export."""
+    """Like `check_destination` for a protocol, and also refuses options that its format lacks."""
     suffix = check_destination(path, PROTOCOL_SUFFIXES)
     if check_choice("party", party, ("both", "alice", "bob")) != "both" and (
         prepare or suffix in (".json", ".stim")
@@ -126,7 +131,10 @@ def save(
 
 
 def _kind_of(thing: object) -> str:
-    """By the name of its class, since importing some of those would load Numba or Qiskit."""
+    """The name of the class that is being saved.
+
+    It goes by names, since importing some of those classes would load Numba or Qiskit.
+    """
     for kind in type(thing).__mro__:
         if kind.__module__.startswith("qdistill_plugin.") and kind.__name__ in _KINDS:
             return kind.__name__
@@ -145,3 +153,20 @@ def _as_json(thing: Any, kind: str) -> str:
     from qdistill_plugin.files._experiment import experiment_record
 
     return json.dumps(experiment_record(thing))
+
+
+def write_csv(path: PathLike, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Writes rows under a header of their keys.
+
+    A text that a spreadsheet would run as a formula gets a leading apostrophe.
+    """
+    buffer = io.StringIO()
+    writer = csv.DictWriter(buffer, list(rows[0]))
+    writer.writeheader()
+    writer.writerows({key: _as_text(value) for key, value in row.items()} for row in rows)
+    write_atomically(path, buffer.getvalue().encode(errors="replace"))
+
+
+def _as_text(value: Any) -> Any:
+    is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if is_formula else value

@@ -27,14 +27,18 @@ from qdistill_plugin.noise._states import checked_state
 from qdistill_plugin.noise._two_qubits import Matrix
 
 _FIT_TOLERANCE = 1e-3
-"""Far more than another machine or SciPy moves an entry of a fitted state by."""
+"""How far an entry of a saved state may lie from a new fit to its counts.
+
+It is far more than the difference that another machine or another SciPy makes.
+"""
 
 
 def saved_link(link: Noise) -> dict[str, Any]:
-    """The key 'noise' and, for a measured pair, 'state' and any 'counts'.
+    """The link as JSON values: 'noise' and, for a measured pair, 'state' and any 'counts'.
 
-    Those stand apart, so that a release that needs only the Bell diagonal can pass them over.
-    Over a fibre they describe the pairs as emitted, and the key 'fibre' has its arguments.
+    The last two are keys of their own, so that a release that needs only the Bell diagonal can
+    ignore them. Over a fibre, all three describe the pairs as emitted, and the key 'fibre' has the
+    fibre's arguments.
     """
     if link.fibre is not None:
         return saved_link(as_emitted(link)) | {"fibre": given_arguments(link.fibre)}
@@ -50,7 +54,7 @@ def saved_link(link: Noise) -> dict[str, Any]:
 
 
 def needs_newer_format(link: Noise) -> bool:
-    """Whether a link has what plans before version 3, and chains before version 2, cannot hold."""
+    """Whether saving a link needs version 3 of the format of plans, or version 2 for chains."""
     has_times = any(PARAMETERS[name].unit == DURATION for name in given_parameters(link))
     lacks_rate = has_times and link.pair_rate is None
     return bool(link.gate_channel or link.fibre) or has_unequal_parties(link) or lacks_rate
@@ -86,7 +90,7 @@ def _emitted_link(record: Mapping[str, Any]) -> Noise:
 
 
 def _counts_in(rows: Any, state: Matrix) -> Counts:
-    """The saved counts, to which `state` must be the fit."""
+    """The saved counts. The file is damaged unless `state` is the fit to them."""
     for setting, count, exposure in rows:
         is_setting = len(setting) == 2 and set(setting) <= PROJECTORS.keys()
         if not (is_setting and 0 <= count < MAX_COUNT and 0 < exposure < inf):

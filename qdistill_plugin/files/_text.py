@@ -13,13 +13,13 @@ from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.storage._atomic import PathLike
 
 MAX_SOURCE_BYTES = 1 << 20
-"""For circuits and codes that have to be parsed."""
+"""The largest file of a circuit or a code that is parsed."""
 MAX_UNPACKED_BYTES = 16 << 20
-"""For what such a file holds, if it is compressed."""
+"""The most that such a file may hold once it is decompressed."""
 MAX_SAVED_BYTES = 1 << 30
-"""For the JSON files that qdistill itself saves."""
+"""The largest JSON file of qdistill's own that is opened."""
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -47,11 +47,11 @@ def too_large(limit: int) -> InputError:
 
 
 def decode(content: bytes) -> str:
-    """Text in UTF-8, -16 or -32 or a legacy code page, with any line ending, as lines of \\n.
+    """Decodes UTF-8, UTF-16, UTF-32 or a legacy code page, and makes every line end a newline.
 
     Every format read here is ASCII outside its comments, so the code page changes no result.
     """
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
     try:
         text = content.decode(encoding or json.detect_encoding(content))
     except UnicodeDecodeError as error:
@@ -76,13 +76,13 @@ def as_typed(text: str) -> str:
 
 
 def whole_if_possible(text: str) -> int | float:
-    """A number, as an int if a spreadsheet or NumPy only dressed it as a float."""
+    """Parses a number, and gives an int if it is whole, since spreadsheets write 1 as 1.0."""
     value = float(text)
     return int(value) if value.is_integer() else value
 
 
 def parse_json(text: str) -> Any:
-    """JSON, without repeated keys."""
+    """Parses JSON. A key that stands twice with different values is refused."""
 
     def unique(items: list[tuple[str, Any]]) -> dict[str, Any]:
         record: dict[str, Any] = {}

@@ -14,7 +14,7 @@ from qdistill_plugin.chains.search._what_if import sweep_chain
 from qdistill_plugin.common._errors import InputError, check_choice
 from qdistill_plugin.evaluation._error_bars import Interval
 from qdistill_plugin.noise._noise import Noise
-from qdistill_plugin.plots._axes import INK, axes_for, draw_intervals, plain
+from qdistill_plugin.plots._axes import INK, LOG_AXIS_RATIO, axes_for, draw_intervals, literal_label
 from qdistill_plugin.plots._curves import label_of
 from qdistill_plugin.search._budget import Effort
 
@@ -23,10 +23,8 @@ if TYPE_CHECKING:
 
 _STYLES = {"best found": "o-", "nested DEJMPS": "s--", "swaps alone": "^:"}
 CHAIN_FIGURES = tuple(name.replace("_", "-") for name in FIGURES)
-_WIDE_RANGE = 20
-"""The ratio of the largest value to the smallest from which an axis is logarithmic."""
 Curves = Mapping[str, Mapping[float, Chain]]
-"""By label, the chain at each value of a parameter."""
+"""For each label, the chain at each value of a parameter."""
 
 
 def plot_chains(
@@ -121,7 +119,8 @@ def plot_chain_sweep(
         >>> chain = qd.Chain({"segment": 0}, qd.Fibre(10).noise(qd.Noise(0.99)))
         >>> ax = qd.plots.plot_chain_sweep(chain, "distance", [10, 50])
     """
-    labelled, points = chains if isinstance(chains, Mapping) else {"chain": chains}, list(values)
+    labelled = chains if isinstance(chains, Mapping) else {"chain": chains}
+    points = list(values)
     check_choice("figure", figure, CHAIN_FIGURES)
     curves = {}
     for label, chain in labelled.items():
@@ -141,7 +140,7 @@ def check_chain_figure(figure: str, chain: Chain) -> None:
 def draw_chain_sweep(
     curves: Curves, parameter: str, figure: str, target: float | None, ax: Axes | None
 ) -> Axes:
-    """`plot_chain_sweep`, from chains that are already there."""
+    """Draws what `plot_chain_sweep` does, from chains that have been swept already."""
     name = figure.replace("-", "_")
     for chain in (chain for curve in curves.values() for chain in curve.values()):
         check_chain_figure(figure, chain)
@@ -152,20 +151,20 @@ def draw_chain_sweep(
             chain if chain.fidelity >= (target or 0) - 1e-12 else None for chain in curve.values()
         ]
         heights = [(chain and getattr(chain, name)) or nan for chain in met]
-        (line,) = ax.plot(list(curve), heights, "o-", label=plain(label), markersize=4)
+        (line,) = ax.plot(list(curve), heights, "o-", label=literal_label(label), markersize=4)
         intervals = [(chain.intervals or {}).get(name) if chain else None for chain in met]
         draw_intervals(ax, line, intervals)
         if name == "secret_bits_per_use":
             bounds[label] = {x: chain.repeaterless_bound or nan for x, chain in curve.items()}
     for label, bound in _merged(bounds).items():
         finite = {x: y for x, y in sorted(bound.items()) if y < inf}
-        ax.plot(list(finite), list(finite.values()), "--", color=INK, label=plain(label))
+        ax.plot(list(finite), list(finite.values()), "--", color=INK, label=literal_label(label))
     shown = [y for line in ax.lines for y in np.asarray(line.get_ydata()) if y > 0]
-    if name != "fidelity" and shown and max(shown) > _WIDE_RANGE * min(shown):
+    if name != "fidelity" and shown and max(shown) > LOG_AXIS_RATIO * min(shown):
         ax.set_yscale("log")
     values = [value for curve in curves.values() for value in curve]
     is_linear = parameter in ("distance", "length", "loss")  # rates fall exponentially in these
-    if not is_linear and values and max(values) > _WIDE_RANGE * min(values) > 0:
+    if not is_linear and values and max(values) > LOG_AXIS_RATIO * min(values) > 0:
         ax.set_xscale("log")
     x_label = "raw fidelity" if parameter == "fidelity" else label_of(parameter)
     ax.set(xlabel=x_label, ylabel=label_of(figure))
@@ -175,7 +174,7 @@ def draw_chain_sweep(
 
 
 def _merged(bounds: Mapping[str, dict[float, float]]) -> dict[str, dict[float, float]]:
-    """One curve for all chains if their bounds agree, and otherwise one for each."""
+    """The repeaterless bounds by their labels: one for all chains if they agree, or one each."""
     whole = {x: y for bound in bounds.values() for x, y in bound.items()}
     if all(np.isclose(whole[x], y, atol=0) for bound in bounds.values() for x, y in bound.items()):
         return {"repeaterless bound": whole} if whole else {}

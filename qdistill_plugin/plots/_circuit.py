@@ -32,7 +32,8 @@ def plot_circuit(protocol: Protocol, *, ax: Axes | None = None) -> Axes:
     circuit = circuit_of(protocol, allow_twirls=True)
     layout, restarts = columns(circuit), endings(circuit, "restarts")
     end = len(layout)
-    ax = axes_for(ax, (1.4 + 0.45 * (end + 2 * bool(restarts)), 0.3 + 0.42 * protocol.n))
+    width = end + 2 if restarts else end  # in columns, with room for the labels at the right
+    ax = axes_for(ax, (1.4 + 0.45 * width, 0.3 + 0.42 * protocol.n))
     stops = dict.fromkeys(range(protocol.n), end - 0.3)
     for x, column in enumerate(layout):
         for name, qubits in column:
@@ -56,6 +57,6 @@ def plot_circuit(protocol: Protocol, *, ax: Axes | None = None) -> Axes:
             ax.text(end - 0.2, wire, "kept", color=colour, va="center")
         elif wire in restarts:
             ax.text(end - 0.2, wire, restarts[wire], color=INK, va="center", fontsize=8)
-    ax.set(xlim=(-1.5, end + 1 + 2 * bool(restarts)), ylim=(protocol.n - 0.5, -0.5))
+    ax.set(xlim=(-1.5, width + 1), ylim=(protocol.n - 0.5, -0.5))
     ax.set_axis_off()
     return ax

@@ -1,4 +1,4 @@
-"""Plots of figures of merit."""
+"""Plots of the figures of protocols: sweeps, Pareto fronts, key rates and teleportation."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from qdistill_plugin.applications._rates import key_rate
 from qdistill_plugin.applications._sweep import Protocols, check_figure, figure_of, sweep
 from qdistill_plugin.applications._teleportation import EncodedTeleportation
 from qdistill_plugin.noise._noise import Noise
-from qdistill_plugin.plots._axes import axes_for, draw_intervals, plain
+from qdistill_plugin.plots._axes import LOG_AXIS_RATIO, axes_for, draw_intervals, literal_label
 from qdistill_plugin.protocols._protocol import Protocol
 from qdistill_plugin.protocols._result import Result, intervals_for
 
@@ -29,7 +29,7 @@ _LABELS = {
     "raw-pairs-per-output": "raw pairs per output, without retries",
     "raw-pairs-with-retries": "raw pairs per output, with retries",
 }
-_IN_TIME = {
+_TIME_LABELS = {
     "pair-rate": "pair rate (Hz)",
     "t1": "T1 (s)",
     "t2": "T2 (s)",
@@ -38,6 +38,8 @@ _IN_TIME = {
     "latency": "latency (s)",
     "attempt-time": "attempt time (s)",
 }
+_MAX_MARKED_POINTS = 14
+"""A curve with more points than this is drawn without markers."""
 
 
 def plot_sweep(
@@ -78,7 +80,7 @@ def plot_sweep(
 def draw_sweep(
     results: Mapping[str, list[Result]], parameter: str, values: list[float], figure: str, ax: Any
 ) -> Axes:
-    """`plot_sweep`, from results that are already there."""
+    """Draws what `plot_sweep` does, from results that have been worked out already."""
     check_figure(figure, results)
     curves = {label: [figure_of(r, figure) for r in row] for label, row in results.items()}
     ax = _draw(curves, values, axes_for(ax))
@@ -87,7 +89,7 @@ def draw_sweep(
         draw_intervals(ax, line, [each.get(figure) for each in intervals])
     x_label = "input fidelity" if parameter == "fidelity" else label_of(parameter)
     ax.set(xlabel=x_label, ylabel=label_of(figure))
-    if parameter in _IN_TIME and min(values) > 0 and max(values) > 20 * min(values):
+    if parameter in _TIME_LABELS and min(values) > 0 and max(values) > LOG_AXIS_RATIO * min(values):
         ax.set_xscale("log")
     if figure in ("infidelity", "raw-pairs-per-output", "raw-pairs-with-retries"):
         ax.set_yscale("log", nonpositive="mask")
@@ -197,7 +199,12 @@ def plot_teleportation(
 
 def _draw(curves: Mapping[str, list[Any]], values: list[float], ax: Axes) -> Axes:
     for label, curve in curves.items():
-        ax.plot(values, curve, label=plain(label), marker="." if len(values) < 15 else "")
+        ax.plot(
+            values,
+            curve,
+            label=literal_label(label),
+            marker="." if len(values) <= _MAX_MARKED_POINTS else "",
+        )
     ax.grid(True, alpha=0.3)
     ax.legend(fontsize="small")
     return ax
@@ -205,4 +212,4 @@ def _draw(curves: Mapping[str, list[Any]], values: list[float], ax: Axes) -> Axe
 
 def label_of(name: str) -> str:
     """The label of an axis for a parameter or a figure."""
-    return (_LABELS | _IN_TIME).get(name, name.replace("-", " "))
+    return (_LABELS | _TIME_LABELS).get(name, name.replace("-", " "))

@@ -37,8 +37,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SURGERY_POINTS = 200
-_WIDE_RANGE = 100
-"""Past this ratio of sizes, only powers of ten have room for a label."""
+"""The sizes at which lattice surgery is drawn, enough for its curve to show its steps."""
+_SPARSE_TICKS_RATIO = 100
+"""Past this ratio of the largest size to the smallest, only powers of ten get a label."""
 
 
 def plot_plans(
@@ -67,7 +68,7 @@ def plot_plans(
     sizes = [check_integer("memory", m, 1, MAX_MEMORY) for m in _listed("memories", memories)]
     ax = axes_for(ax)
     for memory in sizes:
-        plans = [_found(noise, goal, memory=memory) for goal in goals]
+        plans = [_plan_or_none(noise, goal, memory=memory) for goal in goals]
         _draw(ax, goals, plans, "o-", "raw_pairs_within_memory", label=f"memory {memory}")
     (assumed,) = cautious([noise], SAFE_CAUTION)  # from counts, the baseline must be as safe
     nested = [nested_dejmps(assumed, goal) for goal in goals]
@@ -123,7 +124,9 @@ def plot_physical_qubits(
         check_integer("qubits", size, 1, MAX_PHYSICAL_QUBITS) for size in _listed("qubits", qubits)
     )
     by_rate = check_choice("objective", objective, OBJECTIVES) == "rate"
-    plans = [_found(noise, target, code=code, qubits=size, objective=objective) for size in sizes]
+    plans = [
+        _plan_or_none(noise, target, code=code, qubits=size, objective=objective) for size in sizes
+    ]
     ax = axes_for(ax)
     figure = "pairs_per_second" if by_rate else "raw_pairs_within_memory"
     _draw(ax, sizes, plans, "o-", figure, label="best plan found")
@@ -139,7 +142,7 @@ def plot_physical_qubits(
         ax.axhline(least_cost(noise, target), linestyle=":", color=INK, label="capacity bound")
     ax.set(xscale="log", yscale="log", xlabel="physical qubits a module")
     ticker = import_extra("matplotlib.ticker", "plots")
-    steps = (1, 2, 5) if sizes[-1] < _WIDE_RANGE * sizes[0] else (1,)
+    steps = (1, 2, 5) if sizes[-1] < _SPARSE_TICKS_RATIO * sizes[0] else (1,)
     ax.xaxis.set_major_locator(ticker.LogLocator(subs=steps))
     ax.xaxis.set_major_formatter("{x:,.0f}")
     ax.xaxis.set_minor_formatter(ticker.NullFormatter())
@@ -158,8 +161,11 @@ def _listed(name: str, values: Iterable[float]) -> list[float]:
     return found
 
 
-def _found(noise: Noise, target: float, **options: Any) -> Plan | None:
-    """None if there is no plan. A search that Ctrl-C cut short must not be drawn as the best."""
+def _plan_or_none(noise: Noise, target: float, **options: Any) -> Plan | None:
+    """The best plan found, or None if there is none.
+
+    Ctrl-C is raised again, since a search that it cut short must not be drawn as the best.
+    """
     effort, found = Effort(), None
     with suppress(InfeasibleError):
         found = plan_with(effort, noise, check_target(target), **options)
@@ -170,6 +176,7 @@ def _found(noise: Noise, target: float, **options: Any) -> Plan | None:
 def _draw(
     ax: Axes, x: Sequence[float], plans: list[Plan | None], form: str, figure: str, **style: Any
 ) -> None:
+    """Draws one figure of each plan against `x`, with its interval. A missing plan leaves a gap."""
     values = [getattr(found, figure) if found else nan for found in plans]
     intervals = [(found.intervals if found else None) or {} for found in plans]
     (line,) = ax.plot(x, values, form, **style)

@@ -40,7 +40,7 @@ def write_archive(
 def read_archive(
     path: PathLike, kind: str, names: Iterable[str] | None = None
 ) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
-    """The header and the named arrays, or all of them."""
+    """The JSON header of an archive, and the arrays with these names, or else all its arrays."""
     try:
         with open(path, "rb") as stream, np.lib.npyio.NpzFile(stream) as archive:
             facts = json.loads(str(archive["header"]))

@@ -14,7 +14,10 @@ PathLike = str | os.PathLike[str]
 
 
 def check_writable(path: PathLike) -> Path:
-    """Refuses a destination that cannot be written, so that no long run is lost to it."""
+    """Refuses a destination that cannot be written, and returns it with its links resolved.
+
+    Call it before any long work, so that a bad path loses nothing.
+    """
     target = Path(os.path.realpath(path))
     try:
         is_regular = stat.S_ISREG(target.stat().st_mode)

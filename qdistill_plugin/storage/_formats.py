@@ -21,6 +21,7 @@ VERSIONS = {
     "bursts": 1,
     "stages": 1,
 }
+"""The newest version of each format. This release reads that one and all before it."""
 _OPENED_BY = {
     "qdistill-plan": " Open it with `qdistill plan --load`, or load_plan.",
     "qdistill-chain": " Open it with `qdistill chain --load`, or load_chain.",

@@ -1,4 +1,4 @@
-"""A protocol and its results, as JSON keys and as text."""
+"""The parts of a protocol's report that `design`, `evaluate`, `optimize` and `compare` share."""
 
 from __future__ import annotations
 
@@ -38,16 +38,20 @@ from qdistill_plugin.protocols._result import (
 )
 
 Evaluation = Callable[[Noise], Result]
-_TWIRLED = "T1 is taken as its Pauli twirl; --damping has true relaxation."
-_QUICK_CELLS = 1 << 23
-"""The most work on whole states that a report does unasked."""
+"""A function that evaluates the reported protocol under another noise."""
+_TWIRL_NOTE = "T1 is taken as its Pauli twirl; --damping has true relaxation."
+_MAX_DAMPING_CELLS = 1 << 23
+"""The most table entries that a report spends on the fidelity with damping. A rule of thumb."""
+_NOTICEABLE_DAMPING = 0.1
+"""The relative change in the infidelity from which that fidelity is printed. A rule of thumb."""
 
 
 def protocol_record(protocol: Protocol) -> dict[str, Any]:
-    """The saved form and the measures, so that a JSON report can itself be opened."""
+    """The saved form of a protocol and its sizes, so that a JSON report opens as a protocol too."""
     record = to_record(protocol) | protocol_report(protocol).record
     record.setdefault("outcomes", {})
-    if circuit_of(protocol, allow_twirls=True).has_twirls:  # its circuit alone is not the protocol
+    if circuit_of(protocol, allow_twirls=True).has_twirls:
+        # No file format holds twirls, so this report must not pass for a saved protocol.
         del record["format"], record["version"]
     return record
 
@@ -97,21 +101,22 @@ def _add_fidelity_with_damping(report: Report, result: Result, under: Evaluation
     note takes its place.
     """
     noise, statistics = result.noise, statistics_of(result)
-    if noise.damping or not decay_rates(noise)[1] or not has_joint_fidelity(result):
+    _, z_decay_rate = decay_rates(noise)
+    if noise.damping or not z_decay_rate or not has_joint_fidelity(result):
         return
     cells = sum(whole_state_cells(statistics.tree, noise, result.protocol.k))
     if not statistics.circuit.can_retry:
         cells *= 2**result.protocol.n
     damped = None
-    if cells <= _QUICK_CELLS:
+    if cells <= _MAX_DAMPING_CELLS:
         with suppress(InputError):  # the file's own gates may not fit the model
             damped = under(changed_noise(noise, damping=True))
     if damped is None:
-        report.say("Note", _TWIRLED)
+        report.say("Note", _TWIRL_NOTE)
         return
     lower = min(damped.infidelity, result.infidelity)
     text = None
-    if abs(damped.infidelity - result.infidelity) > lower / 10 + 1e-12:
+    if abs(damped.infidelity - result.infidelity) > _NOTICEABLE_DAMPING * lower + 1e-12:
         text = f"{_fidelity_text(damped)} if qubits relax to 0 (--damping); "
         text += "the other figures take T1 as its Pauli twirl"
     label = "Fidelity with damping"
@@ -156,12 +161,15 @@ def noise_report(noise: Noise, *, are_aligned: bool = True) -> Report:
 
 
 def circuit_text(protocol: Protocol, noise: Noise | None = None) -> str:
-    """The heading and the drawing. Where pairs decay, it shows the gates in their turn."""
+    """The title, a legend and the drawing of the circuit.
+
+    If pairs decay under `noise`, the drawing shows the gates in the order in which they run.
+    """
     circuit = circuit_of(protocol, allow_twirls=True)
     legend = "Bob applies this circuit and Alice its complex conjugate; M measures Z"
-    legend += (
-        ", and ↺ lists the wires that a failed check restarts." if restart_labels(circuit) else "."
-    )
+    if restart_labels(circuit):
+        legend += ", and ↺ lists the wires that a failed check restarts"
+    legend += "."
     if circuit.outcomes:
         legend += " After = stand the results that pass, with Alice's bit first."
     if any(gate.name in FLIPS for gate in circuit.gates):
@@ -173,6 +181,6 @@ def circuit_text(protocol: Protocol, noise: Noise | None = None) -> str:
     return f"{heading}\n\n{draw(circuit, _output.width(), in_turn=in_turn)}"
 
 
-def facts_text(protocol: Protocol, report: Report) -> str:
+def figures_text(protocol: Protocol, report: Report) -> str:
     """The rows of the report, followed by the circuit's size and what is proven about it."""
-    return _output.facts([*report.rows, *protocol_report(protocol).rows])
+    return _output.two_columns([*report.rows, *protocol_report(protocol).rows])
