@@ -20,7 +20,7 @@ class DistillationGate(Gate):
     the gate's `inverse` gets its exact inverse, provided that all are transpiled with the same
     `hls_config`:
 
-    - by default, one for the very same code, valid for any Bell-diagonal pairs;
+    - by default, one for the same code, valid for any Bell-diagonal pairs;
     - with ``HLSConfig(distillation=["werner"])``, one valid for identical Werner pairs.
 
     The replacement keeps the basis of the kept pairs where single-qubit gates can restore it.

@@ -1,4 +1,4 @@
-"""High-level-synthesis plugins for `DistillationGate`. Imported on every transpile: keep light."""
+"""Synthesis plugins for `DistillationGate`. Every transpile imports this, so it stays light."""
 
 from __future__ import annotations
 

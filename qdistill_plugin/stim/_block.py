@@ -129,7 +129,7 @@ def append_protocol(
 
 
 def distilled_pairs(result: Result, alice: Iterable[int], bob: Iterable[int]) -> stim.Circuit:
-    """A circuit that makes the very state that a protocol leaves when it passes, with no checks.
+    """A circuit that makes the exact state that a protocol leaves when it passes, with no checks.
 
     Use it in place of `append_protocol` in a large simulation, where most shots would have some
     block fail. The errors of several kept pairs keep their correlations, for up to 8 pairs. To

@@ -104,7 +104,7 @@ class Calibration:
         """Takes the errors from an Aer noise model, in place of those that the target reports.
 
         If the model gives noise to some two-qubit gates, the others are dropped. Placement would
-        otherwise choose those, and so avoid the very noise that the user wants to study.
+        otherwise choose those, and so avoid the noise that the user wants to study.
         """
         self._model = twirled_errors(model)
         self._errors, self._unlisted_is_perfect = _average_infidelities(self._model), True
@@ -271,7 +271,7 @@ def _average_infidelities(model: TwirledErrors) -> dict[Place, float]:
 
 
 def _find(figures: dict[Place, T], name: str, qubits: Qubits) -> T | None:
-    """The figure for these very qubits, or else the one for all qubits, or else None."""
+    """The figure for exactly these qubits, or else the one for all qubits, or else None."""
     return figures.get((name, qubits), figures.get((name, None)))
 
 

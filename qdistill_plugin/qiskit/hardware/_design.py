@@ -97,7 +97,7 @@ def design_for_backend(
 
     Returns:
         The design. Its protocol's `notes` give the native gates and depth after routing, which
-        `place` has as numbers, and each stand-in for missing calibration data. If its pairs travel,
+        `place` has as numbers, and what was assumed for missing calibration. If its pairs travel,
         they also give the figures of the whole circuit beside the direct pair's. Those of
         ``protocol.evaluate(noise)`` leave out the flags' share of the failures.
 

@@ -87,7 +87,7 @@ class PlacedProtocol:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was assumed in placing it, such as stand-ins for missing calibration data."""
+        """What was assumed in placing it, such as values for missing calibration data."""
         return self._layout.notes([self.circuit])
 
     @cached_property

@@ -15,7 +15,7 @@ _SHORTEST_WAIT = 1e-15
 
 
 def waits_after(circuit: QuantumCircuit, calibration: Calibration) -> list[dict[int, float]]:
-    """For each instruction, the seconds for which its qubits then wait for their next.
+    """For each instruction, the seconds that each of its qubits then waits, by qubit.
 
     Every instruction runs as late as it can, as in the schedules of IBM's sampler. A delay
     is itself a wait. A qubit that has had no gate yet rests in |0⟩ and does not relax.

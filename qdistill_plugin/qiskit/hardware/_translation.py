@@ -28,7 +28,7 @@ they may yet merge with later gates. A rule of thumb."""
 def translated(
     circuit: QuantumCircuit, device: Device, physical: Sequence[int] | None = None
 ) -> QuantumCircuit:
-    """The same circuit up to a global phase, in the ISA.
+    """Rewrites a circuit in the device's instructions (its ISA), up to a global phase.
 
     Args:
         circuit: Basic gates, rz with a parameter, barriers, measurements and `if`.
