@@ -91,7 +91,7 @@ FIBRE_PARAMETERS = dict(
             unit=LENGTH,
             check=partial(_at_least, least=SHORTEST_LENGTH, unit="km"),
             unset=None,
-            help="Of the fibre, as in 50km. It sets the pair rate and the latency.",
+            help="The length of the fibre, as in 50km. It sets the pair rate and the latency.",
             metavar="LENGTH",
         ),
         _row(
@@ -99,7 +99,7 @@ FIBRE_PARAMETERS = dict(
             unit=LOSS,
             check=partial(_at_least, least=0, unit="dB/km"),
             unset=0.2,
-            help="In dB/km; 0.2 by default.",
+            help="The loss of the fibre in dB/km; 0.2 by default.",
             metavar="LOSS",
         ),
         _row(
@@ -115,7 +115,7 @@ FIBRE_PARAMETERS = dict(
             unit=COUNT,
             check=partial(check_integer, low=1, high=MAX_MODES),
             unset=1,
-            help="How many are tried at once; 1 by default.",
+            help="How many modes are tried at once; 1 by default.",
             metavar="M",
         ),
         _row(
@@ -123,7 +123,7 @@ FIBRE_PARAMETERS = dict(
             unit=DURATION,
             check=check_duration,
             unset=0.0,
-            help="Of one round, apart from signalling.",
+            help="The duration of one round of attempts, apart from signalling.",
             metavar="TIME",
         ),
         _row(
@@ -132,7 +132,7 @@ FIBRE_PARAMETERS = dict(
             form=Form.SWITCH,
             check=_check_switch,
             unset=False,
-            help="One photon crosses half of the length.",
+            help="Herald with a single photon, which crosses only half of the length.",
         ),
     ]
 )

@@ -94,7 +94,7 @@ _ROWS = (
         unset=0.0,
         source="gates",
         flag="gate-error",
-        help="Depolarizing after each two-qubit gate; or Alice's and Bob's.",
+        help="The depolarizing error after each two-qubit gate. Two values are Alice's and Bob's.",
         metavar="P[,P]",
     ),
     Parameter(
@@ -106,7 +106,7 @@ _ROWS = (
         unset=0.0,
         source="readout",
         flag="measurement-error",
-        help="The chance that a measured bit flips; or Alice's and Bob's.",
+        help="The chance that a measured bit flips. Two values are Alice's and Bob's.",
         metavar="P[,P]",
     ),
     Parameter(
@@ -117,7 +117,7 @@ _ROWS = (
         unset=0.0,
         source="gates",
         flag="single-qubit-error",
-        help="Depolarizing after each single-qubit gate.",
+        help="The depolarizing error after each single-qubit gate.",
         metavar="P",
     ),
     Parameter(
@@ -128,7 +128,7 @@ _ROWS = (
         unset=0.0,
         source="waiting",
         flag="idle-error",
-        help="Depolarizing for each layer that a pair waits.",
+        help="The depolarizing error for each layer of gates that a pair waits.",
         metavar="P",
     ),
     Parameter(
@@ -153,7 +153,7 @@ _ROWS = (
         unset=({}, {}),
         source="gates",
         flag="edge-error",
-        help="The gate error on one edge; P, or Alice's and Bob's.",
+        help="The gate error on one edge. Two values are Alice's and Bob's.",
         metavar="A-B=P[,P]",
     ),
     Parameter(
@@ -174,7 +174,7 @@ _ROWS = (
         unset=None,
         source=None,
         flag="pair-rate",
-        help="Heralded pairs a second.",
+        help="How many pairs the link heralds a second.",
         metavar="RATE",
     ),
     Parameter(
@@ -186,7 +186,7 @@ _ROWS = (
         unset=None,
         source="waiting",
         flag="t1",
-        help="A stored qubit's T1; or Alice's and Bob's.",
+        help="The T1 of a stored qubit. Two values are Alice's and Bob's.",
         metavar="TIME[,TIME]",
     ),
     Parameter(
@@ -198,7 +198,7 @@ _ROWS = (
         unset=None,
         source="waiting",
         flag="t2",
-        help="Its T2; or Alice's and Bob's.",
+        help="The T2 of a stored qubit. Two values are Alice's and Bob's.",
         metavar="TIME[,TIME]",
     ),
     Parameter(
@@ -210,7 +210,7 @@ _ROWS = (
         unset=False,
         source="waiting",
         flag="damping",
-        help="Stored qubits relax to 0, untwirled.",
+        help="Let stored qubits relax to 0. By default T1 is taken as its Pauli twirl.",
     ),
     Parameter(
         name="gate_time",
@@ -220,7 +220,7 @@ _ROWS = (
         unset=0.0,
         source=None,
         flag="gate-time",
-        help="Of a two-qubit gate.",
+        help="The duration of a two-qubit gate.",
         metavar="TIME",
     ),
     Parameter(
@@ -231,7 +231,7 @@ _ROWS = (
         unset=0.0,
         source=None,
         flag="measurement-time",
-        help="Of reading a pair.",
+        help="The time that it takes to measure a pair.",
         metavar="TIME",
     ),
     Parameter(
@@ -242,7 +242,7 @@ _ROWS = (
         unset=0.0,
         source=None,
         flag="latency",
-        help="Of hearing the other side's bit.",
+        help="The time that it takes to hear the other side's bit.",
         metavar="TIME",
     ),
 )
