@@ -96,6 +96,13 @@ def table_cells(lines: Sequence[Report]) -> tuple[list[str], list[list[str]]]:
     """The header and the rows of a table that has one report on each line.
 
     The header is the labels of the longest line. A line that lacks a label has "-" in that column.
+
+    >>> short, full = Report(), Report()
+    >>> short.say("gates", "1")
+    >>> full.say("pairs", "3")
+    >>> full.say("gates", "2")
+    >>> table_cells([short, full])
+    (['pairs', 'gates'], [['-', '1'], ['3', '2']])
     """
     texts = [dict(line.rows) for line in lines]
     header: list[str] = max(map(list, texts), key=len, default=[])
