@@ -11,7 +11,7 @@ import numpy as np
 from qdistill_plugin.circuits._groups import Tree
 from qdistill_plugin.codes._pauli import PAULI_LETTERS
 from qdistill_plugin.evaluation._figures import Floats, TableFigures, ratio
-from qdistill_plugin.evaluation._laplace import Laplace
+from qdistill_plugin.evaluation._laplace import LaplaceClock
 from qdistill_plugin.evaluation._live import live_widths
 from qdistill_plugin.evaluation._pair_models import Correlations, PairModel
 from qdistill_plugin.evaluation._walk import Clock, Group, OnFailure, Walk, outcome_table
@@ -21,55 +21,63 @@ from qdistill_plugin.noise._operations import has_lifetimes, qubit_rates
 from qdistill_plugin.noise._two_qubits import Matrix, matrix_of
 
 MAX_WAITING_PAIRS = 12
+"""The most pairs that may be alive at once if they decay. Each multiplies a table by four."""
 MAX_WHOLE_PAIRS = 6
+"""The most pairs in one table of whole states. Each multiplies it by 16."""
 ClockOf = Callable[[PairModel], Clock]
 
 
 def whole_state_cells(tree: Tree, noise: Noise, k: int) -> list[int]:
-    """The size of the table at each node of a walk on whole states, and then of the output."""
+    """The table sizes of a walk on whole states, at each node and lastly for the output."""
     sides = len(set(qubit_rates(noise)))
     cells, alive = [], 0
     for node, width in zip(tree.nodes, live_widths(tree), strict=True):
         alive += len(node.arrivals)
-        qubits = 2 * (alive - width) // sides * has_lifetimes(noise)
+        # The waiting qubits on each side that has its own rates. They set the Laplace points.
+        qubits = 2 * (alive - width) // sides if has_lifetimes(noise) else 0
         cells.append(16**width * comb(qubits + 2, 2) ** sides)
         alive -= len(node.checks)
     return [*cells, 16**k]
 
 
-def usual_clock(model: PairModel) -> Clock:
-    """The link's time if pairs decay in it, and otherwise one run in layers."""
-    return Laplace.of_link(model) if has_lifetimes(model.noise) else Clock()
+def default_clock(model: PairModel) -> Clock:
+    """The link's time if the noise has lifetimes, and otherwise a clock that only counts layers."""
+    return LaplaceClock.of_link(model) if has_lifetimes(model.noise) else Clock()
 
 
 def carried_table(tree: Tree, model: PairModel) -> Floats:
     """The probability of every outcome of one run from start to end, without retries."""
-    clock = usual_clock(model)
+    clock = default_clock(model)
     return outcome_table(Walk(tree, model, clock, OnFailure.RECORDED).output(), model, clock)
 
 
 class RetriedFigures(TableFigures):
-    """The figures with retries. The success is the chance that a run needs none."""
+    """The figures of a circuit that is run with retries.
+
+    The success probability is the chance that a run needs no retry.
+    """
 
     def __init__(
         self,
         tree: Tree,
         model: PairModel,
         accepted: Mapping[int, str],
-        clock_of: ClockOf = usual_clock,
+        clock_of: ClockOf = default_clock,
     ) -> None:
-        self._problem = tree, model, clock_of(model)
-        walk = Walk(*self._problem, OnFailure.RETRIED)
+        self._tree, self._model, self._clock = tree, model, clock_of(model)
+        walk = Walk(tree, model, self._clock, OnFailure.RETRIED)
         self._passing = walk.passing
-        super().__init__(outcome_table(walk.output(), *self._problem[1:])[None], accepted)
+        super().__init__(outcome_table(walk.output(), model, self._clock)[None], accepted)
 
     @cached_property
     def success(self) -> float:
         if not self._weights.any():
             return 0.0
-        has_time = isinstance(self._problem[2], Laplace)  # or else a first attempt is like any
-        first = Walk(*self._problem, OnFailure.DROPPED).passing if has_time else self._passing
-        return prod(first.values(), start=1.0)
+        passing = self._passing
+        if isinstance(self._clock, LaplaceClock):
+            # Pairs wait less in a run without retries, so its checks pass with other chances.
+            passing = Walk(self._tree, self._model, self._clock, OnFailure.DROPPED).passing
+        return prod(passing.values(), start=1.0)
 
     def passing(self, bits: Sequence[int]) -> list[float]:
         return [self._passing[bit] for bit in bits]
@@ -77,10 +85,9 @@ class RetriedFigures(TableFigures):
 
 def output_state(tree: Tree, model: Correlations, accepted: Mapping[int, str]) -> Matrix:
     """The density matrix of the kept pairs, given acceptance and after the corrections."""
-    clock, can_retry = usual_clock(model), accepted.keys() == {0}
-    group = Walk(
-        tree, model, clock, OnFailure.RETRIED if can_retry else OnFailure.RECORDED
-    ).output()
+    clock, can_retry = default_clock(model), accepted.keys() == {0}
+    on_failure = OnFailure.RETRIED if can_retry else OnFailure.RECORDED
+    group = Walk(tree, model, clock, on_failure).output()
     group, k = Group(group.wires, clock.overall(group.table)[None]), group.live
     for wire in range(k):
         group = group.after(model.to_correlations, [wire])

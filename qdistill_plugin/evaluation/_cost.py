@@ -1,4 +1,9 @@
-"""What an output pair costs. Results, goals, rates and the compiled search all count with these."""
+"""The cost of an output pair. Results, goals, rates and the compiled search share these formulas.
+
+With retries, a group is built again until its last checks pass. So it costs the sum of its parts
+and of its own last step, divided by the chance of passing. The unit is raw pairs, or time if gates
+and checks are given a cost too.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +23,7 @@ def raw_pairs_per_output(n: Any, k: int, success: Any) -> Any:
 
 
 def per_raw_pair(per_block: Any, n: Any, success: Any) -> Any:
-    """The rate of something of which each successful block gives `per_block`."""
+    """Converts an amount for each successful run, such as secret bits, to one for each raw pair."""
     return per_block * success / n
 
 
@@ -41,9 +46,18 @@ def node_chances(tree: Tree, passing: Sequence[float]) -> list[float]:
 def own_cost(
     node: Node, gate_cost: float = 0.0, check_cost: float = 0.0, pair_cost: float = 1.0
 ) -> float:
-    """One attempt at a node: in raw pairs, in waits for one with `step_costs`, or in seconds."""
+    """The cost of one attempt at a node, without that of its children.
+
+    By default it counts raw pairs. With the costs from `step_costs` it counts time, in units of the
+    mean wait for a raw pair. With all three costs in seconds it counts seconds.
+    """
     has_gate = any(len(event.wires) == 2 for event in node.events)
-    return pair_cost * len(node.arrivals) + gate_cost * has_gate + check_cost * bool(node.checks)
+    cost = pair_cost * len(node.arrivals)
+    if has_gate:
+        cost += gate_cost
+    if node.checks:
+        cost += check_cost
+    return cost
 
 
 def group_costs(tree: Tree, chances: Sequence[float], *step_costs: float) -> list[float]:

@@ -1,7 +1,9 @@
-"""How far counting noise leaves figures open, and a warning where there are no counts to tell.
+"""Intervals for figures whose raw pairs were fitted to counts, and a warning if there are none.
 
-A figure is worked out again for each resample of the counts, with the circuits and the aligning
-rotations as they are. Protocols, plans and chains all get their intervals in this way.
+Each figure is worked out again for every resample of the counts, with the circuits and the aligning
+rotations held fixed. Protocols, plans and chains all get their intervals in this way. A measured
+state without counts cannot be resampled, so `unresolved_warnings` tests how much the result depends
+on its smallest error probabilities instead.
 """
 
 from __future__ import annotations
@@ -22,21 +24,22 @@ from qdistill_plugin.noise._resampling import count_sources, resampled, with_err
 Interval = tuple[float, float]
 Intervals = dict[str, Interval]
 FiguresOf = Callable[[Sequence[Noise]], Mapping[str, float | None]]
-"""From noises to figures by name. A figure that does not apply is None."""
+"""Takes the noises and returns figures by name. A figure that does not apply is None."""
 
 _TAIL = 0.025
 """The chance that the truth lies beyond each end of an interval."""
 _MOST_SECONDS = 10.0
-"""Figures that are slow to work out take only as many resamples as fit in this time."""
+"""The CPU seconds for resampling. Slow figures take only the resamples that fit in this time."""
 _FEWEST_RESAMPLES = 10
-_FEW_COUNTS = 0.005
-"""Past this error of the raw fidelity, figures were clearly skewed in simulated tomographies."""
+"""This many resamples are evaluated however long they take."""
+_SKEWED_FIDELITY_ERROR = 0.005
+"""Past this standard error of the raw fidelity, simulated tomographies gave skewed figures."""
 _UNRESOLVED_ERROR = 0.01
-"""What alignment moves an error probability by, near a Werner state at 2,000 pairs a setting."""
+"""How far alignment moves an error probability, near a Werner state at 2,000 pairs a setting."""
 _UNRESOLVED_EIGENVALUE = 0.002
-"""The noise of a small eigenvalue at 20,000 pairs a setting."""
+"""The statistical error of a state's small eigenvalue, at 20,000 pairs a setting."""
 _NOTICEABLY_WORSE = 1.25
-"""The factor in the infidelity from which a result counts as resting on an unresolved error."""
+"""The warning appears if raising the smallest errors multiplies the infidelity by over this."""
 
 
 class Resampled(NamedTuple):
@@ -52,7 +55,7 @@ class Resampled(NamedTuple):
         return {name: _interval(fit, self.values[name]) for name, fit in self.fit.items()}
 
     def error(self, name: str) -> float:
-        """The root mean square distance from the fit's figure, on the side where it is larger."""
+        """The resamples' root mean square distance from the fit, on the side where it is larger."""
         misses = self.values[name] - self.fit[name]
         sides = misses[misses >= 0], misses[misses <= 0]
         return max(float(np.sqrt(np.square(side).mean())) for side in sides if len(side))
@@ -61,7 +64,7 @@ class Resampled(NamedTuple):
 def resampled_figures(
     noises: Sequence[Noise], figures_of: FiguresOf, most: int | None = None
 ) -> Resampled | None:
-    """The figures under all resamples of the counts, or `most`. None if there are no counts."""
+    """The figures under each resample of the counts, up to `most`. None if there are no counts."""
     if not count_sources(noises):
         return None
     fit = {name: float(value) for name, value in figures_of(noises).items() if value is not None}
@@ -107,7 +110,7 @@ def _interval(fit: float, values: Floats) -> Interval:
 
 
 def interval_text(interval: Interval) -> str:
-    """Both ends, to the second digit of their distance.
+    """Writes both ends, with enough decimals for two digits of the interval's width.
 
     >>> interval_text((0.99251, 0.99412)), interval_text((1.23e-10, 8.41e-10))
     ('0.9925 to 0.9941', '1.23e-10 to 8.41e-10')
@@ -137,7 +140,7 @@ def intervals_record(intervals: Intervals | None) -> dict[str, Any]:
 
 
 def interval_rows(intervals: Intervals | None) -> list[tuple[str, str]]:
-    """The row of a report. It leaves out a figure that is certain, or repeats an earlier one."""
+    """A report's row of intervals, without those that have no width or repeat an earlier one."""
     if intervals is None:
         return []
     names: dict[str, str] = {}
@@ -151,23 +154,27 @@ def interval_rows(intervals: Intervals | None) -> list[tuple[str, str]]:
 def unresolved_warnings(
     noises: Sequence[Noise], infidelity_of: Callable[[Sequence[Noise]], float], whole_states: bool
 ) -> list[str]:
-    """Says so if an infidelity rests on a tiny error in a measured state that has no counts.
+    """Warns if an infidelity depends on a tiny error in a measured state that has no counts.
 
-    Tomography fits its own noise, and alignment gathers that so that one error seems to vanish. An
-    error is suspect if it is under half of what it would be in a Werner pair, and under half of
-    what is usually resolved. The test is to raise it to the smaller of the two.
+    A tomography fits its own statistical noise, and alignment can then make one error seem to
+    vanish. An error is suspect if it is under half of what it would be in a Werner pair, and under
+    half of what a tomography usually resolves. The test raises it to the smaller of those two
+    values, and sees whether the infidelity becomes noticeably worse.
     """
     usually_resolved = _UNRESOLVED_EIGENVALUE if whole_states else _UNRESOLVED_ERROR
     suspects = []
 
-    def safer(errors: Floats, spread: Floats | None) -> Floats:
+    def with_minimum_errors(errors: Floats, spread: Floats | None) -> Floats:
         least = min(usually_resolved, errors.mean())
         if spread is not None or least < 1e-9 or errors.min() > least / 2:
             return errors
         suspects.append((max(0.0, errors.min().round(12)), least))
         return np.maximum(errors, least)
 
-    raised = [with_errors_raised(noise, safer, whole_states=whole_states) for noise in noises]
+    raised = [
+        with_errors_raised(noise, with_minimum_errors, whole_states=whole_states)
+        for noise in noises
+    ]
     if not suspects:
         return []
     shown, at_worst = infidelity_of(noises), infidelity_of(raised)
@@ -210,7 +217,7 @@ def resampled_statistics(statistics: Statistics) -> Resampled | None:
 
 
 def statistics_under(statistics: Statistics, noise: Noise) -> Statistics:
-    """The statistics of the same circuit under a noise that may be another."""
+    """The statistics of the same circuit under a given noise. They are reused if it is the same."""
     is_same = noise is statistics.noise or noise is statistics.given_noise
     return statistics if is_same else Statistics(statistics.circuit, noise)
 
@@ -226,7 +233,7 @@ def _main_figures(statistics: Statistics) -> dict[str, float | None]:
         found = {"fidelity": fidelity, "infidelity": infidelity}
         if k > 1:
             found["mean_pair_fidelity"] = mean
-        found |= {"raw_fidelity": raw, "gain": round(fidelity - raw, 14) + 0}
+        found |= {"raw_fidelity": raw, "gain": round(fidelity - raw, 14) + 0}  # + 0 avoids -0.0
     retried = statistics.with_retries if statistics.has_two_schedules else None
     if retried is not None and retried.joint is not None:
         found["fidelity_with_retries"] = retried.joint[0]
@@ -249,18 +256,18 @@ def error_bars(found: Resampled) -> ErrorBars:
 
 
 def bars_rows(bars: ErrorBars | None) -> list[tuple[str, str]]:
-    """The row of a report."""
+    """A report's row of error bars, if there are any."""
     if bars is None:
         return []
-    raw, output = _written(*bars[:2]), _written(*bars[2:4])
+    raw, output = _value_with_error(*bars[:2]), _value_with_error(*bars[2:4])
     source = f"one standard error, from {bars.resamples} resamples of the counts"
-    if bars.raw_fidelity_error > _FEW_COUNTS:
+    if bars.raw_fidelity_error > _SKEWED_FIDELITY_ERROR:
         source += "; with so few counts the errors are skewed, so go by the intervals"
     return [("Error bars", f"raw {raw}, output {output} ({source})")]
 
 
 def bars_warnings(bars: ErrorBars | None) -> list[str]:
-    """Says so if there is a gain, but the two bars overlap."""
+    """Warns if there is a gain, but the error bars of the raw and the output fidelity overlap."""
     if bars is None:
         return []
     gain, reach = bars.fidelity - bars.raw_fidelity, bars.fidelity_error + bars.raw_fidelity_error
@@ -272,7 +279,7 @@ def bars_warnings(bars: ErrorBars | None) -> list[str]:
     ]
 
 
-def _written(value: float, error: float) -> str:
-    """To the second digit of the error."""
+def _value_with_error(value: float, error: float) -> str:
+    """Writes 'value ± error', with enough decimals for two digits of the error."""
     digits = min(15, max(2, 1 - int(np.floor(np.log10(error))))) if error else 6
     return f"{value:.{digits}f} ± {error:.{digits}f}"

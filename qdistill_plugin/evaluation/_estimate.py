@@ -44,7 +44,7 @@ class RetryEstimate(Estimate):
 
 
 AGREEMENT = 5.0
-"""The standard errors within which a simulation agrees with an exact figure."""
+"""A simulation agrees with an exact figure if they are under this many standard errors apart."""
 
 
 def binomial_error(hits: float, trials: int) -> float:
@@ -56,7 +56,7 @@ def binomial_error(hits: float, trials: int) -> float:
 
 
 def binomial_gap(exact: float, seen: float, count: int) -> float:
-    """How far a sampled share is from an exact chance, in the standard errors that this implies."""
+    """The distance of a share of `count` trials from an exact chance, in standard errors."""
     return abs(exact - seen) * count / sqrt(count * exact * (1 - exact) + 1)
 
 

@@ -1,4 +1,11 @@
-"""Statistics of a circuit with few checks, whatever its size: tables over syndromes alone."""
+"""Statistics of a circuit that has few checks, however many pairs it keeps.
+
+With r = n - k checks, the tables here have 2^r or 2^(r+2) entries instead of 2^(n+k), because they
+follow only the syndrome and at most one kept pair. A Walsh-Hadamard transform (`_spectrum`) is the
+quick way to fill them, but it subtracts, and so loses small probabilities to rounding. Each result
+is therefore compared with its rounding error, and worked out again by a slower method if too few of
+its digits are good.
+"""
 
 from __future__ import annotations
 
@@ -22,10 +29,17 @@ from qdistill_plugin.evaluation._spectrum import Spectrum
 from qdistill_plugin.evaluation._table import convolved, with_pair
 
 MAX_CHECKS = 20
-_FEW_DIGITS = 1e-7
-"""A probability below this, if it comes from a difference, is worked out again without one."""
+"""The most checks. `Spectrum` relies on this bound to keep its sums exact."""
+_SMALLEST_ACCURATE_DIFFERENCE = 1e-7
+"""A difference of floats near 1 has nine good digits down to here. Below, it is not trusted."""
 _MANY_CHECKS = 13
-"""From here on a convolution for each kept pair takes so long that six digits do in its place."""
+"""From this many checks on, a convolution for each kept pair is slow. A rule of thumb."""
+_MARGIN_OVER_ROUNDING = 1e9
+"""A probability from floats is used if it is this many times their rounding: nine good digits."""
+_MARGIN_IF_SLOW = 1e6
+"""The same if the only other method is a convolution over `_MANY_CHECKS` or more."""
+_MARGIN_FOR_OPERATIONS = 1e8
+"""The same where floats give only the part that the errors of operations add."""
 
 
 def syndrome_table(faults: Faults, k: int, r: int) -> Floats:
@@ -34,7 +48,10 @@ def syndrome_table(faults: Faults, k: int, r: int) -> Floats:
 
 
 class FewChecksFigures(Figures):
-    """Success and each kept pair's state; with perfect operations, also the joint fidelity."""
+    """The success probability and each kept pair's state.
+
+    The joint fidelity is known only with perfect operations and without an acceptance rule.
+    """
 
     def __init__(self, circuit: Circuit, faults: Faults) -> None:
         self._circuit, self._faults = circuit, faults
@@ -45,7 +62,7 @@ class FewChecksFigures(Figures):
     def _syndromes(self) -> Floats:
         if self._spectrum.has_logs and not self._circuit.has_rule:
             chances = self._spectrum.syndromes()
-            if chances[0] > _FEW_DIGITS:
+            if chances[0] > _SMALLEST_ACCURATE_DIFFERENCE:
                 return chances
         return syndrome_table(self._faults, self._k, self._r)
 
@@ -59,30 +76,41 @@ class FewChecksFigures(Figures):
         return ratio(weights, weights.sum(axis=1, keepdims=True))
 
     @cached_property
-    def _apart(self) -> tuple[Spectrum, Spectrum]:
-        """The pairs, whose errors need all digits, and the operations, which may be far rarer."""
+    def _separate_spectra(self) -> tuple[Spectrum, Spectrum]:
+        """One spectrum for the raw pairs, and one for the operations, which may err far less."""
         parts = Faults(self._faults.pairs, []), Faults([], self._faults.scrambles)
         return Spectrum(parts[0], self._k, self._r), Spectrum(parts[1], self._k, self._r)
 
     def _pair_weights(self, pair: int) -> Floats:
-        """By the quickest method that keeps the digits."""
+        """P(accepted and I, X, Y or Z on a kept pair), by the quickest method that is accurate.
+
+        The methods are tried in this order: floats alone; counting for the raw pairs with floats
+        for the operations; counting alone; and convolution.
+        """
         spectrum = self._spectrum
         if self._circuit.has_rule:
             return self._convolved_weights(pair)
-        if spectrum.has_logs and self.success > _FEW_DIGITS:
-            weights = spectrum.rough_pair(pair)
+        if spectrum.has_logs and self.success > _SMALLEST_ACCURATE_DIFFERENCE:
+            weights = spectrum.pair_in_floats(pair)
             is_slow = not spectrum.is_countable and self._r >= _MANY_CHECKS
-            if weights.min() > spectrum.rounding * (1e6 if is_slow else 1e9):
+            margin = _MARGIN_IF_SLOW if is_slow else _MARGIN_OVER_ROUNDING
+            if weights.min() > spectrum.rounding * margin:
                 return weights
-            if self._faults.scrambles and self._apart[0].is_countable:
-                pairs, operations = self._apart
-                weights = pairs.exact_pair(pair) + operations.added_to(pairs, pair)
-                if weights.min() > operations.rounding * 2 ** (self._r / 2) * 1e8:
+            if self._faults.scrambles and self._separate_spectra[0].is_countable:
+                pairs, operations = self._separate_spectra
+                weights = pairs.pair_by_counting(pair) + operations.added_to(pairs, pair)
+                rounding = operations.rounding * 2 ** (self._r / 2)  # without the averaging
+                if weights.min() > rounding * _MARGIN_FOR_OPERATIONS:
                     return weights
-        return spectrum.exact_pair(pair) if spectrum.is_countable else self._convolved_weights(pair)
+        return (
+            spectrum.pair_by_counting(pair)
+            if spectrum.is_countable
+            else self._convolved_weights(pair)
+        )
 
     def _convolved_weights(self, pair: int) -> Floats:
         k, accepted = self._k, self._circuit.accepted
+        # Keep only the syndrome and, below it, the two bits of this pair.
         own = self._faults.seen_through(lambda flip: flip >> 2 * k << 2 | flip >> 2 * pair & 3)
         corrections = {s: PAULI_LETTERS.index(fix[pair]) for s, fix in accepted.items()}
         return corrected_sum(convolved(own, self._r + 2).reshape(-1, 4), corrections)
@@ -96,7 +124,7 @@ class FewChecksFigures(Figures):
         pairs = self._faults.seen_through(lambda flip: flip >> 2 * self._k).pairs
         harmless = _stabilizer_errors(pairs, self._r, others=False)[0]
         harmful = self.success - harmless
-        if harmful < _FEW_DIGITS * self.success:
+        if harmful < _SMALLEST_ACCURATE_DIFFERENCE * self.success:
             harmful = _stabilizer_errors(pairs, self._r, others=True)[1]
         return harmless / (harmless + harmful), harmful / (harmless + harmful)
 
@@ -105,11 +133,14 @@ class FewChecksFigures(Figures):
 
 
 def _stabilizer_errors(pairs: list[RawPair], r: int, *, others: bool) -> tuple[float, float]:
-    """P(the error is a stabilizer) and, if asked for, P(it is another with syndrome 0).
+    """The chances that the raw pairs' error is a stabilizer, and another error with syndrome 0.
 
-    Pair by pair, the errors that can still become a stabilizer are listed, and the rest go
-    into a table by syndrome. So nothing is subtracted.
+    The second is worked out only with `others`, and is otherwise 0. The pairs are taken one at a
+    time. `chances` lists the errors so far that can still be completed to a stabilizer, and `rest`
+    holds all other errors by their syndrome. Nothing is subtracted, so both results keep their
+    digits.
     """
+    # The stabilizer generators, with two bits for each pair, and the first pair that each acts on.
     rows = row_reduce(
         sum((X * (z >> bit & 1) ^ Z * (x >> bit & 1)) << 2 * j for j, (_, x, z) in enumerate(pairs))
         for bit in range(r)
@@ -119,6 +150,8 @@ def _stabilizer_errors(pairs: list[RawPair], r: int, *, others: bool) -> tuple[f
     rest, index = np.zeros(1 << r), np.arange(1 << r, dtype=np.int32)
     for j, pair in enumerate(pairs):
         letters = [row >> 2 * j & 3 for row, start in zip(rows, starts, strict=True) if start <= j]
+        # On this pair, the generators that started earlier force a Pauli for each listed error, and
+        # those that start here add a free choice.
         settled = len(chances).bit_length() - 1
         forced, free = span(letters[:settled]).astype(np.intp), span(letters[settled:]).tolist()
         weights, flips = np.array(pair.chances), np.array(pair.flips)

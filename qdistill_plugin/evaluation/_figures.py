@@ -31,7 +31,10 @@ class Figures(ABC):
     @property
     @abstractmethod
     def joint(self) -> tuple[float, float] | None:
-        """The joint fidelity and infidelity, each with its own digits; None if out of reach."""
+        """The joint fidelity and infidelity, or None if they are out of reach at this size.
+
+        Both are returned because 1 - fidelity would lose the digits of a tiny infidelity.
+        """
 
     @property
     def distribution(self) -> Floats | None:
@@ -40,7 +43,10 @@ class Figures(ABC):
 
     @abstractmethod
     def passing(self, bits: Sequence[int]) -> list[float]:
-        """For all checks in the order of work: that each passes, given that those before did."""
+        """The chance that each check passes, given that the earlier ones did.
+
+        `bits` lists all the syndrome bits in the order in which they are read.
+        """
 
 
 class TableFigures(Figures):
@@ -51,6 +57,7 @@ class TableFigures(Figures):
 
     @cached_property
     def _weights(self) -> Floats:
+        """The probability of acceptance together with each output error, after correction."""
         return corrected_sum(self._table, {s: error_index(f) for s, f in self._accepted.items()})
 
     @property
@@ -75,11 +82,12 @@ class TableFigures(Figures):
 
 
 class NearestBellState(Figures):
-    """The same figures, with each kept pair's errors counted from the Bell state nearest to it."""
+    """Wraps figures so that each kept pair's errors count from its nearest Bell state, not Φ⁺."""
 
     def __init__(self, figures: Figures) -> None:
         self._figures, states = figures, figures.pair_states
         self.frame = (states >= states.max(axis=1, keepdims=True) - 1e-12).argmax(axis=1).tolist()
+        """For each kept pair, the Pauli that takes Φ⁺ to that state. The first wins a tie."""
 
     @property
     def success(self) -> float:
@@ -125,7 +133,7 @@ def passing_in_turn(syndromes: Floats, bits: Sequence[int]) -> list[float]:
 
 
 def pair_marginals(distributions: Floats) -> Floats:
-    """For rows of 4^k error probabilities, those of each pair: an array [..., k, 4]."""
+    """Turns distributions [..., 4^k] of k pairs' errors into each pair's own, [..., k, 4]."""
     *rows, size = distributions.shape
     marginals = [
         distributions.reshape(*rows, -1, 4, 4**i).sum(axis=(-3, -1))

@@ -43,6 +43,7 @@ def infidelity_floor(noise: Noise, k: int = 1, *, own_outcomes: bool = False) ->
     r = failure / (16 - 15 * failure)
     raw_odds = (min(two) / max(two) for p in noise.pairs for two in combinations(p, 2) if any(two))
     s = 0.0 if own_outcomes else min(r, *raw_odds)
+    # The infidelity of the best raw pair, with its likeliest error corrected.
     raw = min(sum(sorted(pair)[:3]) for pair in noise.pairs)
     one_pair = min(raw, (3 * r + s + 2 * r * s) / ((1 + 3 * r) * (1 + s)))
     return max(one_pair, -expm1(k * log1p(-min(raw, 3 * r / (1 + 3 * r)))))
@@ -51,7 +52,7 @@ def infidelity_floor(noise: Noise, k: int = 1, *, own_outcomes: bool = False) ->
 def gate_error_needed(noise: Noise, k: int, infidelity: float, own_outcomes: bool = False) -> float:
     """The highest gate error at which the floor does not rule an infidelity out."""
     low, high = 0.0, min(1.0, 4 * infidelity)
-    for _ in range(60):
+    for _ in range(60):  # bisection, down to the precision of a float
         middle = (low + high) / 2
         quieter = changed_noise(noise, gate_error=middle, edge_errors=None)
         floor = infidelity_floor(quieter, k, own_outcomes=own_outcomes)
@@ -61,11 +62,13 @@ def gate_error_needed(noise: Noise, k: int, infidelity: float, own_outcomes: boo
 
 def floor_scope(own_outcomes: bool) -> str:
     """The protocols that the floor is proved for."""
-    return "bilocal Clifford protocol" + " that compares parities" * (not own_outcomes)
+    if own_outcomes:
+        return "bilocal Clifford protocol"
+    return "bilocal Clifford protocol that compares parities"
 
 
 def below_floor(noise: Noise, k: int, infidelity: float, own_outcomes: bool = False) -> str | None:
-    """Why no protocol of ours reaches an infidelity, if the floor shows that."""
+    """A message that explains why an infidelity is below the floor, or None if it is not."""
     floor = infidelity_floor(noise, k, own_outcomes=own_outcomes)
     if infidelity >= floor * (1 - 1e-12):
         return None

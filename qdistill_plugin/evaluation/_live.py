@@ -21,10 +21,11 @@ from qdistill_plugin.evaluation._walk import Clock, OnFailure, Walk
 from qdistill_plugin.noise._noise import Noise
 
 MAX_LIVE_PAIRS = 10
+"""The most live pairs in one group of `LiveFigures`. Each multiplies its table by four."""
 
 
 def live_widths(tree: Tree) -> list[int]:
-    """The live pairs in the group of each node."""
+    """For each node, the number of live pairs in its group, before the node's own checks."""
     widths: list[int] = []
     left: list[int] = []
     for node in tree.nodes:
@@ -34,7 +35,11 @@ def live_widths(tree: Tree) -> list[int]:
 
 
 class LiveFigures(Figures):
-    """The figures at syndrome 0."""
+    """The figures at syndrome 0 without time, for any n, if few pairs are alive at once.
+
+    Output groups that no gate joins keep separate tables. Only positive terms are added, so tiny
+    infidelities keep their digits.
+    """
 
     def __init__(self, circuit: Circuit, tree: Tree, noise: Noise) -> None:
         self._k = circuit.k
@@ -53,11 +58,13 @@ class LiveFigures(Figures):
         for wires, table in self._roots:
             for axis, wire in enumerate(wires):
                 states[wire] = np.moveaxis(table, axis, 0).reshape(4, -1).sum(axis=1)
-        return states * self._possible
+        return states if self._possible else np.zeros_like(states)
 
     @property
     def joint(self) -> tuple[float, float]:
-        fidelity = prod(float(table.flat[0]) for _, table in self._roots) * self._possible
+        if not self._possible:
+            return 0.0, 1.0
+        fidelity = prod(float(table.flat[0]) for _, table in self._roots)
         if fidelity < 0.5:
             return fidelity, 1 - fidelity
         wrong = (float(table.ravel()[1:].sum()) for _, table in self._roots)
@@ -69,7 +76,8 @@ class LiveFigures(Figures):
             return None
         joined = reduce(np.multiply.outer, (table for _, table in self._roots))
         wires = [wire for own, _ in self._roots for wire in own]
-        return joined.transpose(np.argsort(wires)[::-1]).ravel() * self._possible
+        flat = joined.transpose(np.argsort(wires)[::-1]).flatten()
+        return flat if self._possible else np.zeros_like(flat)
 
     def passing(self, bits: Sequence[int]) -> list[float]:
         return [self._passing[bit] for bit in bits]

@@ -1,9 +1,9 @@
-"""What a live pair carries through the walk over groups, and what each event does to that.
+"""The ways in which the walk can store a pair's state, each with the matrices of the events.
 
-| Model | Numbers | For |
+| Model | Numbers a pair | Used for |
 |---|---|---|
-| `Probabilities` | 4 | Pauli noise without time; all terms are positive, so tiny errors last |
-| `Eigenvalues` | 4 | Pauli noise in time, because decay only scales them |
+| `Probabilities` | 4 | Pauli noise without time. Nothing cancels, so tiny errors keep digits. |
+| `Eigenvalues` | 4 | Pauli noise in time, because decay only scales each eigenvalue |
 | `Correlations` | 16 | Own outcomes, damping and density matrices |
 """
 
@@ -44,7 +44,7 @@ from qdistill_plugin.noise._two_qubits import (
 )
 
 QubitRates = Sequence[tuple[float, float]]
-"""As `qubit_rates` gives them."""
+"""For Alice and for Bob, the decay rate of a stored qubit's X and Y, and that of its Z."""
 _PARITY = np.array([0, 1, 1, 0])
 """Whether I, X, Y, Z on a pair make its two bits differ."""
 
@@ -57,7 +57,7 @@ class PairModel(ABC):
     to_errors: Floats
     """The four rows that give the probabilities of I, X, Y and Z on Φ⁺."""
     rounding = 0.0
-    """A smaller share of those probabilities is only what is left of terms that cancel."""
+    """A probability below this share of the total is rounding error, and is set to 0."""
 
     def __init__(self, noise: Noise) -> None:
         self.noise = noise
@@ -74,7 +74,7 @@ class PairModel(ABC):
         """
 
     def decay(self, rates: QubitRates) -> Floats:
-        """For each of its numbers, a row of the rates whose sum it decays at."""
+        """A row for each of the pair's numbers. The number decays at the sum of the rates in it."""
         raise NotImplementedError
 
 
@@ -100,7 +100,10 @@ class Probabilities(PairModel):
 
 
 class Eigenvalues(Probabilities):
-    """The Pauli eigenvalues of the same errors."""
+    """The expectation values of the signs that I, X, Y and Z take under the pair's error.
+
+    They are the Walsh-Hadamard transform of the four probabilities.
+    """
 
     trace, to_errors = np.eye(4)[0], SIGNS / 4
 
@@ -118,7 +121,10 @@ class Eigenvalues(Probabilities):
 
 
 class Correlations(PairModel):
-    """⟨P ⊗ Q⟩ at 4P + Q. Under damping Z - I stands for Z, because damping only scales that."""
+    """The 16 expectation values ⟨P ⊗ Q⟩, with Alice's P and Bob's Q, at index 4P + Q.
+
+    Under damping, Z - I takes the place of Z, because damping only scales that operator.
+    """
 
     trace, rounding = np.eye(16)[0], 1e-15
 
@@ -151,14 +157,17 @@ class Correlations(PairModel):
 
 
 def is_bell_diagonal_enough(circuit: Circuit, noise: Noise) -> bool:
-    """Whether the Bell diagonal of the raw pairs fixes all figures: parities and Pauli noise."""
+    """Whether the figures depend only on the Bell diagonal of the raw pairs.
+
+    That is so if every check depends only on a parity, and there is no damping.
+    """
     by_parity = all(bits in (UNEQUAL_BITS, RESULTS) for bits in circuit.outcomes.values())
     return by_parity and not is_damped(noise)
 
 
 @cache
 def _moved_errors(name: str, size: int) -> Floats:
-    """How a gate permutes errors."""
+    """The matrix by which a perfect gate moves the probabilities of the errors on its wires."""
     if name == TWIRL:
         return np.block(
             [[np.ones((1, 1)), np.zeros((1, 3))], [np.zeros((3, 1)), np.ones((3, 3)) / 3]]
@@ -171,14 +180,16 @@ def _moved_errors(name: str, size: int) -> Floats:
 
 
 def _basis(is_damped: bool, qubits: int) -> Floats:
+    """The change of basis from Pauli expectation values to those that `Correlations` stores."""
     one = np.eye(4)
-    one[3, 0] = -float(is_damped)
+    if is_damped:
+        one[3, 0] = -1
     return one if qubits == 1 else np.kron(one, one).astype(float)
 
 
 @lru_cache(maxsize=64)
 def _on_correlations(name: str, channels: tuple[Channel, Channel], is_damped: bool) -> Floats:
-    """Each party's gate and its errors, with the two halves of a wire side by side."""
+    """The matrix of both parties' gates and errors, with the two halves of a wire side by side."""
     size = channels[0].qubits
     basis, choices, total = _basis(is_damped, size), _gates_of_parties(name), np.zeros(1)
     for gates in choices:
@@ -192,7 +203,7 @@ def _on_correlations(name: str, channels: tuple[Channel, Channel], is_damped: bo
 
 
 def _gates_of_parties(name: str) -> list[tuple[str, str]]:
-    """The gate whose conjugate Alice applies, and Bob's; for a twirl, each that may be drawn."""
+    """Pairs of the gate whose conjugate Alice applies and Bob's gate. Only a twirl has several."""
     if name == TWIRL:
         return [(turn, turn) for turn in ("I", "C_XYZ", "C_ZYX")]
     return [("I", name[0]) if name in FLIPS else (name, name)]

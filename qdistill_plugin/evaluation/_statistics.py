@@ -1,4 +1,12 @@
-"""The exact statistics of a circuit under a noise, by the cheapest evaluator that reaches them."""
+"""Chooses an exact evaluator for a circuit and a noise, and works out figures on demand.
+
+| Evaluator | Chosen for |
+|---|---|
+| `RetriedFigures` | Lifetimes or whole states, if only syndrome 0 is accepted |
+| `TableFigures` | Small circuits, and most that accept other syndromes |
+| `LiveFigures` | Larger circuits whose groups have few pairs alive at once |
+| `FewChecksFigures` | The remaining circuits, if they have few checks |
+"""
 
 from __future__ import annotations
 
@@ -26,7 +34,7 @@ from qdistill_plugin.evaluation._carried import (
 from qdistill_plugin.evaluation._faults import faults_of
 from qdistill_plugin.evaluation._few_checks import MAX_CHECKS, FewChecksFigures, syndrome_table
 from qdistill_plugin.evaluation._figures import Figures, Floats, NearestBellState, TableFigures
-from qdistill_plugin.evaluation._laplace import Laplace
+from qdistill_plugin.evaluation._laplace import LaplaceClock
 from qdistill_plugin.evaluation._live import MAX_LIVE_PAIRS, LiveFigures, live_widths
 from qdistill_plugin.evaluation._pair_models import (
     Correlations,
@@ -42,13 +50,17 @@ from qdistill_plugin.noise._raw_pairs import is_as_measured, pairs_on_wires, raw
 from qdistill_plugin.noise._support import EXACT, check_supported
 from qdistill_plugin.noise._two_qubits import BELL_CORRELATIONS, Matrix, matrix_of
 
-_SMALL_TABLE_BITS, _MIDDLE_TABLE_BITS = 12, 16
-_MAX_CARRIED_CELLS = 1 << 26
+_SMALL_TABLE_BITS = 12
+"""Up to this n + k, the table of all outcomes is always used. A rule of thumb for speed."""
+_MIDDLE_TABLE_BITS = 16
+"""Above this n + k, perfect operations go to `FewChecksFigures`. A rule of thumb for speed."""
+_MAX_WALK_ENTRIES = 1 << 26
+"""The most entries in one table of the walk. As floats they take 512 MiB."""
 SAMPLE_INSTEAD = "Sample it with qdistill_plugin.stim.sample, or `qdistill evaluate --sample`."
 
 
 def as_designed(circuit: Circuit, noise: Noise) -> Noise:
-    """Aligned pairs under the rotations that a circuit was designed for, if it has any."""
+    """The noise with its measured pairs aligned by the circuit's own rotations, if it has any."""
     if (
         not (circuit.rotations and noise.rotations and as_emitted(noise).states)
         or circuit.rotations == noise.rotations
@@ -64,26 +76,30 @@ def as_designed(circuit: Circuit, noise: Noise) -> Noise:
 
 
 class Statistics:
-    """Refuses a circuit that no evaluator reaches; everything else waits until it is asked for."""
+    """The exact statistics of a circuit under a noise.
+
+    A circuit that is too large for every evaluator is refused at once. Each figure is worked out
+    only when it is first read. `table` may pass on a table of all outcomes that is already known.
+    """
 
     def __init__(self, circuit: Circuit, noise: Noise, table: Floats | None = None) -> None:
         pairs_on_wires(check_supported(noise, EXACT), circuit.n, circuit.pair_order)
         self.circuit, self.noise, self._table = circuit, as_designed(circuit, noise), table
         self.given_noise = noise
-        """Before the circuit's own rotations replace those that align measured pairs."""
+        """The noise as it was given. In `noise`, the circuit's own rotations align the pairs."""
         self.is_whole = not is_bell_diagonal_enough(circuit, noise)
-        """Whether it takes whole states, and not only their Bell diagonal."""
+        """Whether the figures need whole two-qubit states, and not only their Bell diagonal."""
         self._bits, self._checks = circuit.n + circuit.k, circuit.n - circuit.k
         self._evaluator = self._choose()
 
     def _choose(self) -> type[Figures]:
-        circuit, tabled = self.circuit, self._bits <= MAX_OUTCOME_BITS
+        circuit, fits_table = self.circuit, self._bits <= MAX_OUTCOME_BITS
         if self.is_whole:
             self._check_whole("own outcomes or damping")
             return RetriedFigures if circuit.can_retry else TableFigures
         if has_lifetimes(self.noise):
             if (alive := most_alive(self.tree.events())) > MAX_WAITING_PAIRS or not (
-                circuit.can_retry or tabled
+                circuit.can_retry or fits_table
             ):
                 raise TooLargeError(
                     f"{circuit.n}→{circuit.k} is too large for exact statistics with lifetimes. "
@@ -100,13 +116,13 @@ class Statistics:
             return LiveFigures
         if circuit.needs_whole_states:
             return TableFigures
-        if self._bits <= _SMALL_TABLE_BITS or (tabled and circuit.has_rule):
+        if self._bits <= _SMALL_TABLE_BITS or (fits_table and circuit.has_rule):
             return TableFigures
         width = max(live_widths(self.tree))
         if width <= MAX_LIVE_PAIRS and not circuit.has_rule and 2 * width < self._bits:
             return LiveFigures
-        quick = has_perfect_operations(self.noise) and self._bits > _MIDDLE_TABLE_BITS
-        if tabled and (circuit.has_twirls or self._checks > MAX_CHECKS or not quick):
+        prefers_spectrum = has_perfect_operations(self.noise) and self._bits > _MIDDLE_TABLE_BITS
+        if fits_table and (circuit.has_twirls or self._checks > MAX_CHECKS or not prefers_spectrum):
             return TableFigures
         if self._checks <= MAX_CHECKS and not circuit.has_twirls:
             return FewChecksFigures
@@ -127,7 +143,11 @@ class Statistics:
 
     @property
     def raw_fidelity(self) -> float:
-        """That of the k best raw pairs. Who does not distil is free to align them afresh."""
+        """The joint fidelity of the k best raw pairs, against which a gain is measured.
+
+        A user who does not distil can choose new aligning rotations, so this takes the better of
+        the noise's rotations and the circuit's own.
+        """
         return max(raw_fidelity(noise, self.circuit.k) for noise in (self.noise, self.given_noise))
 
     @cached_property
@@ -136,8 +156,9 @@ class Statistics:
         return tree_of(self.circuit)
 
     def _model(self, *, decaying: bool) -> PairModel:
-        kind = Correlations if self.is_whole else Eigenvalues if decaying else Probabilities
-        return kind(self.noise)
+        if self.is_whole:
+            return Correlations(self.noise)
+        return Eigenvalues(self.noise) if decaying else Probabilities(self.noise)
 
     @cached_property
     def figures(self) -> Figures:
@@ -166,17 +187,17 @@ class Statistics:
 
     @cached_property
     def with_retries(self) -> Figures | None:
-        """The figures in the order of work; None if too many pairs idle at once in it."""
+        """The figures of a run with retries, or None if too many pairs would idle at once in it."""
         if not self.has_two_schedules:
             return self.figures
         if most_alive(self.tree.events()) > MAX_WAITING_PAIRS:
             return None
         model = self._model(decaying=True)
-        found = RetriedFigures(self.tree, model, self.circuit.accepted, Laplace.of_gates)
+        found = RetriedFigures(self.tree, model, self.circuit.accepted, LaplaceClock.of_gates)
         return NearestBellState(found) if is_as_measured(self.noise) else found
 
     def in_order_of_work(self) -> Statistics:
-        """These statistics, with the output of the order of work in place of that in layers."""
+        """A copy whose output figures are those with retries, not those of one run in layers."""
         if (figures := self.with_retries) is None:
             raise TooLargeError(
                 f"With retries, more than {MAX_WAITING_PAIRS} pairs of this {self.circuit.n}→"
@@ -194,7 +215,7 @@ class Statistics:
         k = self.circuit.k
         if self.is_whole or self.noise.states:
             self._check_whole("a density matrix")
-            self._check_carried(pair_bits=4, recorded=not self.circuit.can_retry)
+            self._check_walk_size(pair_bits=4, recorded=not self.circuit.can_retry)
             return output_state(self.tree, Correlations(self.noise), self.circuit.accepted)
         if k > MAX_WHOLE_PAIRS:
             raise InputError(
@@ -213,8 +234,8 @@ class Statistics:
             circuit = self.circuit
             if self._bits > MAX_OUTCOME_BITS:
                 raise self._too_large_for_a_table()
-            if self._is_carried:
-                self._check_carried(pair_bits=4 if self.is_whole else 2, recorded=True)
+            if self._needs_walk:
+                self._check_walk_size(pair_bits=4 if self.is_whole else 2, recorded=True)
                 flat = carried_table(self.tree, self._model(decaying=has_lifetimes(self.noise)))
             else:
                 flat = convolved(faults_of(circuit, self.noise), self._bits)
@@ -222,19 +243,22 @@ class Statistics:
         return self._table
 
     @property
-    def _is_carried(self) -> bool:
-        """Whether errors have to be carried forward, because faults are not independent."""
+    def _needs_walk(self) -> bool:
+        """Whether the table must come from the walk, as the errors are not independent faults."""
         circuit = self.circuit
         return circuit.has_twirls or circuit.needs_whole_states or has_lifetimes(self.noise)
 
-    def _check_carried(self, *, pair_bits: int, recorded: bool) -> None:
-        """Limits the largest table on the way, which keeps a bit for each recorded check."""
+    def _check_walk_size(self, *, pair_bits: int, recorded: bool) -> None:
+        """Refuses a walk whose largest table would be too large.
+
+        Its index has `pair_bits` for each live pair and, if checks are `recorded`, a bit for each.
+        """
         bits = 0
         for node in self.tree.nodes:
             bits += pair_bits * len(node.arrivals)
-            if 1 << bits > _MAX_CARRIED_CELLS:
+            if 1 << bits > _MAX_WALK_ENTRIES:
                 raise self._too_large_for_a_table()
-            bits -= (pair_bits - recorded) * len(node.checks)
+            bits -= (pair_bits - 1 if recorded else pair_bits) * len(node.checks)
 
     def _too_large_for_a_table(self) -> InputError:
         return TooLargeError(
@@ -247,7 +271,7 @@ class Statistics:
     def syndromes(self) -> Floats:
         """The probability of each syndrome."""
         circuit = self.circuit
-        if self._checks <= MAX_OUTCOME_BITS < self._bits and not self._is_carried:
+        if self._checks <= MAX_OUTCOME_BITS < self._bits and not self._needs_walk:
             return syndrome_table(faults_of(circuit, self.noise), circuit.k, self._checks)
         return self.table.sum(axis=1)
 
@@ -300,7 +324,7 @@ class Statistics:
 
     @property
     def raw_pairs_with_retries(self) -> float:
-        """Its cost if a failed check restarts only its own group."""
+        """The cost of an output pair if a failed check restarts only its own group."""
         return self._cost_with_retries() if self.circuit.can_retry else self.raw_pairs_per_output
 
     @property
@@ -312,7 +336,7 @@ class Statistics:
 
     @property
     def pairs_per_second_without_retries(self) -> float | None:
-        """The same if every run goes from start to end."""
+        """The output pairs a second if every run goes from start to end."""
         rate, steps = self.noise.pair_rate, step_costs(self.noise)
         if rate is None:
             return None

@@ -10,10 +10,11 @@ from collections import defaultdict
 
 import numpy as np
 
-from qdistill_plugin.evaluation._faults import Faults, RawPair, Scramble
+from qdistill_plugin.evaluation._faults import Faults, OperationFault, RawPair
 from qdistill_plugin.evaluation._figures import Floats
 
 MAX_OUTCOME_BITS = 24
+"""The largest n + k for a table of all outcomes, which then takes 128 MiB."""
 
 
 def convolved(faults: Faults, bits: int) -> Floats:
@@ -27,23 +28,23 @@ def convolved(faults: Faults, bits: int) -> Floats:
     index = np.arange(len(table), dtype=np.int32)
     for pair in faults.pairs[listed:]:
         table = with_pair(table, pair, index)
-    for scramble in faults.scrambles:
-        mixed = _scrambled(table, scramble, index)
-        table *= 1 - scramble.chance
+    for fault in faults.scrambles:
+        mixed = _part_with_fault(table, fault, index)
+        table *= 1 - fault.chance
         table += mixed
     return table
 
 
-def _scrambled(table: Floats, scramble: Scramble, index: np.ndarray) -> Floats:
-    """The part of the table in which a fault happens."""
-    if scramble.shares:
+def _part_with_fault(table: Floats, fault: OperationFault, index: np.ndarray) -> Floats:
+    """The table after a fault that happens, weighted by the chance that it does."""
+    if fault.shares:
         by_flip: dict[int, float] = defaultdict(float)
-        for flip, share in zip(scramble.combinations(), scramble.shares, strict=True):
+        for flip, share in zip(fault.combinations(), fault.shares, strict=True):
             by_flip[flip] += share
         terms = (share * table.take(index ^ flip) for flip, share in by_flip.items() if share)
-        return scramble.chance * sum(terms, np.zeros_like(table))
-    mixed = table * scramble.chance
-    for flip in set(scramble.flips) - {0}:
+        return fault.chance * sum(terms, np.zeros_like(table))
+    mixed = table * fault.chance
+    for flip in set(fault.flips) - {0}:
         mixed += mixed.take(index ^ flip)
         mixed *= 0.5
     return mixed
