@@ -14,9 +14,9 @@ from qdistill_plugin.protocols._result import (
 )
 
 _ROUNDING = 1e-12
-"""Two evaluators give one infidelity to within this share of it."""
+"""The relative difference that rounding can make between two evaluators' infidelities."""
 _ROUNDING_OF_ONE = 1e-15
-"""Whole states carry a fidelity near 1, and so lose this much of an infidelity."""
+"""The absolute rounding of an infidelity on whole states, where it is a difference from 1."""
 
 
 def infidelity_sources(result: Result) -> dict[str, float]:

@@ -1,5 +1,10 @@
 """Asymptotic rates per raw pair: BB84 secret key, and perfect pairs by hashing.
 
+A *setting* is a choice of basis X, Y or Z for each of the k kept pairs. BB84 needs two settings
+that differ on every pair. The entropy of the error bits is worked out for all 3^k settings at once,
+and the best two are chosen. To *bin* syndromes is to process the runs of each one separately, which
+lets each have its own settings.
+
 Reference: Goodenough et al., arXiv:2303.11465, section VII-A.
 """
 
@@ -19,15 +24,17 @@ from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.protocols._result import Result, in_order_of_work, statistics_of
 
 MAX_KEY_PAIRS = 8
+"""The largest k for a key rate, which takes 6^k numbers for each distribution."""
 Binning = bool | Literal["accepted"]
 Rate = Callable[[NDArray[Any]], NDArray[Any]]
 """Maps output distributions, one to a row, to the rate of each before clipping at zero."""
 
-# Which errors I, X, Y, Z leave the two bits equal, and which flip one, in the bases X, Y and Z.
 _OUTCOMES = np.array(
     [[1, 1, 0, 0], [0, 0, 1, 1], [1, 0, 1, 0], [0, 1, 0, 1], [1, 0, 0, 1], [0, 1, 1, 0]], float
 )
-_CELLS_AT_ONCE = 1 << 22
+"""Two rows for each basis X, Y and Z: which errors leave the bits equal, and which flip one."""
+_ENTRIES_PER_BATCH = 1 << 22
+"""How many of those numbers are held at once. It is a limit on memory."""
 
 
 def key_rate(result: Result, *, binned: Binning = True, retries: bool = False) -> float:
@@ -116,7 +123,7 @@ def secret_bits_per_second(result: Result) -> float:
 
 
 def is_binned(result: Result) -> bool:
-    """Whether the rate of the protocol as it stands has several syndromes to process apart."""
+    """Whether the protocol accepts several syndromes, which its rate then processes separately."""
     return len(result.protocol.accepted) > 1
 
 
@@ -139,7 +146,7 @@ def key_bases(result: Result, syndrome: int | None = None) -> tuple[str, str]:
     k = result.protocol.k
     rows = as_read(result.output_distribution(syndrome)[None], result.noise, _kept_qubits(result))
     entropies = _setting_entropies(rows, k)
-    first = np.unravel_index(np.argmin(entropies + _best_partner(entropies, k)), (3,) * k)
+    first = np.unravel_index(np.argmin(entropies + _lowest_partner_entropy(entropies, k)), (3,) * k)
     allowed = entropies[0].copy()
     for axis, basis in enumerate(first):
         np.moveaxis(allowed, axis, 0)[basis] = np.inf
@@ -149,24 +156,27 @@ def key_bases(result: Result, syndrome: int | None = None) -> tuple[str, str]:
 
 
 def hashing_rates(distributions: NDArray[Any]) -> NDArray[Any]:
-    """k - H for each row."""
-    return _pairs_of(distributions) + _p_log_p(distributions).sum(axis=-1)
+    """k minus the Shannon entropy, for each row of 4^k error probabilities."""
+    return _pair_count(distributions) + _p_log_p(distributions).sum(axis=-1)
 
 
 def bb84_rates(distributions: NDArray[Any]) -> NDArray[Any]:
     """k - H(bit errors) - H(phase errors), in the best bases, for each row."""
-    k = _pairs_of(distributions)
-    rows, rates = max(1, _CELLS_AT_ONCE // 6**k), []
+    k = _pair_count(distributions)
+    rows, rates = max(1, _ENTRIES_PER_BATCH // 6**k), []
     for start in range(0, len(distributions), rows):
         entropies = _setting_entropies(distributions[start : start + rows], k)
-        rates.append(k - (entropies + _best_partner(entropies, k)).reshape(-1, 3**k).min(axis=1))
+        rates.append(
+            k - (entropies + _lowest_partner_entropy(entropies, k)).reshape(-1, 3**k).min(axis=1)
+        )
     return np.concatenate(rates)
 
 
 def as_read(distributions: NDArray[Any], noise: Noise, qubits: Sequence[int]) -> NDArray[Any]:
-    """Rows of errors as they seem when the kept pairs, on these qubits, are read for a key.
+    """Adds the errors of reading a key to rows of error probabilities of the kept pairs.
 
-    A flipped bit looks the same in every basis, so it acts as depolarizing.
+    `qubits` are the register qubits of those pairs. A misread bit looks the same in every basis, so
+    it acts as depolarizing.
     """
     for pair, qubit in enumerate(qubits):
         contrast = prod(1 - 2 * error for error in readout_errors_at(noise, qubit))
@@ -178,7 +188,7 @@ def as_read(distributions: NDArray[Any], noise: Noise, qubits: Sequence[int]) ->
 
 
 def rates_of_rows(rate: Rate, rows: NDArray[Any], noise: Noise, qubits: Sequence[int]) -> Any:
-    """A rate for rows of joint probabilities. Only a key is read out."""
+    """The rate of each row of unnormalised probabilities. Only a key has readout errors added."""
     rows = normalised(rows)
     return rate(as_read(rows, noise, qubits) if rate is bb84_rates else rows)
 
@@ -215,7 +225,7 @@ def rate_of(
 
 
 def per_output_pair(result: Result, rate: Rate, *, retries: bool = False) -> float:
-    """What one output pair gives, with the accepted syndromes binned."""
+    """The secret bits or perfect pairs from one output pair, with accepted syndromes binned."""
     if not result.success_probability:
         return 0.0
     result = in_order_of_work(result) if retries else result
@@ -223,7 +233,7 @@ def per_output_pair(result: Result, rate: Rate, *, retries: bool = False) -> flo
 
 
 def _setting_entropies(distributions: NDArray[Any], k: int) -> NDArray[Any]:
-    """The entropy of the k error bits for each choice of bases, last pair first."""
+    """The entropy of the k error bits, as [row, basis of the last pair, ..., basis of pair 0]."""
     if k > MAX_KEY_PAIRS:
         raise InputError(f"Key rates need k ≤ {MAX_KEY_PAIRS}, and this protocol has k={k}.")
     cells = distributions.reshape(-1, *[4] * k)
@@ -236,14 +246,14 @@ def _setting_entropies(distributions: NDArray[Any], k: int) -> NDArray[Any]:
     return -terms.reshape(-1, *[3] * k)
 
 
-def _best_partner(entropies: NDArray[Any], k: int) -> NDArray[Any]:
+def _lowest_partner_entropy(entropies: NDArray[Any], k: int) -> NDArray[Any]:
     """For each setting, the lowest entropy of a setting that differs on every pair."""
     for axis in range(1, k + 1):
         entropies = np.minimum(np.roll(entropies, 1, axis), np.roll(entropies, 2, axis))
     return entropies
 
 
-def _pairs_of(distributions: NDArray[Any]) -> int:
+def _pair_count(distributions: NDArray[Any]) -> int:
     return distributions.shape[-1].bit_length() // 2
 
 

@@ -81,7 +81,7 @@ def sweep(
 
 
 def swept_link(link: Noise, parameter: str, value: float) -> Noise:
-    """The link at one value of one of `SWEEPS`."""
+    """The link with one parameter of `SWEEPS` set to a value."""
     cleared = {"pairs": None} if parameter == "fidelity" else {}
     return changed_link(link, **cleared, **dict.fromkeys(SWEEPS[parameter], value))
 

@@ -52,9 +52,15 @@ def syndrome_tradeoff(result: Result) -> Tradeoff:
 
 
 def sorted_prefixes(tables: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
-    """Order, success and infidelity for tables indexed by [..., syndrome, error]."""
+    """Sorts syndromes by falling fidelity, for tables indexed by [..., syndrome, error].
+
+    Returns three arrays [..., i]: the i-th syndrome in that order, and the success probability and
+    the infidelity of accepting all syndromes up to it with their best corrections.
+    """
     chance = tables.sum(axis=-1)
     wrong = np.partition(tables, -1, axis=-1)[..., :-1].sum(axis=-1)
+    # An impossible syndrome gets an infidelity of 2, so that it comes last. Single precision makes
+    # ties of infidelities that differ only by rounding.
     rate = np.divide(wrong, chance, out=np.full_like(wrong, 2.0), where=chance > 0)
     order = np.argsort(rate.astype(np.float32), axis=-1, kind="stable")
     success = np.take_along_axis(chance, order, -1).cumsum(axis=-1)

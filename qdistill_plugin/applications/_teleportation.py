@@ -16,6 +16,7 @@ from qdistill_plugin.protocols._result import Result
 
 DECODERS = ("lookup", "maximum-likelihood")
 MAX_CODE_QUBITS = 11
+"""The longest code. `Decoding` lists all its 4^n errors, which are four million at this length."""
 
 
 class Decoding:
@@ -35,12 +36,15 @@ class Decoding:
         self.lookup = self._lightest_classes(code) if decoder == "lookup" else None
 
     def _lightest_classes(self, code: StabilizerCode) -> NDArray[Any]:
+        """For each syndrome, the logical class of the error that the lookup decoder corrects."""
         n, rows = code.n, rows_of(code)
+        # Split each error index into the masks of its X part and its Z part.
         low = sum(1 << 2 * qubit for qubit in range(n))
         z = self.errors >> 1 & low
         x = (self.errors & low) ^ z
         parts = np.bitwise_count(x).astype(np.int64) + np.bitwise_count(z)
         is_css = not _gf2.independent((row >> n << n for row in rows), rows)
+        # Other codes rank by the weight first, and only then by the two parts.
         cost = parts if is_css else parts + 2 * n * np.bitwise_count(x | z).astype(np.int64)
         # Ties go to the lowest error index, so they do not depend on the choice of generators.
         return (cost * 4**n + self.errors).min(axis=2).argmin(axis=1)

@@ -1,1 +1,1 @@
-"""Protocols and their results: the public face of circuits and statistics."""
+"""`Protocol` and `Result`, the public classes that wrap a circuit and its statistics."""

@@ -22,7 +22,11 @@ class AcceptanceTable:
         self._keys, self._fixes = keys[order], np.array(fixes, dtype=np.uint8)[order]
 
     def apply(self, packed: NDArray[np.uint8]) -> tuple[NDArray[np.bool_], NDArray[np.uint8]]:
-        """For syndromes packed little-endian, a row a shot: acceptance, and k Pauli numbers."""
+        """Looks up syndromes that are packed little-endian into bytes, with one row for each shot.
+
+        Returns whether each shot is accepted, and Bob's corrections as [shot, kept pair], with I,
+        X, Y, Z = 0, 1, 2, 3. The corrections of a rejected shot mean nothing.
+        """
         if not packed.shape[1]:
             packed = np.zeros((len(packed), 1), dtype=np.uint8)
         keys = np.ascontiguousarray(packed).view(self._dtype)[:, 0]

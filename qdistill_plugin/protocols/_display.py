@@ -13,7 +13,7 @@ HERTZ = ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz"), (1.0, "Hz"))
 
 
 def format_fidelity(infidelity: float) -> str:
-    """Six decimals, or more where those would round away the infidelity."""
+    """The fidelity for an infidelity, in six decimals, or more if those would round it to 1."""
     if infidelity and infidelity < 1e-11:
         return f"1 - {infidelity:.3g}"
     digits = max(6, 1 - floor(log10(infidelity))) if infidelity else 6
@@ -26,12 +26,12 @@ def format_probability(chance: float) -> str:
 
 
 def format_cost(raw_pairs: float) -> str:
-    """Two decimals, or an exponent for a cost that nobody would pay."""
+    """Two decimals, or an exponent from ten million up."""
     return f"{raw_pairs:.2f}" if raw_pairs < 1e7 else f"{raw_pairs:.3g}"
 
 
 def with_unit(value: float, units: Sequence[tuple[float, str]] = SECONDS, digits: int = 6) -> str:
-    """In the largest unit that it fills.
+    """Writes a value in the largest unit that is no larger than it.
 
     >>> with_unit(0.0123456, digits=4), with_unit(1500, HERTZ)
     ('12.35 ms', '1.5 kHz')

@@ -24,6 +24,7 @@ from qdistill_plugin.common._errors import InputError, check_integer
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
 
 MAX_ROUNDS = 8
+"""The most rounds in a name such as dejmps-8, which takes 256 pairs."""
 
 _CIRCUITS = {
     "bbpssw": (2, 1, "CX 0 1"),
@@ -39,6 +40,7 @@ _CIRCUITS = {
     "paper-9-1": (9, 1, "CX 3 0 7 8 6 0; CZ 0 2 0 1 1 8 4 8 6 8 3 8 2 5 2 4 5 6 7 5 6 4 3 5; "
                         "H 1 2 3 4 5 6 7 8"),
 }  # fmt: skip
+"""For each name, n, k and Bob's gates in Stim's syntax, with '; ' between lines."""
 _CODES = {
     "four-two-two": "XXXX ZZZZ",
     "five-qubit": "XZZXI IXZZX XIXZZ ZXIXZ",
@@ -49,6 +51,7 @@ _PAPER_10_7_NEIGHBOURS = (
     (6, 7, 10, 11, 14, 15, 16), (11, 15), (7, 11, 16), (13, 14, 15, 16), (14, 16),
     (11, 12, 13, 14, 16),
 )  # fmt: skip
+"""For each of the graph's ten output vertices, its neighbours with higher numbers."""
 NAMES = tuple(
     sorted({*_CIRCUITS, *_CODES, "expedient", "expedient-5", "stringent", "paper-10-7", "epl"})
 )

@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from qdistill_plugin.protocols._result import Result
 
 _LISTED_RESTARTS = 64
+"""A report lists the restarts of at most this many checks."""
 
 
 class Protocol:
@@ -452,14 +453,14 @@ def protocol_of(
     proven: Mapping[str, str] | None = None,
     notes: Iterable[str] = (),
 ) -> Protocol:
-    """The public face of a circuit."""
+    """Wraps a circuit in a `Protocol`."""
     protocol = object.__new__(Protocol)
     protocol._set(circuit, name, proven or {}, notes)
     return protocol
 
 
 def circuit_of(protocol: Protocol, *, allow_twirls: bool = False) -> Circuit:
-    """The circuit under a protocol. Twirls are refused unless the caller can handle them."""
+    """The circuit inside a protocol. One with twirls is refused, unless `allow_twirls`."""
     if not isinstance(protocol, Protocol):
         raise InputError(
             f"A {type(protocol).__name__} is not a Protocol. Get one from design or named, or read "
@@ -482,7 +483,7 @@ def annotated(protocol: Protocol, proven: Mapping[str, str], notes: Iterable[str
 
 
 def changed(protocol: Protocol, **fields: Any) -> Protocol:
-    """The same gates with other `Circuit` fields. Claims about its statistics are dropped."""
+    """A copy with some `Circuit` fields replaced. Its claim of optimal statistics is dropped."""
     circuit = replace(circuit_of(protocol, allow_twirls=True), **fields)
     kept = {key: claim for key, claim in protocol.proven.items() if key != "statistics"}
     return protocol_of(circuit, name=protocol.name, proven=kept, notes=protocol.notes)

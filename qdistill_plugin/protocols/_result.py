@@ -46,6 +46,9 @@ from qdistill_plugin.protocols._protocol import Protocol, changed, circuit_of, t
 from qdistill_plugin.protocols._report import Report
 
 _LISTED_PAIRS = 12
+"""A report lists the fidelity of each kept pair up to this many, and otherwise their mean."""
+_NOTICEABLE_DRIFT = 1e-6
+"""A loss of raw fidelity that shows in the six decimals of a report."""
 
 
 class Result:
@@ -215,13 +218,18 @@ class Result:
     @property
     def warnings(self) -> list[str]:
         """Says so if the protocol gains nothing, and why: unseen errors, or other Bell states."""
-        circuit, k, hints = self._statistics.circuit, self.protocol.k, _cautions(self._statistics)
+        circuit, k, hints = (
+            self._statistics.circuit,
+            self.protocol.k,
+            _setup_warnings(self._statistics),
+        )
         hints += data_warnings(self)
         if has_joint_fidelity(self):
             gain = self.fidelity - self._statistics.raw_fidelity
         else:
             gain = self.pair_fidelities.mean() - self._statistics.raw_fidelity ** (1 / k)
-        if circuit.n == k or gain > 1e-12 * (1 - self._statistics.raw_fidelity) + 1e-15:
+        rounding = 1e-12 * (1 - self._statistics.raw_fidelity) + 1e-15
+        if circuit.n == k or gain > rounding:
             return hints
         found = ["This protocol gains nothing over the raw pairs under this noise."]
         pairs = pairs_on_wires(self.noise, circuit.n, circuit.pair_order)
@@ -232,7 +240,7 @@ class Result:
                 zip(circuit.input_pairs, pairs, x_flips, z_flips, strict=True)
             )
             for letter, chance, flip in zip("XYZ", pair[1:], (x, x ^ z, z), strict=True)
-            if chance and 0 < flip < 4**k
+            if chance and 0 < flip < 4**k  # it changes a kept pair, but no syndrome bit
         ]
         if unseen and not circuit.needs_whole_states:
             found.append(
@@ -301,11 +309,12 @@ class Result:
 
 def has_drifted(statistics: Statistics) -> bool:
     """Whether the rotations saved with a protocol fall noticeably short of aligning the pairs."""
-    return statistics.raw_fidelity - raw_fidelity(statistics.noise, statistics.circuit.k) > 1e-6
+    loss = statistics.raw_fidelity - raw_fidelity(statistics.noise, statistics.circuit.k)
+    return loss > _NOTICEABLE_DRIFT
 
 
-def _cautions(statistics: Statistics) -> list[str]:
-    """Where the figures are not for what a user may take them to be for."""
+def _setup_warnings(statistics: Statistics) -> list[str]:
+    """Warnings that the figures are for other pairs, rotations or waits than a user may expect."""
     circuit, noise = statistics.circuit, statistics.noise
     found = [] if circuit.needs_whole_states else wrong_bell_states(noise)
     if circuit.rotations and is_as_measured(noise):
@@ -329,19 +338,21 @@ def intervals_for(
     result: Result, figures: Callable[[Result], Mapping[str, float | None]]
 ) -> Intervals:
     """The 95% intervals of several figures of a result. There are none without counts."""
-    return intervals_of([result.noise], lambda noises: figures(_under(result, noises[0]))) or {}
+    return (
+        intervals_of([result.noise], lambda noises: figures(_under_noise(result, noises[0]))) or {}
+    )
 
 
-def _under(result: Result, noise: Noise) -> Result:
+def _under_noise(result: Result, noise: Noise) -> Result:
     return Result(result.protocol, statistics_under(statistics_of(result), noise))
 
 
 def data_warnings(result: Result) -> list[str]:
-    """Says so if the gain or the fidelity rests on more than a tomography has resolved."""
+    """Warns if the gain or the fidelity depends on more than the tomography has resolved."""
     statistics = statistics_of(result)
 
     def infidelity(noises: Sequence[Noise]) -> float:
-        other = _under(result, noises[0])
+        other = _under_noise(result, noises[0])
         return other.infidelity if has_joint_fidelity(other) else pair_infidelity(other)
 
     unresolved = unresolved_warnings(
@@ -351,12 +362,12 @@ def data_warnings(result: Result) -> list[str]:
 
 
 def statistics_of(result: Result) -> Statistics:
-    """The statistics under a result."""
+    """The `Statistics` inside a result."""
     return result._statistics  # noqa: SLF001
 
 
 def in_order_of_work(result: Result) -> Result:
-    """The result whose fidelities are those with retries. Only `idle_error` makes it another."""
+    """The result whose fidelities are those with retries. It differs only under `idle_error`."""
     statistics = statistics_of(result)
     if not statistics.has_two_schedules:
         return result
@@ -364,7 +375,7 @@ def in_order_of_work(result: Result) -> Result:
 
 
 def fidelity_with_retries(result: Result) -> float | None:
-    """That figure, or None where it is out of reach."""
+    """`Result.fidelity_with_retries`, or None where that is out of reach."""
     figures = statistics_of(result).with_retries
     return figures.joint[0] if figures and figures.joint else None
 
@@ -375,7 +386,7 @@ def has_joint_fidelity(result: Result) -> bool:
 
 
 def pair_infidelity(result: Result) -> float:
-    """The mean infidelity of one kept pair, with its digits."""
+    """The mean infidelity of one kept pair, accurate even if it is tiny."""
     return float(result.pair_states[:, 1:].sum(axis=1).mean()) if result.pair_states.any() else 1.0
 
 
