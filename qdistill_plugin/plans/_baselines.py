@@ -1,4 +1,4 @@
-"""What a plan is set beside: nested DEJMPS, and a bound on the cost of any scheme."""
+"""The baselines in a plan's report: nested DEJMPS, and a bound on the cost of any scheme."""
 
 from __future__ import annotations
 
@@ -17,8 +17,17 @@ from qdistill_plugin.plans._steps import MAX_STAGES
 from qdistill_plugin.protocols._named import named
 
 _ROUNDS_IN_ONE_CIRCUIT = 8
+"""The most rounds under lifetimes. They take 256 raw pairs, the limit for one exact circuit."""
+_MIN_GAIN = 0.01
+"""More rounds count as better if they gain this share of the infidelity. A rule of thumb.
+
+Near an infidelity of 1/2, it is a share of the distance from 1/2.
+"""
 _PATIENCE = 4
-"""DEJMPS may lose ground for a round or two, until the largest error is the one that it checks."""
+"""How many rounds without a gain are tried. A rule of thumb.
+
+DEJMPS may lose ground for a round or two, until the largest error is the one that it checks.
+"""
 
 
 def nested_dejmps(noise: Noise, target: float) -> Plan:
@@ -28,15 +37,18 @@ def nested_dejmps(noise: Noise, target: float) -> Plan:
     <Plan 2→1, 2→1: infidelity 0.0112, 5.263 raw pairs per output, memory 3>
     """
     dejmps, best = named("dejmps"), Plan([], noise)
-    most = _ROUNDS_IN_ONE_CIRCUIT if has_lifetimes(noise) else MAX_STAGES
-    for rounds in range(1, MAX_WHOLE_PAIRS if is_damped(noise) else 1 + most):
+    if is_damped(noise):
+        most = MAX_WHOLE_PAIRS - 1
+    else:
+        most = _ROUNDS_IN_ONE_CIRCUIT if has_lifetimes(noise) else MAX_STAGES
+    for rounds in range(1, most + 1):
         lowest = best.infidelity
         if lowest <= target or rounds > len(best.stages) + _PATIENCE:
             break
         longer = Plan([dejmps] * rounds, noise)
         if not longer.stages[-1].success_probability:
             break
-        if longer.infidelity < max(target, lowest - 0.01 * min(lowest, abs(0.5 - lowest))):
+        if longer.infidelity < max(target, lowest - _MIN_GAIN * min(lowest, abs(0.5 - lowest))):
             best = longer
     return best
 

@@ -1,6 +1,11 @@
 """Makes the library of stages: ``python -m qdistill_plugin.plans._build FILE``.
 
-Every stage is annealed from a fixed seed, so the file is the same for any number of workers.
+Each stage is made from a `Recipe`. `search/high_rate` anneals a code of that size which misses few
+errors of the recipe's kind of pairs, and then writes a circuit for it. Check j stays on the first r
++ j pairs, for a register of r, so that each later pair takes the qubit of one just read.
+
+Every stage is annealed from a fixed seed, so the file is the same for any number of workers. The
+sizes and budgets below are rules of thumb, and changing any of them changes the library.
 """
 
 from __future__ import annotations
@@ -27,24 +32,48 @@ from qdistill_plugin.search.high_rate._codes import Code, annealed_code
 from qdistill_plugin.storage._atomic import check_writable
 
 _BIASES = {"werner": (1, 1, 1), "biased": (1, 0.03, 0.03), "classical": (1, 0, 0)}
+"""The proportions of X, Y and Z errors in each kind of input pair."""
 _KEPT = (*range(1, 25), 26, 28, 30, 33, 36, 40, 45, 50, 56, 64, 72, 80, 90, 100, 114)
+"""The numbers of kept pairs k for which stages of every kind are made."""
 _KEPT_BY_LAST = (60, 68, 76, 85, 95, 107, 120, 128, 144, 160, 180, 200, 220, 240)
-"""More sizes for last stages, which fill the memory and need many checks."""
+"""More values of k for last stages, which fill the memory and need many checks."""
 _MOST_CHECKS = {64: 16, 90: 15, 180: 14, 240: 13}
-"""Up to each k. Exact figures take time in proportion to k · 2^(n-k), and then about a second."""
+"""The most checks for a k up to each key.
+
+Exact figures take time in proportion to k · 2^(n-k), and at these limits about a second.
+"""
 _CHECKS_BY_SPARE = {
     2: range(2, 6), 3: range(4, 10), 4: range(6, 14), 5: range(8, 17), 6: range(11, 17),
 }  # fmt: skip
-"""A register of k + d qubits allows a distance of about d, which takes this many checks."""
+"""The numbers of checks to make, for each number d of register qubits beyond k.
+
+A register of k + d qubits allows a code distance of about d, which takes about this many checks.
+"""
 _ERRORS_IN_A_BLOCK = 0.2
-"""The mean that the codes are made for. A stage that meets many more seldom succeeds."""
-_ERRORS_IN_A_RETRIED_BLOCK, _WALKS = 0.8, 48
+"""The mean number of input errors in a block that a code is made for.
+
+With many more, a stage seldom succeeds.
+"""
+_ERRORS_IN_A_RETRIED_BLOCK = 0.8
+"""The same for a stage that is made for retries."""
+_MAX_INFIDELITY = 0.05
+"""The highest infidelity of an input pair that a code is made for."""
+_MAX_RETRIED_INFIDELITY = 0.1
+"""The same for a stage that is made for retries."""
+_WALKS = 48
+"""How many short annealing runs compete for a stage that is made for retries."""
+_PROPOSALS_PER_UNIT = 40
+"""A short annealing run makes this many proposals, times n · checks²."""
+_RETRIED_PROPOSALS_PER_UNIT = 20
+"""The same for a stage that is made for retries."""
+_MAX_PROPOSALS = 200_000
+"""The most proposals in a short run."""
 _WORTH_OF_ERRORS = 0.15
 """The rest of a plan costs about this power of the infidelity that its first stage leaves."""
 
 
 class Recipe(NamedTuple):
-    """What one stage is made for."""
+    """The size of one stage of the library, and the kind of input that it is made for."""
 
     bias: str
     k: int
@@ -56,50 +85,61 @@ class Recipe(NamedTuple):
 
 
 def recipes() -> Iterator[Recipe]:
-    """All stages of the library, in its order."""
-    limits = _MOST_CHECKS.items()
-    return (r for r in _of_any_size() if any(r.k <= k and r.checks <= most for k, most in limits))
+    """The recipe of every stage, in the order of the library."""
+    for recipe in _of_any_size():
+        if any(recipe.k <= k and recipe.checks <= most for k, most in _MOST_CHECKS.items()):
+            yield recipe
 
 
 def _of_any_size() -> Iterator[Recipe]:
+    """The recipes before `_MOST_CHECKS` is applied. Larger k get fewer variants."""
     for k in _KEPT:
         for checks in range(1, 17 if k <= 10 or k >= 28 else 15):
             spares = [spare for spare, range_ in _CHECKS_BY_SPARE.items() if checks in range_]
             if checks <= min(12, 3 * k + 3):
                 yield Recipe("classical", k, checks, 1)
             if spares and checks <= 4 * k + 6:
-                yield from (Recipe("werner", k, checks, s) for s in spares[-1 if k > 24 else 0 :])
+                werner_spares = spares[-1:] if k > 24 else spares
+                yield from (Recipe("werner", k, checks, s) for s in werner_spares)
                 if k <= 12 and checks <= 14:
                     yield from (Recipe("biased", k, checks, s) for s in spares if s <= 5)
                 elif k <= 50 and checks <= 12:
                     yield Recipe("biased", k, checks, min(4, spares[-1]))
     yield from (Recipe("werner", k, c, 6) for k in _KEPT_BY_LAST for c in range(12, 17))
     for bias, k in product(("werner", "biased"), range(2, 17)):
-        yield from (Recipe(bias, k, c, min(c, 4), True) for c in range(3, min(9, 2 * k + 3)))
+        yield from (
+            Recipe(bias, k, c, min(c, 4), retried=True) for c in range(3, min(9, 2 * k + 3))
+        )
 
 
 def made(recipe: Recipe) -> Entry:
-    """The first result that is a chain, since only a chain's retries are scored exactly."""
+    """Makes a stage, trying seeds until every failed check restarts the whole block.
+
+    The polynomials give the exact cost with retries only for such a circuit.
+    """
     make = _for_retries if recipe.retried else _annealed
     return next(entry for seed in count() if is_chain((entry := make(recipe, seed)).circuit()))
 
 
 def _annealed(recipe: Recipe, seed: int) -> Entry:
-    """The best of a few short walks, annealed again at length."""
+    """Anneals the best of three short runs again, for four times as long."""
     bias, k, checks, spare, _ = recipe
     n, only_z = k + checks, bias == "classical"
-    pairs = _pairs(recipe, min(0.05, _ERRORS_IN_A_BLOCK / n))
-    work = min(40 * n * checks**2, 200_000) // (8 if only_z else 1)
+    pairs = _pairs(recipe, min(_MAX_INFIDELITY, _ERRORS_IN_A_BLOCK / n))
+    work = min(_PROPOSALS_PER_UNIT * n * checks**2, _MAX_PROPOSALS)
+    if only_z:
+        work //= 8
     walk = partial(annealed_code, pairs, checks, k + spare, only_z=only_z)
     start = min((walk(work, 4 * seed + i) for i in range(3)), key=lambda code: code.undetected)
     return _entry(walk(4 * work, 4 * seed + 3, start=start), seed=0, tries=3 if n <= 24 else 1)
 
 
 def _for_retries(recipe: Recipe, seed: int) -> Entry:
-    """Of many short walks on all registers, the one that gains most for its cost with retries."""
+    """The best of many short runs on registers of every size, judged by its cost with retries."""
     _, k, checks, spare, _ = recipe
     n = k + checks
-    pairs, work = _pairs(recipe, min(0.1, _ERRORS_IN_A_RETRIED_BLOCK / n)), 20 * n * checks**2
+    pairs = _pairs(recipe, min(_MAX_RETRIED_INFIDELITY, _ERRORS_IN_A_RETRIED_BLOCK / n))
+    work = _RETRIED_PROPOSALS_PER_UNIT * n * checks**2
     codes = (
         annealed_code(pairs, checks, k + 2 + i % (spare - 1), work, (seed, i))
         for i in range(_WALKS)
@@ -110,15 +150,18 @@ def _for_retries(recipe: Recipe, seed: int) -> Entry:
 
 
 def _pairs(recipe: Recipe, infidelity: float) -> Array:
+    """The I, X, Y, Z probabilities of the recipe's input pairs, one pair to a row."""
     errors = np.array(_BIASES[recipe.bias]) / sum(_BIASES[recipe.bias]) * infidelity
     return np.tile([1 - errors.sum(), *errors], (recipe.k + recipe.checks, 1))
 
 
 def _entry(code: Code, seed: int, tries: int) -> Entry:
+    """Writes a circuit for the code, and makes that an entry of the library."""
     n, paulis = len(code.pairs), decoders(code, seed=seed, tries=tries)[0].circuit
     k = n - code.checks
-    # Several kept pairs end in one frame, so that their mean keeps its bias.
-    paulis = replace(paulis.on_wires(paulis.wire_order()), outputs=(FRAMES[0],) * k * (k > 1))
+    # Several kept pairs all end in the same basis, so that their mean state keeps its bias.
+    outputs = (FRAMES[0],) * k if k > 1 else ()
+    paulis = replace(paulis.on_wires(paulis.wire_order()), outputs=outputs)
     return entry_of(Circuit(paulis.to_gates(), n, k))
 
 

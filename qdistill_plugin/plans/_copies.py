@@ -17,21 +17,25 @@ from qdistill_plugin.plans._plan import Plan, qubits_of, replanned
 from qdistill_plugin.plans._routes import Job, Search
 
 _WORTH_A_SEARCH = 1.03
-"""A gap is split only if its bound is above the best rate by this factor."""
+"""A gap is split only if its bound is above the best rate by this factor. A rule of thumb."""
 _MOST_SPLITS = 10
+"""The most searches after the doubling. A rule of thumb that bounds the time."""
 _WORTH_MORE_COPIES = 1.001
-"""More copies have to raise the rate by this factor. On a busy link they only take up qubits."""
+"""More copies have to raise the rate by this factor. A rule of thumb.
+
+On a busy link they only take up qubits.
+"""
 
 
 def shared_by(job: Job, copies: int) -> Job:
-    """The job of each of some copies, given that for the whole memory."""
+    """The job for one copy, when this many share the memory and the link."""
     return replace(job, memory=job.memory // copies, copies=copies)
 
 
 def plans_in_copies(search: Search, job: Job) -> Iterator[Plan]:
     """The best plan of `search` for each number of copies that is tried."""
     rates: dict[int, float] = {}
-    """By the copies that were searched for, the rate of one of them."""
+    """For each number of copies tried, the rate of one copy. It is 0 if the target was missed."""
     best = 0.0
 
     def tried(copies: int) -> Plan:
@@ -50,8 +54,12 @@ def plans_in_copies(search: Search, job: Job) -> Iterator[Plan]:
     while rates[copies] and copies < job.memory:
         yield tried(copies := min(2 * copies, job.memory))
     for _ in range(_MOST_SPLITS):
-        gaps = [(rates[low] * (high - 1), low, high) for low, high in pairwise(sorted(rates))]
-        bound, low, high = max((gap for gap in gaps if gap[2] > gap[1] + 1), default=(0, 0, 0))
+        gaps = [
+            (rates[low] * (high - 1), low, high)
+            for low, high in pairwise(sorted(rates))
+            if high > low + 1
+        ]
+        bound, low, high = max(gaps, default=(0, 0, 0))
         if bound <= _WORTH_A_SEARCH * best:
             return
         yield tried(max(low + 1, isqrt(low * high)))

@@ -1,4 +1,12 @@
-"""The search's estimates of what the hardware adds to a stage: faults, patches and time."""
+"""The search's estimates of what the hardware adds to a stage: faults, patches and time.
+
+`_expansion` gives the effect of a stage's faults for each unit of their *strength*. On patches the
+strength is the logical error of a patch, so one expansion serves every distance. Without a code it
+is 1. This module expands each stage when it is first needed, scales the result to a distance and to
+the waits in a plan, and chooses the distances that are worth trying.
+
+The tuning values are rules of thumb.
+"""
 
 from __future__ import annotations
 
@@ -24,44 +32,65 @@ from qdistill_plugin.plans._polynomials import Array
 from qdistill_plugin.plans._scores import Pool
 
 _MOST_FAULTS = 1.0
-"""With more detected faults than this in a mean block, the second order does not do."""
+"""The most detected faults, on average in a block, for which the second order is trusted."""
 _SMALL_ERROR = 1e-6
-"""Patches are expanded at a distance with less than this error, where faults are in proportion."""
+"""Faults are expanded at a distance whose error is at most this, where they are linear in it."""
 _LARGEST_SHARE = 10.0
-"""A stage before the last is tried from the distance at which its faults add this multiple of the
-error that it leaves with perfect gates. More would waste the stage."""
+"""Sets the smallest distance that is tried for a stage before the last.
+
+There its faults add this multiple of the error that it leaves with perfect gates. More would waste
+the stage.
+"""
 _SMALLEST_SHARE = 0.03
-"""It is tried up to the distance at which they add this share of the two smaller of X, Y and Z. The
-next stage can check the largest alone, so it is those two that the faults have to stay below."""
+"""Sets the largest distance that is tried for a stage before the last.
+
+There its faults add this share of the two smaller of its X, Y and Z errors. The next stage can
+check the largest error alone, so it is those two that the faults have to stay below.
+"""
 _WIDEST_RANGE = 1e5
-"""The most by which the errors of the first and the last of those distances differ."""
+"""The largest ratio between the errors of a patch at those two distances."""
 _ERROR_STEP = 2.0
 """Near the threshold, only distances whose errors differ by about this factor are tried."""
 _NEGLIGIBLE_GROWTH = 1e-3
-"""As a share of a pair's error. Staying at a distance is tried apart only if growing adds more."""
+"""The share of a pair's error that growing its patch may add and still be ignored.
+
+If growing adds more, staying at the same distance is tried as a separate option.
+"""
 
 
 class Way(NamedTuple):
-    """Pairs as the next stage receives them, if its distance is within a range."""
+    """The pairs as the next stage receives them, for one range of that stage's distance."""
 
     errors: Array
+    """The X, Y, Z probabilities after any injection and growth."""
     passing: float
-    """The share that survives injection."""
+    """The share of the pairs that survives injection."""
     lowest: int
     highest: int
 
 
 class Terms(NamedTuple):
-    """The faults of some stages in their places, for each unit of `Estimator.strengths`."""
+    """The effect of faults on some stages, each on its own inputs and with its own waits.
+
+    Each array has a row for each stage, and is given for each unit of `Estimator.strengths`.
+    """
 
     undetected: Array
+    """The chances of X, Y and Z on a kept pair from single faults that pass."""
     detected: Array
+    """The mean number of faults that fail a check."""
     with_input: Array
+    """The chance that a fault and an input error pass together, leaving I, X, Y or Z."""
     with_fault: Array
-    """This one is for each unit squared."""
+    """The same for two faults, for each unit of the strength squared."""
 
     def applied(self, index: Array, errors: Array, strength: Array) -> tuple[Array, Array]:
-        """For some of the stages, their errors with the faults, and the factor on their success."""
+        """Adds faults of the given strengths to the stages at `index`.
+
+        `errors` are their output errors without faults. It returns those with faults, and the
+        factor by which each success probability falls. That factor is 0 if there are too many
+        faults.
+        """
         scale = strength[:, None]
         cancelling = scale * (self.with_input[index] + scale * self.with_fault[index])
         passing, detected = 1 + cancelling.sum(axis=1), strength * self.detected[index]
@@ -71,13 +100,13 @@ class Terms(NamedTuple):
 
 
 class Estimator:
-    """A pool of stages on some hardware. It expands the faults of a stage when first asked.
+    """Estimates the faults and the times of a pool's stages on some hardware.
 
     Attributes:
-        sizes: The qubits for each pair, by distance.
-        strengths: What the faults are in proportion to, by distance.
-        largest_retried: A stage of one block retries if its register is no larger.
-        depths: The layers of each stage that has been expanded.
+        sizes: The qubits that hold one half of a pair, indexed by distance.
+        strengths: The strength of the faults, indexed by distance.
+        largest_retried: A stage of one block retries if its register is no larger than this.
+        depths: The two-qubit layers of each entry, once it has been expanded.
     """
 
     def __init__(self, pool: Pool, hardware: Hardware) -> None:
@@ -92,13 +121,14 @@ class Estimator:
             self.strengths = np.array([code.logical_error(d) for d in distances])
         count, sources = len(pool.entries), 3 if hardware.decays else 1
         self.depths = np.zeros(count, int)
+        # The tables hold the arrays of each `Expansion`, indexed by [whether it retries, entry].
         self._known = np.zeros((2, count), bool)
         shapes = (sources, 3), (sources,), (sources, sources + 3, 4)
         self._tables = [np.zeros((2, count, *shape)) for shape in shapes]
         self._sources: dict[tuple[bool, bool], tuple[Source, ...]] = {}
 
     def is_retried(self, entry: Any, blocks: Any) -> Any:
-        """Whether these entries retry, among so many blocks."""
+        """Whether each of these entries retries, in a stage with that number of blocks."""
         return (blocks == 1) & (self._pool.register_size[entry] <= self.largest_retried)
 
     def own_seconds(self, entry: Any, blocks: Any) -> tuple[Any, Any]:
@@ -108,7 +138,11 @@ class Estimator:
         return self._hardware.own_seconds(*counts, self.is_retried(entry, blocks))
 
     def ways(self, errors: Array, distance: int) -> list[Way]:
-        """How pairs at one distance can go on to the next stage."""
+        """The options for pairs that go from this distance to a next stage.
+
+        They can stay on bare qubits, stay at their distance, or grow. If they are on bare qubits,
+        the last two start with an injection.
+        """
         code = self._hardware.code
         if code is None:
             return [Way(errors, 1.0, BARE, BARE)]
@@ -125,32 +159,43 @@ class Estimator:
         return [*ways, way(own, own), way(own + 1, MAX_DISTANCE)]
 
     def allowed(self, lowest: Array, count: int) -> Any:
-        """By [way, entry]. With a code, those that hold their operations are for bare qubits."""
+        """A mask of the first `count` entries that may follow each option, by [option, entry].
+
+        `lowest` has each option's lowest distance. With a code, the entries whose polynomials
+        include the errors of operations are for bare qubits, and the others are for patches.
+        """
         if self._hardware.code is None:
             return True
         return (lowest == BARE)[:, None] == self._pool.has_operations[:count]
 
     def least_last_distance(self, target: float) -> int:
-        """No last stage reaches the target on a smaller one: its floor is half its gate error."""
+        """The smallest distance at which a last stage could reach the target.
+
+        Its infidelity cannot go below the gate-error floor, which is half its gate error.
+        """
         code = self._hardware.code
         if code is None:
             return BARE
         return self.distance_for(2 * target / code.gate_factor if code.gate_factor else 1.0)
 
     def distance_for(self, error: float) -> int:
-        """The least distance of a patch that errs no more often, within the limit."""
+        """The smallest distance at which a patch has at most this error, up to `MAX_DISTANCE`."""
         assert self._hardware.code is not None
         lowest = self._hardware.code.injection_distance
         found = lowest + int(np.searchsorted(-self.strengths[lowest:], -error))
         return min(found, MAX_DISTANCE)
 
     def terms(self, entry: Array, inputs: Array, blocks: Array, batch_seconds: Array) -> Terms:
-        """Those of some entries, each on its own inputs and among its own number of blocks."""
+        """The effect of faults on some entries. Each argument has a row for each of them.
+
+        `inputs` are the X, Y, Z probabilities of an input, and `batch_seconds` is the wait for one.
+        """
         retried = self.is_retried(entry, blocks).astype(int)
         unknown = ~self._known[retried, entry]
         for is_retried, index in set(zip(retried[unknown], entry[unknown], strict=True)):
             self._expand(int(index), bool(is_retried))
         undetected, detected, cancelling = (table[retried, entry] for table in self._tables)
+        # How much there is of each of the `_sources`. Without decay, only the first exists.
         weights = np.column_stack([np.ones(len(entry)), batch_seconds, blocks - 1])
         weights = weights[:, : detected.shape[1]]
         odds = inputs / (1 - inputs.sum(axis=1, keepdims=True))
@@ -163,12 +208,18 @@ class Estimator:
         )
 
     def inner_distances(self, terms: Terms, errors: Array) -> Array:
-        """For each stage, a rising row of the distances worth trying if another stage follows."""
+        """For each stage, a rising row of the distances worth trying if another stage follows.
+
+        Short rows are padded with their last distance.
+        """
         code = self._hardware.code
         assert code is not None
+        # Each unit of distance lowers the log of a patch's error by `gain`.
         gain = log(code.threshold / code.physical_error) / 2
         step = max(1, round(log(_ERROR_STEP) / gain))
         ladder = np.arange(code.injection_distance, MAX_DISTANCE + 1, step)
+        # `added` is the output error for each unit of a patch's error. The patch's error that is
+        # worth trying lies between `lowest` and `highest`.
         added = terms.undetected.sum(axis=1) + terms.with_input[:, 1:].sum(axis=1)
         added = added.clip(min=1e-30)
         highest = np.minimum(
@@ -183,6 +234,7 @@ class Estimator:
         return ladder[np.minimum(tried, last[:, None]).clip(max=len(ladder) - 1)]
 
     def _expand(self, index: int, retried: bool) -> None:
+        """Fills in the tables for one entry."""
         entry = self._pool.entries[index]
         if (kind := (entry.has_operations, retried)) not in self._sources:
             self._sources[kind] = _sources(self._hardware, *kind, self._small_distance())
@@ -201,7 +253,12 @@ class Estimator:
 def _sources(
     hardware: Hardware, is_exact: bool, retried: bool, distance: int
 ) -> tuple[Source, ...]:
-    """The faults of one block and, if pairs decay, of waiting for batches and for other blocks."""
+    """The sources of a stage's faults.
+
+    The first is the block's own operations and waits. It leaves out the operations if `is_exact`,
+    which says that the entry's polynomials already include them. If pairs decay, two more follow: a
+    wait of one second for each batch, and the wait for one other block.
+    """
     code, unit = hardware.code, 1.0
     noise = changed_noise(without_times(hardware.noise), pairs=(1, 0, 0, 0))
     if code is not None:
@@ -218,5 +275,8 @@ def _sources(
 
 @lru_cache(maxsize=16)
 def _expansions_under(sources: tuple[Source, ...]) -> dict[tuple[bytes, int], Expansion]:
-    """Those made so far, by gates and k. Other goals, raw pairs and pair rates can use them too."""
+    """The cache of expansions for these sources, keyed by a stage's gates and its k.
+
+    Searches for other targets, raw pairs and pair rates share it.
+    """
     return {}

@@ -15,6 +15,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import lru_cache
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -29,55 +30,70 @@ from qdistill_plugin.plans._polynomials import Array
 from qdistill_plugin.plans._waits import Waits
 
 _SAMPLED_PAIRS = 12
-"""The terms of two faults are means over at most this many of the kept pairs."""
+"""The terms of two faults are means over at most this many of the kept pairs. A rule of thumb."""
 _SHORT_WAIT = 1e-6
-"""In lifetimes. The errors of a wait this short are in proportion to its length."""
+"""A wait, as a fraction of a lifetime, so short that its errors are in proportion to its length."""
 
 
 class Source(NamedTuple):
-    """The faults of some operations, if any, and of some waits, in multiples of `unit`."""
+    """A group of faults that grow together: those of some operations, if any, and of some waits.
+
+    Their chances are divided by `unit`, such as the error of a patch, so that they can be scaled.
+    """
 
     operations: Noise | None
     waits: Waits
     unit: float = 1.0
     is_of_other_blocks: bool = False
-    """Whether it counts only the waits for the other blocks, or else only the rest."""
+    """Whether it holds only the waits for the stage's other blocks.
+
+    Otherwise it has none of them.
+    """
 
 
 class Expansion(NamedTuple):
-    """The terms of one stage. The first axis of each array is the source."""
+    """The effect of faults on one stage. The first axis of each array is the source."""
 
     undetected: Array
     """The chances of X, Y and Z on a kept pair, from single faults that pass."""
     detected: Array
     """The mean number of faults that flip a syndrome bit."""
     cancelling: Array
-    """By [source, other, error on a kept pair]: the chance of two such faults that pass together.
-    The others are the sources, and then X, Y and Z on an input, for each unit of their odds."""
+    """The chance of two detected faults whose syndromes cancel, so that together they pass.
+
+    It is indexed by [source, second source, error on a kept pair]. After the real sources, the
+    second axis has X, Y and Z on an input, for each unit of their odds.
+    """
     depth: int
+    """The stage's number of two-qubit layers."""
 
 
 class _Sites(NamedTuple):
-    """The places at which a pair can err: after each gate for each of its wires, then on arrival.
+    """The places at which a pair can err, and what each error there does.
 
-    Row 4·site + P of `syndromes` and `errors` is the Pauli P there. The wrong readouts come last.
+    Each two-qubit gate has a site after it on each of its wires. After all those, each pair has a
+    site where it arrives. Row 4·site + P of `syndromes` and `errors` is for the Pauli P at that
+    site, and the last rows are for wrong readouts. `errors` has a column for each kept pair.
     """
 
     syndromes: Array
     errors: Array
     rotations: Array
-    """For each site, the single-qubit gates that follow it before the next two-qubit gate."""
+    """For each site, how many single-qubit gates follow it before the next two-qubit gate."""
     next_gate: Array
-    """That gate's number. It is the number of gates for a kept pair that has no more, and -1 for a
-    pair that is read."""
+    """For each site, the index of its wire's next two-qubit gate.
+
+    If there is none, it is the number of gates for a kept pair, and -1 for a measured pair.
+    """
 
 
 def expansion(circuit: Circuit, sources: Sequence[Source]) -> Expansion:
-    """The terms of a circuit in which every failed check restarts all the work so far."""
+    """Expands the faults of a circuit in which every failed check restarts all the work so far."""
     sites, qubits = _sites_of(circuit), circuit.qubits
     layer = layers((qubits[a], qubits[b]) for a, b in circuit.edges)
     steps = _steps_waited(circuit, sites.next_gate, layer)
     faults = [_faults_of(circuit, sites, steps, source) for source in sources]
+    # X, Y and Z on an input follow as three more sources, with a weight of 1 on each wire.
     arrivals = 4 * (len(sites.rotations) - circuit.n + np.arange(circuit.n))
     faults += [(arrivals + pauli, 0 * arrivals, np.ones(circuit.n)) for pauli in (1, 2, 3)]
 
@@ -92,7 +108,7 @@ def expansion(circuit: Circuit, sources: Sequence[Source]) -> Expansion:
         for pauli in (1, 2, 3)
     ]
     first, second, chances, origin = (each[~passes] for each in (first, second, chances, origin))
-    sampled = sites.errors[:, :: -(-circuit.k // _SAMPLED_PAIRS)]
+    sampled = sites.errors[:, :: ceil(circuit.k / _SAMPLED_PAIRS)]
     errors = sampled[first] ^ sampled[second]
     return Expansion(
         np.array(undetected).T[:count],
@@ -105,7 +121,10 @@ def expansion(circuit: Circuit, sources: Sequence[Source]) -> Expansion:
 def _cancelling(
     origin: Array, origins: int, syndromes: Array, errors: Array, chances: Array
 ) -> Array:
-    """For each two origins, the chance of two faults of equal syndrome, by their joint error."""
+    """The chance of two faults with equal syndromes, by [origin, origin, their joint error].
+
+    The arrays have a row for each detected fault. Its `origin` is the index of its source.
+    """
     distinct, places = np.unique(syndromes, return_inverse=True)
     pairs = errors.shape[1]
     size = len(distinct) * pairs
@@ -119,6 +138,7 @@ def _cancelling(
 
 
 def _sites_of(circuit: Circuit) -> _Sites:
+    """Finds what each error flips, by pulling the measurements back through the circuit."""
     n, k, number = circuit.n, circuit.k, len(circuit.edges)
     x, z = final_flips(n, k)
     readouts, rotations, next_gate = x[k:], [0] * n, [number] * k + [-1] * (n - k)
@@ -150,17 +170,19 @@ def _sites_of(circuit: Circuit) -> _Sites:
 
 
 def _steps_waited(circuit: Circuit, next_gate: Array, layer: list[int]) -> Array:
-    """For each site, the batches, gates, readouts and layers that its pair waits there."""
+    """For each site, a row of how many batches, gates, readouts and layers its pair waits there."""
     gates = len(layer)
     own, following = np.arange(2 * gates) // 2, next_gate[: 2 * gates]
     first_gate, is_read = next_gate[2 * gates :], following < 0
     arrived = np.bincount(first_gate[first_gate >= 0], minlength=gates + 1)
     read = np.bincount(own[is_read] + 1, minlength=gates + 1) > 0
+    # Row g has the four counts up to gate g. A pair waits for the difference between its two gates.
     clocks = np.column_stack(
         [arrived.cumsum(), np.arange(gates + 1), read.cumsum(), [*layer, max(layer, default=0) + 1]]
     )
     steps = np.zeros((len(next_gate), 4))
     steps[: 2 * gates] = (clocks[following] - clocks[own] - [0, 1, 0, 1]) * ~is_read[:, None]
+    # If a gate joins two fresh pairs, the first waits one batch for the second.
     for gate in np.flatnonzero(arrived[:gates] == 2):
         steps[2 * gates + circuit.edges[gate][0], 0] = 1
     return steps
@@ -169,9 +191,10 @@ def _steps_waited(circuit: Circuit, next_gate: Array, layer: list[int]) -> Array
 def _faults_of(
     circuit: Circuit, sites: _Sites, steps: Array, source: Source
 ) -> tuple[Array, Array, Array]:
-    """Each fault of a source, as two rows of the sites' tables whose product it is, and its chance.
+    """Lists the faults of one source, as three arrays.
 
-    Row 0 is the identity.
+    A fault is the product of two rows of the sites' tables, since a gate's fault acts on two wires.
+    The arrays hold the first row, the second row and the chance. Row 0 is the identity.
     """
     waits, noise = source.waits, source.operations
     seconds = steps @ [waits.batch, waits.gate, waits.check, waits.layer]
@@ -199,7 +222,11 @@ def _faults_of(
 
 @lru_cache(maxsize=16)
 def _channels_of(noise: Noise) -> tuple[Array, dict[str, Array]]:
-    """The errors after a rotation, with 0 for the identity, and the 15 after CX and after CZ."""
+    """The chances of errors after a single-qubit gate, and after CX and CZ by name.
+
+    The first array has four, with 0 for the identity. Those of the two-qubit gates have the 15
+    errors.
+    """
     turning = pair_channel(Operation((0,), (0,), "H"), noise).chances() * [0, 1, 1, 1]
     gates = (Operation((0, 1), (0, 1), name) for name in ("CX", "CZ"))
     return turning, {gate.name: pair_channel(gate, noise).chances()[1:] for gate in gates}

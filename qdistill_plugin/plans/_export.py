@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import partial
+from operator import add
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,7 +21,12 @@ if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
 _MAX_WIRES = 10_000_000
+"""The most inputs that a wiring lists. Its arrays then take 80 MB."""
 _CYCLIC_ROTATIONS = ((), ("S", "H"), ("H", "S"))
+"""The rotations that permute X, Y and Z in a cycle.
+
+A random one makes a Bell-diagonal pair Werner.
+"""
 
 
 def generator(seed: int | None) -> np.random.Generator:
@@ -43,15 +50,16 @@ def wiring_of(stages: Sequence[Stage], rng: np.random.Generator) -> list[NDArray
 def blocks_of(stages: Sequence[Stage]) -> Iterator[tuple[Stage, Protocol]]:
     """Each stage with the circuit that was scored for it.
 
-    A pair waits in the basis of its last two-qubit gate. Under lifetimes that matters, so the
-    last rotations of a stage move to the start of the next.
+    A pair waits in the basis of its last two-qubit gate. Under lifetimes that matters, so the last
+    rotations of a stage move to the start of the next. Only stages that keep one pair have
+    lifetimes in their noise, so those rotations are all on one wire.
     """
     owed: Word = ()
     for place, stage in enumerate(stages, 1):
         protocol = as_run(stage.protocol, stage.blocks, stage.noise)
         circuit = circuit_of(protocol)
         if owed:
-            circuit, owed = with_first_gates(circuit, owed.__add__), ()
+            circuit, owed = with_first_gates(circuit, partial(add, owed)), ()
         if has_lifetimes(stage.noise) and place < len(stages):
             circuit, last = without_last_gates(circuit)
             owed = tuple(gate.name for gate in last)
@@ -60,7 +68,7 @@ def blocks_of(stages: Sequence[Stage]) -> Iterator[tuple[Stage, Protocol]]:
 
 
 def with_drawn_twirl(protocol: Protocol, rng: np.random.Generator) -> Protocol:
-    """The protocol after one draw of a twirl."""
+    """The protocol with a random rotation before each input, as one instance of a twirl."""
     circuit = with_first_gates(
         circuit_of(protocol), lambda word: _CYCLIC_ROTATIONS[rng.integers(3)] + word
     )

@@ -8,6 +8,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.noise._noise import Noise, changed_noise, given_parameters
 from qdistill_plugin.noise._operations import check_seconds, has_lifetimes
@@ -24,7 +26,10 @@ MAX_PHYSICAL_QUBITS = 100_000_000
 
 @dataclass(frozen=True)
 class Hardware:
-    """The noise, the code and the copies of a plan. Without a code, every distance is `BARE`."""
+    """The link's noise, any surface code, and the number of copies of a plan.
+
+    Without a code, every stage has the distance `BARE`.
+    """
 
     noise: Noise
     code: SurfaceCode | None = None
@@ -49,22 +54,23 @@ class Hardware:
 
     @property
     def step_seconds(self) -> tuple[float, float]:
-        """The time of a two-qubit gate, and that of a readout until its result is known."""
+        """The seconds for a two-qubit gate, and for a readout until its result is known."""
         if self.code is None:
             return self.noise.gate_time, check_seconds(self.noise)
         cycle = self.code.cycle_time or 0.0
         return cycle, cycle + self.noise.latency
 
     def own_seconds(self, gates: Any, depth: Any, checks: Any, retried: Any) -> tuple[Any, Any]:
-        """The time of a stage's gates and readouts: that for each block, and that for all at once.
+        """The seconds that a stage spends on gates and readouts, as (each, shared).
 
-        Patches work side by side, in the order in which the stage is scored: in layers or, with
-        retries, a gate at a time. Otherwise one thing happens at a time. It also takes arrays.
+        A run of b blocks takes b·each + shared. Without a code, one operation happens at a time, so
+        all of the time is for each block. Patches work side by side, so all of it is shared: a
+        cycle for each layer or, with retries, for each gate. The arguments may be arrays.
         """
         gate, check = self.step_seconds
         if self.code is None:
             return gates * gate + checks * check, 0 * gates
-        return 0 * gates, (depth + retried * (gates - depth)) * gate + checks * check
+        return 0 * gates, np.where(retried, gates, depth) * gate + checks * check
 
     def waits(self, distance: int, blocks: int, batch: float, *, retried: bool) -> Waits:
         """The waits in a stage whose inputs each take `batch` seconds."""
@@ -81,7 +87,7 @@ class Hardware:
 
 
 def check_plan_noise(noise: object, code: SurfaceCode | None = None) -> Noise:
-    """The noise with its one kind of pair given once, if plans support it on this code."""
+    """Checks that plans support the noise, and returns it with its identical pairs listed once."""
     noise = check_supported(noise, PLAN if code is None else PLAN_ON_PATCHES)
     if code is not None and code.cycle_time is None and (noise.pair_rate or noise.latency):
         raise InputError(
@@ -92,7 +98,7 @@ def check_plan_noise(noise: object, code: SurfaceCode | None = None) -> Noise:
 
 
 def without_times(noise: Noise) -> Noise:
-    """The noise of a link on which nothing has to wait."""
+    """The noise without its pair rate, lifetimes, durations and other parameters about time."""
     if not any(PARAMETERS[name].is_about_time for name in given_parameters(noise)):
         return noise
     unset = {name: row.unset for name, row in PARAMETERS.items() if row.is_about_time}
@@ -100,7 +106,7 @@ def without_times(noise: Noise) -> Noise:
 
 
 def check_target(target_infidelity: float | None, target_fidelity: float | None = None) -> float:
-    """The infidelity of the one target that was given, which must be within the limit."""
+    """Checks that a target infidelity is a probability of at least `LOWEST_TARGET`."""
     given = checked_target(target_fidelity, target_infidelity)
     if given is None:
         raise InputError("There is no target: give target_infidelity=1e-12, for example.")

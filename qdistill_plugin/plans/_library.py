@@ -22,30 +22,39 @@ from qdistill_plugin.storage._atomic import PathLike
 PATH = Path(__file__).with_name("data") / "stages.npz"
 _NAMES = ("CX", "CZ", "H", "S", "SQRT_X", "S_DAG", "SQRT_X_DAG", "X", "Y", "Z")
 _KEPT_BITS = np.where(POWERS.sum(axis=1) <= 6, 12, 6)
-"""Of each stored coefficient. They only guide the search."""
+"""The significant bits stored for the coefficient of each monomial.
+
+Few are enough, because the polynomials only guide the search, and the file then compresses well.
+"""
 
 
 class Entry(NamedTuple):
-    """A stage, up to a rotation of its inputs."""
+    """A stage of the library. It can be used with any rotation of its inputs."""
 
     n: int
     k: int
     register_size: int
     gates: Array
-    """Rows of a gate's place in `_NAMES`, its first wire and its last, in the order of retries."""
+    """A row for each gate, in the order of work: its index in `_NAMES`, its first wire, its last.
+    """
     polynomials: Array
+    """The coefficients of `_polynomials`, indexed by [polynomial, monomial]."""
     has_operations: bool = False
     """Whether the polynomials hold the errors of its gates and readouts."""
 
     def circuit(self, frame: Frame | None = FRAMES[0]) -> Circuit:
-        """The stage that treats the error ``frame[p]`` as the entry treats p.
+        """The stage's circuit, with its inputs rotated by a frame.
 
-        Werner pairs look the same in every frame, so with None the inputs are not rotated at all.
+        The circuit treats the error ``frame[p]`` as the entry treats the Pauli p. None removes the
+        inputs' rotations altogether, which suits Werner pairs, since they look the same in any
+        basis.
         """
         gates = (Gate(_NAMES[i], (a,) if a == b else (a, b)) for i, a, b in self.gates.tolist())
         circuit = Circuit(gates, self.n, self.k)
-        if frame != FRAMES[0]:
-            circuit = with_first_gates(circuit, partial(rotated, frame) if frame else lambda _: ())
+        if frame is None:
+            circuit = with_first_gates(circuit, lambda _: ())
+        elif frame != FRAMES[0]:
+            circuit = with_first_gates(circuit, partial(rotated, frame))
         return circuit.reusing_qubits() if self.register_size < self.n else circuit
 
 
@@ -59,7 +68,7 @@ def entry_of(circuit: Circuit) -> Entry:
 
 
 def write_library(path: PathLike, entries: Sequence[Entry]) -> None:
-    """Equal entries give equal bytes."""
+    """Writes entries to a file. The same entries always give the same bytes."""
     coefficients = np.array([entry.polynomials for entry in entries], "<f4")
     arrays = {
         "sizes": np.array([(*entry[:3], len(entry.gates)) for entry in entries], "<u2"),

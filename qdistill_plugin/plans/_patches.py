@@ -1,4 +1,11 @@
-"""The search on surface-code patches, in which each stage also has a distance."""
+"""The search on surface-code patches, in which each stage also has a code distance.
+
+It runs the prefix search with physical qubits as its memory, for a slightly looser target. That
+search keeps the smallest early patches among those that do about as well, so a plan that narrowly
+misses the real target is tried again on larger ones. If that fails, the search is repeated for the
+real target. The last stage gets all the qubits that are left, and is finally shrunk as far as the
+target allows.
+"""
 
 from __future__ import annotations
 
@@ -18,13 +25,22 @@ from qdistill_plugin.protocols._named import named
 from qdistill_plugin.protocols._protocol import Protocol
 
 _ROUNDS_BEFORE_INJECTION = 3
+"""The most rounds of DEJMPS in a plan that ends by only injecting its pairs. A rule of thumb."""
 _NEAR_MISS = 1.4
-"""As a factor on the target. The sweep tells errors apart to 3% in each of about three early
-stages, and a last stage raises that to about the fourth power."""
+"""The factor by which the first search's target is looser.
+
+The search tells errors apart to 3% in each of about three early stages, and a last stage raises
+that to about the fourth power: 1.03^12 is about 1.4.
+"""
 _MOST_NEAR_MISSES = 4
+"""How many different sequences of stages from that search are tried. A rule of thumb."""
 _MOST_RAISES = 3
+"""The most by which the distance of an early stage is raised. A rule of thumb."""
 _WORTH_A_LARGER_PATCH = 1.001
-"""A larger last patch fails less often. It is kept only if a smaller one is this much dearer."""
+"""A larger last patch, which fails less often, is kept only if it saves this factor in cost.
+
+A rule of thumb.
+"""
 
 
 def plans_on_patches(job: Job) -> Iterator[Plan]:
@@ -53,11 +69,7 @@ def _pool(code: SurfaceCode) -> Pool:
 
 
 def _from_near_misses(sweep: Sweep, job: Job) -> Iterator[Plan]:
-    """The cheapest routes to a slightly looser target, until one meets the real target.
-
-    The sweep keeps the smallest patches among those that do about as well, so larger early patches
-    may still close a small gap.
-    """
+    """Evaluates the cheapest plans for the looser target, until one meets the real target."""
     tried: set[tuple[tuple[int, int], ...]] = set()
     for route in sweep.routes():
         if (stages := tuple((id(entry), frame) for entry, frame in route.steps)) in tried:
@@ -103,7 +115,7 @@ def _only_injected(job: Job) -> Iterator[Plan]:
 
 
 def _on_smallest_last_patch(plan: Plan, job: Job) -> Plan:
-    """The search gives the last stage all the qubits that are left. It may need far fewer."""
+    """Finds by bisection the smallest last distance that meets the target at about this cost."""
     if job.rank(plan).missed:
         return plan
     assert job.code is not None

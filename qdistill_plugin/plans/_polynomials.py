@@ -1,9 +1,17 @@
 """A stage's statistics as polynomials in its input, so that a search scores many at once.
 
-Let x, y, z be the odds of X, Y, Z against I on each input pair. Any probability is then
-pI^n times a polynomial whose coefficient of x^a·y^b·z^c counts errors of that composition. The
-counts come from the stabilizers and their cosets by the MacWilliams identity, in whole numbers,
-so an infidelity of 1e-30 keeps its digits. Errors of more than `DEGREE` pairs are left out.
+Let x, y, z be the odds of X, Y, Z against I on each input pair. Any probability is then pI^n times
+a polynomial whose coefficient of x^a·y^b·z^c counts errors of that composition. Errors of more than
+`DEGREE` pairs are left out.
+
+The counts come from the MacWilliams identity, in whole numbers, so that an infidelity of 1e-30
+keeps its digits:
+
+- The success probability is the mean eigenvalue of the stabilizers under the input noise. The
+  error on a kept pair follows in the same way from the cosets of its three logical Paulis.
+- A Pauli string's eigenvalue depends only on how many X, Y and Z it has, which `_keys` counts.
+- Over pI, each single-pair eigenvalue is (1 + x + y + z) less twice the sum of two of the odds.
+  `_moments` and `_to_odds` expand the products of those by the binomial theorem.
 """
 
 from __future__ import annotations
@@ -27,12 +35,19 @@ from qdistill_plugin.noise._noise import Noise
 
 Array = NDArray[Any]
 DEGREE = 8
+"""The most input errors that a polynomial counts. A rule of thumb; the library is built with it."""
 POWERS = np.array([p for p in product(range(DEGREE + 1), repeat=3) if sum(p) <= DEGREE])
-SUCCESS, ERRORS, CONSUMED = 0, slice(1, 4), 4
-"""The five polynomials: P(success); P(success and X, Y, Z on a kept pair), averaged over them;
-and the pairs that an attempt takes if it stops at its first odd parity."""
+"""The exponents (a, b, c) of each monomial x^a·y^b·z^c, one to a row."""
+SUCCESS = 0
+"""The index of the polynomial for the success probability."""
+ERRORS = slice(1, 4)
+"""The indices of those for success with X, Y or Z on a kept pair, averaged over the kept pairs."""
+CONSUMED = 4
+"""The index of that for the mean pairs an attempt takes, if it stops at its first failed check."""
+POLYNOMIALS = 5
+"""How many polynomials a stage has."""
 _SIGNS = SIGNS[[0, 2, 1, 3]].astype(np.int64)
-"""Indexed by [parity of a pair's two bits, error]."""
+"""The sign ±1 that an error gives to each parity of a pair's two bits, by [parity, error]."""
 
 
 def monomials(errors: Array) -> Array:
@@ -53,9 +68,9 @@ def change_by_operations(circuit: Circuit, noise: Noise) -> Array:
     """What the errors of gates and measurements add to `polynomials`, to 1e-16 of their size."""
     scrambles = faults_of(circuit, noise).scrambles
     if not scrambles:
-        return np.zeros((5, len(POWERS)))
-    # The log of a fault's eigenvalue is a sum of waves, one for each combination of its flips.
-    # Each fault is given four flips, of which the spare ones flip nothing.
+        return np.zeros((POLYNOMIALS, len(POWERS)))
+    # The log of a fault's eigenvalue is a sum of Walsh functions, one for each combination of its
+    # flips. Every fault is padded to four flips with ones that flip nothing.
     flips = [(*scramble.flips, 0, 0, 0)[:4] for scramble in scrambles]
     losses = np.array([each.losses() * (16 >> len(each.flips)) for each in scrambles])
     amplitudes = transformed(np.log1p(-losses.clip(max=0.999)).T).T / 16
@@ -64,9 +79,9 @@ def change_by_operations(circuit: Circuit, noise: Noise) -> Array:
 
 
 def _keys(circuit: Circuit) -> Array:
-    """For each Pauli of `_over_cosets`, how many wires have each of the three eigenvalues.
+    """The composition of every Pauli string, indexed by [stabilizer, coset] as in `_over_cosets`.
 
-    The three counts (a, b, c) are the digits of one key, in base n + 1.
+    The numbers of wires with each of the three Paulis are the digits of one key, in base n + 1.
     """
     flips = list(zip(*input_flips(circuit.gates, circuit.n, circuit.k), strict=True))
     amplitudes = _SIGNS @ [0, (circuit.n + 1) ** 2, circuit.n + 1, 1] / 4
@@ -74,9 +89,14 @@ def _keys(circuit: Circuit) -> Array:
 
 
 def _over_cosets(circuit: Circuit, flips: list[Any], amplitudes: Array) -> Array:
-    """Sums a wave for each combination of each row of flips, at [stabilizer, coset].
+    """Evaluates a sum of Walsh functions at every stabilizer and in every coset.
 
-    Coset 0 is the stabilizer group, and coset 3i + j is it times parity j of kept pair i.
+    Each row of `flips` lists masks of outcome bits. Every XOR of some of a row's masks defines a
+    Walsh function: the sign with which an error that flips those bits meets a Pauli string.
+    `amplitudes` weights the functions, by [row, combination].
+
+    The result is indexed by [stabilizer, coset]. Coset 0 is the stabilizer group, and coset 3i + j,
+    for j from 1 to 3, is that group times logical Pauli j of kept pair i.
     """
     k, size = circuit.k, 1 << (circuit.n - circuit.k)
     digits = np.array(
@@ -94,7 +114,11 @@ def _over_cosets(circuit: Circuit, flips: list[Any], amplitudes: Array) -> Array
 
 
 def _moments(circuit: Circuit, keys: Array, weights: Array) -> Array:
-    """For each parity, and for `CONSUMED`, the weighted sums of C(a,i)·C(b,j)·C(c,l) over keys."""
+    """The weighted sums of C(a,i)·C(b,j)·C(c,l) over the compositions (a, b, c) in `keys`.
+
+    There is a column for each (i, j, l) of `POWERS`. The rows are for the stabilizers, for the
+    cosets of each of the three logical Paulis, and for `CONSUMED`.
+    """
     distinct = np.flatnonzero(np.bincount(keys.ravel()))
     places = np.zeros(distinct[-1] + 1, np.int32)
     places[distinct] = np.arange(len(distinct))
@@ -115,7 +139,11 @@ def _moments(circuit: Circuit, keys: Array, weights: Array) -> Array:
 
 
 def _arrivals(circuit: Circuit) -> Array:
-    """Weights on the stabilizers whose mean, times the eigenvalues, is the pairs taken."""
+    """A weight for each stabilizer, such that the mean weighted eigenvalue is the pairs consumed.
+
+    A pair is taken only if the checks before it pass. The chance of that is the mean eigenvalue
+    over the subgroup that those checks generate.
+    """
     stabilizers = np.arange(1 << (circuit.n - circuit.k))
     weights, unread = np.zeros(len(stabilizers), np.int64), len(stabilizers) - 1
     for event in tree_of(circuit).events():
@@ -127,6 +155,7 @@ def _arrivals(circuit: Circuit) -> Array:
 
 
 def _normalised(circuit: Circuit, sums: Array) -> Array:
+    """Turns the sums over stabilizers and cosets into the coefficients of the five polynomials."""
     k, size = circuit.k, 1 << (circuit.n - circuit.k)
     errors = (_SIGNS[1:].astype(sums.dtype) @ sums[:4]) / (4 * k)
     return np.vstack([sums[0] / k, errors, sums[CONSUMED]]).astype(np.float64) / size
@@ -134,7 +163,10 @@ def _normalised(circuit: Circuit, sums: Array) -> Array:
 
 @lru_cache(maxsize=128)
 def _to_odds(n: int) -> Array:
-    """Row (i, j, l) is (-2(x+y))^i · (-2(y+z))^j · (-2(x+z))^l · (1+x+y+z)^(n-i-j-l)."""
+    """The matrix that turns `_moments` into coefficients of the monomials.
+
+    Row (i, j, l) holds those of (-2(x+y))^i · (-2(y+z))^j · (-2(x+z))^l · (1+x+y+z)^(n-i-j-l).
+    """
     x, y, z = _multipliers()
     rows = np.zeros((len(POWERS), len(POWERS)), np.int64)
     for row, (i, j, m) in enumerate(POWERS.tolist()):
@@ -153,7 +185,7 @@ def _to_odds(n: int) -> Array:
 
 @cache
 def _multipliers() -> Array:
-    """For x, y and z, the monomial that each is a multiple of; -1 if there is none."""
+    """The index of each monomial divided by x, by y and by z, in three rows; -1 if there is none."""
     place = {powers: i for i, powers in enumerate(map(tuple, POWERS.tolist()))}
     lowered = POWERS - np.eye(3, dtype=int)[:, None]
     return np.array([[place.get(tuple(powers), -1) for powers in row] for row in lowered.tolist()])

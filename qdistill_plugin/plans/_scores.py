@@ -13,6 +13,7 @@ from qdistill_plugin.plans._polynomials import (
     CONSUMED,
     DEGREE,
     ERRORS,
+    POLYNOMIALS,
     POWERS,
     SUCCESS,
     Array,
@@ -20,20 +21,23 @@ from qdistill_plugin.plans._polynomials import (
 )
 
 _MOST_ERRORS = 2.0
-"""With more errors than this in a mean block, those that the polynomials leave out matter."""
+"""The most input errors, on average in a block, for which the polynomials are trusted.
+
+With more, the errors past `DEGREE` start to matter. A rule of thumb.
+"""
 
 
 class Scores(NamedTuple):
-    """Close to what `next_stage` gives, indexed by [state, stage]."""
+    """Estimates of the figures that `next_stage` would give, for many inputs and stages."""
 
     errors: Array
-    """The X, Y, Z probabilities of an output pair, on the middle axis."""
+    """The probabilities of an output pair's errors, indexed by [input, X Y or Z, stage]."""
     cost: Array
-    """Input pairs per output pair; infinite where the polynomials do not hold."""
+    """Input pairs per output pair, by [input, stage]; infinite where the polynomials fail."""
 
 
 class Pool:
-    """Entries side by side, by rising register size."""
+    """The stages that a search chooses from, as arrays that are sorted by rising register size."""
 
     def __init__(self, entries: Iterable[Entry]) -> None:
         self.entries = sorted(entries, key=lambda entry: entry.register_size)
@@ -42,22 +46,27 @@ class Pool:
         self.gates = np.array([np.sum(e.gates[:, 1] != e.gates[:, 2]) for e in self.entries], int)
         self.has_operations = np.array([entry.has_operations for entry in self.entries], bool)
         stacked = np.array([entry.polynomials for entry in self.entries])
-        self._polynomials = stacked.reshape(-1, 5, len(POWERS)).transpose(1, 0, 2).copy()
+        self._polynomials = stacked.reshape(-1, POLYNOMIALS, len(POWERS)).transpose(1, 0, 2).copy()
 
     def fitting(self, room: int, infidelity: float) -> int:
-        """Past this many, the entries outgrow a room, or have no score at this infidelity."""
+        """How many of the first entries are worth scoring.
+
+        Later ones need a register of more than ``room + 1``, or are too large for their polynomials
+        to hold at this input infidelity.
+        """
         largest = min(room + 1, max(DEGREE, _MOST_ERRORS / max(infidelity, NEVER)))
         return int(np.searchsorted(self.register_size, largest, side="right"))
 
     def scores(
         self, errors: Array, count: int, *, retries: bool, largest_retried: float = np.inf
     ) -> Scores:
-        """The first `count` entries on rows of X, Y, Z probabilities.
+        """Scores the first `count` entries on inputs that are given as rows of X, Y, Z chances.
 
         With `retries`, entries up to the register size `largest_retried` get the cost with retries.
         """
         terms, n, k = monomials(errors), self.n[:count], self.k[:count]
-        values = terms @ self._polynomials[: CONSUMED + retries, :count].transpose(0, 2, 1)
+        needed = POLYNOMIALS if retries else CONSUMED  # the last one serves only for retries
+        values = terms @ self._polynomials[:needed, :count].transpose(0, 2, 1)
         passing = values[SUCCESS].clip(min=1e-30)
         after = np.maximum(values[ERRORS] / passing, 0).transpose(1, 0, 2)
         infidelity = errors.sum(axis=1, keepdims=True)
@@ -65,5 +74,6 @@ class Pool:
         if retries:  # both polynomials leave out the same power of pI
             retried = raw_pairs_per_output(values[CONSUMED] / k, 1, passing)
             cost = np.where(self.register_size[:count] <= largest_retried, retried, cost)
-        cost[((n > DEGREE) & (infidelity * n > _MOST_ERRORS)) | (cost <= 1)] = np.inf
+        is_truncated = (n > DEGREE) & (infidelity * n > _MOST_ERRORS)
+        cost[is_truncated | (cost <= 1)] = np.inf
         return Scores(after, cost)

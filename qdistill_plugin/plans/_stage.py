@@ -1,4 +1,7 @@
-"""One step of a plan: what the pairs are, and what they cost, after one more protocol."""
+"""One stage of a plan: the state of its output pairs, their cost, and the memory that it needs.
+
+The figures here leave out the waits between stages, which `_timed` adds.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +32,10 @@ from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_o
 from qdistill_plugin.protocols._result import in_order_of_work, statistics_of
 
 _FEW_CHECKS = 16
-"""The most that a stage of the library has. Longer protocols are narrow, and quick to evaluate."""
+"""The most checks of a stage in the library.
+
+Protocols with more are narrow, so `evaluate` is quick on them.
+"""
 
 
 @dataclass(frozen=True)
@@ -78,12 +84,15 @@ class Stage:
 
 
 def infidelity_of(state: Pair) -> float:
-    """The chance of any error, without subtracting from 1. A pair that never comes has 1."""
+    """The chance of any error, summed so that it keeps its digits.
+
+    It is 1 if the state is all 0.
+    """
     return sum(state[1:]) if any(state) else 1.0
 
 
 class Step(NamedTuple):
-    """What the user, or the search, chooses for a stage."""
+    """The choices that define a stage, before it has any figures."""
 
     protocol: Protocol
     twirl: bool = False
@@ -91,15 +100,19 @@ class Step(NamedTuple):
 
 
 def next_stage(before: Stage | None, step: Step, raw: Noise, code: SurfaceCode | None) -> Stage:
-    """Runs a step on the outputs of `before` or on raw pairs, without times."""
+    """The stage that runs a step on the outputs of `before`, or on raw pairs if that is None."""
     stage = unscored_stage(before, step, raw, code)
     return with_figures(stage, untimed_figures(stage))
 
 
 def unscored_stage(before: Stage | None, step: Step, raw: Noise, code: SurfaceCode | None) -> Stage:
-    """A stage with its inputs and its size. Until `with_figures`, its cost is that of an input."""
+    """A stage with its input state and its size, for `with_figures` to complete.
+
+    Until then, its `output_state` and `raw_pairs_per_output` are those of one of its inputs.
+    """
     protocol, twirl, distance = step
-    state, blocks, memory, qubits, cost, previous = raw.pairs[0], 1, 0, 0, 1.0, BARE
+    state, blocks, cost = raw.pairs[0], 1, 1.0
+    memory, qubits, previous = 0, 0, BARE
     if before is not None:
         if not before.success_probability:
             raise InputError(
@@ -163,20 +176,26 @@ def with_figures(stage: Stage, figures: BlockFigures) -> Stage:
 
 
 def untimed_figures(stage: Stage) -> BlockFigures:
-    """The figures of one block on its inputs, if nothing has to wait for them."""
+    """The figures of one block, if its inputs are there as soon as they are needed."""
     run, on_patches = as_run(stage.protocol, stage.blocks, stage.noise), stage.distance is not None
     return _figures(run, stage.noise, retries=is_retried(stage), on_patches=on_patches)
 
 
 def circuit_as_run(stage: Stage) -> Circuit:
-    """The circuit of `as_run`."""
+    """The stage's circuit in the form in which it is scored and exported."""
     return circuit_of(as_run(stage.protocol, stage.blocks, stage.noise))
 
 
 def retries(protocol: Protocol, blocks: int, noise: Noise) -> bool:
-    """Whether a failed check restarts only its group. Idle errors limit the size for that."""
-    if blocks > 1 or not noise.idle_error:
-        return blocks == 1
+    """Whether a failed check in this stage restarts only its own group.
+
+    Only a stage of one block retries. Under idle errors it must also have few enough pairs alive at
+    once for that to be evaluated.
+    """
+    if blocks > 1:
+        return False
+    if not noise.idle_error:
+        return True
     return most_alive(tree_of(circuit_of(protocol)).events()) <= MAX_WAITING_PAIRS
 
 
@@ -187,9 +206,10 @@ def is_retried(stage: Stage) -> bool:
 
 @lru_cache(maxsize=128)
 def as_run(protocol: Protocol, blocks: int, noise: Noise) -> Protocol:
-    """What is scored and exported: a block that retries follows the order of work.
+    """The protocol in the form in which it is scored and exported.
 
-    Every block reuses its qubits, which changes its figures only under idle errors.
+    A block that retries is put in the order of work. Every block reuses its measured qubits, but
+    that changes its figures only under idle errors, so only then is it written into the circuit.
     """
     circuit = written = circuit_of(protocol)
     if retries(protocol, blocks, noise):
@@ -201,14 +221,16 @@ def as_run(protocol: Protocol, blocks: int, noise: Noise) -> Protocol:
 
 @lru_cache(maxsize=128)
 def _figures(protocol: Protocol, noise: Noise, *, retries: bool, on_patches: bool) -> BlockFigures:
-    """They are kept, since plans share their first stages."""
+    """The figures of one block. They are cached, since many plans share their first stages."""
     circuit, idles = circuit_of(protocol), bool(retries and noise.idle_error)
-    # `evaluate` also works out the joint state, which is slow for a large noisy block. With retries
-    # its work grows as 4 to the power of the idle pairs, and it rounds off errors as small as those
-    # of patches. Mean waits have neither fault, and in a chain they are exact.
+    # `block_figures` is preferred to `evaluate` where it applies. `evaluate` also works out the
+    # joint state, which is slow for a large noisy block. With retries its work grows as 4 to the
+    # power of the idle pairs, and it rounds off errors as small as those of patches.
     if not (circuit.needs_whole_states or has_perfect_operations(noise)):
         has_few_checks = circuit.n - circuit.k <= _FEW_CHECKS
-        if (on_patches or is_chain(circuit)) if idles else has_few_checks:
+        # Mean waits are exact if no pair waits for the retries of others.
+        can_use_mean_waits = (on_patches or is_chain(circuit)) if idles else has_few_checks
+        if can_use_mean_waits:
             found = block_figures(
                 circuit, noise, idling(noise.idle_error, retried=retries), retried=retries
             )
@@ -228,18 +250,22 @@ def _figures(protocol: Protocol, noise: Noise, *, retries: bool, on_patches: boo
 
 
 def memory_after(memory: Any, blocks: Any, register_size: Any) -> Any:
-    """The qubits that a plan needs with one more stage: (r - 1)·K + max(K, M), also for arrays.
+    """The qubits that a plan needs with one more stage: (r - 1)·K + max(K, M).
+
+    M is the `memory` so far, K the new stage's `blocks` and r its `register_size`. Each may be an
+    array.
 
     On patches of s qubits, K·s in place of K gives the physical qubits.
 
     >>> memory_after(memory_after(0, 1, 4), 2, 14)
     30
     """
+    # The last term is max(M - K, 0). NumPy's maximum would overflow on Python's large integers.
     return register_size * blocks + (memory - blocks) * (memory > blocks)
 
 
 def room_after(room: Any, register_size: Any, k: Any) -> Any:
-    """The memory formula as a search needs it: the qubits still free for each pair of a batch.
+    """The qubits still free for each pair of a batch, after one more stage that keeps k pairs.
 
     A plan starts with a room of memory - 1, and fits as long as the room is not negative.
 

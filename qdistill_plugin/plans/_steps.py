@@ -46,6 +46,7 @@ def checked_steps(
 
 
 def _with_distances(steps: Sequence[Step], code: SurfaceCode, distances: object) -> list[Step]:
+    """Checks the code distances, and gives one to each step."""
     is_list = isinstance(distances, Iterable) and not isinstance(distances, str)
     listed = list(distances) if is_list else None  # type: ignore[call-overload]
     if listed is None or len(listed) != len(steps):

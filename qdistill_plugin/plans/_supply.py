@@ -23,36 +23,41 @@ from qdistill_plugin.plans._stage import Stage
 
 MAX_TABLED_BLOCKS = 2048
 """Past this, C is worked out at `_SAMPLES` numbers of blocks, and interpolated between them."""
-_SAMPLES, _ROWS_AT_ONCE = 128, 64
+_SAMPLES = 128
+"""How many larger numbers of blocks are worked out, in geometric steps. A rule of thumb."""
+_ROWS_AT_ONCE = 64
+"""How many values of C one linear system solves for. It affects only the speed."""
 _FAILURES = 1 / (1 + np.exp(-np.linspace(-14, 4, 73)))
-"""The chances of failure at which `Supply.surcharges` is worked out."""
+"""The chances of failure at which `Supply.surcharges` is worked out, from 8e-7 to 0.98."""
 
 
 class Supply(NamedTuple):
-    """A stage as the next one sees it. Costs are in raw pairs or in seconds."""
+    """What it costs a stage to deliver any number of blocks that pass, in raw pairs or seconds."""
 
     blocks: Array
     """The values of b, from 0 to K."""
     costs: Array
     """C(b)."""
     k: int
+    """The pairs that each block keeps."""
     batch: int
     """The pairs in a whole batch."""
 
     @staticmethod
     def of_one_block(cost: float, k: int) -> Supply:
-        """A stage with K = 1, from the cost of each pair."""
+        """The supply of a stage with K = 1, whose output pairs each have the given cost."""
         return Supply(np.arange(2), np.array([0, cost * k]), k, k)
 
     @property
     def cost(self) -> float:
-        """That of each pair of a whole batch."""
+        """The cost of one output pair, when a whole batch is made."""
         return float(self.costs[-1] / self.blocks[-1]) / self.k
 
     def after(self, n: int, k: int, success: float, own: float = 0, shared: float = 0) -> Supply:
-        """The supply of a next stage.
+        """The supply of an n→k stage that takes its inputs from this one.
 
-        Besides its inputs, it spends `own` on each block, and `shared` on each run of any blocks.
+        Besides its inputs, that stage spends `own` on each block, and `shared` on each run, however
+        many blocks the run has.
         """
         blocks = np.arange(min(self.batch, MAX_TABLED_BLOCKS) + 1.0)
         if self.batch > MAX_TABLED_BLOCKS:
@@ -73,7 +78,10 @@ class Supply(NamedTuple):
         return float(_with_reruns(blocks, in_one_run, success)[-1] / blocks[-1])
 
     def one_run(self, n: int, own: float = 0, shared: float = 0) -> float:
-        """What such a stage spends on running all its blocks once."""
+        """What a next stage spends on running all its blocks once.
+
+        The arguments are as in `after`.
+        """
         return (n * self.cost + own) * self.batch + shared
 
     def scaled(self, factor: float) -> Supply:
@@ -81,17 +89,23 @@ class Supply(NamedTuple):
         return self._replace(costs=self.costs * factor)
 
     def surcharges(self, success: Array) -> Array:
-        """Estimates by what factor filling its batches makes each of many next stages dearer."""
-        pairs = self._cost_of(np.arange(self.batch + 1))
-        exact = (pairs[-1] + _reruns() @ (_failing(self.batch) @ pairs)) / pairs[-1]
-        return np.interp(1 - success, np.r_[0, _FAILURES], np.r_[1, exact * (1 - _FAILURES)])
+        """Estimates how much more a next stage costs within the memory than with free buffers.
+
+        It returns a factor for each success probability. A block that fails with chance q is in
+        rerun t with chance q^t, so the size of each rerun is binomial.
+        """
+        by_size = self._cost_of(np.arange(self.batch + 1))
+        mean_of_one_rerun = _failing(self.batch) @ by_size
+        full_batches = (by_size[-1] + _reruns() @ mean_of_one_rerun) / by_size[-1]
+        factors = full_batches * (1 - _FAILURES)
+        return np.interp(1 - success, np.r_[0, _FAILURES], np.r_[1, factors])
 
     def _runs(self, blocks: Array, n: int, own: float, shared: float) -> Array:
         """What a next stage spends on running each number of blocks once."""
         return n * self._cost_of(blocks) + own * blocks + shared * (blocks > 0)
 
     def _cost_of(self, pairs: Array) -> Array:
-        """That of one batch with each number of pairs."""
+        """The cost of one partial batch, for each of these numbers of pairs."""
         return np.interp(np.ceil(pairs / self.k), self.blocks, self.costs)
 
 
@@ -104,28 +118,31 @@ def costs_within_memory(stages: Sequence[Stage]) -> Iterator[float]:
             supply = Supply.of_one_block(stage.raw_pairs_per_output, k)
         else:
             yield n * supply.cost / (k * success) if success else inf
-            if stages[place + 1 :]:
+            if place + 1 < len(stages):
                 supply = supply.after(n, k, success)
 
 
 def _with_reruns(blocks: Array, once: Array, success: float) -> Array:
-    """C, from the cost of running each number of blocks once."""
+    """Solves the recurrence for C, given the cost of running each number of blocks `once`."""
     if success >= 1:
         return once
     if not success or not once[-1] / success < 1e300:
         return np.r_[0, np.full(len(once) - 1, inf)]
-    costs, logs = np.zeros(len(once)), (log1p(-success), log(success))
+    costs, log_failure, log_success = np.zeros(len(once)), log1p(-success), log(success)
     tabled = min(len(once), MAX_TABLED_BLOCKS + 1)
     for start in range(1, tabled, _ROWS_AT_ONCE):
         rows = np.arange(start, min(start + _ROWS_AT_ONCE, tabled))
-        failing = _binomial(rows[:, None], rows[-1], *logs)
+        failing = _binomial(rows[:, None], rows[-1], log_failure, log_success)
         system = -failing[:, start:]
-        np.fill_diagonal(system, -np.expm1(rows * logs[0]))
+        np.fill_diagonal(system, -np.expm1(rows * log_failure))
         costs[rows] = np.linalg.solve(system, once[rows] + failing[:, :start] @ costs[:start])
     for row in range(tabled, len(once)):
         if (failed := blocks[row] * (1 - success)) < tabled / 2:
-            costs[row] = once[row] + _binomial(blocks[row], tabled - 1, *logs) @ costs[:tabled]
-        else:  # so many fail that their mean stands for them
+            failing = _binomial(blocks[row], tabled - 1, log_failure, log_success)
+            costs[row] = once[row] + failing @ costs[:tabled]
+        else:
+            # So many blocks fail that their mean number stands for the distribution. `itself` is
+            # the weight that the interpolation gives to the unknown cost of this very row.
             itself = np.interp(failed, blocks[row - 1 : row + 1], [0, 1])
             costs[row] = (once[row] + np.interp(failed, blocks, costs)) / max(1 - itself, success)
     return costs
@@ -141,12 +158,16 @@ def _binomial(blocks: Any, most: int, log_failure: Any, log_success: Any) -> Arr
 
 @lru_cache(maxsize=256)
 def _failing(blocks: int) -> Array:
+    """The chance that f blocks fail, indexed by [chance of failure in `_FAILURES`, f]."""
     return _binomial(blocks, blocks, np.log(_FAILURES)[:, None], np.log1p(-_FAILURES)[:, None])
 
 
 @cache
 def _reruns() -> Array:
-    """Sums a function over all powers of each of `_FAILURES`: a block is in rerun t with q^t."""
-    powers = _FAILURES[:, None] ** np.arange(1, 800)
+    """The matrix that turns a function g(q) into Σ g(q^t) over the reruns t = 1, 2, ….
+
+    Both are given at the values q of `_FAILURES`. Between those g is interpolated, and g(0) is 0.
+    """
+    powers = _FAILURES[:, None] ** np.arange(1, 800)  # the last is below 1e-6 for every q
     grid, hats = np.r_[0, _FAILURES], np.eye(1 + len(_FAILURES))[1:]
     return np.column_stack([np.interp(powers, grid, hat).sum(axis=1) for hat in hats])

@@ -23,6 +23,7 @@ from qdistill_plugin.plans._hardware import check_plan_noise, check_target
 from qdistill_plugin.plans._stage import infidelity_of
 
 _SMALLEST_DISTANCE = 3
+"""The smallest code that corrects an error."""
 
 
 @dataclass(frozen=True)
@@ -80,11 +81,13 @@ def lattice_surgery(
 
 
 def _least_distance(noise: Noise, target: float, code: SurfaceCode) -> LatticeSurgery | None:
+    """The figures of one copy at the smallest distance that meets the target, if any does."""
     intervals = intervals_of([noise], lambda each: {"error": infidelity_of(each[0].pairs[0])})
     pair_error = infidelity_of(noise.pairs[0]) if intervals is None else intervals["error"][1]
     bulk = sqrt(code.physical_error / code.threshold)
     lowering = 1 + code.seam_coupling * code.physical_error * sqrt(code.seam_threshold) / (1 - bulk)
     seam = sqrt(pair_error / code.seam_threshold)
+    # At distance d, `along_seam` is (e/t)^(d/2) and `mixed` is the sum over g in the formula.
     along_seam, mixed = 1.0, 0.0
     for d in range(1, MAX_DISTANCE + 1):
         # Products overflow to infinity, where powers would raise an error.

@@ -1,13 +1,23 @@
-"""The search for a plan: a sweep over the beginnings of plans, by rising cost.
+"""Searches for the cheapest sequence of stages, by extending prefixes in order of rising cost.
 
-A beginning is dropped only for one that is no dearer and needs no more memory, by a rule that
-knows neither the target nor the memory. So the memory only cuts off the larger beginnings, and
-the target only says when to stop. Every stage that fits is tried as the end of every beginning.
-More memory or a looser target therefore chooses from more plans, and never costs more.
+A *prefix* is the first few stages of a plan, and an *extension* is a prefix with one more stage in
+one rotation of its inputs. Every stage that fits is tried after every prefix. An extension that
+meets the target is a finished plan. The others wait in buckets of about equal cost, and the
+cheapest bucket supplies the next prefixes, much as in Dijkstra's algorithm. The search ends when
+the next bucket costs more than the best finished plan, with a little slack.
+
+An extension is dropped if a prefix *dominates* it: that prefix costs no more, needs no more memory,
+has no larger batch, has errors that are at least as biased, and is about as good or better. To test
+this quickly, sizes are rounded up to geometric *levels* and biases to a few classes. Each
+combination is a *cell* of a table that holds the lowest error so far.
+
+That rule knows neither the target nor the memory. The memory only cuts off the larger prefixes, and
+the target only says when to stop. More memory or a looser target therefore chooses from more plans,
+and never costs more.
 
 Stages are first scored with perfect operations. Those that could then matter get their faults from
 the `Estimator` and, on patches, are tried at several distances. There the memory is in physical
-qubits, and the target sets how many of them a beginning must leave for the last stage.
+qubits, and the target sets how many of them a prefix must leave for the last stage.
 """
 
 from __future__ import annotations
@@ -31,30 +41,48 @@ from qdistill_plugin.plans._stage import memory_after
 from qdistill_plugin.plans._steps import MAX_STAGES
 from qdistill_plugin.plans._supply import Supply
 
+# The tuning values in this module are rules of thumb, unless their docstrings derive them.
 _SPARE = 1.05
-"""Routes are kept up to this factor above the cheapest, in case its circuits miss the target."""
+"""Plans are kept up to this factor above the cheapest, in case its exact figures miss the target.
+"""
 _TURNS = np.array(FRAMES)[:, 1:] - 1
+"""For each of `FRAMES`, the permutation that it makes of the X, Y, Z probabilities."""
 _BIASES = np.array([1e-6, 1e-3, 0.03, 0.2, 0.8])
-"""Kinds of state are told apart by the two smaller errors over the largest."""
+"""The edges between classes of bias, which is the sum of the two smaller errors over the largest.
+"""
 _BIASES_ON_PATCHES = np.r_[1e-6, 0.8 / 2.0 ** np.arange(10)[::-1]]
-"""These are finer, since a stage on too small a patch fills in just the two smaller errors."""
-_COST_STEP, _ERROR_STEP, _SIZE_STEP = 0.003, 0.03, 1.1
-"""The resolution: in log(1 + log cost), in `_log_error`, and as a ratio of sizes."""
+"""Finer edges for patches, since too small a patch shows mainly in the two smaller errors."""
+_COST_STEP = 0.003
+"""The width of a bucket in log(1 + log c), where c is the cost over that of the starting pairs."""
+_ERROR_STEP = 0.03
+"""By how much a new prefix must lower the `_log_error` of its cell: about 3% of the infidelity."""
+_SIZE_STEP = 1.1
+"""The ratio between successive levels of the memory and of the batch."""
+_SIZE_LEVELS = 200
+"""This many powers of `_SIZE_STEP` reach past `MAX_PHYSICAL_QUBITS`."""
+_MAX_ERROR_GROWTH = 8
+"""A stage may raise the infidelity by up to this factor."""
+_MIN_GAIN_FOR_NEAREST = 1e-3
+"""A plan replaces the nearest so far only if it lowers the infidelity by this share."""
+_EQUAL_ERROR_RATIO = 0.98
+"""Two of X, Y and Z count as equal if their ratio is at least this, and are then not exchanged."""
 _WORTH_OF_ERROR = 0.03
-"""In log cost, between beginnings that are otherwise alike."""
+"""The weight of the log error against the log cost, in choosing the best extension of a cell."""
 _MOST_BLOCKS = 1024
-"""Of a stage before the last."""
+"""The most blocks in a stage before the last."""
 _STATES_AT_ONCE = 16
+"""How many prefixes are scored in one matrix product."""
 _MOST_SPARE_QUBITS = 6
-"""No stage of the library has a register larger than its k by more."""
+"""The most by which the register of a library stage exceeds its k."""
 _NARROW_REGISTER = 4
-"""Where no last patch is large enough, only stages this narrow can give the nearest plan."""
+"""If no last patch can be large enough, only registers up to this are tried for the nearest plan.
+"""
 _NEGLIGIBLE_ERROR = 1e-10
-"""As a share of the target. No patch is made larger than it takes to err this seldom."""
+"""No last patch is made larger than it takes for its error to be this share of the target."""
 
 
 class Route(NamedTuple):
-    """A plan as the search sees it, with its estimated figures."""
+    """A plan or a prefix as the search sees it, with estimated figures."""
 
     steps: tuple[tuple[Entry, int], ...]
     """Each stage, with the place in `FRAMES` of the rotation of its inputs."""
@@ -62,44 +90,53 @@ class Route(NamedTuple):
     """The X, Y, Z probabilities of an output pair."""
     memory: int
     supply: Supply
-    """The cost that is minimised."""
+    """The cost that is minimised, in raw pairs or in seconds."""
     clock: Supply | None = None
-    """The seconds, if pairs decay in them."""
+    """The cost in seconds, if pairs decay while they wait."""
     distances: tuple[int, ...] = ()
 
     @property
     def distance(self) -> int:
-        """That of its output pairs."""
+        """The code distance of the output pairs."""
         return self.distances[-1] if self.distances else BARE
 
 
 class _Steps(NamedTuple):
-    """Ways to add a stage to beginnings."""
+    """Many extensions as parallel arrays, with a row for each."""
 
     parent: Array
+    """The index of the prefix that is extended."""
     frame: Array
+    """The index in `FRAMES` of the rotation of the new stage's inputs."""
     entry: Array
+    """The index of the new stage in the pool."""
     errors: Array
+    """The X, Y, Z probabilities of an output pair."""
     cost: Array
-    """Of an output pair, if the plan ends here."""
+    """The cost of an output pair, if the plan ends here."""
     success: Array
     distance: Array
 
     def at(self, index: Any) -> _Steps:
+        """The rows that an index, a slice or a mask selects."""
         return _Steps(*(column[index] for column in self))
 
 
 class Sweep:
-    """One search. Its findings so far can be read at any time.
+    """One run of the search. Its findings so far can be read at any time, as after Ctrl-C.
 
     Args:
         pool: The stages to choose from.
-        start: The pairs to start from, as a route of no steps.
+        start: The pairs to start from, as a prefix of no stages.
         target: The highest infidelity.
-        memory: The qubits a party, for one copy.
+        memory: The qubits that each party has for one copy.
         hardware: What the stages run on.
         by_time: Whether cost is in seconds, and not in raw pairs.
         free_buffers: Whether cost is `Plan.raw_pairs_per_output`, and not that within the memory.
+
+    Attributes:
+        cheapest: The lowest estimated cost of a plan that meets the target; infinite if none does.
+        nearest: If none does, the plan with the lowest infidelity.
     """
 
     def __init__(
@@ -117,18 +154,23 @@ class Sweep:
         self._by_time, self._free_buffers = by_time, free_buffers
         self._estimator = estimator = Estimator(pool, hardware)
         self._last_size = int(estimator.sizes[estimator.least_last_distance(target)])
-        """The qubits that a pair takes in the last stage, at least."""
+        """The fewest qubits that a pair can take in the last stage."""
         self._top = int(_level(memory))
         self._begun = [start]
+        """The prefixes that have been admitted. An extension names its parent by an index here."""
         self.nearest = start
         self.cheapest = inf
         self._ends: list[_Steps] = []
+        """The extensions that meet the target."""
         self._waiting: dict[int, list[_Steps]] = defaultdict(list)
-        self._batches, self._memories = np.ones(1, int), np.array([start.memory])
+        """The extensions that may become prefixes, by the bucket of their cost."""
+        self._batches = np.ones(1, int)
+        """The batch size of each prefix, which is the number of blocks in the stage after it."""
+        self._memories = np.array([start.memory])
         self._biases = _BIASES if hardware.code is None else _BIASES_ON_PATCHES
         self._lowest = np.full((2, self._top + 1, self._top + 1, len(self._biases) + 1), inf)
-        """The least `_log_error` so far, on bare qubits and on patches, by the level of memory and
-        of batch, and by the kind of state."""
+        """For each cell, the least `_log_error` of a prefix that dominates it. The axes are whether
+        the pairs are on patches, the level of the memory, the level of the batch, and the bias."""
 
     def run(self) -> Sweep:
         """Searches until nothing that is left can be among the cheapest."""
@@ -136,9 +178,10 @@ class Sweep:
         while True:
             fresh = sorted(range(done, len(self._begun)), key=lambda i: self._batches[i])
             done = len(self._begun)
-            for alike in (
-                [i for i in fresh if (self._batches[i] == 1) == single] for single in (True, False)
-            ):
+            # A stage of one block retries and others do not, so the two are scored separately.
+            single = [i for i in fresh if self._batches[i] == 1]
+            several = [i for i in fresh if self._batches[i] != 1]
+            for alike in (single, several):
                 for start in range(0, len(alike), _STATES_AT_ONCE):
                     self._extend(alike[start : start + _STATES_AT_ONCE], bucket)
             bucket = min(self._waiting, default=-1)
@@ -147,7 +190,7 @@ class Sweep:
             self._admit(_joined(self._waiting.pop(bucket)))
 
     def routes(self) -> Iterator[Route]:
-        """The cheapest routes to the target, by rising cost to four digits, then by infidelity."""
+        """The cheapest plans that meet the target, by cost to four digits, then by infidelity."""
         if self._ends:
             ends = _joined(self._ends)
             ends = ends.at(ends.cost <= _SPARE * self.cheapest)
@@ -155,7 +198,10 @@ class Sweep:
                 yield self._route(ends.at(i), is_last=True)
 
     def _extend(self, parents: list[int], bucket: int) -> None:
-        """Scores each stage after each of these, and keeps the ends and the promising others."""
+        """Tries every stage after these prefixes.
+
+        It records finished plans, and queues the rest.
+        """
         steps, inputs, highest = self._with_perfect_operations(parents)
         if self._estimator.has_faults:
             steps = self._with_faults(steps, inputs, highest)
@@ -167,15 +213,20 @@ class Sweep:
             )
         steps = steps.at(steps.cost < _SPARE * self.cheapest)
         after, fits = steps.errors.sum(axis=1), self._can_end(steps)
+        nearer = self.nearest.errors.sum() * (1 - _MIN_GAIN_FOR_NEAREST)
         if (done := fits & (after <= self._target)).any():
             self.cheapest = min(self.cheapest, float(steps.cost[done].min()))
             self._ends.append(steps.at(done & (steps.cost <= _SPARE * self.cheapest)))
-        elif fits.any() and after[fits].min() < self.nearest.errors.sum() * (1 - 1e-3):
+        elif fits.any() and after[fits].min() < nearer:
             self.nearest = self._route(steps.at(np.where(fits, after, 1).argmin()), is_last=True)
         self._queue(steps.at((after > self._target) | self._is_unencoded(steps)), bucket)
 
     def _with_perfect_operations(self, parents: list[int]) -> tuple[_Steps, Array, Array]:
-        """The steps in each rotation at their lowest distance, their inputs, and their highest."""
+        """The useful extensions of some prefixes, scored without faults.
+
+        Each is at its lowest allowed distance. Two more arrays give the X, Y, Z probabilities of
+        its inputs, and its highest allowed distance.
+        """
         pool, estimator, top = self._pool, self._estimator, _sizes()[self._top]
         rows = [
             (i, frame, way)
@@ -183,11 +234,16 @@ class Sweep:
             for way in estimator.ways(self._begun[i].errors, self._begun[i].distance)
             for frame in _distinct_frames(way.errors)
         ]
-        parent, frame, lowest, highest = np.array([(i, f, *way[2:]) for i, f, way in rows]).T
+        parent, frame, lowest, highest = np.array(
+            [(i, turn, way.lowest, way.highest) for i, turn, way in rows]
+        ).T
         states = np.array([way.errors[_TURNS[turn]] for _, turn, way in rows])
-        states += self._hardware.noise.single_qubit_error / 2 * (frame > 0)[:, None]
+        # A rotation counts as one gate on each side, which adds p/4 to each of X, Y and Z.
+        states[frame > 0] += self._hardware.noise.single_qubit_error / 2
         costs = np.array([self._begun[i].supply.cost / way.passing for i, _, way in rows])
         batch, infidelity = self._batches[parent], states.sum(axis=1)
+        # `room` is the largest register that fits, less one. The kept pairs must also fit in the
+        # last stage's patches.
         width = batch * estimator.sizes[lowest]
         room = (top - np.maximum(width, self._memories[parent])) // width
         room = np.minimum(room, top // (batch * self._last_size) + _MOST_SPARE_QUBITS)
@@ -197,14 +253,14 @@ class Sweep:
         )
         cost = own * costs[:, None]
         useful = (cost < _SPARE * self.cheapest) & (pool.register_size[:count] <= room[:, None] + 1)
-        useful &= errors.sum(axis=1) < np.minimum(0.5, 8 * infidelity[:, None])
+        useful &= errors.sum(axis=1) < np.minimum(0.5, _MAX_ERROR_GROWTH * infidelity[:, None])
         row, entry = np.nonzero(useful & estimator.allowed(lowest, count))
         success = np.minimum(pool.n[entry] / pool.k[entry] / own[row, entry], 1)
         figures = errors[row, :, entry], cost[row, entry], success, lowest[row]
         return _Steps(parent[row], frame[row], entry, *figures), states[row], highest[row]
 
     def _with_faults(self, steps: _Steps, inputs: Array, highest: Array) -> _Steps:
-        """Those that could matter, with their faults, at each distance that is worth trying."""
+        """Adds faults to the extensions that could end a plan or become a prefix; drops the rest."""
         estimator, largest = self._estimator, np.minimum(self._largest_distance(steps), highest)
         errors, is_ample = steps.errors.sum(axis=1), estimator.sizes[largest] >= self._last_size
         may_end = (errors <= self._target) & is_ample
@@ -226,6 +282,8 @@ class Sweep:
         terms = estimator.terms(steps.entry, inputs[chosen], self._batches[parents], seconds)
         index, distance = np.arange(len(chosen)), steps.distance
         if self._hardware.code is not None:
+            # Each extension is repeated: at each inner distance if another stage may follow, and
+            # at the largest that fits if it may be the last.
             inner = estimator.inner_distances(terms, steps.errors)
             inner = inner.clip(distance[:, None], highest[chosen, None])
             is_new = (np.diff(inner, axis=1, prepend=0) > 0) & may_go_on[chosen, None]
@@ -238,6 +296,7 @@ class Sweep:
         return steps.at((factor > 0) & (errors.sum(axis=1) < 0.5))
 
     def _memory_of(self, steps: _Steps) -> Array:
+        """The qubits that each extension needs. On patches they are physical."""
         held, code = self._memories[steps.parent], self._hardware.code
         if code is not None:
             held = np.where(steps.distance > BARE, np.maximum(held, code.injection_qubits), held)
@@ -245,14 +304,15 @@ class Sweep:
         return memory_after(held, width, self._pool.register_size[steps.entry])
 
     def _can_end(self, steps: _Steps) -> Array:
+        """Whether each extension fits the memory and, with a code, leaves its pairs on patches."""
         return (self._memory_of(steps) <= self._memory) & ~self._is_unencoded(steps)
 
     def _is_unencoded(self, steps: _Steps) -> Array:
-        """With a code, the output has to be on patches."""
+        """Whether there is a code, but the extension's pairs are still on bare qubits."""
         return (steps.distance == BARE) & (self._hardware.code is not None)
 
     def _largest_distance(self, steps: _Steps) -> Array:
-        """The largest that fits the memory, for a last stage."""
+        """The distance that each extension would get as a last stage: the largest that fits."""
         if self._hardware.code is None:
             return steps.distance
         blocks, register = self._batches[steps.parent], self._pool.register_size[steps.entry]
@@ -263,6 +323,7 @@ class Sweep:
         return np.maximum(np.minimum(fitting, ample), steps.distance)
 
     def _passing(self, parent: int, distance: int) -> float:
+        """The share of a prefix's pairs that survives any injection on the way to this distance."""
         code = self._hardware.code
         return injection_success(code, self._begun[parent].distance, distance) if code else 1.0
 
@@ -271,7 +332,10 @@ class Sweep:
         return (np.log1p(gain) / _COST_STEP).astype(int)
 
     def _queue(self, steps: _Steps, bucket: int) -> None:
-        """Puts those that may be worth going on from into the buckets of their costs."""
+        """Puts the extensions that are not dominated into buckets after the current one.
+
+        They are no longer last stages, so their costs now include running failed blocks again.
+        """
         steps = steps.at(self._promising(steps)[0])
         cost = steps.cost.copy()
         parents, starts = np.unique(steps.parent, return_index=True)
@@ -287,29 +351,32 @@ class Sweep:
             self._waiting[one].append(steps.at(slice(start, stop)))
 
     def _promising(self, steps: _Steps) -> tuple[Array, tuple[Array, ...], Array]:
-        """Those that no beginning so far beats, with their cells of `_lowest` and log errors."""
+        """Finds the extensions that fit and that no prefix so far dominates.
+
+        Returns their indices, their cells as an index into `_lowest`, and their log errors.
+        """
         blocks = self._batches[steps.parent]
         batch = blocks * self._pool.k[steps.entry]
         # A large batch pays only before a large stage, so it waits for the memory to hold one.
         reserve = batch * np.sqrt(batch).astype(int) * self._last_size
         level = _level(self._memory_of(steps) + reserve)
         chosen = np.flatnonzero((level <= self._top) & (blocks <= _MOST_BLOCKS))
-        (x, y, z), is_encoded = steps.errors[chosen].T, (steps.distance[chosen] > BARE).astype(int)
+        x, y, z = steps.errors[chosen].T
+        is_encoded = (steps.distance[chosen] > BARE).astype(int)
         largest = np.maximum(np.maximum(x, y), z).clip(min=1e-300)
         kind = np.searchsorted(self._biases, (x + y + z) / largest - 1)
-        cells, error = (
-            (is_encoded, level[chosen], _level(batch[chosen]), kind),
-            _log_error(x + y + z),
-        )
+        cells = (is_encoded, level[chosen], _level(batch[chosen]), kind)
+        error = _log_error(x + y + z)
         new = error < self._lowest[cells] - _ERROR_STEP
         return chosen[new], tuple(axis[new] for axis in cells), error[new]
 
     def _admit(self, steps: _Steps) -> None:
-        """Makes beginnings of the best in each cell, from the smallest up."""
+        """Makes a prefix of the best extension in each cell, starting with the smallest cells."""
         chosen, cells, error = self._promising(steps)
         keys = np.ravel_multi_index(cells, self._lowest.shape)
         order = np.lexsort((np.log(steps.cost[chosen]) + _WORTH_OF_ERROR * error, keys))
-        for i in order[np.diff(keys[order], prepend=-1) > 0]:
+        best_of_each_cell = order[np.diff(keys[order], prepend=-1) > 0]
+        for i in best_of_each_cell:
             is_encoded, level, batch, kind = (axis[i] for axis in cells)
             if error[i] < self._lowest[is_encoded, level, batch, kind] - _ERROR_STEP:
                 beaten = self._lowest[is_encoded, level:, batch:, kind:]
@@ -322,6 +389,7 @@ class Sweep:
         self._memories = np.append(self._memories, np.array([r.memory for r in fresh], int))
 
     def _route(self, step: _Steps, *, is_last: bool = False) -> Route:
+        """One extension as a whole plan or prefix, with its supply worked out in full."""
         parent, entry = self._begun[step.parent], self._pool.entries[step.entry]
         blocks, distance, errors = parent.supply.batch, int(step.distance), step.errors.copy()
         n, k, success = entry.n, entry.k, float(step.success)
@@ -338,8 +406,14 @@ class Sweep:
                 waits = self._hardware.waits(distance, blocks, 0.0, retried=False)
                 reruns = inputs.rerun_wait(clock, n, success, *seconds)
                 errors = np.array(waits.after((1 - errors.sum(), *errors), reruns)[1:])
-        steps, memory = (*parent.steps, (entry, int(step.frame))), int(self._memory_of(step))
-        return Route(steps, errors, memory, supply, clock, (*parent.distances, distance))
+        return Route(
+            (*parent.steps, (entry, int(step.frame))),
+            errors,
+            int(self._memory_of(step)),
+            supply,
+            clock,
+            (*parent.distances, distance),
+        )
 
 
 def _joined(parts: list[_Steps]) -> _Steps:
@@ -347,11 +421,13 @@ def _joined(parts: list[_Steps]) -> _Steps:
 
 
 def _distinct_frames(errors: Array) -> list[int]:
-    """One rotation for each way to arrange errors, of which those within 2% count as equal."""
+    """The indices in `FRAMES` of the rotations that arrange these X, Y, Z errors differently."""
     values = errors.tolist()
-    ranks = [sum(0.98 * other > own for other in values) for own in values]
-    turns = reversed(list(enumerate(_TURNS.tolist())))
-    return sorted({tuple(ranks[p] for p in turn): i for i, turn in turns}.values())
+    ranks = [sum(_EQUAL_ERROR_RATIO * other > own for other in values) for own in values]
+    first_frames: dict[tuple[int, ...], int] = {}
+    for frame, permutation in enumerate(_TURNS.tolist()):
+        first_frames.setdefault(tuple(ranks[p] for p in permutation), frame)
+    return list(first_frames.values())
 
 
 def _log_error(infidelity: Array) -> Array:
@@ -360,10 +436,11 @@ def _log_error(infidelity: Array) -> Array:
 
 
 def _level(size: Any) -> Any:
+    """The index of the lowest level that holds each size."""
     return np.searchsorted(_sizes(), size)
 
 
 @cache
 def _sizes() -> Array:
     """The largest size on each level."""
-    return np.unique((_SIZE_STEP ** np.arange(200)).astype(int))
+    return np.unique((_SIZE_STEP ** np.arange(_SIZE_LEVELS)).astype(int))

@@ -68,7 +68,10 @@ def is_one_circuit(steps: Sequence[Step], hardware: Hardware) -> bool:
 
 
 def _in_turn(steps: Sequence[Step], hardware: Hardware) -> Iterator[Stage]:
-    """Each stage from the mean time of the batches of the one before."""
+    """Evaluates the stages one after another, with each wait for a batch at its mean.
+
+    `clock` is the `Supply`, in seconds, of the stage before.
+    """
     raw, code, before = without_times(hardware.noise), hardware.code, None
     clock, previous = Supply.of_one_block(hardware.pair_seconds, 1), BARE
     for number, step in enumerate(steps, 1):
@@ -78,10 +81,11 @@ def _in_turn(steps: Sequence[Step], hardware: Hardware) -> Iterator[Stage]:
         figures = _figures(stage, number, hardware, clock.cost * clock.batch)
         before = stage = with_figures(stage, figures)
         own = _own_seconds(stage, hardware)
-        seconds = clock.one_run(n, *own) / figures.success if figures.success else inf
         if is_retried(stage):
-            steps_seconds = *hardware.step_seconds, clock.cost
-            seconds = retried_cost(circuit_as_run(stage), figures.chances, *steps_seconds)
+            step_seconds = *hardware.step_seconds, clock.cost
+            seconds = retried_cost(circuit_as_run(stage), figures.chances, *step_seconds)
+        else:
+            seconds = clock.one_run(n, *own) / figures.success if figures.success else inf
         rate = hardware.copies * stage.blocks * k / seconds if hardware.noise.pair_rate else None
         yield replace(stage, pairs_per_second=rate)
         previous = step.distance
@@ -96,6 +100,7 @@ def _in_turn(steps: Sequence[Step], hardware: Hardware) -> Iterator[Stage]:
 
 
 def _figures(stage: Stage, number: int, hardware: Hardware, batch_seconds: float) -> BlockFigures:
+    """The figures of one block whose inputs each take `batch_seconds` to arrive."""
     if not hardware.decays:
         return untimed_figures(stage)
     circuit, retried = circuit_as_run(stage), is_retried(stage)
@@ -118,20 +123,26 @@ def _figures(stage: Stage, number: int, hardware: Hardware, batch_seconds: float
 
 
 def _own_seconds(stage: Stage, hardware: Hardware) -> tuple[float, float]:
+    """The stage's time for gates and readouts, as `Hardware.own_seconds` splits it."""
     circuit = circuit_as_run(stage)
     readouts = sum(bool(node.checks) for node in tree_of(circuit).nodes)
     depth = schedule_of(circuit).depth
-    return hardware.own_seconds(len(circuit.edges), depth, readouts, is_retried(stage))
+    each, shared = hardware.own_seconds(len(circuit.edges), depth, readouts, is_retried(stage))
+    return float(each), float(shared)
 
 
 def _as_one_circuit(stages: Sequence[Stage], hardware: Hardware) -> Iterator[Stage]:
-    """A pair's state and its wait are correlated, so the stages are evaluated as one circuit."""
+    """Evaluates each stage exactly, as one circuit in which all earlier stages are nested.
+
+    A pair's state is correlated with the time that it took, so the mean state would not be exact.
+    """
     noise = hardware.link
     nested, link, passing = None, noise, 1.0
     for stage in stages:
         own = in_retry_order(replace(circuit_of(stage.protocol), pair_order=None, placement=None))
         nested = own if nested is None else feed(nested, own.reusing_qubits())[0]
         statistics = Statistics(nested, noise)
+        # `passing` covers the checks of all stages so far. Those of the n inputs are divided out.
         inputs_passing, passing = passing**own.n, prod(statistics.node_chances, start=1.0)
         state = tuple(statistics.figures.pair_states[0].clip(max=1).tolist())
         rate = statistics.pairs_per_second

@@ -1,4 +1,8 @@
-"""Changes the rotations of a stage, without making any of its pairs arrive earlier."""
+"""Rewrites the single-qubit gates at the start and the end of a stage.
+
+A pair counts as alive from its first gate. So new gates are put right before the pair's first
+two-qubit gate, and not at the start of the circuit, where they would need a larger register.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +15,7 @@ from qdistill_plugin.circuits._gates import Gate
 from qdistill_plugin.circuits._pauli_circuit import Frame, PauliCircuit, frame_after
 
 Word = tuple[str, ...]
+"""The names of single-qubit gates that act on one wire in turn."""
 
 
 def with_first_gates(circuit: Circuit, rewrite: Callable[[Word], Word]) -> Circuit:
@@ -32,16 +37,26 @@ def with_first_gates(circuit: Circuit, rewrite: Callable[[Word], Word]) -> Circu
 
 
 def without_last_gates(circuit: Circuit) -> tuple[Circuit, list[Gate]]:
-    """The circuit without what its kept pairs do after their last two-qubit gates, and that."""
+    """Removes the rotations that kept pairs have after their last two-qubit gates.
+
+    Returns the shorter circuit and the gates that were removed.
+    """
     last = {w: i for i, gate in enumerate(circuit.gates) if gate.qubits[1:] for w in gate.qubits}
-    gates: tuple[list[Gate], list[Gate]] = ([], [])
+    remaining, removed = [], []
     for i, gate in enumerate(circuit.gates):
-        gates[gate.qubits[0] < circuit.k and i > last.get(gate.qubits[0], -1)].append(gate)
-    return replace(circuit, gates=tuple(gates[0])), gates[1]
+        wire = gate.qubits[0]
+        if wire < circuit.k and i > last.get(wire, -1):
+            removed.append(gate)
+        else:
+            remaining.append(gate)
+    return replace(circuit, gates=tuple(remaining)), removed
 
 
 def mirrored(circuit: Circuit) -> Circuit:
-    """A circuit of CX alone, with X and Z exchanged. Only pairs about to be read are rotated."""
+    """A circuit of CX gates alone with X and Z exchanged, so that it checks the other error.
+
+    Each CX is reversed, and each measured pair gets an H before it is read.
+    """
     last = {wire: i for i, gate in enumerate(circuit.gates) for wire in gate.qubits}
     gates = []
     for i, gate in enumerate(circuit.gates):

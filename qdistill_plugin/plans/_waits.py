@@ -31,15 +31,15 @@ from qdistill_plugin.noise._noise_checks import Pair
 from qdistill_plugin.noise._times import Lifetime
 
 _SMALL_TABLE_BITS = 12
-"""Up to this n + k, a table of all outcomes is the quickest evaluator."""
+"""Up to this n + k, a table of all outcomes is the quickest evaluator. A rule of thumb."""
 _NARROW = 5
-"""With up to this many live pairs, the walk over groups is quicker than a table of syndromes."""
+"""Up to this many live pairs, the walk is quicker than a table of syndromes. A rule of thumb."""
 _SETTLED = 1e-9
-"""The change in the chances of passing at which the waits for retries count as known."""
+"""The iteration for retries stops when no chance of passing changes by this relative amount."""
 
 
 class Waits(NamedTuple):
-    """How the pairs of a block decay, and for how many seconds at each of its steps."""
+    """The lifetimes of a block's pairs, and the seconds that they wait at each kind of event."""
 
     t1: Lifetime
     t2: Lifetime
@@ -52,7 +52,10 @@ class Waits(NamedTuple):
     layer: float = 0.0
     """In a run in layers, a pair waits this long for each layer in which it has no gate."""
     other_blocks: int = 0
-    """These take each gate and readout in turn with this block: on average, half go first."""
+    """How many other blocks take turns with this one at each gate and readout.
+
+    On average, half of them go first.
+    """
 
     def channel(self, seconds: float) -> Channel:
         """The errors of a pair that waits."""
@@ -64,17 +67,21 @@ class Waits(NamedTuple):
 
 
 class BlockFigures(NamedTuple):
-    """What `block_figures` finds."""
+    """The output state and the success probability of one block."""
 
     state: Pair
-    """The mean of the kept pairs."""
+    """The I, X, Y, Z probabilities of an output pair, averaged over the kept pairs."""
     success: float
     chances: tuple[float, ...]
     """With retries, the chance that each node's checks pass."""
 
 
 def idling(error: float, *, retried: bool, cycle: float = 1.0) -> Waits:
-    """An `idle_error` as a lifetime, if each layer or gate takes one cycle."""
+    """The waits that have the same effect as an `idle_error`.
+
+    The lifetimes are chosen so that a wait of one `cycle` depolarizes by `error`. With retries each
+    gate takes a cycle, and otherwise each layer does.
+    """
     if not error:
         return Waits(None, None)
     lifetime = -cycle / log1p(-min(error, 1 - 1e-16))
@@ -94,8 +101,8 @@ def block_figures(circuit: Circuit, noise: Noise, waits: Waits, *, retried: bool
         clock = _Clock(waits)
         events = [*clock.with_waits(schedule_of(circuit).events), *clock.last_waits()]
         return _summary(_by_faults(circuit, noise, events), ())
-    # A pair also waits for the failed attempts at other groups, whose number depends on the waits
-    # before them. So each pass settles at least one more level of the tree.
+    # A pair also waits for the failed attempts at other groups. How often those fail depends in
+    # turn on their own waits, so this iterates. Each pass fixes at least one more level of the tree.
     tree, has_retry_waits = tree_of(circuit), not is_chain(circuit)
     chances = [1.0] * len(tree.nodes)
     for _ in range(len(tree.nodes) + 1):
@@ -108,7 +115,7 @@ def block_figures(circuit: Circuit, noise: Noise, waits: Waits, *, retried: bool
 
 
 def retried_cost(circuit: Circuit, chances: Sequence[float], *step_costs: float) -> float:
-    """The mean cost of a block with retries, given that of a gate, a check and an input."""
+    """The mean cost of a block with retries. `step_costs` are for a gate, a check and an input."""
     tree = tree_of(circuit)
     costs = group_costs(tree, chances, *step_costs)
     return sum(costs[root] for root in tree.roots) if all(chances) else inf
@@ -127,6 +134,7 @@ def _in_order_of_work(circuit: Circuit, noise: Noise, tree: Tree) -> Figures:
 
 
 def _by_faults(circuit: Circuit, noise: Noise, events: Sequence[Event]) -> Figures:
+    """Evaluates a list of events from the outcome bits that each of their faults flips."""
     n, k = circuit.n, circuit.k
     if n - k > MAX_CHECKS:
         raise TooLargeError(
@@ -140,7 +148,10 @@ def _by_faults(circuit: Circuit, noise: Noise, events: Sequence[Event]) -> Figur
 
 
 def _with_waits(tree: Tree, chances: Sequence[float], waits: Waits) -> Tree:
-    """The order of work, in which the pairs outside a group also wait for its failed attempts."""
+    """The tree of groups with its waits written in, for these chances of passing each node.
+
+    The pairs outside a group also wait for the mean time of that group's failed attempts.
+    """
     steps = waits.gate, waits.check, waits.batch
     seconds, clock, nodes = group_costs(tree, chances, *steps), _Clock(waits), []
     for index, node in enumerate(tree.nodes):
@@ -195,6 +206,7 @@ class _Clock:
         return self._ended(list(self._since))
 
     def _ended(self, wires: Iterable[int]) -> list[Event]:
+        """The wait of each wire up to now, as events. Each wire then starts a new wait."""
         ended: list[Event] = []
         for wire in wires:
             if (seconds := self._now - self._since[wire]) > 0:

@@ -24,6 +24,7 @@ from qdistill_plugin.protocols._result import Result
 Array = NDArray[Any]
 ACCEPT = ("zero", "best", "all")
 TOLERANCE = 1e-11
+"""Figures that differ by less than this relative amount count as equal, to allow for rounding."""
 
 
 class QualityTarget(NamedTuple):
@@ -56,7 +57,7 @@ def _one_minus(value: float) -> float:
 
 @dataclass(frozen=True, kw_only=True)
 class Goal:
-    """The keywords of `design` that constrain the figures; see there."""
+    """The constraints on a design's figures. Each field is the keyword of `design` of that name."""
 
     accept: str = "zero"
     min_success: float | None = None
@@ -83,7 +84,7 @@ class Goal:
 
     @property
     def max_infidelity(self) -> float | None:
-        """The target, with room for the rounding of the way it was given."""
+        """The highest infidelity that meets the target, with an allowance for rounding; or None."""
         if self.target_fidelity is not None:
             return 1 - self.target_fidelity + 1e-15
         if self.target_infidelity is not None:
@@ -111,7 +112,7 @@ class Goal:
         return missed
 
     def signed_shortfall(self, infidelity: float, success: float) -> float:
-        """The worst miss of a constraint, on a log scale. It is negative if all have room."""
+        """The largest miss of a constraint, on a log scale. It is negative if all have a margin."""
         misses = []
         if self.min_success is not None:
             misses.append(log(max(self.min_success, NEVER) / max(success, NEVER)) - TOLERANCE)
@@ -139,7 +140,9 @@ def best_index(missed: Array, energy: Array, *tie_breaks: Array) -> int:
 
 def pareto_indices(infidelity: Array, success: Array, gates: Array) -> Array:
     """The entries that nothing beats in both figures, by falling success; ties to fewer gates."""
-    badness = np.log(infidelity.clip(min=NEVER))
-    order = np.lexsort((gates, badness.round(10), -np.log(success.clip(min=NEVER)).round(11)))
-    record = np.minimum.accumulate(badness[order])
-    return order[np.r_[True, record[1:] < record[:-1] - TOLERANCE]]
+    log_infidelity = np.log(infidelity.clip(min=NEVER))
+    log_success = np.log(success.clip(min=NEVER))
+    # Rounding lets figures that differ only in their last digits tie.
+    order = np.lexsort((gates, log_infidelity.round(10), -log_success.round(11)))
+    lowest_so_far = np.minimum.accumulate(log_infidelity[order])
+    return order[np.r_[True, lowest_so_far[1:] < lowest_so_far[:-1] - TOLERANCE]]
