@@ -35,8 +35,7 @@ class Entry(NamedTuple):
     k: int
     register_size: int
     gates: Array
-    """A row for each gate, in the order of work: its index in `_NAMES`, its first wire, its last.
-    """
+    """The gates in the order of work, as rows of (index in `_NAMES`, first wire, last wire)."""
     polynomials: Array
     """The coefficients of `_polynomials`, indexed by [polynomial, monomial]."""
     has_operations: bool = False

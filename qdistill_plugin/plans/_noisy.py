@@ -1,8 +1,12 @@
-"""Plans for noisy gates and measurements, and for pairs that decay.
+"""The search for plans under noisy gates and measurements, and for pairs that decay.
 
 The library's circuits were made for perfect gates. The small ones are scored again with the errors
-of every operation, and the others by their expansions in those errors. Where the errors cost
-something, `design` then makes small stages for the very pairs that each would get.
+of every operation, and the others by their expansions in those errors. Where the errors raise the
+cost, `design` then makes small stages for the input that each stage of the best plan receives.
+Those join the pool, and the search is repeated.
+
+With errors of single-qubit gates, the search also tries small stages without their last rotations,
+which no check sees, and codes of CX gates alone in both bases.
 """
 
 from __future__ import annotations
@@ -28,18 +32,36 @@ from qdistill_plugin.protocols._protocol import circuit_of
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._design import design_front_with
 
+# The tuning values in this module are rules of thumb.
 _MOST_EXACT_PAIRS = 12
+"""A stage is always scored exactly if its n is at most this, and it has few enough cells.
+
+Such small stages are the ones that are used where errors are frequent.
+"""
 _MOST_EXACT_CELLS = 256
-"""Stages with n and k · 2^(n-k) up to these are always scored exactly. They are the ones that are
-used where errors are frequent."""
+"""The largest k · 2^(n-k) of a stage that is always scored exactly."""
 _MOST_AFFORDABLE_CELLS = 4096
 """Up to this k · 2^(n-k), an exact score takes some milliseconds."""
 _KNOWN = ("double-selection", "expedient", "stringent")
+"""The named protocols that were published for noisy gates."""
 _ROUNDS = 2
-_MOST_PAIRS, _MOST_KEPT = 10, 4
-"""Of a stage that is designed afresh."""
+"""How often stages are designed and the search repeated."""
+_MOST_PAIRS = 10
+"""The largest n of a designed stage."""
+_MOST_KEPT = 4
+"""The largest k of a designed stage."""
 _EVALUATIONS_PER_PAIR = 15_000
-_LONG_REGISTER, _NEAR_FLOOR = 5, 10
+"""The default budget of a design is this many evaluations for each of its n pairs."""
+_REDESIGNED_POSITIONS = 3
+"""New stages are designed for this many positions at the end of the plan."""
+_ONE_KEPT_PAIRS = 8
+"""The n of the extra n→1 stage that is designed for each of the last two positions."""
+_ONE_KEPT_REGISTER = 4
+"""The largest register of that stage."""
+_LONG_REGISTER = 5
+"""The largest register of the long last stage that is designed near the gate-error floor."""
+_NEAR_FLOOR = 10
+"""A target is near the floor if it is within this factor of it."""
 _NEGLIGIBLE = 1.01
 """If the errors of operations raise the cost by less than this factor, nothing is designed."""
 _WORTH_DESIGNING = 1.1
@@ -70,11 +92,13 @@ class NoisyPlanner:
     def __init__(self, noise: Noise) -> None:
         self._noise = without_times(noise)
         self._scored: dict[int, list[Entry]] = {}
+        """The variants of each library entry under this noise, by the entry's `id`."""
         self._designed: list[Entry] = []
         self._asked: set[tuple[int, int, int, str]] = set()
+        """The n, k, register size and rounded input of each design so far, so none is repeated."""
 
     def quick(self, job: Job) -> Iterator[Plan]:
-        """The best from the library and from what has been designed so far."""
+        """Searches the library and the stages that have been designed so far."""
         try:
             self._score_library(job)
         finally:  # after Ctrl-C, from the stages that were scored by then
@@ -82,7 +106,7 @@ class NoisyPlanner:
             yield from plans_from(Pool([*scored, *self._designed]), job)
 
     def thorough(self, job: Job) -> Iterator[Plan]:
-        """The same, and more after designing stages for their places in the best plan."""
+        """Searches like `quick`, then designs stages for the best plan and searches again."""
         if job.hardware.decays:  # `design` sees the waits only of a plan that is one circuit
             yield from self.quick(job)
             return
@@ -93,12 +117,13 @@ class NoisyPlanner:
                 fraction = 0.4 + 0.5 * (round_ - 1 + done / len(sizes)) / _ROUNDS
                 job.report(fraction, f"designing a {n}→{k} stage for its input")
                 self._design(n, k, register_size, noise, job.effort)
-            for found in self.quick(job) if sizes or not round_ else ():
-                best = min(best, found, key=job.rank)
-                yield found
+            if sizes or round_ == 0:
+                for found in self.quick(job):
+                    best = min(best, found, key=job.rank)
+                    yield found
             if not job.rank(best).missed and job.cost(best) <= enough < inf:
                 return
-        # Near the floor a long last stage wins, by more checks on the kept pair than others have.
+        # Near the floor, a long last stage can win, since it checks the kept pair more often.
         single = tuple(stage for stage in best.stages if stage.blocks == 1)[:-1]
         if single and job.target <= _NEAR_FLOOR * infidelity_floor(as_depolarizing(self._noise)):
             register_size = min(_LONG_REGISTER, job.memory + 1 - single[-1].memory)
@@ -106,9 +131,9 @@ class NoisyPlanner:
             yield from ended_by_design(job, single, register_size, evaluations=budget)
 
     def _score_library(self, job: Job) -> None:
-        self._designed = self._designed or [
-            with_operations(e, self._noise) for e in known_entries()
-        ]
+        """Scores the library's stages that fit the memory under this noise, each only once."""
+        if not self._designed:
+            self._designed = [with_operations(entry, self._noise) for entry in known_entries()]
         fitting = [entry for entry in library() if entry.register_size <= job.memory]
         # A target far below the errors is met only by checking again and again, as where readouts
         # err and gates do not. That takes more orders than an expansion has.
@@ -123,10 +148,11 @@ class NoisyPlanner:
                 self._scored[id(entry)] = variants
 
     def _variants(self, entry: Entry) -> list[Entry]:
-        """Where rotations err, a stage's last ones go unchecked, and its first ones partly.
+        """The entry and, if single-qubit gates err, a form of it that has fewer of them.
 
-        So a stage is also offered without the last, and a classical code, which has none at all,
-        in the basis that checks the other kind of error.
+        No check sees the errors of a stage's last rotations, so the stage is also offered without
+        them. A code of CX gates alone has no rotations. It is also offered with X and Z exchanged,
+        which saves rotating its inputs to check the other kind of error.
         """
         if not (self._noise.single_qubit_error and _is_affordable(entry)):
             return [entry]
@@ -138,16 +164,21 @@ class NoisyPlanner:
     def _sizes(
         self, stages: tuple[Stage, ...], memory: int
     ) -> Iterator[tuple[int, int, int, Noise]]:
-        """For each of the last places: its own size, and one kept pair from the room left."""
+        """The stages to design for the last positions of a plan, as (n, k, register size, noise).
+
+        A small stage that gate errors harm is designed again, with up to one more pair. The last
+        two positions also get a stage that keeps one pair, within the memory that is left there.
+        """
         rooms = [memory - 1]
         for stage in stages:
             rooms.append(room_after(rooms[-1], stage.protocol.register_size, stage.protocol.k))
-        for place in range(max(0, len(stages) - 3), max(1, len(stages))):
+        for place in range(max(0, len(stages) - _REDESIGNED_POSITIONS), max(1, len(stages))):
             noise = self._noise_after(stages[:place])
             sizes = []
             if place >= len(stages) - 2 and (not stages or stages[-1].protocol.k <= _MOST_KEPT):
-                sizes.append((8, 1, min(4, rooms[place] + 1)))
-            for stage in stages[place : place + 1]:
+                sizes.append((_ONE_KEPT_PAIRS, 1, min(_ONE_KEPT_REGISTER, rooms[place] + 1)))
+            if stages:
+                stage = stages[place]
                 own = stage.protocol
                 if own.n <= _MOST_PAIRS and own.k <= _MOST_KEPT and _suffers(stage):
                     sizes.append((min(own.n + 1, _MOST_PAIRS), own.k, own.register_size))
@@ -158,6 +189,7 @@ class NoisyPlanner:
                     yield n, k, register_size, noise
 
     def _design(self, n: int, k: int, register_size: int, noise: Noise, effort: Effort) -> None:
+        """Designs the front of fidelity against success, and adds all its circuits to the pool."""
         front = design_front_with(
             effort.inner(effort.evaluations or _EVALUATIONS_PER_PAIR * n),
             n,
@@ -175,6 +207,7 @@ class NoisyPlanner:
 
 
 def _cells(entry: Entry) -> int:
+    """k · 2^(n-k), to which the time for an exact score is in proportion."""
     return entry.k << (entry.n - entry.k)
 
 

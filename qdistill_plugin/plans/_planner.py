@@ -1,4 +1,8 @@
-"""Answers "I have noisy pairs and this much memory, and need pairs at 1e-12"."""
+"""`plan`, which answers "I have noisy pairs and this much memory, and need pairs at 1e-12".
+
+It collects candidates from nested DEJMPS, from a search of the library that suits the noise, and
+from `design`. All have exact figures, and the best is returned.
+"""
 
 from __future__ import annotations
 
@@ -44,7 +48,10 @@ from qdistill_plugin.search._request import InfeasibleError
 
 OBJECTIVES = ("cost", "rate")
 _MOST_WORK_FOR_ALL_RESAMPLES = 1 << 19
-"""In k · 2^(n-k), summed over the stages. One evaluation then takes up to about 0.2 s."""
+"""The largest plan that is tried on all resamples, as k · 2^(n-k) summed over its stages.
+
+One evaluation then takes up to about 0.2 s.
+"""
 _FREE_BUFFERS = "It is chosen for its cost with free buffers, which the memory does not count."
 _FASTEST = "With lifetimes and a pair rate, the fastest plan of one copy is chosen."
 _UNDER_DAMPING = (
@@ -62,7 +69,7 @@ _UNPOLARISED = "Own outcomes are not used: they gain only on a measured state, o
 
 
 class _Searches(NamedTuple):
-    """The search for stages of any k, and one that is quick enough to be run many times."""
+    """Two searches of the library. `thorough` may design stages, and `quick` can be run often."""
 
     thorough: Search
     quick: Search
@@ -244,7 +251,10 @@ def _confident_plan(job: Job) -> Plan:
 
 
 def _affordable_resamples(found: Plan) -> int:
-    """It goes by the plan's size and not by the clock, so that the answer is repeatable."""
+    """How many resamples to try a plan on.
+
+    That goes by its size and not by the clock, so that the answer is repeatable.
+    """
     protocols = [stage.protocol for stage in found.stages if stage.protocol.k > 1]
     work = sum(each.k << min(each.n - each.k, MAX_CHECKS) for each in protocols)
     return RESAMPLES if work <= _MOST_WORK_FOR_ALL_RESAMPLES else FEWEST_RESAMPLES
@@ -291,7 +301,10 @@ def _below_floor(job: Job) -> str | None:
 
 
 def _best(job: Job, searches: _Searches, noise: Noise, notes: list[str]) -> Plan:
-    """The best of all candidates, or of those before a Ctrl-C, under the user's own noise."""
+    """The best of all candidates, or of those found before an interruption.
+
+    It is returned under `noise`, the user's own, which may have times that the job's noise lacks.
+    """
     plans = [job.plan([])]
 
     def collect(candidates: Iterable[Plan]) -> None:
@@ -321,6 +334,7 @@ def _best(job: Job, searches: _Searches, noise: Noise, notes: list[str]) -> Plan
 
 
 def _candidates(job: Job, searches: _Searches) -> Iterator[Plan]:
+    """Nested DEJMPS, the library's best plans, and any that start with their own outcomes."""
     if job.start[0] > 0.5:
         if job.code is None:
             rounds = nested_dejmps(job.hardware.link, job.target).stages
@@ -337,11 +351,17 @@ def _searches(job: Job) -> _Searches:
     if job.code is not None:
         return _Searches(plans_on_patches, plans_on_patches)
     if is_damped(job.noise):
-        return _Searches(*[lambda _: iter(())] * 2)
+        return _Searches(_no_plans, _no_plans)
     if has_perfect_operations(job.noise):
-        return _Searches(*[partial(plans_from, library_pool())] * 2)
+        from_library = partial(plans_from, library_pool())
+        return _Searches(from_library, from_library)
     planner = NoisyPlanner(job.noise)
     return _Searches(planner.thorough, planner.quick)
+
+
+def _no_plans(job: Job) -> Iterator[Plan]:
+    """Stands for the library's search under damping, which its estimates do not model."""
+    return iter(())
 
 
 def _why_not_above_one_half(noise: Noise) -> str:

@@ -185,7 +185,7 @@ def _to_odds(n: int) -> Array:
 
 @cache
 def _multipliers() -> Array:
-    """The index of each monomial divided by x, by y and by z, in three rows; -1 if there is none."""
+    """The index of each monomial divided by x, y and z, in three rows; -1 if there is none."""
     place = {powers: i for i, powers in enumerate(map(tuple, POWERS.tolist()))}
     lowered = POWERS - np.eye(3, dtype=int)[:, None]
     return np.array([[place.get(tuple(powers), -1) for powers in row] for row in lowered.tolist()])

@@ -19,7 +19,7 @@ from qdistill_plugin.protocols._protocol import circuit_of
 
 
 def refusal_text(search: Search, job: Job, nearest: Plan) -> str:
-    """The message of the error. It runs the search again in more qubits."""
+    """The message of the error. To suggest a size that would do, it searches in more qubits."""
     size = "memory" if job.code is None else "qubits"
     parts = [f"No plan found within {size}={job.memory} reaches target_infidelity={job.target}."]
     if job.code is None or nearest.stages:
@@ -42,6 +42,7 @@ def refusal_text(search: Search, job: Job, nearest: Plan) -> str:
 
 
 def _remedy(search: Search, job: Job, nearest: Plan) -> str:
+    """The sentence that says what to change."""
     if job.effort.interrupted:
         return INTERRUPTED
     if is_damped(job.noise):
@@ -91,7 +92,10 @@ def _size_text(job: Job, size: int) -> str:
 
 
 def _ample_size(job: Job) -> int:
-    """On patches, it is `AMPLE_MEMORY` of those that err no more often than the target allows."""
+    """The size at which the doubling stops.
+
+    On patches, it holds `AMPLE_MEMORY` patches whose error is at most the target.
+    """
     if job.code is None:
         return AMPLE_MEMORY
     distance = job.code.injection_distance
@@ -101,6 +105,7 @@ def _ample_size(job: Job) -> int:
 
 
 def _last_resort(job: Job) -> str:
+    """The advice if more qubits did not help."""
     if has_lifetimes(job.noise):
         return "Pairs decay while they wait. Ask for less, or leave t1 and t2 out."
     floor = infidelity_floor(job.noise, own_outcomes=job.own_outcomes)

@@ -1,4 +1,8 @@
-"""Turns the routes of the search into stages with exact figures."""
+"""What `plan` is asked for, and the step from the search's estimates to exact plans.
+
+The prefix search only estimates its figures. Its cheapest plans are evaluated here from their
+circuits, and if they all miss the target, it is run again for a lower one.
+"""
 
 from __future__ import annotations
 
@@ -26,16 +30,29 @@ from qdistill_plugin.plans._sweep import Route, Sweep
 from qdistill_plugin.protocols._protocol import Protocol, protocol_of
 from qdistill_plugin.search._budget import Effort
 
-_TRIES, _SMALL = 8, 13
+_TRIES = 8
+"""How many of one search's cheapest plans are considered for evaluation. A rule of thumb."""
+_SMALL_STAGE_PAIRS = 13
+"""The largest n of a stage that counts as quick to evaluate. A rule of thumb."""
+_SMALL_STAGE_KEPT = 4
+"""The largest k of such a stage. A rule of thumb."""
+_LOWEST_ESTIMATE_RATIO = 0.8
+"""After a plan misses the target, the next estimate need not be below this share of its estimate.
+
+A rule of thumb.
+"""
 _WIDEST_CIRCUIT = 8
-"""With more live pairs, an exact evaluation under lifetimes takes seconds."""
+"""The most live pairs of a plan that is evaluated as one circuit. With more, that takes seconds."""
 _MARGINS = (1.0, 0.97, 0.8, 0.3)
-"""If the routes to a target all miss it once they are exact, the search aims this much lower."""
+"""The factors on the target for which the search is run in turn. Rules of thumb."""
 
 
 @dataclass(frozen=True)
 class Job:
-    """What `plan` is asked for; see there. The noise has times only if the search needs them."""
+    """The checked arguments of `plan`, which documents them.
+
+    The noise keeps its times only if the search needs them.
+    """
 
     noise: Noise
     target: float
@@ -45,7 +62,7 @@ class Job:
     own_outcomes: bool = False
     effort: Effort = field(default_factory=Effort, compare=False)
     first: tuple[Stage, ...] = ()
-    """Stages that keep one pair, with which the library's routes have to start."""
+    """Stages that keep one pair, with which every plan from the library has to start."""
     code: SurfaceCode | None = None
     objective: str | None = None
     copies: int = 1
@@ -81,14 +98,14 @@ class Job:
         return plan.raw_pairs_per_output if self.free_buffers else plan.raw_pairs_within_memory
 
     def rank(self, plan: Plan) -> Rank:
-        """Plans that reach the target go by cost, and the others by infidelity."""
+        """The key by which plans are compared: by cost if they meet the target, else by error."""
         if is_unencoded(plan):
             return Rank(1.0, inf)
         reaches = plan.infidelity <= self.target * (1 + 1e-12)
         return Rank(0.0 if reaches else plan.infidelity, self.cost(plan))
 
     def sweep(self, pool: Pool, margin: float = 1.0) -> Sweep:
-        """A search of a pool, not yet run."""
+        """A search of the pool for `margin` times the target, which has not yet been run."""
         begun, hardware = self.plan(self.first), self.hardware
         seconds = self.copies / begun.pairs_per_second if begun.pairs_per_second else 0.0
         supply = Supply.of_one_block(seconds if self.by_time else begun.raw_pairs_per_output, 1)
@@ -122,14 +139,15 @@ Search = Callable[[Job], Iterator[Plan]]
 
 
 class Rank(NamedTuple):
-    """Lower is better."""
+    """The key by which a job compares plans. Lower is better."""
 
     missed: float
+    """The infidelity if the plan misses the target, and otherwise 0."""
     cost: float
 
 
 def plans_from(pool: Pool, job: Job) -> Iterator[Plan]:
-    """The cheapest routes to the target, made exact, or else the nearest."""
+    """Searches a pool, and yields its cheapest plans with exact figures, or else the nearest."""
     for margin in _MARGINS:
         sweep = job.sweep(pool, margin)
         try:
@@ -142,32 +160,49 @@ def plans_from(pool: Pool, job: Job) -> Iterator[Plan]:
 
 
 def _checked(sweep: Sweep, job: Job) -> Iterator[Plan]:
+    """Evaluates the cheapest few plans of a search exactly."""
     if sweep.cheapest == inf:
         yield plan_of(sweep.nearest, job)
     tries, is_met, highest = 0, False, inf
     for route in sweep.routes():
         if route.errors.sum() > highest or _is_slow(route, job):
             continue
-        # Scores overrate designed stages whose groups retry apart, so small routes all get a try.
-        if not is_met or all(entry.n <= _SMALL and entry.k <= 4 for entry, _ in route.steps):
+        # The estimates are too good for designed stages whose groups retry separately. So plans
+        # of small stages are evaluated even after another has met the target.
+        if not is_met or _has_only_small_stages(route):
             yield (plan := plan_of(route, job))
             if not job.rank(plan).missed:
                 is_met = True
-            elif not is_met:  # the next routes are much like this one, and as much too hopeful
-                highest = route.errors.sum() * max(job.target / plan.infidelity, _MARGINS[2])
+            elif not is_met:
+                # The next estimates are probably too low by the same factor, so they must be lower.
+                ratio = max(job.target / plan.infidelity, _LOWEST_ESTIMATE_RATIO)
+                highest = route.errors.sum() * ratio
         if (tries := tries + 1) == _TRIES:
             return
 
 
+def _has_only_small_stages(route: Route) -> bool:
+    return all(
+        entry.n <= _SMALL_STAGE_PAIRS and entry.k <= _SMALL_STAGE_KEPT for entry, _ in route.steps
+    )
+
+
 def _is_slow(route: Route, job: Job) -> bool:
-    """Under lifetimes, such a route would be evaluated as one wide circuit. `design` covers it."""
+    """Whether the plan would be evaluated under lifetimes as one circuit with many live pairs.
+
+    Such a plan is skipped. It keeps one pair throughout, so the call to `design` covers it.
+    """
     is_single = job.code is None and job.hardware.decays and route.supply.batch == 1
     is_short = prod(entry.n for entry, _ in route.steps) <= MAX_QUBITS
     return is_single and is_short and _WIDEST_CIRCUIT < route.memory <= MAX_WAITING_PAIRS
 
 
 def plan_of(route: Route, job: Job) -> Plan:
-    """The route with exact figures."""
+    """Builds the circuits of an estimated plan, and evaluates them.
+
+    A stage whose inputs are Werner pairs gets no rotations. A plan that `_is_slow` is replaced by
+    the plan of no stages.
+    """
     if _is_slow(route, job):
         return job.plan([])
     protocols: list[Protocol] = []

@@ -1,4 +1,8 @@
-"""Plans that keep one pair throughout. Each is one protocol with retries, which `design` finds."""
+"""Plans that keep one pair throughout. Each is one protocol with retries, which `design` finds.
+
+Such a design takes tens of seconds. So it is skipped if the best plan from the library already
+costs less than a design can be expected to: `DESIGN_GAIN` times `nested_cost`.
+"""
 
 from __future__ import annotations
 
@@ -21,14 +25,25 @@ from qdistill_plugin.search._design import design_front_with, design_with
 from qdistill_plugin.search._request import InfeasibleError
 
 AMPLE_MEMORY = 128
-"""This holds any number of the stages that keep one pair, and those reach the lowest."""
+"""A memory that does not limit plans whose stages keep one pair, which reach the lowest errors."""
 DESIGN_GAIN = 0.6
-"""No design has been seen to cost less than this share of `nested_cost`."""
+"""A design is assumed to cost at least this share of `nested_cost`.
+
+The lowest share seen is 0.89. `gain_of_designs` in ``benchmarks/plans.py`` measures it.
+"""
 _LARGEST_GROUP = 9
-"""The search joins no more live pairs, so larger registers are alike to it."""
+"""The most live pairs that the search with retries joins. A larger register does not change it."""
 _CLOSE = 1.05
-_OWN_PAIRS, _OWN_REGISTER, _OWN_STAGES = 8, 3, 6
-"""The size of a first stage with its own outcomes, and how many are tried."""
+"""A smaller register is tried while designs cost at most this factor above the best plan.
+
+A rule of thumb.
+"""
+_OWN_PAIRS = 8
+"""The largest n of a first stage with its own outcomes. A rule of thumb."""
+_OWN_REGISTER = 3
+"""The largest register of such a stage. A rule of thumb."""
+_OWN_STAGES = 6
+"""How many such stages are tried. A rule of thumb."""
 
 
 def nested_cost(job: Job) -> float:
@@ -42,13 +57,15 @@ def _single_pool() -> Pool:
 
 
 def designed_plans(job: Job, best: Plan) -> Iterator[Plan]:
-    """What `design` finds in the memory, unless `best` is out of its reach.
+    """The plans that `design` finds in the memory, unless it cannot be expected to beat `best`.
 
-    The search may do better in a smaller register. So those are tried too, for as long as it
-    comes close to the best, lest more memory give a dearer plan. If a design leaves some of its
-    register unused, the next has only the qubits that it did use.
+    Its random search may do better in a smaller register, and then more memory would give a dearer
+    plan. So smaller registers are tried too, for as long as the designs come close to the best
+    plan. If a design leaves some of its register unused, the next has only the qubits that it did
+    use.
     """
     is_comparable = not (job.own_outcomes or job.rank(best).missed)
+    # A protocol that keeps one pair and checks it takes at least two raw pairs.
     is_far_ahead = is_comparable and (
         (best.raw_pairs_within_memory <= 2 and not job.by_time)
         or job.cost(best) < DESIGN_GAIN * nested_cost(job) < inf

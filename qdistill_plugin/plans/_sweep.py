@@ -43,13 +43,11 @@ from qdistill_plugin.plans._supply import Supply
 
 # The tuning values in this module are rules of thumb, unless their docstrings derive them.
 _SPARE = 1.05
-"""Plans are kept up to this factor above the cheapest, in case its exact figures miss the target.
-"""
+"""Plans are kept up to this factor above the cheapest, whose exact figures may miss the target."""
 _TURNS = np.array(FRAMES)[:, 1:] - 1
 """For each of `FRAMES`, the permutation that it makes of the X, Y, Z probabilities."""
 _BIASES = np.array([1e-6, 1e-3, 0.03, 0.2, 0.8])
-"""The edges between classes of bias, which is the sum of the two smaller errors over the largest.
-"""
+"""The edges between classes of bias: the sum of the two smaller errors, over the largest."""
 _BIASES_ON_PATCHES = np.r_[1e-6, 0.8 / 2.0 ** np.arange(10)[::-1]]
 """Finer edges for patches, since too small a patch shows mainly in the two smaller errors."""
 _COST_STEP = 0.003
@@ -75,8 +73,7 @@ _STATES_AT_ONCE = 16
 _MOST_SPARE_QUBITS = 6
 """The most by which the register of a library stage exceeds its k."""
 _NARROW_REGISTER = 4
-"""If no last patch can be large enough, only registers up to this are tried for the nearest plan.
-"""
+"""If no last patch can be large enough, the nearest plan ends on a register of at most this."""
 _NEGLIGIBLE_ERROR = 1e-10
 """No last patch is made larger than it takes for its error to be this share of the target."""
 
@@ -260,7 +257,7 @@ class Sweep:
         return _Steps(parent[row], frame[row], entry, *figures), states[row], highest[row]
 
     def _with_faults(self, steps: _Steps, inputs: Array, highest: Array) -> _Steps:
-        """Adds faults to the extensions that could end a plan or become a prefix; drops the rest."""
+        """Keeps the extensions that could end a plan or become a prefix, and adds their faults."""
         estimator, largest = self._estimator, np.minimum(self._largest_distance(steps), highest)
         errors, is_ample = steps.errors.sum(axis=1), estimator.sizes[largest] >= self._last_size
         may_end = (errors <= self._target) & is_ample

@@ -102,7 +102,7 @@ def block_figures(circuit: Circuit, noise: Noise, waits: Waits, *, retried: bool
         events = [*clock.with_waits(schedule_of(circuit).events), *clock.last_waits()]
         return _summary(_by_faults(circuit, noise, events), ())
     # A pair also waits for the failed attempts at other groups. How often those fail depends in
-    # turn on their own waits, so this iterates. Each pass fixes at least one more level of the tree.
+    # turn on their own waits, so this iterates. Each pass fixes one more level of the tree.
     tree, has_retry_waits = tree_of(circuit), not is_chain(circuit)
     chances = [1.0] * len(tree.nodes)
     for _ in range(len(tree.nodes) + 1):

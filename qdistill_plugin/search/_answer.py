@@ -1,7 +1,8 @@
-"""The one way out of `design`.
+"""Chooses the answer of `design` from its candidates. Every answer passes through here.
 
-The catalogue, the survey and the searches only propose candidates. Here each is wired, checked
-against every limit and judged by its exact result, and only here does an answer get its claims.
+The catalogue and the searches only propose circuits. Here each gets its gate order and its qubits,
+is checked against every limit, and is scored by its exact result. Only here does an answer get its
+claims and notes.
 """
 
 from __future__ import annotations
@@ -39,7 +40,7 @@ from qdistill_plugin.search.whole._strategy import search_notes, sees_whole_stat
 
 
 def answer(request: Request, effort: Effort) -> Protocol:
-    """See `design`."""
+    """The best protocol known for a request. `design` documents the result and the errors."""
     objective, goal = request.objective, request.goal
     if isinstance(objective, Fidelity) and goal.max_infidelity is not None:
         joined, noise = objective.joined(request.k), request.noise
@@ -109,8 +110,10 @@ def _exact_answer(request: Request, effort: Effort) -> Protocol:
         hints.append(INTERRUPTED)
     else:
         hints += own_outcomes_hint(request, verdict)
-        hints += [] if separable else retries_hint(request, verdict)
-    hints += [] if request.own_outcomes else wrong_bell_states(request.noise)
+        if not separable:
+            hints += retries_hint(request, verdict)
+    if not request.own_outcomes:
+        hints += wrong_bell_states(request.noise)
     if verdict.missed:
         notes = [INTERRUPTED] if effort.interrupted else []
         nearest = protocol_of(verdict.circuit, notes=notes)
@@ -127,7 +130,11 @@ def _exact_answer(request: Request, effort: Effort) -> Protocol:
 
 
 def _best(request: Request, effort: Effort) -> tuple[Candidate, ScoredCircuit]:
-    """The best that fits, from the first source that has any and from the known protocols."""
+    """The best candidate that fits the limits, with its score.
+
+    It is chosen from the first source that has any that fit and, unless one of those is proven
+    optimal, from the known protocols.
+    """
     each_source = (list(_fitting(request, found)) for found in proposals(request, effort))
     fitting = next(filter(None, each_source))
     judged = [(candidate, judge(request, candidate.circuit)) for candidate in fitting]
@@ -141,6 +148,7 @@ def _best(request: Request, effort: Effort) -> tuple[Candidate, ScoredCircuit]:
 
 
 def _known(request: Request, effort: Effort) -> Iterator[tuple[Candidate, ScoredCircuit]]:
+    """The named and catalogued protocols that fit the limits and can be evaluated, with scores."""
     circuits = known_circuits(request, catalogued=effort.method == "auto")
     for candidate in _fitting(request, map(Candidate, circuits)):
         try:
@@ -150,12 +158,15 @@ def _known(request: Request, effort: Effort) -> Iterator[tuple[Candidate, Scored
 
 
 def _fitting(request: Request, candidates: Iterable[Candidate]) -> Iterator[Candidate]:
-    for circuit, *proved in candidates:
-        if not request.broken_limits(circuit := request.wired(circuit)):
-            yield Candidate(circuit, *proved)  # type: ignore[arg-type]
+    """The candidates that keep every limit, each as `Request.wired` prepares it."""
+    for candidate in candidates:
+        circuit = request.wired(candidate.circuit)
+        if not request.broken_limits(circuit):
+            yield candidate._replace(circuit=circuit)
 
 
 def _nearest(request: Request, effort: Effort) -> Protocol:
+    """Runs the search that a refusal at the gate-error floor skipped."""
     return protocol_of(_best(request, effort.restarted())[1].circuit)
 
 
@@ -174,7 +185,7 @@ def _refusal_text(request: Request, nearest: ScoredCircuit, proven: bool) -> str
 
 
 def front_of(request: Request, effort: Effort) -> list[Protocol]:
-    """See `design_front`."""
+    """The front of protocols for a request. `design_front` documents the result."""
     objective, goal = request.objective, request.goal
     if goal.constraints() or not isinstance(objective, Fidelity):
         raise InputError(
@@ -184,13 +195,16 @@ def front_of(request: Request, effort: Effort) -> list[Protocol]:
     if goal.accept == "all":
         raise InputError("accept='all' always succeeds, so it has no front: use accept='best'.")
     request, on_counts = _without_unresolved_errors(request)
-    for proposed, is_whole in front_proposals(request, effort):
+    for proposed, all_must_fit in front_proposals(request, effort):
         fitting = list(_fitting(request, proposed))
-        if len(fitting) == len(proposed) or not is_whole:
+        if len(fitting) == len(proposed) or not all_must_fit:
             break
-    notes = [_claims.HULL] * (goal.accept == "best") + search_notes(request) + on_counts
-    notes += [] if request.own_outcomes else wrong_bell_states(request.noise)
-    notes += [INTERRUPTED] * effort.interrupted
+    notes = [_claims.HULL] if goal.accept == "best" else []
+    notes += search_notes(request) + on_counts
+    if not request.own_outcomes:
+        notes += wrong_bell_states(request.noise)
+    if effort.interrupted:
+        notes.append(INTERRUPTED)
     if fitting and all(candidate.optimal for candidate in fitting):
         proven = {"statistics": _claims.on_front(request)}
         return [protocol_of(c.circuit, proven=proven | dict(c.gate_count)) for c in fitting]
@@ -205,8 +219,11 @@ def front_of(request: Request, effort: Effort) -> list[Protocol]:
 def _exact_front(
     request: Request, objective: Fidelity, results: Iterable[Result]
 ) -> list[Protocol]:
-    """The front of exact results, with more syndromes if the request allows them."""
-    columns: list[Any] = []
+    """The protocols on the front of fidelity against success or, with retries, against cost.
+
+    With ``accept="best"``, a result offers a point for each prefix of its sorted syndromes.
+    """
+    parts: list[Any] = []
     protocols = []
     for i, result in enumerate(results):
         wrong, merit = [objective.infidelity(result)], [result.success_probability]
@@ -214,12 +231,13 @@ def _exact_front(
             merit = [1 / request.goal.cost_of(result)]
         if request.goal.accept == "best":
             _, merit, wrong = sorted_prefixes(statistics_of(result).table)  # type: ignore[assignment]
-        same = np.ones(len(wrong))
-        gates = result.protocol.two_qubit_gates
-        columns.append([wrong, merit, same * gates, same * i, np.arange(len(wrong))])
+        points, gates = len(wrong), result.protocol.two_qubit_gates
+        parts.append((wrong, merit, np.full(points, gates), np.full(points, i), np.arange(points)))
         protocols.append(result.protocol)
-    table = np.hstack(columns)
-    chosen = table[3:, pareto_indices(*table[:3])].astype(int).T.tolist()
+    # Each point is a result's index, and the last of its sorted syndromes that is accepted.
+    *figures, indices, last_syndromes = map(np.concatenate, zip(*parts, strict=True))
+    front = pareto_indices(*figures)
+    chosen = list(zip(indices[front].tolist(), last_syndromes[front].tolist(), strict=True))
     if request.goal.accept == "zero":
         return [protocols[i] for i, _ in chosen]
     evaluated = {i: protocols[i].evaluate(request.noise) for i, _ in chosen}

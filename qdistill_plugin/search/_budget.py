@@ -13,7 +13,7 @@ from qdistill_plugin.common._workers import Progress
 
 METHODS = ("auto", "annealing", "genetic")
 _LEAST_SHARE = 0.1
-"""The share of a budget that still counts as left once its time has run out."""
+"""The share of a budget that still counts as left once its time has run out. A rule of thumb."""
 
 
 @dataclass(kw_only=True)
@@ -76,7 +76,7 @@ class Effort:
         return self.evaluations is not None or self.seconds is not None
 
     def restarted(self) -> Effort:
-        """The same settings with a new clock, and nobody listening."""
+        """The same settings with a new clock, and without reports of progress."""
         stop = StopSignal(self.stop.requested)
         return replace(self, started=time.monotonic(), progress=None, stop=stop)
 
@@ -95,7 +95,7 @@ class Effort:
         )
 
     def used(self, spent: float, budget: float) -> float:
-        """The fraction of the budget that is gone: of the clock if there is one."""
+        """The fraction of the budget that is gone: by the clock if there is one, else as given."""
         if self.interrupted:
             return 1.0
         if self.seconds is not None:
@@ -104,7 +104,10 @@ class Effort:
 
     @contextmanager
     def portion(self, until: float, evaluations: int) -> Iterator[None]:
-        """Narrows the budget to `evaluations` or, on the clock, to the fraction `until` of it."""
+        """Narrows the budget to `evaluations` or, with a time budget, ends it early.
+
+        `until` is then the fraction of the whole time, counted from its start, at which to stop.
+        """
         whole = self.evaluations, self.seconds
         self.evaluations = None if self.seconds else max(1, evaluations)
         self.seconds = self.seconds and self.seconds * until
@@ -115,7 +118,7 @@ class Effort:
 
     @contextmanager
     def half_of_time_left(self) -> Iterator[None]:
-        """On the clock, gives a search that may have to be repeated half of the time left."""
+        """With a time budget, gives a search that may have to be repeated half of the time left."""
         whole = self.started, self.seconds
         if self.seconds is not None:
             left = max(1 - self.used(0, 1), _LEAST_SHARE)

@@ -1,9 +1,10 @@
 """Searches on pairs that are known only from counts. `design`, `plan` and `chain` all use this.
 
 A search exploits whatever its input says, including an error that the counts understate by chance.
-So it is given cautious pairs, with each error raised by some multiple of its standard error. Its
-answer is then tried on resamples of the counts. If it misses the target in too many, the search is
-repeated with as much caution as that answer would have needed.
+So it is given cautious pairs, with each error raised by a multiple of its standard error. That
+multiple is called the *caution*. The answer is then tried on resamples of the counts. If it misses
+the target in too many, the search is repeated with as much caution as that answer would have
+needed.
 """
 
 from __future__ import annotations
@@ -26,23 +27,35 @@ from qdistill_plugin.noise._two_qubits import Matrix
 T = TypeVar("T")
 
 _SHARE_TO_PASS = 0.98
-"""Of the resamples, for a confidence of 95%. The margin pays for the search's own choice: it
-leaves unchecked whichever of three errors looks smallest, which nearly triples the misses."""
+"""The share of the resamples in which an answer must meet the target, for a confidence of 95%.
+
+The margin allows for the search's own choice. It leaves unchecked whichever of the three errors
+looks smallest, which nearly triples the misses.
+"""
 FEWEST_RESAMPLES = 49
-"""One more resample is worse than all of these once in 50 times, so fewer would not do."""
+"""The fewest resamples for that share: a further one is worse than all 49 once in 50 times."""
 _FIRST_CAUTION = 0.9
-"""In standard errors. The three errors of a pair seldom all exceed their fit at once: in the
-measured axes, 0.7 on each is the 98% bound of their sum."""
+"""The caution of the first search, in standard errors.
+
+The three errors of a pair seldom all exceed their fit at once. In the measured axes, 0.7 on each is
+the 98% bound of their sum.
+"""
 SAFE_CAUTION = 2.0
-"""For a hint or a baseline that is not tried on resamples: about the 98% bound of each error."""
+"""The caution for a hint or a baseline, which is not tried on resamples.
+
+It is about the 98% bound of each error.
+"""
 _CAUTION_STEP = 1.15
+"""The factor by which the caution is raised at a time. A rule of thumb."""
 _MOST_CAUTION = 10.0
+"""The caution past which it is raised by only one step for each search. A rule of thumb."""
 _MOST_SEARCHES = 5
+"""The most searches before the target is refused. A rule of thumb."""
 _NOT_TRIED = f"{INTERRUPTED} It was not tried on resamples of the counts, and may miss the target."
 
 
 class Attempt(NamedTuple, Generic[T]):
-    """What a search found or, if it refused its target, the nearest to that and the reason."""
+    """The result of one search. If it refused the target, `found` is the nearest answer."""
 
     found: T
     refusal: str | None
@@ -50,7 +63,10 @@ class Attempt(NamedTuple, Generic[T]):
 
 
 class Outcome(NamedTuple, Generic[T]):
-    """The last thing found, and a note on its confidence or, if it lacks that, the refusal."""
+    """The last answer found, and whether it meets the target with 95% confidence.
+
+    `text` is a note on its confidence if it does, and the message of the refusal if not.
+    """
 
     found: T
     is_accepted: bool
@@ -149,6 +165,7 @@ def without_unresolved_errors(
 
 
 def _assumption(noises: Sequence[Noise], assumed: Sequence[Noise]) -> str:
+    """The sentence that sets the cautious pairs' infidelity beside the fitted one."""
     fitted, taken = (
         fmean(1 - max(pair) for noise in each for pair in noise.pairs) for each in (noises, assumed)
     )
