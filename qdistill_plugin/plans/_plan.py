@@ -130,7 +130,7 @@ class Plan:
 
     @property
     def copies(self) -> int:
-        """How many run side by side. The rate is that of all, and the qubits are those of one."""
+        """How many copies run side by side. The rate counts all of them, and the qubits one."""
         return self._copies
 
     @property
@@ -177,7 +177,7 @@ class Plan:
 
     @property
     def physical_qubits(self) -> int | None:
-        """On patches, those that a module needs for one copy; else None.
+        """On patches, the physical qubits that a module needs for one copy; else None.
 
         A stage whose patches have s qubits makes it (r-1)·K·s + max(K·s, Q). There is no allowance
         for routing.
@@ -230,6 +230,7 @@ class Plan:
 
     @cached_property
     def _unresolved(self) -> list[str]:
+        """Warnings about errors that the counts do not tell from 0."""
         is_whole = any(circuit_of(stage.protocol).needs_whole_states for stage in self._stages)
         return unresolved_warnings(
             [self._noise], lambda noises: plan_under(self, noises).infidelity, is_whole
@@ -252,11 +253,12 @@ class Plan:
                     f"Stage {number} is counted without retries: too many of its pairs idle at "
                     "once to evaluate them."
                 )
-            if stage.blocks > 1 and needed == stage.protocol.k < stage.protocol.n:
-                found += [
+            reruns_blocks = stage.blocks > 1 and number < len(self._stages)
+            if reruns_blocks and needed == stage.protocol.k < stage.protocol.n:
+                found.append(
                     f"Stage {number} fills its whole register with kept pairs, so the memory "
                     "may have no room to run its failed blocks again."
-                ] * (number < len(self._stages))
+                )
         if any(stage.blocks > MAX_TABLED_BLOCKS for stage in self._stages[:-1]):
             found.append(
                 f"The cost within the memory is an estimate: past {MAX_TABLED_BLOCKS} blocks, the "
@@ -432,7 +434,7 @@ def replanned(plan: Plan, **changes: Any) -> Plan:
 
 
 def plan_under(plan: Plan, noises: Sequence[Noise]) -> Plan:
-    """The plan under the one noise in a list, which may be its own."""
+    """The plan evaluated under ``noises[0]``. Error bars pass their noises as a list."""
     return plan if noises[0] is plan.noise else plan.evaluate(noises[0])
 
 

@@ -14,7 +14,7 @@ from qdistill_plugin.protocols._report import Report, table_cells
 
 
 def cost_text(raw_pairs: float) -> str:
-    """Four digits, since good plans differ by little."""
+    """A cost to four digits, since good plans differ by little."""
     return f"{raw_pairs:.4g}"
 
 
@@ -53,7 +53,7 @@ def stage_lines(stages: Sequence[Stage]) -> list[Report]:
 
 
 def patch_rows(noise: Noise, code: SurfaceCode) -> list[Row]:
-    """The link, and the patches with the source of their model."""
+    """The rows of a report that describe the link, the patches and the source of their model."""
     patches = f"surface code, physical error {code.physical_error:g}"
     if code.cycle_time is not None:
         patches += f", cycle time {code.cycle_time:g} s"
