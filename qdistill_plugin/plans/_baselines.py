@@ -23,7 +23,7 @@ _MIN_GAIN = 0.01
 
 Near an infidelity of 1/2, it is a share of the distance from 1/2.
 """
-_PATIENCE = 4
+_MAX_ROUNDS_WITHOUT_GAIN = 4
 """How many rounds without a gain are tried. A rule of thumb.
 
 DEJMPS may lose ground for a round or two, until the largest error is the one that it checks.
@@ -43,7 +43,7 @@ def nested_dejmps(noise: Noise, target: float) -> Plan:
         most = _ROUNDS_IN_ONE_CIRCUIT if has_lifetimes(noise) else MAX_STAGES
     for rounds in range(1, most + 1):
         lowest = best.infidelity
-        if lowest <= target or rounds > len(best.stages) + _PATIENCE:
+        if lowest <= target or rounds > len(best.stages) + _MAX_ROUNDS_WITHOUT_GAIN:
             break
         longer = Plan([dejmps] * rounds, noise)
         if not longer.stages[-1].success_probability:

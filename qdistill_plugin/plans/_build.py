@@ -1,8 +1,8 @@
 """Makes the library of stages: ``python -m qdistill_plugin.plans._build FILE``.
 
-Each stage is made from a `Recipe`. `search/high_rate` anneals a code of that size which misses few
-errors of the recipe's kind of pairs, and then writes a circuit for it. Check j stays on the first r
-+ j pairs, for a register of r, so that each later pair takes the qubit of one just read.
+Each stage is made from a `StageRecipe`. `search/high_rate` anneals a code of that size which misses
+few errors of the recipe's kind of pairs, and then writes a circuit for it. Check j stays on the
+first r + j pairs, for a register of r, so that each later pair takes the qubit of one just read.
 
 Every stage is annealed from a fixed seed, so the file is the same for any number of workers. The
 sizes and budgets below are rules of thumb, and changing any of them changes the library.
@@ -25,7 +25,7 @@ from qdistill_plugin.circuits._pauli_circuit import FRAMES
 from qdistill_plugin.common._workers import Workers
 from qdistill_plugin.plans._library import Entry, entry_of, write_library
 from qdistill_plugin.plans._polynomials import Array
-from qdistill_plugin.plans._scores import Pool
+from qdistill_plugin.plans._scores import StagePool
 from qdistill_plugin.plans._waits import is_chain
 from qdistill_plugin.search.high_rate._circuits import decoders
 from qdistill_plugin.search.high_rate._codes import Code, annealed_code
@@ -35,7 +35,7 @@ _BIASES = {"werner": (1, 1, 1), "biased": (1, 0.03, 0.03), "classical": (1, 0, 0
 """The proportions of X, Y and Z errors in each kind of input pair."""
 _KEPT = (*range(1, 25), 26, 28, 30, 33, 36, 40, 45, 50, 56, 64, 72, 80, 90, 100, 114)
 """The numbers of kept pairs k for which stages of every kind are made."""
-_KEPT_BY_LAST = (60, 68, 76, 85, 95, 107, 120, 128, 144, 160, 180, 200, 220, 240)
+_KEPT_BY_LAST_STAGES = (60, 68, 76, 85, 95, 107, 120, 128, 144, 160, 180, 200, 220, 240)
 """More values of k for last stages, which fill the memory and need many checks."""
 _MOST_CHECKS = {64: 16, 90: 15, 180: 14, 240: 13}
 """The most checks for a k up to each key.
@@ -60,7 +60,7 @@ _MAX_INFIDELITY = 0.05
 """The highest infidelity of an input pair that a code is made for."""
 _MAX_RETRIED_INFIDELITY = 0.1
 """The same for a stage that is made for retries."""
-_WALKS = 48
+_RUNS_FOR_RETRIES = 48
 """How many short annealing runs compete for a stage that is made for retries."""
 _PROPOSALS_PER_UNIT = 40
 """A short annealing run makes this many proposals, times n · checks²."""
@@ -68,11 +68,11 @@ _RETRIED_PROPOSALS_PER_UNIT = 20
 """The same for a stage that is made for retries."""
 _MAX_PROPOSALS = 200_000
 """The most proposals in a short run."""
-_WORTH_OF_ERRORS = 0.15
+_COST_EXPONENT_OF_INFIDELITY = 0.15
 """The rest of a plan costs about this power of the infidelity that its first stage leaves."""
 
 
-class Recipe(NamedTuple):
+class StageRecipe(NamedTuple):
     """The size of one stage of the library, and the kind of input that it is made for."""
 
     bias: str
@@ -84,35 +84,35 @@ class Recipe(NamedTuple):
     """Whether it is for a single block on poor pairs, where early checks save pairs."""
 
 
-def recipes() -> Iterator[Recipe]:
+def recipes() -> Iterator[StageRecipe]:
     """The recipe of every stage, in the order of the library."""
     for recipe in _of_any_size():
         if any(recipe.k <= k and recipe.checks <= most for k, most in _MOST_CHECKS.items()):
             yield recipe
 
 
-def _of_any_size() -> Iterator[Recipe]:
+def _of_any_size() -> Iterator[StageRecipe]:
     """The recipes before `_MOST_CHECKS` is applied. Larger k get fewer variants."""
     for k in _KEPT:
         for checks in range(1, 17 if k <= 10 or k >= 28 else 15):
             spares = [spare for spare, range_ in _CHECKS_BY_SPARE.items() if checks in range_]
             if checks <= min(12, 3 * k + 3):
-                yield Recipe("classical", k, checks, 1)
+                yield StageRecipe("classical", k, checks, 1)
             if spares and checks <= 4 * k + 6:
                 werner_spares = spares[-1:] if k > 24 else spares
-                yield from (Recipe("werner", k, checks, s) for s in werner_spares)
+                yield from (StageRecipe("werner", k, checks, s) for s in werner_spares)
                 if k <= 12 and checks <= 14:
-                    yield from (Recipe("biased", k, checks, s) for s in spares if s <= 5)
+                    yield from (StageRecipe("biased", k, checks, s) for s in spares if s <= 5)
                 elif k <= 50 and checks <= 12:
-                    yield Recipe("biased", k, checks, min(4, spares[-1]))
-    yield from (Recipe("werner", k, c, 6) for k in _KEPT_BY_LAST for c in range(12, 17))
+                    yield StageRecipe("biased", k, checks, min(4, spares[-1]))
+    yield from (StageRecipe("werner", k, c, 6) for k in _KEPT_BY_LAST_STAGES for c in range(12, 17))
     for bias, k in product(("werner", "biased"), range(2, 17)):
         yield from (
-            Recipe(bias, k, c, min(c, 4), retried=True) for c in range(3, min(9, 2 * k + 3))
+            StageRecipe(bias, k, c, min(c, 4), retried=True) for c in range(3, min(9, 2 * k + 3))
         )
 
 
-def made(recipe: Recipe) -> Entry:
+def stage_from(recipe: StageRecipe) -> Entry:
     """Makes a stage, trying seeds until every failed check restarts the whole block.
 
     The polynomials give the exact cost with retries only for such a circuit.
@@ -121,7 +121,7 @@ def made(recipe: Recipe) -> Entry:
     return next(entry for seed in count() if is_chain((entry := make(recipe, seed)).circuit()))
 
 
-def _annealed(recipe: Recipe, seed: int) -> Entry:
+def _annealed(recipe: StageRecipe, seed: int) -> Entry:
     """Anneals the best of three short runs again, for four times as long."""
     bias, k, checks, spare, _ = recipe
     n, only_z = k + checks, bias == "classical"
@@ -129,12 +129,12 @@ def _annealed(recipe: Recipe, seed: int) -> Entry:
     work = min(_PROPOSALS_PER_UNIT * n * checks**2, _MAX_PROPOSALS)
     if only_z:
         work //= 8
-    walk = partial(annealed_code, pairs, checks, k + spare, only_z=only_z)
-    start = min((walk(work, 4 * seed + i) for i in range(3)), key=lambda code: code.undetected)
-    return _entry(walk(4 * work, 4 * seed + 3, start=start), seed=0, tries=3 if n <= 24 else 1)
+    anneal = partial(annealed_code, pairs, checks, k + spare, only_z=only_z)
+    start = min((anneal(work, 4 * seed + i) for i in range(3)), key=lambda code: code.undetected)
+    return _entry(anneal(4 * work, 4 * seed + 3, start=start), seed=0, tries=3 if n <= 24 else 1)
 
 
-def _for_retries(recipe: Recipe, seed: int) -> Entry:
+def _for_retries(recipe: StageRecipe, seed: int) -> Entry:
     """The best of many short runs on registers of every size, judged by its cost with retries."""
     _, k, checks, spare, _ = recipe
     n = k + checks
@@ -142,14 +142,14 @@ def _for_retries(recipe: Recipe, seed: int) -> Entry:
     work = _RETRIED_PROPOSALS_PER_UNIT * n * checks**2
     codes = (
         annealed_code(pairs, checks, k + 2 + i % (spare - 1), work, (seed, i))
-        for i in range(_WALKS)
+        for i in range(_RUNS_FOR_RETRIES)
     )
-    pool = Pool(_entry(code, seed=i, tries=1) for i, code in enumerate(codes))
-    errors, cost = pool.scores(pairs[:1, 1:], _WALKS, retries=True)
-    return pool.entries[np.argmin(cost * errors.sum(axis=1) ** _WORTH_OF_ERRORS)]
+    pool = StagePool(_entry(code, seed=i, tries=1) for i, code in enumerate(codes))
+    errors, cost = pool.scores(pairs[:1, 1:], _RUNS_FOR_RETRIES, retries=True)
+    return pool.entries[np.argmin(cost * errors.sum(axis=1) ** _COST_EXPONENT_OF_INFIDELITY)]
 
 
-def _pairs(recipe: Recipe, infidelity: float) -> Array:
+def _pairs(recipe: StageRecipe, infidelity: float) -> Array:
     """The I, X, Y, Z probabilities of the recipe's input pairs, one pair to a row."""
     errors = np.array(_BIASES[recipe.bias]) / sum(_BIASES[recipe.bias]) * infidelity
     return np.tile([1 - errors.sum(), *errors], (recipe.k + recipe.checks, 1))
@@ -174,7 +174,7 @@ def main(arguments: list[str] | None = None) -> None:
     check_writable(options.file)
     tasks, entries = [(recipe,) for recipe in recipes()], []
     with Workers(options.workers) as workers:
-        for entry in workers.map(made, tasks):
+        for entry in workers.map(stage_from, tasks):
             entries.append(entry)
             if len(entries) % 100 == 0:
                 print(f"{len(entries)} of {len(tasks)} stages", flush=True)

@@ -14,13 +14,13 @@ from itertools import pairwise
 from math import isqrt
 
 from qdistill_plugin.plans._plan import Plan, qubits_of, replanned
-from qdistill_plugin.plans._routes import Job, Search
+from qdistill_plugin.plans._routes import Job, PlanSearch
 
-_WORTH_A_SEARCH = 1.03
+_MIN_GAIN_TO_SPLIT = 1.03
 """A gap is split only if its bound is above the best rate by this factor. A rule of thumb."""
 _MOST_SPLITS = 10
 """The most searches after the doubling. A rule of thumb that bounds the time."""
-_WORTH_MORE_COPIES = 1.001
+_MIN_GAIN_FOR_MORE_COPIES = 1.001
 """More copies have to raise the rate by this factor. A rule of thumb.
 
 On a busy link they only take up qubits.
@@ -32,7 +32,7 @@ def shared_by(job: Job, copies: int) -> Job:
     return replace(job, memory=job.memory // copies, copies=copies)
 
 
-def plans_in_copies(search: Search, job: Job) -> Iterator[Plan]:
+def plans_in_copies(search: PlanSearch, job: Job) -> Iterator[Plan]:
     """The best plan of `search` for each number of copies that is tried."""
     rates: dict[int, float] = {}
     """For each number of copies tried, the rate of one copy. It is 0 if the target was missed."""
@@ -60,7 +60,7 @@ def plans_in_copies(search: Search, job: Job) -> Iterator[Plan]:
             if high > low + 1
         ]
         bound, low, high = max(gaps, default=(0, 0, 0))
-        if bound <= _WORTH_A_SEARCH * best:
+        if bound <= _MIN_GAIN_TO_SPLIT * best:
             return
         yield tried(max(low + 1, isqrt(low * high)))
 
@@ -81,4 +81,4 @@ def with_best_copies(plan: Plan, job: Job) -> Plan:
         else:
             best, low = min(best, more, key=job.rank), copies
         copies = (low + high + 1) // 2
-    return best if job.cost(best) * _WORTH_MORE_COPIES < job.cost(plan) else plan
+    return best if job.cost(best) * _MIN_GAIN_FOR_MORE_COPIES < job.cost(plan) else plan

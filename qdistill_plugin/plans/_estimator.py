@@ -26,22 +26,22 @@ from qdistill_plugin.noise._surface_code import (
     moved,
     noise_at,
 )
-from qdistill_plugin.plans._expansion import Expansion, Source, expansion
-from qdistill_plugin.plans._hardware import Hardware, without_times
+from qdistill_plugin.plans._expansion import FaultExpansion, FaultSource, expansion
+from qdistill_plugin.plans._hardware import PlanHardware, without_times
 from qdistill_plugin.plans._polynomials import Array
-from qdistill_plugin.plans._scores import Pool
+from qdistill_plugin.plans._scores import StagePool
 
 _MOST_FAULTS = 1.0
 """The most detected faults, on average in a block, for which the second order is trusted."""
 _SMALL_ERROR = 1e-6
 """Faults are expanded at a distance whose error is at most this, where they are linear in it."""
-_LARGEST_SHARE = 10.0
+_MAX_FAULT_SHARE = 10.0
 """Sets the smallest distance that is tried for a stage before the last.
 
 There its faults add this multiple of the error that it leaves with perfect gates. More would waste
 the stage.
 """
-_SMALLEST_SHARE = 0.03
+_MIN_FAULT_SHARE = 0.03
 """Sets the largest distance that is tried for a stage before the last.
 
 There its faults add this share of the two smaller of its X, Y and Z errors. The next stage can
@@ -49,7 +49,7 @@ check the largest error alone, so it is those two that the faults have to stay b
 """
 _WIDEST_RANGE = 1e5
 """The largest ratio between the errors of a patch at those two distances."""
-_ERROR_STEP = 2.0
+_ERROR_RATIO_BETWEEN_DISTANCES = 2.0
 """Near the threshold, only distances whose errors differ by about this factor are tried."""
 _NEGLIGIBLE_GROWTH = 1e-3
 """The share of a pair's error that growing its patch may add and still be ignored.
@@ -58,7 +58,7 @@ If growing adds more, staying at the same distance is tried as a separate option
 """
 
 
-class Way(NamedTuple):
+class NextInput(NamedTuple):
     """The pairs as the next stage receives them, for one range of that stage's distance."""
 
     errors: Array
@@ -69,10 +69,10 @@ class Way(NamedTuple):
     highest: int
 
 
-class Terms(NamedTuple):
+class FaultTerms(NamedTuple):
     """The effect of faults on some stages, each on its own inputs and with its own waits.
 
-    Each array has a row for each stage, and is given for each unit of `Estimator.strengths`.
+    Each array has a row for each stage, and is given for each unit of `StageEstimator.strengths`.
     """
 
     undetected: Array
@@ -99,7 +99,7 @@ class Terms(NamedTuple):
         return errors, np.where(detected < _MOST_FAULTS, factor, 0)
 
 
-class Estimator:
+class StageEstimator:
     """Estimates the faults and the times of a pool's stages on some hardware.
 
     Attributes:
@@ -109,7 +109,7 @@ class Estimator:
         depths: The two-qubit layers of each entry, once it has been expanded.
     """
 
-    def __init__(self, pool: Pool, hardware: Hardware) -> None:
+    def __init__(self, pool: StagePool, hardware: PlanHardware) -> None:
         self._pool, self._hardware, code = pool, hardware, hardware.code
         self.has_faults = code is not None or not has_perfect_operations(hardware.noise)
         idles = code.idle_factor if code else hardware.noise.idle_error
@@ -121,23 +121,23 @@ class Estimator:
             self.strengths = np.array([code.logical_error(d) for d in distances])
         count, sources = len(pool.entries), 3 if hardware.decays else 1
         self.depths = np.zeros(count, int)
-        # The tables hold the arrays of each `Expansion`, indexed by [whether it retries, entry].
+        # The tables hold the arrays of each `FaultExpansion`, by [whether it retries, entry].
         self._known = np.zeros((2, count), bool)
         shapes = (sources, 3), (sources,), (sources, sources + 3, 4)
         self._tables = [np.zeros((2, count, *shape)) for shape in shapes]
-        self._sources: dict[tuple[bool, bool], tuple[Source, ...]] = {}
+        self._sources: dict[tuple[bool, bool], tuple[FaultSource, ...]] = {}
 
     def is_retried(self, entry: Any, blocks: Any) -> Any:
         """Whether each of these entries retries, in a stage with that number of blocks."""
         return (blocks == 1) & (self._pool.register_size[entry] <= self.largest_retried)
 
     def own_seconds(self, entry: Any, blocks: Any) -> tuple[Any, Any]:
-        """`Hardware.own_seconds` of these entries."""
+        """`PlanHardware.own_seconds` of these entries."""
         pool = self._pool
         counts = pool.gates[entry], self.depths[entry], pool.n[entry] - pool.k[entry]
         return self._hardware.own_seconds(*counts, self.is_retried(entry, blocks))
 
-    def ways(self, errors: Array, distance: int) -> list[Way]:
+    def next_inputs(self, errors: Array, distance: int) -> list[NextInput]:
         """The options for pairs that go from this distance to a next stage.
 
         They can stay on bare qubits, stay at their distance, or grow. If they are on bare qubits,
@@ -145,18 +145,18 @@ class Estimator:
         """
         code = self._hardware.code
         if code is None:
-            return [Way(errors, 1.0, BARE, BARE)]
+            return [NextInput(errors, 1.0, BARE, BARE)]
 
-        def way(lowest: int, highest: int) -> Way:
+        def option(lowest: int, highest: int) -> NextInput:
             pair = moved(code, (1 - errors.sum(), *errors), distance, highest)
             passing = injection_success(code, distance, highest)
-            return Way(np.array(pair[1:]), passing, lowest, highest)
+            return NextInput(np.array(pair[1:]), passing, lowest, highest)
 
         own = max(distance, code.injection_distance)
-        ways = [way(BARE, BARE)] if distance == BARE else []
+        options = [option(BARE, BARE)] if distance == BARE else []
         if code.growth_steps * self.strengths[own] < _NEGLIGIBLE_GROWTH * errors.sum():
-            return [*ways, way(own, MAX_DISTANCE)]
-        return [*ways, way(own, own), way(own + 1, MAX_DISTANCE)]
+            return [*options, option(own, MAX_DISTANCE)]
+        return [*options, option(own, own), option(own + 1, MAX_DISTANCE)]
 
     def allowed(self, lowest: Array, count: int) -> Any:
         """A mask of the first `count` entries that may follow each option, by [option, entry].
@@ -185,7 +185,7 @@ class Estimator:
         found = lowest + int(np.searchsorted(-self.strengths[lowest:], -error))
         return min(found, MAX_DISTANCE)
 
-    def terms(self, entry: Array, inputs: Array, blocks: Array, batch_seconds: Array) -> Terms:
+    def terms(self, entry: Array, inputs: Array, blocks: Array, batch_seconds: Array) -> FaultTerms:
         """The effect of faults on some entries. Each argument has a row for each of them.
 
         `inputs` are the X, Y, Z probabilities of an input, and `batch_seconds` is the wait for one.
@@ -200,14 +200,14 @@ class Estimator:
         weights = weights[:, : detected.shape[1]]
         odds = inputs / (1 - inputs.sum(axis=1, keepdims=True))
         cancelling = np.einsum("sm,smop->sop", weights, cancelling)
-        return Terms(
+        return FaultTerms(
             np.einsum("sm,smp->sp", weights, undetected),
             np.einsum("sm,sm->s", weights, detected),
             np.einsum("so,sop->sp", odds, cancelling[:, -3:]),
             np.einsum("so,sop->sp", weights, cancelling[:, :-3]) / 2,
         )
 
-    def inner_distances(self, terms: Terms, errors: Array) -> Array:
+    def inner_distances(self, terms: FaultTerms, errors: Array) -> Array:
         """For each stage, a rising row of the distances worth trying if another stage follows.
 
         Short rows are padded with their last distance.
@@ -216,22 +216,22 @@ class Estimator:
         assert code is not None
         # Each unit of distance lowers the log of a patch's error by `gain`.
         gain = log(code.threshold / code.physical_error) / 2
-        step = max(1, round(log(_ERROR_STEP) / gain))
-        ladder = np.arange(code.injection_distance, MAX_DISTANCE + 1, step)
+        step = max(1, round(log(_ERROR_RATIO_BETWEEN_DISTANCES) / gain))
+        distances = np.arange(code.injection_distance, MAX_DISTANCE + 1, step)
         # `added` is the output error for each unit of a patch's error. The patch's error that is
         # worth trying lies between `lowest` and `highest`.
         added = terms.undetected.sum(axis=1) + terms.with_input[:, 1:].sum(axis=1)
         added = added.clip(min=1e-30)
         highest = np.minimum(
-            _LARGEST_SHARE * errors.sum(axis=1) / added,
+            _MAX_FAULT_SHARE * errors.sum(axis=1) / added,
             _MOST_FAULTS / terms.detected.clip(min=1e-30),
         )
-        first = np.searchsorted(-self.strengths[ladder], -highest)
+        first = np.searchsorted(-self.strengths[distances], -highest)
         smaller = errors.sum(axis=1) - errors.max(axis=1)
-        lowest = np.maximum(_SMALLEST_SHARE * smaller / added, highest / _WIDEST_RANGE)
-        last = np.maximum(first, np.searchsorted(-self.strengths[ladder], -lowest))
+        lowest = np.maximum(_MIN_FAULT_SHARE * smaller / added, highest / _WIDEST_RANGE)
+        last = np.maximum(first, np.searchsorted(-self.strengths[distances], -lowest))
         tried = first[:, None] + np.arange(np.max(last - first, initial=0) + 1)
-        return ladder[np.minimum(tried, last[:, None]).clip(max=len(ladder) - 1)]
+        return distances[np.minimum(tried, last[:, None]).clip(max=len(distances) - 1)]
 
     def _expand(self, index: int, retried: bool) -> None:
         """Fills in the tables for one entry."""
@@ -251,30 +251,30 @@ class Estimator:
 
 
 def _sources(
-    hardware: Hardware, is_exact: bool, retried: bool, distance: int
-) -> tuple[Source, ...]:
+    hardware: PlanHardware, has_operations: bool, retried: bool, distance: int
+) -> tuple[FaultSource, ...]:
     """The sources of a stage's faults.
 
-    The first is the block's own operations and waits. It leaves out the operations if `is_exact`,
-    which says that the entry's polynomials already include them. If pairs decay, two more follow: a
+    The first is the block's own operations and waits. It leaves out the operations if the entry's
+    polynomials already include them, as `has_operations` says. If pairs decay, two more follow: a
     wait of one second for each batch, and the wait for one other block.
     """
     code, unit = hardware.code, 1.0
     noise = changed_noise(without_times(hardware.noise), pairs=(1, 0, 0, 0))
     if code is not None:
-        distance = BARE if is_exact else distance
+        distance = BARE if has_operations else distance
         noise, unit = noise_at(code, distance), code.logical_error(distance)
     own = hardware.waits(distance, 1, 0.0, retried=retried)
-    sources = [Source(None if is_exact else noise, own, unit)]
+    sources = [FaultSource(None if has_operations else noise, own, unit)]
     if hardware.decays:
-        sources.append(Source(None, own._replace(batch=1.0, gate=0, check=0, layer=0), unit))
+        sources.append(FaultSource(None, own._replace(batch=1.0, gate=0, check=0, layer=0), unit))
         among_two = hardware.waits(distance, 2, 0.0, retried=retried)
-        sources.append(Source(None, among_two, unit, is_of_other_blocks=True))
+        sources.append(FaultSource(None, among_two, unit, is_of_other_blocks=True))
     return tuple(sources)
 
 
 @lru_cache(maxsize=16)
-def _expansions_under(sources: tuple[Source, ...]) -> dict[tuple[bytes, int], Expansion]:
+def _expansions_under(sources: tuple[FaultSource, ...]) -> dict[tuple[bytes, int], FaultExpansion]:
     """The cache of expansions for these sources, keyed by a stage's gates and its k.
 
     Searches for other targets, raw pairs and pair rates share it.

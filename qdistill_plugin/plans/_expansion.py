@@ -35,7 +35,7 @@ _SHORT_WAIT = 1e-6
 """A wait, as a fraction of a lifetime, so short that its errors are in proportion to its length."""
 
 
-class Source(NamedTuple):
+class FaultSource(NamedTuple):
     """A group of faults that grow together: those of some operations, if any, and of some waits.
 
     Their chances are divided by `unit`, such as the error of a patch, so that they can be scaled.
@@ -51,7 +51,7 @@ class Source(NamedTuple):
     """
 
 
-class Expansion(NamedTuple):
+class FaultExpansion(NamedTuple):
     """The effect of faults on one stage. The first axis of each array is the source."""
 
     undetected: Array
@@ -68,7 +68,7 @@ class Expansion(NamedTuple):
     """The stage's number of two-qubit layers."""
 
 
-class _Sites(NamedTuple):
+class _FaultSites(NamedTuple):
     """The places at which a pair can err, and what each error there does.
 
     Each two-qubit gate has a site after it on each of its wires. After all those, each pair has a
@@ -87,7 +87,7 @@ class _Sites(NamedTuple):
     """
 
 
-def expansion(circuit: Circuit, sources: Sequence[Source]) -> Expansion:
+def expansion(circuit: Circuit, sources: Sequence[FaultSource]) -> FaultExpansion:
     """Expands the faults of a circuit in which every failed check restarts all the work so far."""
     sites, qubits = _sites_of(circuit), circuit.qubits
     layer = layers((qubits[a], qubits[b]) for a, b in circuit.edges)
@@ -110,7 +110,7 @@ def expansion(circuit: Circuit, sources: Sequence[Source]) -> Expansion:
     first, second, chances, origin = (each[~passes] for each in (first, second, chances, origin))
     sampled = sites.errors[:, :: ceil(circuit.k / _SAMPLED_PAIRS)]
     errors = sampled[first] ^ sampled[second]
-    return Expansion(
+    return FaultExpansion(
         np.array(undetected).T[:count],
         np.bincount(origin, chances, len(faults))[:count],
         _cancelling(origin, len(faults), syndromes[~passes], errors, chances)[:count],
@@ -137,7 +137,7 @@ def _cancelling(
     return np.stack([products[:, paulis, :, paulis ^ p].sum(axis=0) for p in paulis], axis=-1)
 
 
-def _sites_of(circuit: Circuit) -> _Sites:
+def _sites_of(circuit: Circuit) -> _FaultSites:
     """Finds what each error flips, by pulling the measurements back through the circuit."""
     n, k, number = circuit.n, circuit.k, len(circuit.edges)
     x, z = final_flips(n, k)
@@ -166,7 +166,7 @@ def _sites_of(circuit: Circuit) -> _Sites:
         rows = np.stack([0 * of_x, of_x, of_x ^ of_z, of_z], axis=1)
         return np.concatenate([rows.reshape(-1, *values.shape[1:]), of_readouts])
 
-    return _Sites(by_pauli(syndromes), by_pauli(errors), np.array(counts), np.array(following))
+    return _FaultSites(by_pauli(syndromes), by_pauli(errors), np.array(counts), np.array(following))
 
 
 def _steps_waited(circuit: Circuit, next_gate: Array, layer: list[int]) -> Array:
@@ -177,11 +177,11 @@ def _steps_waited(circuit: Circuit, next_gate: Array, layer: list[int]) -> Array
     arrived = np.bincount(first_gate[first_gate >= 0], minlength=gates + 1)
     read = np.bincount(own[is_read] + 1, minlength=gates + 1) > 0
     # Row g has the four counts up to gate g. A pair waits for the difference between its two gates.
-    clocks = np.column_stack(
+    elapsed = np.column_stack(
         [arrived.cumsum(), np.arange(gates + 1), read.cumsum(), [*layer, max(layer, default=0) + 1]]
     )
     steps = np.zeros((len(next_gate), 4))
-    steps[: 2 * gates] = (clocks[following] - clocks[own] - [0, 1, 0, 1]) * ~is_read[:, None]
+    steps[: 2 * gates] = (elapsed[following] - elapsed[own] - [0, 1, 0, 1]) * ~is_read[:, None]
     # If a gate joins two fresh pairs, the first waits one batch for the second.
     for gate in np.flatnonzero(arrived[:gates] == 2):
         steps[2 * gates + circuit.edges[gate][0], 0] = 1
@@ -189,7 +189,7 @@ def _steps_waited(circuit: Circuit, next_gate: Array, layer: list[int]) -> Array
 
 
 def _faults_of(
-    circuit: Circuit, sites: _Sites, steps: Array, source: Source
+    circuit: Circuit, sites: _FaultSites, steps: Array, source: FaultSource
 ) -> tuple[Array, Array, Array]:
     """Lists the faults of one source, as three arrays.
 
@@ -204,8 +204,8 @@ def _faults_of(
     alone = np.outer(seconds, _decay_rates(waits))
     parts = []
     if noise is not None:
-        turning, gate_chances = _channels_of(noise)
-        alone += np.outer(sites.rotations, turning)
+        after_rotation, gate_chances = _channels_of(noise)
+        alone += np.outer(sites.rotations, after_rotation)
         names = [gate.name for gate in circuit.gates if len(gate.qubits) == 2]
         start, paulis = 8 * np.arange(len(names))[:, None], np.arange(1, 16)
         chances = np.array([gate_chances[name] for name in names])
@@ -227,9 +227,9 @@ def _channels_of(noise: Noise) -> tuple[Array, dict[str, Array]]:
     The first array has four, with 0 for the identity. Those of the two-qubit gates have the 15
     errors.
     """
-    turning = pair_channel(Operation((0,), (0,), "H"), noise).chances() * [0, 1, 1, 1]
+    after_rotation = pair_channel(Operation((0,), (0,), "H"), noise).chances() * [0, 1, 1, 1]
     gates = (Operation((0, 1), (0, 1), name) for name in ("CX", "CZ"))
-    return turning, {gate.name: pair_channel(gate, noise).chances()[1:] for gate in gates}
+    return after_rotation, {gate.name: pair_channel(gate, noise).chances()[1:] for gate in gates}
 
 
 @lru_cache(maxsize=64)

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from qdistill_plugin.common._errors import InputError, check_integer
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._operations import has_lifetimes
+from qdistill_plugin.plans._rotations import Word, with_first_gates, without_last_gates
 from qdistill_plugin.plans._stage import Stage, as_run, is_retried
-from qdistill_plugin.plans._turns import Word, with_first_gates, without_last_gates
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
 
 if TYPE_CHECKING:
@@ -54,15 +54,15 @@ def blocks_of(stages: Sequence[Stage]) -> Iterator[tuple[Stage, Protocol]]:
     rotations of a stage move to the start of the next. Only stages that keep one pair have
     lifetimes in their noise, so those rotations are all on one wire.
     """
-    owed: Word = ()
+    moved_gates: Word = ()
     for place, stage in enumerate(stages, 1):
         protocol = as_run(stage.protocol, stage.blocks, stage.noise)
         circuit = circuit_of(protocol)
-        if owed:
-            circuit, owed = with_first_gates(circuit, partial(add, owed)), ()
+        if moved_gates:
+            circuit, moved_gates = with_first_gates(circuit, partial(add, moved_gates)), ()
         if has_lifetimes(stage.noise) and place < len(stages):
             circuit, last = without_last_gates(circuit)
-            owed = tuple(gate.name for gate in last)
+            moved_gates = tuple(gate.name for gate in last)
         is_same = circuit == circuit_of(protocol)
         yield stage, protocol if is_same else protocol_of(circuit, name=protocol.name)
 

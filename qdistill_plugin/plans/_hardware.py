@@ -25,7 +25,7 @@ MAX_PHYSICAL_QUBITS = 100_000_000
 
 
 @dataclass(frozen=True)
-class Hardware:
+class PlanHardware:
     """The link's noise, any surface code, and the number of copies of a plan.
 
     Without a code, every stage has the distance `BARE`.

@@ -15,7 +15,7 @@ from qdistill_plugin.circuits._groups import in_retry_order
 from qdistill_plugin.circuits._pauli_circuit import FRAMES, Frame
 from qdistill_plugin.circuits._schedule import schedule_of
 from qdistill_plugin.plans._polynomials import POWERS, Array, polynomials
-from qdistill_plugin.plans._turns import rotated, with_first_gates
+from qdistill_plugin.plans._rotations import rotated, with_first_gates
 from qdistill_plugin.storage._archive import read_archive, write_archive
 from qdistill_plugin.storage._atomic import PathLike
 

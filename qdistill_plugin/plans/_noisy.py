@@ -22,11 +22,11 @@ from qdistill_plugin.plans._hardware import without_times
 from qdistill_plugin.plans._library import Entry, entry_of, library
 from qdistill_plugin.plans._plan import Plan
 from qdistill_plugin.plans._polynomials import change_by_operations
+from qdistill_plugin.plans._rotations import mirrored, without_last_gates
 from qdistill_plugin.plans._routes import Job, plans_from
-from qdistill_plugin.plans._scores import Pool
+from qdistill_plugin.plans._scores import StagePool
 from qdistill_plugin.plans._single import ended_by_design
 from qdistill_plugin.plans._stage import Stage, room_after
-from qdistill_plugin.plans._turns import mirrored, without_last_gates
 from qdistill_plugin.protocols._named import named
 from qdistill_plugin.protocols._protocol import circuit_of
 from qdistill_plugin.search._budget import Effort
@@ -44,11 +44,11 @@ _MOST_AFFORDABLE_CELLS = 4096
 """Up to this k · 2^(n-k), an exact score takes some milliseconds."""
 _KNOWN = ("double-selection", "expedient", "stringent")
 """The named protocols that were published for noisy gates."""
-_ROUNDS = 2
+_DESIGN_ROUNDS = 2
 """How often stages are designed and the search repeated."""
-_MOST_PAIRS = 10
+_MOST_DESIGNED_PAIRS = 10
 """The largest n of a designed stage."""
-_MOST_KEPT = 4
+_MOST_DESIGNED_KEPT = 4
 """The largest k of a designed stage."""
 _EVALUATIONS_PER_PAIR = 15_000
 """The default budget of a design is this many evaluations for each of its n pairs."""
@@ -62,16 +62,16 @@ _LONG_REGISTER = 5
 """The largest register of the long last stage that is designed near the gate-error floor."""
 _NEAR_FLOOR = 10
 """A target is near the floor if it is within this factor of it."""
-_NEGLIGIBLE = 1.01
+_MIN_COST_RISE_TO_DESIGN = 1.01
 """If the errors of operations raise the cost by less than this factor, nothing is designed."""
-_WORTH_DESIGNING = 1.1
+_MIN_ERROR_RISE_TO_REDESIGN = 1.1
 """A stage is designed afresh only if operations raise its infidelity by this factor."""
 
 
 @cache
-def library_pool() -> Pool:
+def library_pool() -> StagePool:
     """The library, as scored for perfect operations."""
-    return Pool(library())
+    return StagePool(library())
 
 
 @cache
@@ -103,18 +103,18 @@ class NoisyPlanner:
             self._score_library(job)
         finally:  # after Ctrl-C, from the stages that were scored by then
             scored = (entry for variants in self._scored.values() for entry in variants)
-            yield from plans_from(Pool([*scored, *self._designed]), job)
+            yield from plans_from(StagePool([*scored, *self._designed]), job)
 
     def thorough(self, job: Job) -> Iterator[Plan]:
         """Searches like `quick`, then designs stages for the best plan and searches again."""
         if job.hardware.decays:  # `design` sees the waits only of a plan that is one circuit
             yield from self.quick(job)
             return
-        best, enough = job.plan([]), _NEGLIGIBLE * job.perfect_cost(library_pool())
-        for round_ in range(1 + _ROUNDS):
+        best, enough = job.plan([]), _MIN_COST_RISE_TO_DESIGN * job.perfect_cost(library_pool())
+        for round_ in range(1 + _DESIGN_ROUNDS):
             sizes = list(self._sizes(best.stages, job.memory)) if round_ else []
             for done, (n, k, register_size, noise) in enumerate(sizes):
-                fraction = 0.4 + 0.5 * (round_ - 1 + done / len(sizes)) / _ROUNDS
+                fraction = 0.4 + 0.5 * (round_ - 1 + done / len(sizes)) / _DESIGN_ROUNDS
                 job.report(fraction, f"designing a {n}→{k} stage for its input")
                 self._design(n, k, register_size, noise, job.effort)
             if sizes or round_ == 0:
@@ -127,7 +127,7 @@ class NoisyPlanner:
         single = tuple(stage for stage in best.stages if stage.blocks == 1)[:-1]
         if single and job.target <= _NEAR_FLOOR * infidelity_floor(as_depolarizing(self._noise)):
             register_size = min(_LONG_REGISTER, job.memory + 1 - single[-1].memory)
-            budget = _EVALUATIONS_PER_PAIR * _MOST_PAIRS
+            budget = _EVALUATIONS_PER_PAIR * _MOST_DESIGNED_PAIRS
             yield from ended_by_design(job, single, register_size, evaluations=budget)
 
     def _score_library(self, job: Job) -> None:
@@ -175,13 +175,19 @@ class NoisyPlanner:
         for place in range(max(0, len(stages) - _REDESIGNED_POSITIONS), max(1, len(stages))):
             noise = self._noise_after(stages[:place])
             sizes = []
-            if place >= len(stages) - 2 and (not stages or stages[-1].protocol.k <= _MOST_KEPT):
+            if place >= len(stages) - 2 and (
+                not stages or stages[-1].protocol.k <= _MOST_DESIGNED_KEPT
+            ):
                 sizes.append((_ONE_KEPT_PAIRS, 1, min(_ONE_KEPT_REGISTER, rooms[place] + 1)))
             if stages:
                 stage = stages[place]
                 own = stage.protocol
-                if own.n <= _MOST_PAIRS and own.k <= _MOST_KEPT and _suffers(stage):
-                    sizes.append((min(own.n + 1, _MOST_PAIRS), own.k, own.register_size))
+                if (
+                    own.n <= _MOST_DESIGNED_PAIRS
+                    and own.k <= _MOST_DESIGNED_KEPT
+                    and _is_harmed_by_operations(stage)
+                ):
+                    sizes.append((min(own.n + 1, _MOST_DESIGNED_PAIRS), own.k, own.register_size))
             for n, k, register_size in sizes:
                 roughly = " ".join(f"{p:.0e}" for p in sorted(noise.pairs[0])[:3])
                 if register_size > k and (n, k, register_size, roughly) not in self._asked:
@@ -219,7 +225,7 @@ def _largest_error(noise: Noise) -> float:
     return max(*gate_depolarizing(noise, 0, 1), parity_error(noise, 0), noise.single_qubit_error)
 
 
-def _suffers(stage: Stage) -> bool:
+def _is_harmed_by_operations(stage: Stage) -> bool:
     """Whether the errors of operations add much to a stage's output."""
     perfect = Plan([stage], Noise(pairs=stage.input_state))
-    return stage.infidelity > _WORTH_DESIGNING * perfect.infidelity
+    return stage.infidelity > _MIN_ERROR_RISE_TO_REDESIGN * perfect.infidelity

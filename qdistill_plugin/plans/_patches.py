@@ -17,16 +17,16 @@ from qdistill_plugin.noise._surface_code import BARE, SurfaceCode, noise_at
 from qdistill_plugin.plans._library import library
 from qdistill_plugin.plans._noisy import known_entries, with_operations
 from qdistill_plugin.plans._plan import Plan, qubits_of, replanned
+from qdistill_plugin.plans._prefix_search import PrefixSearch
 from qdistill_plugin.plans._routes import Job, plan_of, plans_from
-from qdistill_plugin.plans._scores import Pool
+from qdistill_plugin.plans._scores import StagePool
 from qdistill_plugin.plans._stage import memory_after
-from qdistill_plugin.plans._sweep import Sweep
 from qdistill_plugin.protocols._named import named
 from qdistill_plugin.protocols._protocol import Protocol
 
 _ROUNDS_BEFORE_INJECTION = 3
 """The most rounds of DEJMPS in a plan that ends by only injecting its pairs. A rule of thumb."""
-_NEAR_MISS = 1.4
+_LOOSER_TARGET_FACTOR = 1.4
 """The factor by which the first search's target is looser.
 
 The search tells errors apart to 3% in each of about three early stages, and a last stage raises
@@ -36,7 +36,7 @@ _MOST_NEAR_MISSES = 4
 """How many different sequences of stages from that search are tried. A rule of thumb."""
 _MOST_RAISES = 3
 """The most by which the distance of an early stage is raised. A rule of thumb."""
-_WORTH_A_LARGER_PATCH = 1.001
+_MIN_GAIN_FOR_LARGER_PATCH = 1.001
 """A larger last patch, which fails less often, is kept only if it saves this factor in cost.
 
 A rule of thumb.
@@ -48,13 +48,13 @@ def plans_on_patches(job: Job) -> Iterator[Plan]:
     assert job.code is not None
     plans = [job.plan([]), *_only_injected(job)]
     try:
-        sweep = job.sweep(_pool(job.code), _NEAR_MISS)
+        search = job.search(_pool(job.code), _LOOSER_TARGET_FACTOR)
         try:
-            sweep.run()
+            search.run()
         finally:
-            plans += (near := list(_from_near_misses(sweep, job)))
+            plans += (near := list(_from_near_misses(search, job)))
         if not near:
-            plans.append(plan_of(sweep.nearest, job))
+            plans.append(plan_of(search.nearest, job))
         elif job.rank(near[-1]).missed:
             plans += plans_from(_pool(job.code), job)
     finally:  # after Ctrl-C, this is the best so far
@@ -62,20 +62,22 @@ def plans_on_patches(job: Job) -> Iterator[Plan]:
 
 
 @lru_cache(maxsize=2)
-def _pool(code: SurfaceCode) -> Pool:
+def _pool(code: SurfaceCode) -> StagePool:
     """Every stage for patches, and those that keep one pair again with a bare qubit's errors."""
     entries, bare = [*library(), *known_entries()], noise_at(code, BARE)
-    return Pool([*entries, *(with_operations(entry, bare) for entry in entries if entry.k == 1)])
+    return StagePool(
+        [*entries, *(with_operations(entry, bare) for entry in entries if entry.k == 1)]
+    )
 
 
-def _from_near_misses(sweep: Sweep, job: Job) -> Iterator[Plan]:
+def _from_near_misses(search: PrefixSearch, job: Job) -> Iterator[Plan]:
     """Evaluates the cheapest plans for the looser target, until one meets the real target."""
     tried: set[tuple[tuple[int, int], ...]] = set()
-    for route in sweep.routes():
-        if (stages := tuple((id(entry), frame) for entry, frame in route.steps)) in tried:
+    for estimate in search.cheapest_plans():
+        if (stages := tuple((id(entry), frame) for entry, frame in estimate.steps)) in tried:
             continue
         tried.add(stages)
-        found = plan_of(route, job)
+        found = plan_of(estimate, job)
         if job.rank(found).missed:
             found = _on_larger_early_patches(found, job)
         yield found
@@ -121,7 +123,7 @@ def _on_smallest_last_patch(plan: Plan, job: Job) -> Plan:
     assert job.code is not None
     *earlier, high = (stage.distance or BARE for stage in plan.stages)
     low = max([job.code.injection_distance, *earlier])
-    enough = _WORTH_A_LARGER_PATCH * job.cost(plan)
+    enough = _MIN_GAIN_FOR_LARGER_PATCH * job.cost(plan)
     while low < high:
         middle = (low + high) // 2
         smaller = replanned(plan, distances=[*earlier, middle])

@@ -23,13 +23,13 @@ from qdistill_plugin.noise._surface_code import BARE, SurfaceCode, check_code
 from qdistill_plugin.plans import _export, _tables
 from qdistill_plugin.plans._hardware import (
     MAX_PHYSICAL_QUBITS,
-    Hardware,
+    PlanHardware,
     check_plan_noise,
     without_times,
 )
 from qdistill_plugin.plans._stage import (
+    PlanStep,
     Stage,
-    Step,
     as_run,
     infidelity_of,
     is_retried,
@@ -111,7 +111,7 @@ class Plan:
         self._notes = (notes,) if isinstance(notes, str) else tuple(map(str, notes))
         self._copies = check_integer("copies", copies, 1, MAX_PHYSICAL_QUBITS)
         steps = checked_steps(stages, twirl, self._code, distances)
-        self._stages = stages_of(steps, Hardware(self._noise, self._code, self._copies))
+        self._stages = stages_of(steps, PlanHardware(self._noise, self._code, self._copies))
 
     @property
     def stages(self) -> tuple[Stage, ...]:
@@ -421,8 +421,8 @@ def is_unencoded(plan: Plan) -> bool:
 
 def has_mean_waits(plan: Plan) -> bool:
     """Whether pairs decay, and their waits are counted at their means."""
-    hardware = Hardware(plan.noise, plan.code)
-    steps = [Step(stage.protocol, stage.twirl) for stage in plan.stages]
+    hardware = PlanHardware(plan.noise, plan.code)
+    steps = [PlanStep(stage.protocol, stage.twirl) for stage in plan.stages]
     return bool(steps) and hardware.decays and not is_one_circuit(steps, hardware)
 
 

@@ -38,7 +38,7 @@ from qdistill_plugin.plans._noisy import NoisyPlanner, library_pool
 from qdistill_plugin.plans._patches import plans_on_patches
 from qdistill_plugin.plans._plan import Plan, is_unencoded, replanned
 from qdistill_plugin.plans._refusal import refusal_text
-from qdistill_plugin.plans._routes import Job, Search, plans_from
+from qdistill_plugin.plans._routes import Job, PlanSearch, plans_from
 from qdistill_plugin.plans._single import designed_plans, own_first_stages
 from qdistill_plugin.plans._stage import infidelity_of
 from qdistill_plugin.search._budget import Effort
@@ -68,11 +68,11 @@ _BUDGET_UNUSED = (
 _UNPOLARISED = "Own outcomes are not used: they gain only on a measured state, or with damping."
 
 
-class _Searches(NamedTuple):
+class _PlanSearches(NamedTuple):
     """Two searches of the library. `thorough` may design stages, and `quick` can be run often."""
 
-    thorough: Search
-    quick: Search
+    thorough: PlanSearch
+    quick: PlanSearch
 
 
 def plan(
@@ -300,7 +300,7 @@ def _below_floor(job: Job) -> str | None:
     return below and f"{below} {_TRY_PATCHES}"
 
 
-def _best(job: Job, searches: _Searches, noise: Noise, notes: list[str]) -> Plan:
+def _best(job: Job, searches: _PlanSearches, noise: Noise, notes: list[str]) -> Plan:
     """The best of all candidates, or of those found before an interruption.
 
     It is returned under `noise`, the user's own, which may have times that the job's noise lacks.
@@ -333,7 +333,7 @@ def _best(job: Job, searches: _Searches, noise: Noise, notes: list[str]) -> Plan
     return replanned(min(reversed(plans), key=job.rank), noise=noise, notes=notes)
 
 
-def _candidates(job: Job, searches: _Searches) -> Iterator[Plan]:
+def _candidates(job: Job, searches: _PlanSearches) -> Iterator[Plan]:
     """Nested DEJMPS, the library's best plans, and any that start with their own outcomes."""
     if job.start[0] > 0.5:
         if job.code is None:
@@ -347,16 +347,16 @@ def _candidates(job: Job, searches: _Searches) -> Iterator[Plan]:
                 yield from searches.quick(replace(job, first=(first,)))
 
 
-def _searches(job: Job) -> _Searches:
+def _searches(job: Job) -> _PlanSearches:
     if job.code is not None:
-        return _Searches(plans_on_patches, plans_on_patches)
+        return _PlanSearches(plans_on_patches, plans_on_patches)
     if is_damped(job.noise):
-        return _Searches(_no_plans, _no_plans)
+        return _PlanSearches(_no_plans, _no_plans)
     if has_perfect_operations(job.noise):
         from_library = partial(plans_from, library_pool())
-        return _Searches(from_library, from_library)
+        return _PlanSearches(from_library, from_library)
     planner = NoisyPlanner(job.noise)
-    return _Searches(planner.thorough, planner.quick)
+    return _PlanSearches(planner.thorough, planner.quick)
 
 
 def _no_plans(job: Job) -> Iterator[Plan]:

@@ -12,13 +12,13 @@ from qdistill_plugin.noise._operations import has_lifetimes, is_damped
 from qdistill_plugin.noise._surface_code import MAX_DISTANCE
 from qdistill_plugin.plans._hardware import MAX_PHYSICAL_QUBITS
 from qdistill_plugin.plans._plan import Plan, qubits_of
-from qdistill_plugin.plans._routes import Job, Search
+from qdistill_plugin.plans._routes import Job, PlanSearch
 from qdistill_plugin.plans._single import AMPLE_MEMORY
 from qdistill_plugin.plans._surgery import lattice_surgery
 from qdistill_plugin.protocols._protocol import circuit_of
 
 
-def refusal_text(search: Search, job: Job, nearest: Plan) -> str:
+def refusal_text(search: PlanSearch, job: Job, nearest: Plan) -> str:
     """The message of the error. To suggest a size that would do, it searches in more qubits."""
     size = "memory" if job.code is None else "qubits"
     parts = [f"No plan found within {size}={job.memory} reaches target_infidelity={job.target}."]
@@ -36,12 +36,14 @@ def refusal_text(search: Search, job: Job, nearest: Plan) -> str:
             f"{surgery.physical_qubits} physical qubits at distance {surgery.distance}, and "
             f"{surgery.raw_pairs_per_output} raw pairs per output pair"
         )
-        verdict = "is the only choice found that fits" if surgery.copies else "does not fit either"
-        parts.append(f"Lattice surgery straight over the link {verdict}: it takes {figures}.")
+        conclusion = (
+            "is the only choice found that fits" if surgery.copies else "does not fit either"
+        )
+        parts.append(f"Lattice surgery straight over the link {conclusion}: it takes {figures}.")
     return " ".join(parts)
 
 
-def _remedy(search: Search, job: Job, nearest: Plan) -> str:
+def _remedy(search: PlanSearch, job: Job, nearest: Plan) -> str:
     """The sentence that says what to change."""
     if job.effort.interrupted:
         return INTERRUPTED
@@ -57,7 +59,7 @@ def _remedy(search: Search, job: Job, nearest: Plan) -> str:
     return "Ask for less, or give more qubits."
 
 
-def _size_that_would_do(search: Search, job: Job) -> str:
+def _size_that_would_do(search: PlanSearch, job: Job) -> str:
     """Names the fewest qubits with which the search succeeds, by doubling and then halving."""
 
     def within(memory: int) -> Plan | None:

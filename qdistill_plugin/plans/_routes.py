@@ -21,16 +21,16 @@ from qdistill_plugin.noise._noise_checks import Pair
 from qdistill_plugin.noise._operations import has_lifetimes
 from qdistill_plugin.noise._parameters import DURATIONS
 from qdistill_plugin.noise._surface_code import SurfaceCode
-from qdistill_plugin.plans._hardware import Hardware, without_times
+from qdistill_plugin.plans._hardware import PlanHardware, without_times
 from qdistill_plugin.plans._plan import Plan, is_unencoded
-from qdistill_plugin.plans._scores import Pool
-from qdistill_plugin.plans._stage import Stage, Step, next_stage
+from qdistill_plugin.plans._prefix_search import EstimatedPlan, PrefixSearch
+from qdistill_plugin.plans._scores import StagePool
+from qdistill_plugin.plans._stage import PlanStep, Stage, next_stage
 from qdistill_plugin.plans._supply import Supply
-from qdistill_plugin.plans._sweep import Route, Sweep
 from qdistill_plugin.protocols._protocol import Protocol, protocol_of
 from qdistill_plugin.search._budget import Effort
 
-_TRIES = 8
+_MAX_EVALUATED_PLANS = 8
 """How many of one search's cheapest plans are considered for evaluation. A rule of thumb."""
 _SMALL_STAGE_PAIRS = 13
 """The largest n of a stage that counts as quick to evaluate. A rule of thumb."""
@@ -43,7 +43,7 @@ A rule of thumb.
 """
 _WIDEST_CIRCUIT = 8
 """The most live pairs of a plan that is evaluated as one circuit. With more, that takes seconds."""
-_MARGINS = (1.0, 0.97, 0.8, 0.3)
+_TARGET_FACTORS = (1.0, 0.97, 0.8, 0.3)
 """The factors on the target for which the search is run in turn. Rules of thumb."""
 
 
@@ -68,9 +68,9 @@ class Job:
     copies: int = 1
 
     @property
-    def hardware(self) -> Hardware:
+    def hardware(self) -> PlanHardware:
         """What the stages run on."""
-        return Hardware(self.noise, self.code, self.copies)
+        return PlanHardware(self.noise, self.code, self.copies)
 
     @property
     def by_time(self) -> bool:
@@ -104,15 +104,19 @@ class Job:
         reaches = plan.infidelity <= self.target * (1 + 1e-12)
         return Rank(0.0 if reaches else plan.infidelity, self.cost(plan))
 
-    def sweep(self, pool: Pool, margin: float = 1.0) -> Sweep:
+    def search(self, pool: StagePool, margin: float = 1.0) -> PrefixSearch:
         """A search of the pool for `margin` times the target, which has not yet been run."""
-        begun, hardware = self.plan(self.first), self.hardware
-        seconds = self.copies / begun.pairs_per_second if begun.pairs_per_second else 0.0
-        supply = Supply.of_one_block(seconds if self.by_time else begun.raw_pairs_per_output, 1)
-        clock = Supply.of_one_block(seconds, 1) if hardware.decays else None
-        return Sweep(
+        first_stages, hardware = self.plan(self.first), self.hardware
+        seconds = (
+            self.copies / first_stages.pairs_per_second if first_stages.pairs_per_second else 0.0
+        )
+        supply = Supply.of_one_block(
+            seconds if self.by_time else first_stages.raw_pairs_per_output, 1
+        )
+        timing = Supply.of_one_block(seconds, 1) if hardware.decays else None
+        return PrefixSearch(
             pool,
-            Route((), np.array(self.start[1:]), begun.memory, supply, clock),
+            EstimatedPlan((), np.array(self.start[1:]), first_stages.memory, supply, timing),
             margin * self.target,
             self.memory,
             hardware,
@@ -120,12 +124,12 @@ class Job:
             free_buffers=self.free_buffers and not self.by_time,
         )
 
-    def perfect_cost(self, pool: Pool) -> float:
+    def perfect_cost(self, pool: StagePool) -> float:
         """The least `cost` that a search of a pool estimates, if only the raw pairs have errors."""
         times = {name: getattr(self.noise, name) for name in ("pair_rate", *DURATIONS)}
         noise, objective = Noise(pairs=self.start, **times), "rate" if self.by_time else "cost"
         cheapest = (
-            replace(self, noise=noise, objective=objective, first=()).sweep(pool).run().cheapest
+            replace(self, noise=noise, objective=objective, first=()).search(pool).run().cheapest
         )
         return cheapest / self.copies if self.by_time else cheapest
 
@@ -135,7 +139,7 @@ class Job:
         self.effort.report(fraction, text)
 
 
-Search = Callable[[Job], Iterator[Plan]]
+PlanSearch = Callable[[Job], Iterator[Plan]]
 
 
 class Rank(NamedTuple):
@@ -146,76 +150,77 @@ class Rank(NamedTuple):
     cost: float
 
 
-def plans_from(pool: Pool, job: Job) -> Iterator[Plan]:
+def plans_from(pool: StagePool, job: Job) -> Iterator[Plan]:
     """Searches a pool, and yields its cheapest plans with exact figures, or else the nearest."""
-    for margin in _MARGINS:
-        sweep = job.sweep(pool, margin)
+    for margin in _TARGET_FACTORS:
+        search = job.search(pool, margin)
         try:
-            sweep.run()
+            search.run()
         finally:  # after Ctrl-C, these are the best so far
-            plans = list(_checked(sweep, job))
+            plans = list(_evaluated(search, job))
             yield from plans
-        if sweep.cheapest == inf or not all(job.rank(plan).missed for plan in plans):
+        if search.cheapest == inf or not all(job.rank(plan).missed for plan in plans):
             return
 
 
-def _checked(sweep: Sweep, job: Job) -> Iterator[Plan]:
+def _evaluated(search: PrefixSearch, job: Job) -> Iterator[Plan]:
     """Evaluates the cheapest few plans of a search exactly."""
-    if sweep.cheapest == inf:
-        yield plan_of(sweep.nearest, job)
+    if search.cheapest == inf:
+        yield plan_of(search.nearest, job)
     tries, is_met, highest = 0, False, inf
-    for route in sweep.routes():
-        if route.errors.sum() > highest or _is_slow(route, job):
+    for estimate in search.cheapest_plans():
+        if estimate.errors.sum() > highest or _is_slow(estimate, job):
             continue
         # The estimates are too good for designed stages whose groups retry separately. So plans
         # of small stages are evaluated even after another has met the target.
-        if not is_met or _has_only_small_stages(route):
-            yield (plan := plan_of(route, job))
+        if not is_met or _has_only_small_stages(estimate):
+            yield (plan := plan_of(estimate, job))
             if not job.rank(plan).missed:
                 is_met = True
             elif not is_met:
                 # The next estimates are probably too low by the same factor, so they must be lower.
                 ratio = max(job.target / plan.infidelity, _LOWEST_ESTIMATE_RATIO)
-                highest = route.errors.sum() * ratio
-        if (tries := tries + 1) == _TRIES:
+                highest = estimate.errors.sum() * ratio
+        if (tries := tries + 1) == _MAX_EVALUATED_PLANS:
             return
 
 
-def _has_only_small_stages(route: Route) -> bool:
+def _has_only_small_stages(estimate: EstimatedPlan) -> bool:
     return all(
-        entry.n <= _SMALL_STAGE_PAIRS and entry.k <= _SMALL_STAGE_KEPT for entry, _ in route.steps
+        entry.n <= _SMALL_STAGE_PAIRS and entry.k <= _SMALL_STAGE_KEPT
+        for entry, _ in estimate.steps
     )
 
 
-def _is_slow(route: Route, job: Job) -> bool:
+def _is_slow(estimate: EstimatedPlan, job: Job) -> bool:
     """Whether the plan would be evaluated under lifetimes as one circuit with many live pairs.
 
     Such a plan is skipped. It keeps one pair throughout, so the call to `design` covers it.
     """
-    is_single = job.code is None and job.hardware.decays and route.supply.batch == 1
-    is_short = prod(entry.n for entry, _ in route.steps) <= MAX_QUBITS
-    return is_single and is_short and _WIDEST_CIRCUIT < route.memory <= MAX_WAITING_PAIRS
+    is_single = job.code is None and job.hardware.decays and estimate.supply.batch == 1
+    is_short = prod(entry.n for entry, _ in estimate.steps) <= MAX_QUBITS
+    return is_single and is_short and _WIDEST_CIRCUIT < estimate.memory <= MAX_WAITING_PAIRS
 
 
-def plan_of(route: Route, job: Job) -> Plan:
+def plan_of(estimate: EstimatedPlan, job: Job) -> Plan:
     """Builds the circuits of an estimated plan, and evaluates them.
 
     A stage whose inputs are Werner pairs gets no rotations. A plan that `_is_slow` is replaced by
     the plan of no stages.
     """
-    if _is_slow(route, job):
+    if _is_slow(estimate, job):
         return job.plan([])
     protocols: list[Protocol] = []
     before, raw = job.first[-1] if job.first else None, without_times(job.noise)
     is_werner = _is_werner(job.start)
-    for (entry, frame), distance in zip(route.steps, route.distances, strict=True):
+    for (entry, frame), distance in zip(estimate.steps, estimate.distances, strict=True):
         protocols.append(protocol_of(entry.circuit(None if is_werner else FRAMES[frame])))
         if job.hardware.decays:  # waits may bias the pairs
             is_werner = False
         else:
-            before = next_stage(before, Step(protocols[-1], False, distance), raw, job.code)
+            before = next_stage(before, PlanStep(protocols[-1], False, distance), raw, job.code)
             is_werner = _is_werner(before.output_state)
-    return job.plan([*job.first, *protocols], route.distances)
+    return job.plan([*job.first, *protocols], estimate.distances)
 
 
 def _is_werner(pair: Pair) -> bool:

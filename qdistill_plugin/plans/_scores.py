@@ -27,7 +27,7 @@ With more, the errors past `DEGREE` start to matter. A rule of thumb.
 """
 
 
-class Scores(NamedTuple):
+class StageScores(NamedTuple):
     """Estimates of the figures that `next_stage` would give, for many inputs and stages."""
 
     errors: Array
@@ -36,7 +36,7 @@ class Scores(NamedTuple):
     """Input pairs per output pair, by [input, stage]; infinite where the polynomials fail."""
 
 
-class Pool:
+class StagePool:
     """The stages that a search chooses from, as arrays that are sorted by rising register size."""
 
     def __init__(self, entries: Iterable[Entry]) -> None:
@@ -59,7 +59,7 @@ class Pool:
 
     def scores(
         self, errors: Array, count: int, *, retries: bool, largest_retried: float = np.inf
-    ) -> Scores:
+    ) -> StageScores:
         """Scores the first `count` entries on inputs that are given as rows of X, Y, Z chances.
 
         With `retries`, entries up to the register size `largest_retried` get the cost with retries.
@@ -76,4 +76,4 @@ class Pool:
             cost = np.where(self.register_size[:count] <= largest_retried, retried, cost)
         is_truncated = (n > DEGREE) & (infidelity * n > _MOST_ERRORS)
         cost[is_truncated | (cost <= 1)] = np.inf
-        return Scores(after, cost)
+        return StageScores(after, cost)

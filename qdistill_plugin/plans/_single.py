@@ -18,7 +18,7 @@ from qdistill_plugin.noise._noise import changed_noise
 from qdistill_plugin.plans._library import library
 from qdistill_plugin.plans._plan import Plan
 from qdistill_plugin.plans._routes import Job
-from qdistill_plugin.plans._scores import Pool
+from qdistill_plugin.plans._scores import StagePool
 from qdistill_plugin.plans._stage import Stage
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of
 from qdistill_plugin.search._design import design_front_with, design_with
@@ -33,7 +33,7 @@ The lowest share seen is 0.89. `gain_of_designs` in ``benchmarks/plans.py`` meas
 """
 _LARGEST_GROUP = 9
 """The most live pairs that the search with retries joins. A larger register does not change it."""
-_CLOSE = 1.05
+_MAX_COST_RATIO_TO_REPEAT = 1.05
 """A smaller register is tried while designs cost at most this factor above the best plan.
 
 A rule of thumb.
@@ -52,8 +52,8 @@ def nested_cost(job: Job) -> float:
 
 
 @cache
-def _single_pool() -> Pool:
-    return Pool(entry for entry in library() if entry.k == 1)
+def _single_pool() -> StagePool:
+    return StagePool(entry for entry in library() if entry.k == 1)
 
 
 def designed_plans(job: Job, best: Plan) -> Iterator[Plan]:
@@ -75,7 +75,7 @@ def designed_plans(job: Job, best: Plan) -> Iterator[Plan]:
         for found in ended_by_design(job, (), register_size):
             yield found
         best = min(best, found, key=job.rank)
-        if job.rank(found).missed or job.cost(found) > _CLOSE * job.cost(best):
+        if job.rank(found).missed or job.cost(found) > _MAX_COST_RATIO_TO_REPEAT * job.cost(best):
             return
         if job.own_outcomes:  # the search on whole states is too slow to repeat
             return

@@ -91,7 +91,7 @@ def infidelity_of(state: Pair) -> float:
     return sum(state[1:]) if any(state) else 1.0
 
 
-class Step(NamedTuple):
+class PlanStep(NamedTuple):
     """The choices that define a stage, before it has any figures."""
 
     protocol: Protocol
@@ -99,13 +99,15 @@ class Step(NamedTuple):
     distance: int = BARE
 
 
-def next_stage(before: Stage | None, step: Step, raw: Noise, code: SurfaceCode | None) -> Stage:
+def next_stage(before: Stage | None, step: PlanStep, raw: Noise, code: SurfaceCode | None) -> Stage:
     """The stage that runs a step on the outputs of `before`, or on raw pairs if that is None."""
     stage = unscored_stage(before, step, raw, code)
     return with_figures(stage, untimed_figures(stage))
 
 
-def unscored_stage(before: Stage | None, step: Step, raw: Noise, code: SurfaceCode | None) -> Stage:
+def unscored_stage(
+    before: Stage | None, step: PlanStep, raw: Noise, code: SurfaceCode | None
+) -> Stage:
     """A stage with its input state and its size, for `with_figures` to complete.
 
     Until then, its `output_state` and `raw_pairs_per_output` are those of one of its inputs.

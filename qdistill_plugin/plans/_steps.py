@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from qdistill_plugin.common._errors import InputError, check_integer
 from qdistill_plugin.noise._surface_code import BARE, MAX_DISTANCE, SurfaceCode
-from qdistill_plugin.plans._stage import Stage, Step
+from qdistill_plugin.plans._stage import PlanStep, Stage
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, title
 
 MAX_STAGES = 64
@@ -14,7 +14,7 @@ MAX_STAGES = 64
 
 def checked_steps(
     stages: object, twirl: object, code: SurfaceCode | None, distances: object
-) -> list[Step]:
+) -> list[PlanStep]:
     """The arguments of `Plan` as one step for each stage."""
     if isinstance(stages, str) or not isinstance(stages, Iterable):
         raise InputError(f"stages={stages!r} is not a list: write [named('dejmps')], for example.")
@@ -34,7 +34,7 @@ def checked_steps(
                 "protocol.accepting([0], noise)."
             )
         steps.append(
-            Step(protocol, position in twirled or (isinstance(item, Stage) and item.twirl))
+            PlanStep(protocol, position in twirled or (isinstance(item, Stage) and item.twirl))
         )
     if code is None:
         if distances is not None:
@@ -45,7 +45,9 @@ def checked_steps(
     return _with_distances(steps, code, distances)
 
 
-def _with_distances(steps: Sequence[Step], code: SurfaceCode, distances: object) -> list[Step]:
+def _with_distances(
+    steps: Sequence[PlanStep], code: SurfaceCode, distances: object
+) -> list[PlanStep]:
     """Checks the code distances, and gives one to each step."""
     is_list = isinstance(distances, Iterable) and not isinstance(distances, str)
     listed = list(distances) if is_list else None  # type: ignore[call-overload]

@@ -27,7 +27,7 @@ _SAMPLES = 128
 """How many larger numbers of blocks are worked out, in geometric steps. A rule of thumb."""
 _ROWS_AT_ONCE = 64
 """How many values of C one linear system solves for. It affects only the speed."""
-_FAILURES = 1 / (1 + np.exp(-np.linspace(-14, 4, 73)))
+_FAILURE_GRID = 1 / (1 + np.exp(-np.linspace(-14, 4, 73)))
 """The chances of failure at which `Supply.surcharges` is worked out, from 8e-7 to 0.98."""
 
 
@@ -95,10 +95,10 @@ class Supply(NamedTuple):
         rerun t with chance q^t, so the size of each rerun is binomial.
         """
         by_size = self._cost_of(np.arange(self.batch + 1))
-        mean_of_one_rerun = _failing(self.batch) @ by_size
-        full_batches = (by_size[-1] + _reruns() @ mean_of_one_rerun) / by_size[-1]
-        factors = full_batches * (1 - _FAILURES)
-        return np.interp(1 - success, np.r_[0, _FAILURES], np.r_[1, factors])
+        mean_of_one_rerun = _failure_distribution(self.batch) @ by_size
+        full_batches = (by_size[-1] + _sum_over_reruns() @ mean_of_one_rerun) / by_size[-1]
+        factors = full_batches * (1 - _FAILURE_GRID)
+        return np.interp(1 - success, np.r_[0, _FAILURE_GRID], np.r_[1, factors])
 
     def _runs(self, blocks: Array, n: int, own: float, shared: float) -> Array:
         """What a next stage spends on running each number of blocks once."""
@@ -157,17 +157,19 @@ def _binomial(blocks: Any, most: int, log_failure: Any, log_success: Any) -> Arr
 
 
 @lru_cache(maxsize=256)
-def _failing(blocks: int) -> Array:
-    """The chance that f blocks fail, indexed by [chance of failure in `_FAILURES`, f]."""
-    return _binomial(blocks, blocks, np.log(_FAILURES)[:, None], np.log1p(-_FAILURES)[:, None])
+def _failure_distribution(blocks: int) -> Array:
+    """The chance that f blocks fail, indexed by [chance of failure in `_FAILURE_GRID`, f]."""
+    return _binomial(
+        blocks, blocks, np.log(_FAILURE_GRID)[:, None], np.log1p(-_FAILURE_GRID)[:, None]
+    )
 
 
 @cache
-def _reruns() -> Array:
+def _sum_over_reruns() -> Array:
     """The matrix that turns a function g(q) into Σ g(q^t) over the reruns t = 1, 2, ….
 
-    Both are given at the values q of `_FAILURES`. Between those g is interpolated, and g(0) is 0.
+    Both are given at each q of `_FAILURE_GRID`. Between those g is interpolated, and g(0) is 0.
     """
-    powers = _FAILURES[:, None] ** np.arange(1, 800)  # the last is below 1e-6 for every q
-    grid, hats = np.r_[0, _FAILURES], np.eye(1 + len(_FAILURES))[1:]
+    powers = _FAILURE_GRID[:, None] ** np.arange(1, 800)  # the last is below 1e-6 for every q
+    grid, hats = np.r_[0, _FAILURE_GRID], np.eye(1 + len(_FAILURE_GRID))[1:]
     return np.column_stack([np.interp(powers, grid, hat).sum(axis=1) for hat in hats])

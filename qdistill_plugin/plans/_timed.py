@@ -21,10 +21,10 @@ from qdistill_plugin.evaluation._statistics import Statistics
 from qdistill_plugin.noise._noise import changed_noise
 from qdistill_plugin.noise._operations import is_damped
 from qdistill_plugin.noise._surface_code import BARE, injection_success
-from qdistill_plugin.plans._hardware import Hardware, without_times
+from qdistill_plugin.plans._hardware import PlanHardware, without_times
 from qdistill_plugin.plans._stage import (
+    PlanStep,
     Stage,
-    Step,
     circuit_as_run,
     is_retried,
     next_stage,
@@ -37,7 +37,7 @@ from qdistill_plugin.plans._waits import BlockFigures, block_figures, retried_co
 from qdistill_plugin.protocols._protocol import circuit_of
 
 
-def stages_of(steps: Sequence[Step], hardware: Hardware) -> tuple[Stage, ...]:
+def stages_of(steps: Sequence[PlanStep], hardware: PlanHardware) -> tuple[Stage, ...]:
     """The stages with all their figures."""
     stages: list[Stage] = []
     is_exact = is_one_circuit(steps, hardware)
@@ -55,7 +55,7 @@ def stages_of(steps: Sequence[Step], hardware: Hardware) -> tuple[Stage, ...]:
     )
 
 
-def is_one_circuit(steps: Sequence[Step], hardware: Hardware) -> bool:
+def is_one_circuit(steps: Sequence[PlanStep], hardware: PlanHardware) -> bool:
     """Whether pairs decay, and the stages nest into a circuit that the exact evaluators reach."""
     if hardware.code is not None or not hardware.decays:
         return False
@@ -67,39 +67,41 @@ def is_one_circuit(steps: Sequence[Step], hardware: Hardware) -> bool:
     return 1 + sum(spare) <= MAX_WAITING_PAIRS
 
 
-def _in_turn(steps: Sequence[Step], hardware: Hardware) -> Iterator[Stage]:
+def _in_turn(steps: Sequence[PlanStep], hardware: PlanHardware) -> Iterator[Stage]:
     """Evaluates the stages one after another, with each wait for a batch at its mean.
 
-    `clock` is the `Supply`, in seconds, of the stage before.
+    `timing` is the `Supply`, in seconds, of the stage before.
     """
     raw, code, before = without_times(hardware.noise), hardware.code, None
-    clock, previous = Supply.of_one_block(hardware.pair_seconds, 1), BARE
+    timing, previous = Supply.of_one_block(hardware.pair_seconds, 1), BARE
     for number, step in enumerate(steps, 1):
         stage, n, k = unscored_stage(before, step, raw, code), step.protocol.n, step.protocol.k
         if code is not None:
-            clock = clock.scaled(1 / injection_success(code, previous, step.distance))
-        figures = _figures(stage, number, hardware, clock.cost * clock.batch)
+            timing = timing.scaled(1 / injection_success(code, previous, step.distance))
+        figures = _figures(stage, number, hardware, timing.cost * timing.batch)
         before = stage = with_figures(stage, figures)
         own = _own_seconds(stage, hardware)
         if is_retried(stage):
-            step_seconds = *hardware.step_seconds, clock.cost
+            step_seconds = *hardware.step_seconds, timing.cost
             seconds = retried_cost(circuit_as_run(stage), figures.chances, *step_seconds)
         else:
-            seconds = clock.one_run(n, *own) / figures.success if figures.success else inf
+            seconds = timing.one_run(n, *own) / figures.success if figures.success else inf
         rate = hardware.copies * stage.blocks * k / seconds if hardware.noise.pair_rate else None
         yield replace(stage, pairs_per_second=rate)
         previous = step.distance
         if stage.blocks == 1:
-            clock = Supply.of_one_block(seconds / k, k)
+            timing = Supply.of_one_block(seconds / k, k)
         elif number < len(steps):
-            inputs, clock = clock, clock.after(n, k, figures.success, *own)
+            inputs, timing = timing, timing.after(n, k, figures.success, *own)
             if hardware.decays and figures.success:
                 waits = hardware.waits(step.distance, stage.blocks, 0.0, retried=False)
-                reruns = inputs.rerun_wait(clock, n, figures.success, *own)
+                reruns = inputs.rerun_wait(timing, n, figures.success, *own)
                 before = replace(stage, output_state=waits.after(stage.output_state, reruns))
 
 
-def _figures(stage: Stage, number: int, hardware: Hardware, batch_seconds: float) -> BlockFigures:
+def _figures(
+    stage: Stage, number: int, hardware: PlanHardware, batch_seconds: float
+) -> BlockFigures:
     """The figures of one block whose inputs each take `batch_seconds` to arrive."""
     if not hardware.decays:
         return untimed_figures(stage)
@@ -122,8 +124,8 @@ def _figures(stage: Stage, number: int, hardware: Hardware, batch_seconds: float
     return block_figures(circuit, stage.noise, waits, retried=retried)
 
 
-def _own_seconds(stage: Stage, hardware: Hardware) -> tuple[float, float]:
-    """The stage's time for gates and readouts, as `Hardware.own_seconds` splits it."""
+def _own_seconds(stage: Stage, hardware: PlanHardware) -> tuple[float, float]:
+    """The stage's time for gates and readouts, as `PlanHardware.own_seconds` splits it."""
     circuit = circuit_as_run(stage)
     readouts = sum(bool(node.checks) for node in tree_of(circuit).nodes)
     depth = schedule_of(circuit).depth
@@ -131,7 +133,7 @@ def _own_seconds(stage: Stage, hardware: Hardware) -> tuple[float, float]:
     return float(each), float(shared)
 
 
-def _as_one_circuit(stages: Sequence[Stage], hardware: Hardware) -> Iterator[Stage]:
+def _as_one_circuit(stages: Sequence[Stage], hardware: PlanHardware) -> Iterator[Stage]:
     """Evaluates each stage exactly, as one circuit in which all earlier stages are nested.
 
     A pair's state is correlated with the time that it took, so the mean state would not be exact.

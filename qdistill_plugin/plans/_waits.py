@@ -32,9 +32,9 @@ from qdistill_plugin.noise._times import Lifetime
 
 _SMALL_TABLE_BITS = 12
 """Up to this n + k, a table of all outcomes is the quickest evaluator. A rule of thumb."""
-_NARROW = 5
+_MAX_LIVE_PAIRS_FOR_WALK = 5
 """Up to this many live pairs, the walk is quicker than a table of syndromes. A rule of thumb."""
-_SETTLED = 1e-9
+_CONVERGENCE_TOLERANCE = 1e-9
 """The iteration for retries stops when no chance of passing changes by this relative amount."""
 
 
@@ -98,8 +98,8 @@ def block_figures(circuit: Circuit, noise: Noise, waits: Waits, *, retried: bool
     """Evaluates a circuit that compares parities, with `waits` in place of any `idle_error`."""
     noise = changed_noise(noise, idle_error=0.0, t1=waits.t1, t2=waits.t2)
     if not retried:
-        clock = _Clock(waits)
-        events = [*clock.with_waits(schedule_of(circuit).events), *clock.last_waits()]
+        tracker = _WaitTracker(waits)
+        events = [*tracker.with_waits(schedule_of(circuit).events), *tracker.last_waits()]
         return _summary(_by_faults(circuit, noise, events), ())
     # A pair also waits for the failed attempts at other groups. How often those fail depends in
     # turn on their own waits, so this iterates. Each pass fixes one more level of the tree.
@@ -108,7 +108,7 @@ def block_figures(circuit: Circuit, noise: Noise, waits: Waits, *, retried: bool
     for _ in range(len(tree.nodes) + 1):
         figures = _in_order_of_work(circuit, noise, _with_waits(tree, chances, waits))
         assumed, chances = chances, node_chances(tree, figures.passing(check_order(tree)))
-        is_settled = np.allclose(assumed, chances, rtol=_SETTLED, atol=0)
+        is_settled = np.allclose(assumed, chances, rtol=_CONVERGENCE_TOLERANCE, atol=0)
         if is_settled or not has_retry_waits or not all(chances):
             break
     return _summary(figures, tuple(chances))
@@ -127,7 +127,7 @@ def _summary(figures: Figures, chances: tuple[float, ...]) -> BlockFigures:
 
 
 def _in_order_of_work(circuit: Circuit, noise: Noise, tree: Tree) -> Figures:
-    widest = MAX_LIVE_PAIRS if circuit.n - circuit.k > MAX_CHECKS else _NARROW
+    widest = MAX_LIVE_PAIRS if circuit.n - circuit.k > MAX_CHECKS else _MAX_LIVE_PAIRS_FOR_WALK
     if max(live_widths(tree)) <= widest:
         return LiveFigures(circuit, tree, noise)
     return _by_faults(circuit, noise, list(tree.events()))
@@ -153,16 +153,16 @@ def _with_waits(tree: Tree, chances: Sequence[float], waits: Waits) -> Tree:
     The pairs outside a group also wait for the mean time of that group's failed attempts.
     """
     steps = waits.gate, waits.check, waits.batch
-    seconds, clock, nodes = group_costs(tree, chances, *steps), _Clock(waits), []
+    seconds, tracker, nodes = group_costs(tree, chances, *steps), _WaitTracker(waits), []
     for index, node in enumerate(tree.nodes):
-        nodes.append(node._replace(events=clock.with_waits(node.events)))
+        nodes.append(node._replace(events=tracker.with_waits(node.events)))
         if chances[index] < 1:
             attempt = sum(seconds[child] for child in node.children) + own_cost(node, *steps)
-            clock.advance(attempt * (1 / chances[index] - 1), busy=tree.wires_of(index))
-    return Tree(nodes, tree.roots, [*clock.with_waits(tree.tail), *clock.last_waits()])
+            tracker.advance(attempt * (1 / chances[index] - 1), busy=tree.wires_of(index))
+    return Tree(nodes, tree.roots, [*tracker.with_waits(tree.tail), *tracker.last_waits()])
 
 
-class _Clock:
+class _WaitTracker:
     """Follows the events of a block, and puts each pair's wait right before its next event."""
 
     def __init__(self, waits: Waits) -> None:

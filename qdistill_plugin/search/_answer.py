@@ -104,29 +104,29 @@ def _exact_answer(request: Request, effort: Effort) -> Protocol:
         raw = judge(request, request.raw_pairs())
         if not raw.missed:
             return protocol_of(raw.circuit, notes=[separable, *own_outcomes_hint(request, raw)])
-    candidate, verdict = _best(request, effort)
+    candidate, scored = _best(request, effort)
     hints = [separable] if separable else []
     if effort.interrupted:
         hints.append(INTERRUPTED)
     else:
-        hints += own_outcomes_hint(request, verdict)
+        hints += own_outcomes_hint(request, scored)
         if not separable:
-            hints += retries_hint(request, verdict)
+            hints += retries_hint(request, scored)
     if not request.own_outcomes:
         hints += wrong_bell_states(request.noise)
-    if verdict.missed:
+    if scored.missed:
         notes = [INTERRUPTED] if effort.interrupted else []
-        nearest = protocol_of(verdict.circuit, notes=notes)
-        message = _refusal_text(request, verdict, candidate.optimal)
+        nearest = protocol_of(scored.circuit, notes=notes)
+        message = _refusal_text(request, scored, candidate.optimal)
         raise InfeasibleError(" ".join([message, *hints]), nearest)
-    if objective.is_nothing(verdict.energy):
+    if objective.is_nothing(scored.energy):
         reason = _claims.nothing(candidate.optimal, f"gives a positive {objective.name} here")
         return protocol_of(request.raw_pairs(), notes=[reason, *hints])
     notes = [] if candidate.optimal else [_claims.BEST_FOUND]
-    notes += _claims.pairs_used(request, verdict.circuit.n, proven=candidate.optimal)
-    notes += _claims.depth_on_a_link(request, verdict.circuit) + hints + search_notes(request)
+    notes += _claims.pairs_used(request, scored.circuit.n, proven=candidate.optimal)
+    notes += _claims.depth_on_a_link(request, scored.circuit) + hints + search_notes(request)
     proven = {"statistics": _claims.optimal(request)} if candidate.optimal else {}
-    return protocol_of(verdict.circuit, proven=proven | dict(candidate.gate_count), notes=notes)
+    return protocol_of(scored.circuit, proven=proven | dict(candidate.gate_count), notes=notes)
 
 
 def _best(request: Request, effort: Effort) -> tuple[Candidate, ScoredCircuit]:
@@ -143,8 +143,8 @@ def _best(request: Request, effort: Effort) -> tuple[Candidate, ScoredCircuit]:
     best = min(judged, key=lambda entry: entry[1].rank)
     if best[0].optimal or effort.interrupted or not sees_whole_states(request):
         return best
-    verdict = polished(request, [verdict for _, verdict in judged], effort)
-    return Candidate(verdict.circuit), verdict
+    scored = polished(request, [scored for _, scored in judged], effort)
+    return Candidate(scored.circuit), scored
 
 
 def _known(request: Request, effort: Effort) -> Iterator[tuple[Candidate, ScoredCircuit]]:

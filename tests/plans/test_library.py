@@ -10,7 +10,7 @@ from qdistill_plugin.evaluation._few_checks import FewChecksFigures
 from qdistill_plugin.plans import _build
 from qdistill_plugin.plans._library import PATH, library
 from qdistill_plugin.plans._polynomials import change_by_operations, monomials, polynomials
-from qdistill_plugin.plans._scores import Pool
+from qdistill_plugin.plans._scores import StagePool
 from qdistill_plugin.protocols._protocol import circuit_of, protocol_of
 from tests import helpers
 from tests.plans import independent
@@ -43,7 +43,7 @@ def test_entries_score_as_their_circuits_do_in_any_rotation(rng):
         assert circuit.edges == in_retry_order(circuit).edges
         assert protocol_of(circuit).register_size == entry.register_size
         result = protocol_of(circuit).evaluate(qd.Noise(pairs=[1 - errors.sum(), *errors]))
-        scores = Pool([entry]).scores(errors[None, np.array(frame[1:]) - 1], 1, retries=False)
+        scores = StagePool([entry]).scores(errors[None, np.array(frame[1:]) - 1], 1, retries=False)
         exact = np.sort(result.pair_states.mean(axis=0)[1:])
         assert np.sort(scores.errors.ravel()) == pytest.approx(exact, 0.01, 1e-6 * exact.max())
         assert scores.cost.item() == pytest.approx(result.raw_pairs_per_output, rel=1e-3)
@@ -68,7 +68,7 @@ def test_the_cost_with_retries_is_scored_exactly_for_a_chain():
 
 
 def test_a_large_stage_keeps_its_digits():
-    entry = library()[RECIPES.index(_build.Recipe("werner", 12, 8, 4))]
+    entry = library()[RECIPES.index(_build.StageRecipe("werner", 12, 8, 4))]
     plan = qd.Plan([protocol_of(entry.circuit())], qd.Noise(pairs=[1 - 7e-8, 1e-8, 2e-8, 4e-8]))
     assert plan.infidelity < 1e-20
     independent.assert_rational(plan)
@@ -76,7 +76,9 @@ def test_a_large_stage_keeps_its_digits():
 
 @pytest.mark.parametrize("gate_error", [1e-3, 1e-9, 1e-16])
 def test_rare_gate_errors_keep_their_digits_beside_common_pair_errors(gate_error, monkeypatch):
-    protocol = protocol_of(library()[RECIPES.index(_build.Recipe("werner", 12, 8, 4))].circuit())
+    protocol = protocol_of(
+        library()[RECIPES.index(_build.StageRecipe("werner", 12, 8, 4))].circuit()
+    )
     noise = qd.Noise(pairs=[0.9999, 1e-5, 2e-5, 7e-5], gate_error=gate_error, idle_error=1e-17)
     quick = protocol.evaluate(noise).pair_states
     monkeypatch.setattr(FewChecksFigures, "_pair_weights", FewChecksFigures._convolved_weights)

@@ -16,7 +16,7 @@ from qdistill_plugin.noise._surface_code import CONSTANTS, noise_at
 from qdistill_plugin.plans import _patches
 from qdistill_plugin.plans._library import library
 from qdistill_plugin.plans._noisy import with_operations
-from qdistill_plugin.plans._scores import Pool
+from qdistill_plugin.plans._scores import StagePool
 from tests.links import test_confidence
 from tests.plans.published import ON_PATCHES
 
@@ -29,7 +29,7 @@ GOAL = "plan --fidelity 0.99 --physical-error 0.1% --target-infidelity 1e-4"
 def small_pool(code):
     entries = [entry for entry in library() if entry.n <= 6]
     bare = [with_operations(e, noise_at(code, 1)) for e in entries if e.k == 1 and e.n <= 4]
-    return Pool([*entries, *bare])
+    return StagePool([*entries, *bare])
 
 
 @pytest.fixture(autouse=True)

@@ -10,10 +10,10 @@ import pytest
 
 import qdistill_plugin as qd
 from qdistill_plugin.common._interrupts import INTERRUPTED
-from qdistill_plugin.plans import _noisy, _planner, _routes, _single, _sweep
+from qdistill_plugin.plans import _noisy, _planner, _prefix_search, _routes, _single
 from qdistill_plugin.plans._baselines import least_cost, nested_dejmps
 from qdistill_plugin.plans._library import library
-from qdistill_plugin.plans._scores import Pool
+from qdistill_plugin.plans._scores import StagePool
 from tests import helpers
 from tests.plans import independent
 from tests.plans.published import INFIDELITIES, PATTISON, WITHOUT_REUSE
@@ -121,7 +121,7 @@ def test_a_goal_out_of_reach_gives_the_nearest_plan_and_the_memory_that_would_do
 
 def test_a_plan_is_judged_by_its_circuits_and_not_by_its_scores():
     hopeful = np.array([1, 0.6, 0.6, 0.6, 1])[:, None]
-    pool = Pool(entry._replace(polynomials=entry.polynomials * hopeful) for entry in library())
+    pool = StagePool(entry._replace(polynomials=entry.polynomials * hopeful) for entry in library())
     target = 0.9 * qd.plan(NOISE, target_infidelity=1e-4, memory=12).infidelity
     job = _routes.Job(NOISE, target, 12)
     plans = list(_routes.plans_from(pool, job))
@@ -143,7 +143,7 @@ def interrupted(function, after):
 @pytest.mark.parametrize(
     ("errors", "owner", "name", "after"),
     [
-        ("", _sweep.Sweep, "_admit", 60),
+        ("", _prefix_search.PrefixSearch, "_admit", 60),
         ("--gate-error 1e-5", _noisy, "change_by_operations", 30),
         ("--gate-error 1e-4", _noisy, "design_front_with", 0),
     ],
@@ -165,7 +165,7 @@ def test_ctrl_c_in_a_design_keeps_its_best_and_starts_no_other(monkeypatch):
         return found
 
     monkeypatch.setattr(_single, "design_with", interrupted(design, 1))
-    monkeypatch.setattr(_sweep.Sweep, "run", lambda sweep: sweep)
+    monkeypatch.setattr(_prefix_search.PrefixSearch, "run", lambda search: search)
     monkeypatch.setattr(_planner, "nested_dejmps", lambda noise, _: qd.Plan([], noise))
     plan = qd.plan(qd.Noise(0.7), target_infidelity=0.2, memory=5)
     assert plan.stages[0].protocol == found and INTERRUPTED in plan.notes
@@ -192,7 +192,7 @@ def test_good_enough_pairs_need_no_stages():
     ],
 )
 def test_what_cannot_be_planned_is_refused_at_once(noise, target, memory, message, monkeypatch):
-    monkeypatch.setattr(Pool, "scores", None)
+    monkeypatch.setattr(StagePool, "scores", None)
     with pytest.raises(qd.InputError, match=message):
         qd.plan(noise, target_infidelity=target, memory=memory)
 

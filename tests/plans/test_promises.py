@@ -45,15 +45,15 @@ def test_more_memory_or_a_looser_target_only_adds_to_what_the_search_tries(rng):
     (noise, target), memory = random_goal(rng, -7), int(rng.integers(6, 40))
 
     def search(target, memory):
-        sweep = Job(noise, target, memory).sweep(library_pool()).run()
-        begun = {tuple((id(e), f) for e, f in r.steps): r.supply.cost for r in sweep._begun}
-        return sweep.cheapest, begun
+        done = Job(noise, target, memory).search(library_pool()).run()
+        prefixes = {tuple((id(e), f) for e, f in r.steps): r.supply.cost for r in done._prefixes}
+        return done.cheapest, prefixes
 
-    cheapest, begun = search(target, memory)
+    cheapest, prefixes = search(target, memory)
     for easier in ((target * 1.5, memory), (target, memory + 1), (target, 2 * memory)):
         cost, others = search(*easier)
         assert cost <= cheapest * (1 + 1e-12)
-        assert {route for route, spent in begun.items() if spent < cost} <= others.keys()
+        assert {prefix for prefix, spent in prefixes.items() if spent < cost} <= others.keys()
 
 
 @pytest.mark.slow

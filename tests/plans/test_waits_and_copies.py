@@ -12,7 +12,7 @@ from qdistill_plugin.plans import _single
 from qdistill_plugin.plans._copies import with_best_copies
 from qdistill_plugin.plans._library import library
 from qdistill_plugin.plans._routes import Job, plan_of
-from qdistill_plugin.plans._scores import Pool
+from qdistill_plugin.plans._scores import StagePool
 from qdistill_plugin.plans._supply import Supply
 from tests.plans.in_real_time import Block, Lab
 
@@ -92,14 +92,14 @@ def test_the_search_uses_stages_that_keep_several_pairs_under_lifetimes(library_
 )
 def test_the_estimates_of_the_search_are_close_to_the_exact_figures(noise, code, target, size):
     job = Job(noise, target, size, code=code, objective="rate" if noise.pair_rate else None)
-    sweep = job.sweep(Pool(entry for entry in library() if entry.register_size <= 4)).run()
-    several_blocks = (r for r in sweep._begun if r.steps[1:] and r.steps[0][0].k > 1)
-    routes = [*islice(sweep.routes(), 1), *islice(several_blocks, 1)]
-    assert len(routes) == 2
-    for route in routes:
-        plan = plan_of(route, job)
-        assert route.errors.sum() == pytest.approx(plan.infidelity, rel=0.1)
-        assert route.supply.cost == pytest.approx(job.cost(plan), rel=0.1)
+    search = job.search(StagePool(entry for entry in library() if entry.register_size <= 4)).run()
+    several_blocks = (r for r in search._prefixes if r.steps[1:] and r.steps[0][0].k > 1)
+    estimates = [*islice(search.cheapest_plans(), 1), *islice(several_blocks, 1)]
+    assert len(estimates) == 2
+    for estimate in estimates:
+        plan = plan_of(estimate, job)
+        assert estimate.errors.sum() == pytest.approx(plan.infidelity, rel=0.1)
+        assert estimate.supply.cost == pytest.approx(job.cost(plan), rel=0.1)
 
 
 def test_copies_share_the_link():

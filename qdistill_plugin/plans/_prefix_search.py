@@ -12,12 +12,12 @@ this quickly, sizes are rounded up to geometric *levels* and biases to a few cla
 combination is a *cell* of a table that holds the lowest error so far.
 
 That rule knows neither the target nor the memory. The memory only cuts off the larger prefixes, and
-the target only says when to stop. More memory or a looser target therefore chooses from more plans,
-and never costs more.
+the target only says when to stop. With perfect operations, more memory or a looser target therefore
+chooses from more plans, and never costs more.
 
 Stages are first scored with perfect operations. Those that could then matter get their faults from
-the `Estimator` and, on patches, are tried at several distances. There the memory is in physical
-qubits, and the target sets how many of them a prefix must leave for the last stage.
+the `StageEstimator` and, on patches, are tried at several distances. There the memory is in
+physical qubits, and the target sets how many of them a prefix must leave for the last stage.
 """
 
 from __future__ import annotations
@@ -32,23 +32,23 @@ import numpy as np
 
 from qdistill_plugin.circuits._pauli_circuit import FRAMES
 from qdistill_plugin.noise._surface_code import BARE, injection_success
-from qdistill_plugin.plans._estimator import Estimator
-from qdistill_plugin.plans._hardware import Hardware
+from qdistill_plugin.plans._estimator import StageEstimator
+from qdistill_plugin.plans._hardware import PlanHardware
 from qdistill_plugin.plans._library import Entry
 from qdistill_plugin.plans._polynomials import Array
-from qdistill_plugin.plans._scores import Pool
+from qdistill_plugin.plans._scores import StagePool
 from qdistill_plugin.plans._stage import memory_after
 from qdistill_plugin.plans._steps import MAX_STAGES
 from qdistill_plugin.plans._supply import Supply
 
 # The tuning values in this module are rules of thumb, unless their docstrings derive them.
-_SPARE = 1.05
+_COST_SLACK = 1.05
 """Plans are kept up to this factor above the cheapest, whose exact figures may miss the target."""
-_TURNS = np.array(FRAMES)[:, 1:] - 1
+_ERROR_PERMUTATIONS = np.array(FRAMES)[:, 1:] - 1
 """For each of `FRAMES`, the permutation that it makes of the X, Y, Z probabilities."""
-_BIASES = np.array([1e-6, 1e-3, 0.03, 0.2, 0.8])
+_BIAS_EDGES = np.array([1e-6, 1e-3, 0.03, 0.2, 0.8])
 """The edges between classes of bias: the sum of the two smaller errors, over the largest."""
-_BIASES_ON_PATCHES = np.r_[1e-6, 0.8 / 2.0 ** np.arange(10)[::-1]]
+_BIAS_EDGES_ON_PATCHES = np.r_[1e-6, 0.8 / 2.0 ** np.arange(10)[::-1]]
 """Finer edges for patches, since too small a patch shows mainly in the two smaller errors."""
 _COST_STEP = 0.003
 """The width of a bucket in log(1 + log c), where c is the cost over that of the starting pairs."""
@@ -64,11 +64,11 @@ _MIN_GAIN_FOR_NEAREST = 1e-3
 """A plan replaces the nearest so far only if it lowers the infidelity by this share."""
 _EQUAL_ERROR_RATIO = 0.98
 """Two of X, Y and Z count as equal if their ratio is at least this, and are then not exchanged."""
-_WORTH_OF_ERROR = 0.03
+_ERROR_WEIGHT = 0.03
 """The weight of the log error against the log cost, in choosing the best extension of a cell."""
 _MOST_BLOCKS = 1024
 """The most blocks in a stage before the last."""
-_STATES_AT_ONCE = 16
+_PREFIXES_AT_ONCE = 16
 """How many prefixes are scored in one matrix product."""
 _MOST_SPARE_QUBITS = 6
 """The most by which the register of a library stage exceeds its k."""
@@ -78,7 +78,7 @@ _NEGLIGIBLE_ERROR = 1e-10
 """No last patch is made larger than it takes for its error to be this share of the target."""
 
 
-class Route(NamedTuple):
+class EstimatedPlan(NamedTuple):
     """A plan or a prefix as the search sees it, with estimated figures."""
 
     steps: tuple[tuple[Entry, int], ...]
@@ -88,7 +88,7 @@ class Route(NamedTuple):
     memory: int
     supply: Supply
     """The cost that is minimised, in raw pairs or in seconds."""
-    clock: Supply | None = None
+    timing: Supply | None = None
     """The cost in seconds, if pairs decay while they wait."""
     distances: tuple[int, ...] = ()
 
@@ -98,7 +98,7 @@ class Route(NamedTuple):
         return self.distances[-1] if self.distances else BARE
 
 
-class _Steps(NamedTuple):
+class _Extensions(NamedTuple):
     """Many extensions as parallel arrays, with a row for each."""
 
     parent: Array
@@ -114,12 +114,12 @@ class _Steps(NamedTuple):
     success: Array
     distance: Array
 
-    def at(self, index: Any) -> _Steps:
+    def at(self, index: Any) -> _Extensions:
         """The rows that an index, a slice or a mask selects."""
-        return _Steps(*(column[index] for column in self))
+        return _Extensions(*(column[index] for column in self))
 
 
-class Sweep:
+class PrefixSearch:
     """One run of the search. Its findings so far can be read at any time, as after Ctrl-C.
 
     Args:
@@ -138,106 +138,114 @@ class Sweep:
 
     def __init__(
         self,
-        pool: Pool,
-        start: Route,
+        pool: StagePool,
+        start: EstimatedPlan,
         target: float,
         memory: int,
-        hardware: Hardware,
+        hardware: PlanHardware,
         *,
         by_time: bool = False,
         free_buffers: bool = False,
     ) -> None:
         self._pool, self._target, self._memory, self._hardware = pool, target, memory, hardware
         self._by_time, self._free_buffers = by_time, free_buffers
-        self._estimator = estimator = Estimator(pool, hardware)
+        self._estimator = estimator = StageEstimator(pool, hardware)
         self._last_size = int(estimator.sizes[estimator.least_last_distance(target)])
         """The fewest qubits that a pair can take in the last stage."""
-        self._top = int(_level(memory))
-        self._begun = [start]
+        self._top_level = int(_level(memory))
+        self._prefixes = [start]
         """The prefixes that have been admitted. An extension names its parent by an index here."""
         self.nearest = start
         self.cheapest = inf
-        self._ends: list[_Steps] = []
+        self._finished: list[_Extensions] = []
         """The extensions that meet the target."""
-        self._waiting: dict[int, list[_Steps]] = defaultdict(list)
+        self._queued: dict[int, list[_Extensions]] = defaultdict(list)
         """The extensions that may become prefixes, by the bucket of their cost."""
         self._batches = np.ones(1, int)
         """The batch size of each prefix, which is the number of blocks in the stage after it."""
         self._memories = np.array([start.memory])
-        self._biases = _BIASES if hardware.code is None else _BIASES_ON_PATCHES
-        self._lowest = np.full((2, self._top + 1, self._top + 1, len(self._biases) + 1), inf)
+        self._bias_edges = _BIAS_EDGES if hardware.code is None else _BIAS_EDGES_ON_PATCHES
+        self._lowest_errors = np.full(
+            (2, self._top_level + 1, self._top_level + 1, len(self._bias_edges) + 1), inf
+        )
         """For each cell, the least `_log_error` of a prefix that dominates it. The axes are whether
         the pairs are on patches, the level of the memory, the level of the batch, and the bias."""
 
-    def run(self) -> Sweep:
+    def run(self) -> PrefixSearch:
         """Searches until nothing that is left can be among the cheapest."""
         bucket = done = 0
         while True:
-            fresh = sorted(range(done, len(self._begun)), key=lambda i: self._batches[i])
-            done = len(self._begun)
+            fresh = sorted(range(done, len(self._prefixes)), key=lambda i: self._batches[i])
+            done = len(self._prefixes)
             # A stage of one block retries and others do not, so the two are scored separately.
             single = [i for i in fresh if self._batches[i] == 1]
             several = [i for i in fresh if self._batches[i] != 1]
             for alike in (single, several):
-                for start in range(0, len(alike), _STATES_AT_ONCE):
-                    self._extend(alike[start : start + _STATES_AT_ONCE], bucket)
-            bucket = min(self._waiting, default=-1)
-            if bucket < 0 or bucket > self._bucket(min(_SPARE * self.cheapest, 1e290)):
+                for start in range(0, len(alike), _PREFIXES_AT_ONCE):
+                    self._extend(alike[start : start + _PREFIXES_AT_ONCE], bucket)
+            bucket = min(self._queued, default=-1)
+            if bucket < 0 or bucket > self._bucket(min(_COST_SLACK * self.cheapest, 1e290)):
                 return self
-            self._admit(_joined(self._waiting.pop(bucket)))
+            self._admit(_joined(self._queued.pop(bucket)))
 
-    def routes(self) -> Iterator[Route]:
+    def cheapest_plans(self) -> Iterator[EstimatedPlan]:
         """The cheapest plans that meet the target, by cost to four digits, then by infidelity."""
-        if self._ends:
-            ends = _joined(self._ends)
-            ends = ends.at(ends.cost <= _SPARE * self.cheapest)
+        if self._finished:
+            ends = _joined(self._finished)
+            ends = ends.at(ends.cost <= _COST_SLACK * self.cheapest)
             for i in np.lexsort((ends.errors.sum(axis=1), np.log(ends.cost).round(4))):
-                yield self._route(ends.at(i), is_last=True)
+                yield self._estimated_plan(ends.at(i), is_last=True)
 
     def _extend(self, parents: list[int], bucket: int) -> None:
         """Tries every stage after these prefixes.
 
         It records finished plans, and queues the rest.
         """
-        steps, inputs, highest = self._with_perfect_operations(parents)
+        extensions, inputs, highest = self._with_perfect_operations(parents)
         if self._estimator.has_faults:
-            steps = self._with_faults(steps, inputs, highest)
+            extensions = self._with_faults(extensions, inputs, highest)
         if self._by_time:
-            blocks, kept = self._batches[steps.parent], self._pool.k[steps.entry]
-            each, shared = self._estimator.own_seconds(steps.entry, blocks)
-            steps = steps._replace(
-                cost=steps.cost + (each + shared / blocks) / kept / steps.success
+            blocks, kept = self._batches[extensions.parent], self._pool.k[extensions.entry]
+            each, shared = self._estimator.own_seconds(extensions.entry, blocks)
+            extensions = extensions._replace(
+                cost=extensions.cost + (each + shared / blocks) / kept / extensions.success
             )
-        steps = steps.at(steps.cost < _SPARE * self.cheapest)
-        after, fits = steps.errors.sum(axis=1), self._can_end(steps)
+        extensions = extensions.at(extensions.cost < _COST_SLACK * self.cheapest)
+        after, fits = extensions.errors.sum(axis=1), self._can_end(extensions)
         nearer = self.nearest.errors.sum() * (1 - _MIN_GAIN_FOR_NEAREST)
         if (done := fits & (after <= self._target)).any():
-            self.cheapest = min(self.cheapest, float(steps.cost[done].min()))
-            self._ends.append(steps.at(done & (steps.cost <= _SPARE * self.cheapest)))
+            self.cheapest = min(self.cheapest, float(extensions.cost[done].min()))
+            self._finished.append(
+                extensions.at(done & (extensions.cost <= _COST_SLACK * self.cheapest))
+            )
         elif fits.any() and after[fits].min() < nearer:
-            self.nearest = self._route(steps.at(np.where(fits, after, 1).argmin()), is_last=True)
-        self._queue(steps.at((after > self._target) | self._is_unencoded(steps)), bucket)
+            self.nearest = self._estimated_plan(
+                extensions.at(np.where(fits, after, 1).argmin()), is_last=True
+            )
+        self._queue(extensions.at((after > self._target) | self._is_unencoded(extensions)), bucket)
 
-    def _with_perfect_operations(self, parents: list[int]) -> tuple[_Steps, Array, Array]:
+    def _with_perfect_operations(self, parents: list[int]) -> tuple[_Extensions, Array, Array]:
         """The useful extensions of some prefixes, scored without faults.
 
         Each is at its lowest allowed distance. Two more arrays give the X, Y, Z probabilities of
         its inputs, and its highest allowed distance.
         """
-        pool, estimator, top = self._pool, self._estimator, _sizes()[self._top]
+        pool, estimator, top = self._pool, self._estimator, _sizes()[self._top_level]
         rows = [
-            (i, frame, way)
+            (i, frame, option)
             for i in parents
-            for way in estimator.ways(self._begun[i].errors, self._begun[i].distance)
-            for frame in _distinct_frames(way.errors)
+            for option in estimator.next_inputs(
+                self._prefixes[i].errors, self._prefixes[i].distance
+            )
+            for frame in _distinct_frames(option.errors)
         ]
         parent, frame, lowest, highest = np.array(
-            [(i, turn, way.lowest, way.highest) for i, turn, way in rows]
+            [(i, turn, option.lowest, option.highest) for i, turn, option in rows]
         ).T
-        states = np.array([way.errors[_TURNS[turn]] for _, turn, way in rows])
+        states = np.array([option.errors[_ERROR_PERMUTATIONS[turn]] for _, turn, option in rows])
         # A rotation counts as one gate on each side, which adds p/4 to each of X, Y and Z.
         states[frame > 0] += self._hardware.noise.single_qubit_error / 2
-        costs = np.array([self._begun[i].supply.cost / way.passing for i, _, way in rows])
+        costs = np.array([self._prefixes[i].supply.cost / option.passing for i, _, option in rows])
         batch, infidelity = self._batches[parent], states.sum(axis=1)
         # `room` is the largest register that fits, less one. The kept pairs must also fit in the
         # last stage's patches.
@@ -249,172 +257,183 @@ class Sweep:
             states, count, retries=batch[0] == 1, largest_retried=estimator.largest_retried
         )
         cost = own * costs[:, None]
-        useful = (cost < _SPARE * self.cheapest) & (pool.register_size[:count] <= room[:, None] + 1)
+        useful = cost < _COST_SLACK * self.cheapest
+        useful &= pool.register_size[:count] <= room[:, None] + 1
         useful &= errors.sum(axis=1) < np.minimum(0.5, _MAX_ERROR_GROWTH * infidelity[:, None])
         row, entry = np.nonzero(useful & estimator.allowed(lowest, count))
         success = np.minimum(pool.n[entry] / pool.k[entry] / own[row, entry], 1)
         figures = errors[row, :, entry], cost[row, entry], success, lowest[row]
-        return _Steps(parent[row], frame[row], entry, *figures), states[row], highest[row]
+        return _Extensions(parent[row], frame[row], entry, *figures), states[row], highest[row]
 
-    def _with_faults(self, steps: _Steps, inputs: Array, highest: Array) -> _Steps:
+    def _with_faults(self, extensions: _Extensions, inputs: Array, highest: Array) -> _Extensions:
         """Keeps the extensions that could end a plan or become a prefix, and adds their faults."""
-        estimator, largest = self._estimator, np.minimum(self._largest_distance(steps), highest)
-        errors, is_ample = steps.errors.sum(axis=1), estimator.sizes[largest] >= self._last_size
+        estimator, errors = self._estimator, extensions.errors.sum(axis=1)
+        largest = np.minimum(self._largest_distance(extensions), highest)
+        is_ample = estimator.sizes[largest] >= self._last_size
         may_end = (errors <= self._target) & is_ample
         if self.cheapest == inf:  # the nearest plan is still wanted
-            is_narrow = self._pool.register_size[steps.entry] <= _NARROW_REGISTER
+            is_narrow = self._pool.register_size[extensions.entry] <= _NARROW_REGISTER
             may_end |= (errors < self.nearest.errors.sum()) & (is_ample | is_narrow)
-        may_end &= self._can_end(steps)
+        may_end &= self._can_end(extensions)
         may_go_on = np.zeros(len(may_end), bool)
-        may_go_on[self._promising(steps)[0]] = True
+        may_go_on[self._undominated(extensions)[0]] = True
         chosen = np.flatnonzero(may_end | may_go_on)
-        steps, parents = steps.at(chosen), steps.parent[chosen]
+        extensions, parents = extensions.at(chosen), extensions.parent[chosen]
         seconds = np.zeros(len(chosen))
         if self._hardware.decays:
             for i in np.unique(parents):
-                clock = self._begun[i].clock
-                assert clock is not None
-                seconds[parents == i] = clock.cost * clock.batch
-                seconds[(parents == i) & (steps.distance > BARE)] /= self._passing(i, BARE + 1)
-        terms = estimator.terms(steps.entry, inputs[chosen], self._batches[parents], seconds)
-        index, distance = np.arange(len(chosen)), steps.distance
+                timing = self._prefixes[i].timing
+                assert timing is not None
+                seconds[parents == i] = timing.cost * timing.batch
+                seconds[(parents == i) & (extensions.distance > BARE)] /= self._passing(i, BARE + 1)
+        terms = estimator.terms(extensions.entry, inputs[chosen], self._batches[parents], seconds)
+        index, distance = np.arange(len(chosen)), extensions.distance
         if self._hardware.code is not None:
             # Each extension is repeated: at each inner distance if another stage may follow, and
             # at the largest that fits if it may be the last.
-            inner = estimator.inner_distances(terms, steps.errors)
+            inner = estimator.inner_distances(terms, extensions.errors)
             inner = inner.clip(distance[:, None], highest[chosen, None])
             is_new = (np.diff(inner, axis=1, prepend=0) > 0) & may_go_on[chosen, None]
             index, column = np.nonzero(np.column_stack([is_new, may_end[chosen]]))
             distance = np.column_stack([inner, largest[chosen]])[index, column]
-        steps = steps.at(index)
-        errors, factor = terms.applied(index, steps.errors, estimator.strengths[distance])
-        cost, success = steps.cost / factor.clip(min=1e-9), steps.success * factor
-        steps = steps._replace(errors=errors, cost=cost, success=success, distance=distance)
-        return steps.at((factor > 0) & (errors.sum(axis=1) < 0.5))
+        extensions = extensions.at(index)
+        errors, factor = terms.applied(index, extensions.errors, estimator.strengths[distance])
+        cost, success = extensions.cost / factor.clip(min=1e-9), extensions.success * factor
+        extensions = extensions._replace(
+            errors=errors, cost=cost, success=success, distance=distance
+        )
+        return extensions.at((factor > 0) & (errors.sum(axis=1) < 0.5))
 
-    def _memory_of(self, steps: _Steps) -> Array:
+    def _memory_of(self, extensions: _Extensions) -> Array:
         """The qubits that each extension needs. On patches they are physical."""
-        held, code = self._memories[steps.parent], self._hardware.code
+        held, code = self._memories[extensions.parent], self._hardware.code
         if code is not None:
-            held = np.where(steps.distance > BARE, np.maximum(held, code.injection_qubits), held)
-        width = self._batches[steps.parent] * self._estimator.sizes[steps.distance]
-        return memory_after(held, width, self._pool.register_size[steps.entry])
+            held = np.where(
+                extensions.distance > BARE, np.maximum(held, code.injection_qubits), held
+            )
+        width = self._batches[extensions.parent] * self._estimator.sizes[extensions.distance]
+        return memory_after(held, width, self._pool.register_size[extensions.entry])
 
-    def _can_end(self, steps: _Steps) -> Array:
+    def _can_end(self, extensions: _Extensions) -> Array:
         """Whether each extension fits the memory and, with a code, leaves its pairs on patches."""
-        return (self._memory_of(steps) <= self._memory) & ~self._is_unencoded(steps)
+        return (self._memory_of(extensions) <= self._memory) & ~self._is_unencoded(extensions)
 
-    def _is_unencoded(self, steps: _Steps) -> Array:
+    def _is_unencoded(self, extensions: _Extensions) -> Array:
         """Whether there is a code, but the extension's pairs are still on bare qubits."""
-        return (steps.distance == BARE) & (self._hardware.code is not None)
+        return (extensions.distance == BARE) & (self._hardware.code is not None)
 
-    def _largest_distance(self, steps: _Steps) -> Array:
+    def _largest_distance(self, extensions: _Extensions) -> Array:
         """The distance that each extension would get as a last stage: the largest that fits."""
         if self._hardware.code is None:
-            return steps.distance
-        blocks, register = self._batches[steps.parent], self._pool.register_size[steps.entry]
-        beside = (self._memory - self._memories[steps.parent]) // (register - 1)
+            return extensions.distance
+        blocks = self._batches[extensions.parent]
+        register = self._pool.register_size[extensions.entry]
+        # Solves `memory_after` for the patch size, with the earlier stages' qubits and without.
+        beside = (self._memory - self._memories[extensions.parent]) // (register - 1)
         size = np.minimum(self._memory // register, beside) // blocks
         fitting = np.searchsorted(self._estimator.sizes, size, side="right") - 1
         ample = self._estimator.distance_for(_NEGLIGIBLE_ERROR * self._target)
-        return np.maximum(np.minimum(fitting, ample), steps.distance)
+        return np.maximum(np.minimum(fitting, ample), extensions.distance)
 
     def _passing(self, parent: int, distance: int) -> float:
         """The share of a prefix's pairs that survives any injection on the way to this distance."""
         code = self._hardware.code
-        return injection_success(code, self._begun[parent].distance, distance) if code else 1.0
+        return injection_success(code, self._prefixes[parent].distance, distance) if code else 1.0
 
     def _bucket(self, cost: Any) -> Any:
-        gain = np.log(np.maximum(cost / self._begun[0].supply.cost, 1))
+        """The index of the bucket that holds each cost."""
+        gain = np.log(np.maximum(cost / self._prefixes[0].supply.cost, 1))
         return (np.log1p(gain) / _COST_STEP).astype(int)
 
-    def _queue(self, steps: _Steps, bucket: int) -> None:
+    def _queue(self, extensions: _Extensions, bucket: int) -> None:
         """Puts the extensions that are not dominated into buckets after the current one.
 
         They are no longer last stages, so their costs now include running failed blocks again.
         """
-        steps = steps.at(self._promising(steps)[0])
-        cost = steps.cost.copy()
-        parents, starts = np.unique(steps.parent, return_index=True)
+        extensions = extensions.at(self._undominated(extensions)[0])
+        cost = extensions.cost.copy()
+        parents, starts = np.unique(extensions.parent, return_index=True)
         for i, start in zip(parents, starts, strict=True):
             if self._batches[i] > 1 and not self._free_buffers:
-                own = slice(start, start + np.count_nonzero(steps.parent == i))
-                cost[own] *= self._begun[i].supply.surcharges(steps.success[own])
+                own = slice(start, start + np.count_nonzero(extensions.parent == i))
+                cost[own] *= self._prefixes[i].supply.surcharges(extensions.success[own])
         buckets = np.maximum(self._bucket(cost), bucket + 1)
         order = np.argsort(buckets, kind="stable")
-        steps = steps._replace(cost=cost).at(order)
+        extensions = extensions._replace(cost=cost).at(order)
         each, starts = np.unique(buckets[order], return_index=True)
         for one, start, stop in zip(each.tolist(), starts, [*starts[1:], None], strict=False):
-            self._waiting[one].append(steps.at(slice(start, stop)))
+            self._queued[one].append(extensions.at(slice(start, stop)))
 
-    def _promising(self, steps: _Steps) -> tuple[Array, tuple[Array, ...], Array]:
+    def _undominated(self, extensions: _Extensions) -> tuple[Array, tuple[Array, ...], Array]:
         """Finds the extensions that fit and that no prefix so far dominates.
 
-        Returns their indices, their cells as an index into `_lowest`, and their log errors.
+        Returns their indices, their cells as an index into `_lowest_errors`, and their log errors.
         """
-        blocks = self._batches[steps.parent]
-        batch = blocks * self._pool.k[steps.entry]
-        # A large batch pays only before a large stage, so it waits for the memory to hold one.
+        blocks = self._batches[extensions.parent]
+        batch = blocks * self._pool.k[extensions.entry]
+        # A large batch pays only if a large stage follows. So the memory that counts here includes
+        # a reserve for a next stage with a register of about √batch.
         reserve = batch * np.sqrt(batch).astype(int) * self._last_size
-        level = _level(self._memory_of(steps) + reserve)
-        chosen = np.flatnonzero((level <= self._top) & (blocks <= _MOST_BLOCKS))
-        x, y, z = steps.errors[chosen].T
-        is_encoded = (steps.distance[chosen] > BARE).astype(int)
+        level = _level(self._memory_of(extensions) + reserve)
+        chosen = np.flatnonzero((level <= self._top_level) & (blocks <= _MOST_BLOCKS))
+        x, y, z = extensions.errors[chosen].T
+        is_encoded = (extensions.distance[chosen] > BARE).astype(int)
         largest = np.maximum(np.maximum(x, y), z).clip(min=1e-300)
-        kind = np.searchsorted(self._biases, (x + y + z) / largest - 1)
-        cells = (is_encoded, level[chosen], _level(batch[chosen]), kind)
+        bias = np.searchsorted(self._bias_edges, (x + y + z) / largest - 1)
+        cells = (is_encoded, level[chosen], _level(batch[chosen]), bias)
         error = _log_error(x + y + z)
-        new = error < self._lowest[cells] - _ERROR_STEP
+        new = error < self._lowest_errors[cells] - _ERROR_STEP
         return chosen[new], tuple(axis[new] for axis in cells), error[new]
 
-    def _admit(self, steps: _Steps) -> None:
+    def _admit(self, extensions: _Extensions) -> None:
         """Makes a prefix of the best extension in each cell, starting with the smallest cells."""
-        chosen, cells, error = self._promising(steps)
-        keys = np.ravel_multi_index(cells, self._lowest.shape)
-        order = np.lexsort((np.log(steps.cost[chosen]) + _WORTH_OF_ERROR * error, keys))
+        chosen, cells, error = self._undominated(extensions)
+        keys = np.ravel_multi_index(cells, self._lowest_errors.shape)
+        order = np.lexsort((np.log(extensions.cost[chosen]) + _ERROR_WEIGHT * error, keys))
         best_of_each_cell = order[np.diff(keys[order], prepend=-1) > 0]
         for i in best_of_each_cell:
-            is_encoded, level, batch, kind = (axis[i] for axis in cells)
-            if error[i] < self._lowest[is_encoded, level, batch, kind] - _ERROR_STEP:
-                beaten = self._lowest[is_encoded, level:, batch:, kind:]
+            is_encoded, level, batch, bias = (axis[i] for axis in cells)
+            if error[i] < self._lowest_errors[is_encoded, level, batch, bias] - _ERROR_STEP:
+                beaten = self._lowest_errors[is_encoded, level:, batch:, bias:]
                 np.minimum(beaten, error[i], out=beaten)
-                route = self._route(steps.at(chosen[i]))
-                if len(route.steps) < MAX_STAGES and route.errors.sum() < 0.5:
-                    self._begun.append(route)
-        fresh = self._begun[len(self._batches) :]
+                estimate = self._estimated_plan(extensions.at(chosen[i]))
+                if len(estimate.steps) < MAX_STAGES and estimate.errors.sum() < 0.5:
+                    self._prefixes.append(estimate)
+        fresh = self._prefixes[len(self._batches) :]
         self._batches = np.append(self._batches, np.array([r.supply.batch for r in fresh], int))
         self._memories = np.append(self._memories, np.array([r.memory for r in fresh], int))
 
-    def _route(self, step: _Steps, *, is_last: bool = False) -> Route:
+    def _estimated_plan(self, extension: _Extensions, *, is_last: bool = False) -> EstimatedPlan:
         """One extension as a whole plan or prefix, with its supply worked out in full."""
-        parent, entry = self._begun[step.parent], self._pool.entries[step.entry]
-        blocks, distance, errors = parent.supply.batch, int(step.distance), step.errors.copy()
-        n, k, success = entry.n, entry.k, float(step.success)
-        seconds = [float(each) for each in self._estimator.own_seconds(step.entry, blocks)]
+        parent, entry = self._prefixes[extension.parent], self._pool.entries[extension.entry]
+        blocks, distance = parent.supply.batch, int(extension.distance)
+        errors = extension.errors.copy()
+        n, k, success = entry.n, entry.k, float(extension.success)
+        seconds = [float(each) for each in self._estimator.own_seconds(extension.entry, blocks)]
         if blocks == 1 or is_last or self._free_buffers:
-            supply = Supply.of_one_block(float(step.cost), k)._replace(batch=blocks * k)
+            supply = Supply.of_one_block(float(extension.cost), k)._replace(batch=blocks * k)
         else:
             supply = parent.supply.after(n, k, success, *(seconds if self._by_time else ()))
-        clock = None
-        if parent.clock is not None and not is_last:
-            inputs = parent.clock.scaled(1 / self._passing(int(step.parent), distance))
-            clock = supply if self._by_time else inputs.after(n, k, success, *seconds)
+        timing = None
+        if parent.timing is not None and not is_last:
+            inputs = parent.timing.scaled(1 / self._passing(int(extension.parent), distance))
+            timing = supply if self._by_time else inputs.after(n, k, success, *seconds)
             if blocks > 1:
                 waits = self._hardware.waits(distance, blocks, 0.0, retried=False)
-                reruns = inputs.rerun_wait(clock, n, success, *seconds)
+                reruns = inputs.rerun_wait(timing, n, success, *seconds)
                 errors = np.array(waits.after((1 - errors.sum(), *errors), reruns)[1:])
-        return Route(
-            (*parent.steps, (entry, int(step.frame))),
+        return EstimatedPlan(
+            (*parent.steps, (entry, int(extension.frame))),
             errors,
-            int(self._memory_of(step)),
+            int(self._memory_of(extension)),
             supply,
-            clock,
+            timing,
             (*parent.distances, distance),
         )
 
 
-def _joined(parts: list[_Steps]) -> _Steps:
-    return _Steps(*map(np.concatenate, zip(*parts, strict=True)))
+def _joined(parts: list[_Extensions]) -> _Extensions:
+    return _Extensions(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _distinct_frames(errors: Array) -> list[int]:
@@ -422,7 +441,7 @@ def _distinct_frames(errors: Array) -> list[int]:
     values = errors.tolist()
     ranks = [sum(_EQUAL_ERROR_RATIO * other > own for other in values) for own in values]
     first_frames: dict[tuple[int, ...], int] = {}
-    for frame, permutation in enumerate(_TURNS.tolist()):
+    for frame, permutation in enumerate(_ERROR_PERMUTATIONS.tolist()):
         first_frames.setdefault(tuple(ranks[p] for p in permutation), frame)
     return list(first_frames.values())
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import qdistill_plugin as qd
-from qdistill_plugin.plans._turns import mirrored
+from qdistill_plugin.plans._rotations import mirrored
 from qdistill_plugin.protocols._protocol import circuit_of, protocol_of
 
 EXCHANGED = [0, 3, 2, 1]
