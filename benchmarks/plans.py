@@ -19,7 +19,7 @@ from benchmarks._running import (
     run_parts,
     sized,
 )
-from qdistill_plugin.plans._routes import Job
+from qdistill_plugin.plans._job import Job
 from qdistill_plugin.plans._single import DESIGN_GAIN, nested_cost
 from tests.plans.capped import Machine
 from tests.plans.published import GU, INFIDELITIES, PATTISON, WITHOUT_REUSE

@@ -13,8 +13,8 @@ from dataclasses import replace
 from itertools import pairwise
 from math import isqrt
 
+from qdistill_plugin.plans._job import Job, PlanSearch
 from qdistill_plugin.plans._plan import Plan, qubits_of, replanned
-from qdistill_plugin.plans._routes import Job, PlanSearch
 
 _MIN_GAIN_TO_SPLIT = 1.03
 """A gap is split only if its bound is above the best rate by this factor. A rule of thumb."""

@@ -19,11 +19,11 @@ from qdistill_plugin.evaluation._floor import infidelity_floor
 from qdistill_plugin.noise._channels import as_depolarizing, gate_depolarizing, parity_error
 from qdistill_plugin.noise._noise import Noise, changed_noise
 from qdistill_plugin.plans._hardware import without_times
+from qdistill_plugin.plans._job import Job, plans_from
 from qdistill_plugin.plans._library import Entry, entry_of, library
 from qdistill_plugin.plans._plan import Plan
 from qdistill_plugin.plans._polynomials import change_by_operations
 from qdistill_plugin.plans._rotations import mirrored, without_last_gates
-from qdistill_plugin.plans._routes import Job, plans_from
 from qdistill_plugin.plans._scores import StagePool
 from qdistill_plugin.plans._single import ended_by_design
 from qdistill_plugin.plans._stage import Stage, room_after

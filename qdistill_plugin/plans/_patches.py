@@ -14,11 +14,11 @@ from functools import lru_cache
 from itertools import product
 
 from qdistill_plugin.noise._surface_code import BARE, SurfaceCode, noise_at
+from qdistill_plugin.plans._job import Job, plan_of, plans_from
 from qdistill_plugin.plans._library import library
 from qdistill_plugin.plans._noisy import known_entries, with_operations
 from qdistill_plugin.plans._plan import Plan, qubits_of, replanned
 from qdistill_plugin.plans._prefix_search import PrefixSearch
-from qdistill_plugin.plans._routes import Job, plan_of, plans_from
 from qdistill_plugin.plans._scores import StagePool
 from qdistill_plugin.plans._stage import memory_after
 from qdistill_plugin.protocols._named import named

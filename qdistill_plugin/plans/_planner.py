@@ -34,11 +34,11 @@ from qdistill_plugin.plans._hardware import (
     check_target,
     without_times,
 )
+from qdistill_plugin.plans._job import Job, PlanSearch, plans_from
 from qdistill_plugin.plans._noisy import NoisyPlanner, library_pool
 from qdistill_plugin.plans._patches import plans_on_patches
 from qdistill_plugin.plans._plan import Plan, is_unencoded, replanned
 from qdistill_plugin.plans._refusal import refusal_text
-from qdistill_plugin.plans._routes import Job, PlanSearch, plans_from
 from qdistill_plugin.plans._single import designed_plans, own_first_stages
 from qdistill_plugin.plans._stage import infidelity_of
 from qdistill_plugin.search._budget import Effort

@@ -11,8 +11,8 @@ from qdistill_plugin.evaluation._floor import infidelity_floor
 from qdistill_plugin.noise._operations import has_lifetimes, is_damped
 from qdistill_plugin.noise._surface_code import MAX_DISTANCE
 from qdistill_plugin.plans._hardware import MAX_PHYSICAL_QUBITS
+from qdistill_plugin.plans._job import Job, PlanSearch
 from qdistill_plugin.plans._plan import Plan, qubits_of
-from qdistill_plugin.plans._routes import Job, PlanSearch
 from qdistill_plugin.plans._single import AMPLE_MEMORY
 from qdistill_plugin.plans._surgery import lattice_surgery
 from qdistill_plugin.protocols._protocol import circuit_of

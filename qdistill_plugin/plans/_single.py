@@ -15,9 +15,9 @@ import numpy as np
 
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
 from qdistill_plugin.noise._noise import changed_noise
+from qdistill_plugin.plans._job import Job
 from qdistill_plugin.plans._library import library
 from qdistill_plugin.plans._plan import Plan
-from qdistill_plugin.plans._routes import Job
 from qdistill_plugin.plans._scores import StagePool
 from qdistill_plugin.plans._stage import Stage
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of

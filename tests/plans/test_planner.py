@@ -10,7 +10,7 @@ import pytest
 
 import qdistill_plugin as qd
 from qdistill_plugin.common._interrupts import INTERRUPTED
-from qdistill_plugin.plans import _noisy, _planner, _prefix_search, _routes, _single
+from qdistill_plugin.plans import _job, _noisy, _planner, _prefix_search, _single
 from qdistill_plugin.plans._baselines import least_cost, nested_dejmps
 from qdistill_plugin.plans._library import library
 from qdistill_plugin.plans._scores import StagePool
@@ -123,8 +123,8 @@ def test_a_plan_is_judged_by_its_circuits_and_not_by_its_scores():
     hopeful = np.array([1, 0.6, 0.6, 0.6, 1])[:, None]
     pool = StagePool(entry._replace(polynomials=entry.polynomials * hopeful) for entry in library())
     target = 0.9 * qd.plan(NOISE, target_infidelity=1e-4, memory=12).infidelity
-    job = _routes.Job(NOISE, target, 12)
-    plans = list(_routes.plans_from(pool, job))
+    job = _job.Job(NOISE, target, 12)
+    plans = list(_job.plans_from(pool, job))
     assert plans[0].infidelity > target >= min(plans, key=job.rank).infidelity
 
 

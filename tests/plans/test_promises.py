@@ -8,11 +8,11 @@ import pytest
 
 import qdistill_plugin as qd
 from qdistill_plugin.plans import _noisy, _single
+from qdistill_plugin.plans._job import Job
 from qdistill_plugin.plans._noisy import library_pool
-from qdistill_plugin.plans._routes import Job
 
 SCORES = 1 + 1e-4
-"""Routes are put in order by scores that are this accurate."""
+"""Plans are put in order by scores that are this accurate."""
 
 
 cached_design = cache(qd.design)

@@ -10,8 +10,8 @@ import qdistill_plugin as qd
 from qdistill_plugin.noise._noise import changed_noise
 from qdistill_plugin.plans import _single
 from qdistill_plugin.plans._copies import with_best_copies
+from qdistill_plugin.plans._job import Job, plan_of
 from qdistill_plugin.plans._library import library
-from qdistill_plugin.plans._routes import Job, plan_of
 from qdistill_plugin.plans._scores import StagePool
 from qdistill_plugin.plans._supply import Supply
 from tests.plans.in_real_time import Block, Lab
