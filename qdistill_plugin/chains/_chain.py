@@ -344,7 +344,7 @@ class Chain:
               1. Make a raw pair with node 1.
         """
         node = check_integer("node", node, 0, self.segments)
-        return for_console("\n".join(steps_of(self).part_of(node)))
+        return for_console("\n".join(steps_of(self).instructions(node)))
 
     def to_qiskit(self, *, prepare: bool = False) -> QuantumCircuit:
         """One pass in which nothing fails, with its swaps and corrections.

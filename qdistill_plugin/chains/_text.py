@@ -23,7 +23,7 @@ _HEADER = ("Step", "segments", "what", "cut-offs", "fidelity", "mean time")
 _SEGMENT_WIDTH = 7
 """The characters that one segment takes in the drawing."""
 _SEGMENTS_IN_A_ROW = 12
-"""The drawing is folded after this many segments, to stay within 100 columns."""
+"""The drawing is folded after this many segments, which take under 90 columns."""
 _LEFT_END = 0
 """The index of a pair's left end, which acts as Alice, in its `ChainSpan`."""
 _RIGHT_END = 1
@@ -112,7 +112,7 @@ class LabelledSteps:
             for drawing, names in labels.items()
         )
 
-    def part_of(self, node: int) -> list[str]:
+    def instructions(self, node: int) -> list[str]:
         """The lines that say what a node does on each side, in order, and then its swap."""
         size, lines = qubits_of(self._whole.scheme)[node], []
         # A node is the right end of the pairs to its left, and the other way round.

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import typer
 
 from qdistill_plugin.chains.bursts._bursts import Bursts
-from qdistill_plugin.chains.bursts.search._design import Designed, designed, hardwares_of, top_of
-from qdistill_plugin.chains.bursts.search._goal import Goal
+from qdistill_plugin.chains.bursts.search._design import BurstDesign, designed, hardwares_of, top_of
+from qdistill_plugin.chains.bursts.search._goal import BurstGoal
 from qdistill_plugin.cli import _output
 from qdistill_plugin.cli._bursts_report import checked, plot_against_distance, report_bursts
 from qdistill_plugin.cli._chain_links import LinkOptions
@@ -68,7 +68,7 @@ def run_bursts(
 ) -> None:
     """Searches for a schedule or loads one, reports it, and writes its files."""
     if load:
-        found = Designed(_load(load, given), {}, [], None)
+        found = BurstDesign(_load(load, given), {}, [], None)
     else:
         noise, fibre = _noise_and_fibre(given)
         success = 1.0 if given.swap_success is None else given.swap_success
@@ -82,10 +82,10 @@ def run_bursts(
             return []
         rows = _write_files(found.best, outputs)
         if outputs.plot:
-            rows += plot_against_distance(found.best, Goal(target), only, outputs.plot)
+            rows += plot_against_distance(found.best, BurstGoal(target), only, outputs.plot)
         return rows
 
-    report_bursts(found, Goal(target), only, check, outputs.as_json, write)
+    report_bursts(found, BurstGoal(target), only, check, outputs.as_json, write)
     if found.refusal:
         unwritten = " Nothing was written." if outputs.paths or outputs.plot else ""
         raise InputError(found.refusal + unwritten)

@@ -15,8 +15,8 @@ from qdistill_plugin.chains.bursts._bursts import (
 from qdistill_plugin.chains.bursts._model import LEAST_PAIRS
 from qdistill_plugin.chains.bursts._stim import deviations
 from qdistill_plugin.chains.bursts._text import STEPS_HEADER, circuits_text, step_cells
-from qdistill_plugin.chains.bursts.search._design import Designed
-from qdistill_plugin.chains.bursts.search._goal import Goal, bursts_of
+from qdistill_plugin.chains.bursts.search._design import BurstDesign
+from qdistill_plugin.chains.bursts.search._goal import BurstGoal, bursts_of
 from qdistill_plugin.chains.bursts.search._what_if import (
     SAME_HARDWARE,
     chosen_again,
@@ -63,8 +63,8 @@ def checked(bursts: Bursts, shots: int, seed: int) -> Report:
 
 
 def report_bursts(
-    found: Designed,
-    goal: Goal,
+    found: BurstDesign,
+    goal: BurstGoal,
     only: str | None,
     check: Report | None,
     as_json: bool,
@@ -91,7 +91,9 @@ def report_bursts(
     )
 
 
-def plot_against_distance(bursts: Bursts, goal: Goal, only: str | None, path: Path) -> list[Row]:
+def plot_against_distance(
+    bursts: Bursts, goal: BurstGoal, only: str | None, path: Path
+) -> list[Row]:
     """Draws the key and the repeaterless bound, from an eighth of the distance to twice."""
     curve: dict[float, Any] = {}
     for factor in _DISTANCE_FACTORS:
@@ -124,7 +126,7 @@ def _hardware_rows(bursts: Bursts) -> list[Row]:
     return rows
 
 
-def _baselines(found: Designed, goal: Goal) -> Report:
+def _baselines(found: BurstDesign, goal: BurstGoal) -> Report:
     """The table that compares the schedule with swaps alone and with 2→1 steps.
 
     Each has its own best number of segments.
@@ -143,7 +145,7 @@ def _baselines(found: Designed, goal: Goal) -> Report:
     return Report(record, _output.table_of(lines))
 
 
-def _neighbours(found: Designed, goal: Goal) -> Report:
+def _neighbours(found: BurstDesign, goal: BurstGoal) -> Report:
     """The table that compares the chosen number of segments with the nearest others."""
     if not found.neighbours:
         return Report()
@@ -157,7 +159,7 @@ def _neighbours(found: Designed, goal: Goal) -> Report:
     return Report({"neighbours": others}, _output.table_of(lines))
 
 
-def _improvements(found: Designed, goal: Goal, only: str | None) -> Report:
+def _improvements(found: BurstDesign, goal: BurstGoal, only: str | None) -> Report:
     """The table of what each parameter would give if twice as good, and which one limits the chain.
 
     If the goal was refused, the limit is not printed, since the refusal names its own.
@@ -188,7 +190,7 @@ def _improvements(found: Designed, goal: Goal, only: str | None) -> Report:
 
 
 def _line(
-    heading: str, name: str, bursts: Bursts, goal: Goal, *, with_segments: bool = False
+    heading: str, name: str, bursts: Bursts, goal: BurstGoal, *, with_segments: bool = False
 ) -> Report:
     """Starts a table's line with a chain's name and figures.
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from qdistill_plugin.chains._chain import Chain
-from qdistill_plugin.chains.search._design import Designed, chain_target, requested
+from qdistill_plugin.chains.search._design import ChainDesign, chain_target, requested
 from qdistill_plugin.cli import _bursts, _output
 from qdistill_plugin.cli import _options as o
 from qdistill_plugin.cli._chain_links import LinkOptions, given_links, loaded_chain
@@ -157,7 +157,7 @@ def command(
         _bursts.run_bursts(hardware, load, target, only, effort, outputs)
         return
     if load:
-        found = Designed(loaded_chain(load, link_options, distance, segments, success), {}, None)
+        found = ChainDesign(loaded_chain(load, link_options, distance, segments, success), {}, None)
         check_distance_plot(plot, found.chain.links)
     else:
         success = 1.0 if success is None else success

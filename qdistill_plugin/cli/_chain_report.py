@@ -7,7 +7,7 @@ from dataclasses import asdict
 
 from qdistill_plugin.chains._chain import Chain, chain_report, steps_of
 from qdistill_plugin.chains._figures import RATE_ERROR
-from qdistill_plugin.chains.search._design import Designed
+from qdistill_plugin.chains.search._design import ChainDesign
 from qdistill_plugin.circuits._restarts import ranges_text
 from qdistill_plugin.cli import _output
 from qdistill_plugin.cli._chain_tables import baselines_table, improvements_table, neighbours_table
@@ -65,7 +65,7 @@ def add_agreement(report: Report, simulation: str, gap: float) -> None:
 
 
 def report_chain(
-    found: Designed,
+    found: ChainDesign,
     target: float | None,
     check: Report | None,
     nodes: bool,
@@ -74,7 +74,7 @@ def report_chain(
 ) -> None:
     """Prints the drawing, steps, figures and tables and, with `nodes`, what each node does."""
     chain, steps = found.chain, steps_of(found.chain)
-    parts = [steps.part_of(node) for node in range(chain.segments + 1)]
+    parts = [steps.instructions(node) for node in range(chain.segments + 1)]
     report = Report(chain_record(chain) | {"nodes": parts, "refusal": found.refusal})
     notes = dict.fromkeys(note for link in chain.links for note in link_notes(link))
     report.add("noise_notes", list(notes))

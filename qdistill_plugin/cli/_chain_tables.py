@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from qdistill_plugin.chains._chain import FIGURES, Chain, chain_under
-from qdistill_plugin.chains.search._design import Designed
+from qdistill_plugin.chains.search._design import ChainDesign
 from qdistill_plugin.chains.search._what_if import CUTOFFS, RAW_PAIRS, improvements
 from qdistill_plugin.cli import _output
 from qdistill_plugin.evaluation._error_bars import Intervals, resampled_figures
@@ -24,7 +24,7 @@ _MIN_GAIN = 1.005
 """The least factor that counts as a gain. A smaller one is within the precision of the tuning."""
 
 
-def baselines_table(found: Designed, target: float | None) -> Report:
+def baselines_table(found: ChainDesign, target: float | None) -> Report:
     """The table that compares the scheme with swaps alone and with nested DEJMPS."""
     if not found.baselines:
         return Report()
@@ -37,7 +37,7 @@ def baselines_table(found: Designed, target: float | None) -> Report:
     return Report(record, _output.table_of(list(lines.values())))
 
 
-def neighbours_table(found: Designed, target: float | None) -> Report:
+def neighbours_table(found: ChainDesign, target: float | None) -> Report:
     """The table that compares the chosen number of segments with the nearest others tried."""
     if not found.neighbours:
         return Report()

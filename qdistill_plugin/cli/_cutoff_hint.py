@@ -10,7 +10,7 @@ from qdistill_plugin.applications._rates import secret_bits_per_second
 from qdistill_plugin.chains._scheme import Placed
 from qdistill_plugin.chains.search._design import chain_of, goal_of
 from qdistill_plugin.chains.search._goal import meets
-from qdistill_plugin.chains.search._search import Search
+from qdistill_plugin.chains.search._search import ChainSearch
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._operations import has_lifetimes
@@ -46,7 +46,7 @@ def cutoff_hint(
         )
     except InputError:  # outside the model of chains
         return None
-    search = Search(goal, None, Effort(evaluations=_EVALUATIONS, workers=1))
+    search = ChainSearch(goal, None, Effort(evaluations=_EVALUATIONS, workers=1))
     search.run(lambda *_: None)
     if not meets(search.merit):
         return None

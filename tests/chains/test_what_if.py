@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import qdistill_plugin as qd
-from qdistill_plugin.chains.search._design import Designed, goal_of
+from qdistill_plugin.chains.search._design import ChainDesign, goal_of
 from qdistill_plugin.chains.search._refusal import chain_floor
 from qdistill_plugin.cli._chain_tables import baselines_table
 from qdistill_plugin.noise._noise import changed_noise
@@ -164,7 +164,7 @@ def test_no_scheme_passes_the_floor_and_the_best_come_near(errors):
 
 def test_a_baseline_that_never_finishes_has_no_fidelity():
     never = qd.Chain(distil(distil(0), "dejmps", 0.1), changed_noise(LINK, gate_time=1.0))
-    table = baselines_table(Designed(random_chain(0), {"nested DEJMPS": never}, None), None)
+    table = baselines_table(ChainDesign(random_chain(0), {"nested DEJMPS": never}, None), None)
     (text,) = table.sections
     assert "(none found)" in text and "0.00000" not in text
     assert table.record["nested_dejmps"]["fidelity"] is None

@@ -24,7 +24,7 @@ from qdistill_plugin.chains.search._fronts import FAMILIES
 from qdistill_plugin.chains.search._goal import ChainGoal, is_near, meets
 from qdistill_plugin.chains.search._own_outcomes import own_outcome_hints
 from qdistill_plugin.chains.search._refusal import is_below_floor, refusal
-from qdistill_plugin.chains.search._search import Search
+from qdistill_plugin.chains.search._search import ChainSearch
 from qdistill_plugin.chains.search._segments import SegmentCountSearch, possible_counts
 from qdistill_plugin.chains.search._tuning import ROUGH_POINTS, Tuner
 from qdistill_plugin.circuits._restarts import ranges_text
@@ -199,7 +199,7 @@ def _node_sizes(register_size: Any, segments: int) -> list[int]:
     return sizes
 
 
-class Designed(NamedTuple):
+class ChainDesign(NamedTuple):
     """The answer of a search.
 
     Attributes:
@@ -218,7 +218,7 @@ class Designed(NamedTuple):
 
 def designed(
     goal: ChainGoal, only: str | None, effort: Effort, start: Scheme | None = None
-) -> Designed:
+) -> ChainDesign:
     """The best chain found. On links from counts, it meets a target with 95% confidence.
 
     If `start` is given, that scheme competes with those that the search finds.
@@ -228,7 +228,7 @@ def designed(
     if not count_sources(links):
         return _designed_exactly(goal, only, effort, start=start)
 
-    def search(assumed: list[Noise]) -> Attempt[Designed]:
+    def search(assumed: list[Noise]) -> Attempt[ChainDesign]:
         found = _designed_exactly(goal.on_links(assumed), only, effort, start=start)
         return Attempt(found, found.refusal, effort.interrupted)
 
@@ -267,7 +267,7 @@ def requested(
     own_outcomes: bool,
     only: str | None,
     effort: Effort,
-) -> Designed:
+) -> ChainDesign:
     """The answer to the arguments of `chain`, with the baselines that the command also reports."""
 
     def goal_for(count: int | None) -> ChainGoal:
@@ -299,7 +299,7 @@ def _with_open_segments(
     goal_for: Callable[[int], ChainGoal],
     only: str | None,
     effort: Effort,
-) -> Designed:
+) -> ChainDesign:
     """The full search, on the number of segments for which a short search does best."""
 
     def search(goal: ChainGoal) -> Chain:
@@ -318,11 +318,11 @@ def _with_open_segments(
         effort.interrupted = True
     goal = goal_for(count := count_search.ranked[0])
     short = count_search.chains[count]
-    found = Designed(short, {}, None)
+    found = ChainDesign(short, {}, None)
     if not effort.stop.requested:  # past the time limit, this still checks a target on counts
         found = designed(goal, only, effort, start=parts_of(short).scheme)
     elif not goal.is_met_by(short):
-        found = Designed(short, {}, refusal(short, goal, False, True, None))
+        found = ChainDesign(short, {}, refusal(short, goal, False, True, None))
     tried_counts = ranges_text(sorted(count_search.chains))
     tried = f"Of {tried_counts} segments, {count} did best in short searches."
     if count == MAX_SEGMENTS:
@@ -337,14 +337,14 @@ def _with_open_segments(
     )
 
 
-def _on_own_links(found: Designed, goal: ChainGoal, notes: list[str]) -> Designed:
+def _on_own_links(found: ChainDesign, goal: ChainGoal, notes: list[str]) -> ChainDesign:
     """The answer of a search that assumed worse links, moved back onto the goal's own links."""
 
     def moved(chain: Chain, notes: list[str]) -> Chain:
         return chain_of(parts_of(chain).scheme, goal, [*chain.notes, *notes])
 
     baselines = {name: moved(chain, []) for name, chain in found.baselines.items()}
-    return Designed(moved(found.chain, notes), baselines, None)
+    return ChainDesign(moved(found.chain, notes), baselines, None)
 
 
 def _designed_exactly(
@@ -353,7 +353,7 @@ def _designed_exactly(
     effort: Effort,
     explains: bool = True,
     start: Scheme | None = None,
-) -> Designed:
+) -> ChainDesign:
     """The best chain found, with the links taken as exact.
 
     The baselines are searched first, so that the answer is no worse than they are. With `explains`,
@@ -365,14 +365,14 @@ def _designed_exactly(
     if is_below_floor(goal):  # only the nearest scheme is wanted
         found = {NAMES[family]: _short_search(goal, family, effort) for family in families}
         best = max([found.pop(NAMES[only]), *found.values()], key=goal.merit_of)
-        return Designed(best, found, refusal(best, goal, False, effort.interrupted, None))
-    last = Search(goal, only, effort)
+        return ChainDesign(best, found, refusal(best, goal, False, effort.interrupted, None))
+    last = ChainSearch(goal, only, effort)
     last.offer([start] if start else [])
     schemes: dict[str | None, Scheme] = {}
     shares = _PROGRESS_AFTER_FAMILY[-len(families) :]
     try:
         for family, low, high in zip(families, [0, *shares], shares, strict=False):
-            search = last if family == only else Search(goal, family, effort)
+            search = last if family == only else ChainSearch(goal, family, effort)
             search.offer(schemes.values())
             search.run(partial(_report, effort, goal, NAMES[family], low, high))
             schemes[family] = search.best()
@@ -396,7 +396,7 @@ def _designed_exactly(
     if not is_met:
         again = partial(_short_search, only=only, effort=effort) if explains else None
         reason = refusal(best, goal, meets(last.merit_on_any_nodes), effort.interrupted, again)
-    return Designed(best, {NAMES[family]: each for family, each in chains.items()}, reason)
+    return ChainDesign(best, {NAMES[family]: each for family, each in chains.items()}, reason)
 
 
 def _short_search(goal: ChainGoal, only: str | None, effort: Effort) -> Chain:
@@ -405,7 +405,7 @@ def _short_search(goal: ChainGoal, only: str | None, effort: Effort) -> Chain:
     short = Effort(seed=effort.seed, evaluations=evaluations, workers=1)
     if not goal.hardware.has_rates:
         return _designed_without_rates(goal, only, short, explains=False).chain
-    search = Search(goal, only, short)
+    search = ChainSearch(goal, only, short)
     search.run(lambda *_: None)
     if is_near(search.merit):  # so small a budget leaves the cut-offs rough
         tuner = Tuner(goal, ROUGH_POINTS, np.random.default_rng(effort.seed))
@@ -415,7 +415,7 @@ def _short_search(goal: ChainGoal, only: str | None, effort: Effort) -> Chain:
 
 def _designed_without_rates(
     goal: ChainGoal, only: str | None, effort: Effort, explains: bool
-) -> Designed:
+) -> ChainDesign:
     """The answer for links without pair rates: swaps alone, unless those miss a target.
 
     In that case the search runs on stand-in links that all make one pair a second. They have no
@@ -431,7 +431,7 @@ def _designed_without_rates(
     links, target = goal.hardware.links, goal.target
     best = swaps = chain_of(balanced_swaps(len(links)), goal, [_ONLY_SWAPS])
     if target is None or swaps.fidelity >= target - _ROUNDING:
-        return Designed(swaps, {}, None)
+        return ChainDesign(swaps, {}, None)
     equally_fast = [changed_noise(without_times(link), pair_rate=1.0) for link in links]
     stand_in = goal.on_links(equally_fast)
     baselines = {} if only == "swaps" else {NAMES["swaps"]: swaps}
@@ -439,14 +439,14 @@ def _designed_without_rates(
         found = _designed_exactly(stand_in, only, effort, explains=False)
         chain = chain_of(parts_of(found.chain).scheme, goal, [*found.chain.notes, _EQUALLY_FAST])
         if chain.fidelity >= target - _ROUNDING:
-            return Designed(chain, baselines, None)
+            return ChainDesign(chain, baselines, None)
         best = max(best, chain, key=lambda each: each.fidelity)
         higher = target + found.chain.fidelity - chain.fidelity
         if found.refusal or effort.interrupted or higher > 1 - LEAST_INFIDELITY:
             break
         stand_in = replace(stand_in, target=higher)
     again = partial(_short_search, only=only, effort=effort) if explains else None
-    return Designed(best, baselines, refusal(best, goal, False, effort.interrupted, again))
+    return ChainDesign(best, baselines, refusal(best, goal, False, effort.interrupted, again))
 
 
 def chain_of(scheme: Scheme, goal: ChainGoal, notes: Sequence[str] = ()) -> Chain:

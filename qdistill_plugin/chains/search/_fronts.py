@@ -61,9 +61,13 @@ _FEWEST_PARTNERS = 8
 _MOST_SWAPS = 30_000
 """The number of partners is held down so that one node has about this many swaps to estimate."""
 _MOST_SWAP_CUTOFFS = 10
-"""The most cut-offs that are tried for a swap. A front with few bins gets fewer."""
+"""The most cut-offs that are tried for a swap."""
+_BINS_PER_SWAP_CUTOFF = 8
+"""Up to that limit, a swap gets three cut-offs, and one more for this many bins of the front."""
 _MOST_SELECTION_CUTOFFS = 6
-"""The same limit for a round of selection."""
+"""The most cut-offs that are tried for a round of selection."""
+_BINS_PER_SELECTION_CUTOFF = 16
+"""Up to that limit, a round gets two cut-offs, and one more for this many bins of the front."""
 _ERROR_FACTORS = (1.02, 1, 0.98, 0.95)
 """With a target, finalists are picked with their estimated errors scaled by each of these."""
 _FINALISTS_PER_BATCH = 12
@@ -180,7 +184,8 @@ class _FrontBuilder:
         i, j = np.nonzero(near & (gaps < inf))
         if not len(i):
             return
-        grid = self._grid(min(_MOST_SWAP_CUTOFFS, 3 + self._settings.bins // 8), *spans)
+        points = min(_MOST_SWAP_CUTOFFS, 3 + self._settings.bins // _BINS_PER_SWAP_CUTOFF)
+        grid = self._grid(points, *spans)
         rows, cutoffs = estimates.swapped(left[i], right[j], self._hardware, spans, grid)
 
         def made(index: int) -> SwapCandidate:
@@ -217,7 +222,8 @@ class _FrontBuilder:
         self, options: list[list[SelectionCandidate | SchemeCandidate]], bases: list[int]
     ) -> _Batch:
         groups = [np.array([part.row for part in parts]) for parts in zip(*options, strict=True)]
-        grid = self._grid(min(_MOST_SELECTION_CUTOFFS, 2 + self._settings.bins // 16), self.span)
+        points = min(_MOST_SELECTION_CUTOFFS, 2 + self._settings.bins // _BINS_PER_SELECTION_CUTOFF)
+        grid = self._grid(points, self.span)
         rows, cutoffs = estimates.distilled(groups, self._hardware, self.span, grid, bases)
 
         def made(index: int) -> SelectionCandidate:

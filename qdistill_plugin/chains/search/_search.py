@@ -78,7 +78,7 @@ _FALLBACKS = 5
 _Report = Callable[[float], None]
 
 
-class Search:
+class ChainSearch:
     """One search, among all schemes or only among those of the baseline `only`.
 
     Attributes:

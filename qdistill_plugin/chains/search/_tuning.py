@@ -364,6 +364,7 @@ class Tuner:
         if all(cutoffs) or not any(decay(part.span).any() for part in old.parts):
             return scheme
         seconds = max(figures_of(self.evaluator, part).seconds for part in old.parts)
+        # A later gate of a protocol may wait for a group of several pairs.
         long = _LONG_CUTOFF * seconds * max(1, len(cutoffs) / 2)
         return with_cutoffs(scheme, tuple(c or long for c in cutoffs)) if long < inf else scheme
 

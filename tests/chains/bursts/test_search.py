@@ -15,7 +15,7 @@ from qdistill_plugin.chains.bursts.search._circuits import (
     designed,
     rotated,
 )
-from qdistill_plugin.chains.bursts.search._goal import Goal
+from qdistill_plugin.chains.bursts.search._goal import BurstGoal
 from qdistill_plugin.chains.bursts.search._what_if import SAME_HARDWARE, improvements
 from qdistill_plugin.chains.search._bases import PERMUTATIONS, ROTATIONS
 from qdistill_plugin.circuits._circuit import Circuit
@@ -202,7 +202,7 @@ def test_pairs_from_counts_get_intervals_and_a_cautious_target(tmp_path):
     careful = qd.bursts(noise, LOSSLESS, 2, target_fidelity=plain.fidelity - 1e-4, **options)
     assert careful.noise == noise and "95% confidence" in careful.notes[-1]
     assert careful.intervals["fidelity"][0] > plain.fidelity and careful.pairs_per_burst < 30
-    better = improvements(careful, Goal(plain.fidelity - 1e-4), "dejmps")
+    better = improvements(careful, BurstGoal(plain.fidelity - 1e-4), "dejmps")
     assert SAME_HARDWARE not in better and any(better["modes"].levels)
     qd.save(careful, tmp_path / "saved.json")
     assert qd.load_bursts(tmp_path / "saved.json").intervals.keys() == careful.intervals.keys()

@@ -31,7 +31,7 @@ from qdistill_plugin.chains.bursts._model import (
     Levels,
 )
 from qdistill_plugin.chains.bursts.search._circuits import IDENTITY, rotated
-from qdistill_plugin.chains.bursts.search._goal import BurstSchedule, Goal, best_of
+from qdistill_plugin.chains.bursts.search._goal import BurstGoal, BurstSchedule, best_of
 from qdistill_plugin.chains.search._bases import PERMUTATIONS, ROTATIONS
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._schedule import Operation
@@ -117,7 +117,7 @@ class LevelBeamSearch:
     def __init__(
         self,
         hardware: BurstHardware,
-        goal: Goal,
+        goal: BurstGoal,
         table: CircuitTable,
         width: int,
         least_pairs: float = 0,

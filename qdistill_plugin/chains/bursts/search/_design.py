@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 
 from qdistill_plugin.chains.bursts._bursts import Bursts, hardware_of
 from qdistill_plugin.chains.bursts._model import LEAST_PAIRS, MAX_TOP, BurstHardware
-from qdistill_plugin.chains.bursts.search._goal import Goal, bursts_of
+from qdistill_plugin.chains.bursts.search._goal import BurstGoal, bursts_of
 from qdistill_plugin.chains.bursts.search._search import BurstSearch
 from qdistill_plugin.chains.bursts.search._what_if import cause_of_refusal
 from qdistill_plugin.chains.search._design import chain_target
@@ -120,7 +120,7 @@ def top_of(segments: int) -> int:
     return top
 
 
-class Designed(NamedTuple):
+class BurstDesign(NamedTuple):
     """The answer of a search.
 
     Attributes:
@@ -137,15 +137,15 @@ class Designed(NamedTuple):
 
 def designed(
     hardwares: Sequence[BurstHardware], target: float | None, only: str | None, effort: Effort
-) -> Designed:
+) -> BurstDesign:
     """The best schedule found. On pairs from counts, it meets a target with 95% confidence."""
-    goal, noise = Goal(target), hardwares[0].noise
+    goal, noise = BurstGoal(target), hardwares[0].noise
     if only is not None:
         check_choice("only", only, BASELINES)
     if not count_sources([noise]):
         return _designed_exactly(hardwares, goal, only, effort)
 
-    def search(assumed: list[Noise]) -> Attempt[Designed]:
+    def search(assumed: list[Noise]) -> Attempt[BurstDesign]:
         cautious = [replace(each, noise=assumed[0]) for each in hardwares]
         found = _designed_exactly(cautious, goal, only, effort)
         return Attempt(found, found.refusal, effort.interrupted)
@@ -174,11 +174,11 @@ def _shortfall(found: Bursts, target: float) -> float:
     return target - found.fidelity - 1e-12 if found.pairs_per_burst >= LEAST_PAIRS else 1.0
 
 
-def _on_own_noise(noise: Noise, found: Designed, notes: list[str]) -> Designed:
+def _on_own_noise(noise: Noise, found: BurstDesign, notes: list[str]) -> BurstDesign:
     """The answer of a search that assumed worse pairs, moved back onto the user's own `noise`."""
     best = found.best
     notes = [*best.notes, *notes]
-    return Designed(
+    return BurstDesign(
         Bursts(best.levels, noise, best.fibre, swap_success=best.swap_success, notes=notes),
         {name: each.evaluate(noise) for name, each in found.baselines.items()},
         [each.evaluate(noise) for each in found.neighbours],
@@ -187,8 +187,8 @@ def _on_own_noise(noise: Noise, found: Designed, notes: list[str]) -> Designed:
 
 
 def _designed_exactly(
-    hardwares: Sequence[BurstHardware], goal: Goal, only: str | None, effort: Effort
-) -> Designed:
+    hardwares: Sequence[BurstHardware], goal: BurstGoal, only: str | None, effort: Effort
+) -> BurstDesign:
     """The best chain found, with the pairs taken as exact.
 
     The baselines are searched first, so that the answer is no worse than they are.
@@ -208,7 +208,7 @@ def _designed_exactly(
         notes.append(f"evaluations had no effect: only={only!r} designs no circuits.")
     best, top = bursts_of(search.best, notes), search.best.hardware.top
     near = [bursts_of(each) for j, each in search.found.items() if 0 < abs(j - top) <= _NEIGHBOURS]
-    return Designed(
+    return BurstDesign(
         best,
         {name: bursts_of(schedule) for name, schedule in baselines.items()},
         near,
@@ -216,7 +216,7 @@ def _designed_exactly(
     )
 
 
-def _refusal(nearest: Bursts, goal: Goal, only: str | None, interrupted: bool) -> str:
+def _refusal(nearest: Bursts, goal: BurstGoal, only: str | None, interrupted: bool) -> str:
     if nearest.pairs_per_burst < LEAST_PAIRS:
         return (
             "No schedule found leaves any pair: a segment heralds "

@@ -36,7 +36,7 @@ _STEP_PRICE = 1e-4
 """The share that each circuit costs. Without it, schedules get rotations that gain very little."""
 
 
-class Goal(NamedTuple):
+class BurstGoal(NamedTuple):
     """The most secret bits in a burst or, with a `target` fidelity, the most pairs."""
 
     target: float | None = None

@@ -27,7 +27,7 @@ from qdistill_plugin.chains.bursts.search._circuits import (
     orientations,
     rotated,
 )
-from qdistill_plugin.chains.bursts.search._goal import BurstSchedule, Goal, best_of
+from qdistill_plugin.chains.bursts.search._goal import BurstGoal, BurstSchedule, best_of
 from qdistill_plugin.chains.search._bases import ROTATIONS, rotation_gates
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._gates import Gate
@@ -97,7 +97,7 @@ class BurstSearch:
     The `hardwares` differ only in that number.
     """
 
-    def __init__(self, hardwares: Sequence[BurstHardware], goal: Goal, effort: Effort) -> None:
+    def __init__(self, hardwares: Sequence[BurstHardware], goal: BurstGoal, effort: Effort) -> None:
         self._goal, self._effort, self._noise = goal, effort, hardwares[0].operations
         self._scale = (effort.evaluations or DEFAULT_EVALUATIONS) / DEFAULT_EVALUATIONS
         self.found = {each.top: goal.scored(each, ((),) * (each.top + 1)) for each in hardwares}
@@ -266,7 +266,7 @@ def _shapes_near(circuit: Circuit) -> list[CircuitShape]:
     ]
 
 
-def context_of(schedule: BurstSchedule, goal: Goal, level: int, index: int) -> StepContext:
+def context_of(schedule: BurstSchedule, goal: BurstGoal, level: int, index: int) -> StepContext:
     """The context of the circuit ``levels[level][index]``.
 
     The weights are finite differences: the step's output is made slightly worse in one way at a

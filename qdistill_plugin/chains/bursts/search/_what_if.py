@@ -12,7 +12,7 @@ from dataclasses import replace
 from qdistill_plugin.chains.bursts._bursts import Bursts, circuits_of, hardware_of
 from qdistill_plugin.chains.bursts._model import MAX_MODES, BurstHardware
 from qdistill_plugin.chains.bursts.search._circuits import uses_every_check
-from qdistill_plugin.chains.bursts.search._goal import BurstSchedule, Goal, best_of, bursts_of
+from qdistill_plugin.chains.bursts.search._goal import BurstGoal, BurstSchedule, best_of, bursts_of
 from qdistill_plugin.chains.bursts.search._search import BurstSearch
 from qdistill_plugin.chains.search._what_if import RAW_PAIRS, twice_as_good
 from qdistill_plugin.noise._fibre import FIBRE_PARAMETERS, changed_fibre
@@ -34,7 +34,7 @@ _CAUSES = {
 
 
 def chosen_again(
-    bursts: Bursts, hardware: BurstHardware, goal: Goal, only: str | None
+    bursts: Bursts, hardware: BurstHardware, goal: BurstGoal, only: str | None
 ) -> BurstSchedule:
     """The best schedule found on this hardware, from the chain's own circuits and 2→1 steps.
 
@@ -48,7 +48,7 @@ def chosen_again(
     return best_of(goal.scored(hardware, levels), search.best)
 
 
-def with_margin(bursts: Bursts, goal: Goal) -> Goal:
+def with_margin(bursts: Bursts, goal: BurstGoal) -> BurstGoal:
     """The goal with its target raised by the uncertainty of the fidelity, on pairs from counts.
 
     Otherwise choosing again would spend the margin that the search has left for counting noise.
@@ -56,10 +56,10 @@ def with_margin(bursts: Bursts, goal: Goal) -> Goal:
     if goal.target is None or bursts.intervals is None or bursts.fidelity < goal.target:
         return goal
     margin = bursts.fidelity - bursts.intervals["fidelity"][0]
-    return Goal(min(goal.target + margin, bursts.fidelity))
+    return BurstGoal(min(goal.target + margin, bursts.fidelity))
 
 
-def improvements(bursts: Bursts, goal: Goal, only: str | None) -> dict[str, Bursts]:
+def improvements(bursts: Bursts, goal: BurstGoal, only: str | None) -> dict[str, Bursts]:
     """The chain with each parameter twice as good, by its name and with the best first."""
     hardware, goal = hardware_of(bursts), with_margin(bursts, goal)
     found = {name: chosen_again(bursts, each, goal, only) for name, each in _better(hardware)}
@@ -82,7 +82,7 @@ def _better(hardware: BurstHardware) -> Iterator[tuple[str, BurstHardware]]:
         yield "swap_success", replace(hardware, swap_success=min(1.0, 2 * hardware.swap_success))
 
 
-def cause_of_refusal(nearest: Bursts, goal: Goal, only: str | None) -> str:
+def cause_of_refusal(nearest: Bursts, goal: BurstGoal, only: str | None) -> str:
     """Says which single change lets a short search meet the goal.
 
     Evaluating the nearest schedule under each change would mislead. That schedule distils little
