@@ -118,10 +118,12 @@ def command(
     if parameter == "fidelity" and not values and has_one_fidelity:
         values = flags.pop("fidelity")  # the sweep then has this single point
     set_by_sweep = RAW_PAIRS if parameter == "fidelity" else swept
-    if any(flags.get(key, "0") != "0" for key in set_by_sweep):
+    if clashing := [key for key in set_by_sweep if flags.get(key, "0") != "0"]:
+        names = ["--pair" if key == "pairs" else f"--{key.replace('_', '-')}" for key in clashing]
+        other = "single-qubit-error" if "gate_error" in swept else "gate-error"
         raise InputError(
-            f"The sweep sets {parameter} itself: give its range with --values, or sweep something "
-            "else, such as --sweep gate-error."
+            f"The sweep sets {parameter} itself: leave out {' and '.join(names)} and give the "
+            f"range with --values, or sweep something else, such as --sweep {other}."
         )
     points, given = _points(parameter, values), noise_options.values()
     replaced = given.keys() & set_by_sweep - flags.keys()

@@ -12,6 +12,7 @@ from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._save import check_export, save
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._operations import has_lifetimes
+from qdistill_plugin.noise._raw_pairs import is_as_measured
 from qdistill_plugin.noise._support import STIM_EXPORT, check_supported
 from qdistill_plugin.protocols._display import Row
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of
@@ -80,6 +81,11 @@ class ExportOptions:
                 check_stim_circuit(circuit)
         if self._suffix == ".stim":
             check_supported(noise, STIM_EXPORT)
+        if self.align and is_as_measured(noise):
+            raise InputError(
+                "--align has no rotations to apply to pairs that are used as measured: drop "
+                "--as-measured (as_measured in a link file), or drop --align."
+            )
         if self.align and not noise.rotations:
             raise InputError(
                 "--align has no rotations to apply: they come from a measured state, which "

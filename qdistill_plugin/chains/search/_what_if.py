@@ -155,8 +155,8 @@ def _hardware_at(chain: Chain, parameter: str, value: float) -> tuple[list[Noise
         return [swept_link(link, parameter, value) for link in chain.links], chain.swap_success
     if (distance := chain.distance) is None:
         raise InputError(
-            f"{parameter} belongs to a fibre, and this chain was not made from fibres: describe it "
-            "with --distance or --length, or sweep pair-rate."
+            f"{parameter} belongs to a fibre, and this chain was not made from fibres. Make it "
+            "again with `qdistill chain --distance` or `--length`, or sweep pair-rate."
         )
     if parameter != "distance":
         return [swept_link(link, parameter, value) for link in chain.links], chain.swap_success
