@@ -43,7 +43,7 @@ from qdistill_plugin.plans._single import designed_plans, own_first_stages
 from qdistill_plugin.plans._stage import infidelity_of
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._claims import BEST_FOUND
-from qdistill_plugin.search._confidence import FEWEST_RESAMPLES, Attempt, confident_search
+from qdistill_plugin.search._confidence import FEWEST_RESAMPLES, SearchAttempt, confident_search
 from qdistill_plugin.search._request import InfeasibleError
 
 OBJECTIVES = ("cost", "rate")
@@ -223,13 +223,13 @@ def _check_options(job: Job) -> None:
 def _confident_plan(job: Job) -> Plan:
     """For raw pairs from counts, a plan that meets its target with 95% confidence."""
 
-    def search(assumed: list[Noise]) -> Attempt[Plan]:
+    def search(assumed: list[Noise]) -> SearchAttempt[Plan]:
         refusal = None
         try:
             found = _exact_plan(replace(job, noise=with_counts(assumed[0], ())))
         except InfeasibleError as error:
             found, refusal = error.nearest, str(error)
-        return Attempt(found, refusal, job.effort.interrupted)
+        return SearchAttempt(found, refusal, job.effort.interrupted)
 
     def shortfall(found: Plan, noises: Sequence[Noise]) -> float:
         infidelity = 1.0 if is_unencoded(found) else found.evaluate(noises[0]).infidelity

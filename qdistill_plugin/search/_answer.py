@@ -28,7 +28,11 @@ from qdistill_plugin.search import _claims
 from qdistill_plugin.search._baselines import known_circuits
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._candidates import Candidate, ScoredCircuit, as_costed, judge
-from qdistill_plugin.search._confidence import Attempt, confident_search, without_unresolved_errors
+from qdistill_plugin.search._confidence import (
+    SearchAttempt,
+    confident_search,
+    without_unresolved_errors,
+)
 from qdistill_plugin.search._goal import pareto_indices
 from qdistill_plugin.search._objectives import Fidelity, UserFunction
 from qdistill_plugin.search._request import InfeasibleError, Request
@@ -56,13 +60,13 @@ def answer(request: Request, effort: Effort) -> Protocol:
 def _confident_answer(request: Request, effort: Effort) -> Protocol:
     """For pairs from counts, a design that meets its constraints with 95% confidence."""
 
-    def search(assumed: list[Noise]) -> Attempt[Protocol]:
+    def search(assumed: list[Noise]) -> SearchAttempt[Protocol]:
         try:
             with effort.half_of_time_left():
                 found = _exact_answer(replace(request, noise=assumed[0]), effort)
         except InfeasibleError as error:
-            return Attempt(error.nearest, str(error), effort.interrupted)
-        return Attempt(found, None, effort.interrupted)
+            return SearchAttempt(error.nearest, str(error), effort.interrupted)
+        return SearchAttempt(found, None, effort.interrupted)
 
     def shortfall(protocol: Protocol, noises: Sequence[Noise]) -> float:
         result = as_costed(request, protocol.evaluate(noises[0]))

@@ -54,7 +54,7 @@ _MOST_SEARCHES = 5
 _NOT_TRIED = f"{INTERRUPTED} It was not tried on resamples of the counts, and may miss the target."
 
 
-class Attempt(NamedTuple, Generic[T]):
+class SearchAttempt(NamedTuple, Generic[T]):
     """The result of one search. If it refused the target, `found` is the nearest answer."""
 
     found: T
@@ -75,7 +75,7 @@ class Outcome(NamedTuple, Generic[T]):
 
 def confident_search(
     noises: Sequence[Noise],
-    search: Callable[[list[Noise]], Attempt[T]],
+    search: Callable[[list[Noise]], SearchAttempt[T]],
     shortfall: Callable[[T, Sequence[Noise]], float],
     *,
     whole_states: bool = False,

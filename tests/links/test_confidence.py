@@ -11,7 +11,7 @@ from qiskit.quantum_info import random_unitary
 import qdistill_plugin as qd
 from qdistill_plugin.evaluation import _error_bars
 from qdistill_plugin.noise._resampling import with_depolarized_pairs
-from qdistill_plugin.search._confidence import Attempt, confident_search
+from qdistill_plugin.search._confidence import SearchAttempt, confident_search
 from qdistill_plugin.search._sites import design_on_best_site
 from tests.links.forms import THIRTY_SIX, chances
 from tests.links.true_states import (
@@ -138,7 +138,7 @@ def test_a_search_is_repeated_with_more_caution_until_its_answer_holds():
 
     def search(assumed):
         asked.append(assumed[0].pairs[0][1])
-        return Attempt(asked[-1], None, False)
+        return SearchAttempt(asked[-1], None, False)
 
     bound, is_met, _ = confident_search([noise], search, lambda x, drawn: drawn[0].pairs[0][1] - x)
     standard_error = (0.75 * 2 / 3 * 0.01 / 20_000) ** 0.5
@@ -152,7 +152,10 @@ def test_ctrl_c_among_the_resamples_keeps_the_answer_and_claims_nothing():
         raise KeyboardInterrupt
 
     found = confident_search(
-        [measured(WERNER)], lambda _: Attempt("it", None, False), lambda *_: -1, progress=interrupt
+        [measured(WERNER)],
+        lambda _: SearchAttempt("it", None, False),
+        lambda *_: -1,
+        progress=interrupt,
     )
     assert found[:2] == ("it", True)
     assert "may miss the target" in found.text

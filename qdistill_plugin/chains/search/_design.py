@@ -43,7 +43,7 @@ from qdistill_plugin.plans._hardware import without_times
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._claims import BEST_FOUND
 from qdistill_plugin.search._confidence import (
-    Attempt,
+    SearchAttempt,
     cautious,
     confident_search,
     without_unresolved_errors,
@@ -228,9 +228,9 @@ def designed(
     if not count_sources(links):
         return _designed_exactly(goal, only, effort, start=start)
 
-    def search(assumed: list[Noise]) -> Attempt[ChainDesign]:
+    def search(assumed: list[Noise]) -> SearchAttempt[ChainDesign]:
         found = _designed_exactly(goal.on_links(assumed), only, effort, start=start)
-        return Attempt(found, found.refusal, effort.interrupted)
+        return SearchAttempt(found, found.refusal, effort.interrupted)
 
     if target is None:
         assumed, notes = without_unresolved_errors(links)

@@ -29,7 +29,11 @@ from qdistill_plugin.noise._resampling import count_sources
 from qdistill_plugin.protocols._display import format_fidelity
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._claims import BEST_FOUND
-from qdistill_plugin.search._confidence import Attempt, confident_search, without_unresolved_errors
+from qdistill_plugin.search._confidence import (
+    SearchAttempt,
+    confident_search,
+    without_unresolved_errors,
+)
 from qdistill_plugin.search._request import InfeasibleError
 
 BASELINES = ("swaps", "dejmps")
@@ -145,10 +149,10 @@ def designed(
     if not count_sources([noise]):
         return _designed_exactly(hardwares, goal, only, effort)
 
-    def search(assumed: list[Noise]) -> Attempt[BurstDesign]:
+    def search(assumed: list[Noise]) -> SearchAttempt[BurstDesign]:
         cautious = [replace(each, noise=assumed[0]) for each in hardwares]
         found = _designed_exactly(cautious, goal, only, effort)
-        return Attempt(found, found.refusal, effort.interrupted)
+        return SearchAttempt(found, found.refusal, effort.interrupted)
 
     if (least := goal.target) is None:
         assumed, notes = without_unresolved_errors([noise])
