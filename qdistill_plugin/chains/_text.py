@@ -13,7 +13,7 @@ from qdistill_plugin.chains._scheme import Cutoff, DistilStep, Placed, Scheme, S
 from qdistill_plugin.circuits._circuit import EQUAL_BITS
 from qdistill_plugin.circuits._drawing import LABELS, draw
 from qdistill_plugin.circuits._gates import FLIPS
-from qdistill_plugin.circuits._restarts import ranges_text
+from qdistill_plugin.circuits._run import ranges_text
 from qdistill_plugin.circuits._schedule import Event, Operation
 from qdistill_plugin.noise._channels import SIGNS
 from qdistill_plugin.protocols._display import with_unit

@@ -7,8 +7,7 @@ from collections import Counter, defaultdict
 from qdistill_plugin.circuits._circuit import TWIRL, Circuit
 from qdistill_plugin.circuits._gates import FLIPS, Gate
 from qdistill_plugin.circuits._groups import tree_of
-from qdistill_plugin.circuits._restarts import restart_labels
-from qdistill_plugin.circuits._run import runs_in_order_of_work
+from qdistill_plugin.circuits._run import restart_labels, runs_in_order_of_work
 from qdistill_plugin.circuits._schedule import Check, Operation
 
 LABELS = {"S_DAG": "S†", "SQRT_X": "√X", "SQRT_X_DAG": "√X†", TWIRL: "tw"}

@@ -8,7 +8,7 @@ from dataclasses import asdict
 from qdistill_plugin.chains._chain import Chain, chain_report, steps_of
 from qdistill_plugin.chains._figures import RATE_ERROR
 from qdistill_plugin.chains.search._design import ChainDesign
-from qdistill_plugin.circuits._restarts import ranges_text
+from qdistill_plugin.circuits._run import ranges_text
 from qdistill_plugin.cli import _output
 from qdistill_plugin.cli._chain_tables import baselines_table, improvements_table, neighbours_table
 from qdistill_plugin.common._errors import InputError

@@ -21,8 +21,7 @@ import numpy as np
 
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._groups import in_retry_order, tree_of
-from qdistill_plugin.circuits._restarts import restart_labels
-from qdistill_plugin.circuits._run import Step, steps_with_retries
+from qdistill_plugin.circuits._run import Step, restart_labels, steps_with_retries
 from qdistill_plugin.circuits._schedule import most_alive
 from qdistill_plugin.common._errors import InputError, check_integer
 from qdistill_plugin.evaluation._estimate import (

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from qdistill_plugin.circuits._restarts import restart_labels
+from qdistill_plugin.circuits._run import restart_labels
 from qdistill_plugin.cli._options import option
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.files._save import check_export, save

@@ -12,7 +12,7 @@ from qdistill_plugin.applications._rates import secret_bits_per_second
 from qdistill_plugin.applications._sweep import figure_of
 from qdistill_plugin.circuits._drawing import draw
 from qdistill_plugin.circuits._gates import FLIPS
-from qdistill_plugin.circuits._restarts import restart_labels, restarts_of
+from qdistill_plugin.circuits._run import restart_labels, restarts_of
 from qdistill_plugin.cli import _output
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._carried import whole_state_cells

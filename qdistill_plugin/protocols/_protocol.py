@@ -16,8 +16,7 @@ from qdistill_plugin.circuits._composition import feed
 from qdistill_plugin.circuits._drawing import draw
 from qdistill_plugin.circuits._flips import input_flips
 from qdistill_plugin.circuits._gates import FLIPS, as_stim_circuit, basic_gates, to_circuit
-from qdistill_plugin.circuits._restarts import restart_labels
-from qdistill_plugin.circuits._run import on_reused_qubits
+from qdistill_plugin.circuits._run import on_reused_qubits, restart_labels
 from qdistill_plugin.circuits._schedule import schedule_of
 from qdistill_plugin.codes._graph import CodeGraph, pivot_order
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS, StabilizerCode, code_of_rows

@@ -27,7 +27,7 @@ from qdistill_plugin.chains.search._refusal import is_below_floor, refusal
 from qdistill_plugin.chains.search._search import ChainSearch
 from qdistill_plugin.chains.search._segments import SegmentCountSearch, possible_counts
 from qdistill_plugin.chains.search._tuning import ROUGH_POINTS, Tuner
-from qdistill_plugin.circuits._restarts import ranges_text
+from qdistill_plugin.circuits._run import ranges_text
 from qdistill_plugin.common._errors import (
     InputError,
     check_choice,
