@@ -71,13 +71,13 @@ class Faults(NamedTuple):
     """Every independent source of error in a circuit, by what it does to the outcome."""
 
     pairs: list[RawPair]
-    scrambles: list[OperationFault]
+    operations: list[OperationFault]
 
     def seen_through(self, view: Callable[[int], int]) -> Faults:
         """The same faults with each flip passed through `view`, which picks out some bits."""
         return Faults(
             [RawPair(chances, view(x), view(z)) for chances, x, z in self.pairs],
-            [each._replace(flips=tuple(map(view, each.flips))) for each in self.scrambles],
+            [each._replace(flips=tuple(map(view, each.flips))) for each in self.operations],
         )
 
 
@@ -88,9 +88,9 @@ def faults_of(circuit: Circuit, noise: Noise, events: Sequence[Event] | None = N
     """
     events = schedule_of(circuit).events if events is None else events
     x, z = final_flips(circuit.n, circuit.k)
-    scrambles = [fault for fault in _operation_faults(events, noise, x, z) if fault.chance]
+    operations = [fault for fault in _operation_faults(events, noise, x, z) if fault.chance]
     pairs = pairs_on_wires(noise, circuit.n, circuit.pair_order)
-    return Faults(list(map(RawPair, pairs, x, z)), scrambles)
+    return Faults(list(map(RawPair, pairs, x, z)), operations)
 
 
 def _operation_faults(

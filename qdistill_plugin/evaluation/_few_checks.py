@@ -78,7 +78,7 @@ class FewChecksFigures(Figures):
     @cached_property
     def _separate_spectra(self) -> tuple[Spectrum, Spectrum]:
         """One spectrum for the raw pairs, and one for the operations, which may err far less."""
-        parts = Faults(self._faults.pairs, []), Faults([], self._faults.scrambles)
+        parts = Faults(self._faults.pairs, []), Faults([], self._faults.operations)
         return Spectrum(parts[0], self._k, self._r), Spectrum(parts[1], self._k, self._r)
 
     def _pair_weights(self, pair: int) -> Floats:
@@ -96,7 +96,7 @@ class FewChecksFigures(Figures):
             margin = _MARGIN_IF_SLOW if is_slow else _MARGIN_OVER_ROUNDING
             if weights.min() > spectrum.rounding * margin:
                 return weights
-            if self._faults.scrambles and self._separate_spectra[0].is_countable:
+            if self._faults.operations and self._separate_spectra[0].is_countable:
                 pairs, operations = self._separate_spectra
                 weights = pairs.pair_by_counting(pair) + operations.added_to(pairs, pair)
                 rounding = operations.rounding * 2 ** (self._r / 2)  # without the averaging
@@ -117,7 +117,7 @@ class FewChecksFigures(Figures):
 
     @cached_property
     def joint(self) -> tuple[float, float] | None:
-        if self._faults.scrambles or self._circuit.has_rule:
+        if self._faults.operations or self._circuit.has_rule:
             return None
         if not self.success:
             return 0.0, 1.0

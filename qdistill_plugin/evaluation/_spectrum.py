@@ -81,7 +81,7 @@ class Spectrum:
                     (Decimal(1), 1 - 2 * (x + z), 1 - 2 * (y + z), 1 - 2 * (x + y))
                 )
                 waves += pair.flips
-            for fault in faults.scrambles:
+            for fault in faults.operations:
                 self._factors.append(tuple(1 - loss for loss in fault.losses(Decimal)))
                 waves += fault.combinations()
         # Split each wave into its syndrome bits and its error bits, which hold four pairs a byte.

@@ -28,7 +28,7 @@ def convolved(faults: Faults, bits: int) -> Floats:
     index = np.arange(len(table), dtype=np.int32)
     for pair in faults.pairs[listed:]:
         table = with_pair(table, pair, index)
-    for fault in faults.scrambles:
+    for fault in faults.operations:
         mixed = _part_with_fault(table, fault, index)
         table *= 1 - fault.chance
         table += mixed

@@ -66,13 +66,13 @@ def polynomials(circuit: Circuit) -> Array:
 
 def change_by_operations(circuit: Circuit, noise: Noise) -> Array:
     """What the errors of gates and measurements add to `polynomials`, to 1e-16 of their size."""
-    scrambles = faults_of(circuit, noise).scrambles
-    if not scrambles:
+    operations = faults_of(circuit, noise).operations
+    if not operations:
         return np.zeros((POLYNOMIALS, len(POWERS)))
     # The log of a fault's eigenvalue is a sum of Walsh functions, one for each combination of its
     # flips. Every fault is padded to four flips with ones that flip nothing.
-    flips = [(*scramble.flips, 0, 0, 0)[:4] for scramble in scrambles]
-    losses = np.array([each.losses() * (16 >> len(each.flips)) for each in scrambles])
+    flips = [(*scramble.flips, 0, 0, 0)[:4] for scramble in operations]
+    losses = np.array([each.losses() * (16 >> len(each.flips)) for each in operations])
     amplitudes = transformed(np.log1p(-losses.clip(max=0.999)).T).T / 16
     moments = _moments(circuit, _keys(circuit), np.expm1(_over_cosets(circuit, flips, amplitudes)))
     return _normalised(circuit, moments @ _to_odds(circuit.n))

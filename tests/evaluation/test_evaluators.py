@@ -52,7 +52,7 @@ def test_every_evaluator_gives_the_figures_of_the_table(rng, n, k, gates):
         live = LiveFigures(circuit, tree, noise)
         assert live.distribution == close(expected.distribution)
         few = FewChecksFigures(circuit, faults_of(circuit, noise))
-        assert (few.joint is None) == bool(faults_of(circuit, noise).scrambles)
+        assert (few.joint is None) == bool(faults_of(circuit, noise).operations)
         for found in (live, few):
             assert found.success == close(expected.success)
             assert found.pair_states == close(expected.pair_states)
