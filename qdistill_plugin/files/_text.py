@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import json
+import math
 import re
 import unicodedata
 from pathlib import Path
@@ -82,11 +83,13 @@ def whole_if_possible(text: str) -> int | float:
 
 
 def parse_json(text: str) -> Any:
-    """Parses JSON. A key that stands twice with different values is refused."""
+    """Parses JSON. A key whose value is NaN, or that has two different values, is refused."""
 
     def unique(items: list[tuple[str, Any]]) -> dict[str, Any]:
         record: dict[str, Any] = {}
         for key, value in items:
+            if isinstance(value, float) and math.isnan(value):
+                raise ValueError(f"the key {key!r} has the value NaN")
             if record.setdefault(key, value) != value:
                 raise ValueError(f"the key {key!r} has two values")
         return record

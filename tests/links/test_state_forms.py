@@ -162,6 +162,9 @@ BOMB = zlib.compress(bytes(17 << 20), 1)
         (saved(np.savez, rho=np.array([{}])), "pickled"),
         (b"MATLAB 7.3 MAT-file" + bytes(600), "-v7"),
         (MAT[:-8], "damaged"),
+        (BOOK[: len(BOOK) // 2], "workbook or ZIP archive is damaged"),
+        (saved(np.savez, rho=STATE)[:-40], "NumPy file is damaged"),
+        ('{"XX": {"00": NaN}}', "'00' has the value NaN"),
         (MAT[:176] + b"\x63" + MAT[177:], "lacks its data"),
         (
             SPARSE.replace(np.int32([0, 1, 2, 3]).tobytes(), np.int32([0, 9, 2, 0]).tobytes()),
@@ -188,6 +191,13 @@ BOMB = zlib.compress(bytes(17 << 20), 1)
 def test_unsafe_or_unclear_files_are_refused(read, content, message):
     with pytest.raises(qd.InputError, match=message):
         read(content)
+
+
+def test_a_damaged_index_in_matlab_version_4_is_refused_without_a_warning(read, recwarn):
+    content = saved(scipy.io.savemat, {"rho": scipy.sparse.csc_array(np.eye(4) / 4)}, format="4")
+    with pytest.raises(qd.InputError, match="damaged"):
+        read(content.replace(np.float64(2).tobytes(), np.float64(1e300).tobytes()))
+    assert not recwarn.list
 
 
 @pytest.mark.parametrize("rounds", [500, pytest.param(20_000, marks=pytest.mark.slow)])

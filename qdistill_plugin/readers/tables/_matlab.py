@@ -67,7 +67,8 @@ def variables_of(content: bytes) -> dict[str, Any]:
     try:
         if content.startswith(_VERSION_5):  # SciPy reads version 4 in Python, which is safe
             _MatlabTagChecker(order).check_variables(content[_HEADER_BYTES:])
-        with warnings.catch_warnings():
+        # NumPy would warn of a damaged sparse matrix's indices before SciPy refuses them.
+        with warnings.catch_warnings(), np.errstate(invalid="ignore"):
             warnings.simplefilter("error", UserWarning)
             found = loadmat(io.BytesIO(content), simplify_cells=True)
         return _flattened(

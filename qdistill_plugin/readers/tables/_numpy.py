@@ -62,7 +62,10 @@ def arrays_of(content: bytes, name: str) -> dict[str, NDArray[Any]]:
     except InputError:
         raise
     except _DAMAGE as error:
-        raise InputError(f"The NumPy file is damaged ({error!s:.100}): save it again.") from None
+        # A workbook is a ZIP archive too, and is not recognised as one if it was cut short.
+        is_numpy = content.startswith(_NPY_SIGNATURE) or b".npy" in content
+        kind = "NumPy file" if is_numpy else "workbook or ZIP archive"
+        raise InputError(f"The {kind} is damaged ({error!s:.100}): save it again.") from None
 
 
 def _read_npy(content: bytes) -> NDArray[Any]:
