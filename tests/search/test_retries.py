@@ -11,13 +11,13 @@ from qdistill_plugin.evaluation._floor import infidelity_floor
 from qdistill_plugin.noise._noise import changed_noise
 from qdistill_plugin.protocols._protocol import protocol_of
 from qdistill_plugin.search._design import split_options
+from qdistill_plugin.search.nested._protocol import SUCCESS
 from qdistill_plugin.search.noisy import _energy
 from qdistill_plugin.search.noisy._annealing import scores_of
 from qdistill_plugin.search.noisy._model import model_of
-from qdistill_plugin.search.retries._ladder import ladder_of
-from qdistill_plugin.search.retries._menu import Menu
-from qdistill_plugin.search.retries._recipe import unrolled
-from qdistill_plugin.search.retries._selection import Selection, circuit_of_block
+from qdistill_plugin.search.retries._composition import full_circuit, unrolled
+from qdistill_plugin.search.retries._input_choices import InputChoices
+from qdistill_plugin.search.retries._selection import BellDiagonalSearch
 from tests import helpers
 from tests.helpers import LINK
 from tests.reference import RETRIES_BEST_FOUND
@@ -53,7 +53,7 @@ def test_the_default_budget_meets_the_best_known_costs(row, seed):
 
 
 @pytest.mark.parametrize("coupling", [None, [(0, 2), (2, 1), (1, 3)]], ids=str)
-def test_recipes_and_the_menu_have_the_figures_of_their_circuits(coupling):
+def test_nested_protocols_and_their_genomes_have_the_figures_of_their_circuits(coupling):
     noise = changed_noise(
         BIASED,
         edge_errors={(1, 2): 0.01} if coupling else None,
@@ -63,26 +63,26 @@ def test_recipes_and_the_menu_have_the_figures_of_their_circuits(coupling):
     )
     options = {"register_size": 4, "coupling": coupling, "target_fidelity": 0.99}
     request, _ = split_options(64, 1, noise, options)
-    ladder = ladder_of(request, by_pairs=False)
-    selection = Selection(request, ladder, np.inf, 1.3)
+    selection = BellDiagonalSearch(request, 1.3)
     fronts = selection.fronts(3)
-    blocks = selection.finalists(fronts, 2, 6)
-    opened = [unrolled(block, lambda _, depth: depth < 2) for block in blocks]
-    menu = Menu(model_of(request), ladder, fronts, opened)
-    genomes = np.array(menu.seeds([]))
+    blocks = selection.compositions(fronts, 2, 6)
+    opened = [unrolled(block, 2) for block in blocks]
+    choices = InputChoices(model_of(request), selection.path, fronts, opened)
+    genomes = np.array(choices.seeds([]))
     assert len(genomes) == len(blocks) > 5
-    for block, genome, score in zip(blocks, genomes, scores_of(menu.model, genomes), strict=True):
-        (recipe,) = block.sources
+    scores = scores_of(choices.model, genomes)
+    for block, genome, score in zip(blocks, genomes, scores, strict=True):
+        (nested,) = block.sources
         for circuit in (
-            circuit_of_block(request, block),
-            circuit_of_block(request, menu.block(genome)),
+            full_circuit(request, block),
+            full_circuit(request, choices.composition(genome)),
         ):
             result = protocol_of(circuit).evaluate(noise)
             assert not request.broken_limits(circuit)
             expected = pytest.approx(
                 (result.infidelity, 50 / result.pairs_per_second, result.success_probability)
             )
-            assert (sum(recipe.state[1:]), recipe.cost, recipe.first_try) == expected
+            assert (sum(nested.errors[1:]), nested.cost, nested.resources[SUCCESS]) == expected
             assert (
                 score[_energy.QUALITY],
                 1 / score[_energy.MERIT],
@@ -244,7 +244,7 @@ def test_selection_keeps_up_with_nested_dejmps_near_one_half(fidelity, rounds):
     known = qd.named(f"dejmps-{rounds}").evaluate(noise)
     options = {"retries": True, "target_fidelity": known.fidelity - 1e-9}
     request, _ = split_options(1 << rounds, 1, noise, options)
-    selection = Selection(request, ladder_of(request, by_pairs=False), np.inf, 1.0001)
-    (best,) = selection.finalists(selection.fronts(4), 1, 0)[0].sources
-    assert best.state[0] >= options["target_fidelity"]
+    selection = BellDiagonalSearch(request, 1.0001)
+    (best,) = selection.finalists(selection.fronts(4)[0], 1, 0)
+    assert best.errors[0] >= options["target_fidelity"]
     assert best.cost <= known.raw_pairs_with_retries * (1 + 1e-9)

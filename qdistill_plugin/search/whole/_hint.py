@@ -10,29 +10,33 @@ from qdistill_plugin.protocols._display import format_cost, format_fidelity
 from qdistill_plugin.search._candidates import ScoredCircuit, judge
 from qdistill_plugin.search._objectives import Rate, UserFunction
 from qdistill_plugin.search._request import Request
-from qdistill_plugin.search.whole._programme import Programme
+from qdistill_plugin.search.whole._search import WholeStateSearch
 from qdistill_plugin.search.whole._strategy import can_gain_by_own_outcomes
 
 _MUCH_BETTER = 1.25
-_COARSE, _JUDGED = 3, 4
+"""The least factor in cost, rate or infidelity that is worth a note. A rule of thumb."""
+_COARSENESS = 3
+"""The coarseness of the quick search. A rule of thumb."""
+_FINALISTS = 4
+"""How many of its protocols are evaluated exactly. A rule of thumb."""
 
 
-def own_outcomes_hint(request: Request, verdict: ScoredCircuit | None) -> list[str]:
-    """A sentence, if a quick programme beats `verdict` by far, or meets a goal that was refused."""
-    is_out = request.pinned or request.k >= MAX_WHOLE_PAIRS
-    if is_out or request.goal.accept != "zero" or isinstance(request.objective, UserFunction):
+def own_outcomes_hint(request: Request, answer: ScoredCircuit | None) -> list[str]:
+    """Returns a note if a quick search beats `answer` by far, or meets a goal that was refused."""
+    is_unsupported = request.pinned or request.k >= MAX_WHOLE_PAIRS or request.goal.accept != "zero"
+    if is_unsupported or isinstance(request.objective, UserFunction):
         return []
     if request.own_outcomes or not can_gain_by_own_outcomes(request):
         return []
     freer = replace(request, own_outcomes=True)
-    programme = Programme(freer, _COARSE)
-    recipes = programme.finalists(programme.front(), _JUDGED, 0)
-    circuits = (freer.wired(programme.circuit(recipe, request.k)) for recipe in recipes)
+    search = WholeStateSearch(freer)
+    protocols = search.best_protocols(_COARSENESS, _FINALISTS, 0)
+    circuits = (freer.wired(search.circuit(protocol, request.k)) for protocol in protocols)
     judged = [judge(freer, circuit) for circuit in circuits if not freer.broken_limits(circuit)]
     best = min(judged, key=lambda each: each.rank, default=None)
     if best is None or best.missed or request.objective.is_nothing(best.energy):
         return []
-    if verdict and not verdict.missed and best.energy > verdict.energy - log(_MUCH_BETTER):
+    if answer and not answer.missed and best.energy > answer.energy - log(_MUCH_BETTER):
         return []
     result, objective, fidelity = best.result, request.objective, request.fidelity
     cost = f"{format_cost(request.goal.cost_of(result))} raw pairs an output"

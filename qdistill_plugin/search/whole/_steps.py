@@ -1,8 +1,9 @@
 """Every way to check one pair with another, as a tensor on their Pauli correlations.
 
-Of the 24 × 24 bilateral Cliffords before a CX, only the axes matter: a sign just exchanges the
-results 00 and 11, and turns the output by a bilateral Pauli. Flips before the gate likewise
-exchange results, and choose the Bell state that comes out.
+A step turns each pair by a bilateral Clifford, applies a CX and measures the helper. Of the 24 × 24
+choices of Cliffords, only the permutations of the axes need trying. A change of sign just exchanges
+the results 00 and 11, and turns the output by a bilateral Pauli. A flip before the gate likewise
+only exchanges results, and chooses the Bell state that comes out.
 """
 
 from __future__ import annotations
@@ -21,20 +22,25 @@ from qdistill_plugin.noise._operations import has_lifetimes
 from qdistill_plugin.search._goal import Array
 
 USUAL_PASSES = (EQUAL_BITS, UNEQUAL_BITS, *((bits,) for bits in RESULTS))
+"""The lists of passing results that are usually tried: each parity, and each single result."""
 ALL_PASSES = tuple(own for size in (1, 2, 3) for own in combinations(RESULTS, size))
+"""Every list that neither always passes nor always fails. They are tried for n = 2."""
 _AXES = ((), ("H",), ("SQRT_X",), ("S",), ("H", "S"), ("S", "H"))
-"""A word for each permutation of the axes. The first three bring each axis onto Z."""
+"""The gates for each permutation of the axes. The first three bring each axis onto Z."""
 
 
-class Step(NamedTuple):
-    """Turns of the kept pair and of its helper, a CX, and the reading of the helper."""
+class WholeStateStep(NamedTuple):
+    """Single-qubit gates on the kept pair and on its helper, a CX, and a check of the helper."""
 
     on_kept: tuple[str, ...]
     on_helper: tuple[str, ...]
     kept_is_control: bool
+    passing: tuple[str, ...] = EQUAL_BITS
+    is_flipped: bool = False
+    """Whether the pair that waits for the other does so with an X on Bob's half."""
 
     def gates(self, kept: int, helper: int) -> list[Gate]:
-        """On these wires."""
+        """The step's gates on these two wires, without the flip."""
         turns = [Gate(name, (kept,)) for name in self.on_kept]
         turns += [Gate(name, (helper,)) for name in self.on_helper]
         if self.kept_is_control:
@@ -42,16 +48,24 @@ class Step(NamedTuple):
         return [*turns, Gate("CX", (helper, kept)), Gate("H", (helper,))]
 
 
-def steps_for(model: Correlations) -> list[Step]:
-    """The kept pair as the target matters only for the basis it waits in, or for saving turns."""
-    steps = [Step(kept, helper, True) for kept, helper in product(_AXES[:3], _AXES)]
+def steps_for(model: Correlations) -> list[WholeStateStep]:
+    """The choices of gates that can differ under the model's noise.
+
+    Making the kept pair the target only changes the basis that it waits in, and the number of
+    single-qubit gates. So that is tried only if one of those matters.
+    """
+    steps = [WholeStateStep(kept, helper, True) for kept, helper in product(_AXES[:3], _AXES)]
     if has_lifetimes(model.noise) or model.noise.single_qubit_error:
-        steps += [Step(kept, helper, False) for kept, helper in product(_AXES, _AXES)]
+        steps += [WholeStateStep(kept, helper, False) for kept, helper in product(_AXES, _AXES)]
     return steps
 
 
-def effects(model: Correlations, steps: list[Step], qubits: tuple[int, int]) -> Array:
-    """By [step, result, the kept pair after, the kept pair before, the helper before]."""
+def effects(model: Correlations, steps: list[WholeStateStep], qubits: tuple[int, ...]) -> Array:
+    """What each step does on these register qubits, before the output is normalised.
+
+    The axes are the step, the two bits that are read, and then the 16 correlations of the kept pair
+    after, of the kept pair before, and of the helper before.
+    """
 
     def turned(word: tuple[str, ...]) -> Array:
         each = (model.matrix(Operation((0,), (0,), name)) for name in reversed(word))

@@ -1,7 +1,8 @@
-"""Combines the programme on whole states with the searches that see only Bell diagonals.
+"""Combines the search on whole states with the searches that only compare parities.
 
-The first steps remove most of the polarisation. So those searches run on the raw pairs, as they do
-without this, and again on what the programme's best first stage makes.
+The first step of a good protocol removes most of the polarisation, and the Bell diagonal then
+describes the pairs well. So the searches on parities run twice: on the raw pairs as usual, and on
+the output of the first step of the best protocol on whole states.
 """
 
 from __future__ import annotations
@@ -19,11 +20,25 @@ from qdistill_plugin.protocols._protocol import protocol_of
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._candidates import judge
 from qdistill_plugin.search._request import Request
-from qdistill_plugin.search.whole._programme import Programme, Recipe
+from qdistill_plugin.search.whole._search import WholeStateProtocol, WholeStateSearch
 
-_FINALISTS, _FRONT_POINTS, _FED = 12, 40, 6
-_SECOND_BUDGET = 1_000_000
-Search = Callable[[Request], list[Circuit]]
+_FINALISTS = 12
+"""How many of the best nested protocols are evaluated exactly. A rule of thumb."""
+_FRONT_POINTS = 40
+"""How many more are taken along the front, if a front is asked for or if waits or depth may change
+the ranking. A rule of thumb."""
+_SPARE_FRONT_POINTS = 4
+"""How many are taken along the front otherwise. A rule of thumb."""
+_NESTING_TIME_SHARE = 0.3
+"""The share of a time budget after which the dynamic programme stops. A rule of thumb."""
+_SECOND_STAGE_TIME_SHARE = 0.6
+"""The share of a time budget after which the search for a second stage stops. A rule of thumb."""
+_SECOND_STAGE_EVALUATIONS = 1_000_000
+"""That search's default budget. Of a budget that is given, it gets a third. A rule of thumb."""
+_SECOND_STAGE_FINALISTS = 6
+"""How many second stages are joined to the first. A rule of thumb."""
+
+ParitySearch = Callable[[Request], list[Circuit]]
 
 
 def can_gain_by_own_outcomes(request: Request) -> bool:
@@ -38,7 +53,7 @@ def sees_whole_states(request: Request) -> bool:
 
 
 def search_notes(request: Request) -> list[str]:
-    """What these searches left out."""
+    """Notes for the report on what these searches did not try."""
     if request.own_outcomes and not sees_whole_states(request):
         return ["Own outcomes were not tried: these pairs are not polarised, and do not relax."]
     if request.room > request.most_joined:
@@ -47,36 +62,41 @@ def search_notes(request: Request) -> list[str]:
 
 
 def found_on_whole_states(
-    request: Request, effort: Effort, on_parities: Search, *, whole_front: bool
+    request: Request, effort: Effort, on_parities: ParitySearch, *, whole_front: bool
 ) -> list[Circuit]:
     """The best circuits that the budget finds for the goal, or for a front."""
 
     def stop() -> bool:
         effort.report(effort.used(0, 1), "building pairs from whole states")
-        return effort.used(0, 1) > 0.3
+        return effort.used(0, 1) > _NESTING_TIME_SHARE
 
-    programme = Programme(request, 1, whole_front=whole_front)
-    points = _FRONT_POINTS if whole_front or is_timed(request.noise) or request.max_depth else 4
-    recipes = (
-        [] if request.pinned else programme.finalists(programme.front(stop), _FINALISTS, points)
-    )
-    circuits = [programme.circuit(recipe, request.k) for recipe in recipes]
-    if recipes and request.own_outcomes and request.goal.accept == "zero":
-        with effort.portion(0.6, (effort.evaluations or 3 * _SECOND_BUDGET) // 3):
-            first = programme.circuit(_first_stage(request, recipes[0]), 1)
-            circuits += _after(first, request, on_parities, whole_front)
+    search = WholeStateSearch(request, whole_front=whole_front)
+    needs_front = whole_front or is_timed(request.noise) or request.max_depth
+    points = _FRONT_POINTS if needs_front else _SPARE_FRONT_POINTS
+    protocols = [] if request.pinned else search.best_protocols(1, _FINALISTS, points, stop)
+    circuits = [search.circuit(protocol, request.k) for protocol in protocols]
+    if protocols and request.own_outcomes and request.goal.accept == "zero":
+        evaluations = effort.evaluations // 3 if effort.evaluations else _SECOND_STAGE_EVALUATIONS
+        with effort.portion(_SECOND_STAGE_TIME_SHARE, evaluations):
+            first = search.circuit(_first_stage(request, protocols[0]), 1)
+            circuits += _with_second_stage(first, request, on_parities, whole_front)
     return circuits + on_parities(request)
 
 
-def _first_stage(request: Request, recipe: Recipe) -> Recipe:
-    """The first step of a recipe or, for pairs without polarisation, one of its raw pairs."""
-    while any(source.sources for source in recipe.sources):
-        recipe = next(source for source in recipe.sources if source.sources)
-    return recipe if is_polarised(request.noise) or not recipe.sources else recipe.sources[0]
+def _first_stage(request: Request, protocol: WholeStateProtocol) -> WholeStateProtocol:
+    """The protocol's first step on two raw pairs or, if they are not polarised, one raw pair."""
+    while any(source.sources for source in protocol.sources):
+        protocol = next(source for source in protocol.sources if source.sources)
+    return protocol if is_polarised(request.noise) or not protocol.sources else protocol.sources[0]
 
 
-def _after(first: Circuit, request: Request, search: Search, whole_front: bool) -> list[Circuit]:
-    """Parity circuits on the outputs of a first stage, which needs a qubit more than they do."""
+def _with_second_stage(
+    first: Circuit, request: Request, search: ParitySearch, whole_front: bool
+) -> list[Circuit]:
+    """Searches for circuits on the outputs of `first`, and returns them joined to it.
+
+    A first stage on two pairs needs a spare qubit, so the second stage has one qubit fewer.
+    """
     noise, n = request.noise, request.n // first.n
     room = request.room - first.n + 1
     is_placed = request.is_placed or noise.pairs[1:]
@@ -97,6 +117,7 @@ def _after(first: Circuit, request: Request, search: Search, whole_front: bool) 
     )
     found = [second.wired(circuit) for circuit in dict.fromkeys(search(second))]
     if not whole_front:
-        found = sorted(found, key=lambda circuit: judge(second, circuit).rank)[:_FED]
+        found.sort(key=lambda circuit: judge(second, circuit).rank)
+        found = found[:_SECOND_STAGE_FINALISTS]
     fed = (feed(first, circuit.reusing_qubits())[0] for circuit in found)
     return [in_retry_order(replace(whole, placement=None, pair_order=None)) for whole in fed]

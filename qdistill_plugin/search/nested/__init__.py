@@ -1,0 +1,1 @@
+"""The dynamic programme that nests protocols, for the searches in `retries` and `whole`."""
