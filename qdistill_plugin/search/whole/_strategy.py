@@ -2,7 +2,8 @@
 
 The first step of a good protocol removes most of the polarisation, and the Bell diagonal then
 describes the pairs well. So the searches on parities run twice: on the raw pairs as usual, and on
-the output of the first step of the best protocol on whole states.
+the output of the first step of the best protocol on whole states. `_polish.py` later improves the
+best few of all these designs on their exact results.
 """
 
 from __future__ import annotations
