@@ -18,7 +18,7 @@ from qdistill_plugin.chains._scheme import (
     work_of,
 )
 from qdistill_plugin.common._errors import InputError, check_integer
-from qdistill_plugin.evaluation._live import live_widths
+from qdistill_plugin.evaluation._walk_figures import live_widths
 from qdistill_plugin.protocols._named import named
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, title
 

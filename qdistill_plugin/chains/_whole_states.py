@@ -13,8 +13,8 @@ from collections.abc import Sequence
 
 from qdistill_plugin.chains._scheme import DistilStep, Placed, Scheme, SegmentStep
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._live import live_widths
 from qdistill_plugin.evaluation._statistics import as_designed
+from qdistill_plugin.evaluation._walk_figures import live_widths
 from qdistill_plugin.noise._noise import Noise, as_emitted
 from qdistill_plugin.noise._operations import is_damped
 from qdistill_plugin.protocols._protocol import title

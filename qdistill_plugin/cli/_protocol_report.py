@@ -15,12 +15,12 @@ from qdistill_plugin.circuits._gates import FLIPS
 from qdistill_plugin.circuits._run import restart_labels, restarts_of
 from qdistill_plugin.cli import _output
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._carried import whole_state_cells
 from qdistill_plugin.evaluation._error_bars import (
     Interval,
     interval_suffix,
     intervals_record,
 )
+from qdistill_plugin.evaluation._walk_figures import whole_state_cells
 from qdistill_plugin.files._record import to_record
 from qdistill_plugin.noise._fibre import link_notes
 from qdistill_plugin.noise._noise import Noise, as_emitted, changed_noise, with_rotations

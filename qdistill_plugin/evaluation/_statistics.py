@@ -23,19 +23,10 @@ from qdistill_plugin.circuits._schedule import most_alive
 from qdistill_plugin.codes._pauli import error_text
 from qdistill_plugin.common._errors import InputError, TooLargeError, check_integer
 from qdistill_plugin.evaluation import _cost
-from qdistill_plugin.evaluation._carried import (
-    MAX_WAITING_PAIRS,
-    MAX_WHOLE_PAIRS,
-    RetriedFigures,
-    carried_table,
-    output_state,
-    whole_state_cells,
-)
 from qdistill_plugin.evaluation._faults import faults_of
 from qdistill_plugin.evaluation._few_checks import MAX_CHECKS, FewChecksFigures, syndrome_table
 from qdistill_plugin.evaluation._figures import Figures, Floats, NearestBellState, TableFigures
 from qdistill_plugin.evaluation._laplace import LaplaceClock
-from qdistill_plugin.evaluation._live import MAX_LIVE_PAIRS, LiveFigures, live_widths
 from qdistill_plugin.evaluation._pair_models import (
     Correlations,
     Eigenvalues,
@@ -44,6 +35,17 @@ from qdistill_plugin.evaluation._pair_models import (
     is_bell_diagonal_enough,
 )
 from qdistill_plugin.evaluation._table import MAX_OUTCOME_BITS, convolved
+from qdistill_plugin.evaluation._walk_figures import (
+    MAX_LIVE_PAIRS,
+    MAX_WAITING_PAIRS,
+    MAX_WHOLE_PAIRS,
+    LiveFigures,
+    RetriedFigures,
+    carried_table,
+    live_widths,
+    output_state,
+    whole_state_cells,
+)
 from qdistill_plugin.noise._noise import Noise, as_emitted, with_rotations
 from qdistill_plugin.noise._operations import has_lifetimes, has_perfect_operations, step_costs
 from qdistill_plugin.noise._raw_pairs import is_as_measured, pairs_on_wires, raw_fidelity

@@ -7,7 +7,7 @@ from math import inf, log2
 
 import numpy as np
 
-from qdistill_plugin.evaluation._carried import MAX_WHOLE_PAIRS
+from qdistill_plugin.evaluation._walk_figures import MAX_WHOLE_PAIRS
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._operations import has_lifetimes, is_damped
 from qdistill_plugin.noise._raw_pairs import arriving_state

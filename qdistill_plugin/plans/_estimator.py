@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qdistill_plugin.evaluation._carried import MAX_WAITING_PAIRS
+from qdistill_plugin.evaluation._walk_figures import MAX_WAITING_PAIRS
 from qdistill_plugin.noise._noise import changed_noise
 from qdistill_plugin.noise._operations import has_perfect_operations
 from qdistill_plugin.noise._surface_code import (

@@ -15,7 +15,7 @@ import numpy as np
 
 from qdistill_plugin.circuits._pauli_circuit import FRAMES
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
-from qdistill_plugin.evaluation._carried import MAX_WAITING_PAIRS
+from qdistill_plugin.evaluation._walk_figures import MAX_WAITING_PAIRS
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._noise_checks import Pair
 from qdistill_plugin.noise._operations import has_lifetimes

@@ -14,9 +14,9 @@ from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._groups import in_retry_order, tree_of
 from qdistill_plugin.circuits._schedule import most_alive
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._carried import MAX_WAITING_PAIRS
 from qdistill_plugin.evaluation._pair_models import is_bell_diagonal_enough
 from qdistill_plugin.evaluation._statistics import as_designed
+from qdistill_plugin.evaluation._walk_figures import MAX_WAITING_PAIRS
 from qdistill_plugin.noise._noise import Noise, changed_noise
 from qdistill_plugin.noise._noise_checks import Pair
 from qdistill_plugin.noise._operations import has_perfect_operations

@@ -16,8 +16,8 @@ from qdistill_plugin.circuits._groups import in_retry_order, tree_of
 from qdistill_plugin.circuits._schedule import most_alive, schedule_of
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
 from qdistill_plugin.common._errors import InputError
-from qdistill_plugin.evaluation._carried import MAX_WAITING_PAIRS
 from qdistill_plugin.evaluation._statistics import Statistics
+from qdistill_plugin.evaluation._walk_figures import MAX_WAITING_PAIRS
 from qdistill_plugin.noise._noise import changed_noise
 from qdistill_plugin.noise._operations import is_damped
 from qdistill_plugin.noise._surface_code import BARE, injection_success

@@ -23,8 +23,8 @@ from qdistill_plugin.evaluation._cost import check_order, group_costs, node_chan
 from qdistill_plugin.evaluation._faults import faults_of
 from qdistill_plugin.evaluation._few_checks import MAX_CHECKS, FewChecksFigures
 from qdistill_plugin.evaluation._figures import Figures, TableFigures
-from qdistill_plugin.evaluation._live import MAX_LIVE_PAIRS, LiveFigures, live_widths
 from qdistill_plugin.evaluation._table import convolved
+from qdistill_plugin.evaluation._walk_figures import MAX_LIVE_PAIRS, LiveFigures, live_widths
 from qdistill_plugin.noise._channels import Channel, after_channel, pair_channel
 from qdistill_plugin.noise._noise import Noise, changed_noise
 from qdistill_plugin.noise._noise_checks import Pair

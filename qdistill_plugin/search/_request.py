@@ -12,8 +12,8 @@ from qdistill_plugin.circuits._schedule import schedule_of
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
 from qdistill_plugin.common._errors import InputError, check_integer, check_sizes, check_switches
 from qdistill_plugin.common._frozen import set_fields
-from qdistill_plugin.evaluation._carried import MAX_WHOLE_PAIRS, whole_state_cells
 from qdistill_plugin.evaluation._table import MAX_OUTCOME_BITS
+from qdistill_plugin.evaluation._walk_figures import MAX_WHOLE_PAIRS, whole_state_cells
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._operations import has_lifetimes, has_local_errors, is_damped, is_timed
 from qdistill_plugin.noise._raw_pairs import best_pairs_first, pairs_on_wires

@@ -8,14 +8,13 @@ import pytest
 
 import qdistill_plugin as qd
 from qdistill_plugin.circuits._groups import tree_of
-from qdistill_plugin.evaluation._carried import carried_table
 from qdistill_plugin.evaluation._cost import check_order
 from qdistill_plugin.evaluation._faults import faults_of
 from qdistill_plugin.evaluation._few_checks import FewChecksFigures
 from qdistill_plugin.evaluation._figures import TableFigures
-from qdistill_plugin.evaluation._live import LiveFigures
 from qdistill_plugin.evaluation._pair_models import Probabilities
 from qdistill_plugin.evaluation._statistics import Statistics
+from qdistill_plugin.evaluation._walk_figures import LiveFigures, carried_table
 from qdistill_plugin.noise._noise import changed_noise
 from qdistill_plugin.protocols._protocol import circuit_of
 from tests import helpers

@@ -10,8 +10,8 @@ from qiskit_aer import AerSimulator
 
 import qdistill_plugin as qd
 from qdistill_plugin.circuits._groups import tree_of
-from qdistill_plugin.evaluation._carried import RetriedFigures
 from qdistill_plugin.evaluation._pair_models import Correlations
+from qdistill_plugin.evaluation._walk_figures import RetriedFigures
 from qdistill_plugin.noise._noise import changed_noise
 from qdistill_plugin.noise._two_qubits import correlations_of, rotated
 from qdistill_plugin.protocols._protocol import changed, circuit_of

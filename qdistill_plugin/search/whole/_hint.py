@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from math import log
 
-from qdistill_plugin.evaluation._carried import MAX_WHOLE_PAIRS
+from qdistill_plugin.evaluation._walk_figures import MAX_WHOLE_PAIRS
 from qdistill_plugin.protocols._display import format_cost, format_fidelity
 from qdistill_plugin.search._candidates import ScoredCircuit, judge
 from qdistill_plugin.search._objectives import Rate, UserFunction

@@ -16,7 +16,7 @@ from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._flips import input_flips
 from qdistill_plugin.circuits._gates import FLIPS, Gate
 from qdistill_plugin.circuits._groups import tree_of
-from qdistill_plugin.evaluation._carried import whole_state_cells
+from qdistill_plugin.evaluation._walk_figures import whole_state_cells
 from qdistill_plugin.noise._operations import is_damped
 from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._candidates import ScoredCircuit, judge
