@@ -41,9 +41,9 @@ from qdistill_plugin.evaluation._walk_figures import (
     MAX_WHOLE_PAIRS,
     LiveFigures,
     RetriedFigures,
-    carried_table,
     live_widths,
     output_state,
+    table_from_walk,
     whole_state_cells,
 )
 from qdistill_plugin.noise._noise import Noise, as_emitted, with_rotations
@@ -238,7 +238,7 @@ class Statistics:
                 raise self._too_large_for_a_table()
             if self._needs_walk:
                 self._check_walk_size(pair_bits=4 if self.is_whole else 2, recorded=True)
-                flat = carried_table(self.tree, self._model(decaying=has_lifetimes(self.noise)))
+                flat = table_from_walk(self.tree, self._model(decaying=has_lifetimes(self.noise)))
             else:
                 flat = convolved(faults_of(circuit, self.noise), self._bits)
             self._table = flat.reshape(1 << self._checks, -1)

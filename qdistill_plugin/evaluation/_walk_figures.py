@@ -25,11 +25,23 @@ from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._operations import has_lifetimes, qubit_rates
 from qdistill_plugin.noise._two_qubits import Matrix, matrix_of
 
+MAX_LIVE_PAIRS = 10
+"""The most live pairs in one group of `LiveFigures`. Each multiplies its table by four."""
 MAX_WAITING_PAIRS = 12
 """The most pairs that may be alive at once if they decay. Each multiplies a table by four."""
 MAX_WHOLE_PAIRS = 6
 """The most pairs in one table of whole states. Each multiplies it by 16."""
 ClockOf = Callable[[PairModel], Clock]
+
+
+def live_widths(tree: Tree) -> list[int]:
+    """For each node, the number of live pairs in its group, before the node's own checks."""
+    widths: list[int] = []
+    left: list[int] = []
+    for node in tree.nodes:
+        widths.append(len(node.arrivals) + sum(left[child] for child in node.children))
+        left.append(widths[-1] - len(node.checks))
+    return widths
 
 
 def whole_state_cells(tree: Tree, noise: Noise, k: int) -> list[int]:
@@ -50,7 +62,7 @@ def default_clock(model: PairModel) -> Clock:
     return LaplaceClock.of_link(model) if has_lifetimes(model.noise) else Clock()
 
 
-def carried_table(tree: Tree, model: PairModel) -> Floats:
+def table_from_walk(tree: Tree, model: PairModel) -> Floats:
     """The probability of every outcome of one run from start to end, without retries."""
     clock = default_clock(model)
     return outcome_table(Walk(tree, model, clock, OnFailure.RECORDED).output(), model, clock)
@@ -103,20 +115,6 @@ def output_state(tree: Tree, model: Correlations, accepted: Mapping[int, str]) -
         signs = [np.tile(SIGNS[PAULI_LETTERS.index(pauli)], 4) for pauli in fix]
         total += by_syndrome[syndrome] * reduce(np.multiply.outer, signs)
     return matrix_of(ratio(total, total.flat[0]))
-
-
-MAX_LIVE_PAIRS = 10
-"""The most live pairs in one group of `LiveFigures`. Each multiplies its table by four."""
-
-
-def live_widths(tree: Tree) -> list[int]:
-    """For each node, the number of live pairs in its group, before the node's own checks."""
-    widths: list[int] = []
-    left: list[int] = []
-    for node in tree.nodes:
-        widths.append(len(node.arrivals) + sum(left[child] for child in node.children))
-        left.append(widths[-1] - len(node.checks))
-    return widths
 
 
 class LiveFigures(Figures):

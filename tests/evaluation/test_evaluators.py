@@ -14,7 +14,7 @@ from qdistill_plugin.evaluation._few_checks import FewChecksFigures
 from qdistill_plugin.evaluation._figures import TableFigures
 from qdistill_plugin.evaluation._pair_models import Probabilities
 from qdistill_plugin.evaluation._statistics import Statistics
-from qdistill_plugin.evaluation._walk_figures import LiveFigures, carried_table
+from qdistill_plugin.evaluation._walk_figures import LiveFigures, table_from_walk
 from qdistill_plugin.noise._noise import changed_noise
 from qdistill_plugin.protocols._protocol import circuit_of
 from tests import helpers
@@ -47,7 +47,7 @@ def test_every_evaluator_gives_the_figures_of_the_table(rng, n, k, gates):
     for noise in noises(rng, n):
         table = Statistics(circuit, noise).table
         expected = TableFigures(table, circuit.accepted)
-        assert carried_table(tree, Probabilities(noise)) == close(table.ravel())
+        assert table_from_walk(tree, Probabilities(noise)) == close(table.ravel())
         live = LiveFigures(circuit, tree, noise)
         assert live.distribution == close(expected.distribution)
         few = FewChecksFigures(circuit, faults_of(circuit, noise))
