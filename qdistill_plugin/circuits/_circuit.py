@@ -14,8 +14,7 @@ from qdistill_plugin.circuits._device_regions import DeviceRegions
 from qdistill_plugin.circuits._gates import FLIPS, Gate
 from qdistill_plugin.circuits._register import clash, lifetimes, smallest_placement
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
-from qdistill_plugin.common._errors import InputError, check_integer, check_sizes
-from qdistill_plugin.common._frozen import set_fields
+from qdistill_plugin.common._errors import InputError, check_integer, check_sizes, set_fields
 
 TWIRL = "TWIRL"
 """The name of a gate that is drawn at random, free of error, from the three cyclic rotations."""

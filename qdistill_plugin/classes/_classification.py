@@ -11,8 +11,8 @@ import numpy as np
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._synthesis import decoder
 from qdistill_plugin.classes import _columns, _packing
-from qdistill_plugin.classes._claims import FEWEST_GATES_IN_CLASS
 from qdistill_plugin.classes._mass import mass, number_of_codes
+from qdistill_plugin.classes.catalogue._table import FEWEST_GATES_IN_CLASS
 from qdistill_plugin.common._console import for_console
 from qdistill_plugin.kernels._jit import Array
 from qdistill_plugin.protocols._protocol import Protocol, annotated, protocol_of

@@ -100,3 +100,9 @@ def check_sizes(n: Any, k: Any, limit: int) -> tuple[int, int]:
             "raise n."
         )
     return n, k
+
+
+def set_fields(value: object, **fields: Any) -> None:
+    """Stores the checked form of a frozen dataclass's arguments, while it is being made."""
+    for name, content in fields.items():
+        object.__setattr__(value, name, content)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from qdistill_plugin.common._frozen import set_fields
+from qdistill_plugin.common._errors import set_fields
 from qdistill_plugin.files._record import rotations_of
 from qdistill_plugin.noise._counts import MAX_COUNT, PROJECTORS, Counts, fitted
 from qdistill_plugin.noise._fibre import Fibre, given_arguments

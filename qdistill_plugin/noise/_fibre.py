@@ -20,8 +20,8 @@ from qdistill_plugin.common._errors import (
     check_integer,
     check_probability,
     check_switches,
+    set_fields,
 )
-from qdistill_plugin.common._frozen import set_fields
 from qdistill_plugin.noise._noise import (
     Noise,
     as_emitted,

@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qdistill_plugin.circuits._circuit import Rotations
-from qdistill_plugin.common._errors import InputError, check_switches
-from qdistill_plugin.common._frozen import set_fields
+from qdistill_plugin.common._errors import InputError, check_switches, set_fields
 from qdistill_plugin.noise._counts import Counts
 from qdistill_plugin.noise._noise_checks import (
     Pair,

@@ -6,8 +6,7 @@ from dataclasses import KW_ONLY, dataclass, fields
 from math import ceil, inf, nan
 from typing import Any
 
-from qdistill_plugin.common._errors import InputError, check_integer, check_probability
-from qdistill_plugin.common._frozen import set_fields
+from qdistill_plugin.common._errors import InputError, check_integer, check_probability, set_fields
 from qdistill_plugin.noise._channels import Channel, after_channel
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.noise._noise_checks import Pair

@@ -15,8 +15,8 @@ from qdistill_plugin.common._errors import (
     check_choice,
     check_probability,
     check_switches,
+    set_fields,
 )
-from qdistill_plugin.common._frozen import set_fields
 from qdistill_plugin.evaluation._cost import NEVER, raw_pairs_per_output
 from qdistill_plugin.noise._operations import has_lifetimes
 from qdistill_plugin.protocols._result import Result

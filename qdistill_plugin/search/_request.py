@@ -10,8 +10,13 @@ from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._groups import in_retry_order, tree_of
 from qdistill_plugin.circuits._schedule import schedule_of
 from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
-from qdistill_plugin.common._errors import InputError, check_integer, check_sizes, check_switches
-from qdistill_plugin.common._frozen import set_fields
+from qdistill_plugin.common._errors import (
+    InputError,
+    check_integer,
+    check_sizes,
+    check_switches,
+    set_fields,
+)
 from qdistill_plugin.evaluation._table import MAX_OUTCOME_BITS
 from qdistill_plugin.evaluation._walk_figures import MAX_WHOLE_PAIRS, whole_state_cells
 from qdistill_plugin.noise._noise import Noise

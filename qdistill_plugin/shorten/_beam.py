@@ -33,7 +33,7 @@ _FINISHED_BONUS = 1 << 40
 """This is taken off the score of a finished state. It is far above any real score."""
 
 
-class BeamSettings(NamedTuple):
+class ShorteningSettings(NamedTuple):
     """The settings of one beam search. Costs are in the units of `row_costs`.
 
     Attributes:
@@ -60,7 +60,7 @@ class BeamSettings(NamedTuple):
 
 
 @subroutine
-def _weight(x: int, z: int, settings: BeamSettings) -> int:
+def _weight(x: int, z: int, settings: ShorteningSettings) -> int:
     """A generator's weight with its surcharges, which is 1 only if the generator is finished.
 
     A generator on kept wires alone counts 2 more, as a gate must first spread it to another wire.
@@ -71,7 +71,7 @@ def _weight(x: int, z: int, settings: BeamSettings) -> int:
 
 
 @subroutine
-def _lighten(state: Array, r: int, changed: int, settings: BeamSettings) -> None:
+def _lighten(state: Array, r: int, changed: int, settings: ShorteningSettings) -> None:
     """Multiplies generators in pairs while that makes one lighter.
 
     `changed` is a mask of the generators that have to be tried against the others.
@@ -95,7 +95,7 @@ def _lighten(state: Array, r: int, changed: int, settings: BeamSettings) -> None
 
 
 @subroutine
-def _advance(parent: Array, gate: int, r: int, settings: BeamSettings, child: Array) -> int:
+def _advance(parent: Array, gate: int, r: int, settings: ShorteningSettings, child: Array) -> int:
     """Writes the state after a gate and returns its score."""
     a, b, p, q = gate >> 10, gate >> 4 & 63, gate >> 2 & 3, gate & 3
     changed = 0
@@ -121,7 +121,7 @@ def _advance(parent: Array, gate: int, r: int, settings: BeamSettings, child: Ar
 
 
 @subroutine
-def _penalty(state: Array, a: int, b: int, settings: BeamSettings) -> int:
+def _penalty(state: Array, a: int, b: int, settings: ShorteningSettings) -> int:
     """The cost of a gate on wires a and b for touching a kept wire and for using up layers."""
     first, second = state[_LAYERS, a], state[_LAYERS, b]
     layers = abs(first - second) + _NEW_LAYER_COST * (max(first, second) == state[_TOTALS, _DEPTH])
@@ -133,7 +133,7 @@ def _penalty(state: Array, a: int, b: int, settings: BeamSettings) -> int:
 
 @subroutine
 def _rank_gates(
-    state: Array, r: int, salt: int, settings: BeamSettings, work: Array, best: Array
+    state: Array, r: int, salt: int, settings: ShorteningSettings, work: Array, best: Array
 ) -> int:
     """Writes the most promising gates to `best`, in order, and returns how many there are.
 
@@ -194,7 +194,7 @@ def _rank_gates(
 def _expand(
     states: Array,
     r: int,
-    settings: BeamSettings,
+    settings: ShorteningSettings,
     child: Array,
     work: Array,
     best: Array,
@@ -226,14 +226,14 @@ def _expand(
 
 
 @kernel
-def _candidates(states: Array, r: int, settings: BeamSettings) -> Array:
+def _candidates(states: Array, r: int, settings: ShorteningSettings) -> Array:
     out = np.empty((len(states) * _CHILDREN, 4), np.int64)
     child, work = np.empty_like(states[0]), np.empty_like(states[0])
     return out[: _expand(states, r, settings, child, work, np.empty(_CHILDREN, np.int64), out)]
 
 
 @kernel
-def _children(states: Array, chosen: Array, r: int, settings: BeamSettings) -> Array:
+def _children(states: Array, chosen: Array, r: int, settings: ShorteningSettings) -> Array:
     result = np.zeros((len(chosen), 4, states.shape[2]), np.int64)
     for i in range(len(chosen)):
         _advance(states[chosen[i, _PARENT]], chosen[i, _GATE], r, settings, result[i])
@@ -241,12 +241,12 @@ def _children(states: Array, chosen: Array, r: int, settings: BeamSettings) -> A
 
 
 @kernel
-def _lighten_all(state: Array, r: int, settings: BeamSettings) -> None:
+def _lighten_all(state: Array, r: int, settings: ShorteningSettings) -> None:
     _lighten(state, r, (1 << r) - 1, settings)
 
 
 def beam_search(
-    rows: list[int], n: int, settings: BeamSettings, solutions: int = 6
+    rows: list[int], n: int, settings: ShorteningSettings, solutions: int = 6
 ) -> list[list[tuple]]:
     """Returns a few lists of gates (a, b, p, q) of the shortest length found.
 

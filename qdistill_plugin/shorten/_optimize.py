@@ -11,8 +11,8 @@ import numpy as np
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._pauli_circuit import PauliCircuit, PauliGate
 from qdistill_plugin.circuits._synthesis import decoder
-from qdistill_plugin.classes._claims import FEWEST_GATES_IN_CLASS
 from qdistill_plugin.classes._equivalence import CodeLike, code_of
+from qdistill_plugin.classes.catalogue._table import FEWEST_GATES_IN_CLASS
 from qdistill_plugin.codes._gf2 import reduce, row_reduce
 from qdistill_plugin.codes._graph import CodeGraph
 from qdistill_plugin.codes._pauli import single_pauli
@@ -21,7 +21,7 @@ from qdistill_plugin.common._errors import InputError, check_choice, check_integ
 from qdistill_plugin.common._interrupts import INTERRUPTED, StopSignal, check_budget
 from qdistill_plugin.common._workers import Workers
 from qdistill_plugin.protocols._protocol import Protocol, annotated, circuit_of, protocol_of
-from qdistill_plugin.shorten._beam import MAX_QUBITS, BeamSettings, beam_search
+from qdistill_plugin.shorten._beam import MAX_QUBITS, ShorteningSettings, beam_search
 from qdistill_plugin.shorten._heuristics import graph_circuits
 from qdistill_plugin.shorten._known import shortest_circuit
 from qdistill_plugin.shorten._layering import depth_of, shallowest
@@ -69,7 +69,7 @@ def optimize(
         protocol: A protocol, a code, a graph, or generators such as ``["XXXX", "ZZZZ"]``.
         minimize: 'gates', 'depth' or 'keep-gates'. The other two break ties, gates first.
         same_code: By default the result is locally equivalent, which is right for identical
-            Werner pairs. With True it checks the very same code on the same wires, which is
+            Werner pairs. With True it checks exactly the same code on the same wires, which is
             right for biased and unequal pairs too. Either way, syndromes are renumbered.
         seed: Without `time`, fixes the result for any number of workers.
         evaluations: The budget; 10,000 by default. The graphs sampled and the states searched grow
@@ -200,7 +200,7 @@ def _beams(
             kept = sum(1 << wire for wire in rng.sample(range(n), code.k))
         kept_weight = i % 4 if minimize == "keep-gates" else 0
         layer_cost = rng.choice(_LAYER_COSTS_FOR_DEPTH if minimize == "depth" else _LAYER_COSTS)
-        settings = BeamSettings(
+        settings = ShorteningSettings(
             seed=rng.getrandbits(60),
             width=width,
             max_gates=longest,

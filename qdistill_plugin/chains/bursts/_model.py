@@ -18,8 +18,7 @@ from qdistill_plugin.applications._rates import as_read, bb84_rates
 from qdistill_plugin.chains.bursts._block import can_fail, depth_of, polynomials_of
 from qdistill_plugin.chains.bursts._lane_counts import LaneCounts, binomial
 from qdistill_plugin.circuits._circuit import Circuit
-from qdistill_plugin.common._errors import InputError, check_probability
-from qdistill_plugin.common._frozen import set_fields
+from qdistill_plugin.common._errors import InputError, check_probability, set_fields
 from qdistill_plugin.evaluation._figures import Floats
 from qdistill_plugin.noise._channels import (
     SIGNS,

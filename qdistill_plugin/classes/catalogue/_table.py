@@ -14,6 +14,14 @@ from qdistill_plugin.classes._packing import unpack_circuit
 from qdistill_plugin.storage._archive import read_archive
 
 FOLDER = Path(__file__).with_name("data")
+FEWEST_GATES_IN_CLASS = {
+    "gate_count": "No locally equivalent protocol has fewer two-qubit gates.",
+}
+"""The claim for a class's circuit in a breadth-first tree, such as those that `tree` returns."""
+FEWEST_GATES_FOR_STATISTICS = {
+    "gate_count": "No protocol of this size and weight enumerator has fewer two-qubit gates.",
+}
+"""The claim for a circuit of a `Table` that is classified."""
 
 
 class Table(NamedTuple):

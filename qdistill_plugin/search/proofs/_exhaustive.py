@@ -17,10 +17,9 @@ from qdistill_plugin.applications._syndromes import sorted_prefixes
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._flips import final_flips
 from qdistill_plugin.circuits._pauli_circuit import FRAMES
-from qdistill_plugin.classes._claims import FEWEST_GATES_IN_CLASS
 from qdistill_plugin.classes._columns import replay
 from qdistill_plugin.classes._packing import path_to_root, unpack_circuit
-from qdistill_plugin.classes.catalogue._table import depths_of, tree
+from qdistill_plugin.classes.catalogue._table import FEWEST_GATES_IN_CLASS, depths_of, tree
 from qdistill_plugin.kernels._jit import Array, kernel, wide
 from qdistill_plugin.search._accepted_set import best_set, needs_search
 from qdistill_plugin.search._candidates import Candidate

@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._pauli_circuit import PauliCircuit
-from qdistill_plugin.classes._claims import FEWEST_GATES_FOR_STATISTICS
-from qdistill_plugin.classes.catalogue._table import Table, table
+from qdistill_plugin.classes.catalogue._table import FEWEST_GATES_FOR_STATISTICS, Table, table
 from qdistill_plugin.codes._enumerators import werner_statistics
 from qdistill_plugin.noise._operations import has_perfect_operations
 from qdistill_plugin.noise._raw_pairs import mean_fidelity, werner_fidelity
