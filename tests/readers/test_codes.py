@@ -82,6 +82,24 @@ def test_one_of_several_database_entries():
 
 
 @pytest.mark.parametrize(
+    "source",
+    [
+        '{"17": {"isotropic_generators": ["XXXX", "ZZZZ"]}}',
+        '{"isotropic_generators": ["XXXX", "ZZZZ"]}',
+        qd.StabilizerCode(["XXXX", "ZZZZ"]),
+        ([[1, 1, 1, 1]], [[1, 1, 1, 1]]),
+    ],
+)
+def test_an_entry_that_chooses_nothing_is_noted(source):
+    assert "option entry was not used" in " ".join(qd.parse(source, entry=3).notes)
+    assert "option entry" not in " ".join(qd.parse(source).notes)
+
+
+def test_the_number_of_the_only_entry_needs_no_note():
+    assert not qd.parse('{"17": {"isotropic_generators": ["XXXX", "ZZZZ"]}}', entry=17).notes
+
+
+@pytest.mark.parametrize(
     ("text", "message"),
     [
         ("", "empty"),

@@ -23,6 +23,7 @@ from qdistill_plugin.readers.codes._matrices import (
     label_of,
     symplectic_code,
     unused_css_notes,
+    unused_entry_notes,
 )
 from qdistill_plugin.readers.codes._paulis import code_of_sparse
 
@@ -35,12 +36,15 @@ def code_of_object(source: Any, css: bool, entry: int | None) -> CodeWithNotes |
     if isinstance(source, Mapping):
         return code_of_arrays({str(key): value for key, value in source.items()}, css, entry)
     if (code := _of_library(source, css)) is not None:
-        if hasattr(source, "num_bits"):  # a classical code, which does need the option
-            return code, []
-        return code, unused_css_notes(css, "the code says what its checks are")
+        notes = unused_entry_notes(entry)
+        if not hasattr(source, "num_bits"):  # only a classical code needs the option css
+            notes += unused_css_notes(css, "the code says what its checks are")
+        return code, notes
     if isinstance(source, list | tuple | np.ndarray) or hasattr(source, "toarray"):
         if isinstance(source, list | tuple) and len(source) == 2 and all(map(_is_matrix, source)):
-            return code_of_matrices([NamedMatrix(binary_matrix(half)) for half in source], True)
+            halves = [NamedMatrix(binary_matrix(half)) for half in source]
+            code, notes = code_of_matrices(halves, True)
+            return code, notes + unused_entry_notes(entry)
         return code_of_arrays({"": source}, css, entry)
     return None
 

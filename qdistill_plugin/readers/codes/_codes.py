@@ -16,6 +16,7 @@ from qdistill_plugin.readers.codes._matrices import (
     CodeWithNotes,
     label_of,
     unused_css_notes,
+    unused_entry_notes,
 )
 from qdistill_plugin.readers.tables._lines import TextLine, lines_of, prose_notes
 from qdistill_plugin.readers.tables._printed import one_row_a_line
@@ -117,6 +118,7 @@ def code_of_json(record: Any, entry: int | None, css: bool) -> CodeWithNotes:
         return code_of_arrays(record, css, entry)
     if isinstance(record, list):
         record = dict(enumerate(record))
+    notes = unused_entry_notes(entry)
     if not any(key in record for key in _GENERATOR_KEYS):
         entries = {str(key): value for key, value in record.items() if isinstance(value, Mapping)}
         if len(entries) > 1 and str(entry) not in entries:
@@ -127,6 +129,8 @@ def code_of_json(record: Any, entry: int | None, css: bool) -> CodeWithNotes:
                 f"The file holds {len(entries)} codes, numbered {', '.join(numbers)}: choose one "
                 "with entry (--entry)."
             )
+        if str(entry) in entries:
+            notes = []
         record = entries.get(str(entry)) or next(iter(entries.values()), {})
     generators = next((record[key] for key in _GENERATOR_KEYS if key in record), None)
     if not isinstance(generators, list) or not all(isinstance(g, str) for g in generators):
@@ -144,4 +148,4 @@ def code_of_json(record: Any, entry: int | None, css: bool) -> CodeWithNotes:
             f"The record says n={record.get('n')}, k={record.get('k')}, but its generators give "
             f"[[{code.n},{code.k}]]. Check for missing generators."
         )
-    return code, unused_css_notes(css, "these are Pauli strings")
+    return code, notes + unused_css_notes(css, "these are Pauli strings")

@@ -142,6 +142,11 @@ def unused_css_notes(css: bool, reason: str) -> list[str]:
     return [f"The option css was not used: {reason}."] if css else []
 
 
+def unused_entry_notes(entry: int | None) -> list[str]:
+    """Returns a note if `entry` was given for input that has nothing to choose from."""
+    return [] if entry is None else ["The option entry was not used: there is only one code."]
+
+
 def not_two_halves(names: list[str]) -> InputError:
     """The error for files that are named like Hx and Hz, but do not hold one matrix each."""
     return InputError(
