@@ -42,7 +42,7 @@ def scored_circuits(rng, n, k, noise, options, count=6):
         gates = trial[_layout.META, _layout.GATES]
         if score[_energy.RANK] == np.inf or gates < genome[_layout.META, _layout.GATES]:
             continue
-        if len(_translate.block_of(model, trial)[2]) == gates:  # all reach a kept pair
+        if len(_translate.connected_circuit(model, trial)[2]) == gates:  # all reach a kept pair
             genome = trial
             if step // 100 >= len(found):
                 found.append((_translate.circuit_of_genome(request, model, trial), score))
@@ -186,5 +186,5 @@ def test_the_output_basis_kernel_scores_the_circuit_that_it_plans(rng, decoder):
         np.full(4, -1) if decoding.lookup is None else decoding.lookup,
     )
     found = planned_fidelity(result.output_distribution(), np.array(decoding.basis), lookup, plan)
-    circuit = _output_basis.circuit_of_plan(result, plan)
+    circuit = _output_basis.with_basis_change(result, plan)
     assert found == pytest.approx(goal(protocol_of(circuit).evaluate(noise)))

@@ -1,11 +1,19 @@
-"""Anneals a code's columns to lower the chance of an undetected error.
+"""Anneals a stabilizer code to lower the chance of an undetected error.
 
-``columns[w, p]`` is the syndrome of Pauli p on wire w. A move is the transvection by a Pauli t of
-weight 1 to 3 with syndrome s: it adds s to each column that anticommutes with t, and so keeps
-the generators commuting and independent. It multiplies the eigenvalue of each stabilizer that
-anticommutes with t by a ratio for each wire of t. In the table of syndrome probabilities that is
-a convolution of four terms a wire, so a move is scored from at most 128 entries, and only an
-accepted move touches all 2^(n-k).
+The code is held as `columns`, where ``columns[w, p]`` is the syndrome of Pauli p on wire w. A table
+holds the probability of each of the 2^(n-k) syndromes. The chance of an undetected error is the
+entry for syndrome 0, less the chance of no error at all.
+
+A move is the transvection by a Pauli string t of weight 1 to 3, held as rows (wire, Pauli). If t
+has syndrome s, the move adds s to each column that anticommutes with t. That keeps the generators
+commuting and independent.
+
+A move multiplies the eigenvalue of each stabilizer that anticommutes with t by one ratio for each
+wire of t. In the table, that is a convolution with four terms for each of those wires. So a move
+can be scored from at most 128 entries, and only an accepted move has to update the whole table.
+
+The temperature is not scheduled. It is steered so that uphill moves are accepted at a chosen rate,
+which falls during the run: each uphill move cools, and each proposal warms a little.
 """
 
 from __future__ import annotations
@@ -18,8 +26,31 @@ from qdistill_plugin.kernels._jit import Array, below, kernel, subroutine, unifo
 
 _RESOLUTION = 1e-15
 """The table holds sums of terms near 1, so a smaller chance than this is rounding."""
-_FIRST_UPHILL_RATE, _LAST_UPHILL_RATE = 0.008, 0.0001
+_FIRST_UPHILL_RATE = 0.008
+"""The share of proposals that should be accepted uphill at the start of a run. A rule of thumb."""
+_LAST_UPHILL_RATE = 0.0001
+"""The same share at the end. A rule of thumb."""
+_START_TEMPERATURE = 0.02
+"""The first temperature, in the log of the chance of an undetected error. A rule of thumb."""
+_COOLING = 0.05
+"""How much each uphill move lowers the log of the temperature. A rule of thumb."""
+_PROPOSALS_PER_WARMING = 64
+"""The warming of this many proposals is applied at once. A rule of thumb."""
+_LEVEL_TOLERANCE = 1e-9
+"""A move that changes the chance by less than this share is level, neither up nor down."""
+_LEVEL_TABLE_SIZE = 32
+"""A level move is taken once in 1 + (size of the table) // this many times. A rule of thumb."""
+_ROTATION_ODDS = 8
+"""For biased pairs, one move in this many has weight 1, and so rotates one wire. A rule of
+thumb."""
+_WEIGHT_3_ODDS = 4
+"""Of the other moves, one in this many has weight 3, and the rest have weight 2. A rule of
+thumb."""
+_SCRAMBLES_PER_WIRE = 200
+"""The random moves, for each wire, that make a random code. A rule of thumb."""
 _MOVES_BETWEEN_REFRESHES = 256
+"""The table is recomputed after this many updates, so that rounding cannot build up. A rule of
+thumb."""
 _TERMS_PER_PROPOSAL = 96
 """Work is counted in proposals. One takes about as long as this many terms of a convolution."""
 
@@ -34,7 +65,9 @@ def anneal(
     work: int,
     state: Array,
 ) -> tuple[float, float]:
-    """Leaves the best code met in `columns`; returns its chances of undetected and of no error.
+    """Anneals `columns` in place, and leaves the best code that it meets there.
+
+    Returns that code's chance of an undetected error, and the chance of no error.
 
     Args:
         columns: The code to start from. Check j must lie on the first register_size + j wires,
@@ -43,8 +76,8 @@ def anneal(
         ratios: Indexed by [wire, Pauli of t, error]: the convolution that a move applies.
         register_size: See `columns`.
         free_wires: If not 0, all checks stay products of Z, and only this many wires change.
-        work: The budget.
-        state: That of the random numbers.
+        work: The budget, in proposals.
+        state: The state of the random number generator.
     """
     size = 1
     while size <= columns.max():
@@ -54,31 +87,36 @@ def anneal(
     clean = _fill(table, spare, current, pairs)
     best = undetected = max(table[0] - clean, _RESOLUTION)
     rotate = np.any(pairs[:, 1] != pairs[:, 2]) or np.any(pairs[:, 1] != pairs[:, 3])
-    temperature, spent, accepted = 0.02, 0.0, 0
-    thrift = min(1.0, (_TERMS_PER_PROPOSAL * 4 / size) ** 0.5)  # where updates are dear, go colder
+    temperature, spent, accepted = _START_TEMPERATURE, 0.0, 0
+    # A large table is slow to update, so fewer uphill moves are accepted.
+    rate_factor = min(1.0, (_TERMS_PER_PROPOSAL * 4 / size) ** 0.5)
     for proposal in range(work):
         if spent >= work or best <= _RESOLUTION:
             break
-        if proposal % 64 == 0:  # each uphill move cools, and each proposal warms by its share
+        if proposal % _PROPOSALS_PER_WARMING == 0:
             rate = _FIRST_UPHILL_RATE * (_LAST_UPHILL_RATE / _FIRST_UPHILL_RATE) ** (spent / work)
-            temperature = min(1.0, temperature * exp(0.05 * 64 * rate * thrift))
+            warming = _COOLING * _PROPOSALS_PER_WARMING * rate * rate_factor
+            temperature = min(1.0, temperature * exp(warming))
         spent += 1
         if free_wires:
             weight, syndrome = 1, 1 + below(state, size - 1)
             move[0, 0], move[0, 1] = below(state, free_wires), 3
         else:
-            weight = 1 if rotate and below(state, 8) == 0 else 2 + (below(state, 4) == 0)
+            if rotate and below(state, _ROTATION_ODDS) == 0:
+                weight = 1
+            else:
+                weight = 3 if below(state, _WEIGHT_3_ODDS) == 0 else 2
             weight = min(weight, len(columns))
             syndrome = _propose(move, weight, current, register_size, state)
             if syndrome == 0:
                 continue
         proposed = max(_score(table, current, ratios, move, weight, syndrome) - clean, _RESOLUTION)
-        if proposed > undetected * (1 - 1e-9):
+        if proposed > undetected * (1 - _LEVEL_TOLERANCE):
             if log(proposed / undetected) > -temperature * log(1 - uniform(state)):
                 continue
-            if proposed > undetected * (1 + 1e-9):
-                temperature *= exp(-0.05)
-            elif below(state, 1 + size // 32):
+            if proposed > undetected * (1 + _LEVEL_TOLERANCE):
+                temperature *= exp(-_COOLING)
+            elif below(state, 1 + size // _LEVEL_TABLE_SIZE):
                 continue  # most level moves are not worth an update
         _apply(table, spare, other, current, ratios, move, weight, syndrome)
         accepted += 1
@@ -96,7 +134,7 @@ def anneal(
 def scramble(columns: Array, register_size: int, state: Array) -> None:
     """Makes the code a random one, by moves that are not scored."""
     move = np.zeros((3, 2), np.int64)
-    for _ in range(200 * len(columns)):
+    for _ in range(_SCRAMBLES_PER_WIRE * len(columns)):
         weight = min(1 + below(state, 3), len(columns))
         syndrome = _propose(move, weight, columns, register_size, state)
         if syndrome:
@@ -112,7 +150,10 @@ def _transvect(columns: Array, move: Array, weight: int, syndrome: int) -> None:
 
 @subroutine
 def _propose(move: Array, weight: int, columns: Array, register_size: int, state: Array) -> int:
-    """Draws t so that no check grows past its wires. Returns its syndrome, or 0 for no move."""
+    """Draws a move that keeps each check on its allowed wires, and writes it to `move`.
+
+    Returns its syndrome, or 0 if no such move was found.
+    """
     n = len(columns)
     last, syndrome = 0, 0
     for i in range(max(1, weight - 1)):
@@ -167,6 +208,7 @@ def _apply(
     weight: int,
     syndrome: int,
 ) -> None:
+    """Applies a move to the table and to the columns. `spare` and `other` are scratch arrays."""
     for at in range(len(table)):
         spare[at] = (table[at] - table[np.uint64(at ^ syndrome)]) / 2
     for at in range(len(table)):
@@ -182,7 +224,7 @@ def _apply(
 
 @subroutine
 def _fill(table: Array, spare: Array, columns: Array, pairs: Array) -> float:
-    """Works the table out afresh. Returns the chance of no error."""
+    """Recomputes the table of syndrome probabilities. Returns the chance of no error."""
     clean = 1.0
     for at in range(len(table)):
         table[at] = at == 0
@@ -196,6 +238,7 @@ def _fill(table: Array, spare: Array, columns: Array, pairs: Array) -> float:
 
 @subroutine
 def _convolve(out: Array, table: Array, flips: Array, weights: Array) -> None:
+    """Sums the table, shifted by each of one wire's four syndromes `flips`, with these weights."""
     x, y, z = np.uint64(flips[1]), np.uint64(flips[2]), np.uint64(flips[3])
     on_i, on_x, on_y, on_z = weights[0], weights[1], weights[2], weights[3]
     for signed in range(len(table)):

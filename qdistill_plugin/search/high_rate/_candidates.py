@@ -1,4 +1,7 @@
-"""What `design` proposes past n + k = 24: annealed codes with few checks, for perfect gates."""
+"""The entry point for designs past n + k = 24, which are annealed codes with few checks.
+
+This module refuses the requests that such codes cannot serve, before Numba is loaded.
+"""
 
 from __future__ import annotations
 
@@ -12,6 +15,7 @@ from qdistill_plugin.search._request import Request
 from qdistill_plugin.search.noisy._layout import MAX_LIVE
 
 MAX_CHECKS = 16
+"""The largest n - k. The search keeps a table of all 2^(n-k) syndromes."""
 
 
 def _check_within_reach(request: Request, whole_front: bool) -> None:
@@ -35,7 +39,7 @@ def _check_within_reach(request: Request, whole_front: bool) -> None:
     needs = [need for need, is_missed in problems.items() if is_missed]
     if not needs:
         return
-    retries = " With retries (--retries), n may be up to 256." * (k < MAX_LIVE)
+    retries = " With retries (--retries), n may be up to 256." if k < MAX_LIVE else ""
     raise InputError(
         f"{n}→{k} is too large to design in this way. Any request with n + k ≤ {MAX_OUTCOME_BITS} "
         f"works; a larger one needs {'. It also needs '.join(needs)}.{retries}"
@@ -43,7 +47,7 @@ def _check_within_reach(request: Request, whole_front: bool) -> None:
 
 
 def found_high_rate(request: Request, effort: Effort, *, whole_front: bool) -> list[Circuit]:
-    """The best circuit found within the limits. What these codes cannot serve is refused."""
+    """The best circuit found within the limits. Raises if these codes cannot serve."""
     _check_within_reach(request, whole_front)
     if request.room == request.k:
         return []

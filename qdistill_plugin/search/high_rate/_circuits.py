@@ -1,7 +1,11 @@
-"""A short circuit for a code, in a logical basis where undetected errors hit few kept pairs.
+"""Finds a short circuit for a code, in a logical basis where undetected errors hit few kept pairs.
 
-The generators and a sample of the undetected errors are carried through the circuit as it grows,
-one bit each in the words of a wire. Each gate is the allowed one that lowers their weight most.
+The circuit is built greedily, one check at a time. It takes the stabilizer of lowest weight that
+the register allows, moves it onto one wire with a gate for each other wire, and measures that wire.
+
+The remaining generators and a sample of the undetected errors are carried through the circuit as
+it grows. Each gate is the allowed one that lowers their total weight most. Lighter generators need
+fewer gates later, and lighter errors spoil fewer kept pairs.
 """
 
 from __future__ import annotations
@@ -18,10 +22,15 @@ from qdistill_plugin.kernels._jit import Array, lean_kernel, popcount, subroutin
 from qdistill_plugin.search.high_rate._codes import Code, undetected_errors
 
 _DRAWS = 2048
+"""How many undetected errors are sampled. A rule of thumb."""
 _STYLES = ((_DRAWS, False), (_DRAWS // 64, False), (_DRAWS // 512, False), (_DRAWS // 64, True))
-"""What a generator weighs beside one drawn error, and whether one wire gathers its whole check."""
+"""The variants of the greedy rule that are tried. Each gives the weight of a generator, where one
+sampled error weighs 1, and whether all gates of a check must end on the same wire. A rule of
+thumb."""
+_HITS_EXPONENT = 2
+"""Circuits are ranked by their gates times their `hits` to this power. A rule of thumb."""
 _LEAST_GAIN = 0.003
-"""A gate between kept pairs must spare this share of their errors."""
+"""A gate between kept pairs must remove this share of their errors. A rule of thumb."""
 
 
 class Decoder(NamedTuple):
@@ -29,7 +38,7 @@ class Decoder(NamedTuple):
 
     circuit: PauliCircuit
     hits: int
-    """The kept pairs that all drawn errors hit together."""
+    """The number of kept pairs that an error spoils, summed over the sampled errors."""
 
 
 def decoders(code: Code, seed: int, tries: int = 1) -> list[Decoder]:
@@ -38,17 +47,24 @@ def decoders(code: Code, seed: int, tries: int = 1) -> list[Decoder]:
     errors = undetected_errors(code, _DRAWS, rng)
     found = []
     for weight, gather in _STYLES * tries:
-        walk = _Walk(code, errors, weight)
+        builder = _DecoderBuilder(code, errors, weight)
         for done in range(code.checks):
-            walk.collapse(walk.lightest_check(code.register_size + done, rng), gather)
-        found.append(walk.decoder())
-        walk.improve_basis()
-        found.append(walk.decoder())
-    return sorted(found, key=lambda decoder: decoder.hits**2 * len(decoder.circuit.gates))
+            builder.collapse(builder.lightest_check(code.register_size + done, rng), gather)
+        found.append(builder.decoder())
+        builder.improve_basis()
+        found.append(builder.decoder())
+    return sorted(
+        found, key=lambda decoder: decoder.hits**_HITS_EXPONENT * len(decoder.circuit.gates)
+    )
 
 
-class _Walk:
-    """``bits[wire, 0]`` and ``bits[wire, 1]`` are X and Z parts. Word 0 holds the generators."""
+class _DecoderBuilder:
+    """A circuit under construction, with the Pauli strings that are carried through it.
+
+    ``bits[wire, 0]`` and ``bits[wire, 1]`` are words with the X and the Z parts on a wire, one bit
+    for each string. Word 0 holds the generators, and the other words hold the sampled errors.
+    `rows` lists the bits of the generators that have not been measured yet.
+    """
 
     def __init__(self, code: Code, errors: Array, generator_weight: int) -> None:
         parts = np.stack([(errors == 1) | (errors == 2), errors >= 2], axis=1)
@@ -60,7 +76,10 @@ class _Walk:
         self.generator_weight = generator_weight
 
     def lightest_check(self, wires: int, rng: np.random.Generator) -> int:
-        """Makes a generator of the lightest stabilizer on the first wires, and returns its bit."""
+        """Finds the stabilizer of lowest weight that lies on the first `wires` wires.
+
+        It replaces one of the generators that it is a product of, whose bit is returned.
+        """
         words = self.bits[:, :, 0]
         products = span([1 << row for row in self.rows])[1:].astype(np.int64)
         for word in words[wires:].ravel():
@@ -91,7 +110,7 @@ class _Walk:
     def improve_basis(self) -> None:
         """Adds gates between kept pairs for as long as they are worth it."""
         for _ in range(len(self.gates)):
-            change, *gate = _best_gate(self.bits, 1 * (self.bases == 0), False, -1, 0)
+            change, *gate = _best_gate(self.bits, (self.bases == 0).astype(int), False, -1, 0)
             if -change <= _LEAST_GAIN * self.hits():
                 return
             self.apply(PauliGate(*gate))
@@ -113,9 +132,10 @@ class _Walk:
 def _best_gate(
     bits: Array, letters: Array, collapsing: bool, sink: int, generator_weight: int
 ) -> tuple[int, int, int, int, int]:
-    """The change in weight and the (a, b, p, q) of the best gate on wires that have letters.
+    """The change in weight and the (a, b, p, q) of the best gate on wires with non-zero `letters`.
 
-    A collapsing gate takes the letter off wire a. If `sink` is a wire, b is that wire.
+    If `collapsing` is set, `letters` is a Pauli string, and the gate must remove its letter from
+    wire a. If `sink` is not -1, b must be that wire.
     """
     best = (1 << 60, 0, 0, 0, 0)
     for b in range(len(letters)):
@@ -138,6 +158,7 @@ def _best_gate(
 
 @subroutine
 def _change(bits: Array, a: int, b: int, p: int, q: int, word: int) -> int:
+    """How a gate changes the total weight of the Pauli strings in one word."""
     xa, za, xb, zb = bits[a, 0, word], bits[a, 1, word], bits[b, 0, word], bits[b, 1, word]
     before = popcount(xa | za) + popcount(xb | zb)
     xa, za, xb, zb = compiled.conjugated_bits(xa, za, xb, zb, p, q)

@@ -12,6 +12,9 @@ from qdistill_plugin.search.high_rate._annealing import anneal, scramble
 
 _LARGEST_INFIDELITY = 0.25
 """Annealing divides by the pairs' eigenvalues, which this keeps at 1/2 or more."""
+_FEWEST_ERRORS = 0.3
+"""The lowest mean number of errors on all wires for which a code of 16 checks is annealed. It
+halves for every two checks fewer. A rule of thumb."""
 
 
 class Code(NamedTuple):
@@ -40,11 +43,11 @@ def annealed_code(
     only_z: bool = False,
     start: Code | None = None,
 ) -> Code:
-    """The best code met on a walk of `work` proposals.
+    """The best code that annealing meets in `work` proposals.
 
     Args:
-        pairs: A row for each wire. Where errors are very rare or very common, the code is made
-            for pairs of the same bias that rounding lets it tell apart.
+        pairs: The I, X, Y, Z probabilities on each wire. If errors are very rare or very common,
+            they are first rescaled with the same bias, so that rounding does not hide them.
         checks: n - k.
         register_size: From k + 1 to n.
         work: The budget; a million take about a tenth of a second.
@@ -70,24 +73,29 @@ def annealed_code(
 
 
 def _resolvable(pairs: Array, checks: int) -> Array:
+    """Rescales the errors to a range that annealing resolves. Perfect pairs count as Werner."""
     errors = pairs[:, 1:] if pairs[:, 1:].any() else np.full((len(pairs), 3), 1e-3)
-    errors = errors / errors.sum() * max(errors.sum(), 0.3 * 2 ** (checks / 2 - 8))
+    errors = errors / errors.sum() * max(errors.sum(), _FEWEST_ERRORS * 2 ** ((checks - 16) / 2))
     errors /= (errors.sum(axis=1, keepdims=True) / _LARGEST_INFIDELITY).clip(min=1)
     return np.column_stack([1 - errors.sum(axis=1), errors])
 
 
 def undetected_errors(code: Code, count: int, rng: np.random.Generator) -> Array:
-    """Errors drawn by their chance, given that there is one and no check sees it: [wire, draw].
+    """Samples `count` errors that no check detects, each by its probability.
+
+    Returns the Pauli on each wire, indexed by [wire, draw]. A forward pass tabulates the syndromes
+    of the first wires, and a backward pass draws one wire at a time from those tables.
 
     If the code sees every error that can happen, all draws are the identity.
     """
     n, index = len(code.columns), np.arange(1 << code.checks)
-    # erring[w, s]: that the first w wires hold some error, with syndrome s.
+    # erring[w, s] is the chance that the first w wires hold some error, and have syndrome s.
     erring, clean = np.zeros((n + 1, len(index))), np.cumprod([1, *code.pairs[:, 0]])
     for wire, (flips, chances) in enumerate(zip(code.columns, code.pairs, strict=True)):
         for pauli in range(4):
             erring[wire + 1] += chances[pauli] * erring[wire, index ^ flips[pauli]]
-            erring[wire + 1, flips[pauli]] += clean[wire] * chances[pauli] * (pauli > 0)
+            if pauli:
+                erring[wire + 1, flips[pauli]] += clean[wire] * chances[pauli]
     errors = np.zeros((n, count), np.uint8)
     if not erring[n, 0]:
         return errors

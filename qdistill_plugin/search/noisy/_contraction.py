@@ -1,9 +1,12 @@
 """Zero-syndrome statistics by contraction over the live pairs only.
 
-The state holds the expectation of every Pauli on the live wires, two bits to a wire. A wire
-enters at its first gate and is summed out after its last, so the cost grows with the circuit's
-width and not with n. Each entry has two lanes: one scores the kept pairs in `scored` for
-fidelity, and the other traces all kept pairs out, which gives the success probability.
+The state holds the expectation of every Pauli string on the live wires, indexed by two bits for
+each wire. A wire enters at its first gate and is summed out after its last, so the cost grows with
+the circuit's width and not with n.
+
+Each entry has two *lanes*, which are computed together. The SCORED lane projects kept pairs onto a
+perfect pair, and so ends as the fidelity times the success probability. The TRACED lane traces all
+kept pairs out, and ends as the success probability.
 """
 
 from __future__ import annotations
@@ -37,6 +40,13 @@ FINAL_STATE, FACTORS = 0, 2
 """Rows of `states`. The contraction alternates between FINAL_STATE and the row after it."""
 BEFORE, AFTER = range(2)
 """The two tables of factors on one side of a gate. AFTER has one for each lane."""
+_OPENING_PENALTY = 3
+"""In choosing the next gate, what each wire that it brings in counts against it. A rule of
+thumb."""
+_CLOSING_BONUS = 2
+"""What each wire that it finishes counts for it. A rule of thumb."""
+_STEPS_PER_GATE = 220
+"""The fixed work of one gate, in the steps that the budget counts. A rule of thumb."""
 
 
 @subroutine
@@ -47,7 +57,11 @@ def factor_at(side: int, table: int, pauli: int) -> int:
 
 @subroutine
 def take_out(scratch: Array, base: int, width: int, a: int, b: int) -> tuple[int, int, int]:
-    """Takes two wires off the live list. Returns their strides, 0 if absent, and the rest."""
+    """Takes wires a and b off the list of `width` live wires that starts at `base`.
+
+    Returns the stride of each in the state's index, or 0 if it was not live, and the number of
+    wires that remain.
+    """
     stride_a = stride_b = rest = 0
     for digit in range(width):
         wire = scratch[LIVE, base + digit]
@@ -62,8 +76,12 @@ def take_out(scratch: Array, base: int, width: int, a: int, b: int) -> tuple[int
 
 
 @subroutine
-def plan(model: Model, genome: Array, scratch: Array, hold_kept: bool) -> int:
-    """Orders the gates greedily to keep few wires live. Returns the steps needed, or -1."""
+def order_gates(model: Model, genome: Array, scratch: Array, hold_kept: bool) -> int:
+    """Fills ORDER with an order of the gates that greedily keeps few wires live.
+
+    Returns the steps that `contract` will take, or -1 if too many wires would be live. With
+    `hold_kept`, the kept wires stay live to the end.
+    """
     count, done, live, width, work = genome[META, GATES], 0, 0, 0, 0
     closable = -1 << model.k if hold_kept else -1
     for position in range(count):
@@ -75,8 +93,10 @@ def plan(model: Model, genome: Array, scratch: Array, hold_kept: bool) -> int:
                     growth = 0
                     for side in range(2):
                         wire = genome[side, i]
-                        growth += 3 * (scratch[FIRST, wire] == i)
-                        growth -= 2 * ((scratch[LAST, wire] == i) & (closable >> wire & 1))
+                        if scratch[FIRST, wire] == i:
+                            growth += _OPENING_PENALTY
+                        if scratch[LAST, wire] == i and closable >> wire & 1:
+                            growth -= _CLOSING_BONUS
                     if growth < lowest:
                         chosen, lowest = i, growth
                 blocked |= wires
@@ -87,7 +107,7 @@ def plan(model: Model, genome: Array, scratch: Array, hold_kept: bool) -> int:
             live |= 1 << genome[side, chosen]
         if width > MAX_LIVE:
             return -1
-        work += 220 + (3 << 2 * width) // 2
+        work += _STEPS_PER_GATE + (3 << 2 * width) // 2
         for side in range(2):
             wire = genome[side, chosen]
             width -= (scratch[LAST, wire] == chosen) & (closable >> wire & 1)
@@ -98,7 +118,11 @@ def plan(model: Model, genome: Array, scratch: Array, hold_kept: bool) -> int:
 def contract(
     model: Model, genome: Array, scratch: Array, states: Array, scored: int, hold_kept: bool
 ) -> int:
-    """Leaves the final state in FINAL_STATE and returns its number of wires."""
+    """Applies the gates in ORDER. Leaves the state in FINAL_STATE, and returns its number of wires.
+
+    `scored` is a mask of the kept pairs whose fidelity counts. With `hold_kept` no kept pair is
+    summed out, so the final state gives their whole distribution.
+    """
     count, width = genome[META, GATES], 0
     old, new, factors = states[count & 1], states[1 - (count & 1)], states[FACTORS]
     old[SCORED] = old[TRACED] = 1.0
@@ -139,6 +163,7 @@ def contract(
                     read, write = np.uint64(LANES * (source + offset)), np.uint64(LANES * j)
                     new[write] += first * old[read]
                     new[write + np.uint64(TRACED)] += second * old[read + np.uint64(TRACED)]
+                    # Count up, skipping the bits of wires a and b.
                     source = ((source | holes) + 1) & ~holes
         old, new = new, old
     return width
@@ -155,7 +180,7 @@ def _wire_factors(
     scored: int,
     out: Array,
 ) -> None:
-    """Four factors before gate i on one of its wires, then four after it for each lane."""
+    """Writes a wire's four factors before gate i to `out`, and four after it for each lane."""
     wire = genome[side, i]
     before = before_gate(model, genome, scratch, i, side)
     after = after_gate(model, genome, scratch, i, side)

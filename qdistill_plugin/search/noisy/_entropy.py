@@ -1,4 +1,4 @@
-"""The entropies behind the compiled rates."""
+"""The entropies from which the kernels work out hashing yields and key rates."""
 
 from __future__ import annotations
 
@@ -9,7 +9,11 @@ from qdistill_plugin.kernels._jit import Array, subroutine
 
 @subroutine
 def error_entropy(state: Array, width: int, stride: int, total: float) -> float:
-    """Transforms Pauli expectations, `stride` apart, to probabilities, and sums -p log p."""
+    """The entropy, in bits, of the errors on `width` pairs. This overwrites `state`.
+
+    `state` holds their Pauli expectations, `stride` apart and multiplied by `total`. A
+    Walsh-Hadamard transform turns those into probabilities.
+    """
     size = 1 << 2 * width
     for bit in range(2 * width):
         for i in range(size):
@@ -24,7 +28,10 @@ def error_entropy(state: Array, width: int, stride: int, total: float) -> float:
 
 @subroutine
 def bb84_entropy(state: Array, readout: float) -> float:
-    """The entropy of one pair's bit errors in its two best bases, as read with this contrast."""
+    """The summed entropies of a pair's bit errors in its two best bases.
+
+    `state` holds the pair's Pauli expectations, and `readout` is the eigenvalue of a measurement.
+    """
     total = worst = 0.0
     for pauli in range(1, 4):
         seen = readout * state[pauli]

@@ -1,6 +1,8 @@
-"""The eigenvalues of the noise around one gate of a genome, once `_limits` has filled the scratch.
+"""The eigenvalues of the noise around one gate of a genome.
 
-Each applies to every Pauli but the identity. They are the compiled form of `evaluation._faults`.
+Depolarizing noise multiplies the expectation of every Pauli but the identity by one factor, its
+eigenvalue. These functions are the compiled form of `evaluation._faults`. They read the waits and
+the turns that `_limits` has left in the scratch array.
 """
 
 from __future__ import annotations
@@ -26,7 +28,7 @@ from qdistill_plugin.search.noisy._layout import (
 
 @subroutine
 def before_gate(model: Model, genome: Array, scratch: Array, i: int, side: int) -> float:
-    """For waiting since the wire's previous gate, or for turning a raw pair."""
+    """The factor for a wire's wait since its previous gate, or for turning its raw pair."""
     wire, factor = genome[side, i], 1.0
     if model.idle < 1:
         factor = model.powers[IDLE_LAYER, scratch[WAIT_A + side, i]]
@@ -37,7 +39,7 @@ def before_gate(model: Model, genome: Array, scratch: Array, i: int, side: int) 
 
 @subroutine
 def at_gate(model: Model, genome: Array, i: int) -> float:
-    """For the gate itself, on its two wires together."""
+    """The factor for the gate itself, on its two wires together."""
     if model.placed:
         return model.edges[genome[SLOT, genome[A, i]], genome[SLOT, genome[B, i]]]
     return model.powers[GATE, 1]
@@ -45,7 +47,7 @@ def at_gate(model: Model, genome: Array, i: int) -> float:
 
 @subroutine
 def after_gate(model: Model, genome: Array, scratch: Array, i: int, side: int) -> float:
-    """For the single-qubit gates that follow, and for a kept pair's wait until the end."""
+    """The factor for the turns after a gate, and for a kept pair's wait until the end."""
     wire, factor = genome[side, i], 1.0
     if model.idle < 1 and wire < model.k and scratch[LAST, wire] == i:
         factor = model.powers[IDLE_LAYER, scratch[FINAL_WAIT, wire]]
@@ -56,6 +58,8 @@ def after_gate(model: Model, genome: Array, scratch: Array, i: int, side: int) -
 
 @subroutine
 def at_reading(model: Model, genome: Array, wire: int, pauli: int) -> float:
-    """A Pauli's share, the identity's included, in the probability that the check passes."""
+    """The weight of a Pauli in the projector on a passed check, (I + readout × basis) / 2."""
     readout = model.readout[genome[SLOT, wire] if model.placed else 0]
-    return 0.5 * (readout * (pauli == genome[BASIS, wire]) if pauli else 1.0)
+    if pauli == 0:
+        return 0.5
+    return 0.5 * readout if pauli == genome[BASIS, wire] else 0.0

@@ -20,7 +20,7 @@ from qdistill_plugin.search.noisy._layout import (
 from qdistill_plugin.search.noisy._moves import (
     CROSS,
     INSERT,
-    Rules,
+    MoveRules,
     Vary,
     copy_genome,
     rules_of,
@@ -28,11 +28,15 @@ from qdistill_plugin.search.noisy._moves import (
 )
 
 POPULATION = 300
+"""The genomes that survive each generation."""
 COUPLES = 20
+"""The pairs of parents that are drawn in each generation."""
 CHILDREN = 100
+"""The children of each couple."""
 MUTANTS = 2
-"""For each individual and each of four mutations: add, drop, swap, and change a parameter."""
+"""The mutants of each genome, for each of four mutations: add, drop, swap or change a gate."""
 GENERATIONS = 100
+"""The most generations of one population."""
 PATIENCE = 15
 """Generations without progress after which a population counts as converged."""
 
@@ -66,14 +70,15 @@ def evolve(model: Model, seed: int, evaluations: float) -> tuple[Array, float]:
 
 
 @kernel
-def _grow(vary: Vary, rules: Rules, genomes: Array, gates: int, rng: Array) -> None:
+def _grow(vary: Vary, rules: MoveRules, genomes: Array, gates: int, rng: Array) -> None:
+    """Inserts this many random gates into each genome."""
     for i in range(len(genomes)):
         for _ in range(gates):
             vary(rules, genomes[i], INSERT, genomes[i], rng)
 
 
 @kernel
-def _breed(vary: Vary, rules: Rules, pool: Array, rng: Array) -> None:
+def _breed(vary: Vary, rules: MoveRules, pool: Array, rng: Array) -> None:
     """Fills the pool behind the population with its children and mutants."""
     size = POPULATION
     for _ in range(COUPLES):

@@ -28,7 +28,7 @@ frame_at = subroutine(physical_frame)
 
 @subroutine
 def fits(model: Model, genome: Array, scratch: Array) -> bool:
-    """Whether the genome meets the limits on gates and qubits. Fills the lifetimes."""
+    """Whether the genome meets the limits on gates and qubits. Fills FIRST and LAST."""
     n, k, count = model.n, model.k, genome[META, GATES]
     for wire in range(n):
         scratch[FIRST, wire] = scratch[LAST, wire] = -1
@@ -67,7 +67,7 @@ def fits(model: Model, genome: Array, scratch: Array) -> bool:
 
 @subroutine
 def fits_in_time(model: Model, genome: Array, scratch: Array) -> bool:
-    """After `fits`: whether it meets the limit on depth. Fills the waits and the turns."""
+    """Whether the genome meets the limit on depth. Fills the waits and turns. Call `fits` first."""
     if model.turn < 1:
         _count_turns(model, genome, scratch)
     if model.idle < 1 or model.max_depth:
@@ -78,7 +78,7 @@ def fits_in_time(model: Model, genome: Array, scratch: Array) -> bool:
 
 @subroutine
 def _layers(model: Model, genome: Array, scratch: Array) -> int:
-    """The depth and the waits, as `circuits._schedule` defines them."""
+    """Fills the waits and returns the depth, both as `circuits._schedule` defines them."""
     for i in range(scratch.shape[1]):
         scratch[BUSY, i] = scratch[LAYER, i] = 0
     depth = 0
@@ -99,7 +99,7 @@ def _layers(model: Model, genome: Array, scratch: Array) -> int:
 
 @subroutine
 def _count_turns(model: Model, genome: Array, scratch: Array) -> None:
-    """The single-qubit gates before each wire's first gate, and after each gate on either side."""
+    """Counts the single-qubit gates before each wire's first gate, and after every gate."""
     for wire in range(model.n):
         scratch[FIRST_TURNS, wire] = 0
     for i in range(genome[META, GATES]):
@@ -117,6 +117,10 @@ def _count_turns(model: Model, genome: Array, scratch: Array) -> None:
 
 @subroutine
 def _turns_between(old_z: int, old_x: int, z: int, x: int) -> int:
-    """H, S and √X each exchange two Paulis, so a frame that keeps none takes two gates."""
+    """The number of single-qubit gates that turn one frame into another.
+
+    H, S and √X each exchange two Paulis. So it takes one gate if one Pauli stays where it is, and
+    two if none does.
+    """
     kept = (old_z == z) + (old_x == x) + (old_z ^ old_x == z ^ x)
     return 0 if kept == 3 else 2 - kept

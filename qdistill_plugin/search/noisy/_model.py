@@ -25,15 +25,19 @@ from qdistill_plugin.noise._raw_pairs import (
 from qdistill_plugin.search._objectives import HashingYield, KeyRate, PairFidelity, UserFunction
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search.noisy import _layout
-from qdistill_plugin.search.noisy._layout import ByGroups, Floats, Model, Whole
+from qdistill_plugin.search.noisy._layout import Floats, Model, WithoutRetries, WithRetries
 
 _FIGURES: dict[type, int] = {PairFidelity: _layout.PAIR_FIDELITY, HashingYield: _layout.YIELD}
 _MAX_WIRES_WITH_RETRIES = 20
-"""Longer protocols are built from smaller ones."""
+"""The most wires that are annealed with retries. Longer protocols are nested. A rule of thumb."""
+_SPARE_GATES = 12
+"""A genome may have n plus this many gates, or 2n + 2 if that is more. A rule of thumb."""
+_NO_LIMIT = 1 << 30
+"""Stands for no limit on gates, because the kernels need an integer."""
 
 
 def compiled_figure(request: Request) -> int | None:
-    """What the kernels measure for the request's objective, if they can score it."""
+    """The `Model.figure` for the request's objective, or None if the kernels cannot score it."""
     if request.goal.accept != "zero" or isinstance(request.objective, UserFunction):
         return None
     if isinstance(request.objective, KeyRate):
@@ -43,7 +47,7 @@ def compiled_figure(request: Request) -> int | None:
 
 def searched_pairs(request: Request) -> list[int]:
     """The input pairs that the search may use: all, or with retries as many of the best as fit."""
-    most = max(_MAX_WIRES_WITH_RETRIES, request.n * (request.pinned or not request.counts_retries))
+    most = _MAX_WIRES_WITH_RETRIES if request.counts_retries and not request.pinned else request.n
     return sorted(best_pairs_first(request.noise, request.n)[:most])
 
 
@@ -60,7 +64,7 @@ def model_of(request: Request) -> Model:
             edges[a, b] = prod(1 - p for p in gate_depolarizing(noise, a, b))
     readout = np.array([prod(1 - 2 * p for p in readout_errors_at(noise, q)) for q in range(slots)])
     pairs = pair_tables(chances)
-    # With retries pairs idle in the order of work, which `_by_groups` counts, and not in layers.
+    # With retries pairs idle in the order of work, which `_with_retries` counts, and not in layers.
     idle = 1.0 if request.counts_retries else (1 - noise.idle_error) ** 2
     turn = (1 - noise.single_qubit_error) ** 2
     bases = {
@@ -75,7 +79,7 @@ def model_of(request: Request) -> Model:
     powers = np.cumprod([[1.0] + [bases[row]] * (_layout.POWERS - 1) for row in sorted(bases)], 1)
     gate_cap = _layout.MAX_GATES if request.max_gates is None else request.max_gates
     layered = bool(idle < 1 or request.max_depth)
-    whole = Whole(
+    without_retries = WithoutRetries(
         werner=werner_fidelity(noise) is not None and turn == 1,
         uniform=not (local or noise.idle_error),
         perfect=has_perfect_operations(noise),
@@ -87,13 +91,13 @@ def model_of(request: Request) -> Model:
         min_success=float(request.goal.min_success or 0),
         target=request.goal.max_infidelity or -1.0,
         register=min(request.register_size or request.n, request.n, request.most_joined),
-        max_gates=min(gate_cap, _layout.MAX_GATES, max(n + 12, 2 * n + 2)),
+        max_gates=min(gate_cap, _layout.MAX_GATES, max(n + _SPARE_GATES, 2 * n + 2)),
         max_depth=min(request.max_depth or 0, _layout.WIDTH),
         placed=request.is_placed or (reuse and layered),
         reuse=reuse,
         pinned=request.pinned,
         unequal=len(set(noise.pairs)) > 1,
-        menu=0,
+        input_choices=0,
         by_cost=request.counts_retries,
         physical=turn < 1 or has_lifetimes(noise),
         free_start=all_werner(noise) and not has_lifetimes(noise),
@@ -103,7 +107,7 @@ def model_of(request: Request) -> Model:
         readout=readout,
         pairs=pairs,
         powers=powers,
-        evaluator=_by_groups(request, n) if request.counts_retries else whole,
+        evaluator=_retry_evaluator(request, n) if request.counts_retries else without_retries,
     )
 
 
@@ -112,24 +116,26 @@ def pair_tables(chances: Floats) -> Floats:
     return np.array([(chances[:, None, :] * SIGNS).sum(axis=2), chances])
 
 
-def _by_groups(request: Request, n: int) -> ByGroups:
+def _retry_evaluator(request: Request, n: int) -> WithRetries:
+    """The settings of the evaluator with retries, for n raw input pairs."""
     noise, needs = request.noise, np.zeros((n, _layout.SLOTS_USED + 1), np.int64)
     needs[:, [_layout.ROOM, _layout.RAW_PAIRS, _layout.ROOT_SLOT]] = 1, 1, -1
-    crossing, along = np.divmod(np.arange(256), 16)
-    rates = np.dot(decay_rates(noise), [crossing, along])
+    xy_letters, z_letters = np.divmod(np.arange(256), 16)
+    rates = np.dot(decay_rates(noise), [xy_letters, z_letters])
     gate_cost, check_cost = step_costs(noise)
+    # The mean of exp(-rate × t) over the exponential wait for a raw pair.
     during_arrival = 1 / (1 + rates / (noise.pair_rate or inf))
     decay = [during_arrival, *(np.exp(-rates * t) for t in (noise.gate_time, check_seconds(noise)))]
-    decay[_layout.DURING_GATE] *= (1 - noise.idle_error) ** (2 * (crossing + along))
+    decay[_layout.DURING_GATE] *= (1 - noise.idle_error) ** (2 * (xy_letters + z_letters))
     is_key = isinstance(request.objective, KeyRate)
-    return ByGroups(
+    return WithRetries(
         needs=needs,
         prices=np.ones((n, 2)),
         max_pairs=request.n,
-        max_gates=1 << 30 if request.max_gates is None else min(request.max_gates, 1 << 30),
+        max_gates=_NO_LIMIT if request.max_gates is None else min(request.max_gates, _NO_LIMIT),
         gate_cost=gate_cost,
         check_cost=check_cost,
-        key_cost=is_key * noise.measurement_time * (noise.pair_rate or 0.0),
+        key_cost=noise.measurement_time * (noise.pair_rate or 0.0) if is_key else 0.0,
         decays=has_lifetimes(noise) or noise.idle_error > 0,
         decay=np.array(decay),
     )

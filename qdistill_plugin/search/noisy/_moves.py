@@ -27,24 +27,52 @@ from qdistill_plugin.search.noisy._layout import (
     Q,
 )  # fmt: skip
 
-(INSERT, DELETE, TRANSPOSE, CHANGE, REWIRE, REPAULI, REBASE, RELABEL, EXCHANGE, REPLACE,
- RECYCLE, SHIFT, REPAIR, RESLOT, COMMUTE, REMAKE, ANY, CROSS) = range(18)  # fmt: skip
-"""The first four are the genetic algorithm's mutations. ANY is a random move for annealing."""
+(INSERT, DELETE, TRANSPOSE, CHANGE_ANY, REWIRE, CHANGE_PAULI, CHANGE_BASIS, RELABEL, EXCHANGE,
+ REPLACE, RESTART_WIRE, SHIFT, CHANGE_PAIR, CHANGE_SLOT, COMMUTE, CHANGE_NATIVE, ANY,
+ CROSS) = range(18)  # fmt: skip
+"""The moves. The first four are the mutations of the genetic algorithm.
 
-_ANNEALING_MIX = (
-    *[INSERT] * 3, *[DELETE] * 2, *[TRANSPOSE] * 2, *[REWIRE] * 4, *[REPAULI] * 3, REBASE,
-    *[RELABEL] * 4, *[EXCHANGE] * 4, *[REPLACE] * 2, *[RECYCLE] * 2, *[SHIFT] * 3,
-    *[COMMUTE] * 4,
-)  # fmt: skip
+- INSERT adds a random gate, DELETE removes one, and REPLACE does both.
+- RESTART_WIRE removes all the gates on a wire, and gives it one random gate.
+- TRANSPOSE exchanges a gate with the next, and SHIFT moves it to any position.
+- REWIRE moves one end of a gate to another wire.
+- CHANGE_PAULI and CHANGE_NATIVE change that entry of a gate. CHANGE_BASIS, CHANGE_PAIR and
+  CHANGE_SLOT change that entry of a wire. CHANGE_ANY is one of these, or REWIRE.
+- RELABEL, EXCHANGE, COMMUTE and CROSS are described at the functions of those names.
+- ANY is a random move for annealing.
+"""
+
+_MOVE_WEIGHTS = {
+    INSERT: 3, DELETE: 2, TRANSPOSE: 2, REWIRE: 4, CHANGE_PAULI: 3, CHANGE_BASIS: 1, RELABEL: 4,
+    EXCHANGE: 4, REPLACE: 2, RESTART_WIRE: 2, SHIFT: 3, COMMUTE: 4,
+}  # fmt: skip
+"""How often annealing draws each of the moves that every model has. A rule of thumb."""
+_ANNEALING_MIX = tuple(move for move, weight in _MOVE_WEIGHTS.items() for _ in range(weight))
+_UNEQUAL_PAIR_SHARE = 0.08
+"""The share of moves that exchange two input pairs, if those are unequal. A rule of thumb."""
+_INPUT_CHOICE_SHARE = 0.2
+"""The share that choose another input for a wire, if there are input choices. A rule of thumb."""
+_NATIVE_DRAWS = (0.6, 0.85)
+"""Draws in this range, a quarter of all, change a native gate where that matters. A rule of
+thumb."""
+_FIRST_SLOT_DRAW = 0.88
+"""Draws above this change a register qubit where that matters. A rule of thumb."""
+_KEPT_WIRE_ODDS = 8
+"""One change of input choice in this many is aimed at a kept wire. A rule of thumb."""
+_NEARBY_CHOICES = 4
+"""Half of those changes move at most this far in the list, which is sorted by cost. A rule of
+thumb."""
+_COUPLING_ATTEMPTS = 8
+"""How often an insertion tries to draw two wires whose qubits are coupled. A rule of thumb."""
 
 
-class Rules(NamedTuple):
+class MoveRules(NamedTuple):
     """The fields of a `Model` that moves depend on. All of them would be slower to pass."""
 
     n: int = 0
     k: int = 0
     register: int = 0
-    menu: int = 0
+    input_choices: int = 0
     unequal: bool = False
     pinned: bool = False
     placed: bool = False
@@ -56,23 +84,25 @@ class Rules(NamedTuple):
     but the turns before it still change the basis in which the other pair waits."""
 
 
-def rules_of(model: Model, *, blind_checks: bool = False) -> Rules:
+def rules_of(model: Model, *, blind_checks: bool = False) -> MoveRules:
     """The rules for a model's moves."""
-    return Rules._make([*(getattr(model, name) for name in Rules._fields[:-1]), blind_checks])
+    return MoveRules._make(
+        [*(getattr(model, name) for name in MoveRules._fields[:-1]), blind_checks]
+    )
 
 
-Vary = Callable[[Rules, Array, int, Array, Array], None]
+Vary = Callable[[MoveRules, Array, int, Array, Array], None]
 _GENOME = np.zeros((GENOME_ROWS, WIDTH), np.int8)
 
 
-@kernel_by_address(Rules(), _GENOME, 0, _GENOME, np.zeros(1, np.int64))
-def vary(rules: Rules, genome: Array, move: int, mate: Array, rng: Array) -> None:
+@kernel_by_address(MoveRules(), _GENOME, 0, _GENOME, np.zeros(1, np.int64))
+def vary(rules: MoveRules, genome: Array, move: int, mate: Array, rng: Array) -> None:
     """Applies one move in place; only CROSS reads `mate`. The result may break a hardware limit."""
     if move == CROSS:
         _cross(genome, mate, rng)
     else:
         _mutate(rules, genome, _random_move(rules, rng) if move == ANY else move, rng)
-    _settle(rules, genome, rng)
+    _enforce_rules(rules, genome, rng)
 
 
 @subroutine
@@ -84,34 +114,42 @@ def copy_genome(source: Array, target: Array) -> None:
 
 
 @subroutine
-def _random_move(rules: Rules, rng: Array) -> int:
+def _random_move(rules: MoveRules, rng: Array) -> int:
     draw = uniform(rng)
-    if rules.unequal and not rules.pinned and draw < 0.08:
-        return REPAIR
-    if rules.menu and draw < 0.2:
-        return REPAIR
-    if rules.physical and 0.6 < draw < 0.85:
-        return REMAKE
-    if rules.placed and draw > 0.88:
-        return RESLOT
+    if rules.unequal and not rules.pinned and draw < _UNEQUAL_PAIR_SHARE:
+        return CHANGE_PAIR
+    if rules.input_choices and draw < _INPUT_CHOICE_SHARE:
+        return CHANGE_PAIR
+    if rules.physical and _NATIVE_DRAWS[0] < draw < _NATIVE_DRAWS[1]:
+        return CHANGE_NATIVE
+    if rules.placed and draw > _FIRST_SLOT_DRAW:
+        return CHANGE_SLOT
     return _ANNEALING_MIX[below(rng, len(_ANNEALING_MIX))]
 
 
 @subroutine
-def _mutate(rules: Rules, genome: Array, move: int, rng: Array) -> None:
+def _mutate(rules: MoveRules, genome: Array, move: int, rng: Array) -> None:
     n, count = rules.n, genome[META, GATES]
-    if move == CHANGE:
-        move = (REWIRE, REPAULI, REBASE, REPAIR, RESLOT)[below(rng, 5)]
-        if (move == REPAIR and not rules.unequal) or (move == RESLOT and not rules.placed):
-            move = REPAIR if rules.menu else REMAKE if rules.physical else REPAULI
-    if count == 0 and move != REPAIR and move != RESLOT:
+    if move == CHANGE_ANY:
+        move = (REWIRE, CHANGE_PAULI, CHANGE_BASIS, CHANGE_PAIR, CHANGE_SLOT)[below(rng, 5)]
+        if (move == CHANGE_PAIR and not rules.unequal) or (
+            move == CHANGE_SLOT and not rules.placed
+        ):
+            move = (
+                CHANGE_PAIR
+                if rules.input_choices
+                else CHANGE_NATIVE
+                if rules.physical
+                else CHANGE_PAULI
+            )
+    if count == 0 and move != CHANGE_PAIR and move != CHANGE_SLOT:
         move = INSERT
     i, side = below(rng, count), below(rng, 2)
     wire = genome[side, i] if count else below(rng, n)
     other = (wire + 1 + below(rng, n - 1)) % n
     if move in (DELETE, REPLACE):
         _delete(genome, i)
-    elif move == RECYCLE:
+    elif move == RESTART_WIRE:
         for j in range(count - 1, -1, -1):
             if genome[A, j] == wire or genome[B, j] == wire:
                 _delete(genome, j)
@@ -122,9 +160,9 @@ def _mutate(rules: Rules, genome: Array, move: int, rng: Array) -> None:
     elif move == REWIRE:
         if other != genome[1 - side, i]:
             genome[side, i] = other
-    elif move == REPAULI:
+    elif move == CHANGE_PAULI:
         genome[P + side, i] = _another(genome[P + side, i], rng)
-    elif move == REBASE:
+    elif move == CHANGE_BASIS:
         if wire >= rules.k:
             genome[BASIS, wire] = _another(genome[BASIS, wire], rng)
     elif move == RELABEL:
@@ -133,22 +171,24 @@ def _mutate(rules: Rules, genome: Array, move: int, rng: Array) -> None:
         _exchange(rules, genome, wire, other, i, rng)
     elif move == COMMUTE:
         _commute(genome, i, side)
-    elif move == REMAKE:
-        _remake(genome, i, side, rng)
-    elif move == REPAIR and rules.menu:
-        wire = below(rng, rules.k) if below(rng, 8) == 0 else wire
-        nearby = min(max(genome[PAIR, wire] + below(rng, 9) - 4, 0), rules.menu - 1)
-        genome[PAIR, wire] = nearby if below(rng, 2) else below(rng, rules.menu)
-    elif move == REPAIR:
+    elif move == CHANGE_NATIVE:
+        _change_native(genome, i, side, rng)
+    elif move == CHANGE_PAIR and rules.input_choices:
+        wire = below(rng, rules.k) if below(rng, _KEPT_WIRE_ODDS) == 0 else wire
+        offset = below(rng, 2 * _NEARBY_CHOICES + 1) - _NEARBY_CHOICES
+        nearby = min(max(genome[PAIR, wire] + offset, 0), rules.input_choices - 1)
+        genome[PAIR, wire] = nearby if below(rng, 2) else below(rng, rules.input_choices)
+    elif move == CHANGE_PAIR:
         genome[PAIR, wire], genome[PAIR, other] = genome[PAIR, other], genome[PAIR, wire]
-    elif move == RESLOT:
-        _reslot(rules, genome, below(rng, n), below(rng, len(rules.edges)), rng)
-    if move in (INSERT, REPLACE, RECYCLE):
-        _insert(rules, genome, wire if move == RECYCLE else below(rng, n), rng)
+    elif move == CHANGE_SLOT:
+        _change_slot(rules, genome, below(rng, n), below(rng, len(rules.edges)), rng)
+    if move in (INSERT, REPLACE, RESTART_WIRE):
+        _insert(rules, genome, wire if move == RESTART_WIRE else below(rng, n), rng)
 
 
 @subroutine
 def _another(pauli: int, rng: Array) -> int:
+    """One of the other two Paulis, at random."""
     return 1 + (pauli + below(rng, 2)) % 3
 
 
@@ -167,12 +207,13 @@ def _delete(genome: Array, i: int) -> None:
 
 
 @subroutine
-def _insert(rules: Rules, genome: Array, a: int, rng: Array) -> None:
+def _insert(rules: MoveRules, genome: Array, a: int, rng: Array) -> None:
+    """Inserts a random gate on wire a, at a random position."""
     count = genome[META, GATES]
     if count == MAX_GATES:
         return
     position, b = below(rng, count + 1), 0
-    for _ in range(8 if rules.placed else 1):
+    for _ in range(_COUPLING_ATTEMPTS if rules.placed else 1):
         b = (a + 1 + below(rng, rules.n - 1)) % rules.n
         if rules.register < rules.n and count and below(rng, 4):
             near = genome[below(rng, 2), min(position, count - 1)]  # a wire that is alive there
@@ -187,7 +228,7 @@ def _insert(rules: Rules, genome: Array, a: int, rng: Array) -> None:
 
 
 @subroutine
-def _remake(genome: Array, i: int, side: int, rng: Array) -> None:
+def _change_native(genome: Array, i: int, side: int, rng: Array) -> None:
     """Changes a gate's frame on one side, its native gate, or which wire it names first."""
     choice = below(rng, 4)
     if choice == 0:
@@ -201,6 +242,7 @@ def _remake(genome: Array, i: int, side: int, rng: Array) -> None:
 
 @subroutine
 def _place(genome: Array, position: int, a: int, b: int, p: int, q: int) -> None:
+    """Inserts this gate at this position."""
     count = genome[META, GATES]
     genome[A, count], genome[B, count], genome[P, count], genome[Q, count] = a, b, p, q
     genome[META, GATES] += 1
@@ -210,9 +252,11 @@ def _place(genome: Array, position: int, a: int, b: int, p: int, q: int) -> None
 
 @subroutine
 def _commute(genome: Array, i: int, side: int) -> None:
-    """Exchanges gate i with the next on one wire, and toggles the gate that makes up for it.
+    """Exchanges gate i with the next gate on one of its wires.
 
-    If nothing lies in the way, the code stays the same and only its noise changes.
+    If the two do not commute, they differ by a third gate on their other two wires, as CX gates
+    do. That gate is added, or deleted if the genome already has it. So if no other gate lies in the
+    way, the code stays the same and only its noise changes.
     """
     count, wire = genome[META, GATES], genome[side, i]
     j = i + 1
@@ -237,7 +281,10 @@ def _commute(genome: Array, i: int, side: int) -> None:
 
 @subroutine
 def _relabel(genome: Array, wire: int, i: int, extent: int, rng: Array) -> None:
-    """Exchanges two Paulis on a wire up to gate i, from gate i, or throughout."""
+    """Exchanges two of the three Paulis on a wire, as a single-qubit gate would.
+
+    An `extent` of 0 does so up to gate i, 1 from gate i on, and 2 throughout.
+    """
     fixed = 1 + below(rng, 3)
     for j in range(i if extent == 1 else 0, i + 1 if extent == 0 else genome[META, GATES]):
         for side in range(2):
@@ -249,7 +296,7 @@ def _relabel(genome: Array, wire: int, i: int, extent: int, rng: Array) -> None:
 
 
 @subroutine
-def _exchange(rules: Rules, genome: Array, a: int, b: int, i: int, rng: Array) -> None:
+def _exchange(rules: MoveRules, genome: Array, a: int, b: int, i: int, rng: Array) -> None:
     """Exchanges the roles of two wires from gate i on, or up to it."""
     if below(rng, 2) and genome[META, GATES]:  # often the two wires of that gate
         a, b = genome[A, i], genome[B, i]
@@ -268,7 +315,7 @@ def _exchange(rules: Rules, genome: Array, a: int, b: int, i: int, rng: Array) -
 
 
 @subroutine
-def _reslot(rules: Rules, genome: Array, wire: int, slot: int, rng: Array) -> None:
+def _change_slot(rules: MoveRules, genome: Array, wire: int, slot: int, rng: Array) -> None:
     """Moves a wire to another qubit, or exchanges the two qubits for all wires."""
     old = genome[SLOT, wire]
     if rules.reuse and below(rng, 2):
@@ -280,8 +327,12 @@ def _reslot(rules: Rules, genome: Array, wire: int, slot: int, rng: Array) -> No
 
 
 @subroutine
-def _settle(rules: Rules, genome: Array, rng: Array) -> None:
-    """Ties pinned pairs to their qubits, and makes each measurement see its last gate."""
+def _enforce_rules(rules: MoveRules, genome: Array, rng: Array) -> None:
+    """Repairs a genome after a move.
+
+    Pinned pairs are put back on their qubits. A measurement that commutes with its wire's last gate
+    would check nothing, so it gets another basis unless the rules allow blind checks.
+    """
     seen = -1 if rules.blind_checks else (1 << rules.k) - 1
     for i in range(genome[META, GATES] - 1, -1, -1):
         for side in range(2):

@@ -23,7 +23,11 @@ from qdistill_plugin.search.noisy._moves import swap_gates
 
 @subroutine
 def put_in_retry_order(model: Model, genome: Array, scratch: Array) -> None:
-    """Makes each group whole before the next starts. The tree of groups stays the same."""
+    """Reorders the gates so that each group is finished before the next starts.
+
+    A forward pass builds the tree of groups, which has a node for each gate. A backward pass gives
+    each subtree its range of positions, the older child first. The tree itself does not change.
+    """
     count = genome[META, GATES]
     for wire in range(model.n):
         scratch[LATEST, wire] = -1

@@ -1,4 +1,13 @@
-"""Chooses the basis of the kept pairs that suits a code sent through them."""
+"""Chooses the basis of the kept pairs that best suits a code teleported through them.
+
+Reordering and rotating the kept pairs, or adding perfect gates between them, does not change their
+joint fidelity. It does change which output errors the code can correct. So such a *basis change*
+is annealed to minimise the code's logical failure, on the protocol's fixed distribution of errors.
+
+A basis change is an integer array. Its first k rows give, for each qubit of the code, the kept pair
+that carries it and an index into `FRAMES`. Each further row is a gate (a, b, p, q), which acts
+before the reordering. A row with p = 0 is no gate.
+"""
 
 from __future__ import annotations
 
@@ -18,11 +27,17 @@ from qdistill_plugin.protocols._protocol import circuit_of
 from qdistill_plugin.protocols._result import Result
 
 _FRAME_TABLE = np.array(FRAMES)
-_GATE_COST = 2e-4
+_ENERGY_PER_GATE = 2e-4
+"""What a gate must gain in the log of the failure probability to be worth adding. A rule of
+thumb."""
+_END_TEMPERATURE = 0.001
+"""The final temperature, in the same unit. A rule of thumb."""
+_TEMPERATURE_RANGE = 0.04
+"""How far above that the temperature starts. It falls quadratically. A rule of thumb."""
 _SOURCE, _FRAME = range(2)
-"""The columns of a plan's row for a code qubit."""
+"""The columns of a basis change's row for a code qubit."""
 _A, _B, _P, _Q = range(4)
-"""Those of its row for a gate."""
+"""The columns of its row for a gate."""
 
 
 def best_basis(
@@ -32,20 +47,21 @@ def best_basis(
     protocol, k = result.protocol, result.protocol.k
     decoding = decoding_of(goal)
     lookup = np.full(len(decoding.errors), -1) if decoding.lookup is None else decoding.lookup
-    max_gates *= protocol.n > k
-    plan = _anneal(
+    if protocol.n == k:
+        max_gates = 0
+    change = _anneal(
         result.output_distribution(), np.array(decoding.basis), lookup, max_gates, steps, seed
     )
-    return circuit_of_plan(result, plan)
+    return with_basis_change(result, change)
 
 
-def circuit_of_plan(result: Result, plan: Array) -> Circuit:
-    """The circuit of a result, followed by a plan; see `_anneal`."""
+def with_basis_change(result: Result, change: Array) -> Circuit:
+    """The circuit of a result, followed by a basis change."""
     protocol, k = result.protocol, result.protocol.k
-    sources, frames, extra = plan[:k, _SOURCE].tolist(), plan[:k, _FRAME], plan[k:].tolist()
+    sources, frames, extra = change[:k, _SOURCE].tolist(), change[:k, _FRAME], change[k:].tolist()
     circuit = PauliCircuit.from_gates(circuit_of(protocol).gates, protocol.n, k)
     old = circuit.outputs or ()
-    # The plan acts on physical Paulis; the circuit names them by what they were at the input.
+    # The change acts on physical Paulis; the circuit names them by what they were at the input.
     added = [PauliGate(a, b, old[a].index(p), old[b].index(q)) for a, b, p, q in extra if p]
     outputs = [
         tuple(FRAMES[frame].index(physical) for physical in old[source])
@@ -66,57 +82,59 @@ def circuit_of_plan(result: Result, plan: Array) -> Circuit:
 def _anneal(
     distribution: Array, basis: Array, lookup: Array, max_gates: int, steps: int, seed: int
 ) -> Array:
-    """Rows (source pair, frame) for each code qubit, then gates (a, b, p, q); p = 0 is no gate."""
+    """Returns the best basis change that annealing meets."""
     k, rng = len(basis) // 2, np.array([seed])
-    plan = np.zeros((k + max_gates, 4), np.int64)
+    change = np.zeros((k + max_gates, 4), np.int64)
     for qubit in range(k):
-        plan[qubit, _SOURCE] = qubit
-    best, energy, lowest = plan.copy(), inf, inf
+        change[qubit, _SOURCE] = qubit
+    best, energy, lowest = change.copy(), inf, inf
     images, stabilizers = np.empty_like(basis), np.empty(len(lookup), np.int64)
     cosets = np.empty(len(distribution) // len(lookup), np.int64)
     for step in range(steps):
-        trial = plan.copy()
+        trial = change.copy()
         if step:
             _move(trial, k, rng)
         gates = _pull_back(trial, basis, images)
         failure = 1 - _decoded(distribution, images, lookup, stabilizers, cosets)
-        trial_energy = log(max(failure, 1e-15)) + _GATE_COST * gates
-        if trial_energy < energy - (0.001 + 0.04 * (1 - step / steps) ** 2) * log(1 - uniform(rng)):
-            plan, energy = trial, trial_energy
+        trial_energy = log(max(failure, 1e-15)) + _ENERGY_PER_GATE * gates
+        temperature = _END_TEMPERATURE + _TEMPERATURE_RANGE * (1 - step / steps) ** 2
+        if trial_energy < energy - temperature * log(1 - uniform(rng)):
+            change, energy = trial, trial_energy
             if energy < lowest:
-                best, lowest = plan, energy
+                best, lowest = change, energy
     return best
 
 
 @subroutine
-def _move(plan: Array, k: int, rng: Array) -> None:
-    row, a = below(rng, len(plan)), below(rng, k)
+def _move(change: Array, k: int, rng: Array) -> None:
+    """Changes a gate or a qubit's frame at random, or exchanges two qubits."""
+    row, a = below(rng, len(change)), below(rng, k)
     b = (a + 1 + below(rng, k - 1)) % k
-    if row >= k and below(rng, 2) and plan[row, _P]:
-        plan[row, _P + below(rng, 2)] = 1 + below(rng, 3)
+    if row >= k and below(rng, 2) and change[row, _P]:
+        change[row, _P + below(rng, 2)] = 1 + below(rng, 3)
     elif row >= k:
-        plan[row, _A], plan[row, _B] = a, b
-        plan[row, _P], plan[row, _Q] = below(rng, 4), 1 + below(rng, 3)
+        change[row, _A], change[row, _B] = a, b
+        change[row, _P], change[row, _Q] = below(rng, 4), 1 + below(rng, 3)
     elif below(rng, 2):
-        plan[a, _FRAME] = below(rng, 6)
+        change[a, _FRAME] = below(rng, 6)
     else:
         for column in range(1 + below(rng, 2)):
-            plan[a, column], plan[b, column] = plan[b, column], plan[a, column]
+            change[a, column], change[b, column] = change[b, column], change[a, column]
 
 
 @subroutine
-def _pull_back(plan: Array, basis: Array, images: Array) -> int:
-    """Writes the output error that becomes each basis error of the code. Counts the gates."""
+def _pull_back(change: Array, basis: Array, images: Array) -> int:
+    """Writes to `images` the output error that becomes each basis error. Returns the gate count."""
     k, gates = len(basis) // 2, 0
     for j in range(2 * k):
         images[j] = 0
         for qubit in range(k):
             images[j] |= (
-                _FRAME_TABLE[plan[qubit, _FRAME], basis[j] >> 2 * qubit & 3]
-                << 2 * plan[qubit, _SOURCE]
+                _FRAME_TABLE[change[qubit, _FRAME], basis[j] >> 2 * qubit & 3]
+                << 2 * change[qubit, _SOURCE]
             )
-    for row in range(len(plan) - 1, k - 1, -1):
-        a, b, p, q = 2 * plan[row, _A], 2 * plan[row, _B], plan[row, _P], plan[row, _Q]
+    for row in range(len(change) - 1, k - 1, -1):
+        a, b, p, q = 2 * change[row, _A], 2 * change[row, _B], change[row, _P], change[row, _Q]
         gates += p != 0
         for j in range(2 * k if p else 0):
             x, y = images[j] >> a & 3, images[j] >> b & 3
@@ -129,7 +147,11 @@ def _pull_back(plan: Array, basis: Array, images: Array) -> int:
 def _decoded(
     distribution: Array, images: Array, lookup: Array, stabilizers: Array, cosets: Array
 ) -> float:
-    """The probability that the decoder is right; a lookup of -1 takes the likeliest class."""
+    """The probability that the decoder corrects the error.
+
+    `lookup` holds the logical class that it assumes for each syndrome, or -1 for the likeliest.
+    `stabilizers` and `cosets` are scratch arrays.
+    """
     used = 0
     for span in (stabilizers, cosets):
         span[0], size = 0, 1

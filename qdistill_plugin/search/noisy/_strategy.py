@@ -21,7 +21,7 @@ from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._candidates import ScoredCircuit, judge
 from qdistill_plugin.search._objectives import OBJECTIVES, Teleportation
 from qdistill_plugin.search._request import Request
-from qdistill_plugin.search.noisy import _custom
+from qdistill_plugin.search.noisy import _local_search
 from qdistill_plugin.search.noisy._annealing import scores_of
 from qdistill_plugin.search.noisy._energy import RANK
 from qdistill_plugin.search.noisy._layout import Model, empty_genome
@@ -32,10 +32,25 @@ from qdistill_plugin.search.noisy._translate import circuit_of_genome, genome_of
 from qdistill_plugin.search.proofs._optimum import promising
 
 _SEEDS_PER_SIZE = 24
-_BASIS_STEPS = 60_000
+"""How many catalogued circuits of each size the search starts from. A rule of thumb."""
+_FINALISTS = 4
+"""How many of the best genomes are evaluated exactly. A rule of thumb."""
 _CHEAP_BITS = 16
-"""Up to this n + k, exact evaluation is cheap enough to rank more finalists by."""
-_MAX_COINS = 3
+"""Above this n + k exact evaluation is slow, so there are half as many finalists. A rule of
+thumb."""
+_SHORTENING_BUDGET = 2000
+"""The budget of the `optimize` call that removes spare gates. A rule of thumb."""
+_MAX_SPARE_CHECKS = 3
+"""The most unused pairs that are measured only to split syndromes. A rule of thumb."""
+_TELEPORTATION_FINALISTS = 8
+"""How many protocols have their output basis fitted to a code, in two runs each. A rule of
+thumb."""
+_BASIS_STEPS = 60_000
+"""The default annealing steps of one such run, for small k. A rule of thumb."""
+_MIN_BASIS_STEPS = 2000
+"""The fewest steps, however large k is. A rule of thumb."""
+_LARGEST_QUICK_K = 7
+"""Each kept pair beyond these makes a step four times slower, so the steps are divided by four."""
 
 
 def best_found(
@@ -46,8 +61,8 @@ def best_found(
         return _by_full_results(request, effort, starts)
     model = model_of(request)
     members = search(model, _seeds(request, model, effort, starts), effort).members
-    # The kernels round differently, so a few go to be judged.
-    finalists = members[: 4 if request.n + request.k <= _CHEAP_BITS else 2]
+    # The kernels round differently from the exact evaluators, which therefore get a few to rank.
+    finalists = members[: _FINALISTS if request.n + request.k <= _CHEAP_BITS else _FINALISTS // 2]
     circuits = [circuit_of_genome(request, model, member.genome) for member in finalists]
     return circuits if effort.interrupted else _shortened(request, circuits[0], effort) + circuits
 
@@ -68,21 +83,25 @@ def _seeds(request: Request, model: Model, effort: Effort, starts: Sequence[Paul
 
 
 def _shortened(request: Request, circuit: Circuit, effort: Effort) -> list[Circuit]:
-    """With perfect operations gates cost the search nothing, so try without the spare ones."""
+    """Removes spare gates, which annealing may leave in if operations are perfect."""
     free = has_perfect_operations(request.noise) and circuit.placement is None
     if not free or request.counts_retries or len(circuit.edges) < circuit.n:
         return []
     from qdistill_plugin.shorten._optimize import optimize
 
     same_code = werner_fidelity(request.noise) is None or circuit.pair_order is not None
-    options: dict[str, Any] = {"seed": effort.seed, "method": "beam", "budget": 2000}
+    options: dict[str, Any] = {"seed": effort.seed, "method": "beam", "budget": _SHORTENING_BUDGET}
     return [circuit_of(optimize(protocol_of(circuit), same_code=same_code, **options))]
 
 
 def _by_full_results(
     request: Request, effort: Effort, known: Sequence[PauliCircuit]
 ) -> list[Circuit]:
-    """Starts from a quick fidelity-versus-success front, then follows the real objective."""
+    """Searches for an objective that the kernels cannot score.
+
+    A third of the budget goes to a compiled search for the front of fidelity against success. A
+    slower search on the real objective then starts from those circuits.
+    """
     goal, objective = request.goal, request.objective
     relaxed = replace(goal, accept="zero", target_fidelity=None, target_infidelity=None)
     relaxed = replace(relaxed, min_success=goal.min_success if goal.accept == "zero" else None)
@@ -95,18 +114,22 @@ def _by_full_results(
         return [_teleporting(request, objective.function, population, effort).circuit]
     starts = [member.genome for member in population.front + population.members]
     starts += list(seeds[scores_of(model, seeds)[:, RANK] < np.inf][::-1])
-    best = _custom.refine(request, model, starts, effort).circuit
-    return [best, *(_with_coins(request, best) if needs_search(goal) else ())]
+    best = _local_search.refine(request, model, starts, effort).circuit
+    return [best, *(_with_spare_checks(request, best) if needs_search(goal) else ())]
 
 
-def _with_coins(request: Request, circuit: Circuit) -> Iterator[Circuit]:
-    """A spare pair that is only measured splits each syndrome in two, for a finer choice."""
+def _with_spare_checks(request: Request, circuit: Circuit) -> Iterator[Circuit]:
+    """Yields the circuit with one or more unused pairs that are measured without any gate.
+
+    Each such pair acts as a biased coin. It splits every syndrome in two, which lets the set of
+    accepted syndromes come closer to a minimum success or a target.
+    """
     spare = [pair for pair in range(request.n) if pair not in circuit.input_pairs]
-    for count in range(1, min(len(spare), _MAX_COINS) + 1):
-        coins = spare[:count]
-        order = circuit.pair_order and [*circuit.pair_order, *coins]
+    for count in range(1, min(len(spare), _MAX_SPARE_CHECKS) + 1):
+        extra = spare[:count]
+        order = circuit.pair_order and [*circuit.pair_order, *extra]
         # They are read before the circuit starts, so any qubit that may be reused is free.
-        qubits = [circuit.qubits[0]] * count if request.reuses_qubits else coins
+        qubits = [circuit.qubits[0]] * count if request.reuses_qubits else extra
         if not (request.pinned or request.reuses_qubits):
             qubits = [q for q in range(circuit.n + count) if q not in circuit.qubits][:count]
         placement = circuit.placement and [*circuit.placement, *qubits]
@@ -118,22 +141,23 @@ def _teleporting(
     request: Request, goal: EncodedTeleportation, population: Population, effort: Effort
 ) -> ScoredCircuit:
     """Fits the output basis of each of the highest-fidelity protocols to the code."""
-    members = population.members[:8]
-    verdicts = [
+    members = population.members[:_TELEPORTATION_FINALISTS]
+    designs = [
         judge(request, circuit_of_genome(request, population.model, m.genome)) for m in members
     ]
-    best = min(verdicts, key=lambda verdict: verdict.rank)
+    best = min(designs, key=lambda scored: scored.rank)
     free = has_perfect_operations(request.noise) and not request.limits_gates
-    steps = effort.evaluations or max(2000, _BASIS_STEPS >> max(0, 2 * request.k - 14))
+    slowdown = 4 ** max(0, request.k - _LARGEST_QUICK_K)
+    steps = effort.evaluations or max(_MIN_BASIS_STEPS, _BASIS_STEPS // slowdown)
     tasks = [
-        (goal, verdict.result, 2 * request.k if free else 0, steps, effort.seed * 16 + i)
-        for i, verdict in enumerate([] if effort.interrupted else verdicts * 2)
+        (goal, scored.result, 2 * request.k if free else 0, steps, effort.seed * 16 + i)
+        for i, scored in enumerate([] if effort.interrupted else designs * 2)
     ]
     try:
         with Workers(effort.workers) as workers:
             for done, circuit in enumerate(map(request.wired, workers.map(best_basis, tasks)), 1):
                 if not request.broken_limits(circuit):
-                    best = min(best, judge(request, circuit), key=lambda verdict: verdict.rank)
+                    best = min(best, judge(request, circuit), key=lambda scored: scored.rank)
                 used = effort.used(done, len(tasks))
                 effort.report(used, f"best so far: logical fidelity {-best.energy:.6f}")
                 if used >= 1:

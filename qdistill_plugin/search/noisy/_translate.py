@@ -39,6 +39,7 @@ def genome_of(model: Model, circuit: PauliCircuit) -> NDArray[Any]:
         for i, (gate, frames) in enumerate(
             zip(circuit.gates, frames_at_gates(basic, n), strict=False)
         ):
+            # This is the inverse of `physical_frame`.
             is_cx = frames[1][gate.q] == X
             others = frames[0].index(X), frames[1].index(Z if is_cx else X)
             bits = (other != 1 + own % 3 for own, other in zip(gate[2:], others, strict=True))
@@ -49,8 +50,13 @@ def genome_of(model: Model, circuit: PauliCircuit) -> NDArray[Any]:
     return genome
 
 
-def block_of(model: Model, genome: NDArray[Any]) -> tuple[PauliCircuit, list[int], list[int]]:
-    """A genome without what never reaches a kept pair; and its wires and gates that are left."""
+def connected_circuit(
+    model: Model, genome: NDArray[Any]
+) -> tuple[PauliCircuit, list[int], list[int]]:
+    """The circuit of a genome, without the gates and wires that are not connected to a kept pair.
+
+    Also returns the genome's numbers of the wires, and of the gates, that remain.
+    """
     whole = PauliCircuit.of(genome[:NATIVE, : genome[META, GATES]].T, genome[BASIS, : model.n])
     linked = set(range(model.k))
     for _ in range(model.n):
@@ -65,7 +71,7 @@ def circuit_of_genome(
     request: Request, model: Model, genome: NDArray[Any], outputs: Sequence[Frame] | None = None
 ) -> Circuit:
     """The circuit of a genome on raw pairs, wired for the request."""
-    block, wires, gates = block_of(model, genome)
+    block, wires, gates = connected_circuit(model, genome)
     frames = [(_demand(model, genome, i, 0), _demand(model, genome, i, 1)) for i in gates]
     basic = replace(block, outputs=tuple(outputs) if outputs else None).to_gates(
         any_input_basis=model.free_start, frames=frames if model.physical else None
@@ -77,6 +83,9 @@ def circuit_of_genome(
 
 
 def _demand(model: Model, genome: NDArray[Any], i: int, side: int) -> Demand:
-    """As much of a frame as the score depends on. The rest is free, to save gates."""
+    """The part of a wire's physical frame at gate i that the score depends on.
+
+    The rest is left free, so that the circuit can be written with fewer single-qubit gates.
+    """
     z, x = map(int, physical_frame(genome, i, side))
     return ((z, Z), (x, X)) if model.turn < 1 or x == genome[P + side, i] else ((z, Z),)

@@ -12,9 +12,9 @@ from qdistill_plugin.kernels._jit import Array
 from qdistill_plugin.search.nested._protocol import COST, GATES, RAW_PAIRS, SUCCESS, columns_of
 from qdistill_plugin.search.nested._qubit_path import QubitPath
 from qdistill_plugin.search.noisy import _layout
-from qdistill_plugin.search.noisy._layout import PAIR, SLOT, ByGroups, Model
+from qdistill_plugin.search.noisy._layout import PAIR, SLOT, Model, WithRetries
 from qdistill_plugin.search.noisy._model import pair_tables
-from qdistill_plugin.search.noisy._translate import block_of, genome_of
+from qdistill_plugin.search.noisy._translate import connected_circuit, genome_of
 from qdistill_plugin.search.retries._composition import BellFront, BellProtocol, Composition
 from qdistill_plugin.search.retries._steps import representatives
 
@@ -58,9 +58,9 @@ class InputChoices:
         prices = np.zeros((len(self.protocols), 2))
         prices[:, [_layout.COST, _layout.FIRST_TRY]] = resources[:, [COST, SUCCESS]]
         on_raw_pairs: Any = model.evaluator
-        evaluator = ByGroups(**on_raw_pairs._asdict() | {"needs": needs, "prices": prices})
+        evaluator = WithRetries(**on_raw_pairs._asdict() | {"needs": needs, "prices": prices})
         self.model = model._replace(
-            menu=len(errors), pairs=pair_tables(errors), evaluator=evaluator
+            input_choices=len(errors), pairs=pair_tables(errors), evaluator=evaluator
         )
 
     def seeds(self, circuits: Iterable[PauliCircuit]) -> list[Array]:
@@ -79,13 +79,13 @@ class InputChoices:
 
     def composition(self, genome: Array) -> Composition:
         """The circuit and the sources that a genome stands for."""
-        circuit, wires, _ = block_of(self.model, genome)
+        circuit, wires, _ = connected_circuit(self.model, genome)
         sources = [self.protocols[choice] for choice in genome[PAIR, wires]]
         return Composition(circuit, genome[SLOT, wires].tolist(), sources)
 
 
 def _needs(protocol: BellProtocol, path: QubitPath, placed: bool) -> Array:
-    """The protocol's row of `ByGroups.needs`."""
+    """The protocol's row of `WithRetries.needs`."""
     needs = np.zeros(_layout.SLOTS_USED + 1, np.int64)
     needs[[_layout.RAW_PAIRS, _layout.SOURCE_GATES]] = protocol.resources[[RAW_PAIRS, GATES]]
     needs[[_layout.ROOM, _layout.ROOT_SLOT]] = protocol.register_size, -1

@@ -1,9 +1,16 @@
 """Scores a circuit with retries and waiting: the compiled form of `evaluation._laplace`.
 
-The gates are in the order of work, so the groups that exist form a stack, and each is built while
-those below it wait. A group holds E[exp(-sT) · eigenvalue] for each Pauli on its live pairs, where
-T is the time it took. It has one row for each s that the pairs below could ask for. A row's
-*code* is 16 × the X and Y letters of the Pauli on those pairs + its Z letters.
+The gates are in the order of work, so the groups that exist form a stack. The top group is being
+built while those below it wait.
+
+A waiting pair's Pauli eigenvalue decays as exp(-sT) over a time T, where the rate s depends on the
+Pauli. T is random, and is correlated with the state of the group that is being built. So a group
+holds E[exp(-sT) · eigenvalue] for each Pauli string on its live pairs, where T is the time that it
+took to build. It has one row of these for each rate s that the pairs below it could need.
+
+That rate depends only on how many letters of the waiting Pauli string are physically X or Y, and
+how many are Z. The *code* of a string, or of its row, is 16 × the first count + the second. If
+nothing decays, one row is enough.
 """
 
 from __future__ import annotations
@@ -51,26 +58,31 @@ from qdistill_plugin.search.noisy._layout import (
     YIELD,
     A,
     B,
-    ByGroups,
     Model,
     P,
     Q,
+    WithRetries,
 )
 from qdistill_plugin.search.noisy._limits import frame_at
 
 _STACK, _JOINED, _COSTS = range(3)
-"""The rows of `states`."""
+"""The rows of `states`: the stack of groups, a gate's input, and the cost of each group."""
 _CODES = np.array([16 * (t - z) + z for t in range(MAX_LIVE + 1) for z in range(t + 1)])
+"""The code of each row, ordered so that fewer waiting pairs need only the first rows."""
 _ROW_OF_CODE = np.zeros(256, np.int64)
 _ROW_OF_CODE[_CODES] = np.arange(len(_CODES))
+_STEPS_PER_GATE = 200
+"""The fixed work of one gate, in the steps that the budget counts. A rule of thumb."""
+_STEPS_PER_ENTRY = 3
+"""Its work for each entry of the state. A rule of thumb."""
 _group_cost = subroutine(_cost.group_cost)
 
 
 @subroutine
-def measure_by_groups(
-    evaluator: ByGroups, model: Model, genome: Array, scratch: Array, states: Array
+def evaluate_with_retries(
+    evaluator: WithRetries, model: Model, genome: Array, scratch: Array, states: Array
 ) -> tuple[float, float, float, int]:
-    """The infidelity or entropy, the chance of no retry, the cost, and the steps taken."""
+    """Returns the infidelity or entropy, the chance of no retry, the cost, and the steps taken."""
     count, stack, costs = genome[META, GATES], states[_STACK], states[_COSTS]
     pairs, gates, success = 0, wide(count), 1.0
     for wire in range(model.n):
@@ -93,7 +105,9 @@ def measure_by_groups(
             lowest = min(lowest, _position(scratch, wire))
         joins = lowest < scratch[GROUP_BASE, top]
         top -= joins
-        steps += 200 + 3 * _gather(evaluator, scratch, states, top, joins)
+        steps += _STEPS_PER_GATE + _STEPS_PER_ENTRY * _gather(
+            evaluator, scratch, states, top, joins
+        )
         chance = _apply(evaluator, model, genome, scratch, states, top, i)
         if not chance > 0:
             return 1.0, 0.0, inf, steps
@@ -118,12 +132,14 @@ def measure_by_groups(
 
 
 @subroutine
-def _rows(evaluator: ByGroups, waiting: int) -> int:
+def _rows(evaluator: WithRetries, waiting: int) -> int:
+    """The number of rows of a group that has this many live pairs waiting below it."""
     return (waiting + 1) * (waiting + 2) // 2 if evaluator.decays else 1
 
 
 @subroutine
 def _position(scratch: Array, wire: int) -> int:
+    """The wire's index in the list of live wires."""
     position = 0
     while scratch[LIVE, position] != wire:
         position += 1
@@ -141,14 +157,15 @@ def _stored_z(scratch: Array, base: int, width: int) -> int:
 
 @subroutine
 def _code(pauli: int, stored_z: int) -> int:
+    """The code of a Pauli string, given the string that is physically Z on every pair."""
     letters, differs = (pauli | pauli >> 1) & LOW_BITS, pauli ^ stored_z
-    crossing = popcount(letters & (differs | differs >> 1))
-    return 15 * crossing + popcount(letters)
+    xy_letters = popcount(letters & (differs | differs >> 1))
+    return 15 * xy_letters + popcount(letters)
 
 
 @subroutine
 def _push(
-    evaluator: ByGroups,
+    evaluator: WithRetries,
     model: Model,
     genome: Array,
     scratch: Array,
@@ -156,7 +173,7 @@ def _push(
     top: int,
     wire: int,
 ) -> bool:
-    """Starts a group with one input pair, if there is room to make that."""
+    """Starts a group with a wire's input pair. Returns False if there is no room to make it."""
     base, start, pair = scratch[GROUP_BASE, top], scratch[GROUP_START, top], genome[PAIR, wire]
     needs = evaluator.needs[pair]
     if base >= MAX_LIVE or base + needs[ROOM] > model.register:
@@ -179,8 +196,12 @@ def _push(
 
 
 @subroutine
-def _gather(evaluator: ByGroups, scratch: Array, states: Array, group: int, joins: bool) -> int:
-    """Copies a group to _JOINED, with the one above it if it `joins`. Returns the entries."""
+def _gather(evaluator: WithRetries, scratch: Array, states: Array, group: int, joins: bool) -> int:
+    """Copies a group to _JOINED, and returns the number of entries.
+
+    If `joins` is set, it takes the tensor product with the group above. The lower group has waited
+    for that one, so each of its Paulis is multiplied by the row for its own rate of decay.
+    """
     stack, joined = states[_STACK], states[_JOINED]
     base, start = scratch[GROUP_BASE, group], scratch[GROUP_START, group]
     width, rows = scratch[GROUP_BASE, group + 1] - base, _rows(evaluator, base)
@@ -207,7 +228,7 @@ def _gather(evaluator: ByGroups, scratch: Array, states: Array, group: int, join
 
 @subroutine
 def _apply(
-    evaluator: ByGroups,
+    evaluator: WithRetries,
     model: Model,
     genome: Array,
     scratch: Array,
@@ -215,7 +236,10 @@ def _apply(
     top: int,
     i: int,
 ) -> float:
-    """Takes _JOINED through gate i and its checks to the stack. Returns the chance to pass."""
+    """Applies gate i and its checks to _JOINED, and writes the result to the top of the stack.
+
+    Returns the chance that the checks pass.
+    """
     old, new = states[_JOINED], states[_STACK, scratch[GROUP_START, top] :]
     base = scratch[GROUP_BASE, top]
     width, rows = scratch[GROUP_BASE, top + 1] - base, _rows(evaluator, base)
@@ -258,7 +282,7 @@ def _apply(
     for row in range(rows):
         lasting = decay[DURING_GATE, _CODES[row]]
         lasting *= decay[DURING_CHECK, _CODES[row]] if checks else 1.0
-        # Failed attempts only take time: a geometric series in their transform.
+        # Failed attempts only add time. Summing over their number gives a geometric series.
         scale = lasting / (1 - lasting * (old[row * old_size] - new[row * size]))
         for pauli in range(size):
             new[np.uint64(row * size + pauli)] *= scale
@@ -275,7 +299,7 @@ def _apply(
 
 @subroutine
 def _quality(model: Model, state: Array, readout: float) -> float:
-    """The figure of the kept pairs, from their Pauli expectations."""
+    """The infidelity or entropy of the kept pairs, from their Pauli expectations."""
     k, total = model.k, 0.0
     if model.figure == YIELD:
         return error_entropy(state, k, 1, 1.0)

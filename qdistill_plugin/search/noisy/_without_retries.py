@@ -13,9 +13,15 @@ from qdistill_plugin.search.noisy._contraction import (
     SCORED,
     TRACED,
     contract,
-    plan,
+    order_gates,
 )
 from qdistill_plugin.search.noisy._entropy import error_entropy, p_log_p
+from qdistill_plugin.search.noisy._group_sum import (
+    MAX_TRACED_GATES,
+    coset_sum,
+    load_inputs,
+    trace_generators,
+)
 from qdistill_plugin.search.noisy._layout import (
     CHANCES,
     EIGENVALUES,
@@ -27,29 +33,29 @@ from qdistill_plugin.search.noisy._layout import (
     PAIR_FIDELITY,
     YIELD,
     Model,
-    Whole,
-)
-from qdistill_plugin.search.noisy._walk import (
-    MAX_WALK_GATES,
-    coset_sum,
-    load_inputs,
-    trace_generators,
+    WithoutRetries,
 )
 
-_ALWAYS_WALK = 2048
-_MAX_WALK = 1 << 20
+_SMALL_SUM = 2048
+"""A sum over the group with up to this many terms is taken without costing the contraction. A rule
+of thumb."""
+_LARGEST_SUM = 1 << 20
+"""A sum with more terms is never taken. A rule of thumb."""
+_STEPS_PER_ENTROPY_TERM = 12
+"""The work for each probability in an entropy, in the steps that the budget counts. A rule of
+thumb."""
 _raw_pairs_per_output = subroutine(_cost.raw_pairs_per_output)
 
 
-def always_walks(evaluator: Whole, model: Model) -> bool:
+def always_sums_over_group(evaluator: WithoutRetries, model: Model) -> bool:
     """Whether no circuit of this model is large enough for the contraction to be considered."""
-    short = model.max_gates <= MAX_WALK_GATES and 1 << model.n + model.k <= _ALWAYS_WALK
+    short = model.max_gates <= MAX_TRACED_GATES and 1 << model.n + model.k <= _SMALL_SUM
     return evaluator.uniform and short
 
 
 @subroutine
-def measure_whole(
-    evaluator: Whole,
+def evaluate_without_retries(
+    evaluator: WithoutRetries,
     general: bool | None,
     model: Model,
     genome: Array,
@@ -57,23 +63,33 @@ def measure_whole(
     states: Array,
     used: int,
 ) -> tuple[float, float, float, int]:
-    """The infidelity or entropy, the success probability, the cost, and the steps taken."""
+    """Returns the infidelity or entropy, the success probability, the cost, and the steps taken.
+
+    `used` is the number of pairs that the circuit consumes. Below, `terms` is the work of the sum
+    over the group and `steps` that of the contraction. Each is negative if it is ruled out.
+    """
     k, r, figure = model.k, used - model.k, model.figure
     direct = evaluator.perfect and figure == FIDELITY
-    walk = (2 if direct else 3 * k + 1 if figure == PAIR_FIDELITY else 1 << 2 * k) << r
-    if not evaluator.uniform or genome[META, GATES] > MAX_WALK_GATES or walk > _MAX_WALK:
-        walk = -1
+    if direct:
+        cosets = 2
+    elif figure == PAIR_FIDELITY:
+        cosets = 3 * k + 1
+    else:
+        cosets = 1 << 2 * k
+    terms = cosets << r
+    if not evaluator.uniform or genome[META, GATES] > MAX_TRACED_GATES or terms > _LARGEST_SUM:
+        terms = -1
     runs, steps = k if figure == PAIR_FIDELITY else 1, -1
-    if general is not None and not 0 <= walk <= _ALWAYS_WALK:
-        steps = runs * plan(model, genome, scratch, figure == YIELD)
-    if walk < 0 and steps < 0:
+    if general is not None and not 0 <= terms <= _SMALL_SUM:
+        steps = runs * order_gates(model, genome, scratch, figure == YIELD)
+    if terms < 0 and steps < 0:
         return 1.0, 0.0, inf, 0
     good = entropy = success = 0.0
     width = k
     final, werner = states[FINAL_STATE], evaluator.werner
-    if steps < 0 or 0 <= walk < steps:
+    if steps < 0 or 0 <= terms < steps:
         trace_generators(model, genome, scratch)
-        inputs, steps = states[FACTORS], walk * (1 if werner else 2)
+        inputs, steps = states[FACTORS], terms * (1 if werner else 2)
         load_inputs(model, werner, genome, scratch, EIGENVALUES, r, inputs)
         success = coset_sum(model, werner, scratch, inputs, r, 0) / (1 << r)
         if direct:  # with perfect gates, the harmless errors are just the stabilizers
@@ -103,5 +119,5 @@ def measure_whole(
     cost = _raw_pairs_per_output(used, k, success)
     if figure == YIELD:
         entropy += error_entropy(final, width, LANES, success)
-        return entropy, success, cost, steps + (12 << 2 * width)
+        return entropy, success, cost, steps + (_STEPS_PER_ENTROPY_TERM << 2 * width)
     return 1 - good / success, success, cost, steps

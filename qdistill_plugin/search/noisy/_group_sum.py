@@ -1,9 +1,14 @@
-"""Zero-syndrome statistics by a Gray-code walk over the pulled-back group.
+"""Zero-syndrome statistics as a sum over the group of measured Paulis.
 
-The measured Paulis and the kept pairs' Paulis generate a group. Each element's expectation is
-a product of one eigenvalue for each noise location that it touches. A generator's *trace*
-holds, two bits to a place, its Pauli at each input and on either wire of each gate, so an
-element's trace is the XOR of its generators' traces.
+The projector on r passed checks is the mean of the 2^r products of the measured Paulis. Pulled back
+through the circuit, such a product meets each noise location with some Pauli, and its expectation
+is the product of one eigenvalue for each location. Their mean is the success probability. Summing
+instead over the products with one Pauli of the kept pairs gives that Pauli's expectation.
+
+The *trace* of an element records its Pauli at every location, with two bits for each. It has three
+words: for the inputs, for side A of each gate, and for side B. The trace of a product is the XOR of
+the traces, so in Gray-code order each term costs one XOR a word. The locations that a term touches
+are then only counted, which needs all gates to err alike, and all measurements too.
 """
 
 from __future__ import annotations
@@ -42,16 +47,20 @@ from qdistill_plugin.search.noisy._layout import (
     Q,
 )
 
-MAX_WALK_GATES = 32
+MAX_TRACED_GATES = 32
+"""A word of a trace has 64 bits, and each gate takes two."""
 AT_INPUTS, ON_A, ON_B = range(3)
 """The three words of a trace, as offsets from the rows TRACE and BLOCK."""
 _ONCE, _TWICE = 0, 3
-"""TURN_MASKS marks, for each word of a trace, the places with single-qubit gates."""
+"""Where TURN_MASKS holds, for each word, the places with at least one turn, and with two."""
 
 
 @subroutine
 def trace_generators(model: Model, genome: Array, scratch: Array) -> int:
-    """Pulls back the r checks, then X and Z of each kept pair. Returns r."""
+    """Fills TRACE for the r checks, and then for two Paulis of each kept pair. Returns r.
+
+    Also fills BLOCK with the traces of the first 64 products of checks, in Gray-code order.
+    """
     inputs, on_a, on_b = scratch[TRACE + AT_INPUTS], scratch[TRACE + ON_A], scratch[TRACE + ON_B]
     r = 0
     for wire in range(model.k, model.n):
@@ -104,7 +113,10 @@ def _turns(scratch: Array, word: int, paulis: int) -> int:
 def load_inputs(
     model: Model, werner: bool, genome: Array, scratch: Array, kind: int, r: int, out: Array
 ) -> None:
-    """Tabulates the inputs' EIGENVALUES or CHANCES for `coset_sum`."""
+    """Tabulates products of the inputs' EIGENVALUES or CHANCES in `out`, for `coset_sum`.
+
+    For equal Werner pairs a product depends only on the Pauli string's weight, which is the index.
+    """
     if werner:
         used = r + model.k
         for weight in range(used + 1):
@@ -128,7 +140,10 @@ def load_inputs(
 def coset_sum(
     model: Model, werner: bool, scratch: Array, inputs: Array, r: int, logical: int
 ) -> float:
-    """Sums the product of factors over one kept-pair Pauli times all 2^r checks."""
+    """Sums the expectations of the Pauli `logical` on the kept pairs times each product of checks.
+
+    `inputs` is the table that `load_inputs` made.
+    """
     trace_in, trace_a, trace_b = (
         scratch[TRACE + AT_INPUTS],
         scratch[TRACE + ON_A],
