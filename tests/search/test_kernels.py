@@ -148,8 +148,8 @@ def test_gates_on_columns_are_stims(rng):
 
 def test_the_beam_ends_on_single_measurements_in_stim(rng):
     code = helpers.random_protocol(rng, 7, 2).code
-    style = _beam.Style(0, 20, 40, 0, 0, 0, 0, 0, np.arange(40) * 1000)
-    solutions = _beam.beam_search(list(code._rows), 7, style)
+    settings = _beam.ShorteningSettings(0, 20, 40, 0, 0, 0, 0, 0, np.arange(40) * 1000)
+    solutions = _beam.beam_search(list(code._rows), 7, settings)
     assert solutions
     for gates in solutions:
         left = code
