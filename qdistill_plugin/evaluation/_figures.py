@@ -107,8 +107,13 @@ class NearestBellState(Figures):
 
     @cached_property
     def distribution(self) -> Floats | None:
-        found, shift = self._figures.distribution, sum(p << 2 * i for i, p in enumerate(self.frame))
-        return None if found is None else found[np.arange(len(found)) ^ shift]
+        found = self._figures.distribution
+        return None if found is None else self.shifted(found)
+
+    def shifted(self, distribution: Floats) -> Floats:
+        """Counts 4^k errors from the nearest Bell states in place of Φ⁺, or the other way round."""
+        shift = sum(pauli << 2 * pair for pair, pauli in enumerate(self.frame))
+        return distribution[np.arange(len(distribution)) ^ shift]
 
     def passing(self, bits: Sequence[int]) -> list[float]:
         return self._figures.passing(bits)

@@ -123,7 +123,12 @@ class Statistics:
         width = max(live_widths(self.tree))
         if width <= MAX_LIVE_PAIRS and not circuit.has_rule and 2 * width < self._bits:
             return LiveFigures
-        prefers_spectrum = has_perfect_operations(self.noise) and self._bits > _MIDDLE_TABLE_BITS
+        # On pairs as measured, the joint fidelity needs the whole distribution, and so the table.
+        prefers_spectrum = (
+            has_perfect_operations(self.noise)
+            and self._bits > _MIDDLE_TABLE_BITS
+            and not is_as_measured(self.noise)
+        )
         if fits_table and (circuit.has_twirls or self._checks > MAX_CHECKS or not prefers_spectrum):
             return TableFigures
         if self._checks <= MAX_CHECKS and not circuit.has_twirls:
@@ -278,12 +283,14 @@ class Statistics:
         return self.table.sum(axis=1)
 
     def row(self, syndrome: int) -> Floats:
-        """Weights in proportion to each output error given one syndrome, before any correction."""
+        """Weights in proportion to each output error on Φ⁺ given a syndrome, before correction."""
         syndrome = check_integer("syndrome", syndrome, 0, (1 << self._checks) - 1)
         if syndrome or self._bits <= MAX_OUTCOME_BITS:
             return self.table[syndrome]
         if self.circuit.has_rule:
             return self.under(replace(self.circuit, accepted={0: "I" * self.circuit.k})).row(0)
+        if isinstance(self.figures, NearestBellState):
+            return self.figures.shifted(self.distribution)
         return self.distribution
 
     def best_rule(self, syndromes: Iterable[int]) -> dict[int, str]:

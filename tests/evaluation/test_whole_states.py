@@ -164,3 +164,29 @@ def test_what_cannot_carry_them_refuses_with_the_way_round():
     ):
         with pytest.raises(qd.InputError, match=way):
             refused()
+
+
+def near_psi_as_measured():
+    """A pair of fidelity 0.925 with Ψ⁺, whose three errors are equally likely."""
+    psi = np.outer([0, 1, 1, 0], [0, 1, 1, 0]) / 2
+    return qd.Noise.from_states(0.9 * psi + 0.1 * np.eye(4) / 4, align=False)
+
+
+@pytest.mark.parametrize("n", [5, 25])
+def test_the_errors_of_one_syndrome_count_from_phi_plus_at_any_size(n):
+    result = qd.Protocol("", n, 1).evaluate(near_psi_as_measured())
+    assert result.output_distribution() == pytest.approx([0.925, 0.025, 0.025, 0.025])
+    assert result.output_distribution(0) == pytest.approx([0.025, 0.925, 0.025, 0.025])
+    assert result.best_correction(0) == "X"
+
+
+def test_many_kept_pairs_as_measured_have_the_figures_of_their_flipped_twins():
+    # Eight X errors cancel in the parity, so only the measured pair needs to be near Φ⁺.
+    protocol = qd.Protocol("\n".join(f"CX {wire} 8" for wire in range(8)), 9, 8)
+    psi = np.array(near_psi_as_measured().states[0])
+    phi = psi[np.ix_([1, 0, 3, 2], [1, 0, 3, 2])]
+    result = protocol.evaluate(qd.Noise.from_states([psi] * 8 + [phi], align=False))
+    twin = protocol.evaluate(qd.Noise(fidelity=0.925))
+    assert result.bell_states == ("Psi+",) * 8
+    assert np.allclose(result.output_distribution(), twin.output_distribution())
+    assert result.fidelity == pytest.approx(twin.fidelity)
