@@ -47,6 +47,7 @@ def check_lifetime(name: str, value: Any) -> Lifetime:
     if value is None:
         return None
     is_list = hasattr(value, "__len__") and not isinstance(value, str)
+    is_list = is_list and getattr(value, "shape", None) != ()  # such an array is one number
     times = tuple(map(_number, value if is_list else [value]))
     if len(times) not in (1, 2) or not all(time > 0 for time in times):
         raise InputError(

@@ -3,6 +3,7 @@
 from math import exp
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import qdistill_plugin as qd
@@ -143,3 +144,9 @@ def test_what_needs_a_rate_asks_for_it():
     ):
         with pytest.raises(qd.InputError, match="pair_rate"):
             call()
+
+
+def test_a_lifetime_may_be_an_array_of_no_dimensions():
+    assert qd.Noise(0.9, t1=np.array(2.0), t2=np.array([1.0, 3.0])) == qd.Noise(
+        0.9, t1=2, t2=(1, 3)
+    )
