@@ -23,7 +23,7 @@ def infidelity_sources(result: Result) -> dict[str, float]:
     """How much of the infidelity comes from the raw pairs, the gates, the readout and waiting.
 
     The sources are switched on in that order, and each is charged with what it adds, so they sum
-    to the infidelity. Where the joint one is out of reach, they sum to the mean of a pair.
+    to the infidelity. Where the joint infidelity is out of reach, they sum to a pair's mean.
 
     Args:
         result: The statistics of a protocol.

@@ -60,7 +60,8 @@ class EncodedTeleportation:
     Args:
         code: A stabilizer code on at most 11 qubits, or a protocol whose code is meant.
         decoder: 'lookup' corrects the lightest error with the observed syndrome, counting X and
-            Z parts separately for a CSS code. 'maximum-likelihood' knows the pairs' errors.
+            Z parts separately for a CSS code. 'maximum-likelihood' corrects the logical class
+            that is likeliest, given the probabilities of the pairs' errors.
 
     Example:
         >>> import qdistill_plugin as qd

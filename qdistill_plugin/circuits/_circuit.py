@@ -17,7 +17,7 @@ from qdistill_plugin.codes._stabilizer_code import MAX_QUBITS
 from qdistill_plugin.common._errors import InputError, check_integer, check_sizes, set_fields
 
 TWIRL = "TWIRL"
-"""The name of a gate that is drawn at random, free of error, from the three cyclic rotations."""
+"""The name of a random gate that cycles X, Y and Z by zero, one or two places, free of error."""
 RESULTS = ("00", "01", "10", "11")
 """The possible results of measuring both halves of a pair, with Alice's bit first."""
 EQUAL_BITS, UNEQUAL_BITS = ("00", "11"), ("01", "10")
@@ -90,7 +90,11 @@ class Circuit:
 
     @property
     def needs_whole_states(self) -> bool:
-        """Whether it has `outcomes` or flips, so that its stabilizer code does not describe it."""
+        """Whether it has `outcomes` or flips, so that its stabilizer code does not describe it.
+
+        Its figures may still depend only on the Bell diagonal; `is_bell_diagonal_enough` in
+        `evaluation` decides that.
+        """
         return bool(self.outcomes) or any(gate.name in FLIPS for gate in self.gates)
 
     def passing_bits(self, wire: int) -> tuple[str, ...]:

@@ -30,18 +30,18 @@ def feed(first: Circuit, second: Circuit) -> tuple[Circuit, list[str]]:
             "A protocol that accepts or corrects other syndromes than 0 cannot be composed. "
             "Compose the plain circuits first, then call accepting() on the result."
         )
-    # The numbers of copies of each stage.
-    seconds = 1 if second.n % first.k == 0 else first.k
-    firsts = seconds * second.n // first.k
-    n = check_integer("raw pairs of the composition", firsts * first.n, 1, MAX_QUBITS)
+    second_count = 1 if second.n % first.k == 0 else first.k
+    first_count = second_count * second.n // first.k
+    n = check_integer("raw pairs of the composition", first_count * first.n, 1, MAX_QUBITS)
     first_copies = [
-        _CircuitCopy(first, range(i * first.n, (i + 1) * first.n)) for i in range(firsts)
+        _CircuitCopy(first, range(i * first.n, (i + 1) * first.n)) for i in range(first_count)
     ]
     outputs = [wire for copy in first_copies for wire in copy.wires[: first.k]]
     wanted = sorted(second.input_pairs)
     ranks = [wanted.index(pair) for pair in second.input_pairs]
     second_copies = [
-        _CircuitCopy(second, [outputs[i::seconds][rank] for rank in ranks]) for i in range(seconds)
+        _CircuitCopy(second, [outputs[i::second_count][rank] for rank in ranks])
+        for i in range(second_count)
     ]
     kept = [wire for copy in second_copies for wire in copy.wires[: second.k]]
     # Renumber the wires so that the kept ones come first.
@@ -53,8 +53,8 @@ def feed(first: Circuit, second: Circuit) -> tuple[Circuit, list[str]]:
     )
 
     # Where each input of `second` has a run of `first` to itself, skipped inputs skip their runs.
-    one_run_each = first.k == 1 or seconds > 1
-    runs = wanted if one_run_each else range(firsts)
+    one_run_each = first.k == 1 or second_count > 1
+    runs = wanted if one_run_each else range(first_count)
     stride = 1 + max(first.input_pairs)  # the input pairs that one run of `first` spans
     pairs = [runs[wire // first.n] * stride + first.input_pairs[wire % first.n] for wire in order]
     notes = []
@@ -155,7 +155,10 @@ def _placement(
 
 
 def side_by_side(circuit: Circuit, copies: int) -> Circuit:
-    """Independent copies of a plain n-to-1 circuit, one after the other."""
+    """Independent copies of an n-to-1 circuit, which run one after the other.
+
+    Only the circuit's gates and `outcomes` are copied.
+    """
     n = copies * circuit.n
     each = [_CircuitCopy(circuit, range(i, n, copies)) for i in range(copies)]
     gates = (gate.moved(copy.wires) for copy in each for gate in circuit.gates)

@@ -14,7 +14,7 @@ Qubit = TypeVar("Qubit", bound=Hashable)
 
 
 class Embedding(NamedTuple, Generic[Qubit]):
-    """A circuit with its gates in the order of writing, and each party's qubit for each wire."""
+    """A circuit with its gates in the order to write them, and each party's qubit for each wire."""
 
     circuit: Circuit
     alice: list[Qubit]
@@ -62,8 +62,9 @@ def embedded(
         circuit: The protocol's circuit.
         alice: Alice's qubits.
         bob: Bob's.
-        maker: None if the block makes its own pairs. Otherwise input pair i is already on the i-th
-            qubits, and this is the argument with which the user could have them made.
+        maker: None if the block makes its own pairs. If instead input pair i is already on the
+            i-th qubits, this is text such as 'prepare=True'. An error message suggests it as the
+            way to have the block make them.
         must_reuse: Reuse qubits even if there are enough, as retries do.
         keeps_placement: Whether the noise depends on the register qubits of the circuit's
             `placement`, so that it must not be exchanged for a smaller one.

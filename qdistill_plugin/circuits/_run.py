@@ -89,7 +89,10 @@ def on_reused_qubits(circuit: Circuit) -> Circuit:
 
 
 class Restart(NamedTuple):
-    """If a pair on one of the wires `read` has odd parity, all of `rebuilt` starts again."""
+    """If a pair on one of the wires `read` fails its check, all the wires `rebuilt` start again.
+
+    `node` is the index, in the circuit's tree, of the node that reads those wires.
+    """
 
     node: int
     read: list[int]

@@ -23,6 +23,8 @@ _SECONDS_PER_QUBIT = 3e-7
 """The part of a quick key's time that grows with the qubits."""
 _SECONDS_PER_BUTTERFLY = 5e-10
 """The part of a quick key's time that grows with the r · 2^r steps of its transforms."""
+_SECONDS_PER_GRAPH = 1e-4
+"""The time to test one graph for isomorphism, for the route `normal-form`."""
 _BYTES_PER_QUBIT = 24
 """The part of a class's memory that grows with the qubits: its keys in the growing hash sets."""
 _BYTES_PER_CLASS = 100
@@ -64,7 +66,10 @@ def seconds(n: int, k: int, method: str) -> float:
         candidates, before = classes(n, k) * 9 * comb(n, 2), 0.0
     elif method == "normal-form":
         graphs = 2 ** comb(r, 2) / factorial(r) * 3
-        candidates, before = graphs * comb(_small_subspaces(r) + k - 1, k), graphs * 2**r * 1e-4
+        candidates, before = (
+            graphs * comb(_small_subspaces(r) + k - 1, k),
+            graphs * 2**r * _SECONDS_PER_GRAPH,
+        )
     elif method == "graphs":
         candidates, before = classes(n + k, 0) * comb(n + k, k), seconds(n + k, 0, "auto")
     elif method == "input-extensions" and k:

@@ -1,8 +1,15 @@
 """The paper's symplectic normal form (arXiv:2303.11465, section VI-A).
 
-Every class has a code in which generator j is X on measured qubit j, Z on the measured qubits
-in row j of S + T·Rᵀ, and X^T Z^R on the kept qubits. It is enough to take the graph S up to
-isomorphism, and columns t ≤ r ≤ t + r of T and R in any order.
+With r = n - k generators, a code in this form is given by a graph S on the r measured qubits, and
+by two r × k binary matrices T and R. Generator j is the product of three parts:
+
+- X on measured qubit j.
+- Z on the measured qubits that are set in row j of S + T·Rᵀ.
+- On the kept qubits, X where row j of T is set and Z where row j of R is set.
+
+Every class has such a code. It is enough to take S up to isomorphism and the kept qubits in any one
+order. Each kept qubit's columns a and b of the two matrices, read as integers, can also be taken to
+satisfy a ≤ b ≤ a XOR b.
 """
 
 from __future__ import annotations
@@ -45,7 +52,7 @@ def graphs_up_to_isomorphism(size: int) -> list[tuple[int, ...]]:
 
 
 def kept_columns(r: int, k: int) -> Array:
-    """Every multiset of k column pairs (t, r) with t ≤ r ≤ t + r, flattened to 2k entries."""
+    """Every multiset of k column pairs (a, b) with a ≤ b ≤ a XOR b, flattened to 2k entries."""
     pairs = [(a, b) for a in range(1 << r) for b in range(a, 1 << r) if b <= a ^ b]
     choices = chain.from_iterable(combinations_with_replacement(pairs, k))
     return np.fromiter(chain.from_iterable(choices), np.uint16).reshape(-1, 2 * k)

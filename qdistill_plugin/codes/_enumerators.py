@@ -17,7 +17,9 @@ from qdistill_plugin.codes._gf2 import span
 from qdistill_plugin.common._errors import InputError
 
 MAX_GENERATORS = 30
+"""The most generators of a weight enumerator, which counts all 2^generators strings."""
 MAX_QUBITS = 64
+"""The most qubits of a weight enumerator. A string's X or Z bits have to fit in 64 bits."""
 _GENERATORS_PER_ARRAY = 16
 """The span of this many generators is held as one array, and shifted by the span of the rest."""
 _ROWS_PER_BLOCK = 2048

@@ -1,4 +1,10 @@
-"""(n,k)-graphs. Reference: Goodenough et al., arXiv:2303.11465, sections IV to VI."""
+"""`CodeGraph`, a stabilizer code written as a graph with n *outputs* and k *inputs*.
+
+This is the (n,k)-graph of Goodenough et al., arXiv:2303.11465, sections IV to VI. The edges between
+outputs define a graph state on the n qubits. Each input stands for a string of Z on its output
+neighbours. The code is spanned by the graph state and by its images under the products of those
+strings.
+"""
 
 from __future__ import annotations
 

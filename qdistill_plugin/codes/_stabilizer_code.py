@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     import galois
 
 MAX_QUBITS = 256
+"""The most qubits of a code, and so the most raw pairs of a protocol."""
 
 
 class StabilizerCode:

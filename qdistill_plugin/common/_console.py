@@ -7,7 +7,7 @@ import io
 import re
 import sys
 
-# What a drawing has on its wires keeps its width: √X† becomes SX'.
+# Each symbol on a drawing's wires becomes one character, so that its columns stay aligned.
 _IN_ASCII = {
     "─": "-", "│": "|", "┼": "+", "●": "*", "⊕": "X", "√": "S", "†": "'", "↺": "<<",
     "→": "->", "…": "...", "≤": "<=", "≥": ">=", "×": "x", "±": "+/-", "·": "*", "⊗": "(x)",

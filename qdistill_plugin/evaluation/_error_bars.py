@@ -35,9 +35,15 @@ _FEWEST_RESAMPLES = 10
 _SKEWED_FIDELITY_ERROR = 0.005
 """Past this standard error of the raw fidelity, simulated tomographies gave skewed figures."""
 _UNRESOLVED_ERROR = 0.01
-"""How far alignment moves an error probability, near a Werner state at 2,000 pairs a setting."""
+"""The smallest error probability that a usual tomography resolves.
+
+Alignment moves one by this much, near a Werner state and with 2,000 pairs counted for each setting.
+"""
 _UNRESOLVED_EIGENVALUE = 0.002
-"""The statistical error of a state's small eigenvalue, at 20,000 pairs a setting."""
+"""The same for a small eigenvalue of a whole state.
+
+It is the statistical error of one with 20,000 pairs counted for each setting.
+"""
 _NOTICEABLY_WORSE = 1.25
 """The warning appears if raising the smallest errors multiplies the infidelity by over this."""
 

@@ -133,12 +133,12 @@ class FewChecksFigures(Figures):
 
 
 def _stabilizer_errors(pairs: list[RawPair], r: int, *, others: bool) -> tuple[float, float]:
-    """The chances that the raw pairs' error is a stabilizer, and another error with syndrome 0.
+    """The chance that the raw pairs' error is a stabilizer, and that it is a logical error.
 
-    The second is worked out only with `others`, and is otherwise 0. The pairs are taken one at a
-    time. `chances` lists the errors so far that can still be completed to a stabilizer, and `rest`
-    holds all other errors by their syndrome. Nothing is subtracted, so both results keep their
-    digits.
+    Both kinds have syndrome 0. The second chance is worked out only with `others`, and is otherwise
+    0. The pairs are taken one at a time. `chances` lists the errors so far that can still be
+    completed to a stabilizer, and `rest` holds all other errors by their syndrome. Nothing is
+    subtracted, so both results keep their digits.
     """
     # The stabilizer generators, with two bits for each pair, and the first pair that each acts on.
     rows = row_reduce(

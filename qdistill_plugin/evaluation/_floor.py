@@ -1,24 +1,27 @@
 """The infidelity that gate errors leave in any bilocal Clifford protocol, of any size.
 
-A two-qubit gate is followed by each of 15 Pauli errors with odds r against none. Two subgroups
-of these errors change no syndrome, so they keep their odds whatever else happens and whatever
-is accepted or corrected:
+After a two-qubit gate, each of the 15 Pauli errors is r times as likely as no error; r is called
+its *odds*. Two subgroups of these errors change no syndrome, so they keep their odds whatever else
+happens and whatever is accepted or corrected:
 
-- X, Y and Z on a kept pair after its last two-qubit gate;
-- the one Pauli P that commutes with that gate, after the pair's gate before it.
+- X, Y and Z on a kept pair after its last two-qubit gate.
+- One Pauli P on that pair after its second-to-last two-qubit gate. P is the Pauli that commutes
+  with the last gate, and so never reaches another pair.
 
-Their product is any given Pauli with probability at most (1 + r·s) / ((1 + 3r)(1 + s)), where
-s = r. That leaves an infidelity of about 4r, or half the gate error. If the pair has only one
-gate, s is the lowest odds of P in a raw pair; if it has none, it is a raw pair.
+Let s be the odds of P, which here is r. The product of an error from each subgroup is any given
+Pauli with probability at most (1 + r·s) / ((1 + 3r)(1 + s)). That leaves an infidelity of about 4r,
+or half the gate error. If the pair has only one gate, s is the lowest odds of P in a raw pair. If
+it has none, it is a raw pair.
 
-For the joint fidelity, the last gates of k pairs give independent factors 1/(1 + 3r); a gate
-that is the last of two pairs gives 1/(1 + 15r), which is less than two such factors.
+For the joint fidelity, the last gates of k pairs give independent factors 1/(1 + 3r). A gate that
+is the last of two pairs gives 1/(1 + 15r), which is less than two such factors.
 
 A protocol that keeps its own outcomes can tell P from no error, so only the first subgroup counts
-for it: s = 0. Damping is no Pauli channel and can raise a fidelity, so nothing is claimed under it.
+for it: s = 0. Damping is not a Pauli channel and can raise a fidelity, so nothing is claimed under
+it.
 
-A gate channel need not hold these errors at all, so it adds nothing to the floor. It takes nothing
-away either, because its errors are independent of the depolarizing.
+A `gate_channel` need not hold these errors at all, so it adds nothing to the floor. It takes
+nothing away either, because its errors are independent of the depolarizing.
 """
 
 from __future__ import annotations

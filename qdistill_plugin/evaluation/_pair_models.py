@@ -116,8 +116,8 @@ class Eigenvalues(Probabilities):
         return matrix if isinstance(event, Check) else signs @ matrix
 
     def decay(self, rates: QubitRates) -> Floats:
-        crossing, along = np.sum(rates, axis=0)
-        return np.array([[0], [crossing], [crossing], [along]])
+        xy_rate, z_rate = np.sum(rates, axis=0)
+        return np.array([[0], [xy_rate], [xy_rate], [z_rate]])
 
 
 class Correlations(PairModel):
@@ -152,7 +152,7 @@ class Correlations(PairModel):
         return _on_correlations(name, party_channels(event, self.noise), self._is_damped)
 
     def decay(self, rates: QubitRates) -> Floats:
-        hers, his = ([0, crossing, crossing, along] for crossing, along in rates)
+        hers, his = ([0, xy_rate, xy_rate, z_rate] for xy_rate, z_rate in rates)
         return np.column_stack([np.repeat(hers, 4), np.tile(his, 4)])
 
 

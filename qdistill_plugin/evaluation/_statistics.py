@@ -95,6 +95,7 @@ class Statistics:
         self._evaluator = self._choose()
 
     def _choose(self) -> type[Figures]:
+        """The cheapest evaluator that can handle the circuit; see the module's table."""
         circuit, fits_table = self.circuit, self._bits <= MAX_OUTCOME_BITS
         if self.is_whole:
             self._check_whole("own outcomes or damping")

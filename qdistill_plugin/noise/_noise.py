@@ -286,7 +286,7 @@ def changed_noise(noise: Noise, **changes: Any) -> Noise:
         return changed
     noise = _as_heralded(noise)
     outdated = _time_notes(noise)
-    # The states, rotations and counts are no arguments, so they are copied over.
+    # The states, rotations and counts are not arguments, so they are copied over.
     kept = {each.name: getattr(noise, each.name) for each in fields(noise) if not each.init}
     changed = _copied(changed, **kept | {"notes": changed.notes})
     return with_notes(changed, [note for note in noise.notes if note not in outdated])

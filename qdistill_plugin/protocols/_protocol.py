@@ -175,7 +175,7 @@ class Protocol:
 
     @property
     def circuit(self) -> stim.Circuit:
-        """A copy of U, without measurements."""
+        """A copy of U, without measurements and without any random twirls."""
         return to_circuit(self._circuit.fixed_gates)
 
     @property
@@ -324,10 +324,10 @@ class Protocol:
         If k divides ``second.n``, consecutive copies fill one `second`. Otherwise there are k
         copies of `second`, and each takes one output from each of ``second.n`` copies of this.
 
-        Each copy takes the next block of input pairs, as long as the highest pair that it names,
-        and follows its `pair_order` inside that block. The `pair_order` of `second` picks among
-        the outputs. Wires keep their `placement` where those qubits are free; `notes` names any
-        that had to move.
+        Each copy takes the next block of input pairs, and follows its `pair_order` inside that
+        block. A block has n pairs, or more if the `pair_order` skips some. The `pair_order` of
+        `second` picks among the outputs. Wires keep their `placement` where those qubits are free;
+        `notes` names any that had to move.
 
         Args:
             second: The protocol of the next round.

@@ -208,7 +208,7 @@ class Result:
 
     @property
     def error_bars(self) -> ErrorBars | None:
-        """For pairs fitted to counts, how far the counts leave the fidelities open; else None.
+        """For pairs fitted to counts, the statistical errors of the fidelities; else None.
 
         It has `raw_fidelity` and `fidelity`, their standard errors `raw_fidelity_error` and
         `fidelity_error`, and the number of `resamples` that were fitted again to get those.
@@ -217,7 +217,12 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
-        """Says so if the protocol gains nothing, and why: unseen errors, or other Bell states."""
+        """Sentences on whatever a user should know before trusting these figures.
+
+        They say if the protocol gains nothing, and which errors it cannot see. They also say if the
+        pairs are nearest to another Bell state, if the protocol's rotations or order of work do not
+        fit, or if the figures rest on more than a tomography has resolved.
+        """
         circuit, k, hints = (
             self._statistics.circuit,
             self.protocol.k,
@@ -252,7 +257,8 @@ class Result:
         """The 4^k error probabilities given acceptance, or uncorrected given one syndrome.
 
         Args:
-            syndrome: The syndrome to condition on, accepted or not; by default, acceptance.
+            syndrome: The syndrome to condition on, accepted or not; by default, acceptance. With
+                a syndrome, the errors always count from Φ⁺, and not from `bell_states`.
 
         Returns:
             An array in which base-4 digit i of the index is the error on kept pair i.

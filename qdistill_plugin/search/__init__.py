@@ -12,6 +12,10 @@
 - `whole/` searches on whole states, for checks that keep their own outcomes and for damping.
 - `high_rate/` anneals large codes, for perfect operations.
 
+`retries/` and `whole/` share the dynamic programme in `nested/`. `_gate_channel` wraps any search
+for biased gates, and `_confidence` wraps it for pairs that are known only from counts.
+`_baselines` adds the named protocols, and `_accepted_set` chooses which syndromes to accept.
+
 `_answer` is the only exit. It checks every candidate against the limits, scores it exactly with
 `_candidates`, and gives the winner the sentences of `_claims`.
 

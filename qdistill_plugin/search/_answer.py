@@ -136,8 +136,8 @@ def _exact_answer(request: Request, effort: Effort) -> Protocol:
 def _best(request: Request, effort: Effort) -> tuple[Candidate, ScoredCircuit]:
     """The best candidate that fits the limits, with its score.
 
-    It is chosen from the first source that has any that fit and, unless one of those is proven
-    optimal, from the known protocols.
+    The candidates are those of the first source that proposes any that fit. Unless one of them is
+    proven optimal, the named and catalogued protocols are candidates too.
     """
     each_source = (list(_fitting(request, found)) for found in proposals(request, effort))
     fitting = next(filter(None, each_source))

@@ -71,7 +71,8 @@ def _most_rounds(n: int, k: int) -> int:
 def baselines(n: int, k: int, noise: Noise) -> dict[str, Result]:
     """Each baseline that n pairs allow, given the best pairs, under the same noise.
 
-    They ignore register and coupling limits, so per-edge and per-qubit errors are averaged.
+    They ignore register and coupling limits, so they have no errors for single edges or qubits; see
+    `_averaged`.
     """
     order = best_pairs_first(noise, n)
     noise = _averaged(noise)

@@ -29,16 +29,20 @@ T = TypeVar("T")
 _SHARE_TO_PASS = 0.98
 """The share of the resamples in which an answer must meet the target, for a confidence of 95%.
 
-The margin allows for the search's own choice. It leaves unchecked whichever of the three errors
-looks smallest, which nearly triples the misses.
+It is above 95% because the answer is chosen on the same counts. A search tends to leave unchecked
+whichever of a pair's three errors looks smallest, and that makes a miss nearly three times as
+likely.
 """
 FEWEST_RESAMPLES = 49
-"""The fewest resamples for that share: a further one is worse than all 49 once in 50 times."""
+"""The fewest resamples that can show that share.
+
+If an answer passes 49 resamples, the chance that one more is worse than all of them is 1 in 50.
+"""
 _FIRST_CAUTION = 0.9
 """The caution of the first search, in standard errors.
 
-The three errors of a pair seldom all exceed their fit at once. In the measured axes, 0.7 on each is
-the 98% bound of their sum.
+It is well below `SAFE_CAUTION`, because the three errors of a pair seldom all exceed their fit at
+once. In the measured axes, raising each by 0.7 already gives the 98% bound of their sum.
 """
 SAFE_CAUTION = 2.0
 """The caution for a hint or a baseline, which is not tried on resamples.

@@ -51,8 +51,8 @@ def design(
     `Result.intervals` says how far the counts leave the figures open.
 
     Args:
-        n: The number of raw pairs available: n + k ≤ 24 or, with retries or with perfect
-            operations and n - k ≤ 16, n ≤ 256.
+        n: The number of raw pairs available. Usually n + k ≤ 24. It may be up to 256 with retries,
+            or with perfect operations if n - k ≤ 16.
         k: The number of pairs to keep.
         noise: The raw pairs and the hardware's errors.
         objective: What to maximise: 'fidelity' (joint), 'pair-fidelity' (mean over kept pairs),
@@ -66,7 +66,7 @@ def design(
         target_infidelity: The same, given as 1 - fidelity, which keeps its digits near 1.
         retries: Count cost as `Result.raw_pairs_with_retries` in targets, rates and fronts, and
             the fidelity as `Result.fidelity_with_retries`. With a `pair_rate` in the noise, cost
-            is time. That, and lifetimes, always count retries.
+            is time. With a `pair_rate` or lifetimes, retries are counted even without this.
         own_outcomes: Let checks pass on particular results, such as both reading 1, and let Bob
             flip his half of a pair. That pays on polarised states and under damping.
         register_size: The most pairs alive at once. Measured qubits take fresh pairs.

@@ -102,7 +102,10 @@ class Fidelity(TableObjective):
     name = words = "fidelity"
 
     def infidelity(self, result: Result) -> float:
-        """The infidelity that a target limits, and that a front sets against success or cost."""
+        """The infidelity that a target limits, and that a front sets against success or cost.
+
+        A protocol whose joint fidelity is out of reach gets 1, so that it is never preferred.
+        """
         return result.infidelity if has_joint_fidelity(result) else 1.0
 
     def joined(self, k: int) -> int:

@@ -48,7 +48,7 @@ class InfeasibleError(InputError):
     def nearest(self) -> Any:
         """The protocol, plan or chain that came closest, if any did.
 
-        After a refusal without a search, this searches.
+        If the goal was refused without a search, the first read of this runs one.
         """
         if callable(self._nearest):
             self._nearest = self._nearest()
@@ -56,16 +56,12 @@ class InfeasibleError(InputError):
 
     @nearest.setter
     def nearest(self, value: Any) -> None:
-        """The protocol, plan or chain that came closest, if any did.
-
-        If the goal was refused without a search, the first read of this runs one.
-        """
         self._nearest = value
 
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    """What `design` is asked for. Its docstring describes the fields that are its arguments."""
+    """What `design` is asked for. The docstring of `design` describes most of the fields."""
 
     n: int
     k: int

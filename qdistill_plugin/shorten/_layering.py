@@ -13,6 +13,8 @@ from qdistill_plugin.circuits._register import layers
 
 _TRIES = 12
 """How many list schedules are tried. Each has more randomness in its priorities than the last."""
+_TRIES_PER_STEP = 3
+"""That randomness grows by one step of priority in this many tries. A rule of thumb."""
 
 
 def colour_layers(gates: Sequence[PauliGate]) -> list[PauliGate]:
@@ -57,7 +59,9 @@ def shallowest(circuit: PauliCircuit, rng: random.Random) -> PauliCircuit:
         while waiting:
             ready, busy = [i for i in waiting if not before[i] & ~done], set()  # type: ignore[var-annotated]
             urgency = {
-                i: chain[i] + max(load[w] for w in ends[i]) + attempt * rng.random() / 3
+                i: chain[i]
+                + max(load[w] for w in ends[i])
+                + attempt * rng.random() / _TRIES_PER_STEP
                 for i in ready
             }
             for i in sorted(ready, key=urgency.__getitem__, reverse=True):

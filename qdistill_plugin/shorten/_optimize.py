@@ -60,10 +60,11 @@ def optimize(
     method: str = "auto",
     workers: int | None = None,
 ) -> Protocol:
-    """A circuit that is no longer, with the same joint fidelity and success; n ≤ 60.
+    """Searches for a shorter circuit with the same joint fidelity and success; n ≤ 60.
 
-    That holds at syndrome 0 with perfect gates. The kept pairs may come out in another basis,
-    which can change each pair's own errors and so the key rate. Ctrl-C returns the best so far.
+    The result is never worse than the input in what is minimised. The two figures are the same at
+    syndrome 0 with perfect gates. The kept pairs may come out in another basis, which can change
+    each pair's own errors and so the key rate. Ctrl-C returns the best so far.
 
     Args:
         protocol: A protocol, a code, a graph, or generators such as ``["XXXX", "ZZZZ"]``.

@@ -32,7 +32,11 @@ _OPENED_BY = {
 
 
 def format_header(kind: str, version: int | None = None) -> dict[str, Any]:
-    """The keys that open a saved record. An older version lets earlier releases open it too."""
+    """The keys that open a saved record.
+
+    By default they give the newest version of the format. A record that needs nothing new may ask
+    for an older `version`, so that earlier releases can open it too.
+    """
     return {"format": f"qdistill-{kind}", "version": version or VERSIONS[kind]}
 
 

@@ -1,7 +1,8 @@
 """Weight enumerators of every code one qubit larger than a classified size.
 
-Every (n+1, k) code is equivalent to an output extension of an (n, k) class by one of its
-cosets. Scanning them costs 4^n steps a class and needs no canonical form.
+Every (n+1, k) code is equivalent to an *output extension* of an (n, k) class, which adds a qubit
+and a generator; see `_columns.output_extensions`. There is one extension for each coset of the
+class's stabilizer. Scanning them costs 4^n steps a class and needs no canonical form.
 """
 
 from __future__ import annotations
@@ -12,6 +13,7 @@ from qdistill_plugin.classes._columns import fill_cosets, fill_stabilizers
 from qdistill_plugin.kernels._jit import Array, kernel, lowest_bit, popcount
 
 MAX_QUBITS = 11
+"""The largest scanned code. Ten of its counts are packed, and the last follows from their total."""
 _BITS_PER_COUNT = 12
 """An enumerator is packed in two words, for weights 1 to 5 and 6 to 10, with this field width."""
 

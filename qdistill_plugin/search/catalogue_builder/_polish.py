@@ -118,7 +118,7 @@ class Polisher:
                     self._circuits[entry], self._infidelity[entry] = gates, infidelity
 
     def _shortened(self, packed: list[int], seeds: int) -> Iterator[list[int]]:
-        """Equivalent circuits that are no longer, each in a few orders of its commuting gates."""
+        """Equivalent circuits with no more gates, each in a few orders of its commuting gates."""
         n, k = self._n, self._k
         start = protocol_of(Circuit(unpack_circuit(packed, n, k).to_gates(), n, k))
         for seed in range(seeds):

@@ -63,7 +63,11 @@ def _is_close(start: ScoredCircuit, best: ScoredCircuit) -> bool:
 
 
 def _moves(request: Request, circuit: Circuit) -> list[_Move]:
-    """The moves worth trying. They count two-qubit gates, so each stays valid after the others."""
+    """The moves worth trying.
+
+    A move names a two-qubit gate by its number among those gates. No move changes that numbering,
+    so each stays valid after the others.
+    """
     places = [(gate, wire) for gate, edge in enumerate(circuit.edges) for wire in edge]
     moves: list[_Move] = []
     if is_damped(request.noise):
