@@ -41,6 +41,9 @@ _ANGLE_TOLERANCE = 1e-13
 _MAX_QUARTER_TURNS = 1e3
 """Beyond this, a float is too coarse for that tolerance, and the gate is not taken as Clifford."""
 
+_LEAST_CLIFFORD_OVERLAP = 0.99
+"""A Clifford takes each Pauli to one with which its overlap is 1. Any bound just below 1 will do,
+because the only other gates tested are T and T†, which give 1/√2."""
 _ROTATION_AXES = {"rz": Z, "p": Z, "u1": Z, "t": Z, "tdg": Z, "rx": X, "ry": Y}
 
 
@@ -81,7 +84,7 @@ def _frame_of(matrix: Any) -> Frame | None:
     """The frame of a gate whose angles are right angles, or None if it is not Clifford."""
     overlaps = np.einsum("pij,qji->pq", matrix.conj().T @ PAULIS[1:] @ matrix, PAULIS[1:]).real / 2
     images = np.abs(overlaps).argmax(axis=1)
-    if np.abs(overlaps).max(axis=1).min() < 0.99:
+    if np.abs(overlaps).max(axis=1).min() < _LEAST_CLIFFORD_OVERLAP:
         return None
     signs = [MINUS if overlaps[p, q] < 0 else 0 for p, q in enumerate(images)]
     return (0, *(int(1 + q) | sign for q, sign in zip(images, signs, strict=True)))

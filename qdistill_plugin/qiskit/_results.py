@@ -13,6 +13,7 @@ from qiskit.primitives import BitArray, PrimitiveResult
 from qdistill_plugin.common._errors import InputError, check_integer
 
 Registers = dict[str, NDArray[np.bool_]]
+"""The bits of each classical register by its name, indexed by [shot, bit]."""
 
 
 def is_counts(data: Any) -> bool:

@@ -50,7 +50,7 @@ class QiskitWriter:
         reset_first: Whether a qubit needs a reset even before its first pair.
 
     Attributes:
-        fences: Whether to write the barriers labelled `wait`.
+        marks_waits: Whether to write the barriers labelled `wait`.
         rotations: By wire, the gates that Alice and Bob apply to a pair as it arrives.
         attempt_qubits: The qubits of the barrier that opens each attempt; by default all in use.
     """

@@ -204,7 +204,8 @@ class Reading:
         used += ("layout", "kept", "inverse")
         if self.k is None or self.layout is not None:
             return self._complete(self._two_parties(program), "a circuit", *used)
-        # k alone means one party, unless the circuit shows that it holds two with k pairs kept.
+        # k without a layout usually means one party's circuit. But a circuit that is more than
+        # gates, or that comes with `kept`, is first tried as both parties' with k pairs kept.
         if self.kept is not None or not program.is_unitary:
             try:
                 opened = self._two_parties(program)

@@ -52,7 +52,12 @@ def to_stim(circuit: Circuit, noise: Noise | None, reuse_qubits: bool) -> stim.C
 def experiment_in_stim(
     circuit: Circuit, events: Sequence[Event], noise: Noise, places: Sequence[Place]
 ) -> stim.Circuit:
-    """The events of a circuit, with a detector for each check and the kept pairs as observables."""
+    """The events of a circuit, with a detector for each check and the kept pairs as observables.
+
+    Observables 2i and 2i + 1 are XX and ZZ of kept pair i. If the protocol has its own accepted
+    syndromes or corrections, each is recorded in the tag of a last TICK, which Stim ignores and
+    `readers` reads back.
+    """
     experiment = in_stim(events, noise, places)
     alice, bob = zip(*places, strict=True)
     bits = [event.bit for event in events if isinstance(event, Check)]

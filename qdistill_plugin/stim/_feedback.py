@@ -46,7 +46,9 @@ def linear_rule(circuit: Circuit) -> LinearRule:
             basis = {p: row ^ syndrome if row >> new & 1 else row for p, row in basis.items()}
             basis[new] = syndrome
     if len(accepted) != 2 ** len(basis):
-        raise _not_linear(f"Its {len(accepted)} accepted syndromes are not")
+        raise _not_linear(
+            f"Its {len(accepted)} accepted syndromes are not linear: they are not closed under XOR."
+        )
 
     def paulis(syndrome: int) -> list[int]:
         """A syndrome's correction times that of syndrome 0. Paulis multiply by XOR."""
@@ -59,7 +61,10 @@ def linear_rule(circuit: Circuit) -> LinearRule:
             if syndrome >> pivot & 1:
                 expected = [a ^ b for a, b in zip(expected, paulis(row), strict=True)]
         if expected != paulis(syndrome):
-            raise _not_linear(f"Its correction {accepted[syndrome]} of syndrome {syndrome} is not")
+            raise _not_linear(
+                f"Its correction {accepted[syndrome]} of syndrome {syndrome} is not linear in the "
+                "syndrome."
+            )
     feedback: dict[tuple[int, str], int] = {}
     for pivot, row in basis.items():
         for wire, pauli in enumerate(paulis(row)):
@@ -75,10 +80,10 @@ def linear_rule(circuit: Circuit) -> LinearRule:
     return LinearRule(parities, feedback, accepted[0])
 
 
-def _not_linear(subject: str) -> InputError:
+def _not_linear(reason: str) -> InputError:
     return InputError(
-        f"Stim can only discard and correct on parities of bits, and this protocol needs more. "
-        f"{subject} linear in the syndrome. Put its exact output into your circuit with "
+        "Stim can only discard and correct on parities of bits, and this protocol needs more. "
+        f"{reason} Put its exact output into your circuit with "
         "distilled_pairs(protocol.evaluate(noise), alice, bob), or sample protocol.to_stim(noise) "
         "with SinterDecoder(protocol)."
     )

@@ -52,7 +52,7 @@ class PauliFrames(Physics):
                 before = np.zeros((width, size), np.uint8)  # all on Alice's half
                 before[[places[wire][0] for wire in carried]] = [pairs[w,] for w in carried]
                 frames.broadcast_pauli_errors(pauli="X", mask=(before == X) | (before == Y))
-                frames.broadcast_pauli_errors(pauli="Z", mask=before >= Y)
+                frames.broadcast_pauli_errors(pauli="Z", mask=before >= Y)  # Y or Z
             frames.do(written)
             xs, zs, flips, *_ = frames.to_numpy(
                 bit_packed=True, output_xs=True, output_zs=True, output_measure_flips=True

@@ -100,6 +100,6 @@ def sampled_batches(
 def observable_flips(corrections: NDArray[np.uint8]) -> NDArray[np.uint8]:
     """The XX and ZZ observables that rows of Pauli numbers flip, packed as Stim packs them."""
     flips = np.empty((len(corrections), 2 * corrections.shape[1]), dtype=bool)
-    flips[:, 0::2] = corrections >= Y
+    flips[:, 0::2] = corrections >= Y  # Y or Z
     flips[:, 1::2] = (corrections == X) | (corrections == Y)
     return np.packbits(flips, axis=1, bitorder="little")

@@ -19,14 +19,19 @@ from qdistill_plugin.qiskit.hardware._device import Device
 from qdistill_plugin.qiskit.hardware._regions import Region, Site
 
 Slot = tuple[int, int]
+"""Alice's and Bob's qubit of one pair."""
 
 FLAG_READOUT_WEIGHT = 0.03
 """How much a qubit's readout error counts on a path. It is a rule of thumb, and is small
 because a misread flag mostly costs just a shot."""
 _SINGLE_QUBIT_GATES_PER_HOP = 4
-"""Each qubit is the target of two CX gates, and each takes two Hadamards on a CZ."""
+"""The single-qubit Cliffords that a qubit gets when half of a pair passes through it. It is the
+target of two CX gates, and each of those is a CZ between two Hadamards.
+"""
 _REGIONS_PER_PARTY = 8
-"""The width of the beam that grows regions. Heavy-hex devices seldom have more of four qubits."""
+"""The width of the beam that grows regions. On a heavy-hex device, a qubit seldom lies in more
+connected sets of four qubits than this.
+"""
 
 
 class PathFinder:
@@ -43,8 +48,8 @@ class PathFinder:
                 self._edges[qubit, other] = device.cost(qubit, other)
             # The qubit waits about this long for a neighbour to finish its own gate.
             wait = max((coupler.duration for coupler in couplers.values()), default=0.0)
-            hadamard = max(word.cost for word in device.words(qubit).values())
-            passing[qubit] = _SINGLE_QUBIT_GATES_PER_HOP * hadamard
+            dearest_clifford = max(word.cost for word in device.words(qubit).values())
+            passing[qubit] = _SINGLE_QUBIT_GATES_PER_HOP * dearest_clifford
             passing[qubit] += sum(device.calibration.relaxation(qubit, wait))
         self._edges += (passing[:, None] + passing) / 2
 

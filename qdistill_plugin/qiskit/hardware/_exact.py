@@ -49,7 +49,8 @@ class CircuitFaults:
         x_flips, z_flips = input_flips(circuit_of(protocol).gates, protocol.n, protocol.k)
         self._input_flips = [(0, x, x ^ z, z) for x, z in zip(x_flips, z_flips, strict=True)]
         circuit, parities = self._with_parities(layout)
-        # Without faults, only YY of each kept pair is odd, unless the protocol flips Bob's halves.
+        # The outcome of a run without faults is the reference sample, XORed with what Φ⁺ reads: 1
+        # for YY of each kept pair, and 0 elsewhere. It is 0 unless the protocol flips Bob's halves.
         reference = circuit.reference_sample()
         self._without_faults = sum(4**pair for pair in range(protocol.k))
         for bit, records in enumerate(parities[: self._bits]):
@@ -122,12 +123,12 @@ class CircuitFaults:
         """
         outcomes = np.arange(2**bits)
         # Faults with the same effect are merged: the effect occurs if an odd number of them do.
-        waiting: dict[tuple[int, frozenset[int]], float] = defaultdict(float)
+        remaining: dict[tuple[int, frozenset[int]], float] = defaultdict(float)
         for chance, outcome, flipped in self._faults:
             effect = (outcome >> first_bit) % 2**bits, frozenset(flipped).intersection(flags)
-            waiting[effect] += chance * (1 - 2 * waiting[effect])
+            remaining[effect] += chance * (1 - 2 * remaining[effect])
         faults_of: dict[int | None, list[tuple[int, frozenset[int]]]] = defaultdict(list)
-        for effect in waiting:
+        for effect in remaining:
             for flag in effect[1] or [None]:
                 faults_of[flag].append(effect)
         # A flag is open from the first fault that flips it until the last. `chances` has an axis
@@ -137,7 +138,7 @@ class CircuitFaults:
         while faults_of:
             closing = open_flags[-1] if open_flags else next(iter(faults_of))
             for effect in faults_of.pop(closing):
-                if (chance := waiting.pop(effect, 0.0)) == 0:
+                if (chance := remaining.pop(effect, 0.0)) == 0:
                     continue
                 outcome, flags_flipped = effect
                 for flag in flags_flipped.difference(open_flags):

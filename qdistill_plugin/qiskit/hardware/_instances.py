@@ -10,9 +10,10 @@ setting and the same parities on a perfect device, and its probability is known.
 instances roughly in proportion to that probability, and weights make up for the difference.
 
 There are up to 2^n·3^k strata. They are all kept apart once there are 128 shots for each, up to
-1,536 of them, which is enough for 9→1. With fewer shots, the rarest are merged by their score. If
-there are over 2^20 choices, the strata's probabilities are estimated from up to that many random
-draws, and the error bars include the error of that estimate.
+1,536 of them, which is enough for 9→1. With fewer shots, the rarest are merged by how well they do
+on a perfect device (see `_stratum_keys`). If there are over 2^20 choices, the strata's
+probabilities are estimated from up to that many random draws, and the error bars include the error
+of that estimate.
 """
 
 from __future__ import annotations
@@ -198,7 +199,7 @@ class _ChoicePool:
         """The stratum of each choice, for a budget of `room` strata.
 
         The likeliest outcomes each get a stratum of their own. The other choices are grouped by
-        their score, and any that still find no room share one more stratum.
+        the coarser key of `_stratum_keys`, and any that still find no room share one more stratum.
         """
         strata, used = np.full(len(self._outcome_keys), -1), 0
         passes = (self._outcome_keys, min(room // 2, _MAX_MERGED_STRATA)), (self._score_keys, 0)

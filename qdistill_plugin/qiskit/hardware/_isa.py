@@ -1,4 +1,7 @@
-"""Checks that a circuit is in a backend's instructions, and local."""
+"""Checks that a circuit uses only a backend's instructions, and that no gate joins the parties.
+
+ISA, for instruction set architecture, is Qiskit's name for those instructions.
+"""
 
 from __future__ import annotations
 

@@ -74,7 +74,7 @@ class Layout:
         circuit.barrier(*self.alice, *self.bob, label=START)
 
     def append_distillation(self, circuit: QuantumCircuit, *, feed_forward: bool) -> None:
-        """Appends that barrier, both halves and, with `feed_forward`, Bob's corrections."""
+        """Appends the `START` barrier, both halves and, with `feed_forward`, Bob's corrections."""
         self.append_start(circuit)
         bits = [self.append_half(circuit, side) for side in (0, 1)]
         if feed_forward:

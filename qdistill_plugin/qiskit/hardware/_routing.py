@@ -142,13 +142,13 @@ def assign(protocol: Protocol, site: Site, rng: random.Random) -> RoutedProtocol
     return min(tried.values(), key=lambda routed: routed.cost)
 
 
-def routed_gates(protocol: Protocol, start: Sequence[int], plan: PartyRoute) -> list[Gate]:
+def routed_gates(protocol: Protocol, start: Sequence[int], party_route: PartyRoute) -> list[Gate]:
     """Bob's gates on physical qubits, with swaps as CX gates.
 
     A single-qubit gate is held back until just before its wire's next two-qubit gate, so that it
     does not stand between a gate and a swap that could merge.
     """
-    at, swaps = tuple(start), iter(plan.swaps)
+    at, swaps = tuple(start), iter(party_route.swaps)
     gates: list[Gate] = []
     pending: dict[int, list[Gate]] = {wire: [] for wire in range(protocol.n)}
     for gate in circuit_of(protocol).gates:

@@ -31,7 +31,7 @@ _MAX_ALIKE_QUBITS = 256
 arbitrary bound, as the work of building a `Device` grows with the square of its size."""
 
 
-def site_between(
+def _site_of_regions(
     device: Device, alice: list[int], bob: list[int], boundary: tuple[int, int]
 ) -> Site:
     """Pairs the qubits of two regions that touch into slots, and returns their site.
@@ -40,18 +40,18 @@ def site_between(
     other qubits are paired by their distance from `boundary`, and the furthest are filled first.
     """
     crossing = [(a, b) for a in alice for b in bob if b in device.neighbours[a]]
-    direct = [boundary]
+    in_place = [boundary]
     for a, b in sorted(crossing, key=lambda edge: device.cost(*edge)):
-        if all(a != x and b != y for x, y in direct):
-            direct.append((a, b))
-    taken = {qubit for edge in direct for qubit in edge}
+        if all(a != x and b != y for x, y in in_place):
+            in_place.append((a, b))
+    taken = {qubit for edge in in_place for qubit in edge}
     inner = []
     for qubits, entry in zip((alice, bob), boundary, strict=True):
         region = Region(device, qubits)
         distance = {qubit: sum(region.steps(entry, qubit)) for qubit in set(qubits) - taken}
         inner.append(sorted(sorted(distance), key=distance.__getitem__, reverse=True))
     moved = list(zip(*inner, strict=True))
-    return touching_site(device, moved + direct, len(moved))
+    return touching_site(device, moved + in_place, len(moved))
 
 
 def site_with_slots(device: Device, alice: Sequence[int], bob: Sequence[int]) -> Site | None:
@@ -139,7 +139,7 @@ def best_sites(
     for boundary in sorted(boundaries, key=lambda edge: device.cost(*edge))[:_MAX_BOUNDARIES]:
         for prefer_coupled in (False, True):
             if grown := _grow(device, n, boundary, allowed, holding, prefer_coupled):
-                site = site_between(device, grown[0], grown[1], boundary)
+                site = _site_of_regions(device, grown[0], grown[1], boundary)
                 # Two sites are the same if their slots are filled from the same edges, whichever
                 # party is Alice.
                 origins = (path.qubits[path.origin : path.origin + 2] for path in site.paths)

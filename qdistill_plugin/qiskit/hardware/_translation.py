@@ -31,7 +31,7 @@ def translated(
     """Rewrites a circuit in the device's instructions (its ISA), up to a global phase.
 
     Args:
-        circuit: Basic gates, rz with a parameter, barriers, measurements and `if`.
+        circuit: Basic gates, rz with a parameter, barriers, measurements, resets and `if`.
         device: The device.
         physical: The device's qubit for each of the circuit's; by default the same number.
     """

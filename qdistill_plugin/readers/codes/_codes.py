@@ -24,6 +24,10 @@ from qdistill_plugin.readers.tables._remarks import without_remarks
 
 _MAX_LINE_LENGTH = 70_000
 """In characters. A nested list may be longer, since it is split into rows before it is read."""
+_SHORTEST_ROW = 4
+"""The fewest bits in a row of [X | Z], which has two qubits or more."""
+_SHORTEST_CSS_ROW = 2
+"""The same for a row of Hx or Hz."""
 _GENERATOR_KEYS = ("isotropic_generators", "stabilizers", "stabilizer", "generators")
 """The keys under which a JSON record may list its Pauli strings."""
 
@@ -60,8 +64,9 @@ def parse_code(
     lines, raw = _lines_within_limits(text), text.split("\n")
     texts = [line.text for line in lines]
     # A line such as `0 1` is an edge, unless css or a label says that this may be Hx or Hz.
-    shortest = 2 if css or any(map(label_of, set(raw))) else 4
-    is_edge = [_graphs.is_edges(line) and (shortest > 2 or k is not None) for line in texts]
+    may_be_css = css or any(map(label_of, set(raw)))
+    shortest = _SHORTEST_CSS_ROW if may_be_css else _SHORTEST_ROW
+    is_edge = [_graphs.is_edges(line) and (not may_be_css or k is not None) for line in texts]
     rows = sum(
         not edge and _check_matrix.is_row(line, shortest)
         for line, edge in zip(texts, is_edge, strict=True)
@@ -78,7 +83,7 @@ def parse_code(
         return _graphs.read_graph6(bare, k), unused
     else:
         problem = "is no circuit, Pauli string, check-matrix row, edge or graph6 string"
-        is_short = lines and _check_matrix.is_row(texts[-1], 2)
+        is_short = lines and _check_matrix.is_row(texts[-1], _SHORTEST_CSS_ROW)
         fix = (
             "For Hx or Hz of a CSS code, give --css." if is_short else "See docs/reading-codes.md."
         )

@@ -202,6 +202,8 @@ def basis_in_titles(titles: Sequence[str], labelled: Sequence[Basis]) -> Basis |
     ):
         raise InputError("Its titles and labels give different bases: keep only the right one.")
     known = [*found, *labelled]
+    # A title is refused if it names a basis such as the Bell basis when the labels only reorder the
+    # standard one, if it speaks of a basis that nothing lists, or if it states another convention.
     for title in titles:
         low = title.lower()
         is_other = re.search(_OTHER_BASIS, low) and all(_is_reordered(basis) for basis in known)

@@ -39,8 +39,8 @@ def load_link(path: PathLike | None = None, **overrides: Any) -> Noise:
     """Reads the noise of a link from a TOML file, such as ``examples/lab.toml``.
 
     Its keys are the arguments of `Noise` and of `Fibre`, `state` for the files of measured pairs,
-    and `as_measured` to leave those unaligned. Values may have units,
-    as in ``t2 = "500 ms"``, ``length = "50 km"`` or ``fidelity = "90%"``.
+    and `as_measured` to leave those unaligned. Values may have units, as in ``t2 = "500 ms"``,
+    ``length = "50 km"`` or ``fidelity = "90%"``.
 
     Args:
         path: The file. Without one, the keywords describe the whole link.
@@ -185,24 +185,24 @@ def _parsed_arguments(values: Mapping[str, Any]) -> tuple[dict[str, Any], list[s
     return arguments, notes
 
 
-def _parsed_value(row: Parameter, value: Any) -> Any:
+def _parsed_value(parameter: Parameter, value: Any) -> Any:
     """Converts one parameter's value to the form that `Noise` or `Fibre` takes."""
-    if row.unit is None:
-        return _switch(row.name, value)
-    if row.unit == LENGTH:
-        return quantities(row.name, value, row.unit)
-    if row.form is Form.BY_SITE:
-        return _by_site(row.name, value)
-    if row.form is Form.BY_PAULI:
-        return _by_pauli(row.name, value)
-    if row.form is Form.PER_PARTY:
-        if row.unit == PROBABILITY and re.fullmatch(r"\s*0,[0-9]+\s*", str(value)):
+    if parameter.unit is None:
+        return _switch(parameter.name, value)
+    if parameter.unit == LENGTH:
+        return quantities(parameter.name, value, parameter.unit)
+    if parameter.form is Form.BY_SITE:
+        return _by_site(parameter.name, value)
+    if parameter.form is Form.BY_PAULI:
+        return _by_pauli(parameter.name, value)
+    if parameter.form is Form.PER_PARTY:
+        if parameter.unit == PROBABILITY and re.fullmatch(r"\s*0,[0-9]+\s*", str(value)):
             raise InputError(
-                f"{row.name} {value!r:.60} can be read in two ways. Write decimals with a point, "
-                "and Alice's and Bob's values as in 0%,1%."
+                f"{parameter.name} {value!r:.60} can be read in two ways. Write decimals with a "
+                "point, and Alice's and Bob's values as in 0%,1%."
             )
-        return quantities(row.name, value, row.unit)
-    return quantity(row.name, value, row.unit)
+        return quantities(parameter.name, value, parameter.unit)
+    return quantity(parameter.name, value, parameter.unit)
 
 
 def _switch(key: str, value: Any) -> bool:

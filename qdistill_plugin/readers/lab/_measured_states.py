@@ -54,7 +54,8 @@ def load_states(path: PathLike) -> NDArray[np.complex128]:
 
     Returns:
         An array indexed by [pair, row, column], in the basis 00, 01, 10, 11 with Alice's qubit
-        on the left.
+        on the left. A slightly unphysical matrix is returned as it is, and `Noise.from_states`
+        projects it onto the nearest state.
 
     Example:
         >>> import numpy as np
@@ -63,7 +64,7 @@ def load_states(path: PathLike) -> NDArray[np.complex128]:
         >>> round(qd.Noise.from_states(qd.load_states("rho.npy")).pairs[0][0], 6)
         0.85
     """
-    return np.array(list(_read_states(path, are_checked=False).matrices.values()), complex)
+    return np.array(list(_read_states(path, validate=False).matrices.values()), complex)
 
 
 def measured_noise(sources: Sequence[Any], align: bool, arguments: dict[str, Any]) -> Noise:
@@ -99,10 +100,8 @@ def measured_noise(sources: Sequence[Any], align: bool, arguments: dict[str, Any
     return with_notes(with_counts(noise, counts), notes)
 
 
-def _read_states(
-    source: PathLike | Mapping[str, Any], *, are_checked: bool = True
-) -> MeasuredStates:
-    """Reads one file or dictionary. With `are_checked`, its matrices are made valid or refused."""
+def _read_states(source: PathLike | Mapping[str, Any], *, validate: bool = True) -> MeasuredStates:
+    """Reads one file or dictionary. With `validate`, its matrices are made valid or refused."""
     if isinstance(source, Mapping):
         return _as_valid_states(_measured_states(source))
     if not isinstance(source, str | os.PathLike):
@@ -113,7 +112,7 @@ def _read_states(
     content = read_bytes(source, MAX_SOURCE_BYTES)
     try:
         measured = _measured_states(_decoded(content))
-        return _as_valid_states(measured) if are_checked else measured
+        return _as_valid_states(measured) if validate else measured
     except InputError as error:
         raise InputError(f"{os.fspath(source)}: {error}") from None
 

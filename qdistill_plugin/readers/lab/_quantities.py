@@ -39,6 +39,8 @@ _DECIMAL = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
 _POWER = rf"(?:({_DECIMAL})\s*[x×*·]\s*)?10(?:\*\*|\^)([+-]?[0-9]{{1,3}})"
 """Matches a power of ten, such as 10^-3 or 2 × 10**-3."""
 _QUANTITY = re.compile(rf"({_DECIMAL}(?:[eE][+-]?[0-9]{{1,3}})?|[+-]?inf)\s*(\S*)")
+_MAX_TEXT_LENGTH = 100
+"""Text with more characters is no quantity. It is an arbitrary bound."""
 _ROUNDING = 0.00201
 """Four numbers rounded to three places sum to 1 within this."""
 
@@ -68,13 +70,14 @@ def quantities(name: str, value: Any, kind: str) -> list[float]:
 
 
 def _number_and_unit(name: str, value: Any, kind: str) -> tuple[Decimal, str]:
-    text = as_typed(str(value)[:100]).strip()
+    text = as_typed(str(value)[:_MAX_TEXT_LENGTH]).strip()
     text = re.sub(rf"^({_DECIMAL}) ?\([0-9.]+\)(?![0-9.])", r"\1", text)  # as in 96.89(8)%
     if power := re.match(_POWER, text):
         text = f"{power[1] or 1}e{power[2]}{text[power.end() :]}"
     match = _QUANTITY.fullmatch(text)
     # Cutting the text short, or flattening a subscript or a superscript, may change the number.
-    is_altered = len(str(value)) > 100 or re.search("[₀-₉]|^[^0-9s]*[⁰¹²³⁴-⁹]", str(value))
+    is_cut = len(str(value)) > _MAX_TEXT_LENGTH
+    is_altered = is_cut or re.search("[₀-₉]|^[^0-9s]*[⁰¹²³⁴-⁹]", str(value))
     if not match or is_altered or (match[2] and match[2] not in _UNITS[kind]):
         message = f"{name} {value!r:.60} cannot be read: give {kind}, such as {_EXAMPLES[kind]}."
         if "," in text:

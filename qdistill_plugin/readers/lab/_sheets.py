@@ -153,12 +153,13 @@ def _is_row(line: TextLine) -> bool:
     decimals = [cell for cell in cells if cell in numbers or re.match(r"\W*\d*[.,]\d", cell)]
     if len(numbers) < len(decimals) > max(2, len(cells) / 2):
         return True  # numbers in a spelling that is not read
-    if labels and numbers:
+    if labels and numbers:  # a labelled row, with at most a remark or a minority of other words
         has_remark = words == 1 and is_delimited and (labels[0] == cells[0] or len(cells) > 2)
         return not words or has_remark or 2 * len(numbers) > len(cells) > 3
     if labels:  # a count that is missing or mistyped
         is_alone = len(cells) - 1 == words < 2 and (is_delimited or bool(re.search(r"\d", text)))
         return is_alone and is_setting(cells[0])
+    # Without labels, a row is mostly numbers. But the 00 01 10 11 of a header are numbers too.
     in_prose = re.findall(r"\d[\d.]*(?<!\.)", text)[-4:] if words else []
     if _is_numeric_header(cells[1:] if words else cells) or _is_numeric_header(in_prose):
         return False  # a header or a title that lists the basis in digits
@@ -185,7 +186,9 @@ def _is_numeric_header(cells: list[str]) -> bool:
 def _header(line: TextLine, first_row: list[str]) -> list[str]:
     """Returns the cells of the line above a table if it is the header, and [] if it is a title.
 
-    A comment may be either.
+    A comment may be either. The line is judged by how its number of cells compares with the width
+    of the first row. A matrix is 4 cells wide, or 8 with its imaginary parts apart. One column of
+    row labels makes that 5 or 9, and two make it 6 or 10.
     """
     text, width = line.text or line.comment, len(first_row)
     cells = _cells(text)

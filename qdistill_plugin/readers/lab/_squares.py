@@ -30,9 +30,12 @@ from qdistill_plugin.readers.tables._cells import are_indices
 
 _STATE = r"rho|ρ|state|dm|density matrix"
 """Matches the names by which the state is chosen among several matrices."""
+_POLAR_TITLE = re.compile(rf"\W*{POLAR.removeprefix('(?i)')}.{{0,20}}", re.I)
+"""Matches a short title that starts with a word such as 'modulus' or 'phase'."""
 _MAX_IMAGINARY_TRACE = 0.25
-"""An untitled block with a smaller trace is an imaginary part. That has the trace 0, and a real
-part has 1, so the value is not critical."""
+"""An untitled block with a smaller trace is taken as an imaginary part. A state's imaginary part
+has the trace 0 and its real part 1, so the value is not critical.
+"""
 
 
 class _Square(NamedTuple):
@@ -66,7 +69,7 @@ def matrices_in(sheets: list[Sheet], others: list[str]) -> tuple[dict[str, Matri
         if len(sheets) > 1 and re.search(UNCERTAINTY, name) and not re.search(r"\d\.\d|%", name):
             notes.append(f"The table under {shown(name)} was left out, as uncertainties.")
             continue
-        if len(sheets) > 1 and re.fullmatch(rf"\W*{POLAR[4:]}.{{0,20}}", name, re.I):
+        if len(sheets) > 1 and _POLAR_TITLE.fullmatch(name):
             raise InputError(f"It has a table of {shown(name)}: give real and imaginary parts.")
         sheet, more = as_square(sheet)
         titles += sheet.titles + [cell for cell in sheet.header[: sheet.width % 4] if " " in cell]

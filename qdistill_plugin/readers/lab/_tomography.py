@@ -123,7 +123,9 @@ def _plausible_deviance(count: int) -> float:
 
     It lies six standard deviations above the mean of a χ² distribution, for `count` measurements.
     """
-    freedom = count - 10  # more than count - 16, since a fit may be held at the edge of the states
+    # A free fit of 16 parameters would leave count - 16 degrees of freedom. This allows for more,
+    # because a fit whose eigenvalues are held at 0 has fewer free parameters.
+    freedom = count - 10
     return freedom + 6 * sqrt(2 * freedom)
 
 

@@ -120,8 +120,9 @@ class ProgramBuilder:
         return tuple(self._cells.get(cell, 0) for cell in cells)
 
     def assign(self, text: str, cells: Sequence[Hashable], word: Word) -> None:
-        """Stores a computed value in `cells`. They become flags unless a later assignment reads
-        them.
+        """Stores a computed value in `cells`.
+
+        If it is computed from results, the cells become flags unless a later assignment reads them.
         """
         reads, self._reads = [*self._reads, *self._branches[-1].reads], []
         self.count_work(len(reads))

@@ -202,9 +202,7 @@ class Parser:
         return self._tokens.since(start), condition
 
     def _if(self, word: str, start: int) -> Node:
-        """Parses `if` and every `else if` after it as one statement, which keeps the nesting
-        shallow.
-        """
+        """Parses `if` and every `else if` after it as one statement, to keep nesting shallow."""
         tokens = self._tokens
         branches = [(*self._condition(start), self._body())]
         while tokens.accept("else"):

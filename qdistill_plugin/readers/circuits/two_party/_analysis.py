@@ -15,8 +15,8 @@ from qdistill_plugin.readers.circuits.two_party._layout import Pairing
 from qdistill_plugin.readers.circuits.two_party._outputs import (
     Output,
     PartyFlows,
+    joint_products,
     matched_outputs,
-    on_both_sides,
 )
 from qdistill_plugin.readers.circuits.two_party._parts import ALICE, BOB, CircuitParts
 from qdistill_plugin.readers.circuits.two_party._readout import crossing_error
@@ -115,7 +115,7 @@ class FlowAnalysis:
         if decoded == self.k:
             return [], []
         flows = [flow for qubit in kept_flows(gates, order, self.k)[decoded:] for flow in qubit]
-        if (products := on_both_sides(self._alice, self._bob, flows)) is None:
+        if (products := joint_products(self._alice, self._bob, flows)) is None:
             raise self._discarded_qubit_error() or InputError(
                 "The measurements of a party do not commute, so part of a kept pair is lost or "
                 "random. Measure commuting stabilizers, or decode and correct for the results."
@@ -123,7 +123,7 @@ class FlowAnalysis:
         outputs = [
             Output(xx, zz, None) for xx, zz in zip(products[::2], products[1::2], strict=True)
         ]
-        return outputs, on_both_sides(
+        return outputs, joint_products(
             self._alice, self._bob, self._bob.held_checks(), exactly=True
         ) or []
 

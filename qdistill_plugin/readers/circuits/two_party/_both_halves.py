@@ -53,8 +53,8 @@ class MergedHalves:
     turned: list[str] = field(default_factory=list)
     """The instructions around which Alice's qubit waits in another basis than Bob's."""
     early_paulis: list[str] = field(default_factory=list)
-    """The instructions in which Alice alone starts a run with X or Y. A protocol cannot put such a
-    Pauli before the pair's wait, as it can one of Bob's.
+    """The instructions in which Alice alone starts a run with X or Y. Such a Pauli should act
+    before the pair waits, but only a flip of Bob's can do so in a protocol.
     """
 
 
@@ -86,7 +86,8 @@ def merge_halves(alice: Half, bob: Half, first_flips: str, turned: Collection[in
         result.recounted |= (bilateral, len(word)) != (len(a.word), len(b.word))
         places = b.positions[1:-1]
         if len(word) != len(places):
-            # The gates go where Bob's last one was, or else right beside a two-qubit gate.
+            # The gates go where Bob's last one was, or else right beside a two-qubit gate. His own
+            # positions are integers, so a fraction sorts between two of his gates.
             beside = b.positions[-1] - 0.25 if b.closing else b.positions[0] + 0.25
             places = [places[-1] if places else beside] * len(word)
         found.extend((p, Gate(name, (line,))) for p, name in zip(places, word, strict=True))

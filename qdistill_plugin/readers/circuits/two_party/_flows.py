@@ -89,6 +89,7 @@ class Flows:
         self.results: list[tuple[Measure, int]] = []
         self._first_error = errors = len(self.corrections)
         self._causes, self._applied = errors + 4 * n, 0
+        # For each wire, the causes that put an X on it, and those that put a Z on it.
         self._x: dict[int, int] = {}
         self._z: dict[int, int] = {}
         for i, (alice, bob) in enumerate(parts.pairs):

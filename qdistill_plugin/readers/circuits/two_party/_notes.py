@@ -82,7 +82,8 @@ def on_signs(
 ) -> Iterator[str]:
     """Yields notes on what perfect pairs give, where that is not equal bits and Φ⁺.
 
-    `signs` has a 1 for each XX and ZZ of the kept pairs that perfect pairs leave at -1.
+    `parities` is as in `Recovered`, and `reference` is from `reference_run`. `signs` has a 1 for
+    each XX and ZZ of the kept pairs that perfect pairs leave at -1.
     """
     results, names = analysis.flows.results, analysis.wiring.names
     if not _starts_in_phi_plus(analysis):

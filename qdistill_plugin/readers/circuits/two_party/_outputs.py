@@ -103,7 +103,7 @@ def matched_outputs(alice: PartyFlows, bob: PartyFlows) -> dict[int, Output] | N
     return None if hers else found
 
 
-def on_both_sides(
+def joint_products(
     alice: PartyFlows, bob: PartyFlows, flows: list[int], *, exactly: bool = False
 ) -> list[Product] | None:
     """Returns, for each flow, a product of Bob's that has it times Alice's with the same flow.

@@ -145,8 +145,9 @@ def split_circuit(
 
 
 def _preparation(wiring: Wiring, pairs: Pairs, boundaries: list[Boundary]) -> list[Gate]:
-    """Returns gates that put each pair in a Bell state: the file's own, less each boundary's
-    `turn`.
+    """Returns gates that put each pair in a Bell state.
+
+    If the file prepares its pairs, they are its own gates, with each boundary's `turn` undone.
     """
     if not boundaries:
         return [gate for a, b in pairs for gate in (Gate("H", (a,)), Gate("CX", (a, b)))]

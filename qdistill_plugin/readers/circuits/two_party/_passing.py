@@ -144,7 +144,8 @@ class CheckBits:
         With `as_syndromes`, own outcomes are not tried.
         """
         flips = [
-            self._corrected(w.form) ^ self._values.of(w.frame_correction) for w in final_paulis
+            self._corrected(final.form) ^ self._values.of(final.frame_correction)
+            for final in final_paulis
         ]
         requirements = self._factors(self._requirements)
         guards = {

@@ -222,9 +222,7 @@ class _BoundaryFinder:
         return (cut[0], cut[1]) if self._frames[0][cut[0]] == self._frames[1][cut[1]] else None
 
     def _with_flips(self, cut: tuple[int, int]) -> tuple[int, int]:
-        """Extends a cut over the Paulis that come next, if they turn the pair to another Bell
-        state.
-        """
+        """Extends a cut over the Paulis that come next, if they make another Bell state."""
         longer = list(cut)
         for side, run in enumerate(self._runs):
             while longer[side] < len(run) and _is_pauli(self._unitary(run[longer[side]])):

@@ -30,7 +30,7 @@ from qdistill_plugin.readers.circuits.two_party._third_parties import (
     swap_at_middle_node,
 )
 from qdistill_plugin.readers.circuits.two_party._traced import trace
-from qdistill_plugin.readers.circuits.two_party._wires import Wiring, joins, unroll
+from qdistill_plugin.readers.circuits.two_party._wires import Wiring, joins, wiring_of
 
 
 class _Interpretation(NamedTuple):
@@ -85,7 +85,7 @@ def _recover(
     program, routed, first_pairs_only = interpretation
     set_aside = {reason: list(names) for reason, names in program.set_aside.items()}
     program = replace(program, remarks=list(program.remarks), set_aside=set_aside)
-    wiring = unroll(program)
+    wiring = wiring_of(program)
     if routed:
         wiring.steps = [step for step in wiring.steps if not isinstance(step, QubitSwap)]
         if not program.final_qubits:

@@ -82,10 +82,11 @@ class Recovered(NamedTuple):
 
 
 def recovered(traced: TracedCircuit) -> Recovered:
-    """Adds the acceptance rule, as syndromes and corrections or, failing that, as own outcomes.
+    """Adds the acceptance rule, by the Bell-diagonal reading or else by the whole-state reading.
 
-    The second is accepted in place of the first only if it really needs whole states. Otherwise the
-    first one's error is raised.
+    If the Bell-diagonal reading fails, the whole-state reading is returned only if its protocol
+    really needs whole states, as one with own outcomes does. Otherwise the Bell-diagonal reading's
+    error is raised.
     """
     try:
         if not traced.analysis.program.has_outcomes_in_metadata:
@@ -120,7 +121,7 @@ def _by_parities(traced: TracedCircuit) -> Recovered:
     errors = [causes.reduce(1 << (2 * k + j))[1] for j in range(n - k)]
     reference = reference_run(parts, [each.product for each in final_paulis])
 
-    def outcomes_of(syndromes: list[int]) -> SymbolicRun:
+    def symbolic_run(syndromes: list[int]) -> SymbolicRun:
         return SymbolicRun(
             program.logic, flows, reference, [_gf2.combine(errors, s) for s in syndromes]
         )
@@ -130,7 +131,7 @@ def _by_parities(traced: TracedCircuit) -> Recovered:
     )
     parities = _parities(flows, errors)
     assumed = [_parity_flag([flows.results[i][0] for i in positions(mask)]) for mask in parities]
-    rule = find_rule(program, traced.flags, outcomes_of, assumed, final_paulis, k, communicates)
+    rule = find_rule(program, traced.flags, symbolic_run, assumed, final_paulis, k, communicates)
     circuit = replace(traced.circuit, accepted=rule.accepted)
     signs = [a ^ b for a, b in zip(reference[len(flows.results) :], rule.offsets, strict=True)]
     on_rule = [*_notes.on_signs(analysis, traced.outputs, parities, reference, signs), *rule.notes]

@@ -38,6 +38,8 @@ _MAX_TABLE_RUNS = 1 << 20
 """The most runs in a truth table, beyond which the coins are sampled. A rule of thumb."""
 _MAX_TABLE_BITS = 1 << 30
 """The most bits that a truth table holds, at one for each run and atom. That is 128 MiB."""
+_MIN_COLUMNS = 4
+"""A table has room for this many settings of the coins, however many rows it has."""
 _SAMPLED_COLUMNS = 1 << 14
 """The most settings of the coins that are drawn when not all can be tried. A rule of thumb."""
 _SAMPLED_SYNDROMES = 999
@@ -63,7 +65,7 @@ class AcceptanceRule(NamedTuple):
 def find_rule(
     program: Program,
     flags: list[Flag],
-    outcomes_of: Callable[[list[int]], SymbolicRun],
+    symbolic_run: Callable[[list[int]], SymbolicRun],
     parities: list[Flag],
     final_paulis: list[FinalPauli],
     k: int,
@@ -74,22 +76,22 @@ def find_rule(
     Args:
         program: The circuit, for its guards and the texts of its corrections.
         flags: The bits that may say whether a run succeeded.
-        outcomes_of: Given some syndromes, returns a run with one error variable for each.
+        symbolic_run: Given some syndromes, returns a run with one error variable for each.
         parities: The bits of the syndrome. They serve as flags if the circuit has none.
         final_paulis: XX and ZZ of each kept pair, then the stabilizers of any encoded pairs.
         k: The number of kept pairs.
         communicates: Whether some correction uses the other party's results.
     """
     checks, notes = len(parities), []
-    outcomes = outcomes_of([1 << j for j in range(checks)])
+    symbolic = symbolic_run([1 << j for j in range(checks)])
 
     def on_success(flag: Flag) -> int:
-        return outcomes.logic.at_zero(outcomes.of(flag.value))
+        return symbolic.logic.at_zero(symbolic.of(flag.value))
 
     flags = without_syndromes(program, flags, [f.value ^ 1 ^ on_success(f) for f in flags])
     if ones := [f"`{flag.text}`" for flag in flags if on_success(flag)]:
         notes.append(f"{listed(ones, 4)} is 1, not 0, on success.")
-    if not flags and communicates and _corrects(outcomes, final_paulis):
+    if not flags and communicates and _corrects(symbolic, final_paulis):
         notes.append("There is no flag, and results choose corrections, so every run is accepted.")
     elif not flags:
         flags = parities
@@ -98,8 +100,8 @@ def find_rule(
             "Bob's results compare as they do on perfect pairs."
         )
     flags = [flag._replace(value=flag.value ^ 1 ^ on_success(flag)) for flag in flags]
-    free = _free_syndromes(outcomes, flags)
-    table = _TruthTable(outcomes_of(free), flags, program.guards, final_paulis)
+    free = _free_syndromes(symbolic, flags)
+    table = _TruthTable(symbolic_run(free), flags, program.guards, final_paulis)
     table.check_flags()
     table.check_guards()
     accepted, offsets = table.corrections(k, program)
@@ -112,46 +114,49 @@ def find_rule(
     return AcceptanceRule(rule, flags, offsets, notes)
 
 
-def _free_syndromes(outcomes: SymbolicRun, flags: list[Flag]) -> list[int]:
+def _free_syndromes(symbolic: SymbolicRun, flags: list[Flag]) -> list[int]:
     """Returns a basis of the syndromes that meet every parity condition among the flags."""
-    error_variables = sum(outcomes.error_variables)
+    error_variables = sum(symbolic.error_variables)
     requirements = {
-        bit for flag in flags for bit in outcomes.logic.implied_by(outcomes.of(flag.value))
+        bit for flag in flags for bit in symbolic.logic.implied_by(symbolic.of(flag.value))
     }
     parities = (bit >> 1 for bit in requirements if not bit & ~error_variables & ~1)
-    return _gf2.null_space(parities, len(outcomes.error_variables))
+    return _gf2.null_space(parities, len(symbolic.error_variables))
 
 
-def _corrects(outcomes: SymbolicRun, final_paulis: list[FinalPauli]) -> bool:
+def _corrects(symbolic: SymbolicRun, final_paulis: list[FinalPauli]) -> bool:
     """Whether the value of some final Pauli, after corrections, depends on the syndrome."""
-    error_variables = sum(outcomes.error_variables)
-    flips = (outcomes.flip(w.form) ^ outcomes.of(w.frame_correction) for w in final_paulis)
-    return any(outcomes.logic.support(flip) & error_variables for flip in flips)
+    error_variables = sum(symbolic.error_variables)
+    flips = (
+        symbolic.flip(final.form) ^ symbolic.of(final.frame_correction) for final in final_paulis
+    )
+    return any(symbolic.logic.support(flip) & error_variables for flip in flips)
 
 
 class _TruthTable:
     """Evaluates the flags, guards and corrections on a grid of runs.
 
     There is a row for each syndrome, and a column for each setting of the coins. Bit j of a row's
-    number is error variable j of `outcomes`, so row 0 is perfect pairs. `is_complete` is False if
+    number is error variable j of `symbolic`, so row 0 is perfect pairs. `is_complete` is False if
     the rows or the columns are only a sample.
     """
 
     def __init__(
         self,
-        outcomes: SymbolicRun,
+        symbolic: SymbolicRun,
         flags: list[Flag],
         guards: list[Flag],
         final_paulis: list[FinalPauli],
     ) -> None:
         self._flags, self._guards = (
-            [flag._replace(value=outcomes.of(flag.value)) for flag in given]
+            [flag._replace(value=symbolic.of(flag.value)) for flag in given]
             for given in (flags, guards)
         )
         self._flips = [
-            outcomes.flip(w.form) ^ outcomes.of(w.frame_correction) for w in final_paulis
+            symbolic.flip(final.form) ^ symbolic.of(final.frame_correction)
+            for final in final_paulis
         ]
-        logic, error_variables, needed = outcomes.logic, outcomes.error_variables, 0
+        logic, error_variables, needed = symbolic.logic, symbolic.error_variables, 0
         for bit in (*(flag.value for flag in (*self._flags, *self._guards)), *self._flips):
             needed |= bit
         self._logic, self._error_variables = logic, sum(error_variables)
@@ -160,7 +165,7 @@ class _TruthTable:
         rng = np.random.default_rng(0)
         rows = _syndrome_rows(len(error_variables), rng)
         most_runs = min(_MAX_TABLE_RUNS, _MAX_TABLE_BITS // len(logic.operands))
-        most_columns, all_columns = max(4, most_runs // len(rows)), 1 << len(coins)
+        most_columns, all_columns = max(_MIN_COLUMNS, most_runs // len(rows)), 1 << len(coins)
         self.is_complete = self._all_rows and all_columns <= most_columns
         columns = all_columns if self.is_complete else min(most_columns, _SAMPLED_COLUMNS)
         self._shape = (len(rows), columns)

@@ -45,7 +45,7 @@ class TracedCircuit(NamedTuple):
 
     def notes(self, circuit: Circuit, on_rule: list[str]) -> list[str]:
         """Returns all notes of a reading, given those on its acceptance rule and its output."""
-        has_frames = any(final_paulis.frame_correction for final_paulis in self.final_paulis)
+        has_frames = any(final.frame_correction for final in self.final_paulis)
         return [
             *_notes.on_pairs(self.analysis, self.outputs, self.left_out),
             *on_rule,

@@ -86,7 +86,7 @@ def read_for_whole_states(
     ]
     final_paulis = traced.final_paulis[: 2 * plain.k]
     reference = reference_run(
-        replace(parts, preparing=preparing), [w.product for w in final_paulis]
+        replace(parts, preparing=preparing), [final.product for final in final_paulis]
     )
     checks = [(alice.measured[line], bob.measured[line]) for line in traced.order[plain.k :]]
     results = CheckBits(traced.analysis.program, traced.analysis.flows, checks, reference)

@@ -12,7 +12,6 @@ from dataclasses import dataclass, field
 
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.readers.circuits.program._program import (
-    INERT,
     Correction,
     Mark,
     Measure,
@@ -70,7 +69,7 @@ class DisjointSets:
             self.leader[self.root(wire)] = self.root(wires[0])
 
 
-def unroll(program: Program) -> Wiring:
+def wiring_of(program: Program) -> Wiring:
     """Rewrites a program's operations on wires."""
     size = len(program.qubit_names)
     wiring = Wiring(starts=[(0, qubit) for qubit in range(size)], names=list(program.qubit_names))
@@ -131,7 +130,8 @@ def _without_gates_after_measurement(steps: list[Operation], program: Program) -
                 trailing.pop(wire, None)
     dropped = {index for indices in trailing.values() for index in indices}
     for index in sorted(dropped):
-        program.skip(f"its qubit has been measured, so {INERT} kept", steps[index].text.split()[0])
+        reason = "its qubit has been measured, so it does not change the state kept"
+        program.skip(reason, steps[index].text.split()[0])
     return [step for index, step in enumerate(steps) if index not in dropped]
 
 
