@@ -1,5 +1,10 @@
 """Repeater chains: schemes of swaps, distillation and cut-offs, and their figures.
 
+A *scheme* is a tree of *steps*, each of which makes one pair over a *span* of segments.
+A Bell-diagonal pair is held as its four *eigenvalues*: the means of the signs that its error gives
+to I, X, Y and Z. Swaps and decay then only multiply them. The *lattice* is an even grid of times,
+whose spacing is also called its `step`.
+
 - `_chain` has the public class `Chain`, which joins a `_scheme` to its `_hardware`. `_notation`
   converts a scheme to and from the nested dicts that users write.
 - `_lattice` holds distributions of waiting times, and `_evaluator` works a scheme out with them.

@@ -102,7 +102,7 @@ class Chain:
 
     @property
     def scheme(self) -> dict[str, Any]:
-        """A copy of the scheme, with a `Protocol` in each of its protocols."""
+        """A copy of the scheme as nested dicts, with each protocol as a `Protocol`."""
         return written(Placed(self._parts.scheme))
 
     @property
@@ -221,7 +221,11 @@ class Chain:
 
     @property
     def warnings(self) -> list[str]:
-        """Figures that miss their accuracy, cut-offs that do nothing, and other Bell states."""
+        """Sentences on what may be wrong.
+
+        They report a scheme that never finishes, figures that miss their accuracy, cut-offs that
+        have no effect, and doubts about the raw pairs.
+        """
         found = []
         if self._settled.figures.seconds == inf:
             found.append(
@@ -314,8 +318,8 @@ class Chain:
             seed: Fixes the runs.
 
         Returns:
-            `fidelity` and `pairs_per_second`, each with its standard `_error`, `output_state` and
-            `shots`.
+            An object with `fidelity`, `pairs_per_second`, `output_state` and `shots`. The standard
+            errors are `fidelity_error` and `pairs_per_second_error`.
 
         Example:
             >>> import qdistill_plugin as qd

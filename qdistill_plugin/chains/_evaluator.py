@@ -64,6 +64,7 @@ class SchemeEvaluator:
         return found
 
     def _swapped(self, halves: list[Placed], cutoff: Cutoff) -> TimeFunction:
+        """A swap, repeated until its halves meet within the cut-off and it succeeds."""
         left, right = halves
         hardware, lattice, spans = self.hardware, self.lattice, (left.span, right.span)
         decays = hardware.decay(left.span), hardware.decay(right.span)
@@ -84,6 +85,7 @@ class SchemeEvaluator:
         return lattice.retried(passed, failed)
 
     def _distilled(self, scheme: DistilStep, source: TimeFunction, span: ChainSpan) -> TimeFunction:
+        """A protocol on pairs from `source`, with its retries and its corrections."""
         circuit, tree = scheme.work.circuit, scheme.work.tree
         decay = self.hardware.decay(span)
         clock = _LatticeClock(self.lattice, source, scheme.node_cutoffs, decay, self.hardware, span)

@@ -110,7 +110,7 @@ class SettledFigures(NamedTuple):
         hardware, figures = self.evaluator.hardware, self.figures
         if figures.seconds == inf or not hardware.has_rates:
             return {}
-        fastest = min(link.pair_rate or inf for link in hardware.links)
+        highest_rate = min(link.pair_rate or inf for link in hardware.links)
         rates = {
             "pairs_per_second": 1 / figures.seconds,
             "secret_bits_per_second": figures.secret_bits_per_second,
@@ -121,7 +121,7 @@ class SettledFigures(NamedTuple):
             found["fidelity"] = _around(figures.fidelity, absolute, 1.0)
         for (name, rate), error in zip(rates.items(), relative, strict=True):
             if error > RATE_ERROR:
-                found[name] = _around(rate, error * rate if rate else inf, fastest)
+                found[name] = _around(rate, error * rate if rate else inf, highest_rate)
         if "secret_bits_per_second" in found:  # a pair gives one bit at most
             low, high = found["secret_bits_per_second"]
             most = found.get("pairs_per_second", (0, rates["pairs_per_second"]))[1]

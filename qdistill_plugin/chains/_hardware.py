@@ -142,11 +142,11 @@ def _at_swap(left: Noise, right: Noise) -> Noise:
 
     The node is Bob on the link to its left, and Alice on the link to its right.
     """
-    outer = _operations_between(right, left)
+    own_qubits = _operations_between(right, left)
     return changed_noise(
-        outer,
-        gate_error=fmean(both_parties(outer.gate_error)),
-        measurement_error=both_parties(outer.measurement_error)[::-1],
+        own_qubits,
+        gate_error=fmean(both_parties(own_qubits.gate_error)),
+        measurement_error=both_parties(own_qubits.measurement_error)[::-1],
     )
 
 

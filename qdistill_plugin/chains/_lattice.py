@@ -292,6 +292,7 @@ class Lattice:
         return size
 
     def _step(self, mean: float) -> float:
+        """The seconds between two points, a power of two, for a function with this mean time."""
         return 2.0 ** floor(log2(max(mean, 1e-30) / self.points))
 
 

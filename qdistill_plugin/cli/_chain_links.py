@@ -44,13 +44,14 @@ LinkOptions: Any = make_dataclass(
 def given_links(
     options: LinkOptions, distance: str | None, segments: int | None
 ) -> tuple[Noise | list[Noise], Fibre | None]:
-    """The links that the flags describe, and the fibre if that is still to be split into segments.
+    """The links that the flags describe, and any fibre that is still to be split into segments.
 
-    With --distance and at most one link file, the result is that of `whole_fibre`. Otherwise it is
-    one link for all segments, or a list with one for each, and None.
+    With --distance and at most one link file, it returns the noise of the pairs as emitted, and the
+    whole fibre. Otherwise the fibre is None, and there is one link for all segments or a list with
+    one for each.
     """
     if distance is not None and len(options.link or ()) < 2:
-        return whole_fibre(options, distance)
+        return _whole_fibre(options, distance)
     links = []
     for values in _segment_values(options, distance, segments):
         check_pairs_given(values)
@@ -58,14 +59,9 @@ def given_links(
     return links if links[1:] else links[0], None
 
 
-def whole_fibre(options: LinkOptions, distance: str) -> tuple[Noise, Fibre]:
+def _whole_fibre(options: LinkOptions, distance: str) -> tuple[Noise, Fibre]:
     """The noise of pairs as emitted, and the fibre from end to end, for any equal segments."""
-    values, *others = _segment_values(options, distance, None)
-    if others:
-        raise InputError(
-            f"The segments must be equal here, and {1 + len(others)} link files were given: give "
-            "one."
-        )
+    (values,) = _segment_values(options, distance, None)
     check_pairs_given(values)
     arguments = fibre_arguments(values)
     emitted = noise_of({key: value for key, value in values.items() if key not in FIBRE_PARAMETERS})

@@ -58,7 +58,7 @@ def checked(
     """Simulates the protocol, and reports whether that agrees with the exact result.
 
     A protocol that was read from a two-party circuit, `source`, is checked against that circuit.
-    With `has_new_rule`, the protocol's accepted syndromes replace the circuit's flags.
+    `has_new_rule` says that --accept was given, whose syndromes replace that circuit's own rule.
     """
     shots, seed = check_integer("shots", shots, 1), check_integer("seed", seed, 0, 2**64 - 1)
     protocol, noise, is_joint = result.protocol, result.noise, has_joint_fidelity(result)

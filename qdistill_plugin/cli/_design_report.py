@@ -112,7 +112,9 @@ def report_front(request: Request, results: list[Result], as_json: bool) -> None
     status = [first.proven["statistics"]] if "statistics" in first.proven else first.notes
     report = Report({"front": records})
     report.say("Each point", " ".join(status))
-    report.say("Circuits", "Use --json, or a constraint for one.")
+    report.say(
+        "Circuits", "--json has them all. To draw one, give a constraint in place of --front."
+    )
     report.extend(_protocol_report.noise_report(request.noise))
     table = _results_table(request, "Point", {str(i): result for i, result in enumerate(results)})
     _output.report(as_json, report.record, table, _output.two_columns(report.rows))

@@ -78,13 +78,13 @@ def command(
     opened = reading.opened(source).under(noise)
     export.check(noise, opened.protocol)
     given = [flag for flag, value in (("--shots", shots), ("--seed", seed)) if value is not None]
-    unused = []
+    about_flags = []
     if given and not (check or sample):
-        unused.append(
+        about_flags.append(
             f"{' and '.join(given)} had no effect: the result is exact. Add --check or --sample."
         )
     if accept is not None and circuit_of(opened.protocol, allow_twirls=True).has_rule:
-        unused.append("--accept replaces the file's own accepted syndromes and corrections.")
+        about_flags.append("--accept replaces the file's own accepted syndromes and corrections.")
     shots = _SHOTS if shots is None else shots
     seed = seed or 0
     if syndromes and (count := 2 ** (opened.protocol.n - opened.protocol.k)) > _LISTED_SYNDROMES:
@@ -98,11 +98,11 @@ def command(
         report = _check.estimate_report(estimate)
         report.add_intervals(_sampled_intervals(protocol, noise, estimate, shots, seed))
         report.extend(_protocol_report.noise_report(noise))
-        warnings = reading_warnings(opened.source, noise, None) + unused
+        warnings = reading_warnings(opened.source, noise, None) + about_flags
         report.add_each("warnings", warnings, "Warning")
     else:
         result = protocol.evaluate(noise)
-        warnings = reading_warnings(opened.source, noise, result) + result.warnings + unused
+        warnings = reading_warnings(opened.source, noise, result) + result.warnings + about_flags
 
         def under(other: Noise) -> Result:
             return o.accepting(opened.under(other).protocol, accept, other).evaluate(other)

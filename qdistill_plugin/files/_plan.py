@@ -81,8 +81,8 @@ def _fingerprint(record: Mapping[str, Any]) -> str:
     What each version added is hashed only in files that have it, so that older files still match.
     """
     noise = record["noise"] | dict(enumerate(record["noise"]["pairs"]))
-    rates = {str(key): float(v) for key, v in noise.items() if isinstance(v, int | float)}
-    rates |= {f"{key} {i}": float(v) for key in ("t1", "t2") for i, v in _sides(noise.get(key))}
+    numbers = {str(key): float(v) for key, v in noise.items() if isinstance(v, int | float)}
+    numbers |= {f"{key} {i}": float(v) for key in ("t1", "t2") for i, v in _sides(noise.get(key))}
     steps = [[s["n"], s["k"], s["circuit"].split(), s["twirl"]] for s in record["stages"]]
     if "counts" in record:  # the confidence in the notes holds only for these counts and rotations
         steps.append(canonical_json([record["counts"], noise.get("rotations")]))
@@ -92,9 +92,9 @@ def _fingerprint(record: Mapping[str, Any]) -> str:
         distances = [stage.get("distance") for stage in record["stages"]]
         steps.append(canonical_json([record.get("code"), distances, record.get("copies")]))
     if record["version"] == 1:
-        return digest([sorted(rates.items()), steps])
+        return digest([sorted(numbers.items()), steps])
     whole = [[s.get("outcomes"), s.get("rotations")] for s in record["stages"]]
-    return digest([sorted(rates.items()), steps, canonical_json([whole, record.get("state")])])
+    return digest([sorted(numbers.items()), steps, canonical_json([whole, record.get("state")])])
 
 
 def _sides(lifetime: Any) -> Iterable[tuple[int, float]]:

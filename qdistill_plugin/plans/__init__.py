@@ -5,7 +5,7 @@ of the next stage takes its n inputs from n different batches. `Plan` describes 
 package has two halves: one works out the figures of a given plan from its circuits, and the other
 searches for a plan by cheaper estimates. No reported figure is such an estimate.
 
-The figures of a plan:
+The modules that work out the figures of a plan:
 
 - `_plan` has the public value, and `_steps` checks its arguments.
 - `_hardware` holds the link, the patches and the copies, and gives both halves their times.
@@ -15,7 +15,11 @@ The figures of a plan:
 - `_waits` evaluates a block with each random wait replaced by its mean.
 - `_export` and `_tables` write a plan as circuits and as a table.
 
-The search:
+The search chooses from a *pool* of stages. Each is an *entry*: a circuit with the polynomials that
+estimate it. An entry is tried in each of six *frames*, which are the rotations of its inputs that
+permute their X, Y and Z errors.
+
+The modules of the search:
 
 - `_planner` has `plan`, which collects candidates and returns the best. `_refusal` explains a
   failure.

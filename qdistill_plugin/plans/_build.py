@@ -1,8 +1,9 @@
 """Makes the library of stages: ``python -m qdistill_plugin.plans._build FILE``.
 
 Each stage is made from a `StageRecipe`. `search/high_rate` anneals a code of that size which misses
-few errors of the recipe's kind of pairs, and then writes a circuit for it. Check j stays on the
-first r + j pairs, for a register of r, so that each later pair takes the qubit of one just read.
+few errors of the recipe's kind of pairs, and then writes a circuit for it. For a register of r
+qubits, check j acts only on the first r + j pairs. Each later pair can then take the qubit of one
+that has just been read.
 
 Every stage is annealed from a fixed seed, so the file is the same for any number of workers. The
 sizes and budgets below are rules of thumb, and changing any of them changes the library.
@@ -26,7 +27,7 @@ from qdistill_plugin.common._workers import Workers
 from qdistill_plugin.plans._library import Entry, entry_of, write_library
 from qdistill_plugin.plans._polynomials import Array
 from qdistill_plugin.plans._scores import StagePool
-from qdistill_plugin.plans._waits import is_chain
+from qdistill_plugin.plans._waits import restarts_whole_block
 from qdistill_plugin.search.high_rate._circuits import decoders
 from qdistill_plugin.search.high_rate._codes import Code, annealed_code
 from qdistill_plugin.storage._atomic import check_writable
@@ -69,7 +70,10 @@ _RETRIED_PROPOSALS_PER_UNIT = 20
 _MAX_PROPOSALS = 200_000
 """The most proposals in a short run."""
 _COST_EXPONENT_OF_INFIDELITY = 0.15
-"""The rest of a plan costs about this power of the infidelity that its first stage leaves."""
+"""The candidates for a stage with retries are ranked by their cost times their infidelity^this.
+
+The second factor stands for the cost of the stages that follow.
+"""
 
 
 class StageRecipe(NamedTuple):
@@ -118,7 +122,9 @@ def stage_from(recipe: StageRecipe) -> Entry:
     The polynomials give the exact cost with retries only for such a circuit.
     """
     make = _for_retries if recipe.retried else _annealed
-    return next(entry for seed in count() if is_chain((entry := make(recipe, seed)).circuit()))
+    return next(
+        entry for seed in count() if restarts_whole_block((entry := make(recipe, seed)).circuit())
+    )
 
 
 def _annealed(recipe: StageRecipe, seed: int) -> Entry:

@@ -27,6 +27,10 @@ On a busy link they only take up qubits.
 """
 
 
+_EXPECTED_SEARCHES = 20
+"""The number of searches that the progress bar assumes."""
+
+
 def shared_by(job: Job, copies: int) -> Job:
     """The job for one copy, when this many share the memory and the link."""
     return replace(job, memory=job.memory // copies, copies=copies)
@@ -41,7 +45,7 @@ def plans_in_copies(search: PlanSearch, job: Job) -> Iterator[Plan]:
     def tried(copies: int) -> Plan:
         nonlocal best
         own = shared_by(job, copies)
-        job.report(min(0.9, len(rates) / 20), f"searching for {copies} copies")
+        job.report(min(0.9, len(rates) / _EXPECTED_SEARCHES), f"searching for {copies} copies")
         found = min(search(own), key=own.rank, default=own.plan([]))
         rates[copies] = 0.0 if own.rank(found).missed else (found.pairs_per_second or 0) / copies
         found = with_best_copies(found, job)

@@ -116,7 +116,7 @@ class StageEstimator:
         self.largest_retried = MAX_WAITING_PAIRS if idles else np.inf
         self.sizes, self.strengths = np.ones(BARE + 1, np.int64), np.ones(BARE + 1)
         if code is not None:
-            distances = [BARE, *range(BARE, MAX_DISTANCE + 1)]
+            distances = [BARE, *range(BARE, MAX_DISTANCE + 1)]  # index 0 is a placeholder
             self.sizes = np.array([code.patch_qubits(d) for d in distances])
             self.strengths = np.array([code.logical_error(d) for d in distances])
         count, sources = len(pool.entries), 3 if hardware.decays else 1

@@ -180,6 +180,7 @@ def _steps_waited(circuit: Circuit, next_gate: Array, layer: list[int]) -> Array
     elapsed = np.column_stack(
         [arrived.cumsum(), np.arange(gates + 1), read.cumsum(), [*layer, max(layer, default=0) + 1]]
     )
+    # That difference includes one of its own gates and that gate's layer, which are taken off.
     steps = np.zeros((len(next_gate), 4))
     steps[: 2 * gates] = (elapsed[following] - elapsed[own] - [0, 1, 0, 1]) * ~is_read[:, None]
     # If a gate joins two fresh pairs, the first waits one batch for the second.

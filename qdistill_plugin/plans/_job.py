@@ -37,9 +37,10 @@ _SMALL_STAGE_PAIRS = 13
 _SMALL_STAGE_KEPT = 4
 """The largest k of such a stage. A rule of thumb."""
 _LOWEST_ESTIMATE_RATIO = 0.8
-"""After a plan misses the target, the next estimate need not be below this share of its estimate.
+"""Limits how many plans are skipped after one misses its target. A rule of thumb.
 
-A rule of thumb.
+Later plans are evaluated only if their estimated infidelity is at most a share of that plan's. The
+share is the target over the plan's exact infidelity, but no less than this.
 """
 _WIDEST_CIRCUIT = 8
 """The most live pairs of a plan that is evaluated as one circuit. With more, that takes seconds."""
@@ -104,8 +105,8 @@ class Job:
         reaches = plan.infidelity <= self.target * (1 + 1e-12)
         return Rank(0.0 if reaches else plan.infidelity, self.cost(plan))
 
-    def search(self, pool: StagePool, margin: float = 1.0) -> PrefixSearch:
-        """A search of the pool for `margin` times the target, which has not yet been run."""
+    def search(self, pool: StagePool, target_factor: float = 1.0) -> PrefixSearch:
+        """A search of the pool for the target times `target_factor`, which has not yet been run."""
         first_stages, hardware = self.plan(self.first), self.hardware
         seconds = (
             self.copies / first_stages.pairs_per_second if first_stages.pairs_per_second else 0.0
@@ -117,7 +118,7 @@ class Job:
         return PrefixSearch(
             pool,
             EstimatedPlan((), np.array(self.start[1:]), first_stages.memory, supply, timing),
-            margin * self.target,
+            target_factor * self.target,
             self.memory,
             hardware,
             by_time=self.by_time,
@@ -152,8 +153,8 @@ class Rank(NamedTuple):
 
 def plans_from(pool: StagePool, job: Job) -> Iterator[Plan]:
     """Searches a pool, and yields its cheapest plans with exact figures, or else the nearest."""
-    for margin in _TARGET_FACTORS:
-        search = job.search(pool, margin)
+    for target_factor in _TARGET_FACTORS:
+        search = job.search(pool, target_factor)
         try:
             search.run()
         finally:  # after Ctrl-C, these are the best so far
@@ -171,8 +172,8 @@ def _evaluated(search: PrefixSearch, job: Job) -> Iterator[Plan]:
     for estimate in search.cheapest_plans():
         if estimate.errors.sum() > highest or _is_slow(estimate, job):
             continue
-        # The estimates are too good for designed stages whose groups retry separately. So plans
-        # of small stages are evaluated even after another has met the target.
+        # The estimates are too optimistic about designed stages whose groups retry separately. So
+        # plans of small stages are evaluated even after another has met the target.
         if not is_met or _has_only_small_stages(estimate):
             yield (plan := plan_of(estimate, job))
             if not job.rank(plan).missed:

@@ -34,13 +34,13 @@ from qdistill_plugin.search._design import design_front_with
 
 # The tuning values in this module are rules of thumb.
 _MOST_EXACT_PAIRS = 12
-"""A stage is always scored exactly if its n is at most this, and it has few enough cells.
+"""The largest n of a stage that is always scored exactly, and not by its expansion.
 
 Such small stages are the ones that are used where errors are frequent.
 """
-_MOST_EXACT_CELLS = 256
-"""The largest k · 2^(n-k) of a stage that is always scored exactly."""
-_MOST_AFFORDABLE_CELLS = 4096
+_MOST_EXACT_WORK = 256
+"""The largest k · 2^(n-k) of a stage that is always scored exactly. Both limits must hold."""
+_MOST_AFFORDABLE_WORK = 4096
 """Up to this k · 2^(n-k), an exact score takes some milliseconds."""
 _KNOWN = ("double-selection", "expedient", "stringent")
 """The named protocols that were published for noisy gates."""
@@ -142,7 +142,7 @@ class NoisyPlanner:
             if id(entry) not in self._scored and (can_expand or _is_affordable(entry)):
                 job.report(0.4 * done / len(fitting), "scoring stages under this noise")
                 variants = self._variants(entry)
-                is_small = entry.n <= _MOST_EXACT_PAIRS and _cells(entry) <= _MOST_EXACT_CELLS
+                is_small = entry.n <= _MOST_EXACT_PAIRS and _scoring_work(entry) <= _MOST_EXACT_WORK
                 if is_small or not can_expand:
                     variants = [with_operations(each, self._noise) for each in variants]
                 self._scored[id(entry)] = variants
@@ -212,13 +212,13 @@ class NoisyPlanner:
         return changed_noise(self._noise, pairs=stages[-1].output_state) if stages else self._noise
 
 
-def _cells(entry: Entry) -> int:
+def _scoring_work(entry: Entry) -> int:
     """k · 2^(n-k), to which the time for an exact score is in proportion."""
     return entry.k << (entry.n - entry.k)
 
 
 def _is_affordable(entry: Entry) -> bool:
-    return _cells(entry) <= _MOST_AFFORDABLE_CELLS
+    return _scoring_work(entry) <= _MOST_AFFORDABLE_WORK
 
 
 def _largest_error(noise: Noise) -> float:

@@ -63,7 +63,11 @@ def plans_on_patches(job: Job) -> Iterator[Plan]:
 
 @lru_cache(maxsize=2)
 def _pool(code: SurfaceCode) -> StagePool:
-    """Every stage for patches, and those that keep one pair again with a bare qubit's errors."""
+    """The stages to choose from on patches.
+
+    Each stage that keeps one pair is there twice. Its second entry is for use before injection, and
+    has the errors of bare qubits in its polynomials.
+    """
     entries, bare = [*library(), *known_entries()], noise_at(code, BARE)
     return StagePool(
         [*entries, *(with_operations(entry, bare) for entry in entries if entry.k == 1)]

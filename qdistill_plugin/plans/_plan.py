@@ -172,7 +172,7 @@ class Plan:
 
     @property
     def memory(self) -> int:
-        """The qubits a party needs. A stage of register size r makes it (r-1)·K + max(K, M)."""
+        """The qubits that each party needs for one copy, by the formula under `Plan`."""
         return self._stages[-1].memory if self._stages else 0
 
     @property
@@ -188,10 +188,10 @@ class Plan:
 
     @property
     def rate_limited_by(self) -> Literal["link", "memory"] | None:
-        """The link, if it is busy for most of the time, and else the memory; None without a rate.
+        """What limits the rate: 'link' or 'memory'. It is None without a pair rate.
 
-        Where the memory limits the rate, the link stands idle during gates and readouts, and more
-        copies would use it better.
+        The link is the limit if it is busy for most of the time. Otherwise it stands idle during
+        gates and readouts, and more copies would use it better.
         """
         if self._noise.pair_rate is None:
             return None

@@ -59,7 +59,7 @@ _SIZE_STEP = 1.1
 _SIZE_LEVELS = 200
 """This many powers of `_SIZE_STEP` reach past `MAX_PHYSICAL_QUBITS`."""
 _MAX_ERROR_GROWTH = 8
-"""A stage may raise the infidelity by up to this factor."""
+"""An extension is dropped if its new stage raises the infidelity by this factor or more."""
 _MIN_GAIN_FOR_NEAREST = 1e-3
 """A plan replaces the nearest so far only if it lowers the infidelity by this share."""
 _EQUAL_ERROR_RATIO = 0.98
@@ -73,7 +73,10 @@ _PREFIXES_AT_ONCE = 16
 _MOST_SPARE_QUBITS = 6
 """The most by which the register of a library stage exceeds its k."""
 _NARROW_REGISTER = 4
-"""If no last patch can be large enough, the nearest plan ends on a register of at most this."""
+"""Limits the last stages that are scored only to find the nearest plan.
+
+If a stage's patches cannot be large enough for the target, its register may be at most this.
+"""
 _NEGLIGIBLE_ERROR = 1e-10
 """No last patch is made larger than it takes for its error to be this share of the target."""
 
@@ -243,7 +246,7 @@ class PrefixSearch:
             [(i, turn, option.lowest, option.highest) for i, turn, option in rows]
         ).T
         states = np.array([option.errors[_ERROR_PERMUTATIONS[turn]] for _, turn, option in rows])
-        # A rotation counts as one gate on each side, which adds p/4 to each of X, Y and Z.
+        # A rotation counts as one gate on each side, and each adds p/4 to each of X, Y and Z.
         states[frame > 0] += self._hardware.noise.single_qubit_error / 2
         costs = np.array([self._prefixes[i].supply.cost / option.passing for i, _, option in rows])
         batch, infidelity = self._batches[parent], states.sum(axis=1)

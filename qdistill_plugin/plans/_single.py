@@ -25,9 +25,12 @@ from qdistill_plugin.search._design import design_front_with, design_with
 from qdistill_plugin.search._request import InfeasibleError
 
 AMPLE_MEMORY = 128
-"""A memory that does not limit plans whose stages keep one pair, which reach the lowest errors."""
+"""A memory so large that more qubits would not help a plan whose stages all keep one pair.
+
+Such plans reach the lowest infidelities, so a refusal also stops looking for a larger memory here.
+"""
 DESIGN_GAIN = 0.6
-"""A design is assumed to cost at least this share of `nested_cost`.
+"""A design is assumed never to cost less than this share of `nested_cost`.
 
 The lowest share seen is 0.89. `gain_of_designs` in ``benchmarks/plans.py`` measures it.
 """
@@ -47,7 +50,10 @@ _OWN_STAGES = 6
 
 
 def nested_cost(job: Job) -> float:
-    """The cost with the library's stages that keep one pair, perfect gates and ample memory."""
+    """The estimated cost of the best plan whose library stages all keep one pair.
+
+    It takes the gates to be perfect, and the memory to be `AMPLE_MEMORY`.
+    """
     return replace(job, memory=AMPLE_MEMORY).perfect_cost(_single_pool())
 
 

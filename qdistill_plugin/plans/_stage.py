@@ -27,14 +27,21 @@ from qdistill_plugin.noise._surface_code import (
     moved,
     operations_at,
 )
-from qdistill_plugin.plans._waits import BlockFigures, block_figures, idling, is_chain, retried_cost
+from qdistill_plugin.plans._waits import (
+    BlockFigures,
+    block_figures,
+    idling,
+    restarts_whole_block,
+    retried_cost,
+)
 from qdistill_plugin.protocols._protocol import Protocol, circuit_of, protocol_of, title
 from qdistill_plugin.protocols._result import in_order_of_work, statistics_of
 
 _FEW_CHECKS = 16
 """The most checks of a stage in the library.
 
-Protocols with more are narrow, so `evaluate` is quick on them.
+The search gets stages with more only from `design`. They have few pairs alive at once, so
+`Protocol.evaluate` is quick on them.
 """
 
 
@@ -225,13 +232,15 @@ def as_run(protocol: Protocol, blocks: int, noise: Noise) -> Protocol:
 def _figures(protocol: Protocol, noise: Noise, *, retries: bool, on_patches: bool) -> BlockFigures:
     """The figures of one block. They are cached, since many plans share their first stages."""
     circuit, idles = circuit_of(protocol), bool(retries and noise.idle_error)
-    # `block_figures` is preferred to `evaluate` where it applies. `evaluate` also works out the
-    # joint state, which is slow for a large noisy block. With retries its work grows as 4 to the
-    # power of the idle pairs, and it rounds off errors as small as those of patches.
+    # `block_figures` is used where it applies, because `evaluate` has three drawbacks here. It
+    # also works out the joint state, which is slow for a large noisy block. With retries, its work
+    # grows as 4 to the power of the idle pairs. And it rounds off errors as small as a patch's.
     if not (circuit.needs_whole_states or has_perfect_operations(noise)):
         has_few_checks = circuit.n - circuit.k <= _FEW_CHECKS
         # Mean waits are exact if no pair waits for the retries of others.
-        can_use_mean_waits = (on_patches or is_chain(circuit)) if idles else has_few_checks
+        can_use_mean_waits = (
+            (on_patches or restarts_whole_block(circuit)) if idles else has_few_checks
+        )
         if can_use_mean_waits:
             found = block_figures(
                 circuit, noise, idling(noise.idle_error, retried=retries), retried=retries

@@ -1,8 +1,12 @@
 """The stages of a plan on its hardware, with the figures that time adds or changes.
 
-Without decay only the mean wait matters, so each stage is a link for the next. With decay, a plan
-whose stages all keep one pair is evaluated exactly, as one circuit. In any other plan, each wait is
-counted at its mean.
+There are three cases:
+
+- If pairs do not decay, time changes only the rates. Those follow from the mean time that each
+  stage takes to deliver a batch.
+- If pairs decay and every stage keeps one pair, the stages are nested into one circuit, which is
+  evaluated exactly. `is_one_circuit` has the full conditions.
+- In any other plan whose pairs decay, each random wait is replaced by its mean.
 """
 
 from __future__ import annotations

@@ -73,7 +73,7 @@ class BlockFigures(NamedTuple):
     """The I, X, Y, Z probabilities of an output pair, averaged over the kept pairs."""
     success: float
     chances: tuple[float, ...]
-    """With retries, the chance that each node's checks pass."""
+    """With retries, the chance that the checks pass at each node of the tree of groups."""
 
 
 def idling(error: float, *, retried: bool, cycle: float = 1.0) -> Waits:
@@ -88,7 +88,7 @@ def idling(error: float, *, retried: bool, cycle: float = 1.0) -> Waits:
     return Waits(lifetime, lifetime, gate=cycle if retried else 0, layer=0 if retried else cycle)
 
 
-def is_chain(circuit: Circuit) -> bool:
+def restarts_whole_block(circuit: Circuit) -> bool:
     """Whether every failed check restarts all the work so far, so that no pair waits for it."""
     return all(node.start == 0 for node in tree_of(circuit).nodes if node.checks)
 
@@ -103,7 +103,7 @@ def block_figures(circuit: Circuit, noise: Noise, waits: Waits, *, retried: bool
         return _summary(_by_faults(circuit, noise, events), ())
     # A pair also waits for the failed attempts at other groups. How often those fail depends in
     # turn on their own waits, so this iterates. Each pass fixes one more level of the tree.
-    tree, has_retry_waits = tree_of(circuit), not is_chain(circuit)
+    tree, has_retry_waits = tree_of(circuit), not restarts_whole_block(circuit)
     chances = [1.0] * len(tree.nodes)
     for _ in range(len(tree.nodes) + 1):
         figures = _in_order_of_work(circuit, noise, _with_waits(tree, chances, waits))

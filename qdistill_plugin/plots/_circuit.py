@@ -13,10 +13,11 @@ if TYPE_CHECKING:
 
 
 def plot_circuit(protocol: Protocol, *, ax: Axes | None = None) -> Axes:
-    """Bob's half, with kept wires in colour and each Z measurement as a dark box.
+    """Draws Bob's half of a protocol, with kept wires in colour and Z measurements as dark boxes.
 
-    Where a failed check restarts only some wires, its wire ends with their numbers. Own outcomes
-    stand there too, and a flip of Bob's half alone is in brackets.
+    If a failed check restarts only some wires, their numbers are written at the end of the measured
+    wire. So are the results that pass, if the check has its own outcomes. A gate in brackets is a
+    flip that only Bob applies.
 
     Args:
         protocol: The protocol.

@@ -62,7 +62,8 @@ def plot_sweep(
         noise: Everything that stays fixed.
         figure: 'fidelity', 'infidelity', 'success-probability', 'raw-pairs-per-output',
             'raw-pairs-with-retries', 'fidelity-with-retries', 'yield', 'key-rate',
-            'pairs-per-second' or 'secret-bits-per-second'. Rates bin the accepted syndromes.
+            'pairs-per-second' or 'secret-bits-per-second'. Yields and key rates process each
+            accepted syndrome separately.
         ax: Where to draw; by default a new figure.
 
     Returns:
@@ -136,7 +137,9 @@ def plot_key_rate(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """The BB84 rate against input fidelity: binned by syndrome (solid) and not (dotted).
+    """The BB84 key rate against input fidelity.
+
+    Solid lines process each accepted syndrome separately ("binned"), and dotted lines pool them.
 
     Args:
         protocols: One or several, or a mapping from labels to protocols.

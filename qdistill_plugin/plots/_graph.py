@@ -14,7 +14,9 @@ if TYPE_CHECKING:
 
 
 def plot_graph(graph: CodeGraph, *, ax: Axes | None = None) -> Axes:
-    """Outputs as circles and inputs as diamonds, on a ring; a single input sits in its centre.
+    """Draws an (n,k)-graph on a ring, with its n outputs as circles and its k inputs as diamonds.
+
+    If there is only one input, it is drawn in the centre.
 
     Args:
         graph: An (n,k)-graph.

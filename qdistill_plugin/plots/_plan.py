@@ -70,7 +70,8 @@ def plot_plans(
     for memory in sizes:
         plans = [_plan_or_none(noise, goal, memory=memory) for goal in goals]
         _draw(ax, goals, plans, "o-", "raw_pairs_within_memory", label=f"memory {memory}")
-    (assumed,) = cautious([noise], SAFE_CAUTION)  # from counts, the baseline must be as safe
+    # On pairs from counts the plans keep a margin for counting noise, so the baseline gets one too.
+    (assumed,) = cautious([noise], SAFE_CAUTION)
     nested = [nested_dejmps(assumed, goal) for goal in goals]
     reaching = [
         rounds.evaluate(noise) if rounds.infidelity <= goal else None

@@ -188,7 +188,11 @@ class Bursts:
 
     @property
     def warnings(self) -> list[str]:
-        """A step that no pair leaves, a missing twirl, and doubts about the raw pairs."""
+        """Sentences on what may be wrong.
+
+        They report a level that next to no pair leaves, BBPSSW without its twirl, and doubts about
+        the raw pairs.
+        """
         found = []
         if empty := [step for step in self._steps if step.after.pairs < LEAST_PAIRS]:
             advice = "give more modes, shorter segments or smaller blocks"
@@ -242,8 +246,8 @@ class Bursts:
             seed: Fixes the runs, for one version of Stim on one kind of processor.
 
         Returns:
-            `fidelity` and `pairs_per_burst`, each with its standard `_error`, `output_state` and
-            `shots`.
+            An object with `fidelity`, `pairs_per_burst`, `output_state` and `shots`. The standard
+            errors are `fidelity_error` and `pairs_per_burst_error`.
 
         Example:
             >>> import qdistill_plugin as qd

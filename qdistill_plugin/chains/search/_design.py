@@ -25,7 +25,7 @@ from qdistill_plugin.chains.search._goal import ChainGoal, is_near, meets
 from qdistill_plugin.chains.search._own_outcomes import own_outcome_hints
 from qdistill_plugin.chains.search._refusal import is_below_floor, refusal
 from qdistill_plugin.chains.search._search import ChainSearch
-from qdistill_plugin.chains.search._segments import SegmentCountSearch, possible_counts
+from qdistill_plugin.chains.search._segments import SegmentCountSearch, possible_segment_counts
 from qdistill_plugin.chains.search._tuning import ROUGH_POINTS, Tuner
 from qdistill_plugin.circuits._run import ranges_text
 from qdistill_plugin.common._errors import (
@@ -100,9 +100,9 @@ def chain(
 
     Args:
         noise: The link of every segment, or a list with one for each. Without a `pair_rate` the
-            chain has no rates, and only swaps unless that misses `target_fidelity`.
-        segments: How many there are, up to 64. One is a link with cut-offs. With a `fibre`, the
-            default is the best number found.
+            chain has no rates, and it distils only if swaps alone miss the target.
+        segments: The number of segments, up to 64. A chain of one segment is a link with cut-offs.
+            With a `fibre`, the default is the best number found.
         fibre: The whole fibre between the end nodes, which the repeaters split evenly. `noise`
             then has the pairs as emitted, and no `pair_rate` or `latency`.
         swap_success: The chance that a Bell measurement succeeds.
@@ -289,13 +289,13 @@ def requested(
     if segments is not None or fibre is None:
         return designed(goal_for(segments), only, effort)
     _check_family(only, own_outcomes)
-    counts = possible_counts(fibre, has_swaps=register_size != 1)
-    return _with_open_segments(fibre, counts, goal_for, only, effort)
+    segment_counts = possible_segment_counts(fibre, has_swaps=register_size != 1)
+    return _with_open_segments(fibre, segment_counts, goal_for, only, effort)
 
 
 def _with_open_segments(
     fibre: Fibre,
-    counts: list[int],
+    segment_counts: list[int],
     goal_for: Callable[[int], ChainGoal],
     only: str | None,
     effort: Effort,
@@ -309,7 +309,7 @@ def _with_open_segments(
         assumed = goal.on_links(cautious(links[:1], _CAUTION) * len(links))
         return chain_of(parts_of(_short_search(assumed, only, effort)).scheme, goal, [BEST_FOUND])
 
-    count_search = SegmentCountSearch(fibre, counts, goal_for, search, effort)
+    count_search = SegmentCountSearch(fibre, segment_counts, goal_for, search, effort)
     try:
         count_search.run()
     except KeyboardInterrupt:

@@ -32,6 +32,8 @@ MEAN = 0
 VARIANCE = 1
 STATE = slice(2, 6)
 QUBITS = slice(6, 8)
+LEFT_QUBITS = 6
+RIGHT_QUBITS = 7
 ROW_LENGTH = 8
 
 NO_CUTOFF = 40.0
@@ -147,7 +149,7 @@ def swapped(
     rows = np.empty((*cutoff.shape, ROW_LENGTH))
     rows[..., MEAN], rows[..., VARIANCE] = _retried(attempt, variance, met * success, failed)
     rows[..., STATE] = state * np.stack([met, after_t2, after_t2, after_t1], -1) / met[..., None]
-    rows[..., QUBITS] = np.column_stack([left[:, -2], right[:, -1]])[:, None]
+    rows[..., QUBITS] = np.column_stack([left[:, LEFT_QUBITS], right[:, RIGHT_QUBITS]])[:, None]
     return rows, np.where(relative < NO_CUTOFF, cutoff, np.inf)
 
 

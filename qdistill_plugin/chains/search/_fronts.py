@@ -32,7 +32,15 @@ from qdistill_plugin.chains.search._candidates import (
     SelectionCandidate,
     SwapCandidate,
 )
-from qdistill_plugin.chains.search._estimates import BASES, MEAN, QUBITS, ROW_LENGTH, STATE
+from qdistill_plugin.chains.search._estimates import (
+    BASES,
+    LEFT_QUBITS,
+    MEAN,
+    QUBITS,
+    RIGHT_QUBITS,
+    ROW_LENGTH,
+    STATE,
+)
 from qdistill_plugin.chains.search._goal import ChainGoal, is_near
 from qdistill_plugin.chains.search._own_outcomes import is_scored_slowly
 from qdistill_plugin.chains.search._pareto import ParetoFilter
@@ -172,7 +180,7 @@ class _FrontBuilder:
             return
         left, right = (np.array([candidate.row for candidate in half]) for half in halves)
         gaps = np.abs(np.subtract.outer(np.log(left[:, MEAN]), np.log(right[:, MEAN])))
-        qubits_at_node = np.add.outer(left[:, -1], right[:, -2])
+        qubits_at_node = np.add.outer(left[:, RIGHT_QUBITS], right[:, LEFT_QUBITS])
         gaps[qubits_at_node > self._hardware.node_sizes[node]] = inf
         near = np.zeros(gaps.shape, bool)
         affordable = max(_FEWEST_PARTNERS, _MOST_SWAPS // sum(gaps.shape))

@@ -40,7 +40,7 @@ FINAL_POINTS = 128
 _WIDEST_RANGE = 1e6
 """How much slower than its fastest a span's pairs may be, until there is a scheme to go by."""
 _MOST_BUDGET_RATIO = 4
-"""Fronts grow as the root of the budget, until that is this many times the default."""
+"""The fronts grow as the square root of the budget, up to this multiple of the default budget."""
 _MOST_BINS = 160
 """The bins of time in the finest front of a short chain, at the default budget."""
 _BINS_TIMES_ROOT_OF_SPANS = 700
@@ -62,7 +62,10 @@ _SHORT_SCHEME = 40
 _MOST_RIVALS = 6
 """The most schemes whose cut-offs are tuned before the best one is chosen."""
 _EVALUATIONS_PER_RIVAL_STEP = 60
-"""The budget for tuning allows one such scheme for this many evaluations per distinct step."""
+"""The budget that each of those schemes needs for each of its distinct steps.
+
+If the budget is too small for all of them, fewer are tuned.
+"""
 _ALTERNATIVES = 12
 """How many members of a span's front are tried in the place of a step."""
 _FINALISTS = 3

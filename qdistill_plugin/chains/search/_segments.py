@@ -32,7 +32,7 @@ _FINEST_SHARE = 1 / 12
 """Counts that differ by less than this share have rates that short searches cannot tell apart."""
 
 
-def possible_counts(fibre: Fibre, *, has_swaps: bool) -> list[int]:
+def possible_segment_counts(fibre: Fibre, *, has_swaps: bool) -> list[int]:
     """The numbers of segments at which the pair rate is within the limits of chains.
 
     If there is none, the result is the largest number, which is then refused with the usual error.

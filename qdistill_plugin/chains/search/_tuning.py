@@ -48,13 +48,16 @@ _LONG_CUTOFF = 6
 _RETUNING_FACTORS = (1.4, 1.15)
 """The factors of the shorter tuning in `Tuner.retuned`."""
 _RETUNING_PER_CUTOFF = 8
-"""Its evaluations for each cut-off, which are enough for about two moves of each size."""
+"""The evaluations of `Tuner.retuned` for each cut-off: about two moves by each factor."""
 _MOST_RETUNING = 80
-"""Its most evaluations in all."""
+"""The most evaluations that `Tuner.retuned` spends on moves."""
 _SHARES_OF_A_LONG_CUTOFF = (0.5, 0.1, 0.02, 0.004)
-"""Its starting points, as shares of `_LONG_CUTOFF`: from three mean waits to a fortieth of one."""
+"""The fresh cut-offs that `Tuner.retuned` may start from, as shares of `_LONG_CUTOFF`.
+
+They run from three mean waits down to a fortieth of one.
+"""
 _MOST_DOUBLINGS = 20
-"""How often it may double or halve all the cut-offs of a starting point."""
+"""How often `Tuner.retuned` may double or halve all the cut-offs that it starts from."""
 
 _MOST_TARGET_TRIALS = 12
 """The most evaluations that are spent on scaling the cut-offs to a target."""
@@ -65,7 +68,7 @@ _FURTHEST_LOG_SCALE = 2
 _LOG_SCALE_TOLERANCE = 1e-3
 """The scaling ends when its bracket is this narrow."""
 _INFIDELITY_TOLERANCE = 1e-5
-"""It also ends when the target is beaten by less than this share of the allowed infidelity."""
+"""The scaling also ends if it beats the target by less than this share of its infidelity."""
 _TIGHTENINGS = (0, 3e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1)
 """The logs of the factors by which `Tuner.confirmed` tries to shorten all cut-offs."""
 _PROBE_FACTOR = 1.1

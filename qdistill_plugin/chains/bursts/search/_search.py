@@ -118,6 +118,7 @@ class BurstSearch:
         for top in list(self.found) if tops is None else tops:
             if self._effort.interrupted:
                 return
+            # A pair gives at most one bit, so to beat this merit takes at least that many pairs.
             known = self.found[top]
             self._offer(
                 LevelBeamSearch(known.hardware, self._goal, table, width, known.merit).best()
