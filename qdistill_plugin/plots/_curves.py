@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from qdistill_plugin.applications._rates import key_rate
 from qdistill_plugin.applications._sweep import Protocols, check_figure, figure_of, sweep
 from qdistill_plugin.applications._teleportation import EncodedTeleportation
+from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.noise._noise import Noise
 from qdistill_plugin.plots._axes import LOG_AXIS_RATIO, axes_for, draw_intervals, literal_label
 from qdistill_plugin.protocols._protocol import Protocol
@@ -90,7 +91,7 @@ def draw_sweep(
         draw_intervals(ax, line, [each.get(figure) for each in intervals])
     x_label = "input fidelity" if parameter == "fidelity" else label_of(parameter)
     ax.set(xlabel=x_label, ylabel=label_of(figure))
-    if parameter in _TIME_LABELS and min(values) > 0 and max(values) > LOG_AXIS_RATIO * min(values):
+    if parameter in _TIME_LABELS and values and max(values) > LOG_AXIS_RATIO * min(values) > 0:
         ax.set_xscale("log")
     if figure in ("infidelity", "raw-pairs-per-output", "raw-pairs-with-retries"):
         ax.set_yscale("log", nonpositive="mask")
@@ -117,6 +118,8 @@ def plot_front(
         >>> ax = qd.plots.plot_front(qd.design_front(5, 1, noise), noise, label="n ≤ 5")
     """
     results = [protocol.evaluate(noise) for protocol in protocols]
+    if not results:
+        raise InputError("protocols=[] leaves nothing to draw: give what design_front returns.")
     results.sort(key=lambda result: (result.success_probability, result.fidelity))
     points = [(result.success_probability, result.fidelity) for result in results]
     ax = axes_for(ax)

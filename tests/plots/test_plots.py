@@ -47,6 +47,17 @@ def test_curves_show_the_computed_figures():
     assert tuple(given.lines[-1].get_xydata()[0]) == figures(front[-1], NOISE)[::-1]
 
 
+def test_an_empty_front_is_refused():
+    with pytest.raises(qd.InputError, match="protocols="):
+        plots.plot_front([], NOISE)
+
+
+@pytest.mark.parametrize("parameter", ["fidelity", "t2"])
+def test_an_empty_sweep_has_no_points(parameter):
+    ax = plots.plot_sweep(qd.named("dejmps"), parameter, [], qd.Noise(0.9, pair_rate=10))
+    assert len(ax.lines[0].get_xdata()) == 0
+
+
 def test_labels_stay_text():
     ax = plots.plot_sweep({r"_$\bad$": qd.named("dejmps")}, "fidelity", [0.8, 0.9])
     ax.figure.canvas.draw()
