@@ -1,7 +1,8 @@
-"""The shape of the source: no import circles, and few reaches into other objects."""
+"""The shape of the source: its imports, its class names, and its use of private attributes."""
 
 import ast
 import graphlib
+from collections import Counter
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -49,3 +50,10 @@ def test_private_attributes_stay_private_and_nothing_forwards_its_locals():
     ]
     assert len(reaches) < 20, reaches
     assert not [node for node in nodes if isinstance(node, ast.Name) and node.id == "locals"]
+
+
+def test_no_two_classes_share_a_name():
+    """Only the public `qiskit.Block` and `stim.Block` do, on purpose."""
+    nodes = [node for tree in MODULES.values() for node in tree.body]
+    names = Counter(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef))
+    assert {name: count for name, count in names.items() if count > 1} == {"Block": 2}
