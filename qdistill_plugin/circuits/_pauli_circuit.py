@@ -1,6 +1,6 @@
 """Circuits of P-controlled-Q gates, the form that every search works in.
 
-Up to single-qubit Cliffords, an entangling gate is one of the nine gates that apply Q to one qubit
+Up to single-qubit Cliffords, a CX or a CZ is one of the nine gates that apply Q to one qubit
 if the other is in the -1 eigenstate of P (Stim's XCX to ZCZ). Single-qubit gates only rename the
 Paulis of later gates, so this form needs none.
 

@@ -3,8 +3,8 @@
 A *genome* is a circuit held as an int8 array, whose rows are named below.
 
 - Gate i is ``P[i]``-controlled-``Q[i]`` on wires ``A[i]`` and ``B[i]``, which are its *sides* 0 and
-  1. Up to the choice of bases, these are all the gates that preserve Bell pairs. The Paulis I, X, Y
-  and Z are numbered 0 to 3.
+  1. These are a CX or a CZ in every choice of bases; see `circuits/_pauli_circuit.py`. The Paulis
+  I, X, Y and Z are numbered 0 to 3.
 - Wire w carries input pair ``PAIR[w]``, and sits on register qubit ``SLOT[w]``. A *slot* is always
   a register qubit.
 - The first k wires are kept. Any other is measured in ``BASIS[w]`` after its last gate. If it has

@@ -74,19 +74,21 @@ def selection_steps(
     helpers = representatives(deeper[0], int(_MAX_HELPERS / coarseness))
     helpers = list(dict.fromkeys([*protected, *helpers]))
     others = representatives(deeper[1], int(_MAX_SECOND_HELPERS / coarseness)) if deeper[1:] else []
-    seconds = [
+    second_checks = [
         _SecondCheck(h, p, *reading) for h, p, reading in product(others, _PAULIS, _READINGS)
     ]
     on_helper, bases = np.array(_READINGS).T
     gate = _noisy_gates(path.gate_errors[level])[:, on_helper]
-    passing = _helper_passing(path, level + 1, seconds)[:, bases]
+    passing = _helper_passing(path, level + 1, second_checks)[:, bases]
     # The indices are s for the second check (0 for none), r for the reading, p for the pair's
     # Pauli, h for the helper, and a, b and x, y for the errors of pair and helper before and after.
     kernels = np.einsum("prxyab,sry->srpxab", gate, passing, optimize=True)
     _, errors, of_helpers = columns_of(helpers)
     helper, second, reading = np.indices((len(helpers), *kernels.shape[:2])).reshape(3, -1)
-    of_seconds = np.array([of_helpers[0], *(check.helper.resources for check in seconds)])
-    double = joined(of_helpers[helper], of_seconds[second], path.gate_cost)
+    of_second_helpers = np.array(
+        [of_helpers[0], *(check.helper.resources for check in second_checks)]
+    )
+    double = joined(of_helpers[helper], of_second_helpers[second], path.gate_cost)
     resources = np.where(second[:, None] > 0, double, of_helpers[helper])
 
     # The pair's Pauli only permutes the matrix, so the checks are compared with Z there.
@@ -116,7 +118,7 @@ def selection_steps(
             [0, bases[reading[check]]],
         )
         if second[check]:
-            extra = seconds[second[check] - 1]
+            extra = second_checks[second[check] - 1]
             used.append(extra.helper)
             gates.append((1, 2, extra.on_first, extra.on_second))
             read.append(extra.basis)
@@ -126,15 +128,15 @@ def selection_steps(
     return StepTable(apply, resources.repeat(3, axis=0), describe)
 
 
-def _helper_passing(path: QubitPath, level: int, seconds: list[_SecondCheck]) -> Array:
+def _helper_passing(path: QubitPath, level: int, second_checks: list[_SecondCheck]) -> Array:
     """The chance that a helper passes, by [second check or 0 for none, its basis, its error]."""
     alone = _even_parity(path.parity_errors[level])
-    if not seconds:
+    if not second_checks:
         return alone[None]
     gates, even = _noisy_gates(path.gate_errors[level]), _even_parity(path.parity_errors[level + 1])
     effects = [
         np.einsum("xybc,y,c->xb", gates[s.on_first, s.on_second], even[s.basis], s.helper.errors)
-        for s in seconds
+        for s in second_checks
     ]
     return np.array([alone, *(alone @ effect for effect in effects)])
 
