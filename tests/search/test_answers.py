@@ -15,6 +15,7 @@ from qdistill_plugin.protocols._protocol import circuit_of
 from qdistill_plugin.protocols._result import in_order_of_work
 from qdistill_plugin.search import _answer
 from qdistill_plugin.search._candidates import Candidate
+from qdistill_plugin.search._objectives import OBJECTIVES, Objective
 from tests import helpers
 from tests.exports import qiskit_figures, stim_figures
 
@@ -275,3 +276,19 @@ def test_a_design_says_when_its_export_for_a_link_is_deeper_than_the_cap():
             lambda step: step.name in ("cx", "cz")
         )
         assert any("one at a time" in note for note in protocol.notes) == (depth > cap) == (cap < 9)
+
+
+def test_a_new_objective_is_searched_on_its_own_score(monkeypatch):
+    def closeness(result):
+        return -abs(result.success_probability - 0.75)
+
+    class Closeness(Objective):
+        name = "closeness"
+
+        def score(self, goal, result):
+            return 0.0, -closeness(result)
+
+    monkeypatch.setitem(OBJECTIVES, "closeness", Closeness())
+    noise = qd.Noise(pairs=[0.9, 0.06, 0.01, 0.03], gate_error=0.001)
+    protocol = qd.design(4, 1, noise, objective="closeness", evaluations=300)
+    assert closeness(protocol.evaluate(noise)) > -0.002

@@ -22,12 +22,16 @@ from qdistill_plugin.noise._raw_pairs import (
     pairs_on_wires,
     werner_fidelity,
 )
-from qdistill_plugin.search._objectives import HashingYield, KeyRate, PairFidelity, UserFunction
+from qdistill_plugin.search._objectives import Fidelity, HashingYield, KeyRate, PairFidelity
 from qdistill_plugin.search._request import Request
 from qdistill_plugin.search.noisy import _layout
 from qdistill_plugin.search.noisy._layout import Floats, Model, WithoutRetries, WithRetries
 
-_FIGURES: dict[type, int] = {PairFidelity: _layout.PAIR_FIDELITY, HashingYield: _layout.YIELD}
+_FIGURES: dict[type, int] = {
+    Fidelity: _layout.FIDELITY,
+    PairFidelity: _layout.PAIR_FIDELITY,
+    HashingYield: _layout.YIELD,
+}
 _MAX_WIRES_WITH_RETRIES = 20
 """The most wires that are annealed with retries. Longer protocols are nested. A rule of thumb."""
 _SPARE_GATES = 12
@@ -38,11 +42,11 @@ _NO_LIMIT = 1 << 30
 
 def compiled_figure(request: Request) -> int | None:
     """The `Model.figure` for the request's objective, or None if the kernels cannot score it."""
-    if request.goal.accept != "zero" or isinstance(request.objective, UserFunction):
+    if request.goal.accept != "zero":
         return None
     if isinstance(request.objective, KeyRate):
         return _layout.KEY_RATE if request.counts_retries and request.k == 1 else None
-    return _FIGURES.get(type(request.objective), _layout.FIDELITY)
+    return _FIGURES.get(type(request.objective))
 
 
 def searched_pairs(request: Request) -> list[int]:
