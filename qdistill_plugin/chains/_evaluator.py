@@ -189,7 +189,7 @@ class _LatticeClock(Clock):
         self._lattice, self._source, self._cutoffs = lattice, source, cutoffs
         self._decay = decay
         self._gate = hardware.operations(span).gate_time
-        self._readout = hardware.check_seconds(span)
+        self._readout = hardware.seconds_per_check(span)
         self._steps: list[float] = []
 
     @property

@@ -121,7 +121,7 @@ class ChainHardware:
         t1_rate, t2_rate = (1 / left + 1 / right for left, right in self.lifetimes(span))
         return np.array([0, t2_rate, t2_rate, t1_rate])
 
-    def check_seconds(self, span: ChainSpan) -> float:
+    def seconds_per_check(self, span: ChainSpan) -> float:
         """The time of reading a pair and hearing the other end's bit."""
         return self.operations(span).measurement_time + self.latency(span)
 

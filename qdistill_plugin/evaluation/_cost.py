@@ -32,13 +32,13 @@ def group_cost(children: Any, own: Any, passing: Any) -> Any:
     return (children + own) / passing
 
 
-def check_order(tree: Tree) -> list[int]:
+def reading_order(tree: Tree) -> list[int]:
     """The syndrome bits in the order in which they are read."""
     return [check.bit for node in tree.nodes for check in node.checks]
 
 
 def node_chances(tree: Tree, passing: Sequence[float]) -> list[float]:
-    """The chance that each node's checks pass, from that of each check in `check_order`."""
+    """The chance that each node's checks pass, from that of each check in `reading_order`."""
     each = iter(passing)
     return [prod((next(each) for _ in node.checks), start=1.0) for node in tree.nodes]
 

@@ -24,7 +24,7 @@ import numpy as np
 from qdistill_plugin.evaluation._figures import ratio
 from qdistill_plugin.evaluation._pair_models import PairModel, QubitRates
 from qdistill_plugin.evaluation._walk import Clock, Group, Table
-from qdistill_plugin.noise._operations import check_seconds, qubit_rates
+from qdistill_plugin.noise._operations import qubit_rates, seconds_per_check
 
 _KEY_BASE = 1 << 10
 """A point s is stored as an integer key in this base, so that equal points compare exactly.
@@ -56,7 +56,7 @@ class LaplaceClock(Clock):
     def of_link(model: PairModel) -> LaplaceClock:
         """The clock of a noise with lifetimes. Without a pair rate, pairs come at once."""
         noise = model.noise
-        readout = check_seconds(noise)
+        readout = seconds_per_check(noise)
         return LaplaceClock(
             model, qubit_rates(noise), noise.pair_rate or inf, noise.gate_time, readout
         )

@@ -322,7 +322,7 @@ class Statistics:
     def node_chances(self) -> list[float]:
         """The chance that each node's checks pass, given that those of its children did."""
         figures = self.with_retries or self.figures
-        return _cost.node_chances(self.tree, figures.passing(_cost.check_order(self.tree)))
+        return _cost.node_chances(self.tree, figures.passing(_cost.reading_order(self.tree)))
 
     @property
     def raw_pairs_per_output(self) -> float:

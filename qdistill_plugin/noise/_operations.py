@@ -45,7 +45,7 @@ def decay_rates(noise: Noise) -> tuple[float, float]:
 
 def has_lifetimes(noise: Noise) -> bool:
     """Whether pairs decay while they wait, and have anything to wait for."""
-    takes_time = noise.pair_rate is not None or noise.gate_time or check_seconds(noise)
+    takes_time = noise.pair_rate is not None or noise.gate_time or seconds_per_check(noise)
     return bool(takes_time) and any(decay_rates(noise))
 
 
@@ -57,7 +57,7 @@ def is_timed(noise: Noise) -> bool:
     return noise.pair_rate is not None or has_lifetimes(noise)
 
 
-def check_seconds(noise: Noise) -> float:
+def seconds_per_check(noise: Noise) -> float:
     """The seconds that a parity check takes: reading a pair, and hearing the other side's bit."""
     return noise.measurement_time + noise.latency
 
@@ -69,7 +69,7 @@ def seconds_per_cost(noise: Noise) -> float:
     and each raw pair needs roughly one gate and one check.
     """
     if noise.pair_rate is None:
-        return noise.gate_time + check_seconds(noise)
+        return noise.gate_time + seconds_per_check(noise)
     return 1 / noise.pair_rate
 
 
@@ -79,7 +79,7 @@ def step_costs(noise: Noise) -> tuple[float, float]:
     Both are 0 without a pair rate.
     """
     rate = noise.pair_rate or 0.0
-    return rate * noise.gate_time, rate * check_seconds(noise)
+    return rate * noise.gate_time, rate * seconds_per_check(noise)
 
 
 def is_damped(noise: Noise) -> bool:

@@ -15,7 +15,7 @@ from qdistill_plugin.circuits._groups import tree_of
 from qdistill_plugin.circuits._run import RetryLoop, Step, events_of_run, steps_with_retries
 from qdistill_plugin.circuits._schedule import Arrival, Check, Event, Wait, in_blocks, schedule_of
 from qdistill_plugin.noise._noise import Noise
-from qdistill_plugin.noise._operations import check_seconds, has_lifetimes
+from qdistill_plugin.noise._operations import has_lifetimes, seconds_per_check
 
 
 def events_with_waits(circuit: Circuit, noise: Noise, *, reuse_qubits: bool) -> list[Event]:
@@ -66,7 +66,7 @@ def _with_sequential_waits(steps: Sequence[Step], noise: Noise, live: dict[int, 
             elif isinstance(step, Check):
                 del live[step.wires[0]]
                 if not isinstance(following, Check):
-                    wait(0, check_seconds(noise))
+                    wait(0, seconds_per_check(noise))
             elif len(step.wires) == 2:
                 wait(1, noise.gate_time, busy=step.wires)
     return written

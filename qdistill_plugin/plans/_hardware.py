@@ -12,7 +12,7 @@ import numpy as np
 
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.noise._noise import Noise, changed_noise, given_parameters
-from qdistill_plugin.noise._operations import check_seconds, has_lifetimes
+from qdistill_plugin.noise._operations import has_lifetimes, seconds_per_check
 from qdistill_plugin.noise._parameters import PARAMETERS
 from qdistill_plugin.noise._support import PLAN, PLAN_ON_PATCHES, check_supported
 from qdistill_plugin.noise._surface_code import BARE, SurfaceCode, idling_at
@@ -56,7 +56,7 @@ class PlanHardware:
     def step_seconds(self) -> tuple[float, float]:
         """The seconds for a two-qubit gate, and for a readout until its result is known."""
         if self.code is None:
-            return self.noise.gate_time, check_seconds(self.noise)
+            return self.noise.gate_time, seconds_per_check(self.noise)
         cycle = self.code.cycle_time or 0.0
         return cycle, cycle + self.noise.latency
 

@@ -19,7 +19,7 @@ from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._groups import Tree, tree_of
 from qdistill_plugin.circuits._schedule import Arrival, Check, Event, Wait, schedule_of
 from qdistill_plugin.common._errors import TooLargeError
-from qdistill_plugin.evaluation._cost import check_order, group_costs, node_chances, own_cost
+from qdistill_plugin.evaluation._cost import group_costs, node_chances, own_cost, reading_order
 from qdistill_plugin.evaluation._faults import faults_of
 from qdistill_plugin.evaluation._few_checks import MAX_CHECKS, FewChecksFigures
 from qdistill_plugin.evaluation._figures import Figures, TableFigures
@@ -107,7 +107,7 @@ def block_figures(circuit: Circuit, noise: Noise, waits: Waits, *, retried: bool
     chances = [1.0] * len(tree.nodes)
     for _ in range(len(tree.nodes) + 1):
         figures = _in_order_of_work(circuit, noise, _with_waits(tree, chances, waits))
-        assumed, chances = chances, node_chances(tree, figures.passing(check_order(tree)))
+        assumed, chances = chances, node_chances(tree, figures.passing(reading_order(tree)))
         is_settled = np.allclose(assumed, chances, rtol=_CONVERGENCE_TOLERANCE, atol=0)
         if is_settled or not has_retry_waits or not all(chances):
             break

@@ -8,7 +8,7 @@ import pytest
 
 import qdistill_plugin as qd
 from qdistill_plugin.circuits._groups import tree_of
-from qdistill_plugin.evaluation._cost import check_order
+from qdistill_plugin.evaluation._cost import reading_order
 from qdistill_plugin.evaluation._faults import faults_of
 from qdistill_plugin.evaluation._few_checks import FewChecksFigures
 from qdistill_plugin.evaluation._figures import TableFigures
@@ -55,7 +55,9 @@ def test_every_evaluator_gives_the_figures_of_the_table(rng, n, k, gates):
         for found in (live, few):
             assert found.success == close(expected.success)
             assert found.pair_states == close(expected.pair_states)
-            assert found.passing(check_order(tree)) == close(expected.passing(check_order(tree)))
+            assert found.passing(reading_order(tree)) == close(
+                expected.passing(reading_order(tree))
+            )
             assert found.joint is None or found.joint == close(expected.joint)
 
 

@@ -144,7 +144,7 @@ class BurstHardware:
             return local
         return local + self.segment.latency * 2 ** (level - 1)
 
-    def check_seconds(self, level: int, circuit: Circuit) -> float:
+    def seconds_per_check(self, level: int, circuit: Circuit) -> float:
         """How long the kept pairs wait after a circuit. It sends a message only if it can fail."""
         if circuit.n == circuit.k:
             return 0.0
@@ -178,7 +178,7 @@ class BurstHardware:
         else:
             success = min(1.0, float(passed[0])) if can_fail(circuit) else 1.0
             eigenvalues = passed / passed[0]
-        wait = self.check_seconds(level, circuit)
+        wait = self.seconds_per_check(level, circuit)
         after = Lanes(
             eigenvalues * self.decay(wait),
             before.counts.blocks_of(circuit.n).thinned(success),

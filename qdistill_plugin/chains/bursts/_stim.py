@@ -45,7 +45,7 @@ def block_in_stim(
         events += [Arrival((wire,), (wire,), wire) for wire in range(n)]
     events += gates_and_waits(circuit, noise.gate_time)
     events += [Check((wire,), (wire,), wire - k) for wire in range(k, n)]
-    events += [Wait((w,), (w,), 0, hardware.check_seconds(level, circuit)) for w in range(k)]
+    events += [Wait((w,), (w,), 0, hardware.seconds_per_check(level, circuit)) for w in range(k)]
     return experiment_in_stim(circuit, events, noise, [(wire, n + wire) for wire in range(n)])
 
 

@@ -202,13 +202,13 @@ def distilled(
     # m is the round, k the cut-off, b the basis, p the output's Pauli and q the helper's.
     state = np.einsum("mkbpq,mbpq,mkpq->mkbp", from_kept, from_helper, weights)
 
-    chance, check_seconds = state[..., 0].clip(min=1e-30), hardware.check_seconds(span)
-    attempt = mean[..., None] + check_seconds
+    chance, seconds_per_check = state[..., 0].clip(min=1e-30), hardware.seconds_per_check(span)
+    attempt = mean[..., None] + seconds_per_check
     rows = np.empty((*chance.shape, ROW_LENGTH))
     rows[..., MEAN], rows[..., VARIANCE] = _retried(
         attempt, variance[..., None], chance, attempt * (1 - chance)
     )
-    rows[..., STATE] = state / chance[..., None] * np.exp(-check_seconds * decay)
+    rows[..., STATE] = state / chance[..., None] * np.exp(-seconds_per_check * decay)
     needs = np.max([group[:, QUBITS] + held for held, group in enumerate(groups)], axis=0)
     rows[..., QUBITS] = needs[:, None, None]
     return rows, np.where(relative[..., None] < NO_CUTOFF, np.stack(cutoffs, -1), np.inf)

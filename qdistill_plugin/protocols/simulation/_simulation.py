@@ -25,7 +25,7 @@ from qdistill_plugin.circuits._run import RetryLoop, Step
 from qdistill_plugin.circuits._schedule import Arrival, Check, Event, Operation, Wait
 from qdistill_plugin.evaluation._estimate import RetryEstimate, binomial_error
 from qdistill_plugin.noise._noise import Noise
-from qdistill_plugin.noise._operations import check_seconds, qubit_rates
+from qdistill_plugin.noise._operations import qubit_rates, seconds_per_check
 from qdistill_plugin.protocols._decoding import AcceptanceTable
 from qdistill_plugin.protocols.simulation._streams import (
     GATES,
@@ -213,7 +213,7 @@ class ProtocolSimulation:
                 if len(step.wires) == 2:
                     add(partial(self._wait, np.array([[0], [noise.gate_time], [1]]), step.wires))
                 elif isinstance(step, Check) and not isinstance(following, Check):
-                    add(partial(self._wait, np.array([[0], [check_seconds(noise)], [0]]), ()))
+                    add(partial(self._wait, np.array([[0], [seconds_per_check(noise)], [0]]), ()))
         add()
         return actions
 

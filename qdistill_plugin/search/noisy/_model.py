@@ -9,11 +9,11 @@ import numpy as np
 
 from qdistill_plugin.noise._channels import SIGNS, gate_depolarizing, readout_errors_at
 from qdistill_plugin.noise._operations import (
-    check_seconds,
     decay_rates,
     has_lifetimes,
     has_local_errors,
     has_perfect_operations,
+    seconds_per_check,
     step_costs,
 )
 from qdistill_plugin.noise._raw_pairs import (
@@ -129,7 +129,10 @@ def _retry_evaluator(request: Request, n: int) -> WithRetries:
     gate_cost, check_cost = step_costs(noise)
     # The mean of exp(-rate × t) over the exponential wait for a raw pair.
     during_arrival = 1 / (1 + rates / (noise.pair_rate or inf))
-    decay = [during_arrival, *(np.exp(-rates * t) for t in (noise.gate_time, check_seconds(noise)))]
+    decay = [
+        during_arrival,
+        *(np.exp(-rates * t) for t in (noise.gate_time, seconds_per_check(noise))),
+    ]
     decay[_layout.DURING_GATE] *= (1 - noise.idle_error) ** (2 * (xy_letters + z_letters))
     is_key = isinstance(request.objective, KeyRate)
     return WithRetries(

@@ -194,7 +194,7 @@ class LevelBeamSearch:
         last_rotation = _sorting_rotations(outputs)
         outputs = np.take_along_axis(outputs, PERMUTATIONS[last_rotation], 1)
         outputs *= table.rotation_errors[last_rotation]
-        waits = [hardware.check_seconds(level, each) for each in table.circuits]
+        waits = [hardware.seconds_per_check(level, each) for each in table.circuits]
         decays = {seconds: hardware.decay(seconds) for seconds in set(waits)}
         outputs *= np.array([decays[seconds] for seconds in waits])[circuit]
 
