@@ -20,7 +20,7 @@ from benchmarks._running import (
     sized,
 )
 from qdistill_plugin.plans._job import Job
-from qdistill_plugin.plans._single import DESIGN_GAIN, nested_cost
+from qdistill_plugin.plans._single import LOWEST_DESIGN_COST_RATIO, nested_cost
 from tests.plans.capped import Machine
 from tests.plans.published import GU, INFIDELITIES, PATTISON, WITHOUT_REUSE
 
@@ -74,7 +74,7 @@ def simulated() -> None:
 
 
 def gain_of_designs(count: int = sized(9, 1)) -> None:
-    """How far `design` beats nested library stages. Past `DESIGN_GAIN`, `plan` would miss it."""
+    """How far `design` beats nested library stages, beside the ratio that `plan` assumes."""
     rng, ratios = np.random.default_rng(0), []
     for bias in np.resize([[1, 1, 1], [1, 0.1, 0.03], [1, 0, 0]], (count, 3)):
         errors = bias / bias.sum() * 10 ** rng.uniform(-2, -0.4)
@@ -91,7 +91,9 @@ def gain_of_designs(count: int = sized(9, 1)) -> None:
         )
         cost = found.evaluate(noise).raw_pairs_with_retries
         ratios.append(cost / nested_cost(Job(noise, target, register_size)))
-    print(f"A design costs at least {min(ratios):.2f} of nested stages; {DESIGN_GAIN} is assumed")
+    print(
+        f"A design costs at least {min(ratios):.2f} of nested stages; {LOWEST_DESIGN_COST_RATIO} is assumed"
+    )
 
 
 if __name__ == "__main__":

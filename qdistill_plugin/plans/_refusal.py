@@ -63,8 +63,8 @@ def _size_that_would_do(search: PlanSearch, job: Job) -> str:
     """Names the fewest qubits with which the search succeeds, by doubling and then halving."""
 
     def within(memory: int) -> Plan | None:
-        best = min(search(replace(job, memory=memory)), key=job.rank)
-        return None if job.rank(best).missed else best
+        best = min(search(replace(job, memory=memory)), key=job.rank, default=None)
+        return None if best is None or job.rank(best).missed else best
 
     low = high = job.memory
     found, ample = None, _ample_size(job)

@@ -1,7 +1,7 @@
 """Plans that keep one pair throughout. Each is one protocol with retries, which `design` finds.
 
 Such a design takes tens of seconds. So it is skipped if the best plan from the library already
-costs less than a design can be expected to: `DESIGN_GAIN` times `nested_cost`.
+costs less than a design can be expected to: `LOWEST_DESIGN_COST_RATIO` times `nested_cost`.
 """
 
 from __future__ import annotations
@@ -29,7 +29,7 @@ AMPLE_MEMORY = 128
 
 Such plans reach the lowest infidelities, so a refusal also stops looking for a larger memory here.
 """
-DESIGN_GAIN = 0.6
+LOWEST_DESIGN_COST_RATIO = 0.6
 """A design is assumed never to cost less than this share of `nested_cost`.
 
 The lowest share seen is 0.89. `gain_of_designs` in ``benchmarks/plans.py`` measures it.
@@ -74,7 +74,7 @@ def designed_plans(job: Job, best: Plan) -> Iterator[Plan]:
     # A protocol that keeps one pair and checks it takes at least two raw pairs.
     is_far_ahead = is_comparable and (
         (best.raw_pairs_within_memory <= 2 and not job.by_time)
-        or job.cost(best) < DESIGN_GAIN * nested_cost(job) < inf
+        or job.cost(best) < LOWEST_DESIGN_COST_RATIO * nested_cost(job) < inf
     )
     register_size = 0 if is_far_ahead else job.memory
     while register_size >= 2:

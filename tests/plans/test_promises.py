@@ -70,7 +70,9 @@ def test_the_three_promises_on_random_goals(seed, monkeypatch):
     assert cost < inf, "The comparisons below say nothing about a goal that no plan meets."
     designed = cost_of_design(noise, target, memory)
     assert cost <= designed * (1 + 1e-9)
-    assert designed >= _single.DESIGN_GAIN * _single.nested_cost(Job(noise, target, memory))
+    assert designed >= _single.LOWEST_DESIGN_COST_RATIO * _single.nested_cost(
+        Job(noise, target, memory)
+    )
     assert cost_of(noise, target, memory + int(rng.integers(1, 4))) <= cost * SCORES
     assert cost_of(noise, target * rng.uniform(1.2, 3), memory) <= cost * SCORES
 
