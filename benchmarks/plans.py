@@ -91,9 +91,8 @@ def gain_of_designs(count: int = sized(9, 1)) -> None:
         )
         cost = found.evaluate(noise).raw_pairs_with_retries
         ratios.append(cost / nested_cost(Job(noise, target, register_size)))
-    print(
-        f"A design costs at least {min(ratios):.2f} of nested stages; {LOWEST_DESIGN_COST_RATIO} is assumed"
-    )
+    assumed = LOWEST_DESIGN_COST_RATIO
+    print(f"A design costs at least {min(ratios):.2f} of nested stages; {assumed} is assumed")
 
 
 if __name__ == "__main__":
