@@ -17,7 +17,7 @@ from qdistill_plugin.protocols._result import (
     result_report,
     statistics_of,
 )
-from qdistill_plugin.search._baselines import baselines, limits_broken_by
+from qdistill_plugin.search._baselines import baselines, limits_broken_by, on_the_best_qubits
 from qdistill_plugin.search._candidates import as_costed
 from qdistill_plugin.search._request import Request
 
@@ -45,6 +45,8 @@ def report_design(
     # The search's model leaves out the correlations of pairs that travel across a device. That
     # would flatter the baselines, so none are shown.
     known = {} if device.pairs_travel else baselines(n, protocol.k, result.noise)
+    if not device.record:  # on a device, the gain is measured against the direct pair instead
+        known = {label: on_the_best_qubits(request, other) for label, other in known.items()}
     others = {
         label: other
         for label, other in known.items()

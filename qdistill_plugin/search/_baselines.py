@@ -9,16 +9,19 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
+from itertools import combinations, product
 from statistics import fmean
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qdistill_plugin.circuits._circuit import Circuit
 from qdistill_plugin.circuits._composition import side_by_side
 from qdistill_plugin.circuits._groups import in_retry_order
 from qdistill_plugin.common._errors import InputError
 from qdistill_plugin.evaluation._cost import NEVER
+from qdistill_plugin.noise._channels import gate_depolarizing, parity_error
 from qdistill_plugin.noise._noise import Noise, changed_noise
 from qdistill_plugin.noise._raw_pairs import (
     best_pairs_first,
@@ -35,6 +38,13 @@ from qdistill_plugin.search.proofs._optimum import Entries
 
 _MAX_BITS = 20
 """The largest n + k of a catalogued baseline. A larger one is slower to evaluate than to design."""
+_UNCOUPLED_ERROR = 1e3
+"""The error that a placement is charged for a gate between uncoupled qubits. It outweighs all
+real errors."""
+_PLACEMENT_STARTS = 4
+"""How many of the best edges the search for a baseline's qubits starts from. A rule of thumb."""
+_MAX_QUBITS_TO_EXCHANGE = 16
+"""A baseline on more qubits only gets the best of those starts. Exchanging them takes seconds."""
 
 
 def known_circuits(request: Request, *, catalogued: bool) -> list[Circuit]:
@@ -71,8 +81,8 @@ def _most_rounds(n: int, k: int) -> int:
 def baselines(n: int, k: int, noise: Noise) -> dict[str, Result]:
     """Each baseline that n pairs allow, given the best pairs, under the same noise.
 
-    They ignore register and coupling limits, so they have no errors for single edges or qubits; see
-    `_averaged`.
+    They are not placed on any qubits, so errors for single edges and qubits are averaged.
+    `on_the_best_qubits` then places those that fit.
     """
     order = best_pairs_first(noise, n)
     noise = _averaged(noise)
@@ -92,6 +102,66 @@ def baselines(n: int, k: int, noise: Noise) -> dict[str, Result]:
             ordered = replace(circuit, pair_order=tuple(order[: circuit.n]))
             results[label] = protocol_of(ordered).evaluate(noise)
     return results
+
+
+def on_the_best_qubits(request: Request, baseline: Result) -> Result:
+    """A baseline under the request's own errors for single edges and qubits, where it fits.
+
+    The design may choose good qubits, so the baseline has to be allowed to as well. One that breaks
+    a hardware limit on the qubits found for it is returned as it is.
+    """
+    if not request.is_placed:
+        return baseline
+    circuit = request.wired(circuit_of(baseline.protocol))
+    if max(circuit.qubits) >= request.qubits:
+        return baseline
+    placed = replace(circuit, placement=_quietest_placement(request, circuit))
+    if request.broken_limits(placed):
+        return baseline
+    with suppress(InputError):  # too many pairs would wait at once
+        return protocol_of(placed).evaluate(request.noise)
+    return baseline
+
+
+def _quietest_placement(request: Request, circuit: Circuit) -> tuple[int, ...]:
+    """A register qubit for each wire, with the lowest sum of gate and readout errors found.
+
+    It starts with the circuit's last gate on each of the best few edges in turn, and then
+    exchanges two qubits for as long as that lowers the sum.
+    """
+    noise, size = request.noise, request.qubits
+    gate_errors = np.zeros((size, size))
+    for a, b in combinations(range(size), 2):
+        error = sum(gate_depolarizing(noise, a, b)) if request.couples(a, b) else _UNCOUPLED_ERROR
+        gate_errors[a, b] = gate_errors[b, a] = error
+    check_errors = np.array([parity_error(noise, qubit) for qubit in range(size)])
+    qubits = np.array(circuit.qubits)
+    ends = qubits[np.array(circuit.edges, int).reshape(-1, 2)]
+
+    def total(image: NDArray[Any]) -> float:
+        gates = gate_errors[image[ends[:, 0]], image[ends[:, 1]]].sum()
+        return float(gates + check_errors[image[qubits[circuit.k :]]].sum())
+
+    def exchanged(image: NDArray[Any], a: int, b: int) -> NDArray[Any]:
+        """The same placement, with the contents of register qubits a and b exchanged."""
+        return np.where(image == a, b, np.where(image == b, a, image))
+
+    def descended(image: NDArray[Any]) -> NDArray[Any]:
+        while True:
+            moves = product(image[np.unique(qubits)], range(size))
+            best = min([image, *(exchanged(image, a, b) for a, b in moves)], key=total)
+            if best is image:
+                return image
+            image = best
+
+    edges = sorted(combinations(range(size), 2), key=lambda edge: gate_errors[edge])
+    starts = [np.arange(size)]
+    for a, b in edges[:_PLACEMENT_STARTS] if len(ends) else []:
+        start = exchanged(starts[0], ends[-1, 0], a)
+        starts.append(exchanged(start, start[ends[-1, 1]], b))
+    if len(set(circuit.qubits)) <= _MAX_QUBITS_TO_EXCHANGE:
+        starts = [descended(start) for start in starts]
+    return tuple(min(starts, key=total)[qubits].tolist())
 
 
 def limits_broken_by(request: Request, baseline: Result) -> list[str]:

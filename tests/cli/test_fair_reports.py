@@ -71,3 +71,16 @@ def test_a_source_that_adds_nothing_has_no_share():
             assert (
                 qd.applications.infidelity_sources(qd.named(name).evaluate(noise))["waiting"] == 0
             )
+
+
+@pytest.mark.parametrize("coupling", ["", "--coupling 0-1,1-2,2-3,3-4"])
+@pytest.mark.parametrize("edge", [(0, 1), (3, 4)])
+def test_a_baseline_gets_the_good_edge_too(cli, edge, coupling):
+    errors = f"--gate-error 0.05 --edge-error {edge[0]}-{edge[1]}=0.001"
+    report = cli(
+        f"design 5 1 --pair 0.9,0.01,0.02,0.07 {errors} {coupling} --evaluations 100 --json"
+    )
+    (dejmps,) = (each for each in report["baselines"] if each["name"] == "DEJMPS")
+    on_that_edge = qd.Noise(pairs=[0.9, 0.01, 0.02, 0.07], gate_error=0.001)
+    assert dejmps["fidelity"] == pytest.approx(qd.named("dejmps").evaluate(on_that_edge).fidelity)
+    assert dejmps["broken_limits"] == []
