@@ -144,6 +144,7 @@ def plan(
         >>> found.infidelity <= 1e-6, found.physical_qubits <= 2000
         (True, True)
     """
+    check_switches(free_buffers=free_buffers, own_outcomes=own_outcomes)
     return plan_with(
         Effort.with_time_limit(seed, evaluations, time, workers, progress),
         noise,
@@ -170,7 +171,6 @@ def plan_with(
     own_outcomes: bool = False,
 ) -> Plan:
     """`plan`, for a caller that needs to know from `effort` whether it was interrupted."""
-    check_switches(free_buffers=free_buffers, own_outcomes=own_outcomes)
     code = None if code is None else check_code(code)
     size, noise = _checked_size(memory, code, qubits), check_plan_noise(noise, code)
     job = Job(
