@@ -50,6 +50,7 @@ def test_more_memory_or_a_looser_target_only_adds_to_what_the_search_tries(rng):
         return done.cheapest, prefixes
 
     cheapest, prefixes = search(target, memory)
+    assert cheapest < inf and prefixes, "A goal that nothing meets would pass every comparison."
     for easier in ((target * 1.5, memory), (target, memory + 1), (target, 2 * memory)):
         cost, others = search(*easier)
         assert cost <= cheapest * (1 + 1e-12)
