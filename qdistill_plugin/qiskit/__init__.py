@@ -1,17 +1,16 @@
-"""Qiskit export, transpiler passes and plugins, and experiments on backends.
+"""Qiskit export, transpiler passes and plugins, and experiments on backends."""
 
-| Part | Modules |
-|---|---|
-| Writing a protocol into a circuit | `_writer`, which `_export`, `_block` and `_teleport` share |
-| What it writes | `_gates`, `_conditions`, `_corrections` and `_noise` |
-| Reading results | `_results` for the bits, and `_decode` for post-selection |
-| Reading an export back, to check it | `_read_back` |
-| `TeleportGates` | `_teleport`, with the method for each gate in `_teleportable` |
-| `CommuteCZCNOT` | `_commutation`, with `_frontier`, `_frames` and `_controlled_paulis` |
-| Transpiler plugins | `_stage_plugins`; `_synthesis_plugins` for the gate in `_instruction` |
-| Cliffords from matrices | `_cliffords` as basic gates, and `_local_cliffords` by number |
-| Placing and measuring on a backend | `hardware/` |
-"""
+# The private modules are listed here, because the docstring is part of the manual.
+# - `_writer` writes a protocol into a circuit for `_export`, `_block` and `_teleport`. What it
+#   writes comes from `_gates`, `_conditions`, `_corrections` and `_noise`.
+# - `_results` reads the bits of a result, `_decode` post-selects them, and `_read_back` reads an
+#   export back in order to check it.
+# - `TeleportGates` is in `_teleport`, with the method for each gate in `_teleportable`.
+# - `CommuteCZCNOT` is in `_commutation`, with `_frontier`, `_frames` and `_controlled_paulis`.
+# - The transpiler plugins are `_stage_plugins` and, for the gate in `_instruction`,
+#   `_synthesis_plugins`.
+# - `_cliffords` turns matrices into basic gates, and `_local_cliffords` numbers them.
+# - `hardware/` places a protocol on a backend and measures it.
 
 import lazy_loader
 
