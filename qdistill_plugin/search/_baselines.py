@@ -156,9 +156,10 @@ def _quietest_placement(request: Request, circuit: Circuit) -> tuple[int, ...]:
 
     edges = sorted(combinations(range(size), 2), key=lambda edge: gate_errors[edge])
     starts = [np.arange(size)]
-    for a, b in edges[:_PLACEMENT_STARTS] if len(ends) else []:
-        start = exchanged(starts[0], ends[-1, 0], a)
-        starts.append(exchanged(start, start[ends[-1, 1]], b))
+    if circuit.edges:
+        for a, b in edges[:_PLACEMENT_STARTS]:
+            start = exchanged(starts[0], ends[-1, 0], a)
+            starts.append(exchanged(start, start[ends[-1, 1]], b))
     if len(set(circuit.qubits)) <= _MAX_QUBITS_TO_EXCHANGE:
         starts = [descended(start) for start in starts]
     return tuple(min(starts, key=total)[qubits].tolist())
