@@ -262,12 +262,18 @@ def test_a_target_holds_for_the_whole_circuit():
 def test_designs_beat_a_few_circuits_on_one_path(name, between, direct, distilled):
     """The figures are of the project's prototype, which cleared each qubit before moving on."""
     device = backend(name)
+
+    def calculated_infidelity(protocol):
+        placed = qd.qiskit.place(protocol, device, between=between)
+        return CircuitFaults(placed._layout).output(placed.flags, [(1, 0, 0, 0)] * protocol.n)[0]
+
     made = design_for_backend(3, 1, device, between=between, workers=1)
     experiment = build_experiment(made.protocol, device, shots=3)
     predicted = experiment._plan.predicted
     assert predicted["predicted_mitigated_direct_fidelity"] > direct
     assert predicted["predicted_mitigated_fidelity"] > distilled
-    assert predicted["predicted_gain"] > 0
+    # Over 7 hops the gain is 0.001, as large as the sampling error of the predicted one.
+    assert calculated_infidelity(made.protocol) < calculated_infidelity(qd.Protocol("", 1, 1))
     assert predicted["predicted_success_probability"] > 0.099
     for circuit, *_ in experiment.pubs:
         check_local(circuit, device, experiment.alice, experiment.bob)

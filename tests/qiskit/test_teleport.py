@@ -5,8 +5,10 @@ import pytest
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Gate, Parameter
 from qiskit.circuit import library as gates
+from qiskit.circuit.controlflow import BreakLoopOp, get_control_flow_name_mapping
 from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import Operator, Statevector, random_unitary, state_fidelity
+from qiskit.transpiler import Target
 from qiskit_aer import AerSimulator
 
 import qdistill_plugin as qd
@@ -27,9 +29,12 @@ def scrambled_start(size, seed):
 def final_state(circuit, size, level=0):
     """Of the first qubits, averaged over shots, so it is pure only if all their paths agree."""
     simulator = AerSimulator(method="statevector", seed_simulator=1)
-    run = circuit.copy()
+    # Qiskit 2.2 crashes if it translates a gate such as CH while `unitary` is in the basis.
+    target = Target.from_configuration(["u", "cx", "cz", "measure", "reset"])
+    for name, kind in (get_control_flow_name_mapping() | {"break_loop": BreakLoopOp}).items():
+        target.add_instruction(kind, name=name)
+    run = transpile(circuit, target=target, optimization_level=level)
     run.save_density_matrix(range(size))
-    run = transpile(run, simulator, optimization_level=level)
     return simulator.run(run, shots=8).result().data()["density_matrix"]
 
 
