@@ -18,6 +18,7 @@ from qdistill_plugin.noise._operations import has_lifetimes
 from qdistill_plugin.protocols._protocol import Protocol, annotated
 from qdistill_plugin.protocols._result import Result
 from qdistill_plugin.search._answer import answer
+from qdistill_plugin.search._budget import Effort
 from qdistill_plugin.search._design import design_front, split_options
 from qdistill_plugin.search._objectives import OBJECTIVES, KeyRate
 from qdistill_plugin.search._request import InfeasibleError, Request
@@ -142,7 +143,7 @@ def command(
         "max_depth": max_depth, "seed": seed, "method": method, "evaluations": evaluations,
         "time": time, "workers": workers, "scheduler": scheduler,
     }  # fmt: skip
-    request, _ = split_options(n, k, noise, options)
+    request, effort = split_options(n, k, noise, options)
     device = DeviceReport({}, [])
     with _output.progress_bar() as options["progress"]:
         if front:
@@ -151,7 +152,8 @@ def command(
             qubits = {"alice": alice, "bob": bob, "between": between}
             protocol, noise, device = design_on_device(n, k, backend, noise, qubits, options)
         else:
-            protocol = _design_with_hint(request, options)
+            effort.progress = options["progress"]
+            protocol = _design_with_hint(request, effort)
     if front:
         report_front(request, [each.evaluate(noise) for each in protocols], as_json)
     else:
@@ -159,9 +161,8 @@ def command(
         report_design(request, protocol.evaluate(noise), device, write, as_json)
 
 
-def _design_with_hint(request: Request, options: dict[str, Any]) -> Protocol:
+def _design_with_hint(request: Request, effort: Effort) -> Protocol:
     """Designs a protocol. If cut-offs would do much better, its notes or its refusal say so."""
-    _, effort = split_options(request.n, request.k, request.noise, options)
     try:
         protocol = answer(request, effort)
     except InfeasibleError as error:
