@@ -5,21 +5,15 @@ from __future__ import annotations
 import subprocess
 import sys
 from functools import partial
-from threading import Event
 
 import igraph
 
 import qdistill_plugin as qd
-from benchmarks._running import (
-    cases,
-    in_fresh_process,
-    run_parts,
-    seconds,
-    sized,
-)
+from benchmarks._running import cases, in_fresh_process, run_parts, seconds, sized
 from qdistill_plugin.classes._enumerate import _Enumeration
 from qdistill_plugin.classes._packing import from_columns
 from qdistill_plugin.codes._gf2 import null_space
+from qdistill_plugin.common._interrupts import StopSignal
 from qdistill_plugin.common._workers import Workers
 
 MEDIUM, LARGE = sized((8, 9), (4, 5))
@@ -58,7 +52,9 @@ def against_bliss() -> None:
     n = MEDIUM
     qd.enumerate_protocols(n, 1)
     keys = (
-        _Enumeration(n, 0, "auto", Workers(1), None, None, Event()).classify(n, 0, "auto").keys.rows
+        _Enumeration(n, 0, "auto", Workers(1), None, None, StopSignal())
+        .classify(n, 0, "auto")
+        .keys.rows
     )
     states, counts = [from_columns(key, n)._rows for key in keys], []
     plain = seconds(lambda: counts.append(plain_loop(states, n)))

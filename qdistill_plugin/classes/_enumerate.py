@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import time
-from threading import Event
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from qdistill_plugin.classes._mass import number_of_codes
 from qdistill_plugin.classes._packing import MAX_QUBITS
 from qdistill_plugin.classes._routes import fixed_route
 from qdistill_plugin.common._errors import InputError, check_choice, check_sizes
-from qdistill_plugin.common._interrupts import on_ctrl_c
+from qdistill_plugin.common._interrupts import StopSignal
 from qdistill_plugin.common._workers import Progress, Workers
 from qdistill_plugin.kernels._jit import Array
 from qdistill_plugin.storage._archive import read_archive, write_archive
@@ -67,8 +66,8 @@ def enumerate_protocols(
         (36, 17, True)
     """
     n, k = check_job(n, k, method)
-    stopped = Event()
-    with on_ctrl_c(stopped.set), Workers(workers, scheduler) as pool:
+    stopped = StopSignal()
+    with stopped.set_by_ctrl_c(), Workers(workers, scheduler) as pool:
         _cost.check_within_reach(n, k, method, pool.count)
         run = _Enumeration(n, k, method, pool, checkpoint, progress, stopped)
         arrays = run.classify(n, k, method).arrays()
@@ -97,7 +96,7 @@ class _Enumeration:
         pool: Workers,
         checkpoint: PathLike | None,
         progress: Progress | None,
-        stopped: Event,
+        stopped: StopSignal,
     ) -> None:
         self._stopped = stopped
         self._pool, self._checkpoint, self._progress = pool, checkpoint, progress
@@ -134,8 +133,7 @@ class _Enumeration:
         for _ in collector.run(route, self._pool):
             if time.monotonic() > self._due or self._stopped.is_set():
                 self._save(prefix, collector)
-            if self._stopped.is_set():
-                raise KeyboardInterrupt
+            self._stopped.raise_if_set()
             if self._progress:
                 covered = collector.mass / number_of_codes(n, k)
                 self._progress(covered, f"{n}→{k} by {chosen}: {len(collector.keys):,} classes")

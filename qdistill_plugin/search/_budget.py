@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 from qdistill_plugin.common._errors import check_choice, check_integer
@@ -136,10 +136,6 @@ class Effort:
             yield
         finally:
             self.seed = seed
-
-    def stopping_on_ctrl_c(self) -> AbstractContextManager[None]:
-        """Makes a first Ctrl-C set `interrupted`."""
-        return self.stop.set_by_ctrl_c()
 
     def report(self, fraction: float, text: str) -> None:
         """Passes on progress, if anyone listens."""

@@ -101,7 +101,7 @@ def _claimed(found: Candidate, proven: list[Candidate]) -> Candidate:
 def _searched(request: Request, effort: Effort, *, whole_front: bool) -> list[Candidate]:
     """The circuits that the searches find, and the raw pairs, as candidates without claims."""
     search = partial(_found, effort=effort, whole_front=whole_front)
-    with effort.stopping_on_ctrl_c():
+    with effort.stop.set_by_ctrl_c():
         if request.noise.gate_channel:
             found = found_under_gate_channel(request, effort, search, whole_front=whole_front)
         else:

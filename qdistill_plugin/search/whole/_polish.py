@@ -39,7 +39,7 @@ def polished(request: Request, designs: list[ScoredCircuit], effort: Effort) -> 
     """The best design that hill climbing reaches from the best few. They share one budget."""
     starts = sorted({d.rank: d for d in reversed(designs)}.values(), key=lambda d: d.rank)
     budget, found = float(min(_BUDGET, effort.evaluations or _BUDGET)), []
-    with effort.stopping_on_ctrl_c():
+    with effort.stop.set_by_ctrl_c():
         for best in (start for start in starts[:_MAX_STARTS] if _is_close(start, starts[0])):
             cells = whole_state_cells(tree_of(best.circuit), request.noise, request.k)
             work, moves = len(cells) + sum(cells) / _CELLS_PER_GATE, _moves(request, best.circuit)

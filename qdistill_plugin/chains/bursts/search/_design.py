@@ -198,7 +198,7 @@ def _designed_exactly(
     The baselines are searched first, so that the answer is no worse than they are.
     """
     search, baselines = BurstSearch(hardwares, goal, effort), {}
-    with effort.stopping_on_ctrl_c():
+    with effort.stop.set_by_ctrl_c():
         if only != "swaps":
             baselines["swaps"] = search.best
             search.choose_from([])
