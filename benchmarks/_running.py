@@ -61,15 +61,17 @@ def peak_megabytes() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10
 
 
-def children_cpu_seconds() -> float:
-    """The CPU seconds of all the finished processes that this one has started."""
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
-
-
 def in_fresh_process(code: str) -> tuple[float, float]:
     """The wall seconds and peak megabytes (on Linux) of some Python code."""
     peak = "\nprint(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     start = time.perf_counter()
     output = subprocess.check_output([sys.executable, "-c", code + peak])
     return time.perf_counter() - start, int(output.split()[-1]) / 1024
+
+
+def cpu_in_fresh_process(code: str) -> tuple[float, float]:
+    """The same, with the CPU seconds in place of the wall seconds."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    _, megabytes = in_fresh_process(code)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, megabytes

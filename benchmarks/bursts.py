@@ -9,14 +9,7 @@ from __future__ import annotations
 from functools import partial
 
 import qdistill_plugin as qd
-from benchmarks._running import (
-    BUDGET,
-    cases,
-    peak_megabytes,
-    run_parts,
-    sized,
-    timed,
-)
+from benchmarks._running import BUDGET, cases, peak_megabytes, run_parts, sized, timed
 from tests.chains.bursts.cases import FIXED_LIST, MANTRI_NOISE, mantri_fibre
 
 SHORT_MEMORIES = qd.Noise(0.9995, gate_error=1e-4, t2=0.01)

@@ -13,14 +13,7 @@ from typing import Any
 import numpy as np
 
 import qdistill_plugin as qd
-from benchmarks._running import (
-    BUDGET,
-    cases,
-    peak_megabytes,
-    run_parts,
-    sized,
-    timed,
-)
+from benchmarks._running import BUDGET, cases, peak_megabytes, run_parts, sized, timed
 from tests.chains.published import ANNEALED, LA_CORTE, rate_of
 
 OPERATIONS = {"gate_error": 0.002, "measurement_error": 0.002, "gate_time": 1e-4, "latency": 1e-4}

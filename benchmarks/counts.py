@@ -14,10 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import qdistill_plugin as qd
-from benchmarks._running import (
-    ARGUMENTS,
-    sized,
-)
+from benchmarks._running import ARGUMENTS, sized
 from tests.links.true_states import BIASED, POLARISED, WERNER, counts_of, truth, turned
 
 FIBRES = ((1.1, 0.4, 2.0), (2.3, -0.9, 0.5))

@@ -9,10 +9,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 
 import qdistill_plugin as qd
-from benchmarks._running import (
-    BUDGET,
-    sized,
-)
+from benchmarks._running import BUDGET, sized
 
 PICTURE = Path(__file__).parents[1] / "docs" / "designs.png"
 

@@ -5,11 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 import qdistill_plugin as qd
-from benchmarks._running import (
-    in_fresh_process,
-    seconds,
-    sized,
-)
+from benchmarks._running import in_fresh_process, seconds, sized
 from qdistill_plugin.circuits._pauli_circuit import PauliCircuit
 from qdistill_plugin.protocols._protocol import circuit_of
 from qdistill_plugin.search._request import Request

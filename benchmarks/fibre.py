@@ -7,11 +7,7 @@ worker, after compiling.
 from __future__ import annotations
 
 import qdistill_plugin as qd
-from benchmarks._running import (
-    peak_megabytes,
-    sized,
-    timed,
-)
+from benchmarks._running import peak_megabytes, sized, timed
 from benchmarks.chains import LINK, search
 
 NODES = qd.Noise(0.99, t1=100, t2=2, gate_error=0.002, measurement_error=0.001)

@@ -8,13 +8,7 @@ import numpy as np
 from qiskit import QuantumCircuit, transpile
 
 import qdistill_plugin as qd
-from benchmarks._running import (
-    BUDGET,
-    cases,
-    run_parts,
-    seconds,
-    sized,
-)
+from benchmarks._running import BUDGET, cases, run_parts, seconds, sized
 from qdistill_plugin.qiskit._results import registers_of
 from qdistill_plugin.qiskit.hardware import _settings
 from qdistill_plugin.qiskit.hardware._backends import backend_named

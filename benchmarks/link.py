@@ -7,11 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import qdistill_plugin as qd
-from benchmarks._running import (
-    BUDGET,
-    seconds,
-    sized,
-)
+from benchmarks._running import BUDGET, seconds, sized
 
 EXAMPLE = Path(__file__).parents[1] / "examples" / "lab.toml"
 

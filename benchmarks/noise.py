@@ -14,14 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import qdistill_plugin as qd
-from benchmarks._running import (
-    ARGUMENTS,
-    BUDGET,
-    TINY,
-    cases,
-    sized,
-    timed,
-)
+from benchmarks._running import ARGUMENTS, BUDGET, TINY, cases, sized, timed
 
 ROOT = Path(__file__).parents[1]
 CHANNELS = {

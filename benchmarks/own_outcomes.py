@@ -8,11 +8,7 @@ from typing import Any
 import numpy as np
 
 import qdistill_plugin as qd
-from benchmarks._running import (
-    BUDGET,
-    cases,
-    sized,
-)
+from benchmarks._running import BUDGET, cases, sized
 
 PLUS, MINUS = np.array([0, 1, 1, 0]) / 2**0.5, np.array([0, 1, -1, 0]) / 2**0.5
 

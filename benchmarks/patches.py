@@ -10,28 +10,19 @@ from pathlib import Path
 from statistics import geometric_mean
 
 import qdistill_plugin as qd
-from benchmarks._running import (
-    BUDGET,
-    cases,
-    children_cpu_seconds,
-    in_fresh_process,
-    run_parts,
-    sized,
-)
+from benchmarks._running import BUDGET, cases, cpu_in_fresh_process, run_parts, sized
 from tests.plans.memory_experiment import error_per_round
 from tests.plans.published import ON_PATCHES
 
 
 def fresh_plan(noise: str, goal: str) -> tuple[qd.Plan, float, float]:
     """A plan from a new Python process, with that process's CPU seconds and peak megabytes."""
-    before = children_cpu_seconds()
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "plan.json"
-        _, megabytes = in_fresh_process(
+        seconds, megabytes = cpu_in_fresh_process(
             "import qdistill_plugin as qd\n"
             f"qd.save(qd.plan(qd.Noise({noise}), {goal}), {str(path)!r})"
         )
-        seconds = children_cpu_seconds() - before
         return qd.load_plan(path), seconds, megabytes
 
 

@@ -11,14 +11,7 @@ from statistics import geometric_mean
 import numpy as np
 
 import qdistill_plugin as qd
-from benchmarks._running import (
-    BUDGET,
-    cases,
-    children_cpu_seconds,
-    in_fresh_process,
-    run_parts,
-    sized,
-)
+from benchmarks._running import BUDGET, cases, cpu_in_fresh_process, run_parts, sized
 from qdistill_plugin.plans._job import Job
 from qdistill_plugin.plans._single import LOWEST_DESIGN_COST_RATIO, nested_cost
 from tests.plans.capped import Machine
@@ -27,12 +20,10 @@ from tests.plans.published import GU, INFIDELITIES, PATTISON, WITHOUT_REUSE
 
 def fresh_plan(infidelity: float, memory: int) -> tuple[float, float]:
     """The CPU seconds and peak megabytes of a new Python process that makes one plan."""
-    before = children_cpu_seconds()
-    _, megabytes = in_fresh_process(
+    return cpu_in_fresh_process(
         "import qdistill_plugin as qd\n"
         f"qd.plan(qd.Noise({1 - infidelity}), target_infidelity=1e-12, memory={memory})"
     )
-    return children_cpu_seconds() - before, megabytes
 
 
 def table() -> None:

@@ -14,9 +14,7 @@ from itertools import count
 from qiskit import qasm3
 
 import qdistill_plugin as qd
-from benchmarks._running import (
-    sized,
-)
+from benchmarks._running import sized
 
 LIMIT = sized(1 << 20, 1 << 13)
 QASM3 = 'OPENQASM 3.0;\ninclude "stdgates.inc";\n'

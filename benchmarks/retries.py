@@ -9,13 +9,7 @@ from functools import partial, reduce
 import stim
 
 import qdistill_plugin as qd
-from benchmarks._running import (
-    BUDGET,
-    cases,
-    run_parts,
-    seconds,
-    sized,
-)
+from benchmarks._running import BUDGET, cases, run_parts, seconds, sized
 
 CASES = [
     (0.9, 0.01, 3, 0.99),

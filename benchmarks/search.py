@@ -11,12 +11,7 @@ import time
 from typing import Any
 
 import qdistill_plugin as qd
-from benchmarks._running import (
-    ARGUMENTS,
-    BUDGET,
-    cases,
-    sized,
-)
+from benchmarks._running import ARGUMENTS, BUDGET, cases, sized
 
 NOISE = qd.Noise(fidelity=0.9, gate_error=0.03, measurement_error=0.03)
 

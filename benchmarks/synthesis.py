@@ -18,10 +18,7 @@ from qiskit.quantum_info import Clifford
 
 import qdistill_plugin as qd
 from benchmarks._codes import larger_codes
-from benchmarks._running import (
-    BUDGET,
-    cases,
-)
+from benchmarks._running import BUDGET, cases
 
 Size = tuple[int, int]
 

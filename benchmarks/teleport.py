@@ -8,10 +8,7 @@ from functools import partial
 from qiskit import QuantumCircuit
 
 import qdistill_plugin as qd
-from benchmarks._running import (
-    sized,
-    timed,
-)
+from benchmarks._running import sized, timed
 
 
 def crossing_gates(count: int) -> QuantumCircuit:

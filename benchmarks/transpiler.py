@@ -14,11 +14,7 @@ from qiskit.quantum_info import SparsePauliOp, random_clifford
 from qiskit.synthesis import adder_ripple_c04, synth_qft_full
 from qiskit_ibm_runtime.fake_provider import FakeFez
 
-from benchmarks._running import (
-    cases,
-    seconds,
-    sized,
-)
+from benchmarks._running import cases, seconds, sized
 from qdistill_plugin.qiskit import CommuteCZCNOT
 
 LOAD_PLUGINS = """
